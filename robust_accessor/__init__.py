@@ -1,0 +1,10 @@
+"""Outlier screening for pandas, xarray and dask. Importing it registers ``.robust``."""
+
+from . import _accessors
+from ._methods.screening import describe, fence, mad_z, outliers, trim
+from ._options import set_options
+
+__version__ = "0.1.0"
+__all__ = ["describe", "fence", "mad_z", "outliers", "set_options", "trim"]
+
+_accessors.register()

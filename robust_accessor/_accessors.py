@@ -1,0 +1,44 @@
+"""The ``.robust`` object, and its place on the pandas and xarray classes."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ._containers import upstream
+from ._methods import screening
+
+
+class _Method:
+    """Binds a function to the wrapped object, so that ``help`` shows its own signature."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    def __get__(self, accessor: "RobustAccessor | None", owner: type) -> Callable[..., Any]:
+        if accessor is None:
+            return self._function
+        return self._function.__get__(accessor._obj)
+
+
+class RobustAccessor:
+    """Outlier screening: ``fence``, ``outliers``, ``mad_z``, ``trim`` and ``describe``."""
+
+    def __init__(self, obj: object) -> None:
+        self._obj = obj
+
+    fence = _Method(screening.fence)
+    outliers = _Method(screening.outliers)
+    mad_z = _Method(screening.mad_z)
+    trim = _Method(screening.trim)
+    describe = _Method(screening.describe)
+
+
+class _Attribute:
+    """Makes the accessor anew on each use: a cached one would tie its object in a cycle."""
+
+    def __get__(self, obj: object, owner: type) -> RobustAccessor | type[RobustAccessor]:
+        return RobustAccessor if obj is None else RobustAccessor(obj)
+
+
+def register() -> None:
+    for cls in (*upstream.PANDAS_TYPES, *upstream.XARRAY_TYPES):
+        cls.robust = _Attribute()

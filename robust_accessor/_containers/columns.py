@@ -1,0 +1,175 @@
+"""The value columns of a Series or DataFrame: which they are, and the way to arrays and back."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import listing, unknown, warn
+from .._types import Floats, Ints, Numbers
+from . import dtypes
+from .text import misread_header, numbers_as_text
+
+
+def _cells(column: Any) -> Any:
+    return column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array
+
+
+def _is_values(column: Any) -> bool:
+    if dtypes.is_object(column.dtype):
+        return dtypes.holds_numbers(column.to_numpy())
+    return dtypes.is_numeric(column.dtype)
+
+
+def _complaint(column: Any) -> str:
+    return numbers_as_text(column) or (
+        f"has dtype {column.dtype}, and only integers and floats can be screened. "
+        "Convert it to numbers first."
+    )
+
+
+def _named(frame: Any, columns: Any, keys: frozenset[Hashable]) -> list[int]:
+    one_label = isinstance(columns, tuple) and columns in frame.columns
+    names = list(columns) if pd.api.types.is_list_like(columns) and not one_label else [columns]
+    if not names:
+        raise ValueError("columns= is empty. Name a column, or leave it out to take all values.")
+    everywhere = np.arange(frame.shape[1])
+    places: dict[int, None] = {}
+    for name in names:
+        if not isinstance(name, Hashable) or name not in frame.columns:
+            raise unknown("columns", name, "a column", frame.columns)
+        if name in keys:
+            raise ValueError(f"Column {name!r} is a group key. Take it out of columns= or by=.")
+        places.update(dict.fromkeys(np.atleast_1d(everywhere[frame.columns.get_loc(name)])))
+    kinds = frame.dtypes.to_list()
+    bad = [
+        f"Column {frame.columns[place]!r} {_complaint(frame.iloc[:, place])}"
+        for place in places
+        if not dtypes.is_numeric(kinds[place]) and not _is_values(frame.iloc[:, place])
+    ]
+    if bad:
+        raise TypeError("\n".join(bad))
+    return list(places)
+
+
+def _found(frame: Any, keys: frozenset[Hashable]) -> list[int]:
+    places, suspects = [], []
+    key_places = _places_of(frame, keys)
+    for place, dtype in enumerate(frame.dtypes):
+        if place in key_places:
+            continue
+        if dtypes.is_numeric(dtype):
+            places.append(place)
+        elif len(frame) and dtype.kind in "OUS":
+            column = frame.iloc[:, place]
+            if _is_values(column):
+                places.append(place)
+            elif complaint := numbers_as_text(column):
+                suspects.append(f"Column {frame.columns[place]!r} {complaint}")
+    if not places:
+        found = listing(f"{name}: {dtype}" for name, dtype in frame.dtypes.items())
+        raise TypeError(
+            "\n".join(
+                [
+                    "This DataFrame has no value column: none but the keys holds integers or "
+                    f"floats. Its columns are {found}.{misread_header(frame)}",
+                    *suspects,
+                ]
+            )
+        )
+    for suspect in suspects:
+        warn(f"{suspect} It is not screened; name the value columns in columns= to accept that.")
+    return places
+
+
+def _places_of(frame: Any, names: Iterable[Hashable]) -> set[int]:
+    everywhere = np.arange(frame.shape[1])
+    found = (everywhere[frame.columns.get_loc(name)] for name in names if name in frame.columns)
+    return {int(place) for places in found for place in np.atleast_1d(places)}
+
+
+@dataclass(frozen=True)
+class ValueColumns:
+    """Value columns in blocks, each of which becomes one (rows, columns) array.
+
+    A block holds the columns of one NumPy dtype, or all those that need converting.
+    """
+
+    blocks: tuple[tuple[bool, Ints], ...]  # whether it is plain, and its columns' places
+    order: Ints  # puts the blocks' columns, side by side, in the order of the results
+
+    @classmethod
+    def of(cls, obj: Any, columns: Any, keys: frozenset[Hashable]) -> "ValueColumns":
+        if obj.ndim == 1:
+            if columns is not None:
+                raise TypeError(f"columns={columns!r} is for DataFrames. Leave it out for a Series.")
+            if not _is_values(obj):
+                name = "This Series" if obj.name is None else f"Series {obj.name!r}"
+                raise TypeError(f"{name} {_complaint(obj)}")
+            only = np.zeros(1, np.int64)
+            return cls(((dtypes.is_plain(obj.dtype), only),), only)
+        places = _found(obj, keys) if columns is None else _named(obj, columns, keys)
+        kinds = obj.dtypes.to_list()
+        ranks: dict[str, list[int]] = {}
+        for rank, place in enumerate(places):
+            ranks.setdefault(kinds[place].str if dtypes.is_plain(kinds[place]) else "", []).append(
+                rank
+            )
+        blocks = tuple((bool(kind), np.take(places, block)) for kind, block in ranks.items())
+        return cls(blocks, np.argsort(np.concatenate(list(ranks.values()))))
+
+    def names(self, frame: Any) -> Any:
+        return frame.columns[np.concatenate([places for _, places in self.blocks])[self.order]]
+
+    def array(self, obj: Any, block: int) -> Numbers:
+        plain, places = self.blocks[block]
+        if obj.ndim == 1:
+            return (obj.to_numpy() if plain else dtypes.as_floats(_cells(obj)))[:, np.newaxis]
+        if plain:
+            return _take(obj, places).to_numpy()
+        return np.stack([dtypes.as_floats(_cells(obj.iloc[:, place])) for place in places]).T
+
+    def with_values(self, obj: Any, action: str, arrays: list[Floats]) -> Any:
+        if obj.ndim == 1:
+            new = arrays[0][:, 0]
+            return _series(obj, new if self.blocks[0][0] else dtypes.rebuild(action, _cells(obj), new))
+        parts = []
+        for (plain, places), array in zip(self.blocks, arrays, strict=True):
+            if plain:
+                parts.append(pd.DataFrame(array, copy=False))
+                continue
+            for place, new in zip(places, array.T, strict=True):
+                cells = dtypes.rebuild(action, _cells(obj.iloc[:, place]), new)
+                parts.append(pd.Series(cells, dtype=cells.dtype, copy=False).to_frame())
+        changed = np.concatenate([places for _, places in self.blocks])
+        others = np.setdiff1d(np.arange(obj.shape[1]), changed)
+        if others.size:
+            parts.append(_take(obj, others).reset_index(drop=True))
+        return _frame(obj, parts, np.argsort(np.concatenate([changed, others])), obj.columns)
+
+    def labelled(self, obj: Any, arrays: list[Numbers]) -> Any:
+        if obj.ndim == 1:
+            return _series(obj, arrays[0][:, 0])
+        parts = [pd.DataFrame(array, copy=False) for array in arrays]
+        return _frame(obj, parts, self.order, self.names(obj))
+
+
+def _take(frame: Any, places: Ints) -> Any:
+    """Columns by place; neighbours by a slice, which copies nothing."""
+    if (np.diff(places) == 1).all():
+        return frame.iloc[:, places[0] : places[-1] + 1]
+    return frame.iloc[:, places]
+
+
+def _series(like: Any, cells: Any) -> Any:
+    new = pd.Series(cells, like.index.view(), cells.dtype, like.name, copy=False)
+    return new.__finalize__(like)
+
+
+def _frame(like: Any, parts: list[Any], order: Ints, names: Any) -> Any:
+    joined = parts[0] if len(parts) == 1 else pd.concat(parts, axis=1, ignore_index=True)
+    frame = joined if (np.diff(order) == 1).all() else joined.iloc[:, order].copy(deep=False)
+    frame.index, frame.columns = like.index.view(), names.view()
+    return frame.__finalize__(like)

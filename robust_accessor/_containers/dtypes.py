@@ -1,0 +1,76 @@
+"""Which cells are values, and how they become plain numbers."""
+
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._types import Floats
+
+_NUMBER_KINDS = {"integer", "floating", "mixed-integer-float", "decimal"}
+_MIXED_KINDS = {"mixed", "mixed-integer"}
+
+
+def is_plain(dtype: Any) -> bool:
+    """Whether kernels can take this dtype as it is."""
+    return isinstance(dtype, np.dtype) and dtype.kind in "iuf"
+
+
+def is_object(dtype: Any) -> bool:
+    return isinstance(dtype, np.dtype) and dtype.kind == "O"
+
+
+def is_numeric(dtype: Any) -> bool:
+    """Whether the dtype alone says that these are values."""
+    if isinstance(dtype, pd.ArrowDtype) and dtype.type is Decimal:
+        return True
+    return getattr(dtype, "kind", "O") in "iuf"
+
+
+def holds_numbers(cells: Any) -> bool:
+    """Whether an object array has nothing but real numbers and missing values."""
+    cells = np.ravel(cells)
+    if cells.size and isinstance(cells[0], str):
+        return False
+    present = cells[~pd.isna(cells)]
+    kind = pd.api.types.infer_dtype(present)
+    if kind in _MIXED_KINDS:
+        return all(
+            issubclass(cls, Real | Decimal) and not issubclass(cls, bool | np.timedelta64)
+            for cls in set(map(type, present))
+        )
+    return kind in _NUMBER_KINDS or present.size == 0
+
+
+def as_floats(cells: Any) -> Floats:
+    """An extension or object array of numbers as float64, with NaN for what is missing."""
+    if isinstance(cells.dtype, pd.ArrowDtype) and cells.dtype.type is Decimal:
+        # Arrow's own cast does not always give the nearest float.
+        cells = cells.to_numpy(object, na_value=None)
+    if isinstance(cells, np.ndarray):
+        return np.where(pd.isna(cells), np.nan, cells).astype(np.float64)
+    return cells.to_numpy(np.float64, na_value=np.nan)
+
+
+def rebuild(action: str, cells: Any, new: Floats) -> Any:
+    """Masked or clipped ``cells``, in their family of dtypes, from the same done in float64."""
+    dtype = cells.dtype
+    if isinstance(dtype, pd.SparseDtype):
+        subtype = dtype.subtype if dtype.kind == "f" else np.float64
+        return pd.arrays.SparseArray(new, dtype=pd.SparseDtype(subtype, float(dtype.fill_value)))
+    if is_object(dtype) and action == "clip":
+        return new
+    absent = np.asarray(pd.isna(cells))
+    lost = np.isnan(new) & ~np.isnan(as_floats(cells))
+    if action == "mask":
+        kept = cells.copy()
+        kept[lost] = np.nan if is_object(dtype) else dtype.na_value
+        return kept
+    narrow = new.astype(dtype.numpy_dtype) if dtype.kind == "f" else new
+    if isinstance(dtype, pd.ArrowDtype):
+        import pyarrow
+
+        return pd.arrays.ArrowExtensionArray(pyarrow.array(narrow, mask=absent | lost))
+    return pd.arrays.FloatingArray(np.ascontiguousarray(narrow), absent | lost)

@@ -1,0 +1,55 @@
+"""Per-sample results as pandas objects."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._types import Floats
+from .base import Schema
+
+
+def _typed(schema: Schema, name: str, values: Floats) -> Any:
+    if name in schema.coded:
+        return pd.Categorical.from_codes(values.astype(np.int8), schema.coded[name])
+    return values.astype(np.int64) if name in schema.counts else values
+
+
+def as_frame(schema: Schema, table: Floats, index: Any) -> Any:
+    """One row for each label of ``index``, from a (fields, samples) table."""
+    fields = zip(schema.fields, table, strict=True)
+    return pd.DataFrame({name: _typed(schema, name, v) for name, v in fields}, index, copy=False)
+
+
+def as_series(schema: Schema, table: Floats, name: Any) -> Any:
+    """The fields of one sample, as plain Python values."""
+    cells: list[object] = []
+    for field, value in zip(schema.fields, table.ravel().tolist(), strict=True):
+        if field in schema.coded:
+            cells.append(schema.coded[field][int(value)])
+        else:
+            cells.append(int(value) if field in schema.counts else value)
+    return pd.Series(cells, pd.Index(schema.fields), object, name)
+
+
+def _levels(index: Any) -> tuple[list[Any], list[Any]]:
+    if isinstance(index, pd.MultiIndex):
+        return list(index.levels), list(index.codes)
+    if index.is_unique and not index.hasnans:
+        return [index], [np.arange(len(index))]
+    codes, level = index.factorize()
+    return [level], [codes]
+
+
+def product_index(groups: Any, columns: Any) -> Any:
+    """Each group's label with each column's. Either may be a MultiIndex."""
+    (outer_levels, outer), (inner_levels, inner) = _levels(groups), _levels(columns)
+    spare = ["column"] if columns.nlevels == 1 else [f"column_{i}" for i in range(columns.nlevels)]
+    names = [s if name is None else name for name, s in zip(columns.names, spare, strict=True)]
+    return pd.MultiIndex(
+        outer_levels + inner_levels,
+        [np.repeat(codes, len(columns)) for codes in outer]
+        + [np.tile(codes, len(groups)) for codes in inner],
+        names=[*groups.names, *names],
+        verify_integrity=False,
+    )

@@ -1,0 +1,88 @@
+"""Every use of a private part of pandas or xarray. ``tests/test_upstream.py`` covers each."""
+
+import copy
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
+from xarray.core.groupby import DataArrayGroupBy, DatasetGroupBy
+from xarray.core.resample import DataArrayResample, DatasetResample
+
+from .._types import Ints
+
+PANDAS_GROUPBY_TYPES: tuple[Any, ...] = (SeriesGroupBy, DataFrameGroupBy)
+XARRAY_GROUPBY_TYPES: tuple[Any, ...] = (
+    DataArrayGroupBy,
+    DatasetGroupBy,
+    DataArrayResample,
+    DatasetResample,
+)
+GROUPBY_TYPES = PANDAS_GROUPBY_TYPES + XARRAY_GROUPBY_TYPES
+PANDAS_TYPES: tuple[Any, ...] = (pd.Series, pd.DataFrame, *PANDAS_GROUPBY_TYPES)
+XARRAY_TYPES: tuple[Any, ...] = (xr.DataArray, xr.Dataset, *XARRAY_GROUPBY_TYPES)
+
+
+class PandasGroups(NamedTuple):
+    obj: Any  # the selected columns, with the rows in the order given
+    codes: Ints
+    labels: Any
+    keys: frozenset[Hashable]  # columns that are keys, not values
+    as_index: bool
+
+
+def pandas_groups(grouped: Any) -> PandasGroups:
+    """``ngroup`` cannot serve: it skips empty groups, and follows a Grouper's sorting."""
+    grouper, obj, keys = grouped._grouper, grouped.obj, grouped.exclusions
+    if obj.ndim == 2 and grouped._selection is not None:
+        obj, keys = obj[grouped._selection], frozenset()
+    labels = grouper.result_index
+    codes = grouper.ids if hasattr(grouper, "ids") else grouper.group_info[0]
+    if hasattr(grouped, "_reindex_output") and not grouped.observed and labels.nlevels > 1:
+        # pandas 2 adds the unobserved combinations of categories only to finished results.
+        indexed = copy.copy(grouped)
+        indexed.as_index = True
+        full = indexed._reindex_output(pd.Series(0, index=labels), fill_value=0).index
+        codes, labels = np.append(full.get_indexer(labels), -1)[codes], full
+    if len(labels) and labels.nlevels == 1 and _is_bins(grouper) and pd.isna(labels[0]):
+        # pandas 2 keeps a bin for missing times.
+        codes, labels = codes - 1, labels[1:]
+    order = _sorting(grouped)
+    if order is not None and len(order) == len(obj):
+        back = np.empty_like(order)
+        back[order] = np.arange(len(order))
+        obj, codes = obj.take(back), codes[back]
+    return PandasGroups(obj, codes, labels, keys, grouped.as_index)
+
+
+def _is_bins(grouper: Any) -> bool:
+    return hasattr(grouper, "binlabels")
+
+
+def _sorting(grouped: Any) -> Ints | None:
+    """The order in which a lone Grouper has taken the rows, if it has moved them."""
+    if _is_bins(grouped._grouper):
+        return grouped._grouper.indexer
+    if isinstance(grouped.keys, pd.Grouper) and grouped.keys.sort:
+        return grouped.keys._indexer_deprecated
+    return None
+
+
+class XarrayGroups(NamedTuple):
+    obj: Any
+    codes: xr.Variable  # into the product of the labels
+    labels: dict[Hashable, tuple[Any, dict[Any, Any]]]  # an index and its attrs
+    keys: frozenset[Hashable]
+
+
+def xarray_groups(grouped: Any) -> XarrayGroups:
+    labels = {}
+    for grouper in grouped.groupers:
+        name = grouper.name
+        if name == "__resample_dim__":
+            name = grouped._dim
+        labels[name] = (grouper.full_index, getattr(grouper.group, "attrs", {}))
+    keys = frozenset(grouper.group.name for grouper in grouped.groupers)
+    return XarrayGroups(grouped._original_obj, grouped.encoded.codes.variable, labels, keys)

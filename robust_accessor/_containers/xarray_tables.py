@@ -1,0 +1,93 @@
+"""Per-sample results as xarray Datasets."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._errors import listing
+from .._types import Array
+from .base import Schema
+
+STATISTIC = "statistic"
+
+
+def without_units(attrs: Mapping[Any, Any]) -> dict[Any, Any]:
+    return {key: value for key, value in attrs.items() if key != "units"}
+
+
+def _flag_attrs(meanings: tuple[str, ...]) -> dict[str, Any]:
+    codes = np.arange(len(meanings), dtype=np.int8)
+    return {"flag_values": codes, "flag_meanings": " ".join(meanings)}
+
+
+@dataclass(frozen=True)
+class SampleLabels:
+    """The dimensions and coordinates that tell the samples of an object apart."""
+
+    obj: Any
+    pooled: list[Hashable]
+    groups: dict[Hashable, tuple[Any, dict[Any, Any]]]
+
+    def variable(self, dims: tuple[Hashable, ...], table: Array, fields: Hashable) -> xr.Variable:
+        """A table, with the group dimensions where the first pooled one was."""
+        kept = [d for d in dims if d not in self.pooled]
+        sizes = [len(index) for index, _ in self.groups.values()]
+        if len(sizes) != 1:
+            table = table.reshape(table.shape[0], *sizes, *table.shape[2:]) if sizes else table[:, 0]
+        at = next((axis for axis, d in enumerate(dims) if d in self.pooled), 0)
+        variable = xr.Variable([fields, *self.groups, *kept], table)
+        return variable.transpose(fields, *kept[:at], *self.groups, *kept[at:])
+
+    def dataset(self, reserved: Iterable[Hashable]) -> xr.Dataset:
+        """The coordinates alone, checked to leave the ``reserved`` names free."""
+        coords = self.obj.coords.to_dataset()
+        empty = coords.drop_dims([d for d in self.pooled if d in coords.dims])
+        for name, (index, attrs) in self.groups.items():
+            if isinstance(index, pd.MultiIndex):
+                empty = empty.assign_coords(xr.Coordinates.from_pandas_multiindex(index, name))
+            else:
+                empty = empty.assign_coords({name: (name, index, attrs)})
+        names = {*empty.coords, *(d for d in self.obj.dims if d not in self.pooled)}
+        if taken := [name for name in reserved if name in names]:
+            raise ValueError(
+                f"The result needs the names {listing(taken)}, which label this object. "
+                f"Rename them first, as in .rename({{{taken[0]!r}: '{taken[0]}_'}})."
+            )
+        return empty
+
+
+def as_dataset(schema: Schema, table: Array, labels: SampleLabels) -> xr.Dataset:
+    """A DataArray's results: one variable for each field."""
+    empty, attrs = labels.dataset(schema.fields), labels.obj.attrs
+    stacked = labels.variable(labels.obj.dims, table, "__fields__")
+    variables = {}
+    for place, name in enumerate(schema.fields):
+        field = stacked[place]
+        if name in schema.coded:
+            field = field.astype(np.int8)
+            field.attrs = _flag_attrs(schema.coded[name])
+        elif name in schema.counts:
+            field = field.astype(np.int64)
+        elif "units" in attrs:
+            field.attrs = {"units": attrs["units"]}
+        variables[name] = field
+    return xr.Dataset(variables, empty.coords, without_units(attrs))
+
+
+def as_statistics(
+    schema: Schema, tables: dict[Hashable, Array], labels: SampleLabels
+) -> xr.Dataset:
+    """A Dataset's results: each variable with its fields along a new dimension."""
+    empty = labels.dataset([STATISTIC, *tables])
+    meanings = {k: v for codes in schema.coded.values() for k, v in _flag_attrs(codes).items()}
+    variables = {}
+    for name, table in tables.items():
+        source = labels.obj.variables[name]
+        variables[name] = labels.variable(source.dims, table, STATISTIC)
+        variables[name].attrs = without_units(source.attrs) | meanings
+    coords = empty.assign_coords({STATISTIC: np.array(schema.fields, object)}).coords
+    return xr.Dataset(variables, coords, labels.obj.attrs | meanings)

@@ -1,0 +1,34 @@
+"""Errors and warnings that more than one layer raises."""
+
+import sys
+import warnings
+from collections.abc import Iterable
+from itertools import islice
+from types import FrameType
+
+_LISTED = 30
+
+
+class UnknownName(KeyError, ValueError):
+    """pandas raises KeyError for a label that is not there, and xarray ValueError."""
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+def listing(names: Iterable[object]) -> str:
+    shown = [repr(name) for name in islice(names, _LISTED + 1)]
+    return ", ".join(shown[:_LISTED] + ["..."] * (len(shown) > _LISTED)) or "none"
+
+
+def unknown(argument: str, value: object, kind: str, valid: Iterable[object]) -> UnknownName:
+    return UnknownName(f"{argument}={value!r} is not {kind}. Choose from: {listing(valid)}.")
+
+
+def warn(message: str) -> None:
+    """Warn at the first line outside this package, which is the user's."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, UserWarning, stacklevel=level)

@@ -1,0 +1,69 @@
+"""What the upper layers see of execution. Importing this loads neither numba nor dask."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+import numpy as np
+
+from .._options import current_options
+from .._statistics.samples import Program
+from .._types import Array, Floats
+
+Op = Literal["flag", "mask", "clip", "score"]
+
+
+@dataclass(frozen=True)
+class Groups:
+    """A code from 0 to ``count`` - 1, or -1 for none, at each position of the pooled axes."""
+
+    codes: Array
+    count: int
+
+
+class Batch(Protocol):
+    """The samples of one array: one for each group and each position on its other axes."""
+
+    def reduce(self, program: Program) -> Array:
+        """A float64 table of the program's results: (fields, groups, *other axes)."""
+
+    def judge(self, op: Op, table: Array) -> Array:
+        """Each value flagged, masked, clipped or scored by its sample's entry in the table."""
+
+    def strike(self, op: Literal["flag", "mask"], hits: Array) -> Array:
+        """Flag or mask the values under ``hits``, whose axes may have length 1."""
+
+    def like(self, values: Array) -> "Batch":
+        """The same samples, of other values."""
+
+
+def is_lazy(array: Array) -> bool:
+    return hasattr(array, "__dask_graph__")
+
+
+def result_dtype(op: Op, dtype: np.dtype[np.generic]) -> np.dtype[np.generic]:
+    if op == "flag":
+        return np.dtype(bool)
+    if op != "score" and dtype.kind == "f":
+        return dtype
+    return np.dtype(np.float64)
+
+
+def make_batch(values: Array, pooled: tuple[int, ...], groups: Groups | None) -> Batch:
+    """``pooled`` lists the axes that a sample runs along, in rising order."""
+    if is_lazy(values) or (groups is not None and is_lazy(groups.codes)):
+        from .lazy.batch import LazyBatch
+
+        return LazyBatch.of(values, pooled, groups, current_options())
+    from .eager.batch import EagerBatch
+
+    return EagerBatch.of(values, pooled, groups, current_options().threads)
+
+
+def combine(function: Callable[..., Floats], fields: int, *tables: Array) -> Array:
+    """A table of ``fields`` from other tables of the same samples, lazily if they are lazy."""
+    if not is_lazy(tables[0]):
+        return function(*tables)
+    from .lazy.batch import combine_tables
+
+    return combine_tables(function, fields, *tables)

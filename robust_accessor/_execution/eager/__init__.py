@@ -1,0 +1,1 @@
+"""Execution on arrays in memory."""

@@ -1,0 +1,57 @@
+"""Count, mean and spread of the values that lie within bounds."""
+
+import numpy as np
+
+from .._types import Floats
+from .jit import kernel, summing_kernel
+
+_LARGEST = float(np.finfo(np.float64).max)
+#: A power of two, so that scaling by it rounds nothing.
+_RESCALE = 2.0**600
+
+
+@kernel
+def _kept(x: float, low: float, high: float, scale: float, pivot: float) -> float:
+    # Compiled apart from the sums, so that the subtraction is never reordered into them.
+    return x * scale - pivot if (x >= low) & (x <= high) else 0.0
+
+
+@summing_kernel
+def _sums(row: Floats, low: float, high: float, scale: float) -> tuple[float, ...]:
+    """Sum twice: for a rough mean, then about it. Removed values never enter a total."""
+    n, total = 0, 0.0
+    for j in range(row.size):
+        x = row[j]
+        n += np.int64((x >= low) & (x <= high))
+        total += _kept(x, low, high, scale, 0.0)
+    pivot = total / max(n, 1)
+    first = absolute = second = 0.0
+    for j in range(row.size):
+        d = _kept(row[j], low, high, scale, pivot)
+        first += d
+        absolute += abs(d)
+        second += d * d
+    return float(n), pivot, first, absolute, second
+
+
+@kernel
+def moments_within(tile: Floats, lower: Floats, upper: Floats, out: Floats) -> None:
+    """Moments of the finite values in ``[lower[s], upper[s]]``; ``out`` is (4, rows).
+
+    Its fields are the count, the mean as a pivot and a small offset from it, and the root
+    mean square about the mean. All are 0 for a row that keeps nothing.
+    """
+    for s in range(tile.shape[0]):
+        low, high = lower[s], min(upper[s], _LARGEST)
+        scale = 1.0
+        while True:
+            n, pivot, first, absolute, second = _sums(tile[s], low, high, scale)
+            if scale != 1.0 or absolute == 0.0 or 1e-140 < absolute < 1e140:
+                break
+            # The squares left the range of float64.
+            scale = _RESCALE if absolute < 1.0 else 1.0 / _RESCALE
+        offset = first / max(n, 1.0)
+        out[0, s] = n
+        out[1, s] = pivot / scale
+        out[2, s] = offset / scale
+        out[3, s] = np.sqrt(max(second - first * offset, 0.0) / max(n, 1.0)) / scale

@@ -1,0 +1,96 @@
+"""Argument checks. Each returns its argument in the one form that the lower layers take."""
+
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from .._containers.base import Joint
+from .._errors import listing
+from .._statistics.fences import Fence
+from .._statistics.quantiles import QUANTILE_METHODS
+from .._statistics.rules import RULES
+
+ACTIONS = ("mask", "clip", "drop")
+
+
+def choice(argument: str, value: Any, valid: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in valid:
+        raise ValueError(f"{argument}={value!r} is not known. Choose from: {listing(valid)}.")
+    return value
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def _sides(argument: str, value: Any) -> tuple[Any, Any]:
+    """One number for each side, from a number or a pair."""
+    if isinstance(value, str):
+        meant = f"dim={value!r} for a dimension, by={value!r} for a key or columns={value!r}"
+        if argument == "k" and value in RULES:
+            meant = f"rule={value!r}"
+        raise TypeError(
+            f"The first argument is {argument}, a number, not {value!r}. "
+            f"Write {meant.replace(chr(39), chr(34))}."
+        )
+    plain = value.tolist() if isinstance(value, np.ndarray) else value
+    sides = tuple(plain) if isinstance(plain, tuple | list) else (plain, plain)
+    if not all(map(_is_number, sides)):
+        raise TypeError(f"{argument} must be a number or a pair of numbers, not {value!r}.")
+    if len(sides) != 2:
+        raise ValueError(f"{argument}={value!r} must be one number, or two: (lower, upper).")
+    return sides[0], sides[1]
+
+
+def fence(k: Any, rule: Any, min_count: Any, quantile_method: Any) -> Fence:
+    defaults = RULES[choice("rule", rule, RULES)]
+    below, above = _sides("k", defaults.k if k is None else k)
+    if not (below > 0 and above > 0):
+        raise ValueError(f"k must be positive, not {k!r}. Use inf to leave a side open.")
+    if min_count is None:
+        min_count = defaults.min_count
+    if not (_is_number(min_count) and isinstance(min_count, Integral)):
+        raise TypeError(f"min_count must be an integer, not {min_count!r}.")
+    if min_count < 1:
+        raise ValueError(f"min_count must be 1 or more, not {min_count!r}.")
+    method = choice("quantile_method", quantile_method, QUANTILE_METHODS)
+    return Fence(rule, (float(below), float(above)), int(min_count), method)
+
+
+def cut(value: Any) -> tuple[float, float]:
+    """Counts as ints and shares as floats."""
+
+    def side(amount: Any) -> float:
+        if isinstance(amount, Integral) and int(amount) >= 0:
+            # No sample is longer than this, and two such counts add up within int64.
+            return min(int(amount), 2**61)
+        if not isinstance(amount, Integral) and 0 <= amount < 0.5:
+            return float(amount)
+        raise ValueError(
+            f"cut={value!r} is out of range. Give a count as an int of 0 or more, "
+            "or a share as a float from 0 up to, but not including, 0.5."
+        )
+
+    low, high = _sides("cut", value)
+    return side(low), side(high)
+
+
+def max_removed(value: Any) -> float:
+    if not _is_number(value):
+        raise TypeError(f"max_removed must be a number, not {value!r}.")
+    if not 0 <= value <= 1:
+        raise ValueError(f"max_removed is a share from 0 to 1, not {value!r}. For 2%, write 0.02.")
+    return float(value)
+
+
+def joint(value: Any, action: str = "mask") -> Joint:
+    if value is None or isinstance(value, bool | np.bool_):
+        value = bool(value)
+    if value is not False and action == "clip":
+        raise ValueError(
+            'joint does not combine with action="clip": a value that goes with an outlier has '
+            'no fence to move to. Use action="mask" or "drop".'
+        )
+    return value

@@ -1,0 +1,244 @@
+"""``fence``, ``outliers``, ``describe``, ``mad_z`` and ``trim``."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any, Literal, TypeAlias
+
+
+from .._containers import open_container
+from .._containers.base import Joint
+from .._statistics.fences import Describe, Survey
+from .._statistics.scores import ZERO_MAD, Score
+from .._statistics.tails import Trim
+from . import checks, steps
+from .docstrings import shared_parameters
+
+Sides: TypeAlias = float | tuple[float, float]
+Names: TypeAlias = Hashable | Iterable[Hashable] | None
+RuleName: TypeAlias = Literal["iqr", "mad", "sigma"]
+Action: TypeAlias = Literal["mask", "clip", "drop"]
+
+
+@shared_parameters
+def fence(
+    obj: Any,
+    k: Sides | None = None,
+    *,
+    rule: RuleName = "iqr",
+    action: Action = "mask",
+    min_count: int | None = None,
+    quantile_method: str = "linear",
+    joint: Joint = False,
+    by: Any = None,
+    dim: Names = None,
+    columns: Names = None,
+) -> Any:
+    """Remove the values that lie outside their sample's fence.
+
+    A value on the fence is kept, an infinite one always goes, and a missing one stays.
+    A sample that is too small, has no spread or would lose everything keeps all its finite
+    values; ``describe`` shows where that happened.
+
+    Parameters
+    ----------
+    {obj}
+    {rule}
+    action : {"mask", "clip", "drop"}, default "mask"
+        Make outliers missing, move them to the fence, or take out the rows that hold one.
+    {samples}
+
+    Returns
+    -------
+    The same kind of object, with its labels, and with all that is not a value passed
+    through. It is lazy if ``obj`` is.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> values = pd.Series([1, 2, 3, 4, 5, 6, 7, 8, 9, 100])
+    >>> values.robust.fence().tolist()
+    [1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 9.0, nan]
+    >>> values.robust.fence(action="clip").tolist()
+    [1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 9.0, 14.5]
+    """
+    program = checks.fence(k, rule, min_count, quantile_method)
+    joint = checks.joint(joint, checks.choice("action", action, checks.ACTIONS))
+    return steps.remove(open_container(obj, by, dim, columns), program, action, joint)
+
+
+@shared_parameters
+def outliers(
+    obj: Any,
+    k: Sides | None = None,
+    *,
+    rule: RuleName = "iqr",
+    min_count: int | None = None,
+    quantile_method: str = "linear",
+    joint: Joint = False,
+    by: Any = None,
+    dim: Names = None,
+    columns: Names = None,
+) -> Any:
+    """Flag the values that ``fence`` would remove.
+
+    Parameters
+    ----------
+    {obj}
+    {rule}
+    {samples}
+
+    Returns
+    -------
+    Booleans under the labels of the values, False where a value is missing.
+    They are lazy if ``obj`` is.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> values = pd.Series([1, 2, 3, 4, 5, 6, 7, 8, 9, 100])
+    >>> values[values.robust.outliers()].tolist()
+    [100]
+    """
+    program = checks.fence(k, rule, min_count, quantile_method)
+    joint = checks.joint(joint)
+    return steps.flag(open_container(obj, by, dim, columns), program, joint)
+
+
+@shared_parameters
+def describe(
+    obj: Any,
+    k: Sides | None = None,
+    *,
+    rule: RuleName = "iqr",
+    min_count: int | None = None,
+    quantile_method: str = "linear",
+    joint: Joint = False,
+    max_removed: float = 0.02,
+    by: Any = None,
+    dim: Names = None,
+    columns: Names = None,
+) -> Any:
+    """Summarise each sample: its quartiles, its fence, and the moments of what is kept.
+
+    Parameters
+    ----------
+    {obj}
+    {rule}
+    max_removed : float, default 0.02
+        The status is "many_removed" when 10 or more values go, and more than this share.
+    {samples}
+
+    Returns
+    -------
+    Series, DataFrame or Dataset
+        For each sample: ``count`` (of finite values), ``n_nonfinite``, ``min``, ``q1``,
+        ``median``, ``q3`` and ``max`` before the fence; ``lower`` and ``upper``;
+        ``n_removed``; ``mean_robust`` and ``std_robust`` (ddof 1) of the kept values; and
+        ``status``: 0 "ok", 1 "empty", 2 "too_few", 3 "zero_spread", 4 "fallback" or
+        5 "many_removed". It is lazy if ``obj`` is.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> pd.Series([1, 2, 3, 4, 5, 6, 7, 8, 9, 100]).robust.describe()
+    count                10
+    n_nonfinite           0
+    min                 1.0
+    q1                 3.25
+    median              5.5
+    q3                 7.75
+    max               100.0
+    lower              -3.5
+    upper              14.5
+    n_removed             1
+    mean_robust         5.0
+    std_robust     2.738613
+    status               ok
+    dtype: object
+    """
+    survey = Survey(checks.fence(k, rule, min_count, quantile_method))
+    program = Describe(survey, checks.max_removed(max_removed))
+    joint = checks.joint(joint)
+    return steps.summarise(open_container(obj, by, dim, columns), program, joint)
+
+
+@shared_parameters
+def mad_z(
+    obj: Any,
+    *,
+    zero_mad: Literal["nan", "inf", "meanad"] = "nan",
+    by: Any = None,
+    dim: Names = None,
+    columns: Names = None,
+) -> Any:
+    """Score each value by the modified Z score, 0.6745 (x - median) / MAD.
+
+    Parameters
+    ----------
+    {obj}
+    zero_mad : {"nan", "inf", "meanad"}, default "nan"
+        Where the MAD is 0, a value at the median scores 0. The others score NaN, -/+inf, or
+        (x - median) / (1.2533 mean(abs(x - median))).
+    {samples}
+
+    Returns
+    -------
+    float64 scores under the labels of the values. They are lazy if ``obj`` is.
+
+    References
+    ----------
+    B. Iglewicz and D. C. Hoaglin (1993), How to Detect and Handle Outliers.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> pd.Series([1, 2, 3, 4, 100]).robust.mad_z().round(2).tolist()
+    [-1.35, -0.67, 0.0, 0.67, 65.43]
+    """
+    program = Score(checks.choice("zero_mad", zero_mad, ZERO_MAD))
+    data = open_container(obj, by, dim, columns)
+    return data.labelled(steps.judged(data, program, "score"))
+
+
+@shared_parameters
+def trim(
+    obj: Any,
+    cut: Sides = 1,
+    *,
+    action: Action = "mask",
+    by: Any = None,
+    dim: Names = None,
+    columns: Names = None,
+) -> Any:
+    """Remove a fixed number or share of the finite values from each tail.
+
+    Ties go as in a stable sort: the first of the least values, the last of the greatest.
+    Infinite values go besides. A sample that would lose everything keeps its finite values.
+
+    Parameters
+    ----------
+    {obj}
+    cut : int, float or a pair of them, default 1
+        An int is a count. A float in [0, 0.5) is a share, and takes ``int(cut * n)`` values.
+        A pair sets the lower and the upper tail.
+    action : {"mask", "clip", "drop"}, default "mask"
+        Make the values missing, move them to the nearest kept value (winsorizing), or take
+        out the rows that hold one.
+    {samples}
+
+    Returns
+    -------
+    The same kind of object, with its labels, and with all that is not a value passed
+    through. It is lazy if ``obj`` is.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> values = pd.Series([3, 1, 1, 2, 9, 9])
+    >>> values.robust.trim(1).tolist()
+    [3.0, nan, 1.0, 2.0, 9.0, nan]
+    >>> values.robust.trim(0.34, action="clip").tolist()
+    [3.0, 2.0, 2.0, 2.0, 3.0, 3.0]
+    """
+    checks.choice("action", action, checks.ACTIONS)
+    program = Trim(checks.cut(cut), split_ties=action != "clip")
+    return steps.remove(open_container(obj, by, dim, columns), program, action)

@@ -1,0 +1,1 @@
+"""What each statistic is, written once in NumPy against the questions in ``samples``."""

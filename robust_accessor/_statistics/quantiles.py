@@ -1,0 +1,94 @@
+"""Quartiles, the median and the MAD, from order statistics.
+
+The definitions are those of Hyndman and Fan (1996) under NumPy's names, and Tukey's hinges.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._types import Floats, Ints
+from .samples import Samples
+
+#: Gives the place of quantile q among n sorted values, counted from 0. It may be fractional.
+Place = Callable[[Ints, Floats], Floats]
+
+
+def _continuous(alpha: float, beta: float) -> Place:
+    return lambda n, q: n * q + (alpha + q * (1 - alpha - beta)) - 1
+
+
+def _hinges(n: Ints, q: Floats) -> Floats:
+    depth = (n + 3) // 2 / 2
+    return np.where(q < 0.5, depth - 1, n - depth)
+
+
+QUANTILE_METHODS: dict[str, Place] = {
+    "linear": lambda n, q: (n - 1) * q,
+    "inverted_cdf": lambda n, q: np.ceil(n * q) - 1,
+    "averaged_inverted_cdf": lambda n, q: (np.ceil(n * q) - 1 + np.floor(n * q)) / 2,
+    "closest_observation": lambda n, q: np.rint(n * q) - 1,
+    "interpolated_inverted_cdf": _continuous(0, 1),
+    "hazen": _continuous(0.5, 0.5),
+    "weibull": _continuous(0, 0),
+    "median_unbiased": _continuous(1 / 3, 1 / 3),
+    "normal_unbiased": _continuous(3 / 8, 3 / 8),
+    "lower": lambda n, q: np.floor((n - 1) * q),
+    "higher": lambda n, q: np.ceil((n - 1) * q),
+    "midpoint": lambda n, q: (np.floor((n - 1) * q) + np.ceil((n - 1) * q)) / 2,
+    "nearest": lambda n, q: np.rint((n - 1) * q),
+    "hinges": _hinges,
+}
+_QUARTERS = np.array([[0.25], [0.75]])
+
+
+def _interpolate(a: Floats, b: Floats, t: Floats) -> Floats:
+    # Stepping from the nearer end rounds as NumPy does.
+    gap = b - a
+    value = np.where(t < 0.5, a + gap * t, b - gap * (1 - t))
+    overflow = np.isinf(gap)
+    return np.where(overflow, a * (1 - t) + b * t, value) if overflow.any() else value
+
+
+def _middle(a: Floats, b: Floats, n: Ints) -> Floats:
+    b = np.where(n & 1, a, b)
+    value = (a + b) / 2
+    overflow = np.isinf(value)
+    return np.where(overflow, a / 2 + b / 2, value) if overflow.any() else value
+
+
+class Quantiles:
+    """The quantiles of some samples. Quartiles and the median are selected at most once."""
+
+    # Not functools.cached_property: in Python 3.11 its lock is shared by all threads.
+    _quartiles: Floats | None = None
+    _median: Floats | None = None
+
+    def __init__(self, samples: Samples, method: str = "linear") -> None:
+        self.samples = samples
+        self._place = QUANTILE_METHODS[method]
+        self._middle_rank = (samples.count[np.newaxis] - 1) >> 1
+
+    def quartiles(self) -> Floats:
+        """Q1 and Q3. The median is selected with them, which can save a pass over the data."""
+        if self._quartiles is None:
+            n = self.samples.count
+            place = self._place(n, _QUARTERS)
+            rank = np.floor(place)
+            ranks = np.concatenate([rank.astype(np.int64), self._middle_rank])
+            a, b = self.samples.neighbours(ranks)
+            self._median = _middle(a[2], b[2], n)
+            self._quartiles = _interpolate(a[:2], b[:2], place - rank)
+        return self._quartiles
+
+    def median(self) -> Floats:
+        if self._median is None:
+            self._median = self._median_about(None)
+        return self._median
+
+    def mad(self) -> Floats:
+        return self._median_about(self.median())
+
+    def _median_about(self, center: Floats | None) -> Floats:
+        a, b = self.samples.neighbours(self._middle_rank, center)
+        return _middle(a[0], b[0], self.samples.count)

@@ -1,0 +1,90 @@
+"""The few questions that a statistic may ask of a set of samples.
+
+The execution layer answers them from a sorted tile, by scanning threads or in a dask graph.
+Every argument and answer has one entry for each sample along its last axis.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from .._types import Bools, Floats, Ints, Numbers
+
+
+class Moments(NamedTuple):
+    """Moments in a form that pools without cancellation or overflow."""
+
+    n: Floats
+    pivot: Floats
+    offset: Floats
+    rms: Floats
+
+    @property
+    def mean(self) -> Floats:
+        return np.where(self.n > 0, self.pivot + self.offset, np.nan)
+
+    @property
+    def std(self) -> Floats:
+        return np.where(self.n > 1, self.rms * np.sqrt(self.n / (self.n - 1)), np.nan)
+
+    @classmethod
+    def pool(cls, parts: Sequence["Moments"]) -> "Moments":
+        """The moments of samples that were summed in parts."""
+        n, pivots, offsets, rms = np.moveaxis(np.array(parts), 1, 0)
+        total = n.sum(axis=0)
+        weight = n / np.maximum(total, 1)
+        # Halves keep the differences finite. The clip keeps a constant sample exact.
+        used = np.where(n > 0, pivots, np.nan)
+        pivot = np.clip((weight * pivots).sum(axis=0), np.fmin.reduce(used), np.fmax.reduce(used))
+        pivot = np.where(total > 0, pivot, 0.0)
+        half = np.where(n > 0, (pivots / 2 - pivot / 2) + offsets / 2, 0.0)
+        shift = (weight * half).sum(axis=0)
+        spread = np.hypot.reduce(np.sqrt(weight) * np.hypot(rms / 2, half - shift))
+        return cls(total, pivot, 2 * shift, 2 * spread)
+
+
+class Samples(Protocol):
+    """Samples of float64 values. Only ``size`` sees those that are not finite."""
+
+    @property
+    def size(self) -> Ints:
+        """The number of values, finite or not."""
+
+    @property
+    def count(self) -> Ints:
+        """The number of finite values."""
+
+    def extremes(self) -> tuple[Floats, Floats]:
+        """The least and the greatest value."""
+
+    def neighbours(self, ranks: Ints, about: Floats | None = None) -> tuple[Floats, Floats]:
+        """The values at ``ranks`` (wanted, samples) and at ``ranks + 1``, counted from 0.
+
+        Ranks beyond either end give that end, and an empty sample gives NaN. With ``about``,
+        the distances ``|x - about|`` are ranked instead.
+        """
+
+    def positions(self, ranks: Ints, values: Floats) -> Floats:
+        """Where the ``values`` at ``ranks`` of a stable sort stand. Negative ranks give NaN."""
+
+    def moments(self, lower: Floats, upper: Floats, about: Floats | None = None) -> Moments:
+        """Moments of the values, or of their distances from ``about``, within closed bounds."""
+
+    def any_within(self, lower: Floats, upper: Floats) -> Bools:
+        """Whether some value lies within closed bounds."""
+
+
+class Program(Protocol):
+    """A statistic with its arguments: a picklable, pure function of samples."""
+
+    @property
+    def fields(self) -> int:
+        """The number of arrays that a call returns."""
+
+    def __call__(self, samples: Samples) -> Sequence[Numbers]: ...
+
+
+def all_moments(samples: Samples, about: Floats | None = None) -> Moments:
+    everywhere = np.full(samples.count.shape, np.inf)
+    return samples.moments(-everywhere, everywhere, about)

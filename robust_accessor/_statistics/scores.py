@@ -1,0 +1,30 @@
+"""The modified Z score of Iglewicz and Hoaglin (1993)."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from .._types import Floats
+from .quantiles import Quantiles
+from .rules import NORMAL_MAD
+from .samples import Samples, all_moments
+
+ZERO_MAD = ("nan", "inf", "meanad")
+
+
+@dataclass(frozen=True)
+class Score:
+    """Gives the center, divisor and factor in ``factor * (x - center) / divisor``."""
+
+    zero_mad: str
+    fields: ClassVar[int] = 3
+
+    def __call__(self, samples: Samples) -> tuple[Floats, Floats, Floats]:
+        of = Quantiles(samples)
+        median, mad = of.median(), of.mad()
+        instead: Floats | float = np.nan if self.zero_mad == "nan" else 0.0
+        if self.zero_mad == "meanad":
+            instead = math.sqrt(math.pi / 2) * all_moments(samples, about=median).mean
+        return median, np.where(mad > 0, mad, instead), np.where(mad > 0, NORMAL_MAD, 1.0)

@@ -1,0 +1,33 @@
+"""Runs the benchmarks named on the command line, or all. Exits with 1 if a target is missed."""
+
+import argparse
+import importlib
+import os
+import platform
+import sys
+from importlib.metadata import version
+
+import harness
+
+BENCHMARKS = {
+    "along": "speed.along_a_dimension",
+    "grouped": "speed.by_group",
+    "patterns": "scaling.input_patterns",
+    "memory": "scaling.extra_memory",
+    "start": "scaling.start_up",
+}
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("names", nargs="*", metavar="name", help=", ".join(BENCHMARKS))
+names = parser.parse_args().names or list(BENCHMARKS)
+if unknown := set(names) - set(BENCHMARKS):
+    parser.error(f"unknown: {', '.join(unknown)}. Choose from {', '.join(BENCHMARKS)}.")
+
+packages = "numpy numba pandas xarray dask scipy numbagg polars duckdb".split()
+print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+print(", ".join(f"{name} {version(name)}" for name in packages))
+for name in names:
+    module, function = BENCHMARKS[name].split(".")
+    getattr(importlib.import_module(module), function)()
+print("\nMissed:", "; ".join(harness.missed) or "none")
+sys.exit(bool(harness.missed))

@@ -1,0 +1,61 @@
+"""Timing, child processes and the Markdown tables that the benchmarks print."""
+
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+missed = []
+
+
+def best_time(function, runs=5, patience=3.0):
+    """The best of several runs after a first one, and the result. Slow calls get fewer runs."""
+    times = []
+    while len(times) < 2 or (len(times) <= runs and sum(times[1:]) < patience):
+        start = time.perf_counter()
+        result = function()
+        times.append(time.perf_counter() - start)
+        if times[0] > 10:
+            break
+    return min(times), result
+
+
+def in_child(script, *arguments, env=None):
+    """Run a script of this folder in a new process, and read the JSON that it prints last."""
+    command = [sys.executable, str(Path(__file__).with_name(script)), *map(str, arguments)]
+    output = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, env=env)
+    return json.loads(output.stdout.splitlines()[-1])
+
+
+def memory(field):
+    """This process's resident bytes on Linux: "VmRSS" now, or "VmHWM" at the peak."""
+    lines = Path("/proc/self/status").read_text().splitlines()
+    return next(int(line.split()[1]) * 1024 for line in lines if line.startswith(field))
+
+
+def reset_peak_memory():
+    Path("/proc/self/clear_refs").write_text("5")
+
+
+def table(title, *columns):
+    print(f"\n### {title}\n")
+    row(*columns)
+    row(*["---"] * len(columns))
+
+
+def row(*cells):
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def ms(seconds):
+    return f"{seconds * 1000:,.0f} ms"
+
+
+def against(what, value, *, least=None, most=None, unit="x", digits=1):
+    """A figure as text, marked and remembered if it misses its target."""
+    text = f"{value:,.{digits}f}{unit}"
+    if (least is not None and value < least) or (most is not None and value > most):
+        missed.append(f"{what}: {text}")
+        return f"**{text} (missed)**"
+    return text

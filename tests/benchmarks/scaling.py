@@ -1,0 +1,117 @@
+"""How time and memory depend on the order, ties and size of the input, and on a cold start."""
+
+import json
+import os
+import sys
+import tempfile
+import time
+import timeit
+
+import numpy as np
+import pandas as pd
+import workloads
+from harness import against, best_time, in_child, memory, reset_peak_memory, row, table
+
+import robust_accessor
+
+METHODS = ["describe", "fence", "mad_z", "trim"]
+
+
+def _organ_pipe(x):
+    x = np.sort(x)
+    return np.concatenate([x[..., ::2], x[..., 1::2][..., ::-1]], axis=-1)
+
+
+PATTERNS = {
+    "Sorted": np.sort,
+    "Reversed": lambda x: np.sort(x)[..., ::-1].copy(),
+    "Organ pipe": _organ_pipe,
+    "Constant": np.ones_like,
+    "Two values": np.sign,
+    "Rounded": np.rint,
+}
+WORKS = [*workloads.SHAPES, *workloads.GROUPS]
+
+
+def _name(work):
+    return f"{work:,} groups" if isinstance(work, int) else f"{work[0]:,} x {work[1]:,}"
+
+
+def _job(work, arrange=lambda x: x, shrink=1):
+    """A function that runs a method on the work, and the size of its input."""
+    if isinstance(work, int):
+        df = workloads.long_table(work // shrink, workloads.ROWS // shrink, arrange)
+        return lambda m: getattr(df.groupby("key")["x"].robust, m)(), df.memory_usage().sum()
+    samples, length = work
+    shape = (1, length // shrink) if samples == 1 else (samples // shrink, length)
+    da = workloads.ensemble(*shape, arrange=arrange)
+    return lambda m: getattr(da.robust, m)(dim="rep"), da.nbytes
+
+
+def _times(work, **how):
+    run, _ = _job(work, **how)
+    return np.array([best_time(lambda m=m: run(m))[0] for m in METHODS])
+
+
+def input_patterns():
+    title = "Time over that of random input, and over that of a tenth: the worst of the methods"
+    table(title, "Work", *PATTERNS, "Ten times the data")
+    for work in WORKS:
+        plain, name = _times(work), _name(work)
+        cells = [
+            against(f"{label} {name}", max(_times(work, arrange=arrange) / plain), most=2)
+            for label, arrange in PATTERNS.items()
+        ]
+        growth = plain / _times(work, shrink=10)
+        row(name, *cells, against(f"growth on {name}", max(growth), most=13))
+
+
+def extra_memory():
+    table("Peak extra memory of `describe`, its result aside", "Work", "Over the input's size")
+    for place, work in enumerate(WORKS):
+        ratio = in_child("scaling.py", "memory", place)
+        row(_name(work), against(f"memory on {_name(work)}", ratio, most=2.5, digits=2))
+
+
+def _measure_memory(place):
+    _job(WORKS[int(place)], shrink=20)[0]("describe")
+    run, size = _job(WORKS[int(place)])
+    reset_peak_memory()
+    before = memory("VmRSS")
+    result = run("describe")
+    kept = result.memory_usage().sum() if isinstance(result, pd.DataFrame) else result.nbytes
+    return float(max(memory("VmHWM") - before - kept, 0) / size)
+
+
+def start_up():
+    table("First calls, after the import", "Call", "First ever", "In a later process")
+    for method, work in [("describe", "short"), ("fence", "grouped"), ("trim", "long")]:
+        with tempfile.TemporaryDirectory() as cache:
+            env = os.environ | {"NUMBA_CACHE_DIR": cache}
+            cold, warm = (in_child("scaling.py", "start", method, work, env=env) for _ in range(2))
+        row(
+            f"`{method}`, {work} samples",
+            against(f"first {method}", cold, most=6, unit=" s"),
+            against(f"later {method}", warm, most=1, unit=" s", digits=2),
+        )
+    table("A Series of 100 values", "`.robust.describe()`", "`.describe()`", "Ratio")
+    series = pd.Series(workloads.values(100))
+    ours, theirs = (
+        min(timeit.repeat(call, number=200, repeat=7)) / 200
+        for call in (lambda: series.robust.describe(), series.describe)
+    )
+    ratio = against("small call", ours / theirs, most=1, digits=2)
+    row(f"{ours * 1e6:.0f} \u00b5s", f"{theirs * 1e6:.0f} \u00b5s", ratio)
+
+
+def _measure_start(method, work):
+    series = pd.Series(np.rint(workloads.values(1_000_000 if work == "long" else 1000)))
+    by = np.arange(len(series)) % 10 if work == "grouped" else None
+    start = time.perf_counter()
+    getattr(robust_accessor, method)(series, *[0.1] * (method == "trim"), by=by)
+    return time.perf_counter() - start
+
+
+if __name__ == "__main__":
+    measure = {"memory": _measure_memory, "start": _measure_start}[sys.argv[1]]
+    print(json.dumps(measure(*sys.argv[2:])))
