@@ -11,6 +11,7 @@ from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
 from xarray.core.groupby import DataArrayGroupBy, DatasetGroupBy
 from xarray.core.resample import DataArrayResample, DatasetResample
 
+from .._execution.batch import encode_integers
 from .._types import Ints
 
 PANDAS_GROUPBY_TYPES: tuple[Any, ...] = (SeriesGroupBy, DataFrameGroupBy)
@@ -38,6 +39,8 @@ def pandas_groups(grouped: Any) -> PandasGroups:
     grouper, obj, keys = grouped._grouper, grouped.obj, grouped.exclusions
     if obj.ndim == 2 and grouped._selection is not None:
         obj, keys = obj[grouped._selection], frozenset()
+    if counted := _counted(grouped):
+        return PandasGroups(obj, *counted, keys, grouped.as_index)
     labels = grouper.result_index
     codes = grouper.ids if hasattr(grouper, "ids") else grouper.group_info[0]
     if hasattr(grouped, "_reindex_output") and not grouped.observed and labels.nlevels > 1:
@@ -55,6 +58,18 @@ def pandas_groups(grouped: Any) -> PandasGroups:
         back[order] = np.arange(len(order))
         obj, codes = obj.take(back), codes[back]
     return PandasGroups(obj, codes, labels, keys, grouped.as_index)
+
+
+def _counted(grouped: Any) -> tuple[Ints, Any] | None:
+    """The codes and labels of one sorted integer key, where counting beats pandas' hashing."""
+    if not grouped.sort or isinstance(grouped.keys, pd.Grouper) or _is_bins(grouped._grouper):
+        return None
+    grouping, *more = grouped._grouper.groupings
+    dtype = getattr(grouping.grouping_vector, "dtype", None)
+    if more or not isinstance(dtype, np.dtype) or dtype.kind not in "iu":
+        return None
+    encoded = encode_integers(np.asarray(grouping.grouping_vector))
+    return encoded and (encoded[0], pd.Index(encoded[1], name=grouping.name))
 
 
 def _is_bins(grouper: Any) -> bool:

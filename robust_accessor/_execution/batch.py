@@ -8,7 +8,7 @@ import numpy as np
 
 from .._options import current_options
 from .._statistics.samples import Program
-from .._types import Array, Floats
+from .._types import Array, Floats, Ints
 
 Op = Literal["flag", "mask", "clip", "score"]
 
@@ -58,6 +58,13 @@ def make_batch(values: Array, pooled: tuple[int, ...], groups: Groups | None) ->
     from .eager.batch import EagerBatch
 
     return EagerBatch.of(values, pooled, groups, current_options().threads)
+
+
+def encode_integers(keys: Ints) -> tuple[Ints, Ints] | None:
+    """Group codes and sorted distinct keys, or None where hashing is the better way."""
+    from .eager import grouping
+
+    return grouping.encode_integers(keys, current_options().threads)
 
 
 def combine(function: Callable[..., Floats], fields: int, *tables: Array) -> Array:

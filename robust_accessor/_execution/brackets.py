@@ -5,36 +5,53 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._kernels.scan import split_at_brackets
+from .._kernels.selection import SLACK, append_runs, split_at_brackets
 from .._types import Floats, Ints
-from .tiles import vector
+from .tiles import frozen, select, vector
+
+
+def count_around(tile: Floats, low: Floats, high: Floats) -> Ints:
+    """For (brackets, samples): how many lie under the low end, on it, inside, on the high end."""
+    counts = np.empty((4, *low.shape), np.int64)
+    split_at_brackets(frozen(tile), vector(low), vector(high), counts, np.empty(0))
+    return counts
 
 
 @dataclass(frozen=True)
 class Tally:
-    """What one bracket for each sample found. Tallies of parts of the data add up."""
+    """What some brackets found. Tallies of parts of the samples add up."""
 
-    counts: Ints  # (4, samples): under the low end, on it, inside, on the high end
-    inside: list[Floats]  # for each sample, in no order
+    counts: Ints  # as from count_around
+    runs: list[tuple[Ints, Floats]]  # for each part: its counts inside, and those values
 
     @classmethod
     def of(cls, tile: Floats, low: Floats, high: Floats) -> "Tally":
-        counts = np.empty((4, len(tile)), np.int64)
-        inside = np.empty(tile.size + 1)
-        n = split_at_brackets(tile, vector(low), vector(high), counts, inside)
-        return cls(counts, np.split(inside[:n].copy(), np.cumsum(counts[2, :-1])))
+        counts = np.empty((4, *low.shape), np.int64)
+        room = np.empty(len(low) * tile.size + SLACK)
+        n = split_at_brackets(frozen(tile), vector(low), vector(high), counts, room)
+        room.resize(n, refcheck=False)
+        return cls(counts, [(counts[2].T.ravel(), room)])
 
     @classmethod
     def pool(cls, parts: Sequence["Tally"]) -> "Tally":
-        inside = [np.concatenate(runs) for runs in zip(*(p.inside for p in parts), strict=True)]
-        return cls(np.sum([part.counts for part in parts], axis=0), inside)
+        runs = [run for part in parts for run in part.runs]
+        return cls(np.sum([part.counts for part in parts], axis=0), runs)
+
+    def inside(self) -> Floats:
+        """The values inside as a tile, with a row for each sample and, within it, bracket."""
+        tile = np.full((self.counts[2].size, self.counts[2].max(initial=1)), np.inf)
+        filled = np.zeros(len(tile), np.int64)
+        for sizes, values in self.runs:
+            append_runs(values, sizes, filled, tile)
+        return tile
 
     def select(self, ranks: Ints, low: Floats, high: Floats) -> Floats:
-        """The values at ``ranks`` (wanted, samples). NaN says that the bracket missed."""
-        edges = np.cumsum(self.counts, axis=0)
-        zone = (ranks[:, np.newaxis] >= edges).sum(axis=1)
-        values = np.select([zone == 1, zone == 3], [low, high], np.nan)
-        for s in np.flatnonzero((zone == 2).any(axis=0)):
-            wanted = zone[:, s] == 2
-            values[wanted, s] = np.sort(self.inside[s])[ranks[wanted, s] - edges[1, s]]
-        return values
+        """The values at adjacent ``ranks`` (2, brackets, samples); NaN where a bracket missed."""
+        under, to_low, to_high, past = np.cumsum(self.counts, axis=0)
+        first = np.maximum(ranks[0] - to_low, 0)
+        wanted = np.where(first < self.counts[2], first, -1)
+        pair = select(self.inside(), wanted.T.reshape(1, -1)).reshape(2, *low.T.shape)
+        pair = pair.transpose(0, 2, 1)
+        values = np.where(ranks - to_low > first, pair[1], pair[0])
+        values = np.where(ranks < to_low, low, np.where(ranks < to_high, values, high))
+        return np.where((under <= ranks) & (ranks < past), values, np.nan)

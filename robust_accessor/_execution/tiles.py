@@ -1,11 +1,46 @@
-"""Operations on a tile: one float64 row for each sample, with +inf where there is no value."""
+"""Operations on a tile: one float64 row for each sample, with +inf or NaN for no value."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from .._kernels.moments import moments_within
 from .._kernels.order import count_below, find_equal
+from .._kernels.census import take_census
+from .._kernels.selection import SLACK, select_pairs
 from .._statistics.samples import Moments
-from .._types import Floats, Ints
+from .._types import Floats, Ints, Numbers
+
+#: Rounds of selection before a row is sorted instead. Only an order built to hurt needs more.
+ROUNDS = 12
+
+
+class Census(NamedTuple):
+    """The number of finite values in each sample, and their extremes or NaN."""
+
+    n: Ints
+    least: Floats
+    greatest: Floats
+
+    @classmethod
+    def pool(cls, parts: Sequence["Census"]) -> "Census":
+        n, least, greatest = zip(*parts, strict=True)
+        return cls(np.sum(n, axis=0), np.fmin.reduce(least), np.fmax.reduce(greatest))
+
+
+def census(rows: Floats) -> tuple[Census, bool]:
+    """The census of any rows, and whether they can serve as a tile, holding no -inf."""
+    out = Census(np.empty(len(rows), np.int64), np.empty(len(rows)), np.empty(len(rows)))
+    return out, take_census(frozen(rows), *out) == 0
+
+
+def frozen(array: Numbers) -> Numbers:
+    """A read-only, C-ordered view or copy. Kernels then compile for one kind of array."""
+    usable = array.flags.c_contiguous and array.flags.aligned
+    view = np.asarray(array).view() if usable else np.array(array, order="C")
+    view.flags.writeable = False
+    return view
 
 
 def vector(values: Floats) -> Floats:
@@ -17,7 +52,8 @@ def distances(tile: Floats, about: Floats | None) -> Floats:
     """The tile of ``|x - about|``, or the tile itself. Overflow stops at the largest float."""
     if about is None:
         return tile
-    out = np.abs(tile - np.where(np.isnan(about), 0.0, about)[:, np.newaxis])
+    out = tile - np.where(np.isnan(about), 0.0, about)[:, np.newaxis]
+    np.abs(out, out=out)
     if np.fmax.reduce(np.abs(about), initial=0.0) > 1e290:
         out[np.isinf(out) & np.isfinite(tile)] = np.finfo(np.float64).max
     return out
@@ -25,7 +61,7 @@ def distances(tile: Floats, about: Floats | None) -> Floats:
 
 def moments(tile: Floats, lower: Floats, upper: Floats) -> Moments:
     out = np.empty((4, len(tile)))
-    moments_within(tile, vector(lower), vector(upper), out)
+    moments_within(frozen(tile), vector(lower), vector(upper), out)
     return Moments(*out)
 
 
@@ -39,7 +75,21 @@ def rank_of(sorted_tile: Floats, values: Floats) -> Ints:
 def place_of(tile: Floats, values: Floats, skip: Ints) -> Ints:
     """The column of the next such value in each row after ``skip`` of them, or else -1."""
     out = np.full(len(tile), -1)
-    find_equal(tile, vector(values), np.array(skip, np.int64), out)
+    find_equal(frozen(tile), vector(values), np.array(skip, np.int64), out)
+    return out
+
+
+def select(tile: Floats, ranks: Ints) -> Floats:
+    """The values at ``ranks`` (wanted, rows) of unsorted rows, and the next ones or else inf.
+
+    A negative rank gives NaN. Any other must be that of a finite value.
+    """
+    out = np.full((2, *ranks.shape), np.nan)
+    room = np.empty((2, tile.shape[1] + SLACK))
+    select_pairs(frozen(tile), np.array(ranks, np.int64, order="C"), ROUNDS, room, out)
+    for w, s in np.argwhere(np.isnan(out[0]) & (ranks >= 0)):
+        row = np.sort(np.append(np.fmin(tile[s], np.inf), np.inf))
+        out[:, w, s] = row[ranks[w, s] :][:2]
     return out
 
 

@@ -7,71 +7,95 @@ from .jit import at, kernel
 
 FLAG, MASK, CLIP, SCORE = range(4)
 
+#: Values judged at a time, once their parameters are laid out beside them.
+_RUN = 512
+
 
 @kernel
-def _judge(op: int, x: float, a: float, b: float, c: float) -> float:
+def _judge_run(op: int, x: Numbers, a: Floats, b: Floats, c: Floats, out: Numbers) -> None:
     if op == SCORE:
-        z = c * (x - a) / b
-        if abs(x - a) == np.inf:
-            z = c * (0.5 * x - 0.5 * a) / b * 2.0
-        z = 0.0 if x == a else z
-        return x if abs(x) == np.inf else z
-    low, high = (x < a) | (x == -np.inf), (x > b) | (x == np.inf)
-    if op == CLIP:
-        limit = a if low else b
-        limit = limit if abs(limit) < np.inf else np.nan
-        return limit if low | high else x
-    outside = low | high | (c != 0.0)
-    if op == MASK:
-        return np.nan if outside else x
-    return 1.0 if outside else 0.0
+        for k in range(x.size):
+            v = np.float64(x[k])
+            # Halves keep the difference of two huge values finite.
+            half = 0.5 if abs(v - a[k]) == np.inf else 1.0
+            z = c[k] * (half * v - half * a[k]) / (half * b[k])
+            z = 0.0 if v == a[k] else z
+            out[k] = v if abs(v) == np.inf else z
+    elif op == CLIP:
+        for k in range(x.size):
+            v = np.float64(x[k])
+            low, high = (v < a[k]) | (v == -np.inf), (v > b[k]) | (v == np.inf)
+            limit = a[k] if low else b[k]
+            limit = limit if abs(limit) < np.inf else np.nan
+            out[k] = limit if low | high else v
+    else:
+        hit, flag = (1.0, True) if op == FLAG else (np.nan, False)
+        for k in range(x.size):
+            v = np.float64(x[k])
+            outside = (v < a[k]) | (v > b[k]) | (abs(v) == np.inf)
+            out[k] = hit if outside else 0.0 if flag else v
 
 
 @kernel
 def judge_values(
-    op: int,
-    values: Numbers,
-    table: Floats,
-    codes: Ints,
-    positions: Ints,
-    box: Ints,
-    out: Numbers,
+    op: int, values: Numbers, table: Floats, codes: Ints, positions: Ints, box: Ints, out: Numbers
 ) -> None:
     """Apply ``op`` to a box of ``values``, which is (outer, n, inner), and write to ``out``.
 
     ``table`` is (fields, outer, groups, inner). For SCORE the fields are a center, a divisor
-    and a factor. Otherwise they are the least and the greatest value to keep and, if there
-    are four, the first and the last position at which a value equal to those is kept.
-    Empty ``codes`` mean one group, and empty ``positions`` mean 0, 1, 2 and so on.
+    and a factor. Otherwise they are the least and the greatest value to keep. Four more may
+    follow: a first and a last position, and the bounds that hold before and after those.
+    Empty ``codes`` mean one group, and empty ``positions`` mean 0, 1, 2 and so on. A row in no
+    group is judged as if in the first. The box must be contiguous in memory.
     """
     fields, _, groups, inner = table.shape
-    n = values.shape[1]
-    x_of, out_of, p_of = values.ravel(), out.ravel(), table.ravel()
-    step = p_of.size // fields
-    # With a single sample across, a run goes down that sample; else along the row of samples.
-    down = inner == 1 and codes.size == 0 and fields < 4
+    n, grouped = values.shape[1], codes.size > 0
+    x, y, entries = values.ravel(), out.ravel(), table.reshape(fields, -1)
+    if inner >= _RUN and fields < 6:
+        # A row of samples is long enough to be judged against the table as it lies.
+        for o in range(box[0], box[1]):
+            for i in range(box[4], box[5], 8 * _RUN):
+                w = min(8 * _RUN, box[5] - i)
+                for j in range(box[2], box[3]):
+                    p = (o * groups + (max(codes[j], 0) if grouped else 0)) * inner + i
+                    v = (o * n + j) * inner + i
+                    a, b, c = entries[0][p:], entries[1][p:], entries[fields - 1][p:]
+                    _judge_run(op, x[v : v + w], a, b, c, y[v : v + w])
+        return
+    width = min(box[5] - box[4], _RUN)
+    rows = _RUN // width
+    laid = np.empty((3, 2 * _RUN))
+    a, b, c = laid[0], laid[1], laid[2]
+    start, filled = (box[0] * n + box[2]) * inner + box[4], 0
     for o in range(box[0], box[1]):
-        if down:
-            a, b = p_of[o], p_of[step + o]
-            c = p_of[2 * step + o] if op == SCORE else 0.0
-            for v in range(o * n + box[2], o * n + box[3]):
-                out_of[at(v)] = _judge(op, np.float64(x_of[at(v)]), a, b, c)
-            continue
-        for j in range(box[2], box[3]):
-            group = codes[at(j)] if codes.size else 0
-            position = positions[at(j)] if positions.size else j
-            v, p = (o * n + j) * inner, (o * groups + group) * inner
-            for i in range(box[4], box[5]):
-                x = np.float64(x_of[at(v + i)])
-                if group < 0:
-                    out_of[at(v + i)] = 0.0 if op == FLAG else np.nan if op == SCORE else x
-                    continue
-                a, b, c = p_of[at(p + i)], p_of[at(step + p + i)], 0.0
-                if op == SCORE:
-                    c = p_of[at(2 * step + p + i)]
-                elif fields == 4 and (
-                    (x == a and position < p_of[at(2 * step + p + i)])
-                    or (x == b and position > p_of[at(3 * step + p + i)])
-                ):
-                    c = 1.0
-                out_of[at(v + i)] = _judge(op, x, a, b, c)
+        for j in range(box[2], box[3], rows):
+            m = min(rows, box[3] - j)
+            for i in range(box[4], box[5], width):
+                w, entry = min(width, box[5] - i), o * groups * inner + i
+                if fields == 6:
+                    for r in range(m):
+                        p = entry + (max(codes[at(j + r)], 0) * inner if grouped else 0)
+                        position = positions[at(j + r)] if positions.size else j + r
+                        for k in range(w):
+                            e, slot = at(p + k), at(filled + r * w + k)
+                            laid[0, slot] = entries[4 * np.int64(position < entries[2, e]), e]
+                            laid[1, slot] = entries[1 + 4 * np.int64(position > entries[3, e]), e]
+                for f in range(fields if fields < 6 else 0):
+                    if w > 1:
+                        for r in range(m):
+                            p = entry + (max(codes[at(j + r)], 0) * inner if grouped else 0)
+                            for k in range(w):
+                                laid[f, at(filled + r * w + k)] = entries[f, at(p + k)]
+                    elif grouped:
+                        for r in range(m):
+                            p = entry + max(codes[at(j + r)], 0) * inner
+                            laid[f, at(filled + r)] = entries[f, at(p)]
+                    else:
+                        parameter = entries[f, at(entry)]
+                        for r in range(m):
+                            laid[f, at(filled + r)] = parameter
+                filled += m * w
+                if filled >= _RUN:
+                    _judge_run(op, x[start : start + filled], a, b, c, y[start : start + filled])
+                    start, filled = start + filled, 0
+    _judge_run(op, x[start : start + filled], a, b, c, y[start : start + filled])

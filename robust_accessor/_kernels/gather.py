@@ -7,42 +7,43 @@ It then sorts last and lies outside every finite interval.
 import numpy as np
 
 from .._types import Floats, Ints, Numbers
+from .instructions import prefetch
 from .jit import at, kernel
 
 #: Values taken from one sample before turning to its neighbour, which shares their cache lines.
-_RUN = 16
+_RUN = 8
+#: How far down the samples loads are started. The processor does not foresee such strides.
+_AHEAD = 16
 
 
 @kernel
-def gather_strided(flat: Numbers, first: Ints, stride: int, tile: Floats) -> None:
-    """Fill row ``s`` with ``flat[first[s]::stride]``."""
-    rows, width = tile.shape
-    if stride == 1:
-        for s in range(rows):
-            base = first[s]
-            for j in range(width):
-                x = np.float64(flat[at(base + j)])
-                tile[s, j] = x if abs(x) < np.inf else np.inf
-        return
-    for start in range(0, width, _RUN):
-        stop = min(start + _RUN, width)
-        for s in range(rows):
-            base = first[s]
-            for j in range(start, stop):
-                x = np.float64(flat[at(base + j * stride)])
-                tile[s, at(j)] = x if abs(x) < np.inf else np.inf
+def _finite(value: float) -> float:
+    x = np.float64(value)
+    return x if abs(x) < np.inf else np.inf
 
 
 @kernel
-def gather_members(
-    flat: Numbers, first: Ints, stride: int, members: Ints, start: Ints, size: Ints, tile: Floats
-) -> None:
-    """Fill row ``s`` with those of ``flat[first[s]::stride]`` that its run of members names."""
+def gather(flat: Numbers, first: Ints, stride: int, size: Ints, tile: Floats) -> None:
+    """Fill row ``s`` with the first ``size[s]`` values of ``flat[first[s]::stride]``."""
     rows, width = tile.shape
+    done = 0
+    if stride > 1:
+        done = width
+        for s in range(rows):
+            done = min(done, size[s] & -_RUN)
+        for start in range(0, done, _RUN):
+            for s in range(rows):
+                base = first[s] + start * stride
+                prefetch(flat, base + (_AHEAD + s % _RUN) * stride)
+                for j in range(_RUN):
+                    tile[s, at(start + j)] = _finite(flat[at(base + j * stride)])
     for s in range(rows):
-        base, offset, n = first[s], start[s], size[s]
-        for j in range(n):
-            x = np.float64(flat[at(base + np.int64(members[at(offset + j)]) * stride)])
-            tile[s, j] = x if abs(x) < np.inf else np.inf
-        for j in range(n, width):
+        base = first[s]
+        if stride == 1:
+            for j in range(size[s]):
+                tile[s, j] = _finite(flat[at(base + j)])
+        else:
+            for j in range(done, size[s]):
+                tile[s, at(j)] = _finite(flat[at(base + j * stride)])
+        for j in range(size[s], width):
             tile[s, at(j)] = np.inf

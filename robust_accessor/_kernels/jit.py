@@ -27,5 +27,5 @@ def kernel(function: F) -> F:
 
 
 def summing_kernel(function: F) -> F:
-    """Compile with additions in any order, so that sums can use vector instructions."""
+    """Compile with sums in any order, so that they can use vector instructions."""
     return _compile(function, {"reassoc"})

@@ -45,7 +45,8 @@ _QUARTERS = np.array([[0.25], [0.75]])
 def _interpolate(a: Floats, b: Floats, t: Floats) -> Floats:
     # Stepping from the nearer end rounds as NumPy does.
     gap = b - a
-    value = np.where(t < 0.5, a + gap * t, b - gap * (1 - t))
+    near_b = t >= 0.5
+    value = np.where(near_b, b, a) + gap * (t - near_b)
     overflow = np.isinf(gap)
     return np.where(overflow, a * (1 - t) + b * t, value) if overflow.any() else value
 

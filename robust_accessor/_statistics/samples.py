@@ -31,6 +31,8 @@ class Moments(NamedTuple):
     @classmethod
     def pool(cls, parts: Sequence["Moments"]) -> "Moments":
         """The moments of samples that were summed in parts."""
+        if len(parts) == 1:
+            return parts[0]
         n, pivots, offsets, rms = np.moveaxis(np.array(parts), 1, 0)
         total = n.sum(axis=0)
         weight = n / np.maximum(total, 1)

@@ -1,6 +1,6 @@
 """The samples of an array in memory."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,16 +8,22 @@ from ..._kernels import elementwise
 from ..._statistics.samples import Program, Samples
 from ..._types import Bools, Floats, Ints, Numbers
 from ..batch import Groups, Op, result_dtype
-from .layout import Layout, frozen
+from ..tiles import frozen
+from .grouping import Grouping
+from .layout import Layout
 from .scanned import ScannedSamples
 from .sorted import SortedSamples
-from .source import LINE, TILE, Members, Selection, Source
+from .source import Source
 from .threads import run_each, spans
 
+#: Values in a tile. It stays in the cache, and is enough work to hide the cost of Python.
+TILE = 2**19
+#: The most samples in a tile, which bounds the arrays that a statistic works on.
+ROWS = 2**14
 #: A sample longer than this is scanned, not sorted.
-LONG = 2**18
-#: Long samples that are scanned together, since they may share cache lines.
-_ABREAST = 32
+SHORT = 2**11
+#: So many samples that share cache lines are loaded together, however long they are.
+ABREAST = 32
 
 _OPS = {
     "flag": elementwise.FLAG,
@@ -27,6 +33,8 @@ _OPS = {
 }
 _NONE = frozen(np.empty(0, np.int64))
 
+Job = tuple[Ints, int, tuple[int, int]]  # groups, their greatest size, and a span of samples
+
 
 @dataclass(frozen=True)
 class EagerBatch:
@@ -34,9 +42,9 @@ class EagerBatch:
 
     given: Numbers
     layout: Layout
-    source: Source
-    codes: Ints | None
-    groups: int
+    values: Numbers
+    groups: Groups | None
+    positions: Ints | None
     threads: int
 
     @classmethod
@@ -49,57 +57,67 @@ class EagerBatch:
         positions: Ints | None = None,
     ) -> "EagerBatch":
         layout = Layout.of(values, pooled)
-        source = Source(layout.pack(values), None, positions)
-        if groups is None:
-            return cls(values, layout, source, None, 1, threads)
-        codes = frozen(np.asarray(groups.codes, np.int64).reshape(-1))
-        return cls(values, layout, source, codes, groups.count, threads)
+        if groups is not None:
+            groups = Groups(frozen(np.asarray(groups.codes, np.int64).reshape(-1)), groups.count)
+        return cls(values, layout, layout.pack(values), groups, positions, threads)
+
+    def source(self) -> Source:
+        groups = self.groups
+        grouping = groups and Grouping.of(groups.codes, groups.count, self.threads)
+        return Source(self.values, grouping, self.positions)
 
     def reduce(self, program: Program) -> Floats:
-        source = self.source
-        if self.codes is not None:
-            source = replace(source, members=Members.of(self.codes, self.groups, self.threads))
-        outer, _, inner = source.values.shape
-        table = np.empty((program.fields, outer * self.groups * inner))
+        source = self.source()
+        outer, _, inner = self.values.shape
+        shape = (outer, 1 if self.groups is None else self.groups.count, inner)
+        table = np.empty((program.fields, *shape))
+        fields = table.reshape(program.fields, -1)
 
-        def record(selection: Selection, samples: Samples) -> None:
-            for row, field in zip(table, program(samples), strict=True):
+        def run(job: Job, threads: int) -> None:
+            groups, width, span = job
+            selection = source.select(groups, *span)
+            samples: Samples
+            if width <= SHORT:
+                samples = SortedSamples(selection, width)
+            else:
+                step = max(1, TILE // selection.size.size)
+                samples = ScannedSamples(selection, width, step, threads)
+            for row, field in zip(fields, program(samples), strict=True):
                 row[selection.slots] = field
 
-        def sort(job: tuple[Ints, int, tuple[int, int]]) -> None:
-            selection = source.select(job[0], *job[2])
-            record(selection, SortedSamples(selection, job[1]))
-
-        def scan(job: tuple[Ints, int, tuple[int, int]]) -> None:
-            selection = source.select(job[0], *job[2])
-            record(selection, ScannedSamples(selection, job[1], self.threads))
-
-        short, long = [], []
+        # Threads share out the jobs where there are enough, else the tiles of each job.
+        many: list[Job] = []
+        few: list[Job] = []
         for groups, width in source.classes():
-            samples = outer * groups.size * inner
-            if width > LONG:
-                long += [(groups, width, span) for span in spans(samples, _ABREAST)]
-            else:
-                rows = max(TILE // max(width, 16), min(inner, LINE), 1)
-                short += [(groups, width, span) for span in spans(samples, rows)]
-        run_each(sort, short, self.threads)
-        run_each(scan, long, 1)
-        return self.layout.unpack_table(table.reshape(program.fields, outer, self.groups, inner))
+            rows = max(min(TILE // max(width, 1), ROWS), min(inner, ABREAST), 1)
+            jobs = [(groups, width, span) for span in spans(outer * groups.size * inner, rows)]
+            (few if rows * width > TILE and len(jobs) < 4 * self.threads else many).extend(jobs)
+        run_each(lambda job: run(job, 1), many, self.threads)
+        run_each(lambda job: run(job, self.threads), few, 1)
+        return self.layout.unpack_table(table)
 
     def judge(self, op: Op, table: Floats) -> Numbers:
-        values, positions = self.source.values, self.source.positions
+        values, groups = self.values, self.groups
         dtype = result_dtype(op, self.given.dtype)
-        narrow = op in ("mask", "clip") and values.dtype.kind == "f"
-        out = np.empty(values.shape, values.dtype if narrow else dtype)
+        same_floats = op in ("mask", "clip") and values.dtype.kind == "f"
+        out = np.empty(values.shape, values.dtype if same_floats else dtype)
+        if len(table) == 4:
+            table = _with_ties(table)
+        if table.shape[1] == 0:
+            # No row has a group. The kernel still looks up a first entry for each.
+            table = np.zeros((len(table), 1, *table.shape[2:]))
         arguments = (
             _OPS[op],
             values,
             self.layout.pack_table(table),
-            _NONE if self.codes is None else self.codes,
-            _NONE if positions is None else frozen(positions),
+            _NONE if groups is None else groups.codes,
+            _NONE if self.positions is None else frozen(self.positions),
         )
         boxes = _boxes(values.shape)
         run_each(lambda box: elementwise.judge_values(*arguments, box, out), boxes, self.threads)
+        if groups is not None and groups.codes.min(initial=0) < 0:
+            loose = np.flatnonzero(groups.codes < 0)
+            out[:, loose] = False if op == "flag" else np.nan if op == "score" else values[:, loose]
         result = self.layout.unpack(out)
         if dtype.itemsize > out.itemsize:
             # Wider than float64: what is kept must keep all its digits.
@@ -114,17 +132,24 @@ class EagerBatch:
         return masked
 
     def like(self, values: Numbers) -> "EagerBatch":
-        groups = None if self.codes is None else Groups(self.codes, self.groups)
-        return self.of(values, self.layout.pooled, groups, self.threads, self.source.positions)
+        return self.of(values, self.layout.pooled, self.groups, self.threads, self.positions)
+
+
+def _with_ties(table: Floats) -> Floats:
+    """Add the bounds that leave out a tie, if any cut goes through one."""
+    if np.isnan(table[2:]).all():
+        return table[:2]
+    with np.errstate(all="ignore"):
+        tighter = np.nextafter(table[0], np.inf), np.nextafter(table[1], -np.inf)
+    return np.concatenate([table, tighter])
 
 
 def _boxes(shape: tuple[int, ...]) -> list[Ints]:
     """Cut (outer, n, inner) into contiguous jobs, each given as three ranges."""
     outer, n, inner = shape
-    job = 8 * TILE
     return [
         np.array([*a, *b, *c])
-        for a in spans(outer, max(1, job // max(1, n * inner)))
-        for b in spans(n, max(1, job // max(1, inner)))
-        for c in spans(inner, job)
+        for a in spans(outer, max(1, TILE // max(1, n * inner)))
+        for b in spans(n, max(1, TILE // max(1, inner)))
+        for c in spans(inner, TILE)
     ]

@@ -6,13 +6,7 @@ from math import prod
 import numpy as np
 
 from ..._types import Floats, Numbers
-
-
-def frozen(array: Numbers) -> Numbers:
-    """A read-only, C-ordered view or copy. Kernels then compile for one kind of array."""
-    view = np.require(array, requirements="CAE").view()
-    view.flags.writeable = False
-    return view
+from ..tiles import frozen
 
 
 def _kernel_dtype(dtype: np.dtype[np.generic]) -> np.dtype[np.generic]:
@@ -62,7 +56,7 @@ class Layout:
         """From (fields, groups, *other axes) to (fields, outer, groups, inner)."""
         outer, inner = prod(self._lengths(self.outer)), prod(self._lengths(self.inner))
         moved = table.transpose(self._table_axes())
-        return frozen(moved.reshape(table.shape[0], outer, table.shape[1], inner))
+        return np.require(moved.reshape(table.shape[0], outer, table.shape[1], inner), None, "CAW")
 
     def unpack_table(self, packed: Floats) -> Floats:
         fields, _, groups, _ = packed.shape

@@ -1,4 +1,4 @@
-"""Samples too long to sort. All threads scan them, a tile at a time, and copy little."""
+"""Samples for which a few scans are quicker than a sort. Long ones go a tile at a time."""
 
 from collections.abc import Callable
 from typing import TypeVar
@@ -8,97 +8,109 @@ import numpy as np
 from ..._statistics.samples import Moments
 from ..._types import Bools, Floats, Ints
 from .. import tiles
-from ..brackets import Tally
-from .source import TILE, Selection
+from ..brackets import Tally, count_around
+from .source import Selection
 from .threads import run_each, spans
 
 R = TypeVar("R")
+Span = tuple[int, int]
 
-#: Standard errors between a rank's estimate and each end of its bracket.
-MARGIN = 5.0
+#: Standard errors between a rank's estimate and each end of its bracket, try by try.
+MARGINS = (4.0, np.inf)
+#: Values that show a fence not to be empty, in a sample that needs no subsample.
+_GLANCE = 32
 
 
-def _census(tile: Floats) -> tuple[Ints, Floats, Floats]:
-    least, greatest = tile.min(axis=1), tile.max(axis=1)
-    count = np.full(len(tile), tile.shape[1])
-    if np.isinf(greatest).any():
-        finite = tile < np.inf
-        count = np.array([np.count_nonzero(row) for row in finite])
-        greatest = np.where(finite, tile, -np.inf).max(axis=1)
-    return count, least, greatest
+def _subsample_places(width: int) -> Ints:
+    """One place at random in each of some equal stretches, so that no order or period hurts."""
+    m = int(width ** (2 / 3))
+    if m == 0:
+        return np.arange(_GLANCE)
+    return ((np.arange(m) + np.random.default_rng(0).random(m)) * (width / m)).astype(np.int64)
 
 
 class ScannedSamples:
     """Answers the questions of ``Samples`` in passes, as Floyd and Rivest (1975) select.
 
-    A random subsample brackets the wanted ranks. It decides the cost, never the answer.
+    A subsample brackets the wanted ranks. It decides the cost, never the answer.
     """
 
-    def __init__(self, selection: Selection, width: int, threads: int) -> None:
+    def __init__(self, selection: Selection, width: int, step: int, threads: int) -> None:
         self._selection, self._threads = selection, threads
+        self._spans = spans(width, step)
+        self._places = _subsample_places(width if len(self._spans) > 1 else 0)
+        self._at_hand: dict[Span, Floats] = {}
         self.size = selection.size
-        self._spans = spans(width, max(1, TILE // self.size.size))
-        count, least, greatest = np.moveaxis(np.array(self._scan(_census)), 1, 0)
-        self.count = count.sum(axis=0).astype(np.int64)
-        self._least = np.where(self.count > 0, least.min(axis=0), np.nan)
-        self._greatest = np.where(self.count > 0, greatest.max(axis=0), np.nan)
-        shares = np.random.default_rng(0).random(1 + int(width ** (2 / 3)))
-        shares.sort()
-        self._subsample = selection.pick((self.size[:, np.newaxis] * shares).astype(np.int64))
+        censuses, picks = zip(*run_each(self._survey, self._spans, threads), strict=True)
+        self._census = tiles.Census.pool(censuses)
+        self.count = self._census.n
+        self._subsample = np.concatenate(picks, axis=1)
+        self._subsample[np.isnan(self._subsample)] = np.inf
+
+    def _survey(self, span: Span) -> tuple[tiles.Census, Floats]:
+        tile = self._selection.view(*span)
+        census, usable = (None, False) if tile is None else tiles.census(tile)
+        if tile is None or census is None or not usable:
+            tile = self._selection.load(*span)
+            census, _ = tiles.census(tile)
+        if usable or len(self._spans) == 1:
+            self._at_hand[span] = tile
+        places = self._places[slice(*np.searchsorted(self._places, span))]
+        return census, tile.take(places - span[0], axis=1)
+
+    def _tile(self, span: Span) -> Floats:
+        return self._at_hand[span] if span in self._at_hand else self._selection.load(*span)
 
     def _scan(self, function: Callable[[Floats], R], about: Floats | None = None) -> list[R]:
         return run_each(
-            lambda span: function(tiles.distances(self._selection.load(*span), about)),
+            lambda span: function(tiles.distances(self._tile(span), about)),
             self._spans,
             self._threads,
         )
 
     def extremes(self) -> tuple[Floats, Floats]:
-        return self._least, self._greatest
-
-    def _brackets(self, ranks: Ints, about: Floats | None) -> tuple[Floats, Floats]:
-        known = np.sort(tiles.distances(self._subsample, about))
-        m = tiles.rank_of(known, np.full(len(known), np.inf))
-        share = ranks / np.maximum(self.count, 1)
-        margin = MARGIN * (np.sqrt(m * share * (1 - share)) + 2)
-        padded = np.pad(known, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
-        rows = np.arange(len(known))
-        low, high = (
-            padded[rows, np.clip(m * share + 1 + side, 0, m + 1).astype(np.int64)]
-            for side in (-margin, margin)
-        )
-        return low, high
-
-    def _select(self, both: Ints, low: Floats, high: Floats, about: Floats | None) -> Floats:
-        brackets = list(zip(low, high, strict=True))
-        parts = self._scan(lambda tile: [Tally.of(tile, *ends) for ends in brackets], about)
-        values = run_each(
-            lambda w: Tally.pool([part[w] for part in parts]).select(both[:, w], *brackets[w]),
-            range(len(brackets)),
-            self._threads,
-        )
-        return np.where(self.count > 0, np.stack(values, axis=1), np.nan)
+        return self._census.least, self._census.greatest
 
     def neighbours(self, ranks: Ints, about: Floats | None = None) -> tuple[Floats, Floats]:
         both = tiles.adjacent(ranks, self.count)
-        low, high = self._brackets(both[0], about)
-        values = self._select(both, low, high, about)
-        missed = np.isnan(values).any(axis=0) & (self.count > 0)
-        if missed.any():
-            low[missed], high[missed] = -np.inf, np.inf
-            values = self._select(both, low, high, about)
+        if len(self._spans) == 1:
+            tile = tiles.distances(self._tile(self._spans[0]), about)
+            first, second = tiles.select(tile, np.where(self.count > 0, both[0], -1))
+            return first, np.where(both[1] > both[0], second, first)
+        known = np.sort(tiles.distances(self._subsample, about))
+        rows = np.arange(len(known))
+        m = tiles.rank_of(known, np.full(rows.shape, np.inf))
+        share = both[0] / np.maximum(self.count, 1)
+        error = np.sqrt(m * share * (1 - share)) + 1
+
+        def end(place: Floats) -> Floats:
+            value = known[rows, np.clip(place, 0, known.shape[1] - 1).astype(np.int64)]
+            return np.where(place < 0, -np.inf, np.where(place < m, value, np.inf))
+
+        values = np.full(both.shape, np.nan)
+        for margin in MARGINS:
+            wanted = np.isnan(values).any(axis=0) & (self.count > 0)
+            if not wanted.any():
+                break
+            low = np.where(wanted, end(m * share - margin * error), np.nan)
+            found = self._select(both, low, end(m * share + margin * error), about)
+            values = np.where(wanted, found, values)
         return values[0], values[1]
+
+    def _select(self, ranks: Ints, low: Floats, high: Floats, about: Floats | None) -> Floats:
+        parts = self._scan(lambda tile: Tally.of(tile, low, high), about)
+        return Tally.pool(parts).select(ranks, low, high)
 
     def positions(self, ranks: Ints, values: Floats) -> Floats:
         places = np.full(ranks.shape, -1)
         if (ranks >= 0).any():
-            counts = np.array(self._scan(lambda t: [Tally.of(t, v, v).counts for v in values]))
-            under, equal = counts[:, :, 0].sum(axis=0), counts[:, :, 1]
+            counts = np.array(self._scan(lambda tile: count_around(tile, values, values)))
+            under, equal = counts[:, 0].sum(axis=0), counts[:, 1]
             skip = ranks - under - (np.cumsum(equal, axis=0) - equal)
             for part, w in np.argwhere(((skip >= 0) & (skip < equal)).any(axis=2)):
-                begin, end = self._spans[part]
-                place = tiles.place_of(self._selection.load(begin, end), values[w], skip[part, w])
-                places[w] = np.where(place >= 0, begin + place, places[w])
+                span = self._spans[part]
+                place = tiles.place_of(self._tile(span), values[w], skip[part, w])
+                places[w] = np.where(place >= 0, span[0] + place, places[w])
         return self._selection.positions(places)
 
     def moments(self, lower: Floats, upper: Floats, about: Floats | None = None) -> Moments:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._kernels.order import select_distances
+from ..._kernels.order import look_up
 from ..._statistics.samples import Moments
 from ..._types import Bools, Floats, Ints
 from .. import tiles
@@ -17,31 +17,25 @@ class SortedSamples:
         self._width = max(width, 1)
         self._tile = selection.load(0, self._width)
         self._tile.sort()
-        self._row_start = np.arange(0, self._tile.size, self._width)
         self.size = selection.size
         self.count = tiles.rank_of(self._tile, np.full(self.size.shape, np.inf))
-        self._empty = np.flatnonzero(self.count == 0)
+        self._last_found: Floats | None = None
 
-    def _at(self, ranks: Ints | int) -> Floats:
-        values = self._tile.take(self._row_start + ranks, mode="clip")
-        values[..., self._empty] = np.nan
-        return values
+    def _look_up(self, ranks: Ints, about: Floats | None = None) -> Floats:
+        out = np.empty((2, *ranks.shape))
+        center = np.empty(0) if about is None else tiles.vector(about)
+        look_up(self._tile, self.count, np.ascontiguousarray(ranks), center, out)
+        return out
 
     def extremes(self) -> tuple[Floats, Floats]:
-        return self._at(0), self._at(self.count - 1)
+        least, greatest = self._look_up(np.stack([np.zeros_like(self.count), self.count]))[0]
+        return least, greatest
 
     def neighbours(self, ranks: Ints, about: Floats | None = None) -> tuple[Floats, Floats]:
-        both = tiles.adjacent(ranks, self.count)
+        first, second = self._look_up(ranks, about)
         if about is None:
-            values = self._at(both)
-        else:
-            values = np.empty(both.shape)
-            flat = (-1, self.count.size)
-            select_distances(
-                self._tile, self.count, tiles.vector(about), both.reshape(flat), values.reshape(flat)
-            )
-            values[..., self._empty] = np.nan
-        return values[0], values[1]
+            self._last_found = first[-1]
+        return first, second
 
     def positions(self, ranks: Ints, values: Floats) -> Floats:
         places = np.full(ranks.shape, -1)
@@ -56,9 +50,9 @@ class SortedSamples:
         return tiles.moments(tiles.distances(self._tile, about), lower, upper)
 
     def any_within(self, lower: Floats, upper: Floats) -> Bools:
-        middle = self._at(self.count >> 1)
-        found = (lower <= middle) & (middle <= upper)
-        if found.all():
-            return found
-        first = tiles.rank_of(self._tile, lower)
-        return (first < self.count) & (self._at(first) <= upper)
+        if self._last_found is not None:
+            found = (lower <= self._last_found) & (self._last_found <= upper)
+            if found.all():
+                return found
+        rank = tiles.rank_of(self._tile, lower)
+        return (rank < self.count) & (self._look_up(rank[np.newaxis])[0, 0] <= upper)

@@ -1,0 +1,84 @@
+"""Single operations that numba has no spelling for. They can be called only from a kernel.
+
+They are plain LLVM, which picks the widest vectors that the processor has. None checks bounds.
+After a change here, delete ``__pycache__``: numba does not see that its callers are stale.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba.extending import intrinsic
+
+#: Values that one comparison takes: as many as an integer has bits.
+BLOCK = 64
+
+_intrinsic: Callable[[Any], Any] = intrinsic
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+    return builder.gep(context.make_array(kind)(context, builder, array).data, [index])
+
+
+def _comparison(operator: str) -> Any:
+    @_intrinsic
+    def compare(typing: Any, array: Any, start: Any, bound: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            floats = ir.VectorType(ir.DoubleType(), BLOCK)
+            address = _address(context, builder, signature.args[0], *arguments[:2])
+            block = builder.load(builder.bitcast(address, floats.as_pointer()), align=8)
+            first = builder.insert_element(floats(ir.Undefined), arguments[2], ir.IntType(32)(0))
+            bounds = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), BLOCK)(None))
+            return builder.bitcast(builder.fcmp_ordered(operator, block, bounds), ir.IntType(BLOCK))
+
+        return numba.int64(array, numba.int64, numba.float64), emit
+
+    return compare
+
+
+#: ``(array, start, bound)``: a bit for each of the BLOCK float64 values from ``start`` on.
+bits_below = _comparison("<")
+bits_up_to = _comparison("<=")
+
+
+@_intrinsic
+def count_bits(typing: Any, word: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctpop(arguments[0])
+
+    return numba.int64(numba.int64), emit
+
+
+@_intrinsic
+def lowest_bit(typing: Any, word: Any) -> Any:
+    """The place of the lowest bit that is set; 64 if none is."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.IntType(1)(0))
+
+    return numba.int64(numba.int64), emit
+
+
+@_intrinsic
+def bits_of(typing: Any, value: Any) -> Any:
+    """The bits of a float64 as an int64."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], ir.IntType(64))
+
+    return numba.int64(numba.float64), emit
+
+
+@_intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Start to load an element into the cache. An index out of bounds does no harm."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer, i32 = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer, i32, i32, i32])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
+        address = _address(context, builder, signature.args[0], *arguments)
+        builder.call(function, [builder.bitcast(address, pointer), i32(0), i32(2), i32(1)])
+
+    return numba.void(array, numba.int64), emit
