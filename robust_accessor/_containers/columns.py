@@ -104,7 +104,9 @@ class ValueColumns:
     def of(cls, obj: Any, columns: Any, keys: frozenset[Hashable]) -> "ValueColumns":
         if obj.ndim == 1:
             if columns is not None:
-                raise TypeError(f"columns={columns!r} is for DataFrames. Leave it out for a Series.")
+                raise TypeError(
+                    f"columns={columns!r} is for DataFrames. Leave it out for a Series."
+                )
             if not _is_values(obj):
                 name = "This Series" if obj.name is None else f"Series {obj.name!r}"
                 raise TypeError(f"{name} {_complaint(obj)}")
@@ -134,7 +136,9 @@ class ValueColumns:
     def with_values(self, obj: Any, action: str, arrays: list[Floats]) -> Any:
         if obj.ndim == 1:
             new = arrays[0][:, 0]
-            return _series(obj, new if self.blocks[0][0] else dtypes.rebuild(action, _cells(obj), new))
+            return _series(
+                obj, new if self.blocks[0][0] else dtypes.rebuild(action, _cells(obj), new)
+            )
         parts = []
         for (plain, places), array in zip(self.blocks, arrays, strict=True):
             if plain:

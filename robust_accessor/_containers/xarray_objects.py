@@ -28,7 +28,9 @@ def _group(obj: Any, by: Any) -> Any:
 
 
 def _dimensions(obj: Any, argument: str, given: Any) -> list[Hashable]:
-    several = pd.api.types.is_list_like(given) and not (isinstance(given, tuple) and given in obj.dims)
+    several = pd.api.types.is_list_like(given) and not (
+        isinstance(given, tuple) and given in obj.dims
+    )
     names = list(given) if several else [given]
     if not names:
         raise ValueError(f"{argument}= is empty. Choose from: {listing(obj.dims)}.")
@@ -45,7 +47,11 @@ def _numbers(variable: xr.Variable) -> Array | None:
         return variable.data if variable.chunks is not None else variable.values
     if dtypes.is_numeric(dtype):
         return dtypes.as_floats(variable.data)
-    if dtypes.is_object(dtype) and variable.chunks is None and dtypes.holds_numbers(variable.values):
+    if (
+        dtypes.is_object(dtype)
+        and variable.chunks is None
+        and dtypes.holds_numbers(variable.values)
+    ):
         return dtypes.as_floats(variable.values)
     return None
 

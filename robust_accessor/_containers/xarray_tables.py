@@ -37,7 +37,9 @@ class SampleLabels:
         kept = [d for d in dims if d not in self.pooled]
         sizes = [len(index) for index, _ in self.groups.values()]
         if len(sizes) != 1:
-            table = table.reshape(table.shape[0], *sizes, *table.shape[2:]) if sizes else table[:, 0]
+            table = (
+                table.reshape(table.shape[0], *sizes, *table.shape[2:]) if sizes else table[:, 0]
+            )
         at = next((axis for axis, d in enumerate(dims) if d in self.pooled), 0)
         variable = xr.Variable([fields, *self.groups, *kept], table)
         return variable.transpose(fields, *kept[:at], *self.groups, *kept[at:])

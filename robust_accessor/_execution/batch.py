@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
 
@@ -15,10 +15,14 @@ Op = Literal["flag", "mask", "clip", "score"]
 
 @dataclass(frozen=True)
 class Groups:
-    """A code from 0 to ``count`` - 1, or -1 for none, at each position of the pooled axes."""
+    """A code from 0 to ``count`` - 1, or -1 for none, at each position of the pooled axes.
+
+    The codes may be lazy. Where the groups themselves are, so is ``count``: it is then a dask
+    array with one chunk, of the size of each group.
+    """
 
     codes: Array
-    count: int
+    count: Any
 
 
 class Batch(Protocol):
@@ -49,12 +53,14 @@ def result_dtype(op: Op, dtype: np.dtype[np.generic]) -> np.dtype[np.generic]:
     return np.dtype(np.float64)
 
 
-def make_batch(values: Array, pooled: tuple[int, ...], groups: Groups | None) -> Batch:
+def make_batch(
+    values: Array, pooled: tuple[int, ...], groups: Groups | None, lazy: bool = False
+) -> Batch:
     """``pooled`` lists the axes that a sample runs along, in rising order."""
-    if is_lazy(values) or (groups is not None and is_lazy(groups.codes)):
+    if lazy or is_lazy(values) or (groups is not None and is_lazy(groups.codes)):
         from .lazy.batch import LazyBatch
 
-        return LazyBatch.of(values, pooled, groups, current_options())
+        return LazyBatch(values, pooled, groups, current_options())
     from .eager.batch import EagerBatch
 
     return EagerBatch.of(values, pooled, groups, current_options().threads)
@@ -69,7 +75,7 @@ def encode_integers(keys: Ints) -> tuple[Ints, Ints] | None:
 
 def combine(function: Callable[..., Floats], fields: int, *tables: Array) -> Array:
     """A table of ``fields`` from other tables of the same samples, lazily if they are lazy."""
-    if not is_lazy(tables[0]):
+    if not any(map(is_lazy, tables)):
         return function(*tables)
     from .lazy.batch import combine_tables
 

@@ -1,7 +1,7 @@
 """Exact selection without sorting: count what lies around a bracket, and keep what is in it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,8 +17,7 @@ def count_around(tile: Floats, low: Floats, high: Floats) -> Ints:
     return counts
 
 
-@dataclass(frozen=True)
-class Tally:
+class Tally(NamedTuple):
     """What some brackets found. Tallies of parts of the samples add up."""
 
     counts: Ints  # as from count_around

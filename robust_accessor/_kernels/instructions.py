@@ -29,7 +29,9 @@ def _comparison(operator: str) -> Any:
             address = _address(context, builder, signature.args[0], *arguments[:2])
             block = builder.load(builder.bitcast(address, floats.as_pointer()), align=8)
             first = builder.insert_element(floats(ir.Undefined), arguments[2], ir.IntType(32)(0))
-            bounds = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), BLOCK)(None))
+            bounds = builder.shuffle_vector(
+                first, first, ir.VectorType(ir.IntType(32), BLOCK)(None)
+            )
             return builder.bitcast(builder.fcmp_ordered(operator, block, bounds), ir.IntType(BLOCK))
 
         return numba.int64(array, numba.int64, numba.float64), emit

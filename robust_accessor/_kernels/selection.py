@@ -153,4 +153,9 @@ def select_pairs(tile: Floats, ranks: Ints, rounds: int, room: Floats, out: Floa
                         following = min(following, x if x > high else np.inf)
                     out[0, w, s], out[1, w, s] = high, following
                     break
-                values, n, rank, beyond = kept, under_high - to_low, rank - to_low, min(high, beyond)
+                values, n, rank, beyond = (
+                    kept,
+                    under_high - to_low,
+                    rank - to_low,
+                    min(high, beyond),
+                )

@@ -31,7 +31,9 @@ def along_a_dimension():
     for method, contenders in rivals.ALONG.items():
         table(f"`{method}` along a dimension", "Samples x length", "Ours", *contenders, "Lead")
         for name, da in workloads.ensembles():
-            ours, times = race(method, lambda m=method, da=da: call(m, da, dim="rep"), contenders, da)
+            ours, times = race(
+                method, lambda m=method, da=da: call(m, da, dim="rep"), contenders, da
+            )
             target = 3 if method != "describe" else 5 if da.sizes["rep"] == 50 else 4
             lead = against(f"{method} on {name}", min(times.values()) / ours, least=target)
             row(name, ms(ours), *map(ms, times.values()), lead)

@@ -1,13 +1,14 @@
 """The samples of an array in memory."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from ..._kernels import elementwise
 from ..._statistics.samples import Program, Samples
-from ..._types import Bools, Floats, Ints, Numbers
-from ..batch import Groups, Op, result_dtype
+from ..._types import Array, Bools, Floats, Ints, Numbers
+from ..batch import Batch, Groups, Op, is_lazy, make_batch, result_dtype
 from ..tiles import frozen
 from .grouping import Grouping
 from .layout import Layout
@@ -124,15 +125,21 @@ class EagerBatch:
             return np.where(self.judge("flag", table), result, self.given)
         return result.astype(dtype, copy=False)
 
-    def strike(self, op: Op, hits: Bools) -> Numbers:
-        if op == "flag":
-            return hits & ~np.isnan(self.given)
-        masked = self.given.astype(result_dtype(op, self.given.dtype))
-        np.copyto(masked, np.nan, where=hits)
-        return masked
+    def strike(self, op: Literal["flag", "mask"], hits: Array) -> Array:
+        if is_lazy(hits):
+            return make_batch(self.given, self.layout.pooled, None, lazy=True).strike(op, hits)
+        return strike_values(op, self.given, hits)
 
-    def like(self, values: Numbers) -> "EagerBatch":
-        return self.of(values, self.layout.pooled, self.groups, self.threads, self.positions)
+    def like(self, values: Array) -> Batch:
+        return make_batch(values, self.layout.pooled, self.groups)
+
+
+def strike_values(op: Op, values: Numbers, hits: Bools) -> Numbers:
+    if op == "flag":
+        return hits & ~np.isnan(values)
+    masked = values.astype(result_dtype(op, values.dtype))
+    np.copyto(masked, np.nan, where=hits)
+    return masked
 
 
 def _with_ties(table: Floats) -> Floats:

@@ -1,0 +1,171 @@
+"""The samples of a dask array."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from itertools import product
+from math import prod
+from typing import Any, Literal
+
+import dask.array as da
+import numpy as np
+from dask.base import tokenize
+from dask.core import flatten
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import TaskRef
+
+from ..._options import Options
+from ..._statistics.samples import Program
+from ..._types import Array, Floats
+from ..batch import Groups, Op, is_lazy, result_dtype
+from . import blocks, plan
+from .graphs import LANDMARK, Graph
+from .keeping import Keeper
+from .reduction import Column, Reduction
+
+Index = tuple[int, ...]
+
+
+def _chunked(array: Array, chunks: tuple[Any, ...]) -> Array:
+    if not is_lazy(array):
+        return da.from_array(array, chunks)
+    unknown = np.isnan(array.size)
+    return array if unknown or array.chunks == chunks else array.rechunk(chunks)
+
+
+def _keeper(array: Array, options: Options) -> Keeper:
+    return Keeper(array.name, list(flatten(array.__dask_keys__())), array.dask, options)
+
+
+class LazyBatch:
+    """A ``Batch`` whose methods build graphs. The length of a lone pooled axis may be unknown."""
+
+    def __init__(
+        self, values: Array, pooled: Index, groups: Groups | None, options: Options
+    ) -> None:
+        if not is_lazy(values):
+            values = da.from_array(values, -1)
+        self._values, self._pooled, self._groups, self._options = values, pooled, groups, options
+        self._kept = tuple(axis for axis in range(values.ndim) if axis not in pooled)
+        self._edges = [blocks.edges(values.chunks[axis]) for axis in pooled]
+        self._whole = all(values.numblocks[axis] == 1 for axis in pooled)
+        self._keeper = _keeper(values, options)
+        self._keepers = [self._keeper]
+        self._codes = None
+        if groups is not None:
+            self._codes = _chunked(groups.codes, tuple(values.chunks[axis] for axis in pooled))
+            self._keepers.append(_keeper(self._codes, options))
+        count = 1 if groups is None else groups.count
+        self._sizes, self._count = (count, np.nan) if is_lazy(count) else (None, count)
+        codes = None if self._codes is None else self._codes.name
+        self._token = tokenize(
+            values.name, pooled, codes, self._count, options.memory, options.reread
+        )
+
+    def _indices(self, axes: Index) -> Iterator[Index]:
+        return product(*(range(self._values.numblocks[axis]) for axis in axes))
+
+    def _chunk(self, index: Index, kept: bool) -> tuple[blocks.Place, TaskRef, TaskRef | None]:
+        """A chunk's place, and references to its values and codes or, if kept, their handles."""
+        part = [index[axis] for axis in self._pooled]
+        start = tuple(edges[i] for edges, i in zip(self._edges, part, strict=True))
+        place = blocks.Place(self._pooled, start, tuple(edges[-1] for edges in self._edges))
+        key = (self._values.name, *index)
+        # Codes serve every column of chunks, so dask would hold them from the first to the last.
+        codes = None if self._codes is None else self._keepers[1].handle((self._codes.name, *part))
+        return place, self._keeper.handle(key) if kept else TaskRef(key), codes
+
+    def _column(self, across: Index) -> Column:
+        where = np.argsort(self._kept + self._pooled).tolist()
+        indices = [tuple((across + down)[i] for i in where) for down in self._indices(self._pooled)]
+        shape = tuple(self._values.chunks[a][i] for a, i in zip(self._kept, across, strict=True))
+        return Column(shape, *([self._chunk(i, kept) for i in indices] for kept in (False, True)))
+
+    def _array(self, name: str, graph: Graph, chunks: Any, dtype: Any, *others: Array) -> Array:
+        inputs = [keeper.graph for keeper in self._keepers] + [other.dask for other in others]
+        merged = HighLevelGraph.merge(*inputs)
+        needs = {other.name for other in others}.union(*(k.layers for k in self._keepers))
+        layers = HighLevelGraph(
+            {**merged.layers, name: graph.tasks}, {**merged.dependencies, name: needs}
+        )
+        return da.Array(layers, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
+
+    def _group_sizes(self, graph: Graph) -> Any:
+        if self._sizes is not None:
+            return TaskRef((self._sizes.name, 0))
+        if self._groups is None:
+            return None if np.isnan(self._rows) else np.array([self._rows])
+        if not is_lazy(self._groups.codes):
+            return plan.group_sizes(self._count, self._groups.codes)
+        assert self._codes is not None
+        keys = flatten(self._codes.__dask_keys__())
+        parts = [
+            graph.add("sizes", plan.group_sizes, self._count, self._keepers[1].handle(k))
+            for k in keys
+        ]
+        return graph.tree("sizes", plan.add, parts)
+
+    @cached_property
+    def _rows(self) -> float:
+        return prod(self._values.shape[axis] for axis in self._pooled)
+
+    def reduce(self, program: Program) -> Array:
+        graph = Graph(tokenize(self._token, repr(program)))
+        name = f"{LANDMARK}table-{graph.token}"
+        reduction = None
+        if not self._whole or self._sizes is not None:
+            sizes, store = self._group_sizes(graph), self._keeper.store
+            reduction = Reduction(graph, program, self._options, store, sizes, self._rows)
+        for across in self._indices(self._kept):
+            key, column = (name, 0, 0, *across), self._column(across)
+            if reduction:
+                reduction.add(key, column)
+            else:
+                graph.put(key, blocks.reduce_whole, program, self._count, *column.chunks[0])
+        chunks = ((program.fields,), (self._count,), *(self._values.chunks[a] for a in self._kept))
+        return self._array(
+            name, graph, chunks, np.float64, *[self._sizes] * (self._sizes is not None)
+        )
+
+    def judge(self, op: Op, table: Array) -> Array:
+        graph = Graph(tokenize(self._token, table.name))
+        name = f"robust-{op}-{graph.token}"
+        direct = self._whole and self._sizes is None
+        for index in self._indices(tuple(range(self._values.ndim))):
+            entries = TaskRef((table.name, 0, 0, *(index[axis] for axis in self._kept)))
+            # Asking for the store brings it forward, so that a chunk never waits to be held.
+            chunk = self._chunk(index, kept=not direct)
+            graph.put((name, *index), blocks.judge, op, entries, *chunk, self._keeper.store)
+        dtype = result_dtype(op, self._values.dtype)
+        return self._array(name, graph, self._values.chunks, dtype, table)
+
+    def strike(self, op: Literal["flag", "mask"], hits: Array) -> Array:
+        values = self._values
+        spread = [length == 1 for length in hits.shape]
+        chunks = tuple((1,) if s else c for s, c in zip(spread, values.chunks, strict=True))
+        hits = _chunked(hits, chunks)
+        graph = Graph(tokenize(self._token, hits.name))
+        name = f"robust-joint-{op}-{graph.token}"
+        for index in self._indices(tuple(range(values.ndim))):
+            hit = TaskRef((hits.name, *(0 if s else i for s, i in zip(spread, index, strict=True))))
+            graph.put((name, *index), blocks.strike, op, hit, self._chunk(index, kept=True)[1])
+        return self._array(name, graph, values.chunks, result_dtype(op, values.dtype), hits)
+
+    def like(self, values: Array) -> "LazyBatch":
+        return LazyBatch(values, self._pooled, self._groups, self._options)
+
+
+def combine_tables(function: Callable[..., Floats], fields: int, *tables: Array) -> Array:
+    axes = list(range(tables[0].ndim))
+    arguments = [
+        x for i, table in enumerate(tables) for x in (da.asarray(table), [-1 - i, *axes[1:]])
+    ]
+    return da.blockwise(
+        function,
+        axes,
+        *arguments,
+        new_axes={0: fields},
+        concatenate=True,
+        align_arrays=not all(map(is_lazy, tables)),
+        token="robust-combine",
+        meta=np.empty((0,) * len(axes)),
+    )

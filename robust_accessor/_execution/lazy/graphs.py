@@ -1,0 +1,51 @@
+"""A small builder of dask graphs."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from dask.task_spec import DataNode, Task, TaskRef
+from dask.typing import Key
+
+#: Begins the name of a result that is small but costly, and is never made again to reread a chunk.
+LANDMARK = "robust-kept-"
+#: Results that one task of a tree pools.
+FAN_IN = 8
+
+
+class Graph:
+    """Tasks under one token. Arguments are taken as they are, but for references to tasks."""
+
+    def __init__(self, token: str) -> None:
+        self.token = token
+        self.tasks: dict[Key, Any] = {}
+
+    def put(self, key: Key, function: Callable[..., Any], *arguments: Any) -> TaskRef:
+        self.tasks[key] = Task(key, function, *arguments)
+        return TaskRef(key)
+
+    def _key(self, step: str) -> Key:
+        return f"robust-{step}-{self.token}", len(self.tasks)
+
+    def add(self, step: str, function: Callable[..., Any], *arguments: Any) -> TaskRef:
+        return self.put(self._key(step), function, *arguments)
+
+    def constant(self, step: str, value: Any) -> TaskRef:
+        key = self._key(step)
+        self.tasks[key] = DataNode(key, value)
+        return TaskRef(key)
+
+    def tree(
+        self, step: str, pool: Callable[..., Any], parts: Sequence[TaskRef], *first: Any
+    ) -> TaskRef:
+        """Pool results in their order, a few at a time. The ``first`` arguments go before."""
+        while len(parts) > 1:
+            parts = [self.add(step, pool, *first, *batch) for batch in batched(parts, FAN_IN)]
+        return parts[0]
+
+
+def batched(items: Sequence[TaskRef], size: int) -> list[Sequence[TaskRef]]:
+    return [items[start : start + size] for start in range(0, len(items), size)]
+
+
+def as_list(*items: Any) -> list[Any]:
+    return list(items)

@@ -1,0 +1,38 @@
+"""How the memory budget sizes the work on long samples."""
+
+from math import ceil, log
+from typing import NamedTuple
+
+from .graphs import FAN_IN
+
+_FEWEST_POINTS, _MOST_POINTS = 256, 4096
+#: Brackets that one question can open in each sample: the quartiles and the median.
+_BRACKETS = 3
+
+
+def task_values(memory: int) -> int:
+    """The float64 values that one task may gather: a quarter of the budget."""
+    return max(memory // 32, 256)
+
+
+def _points(memory: int, samples: int) -> int:
+    # A point takes 16 bytes, and a tree of sketches holds some 16 of them at a time.
+    return min(max(task_values(memory) // (32 * max(samples, 1)), _FEWEST_POINTS), _MOST_POINTS)
+
+
+def tries_needed(memory: int, samples: int, values: int, chunks: int) -> int:
+    """The passes after which the brackets of one question, in so many values, are sure to fit the budget."""
+    # Each level of pooling adds an error of one step, and a bracket spans five errors.
+    shrink = 5 * (2 + ceil(log(max(chunks, 2), FAN_IN))) / _points(memory, samples)
+    excess = _BRACKETS * values / task_values(memory)
+    return max(1, ceil(log(max(excess, 1)) / -log(shrink)))
+
+
+class Limits(NamedTuple):
+    points: int  # in the sketch of each sample
+    collected: int  # values that a pass may collect
+    tries: int  # passes for one question; the last collects, whatever that takes
+
+    @classmethod
+    def of(cls, memory: int, samples: int, tries: int) -> "Limits":
+        return cls(_points(memory, samples), task_values(memory), tries)

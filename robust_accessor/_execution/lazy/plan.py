@@ -1,0 +1,58 @@
+"""Which samples are selected in passes, and how the others are shared out among bands."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._types import Floats, Ints
+from .spill import load
+
+
+class Plan(NamedTuple):
+    """The fate of each group."""
+
+    band: Ints  # its band of groups, or -1 if it is long
+    rank: Ints  # its place among the groups of that band, or among the long ones
+    count: Ints  # how many groups each band has; last, how many are long
+
+    @classmethod
+    def of(cls, sizes: Ints, longest: int, bands: int) -> "Plan":
+        """Groups up to ``longest`` are shared out in their order, about equally by rows."""
+        long = sizes > longest
+        weight = np.where(long, 0, sizes + 1)
+        before = np.cumsum(weight) - weight
+        band = np.where(long, -1, (before / max(weight.sum(), 1) * bands).astype(np.int64))
+        order = np.where(long, bands, band)
+        count = np.bincount(order, minlength=bands + 1)
+        rank = np.empty_like(band)
+        rank[np.argsort(order, kind="stable")] = np.arange(sizes.size)
+        return cls(band, rank - (np.cumsum(count) - count)[order], count)
+
+    @classmethod
+    def one_long(cls) -> "Plan":
+        return cls.of(np.ones(1, np.int64), 0, 1)
+
+    def codes_in(self, band: int, codes: Ints) -> Ints:
+        """Codes for the groups of one band, or of the long groups, and -1 for other rows."""
+        return np.append(np.where(self.band == band, self.rank, -1), -1)[codes]
+
+
+def group_sizes(groups: int, codes: Any) -> Ints:
+    flat = np.ravel(load(codes))
+    return np.bincount(flat[flat >= 0].astype(np.int64), minlength=groups)
+
+
+def add(*sizes: Ints) -> Ints:
+    return np.sum(sizes, axis=0)
+
+
+def assemble(
+    fields: int, shape: tuple[int, ...], plan: Plan, *parts: tuple[int, slice, Floats]
+) -> Floats:
+    """The table of one column of chunks, from tables for a band of groups and a run of cells."""
+    table = np.empty((fields, plan.band.size, *shape))
+    flat = table.reshape(fields, plan.band.size, int(np.prod(shape)))
+    members = np.split(np.argsort(plan.band % plan.count.size, kind="stable"), plan.count.cumsum())
+    for band, cells, part in parts:
+        flat[:, members[band % plan.count.size], cells] = part
+    return table

@@ -1,0 +1,185 @@
+"""Keeps data between passes: in memory up to a budget, and beyond it in files without a name."""
+
+import io
+import os
+import pickle
+import sys
+import tempfile
+import threading
+import weakref
+from abc import ABC, abstractmethod
+from typing import Any
+
+import dask
+import numpy as np
+from dask.callbacks import Callback
+from dask.sizeof import sizeof
+
+#: A thread starts a new file after so many bytes, so that disk space comes back along the way.
+_FILE_BYTES = 2**28
+
+
+class Handle(ABC):
+    """Stands in a dask graph for data that need not be in memory."""
+
+    @abstractmethod
+    def load(self) -> Any: ...
+
+
+def load(handle: Any) -> Any:
+    return handle.load() if isinstance(handle, Handle) else handle
+
+
+class _File:
+    """The system deletes it when it is closed or the process dies. Only its owner can open it."""
+
+    def __init__(self, directory: str) -> None:
+        os.makedirs(directory, exist_ok=True)
+        self._file = tempfile.TemporaryFile(buffering=0, prefix="robust-", dir=directory)  # noqa: SIM115
+        self._lock = threading.Lock()
+        self.size = 0
+        self.close = weakref.finalize(self, self._file.close)
+
+    def append(self, data: memoryview) -> tuple[int, int]:
+        with self._lock:
+            start = self._file.seek(self.size)
+            while self.size < start + data.nbytes:
+                self.size += self._file.write(data[self.size - start :])
+        return start, data.nbytes
+
+    def read(self, start: int, size: int) -> memoryview:
+        data, done = np.empty(size, np.uint8).data, 0
+        with self._lock:
+            self._file.seek(start)
+            while done < size:
+                if not (step := self._file.readinto(data[done:])):
+                    raise OSError("A spill file was cut short.")
+                done += step
+        return data
+
+
+class _Held(Handle):
+    def __init__(self, store: "Store") -> None:
+        self.store = store
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # No file is shared between processes, so the data itself travels.
+        return load, (self.load(),)
+
+
+class _InMemory(_Held):
+    def __init__(self, store: "Store", data: Any) -> None:
+        super().__init__(store)
+        self._data = data
+
+    def load(self) -> Any:
+        return self._data
+
+
+class _OnDisk(_Held):
+    def __init__(self, store: "Store", file: _File, data: Any) -> None:
+        super().__init__(store)
+        if isinstance(data, np.ndarray) and not data.flags.forc:
+            data = data.copy(order="K")
+        buffers: list[pickle.PickleBuffer] = []
+        head = io.BytesIO()
+        pickle.dump(data, head, 5, buffer_callback=buffers.append)
+        self._file = file
+        self._extents = [file.append(b) for b in (head.getbuffer(), *(b.raw() for b in buffers))]
+
+    def load(self) -> Any:
+        head, *buffers = (self._file.read(*extent) for extent in self._extents)
+        return pickle.loads(head, buffers=buffers)
+
+
+class Store:
+    """What one ``compute`` holds in one process."""
+
+    def __init__(self, budget: int, directory: str | None) -> None:
+        self._budget, self._directory = budget, directory
+        # Finalizers run in whichever thread frees a handle, even one that has the lock.
+        self._lock = threading.RLock()
+        self._in_memory = self._written = 0
+        self._files: weakref.WeakSet[_File] = weakref.WeakSet()
+        self._writing: weakref.WeakValueDictionary[int, _File] = weakref.WeakValueDictionary()
+        self._closed = False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Store, (self._budget, self._directory)
+
+    def hold(self, data: Any) -> Any:
+        """The data, or a handle from which ``load`` gets it back."""
+        if _worker_spills():
+            return data
+        size = sizeof(data)
+        with self._lock:
+            if self._in_memory + size <= self._budget:
+                self._in_memory += size
+                handle = _InMemory(self, data)
+                weakref.finalize(handle, self._release, size)
+                return handle
+            self._written += size
+        directory = self._directory or dask.config.get("temporary-directory", None)
+        directory = os.fspath(directory or tempfile.gettempdir())
+        try:
+            return _OnDisk(self, self._file(directory), data)
+        except OSError as error:
+            raise OSError(
+                error.errno,
+                f"Cannot spill to {directory!r}: {error.strerror}. Choose a folder with room in "
+                'dask.config.set({"temporary-directory": ...}), keep more in memory with '
+                'robust_accessor.set_options(memory="4GiB"), or read the source again on each '
+                "pass with robust_accessor.set_options(reread=True).",
+            ) from error
+
+    def _release(self, size: int) -> None:
+        with self._lock:
+            self._in_memory -= size
+
+    def _file(self, directory: str) -> _File:
+        with self._lock:
+            if self._closed:
+                raise RuntimeError("This computation has failed in another task.")
+            file = self._writing.get(threading.get_ident())
+            # Files grow with the work, so that few are ever open.
+            if file is None or file.size > max(_FILE_BYTES, self._written // 8):
+                file = self._writing[threading.get_ident()] = _File(directory)
+                self._files.add(file)
+            return file
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+            for file in list(self._files):
+                file.close()
+
+
+def _worker_spills() -> bool:
+    """Whether this task runs on a worker of dask.distributed that minds its own memory."""
+    distributed = sys.modules.get("distributed")
+    if distributed is None:
+        return False
+    try:
+        return hasattr(distributed.get_worker().data, "evict")
+    except ValueError:
+        return False
+
+
+def _close_after_failure(graph: Any, state: dict[str, Any], failed: bool) -> None:
+    pending = list(state.get("cache", {}).values()) if failed else []
+    while pending:
+        value = pending.pop()
+        if isinstance(value, _Held):
+            value = value.store
+        if isinstance(value, Store):
+            value.close()
+        elif isinstance(value, list):
+            pending += [item for item in value if isinstance(item, list | _Held)]
+
+
+_ON_FAILURE = Callback(finish=_close_after_failure)
+
+
+def close_stores_on_failure() -> None:
+    """A traceback keeps the scheduler's results alive, and with them it would keep the files."""
+    _ON_FAILURE.register()

@@ -1,0 +1,132 @@
+"""The definitions for one sample, written plainly and apart from the package."""
+
+import math
+import statistics
+
+import numpy as np
+from scipy import stats
+
+D = stats.norm.ppf(0.75)
+DEFAULTS = {"iqr": (1.5, 8), "mad": (3.5, 5), "sigma": (3.0, 5)}
+STATUSES = ["ok", "empty", "too_few", "zero_spread", "fallback", "many_removed"]
+FIELDS = (
+    "count n_nonfinite min q1 median q3 max lower upper n_removed mean_robust std_robust status"
+).split()
+
+
+def quartiles(x, method):
+    if method == "hinges":
+        x, half = np.sort(x), (len(x) + 1) // 2
+        return np.median(x[:half]), np.median(x[-half:])
+    return np.quantile(x, [0.25, 0.75], method=method)
+
+
+def moments(x):
+    """The statistics module sums in exact fractions."""
+    x = [float(v) for v in x]
+    return statistics.mean(x) if x else np.nan, statistics.stdev(x) if len(x) > 1 else np.nan
+
+
+def fences(x, k=None, rule="iqr", min_count=None, quantile_method="linear"):
+    x = x[np.isfinite(x)]
+    below, above = np.broadcast_to(DEFAULTS[rule][0] if k is None else k, 2).tolist()
+    if len(x) == 0:
+        return np.nan, np.nan, "empty"
+    if len(x) < (min_count or DEFAULTS[rule][1]):
+        return -np.inf, np.inf, "too_few"
+    scale = 1.0
+    if rule == "iqr":
+        left, right = quartiles(x, quantile_method)
+        spread = right - left
+    elif rule == "mad":
+        left = right = np.median(x)
+        spread, scale = np.median(abs(x - left)), D
+    else:
+        left, spread = moments(x)
+        right = left
+    if not spread > 0:
+        return -np.inf, np.inf, "zero_spread"
+    lower, upper = left - below * spread / scale, right + above * spread / scale
+    if not ((x >= lower) & (x <= upper)).any():
+        return -np.inf, np.inf, "fallback"
+    return lower, upper, "ok"
+
+
+def outliers(x, **how):
+    lower, upper, _ = fences(x, **how)
+    return (x < lower) | (x > upper) | np.isinf(x)
+
+
+def _act(x, out, lower, upper, action):
+    if action == "mask":
+        return np.where(out, np.nan, x)
+    limit = np.where((x < lower) | (x == -np.inf), lower, upper)
+    return np.where(out, np.where(np.isfinite(limit), limit, np.nan), x)
+
+
+def fence(x, action="mask", **how):
+    return _act(x, outliers(x, **how), *fences(x, **how)[:2], action)
+
+
+def describe(x, max_removed=0.02, lost=None, **how):
+    """The fields in order, with the status as its code. ``lost`` marks what joint removes."""
+    lower, upper, status = fences(x, **how)
+    finite = x[np.isfinite(x)]
+    kept = x[np.isfinite(x) & ~(outliers(x, **how) if lost is None else lost)]
+    n, removed = len(finite), len(finite) - len(kept)
+    five = [np.nan] * 5
+    if n:
+        q1, q3 = quartiles(finite, how.get("quantile_method", "linear"))
+        five = [finite.min(), q1, np.median(finite), q3, finite.max()]
+    if status == "ok" and removed >= 10 and removed > max_removed * n:
+        status = "many_removed"
+    fields = [n, len(x) - n, *five, lower, upper, removed, *moments(kept), STATUSES.index(status)]
+    return np.array(fields)
+
+
+def mad_z(x, zero_mad="nan"):
+    finite = x[np.isfinite(x)]
+    if len(finite) == 0:
+        return x
+    median = np.median(finite)
+    mad = np.median(abs(finite - median))
+    with np.errstate(all="ignore"):
+        if mad > 0:
+            z = D * (x - median) / mad
+        elif zero_mad == "meanad":
+            z = (x - median) / (math.sqrt(math.pi / 2) * moments(abs(finite - median))[0])
+        else:
+            z = (x - median) * (np.inf if zero_mad == "inf" else np.nan)
+    return np.where(np.isinf(x), x, np.where(x == median, 0.0, z))
+
+
+def trim(x, cut=1, action="mask"):
+    order = [i for i in np.argsort(x, kind="stable") if np.isfinite(x[i])]
+    n = len(order)
+    pair = cut if isinstance(cut, tuple) else (cut, cut)
+    low, high = (c if isinstance(c, int) else int(c * n) for c in pair)
+    if low + high >= n:
+        return np.where(np.isinf(x), np.nan, x)
+    out = np.isinf(x)
+    out[order[:low] + order[n - high :]] = True
+    lower, upper = x[order[low]], x[order[n - 1 - high]]
+    return np.where(out, np.nan, x) if action == "mask" else np.clip(x, lower, upper)
+
+
+def each_sample(method, values, pooled, codes=None, **how):
+    """Apply a method to every sample. Summaries are (fields, groups, *other axes)."""
+    function, kept = globals()[method], [a for a in range(values.ndim) if a not in pooled]
+    moved = values.astype(np.float64).transpose([*kept, *pooled])
+    kept_shape = moved.shape[: len(kept)]
+    rows = moved.reshape(math.prod(kept_shape), math.prod(moved.shape[len(kept) :]))
+    codes = np.zeros(rows.shape[1], int) if codes is None else codes.ravel()
+    groups = [codes == code for code in np.unique(codes[codes >= 0])] or [codes == 0]
+    if method == "describe":
+        table = np.array([[function(row[g], **how) for row in rows] for g in groups])
+        return np.moveaxis(table.reshape(len(groups), *kept_shape, len(FIELDS)), -1, 0)
+    loose = {"outliers": False, "mad_z": np.nan}
+    out = np.full(rows.shape, loose[method]) if method in loose else rows.copy()
+    for row, target in zip(rows, out, strict=True):
+        for group in groups:
+            target[group] = function(row[group], **how)
+    return out.reshape(moved.shape).transpose(np.argsort([*kept, *pooled]))
