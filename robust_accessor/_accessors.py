@@ -1,9 +1,10 @@
-"""The ``.robust`` object, and its place on the pandas and xarray classes."""
+"""The ``.robust`` object, and its place on the pandas, xarray and dask classes."""
 
 from collections.abc import Callable
 from typing import Any
 
 from ._containers import upstream
+from ._import_hook import after_import
 from ._methods import screening
 
 
@@ -39,6 +40,14 @@ class _Attribute:
         return RobustAccessor if obj is None else RobustAccessor(obj)
 
 
+def _register_dask_frames() -> None:
+    from ._containers import dask_frames
+
+    for cls in dask_frames.TYPES:
+        cls.robust = _Attribute()
+
+
 def register() -> None:
     for cls in (*upstream.PANDAS_TYPES, *upstream.XARRAY_TYPES):
         cls.robust = _Attribute()
+    after_import("dask.dataframe", _register_dask_frames)

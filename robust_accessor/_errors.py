@@ -25,6 +25,10 @@ def unknown(argument: str, value: object, kind: str, valid: Iterable[object]) ->
     return UnknownName(f"{argument}={value!r} is not {kind}. Choose from: {listing(valid)}.")
 
 
+def grouped_twice() -> ValueError:
+    return ValueError("This object is grouped already. Leave out by=, or the groupby call.")
+
+
 def warn(message: str) -> None:
     """Warn at the first line outside this package, which is the user's."""
     frame: FrameType | None = sys._getframe()

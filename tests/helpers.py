@@ -1,5 +1,7 @@
 """Assertions and drivers that several test files share."""
 
+import subprocess
+import sys
 from contextlib import contextmanager
 
 import dask
@@ -20,6 +22,12 @@ def no_compute():
 
     with dask.config.set(scheduler=refuse):
         yield
+
+
+def python(*arguments, **keywords):
+    done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True, **keywords)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
 
 
 def call(method, obj, **how):
@@ -67,7 +75,9 @@ def check_against_reference(method, da, dim, codes=None, chunks=None, **how):
     if chunks is None:
         result = call(method, da, **where, **how)
     else:
-        result = lazily(method, da.chunk(chunks), **where, **how)
+        # Chunks that exist already are never stored, so these are made by a task.
+        made = da.chunk(chunks).data.map_blocks(np.copy)
+        result = lazily(method, da.copy(data=made), **where, **how)
     if method == "describe":
         result = result.to_dataarray("field")
         result = result.expand_dims("group") if codes is None else result

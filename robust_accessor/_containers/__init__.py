@@ -1,31 +1,44 @@
 """Turns labelled objects into batches of plain arrays, and results back into labelled objects."""
 
+import sys
 from typing import Any
 
 from . import upstream
-from .base import Container
+from .base import Job, Result
 from .pandas_objects import PandasContainer
 from .xarray_objects import XarrayContainer
 
 
-def open_container(obj: Any, by: Any, dim: Any, columns: Any) -> Container:
-    if isinstance(obj, upstream.GROUPBY_TYPES) and by is not None:
-        raise ValueError("This object is grouped already. Leave out by=, or the groupby call.")
-    if isinstance(obj, upstream.PANDAS_TYPES):
-        if dim is not None:
-            raise TypeError(
-                f"dim={dim!r} is for xarray objects. A pandas sample runs down a column: "
-                "pick columns with columns= and groups with by=."
-            )
-        return PandasContainer(obj, by, columns)
+def _is_dask_frame(obj: Any) -> bool:
+    if "dask.dataframe" not in sys.modules:
+        return False
+    from . import dask_frames
+
+    return isinstance(obj, dask_frames.TYPES)
+
+
+def run(job: Job, result: Result, obj: Any, by: Any, dim: Any, columns: Any) -> Any:
+    """Do a job on the container that suits the object."""
     if isinstance(obj, upstream.XARRAY_TYPES):
         if columns is not None:
             raise TypeError(
                 f"columns={columns!r} is for DataFrames. Select variables with ds[[...]] "
                 "and the pooled dimensions with dim=."
             )
-        return XarrayContainer(obj, by, dim)
-    raise TypeError(
-        f"Expected a pandas or xarray object, or a GroupBy of one, not {type(obj).__name__}. "
-        "Wrap plain values in pandas.Series or xarray.DataArray."
-    )
+        return job(XarrayContainer(obj, by, dim))
+    in_memory = isinstance(obj, upstream.PANDAS_TYPES)
+    if not in_memory and not _is_dask_frame(obj):
+        raise TypeError(
+            "Expected a Series, DataFrame, DataArray or Dataset, or a GroupBy of one, not "
+            f"{type(obj).__name__}. Wrap plain values in pandas.Series or xarray.DataArray."
+        )
+    if dim is not None:
+        raise TypeError(
+            f"dim={dim!r} is for xarray objects. Here a sample runs down a column: "
+            "pick columns with columns= and groups with by=."
+        )
+    if in_memory:
+        return job(PandasContainer(obj, by, columns))
+    from . import dask_frames
+
+    return dask_frames.run(job, result, obj, by, columns)

@@ -1,6 +1,6 @@
 """What a method needs from the object that it was called on."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol, TypeAlias
 
@@ -42,3 +42,9 @@ class Container(Protocol):
 
     def summary(self, schema: Schema, tables: list[Array]) -> Any:
         """Tables of per-sample results under the labels of the samples."""
+
+
+#: What a method does with a container. It can be pickled, so that a lazy frame can do it later.
+Job: TypeAlias = Callable[[Container], Any]
+#: What a job returns: the whole object, its value columns alone, or an entry for each sample.
+Result: TypeAlias = Literal["object", "values", "summary"]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import listing, unknown, warn
-from .._types import Floats, Ints, Numbers
+from .._types import Bools, Floats, Ints, Numbers
 from . import dtypes
 from .text import misread_header, numbers_as_text
 
@@ -17,8 +17,8 @@ def _cells(column: Any) -> Any:
     return column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array
 
 
-def _is_values(column: Any) -> bool:
-    if dtypes.is_object(column.dtype):
+def _is_values(column: Any, by_dtype: bool = False) -> bool:
+    if dtypes.is_object(column.dtype) and not by_dtype:
         return dtypes.holds_numbers(column.to_numpy())
     return dtypes.is_numeric(column.dtype)
 
@@ -30,7 +30,7 @@ def _complaint(column: Any) -> str:
     )
 
 
-def _named(frame: Any, columns: Any, keys: frozenset[Hashable]) -> list[int]:
+def _named(frame: Any, columns: Any, keys: frozenset[Hashable], by_dtype: bool) -> list[int]:
     one_label = isinstance(columns, tuple) and columns in frame.columns
     names = list(columns) if pd.api.types.is_list_like(columns) and not one_label else [columns]
     if not names:
@@ -47,7 +47,7 @@ def _named(frame: Any, columns: Any, keys: frozenset[Hashable]) -> list[int]:
     bad = [
         f"Column {frame.columns[place]!r} {_complaint(frame.iloc[:, place])}"
         for place in places
-        if not dtypes.is_numeric(kinds[place]) and not _is_values(frame.iloc[:, place])
+        if not dtypes.is_numeric(kinds[place]) and not _is_values(frame.iloc[:, place], by_dtype)
     ]
     if bad:
         raise TypeError("\n".join(bad))
@@ -101,18 +101,21 @@ class ValueColumns:
     order: Ints  # puts the blocks' columns, side by side, in the order of the results
 
     @classmethod
-    def of(cls, obj: Any, columns: Any, keys: frozenset[Hashable]) -> "ValueColumns":
+    def of(
+        cls, obj: Any, columns: Any, keys: frozenset[Hashable], by_dtype: bool
+    ) -> "ValueColumns":
+        """With ``by_dtype``, for a frame whose cells are out of sight, objects are not values."""
         if obj.ndim == 1:
             if columns is not None:
                 raise TypeError(
                     f"columns={columns!r} is for DataFrames. Leave it out for a Series."
                 )
-            if not _is_values(obj):
+            if not _is_values(obj, by_dtype):
                 name = "This Series" if obj.name is None else f"Series {obj.name!r}"
                 raise TypeError(f"{name} {_complaint(obj)}")
             only = np.zeros(1, np.int64)
             return cls(((dtypes.is_plain(obj.dtype), only),), only)
-        places = _found(obj, keys) if columns is None else _named(obj, columns, keys)
+        places = _found(obj, keys) if columns is None else _named(obj, columns, keys, by_dtype)
         kinds = obj.dtypes.to_list()
         ranks: dict[str, list[int]] = {}
         for rank, place in enumerate(places):
@@ -158,6 +161,14 @@ class ValueColumns:
             return _series(obj, arrays[0][:, 0])
         parts = [pd.DataFrame(array, copy=False) for array in arrays]
         return _frame(obj, parts, self.order, self.names(obj))
+
+
+def without_rows(obj: Any, flagged: Bools) -> Any:
+    kept = obj.take(np.flatnonzero(~flagged))
+    kept.index = kept.index.view()
+    if obj.ndim == 2:
+        kept.columns = kept.columns.view()
+    return kept
 
 
 def _take(frame: Any, places: Ints) -> Any:

@@ -7,6 +7,22 @@ import pandas as pd
 
 from .._types import Floats
 from .base import Schema
+from .columns import ValueColumns
+
+
+def summarise(
+    obj: Any, columns: ValueColumns, groups: Any, schema: Schema, tables: list[Floats]
+) -> Any:
+    """Label the tables of an object's blocks. ``groups`` is the index of its groups, or None."""
+    table, index = tables[0], groups
+    if len(tables) > 1:
+        table = np.concatenate(tables, axis=2)[:, :, columns.order]
+    if obj.ndim == 2:
+        names = columns.names(obj)
+        index = names if groups is None else _product_index(groups, names)
+    elif groups is None:
+        return _as_series(schema, table, obj.name)
+    return _as_frame(schema, table.reshape(len(table), -1), index.view())
 
 
 def _typed(schema: Schema, name: str, values: Floats) -> Any:
@@ -15,13 +31,13 @@ def _typed(schema: Schema, name: str, values: Floats) -> Any:
     return values.astype(np.int64) if name in schema.counts else values
 
 
-def as_frame(schema: Schema, table: Floats, index: Any) -> Any:
+def _as_frame(schema: Schema, table: Floats, index: Any) -> Any:
     """One row for each label of ``index``, from a (fields, samples) table."""
     fields = zip(schema.fields, table, strict=True)
     return pd.DataFrame({name: _typed(schema, name, v) for name, v in fields}, index, copy=False)
 
 
-def as_series(schema: Schema, table: Floats, name: Any) -> Any:
+def _as_series(schema: Schema, table: Floats, name: Any) -> Any:
     """The fields of one sample, as plain Python values."""
     cells: list[object] = []
     for field, value in zip(schema.fields, table.ravel().tolist(), strict=True):
@@ -41,7 +57,7 @@ def _levels(index: Any) -> tuple[list[Any], list[Any]]:
     return [level], [codes]
 
 
-def product_index(groups: Any, columns: Any) -> Any:
+def _product_index(groups: Any, columns: Any) -> Any:
     """Each group's label with each column's. Either may be a MultiIndex."""
     (outer_levels, outer), (inner_levels, inner) = _levels(groups), _levels(columns)
     spare = ["column"] if columns.nlevels == 1 else [f"column_{i}" for i in range(columns.nlevels)]

@@ -21,7 +21,6 @@ XARRAY_GROUPBY_TYPES: tuple[Any, ...] = (
     DataArrayResample,
     DatasetResample,
 )
-GROUPBY_TYPES = PANDAS_GROUPBY_TYPES + XARRAY_GROUPBY_TYPES
 PANDAS_TYPES: tuple[Any, ...] = (pd.Series, pd.DataFrame, *PANDAS_GROUPBY_TYPES)
 XARRAY_TYPES: tuple[Any, ...] = (xr.DataArray, xr.Dataset, *XARRAY_GROUPBY_TYPES)
 
@@ -47,8 +46,10 @@ def pandas_groups(grouped: Any) -> PandasGroups:
         # pandas 2 adds the unobserved combinations of categories only to finished results.
         indexed = copy.copy(grouped)
         indexed.as_index = True
-        full = indexed._reindex_output(pd.Series(0, index=labels), fill_value=0).index
-        codes, labels = np.append(full.get_indexer(labels), -1)[codes], full
+        old = indexed._reindex_output(pd.Series(np.arange(len(labels)), labels), fill_value=-1)
+        new = np.full(len(labels) + 1, -1)
+        new[old[old >= 0].to_numpy()] = np.flatnonzero(old >= 0)
+        codes, labels = new[codes], old.index
     if len(labels) and labels.nlevels == 1 and _is_bins(grouper) and pd.isna(labels[0]):
         # pandas 2 keeps a bin for missing times.
         codes, labels = codes - 1, labels[1:]
@@ -85,6 +86,14 @@ def _sorting(grouped: Any) -> Ints | None:
     return None
 
 
+def unused(key: Any) -> Any:
+    """The key, or a copy of a Grouper that has forgotten how it sorted an earlier object."""
+    if isinstance(key, pd.Grouper):
+        key = copy.copy(key)
+        key._grouper = key._indexer = key._indexer_deprecated = None
+    return key
+
+
 class XarrayGroups(NamedTuple):
     obj: Any
     codes: xr.Variable  # into the product of the labels
@@ -93,11 +102,17 @@ class XarrayGroups(NamedTuple):
 
 
 def xarray_groups(grouped: Any) -> XarrayGroups:
-    labels = {}
+    obj, labels, keys = grouped._original_obj, {}, set()
     for grouper in grouped.groupers:
         name = grouper.name
         if name == "__resample_dim__":
             name = grouped._dim
         labels[name] = (grouper.full_index, getattr(grouper.group, "attrs", {}))
-    keys = frozenset(grouper.group.name for grouper in grouped.groupers)
-    return XarrayGroups(grouped._original_obj, grouped.encoded.codes.variable, labels, keys)
+        # A key that is computed from a variable has its name too, but not its data.
+        variable = getattr(obj, "variables", {}).get(name)
+        if (
+            variable is not None
+            and variable._data is getattr(grouper.group, "_variable", variable)._data
+        ):
+            keys.add(name)
+    return XarrayGroups(obj, grouped.encoded.codes.variable, labels, frozenset(keys))

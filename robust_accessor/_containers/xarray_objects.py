@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._errors import listing, unknown, warn
+from .._errors import grouped_twice, listing, unknown, warn
 from .._execution.batch import Batch, Groups, is_lazy, make_batch
 from .._types import Array
 from . import dtypes, upstream
@@ -19,12 +19,25 @@ from .text import numbers_as_text
 from .xarray_tables import SampleLabels, as_dataset, as_statistics, without_units
 
 
-def _group(obj: Any, by: Any) -> Any:
+def _group(obj: Any, by: Any) -> upstream.XarrayGroups:
+    if isinstance(obj, upstream.XARRAY_GROUPBY_TYPES):
+        raise grouped_twice()
     names = [*obj.coords, *getattr(obj, "data_vars", ()), *obj.dims]
-    for key in by if isinstance(by, list | tuple | dict) else [by]:
+    keys = list(by) if isinstance(by, list | tuple | dict) else [by]
+    for key in keys:
         if isinstance(key, str) and key not in names and key.split(".")[0] not in names:
             raise unknown("by", key, "a coordinate, variable or dimension", dict.fromkeys(names))
-    return obj.groupby(by)
+    # Grouping along several dimensions stacks a copy of the object, so only its keys are grouped.
+    wanted = {getattr(key, "name", key) for key in keys if isinstance(key, Hashable | xr.DataArray)}
+    wanted |= {key.split(".")[0] for key in wanted if isinstance(key, str)}
+    variables = {
+        name: obj.variables[name] for name in getattr(obj, "data_vars", ()) if name in wanted
+    }
+    for dim, size in obj.sizes.items():
+        variables["size of", dim] = xr.Variable([dim], np.zeros(size, bool))
+    coords = obj.coords.to_dataset()
+    coords = coords.drop_vars(set(coords.coords) - wanted - set(coords.xindexes))
+    return upstream.xarray_groups(coords.assign(variables).groupby(by))._replace(obj=obj)
 
 
 def _dimensions(obj: Any, argument: str, given: Any) -> list[Hashable]:
@@ -66,9 +79,7 @@ class XarrayContainer:
     """A ``Container``. Each screened variable is a batch."""
 
     def __init__(self, obj: Any, by: Any, dim: Any) -> None:
-        if by is not None:
-            obj = _group(obj, by)
-        self._groups = None
+        self._groups = None if by is None else _group(obj, by)
         if isinstance(obj, upstream.XARRAY_GROUPBY_TYPES):
             self._groups = upstream.xarray_groups(obj)
             obj = self._groups.obj
@@ -106,7 +117,7 @@ class XarrayContainer:
             dims = set(variable.dims)
             if dims.isdisjoint(self._dims) or not dims >= set(grouped):
                 continue
-            if self._groups and name in self._groups.keys and self._is_key(variable):
+            if self._groups and name in self._groups.keys:
                 continue
             if (values := _numbers(variable)) is not None:
                 found.append((name, variable, values))
@@ -118,10 +129,6 @@ class XarrayContainer:
                 f"Its data variables are {listing(obj.data_vars)}."
             )
         return found
-
-    def _is_key(self, variable: xr.Variable) -> bool:
-        """A key that is derived from a variable, as by ``ds.x.isel(y=0) > 0``, keeps its name."""
-        return self._groups is not None and set(variable.dims) <= set(self._groups.codes.dims)
 
     def _codes(self, variable: xr.Variable) -> Groups | None:
         if self._groups is None:

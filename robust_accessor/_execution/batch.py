@@ -6,7 +6,7 @@ from typing import Any, Literal, Protocol
 
 import numpy as np
 
-from .._options import current_options
+from .._options import Options, current_options
 from .._statistics.samples import Program
 from .._types import Array, Floats, Ints
 
@@ -54,16 +54,17 @@ def result_dtype(op: Op, dtype: np.dtype[np.generic]) -> np.dtype[np.generic]:
 
 
 def make_batch(
-    values: Array, pooled: tuple[int, ...], groups: Groups | None, lazy: bool = False
+    values: Array, pooled: tuple[int, ...], groups: Groups | None, options: Options | None = None
 ) -> Batch:
     """``pooled`` lists the axes that a sample runs along, in rising order."""
-    if lazy or is_lazy(values) or (groups is not None and is_lazy(groups.codes)):
+    options = options or current_options()
+    if is_lazy(values) or (groups is not None and is_lazy(groups.codes)):
         from .lazy.batch import LazyBatch
 
-        return LazyBatch(values, pooled, groups, current_options())
+        return LazyBatch(values, pooled, groups, options)
     from .eager.batch import EagerBatch
 
-    return EagerBatch.of(values, pooled, groups, current_options().threads)
+    return EagerBatch.of(values, pooled, groups, options.threads)
 
 
 def encode_integers(keys: Ints) -> tuple[Ints, Ints] | None:

@@ -17,21 +17,26 @@ def _kept(x: float, low: float, high: float, scale: float, pivot: float) -> floa
 
 
 @summing_kernel
-def _sums(row: Floats, low: float, high: float, scale: float) -> tuple[float, ...]:
-    """Sum twice: for a rough mean, then about it. Removed values never enter a total."""
+def _total(row: Floats, low: float, high: float, scale: float) -> tuple[int, float]:
     n, total = 0, 0.0
     for j in range(row.size):
         x = row[j]
         n += np.int64((x >= low) & (x <= high))
         total += _kept(x, low, high, scale, 0.0)
-    pivot = total / max(n, 1)
+    return n, total
+
+
+@summing_kernel
+def _sums_about(
+    row: Floats, low: float, high: float, scale: float, pivot: float
+) -> tuple[float, ...]:
     first = absolute = second = 0.0
     for j in range(row.size):
         d = _kept(row[j], low, high, scale, pivot)
         first += d
         absolute += abs(d)
         second += d * d
-    return float(n), pivot, first, absolute, second
+    return first, absolute, second
 
 
 @kernel
@@ -40,18 +45,26 @@ def moments_within(tile: Floats, lower: Floats, upper: Floats, out: Floats) -> N
 
     Its fields are the count, the mean as a pivot and a small offset from it, and the root
     mean square about the mean. All are 0 for a row that keeps nothing.
+
+    The pivot is a rough mean from a first sum. Removed values never enter a total.
     """
     for s in range(tile.shape[0]):
-        low, high = lower[s], min(upper[s], _LARGEST)
+        row, low, high = tile[s], lower[s], min(upper[s], _LARGEST)
         scale = 1.0
         while True:
-            n, pivot, first, absolute, second = _sums(tile[s], low, high, scale)
+            n, total = _total(row, low, high, scale)
+            pivot = total / max(n, 1)
+            first, absolute, second = _sums_about(row, low, high, scale, pivot)
             if scale != 1.0 or absolute == 0.0 or 1e-140 < absolute < 1e140:
                 break
             # The squares left the range of float64.
             scale = _RESCALE if absolute < 1.0 else 1.0 / _RESCALE
-        offset = first / max(n, 1.0)
+        if 2 * abs(first) > absolute:
+            # The values are closer to each other than to the pivot. They may all be equal.
+            pivot += first / n
+            first, _, second = _sums_about(row, low, high, scale, pivot)
+        offset = first / max(n, 1)
         out[0, s] = n
         out[1, s] = pivot / scale
         out[2, s] = offset / scale
-        out[3, s] = np.sqrt(max(second - first * offset, 0.0) / max(n, 1.0)) / scale
+        out[3, s] = np.sqrt(max(second - first * offset, 0.0) / max(n, 1)) / scale

@@ -9,7 +9,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 _PARTS = {
     "obj": """\
 obj : Series, DataFrame, DataArray, Dataset, or a GroupBy of one
-    The data, which is never changed. ``.robust`` passes it for you.""",
+    The data, from pandas, xarray or dask. It is never changed.
+    ``.robust`` passes it for you.""",
     "rule": """\
 k : float or (float, float), optional
     The width of the fence, or of its lower and upper side; ``inf`` leaves a side open.

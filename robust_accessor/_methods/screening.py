@@ -1,10 +1,11 @@
 """``fence``, ``outliers``, ``describe``, ``mad_z`` and ``trim``."""
 
 from collections.abc import Hashable, Iterable
+from functools import partial
 from typing import Any, Literal, TypeAlias
 
 
-from .._containers import open_container
+from .._containers import run
 from .._containers.base import Joint
 from .._statistics.fences import Describe, Survey
 from .._statistics.scores import ZERO_MAD, Score
@@ -62,7 +63,7 @@ def fence(
     """
     program = checks.fence(k, rule, min_count, quantile_method)
     joint = checks.joint(joint, checks.choice("action", action, checks.ACTIONS))
-    return steps.remove(open_container(obj, by, dim, columns), program, action, joint)
+    return run(partial(steps.remove, program, action, joint), "object", obj, by, dim, columns)
 
 
 @shared_parameters
@@ -100,7 +101,7 @@ def outliers(
     """
     program = checks.fence(k, rule, min_count, quantile_method)
     joint = checks.joint(joint)
-    return steps.flag(open_container(obj, by, dim, columns), program, joint)
+    return run(partial(steps.flag, program, joint), "values", obj, by, dim, columns)
 
 
 @shared_parameters
@@ -158,7 +159,7 @@ def describe(
     survey = Survey(checks.fence(k, rule, min_count, quantile_method))
     program = Describe(survey, checks.max_removed(max_removed))
     joint = checks.joint(joint)
-    return steps.summarise(open_container(obj, by, dim, columns), program, joint)
+    return run(partial(steps.summarise, program, joint), "summary", obj, by, dim, columns)
 
 
 @shared_parameters
@@ -195,8 +196,7 @@ def mad_z(
     [-1.35, -0.67, 0.0, 0.67, 65.43]
     """
     program = Score(checks.choice("zero_mad", zero_mad, ZERO_MAD))
-    data = open_container(obj, by, dim, columns)
-    return data.labelled(steps.judged(data, program, "score"))
+    return run(partial(steps.score, program), "values", obj, by, dim, columns)
 
 
 @shared_parameters
@@ -241,4 +241,4 @@ def trim(
     """
     checks.choice("action", action, checks.ACTIONS)
     program = Trim(checks.cut(cut), split_ties=action != "clip")
-    return steps.remove(open_container(obj, by, dim, columns), program, action)
+    return run(partial(steps.remove, program, action, False), "object", obj, by, dim, columns)

@@ -11,7 +11,7 @@ from .._types import Array
 _DESCRIBE = Schema(fences.FIELDS, fences.COUNT_FIELDS, {"status": fences.STATUSES})
 
 
-def judged(
+def _judged(
     data: Container, program: Program, op: Literal["flag", "mask", "clip", "score"]
 ) -> list[Array]:
     return [batch.judge(op, batch.reduce(program)) for batch in data.batches]
@@ -24,24 +24,28 @@ def _struck(
     return [batch.strike(op, hit) for batch, hit in zip(data.batches, hits, strict=True)]
 
 
-def flag(data: Container, program: Program, joint: Joint) -> Any:
+def score(program: Program, data: Container) -> Any:
+    return data.labelled(_judged(data, program, "score"))
+
+
+def flag(program: Program, joint: Joint, data: Container) -> Any:
     data.check("flag", joint)
-    flags = judged(data, program, "flag")
+    flags = _judged(data, program, "flag")
     return data.labelled(flags if joint is False else _struck(data, flags, "flag", joint))
 
 
-def remove(data: Container, program: Program, action: str, joint: Joint = False) -> Any:
+def remove(program: Program, action: str, joint: Joint, data: Container) -> Any:
     data.check(action, joint)
     if action == "drop":
-        return data.without(judged(data, program, "flag"))
+        return data.without(_judged(data, program, "flag"))
     if action == "clip":
-        return data.with_values("clip", judged(data, program, "clip"))
+        return data.with_values("clip", _judged(data, program, "clip"))
     if joint is False:
-        return data.with_values("mask", judged(data, program, "mask"))
-    return data.with_values("mask", _struck(data, judged(data, program, "flag"), "mask", joint))
+        return data.with_values("mask", _judged(data, program, "mask"))
+    return data.with_values("mask", _struck(data, _judged(data, program, "flag"), "mask", joint))
 
 
-def summarise(data: Container, program: fences.Describe, joint: Joint) -> Any:
+def summarise(program: fences.Describe, joint: Joint, data: Container) -> Any:
     data.check("describe", joint)
     if joint is False:
         return data.summary(_DESCRIBE, [batch.reduce(program) for batch in data.batches])

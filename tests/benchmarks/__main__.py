@@ -15,6 +15,9 @@ BENCHMARKS = {
     "patterns": "scaling.input_patterns",
     "memory": "scaling.extra_memory",
     "start": "scaling.start_up",
+    "stores": "out_of_core.stores",
+    "growth": "out_of_core.growth",
+    "graphs": "out_of_core.graphs",
 }
 
 parser = argparse.ArgumentParser(description=__doc__)
@@ -23,7 +26,7 @@ names = parser.parse_args().names or list(BENCHMARKS)
 if unknown := set(names) - set(BENCHMARKS):
     parser.error(f"unknown: {', '.join(unknown)}. Choose from {', '.join(BENCHMARKS)}.")
 
-packages = "numpy numba pandas xarray dask scipy numbagg polars duckdb".split()
+packages = "numpy numba pandas xarray dask distributed zarr scipy numbagg polars duckdb".split()
 print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
 print(", ".join(f"{name} {version(name)}" for name in packages))
 for name in names:

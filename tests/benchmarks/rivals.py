@@ -23,7 +23,7 @@ def _quantiles(da, *shares):
     return [q.drop_vars("quantile") for q in da.quantile(shares, "rep")]
 
 
-def _xarray_describe(da):
+def xarray_describe(da):
     q1, _, q3 = _quantiles(da, 0.25, 0.5, 0.75)
     kept = da.where(inside(da, q1, q3))
     removed = da.count("rep") - kept.count("rep")
@@ -98,7 +98,7 @@ def _pandas_trim(frame):
 
 
 ALONG = {
-    "describe": _xarray(_xarray_describe),
+    "describe": _xarray(xarray_describe),
     "fence": _xarray(lambda da: da.where(inside(da, *_quantiles(da, 0.25, 0.75))))
     | _scipy(_scipy_fence)
     | _pandas(_pandas_fence),

@@ -127,7 +127,9 @@ class EagerBatch:
 
     def strike(self, op: Literal["flag", "mask"], hits: Array) -> Array:
         if is_lazy(hits):
-            return make_batch(self.given, self.layout.pooled, None, lazy=True).strike(op, hits)
+            import dask.array
+
+            return self.like(dask.array.from_array(self.given, -1)).strike(op, hits)
         return strike_values(op, self.given, hits)
 
     def like(self, values: Array) -> Batch:

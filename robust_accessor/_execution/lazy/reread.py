@@ -49,7 +49,7 @@ class _Rereader(Handle):
     def load(self) -> Any:
         recipe = self._recipe
         given = {k: DataNode(k, v) for k, v in zip(recipe.inputs, self._inputs, strict=True)}
-        chunk = dask.core.get(recipe.tasks | given, recipe.key)
+        (chunk,) = dask.core.get(recipe.tasks | given, [recipe.key])
         if fingerprint(chunk) != self._first:
             raise RuntimeError(
                 f"The source changed between two passes: chunk {recipe.key!r} has other values "

@@ -1,0 +1,154 @@
+"""The graph that screens the partitions of a dask frame."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from dask.base import tokenize
+from dask.highlevelgraph import HighLevelGraph
+from dask.optimization import cull
+from dask.task_spec import Task, TaskRef
+from dask.typing import Key
+
+from ..._execution.batch import Groups, make_batch
+from ..._execution.lazy.graphs import LANDMARK, Graph
+from ..._execution.lazy.keeping import Keeper
+from ..._execution.lazy.spill import load
+from ..._options import Options
+from ..._types import Array, Numbers
+from .. import dtypes
+from ..base import Job, Schema
+from ..columns import ValueColumns, without_rows
+from ..pandas_objects import RowWise
+from ..pandas_tables import summarise
+from .shape import Shape, add_sizes, global_codes
+
+
+@dataclass(frozen=True)
+class Screening:
+    """A call on a dask frame. Its graph is built once dask has optimised the frame's own."""
+
+    job: Job
+    shape: Shape
+    columns: ValueColumns
+    options: Options
+
+    def tasks(
+        self, name: str, source: str, partitions: int, graph: Mapping[Key, Any]
+    ) -> dict[Key, Any]:
+        """The tasks to add to ``graph``, from keys ``(source, i)`` to keys ``(name, i)``."""
+        container = _Partitions(self, name, source, partitions, graph)
+        everything: HighLevelGraph = self.job(container)
+        needed, _ = cull(dict(everything), list(everything.layers[name]))
+        return {key: task for key, task in needed.items() if key not in graph}
+
+    def values(self, block: int, packed: Any) -> Numbers:
+        array = self.columns.array(self.shape.selected(packed), block)
+        return array if dtypes.is_plain(array.dtype) else dtypes.as_floats(array)
+
+    def with_values(self, action: str, packed: Any, *arrays: Numbers) -> Any:
+        return self.columns.with_values(self.shape.selected(load(packed)), action, list(arrays))
+
+    def without(self, packed: Any, flagged: Numbers) -> Any:
+        return without_rows(self.shape.selected(load(packed)), flagged)
+
+    def labelled(self, packed: Any, *arrays: Numbers) -> Any:
+        return self.columns.labelled(self.shape.selected(load(packed)), list(arrays))
+
+    def summary(self, schema: Schema, sizes: Any, *tables: Numbers) -> Any:
+        obj = self.shape.selected(self.shape.packed_meta())
+        return summarise(
+            obj, self.columns, None if sizes is None else sizes.index, schema, list(tables)
+        )
+
+
+def _sizes_of(local: tuple[Any, Any]) -> Any:
+    return local[1]
+
+
+class _Partitions(RowWise):
+    """A ``Container`` whose results are graphs. Its arrays have a chunk for each partition."""
+
+    def __init__(
+        self, call: Screening, name: str, source: str, partitions: int, graph: Mapping[Key, Any]
+    ) -> None:
+        self._call, self._name, self._source = call, name, source
+        self._keys = [(source, i) for i in range(partitions)]
+        self._rows = (np.nan,) * partitions
+        frame = HighLevelGraph({source: dict(graph)}, {source: set()})
+        self._keeper = Keeper(source, self._keys, frame, call.options)
+        self._sizes: TaskRef | None = None
+        groups = self._groups() if call.shape.grouping else None
+        self.batches = [
+            make_batch(self._block(block), (0,), groups, call.options)
+            for block in range(len(call.columns.blocks))
+        ]
+
+    def _with(self, name: str, tasks: Mapping[Key, Any], *graphs: HighLevelGraph) -> HighLevelGraph:
+        merged = HighLevelGraph.merge(self._keeper.graph, *graphs)
+        return HighLevelGraph(
+            {**merged.layers, name: tasks}, {**merged.dependencies, name: set(merged.layers)}
+        )
+
+    def _block(self, block: int) -> Array:
+        shape, columns = self._call.shape, self._call.columns
+        empty = self._call.values(block, shape.packed_meta())
+        name = f"robust-values-{tokenize(self._source, shape, columns.blocks[block])}"
+        tasks: dict[Key, Any] = {
+            (name, i, 0): Task((name, i, 0), self._call.values, block, TaskRef(key))
+            for i, key in enumerate(self._keys)
+        }
+        return da.Array(self._with(name, tasks), name, (self._rows, empty.shape[1:]), meta=empty)
+
+    def _groups(self) -> Groups:
+        shape, store = self._call.shape, self._keeper.store
+        assert shape.grouping is not None
+        token = tokenize(self._source, shape, store.key, self._call.options.reread)
+        local, name = Graph(token), f"robust-groups-{token}"
+        # Asking for the store brings it forward, so that a partition never waits to be held.
+        found = [
+            local.put((name, i), shape.local_groups, TaskRef(key), store)
+            for i, key in enumerate(self._keys)
+        ]
+        keeper = Keeper(name, list(local.tasks), self._with(name, local.tasks), self._call.options)
+
+        merging, sizes = Graph(token), f"{LANDMARK}sizes-{token}"
+        met = merging.tree(
+            "labels", add_sizes, [merging.add("labels", _sizes_of, f) for f in found]
+        )
+        self._sizes = merging.put((f"{LANDMARK}labels-{token}", 0), shape.grouping.all_sizes, met)
+        merging.put((sizes, 0), np.asarray, self._sizes)
+        graph = self._with(sizes, merging.tasks, keeper.graph)
+
+        coding, codes = Graph(token), f"robust-codes-{token}"
+        for i, key in enumerate(local.tasks):
+            coding.put((codes, i), global_codes, keeper.handle(key), self._sizes)
+        return Groups(
+            da.Array(self._with(codes, coding.tasks, graph), codes, (self._rows,), np.int32),
+            da.Array(graph, sizes, ((np.nan,),), np.int64),
+        )
+
+    def _each(
+        self, arrays: list[Array], function: Callable[..., Any], *first: Any
+    ) -> HighLevelGraph:
+        out = Graph(self._name)
+        for i, key in enumerate(self._keys):
+            blocks = (TaskRef((array.name, i, 0)) for array in arrays)
+            out.put((self._name, i), function, *first, self._keeper.handle(key), *blocks)
+        return self._with(self._name, out.tasks, *(array.dask for array in arrays))
+
+    def with_values(self, action: str, arrays: list[Array]) -> HighLevelGraph:
+        return self._each(arrays, self._call.with_values, action)
+
+    def without(self, flags: list[Array]) -> HighLevelGraph:
+        return self._each(self.spread(flags, True)[:1], self._call.without)
+
+    def labelled(self, arrays: list[Array]) -> HighLevelGraph:
+        return self._each(arrays, self._call.labelled)
+
+    def summary(self, schema: Schema, tables: list[Array]) -> HighLevelGraph:
+        out, parts = Graph(self._name), (TaskRef((table.name, 0, 0, 0)) for table in tables)
+        out.put((self._name, 0), self._call.summary, schema, self._sizes, *parts)
+        return self._with(self._name, out.tasks, *(table.dask for table in tables))

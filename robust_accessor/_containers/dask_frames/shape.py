@@ -1,0 +1,149 @@
+"""What every partition of a dask frame looks like, and how it is grouped."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from dask.dataframe.dispatch import concat
+
+from ..._execution.lazy.spill import load
+from ..._types import Ints
+from .. import upstream
+from ..columns import ValueColumns
+
+
+@dataclass(frozen=True)
+class _KeySeries:
+    """Stands for the Series at this place among those that are keys."""
+
+    place: int
+
+
+def pack(obj: Any, *keys: Any) -> Any:
+    """A partition and its key Series as one frame, so that dask keeps them together."""
+    parts = [obj, *(key.to_series(obj.index) if isinstance(key, pd.Index) else key for key in keys)]
+    return pd.concat(parts, axis=1, ignore_index=True)
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """The arguments of ``groupby``, and the columns selected after it."""
+
+    keys: tuple[Any, ...]
+    selection: Any
+    options: dict[str, bool]
+
+    @classmethod
+    def of(
+        cls, keys: list[Any], series: list[Any], selection: Any, options: dict[str, bool]
+    ) -> "Grouping":
+        places = {id(key): _KeySeries(place) for place, key in enumerate(series)}
+        return cls(tuple(places.get(id(key), key) for key in keys), selection, options)
+
+    def keys_with(self, series: list[Any]) -> list[Any]:
+        return [series[key.place] if isinstance(key, _KeySeries) else key for key in self.keys]
+
+    def all_sizes(self, sizes: Any) -> Any:
+        """The sizes of the groups that were met, as ``groupby(...).size()`` of the whole frame."""
+        return _by_label(sizes, **self.options).sum()
+
+
+def _by_label(series: Any, sort: bool = False, dropna: bool = False, observed: bool = True) -> Any:
+    index = series.index
+    levels = [index.get_level_values(level) for level in range(index.nlevels)]
+    return series.groupby(levels, sort=sort, dropna=dropna, observed=observed)
+
+
+def add_sizes(*sizes: Any) -> Any:
+    """Sizes by label, in the order in which the labels first appear."""
+    return _by_label(_stack(sizes)).sum()
+
+
+def _stack(series: tuple[Any, ...]) -> Any:
+    """Concatenate, with the union of the categories where partitions differ in them."""
+    names = series[0].index.names
+    tables = [
+        pd.DataFrame({i: s.index.get_level_values(i) for i in range(len(names))}).assign(
+            value=s.to_numpy()
+        )
+        for s in series
+    ]
+    table = concat([table for table in tables if len(table)] or tables[:1])
+    return table.set_index(list(range(len(names))))["value"].rename_axis(names)
+
+
+def global_codes(local: Any, all_sizes: Any) -> Ints:
+    """A partition's own group codes, turned into places among all the groups."""
+    codes, sizes = load(local)
+    both = upstream.pandas_groups(_by_label(_stack((all_sizes, sizes)))).codes
+    place_of = np.empty(len(all_sizes), np.int32 if len(all_sizes) < 2**31 else np.int64)
+    place_of[both[: len(all_sizes)]] = np.arange(len(all_sizes))
+    return np.append(place_of[both[len(all_sizes) :]], place_of.dtype.type(-1))[codes]
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The frame and its key Series without any rows. Its methods take one packed partition."""
+
+    meta: Any
+    series: tuple[Any, ...]
+    grouping: Grouping | None
+
+    def packed_meta(self) -> Any:
+        return pack(self.meta, *self.series) if self.series else self.meta
+
+    def _unpack(self, packed: Any) -> tuple[Any, list[Any]]:
+        meta, width = self.meta, 1 if self.meta.ndim == 1 else self.meta.shape[1]
+        if not self.series:
+            if meta.ndim == 2 and not packed.columns.equals(meta.columns):
+                raise ValueError(
+                    f"A partition has the columns {packed.columns.tolist()}, but the frame's meta "
+                    f"has {meta.columns.tolist()}. Give the frame a meta that matches."
+                )
+            return packed, []
+        keys = [_named(packed[width + i], key.name) for i, key in enumerate(self.series)]
+        if meta.ndim == 1:
+            return _named(packed[0], meta.name), keys
+        return packed.iloc[:, :width].set_axis(meta.columns, axis=1), keys
+
+    def opened(self, packed: Any, **options: bool) -> Any:
+        """The partition as the user's object: grouped and selected from, if that was."""
+        obj, keys = self._unpack(packed)
+        if self.grouping is None:
+            return obj
+        grouped = obj.groupby(self.grouping.keys_with(keys), **self.grouping.options | options)
+        return grouped if self.grouping.selection is None else grouped[self.grouping.selection]
+
+    def selected(self, packed: Any) -> Any:
+        obj, _ = self._unpack(packed)
+        if self.grouping is None or self.grouping.selection is None:
+            return obj
+        return obj[self.grouping.selection]
+
+    def local_groups(self, packed: Any, *after: Any) -> tuple[Ints, Any]:
+        """The codes of the partition's rows, and the size of each of its groups by label."""
+        groups = upstream.pandas_groups(self.opened(packed, sort=False, observed=True))
+        sizes = np.bincount(groups.codes + 1, minlength=len(groups.labels) + 1)[1:]
+        return groups.codes.astype(np.min_scalar_type(-len(sizes) - 1)), pd.Series(
+            sizes, groups.labels
+        )
+
+    def needed(self, values: ValueColumns) -> list[Any] | None:
+        """The value and key columns, if the frame has others that need not be read."""
+        meta, grouping = self.meta, self.grouping
+        if (
+            meta.ndim == 1
+            or not meta.columns.is_unique
+            or (grouping and grouping.selection is not None)
+        ):
+            return None
+        keys = [key for key in (grouping.keys if grouping else ()) if key in meta.columns]
+        wanted = meta.columns.isin([*values.names(meta), *keys])
+        return None if wanted.all() else meta.columns[wanted].tolist()
+
+
+def _named(series: Any, name: Any) -> Any:
+    series = series.copy(deep=False)
+    series.name = name
+    return series

@@ -1,0 +1,99 @@
+"""Every use of a private part of ``dask.dataframe``. ``tests/test_dask_frames.py`` covers each.
+
+A result is an expression on the user's frame, not a finished graph. dask can then pair it with
+that frame row by row, as in ``df.assign(z=df.x.robust.mad_z())``, without aligning on the index.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import dask.dataframe as dd
+from dask.dataframe.dask_expr._collection import new_collection
+from dask.dataframe.dask_expr._cumulative import CumulativeAggregations
+from dask.dataframe.dask_expr._expr import Expr, _DelayedExpr
+from dask.dataframe.dask_expr._groupby import GroupBy
+
+FRAME_TYPES: tuple[Any, ...] = (dd.Series, dd.DataFrame)
+GROUPBY_TYPES: tuple[Any, ...] = (GroupBy,)
+TYPES = FRAME_TYPES + GROUPBY_TYPES
+
+
+def meta(obj: Any) -> Any:
+    return obj._meta
+
+
+def groups(grouped: Any) -> tuple[Any, list[Any], Any, dict[str, bool]]:
+    """The frame, keys, selected columns and options of a GroupBy."""
+    keys = [new_collection(key) if isinstance(key, Expr) else key for key in grouped.by]
+    options = {
+        "sort": grouped.sort is not False,
+        "dropna": grouped.dropna is not False,
+        "observed": bool(grouped.observed),
+    }
+    return grouped.obj, keys, grouped._slice, options
+
+
+class RobustAnchor(_DelayedExpr):
+    """Keeps dask from moving a filter that uses our result to before the frame it came from.
+
+    ``df[~df.x.robust.outliers()]`` would else be merged with an earlier filter or pushed below
+    a join, and take its fences from other rows. dask holds back when the frame has a user that
+    it does not see as part of the condition, and it does not look into a delayed expression.
+    """
+
+    _parameters = ["frame"]  # noqa: RUF012
+
+    @cached_property
+    def _name(self) -> str:
+        return f"robust-anchor-{self.operands[0]._name}"
+
+    @property
+    def _meta(self) -> Any:
+        return self.operands[0]._meta
+
+    def __str__(self) -> str:
+        return type(self).__name__
+
+    def _layer(self) -> Any:
+        return {}
+
+
+class RobustSummary(Expr):
+    """One partition, made from all of the frame's."""
+
+    _parameters = ["frame", "anchor", "screening", "result"]  # noqa: RUF012
+
+    @cached_property
+    def _meta(self) -> Any:
+        return self.operand("result")
+
+    @property
+    def _projection_columns(self) -> Any:
+        return self.frame.columns
+
+    def _divisions(self) -> Any:
+        return None, None
+
+    def _layer(self) -> Any:
+        frame = self.frame
+        return self.operand("screening").tasks(
+            self._name, frame._name, frame.npartitions, frame.__dask_graph__()
+        )
+
+
+class RobustRows(RobustSummary, CumulativeAggregations):
+    """Like a cumulative sum: partitioned as its frame, though each part depends on others."""
+
+    def _divisions(self) -> Any:
+        return self.frame.divisions
+
+    def _lower(self) -> None:
+        return None
+
+    def _simplify_up(self, parent: Any, dependents: Any) -> None:
+        return None
+
+
+def collection(obj: Any, screening: Any, meta: Any, aligned: bool) -> Any:
+    kind = RobustRows if aligned else RobustSummary
+    return new_collection(kind(obj.expr, RobustAnchor(obj.expr), screening, meta))

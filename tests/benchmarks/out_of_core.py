@@ -1,0 +1,190 @@
+"""Time and peak resident memory on zarr stores, each run in a process of its own.
+
+The stores take up to 8 GB at a time in the temporary folder, and the spill as much again.
+"""
+
+import json
+import shutil
+import sys
+import tempfile
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from harness import against, in_child, memory, row, table
+
+import robust_accessor
+
+#: Samples, replicates in a chunk, and replicates in 4 GB.
+LAYOUTS = {"32M x 16": (16, 500_000, 32_000_000), "512 x 1M": (1_000_000, 4, 512)}
+MIB = 2**20
+
+
+def ensemble(layout, scale=1.0, pattern="random"):
+    samples, step, replicates = LAYOUTS[layout]
+    replicates = round(replicates * scale / step) * step
+    x = da.random.default_rng(0).normal(size=(replicates, samples), chunks=(step, samples))
+    if pattern == "sorted":
+        x = x / 1e3 + da.arange(replicates, chunks=step)[:, np.newaxis]
+    return xr.DataArray(da.rint(x) if pattern == "tied" else x, dims=["rep", "sample"], name="x")
+
+
+@contextmanager
+def store(*arguments):
+    with tempfile.TemporaryDirectory() as folder:
+        ensemble(*arguments).to_zarr(f"{folder}/in.zarr", consolidated=False)
+        yield f"{folder}/in.zarr"
+
+
+def _describe(x):
+    return x.robust.describe(dim="rep").compute()["std_robust"]
+
+
+def _reread(x):
+    with robust_accessor.set_options(reread=True):
+        return _describe(x)
+
+
+def _rechunk(x):
+    import rivals  # Only this job pays for their memory.
+
+    x = x.chunk(rep=-1, sample="auto")
+    return rivals.xarray_describe(x)[-1].compute()
+
+
+def _write(x, path):
+    target = Path(path).with_name("out.zarr")
+    x.robust.fence(dim="rep").to_zarr(target, consolidated=False)
+    shutil.rmtree(target)
+    return 0.0
+
+
+def _on_cluster(x):
+    from distributed import Client, LocalCluster
+
+    how = {"n_workers": 2, "threads_per_worker": 1, "memory_limit": "1GiB"}
+    with (
+        LocalCluster(host="127.0.0.1", dashboard_address=None, **how) as cluster,
+        Client(cluster) as client,
+    ):
+        workers = set(client.nthreads())
+        start = time.perf_counter()
+        answer = _describe(x)
+        seconds = time.perf_counter() - start
+        peaks = client.run(
+            lambda: Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]
+        )
+        restarts = len(workers - set(peaks))
+    return answer, {
+        "seconds": seconds,
+        "peak": 1024 * max(map(int, peaks.values())),
+        "restarts": restarts,
+    }
+
+
+def _measure(job, path):
+    x = xr.open_zarr(path, consolidated=False)["x"]
+    jobs = {
+        "mean": lambda x: x.mean("rep").compute(),
+        "describe": _describe,
+        "reread": _reread,
+        "rechunk": _rechunk,
+        "write": lambda x: _write(x, path),
+    }
+    if job == "cluster":
+        answer, figures = _on_cluster(x)
+    else:
+        start = time.perf_counter()
+        with xr.set_options(use_numbagg=False):
+            answer = jobs[job](x)
+        figures = {"seconds": time.perf_counter() - start, "peak": memory("VmHWM")}
+    return figures | {"answer": float(np.sum(answer))}
+
+
+def run(job, path, runs=2):
+    """The least time and the greatest peak of some runs."""
+    results = [in_child("out_of_core.py", job, path) for _ in range(runs)]
+    return min(results, key=lambda r: r["seconds"]) | {"peak": max(r["peak"] for r in results)}
+
+
+def _peak(what, result, most=1024):
+    return against(f"memory of {what}", result["peak"] / MIB, most=most, unit=" MiB", digits=0)
+
+
+def stores():
+    table("4 GB zarr stores", "Store", "Job", "Time", "Over `mean`", "Peak memory")
+    for layout in LAYOUTS:
+        jobs = {
+            "mean": ("`mean`", None, None),
+            "describe": ("`describe`", 3.5, 1024),
+            "reread": ("`describe`, `reread=True`", 2.5 if layout == "32M x 16" else None, 1024),
+            "write": ("`fence(...).to_zarr(...)`", None, None),
+            "cluster": ("`describe`, two workers of 1 GiB; the peak of either", None, 1024),
+            "rechunk": ("Rechunk, `quantile`, `where`", None, None),
+        }
+        with store(layout) as path:
+            results = {}
+            for job, (name, slowest, largest) in jobs.items():
+                result = results[job] = run(job, path, 2 if slowest or job == "mean" else 1)
+                if job not in ("mean", "write"):
+                    np.testing.assert_allclose(
+                        result["answer"], results["describe"]["answer"], 1e-9
+                    )
+                if job == "cluster":
+                    name += "; " + against(
+                        f"{layout}", result["restarts"], most=0, unit=" restarts", digits=0
+                    )
+                what, ratio = f"{job} on {layout}", result["seconds"] / results["mean"]["seconds"]
+                row(
+                    layout,
+                    name,
+                    f"{result['seconds']:.1f} s",
+                    against(what, ratio, most=slowest),
+                    _peak(what, result, largest),
+                )
+
+
+def growth():
+    table(
+        "`describe` from 0.8 GB to 8 GB of replicates",
+        "Layout",
+        "Data",
+        "0.8 GB",
+        "8 GB",
+        "Time",
+        "Memory",
+    )
+    for layout in LAYOUTS:
+        for pattern in ("random", "sorted", "tied"):
+            results = []
+            for scale in (0.2, 2.0):
+                with store(layout, scale, pattern) as path:
+                    results.append(run("describe", path))
+            (small, large), what = results, f"{pattern} {layout}"
+            row(
+                layout,
+                pattern,
+                *(f"{r['seconds']:.1f} s, {_peak(what, r)}" for r in results),
+                against(f"time growth of {what}", large["seconds"] / small["seconds"], most=13),
+                against(
+                    f"memory growth of {what}", large["peak"] / small["peak"], most=1.25, digits=2
+                ),
+            )
+
+
+def graphs():
+    table("Building the graph of `describe`", "Layout", "Chunks", "Tasks a chunk", "Time")
+    for layout, (_, step, replicates) in LAYOUTS.items():
+        for chunks in (1_000, 10_000):
+            x = ensemble(layout, chunks * step / replicates)
+            start = time.perf_counter()
+            tasks = len(dict(x.robust.describe(dim="rep").__dask_graph__()))
+            seconds = against(f"graph of {layout}", time.perf_counter() - start, most=5, unit=" s")
+            row(layout, f"{chunks:,}", f"{tasks / chunks:.0f}", seconds)
+
+
+if __name__ == "__main__":
+    print(json.dumps(_measure(*sys.argv[1:])))

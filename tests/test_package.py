@@ -1,0 +1,86 @@
+"""Importing, options, the accessor itself, and the code in the docs."""
+
+import inspect
+import re
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from helpers import METHODS, python
+
+import robust_accessor
+from robust_accessor._options import current_options
+
+ROOT = Path(__file__).parent.parent
+
+
+def test_import_loads_nothing_heavy():
+    code = "import sys, robust_accessor; print(*sys.modules)"
+    assert not {"numba", "dask", "scipy.stats", "matplotlib"} & set(python("-c", code).split())
+
+
+def test_works_where_no_cache_can_be_written():
+    code = (
+        "import tempfile, numba, pandas, robust_accessor\n"
+        "def refuse(*a, **k): raise PermissionError\n"
+        "tempfile.TemporaryFile = refuse\n"  # how numba tries a folder
+        "print(pandas.Series([1, 2, 6]).robust.describe()['mean_robust'])\n"
+        "print(robust_accessor._kernels.gather.gather.stats.cache_path)"
+    )
+    assert python("-c", code).split() == ["3.0", "None"]
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_methods_show_their_own_signature(method):
+    function = getattr(robust_accessor, method)
+    frame, ds = pd.DataFrame({"a": [1], "b": 2}), xr.Dataset({"a": ("x", [1])})
+    for obj in (frame, frame["a"], frame.groupby("a"), ds, ds["a"], ds.groupby("a")):
+        bound = getattr(obj.robust, method)
+        assert (
+            list(inspect.signature(bound).parameters)
+            == list(inspect.signature(function).parameters)[1:]
+        )
+        assert bound.__doc__ == function.__doc__
+        assert method in dir(obj.robust)
+    for name in inspect.signature(function).parameters:
+        assert f"\n{name} : " in inspect.getdoc(function)
+
+
+def test_options_come_back_after_a_block():
+    before = current_options()
+    with robust_accessor.set_options(threads=7, memory="1KiB"):
+        assert (current_options().threads, current_options().memory) == (7, 1024)
+    assert current_options() == before
+
+
+def test_calls_from_many_threads_agree():
+    da = xr.DataArray(np.random.default_rng(0).normal(size=(700_000, 2)), dims=["rep", "p"])
+    with robust_accessor.set_options(threads=1):
+        expected = da.robust.describe(dim="rep")
+    with ThreadPoolExecutor(4) as pool:
+        for result in pool.map(lambda _: da.robust.describe(dim="rep"), range(8)):
+            xr.testing.assert_identical(result, expected)
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        p
+        for p in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+        if "```python" in p.read_text("utf-8")
+    ],
+    ids=lambda page: page.name,
+)
+def test_code_in_the_docs_runs(page, tmp_path, monkeypatch, capsys):
+    """A text block right after a Python block is what that block prints."""
+    monkeypatch.chdir(tmp_path)
+    blocks = re.findall(
+        r"```python\n(.*?)```(?:\s*```text\n(.*?)```)?", page.read_text("utf-8"), re.S
+    )
+    names = {}
+    for code, printed in blocks:
+        exec(code, names)
+        assert capsys.readouterr().out.split() == printed.split(), code
