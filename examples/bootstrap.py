@@ -1,18 +1,9 @@
 """Screen Newcomb's timings of light, then keep failed fits out of a bootstrap's error bars."""
 
-import warnings
-
-import dask
-import dask.array as da
-import numpy as np
 import pandas as pd
-import xarray as xr
-from numpy.typing import NDArray
-from scipy.optimize import OptimizeWarning, curve_fit
+import sunspots
 
 import robust_accessor  # noqa: F401  (registers .robust)
-
-Floats = NDArray[np.float64]
 
 # Simon Newcomb's 66 timings of light, 1882, in nanoseconds above 24,800, as in R's MASS package.
 NEWCOMB = """
@@ -20,3 +11,30 @@ NEWCOMB = """
     21 28 26 27 27 32 25 28 24 40 21 31 32 28 26 30 27 26 24 32 29 34 -2 25 19 36 29 30 22 28 33
     39 25 16 23
 """
+
+print("Newcomb's timings of light")
+timings = pd.Series(NEWCOMB.split(), name="time").astype(int)
+print(timings.robust.describe().to_string())
+print("Outliers:", timings[timings.robust.outliers()].tolist())
+
+print("\nA sine wave fitted 4,000 times to resampled sunspot numbers")
+fits = pd.DataFrame(sunspots.refit(seed=0, replicates=4000), columns=sunspots.PARAMETERS)
+# A method chain. A failed fit spoils all its parameters, so an outlier takes its whole row.
+good = fits.robust.fence(k=10, joint=True).dropna()
+bars = pd.DataFrame(
+    {"estimate": good.mean(), "plain error": fits.std(), "robust error": good.std()}
+)
+print(bars.round(3).to_string())
+print(f"{len(fits) - len(good)} fits failed.")
+
+print("\nThe same fits as a long table, each parameter fenced on its own")
+summary = fits.melt(var_name="param").groupby("param", sort=False)["value"].robust.describe(k=10)
+shown = ["count", "lower", "upper", "n_removed", "mean_robust", "std_robust", "status"]
+print(summary[shown].round(3).to_string())
+
+print("\nA lazy ensemble of 8 chunks of 500 fits")
+lazy = sunspots.ensemble(batches=8, replicates=500).robust.describe(
+    k=10, dim="replicate", joint=True
+)
+print("Before compute():", lazy["std_robust"].data)
+print(lazy.compute().to_dataframe()[shown].round(3).to_string())

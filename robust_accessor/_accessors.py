@@ -40,14 +40,11 @@ class _Attribute:
         return RobustAccessor if obj is None else RobustAccessor(obj)
 
 
-def _register_dask_frames() -> None:
-    from ._containers import dask_frames
-
-    for cls in dask_frames.TYPES:
+def _attach(classes: tuple[Any, ...]) -> None:
+    for cls in classes:
         cls.robust = _Attribute()
 
 
 def register() -> None:
-    for cls in (*upstream.PANDAS_TYPES, *upstream.XARRAY_TYPES):
-        cls.robust = _Attribute()
-    after_import("dask.dataframe", _register_dask_frames)
+    _attach(upstream.PANDAS_TYPES + upstream.XARRAY_TYPES)
+    after_import("dask.dataframe", lambda: _attach(upstream.dask_frame_types()))

@@ -10,7 +10,7 @@ from typing import Self
 @dataclass(frozen=True)
 class Options:
     threads: int
-    memory: int = 256 * 2**20
+    memory: int = 128 * 2**20
     reread: bool = False
 
 
@@ -52,7 +52,7 @@ class set_options:
         A dask task always takes one.
     memory : str or int, optional
         The bytes of lazy data that one ``compute`` keeps in memory between passes, as a number
-        or as in "512MiB"; at first 256 MiB. The rest goes to dask's ``temporary-directory``.
+        or as in "512MiB"; at first 128 MiB. The rest goes to dask's ``temporary-directory``.
         It also sizes the work of a task. Each thread needs room for a few chunks besides.
     reread : bool, optional
         If True, nothing is kept or spilled: each pass reads the source again, and raises if a

@@ -245,5 +245,6 @@ def test_a_partition_that_belies_the_meta(df):
     "order", ["dask.dataframe as dd, robust_accessor", "robust_accessor, dask.dataframe as dd"]
 )
 def test_either_may_be_imported_first(order):
-    code = f"import {order}; f = dd.from_dict({{'a': [1]}}, 1); print(f.robust, f.groupby('a').a.robust)"
+    code = f"import {order}; f = dd.from_dict({{'a': [1]}}, 1); "
+    code += "print(f.robust, f.groupby('a').a.robust)"
     assert python("-c", code).count("RobustAccessor") == 2

@@ -10,11 +10,7 @@ from .xarray_objects import XarrayContainer
 
 
 def _is_dask_frame(obj: Any) -> bool:
-    if "dask.dataframe" not in sys.modules:
-        return False
-    from . import dask_frames
-
-    return isinstance(obj, dask_frames.TYPES)
+    return "dask.dataframe" in sys.modules and isinstance(obj, upstream.dask_frame_types())
 
 
 def run(job: Job, result: Result, obj: Any, by: Any, dim: Any, columns: Any) -> Any:

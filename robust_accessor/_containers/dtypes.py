@@ -59,7 +59,9 @@ def rebuild(action: str, cells: Any, new: Floats) -> Any:
     dtype = cells.dtype
     if isinstance(dtype, pd.SparseDtype):
         subtype = dtype.subtype if dtype.kind == "f" else np.float64
-        return pd.arrays.SparseArray(new, dtype=pd.SparseDtype(subtype, float(dtype.fill_value)))
+        return pd.arrays.SparseArray(
+            new, dtype=pd.SparseDtype(subtype, np.float64(cells.fill_value))
+        )
     if is_object(dtype) and action == "clip":
         return new
     absent = np.asarray(pd.isna(cells))

@@ -18,7 +18,8 @@ _NUMBER = re.compile(
 )
 #: What people and spreadsheets write in place of a number. It counts neither for nor against.
 _PLACEHOLDER = re.compile(
-    r"[-\u2013\u2014?.*/]*|n\.?[ /]?[adv]\.?|nan|null|none|missing|bdl|lod|loq|#.*|[<>\u2264\u2265].*",
+    r"[-\u2013\u2014?.*/]*|n\.?[ /]?[adv]\.?|nan|null|none|missing|bdl|lod|loq"
+    r"|#.*|[<>\u2264\u2265].*",
     re.IGNORECASE,
 )
 

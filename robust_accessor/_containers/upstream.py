@@ -1,4 +1,7 @@
-"""Every use of a private part of pandas or xarray. ``tests/test_upstream.py`` covers each."""
+"""Every use of a private part of pandas or xarray. ``tests/test_upstream.py`` covers each.
+
+Those of dask frames are in ``dask_frames.upstream``, which cannot load without them.
+"""
 
 import copy
 from collections.abc import Hashable
@@ -23,6 +26,14 @@ XARRAY_GROUPBY_TYPES: tuple[Any, ...] = (
 )
 PANDAS_TYPES: tuple[Any, ...] = (pd.Series, pd.DataFrame, *PANDAS_GROUPBY_TYPES)
 XARRAY_TYPES: tuple[Any, ...] = (xr.DataArray, xr.Dataset, *XARRAY_GROUPBY_TYPES)
+
+
+def dask_frame_types() -> tuple[Any, ...]:
+    """Series, DataFrame and GroupBy. This loads ``dask.dataframe``."""
+    from dask.dataframe import DataFrame, Series
+    from dask.dataframe.dask_expr._groupby import GroupBy
+
+    return Series, DataFrame, GroupBy
 
 
 class PandasGroups(NamedTuple):

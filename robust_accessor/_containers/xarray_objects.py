@@ -121,8 +121,8 @@ class XarrayContainer:
                 continue
             if (values := _numbers(variable)) is not None:
                 found.append((name, variable, values))
-            elif complaint := _misread(variable):
-                warn(f"Variable {name!r} {complaint} It is not screened.")
+            elif misread := _misread(variable):
+                warn(f"Variable {name!r} {misread} It is not screened.")
         if not found:
             raise TypeError(
                 f"This Dataset has no integer or float data variable along {listing(self._dims)}. "

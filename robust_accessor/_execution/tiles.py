@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._kernels.census import take_census
 from .._kernels.moments import moments_within
 from .._kernels.order import count_below, find_equal
-from .._kernels.census import take_census
 from .._kernels.selection import SLACK, select_pairs
 from .._statistics.samples import Moments
 from .._types import Floats, Ints, Numbers

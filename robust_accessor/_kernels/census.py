@@ -25,8 +25,8 @@ def take_census(tile: Floats, count: Ints, least: Floats, greatest: Floats) -> i
             bits = bits_of(x)
             key = bits ^ ((bits >> 63) & _MAGNITUDE)
             finite = abs(x) < np.inf
-            n += np.int64(finite)
-            negative += np.int64(x == -np.inf)
+            n += int(finite)
+            negative += int(x == -np.inf)
             low = min(low, key if finite else _MAGNITUDE)
             high = max(high, key if finite else -_MAGNITUDE)
         count[s] = n

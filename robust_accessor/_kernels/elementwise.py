@@ -37,6 +37,20 @@ def _judge_run(op: int, x: Numbers, a: Floats, b: Floats, c: Floats, out: Number
 
 
 @kernel
+def _judge_in_place(
+    op: int, values: Numbers, table: Floats, codes: Ints, box: Ints, out: Numbers
+) -> None:
+    """For rows of samples that are long enough to be judged against the table as it lies."""
+    for o in range(box[0], box[1]):
+        for i in range(box[4], box[5], 8 * _RUN):
+            end = min(i + 8 * _RUN, box[5])
+            for j in range(box[2], box[3]):
+                g = max(codes[j], 0) if codes.size else 0
+                a, b, c = table[0, o, g][i:], table[1, o, g][i:], table[-1, o, g][i:]
+                _judge_run(op, values[o, j][i:end], a, b, c, out[o, j][i:end])
+
+
+@kernel
 def judge_values(
     op: int, values: Numbers, table: Floats, codes: Ints, positions: Ints, box: Ints, out: Numbers
 ) -> None:
@@ -52,15 +66,7 @@ def judge_values(
     n, grouped = values.shape[1], codes.size > 0
     x, y, entries = values.ravel(), out.ravel(), table.reshape(fields, -1)
     if inner >= _RUN and fields < 6:
-        # A row of samples is long enough to be judged against the table as it lies.
-        for o in range(box[0], box[1]):
-            for i in range(box[4], box[5], 8 * _RUN):
-                w = min(8 * _RUN, box[5] - i)
-                for j in range(box[2], box[3]):
-                    p = (o * groups + (max(codes[j], 0) if grouped else 0)) * inner + i
-                    v = (o * n + j) * inner + i
-                    a, b, c = entries[0][p:], entries[1][p:], entries[fields - 1][p:]
-                    _judge_run(op, x[v : v + w], a, b, c, y[v : v + w])
+        _judge_in_place(op, values, table, codes, box, out)
         return
     width = min(box[5] - box[4], _RUN)
     rows = _RUN // width
@@ -78,8 +84,8 @@ def judge_values(
                         position = positions[at(j + r)] if positions.size else j + r
                         for k in range(w):
                             e, slot = at(p + k), at(filled + r * w + k)
-                            laid[0, slot] = entries[4 * np.int64(position < entries[2, e]), e]
-                            laid[1, slot] = entries[1 + 4 * np.int64(position > entries[3, e]), e]
+                            laid[0, slot] = entries[4 * int(position < entries[2, e]), e]
+                            laid[1, slot] = entries[1 + 4 * int(position > entries[3, e]), e]
                 for f in range(fields if fields < 6 else 0):
                     if w > 1:
                         for r in range(m):

@@ -21,7 +21,7 @@ def _total(row: Floats, low: float, high: float, scale: float) -> tuple[int, flo
     n, total = 0, 0.0
     for j in range(row.size):
         x = row[j]
-        n += np.int64((x >= low) & (x <= high))
+        n += int((x >= low) & (x <= high))
         total += _kept(x, low, high, scale, 0.0)
     return n, total
 

@@ -60,7 +60,7 @@ def find_equal(tile: Floats, value: Floats, skip: Ints, out: Ints) -> None:
         left, wanted = skip[s], value[s]
         if left >= 0:
             for j in range(tile.shape[1]):
-                left -= np.int64(tile[s, j] == wanted)
+                left -= int(tile[s, j] == wanted)
                 if left < 0:
                     out[s] = j
                     break

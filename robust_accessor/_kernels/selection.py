@@ -1,5 +1,7 @@
 """Selection in unsorted rows, by counting with vector comparisons and collecting few values."""
 
+from typing import Any
+
 import numpy as np
 
 from .._types import Floats, Ints
@@ -8,6 +10,8 @@ from .jit import at, kernel
 
 #: Spare room that a buffer needs after the last value collected into it.
 SLACK = BLOCK
+#: Passed in place of a literal 0, for which numba would compile a second version.
+_ZERO: Any = np.int64(0)
 
 
 @kernel
@@ -16,7 +20,7 @@ def _count_up_to(values: Floats, n: int, bound: float) -> int:
     for start in range(0, whole, BLOCK):
         count += count_bits(bits_up_to(values, start, bound))
     for j in range(whole, n):
-        count += np.int64(values[at(j)] <= bound)
+        count += int(values[at(j)] <= bound)
     return count
 
 
@@ -46,13 +50,13 @@ def _split(
                     break
     for j in range(whole, n):
         x = values[at(j)]
-        under_low += np.int64(x < low)
-        to_low += np.int64(x <= low)
-        under_high += np.int64(x < high)
-        to_high += np.int64(x <= high)
+        under_low += int(x < low)
+        to_low += int(x <= low)
+        under_high += int(x < high)
+        to_high += int(x <= high)
         if collect:
             out[at(end)] = x
-            end += np.int64((x > low) & (x < high))
+            end += int((x > low) & (x < high))
     return under_low, to_low, max(under_high, to_low), to_high
 
 
@@ -65,7 +69,7 @@ def split_at_brackets(tile: Floats, low: Floats, high: Floats, counts: Ints, ins
     an end are only counted, so they take no memory. ``inside`` is filled row by row, bracket
     by bracket, unless it is empty. Returns the number of values inside.
     """
-    end = np.int64(0)
+    end = _ZERO
     for s in range(tile.shape[0]):
         for w in range(low.shape[0]):
             n = 0 if np.isnan(low[w, s]) else tile.shape[1]
@@ -145,7 +149,7 @@ def select_pairs(tile: Floats, ranks: Ints, rounds: int, room: Floats, out: Floa
                     break
                 low, high = _enclose(values, n, rank, sorted_)
                 kept = room[turn & 1]
-                _, to_low, under_high, to_high = _split(values, n, low, high, kept, np.int64(0))
+                _, to_low, under_high, to_high = _split(values, n, low, high, kept, _ZERO)
                 if rank >= under_high:
                     following = high if rank + 1 < to_high else beyond
                     for j in range(0 if rank + 1 < to_high else n):

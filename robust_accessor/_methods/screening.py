@@ -4,7 +4,6 @@ from collections.abc import Hashable, Iterable
 from functools import partial
 from typing import Any, Literal, TypeAlias
 
-
 from .._containers import run
 from .._containers.base import Joint
 from .._statistics.fences import Describe, Survey

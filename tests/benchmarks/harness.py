@@ -9,7 +9,7 @@ from pathlib import Path
 missed = []
 
 
-def best_time(function, runs=5, patience=3.0):
+def best_time(function, runs=12, patience=1.5):
     """The best of several runs after a first one, and the result. Slow calls get fewer runs."""
     times = []
     while len(times) < 2 or (len(times) <= runs and sum(times[1:]) < patience):

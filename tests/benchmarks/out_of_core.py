@@ -14,6 +14,7 @@ from pathlib import Path
 import dask.array as da
 import numpy as np
 import xarray as xr
+from dask.utils import ensure_dict
 from harness import against, in_child, memory, row, table
 
 import robust_accessor
@@ -181,7 +182,7 @@ def graphs():
         for chunks in (1_000, 10_000):
             x = ensemble(layout, chunks * step / replicates)
             start = time.perf_counter()
-            tasks = len(dict(x.robust.describe(dim="rep").__dask_graph__()))
+            tasks = len(ensure_dict(x.robust.describe(dim="rep").__dask_graph__()))
             seconds = against(f"graph of {layout}", time.perf_counter() - start, most=5, unit=" s")
             row(layout, f"{chunks:,}", f"{tasks / chunks:.0f}", seconds)
 

@@ -10,15 +10,13 @@ from . import upstream
 from .partitions import Screening
 from .shape import Grouping, Shape, pack
 
-TYPES = upstream.TYPES
-
 
 def run(job: Job, result: Result, obj: Any, by: Any, columns: Any) -> Any:
     """A lazy frame of what the job gives on the whole of ``obj``."""
     if by is not None:
         obj = group(obj, by)
     grouping, series = None, []
-    if isinstance(obj, upstream.GROUPBY_TYPES):
+    if not isinstance(obj, upstream.FRAME_TYPES):
         obj, keys, selection, options = upstream.groups(obj)
         series = [key for key in keys if isinstance(key, upstream.FRAME_TYPES)]
         grouping = Grouping.of(keys, series, selection, options)

@@ -11,11 +11,8 @@ import dask.dataframe as dd
 from dask.dataframe.dask_expr._collection import new_collection
 from dask.dataframe.dask_expr._cumulative import CumulativeAggregations
 from dask.dataframe.dask_expr._expr import Expr, _DelayedExpr
-from dask.dataframe.dask_expr._groupby import GroupBy
 
 FRAME_TYPES: tuple[Any, ...] = (dd.Series, dd.DataFrame)
-GROUPBY_TYPES: tuple[Any, ...] = (GroupBy,)
-TYPES = FRAME_TYPES + GROUPBY_TYPES
 
 
 def meta(obj: Any) -> Any:

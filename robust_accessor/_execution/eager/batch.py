@@ -18,7 +18,8 @@ from .source import Source
 from .threads import run_each, spans
 
 #: Values in a tile. It stays in the cache, and is enough work to hide the cost of Python.
-TILE = 2**19
+#: Rows of a power of two in length would evict each other.
+TILE = 500_000
 #: The most samples in a tile, which bounds the arrays that a statistic works on.
 ROWS = 2**14
 #: A sample longer than this is scanned, not sorted.
@@ -64,7 +65,7 @@ class EagerBatch:
 
     def source(self) -> Source:
         groups = self.groups
-        grouping = groups and Grouping.of(groups.codes, groups.count, self.threads)
+        grouping = None if groups is None else Grouping.of(groups.codes, groups.count, self.threads)
         return Source(self.values, grouping, self.positions)
 
     def reduce(self, program: Program) -> Floats:

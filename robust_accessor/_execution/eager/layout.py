@@ -56,7 +56,9 @@ class Layout:
         """From (fields, groups, *other axes) to (fields, outer, groups, inner)."""
         outer, inner = prod(self._lengths(self.outer)), prod(self._lengths(self.inner))
         moved = table.transpose(self._table_axes())
-        return np.require(moved.reshape(table.shape[0], outer, table.shape[1], inner), None, "CAW")
+        return np.require(
+            moved.reshape(table.shape[0], outer, table.shape[1], inner), None, ["C", "W"]
+        )
 
     def unpack_table(self, packed: Floats) -> Floats:
         fields, _, groups, _ = packed.shape

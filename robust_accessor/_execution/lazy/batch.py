@@ -12,13 +12,14 @@ from dask.base import tokenize
 from dask.core import flatten
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import TaskRef
+from dask.typing import Key
 
 from ..._options import Options
 from ..._statistics.samples import Program
 from ..._types import Array, Floats
 from ..batch import Groups, Op, is_lazy, result_dtype
 from . import blocks, plan
-from .graphs import LANDMARK, Graph
+from .graphs import LANDMARK, Graph, collector_paused
 from .keeping import Keeper
 from .reduction import Column, Reduction
 
@@ -55,7 +56,8 @@ class LazyBatch:
             self._codes = _chunked(groups.codes, tuple(values.chunks[axis] for axis in pooled))
             self._keepers.append(_keeper(self._codes, options))
         count = 1 if groups is None else groups.count
-        self._sizes, self._count = (count, np.nan) if is_lazy(count) else (None, count)
+        self._sizes: Array = count if is_lazy(count) else None
+        self._count: Any = np.nan if is_lazy(count) else count
         codes = None if self._codes is None else self._codes.name
         self._token = tokenize(
             values.name, pooled, codes, self._count, options.memory, options.reread
@@ -108,6 +110,7 @@ class LazyBatch:
     def _rows(self) -> float:
         return prod(self._values.shape[axis] for axis in self._pooled)
 
+    @collector_paused()
     def reduce(self, program: Program) -> Array:
         graph = Graph(tokenize(self._token, repr(program)))
         name = f"{LANDMARK}table-{graph.token}"
@@ -116,7 +119,8 @@ class LazyBatch:
             sizes, store = self._group_sizes(graph), self._keeper.store
             reduction = Reduction(graph, program, self._options, store, sizes, self._rows)
         for across in self._indices(self._kept):
-            key, column = (name, 0, 0, *across), self._column(across)
+            key: Key = (name, 0, 0, *across)
+            column = self._column(across)
             if reduction:
                 reduction.add(key, column)
             else:

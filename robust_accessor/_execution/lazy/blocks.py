@@ -1,5 +1,6 @@
 """One chunk of a lazy array as a task sees it, and the work that needs no other chunk."""
 
+from collections.abc import Iterable
 from math import isnan, prod
 from typing import Any, NamedTuple
 
@@ -46,15 +47,33 @@ class Rows(NamedTuple):
         return Rows(*(None if array is None else array[rows] for array in self))  # type: ignore[arg-type]
 
     @classmethod
-    def join(cls, parts: list["Rows"]) -> "Rows":
-        if len(parts) == 1:
-            return parts[0]
-        arrays = (None if of[0] is None else np.concatenate(of) for of in zip(*parts, strict=True))
-        return cls(*arrays)  # type: ignore[arg-type]
+    def join(cls, parts: Iterable["Rows"], rows: int) -> "Rows":
+        """Parts with so many rows in all. Only one is looked at, and so loaded, at a time."""
+        arrays: list[Any] = []
+        end = 0
+        for part in parts:
+            arrays = arrays or [_room(array, rows) for array in part]
+            start, end = end, end + len(part.values)
+            if not np.can_cast(part.values.dtype, arrays[0].dtype):
+                # A chunk need not have the dtype that its array declares.
+                arrays[0] = arrays[0].astype(np.result_type(arrays[0], part.values))
+            for whole, array in zip(arrays, part, strict=True):
+                if array is not None:
+                    whole[start:end] = array
+        if end != rows:
+            raise ValueError(
+                f"The chunks hold {end} rows where {rows} were expected. Give each chunk the "
+                "shape that its array declares, and seed any that are random."
+            )
+        return cls(*arrays)
 
     def batch(self, groups: int) -> EagerBatch:
         grouping = None if self.codes is None else Groups(self.codes, groups)
         return EagerBatch.of(self.values, (0,), grouping, positions=self.positions)
+
+
+def _room(like: Numbers | None, rows: int) -> Numbers | None:
+    return None if like is None else np.empty_like(like, shape=(rows, *like.shape[1:]))
 
 
 def numbers(chunk: Any) -> Numbers:

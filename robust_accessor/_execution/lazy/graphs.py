@@ -1,6 +1,8 @@
 """A small builder of dask graphs."""
 
-from collections.abc import Callable, Sequence
+import gc
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from dask.task_spec import DataNode, Task, TaskRef
@@ -41,6 +43,18 @@ class Graph:
         while len(parts) > 1:
             parts = [self.add(step, pool, *first, *batch) for batch in batched(parts, FAN_IN)]
         return parts[0]
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Looking for cycles among many new tasks would double the time to build a graph."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def batched(items: Sequence[TaskRef], size: int) -> list[Sequence[TaskRef]]:

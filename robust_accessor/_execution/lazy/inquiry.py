@@ -73,9 +73,10 @@ class Inquiry:
         if not self.searches:
             return replace(self, answers=(*self.answers, findings[0]))._ask()
         searches = [s.narrow(f) for s, f in zip(self.searches, findings, strict=False)]
-        if searches[0].found is None:
+        found = [search.found for search in searches if search.found is not None]
+        if not found:
             return self._search(searches)
-        answered = replace(self, answers=(*self.answers, np.stack([s.found for s in searches], 1)))
+        answered = replace(self, answers=(*self.answers, np.stack(found, axis=1)))
         return answered._ask(findings[len(searches) :])
 
     def _ask(self, early: Sequence[Any] = ()) -> "Inquiry":

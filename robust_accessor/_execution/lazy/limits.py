@@ -1,4 +1,4 @@
-"""How the memory budget sizes the work on long samples."""
+"""How the memory budget sizes the work of a task."""
 
 from math import ceil, log
 from typing import NamedTuple
@@ -11,8 +11,8 @@ _BRACKETS = 3
 
 
 def task_values(memory: int) -> int:
-    """The float64 values that one task may gather: a quarter of the budget."""
-    return max(memory // 32, 256)
+    """The float64 values that one task may gather. Larger tasks would be no quicker."""
+    return max(min(memory // 2, 48 * 2**20) // 8, 256)
 
 
 def _points(memory: int, samples: int) -> int:
@@ -21,7 +21,7 @@ def _points(memory: int, samples: int) -> int:
 
 
 def tries_needed(memory: int, samples: int, values: int, chunks: int) -> int:
-    """The passes after which the brackets of one question, in so many values, are sure to fit the budget."""
+    """The passes after which one question's brackets in so many values are sure to fit."""
     # Each level of pooling adds an error of one step, and a bracket spans five errors.
     shrink = 5 * (2 + ceil(log(max(chunks, 2), FAN_IN))) / _points(memory, samples)
     excess = _BRACKETS * values / task_values(memory)

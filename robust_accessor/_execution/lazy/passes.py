@@ -18,7 +18,7 @@ from .scans import BracketScan, stretches
 
 
 def _start(program: Program, memory: int, tries: int, cells: int, plan: Plan) -> Inquiry:
-    samples = cells * int(plan.count[-1])
+    samples = cells * int(plan.groups[-1])
     limits = Limits.of(memory, samples, tries)
     if samples == 0:
         return Inquiry(program, limits, (), result=np.empty((program.fields, 0)))
@@ -37,7 +37,7 @@ def _measure(
     with np.errstate(all="ignore"):
         findings = [
             [scan.measure(stretch) for scan in inquiry.scans]
-            for stretch in stretches(rows, int(plan.count[-1]))
+            for stretch in stretches(rows, int(plan.groups[-1]))
         ]
     return _pool(inquiry, *findings)
 
@@ -56,7 +56,7 @@ def _advance(inquiry: Inquiry, findings: Sequence[Any]) -> Inquiry:
 
 def _finish(inquiry: Inquiry, cells: int, plan: Plan) -> tuple[int, slice, Floats]:
     assert inquiry.result is not None, "The graph has too few passes for this statistic."
-    return -1, slice(None), inquiry.result.reshape(len(inquiry.result), plan.count[-1], cells)
+    return -1, slice(None), inquiry.result.reshape(len(inquiry.result), plan.groups[-1], cells)
 
 
 class Passes(NamedTuple):

@@ -13,7 +13,8 @@ class Plan(NamedTuple):
 
     band: Ints  # its band of groups, or -1 if it is long
     rank: Ints  # its place among the groups of that band, or among the long ones
-    count: Ints  # how many groups each band has; last, how many are long
+    groups: Ints  # how many groups each band has; last, how many are long
+    rows: Ints  # likewise, how many rows
 
     @classmethod
     def of(cls, sizes: Ints, longest: int, bands: int) -> "Plan":
@@ -24,9 +25,10 @@ class Plan(NamedTuple):
         band = np.where(long, -1, (before / max(weight.sum(), 1) * bands).astype(np.int64))
         order = np.where(long, bands, band)
         count = np.bincount(order, minlength=bands + 1)
+        rows = np.bincount(order, sizes, bands + 1).astype(np.int64)
         rank = np.empty_like(band)
         rank[np.argsort(order, kind="stable")] = np.arange(sizes.size)
-        return cls(band, rank - (np.cumsum(count) - count)[order], count)
+        return cls(band, rank - (np.cumsum(count) - count)[order], count, rows)
 
     @classmethod
     def one_long(cls) -> "Plan":
@@ -52,7 +54,9 @@ def assemble(
     """The table of one column of chunks, from tables for a band of groups and a run of cells."""
     table = np.empty((fields, plan.band.size, *shape))
     flat = table.reshape(fields, plan.band.size, int(np.prod(shape)))
-    members = np.split(np.argsort(plan.band % plan.count.size, kind="stable"), plan.count.cumsum())
+    members = np.split(
+        np.argsort(plan.band % plan.groups.size, kind="stable"), plan.groups.cumsum()
+    )
     for band, cells, part in parts:
-        flat[:, members[band % plan.count.size], cells] = part
+        flat[:, members[band % plan.groups.size], cells] = part
     return table

@@ -18,7 +18,7 @@ from .replay import Needs
 #: Values that a chunk of unknown length is taken to have at most, to count the passes.
 _ASSUMED_VALUES = 2**24
 #: Pieces that are cheaper than a second stage of regrouping. Chunks of unknown length may be tiny.
-_PIECES, _PIECES_IF_UNKNOWN = 2**15, 2**11
+_PIECES, _PIECES_IF_UNKNOWN = 2**16, 2**11
 
 
 class Column(NamedTuple):
@@ -74,16 +74,17 @@ class Reduction:
                 graph.add("plan", _late_plan, sizes, longest // cells, depth), 1, depth, tries
             )
         rows = int(self._rows)
-        # Nothing is gained by tasks smaller than a chunk. A band that is reread costs a whole
-        # pass, and nothing else is held then, so it may be larger.
+        # Nothing is gained by tasks smaller than a chunk.
         longest = max(longest, rows * cells // depth)
+        # A band that is reread costs a whole pass, and nothing else is held then.
+        band = max(longest, memory // 8) if self._options.reread else longest
         if isinstance(sizes, TaskRef):
             short_rows, long_rows, long_groups = rows, rows * (rows > longest), rows // longest
         else:
             long = sizes > longest
             short_rows, long_rows = int(sizes[~long].sum()), int(sizes[long].sum())
             long_groups = int(long.sum())
-        count = max(1, ceil(short_rows * cells / (longest * (2 if self._options.reread else 1))))
+        count = max(1, ceil(short_rows * cells / band))
         runs = max(1, min(cells, count))
         bands = ceil(count / runs)
         tries = tries_needed(memory, long_groups * cells, long_rows * cells, depth) * bool(

@@ -50,8 +50,8 @@ def _cut(rows: Rows, first_cell: int, regions: Sequence[Region], plan: Plan) -> 
     if rows.codes is not None:
         band = np.append(plan.band, -1)[rows.codes]
         # NumPy sorts 16-bit integers by counting.
-        order = np.argsort(band.astype(np.int16) if plan.count.size < 2**15 else band, stable=True)
-        ends = np.cumsum(np.bincount(band + 1, minlength=plan.count.size))
+        order = np.argsort(band.astype(np.int16) if plan.groups.size < 2**15 else band, stable=True)
+        ends = np.cumsum(np.bincount(band + 1, minlength=plan.groups.size))
     for region in regions:
         cells = rows.values[:, region.edges[0] - first_cell : region.edges[-1] - first_cell]
         if rows.codes is None:
@@ -85,26 +85,26 @@ def _joined(parts: Iterable[Rows], limit: int) -> Iterator[Rows]:
         waiting.append(part)
         size += part.values.size
         if size >= limit:
-            yield Rows.join(waiting)
+            yield Rows.join(waiting, sum(len(part.values) for part in waiting))
             waiting, size = [], 0
     if waiting:
-        yield Rows.join(waiting)
+        yield Rows.join(waiting, sum(len(part.values) for part in waiting))
 
 
 def _reduce_band(
-    program: Program, region: Region, plan: Plan, parts: list[Rows]
+    program: Program, region: Region, plan: Plan, parts: Iterable[Rows]
 ) -> tuple[int, slice, Floats]:
-    rows, band = Rows.join(parts), region.bands.start
-    parts.clear()
+    band = region.bands.start
+    rows = Rows.join(parts, plan.rows[band])
     if rows.positions is not None and (np.diff(rows.positions) < 0).any():
         rows = rows.take(np.argsort(rows.positions, kind="stable"))
     if rows.codes is not None:
         rows = rows._replace(codes=plan.rank[rows.codes])
-    return band, slice(*region.edges), rows.batch(plan.count[band]).reduce(program)
+    return band, slice(*region.edges), rows.batch(plan.groups[band]).reduce(program)
 
 
 def _reduce_pieces(program: Program, region: Region, plan: Plan, *pieces: list[Any]) -> Any:
-    parts = [load(handle) for handles in pieces for handle in handles]
+    parts = (load(handle) for handles in pieces for handle in handles)
     return _reduce_band(program, region, plan, parts)
 
 
@@ -112,7 +112,7 @@ def _reduce_reread(
     program: Program, region: Region, plan: Plan, ordered: bool, places: list[Place], *kept: Any
 ) -> Any:
     chunks = zip(places, *kept, strict=True)
-    parts = [next(_cut(read(p, ordered, *chunk), 0, [region], plan)) for p, *chunk in chunks]
+    parts = (next(_cut(read(p, ordered, *chunk), 0, [region], plan)) for p, *chunk in chunks)
     return _reduce_band(program, region, plan, parts)
 
 

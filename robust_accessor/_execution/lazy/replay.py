@@ -96,7 +96,7 @@ class Needs:
     def neighbours(self, ranks: Ints, about: Floats | None = None) -> tuple[Floats, Floats]:
         self.selections += 1
         self._asked = True
-        return ranks + 0.0, ranks + 1.0
+        return np.zeros(ranks.shape), np.zeros(ranks.shape)
 
     def positions(self, ranks: Ints, values: Floats) -> Floats:
         self.tie_breaks += 1
@@ -106,7 +106,7 @@ class Needs:
         # Until a first question has been answered, there is nothing to set bounds by.
         self.sums += int(self._asked or np.isfinite([lower, upper]).any())
         self._asked = True
-        return Moments(self.count + 0.0, np.zeros(1), np.zeros(1), np.ones(1))
+        return Moments(np.full(1, 100.0), np.zeros(1), np.zeros(1), np.ones(1))
 
     def any_within(self, lower: Floats, upper: Floats) -> Bools:
         self.sums += 1

@@ -15,7 +15,7 @@ from .blocks import Rows
 from .sketch import Sketch
 
 #: Values in a tile. Wider rows make for fewer sketches to pool.
-TILE = 2**21
+TILE = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -149,4 +149,4 @@ class BracketScan:
 
     def pool(self, findings: Sequence[tuple[Tally, Any]]) -> tuple[Tally, Sketch | None]:
         tallies, sketches = zip(*findings, strict=True)
-        return Tally.pool(tallies), self.points and Sketch.pool(sketches, self.points) or None
+        return Tally.pool(tallies), Sketch.pool(sketches, self.points) if self.points else None

@@ -49,8 +49,8 @@ class Sketch(NamedTuple):
 
     def _sorted(self) -> "Sketch":
         order = np.argsort(self.values, axis=1, kind="stable")
-        values, weights = (np.take_along_axis(a, order, 1) for a in (self.values, self.weights))
-        return Sketch(values, weights, self.error)
+        values = np.take_along_axis(self.values, order, 1)
+        return Sketch(values, np.take_along_axis(self.weights, order, 1), self.error)
 
     def about(self, center: Floats | None) -> "Sketch":
         """The sketch of the distances from ``center``."""

@@ -1,0 +1,30 @@
+"""The examples run, and show what they claim."""
+
+import re
+from pathlib import Path
+
+import pytest
+from helpers import python
+
+EXAMPLES = Path(__file__).parent.parent / "examples"
+
+
+def numbers(line_start, output):
+    lines = re.findall(rf"^{line_start} +(.*)", output, re.M)
+    return [[float(word) for word in line.split() if word[-1].isdigit()] for line in lines]
+
+
+def test_bootstrap():
+    output = python(str(EXAMPLES / "bootstrap.py"))
+    assert "Outliers: [-44, -2]" in output
+    (_, plain, robust), _, lazy = numbers("period", output)
+    assert plain > 2 * robust
+    assert lazy[-2] == pytest.approx(robust, rel=0.1)
+
+
+def test_cluster():
+    output = python(str(EXAMPLES / "cluster.py"))
+    assert "100% Completed" in output
+    ((count, removed, period, _, _),) = numbers("period", output)
+    assert 0 < removed < 0.02 * count
+    assert period == pytest.approx(10.7, abs=0.2)
