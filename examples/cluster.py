@@ -15,7 +15,9 @@ import robust_accessor  # noqa: F401  (registers .robust)
 def connect(address: str | None) -> Client:
     if address:
         return Client(address)
-    return Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    return Client(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    )
 
 
 def main(address: str | None = None) -> None:

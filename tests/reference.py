@@ -6,8 +6,10 @@ import statistics
 import numpy as np
 from scipy import stats
 
+from robust_accessor import cutoffs  # checked against the published tables on its own
+
 D = stats.norm.ppf(0.75)
-DEFAULTS = {"iqr": (1.5, 8), "mad": (3.5, 5), "sigma": (3.0, 5)}
+DEFAULTS = {"iqr": (1.5, 8), "mad": (3.5, 5), "sigma": (3.0, 5), "minimax": (np.nan, 5)}
 STATUSES = ["ok", "empty", "too_few", "zero_spread", "fallback", "many_removed"]
 FIELDS = (
     "count n_nonfinite min q1 median q3 max lower upper n_removed mean_robust std_robust status"
@@ -38,9 +40,12 @@ def fences(x, k=None, rule="iqr", min_count=None, quantile_method="linear"):
     if rule == "iqr":
         left, right = quartiles(x, quantile_method)
         spread = right - left
-    elif rule == "mad":
+    elif rule in ("mad", "minimax"):
         left = right = np.median(x)
         spread, scale = np.median(abs(x - left)), D
+        if rule == "minimax":
+            scale, below = cutoffs(len(x)).iloc[0]
+            above = below
     else:
         left, spread = moments(x)
         right = left
@@ -84,7 +89,7 @@ def describe(x, max_removed=0.02, lost=None, **how):
     return np.array(fields)
 
 
-def mad_z(x, zero_mad="nan"):
+def mad_z(x, small_sample=False, zero_mad="nan"):
     finite = x[np.isfinite(x)]
     if len(finite) == 0:
         return x
@@ -92,7 +97,7 @@ def mad_z(x, zero_mad="nan"):
     mad = np.median(abs(finite - median))
     with np.errstate(all="ignore"):
         if mad > 0:
-            z = D * (x - median) / mad
+            z = (cutoffs(len(finite))["d"].item() if small_sample else D) * (x - median) / mad
         elif zero_mad == "meanad":
             z = (x - median) / (math.sqrt(math.pi / 2) * moments(abs(finite - median))[0])
         else:

@@ -64,7 +64,7 @@ def chunkings(draw, da):
 _widths = st.sampled_from([0.013, 0.37, 1.53, 3.1, np.inf])
 _rule = {
     "k": st.none() | _widths | st.tuples(_widths, _widths),
-    "rule": st.sampled_from(["iqr", "mad", "sigma"]),
+    "rule": st.sampled_from(["iqr", "mad", "sigma", "minimax"]),
     "min_count": st.none() | st.integers(1, 12),
     "quantile_method": st.sampled_from(QUANTILE_METHODS),
 }
@@ -74,13 +74,15 @@ ARGUMENTS = {
     "describe": _rule | {"max_removed": st.sampled_from([0.02, 0.5])},
     "fence": _rule | _action,
     "outliers": _rule,
-    "mad_z": {"zero_mad": st.sampled_from(["nan", "inf", "meanad"])},
+    "mad_z": {"small_sample": st.booleans(), "zero_mad": st.sampled_from(["nan", "inf", "meanad"])},
     "trim": {"cut": _amounts | st.tuples(_amounts, _amounts)} | _action,
 }
 
 
 def arguments(method):
-    def off_the_values(how):
+    def fitting(how):
+        if how.get("rule") == "minimax":
+            return how | {"k": None, "min_count": max(how["min_count"] or 0, 5)}
         return how | {"k": 3.1} if how.get("rule") == "sigma" and how["k"] is None else how
 
-    return st.fixed_dictionaries(ARGUMENTS[method]).map(off_the_values)
+    return st.fixed_dictionaries(ARGUMENTS[method]).map(fitting)

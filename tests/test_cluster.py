@@ -20,7 +20,12 @@ layouts = pytest.mark.parametrize("layout", sources.SHAPES)
 
 @pytest.fixture(scope="module")
 def client():
-    how = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    how = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+    }
     with LocalCluster(**how) as cluster, Client(cluster) as client:
         yield client
 

@@ -89,6 +89,8 @@ def test_every_method(method, obj, options, df):
         ("describe", {"joint": True, "rule": "mad"}),
         ("describe", {"columns": ["y", "x"], "rule": "sigma"}),
         ("outliers", {"joint": True}),
+        ("outliers", {"rule": "minimax"}),
+        ("mad_z", {"small_sample": True}),
         ("fence", {"joint": True}),
         ("fence", {"action": "drop"}),
         ("fence", {"action": "clip", "columns": "n"}),
@@ -248,3 +250,25 @@ def test_either_may_be_imported_first(order):
     code = f"import {order}; f = dd.from_dict({{'a': [1]}}, 1); "
     code += "print(f.robust, f.groupby('a').a.robust)"
     assert python("-c", code).count("RobustAccessor") == 2
+
+
+def test_a_key_may_have_rows_that_the_object_has_lost(df):
+    for method in ("describe", "fence"):
+        check(method, df.reset_index(drop=True), lambda f: f["x"][f["y"] > 0].groupby(f["key"]))
+
+
+def test_a_condition_that_dask_would_split_is_refused(df):
+    merged = partitioned(df).merge(pd.DataFrame({"text": ["a"], "more": 1.0}), on="text")
+    flags, positive = merged["x"].robust.outliers(), merged["y"] > 0
+    with pytest.raises(NotImplementedError, match="Assign that result"):
+        dd.concat([merged[positive], merged[positive & flags]]).compute()
+    marked, eager = merged.assign(flag=flags), merged.compute()
+    both = dd.concat([marked[marked["y"] > 0], marked[(marked["y"] > 0) & marked["flag"]]])
+    assert len(both.compute()) == ((eager["y"] > 0) * (1 + eager["x"].robust.outliers())).sum()
+
+
+def test_a_long_chain(df):
+    lazy, eager = partitioned(df, (700,))["x"], df["x"]
+    for _ in range(18):
+        lazy, eager = lazy.robust.trim(), eager.robust.trim()
+    assert_same(lazy, eager)

@@ -22,6 +22,14 @@ def test_bootstrap():
     assert lazy[-2] == pytest.approx(robust, rel=0.1)
 
 
+def test_remake_tables():
+    output = python(str(EXAMPLES / "remake_tables.py"), "5000")
+    (published, ours), *others = numbers("30", output)
+    assert (published, len(others)) == (0.6567, 3)
+    assert ours == pytest.approx(published, abs=0.01)
+    assert "beyond 0.03 at n = [" in output, "so few samples must miss, and say so"
+
+
 def test_cluster():
     output = python(str(EXAMPLES / "cluster.py"))
     assert "100% Completed" in output

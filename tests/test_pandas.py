@@ -196,3 +196,19 @@ def test_a_wide_frame_stays_in_one_piece():
         fenced = frame.robust.fence()
         fenced["new"] = 1
     assert fenced.shape == (12, 3001)
+
+
+def test_a_fence_beyond_the_dtype_leaves_no_inf():
+    values = S([*np.linspace(0, 6e4, 9), np.inf], dtype="f2")
+    assert np.isnan(values.robust.fence(action="clip")[9])
+
+
+@pytest.mark.parametrize("action", ["mask", "drop"])
+def test_swapped_bytes_are_as_a_native_copy(action):
+    swapped, native = (
+        pd.DataFrame({"a": np.array(TEN, kind), "text": "t", "b": np.ones(10, kind)})
+        for kind in (">f4", "<f4")
+    )
+    assert_frame_equal(swapped.robust.fence(action=action), native.robust.fence(action=action))
+    assert_series_equal(*(frame["a"].robust.fence(action=action) for frame in (swapped, native)))
+    assert swapped["a"].dtype == ">f4"

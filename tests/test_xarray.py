@@ -150,3 +150,45 @@ def test_masked_chunks_are_missing_values():
     chunked = xr.DataArray(np.arange(6.0)).chunk(2)
     masked = chunked.copy(data=chunked.data.map_blocks(np.ma.masked_equal, 5, meta=np.empty(0)))
     assert masked.robust.describe()["max"].compute() == 4
+
+
+def test_joint_spares_a_variable_with_no_position_in_common():
+    ds = xr.Dataset({"a": ("t", np.arange(10.0)), "b": ("s", [*range(9), 1e3])})
+    assert_identical(ds.robust.fence(joint=True), ds.robust.fence())
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+def test_keys_from_a_file_and_binned_keys_pass_through(tmp_path):
+    xr.Dataset({"k": ("t", [0, 1] * 10), "v": ("t", np.arange(20.0))}).to_zarr(tmp_path / "in")
+    ds = xr.open_dataset(tmp_path / "in", engine="zarr")
+    assert_identical(ds.robust.trim(by=ds["k"])["k"], ds["k"])
+    assert_identical(ds.groupby_bins("v", [-1, 9, 20]).robust.trim()["v"], ds["v"])
+
+
+@pytest.mark.parametrize("method", METHODS[:3])
+def test_groups_that_span_a_second_pooled_dimension(method, ds):
+    ds = ds.assign_coords(half=("rep", np.arange(12) // 6))
+    how = {"by": "half", "dim": ["rep", "lattice"], "joint": True}
+    expected = call(method, ds, **how)
+    ds["fit"] = ds["fit"].variable.chunk({"rep": 5, "lattice": 1})
+    xr.testing.assert_allclose(lazily(method, ds, **how), expected)
+
+
+def test_keys_are_not_broadcast_before_compute():
+    huge = dask.array.zeros((400, 10**5, 10**5), chunks=(100, -1, -1))
+    da = xr.DataArray(huge, {"g": ("t", np.arange(400) % 12)}, ["t", "y", "x"])
+    assert da.robust.describe(by="g", dim=...)["count"].shape == (12,)
+
+
+@pytest.mark.parametrize("chunks", [1, 2])
+def test_a_chunk_that_is_not_its_declared_length(chunks):
+    short = dask.array.from_delayed(dask.delayed(np.ones)(50), (1000,), float)
+    da = xr.DataArray(dask.array.concatenate([short] * chunks), dims="r")
+    with pytest.raises(ValueError, match="shape that its array declares"):
+        da.robust.describe(by=xr.DataArray(np.arange(da.size) % 2, dims="r", name="g")).compute()
+
+
+def test_an_array_beside_its_persisted_copy():
+    da = xr.DataArray(dask.array.random.default_rng(0).normal(size=100, chunks=10))
+    a, b = da.robust.mad_z(), da.persist().robust.trim()
+    assert_identical((a * b).compute(), (b * a).compute())

@@ -163,6 +163,22 @@ class ValueColumns:
         return _frame(obj, parts, self.order, self.names(obj))
 
 
+def in_native_order(obj: Any) -> Any:
+    """pandas cannot take rows of byte-swapped columns, such as netCDF and FITS files give."""
+    kinds = [obj.dtype] if obj.ndim == 1 else obj.dtypes.to_list()
+    swapped = [
+        place for place, kind in enumerate(kinds) if dtypes.is_plain(kind) and not kind.isnative
+    ]
+    if not swapped:
+        return obj
+    if obj.ndim == 1:
+        return obj.astype(obj.dtype.newbyteorder("="))
+    obj = obj.copy(deep=False)
+    for place in swapped:
+        obj.isetitem(place, obj.iloc[:, place].to_numpy(kinds[place].newbyteorder("=")))
+    return obj
+
+
 def without_rows(obj: Any, flagged: Bools) -> Any:
     kept = obj.take(np.flatnonzero(~flagged))
     kept.index = kept.index.view()

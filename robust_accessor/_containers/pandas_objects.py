@@ -11,7 +11,7 @@ from .._execution.batch import Groups, make_batch
 from .._types import Array, Bools, Floats, Numbers
 from . import upstream
 from .base import Joint, Schema
-from .columns import ValueColumns, without_rows
+from .columns import ValueColumns, in_native_order, without_rows
 from .pandas_tables import summarise
 
 
@@ -54,7 +54,7 @@ class PandasContainer(RowWise):
         if isinstance(obj, upstream.PANDAS_GROUPBY_TYPES):
             obj, codes, self._labels, keys, self._as_index = upstream.pandas_groups(obj)
             groups = Groups(codes, len(self._labels))
-        self._obj = obj
+        self._obj = obj = in_native_order(obj)
         self.columns = ValueColumns.of(obj, columns, keys, by_dtype)
         self.batches = [
             make_batch(self.columns.array(obj, block), (0,), groups)

@@ -112,6 +112,16 @@ class XarrayGroups(NamedTuple):
     keys: frozenset[Hashable]
 
 
+def _is_variable_of(obj: Any, key: Any) -> bool:
+    """A key that is computed from a variable has its name too, but not its values."""
+    if not isinstance(key, xr.DataArray) or key.name not in getattr(obj, "data_vars", ()):
+        return False
+    ours, theirs = obj.variables[key.name], key.variable
+    if ours.chunks is None and theirs.chunks is None:
+        return ours.equals(theirs)
+    return ours.chunks == theirs.chunks and ours.data.name == theirs.data.name
+
+
 def xarray_groups(grouped: Any) -> XarrayGroups:
     obj, labels, keys = grouped._original_obj, {}, set()
     for grouper in grouped.groupers:
@@ -119,11 +129,6 @@ def xarray_groups(grouped: Any) -> XarrayGroups:
         if name == "__resample_dim__":
             name = grouped._dim
         labels[name] = (grouper.full_index, getattr(grouper.group, "attrs", {}))
-        # A key that is computed from a variable has its name too, but not its data.
-        variable = getattr(obj, "variables", {}).get(name)
-        if (
-            variable is not None
-            and variable._data is getattr(grouper.group, "_variable", variable)._data
-        ):
-            keys.add(name)
+        if _is_variable_of(obj, grouper.group):
+            keys.add(grouper.group.name)
     return XarrayGroups(obj, grouped.encoded.codes.variable, labels, frozenset(keys))

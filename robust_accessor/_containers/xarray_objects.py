@@ -133,9 +133,9 @@ class XarrayContainer:
     def _codes(self, variable: xr.Variable) -> Groups | None:
         if self._groups is None:
             return None
-        sizes = {d: size for d, size in variable.sizes.items() if d in self._dims}
+        pooled = [d for d in variable.dims if d in self._dims]
         count = prod(len(index) for index, _ in self._groups.labels.values())
-        return Groups(self._groups.codes.set_dims(sizes).data, count)
+        return Groups(self._groups.codes.set_dims(pooled).data, count)
 
     def check(self, action: str, joint: Joint) -> None:
         if not isinstance(joint, bool):
@@ -172,8 +172,9 @@ class XarrayContainer:
             along = set(_dimensions(self._obj, "joint", joint))
 
         def hits(dims: tuple[Hashable, ...], sources: list[xr.Variable]) -> Array:
-            stay = set(dims) - along
-            parts = (mark.any([d for d in mark.dims if d not in stay]) for mark in sources)
+            stay, pooled = set(dims) - along, set(dims) & set(self._dims)
+            related = [mark for mark in sources if pooled & set(mark.dims) or mark.dims == dims]
+            parts = (mark.any([d for d in mark.dims if d not in stay]) for mark in related)
             return reduce(or_, parts).set_dims(dims).data
 
         if not across:

@@ -17,7 +17,8 @@ Op = Literal["flag", "mask", "clip", "score"]
 class Groups:
     """A code from 0 to ``count`` - 1, or -1 for none, at each position of the pooled axes.
 
-    The codes may be lazy. Where the groups themselves are, so is ``count``: it is then a dask
+    An axis of length 1 stands for the whole of its pooled axis. The codes may be lazy.
+    Where the groups themselves are, so is ``count``: it is then a dask
     array with one chunk, of the size of each group.
     """
 
@@ -39,6 +40,18 @@ class Batch(Protocol):
 
     def like(self, values: Array) -> "Batch":
         """The same samples, of other values."""
+
+
+def codes_for(codes: Ints, shape: tuple[int, ...]) -> Ints:
+    """One int64 code for each row. Kernels rely on that, and check no bounds themselves."""
+    if codes.ndim != len(shape) or any(
+        n not in (1, m) for n, m in zip(codes.shape, shape, strict=True)
+    ):
+        raise ValueError(
+            f"There are keys of shape {codes.shape} for values of shape {shape}. "
+            "Give each chunk the shape that its array declares."
+        )
+    return np.broadcast_to(codes.astype(np.int64, copy=False), shape).reshape(-1)
 
 
 def is_lazy(array: Array) -> bool:

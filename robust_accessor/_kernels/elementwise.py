@@ -3,12 +3,15 @@
 import numpy as np
 
 from .._types import Floats, Ints, Numbers
+from .instructions import prefetch
 from .jit import at, kernel
 
 FLAG, MASK, CLIP, SCORE = range(4)
 
 #: Values judged at a time, once their parameters are laid out beside them.
 _RUN = 512
+#: Rows ahead for which the entry of their group is loaded.
+_AHEAD = 32
 
 
 @kernel
@@ -52,20 +55,19 @@ def _judge_in_place(
 
 @kernel
 def judge_values(
-    op: int, values: Numbers, table: Floats, codes: Ints, positions: Ints, box: Ints, out: Numbers
+    op: int, values: Numbers, table: Floats, codes: Ints, box: Ints, out: Numbers
 ) -> None:
     """Apply ``op`` to a box of ``values``, which is (outer, n, inner), and write to ``out``.
 
     ``table`` is (fields, outer, groups, inner). For SCORE the fields are a center, a divisor
-    and a factor. Otherwise they are the least and the greatest value to keep. Four more may
-    follow: a first and a last position, and the bounds that hold before and after those.
-    Empty ``codes`` mean one group, and empty ``positions`` mean 0, 1, 2 and so on. A row in no
-    group is judged as if in the first. The box must be contiguous in memory.
+    and a factor. Otherwise they are the least and the greatest value to keep. Empty
+    ``codes`` mean one group, and a row in no group is judged as if in the first. The box must
+    be contiguous in memory.
     """
     fields, _, groups, inner = table.shape
     n, grouped = values.shape[1], codes.size > 0
     x, y, entries = values.ravel(), out.ravel(), table.reshape(fields, -1)
-    if inner >= _RUN and fields < 6:
+    if inner >= _RUN:
         _judge_in_place(op, values, table, codes, box, out)
         return
     width = min(box[5] - box[4], _RUN)
@@ -78,15 +80,7 @@ def judge_values(
             m = min(rows, box[3] - j)
             for i in range(box[4], box[5], width):
                 w, entry = min(width, box[5] - i), o * groups * inner + i
-                if fields == 6:
-                    for r in range(m):
-                        p = entry + (max(codes[at(j + r)], 0) * inner if grouped else 0)
-                        position = positions[at(j + r)] if positions.size else j + r
-                        for k in range(w):
-                            e, slot = at(p + k), at(filled + r * w + k)
-                            laid[0, slot] = entries[4 * int(position < entries[2, e]), e]
-                            laid[1, slot] = entries[1 + 4 * int(position > entries[3, e]), e]
-                for f in range(fields if fields < 6 else 0):
+                for f in range(fields):
                     if w > 1:
                         for r in range(m):
                             p = entry + (max(codes[at(j + r)], 0) * inner if grouped else 0)
@@ -105,3 +99,43 @@ def judge_values(
                     _judge_run(op, x[start : start + filled], a, b, c, y[start : start + filled])
                     start, filled = start + filled, 0
     _judge_run(op, x[start : start + filled], a, b, c, y[start : start + filled])
+
+
+@kernel
+def _is_cut(x: float, position: int, cuts: Floats, entry: int) -> bool:
+    e = at(entry)
+    return ((x == cuts[e, 0]) & (position < cuts[e, 2])) | (
+        (x == cuts[e, 1]) & (position > cuts[e, 3])
+    )
+
+
+@kernel
+def break_ties(
+    hit: float, values: Numbers, cuts: Floats, codes: Ints, positions: Ints, box: Ints, out: Numbers
+) -> None:
+    """Write ``hit`` where a value equals a bound, but stands outside the positions that keep it.
+
+    ``cuts`` has a row for each entry of the table: the two bounds, the first position that
+    keeps the lower and the last that keeps the upper. Empty ``positions`` mean 0, 1, 2 and so on.
+    """
+    outer, n, inner = values.shape
+    x, y, groups = values.ravel(), out.ravel(), len(cuts) // (outer * inner)
+    for o in range(box[0], box[1]):
+        if inner == 1 and codes.size == 0 and positions.size == 0:
+            # A NaN position means that this end cuts through no tie.
+            stop = int(cuts[o, 2]) if cuts[o, 2] >= 0 else 0
+            start = int(cuts[o, 3]) + 1 if cuts[o, 3] >= 0 else n
+            for end in range(2):
+                bound = cuts[o, end]
+                for j in range(max(box[2], start * end), min(box[3], n if end else stop)):
+                    v = at(o * n + j)
+                    y[v] = hit if x[v] == bound else y[v]
+            continue
+        for j in range(box[2], box[3]):
+            group = max(codes[at(j)], 0) if codes.size else 0
+            position = positions[at(j)] if positions.size else j
+            if j + _AHEAD < codes.size:
+                prefetch(cuts, 4 * (o * groups + codes[at(j + _AHEAD)]) * inner)
+            for i in range(box[4], box[5]):
+                v, entry = at((o * n + j) * inner + i), (o * groups + group) * inner + i
+                y[v] = hit if _is_cut(x[v], position, cuts, entry) else y[v]

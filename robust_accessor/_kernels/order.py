@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._types import Floats, Ints
+from .instructions import BLOCK, bits_below, bits_up_to, count_bits
 from .jit import at, kernel
 
 
@@ -14,6 +15,10 @@ def count_below(tile: Floats, limit: Floats, out: Ints) -> None:
         low, high, bound = 0, width, limit[s]
         if width > 0 and tile[s, width - 1] < bound:
             low = width
+        elif width <= BLOCK:
+            for j in range(width):
+                low += int(tile[s, j] < bound)
+            high = low
         while low < high:
             middle = (low + high) >> 1
             below = tile[s, at(middle)] < bound
@@ -56,11 +61,18 @@ def look_up(tile: Floats, count: Ints, ranks: Ints, center: Floats, out: Floats)
 @kernel
 def find_equal(tile: Floats, value: Floats, skip: Ints, out: Ints) -> None:
     """Find in each unsorted row the next ``value[s]`` after ``skip[s]`` of them, or leave it."""
+    width = tile.shape[1]
     for s in range(tile.shape[0]):
-        left, wanted = skip[s], value[s]
-        if left >= 0:
-            for j in range(tile.shape[1]):
-                left -= int(tile[s, j] == wanted)
-                if left < 0:
-                    out[s] = j
-                    break
+        left, wanted, start = skip[s], value[s], 0
+        while left >= 0 and start + BLOCK <= width:
+            here = s * width + start
+            equal = count_bits(bits_up_to(tile, here, wanted) ^ bits_below(tile, here, wanted))
+            if equal > left:
+                break
+            left, start = left - equal, start + BLOCK
+        place, stop = start, min(start + BLOCK, width) if left >= 0 else start
+        for j in range(start, stop):
+            left -= int(tile[s, at(j)] == wanted)
+            place += int(left >= 0)
+        if place < stop:
+            out[s] = place

@@ -1,6 +1,6 @@
 """Argument checks. Each returns its argument in the one form that the lower layers take."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from typing import Any
 
@@ -44,19 +44,56 @@ def _sides(argument: str, value: Any) -> tuple[Any, Any]:
     return sides[0], sides[1]
 
 
+def integer(argument: str, value: Any, least: int, reason: str = "") -> int:
+    if not (_is_number(value) and isinstance(value, Integral)):
+        raise TypeError(f"{argument} must be an integer, not {value!r}.")
+    if int(value) < least:
+        raise ValueError(f"{argument} must be {least} or more{reason}, not {value!r}.")
+    return int(value)
+
+
+def flag(argument: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{argument} must be True or False, not {value!r}.")
+    return bool(value)
+
+
 def fence(k: Any, rule: Any, min_count: Any, quantile_method: Any) -> Fence:
     defaults = RULES[choice("rule", rule, RULES)]
-    below, above = _sides("k", defaults.k if k is None else k)
+    below, above = _sides("k", (defaults.k or 1.0) if k is None else k)
+    if defaults.k is None and k is not None:
+        raise ValueError(
+            f"rule={rule!r} takes no k, since the size of each sample sets its cutoff. "
+            f'Leave out k={k!r}, or use rule="mad".'
+        )
     if not (below > 0 and above > 0):
         raise ValueError(f"k must be positive, not {k!r}. Use inf to leave a side open.")
     if min_count is None:
         min_count = defaults.min_count
-    if not (_is_number(min_count) and isinstance(min_count, Integral)):
-        raise TypeError(f"min_count must be an integer, not {min_count!r}.")
-    if min_count < 1:
-        raise ValueError(f"min_count must be 1 or more, not {min_count!r}.")
+    min_count = integer("min_count", min_count, defaults.least_count, f" for rule={rule!r}")
     method = choice("quantile_method", quantile_method, QUANTILE_METHODS)
-    return Fence(rule, (float(below), float(above)), int(min_count), method)
+    return Fence(rule, (float(below), float(above)), min_count, method)
+
+
+def sizes(n: Any, most: int) -> list[int]:
+    n = n.tolist() if isinstance(n, np.ndarray) else n
+    several = isinstance(n, Iterable) and not isinstance(n, str)
+    found = [integer("n", size, 2) for size in (n if several else [n])]
+    if not found:
+        raise ValueError("n is empty. Give a sample size, or several, as in n=range(5, 31).")
+    if max(found) > most:
+        raise ValueError(f"n must be at most {most:,}, not {max(found)}.")
+    return found
+
+
+def truncate(value: Any) -> float:
+    if not _is_number(value):
+        raise TypeError(f"truncate must be a number, not {value!r}.")
+    if not 1 <= value < np.inf:
+        raise ValueError(
+            f"truncate must be finite and 1 or more, not {value!r}. The published tables use 80."
+        )
+    return float(value)
 
 
 def cut(value: Any) -> tuple[float, float]:

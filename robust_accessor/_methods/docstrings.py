@@ -16,9 +16,10 @@ k : float or (float, float), optional
     The width of the fence, or of its lower and upper side; ``inf`` leaves a side open.
     By default 1.5 for "iqr", 3.5 for "mad" and 3 for "sigma". For error bars use
     ``k=10``, which removes failed fits and leaves honest tails.
-rule : {"iqr", "mad", "sigma"}, default "iqr"
+rule : {"iqr", "mad", "sigma", "minimax"}, default "iqr"
     The fences are Q1 - k IQR and Q3 + k IQR (Tukey), the median -/+ k MAD / 0.6745
-    (Iglewicz and Hoaglin), or the mean -/+ k standard deviations.
+    (Iglewicz and Hoaglin), or the mean -/+ k standard deviations. "minimax" is "mad"
+    with constants for each sample's size, from ``robust_accessor.cutoffs``, and takes no k.
 min_count : int, optional
     A sample with fewer finite values loses none of them. By default 8 for "iqr", else 5.
 quantile_method : str, default "linear"

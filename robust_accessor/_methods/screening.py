@@ -14,7 +14,7 @@ from .docstrings import shared_parameters
 
 Sides: TypeAlias = float | tuple[float, float]
 Names: TypeAlias = Hashable | Iterable[Hashable] | None
-RuleName: TypeAlias = Literal["iqr", "mad", "sigma"]
+RuleName: TypeAlias = Literal["iqr", "mad", "sigma", "minimax"]
 Action: TypeAlias = Literal["mask", "clip", "drop"]
 
 
@@ -165,6 +165,7 @@ def describe(
 def mad_z(
     obj: Any,
     *,
+    small_sample: bool = False,
     zero_mad: Literal["nan", "inf", "meanad"] = "nan",
     by: Any = None,
     dim: Names = None,
@@ -175,6 +176,9 @@ def mad_z(
     Parameters
     ----------
     {obj}
+    small_sample : bool, default False
+        In place of 0.6745, use the mean MAD of as many normal values as the sample has finite
+        ones: the ``d`` of ``robust_accessor.cutoffs``.
     zero_mad : {"nan", "inf", "meanad"}, default "nan"
         Where the MAD is 0, a value at the median scores 0. The others score NaN, -/+inf, or
         (x - median) / (1.2533 mean(abs(x - median))).
@@ -194,7 +198,9 @@ def mad_z(
     >>> pd.Series([1, 2, 3, 4, 100]).robust.mad_z().round(2).tolist()
     [-1.35, -0.67, 0.0, 0.67, 65.43]
     """
-    program = Score(checks.choice("zero_mad", zero_mad, ZERO_MAD))
+    program = Score(
+        checks.choice("zero_mad", zero_mad, ZERO_MAD), checks.flag("small_sample", small_sample)
+    )
     return run(partial(steps.score, program), "values", obj, by, dim, columns)
 
 

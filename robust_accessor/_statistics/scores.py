@@ -8,8 +8,8 @@ import numpy as np
 
 from .._types import Floats
 from .quantiles import Quantiles
-from .rules import NORMAL_MAD
 from .samples import Samples, all_moments
+from .small_samples import NORMAL_MAD, constants
 
 ZERO_MAD = ("nan", "inf", "meanad")
 
@@ -19,6 +19,7 @@ class Score:
     """Gives the center, divisor and factor in ``factor * (x - center) / divisor``."""
 
     zero_mad: str
+    small_sample: bool
     fields: ClassVar[int] = 3
 
     def __call__(self, samples: Samples) -> tuple[Floats, Floats, Floats]:
@@ -27,4 +28,5 @@ class Score:
         instead: Floats | float = np.nan if self.zero_mad == "nan" else 0.0
         if self.zero_mad == "meanad":
             instead = math.sqrt(math.pi / 2) * all_moments(samples, about=median).mean
-        return median, np.where(mad > 0, mad, instead), np.where(mad > 0, NORMAL_MAD, 1.0)
+        d = constants(samples.count)[0] if self.small_sample else NORMAL_MAD
+        return median, np.where(mad > 0, mad, instead), np.where(mad > 0, d, 1.0)

@@ -68,7 +68,7 @@ def _on_cluster(x):
 
     how = {"n_workers": 2, "threads_per_worker": 1, "memory_limit": "1GiB"}
     with (
-        LocalCluster(host="127.0.0.1", dashboard_address=None, **how) as cluster,
+        LocalCluster(host="127.0.0.1", dashboard_address="127.0.0.1:0", **how) as cluster,
         Client(cluster) as client,
     ):
         workers = set(client.nthreads())
@@ -163,7 +163,7 @@ def growth():
             results = []
             for scale in (0.2, 2.0):
                 with store(layout, scale, pattern) as path:
-                    results.append(run("describe", path))
+                    results.append(run("describe", path, runs=1))
             (small, large), what = results, f"{pattern} {layout}"
             row(
                 layout,

@@ -23,6 +23,8 @@ class _KeySeries:
 def pack(obj: Any, *keys: Any) -> Any:
     """A partition and its key Series as one frame, so that dask keeps them together."""
     parts = [obj, *(key.to_series(obj.index) if isinstance(key, pd.Index) else key for key in keys)]
+    # As in pandas, a key may have rows that a filter has taken from the object.
+    parts = [part if part.index.equals(obj.index) else part.reindex(obj.index) for part in parts]
     return pd.concat(parts, axis=1, ignore_index=True)
 
 

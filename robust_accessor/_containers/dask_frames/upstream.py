@@ -10,7 +10,7 @@ from typing import Any
 import dask.dataframe as dd
 from dask.dataframe.dask_expr._collection import new_collection
 from dask.dataframe.dask_expr._cumulative import CumulativeAggregations
-from dask.dataframe.dask_expr._expr import Expr, _DelayedExpr
+from dask.dataframe.dask_expr._expr import Expr, Filter, _DelayedExpr
 
 FRAME_TYPES: tuple[Any, ...] = (dd.Series, dd.DataFrame)
 
@@ -72,10 +72,23 @@ class RobustSummary(Expr):
         return None, None
 
     def _layer(self) -> Any:
-        frame = self.frame
-        return self.operand("screening").tasks(
-            self._name, frame._name, frame.npartitions, frame.__dask_graph__()
-        )
+        # Each call in a chain asks for the graph of all before it. A cached_property is pickled.
+        if "_tasks" not in vars(self):
+            frame = self.frame
+            vars(self)["_tasks"] = self.operand("screening").tasks(
+                self._name, frame._name, frame.npartitions, frame.__dask_graph__()
+            )
+        return vars(self)["_tasks"]
+
+    def _substitute(self, old: Any, new: Any, _seen: Any) -> Any:
+        changed = super()._substitute(old, new, _seen)
+        if changed._name != self._name and isinstance(new, Filter):
+            # Above a join, dask splits "a & b" into two filters without regard to the anchor.
+            raise NotImplementedError(
+                "dask would apply part of this condition before .robust, and so change its "
+                "result. Assign that result to a column first, and filter on the column."
+            )
+        return changed
 
 
 class RobustRows(RobustSummary, CumulativeAggregations):

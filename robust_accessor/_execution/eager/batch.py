@@ -8,7 +8,7 @@ import numpy as np
 from ..._kernels import elementwise
 from ..._statistics.samples import Program, Samples
 from ..._types import Array, Bools, Floats, Ints, Numbers
-from ..batch import Batch, Groups, Op, is_lazy, make_batch, result_dtype
+from ..batch import Batch, Groups, Op, codes_for, is_lazy, make_batch, result_dtype
 from ..tiles import frozen
 from .grouping import Grouping
 from .layout import Layout
@@ -46,6 +46,7 @@ class EagerBatch:
     layout: Layout
     values: Numbers
     groups: Groups | None
+    codes: Ints  # one for each row, or none if there are no groups
     positions: Ints | None
     threads: int
 
@@ -59,13 +60,13 @@ class EagerBatch:
         positions: Ints | None = None,
     ) -> "EagerBatch":
         layout = Layout.of(values, pooled)
-        if groups is not None:
-            groups = Groups(frozen(np.asarray(groups.codes, np.int64).reshape(-1)), groups.count)
-        return cls(values, layout, layout.pack(values), groups, positions, threads)
+        shape = tuple(values.shape[axis] for axis in pooled)
+        codes = _NONE if groups is None else frozen(codes_for(groups.codes, shape))
+        return cls(values, layout, layout.pack(values), groups, codes, positions, threads)
 
     def source(self) -> Source:
         groups = self.groups
-        grouping = None if groups is None else Grouping.of(groups.codes, groups.count, self.threads)
+        grouping = None if groups is None else Grouping.of(self.codes, groups.count, self.threads)
         return Source(self.values, grouping, self.positions)
 
     def reduce(self, program: Program) -> Floats:
@@ -99,26 +100,34 @@ class EagerBatch:
         return self.layout.unpack_table(table)
 
     def judge(self, op: Op, table: Floats) -> Numbers:
-        values, groups = self.values, self.groups
+        values = self.values
         dtype = result_dtype(op, self.given.dtype)
         same_floats = op in ("mask", "clip") and values.dtype.kind == "f"
         out = np.empty(values.shape, values.dtype if same_floats else dtype)
-        if len(table) == 4:
-            table = _with_ties(table)
+        if op == "clip" and dtype.itemsize < 8:
+            # A fence beyond the range of the dtype is no finite fence.
+            table = np.where(
+                np.abs(table) > np.finfo(dtype.str).max, np.copysign(np.inf, table), table
+            )
         if table.shape[1] == 0:
             # No row has a group. The kernel still looks up a first entry for each.
             table = np.zeros((len(table), 1, *table.shape[2:]))
-        arguments = (
-            _OPS[op],
-            values,
-            self.layout.pack_table(table),
-            _NONE if groups is None else groups.codes,
-            _NONE if self.positions is None else frozen(self.positions),
-        )
-        boxes = _boxes(values.shape)
-        run_each(lambda box: elementwise.judge_values(*arguments, box, out), boxes, self.threads)
-        if groups is not None and groups.codes.min(initial=0) < 0:
-            loose = np.flatnonzero(groups.codes < 0)
+        packed, cuts = self.layout.pack_table(table), None
+        if len(table) == 4:
+            if not np.isnan(packed[2:]).all():
+                cuts = np.ascontiguousarray(packed.reshape(4, -1).T)
+            packed = packed[:2]
+        positions = _NONE if self.positions is None else frozen(self.positions)
+
+        def run(box: Ints) -> None:
+            elementwise.judge_values(_OPS[op], values, packed, self.codes, box, out)
+            if cuts is not None:
+                hit = 1.0 if op == "flag" else np.nan
+                elementwise.break_ties(hit, values, cuts, self.codes, positions, box, out)
+
+        run_each(run, _boxes(values.shape), self.threads)
+        if self.codes.min(initial=0) < 0:
+            loose = np.flatnonzero(self.codes < 0)
             out[:, loose] = False if op == "flag" else np.nan if op == "score" else values[:, loose]
         result = self.layout.unpack(out)
         if dtype.itemsize > out.itemsize:
@@ -143,15 +152,6 @@ def strike_values(op: Op, values: Numbers, hits: Bools) -> Numbers:
     masked = values.astype(result_dtype(op, values.dtype))
     np.copyto(masked, np.nan, where=hits)
     return masked
-
-
-def _with_ties(table: Floats) -> Floats:
-    """Add the bounds that leave out a tie, if any cut goes through one."""
-    if np.isnan(table[2:]).all():
-        return table[:2]
-    with np.errstate(all="ignore"):
-        tighter = np.nextafter(table[0], np.inf), np.nextafter(table[1], -np.inf)
-    return np.concatenate([table, tighter])
 
 
 def _boxes(shape: tuple[int, ...]) -> list[Ints]:

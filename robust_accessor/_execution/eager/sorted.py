@@ -40,7 +40,9 @@ class SortedSamples:
     def positions(self, ranks: Ints, values: Floats) -> Floats:
         places = np.full(ranks.shape, -1)
         if (ranks >= 0).any():
-            unsorted = self._selection.load(0, self._width)
+            unsorted = self._selection.view(0, self._width)
+            if unsorted is None:
+                unsorted = self._selection.load(0, self._width)
             for w, value in enumerate(values):
                 skip = ranks[w] - tiles.rank_of(self._tile, value)
                 places[w] = tiles.place_of(unsorted, value, skip)

@@ -63,7 +63,8 @@ class Source:
         grouping, given = self._grouping, self._positions
         if grouping is None:
             return given
-        rows = np.arange(grouping.codes.size) if given is None else given
+        n = grouping.codes.size
+        rows = np.arange(n, dtype=np.int32 if n < 2**31 else np.int64) if given is None else given
         return grouping.arrange(frozen(rows.reshape(1, -1, 1))).reshape(-1)
 
     def classes(self) -> Iterator[tuple[Ints, int]]:

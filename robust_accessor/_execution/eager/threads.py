@@ -1,5 +1,6 @@
 """A plain thread pool. It lasts for one call, so it is safe across forks and threads."""
 
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -13,17 +14,34 @@ R = TypeVar("R")
 def run_each(function: Callable[[T], R], items: Sequence[T], threads: int) -> list[R]:
     """Map in order. NaN and inf are ordinary values here, so NumPy does not warn of them."""
 
-    def quietly(item: T) -> R:
-        with np.errstate(all="ignore"):
-            return function(item)
+    results: dict[int, R] = {}
+    waiting = deque(enumerate(items))
 
-    if threads == 1 or len(items) < 2:
-        return [quietly(item) for item in items]
-    pool = ThreadPoolExecutor(min(threads, len(items)))
+    def work() -> None:
+        with np.errstate(all="ignore"):
+            try:
+                while job := _next(waiting):
+                    results[job[0]] = function(job[1])
+            finally:
+                waiting.clear()  # After a failure or Ctrl-C the others stop too.
+
+    # The caller is one of the threads. Waking it for each result would hold up the others.
+    if (helpers := min(threads, len(items)) - 1) < 1:
+        work()
+    else:
+        with ThreadPoolExecutor(helpers) as pool:
+            others = [pool.submit(work) for _ in range(helpers)]
+            work()
+        for other in others:
+            other.result()
+    return [results[place] for place in range(len(items))]
+
+
+def _next(waiting: deque[T]) -> T | None:
     try:
-        return list(pool.map(quietly, items))
-    finally:
-        pool.shutdown(cancel_futures=True)
+        return waiting.popleft()
+    except IndexError:
+        return None
 
 
 def spans(length: int, step: int) -> list[tuple[int, int]]:

@@ -1,6 +1,6 @@
 """The samples of a dask array."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from itertools import product
 from math import prod
@@ -27,10 +27,17 @@ Index = tuple[int, ...]
 
 
 def _chunked(array: Array, chunks: tuple[Any, ...]) -> Array:
+    """The array in those chunks, but for its axes of length 1, which broadcast."""
+    chunks = tuple((1,) if n == 1 else c for n, c in zip(array.shape, chunks, strict=True))
     if not is_lazy(array):
         return da.from_array(array, chunks)
     unknown = np.isnan(array.size)
     return array if unknown or array.chunks == chunks else array.rechunk(chunks)
+
+
+def _key(array: Array, index: Sequence[int]) -> Key:
+    """The chunk of a broadcasting array that lies over the chunk at ``index``."""
+    return (array.name, *(0 if n == 1 else i for n, i in zip(array.shape, index, strict=True)))
 
 
 def _keeper(array: Array, options: Options) -> Keeper:
@@ -73,7 +80,7 @@ class LazyBatch:
         place = blocks.Place(self._pooled, start, tuple(edges[-1] for edges in self._edges))
         key = (self._values.name, *index)
         # Codes serve every column of chunks, so dask would hold them from the first to the last.
-        codes = None if self._codes is None else self._keepers[1].handle((self._codes.name, *part))
+        codes = None if self._codes is None else self._keepers[1].handle(_key(self._codes, part))
         return place, self._keeper.handle(key) if kept else TaskRef(key), codes
 
     def _column(self, across: Index) -> Column:
@@ -96,12 +103,13 @@ class LazyBatch:
             return TaskRef((self._sizes.name, 0))
         if self._groups is None:
             return None if np.isnan(self._rows) else np.array([self._rows])
+        repeats = int(self._rows) // max(self._groups.codes.size, 1)
         if not is_lazy(self._groups.codes):
-            return plan.group_sizes(self._count, self._groups.codes)
+            return plan.group_sizes(self._count, repeats, self._groups.codes)
         assert self._codes is not None
         keys = flatten(self._codes.__dask_keys__())
         parts = [
-            graph.add("sizes", plan.group_sizes, self._count, self._keepers[1].handle(k))
+            graph.add("sizes", plan.group_sizes, self._count, repeats, self._keepers[1].handle(k))
             for k in keys
         ]
         return graph.tree("sizes", plan.add, parts)
@@ -144,13 +152,11 @@ class LazyBatch:
 
     def strike(self, op: Literal["flag", "mask"], hits: Array) -> Array:
         values = self._values
-        spread = [length == 1 for length in hits.shape]
-        chunks = tuple((1,) if s else c for s, c in zip(spread, values.chunks, strict=True))
-        hits = _chunked(hits, chunks)
+        hits = _chunked(hits, values.chunks)
         graph = Graph(tokenize(self._token, hits.name))
         name = f"robust-joint-{op}-{graph.token}"
         for index in self._indices(tuple(range(values.ndim))):
-            hit = TaskRef((hits.name, *(0 if s else i for s, i in zip(spread, index, strict=True))))
+            hit = TaskRef(_key(hits, index))
             graph.put((name, *index), blocks.strike, op, hit, self._chunk(index, kept=True)[1])
         return self._array(name, graph, values.chunks, result_dtype(op, values.dtype), hits)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._statistics.samples import Program
 from ..._types import Bools, Floats, Ints, Numbers
-from ..batch import Groups, Op
+from ..batch import Groups, Op, codes_for
 from ..eager.batch import EagerBatch, strike_values
 from .spill import load
 
@@ -90,7 +90,9 @@ def read(place: Place, ordered: bool, chunk: Any, codes: Any) -> Rows:
     moved = np.moveaxis(values, place.pooled, range(len(place.pooled)))
     split = len(place.pooled)
     flat = moved.reshape(prod(moved.shape[:split]), prod(moved.shape[split:]))
-    return Rows(flat, None if codes is None else np.ravel(load(codes)).astype(np.int64), positions)
+    return Rows(
+        flat, None if codes is None else codes_for(load(codes), moved.shape[:split]), positions
+    )
 
 
 def _batch(place: Place, chunk: Any, codes: Any, groups: int, ordered: bool) -> EagerBatch:

@@ -23,11 +23,12 @@ class Keeper:
     ) -> None:
         directory = dask.config.get("temporary-directory", None)
         store = f"{LANDMARK}store-{tokenize(options.memory, directory)}"
-        self.name = f"{LANDMARK}chunk-{tokenize(name, store, options.reread)}"
+        exists = _exists(graph.layers.get(name), keys)
+        self.name = f"{LANDMARK}chunk-{tokenize(name, store, options.reread, exists)}"
         self.store = TaskRef(store)
         self._handles: dict[Key, Key] = {key: key for key in keys}
         tasks: dict[Key, Any] = {}
-        if not _exists(graph.layers.get(name), keys):
+        if not exists:
             self._handles = {key: (self.name, place) for place, key in enumerate(keys)}
             recipes = Recipes(graph) if options.reread else None
             for key, handle in self._handles.items():

@@ -39,9 +39,9 @@ class Plan(NamedTuple):
         return np.append(np.where(self.band == band, self.rank, -1), -1)[codes]
 
 
-def group_sizes(groups: int, codes: Any) -> Ints:
+def group_sizes(groups: int, repeats: int, codes: Any) -> Ints:
     flat = np.ravel(load(codes))
-    return np.bincount(flat[flat >= 0].astype(np.int64), minlength=groups)
+    return repeats * np.bincount(flat[flat >= 0].astype(np.int64), minlength=groups)
 
 
 def add(*sizes: Ints) -> Ints:
