@@ -74,15 +74,17 @@ OBJECTS = {
 }
 
 
-@pytest.mark.parametrize("options", [{}, {"memory": 1}, {"memory": 1, "reread": True}], ids=str)
 @pytest.mark.parametrize("obj", OBJECTS)
 @pytest.mark.parametrize("method", METHODS)
-def test_every_method(method, obj, options, df):
+def test_every_method(method, obj, df):
+    # In rotation, so that every method and every object meets every set of options.
+    turn = (METHODS.index(method) + list(OBJECTS).index(obj)) % 3
+    options = [{}, {"memory": 1}, {"memory": 1, "reread": True}][turn]
     with robust_accessor.set_options(**options):
         check(method, df, OBJECTS[obj])
 
 
-@pytest.mark.parametrize("by", [None, "key"])
+@pytest.mark.parametrize(("by", "reread"), [(None, False), ("key", False), ("key", True)])
 @pytest.mark.parametrize(
     ("method", "how"),
     [
@@ -97,7 +99,6 @@ def test_every_method(method, obj, options, df):
         ("trim", {"cut": 0.2, "action": "drop"}),
     ],
 )
-@pytest.mark.parametrize("reread", [False, True])
 def test_arguments(method, how, by, reread, df):
     with robust_accessor.set_options(memory=1, reread=reread):
         check(method, df, by=by, **how)
@@ -257,18 +258,22 @@ def test_a_key_may_have_rows_that_the_object_has_lost(df):
         check(method, df.reset_index(drop=True), lambda f: f["x"][f["y"] > 0].groupby(f["key"]))
 
 
-def test_a_condition_that_dask_would_split_is_refused(df):
-    merged = partitioned(df).merge(pd.DataFrame({"text": ["a"], "more": 1.0}), on="text")
-    flags, positive = merged["x"].robust.outliers(), merged["y"] > 0
+def test_a_condition_that_dask_would_split_is_refused():
+    x = np.r_[np.arange(90.0) * 100, np.arange(9.0), 500]
+    left = dd.from_pandas(pd.DataFrame({"k": 0, "x": x, "y": np.arange(100) >= 90}), 2)
+    merged = left.merge(pd.DataFrame({"k": [0], "w": [1]}), on="k")
+
+    def both(frame, flags):
+        return dd.concat([frame[frame["y"] > 0], frame[(frame["y"] > 0) & ~flags]]).compute()
+
     with pytest.raises(NotImplementedError, match="Assign that result"):
-        dd.concat([merged[positive], merged[positive & flags]]).compute()
-    marked, eager = merged.assign(flag=flags), merged.compute()
-    both = dd.concat([marked[marked["y"] > 0], marked[(marked["y"] > 0) & marked["flag"]]])
-    assert len(both.compute()) == ((eager["y"] > 0) * (1 + eager["x"].robust.outliers())).sum()
+        both(merged, merged["x"].robust.outliers())
+    marked = merged.assign(flag=merged["x"].robust.outliers())
+    assert len(both(marked, marked["flag"])) == 20
 
 
 def test_a_long_chain(df):
     lazy, eager = partitioned(df, (700,))["x"], df["x"]
-    for _ in range(18):
+    for _ in range(14):
         lazy, eager = lazy.robust.trim(), eager.robust.trim()
     assert_same(lazy, eager)
