@@ -24,8 +24,6 @@ _GLANCE = 32
 def _subsample_places(width: int) -> Ints:
     """One place at random in each of some equal stretches, so that no order or period hurts."""
     m = int(width ** (2 / 3))
-    if m == 0:
-        return np.arange(_GLANCE)
     return ((np.arange(m) + np.random.default_rng(0).random(m)) * (width / m)).astype(np.int64)
 
 
@@ -38,7 +36,7 @@ class ScannedSamples:
     def __init__(self, selection: Selection, width: int, step: int, threads: int) -> None:
         self._selection, self._threads = selection, threads
         self._spans = spans(width, step)
-        self._places = _subsample_places(width if len(self._spans) > 1 else 0)
+        self._places = _subsample_places(width) if len(self._spans) > 1 else np.arange(_GLANCE)
         self._at_hand: dict[Span, Floats] = {}
         self.size = selection.size
         censuses, picks = zip(*run_each(self._survey, self._spans, threads), strict=True)

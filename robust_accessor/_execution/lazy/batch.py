@@ -55,7 +55,6 @@ class LazyBatch:
         self._values, self._pooled, self._groups, self._options = values, pooled, groups, options
         self._kept = tuple(axis for axis in range(values.ndim) if axis not in pooled)
         self._edges = [blocks.edges(values.chunks[axis]) for axis in pooled]
-        self._whole = all(values.numblocks[axis] == 1 for axis in pooled)
         self._keeper = _keeper(values, options)
         self._keepers = [self._keeper]
         self._codes = None
@@ -65,6 +64,7 @@ class LazyBatch:
         count = 1 if groups is None else groups.count
         self._sizes: Array = count if is_lazy(count) else None
         self._count: Any = np.nan if is_lazy(count) else count
+        self._in_place = self._sizes is None and all(values.numblocks[a] == 1 for a in pooled)
         codes = None if self._codes is None else self._codes.name
         self._token = tokenize(
             values.name, pooled, codes, self._count, options.memory, options.reread
@@ -123,7 +123,7 @@ class LazyBatch:
         graph = Graph(tokenize(self._token, repr(program)))
         name = f"{LANDMARK}table-{graph.token}"
         reduction = None
-        if not self._whole or self._sizes is not None:
+        if not self._in_place:
             sizes, store = self._group_sizes(graph), self._keeper.store
             reduction = Reduction(graph, program, self._options, store, sizes, self._rows)
         for across in self._indices(self._kept):
@@ -141,11 +141,10 @@ class LazyBatch:
     def judge(self, op: Op, table: Array) -> Array:
         graph = Graph(tokenize(self._token, table.name))
         name = f"robust-{op}-{graph.token}"
-        direct = self._whole and self._sizes is None
         for index in self._indices(tuple(range(self._values.ndim))):
             entries = TaskRef((table.name, 0, 0, *(index[axis] for axis in self._kept)))
             # Asking for the store brings it forward, so that a chunk never waits to be held.
-            chunk = self._chunk(index, kept=not direct)
+            chunk = self._chunk(index, kept=not self._in_place)
             graph.put((name, *index), blocks.judge, op, entries, *chunk, self._keeper.store)
         dtype = result_dtype(op, self._values.dtype)
         return self._array(name, graph, self._values.chunks, dtype, table)
