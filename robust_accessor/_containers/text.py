@@ -74,7 +74,7 @@ def _spaced(column: Any) -> Any:
     return column.iloc[np.linspace(0, len(column) - 1, _LOOKED_AT).astype(np.int64)]
 
 
-def split_at_commas(frame: Any) -> str | None:
+def misread_frame(frame: Any) -> str | None:
     """A complaint if the rows of a file were cut at decimal commas, and not at its separator.
 
     ``read_csv`` then makes an index of the start of each row, and a column of the last decimals.

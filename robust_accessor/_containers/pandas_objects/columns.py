@@ -10,7 +10,7 @@ import pandas as pd
 from ..._errors import listing, unknown, warn
 from ..._types import Bools, Floats, Ints, Numbers
 from .. import dtypes
-from ..text import misread_header, numbers_as_text, split_at_commas
+from ..text import misread_header, numbers_as_text, misread_frame
 
 
 def _cells(column: Any) -> Any:
@@ -90,7 +90,7 @@ def _found(frame: Any, keys: frozenset[Hashable]) -> list[int]:
                 ]
             )
         )
-    if complaint := split_at_commas(frame):
+    if complaint := misread_frame(frame):
         warn(complaint)
     for suspect in suspects:
         warn(f"{suspect} It is left out; name the columns that you want to accept that.")
