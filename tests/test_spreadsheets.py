@@ -12,6 +12,7 @@ import robust_accessor  # noqa: F401
 from robust_accessor._containers.text import misread_frame, misread_header, numbers_as_text
 
 CLEAN = "arm,dose,mass\nnew,1.5,1250.25\nold,2.5,980.5\nnew,3.5,\nold,4.5,1205.5\nnew,5.5,1310.75\n"
+CLEAN += "old,6.5,1100.5\nnew,7.5,1420.25\nold,8.5,1015.5\nnew,9.5,1290.75\n"
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 
 #: The text, the options of a first try, what the message must say, and the options that mend it.
