@@ -20,15 +20,18 @@ print("Outliers:", timings[timings.robust.outliers()].tolist())
 print("\nA sine wave fitted 4,000 times to resampled sunspot numbers")
 fits = pd.DataFrame(sunspots.refit(seed=0, replicates=4000), columns=sunspots.PARAMETERS)
 # A method chain. A failed fit spoils all its parameters, so an outlier takes its whole row.
-good = fits.robust.fence(k=10, joint=True).dropna()
+good = fits.robust.fence(k=10, joint=True, missing="outlier").dropna()
 bars = pd.DataFrame(
     {"estimate": good.mean(), "plain error": fits.std(), "robust error": good.std()}
 )
 print(bars.round(3).to_string())
 print(f"{len(fits) - len(good)} fits failed.")
 
-print("\nThe same fits as a long table, each parameter fenced on its own")
-summary = fits.melt(var_name="param").groupby("param", sort=False)["value"].robust.describe(k=10)
+print("\nThe same fits as a long table, where the label of the replicate identifies a fit")
+long = fits.rename_axis("rep").reset_index().melt("rep", var_name="param")
+summary = long.groupby("param", sort=False)["value"].robust.describe(
+    k=10, joint_by="rep", missing="outlier"
+)
 shown = ["count", "lower", "upper", "n_removed", "mean_robust", "std_robust", "status"]
 print(summary[shown].round(3).to_string())
 

@@ -1,6 +1,7 @@
 """Outlier screening for pandas, xarray and dask. Importing it registers ``.robust``."""
 
 from . import _accessors
+from ._errors import UnscreenedWarning
 from ._methods.pictures import plot, plot_influence
 from ._methods.ranks import (
     ansari_bradley_test,
@@ -17,6 +18,7 @@ from ._options import set_options
 
 __version__ = "0.1.0"
 __all__ = [
+    "UnscreenedWarning",
     "ansari_bradley_test",
     "calibrate",
     "corr",

@@ -3,10 +3,25 @@
 import sys
 import warnings
 from collections.abc import Iterable
+from contextvars import ContextVar
 from itertools import islice
 from types import FrameType
 
 _LISTED = 30
+
+
+class UnscreenedWarning(UserWarning):
+    """Some samples were left as they are, and may still hold outliers.
+
+    Examples
+    --------
+    >>> import warnings, pandas as pd, robust_accessor
+    >>> with warnings.catch_warnings(action="ignore", category=robust_accessor.UnscreenedWarning):
+    ...     pd.Series([1, 2, 900]).robust.fence().tolist()
+    [1.0, 2.0, 900.0]
+    """
+
+    __module__ = "robust_accessor"
 
 
 class UnknownName(KeyError, ValueError):
@@ -48,10 +63,33 @@ def lacks_keys(keys: Iterable[object]) -> ValueError:
     )
 
 
-def warn(message: str) -> None:
+_waiting: ContextVar[dict[str, type[Warning]] | None] = ContextVar("waiting", default=None)
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the first line outside this package, which is the user's."""
+    if (waiting := _waiting.get()) is not None:
+        waiting[message] = category
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").split(".")[0] == __package__:
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, UserWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
+
+
+class warning_once:
+    """Joins a block's warnings into one of each category. An error gets them as notes instead."""
+
+    def __enter__(self) -> None:
+        self._messages: dict[str, type[Warning]] = {}
+        self._token = _waiting.set(self._messages)
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        _waiting.reset(self._token)
+        for category in dict.fromkeys(self._messages.values()):
+            text = "\n".join(message for message, c in self._messages.items() if c is category)
+            if error is None:
+                warn(text, category)
+            else:
+                error.add_note(text)

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import warnings
 from contextlib import contextmanager
 
 import dask
@@ -31,7 +32,9 @@ def python(*arguments, **keywords):
 
 
 def call(method, obj, /, **how):
-    return getattr(robust_accessor, method)(obj, **how)
+    """Samples of every size come through here, so guards are no news."""
+    with warnings.catch_warnings(action="ignore", category=robust_accessor.UnscreenedWarning):
+        return getattr(robust_accessor, method)(obj, **how)
 
 
 def lazily(method, obj, /, **how):

@@ -10,7 +10,16 @@ from robust_accessor import cutoffs  # checked against the published tables on i
 
 D = stats.norm.ppf(0.75)
 DEFAULTS = {"iqr": (1.5, 8), "mad": (3.5, 5), "sigma": (3.0, 5), "minimax": (np.nan, 5)}
-STATUSES = ["ok", "empty", "too_few", "zero_spread", "fallback", "many_removed"]
+STATUSES = [
+    "ok",
+    "empty",
+    "too_few",
+    "zero_spread",
+    "fallback",
+    "many_removed",
+    "inflated",
+    "tiny_spread",
+]
 FIELDS = (
     "count n_nonfinite min q1 median q3 max lower upper n_removed mean_robust std_robust status"
 ).split()
@@ -29,13 +38,19 @@ def moments(x):
     return statistics.mean(x) if x else np.nan, statistics.stdev(x) if len(x) > 1 else np.nan
 
 
-def fences(x, k=None, rule="iqr", min_count=None, quantile_method="linear"):
+def fences(x, **how):
+    return fences_and_spread(x, **how)[:3]
+
+
+def fences_and_spread(
+    x, k=None, rule="iqr", min_count=None, min_spread=0, quantile_method="linear"
+):
     x = x[np.isfinite(x)]
     below, above = np.broadcast_to(DEFAULTS[rule][0] if k is None else k, 2).tolist()
     if len(x) == 0:
-        return np.nan, np.nan, "empty"
+        return np.nan, np.nan, "empty", None
     if len(x) < (min_count or DEFAULTS[rule][1]):
-        return -np.inf, np.inf, "too_few"
+        return -np.inf, np.inf, "too_few", None
     scale = 1.0
     if rule == "iqr":
         left, right = quartiles(x, quantile_method)
@@ -49,17 +64,19 @@ def fences(x, k=None, rule="iqr", min_count=None, quantile_method="linear"):
     else:
         left, spread = moments(x)
         right = left
+    if min_spread and not spread / scale >= min_spread:
+        spread, scale = min_spread, 1.0
     if not spread > 0:
-        return -np.inf, np.inf, "zero_spread"
+        return -np.inf, np.inf, "zero_spread", None
     lower, upper = left - below * spread / scale, right + above * spread / scale
     if not ((x >= lower) & (x <= upper)).any():
-        return -np.inf, np.inf, "fallback"
-    return lower, upper, "ok"
+        return -np.inf, np.inf, "fallback", None
+    return lower, upper, "ok", spread / scale
 
 
-def outliers(x, **how):
+def outliers(x, missing="ignore", **how):
     lower, upper, _ = fences(x, **how)
-    return (x < lower) | (x > upper) | np.isinf(x)
+    return (x < lower) | (x > upper) | np.isinf(x) | (np.isnan(x) & (missing == "outlier"))
 
 
 def _act(x, out, lower, upper, action):
@@ -69,13 +86,13 @@ def _act(x, out, lower, upper, action):
     return np.where(out, np.where(np.isfinite(limit), limit, np.nan), x)
 
 
-def fence(x, action="mask", **how):
+def fence(x, action="mask", missing="ignore", **how):
     return _act(x, outliers(x, **how), *fences(x, **how)[:2], action)
 
 
-def describe(x, max_removed=0.02, lost=None, **how):
+def describe(x, max_removed=0.02, lost=None, missing="ignore", rounding=1e-10, **how):
     """The fields in order, with the status as its code. ``lost`` marks what joint removes."""
-    lower, upper, status = fences(x, **how)
+    lower, upper, status, spread = fences_and_spread(x, **how)
     finite = x[np.isfinite(x)]
     kept = x[np.isfinite(x) & ~(outliers(x, **how) if lost is None else lost)]
     n, removed = len(finite), len(finite) - len(kept)
@@ -83,21 +100,31 @@ def describe(x, max_removed=0.02, lost=None, **how):
     if n:
         q1, q3 = quartiles(finite, how.get("quantile_method", "linear"))
         five = [finite.min(), q1, np.median(finite), q3, finite.max()]
-    if status == "ok" and removed >= 10 and removed > max_removed * n:
-        status = "many_removed"
+    if status == "ok":
+        failed = (~np.isfinite(x) if missing == "outlier" else np.isinf(x)).sum()
+        half_box = min(five[2] - q1, q3 - five[2])
+        if removed + failed >= 10 and removed + failed > max_removed * (n + failed):
+            status = "many_removed"
+        elif n >= 30 and half_box > 0 and moments(kept)[1] > 20 * float(half_box):
+            status = "inflated"
+        elif removed and spread < rounding * abs(five[2]):
+            status = "tiny_spread"
     fields = [n, len(x) - n, *five, lower, upper, removed, *moments(kept), STATUSES.index(status)]
     return np.array(fields)
 
 
-def mad_z(x, small_sample=False, zero_mad="nan"):
+def mad_z(x, small_sample=False, zero_mad="nan", min_spread=0):
     finite = x[np.isfinite(x)]
     if len(finite) == 0:
         return x
     median = np.median(finite)
     mad = np.median(abs(finite - median))
     with np.errstate(all="ignore"):
-        if mad > 0:
-            z = (cutoffs(len(finite))["d"].item() if small_sample else D) * (x - median) / mad
+        d = cutoffs(len(finite))["d"].item() if small_sample and mad > 0 else D
+        if mad / d < min_spread:
+            z = (x - median) / min_spread
+        elif mad > 0:
+            z = d * (x - median) / mad
         elif zero_mad == "meanad":
             z = (x - median) / (math.sqrt(math.pi / 2) * moments(abs(finite - median))[0])
         else:
@@ -127,6 +154,7 @@ def each_sample(method, values, pooled, codes=None, **how):
     codes = np.zeros(rows.shape[1], int) if codes is None else codes.ravel()
     groups = [codes == code for code in np.unique(codes[codes >= 0])] or [codes == 0]
     if method == "describe":
+        how["rounding"] = 1e-5 if values.dtype in ("f2", "f4", ">f4") else 1e-10
         table = np.array([[function(row[g], **how) for row in rows] for g in groups])
         return np.moveaxis(table.reshape(len(groups), *kept_shape, len(FIELDS)), -1, 0)
     loose = {"outliers": False, "mad_z": np.nan}

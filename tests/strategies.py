@@ -62,7 +62,10 @@ def chunkings(draw, da):
 
 # None of these puts a sigma fence on a value of the tied patterns, where rounding would decide.
 _widths = st.sampled_from([0.013, 0.37, 1.53, 3.1, np.inf])
+_floors = st.sampled_from([0, 0, 0.7])
+_missing = {"missing": st.sampled_from(["ignore", "outlier"])}
 _rule = {
+    "min_spread": _floors,
     "k": st.none() | _widths | st.tuples(_widths, _widths),
     "rule": st.sampled_from(["iqr", "mad", "sigma", "minimax"]),
     "min_count": st.none() | st.integers(1, 12),
@@ -71,10 +74,14 @@ _rule = {
 _amounts = st.integers(0, 12) | st.sampled_from([0.0, 0.1, 0.25, 0.49])
 _action = {"action": st.sampled_from(["mask", "clip"])}
 ARGUMENTS = {
-    "describe": _rule | {"max_removed": st.sampled_from([0.02, 0.5])},
+    "describe": _rule | _missing | {"max_removed": st.sampled_from([0.02, 0.5])},
     "fence": _rule | _action,
-    "outliers": _rule,
-    "mad_z": {"small_sample": st.booleans(), "zero_mad": st.sampled_from(["nan", "inf", "meanad"])},
+    "outliers": _rule | _missing,
+    "mad_z": {
+        "small_sample": st.booleans(),
+        "zero_mad": st.sampled_from(["nan", "inf", "meanad"]),
+        "min_spread": _floors,
+    },
     "trim": {"cut": _amounts | st.tuples(_amounts, _amounts)} | _action,
 }
 

@@ -114,7 +114,7 @@ def test_numbers_left_as_text_are_never_skipped_in_silence(cells, shown, cure):
         assert frame.robust.describe().index.tolist() == ["good"]
     assert [warning.filename for warning in caught] == [__file__]
     with pytest.warns(UserWarning, match=words):
-        xr.Dataset({name: ("x", frame[name].to_numpy()) for name in frame}).robust.fence()
+        xr.Dataset({name: ("x", frame[name].to_numpy()) for name in frame}).robust.describe()
     for attempt in (frame["odd"], frame[["odd"]]):
         with pytest.raises(TypeError, match=words):
             attempt.robust.fence()

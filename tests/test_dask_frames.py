@@ -12,7 +12,9 @@ from helpers import METHODS, call, no_compute, python
 
 import robust_accessor
 
-pytestmark = pytest.mark.filterwarnings("ignore:The default of observed:FutureWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:The default of observed:FutureWarning", "ignore::robust_accessor.UnscreenedWarning"
+)
 
 
 @pytest.fixture(autouse=True)

@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from helpers import lazily
+from helpers import call, lazily
 from numpy import inf, nan
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import FIELDS, STATUSES
 from scipy import stats
 
 import robust_accessor
-from robust_accessor._statistics.rules import RULES, Fences, Rule
+from robust_accessor._statistics.rules import RULES, Basis, Rule
 
 S = pd.Series
 NINE = list(range(1, 10))
@@ -82,7 +82,7 @@ def test_describe(values, how, expected, chunked, monkeypatch):
     ],
 )
 def test_each_value(method, values, how, expected):
-    assert_array_equal(getattr(robust_accessor, method)(S(values), **how), expected)
+    assert_array_equal(call(method, S(values), **how), expected)
 
 
 @pytest.mark.parametrize("n", [7, 3000, 2_000_001])
@@ -126,13 +126,12 @@ def test_stored_names_and_codes():
     result = xr.DataArray(NINE).robust.describe()
     assert list(result) == FIELDS
     assert result.status.attrs["flag_meanings"].split() == STATUSES
-    assert result.status.attrs["flag_values"].tolist() == [0, 1, 2, 3, 4, 5]
+    assert result.status.attrs["flag_values"].tolist() == [0, 1, 2, 3, 4, 5, 6, 7]
 
 
 def test_a_rule_added_in_one_place_works_everywhere(monkeypatch):
-    def by_size(of, below, above):
-        n = of.samples.count
-        return Fences(of.median() - below * n, of.median() + above * n, n + 0.0)
+    def by_size(of):
+        return Basis(of.median(), of.median(), of.samples.count + 0.0)
 
     monkeypatch.setitem(RULES, "by_size", Rule(by_size, k=1, min_count=1))
     values, keys = [0, 1, 5, 0, 1, 2, 3, 6], list("aaabbbbb")

@@ -17,7 +17,9 @@ def numbers(line_start, output):
 def test_bootstrap():
     output = python(str(EXAMPLES / "bootstrap.py"))
     assert "Outliers: [-44, -2]" in output
-    (_, plain, robust), _, lazy = numbers("period", output)
+    for name in ("level", "amplitude", "peak", "period"):
+        (_, plain, robust), long, lazy = numbers(name, output)
+        assert long[-1] == robust
     assert plain > 2 * robust
     assert lazy[-2] == pytest.approx(robust, rel=0.1)
 

@@ -39,7 +39,10 @@ def test_works_where_no_cache_can_be_written():
 
 
 @pytest.mark.parametrize(
-    "method", sorted(set(robust_accessor.__all__) - {"calibrate", "cutoffs", "set_options"})
+    "method",
+    sorted(
+        set(robust_accessor.__all__) - {"UnscreenedWarning", "calibrate", "cutoffs", "set_options"}
+    ),
 )
 def test_methods_show_their_own_signature(method):
     function = getattr(robust_accessor, method)

@@ -112,6 +112,7 @@ def test_decimals_are_values(dtype):
     assert frame.robust.fence()["x"].dropna().tolist() == cells[:9]
 
 
+@pytest.mark.filterwarnings("ignore::robust_accessor.UnscreenedWarning")
 def test_objects_of_several_number_types():
     masked = S([1, 2.0, Decimal(3), np.int8(4), None, pd.NA, np.inf], dtype=object).robust.fence()
     assert masked[:4].tolist() == [1, 2, 3, 4]

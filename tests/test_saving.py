@@ -8,6 +8,8 @@ import xarray as xr
 
 import robust_accessor
 
+pytestmark = pytest.mark.filterwarnings("ignore::robust_accessor.UnscreenedWarning")
+
 CALLS = {
     "describe": lambda data, **how: data.describe(**how),
     "fence": lambda data, **how: data.fence(**how),

@@ -94,6 +94,7 @@ def test_labels_of_a_grouped_summary(table):
     assert_frame_equal(flat, table.robust.describe(by="whole").reset_index())
 
 
+@pytest.mark.filterwarnings("ignore::robust_accessor.UnscreenedWarning")
 def test_rows_without_a_key_are_left_alone():
     values, keys = pd.Series([10, 20, 30, np.inf]), np.array([1, 1, 2, np.nan])
     assert values.robust.describe(by=keys)["median"].tolist() == [15, 30]

@@ -154,7 +154,8 @@ def test_masked_chunks_are_missing_values():
 
 def test_joint_spares_a_variable_with_no_position_in_common():
     ds = xr.Dataset({"a": ("t", np.arange(10.0)), "b": ("s", [*range(9), 1e3])})
-    assert_identical(ds.robust.fence(joint=True), ds.robust.fence())
+    with pytest.warns(UserWarning, match="no effect"):
+        assert_identical(ds.robust.fence(joint=True), ds.robust.fence())
 
 
 @pytest.mark.filterwarnings("ignore:Consolidated metadata")

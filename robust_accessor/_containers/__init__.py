@@ -3,8 +3,9 @@
 import sys
 from typing import Any
 
+from .._errors import warning_once
 from . import upstream
-from .base import Job, Result, Second
+from .base import Job, Result, Scope
 from .pandas_objects.comparison import PandasComparison
 from .pandas_objects.screening import PandasContainer
 from .xarray_objects.comparison import XarrayComparison
@@ -30,33 +31,26 @@ def refuse_dim(dim: Any) -> None:
         )
 
 
-def run(
-    job: Job,
-    result: Result,
-    obj: Any,
-    by: Any,
-    dim: Any,
-    columns: Any,
-    second: Second | None = None,
-) -> Any:
+def run(job: Job, result: Result, obj: Any, scope: Scope) -> Any:
     """Do a job on the container that suits the object."""
-    if isinstance(obj, upstream.XARRAY_TYPES):
-        if columns is not None:
-            raise TypeError(
-                f"columns={columns!r} is for DataFrames. Select variables with ds[[...]] "
-                "and the pooled dimensions with dim=."
-            )
-        return job(
-            XarrayComparison(obj, by, dim, second) if second else XarrayContainer(obj, by, dim)
-        )
-    in_memory = isinstance(obj, upstream.PANDAS_TYPES)
-    if not in_memory and not is_dask_frame(obj):
-        raise unsupported(obj)
-    refuse_dim(dim)
-    if in_memory and second:
-        return job(PandasComparison(obj, by, columns, second, second.names))
-    if in_memory:
-        return job(PandasContainer(obj, by, columns))
-    from . import dask_frames
+    with warning_once():
+        if isinstance(obj, upstream.XARRAY_TYPES):
+            if scope.columns is not None:
+                raise TypeError(
+                    f"columns={scope.columns!r} is for DataFrames. Select variables with "
+                    "ds[[...]] and the pooled dimensions with dim=."
+                )
+            if scope.second:
+                return job(XarrayComparison(obj, scope.by, scope.dim, scope.second))
+            return job(XarrayContainer(obj, scope))
+        in_memory = isinstance(obj, upstream.PANDAS_TYPES)
+        if not in_memory and not is_dask_frame(obj):
+            raise unsupported(obj)
+        refuse_dim(scope.dim)
+        if in_memory and (second := scope.second):
+            return job(PandasComparison(obj, scope.by, scope.columns, second, second.names))
+        if in_memory:
+            return job(PandasContainer(obj, scope))
+        from . import dask_frames
 
-    return dask_frames.run(job, result, obj, by, columns, second)
+        return dask_frames.run(job, result, obj, scope)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
+import pandas as pd
 from pandas.api.types import is_scalar
 
 from .._execution.batch import Batch
@@ -42,6 +43,7 @@ class Second:
     kind: Literal["paired", "independent", "between", "columns"]
     other: Any = None
     levels: tuple[Hashable, Hashable] | None = None
+    same_units: bool = True
 
     @property
     def argument(self) -> str:
@@ -55,6 +57,22 @@ class Second:
     def names(self) -> tuple[Hashable, ...]:
         """The columns or variables that serve as the second, and so are not values."""
         return (self.other,) if self.is_name else ()
+
+
+@dataclass(frozen=True)
+class Scope:
+    """Which values make a sample, which fall together, and what they are compared with."""
+
+    by: Any = None
+    dim: Any = None
+    columns: Any = None
+    joint: Joint = False
+    joint_by: Any = None
+    second: Second | None = None
+
+    @property
+    def is_joint(self) -> bool:
+        return self.joint is not False or self.joint_by is not None
 
 
 @dataclass(frozen=True)
@@ -78,6 +96,17 @@ def title(labels: Iterable[tuple[Hashable, object]]) -> str:
     return ", ".join(f"{key}=" * (key is not None) + as_text(value) for key, value in labels)
 
 
+def sample_name(axes: list[pd.Index], place: int) -> str:
+    """The name of the sample at a place of a flattened table, given the labels of its axes."""
+    parts = []
+    for index, at in zip(axes, np.unravel_index(place, list(map(len, axes))), strict=True):
+        label = index[[at]].tolist()[0]
+        for key, value in zip(index.names, label if index.nlevels > 1 else [label], strict=True):
+            shown = repr(value) if isinstance(value, str) else as_text(value)
+            parts.append(f"{key}=" * (key is not None) + shown)
+    return ", ".join(parts)
+
+
 class Summarised(Protocol):
     """Every list of arrays below has one array for each of the ``batches``."""
 
@@ -97,10 +126,17 @@ class Container(Summarised, Protocol):
     @property
     def batches(self) -> list[Batch]: ...
 
-    def check(self, action: str, joint: Joint) -> None:
-        """Raise if this object cannot take the arguments."""
+    @property
+    def joint(self) -> bool:
+        """Whether an outlier takes other values with it."""
 
-    def spread(self, flags: list[Array], joint: Joint) -> list[Array]:
+    def check(self, action: str) -> None:
+        """Raise if this object cannot take the action."""
+
+    def axes(self, batch: int) -> list[pd.Index]:
+        """Labels whose product names the samples of a batch in memory, in its table's order."""
+
+    def spread(self, flags: list[Array]) -> list[Array]:
         """Where an outlier takes others with it. Axes that it spreads along have length 1."""
 
     def with_values(self, action: Literal["mask", "clip"], arrays: list[Array]) -> Any:

@@ -29,6 +29,13 @@ def is_numeric(dtype: Any) -> bool:
     return getattr(dtype, "kind", "O") in "iuf"
 
 
+def has_units(dtype: Any) -> str:
+    return (
+        f"has dtype {dtype}, whose units would be lost. Convert it to the units that you want, "
+        "and take the plain numbers with .pint.magnitude."
+    )
+
+
 def holds_numbers(cells: Any) -> bool:
     """Whether an object array has nothing but real numbers and missing values."""
     cells = np.ravel(cells)
@@ -44,14 +51,21 @@ def holds_numbers(cells: Any) -> bool:
     return kind in _NUMBER_KINDS or present.size == 0
 
 
-def as_floats(cells: Any) -> Floats:
-    """An extension or object array of numbers as float64, with NaN for what is missing."""
+def float_dtype(dtype: Any) -> np.dtype[Any]:
+    """The dtype that ``as_floats`` gives. It keeps in sight that values were single precision."""
+    inner = getattr(dtype, "subtype", None) or getattr(dtype, "numpy_dtype", None)
+    single = isinstance(inner, np.dtype) and inner.kind == "f" and inner.itemsize == 4
+    return np.dtype(np.float32 if single else np.float64)
+
+
+def as_floats(cells: Any) -> Numbers:
+    """An extension or object array of numbers as floats, with NaN for what is missing."""
     if isinstance(cells.dtype, pd.ArrowDtype) and cells.dtype.type is Decimal:
         # Arrow's own cast does not always give the nearest float.
         cells = cells.to_numpy(object, na_value=None)
     if isinstance(cells, np.ndarray):
         return np.where(pd.isna(cells), np.nan, cells).astype(np.float64)
-    return cells.to_numpy(np.float64, na_value=np.nan)
+    return cells.to_numpy(float_dtype(cells.dtype), na_value=np.nan)
 
 
 def plain(array: Numbers) -> Numbers:
@@ -60,7 +74,7 @@ def plain(array: Numbers) -> Numbers:
 
 
 def rebuild(action: str, cells: Any, new: Floats) -> Any:
-    """Masked or clipped ``cells``, in their family of dtypes, from the same done in float64."""
+    """Masked or clipped ``cells``, in their family of dtypes, from the same done in floats."""
     dtype = cells.dtype
     if isinstance(dtype, pd.SparseDtype):
         subtype = dtype.subtype if dtype.kind == "f" else np.float64

@@ -2,15 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal, Protocol
+from typing import Any, ClassVar, Literal, Protocol
 
 import numpy as np
 
 from .._options import Options, current_options
 from .._statistics.samples import AnyProgram
-from .._types import Array, Floats, Ints, Numbers
+from .._types import Array, Floats, Ints
+from .missing import Fill
 
-Op = Literal["flag", "mask", "clip", "score"]
+#: "flag_missing" flags missing values too.
+Op = Literal["flag", "flag_missing", "mask", "clip", "score"]
 
 
 @dataclass(frozen=True)
@@ -29,13 +31,18 @@ class Groups:
 class Batch(Protocol):
     """The samples of one array: one for each group and each position on its other axes."""
 
+    lazy: ClassVar[bool]
+
+    @property
+    def dtype(self) -> np.dtype[Any]: ...
+
     def reduce(self, program: AnyProgram) -> Array:
         """A float64 table of the program's results: (fields, groups, *other axes)."""
 
     def judge(self, op: Op, table: Array) -> Array:
         """Each value flagged, masked, clipped or scored by its sample's entry in the table."""
 
-    def strike(self, op: Literal["flag", "mask"], hits: Array) -> Array:
+    def strike(self, op: Op, hits: Array) -> Array:
         """Flag or mask the values under ``hits``, whose axes may have length 1."""
 
     def tally(self, windows: Array, flags: Array, bins: int) -> Array:
@@ -57,21 +64,12 @@ def codes_for(codes: Ints, shape: tuple[int, ...]) -> Ints:
     return np.broadcast_to(codes.astype(np.int64, copy=False), shape).reshape(-1)
 
 
-def unmasked(values: Any) -> Numbers:
-    """A plain array, with NaN for what was masked."""
-    return (
-        np.where(values.mask, np.nan, values.data)
-        if np.ma.is_masked(values)
-        else np.asarray(values)
-    )
-
-
 def is_lazy(array: Array) -> bool:
     return hasattr(array, "__dask_graph__")
 
 
 def result_dtype(op: Op, dtype: np.dtype[np.generic]) -> np.dtype[np.generic]:
-    if op == "flag":
+    if op in ("flag", "flag_missing"):
         return np.dtype(bool)
     if op != "score" and dtype.kind == "f":
         return dtype
@@ -79,17 +77,21 @@ def result_dtype(op: Op, dtype: np.dtype[np.generic]) -> np.dtype[np.generic]:
 
 
 def make_batch(
-    values: Array, pooled: tuple[int, ...], groups: Groups | None, options: Options | None = None
+    values: Array,
+    pooled: tuple[int, ...],
+    groups: Groups | None,
+    options: Options | None = None,
+    fill: Fill = (),
 ) -> Batch:
     """``pooled`` lists the axes that a sample runs along, in rising order."""
     options = options or current_options()
     if is_lazy(values) or (groups is not None and is_lazy(groups.codes)):
         from .lazy.batch import LazyBatch
 
-        return LazyBatch(values, pooled, groups, options)
+        return LazyBatch(values, pooled, groups, options, fill)
     from .eager.batch import EagerBatch
 
-    return EagerBatch.of(values, pooled, groups, options.threads)
+    return EagerBatch.of(values, pooled, groups, options.threads, fill=fill)
 
 
 def encode_integers(keys: Ints) -> tuple[Ints, Ints] | None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._types import Ints, Numbers
-from .batch import unmasked
+from .missing import unmasked
 
 DTYPE = np.dtype(np.complex128)
 

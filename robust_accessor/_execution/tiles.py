@@ -30,7 +30,7 @@ class Census(NamedTuple):
 
 
 def census(rows: Floats) -> tuple[Census, bool]:
-    """The census of any rows, and whether they can serve as a tile, holding no -inf."""
+    """The census of any rows, and whether they are free of infinite values."""
     out = Census(np.empty(len(rows), np.int64), np.empty(len(rows)), np.empty(len(rows)))
     return out, take_census(frozen(rows), *out) == 0
 

@@ -21,7 +21,7 @@ from .._types import Floats, Ints, Numbers
 from .instructions import prefetch
 from .jit import at, helper, kernel
 
-FLAG, MASK, CLIP, SCORE = range(4)
+FLAG, MASK, CLIP, SCORE, FLAG_MISSING = range(5)
 
 #: Rows ahead for which the entry of their group is loaded.
 _AHEAD = 32
@@ -46,7 +46,8 @@ def _verdict(
         return limit if low | high else v
     outside = (v < a) | (v > b) | (abs(v) == np.inf)
     outside |= ties & (((v == a) & (j < c)) | ((v == b) & (j > d)))
-    if op == FLAG:
+    outside |= (op == FLAG_MISSING) & (v != v)
+    if op == FLAG or op == FLAG_MISSING:  # noqa: SIM109
         return 1.0 if outside else 0.0
     return np.nan if outside else v
 

@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from .._containers.base import Joint, Second
+from .._containers.base import Scope, Second
 from .._containers.designs import Request
 from .._errors import listing
-from .._statistics.fences import Describe, Fence, Survey
+from .._statistics.fences import Fence
 from .._statistics.quantiles import QUANTILE_METHODS
 from .._statistics.ranks.inference import ALTERNATIVES
 from .._statistics.regression.influence import Influence
 from .._statistics.regression.models import FAMILIES
 from .._statistics.rules import RULES
+from .steps import Screen
 
 ACTIONS = ("mask", "clip", "drop")
 
@@ -62,7 +63,15 @@ def flag(argument: str, value: Any) -> bool:
     return bool(value)
 
 
-def fence(k: Any, rule: Any, min_count: Any, quantile_method: Any) -> Fence:
+def min_spread(value: Any) -> float:
+    if value is not None and finite("min_spread", value) < 0:
+        raise ValueError(f"min_spread must be 0 or more, in the data's units, not {value!r}.")
+    return float(value or 0)
+
+
+def screen(
+    k: Any, rule: Any, min_count: Any, floor: Any, quantile_method: Any, missing: Any
+) -> Screen:
     defaults = RULES[choice("rule", rule, RULES)]
     below, above = _sides("k", (defaults.k or 1.0) if k is None else k)
     if defaults.k is None and k is not None:
@@ -76,7 +85,8 @@ def fence(k: Any, rule: Any, min_count: Any, quantile_method: Any) -> Fence:
         min_count = defaults.min_count
     min_count = integer("min_count", min_count, defaults.least_count, f" for rule={rule!r}")
     method = choice("quantile_method", quantile_method, QUANTILE_METHODS)
-    return Fence(rule, (float(below), float(above)), min_count, method)
+    fence = Fence(rule, (float(below), float(above)), min_count, method, min_spread(floor))
+    return Screen(fence, choice("missing", missing, ("ignore", "outlier")) == "outlier")
 
 
 def sizes(n: Any, most: int) -> list[int]:
@@ -126,18 +136,33 @@ def max_removed(value: Any) -> float:
     return float(value)
 
 
-def describe(k: Any, rule: Any, min_count: Any, quantile_method: Any, share: Any) -> Describe:
-    return Describe(Survey(fence(k, rule, min_count, quantile_method)), max_removed(share))
-
-
-def joint(value: Any, action: str = "mask") -> Joint:
-    if value is None or isinstance(value, bool | np.bool_):
-        value = bool(value)
-    if value is not False and action == "clip":
-        raise ValueError(
-            'joint does not combine with action="clip": a value that goes with an outlier has '
-            'no fence to move to. Use action="mask" or "drop".'
+def scope(by: Any, dim: Any, columns: Any, joint: Any, joint_by: Any) -> Scope:
+    if joint is None or isinstance(joint, bool | np.bool_):
+        joint = bool(joint)
+    if isinstance(joint_by, bool | np.bool_):
+        raise TypeError(
+            f'joint_by takes the names that identify one fit, as in joint_by="rep", not {joint_by}.'
         )
+    if joint is not False and joint_by is not None:
+        raise ValueError(
+            "Give joint or joint_by, not both. joint_by already reaches across all groups, "
+            "columns and variables, so leave joint out."
+        )
+    return Scope(by, dim, columns, joint, joint_by)
+
+
+def action(value: Any, screen: Screen, scope: Scope) -> str:
+    if choice("action", value, ACTIONS) == "clip":
+        causes = {
+            "joint": scope.joint is not False,
+            "joint_by": scope.joint_by is not None,
+            'missing="outlier"': screen.missing_fails,
+        }
+        for cause in filter(causes.get, causes):
+            raise ValueError(
+                f'{cause} does not combine with action="clip": it removes values that lie beyond '
+                'no fence, and so have none to move to. Use action="mask" or "drop".'
+            )
     return value
 
 
@@ -176,7 +201,7 @@ def decimals(value: Any) -> int | None:
 def paired(other: Any, or_columns: bool = False) -> Second | None:
     if other is None:
         return Second("columns") if or_columns else None
-    return Second("paired", other)
+    return Second("paired", other, same_units=not or_columns)
 
 
 def independent(other: Any, between: Any, levels: Any, needed: bool) -> Second | None:

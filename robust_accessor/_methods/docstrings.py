@@ -22,12 +22,27 @@ rule : {"iqr", "mad", "sigma", "minimax"}, default "iqr"
     with constants for each sample's size, from ``robust_accessor.cutoffs``, and takes no k.
 min_count : int, optional
     A sample with fewer finite values loses none of them. By default 8 for "iqr", else 5.
+min_spread : float, optional
+    A floor on the rule's IQR, MAD / 0.6745 or standard deviation, in the data's units.
+    For data that are coarsely rounded, give the step.
 quantile_method : str, default "linear"
     How Q1 and Q3 are found: a method of ``numpy.quantile``, or "hinges" for Tukey's.
 joint : bool or str, default False
     True lets an outlier take its row of a DataFrame, its position in every variable of a
     Dataset, or all that a DataArray has along the dimensions that are not pooled.
-    The name of a dimension spreads it along that one.""",
+    The name of a dimension spreads it along that one.
+joint_by : optional
+    The names that identify one fit. Values that share those labels stand or fall together,
+    across all groups, columns and variables. On pandas and dask frames it takes what ``by``
+    takes, and its columns are no values. On xarray it names dimensions.
+missing : {"ignore", "outlier"}, default "ignore"
+    With "outlier" a missing value is one, as an infinite value is, and so can take its fit.""",
+    "unscreened": """\
+Warns
+-----
+UnscreenedWarning
+    In memory, once, naming the samples that are too small to screen, or that have no spread
+    and are not constant.""",
     "paired": """\
 other : Series, DataFrame, DataArray, Dataset or label, optional
     Values that are paired with those of ``obj`` and share their groups, or the name of such a
@@ -55,7 +70,8 @@ decimals : int, optional
     Round what is ranked, after any subtraction, so that 0.3 - 0.1 ties with 0.2.""",
     "max_removed": """\
 max_removed : float, default 0.02
-    The status is "many_removed" when 10 or more values go, and more than this share.""",
+    The status is "many_removed" when 10 or more values go, and more than this share.
+    Infinite values count, and so do missing ones if they are outliers.""",
     "alpha": """\
 alpha : float, default 0.05
     The most that the chance can be that a fit with no outlier has a row flagged as one.""",

@@ -6,11 +6,12 @@ from typing import Any
 from .._containers import run
 from .._containers.base import Joint, Listing
 from .._containers.designs import fits
+from .._errors import warning_once
 from .._pictures import fences, influence, panels
 from . import checks, steps
 from .docstrings import shared_parameters
 from .regression import Family
-from .screening import Names, RuleName, Sides
+from .screening import Missing, Names, RuleName, Sides
 
 
 @shared_parameters
@@ -20,8 +21,11 @@ def plot(
     *,
     rule: RuleName = "iqr",
     min_count: int | None = None,
+    min_spread: float | None = None,
     quantile_method: str = "linear",
     joint: Joint = False,
+    joint_by: Any = None,
+    missing: Missing = "ignore",
     max_removed: float = 0.02,
     by: Any = None,
     dim: Names = None,
@@ -53,10 +57,11 @@ def plot(
     >>> pd.Series([1, 2, 3, 4, 5, 6, 7, 8, 9, 1e6]).robust.plot().get_title()
     'ok: 1 of 10 removed; 5.0 ± 2.7'
     """
-    program = checks.describe(k, rule, min_count, quantile_method, max_removed)
-    job = partial(steps.tally, program, checks.joint(joint), fences.BINS)
+    screen = checks.screen(k, rule, min_count, min_spread, quantile_method, missing)
+    scope = checks.scope(by, dim, columns, joint, joint_by)
+    job = partial(steps.tally, screen, checks.max_removed(max_removed), fences.BINS)
     panels.pyplot()  # If it is missing, say so before the work.
-    found = run(job, "summary", obj, by, dim, columns)
+    found = run(job, "summary", obj, scope)
     samples = found if isinstance(found, Listing) else found.compute()
     axes = panels.axes_for(len(samples.names), ax, height=2.5)
     for panel in zip(axes, samples.names, samples.table.T, strict=True):
@@ -110,7 +115,8 @@ def plot_influence(
     request = checks.request(y, x, weights, intercept)
     most = checks.integer("max_labels", max_labels, 0)
     panels.pyplot()
-    each = fits(request, obj, by, dim).each(model, panels.refuse_many)
+    with warning_once():
+        each = fits(request, obj, by, dim).each(model, panels.refuse_many)
     axes = panels.axes_for(len(each), ax, height=3.8)
     for panel, (name, rows) in zip(axes, each, strict=True):
         influence.draw(panel, name, rows, model.binomial, most)

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any, Literal, TypeAlias
 
 from .._containers import run
+from .._containers.base import Scope
 from .._statistics.ranks import comparisons, correlation
 from . import checks, rank_steps
 from .docstrings import shared_parameters
@@ -59,7 +60,9 @@ def sign_test(
         checks.alternative(alternative), checks.finite("mu", mu), checks.confidence(confidence)
     )
     second = checks.paired(other)
-    return run(partial(rank_steps.test, program), "summary", obj, by, dim, columns, second)
+    return run(
+        partial(rank_steps.test, program), "summary", obj, Scope(by, dim, columns, second=second)
+    )
 
 
 @shared_parameters
@@ -116,7 +119,9 @@ def signed_rank_test(
         checks.decimals(decimals),
     )
     second = checks.paired(other)
-    return run(partial(rank_steps.test, program), "summary", obj, by, dim, columns, second)
+    return run(
+        partial(rank_steps.test, program), "summary", obj, Scope(by, dim, columns, second=second)
+    )
 
 
 @shared_parameters
@@ -176,7 +181,9 @@ def rank_sum_test(
         checks.decimals(decimals),
     )
     second = checks.independent(other, between, levels, needed=True)
-    return run(partial(rank_steps.test, program), "summary", obj, by, dim, columns, second)
+    return run(
+        partial(rank_steps.test, program), "summary", obj, Scope(by, dim, columns, second=second)
+    )
 
 
 @shared_parameters
@@ -229,7 +236,9 @@ def ansari_bradley_test(
         checks.decimals(decimals),
     )
     second = checks.independent(other, between, levels, needed=True)
-    return run(partial(rank_steps.test, program), "summary", obj, by, dim, columns, second)
+    return run(
+        partial(rank_steps.test, program), "summary", obj, Scope(by, dim, columns, second=second)
+    )
 
 
 @shared_parameters
@@ -267,7 +276,7 @@ def hodges_lehmann(
     """
     job = partial(rank_steps.estimate, comparisons.HodgesLehmann())
     second = checks.independent(other, between, levels, needed=False)
-    return run(job, "summary", obj, by, dim, columns, second)
+    return run(job, "summary", obj, Scope(by, dim, columns, second=second))
 
 
 @shared_parameters
@@ -316,4 +325,6 @@ def corr(
         checks.alternative(alternative), checks.choice("method", method, correlation.METHODS)
     )
     second = checks.paired(other, or_columns=True)
-    return run(partial(rank_steps.test, program), "summary", obj, by, dim, columns, second)
+    return run(
+        partial(rank_steps.test, program), "summary", obj, Scope(by, dim, columns, second=second)
+    )

@@ -3,6 +3,7 @@
 from typing import Any, Literal, TypeAlias
 
 from .._containers.designs import fits
+from .._errors import warning_once
 from .._statistics.regression.terms import COVARIANCES, Regress
 from . import checks
 from .docstrings import shared_parameters
@@ -67,7 +68,8 @@ def influence(
     """
     model = checks.influence(family, firth, alpha)
     request = checks.request(y, x, weights, intercept)
-    return fits(request, obj, by, dim).run(model)
+    with warning_once():
+        return fits(request, obj, by, dim).run(model)
 
 
 @shared_parameters
@@ -130,4 +132,5 @@ def regress(
     checks.choice("cov", cov, COVARIANCES)
     model = Regress(*checks.family(family, firth), cov, checks.confidence(confidence))
     request = checks.request(y, x, weights, intercept)
-    return fits(request, obj, by, dim).run(model)
+    with warning_once():
+        return fits(request, obj, by, dim).run(model)

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any, Literal, TypeAlias
 
 from .._containers import run
-from .._containers.base import Joint
+from .._containers.base import Joint, Scope
 from .._statistics.scores import ZERO_MAD, Score
 from .._statistics.tails import Trim
 from . import checks, steps
@@ -14,6 +14,7 @@ from .docstrings import shared_parameters
 Sides: TypeAlias = float | tuple[float, float]
 Names: TypeAlias = Hashable | Iterable[Hashable] | None
 RuleName: TypeAlias = Literal["iqr", "mad", "sigma", "minimax"]
+Missing: TypeAlias = Literal["ignore", "outlier"]
 Action: TypeAlias = Literal["mask", "clip", "drop"]
 
 
@@ -25,8 +26,11 @@ def fence(
     rule: RuleName = "iqr",
     action: Action = "mask",
     min_count: int | None = None,
+    min_spread: float | None = None,
     quantile_method: str = "linear",
     joint: Joint = False,
+    joint_by: Any = None,
+    missing: Missing = "ignore",
     by: Any = None,
     dim: Names = None,
     columns: Names = None,
@@ -35,7 +39,7 @@ def fence(
 
     A value on the fence is kept, an infinite one always goes, and a missing one stays.
     A sample that is too small, has no spread or would lose everything keeps all its finite
-    values; ``describe`` shows where that happened.
+    values; ``describe`` gives each sample's status.
 
     Parameters
     ----------
@@ -50,6 +54,8 @@ def fence(
     The same kind of object, with its labels, and with all that is not a value passed
     through. It is lazy if ``obj`` is.
 
+    {unscreened}
+
     Examples
     --------
     >>> import pandas as pd
@@ -59,9 +65,10 @@ def fence(
     >>> values.robust.fence(action="clip").tolist()
     [1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 9.0, 14.5]
     """
-    program = checks.fence(k, rule, min_count, quantile_method)
-    joint = checks.joint(joint, checks.choice("action", action, checks.ACTIONS))
-    return run(partial(steps.remove, program, action, joint), "object", obj, by, dim, columns)
+    screen = checks.screen(k, rule, min_count, min_spread, quantile_method, missing)
+    scope = checks.scope(by, dim, columns, joint, joint_by)
+    job = partial(steps.fence, screen, checks.action(action, screen, scope))
+    return run(job, "object", obj, scope)
 
 
 @shared_parameters
@@ -71,8 +78,11 @@ def outliers(
     *,
     rule: RuleName = "iqr",
     min_count: int | None = None,
+    min_spread: float | None = None,
     quantile_method: str = "linear",
     joint: Joint = False,
+    joint_by: Any = None,
+    missing: Missing = "ignore",
     by: Any = None,
     dim: Names = None,
     columns: Names = None,
@@ -87,8 +97,10 @@ def outliers(
 
     Returns
     -------
-    Booleans under the labels of the values, False where a value is missing.
-    They are lazy if ``obj`` is.
+    Booleans under the labels of the values, False where a value is missing unless
+    ``missing="outlier"``. They are lazy if ``obj`` is.
+
+    {unscreened}
 
     Examples
     --------
@@ -97,9 +109,9 @@ def outliers(
     >>> values[values.robust.outliers()].tolist()
     [100]
     """
-    program = checks.fence(k, rule, min_count, quantile_method)
-    joint = checks.joint(joint)
-    return run(partial(steps.flag, program, joint), "values", obj, by, dim, columns)
+    screen = checks.screen(k, rule, min_count, min_spread, quantile_method, missing)
+    scope = checks.scope(by, dim, columns, joint, joint_by)
+    return run(partial(steps.flag, screen), "values", obj, scope)
 
 
 @shared_parameters
@@ -109,8 +121,11 @@ def describe(
     *,
     rule: RuleName = "iqr",
     min_count: int | None = None,
+    min_spread: float | None = None,
     quantile_method: str = "linear",
     joint: Joint = False,
+    joint_by: Any = None,
+    missing: Missing = "ignore",
     max_removed: float = 0.02,
     by: Any = None,
     dim: Names = None,
@@ -131,8 +146,8 @@ def describe(
         For each sample: ``count`` (of finite values), ``n_nonfinite``, ``min``, ``q1``,
         ``median``, ``q3`` and ``max`` before the fence; ``lower`` and ``upper``;
         ``n_removed``; ``mean_robust`` and ``std_robust`` (ddof 1) of the kept values; and
-        ``status``: 0 "ok", 1 "empty", 2 "too_few", 3 "zero_spread", 4 "fallback" or
-        5 "many_removed". It is lazy if ``obj`` is.
+        ``status``: 0 "ok", 1 "empty", 2 "too_few", 3 "zero_spread", 4 "fallback",
+        5 "many_removed", 6 "inflated" or 7 "tiny_spread". It is lazy if ``obj`` is.
 
     Examples
     --------
@@ -153,9 +168,10 @@ def describe(
     status               ok
     dtype: object
     """
-    program = checks.describe(k, rule, min_count, quantile_method, max_removed)
-    joint = checks.joint(joint)
-    return run(partial(steps.summarise, program, joint), "summary", obj, by, dim, columns)
+    screen = checks.screen(k, rule, min_count, min_spread, quantile_method, missing)
+    scope = checks.scope(by, dim, columns, joint, joint_by)
+    job = partial(steps.summarise, screen, checks.max_removed(max_removed))
+    return run(job, "summary", obj, scope)
 
 
 @shared_parameters
@@ -164,6 +180,7 @@ def mad_z(
     *,
     small_sample: bool = False,
     zero_mad: Literal["nan", "inf", "meanad"] = "nan",
+    min_spread: float | None = None,
     by: Any = None,
     dim: Names = None,
     columns: Names = None,
@@ -179,6 +196,8 @@ def mad_z(
     zero_mad : {"nan", "inf", "meanad"}, default "nan"
         Where the MAD is 0, a value at the median scores 0. The others score NaN, -/+inf, or
         (x - median) / (1.2533 mean(abs(x - median))).
+    min_spread : float, optional
+        A floor on MAD / 0.6745, in the data's units, for data that are coarsely rounded.
     {samples}
 
     Returns
@@ -196,9 +215,11 @@ def mad_z(
     [-1.35, -0.67, 0.0, 0.67, 65.43]
     """
     program = Score(
-        checks.choice("zero_mad", zero_mad, ZERO_MAD), checks.flag("small_sample", small_sample)
+        checks.choice("zero_mad", zero_mad, ZERO_MAD),
+        checks.flag("small_sample", small_sample),
+        checks.min_spread(min_spread),
     )
-    return run(partial(steps.score, program), "values", obj, by, dim, columns)
+    return run(partial(steps.score, program), "values", obj, Scope(by, dim, columns))
 
 
 @shared_parameters
@@ -243,4 +264,4 @@ def trim(
     """
     checks.choice("action", action, checks.ACTIONS)
     program = Trim(checks.cut(cut), split_ties=action != "clip")
-    return run(partial(steps.remove, program, action, False), "object", obj, by, dim, columns)
+    return run(partial(steps.trim, program, action), "object", obj, Scope(by, dim, columns))

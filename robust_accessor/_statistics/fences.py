@@ -1,13 +1,13 @@
 """A rule under its guards, and the summary that ``describe`` gives."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from .._types import Floats, Ints, Numbers
 from .quantiles import Quantiles
-from .rules import RULES
+from .rules import RULES, floored
 from .samples import Moments, Samples, all_moments
 
 # Users store these names and codes. They never change meaning.
@@ -27,11 +27,33 @@ FIELDS = (
     "status",
 )
 COUNT_FIELDS = ("count", "n_nonfinite", "n_removed")
-STATUSES = ("ok", "empty", "too_few", "zero_spread", "fallback", "many_removed")
-OK, EMPTY, TOO_FEW, ZERO_SPREAD, FALLBACK, MANY_REMOVED = range(len(STATUSES))
+STATUSES = (
+    "ok",
+    "empty",
+    "too_few",
+    "zero_spread",
+    "fallback",
+    "many_removed",
+    "inflated",
+    "tiny_spread",
+)
+OK, EMPTY, TOO_FEW, ZERO_SPREAD, FALLBACK, MANY_REMOVED, INFLATED, TINY_SPREAD = range(8)
 
 #: Fewer losses than this are never "many", however small the sample.
 _MANY = 10
+#: A std is "inflated" beyond so many times the narrower half of the box, from this size on.
+_INFLATION, _INFLATION_COUNT = 20, 30
+#: Spreads under this share of the median may be rounding error, in float64 and in float32.
+_ROUNDING, _SINGLE_ROUNDING = 1e-10, 1e-5
+
+
+class Guarded(NamedTuple):
+    """Fences, opened wide where a guard applies."""
+
+    lower: Floats
+    upper: Floats
+    spread: Floats
+    status: Ints
 
 
 @dataclass(frozen=True)
@@ -42,34 +64,58 @@ class Fence:
     k: tuple[float, float]
     min_count: int
     quantile_method: str
+    min_spread: float
     fields: ClassVar[int] = 2
 
     def __call__(self, samples: Samples) -> tuple[Floats, Floats]:
         return self.guarded(Quantiles(samples, self.quantile_method))[:2]
 
-    def guarded(self, of: Quantiles) -> tuple[Floats, Floats, Ints]:
-        """The fences, opened wide where a guard applies, and the guard's status."""
+    def guarded(self, of: Quantiles) -> Guarded:
         n = of.samples.count
-        lower, upper, spread = RULES[self.rule].fences(of, *self.k)
-        status = np.where(spread > 0, OK, ZERO_SPREAD)
-        status[n < self.min_count] = TOO_FEW
-        status[n == 0] = EMPTY
-        lower = np.where(status == OK, lower, -np.inf)
-        upper = np.where(status == OK, upper, np.inf)
+        left, right, spread, d, cutoff = RULES[self.rule].basis(of)
+        spread, d = floored(spread, d, self.min_spread)
+        lower = left - self.k[0] * cutoff * spread / d
+        upper = right + self.k[1] * cutoff * spread / d
+        status = np.zeros(n.shape, np.int8)
+        if not (sound := (spread > 0) & (n >= self.min_count)).all():
+            at = np.flatnonzero(~sound)
+            status[at] = np.select(
+                [n[at] == 0, n[at] < self.min_count], [EMPTY, TOO_FEW], ZERO_SPREAD
+            )
+            lower[at], upper[at] = -np.inf, np.inf
         bare = ~of.samples.any_within(lower, upper)
         if bare.any():
             status[bare & (status == OK)] = FALLBACK
             wide = np.where(n[bare] > 0, np.inf, np.nan)
             lower[bare], upper[bare] = -wide, wide
-        return lower, upper, status
+        return Guarded(lower, upper, spread / d, status)
+
+
+@dataclass(frozen=True)
+class WatchedFence:
+    """Gives ``lower``, ``upper`` and, where a guard may hide an outlier, the sample's count.
+
+    That count is below ``min_count`` for "too_few", and else stands for "zero_spread".
+    """
+
+    fence: Fence
+    fields: ClassVar[int] = 3
+
+    def __call__(self, samples: Samples) -> list[Numbers]:
+        lower, upper, _, status = self.fence.guarded(Quantiles(samples, self.fence.quantile_method))
+        spared = status == TOO_FEW
+        if (flat := status == ZERO_SPREAD).any():
+            spared |= flat & np.less(*samples.extremes())
+        return [lower, upper, samples.count * spared]
 
 
 @dataclass(frozen=True)
 class Survey:
-    """Gives the ``FIELDS`` up to ``upper``, and the guard's status: all that precedes removal."""
+    """Gives all that precedes removal: the ``FIELDS`` up to ``upper``, the rule's spread, the
+    guard's status, and the number of infinite values."""
 
     fence: Fence
-    fields: ClassVar[int] = 10
+    fields: ClassVar[int] = 12
     bounds: ClassVar[slice] = slice(7, 9)
 
     def __call__(self, samples: Samples) -> list[Numbers]:
@@ -77,7 +123,8 @@ class Survey:
         q1, q3 = of.quartiles(with_median=True)
         least, greatest = samples.extremes()
         n = samples.count
-        return [n, samples.size - n, least, q1, of.median(), q3, greatest, *self.fence.guarded(of)]
+        before = [n, samples.size - n, least, q1, of.median(), q3, greatest]
+        return [*before, *self.fence.guarded(of), samples.infinite]
 
 
 @dataclass(frozen=True)
@@ -96,6 +143,8 @@ class Describe:
 
     survey: Survey
     max_removed: float
+    missing_fails: bool
+    single_precision: bool
     fields: ClassVar[int] = len(FIELDS)
 
     def __call__(self, samples: Samples) -> list[Numbers]:
@@ -108,8 +157,18 @@ class Describe:
             return np.array(self._complete(list(survey), Moments(*kept)))
 
     def _complete(self, survey: list[Numbers], kept: Moments) -> list[Numbers]:
-        *before, status = survey
-        n = before[0]
-        removed = n - kept.n
-        many = (status == OK) & (removed >= _MANY) & (removed > self.max_removed * n)
-        return [*before, removed, kept.mean, kept.std, np.where(many, MANY_REMOVED, status)]
+        *before, spread, status, infinite = survey
+        n, nonfinite, _, q1, median, q3, *_ = before
+        removed, std = n - kept.n, kept.std
+        failed = nonfinite if self.missing_fails else infinite
+        lost, half_box = removed + failed, np.minimum(median - q1, q3 - median)
+        rounding = _SINGLE_ROUNDING if self.single_precision else _ROUNDING
+        alarms = {
+            MANY_REMOVED: (lost >= _MANY) & (lost > self.max_removed * (n + failed)),
+            INFLATED: (n >= _INFLATION_COUNT) & (std > _INFLATION * half_box) & (half_box > 0),
+            TINY_SPREAD: (removed > 0) & (spread < rounding * np.abs(median)),
+        }
+        for code, alarm in alarms.items():
+            if alarm.any():
+                status = np.where(alarm & (status == OK), code, status)
+        return [*before, removed, kept.mean, std, status]

@@ -4,54 +4,48 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from .._types import Floats
 from .quantiles import Quantiles
 from .samples import all_moments
 from .small_samples import LEAST_SIZE, NORMAL_MAD, constants
 
 
-class Fences(NamedTuple):
-    lower: Floats
-    upper: Floats
+class Basis(NamedTuple):
+    """The fences are ``left - k * cutoff * spread / d`` and ``right +`` the same."""
+
+    left: Floats
+    right: Floats
     spread: Floats
+    d: Floats | float = 1.0
+    cutoff: Floats | float = 1.0
 
 
 @dataclass(frozen=True)
 class Rule:
-    """``fences`` takes the samples and each side's k. ``samples.count`` is each one's size."""
-
-    fences: Callable[[Quantiles, float, float], Fences]
+    basis: Callable[[Quantiles], Basis]
     k: float | None  # the default; None if the rule takes no k
     min_count: int  # the default
     least_count: int = 1  # the least min_count that the rule is defined for
 
 
-def _iqr(of: Quantiles, below: float, above: float) -> Fences:
+def _iqr(of: Quantiles) -> Basis:
     q1, q3 = of.quartiles()
-    iqr = q3 - q1
-    return Fences(q1 - below * iqr, q3 + above * iqr, iqr)
+    return Basis(q1, q3, q3 - q1)
 
 
-def _around_median(
-    of: Quantiles, below: Floats | float, above: Floats | float, d: Floats | float
-) -> Fences:
-    median, mad = of.median(), of.mad()
-    return Fences(median - below * mad / d, median + above * mad / d, mad)
+def _mad(of: Quantiles) -> Basis:
+    return Basis(of.median(), of.median(), of.mad(), NORMAL_MAD)
 
 
-def _mad(of: Quantiles, below: float, above: float) -> Fences:
-    return _around_median(of, below, above, NORMAL_MAD)
+def _minimax(of: Quantiles) -> Basis:
+    return Basis(of.median(), of.median(), of.mad(), *constants(of.samples.count))
 
 
-def _minimax(of: Quantiles, below: float, above: float) -> Fences:
-    d, cutoff = constants(of.samples.count)
-    return _around_median(of, cutoff, cutoff, d)
-
-
-def _sigma(of: Quantiles, below: float, above: float) -> Fences:
+def _sigma(of: Quantiles) -> Basis:
     moments = all_moments(of.samples)
-    mean, std = moments.mean, moments.std
-    return Fences(mean - below * std, mean + above * std, std)
+    return Basis(moments.mean, moments.mean, moments.std)
 
 
 RULES = {
@@ -60,3 +54,11 @@ RULES = {
     "sigma": Rule(_sigma, k=3.0, min_count=5),
     "minimax": Rule(_minimax, k=None, min_count=LEAST_SIZE, least_count=LEAST_SIZE),
 }
+
+
+def floored(spread: Floats, d: Floats | float, least: float) -> tuple[Floats, Floats | float]:
+    """The spread and its divisor, changed where their ratio is less than ``least``."""
+    if not least:
+        return spread, d
+    enough = spread / d >= least
+    return np.where(enough, spread, least), np.where(enough, d, 1.0)

@@ -48,7 +48,7 @@ class Moments(NamedTuple):
 
 
 class Samples(Protocol):
-    """Samples of float64 values. Only ``size`` sees those that are not finite."""
+    """Samples of float64 values. Only ``size`` and ``infinite`` see those that are not finite."""
 
     @property
     def size(self) -> Ints:
@@ -57,6 +57,10 @@ class Samples(Protocol):
     @property
     def count(self) -> Ints:
         """The number of finite values."""
+
+    @property
+    def infinite(self) -> Ints:
+        """The number of values that are -inf or inf."""
 
     def extremes(self) -> tuple[Floats, Floats]:
         """The least and the greatest value."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._types import Floats
 from .quantiles import Quantiles
+from .rules import floored
 from .samples import Samples, all_moments
 from .small_samples import NORMAL_MAD, constants
 
@@ -20,6 +21,7 @@ class Score:
 
     zero_mad: str
     small_sample: bool
+    min_spread: float = 0.0
     fields: ClassVar[int] = 3
 
     def __call__(self, samples: Samples) -> tuple[Floats, Floats, Floats]:
@@ -29,4 +31,5 @@ class Score:
         if self.zero_mad == "meanad":
             instead = math.sqrt(math.pi / 2) * all_moments(samples, about=median).mean
         d = constants(samples.count)[0] if self.small_sample else NORMAL_MAD
+        mad, d = floored(mad, d, self.min_spread)
         return median, np.where(mad > 0, mad, instead), np.where(mad > 0, d, 1.0)

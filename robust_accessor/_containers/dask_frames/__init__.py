@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._options import current_options
-from ..base import Job, Result, Second
+from ..base import Job, Result, Scope
 from ..pandas_objects.comparison import PandasComparison
 from ..pandas_objects.samples import PandasSamples
 from ..pandas_objects.screening import PandasContainer
@@ -17,9 +17,9 @@ from .frames import Frame
 from .partitions import Screening
 
 
-def run(job: Job, result: Result, obj: Any, by: Any, columns: Any, second: Second | None) -> Any:
+def run(job: Job, result: Result, obj: Any, scope: Scope) -> Any:
     """A lazy frame of what the job gives on the whole of ``obj``."""
-    frame, other = Frame.of(obj, by), None
+    frame, other, second = Frame.of(obj, scope.by), None, scope.second
     left_out = second.names if second else ()
     if second and second.kind == "independent" and not second.is_name:
         other = frame.alike(second.other)
@@ -27,14 +27,18 @@ def run(job: Job, result: Result, obj: Any, by: Any, columns: Any, second: Secon
     elif second and second.kind != "columns":
         frame = frame.beside(second)
         second = replace(second, other=upstream.meta(frame.partner))
+    if scope.joint_by is not None:
+        frame = frame.with_fits(scope.joint_by)
+    scope = replace(scope, by=None, second=second)
 
     # Running the job on no rows checks its arguments, and gives the columns and dtypes to come.
-    empty = _without_rows(frame, columns, second, left_out)
-    if result != "object" and (needed := frame.shape().needed(empty.columns)) is not None:
+    empty = _without_rows(frame, scope, left_out)
+    text = frame.shape().text_columns(empty.keys) if scope.columns is None else []
+    if result != "object" and (needed := frame.shape().needed(empty.columns, text)) is not None:
         frame = frame._replace(obj=frame.obj[needed])
-        empty = _without_rows(frame, columns, second, left_out)
+        empty = _without_rows(frame, scope, left_out)
     meta = job(empty)
-    how = (job, frame.shape(), empty.columns, current_options())
+    how = (job, frame.shape(), empty.columns, current_options(), scope.is_joint, text)
     call = (
         Comparison(*how, second, empty.rows, other and other.shape()) if second else Screening(*how)
     )
@@ -42,9 +46,9 @@ def run(job: Job, result: Result, obj: Any, by: Any, columns: Any, second: Secon
     return upstream.collection(frames, call, meta.iloc[:0] if np.ndim(meta) else meta, result)
 
 
-def _without_rows(
-    frame: Frame, columns: Any, second: Second | None, left_out: tuple[Hashable, ...]
-) -> PandasSamples:
-    if second is None:
-        return PandasContainer(frame.empty(), None, columns, by_dtype=True)
-    return PandasComparison(frame.empty(), None, columns, second, left_out, by_dtype=True)
+def _without_rows(frame: Frame, scope: Scope, left_out: tuple[Hashable, ...]) -> PandasSamples:
+    empty, shape = frame.empty(), frame.shape()
+    if scope.second is not None:
+        return PandasComparison(empty, None, scope.columns, scope.second, left_out, by_dtype=True)
+    joint_by = shape.fit_keys(shape.packed_meta()) if shape.fits else None
+    return PandasContainer(empty, replace(scope, joint_by=joint_by), by_dtype=True)

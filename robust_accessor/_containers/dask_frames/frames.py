@@ -22,6 +22,7 @@ class Frame(NamedTuple):
     grouping: Grouping | None
     series: list[Any]  # the keys that are not columns
     partner: Any = None  # what a comparison puts beside each row
+    fits: Grouping | None = None  # by joint_by
 
     @classmethod
     def of(cls, obj: Any, by: Any) -> "Frame":
@@ -36,7 +37,7 @@ class Frame(NamedTuple):
     def shape(self) -> Shape:
         partner = None if self.partner is None else upstream.meta(self.partner)
         series = tuple(map(upstream.meta, self.series))
-        return Shape(upstream.meta(self.obj), series, self.grouping, partner)
+        return Shape(upstream.meta(self.obj), series, self.grouping, partner, self.fits)
 
     def empty(self) -> Any:
         """The user's object in memory, without any rows."""
@@ -56,13 +57,27 @@ class Frame(NamedTuple):
             enforce_metadata=False,
         )
 
+    def _table(self) -> Any:
+        """The frame that names refer to."""
+        selected = self.grouping is not None and self.grouping.selection is not None
+        return upstream.before_selection(self.obj) if selected else self.obj
+
+    def with_fits(self, joint_by: Any) -> "Frame":
+        table = self._table()
+        keys = upstream.groups(group(table, joint_by, "joint_by", observed=True))[1]
+        if table is not self.obj:
+            dropped = table.columns.difference(self.obj.columns, sort=False)
+            keys = [
+                table[key] if isinstance(key, Hashable) and key in dropped else key for key in keys
+            ]
+        series = [*self.series, *(key for key in keys if isinstance(key, upstream.FRAME_TYPES))]
+        return self._replace(series=series, fits=Grouping.of(keys, series, None, {}))
+
     def beside(self, second: Second) -> "Frame":
         """With the paired values, or the labels of ``between``, as its partner."""
         obj, other = self.obj, second.other
         if second.is_name:
-            selected = self.grouping is not None and self.grouping.selection is not None
-            table = upstream.before_selection(obj) if selected else obj
-            return self._replace(partner=_named(table, second.argument, other))
+            return self._replace(partner=_named(self._table(), second.argument, other))
         if not isinstance(other, in_memory.dask_frame_types()):
             raise TypeError(
                 f"{second.argument} must be a dask Series or DataFrame, or a column's name, not "

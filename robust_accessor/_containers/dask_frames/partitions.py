@@ -13,6 +13,7 @@ from dask.optimization import cull
 from dask.task_spec import Task, TaskRef
 from dask.typing import Key
 
+from ..._errors import warn, warning_once
 from ..._execution.batch import Groups, make_batch
 from ..._execution.lazy.graphs import LANDMARK, Graph, with_layer
 from ..._execution.lazy.keeping import Keeper
@@ -21,9 +22,11 @@ from ..._options import Options
 from ..._types import Array, Numbers
 from .. import dtypes
 from ..base import Job, Schema
-from ..pandas_objects.columns import ValueColumns, without_rows
+from ..pandas_objects.columns import LEFT_OUT, ValueColumns, is_values, misread, without_rows
 from ..pandas_objects.results import Blocks, like_median, listed, summarise
-from ..pandas_objects.screening import RowWise
+from ..pandas_objects.screening import flagged_rows
+from ..text import misread_frame
+from . import joint
 from .shape import Shape, add_sizes, global_codes
 
 
@@ -35,6 +38,8 @@ class Screening:
     shape: Shape
     columns: ValueColumns
     options: Options
+    joint: bool
+    text: list[Any]  # columns that are looked at in the first partition
 
     @property
     def rows(self) -> Blocks:
@@ -53,7 +58,28 @@ class Screening:
         """The tasks to add to ``graph``, from the keys of each frame to keys ``(name, i)``."""
         everything: HighLevelGraph = self.job(self.container(name, sources, graph))
         needed, _ = cull(dict(everything), list(everything.layers[name]))
-        return {key: task for key, task in needed.items() if key not in graph}
+        tasks = {key: task for key, task in needed.items() if key not in graph}
+        # The first result waits for a look at the first partition.
+        first, looked, made = (name, 0), (f"robust-look-{name}", 0), (f"robust-first-{name}", 0)
+        tasks[looked] = Task(looked, self.inspect, TaskRef(sources[0][0]))
+        tasks[made] = tasks[first].substitute({}, key=made)
+        tasks[first] = Task(first, _after, TaskRef(made), TaskRef(looked))
+        return tasks
+
+    def inspect(self, packed: Any) -> None:
+        """Give the warnings that need a look at some cells."""
+        frame = self.shape.selected(packed)
+        with warning_once():
+            if complaint := misread_frame(frame):
+                warn(complaint)
+            for name, column in frame[self.text].items() if self.text else ():
+                if complaint := misread(column):
+                    warn(f"Column {name!r} {complaint} {LEFT_OUT}")
+                elif is_values(column) and column.notna().any():
+                    warn(
+                        f"Column {name!r} holds numbers as objects. Convert it with "
+                        f".astype(float). {LEFT_OUT}"
+                    )
 
     def values(self, block: int, packed: Any) -> Numbers:
         return dtypes.plain(self.columns.array(self.shape.selected(packed), block))
@@ -72,17 +98,21 @@ class Screening:
         return how(self.shape.selected_meta(), self.rows, groups, list(tables))
 
 
+def _after(result: Any, *others: Any) -> Any:
+    return result
+
+
 def _sizes_of(local: tuple[Any, Any]) -> Any:
     return local[1]
 
 
-class Partitions(RowWise):
+class Partitions:
     """A ``Container`` whose results are graphs. Its arrays have a chunk for each partition."""
 
     def __init__(
         self, call: Screening, name: str, sources: list[list[Key]], graph: Mapping[Key, Any]
     ) -> None:
-        self._call, self._name = call, name
+        self._call, self._name, self.joint = call, name, call.joint
         self._source = source = f"robust-frame-{tokenize([keys[0] for keys in sources])}"
         self._keys = [key for keys in sources for key in keys]
         self._origins = [origin for origin, keys in enumerate(sources) for _ in keys]
@@ -150,11 +180,30 @@ class Partitions(RowWise):
             out.put((self._name, i), function, *first, self._keeper.handle(key), *blocks)
         return self._with(self._name, out.tasks, *(array.dask for array in arrays))
 
+    def check(self, action: str) -> None:
+        pass
+
+    def spread(self, flags: list[Array]) -> list[Array]:
+        rows, shape, keeper = flagged_rows(flags), self._call.shape, self._keeper
+        if shape.fits is None:
+            return [rows] * len(flags)
+        token = tokenize(rows.name, shape)
+        flagged = [(rows.name, i, 0) for i in range(len(self._keys))]
+        held = Keeper(rows.name, flagged, rows.dask, self._call.options)
+        graph, name = Graph(token), f"robust-fits-{token}"
+        pairs = list(zip(map(keeper.handle, self._keys), map(held.handle, flagged), strict=True))
+        parts = [graph.add("failed", joint.failed_fits, shape, *pair) for pair in pairs]
+        everywhere = graph.tree("failed", joint.unite, parts)
+        failed = graph.put((f"{LANDMARK}failed-{token}", 0), joint.unite, everywhere)
+        for i, pair in enumerate(pairs):
+            graph.put((name, i, 0), joint.struck_rows, shape, *pair, failed)
+        return [self._array(name, self._with(name, graph.tasks, held.graph), 1, bool)] * len(flags)
+
     def with_values(self, action: str, arrays: list[Array]) -> HighLevelGraph:
         return self._each(arrays, self._call.with_values, action)
 
     def without(self, flags: list[Array]) -> HighLevelGraph:
-        return self._each(self.spread(flags, True)[:1], self._call.without)
+        return self._each([flagged_rows(flags)], self._call.without)
 
     def labelled(self, arrays: list[Array]) -> HighLevelGraph:
         return self._each(arrays, self._call.labelled)

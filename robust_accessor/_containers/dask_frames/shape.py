@@ -104,6 +104,7 @@ class Shape:
     series: tuple[Any, ...]
     grouping: Grouping | None
     partner: Any
+    fits: Grouping | None
 
     def packed_meta(self) -> Any:
         if self.partner is not None:
@@ -154,8 +155,22 @@ class Shape:
             sizes, groups.labels
         )
 
-    def needed(self, values: ValueColumns) -> list[Any] | None:
-        """The value and key columns, if the frame has others that need not be read."""
+    def fit_keys(self, packed: Any) -> list[Any]:
+        assert self.fits is not None
+        return self.fits.keys_with(self._unpack(packed)[1])
+
+    def local_fits(self, packed: Any) -> upstream.PandasGroups:
+        grouped = self._unpack(packed)[0].groupby(self.fit_keys(packed), sort=False, observed=True)
+        return upstream.pandas_groups(grouped)
+
+    def text_columns(self, keys: frozenset[Any]) -> list[Any]:
+        """Those that would be values if a dirty cell had not made them text."""
+        meta = self.selected_meta()
+        kinds = meta.dtypes.items() if meta.ndim == 2 else ()
+        return [n for n, dtype in kinds if n not in keys and pd.api.types.is_string_dtype(dtype)]
+
+    def needed(self, values: ValueColumns, text: list[Any]) -> list[Any] | None:
+        """The value, key and text columns, if the frame has others that need not be read."""
         meta, grouping = self.meta, self.grouping
         if (
             meta.ndim == 1
@@ -163,8 +178,8 @@ class Shape:
             or (grouping and grouping.selection is not None)
         ):
             return None
-        keys = [key for key in (grouping.keys if grouping else ()) if key in meta.columns]
-        wanted = meta.columns.isin([*values.names(meta), *keys])
+        keys = [key for by in (grouping, self.fits) if by for key in by.keys if key in meta.columns]
+        wanted = meta.columns.isin([*values.names(meta), *keys, *text])
         return None if wanted.all() else meta.columns[wanted].tolist()
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..._errors import listing, warn
 from ..._types import Bools, Floats, Numbers
-from ..pandas_objects.columns import is_boolean, is_values, numbers_in
+from ..pandas_objects.columns import is_boolean, is_values, misread, numbers_in
 from ..text import misread_header, numbers_as_text
 from .request import Request, term_names
 
@@ -88,6 +88,8 @@ def _plain(column: Any, as_labels: bool) -> Any:
         return column.cat.remove_unused_categories()
     if column.dtype.kind in "mM" or isinstance(column.dtype, pd.PeriodDtype):
         return column
+    if hasattr(column.dtype, "units"):
+        raise TypeError(f"Column {column.name!r} {misread(column)}")
     if not as_labels and (complaint := numbers_as_text(column)):
         cure = f"It is fitted as categories; write C({column.name}) to accept that."
         warn(f"Column {column.name!r} {complaint} {cure}")

@@ -12,11 +12,11 @@ from ..._options import current_options
 from ..._statistics.regression.models import Model
 from ..._types import Ints, Numbers
 from .. import upstream
-from ..pandas_objects.columns import is_boolean, is_values, numbers_in
+from ..pandas_objects.columns import is_boolean, is_values, misread, numbers_in
 from ..pandas_objects.comparison import named, paired_with
 from ..pandas_objects.results import as_frame, product_index, titles, typed
 from ..pandas_objects.samples import group
-from ..text import numbers_as_text
+from ..text import misread_frame
 from . import formulas
 from .request import TERM, Request, report, schema, term_names
 
@@ -24,7 +24,7 @@ from .request import TERM, Request, report, schema, term_names
 def _numbers(column: Any) -> Numbers:
     if is_boolean(column):
         return column.astype("boolean").to_numpy(np.float64, na_value=np.nan)
-    if not is_values(column) and not numbers_as_text(column):
+    if not is_values(column) and not misread(column):
         raise TypeError(
             f"Column {column.name!r} has dtype {column.dtype}, but a fit needs numbers. "
             f"Convert it, or fit labels with a formula, as in 'y ~ C({column.name})'."
@@ -61,7 +61,7 @@ def _the_rest(frame: Any, taken: set[Hashable]) -> list[tuple[Hashable, Any]]:
             continue
         if is_boolean(column) or is_values(column):
             found.append((name, column))
-        elif complaint := numbers_as_text(column):
+        elif complaint := misread(column):
             warn(f"Column {name!r} {complaint} It is left out; name the predictors to accept that.")
     if not found:
         raise TypeError(
@@ -105,6 +105,8 @@ class PandasFits:
         if isinstance(obj, upstream.PANDAS_GROUPBY_TYPES):
             self._as_index = obj.as_index
             obj, self._codes, self._labels, keys, table = upstream.pandas_groups(obj)
+        if complaint := misread_frame(table):
+            warn(complaint)
         weights, taken = np.ones(1), set(keys)
         if request.weights is not None:
             column = _column(table, "weights", request.weights)

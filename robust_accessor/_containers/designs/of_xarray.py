@@ -10,16 +10,18 @@ import pandas as pd
 import xarray as xr
 
 from ..._errors import listing
-from ..._execution.batch import unmasked
 from ..._execution.fitting import fit_all
+from ..._execution.missing import unmasked
 from ..._options import current_options
 from ..._statistics.regression.models import Model
 from ..._statistics.regression.terms import Regress
 from ..._types import Floats, Ints, Numbers
 from ..base import Schema, title
 from ..xarray_objects.comparison import matched, named, widened
-from ..xarray_objects.results import SampleLabels, field_of, without_units
-from ..xarray_objects.samples import XarraySamples, numbers_of
+from ..xarray_objects.conventions import derived_attrs
+from ..xarray_objects.results import SampleLabels, field_of
+from ..xarray_objects.samples import XarraySamples
+from ..xarray_objects.values import numbers_of
 from .request import TERM, Request, report, schema, term_names
 
 _FIELD, _GROUP = "__field__", "__group__"
@@ -55,7 +57,7 @@ def _numbers(array: xr.DataArray, what: str) -> xr.Variable:
     variable = array.variable.to_base_variable()
     if array.dtype.kind == "b":
         variable = variable.astype(np.int8)
-    return xr.Variable(variable.dims, numbers_of(variable, what))
+    return numbers_of(variable, what)
 
 
 def _block(
@@ -163,7 +165,7 @@ class XarrayFits(XarraySamples):
     def _dataset(self, variables: dict[str, xr.Variable], labels: SampleLabels) -> xr.Dataset:
         terms = pd.Index(self._terms, object, tupleize_cols=False).to_numpy()
         coords = labels.dataset([TERM, *variables]).assign_coords({TERM: terms}).coords
-        return xr.Dataset(variables, coords, without_units(self._obj.attrs))
+        return xr.Dataset(variables, coords, derived_attrs(self._obj.attrs))
 
     def _by_row(self, fields: Schema, table: xr.Variable) -> xr.Dataset:
         table, variables = table.transpose(*self._obj.dims, _FIELD), {}

@@ -8,9 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import listing, unknown, warn
+from ..._execution.missing import unmasked
 from ..._types import Bools, Floats, Ints, Numbers
 from .. import dtypes
-from ..text import misread_header, numbers_as_text, misread_frame
+from ..text import misread_header, numbers_as_text
+
+LEFT_OUT = "It is left out; name the columns that you want to accept that."
 
 
 def _cells(column: Any) -> Any:
@@ -29,8 +32,15 @@ def is_boolean(column: Any) -> bool:
     return column.dtype.kind == "b"
 
 
+def misread(column: Any) -> str | None:
+    """Why a column that looks like values is none, and the cure."""
+    if hasattr(column.dtype, "units"):
+        return dtypes.has_units(column.dtype)
+    return numbers_as_text(column)
+
+
 def _complaint(column: Any) -> str:
-    return numbers_as_text(column) or (
+    return misread(column) or (
         f"has dtype {column.dtype}, and only integers and floats can be used. "
         "Convert it to numbers first."
     )
@@ -52,7 +62,9 @@ def _named(frame: Any, columns: Any, keys: frozenset[Hashable], by_dtype: bool) 
         if not isinstance(name, Hashable) or name not in frame.columns:
             raise unknown("columns", name, "a column", frame.columns, misread_header(frame))
         if name in keys:
-            raise ValueError(f"Column {name!r} is a group key. Take it out of columns= or by=.")
+            raise ValueError(
+                f"Column {name!r} is a group key. Take it out of columns=, by= or joint_by=."
+            )
         places.update(dict.fromkeys(np.atleast_1d(everywhere[frame.columns.get_loc(name)])))
     kinds = frame.dtypes.to_list()
     bad = [
@@ -73,11 +85,11 @@ def _found(frame: Any, keys: frozenset[Hashable]) -> list[int]:
             continue
         if dtypes.is_numeric(dtype):
             places.append(place)
-        elif len(frame) and dtype.kind in "OUS":
+        elif dtype.kind in "OUS":
             column = frame.iloc[:, place]
-            if is_values(column):
+            if len(frame) and is_values(column):
                 places.append(place)
-            elif complaint := numbers_as_text(column):
+            elif complaint := misread(column):
                 suspects.append(f"Column {frame.columns[place]!r} {complaint}")
     if not places:
         found = listing(f"{name}: {dtype}" for name, dtype in frame.dtypes.items())
@@ -90,10 +102,8 @@ def _found(frame: Any, keys: frozenset[Hashable]) -> list[int]:
                 ]
             )
         )
-    if complaint := misread_frame(frame):
-        warn(complaint)
     for suspect in suspects:
-        warn(f"{suspect} It is left out; name the columns that you want to accept that.")
+        warn(f"{suspect} {LEFT_OUT}")
     return places
 
 
@@ -107,7 +117,7 @@ def _places_of(frame: Any, names: Iterable[Hashable]) -> set[int]:
 class ValueColumns:
     """Value columns in blocks, each of which becomes one (rows, columns) array.
 
-    A block holds the columns of one NumPy dtype, or all those that need converting.
+    A block holds the columns of one NumPy dtype, or all that are converted to one float dtype.
     """
 
     blocks: tuple[tuple[bool, Ints], ...]  # whether it is plain, and its columns' places
@@ -130,12 +140,13 @@ class ValueColumns:
             return cls(((dtypes.is_plain(obj.dtype), only),), only)
         places = _found(obj, keys) if columns is None else _named(obj, columns, keys, by_dtype)
         kinds = obj.dtypes.to_list()
-        ranks: dict[str, list[int]] = {}
+        ranks: dict[tuple[bool, str], list[int]] = {}
         for rank, place in enumerate(places):
-            ranks.setdefault(kinds[place].str if dtypes.is_plain(kinds[place]) else "", []).append(
+            plain = dtypes.is_plain(kind := kinds[place])
+            ranks.setdefault((plain, (kind if plain else dtypes.float_dtype(kind)).str), []).append(
                 rank
             )
-        blocks = tuple((bool(kind), np.take(places, block)) for kind, block in ranks.items())
+        blocks = tuple((plain, np.take(places, block)) for (plain, _), block in ranks.items())
         return cls(blocks, np.argsort(np.concatenate(list(ranks.values()))))
 
     @property
@@ -148,7 +159,7 @@ class ValueColumns:
     def array(self, obj: Any, block: int) -> Numbers:
         plain, places = self.blocks[block]
         if obj.ndim == 1:
-            return (obj.to_numpy() if plain else dtypes.as_floats(_cells(obj)))[:, np.newaxis]
+            return (unmasked(obj.values) if plain else dtypes.as_floats(_cells(obj)))[:, np.newaxis]
         if plain:
             return _take(obj, places).to_numpy()
         return np.stack([dtypes.as_floats(_cells(obj.iloc[:, place])) for place in places]).T

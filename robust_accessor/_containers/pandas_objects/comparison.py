@@ -17,6 +17,7 @@ from ..._errors import (
 )
 from ..._execution import pairs
 from ..._execution.batch import Batch, Groups, make_batch
+from ..._execution.missing import unmasked
 from ..._types import Ints, Numbers
 from .. import dtypes, matching, upstream
 from ..base import Second
@@ -109,7 +110,7 @@ def as_pandas(other: Any, argument: str) -> Any:
     if isinstance(other, upstream.PANDAS_TYPES):
         return other
     if isinstance(other, _FLAT) and np.ndim(other) == 1:
-        return pd.Series(other)
+        return pd.Series(unmasked(other) if isinstance(other, np.ndarray) else other)
     raise TypeError(
         f"{argument} must be a pandas object in memory, a column's name or a flat array, not "
         f"{type(other).__module__}.{type(other).__name__}. Convert or compute it first."

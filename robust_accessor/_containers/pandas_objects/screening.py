@@ -4,45 +4,66 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from ..._errors import warn
 from ..._execution.batch import make_batch
 from ..._types import Array, Bools, Floats, Numbers
-from ..base import Joint, Listing
+from ..base import Listing, Scope
 from .columns import without_rows
 from .results import listed
 from .samples import PandasSamples
 
-
-class RowWise:
-    """The part of a ``Container`` that pandas and dask frames share."""
-
-    def check(self, action: str, joint: Joint) -> None:
-        if not isinstance(joint, bool):
-            raise TypeError(
-                f"joint={joint!r} names a dimension, which is for xarray objects. "
-                "Write joint=True to let an outlier take its whole row."
-            )
-
-    def spread(self, flags: list[Array], joint: Joint) -> list[Array]:
-        rows = reduce(np.logical_or, (block.any(axis=1, keepdims=True) for block in flags))
-        return [rows] * len(flags)
+_NAME_THE_FIT = 'In a long table, name the column that identifies one fit, as in joint_by="rep".'
 
 
-class PandasContainer(PandasSamples, RowWise):
+def flagged_rows(flags: list[Array]) -> Array:
+    """Whether each row holds a flag in any block, as one column."""
+    return reduce(np.logical_or, (block.any(axis=1, keepdims=True) for block in flags))
+
+
+class PandasContainer(PandasSamples):
     """A ``Container``. Each block of value columns is a batch, pooled down its rows."""
 
-    def __init__(self, obj: Any, by: Any, columns: Any, by_dtype: bool = False) -> None:
-        super().__init__(obj, by, columns, by_dtype)
+    def __init__(self, obj: Any, scope: Scope, by_dtype: bool = False) -> None:
+        super().__init__(obj, scope.by, scope.columns, by_dtype, joint_by=scope.joint_by)
+        self.joint, several = scope.is_joint, self.columns.order.size > 1
+        if not isinstance(scope.joint, bool):
+            rows = "Write joint=True to let an outlier take its whole row. " * several
+            raise TypeError(
+                f"joint={scope.joint!r} names a dimension, which is for xarray objects. "
+                f"{rows}{_NAME_THE_FIT}"
+            )
+        if scope.joint and not several:
+            warn(f"joint=True has no effect, since each row has one value. {_NAME_THE_FIT}")
         self.batches = [
             make_batch(self.columns.array(self._obj, block), (0,), self._groups)
             for block in range(len(self.columns.blocks))
         ]
 
+    def check(self, action: str) -> None:
+        pass
+
+    def axes(self, batch: int) -> list[pd.Index]:
+        axes = [] if self._labels is None else [self._labels]
+        if self._obj.ndim == 2:
+            return [*axes, self._obj.columns[self.columns.blocks[batch][1]]]
+        return axes if axes or self._obj.name is None else [pd.Index([self._obj.name])]
+
+    def spread(self, flags: list[Bools]) -> list[Bools]:
+        rows, fits = flagged_rows(flags), self._fits
+        if fits is not None:
+            failed = np.zeros(fits.max(initial=-1) + 2, bool)
+            failed[fits[rows[:, 0]]] = True
+            failed[-1] = False  # A row with a missing label stands alone.
+            rows = rows | failed[fits, np.newaxis]
+        return [rows] * len(flags)
+
     def with_values(self, action: str, arrays: list[Floats]) -> Any:
         return self.columns.with_values(self._obj, action, arrays)
 
     def without(self, flags: list[Bools]) -> Any:
-        return without_rows(self._obj, self.spread(flags, True)[0])
+        return without_rows(self._obj, flagged_rows(flags))
 
     def listed(self, tables: list[Floats]) -> Listing:
         return listed(self._obj, self.columns, self._labels, tables)

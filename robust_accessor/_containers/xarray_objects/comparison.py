@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._errors import lacks_keys, listing, only_other_is_grouped, refuse_number, unknown
+from ..._errors import lacks_keys, listing, only_other_is_grouped, refuse_number, unknown, warn
 from ..._execution import pairs
 from ..._execution.batch import Batch, Groups, is_lazy, make_batch
 from ..._types import Array, Ints
 from .. import matching, upstream
 from ..base import Second
-from .samples import XarraySamples, group, numbers_of
+from .samples import XarraySamples, group
+from .values import numbers_of
 
 
 def named(obj: Any, argument: str, name: Hashable) -> xr.DataArray:
@@ -88,6 +89,7 @@ class XarrayComparison(XarraySamples):
         given, plain = obj, upstream.ungrouped(obj)
         other = self._second(plain, second)
         super().__init__(obj, by, dim, second.names)
+        self._same_units = second.same_units
         if second.kind == "between":
             self.batches = self._between(other, second)
         elif second.kind == "paired":
@@ -146,7 +148,13 @@ class XarrayComparison(XarraySamples):
                     f"other has the dimensions {listing(beyond)}, which {name!r} lacks. "
                     "Select along them, or broadcast the two first."
                 )
-            found.append((ours, xr.Variable(theirs.dims, numbers_of(theirs, "other"))))
+            found.append((ours, numbers_of(theirs, "other")))
+            units = [str(v.attrs.get("units", "")).strip() for v in (self._variables[name], theirs)]
+            if self._same_units and all(units) and units[0] != units[1]:
+                warn(
+                    f"Values in {units[0]!r} are compared with values in {units[1]!r}, as plain "
+                    'numbers. Convert one, and give both the same attrs["units"].'
+                )
         return found
 
     def _paired(self, other: Any) -> list[Batch]:

@@ -1,6 +1,6 @@
 """Per-sample results as xarray Datasets."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,12 +11,9 @@ import xarray as xr
 from ..._errors import listing
 from ..._types import Array
 from ..base import Schema
+from .conventions import derived_attrs
 
 STATISTIC = "statistic"
-
-
-def without_units(attrs: Mapping[Any, Any]) -> dict[Any, Any]:
-    return {key: value for key, value in attrs.items() if key != "units"}
 
 
 def _flag_attrs(meanings: tuple[str, ...]) -> dict[str, Any]:
@@ -44,12 +41,17 @@ class SampleLabels:
         variable = xr.Variable([fields, *self.groups, *kept], table)
         return variable.transpose(fields, *kept[:at], *self.groups, *kept[at:])
 
-    def sample(self, dims: tuple[Hashable, ...], place: int) -> dict[Hashable, Any]:
-        """The labels of the sample at a place of a flattened (groups, *other axes) table."""
+    def indexes(self, dims: tuple[Hashable, ...]) -> dict[Hashable, Any]:
+        """The labels along each axis of a (*groups, *other axes) table."""
         indexes = {name: index for name, (index, _) in self.groups.items()}
         for dim in dims:
             if dim not in self.pooled:
                 indexes[dim] = self.obj.indexes.get(dim, pd.RangeIndex(self.obj.sizes[dim]))
+        return indexes
+
+    def sample(self, dims: tuple[Hashable, ...], place: int) -> dict[Hashable, Any]:
+        """The labels of the sample at a place of a flattened table."""
+        indexes = self.indexes(dims)
         at = np.unravel_index(place, [len(index) for index in indexes.values()])
         return {
             n: index[[i]].tolist()[0] for (n, index), i in zip(indexes.items(), at, strict=True)
@@ -91,18 +93,23 @@ def as_dataset(schema: Schema, table: Array, labels: SampleLabels) -> xr.Dataset
         name: field_of(schema, name, stacked[place], attrs.get("units"))
         for place, name in enumerate(schema.fields)
     }
-    return xr.Dataset(variables, empty.coords, without_units(attrs))
+    return xr.Dataset(variables, empty.coords, derived_attrs(attrs))
 
 
 def like_median(tables: dict[Hashable, Array], labels: SampleLabels) -> Any:
     obj = labels.obj
     if isinstance(obj, xr.DataArray):
         variable = labels.variable(obj.dims, tables[obj.name], "__fields__")[0]
-        return xr.DataArray(variable, labels.dataset([]).coords, name=obj.name, attrs=obj.attrs)
+        return xr.DataArray(
+            variable,
+            labels.dataset([]).coords,
+            name=obj.name,
+            attrs=derived_attrs(obj.attrs, units=True),
+        )
     variables = {}
     for name, table in tables.items():
         variables[name] = labels.variable(obj.variables[name].dims, table, "__fields__")[0]
-        variables[name].attrs = obj.variables[name].attrs
+        variables[name].attrs = derived_attrs(obj.variables[name].attrs, units=True)
     return xr.Dataset(variables, labels.dataset(tables).coords, obj.attrs)
 
 
@@ -116,6 +123,6 @@ def as_statistics(
     for name, table in tables.items():
         source = labels.obj.variables[name]
         variables[name] = labels.variable(source.dims, table, STATISTIC)
-        variables[name].attrs = without_units(source.attrs) | meanings
+        variables[name].attrs = derived_attrs(source.attrs) | meanings
     coords = empty.assign_coords({STATISTIC: np.array(schema.fields, object)}).coords
     return xr.Dataset(variables, coords, labels.obj.attrs | meanings)

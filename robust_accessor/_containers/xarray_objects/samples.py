@@ -10,11 +10,13 @@ import xarray as xr
 
 from ..._errors import grouped_twice, listing, unknown, warn
 from ..._execution.batch import Batch, Groups, make_batch
+from ..._execution.missing import Fill
 from ..._types import Array
-from .. import dtypes, upstream
+from .. import upstream
 from ..base import Schema
-from ..text import numbers_as_text
+from .conventions import grid_variables
 from .results import SampleLabels, as_dataset, as_statistics, like_median
+from .values import misread, required, stored_numbers, without_fill
 
 
 def group(obj: Any, by: Any) -> upstream.XarrayGroups:
@@ -51,39 +53,6 @@ def dimensions(obj: Any, argument: str, given: Any) -> list[Hashable]:
     return list(dict.fromkeys(names))
 
 
-def _numbers(variable: xr.Variable) -> Array | None:
-    """The values as a NumPy or dask array, or None if they are not numbers."""
-    dtype = variable.dtype
-    if dtypes.is_plain(dtype):
-        return variable.data if variable.chunks is not None else variable.values
-    if dtypes.is_numeric(dtype):
-        return dtypes.as_floats(variable.data)
-    if (
-        dtypes.is_object(dtype)
-        and variable.chunks is None
-        and dtypes.holds_numbers(variable.values)
-    ):
-        return dtypes.as_floats(variable.values)
-    return None
-
-
-def _misread(variable: xr.Variable) -> str | None:
-    if variable.chunks is not None or variable.dtype.kind not in "OUT":
-        return None
-    return numbers_as_text(pd.Series(np.ravel(variable.values), dtype=object))
-
-
-def numbers_of(variable: xr.Variable, what: str) -> Array:
-    values = _numbers(variable)
-    if values is None:
-        complaint = _misread(variable) or (
-            f"has dtype {variable.dtype}, and only integers and floats can be used. "
-            "Convert it to numbers first."
-        )
-        raise TypeError(f"{what} {complaint}")
-    return values
-
-
 class XarraySamples:
     """The groups, pooled dimensions and value variables of an object, and its results' labels."""
 
@@ -106,23 +75,28 @@ class XarraySamples:
         self._variables: dict[Hashable, xr.Variable] = {}
 
     def _take_values(self, along: Iterable[Hashable] = ()) -> dict[Hashable, xr.Variable]:
+        """As ``_take_stored``, with NaN for fill values."""
+        stored = self._take_stored(along)
+        return {name: without_fill(self._variables[name], stored[name]) for name in stored}
+
+    def _take_stored(self, along: Iterable[Hashable] = ()) -> dict[Hashable, Array]:
         """Find the variables that hold samples and have those dimensions. Returns their numbers."""
         obj = self._obj
         if isinstance(obj, xr.DataArray):
             self._variables = {obj.name: obj.variable}
-            return {obj.name: xr.Variable(obj.dims, numbers_of(obj.variable, "This DataArray"))}
-        found = {}
+            return {obj.name: required(obj.variable, "This DataArray")}
+        found, left_out = {}, self._left_out | grid_variables(obj)
         for name in obj.data_vars:
             variable = obj.variables[name]
             dims = set(variable.dims)
             if dims.isdisjoint(self._dims) or not dims >= {*self._grouped, *along}:
                 continue
-            if name in self._left_out:
+            if name in left_out:
                 continue
-            if (values := _numbers(variable)) is not None:
-                self._variables[name], found[name] = variable, xr.Variable(variable.dims, values)
-            elif misread := _misread(variable):
-                warn(f"Variable {name!r} {misread} It is left out.")
+            if (values := stored_numbers(variable, f"Variable {name!r}")) is not None:
+                self._variables[name], found[name] = variable, values
+            elif complaint := misread(variable):
+                warn(f"Variable {name!r} {complaint} It is left out.")
         if not found:
             raise TypeError(
                 f"This Dataset has no integer or float data variable along {listing(self._dims)}. "
@@ -133,10 +107,10 @@ class XarraySamples:
     def _count(self) -> int:
         return prod(len(index) for index, _ in self._groups.labels.values()) if self._groups else 1
 
-    def _batch(self, variable: xr.Variable, values: Array) -> Batch:
+    def _batch(self, variable: xr.Variable, values: Array, fill: Fill = ()) -> Batch:
         pooled = [d for d in variable.dims if d in self._dims]
         groups = self._groups and Groups(self._groups.codes.set_dims(pooled).data, self._count())
-        return make_batch(values, variable.get_axis_num(pooled), groups)
+        return make_batch(values, variable.get_axis_num(pooled), groups, fill=fill)
 
     def _labels(self) -> SampleLabels:
         return SampleLabels(self._obj, self._dims, self._groups.labels if self._groups else {})

@@ -1,37 +1,39 @@
 """Screening DataArrays, Datasets and their GroupBy objects."""
 
-from collections.abc import Hashable
 from functools import reduce
 from operator import or_
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ..._errors import listing
 from ..._execution.batch import is_lazy
 from ..._types import Array
 from .. import dtypes
-from ..base import Joint, Listing, title
-from .results import without_units
-from .samples import XarraySamples, dimensions
+from ..base import Listing, Scope, title
+from .conventions import derived_attrs, fill_of
+from .joint import links
+from .samples import XarraySamples
 
 
 class XarrayContainer(XarraySamples):
     """A ``Container``. Each screened variable is a batch."""
 
-    def __init__(self, obj: Any, by: Any, dim: Any) -> None:
-        super().__init__(obj, by, dim)
-        self.batches = [self._batch(ours, ours.data) for ours in self._take_values().values()]
+    def __init__(self, obj: Any, scope: Scope) -> None:
+        super().__init__(obj, scope.by, scope.dim)
+        stored, variables = self._take_stored().values(), list(self._variables.values())
+        self.joint = scope.is_joint
+        self._links = (
+            links(self._obj, variables, frozenset(self._dims), scope) if self.joint else []
+        )
+        self.batches = [
+            self._batch(variable, values, fill_of(variable))
+            for variable, values in zip(variables, stored, strict=True)
+        ]
 
-    def check(self, action: str, joint: Joint) -> None:
-        if not isinstance(joint, bool):
-            for name in dimensions(self._obj, "joint", joint):
-                if name in self._dims:
-                    raise ValueError(
-                        f"joint={name!r} is pooled, so one outlier would take its whole sample. "
-                        "Name a dimension that is not in dim=."
-                    )
+    def check(self, action: str) -> None:
         if action != "drop":
             return
         lazy_codes = self._groups is not None and is_lazy(self._groups.codes.data)
@@ -50,24 +52,17 @@ class XarrayContainer(XarraySamples):
         pairs = zip(self._variables.values(), arrays, strict=True)
         return [xr.Variable(variable.dims, array) for variable, array in pairs]
 
-    def spread(self, flags: list[Array], joint: Joint) -> list[Array]:
+    def axes(self, batch: int) -> list[pd.Index]:
+        name, variable = list(self._variables.items())[batch]
+        indexes = self._labels().indexes(variable.dims).items()
+        axes = [index if index.nlevels > 1 else index.rename(dim) for dim, index in indexes]
+        return axes if name is None else [pd.Index([name], tupleize_cols=False), *axes]
+
+    def spread(self, flags: list[Array]) -> list[Array]:
         marks = self._wrap(flags)
-        across = joint is True and isinstance(self._obj, xr.Dataset)
-        if joint is True:
-            along = set() if across else set(self._obj.dims) - set(self._dims)
-        else:
-            along = set(dimensions(self._obj, "joint", joint))
-
-        def hits(dims: tuple[Hashable, ...], sources: list[xr.Variable]) -> Array:
-            stay, pooled = set(dims) - along, set(dims) & set(self._dims)
-            related = [mark for mark in sources if pooled & set(mark.dims) or mark.dims == dims]
-            parts = (mark.any([d for d in mark.dims if d not in stay]) for mark in related)
-            return reduce(or_, parts).set_dims(dims).data
-
-        if not across:
-            return [hits(mark.dims, [mark]) for mark in marks]
-        shared = {dims: hits(dims, marks) for dims in {mark.dims for mark in marks}}
-        return [shared[mark.dims] for mark in marks]
+        hits = {link: link.hits(marks) for link in set(self._links)}
+        pairs = zip(self._links, marks, strict=True)
+        return [hits[link].set_dims(mark.dims).data for link, mark in pairs]
 
     def with_values(self, action: str, arrays: list[Array]) -> Any:
         new = {}
@@ -81,8 +76,9 @@ class XarrayContainer(XarraySamples):
 
     def without(self, flags: list[Array]) -> Any:
         (dim,) = self._dims
-        marks = (mark.any([d for d in mark.dims if d != dim]) for mark in self._wrap(flags))
-        kept = self._obj.isel({dim: np.flatnonzero(~reduce(or_, marks).values)})
+        marks = (mark.any([d for d in mark.dims if d != dim]).values for mark in self._wrap(flags))
+        flagged = np.broadcast_to(reduce(or_, marks), self._obj.sizes[dim])
+        kept = self._obj.isel({dim: np.flatnonzero(~flagged)})
         # The stored shape and chunks no longer hold.
         return kept.drop_encoding()
 
@@ -105,7 +101,7 @@ class XarrayContainer(XarraySamples):
     def labelled(self, arrays: list[Array]) -> Any:
         new = dict(zip(self._variables, self._wrap(arrays), strict=True))
         for name, variable in new.items():
-            variable.attrs = without_units(self._variables[name].attrs)
+            variable.attrs = derived_attrs(self._variables[name].attrs)
         if isinstance(self._obj, xr.DataArray):
             return self._array(*new.values())
         return xr.Dataset(new, self._obj.coords, self._obj.attrs)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ..._statistics import histograms
 from ..._statistics.samples import AnyProgram, WholeProgram
 from ..._types import Array, Bools, Floats, Ints, Numbers
 from ..batch import Batch, Groups, Op, codes_for, is_lazy, make_batch, result_dtype
+from ..missing import Fill, hide, restore
 from ..tiles import frozen
 from .grouping import Grouping
 from .layout import Layout
@@ -35,6 +36,7 @@ _JUDGED_TOGETHER = 5
 
 _OPS = {
     "flag": elementwise.FLAG,
+    "flag_missing": elementwise.FLAG_MISSING,
     "mask": elementwise.MASK,
     "clip": elementwise.CLIP,
     "score": elementwise.SCORE,
@@ -55,6 +57,8 @@ class EagerBatch:
     codes: Ints  # one for each row, or none if there are no groups
     positions: Ints | None
     threads: int
+    fill: Fill
+    lazy: ClassVar[bool] = False
 
     @classmethod
     def of(
@@ -64,11 +68,17 @@ class EagerBatch:
         groups: Groups | None,
         threads: int = 1,
         positions: Ints | None = None,
+        fill: Fill = (),
     ) -> "EagerBatch":
         layout = Layout.of(values, pooled)
         shape = tuple(values.shape[axis] for axis in pooled)
         codes = _NONE if groups is None else frozen(codes_for(groups.codes, shape))
-        return cls(values, layout, layout.pack(values), groups, codes, positions, threads)
+        packed = layout.pack(hide(values, fill))
+        return cls(values, layout, packed, groups, codes, positions, threads, fill)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.given.dtype
 
     def source(self) -> Source:
         groups = self.groups
@@ -105,7 +115,8 @@ class EagerBatch:
     def judge(self, op: Op, table: Floats) -> Numbers:
         values = self.values
         dtype = result_dtype(op, self.given.dtype)
-        same_floats = op in ("mask", "clip") and values.dtype.kind == "f"
+        changes = op in ("mask", "clip")
+        same_floats = changes and values.dtype.kind == "f"
         out = np.empty(values.shape, values.dtype if same_floats else dtype)
         if op == "clip" and dtype.itemsize < 8:
             # A fence beyond the range of the dtype is no finite fence.
@@ -133,17 +144,18 @@ class EagerBatch:
         )
         if self.codes.min(initial=0) < 0:
             loose = np.flatnonzero(self.codes < 0)
-            out[:, loose] = False if op == "flag" else np.nan if op == "score" else values[:, loose]
+            out[:, loose] = values[:, loose] if changes else np.nan if op == "score" else False
         result = self.layout.unpack(out)
         if dtype.itemsize > out.itemsize:
             # Wider than float64: what is kept must keep all its digits.
             return np.where(self.judge("flag", table), result, self.given)
-        return result.astype(dtype, copy=False)
+        result = result.astype(dtype, copy=False)
+        return restore(result, self.given, self.fill) if changes else result
 
-    def strike(self, op: Literal["flag", "mask"], hits: Array) -> Array:
+    def strike(self, op: Op, hits: Array) -> Array:
         if is_lazy(hits):
             return self._lazy().strike(op, hits)
-        return strike_values(op, self.given, hits)
+        return strike_values(op, self.given, hits, self.fill)
 
     def tally(self, windows: Floats, flags: Array, bins: int) -> Array:
         if is_lazy(flags):
@@ -171,7 +183,7 @@ class EagerBatch:
         return self.like(dask.array.from_array(self.given, -1))
 
     def like(self, values: Array) -> Batch:
-        return make_batch(values, self.layout.pooled, self.groups)
+        return make_batch(values, self.layout.pooled, self.groups, fill=self.fill)
 
 
 def _apply(program: AnyProgram, samples: Selection, width: int, threads: int) -> Sequence[Numbers]:
@@ -182,12 +194,14 @@ def _apply(program: AnyProgram, samples: Selection, width: int, threads: int) ->
     return program(ScannedSamples(samples, width, max(1, TILE // samples.size.size), threads))
 
 
-def strike_values(op: Op, values: Numbers, hits: Bools) -> Numbers:
+def strike_values(op: Op, values: Numbers, hits: Bools, fill: Fill) -> Numbers:
+    if op == "flag_missing":
+        return np.broadcast_to(hits, values.shape).copy()
     if op == "flag":
-        return hits & ~np.isnan(values)
+        return hits & ~np.isnan(hide(values, fill))
     masked = values.astype(result_dtype(op, values.dtype))
     np.copyto(masked, np.nan, where=hits)
-    return masked
+    return restore(masked, values, fill)
 
 
 def _boxes(shape: tuple[int, ...], threads: int) -> list[Ints]:

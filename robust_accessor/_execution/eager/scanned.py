@@ -39,22 +39,22 @@ class ScannedSamples:
         self._places = _subsample_places(width) if len(self._spans) > 1 else np.arange(_GLANCE)
         self._at_hand: dict[Span, Floats] = {}
         self.size = selection.size
-        censuses, picks = zip(*run_each(self._survey, self._spans, threads), strict=True)
+        censuses, infinite, picks = zip(*run_each(self._survey, self._spans, threads), strict=True)
         self._census = tiles.Census.pool(censuses)
-        self.count = self._census.n
+        self.count, self.infinite = self._census.n, np.sum(infinite, axis=0)
         self._subsample = np.concatenate(picks, axis=1)
         self._subsample[np.isnan(self._subsample)] = np.inf
 
-    def _survey(self, span: Span) -> tuple[tiles.Census, Floats]:
-        tile = self._selection.view(*span)
+    def _survey(self, span: Span) -> tuple[tiles.Census, Ints, Floats]:
+        tile, infinite = self._selection.view(*span), np.zeros_like(self.size)
         census, usable = (None, False) if tile is None else tiles.census(tile)
         if tile is None or census is None or not usable:
-            tile = self._selection.load(*span)
+            tile = self._selection.load(*span, infinite=infinite)
             census, _ = tiles.census(tile)
         if usable or len(self._spans) == 1:
             self._at_hand[span] = tile
         places = self._places[slice(*np.searchsorted(self._places, span))]
-        return census, tile.take(places - span[0], axis=1)
+        return census, infinite, tile.take(places - span[0], axis=1)
 
     def _tile(self, span: Span) -> Floats:
         return self._at_hand[span] if span in self._at_hand else self._selection.load(*span)

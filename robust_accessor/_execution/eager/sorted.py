@@ -15,7 +15,8 @@ class SortedSamples:
     def __init__(self, selection: Selection, width: int) -> None:
         self._selection = selection
         self._width = max(width, 1)
-        self._tile = selection.load(0, self._width)
+        self.infinite = np.zeros_like(selection.size)
+        self._tile = selection.load(0, self._width, infinite=self.infinite)
         self._tile.sort()
         self.size = selection.size
         self.count = tiles.rank_of(self._tile, np.full(self.size.shape, np.inf))

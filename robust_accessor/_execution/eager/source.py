@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._kernels.gather import gather
+from ..._kernels.gather import count_infinite, gather
 from ..._types import Floats, Ints, Numbers
 from .. import pairs
 from .grouping import Grouping
@@ -21,8 +21,11 @@ class Selection:
     first: Ints  # where they begin in the flattened values
     size: Ints
 
-    def load(self, begin: int, end: int, part: int = 0) -> Floats:
-        """A new tile of values ``begin`` to ``end`` of each sample, or of one part of its pairs."""
+    def load(self, begin: int, end: int, part: int = 0, infinite: Ints | None = None) -> Floats:
+        """A new tile of values ``begin`` to ``end`` of each sample, or of one part of its pairs.
+
+        The number of infinite values in each row is added to ``infinite``.
+        """
         values = self.source.values
         flat, stride = values.reshape(-1), values.shape[2]
         first = self.first + begin * stride
@@ -30,7 +33,8 @@ class Selection:
             flat, first, stride = flat.view(np.float64), 2 * first + part, 2 * stride
         size = np.maximum(np.minimum(self.size, end) - begin, 0)
         tile = np.empty((size.size, end - begin))
-        gather(flat, first, stride, size, tile)
+        if gather(flat, first, stride, size, tile) and infinite is not None:
+            count_infinite(flat, first, stride, size, infinite)
         return tile
 
     def load_whole(self, width: int) -> tuple[Floats, Floats | None]:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from itertools import product
 from math import prod
-from typing import Any, Literal
+from typing import Any, ClassVar
 
 import dask.array as da
 import numpy as np
@@ -19,6 +19,7 @@ from ..._statistics.histograms import slots
 from ..._statistics.samples import AnyProgram, WholeProgram
 from ..._types import Array, Floats
 from ..batch import Groups, Op, is_lazy, result_dtype
+from ..missing import Fill
 from . import blocks, plan
 from .graphs import LANDMARK, Graph, collector_paused, with_layer
 from .keeping import Keeper
@@ -48,12 +49,15 @@ def _keeper(array: Array, options: Options) -> Keeper:
 class LazyBatch:
     """A ``Batch`` whose methods build graphs. The length of a lone pooled axis may be unknown."""
 
+    lazy: ClassVar[bool] = True
+
     def __init__(
-        self, values: Array, pooled: Index, groups: Groups | None, options: Options
+        self, values: Array, pooled: Index, groups: Groups | None, options: Options, fill: Fill
     ) -> None:
         if not is_lazy(values):
             values = da.from_array(values, -1)
         self._values, self._pooled, self._groups, self._options = values, pooled, groups, options
+        self._fill, self.dtype = fill, values.dtype
         self._kept = tuple(axis for axis in range(values.ndim) if axis not in pooled)
         self._edges = [blocks.edges(values.chunks[axis]) for axis in pooled]
         self._keeper = _keeper(values, options)
@@ -68,7 +72,7 @@ class LazyBatch:
         self._in_place = self._sizes is None and all(values.numblocks[a] == 1 for a in pooled)
         codes = None if self._codes is None else self._codes.name
         self._token = tokenize(
-            values.name, pooled, codes, self._count, options.memory, options.reread
+            values.name, pooled, codes, self._count, options.memory, options.reread, fill
         )
 
     def _indices(self, axes: Index) -> Iterator[Index]:
@@ -78,7 +82,9 @@ class LazyBatch:
         """A chunk's place, and references to its values and codes or, if kept, their handles."""
         part = [index[axis] for axis in self._pooled]
         start = tuple(edges[i] for edges, i in zip(self._edges, part, strict=True))
-        place = blocks.Place(self._pooled, start, tuple(edges[-1] for edges in self._edges))
+        place = blocks.Place(
+            self._pooled, start, tuple(edges[-1] for edges in self._edges), self._fill
+        )
         key = (self._values.name, *index)
         # Codes serve every column of chunks, so dask would hold them from the first to the last.
         codes = None if self._codes is None else self._keepers[1].handle(_key(self._codes, part))
@@ -152,14 +158,14 @@ class LazyBatch:
         dtype = result_dtype(op, self._values.dtype)
         return self._array(name, graph, self._values.chunks, dtype, table)
 
-    def strike(self, op: Literal["flag", "mask"], hits: Array) -> Array:
+    def strike(self, op: Op, hits: Array) -> Array:
         values = self._values
         hits = _chunked(hits, values.chunks)
         graph = Graph(tokenize(self._token, hits.name))
         name = f"robust-joint-{op}-{graph.token}"
         for index in self._indices(tuple(range(values.ndim))):
             hit = TaskRef(_key(hits, index))
-            graph.put((name, *index), blocks.strike, op, hit, self._chunk(index, kept=True)[1])
+            graph.put((name, *index), blocks.strike, op, hit, *self._chunk(index, kept=True)[:2])
         return self._array(name, graph, values.chunks, result_dtype(op, values.dtype), hits)
 
     def tally(self, windows: Array, flags: Array, bins: int) -> Array:
@@ -178,7 +184,7 @@ class LazyBatch:
         return self._array(name, graph, ((slots(bins),), *chunks), np.float64, windows, flags)
 
     def like(self, values: Array) -> "LazyBatch":
-        return LazyBatch(values, self._pooled, self._groups, self._options)
+        return LazyBatch(values, self._pooled, self._groups, self._options, self._fill)
 
 
 def combine_tables(function: Callable[..., Floats], fields: int, *tables: Array) -> Array:

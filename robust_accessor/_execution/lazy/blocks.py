@@ -8,8 +8,9 @@ import numpy as np
 
 from ..._statistics.samples import AnyProgram
 from ..._types import Bools, Floats, Ints, Numbers
-from ..batch import Groups, Op, codes_for, unmasked
+from ..batch import Groups, Op, codes_for
 from ..eager.batch import EagerBatch, strike_values
+from ..missing import Fill, hide, unmasked
 from .spill import load
 
 #: Positions given to each chunk of unknown length. They need only keep the order.
@@ -17,11 +18,12 @@ _UNKNOWN_LENGTH = 2**32
 
 
 class Place(NamedTuple):
-    """Where a chunk begins along each pooled axis, and how long those axes are."""
+    """Where a chunk begins along each pooled axis, how long those are, and its fill values."""
 
     pooled: tuple[int, ...]
     start: tuple[int, ...]
     lengths: tuple[int, ...]
+    fill: Fill
 
     def positions(self, shape: tuple[int, ...]) -> Ints:
         """The place of each of the chunk's rows in the C order of the pooled axes."""
@@ -82,7 +84,7 @@ def numbers(chunk: Any) -> Numbers:
 
 def read(place: Place, ordered: bool, chunk: Any, codes: Any) -> Rows:
     """A chunk or its handle as rows, with their positions if the order matters."""
-    values = numbers(chunk)
+    values = hide(numbers(chunk), place.fill)
     positions = place.positions(values.shape) if ordered else None
     moved = np.moveaxis(values, place.pooled, range(len(place.pooled)))
     split = len(place.pooled)
@@ -96,7 +98,7 @@ def _batch(place: Place, chunk: Any, codes: Any, groups: int, ordered: bool) -> 
     values = numbers(chunk)
     grouping = None if codes is None else Groups(load(codes), groups)
     positions = place.positions(values.shape) if ordered else None
-    return EagerBatch.of(values, place.pooled, grouping, positions=positions)
+    return EagerBatch.of(values, place.pooled, grouping, positions=positions, fill=place.fill)
 
 
 def count_rows(place: Place, chunk: Any) -> Ints:
@@ -118,5 +120,5 @@ def tally(bins: int, windows: Floats, flags: Bools, place: Place, chunk: Any, co
     return _batch(place, chunk, codes, windows.shape[1], ordered=False).tally(windows, flags, bins)
 
 
-def strike(op: Op, hits: Bools, chunk: Any) -> Numbers:
-    return strike_values(op, numbers(chunk), hits)
+def strike(op: Op, hits: Bools, place: Place, chunk: Any) -> Numbers:
+    return strike_values(op, numbers(chunk), hits, place.fill)

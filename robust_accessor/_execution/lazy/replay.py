@@ -36,7 +36,7 @@ class _Replayed:
     def __init__(self, overview: Overview, answers: Sequence[Any], hopeful: bool) -> None:
         self._overview, self._answers, self._hopeful = overview, iter(answers), hopeful
         self._witnesses = [overview.sketch.values.T]
-        self.size, self.count = overview.size, overview.census.n
+        self.size, self.count, self.infinite = overview.size, overview.census.n, overview.infinite
 
     def _answer(self, question: AskRanks | AskMoments) -> Any:
         if (answer := next(self._answers, None)) is None:
@@ -87,6 +87,7 @@ class Needs:
         self.selections = self.tie_breaks = self.sums = 0
         self._asked = False
         self.size = self.count = np.full(1, 100)
+        self.infinite = np.full(1, 0)
         with np.errstate(all="ignore"):
             program(self)
 

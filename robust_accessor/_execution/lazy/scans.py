@@ -23,6 +23,7 @@ class Stretch:
     """A tile of those samples that have values left in a chunk."""
 
     tile: Floats
+    infinite: Ints
     selection: Selection
     begin: int
     slots: Ints
@@ -63,7 +64,9 @@ def stretches(rows: Rows, groups: int) -> Iterator[Stretch]:
     while slots.size:
         width = max(1, min(max(TILE // slots.size, 1024), int(np.median(size[slots])) - begin))
         selection = Selection(source, slots, first[slots], size[slots])
-        yield Stretch(selection.load(begin, begin + width), selection, begin, slots, samples)
+        infinite = np.zeros_like(selection.size)
+        tile = selection.load(begin, begin + width, infinite=infinite)
+        yield Stretch(tile, infinite, selection, begin, slots, samples)
         begin += width
         slots = slots[size[slots] > begin]
 
@@ -76,6 +79,7 @@ class Scan(Protocol):
 
 class Overview(NamedTuple):
     size: Ints
+    infinite: Ints
     census: tiles.Census
     moments: Moments
     sketch: Sketch
@@ -97,12 +101,14 @@ class OverviewScan:
         # The tile is this scan's alone. Unsorted, a sketch of one value is still a witness.
         tile = tile if self.points > 1 else tile[:, :1].copy()
         tile.sort()
-        return Overview(widen(size), census, moments, stretch.sketch(tile, self.points))
+        sketch = stretch.sketch(tile, self.points)
+        return Overview(widen(size), widen(stretch.infinite), census, moments, sketch)
 
     def pool(self, findings: Sequence[Overview]) -> Overview:
-        size, census, moments, sketch = zip(*findings, strict=True)
+        size, infinite, census, moments, sketch = zip(*findings, strict=True)
         return Overview(
             np.sum(size, axis=0),
+            np.sum(infinite, axis=0),
             tiles.Census.pool(census),
             Moments.pool(moments),
             Sketch.pool(sketch, max(self.points, 64)),

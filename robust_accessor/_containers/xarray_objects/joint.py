@@ -1,0 +1,79 @@
+"""Which values of an xarray object an outlier takes with it."""
+
+from collections.abc import Hashable, Sequence
+from functools import reduce
+from operator import or_
+from typing import Any, NamedTuple
+
+import xarray as xr
+
+from ..._errors import UnknownName, listing, warn
+from ..base import Scope
+from .samples import dimensions
+
+Dims = frozenset[Hashable]
+
+
+class Link(NamedTuple):
+    """A flag in one of the ``sources`` takes all that shares its labels along ``on``."""
+
+    sources: tuple[int, ...]
+    on: Dims
+
+    def hits(self, flags: list[xr.Variable]) -> xr.Variable:
+        marks = (flags[source] for source in self.sources)
+        return reduce(or_, (mark.any([d for d in mark.dims if d not in self.on]) for mark in marks))
+
+
+def links(obj: Any, variables: Sequence[xr.Variable], pooled: Dims, scope: Scope) -> list[Link]:
+    """One for each variable."""
+    dims = [frozenset(variable.dims) for variable in variables]
+    if scope.joint_by is not None:
+        return _by_label(obj, dims, scope.joint_by)
+    if scope.joint is not True:
+        along = _free_dimensions(obj, pooled, scope.joint)
+        return [Link((place,), own - along) for place, own in enumerate(dims)]
+    if isinstance(obj, xr.DataArray):
+        found = [Link((0,), pooled)]
+    else:
+        found = [
+            Link(tuple(i for i, other in enumerate(dims) if own & other & pooled), own)
+            for own in dims
+        ]
+    beside = [dim for dim, size in obj.sizes.items() if dim not in pooled and size != 1]
+    if all(len(link.sources) == 1 for link in found) and not (beside and found[0].on != dims[0]):
+        warn(f"joint=True has no effect here. {_name_the_fit(obj)}")
+    return found
+
+
+def _name_the_fit(obj: Any) -> str:
+    if sum(size != 1 for size in obj.sizes.values()) < 2:
+        return "If this is a long table, unstack it and name the dimensions of a fit in joint_by=."
+    return f"Name the dimensions that identify one fit in joint_by=, among {listing(obj.dims)}."
+
+
+def _free_dimensions(obj: Any, pooled: Dims, given: Any) -> Dims:
+    names = dimensions(obj, "joint", given)
+    for name in filter(pooled.__contains__, names):
+        raise ValueError(
+            f"joint={name!r} is pooled, so one outlier would take its whole sample. "
+            f"{_name_the_fit(obj)}"
+        )
+    return frozenset(names)
+
+
+def _by_label(obj: Any, dims: list[Dims], given: Any) -> list[Link]:
+    """A variable that lacks one of the dimensions belongs to no fit, and stands alone."""
+    try:
+        names = dimensions(obj, "joint_by", given)
+    except UnknownName as error:
+        raise UnknownName(
+            f"{error} For labels in a coordinate, unstack first, or use to_dataframe()."
+        ) from None
+    fit = frozenset(names)
+    members = tuple(place for place, own in enumerate(dims) if fit <= own)
+    if not members:
+        raise ValueError(
+            f"No variable of values has all of joint_by={names!r}. Name dimensions that they share."
+        )
+    return [Link(members, fit) if fit <= own else Link((i,), own) for i, own in enumerate(dims)]
