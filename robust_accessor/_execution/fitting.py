@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import _limits
 from .._statistics.regression.fits import Data
 from .._statistics.regression.models import Model
 from .._types import Floats, Ints, Numbers
@@ -47,6 +48,25 @@ def _take(column: Numbers, slices: Any, rows: Any) -> Numbers:
     return column[0][rows] if len(column) == 1 or column.strides[0] == 0 else column[slices, rows]
 
 
+def _check_size(columns: Sequence[Numbers], codes: Ints | None, slices: int, results: int) -> None:
+    rows, terms = np.shape(columns[0])[-1], len(columns) - 2
+    # A column that varies along only some axes of the slices is copied to all of them.
+    copies = sum(1 < prod(np.shape(column)[:-1]) < slices for column in columns)
+    _limits.VALUES.check(
+        slices * (results + copies * rows),
+        f"Fitting {terms:,} terms to {slices * rows:,} rows",
+        "Use fewer terms, or fit a part of the groups or slices at a time. On xarray, check that "
+        "the predictors' dimensions are named like the response's, or call chunk() first.",
+    )
+    if codes is not None and rows * terms > _limits.DESIGN.most:
+        rows = int(np.bincount(codes[codes >= 0]).max(initial=0))
+    _limits.DESIGN.check(
+        rows * terms,
+        f"One fit of {terms:,} terms to {rows:,} rows",
+        "Use fewer terms or rows, or fit groups with by=.",
+    )
+
+
 def fit_all(
     model: Model,
     intercept: bool,
@@ -63,8 +83,9 @@ def fit_all(
     model.check(columns[0], columns[1])
     *shape, rows = np.broadcast_shapes(*(np.shape(column) for column in columns))
     slices, terms = prod(shape), len(columns) - 2
-    y, weights, *x = (np.broadcast_to(c, (*shape, rows)).reshape(slices, rows) for c in columns)
     each = (rows,) if model.by_row else (groups, terms)
+    _check_size(columns, codes, slices, len(model.names(terms)) * prod(each))
+    y, weights, *x = (np.broadcast_to(c, (*shape, rows)).reshape(slices, rows) for c in columns)
     table = np.full((len(model.names(terms)), slices, *each), np.nan)
     table[len(table) - len(model.flags) :] = False  # For the rows that are in no group.
     status = np.empty((slices, groups), np.int8)

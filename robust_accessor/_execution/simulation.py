@@ -79,7 +79,8 @@ class Simulation:
         threads = max(1, min(threads, _HELD_VALUES // (rows * self.n)))
         wave = BLOCKS * ceil(min(_WAVE, 8 * threads) / BLOCKS) * rows
         blocks = [Totals.nothing()] * BLOCKS
-        for start, stop in spans(self.samples, wave):
+        for start in range(0, self.samples, wave):
+            stop = min(start + wave, self.samples)
             batches = [(start + a, start + b) for a, b in spans(stop - start, rows)]
             for place, totals in enumerate(run_each(self._batch, batches, threads)):
                 blocks[place % BLOCKS] = Totals.pool([blocks[place % BLOCKS], totals])

@@ -1,11 +1,13 @@
 """Argument checks. Each returns its argument in the one form that the lower layers take."""
 
 from collections.abc import Collection, Hashable, Iterable
+from itertools import islice
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
+from .. import _limits
 from .._containers.base import Scope, Second
 from .._containers.designs import Request
 from .._errors import listing
@@ -92,6 +94,10 @@ def screen(
 def sizes(n: Any, most: int) -> list[int]:
     n = n.tolist() if isinstance(n, np.ndarray) else n
     several = isinstance(n, Iterable) and not isinstance(n, str)
+    if several and (isinstance(n, range) or not isinstance(n, Collection)):
+        enough = _limits.SIZES.most + 1
+        n = n[:enough] if isinstance(n, range) else list(islice(n, enough))
+        _limits.SIZES.check(len(n), "n", "Ask for fewer, as in n=range(5, 31).")
     found = [integer("n", size, 2) for size in (n if several else [n])]
     if not found:
         raise ValueError("n is empty. Give a sample size, or several, as in n=range(5, 31).")
@@ -224,7 +230,7 @@ def independent(other: Any, between: Any, levels: Any, needed: bool) -> Second |
 
 def _levels(value: Any) -> tuple[Hashable, Hashable]:
     ordered = isinstance(value, Iterable) and not isinstance(value, str | set | frozenset)
-    labels = tuple(value) if ordered else ()
+    labels = tuple(islice(value, 3)) if ordered else ()
     if len(labels) != 2 or not all(isinstance(label, Hashable) for label in labels):
         raise ValueError(f"levels must be two labels in order, (first, second), not {value!r}.")
     return labels[0], labels[1]

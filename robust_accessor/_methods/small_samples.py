@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from .. import _limits
 from .._errors import listing, warn
 from .._options import current_options
 from .._statistics import minimax
@@ -64,7 +65,8 @@ def calibrate(
     n : int or iterable of int
         Sample sizes, from 2 to 1,000,000. Below 5, only ``d`` is found.
     samples : int, default 1,000,000
-        How many samples of each size to draw, at least 100. The time grows as ``n * samples``.
+        How many samples of each size to draw, at least 100. The time grows as ``n * samples``,
+        whose total may be up to 10**13.
     seed : int, default 0
         A seed gives the same result on any number of threads, whatever other sizes are asked.
     truncate : float, default 80
@@ -99,6 +101,11 @@ def calibrate(
 
     sizes = checks.sizes(n, _LARGEST_SIMULATED)
     samples, seed = checks.integer("samples", samples, 100), checks.integer("seed", seed, 0)
+    _limits.DRAWS.check(
+        samples * sum(sizes),
+        f"Drawing {samples:,} samples of each size",
+        "Lower samples=, ask for fewer or smaller sizes, or look them up with cutoffs(n).",
+    )
     truncate, threads, rows = checks.truncate(truncate), current_options().threads, []
     hidden = not checks.flag("progress", progress)
     with tqdm(total=samples * len(sizes), unit=" samples", unit_scale=True, disable=hidden) as bar:

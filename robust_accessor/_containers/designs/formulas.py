@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ... import _limits
 from ..._errors import listing, warn
 from ..._types import Bools, Floats, Numbers
 from ..pandas_objects.columns import is_boolean, is_values, misread, numbers_in
 from ..text import misread_header, numbers_as_text
+from . import formula_sizes
 from .request import Request, term_names
 
 _WORD = re.compile(
@@ -51,12 +53,16 @@ def _spelt_out(formula: str, columns: Any, taken: set[Hashable]) -> str:
     if not left.strip():
         raise ValueError("It must have one numeric response before the ~.")
     taken = taken | set(_columns_in(left.strip(), columns))
-    rest = " + ".join(f"`{name}`" for name in columns if name not in taken)
+    names = [f"`{name}`" for name in columns if name not in taken]
+    if any(not match[1] for match in _DOT.finditer(right)):
+        _limits.TERMS.check(len(names), "The dot in the formula", "Name fewer predictors.")
+    rest = " + ".join(names)
     return f"{left}~{_DOT.sub(lambda match: match[1] or f'({rest})', right)}"
 
 
 def _frame(formula: str, table: Any) -> Any:
     """The columns that the formula uses, indexed by position."""
+    formula_sizes.check_expansion(_formulaic().parser.DefaultFormulaParser().get_ast(formula))
     sides = _formulaic().Formula(formula)
     if not isinstance(sides.rhs, _formulaic().SimpleFormula):
         raise ValueError("It must have one set of terms after the ~.")
@@ -112,12 +118,14 @@ def _matrices(formula: str, frame: Any, usable: Bools) -> tuple[Any, Any]:
     formulaic = _formulaic()
     known = formulaic.transforms.TRANSFORMS
     context: dict[str, Any] = {n: _of_finite(known[n]) for n in ("center", "scale", "standardize")}
+    for name in known.keys() & formula_sizes.SIZED_TRANSFORMS:
+        context[name] = formula_sizes.limited(name, known[name], len(frame))
     # formulaic 1.2 ignores drop_rows for a formula with two sides, but drops where this is NaN.
     context["_usable"] = np.where(usable, 1.0, np.nan)
     # Rows outside C(..., levels=) draw this warning, and would be counted with the first level.
     mismatch = formulaic.errors.DataMismatchWarning
     with np.errstate(all="ignore"), warnings.catch_warnings(action="error", category=mismatch):
-        y, x = formulaic.model_matrix(f"_usable + {formula}", frame, context=context)
+        y, x = formula_sizes.materializer()(frame, context).get_model_matrix(f"_usable + {formula}")
     if y.shape[1] != 2 or y.columns[1] not in map(str, y.model_spec.terms):
         raise ValueError("It must have one numeric response. For labels, write I(y == 'yes').")
     return y.iloc[:, 1:], x
@@ -144,6 +152,9 @@ def design(
         TypeError,
         ValueError,
     ) as error:
+        for cause in (error, error.__cause__):
+            if isinstance(cause, _limits.TooLarge):
+                raise cause from None
         raise ValueError(
             f"Cannot use the formula {request.y!r}. {_COLOURS.sub('', str(error))}\nThe columns "
             f"are {listing(f'{name}: {dtype}' for name, dtype in table.dtypes.items())}. Put a "

@@ -1,10 +1,12 @@
 """What the user asked to fit, and what they are told of fits that went wrong."""
 
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ... import _limits
 from ..._errors import listing, warn
 from ..._statistics.regression import fits
 from ..._statistics.regression.models import Model
@@ -55,11 +57,12 @@ class Request(NamedTuple):
 
 def term_names(names: Iterable[Hashable], response: Hashable, intercept: bool) -> list[Hashable]:
     terms = [INTERCEPT] * intercept + list(names)
+    _limits.TERMS.check(len(terms), f"A model of {len(terms):,} columns", "Name fewer predictors.")
     if not terms:
         raise ValueError("The model has no terms. Name a predictor in x, or keep the intercept.")
     if response is not None and response in terms[intercept:]:
         raise ValueError(f"{response!r} is both the response and a predictor. Take it out of x.")
-    if repeated := [name for name in dict.fromkeys(terms) if terms.count(name) > 1]:
+    if repeated := [name for name, count in Counter(terms).items() if count > 1]:
         cure = " or pass intercept=False" * (INTERCEPT in repeated and intercept)
         raise ValueError(f"Two terms are named {listing(repeated)}. Drop or rename one{cure}.")
     return terms

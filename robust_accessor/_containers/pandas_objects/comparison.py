@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ... import _limits
 from ..._errors import (
     UnknownName,
     lacks_keys,
@@ -37,12 +38,18 @@ class ColumnPairs:
     by_dtype: bool
 
     @classmethod
-    def of(cls, obj: Any, columns: ValueColumns, by_dtype: bool) -> "ColumnPairs":
+    def of(cls, obj: Any, columns: ValueColumns, by_dtype: bool, groups: int = 1) -> "ColumnPairs":
         if obj.ndim == 1 or columns.order.size < 2:
             raise TypeError(
                 "There is one column of values, and nothing to correlate it with. Pass the other "
                 "as in a.robust.corr(b), or call this on a DataFrame with two or more."
             )
+        count = columns.order.size
+        _limits.SAMPLES.check(
+            count * (count - 1) // 2 * max(groups, 1),
+            f"Every two of {count:,} columns" + f" in {groups:,} groups" * (groups > 1),
+            "Choose fewer with columns=, or correlate all with one, as in df.robust.corr(df['a']).",
+        )
         return cls(columns.places, by_dtype)
 
     @property
@@ -144,7 +151,8 @@ class PandasComparison(PandasSamples):
         self._by_dtype, self._other, self._side = by_dtype, None, None
         self._stacked = False
         if second.kind == "columns":
-            self.rows = ColumnPairs.of(self._obj, self.columns, by_dtype)
+            groups = 1 if self._labels is None else len(self._labels)
+            self.rows = ColumnPairs.of(self._obj, self.columns, by_dtype, groups)
         elif second.is_name:
             self._other = named(self._table, second.argument, second.other)
         elif second.kind == "independent":
@@ -180,6 +188,11 @@ class PandasComparison(PandasSamples):
             return values
         theirs = counterpart(self._obj, self.columns, block, self._other, self._by_dtype)
         if self._stacked:
+            _limits.VALUES.check(
+                2 * theirs.size,
+                f"Comparing {len(theirs):,} rows of other with each of {theirs.shape[1]:,} columns",
+                "Choose fewer at a time with columns=.",
+            )
             return np.concatenate([pairs.together(values, np.nan), pairs.together(np.nan, theirs)])
         return pairs.together(values, theirs)
 

@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ... import _limits
 from ..._errors import lacks_keys, listing, only_other_is_grouped, refuse_number, unknown, warn
 from ..._execution import pairs
 from ..._execution.batch import Batch, Groups, is_lazy, make_batch
 from ..._types import Array, Ints
 from .. import matching, upstream
 from ..base import Second
-from .samples import XarraySamples, group
+from .samples import XarraySamples, group, layered
 from .values import numbers_of
 
 
@@ -52,6 +53,25 @@ def widened(obj: Any, other: Any, dims: list[Hashable]) -> Any:
     obj = obj.drop_vars([*dims, *coords], errors="ignore")
     obj = obj.expand_dims({dim: other.sizes[dim] for dim in dims}, range(-len(dims), 0))
     return obj.assign_coords(coords)
+
+
+def _check_repeats(obj: Any, other: Any, pooled: set[Hashable], new: list[Hashable]) -> None:
+    """In memory, each of the two is copied along the dimensions that only the other one has."""
+    for name, ours in obj.data_vars.items() if isinstance(obj, xr.Dataset) else [(obj.name, obj)]:
+        theirs = other.data_vars.get(name) if isinstance(other, xr.Dataset) else other
+        if theirs is None:
+            continue
+        kept = {dim: size for dim, size in ours.sizes.items() if dim not in pooled}
+        copies = [ours.size] if ours.chunks is None else []
+        # dask pairs values chunk by chunk, but an independent sample is repeated before that.
+        if theirs.chunks is None and (pooled or ours.chunks is None):
+            copies.append(prod({**theirs.sizes, **kept}.values()))
+        if apart := [dim for dim in kept if dim in new or dim not in theirs.dims]:
+            _limits.VALUES.check(
+                2 * max(copies, default=0),
+                f"Repeating this object and other along {listing(apart)}",
+                "Name matching dimensions alike, select along them, or call chunk() on both.",
+            )
 
 
 def _sides(name: Hashable, levels: tuple[Any, Any] | None, labels: Any) -> Ints:
@@ -136,6 +156,7 @@ class XarrayComparison(XarraySamples):
         other = matched(self._obj, other, set(other.dims) - pooled, "other")
         new = [dim for dim in other.dims if dim not in self._obj.dims and dim not in pooled]
         self._obj, found = widened(self._obj, other, new), []
+        _check_repeats(self._obj, other, pooled, new)
         for name, ours in self._take_values().items():
             if isinstance(other, xr.Dataset) and name not in other.data_vars:
                 raise ValueError(
@@ -167,30 +188,31 @@ class XarrayComparison(XarraySamples):
 
     def _independent(self, given: Any, by: Any, other: Any, alone: bool) -> list[Batch]:
         """With ``alone``, each object is one sample, whatever its dimensions are called."""
-        their_codes = self._unite_groups(given, by, other)
+        their_groups = self._unite_groups(given, by, other)
         other = upstream.ungrouped(other)
-        pooled = {*self._dims, *(other.dims if alone else getattr(their_codes, "dims", ()))}
+        needed = their_groups.dims if their_groups else ()
+        pooled = {*self._dims, *(other.dims if alone else needed)}
         batches = []
         for ours, theirs in self._beside(other, pooled):
-            needed = getattr(their_codes, "dims", ())
             if pooled.isdisjoint(theirs.dims) or not set(needed) <= set(theirs.dims):
                 raise _lacks_dimensions(needed or self._dims, theirs)
             kept = {dim: size for dim, size in ours.sizes.items() if dim not in self._dims}
             first = xr.Variable(ours.dims, _apply(pairs.together, ours, np.nan))
             second = xr.Variable(theirs.dims, _apply(pairs.together, np.nan, theirs))
             groups = None
-            if self._groups and their_codes is not None:
+            if self._groups and their_groups:
+                first, second = layered(first, self._layers), layered(second, their_groups.layers)
                 codes = [
                     _rows(c.set_dims({d: n for d, n in v.sizes.items() if d not in kept}), {})
-                    for c, v in ((self._groups.codes, ours), (their_codes, theirs))
+                    for c, v in ((self._groups.codes, first), (their_groups.codes, second))
                 ]
                 groups = Groups(np.concatenate(codes), self._count())
             values = np.concatenate([_rows(first, kept), _rows(second, kept)])
             batches.append(make_batch(values, (0,), groups))
         return batches
 
-    def _unite_groups(self, given: Any, by: Any, other: Any) -> xr.Variable | None:
-        """Let our groups include those of ``other``, and return its codes among them."""
+    def _unite_groups(self, given: Any, by: Any, other: Any) -> upstream.XarrayGroups | None:
+        """Let our groups include those of ``other``, and return its own, coded alike."""
         ours, grouped = self._groups, isinstance(other, upstream.XARRAY_GROUPBY_TYPES)
         if ours is None:
             if grouped:
@@ -214,6 +236,11 @@ class XarrayComparison(XarraySamples):
         for name, (index, attrs) in ours.labels.items():
             index, *new = matching.united(index, theirs.labels[name][0], sort=True)
             labels[name] = index, attrs
+            _limits.SAMPLES.check(
+                prod(len(index) for index, _ in labels.values()),
+                f"Every combination of both objects' labels of {listing(labels)}",
+                "Group by fewer keys, or by one that numbers the combinations that occur.",
+            )
             pairs_ = zip(places, new, strict=True)
             places = [np.add.outer(outer * len(index), inner).ravel() for outer, inner in pairs_]
         our_codes, their_codes = (
@@ -221,7 +248,7 @@ class XarrayComparison(XarraySamples):
             for groups, place in zip((ours, theirs), places, strict=True)
         )
         self._groups = ours._replace(codes=our_codes, labels=labels)
-        return their_codes
+        return theirs._replace(codes=their_codes, labels=labels)
 
 
 def _lacks_dimensions(dims: Iterable[Hashable], theirs: xr.Variable) -> ValueError:
