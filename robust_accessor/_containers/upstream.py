@@ -12,12 +12,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
+
+# xarray.typing lacks those of a Dataset, and the oldest xarray lacks that module.
 from xarray.core.groupby import DataArrayGroupBy, DatasetGroupBy
 from xarray.core.resample import DataArrayResample, DatasetResample
 
 from .._execution.batch import encode_integers
 from .._types import Ints
 
+PANDAS_3 = int(pd.__version__.split(".")[0]) >= 3
 PANDAS_GROUPBY_TYPES: tuple[Any, ...] = (SeriesGroupBy, DataFrameGroupBy)
 XARRAY_GROUPBY_TYPES: tuple[Any, ...] = (
     DataArrayGroupBy,
@@ -32,9 +35,19 @@ XARRAY_TYPES: tuple[Any, ...] = (xr.DataArray, xr.Dataset, *XARRAY_GROUPBY_TYPES
 def dask_frame_types() -> tuple[Any, ...]:
     """Series, DataFrame and GroupBy. This loads ``dask.dataframe``."""
     from dask.dataframe import DataFrame, Series
-    from dask.dataframe.dask_expr._groupby import GroupBy
+    from dask.dataframe.api import GroupBy
 
     return Series, DataFrame, GroupBy
+
+
+def in_class_of(like: Any, new: Any) -> Any:
+    """A plain Series or DataFrame in the subclass of ``like``, as pandas' methods would give it."""
+    if type(like) is type(new):
+        return new
+    dressed = like._constructor_from_mgr(new._mgr, new.axes).__finalize__(like)
+    if new.ndim == 1:
+        dressed.name = new.name
+    return dressed
 
 
 class PandasGroups(NamedTuple):
@@ -45,17 +58,23 @@ class PandasGroups(NamedTuple):
     table: Any  # the frame that ``obj`` was selected from, in the same order
 
 
-def pandas_groups(grouped: Any) -> PandasGroups:
-    """``ngroup`` cannot serve: it skips empty groups, and follows a Grouper's sorting."""
+def pandas_groups(grouped: Any, unobserved: bool = True) -> PandasGroups:
+    """``ngroup`` cannot serve: it skips empty groups, and follows a Grouper's sorting.
+
+    Without ``unobserved``, combinations of keys that no row has are left out, whatever the
+    GroupBy says. There can be far more of them than rows.
+    """
     grouper, obj, keys = grouped._grouper, grouped.obj, grouped.exclusions
     table = obj if obj.ndim == 2 else _source_of(grouped)
     if obj.ndim == 2 and grouped._selection is not None:
         obj, keys = obj[grouped._selection], frozenset()
     if counted := _counted(grouped):
         return PandasGroups(obj, *counted, keys, table)
+    if PANDAS_3 and not unobserved and not grouped.observed and len(grouper.names) > 1:
+        grouper = _observed(grouper)
     labels = grouper.result_index
     codes = grouper.ids if hasattr(grouper, "ids") else grouper.group_info[0]
-    if hasattr(grouped, "_reindex_output") and not grouped.observed and labels.nlevels > 1:
+    if not PANDAS_3 and unobserved and not grouped.observed and labels.nlevels > 1:
         # pandas 2 adds the unobserved combinations of categories only to finished results.
         indexed = copy.copy(grouped)
         indexed.as_index = True
@@ -72,6 +91,16 @@ def pandas_groups(grouped: Any) -> PandasGroups:
         back[order] = np.arange(len(order))
         obj, codes, table = obj.take(back), codes[back], table.take(back)
     return PandasGroups(obj, codes, labels, keys, table)
+
+
+def _observed(grouper: Any) -> Any:
+    """A grouper with the same codes for each key, which combines only those that occur."""
+    groupings = []
+    for grouping in grouper.groupings:
+        _ = grouping.codes  # Cached now, for all the categories.
+        groupings.append(copy.copy(grouping))
+        groupings[-1]._observed = True
+    return type(grouper)(grouper.axis, groupings, sort=grouper._sort, dropna=grouper.dropna)
 
 
 def _source_of(grouped: Any) -> Any:
@@ -139,9 +168,19 @@ def unused(key: Any) -> Any:
 
 class XarrayGroups(NamedTuple):
     obj: Any
-    codes: xr.Variable  # into the product of the labels
+    codes: xr.Variable  # into the product of the labels; see ``layers``
     labels: dict[Hashable, tuple[Any, dict[Any, Any]]]  # an index and its attrs
     keys: frozenset[Hashable]
+
+    @property
+    def layers(self) -> dict[Hashable, int]:
+        """Where groups overlap, the codes have a dimension more, with a group in each layer."""
+        return {dim: size for dim, size in self.codes.sizes.items() if dim not in self.obj.dims}
+
+    @property
+    def dims(self) -> tuple[Hashable, ...]:
+        """The grouped dimensions of the object."""
+        return tuple(dim for dim in self.codes.dims if dim in self.obj.dims)
 
 
 def _is_variable_of(obj: Any, key: Any) -> bool:

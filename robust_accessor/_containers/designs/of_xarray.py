@@ -20,7 +20,7 @@ from ..base import Schema, title
 from ..xarray_objects.comparison import matched, named, widened
 from ..xarray_objects.conventions import derived_attrs
 from ..xarray_objects.results import SampleLabels, field_of
-from ..xarray_objects.samples import XarraySamples
+from ..xarray_objects.samples import XarraySamples, layered
 from ..xarray_objects.values import numbers_of
 from .request import TERM, Request, report, schema, term_names
 
@@ -117,11 +117,13 @@ class XarrayFits(XarraySamples):
     def _inputs(self, fields: int) -> list[xr.Variable]:
         """Each with all the pooled dimensions. Lazy ones have a whole fit in each chunk."""
         pooled = {dim: self._obj.sizes[dim] for dim in self._dims}
-        given = [*self._columns, *([self._groups.codes] if self._groups else [])]
-        inputs = [v.set_dims({**v.sizes, **pooled}) for v in given]
+        inputs = [layered(v.set_dims({**v.sizes, **pooled}), self._layers) for v in self._columns]
+        pooled |= self._layers
+        if self._groups:
+            inputs.append(self._groups.codes.set_dims({**self._groups.codes.sizes, **pooled}))
         if all(variable.chunks is None for variable in inputs):
             return inputs
-        from dask.array.core import normalize_chunks
+        from dask.array.api import normalize_chunks
 
         kept = self._kept()
         now = {d: chunks for v in inputs[::-1] for d, chunks in v.chunksizes.items()}
@@ -134,6 +136,9 @@ class XarrayFits(XarraySamples):
         return [v.chunk({dim: chunks.get(dim, -1) for dim in v.dims}) for v in inputs]
 
     def run(self, model: Model) -> xr.Dataset:
+        if model.by_row:
+            self._refuse_overlap()
+        pooled = [*self._layers, *self._dims]
         terms, fields = len(self._terms), schema(model, len(self._terms))
         inputs = self._inputs(len(fields.fields) if model.by_row else terms + 2)
         lazy = inputs[0].chunks is not None
@@ -141,9 +146,9 @@ class XarrayFits(XarraySamples):
         groups = self._count() if self._groups else None
         sizes = {_FIELD: len(fields.fields), _GROUP: self._count()}
         table, status = xr.apply_ufunc(
-            partial(_block, model, self._intercept, len(self._dims), groups, threads),
+            partial(_block, model, self._intercept, len(pooled), groups, threads),
             *inputs,
-            input_core_dims=[self._dims] * len(inputs),
+            input_core_dims=[pooled] * len(inputs),
             output_core_dims=[
                 [_FIELD, *(self._dims if model.by_row else (_GROUP, TERM))],
                 [_GROUP],

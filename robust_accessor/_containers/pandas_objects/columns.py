@@ -10,7 +10,7 @@ import pandas as pd
 from ..._errors import listing, unknown, warn
 from ..._execution.missing import unmasked
 from ..._types import Bools, Floats, Ints, Numbers
-from .. import dtypes
+from .. import dtypes, upstream
 from ..text import misread_header, numbers_as_text
 
 LEFT_OUT = "It is left out; name the columns that you want to accept that."
@@ -79,7 +79,7 @@ def _named(frame: Any, columns: Any, keys: frozenset[Hashable], by_dtype: bool) 
 
 def _found(frame: Any, keys: frozenset[Hashable]) -> list[int]:
     places, suspects = [], []
-    key_places = _places_of(frame, keys)
+    key_places = places_of(frame, keys)
     for place, dtype in enumerate(frame.dtypes):
         if place in key_places:
             continue
@@ -107,7 +107,7 @@ def _found(frame: Any, keys: frozenset[Hashable]) -> list[int]:
     return places
 
 
-def _places_of(frame: Any, names: Iterable[Hashable]) -> set[int]:
+def places_of(frame: Any, names: Iterable[Hashable]) -> set[int]:
     everywhere = np.arange(frame.shape[1])
     found = (everywhere[frame.columns.get_loc(name)] for name in names if name in frame.columns)
     return {int(place) for places in found for place in np.atleast_1d(places)}
@@ -165,6 +165,9 @@ class ValueColumns:
         return np.stack([dtypes.as_floats(_cells(obj.iloc[:, place])) for place in places]).T
 
     def with_values(self, obj: Any, action: str, arrays: list[Floats]) -> Any:
+        return upstream.in_class_of(obj, self._replaced(obj, action, arrays))
+
+    def _replaced(self, obj: Any, action: str, arrays: list[Floats]) -> Any:
         if obj.ndim == 1:
             new = arrays[0][:, 0]
             return _series(
@@ -181,7 +184,7 @@ class ValueColumns:
         changed = np.concatenate([places for _, places in self.blocks])
         others = np.setdiff1d(np.arange(obj.shape[1]), changed)
         if others.size:
-            parts.append(_take(obj, others).reset_index(drop=True))
+            parts.append(pd.DataFrame(_take(obj, others)).reset_index(drop=True))
         return _frame(obj, parts, np.argsort(np.concatenate([changed, others])), obj.columns)
 
     def labelled(self, obj: Any, arrays: list[Numbers]) -> Any:
@@ -196,6 +199,8 @@ def without_rows(obj: Any, flagged: Bools) -> Any:
     kept.index = kept.index.view()
     if obj.ndim == 2:
         kept.columns = kept.columns.view()
+    else:
+        kept.name = obj.name  # pandas drops it where a subclass has replaced _metadata.
     return kept
 
 

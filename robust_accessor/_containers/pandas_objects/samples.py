@@ -18,6 +18,9 @@ def group(obj: Any, by: Any, argument: str = "by", **options: bool) -> Any:
     """The GroupBy of a pandas or dask frame."""
     if not hasattr(type(obj), "groupby"):
         raise grouped_twice()
+    if isinstance(obj, upstream.PANDAS_TYPES):
+        # pandas' default. Left out, it makes pandas 2 ask for an argument that by= cannot give.
+        options.setdefault("observed", upstream.PANDAS_3)
     try:
         return obj.groupby(upstream.unused(by), **options)
     except KeyError as error:
@@ -46,6 +49,7 @@ class PandasSamples:
         by_dtype: bool,
         left_out: Iterable[Hashable] = (),
         joint_by: Any = None,
+        unobserved: bool = True,
     ) -> None:
         if by is not None:
             obj = group(obj, by)
@@ -54,7 +58,7 @@ class PandasSamples:
         self._labels: Any = None
         self._table, keys = obj, frozenset(left_out)
         if isinstance(obj, upstream.PANDAS_GROUPBY_TYPES):
-            self._grouped, found = obj, upstream.pandas_groups(obj)
+            self._grouped, found = obj, upstream.pandas_groups(obj, unobserved)
             obj, self._table, self._labels = found.obj, found.table, found.labels
             self._groups, keys = Groups(found.codes, len(found.labels)), keys | found.keys
         if complaint := misread_frame(self._table):

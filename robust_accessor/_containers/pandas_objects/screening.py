@@ -25,8 +25,13 @@ def flagged_rows(flags: list[Array]) -> Array:
 class PandasContainer(PandasSamples):
     """A ``Container``. Each block of value columns is a batch, pooled down its rows."""
 
-    def __init__(self, obj: Any, scope: Scope, by_dtype: bool = False) -> None:
-        super().__init__(obj, scope.by, scope.columns, by_dtype, joint_by=scope.joint_by)
+    def __init__(
+        self, obj: Any, scope: Scope, by_dtype: bool = False, by_value: bool = False
+    ) -> None:
+        """With ``by_value``, results are for each value, and need no groups without rows."""
+        super().__init__(
+            obj, scope.by, scope.columns, by_dtype, joint_by=scope.joint_by, unobserved=not by_value
+        )
         self.joint, several = scope.is_joint, self.columns.order.size > 1
         if not isinstance(scope.joint, bool):
             rows = "Write joint=True to let an outlier take its whole row. " * several

@@ -53,6 +53,13 @@ def dimensions(obj: Any, argument: str, given: Any) -> list[Hashable]:
     return list(dict.fromkeys(names))
 
 
+def layered(variable: xr.Variable, layers: dict[Hashable, int]) -> xr.Variable:
+    """The values once for each layer of overlapping groups. Broadcasting would lose a mask."""
+    for dim, size in layers.items():
+        variable = xr.Variable([dim, *variable.dims], np.stack([variable.data] * size))
+    return variable
+
+
 class XarraySamples:
     """The groups, pooled dimensions and value variables of an object, and its results' labels."""
 
@@ -63,7 +70,8 @@ class XarraySamples:
             obj = self._groups.obj
         self._obj = obj
         self._left_out = {*left_out, *(self._groups.keys if self._groups else ())}
-        self._grouped = grouped = self._groups.codes.dims if self._groups else ()
+        self._grouped = grouped = self._groups.dims if self._groups else ()
+        self._layers = self._groups.layers if self._groups else {}
         if dim is None and self._groups:
             dim = grouped
         self._dims = list(obj.dims) if dim is None or dim is ... else dimensions(obj, "dim", dim)
@@ -73,6 +81,14 @@ class XarraySamples:
                 "Add them, or leave dim= out."
             )
         self._variables: dict[Hashable, xr.Variable] = {}
+
+    def _refuse_overlap(self) -> None:
+        if self._layers:
+            raise ValueError(
+                "These groups overlap, so a value is in two of them and has no single result. "
+                "Use groups that do not overlap, such as one season at a time. Summaries, such "
+                "as describe without joint= or joint_by=, do take overlapping groups."
+            )
 
     def _take_values(self, along: Iterable[Hashable] = ()) -> dict[Hashable, xr.Variable]:
         """As ``_take_stored``, with NaN for fill values."""
@@ -108,7 +124,10 @@ class XarraySamples:
         return prod(len(index) for index, _ in self._groups.labels.values()) if self._groups else 1
 
     def _batch(self, variable: xr.Variable, values: Array, fill: Fill = ()) -> Batch:
-        pooled = [d for d in variable.dims if d in self._dims]
+        if self._layers:
+            variable = layered(xr.Variable(variable.dims, values), self._layers)
+            values = variable.data
+        pooled = [d for d in variable.dims if d in self._dims or d in self._layers]
         groups = self._groups and Groups(self._groups.codes.set_dims(pooled).data, self._count())
         return make_batch(values, variable.get_axis_num(pooled), groups, fill=fill)
 

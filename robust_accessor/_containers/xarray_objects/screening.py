@@ -21,8 +21,11 @@ from .samples import XarraySamples
 class XarrayContainer(XarraySamples):
     """A ``Container``. Each screened variable is a batch."""
 
-    def __init__(self, obj: Any, scope: Scope) -> None:
+    def __init__(self, obj: Any, scope: Scope, by_value: bool = False) -> None:
+        """With ``by_value``, results are for each value, which must then be in one sample."""
         super().__init__(obj, scope.by, scope.dim)
+        if by_value or scope.is_joint:
+            self._refuse_overlap()
         stored, variables = self._take_stored().values(), list(self._variables.values())
         self.joint = scope.is_joint
         self._links = (
