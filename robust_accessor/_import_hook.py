@@ -1,7 +1,9 @@
 """Runs a function once a module is imported, without importing it."""
 
+import logging
 import sys
 from collections.abc import Callable, Sequence
+from functools import partial
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
@@ -29,18 +31,27 @@ class _Finder:
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
-        if name != self._name:
+        if name != self._name or self not in sys.meta_path:
             return None
         for finder in sys.meta_path[sys.meta_path.index(self) + 1 :]:
-            spec: Any = finder.find_spec(name, path, target)
-            if spec is not None:
-                spec.loader = _Loader(spec.loader, self._action)
+            spec: Any = hasattr(finder, "find_spec") and finder.find_spec(name, path, target)
+            if spec:
+                if hasattr(spec.loader, "exec_module"):
+                    spec.loader = _Loader(spec.loader, self._action)
                 return spec
         return None
 
 
+def _guarded(name: str, action: Callable[[], None]) -> None:
+    """A failure is logged. Even a warning could be raised, and break another package's import."""
+    try:
+        action()
+    except Exception:
+        logging.getLogger(__package__).exception("robust_accessor's set-up for %s raised.", name)
+
+
 def after_import(name: str, action: Callable[[], None]) -> None:
     if name in sys.modules:
-        action()
+        _guarded(name, action)
     else:
-        sys.meta_path.insert(0, _Finder(name, action))
+        sys.meta_path.insert(0, _Finder(name, partial(_guarded, name, action)))
