@@ -1,10 +1,13 @@
 """Process-wide options. They change what a call costs, not what it returns."""
 
-import os
+import threading
+import weakref
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
-from typing import Self
+from typing import Any, Self
+
+from ._cores import in_dask_task, usable_cores
 
 
 @dataclass(frozen=True)
@@ -12,12 +15,6 @@ class Options:
     threads: int
     memory: int = 128 * 2**20
     reread: bool = False
-
-
-def _usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def _bytes(memory: object) -> int:
@@ -32,11 +29,52 @@ def _bytes(memory: object) -> int:
     return size
 
 
-_current = Options(threads=_usable_cores())
+@dataclass(eq=False)
+class _Change:
+    """What one call of ``set_options`` has set."""
+
+    values: dict[str, Any]
+    call: "weakref.ref[set_options]"
+    thread: threading.Thread
+    is_block: bool = False
+
+
+class _Settings:
+    """The changes in force, oldest first. Blocks in several threads can end in any order."""
+
+    def __init__(self) -> None:
+        self._lock, self._cores = threading.RLock(), usable_cores()
+        self._lasting: dict[str, Any] = {}
+        self._changes: list[_Change] = []
+        self._update()
+
+    def add(self, change: _Change) -> None:
+        with self._lock:
+            self._changes.append(change)
+            self._update()
+
+    def undo(self, block: _Change) -> None:
+        """The plain calls inside a block end with it."""
+        with self._lock:
+            if block in self._changes:
+                at = self._changes.index(block)
+                later = self._changes[at + 1 :]
+                self._changes[at:] = [c for c in later if c.is_block or c.thread != block.thread]
+                self._update()
+
+    def _update(self) -> None:
+        while self._changes and self._changes[0].call() is None:  # Nothing can undo it now.
+            self._lasting |= self._changes.pop(0).values
+        values = self._lasting | {k: v for c in self._changes for k, v in c.values.items()}
+        self.usual = replace(Options(self._cores), **values)
+        self.in_task = replace(Options(threads=1), **values)
+
+
+_settings = _Settings()
 
 
 def current_options() -> Options:
-    return _current
+    return _settings.in_task if in_dask_task() else _settings.usual
 
 
 class set_options:
@@ -48,8 +86,8 @@ class set_options:
     Parameters
     ----------
     threads : int, optional
-        Threads for data in memory. At first, all the cores that the process may use.
-        A dask task always takes one.
+        Threads for data in memory. At first, all the cores that the process may use, within its
+        CPU quota, and one for a call inside a dask task. Lazy data always takes one a task.
     memory : str or int, optional
         The bytes of lazy data that one ``compute`` keeps in memory between passes, as a number
         or as in "512MiB"; at first 128 MiB. The rest goes to dask's ``temporary-directory``.
@@ -62,6 +100,9 @@ class set_options:
     -----
     A method reads the options when it is called, not at ``compute``. They travel in its graph,
     so the workers of a cluster need no set-up.
+
+    Where blocks overlap in several threads, the latest to begin holds. When the last one ends,
+    the earlier values are back.
 
     Examples
     --------
@@ -78,23 +119,23 @@ class set_options:
         memory: str | int | None = None,
         reread: bool | None = None,
     ) -> None:
-        global _current
-        new = self._previous = _current
+        values: dict[str, Any] = {}
         if threads is not None:
             if isinstance(threads, bool) or not isinstance(threads, Integral) or threads < 1:
                 raise ValueError(f"threads must be an integer of 1 or more, not {threads!r}.")
-            new = replace(new, threads=int(threads))
+            values["threads"] = int(threads)
         if memory is not None:
-            new = replace(new, memory=_bytes(memory))
+            values["memory"] = _bytes(memory)
         if reread is not None:
             if not isinstance(reread, bool):
                 raise ValueError(f"reread must be True or False, not {reread!r}.")
-            new = replace(new, reread=reread)
-        _current = new
+            values["reread"] = reread
+        self._change = _Change(values, weakref.ref(self), threading.current_thread())
+        _settings.add(self._change)
 
     def __enter__(self) -> Self:
+        self._change.is_block = True
         return self
 
     def __exit__(self, *exception: object) -> None:
-        global _current
-        _current = self._previous
+        _settings.undo(self._change)

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import TypeVar
 
 import numpy as np
@@ -30,7 +31,10 @@ def run_each(function: Callable[[T], R], items: Sequence[T], threads: int) -> li
         work()
     else:
         with ThreadPoolExecutor(helpers) as pool:
-            others = [pool.submit(work) for _ in range(helpers)]
+            others = []
+            with suppress(RuntimeError):  # At exit, or at the system's limit, no thread starts.
+                for _ in range(helpers):
+                    others.append(pool.submit(work))
             work()
         for other in others:
             other.result()
