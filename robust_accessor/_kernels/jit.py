@@ -1,6 +1,7 @@
 """How kernels are compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numba
@@ -15,6 +16,31 @@ F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
+class _ForgivingCache:
+    """numba's cache of one kernel. Whatever is wrong with its files costs only a compilation."""
+
+    def __init__(self, cache: Any) -> None:
+        self._cache = cache
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._cache, name)
+
+    def load_overload(self, *arguments: Any) -> Any:
+        return self._attempt(self._cache.load_overload, *arguments)
+
+    def save_overload(self, *arguments: Any) -> None:
+        self._attempt(self._cache.save_overload, *arguments)
+
+    def _attempt(self, step: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return step(*arguments)
+        except Exception:  # A damaged pickle can raise anything.
+            # An empty index can be added to again, and points to no file that was not written.
+            with suppress(OSError):
+                self._cache.flush()
+            return None
+
+
 def kernel(function: F, variant: str = "") -> F:
     """Compile with IEEE arithmetic, exactly as written.
 
@@ -24,10 +50,13 @@ def kernel(function: F, variant: str = "") -> F:
     njit: Any = numba.njit
     function.__qualname__ += variant
     try:
-        return njit(cache=True, nogil=True, **_OPTIONS)(function)
-    except RuntimeError:
+        compiled = njit(cache=True, nogil=True, **_OPTIONS)(function)
+    except (RuntimeError, OSError):
         # numba found no writable cache folder, so each process compiles for itself.
         return njit(nogil=True, **_OPTIONS)(function)
+    if hasattr(compiled, "_cache"):
+        compiled._cache = _ForgivingCache(compiled._cache)
+    return compiled
 
 
 def helper(function: F, reorder_sums: bool = False) -> F:
