@@ -8,6 +8,9 @@ import xarray as xr
 
 import robust_accessor
 
+PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
+EVERY_DIGIT = {"float_precision": "round_trip"} if PANDAS < (3, 1) else {}
+
 pytestmark = pytest.mark.filterwarnings("ignore::robust_accessor.UnscreenedWarning")
 
 CALLS = {
@@ -47,7 +50,7 @@ def test_parquet_and_csv(df, tmp_path):
         )
         result.to_csv(tmp_path / "t.csv")
         levels = list(range(result.index.nlevels))
-        back = pd.read_csv(tmp_path / "t.csv", index_col=levels, float_precision="round_trip")
+        back = pd.read_csv(tmp_path / "t.csv", index_col=levels, **EVERY_DIGIT)
         plain = result.astype({name: str for name in result if name == "status"})
         pd.testing.assert_frame_equal(back, plain, check_exact=True)
 
