@@ -15,6 +15,8 @@ class Options:
     threads: int
     memory: int = 128 * 2**20
     reread: bool = False
+    #: dask's temporary-directory at the call, where the graph is built later.
+    directory: str | None = None
 
 
 def _bytes(memory: object) -> int:

@@ -89,3 +89,20 @@ def test_a_worker_killed_midway(layout, client, tmp_path):
     for method, result in zip(("describe", "trim"), results, strict=True):
         assert_allclose(result, call(method, eager, dim="rep"), rtol=1e-12)
     client.wait_for_workers(2, timeout=60)
+
+
+def test_a_worker_that_does_not_spill_lends_its_folder(tmp_path):
+    how = {
+        "processes": False,
+        "n_workers": 1,
+        "host": "tcp://127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+    }
+    with LocalCluster(**how, data=dict, local_directory=tmp_path) as cluster:
+        (worker,) = cluster.workers.values()
+        (tmp_path / "file").touch()
+        lazy = sources.delayed(seeded, "long").robust.describe(dim="rep")
+        with Client(cluster, set_as_default=False) as client, pytest.MonkeyPatch.context() as patch:
+            patch.setattr(worker, "local_directory", str(tmp_path / "file"))
+            with pytest.raises(OSError, match=f"Cannot spill to '{tmp_path}/file'"):
+                lazy.compute(scheduler=client)

@@ -52,7 +52,7 @@ def assert_same(lazy, expected):
     actual = lazy.compute()
     if expected.ndim == 1:
         pd.testing.assert_series_equal(actual, expected, rtol=1e-12)
-        pd.testing.assert_series_equal(lazy._meta, expected.iloc[:0], check_index=False)
+        pd.testing.assert_series_equal(lazy._meta.iloc[:0], expected.iloc[:0], check_index=False)
     else:
         pd.testing.assert_frame_equal(actual, expected, rtol=1e-12)
         pd.testing.assert_series_equal(lazy.dtypes, expected.dtypes)
@@ -260,22 +260,99 @@ def test_a_key_may_have_rows_that_the_object_has_lost(df):
         check(method, df.reset_index(drop=True), lambda f: f["x"][f["y"] > 0].groupby(f["key"]))
 
 
-def test_a_condition_that_dask_would_split_is_refused():
-    x = np.r_[np.arange(90.0) * 100, np.arange(9.0), 500]
-    left = dd.from_pandas(pd.DataFrame({"k": 0, "x": x, "y": np.arange(100) >= 90}), 2)
-    merged = left.merge(pd.DataFrame({"k": [0], "w": [1]}), on="k")
-
-    def both(frame, flags):
-        return dd.concat([frame[frame["y"] > 0], frame[(frame["y"] > 0) & ~flags]]).compute()
-
-    with pytest.raises(NotImplementedError, match="Assign that result"):
-        both(merged, merged["x"].robust.outliers())
-    marked = merged.assign(flag=merged["x"].robust.outliers())
-    assert len(both(marked, marked["flag"])) == 20
-
-
 def test_a_long_chain(df):
     lazy, eager = partitioned(df, (700,))["x"], df["x"]
     for _ in range(14):
         lazy, eager = lazy.robust.trim(), eager.robust.trim()
     assert_same(lazy, eager)
+
+
+@pytest.mark.parametrize("parts", [1, 2, 8])
+def test_unknown_categories_are_sorted_as_in_pandas(parts):
+    table = pd.DataFrame({"arm": ["b"] * 4 + ["a"] * 4, "v": [11, 12, 13, 14, 1, 2, 3, 4]})
+    lazy = dd.from_pandas(table, parts).astype({"arm": "category"})
+    assert lazy.robust.hodges_lehmann(between="arm").compute().tolist() == [-10]
+    assert lazy.groupby("arm").v.robust.describe().compute()["max"].tolist() == [4, 14]
+
+
+def test_stored_categories_keep_their_order(tmp_path):
+    arms = pd.Categorical(["a"] * 4 + ["b"] * 4, ["b", "a"])
+    dd.from_dict({"arm": arms, "v": [1, 2, 3, 4, 11, 12, 13, 14]}, 2).to_parquet(tmp_path)
+    assert dd.read_parquet(tmp_path).robust.hodges_lehmann(between="arm").compute().tolist() == [10]
+
+
+@pytest.mark.parametrize("method", ["rank_sum_test", "ansari_bradley_test", "hodges_lehmann"])
+def test_a_named_second_sample_in_groups(method, df):
+    check(method, df[["key", "x", "y"]], other="y", by="key")
+    check(method, df, lambda obj: obj.groupby("key")["x"], other="y")
+
+
+@pytest.mark.parametrize("nullable", [0, 1])
+@pytest.mark.parametrize("action", ["mask", "clip", "drop"])
+def test_a_column_that_is_nullable_in_one_file(action, nullable, tmp_path):
+    parts = [pd.DataFrame({"n": [*range(9), 90], "x": np.r_[0.0:9, 70]}) for _ in range(2)]
+    parts[nullable] = parts[nullable].astype({"n": "Int64", "x": "Float64"})
+    parts[nullable].iloc[0] = None
+    for number, part in enumerate(parts):
+        part.to_parquet(tmp_path / f"{number}.parquet")
+    lazy, whole = dd.read_parquet(tmp_path), pd.concat(parts).astype(float)
+    for pick in (["n", "x"], "n"):
+        result = lazy[pick].robust.fence(action=action).compute()
+        assert result.astype(float).equals(whole[pick].robust.fence(action=action))
+
+
+def test_columns_that_agg_leaves(df):
+    def table(frame):
+        grouped = frame.groupby(["text", "n"])
+        return grouped.agg({"x": ["median", "max"], "y": "min"}).reset_index()
+
+    expected = table(df)
+    for method in ("describe", "outliers"):
+        check(method, expected, lazy=dd.from_pandas(expected, 3), by="text")
+    assert len(table(partitioned(df, (700,))).robust.describe(by="text").compute()) == 8
+
+
+def test_pairs_from_files_of_different_widths(tmp_path):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(size=(320, 6)), columns=list("abcdef")).assign(g=[0, 1] * 160)
+    dd.from_pandas(table, 16).to_parquet(tmp_path / "wide")
+    dd.from_pandas(table[["b", "c"]], 16).to_parquet(tmp_path / "narrow")
+    wide, narrow = (dd.read_parquet(tmp_path / name) for name in ("wide", "narrow"))
+    assert_same(wide.a.robust.corr(narrow.b), table.a.robust.corr(table.b))
+    assert_same(
+        wide.groupby("g").a.robust.sign_test(narrow.b),
+        table.groupby("g").a.robust.sign_test(table.b),
+    )
+
+
+@pytest.mark.parametrize(
+    "shuffle", [lambda f: f.sort_values("w"), lambda f: f.set_index("w"), lambda f: f.shuffle("w")]
+)
+def test_reread_after_a_shuffle(shuffle, df):
+    table = df[["x"]].assign(w=np.random.default_rng(0).permutation(len(df)))
+    with robust_accessor.set_options(reread=True, memory=1):
+        summary = shuffle(dd.from_pandas(table, 4))["x"].robust.describe()
+    np.testing.assert_allclose(
+        summary.compute()[:-1].astype(float), table["x"].robust.describe()[:-1].astype(float)
+    )
+
+
+def test_estimates_broadcast_as_a_mean_does(df):
+    table = df[["y", "key"]].astype(float)
+    lazy = partitioned(table)
+    assert_same(lazy - lazy.robust.hodges_lehmann(), table - table.robust.hodges_lehmann())
+
+
+def test_more_groups_than_a_partition_has_rows(df):
+    table = df[["x"]].assign(g=np.arange(len(df)) // 10 % 140, h=df["key"] > 1)
+    for method in ("fence", "trim", "mad_z"):
+        check(method, table, lazy=dd.from_pandas(table, 30, sort=False), by=["g", "h"])
+
+
+def test_the_folder_for_spills_is_read_at_the_call(df, tmp_path):
+    (tmp_path / "file").touch()
+    unusable = dask.config.set({"temporary-directory": str(tmp_path / "file")})
+    with unusable, robust_accessor.set_options(memory=1):
+        result = partitioned(df).robust.describe()
+    with pytest.raises(OSError, match="Cannot spill"):
+        result.compute()

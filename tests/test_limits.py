@@ -195,3 +195,20 @@ def test_too_long_a_simulation(lower):
 def test_endless_levels():
     with pytest.raises(ValueError, match="two labels"):
         table(6, g=2).robust.rank_sum_test(between="g", levels=itertools.count())
+
+
+def test_too_many_combinations_of_labels():
+    keys = dict.fromkeys("abc", np.arange(1_000))
+    frame = pd.DataFrame(keys, dtype="category").assign(y=noise(1_000))
+    with pytest.raises(ValueError, match="observed=True"):
+        frame.groupby(list(keys), observed=False).robust.sign_test()
+    assert len(frame.groupby(list(keys), observed=True).robust.sign_test()) == 1_000
+    array = xr.DataArray(noise(1_000), {name: ("t", key) for name, key in keys.items()}, "t")
+    with pytest.raises(ValueError, match="labels of 'a', 'b', 'c'"):
+        array.robust.describe(by=list(keys))
+
+
+def test_too_large_a_summary():
+    frame = wide(3, 20_000).assign(g=pd.Categorical([0, 1, 2], range(1_000_000)))
+    with pytest.raises(ValueError, match="20,000,000,000 samples"):
+        frame.groupby("g", observed=False).robust.describe()

@@ -156,3 +156,12 @@ def test_a_dirty_cell_in_a_dask_frame(method, tmp_path):
         result.compute()
     assert len(caught) == 1
     getattr(lazy.robust, method)(columns="x").compute()
+    lazy.to_parquet(tmp_path / "p")
+    with pytest.warns(UserWarning, match="'y'"):
+        getattr(dd.read_parquet(tmp_path / "p").robust, method)().compute()
+
+
+def test_shifted_names_in_a_dask_frame(tmp_path):
+    np.savetxt(tmp_path / "f.txt", np.c_[V, V], header="tc chi2")
+    with pytest.warns(UserWarning, match="np.savetxt"):
+        dd.read_csv(tmp_path / "f.txt", sep=" ").robust.describe(columns="tc").compute()

@@ -6,8 +6,10 @@ import os
 import stat
 import time
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
+from threading import Event
 
 import dask
 import dask.array as da
@@ -46,6 +48,21 @@ def open_files(folder):
             if os.readlink(link).startswith(f"{folder}/"):
                 modes.append(stat.S_IMODE(link.stat().st_mode))
     return modes
+
+
+def overlap_two_computes():
+    """The first to begin is the first to end."""
+    began, second_began, ended = Event(), Event(), Event()
+
+    def compute(mine, awaited):
+        dask.delayed(lambda: mine.set() or awaited.wait(), pure=False)().compute(scheduler="sync")
+
+    with ThreadPoolExecutor(2) as pool:
+        first = pool.submit(compute, began, second_began)
+        began.wait()
+        pool.submit(compute, second_began, ended)
+        first.result()
+        ended.set()
 
 
 def counting(make=seeded):
@@ -223,6 +240,7 @@ def test_no_spill_file_is_seen_or_left(layout, ending, folder):
         return seeded(number, shape)
 
     lazy = sources.delayed(make, layout).robust.fence(dim="rep")
+    overlap_two_computes()
     gc.disable()
     try:
         if ending:

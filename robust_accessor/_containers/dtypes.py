@@ -76,6 +76,8 @@ def plain(array: Numbers) -> Numbers:
 def rebuild(action: str, cells: Any, new: Floats) -> Any:
     """Masked or clipped ``cells``, in their family of dtypes, from the same done in floats."""
     dtype = cells.dtype
+    if is_plain(dtype):
+        return new
     if isinstance(dtype, pd.SparseDtype):
         subtype = dtype.subtype if dtype.kind == "f" else np.float64
         return pd.arrays.SparseArray(

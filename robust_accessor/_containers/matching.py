@@ -79,9 +79,22 @@ def distinct(*labels: Any) -> Any:
     """The labels that occur in any of some arrays, as a Series."""
     found = [in_native_order(pd.Series(part)).dropna().drop_duplicates() for part in labels]
     found = [part for part in found if len(part)] or found[:1]
-    if len(found) > 1 and all(part.dtype == "category" for part in found):
-        found = [pd.Series(pd.api.types.union_categoricals(found))]
-    return pd.concat(found, ignore_index=True).drop_duplicates()
+    return joined(found).drop_duplicates()
+
+
+def joined(parts: list[Any]) -> Any:
+    """Labels from several partitions as one Series.
+
+    Categories that differ were found in each partition. They are sorted, as in the whole frame.
+    """
+    kinds = [part.dtype for part in parts if isinstance(part.dtype, pd.CategoricalDtype)]
+    if len(kinds) < len(parts):
+        parts = [np.asarray(part) if part.dtype == "category" else part for part in parts]
+    elif not all(kind.categories.equals(kinds[0].categories) for kind in kinds):
+        labels = joined([np.asarray(part) for part in parts])
+        every = pd.factorize(joined([kind.categories for kind in kinds]), sort=True)[1]
+        return labels.astype(pd.CategoricalDtype(every, kinds[0].ordered))
+    return pd.concat([pd.Series(part) for part in parts], ignore_index=True)
 
 
 def choose_levels(name: Hashable, levels: tuple[Any, Any] | None, labels: Any) -> list[Any]:

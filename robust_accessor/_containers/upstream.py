@@ -6,6 +6,7 @@ Those of dask frames are in ``dask_frames.upstream``, which cannot load without 
 import copy
 from collections.abc import Hashable
 from contextlib import suppress
+from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
 from xarray.core.groupby import DataArrayGroupBy, DatasetGroupBy
 from xarray.core.resample import DataArrayResample, DatasetResample
 
+from .. import _limits
 from .._execution.batch import encode_integers
 from .._types import Ints
 
@@ -72,6 +74,13 @@ def pandas_groups(grouped: Any, unobserved: bool = True) -> PandasGroups:
         return PandasGroups(obj, *counted, keys, table)
     if PANDAS_3 and not unobserved and not grouped.observed and len(grouper.names) > 1:
         grouper = _observed(grouper)
+    if not grouped.observed and not _is_bins(grouper):
+        vectors = (grouping.grouping_vector for grouping in grouper.groupings)
+        _limits.SAMPLES.check(
+            prod(len(v.categories) for v in vectors if isinstance(v, pd.Categorical)),
+            "Every combination of the keys' categories",
+            "Group with groupby(..., observed=True).",
+        )
     labels = grouper.result_index
     codes = grouper.ids if hasattr(grouper, "ids") else grouper.group_info[0]
     if not PANDAS_3 and unobserved and not grouped.observed and labels.nlevels > 1:

@@ -28,7 +28,7 @@ def unmasked(values: Any) -> Numbers:
     refuse_units(values)
     if hasattr(values, "unmasked"):
         values = np.ma.masked_array(values.unmasked, values.mask)
-    if np.ma.is_masked(values):
+    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
         return np.where(values.mask, np.nan, values.data)
     return np.asarray(values)
 

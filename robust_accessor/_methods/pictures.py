@@ -116,7 +116,7 @@ def plot_influence(
     most = checks.integer("max_labels", max_labels, 0)
     panels.pyplot()
     with warning_once():
-        each = fits(request, obj, by, dim).each(model, panels.refuse_many)
+        each = fits(request, obj, by, dim, model.by_row).each(model, panels.refuse_many)
     axes = panels.axes_for(len(each), ax, height=3.8)
     for panel, (name, rows) in zip(axes, each, strict=True):
         influence.draw(panel, name, rows, model.binomial, most)

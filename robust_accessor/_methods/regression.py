@@ -69,7 +69,7 @@ def influence(
     model = checks.influence(family, firth, alpha)
     request = checks.request(y, x, weights, intercept)
     with warning_once():
-        return fits(request, obj, by, dim).run(model)
+        return fits(request, obj, by, dim, model.by_row).run(model)
 
 
 @shared_parameters
@@ -133,4 +133,4 @@ def regress(
     model = Regress(*checks.family(family, firth), cov, checks.confidence(confidence))
     request = checks.request(y, x, weights, intercept)
     with warning_once():
-        return fits(request, obj, by, dim).run(model)
+        return fits(request, obj, by, dim, model.by_row).run(model)

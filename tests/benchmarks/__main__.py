@@ -26,6 +26,7 @@ BENCHMARKS = {
     "growth": "out_of_core.growth",
     "writes": "out_of_core.bare_writes",
     "frames": "frames.parquet",
+    "groups": "frames.new_groups",
     "graphs": "out_of_core.graphs",
 }
 

@@ -8,7 +8,7 @@ import time
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
-from harness import in_child, memory, row, table
+from harness import against, best_time, in_child, memory, row, table
 
 import robust_accessor
 
@@ -18,6 +18,18 @@ PARTITIONS, ROWS = 64, 2_000_000
 def _partition(number, groups):
     rng = np.random.default_rng(number)
     return pd.DataFrame({"key": rng.integers(groups, size=ROWS), "x": rng.normal(size=ROWS)})
+
+
+def _new_groups(number):
+    keys = np.repeat(np.arange(2_000) + 2_000 * number, 10)
+    return pd.DataFrame({"key": keys, "x": np.random.default_rng(number).normal(size=keys.size)})
+
+
+def new_groups():
+    table("2,000 new groups in each partition", "36 partitions", "360", "Growth")
+    frames = (dd.from_map(_new_groups, range(count)) for count in (36, 360))
+    few, many = (best_time(frame.robust.describe(by="key").compute)[0] for frame in frames)
+    row(f"{few:.1f} s", f"{many:.1f} s", against("new groups", many / few, most=13))
 
 
 def _measure(job, path):

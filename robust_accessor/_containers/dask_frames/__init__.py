@@ -1,9 +1,11 @@
 """dask Series, DataFrames and their GroupBy objects. Importing this loads ``dask.dataframe``."""
 
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+import dask
 import numpy as np
 
 from ..._options import current_options
@@ -27,23 +29,41 @@ def run(job: Job, result: Result, obj: Any, scope: Scope) -> Any:
     elif second and second.kind != "columns":
         frame = frame.beside(second)
         second = replace(second, other=upstream.meta(frame.partner))
+        if second.kind == "independent":  # Two columns stand side by side, as pairs do.
+            second = replace(second, kind="paired")
     if scope.joint_by is not None:
         frame = frame.with_fits(scope.joint_by)
+    if result != "summary":
+        frame = frame.observed()
     scope = replace(scope, by=None, second=second)
 
     # Running the job on no rows checks its arguments, and gives the columns and dtypes to come.
     empty = _without_rows(frame, scope, left_out)
     text = frame.shape().text_columns(empty.keys) if scope.columns is None else []
-    if result != "object" and (needed := frame.shape().needed(empty.columns, text)) is not None:
+    # Of Parquet's text only the first partition is read. Other sources are evaluated once.
+    sample = [frame.obj[text].partitions[0]] if text and upstream.is_parquet(frame.obj) else []
+    needed = frame.shape().needed(empty.columns, [] if sample else text)
+    if result != "object" and needed is not None:
         frame = frame._replace(obj=frame.obj[needed])
         empty = _without_rows(frame, scope, left_out)
     meta = job(empty)
-    how = (job, frame.shape(), empty.columns, current_options(), scope.is_joint, text)
+    options = replace(current_options(), directory=dask.config.get("temporary-directory", None))
+    how = (job, frame.shape(), empty.columns, options, scope.is_joint, text)
     call = (
         Comparison(*how, second, empty.rows, other and other.shape()) if second else Screening(*how)
     )
-    frames = [each.packed() for each in (frame, other) if each]
-    return upstream.collection(frames, call, meta.iloc[:0] if np.ndim(meta) else meta, result)
+    frames = [each.packed() for each in (frame, other) if each] + sample
+    ends = _ends(meta) if frame.grouping is None and frame.obj.ndim == 2 else (None, None)
+    meta = meta.iloc[:0] if np.ndim(meta) and ends[0] is None else meta
+    return upstream.collection(frames, call, meta, result != "summary", ends)
+
+
+def _ends(summary: Any) -> tuple[Any, Any]:
+    """dask broadcasts a Series across a frame if its divisions span the names of the columns."""
+    with suppress(TypeError):
+        if np.ndim(summary) == 1:
+            return min(summary.index), max(summary.index)
+    return None, None
 
 
 def _without_rows(frame: Frame, scope: Scope, left_out: tuple[Hashable, ...]) -> PandasSamples:

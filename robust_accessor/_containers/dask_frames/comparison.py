@@ -1,6 +1,5 @@
 """The graph that compares two samples of dask frames."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +7,6 @@ import numpy as np
 from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import TaskRef
-from dask.typing import Key
 
 from ..._execution import pairs
 from ..._execution.lazy.graphs import LANDMARK, Graph
@@ -20,6 +18,7 @@ from ..pandas_objects.comparison import counterpart
 from ..pandas_objects.results import Blocks
 from .partitions import Partitions, Screening
 from .shape import Shape
+from .sources import Sources
 
 
 @dataclass(frozen=True)
@@ -34,8 +33,8 @@ class Comparison(Screening):
     def rows(self) -> Blocks:
         return self.blocks
 
-    def container(self, name: str, sources: list[list[Key]], graph: Mapping[Key, Any]) -> Any:
-        return _ComparedPartitions(self, name, sources, graph)
+    def container(self, name: str, sources: Sources) -> Partitions:
+        return _ComparedPartitions(self, name, sources)
 
     def shapes(self) -> list[Shape]:
         return [self.shape] if self.other is None else [self.shape, self.other]

@@ -15,6 +15,7 @@ from ..pandas_objects.comparison import named
 from ..pandas_objects.samples import group
 from . import upstream
 from .shape import Grouping, Shape, pack
+from .sources import unchanged
 
 
 class Frame(NamedTuple):
@@ -49,13 +50,22 @@ class Frame(NamedTuple):
         more = self.series if self.partner is None else [*self.series, self.partner]
         if not more:
             return self.obj
-        return self.obj.map_partitions(
+        # A step of their own keeps dask from putting a rewritten filter in the wrong place.
+        apart = _copied if self.partner is None else upstream.kept_partitions
+        return dd.map_partitions(
             partial(pack, paired=self.partner is not None),
-            *more,
+            *map(apart, [self.obj, *more]),
             meta=self.shape().packed_meta(),
             align_dataframes=False,
             enforce_metadata=False,
         )
+
+    def observed(self) -> "Frame":
+        """Without the groups that have no rows."""
+        if self.grouping is None:
+            return self
+        options = self.grouping.options | {"observed": True}
+        return self._replace(grouping=replace(self.grouping, options=options))
 
     def _table(self) -> Any:
         """The frame that names refer to."""
@@ -124,6 +134,10 @@ class Frame(NamedTuple):
         if self.series or not all(key in names for key in self.grouping.keys):
             raise lacks_keys(ours)
         return Frame(other, Grouping(self.grouping.keys, None, self.grouping.options), [])
+
+
+def _copied(obj: Any) -> Any:
+    return obj.map_partitions(unchanged, meta=upstream.meta(obj), enforce_metadata=False)
 
 
 def _named(table: Any, argument: str, name: Hashable) -> Any:

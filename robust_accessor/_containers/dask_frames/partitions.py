@@ -1,7 +1,8 @@
 """The graph that screens the partitions of a dask frame."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -27,7 +28,8 @@ from ..pandas_objects.results import Blocks, like_median, listed, summarise
 from ..pandas_objects.screening import flagged_rows
 from ..text import misread_frame
 from . import joint
-from .shape import Shape, add_sizes, global_codes
+from .shape import Shape, add_sizes, global_codes, lookup_of
+from .sources import Sources, for_rows, rows_were_moved, unchanged
 
 
 @dataclass(frozen=True)
@@ -49,26 +51,35 @@ class Screening:
         """One for each frame that is read."""
         return [self.shape]
 
-    def container(self, name: str, sources: list[list[Key]], graph: Mapping[Key, Any]) -> Any:
-        return Partitions(self, name, sources, graph)
+    def container(self, name: str, sources: Sources) -> "Partitions":
+        return Partitions(self, name, sources)
 
-    def tasks(
-        self, name: str, sources: list[list[Key]], graph: Mapping[Key, Any]
-    ) -> dict[Key, Any]:
-        """The tasks to add to ``graph``, from the keys of each frame to keys ``(name, i)``."""
-        everything: HighLevelGraph = self.job(self.container(name, sources, graph))
-        needed, _ = cull(dict(everything), list(everything.layers[name]))
-        tasks = {key: task for key, task in needed.items() if key not in graph}
-        # The first result waits for a look at the first partition.
-        first, looked, made = (name, 0), (f"robust-look-{name}", 0), (f"robust-first-{name}", 0)
-        tasks[looked] = Task(looked, self.inspect, TaskRef(sources[0][0]))
-        tasks[made] = tasks[first].substitute({}, key=made)
-        tasks[first] = Task(first, _after, TaskRef(made), TaskRef(looked))
-        return tasks
+    def tasks(self, name: str, sources: Sources) -> dict[Key, Any]:
+        """The tasks from the partitions of the frames to the keys ``(name, i)``."""
+        call = replace(self, options=replace(self.options, reread=sources.graph is not None))
+        read, sample = sources.keys[: len(self.shapes())], sources.keys[len(self.shapes()) :]
+        data = call.container(f"robust-result-{name}", sources._replace(keys=read))
+        graph: HighLevelGraph = self.job(data)
+        made, out = list(graph.layers[f"robust-result-{name}"]), Graph(name)
+        if sources.moved and len(sources.moved) != len(made):
+            raise rows_were_moved()
+        look = out.add("look", self.inspect, TaskRef((sample or read)[0][0]), bool(sample))
+        for i, key in enumerate(made):
+            result = TaskRef(key)
+            if sources.moved:
+                result = out.add(
+                    "rows", for_rows, result, data.handle(i), TaskRef(sources.moved[i])
+                )
+            out.put((name, i), unchanged, result, *[look] * (i == 0))
+        outside = {
+            key: Task(key, object) for keys in (*sample, sources.moved or ()) for key in keys
+        }
+        needed, _ = cull({**outside, **graph, **out.tasks}, [(name, i) for i in range(len(made))])
+        return {key: needed[key] for key in needed.keys() - data.given.keys() - outside.keys()}
 
-    def inspect(self, packed: Any) -> None:
+    def inspect(self, first: Any, text_alone: bool) -> None:
         """Give the warnings that need a look at some cells."""
-        frame = self.shape.selected(packed)
+        frame = first if text_alone else self.shape.selected(first)
         with warning_once():
             if complaint := misread_frame(frame):
                 warn(complaint)
@@ -85,7 +96,8 @@ class Screening:
         return dtypes.plain(self.columns.array(self.shape.selected(packed), block))
 
     def with_values(self, action: str, packed: Any, *arrays: Numbers) -> Any:
-        return self.columns.with_values(self.shape.selected(load(packed)), action, list(arrays))
+        part = _as_declared(self.shape.selected(load(packed)), self.shape.selected_meta())
+        return self.columns.with_values(part, action, list(arrays))
 
     def without(self, packed: Any, flagged: Numbers) -> Any:
         return without_rows(self.shape.selected(load(packed)), flagged)
@@ -98,8 +110,18 @@ class Screening:
         return how(self.shape.selected_meta(), self.rows, groups, list(tables))
 
 
-def _after(result: Any, *others: Any) -> Any:
-    return result
+def _as_declared(part: Any, meta: Any) -> Any:
+    """A column can be nullable in one file, and plain in the next."""
+    if part.ndim == 1:
+        if dtypes.is_plain(part.dtype) and not isinstance(meta.dtype, np.dtype):
+            with suppress(TypeError, ValueError):
+                return part.astype(meta.dtype)
+        return part
+    differing = np.flatnonzero(part.dtypes.to_numpy() != meta.dtypes.to_numpy())
+    part = part.copy(deep=False) if differing.size else part
+    for place in differing:
+        part.isetitem(place, _as_declared(part.iloc[:, place], meta.iloc[:, place]).array)
+    return part
 
 
 def _sizes_of(local: tuple[Any, Any]) -> Any:
@@ -109,15 +131,15 @@ def _sizes_of(local: tuple[Any, Any]) -> Any:
 class Partitions:
     """A ``Container`` whose results are graphs. Its arrays have a chunk for each partition."""
 
-    def __init__(
-        self, call: Screening, name: str, sources: list[list[Key]], graph: Mapping[Key, Any]
-    ) -> None:
+    def __init__(self, call: Screening, name: str, sources: Sources) -> None:
         self._call, self._name, self.joint = call, name, call.joint
-        self._source = source = f"robust-frame-{tokenize([keys[0] for keys in sources])}"
-        self._keys = [key for keys in sources for key in keys]
-        self._origins = [origin for origin, keys in enumerate(sources) for _ in keys]
+        self._source = source = f"robust-frame-{tokenize([keys[0] for keys in sources.keys])}"
+        self._keys = [key for keys in sources.keys for key in keys]
+        self._origins = [origin for origin, keys in enumerate(sources.keys) for _ in keys]
         self._rows = (np.nan,) * len(self._keys)
-        frame = HighLevelGraph({source: dict(graph)}, {source: set()})
+        #: The tasks that dask has already, or a stand-in for each partition.
+        self.given = dict(sources.graph or {key: Task(key, object) for key in self._keys})
+        frame = HighLevelGraph({source: self.given}, {source: set()})
         self._keeper = Keeper(source, self._keys, frame, call.options)
         self._sizes: TaskRef | None = None
         groups = self._groups() if call.shape.grouping else None
@@ -125,6 +147,9 @@ class Partitions:
             make_batch(self._block(block), (0,), groups, call.options)
             for block in range(len(call.rows.blocks))
         ]
+
+    def handle(self, place: int) -> TaskRef:
+        return self._keeper.handle(self._keys[place])
 
     def _with(self, name: str, tasks: Mapping[Key, Any], *graphs: HighLevelGraph) -> HighLevelGraph:
         return with_layer(name, tasks, self._keeper.graph, *graphs)
@@ -161,11 +186,12 @@ class Partitions:
         )
         self._sizes = merging.put((f"{LANDMARK}labels-{token}", 0), shape.grouping.all_sizes, met)
         merging.put((sizes, 0), np.asarray, self._sizes)
+        lookup = merging.put((f"{LANDMARK}lookup-{token}", 0), lookup_of, self._sizes)
         graph = self._with(sizes, merging.tasks, keeper.graph)
 
         coding, codes = Graph(token), f"robust-codes-{token}"
         for i, key in enumerate(local.tasks):
-            coding.put((codes, i), global_codes, keeper.handle(key), self._sizes)
+            coding.put((codes, i), global_codes, keeper.handle(key), lookup)
         return Groups(
             da.Array(self._with(codes, coding.tasks, graph), codes, (self._rows,), np.int32),
             da.Array(graph, sizes, ((np.nan,),), np.int64),

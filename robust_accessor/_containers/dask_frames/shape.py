@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from dask.dataframe.dispatch import concat
 
 from ..._execution.lazy.spill import load
 from ..._types import Ints
 from .. import upstream
-from ..pandas_objects.columns import ValueColumns
+from ..lookup import Lookup
+from ..matching import joined
+from ..pandas_objects.columns import ValueColumns, places_of
 from ..pandas_objects.comparison import paired_with
 
 
@@ -70,30 +71,23 @@ def add_sizes(*sizes: Any) -> Any:
 
 
 def _stack(series: tuple[Any, ...]) -> Any:
-    """Concatenate, with the union of the categories where partitions differ in them."""
+    series = tuple(part for part in series if len(part)) or series[:1]
     names = series[0].index.names
-    tables = [
-        pd.DataFrame({i: s.index.get_level_values(i) for i in range(len(names))}).assign(
-            value=s.to_numpy()
-        )
-        for s in series
+    levels = [
+        joined([part.index.get_level_values(i) for part in series]) for i in range(len(names))
     ]
-    tables = [table for table in tables if len(table)] or tables[:1]
-    for i in range(len(names)):
-        if len({table[i].dtype == "category" for table in tables}) > 1:
-            for table in tables:
-                table[i] = np.asarray(table[i])
-    table = concat(tables)
-    return table.set_index(list(range(len(names))))["value"].rename_axis(names)
+    sizes = pd.DataFrame({"size": np.concatenate([part.to_numpy() for part in series])})
+    return sizes.set_index(levels)["size"].rename_axis(names)
 
 
-def global_codes(local: Any, all_sizes: Any) -> Ints:
+def lookup_of(all_sizes: Any) -> Lookup:
+    return Lookup(all_sizes.index)
+
+
+def global_codes(local: Any, lookup: Lookup) -> Ints:
     """A partition's own group codes, turned into places among all the groups."""
     codes, sizes = load(local)
-    both = upstream.pandas_groups(_by_label(_stack((all_sizes, sizes)))).codes
-    place_of = np.empty(len(all_sizes), np.int32 if len(all_sizes) < 2**31 else np.int64)
-    place_of[both[: len(all_sizes)]] = np.arange(len(all_sizes))
-    return np.append(place_of[both[len(all_sizes) :]], place_of.dtype.type(-1))[codes]
+    return np.append(lookup.find(sizes.index), -1).astype(np.int32)[codes]
 
 
 @dataclass(frozen=True)
@@ -166,8 +160,12 @@ class Shape:
     def text_columns(self, keys: frozenset[Any]) -> list[Any]:
         """Those that would be values if a dirty cell had not made them text."""
         meta = self.selected_meta()
-        kinds = meta.dtypes.items() if meta.ndim == 2 else ()
-        return [n for n, dtype in kinds if n not in keys and pd.api.types.is_string_dtype(dtype)]
+        if meta.ndim == 1:
+            return []
+        kinds = map(pd.api.types.is_string_dtype, meta.dtypes)
+        return meta.columns[
+            sorted(set(np.flatnonzero(list(kinds))) - places_of(meta, keys))
+        ].tolist()
 
     def needed(self, values: ValueColumns, text: list[Any]) -> list[Any] | None:
         """The value, key and text columns, if the frame has others that need not be read."""
@@ -175,6 +173,8 @@ class Shape:
         if (
             meta.ndim == 1
             or not meta.columns.is_unique
+            or meta.columns.nlevels > 1
+            or str(meta.columns[0]).startswith("#")  # The header may be misread.
             or (grouping and grouping.selection is not None)
         ):
             return None

@@ -1,16 +1,37 @@
 """Every use of a private part of ``dask.dataframe``. ``tests/test_dask_frames.py`` covers each.
 
-A result is an expression on the user's frame, not a finished graph. dask can then pair it with
-that frame row by row, as in ``df.assign(z=df.x.robust.mad_z())``, without aligning on the index.
+A result is an expression on the user's frame, not a finished graph. It then shares one evaluation
+with that frame, and dask pairs the two row by row, as in ``df.assign(z=df.x.robust.mad_z())``.
+
+dask's optimiser takes every condition for a function of single rows, and moves it to other rows.
+Our answer does not depend on that:
+
+- It is computed from the frame as the user gave it, behind a ``Seal``.
+- Each partition is handed out only for the rows that it was computed from. If dask asks for
+  others, they are matched by label and content, or that is an error.
+- So that it does not come to that, the seals count as users that need all rows and columns.
 """
 
 from functools import cached_property
 from typing import Any
 
 import dask.dataframe as dd
-from dask.dataframe.dask_expr._collection import new_collection
+from dask.base import tokenize
+from dask.dataframe.api import new_collection
 from dask.dataframe.dask_expr._cumulative import CumulativeAggregations
-from dask.dataframe.dask_expr._expr import Expr, Filter, Projection, _DelayedExpr
+from dask.dataframe.dask_expr._expr import (
+    ArrowStringConversion,
+    Expr,
+    Fused,
+    Partitions,
+    Projection,
+    _DelayedExpr,
+)
+from dask.dataframe.dask_expr.io.io import FusedIO
+from dask.dataframe.dask_expr.io.parquet import ReadParquet
+from dask.task_spec import Task, TaskRef
+
+from .sources import Sources, unchanged
 
 FRAME_TYPES: tuple[Any, ...] = (dd.Series, dd.DataFrame)
 
@@ -35,23 +56,71 @@ def before_selection(obj: Any) -> Any:
     return new_collection(obj.expr.frame) if isinstance(obj.expr, Projection) else obj
 
 
-class RobustAnchor(_DelayedExpr):
-    """Keeps dask from moving a filter that uses our result to before the frame it came from.
+def is_parquet(obj: Any) -> bool:
+    """Whether the frame comes straight from files whose columns are read one by one."""
+    return all(isinstance(step, Projection | ReadParquet) for step in obj.expr.walk())
 
-    ``df[~df.x.robust.outliers()]`` would else be merged with an earlier filter or pushed below
-    a join, and take its fences from other rows. dask holds back when the frame has a user that
-    it does not see as part of the condition, and it does not look into a delayed expression.
-    """
+
+class Seal(Expr):
+    """A frame whose rows the optimiser cannot exchange. It may still join its tasks or files."""
 
     _parameters = ["frame"]  # noqa: RUF012
 
-    @cached_property
-    def _name(self) -> str:
-        return f"robust-anchor-{self.operands[0]._name}"
-
     @property
     def _meta(self) -> Any:
-        return self.operands[0]._meta
+        return self.frame._meta
+
+    @property
+    def npartitions(self) -> Any:
+        return self.frame.npartitions
+
+    def _divisions(self) -> Any:
+        return self.frame.divisions
+
+    def _layer(self) -> Any:
+        return {}
+
+    def _substitute(self, old: Any, new: Any, _seen: Any) -> Any:
+        return super()._substitute(old, new, _seen) if isinstance(new, Fused | FusedIO) else self
+
+
+class KeptPartitions(Seal):
+    """A frame whose files are not joined either."""
+
+    def rewrite(self, *arguments: Any, **keywords: Any) -> Any:
+        return self
+
+    def _substitute(self, old: Any, new: Any, _seen: Any) -> Any:
+        return super()._substitute(old, new, _seen) if isinstance(new, Fused) else self
+
+    def _layer(self) -> Any:
+        keys = zip(self.__dask_keys__(), self.frame.__dask_keys__(), strict=True)
+        return {ours: Task(ours, unchanged, TaskRef(theirs)) for ours, theirs in keys}
+
+
+def kept_partitions(obj: Any) -> Any:
+    """The frame with the partitions that it has now, to be paired with those of another."""
+    return new_collection(KeptPartitions(obj.expr))
+
+
+class Seals(_DelayedExpr):
+    """The seals of the frames that are read, then those of the steps that made them.
+
+    To dask, what a delayed expression uses is no part of a condition that it stands in.
+    """
+
+    _parameters = ["read"]  # noqa: RUF012
+
+    def __init__(self, *operands: Any, **keywords: Any) -> None:
+        pass  # Older versions of the base class take one operand, and a delayed one.
+
+    @cached_property
+    def _name(self) -> str:
+        return f"robust-seals-{tokenize([seal._name for seal in self.operands[1:]])}"
+
+    @property
+    def _meta(self) -> None:
+        return None
 
     def __str__(self) -> str:
         return type(self).__name__
@@ -59,49 +128,94 @@ class RobustAnchor(_DelayedExpr):
     def _layer(self) -> Any:
         return {}
 
+    @property
+    def frames(self) -> list[Any]:
+        return [seal.frame for seal in self.operands[1 : 1 + self.operands[0]]]
+
+    def _simplify_up(self, parent: Any, dependents: Any) -> Any:
+        """A sealed step reads all its columns, so it is set free unless our result can meet it."""
+        read, steps = self.operands[: 1 + self.operands[0]], self.operands[1 + self.operands[0] :]
+        if not steps:
+            return None
+        ours = {step._name for step in self.walk()}
+
+        def is_shared(step: Any) -> bool:
+            users = (reference() for reference in dependents[step._name])
+            # Selecting partitions copies the steps before it, and dask can split those unevenly.
+            return isinstance(step, Partitions) or any(
+                user is not None and user._name not in ours and user is not parent for user in users
+            )
+
+        kept = [s for s in steps if is_shared(s.frame)] if _is_combined(parent, dependents) else []
+        seals = Seals(*read, *kept)
+        return type(parent)(*(seals if each is self else each for each in parent.operands))
+
+
+def _is_combined(expr: Any, dependents: Any) -> bool:
+    pending, seen = [expr], set()
+    while pending:
+        for user in (reference() for reference in dependents[pending.pop()._name]):
+            if isinstance(user, Expr) and user._name not in seen:
+                if len(user.dependencies()) > 1 and not isinstance(user, Seals | RobustSummary):
+                    return True
+                seen.add(user._name)
+                pending.append(user)
+    return False
+
+
+def _steps(frame: Any) -> list[Any]:
+    """All that leads to a frame, but for the sources: no filter moves into those."""
+    steps = (step for step in frame.walk() if step.ndim and step.dependencies())
+    return [step for step in steps if not isinstance(step, Seal | ArrowStringConversion)]
+
 
 class RobustSummary(Expr):
-    """One partition, made from all of the frame's and of any other sample's."""
+    """One partition, made from all those of the sealed frames."""
 
-    _parameters = ["frame", "anchor", "screening", "result", "other", "other_anchor"]  # noqa: RUF012
-    _defaults = {"other": None, "other_anchor": None}  # noqa: RUF012
+    _parameters = ["seals", "call", "result", "ends"]  # noqa: RUF012
 
     @cached_property
     def _meta(self) -> Any:
         return self.operand("result")
 
-    @property
-    def _projection_columns(self) -> Any:
-        return self.frame.columns
-
     def _divisions(self) -> Any:
-        return None, None
+        return self.operand("ends")
+
+    def _moved(self) -> Any:
+        return None
 
     def _layer(self) -> Any:
-        # Each call in a chain asks for the graph of all before it. A cached_property is pickled.
+        # Each call in a chain may ask for the graph of all before it. A cached_property is pickled.
         if "_tasks" not in vars(self):
-            frames = [f for f in (self.frame, self.operand("other")) if f is not None]
-            graph = {key: task for f in frames for key, task in f.__dask_graph__().items()}
-            sources = [[(f._name, i) for i in range(f.npartitions)] for f in frames]
-            vars(self)["_tasks"] = self.operand("screening").tasks(self._name, sources, graph)
+            frames, call, moved = self.operand("seals").frames, self.operand("call"), self._moved()
+            steps = [type(step).__name__ for frame in frames for step in frame.walk()]
+            # The tasks of a shuffle cannot be run a second time.
+            again = call.options.reread and not any("Shuffle" in s or "P2P" in s for s in steps)
+            graph = {k: t for f in frames for k, t in f.__dask_graph__().items()} if again else None
+            sources = Sources([frame.__dask_keys__() for frame in frames], graph, moved)
+            vars(self)["_tasks"] = call.tasks(self._name, sources)
         return vars(self)["_tasks"]
-
-    def _substitute(self, old: Any, new: Any, _seen: Any) -> Any:
-        changed = super()._substitute(old, new, _seen)
-        if changed._name != self._name and isinstance(new, Filter):
-            # Above a join, dask splits "a & b" into two filters without regard to the anchor.
-            raise NotImplementedError(
-                "dask would apply part of this condition before .robust, and so change its "
-                "result. Assign that result to a column first, and filter on the column."
-            )
-        return changed
 
 
 class RobustRows(RobustSummary, CumulativeAggregations):
     """Like a cumulative sum: partitioned as its frame, though each part depends on others."""
 
+    _parameters = ["frame", "seals", "call", "result"]  # noqa: RUF012
+
+    @property
+    def _projection_columns(self) -> Any:
+        return self.frame.columns
+
+    @property
+    def npartitions(self) -> Any:
+        return self.frame.npartitions
+
     def _divisions(self) -> Any:
         return self.frame.divisions
+
+    def _moved(self) -> Any:
+        same = self.frame._name == self.operand("seals").frames[0]._name
+        return None if same else self.frame.__dask_keys__()
 
     def _lower(self) -> None:
         return None
@@ -110,7 +224,10 @@ class RobustRows(RobustSummary, CumulativeAggregations):
         return None
 
 
-def collection(frames: list[Any], screening: Any, meta: Any, result: str) -> Any:
-    parts = [part for frame in frames for part in (frame.expr, RobustAnchor(frame.expr))]
-    kind = RobustSummary if result == "summary" else RobustRows
-    return new_collection(kind(*parts[:2], screening, meta, *parts[2:]))
+def collection(frames: list[Any], call: Any, meta: Any, by_row: bool, ends: Any) -> Any:
+    """``ends`` are the divisions of a summary."""
+    read = [frame.expr for frame in frames]
+    seals = Seals(len(read), *map(Seal, [*read, *_steps(read[0])]))
+    if by_row:
+        return new_collection(RobustRows(read[0], seals, call, meta))
+    return new_collection(RobustSummary(seals, call, meta, ends))

@@ -18,7 +18,7 @@ class Fits(Protocol):
         """Each fit's name and its rows as a DataFrame. ``check`` first sees how many there are."""
 
 
-def fits(request: Request, obj: Any, by: Any, dim: Any) -> Fits:
+def fits(request: Request, obj: Any, by: Any, dim: Any, by_row: bool) -> Fits:
     if isinstance(obj, upstream.XARRAY_TYPES):
         return XarrayFits(request, obj, by, dim)
     if is_dask_frame(obj):
@@ -29,4 +29,4 @@ def fits(request: Request, obj: Any, by: Any, dim: Any) -> Fits:
     if not isinstance(obj, upstream.PANDAS_TYPES):
         raise unsupported(obj)
     refuse_dim(dim)
-    return PandasFits(request, obj, by)
+    return PandasFits(request, obj, by, unobserved=not by_row)

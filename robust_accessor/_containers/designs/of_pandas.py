@@ -96,7 +96,7 @@ def _design(
 class PandasFits:
     """``Fits``: one for each group."""
 
-    def __init__(self, request: Request, obj: Any, by: Any) -> None:
+    def __init__(self, request: Request, obj: Any, by: Any, unobserved: bool) -> None:
         obj = obj if by is None else group(obj, by)
         table, self._as_index = obj, True
         self._codes: Ints | None = None
@@ -104,7 +104,7 @@ class PandasFits:
         keys: frozenset[Hashable] = frozenset()
         if isinstance(obj, upstream.PANDAS_GROUPBY_TYPES):
             self._as_index = obj.as_index
-            obj, self._codes, self._labels, keys, table = upstream.pandas_groups(obj)
+            obj, self._codes, self._labels, keys, table = upstream.pandas_groups(obj, unobserved)
         if complaint := misread_frame(table):
             warn(complaint)
         weights, taken = np.ones(1), set(keys)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ... import _limits
 from ..._errors import grouped_twice, listing, unknown, warn
 from ..._execution.batch import Batch, Groups, make_batch
 from ..._execution.missing import Fill
@@ -27,6 +28,13 @@ def group(obj: Any, by: Any) -> upstream.XarrayGroups:
     for key in keys:
         if isinstance(key, str) and key not in names and key.split(".")[0] not in names:
             raise unknown("by", key, "a coordinate, variable or dimension", dict.fromkeys(names))
+    if isinstance(by, list | tuple) and len(by) > 1:
+        arrays = (obj[key] for key in keys if isinstance(key, str))
+        _limits.SAMPLES.check(
+            prod(pd.Series(a.values.ravel()).nunique() for a in arrays if a.chunks is None),
+            f"Every combination of the labels of {listing(keys)}",
+            "Group by fewer keys, or by one that numbers the combinations that occur.",
+        )
     # Grouping along several dimensions stacks a copy of the object, so only its keys are grouped.
     wanted = {getattr(key, "name", key) for key in keys if isinstance(key, Hashable | xr.DataArray)}
     wanted |= {key.split(".")[0] for key in wanted if isinstance(key, str)}

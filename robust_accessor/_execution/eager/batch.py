@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import prod
 from typing import Any, ClassVar
 
 import numpy as np
 
+from ... import _limits
 from ..._kernels import elementwise
 from ..._statistics import histograms
 from ..._statistics.samples import AnyProgram, WholeProgram
@@ -89,6 +91,11 @@ class EagerBatch:
         source = self.source()
         outer, _, inner = self.values.shape
         shape = (outer, 1 if self.groups is None else self.groups.count, inner)
+        _limits.VALUES.check(
+            program.fields * prod(shape),
+            f"The results of {prod(shape):,} samples",
+            "Use fewer groups, or a part of the columns or slices at a time.",
+        )
         table = np.empty((program.fields, *shape))
         fields = table.reshape(program.fields, -1)
 

@@ -113,6 +113,11 @@ def reduce_in_place(
 
 
 def judge(op: Op, table: Floats, place: Place, chunk: Any, codes: Any, *after: Any) -> Numbers:
+    codes = None if codes is None else load(codes)
+    if codes is not None and table.shape[1] > codes.size > 0:
+        # The cost of a chunk must not grow with the groups of all the others.
+        own = np.where(codes < 0, -1, np.arange(codes.size).reshape(codes.shape))
+        table, codes = table[:, codes.ravel().astype(np.int64)], own
     return _batch(place, chunk, codes, table.shape[1], len(table) == 4).judge(op, table)
 
 

@@ -21,7 +21,7 @@ class Keeper:
     def __init__(
         self, name: str, keys: Sequence[Key], graph: HighLevelGraph, options: Options
     ) -> None:
-        directory = dask.config.get("temporary-directory", None)
+        directory = options.directory or dask.config.get("temporary-directory", None)
         store = f"{LANDMARK}store-{tokenize(options.memory, directory)}"
         exists = _exists(graph.layers.get(name), keys)
         self.name = f"{LANDMARK}chunk-{tokenize(name, store, options.reread, exists)}"

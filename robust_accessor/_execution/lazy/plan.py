@@ -34,9 +34,17 @@ class Plan(NamedTuple):
     def one_long(cls) -> "Plan":
         return cls.of(np.ones(1, np.int64), 0, 1)
 
+    def bands_of(self, codes: Ints) -> Ints:
+        """The band of each row; -1 if its group is long, and -2 if it has none."""
+        return np.where(codes < 0, -2, self.band[codes] if self.band.size else -2)
+
     def codes_in(self, band: int, codes: Ints) -> Ints:
         """Codes for the groups of one band, or of the long groups, and -1 for other rows."""
-        return np.append(np.where(self.band == band, self.rank, -1), -1)[codes]
+        return (
+            np.where(self.bands_of(codes) == band, self.rank[codes], -1)
+            if self.band.size
+            else codes
+        )
 
 
 def group_sizes(groups: int, repeats: int, codes: Any) -> Ints:

@@ -48,7 +48,7 @@ def whole_region(cells: int, runs: int, bands: int) -> Region:
 def _cut(rows: Rows, first_cell: int, regions: Sequence[Region], plan: Plan) -> Iterator[Rows]:
     """A copy of what falls in each region. Rows of long groups, and of none, fall in no region."""
     if rows.codes is not None:
-        band = np.append(plan.band, -1)[rows.codes]
+        band = np.maximum(plan.bands_of(rows.codes), -1)
         # NumPy sorts 16-bit integers by counting.
         order = np.argsort(band.astype(np.int16) if plan.groups.size < 2**15 else band, stable=True)
         ends = np.cumsum(np.bincount(band + 1, minlength=plan.groups.size))

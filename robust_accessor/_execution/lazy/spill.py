@@ -7,6 +7,7 @@ import tempfile
 import threading
 import weakref
 from abc import ABC, abstractmethod
+from contextlib import suppress
 from typing import Any
 
 import dask
@@ -107,8 +108,9 @@ class Store:
 
     def hold(self, data: Any) -> Any:
         """The data, or a handle from which ``load`` gets it back."""
-        if _worker_spills():
-            return data
+        worker = _worker()
+        if hasattr(getattr(worker, "data", None), "evict"):
+            return data  # The worker minds its own memory.
         size = sizeof(data)
         with self._lock:
             if self._in_memory + size <= self._budget:
@@ -117,7 +119,8 @@ class Store:
                 weakref.finalize(handle, self._release, size)
                 return handle
             self._written += size
-        directory = self._directory or dask.config.get("temporary-directory", None)
+        directory = getattr(worker, "local_directory", self._directory)
+        directory = directory or dask.config.get("temporary-directory", None)
         directory = os.fspath(directory or tempfile.gettempdir())
         try:
             return _OnDisk(self, self._file(directory), data)
@@ -152,15 +155,11 @@ class Store:
                 file.close()
 
 
-def _worker_spills() -> bool:
-    """Whether this task runs on a worker of dask.distributed that minds its own memory."""
-    distributed = sys.modules.get("distributed")
-    if distributed is None:
-        return False
-    try:
-        return hasattr(distributed.get_worker().data, "evict")
-    except ValueError:
-        return False
+def _worker() -> Any:
+    """The worker of dask.distributed that runs this task, if one does."""
+    with suppress(KeyError, ValueError):
+        return sys.modules["distributed"].get_worker()
+    return None
 
 
 def _close_after_failure(graph: Any, state: dict[str, Any], failed: bool) -> None:
@@ -175,7 +174,8 @@ def _close_after_failure(graph: Any, state: dict[str, Any], failed: bool) -> Non
             pending += [item for item in value if isinstance(item, list | _Held)]
 
 
-_ON_FAILURE = Callback(finish=_close_after_failure)
+# dask sets its callbacks aside while it computes, and loses them if two computations overlap.
+_ON_FAILURE = Callback(start=lambda graph: close_stores_on_failure(), finish=_close_after_failure)
 
 
 def close_stores_on_failure() -> None:
