@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 from pandas.api.extensions import register_dataframe_accessor, register_series_accessor
 
-from ._containers import upstream
+from ._containers.pandas_objects import upstream
 from ._errors import listing, warn
 from ._import_hook import after_import
 from ._methods import pictures, ranks, regression, screening

@@ -126,7 +126,7 @@ def test_a_failing_hook_does_not_break_dask():
 import sys, robust_accessor
 sys.stderr = sys.stdout
 sys.meta_path.insert(1, type("Legacy", (), {"find_module": lambda *_: None})())
-robust_accessor._containers.upstream.dask_frame_types = lambda: 1 / 0
+robust_accessor._containers.pandas_objects.upstream.dask_frame_types = lambda: 1 / 0
 import dask.dataframe
 """
     assert "ZeroDivisionError" in python("-c", code)

@@ -4,8 +4,8 @@ import sys
 from typing import Any
 
 from .._errors import warning_once
-from . import upstream
-from .base import Job, Result, Scope
+from .interface import Job, Result, Scope
+from .pandas_objects import upstream
 from .pandas_objects.comparison import PandasComparison
 from .pandas_objects.screening import PandasContainer
 from .xarray_objects.comparison import XarrayComparison

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Literal, Protocol
 import numpy as np
 
 from .._options import Options, current_options
-from .._statistics.samples import AnyProgram
+from .._statistics.interface import AnyProgram
 from .._types import Array, Floats, Ints
 from .missing import Fill
 
@@ -86,10 +86,10 @@ def make_batch(
     """``pooled`` lists the axes that a sample runs along, in rising order."""
     options = options or current_options()
     if is_lazy(values) or (groups is not None and is_lazy(groups.codes)):
-        from .lazy.batch import LazyBatch
+        from .lazy.lazy_batch import LazyBatch
 
         return LazyBatch(values, pooled, groups, options, fill)
-    from .eager.batch import EagerBatch
+    from .eager.eager_batch import EagerBatch
 
     return EagerBatch.of(values, pooled, groups, options.threads, fill=fill)
 
@@ -105,6 +105,6 @@ def combine(function: Callable[..., Floats], fields: int, *tables: Array) -> Arr
     """A table of ``fields`` from other tables of the same samples, lazily if they are lazy."""
     if not any(map(is_lazy, tables)):
         return function(*tables)
-    from .lazy.batch import combine_tables
+    from .lazy.lazy_batch import combine_tables
 
     return combine_tables(function, fields, *tables)

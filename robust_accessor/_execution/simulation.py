@@ -14,7 +14,7 @@ from .._kernels.badness import add_badness_steps
 from .._statistics.minimax import GRID, STEP, Totals
 from .._statistics.scores import Score
 from .._types import Floats
-from .eager.batch import EagerBatch
+from .eager.eager_batch import EagerBatch
 from .eager.threads import run_each, spans
 
 #: Batches are summed in so many blocks, each of which the jackknife leaves out in turn.

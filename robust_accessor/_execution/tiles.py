@@ -9,7 +9,7 @@ from .._kernels.census import take_census
 from .._kernels.moments import moments_within
 from .._kernels.order import count_below, find_equal
 from .._kernels.selection import SLACK, select_pairs
-from .._statistics.samples import Moments
+from .._statistics.interface import Moments
 from .._types import Floats, Ints, Numbers
 
 #: Rounds of selection before a row is sorted instead. Only an order built to hurt needs more.

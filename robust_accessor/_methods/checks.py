@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from .. import _limits
-from .._containers.base import Scope, Second
 from .._containers.designs import Request
+from .._containers.interface import Scope, Second
 from .._errors import listing
 from .._statistics.fences import Fence
 from .._statistics.quantiles import QUANTILE_METHODS
@@ -17,7 +17,7 @@ from .._statistics.ranks.inference import ALTERNATIVES
 from .._statistics.regression.influence import Influence
 from .._statistics.regression.models import FAMILIES
 from .._statistics.rules import RULES
-from .steps import Screen
+from .._steps.screening import Screen
 
 ACTIONS = ("mask", "clip", "drop")
 

@@ -4,11 +4,12 @@ from functools import partial
 from typing import Any
 
 from .._containers import run
-from .._containers.base import Joint, Listing
 from .._containers.designs import fits
+from .._containers.interface import Joint, Listing
 from .._errors import warning_once
 from .._pictures import fences, influence, panels
-from . import checks, steps
+from .._steps import screening as steps
+from . import checks
 from .docstrings import shared_parameters
 from .regression import Family
 from .screening import Missing, Names, RuleName, Sides

@@ -5,9 +5,10 @@ from functools import partial
 from typing import Any, Literal, TypeAlias
 
 from .._containers import run
-from .._containers.base import Scope
+from .._containers.interface import Scope
 from .._statistics.ranks import comparisons, correlation
-from . import checks, rank_steps
+from .._steps import summaries
+from . import checks
 from .docstrings import shared_parameters
 from .screening import Names
 
@@ -61,7 +62,7 @@ def sign_test(
     )
     second = checks.paired(other)
     return run(
-        partial(rank_steps.test, program), "summary", obj, Scope(by, dim, columns, second=second)
+        partial(summaries.test, program), "summary", obj, Scope(by, dim, columns, second=second)
     )
 
 
@@ -120,7 +121,7 @@ def signed_rank_test(
     )
     second = checks.paired(other)
     return run(
-        partial(rank_steps.test, program), "summary", obj, Scope(by, dim, columns, second=second)
+        partial(summaries.test, program), "summary", obj, Scope(by, dim, columns, second=second)
     )
 
 
@@ -182,7 +183,7 @@ def rank_sum_test(
     )
     second = checks.independent(other, between, levels, needed=True)
     return run(
-        partial(rank_steps.test, program), "summary", obj, Scope(by, dim, columns, second=second)
+        partial(summaries.test, program), "summary", obj, Scope(by, dim, columns, second=second)
     )
 
 
@@ -237,7 +238,7 @@ def ansari_bradley_test(
     )
     second = checks.independent(other, between, levels, needed=True)
     return run(
-        partial(rank_steps.test, program), "summary", obj, Scope(by, dim, columns, second=second)
+        partial(summaries.test, program), "summary", obj, Scope(by, dim, columns, second=second)
     )
 
 
@@ -274,7 +275,7 @@ def hodges_lehmann(
     >>> float(pd.Series([1, 2, 4, 7, 100]).robust.hodges_lehmann())
     4.5
     """
-    job = partial(rank_steps.estimate, comparisons.HodgesLehmann())
+    job = partial(summaries.estimate, comparisons.HodgesLehmann())
     second = checks.independent(other, between, levels, needed=False)
     return run(job, "summary", obj, Scope(by, dim, columns, second=second))
 
@@ -326,5 +327,5 @@ def corr(
     )
     second = checks.paired(other, or_columns=True)
     return run(
-        partial(rank_steps.test, program), "summary", obj, Scope(by, dim, columns, second=second)
+        partial(summaries.test, program), "summary", obj, Scope(by, dim, columns, second=second)
     )

@@ -5,10 +5,11 @@ from functools import partial
 from typing import Any, Literal, TypeAlias
 
 from .._containers import run
-from .._containers.base import Joint, Scope
+from .._containers.interface import Joint, Scope
 from .._statistics.scores import ZERO_MAD, Score
 from .._statistics.tails import Trim
-from . import checks, steps
+from .._steps import screening as steps
+from . import checks
 from .docstrings import shared_parameters
 
 Sides: TypeAlias = float | tuple[float, float]

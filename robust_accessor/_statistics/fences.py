@@ -6,9 +6,9 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from .._types import Floats, Ints, Numbers
+from .interface import Moments, Samples, all_moments
 from .quantiles import Quantiles
 from .rules import RULES, floored
-from .samples import Moments, Samples, all_moments
 
 # Users store these names and codes. They never change meaning.
 FIELDS = (

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._types import Floats, Ints
-from .samples import Samples
+from .interface import Samples
 
 #: Gives the place of quantile q among n sorted values, counted from 0. It may be fractional.
 Place = Callable[[Ints, Floats], Floats]

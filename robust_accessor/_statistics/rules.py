@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Floats
+from .interface import all_moments
 from .quantiles import Quantiles
-from .samples import all_moments
 from .small_samples import LEAST_SIZE, NORMAL_MAD, constants
 
 

@@ -7,9 +7,9 @@ from typing import ClassVar
 import numpy as np
 
 from .._types import Floats
+from .interface import Samples, all_moments
 from .quantiles import Quantiles
 from .rules import floored
-from .samples import Samples, all_moments
 from .small_samples import NORMAL_MAD, constants
 
 ZERO_MAD = ("nan", "inf", "meanad")

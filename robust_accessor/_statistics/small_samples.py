@@ -1,7 +1,7 @@
 """The constant d(n) and the minimax cutoff for the modified Z score of n values.
 
 From 5 to 30 they are the published values. Elsewhere they come from our own simulation, which
-``python -m robust_accessor._simulate_cutoffs`` runs again.
+``python scripts/simulate_cutoffs.py`` runs again.
 """
 
 from functools import cache

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._types import Floats
-from .samples import Samples
+from .interface import Samples
 
 
 @dataclass(frozen=True)

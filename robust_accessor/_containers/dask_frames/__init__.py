@@ -9,14 +9,14 @@ import dask
 import numpy as np
 
 from ..._options import current_options
-from ..base import Job, Result, Scope
+from ..interface import Job, Result, Scope
 from ..pandas_objects.comparison import PandasComparison
 from ..pandas_objects.samples import PandasSamples
 from ..pandas_objects.screening import PandasContainer
 from . import upstream
 from .comparison import Comparison
-from .frames import Frame
-from .partitions import Screening
+from .samples import Frame
+from .screening import Screening
 
 
 def run(job: Job, result: Result, obj: Any, scope: Scope) -> Any:

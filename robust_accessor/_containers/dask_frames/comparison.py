@@ -10,14 +10,14 @@ from dask.task_spec import TaskRef
 
 from ..._execution import pairs
 from ..._execution.lazy.graphs import LANDMARK, Graph
-from ..._execution.lazy.spill import load
+from ..._execution.lazy.storage.spill import load
 from ..._types import Array, Numbers
-from .. import dtypes, matching
-from ..base import Second
+from ..common import dtypes, matching
+from ..interface import Second
 from ..pandas_objects.comparison import counterpart
 from ..pandas_objects.results import Blocks
-from .partitions import Partitions, Screening
-from .shape import Shape
+from .partitions import Shape
+from .screening import Partitions, Screening
 from .sources import Sources
 
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._execution.lazy.spill import load
+from ..._execution.lazy.storage.spill import load
 from ..._types import Bools
-from .shape import Shape
+from .partitions import Shape
 
 
 def failed_fits(shape: Shape, packed: Any, flagged: Any) -> Any:

@@ -1,249 +1,189 @@
-"""The graph that screens the partitions of a dask frame."""
+"""What every partition of a dask frame looks like, and how it is grouped."""
 
-from collections.abc import Callable, Mapping
-from contextlib import suppress
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 from typing import Any
 
-import dask.array as da
 import numpy as np
-from dask.base import tokenize
-from dask.highlevelgraph import HighLevelGraph
-from dask.optimization import cull
-from dask.task_spec import Task, TaskRef
-from dask.typing import Key
+import pandas as pd
 
-from ..._errors import warn, warning_once
-from ..._execution.batch import Groups, make_batch
-from ..._execution.lazy.graphs import LANDMARK, Graph, with_layer
-from ..._execution.lazy.keeping import Keeper
-from ..._execution.lazy.spill import load
-from ..._options import Options
-from ..._types import Array, Numbers
-from .. import dtypes
-from ..base import Job, Schema
-from ..pandas_objects.columns import LEFT_OUT, ValueColumns, is_values, misread, without_rows
-from ..pandas_objects.results import Blocks, like_median, listed, summarise
-from ..pandas_objects.screening import flagged_rows
-from ..text import misread_frame
-from . import joint
-from .shape import Shape, add_sizes, global_codes, lookup_of
-from .sources import Sources, for_rows, rows_were_moved, unchanged
+from ..._execution.lazy.storage.spill import load
+from ..._types import Ints
+from ..common.lookup import Lookup
+from ..common.matching import joined
+from ..pandas_objects import upstream
+from ..pandas_objects.comparison import paired_with
+from ..pandas_objects.values import ValueColumns, places_of
 
 
 @dataclass(frozen=True)
-class Screening:
-    """A call on a dask frame. Its graph is built once dask has optimised the frame's own."""
+class _KeySeries:
+    """Stands for the Series at this place among those that are keys."""
 
-    job: Job
-    shape: Shape
-    columns: ValueColumns
-    options: Options
-    joint: bool
-    text: list[Any]  # columns that are looked at in the first partition
+    place: int
 
-    @property
-    def rows(self) -> Blocks:
-        return self.columns
 
-    def shapes(self) -> list[Shape]:
-        """One for each frame that is read."""
-        return [self.shape]
+def pack(obj: Any, *more: Any, paired: bool = False) -> Any:
+    """A partition, its key Series and last any partner as one frame, so they stay together."""
+    keys = more[: len(more) - paired]
+    parts = [obj, *(key.to_series(obj.index) if isinstance(key, pd.Index) else key for key in keys)]
+    # As in pandas, a key may have rows that a filter has taken from the object.
+    parts = [part if part.index.equals(obj.index) else part.reindex(obj.index) for part in parts]
+    if paired:
+        parts.append(paired_with(obj, more[-1], "other").set_axis(obj.index))
+    return pd.concat(parts, axis=1, ignore_index=True)
 
-    def container(self, name: str, sources: Sources) -> "Partitions":
-        return Partitions(self, name, sources)
 
-    def tasks(self, name: str, sources: Sources) -> dict[Key, Any]:
-        """The tasks from the partitions of the frames to the keys ``(name, i)``."""
-        call = replace(self, options=replace(self.options, reread=sources.graph is not None))
-        read, sample = sources.keys[: len(self.shapes())], sources.keys[len(self.shapes()) :]
-        data = call.container(f"robust-result-{name}", sources._replace(keys=read))
-        graph: HighLevelGraph = self.job(data)
-        made, out = list(graph.layers[f"robust-result-{name}"]), Graph(name)
-        if sources.moved and len(sources.moved) != len(made):
-            raise rows_were_moved()
-        look = out.add("look", self.inspect, TaskRef((sample or read)[0][0]), bool(sample))
-        for i, key in enumerate(made):
-            result = TaskRef(key)
-            if sources.moved:
-                result = out.add(
-                    "rows", for_rows, result, data.handle(i), TaskRef(sources.moved[i])
+@dataclass(frozen=True)
+class Grouping:
+    """The arguments of ``groupby``, and the columns selected after it."""
+
+    keys: tuple[Any, ...]
+    selection: Any
+    options: dict[str, bool]
+
+    @classmethod
+    def of(
+        cls, keys: list[Any], series: list[Any], selection: Any, options: dict[str, bool]
+    ) -> "Grouping":
+        places = {id(key): _KeySeries(place) for place, key in enumerate(series)}
+        return cls(tuple(places.get(id(key), key) for key in keys), selection, options)
+
+    def names(self, series: list[Any]) -> list[Any]:
+        return [getattr(key, "name", key) for key in self.keys_with(series)]
+
+    def keys_with(self, series: list[Any]) -> list[Any]:
+        return [series[key.place] if isinstance(key, _KeySeries) else key for key in self.keys]
+
+    def all_sizes(self, sizes: Any) -> Any:
+        """The sizes of the groups that were met, as ``groupby(...).size()`` of the whole frame."""
+        return _by_label(sizes, **self.options | {"dropna": False}).sum()
+
+
+def _by_label(series: Any, sort: bool = False, dropna: bool = False, observed: bool = True) -> Any:
+    index = series.index
+    levels = [index.get_level_values(level) for level in range(index.nlevels)]
+    return series.groupby(levels, sort=sort, dropna=dropna, observed=observed)
+
+
+def add_sizes(*sizes: Any) -> Any:
+    """Sizes by label, in the order in which the labels first appear."""
+    return _by_label(_stack(sizes)).sum()
+
+
+def _stack(series: tuple[Any, ...]) -> Any:
+    series = tuple(part for part in series if len(part)) or series[:1]
+    names = series[0].index.names
+    levels = [
+        joined([part.index.get_level_values(i) for part in series]) for i in range(len(names))
+    ]
+    sizes = pd.DataFrame({"size": np.concatenate([part.to_numpy() for part in series])})
+    return sizes.set_index(levels)["size"].rename_axis(names)
+
+
+def lookup_of(all_sizes: Any) -> Lookup:
+    return Lookup(all_sizes.index)
+
+
+def global_codes(local: Any, lookup: Lookup) -> Ints:
+    """A partition's own group codes, turned into places among all the groups."""
+    codes, sizes = load(local)
+    return np.append(lookup.find(sizes.index), -1).astype(np.int32)[codes]
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The frame, its key Series and any partner, without rows. Methods take a packed partition."""
+
+    meta: Any
+    series: tuple[Any, ...]
+    grouping: Grouping | None
+    partner: Any
+    fits: Grouping | None
+
+    def packed_meta(self) -> Any:
+        if self.partner is not None:
+            return pack(self.meta, *self.series, self.partner, paired=True)
+        return pack(self.meta, *self.series) if self.series else self.meta
+
+    def selected_meta(self) -> Any:
+        return self.selected(self.packed_meta())
+
+    def partner_of(self, packed: Any) -> Any:
+        if self.partner.ndim == 1:
+            return _named(packed.iloc[:, -1], self.partner.name)
+        return packed.iloc[:, -self.partner.shape[1] :].set_axis(self.partner.columns, axis=1)
+
+    def _unpack(self, packed: Any) -> tuple[Any, list[Any]]:
+        meta, width = self.meta, 1 if self.meta.ndim == 1 else self.meta.shape[1]
+        if not self.series and self.partner is None:
+            if meta.ndim == 2 and not packed.columns.equals(meta.columns):
+                raise ValueError(
+                    f"A partition has the columns {packed.columns.tolist()}, but the frame's meta "
+                    f"has {meta.columns.tolist()}. Give the frame a meta that matches."
                 )
-            out.put((name, i), unchanged, result, *[look] * (i == 0))
-        outside = {
-            key: Task(key, object) for keys in (*sample, sources.moved or ()) for key in keys
-        }
-        needed, _ = cull({**outside, **graph, **out.tasks}, [(name, i) for i in range(len(made))])
-        return {key: needed[key] for key in needed.keys() - data.given.keys() - outside.keys()}
+            return packed, []
+        keys = [_named(packed[width + i], key.name) for i, key in enumerate(self.series)]
+        if meta.ndim == 1:
+            return _named(packed[0], meta.name), keys
+        return packed.iloc[:, :width].set_axis(meta.columns, axis=1), keys
 
-    def inspect(self, first: Any, text_alone: bool) -> None:
-        """Give the warnings that need a look at some cells."""
-        frame = first if text_alone else self.shape.selected(first)
-        with warning_once():
-            if complaint := misread_frame(frame):
-                warn(complaint)
-            for name, column in frame[self.text].items() if self.text else ():
-                if complaint := misread(column):
-                    warn(f"Column {name!r} {complaint} {LEFT_OUT}")
-                elif is_values(column) and column.notna().any():
-                    warn(
-                        f"Column {name!r} holds numbers as objects. Convert it with "
-                        f".astype(float). {LEFT_OUT}"
-                    )
+    def opened(self, packed: Any, **options: bool) -> Any:
+        """The partition as the user's object: grouped and selected from, if that was."""
+        obj, keys = self._unpack(packed)
+        if self.grouping is None:
+            return obj
+        grouped = obj.groupby(self.grouping.keys_with(keys), **self.grouping.options | options)
+        return grouped if self.grouping.selection is None else grouped[self.grouping.selection]
 
-    def values(self, block: int, packed: Any) -> Numbers:
-        return dtypes.plain(self.columns.array(self.shape.selected(packed), block))
+    def selected(self, packed: Any) -> Any:
+        obj, _ = self._unpack(packed)
+        if self.grouping is None or self.grouping.selection is None:
+            return obj
+        return obj[self.grouping.selection]
 
-    def with_values(self, action: str, packed: Any, *arrays: Numbers) -> Any:
-        part = _as_declared(self.shape.selected(load(packed)), self.shape.selected_meta())
-        return self.columns.with_values(part, action, list(arrays))
-
-    def without(self, packed: Any, flagged: Numbers) -> Any:
-        return without_rows(self.shape.selected(load(packed)), flagged)
-
-    def labelled(self, packed: Any, *arrays: Numbers) -> Any:
-        return self.columns.labelled(self.shape.selected(load(packed)), list(arrays))
-
-    def label(self, how: Callable[..., Any], sizes: Any, *tables: Numbers) -> Any:
-        groups = None if sizes is None else sizes.index
-        return how(self.shape.selected_meta(), self.rows, groups, list(tables))
-
-
-def _as_declared(part: Any, meta: Any) -> Any:
-    """A column can be nullable in one file, and plain in the next."""
-    if part.ndim == 1:
-        if dtypes.is_plain(part.dtype) and not isinstance(meta.dtype, np.dtype):
-            with suppress(TypeError, ValueError):
-                return part.astype(meta.dtype)
-        return part
-    differing = np.flatnonzero(part.dtypes.to_numpy() != meta.dtypes.to_numpy())
-    part = part.copy(deep=False) if differing.size else part
-    for place in differing:
-        part.isetitem(place, _as_declared(part.iloc[:, place], meta.iloc[:, place]).array)
-    return part
-
-
-def _sizes_of(local: tuple[Any, Any]) -> Any:
-    return local[1]
-
-
-class Partitions:
-    """A ``Container`` whose results are graphs. Its arrays have a chunk for each partition."""
-
-    def __init__(self, call: Screening, name: str, sources: Sources) -> None:
-        self._call, self._name, self.joint = call, name, call.joint
-        self._source = source = f"robust-frame-{tokenize([keys[0] for keys in sources.keys])}"
-        self._keys = [key for keys in sources.keys for key in keys]
-        self._origins = [origin for origin, keys in enumerate(sources.keys) for _ in keys]
-        self._rows = (np.nan,) * len(self._keys)
-        #: The tasks that dask has already, or a stand-in for each partition.
-        self.given = dict(sources.graph or {key: Task(key, object) for key in self._keys})
-        frame = HighLevelGraph({source: self.given}, {source: set()})
-        self._keeper = Keeper(source, self._keys, frame, call.options)
-        self._sizes: TaskRef | None = None
-        groups = self._groups() if call.shape.grouping else None
-        self.batches = [
-            make_batch(self._block(block), (0,), groups, call.options)
-            for block in range(len(call.rows.blocks))
-        ]
-
-    def handle(self, place: int) -> TaskRef:
-        return self._keeper.handle(self._keys[place])
-
-    def _with(self, name: str, tasks: Mapping[Key, Any], *graphs: HighLevelGraph) -> HighLevelGraph:
-        return with_layer(name, tasks, self._keeper.graph, *graphs)
-
-    def _block(self, block: int) -> Array:
-        shape, columns = self._call.shape, self._call.columns
-        empty = self._call.values(block, shape.packed_meta())
-        name = f"robust-values-{tokenize(self._source, shape, columns.blocks[block])}"
-        tasks: dict[Key, Any] = {
-            (name, i, 0): Task((name, i, 0), self._call.values, block, TaskRef(key))
-            for i, key in enumerate(self._keys)
-        }
-        return self._array(name, self._with(name, tasks), empty.shape[1], empty.dtype)
-
-    def _array(self, name: str, graph: HighLevelGraph, width: int, dtype: Any) -> Array:
-        return da.Array(graph, name, (self._rows, (width,)), meta=np.empty((0, 0), dtype))
-
-    def _groups(self) -> Groups:
-        shape, store = self._call.shape, self._keeper.store
-        assert shape.grouping is not None
-        shapes = self._call.shapes()
-        token = tokenize(self._source, shapes, store.key, self._call.options.reread)
-        local, name = Graph(token), f"robust-groups-{token}"
-        # Asking for the store brings it forward, so that a partition never waits to be held.
-        found = [
-            local.put((name, i), shapes[origin].local_groups, TaskRef(key), store)
-            for i, (origin, key) in enumerate(zip(self._origins, self._keys, strict=True))
-        ]
-        keeper = Keeper(name, list(local.tasks), self._with(name, local.tasks), self._call.options)
-
-        merging, sizes = Graph(token), f"{LANDMARK}sizes-{token}"
-        met = merging.tree(
-            "labels", add_sizes, [merging.add("labels", _sizes_of, f) for f in found]
-        )
-        self._sizes = merging.put((f"{LANDMARK}labels-{token}", 0), shape.grouping.all_sizes, met)
-        merging.put((sizes, 0), np.asarray, self._sizes)
-        lookup = merging.put((f"{LANDMARK}lookup-{token}", 0), lookup_of, self._sizes)
-        graph = self._with(sizes, merging.tasks, keeper.graph)
-
-        coding, codes = Graph(token), f"robust-codes-{token}"
-        for i, key in enumerate(local.tasks):
-            coding.put((codes, i), global_codes, keeper.handle(key), lookup)
-        return Groups(
-            da.Array(self._with(codes, coding.tasks, graph), codes, (self._rows,), np.int32),
-            da.Array(graph, sizes, ((np.nan,),), np.int64),
+    def local_groups(self, packed: Any, *after: Any) -> tuple[Ints, Any]:
+        """The codes of the partition's rows, and the size of each of its groups by label."""
+        groups = upstream.pandas_groups(self.opened(packed, sort=False, observed=True))
+        sizes = np.bincount(groups.codes + 1, minlength=len(groups.labels) + 1)[1:]
+        return groups.codes.astype(np.min_scalar_type(-len(sizes) - 1)), pd.Series(
+            sizes, groups.labels
         )
 
-    def _each(
-        self, arrays: list[Array], function: Callable[..., Any], *first: Any
-    ) -> HighLevelGraph:
-        out = Graph(self._name)
-        for i, key in enumerate(self._keys):
-            blocks = (TaskRef((array.name, i, 0)) for array in arrays)
-            out.put((self._name, i), function, *first, self._keeper.handle(key), *blocks)
-        return self._with(self._name, out.tasks, *(array.dask for array in arrays))
+    def fit_keys(self, packed: Any) -> list[Any]:
+        assert self.fits is not None
+        return self.fits.keys_with(self._unpack(packed)[1])
 
-    def check(self, action: str) -> None:
-        pass
+    def local_fits(self, packed: Any) -> upstream.PandasGroups:
+        grouped = self._unpack(packed)[0].groupby(self.fit_keys(packed), sort=False, observed=True)
+        return upstream.pandas_groups(grouped)
 
-    def spread(self, flags: list[Array]) -> list[Array]:
-        rows, shape, keeper = flagged_rows(flags), self._call.shape, self._keeper
-        if shape.fits is None:
-            return [rows] * len(flags)
-        token = tokenize(rows.name, shape)
-        flagged = [(rows.name, i, 0) for i in range(len(self._keys))]
-        held = Keeper(rows.name, flagged, rows.dask, self._call.options)
-        graph, name = Graph(token), f"robust-fits-{token}"
-        pairs = list(zip(map(keeper.handle, self._keys), map(held.handle, flagged), strict=True))
-        parts = [graph.add("failed", joint.failed_fits, shape, *pair) for pair in pairs]
-        everywhere = graph.tree("failed", joint.unite, parts)
-        failed = graph.put((f"{LANDMARK}failed-{token}", 0), joint.unite, everywhere)
-        for i, pair in enumerate(pairs):
-            graph.put((name, i, 0), joint.struck_rows, shape, *pair, failed)
-        return [self._array(name, self._with(name, graph.tasks, held.graph), 1, bool)] * len(flags)
+    def text_columns(self, keys: frozenset[Any]) -> list[Any]:
+        """Those that would be values if a dirty cell had not made them text."""
+        meta = self.selected_meta()
+        if meta.ndim == 1:
+            return []
+        kinds = map(pd.api.types.is_string_dtype, meta.dtypes)
+        return meta.columns[
+            sorted(set(np.flatnonzero(list(kinds))) - places_of(meta, keys))
+        ].tolist()
 
-    def with_values(self, action: str, arrays: list[Array]) -> HighLevelGraph:
-        return self._each(arrays, self._call.with_values, action)
+    def needed(self, values: ValueColumns, text: list[Any]) -> list[Any] | None:
+        """The value, key and text columns, if the frame has others that need not be read."""
+        meta, grouping = self.meta, self.grouping
+        if (
+            meta.ndim == 1
+            or not meta.columns.is_unique
+            or meta.columns.nlevels > 1
+            or str(meta.columns[0]).startswith("#")  # The header may be misread.
+            or (grouping and grouping.selection is not None)
+        ):
+            return None
+        keys = [key for by in (grouping, self.fits) if by for key in by.keys if key in meta.columns]
+        wanted = meta.columns.isin([*values.names(meta), *keys, *text])
+        return None if wanted.all() else meta.columns[wanted].tolist()
 
-    def without(self, flags: list[Array]) -> HighLevelGraph:
-        return self._each([flagged_rows(flags)], self._call.without)
 
-    def labelled(self, arrays: list[Array]) -> HighLevelGraph:
-        return self._each(arrays, self._call.labelled)
-
-    def _once(self, how: Callable[..., Any], tables: list[Array]) -> HighLevelGraph:
-        out, parts = Graph(self._name), (TaskRef((table.name, 0, 0, 0)) for table in tables)
-        out.put((self._name, 0), self._call.label, how, self._sizes, *parts)
-        return self._with(self._name, out.tasks, *(table.dask for table in tables))
-
-    def summary(self, schema: Schema, tables: list[Array]) -> HighLevelGraph:
-        return self._once(partial(summarise, schema), tables)
-
-    def single(self, tables: list[Array]) -> HighLevelGraph:
-        return self._once(like_median, tables)
-
-    def listed(self, tables: list[Array]) -> HighLevelGraph:
-        return self._once(listed, tables)
+def _named(series: Any, name: Any) -> Any:
+    series = series.copy(deep=False)
+    series.name = name
+    return series

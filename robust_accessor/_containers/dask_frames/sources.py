@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from dask.typing import Key
 
-from ..._execution.lazy.spill import load
+from ..._execution.lazy.storage.spill import load
 
 
 class Sources(NamedTuple):

@@ -4,10 +4,11 @@ from collections.abc import Callable
 from typing import Any, Protocol
 
 from ..._statistics.regression.models import Model
-from .. import is_dask_frame, refuse_dim, unsupported, upstream
-from .of_pandas import PandasFits
-from .of_xarray import XarrayFits
-from .request import Request
+from .. import is_dask_frame, refuse_dim, unsupported
+from ..common.models import Request
+from ..pandas_objects import upstream
+from ..pandas_objects.regression import PandasFits
+from ..xarray_objects.regression import XarrayFits
 
 
 class Fits(Protocol):

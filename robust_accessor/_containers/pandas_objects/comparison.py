@@ -20,12 +20,13 @@ from ..._execution import pairs
 from ..._execution.batch import Batch, Groups, make_batch
 from ..._execution.missing import unmasked
 from ..._types import Ints, Numbers
-from .. import dtypes, matching, upstream
-from ..base import Second
-from ..dtypes import in_native_order
-from ..text import misread_header
-from .columns import ValueColumns, numbers_in
+from ..common import dtypes, matching
+from ..common.dtypes import in_native_order
+from ..common.text import misread_header
+from ..interface import Second
+from . import upstream
 from .samples import PandasSamples
+from .values import ValueColumns, numbers_in
 
 _FLAT: tuple[Any, ...] = (list, range, np.ndarray, pd.Index, pd.api.extensions.ExtensionArray)
 

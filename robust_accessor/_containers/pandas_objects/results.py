@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..._types import Floats, Ints, Numbers
-from ..base import Listing, Schema, title
+from ..interface import Listing, Schema, title
 
 
 class Blocks(Protocol):

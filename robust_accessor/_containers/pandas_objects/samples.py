@@ -6,12 +6,12 @@ from typing import Any
 from ..._errors import UnknownName, grouped_twice, unknown, warn
 from ..._execution.batch import Groups
 from ..._types import Floats, Ints
-from .. import upstream
-from ..base import Schema
-from ..dtypes import in_native_order
-from ..text import misread_frame, misread_header
-from .columns import ValueColumns
+from ..common.dtypes import in_native_order
+from ..common.text import misread_frame, misread_header
+from ..interface import Schema
+from . import upstream
 from .results import Blocks, like_median, summarise
+from .values import ValueColumns
 
 
 def group(obj: Any, by: Any, argument: str = "by", **options: bool) -> Any:

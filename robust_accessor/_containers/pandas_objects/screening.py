@@ -9,10 +9,10 @@ import pandas as pd
 from ..._errors import warn
 from ..._execution.batch import make_batch
 from ..._types import Array, Bools, Floats, Numbers
-from ..base import Listing, Scope
-from .columns import without_rows
+from ..interface import Listing, Scope
 from .results import listed
 from .samples import PandasSamples
+from .values import without_rows
 
 _NAME_THE_FIT = 'In a long table, name the column that identifies one fit, as in joint_by="rep".'
 

@@ -14,8 +14,9 @@ from ..._errors import lacks_keys, listing, only_other_is_grouped, refuse_number
 from ..._execution import pairs
 from ..._execution.batch import Batch, Groups, is_lazy, make_batch
 from ..._types import Array, Ints
-from .. import matching, upstream
-from ..base import Second
+from ..common import matching
+from ..interface import Second
+from ..pandas_objects import upstream
 from .samples import XarraySamples, group, layered
 from .values import numbers_of
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from ..._errors import UnknownName, listing, warn
-from ..base import Scope
+from ..interface import Scope
 from .samples import dimensions
 
 Dims = frozenset[Hashable]

@@ -10,7 +10,7 @@ import xarray as xr
 
 from ..._errors import listing
 from ..._types import Array
-from ..base import Schema
+from ..interface import Schema
 from .conventions import derived_attrs
 
 STATISTIC = "statistic"

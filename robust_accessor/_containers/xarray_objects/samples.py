@@ -13,8 +13,8 @@ from ..._errors import grouped_twice, listing, unknown, warn
 from ..._execution.batch import Batch, Groups, make_batch
 from ..._execution.missing import Fill
 from ..._types import Array
-from .. import upstream
-from ..base import Schema
+from ..interface import Schema
+from ..pandas_objects import upstream
 from .conventions import grid_variables
 from .results import SampleLabels, as_dataset, as_statistics, like_median
 from .values import misread, required, stored_numbers, without_fill

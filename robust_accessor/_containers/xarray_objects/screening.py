@@ -11,8 +11,8 @@ import xarray as xr
 from ..._errors import listing
 from ..._execution.batch import is_lazy
 from ..._types import Array
-from .. import dtypes
-from ..base import Listing, Scope, title
+from ..common import dtypes
+from ..interface import Listing, Scope, title
 from .conventions import derived_attrs, fill_of
 from .joint import links
 from .samples import XarraySamples

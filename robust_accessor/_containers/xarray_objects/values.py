@@ -8,8 +8,8 @@ from ..._errors import warn
 from ..._execution import missing
 from ..._execution.batch import is_lazy, result_dtype
 from ..._types import Array
-from .. import dtypes
-from ..text import numbers_as_text
+from ..common import dtypes
+from ..common.text import numbers_as_text
 from .conventions import fill_of, warn_if_packed
 
 

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..._statistics.samples import Moments
+from ..._statistics.interface import Moments
 from ..._types import Bools, Floats, Ints
 from .. import tiles
 from ..brackets import Tally, count_around

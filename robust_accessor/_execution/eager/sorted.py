@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._kernels.order import look_up
-from ..._statistics.samples import Moments
+from ..._statistics.interface import Moments
 from ..._types import Bools, Floats, Ints
 from .. import tiles
 from .source import Selection

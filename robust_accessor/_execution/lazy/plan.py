@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._types import Floats, Ints
-from .spill import load
+from .storage.spill import load
 
 
 class Plan(NamedTuple):

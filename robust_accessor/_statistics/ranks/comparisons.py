@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from ..._types import Bools, Floats, Ints, Numbers
-from ..samples import WholeProgram
+from ..interface import WholeProgram
 from . import nulls
 from .inference import BLURRED, Exactness, Tails, binomial, binomial_depth, depth, tail_share
 from .ordered import Merged, Ordered, difference

@@ -1,0 +1,1 @@
+"""What the containers of all libraries share."""

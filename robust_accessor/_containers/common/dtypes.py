@@ -1,0 +1,113 @@
+"""Which cells are values, and how they become plain numbers."""
+
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._types import Floats, Numbers
+
+_NUMBER_KINDS = {"integer", "floating", "mixed-integer-float", "decimal"}
+_MIXED_KINDS = {"mixed", "mixed-integer"}
+
+
+def is_plain(dtype: Any) -> bool:
+    """Whether kernels can take this dtype as it is."""
+    return isinstance(dtype, np.dtype) and dtype.kind in "iuf"
+
+
+def is_object(dtype: Any) -> bool:
+    return isinstance(dtype, np.dtype) and dtype.kind == "O"
+
+
+def is_numeric(dtype: Any) -> bool:
+    """Whether the dtype alone says that these are values."""
+    if isinstance(dtype, pd.ArrowDtype) and dtype.type is Decimal:
+        return True
+    return getattr(dtype, "kind", "O") in "iuf"
+
+
+def has_units(dtype: Any) -> str:
+    return (
+        f"has dtype {dtype}, whose units would be lost. Convert it to the units that you want, "
+        "and take the plain numbers with .pint.magnitude."
+    )
+
+
+def holds_numbers(cells: Any) -> bool:
+    """Whether an object array has nothing but real numbers and missing values."""
+    cells = np.ravel(cells)
+    if cells.size and isinstance(cells[0], str):
+        return False
+    present = cells[~pd.isna(cells)]
+    kind = pd.api.types.infer_dtype(present)
+    if kind in _MIXED_KINDS:
+        return all(
+            issubclass(cls, Real | Decimal) and not issubclass(cls, bool | np.timedelta64)
+            for cls in set(map(type, present))
+        )
+    return kind in _NUMBER_KINDS or present.size == 0
+
+
+def float_dtype(dtype: Any) -> np.dtype[Any]:
+    """The dtype that ``as_floats`` gives. It keeps in sight that values were single precision."""
+    inner = getattr(dtype, "subtype", None) or getattr(dtype, "numpy_dtype", None)
+    single = isinstance(inner, np.dtype) and inner.kind == "f" and inner.itemsize == 4
+    return np.dtype(np.float32 if single else np.float64)
+
+
+def as_floats(cells: Any) -> Numbers:
+    """An extension or object array of numbers as floats, with NaN for what is missing."""
+    if isinstance(cells.dtype, pd.ArrowDtype) and cells.dtype.type is Decimal:
+        # Arrow's own cast does not always give the nearest float.
+        cells = cells.to_numpy(object, na_value=None)
+    if isinstance(cells, np.ndarray):
+        return np.where(pd.isna(cells), np.nan, cells).astype(np.float64)
+    return cells.to_numpy(float_dtype(cells.dtype), na_value=np.nan)
+
+
+def plain(array: Numbers) -> Numbers:
+    """A partition need not have the dtype that its frame declares."""
+    return as_floats(array) if is_object(array.dtype) else array
+
+
+def rebuild(action: str, cells: Any, new: Floats) -> Any:
+    """Masked or clipped ``cells``, in their family of dtypes, from the same done in floats."""
+    dtype = cells.dtype
+    if is_plain(dtype):
+        return new
+    if isinstance(dtype, pd.SparseDtype):
+        subtype = dtype.subtype if dtype.kind == "f" else np.float64
+        return pd.arrays.SparseArray(
+            new, dtype=pd.SparseDtype(subtype, np.float64(cells.fill_value))
+        )
+    if is_object(dtype) and action == "clip":
+        return new
+    absent = np.asarray(pd.isna(cells))
+    lost = np.isnan(new) & ~np.isnan(as_floats(cells))
+    if action == "mask":
+        kept = cells.copy()
+        kept[lost] = np.nan if is_object(dtype) else dtype.na_value
+        return kept
+    narrow = new.astype(dtype.numpy_dtype) if dtype.kind == "f" else new
+    if isinstance(dtype, pd.ArrowDtype):
+        import pyarrow
+
+        return pd.arrays.ArrowExtensionArray(pyarrow.array(narrow, mask=absent | lost))
+    return pd.arrays.FloatingArray(np.ascontiguousarray(narrow), absent | lost)
+
+
+def in_native_order(obj: Any) -> Any:
+    """pandas cannot take rows of byte-swapped columns, such as netCDF and FITS files give."""
+    kinds = [obj.dtype] if obj.ndim == 1 else obj.dtypes.to_list()
+    swapped = [place for place, kind in enumerate(kinds) if is_plain(kind) and not kind.isnative]
+    if not swapped:
+        return obj
+    if obj.ndim == 1:
+        return obj.astype(obj.dtype.newbyteorder("="))
+    obj = obj.copy(deep=False)
+    for place in swapped:
+        obj.isetitem(place, obj.iloc[:, place].to_numpy(kinds[place].newbyteorder("=")))
+    return obj

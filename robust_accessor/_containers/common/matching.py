@@ -1,0 +1,139 @@
+"""Which rows of two samples belong together, and which rows of a long table to each sample."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._errors import listing, unknown
+from ..._types import Ints
+from .dtypes import in_native_order
+
+
+def order_of(ours: Any, theirs: Any, what: str) -> Ints | None:
+    """Where each of our labels stands among theirs; None if the two indexes are equal."""
+    theirs = _in_levels_of(ours, theirs)
+    if ours.equals(theirs):
+        return None
+    if len(ours) != len(theirs):
+        cause = f"there are {len(ours):,} here and {len(theirs):,} in other"
+    elif not (ours.is_unique and theirs.is_unique):
+        cause = "they differ, and some are repeated"
+    elif ours.nlevels != theirs.nlevels:
+        cause = "they have different levels"
+    else:
+        order = theirs.get_indexer(ours)
+        if (order >= 0).all():
+            return order
+        cause = f"other lacks {listing(ours[order < 0][:3])}"
+    raise ValueError(
+        f"The labels of {what} do not match: {cause}. Give both the same labels, as with "
+        'a.align(b, join="inner") or xarray.align(a, b), or drop the labels to pair by position.'
+    )
+
+
+def _in_levels_of(ours: Any, theirs: Any) -> Any:
+    """pandas matches levels by their place, even where their names say otherwise."""
+    names = list(ours.names)
+    if len(set(names)) == len(names) > 1 and set(names) == set(theirs.names):
+        return theirs.reorder_levels(names)
+    return theirs
+
+
+def united(ours: Any, theirs: Any, sort: bool) -> tuple[Any, Ints, Ints]:
+    """The labels of the groups of either sample, and the places of each one's among them."""
+    if ours.nlevels != theirs.nlevels:
+        raise ValueError(
+            f"This object is grouped by {listing(ours.names)}, and other by "
+            f"{listing(theirs.names)}. Group both by the same keys."
+        )
+    theirs = _in_levels_of(ours, theirs)
+    places, labels = ours.get_indexer(theirs), ours
+    new = places < 0
+    rank = np.arange(len(ours) + new.sum())
+    if new.any():
+        places[new] = rank[len(ours) :]
+        labels = ours.append(theirs[new]).set_names(ours.names)
+        if sort:
+            labels, order = _sorted(labels)
+            rank = np.argsort(order)
+    return labels, rank[: len(ours)], rank[places]
+
+
+def _sorted(labels: Any) -> tuple[Any, Ints]:
+    try:
+        return labels.sort_values(return_indexer=True)
+    except TypeError:
+        raise TypeError(
+            f"The group keys of the two samples are of different kinds: {listing(labels[[0, -1]])}."
+            " Convert them to the same type."
+        ) from None
+
+
+def recoded(codes: Ints, places: Ints) -> Ints:
+    return np.append(places, -1)[codes]
+
+
+def distinct(*labels: Any) -> Any:
+    """The labels that occur in any of some arrays, as a Series."""
+    found = [in_native_order(pd.Series(part)).dropna().drop_duplicates() for part in labels]
+    found = [part for part in found if len(part)] or found[:1]
+    return joined(found).drop_duplicates()
+
+
+def joined(parts: list[Any]) -> Any:
+    """Labels from several partitions as one Series.
+
+    Categories that differ were found in each partition. They are sorted, as in the whole frame.
+    """
+    kinds = [part.dtype for part in parts if isinstance(part.dtype, pd.CategoricalDtype)]
+    if len(kinds) < len(parts):
+        parts = [np.asarray(part) if part.dtype == "category" else part for part in parts]
+    elif not all(kind.categories.equals(kinds[0].categories) for kind in kinds):
+        labels = joined([np.asarray(part) for part in parts])
+        every = pd.factorize(joined([kind.categories for kind in kinds]), sort=True)[1]
+        return labels.astype(pd.CategoricalDtype(every, kinds[0].ordered))
+    return pd.concat([pd.Series(part) for part in parts], ignore_index=True)
+
+
+def choose_levels(name: Hashable, levels: tuple[Any, Any] | None, labels: Any) -> list[Any]:
+    """The labels of the first and the second sample, given the ``distinct`` ones."""
+    found = pd.factorize(labels, sort=True)[1]
+    if len(found) == 0:
+        return []
+    if levels is None:
+        if len(found) != 2:
+            cure = "Name two" if len(found) > 2 else "Check the column, which needs two, named"
+            raise ValueError(
+                f"between={name!r} has {len(found)} label{'s' * (len(found) > 1)}: "
+                f"{listing(found)}. {cure} in levels=(first, second)."
+            )
+        return list(found)
+    chosen = []
+    for level in levels:
+        equal = np.flatnonzero(np.asarray(found.to_numpy(object) == _boxed(level)))
+        if equal.size == 0 and level in found:
+            equal = np.atleast_1d(np.arange(len(found))[found.get_loc(level)])
+        if equal.size != 1:
+            raise unknown("levels", level, f"a label of between={name!r}", found)
+        chosen.append(found[equal[0]])
+    if chosen[0] == chosen[1]:
+        raise ValueError(f"levels={levels!r} names {chosen[0]!r} twice. Give two different labels.")
+    return chosen
+
+
+def _boxed(label: Any) -> Any:
+    """So that NumPy compares with a tuple as one label."""
+    box = np.empty((), object)
+    box[()] = label
+    return box
+
+
+def sides(labels: Any, levels: list[Any]) -> Ints:
+    """0 for each row of the first sample, 1 for the second, and -1 for the others."""
+    codes, found = pd.factorize(in_native_order(labels))
+    side = np.full(len(found) + 1, -1, np.int8)
+    for number, level in enumerate(levels):
+        side[:-1][pd.Index(found).isin([level])] = number
+    return side[codes]

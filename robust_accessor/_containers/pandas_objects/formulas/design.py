@@ -1,0 +1,166 @@
+"""Designs from formulas, which formulaic reads."""
+
+import re
+import warnings
+from collections import Counter
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .... import _limits
+from ...._errors import listing, warn
+from ...._types import Bools, Floats, Numbers
+from ...common.models import Request, term_names
+from ...common.text import misread_header, numbers_as_text
+from ..values import is_boolean, is_values, misread, numbers_in
+from . import sizes
+
+_WORD = re.compile(
+    r"""`([^`]*)` | Q\(\s*['"](.*?)['"]\s*\)  # a quoted name
+    | '[^']*' | "[^"]*" | \w+\s*=(?!=) | \w+\(  # text, an argument's name, or a function
+    | ([\w.]+)
+    """,
+    re.VERBOSE,
+)
+_DOT = re.compile(r"""(`[^`]*` | '[^']*' | "[^"]*") | (?<![\w.)\]])\.(?![\w.])""", re.VERBOSE)
+_OTHER_ROWS = re.compile(r"(?:\blag|\.shift|\.diff|\.rolling|\.cum\w+|\.pct_change)\(")
+_COLOURS = re.compile(r"\x1b\[[\d;]*m")
+
+
+def _formulaic() -> Any:
+    try:
+        import formulaic
+    except ImportError as error:
+        raise ImportError(
+            "Formulas need formulaic: pip install 'robust-accessor[formula]'. Or name the columns, "
+            'as in regress("y", ["a", "b"]).'
+        ) from error
+    return formulaic
+
+
+def _columns_in(code: str, columns: Any) -> list[str]:
+    """Each use of a column. formulaic's own list lacks the x of ``center(x)``."""
+    words = [code] if code in columns else ["".join(match) for match in _WORD.findall(code)]
+    names = (word if word in columns else word.split(".")[0] for word in words)
+    return [name for name in names if name and name in columns]
+
+
+def _spelt_out(formula: str, columns: Any, taken: set[Hashable]) -> str:
+    """With the other columns in place of a dot."""
+    left, right = formula.split("~", 1)
+    if not left.strip():
+        raise ValueError("It must have one numeric response before the ~.")
+    taken = taken | set(_columns_in(left.strip(), columns))
+    names = [f"`{name}`" for name in columns if name not in taken]
+    if any(not match[1] for match in _DOT.finditer(right)):
+        _limits.TERMS.check(len(names), "The dot in the formula", "Name fewer predictors.")
+    rest = " + ".join(names)
+    return f"{left}~{_DOT.sub(lambda match: match[1] or f'({rest})', right)}"
+
+
+def _frame(formula: str, table: Any) -> Any:
+    """The columns that the formula uses, indexed by position."""
+    sizes.check_expansion(_formulaic().parser.DefaultFormulaParser().get_ast(formula))
+    sides = _formulaic().Formula(formula)
+    if not isinstance(sides.rhs, _formulaic().SimpleFormula):
+        raise ValueError("It must have one set of terms after the ~.")
+    factors = {factor.expr for term in (*sides.lhs, *sides.rhs) for factor in term.factors}
+    if any(map(_OTHER_ROWS.search, factors)):
+        raise ValueError(
+            "It looks at other rows, and would do so across groups and gaps. Make that column "
+            "first, as in df.groupby('site')['x'].shift()."
+        )
+    uses = Counter(name for factor in factors for name in _columns_in(factor, table.columns))
+    rows, columns = pd.RangeIndex(len(table)), {}
+    for name, column in table.items():
+        if name in uses:
+            label = re.compile(rf"C\(\s*`?{re.escape(name)}`?\s*[,)]")
+            as_labels = sum(bool(label.match(factor)) for factor in factors) == uses[name]
+            columns[name] = _plain(column.set_axis(rows), as_labels)
+    return pd.DataFrame(columns, rows)
+
+
+def _plain(column: Any, as_labels: bool) -> Any:
+    """In a dtype that formulaic takes for what it is."""
+    if is_boolean(column):
+        return column.astype("boolean").astype(np.float64 if column.hasnans else bool)
+    if is_values(column) and not as_labels:
+        # Integers would wrap in a power or a product.
+        values = numbers_in(column).astype(np.float64)
+        return pd.Series(np.where(np.isinf(values), np.nan, values))
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return column.cat.remove_unused_categories()
+    if column.dtype.kind in "mM" or isinstance(column.dtype, pd.PeriodDtype):
+        return column
+    if hasattr(column.dtype, "units"):
+        raise TypeError(f"Column {column.name!r} {misread(column)}")
+    if not as_labels and (complaint := numbers_as_text(column)):
+        cure = f"It is fitted as categories; write C({column.name}) to accept that."
+        warn(f"Column {column.name!r} {complaint} {cure}")
+    return pd.Series(column.to_numpy(object, na_value=None), dtype=object)
+
+
+def _of_finite(transform: Callable[..., Any]) -> Callable[..., Floats]:
+    """formulaic's own would turn a whole column into NaN for one missing value."""
+
+    def apply(values: Any, *arguments: Any, **keywords: Any) -> Floats:
+        values = np.asarray(values, np.float64)
+        out, finite = np.full(values.shape, np.nan), np.isfinite(values)
+        out[finite] = transform(values[finite], *arguments, **keywords, _state={})
+        return out
+
+    return apply
+
+
+def _matrices(formula: str, frame: Any, usable: Bools) -> tuple[Any, Any]:
+    formulaic = _formulaic()
+    known = formulaic.transforms.TRANSFORMS
+    context: dict[str, Any] = {n: _of_finite(known[n]) for n in ("center", "scale", "standardize")}
+    for name in known.keys() & sizes.SIZED_TRANSFORMS:
+        context[name] = sizes.limited(name, known[name], len(frame))
+    # formulaic 1.2 ignores drop_rows for a formula with two sides, but drops where this is NaN.
+    context["_usable"] = np.where(usable, 1.0, np.nan)
+    # Rows outside C(..., levels=) draw this warning, and would be counted with the first level.
+    mismatch = formulaic.errors.DataMismatchWarning
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="error", category=mismatch):
+        y, x = sizes.materializer()(frame, context).get_model_matrix(f"_usable + {formula}")
+    if y.shape[1] != 2 or y.columns[1] not in map(str, y.model_spec.terms):
+        raise ValueError("It must have one numeric response. For labels, write I(y == 'yes').")
+    return y.iloc[:, 1:], x
+
+
+def design(
+    request: Request, table: Any, weights: Numbers, taken: set[Hashable]
+) -> tuple[Numbers, list[Hashable], list[Numbers], bool]:
+    """``taken`` names the columns that a ``.`` does not stand for."""
+    if request.x is not None:
+        raise ValueError(f"The formula {request.y!r} names its predictors. Leave out x.")
+    errors = _formulaic().errors
+    try:
+        formula = _spelt_out(request.y, table.columns, taken) + " - 1" * (not request.intercept)
+        frame = _frame(formula, table)
+        # I(x > 0) must not hide a missing x.
+        complete = frame.notna().all(axis=1).to_numpy() & (weights > 0) & (weights < np.inf)
+        y, x = _matrices(formula, frame, complete)
+        response, terms = (m.astype(np.float64).reindex(frame.index).to_numpy().T for m in (y, x))
+    except (
+        errors.FormulaicError,
+        errors.DataMismatchWarning,
+        SyntaxError,
+        TypeError,
+        ValueError,
+    ) as error:
+        for cause in (error, error.__cause__):
+            if isinstance(cause, _limits.TooLarge):
+                raise cause from None
+        raise ValueError(
+            f"Cannot use the formula {request.y!r}. {_COLOURS.sub('', str(error))}\nThe columns "
+            f"are {listing(f'{name}: {dtype}' for name, dtype in table.dtypes.items())}. Put a "
+            "name with spaces or signs in `backticks`, and convert dates to numbers."
+            f"{misread_header(table)}"
+        ) from error
+    intercept = "1" in map(str, x.model_spec.terms)
+    names = term_names(x.columns[int(intercept) :], None, intercept)
+    return response[0], names, list(terms[int(intercept) :]), intercept

@@ -1,0 +1,146 @@
+"""Fits on the columns of a pandas object."""
+
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._errors import listing, warn
+from ..._execution.fitting import fit_all
+from ..._options import current_options
+from ..._statistics.regression.models import Model
+from ..._types import Ints, Numbers
+from ..common.models import TERM, Request, report, schema, term_names
+from ..common.text import misread_frame
+from . import upstream
+from .comparison import named, paired_with
+from .formulas import design
+from .results import as_frame, product_index, titles, typed
+from .samples import group
+from .values import is_boolean, is_values, misread, numbers_in
+
+
+def _numbers(column: Any) -> Numbers:
+    if is_boolean(column):
+        return column.astype("boolean").to_numpy(np.float64, na_value=np.nan)
+    if not is_values(column) and not misread(column):
+        raise TypeError(
+            f"Column {column.name!r} has dtype {column.dtype}, but a fit needs numbers. "
+            f"Convert it, or fit labels with a formula, as in 'y ~ C({column.name})'."
+        )
+    return numbers_in(column)
+
+
+def _column(table: Any, argument: str, given: Any) -> Any:
+    if isinstance(given, Hashable):
+        return named(table, argument, given)
+    return paired_with(table, given, argument)
+
+
+def _predictors(table: Any, x: Any) -> list[tuple[Hashable, Any]]:
+    several = isinstance(x, list | pd.Index) or (
+        isinstance(x, tuple) and x not in getattr(table, "columns", ())
+    )
+    found: list[tuple[Hashable, Any]] = []
+    for given in x if several else [x]:
+        column = _column(table, "x", given)
+        if column.ndim == 2:
+            found += column.items()
+        else:
+            found.append(("x" if column.name is None else column.name, column))
+    return found
+
+
+def _the_rest(frame: Any, taken: set[Hashable]) -> list[tuple[Hashable, Any]]:
+    """The numeric and boolean columns that have no other part."""
+    found = []
+    for name, column in frame.items():
+        # A separator at the end of each line of a file gives an empty column with no name.
+        if name in taken or (str(name).startswith("Unnamed: ") and column.isna().all()):
+            continue
+        if is_boolean(column) or is_values(column):
+            found.append((name, column))
+        elif complaint := misread(column):
+            warn(f"Column {name!r} {complaint} It is left out; name the predictors to accept that.")
+    if not found:
+        raise TypeError(
+            f"No column is left to be a predictor among {listing(frame.columns)}: it needs numbers "
+            "or booleans. Fit labels with a formula, or pass x=[] for the intercept alone."
+        )
+    return found
+
+
+def _design(
+    request: Request, obj: Any, table: Any, taken: set[Hashable], weights: Numbers
+) -> tuple[Numbers, list[Hashable], list[Numbers], bool]:
+    """The response, the names of all terms, the predictors, and whether there is an intercept.
+
+    The ``taken`` columns are keys or weights, and so no predictors unless they are named.
+    """
+    if obj.ndim == 1:
+        request, response = request.for_response("Series"), obj
+    else:
+        request.require_response("column")
+        if isinstance(request.y, str) and "~" in request.y and request.y not in table.columns:
+            return design.design(request, table, weights, taken)
+        response = named(table, "y", request.y)
+    if request.x is None:
+        found = _the_rest(obj, {request.y, *taken})
+    else:
+        found = _predictors(table, request.x)
+    terms = term_names((name for name, _ in found), request.y, request.intercept)
+    return _numbers(response), terms, [_numbers(x) for _, x in found], request.intercept
+
+
+class PandasFits:
+    """``Fits``: one for each group."""
+
+    def __init__(self, request: Request, obj: Any, by: Any, unobserved: bool) -> None:
+        obj = obj if by is None else group(obj, by)
+        table, self._as_index = obj, True
+        self._codes: Ints | None = None
+        self._labels: Any = None
+        keys: frozenset[Hashable] = frozenset()
+        if isinstance(obj, upstream.PANDAS_GROUPBY_TYPES):
+            self._as_index = obj.as_index
+            obj, self._codes, self._labels, keys, table = upstream.pandas_groups(obj, unobserved)
+        if complaint := misread_frame(table):
+            warn(complaint)
+        weights, taken = np.ones(1), set(keys)
+        if request.weights is not None:
+            column = _column(table, "weights", request.weights)
+            if column.ndim != 1:
+                raise TypeError("weights must be one column, or its name, not a DataFrame.")
+            weights = _numbers(column)
+            # A Series that is computed from a column has its name too, but not its values.
+            if column.name in getattr(table, "columns", ()) and column.equals(table[column.name]):
+                taken.add(column.name)
+        y, self._terms, x, self._intercept = _design(request, obj, table, taken, weights)
+        self._columns, self._index = [y, weights, *[np.ones(1)] * self._intercept, *x], obj.index
+        self._count = 1 if self._labels is None else len(self._labels)
+
+    def run(self, model: Model) -> Any:
+        labels, threads = self._labels, current_options().threads
+        values, status = fit_all(
+            model, self._intercept, self._columns, self._codes, self._count, threads
+        )
+        report(status, None if labels is None else lambda place: labels[[place]].tolist()[0])
+        fields = schema(model, len(self._terms))
+        if model.by_row:
+            each = (f"dfbetas_{term}" for term in self._terms)
+            names = [next(each) if name == "dfbetas" else name for name in fields.fields]
+            cells = (typed(fields, *pair) for pair in zip(names, values, strict=True))
+            frame = pd.DataFrame(dict(enumerate(cells)), self._index.view(), copy=False)
+            frame.columns = pd.Index(names)
+            return frame
+        index = pd.Index(self._terms, name=TERM, tupleize_cols=False)
+        index = index if labels is None else product_index(labels, index)
+        frame = as_frame(fields, values.reshape(len(values), -1), index)
+        return frame if self._as_index else frame.reset_index(allow_duplicates=True)
+
+    def each(self, model: Model, check: Callable[[int], None]) -> list[tuple[str, Any]]:
+        check(self._count)
+        rows, codes = self.run(model), self._codes
+        names = enumerate(titles(self._labels))
+        return [(name, rows if codes is None else rows[codes == fit]) for fit, name in names]

@@ -1,0 +1,235 @@
+"""Every use of a private part of pandas or xarray. ``tests/test_upstream.py`` covers each.
+
+Those of dask frames are in ``dask_frames.upstream``, which cannot load without them.
+"""
+
+import copy
+from collections.abc import Hashable
+from contextlib import suppress
+from math import prod
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
+
+# xarray.typing lacks those of a Dataset, and the oldest xarray lacks that module.
+from xarray.core.groupby import DataArrayGroupBy, DatasetGroupBy
+from xarray.core.resample import DataArrayResample, DatasetResample
+
+from ... import _limits
+from ..._execution.batch import encode_integers
+from ..._types import Ints
+
+PANDAS_3 = int(pd.__version__.split(".")[0]) >= 3
+PANDAS_GROUPBY_TYPES: tuple[Any, ...] = (SeriesGroupBy, DataFrameGroupBy)
+XARRAY_GROUPBY_TYPES: tuple[Any, ...] = (
+    DataArrayGroupBy,
+    DatasetGroupBy,
+    DataArrayResample,
+    DatasetResample,
+)
+PANDAS_TYPES: tuple[Any, ...] = (pd.Series, pd.DataFrame, *PANDAS_GROUPBY_TYPES)
+XARRAY_TYPES: tuple[Any, ...] = (xr.DataArray, xr.Dataset, *XARRAY_GROUPBY_TYPES)
+
+
+def dask_frame_types() -> tuple[Any, ...]:
+    """Series, DataFrame and GroupBy. This loads ``dask.dataframe``."""
+    from dask.dataframe import DataFrame, Series
+    from dask.dataframe.api import GroupBy
+
+    return Series, DataFrame, GroupBy
+
+
+def in_class_of(like: Any, new: Any) -> Any:
+    """A plain Series or DataFrame in the subclass of ``like``, as pandas' methods would give it."""
+    if type(like) is type(new):
+        return new
+    dressed = like._constructor_from_mgr(new._mgr, new.axes).__finalize__(like)
+    if new.ndim == 1:
+        dressed.name = new.name
+    return dressed
+
+
+class PandasGroups(NamedTuple):
+    obj: Any  # the selected columns, with the rows in the order given
+    codes: Ints
+    labels: Any
+    keys: frozenset[Hashable]  # columns that are keys, not values
+    table: Any  # the frame that ``obj`` was selected from, in the same order
+
+
+def pandas_groups(grouped: Any, unobserved: bool = True) -> PandasGroups:
+    """``ngroup`` cannot serve: it skips empty groups, and follows a Grouper's sorting.
+
+    Without ``unobserved``, combinations of keys that no row has are left out, whatever the
+    GroupBy says. There can be far more of them than rows.
+    """
+    grouper, obj, keys = grouped._grouper, grouped.obj, grouped.exclusions
+    table = obj if obj.ndim == 2 else _source_of(grouped)
+    if obj.ndim == 2 and grouped._selection is not None:
+        obj, keys = obj[grouped._selection], frozenset()
+    if counted := _counted(grouped):
+        return PandasGroups(obj, *counted, keys, table)
+    if PANDAS_3 and not unobserved and not grouped.observed and len(grouper.names) > 1:
+        grouper = _observed(grouper)
+    if not grouped.observed and not _is_bins(grouper):
+        vectors = (grouping.grouping_vector for grouping in grouper.groupings)
+        _limits.SAMPLES.check(
+            prod(len(v.categories) for v in vectors if isinstance(v, pd.Categorical)),
+            "Every combination of the keys' categories",
+            "Group with groupby(..., observed=True).",
+        )
+    labels = grouper.result_index
+    codes = grouper.ids if hasattr(grouper, "ids") else grouper.group_info[0]
+    if not PANDAS_3 and unobserved and not grouped.observed and labels.nlevels > 1:
+        # pandas 2 adds the unobserved combinations of categories only to finished results.
+        indexed = copy.copy(grouped)
+        indexed.as_index = True
+        old = indexed._reindex_output(pd.Series(np.arange(len(labels)), labels), fill_value=-1)
+        new = np.full(len(labels) + 1, -1)
+        new[old[old >= 0].to_numpy()] = np.flatnonzero(old >= 0)
+        codes, labels = new[codes], old.index
+    if len(labels) and labels.nlevels == 1 and _is_bins(grouper) and pd.isna(labels[0]):
+        # pandas 2 keeps a bin for missing times.
+        codes, labels = codes - 1, labels[1:]
+    order = _sorting(grouped)
+    if order is not None and len(order) == len(obj):
+        back = np.empty_like(order)
+        back[order] = np.arange(len(order))
+        obj, codes, table = obj.take(back), codes[back], table.take(back)
+    return PandasGroups(obj, codes, labels, keys, table)
+
+
+def _observed(grouper: Any) -> Any:
+    """A grouper with the same codes for each key, which combines only those that occur."""
+    groupings = []
+    for grouping in grouper.groupings:
+        _ = grouping.codes  # Cached now, for all the categories.
+        groupings.append(copy.copy(grouping))
+        groupings[-1]._observed = True
+    return type(grouper)(grouper.axis, groupings, sort=grouper._sort, dropna=grouper.dropna)
+
+
+def _source_of(grouped: Any) -> Any:
+    """The frame whose column a SeriesGroupBy holds, or else that Series.
+
+    A ``pd.Grouper`` cannot tell: it keeps a sorted frame, perhaps that of an earlier use.
+    """
+    for grouping in [] if isinstance(grouped.keys, pd.Grouper) else grouped._grouper.groupings:
+        source = None if isinstance(grouping._orig_grouper, pd.Grouper) else grouping.obj
+        if source is not None and source.index.equals(grouped.obj.index):
+            return source
+    return grouped.obj
+
+
+def grouped_alike(grouped: Any, other: Any) -> Any:
+    """``other`` grouped by the same names, or None if the keys are no names or it lacks them."""
+    keys = grouped.keys
+    if keys is None:
+        keys = list(grouped._grouper.names)
+        if None in keys and grouped.obj.index.names == other.index.names:
+            return other.groupby(level=grouped.level, dropna=grouped.dropna, observed=True)
+    elif grouped.level is not None:
+        return None
+    for key in keys if isinstance(keys, list) else [keys]:
+        if key is None or not isinstance(key, Hashable) or isinstance(key, type(grouped._grouper)):
+            return None
+    try:
+        return other.groupby(unused(keys), dropna=grouped.dropna, observed=True)
+    except (KeyError, TypeError, ValueError):
+        return None
+
+
+def _counted(grouped: Any) -> tuple[Ints, Any] | None:
+    """The codes and labels of one sorted integer key, where counting beats pandas' hashing."""
+    if not grouped.sort or isinstance(grouped.keys, pd.Grouper) or _is_bins(grouped._grouper):
+        return None
+    grouping, *more = grouped._grouper.groupings
+    dtype = getattr(grouping.grouping_vector, "dtype", None)
+    if more or not isinstance(dtype, np.dtype) or dtype.kind not in "iu":
+        return None
+    encoded = encode_integers(np.asarray(grouping.grouping_vector))
+    return encoded and (encoded[0], pd.Index(encoded[1], name=grouping.name))
+
+
+def _is_bins(grouper: Any) -> bool:
+    return hasattr(grouper, "binlabels")
+
+
+def _sorting(grouped: Any) -> Ints | None:
+    """The order in which a lone Grouper has taken the rows, if it has moved them."""
+    if _is_bins(grouped._grouper):
+        return grouped._grouper.indexer
+    if isinstance(grouped.keys, pd.Grouper) and grouped.keys.sort:
+        return grouped.keys._indexer_deprecated
+    return None
+
+
+def unused(key: Any) -> Any:
+    """The key, or a copy of a Grouper that has forgotten how it sorted an earlier object."""
+    if isinstance(key, pd.Grouper):
+        key = copy.copy(key)
+        key._grouper = key._indexer = key._indexer_deprecated = None
+    return key
+
+
+class XarrayGroups(NamedTuple):
+    obj: Any
+    codes: xr.Variable  # into the product of the labels; see ``layers``
+    labels: dict[Hashable, tuple[Any, dict[Any, Any]]]  # an index and its attrs
+    keys: frozenset[Hashable]
+
+    @property
+    def layers(self) -> dict[Hashable, int]:
+        """Where groups overlap, the codes have a dimension more, with a group in each layer."""
+        return {dim: size for dim, size in self.codes.sizes.items() if dim not in self.obj.dims}
+
+    @property
+    def dims(self) -> tuple[Hashable, ...]:
+        """The grouped dimensions of the object."""
+        return tuple(dim for dim in self.codes.dims if dim in self.obj.dims)
+
+
+def _is_variable_of(obj: Any, key: Any) -> bool:
+    """A key that is computed from a variable has its name too, but not its values."""
+    if not isinstance(key, xr.DataArray) or key.name not in getattr(obj, "data_vars", ()):
+        return False
+    return _same(obj.variables[key.name], key)
+
+
+def _same(ours: xr.Variable, key: xr.DataArray) -> bool:
+    theirs = key.variable
+    if ours.chunks is None and theirs.chunks is None:
+        return ours.equals(theirs)
+    return ours.chunks == theirs.chunks and ours.data.name == theirs.data.name
+
+
+def ungrouped(obj: Any) -> Any:
+    return obj._original_obj if isinstance(obj, XARRAY_GROUPBY_TYPES) else obj
+
+
+def xarray_key_names(grouped: Any) -> list[Hashable]:
+    """For each key, the name that would group in the same way, or None if there is none."""
+    obj, names = grouped._original_obj, []
+    for grouper in grouped.groupers:
+        key, name = grouper.group, None
+        if type(grouper.grouper) is xr.groupers.UniqueGrouper and isinstance(key, xr.DataArray):
+            for candidate in (key.name, *(f"{dim}.{key.name}" for dim in key.dims)):
+                with suppress(KeyError, AttributeError):
+                    name = name or (candidate if _same(obj[candidate].variable, key) else None)
+        names.append(name)
+    return names
+
+
+def xarray_groups(grouped: Any) -> XarrayGroups:
+    obj, labels, keys = grouped._original_obj, {}, set()
+    for grouper in grouped.groupers:
+        name = grouper.name
+        if name == "__resample_dim__":
+            name = grouped._dim
+        labels[name] = (grouper.full_index, getattr(grouper.group, "attrs", {}))
+        if _is_variable_of(obj, grouper.group):
+            keys.add(grouper.group.name)
+    return XarrayGroups(obj, grouped.encoded.codes.variable, labels, frozenset(keys))

@@ -1,0 +1,226 @@
+"""The samples of an array in memory."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import prod
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ... import _limits
+from ..._kernels import elementwise
+from ..._statistics import histograms
+from ..._statistics.interface import AnyProgram, WholeProgram
+from ..._types import Array, Bools, Floats, Ints, Numbers
+from ..batch import Batch, Groups, Op, codes_for, is_lazy, make_batch, result_dtype
+from ..missing import Fill, hide, restore
+from ..tiles import frozen
+from .grouping import Grouping
+from .layout import Layout
+from .scanned import ScannedSamples
+from .sorted import SortedSamples
+from .source import Selection, Source
+from .threads import run_each, spans
+
+#: Values in a tile. It stays in the cache, and is enough work to hide the cost of Python.
+#: Rows of a power of two in length would evict each other.
+TILE = 500_000
+#: How many times smaller the tiles of a whole program are. It makes several copies of each.
+_WHOLE_COST = 8
+#: The most samples in a tile, which bounds the arrays that a statistic works on.
+ROWS = 2**14
+#: A sample longer than this is scanned, not sorted.
+SHORT = 2**11
+#: So many samples that share cache lines are loaded together, however long they are.
+ABREAST = 32
+#: Rows of neighbouring samples that are judged in one job, so that they share a load of the table.
+_JUDGED_TOGETHER = 5
+
+_OPS = {
+    "flag": elementwise.FLAG,
+    "flag_missing": elementwise.FLAG_MISSING,
+    "mask": elementwise.MASK,
+    "clip": elementwise.CLIP,
+    "score": elementwise.SCORE,
+}
+_NONE = frozen(np.empty(0, np.int64))
+
+Job = tuple[Ints, int, tuple[int, int]]  # groups, their greatest size, and a span of samples
+
+
+@dataclass(frozen=True)
+class EagerBatch:
+    """A ``Batch``. ``positions`` places its rows within a larger array, in rising order."""
+
+    given: Numbers
+    layout: Layout
+    values: Numbers
+    groups: Groups | None
+    codes: Ints  # one for each row, or none if there are no groups
+    positions: Ints | None
+    threads: int
+    fill: Fill
+    lazy: ClassVar[bool] = False
+
+    @classmethod
+    def of(
+        cls,
+        values: Numbers,
+        pooled: tuple[int, ...],
+        groups: Groups | None,
+        threads: int = 1,
+        positions: Ints | None = None,
+        fill: Fill = (),
+    ) -> "EagerBatch":
+        layout = Layout.of(values, pooled)
+        shape = tuple(values.shape[axis] for axis in pooled)
+        codes = _NONE if groups is None else frozen(codes_for(groups.codes, shape))
+        packed = layout.pack(hide(values, fill))
+        return cls(values, layout, packed, groups, codes, positions, threads, fill)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.given.dtype
+
+    def source(self) -> Source:
+        groups = self.groups
+        grouping = None if groups is None else Grouping.of(self.codes, groups.count, self.threads)
+        return Source(self.values, grouping, self.positions)
+
+    def reduce(self, program: AnyProgram) -> Floats:
+        source = self.source()
+        outer, _, inner = self.values.shape
+        shape = (outer, 1 if self.groups is None else self.groups.count, inner)
+        _limits.VALUES.check(
+            program.fields * prod(shape),
+            f"The results of {prod(shape):,} samples",
+            "Use fewer groups, or a part of the columns or slices at a time.",
+        )
+        table = np.empty((program.fields, *shape))
+        fields = table.reshape(program.fields, -1)
+
+        def run(job: Job, threads: int) -> None:
+            groups, width, span = job
+            selection = source.select(groups, *span)
+            for row, field in zip(fields, _apply(program, selection, width, threads), strict=True):
+                row[selection.slots] = field
+
+        # Threads share out the jobs where there are enough, else the tiles of each job.
+        whole = isinstance(program, WholeProgram)
+        tile = TILE // _WHOLE_COST if whole else TILE
+        many: list[Job] = []
+        few: list[Job] = []
+        for groups, width in source.classes():
+            rows = max(min(tile // max(width, 1), ROWS), 1 if whole else min(inner, ABREAST), 1)
+            jobs = [(groups, width, span) for span in spans(outer * groups.size * inner, rows)]
+            divisible = not whole and rows * width > TILE
+            (few if divisible and len(jobs) < 4 * self.threads else many).extend(jobs)
+        run_each(lambda job: run(job, 1), many, self.threads)
+        run_each(lambda job: run(job, self.threads), few, 1)
+        return self.layout.unpack_table(table)
+
+    def judge(self, op: Op, table: Floats) -> Numbers:
+        values = self.values
+        dtype = result_dtype(op, self.given.dtype)
+        changes = op in ("mask", "clip")
+        same_floats = changes and values.dtype.kind == "f"
+        out = np.empty(values.shape, values.dtype if same_floats else dtype)
+        if op == "clip" and dtype.itemsize < 8:
+            # A fence beyond the range of the dtype is no finite fence.
+            table = np.where(
+                np.abs(table) > np.finfo(dtype.str).max, np.copysign(np.inf, table), table
+            )
+        if table.shape[1] == 0:
+            # No row has a group. The kernel still looks up a first entry for each.
+            table = np.zeros((len(table), 1, *table.shape[2:]))
+        if len(table) == 4 and np.isnan(table[2:]).all():
+            table = table[:2]  # No cut goes through a tie.
+        packed, loops = self.layout.pack_table(table), elementwise.loops(_OPS[op], len(table))
+        if values.shape[2] > 1:
+            loop = loops.across
+        elif self.groups is None:
+            loop = loops.along
+        else:
+            # A row then finds all the fields of its group in one cache line.
+            loop, packed = loops.scattered, np.stack(list(packed), axis=-1)
+        positions = _NONE if self.positions is None else frozen(self.positions)
+        run_each(
+            lambda box: loop(values, packed, self.codes, positions, box, out),
+            _boxes(values.shape, self.threads),
+            self.threads,
+        )
+        if self.codes.min(initial=0) < 0:
+            loose = np.flatnonzero(self.codes < 0)
+            out[:, loose] = values[:, loose] if changes else np.nan if op == "score" else False
+        result = self.layout.unpack(out)
+        if dtype.itemsize > out.itemsize:
+            # Wider than float64: what is kept must keep all its digits.
+            return np.where(self.judge("flag", table), result, self.given)
+        result = result.astype(dtype, copy=False)
+        return restore(result, self.given, self.fill) if changes else result
+
+    def strike(self, op: Op, hits: Array) -> Array:
+        if is_lazy(hits):
+            return self._lazy().strike(op, hits)
+        return strike_values(op, self.given, hits, self.fill)
+
+    def tally(self, windows: Floats, flags: Array, bins: int) -> Array:
+        if is_lazy(flags):
+            return self._lazy().tally(windows, flags, bins)
+        low, high = self.layout.pack_table(windows)
+        flags, slots = self.layout.pack(flags), histograms.slots(bins)
+        samples = np.arange(low.size).reshape(low.shape)
+
+        def run(box: Ints) -> Ints:
+            outer, rows, inner = map(slice, box[::2], box[1::2])
+            codes = self.codes[rows] if self.groups else np.zeros(1, np.int64)
+            of = (outer, np.maximum(codes, 0), inner)
+            values = self.values[outer, rows, inner]
+            slot = histograms.slot_of(values, flags[outer, rows, inner], low[of], high[of], bins)
+            counted = np.isfinite(values) & (codes >= 0)[:, np.newaxis]
+            return np.bincount((slot * low.size + samples[of])[counted], minlength=slots * low.size)
+
+        boxes = _boxes(self.values.shape, self.threads) if low.size else []
+        total = sum(run_each(run, boxes, self.threads), np.zeros(slots * low.size))
+        return self.layout.unpack_table(np.reshape(total, (slots, *low.shape)))
+
+    def _lazy(self) -> Batch:
+        import dask.array
+
+        return self.like(dask.array.from_array(self.given, -1))
+
+    def like(self, values: Array) -> Batch:
+        return make_batch(values, self.layout.pooled, self.groups, fill=self.fill)
+
+
+def _apply(program: AnyProgram, samples: Selection, width: int, threads: int) -> Sequence[Numbers]:
+    if isinstance(program, WholeProgram):
+        return program(*samples.load_whole(max(width, 1)))
+    if width <= SHORT:
+        return program(SortedSamples(samples, width))
+    return program(ScannedSamples(samples, width, max(1, TILE // samples.size.size), threads))
+
+
+def strike_values(op: Op, values: Numbers, hits: Bools, fill: Fill) -> Numbers:
+    if op == "flag_missing":
+        return np.broadcast_to(hits, values.shape).copy()
+    if op == "flag":
+        return hits & ~np.isnan(hide(values, fill))
+    masked = values.astype(result_dtype(op, values.dtype))
+    np.copyto(masked, np.nan, where=hits)
+    return restore(masked, values, fill)
+
+
+def _boxes(shape: tuple[int, ...], threads: int) -> list[Ints]:
+    """Cut (outer, n, inner) into jobs, each given as three ranges."""
+    outer, n, inner = shape
+    width = max(1, min(inner, TILE // max(min(n, _JUDGED_TOGETHER), 1)))
+    boxes = [
+        np.array([*a, *b, *c])
+        for a in spans(outer, max(1, TILE // max(1, n * inner)))
+        for b in spans(n, max(1, TILE // width))
+        for c in spans(inner, width)
+    ]
+    # Jobs that run at once lie far apart, so that no two threads wait for the same new page.
+    stretch = max(1, -(-len(boxes) // threads))
+    return [box for start in range(stretch) for box in boxes[start::stretch]]

@@ -1,0 +1,129 @@
+"""One chunk of a lazy array as a task sees it, and the work that needs no other chunk."""
+
+from collections.abc import Iterable
+from math import isnan, prod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._statistics.interface import AnyProgram
+from ..._types import Bools, Floats, Ints, Numbers
+from ..batch import Groups, Op, codes_for
+from ..eager.eager_batch import EagerBatch, strike_values
+from ..missing import Fill, hide, unmasked
+from .storage.spill import load
+
+#: Positions given to each chunk of unknown length. They need only keep the order.
+_UNKNOWN_LENGTH = 2**32
+
+
+class Place(NamedTuple):
+    """Where a chunk begins along each pooled axis, how long those are, and its fill values."""
+
+    pooled: tuple[int, ...]
+    start: tuple[int, ...]
+    lengths: tuple[int, ...]
+    fill: Fill
+
+    def positions(self, shape: tuple[int, ...]) -> Ints:
+        """The place of each of the chunk's rows in the C order of the pooled axes."""
+        positions = np.zeros(1, np.int64)
+        for axis, start, length in zip(self.pooled, self.start, self.lengths, strict=True):
+            positions = np.add.outer(positions * length, start + np.arange(shape[axis])).ravel()
+        return positions
+
+
+def edges(lengths: tuple[float, ...]) -> list[int]:
+    known = [_UNKNOWN_LENGTH if isnan(length) else int(length) for length in lengths]
+    return np.cumsum([0, *known]).tolist()
+
+
+class Rows(NamedTuple):
+    """Values as (rows, cells), a cell being one position on the axes that are not pooled."""
+
+    values: Numbers
+    codes: Ints | None
+    positions: Ints | None
+
+    def take(self, rows: Ints) -> "Rows":
+        return Rows(*(None if array is None else array[rows] for array in self))  # type: ignore[arg-type]
+
+    @classmethod
+    def join(cls, parts: Iterable["Rows"], rows: int) -> "Rows":
+        """Parts with so many rows in all. Only one is looked at, and so loaded, at a time."""
+        arrays: list[Any] = []
+        end = 0
+        for part in parts:
+            arrays = arrays or [_room(array, rows) for array in part]
+            start, end = end, end + len(part.values)
+            if not np.can_cast(part.values.dtype, arrays[0].dtype):
+                # A chunk need not have the dtype that its array declares.
+                arrays[0] = arrays[0].astype(np.result_type(arrays[0], part.values))
+            for whole, array in zip(arrays, part, strict=True):
+                if array is not None:
+                    whole[start:end] = array
+        if end != rows:
+            raise ValueError(
+                f"The chunks hold {end} rows where {rows} were expected. Give each chunk the "
+                "shape that its array declares, and seed any that are random."
+            )
+        return cls(*arrays)
+
+    def batch(self, groups: int) -> EagerBatch:
+        grouping = None if self.codes is None else Groups(self.codes, groups)
+        return EagerBatch.of(self.values, (0,), grouping, positions=self.positions)
+
+
+def _room(like: Numbers | None, rows: int) -> Numbers | None:
+    return None if like is None else np.empty_like(like, shape=(rows, *like.shape[1:]))
+
+
+def numbers(chunk: Any) -> Numbers:
+    return unmasked(load(chunk))
+
+
+def read(place: Place, ordered: bool, chunk: Any, codes: Any) -> Rows:
+    """A chunk or its handle as rows, with their positions if the order matters."""
+    values = hide(numbers(chunk), place.fill)
+    positions = place.positions(values.shape) if ordered else None
+    moved = np.moveaxis(values, place.pooled, range(len(place.pooled)))
+    split = len(place.pooled)
+    flat = moved.reshape(prod(moved.shape[:split]), prod(moved.shape[split:]))
+    return Rows(
+        flat, None if codes is None else codes_for(load(codes), moved.shape[:split]), positions
+    )
+
+
+def _batch(place: Place, chunk: Any, codes: Any, groups: int, ordered: bool) -> EagerBatch:
+    values = numbers(chunk)
+    grouping = None if codes is None else Groups(load(codes), groups)
+    positions = place.positions(values.shape) if ordered else None
+    return EagerBatch.of(values, place.pooled, grouping, positions=positions, fill=place.fill)
+
+
+def count_rows(place: Place, chunk: Any) -> Ints:
+    shape = np.shape(load(chunk))
+    return np.array([prod(shape[axis] for axis in place.pooled)])
+
+
+def reduce_in_place(
+    program: AnyProgram, groups: int, place: Place, chunk: Any, codes: Any
+) -> Floats:
+    return _batch(place, chunk, codes, groups, ordered=False).reduce(program)
+
+
+def judge(op: Op, table: Floats, place: Place, chunk: Any, codes: Any, *after: Any) -> Numbers:
+    codes = None if codes is None else load(codes)
+    if codes is not None and table.shape[1] > codes.size > 0:
+        # The cost of a chunk must not grow with the groups of all the others.
+        own = np.where(codes < 0, -1, np.arange(codes.size).reshape(codes.shape))
+        table, codes = table[:, codes.ravel().astype(np.int64)], own
+    return _batch(place, chunk, codes, table.shape[1], len(table) == 4).judge(op, table)
+
+
+def tally(bins: int, windows: Floats, flags: Bools, place: Place, chunk: Any, codes: Any) -> Floats:
+    return _batch(place, chunk, codes, windows.shape[1], ordered=False).tally(windows, flags, bins)
+
+
+def strike(op: Op, hits: Bools, place: Place, chunk: Any) -> Numbers:
+    return strike_values(op, numbers(chunk), hits, place.fill)

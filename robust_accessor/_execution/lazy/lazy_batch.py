@@ -1,0 +1,206 @@
+"""The samples of a dask array."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from itertools import product
+from math import prod
+from typing import Any, ClassVar
+
+import dask.array as da
+import numpy as np
+from dask.base import tokenize
+from dask.core import flatten
+from dask.task_spec import TaskRef
+from dask.typing import Key
+
+from ..._options import Options
+from ..._statistics.histograms import slots
+from ..._statistics.interface import AnyProgram, WholeProgram
+from ..._types import Array, Floats
+from ..batch import Groups, Op, is_lazy, result_dtype
+from ..missing import Fill
+from . import chunk_tasks, plan
+from .graphs import LANDMARK, Graph, collector_paused, with_layer
+from .routing import Column, Reduction
+from .storage.handles import Keeper
+
+Index = tuple[int, ...]
+
+
+def _chunked(array: Array, chunks: tuple[Any, ...]) -> Array:
+    """The array in those chunks, but for its axes of length 1, which broadcast."""
+    chunks = tuple((1,) if n == 1 else c for n, c in zip(array.shape, chunks, strict=True))
+    if not is_lazy(array):
+        return da.from_array(array, chunks)
+    unknown = np.isnan(array.size)
+    return array if unknown or array.chunks == chunks else array.rechunk(chunks)
+
+
+def _key(array: Array, index: Sequence[int]) -> Key:
+    """The chunk of a broadcasting array that lies over the chunk at ``index``."""
+    return (array.name, *(0 if n == 1 else i for n, i in zip(array.shape, index, strict=True)))
+
+
+def _keeper(array: Array, options: Options) -> Keeper:
+    return Keeper(array.name, list(flatten(array.__dask_keys__())), array.dask, options)
+
+
+class LazyBatch:
+    """A ``Batch`` whose methods build graphs. The length of a lone pooled axis may be unknown."""
+
+    lazy: ClassVar[bool] = True
+
+    def __init__(
+        self, values: Array, pooled: Index, groups: Groups | None, options: Options, fill: Fill
+    ) -> None:
+        if not is_lazy(values):
+            values = da.from_array(values, -1)
+        self._values, self._pooled, self._groups, self._options = values, pooled, groups, options
+        self._fill, self.dtype = fill, values.dtype
+        self._kept = tuple(axis for axis in range(values.ndim) if axis not in pooled)
+        self._edges = [chunk_tasks.edges(values.chunks[axis]) for axis in pooled]
+        self._keeper = _keeper(values, options)
+        self._keepers = [self._keeper]
+        self._codes = None
+        if groups is not None:
+            self._codes = _chunked(groups.codes, tuple(values.chunks[axis] for axis in pooled))
+            self._keepers.append(_keeper(self._codes, options))
+        count = 1 if groups is None else groups.count
+        self._sizes: Array = count if is_lazy(count) else None
+        self._count: Any = np.nan if is_lazy(count) else count
+        self._in_place = self._sizes is None and all(values.numblocks[a] == 1 for a in pooled)
+        codes = None if self._codes is None else self._codes.name
+        self._token = tokenize(
+            values.name, pooled, codes, self._count, options.memory, options.reread, fill
+        )
+
+    def _indices(self, axes: Index) -> Iterator[Index]:
+        return product(*(range(self._values.numblocks[axis]) for axis in axes))
+
+    def _chunk(self, index: Index, kept: bool) -> tuple[chunk_tasks.Place, TaskRef, TaskRef | None]:
+        """A chunk's place, and references to its values and codes or, if kept, their handles."""
+        part = [index[axis] for axis in self._pooled]
+        start = tuple(edges[i] for edges, i in zip(self._edges, part, strict=True))
+        place = chunk_tasks.Place(
+            self._pooled, start, tuple(edges[-1] for edges in self._edges), self._fill
+        )
+        key = (self._values.name, *index)
+        # Codes serve every column of chunks, so dask would hold them from the first to the last.
+        codes = None if self._codes is None else self._keepers[1].handle(_key(self._codes, part))
+        return place, self._keeper.handle(key) if kept else TaskRef(key), codes
+
+    def _column(self, across: Index) -> Column:
+        where = np.argsort(self._kept + self._pooled).tolist()
+        indices = [tuple((across + down)[i] for i in where) for down in self._indices(self._pooled)]
+        shape = tuple(self._values.chunks[a][i] for a, i in zip(self._kept, across, strict=True))
+        return Column(shape, *([self._chunk(i, kept) for i in indices] for kept in (False, True)))
+
+    def _array(self, name: str, graph: Graph, chunks: Any, dtype: Any, *others: Array) -> Array:
+        inputs = [keeper.graph for keeper in self._keepers] + [other.dask for other in others]
+        layers = with_layer(name, graph.tasks, *inputs)
+        return da.Array(layers, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
+
+    def _group_sizes(self, graph: Graph, needed: bool) -> Any:
+        """With ``needed``, the rows of a lone group of unknown size are counted."""
+        if self._sizes is not None:
+            return TaskRef((self._sizes.name, 0))
+        if self._groups is None and needed and np.isnan(self._rows):
+            chunks = self._column((0,) * len(self._kept)).handles
+            parts = [graph.add("sizes", chunk_tasks.count_rows, *chunk[:2]) for chunk in chunks]
+            return graph.tree("sizes", plan.add, parts)
+        if self._groups is None:
+            return None if np.isnan(self._rows) else np.array([self._rows])
+        repeats = int(self._rows) // max(self._groups.codes.size, 1)
+        if not is_lazy(self._groups.codes):
+            return plan.group_sizes(self._count, repeats, self._groups.codes)
+        assert self._codes is not None
+        keys = flatten(self._codes.__dask_keys__())
+        parts = [
+            graph.add("sizes", plan.group_sizes, self._count, repeats, self._keepers[1].handle(k))
+            for k in keys
+        ]
+        return graph.tree("sizes", plan.add, parts)
+
+    @cached_property
+    def _rows(self) -> float:
+        return prod(self._values.shape[axis] for axis in self._pooled)
+
+    @collector_paused()
+    def reduce(self, program: AnyProgram) -> Array:
+        graph = Graph(tokenize(self._token, repr(program)))
+        name = f"{LANDMARK}table-{graph.token}"
+        reduction = None
+        if not self._in_place:
+            sizes = self._group_sizes(graph, needed=isinstance(program, WholeProgram))
+            store, grouped = self._keeper.store, self._groups is not None
+            reduction = Reduction(graph, program, self._options, store, sizes, self._rows, grouped)
+        for across in self._indices(self._kept):
+            key: Key = (name, 0, 0, *across)
+            column = self._column(across)
+            if reduction:
+                reduction.add(key, column)
+            else:
+                graph.put(key, chunk_tasks.reduce_in_place, program, self._count, *column.chunks[0])
+        chunks = ((program.fields,), (self._count,), *(self._values.chunks[a] for a in self._kept))
+        return self._array(
+            name, graph, chunks, np.float64, *[self._sizes] * (self._sizes is not None)
+        )
+
+    def judge(self, op: Op, table: Array) -> Array:
+        graph = Graph(tokenize(self._token, table.name))
+        name = f"robust-{op}-{graph.token}"
+        for index in self._indices(tuple(range(self._values.ndim))):
+            entries = TaskRef((table.name, 0, 0, *(index[axis] for axis in self._kept)))
+            # Asking for the store brings it forward, so that a chunk never waits to be held.
+            chunk = self._chunk(index, kept=not self._in_place)
+            graph.put((name, *index), chunk_tasks.judge, op, entries, *chunk, self._keeper.store)
+        dtype = result_dtype(op, self._values.dtype)
+        return self._array(name, graph, self._values.chunks, dtype, table)
+
+    def strike(self, op: Op, hits: Array) -> Array:
+        values = self._values
+        hits = _chunked(hits, values.chunks)
+        graph = Graph(tokenize(self._token, hits.name))
+        name = f"robust-joint-{op}-{graph.token}"
+        for index in self._indices(tuple(range(values.ndim))):
+            hit = TaskRef(_key(hits, index))
+            graph.put(
+                (name, *index), chunk_tasks.strike, op, hit, *self._chunk(index, kept=True)[:2]
+            )
+        return self._array(name, graph, values.chunks, result_dtype(op, values.dtype), hits)
+
+    def tally(self, windows: Array, flags: Array, bins: int) -> Array:
+        flags = _chunked(flags, self._values.chunks)
+        chunks = ((self._count,), *(self._values.chunks[axis] for axis in self._kept))
+        windows = windows if is_lazy(windows) else da.from_array(windows, (-1, *chunks))
+        graph = Graph(tokenize(self._token, windows.name, flags.name, bins))
+        name, parts = f"robust-tally-{graph.token}", defaultdict(list)
+        for index in self._indices(tuple(range(self._values.ndim))):
+            across = (0, 0, *(index[axis] for axis in self._kept))
+            given = TaskRef((windows.name, *across)), TaskRef(_key(flags, index))
+            chunk = self._chunk(index, kept=not self._in_place)
+            parts[across].append(graph.add("tally", chunk_tasks.tally, bins, *given, *chunk))
+        for across, counts in parts.items():
+            graph.put((name, *across), plan.add, graph.tree("tally", plan.add, counts))
+        return self._array(name, graph, ((slots(bins),), *chunks), np.float64, windows, flags)
+
+    def like(self, values: Array) -> "LazyBatch":
+        return LazyBatch(values, self._pooled, self._groups, self._options, self._fill)
+
+
+def combine_tables(function: Callable[..., Floats], fields: int, *tables: Array) -> Array:
+    axes = list(range(tables[0].ndim))
+    arguments = [
+        x for i, table in enumerate(tables) for x in (da.asarray(table), [-1 - i, *axes[1:]])
+    ]
+    return da.blockwise(
+        function,
+        axes,
+        *arguments,
+        new_axes={0: fields},
+        concatenate=True,
+        align_arrays=not all(map(is_lazy, tables)),
+        token="robust-combine",
+        meta=np.empty((0,) * len(axes)),
+    )

@@ -1,0 +1,120 @@
+"""Answers a statistic's questions about long samples, pass by pass.
+
+After each pass the statistic is run again from the top, on the answers known so far, until it
+asks something new. That question decides what the next pass measures.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from ...._statistics.interface import Moments, Program
+from ...._types import Floats
+from ... import tiles
+from ..budget import Limits
+from .questions import AskMoments, AskRanks, replay
+from .scans import BracketScan, MomentsScan, Overview, OverviewScan, Scan
+from .search import Search
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Moments measured a pass early, while each fence is known only to lie in a narrow zone.
+
+    What lies between the zones is summed, and what lies in them is collected.
+    """
+
+    lower: tuple[Floats, Floats]
+    upper: tuple[Floats, Floats]
+
+    def zones(self) -> list[BracketScan]:
+        return [
+            BracketScan(np.nextafter(self.lower[0], -np.inf), self.lower[1]),
+            BracketScan(self.upper[0], np.nextafter(self.upper[1], np.inf)),
+        ]
+
+    def scans(self) -> list[Scan]:
+        return [MomentsScan(self.lower[1], self.upper[0]), *self.zones()]
+
+    def moments(self, asked: AskMoments, findings: Sequence[Any]) -> Moments | None:
+        """The answer, if the fences have fallen in their zones."""
+        for (least, most), fence in ((self.lower, asked.lower), (self.upper, asked.upper)):
+            if asked.about is not None or ((fence < least) | (fence > most)).any():
+                return None
+        core, *zones = findings
+        rims = [tiles.moments(tally.inside(), asked.lower, asked.upper) for tally, _ in zones]
+        return Moments.pool([core, *rims])
+
+
+@dataclass(frozen=True)
+class Inquiry:
+    """The state between two passes. ``scans`` is the next pass, and empty at the end."""
+
+    program: Program
+    limits: Limits
+    scans: tuple[Scan, ...]
+    overview: Overview | None = None
+    answers: tuple[Any, ...] = ()
+    searches: tuple[Search, ...] = ()
+    forecast: Forecast | None = None
+    result: Floats | None = None
+
+    @classmethod
+    def start(cls, program: Program, limits: Limits, ranked: bool) -> "Inquiry":
+        return cls(program, limits, (OverviewScan(limits.points if ranked else 1),))
+
+    def advance(self, findings: Sequence[Any]) -> "Inquiry":
+        """The state after a pass, given the pooled findings of each of its scans."""
+        if self.overview is None:
+            return replace(self, overview=findings[0])._ask()
+        if not self.searches:
+            return replace(self, answers=(*self.answers, findings[0]))._ask()
+        searches = [s.narrow(f) for s, f in zip(self.searches, findings, strict=False)]
+        found = [search.found for search in searches if search.found is not None]
+        if not found:
+            return self._search(searches)
+        answered = replace(self, answers=(*self.answers, np.stack(found, axis=1)))
+        return answered._ask(findings[len(searches) :])
+
+    def _ask(self, early: Sequence[Any] = ()) -> "Inquiry":
+        assert self.overview is not None
+        asked = replay(self.program, self.overview, self.answers)
+        rest = replace(self, searches=(), forecast=None)
+        if isinstance(asked, AskRanks):
+            return rest._search(Search.begin(asked, self.overview, self.limits))
+        if not isinstance(asked, AskMoments):
+            return replace(rest, scans=(), result=asked)
+        if self.forecast and (moments := self.forecast.moments(asked, early)):
+            return replace(rest, answers=(*self.answers, moments))._ask()
+        return replace(rest, scans=(MomentsScan(asked.lower, asked.upper, asked.about),))
+
+    def _search(self, searches: Sequence[Search]) -> "Inquiry":
+        # All collect in the same pass, so that the question is answered at once.
+        most = sum(search.most.max() * search.most.size for search in searches)
+        collect = most <= self.limits.collected or searches[0].tries_left == 1
+        scans: list[Scan] = [s.scan(None if collect else self.limits.points) for s in searches]
+        forecast = self._foresee(searches) if collect else None
+        scans += forecast.scans() if forecast else []
+        return replace(self, scans=tuple(scans), searches=tuple(searches), forecast=forecast)
+
+    def _foresee(self, searches: Sequence[Search]) -> Forecast | None:
+        """Try the statistic on the ends of the brackets, to see what it will ask next."""
+        overview, fences = self.overview, []
+        assert overview is not None
+        if searches[0].asked.ties is not None:
+            return None
+        for corner in product(*((search.low, search.high) for search in searches)):
+            guess = np.stack([corner, corner])
+            asked = replay(self.program, overview, (*self.answers, guess), hopeful=True)
+            if not isinstance(asked, AskMoments) or asked.about is not None:
+                return None
+            fences.append([asked.lower, asked.upper])
+        least, most = np.min(fences, axis=0), np.max(fences, axis=0)
+        forecast = Forecast((least[0], most[0]), (least[1], most[1]))
+        inside = [overview.sketch.most_between(zone.low, zone.high) for zone in forecast.zones()]
+        fits = sum(n.max() * n.size for n in inside) <= self.limits.collected
+        apart = (most[0] <= least[1]) | (overview.census.n == 0)
+        return forecast if fits and apart.all() else None

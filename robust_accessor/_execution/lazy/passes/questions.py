@@ -1,0 +1,117 @@
+"""Runs a statistic on the answers known so far, and stops it at the first open question."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...._statistics.interface import Moments, Program
+from ...._types import Bools, Floats, Ints
+from ... import tiles
+from .scans import Overview
+
+
+@dataclass(frozen=True)
+class AskRanks:
+    ranks: Ints
+    about: Floats | None = None
+    ties: Floats | None = None
+
+
+@dataclass(frozen=True)
+class AskMoments:
+    lower: Floats
+    upper: Floats
+    about: Floats | None
+
+
+class _Open(Exception):
+    """Carries a question that has no answer yet."""
+
+
+class _Replayed:
+    """``Samples`` that answer from the overview where they can, and else from a list."""
+
+    def __init__(self, overview: Overview, answers: Sequence[Any], hopeful: bool) -> None:
+        self._overview, self._answers, self._hopeful = overview, iter(answers), hopeful
+        self._witnesses = [overview.sketch.values.T]
+        self.size, self.count, self.infinite = overview.size, overview.census.n, overview.infinite
+
+    def _answer(self, question: AskRanks | AskMoments) -> Any:
+        if (answer := next(self._answers, None)) is None:
+            raise _Open(question)
+        return answer
+
+    def extremes(self) -> tuple[Floats, Floats]:
+        return self._overview.census.least, self._overview.census.greatest
+
+    def neighbours(self, ranks: Ints, about: Floats | None = None) -> tuple[Floats, Floats]:
+        first, second = self._answer(AskRanks(ranks, about))
+        if about is None:
+            self._witnesses += [first, second]
+        return first, second
+
+    def positions(self, ranks: Ints, values: Floats) -> Floats:
+        if (ranks < 0).all():
+            return np.full(ranks.shape, np.nan)
+        return self._answer(AskRanks(ranks, ties=values))[0]
+
+    def moments(self, lower: Floats, upper: Floats, about: Floats | None = None) -> Moments:
+        least, greatest = self.extremes()
+        if about is None and not self._hopeful and not ((lower > least) | (upper < greatest)).any():
+            return self._overview.moments
+        return self._answer(AskMoments(lower, upper, about))
+
+    def any_within(self, lower: Floats, upper: Floats) -> Bools:
+        seen = tiles.moments(np.vstack(self._witnesses).T, lower, upper).n > 0
+        if self._hopeful or (seen | (self.count == 0)).all():
+            return self.count > 0
+        return self.moments(lower, upper).n > 0
+
+
+def replay(
+    program: Program, overview: Overview, answers: Sequence[Any], hopeful: bool = False
+) -> Floats | AskRanks | AskMoments:
+    """The statistic's result or its next question. ``hopeful`` is for a trial on guesses."""
+    try:
+        return np.array(program(_Replayed(overview, answers, hopeful)), np.float64)
+    except _Open as stop:
+        return stop.args[0]
+
+
+class Needs:
+    """The most that a statistic can ask, from a dry run. Its questions never depend on the data."""
+
+    def __init__(self, program: Program) -> None:
+        self.selections = self.tie_breaks = self.sums = 0
+        self._asked = False
+        self.size = self.count = np.full(1, 100)
+        self.infinite = np.full(1, 0)
+        with np.errstate(all="ignore"):
+            program(self)
+
+    def extremes(self) -> tuple[Floats, Floats]:
+        return np.zeros(1), np.ones(1)
+
+    def neighbours(self, ranks: Ints, about: Floats | None = None) -> tuple[Floats, Floats]:
+        self.selections += 1
+        self._asked = True
+        return np.zeros(ranks.shape), np.zeros(ranks.shape)
+
+    def positions(self, ranks: Ints, values: Floats) -> Floats:
+        self.tie_breaks += 1
+        return values
+
+    def moments(self, lower: Floats, upper: Floats, about: Floats | None = None) -> Moments:
+        # Until a first question has been answered, there is nothing to set bounds by.
+        self.sums += int(self._asked or np.isfinite([lower, upper]).any())
+        self._asked = True
+        return Moments(np.full(1, 100.0), np.zeros(1), np.zeros(1), np.ones(1))
+
+    def any_within(self, lower: Floats, upper: Floats) -> Bools:
+        self.sums += 1
+        return np.ones(1, bool)
+
+    def later_passes(self, tries: int) -> int:
+        return self.selections * tries + self.tie_breaks * (tries + 1) + self.sums

@@ -1,0 +1,158 @@
+"""What one pass over long samples measures in each chunk, and how the findings are pooled."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from ...._statistics.interface import Moments
+from ...._types import Floats, Ints, Numbers
+from ... import tiles
+from ...brackets import Tally
+from ...eager.source import Selection
+from ..chunk_tasks import Rows
+from .sketch import Sketch
+
+#: Values in a tile. Wider rows make for fewer sketches to pool.
+TILE = 2_000_000
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """A tile of those samples that have values left in a chunk."""
+
+    tile: Floats
+    infinite: Ints
+    selection: Selection
+    begin: int
+    slots: Ints
+    samples: int
+
+    def positions(self) -> Floats:
+        places = np.arange(self.begin, self.begin + self.tile.shape[1])[:, np.newaxis]
+        return self.selection.positions(np.where(places < self.selection.size, places, -1)).T
+
+    def widen(self, array: Numbers, fill: float = 0) -> Numbers:
+        """From an entry for each row of the tile, along the last axis, to one for each sample."""
+        wide = np.full((*array.shape[:-1], self.samples), fill, array.dtype)
+        wide[..., self.slots] = array
+        return wide
+
+    def keys(self, about: Floats | None) -> Floats:
+        return tiles.distances(self.tile, None if about is None else about[self.slots])
+
+    def moments(self, lower: Floats, upper: Floats, about: Floats | None = None) -> Moments:
+        found = tiles.moments(self.keys(about), lower[self.slots], upper[self.slots])
+        return Moments(*map(self.widen, found))
+
+    def sketch(self, sorted_tile: Floats, points: int) -> Sketch:
+        values, weights, error = Sketch.of_sorted(sorted_tile, points)
+        return Sketch(self.widen(values.T, np.inf).T, self.widen(weights.T).T, self.widen(error))
+
+
+def stretches(rows: Rows, groups: int) -> Iterator[Stretch]:
+    """The chunk in tiles that are at least half full, however unequal its groups."""
+    source, cells = rows.batch(groups).source(), rows.values.shape[1]
+    samples = groups * cells
+    everything = source.select(np.arange(groups), 0, samples)
+    # Samples are numbered by group and then by cell, whatever the chunk's order in memory.
+    numbers = np.arange(samples).reshape(source.values.shape[0], groups, -1)
+    order = numbers.transpose(1, 0, 2).ravel()
+    first, size = everything.first[order], everything.size[order]
+    begin, slots = 0, np.flatnonzero(size) if size.any() else np.arange(1)
+    while slots.size:
+        width = max(1, min(max(TILE // slots.size, 1024), int(np.median(size[slots])) - begin))
+        selection = Selection(source, slots, first[slots], size[slots])
+        infinite = np.zeros_like(selection.size)
+        tile = selection.load(begin, begin + width, infinite=infinite)
+        yield Stretch(tile, infinite, selection, begin, slots, samples)
+        begin += width
+        slots = slots[size[slots] > begin]
+
+
+class Scan(Protocol):
+    def measure(self, stretch: Stretch) -> Any: ...
+
+    def pool(self, findings: Sequence[Any]) -> Any: ...
+
+
+class Overview(NamedTuple):
+    size: Ints
+    infinite: Ints
+    census: tiles.Census
+    moments: Moments
+    sketch: Sketch
+
+
+@dataclass(frozen=True)
+class OverviewScan:
+    """The first pass: all that can be learnt without knowing anything yet."""
+
+    points: int  # 1 if no rank will be asked for, which spares the sort
+
+    def measure(self, stretch: Stretch) -> Overview:
+        tile, widen = stretch.tile, stretch.widen
+        size = np.clip(stretch.selection.size - stretch.begin, 0, tile.shape[1])
+        (n, least, greatest), _ = tiles.census(tile)
+        census = tiles.Census(widen(n), widen(least, np.nan), widen(greatest, np.nan))
+        everywhere = np.full(stretch.samples, np.inf)
+        moments = stretch.moments(-everywhere, everywhere)
+        # The tile is this scan's alone. Unsorted, a sketch of one value is still a witness.
+        tile = tile if self.points > 1 else tile[:, :1].copy()
+        tile.sort()
+        sketch = stretch.sketch(tile, self.points)
+        return Overview(widen(size), widen(stretch.infinite), census, moments, sketch)
+
+    def pool(self, findings: Sequence[Overview]) -> Overview:
+        size, infinite, census, moments, sketch = zip(*findings, strict=True)
+        return Overview(
+            np.sum(size, axis=0),
+            np.sum(infinite, axis=0),
+            tiles.Census.pool(census),
+            Moments.pool(moments),
+            Sketch.pool(sketch, max(self.points, 64)),
+        )
+
+
+@dataclass(frozen=True)
+class MomentsScan:
+    lower: Floats
+    upper: Floats
+    about: Floats | None = None
+
+    def measure(self, stretch: Stretch) -> Moments:
+        return stretch.moments(self.lower, self.upper, self.about)
+
+    def pool(self, findings: Sequence[Moments]) -> Moments:
+        return Moments.pool(findings)
+
+
+@dataclass(frozen=True)
+class BracketScan:
+    """Counts around one bracket for each sample, and collects or sketches what is inside.
+
+    It ranks the values, their distances from ``about``, or the positions of those equal to
+    ``ties``, with all lesser values at position -1.
+    """
+
+    low: Floats
+    high: Floats
+    about: Floats | None = None
+    ties: Floats | None = None
+    points: int | None = None  # of the sketch; None to collect
+
+    def measure(self, stretch: Stretch) -> tuple[Tally, Sketch | None]:
+        keys, slots = stretch.keys(self.about), stretch.slots
+        if self.ties is not None:
+            tie = self.ties[slots, np.newaxis]
+            keys = np.where(keys == tie, stretch.positions(), np.where(keys < tie, -1.0, np.inf))
+        tally = Tally.of(keys, self.low[np.newaxis, slots], self.high[np.newaxis, slots])
+        counts = stretch.widen(tally.counts)
+        if self.points is None:
+            return Tally(counts, [(counts[2, 0], tally.runs[0][1])]), None
+        return Tally(counts, []), stretch.sketch(np.sort(tally.inside()), self.points)
+
+    def pool(self, findings: Sequence[tuple[Tally, Any]]) -> tuple[Tally, Sketch | None]:
+        tallies, sketches = zip(*findings, strict=True)
+        return Tally.pool(tallies), Sketch.pool(sketches, self.points) if self.points else None

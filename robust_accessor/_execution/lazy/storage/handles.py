@@ -1,0 +1,56 @@
+"""The tasks that let a graph come back to a chunk without dask holding it in memory."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import dask
+from dask.base import tokenize
+from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
+from dask.task_spec import Task, TaskRef
+from dask.typing import Key
+
+from ...._options import Options
+from ..graphs import LANDMARK
+from .reread import Recipes, is_data
+from .spill import Store, close_stores_on_failure
+
+
+class Keeper:
+    """Handles for the chunks of a collection. All calls in one ``compute`` share them."""
+
+    def __init__(
+        self, name: str, keys: Sequence[Key], graph: HighLevelGraph, options: Options
+    ) -> None:
+        directory = options.directory or dask.config.get("temporary-directory", None)
+        store = f"{LANDMARK}store-{tokenize(options.memory, directory)}"
+        exists = _exists(graph.layers.get(name), keys)
+        self.name = f"{LANDMARK}chunk-{tokenize(name, store, options.reread, exists)}"
+        self.store = TaskRef(store)
+        self._handles: dict[Key, Key] = {key: key for key in keys}
+        tasks: dict[Key, Any] = {}
+        if not exists:
+            self._handles = {key: (self.name, place) for place, key in enumerate(keys)}
+            recipes = Recipes(graph) if options.reread else None
+            for key, handle in self._handles.items():
+                tasks[handle] = (
+                    recipes.task(handle, key)
+                    if recipes
+                    else Task(handle, Store.hold, self.store, TaskRef(key))
+                )
+        layers: dict[str, Mapping[Key, Any]] = {
+            **graph.layers,
+            store: {store: Task(store, Store, options.memory, directory)},
+            self.name: tasks,
+        }
+        needs = set(graph.layers) if options.reread else {name}
+        dependencies = {**graph.dependencies, store: set(), self.name: needs | {store}}
+        self.graph = HighLevelGraph(layers, dependencies)
+        close_stores_on_failure()
+
+    def handle(self, key: Key) -> TaskRef:
+        return TaskRef(self._handles[key])
+
+
+def _exists(layer: Any, keys: Sequence[Key]) -> bool:
+    """Whether the chunks are persisted, so that keeping them again would gain nothing."""
+    return isinstance(layer, MaterializedLayer) and all(is_data(layer.get(key)) for key in keys)

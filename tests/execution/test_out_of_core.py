@@ -1,0 +1,261 @@
+"""What is read, held and left behind when samples span chunks and outgrow the budget."""
+
+import errno
+import gc
+import os
+import stat
+import time
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+from threading import Event
+
+import dask
+import dask.array as da
+import numpy as np
+import pytest
+import sources
+import xarray as xr
+from helpers import METHODS, call, check_against_reference, lazily, no_compute
+from sources import CHUNKS, seeded
+from xarray.testing import assert_allclose
+
+import robust_accessor
+from robust_accessor._execution.lazy.passes.sketch import Sketch
+from robust_accessor._execution.lazy.storage import spill
+
+layouts = pytest.mark.parametrize("layout", sources.SHAPES)
+on_linux = pytest.mark.skipif(not Path("/proc/self/fd").exists(), reason="reads /proc")
+pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata")
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path):
+    (folder := tmp_path / "spill").mkdir()
+    with (
+        dask.config.set({"temporary-directory": str(folder)}),
+        robust_accessor.set_options(memory=sources.MEMORY),
+    ):
+        yield folder
+
+
+def open_files(folder):
+    """The modes of this process's open files in a folder, named or not."""
+    modes = []
+    for link in Path("/proc/self/fd").iterdir():
+        with suppress(OSError):
+            if os.readlink(link).startswith(f"{folder}/"):
+                modes.append(stat.S_IMODE(link.stat().st_mode))
+    return modes
+
+
+def overlap_two_computes():
+    """The first to begin is the first to end."""
+    began, second_began, ended = Event(), Event(), Event()
+
+    def compute(mine, awaited):
+        dask.delayed(lambda: mine.set() or awaited.wait(), pure=False)().compute(scheduler="sync")
+
+    with ThreadPoolExecutor(2) as pool:
+        first = pool.submit(compute, began, second_began)
+        began.wait()
+        pool.submit(compute, second_began, ended)
+        first.result()
+        ended.set()
+
+
+def counting(make=seeded):
+    made = []
+
+    def counted(number, shape):
+        made.append(number)
+        return make(number, shape)
+
+    return counted, made
+
+
+def unseeded(number, shape):
+    return seeded(None, shape)
+
+
+@layouts
+@pytest.mark.parametrize("source", [sources.delayed, sources.mapped])
+@pytest.mark.parametrize("how", [{}, {"rule": "mad", "joint": True, "by": "g"}], ids=str)
+def test_each_chunk_is_made_once_however_much_is_asked(layout, source, how):
+    make, made = counting(unseeded)
+    lazy = sources.grouped(source(make, layout))
+    with no_compute():
+        results = [call(m, lazy, dim="rep", **how) for m in ("describe", "fence", "outliers")]
+    values, *results = dask.compute(lazy, *results)
+    assert sorted(made) == list(range(CHUNKS))
+    for method, result in zip(("describe", "fence", "outliers"), results, strict=True):
+        assert_allclose(result, call(method, values, dim="rep", **how), rtol=1e-12)
+
+
+@layouts
+@pytest.mark.parametrize("reread", [False, True])
+@pytest.mark.parametrize("source", ["zarr", "persisted", "shared"])
+def test_sources(layout, reread, source, tmp_path):
+    lazy, eager = sources.delayed(seeded, layout), sources.in_memory(layout)
+    if source == "zarr":
+        lazy.to_zarr(tmp_path / "in")
+        lazy = xr.open_zarr(tmp_path / "in")["x"]
+    elif source == "persisted":
+        lazy = lazy.persist()
+    else:
+        lazy, eager = (x - x.max() for x in (lazy, eager))
+    with robust_accessor.set_options(reread=reread):
+        for method in METHODS:
+            assert_allclose(
+                lazily(method, lazy, dim="rep"), call(method, eager, dim="rep"), rtol=1e-12
+            )
+        joint = lazily("describe", lazy, dim="rep", joint=True, k=10)
+        lazy.robust.fence(dim="rep").to_zarr(tmp_path / "out")
+    assert_allclose(joint, eager.robust.describe(dim="rep", joint=True, k=10), rtol=1e-12)
+    xr.testing.assert_equal(xr.open_zarr(tmp_path / "out")["x"], eager.robust.fence(dim="rep"))
+
+
+@pytest.mark.parametrize(
+    ("method", "how", "passes"),
+    [
+        ("describe", {}, 2),
+        ("describe", {"rule": "mad"}, 3),
+        ("describe", {"rule": "sigma"}, 3),
+        ("fence", {}, 3),
+        ("fence", {"rule": "sigma"}, 2),
+        ("mad_z", {}, 4),
+        ("trim", {"cut": 0.1}, 3),
+    ],
+)
+def test_passes_over_long_samples_are_as_documented(method, how, passes):
+    make, made = counting(lambda number, shape: np.random.default_rng(number).normal(size=shape))
+    with robust_accessor.set_options(reread=True, memory="256KiB"):
+        lazily(method, sources.delayed(make, "long"), dim="rep", **how)
+    assert len(made) == passes * CHUNKS
+
+
+@pytest.mark.parametrize("pattern", ["sorted", "sawtooth", "two clusters"])
+@pytest.mark.parametrize("method", METHODS)
+def test_one_sample_far_beyond_the_budget(method, pattern):
+    rng = np.random.default_rng(0)
+    x = {
+        "sorted": np.sort(rng.standard_t(2, 60_000)).round(1),
+        "sawtooth": np.arange(60_000) % 3001.0,
+        "two clusters": rng.normal(size=60_000) * 1e-9 + rng.choice([0, 1e9], 60_000),
+    }[pattern]
+    how = {"cut": 0.3} if method == "trim" else {}
+    with robust_accessor.set_options(memory=1):
+        check_against_reference(method, xr.DataArray(x, dims="rep"), ["rep"], chunks=3001, **how)
+
+
+def test_a_sketch_keeps_its_promise():
+    rng = np.random.default_rng(0)
+    parts = [np.sort(rng.normal(i, 3, (2, rng.integers(1, 900))).round(1)) for i in range(12)]
+    sketches = [Sketch.of_sorted(part, 32) for part in parts]
+    sketch = Sketch.pool([Sketch.pool(sketches[i::3], 32) for i in range(3)], 32)
+    exact = np.sort(np.hstack(parts))
+    assert (sketch.error <= 3 * exact.shape[1] / 32).all()
+    for rank in range(exact.shape[1] - 1):
+        low, high = sketch.bracket(np.full(2, rank), np.full(2, rank + 1))
+        assert ((low <= exact[:, rank]) & (exact[:, rank + 1] <= high)).all()
+        inside = ((exact > low[:, None]) & (exact < high[:, None])).sum(axis=1)
+        assert (inside <= sketch.most_between(low, high)).all()
+        assert (inside <= 4 * sketch.error).all()
+
+
+@pytest.mark.parametrize("chunks", [(2**15, 2), (4, 2**14)], ids=["long", "short"])
+@pytest.mark.parametrize("method", ["describe", "trim"])
+def test_chunks_do_not_pile_up(method, chunks):
+    """Of 64 chunks of 512 KiB, no more than half are ever allocated, working space included."""
+    data = da.random.default_rng(0).normal(size=(64 * chunks[0], chunks[1]), chunks=chunks)
+    with robust_accessor.set_options(memory="1MiB"):
+        result = call(method, xr.DataArray(data, dims=["rep", "p"]), dim="rep").sum()
+    result.compute(scheduler="sync")
+    tracemalloc.start()
+    result.compute(scheduler="sync")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < data.nbytes / 2
+
+
+@pytest.mark.parametrize("chunks", [(500_000, 16), (4, 1_000_000)], ids=["long", "short"])
+def test_the_graph_grows_with_the_chunks(chunks):
+    for count in (2000, 8000):
+        data = da.zeros((count * chunks[0], chunks[1]), chunks=chunks)
+        graph = xr.DataArray(data).robust.describe(dim="dim_0").__dask_graph__()
+        assert sum(map(len, graph.layers.values())) < 50 * count
+
+
+@layouts
+def test_reread_spills_nothing_and_notices_a_change(layout, folder):
+    folder.rmdir()
+    folder.touch()
+    with robust_accessor.set_options(reread=True):
+        steady, changing = (
+            sources.delayed(f, layout).robust.fence(dim="rep") for f in (seeded, unseeded)
+        )
+    assert_allclose(steady.compute(), sources.in_memory(layout).robust.fence(dim="rep"))
+    with pytest.raises(RuntimeError, match=r"source changed.*reread=False"):
+        changing.compute()
+
+
+@layouts
+def test_an_unusable_folder_is_named_with_the_options(layout, folder):
+    folder.rmdir()
+    folder.touch()
+    source = sources.delayed(seeded, layout)
+    with pytest.raises(OSError, match=f"{folder}.*temporary-directory.*memory=.*reread=True"):
+        source.robust.describe(dim="rep").compute()
+    with robust_accessor.set_options(memory="1GiB"):
+        assert source.robust.describe(dim="rep")["count"].sum() == source.size
+
+
+@on_linux
+@layouts
+def test_a_full_disk_is_named(layout, folder, monkeypatch):
+    monkeypatch.setattr(spill.tempfile, "TemporaryFile", lambda **_: open("/dev/full", "r+b", 0))  # noqa: SIM115
+    with pytest.raises(OSError, match=f"{folder}.*No space left.*reread=True") as caught:
+        sources.delayed(seeded, layout).robust.describe(dim="rep").compute()
+    assert caught.value.errno == errno.ENOSPC
+
+
+@on_linux
+@layouts
+@pytest.mark.parametrize("ending", [None, ZeroDivisionError, KeyboardInterrupt])
+def test_no_spill_file_is_seen_or_left(layout, ending, folder):
+    seen, made = [], []
+
+    def make(number, shape):
+        made.append(number)
+        seen.extend(open_files(folder))
+        for _ in range(500 if len(made) == CHUNKS else 0):
+            # Another thread may still be on its way to the first spill.
+            if not seen:
+                time.sleep(0.01)
+                seen.extend(open_files(folder))
+        assert not list(folder.iterdir())
+        if ending and len(made) == CHUNKS:
+            raise ending
+        return seeded(number, shape)
+
+    lazy = sources.delayed(make, layout).robust.fence(dim="rep")
+    overlap_two_computes()
+    gc.disable()
+    try:
+        if ending:
+            # The traceback stays alive here, as it does in a notebook.
+            with pytest.raises(ending) as _caught:
+                lazy.compute()
+        else:
+            lazy.compute()
+        assert set(seen) == {0o600}
+        assert open_files(folder) == []
+    finally:
+        gc.enable()
+
+
+def test_the_process_scheduler():
+    lazy = sources.delayed(seeded, "short").robust.describe(dim="rep")
+    result = lazy.compute(scheduler="processes", num_workers=1)
+    assert_allclose(result, sources.in_memory("short").robust.describe(dim="rep"))

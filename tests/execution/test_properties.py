@@ -1,0 +1,77 @@
+"""Every path against the plain reference, on drawn shapes, dtypes, gaps, groups and chunks."""
+
+from unittest import mock
+
+import numpy as np
+import pytest
+import strategies
+import xarray as xr
+from helpers import METHODS, check_against_reference
+from hypothesis import given
+from hypothesis import strategies as st
+
+import robust_accessor
+from robust_accessor._execution import tiles
+from robust_accessor._execution.eager import eager_batch, grouping, scanned
+from robust_accessor._execution.lazy import routing
+from robust_accessor._execution.lazy.passes import scans
+from robust_accessor._execution.lazy.regrouping import tasks
+
+each_method = pytest.mark.parametrize("method", METHODS)
+
+
+def check(method, data, longest, lazy=False):
+    da, dim, codes = data.draw(strategies.arrays(longest))
+    chunks = data.draw(strategies.chunkings(da)) if lazy else None
+    check_against_reference(
+        method, da, dim, codes, chunks, **data.draw(strategies.arguments(method))
+    )
+
+
+@each_method
+@given(data=st.data())
+def test_short_samples(method, data):
+    check(method, data, 40)
+
+
+@each_method
+@given(data=st.data())
+def test_samples_that_are_scanned(method, data):
+    """Small limits send small arrays down the paths of large ones, missed brackets included."""
+    with (
+        mock.patch.multiple(eager_batch, SHORT=4, TILE=data.draw(st.sampled_from([200, 10**5]))),
+        mock.patch.object(scanned, "MARGINS", (data.draw(st.sampled_from([0.1, 4.0])), np.inf)),
+        mock.patch.object(tiles, "ROUNDS", data.draw(st.sampled_from([1, 12, 12]))),
+        mock.patch.object(grouping, "_ROWS", 16),
+        robust_accessor.set_options(threads=3),
+    ):
+        check(method, data, 700)
+
+
+@each_method
+@given(data=st.data())
+def test_any_chunks(method, data):
+    check(method, data, 40, lazy=True)
+
+
+@each_method
+@given(data=st.data())
+def test_any_chunks_beyond_the_budget(method, data):
+    with (
+        mock.patch.object(scans, "TILE", 2048),
+        mock.patch.object(tasks, "_PIECES_PER_CHUNK", 4),
+        mock.patch.object(routing, "_PIECES", data.draw(st.sampled_from([0, 2**15]))),
+        robust_accessor.set_options(
+            memory=data.draw(st.sampled_from([1, "20kB"])), reread=data.draw(st.booleans())
+        ),
+    ):
+        check(method, data, 2500, lazy=True)
+
+
+@each_method
+@pytest.mark.parametrize("shape", [(600_000,), (3_000, 5), (3, 70_000), (20, 1_100)])
+def test_sizes_at_which_the_paths_really_change(method, shape):
+    values = strategies.make_values(np.random.default_rng(1), shape, "heavy", holes=0.01)
+    da = xr.DataArray(values.round(2), dims=list("ab"[: len(shape)]))
+    how = {"cut": 0.1} if method == "trim" else {}
+    check_against_reference(method, da, ["b" if shape[0] == 3 else "a"], **how)
