@@ -7,9 +7,9 @@ from .._errors import warning_once
 from .interface import Job, Result, Scope
 from .pandas_objects import upstream
 from .pandas_objects.comparison import PandasComparison
-from .pandas_objects.screening import PandasContainer
+from .pandas_objects.screening import PandasScreening
 from .xarray_objects.comparison import XarrayComparison
-from .xarray_objects.screening import XarrayContainer
+from .xarray_objects.screening import XarrayScreening
 
 
 def is_dask_frame(obj: Any) -> bool:
@@ -42,7 +42,7 @@ def run(job: Job, result: Result, obj: Any, scope: Scope) -> Any:
                 )
             if scope.second:
                 return job(XarrayComparison(obj, scope.by, scope.dim, scope.second))
-            return job(XarrayContainer(obj, scope, by_value=result != "summary"))
+            return job(XarrayScreening(obj, scope, by_value=result != "summary"))
         in_memory = isinstance(obj, upstream.PANDAS_TYPES)
         if not in_memory and not is_dask_frame(obj):
             raise unsupported(obj)
@@ -50,7 +50,7 @@ def run(job: Job, result: Result, obj: Any, scope: Scope) -> Any:
         if in_memory and (second := scope.second):
             return job(PandasComparison(obj, scope.by, scope.columns, second, second.names))
         if in_memory:
-            return job(PandasContainer(obj, scope, by_value=result != "summary"))
+            return job(PandasScreening(obj, scope, by_value=result != "summary"))
         from . import dask_frames
 
         return dask_frames.run(job, result, obj, scope)

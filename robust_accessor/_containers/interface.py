@@ -33,7 +33,7 @@ class Schema:
 
 
 @dataclass(frozen=True)
-class Second:
+class Other:
     """What each sample is compared with.
 
     ``other`` is an object or a name. For "between" it labels the rows of the two samples, and
@@ -68,7 +68,7 @@ class Scope:
     columns: Any = None
     joint: Joint = False
     joint_by: Any = None
-    second: Second | None = None
+    second: Other | None = None
 
     @property
     def is_joint(self) -> bool:
@@ -76,7 +76,7 @@ class Scope:
 
 
 @dataclass(frozen=True)
-class Listing:
+class NamedSamples:
     """A few samples one after another, each with its name."""
 
     names: list[str]
@@ -107,7 +107,7 @@ def sample_name(axes: list[pd.Index], place: int) -> str:
     return ", ".join(parts)
 
 
-class Summarised(Protocol):
+class Summaries(Protocol):
     """Every list of arrays below has one array for each of the ``batches``."""
 
     @property
@@ -120,7 +120,7 @@ class Summarised(Protocol):
         """Tables of one field, shaped as the object's own ``median`` would be."""
 
 
-class Container(Summarised, Protocol):
+class Screening(Summaries, Protocol):
     """An object whose values can be judged one by one."""
 
     @property
@@ -146,14 +146,14 @@ class Container(Summarised, Protocol):
         """The object without the rows that hold a flag."""
 
     def listed(self, tables: list[Array]) -> Any:
-        """The samples' entries as a ``Listing``. Only a dask frame's is lazy."""
+        """The samples' entries as a ``NamedSamples``. Only a dask frame's is lazy."""
 
     def labelled(self, arrays: list[Array]) -> Any:
         """Flags or scores under the labels of the values."""
 
 
 #: What a method does with a container. It can be pickled, so that a lazy frame can do it later.
-#: With a ``Second`` it gets only a ``Summarised``.
+#: With a ``Other`` it gets only a ``Summaries``.
 Job: TypeAlias = Callable[[Any], Any]
 #: What a job returns: the whole object, its value columns alone, or an entry for each sample.
 Result: TypeAlias = Literal["object", "values", "summary"]

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Literal, Protocol
 import numpy as np
 
 from .._options import Options, current_options
-from .._statistics.interface import AnyProgram
+from .._statistics.interface import AnyStatistic
 from .._types import Array, Floats, Ints
 from .missing import Fill
 
@@ -36,16 +36,16 @@ class Batch(Protocol):
     @property
     def dtype(self) -> np.dtype[Any]: ...
 
-    def reduce(self, program: AnyProgram) -> Array:
-        """A float64 table of the program's results: (fields, groups, *other axes)."""
+    def reduce(self, statistic: AnyStatistic) -> Array:
+        """A float64 table of the statistic's results: (fields, groups, *other axes)."""
 
     def judge(self, op: Op, table: Array) -> Array:
         """Each value flagged, masked, clipped or scored by its sample's entry in the table."""
 
-    def strike(self, op: Op, hits: Array) -> Array:
+    def apply_flags(self, op: Op, hits: Array) -> Array:
         """Flag or mask the values under ``hits``, whose axes may have length 1."""
 
-    def tally(self, windows: Array, flags: Array, bins: int) -> Array:
+    def histogram(self, windows: Array, flags: Array, bins: int) -> Array:
         """Count each sample's finite values by ``_statistics.histograms``, as a table."""
 
     def like(self, values: Array) -> "Batch":

@@ -17,14 +17,14 @@ def count_around(tile: Floats, low: Floats, high: Floats) -> Ints:
     return counts
 
 
-class Tally(NamedTuple):
+class Bracketed(NamedTuple):
     """What some brackets found. Tallies of parts of the samples add up."""
 
     counts: Ints  # as from count_around
     runs: list[tuple[Ints, Floats]]  # for each part: its counts inside, and those values
 
     @classmethod
-    def of(cls, tile: Floats, low: Floats, high: Floats) -> "Tally":
+    def of(cls, tile: Floats, low: Floats, high: Floats) -> "Bracketed":
         counts = np.empty((4, *low.shape), np.int64)
         room = np.empty(len(low) * tile.size + SLACK)
         n = split_at_brackets(frozen(tile), vector(low), vector(high), counts, room)
@@ -32,7 +32,7 @@ class Tally(NamedTuple):
         return cls(counts, [(counts[2].T.ravel(), room)])
 
     @classmethod
-    def pool(cls, parts: Sequence["Tally"]) -> "Tally":
+    def pool(cls, parts: Sequence["Bracketed"]) -> "Bracketed":
         runs = [run for part in parts for run in part.runs]
         return cls(np.sum([part.counts for part in parts], axis=0), runs)
 

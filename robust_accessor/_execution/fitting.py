@@ -16,15 +16,15 @@ from .eager.threads import run_each, spans
 _TILE = 150_000
 
 #: Slices, groups, and an index of their rows; with the places in it that are real, if not all are.
-_Job = tuple[Any, Any, tuple[Any, Any], Any]
+_Task = tuple[Any, Any, tuple[Any, Any], Any]
 
 
-def _ungrouped(slices: int, rows: int, terms: int) -> Iterator[_Job]:
+def _ungrouped(slices: int, rows: int, terms: int) -> Iterator[_Task]:
     for span in spans(slices, max(1, _TILE // max(1, rows * terms))):
         yield slice(*span), 0, (slice(*span), slice(None)), None
 
 
-def _grouped(slices: int, codes: Ints, count: int, terms: int, threads: int) -> Iterator[_Job]:
+def _grouped(slices: int, codes: Ints, count: int, terms: int, threads: int) -> Iterator[_Task]:
     from .eager.grouping import Grouping
     from .tiles import frozen
 
@@ -90,8 +90,8 @@ def fit_all(
     table[len(table) - len(model.flags) :] = False  # For the rows that are in no group.
     status = np.empty((slices, groups), np.int8)
 
-    def run(job: _Job) -> None:
-        s, g, index, real = job
+    def run(task: _Task) -> None:
+        s, g, index, real = task
         response, tile = (np.array(_take(c, *index), np.float64) for c in (y, weights))
         if real is not None:
             tile[~real] = 0

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import _limits
 from .._containers.designs import Request
-from .._containers.interface import Scope, Second
+from .._containers.interface import Other, Scope
 from .._errors import listing
 from .._statistics.fences import Fence
 from .._statistics.quantiles import QUANTILE_METHODS
@@ -204,20 +204,20 @@ def decimals(value: Any) -> int | None:
     return None if value is None else min(integer("decimals", value, -308), 400)
 
 
-def paired(other: Any, or_columns: bool = False) -> Second | None:
+def paired(other: Any, or_columns: bool = False) -> Other | None:
     if other is None:
-        return Second("columns") if or_columns else None
-    return Second("paired", other, same_units=not or_columns)
+        return Other("columns") if or_columns else None
+    return Other("paired", other, same_units=not or_columns)
 
 
-def independent(other: Any, between: Any, levels: Any, needed: bool) -> Second | None:
+def independent(other: Any, between: Any, levels: Any, needed: bool) -> Other | None:
     if between is not None and other is not None:
         raise ValueError(
             "Give other or between=, not both. other is a second sample, and between= tells two "
             "samples apart within this object."
         )
     if between is not None:
-        return Second("between", between, None if levels is None else _levels(levels))
+        return Other("between", between, None if levels is None else _levels(levels))
     if levels is not None:
         raise ValueError(f"levels={levels!r} needs between=, the column that holds those labels.")
     if other is None and needed:
@@ -225,7 +225,7 @@ def independent(other: Any, between: Any, levels: Any, needed: bool) -> Second |
             'This test needs two samples. Pass the other one, or write between="arm" to name the '
             "column that tells them apart."
         )
-    return None if other is None else Second("independent", other)
+    return None if other is None else Other("independent", other)
 
 
 def _levels(value: Any) -> tuple[Hashable, Hashable]:

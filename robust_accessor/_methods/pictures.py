@@ -5,7 +5,7 @@ from typing import Any
 
 from .._containers import run
 from .._containers.designs import fits
-from .._containers.interface import Joint, Listing
+from .._containers.interface import Joint, NamedSamples
 from .._errors import warning_once
 from .._pictures import fences, influence, panels
 from .._steps import screening as steps
@@ -60,10 +60,10 @@ def plot(
     """
     screen = checks.screen(k, rule, min_count, min_spread, quantile_method, missing)
     scope = checks.scope(by, dim, columns, joint, joint_by)
-    job = partial(steps.tally, screen, checks.max_removed(max_removed), fences.BINS)
+    job = partial(steps.histogram, screen, checks.max_removed(max_removed), fences.BINS)
     panels.pyplot()  # If it is missing, say so before the work.
     found = run(job, "summary", obj, scope)
-    samples = found if isinstance(found, Listing) else found.compute()
+    samples = found if isinstance(found, NamedSamples) else found.compute()
     axes = panels.axes_for(len(samples.names), ax, height=2.5)
     for panel in zip(axes, samples.names, samples.table.T, strict=True):
         fences.draw(*panel)

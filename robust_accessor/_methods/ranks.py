@@ -57,12 +57,12 @@ def sign_test(
     >>> result[["statistic", "pvalue", "estimate", "ci_low", "ci_high"]].tolist()
     [7.0, 0.015625, 8.0, 3.0, 200.0]
     """
-    program = comparisons.Sign(
+    statistic = comparisons.Sign(
         checks.alternative(alternative), checks.finite("mu", mu), checks.confidence(confidence)
     )
     second = checks.paired(other)
     return run(
-        partial(summaries.test, program), "summary", obj, Scope(by, dim, columns, second=second)
+        partial(summaries.test, statistic), "summary", obj, Scope(by, dim, columns, second=second)
     )
 
 
@@ -112,7 +112,7 @@ def signed_rank_test(
            n  statistic  pvalue  exact  estimate  ci_low  ci_high
     after  6       20.0  0.0625   True       4.5    -1.0      8.0
     """
-    program = comparisons.SignedRank(
+    statistic = comparisons.SignedRank(
         checks.alternative(alternative),
         checks.finite("mu", mu),
         checks.confidence(confidence),
@@ -121,7 +121,7 @@ def signed_rank_test(
     )
     second = checks.paired(other)
     return run(
-        partial(summaries.test, program), "summary", obj, Scope(by, dim, columns, second=second)
+        partial(summaries.test, statistic), "summary", obj, Scope(by, dim, columns, second=second)
     )
 
 
@@ -174,7 +174,7 @@ def rank_sum_test(
        n  n_other  statistic     u  pvalue  exact  estimate  ci_low  ci_high
     y  4        4       26.0  16.0   0.029   True       7.5     1.0     29.0
     """
-    program = comparisons.RankSum(
+    statistic = comparisons.RankSum(
         checks.alternative(alternative),
         checks.finite("mu", mu),
         checks.confidence(confidence),
@@ -183,7 +183,7 @@ def rank_sum_test(
     )
     second = checks.independent(other, between, levels, needed=True)
     return run(
-        partial(summaries.test, program), "summary", obj, Scope(by, dim, columns, second=second)
+        partial(summaries.test, statistic), "summary", obj, Scope(by, dim, columns, second=second)
     )
 
 
@@ -230,7 +230,7 @@ def ansari_bradley_test(
     >>> round(wide.robust.ansari_bradley_test(narrow, alternative="greater")["pvalue"], 4)
     0.0143
     """
-    program = comparisons.AnsariBradley(
+    statistic = comparisons.AnsariBradley(
         checks.alternative(alternative),
         checks.flag("center", center),
         checks.exact(exact),
@@ -238,7 +238,7 @@ def ansari_bradley_test(
     )
     second = checks.independent(other, between, levels, needed=True)
     return run(
-        partial(summaries.test, program), "summary", obj, Scope(by, dim, columns, second=second)
+        partial(summaries.test, statistic), "summary", obj, Scope(by, dim, columns, second=second)
     )
 
 
@@ -322,10 +322,10 @@ def corr(
     column other
     dose   effect  5        8.0   0.083   True       0.8
     """
-    program = correlation.Correlation(
+    statistic = correlation.Correlation(
         checks.alternative(alternative), checks.choice("method", method, correlation.METHODS)
     )
     second = checks.paired(other, or_columns=True)
     return run(
-        partial(summaries.test, program), "summary", obj, Scope(by, dim, columns, second=second)
+        partial(summaries.test, statistic), "summary", obj, Scope(by, dim, columns, second=second)
     )

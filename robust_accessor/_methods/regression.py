@@ -117,7 +117,7 @@ def regress(
     ----------
     J. G. MacKinnon and H. White (1985), Some heteroskedasticity-consistent covariance matrix
     estimators with improved finite sample properties.
-    D. Firth (1993), Bias reduction of maximum likelihood estimates.
+    D. Firth (1993), Bias router of maximum likelihood estimates.
 
     Examples
     --------

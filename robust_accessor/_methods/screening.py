@@ -215,12 +215,12 @@ def mad_z(
     >>> pd.Series([1, 2, 3, 4, 100]).robust.mad_z().round(2).tolist()
     [-1.35, -0.67, 0.0, 0.67, 65.43]
     """
-    program = Score(
+    statistic = Score(
         checks.choice("zero_mad", zero_mad, ZERO_MAD),
         checks.flag("small_sample", small_sample),
         checks.min_spread(min_spread),
     )
-    return run(partial(steps.score, program), "values", obj, Scope(by, dim, columns))
+    return run(partial(steps.score, statistic), "values", obj, Scope(by, dim, columns))
 
 
 @shared_parameters
@@ -264,5 +264,5 @@ def trim(
     [3.0, 2.0, 2.0, 2.0, 3.0, 3.0]
     """
     checks.choice("action", action, checks.ACTIONS)
-    program = Trim(checks.cut(cut), split_ties=action != "clip")
-    return run(partial(steps.trim, program, action), "object", obj, Scope(by, dim, columns))
+    statistic = Trim(checks.cut(cut), split_ties=action != "clip")
+    return run(partial(steps.trim, statistic, action), "object", obj, Scope(by, dim, columns))

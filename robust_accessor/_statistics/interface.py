@@ -82,7 +82,7 @@ class Samples(Protocol):
         """Whether some value lies within closed bounds."""
 
 
-class Program(Protocol):
+class Statistic(Protocol):
     """A statistic with its arguments: a picklable, pure function of samples."""
 
     @property
@@ -92,7 +92,7 @@ class Program(Protocol):
     def __call__(self, samples: Samples) -> Sequence[Numbers]: ...
 
 
-class WholeProgram(ABC):
+class WholeStatistic(ABC):
     """A statistic that must see every value of a sample. It is picklable and pure too.
 
     It gets tiles: a float64 row for each sample, with +inf for no value. Where two things are
@@ -108,7 +108,7 @@ class WholeProgram(ABC):
     def __call__(self, first: Floats, second: Floats | None) -> Sequence[Numbers]: ...
 
 
-AnyProgram: TypeAlias = Program | WholeProgram
+AnyStatistic: TypeAlias = Statistic | WholeStatistic
 
 
 def all_moments(samples: Samples, about: Floats | None = None) -> Moments:

@@ -4,17 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from .._containers.interface import Schema, Summarised
+from .._containers.interface import Schema, Summaries
 from .._errors import warn
 from .._execution.batch import is_lazy
-from .._statistics.interface import WholeProgram
+from .._statistics.interface import WholeStatistic
 from .._statistics.ranks.comparisons import Test
 from .._statistics.ranks.inference import BLURRED, REFUSALS
 from .._types import Ints
 
 
-def estimate(program: WholeProgram, data: Summarised) -> Any:
-    return data.single([batch.reduce(program) for batch in data.batches])
+def estimate(statistic: WholeStatistic, data: Summaries) -> Any:
+    return data.single([batch.reduce(statistic) for batch in data.batches])
 
 
 def _warn_of(notes: Ints) -> None:
@@ -33,9 +33,9 @@ def _warn_of(notes: Ints) -> None:
         )
 
 
-def test(program: Test, data: Summarised) -> Any:
-    tables = [batch.reduce(program) for batch in data.batches]
+def test(statistic: Test, data: Summaries) -> Any:
+    tables = [batch.reduce(statistic) for batch in data.batches]
     notes = [table[-1].ravel() for table in tables if not is_lazy(table)]
     _warn_of(np.concatenate([[], *notes]).astype(np.int8))
-    schema = Schema(program.names, ("n", "n_other"), ("exact",), program.unitless)
+    schema = Schema(statistic.names, ("n", "n_other"), ("exact",), statistic.unitless)
     return data.summary(schema, [table[:-1] for table in tables])

@@ -12,16 +12,16 @@ from ..._options import current_options
 from ..interface import Job, Result, Scope
 from ..pandas_objects.comparison import PandasComparison
 from ..pandas_objects.samples import PandasSamples
-from ..pandas_objects.screening import PandasContainer
+from ..pandas_objects.screening import PandasScreening
 from . import upstream
-from .comparison import Comparison
-from .samples import Frame
-from .screening import Screening
+from .comparison import ComparisonCall
+from .samples import DaskSamples
+from .screening import Call
 
 
 def run(job: Job, result: Result, obj: Any, scope: Scope) -> Any:
     """A lazy frame of what the job gives on the whole of ``obj``."""
-    frame, other, second = Frame.of(obj, scope.by), None, scope.second
+    frame, other, second = DaskSamples.of(obj, scope.by), None, scope.second
     left_out = second.names if second else ()
     if second and second.kind == "independent" and not second.is_name:
         other = frame.alike(second.other)
@@ -50,7 +50,7 @@ def run(job: Job, result: Result, obj: Any, scope: Scope) -> Any:
     options = replace(current_options(), directory=dask.config.get("temporary-directory", None))
     how = (job, frame.shape(), empty.columns, options, scope.is_joint, text)
     call = (
-        Comparison(*how, second, empty.rows, other and other.shape()) if second else Screening(*how)
+        ComparisonCall(*how, second, empty.rows, other and other.shape()) if second else Call(*how)
     )
     frames = [each.packed() for each in (frame, other) if each] + sample
     ends = _ends(meta) if frame.grouping is None and frame.obj.ndim == 2 else (None, None)
@@ -66,9 +66,11 @@ def _ends(summary: Any) -> tuple[Any, Any]:
     return None, None
 
 
-def _without_rows(frame: Frame, scope: Scope, left_out: tuple[Hashable, ...]) -> PandasSamples:
+def _without_rows(
+    frame: DaskSamples, scope: Scope, left_out: tuple[Hashable, ...]
+) -> PandasSamples:
     empty, shape = frame.empty(), frame.shape()
     if scope.second is not None:
         return PandasComparison(empty, None, scope.columns, scope.second, left_out, by_dtype=True)
     joint_by = shape.fit_keys(shape.packed_meta()) if shape.fits else None
-    return PandasContainer(empty, replace(scope, joint_by=joint_by), by_dtype=True)
+    return PandasScreening(empty, replace(scope, joint_by=joint_by), by_dtype=True)

@@ -9,34 +9,34 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import TaskRef
 
 from ..._execution import pairs
-from ..._execution.lazy.graphs import LANDMARK, Graph
+from ..._execution.lazy.graphs import KEPT, Graph
 from ..._execution.lazy.storage.spill import load
 from ..._types import Array, Numbers
 from ..common import dtypes, matching
-from ..interface import Second
+from ..interface import Other
 from ..pandas_objects.comparison import counterpart
 from ..pandas_objects.results import Blocks
-from .partitions import Shape
-from .screening import Partitions, Screening
+from .partitions import PartitionMeta
+from .screening import Call, DaskScreening
 from .sources import Sources
 
 
 @dataclass(frozen=True)
-class Comparison(Screening):
+class ComparisonCall(Call):
     """``second.other`` has no rows. An independent sample has the shape ``other``."""
 
-    second: Second
+    second: Other
     blocks: Blocks
-    other: Shape | None
+    other: PartitionMeta | None
 
     @property
     def rows(self) -> Blocks:
         return self.blocks
 
-    def container(self, name: str, sources: Sources) -> Partitions:
-        return _ComparedPartitions(self, name, sources)
+    def container(self, name: str, sources: Sources) -> DaskScreening:
+        return DaskComparison(self, name, sources)
 
-    def shapes(self) -> list[Shape]:
+    def shapes(self) -> list[PartitionMeta]:
         return [self.shape] if self.other is None else [self.shape, self.other]
 
     def labels(self, packed: Any, *after: Any) -> Any:
@@ -62,15 +62,15 @@ class Comparison(Screening):
         return pairs.together(np.nan, self._theirs(block, self.other.selected(packed)))
 
 
-class _ComparedPartitions(Partitions):
+class DaskComparison(DaskScreening):
     """The partitions of an independent sample follow those of the first."""
 
-    _call: Comparison
+    _call: ComparisonCall
 
     def _levels(self, token: str) -> tuple[TaskRef, HighLevelGraph]:
-        second, finding, name = self._call.second, Graph(token), f"{LANDMARK}levels-{token}"
+        second, finding, name = self._call.second, Graph(token), f"{KEPT}levels-{token}"
         found = [
-            finding.add("levels", self._call.labels, TaskRef(key), self._keeper.store)
+            finding.add("levels", self._call.labels, TaskRef(key), self._handles.store)
             for key in self._keys
         ]
         labels = finding.tree("levels", matching.distinct, found)
@@ -79,13 +79,13 @@ class _ComparedPartitions(Partitions):
 
     def _block(self, block: int) -> Array:
         call, graphs = self._call, []
-        token = tokenize(self._source, call.shapes(), call.second, self._keeper.name)
+        token = tokenize(self._source, call.shapes(), call.second, self._handles.name)
         name, out = f"robust-pairs-{tokenize(token, call.blocks, block)}", Graph(token)
         inputs: list[tuple[Any, ...]] = [(TaskRef(key),) for key in self._keys]
         if call.second.kind == "between":
             # The levels are known only when all partitions have been seen.
             levels, graph = self._levels(token)
-            inputs, graphs = [(self._keeper.handle(key), levels) for key in self._keys], [graph]
+            inputs, graphs = [(self._handles.handle(key), levels) for key in self._keys], [graph]
         for i, (source, arguments) in enumerate(zip(self._origins, inputs, strict=True)):
             values = call.other_values if source else call.first_values
             out.put((name, i, 0), values, block, *arguments)

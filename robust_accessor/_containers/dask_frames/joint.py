@@ -6,10 +6,10 @@ import numpy as np
 
 from ..._execution.lazy.storage.spill import load
 from ..._types import Bools
-from .partitions import Shape
+from .partitions import PartitionMeta
 
 
-def failed_fits(shape: Shape, packed: Any, flagged: Any) -> Any:
+def failed_fits(shape: PartitionMeta, packed: Any, flagged: Any) -> Any:
     """The labels of the fits that have a flagged row in this partition."""
     fits = shape.local_fits(load(packed))
     codes = np.unique(fits.codes[load(flagged)[:, 0]])
@@ -21,6 +21,6 @@ def unite(*labels: Any) -> Any:
     return first.append(rest).unique()
 
 
-def struck_rows(shape: Shape, packed: Any, flagged: Any, failed: Any) -> Bools:
+def rows_of_failed_fits(shape: PartitionMeta, packed: Any, flagged: Any, failed: Any) -> Bools:
     fits = shape.local_fits(load(packed))
     return load(flagged) | np.append(fits.labels.isin(failed), False)[fits.codes, np.newaxis]

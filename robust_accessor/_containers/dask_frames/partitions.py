@@ -91,7 +91,7 @@ def global_codes(local: Any, lookup: Lookup) -> Ints:
 
 
 @dataclass(frozen=True)
-class Shape:
+class PartitionMeta:
     """The frame, its key Series and any partner, without rows. Methods take a packed partition."""
 
     meta: Any

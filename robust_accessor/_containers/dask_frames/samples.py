@@ -9,16 +9,16 @@ import dask.dataframe as dd
 import pandas as pd
 
 from ..._errors import lacks_keys
-from ..interface import Second
+from ..interface import Other
 from ..pandas_objects import upstream as in_memory
 from ..pandas_objects.comparison import named
 from ..pandas_objects.samples import group
 from . import upstream
-from .partitions import Grouping, Shape, pack
+from .partitions import Grouping, PartitionMeta, pack
 from .sources import unchanged
 
 
-class Frame(NamedTuple):
+class DaskSamples(NamedTuple):
     obj: Any
     grouping: Grouping | None
     series: list[Any]  # the keys that are not columns
@@ -26,7 +26,7 @@ class Frame(NamedTuple):
     fits: Grouping | None = None  # by joint_by
 
     @classmethod
-    def of(cls, obj: Any, by: Any) -> "Frame":
+    def of(cls, obj: Any, by: Any) -> "DaskSamples":
         if by is not None:
             obj = group(obj, by)
         if isinstance(obj, upstream.FRAME_TYPES):
@@ -35,10 +35,10 @@ class Frame(NamedTuple):
         series = [key for key in keys if isinstance(key, upstream.FRAME_TYPES)]
         return cls(obj, Grouping.of(keys, series, selection, options), series)
 
-    def shape(self) -> Shape:
+    def shape(self) -> PartitionMeta:
         partner = None if self.partner is None else upstream.meta(self.partner)
         series = tuple(map(upstream.meta, self.series))
-        return Shape(upstream.meta(self.obj), series, self.grouping, partner, self.fits)
+        return PartitionMeta(upstream.meta(self.obj), series, self.grouping, partner, self.fits)
 
     def empty(self) -> Any:
         """The user's object in memory, without any rows."""
@@ -46,7 +46,7 @@ class Frame(NamedTuple):
         return shape.opened(shape.packed_meta())
 
     def packed(self) -> Any:
-        """One frame that holds all of these, as ``Shape`` takes them apart."""
+        """One frame that holds all of these, as ``PartitionMeta`` takes them apart."""
         more = self.series if self.partner is None else [*self.series, self.partner]
         if not more:
             return self.obj
@@ -60,7 +60,7 @@ class Frame(NamedTuple):
             enforce_metadata=False,
         )
 
-    def observed(self) -> "Frame":
+    def observed(self) -> "DaskSamples":
         """Without the groups that have no rows."""
         if self.grouping is None:
             return self
@@ -72,7 +72,7 @@ class Frame(NamedTuple):
         selected = self.grouping is not None and self.grouping.selection is not None
         return upstream.before_selection(self.obj) if selected else self.obj
 
-    def with_fits(self, joint_by: Any) -> "Frame":
+    def with_fits(self, joint_by: Any) -> "DaskSamples":
         table = self._table()
         keys = upstream.groups(group(table, joint_by, "joint_by", observed=True))[1]
         if table is not self.obj:
@@ -83,7 +83,7 @@ class Frame(NamedTuple):
         series = [*self.series, *(key for key in keys if isinstance(key, upstream.FRAME_TYPES))]
         return self._replace(series=series, fits=Grouping.of(keys, series, None, {}))
 
-    def beside(self, second: Second) -> "Frame":
+    def beside(self, second: Other) -> "DaskSamples":
         """With the paired values, or the labels of ``between``, as its partner."""
         obj, other = self.obj, second.other
         if second.is_name:
@@ -93,7 +93,7 @@ class Frame(NamedTuple):
                 f"{second.argument} must be a dask Series or DataFrame, or a column's name, not "
                 f"{type(other).__module__}.{type(other).__name__}. Use dask.dataframe.from_pandas."
             )
-        theirs = Frame.of(other, None)
+        theirs = DaskSamples.of(other, None)
         selection = theirs.grouping and theirs.grouping.selection
         other = theirs.obj if selection is None else theirs.obj[selection]
         if obj.known_divisions and other.known_divisions and obj.divisions != other.divisions:
@@ -108,7 +108,7 @@ class Frame(NamedTuple):
             )
         return self._replace(partner=other)
 
-    def alike(self, other: Any) -> "Frame":
+    def alike(self, other: Any) -> "DaskSamples":
         """An independent sample, grouped by the same names."""
         if isinstance(other, pd.Series | pd.DataFrame):
             other = dd.from_pandas(other, npartitions=1, sort=False)
@@ -117,7 +117,7 @@ class Frame(NamedTuple):
                 "other must be a Series or DataFrame, a dask GroupBy, or a column's name, not "
                 f"{type(other).__module__}.{type(other).__name__}. Convert it first."
             )
-        theirs = Frame.of(other, None)
+        theirs = DaskSamples.of(other, None)
         if self.grouping is None:
             return theirs
         ours = self.grouping.names(self.series)
@@ -133,7 +133,7 @@ class Frame(NamedTuple):
         names = [*(other.columns if other.ndim == 2 else ()), other.index.name]
         if self.series or not all(key in names for key in self.grouping.keys):
             raise lacks_keys(ours)
-        return Frame(other, Grouping(self.grouping.keys, None, self.grouping.options), [])
+        return DaskSamples(other, Grouping(self.grouping.keys, None, self.grouping.options), [])
 
 
 def _copied(obj: Any) -> Any:

@@ -16,8 +16,8 @@ from dask.typing import Key
 
 from ..._errors import warn, warning_once
 from ..._execution.batch import Groups, make_batch
-from ..._execution.lazy.graphs import LANDMARK, Graph, with_layer
-from ..._execution.lazy.storage.handles import Keeper
+from ..._execution.lazy.graphs import KEPT, Graph, with_layer
+from ..._execution.lazy.storage.handles import ChunkHandles
 from ..._execution.lazy.storage.spill import load
 from ..._options import Options
 from ..._types import Array, Numbers
@@ -28,16 +28,16 @@ from ..pandas_objects.results import Blocks, like_median, listed, summarise
 from ..pandas_objects.screening import flagged_rows
 from ..pandas_objects.values import LEFT_OUT, ValueColumns, is_values, misread, without_rows
 from . import joint
-from .partitions import Shape, add_sizes, global_codes, lookup_of
+from .partitions import PartitionMeta, add_sizes, global_codes, lookup_of
 from .sources import Sources, for_rows, rows_were_moved, unchanged
 
 
 @dataclass(frozen=True)
-class Screening:
+class Call:
     """A call on a dask frame. Its graph is built once dask has optimised the frame's own."""
 
     job: Job
-    shape: Shape
+    shape: PartitionMeta
     columns: ValueColumns
     options: Options
     joint: bool
@@ -47,12 +47,12 @@ class Screening:
     def rows(self) -> Blocks:
         return self.columns
 
-    def shapes(self) -> list[Shape]:
+    def shapes(self) -> list[PartitionMeta]:
         """One for each frame that is read."""
         return [self.shape]
 
-    def container(self, name: str, sources: Sources) -> "Partitions":
-        return Partitions(self, name, sources)
+    def container(self, name: str, sources: Sources) -> "DaskScreening":
+        return DaskScreening(self, name, sources)
 
     def tasks(self, name: str, sources: Sources) -> dict[Key, Any]:
         """The tasks from the partitions of the frames to the keys ``(name, i)``."""
@@ -128,10 +128,10 @@ def _sizes_of(local: tuple[Any, Any]) -> Any:
     return local[1]
 
 
-class Partitions:
-    """A ``Container`` whose results are graphs. Its arrays have a chunk for each partition."""
+class DaskScreening:
+    """A ``Screening`` whose results are graphs. Its arrays have a chunk for each partition."""
 
-    def __init__(self, call: Screening, name: str, sources: Sources) -> None:
+    def __init__(self, call: Call, name: str, sources: Sources) -> None:
         self._call, self._name, self.joint = call, name, call.joint
         self._source = source = f"robust-frame-{tokenize([keys[0] for keys in sources.keys])}"
         self._keys = [key for keys in sources.keys for key in keys]
@@ -140,7 +140,7 @@ class Partitions:
         #: The tasks that dask has already, or a stand-in for each partition.
         self.given = dict(sources.graph or {key: Task(key, object) for key in self._keys})
         frame = HighLevelGraph({source: self.given}, {source: set()})
-        self._keeper = Keeper(source, self._keys, frame, call.options)
+        self._handles = ChunkHandles(source, self._keys, frame, call.options)
         self._sizes: TaskRef | None = None
         groups = self._groups() if call.shape.grouping else None
         self.batches = [
@@ -149,10 +149,10 @@ class Partitions:
         ]
 
     def handle(self, place: int) -> TaskRef:
-        return self._keeper.handle(self._keys[place])
+        return self._handles.handle(self._keys[place])
 
     def _with(self, name: str, tasks: Mapping[Key, Any], *graphs: HighLevelGraph) -> HighLevelGraph:
-        return with_layer(name, tasks, self._keeper.graph, *graphs)
+        return with_layer(name, tasks, self._handles.graph, *graphs)
 
     def _block(self, block: int) -> Array:
         shape, columns = self._call.shape, self._call.columns
@@ -168,7 +168,7 @@ class Partitions:
         return da.Array(graph, name, (self._rows, (width,)), meta=np.empty((0, 0), dtype))
 
     def _groups(self) -> Groups:
-        shape, store = self._call.shape, self._keeper.store
+        shape, store = self._call.shape, self._handles.store
         assert shape.grouping is not None
         shapes = self._call.shapes()
         token = tokenize(self._source, shapes, store.key, self._call.options.reread)
@@ -178,20 +178,22 @@ class Partitions:
             local.put((name, i), shapes[origin].local_groups, TaskRef(key), store)
             for i, (origin, key) in enumerate(zip(self._origins, self._keys, strict=True))
         ]
-        keeper = Keeper(name, list(local.tasks), self._with(name, local.tasks), self._call.options)
+        handles = ChunkHandles(
+            name, list(local.tasks), self._with(name, local.tasks), self._call.options
+        )
 
-        merging, sizes = Graph(token), f"{LANDMARK}sizes-{token}"
+        merging, sizes = Graph(token), f"{KEPT}sizes-{token}"
         met = merging.tree(
             "labels", add_sizes, [merging.add("labels", _sizes_of, f) for f in found]
         )
-        self._sizes = merging.put((f"{LANDMARK}labels-{token}", 0), shape.grouping.all_sizes, met)
+        self._sizes = merging.put((f"{KEPT}labels-{token}", 0), shape.grouping.all_sizes, met)
         merging.put((sizes, 0), np.asarray, self._sizes)
-        lookup = merging.put((f"{LANDMARK}lookup-{token}", 0), lookup_of, self._sizes)
-        graph = self._with(sizes, merging.tasks, keeper.graph)
+        lookup = merging.put((f"{KEPT}lookup-{token}", 0), lookup_of, self._sizes)
+        graph = self._with(sizes, merging.tasks, handles.graph)
 
         coding, codes = Graph(token), f"robust-codes-{token}"
         for i, key in enumerate(local.tasks):
-            coding.put((codes, i), global_codes, keeper.handle(key), lookup)
+            coding.put((codes, i), global_codes, handles.handle(key), lookup)
         return Groups(
             da.Array(self._with(codes, coding.tasks, graph), codes, (self._rows,), np.int32),
             da.Array(graph, sizes, ((np.nan,),), np.int64),
@@ -203,26 +205,26 @@ class Partitions:
         out = Graph(self._name)
         for i, key in enumerate(self._keys):
             blocks = (TaskRef((array.name, i, 0)) for array in arrays)
-            out.put((self._name, i), function, *first, self._keeper.handle(key), *blocks)
+            out.put((self._name, i), function, *first, self._handles.handle(key), *blocks)
         return self._with(self._name, out.tasks, *(array.dask for array in arrays))
 
     def check(self, action: str) -> None:
         pass
 
     def spread(self, flags: list[Array]) -> list[Array]:
-        rows, shape, keeper = flagged_rows(flags), self._call.shape, self._keeper
+        rows, shape, handles = flagged_rows(flags), self._call.shape, self._handles
         if shape.fits is None:
             return [rows] * len(flags)
         token = tokenize(rows.name, shape)
         flagged = [(rows.name, i, 0) for i in range(len(self._keys))]
-        held = Keeper(rows.name, flagged, rows.dask, self._call.options)
+        held = ChunkHandles(rows.name, flagged, rows.dask, self._call.options)
         graph, name = Graph(token), f"robust-fits-{token}"
-        pairs = list(zip(map(keeper.handle, self._keys), map(held.handle, flagged), strict=True))
+        pairs = list(zip(map(handles.handle, self._keys), map(held.handle, flagged), strict=True))
         parts = [graph.add("failed", joint.failed_fits, shape, *pair) for pair in pairs]
         everywhere = graph.tree("failed", joint.unite, parts)
-        failed = graph.put((f"{LANDMARK}failed-{token}", 0), joint.unite, everywhere)
+        failed = graph.put((f"{KEPT}failed-{token}", 0), joint.unite, everywhere)
         for i, pair in enumerate(pairs):
-            graph.put((name, i, 0), joint.struck_rows, shape, *pair, failed)
+            graph.put((name, i, 0), joint.rows_of_failed_fits, shape, *pair, failed)
         return [self._array(name, self._with(name, graph.tasks, held.graph), 1, bool)] * len(flags)
 
     def with_values(self, action: str, arrays: list[Array]) -> HighLevelGraph:

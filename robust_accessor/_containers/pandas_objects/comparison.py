@@ -23,7 +23,7 @@ from ..._types import Ints, Numbers
 from ..common import dtypes, matching
 from ..common.dtypes import in_native_order
 from ..common.text import misread_header
-from ..interface import Second
+from ..interface import Other
 from . import upstream
 from .samples import PandasSamples
 from .values import ValueColumns, numbers_in
@@ -137,14 +137,14 @@ def paired_with(obj: Any, other: Any, argument: str) -> Any:
 
 
 class PandasComparison(PandasSamples):
-    """``Summarised``, with a pair of values in each row of its batches."""
+    """``Summaries``, with a pair of values in each row of its batches."""
 
     def __init__(
         self,
         obj: Any,
         by: Any,
         columns: Any,
-        second: Second,
+        second: Other,
         left_out: tuple[Hashable, ...],
         by_dtype: bool = False,
     ) -> None:

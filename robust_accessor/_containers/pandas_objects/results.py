@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..._types import Floats, Ints, Numbers
-from ..interface import Listing, Schema, title
+from ..interface import NamedSamples, Schema, title
 
 
 class Blocks(Protocol):
@@ -48,11 +48,13 @@ def titles(groups: Any) -> list[str]:
     return [title(zip(groups.names, row, strict=True)) for row in rows]
 
 
-def listed(obj: Any, columns: Blocks, groups: Any, tables: list[Floats]) -> Listing:
+def listed(obj: Any, columns: Blocks, groups: Any, tables: list[Floats]) -> NamedSamples:
     table = _joined(columns, tables)
     names = [obj.name] if obj.ndim == 1 else columns.names(obj)
     parts = product(titles(groups), ("" if name is None else str(name) for name in names))
-    return Listing([", ".join(filter(None, p[::-1])) for p in parts], table.reshape(len(table), -1))
+    return NamedSamples(
+        [", ".join(filter(None, p[::-1])) for p in parts], table.reshape(len(table), -1)
+    )
 
 
 def summarise(schema: Schema, obj: Any, columns: Blocks, groups: Any, tables: list[Floats]) -> Any:

@@ -9,7 +9,7 @@ import pandas as pd
 from ..._errors import warn
 from ..._execution.batch import make_batch
 from ..._types import Array, Bools, Floats, Numbers
-from ..interface import Listing, Scope
+from ..interface import NamedSamples, Scope
 from .results import listed
 from .samples import PandasSamples
 from .values import without_rows
@@ -22,8 +22,8 @@ def flagged_rows(flags: list[Array]) -> Array:
     return reduce(np.logical_or, (block.any(axis=1, keepdims=True) for block in flags))
 
 
-class PandasContainer(PandasSamples):
-    """A ``Container``. Each block of value columns is a batch, pooled down its rows."""
+class PandasScreening(PandasSamples):
+    """A ``Screening``. Each block of value columns is a batch, pooled down its rows."""
 
     def __init__(
         self, obj: Any, scope: Scope, by_dtype: bool = False, by_value: bool = False
@@ -70,7 +70,7 @@ class PandasContainer(PandasSamples):
     def without(self, flags: list[Bools]) -> Any:
         return without_rows(self._obj, flagged_rows(flags))
 
-    def listed(self, tables: list[Floats]) -> Listing:
+    def listed(self, tables: list[Floats]) -> NamedSamples:
         return listed(self._obj, self.columns, self._labels, tables)
 
     def labelled(self, arrays: list[Numbers]) -> Any:

@@ -15,7 +15,7 @@ from ..._execution import pairs
 from ..._execution.batch import Batch, Groups, is_lazy, make_batch
 from ..._types import Array, Ints
 from ..common import matching
-from ..interface import Second
+from ..interface import Other
 from ..pandas_objects import upstream
 from .samples import XarraySamples, group, layered
 from .values import numbers_of
@@ -99,9 +99,9 @@ def _recoded(codes: Array, places: Ints) -> Array:
 
 
 class XarrayComparison(XarraySamples):
-    """``Summarised``, with a pair of values at each place in its batches."""
+    """``Summaries``, with a pair of values at each place in its batches."""
 
-    def __init__(self, obj: Any, by: Any, dim: Any, second: Second) -> None:
+    def __init__(self, obj: Any, by: Any, dim: Any, second: Other) -> None:
         if second.kind == "columns":
             raise TypeError(
                 "Say what to correlate this with, as in a.robust.corr(b) or, for a coordinate or "
@@ -120,7 +120,7 @@ class XarrayComparison(XarraySamples):
             self.batches = self._independent(given, by, other, alone)
 
     @staticmethod
-    def _second(obj: Any, second: Second) -> Any:
+    def _second(obj: Any, second: Other) -> Any:
         other = second.other
         if second.is_name:
             return named(obj, second.argument, other)
@@ -133,7 +133,7 @@ class XarrayComparison(XarraySamples):
             f"{type(other).__name__}. Wrap it in xarray.DataArray, and name its dimensions."
         )
 
-    def _between(self, labels: Any, second: Second) -> list[Batch]:
+    def _between(self, labels: Any, second: Other) -> list[Batch]:
         if not isinstance(labels, xr.DataArray) or not set(labels.dims) <= set(self._obj.dims):
             raise TypeError(
                 f"between must be one array of labels along some of {listing(self._obj.dims)}."

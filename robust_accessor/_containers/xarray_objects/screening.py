@@ -12,14 +12,14 @@ from ..._errors import listing
 from ..._execution.batch import is_lazy
 from ..._types import Array
 from ..common import dtypes
-from ..interface import Listing, Scope, title
+from ..interface import NamedSamples, Scope, title
 from .conventions import derived_attrs, fill_of
 from .joint import links
 from .samples import XarraySamples
 
 
-class XarrayContainer(XarraySamples):
-    """A ``Container``. Each screened variable is a batch."""
+class XarrayScreening(XarraySamples):
+    """A ``Screening``. Each screened variable is a batch."""
 
     def __init__(self, obj: Any, scope: Scope, by_value: bool = False) -> None:
         """With ``by_value``, results are for each value, which must then be in one sample."""
@@ -85,7 +85,7 @@ class XarrayContainer(XarraySamples):
         # The stored shape and chunks no longer hold.
         return kept.drop_encoding()
 
-    def listed(self, tables: list[Array]) -> Listing:
+    def listed(self, tables: list[Array]) -> NamedSamples:
         if any(map(is_lazy, tables)):
             import dask
 
@@ -99,7 +99,7 @@ class XarrayContainer(XarraySamples):
             own = [] if name is None else [(None, name)]
             places = range(table.shape[1])
             names += [title([*own, *labels.sample(variable.dims, p).items()]) for p in places]
-        return Listing(names, np.hstack(tables))
+        return NamedSamples(names, np.hstack(tables))
 
     def labelled(self, arrays: list[Array]) -> Any:
         new = dict(zip(self._variables, self._wrap(arrays), strict=True))

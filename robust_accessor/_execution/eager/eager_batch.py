@@ -10,7 +10,7 @@ import numpy as np
 from ... import _limits
 from ..._kernels import elementwise
 from ..._statistics import histograms
-from ..._statistics.interface import AnyProgram, WholeProgram
+from ..._statistics.interface import AnyStatistic, WholeStatistic
 from ..._types import Array, Bools, Floats, Ints, Numbers
 from ..batch import Batch, Groups, Op, codes_for, is_lazy, make_batch, result_dtype
 from ..missing import Fill, hide, restore
@@ -25,7 +25,7 @@ from .threads import run_each, spans
 #: Values in a tile. It stays in the cache, and is enough work to hide the cost of Python.
 #: Rows of a power of two in length would evict each other.
 TILE = 500_000
-#: How many times smaller the tiles of a whole program are. It makes several copies of each.
+#: How many times smaller the tiles of a whole statistic are. It makes several copies of each.
 _WHOLE_COST = 8
 #: The most samples in a tile, which bounds the arrays that a statistic works on.
 ROWS = 2**14
@@ -33,7 +33,7 @@ ROWS = 2**14
 SHORT = 2**11
 #: So many samples that share cache lines are loaded together, however long they are.
 ABREAST = 32
-#: Rows of neighbouring samples that are judged in one job, so that they share a load of the table.
+#: Rows of neighbouring samples that are judged in one task, so that they share a load of the table.
 _JUDGED_TOGETHER = 5
 
 _OPS = {
@@ -45,7 +45,7 @@ _OPS = {
 }
 _NONE = frozen(np.empty(0, np.int64))
 
-Job = tuple[Ints, int, tuple[int, int]]  # groups, their greatest size, and a span of samples
+_Task = tuple[Ints, int, tuple[int, int]]  # groups, their greatest size, and a span of samples
 
 
 @dataclass(frozen=True)
@@ -87,36 +87,38 @@ class EagerBatch:
         grouping = None if groups is None else Grouping.of(self.codes, groups.count, self.threads)
         return Source(self.values, grouping, self.positions)
 
-    def reduce(self, program: AnyProgram) -> Floats:
+    def reduce(self, statistic: AnyStatistic) -> Floats:
         source = self.source()
         outer, _, inner = self.values.shape
         shape = (outer, 1 if self.groups is None else self.groups.count, inner)
         _limits.VALUES.check(
-            program.fields * prod(shape),
+            statistic.fields * prod(shape),
             f"The results of {prod(shape):,} samples",
             "Use fewer groups, or a part of the columns or slices at a time.",
         )
-        table = np.empty((program.fields, *shape))
-        fields = table.reshape(program.fields, -1)
+        table = np.empty((statistic.fields, *shape))
+        fields = table.reshape(statistic.fields, -1)
 
-        def run(job: Job, threads: int) -> None:
-            groups, width, span = job
+        def run(task: _Task, threads: int) -> None:
+            groups, width, span = task
             selection = source.select(groups, *span)
-            for row, field in zip(fields, _apply(program, selection, width, threads), strict=True):
+            for row, field in zip(
+                fields, _apply(statistic, selection, width, threads), strict=True
+            ):
                 row[selection.slots] = field
 
-        # Threads share out the jobs where there are enough, else the tiles of each job.
-        whole = isinstance(program, WholeProgram)
+        # Threads share out the tasks where there are enough, else the tiles of each task.
+        whole = isinstance(statistic, WholeStatistic)
         tile = TILE // _WHOLE_COST if whole else TILE
-        many: list[Job] = []
-        few: list[Job] = []
+        many: list[_Task] = []
+        few: list[_Task] = []
         for groups, width in source.classes():
             rows = max(min(tile // max(width, 1), ROWS), 1 if whole else min(inner, ABREAST), 1)
-            jobs = [(groups, width, span) for span in spans(outer * groups.size * inner, rows)]
+            tasks = [(groups, width, span) for span in spans(outer * groups.size * inner, rows)]
             divisible = not whole and rows * width > TILE
-            (few if divisible and len(jobs) < 4 * self.threads else many).extend(jobs)
-        run_each(lambda job: run(job, 1), many, self.threads)
-        run_each(lambda job: run(job, self.threads), few, 1)
+            (few if divisible and len(tasks) < 4 * self.threads else many).extend(tasks)
+        run_each(lambda task: run(task, 1), many, self.threads)
+        run_each(lambda task: run(task, self.threads), few, 1)
         return self.layout.unpack_table(table)
 
     def judge(self, op: Op, table: Floats) -> Numbers:
@@ -159,14 +161,14 @@ class EagerBatch:
         result = result.astype(dtype, copy=False)
         return restore(result, self.given, self.fill) if changes else result
 
-    def strike(self, op: Op, hits: Array) -> Array:
+    def apply_flags(self, op: Op, hits: Array) -> Array:
         if is_lazy(hits):
-            return self._lazy().strike(op, hits)
-        return strike_values(op, self.given, hits, self.fill)
+            return self._lazy().apply_flags(op, hits)
+        return apply_flags(op, self.given, hits, self.fill)
 
-    def tally(self, windows: Floats, flags: Array, bins: int) -> Array:
+    def histogram(self, windows: Floats, flags: Array, bins: int) -> Array:
         if is_lazy(flags):
-            return self._lazy().tally(windows, flags, bins)
+            return self._lazy().histogram(windows, flags, bins)
         low, high = self.layout.pack_table(windows)
         flags, slots = self.layout.pack(flags), histograms.slots(bins)
         samples = np.arange(low.size).reshape(low.shape)
@@ -193,15 +195,17 @@ class EagerBatch:
         return make_batch(values, self.layout.pooled, self.groups, fill=self.fill)
 
 
-def _apply(program: AnyProgram, samples: Selection, width: int, threads: int) -> Sequence[Numbers]:
-    if isinstance(program, WholeProgram):
-        return program(*samples.load_whole(max(width, 1)))
+def _apply(
+    statistic: AnyStatistic, samples: Selection, width: int, threads: int
+) -> Sequence[Numbers]:
+    if isinstance(statistic, WholeStatistic):
+        return statistic(*samples.load_whole(max(width, 1)))
     if width <= SHORT:
-        return program(SortedSamples(samples, width))
-    return program(ScannedSamples(samples, width, max(1, TILE // samples.size.size), threads))
+        return statistic(SortedSamples(samples, width))
+    return statistic(ScannedSamples(samples, width, max(1, TILE // samples.size.size), threads))
 
 
-def strike_values(op: Op, values: Numbers, hits: Bools, fill: Fill) -> Numbers:
+def apply_flags(op: Op, values: Numbers, hits: Bools, fill: Fill) -> Numbers:
     if op == "flag_missing":
         return np.broadcast_to(hits, values.shape).copy()
     if op == "flag":
@@ -212,7 +216,7 @@ def strike_values(op: Op, values: Numbers, hits: Bools, fill: Fill) -> Numbers:
 
 
 def _boxes(shape: tuple[int, ...], threads: int) -> list[Ints]:
-    """Cut (outer, n, inner) into jobs, each given as three ranges."""
+    """Cut (outer, n, inner) into tasks, each given as three ranges."""
     outer, n, inner = shape
     width = max(1, min(inner, TILE // max(min(n, _JUDGED_TOGETHER), 1)))
     boxes = [

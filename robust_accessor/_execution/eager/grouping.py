@@ -49,12 +49,12 @@ class Grouping:
         """A copy of packed values in the order of the groups, without the rows that have none."""
         outer, n, inner = values.shape
         out = np.empty((outer, self.size.sum(), inner), values.dtype)
-        jobs = [
+        tasks = [
             (np.array([*across, *down]), first)
             for across in spans(outer, max(1, 8 * _ROWS // max(1, n * inner)))
             for down, first in self.parts
         ]
-        run_each(lambda job: scatter_rows(values, self.codes, *job, out), jobs, self.threads)
+        run_each(lambda task: scatter_rows(values, self.codes, *task, out), tasks, self.threads)
         return frozen(out)
 
     def rows(self, positions: Ints | None = None) -> Ints:

@@ -8,7 +8,7 @@ import numpy as np
 from ..._statistics.interface import Moments
 from ..._types import Bools, Floats, Ints
 from .. import tiles
-from ..brackets import Tally, count_around
+from ..brackets import Bracketed, count_around
 from .source import Selection
 from .threads import run_each, spans
 
@@ -96,8 +96,8 @@ class ScannedSamples:
         return values[0], values[1]
 
     def _select(self, ranks: Ints, low: Floats, high: Floats, about: Floats | None) -> Floats:
-        parts = self._scan(lambda tile: Tally.of(tile, low, high), about)
-        return Tally.pool(parts).select(ranks, low, high)
+        parts = self._scan(lambda tile: Bracketed.of(tile, low, high), about)
+        return Bracketed.pool(parts).select(ranks, low, high)
 
     def positions(self, ranks: Ints, values: Floats) -> Floats:
         places = np.full(ranks.shape, -1)

@@ -21,8 +21,8 @@ def run_each(function: Callable[[T], R], items: Sequence[T], threads: int) -> li
     def work() -> None:
         with np.errstate(all="ignore"):
             try:
-                while job := _next(waiting):
-                    results[job[0]] = function(job[1])
+                while task := _next(waiting):
+                    results[task[0]] = function(task[1])
             finally:
                 waiting.clear()  # After a failure or Ctrl-C the others stop too.
 

@@ -28,11 +28,11 @@ def tries_needed(memory: int, samples: int, values: int, chunks: int) -> int:
     return max(1, ceil(log(max(excess, 1)) / -log(shrink)))
 
 
-class Limits(NamedTuple):
+class Budget(NamedTuple):
     points: int  # in the sketch of each sample
     collected: int  # values that a pass may collect
     tries: int  # passes for one question; the last collects, whatever that takes
 
     @classmethod
-    def of(cls, memory: int, samples: int, tries: int) -> "Limits":
+    def of(cls, memory: int, samples: int, tries: int) -> "Budget":
         return cls(_points(memory, samples), task_values(memory), tries)

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._statistics.interface import AnyProgram
+from ..._statistics.interface import AnyStatistic
 from ..._types import Bools, Floats, Ints, Numbers
 from ..batch import Groups, Op, codes_for
-from ..eager.eager_batch import EagerBatch, strike_values
+from ..eager.eager_batch import EagerBatch, apply_flags
 from ..missing import Fill, hide, unmasked
 from .storage.spill import load
 
@@ -107,9 +107,9 @@ def count_rows(place: Place, chunk: Any) -> Ints:
 
 
 def reduce_in_place(
-    program: AnyProgram, groups: int, place: Place, chunk: Any, codes: Any
+    statistic: AnyStatistic, groups: int, place: Place, chunk: Any, codes: Any
 ) -> Floats:
-    return _batch(place, chunk, codes, groups, ordered=False).reduce(program)
+    return _batch(place, chunk, codes, groups, ordered=False).reduce(statistic)
 
 
 def judge(op: Op, table: Floats, place: Place, chunk: Any, codes: Any, *after: Any) -> Numbers:
@@ -121,9 +121,13 @@ def judge(op: Op, table: Floats, place: Place, chunk: Any, codes: Any, *after: A
     return _batch(place, chunk, codes, table.shape[1], len(table) == 4).judge(op, table)
 
 
-def tally(bins: int, windows: Floats, flags: Bools, place: Place, chunk: Any, codes: Any) -> Floats:
-    return _batch(place, chunk, codes, windows.shape[1], ordered=False).tally(windows, flags, bins)
+def histogram(
+    bins: int, windows: Floats, flags: Bools, place: Place, chunk: Any, codes: Any
+) -> Floats:
+    return _batch(place, chunk, codes, windows.shape[1], ordered=False).histogram(
+        windows, flags, bins
+    )
 
 
-def strike(op: Op, hits: Bools, place: Place, chunk: Any) -> Numbers:
-    return strike_values(op, numbers(chunk), hits, place.fill)
+def apply_to_chunk(op: Op, hits: Bools, place: Place, chunk: Any) -> Numbers:
+    return apply_flags(op, numbers(chunk), hits, place.fill)

@@ -16,14 +16,14 @@ from dask.typing import Key
 
 from ..._options import Options
 from ..._statistics.histograms import slots
-from ..._statistics.interface import AnyProgram, WholeProgram
+from ..._statistics.interface import AnyStatistic, WholeStatistic
 from ..._types import Array, Floats
 from ..batch import Groups, Op, is_lazy, result_dtype
 from ..missing import Fill
 from . import chunk_tasks, plan
-from .graphs import LANDMARK, Graph, collector_paused, with_layer
-from .routing import Column, Reduction
-from .storage.handles import Keeper
+from .graphs import KEPT, Graph, collector_paused, with_layer
+from .routing import Column, Router
+from .storage.handles import ChunkHandles
 
 Index = tuple[int, ...]
 
@@ -42,8 +42,8 @@ def _key(array: Array, index: Sequence[int]) -> Key:
     return (array.name, *(0 if n == 1 else i for n, i in zip(array.shape, index, strict=True)))
 
 
-def _keeper(array: Array, options: Options) -> Keeper:
-    return Keeper(array.name, list(flatten(array.__dask_keys__())), array.dask, options)
+def _handles(array: Array, options: Options) -> ChunkHandles:
+    return ChunkHandles(array.name, list(flatten(array.__dask_keys__())), array.dask, options)
 
 
 class LazyBatch:
@@ -60,12 +60,12 @@ class LazyBatch:
         self._fill, self.dtype = fill, values.dtype
         self._kept = tuple(axis for axis in range(values.ndim) if axis not in pooled)
         self._edges = [chunk_tasks.edges(values.chunks[axis]) for axis in pooled]
-        self._keeper = _keeper(values, options)
-        self._keepers = [self._keeper]
+        self._handles = _handles(values, options)
+        self._all_handles = [self._handles]
         self._codes = None
         if groups is not None:
             self._codes = _chunked(groups.codes, tuple(values.chunks[axis] for axis in pooled))
-            self._keepers.append(_keeper(self._codes, options))
+            self._all_handles.append(_handles(self._codes, options))
         count = 1 if groups is None else groups.count
         self._sizes: Array = count if is_lazy(count) else None
         self._count: Any = np.nan if is_lazy(count) else count
@@ -87,8 +87,10 @@ class LazyBatch:
         )
         key = (self._values.name, *index)
         # Codes serve every column of chunks, so dask would hold them from the first to the last.
-        codes = None if self._codes is None else self._keepers[1].handle(_key(self._codes, part))
-        return place, self._keeper.handle(key) if kept else TaskRef(key), codes
+        codes = (
+            None if self._codes is None else self._all_handles[1].handle(_key(self._codes, part))
+        )
+        return place, self._handles.handle(key) if kept else TaskRef(key), codes
 
     def _column(self, across: Index) -> Column:
         where = np.argsort(self._kept + self._pooled).tolist()
@@ -97,7 +99,7 @@ class LazyBatch:
         return Column(shape, *([self._chunk(i, kept) for i in indices] for kept in (False, True)))
 
     def _array(self, name: str, graph: Graph, chunks: Any, dtype: Any, *others: Array) -> Array:
-        inputs = [keeper.graph for keeper in self._keepers] + [other.dask for other in others]
+        inputs = [handles.graph for handles in self._all_handles] + [other.dask for other in others]
         layers = with_layer(name, graph.tasks, *inputs)
         return da.Array(layers, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
 
@@ -117,7 +119,9 @@ class LazyBatch:
         assert self._codes is not None
         keys = flatten(self._codes.__dask_keys__())
         parts = [
-            graph.add("sizes", plan.group_sizes, self._count, repeats, self._keepers[1].handle(k))
+            graph.add(
+                "sizes", plan.group_sizes, self._count, repeats, self._all_handles[1].handle(k)
+            )
             for k in keys
         ]
         return graph.tree("sizes", plan.add, parts)
@@ -127,22 +131,28 @@ class LazyBatch:
         return prod(self._values.shape[axis] for axis in self._pooled)
 
     @collector_paused()
-    def reduce(self, program: AnyProgram) -> Array:
-        graph = Graph(tokenize(self._token, repr(program)))
-        name = f"{LANDMARK}table-{graph.token}"
-        reduction = None
+    def reduce(self, statistic: AnyStatistic) -> Array:
+        graph = Graph(tokenize(self._token, repr(statistic)))
+        name = f"{KEPT}table-{graph.token}"
+        router = None
         if not self._in_place:
-            sizes = self._group_sizes(graph, needed=isinstance(program, WholeProgram))
-            store, grouped = self._keeper.store, self._groups is not None
-            reduction = Reduction(graph, program, self._options, store, sizes, self._rows, grouped)
+            sizes = self._group_sizes(graph, needed=isinstance(statistic, WholeStatistic))
+            store, grouped = self._handles.store, self._groups is not None
+            router = Router(graph, statistic, self._options, store, sizes, self._rows, grouped)
         for across in self._indices(self._kept):
             key: Key = (name, 0, 0, *across)
             column = self._column(across)
-            if reduction:
-                reduction.add(key, column)
+            if router:
+                router.add(key, column)
             else:
-                graph.put(key, chunk_tasks.reduce_in_place, program, self._count, *column.chunks[0])
-        chunks = ((program.fields,), (self._count,), *(self._values.chunks[a] for a in self._kept))
+                graph.put(
+                    key, chunk_tasks.reduce_in_place, statistic, self._count, *column.chunks[0]
+                )
+        chunks = (
+            (statistic.fields,),
+            (self._count,),
+            *(self._values.chunks[a] for a in self._kept),
+        )
         return self._array(
             name, graph, chunks, np.float64, *[self._sizes] * (self._sizes is not None)
         )
@@ -154,11 +164,11 @@ class LazyBatch:
             entries = TaskRef((table.name, 0, 0, *(index[axis] for axis in self._kept)))
             # Asking for the store brings it forward, so that a chunk never waits to be held.
             chunk = self._chunk(index, kept=not self._in_place)
-            graph.put((name, *index), chunk_tasks.judge, op, entries, *chunk, self._keeper.store)
+            graph.put((name, *index), chunk_tasks.judge, op, entries, *chunk, self._handles.store)
         dtype = result_dtype(op, self._values.dtype)
         return self._array(name, graph, self._values.chunks, dtype, table)
 
-    def strike(self, op: Op, hits: Array) -> Array:
+    def apply_flags(self, op: Op, hits: Array) -> Array:
         values = self._values
         hits = _chunked(hits, values.chunks)
         graph = Graph(tokenize(self._token, hits.name))
@@ -166,23 +176,25 @@ class LazyBatch:
         for index in self._indices(tuple(range(values.ndim))):
             hit = TaskRef(_key(hits, index))
             graph.put(
-                (name, *index), chunk_tasks.strike, op, hit, *self._chunk(index, kept=True)[:2]
+                (name, *index), chunk_tasks.apply_to_chunk, op, hit, *self._chunk(index, kept=True)[:2]
             )
         return self._array(name, graph, values.chunks, result_dtype(op, values.dtype), hits)
 
-    def tally(self, windows: Array, flags: Array, bins: int) -> Array:
+    def histogram(self, windows: Array, flags: Array, bins: int) -> Array:
         flags = _chunked(flags, self._values.chunks)
         chunks = ((self._count,), *(self._values.chunks[axis] for axis in self._kept))
         windows = windows if is_lazy(windows) else da.from_array(windows, (-1, *chunks))
         graph = Graph(tokenize(self._token, windows.name, flags.name, bins))
-        name, parts = f"robust-tally-{graph.token}", defaultdict(list)
+        name, parts = f"robust-histogram-{graph.token}", defaultdict(list)
         for index in self._indices(tuple(range(self._values.ndim))):
             across = (0, 0, *(index[axis] for axis in self._kept))
             given = TaskRef((windows.name, *across)), TaskRef(_key(flags, index))
             chunk = self._chunk(index, kept=not self._in_place)
-            parts[across].append(graph.add("tally", chunk_tasks.tally, bins, *given, *chunk))
+            parts[across].append(
+                graph.add("histogram", chunk_tasks.histogram, bins, *given, *chunk)
+            )
         for across, counts in parts.items():
-            graph.put((name, *across), plan.add, graph.tree("tally", plan.add, counts))
+            graph.put((name, *across), plan.add, graph.tree("histogram", plan.add, counts))
         return self._array(name, graph, ((slots(bins),), *chunks), np.float64, windows, flags)
 
     def like(self, values: Array) -> "LazyBatch":

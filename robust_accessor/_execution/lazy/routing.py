@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 from dask.task_spec import TaskRef
 
 from ..._options import Options
-from ..._statistics.interface import AnyProgram, WholeProgram
+from ..._statistics.interface import AnyStatistic, WholeStatistic
 from ..._types import Ints
 from .budget import task_values, tries_needed
 from .graphs import Graph
-from .passes.questions import Needs
+from .passes.questions import DryRun
 from .passes.tasks import Passes
 from .plan import Plan, assemble
 from .regrouping.tasks import Regrouping, fan_out, whole_region
@@ -41,7 +41,7 @@ def _late_plan(sizes: Ints, longest: int, bands: int) -> Plan:
     return Plan.of(sizes, max(longest, int(sizes.sum()) // bands), bands)
 
 
-class Reduction:
+class Router:
     """Adds the tasks that reduce each column of an array with ``rows`` pooled rows.
 
     ``sizes`` are those of the groups: a reference if only the values can tell, or None for a
@@ -51,22 +51,24 @@ class Reduction:
     def __init__(
         self,
         graph: Graph,
-        program: AnyProgram,
+        statistic: AnyStatistic,
         options: Options,
         store: TaskRef,
         sizes: Any,
         rows: float,
         grouped: bool,
     ) -> None:
-        self._graph, self._program, self._options, self._store = graph, program, options, store
+        self._graph, self._statistic, self._options, self._store = graph, statistic, options, store
         self._sizes, self._rows, self._grouped = sizes, rows, grouped
-        self._ordered = not isinstance(program, WholeProgram) and Needs(program).tie_breaks > 0
+        self._ordered = (
+            not isinstance(statistic, WholeStatistic) and DryRun(statistic).tie_breaks > 0
+        )
         self._routes: dict[int, _Route] = {}
 
     def _route(self, cells: int, depth: int) -> _Route:
         graph, sizes, memory = self._graph, self._sizes, self._options.memory
         longest = task_values(memory)
-        if isinstance(self._program, WholeProgram):
+        if isinstance(self._statistic, WholeStatistic):
             return self._whole_route(cells, depth)
         if isnan(self._rows):
             samples = cells if sizes is None else cells * depth
@@ -113,7 +115,7 @@ class Reduction:
         )
 
     def add(self, key: Any, column: Column) -> None:
-        graph, program, options = self._graph, self._program, self._options
+        graph, statistic, options = self._graph, self._statistic, self._options
         cells, depth = prod(column.shape), len(column.chunks)
         if cells not in self._routes:
             self._routes[cells] = self._route(cells, depth)
@@ -122,11 +124,11 @@ class Reduction:
         first = column.handles if isinstance(self._sizes, TaskRef) else column.chunks
         parts = []
         if tries:
-            assert not isinstance(program, WholeProgram)
-            passes = Passes(graph, program, plan, options.memory)
+            assert not isinstance(statistic, WholeStatistic)
+            passes = Passes(graph, statistic, plan, options.memory)
             parts.append(passes.add(cells, tries, first, column.handles))
         if runs:
-            regrouping = Regrouping(graph, program, plan, self._ordered)
+            regrouping = Regrouping(graph, statistic, plan, self._ordered)
             region = whole_region(cells, runs, bands)
             if options.reread:
                 parts += regrouping.rereading(region, column.handles)
@@ -137,4 +139,4 @@ class Reduction:
                 parts += regrouping.spilling(
                     region, first, self._store, fan, task_values(options.memory)
                 )
-        graph.put(key, assemble, program.fields, column.shape, plan, *parts)
+        graph.put(key, assemble, statistic.fields, column.shape, plan, *parts)

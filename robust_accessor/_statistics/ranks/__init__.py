@@ -1,1 +1,1 @@
-"""Rank tests, Hodges-Lehmann estimates and correlation. Each is a ``WholeProgram``."""
+"""Rank tests, Hodges-Lehmann estimates and correlation. Each is a ``WholeStatistic``."""

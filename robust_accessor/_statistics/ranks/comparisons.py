@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from ..._types import Bools, Floats, Ints, Numbers
-from ..interface import WholeProgram
+from ..interface import WholeStatistic
 from . import nulls
 from .inference import BLURRED, Exactness, Tails, binomial, binomial_depth, depth, tail_share
 from .ordered import Merged, Ordered, difference
@@ -19,7 +19,7 @@ _ESTIMATE = ("estimate", "ci_low", "ci_high")
 
 
 @dataclass(frozen=True)
-class Test(WholeProgram):
+class Test(WholeStatistic):
     alternative: str
     names: ClassVar[tuple[str, ...]]
     unitless: ClassVar[tuple[str, ...]] = ("statistic", "u", "pvalue")
@@ -172,7 +172,7 @@ class AnsariBradley(Test):
 
 
 @dataclass(frozen=True)
-class HodgesLehmann(WholeProgram):
+class HodgesLehmann(WholeStatistic):
     @property
     def fields(self) -> int:
         return 1

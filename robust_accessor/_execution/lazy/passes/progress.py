@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from ...._statistics.interface import Moments, Program
+from ...._statistics.interface import Moments, Statistic
 from ...._types import Floats
 from ... import tiles
-from ..budget import Limits
-from .questions import AskMoments, AskRanks, replay
+from ..budget import Budget
+from .questions import AskMoments, AskRanks, next_question
 from .scans import BracketScan, MomentsScan, Overview, OverviewScan, Scan
 from .search import Search
 
@@ -45,16 +45,18 @@ class Forecast:
             if asked.about is not None or ((fence < least) | (fence > most)).any():
                 return None
         core, *zones = findings
-        rims = [tiles.moments(tally.inside(), asked.lower, asked.upper) for tally, _ in zones]
+        rims = [
+            tiles.moments(bracketed.inside(), asked.lower, asked.upper) for bracketed, _ in zones
+        ]
         return Moments.pool([core, *rims])
 
 
 @dataclass(frozen=True)
-class Inquiry:
+class Progress:
     """The state between two passes. ``scans`` is the next pass, and empty at the end."""
 
-    program: Program
-    limits: Limits
+    statistic: Statistic
+    budget: Budget
     scans: tuple[Scan, ...]
     overview: Overview | None = None
     answers: tuple[Any, ...] = ()
@@ -63,10 +65,10 @@ class Inquiry:
     result: Floats | None = None
 
     @classmethod
-    def start(cls, program: Program, limits: Limits, ranked: bool) -> "Inquiry":
-        return cls(program, limits, (OverviewScan(limits.points if ranked else 1),))
+    def start(cls, statistic: Statistic, budget: Budget, ranked: bool) -> "Progress":
+        return cls(statistic, budget, (OverviewScan(budget.points if ranked else 1),))
 
-    def advance(self, findings: Sequence[Any]) -> "Inquiry":
+    def advance(self, findings: Sequence[Any]) -> "Progress":
         """The state after a pass, given the pooled findings of each of its scans."""
         if self.overview is None:
             return replace(self, overview=findings[0])._ask()
@@ -79,23 +81,23 @@ class Inquiry:
         answered = replace(self, answers=(*self.answers, np.stack(found, axis=1)))
         return answered._ask(findings[len(searches) :])
 
-    def _ask(self, early: Sequence[Any] = ()) -> "Inquiry":
+    def _ask(self, early: Sequence[Any] = ()) -> "Progress":
         assert self.overview is not None
-        asked = replay(self.program, self.overview, self.answers)
+        asked = next_question(self.statistic, self.overview, self.answers)
         rest = replace(self, searches=(), forecast=None)
         if isinstance(asked, AskRanks):
-            return rest._search(Search.begin(asked, self.overview, self.limits))
+            return rest._search(Search.begin(asked, self.overview, self.budget))
         if not isinstance(asked, AskMoments):
             return replace(rest, scans=(), result=asked)
         if self.forecast and (moments := self.forecast.moments(asked, early)):
             return replace(rest, answers=(*self.answers, moments))._ask()
         return replace(rest, scans=(MomentsScan(asked.lower, asked.upper, asked.about),))
 
-    def _search(self, searches: Sequence[Search]) -> "Inquiry":
+    def _search(self, searches: Sequence[Search]) -> "Progress":
         # All collect in the same pass, so that the question is answered at once.
         most = sum(search.most.max() * search.most.size for search in searches)
-        collect = most <= self.limits.collected or searches[0].tries_left == 1
-        scans: list[Scan] = [s.scan(None if collect else self.limits.points) for s in searches]
+        collect = most <= self.budget.collected or searches[0].tries_left == 1
+        scans: list[Scan] = [s.scan(None if collect else self.budget.points) for s in searches]
         forecast = self._foresee(searches) if collect else None
         scans += forecast.scans() if forecast else []
         return replace(self, scans=tuple(scans), searches=tuple(searches), forecast=forecast)
@@ -108,13 +110,13 @@ class Inquiry:
             return None
         for corner in product(*((search.low, search.high) for search in searches)):
             guess = np.stack([corner, corner])
-            asked = replay(self.program, overview, (*self.answers, guess), hopeful=True)
+            asked = next_question(self.statistic, overview, (*self.answers, guess), hopeful=True)
             if not isinstance(asked, AskMoments) or asked.about is not None:
                 return None
             fences.append([asked.lower, asked.upper])
         least, most = np.min(fences, axis=0), np.max(fences, axis=0)
         forecast = Forecast((least[0], most[0]), (least[1], most[1]))
         inside = [overview.sketch.most_between(zone.low, zone.high) for zone in forecast.zones()]
-        fits = sum(n.max() * n.size for n in inside) <= self.limits.collected
+        fits = sum(n.max() * n.size for n in inside) <= self.budget.collected
         apart = (most[0] <= least[1]) | (overview.census.n == 0)
         return forecast if fits and apart.all() else None

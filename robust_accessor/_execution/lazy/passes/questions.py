@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...._statistics.interface import Moments, Program
+from ...._statistics.interface import Moments, Statistic
 from ...._types import Bools, Floats, Ints
 from ... import tiles
 from .scans import Overview
@@ -30,7 +30,7 @@ class _Open(Exception):
     """Carries a question that has no answer yet."""
 
 
-class _Replayed:
+class _KnownAnswers:
     """``Samples`` that answer from the overview where they can, and else from a list."""
 
     def __init__(self, overview: Overview, answers: Sequence[Any], hopeful: bool) -> None:
@@ -70,26 +70,26 @@ class _Replayed:
         return self.moments(lower, upper).n > 0
 
 
-def replay(
-    program: Program, overview: Overview, answers: Sequence[Any], hopeful: bool = False
+def next_question(
+    statistic: Statistic, overview: Overview, answers: Sequence[Any], hopeful: bool = False
 ) -> Floats | AskRanks | AskMoments:
     """The statistic's result or its next question. ``hopeful`` is for a trial on guesses."""
     try:
-        return np.array(program(_Replayed(overview, answers, hopeful)), np.float64)
+        return np.array(statistic(_KnownAnswers(overview, answers, hopeful)), np.float64)
     except _Open as stop:
         return stop.args[0]
 
 
-class Needs:
+class DryRun:
     """The most that a statistic can ask, from a dry run. Its questions never depend on the data."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, statistic: Statistic) -> None:
         self.selections = self.tie_breaks = self.sums = 0
         self._asked = False
         self.size = self.count = np.full(1, 100)
         self.infinite = np.full(1, 0)
         with np.errstate(all="ignore"):
-            program(self)
+            statistic(self)
 
     def extremes(self) -> tuple[Floats, Floats]:
         return np.zeros(1), np.ones(1)

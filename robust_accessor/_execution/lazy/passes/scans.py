@@ -9,7 +9,7 @@ import numpy as np
 from ...._statistics.interface import Moments
 from ...._types import Floats, Ints, Numbers
 from ... import tiles
-from ...brackets import Tally
+from ...brackets import Bracketed
 from ...eager.source import Selection
 from ..chunk_tasks import Rows
 from .sketch import Sketch
@@ -142,17 +142,17 @@ class BracketScan:
     ties: Floats | None = None
     points: int | None = None  # of the sketch; None to collect
 
-    def measure(self, stretch: Stretch) -> tuple[Tally, Sketch | None]:
+    def measure(self, stretch: Stretch) -> tuple[Bracketed, Sketch | None]:
         keys, slots = stretch.keys(self.about), stretch.slots
         if self.ties is not None:
             tie = self.ties[slots, np.newaxis]
             keys = np.where(keys == tie, stretch.positions(), np.where(keys < tie, -1.0, np.inf))
-        tally = Tally.of(keys, self.low[np.newaxis, slots], self.high[np.newaxis, slots])
-        counts = stretch.widen(tally.counts)
+        bracketed = Bracketed.of(keys, self.low[np.newaxis, slots], self.high[np.newaxis, slots])
+        counts = stretch.widen(bracketed.counts)
         if self.points is None:
-            return Tally(counts, [(counts[2, 0], tally.runs[0][1])]), None
-        return Tally(counts, []), stretch.sketch(np.sort(tally.inside()), self.points)
+            return Bracketed(counts, [(counts[2, 0], bracketed.runs[0][1])]), None
+        return Bracketed(counts, []), stretch.sketch(np.sort(bracketed.inside()), self.points)
 
-    def pool(self, findings: Sequence[tuple[Tally, Any]]) -> tuple[Tally, Sketch | None]:
-        tallies, sketches = zip(*findings, strict=True)
-        return Tally.pool(tallies), Sketch.pool(sketches, self.points) if self.points else None
+    def pool(self, findings: Sequence[tuple[Bracketed, Any]]) -> tuple[Bracketed, Sketch | None]:
+        parts, sketches = zip(*findings, strict=True)
+        return Bracketed.pool(parts), Sketch.pool(sketches, self.points) if self.points else None

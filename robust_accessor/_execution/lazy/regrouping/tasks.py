@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from dask.task_spec import TaskRef
 
-from ...._statistics.interface import AnyProgram
+from ...._statistics.interface import AnyStatistic
 from ...._types import Floats
 from ..chunk_tasks import Place, Rows, read
 from ..graphs import Graph, as_list, batched
@@ -92,7 +92,7 @@ def _joined(parts: Iterable[Rows], limit: int) -> Iterator[Rows]:
 
 
 def _reduce_band(
-    program: AnyProgram, region: Region, plan: Plan, parts: Iterable[Rows]
+    statistic: AnyStatistic, region: Region, plan: Plan, parts: Iterable[Rows]
 ) -> tuple[int, slice, Floats]:
     band = region.bands.start
     rows = Rows.join(parts, plan.rows[band])
@@ -100,20 +100,25 @@ def _reduce_band(
         rows = rows.take(np.argsort(rows.positions, kind="stable"))
     if rows.codes is not None:
         rows = rows._replace(codes=plan.rank[rows.codes])
-    return band, slice(*region.edges), rows.batch(plan.groups[band]).reduce(program)
+    return band, slice(*region.edges), rows.batch(plan.groups[band]).reduce(statistic)
 
 
-def _reduce_pieces(program: AnyProgram, region: Region, plan: Plan, *pieces: list[Any]) -> Any:
+def _reduce_pieces(statistic: AnyStatistic, region: Region, plan: Plan, *pieces: list[Any]) -> Any:
     parts = (load(handle) for handles in pieces for handle in handles)
-    return _reduce_band(program, region, plan, parts)
+    return _reduce_band(statistic, region, plan, parts)
 
 
 def _reduce_reread(
-    program: AnyProgram, region: Region, plan: Plan, ordered: bool, places: list[Place], *kept: Any
+    statistic: AnyStatistic,
+    region: Region,
+    plan: Plan,
+    ordered: bool,
+    places: list[Place],
+    *kept: Any,
 ) -> Any:
     chunks = zip(places, *kept, strict=True)
     parts = (next(_cut(read(p, ordered, *chunk), 0, [region], plan)) for p, *chunk in chunks)
-    return _reduce_band(program, region, plan, parts)
+    return _reduce_band(statistic, region, plan, parts)
 
 
 def fan_out(bands: int, chunks: int, free: int) -> int:
@@ -128,7 +133,7 @@ class Regrouping(NamedTuple):
     """Adds the tasks for one column of chunks. Each of its results is a part for ``assemble``."""
 
     graph: Graph
-    program: AnyProgram
+    statistic: AnyStatistic
     plan: TaskRef
     ordered: bool
 
@@ -146,7 +151,7 @@ class Regrouping(NamedTuple):
                 pieces = [add("piece", getitem, cut, place) for cut in cuts]
                 if region.size == 1:
                     parts.append(
-                        add("band", _reduce_pieces, self.program, region, self.plan, *pieces)
+                        add("band", _reduce_pieces, self.statistic, region, self.plan, *pieces)
                     )
                     continue
                 finer = region.split(fan)
@@ -167,6 +172,6 @@ class Regrouping(NamedTuple):
             add("handles", as_list, *codes),
         )
         return [
-            add("band", _reduce_reread, self.program, band, self.plan, self.ordered, *shared)
+            add("band", _reduce_reread, self.statistic, band, self.plan, self.ordered, *shared)
             for band in region.split(region.size)
         ]

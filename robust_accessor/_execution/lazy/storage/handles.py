@@ -10,21 +10,21 @@ from dask.task_spec import Task, TaskRef
 from dask.typing import Key
 
 from ...._options import Options
-from ..graphs import LANDMARK
+from ..graphs import KEPT
 from .reread import Recipes, is_data
 from .spill import Store, close_stores_on_failure
 
 
-class Keeper:
+class ChunkHandles:
     """Handles for the chunks of a collection. All calls in one ``compute`` share them."""
 
     def __init__(
         self, name: str, keys: Sequence[Key], graph: HighLevelGraph, options: Options
     ) -> None:
         directory = options.directory or dask.config.get("temporary-directory", None)
-        store = f"{LANDMARK}store-{tokenize(options.memory, directory)}"
+        store = f"{KEPT}store-{tokenize(options.memory, directory)}"
         exists = _exists(graph.layers.get(name), keys)
-        self.name = f"{LANDMARK}chunk-{tokenize(name, store, options.reread, exists)}"
+        self.name = f"{KEPT}chunk-{tokenize(name, store, options.reread, exists)}"
         self.store = TaskRef(store)
         self._handles: dict[Key, Key] = {key: key for key in keys}
         tasks: dict[Key, Any] = {}

@@ -11,7 +11,7 @@ import pandas as pd
 from dask.task_spec import DataNode, Task, TaskRef
 from dask.typing import Key
 
-from ..graphs import LANDMARK
+from ..graphs import KEPT
 from .spill import Handle
 
 #: A result that several tasks share is made again for each if it takes no more tasks than this.
@@ -80,7 +80,7 @@ class Recipes:
             cost[key] = 1 + sum(cost[need] for need in self._needs[key] - self._inputs)
             name = key[0] if isinstance(key, tuple) else key
             shared = users[key] > 1 and cost[key] > _CHEAP
-            if shared or is_data(graph[key]) or str(name).startswith(LANDMARK):
+            if shared or is_data(graph[key]) or str(name).startswith(KEPT):
                 self._inputs.add(key)
 
     def task(self, name: Key, chunk: Key) -> Task:
