@@ -1,17 +1,25 @@
-"""The ``.robust`` object, and its place on the pandas, xarray and dask classes."""
+"""The ``.robust`` object, and its place on the classes of each library."""
 
+import sys
 from collections.abc import Callable
-from functools import wraps
+from functools import partial, wraps
 from types import MethodType
-from typing import Any
 
 import pandas as pd
 from pandas.api.extensions import register_dataframe_accessor, register_series_accessor
 
-from ._containers.pandas_objects import upstream
+from ._containers import LIBRARIES, Library
+from ._containers.pandas_objects.upstream import PANDAS_3
 from ._errors import listing, warn
 from ._import_hook import after_import
-from ._methods import pictures, ranks, regression, screening
+from ._methods.returns import METHODS
+
+
+class RobustAccessor:
+    """Outlier screening, rank tests, regression diagnostics and their pictures."""
+
+    def __init__(self, obj: object) -> None:
+        self._obj = obj
 
 
 class _Method:
@@ -21,38 +29,15 @@ class _Method:
     come back as that of pandas.
     """
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., object]) -> None:
         @wraps(function)
-        def method(accessor: "RobustAccessor", /, *arguments: Any, **keywords: Any) -> Any:
-            return function(accessor._obj, *arguments, **keywords)
+        def method(self: RobustAccessor, /, *arguments: object, **keywords: object) -> object:
+            return function(self._obj, *arguments, **keywords)
 
         self._function, self._method = function, method
 
-    def __get__(self, accessor: "RobustAccessor | None", owner: type) -> Callable[..., Any]:
+    def __get__(self, accessor: RobustAccessor | None, owner: type) -> Callable[..., object]:
         return self._function if accessor is None else MethodType(self._method, accessor)
-
-
-class RobustAccessor:
-    """Outlier screening, rank tests, regression diagnostics and their pictures."""
-
-    def __init__(self, obj: object) -> None:
-        self._obj = obj
-
-    fence = _Method(screening.fence)
-    outliers = _Method(screening.outliers)
-    mad_z = _Method(screening.mad_z)
-    trim = _Method(screening.trim)
-    describe = _Method(screening.describe)
-    sign_test = _Method(ranks.sign_test)
-    signed_rank_test = _Method(ranks.signed_rank_test)
-    rank_sum_test = _Method(ranks.rank_sum_test)
-    ansari_bradley_test = _Method(ranks.ansari_bradley_test)
-    hodges_lehmann = _Method(ranks.hodges_lehmann)
-    corr = _Method(ranks.corr)
-    influence = _Method(regression.influence)
-    regress = _Method(regression.regress)
-    plot = _Method(pictures.plot)
-    plot_influence = _Method(pictures.plot_influence)
 
 
 class _Attribute:
@@ -69,18 +54,19 @@ class _Attribute:
 _DECORATORS = {pd.Series: register_series_accessor, pd.DataFrame: register_dataframe_accessor}
 
 
-def _is_taken(cls: Any) -> bool:
+def _is_taken(cls: type) -> bool:
     """Ours is known by its module, since a reload makes a new class."""
     return hasattr(cls, "robust") and getattr(cls.robust, "__module__", None) != __name__
 
 
-def _attach(classes: tuple[Any, ...]) -> None:
+def _attach(*libraries: Library) -> None:
+    classes = [cls for library in libraries for cls in library.types()]
     taken = [cls.__name__ for cls in classes if _is_taken(cls)]
     for cls in classes:
-        if upstream.PANDAS_3 and cls in _DECORATORS and not hasattr(cls, "robust"):
+        if PANDAS_3 and cls in _DECORATORS and not hasattr(cls, "robust"):
             _DECORATORS[cls]("robust")(RobustAccessor)
         else:
-            cls.robust = _Attribute()
+            cls.robust = _Attribute()  # type: ignore[attr-defined]
     if taken:
         warn(
             f"robust_accessor replaces another package's .robust on {listing(taken)}. To keep "
@@ -89,5 +75,9 @@ def _attach(classes: tuple[Any, ...]) -> None:
 
 
 def register() -> None:
-    _attach(upstream.PANDAS_TYPES + upstream.XARRAY_TYPES)
-    after_import("dask.dataframe", lambda: _attach(upstream.dask_frame_types()))
+    for name, function in METHODS.items():
+        setattr(RobustAccessor, name, _Method(function))
+    _attach(*(library for library in LIBRARIES if library.MODULE in sys.modules))
+    for library in LIBRARIES:
+        if library.MODULE not in sys.modules:
+            after_import(library.MODULE, partial(_attach, library))

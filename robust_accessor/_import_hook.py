@@ -51,7 +51,4 @@ def _guarded(name: str, action: Callable[[], None]) -> None:
 
 
 def after_import(name: str, action: Callable[[], None]) -> None:
-    if name in sys.modules:
-        _guarded(name, action)
-    else:
-        sys.meta_path.insert(0, _Finder(name, partial(_guarded, name, action)))
+    sys.meta_path.insert(0, _Finder(name, partial(_guarded, name, action)))

@@ -111,8 +111,8 @@ xr.register_dataset_accessor("robust")(type("Theirs", (), {}))
 dd.extensions.register_dataframe_accessor("robust")(type("Theirs", (), {}))
 with warnings.catch_warnings(record=True) as caught:
     import robust_accessor
-first, second = (str(w.message) for w in caught if "robust" in str(w.message))
-assert "on 'Series', 'Dataset'." in first and "on 'DataFrame'." in second
+(message,) = (str(w.message) for w in caught if "robust" in str(w.message))
+assert "on 'Series', 'Dataset', 'DataFrame'." in message
 warnings.simplefilter("error")
 importlib.reload(robust_accessor._accessors)
 importlib.reload(robust_accessor)
@@ -126,7 +126,7 @@ def test_a_failing_hook_does_not_break_dask():
 import sys, robust_accessor
 sys.stderr = sys.stdout
 sys.meta_path.insert(1, type("Legacy", (), {"find_module": lambda *_: None})())
-robust_accessor._containers.pandas_objects.upstream.dask_frame_types = lambda: 1 / 0
+robust_accessor._containers.dask_frames.types = lambda: 1 / 0
 import dask.dataframe
 """
     assert "ZeroDivisionError" in python("-c", code)

@@ -1,56 +1,35 @@
 """Turns labelled objects into batches of plain arrays, and results back into labelled objects."""
 
 import sys
-from typing import Any
+from typing import Any, Protocol
 
 from .._errors import warning_once
-from .interface import Job, Result, Scope
-from .pandas_objects import upstream
-from .pandas_objects.comparison import PandasComparison
-from .pandas_objects.screening import PandasScreening
-from .xarray_objects.comparison import XarrayComparison
-from .xarray_objects.screening import XarrayScreening
+from . import dask_frames, pandas_objects, xarray_objects
+from .interface import Scope, Step
 
 
-def is_dask_frame(obj: Any) -> bool:
-    return "dask.dataframe" in sys.modules and isinstance(obj, upstream.dask_frame_types())
+class Library(Protocol):
+    """What the ``__init__`` of each library's folder has."""
+
+    MODULE: str
+
+    def types(self) -> tuple[type, ...]:
+        """The classes that get ``.robust``. It is called only once ``MODULE`` is imported."""
+
+    def run(self, step: Step[Any], obj: Any, scope: Scope) -> object:
+        """Do the step on the container that the scope calls for."""
 
 
-def unsupported(obj: Any) -> TypeError:
-    return TypeError(
+LIBRARIES: tuple[Library, ...] = (pandas_objects, xarray_objects, dask_frames)
+
+
+def run(step: Step[Any], obj: object, scope: Scope) -> object:
+    """The one way from a method to the data."""
+    for library in LIBRARIES:
+        if library.MODULE in sys.modules and isinstance(obj, library.types()):
+            with warning_once():
+                return library.run(step, obj, scope._replace(by_value=step.gives != "summary"))
+    raise TypeError(
         "Expected a Series, DataFrame, DataArray or Dataset, or a GroupBy of one, not "
         f"{type(obj).__name__}. Wrap plain values in pandas.Series or xarray.DataArray."
     )
-
-
-def refuse_dim(dim: Any) -> None:
-    if dim is not None:
-        raise TypeError(
-            f"dim={dim!r} is for xarray objects. Here a sample runs down a column: "
-            "pick columns with columns= and groups with by=."
-        )
-
-
-def run(job: Job, result: Result, obj: Any, scope: Scope) -> Any:
-    """Do a job on the container that suits the object."""
-    with warning_once():
-        if isinstance(obj, upstream.XARRAY_TYPES):
-            if scope.columns is not None:
-                raise TypeError(
-                    f"columns={scope.columns!r} is for DataFrames. Select variables with "
-                    "ds[[...]] and the pooled dimensions with dim=."
-                )
-            if scope.second:
-                return job(XarrayComparison(obj, scope.by, scope.dim, scope.second))
-            return job(XarrayScreening(obj, scope, by_value=result != "summary"))
-        in_memory = isinstance(obj, upstream.PANDAS_TYPES)
-        if not in_memory and not is_dask_frame(obj):
-            raise unsupported(obj)
-        refuse_dim(scope.dim)
-        if in_memory and (second := scope.second):
-            return job(PandasComparison(obj, scope.by, scope.columns, second, second.names))
-        if in_memory:
-            return job(PandasScreening(obj, scope, by_value=result != "summary"))
-        from . import dask_frames
-
-        return dask_frames.run(job, result, obj, scope)

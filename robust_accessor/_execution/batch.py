@@ -1,15 +1,12 @@
-"""What the upper layers see of execution. Importing this loads neither numba nor dask."""
+"""``Batch``: what the upper layers see of the samples of one array, in memory or lazy."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, Protocol
 
 import numpy as np
 
-from .._options import Options, current_options
 from .._statistics.interface import AnyStatistic
-from .._types import Array, Floats, Ints
-from .missing import Fill
+from .._types import Array, Ints
 
 #: "flag_missing" flags missing values too.
 Op = Literal["flag", "flag_missing", "mask", "clip", "score"]
@@ -74,37 +71,3 @@ def result_dtype(op: Op, dtype: np.dtype[np.generic]) -> np.dtype[np.generic]:
     if op != "score" and dtype.kind == "f":
         return dtype
     return np.dtype(np.float64)
-
-
-def make_batch(
-    values: Array,
-    pooled: tuple[int, ...],
-    groups: Groups | None,
-    options: Options | None = None,
-    fill: Fill = (),
-) -> Batch:
-    """``pooled`` lists the axes that a sample runs along, in rising order."""
-    options = options or current_options()
-    if is_lazy(values) or (groups is not None and is_lazy(groups.codes)):
-        from .lazy.lazy_batch import LazyBatch
-
-        return LazyBatch(values, pooled, groups, options, fill)
-    from .eager.eager_batch import EagerBatch
-
-    return EagerBatch.of(values, pooled, groups, options.threads, fill=fill)
-
-
-def encode_integers(keys: Ints) -> tuple[Ints, Ints] | None:
-    """Group codes and sorted distinct keys, or None where hashing is the better way."""
-    from .eager import grouping
-
-    return grouping.encode_integers(keys, current_options().threads)
-
-
-def combine(function: Callable[..., Floats], fields: int, *tables: Array) -> Array:
-    """A table of ``fields`` from other tables of the same samples, lazily if they are lazy."""
-    if not any(map(is_lazy, tables)):
-        return function(*tables)
-    from .lazy.lazy_batch import combine_tables
-
-    return combine_tables(function, fields, *tables)

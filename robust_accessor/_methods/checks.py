@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import _limits
-from .._containers.designs import Request
-from .._containers.interface import Other, Scope
+from .._containers.interface import Other, Request, Scope
 from .._errors import listing
 from .._statistics.fences import Fence
 from .._statistics.quantiles import QUANTILE_METHODS

@@ -1,38 +1,47 @@
 """``plot`` and ``plot_influence``."""
 
-from functools import partial
+from __future__ import annotations
+
+from collections.abc import Mapping
 from typing import Any
 
 from .._containers import run
-from .._containers.designs import fits
-from .._containers.interface import Joint, NamedSamples
-from .._errors import warning_once
+from .._containers.interface import By, Joint, NamedSamples, Scope
 from .._pictures import fences, influence, panels
 from .._steps import screening as steps
-from . import checks
-from .docstrings import shared_parameters
-from .regression import Family
-from .screening import Missing, Names, RuleName, Sides
+from .._steps.regression import EachFit
+from . import checks, returns
+from .annotations import (
+    Data,
+    Family,
+    Missing,
+    Names,
+    Panels,
+    Partner,
+    QuantileMethod,
+    RuleName,
+    Sides,
+)
 
 
-@shared_parameters
+@returns.picture
 def plot(
-    obj: Any,
+    obj: Data,
     k: Sides | None = None,
     *,
     rule: RuleName = "iqr",
     min_count: int | None = None,
     min_spread: float | None = None,
-    quantile_method: str = "linear",
+    quantile_method: QuantileMethod = "linear",
     joint: Joint = False,
-    joint_by: Any = None,
+    joint_by: By = None,
     missing: Missing = "ignore",
     max_removed: float = 0.02,
-    by: Any = None,
+    by: By = None,
     dim: Names = None,
     columns: Names = None,
-    ax: Any = None,
-) -> Any:
+    ax: Panels | None = None,
+) -> object:
     """Draw what a fence does to each sample, in up to 36 panels.
 
     A panel has a histogram of the kept values, marks for the removed ones, the fences, the
@@ -60,9 +69,9 @@ def plot(
     """
     screen = checks.screen(k, rule, min_count, min_spread, quantile_method, missing)
     scope = checks.scope(by, dim, columns, joint, joint_by)
-    job = partial(steps.histogram, screen, checks.max_removed(max_removed), fences.BINS)
+    step = steps.Histograms(steps.Describe(screen, checks.max_removed(max_removed)), fences.BINS)
     panels.pyplot()  # If it is missing, say so before the work.
-    found = run(job, "summary", obj, scope)
+    found: Any = run(step, obj, scope)
     samples = found if isinstance(found, NamedSamples) else found.compute()
     axes = panels.axes_for(len(samples.names), ax, height=2.5)
     for panel in zip(axes, samples.names, samples.table.T, strict=True):
@@ -70,22 +79,22 @@ def plot(
     return panels.finish(axes, own_figure=ax is None)
 
 
-@shared_parameters
+@returns.picture
 def plot_influence(
-    obj: Any,
-    y: Any = None,
-    x: Any = None,
+    obj: Data,
+    y: Partner = None,
+    x: Partner | Mapping[str, Partner] = None,
     *,
     family: Family = "gaussian",
-    weights: Any = None,
+    weights: Partner = None,
     intercept: bool = True,
     firth: bool = False,
     alpha: float = 0.05,
-    by: Any = None,
+    by: By = None,
     dim: Names = None,
     max_labels: int = 20,
-    ax: Any = None,
-) -> Any:
+    ax: Panels | None = None,
+) -> object:
     """Draw each fit's studentized residuals against its leverages, in up to 36 panels.
 
     The curves are contours of Cook's distance; in a weighted logistic fit they are only a guide.
@@ -113,11 +122,10 @@ def plot_influence(
     '5'
     """
     model = checks.influence(family, firth, alpha)
-    request = checks.request(y, x, weights, intercept)
+    scope = Scope(by, dim, model=checks.request(y, x, weights, intercept))
     most = checks.integer("max_labels", max_labels, 0)
     panels.pyplot()
-    with warning_once():
-        each = fits(request, obj, by, dim, model.by_row).each(model, panels.refuse_many)
+    each: Any = run(EachFit(model), obj, scope)
     axes = panels.axes_for(len(each), ax, height=3.8)
     for panel, (name, rows) in zip(axes, each, strict=True):
         influence.draw(panel, name, rows, model.binomial, most)

@@ -1,33 +1,35 @@
 """Rank tests, the Hodges-Lehmann estimate and correlation."""
 
-from collections.abc import Hashable, Sequence
-from functools import partial
-from typing import Any, Literal, TypeAlias
+from __future__ import annotations
+
+from typing import Literal
 
 from .._containers import run
-from .._containers.interface import Scope
+from .._containers.interface import By, Scope
 from .._statistics.ranks import comparisons, correlation
-from .._steps import summaries
-from . import checks
-from .docstrings import shared_parameters
-from .screening import Names
+from .._steps.summaries import RankTest, Summarise
+from . import checks, returns
+from .annotations import (
+    Alternative,
+    Data,
+    Levels,
+    Names,
+    Partner,
+)
 
-Alternative: TypeAlias = Literal["two-sided", "less", "greater"]
-Levels: TypeAlias = Sequence[Hashable] | None
 
-
-@shared_parameters
+@returns.summary
 def sign_test(
-    obj: Any,
-    other: Any = None,
+    obj: Data,
+    other: Partner = None,
     *,
     mu: float = 0,
     alternative: Alternative = "two-sided",
     confidence: float = 0.95,
-    by: Any = None,
+    by: By = None,
     dim: Names = None,
     columns: Names = None,
-) -> Any:
+) -> object:
     """Test whether the median of each sample, or of paired differences, is ``mu``.
 
     It assumes only that the values are independent. Those equal to ``mu`` are left out of the
@@ -57,29 +59,26 @@ def sign_test(
     >>> result[["statistic", "pvalue", "estimate", "ci_low", "ci_high"]].tolist()
     [7.0, 0.015625, 8.0, 3.0, 200.0]
     """
-    statistic = comparisons.Sign(
+    test = comparisons.Sign(
         checks.alternative(alternative), checks.finite("mu", mu), checks.confidence(confidence)
     )
-    second = checks.paired(other)
-    return run(
-        partial(summaries.test, statistic), "summary", obj, Scope(by, dim, columns, second=second)
-    )
+    return run(RankTest(test), obj, Scope(by, dim, columns, other=checks.paired(other)))
 
 
-@shared_parameters
+@returns.summary
 def signed_rank_test(
-    obj: Any,
-    other: Any = None,
+    obj: Data,
+    other: Partner = None,
     *,
     mu: float = 0,
     alternative: Alternative = "two-sided",
     confidence: float = 0.95,
     exact: bool | None = None,
     decimals: int | None = None,
-    by: Any = None,
+    by: By = None,
     dim: Names = None,
     columns: Names = None,
-) -> Any:
+) -> object:
     """Wilcoxon's test of whether each sample, or paired differences, are centred on ``mu``.
 
     It assumes a symmetric distribution. Values equal to ``mu`` are left out of the test.
@@ -112,35 +111,32 @@ def signed_rank_test(
            n  statistic  pvalue  exact  estimate  ci_low  ci_high
     after  6       20.0  0.0625   True       4.5    -1.0      8.0
     """
-    statistic = comparisons.SignedRank(
+    test = comparisons.SignedRank(
         checks.alternative(alternative),
         checks.finite("mu", mu),
         checks.confidence(confidence),
         checks.exact(exact),
         checks.decimals(decimals),
     )
-    second = checks.paired(other)
-    return run(
-        partial(summaries.test, statistic), "summary", obj, Scope(by, dim, columns, second=second)
-    )
+    return run(RankTest(test), obj, Scope(by, dim, columns, other=checks.paired(other)))
 
 
-@shared_parameters
+@returns.summary
 def rank_sum_test(
-    obj: Any,
-    other: Any = None,
+    obj: Data,
+    other: Partner = None,
     *,
-    between: Any = None,
+    between: Partner = None,
     levels: Levels = None,
     mu: float = 0,
     alternative: Alternative = "two-sided",
     confidence: float = 0.95,
     exact: bool | None = None,
     decimals: int | None = None,
-    by: Any = None,
+    by: By = None,
     dim: Names = None,
     columns: Names = None,
-) -> Any:
+) -> object:
     """The Wilcoxon-Mann-Whitney test of whether one sample lies ``mu`` above another.
 
     The samples are independent. The estimate and its interval assume that their distributions
@@ -174,34 +170,35 @@ def rank_sum_test(
        n  n_other  statistic     u  pvalue  exact  estimate  ci_low  ci_high
     y  4        4       26.0  16.0   0.029   True       7.5     1.0     29.0
     """
-    statistic = comparisons.RankSum(
+    test = comparisons.RankSum(
         checks.alternative(alternative),
         checks.finite("mu", mu),
         checks.confidence(confidence),
         checks.exact(exact),
         checks.decimals(decimals),
     )
-    second = checks.independent(other, between, levels, needed=True)
     return run(
-        partial(summaries.test, statistic), "summary", obj, Scope(by, dim, columns, second=second)
+        RankTest(test),
+        obj,
+        Scope(by, dim, columns, other=checks.independent(other, between, levels, needed=True)),
     )
 
 
-@shared_parameters
+@returns.summary
 def ansari_bradley_test(
-    obj: Any,
-    other: Any = None,
+    obj: Data,
+    other: Partner = None,
     *,
-    between: Any = None,
+    between: Partner = None,
     levels: Levels = None,
     center: bool = False,
     alternative: Alternative = "two-sided",
     exact: bool | None = None,
     decimals: int | None = None,
-    by: Any = None,
+    by: By = None,
     dim: Names = None,
     columns: Names = None,
-) -> Any:
+) -> object:
     """Test whether two independent samples with the same median have the same spread.
 
     Parameters
@@ -230,29 +227,30 @@ def ansari_bradley_test(
     >>> round(wide.robust.ansari_bradley_test(narrow, alternative="greater")["pvalue"], 4)
     0.0143
     """
-    statistic = comparisons.AnsariBradley(
+    test = comparisons.AnsariBradley(
         checks.alternative(alternative),
         checks.flag("center", center),
         checks.exact(exact),
         checks.decimals(decimals),
     )
-    second = checks.independent(other, between, levels, needed=True)
     return run(
-        partial(summaries.test, statistic), "summary", obj, Scope(by, dim, columns, second=second)
+        RankTest(test),
+        obj,
+        Scope(by, dim, columns, other=checks.independent(other, between, levels, needed=True)),
     )
 
 
-@shared_parameters
+@returns.estimates
 def hodges_lehmann(
-    obj: Any,
-    other: Any = None,
+    obj: Data,
+    other: Partner = None,
     *,
-    between: Any = None,
+    between: Partner = None,
     levels: Levels = None,
-    by: Any = None,
+    by: By = None,
     dim: Names = None,
     columns: Names = None,
-) -> Any:
+) -> object:
     """The Hodges-Lehmann estimate of a sample's centre, or of the shift between two samples.
 
     It is the median of all averages (x[i] + x[j]) / 2 with i <= j, or of all differences
@@ -275,22 +273,21 @@ def hodges_lehmann(
     >>> float(pd.Series([1, 2, 4, 7, 100]).robust.hodges_lehmann())
     4.5
     """
-    job = partial(summaries.estimate, comparisons.HodgesLehmann())
     second = checks.independent(other, between, levels, needed=False)
-    return run(job, "summary", obj, Scope(by, dim, columns, second=second))
+    return run(Summarise(comparisons.HodgesLehmann()), obj, Scope(by, dim, columns, other=second))
 
 
-@shared_parameters
+@returns.summary
 def corr(
-    obj: Any,
-    other: Any = None,
+    obj: Data,
+    other: Partner = None,
     *,
     method: Literal["kendall", "spearman", "pearson"] = "kendall",
     alternative: Alternative = "two-sided",
-    by: Any = None,
+    by: By = None,
     dim: Names = None,
     columns: Names = None,
-) -> Any:
+) -> object:
     """Estimate and test the correlation of paired values.
 
     Without ``other``, a DataFrame gives a row for every two of its value columns.
@@ -322,10 +319,9 @@ def corr(
     column other
     dose   effect  5        8.0   0.083   True       0.8
     """
-    statistic = correlation.Correlation(
+    test = correlation.Correlation(
         checks.alternative(alternative), checks.choice("method", method, correlation.METHODS)
     )
-    second = checks.paired(other, or_columns=True)
     return run(
-        partial(summaries.test, statistic), "summary", obj, Scope(by, dim, columns, second=second)
+        RankTest(test), obj, Scope(by, dim, columns, other=checks.paired(other, or_columns=True))
     )

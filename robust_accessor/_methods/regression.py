@@ -1,31 +1,37 @@
 """``influence`` and ``regress``."""
 
-from typing import Any, Literal, TypeAlias
+from __future__ import annotations
 
-from .._containers.designs import fits
-from .._errors import warning_once
+from collections.abc import Mapping
+from typing import Literal
+
+from .._containers import run
+from .._containers.interface import By, Scope
 from .._statistics.regression.terms import COVARIANCES, Regress
-from . import checks
-from .docstrings import shared_parameters
-from .screening import Names
+from .._steps.regression import Fit, FitRows
+from . import checks, returns
+from .annotations import (
+    Data,
+    Family,
+    Names,
+    Partner,
+)
 
-Family: TypeAlias = Literal["gaussian", "binomial"]
 
-
-@shared_parameters
+@returns.fits
 def influence(
-    obj: Any,
-    y: Any = None,
-    x: Any = None,
+    obj: Data,
+    y: Partner = None,
+    x: Partner | Mapping[str, Partner] = None,
     *,
     family: Family = "gaussian",
-    weights: Any = None,
+    weights: Partner = None,
     intercept: bool = True,
     firth: bool = False,
     alpha: float = 0.05,
-    by: Any = None,
+    by: By = None,
     dim: Names = None,
-) -> Any:
+) -> object:
     """Show how odd each row is in a linear or logistic fit, and how much it moves that fit.
 
     A flag is a reason to look at a row, not to delete it. A row with a missing or infinite value
@@ -67,26 +73,24 @@ def influence(
     5     -1.61      0.89       -25.92
     """
     model = checks.influence(family, firth, alpha)
-    request = checks.request(y, x, weights, intercept)
-    with warning_once():
-        return fits(request, obj, by, dim, model.by_row).run(model)
+    return run(FitRows(model), obj, Scope(by, dim, model=checks.request(y, x, weights, intercept)))
 
 
-@shared_parameters
+@returns.fits
 def regress(
-    obj: Any,
-    y: Any = None,
-    x: Any = None,
+    obj: Data,
+    y: Partner = None,
+    x: Partner | Mapping[str, Partner] = None,
     *,
     family: Family = "gaussian",
-    weights: Any = None,
+    weights: Partner = None,
     intercept: bool = True,
     firth: bool = False,
     cov: Literal["classical", "HC0", "HC1", "HC2", "HC3"] = "classical",
     confidence: float = 0.95,
-    by: Any = None,
+    by: By = None,
     dim: Names = None,
-) -> Any:
+) -> object:
     """Fit a linear or logistic model, and say whether its coefficients can be trusted.
 
     Rows with a missing or infinite value or no weight stay out of the fit.
@@ -131,6 +135,4 @@ def regress(
     """
     checks.choice("cov", cov, COVARIANCES)
     model = Regress(*checks.family(family, firth), cov, checks.confidence(confidence))
-    request = checks.request(y, x, weights, intercept)
-    with warning_once():
-        return fits(request, obj, by, dim, model.by_row).run(model)
+    return run(Fit(model), obj, Scope(by, dim, model=checks.request(y, x, weights, intercept)))

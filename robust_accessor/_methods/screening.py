@@ -1,41 +1,43 @@
 """``fence``, ``outliers``, ``describe``, ``mad_z`` and ``trim``."""
 
-from collections.abc import Hashable, Iterable
-from functools import partial
-from typing import Any, Literal, TypeAlias
+from __future__ import annotations
+
+from typing import Literal
 
 from .._containers import run
-from .._containers.interface import Joint, Scope
+from .._containers.interface import By, Joint, Scope
 from .._statistics.scores import ZERO_MAD, Score
 from .._statistics.tails import Trim
 from .._steps import screening as steps
-from . import checks
-from .docstrings import shared_parameters
+from . import checks, returns
+from .annotations import (
+    Action,
+    Data,
+    Missing,
+    Names,
+    QuantileMethod,
+    RuleName,
+    Sides,
+)
 
-Sides: TypeAlias = float | tuple[float, float]
-Names: TypeAlias = Hashable | Iterable[Hashable] | None
-RuleName: TypeAlias = Literal["iqr", "mad", "sigma", "minimax"]
-Missing: TypeAlias = Literal["ignore", "outlier"]
-Action: TypeAlias = Literal["mask", "clip", "drop"]
 
-
-@shared_parameters
+@returns.same_kind
 def fence(
-    obj: Any,
+    obj: Data,
     k: Sides | None = None,
     *,
     rule: RuleName = "iqr",
     action: Action = "mask",
     min_count: int | None = None,
     min_spread: float | None = None,
-    quantile_method: str = "linear",
+    quantile_method: QuantileMethod = "linear",
     joint: Joint = False,
-    joint_by: Any = None,
+    joint_by: By = None,
     missing: Missing = "ignore",
-    by: Any = None,
+    by: By = None,
     dim: Names = None,
     columns: Names = None,
-) -> Any:
+) -> object:
     """Remove the values that lie outside their sample's fence.
 
     A value on the fence is kept, an infinite one always goes, and a missing one stays.
@@ -68,26 +70,25 @@ def fence(
     """
     screen = checks.screen(k, rule, min_count, min_spread, quantile_method, missing)
     scope = checks.scope(by, dim, columns, joint, joint_by)
-    job = partial(steps.fence, screen, checks.action(action, screen, scope))
-    return run(job, "object", obj, scope)
+    return run(steps.Fence(screen, checks.action(action, screen, scope)), obj, scope)
 
 
-@shared_parameters
+@returns.same_kind
 def outliers(
-    obj: Any,
+    obj: Data,
     k: Sides | None = None,
     *,
     rule: RuleName = "iqr",
     min_count: int | None = None,
     min_spread: float | None = None,
-    quantile_method: str = "linear",
+    quantile_method: QuantileMethod = "linear",
     joint: Joint = False,
-    joint_by: Any = None,
+    joint_by: By = None,
     missing: Missing = "ignore",
-    by: Any = None,
+    by: By = None,
     dim: Names = None,
     columns: Names = None,
-) -> Any:
+) -> object:
     """Flag the values that ``fence`` would remove.
 
     Parameters
@@ -112,26 +113,26 @@ def outliers(
     """
     screen = checks.screen(k, rule, min_count, min_spread, quantile_method, missing)
     scope = checks.scope(by, dim, columns, joint, joint_by)
-    return run(partial(steps.flag, screen), "values", obj, scope)
+    return run(steps.Flag(screen), obj, scope)
 
 
-@shared_parameters
+@returns.summary
 def describe(
-    obj: Any,
+    obj: Data,
     k: Sides | None = None,
     *,
     rule: RuleName = "iqr",
     min_count: int | None = None,
     min_spread: float | None = None,
-    quantile_method: str = "linear",
+    quantile_method: QuantileMethod = "linear",
     joint: Joint = False,
-    joint_by: Any = None,
+    joint_by: By = None,
     missing: Missing = "ignore",
     max_removed: float = 0.02,
-    by: Any = None,
+    by: By = None,
     dim: Names = None,
     columns: Names = None,
-) -> Any:
+) -> object:
     """Summarise each sample: its quartiles, its fence, and the moments of what is kept.
 
     Parameters
@@ -171,21 +172,20 @@ def describe(
     """
     screen = checks.screen(k, rule, min_count, min_spread, quantile_method, missing)
     scope = checks.scope(by, dim, columns, joint, joint_by)
-    job = partial(steps.summarise, screen, checks.max_removed(max_removed))
-    return run(job, "summary", obj, scope)
+    return run(steps.Describe(screen, checks.max_removed(max_removed)), obj, scope)
 
 
-@shared_parameters
+@returns.same_kind
 def mad_z(
-    obj: Any,
+    obj: Data,
     *,
     small_sample: bool = False,
     zero_mad: Literal["nan", "inf", "meanad"] = "nan",
     min_spread: float | None = None,
-    by: Any = None,
+    by: By = None,
     dim: Names = None,
     columns: Names = None,
-) -> Any:
+) -> object:
     """Score each value by the modified Z score, 0.6745 (x - median) / MAD.
 
     Parameters
@@ -220,19 +220,19 @@ def mad_z(
         checks.flag("small_sample", small_sample),
         checks.min_spread(min_spread),
     )
-    return run(partial(steps.score, statistic), "values", obj, Scope(by, dim, columns))
+    return run(steps.Score(statistic), obj, Scope(by, dim, columns))
 
 
-@shared_parameters
+@returns.same_kind
 def trim(
-    obj: Any,
+    obj: Data,
     cut: Sides = 1,
     *,
     action: Action = "mask",
-    by: Any = None,
+    by: By = None,
     dim: Names = None,
     columns: Names = None,
-) -> Any:
+) -> object:
     """Remove a fixed number or share of the finite values from each tail.
 
     Ties go as in a stable sort: the first of the least values, the last of the greatest.
@@ -265,4 +265,4 @@ def trim(
     """
     checks.choice("action", action, checks.ACTIONS)
     statistic = Trim(checks.cut(cut), split_ties=action != "clip")
-    return run(partial(steps.trim, statistic, action), "object", obj, Scope(by, dim, columns))
+    return run(steps.Trim(statistic, action), obj, Scope(by, dim, columns))

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._containers.interface import as_text
+from .._containers.common.names import as_text
 from .._statistics.regression.influence import studentized_at
 from .panels import KEPT, MEAN, REMOVED, literal
 

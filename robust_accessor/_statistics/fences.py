@@ -6,7 +6,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from .._types import Floats, Ints, Numbers
-from .interface import Moments, Samples, all_moments
+from .interface import Moments, Samples, Schema, all_moments
 from .quantiles import Quantiles
 from .rules import RULES, floored
 
@@ -26,7 +26,6 @@ FIELDS = (
     "std_robust",
     "status",
 )
-COUNT_FIELDS = ("count", "n_nonfinite", "n_removed")
 STATUSES = (
     "ok",
     "empty",
@@ -38,6 +37,7 @@ STATUSES = (
     "tiny_spread",
 )
 OK, EMPTY, TOO_FEW, ZERO_SPREAD, FALLBACK, MANY_REMOVED, INFLATED, TINY_SPREAD = range(8)
+SCHEMA = Schema(FIELDS, ("count", "n_nonfinite", "n_removed"), coded={"status": STATUSES})
 
 #: Fewer losses than this are never "many", however small the sample.
 _MANY = 10

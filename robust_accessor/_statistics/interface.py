@@ -1,16 +1,35 @@
-"""The few questions that a statistic may ask of a set of samples.
+"""What a statistic is, and the few questions that it may ask of a set of samples.
 
 The execution layer answers them from a sorted tile, by scanning threads or in a dask graph.
 Every argument and answer has one entry for each sample along its last axis.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
 from .._types import Bools, Floats, Ints, Numbers
+
+
+@dataclass(frozen=True)
+class Schema:
+    """The fields of a result with one entry for each sample. Those not named below are floats."""
+
+    fields: tuple[str, ...]
+    counts: tuple[str, ...] = ()
+    flags: tuple[str, ...] = ()
+    #: Float fields that do not have the units of the data.
+    unitless: tuple[str, ...] = ()
+    #: Fields that hold a code, with the meaning of codes 0, 1, 2 and so on.
+    coded: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+
+    def dtype(self, name: str) -> type[np.generic]:
+        if name in self.coded:
+            return np.int8
+        return np.int64 if name in self.counts else np.bool_ if name in self.flags else np.float64
 
 
 class Moments(NamedTuple):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._containers.interface import sample_name
+from .._containers.common.names import sample_name
 from .._errors import UnscreenedWarning, warn
 from .._statistics.fences import Fence
 from .._statistics.rules import RULES
@@ -50,7 +50,7 @@ def report(fence: Fence, watched: list[Watched], total: int) -> None:
 def _which(marked: list[tuple[Bools, list[pd.Index]]], total: int) -> str:
     count, names = sum(int(marks.sum()) for marks, _ in marked), []
     for marks, axes in marked:
-        names += [sample_name(axes, place) for place in np.flatnonzero(marks)[:_NAMED]]
+        names += [sample_name(axes, place, repr) for place in np.flatnonzero(marks)[:_NAMED]]
     if count == 0:
         return ""
     shown = "; ".join([*filter(None, names[:_NAMED]), *["..."] * (count > _NAMED)])

@@ -1,20 +1,18 @@
-"""The steps that the screening methods share: reduce each sample, then judge each value."""
+"""The screening steps: reduce each sample, then judge each value."""
 
 from dataclasses import dataclass
 from math import prod
-from typing import Any
 
 import numpy as np
 
-from .._containers.interface import Schema, Screening
-from .._execution.batch import Batch, Op, combine, is_lazy
+from .._containers.interface import Screening, Step
+from .._execution.batch import Batch, Op, is_lazy
+from .._execution.factory import combine
 from .._pictures import panels
 from .._statistics import fences, histograms
 from .._statistics.interface import Statistic
 from .._types import Array, Floats
 from . import guards
-
-_DESCRIBE = Schema(fences.FIELDS, fences.COUNT_FIELDS, coded={"status": fences.STATUSES})
 
 
 @dataclass(frozen=True)
@@ -52,7 +50,7 @@ def _bounds(data: Screening, fence: fences.Fence) -> list[Array]:
     return [table if is_lazy(table) else table[:2] for table in tables]
 
 
-def _removed(data: Screening, action: str, flag: Op, bounds: list[Array]) -> Any:
+def _removed(data: Screening, action: str, flag: Op, bounds: list[Array]) -> object:
     if action == "clip":
         return data.with_values("clip", _judged(data, "clip", bounds))
     if action == "mask" and not data.joint:
@@ -64,48 +62,70 @@ def _removed(data: Screening, action: str, flag: Op, bounds: list[Array]) -> Any
     return data.with_values("mask", _applied(data, "mask", hits))
 
 
-def fence(screen: Screen, action: str, data: Screening) -> Any:
-    data.check(action)
-    return _removed(data, action, screen.flag, _bounds(data, screen.fence))
+@dataclass(frozen=True)
+class Fence(Step[Screening]):
+    screen: Screen
+    action: str
+    gives = "object"
+
+    def __call__(self, data: Screening) -> object:
+        return _removed(data, self.action, self.screen.flag, _bounds(data, self.screen.fence))
 
 
-def trim(statistic: Statistic, action: str, data: Screening) -> Any:
-    data.check(action)
-    return _removed(data, action, "flag", _reduced(data, statistic))
+@dataclass(frozen=True)
+class Trim(Step[Screening]):
+    statistic: Statistic
+    action: str
+    gives = "object"
+
+    def __call__(self, data: Screening) -> object:
+        return _removed(data, self.action, "flag", _reduced(data, self.statistic))
 
 
-def score(statistic: Statistic, data: Screening) -> Any:
-    return data.labelled(_judged(data, "score", _reduced(data, statistic)))
+@dataclass(frozen=True)
+class Score(Step[Screening]):
+    statistic: Statistic
+    gives = "values"
+
+    def __call__(self, data: Screening) -> object:
+        return data.labelled(_judged(data, "score", _reduced(data, self.statistic)))
 
 
-def flag(screen: Screen, data: Screening) -> Any:
-    flags = _judged(data, screen.flag, _bounds(data, screen.fence))
-    return data.labelled(_applied(data, screen.flag, data.spread(flags)) if data.joint else flags)
+@dataclass(frozen=True)
+class Flag(Step[Screening]):
+    screen: Screen
+    gives = "values"
+
+    def __call__(self, data: Screening) -> object:
+        op = self.screen.flag
+        flags = _judged(data, op, _bounds(data, self.screen.fence))
+        return data.labelled(_applied(data, op, data.spread(flags)) if data.joint else flags)
 
 
-def _described(
-    screen: Screen, max_removed: float, data: Screening
-) -> tuple[list[Array], list[Array] | None]:
-    """The tables of ``describe`` and, if outliers take others with them, where they do."""
-    survey = fences.Survey(screen.fence)
+@dataclass(frozen=True)
+class Describe(Step[Screening]):
+    screen: Screen
+    max_removed: float
 
-    def statistic(batch: Batch) -> fences.Describe:
-        single = batch.dtype.kind == "f" and batch.dtype.itemsize < 8
-        return fences.Describe(survey, max_removed, screen.missing_fails, single)
+    def __call__(self, data: Screening) -> object:
+        return data.summary(fences.SCHEMA, self.tables(data)[0])
 
-    if not data.joint:
-        return [batch.reduce(statistic(batch)) for batch in data.batches], None
-    surveys = _reduced(data, survey)
-    hits = data.spread(_judged(data, screen.flag, [table[survey.bounds] for table in surveys]))
-    tables = []
-    for batch, table, left in zip(data.batches, surveys, _applied(data, "mask", hits), strict=True):
-        kept = batch.like(left).reduce(fences.PlainMoments())
-        tables.append(combine(statistic(batch).of_survivors, len(fences.FIELDS), table, kept))
-    return tables, hits
+    def tables(self, data: Screening) -> tuple[list[Array], list[Array] | None]:
+        """The tables and, if outliers take others with them, where they do."""
+        survey = fences.Survey(self.screen.fence)
 
+        def describe(batch: Batch) -> fences.Describe:
+            single = batch.dtype.kind == "f" and batch.dtype.itemsize < 8
+            return fences.Describe(survey, self.max_removed, self.screen.missing_fails, single)
 
-def summarise(screen: Screen, max_removed: float, data: Screening) -> Any:
-    return data.summary(_DESCRIBE, _described(screen, max_removed, data)[0])
+        if not data.joint:
+            return [batch.reduce(describe(batch)) for batch in data.batches], None
+        surveys, tables = _reduced(data, survey), []
+        hits = data.spread(_judged(data, self.screen.flag, [t[survey.bounds] for t in surveys]))
+        for batch, table, hit in zip(data.batches, surveys, hits, strict=True):
+            kept = batch.like(batch.apply_flags("mask", hit)).reduce(fences.PlainMoments())
+            tables.append(combine(describe(batch).of_survivors, len(fences.FIELDS), table, kept))
+        return tables, hits
 
 
 def _windows(table: Floats) -> Floats:
@@ -117,17 +137,24 @@ def _stack(*tables: Floats) -> Floats:
     return np.concatenate(tables)
 
 
-def histogram(screen: Screen, max_removed: float, bins: int, data: Screening) -> Any:
+@dataclass(frozen=True)
+class Histograms(Step[Screening]):
     """For each sample the fields of ``describe``, the ends of its window and its counts."""
-    tables, hits = _described(screen, max_removed, data)
-    # The number of groups of a dask frame is NaN until it is computed.
-    panels.refuse_many(np.nansum([prod(table.shape[1:]) for table in tables]))
-    if hits is None:
-        flags = _judged(data, "flag", [table[fences.Survey.bounds] for table in tables])
-    else:
-        flags = _applied(data, "flag", hits)
-    out, fields = [], len(fences.FIELDS) + 2 + histograms.slots(bins)
-    for batch, table, removed in zip(data.batches, tables, flags, strict=True):
-        windows = combine(_windows, 2, table)
-        out.append(combine(_stack, fields, table, windows, batch.histogram(windows, removed, bins)))
-    return data.listed(out)
+
+    describe: Describe
+    bins: int
+
+    def __call__(self, data: Screening) -> object:
+        tables, hits = self.describe.tables(data)
+        # The number of groups of a dask frame is NaN until it is computed.
+        panels.refuse_many(np.nansum([prod(table.shape[1:]) for table in tables]))
+        if hits is None:
+            flags = _judged(data, "flag", [table[fences.Survey.bounds] for table in tables])
+        else:
+            flags = _applied(data, "flag", hits)
+        out, fields = [], len(fences.FIELDS) + 2 + histograms.slots(self.bins)
+        for batch, table, removed in zip(data.batches, tables, flags, strict=True):
+            windows = combine(_windows, 2, table)
+            counts = batch.histogram(windows, removed, self.bins)
+            out.append(combine(_stack, fields, table, windows, counts))
+        return data.named(out)

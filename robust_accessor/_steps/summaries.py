@@ -1,20 +1,28 @@
-"""The steps that the rank methods share: reduce each sample, warn, and label the results."""
+"""The steps that give an entry for each sample, or pair of samples, and judge no value."""
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
-from .._containers.interface import Schema, Summaries
+from .._containers.interface import Step, Summaries
 from .._errors import warn
 from .._execution.batch import is_lazy
-from .._statistics.interface import WholeStatistic
+from .._statistics.interface import AnyStatistic, Schema
 from .._statistics.ranks.comparisons import Test
 from .._statistics.ranks.inference import BLURRED, REFUSALS
 from .._types import Ints
 
 
-def estimate(statistic: WholeStatistic, data: Summaries) -> Any:
-    return data.single([batch.reduce(statistic) for batch in data.batches])
+@dataclass(frozen=True)
+class Summarise(Step[Summaries]):
+    """Any statistic: shaped as ``describe`` is if it has a schema, and else as ``median``."""
+
+    statistic: AnyStatistic
+    schema: Schema | None = None
+
+    def __call__(self, data: Summaries) -> object:
+        tables = [batch.reduce(self.statistic) for batch in data.batches]
+        return data.summary(self.schema, tables) if self.schema else data.single(tables)
 
 
 def _warn_of(notes: Ints) -> None:
@@ -33,9 +41,12 @@ def _warn_of(notes: Ints) -> None:
         )
 
 
-def test(statistic: Test, data: Summaries) -> Any:
-    tables = [batch.reduce(statistic) for batch in data.batches]
-    notes = [table[-1].ravel() for table in tables if not is_lazy(table)]
-    _warn_of(np.concatenate([[], *notes]).astype(np.int8))
-    schema = Schema(statistic.names, ("n", "n_other"), ("exact",), statistic.unitless)
-    return data.summary(schema, [table[:-1] for table in tables])
+@dataclass(frozen=True)
+class RankTest(Step[Summaries]):
+    test: Test
+
+    def __call__(self, data: Summaries) -> object:
+        tables = [batch.reduce(self.test) for batch in data.batches]
+        notes = [table[-1].ravel() for table in tables if not is_lazy(table)]
+        _warn_of(np.concatenate([[], *notes]).astype(np.int8))
+        return data.summary(self.test.schema, [table[:-1] for table in tables])

@@ -2,16 +2,14 @@
 
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from ... import _limits
 from ..._errors import listing, warn
 from ..._statistics.regression import fits
-from ..._statistics.regression.models import Model
 from ..._types import Ints
-from ..interface import Schema
+from ..interface import Request
 
 INTERCEPT, TERM = "intercept", "term"
 
@@ -33,26 +31,21 @@ _TROUBLES = {
 _NAMED = 10
 
 
-class Request(NamedTuple):
-    y: Any
-    x: Any
-    weights: Any
-    intercept: bool
+def as_response(request: Request, kind: str) -> Request:
+    """For an object that is itself the response, so that its first argument is ``x``."""
+    if request.y is not None and request.x is not None:
+        raise TypeError(
+            f"This {kind} is the response. Give only its predictors: regress(['a', 'b'])."
+        )
+    x = request.y if request.x is None else request.x
+    if x is None:
+        raise TypeError(f"This {kind} is the response. Name its predictors in x.")
+    return request._replace(y=None, x=x)
 
-    def for_response(self, kind: str) -> "Request":
-        """For an object that is itself the response, so that its first argument is ``x``."""
-        if self.y is not None and self.x is not None:
-            raise TypeError(
-                f"This {kind} is the response. Give only its predictors: regress(['a', 'b'])."
-            )
-        x = self.y if self.x is None else self.x
-        if x is None:
-            raise TypeError(f"This {kind} is the response. Name its predictors in x.")
-        return self._replace(y=None, x=x)
 
-    def require_response(self, kind: str) -> None:
-        if self.y is None or not isinstance(self.y, Hashable):
-            raise TypeError(f"y must name the one {kind} that is the response, not {self.y!r}.")
+def require_response(request: Request, kind: str) -> None:
+    if request.y is None or not isinstance(request.y, Hashable):
+        raise TypeError(f"y must name the one {kind} that is the response, not {request.y!r}.")
 
 
 def term_names(names: Iterable[Hashable], response: Hashable, intercept: bool) -> list[Hashable]:
@@ -66,10 +59,6 @@ def term_names(names: Iterable[Hashable], response: Hashable, intercept: bool) -
         cure = " or pass intercept=False" * (INTERCEPT in repeated and intercept)
         raise ValueError(f"Two terms are named {listing(repeated)}. Drop or rename one{cure}.")
     return terms
-
-
-def schema(model: Model, terms: int) -> Schema:
-    return Schema(model.names(terms), ("n",), model.flags, coded={"status": fits.STATUSES})
 
 
 def report(status: Ints, label: Callable[[int], object] | None) -> None:

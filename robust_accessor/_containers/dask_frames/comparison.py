@@ -1,11 +1,9 @@
-"""The graph that compares two samples of dask frames."""
+"""The second sample of a comparison of dask frames."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from dask.base import tokenize
-from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import TaskRef
 
 from ..._execution import pairs
@@ -13,85 +11,51 @@ from ..._execution.lazy.graphs import KEPT, Graph
 from ..._execution.lazy.storage.spill import load
 from ..._types import Array, Numbers
 from ..common import dtypes, matching
-from ..interface import Other
 from ..pandas_objects.comparison import counterpart
-from ..pandas_objects.results import Blocks
-from .partitions import PartitionMeta
-from .screening import Call, DaskScreening
-from .sources import Sources
+from .samples import DaskSamples, Setup
 
 
-@dataclass(frozen=True)
-class ComparisonCall(Call):
-    """``second.other`` has no rows. An independent sample has the shape ``other``."""
-
-    second: Other
-    blocks: Blocks
-    other: PartitionMeta | None
-
-    @property
-    def rows(self) -> Blocks:
-        return self.blocks
-
-    def container(self, name: str, sources: Sources) -> DaskScreening:
-        return DaskComparison(self, name, sources)
-
-    def shapes(self) -> list[PartitionMeta]:
-        return [self.shape] if self.other is None else [self.shape, self.other]
-
-    def labels(self, packed: Any, *after: Any) -> Any:
-        return matching.distinct(self.shape.partner_of(packed))
-
-    def _theirs(self, block: int, other: Any) -> Numbers:
-        return counterpart(self.shape.selected_meta(), self.columns, block, other, by_dtype=True)
-
-    def first_values(self, block: int, packed: Any, levels: Any = None) -> Numbers:
-        packed = load(packed)
-        values = dtypes.plain(self.blocks.array(self.shape.selected(packed), block))
-        if self.second.kind == "columns":
-            return values
-        if self.other is not None:
-            return pairs.together(values, np.nan)
-        partner = self.shape.partner_of(packed)
-        if levels is None:
-            return pairs.together(values, self._theirs(block, partner))
-        return pairs.apart(values, matching.sides(partner, levels)[:, np.newaxis])
-
-    def other_values(self, block: int, packed: Any) -> Numbers:
-        assert self.other is not None
-        return pairs.together(np.nan, self._theirs(block, self.other.selected(packed)))
+def _labels(setup: Setup, packed: Any, *after: object) -> Any:
+    return matching.distinct(setup.metas[0].partner_of(packed))
 
 
-class DaskComparison(DaskScreening):
-    """The partitions of an independent sample follow those of the first."""
+def _levels(setup: Setup, labels: Any) -> list[object]:
+    assert setup.other is not None
+    return matching.choose_levels(setup.other.given.name, setup.other.levels, labels)
 
-    _call: ComparisonCall
 
-    def _levels(self, token: str) -> tuple[TaskRef, HighLevelGraph]:
-        second, finding, name = self._call.second, Graph(token), f"{KEPT}levels-{token}"
-        found = [
-            finding.add("levels", self._call.labels, TaskRef(key), self._handles.store)
-            for key in self._keys
-        ]
-        labels = finding.tree("levels", matching.distinct, found)
-        how = finding.constant("levels", (second.other.name, second.levels))
-        return finding.put((name, 0), _choose, how, labels), self._with(name, finding.tasks)
+def _pairs(setup: Setup, block: int, origin: int, packed: Any, levels: Any = None) -> Numbers:
+    """Those of a partition of the frame, or of the independent sample that follows it."""
+    meta, packed = setup.metas[origin], load(packed)
+
+    def theirs(other: Any) -> Numbers:
+        return counterpart(setup.metas[0].selected_meta(), setup.columns, block, other, True)
+
+    if origin:
+        return pairs.together(np.nan, theirs(meta.selected(packed)))
+    values = dtypes.plain(setup.rows.array(meta.selected(packed), block))
+    if meta.partner is None:
+        return values if len(setup.metas) == 1 else pairs.together(values, np.nan)
+    if levels is None:
+        return pairs.together(values, theirs(meta.partner_of(packed)))
+    return pairs.apart(values, matching.sides(meta.partner_of(packed), levels)[:, np.newaxis])
+
+
+class DaskComparison(DaskSamples):
+    """``Summaries``, with a pair of values in each row of its batches."""
 
     def _block(self, block: int) -> Array:
-        call, graphs = self._call, []
-        token = tokenize(self._source, call.shapes(), call.second, self._handles.name)
-        name, out = f"robust-pairs-{tokenize(token, call.blocks, block)}", Graph(token)
-        inputs: list[tuple[Any, ...]] = [(TaskRef(key),) for key in self._keys]
-        if call.second.kind == "between":
+        setup = self._setup
+        token = tokenize(self._source, setup.metas, setup.other, self._kept.name)
+        name, out = f"robust-pairs-{tokenize(token, setup.rows, block)}", Graph(token)
+        inputs: list[tuple[TaskRef, ...]] = [(TaskRef(key),) for key in self._keys]
+        if setup.other and setup.other.kind == "between":
             # The levels are known only when all partitions have been seen.
-            levels, graph = self._levels(token)
-            inputs, graphs = [(self._handles.handle(key), levels) for key in self._keys], [graph]
-        for i, (source, arguments) in enumerate(zip(self._origins, inputs, strict=True)):
-            values = call.other_values if source else call.first_values
-            out.put((name, i, 0), values, block, *arguments)
-        width = call.blocks.array(call.shape.selected_meta(), block).shape[1]
-        return self._array(name, self._with(name, out.tasks, *graphs), width, pairs.DTYPE)
-
-
-def _choose(how: tuple[Any, Any], labels: Any) -> list[Any]:
-    return matching.choose_levels(*how, labels)
+            found = [out.add("levels", _labels, setup, *one, self._kept.store) for one in inputs]
+            labels = out.tree("levels", matching.distinct, found)
+            levels = out.put((f"{KEPT}levels-{token}", 0), _levels, setup, labels)
+            inputs = [(handle, levels) for handle in self.handles()]
+        for i, (origin, arguments) in enumerate(zip(self._origins, inputs, strict=True)):
+            out.put((name, i, 0), _pairs, setup, block, origin, *arguments)
+        width = setup.rows.array(self._meta.selected_meta(), block).shape[1]
+        return self._array(name, self._with(name, out.tasks), width, pairs.DTYPE)

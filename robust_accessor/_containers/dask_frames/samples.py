@@ -1,147 +1,116 @@
-"""The dask frames that a call is given: the object, its keys, and what it is compared with."""
+"""The samples of a dask frame as lazy batches, with a chunk for each partition."""
 
-from collections.abc import Hashable
-from dataclasses import replace
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from operator import itemgetter
+from typing import Any
 
-import dask.dataframe as dd
-import pandas as pd
+import dask.array as da
+import numpy as np
+from dask.base import tokenize
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import Task, TaskRef
+from dask.typing import Key
+from numpy.typing import DTypeLike
 
-from ..._errors import lacks_keys
+from ..._execution.batch import Groups
+from ..._execution.factory import make_batch
+from ..._execution.lazy.graphs import KEPT, Graph, with_layer
+from ..._execution.lazy.storage.handles import ChunkHandles
+from ..._options import Options
+from ..._statistics.interface import Schema
+from ..._types import Array, Floats
 from ..interface import Other
-from ..pandas_objects import upstream as in_memory
-from ..pandas_objects.comparison import named
-from ..pandas_objects.samples import group
-from . import upstream
-from .partitions import Grouping, PartitionMeta, pack
-from .sources import unchanged
+from ..pandas_objects.results import Blocks, like_median, summarise
+from ..pandas_objects.values import ValueColumns
+from .partitions import PartitionMeta, add_sizes, global_codes, lookup_of
+from .sources import Sources
 
 
-class DaskSamples(NamedTuple):
-    obj: Any
-    grouping: Grouping | None
-    series: list[Any]  # the keys that are not columns
-    partner: Any = None  # what a comparison puts beside each row
-    fits: Grouping | None = None  # by joint_by
+@dataclass(frozen=True)
+class Setup:
+    """What the run on no rows has found."""
 
-    @classmethod
-    def of(cls, obj: Any, by: Any) -> "DaskSamples":
-        if by is not None:
-            obj = group(obj, by)
-        if isinstance(obj, upstream.FRAME_TYPES):
-            return cls(obj, None, [])
-        obj, keys, selection, options = upstream.groups(obj)
-        series = [key for key in keys if isinstance(key, upstream.FRAME_TYPES)]
-        return cls(obj, Grouping.of(keys, series, selection, options), series)
+    metas: list[PartitionMeta]  # of the frame, and of any independent sample
+    columns: ValueColumns
+    rows: Blocks
+    joint: bool
+    other: Other | None  # without rows
+    options: Options
 
-    def shape(self) -> PartitionMeta:
-        partner = None if self.partner is None else upstream.meta(self.partner)
-        series = tuple(map(upstream.meta, self.series))
-        return PartitionMeta(upstream.meta(self.obj), series, self.grouping, partner, self.fits)
 
-    def empty(self) -> Any:
-        """The user's object in memory, without any rows."""
-        shape = self.shape()
-        return shape.opened(shape.packed_meta())
+def _label(setup: Setup, how: Callable[..., object], sizes: Any, *tables: Floats) -> object:
+    groups = None if sizes is None else sizes.index
+    return how(setup.metas[0].selected_meta(), setup.rows, groups, list(tables))
 
-    def packed(self) -> Any:
-        """One frame that holds all of these, as ``PartitionMeta`` takes them apart."""
-        more = self.series if self.partner is None else [*self.series, self.partner]
-        if not more:
-            return self.obj
-        # A step of their own keeps dask from putting a rewritten filter in the wrong place.
-        apart = _copied if self.partner is None else upstream.kept_partitions
-        return dd.map_partitions(
-            partial(pack, paired=self.partner is not None),
-            *map(apart, [self.obj, *more]),
-            meta=self.shape().packed_meta(),
-            align_dataframes=False,
-            enforce_metadata=False,
+
+class DaskSamples(ABC):
+    """``Summaries`` whose results are graphs, with the keys ``(name, i)``."""
+
+    def __init__(self, setup: Setup, name: str, sources: Sources) -> None:
+        self._setup, self._meta, self.name = setup, setup.metas[0], name
+        self._source = source = f"robust-frame-{tokenize([keys[0] for keys in sources.keys])}"
+        self._keys = [key for keys in sources.keys for key in keys]
+        self._origins = [origin for origin, keys in enumerate(sources.keys) for _ in keys]
+        self._rows = (np.nan,) * len(self._keys)
+        #: The tasks that dask has already, or a stand-in for each partition.
+        self.given = dict(sources.graph or {key: Task(key, object) for key in self._keys})
+        frame = HighLevelGraph({source: self.given}, {source: set()})
+        self._kept = ChunkHandles(source, self._keys, frame, setup.options)
+        self._sizes: TaskRef | None = None
+        groups = self._groups() if self._meta.grouping else None
+        blocks = map(self._block, range(len(setup.rows.blocks)))
+        self.batches = [make_batch(block, (0,), groups, setup.options) for block in blocks]
+
+    @abstractmethod
+    def _block(self, block: int) -> Array: ...
+
+    def handles(self) -> list[TaskRef]:
+        return list(map(self._kept.handle, self._keys))
+
+    def _with(self, name: str, tasks: Mapping[Key, Any], *graphs: HighLevelGraph) -> HighLevelGraph:
+        return with_layer(name, tasks, self._kept.graph, *graphs)
+
+    def _array(self, name: str, graph: HighLevelGraph, width: int, dtype: DTypeLike) -> Array:
+        return da.Array(graph, name, (self._rows, (width,)), meta=np.empty((0, 0), dtype))
+
+    def _groups(self) -> Groups:
+        metas, options, store = self._setup.metas, self._setup.options, self._kept.store
+        assert self._meta.grouping is not None
+        token = tokenize(self._source, metas, store.key, options.reread)
+        local, name = Graph(token), f"robust-groups-{token}"
+        # Asking for the store brings it forward, so that a partition never waits to be held.
+        found = [
+            local.put((name, i), metas[origin].local_groups, TaskRef(key), store)
+            for i, (origin, key) in enumerate(zip(self._origins, self._keys, strict=True))
+        ]
+        kept = ChunkHandles(name, list(local.tasks), self._with(name, local.tasks), options)
+
+        merging, sizes = Graph(token), f"{KEPT}sizes-{token}"
+        parts = [merging.add("labels", itemgetter(1), each) for each in found]
+        met = merging.tree("labels", add_sizes, parts)
+        self._sizes = merging.put((f"{KEPT}labels-{token}", 0), self._meta.grouping.all_sizes, met)
+        merging.put((sizes, 0), np.asarray, self._sizes)
+        lookup = merging.put((f"{KEPT}lookup-{token}", 0), lookup_of, self._sizes)
+        graph = self._with(sizes, merging.tasks, kept.graph)
+
+        coding, codes = Graph(token), f"robust-codes-{token}"
+        for i, key in enumerate(local.tasks):
+            coding.put((codes, i), global_codes, kept.handle(key), lookup)
+        return Groups(
+            da.Array(self._with(codes, coding.tasks, graph), codes, (self._rows,), np.int32),
+            da.Array(graph, sizes, ((np.nan,),), np.int64),
         )
 
-    def observed(self) -> "DaskSamples":
-        """Without the groups that have no rows."""
-        if self.grouping is None:
-            return self
-        options = self.grouping.options | {"observed": True}
-        return self._replace(grouping=replace(self.grouping, options=options))
+    def _once(self, how: Callable[..., object], tables: list[Array]) -> HighLevelGraph:
+        out, parts = Graph(self.name), (TaskRef((table.name, 0, 0, 0)) for table in tables)
+        out.put((self.name, 0), _label, self._setup, how, self._sizes, *parts)
+        return self._with(self.name, out.tasks, *(table.dask for table in tables))
 
-    def _table(self) -> Any:
-        """The frame that names refer to."""
-        selected = self.grouping is not None and self.grouping.selection is not None
-        return upstream.before_selection(self.obj) if selected else self.obj
+    def summary(self, schema: Schema, tables: list[Array]) -> HighLevelGraph:
+        return self._once(partial(summarise, schema), tables)
 
-    def with_fits(self, joint_by: Any) -> "DaskSamples":
-        table = self._table()
-        keys = upstream.groups(group(table, joint_by, "joint_by", observed=True))[1]
-        if table is not self.obj:
-            dropped = table.columns.difference(self.obj.columns, sort=False)
-            keys = [
-                table[key] if isinstance(key, Hashable) and key in dropped else key for key in keys
-            ]
-        series = [*self.series, *(key for key in keys if isinstance(key, upstream.FRAME_TYPES))]
-        return self._replace(series=series, fits=Grouping.of(keys, series, None, {}))
-
-    def beside(self, second: Other) -> "DaskSamples":
-        """With the paired values, or the labels of ``between``, as its partner."""
-        obj, other = self.obj, second.other
-        if second.is_name:
-            return self._replace(partner=_named(self._table(), second.argument, other))
-        if not isinstance(other, in_memory.dask_frame_types()):
-            raise TypeError(
-                f"{second.argument} must be a dask Series or DataFrame, or a column's name, not "
-                f"{type(other).__module__}.{type(other).__name__}. Use dask.dataframe.from_pandas."
-            )
-        theirs = DaskSamples.of(other, None)
-        selection = theirs.grouping and theirs.grouping.selection
-        other = theirs.obj if selection is None else theirs.obj[selection]
-        if obj.known_divisions and other.known_divisions and obj.divisions != other.divisions:
-            ends = [(each.divisions[0], each.divisions[-1]) for each in (obj, other)]
-            if ends[0] == ends[1]:
-                other = other.repartition(divisions=obj.divisions)
-        if obj.npartitions != other.npartitions:
-            raise ValueError(
-                f"The labels of this frame and {second.argument} cannot be matched: they are split "
-                f"in different ways, into {obj.npartitions} and {other.npartitions} partitions. "
-                "Merge the two, and name the column."
-            )
-        return self._replace(partner=other)
-
-    def alike(self, other: Any) -> "DaskSamples":
-        """An independent sample, grouped by the same names."""
-        if isinstance(other, pd.Series | pd.DataFrame):
-            other = dd.from_pandas(other, npartitions=1, sort=False)
-        if not isinstance(other, in_memory.dask_frame_types()):
-            raise TypeError(
-                "other must be a Series or DataFrame, a dask GroupBy, or a column's name, not "
-                f"{type(other).__module__}.{type(other).__name__}. Convert it first."
-            )
-        theirs = DaskSamples.of(other, None)
-        if self.grouping is None:
-            return theirs
-        ours = self.grouping.names(self.series)
-        if theirs.grouping is not None:
-            keys = dict(
-                zip(theirs.grouping.names(theirs.series), theirs.grouping.keys, strict=True)
-            )
-            if set(keys) != set(ours) or len(keys) < len(theirs.grouping.keys):
-                return theirs
-            return theirs._replace(
-                grouping=replace(theirs.grouping, keys=tuple(map(keys.get, ours)))
-            )
-        names = [*(other.columns if other.ndim == 2 else ()), other.index.name]
-        if self.series or not all(key in names for key in self.grouping.keys):
-            raise lacks_keys(ours)
-        return DaskSamples(other, Grouping(self.grouping.keys, None, self.grouping.options), [])
-
-
-def _copied(obj: Any) -> Any:
-    return obj.map_partitions(unchanged, meta=upstream.meta(obj), enforce_metadata=False)
-
-
-def _named(table: Any, argument: str, name: Hashable) -> Any:
-    meta = named(upstream.meta(table), argument, name)
-    if table.ndim == 2 and name in table.columns:
-        return table[name]
-    return table.map_partitions(partial(named, argument=argument, name=name), meta=meta)
+    def single(self, tables: list[Array]) -> HighLevelGraph:
+        return self._once(like_median, tables)

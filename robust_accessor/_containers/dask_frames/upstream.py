@@ -1,4 +1,4 @@
-"""Every use of a private part of ``dask.dataframe``. ``tests/test_dask_frames.py`` covers each.
+"""Every use of a private part of ``dask.dataframe``. Tests hold each against pandas.
 
 A result is an expression on the user's frame, not a finished graph. It then shares one evaluation
 with that frame, and dask pairs the two row by row, as in ``df.assign(z=df.x.robust.mad_z())``.
@@ -17,7 +17,7 @@ from typing import Any
 
 import dask.dataframe as dd
 from dask.base import tokenize
-from dask.dataframe.api import new_collection
+from dask.dataframe.api import GroupBy, new_collection
 from dask.dataframe.dask_expr._cumulative import CumulativeAggregations
 from dask.dataframe.dask_expr._expr import (
     ArrowStringConversion,
@@ -33,7 +33,8 @@ from dask.task_spec import Task, TaskRef
 
 from .sources import Sources, unchanged
 
-FRAME_TYPES: tuple[Any, ...] = (dd.Series, dd.DataFrame)
+FRAME_TYPES = (dd.Series, dd.DataFrame)
+TYPES = (*FRAME_TYPES, GroupBy)
 
 
 def meta(obj: Any) -> Any:
@@ -190,7 +191,9 @@ class RobustSummary(Expr):
             frames, call, moved = self.operand("seals").frames, self.operand("call"), self._moved()
             steps = [type(step).__name__ for frame in frames for step in frame.walk()]
             # The tasks of a shuffle cannot be run a second time.
-            again = call.options.reread and not any("Shuffle" in s or "P2P" in s for s in steps)
+            again = call.setup.options.reread and not any(
+                "Shuffle" in s or "P2P" in s for s in steps
+            )
             graph = {k: t for f in frames for k, t in f.__dask_graph__().items()} if again else None
             sources = Sources([frame.__dask_keys__() for frame in frames], graph, moved)
             vars(self)["_tasks"] = call.tasks(self._name, sources)

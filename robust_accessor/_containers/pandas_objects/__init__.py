@@ -1,1 +1,20 @@
 """Series, DataFrames and their GroupBy objects."""
+
+from typing import Any
+
+from ..interface import Scope, Step
+from . import upstream
+from .comparison import PandasComparison
+from .regression import PandasFits
+from .screening import PandasScreening
+
+MODULE = "pandas"
+
+
+def types() -> tuple[type, ...]:
+    return upstream.TYPES
+
+
+def run(step: Step[Any], obj: Any, scope: Scope) -> object:
+    kind = PandasFits if scope.model else PandasComparison if scope.other else PandasScreening
+    return step(kind(obj, scope))

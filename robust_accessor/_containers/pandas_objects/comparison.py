@@ -1,6 +1,6 @@
 """The second sample of a comparison of Series or DataFrames."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,15 +17,16 @@ from ..._errors import (
     unknown,
 )
 from ..._execution import pairs
-from ..._execution.batch import Batch, Groups, make_batch
+from ..._execution.batch import Batch, Groups
+from ..._execution.factory import make_batch
 from ..._execution.missing import unmasked
 from ..._types import Ints, Numbers
 from ..common import dtypes, matching
 from ..common.dtypes import in_native_order
 from ..common.text import misread_header
-from ..interface import Other
+from ..interface import Scope
 from . import upstream
-from .samples import PandasSamples
+from .samples import PandasSummaries
 from .values import ValueColumns, numbers_in
 
 _FLAT: tuple[Any, ...] = (list, range, np.ndarray, pd.Index, pd.api.extensions.ExtensionArray)
@@ -115,7 +116,7 @@ def named(table: Any, argument: str, name: Hashable) -> Any:
 
 
 def as_pandas(other: Any, argument: str) -> Any:
-    if isinstance(other, upstream.PANDAS_TYPES):
+    if isinstance(other, upstream.TYPES):
         return other
     if isinstance(other, _FLAT) and np.ndim(other) == 1:
         return pd.Series(unmasked(other) if isinstance(other, np.ndarray) else other)
@@ -128,7 +129,7 @@ def as_pandas(other: Any, argument: str) -> Any:
 def paired_with(obj: Any, other: Any, argument: str) -> Any:
     """``other`` with its rows in the order of those of ``obj``."""
     given, other = other, as_pandas(other, argument)
-    if isinstance(other, upstream.PANDAS_GROUPBY_TYPES):
+    if isinstance(other, upstream.GROUPBY_TYPES):
         other = upstream.pandas_groups(other).obj
     elif given is not other and len(other) == len(obj):
         return other
@@ -136,30 +137,29 @@ def paired_with(obj: Any, other: Any, argument: str) -> Any:
     return other if order is None else in_native_order(other).take(order)
 
 
-class PandasComparison(PandasSamples):
+class PandasComparison(PandasSummaries):
     """``Summaries``, with a pair of values in each row of its batches."""
 
     def __init__(
-        self,
-        obj: Any,
-        by: Any,
-        columns: Any,
-        second: Other,
-        left_out: tuple[Hashable, ...],
-        by_dtype: bool = False,
+        self, obj: Any, scope: Scope, by_dtype: bool = False, left_out: Iterable[Hashable] = ()
     ) -> None:
-        super().__init__(obj, by, columns, by_dtype, left_out if columns is None else ())
+        super().__init__(obj, scope)
+        second = scope.other
+        assert second is not None
+        if scope.columns is None:
+            self.keys |= {second.given} if second.is_name else set(left_out)
+        self.rows = self.columns = ValueColumns.of(self._obj, scope.columns, self.keys, by_dtype)
         self._by_dtype, self._other, self._side = by_dtype, None, None
         self._stacked = False
         if second.kind == "columns":
             groups = 1 if self._labels is None else len(self._labels)
             self.rows = ColumnPairs.of(self._obj, self.columns, by_dtype, groups)
         elif second.is_name:
-            self._other = named(self._table, second.argument, second.other)
+            self._other = named(self._table, second.argument, second.given)
         elif second.kind == "independent":
-            self._stack(as_pandas(second.other, "other"))
+            self._stack(as_pandas(second.given, "other"))
         else:
-            self._other = paired_with(self._obj, second.other, second.argument)
+            self._other = paired_with(self._obj, second.given, second.argument)
         if second.kind == "between":
             labels = _one_column(self._other)
             levels = matching.choose_levels(labels.name, second.levels, matching.distinct(labels))
@@ -167,7 +167,7 @@ class PandasComparison(PandasSamples):
 
     def _stack(self, other: Any) -> None:
         """Put the rows of an independent sample after ours."""
-        grouped = isinstance(other, upstream.PANDAS_GROUPBY_TYPES)
+        grouped = isinstance(other, upstream.GROUPBY_TYPES)
         self._other, self._stacked = other, True
         if self._groups is None:
             if grouped:

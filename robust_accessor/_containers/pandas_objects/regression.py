@@ -10,14 +10,14 @@ from ..._errors import listing, warn
 from ..._execution.fitting import fit_all
 from ..._options import current_options
 from ..._statistics.regression.models import Model
-from ..._types import Ints, Numbers
-from ..common.models import TERM, Request, report, schema, term_names
-from ..common.text import misread_frame
-from . import upstream
+from ..._types import Numbers
+from ..common.models import TERM, as_response, report, require_response, term_names
+from ..common.names import sample_names
+from ..interface import Request, Scope
 from .comparison import named, paired_with
-from .formulas import design
-from .results import as_frame, product_index, titles, typed
-from .samples import group
+from .formulas import design as formulas
+from .results import as_frame, product_index, typed
+from .samples import PandasSamples
 from .values import is_boolean, is_values, misread, numbers_in
 
 
@@ -79,11 +79,11 @@ def _design(
     The ``taken`` columns are keys or weights, and so no predictors unless they are named.
     """
     if obj.ndim == 1:
-        request, response = request.for_response("Series"), obj
+        request, response = as_response(request, "Series"), obj
     else:
-        request.require_response("column")
+        require_response(request, "column")
         if isinstance(request.y, str) and "~" in request.y and request.y not in table.columns:
-            return design.design(request, table, weights, taken)
+            return formulas.design(request, table, weights, taken)
         response = named(table, "y", request.y)
     if request.x is None:
         found = _the_rest(obj, {request.y, *taken})
@@ -93,21 +93,15 @@ def _design(
     return _numbers(response), terms, [_numbers(x) for _, x in found], request.intercept
 
 
-class PandasFits:
+class PandasFits(PandasSamples):
     """``Fits``: one for each group."""
 
-    def __init__(self, request: Request, obj: Any, by: Any, unobserved: bool) -> None:
-        obj = obj if by is None else group(obj, by)
-        table, self._as_index = obj, True
-        self._codes: Ints | None = None
-        self._labels: Any = None
-        keys: frozenset[Hashable] = frozenset()
-        if isinstance(obj, upstream.PANDAS_GROUPBY_TYPES):
-            self._as_index = obj.as_index
-            obj, self._codes, self._labels, keys, table = upstream.pandas_groups(obj, unobserved)
-        if complaint := misread_frame(table):
-            warn(complaint)
-        weights, taken = np.ones(1), set(keys)
+    def __init__(self, given: Any, scope: Scope) -> None:
+        super().__init__(given, scope)
+        obj, table, request = self._obj, self._table, scope.model
+        assert request is not None
+        self._codes = None if self._groups is None else self._groups.codes
+        weights, taken = np.ones(1), set(self.keys)
         if request.weights is not None:
             column = _column(table, "weights", request.weights)
             if column.ndim != 1:
@@ -120,13 +114,13 @@ class PandasFits:
         self._columns, self._index = [y, weights, *[np.ones(1)] * self._intercept, *x], obj.index
         self._count = 1 if self._labels is None else len(self._labels)
 
-    def run(self, model: Model) -> Any:
+    def fit(self, model: Model) -> Any:
         labels, threads = self._labels, current_options().threads
         values, status = fit_all(
             model, self._intercept, self._columns, self._codes, self._count, threads
         )
         report(status, None if labels is None else lambda place: labels[[place]].tolist()[0])
-        fields = schema(model, len(self._terms))
+        fields = model.schema(len(self._terms))
         if model.by_row:
             each = (f"dfbetas_{term}" for term in self._terms)
             names = [next(each) if name == "dfbetas" else name for name in fields.fields]
@@ -136,11 +130,10 @@ class PandasFits:
             return frame
         index = pd.Index(self._terms, name=TERM, tupleize_cols=False)
         index = index if labels is None else product_index(labels, index)
-        frame = as_frame(fields, values.reshape(len(values), -1), index)
-        return frame if self._as_index else frame.reset_index(allow_duplicates=True)
+        return self._with_keys(as_frame(fields, values.reshape(len(values), -1), index))
 
     def each(self, model: Model, check: Callable[[int], None]) -> list[tuple[str, Any]]:
         check(self._count)
-        rows, codes = self.run(model), self._codes
-        names = enumerate(titles(self._labels))
+        rows, codes = self.fit(model), self._codes
+        names = enumerate(sample_names([] if self._labels is None else [self._labels]))
         return [(name, rows if codes is None else rows[codes == fit]) for fit, name in names]

@@ -1,14 +1,15 @@
 """Per-sample results as pandas objects."""
 
 from collections.abc import Sequence
-from itertools import product
 from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
+from ..._statistics.interface import Schema
 from ..._types import Floats, Ints, Numbers
-from ..interface import NamedSamples, Schema, title
+from ..common.names import sample_names
+from ..interface import NamedSamples
 
 
 class Blocks(Protocol):
@@ -41,20 +42,16 @@ def like_median(obj: Any, columns: Blocks, groups: Any, tables: list[Floats]) ->
     )
 
 
-def titles(groups: Any) -> list[str]:
-    if groups is None:
-        return [""]
-    rows = groups if groups.nlevels > 1 else ((label,) for label in groups)
-    return [title(zip(groups.names, row, strict=True)) for row in rows]
+def sample_axes(obj: Any, columns: Any, groups: Any) -> list[pd.Index]:
+    """The labels along a (groups, columns) table, where it has any."""
+    names = columns.tolist() if obj.ndim == 2 else [obj.name] * (obj.name is not None)
+    return [groups] * (groups is not None) + [pd.Index(names, tupleize_cols=False)] * bool(names)
 
 
-def listed(obj: Any, columns: Blocks, groups: Any, tables: list[Floats]) -> NamedSamples:
-    table = _joined(columns, tables)
-    names = [obj.name] if obj.ndim == 1 else columns.names(obj)
-    parts = product(titles(groups), ("" if name is None else str(name) for name in names))
-    return NamedSamples(
-        [", ".join(filter(None, p[::-1])) for p in parts], table.reshape(len(table), -1)
-    )
+def named_samples(obj: Any, columns: Blocks, groups: Any, tables: list[Floats]) -> NamedSamples:
+    table, names = _joined(columns, tables), columns.names(obj) if obj.ndim == 2 else None
+    axes = sample_axes(obj, names, groups)
+    return NamedSamples(sample_names(axes), table.reshape(len(table), -1))
 
 
 def summarise(schema: Schema, obj: Any, columns: Blocks, groups: Any, tables: list[Floats]) -> Any:

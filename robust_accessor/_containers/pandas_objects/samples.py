@@ -1,14 +1,15 @@
 """The samples of a Series, a DataFrame or a GroupBy of one."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 from typing import Any
 
 from ..._errors import UnknownName, grouped_twice, unknown, warn
 from ..._execution.batch import Groups
-from ..._types import Floats, Ints
+from ..._statistics.interface import Schema
+from ..._types import Floats
 from ..common.dtypes import in_native_order
 from ..common.text import misread_frame, misread_header
-from ..interface import Schema
+from ..interface import Scope
 from . import upstream
 from .results import Blocks, like_median, summarise
 from .values import ValueColumns
@@ -18,7 +19,7 @@ def group(obj: Any, by: Any, argument: str = "by", **options: bool) -> Any:
     """The GroupBy of a pandas or dask frame."""
     if not hasattr(type(obj), "groupby"):
         raise grouped_twice()
-    if isinstance(obj, upstream.PANDAS_TYPES):
+    if isinstance(obj, upstream.TYPES):
         # pandas' default. Left out, it makes pandas 2 ask for an argument that by= cannot give.
         options.setdefault("observed", upstream.PANDAS_3)
     try:
@@ -39,46 +40,40 @@ def group(obj: Any, by: Any, argument: str = "by", **options: bool) -> Any:
 
 
 class PandasSamples:
-    """The groups and value columns of an object, and the labels that they give to results."""
+    """An object and its groups. ``table`` is the frame that names refer to."""
 
-    def __init__(
-        self,
-        obj: Any,
-        by: Any,
-        columns: Any,
-        by_dtype: bool,
-        left_out: Iterable[Hashable] = (),
-        joint_by: Any = None,
-        unobserved: bool = True,
-    ) -> None:
-        if by is not None:
-            obj = group(obj, by)
+    def __init__(self, obj: Any, scope: Scope) -> None:
+        if scope.dim is not None:
+            raise TypeError(
+                f"dim={scope.dim!r} is for xarray objects. Here a sample runs down a column: "
+                "pick columns with columns= and groups with by=."
+            )
+        obj = obj if scope.by is None else group(obj, scope.by)
+        self._grouped = obj if isinstance(obj, upstream.GROUPBY_TYPES) else None
         self._groups: Groups | None = None
-        self._grouped: Any = None
         self._labels: Any = None
-        self._table, keys = obj, frozenset(left_out)
-        if isinstance(obj, upstream.PANDAS_GROUPBY_TYPES):
-            self._grouped, found = obj, upstream.pandas_groups(obj, unobserved)
-            obj, self._table, self._labels = found.obj, found.table, found.labels
-            self._groups, keys = Groups(found.codes, len(found.labels)), keys | found.keys
+        self._table, self.keys = obj, frozenset[Hashable]()
+        if self._grouped is not None:
+            found = upstream.pandas_groups(obj, unobserved=not scope.by_value)
+            obj, codes, self._labels, self.keys, self._table = found
+            self._groups = Groups(codes, len(self._labels))
         if complaint := misread_frame(self._table):
             warn(complaint)
-        #: A code for the fit that each row belongs to, or -1.
-        self._fits: Ints | None = None
-        if joint_by is not None:
-            fits = upstream.pandas_groups(group(self._table, joint_by, "joint_by", observed=True))
-            self._fits, keys = fits.codes, keys | fits.keys
-        self.keys = keys
         self._obj = in_native_order(obj)
-        self.columns = ValueColumns.of(self._obj, columns, keys, by_dtype)
-        self.rows: Blocks = self.columns
 
-    def _with_keys(self, result: Any) -> Any:
+    def _with_keys(self, result: Any) -> object:
         as_index = self._grouped is None or self._grouped.as_index
         return result if as_index else result.reset_index(allow_duplicates=True)
 
-    def summary(self, schema: Schema, tables: list[Floats]) -> Any:
+
+class PandasSummaries(PandasSamples):
+    """Labels results that have an entry for each group and each of some ``rows``."""
+
+    columns: ValueColumns
+    rows: Blocks
+
+    def summary(self, schema: Schema, tables: list[Floats]) -> object:
         return self._with_keys(summarise(schema, self._obj, self.rows, self._labels, tables))
 
-    def single(self, tables: list[Floats]) -> Any:
+    def single(self, tables: list[Floats]) -> object:
         return self._with_keys(like_median(self._obj, self.rows, self._labels, tables))

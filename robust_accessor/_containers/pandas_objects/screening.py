@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import warn
-from ..._execution.batch import make_batch
-from ..._types import Array, Bools, Floats, Numbers
+from ..._execution.factory import make_batch
+from ..._types import Array, Bools, Floats, Ints, Numbers
 from ..interface import NamedSamples, Scope
-from .results import listed
-from .samples import PandasSamples
-from .values import without_rows
+from .results import named_samples, sample_axes
+from .samples import PandasSummaries, group
+from .upstream import pandas_groups
+from .values import ValueColumns, without_rows
 
 _NAME_THE_FIT = 'In a long table, name the column that identifies one fit, as in joint_by="rep".'
 
@@ -22,16 +23,17 @@ def flagged_rows(flags: list[Array]) -> Array:
     return reduce(np.logical_or, (block.any(axis=1, keepdims=True) for block in flags))
 
 
-class PandasScreening(PandasSamples):
-    """A ``Screening``. Each block of value columns is a batch, pooled down its rows."""
+class PandasScreening(PandasSummaries):
+    """``Screening``. Each block of value columns is a batch, pooled down its rows."""
 
-    def __init__(
-        self, obj: Any, scope: Scope, by_dtype: bool = False, by_value: bool = False
-    ) -> None:
-        """With ``by_value``, results are for each value, and need no groups without rows."""
-        super().__init__(
-            obj, scope.by, scope.columns, by_dtype, joint_by=scope.joint_by, unobserved=not by_value
-        )
+    def __init__(self, obj: Any, scope: Scope, by_dtype: bool = False) -> None:
+        super().__init__(obj, scope)
+        #: A code for the fit that each row belongs to, or -1.
+        self._fits: Ints | None = None
+        if scope.joint_by is not None:
+            fits = pandas_groups(group(self._table, scope.joint_by, "joint_by", observed=True))
+            self._fits, self.keys = fits.codes, self.keys | fits.keys
+        self.rows = self.columns = ValueColumns.of(self._obj, scope.columns, self.keys, by_dtype)
         self.joint, several = scope.is_joint, self.columns.order.size > 1
         if not isinstance(scope.joint, bool):
             rows = "Write joint=True to let an outlier take its whole row. " * several
@@ -46,14 +48,9 @@ class PandasScreening(PandasSamples):
             for block in range(len(self.columns.blocks))
         ]
 
-    def check(self, action: str) -> None:
-        pass
-
     def axes(self, batch: int) -> list[pd.Index]:
-        axes = [] if self._labels is None else [self._labels]
-        if self._obj.ndim == 2:
-            return [*axes, self._obj.columns[self.columns.blocks[batch][1]]]
-        return axes if axes or self._obj.name is None else [pd.Index([self._obj.name])]
+        names = self._obj.columns[self.columns.blocks[batch][1]] if self._obj.ndim == 2 else None
+        return sample_axes(self._obj, names, self._labels)
 
     def spread(self, flags: list[Bools]) -> list[Bools]:
         rows, fits = flagged_rows(flags), self._fits
@@ -70,8 +67,8 @@ class PandasScreening(PandasSamples):
     def without(self, flags: list[Bools]) -> Any:
         return without_rows(self._obj, flagged_rows(flags))
 
-    def listed(self, tables: list[Floats]) -> NamedSamples:
-        return listed(self._obj, self.columns, self._labels, tables)
+    def named(self, tables: list[Floats]) -> NamedSamples:
+        return named_samples(self._obj, self.columns, self._labels, tables)
 
     def labelled(self, arrays: list[Numbers]) -> Any:
         return self.columns.labelled(self._obj, arrays)

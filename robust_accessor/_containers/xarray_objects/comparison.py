@@ -10,25 +10,16 @@ import pandas as pd
 import xarray as xr
 
 from ... import _limits
-from ..._errors import lacks_keys, listing, only_other_is_grouped, refuse_number, unknown, warn
+from ..._errors import lacks_keys, listing, only_other_is_grouped, warn
 from ..._execution import pairs
-from ..._execution.batch import Batch, Groups, is_lazy, make_batch
+from ..._execution.batch import Batch, Groups, is_lazy
+from ..._execution.factory import make_batch
 from ..._types import Array, Ints
 from ..common import matching
-from ..interface import Other
-from ..pandas_objects import upstream
-from .samples import XarraySamples, group, layered
+from ..interface import Other, Scope
+from . import upstream
+from .samples import XarraySamples, group, has_name, layered, named
 from .values import numbers_of
-
-
-def named(obj: Any, argument: str, name: Hashable) -> xr.DataArray:
-    names = dict.fromkeys([*getattr(obj, "data_vars", ()), *obj.coords, *obj.dims])
-    if name in names:
-        return obj[name] if isinstance(obj, xr.Dataset) else obj.coords[name]
-    if isinstance(name, str) and name.split(".")[0] in names:
-        return obj[name]
-    refuse_number(argument, name)
-    raise unknown(argument, name, "a coordinate or variable", names)
 
 
 def matched(obj: Any, other: Any, dims: Iterable[Hashable], argument: str) -> Any:
@@ -101,7 +92,9 @@ def _recoded(codes: Array, places: Ints) -> Array:
 class XarrayComparison(XarraySamples):
     """``Summaries``, with a pair of values at each place in its batches."""
 
-    def __init__(self, obj: Any, by: Any, dim: Any, second: Other) -> None:
+    def __init__(self, obj: Any, scope: Scope) -> None:
+        by, dim, second = scope.by, scope.dim, scope.other
+        assert second is not None
         if second.kind == "columns":
             raise TypeError(
                 "Say what to correlate this with, as in a.robust.corr(b) or, for a coordinate or "
@@ -109,7 +102,7 @@ class XarrayComparison(XarraySamples):
             )
         given, plain = obj, upstream.ungrouped(obj)
         other = self._second(plain, second)
-        super().__init__(obj, by, dim, second.names)
+        super().__init__(obj, scope)
         self._same_units = second.same_units
         if second.kind == "between":
             self.batches = self._between(other, second)
@@ -121,10 +114,10 @@ class XarrayComparison(XarraySamples):
 
     @staticmethod
     def _second(obj: Any, second: Other) -> Any:
-        other = second.other
+        other = second.given
         if second.is_name:
             return named(obj, second.argument, other)
-        if isinstance(other, upstream.XARRAY_TYPES):
+        if isinstance(other, upstream.Plain | upstream.Grouped):
             return other
         if isinstance(other, list | range | np.ndarray) and np.ndim(other) == len(obj.dims) == 1:
             return xr.DataArray(other, dims=list(obj.dims))
@@ -214,18 +207,17 @@ class XarrayComparison(XarraySamples):
 
     def _unite_groups(self, given: Any, by: Any, other: Any) -> upstream.XarrayGroups | None:
         """Let our groups include those of ``other``, and return its own, coded alike."""
-        ours, grouped = self._groups, isinstance(other, upstream.XARRAY_GROUPBY_TYPES)
+        ours, grouped = self._groups, isinstance(other, upstream.Grouped)
         if ours is None:
             if grouped:
                 raise only_other_is_grouped()
             return None
         if grouped:
-            theirs = upstream.xarray_groups(other)
+            theirs = upstream.groups(other)
         else:
-            keys = upstream.xarray_key_names(given) if by is None else by
-            names = {*other.coords, *getattr(other, "data_vars", ()), *other.dims}
+            keys = upstream.key_names(given) if by is None else by
             listed = keys if isinstance(keys, list | tuple | dict) else [keys]
-            if not all(isinstance(key, str) and key.split(".")[0] in names for key in listed):
+            if not all(isinstance(key, str) and has_name(other, key) for key in listed):
                 raise lacks_keys(ours.labels)
             theirs = group(other, keys)
         if list(ours.labels) != list(theirs.labels):

@@ -13,15 +13,17 @@ from ..._errors import listing
 from ..._execution.fitting import fit_all
 from ..._execution.missing import unmasked
 from ..._options import current_options
+from ..._statistics.interface import Schema
 from ..._statistics.regression.models import Model
 from ..._statistics.regression.terms import Regress
 from ..._types import Floats, Ints, Numbers
-from ..common.models import TERM, Request, report, schema, term_names
-from ..interface import Schema, title
-from .comparison import matched, named, widened
+from ..common.models import TERM, as_response, report, require_response, term_names
+from ..common.names import sample_names
+from ..interface import Scope
+from .comparison import matched, widened
 from .conventions import derived_attrs
 from .results import SampleLabels, field_of
-from .samples import XarraySamples, layered
+from .samples import XarraySamples, layered, named
 from .values import numbers_of
 
 _FIELD, _GROUP = "__field__", "__group__"
@@ -77,17 +79,18 @@ def _block(
 class XarrayFits(XarraySamples):
     """``Fits``: one for each group, and each position on the dimensions that are not pooled."""
 
-    def __init__(self, request: Request, given: Any, by: Any, dim: Any) -> None:
-        super().__init__(given, by, dim)
-        obj = self._obj
+    def __init__(self, given: Any, scope: Scope) -> None:
+        super().__init__(given, scope)
+        obj, request = self._obj, scope.model
+        assert request is not None
         if isinstance(obj, xr.DataArray):
-            request, response = request.for_response("DataArray"), obj
+            request, response = as_response(request, "DataArray"), obj
         else:
-            request.require_response("variable")
+            require_response(request, "variable")
             response = _given(obj, "y", request.y)
             if request.x is None:
                 raise TypeError("Name the predictors in x, as in regress('y', ['a', 'b']).")
-            if dim is None and not self._groups:
+            if scope.dim is None and not self._groups:
                 self._dims = list(response.dims)
         found = _predictors(obj, request.x)
         self._intercept = request.intercept
@@ -135,11 +138,9 @@ class XarrayFits(XarraySamples):
             chunks = dict(zip(kept, smaller, strict=True))
         return [v.chunk({dim: chunks.get(dim, -1) for dim in v.dims}) for v in inputs]
 
-    def run(self, model: Model) -> xr.Dataset:
-        if model.by_row:
-            self._refuse_overlap()
+    def fit(self, model: Model) -> xr.Dataset:
         pooled = [*self._layers, *self._dims]
-        terms, fields = len(self._terms), schema(model, len(self._terms))
+        terms, fields = len(self._terms), model.schema(len(self._terms))
         inputs = self._inputs(len(fields.fields) if model.by_row else terms + 2)
         lazy = inputs[0].chunks is not None
         threads = 1 if lazy else current_options().threads
@@ -201,14 +202,12 @@ class XarrayFits(XarraySamples):
         kept, labels = {dim: self._obj.sizes[dim] for dim in self._kept()}, self._labels()
         slices = prod(kept.values())
         check(slices * self._count())
-        rows = self.run(model).drop_dims(TERM)
+        rows = self.fit(model).drop_dims(TERM)
         rows[_GROUP] = xr.Variable(list(kept), np.arange(slices).reshape(list(kept.values())))
         if self._groups:
             rows[_GROUP] = rows[_GROUP].variable + self._groups.codes * slices
         names = list(rows.data_vars)
         table = rows.compute().to_dataframe([*kept, *self._dims])[names]
         table, fits = table.droplevel(list(kept)) if kept else table, table[_GROUP].to_numpy()
-        return [
-            (title(labels.sample(self._obj.dims, fit).items()), table[fits == fit])
-            for fit in range(slices * self._count())
-        ]
+        titles = enumerate(sample_names(labels.axes(self._obj.dims)))
+        return [(title, table[fits == fit]) for fit, title in titles]

@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from ..._errors import listing
+from ..._statistics.interface import Schema
 from ..._types import Array
-from ..interface import Schema
 from .conventions import derived_attrs
 
 STATISTIC = "statistic"
@@ -41,21 +41,19 @@ class SampleLabels:
         variable = xr.Variable([fields, *self.groups, *kept], table)
         return variable.transpose(fields, *kept[:at], *self.groups, *kept[at:])
 
-    def indexes(self, dims: tuple[Hashable, ...]) -> dict[Hashable, Any]:
+    def axes(self, dims: tuple[Hashable, ...]) -> list[pd.Index]:
         """The labels along each axis of a (*groups, *other axes) table."""
         indexes = {name: index for name, (index, _) in self.groups.items()}
         for dim in dims:
             if dim not in self.pooled:
                 indexes[dim] = self.obj.indexes.get(dim, pd.RangeIndex(self.obj.sizes[dim]))
-        return indexes
+        return [i.to_flat_index().rename(name) for name, i in indexes.items()]
 
-    def sample(self, dims: tuple[Hashable, ...], place: int) -> dict[Hashable, Any]:
+    def sample(self, dims: tuple[Hashable, ...], place: int) -> dict[Hashable, object]:
         """The labels of the sample at a place of a flattened table."""
-        indexes = self.indexes(dims)
-        at = np.unravel_index(place, [len(index) for index in indexes.values()])
-        return {
-            n: index[[i]].tolist()[0] for (n, index), i in zip(indexes.items(), at, strict=True)
-        }
+        axes = self.axes(dims)
+        at = np.unravel_index(place, list(map(len, axes)))
+        return {index.name: index[[i]].tolist()[0] for index, i in zip(axes, at, strict=True)}
 
     def dataset(self, reserved: Iterable[Hashable]) -> xr.Dataset:
         """The coordinates alone, checked to leave the ``reserved`` names free."""

@@ -9,25 +9,44 @@ import pandas as pd
 import xarray as xr
 
 from ... import _limits
-from ..._errors import grouped_twice, listing, unknown, warn
-from ..._execution.batch import Batch, Groups, make_batch
+from ..._errors import grouped_twice, listing, refuse_number, unknown, warn
+from ..._execution.batch import Batch, Groups
+from ..._execution.factory import make_batch
 from ..._execution.missing import Fill
+from ..._statistics.interface import Schema
 from ..._types import Array
-from ..interface import Schema
-from ..pandas_objects import upstream
+from ..interface import Scope
+from . import upstream
 from .conventions import grid_variables
 from .results import SampleLabels, as_dataset, as_statistics, like_median
 from .values import misread, required, stored_numbers, without_fill
 
 
+def names_of(obj: upstream.Plain) -> list[Hashable]:
+    """All that a name can stand for."""
+    return list(dict.fromkeys([*obj.coords, *getattr(obj, "data_vars", ()), *obj.dims]))
+
+
+def has_name(obj: upstream.Plain, name: object) -> bool:
+    """Also for a part of a coordinate, such as "time.month"."""
+    names = names_of(obj)
+    return name in names or (isinstance(name, str) and name.split(".")[0] in names)
+
+
+def named(obj: upstream.Plain, argument: str, name: Hashable) -> xr.DataArray:
+    if not has_name(obj, name):
+        refuse_number(argument, name)
+        raise unknown(argument, name, "a coordinate, variable or dimension", names_of(obj))
+    return obj[name] if isinstance(obj, xr.Dataset) else obj.coords[name]
+
+
 def group(obj: Any, by: Any) -> upstream.XarrayGroups:
-    if isinstance(obj, upstream.XARRAY_GROUPBY_TYPES):
+    if isinstance(obj, upstream.Grouped):
         raise grouped_twice()
-    names = [*obj.coords, *getattr(obj, "data_vars", ()), *obj.dims]
     keys = list(by) if isinstance(by, list | tuple | dict) else [by]
     for key in keys:
-        if isinstance(key, str) and key not in names and key.split(".")[0] not in names:
-            raise unknown("by", key, "a coordinate, variable or dimension", dict.fromkeys(names))
+        if isinstance(key, str):
+            named(obj, "by", key)
     if isinstance(by, list | tuple) and len(by) > 1:
         arrays = (obj[key] for key in keys if isinstance(key, str))
         _limits.SAMPLES.check(
@@ -45,7 +64,7 @@ def group(obj: Any, by: Any) -> upstream.XarrayGroups:
         variables["size of", dim] = xr.Variable([dim], np.zeros(size, bool))
     coords = obj.coords.to_dataset()
     coords = coords.drop_vars(set(coords.coords) - wanted - set(coords.xindexes))
-    return upstream.xarray_groups(coords.assign(variables).groupby(by))._replace(obj=obj)
+    return upstream.groups(coords.assign(variables).groupby(by))._replace(obj=obj)
 
 
 def dimensions(obj: Any, argument: str, given: Any) -> list[Hashable]:
@@ -71,13 +90,20 @@ def layered(variable: xr.Variable, layers: dict[Hashable, int]) -> xr.Variable:
 class XarraySamples:
     """The groups, pooled dimensions and value variables of an object, and its results' labels."""
 
-    def __init__(self, obj: Any, by: Any, dim: Any, left_out: Iterable[Hashable] = ()) -> None:
+    def __init__(self, obj: Any, scope: Scope) -> None:
+        if scope.columns is not None:
+            raise TypeError(
+                f"columns={scope.columns!r} is for DataFrames. Select variables with ds[[...]] "
+                "and the pooled dimensions with dim=."
+            )
+        by, dim, other = scope.by, scope.dim, scope.other
         self._groups = None if by is None else group(obj, by)
-        if isinstance(obj, upstream.XARRAY_GROUPBY_TYPES):
-            self._groups = upstream.xarray_groups(obj)
+        if isinstance(obj, upstream.Grouped):
+            self._groups = upstream.groups(obj)
             obj = self._groups.obj
         self._obj = obj
-        self._left_out = {*left_out, *(self._groups.keys if self._groups else ())}
+        self._left_out = set(self._groups.keys if self._groups else ())
+        self._left_out |= {other.given} if other and other.is_name else set()
         self._grouped = grouped = self._groups.dims if self._groups else ()
         self._layers = self._groups.layers if self._groups else {}
         if dim is None and self._groups:
@@ -89,9 +115,7 @@ class XarraySamples:
                 "Add them, or leave dim= out."
             )
         self._variables: dict[Hashable, xr.Variable] = {}
-
-    def _refuse_overlap(self) -> None:
-        if self._layers:
+        if self._layers and (scope.by_value or scope.is_joint):
             raise ValueError(
                 "These groups overlap, so a value is in two of them and has no single result. "
                 "Use groups that do not overlap, such as one season at a time. Summaries, such "

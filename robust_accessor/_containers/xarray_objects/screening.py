@@ -12,7 +12,8 @@ from ..._errors import listing
 from ..._execution.batch import is_lazy
 from ..._types import Array
 from ..common import dtypes
-from ..interface import NamedSamples, Scope, title
+from ..common.names import sample_names
+from ..interface import NamedSamples, Scope
 from .conventions import derived_attrs, fill_of
 from .joint import links
 from .samples import XarraySamples
@@ -21,35 +22,20 @@ from .samples import XarraySamples
 class XarrayScreening(XarraySamples):
     """A ``Screening``. Each screened variable is a batch."""
 
-    def __init__(self, obj: Any, scope: Scope, by_value: bool = False) -> None:
-        """With ``by_value``, results are for each value, which must then be in one sample."""
-        super().__init__(obj, scope.by, scope.dim)
-        if by_value or scope.is_joint:
-            self._refuse_overlap()
-        stored, variables = self._take_stored().values(), list(self._variables.values())
+    def __init__(self, obj: Any, scope: Scope) -> None:
+        super().__init__(obj, scope)
+        arrays, variables = list(self._take_stored().values()), list(self._variables.values())
         self.joint = scope.is_joint
         self._links = (
             links(self._obj, variables, frozenset(self._dims), scope) if self.joint else []
         )
+        lazy = list(map(is_lazy, arrays))
+        for place, link in enumerate(self._links):
+            if not lazy[place] and any(lazy[source] for source in link.sources):
+                arrays[place] = xr.Variable(variables[place].dims, arrays[place]).chunk().data
         self.batches = [
-            self._batch(variable, values, fill_of(variable))
-            for variable, values in zip(variables, stored, strict=True)
+            self._batch(v, a, fill_of(v)) for v, a in zip(variables, arrays, strict=True)
         ]
-
-    def check(self, action: str) -> None:
-        if action != "drop":
-            return
-        lazy_codes = self._groups is not None and is_lazy(self._groups.codes.data)
-        if lazy_codes or any(variable.chunks is not None for variable in self._variables.values()):
-            raise ValueError(
-                'action="drop" needs the values to know the shape of its result, and these are '
-                'lazy. Use action="mask", or call compute() first.'
-            )
-        if len(self._dims) != 1:
-            raise ValueError(
-                f'action="drop" takes labels from one dimension, but the pooled ones are '
-                f'{listing(self._dims)}. Name one in dim=, or use action="mask".'
-            )
 
     def _wrap(self, arrays: list[Array]) -> list[xr.Variable]:
         pairs = zip(self._variables.values(), arrays, strict=True)
@@ -57,9 +43,8 @@ class XarrayScreening(XarraySamples):
 
     def axes(self, batch: int) -> list[pd.Index]:
         name, variable = list(self._variables.items())[batch]
-        indexes = self._labels().indexes(variable.dims).items()
-        axes = [index if index.nlevels > 1 else index.rename(dim) for dim, index in indexes]
-        return axes if name is None else [pd.Index([name], tupleize_cols=False), *axes]
+        own = [pd.Index([name], tupleize_cols=False)] * (name is not None)
+        return own + self._labels().axes(variable.dims)
 
     def spread(self, flags: list[Array]) -> list[Array]:
         marks = self._wrap(flags)
@@ -78,6 +63,16 @@ class XarrayScreening(XarraySamples):
         return self._obj.assign(new)
 
     def without(self, flags: list[Array]) -> Any:
+        if any(map(is_lazy, flags)):
+            raise ValueError(
+                'action="drop" needs the values to know the shape of its result, and these are '
+                'lazy. Use action="mask", or call compute() first.'
+            )
+        if len(self._dims) != 1:
+            raise ValueError(
+                f'action="drop" takes labels from one dimension, but the pooled ones are '
+                f'{listing(self._dims)}. Name one in dim=, or use action="mask".'
+            )
         (dim,) = self._dims
         marks = (mark.any([d for d in mark.dims if d != dim]).values for mark in self._wrap(flags))
         flagged = np.broadcast_to(reduce(or_, marks), self._obj.sizes[dim])
@@ -85,21 +80,13 @@ class XarrayScreening(XarraySamples):
         # The stored shape and chunks no longer hold.
         return kept.drop_encoding()
 
-    def listed(self, tables: list[Array]) -> NamedSamples:
+    def named(self, tables: list[Array]) -> NamedSamples:
         if any(map(is_lazy, tables)):
             import dask
 
             tables = list(dask.compute(*tables))
-        tables, labels, names = (
-            [table.reshape(len(table), -1) for table in tables],
-            self._labels(),
-            [],
-        )
-        for (name, variable), table in zip(self._variables.items(), tables, strict=True):
-            own = [] if name is None else [(None, name)]
-            places = range(table.shape[1])
-            names += [title([*own, *labels.sample(variable.dims, p).items()]) for p in places]
-        return NamedSamples(names, np.hstack(tables))
+        names = [name for batch in range(len(tables)) for name in sample_names(self.axes(batch))]
+        return NamedSamples(names, np.hstack([table.reshape(len(table), -1) for table in tables]))
 
     def labelled(self, arrays: list[Array]) -> Any:
         new = dict(zip(self._variables, self._wrap(arrays), strict=True))

@@ -11,11 +11,12 @@ from ..._types import Array
 from ..common import dtypes
 from ..common.text import numbers_as_text
 from .conventions import fill_of, warn_if_packed
+from .upstream import chunk_of
 
 
 def _unwrapped(data: Array, what: str) -> Array:
     """A NumPy or dask array. A mask is respected, and units are refused."""
-    inner = data._meta if hasattr(data, "map_blocks") and is_lazy(data) else data
+    inner = chunk_of(data)
     for layer in (data, inner):
         missing.refuse_units(layer)
     if type(inner).__module__.split(".")[0] != "numpy" and not hasattr(inner, "unmasked"):

@@ -11,8 +11,8 @@ from ... import _limits
 from ..._kernels import elementwise
 from ..._statistics import histograms
 from ..._statistics.interface import AnyStatistic, WholeStatistic
-from ..._types import Array, Bools, Floats, Ints, Numbers
-from ..batch import Batch, Groups, Op, codes_for, is_lazy, make_batch, result_dtype
+from ..._types import Bools, Floats, Ints, Numbers
+from ..batch import Groups, Op, codes_for, result_dtype
 from ..missing import Fill, hide, restore
 from ..tiles import frozen
 from .grouping import Grouping
@@ -161,14 +161,10 @@ class EagerBatch:
         result = result.astype(dtype, copy=False)
         return restore(result, self.given, self.fill) if changes else result
 
-    def apply_flags(self, op: Op, hits: Array) -> Array:
-        if is_lazy(hits):
-            return self._lazy().apply_flags(op, hits)
+    def apply_flags(self, op: Op, hits: Bools) -> Numbers:
         return apply_flags(op, self.given, hits, self.fill)
 
-    def histogram(self, windows: Floats, flags: Array, bins: int) -> Array:
-        if is_lazy(flags):
-            return self._lazy().histogram(windows, flags, bins)
+    def histogram(self, windows: Floats, flags: Bools, bins: int) -> Floats:
         low, high = self.layout.pack_table(windows)
         flags, slots = self.layout.pack(flags), histograms.slots(bins)
         samples = np.arange(low.size).reshape(low.shape)
@@ -186,13 +182,8 @@ class EagerBatch:
         total = sum(run_each(run, boxes, self.threads), np.zeros(slots * low.size))
         return self.layout.unpack_table(np.reshape(total, (slots, *low.shape)))
 
-    def _lazy(self) -> Batch:
-        import dask.array
-
-        return self.like(dask.array.from_array(self.given, -1))
-
-    def like(self, values: Array) -> Batch:
-        return make_batch(values, self.layout.pooled, self.groups, fill=self.fill)
+    def like(self, values: Numbers) -> "EagerBatch":
+        return self.of(values, self.layout.pooled, self.groups, self.threads, fill=self.fill)
 
 
 def _apply(

@@ -176,14 +176,17 @@ class LazyBatch:
         for index in self._indices(tuple(range(values.ndim))):
             hit = TaskRef(_key(hits, index))
             graph.put(
-                (name, *index), chunk_tasks.apply_to_chunk, op, hit, *self._chunk(index, kept=True)[:2]
+                (name, *index),
+                chunk_tasks.apply_to_chunk,
+                op,
+                hit,
+                *self._chunk(index, kept=True)[:2],
             )
         return self._array(name, graph, values.chunks, result_dtype(op, values.dtype), hits)
 
     def histogram(self, windows: Array, flags: Array, bins: int) -> Array:
         flags = _chunked(flags, self._values.chunks)
         chunks = ((self._count,), *(self._values.chunks[axis] for axis in self._kept))
-        windows = windows if is_lazy(windows) else da.from_array(windows, (-1, *chunks))
         graph = Graph(tokenize(self._token, windows.name, flags.name, bins))
         name, parts = f"robust-histogram-{graph.token}", defaultdict(list)
         for index in self._indices(tuple(range(self._values.ndim))):
@@ -203,16 +206,14 @@ class LazyBatch:
 
 def combine_tables(function: Callable[..., Floats], fields: int, *tables: Array) -> Array:
     axes = list(range(tables[0].ndim))
-    arguments = [
-        x for i, table in enumerate(tables) for x in (da.asarray(table), [-1 - i, *axes[1:]])
-    ]
+    arguments = [x for i, table in enumerate(tables) for x in (table, [-1 - i, *axes[1:]])]
     return da.blockwise(
         function,
         axes,
         *arguments,
         new_axes={0: fields},
         concatenate=True,
-        align_arrays=not all(map(is_lazy, tables)),
+        align_arrays=False,
         token="robust-combine",
         meta=np.empty((0,) * len(axes)),
     )

@@ -13,7 +13,8 @@ from .graphs import Graph
 from .passes.questions import DryRun
 from .passes.tasks import Passes
 from .plan import Plan, assemble
-from .regrouping.tasks import Regrouping, fan_out, whole_region
+from .regrouping.bands import whole_region
+from .regrouping.tasks import Regrouping, fan_out
 
 #: Values that a chunk of unknown length is taken to have at most, to count the passes.
 _ASSUMED_VALUES = 2**24

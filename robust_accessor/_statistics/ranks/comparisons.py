@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from ..._types import Bools, Floats, Ints, Numbers
-from ..interface import WholeStatistic
+from ..interface import Schema, WholeStatistic
 from . import nulls
 from .inference import BLURRED, Exactness, Tails, binomial, binomial_depth, depth, tail_share
 from .ordered import Merged, Ordered, difference
@@ -27,6 +27,10 @@ class Test(WholeStatistic):
     @property
     def fields(self) -> int:
         return len(self.names) + 1
+
+    @property
+    def schema(self) -> Schema:
+        return Schema(self.names, ("n", "n_other"), ("exact",), self.unitless)
 
 
 def _one_sample(first: Floats, second: Floats | None) -> Ordered:

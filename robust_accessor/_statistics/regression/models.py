@@ -9,6 +9,7 @@ import numpy as np
 import scipy
 
 from ..._types import Floats, Ints, Numbers
+from ..interface import Schema
 from . import fits
 from .fits import Data, Fit
 
@@ -40,6 +41,9 @@ class Model(ABC):
     def flags(self) -> tuple[str, ...]:
         """The last fields, which are booleans."""
         return ()
+
+    def schema(self, terms: int) -> Schema:
+        return Schema(self.names(terms), ("n",), self.flags, coded={"status": fits.STATUSES})
 
     @abstractmethod
     def names(self, terms: int) -> tuple[str, ...]:

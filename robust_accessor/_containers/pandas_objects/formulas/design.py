@@ -12,8 +12,9 @@ import pandas as pd
 from .... import _limits
 from ...._errors import listing, warn
 from ...._types import Bools, Floats, Numbers
-from ...common.models import Request, term_names
+from ...common.models import term_names
 from ...common.text import misread_header, numbers_as_text
+from ...interface import Request
 from ..values import is_boolean, is_values, misread, numbers_in
 from . import sizes
 

@@ -1,4 +1,4 @@
-"""Few long samples: the tasks of their passes. A pass that is not needed reads nothing."""
+"""The tasks of the passes. A pass that is not needed reads nothing."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple

@@ -1,7 +1,6 @@
-"""Many short samples: cut every chunk into bands of samples, and reduce each band in memory."""
+"""The tasks that cut chunks, in stages if need be, and reduce each band."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import pairwise
 from math import ceil
 from operator import getitem
 from typing import Any, NamedTuple
@@ -15,56 +14,16 @@ from ..chunk_tasks import Place, Rows, read
 from ..graphs import Graph, as_list, batched
 from ..plan import Plan
 from ..storage.spill import Store, load
+from .bands import Region, cut
 
 #: Pieces that the graph may have for each chunk.
 _PIECES_PER_CHUNK = 32
 
 
-class Region(NamedTuple):
-    """Some bands: runs of cells between ``edges``, crossed with a range of bands of groups."""
-
-    edges: tuple[int, ...]
-    bands: range
-
-    @property
-    def size(self) -> int:
-        return (len(self.edges) - 1) * len(self.bands)
-
-    def split(self, most: int) -> list["Region"]:
-        across = min(len(self.edges) - 1, most)
-        runs = _divide(len(self.edges) - 1, across)
-        ranges = _divide(len(self.bands), min(len(self.bands), most // across))
-        return [Region(self.edges[a : b + 1], self.bands[c:d]) for a, b in runs for c, d in ranges]
-
-
-def _divide(length: int, parts: int) -> list[tuple[int, int]]:
-    return list(pairwise(length * part // parts for part in range(parts + 1)))
-
-
-def whole_region(cells: int, runs: int, bands: int) -> Region:
-    return Region((0, *(end for _, end in _divide(cells, runs))), range(bands))
-
-
-def _cut(rows: Rows, first_cell: int, regions: Sequence[Region], plan: Plan) -> Iterator[Rows]:
-    """A copy of what falls in each region. Rows of long groups, and of none, fall in no region."""
-    if rows.codes is not None:
-        band = np.maximum(plan.bands_of(rows.codes), -1)
-        # NumPy sorts 16-bit integers by counting.
-        order = np.argsort(band.astype(np.int16) if plan.groups.size < 2**15 else band, stable=True)
-        ends = np.cumsum(np.bincount(band + 1, minlength=plan.groups.size))
-    for region in regions:
-        cells = rows.values[:, region.edges[0] - first_cell : region.edges[-1] - first_cell]
-        if rows.codes is None:
-            yield rows._replace(values=cells.copy(order="K"))
-        else:
-            taken = order[ends[region.bands.start] : ends[region.bands.stop]]
-            yield rows._replace(values=cells).take(taken)
-
-
 def _cut_chunk(
     store: Store, regions: Sequence[Region], plan: Plan, ordered: bool, place: Place, *chunk: Any
 ) -> list[list[Any]]:
-    pieces = _cut(read(place, ordered, *chunk), 0, regions, plan)
+    pieces = cut(read(place, ordered, *chunk), 0, regions, plan)
     return [[store.hold(piece)] for piece in pieces]
 
 
@@ -73,7 +32,7 @@ def _cut_pieces(
 ) -> list[list[Any]]:
     out: list[list[Any]] = [[] for _ in regions]
     for rows in _joined((load(handle) for handles in pieces for handle in handles), limit):
-        for handles, piece in zip(out, _cut(rows, regions[0].edges[0], regions, plan), strict=True):
+        for handles, piece in zip(out, cut(rows, regions[0].edges[0], regions, plan), strict=True):
             handles.append(store.hold(piece))
     return out
 
@@ -117,7 +76,7 @@ def _reduce_reread(
     *kept: Any,
 ) -> Any:
     chunks = zip(places, *kept, strict=True)
-    parts = (next(_cut(read(p, ordered, *chunk), 0, [region], plan)) for p, *chunk in chunks)
+    parts = (next(cut(read(p, ordered, *chunk), 0, [region], plan)) for p, *chunk in chunks)
     return _reduce_band(statistic, region, plan, parts)
 
 
@@ -148,7 +107,7 @@ class Regrouping(NamedTuple):
         while stages:
             regions, cuts = stages.pop()
             for place, region in enumerate(regions):
-                pieces = [add("piece", getitem, cut, place) for cut in cuts]
+                pieces = [add("piece", getitem, each, place) for each in cuts]
                 if region.size == 1:
                     parts.append(
                         add("band", _reduce_pieces, self.statistic, region, self.plan, *pieces)

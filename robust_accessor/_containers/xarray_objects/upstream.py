@@ -1,0 +1,81 @@
+"""Every use of a private part of xarray. Tests hold each against public results."""
+
+from collections.abc import Hashable
+from contextlib import suppress
+from typing import Any, NamedTuple, TypeAlias
+
+import xarray as xr
+
+# xarray.typing lacks those of a Dataset, and the oldest xarray lacks that module.
+from xarray.core.groupby import DataArrayGroupBy, DatasetGroupBy
+from xarray.core.resample import DataArrayResample, DatasetResample
+
+from ..._types import Array
+
+Plain: TypeAlias = xr.DataArray | xr.Dataset
+Grouped: TypeAlias = DataArrayGroupBy | DatasetGroupBy | DataArrayResample | DatasetResample
+
+
+def chunk_of(data: Array) -> object:
+    """An empty array of the type that a dask array's chunks have, or else the array."""
+    return data._meta if hasattr(data, "map_blocks") and hasattr(data, "_meta") else data
+
+
+class XarrayGroups(NamedTuple):
+    obj: Any
+    codes: xr.Variable  # into the product of the labels; see ``layers``
+    labels: dict[Hashable, tuple[Any, dict[Any, Any]]]  # an index and its attrs
+    keys: frozenset[Hashable]
+
+    @property
+    def layers(self) -> dict[Hashable, int]:
+        """Where groups overlap, the codes have a dimension more, with a group in each layer."""
+        return {dim: size for dim, size in self.codes.sizes.items() if dim not in self.obj.dims}
+
+    @property
+    def dims(self) -> tuple[Hashable, ...]:
+        """The grouped dimensions of the object."""
+        return tuple(dim for dim in self.codes.dims if dim in self.obj.dims)
+
+
+def _is_variable_of(obj: Any, key: Any) -> bool:
+    """A key that is computed from a variable has its name too, but not its values."""
+    if not isinstance(key, xr.DataArray) or key.name not in getattr(obj, "data_vars", ()):
+        return False
+    return _same(obj.variables[key.name], key)
+
+
+def _same(ours: xr.Variable, key: xr.DataArray) -> bool:
+    theirs = key.variable
+    if ours.chunks is None and theirs.chunks is None:
+        return ours.equals(theirs)
+    return ours.chunks == theirs.chunks and ours.data.name == theirs.data.name
+
+
+def ungrouped(obj: Any) -> Any:
+    return obj._original_obj if isinstance(obj, Grouped) else obj
+
+
+def key_names(grouped: Any) -> list[Hashable]:
+    """For each key, the name that would group in the same way, or None if there is none."""
+    obj, names = grouped._original_obj, []
+    for grouper in grouped.groupers:
+        key, name = grouper.group, None
+        if type(grouper.grouper) is xr.groupers.UniqueGrouper and isinstance(key, xr.DataArray):
+            for candidate in (key.name, *(f"{dim}.{key.name}" for dim in key.dims)):
+                with suppress(KeyError, AttributeError):
+                    name = name or (candidate if _same(obj[candidate].variable, key) else None)
+        names.append(name)
+    return names
+
+
+def groups(grouped: Any) -> XarrayGroups:
+    obj, labels, keys = grouped._original_obj, {}, set()
+    for grouper in grouped.groupers:
+        name = grouper.name
+        if name == "__resample_dim__":
+            name = grouped._dim
+        labels[name] = (grouper.full_index, getattr(grouper.group, "attrs", {}))
+        if _is_variable_of(obj, grouper.group):
+            keys.add(grouper.group.name)
+    return XarrayGroups(obj, grouped.encoded.codes.variable, labels, frozenset(keys))

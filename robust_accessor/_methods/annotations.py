@@ -1,0 +1,45 @@
+"""The types of the public functions' arguments."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from .._containers.xarray_objects import upstream
+
+Sides: TypeAlias = float | tuple[float, float]
+Names: TypeAlias = Hashable | Iterable[Hashable] | None
+RuleName: TypeAlias = Literal["iqr", "mad", "sigma", "minimax"]
+QuantileMethod: TypeAlias = Literal[
+    "linear", "inverted_cdf", "averaged_inverted_cdf", "closest_observation",
+    "interpolated_inverted_cdf", "hazen", "weibull", "median_unbiased", "normal_unbiased",
+    "lower", "higher", "midpoint", "nearest", "hinges",
+]  # fmt: skip
+Missing: TypeAlias = Literal["ignore", "outlier"]
+Action: TypeAlias = Literal["mask", "clip", "drop"]
+Alternative: TypeAlias = Literal["two-sided", "less", "greater"]
+Levels: TypeAlias = Sequence[Hashable] | None
+Family: TypeAlias = Literal["gaussian", "binomial"]
+
+if TYPE_CHECKING:
+    import dask.dataframe as dd
+    from dask.dataframe import api as dask_api
+    from matplotlib.axes import Axes
+    from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
+
+    Array: TypeAlias = xr.DataArray | upstream.DataArrayGroupBy | upstream.DataArrayResample
+    Dataset: TypeAlias = xr.Dataset | upstream.DatasetGroupBy | upstream.DatasetResample
+    GroupedSeries: TypeAlias = SeriesGroupBy[Any, Any]
+    GroupedFrame: TypeAlias = DataFrameGroupBy[Any, Any]
+    Pandas: TypeAlias = pd.Series | pd.DataFrame | GroupedSeries | GroupedFrame
+    Dask: TypeAlias = dd.Series | dd.DataFrame | dask_api.GroupBy
+    Data: TypeAlias = Array | Dataset | Dask | Pandas
+    #: A second sample or a predictor: an object, a flat array, or a name.
+    Partner: TypeAlias = Data | NDArray[Any] | pd.Index | Sequence[object] | Hashable
+    Panels: TypeAlias = Axes | Sequence[Axes] | NDArray[np.object_]
+else:
+    # Naming their parts would import dask and matplotlib.
+    Data = Partner = Panels = object
