@@ -218,7 +218,9 @@ def test_unobserved_groups_are_listed_but_not_warned_of(sort):
     a = pd.Categorical(["v"] * 10 + ["u"] * 2, ["none", "u", "v"])
     frame = pd.DataFrame({"a": a, "b": [2] * 10 + [1] * 2, "x": [*VALUES, 1, 2]})
     grouped = frame.groupby(["a", "b"], observed=False, sort=sort)["x"]
-    with pytest.warns(robust_accessor.UnscreenedWarning, match=r"1 of 2 samples \(a='u', b=1\)"):
+    with pytest.warns(
+        robust_accessor.UnscreenedWarning, match=r"1 of 2 samples \('x', a='u', b=1\)"
+    ):
         grouped.robust.fence()
     assert len(grouped.robust.describe()) == 6
     with warnings.catch_warnings(action="error"):

@@ -1,6 +1,6 @@
 """The types of the public functions' arguments."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
@@ -38,7 +38,7 @@ if TYPE_CHECKING:
     Dask: TypeAlias = dd.Series | dd.DataFrame | dask_api.GroupBy
     Data: TypeAlias = Array | Dataset | Dask | Pandas
     #: A second sample or a predictor: an object, a flat array, or a name.
-    Partner: TypeAlias = Data | NDArray[Any] | pd.Index | Sequence[object] | Hashable
+    Partner: TypeAlias = Data | Collection[object] | Hashable
     Panels: TypeAlias = Axes | Sequence[Axes] | NDArray[np.object_]
 else:
     # Naming their parts would import dask and matplotlib.

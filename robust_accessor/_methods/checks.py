@@ -3,7 +3,7 @@
 from collections.abc import Collection, Hashable, Iterable
 from itertools import islice
 from numbers import Integral, Real
-from typing import Any
+from typing import TypeGuard
 
 import numpy as np
 
@@ -21,17 +21,23 @@ from .._steps.screening import Screen
 ACTIONS = ("mask", "clip", "drop")
 
 
-def choice(argument: str, value: Any, valid: Collection[str]) -> str:
+def choice(argument: str, value: object, valid: Collection[str]) -> str:
     if not isinstance(value, str) or value not in valid:
         raise ValueError(f"{argument}={value!r} is not known. Choose from: {listing(valid)}.")
     return value
 
 
-def _is_number(value: Any) -> bool:
+def _is_number(value: object) -> TypeGuard[float]:
     return isinstance(value, Real) and not isinstance(value, bool)
 
 
-def _sides(argument: str, value: Any) -> tuple[Any, Any]:
+def _number(argument: str, value: object) -> float:
+    if not _is_number(value):
+        raise TypeError(f"{argument} must be a number, not {value!r}.")
+    return value
+
+
+def _sides(argument: str, value: object) -> tuple[float, float]:
     """One number for each side, from a number or a pair."""
     if isinstance(value, str):
         meant = f"dim={value!r} for a dimension, by={value!r} for a key or columns={value!r}"
@@ -50,7 +56,7 @@ def _sides(argument: str, value: Any) -> tuple[Any, Any]:
     return sides[0], sides[1]
 
 
-def integer(argument: str, value: Any, least: int, reason: str = "") -> int:
+def integer(argument: str, value: object, least: int, reason: str = "") -> int:
     if not (_is_number(value) and isinstance(value, Integral)):
         raise TypeError(f"{argument} must be an integer, not {value!r}.")
     if int(value) < least:
@@ -58,22 +64,27 @@ def integer(argument: str, value: Any, least: int, reason: str = "") -> int:
     return int(value)
 
 
-def flag(argument: str, value: Any) -> bool:
+def flag(argument: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{argument} must be True or False, not {value!r}.")
     return bool(value)
 
 
-def min_spread(value: Any) -> float:
-    if value is not None and finite("min_spread", value) < 0:
+def min_spread(value: object) -> float:
+    if (floor := 0.0 if value is None else finite("min_spread", value)) < 0:
         raise ValueError(f"min_spread must be 0 or more, in the data's units, not {value!r}.")
-    return float(value or 0)
+    return floor
 
 
 def screen(
-    k: Any, rule: Any, min_count: Any, floor: Any, quantile_method: Any, missing: Any
+    k: object,
+    rule: object,
+    min_count: object,
+    floor: object,
+    quantile_method: object,
+    missing: object,
 ) -> Screen:
-    defaults = RULES[choice("rule", rule, RULES)]
+    defaults = RULES[rule := choice("rule", rule, RULES)]
     below, above = _sides("k", (defaults.k or 1.0) if k is None else k)
     if defaults.k is None and k is not None:
         raise ValueError(
@@ -90,14 +101,14 @@ def screen(
     return Screen(fence, choice("missing", missing, ("ignore", "outlier")) == "outlier")
 
 
-def sizes(n: Any, most: int) -> list[int]:
+def sizes(n: object, most: int) -> list[int]:
     n = n.tolist() if isinstance(n, np.ndarray) else n
-    several = isinstance(n, Iterable) and not isinstance(n, str)
-    if several and (isinstance(n, range) or not isinstance(n, Collection)):
+    given = n if isinstance(n, Iterable) and not isinstance(n, str) else [n]
+    if isinstance(given, range) or not isinstance(given, Collection):
         enough = _limits.SIZES.most + 1
-        n = n[:enough] if isinstance(n, range) else list(islice(n, enough))
-        _limits.SIZES.check(len(n), "n", "Ask for fewer, as in n=range(5, 31).")
-    found = [integer("n", size, 2) for size in (n if several else [n])]
+        given = given[:enough] if isinstance(given, range) else list(islice(given, enough))
+        _limits.SIZES.check(len(given), "n", "Ask for fewer, as in n=range(5, 31).")
+    found = [integer("n", size, 2) for size in given]
     if not found:
         raise ValueError("n is empty. Give a sample size, or several, as in n=range(5, 31).")
     if max(found) > most:
@@ -105,20 +116,18 @@ def sizes(n: Any, most: int) -> list[int]:
     return found
 
 
-def truncate(value: Any) -> float:
-    if not _is_number(value):
-        raise TypeError(f"truncate must be a number, not {value!r}.")
-    if not 1 <= value < np.inf:
+def truncate(value: object) -> float:
+    if not 1 <= (value := _number("truncate", value)) < np.inf:
         raise ValueError(
             f"truncate must be finite and 1 or more, not {value!r}. The published tables use 80."
         )
     return float(value)
 
 
-def cut(value: Any) -> tuple[float, float]:
+def cut(value: object) -> tuple[float, float]:
     """Counts as ints and shares as floats."""
 
-    def side(amount: Any) -> float:
+    def side(amount: float) -> float:
         if isinstance(amount, Integral) and int(amount) >= 0:
             # No sample is longer than this, and two such counts add up within int64.
             return min(int(amount), 2**61)
@@ -133,15 +142,13 @@ def cut(value: Any) -> tuple[float, float]:
     return side(low), side(high)
 
 
-def max_removed(value: Any) -> float:
-    if not _is_number(value):
-        raise TypeError(f"max_removed must be a number, not {value!r}.")
-    if not 0 <= value <= 1:
+def max_removed(value: object) -> float:
+    if not 0 <= (value := _number("max_removed", value)) <= 1:
         raise ValueError(f"max_removed is a share from 0 to 1, not {value!r}. For 2%, write 0.02.")
     return float(value)
 
 
-def scope(by: Any, dim: Any, columns: Any, joint: Any, joint_by: Any) -> Scope:
+def scope(by: object, dim: object, columns: object, joint: object, joint_by: object) -> Scope:
     if joint is None or isinstance(joint, bool | np.bool_):
         joint = bool(joint)
     if isinstance(joint_by, bool | np.bool_):
@@ -156,7 +163,7 @@ def scope(by: Any, dim: Any, columns: Any, joint: Any, joint_by: Any) -> Scope:
     return Scope(by, dim, columns, joint, joint_by)
 
 
-def action(value: Any, screen: Screen, scope: Scope) -> str:
+def action(value: str, screen: Screen, scope: Scope) -> str:
     if choice("action", value, ACTIONS) == "clip":
         causes = {
             "joint": scope.joint is not False,
@@ -171,45 +178,43 @@ def action(value: Any, screen: Screen, scope: Scope) -> str:
     return value
 
 
-def finite(argument: str, value: Any) -> float:
-    if not _is_number(value):
-        raise TypeError(f"{argument} must be a number, not {value!r}.")
-    if not abs(value) < np.inf:
+def finite(argument: str, value: object) -> float:
+    if not abs(value := _number(argument, value)) < np.inf:
         raise ValueError(f"{argument} must be finite, not {value!r}.")
     return float(value)
 
 
-def probability(argument: str, value: Any, usual: float) -> float:
-    if not 0 < finite(argument, value) < 1:
+def probability(argument: str, value: object, usual: float) -> float:
+    if not 0 < (value := finite(argument, value)) < 1:
         raise ValueError(
             f"{argument} must lie between 0 and 1, not {value!r}. For {usual:.0%}, write {usual}."
         )
     return float(value)
 
 
-def confidence(value: Any) -> float:
+def confidence(value: object) -> float:
     return probability("confidence", value, 0.95)
 
 
-def alternative(value: Any) -> str:
+def alternative(value: object) -> str:
     return choice("alternative", value, ALTERNATIVES)
 
 
-def exact(value: Any) -> bool | None:
+def exact(value: object) -> bool | None:
     return None if value is None else flag("exact", value)
 
 
-def decimals(value: Any) -> int | None:
+def decimals(value: object) -> int | None:
     return None if value is None else min(integer("decimals", value, -308), 400)
 
 
-def paired(other: Any, or_columns: bool = False) -> Other | None:
+def paired(other: object, or_columns: bool = False) -> Other | None:
     if other is None:
         return Other("columns") if or_columns else None
     return Other("paired", other, same_units=not or_columns)
 
 
-def independent(other: Any, between: Any, levels: Any, needed: bool) -> Other | None:
+def independent(other: object, between: object, levels: object, needed: bool) -> Other | None:
     if between is not None and other is not None:
         raise ValueError(
             "Give other or between=, not both. other is a second sample, and between= tells two "
@@ -227,15 +232,15 @@ def independent(other: Any, between: Any, levels: Any, needed: bool) -> Other | 
     return None if other is None else Other("independent", other)
 
 
-def _levels(value: Any) -> tuple[Hashable, Hashable]:
-    ordered = isinstance(value, Iterable) and not isinstance(value, str | set | frozenset)
-    labels = tuple(islice(value, 3)) if ordered else ()
+def _levels(value: object) -> tuple[Hashable, Hashable]:
+    ordered = not isinstance(value, str | set | frozenset)
+    labels = tuple(islice(value, 3)) if ordered and isinstance(value, Iterable) else ()
     if len(labels) != 2 or not all(isinstance(label, Hashable) for label in labels):
         raise ValueError(f"levels must be two labels in order, (first, second), not {value!r}.")
     return labels[0], labels[1]
 
 
-def family(value: Any, firth: Any) -> tuple[bool, bool]:
+def family(value: object, firth: object) -> tuple[bool, bool]:
     """Whether the fit is logistic, and whether it is penalised."""
     binomial = choice("family", value, FAMILIES) == "binomial"
     if flag("firth", firth) and not binomial:
@@ -243,9 +248,9 @@ def family(value: Any, firth: Any) -> tuple[bool, bool]:
     return binomial, bool(firth)
 
 
-def influence(kind: Any, firth: Any, alpha: Any) -> Influence:
+def influence(kind: object, firth: object, alpha: object) -> Influence:
     return Influence(*family(kind, firth), probability("alpha", alpha, 0.05))
 
 
-def request(y: Any, x: Any, weights: Any, intercept: Any) -> Request:
+def request(y: object, x: object, weights: object, intercept: object) -> Request:
     return Request(y, x, weights, flag("intercept", intercept))

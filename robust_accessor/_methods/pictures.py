@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any
 
 from .._containers import run
@@ -83,7 +82,7 @@ def plot(
 def plot_influence(
     obj: Data,
     y: Partner = None,
-    x: Partner | Mapping[str, Partner] = None,
+    x: Partner = None,
     *,
     family: Family = "gaussian",
     weights: Partner = None,

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Literal
 
 from .._containers import run
@@ -22,7 +21,7 @@ from .annotations import (
 def influence(
     obj: Data,
     y: Partner = None,
-    x: Partner | Mapping[str, Partner] = None,
+    x: Partner = None,
     *,
     family: Family = "gaussian",
     weights: Partner = None,
@@ -80,7 +79,7 @@ def influence(
 def regress(
     obj: Data,
     y: Partner = None,
-    x: Partner | Mapping[str, Partner] = None,
+    x: Partner = None,
     *,
     family: Family = "gaussian",
     weights: Partner = None,

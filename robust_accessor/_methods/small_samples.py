@@ -95,9 +95,9 @@ def calibrate(
     n
     10  0.6     2.4
     """
-    from tqdm.auto import tqdm
+    from tqdm.auto import tqdm  # noqa: PLC0415
 
-    from .._execution.simulation import Simulation
+    from .._execution.simulation import Simulation  # noqa: PLC0415
 
     sizes = checks.sizes(n, _LARGEST_SIMULATED)
     samples, seed = checks.integer("samples", samples, 100), checks.integer("seed", seed, 0)

@@ -3,7 +3,6 @@
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -88,9 +87,9 @@ def _twins(marks: Bools, axes: list[pd.Index]) -> Iterator[tuple[str, str]]:
             for label in _texts(level):
                 alike[_folded(label)].append(label)
             others = {label: labels for labels in alike.values() if labels[1:] for label in labels}
-            for label in _texts(level[marked]) if others else ():
+            for label in _texts(level[np.flatnonzero(marked)]) if others else ():
                 yield from ((label, other) for other in others.get(label, ()) if other != label)
 
 
-def _texts(labels: Any) -> list[str]:
+def _texts(labels: pd.Index) -> list[str]:
     return [label for label in labels.unique().tolist() if isinstance(label, str)]
