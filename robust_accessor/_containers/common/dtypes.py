@@ -2,41 +2,45 @@
 
 from decimal import Decimal
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias, TypeGuard, TypeVar
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
 from ..._types import Floats, Numbers
+
+Table: TypeAlias = pd.Series | pd.DataFrame
+_Same = TypeVar("_Same", pd.Series, pd.DataFrame, Table)
 
 _NUMBER_KINDS = {"integer", "floating", "mixed-integer-float", "decimal"}
 _MIXED_KINDS = {"mixed", "mixed-integer"}
 
 
-def is_plain(dtype: Any) -> bool:
+def is_plain(dtype: object) -> TypeGuard[np.dtype[np.number]]:
     """Whether kernels can take this dtype as it is."""
     return isinstance(dtype, np.dtype) and dtype.kind in "iuf"
 
 
-def is_object(dtype: Any) -> bool:
+def is_object(dtype: object) -> bool:
     return isinstance(dtype, np.dtype) and dtype.kind == "O"
 
 
-def is_numeric(dtype: Any) -> bool:
+def is_numeric(dtype: object) -> bool:
     """Whether the dtype alone says that these are values."""
     if isinstance(dtype, pd.ArrowDtype) and dtype.type is Decimal:
         return True
     return getattr(dtype, "kind", "O") in "iuf"
 
 
-def has_units(dtype: Any) -> str:
+def has_units(dtype: object) -> str:
     return (
         f"has dtype {dtype}, whose units would be lost. Convert it to the units that you want, "
         "and take the plain numbers with .pint.magnitude."
     )
 
 
-def holds_numbers(cells: Any) -> bool:
+def holds_numbers(cells: Numbers) -> bool:
     """Whether an object array has nothing but real numbers and missing values."""
     cells = np.ravel(cells)
     if cells.size and isinstance(cells[0], str):
@@ -51,18 +55,18 @@ def holds_numbers(cells: Any) -> bool:
     return kind in _NUMBER_KINDS or present.size == 0
 
 
-def float_dtype(dtype: Any) -> np.dtype[Any]:
+def float_dtype(dtype: object) -> np.dtype[np.floating]:
     """The dtype that ``as_floats`` gives. It keeps in sight that values were single precision."""
     inner = getattr(dtype, "subtype", None) or getattr(dtype, "numpy_dtype", None)
     single = isinstance(inner, np.dtype) and inner.kind == "f" and inner.itemsize == 4
     return np.dtype(np.float32 if single else np.float64)
 
 
-def as_floats(cells: Any) -> Numbers:
+def as_floats(cells: Numbers | ExtensionArray) -> Numbers:
     """An extension or object array of numbers as floats, with NaN for what is missing."""
     if isinstance(cells.dtype, pd.ArrowDtype) and cells.dtype.type is Decimal:
         # Arrow's own cast does not always give the nearest float.
-        cells = cells.to_numpy(object, na_value=None)
+        cells = cells.to_numpy(object, na_value=np.nan)
     if isinstance(cells, np.ndarray):
         return np.where(pd.isna(cells), np.nan, cells).astype(np.float64)
     return cells.to_numpy(float_dtype(cells.dtype), na_value=np.nan)
@@ -73,16 +77,15 @@ def plain(array: Numbers) -> Numbers:
     return as_floats(array) if is_object(array.dtype) else array
 
 
-def rebuild(action: str, cells: Any, new: Floats) -> Any:
+def rebuild(action: str, cells: Any, new: Floats) -> Numbers | ExtensionArray:
     """Masked or clipped ``cells``, in their family of dtypes, from the same done in floats."""
     dtype = cells.dtype
     if is_plain(dtype):
         return new
     if isinstance(dtype, pd.SparseDtype):
         subtype = dtype.subtype if dtype.kind == "f" else np.float64
-        return pd.arrays.SparseArray(
-            new, dtype=pd.SparseDtype(subtype, np.float64(cells.fill_value))
-        )
+        sparse = pd.SparseDtype(subtype, np.float64(cells.fill_value))
+        return pd.arrays.SparseArray(new, dtype=sparse)
     if is_object(dtype) and action == "clip":
         return new
     absent = np.asarray(pd.isna(cells))
@@ -93,21 +96,21 @@ def rebuild(action: str, cells: Any, new: Floats) -> Any:
         return kept
     narrow = new.astype(dtype.numpy_dtype) if dtype.kind == "f" else new
     if isinstance(dtype, pd.ArrowDtype):
-        import pyarrow
+        import pyarrow  # noqa: PLC0415
 
         return pd.arrays.ArrowExtensionArray(pyarrow.array(narrow, mask=absent | lost))
     return pd.arrays.FloatingArray(np.ascontiguousarray(narrow), absent | lost)
 
 
-def in_native_order(obj: Any) -> Any:
+def in_native_order(obj: _Same) -> _Same:
     """pandas cannot take rows of byte-swapped columns, such as netCDF and FITS files give."""
-    kinds = [obj.dtype] if obj.ndim == 1 else obj.dtypes.to_list()
-    swapped = [place for place, kind in enumerate(kinds) if is_plain(kind) and not kind.isnative]
+    kinds = obj.dtypes.to_list() if isinstance(obj, pd.DataFrame) else [obj.dtype]
+    swapped = {i: kind for i, kind in enumerate(kinds) if is_plain(kind) and not kind.isnative}
     if not swapped:
         return obj
-    if obj.ndim == 1:
-        return obj.astype(obj.dtype.newbyteorder("="))
+    if not isinstance(obj, pd.DataFrame):
+        return obj.astype(swapped[0].newbyteorder("="))
     obj = obj.copy(deep=False)
-    for place in swapped:
-        obj.isetitem(place, obj.iloc[:, place].to_numpy(kinds[place].newbyteorder("=")))
+    for place, kind in swapped.items():
+        obj.isetitem(place, obj.iloc[:, place].to_numpy(kind.newbyteorder("=")))
     return obj

@@ -1,17 +1,16 @@
 """Which rows of two samples belong together, and which rows of a long table to each sample."""
 
-from collections.abc import Hashable
-from typing import Any
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
 
 from ..._errors import listing, unknown
-from ..._types import Ints
+from ..._types import Ints, Numbers
 from .dtypes import in_native_order
 
 
-def order_of(ours: Any, theirs: Any, what: str) -> Ints | None:
+def order_of(ours: pd.Index, theirs: pd.Index, what: str) -> Ints | None:
     """Where each of our labels stands among theirs; None if the two indexes are equal."""
     theirs = _in_levels_of(ours, theirs)
     if ours.equals(theirs):
@@ -33,15 +32,14 @@ def order_of(ours: Any, theirs: Any, what: str) -> Ints | None:
     )
 
 
-def _in_levels_of(ours: Any, theirs: Any) -> Any:
+def _in_levels_of(ours: pd.Index, theirs: pd.Index) -> pd.Index:
     """pandas matches levels by their place, even where their names say otherwise."""
     names = list(ours.names)
-    if len(set(names)) == len(names) > 1 and set(names) == set(theirs.names):
-        return theirs.reorder_levels(names)
-    return theirs
+    same = len(set(names)) == len(names) > 1 and set(names) == set(theirs.names)
+    return theirs.reorder_levels(names) if same and isinstance(theirs, pd.MultiIndex) else theirs
 
 
-def united(ours: Any, theirs: Any, sort: bool) -> tuple[Any, Ints, Ints]:
+def united(ours: pd.Index, theirs: pd.Index, sort: bool) -> tuple[pd.Index, Ints, Ints]:
     """The labels of the groups of either sample, and the places of each one's among them."""
     if ours.nlevels != theirs.nlevels:
         raise ValueError(
@@ -61,7 +59,7 @@ def united(ours: Any, theirs: Any, sort: bool) -> tuple[Any, Ints, Ints]:
     return labels, rank[: len(ours)], rank[places]
 
 
-def _sorted(labels: Any) -> tuple[Any, Ints]:
+def _sorted(labels: pd.Index) -> tuple[pd.Index, Ints]:
     try:
         return labels.sort_values(return_indexer=True)
     except TypeError:
@@ -75,14 +73,14 @@ def recoded(codes: Ints, places: Ints) -> Ints:
     return np.append(places, -1)[codes]
 
 
-def distinct(*labels: Any) -> Any:
+def distinct(*labels: pd.Series | Numbers) -> pd.Series:
     """The labels that occur in any of some arrays, as a Series."""
     found = [in_native_order(pd.Series(part)).dropna().drop_duplicates() for part in labels]
     found = [part for part in found if len(part)] or found[:1]
     return joined(found).drop_duplicates()
 
 
-def joined(parts: list[Any]) -> Any:
+def joined(parts: Sequence[pd.Series | pd.Index | Numbers]) -> pd.Series:
     """Labels from several partitions as one Series.
 
     Categories that differ were found in each partition. They are sorted, as in the whole frame.
@@ -97,7 +95,9 @@ def joined(parts: list[Any]) -> Any:
     return pd.concat([pd.Series(part) for part in parts], ignore_index=True)
 
 
-def choose_levels(name: Hashable, levels: tuple[Any, Any] | None, labels: Any) -> list[Any]:
+def choose_levels(
+    name: Hashable, levels: Sequence[Hashable] | None, labels: pd.Series
+) -> list[Hashable]:
     """The labels of the first and the second sample, given the ``distinct`` ones."""
     found = pd.factorize(labels, sort=True)[1]
     if len(found) == 0:
@@ -110,9 +110,10 @@ def choose_levels(name: Hashable, levels: tuple[Any, Any] | None, labels: Any) -
                 f"{listing(found)}. {cure} in levels=(first, second)."
             )
         return list(found)
-    chosen = []
+    chosen, boxed = [], np.empty((), object)
     for level in levels:
-        equal = np.flatnonzero(np.asarray(found.to_numpy(object) == _boxed(level)))
+        boxed[()] = level  # So that NumPy compares with a tuple as one label.
+        equal = np.flatnonzero(np.asarray(found.to_numpy(object) == boxed))
         if equal.size == 0 and level in found:
             equal = np.atleast_1d(np.arange(len(found))[found.get_loc(level)])
         if equal.size != 1:
@@ -123,14 +124,7 @@ def choose_levels(name: Hashable, levels: tuple[Any, Any] | None, labels: Any) -
     return chosen
 
 
-def _boxed(label: Any) -> Any:
-    """So that NumPy compares with a tuple as one label."""
-    box = np.empty((), object)
-    box[()] = label
-    return box
-
-
-def sides(labels: Any, levels: list[Any]) -> Ints:
+def sides(labels: pd.Series, levels: list[Hashable]) -> Ints:
     """0 for each row of the first sample, 1 for the second, and -1 for the others."""
     codes, found = pd.factorize(in_native_order(labels))
     side = np.full(len(found) + 1, -1, np.int8)

@@ -2,12 +2,12 @@
 
 import re
 from collections import Counter
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from . import notations
+from .dtypes import Table
 
 #: Cells looked at in a column, evenly spaced.
 _LOOKED_AT = 1000
@@ -31,10 +31,8 @@ def _parses(cell: object) -> bool:
     return True
 
 
-def numbers_as_text(column: Any) -> str | None:
+def numbers_as_text(column: pd.Series) -> str | None:
     """For a Series of text that is mostly numbers: one offending cell, and the cure."""
-    if not (column.dtype == object or column.dtype.kind in "OUS") or column.dtype == "category":
-        return None
     if column.dtype != object and not pd.api.types.is_string_dtype(column.dtype):
         return None
     looked_at = _spaced(column).dropna()
@@ -57,7 +55,7 @@ def numbers_as_text(column: Any) -> str | None:
     return f"is mostly numbers, but is text because of cells like {odd[0]!r}. {_cure(odd + cells)}"
 
 
-def _spaced(column: Any) -> Any:
+def _spaced(column: pd.Series) -> pd.Series:
     if len(column) <= _LOOKED_AT:
         return column
     return column.iloc[np.linspace(0, len(column) - 1, _LOOKED_AT).astype(np.int64)]
@@ -93,19 +91,19 @@ def _cure(cells: list[str]) -> str:
     return cure
 
 
-def misread_frame(frame: Any) -> str | None:
+def misread_frame(frame: Table) -> str | None:
     """A complaint if the layout of a frame shows that its file was read wrongly."""
-    if frame.ndim == 1 or 0 in frame.shape:
+    if not isinstance(frame, pd.DataFrame) or 0 in frame.shape:
         return None
     return _under_comment(frame) or _cut_at_commas(frame) or _no_header(frame) or _totals(frame)
 
 
-def _commented_names(header: list[Any]) -> list[str]:
+def _commented_names(header: list[str]) -> list[str]:
     """The names in a header such as np.savetxt writes, however it was cut."""
     return re.findall(r"[^\s,;|]+", " ".join(map(str, header)).lstrip("#"))
 
 
-def _under_comment(frame: Any) -> str | None:
+def _under_comment(frame: pd.DataFrame) -> str | None:
     """The '#' before a header is taken for a name, or the names are cut unlike the rows."""
     first = frame.columns[0] if frame.index.names[0] != "#" else "#"
     if not (isinstance(first, str) and first.startswith("#")):
@@ -131,7 +129,7 @@ def _under_comment(frame: Any) -> str | None:
     )
 
 
-def _cut_at_commas(frame: Any) -> str | None:
+def _cut_at_commas(frame: pd.DataFrame) -> str | None:
     """``read_csv`` makes an index of the start of each row, and a column of the last decimals."""
     index = frame.index
     if index.dtype.kind in "iufM" or any(name is not None for name in index.names):
@@ -146,17 +144,17 @@ def _cut_at_commas(frame: Any) -> str | None:
     return None
 
 
-def _no_header(frame: Any) -> str | None:
+def _no_header(frame: pd.DataFrame) -> str | None:
     name = frame.columns[0]
     if not (isinstance(name, str) and _SAVED_BY_NUMPY.fullmatch(name)):
         return None
     return f"The column name {name!r} seems to be a value. Read the file with `header=None`."
 
 
-def _totals(frame: Any) -> str | None:
+def _totals(frame: pd.DataFrame) -> str | None:
     for label in (frame.index[-1], frame.iat[-1, 0]):
         if len(frame) > 2 and isinstance(label, str) and _TOTAL.fullmatch(label):
-            numbers = frame.select_dtypes(["integer", "floating"], exclude="timedelta")
+            numbers = frame.select_dtypes(["integer", "floating"], exclude="timedelta")  # type: ignore[call-overload]
             values = numbers.to_numpy(np.float64, na_value=np.nan)
             values = np.where(np.isfinite(values), values, 0)
             if (np.isclose(values[:-1].sum(axis=0), values[-1], 1e-3, 0) & (values[-1] != 0)).any():
@@ -167,9 +165,10 @@ def _totals(frame: Any) -> str | None:
     return None
 
 
-def misread_header(frame: Any) -> str:
+def misread_header(frame: object) -> str:
     """A hint for a frame whose column names show that its file was read wrongly, or ''."""
-    names = [name for name in getattr(frame, "columns", ()) if isinstance(name, str)]
+    columns = getattr(frame, "columns", ())
+    names = [name for name in columns if isinstance(name, str)]
     if not names:
         return ""
     if isinstance(frame, pd.DataFrame) and len(frame) and (complaint := _under_comment(frame)):
@@ -186,6 +185,6 @@ def misread_header(frame: Any) -> str:
         return " The first line names the separator: read the file with that sep= and skiprows=1."
     if separator:
         return f" A column name holds {separator!r}: read the file with `sep={separator!r}`."
-    if len(frame.columns) == 1 or any(name.startswith("Unnamed: ") for name in names[1:]):
+    if len(columns) == 1 or any(name.startswith("Unnamed: ") for name in names[1:]):
         return " If the file has a title above its header, read it with skiprows=."
     return ""

@@ -8,8 +8,8 @@ MODULE = "dask.dataframe"
 
 
 def types() -> tuple[type, ...]:
-    from dask.dataframe import DataFrame, Series
-    from dask.dataframe.api import GroupBy
+    from dask.dataframe import DataFrame, Series  # noqa: PLC0415
+    from dask.dataframe.api import GroupBy  # noqa: PLC0415
 
     return Series, DataFrame, GroupBy
 
@@ -20,6 +20,6 @@ def run(step: Step[Any], obj: Any, scope: Scope) -> object:
             "A fit needs its rows in memory, and this is a dask frame. Call compute() on the "
             "columns of the model first, or use map_partitions if no group spans partitions."
         )
-    from .call import lazy_result
+    from .call import lazy_result  # noqa: PLC0415
 
     return lazy_result(step, obj, scope)

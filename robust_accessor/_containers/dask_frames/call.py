@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import dask
+import numpy as np
 import pandas as pd
 from dask.highlevelgraph import HighLevelGraph
 from dask.optimization import cull
@@ -13,7 +14,9 @@ from dask.typing import Key
 
 from ..._errors import warn, warning_once
 from ..._execution.lazy.graphs import Graph
+from ..._execution.lazy.storage.spill import load
 from ..._options import current_options
+from ..common.dtypes import Table
 from ..common.text import misread_frame
 from ..interface import Scope, Step
 from ..pandas_objects.comparison import PandasComparison
@@ -22,13 +25,19 @@ from ..pandas_objects.values import LEFT_OUT, is_values, misread
 from . import upstream
 from .comparison import DaskComparison
 from .frames import Frame
+from .partitions import Sources, unchanged
 from .samples import Setup
 from .screening import DaskScreening
-from .sources import Sources, for_rows, rows_were_moved, unchanged
+
+_MOVED = (
+    "dask has moved a filter that uses a result of .robust to other rows, which cannot be "
+    "matched with those that it was found for. Assign that result to a column, call persist(), "
+    "and filter on the column."
+)
 
 
-def lazy_result(step: Step[Any], obj: Any, scope: Scope) -> object:
-    frame, others, second = Frame.of(obj, scope.by), [], scope.other
+def lazy_result(step: Step[Any], obj: upstream.DaskObject, scope: Scope) -> object:
+    frame, others, second = Frame.of(obj, scope.by, scope.by_value), [], scope.other
     if second and second.kind == "independent" and not second.is_name:
         others = [frame.alike(second.given)]
         second = second._replace(given=others[0].empty())
@@ -36,10 +45,9 @@ def lazy_result(step: Step[Any], obj: Any, scope: Scope) -> object:
         frame = frame.beside(second)
         # Two columns of independent values stand side by side too.
         kind = second.kind if second.kind == "between" else "paired"
-        second = second._replace(kind=kind, given=upstream.meta(frame.partner))
+        second = second._replace(kind=kind, given=frame.meta().partner)
     if scope.joint_by is not None:
         frame = frame.with_fits(scope.joint_by)
-    frame = frame.observed() if scope.by_value else frame
     named = [scope.other.given] if scope.other and scope.other.is_name else []
 
     def without_rows() -> PandasScreening | PandasComparison:
@@ -61,9 +69,7 @@ def lazy_result(step: Step[Any], obj: Any, scope: Scope) -> object:
         empty = without_rows()
     options = replace(current_options(), directory=dask.config.get("temporary-directory", None))
     metas = [each.meta() for each in (frame, *others)]
-    call = Call(
-        step, Setup(metas, empty.columns, empty.rows, scope.is_joint, second, options), text
-    )
+    setup = Setup(metas, empty.columns, empty.rows, scope.is_joint, second, options)
     result, ends = step(empty), (None, None)
     if isinstance(result, pd.Series) and frame.grouping is None and frame.obj.ndim == 2:
         # dask broadcasts a Series across a frame if its divisions span the names of the columns.
@@ -72,14 +78,14 @@ def lazy_result(step: Step[Any], obj: Any, scope: Scope) -> object:
     elif isinstance(result, pd.Series | pd.DataFrame):
         result = result.iloc[:0]
     frames = [each.packed() for each in (frame, *others)] + sample
-    return upstream.collection(frames, call, result, scope.by_value, ends)
+    return upstream.collection(frames, Call(step, setup, text), result, scope.by_value, ends)
 
 
 @dataclass(frozen=True)
 class Call:
     step: Step[Any]
     setup: Setup
-    text: list[Any]  # columns that are looked at in the first partition
+    text: list[str]  # columns that are looked at in the first partition
 
     def tasks(self, name: str, sources: Sources) -> dict[Key, Any]:
         """The tasks from the partitions of the frames to the keys ``(name, i)``."""
@@ -93,16 +99,16 @@ class Call:
         made, out = list(map(TaskRef, graph.layers[data.name])), Graph(name)
         if moved:
             if len(moved) != len(made):
-                raise rows_were_moved()
+                raise ValueError(_MOVED)
             rows = zip(made, data.handles(), map(TaskRef, moved), strict=True)
-            made = [out.add("rows", for_rows, *each) for each in rows]
+            made = [out.add("rows", _for_rows, *each) for each in rows]
         look = out.add("look", self.inspect, TaskRef((sample or read)[0][0]), bool(sample))
         results = [out.put((name, i), unchanged, m, *[look] * (i == 0)) for i, m in enumerate(made)]
         outside = {key: Task(key, object) for keys in (*sample, moved) for key in keys}
         needed, _ = cull({**outside, **graph, **out.tasks}, [result.key for result in results])
         return {key: needed[key] for key in needed.keys() - data.given.keys() - outside.keys()}
 
-    def inspect(self, first: Any, text_alone: bool) -> None:
+    def inspect(self, first: Table, text_alone: bool) -> None:
         """Give the warnings that need a look at some cells."""
         frame = first if text_alone else self.setup.metas[0].selected(first)
         with warning_once():
@@ -114,3 +120,15 @@ class Call:
                     complaint = "holds numbers as objects. Convert it with .astype(float)."
                 if complaint:
                     warn(f"Column {name!r} {complaint} {LEFT_OUT}")
+
+
+def _for_rows(result: Table, held: object, wanted: Table) -> Table:
+    """The part of a partition's result that belongs to some of the rows that were ``held``."""
+    given = load(held)
+    if wanted.equals(given):
+        return result
+    if given.index.is_unique:
+        places = given.index.get_indexer(wanted.index)
+        if (np.diff(places, prepend=-1) > 0).all() and wanted.equals(given.take(places)):
+            return result[result.index.isin(wanted.index)]
+    raise ValueError(_MOVED)

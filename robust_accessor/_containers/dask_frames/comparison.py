@@ -1,8 +1,10 @@
 """The second sample of a comparison of dask frames."""
 
-from typing import Any
+from collections.abc import Hashable
+from functools import partial
 
 import numpy as np
+import pandas as pd
 from dask.base import tokenize
 from dask.task_spec import TaskRef
 
@@ -11,24 +13,22 @@ from ..._execution.lazy.graphs import KEPT, Graph
 from ..._execution.lazy.storage.spill import load
 from ..._types import Array, Numbers
 from ..common import dtypes, matching
+from ..common.dtypes import Table
 from ..pandas_objects.comparison import counterpart
 from .samples import DaskSamples, Setup
 
 
-def _labels(setup: Setup, packed: Any, *after: object) -> Any:
+def _labels(setup: Setup, packed: Table, *after: object) -> pd.Series:
     return matching.distinct(setup.metas[0].partner_of(packed))
 
 
-def _levels(setup: Setup, labels: Any) -> list[object]:
-    assert setup.other is not None
-    return matching.choose_levels(setup.other.given.name, setup.other.levels, labels)
-
-
-def _pairs(setup: Setup, block: int, origin: int, packed: Any, levels: Any = None) -> Numbers:
+def _pairs(
+    setup: Setup, block: int, origin: int, held: object, levels: list[Hashable] | None = None
+) -> Numbers:
     """Those of a partition of the frame, or of the independent sample that follows it."""
-    meta, packed = setup.metas[origin], load(packed)
+    meta, packed = setup.metas[origin], load(held)
 
-    def theirs(other: Any) -> Numbers:
+    def theirs(other: Table) -> Numbers:
         return counterpart(setup.metas[0].selected_meta(), setup.columns, block, other, True)
 
     if origin:
@@ -53,7 +53,8 @@ class DaskComparison(DaskSamples):
             # The levels are known only when all partitions have been seen.
             found = [out.add("levels", _labels, setup, *one, self._kept.store) for one in inputs]
             labels = out.tree("levels", matching.distinct, found)
-            levels = out.put((f"{KEPT}levels-{token}", 0), _levels, setup, labels)
+            choose = partial(matching.choose_levels, setup.other.given.name, setup.other.levels)
+            levels = out.put((f"{KEPT}levels-{token}", 0), choose, labels)
             inputs = [(handle, levels) for handle in self.handles()]
         for i, (origin, arguments) in enumerate(zip(self._origins, inputs, strict=True)):
             out.put((name, i, 0), _pairs, setup, block, origin, *arguments)

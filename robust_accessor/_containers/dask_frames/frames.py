@@ -3,35 +3,38 @@
 from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import dask.dataframe as dd
 import pandas as pd
 
 from ..._errors import lacks_keys
-from ..interface import Other
+from ..interface import By, Other
 from ..pandas_objects.comparison import named
 from ..pandas_objects.samples import group
+from ..pandas_objects.upstream import PandasObject
 from . import upstream
-from .partitions import Grouping, PartitionMeta, pack
-from .sources import unchanged
+from .partitions import Grouping, PartitionMeta, pack, unchanged
+from .upstream import DaskObject, DaskTable
 
 
 class Frame(NamedTuple):
-    obj: Any
+    obj: DaskTable
     grouping: Grouping | None
-    series: list[Any]  # the keys that are not columns
-    partner: Any = None  # what a comparison puts beside each row
+    series: list[DaskTable]  # the keys that are not columns
+    partner: DaskTable | None = None  # what a comparison puts beside each row
     fits: Grouping | None = None  # by joint_by
 
     @classmethod
-    def of(cls, obj: Any, by: Any) -> "Frame":
+    def of(cls, obj: DaskObject, by: By = None, observed: bool = False) -> "Frame":
+        """With ``observed``, groups that have no rows are left out whatever the GroupBy says."""
         if by is not None:
             obj = group(obj, by)
-        if isinstance(obj, upstream.FRAME_TYPES):
+        if isinstance(obj, DaskTable):
             return cls(obj, None, [])
         obj, keys, selection, options = upstream.groups(obj)
-        series = [key for key in keys if isinstance(key, upstream.FRAME_TYPES)]
+        options["observed"] |= observed
+        series = [key for key in keys if isinstance(key, DaskTable)]
         return cls(obj, Grouping.of(keys, series, selection, options), series)
 
     def meta(self) -> PartitionMeta:
@@ -39,12 +42,12 @@ class Frame(NamedTuple):
         series = tuple(map(upstream.meta, self.series))
         return PartitionMeta(upstream.meta(self.obj), series, self.grouping, partner, self.fits)
 
-    def empty(self) -> Any:
+    def empty(self) -> PandasObject:
         """The user's object in memory, without any rows."""
         shape = self.meta()
         return shape.opened(shape.packed_meta())
 
-    def packed(self) -> Any:
+    def packed(self) -> DaskTable:
         """One frame that holds all of these, as ``PartitionMeta`` takes them apart."""
         more = self.series if self.partner is None else [*self.series, self.partner]
         if not more:
@@ -59,19 +62,12 @@ class Frame(NamedTuple):
             enforce_metadata=False,
         )
 
-    def observed(self) -> "Frame":
-        """Without the groups that have no rows."""
-        if self.grouping is None:
-            return self
-        options = self.grouping.options | {"observed": True}
-        return self._replace(grouping=replace(self.grouping, options=options))
-
-    def _table(self) -> Any:
+    def _table(self) -> DaskTable:
         """The frame that names refer to."""
         selected = self.grouping is not None and self.grouping.selection is not None
         return upstream.before_selection(self.obj) if selected else self.obj
 
-    def with_fits(self, joint_by: Any) -> "Frame":
+    def with_fits(self, joint_by: By) -> "Frame":
         table = self._table()
         keys = upstream.groups(group(table, joint_by, "joint_by", observed=True))[1]
         if table is not self.obj:
@@ -79,7 +75,7 @@ class Frame(NamedTuple):
             keys = [
                 table[key] if isinstance(key, Hashable) and key in dropped else key for key in keys
             ]
-        series = [*self.series, *(key for key in keys if isinstance(key, upstream.FRAME_TYPES))]
+        series = [*self.series, *(key for key in keys if isinstance(key, DaskTable))]
         return self._replace(series=series, fits=Grouping.of(keys, series, None, {}))
 
     def beside(self, second: Other) -> "Frame":
@@ -87,12 +83,12 @@ class Frame(NamedTuple):
         obj, other = self.obj, second.given
         if second.is_name:
             return self._replace(partner=_named(self._table(), second.argument, other))
-        if not isinstance(other, upstream.TYPES):
+        if not isinstance(other, DaskObject):
             raise TypeError(
                 f"{second.argument} must be a dask Series or DataFrame, or a column's name, not "
                 f"{type(other).__module__}.{type(other).__name__}. Use dask.dataframe.from_pandas."
             )
-        theirs = Frame.of(other, None)
+        theirs = Frame.of(other)
         selection = theirs.grouping and theirs.grouping.selection
         other = theirs.obj if selection is None else theirs.obj[selection]
         if obj.known_divisions and other.known_divisions and obj.divisions != other.divisions:
@@ -107,39 +103,35 @@ class Frame(NamedTuple):
             )
         return self._replace(partner=other)
 
-    def alike(self, other: Any) -> "Frame":
+    def alike(self, other: object) -> "Frame":
         """An independent sample, grouped by the same names."""
         if isinstance(other, pd.Series | pd.DataFrame):
             other = dd.from_pandas(other, npartitions=1, sort=False)
-        if not isinstance(other, upstream.TYPES):
+        if not isinstance(other, DaskObject):
             raise TypeError(
                 "other must be a Series or DataFrame, a dask GroupBy, or a column's name, not "
                 f"{type(other).__module__}.{type(other).__name__}. Convert it first."
             )
-        theirs = Frame.of(other, None)
+        theirs = Frame.of(other)
         if self.grouping is None:
             return theirs
         ours = self.grouping.names(self.series)
-        if theirs.grouping is not None:
-            keys = dict(
-                zip(theirs.grouping.names(theirs.series), theirs.grouping.keys, strict=True)
-            )
-            if set(keys) != set(ours) or len(keys) < len(theirs.grouping.keys):
+        if (grouping := theirs.grouping) is not None:
+            keys = dict(zip(grouping.names(theirs.series), grouping.keys, strict=True))
+            if set(keys) != set(ours) or len(keys) < len(grouping.keys):
                 return theirs
-            return theirs._replace(
-                grouping=replace(theirs.grouping, keys=tuple(map(keys.get, ours)))
-            )
-        names = [*(other.columns if other.ndim == 2 else ()), other.index.name]
+            return theirs._replace(grouping=replace(grouping, keys=tuple(map(keys.get, ours))))
+        names = [*(theirs.obj.columns if theirs.obj.ndim == 2 else ()), theirs.obj.index.name]
         if self.series or not all(key in names for key in self.grouping.keys):
             raise lacks_keys(ours)
-        return Frame(other, Grouping(self.grouping.keys, None, self.grouping.options), [])
+        return theirs._replace(grouping=replace(self.grouping, selection=None))
 
 
-def _copied(obj: Any) -> Any:
+def _copied(obj: DaskTable) -> DaskTable:
     return obj.map_partitions(unchanged, meta=upstream.meta(obj), enforce_metadata=False)
 
 
-def _named(table: Any, argument: str, name: Hashable) -> Any:
+def _named(table: DaskTable, argument: str, name: Hashable) -> DaskTable:
     meta = named(upstream.meta(table), argument, name)
     if table.ndim == 2 and name in table.columns:
         return table[name]

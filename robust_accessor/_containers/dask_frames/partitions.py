@@ -1,18 +1,33 @@
-"""What every partition of a dask frame looks like, and how it is grouped."""
+"""The partitions of a dask frame: which are read, what they look like, how they are grouped."""
 
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from math import prod
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from dask.typing import Key
 
-from ..._execution.lazy.storage.spill import load
 from ..._types import Ints
-from ..common.lookup import Lookup
+from ..common.dtypes import Table
 from ..common.matching import joined
+from ..interface import By
 from ..pandas_objects import upstream
 from ..pandas_objects.comparison import paired_with
 from ..pandas_objects.values import ValueColumns, places_of
+
+
+class Sources(NamedTuple):
+    """What is known once dask has optimised the frames."""
+
+    keys: list[list[Key]]  # of each frame's partitions
+    graph: Mapping[Key, object] | None  # the tasks that make them, if those are to be run again
+    moved: list[Key] | None  # the partitions that dask wants results for, if not the first frame's
+
+
+def unchanged(partition: object, *after: object) -> object:
+    return partition
 
 
 @dataclass(frozen=True)
@@ -22,7 +37,7 @@ class _KeySeries:
     place: int
 
 
-def pack(obj: Any, *more: Any, paired: bool = False) -> Any:
+def pack(obj: Table, *more: Table, paired: bool = False) -> pd.DataFrame:
     """A partition, its key Series and last any partner as one frame, so they stay together."""
     keys = more[: len(more) - paired]
     parts = [obj, *(key.to_series(obj.index) if isinstance(key, pd.Index) else key for key in keys)]
@@ -30,104 +45,87 @@ def pack(obj: Any, *more: Any, paired: bool = False) -> Any:
     parts = [part if part.index.equals(obj.index) else part.reindex(obj.index) for part in parts]
     if paired:
         parts.append(paired_with(obj, more[-1], "other").set_axis(obj.index))
-    return pd.concat(parts, axis=1, ignore_index=True)
+    return pd.concat(parts, axis=1, ignore_index=True)  # type: ignore[call-overload]
 
 
 @dataclass(frozen=True)
 class Grouping:
     """The arguments of ``groupby``, and the columns selected after it."""
 
-    keys: tuple[Any, ...]
+    keys: tuple[By, ...]
     selection: Any
-    options: dict[str, bool]
+    options: dict[str, Any]
 
     @classmethod
     def of(
-        cls, keys: list[Any], series: list[Any], selection: Any, options: dict[str, bool]
+        cls, keys: list[By], series: Sequence[object], selection: Any, options: dict[str, Any]
     ) -> "Grouping":
         places = {id(key): _KeySeries(place) for place, key in enumerate(series)}
         return cls(tuple(places.get(id(key), key) for key in keys), selection, options)
 
-    def names(self, series: list[Any]) -> list[Any]:
+    def names(self, series: Sequence[object]) -> list[Hashable]:
         return [getattr(key, "name", key) for key in self.keys_with(series)]
 
-    def keys_with(self, series: list[Any]) -> list[Any]:
+    def keys_with(self, series: Sequence[object]) -> list[By]:
         return [series[key.place] if isinstance(key, _KeySeries) else key for key in self.keys]
 
-    def all_sizes(self, sizes: Any) -> Any:
+    def all_sizes(self, sizes: pd.Series) -> pd.Series:
         """The sizes of the groups that were met, as ``groupby(...).size()`` of the whole frame."""
-        return _by_label(sizes, **self.options | {"dropna": False}).sum()
+        return _sum_by_label(sizes, self.options["sort"], self.options["observed"])
 
 
-def _by_label(series: Any, sort: bool = False, dropna: bool = False, observed: bool = True) -> Any:
-    index = series.index
-    levels = [index.get_level_values(level) for level in range(index.nlevels)]
-    return series.groupby(levels, sort=sort, dropna=dropna, observed=observed)
+def _sum_by_label(sizes: pd.Series, sort: bool, observed: bool) -> pd.Series:
+    levels = [sizes.index.get_level_values(level) for level in range(sizes.index.nlevels)]
+    return sizes.groupby(levels, sort=sort, dropna=False, observed=observed).sum()
 
 
-def add_sizes(*sizes: Any) -> Any:
+def add_sizes(*sizes: pd.Series) -> pd.Series:
     """Sizes by label, in the order in which the labels first appear."""
-    return _by_label(_stack(sizes)).sum()
-
-
-def _stack(series: tuple[Any, ...]) -> Any:
-    series = tuple(part for part in series if len(part)) or series[:1]
+    series = tuple(part for part in sizes if len(part)) or sizes[:1]
     names = series[0].index.names
     levels = [
         joined([part.index.get_level_values(i) for part in series]) for i in range(len(names))
     ]
-    sizes = pd.DataFrame({"size": np.concatenate([part.to_numpy() for part in series])})
-    return sizes.set_index(levels)["size"].rename_axis(names)
-
-
-def lookup_of(all_sizes: Any) -> Lookup:
-    return Lookup(all_sizes.index)
-
-
-def global_codes(local: Any, lookup: Lookup) -> Ints:
-    """A partition's own group codes, turned into places among all the groups."""
-    codes, sizes = load(local)
-    return np.append(lookup.find(sizes.index), -1).astype(np.int32)[codes]
+    stacked = pd.DataFrame({"size": np.concatenate([part.to_numpy() for part in series])})
+    labelled = stacked.set_index(levels)["size"].rename_axis(names)
+    return _sum_by_label(labelled, sort=False, observed=True)
 
 
 @dataclass(frozen=True)
 class PartitionMeta:
     """The frame, its key Series and any partner, without rows. Methods take a packed partition."""
 
-    meta: Any
-    series: tuple[Any, ...]
+    meta: Table
+    series: tuple[Table, ...]
     grouping: Grouping | None
-    partner: Any
+    partner: Table | None
     fits: Grouping | None
 
-    def packed_meta(self) -> Any:
+    def packed_meta(self) -> Table:
         if self.partner is not None:
             return pack(self.meta, *self.series, self.partner, paired=True)
         return pack(self.meta, *self.series) if self.series else self.meta
 
-    def selected_meta(self) -> Any:
+    def selected_meta(self) -> Table:
         return self.selected(self.packed_meta())
 
-    def partner_of(self, packed: Any) -> Any:
-        if self.partner.ndim == 1:
-            return _named(packed.iloc[:, -1], self.partner.name)
-        return packed.iloc[:, -self.partner.shape[1] :].set_axis(self.partner.columns, axis=1)
+    def partner_of(self, packed: Table) -> Any:
+        assert self.partner is not None
+        return _part(packed, packed.shape[-1] - prod(self.partner.shape[1:]), self.partner)
 
-    def _unpack(self, packed: Any) -> tuple[Any, list[Any]]:
-        meta, width = self.meta, 1 if self.meta.ndim == 1 else self.meta.shape[1]
+    def _unpack(self, packed: Table) -> tuple[Table, list[Table]]:
+        meta, width = self.meta, prod(self.meta.shape[1:])
         if not self.series and self.partner is None:
-            if meta.ndim == 2 and not packed.columns.equals(meta.columns):
+            if isinstance(meta, pd.DataFrame) and not packed.columns.equals(meta.columns):
                 raise ValueError(
                     f"A partition has the columns {packed.columns.tolist()}, but the frame's meta "
                     f"has {meta.columns.tolist()}. Give the frame a meta that matches."
                 )
             return packed, []
-        keys = [_named(packed[width + i], key.name) for i, key in enumerate(self.series)]
-        if meta.ndim == 1:
-            return _named(packed[0], meta.name), keys
-        return packed.iloc[:, :width].set_axis(meta.columns, axis=1), keys
+        keys = [_part(packed, width + i, key) for i, key in enumerate(self.series)]
+        return _part(packed, 0, meta), keys
 
-    def opened(self, packed: Any, **options: bool) -> Any:
+    def opened(self, packed: Table, **options: Any) -> upstream.PandasObject:
         """The partition as the user's object: grouped and selected from, if that was."""
         obj, keys = self._unpack(packed)
         if self.grouping is None:
@@ -135,43 +133,41 @@ class PartitionMeta:
         grouped = obj.groupby(self.grouping.keys_with(keys), **self.grouping.options | options)
         return grouped if self.grouping.selection is None else grouped[self.grouping.selection]
 
-    def selected(self, packed: Any) -> Any:
+    def selected(self, packed: Table) -> Table:
         obj, _ = self._unpack(packed)
         if self.grouping is None or self.grouping.selection is None:
             return obj
         return obj[self.grouping.selection]
 
-    def local_groups(self, packed: Any, *after: Any) -> tuple[Ints, Any]:
+    def local_groups(self, packed: Table, *after: object) -> tuple[Ints, pd.Series]:
         """The codes of the partition's rows, and the size of each of its groups by label."""
         groups = upstream.pandas_groups(self.opened(packed, sort=False, observed=True))
         sizes = np.bincount(groups.codes + 1, minlength=len(groups.labels) + 1)[1:]
-        return groups.codes.astype(np.min_scalar_type(-len(sizes) - 1)), pd.Series(
-            sizes, groups.labels
-        )
+        codes = groups.codes.astype(np.min_scalar_type(-len(sizes) - 1))
+        return codes, pd.Series(sizes, groups.labels)
 
-    def fit_keys(self, packed: Any) -> list[Any]:
+    def fit_keys(self, packed: Table) -> list[By]:
         assert self.fits is not None
         return self.fits.keys_with(self._unpack(packed)[1])
 
-    def local_fits(self, packed: Any) -> upstream.PandasGroups:
+    def local_fits(self, packed: Table) -> upstream.PandasGroups:
         grouped = self._unpack(packed)[0].groupby(self.fit_keys(packed), sort=False, observed=True)
         return upstream.pandas_groups(grouped)
 
-    def text_columns(self, keys: frozenset[Any]) -> list[Any]:
+    def text_columns(self, keys: frozenset[Hashable]) -> list[str]:
         """Those that would be values if a dirty cell had not made them text."""
         meta = self.selected_meta()
-        if meta.ndim == 1:
+        if not isinstance(meta, pd.DataFrame):
             return []
-        kinds = map(pd.api.types.is_string_dtype, meta.dtypes)
-        return meta.columns[
-            sorted(set(np.flatnonzero(list(kinds))) - places_of(meta, keys))
-        ].tolist()
+        is_text = np.array(list(map(pd.api.types.is_string_dtype, meta.dtypes)), bool)
+        is_text[places_of(meta, keys)] = False
+        return meta.columns[is_text].tolist()
 
-    def needed(self, values: ValueColumns, text: list[Any]) -> list[Any] | None:
+    def needed(self, values: ValueColumns, text: list[str]) -> list[str] | None:
         """The value, key and text columns, if the frame has others that need not be read."""
         meta, grouping = self.meta, self.grouping
         if (
-            meta.ndim == 1
+            not isinstance(meta, pd.DataFrame)
             or not meta.columns.is_unique
             or meta.columns.nlevels > 1
             or str(meta.columns[0]).startswith("#")  # The header may be misread.
@@ -183,7 +179,10 @@ class PartitionMeta:
         return None if wanted.all() else meta.columns[wanted].tolist()
 
 
-def _named(series: Any, name: Any) -> Any:
-    series = series.copy(deep=False)
-    series.name = name
+def _part(packed: Any, start: int, like: Table) -> Table:
+    """The columns of a packed partition that stand for ``like``, under its names."""
+    if isinstance(like, pd.DataFrame):
+        return packed.iloc[:, start : start + like.shape[1]].set_axis(like.columns, axis=1)
+    series = packed[start].copy(deep=False)
+    series.name = like.name
     return series

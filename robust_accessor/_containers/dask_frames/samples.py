@@ -5,10 +5,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from operator import itemgetter
-from typing import Any
 
 import dask.array as da
 import numpy as np
+import pandas as pd
 from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task, TaskRef
@@ -23,10 +23,10 @@ from ..._options import Options
 from ..._statistics.interface import Schema
 from ..._types import Array, Floats
 from ..interface import Other
-from ..pandas_objects.results import Blocks, like_median, summarise
-from ..pandas_objects.values import ValueColumns
-from .partitions import PartitionMeta, add_sizes, global_codes, lookup_of
-from .sources import Sources
+from ..pandas_objects.results import Layout
+from ..pandas_objects.values import Blocks, ValueColumns
+from .lookup import Lookup
+from .partitions import PartitionMeta, Sources, add_sizes
 
 
 @dataclass(frozen=True)
@@ -41,9 +41,11 @@ class Setup:
     options: Options
 
 
-def _label(setup: Setup, how: Callable[..., object], sizes: Any, *tables: Floats) -> object:
+def _label(
+    setup: Setup, how: Callable[..., object], sizes: pd.Series | None, *tables: Floats
+) -> object:
     groups = None if sizes is None else sizes.index
-    return how(setup.metas[0].selected_meta(), setup.rows, groups, list(tables))
+    return how(Layout(setup.metas[0].selected_meta(), setup.rows, groups), list(tables))
 
 
 class DaskSamples(ABC):
@@ -51,6 +53,7 @@ class DaskSamples(ABC):
 
     def __init__(self, setup: Setup, name: str, sources: Sources) -> None:
         self._setup, self._meta, self.name = setup, setup.metas[0], name
+        self.joint = setup.joint
         self._source = source = f"robust-frame-{tokenize([keys[0] for keys in sources.keys])}"
         self._keys = [key for keys in sources.keys for key in keys]
         self._origins = [origin for origin, keys in enumerate(sources.keys) for _ in keys]
@@ -70,7 +73,9 @@ class DaskSamples(ABC):
     def handles(self) -> list[TaskRef]:
         return list(map(self._kept.handle, self._keys))
 
-    def _with(self, name: str, tasks: Mapping[Key, Any], *graphs: HighLevelGraph) -> HighLevelGraph:
+    def _with(
+        self, name: str, tasks: Mapping[Key, object], *graphs: HighLevelGraph
+    ) -> HighLevelGraph:
         return with_layer(name, tasks, self._kept.graph, *graphs)
 
     def _array(self, name: str, graph: HighLevelGraph, width: int, dtype: DTypeLike) -> Array:
@@ -93,12 +98,12 @@ class DaskSamples(ABC):
         met = merging.tree("labels", add_sizes, parts)
         self._sizes = merging.put((f"{KEPT}labels-{token}", 0), self._meta.grouping.all_sizes, met)
         merging.put((sizes, 0), np.asarray, self._sizes)
-        lookup = merging.put((f"{KEPT}lookup-{token}", 0), lookup_of, self._sizes)
+        lookup = merging.put((f"{KEPT}lookup-{token}", 0), Lookup, self._sizes)
         graph = self._with(sizes, merging.tasks, kept.graph)
 
         coding, codes = Graph(token), f"robust-codes-{token}"
         for i, key in enumerate(local.tasks):
-            coding.put((codes, i), global_codes, kept.handle(key), lookup)
+            coding.put((codes, i), Lookup.global_codes, lookup, kept.handle(key))
         return Groups(
             da.Array(self._with(codes, coding.tasks, graph), codes, (self._rows,), np.int32),
             da.Array(graph, sizes, ((np.nan,),), np.int64),
@@ -110,7 +115,7 @@ class DaskSamples(ABC):
         return self._with(self.name, out.tasks, *(table.dask for table in tables))
 
     def summary(self, schema: Schema, tables: list[Array]) -> HighLevelGraph:
-        return self._once(partial(summarise, schema), tables)
+        return self._once(partial(Layout.summary, schema=schema), tables)
 
     def single(self, tables: list[Array]) -> HighLevelGraph:
-        return self._once(like_median, tables)
+        return self._once(Layout.single, tables)

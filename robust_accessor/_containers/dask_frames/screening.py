@@ -2,79 +2,78 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
+import pandas as pd
 from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import TaskRef
+from pandas.api.extensions import ExtensionDtype
 
 from ..._execution.lazy.graphs import KEPT, Graph
 from ..._execution.lazy.storage.handles import ChunkHandles
 from ..._execution.lazy.storage.spill import load
 from ..._types import Array, Bools, Numbers
 from ..common import dtypes
-from ..pandas_objects.results import named_samples
+from ..common.dtypes import Table
+from ..pandas_objects.results import Layout
 from ..pandas_objects.screening import flagged_rows
 from ..pandas_objects.values import without_rows
 from .partitions import PartitionMeta
 from .samples import DaskSamples, Setup
 
 
-def _values(setup: Setup, block: int, packed: Any) -> Numbers:
+def _values(setup: Setup, block: int, packed: Table) -> Numbers:
     return dtypes.plain(setup.columns.array(setup.metas[0].selected(packed), block))
 
 
-def _as_declared(part: Any, meta: Any) -> Any:
+def _as_declared(column: pd.Series, dtype: np.dtype | ExtensionDtype) -> pd.Series:
     """A column can be nullable in one file, and plain in the next."""
-    if part.ndim == 1:
-        if dtypes.is_plain(part.dtype) and not isinstance(meta.dtype, np.dtype):
-            with suppress(TypeError, ValueError):
-                return part.astype(meta.dtype)
-        return part
-    differing = np.flatnonzero(part.dtypes.to_numpy() != meta.dtypes.to_numpy())
-    part = part.copy(deep=False) if differing.size else part
-    for place in differing:
-        part.isetitem(place, _as_declared(part.iloc[:, place], meta.iloc[:, place]).array)
-    return part
+    if dtypes.is_plain(column.dtype) and not isinstance(dtype, np.dtype):
+        with suppress(TypeError, ValueError):
+            return column.astype(dtype)
+    return column
 
 
-def _with_values(setup: Setup, action: str, packed: object, *arrays: Numbers) -> object:
-    part = _as_declared(setup.metas[0].selected(load(packed)), setup.metas[0].selected_meta())
+def _with_values(setup: Setup, action: str, packed: object, *arrays: Numbers) -> Table:
+    part, meta = setup.metas[0].selected(load(packed)), setup.metas[0].selected_meta()
+    if isinstance(part, pd.DataFrame) and isinstance(meta, pd.DataFrame):
+        differing = np.flatnonzero(part.dtypes.to_numpy() != meta.dtypes.to_numpy())
+        part = part.copy(deep=False) if differing.size else part
+        for place in map(int, differing):
+            part.isetitem(place, _as_declared(part.iloc[:, place], meta.dtypes.iloc[place]).array)
+    elif isinstance(part, pd.Series) and isinstance(meta, pd.Series):
+        part = _as_declared(part, meta.dtype)
     return setup.columns.with_values(part, action, list(arrays))
 
 
-def _without(setup: Setup, packed: object, flagged: Bools) -> object:
+def _without(setup: Setup, packed: object, flagged: Bools) -> Table:
     return without_rows(setup.metas[0].selected(load(packed)), flagged)
 
 
-def _labelled(setup: Setup, packed: object, *arrays: Numbers) -> object:
+def _labelled(setup: Setup, packed: object, *arrays: Numbers) -> Table:
     return setup.columns.labelled(setup.metas[0].selected(load(packed)), list(arrays))
 
 
-def _failed_fits(meta: PartitionMeta, packed: object, flagged: object) -> Any:
+def _failed_fits(meta: PartitionMeta, packed: object, flagged: object) -> pd.Index:
     """The labels of the fits that have a flagged row in this partition."""
     fits = meta.local_fits(load(packed))
     codes = np.unique(fits.codes[load(flagged)[:, 0]])
     return fits.labels[codes[codes >= 0]]
 
 
-def _unite(*labels: Any) -> Any:
+def _unite(*labels: pd.Index) -> pd.Index:
     first, *rest = [part for part in labels if len(part)] or labels[:1]
     return first.append(rest).unique()
 
 
-def _rows_of_fits(meta: PartitionMeta, packed: object, flagged: object, failed: Any) -> Bools:
+def _rows_of_fits(meta: PartitionMeta, packed: object, flagged: object, failed: pd.Index) -> Bools:
     fits = meta.local_fits(load(packed))
     return load(flagged) | np.append(fits.labels.isin(failed), False)[fits.codes, np.newaxis]
 
 
 class DaskScreening(DaskSamples):
     """``Screening``. Each block of value columns is a batch."""
-
-    @property
-    def joint(self) -> bool:
-        return self._setup.joint
 
     def _block(self, block: int) -> Array:
         token = tokenize(self._source, self._meta, self._setup.columns.blocks[block])
@@ -88,10 +87,8 @@ class DaskScreening(DaskSamples):
         rows, meta = flagged_rows(flags), self._meta
         if meta.fits is None:
             return [rows] * len(flags)
-        token, flagged = (
-            tokenize(rows.name, meta),
-            [(rows.name, i, 0) for i in range(len(self._keys))],
-        )
+        token = tokenize(rows.name, meta)
+        flagged = [(rows.name, i, 0) for i in range(len(self._keys))]
         held = ChunkHandles(rows.name, flagged, rows.dask, self._setup.options)
         graph, name = Graph(token), f"robust-fits-{token}"
         pairs = list(zip(self.handles(), map(held.handle, flagged), strict=True))
@@ -120,4 +117,4 @@ class DaskScreening(DaskSamples):
         return self._each(arrays, _labelled)
 
     def named(self, tables: list[Array]) -> HighLevelGraph:
-        return self._once(named_samples, tables)
+        return self._once(Layout.named, tables)

@@ -13,7 +13,7 @@ Our answer does not depend on that:
 """
 
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import dask.dataframe as dd
 from dask.base import tokenize
@@ -30,18 +30,21 @@ from dask.dataframe.dask_expr._expr import (
 from dask.dataframe.dask_expr.io.io import FusedIO
 from dask.dataframe.dask_expr.io.parquet import ReadParquet
 from dask.task_spec import Task, TaskRef
+from dask.typing import Key
 
-from .sources import Sources, unchanged
+from ..common.dtypes import Table
+from ..interface import By
+from .partitions import Sources, unchanged
 
-FRAME_TYPES = (dd.Series, dd.DataFrame)
-TYPES = (*FRAME_TYPES, GroupBy)
+DaskTable: TypeAlias = dd.Series | dd.DataFrame
+DaskObject: TypeAlias = DaskTable | GroupBy
 
 
-def meta(obj: Any) -> Any:
+def meta(obj: DaskTable) -> Table:
     return obj._meta
 
 
-def groups(grouped: Any) -> tuple[Any, list[Any], Any, dict[str, bool]]:
+def groups(grouped: GroupBy) -> tuple[DaskTable, list[By], Any, dict[str, bool]]:
     """The frame, keys, selected columns and options of a GroupBy."""
     keys = [new_collection(key) if isinstance(key, Expr) else key for key in grouped.by]
     options = {
@@ -52,12 +55,12 @@ def groups(grouped: Any) -> tuple[Any, list[Any], Any, dict[str, bool]]:
     return grouped.obj, keys, grouped._slice, options
 
 
-def before_selection(obj: Any) -> Any:
+def before_selection(obj: DaskTable) -> DaskTable:
     """The frame of a GroupBy, with the columns that a selection has dropped."""
     return new_collection(obj.expr.frame) if isinstance(obj.expr, Projection) else obj
 
 
-def is_parquet(obj: Any) -> bool:
+def is_parquet(obj: DaskTable) -> bool:
     """Whether the frame comes straight from files whose columns are read one by one."""
     return all(isinstance(step, Projection | ReadParquet) for step in obj.expr.walk())
 
@@ -66,40 +69,40 @@ class Seal(Expr):
     """A frame whose rows the optimiser cannot exchange. It may still join its tasks or files."""
 
     _parameters = ["frame"]  # noqa: RUF012
+    _joins: tuple[type, ...] = (Fused, FusedIO)
 
     @property
     def _meta(self) -> Any:
         return self.frame._meta
 
     @property
-    def npartitions(self) -> Any:
+    def npartitions(self) -> int:
         return self.frame.npartitions
 
     def _divisions(self) -> Any:
         return self.frame.divisions
 
-    def _layer(self) -> Any:
+    def _layer(self) -> dict[Key, Any]:
         return {}
 
     def _substitute(self, old: Any, new: Any, _seen: Any) -> Any:
-        return super()._substitute(old, new, _seen) if isinstance(new, Fused | FusedIO) else self
+        return super()._substitute(old, new, _seen) if isinstance(new, self._joins) else self
 
 
 class KeptPartitions(Seal):
     """A frame whose files are not joined either."""
 
-    def rewrite(self, *arguments: Any, **keywords: Any) -> Any:
+    _joins = (Fused,)
+
+    def rewrite(self, *arguments: object, **keywords: object) -> Any:
         return self
 
-    def _substitute(self, old: Any, new: Any, _seen: Any) -> Any:
-        return super()._substitute(old, new, _seen) if isinstance(new, Fused) else self
-
-    def _layer(self) -> Any:
+    def _layer(self) -> dict[Key, Any]:
         keys = zip(self.__dask_keys__(), self.frame.__dask_keys__(), strict=True)
         return {ours: Task(ours, unchanged, TaskRef(theirs)) for ours, theirs in keys}
 
 
-def kept_partitions(obj: Any) -> Any:
+def kept_partitions(obj: DaskTable) -> DaskTable:
     """The frame with the partitions that it has now, to be paired with those of another."""
     return new_collection(KeptPartitions(obj.expr))
 
@@ -112,7 +115,7 @@ class Seals(_DelayedExpr):
 
     _parameters = ["read"]  # noqa: RUF012
 
-    def __init__(self, *operands: Any, **keywords: Any) -> None:
+    def __init__(self, *operands: object, **keywords: object) -> None:
         pass  # Older versions of the base class take one operand, and a delayed one.
 
     @cached_property
@@ -126,7 +129,7 @@ class Seals(_DelayedExpr):
     def __str__(self) -> str:
         return type(self).__name__
 
-    def _layer(self) -> Any:
+    def _layer(self) -> dict[Key, Any]:
         return {}
 
     @property
@@ -182,18 +185,17 @@ class RobustSummary(Expr):
     def _divisions(self) -> Any:
         return self.operand("ends")
 
-    def _moved(self) -> Any:
+    def _moved(self) -> list[Key] | None:
         return None
 
-    def _layer(self) -> Any:
+    def _layer(self) -> dict[Key, Any]:
         # Each call in a chain may ask for the graph of all before it. A cached_property is pickled.
         if "_tasks" not in vars(self):
             frames, call, moved = self.operand("seals").frames, self.operand("call"), self._moved()
             steps = [type(step).__name__ for frame in frames for step in frame.walk()]
             # The tasks of a shuffle cannot be run a second time.
-            again = call.setup.options.reread and not any(
-                "Shuffle" in s or "P2P" in s for s in steps
-            )
+            shuffled = any("Shuffle" in step or "P2P" in step for step in steps)
+            again = call.setup.options.reread and not shuffled
             graph = {k: t for f in frames for k, t in f.__dask_graph__().items()} if again else None
             sources = Sources([frame.__dask_keys__() for frame in frames], graph, moved)
             vars(self)["_tasks"] = call.tasks(self._name, sources)
@@ -210,13 +212,13 @@ class RobustRows(RobustSummary, CumulativeAggregations):
         return self.frame.columns
 
     @property
-    def npartitions(self) -> Any:
+    def npartitions(self) -> int:
         return self.frame.npartitions
 
     def _divisions(self) -> Any:
         return self.frame.divisions
 
-    def _moved(self) -> Any:
+    def _moved(self) -> list[Key] | None:
         same = self.frame._name == self.operand("seals").frames[0]._name
         return None if same else self.frame.__dask_keys__()
 
@@ -227,7 +229,9 @@ class RobustRows(RobustSummary, CumulativeAggregations):
         return None
 
 
-def collection(frames: list[Any], call: Any, meta: Any, by_row: bool, ends: Any) -> Any:
+def collection(
+    frames: list[DaskTable], call: object, meta: object, by_row: bool, ends: tuple[object, object]
+) -> object:
     """``ends`` are the divisions of a summary."""
     read = [frame.expr for frame in frames]
     seals = Seals(len(read), *map(Seal, [*read, *_steps(read[0])]))

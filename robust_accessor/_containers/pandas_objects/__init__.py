@@ -15,6 +15,6 @@ def types() -> tuple[type, ...]:
     return upstream.TYPES
 
 
-def run(step: Step[Any], obj: Any, scope: Scope) -> object:
+def run(step: Step[Any], obj: upstream.PandasObject, scope: Scope) -> object:
     kind = PandasFits if scope.model else PandasComparison if scope.other else PandasScreening
     return step(kind(obj, scope))

@@ -11,6 +11,7 @@ from ..._execution.fitting import fit_all
 from ..._options import current_options
 from ..._statistics.regression.models import Model
 from ..._types import Numbers
+from ..common.dtypes import Table
 from ..common.models import TERM, as_response, report, require_response, term_names
 from ..common.names import sample_names
 from ..interface import Request, Scope
@@ -18,10 +19,11 @@ from .comparison import named, paired_with
 from .formulas import design as formulas
 from .results import as_frame, product_index, typed
 from .samples import PandasSamples
+from .upstream import PandasObject
 from .values import is_boolean, is_values, misread, numbers_in
 
 
-def _numbers(column: Any) -> Numbers:
+def _numbers(column: pd.Series) -> Numbers:
     if is_boolean(column):
         return column.astype("boolean").to_numpy(np.float64, na_value=np.nan)
     if not is_values(column) and not misread(column):
@@ -32,27 +34,27 @@ def _numbers(column: Any) -> Numbers:
     return numbers_in(column)
 
 
-def _column(table: Any, argument: str, given: Any) -> Any:
+def _column(table: Table, argument: str, given: object) -> Table:
     if isinstance(given, Hashable):
         return named(table, argument, given)
     return paired_with(table, given, argument)
 
 
-def _predictors(table: Any, x: Any) -> list[tuple[Hashable, Any]]:
+def _predictors(table: Table, x: Any) -> list[tuple[Hashable, pd.Series]]:
     several = isinstance(x, list | pd.Index) or (
         isinstance(x, tuple) and x not in getattr(table, "columns", ())
     )
-    found: list[tuple[Hashable, Any]] = []
+    found: list[tuple[Hashable, pd.Series]] = []
     for given in x if several else [x]:
         column = _column(table, "x", given)
-        if column.ndim == 2:
+        if isinstance(column, pd.DataFrame):
             found += column.items()
         else:
             found.append(("x" if column.name is None else column.name, column))
     return found
 
 
-def _the_rest(frame: Any, taken: set[Hashable]) -> list[tuple[Hashable, Any]]:
+def _the_rest(frame: pd.DataFrame, taken: set[Hashable]) -> list[tuple[Hashable, pd.Series]]:
     """The numeric and boolean columns that have no other part."""
     found = []
     for name, column in frame.items():
@@ -72,20 +74,18 @@ def _the_rest(frame: Any, taken: set[Hashable]) -> list[tuple[Hashable, Any]]:
 
 
 def _design(
-    request: Request, obj: Any, table: Any, taken: set[Hashable], weights: Numbers
-) -> tuple[Numbers, list[Hashable], list[Numbers], bool]:
-    """The response, the names of all terms, the predictors, and whether there is an intercept.
-
-    The ``taken`` columns are keys or weights, and so no predictors unless they are named.
-    """
-    if obj.ndim == 1:
+    request: Request, obj: Table, table: Table, taken: set[Hashable], weights: Numbers
+) -> formulas.Design:
+    """The ``taken`` columns are keys or weights, and so no predictors unless they are named."""
+    if not isinstance(obj, pd.DataFrame):
         request, response = as_response(request, "Series"), obj
     else:
+        assert isinstance(table, pd.DataFrame)
         require_response(request, "column")
         if isinstance(request.y, str) and "~" in request.y and request.y not in table.columns:
             return formulas.design(request, table, weights, taken)
         response = named(table, "y", request.y)
-    if request.x is None:
+    if request.x is None and isinstance(obj, pd.DataFrame):
         found = _the_rest(obj, {request.y, *taken})
     else:
         found = _predictors(table, request.x)
@@ -96,7 +96,7 @@ def _design(
 class PandasFits(PandasSamples):
     """``Fits``: one for each group."""
 
-    def __init__(self, given: Any, scope: Scope) -> None:
+    def __init__(self, given: PandasObject, scope: Scope) -> None:
         super().__init__(given, scope)
         obj, table, request = self._obj, self._table, scope.model
         assert request is not None
@@ -104,17 +104,18 @@ class PandasFits(PandasSamples):
         weights, taken = np.ones(1), set(self.keys)
         if request.weights is not None:
             column = _column(table, "weights", request.weights)
-            if column.ndim != 1:
+            if isinstance(column, pd.DataFrame):
                 raise TypeError("weights must be one column, or its name, not a DataFrame.")
             weights = _numbers(column)
             # A Series that is computed from a column has its name too, but not its values.
-            if column.name in getattr(table, "columns", ()) and column.equals(table[column.name]):
-                taken.add(column.name)
+            name = column.name
+            if isinstance(table, pd.DataFrame) and name in table and column.equals(table[name]):
+                taken.add(name)
         y, self._terms, x, self._intercept = _design(request, obj, table, taken, weights)
         self._columns, self._index = [y, weights, *[np.ones(1)] * self._intercept, *x], obj.index
         self._count = 1 if self._labels is None else len(self._labels)
 
-    def fit(self, model: Model) -> Any:
+    def fit(self, model: Model) -> pd.DataFrame:
         labels, threads = self._labels, current_options().threads
         values, status = fit_all(
             model, self._intercept, self._columns, self._codes, self._count, threads
@@ -132,7 +133,7 @@ class PandasFits(PandasSamples):
         index = index if labels is None else product_index(labels, index)
         return self._with_keys(as_frame(fields, values.reshape(len(values), -1), index))
 
-    def each(self, model: Model, check: Callable[[int], None]) -> list[tuple[str, Any]]:
+    def each(self, model: Model, check: Callable[[int], None]) -> list[tuple[str, pd.DataFrame]]:
         check(self._count)
         rows, codes = self.fit(model), self._codes
         names = enumerate(sample_names([] if self._labels is None else [self._labels]))

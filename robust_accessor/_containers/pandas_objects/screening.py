@@ -1,7 +1,6 @@
 """Screening Series and DataFrames."""
 
 from functools import reduce
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,10 +8,10 @@ import pandas as pd
 from ..._errors import warn
 from ..._execution.factory import make_batch
 from ..._types import Array, Bools, Floats, Ints, Numbers
+from ..common.dtypes import Table
 from ..interface import NamedSamples, Scope
-from .results import named_samples, sample_axes
 from .samples import PandasSummaries, group
-from .upstream import pandas_groups
+from .upstream import PandasObject, pandas_groups
 from .values import ValueColumns, without_rows
 
 _NAME_THE_FIT = 'In a long table, name the column that identifies one fit, as in joint_by="rep".'
@@ -26,7 +25,7 @@ def flagged_rows(flags: list[Array]) -> Array:
 class PandasScreening(PandasSummaries):
     """``Screening``. Each block of value columns is a batch, pooled down its rows."""
 
-    def __init__(self, obj: Any, scope: Scope, by_dtype: bool = False) -> None:
+    def __init__(self, obj: PandasObject, scope: Scope, by_dtype: bool = False) -> None:
         super().__init__(obj, scope)
         #: A code for the fit that each row belongs to, or -1.
         self._fits: Ints | None = None
@@ -49,8 +48,8 @@ class PandasScreening(PandasSummaries):
         ]
 
     def axes(self, batch: int) -> list[pd.Index]:
-        names = self._obj.columns[self.columns.blocks[batch][1]] if self._obj.ndim == 2 else None
-        return sample_axes(self._obj, names, self._labels)
+        places = self.columns.blocks[batch][1]
+        return self._layout().axes(lambda frame: frame.columns[places])
 
     def spread(self, flags: list[Bools]) -> list[Bools]:
         rows, fits = flagged_rows(flags), self._fits
@@ -61,14 +60,14 @@ class PandasScreening(PandasSummaries):
             rows = rows | failed[fits, np.newaxis]
         return [rows] * len(flags)
 
-    def with_values(self, action: str, arrays: list[Floats]) -> Any:
+    def with_values(self, action: str, arrays: list[Floats]) -> Table:
         return self.columns.with_values(self._obj, action, arrays)
 
-    def without(self, flags: list[Bools]) -> Any:
+    def without(self, flags: list[Bools]) -> Table:
         return without_rows(self._obj, flagged_rows(flags))
 
     def named(self, tables: list[Floats]) -> NamedSamples:
-        return named_samples(self._obj, self.columns, self._labels, tables)
+        return self._layout().named(tables)
 
-    def labelled(self, arrays: list[Numbers]) -> Any:
+    def labelled(self, arrays: list[Numbers]) -> Table:
         return self.columns.labelled(self._obj, arrays)

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Hashable
 from math import prod
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,13 +12,17 @@ from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
 from ... import _limits
 from ..._execution.factory import encode_integers
 from ..._types import Ints
+from ..common.dtypes import Table
+from ..interface import By
 
 PANDAS_3 = int(pd.__version__.split(".")[0]) >= 3
 GROUPBY_TYPES = (SeriesGroupBy, DataFrameGroupBy)
 TYPES = (pd.Series, pd.DataFrame, *GROUPBY_TYPES)
+Grouped: TypeAlias = "SeriesGroupBy[Any, Any] | DataFrameGroupBy[Any, Any]"
+PandasObject: TypeAlias = "Table | Grouped"
 
 
-def in_class_of(like: Any, new: Any) -> Any:
+def in_class_of(like: Any, new: Any) -> Table:
     """A plain Series or DataFrame in the subclass of ``like``, as pandas' methods would give it."""
     if type(like) is type(new):
         return new
@@ -29,11 +33,11 @@ def in_class_of(like: Any, new: Any) -> Any:
 
 
 class PandasGroups(NamedTuple):
-    obj: Any  # the selected columns, with the rows in the order given
+    obj: Table  # the selected columns, with the rows in the order given
     codes: Ints
-    labels: Any
+    labels: pd.Index
     keys: frozenset[Hashable]  # columns that are keys, not values
-    table: Any  # the frame that ``obj`` was selected from, in the same order
+    table: Table  # the frame that ``obj`` was selected from, in the same order
 
 
 def pandas_groups(grouped: Any, unobserved: bool = True) -> PandasGroups:
@@ -88,7 +92,7 @@ def _observed(grouper: Any) -> Any:
     return type(grouper)(grouper.axis, groupings, sort=grouper._sort, dropna=grouper.dropna)
 
 
-def _source_of(grouped: Any) -> Any:
+def _source_of(grouped: Any) -> Table:
     """The frame whose column a SeriesGroupBy holds, or else that Series.
 
     A ``pd.Grouper`` cannot tell: it keeps a sorted frame, perhaps that of an earlier use.
@@ -100,8 +104,10 @@ def _source_of(grouped: Any) -> Any:
     return grouped.obj
 
 
-def grouped_alike(grouped: Any, other: Any) -> Any:
-    """``other`` grouped by the same names, or None if the keys are no names or it lacks them."""
+def grouped_alike(grouped: Any, other: PandasObject) -> "Grouped | None":
+    """``other`` in its own groups or by the same names; None if it lacks such names."""
+    if isinstance(other, GROUPBY_TYPES):
+        return other
     keys = grouped.keys
     if keys is None:
         keys = list(grouped._grouper.names)
@@ -118,7 +124,7 @@ def grouped_alike(grouped: Any, other: Any) -> Any:
         return None
 
 
-def _counted(grouped: Any) -> tuple[Ints, Any] | None:
+def _counted(grouped: Any) -> tuple[Ints, pd.Index] | None:
     """The codes and labels of one sorted integer key, where counting beats pandas' hashing."""
     if not grouped.sort or isinstance(grouped.keys, pd.Grouper) or _is_bins(grouped._grouper):
         return None
@@ -130,7 +136,7 @@ def _counted(grouped: Any) -> tuple[Ints, Any] | None:
     return encoded and (encoded[0], pd.Index(encoded[1], name=grouping.name))
 
 
-def _is_bins(grouper: Any) -> bool:
+def _is_bins(grouper: object) -> bool:
     return hasattr(grouper, "binlabels")
 
 
@@ -139,11 +145,11 @@ def _sorting(grouped: Any) -> Ints | None:
     if _is_bins(grouped._grouper):
         return grouped._grouper.indexer
     if isinstance(grouped.keys, pd.Grouper) and grouped.keys.sort:
-        return grouped.keys._indexer_deprecated
+        return grouped.keys._indexer_deprecated  # type: ignore[attr-defined]
     return None
 
 
-def unused(key: Any) -> Any:
+def unused(key: By) -> By:
     """The key, or a copy of a Grouper that has forgotten how it sorted an earlier object."""
     if isinstance(key, pd.Grouper):
         key = copy.copy(key)

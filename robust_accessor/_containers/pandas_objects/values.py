@@ -2,63 +2,67 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
+from ... import _limits
 from ..._errors import listing, unknown, warn
+from ..._execution import pairs
 from ..._execution.missing import unmasked
 from ..._types import Bools, Floats, Ints, Numbers
 from ..common import dtypes
+from ..common.dtypes import Table
 from ..common.text import misread_header, numbers_as_text
 from . import upstream
 
 LEFT_OUT = "It is left out; name the columns that you want to accept that."
 
 
-def _cells(column: Any) -> Any:
+def _cells(column: pd.Series) -> Numbers | ExtensionArray:
     return column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array
 
 
-def is_values(column: Any, by_dtype: bool = False) -> bool:
+def is_values(column: pd.Series, by_dtype: bool = False) -> bool:
     if dtypes.is_object(column.dtype) and not by_dtype:
         return dtypes.holds_numbers(column.to_numpy())
     return dtypes.is_numeric(column.dtype)
 
 
-def is_boolean(column: Any) -> bool:
+def is_boolean(column: pd.Series) -> bool:
     if dtypes.is_object(column.dtype):
         return pd.api.types.infer_dtype(column.dropna()) == "boolean"
     return column.dtype.kind == "b"
 
 
-def misread(column: Any) -> str | None:
+def misread(column: pd.Series) -> str | None:
     """Why a column that looks like values is none, and the cure."""
     if hasattr(column.dtype, "units"):
         return dtypes.has_units(column.dtype)
     return numbers_as_text(column)
 
 
-def _complaint(column: Any) -> str:
+def _complaint(column: pd.Series) -> str:
     return misread(column) or (
         f"has dtype {column.dtype}, and only integers and floats can be used. "
         "Convert it to numbers first."
     )
 
 
-def numbers_in(column: Any, by_dtype: bool = False) -> Numbers:
+def numbers_in(column: pd.Series, by_dtype: bool = False) -> Numbers:
     """The values of a Series as a NumPy array of integers or floats."""
     return dtypes.plain(ValueColumns.of(column, None, frozenset(), by_dtype).array(column, 0))[:, 0]
 
 
-def _named(frame: Any, columns: Any, keys: frozenset[Hashable], by_dtype: bool) -> list[int]:
+def _named(
+    frame: pd.DataFrame, columns: Any, keys: frozenset[Hashable], by_dtype: bool
+) -> list[int]:
     one_label = isinstance(columns, tuple) and columns in frame.columns
     names = list(columns) if pd.api.types.is_list_like(columns) and not one_label else [columns]
     if not names:
         raise ValueError("columns= is empty. Name a column, or leave it out to take all values.")
-    everywhere = np.arange(frame.shape[1])
-    places: dict[int, None] = {}
     for name in names:
         if not isinstance(name, Hashable) or name not in frame.columns:
             raise unknown("columns", name, "a column", frame.columns, misread_header(frame))
@@ -66,8 +70,7 @@ def _named(frame: Any, columns: Any, keys: frozenset[Hashable], by_dtype: bool) 
             raise ValueError(
                 f"Column {name!r} is a group key. Take it out of columns=, by= or joint_by=."
             )
-        places.update(dict.fromkeys(np.atleast_1d(everywhere[frame.columns.get_loc(name)])))
-    kinds = frame.dtypes.to_list()
+    places, kinds = places_of(frame, names), frame.dtypes.to_list()
     bad = [
         f"Column {frame.columns[place]!r} {_complaint(frame.iloc[:, place])}"
         for place in places
@@ -75,12 +78,12 @@ def _named(frame: Any, columns: Any, keys: frozenset[Hashable], by_dtype: bool) 
     ]
     if bad:
         raise TypeError("\n".join(bad))
-    return list(places)
+    return places
 
 
-def _found(frame: Any, keys: frozenset[Hashable]) -> list[int]:
+def _found(frame: pd.DataFrame, keys: frozenset[Hashable]) -> list[int]:
     places, suspects = [], []
-    key_places = places_of(frame, keys)
+    key_places = set(places_of(frame, keys))
     for place, dtype in enumerate(frame.dtypes):
         if place in key_places:
             continue
@@ -94,24 +97,20 @@ def _found(frame: Any, keys: frozenset[Hashable]) -> list[int]:
                 suspects.append(f"Column {frame.columns[place]!r} {complaint}")
     if not places:
         found = listing(f"{name}: {dtype}" for name, dtype in frame.dtypes.items())
-        raise TypeError(
-            "\n".join(
-                [
-                    "This DataFrame has no value column: none but the keys holds integers or "
-                    f"floats. Its columns are {found}.{misread_header(frame)}",
-                    *suspects,
-                ]
-            )
+        message = (
+            "This DataFrame has no value column: none but the keys holds integers or floats. "
+            f"Its columns are {found}.{misread_header(frame)}"
         )
+        raise TypeError("\n".join([message, *suspects]))
     for suspect in suspects:
         warn(f"{suspect} {LEFT_OUT}")
     return places
 
 
-def places_of(frame: Any, names: Iterable[Hashable]) -> set[int]:
+def places_of(frame: pd.DataFrame, names: Iterable[Hashable]) -> list[int]:
     everywhere = np.arange(frame.shape[1])
     found = (everywhere[frame.columns.get_loc(name)] for name in names if name in frame.columns)
-    return {int(place) for places in found for place in np.atleast_1d(places)}
+    return list(dict.fromkeys(int(place) for places in found for place in np.atleast_1d(places)))
 
 
 @dataclass(frozen=True)
@@ -126,10 +125,10 @@ class ValueColumns:
 
     @classmethod
     def of(
-        cls, obj: Any, columns: Any, keys: frozenset[Hashable], by_dtype: bool
+        cls, obj: Table, columns: object, keys: frozenset[Hashable], by_dtype: bool
     ) -> "ValueColumns":
         """With ``by_dtype``, for a frame whose cells are out of sight, objects are not values."""
-        if obj.ndim == 1:
+        if not isinstance(obj, pd.DataFrame):
             if columns is not None:
                 raise TypeError(
                     f"columns={columns!r} is for DataFrames. Leave it out for a Series."
@@ -144,9 +143,8 @@ class ValueColumns:
         ranks: dict[tuple[bool, str], list[int]] = {}
         for rank, place in enumerate(places):
             plain = dtypes.is_plain(kind := kinds[place])
-            ranks.setdefault((plain, (kind if plain else dtypes.float_dtype(kind)).str), []).append(
-                rank
-            )
+            dtype = kind if plain else dtypes.float_dtype(kind)
+            ranks.setdefault((plain, dtype.str), []).append(rank)
         blocks = tuple((plain, np.take(places, block)) for (plain, _), block in ranks.items())
         return cls(blocks, np.argsort(np.concatenate(list(ranks.values()))))
 
@@ -154,26 +152,22 @@ class ValueColumns:
     def places(self) -> Ints:
         return np.concatenate([places for _, places in self.blocks])[self.order]
 
-    def names(self, frame: Any) -> Any:
+    def names(self, frame: pd.DataFrame) -> pd.Index:
         return frame.columns[self.places]
 
-    def array(self, obj: Any, block: int) -> Numbers:
+    def array(self, obj: Table, block: int) -> Numbers:
         plain, places = self.blocks[block]
-        if obj.ndim == 1:
+        if not isinstance(obj, pd.DataFrame):
             return (unmasked(obj.values) if plain else dtypes.as_floats(_cells(obj)))[:, np.newaxis]
         if plain:
             return _take(obj, places).to_numpy()
         return np.stack([dtypes.as_floats(_cells(obj.iloc[:, place])) for place in places]).T
 
-    def with_values(self, obj: Any, action: str, arrays: list[Floats]) -> Any:
-        return upstream.in_class_of(obj, self._replaced(obj, action, arrays))
-
-    def _replaced(self, obj: Any, action: str, arrays: list[Floats]) -> Any:
-        if obj.ndim == 1:
+    def with_values(self, obj: Table, action: str, arrays: list[Floats]) -> Table:
+        if not isinstance(obj, pd.DataFrame):
             new = arrays[0][:, 0]
-            return _series(
-                obj, new if self.blocks[0][0] else dtypes.rebuild(action, _cells(obj), new)
-            )
+            cells = new if self.blocks[0][0] else dtypes.rebuild(action, _cells(obj), new)
+            return upstream.in_class_of(obj, _series(obj, cells))
         parts = []
         for (plain, places), array in zip(self.blocks, arrays, strict=True):
             if plain:
@@ -186,39 +180,89 @@ class ValueColumns:
         others = np.setdiff1d(np.arange(obj.shape[1]), changed)
         if others.size:
             parts.append(pd.DataFrame(_take(obj, others)).reset_index(drop=True))
-        return _frame(obj, parts, np.argsort(np.concatenate([changed, others])), obj.columns)
+        order = np.argsort(np.concatenate([changed, others]))
+        return upstream.in_class_of(obj, _frame(obj, parts, order, obj.columns))
 
-    def labelled(self, obj: Any, arrays: list[Numbers]) -> Any:
-        if obj.ndim == 1:
+    def labelled(self, obj: Table, arrays: list[Numbers]) -> Table:
+        if not isinstance(obj, pd.DataFrame):
             return _series(obj, arrays[0][:, 0])
         parts = [pd.DataFrame(array, copy=False) for array in arrays]
         return _frame(obj, parts, self.order, self.names(obj))
 
 
-def without_rows(obj: Any, flagged: Bools) -> Any:
+@dataclass(frozen=True)
+class ColumnPairs:
+    """Every two value columns. A block pairs one column with all that follow it."""
+
+    places: Ints
+    by_dtype: bool
+
+    @classmethod
+    def of(
+        cls, obj: Table, columns: ValueColumns, by_dtype: bool, groups: int = 1
+    ) -> "ColumnPairs":
+        if obj.ndim == 1 or columns.order.size < 2:
+            raise TypeError(
+                "There is one column of values, and nothing to correlate it with. Pass the other "
+                "as in a.robust.corr(b), or call this on a DataFrame with two or more."
+            )
+        count = columns.order.size
+        _limits.SAMPLES.check(
+            count * (count - 1) // 2 * max(groups, 1),
+            f"Every two of {count:,} columns" + f" in {groups:,} groups" * (groups > 1),
+            "Choose fewer with columns=, or correlate all with one, as in df.robust.corr(df['a']).",
+        )
+        return cls(columns.places, by_dtype)
+
+    @property
+    def blocks(self) -> range:
+        return range(self.places.size - 1)
+
+    @property
+    def order(self) -> Ints:
+        return np.arange(self.places.size * (self.places.size - 1) // 2)
+
+    def names(self, frame: pd.DataFrame) -> pd.Index:
+        names = frame.columns[self.places].to_flat_index()
+        first, second = np.triu_indices(len(names), 1)
+        return pd.MultiIndex.from_arrays([names[first], names[second]], names=["column", "other"])
+
+    def array(self, frame: Table, block: int) -> Numbers:
+        assert isinstance(frame, pd.DataFrame)
+        first, *rest = (numbers_in(frame.iloc[:, p], self.by_dtype) for p in self.places[block:])
+        return pairs.together(first[np.newaxis], np.stack(rest)).T
+
+
+#: The samples of one group of a frame, in blocks that each become one array.
+Blocks: TypeAlias = ValueColumns | ColumnPairs
+
+
+def without_rows(obj: Table, flagged: Bools) -> Table:
     kept = obj.take(np.flatnonzero(~flagged))
     kept.index = kept.index.view()
-    if obj.ndim == 2:
+    if isinstance(kept, pd.DataFrame):
         kept.columns = kept.columns.view()
-    else:
+    elif isinstance(obj, pd.Series):
         kept.name = obj.name  # pandas drops it where a subclass has replaced _metadata.
     return kept
 
 
-def _take(frame: Any, places: Ints) -> Any:
+def _take(frame: pd.DataFrame, places: Ints) -> pd.DataFrame:
     """Columns by place; neighbours by a slice, which copies nothing."""
     if (np.diff(places) == 1).all():
         return frame.iloc[:, places[0] : places[-1] + 1]
     return frame.iloc[:, places]
 
 
-def _series(like: Any, cells: Any) -> Any:
+def _series(like: pd.Series, cells: Numbers | ExtensionArray) -> pd.Series:
     new = pd.Series(cells, like.index.view(), cells.dtype, like.name, copy=False)
     return new.__finalize__(like)
 
 
-def _frame(like: Any, parts: list[Any], order: Ints, names: Any) -> Any:
+def _frame(
+    like: pd.DataFrame, parts: list[pd.DataFrame], order: Ints, names: pd.Index
+) -> pd.DataFrame:
     joined = parts[0] if len(parts) == 1 else pd.concat(parts, axis=1, ignore_index=True)
     frame = joined if (np.diff(order) == 1).all() else joined.iloc[:, order].copy(deep=False)
     frame.index, frame.columns = like.index.view(), names.view()
-    return frame.__finalize__(like)
+    return frame.__finalize__(like)  # type: ignore[operator]

@@ -4,7 +4,8 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Callable, Hashable
-from typing import Any
+from types import ModuleType
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,10 @@ from ...common.models import term_names
 from ...common.text import misread_header, numbers_as_text
 from ...interface import Request
 from ..values import is_boolean, is_values, misread, numbers_in
-from . import sizes
+from . import sizes, upstream
+
+#: The response, the names of all terms, the predictors, and whether there is an intercept.
+Design: TypeAlias = tuple[Numbers, list[Hashable], list[Numbers], bool]
 
 _WORD = re.compile(
     r"""`([^`]*)` | Q\(\s*['"](.*?)['"]\s*\)  # a quoted name
@@ -30,9 +34,9 @@ _OTHER_ROWS = re.compile(r"(?:\blag|\.shift|\.diff|\.rolling|\.cum\w+|\.pct_chan
 _COLOURS = re.compile(r"\x1b\[[\d;]*m")
 
 
-def _formulaic() -> Any:
+def _formulaic() -> ModuleType:
     try:
-        import formulaic
+        import formulaic  # noqa: PLC0415
     except ImportError as error:
         raise ImportError(
             "Formulas need formulaic: pip install 'robust-accessor[formula]'. Or name the columns, "
@@ -41,14 +45,14 @@ def _formulaic() -> Any:
     return formulaic
 
 
-def _columns_in(code: str, columns: Any) -> list[str]:
+def _columns_in(code: str, columns: pd.Index) -> list[str]:
     """Each use of a column. formulaic's own list lacks the x of ``center(x)``."""
     words = [code] if code in columns else ["".join(match) for match in _WORD.findall(code)]
     names = (word if word in columns else word.split(".")[0] for word in words)
     return [name for name in names if name and name in columns]
 
 
-def _spelt_out(formula: str, columns: Any, taken: set[Hashable]) -> str:
+def _spelt_out(formula: str, columns: pd.Index, taken: set[Hashable]) -> str:
     """With the other columns in place of a dot."""
     left, right = formula.split("~", 1)
     if not left.strip():
@@ -61,7 +65,7 @@ def _spelt_out(formula: str, columns: Any, taken: set[Hashable]) -> str:
     return f"{left}~{_DOT.sub(lambda match: match[1] or f'({rest})', right)}"
 
 
-def _frame(formula: str, table: Any) -> Any:
+def _frame(formula: str, table: pd.DataFrame) -> pd.DataFrame:
     """The columns that the formula uses, indexed by position."""
     sizes.check_expansion(_formulaic().parser.DefaultFormulaParser().get_ast(formula))
     sides = _formulaic().Formula(formula)
@@ -76,14 +80,14 @@ def _frame(formula: str, table: Any) -> Any:
     uses = Counter(name for factor in factors for name in _columns_in(factor, table.columns))
     rows, columns = pd.RangeIndex(len(table)), {}
     for name, column in table.items():
-        if name in uses:
+        if isinstance(name, str) and name in uses:
             label = re.compile(rf"C\(\s*`?{re.escape(name)}`?\s*[,)]")
             as_labels = sum(bool(label.match(factor)) for factor in factors) == uses[name]
             columns[name] = _plain(column.set_axis(rows), as_labels)
     return pd.DataFrame(columns, rows)
 
 
-def _plain(column: Any, as_labels: bool) -> Any:
+def _plain(column: pd.Series, as_labels: bool) -> pd.Series:
     """In a dtype that formulaic takes for what it is."""
     if is_boolean(column):
         return column.astype("boolean").astype(np.float64 if column.hasnans else bool)
@@ -100,45 +104,48 @@ def _plain(column: Any, as_labels: bool) -> Any:
     if not as_labels and (complaint := numbers_as_text(column)):
         cure = f"It is fitted as categories; write C({column.name}) to accept that."
         warn(f"Column {column.name!r} {complaint} {cure}")
-    return pd.Series(column.to_numpy(object, na_value=None), dtype=object)
+    cells: Numbers = column.to_numpy(object, na_value=None)  # type: ignore[call-overload]
+    return pd.Series(cells, dtype=object)
 
 
-def _of_finite(transform: Callable[..., Any]) -> Callable[..., Floats]:
+def _of_finite(transform: Callable[..., object]) -> Callable[..., Floats]:
     """formulaic's own would turn a whole column into NaN for one missing value."""
 
-    def apply(values: Any, *arguments: Any, **keywords: Any) -> Floats:
-        values = np.asarray(values, np.float64)
+    def apply(given: object, *arguments: object, **keywords: object) -> Floats:
+        values = np.asarray(given, np.float64)
         out, finite = np.full(values.shape, np.nan), np.isfinite(values)
-        out[finite] = transform(values[finite], *arguments, **keywords, _state={})
+        out[finite] = upstream.stateless(transform)(values[finite], *arguments, **keywords)
         return out
 
     return apply
 
 
-def _matrices(formula: str, frame: Any, usable: Bools) -> tuple[Any, Any]:
+def _matrices(formula: str, frame: pd.DataFrame, usable: Bools) -> tuple[Any, Any]:
     formulaic = _formulaic()
     known = formulaic.transforms.TRANSFORMS
-    context: dict[str, Any] = {n: _of_finite(known[n]) for n in ("center", "scale", "standardize")}
+    context: dict[str, object] = {
+        n: _of_finite(known[n]) for n in ("center", "scale", "standardize")
+    }
     for name in known.keys() & sizes.SIZED_TRANSFORMS:
         context[name] = sizes.limited(name, known[name], len(frame))
     # formulaic 1.2 ignores drop_rows for a formula with two sides, but drops where this is NaN.
     context["_usable"] = np.where(usable, 1.0, np.nan)
     # Rows outside C(..., levels=) draw this warning, and would be counted with the first level.
     mismatch = formulaic.errors.DataMismatchWarning
+    materializer = upstream.materializer(sizes.check_columns)
     with np.errstate(all="ignore"), warnings.catch_warnings(action="error", category=mismatch):
-        y, x = sizes.materializer()(frame, context).get_model_matrix(f"_usable + {formula}")
+        y, x = materializer(frame, context).get_model_matrix(f"_usable + {formula}")
     if y.shape[1] != 2 or y.columns[1] not in map(str, y.model_spec.terms):
         raise ValueError("It must have one numeric response. For labels, write I(y == 'yes').")
     return y.iloc[:, 1:], x
 
 
-def design(
-    request: Request, table: Any, weights: Numbers, taken: set[Hashable]
-) -> tuple[Numbers, list[Hashable], list[Numbers], bool]:
+def design(request: Request, table: pd.DataFrame, weights: Numbers, taken: set[Hashable]) -> Design:
     """``taken`` names the columns that a ``.`` does not stand for."""
     if request.x is not None:
         raise ValueError(f"The formula {request.y!r} names its predictors. Leave out x.")
     errors = _formulaic().errors
+    refusals = (errors.FormulaicError, errors.DataMismatchWarning)
     try:
         formula = _spelt_out(request.y, table.columns, taken) + " - 1" * (not request.intercept)
         frame = _frame(formula, table)
@@ -146,13 +153,7 @@ def design(
         complete = frame.notna().all(axis=1).to_numpy() & (weights > 0) & (weights < np.inf)
         y, x = _matrices(formula, frame, complete)
         response, terms = (m.astype(np.float64).reindex(frame.index).to_numpy().T for m in (y, x))
-    except (
-        errors.FormulaicError,
-        errors.DataMismatchWarning,
-        SyntaxError,
-        TypeError,
-        ValueError,
-    ) as error:
+    except (*refusals, SyntaxError, TypeError, ValueError) as error:
         for cause in (error, error.__cause__):
             if isinstance(cause, _limits.TooLarge):
                 raise cause from None

@@ -1,8 +1,8 @@
 """Refuses a formula that is too large, before each step at which formulaic would build it."""
 
 import inspect
-from collections.abc import Callable, Iterable, Sequence, Sized
-from functools import cache, wraps
+from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
+from functools import wraps
 from math import comb, prod
 from numbers import Integral
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .... import _limits
+from . import upstream
 
 #: The transforms whose arguments set their number of columns, and those arguments.
 SIZED_TRANSFORMS = ("poly", "bs", "cr", "cs", "cc", "hashed", "C")
@@ -43,9 +44,9 @@ def _check(terms: int, rows: int, cause: str, cure: str) -> None:
     _limits.DESIGN.check(terms * rows, f"{cause}, on {rows:,} rows,", cure)
 
 
-def limited(name: str, transform: Callable[..., Any], rows: int) -> Callable[..., Any]:
+def limited(name: str, transform: Callable[..., object], rows: int) -> Callable[..., object]:
     @wraps(transform)
-    def apply(*arguments: Any, **keywords: Any) -> Any:
+    def apply(*arguments: object, **keywords: object) -> object:
         given = dict(zip(inspect.signature(transform).parameters, arguments, strict=False))
         for argument in _SIZES:
             value = (given | keywords).get(argument)
@@ -59,7 +60,7 @@ def limited(name: str, transform: Callable[..., Any], rows: int) -> Callable[...
 
 def _width(factor: Any, dropped: Sequence[int]) -> tuple[int, bool]:
     """The columns of an evaluated factor, and whether they are levels, of which one may go."""
-    values = factor.values.__wrapped__
+    values = upstream.values_of(factor)
     if isinstance(values, dict):
         return len(values), False
     if np.ndim(values) != 1:
@@ -71,8 +72,12 @@ def _width(factor: Any, dropped: Sequence[int]) -> tuple[int, bool]:
     return len(pd.unique(np.delete(np.asarray(values), np.array(dropped, int)))), True
 
 
-def _check_columns(terms: Iterable[Any], widths: dict[str, tuple[int, bool]], rows: int) -> None:
+def check_columns(
+    terms: Iterable[Any], found: Mapping[str, Any], dropped: Sequence[int], rows: int
+) -> None:
     """A design spans the whole of its widest term, and each other term adds its contrasts."""
+    used = {factor.expr for term in terms for factor in term.factors}
+    widths = {expr: _width(found[expr], dropped) for expr in used}
     factors = {str(term): [widths[factor.expr] for factor in term.factors] for term in terms}
     whole = {term: prod(width for width, _ in parts) for term, parts in factors.items()}
     added = sum(prod(width - levels for width, levels in parts) for parts in factors.values())
@@ -84,20 +89,3 @@ def _check_columns(terms: Iterable[Any], widths: dict[str, tuple[int, bool]], ro
             "Leave out columns that identify rows, merge rare levels, or take labels out of the "
             "formula and fit each on its own with by=.",
         )
-
-
-@cache
-def materializer() -> Any:
-    """formulaic's own, with a check after the factors are evaluated and before they are encoded."""
-    from formulaic.materializers import PandasMaterializer
-
-    class Limited(PandasMaterializer):  # type: ignore[misc]
-        INTERFACE_EXPLICIT_OVERRIDES = False
-
-        def _build_model_matrix(self, spec: Any, drop_rows: Sequence[int]) -> Any:
-            used = {factor.expr for term in spec.formula for factor in term.factors}
-            widths = {expr: _width(self.factor_cache[expr], drop_rows) for expr in used}
-            _check_columns(spec.formula, widths, self.nrows)
-            return super()._build_model_matrix(spec, drop_rows)
-
-    return Limited

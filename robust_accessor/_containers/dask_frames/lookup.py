@@ -1,4 +1,4 @@
-"""Finds labels among others by their values, whatever the dtypes that hold them."""
+"""Finds a partition's groups among all by their labels, whatever the dtypes that hold them."""
 
 import threading
 from typing import Any
@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._execution.lazy.storage.spill import load
 from ..._types import Ints
 
 #: pandas builds an index's hash table on first use, and not safely on several threads.
 _BUILDING = threading.Lock()
 
 
-def _levels(labels: Any) -> list[tuple[Ints, Any]]:
+def _levels(labels: pd.Index) -> list[tuple[Ints, Any]]:
     """For each level its codes, with -1 where a label is missing, and what they stand for."""
     found = []
     for number in range(labels.nlevels):
@@ -24,16 +25,16 @@ def _levels(labels: Any) -> list[tuple[Ints, Any]]:
 
 
 class Lookup:
-    """Some distinct labels. After the first, a search costs only as much as its own labels."""
+    """The labels of all groups. After the first, a search costs only as much as its own labels."""
 
-    def __init__(self, labels: Any) -> None:
-        self._steps = []
+    def __init__(self, all_sizes: pd.Series) -> None:
+        labels, self._steps = all_sizes.index, []
         places = np.zeros(len(labels), np.int64)
         for codes, distinct in _levels(labels):
             places, seen = pd.factorize(places * (len(distinct) + 1) + codes + 1)
             self._steps.append((distinct, pd.Index(seen)))
 
-    def find(self, labels: Any) -> Ints:
+    def _find(self, labels: pd.Index) -> Ints:
         """The place of each label, or -1. Missing labels are equal."""
         places = np.zeros(len(labels), np.int64)
         for (codes, theirs), (ours, seen) in zip(_levels(labels), self._steps, strict=True):
@@ -43,3 +44,8 @@ class Lookup:
                 known = (places >= 0) & (level >= 0)
                 places = seen.get_indexer(np.where(known, places * (len(ours) + 1) + level, -1))
         return places
+
+    def global_codes(self, local: object) -> Ints:
+        """A partition's own group codes, turned into places among all the groups."""
+        codes, sizes = load(local)
+        return np.append(self._find(sizes.index), -1).astype(np.int32)[codes]
