@@ -1,5 +1,6 @@
 """How many threads a call takes, unless the user says."""
 
+import inspect
 import multiprocessing
 import os
 import sys
@@ -8,7 +9,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from math import ceil
 from pathlib import Path
-from types import FrameType
 
 #: The modules that run the tasks of dask's local schedulers, and of a cluster.
 _TASK_RUNNERS = ("dask.local", "distributed.worker")
@@ -52,7 +52,7 @@ def in_dask_task() -> bool:
     main = threading.current_thread() is threading.main_thread()
     if main and multiprocessing.parent_process() is None:
         return False
-    frame: FrameType | None = sys._getframe()
+    frame = inspect.currentframe()
     while frame and frame.f_globals.get("__name__") not in _TASK_RUNNERS:
         frame = frame.f_back
     return frame is not None

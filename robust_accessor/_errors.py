@@ -1,11 +1,10 @@
 """Errors and warnings that more than one layer raises."""
 
-import sys
+import inspect
 import warnings
 from collections.abc import Iterable
 from contextvars import ContextVar
 from itertools import islice
-from types import FrameType
 
 _LISTED = 30
 
@@ -71,8 +70,7 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     if (waiting := _waiting.get()) is not None:
         waiting[message] = category
         return
-    frame: FrameType | None = sys._getframe()
-    level = 1
+    frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").split(".")[0] == __package__:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)

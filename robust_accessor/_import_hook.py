@@ -3,7 +3,6 @@
 import logging
 import sys
 from collections.abc import Callable, Sequence
-from functools import partial
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
@@ -15,13 +14,18 @@ class _Loader:
     def __init__(self, loader: Any, action: Callable[[], None]) -> None:
         self._loader, self._action = loader, action
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> object:
         return getattr(self._loader, name)
 
-    def exec_module(self, module: Any) -> None:
+    def exec_module(self, module: ModuleType) -> None:
+        assert module.__spec__ is not None
         module.__loader__ = module.__spec__.loader = self._loader
         self._loader.exec_module(module)
-        self._action()
+        try:
+            self._action()
+        except Exception:  # Even a warning could be raised, and break another package's import.
+            logger = logging.getLogger(__package__)
+            logger.exception("robust_accessor's set-up for %s raised.", module.__name__)
 
 
 class _Finder:
@@ -42,13 +46,5 @@ class _Finder:
         return None
 
 
-def _guarded(name: str, action: Callable[[], None]) -> None:
-    """A failure is logged. Even a warning could be raised, and break another package's import."""
-    try:
-        action()
-    except Exception:
-        logging.getLogger(__package__).exception("robust_accessor's set-up for %s raised.", name)
-
-
 def after_import(name: str, action: Callable[[], None]) -> None:
-    sys.meta_path.insert(0, _Finder(name, partial(_guarded, name, action)))
+    sys.meta_path.insert(0, _Finder(name, action))

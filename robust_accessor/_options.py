@@ -20,7 +20,7 @@ class Options:
 
 
 def _bytes(memory: object) -> int:
-    from dask.utils import parse_bytes
+    from dask.utils import parse_bytes  # noqa: PLC0415
 
     size = 0
     if isinstance(memory, str | Real) and not isinstance(memory, bool):

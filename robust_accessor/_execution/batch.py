@@ -1,7 +1,7 @@
 """``Batch``: what the upper layers see of the samples of one array, in memory or lazy."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, Protocol
+from typing import ClassVar, Literal, Protocol
 
 import numpy as np
 
@@ -17,12 +17,12 @@ class Groups:
     """A code from 0 to ``count`` - 1, or -1 for none, at each position of the pooled axes.
 
     An axis of length 1 stands for the whole of its pooled axis. The codes may be lazy.
-    Where the groups themselves are, so is ``count``: it is then a dask
-    array with one chunk, of the size of each group.
+    Where the groups themselves are, so is ``count``: it is then a dask array with one chunk,
+    of the size of each group.
     """
 
     codes: Array
-    count: Any
+    count: int | Array
 
 
 class Batch(Protocol):
@@ -31,7 +31,7 @@ class Batch(Protocol):
     lazy: ClassVar[bool]
 
     @property
-    def dtype(self) -> np.dtype[Any]: ...
+    def dtype(self) -> np.dtype[np.generic]: ...
 
     def reduce(self, statistic: AnyStatistic) -> Array:
         """A float64 table of the statistic's results: (fields, groups, *other axes)."""

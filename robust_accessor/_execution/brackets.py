@@ -18,7 +18,7 @@ def count_around(tile: Floats, low: Floats, high: Floats) -> Ints:
 
 
 class Bracketed(NamedTuple):
-    """What some brackets found. Tallies of parts of the samples add up."""
+    """What some brackets found. The findings in parts of the samples add up."""
 
     counts: Ints  # as from count_around
     runs: list[tuple[Ints, Floats]]  # for each part: its counts inside, and those values

@@ -18,17 +18,17 @@ def make_batch(
     """``pooled`` lists the axes that a sample runs along, in rising order."""
     options = options or current_options()
     if is_lazy(values) or (groups is not None and is_lazy(groups.codes)):
-        from .lazy.lazy_batch import LazyBatch
+        from .lazy.lazy_batch import LazyBatch  # noqa: PLC0415
 
         return LazyBatch(values, pooled, groups, options, fill)
-    from .eager.eager_batch import EagerBatch
+    from .eager.eager_batch import EagerBatch  # noqa: PLC0415
 
     return EagerBatch.of(values, pooled, groups, options.threads, fill=fill)
 
 
 def encode_integers(keys: Ints) -> tuple[Ints, Ints] | None:
     """Group codes and sorted distinct keys, or None where hashing is the better way."""
-    from .eager import grouping
+    from .eager import grouping  # noqa: PLC0415
 
     return grouping.encode_integers(keys, current_options().threads)
 
@@ -37,6 +37,6 @@ def combine(function: Callable[..., Floats], fields: int, *tables: Array) -> Arr
     """A table of ``fields`` from other tables of the same samples, lazily if they are lazy."""
     if not any(map(is_lazy, tables)):
         return function(*tables)
-    from .lazy.lazy_batch import combine_tables
+    from .lazy.lazy_batch import combine_tables  # noqa: PLC0415
 
     return combine_tables(function, fields, *tables)

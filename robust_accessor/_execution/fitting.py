@@ -9,14 +9,14 @@ import numpy as np
 from .. import _limits
 from .._statistics.regression.fits import Data
 from .._statistics.regression.models import Model
-from .._types import Floats, Ints, Numbers
+from .._types import Bools, Floats, Ints, Numbers
 from .eager.threads import run_each, spans
 
 #: Values of the design in a tile, unless one fit has more.
 _TILE = 150_000
 
 #: Slices, groups, and an index of their rows; with the places in it that are real, if not all are.
-_Task = tuple[Any, Any, tuple[Any, Any], Any]
+_Task = tuple[slice | Ints, int | Ints, tuple[Any, Any], Bools | None]
 
 
 def _ungrouped(slices: int, rows: int, terms: int) -> Iterator[_Task]:
@@ -25,8 +25,8 @@ def _ungrouped(slices: int, rows: int, terms: int) -> Iterator[_Task]:
 
 
 def _grouped(slices: int, codes: Ints, count: int, terms: int, threads: int) -> Iterator[_Task]:
-    from .eager.grouping import Grouping
-    from .tiles import frozen
+    from .eager.grouping import Grouping  # noqa: PLC0415
+    from .tiles import frozen  # noqa: PLC0415
 
     grouping = Grouping.of(frozen(codes.astype(np.int64, copy=False)), count, threads)
     order = grouping.rows()
@@ -39,7 +39,7 @@ def _grouped(slices: int, codes: Ints, count: int, terms: int, threads: int) -> 
             yield s, g, (np.broadcast_to(s[:, np.newaxis], rows.shape), rows), real
 
 
-def _take(column: Numbers, slices: Any, rows: Any) -> Numbers:
+def _take(column: Numbers, slices: slice | Ints, rows: slice | Ints) -> Numbers:
     """``column[slices, rows]``, with no look-up along an axis on which it does not vary."""
     if isinstance(rows, slice):
         return column[slices, rows]

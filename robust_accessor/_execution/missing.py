@@ -1,16 +1,16 @@
 """Cells that are missing without being NaN: masked ones, and those equal to a fill value."""
 
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
-from .._types import Bools, Numbers
+from .._types import Array, Bools, Numbers
 
 #: The numbers that stand for a missing value.
-Fill: TypeAlias = tuple[Any, ...]
+Fill: TypeAlias = tuple[float | np.floating, ...]
 
 
-def refuse_units(values: Any) -> None:
+def refuse_units(values: object) -> None:
     if hasattr(values, "units") or hasattr(values, "unit"):
         kind = type(values)
         raise TypeError(
@@ -21,7 +21,7 @@ def refuse_units(values: Any) -> None:
         )
 
 
-def unmasked(values: Any) -> Numbers:
+def unmasked(values: Array) -> Numbers:
     """A plain array, with NaN for what NumPy or astropy has masked."""
     if type(values) is np.ndarray:
         return values

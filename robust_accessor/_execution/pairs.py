@@ -3,8 +3,6 @@
 One array then goes through grouping, chunking and spilling like any other.
 """
 
-from typing import Any
-
 import numpy as np
 
 from .._types import Ints, Numbers
@@ -13,7 +11,7 @@ from .missing import unmasked
 DTYPE = np.dtype(np.complex128)
 
 
-def together(first: Any, second: Any) -> Numbers:
+def together(first: Numbers | float, second: Numbers | float) -> Numbers:
     """Arrays or numbers that broadcast, as one array of pairs in the memory order of the first."""
     first, second = np.broadcast_arrays(unmasked(first), unmasked(second))
     out = np.empty_like(first, DTYPE)

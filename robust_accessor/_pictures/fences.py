@@ -1,13 +1,16 @@
 """One sample with its fence."""
 
 from math import floor, log10
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._statistics.fences import FIELDS, OK, STATUSES
 from .._types import Floats
 from .panels import FENCE, KEPT, MEAN, REMOVED, literal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 #: Bins that the values are counted in. They place the marks; bars join several.
 BINS = 720
@@ -30,22 +33,22 @@ def _bar_edges(of: dict[str, float], width: float, kept: Floats) -> Floats:
     return np.unique(np.clip(np.rint(edges), 0, BINS))
 
 
-def _bars(ax: Any, of: dict[str, float], edges: Floats, kept: Floats) -> None:
+def _bars(ax: "Axes", of: dict[str, float], edges: Floats, kept: Floats) -> None:
     places = _bar_edges(of, edges[-1] - edges[0], kept).astype(np.int64)
     counts = np.add.reduceat(kept, places[:-1])
     ax.stairs(counts, edges[places], fill=True, color=KEPT, label="kept")
     ax.set_ylim(0, 1.25 * max(counts.max(), 1))
-    ax.yaxis.get_major_locator().set_params(integer=True, nbins=4)
+    ax.locator_params("y", integer=True, nbins=4)
 
 
-def _place(ax: Any, value: float) -> str:
+def _place(ax: "Axes", value: float) -> str:
     """With digits enough to tell it from the values on the axis."""
     low, high = ax.get_xlim()
     digits = 3 + floor(log10(max(abs(low), abs(high)) / (high - low)))
     return f"{value:.{min(max(digits, 4), 17)}g}"
 
 
-def _margin(ax: Any, side: int, kept: float, removed: float, extreme: float) -> None:
+def _margin(ax: "Axes", side: int, kept: float, removed: float, extreme: float) -> None:
     """Mark the values that lie beyond one end of the axis."""
     colour = REMOVED if removed else "dimgray"
     ax.plot(side, 0.07, "<>"[side], color=colour, transform=ax.transAxes, clip_on=False)
@@ -54,7 +57,7 @@ def _margin(ax: Any, side: int, kept: float, removed: float, extreme: float) -> 
     _note(ax, side, 0.14, text, colour)
 
 
-def _note(ax: Any, side: int, height: float, text: str, colour: str) -> None:
+def _note(ax: "Axes", side: int, height: float, text: str, colour: str) -> None:
     ax.text(
         abs(side - 0.012),
         height,
@@ -79,7 +82,7 @@ def _estimate(mean: float, std: float) -> str:
     return f"{mean:.{min(digits, 17)}g} \u00b1 {std:.2g}"
 
 
-def draw(ax: Any, name: str, entry: Floats) -> None:
+def draw(ax: "Axes", name: str, entry: Floats) -> None:
     """``entry`` has the fields of ``describe``, the two ends of the window, and the counts."""
     of = dict(zip(FIELDS, entry.tolist(), strict=False))
     ends, counts = np.split(entry[len(FIELDS) :], [2])
@@ -107,6 +110,6 @@ def draw(ax: Any, name: str, entry: Floats) -> None:
         if kept[-side] + removed[-side]:
             _margin(ax, side, kept[-side], removed[-side], of[extreme])
     mean, std = of["mean_robust"], np.nan_to_num(of["std_robust"])
-    how = {"transform": along, "color": MEAN, "scalex": False, "scaley": False}
+    how: dict[str, Any] = {"transform": along, "color": MEAN, "scalex": False, "scaley": False}
     ax.plot(np.clip([mean - std, mean, mean + std], *ends), [0.9] * 3, **how)
     ax.plot([mean], [0.9], "o-", markersize=4, label="robust mean \u00b1 std", **how)

@@ -1,12 +1,16 @@
 """One fit's studentized residuals against its leverages."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from .._containers.common.names import as_text
 from .._statistics.regression.influence import studentized_at
 from .panels import KEPT, MEAN, REMOVED, literal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 #: Beyond this the axis of residuals is logarithmic, so that one row cannot flatten the rest.
 _LINEAR = 6
@@ -14,17 +18,17 @@ _LINEAR = 6
 _MANY = 5000
 
 
-def _contours(ax: Any, n: int, p: int, right: float, binomial: bool) -> None:
+def _contours(ax: "Axes", n: int, p: int, right: float, binomial: bool) -> None:
     h = np.linspace(0, min(right, 1), 400)[1:-1]
     levels = {"4/n": (4 / n, ":"), "0.5": (0.5, "--"), "1": (1, "-")}
     for name, (distance, style) in levels.items():
         t = studentized_at(distance, h, p, None if binomial else n - p)
-        how = {"color": MEAN, "linestyle": style, "linewidth": 0.9}
+        how: dict[str, Any] = {"color": MEAN, "linestyle": style, "linewidth": 0.9}
         ax.plot(h, t, label=f"Cook's distance {name}", **how)
         ax.plot(h, -t, **how)
 
 
-def draw(ax: Any, name: str, rows: Any, binomial: bool, labels: int) -> None:
+def draw(ax: "Axes", name: str, rows: pd.DataFrame, binomial: bool, labels: int) -> None:
     """``rows`` is the part of the result of ``influence`` that belongs to this fit."""
     ax.set(xlabel="leverage", ylabel="studentized residual")
     separated = binomial and rows["is_separated"].any()
@@ -56,7 +60,12 @@ def draw(ax: Any, name: str, rows: Any, binomial: bool, labels: int) -> None:
     ]
     for shown, marker, colour, label in kinds:
         if shown.any():
-            how = {"label": label, "clip_on": False, "rasterized": n > _MANY, "zorder": 3}
+            how: dict[str, Any] = {
+                "label": label,
+                "clip_on": False,
+                "rasterized": n > _MANY,
+                "zorder": 3,
+            }
             ax.scatter(h[shown], y[shown], 18 if n < 200 else 6, colour, marker=marker, **how)
     order = np.argsort(-np.nan_to_num(rows["cooks_d"].to_numpy(), nan=np.inf), kind="stable")
     for row in order[flagged[order]][:labels]:

@@ -2,9 +2,12 @@
 
 from math import ceil, sqrt
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 MOST_PANELS = 36
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -13,7 +16,7 @@ KEPT, REMOVED, MEAN, FENCE = "#9a9a9a", "#d55e00", "#0072b2", "#000000"
 
 def pyplot() -> ModuleType:
     try:
-        import matplotlib.pyplot
+        import matplotlib.pyplot  # noqa: PLC0415
     except ImportError as error:
         raise ImportError(
             "Pictures need matplotlib: pip install 'robust-accessor[plot]'."
@@ -29,7 +32,7 @@ def refuse_many(count: float) -> None:
         )
 
 
-def axes_for(count: int, ax: Any, height: float) -> list[Any]:
+def axes_for(count: int, ax: Any, height: float) -> list["Axes"]:
     refuse_many(count)
     if count == 0:
         raise ValueError("There is nothing to draw: the data have no groups or no slices.")
@@ -52,14 +55,14 @@ def axes_for(count: int, ax: Any, height: float) -> list[Any]:
     return [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
 
 
-def finish(axes: list[Any], own_figure: bool) -> Any:
+def finish(axes: list["Axes"], own_figure: bool) -> Any:
     """Add one legend for all panels, and return them as users get them."""
-    entries: dict[str, Any] = {}
+    entries: dict[str, object] = {}
     for ax in axes:
         handles, labels = ax.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
         ax.spines[["top", "right"]].set_visible(False)
-    how = {"handles": list(entries.values()), "labels": list(entries)}
+    how: dict[str, Any] = {"handles": list(entries.values()), "labels": list(entries)}
     if entries and own_figure:
         axes[0].figure.legend(
             **how, loc="outside lower center", ncols=4, frameon=False, fontsize="small"

@@ -1,9 +1,9 @@
 """The second sample of a comparison of DataArrays or Datasets."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from functools import partial
 from math import prod
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,15 +14,18 @@ from ..._errors import lacks_keys, listing, only_other_is_grouped, warn
 from ..._execution import pairs
 from ..._execution.batch import Batch, Groups, is_lazy
 from ..._execution.factory import make_batch
-from ..._types import Array, Ints
+from ..._types import Array, Ints, Numbers
 from ..common import matching
-from ..interface import Other, Scope
+from ..interface import By, Other, Scope
 from . import upstream
 from .samples import XarraySamples, group, has_name, layered, named
+from .upstream import Grouped, Plain
 from .values import numbers_of
 
+P = TypeVar("P", xr.DataArray, xr.Dataset, Plain)
 
-def matched(obj: Any, other: Any, dims: Iterable[Hashable], argument: str) -> Any:
+
+def matched(obj: Plain, other: P, dims: Iterable[Hashable], argument: str) -> P:
     """``other`` in the order of ``obj`` along those of the dimensions that both have."""
     for dim in set(dims) & set(obj.dims) & set(other.dims):
         both = (obj, other)
@@ -34,20 +37,20 @@ def matched(obj: Any, other: Any, dims: Iterable[Hashable], argument: str) -> An
     return other
 
 
-def widened(obj: Any, other: Any, dims: list[Hashable]) -> Any:
+def widened(obj: P, other: Plain, dims: list[Hashable]) -> P:
     """``obj`` repeated along some dimensions that only ``other`` has."""
     if not dims:
         return obj
     coords = other.coords.to_dataset()
     foreign = [name for name, c in coords.coords.items() if not c.dims or set(c.dims) - set(dims)]
-    coords = coords.drop_vars(foreign).coords
+    labels: xr.Coordinates = coords.drop_vars(foreign).coords
     # One slice of an array keeps its labels as scalars, under the names that are needed here.
-    obj = obj.drop_vars([*dims, *coords], errors="ignore")
+    obj = obj.drop_vars([*dims, *labels], errors="ignore")
     obj = obj.expand_dims({dim: other.sizes[dim] for dim in dims}, range(-len(dims), 0))
-    return obj.assign_coords(coords)
+    return obj.assign_coords(labels)
 
 
-def _check_repeats(obj: Any, other: Any, pooled: set[Hashable], new: list[Hashable]) -> None:
+def _check_repeats(obj: Plain, other: Plain, pooled: set[Hashable], new: list[Hashable]) -> None:
     """In memory, each of the two is copied along the dimensions that only the other one has."""
     for name, ours in obj.data_vars.items() if isinstance(obj, xr.Dataset) else [(obj.name, obj)]:
         theirs = other.data_vars.get(name) if isinstance(other, xr.Dataset) else other
@@ -66,15 +69,16 @@ def _check_repeats(obj: Any, other: Any, pooled: set[Hashable], new: list[Hashab
             )
 
 
-def _sides(name: Hashable, levels: tuple[Any, Any] | None, labels: Any) -> Ints:
+def _sides(name: Hashable, levels: tuple[Hashable, Hashable] | None, labels: Array) -> Ints:
     flat = pd.Series(labels if labels.ndim == 1 else labels.ravel())
     chosen = matching.choose_levels(name, levels, matching.distinct(flat))
     return matching.sides(flat, chosen).reshape(labels.shape)
 
 
-def _apply(function: Any, *variables: Any) -> Array:
-    lazily: dict[str, Any] = {"dask": "parallelized", "output_dtypes": [pairs.DTYPE]}
-    return xr.apply_ufunc(function, *variables, keep_attrs=False, **lazily).data
+def _apply(function: Callable[..., Numbers], *variables: xr.Variable | float) -> Array:
+    return xr.apply_ufunc(
+        function, *variables, keep_attrs=False, dask="parallelized", output_dtypes=[pairs.DTYPE]
+    ).data
 
 
 def _rows(variable: xr.Variable, kept: dict[Hashable, int]) -> Array:
@@ -92,16 +96,15 @@ def _recoded(codes: Array, places: Ints) -> Array:
 class XarrayComparison(XarraySamples):
     """``Summaries``, with a pair of values at each place in its batches."""
 
-    def __init__(self, obj: Any, scope: Scope) -> None:
-        by, dim, second = scope.by, scope.dim, scope.other
+    def __init__(self, obj: Plain | Grouped, scope: Scope) -> None:
+        second = scope.other
         assert second is not None
         if second.kind == "columns":
             raise TypeError(
                 "Say what to correlate this with, as in a.robust.corr(b) or, for a coordinate or "
                 'variable, a.robust.corr("time").'
             )
-        given, plain = obj, upstream.ungrouped(obj)
-        other = self._second(plain, second)
+        other = self._second(upstream.ungrouped(obj), second)
         super().__init__(obj, scope)
         self._same_units = second.same_units
         if second.kind == "between":
@@ -109,15 +112,15 @@ class XarrayComparison(XarraySamples):
         elif second.kind == "paired":
             self.batches = self._paired(upstream.ungrouped(other))
         else:
-            alone = self._groups is None and (dim is None or dim is ...)
-            self.batches = self._independent(given, by, other, alone)
+            alone = self._groups is None and (scope.dim is None or scope.dim is ...)
+            self.batches = self._independent(obj, scope.by, other, alone)
 
     @staticmethod
-    def _second(obj: Any, second: Other) -> Any:
+    def _second(obj: Plain, second: Other) -> Plain | Grouped:
         other = second.given
         if second.is_name:
             return named(obj, second.argument, other)
-        if isinstance(other, upstream.Plain | upstream.Grouped):
+        if isinstance(other, Plain | Grouped):
             return other
         if isinstance(other, list | range | np.ndarray) and np.ndim(other) == len(obj.dims) == 1:
             return xr.DataArray(other, dims=list(obj.dims))
@@ -126,7 +129,7 @@ class XarrayComparison(XarraySamples):
             f"{type(other).__name__}. Wrap it in xarray.DataArray, and name its dimensions."
         )
 
-    def _between(self, labels: Any, second: Other) -> list[Batch]:
+    def _between(self, labels: Plain | Grouped, second: Other) -> list[Batch]:
         if not isinstance(labels, xr.DataArray) or not set(labels.dims) <= set(self._obj.dims):
             raise TypeError(
                 f"between must be one array of labels along some of {listing(self._obj.dims)}."
@@ -145,7 +148,7 @@ class XarrayComparison(XarraySamples):
             for ours in self._take_values(labels.dims).values()
         ]
 
-    def _beside(self, other: Any, pooled: set[Hashable]) -> list[tuple[xr.Variable, xr.Variable]]:
+    def _beside(self, other: Plain, pooled: set[Hashable]) -> list[tuple[xr.Variable, xr.Variable]]:
         """Our variables, each with the one of ``other`` that it is compared with."""
         other = matched(self._obj, other, set(other.dims) - pooled, "other")
         new = [dim for dim in other.dims if dim not in self._obj.dims and dim not in pooled]
@@ -172,7 +175,7 @@ class XarrayComparison(XarraySamples):
                 )
         return found
 
-    def _paired(self, other: Any) -> list[Batch]:
+    def _paired(self, other: Plain) -> list[Batch]:
         batches = []
         for ours, theirs in self._beside(other, set()):
             if lacking := [d for d in ours.dims if d in self._dims and d not in theirs.dims]:
@@ -180,7 +183,9 @@ class XarrayComparison(XarraySamples):
             batches.append(self._batch(ours, _apply(pairs.together, ours, theirs)))
         return batches
 
-    def _independent(self, given: Any, by: Any, other: Any, alone: bool) -> list[Batch]:
+    def _independent(
+        self, given: Plain | Grouped, by: By, other: Plain | Grouped, alone: bool
+    ) -> list[Batch]:
         """With ``alone``, each object is one sample, whatever its dimensions are called."""
         their_groups = self._unite_groups(given, by, other)
         other = upstream.ungrouped(other)
@@ -205,17 +210,19 @@ class XarrayComparison(XarraySamples):
             batches.append(make_batch(values, (0,), groups))
         return batches
 
-    def _unite_groups(self, given: Any, by: Any, other: Any) -> upstream.XarrayGroups | None:
+    def _unite_groups(
+        self, given: Plain | Grouped, by: By, other: Plain | Grouped
+    ) -> upstream.XarrayGroups | None:
         """Let our groups include those of ``other``, and return its own, coded alike."""
-        ours, grouped = self._groups, isinstance(other, upstream.Grouped)
+        ours = self._groups
         if ours is None:
-            if grouped:
+            if isinstance(other, Grouped):
                 raise only_other_is_grouped()
             return None
-        if grouped:
+        if isinstance(other, Grouped):
             theirs = upstream.groups(other)
         else:
-            keys = upstream.key_names(given) if by is None else by
+            keys = upstream.key_names(given) if isinstance(given, Grouped) else by
             listed = keys if isinstance(keys, list | tuple | dict) else [keys]
             if not all(isinstance(key, str) and has_name(other, key) for key in listed):
                 raise lacks_keys(ours.labels)

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Mapping
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -26,7 +25,7 @@ _OF_THE_GRID = """
     """.split()
 
 
-def derived_attrs(attrs: Mapping[Any, Any], units: bool = False) -> dict[Any, Any]:
+def derived_attrs(attrs: Mapping[Hashable, object], units: bool = False) -> dict[Hashable, object]:
     """The attributes that still hold for flags, scores or summaries of a variable."""
     return {
         key: value

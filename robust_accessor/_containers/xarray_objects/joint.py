@@ -3,13 +3,14 @@
 from collections.abc import Hashable, Sequence
 from functools import reduce
 from operator import or_
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import xarray as xr
 
 from ..._errors import UnknownName, listing, warn
 from ..interface import Scope
 from .samples import dimensions
+from .upstream import Plain
 
 Dims = frozenset[Hashable]
 
@@ -25,7 +26,7 @@ class Link(NamedTuple):
         return reduce(or_, (mark.any([d for d in mark.dims if d not in self.on]) for mark in marks))
 
 
-def links(obj: Any, variables: Sequence[xr.Variable], pooled: Dims, scope: Scope) -> list[Link]:
+def links(obj: Plain, variables: Sequence[xr.Variable], pooled: Dims, scope: Scope) -> list[Link]:
     """One for each variable."""
     dims = [frozenset(variable.dims) for variable in variables]
     if scope.joint_by is not None:
@@ -46,13 +47,13 @@ def links(obj: Any, variables: Sequence[xr.Variable], pooled: Dims, scope: Scope
     return found
 
 
-def _name_the_fit(obj: Any) -> str:
+def _name_the_fit(obj: Plain) -> str:
     if sum(size != 1 for size in obj.sizes.values()) < 2:
         return "If this is a long table, unstack it and name the dimensions of a fit in joint_by=."
     return f"Name the dimensions that identify one fit in joint_by=, among {listing(obj.dims)}."
 
 
-def _free_dimensions(obj: Any, pooled: Dims, given: Any) -> Dims:
+def _free_dimensions(obj: Plain, pooled: Dims, given: object) -> Dims:
     names = dimensions(obj, "joint", given)
     for name in filter(pooled.__contains__, names):
         raise ValueError(
@@ -62,7 +63,7 @@ def _free_dimensions(obj: Any, pooled: Dims, given: Any) -> Dims:
     return frozenset(names)
 
 
-def _by_label(obj: Any, dims: list[Dims], given: Any) -> list[Link]:
+def _by_label(obj: Plain, dims: list[Dims], given: object) -> list[Link]:
     """A variable that lacks one of the dimensions belongs to no fit, and stands alone."""
     try:
         names = dimensions(obj, "joint_by", given)

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Hashable, Mapping
 from functools import partial
 from math import prod
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,6 +23,7 @@ from .comparison import matched, widened
 from .conventions import derived_attrs
 from .results import SampleLabels, field_of
 from .samples import XarraySamples, layered, named
+from .upstream import Grouped, Plain
 from .values import numbers_of
 
 _FIELD, _GROUP = "__field__", "__group__"
@@ -31,7 +31,7 @@ _FIELD, _GROUP = "__field__", "__group__"
 _CHUNK_VALUES = 2**24
 
 
-def _given(obj: Any, argument: str, given: Any) -> xr.DataArray:
+def _given(obj: Plain, argument: str, given: object) -> xr.DataArray:
     if isinstance(given, xr.DataArray):
         return given
     if isinstance(given, str) and "~" in given and given not in obj.coords:
@@ -47,7 +47,7 @@ def _given(obj: Any, argument: str, given: Any) -> xr.DataArray:
     )
 
 
-def _predictors(obj: Any, x: Any) -> list[tuple[Hashable, xr.DataArray]]:
+def _predictors(obj: Plain, x: object) -> list[tuple[Hashable, xr.DataArray]]:
     if isinstance(x, Mapping):
         return [(name, _given(obj, "x", given)) for name, given in x.items()]
     arrays = [_given(obj, "x", given) for given in (x if isinstance(x, list | tuple) else [x])]
@@ -79,7 +79,7 @@ def _block(
 class XarrayFits(XarraySamples):
     """``Fits``: one for each group, and each position on the dimensions that are not pooled."""
 
-    def __init__(self, given: Any, scope: Scope) -> None:
+    def __init__(self, given: Plain | Grouped, scope: Scope) -> None:
         super().__init__(given, scope)
         obj, request = self._obj, scope.model
         assert request is not None
@@ -126,7 +126,7 @@ class XarrayFits(XarraySamples):
             inputs.append(self._groups.codes.set_dims({**self._groups.codes.sizes, **pooled}))
         if all(variable.chunks is None for variable in inputs):
             return inputs
-        from dask.array.api import normalize_chunks
+        from dask.array.api import normalize_chunks  # noqa: PLC0415
 
         kept = self._kept()
         now = {d: chunks for v in inputs[::-1] for d, chunks in v.chunksizes.items()}
@@ -146,14 +146,12 @@ class XarrayFits(XarraySamples):
         threads = 1 if lazy else current_options().threads
         groups = self._count() if self._groups else None
         sizes = {_FIELD: len(fields.fields), _GROUP: self._count()}
+        along = self._dims if model.by_row else [_GROUP, TERM]
         table, status = xr.apply_ufunc(
             partial(_block, model, self._intercept, len(pooled), groups, threads),
             *inputs,
             input_core_dims=[pooled] * len(inputs),
-            output_core_dims=[
-                [_FIELD, *(self._dims if model.by_row else (_GROUP, TERM))],
-                [_GROUP],
-            ],
+            output_core_dims=[[_FIELD, *along], [_GROUP]],
             dask="parallelized",
             output_dtypes=[np.float64, np.int8],
             dask_gufunc_kwargs={"output_sizes": sizes | ({} if model.by_row else {TERM: terms})},
@@ -169,7 +167,7 @@ class XarrayFits(XarraySamples):
         return [dim for dim in self._obj.dims if dim not in self._dims]
 
     def _dataset(self, variables: dict[str, xr.Variable], labels: SampleLabels) -> xr.Dataset:
-        terms = pd.Index(self._terms, object, tupleize_cols=False).to_numpy()
+        terms = pd.Index(self._terms, dtype=object, tupleize_cols=False).to_numpy()
         coords = labels.dataset([TERM, *variables]).assign_coords({TERM: terms}).coords
         return xr.Dataset(variables, coords, derived_attrs(self._obj.attrs))
 
@@ -179,26 +177,22 @@ class XarrayFits(XarraySamples):
             place = fields.fields.index(name)
             field = table[..., place]
             if name == "dfbetas":
-                field = xr.Variable(
-                    [*field.dims, TERM], table.data[..., place:][..., : len(self._terms)]
-                )
+                values = table.data[..., place : place + len(self._terms)]
+                field = xr.Variable([*field.dims, TERM], values)
             units = self._obj.attrs.get("units") if name in ("fitted", "residual") else None
             variables[name] = field_of(fields, name, field, units)
         return self._dataset(variables, SampleLabels(self._obj, [], {}))
 
     def _by_term(self, fields: Schema, table: xr.Variable) -> xr.Dataset:
-        table, labels, variables = (
-            table.transpose(_FIELD, TERM, _GROUP, *self._kept()),
-            self._labels(),
-            {},
-        )
+        table = table.transpose(_FIELD, TERM, _GROUP, *self._kept())
+        labels, variables = self._labels(), {}
         for place, name in enumerate(fields.fields):
             field = labels.variable(self._obj.dims, table.data[place], TERM)
             field = field.transpose(..., TERM) if name in Regress.per_term else field[0]
             variables[name] = field_of(fields, name, field, None)
         return self._dataset(variables, labels)
 
-    def each(self, model: Model, check: Callable[[int], None]) -> list[tuple[str, Any]]:
+    def each(self, model: Model, check: Callable[[int], None]) -> list[tuple[str, pd.DataFrame]]:
         kept, labels = {dim: self._obj.sizes[dim] for dim in self._kept()}, self._labels()
         slices = prod(kept.values())
         check(slices * self._count())

@@ -1,8 +1,7 @@
 """Per-sample results as xarray Datasets."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Collection, Hashable, Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,11 +11,12 @@ from ..._errors import listing
 from ..._statistics.interface import Schema
 from ..._types import Array
 from .conventions import derived_attrs
+from .upstream import GroupLabels, Plain
 
 STATISTIC = "statistic"
 
 
-def _flag_attrs(meanings: tuple[str, ...]) -> dict[str, Any]:
+def _flag_attrs(meanings: tuple[str, ...]) -> dict[str, object]:
     codes = np.arange(len(meanings), dtype=np.int8)
     return {"flag_values": codes, "flag_meanings": " ".join(meanings)}
 
@@ -25,23 +25,23 @@ def _flag_attrs(meanings: tuple[str, ...]) -> dict[str, Any]:
 class SampleLabels:
     """The dimensions and coordinates that tell the samples of an object apart."""
 
-    obj: Any
+    obj: Plain
     pooled: list[Hashable]
-    groups: dict[Hashable, tuple[Any, dict[Any, Any]]]
+    groups: GroupLabels
 
-    def variable(self, dims: tuple[Hashable, ...], table: Array, fields: Hashable) -> xr.Variable:
+    def variable(self, dims: Collection[Hashable], table: Array, fields: Hashable) -> xr.Variable:
         """A table, with the group dimensions where the first pooled one was."""
         kept = [d for d in dims if d not in self.pooled]
         sizes = [len(index) for index, _ in self.groups.values()]
-        if len(sizes) != 1:
-            table = (
-                table.reshape(table.shape[0], *sizes, *table.shape[2:]) if sizes else table[:, 0]
-            )
+        if not sizes:
+            table = table[:, 0]
+        elif len(sizes) > 1:
+            table = table.reshape(table.shape[0], *sizes, *table.shape[2:])
         at = next((axis for axis, d in enumerate(dims) if d in self.pooled), 0)
         variable = xr.Variable([fields, *self.groups, *kept], table)
         return variable.transpose(fields, *kept[:at], *self.groups, *kept[at:])
 
-    def axes(self, dims: tuple[Hashable, ...]) -> list[pd.Index]:
+    def axes(self, dims: Collection[Hashable]) -> list[pd.Index]:
         """The labels along each axis of a (*groups, *other axes) table."""
         indexes = {name: index for name, (index, _) in self.groups.items()}
         for dim in dims:
@@ -49,11 +49,11 @@ class SampleLabels:
                 indexes[dim] = self.obj.indexes.get(dim, pd.RangeIndex(self.obj.sizes[dim]))
         return [i.to_flat_index().rename(name) for name, i in indexes.items()]
 
-    def sample(self, dims: tuple[Hashable, ...], place: int) -> dict[Hashable, object]:
+    def sample(self, dims: Collection[Hashable], place: int) -> dict[Hashable, object]:
         """The labels of the sample at a place of a flattened table."""
         axes = self.axes(dims)
         at = np.unravel_index(place, list(map(len, axes)))
-        return {index.name: index[[i]].tolist()[0] for index, i in zip(axes, at, strict=True)}
+        return {index.name: index[[int(i)]].tolist()[0] for index, i in zip(axes, at, strict=True)}
 
     def dataset(self, reserved: Iterable[Hashable]) -> xr.Dataset:
         """The coordinates alone, checked to leave the ``reserved`` names free."""
@@ -73,7 +73,7 @@ class SampleLabels:
         return empty
 
 
-def field_of(schema: Schema, name: str, values: xr.Variable, units: Any) -> xr.Variable:
+def field_of(schema: Schema, name: str, values: xr.Variable, units: object) -> xr.Variable:
     """One field in its own dtype, with the attrs that say what it means."""
     field = values.astype(schema.dtype(name), copy=False)
     if name in schema.coded:
@@ -94,16 +94,12 @@ def as_dataset(schema: Schema, table: Array, labels: SampleLabels) -> xr.Dataset
     return xr.Dataset(variables, empty.coords, derived_attrs(attrs))
 
 
-def like_median(tables: dict[Hashable, Array], labels: SampleLabels) -> Any:
+def like_median(tables: dict[Hashable, Array], labels: SampleLabels) -> Plain:
     obj = labels.obj
     if isinstance(obj, xr.DataArray):
         variable = labels.variable(obj.dims, tables[obj.name], "__fields__")[0]
-        return xr.DataArray(
-            variable,
-            labels.dataset([]).coords,
-            name=obj.name,
-            attrs=derived_attrs(obj.attrs, units=True),
-        )
+        attrs = derived_attrs(obj.attrs, units=True)
+        return xr.DataArray(variable, labels.dataset([]).coords, name=obj.name, attrs=attrs)
     variables = {}
     for name, table in tables.items():
         variables[name] = labels.variable(obj.variables[name].dims, table, "__fields__")[0]

@@ -15,33 +15,34 @@ from ..._execution.factory import make_batch
 from ..._execution.missing import Fill
 from ..._statistics.interface import Schema
 from ..._types import Array
-from ..interface import Scope
+from ..interface import By, Scope
 from . import upstream
 from .conventions import grid_variables
 from .results import SampleLabels, as_dataset, as_statistics, like_median
+from .upstream import Grouped, Plain
 from .values import misread, required, stored_numbers, without_fill
 
 
-def names_of(obj: upstream.Plain) -> list[Hashable]:
+def names_of(obj: Plain) -> list[Hashable]:
     """All that a name can stand for."""
     return list(dict.fromkeys([*obj.coords, *getattr(obj, "data_vars", ()), *obj.dims]))
 
 
-def has_name(obj: upstream.Plain, name: object) -> bool:
+def has_name(obj: Plain, name: object) -> bool:
     """Also for a part of a coordinate, such as "time.month"."""
     names = names_of(obj)
     return name in names or (isinstance(name, str) and name.split(".")[0] in names)
 
 
-def named(obj: upstream.Plain, argument: str, name: Hashable) -> xr.DataArray:
+def named(obj: Plain, argument: str, name: Hashable) -> xr.DataArray:
     if not has_name(obj, name):
         refuse_number(argument, name)
         raise unknown(argument, name, "a coordinate, variable or dimension", names_of(obj))
     return obj[name] if isinstance(obj, xr.Dataset) else obj.coords[name]
 
 
-def group(obj: Any, by: Any) -> upstream.XarrayGroups:
-    if isinstance(obj, upstream.Grouped):
+def group(obj: Plain | Grouped, by: By) -> upstream.XarrayGroups:
+    if isinstance(obj, Grouped):
         raise grouped_twice()
     keys = list(by) if isinstance(by, list | tuple | dict) else [by]
     for key in keys:
@@ -67,7 +68,7 @@ def group(obj: Any, by: Any) -> upstream.XarrayGroups:
     return upstream.groups(coords.assign(variables).groupby(by))._replace(obj=obj)
 
 
-def dimensions(obj: Any, argument: str, given: Any) -> list[Hashable]:
+def dimensions(obj: Plain, argument: str, given: Any) -> list[Hashable]:
     several = pd.api.types.is_list_like(given) and not (
         isinstance(given, tuple) and given in obj.dims
     )
@@ -90,7 +91,7 @@ def layered(variable: xr.Variable, layers: dict[Hashable, int]) -> xr.Variable:
 class XarraySamples:
     """The groups, pooled dimensions and value variables of an object, and its results' labels."""
 
-    def __init__(self, obj: Any, scope: Scope) -> None:
+    def __init__(self, obj: Plain | Grouped, scope: Scope) -> None:
         if scope.columns is not None:
             raise TypeError(
                 f"columns={scope.columns!r} is for DataFrames. Select variables with ds[[...]] "
@@ -98,10 +99,10 @@ class XarraySamples:
             )
         by, dim, other = scope.by, scope.dim, scope.other
         self._groups = None if by is None else group(obj, by)
-        if isinstance(obj, upstream.Grouped):
+        if isinstance(obj, Grouped):
             self._groups = upstream.groups(obj)
             obj = self._groups.obj
-        self._obj = obj
+        self._obj: Plain = obj
         self._left_out = set(self._groups.keys if self._groups else ())
         self._left_out |= {other.given} if other and other.is_name else set()
         self._grouped = grouped = self._groups.dims if self._groups else ()
@@ -134,12 +135,11 @@ class XarraySamples:
             self._variables = {obj.name: obj.variable}
             return {obj.name: required(obj.variable, "This DataArray")}
         found, left_out = {}, self._left_out | grid_variables(obj)
+        needed = {*self._grouped, *along}
         for name in obj.data_vars:
             variable = obj.variables[name]
             dims = set(variable.dims)
-            if dims.isdisjoint(self._dims) or not dims >= {*self._grouped, *along}:
-                continue
-            if name in left_out:
+            if name in left_out or dims.isdisjoint(self._dims) or not dims >= needed:
                 continue
             if (values := stored_numbers(variable, f"Variable {name!r}")) is not None:
                 self._variables[name], found[name] = variable, values
@@ -169,9 +169,8 @@ class XarraySamples:
     def summary(self, schema: Schema, tables: list[Array]) -> xr.Dataset:
         if isinstance(self._obj, xr.DataArray):
             return as_dataset(schema, tables[0], self._labels())
-        return as_statistics(
-            schema, dict(zip(self._variables, tables, strict=True)), self._labels()
-        )
+        by_name = dict(zip(self._variables, tables, strict=True))
+        return as_statistics(schema, by_name, self._labels())
 
-    def single(self, tables: list[Array]) -> Any:
+    def single(self, tables: list[Array]) -> Plain:
         return like_median(dict(zip(self._variables, tables, strict=True)), self._labels())

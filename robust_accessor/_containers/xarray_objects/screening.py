@@ -1,9 +1,5 @@
 """Screening DataArrays, Datasets and their GroupBy objects."""
 
-from functools import reduce
-from operator import or_
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -15,20 +11,19 @@ from ..common import dtypes
 from ..common.names import sample_names
 from ..interface import NamedSamples, Scope
 from .conventions import derived_attrs, fill_of
-from .joint import links
+from .joint import Link, links
 from .samples import XarraySamples
+from .upstream import Grouped, Plain
 
 
 class XarrayScreening(XarraySamples):
     """A ``Screening``. Each screened variable is a batch."""
 
-    def __init__(self, obj: Any, scope: Scope) -> None:
+    def __init__(self, obj: Plain | Grouped, scope: Scope) -> None:
         super().__init__(obj, scope)
         arrays, variables = list(self._take_stored().values()), list(self._variables.values())
-        self.joint = scope.is_joint
-        self._links = (
-            links(self._obj, variables, frozenset(self._dims), scope) if self.joint else []
-        )
+        self.joint, pooled = scope.is_joint, frozenset(self._dims)
+        self._links = links(self._obj, variables, pooled, scope) if self.joint else []
         lazy = list(map(is_lazy, arrays))
         for place, link in enumerate(self._links):
             if not lazy[place] and any(lazy[source] for source in link.sources):
@@ -52,17 +47,17 @@ class XarrayScreening(XarraySamples):
         pairs = zip(self._links, marks, strict=True)
         return [hits[link].set_dims(mark.dims).data for link, mark in pairs]
 
-    def with_values(self, action: str, arrays: list[Array]) -> Any:
+    def with_values(self, action: str, arrays: list[Array]) -> Plain:
         new = {}
         for (name, variable), array in zip(self._variables.items(), arrays, strict=True):
             if not dtypes.is_plain(variable.dtype):
                 array = dtypes.rebuild(action, variable.data, array)
             new[name] = xr.Variable(variable.dims, array, variable.attrs)
         if isinstance(self._obj, xr.DataArray):
-            return self._array(*new.values())
+            return _like(self._obj, *new.values())
         return self._obj.assign(new)
 
-    def without(self, flags: list[Array]) -> Any:
+    def without(self, flags: list[Array]) -> Plain:
         if any(map(is_lazy, flags)):
             raise ValueError(
                 'action="drop" needs the values to know the shape of its result, and these are '
@@ -74,29 +69,30 @@ class XarrayScreening(XarraySamples):
                 f'{listing(self._dims)}. Name one in dim=, or use action="mask".'
             )
         (dim,) = self._dims
-        marks = (mark.any([d for d in mark.dims if d != dim]).values for mark in self._wrap(flags))
-        flagged = np.broadcast_to(reduce(or_, marks), self._obj.sizes[dim])
+        hits = Link(tuple(range(len(flags))), frozenset(self._dims)).hits(self._wrap(flags))
+        flagged = np.broadcast_to(hits.values, self._obj.sizes[dim])
         kept = self._obj.isel({dim: np.flatnonzero(~flagged)})
         # The stored shape and chunks no longer hold.
         return kept.drop_encoding()
 
     def named(self, tables: list[Array]) -> NamedSamples:
         if any(map(is_lazy, tables)):
-            import dask
+            import dask  # noqa: PLC0415
 
             tables = list(dask.compute(*tables))
         names = [name for batch in range(len(tables)) for name in sample_names(self.axes(batch))]
         return NamedSamples(names, np.hstack([table.reshape(len(table), -1) for table in tables]))
 
-    def labelled(self, arrays: list[Array]) -> Any:
+    def labelled(self, arrays: list[Array]) -> Plain:
         new = dict(zip(self._variables, self._wrap(arrays), strict=True))
         for name, variable in new.items():
             variable.attrs = derived_attrs(self._variables[name].attrs)
         if isinstance(self._obj, xr.DataArray):
-            return self._array(*new.values())
+            return _like(self._obj, *new.values())
         return xr.Dataset(new, self._obj.coords, self._obj.attrs)
 
-    def _array(self, variable: xr.Variable) -> xr.DataArray:
-        new: xr.DataArray = self._obj.copy(deep=False, data=variable.data)
-        new.attrs, new.encoding = variable.attrs, {}
-        return new
+
+def _like(array: xr.DataArray, variable: xr.Variable) -> xr.DataArray:
+    new = array.copy(deep=False, data=variable.data)
+    new.attrs, new.encoding = variable.attrs, {}
+    return new

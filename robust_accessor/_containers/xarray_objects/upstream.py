@@ -2,8 +2,9 @@
 
 from collections.abc import Hashable
 from contextlib import suppress
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
+import pandas as pd
 import xarray as xr
 
 # xarray.typing lacks those of a Dataset, and the oldest xarray lacks that module.
@@ -14,6 +15,8 @@ from ..._types import Array
 
 Plain: TypeAlias = xr.DataArray | xr.Dataset
 Grouped: TypeAlias = DataArrayGroupBy | DatasetGroupBy | DataArrayResample | DatasetResample
+#: For each key of a grouping, an index and its attrs.
+GroupLabels: TypeAlias = "dict[Hashable, tuple[pd.Index, dict[Hashable, object]]]"
 
 
 def chunk_of(data: Array) -> object:
@@ -22,9 +25,9 @@ def chunk_of(data: Array) -> object:
 
 
 class XarrayGroups(NamedTuple):
-    obj: Any
+    obj: Plain
     codes: xr.Variable  # into the product of the labels; see ``layers``
-    labels: dict[Hashable, tuple[Any, dict[Any, Any]]]  # an index and its attrs
+    labels: GroupLabels
     keys: frozenset[Hashable]
 
     @property
@@ -38,13 +41,6 @@ class XarrayGroups(NamedTuple):
         return tuple(dim for dim in self.codes.dims if dim in self.obj.dims)
 
 
-def _is_variable_of(obj: Any, key: Any) -> bool:
-    """A key that is computed from a variable has its name too, but not its values."""
-    if not isinstance(key, xr.DataArray) or key.name not in getattr(obj, "data_vars", ()):
-        return False
-    return _same(obj.variables[key.name], key)
-
-
 def _same(ours: xr.Variable, key: xr.DataArray) -> bool:
     theirs = key.variable
     if ours.chunks is None and theirs.chunks is None:
@@ -52,11 +48,11 @@ def _same(ours: xr.Variable, key: xr.DataArray) -> bool:
     return ours.chunks == theirs.chunks and ours.data.name == theirs.data.name
 
 
-def ungrouped(obj: Any) -> Any:
+def ungrouped(obj: Plain | Grouped) -> Plain:
     return obj._original_obj if isinstance(obj, Grouped) else obj
 
 
-def key_names(grouped: Any) -> list[Hashable]:
+def key_names(grouped: Grouped) -> list[Hashable]:
     """For each key, the name that would group in the same way, or None if there is none."""
     obj, names = grouped._original_obj, []
     for grouper in grouped.groupers:
@@ -69,13 +65,14 @@ def key_names(grouped: Any) -> list[Hashable]:
     return names
 
 
-def groups(grouped: Any) -> XarrayGroups:
+def groups(grouped: Grouped) -> XarrayGroups:
     obj, labels, keys = grouped._original_obj, {}, set()
     for grouper in grouped.groupers:
-        name = grouper.name
-        if name == "__resample_dim__":
+        name, key = grouper.name, grouper.group
+        if isinstance(grouped, DataArrayResample | DatasetResample) and name == "__resample_dim__":
             name = grouped._dim
-        labels[name] = (grouper.full_index, getattr(grouper.group, "attrs", {}))
-        if _is_variable_of(obj, grouper.group):
-            keys.add(grouper.group.name)
+        labels[name] = (grouper.full_index, getattr(key, "attrs", {}))
+        # A key that is computed from a variable has its name too, but not its values.
+        if isinstance(key, xr.DataArray) and key.name in getattr(obj, "data_vars", ()):
+            keys |= {key.name} if _same(obj.variables[key.name], key) else set()
     return XarrayGroups(obj, grouped.encoded.codes.variable, labels, frozenset(keys))

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import prod
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -79,7 +79,7 @@ class EagerBatch:
         return cls(values, layout, packed, groups, codes, positions, threads, fill)
 
     @property
-    def dtype(self) -> np.dtype[Any]:
+    def dtype(self) -> np.dtype[np.generic]:
         return self.given.dtype
 
     def source(self) -> Source:
@@ -102,9 +102,8 @@ class EagerBatch:
         def run(task: _Task, threads: int) -> None:
             groups, width, span = task
             selection = source.select(groups, *span)
-            for row, field in zip(
-                fields, _apply(statistic, selection, width, threads), strict=True
-            ):
+            results = _apply(statistic, selection, width, threads)
+            for row, field in zip(fields, results, strict=True):
                 row[selection.slots] = field
 
         # Threads share out the tasks where there are enough, else the tiles of each task.
@@ -216,6 +215,6 @@ def _boxes(shape: tuple[int, ...], threads: int) -> list[Ints]:
         for b in spans(n, max(1, TILE // width))
         for c in spans(inner, width)
     ]
-    # Jobs that run at once lie far apart, so that no two threads wait for the same new page.
+    # Tasks that run at once lie far apart, so that no two threads wait for the same new page.
     stretch = max(1, -(-len(boxes) // threads))
     return [box for start in range(stretch) for box in boxes[start::stretch]]

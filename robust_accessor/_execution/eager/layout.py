@@ -44,7 +44,7 @@ class Layout:
 
     def unpack(self, packed: Numbers) -> Numbers:
         axes = self.outer + self.pooled + self.inner
-        return packed.reshape(self._lengths(axes)).transpose(_inverse(axes))
+        return packed.reshape(self._lengths(axes)).transpose(np.argsort(axes))
 
     def _table_axes(self) -> list[int]:
         """Which axis of (fields, groups, *other axes) stands at each place in a packed table."""
@@ -56,15 +56,10 @@ class Layout:
         """From (fields, groups, *other axes) to (fields, outer, groups, inner)."""
         outer, inner = prod(self._lengths(self.outer)), prod(self._lengths(self.inner))
         moved = table.transpose(self._table_axes())
-        return np.require(
-            moved.reshape(table.shape[0], outer, table.shape[1], inner), None, ["C", "W"]
-        )
+        packed = moved.reshape(table.shape[0], outer, table.shape[1], inner)
+        return np.require(packed, None, ["C", "W"])
 
     def unpack_table(self, packed: Floats) -> Floats:
         fields, _, groups, _ = packed.shape
         shape = [fields, *self._lengths(self.outer), groups, *self._lengths(self.inner)]
-        return packed.reshape(shape).transpose(_inverse(self._table_axes()))
-
-
-def _inverse(axes: tuple[int, ...] | list[int]) -> list[int]:
-    return sorted(range(len(axes)), key=axes.__getitem__)
+        return packed.reshape(shape).transpose(np.argsort(self._table_axes()))

@@ -60,11 +60,10 @@ class ScannedSamples:
         return self._at_hand[span] if span in self._at_hand else self._selection.load(*span)
 
     def _scan(self, function: Callable[[Floats], R], about: Floats | None = None) -> list[R]:
-        return run_each(
-            lambda span: function(tiles.distances(self._tile(span), about)),
-            self._spans,
-            self._threads,
-        )
+        def scan(span: Span) -> R:
+            return function(tiles.distances(self._tile(span), about))
+
+        return run_each(scan, self._spans, self._threads)
 
     def extremes(self) -> tuple[Floats, Floats]:
         return self._census.least, self._census.greatest

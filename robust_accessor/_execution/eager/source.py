@@ -71,17 +71,14 @@ class Source:
     @cached_property
     def positions(self) -> Ints | None:
         """Where each row stood in the data; None if it has not moved. Only ties need this."""
-        grouping, given = self._grouping, self._positions
-        if grouping is None:
-            return given
-        return grouping.rows(given)
+        return self._positions if self._grouping is None else self._grouping.rows(self._positions)
 
     def classes(self) -> Iterator[tuple[Ints, int]]:
         """Sets of groups of much the same size, each with its greatest size."""
         if self._grouping is None:
             yield np.zeros(1, np.int64), self.values.shape[1]
-            return
-        yield from self._grouping.classes()
+        else:
+            yield from self._grouping.classes()
 
     def select(self, groups: Ints, begin: int, end: int) -> Selection:
         """Samples ``begin`` to ``end`` of those in ``groups``, counted in table order."""

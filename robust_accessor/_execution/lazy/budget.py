@@ -15,7 +15,7 @@ def task_values(memory: int) -> int:
     return max(min(memory // 2, 48 * 2**20) // 8, 256)
 
 
-def _points(memory: int, samples: int) -> int:
+def sketch_points(memory: int, samples: int) -> int:
     # A point takes 16 bytes, and a tree of sketches holds some 16 of them at a time.
     return min(max(task_values(memory) // (32 * max(samples, 1)), _FEWEST_POINTS), _MOST_POINTS)
 
@@ -23,7 +23,7 @@ def _points(memory: int, samples: int) -> int:
 def tries_needed(memory: int, samples: int, values: int, chunks: int) -> int:
     """The passes after which one question's brackets in so many values are sure to fit."""
     # Each level of pooling adds an error of one step, and a bracket spans five errors.
-    shrink = 5 * (2 + ceil(log(max(chunks, 2), FAN_IN))) / _points(memory, samples)
+    shrink = 5 * (2 + ceil(log(max(chunks, 2), FAN_IN))) / sketch_points(memory, samples)
     excess = _BRACKETS * values / task_values(memory)
     return max(1, ceil(log(max(excess, 1)) / -log(shrink)))
 
@@ -32,7 +32,3 @@ class Budget(NamedTuple):
     points: int  # in the sketch of each sample
     collected: int  # values that a pass may collect
     tries: int  # passes for one question; the last collects, whatever that takes
-
-    @classmethod
-    def of(cls, memory: int, samples: int, tries: int) -> "Budget":
-        return cls(_points(memory, samples), task_values(memory), tries)

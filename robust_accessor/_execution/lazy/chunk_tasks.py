@@ -5,13 +5,14 @@ from math import isnan, prod
 from typing import Any, NamedTuple
 
 import numpy as np
+from dask.task_spec import TaskRef
 
 from ..._statistics.interface import AnyStatistic
 from ..._types import Bools, Floats, Ints, Numbers
 from ..batch import Groups, Op, codes_for
 from ..eager.eager_batch import EagerBatch, apply_flags
 from ..missing import Fill, hide, unmasked
-from .storage.spill import load
+from .storage.spill import Chunk, load
 
 #: Positions given to each chunk of unknown length. They need only keep the order.
 _UNKNOWN_LENGTH = 2**32
@@ -31,6 +32,10 @@ class Place(NamedTuple):
         for axis, start, length in zip(self.pooled, self.start, self.lengths, strict=True):
             positions = np.add.outer(positions * length, start + np.arange(shape[axis])).ravel()
         return positions
+
+
+#: A chunk in a graph: its place, and references to its values and its codes.
+ChunkRefs = tuple[Place, TaskRef, TaskRef | None]
 
 
 def edges(lengths: tuple[float, ...]) -> list[int]:
@@ -54,7 +59,9 @@ class Rows(NamedTuple):
         arrays: list[Any] = []
         end = 0
         for part in parts:
-            arrays = arrays or [_room(array, rows) for array in part]
+            arrays = arrays or [
+                None if a is None else np.empty_like(a, shape=(rows, *a.shape[1:])) for a in part
+            ]
             start, end = end, end + len(part.values)
             if not np.can_cast(part.values.dtype, arrays[0].dtype):
                 # A chunk need not have the dtype that its array declares.
@@ -74,60 +81,52 @@ class Rows(NamedTuple):
         return EagerBatch.of(self.values, (0,), grouping, positions=self.positions)
 
 
-def _room(like: Numbers | None, rows: int) -> Numbers | None:
-    return None if like is None else np.empty_like(like, shape=(rows, *like.shape[1:]))
-
-
-def numbers(chunk: Any) -> Numbers:
-    return unmasked(load(chunk))
-
-
-def read(place: Place, ordered: bool, chunk: Any, codes: Any) -> Rows:
+def read(place: Place, ordered: bool, chunk: Chunk, codes: Chunk | None) -> Rows:
     """A chunk or its handle as rows, with their positions if the order matters."""
-    values = hide(numbers(chunk), place.fill)
-    positions = place.positions(values.shape) if ordered else None
-    moved = np.moveaxis(values, place.pooled, range(len(place.pooled)))
-    split = len(place.pooled)
-    flat = moved.reshape(prod(moved.shape[:split]), prod(moved.shape[split:]))
-    return Rows(
-        flat, None if codes is None else codes_for(load(codes), moved.shape[:split]), positions
-    )
+    values, split = hide(unmasked(load(chunk)), place.fill), len(place.pooled)
+    moved = np.moveaxis(values, place.pooled, range(split))
+    rows, cells = moved.shape[:split], moved.shape[split:]
+    flat = moved.reshape(prod(rows), prod(cells))
+    grouping = None if codes is None else codes_for(load(codes), rows)
+    return Rows(flat, grouping, place.positions(values.shape) if ordered else None)
 
 
-def _batch(place: Place, chunk: Any, codes: Any, groups: int, ordered: bool) -> EagerBatch:
-    values = numbers(chunk)
+def _batch(
+    place: Place, chunk: Chunk, codes: Chunk | None, groups: int, ordered: bool = False
+) -> EagerBatch:
+    values = unmasked(load(chunk))
     grouping = None if codes is None else Groups(load(codes), groups)
     positions = place.positions(values.shape) if ordered else None
     return EagerBatch.of(values, place.pooled, grouping, positions=positions, fill=place.fill)
 
 
-def count_rows(place: Place, chunk: Any) -> Ints:
+def count_rows(place: Place, chunk: Chunk) -> Ints:
     shape = np.shape(load(chunk))
     return np.array([prod(shape[axis] for axis in place.pooled)])
 
 
 def reduce_in_place(
-    statistic: AnyStatistic, groups: int, place: Place, chunk: Any, codes: Any
+    statistic: AnyStatistic, groups: int, place: Place, chunk: Chunk, codes: Chunk | None
 ) -> Floats:
-    return _batch(place, chunk, codes, groups, ordered=False).reduce(statistic)
+    return _batch(place, chunk, codes, groups).reduce(statistic)
 
 
-def judge(op: Op, table: Floats, place: Place, chunk: Any, codes: Any, *after: Any) -> Numbers:
-    codes = None if codes is None else load(codes)
-    if codes is not None and table.shape[1] > codes.size > 0:
+def judge(
+    op: Op, table: Floats, place: Place, chunk: Chunk, codes: Chunk | None, *after: object
+) -> Numbers:
+    own = load(codes)
+    if own is not None and table.shape[1] > own.size > 0:
         # The cost of a chunk must not grow with the groups of all the others.
-        own = np.where(codes < 0, -1, np.arange(codes.size).reshape(codes.shape))
-        table, codes = table[:, codes.ravel().astype(np.int64)], own
-    return _batch(place, chunk, codes, table.shape[1], len(table) == 4).judge(op, table)
+        table = table[:, own.ravel().astype(np.int64)]
+        own = np.where(own < 0, -1, np.arange(own.size).reshape(own.shape))
+    return _batch(place, chunk, own, table.shape[1], len(table) == 4).judge(op, table)
 
 
 def histogram(
-    bins: int, windows: Floats, flags: Bools, place: Place, chunk: Any, codes: Any
+    bins: int, windows: Floats, flags: Bools, place: Place, chunk: Chunk, codes: Chunk | None
 ) -> Floats:
-    return _batch(place, chunk, codes, windows.shape[1], ordered=False).histogram(
-        windows, flags, bins
-    )
+    return _batch(place, chunk, codes, windows.shape[1]).histogram(windows, flags, bins)
 
 
-def apply_to_chunk(op: Op, hits: Bools, place: Place, chunk: Any) -> Numbers:
-    return apply_flags(op, numbers(chunk), hits, place.fill)
+def apply_to_chunk(op: Op, hits: Bools, place: Place, chunk: Chunk) -> Numbers:
+    return apply_flags(op, unmasked(load(chunk)), hits, place.fill)

@@ -22,23 +22,23 @@ class Graph:
         self.token = token
         self.tasks: dict[Key, Any] = {}
 
-    def put(self, key: Key, function: Callable[..., Any], *arguments: Any) -> TaskRef:
+    def put(self, key: Key, function: Callable[..., object], *arguments: object) -> TaskRef:
         self.tasks[key] = Task(key, function, *arguments)
         return TaskRef(key)
 
     def _key(self, step: str) -> Key:
         return f"robust-{step}-{self.token}", len(self.tasks)
 
-    def add(self, step: str, function: Callable[..., Any], *arguments: Any) -> TaskRef:
+    def add(self, step: str, function: Callable[..., object], *arguments: object) -> TaskRef:
         return self.put(self._key(step), function, *arguments)
 
-    def constant(self, step: str, value: Any) -> TaskRef:
+    def constant(self, step: str, value: object) -> TaskRef:
         key = self._key(step)
         self.tasks[key] = DataNode(key, value)
         return TaskRef(key)
 
     def tree(
-        self, step: str, pool: Callable[..., Any], parts: Sequence[TaskRef], *first: Any
+        self, step: str, pool: Callable[..., object], parts: Sequence[TaskRef], *first: object
     ) -> TaskRef:
         """Pool results in their order, a few at a time. The ``first`` arguments go before."""
         while len(parts) > 1:
@@ -70,5 +70,5 @@ def batched(items: Sequence[TaskRef], size: int) -> list[Sequence[TaskRef]]:
     return [items[start : start + size] for start in range(0, len(items), size)]
 
 
-def as_list(*items: Any) -> list[Any]:
+def as_list(*items: object) -> list[object]:
     return list(items)

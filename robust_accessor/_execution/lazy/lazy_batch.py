@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
 from itertools import product
 from math import prod
 from typing import Any, ClassVar
@@ -13,6 +12,7 @@ from dask.base import tokenize
 from dask.core import flatten
 from dask.task_spec import TaskRef
 from dask.typing import Key
+from numpy.typing import DTypeLike
 
 from ..._options import Options
 from ..._statistics.histograms import slots
@@ -22,13 +22,15 @@ from ..batch import Groups, Op, is_lazy, result_dtype
 from ..missing import Fill
 from . import chunk_tasks, plan
 from .graphs import KEPT, Graph, collector_paused, with_layer
-from .routing import Column, Router
+from .routing import Column, Router, Sizes
 from .storage.handles import ChunkHandles
 
 Index = tuple[int, ...]
+#: The lengths of the chunks along each axis. One that is unknown is NaN.
+Chunks = tuple[tuple[float, ...], ...]
 
 
-def _chunked(array: Array, chunks: tuple[Any, ...]) -> Array:
+def _chunked(array: Array, chunks: Chunks) -> Array:
     """The array in those chunks, but for its axes of length 1, which broadcast."""
     chunks = tuple((1,) if n == 1 else c for n, c in zip(array.shape, chunks, strict=True))
     if not is_lazy(array):
@@ -60,12 +62,12 @@ class LazyBatch:
         self._fill, self.dtype = fill, values.dtype
         self._kept = tuple(axis for axis in range(values.ndim) if axis not in pooled)
         self._edges = [chunk_tasks.edges(values.chunks[axis]) for axis in pooled]
+        self._rows: float = prod(values.shape[axis] for axis in pooled)
         self._handles = _handles(values, options)
-        self._all_handles = [self._handles]
-        self._codes = None
+        self._codes: Array = None
         if groups is not None:
             self._codes = _chunked(groups.codes, tuple(values.chunks[axis] for axis in pooled))
-            self._all_handles.append(_handles(self._codes, options))
+            self._code_handles = _handles(self._codes, options)
         count = 1 if groups is None else groups.count
         self._sizes: Array = count if is_lazy(count) else None
         self._count: Any = np.nan if is_lazy(count) else count
@@ -78,18 +80,15 @@ class LazyBatch:
     def _indices(self, axes: Index) -> Iterator[Index]:
         return product(*(range(self._values.numblocks[axis]) for axis in axes))
 
-    def _chunk(self, index: Index, kept: bool) -> tuple[chunk_tasks.Place, TaskRef, TaskRef | None]:
+    def _chunk(self, index: Index, kept: bool) -> chunk_tasks.ChunkRefs:
         """A chunk's place, and references to its values and codes or, if kept, their handles."""
         part = [index[axis] for axis in self._pooled]
         start = tuple(edges[i] for edges, i in zip(self._edges, part, strict=True))
-        place = chunk_tasks.Place(
-            self._pooled, start, tuple(edges[-1] for edges in self._edges), self._fill
-        )
+        lengths = tuple(edges[-1] for edges in self._edges)
+        place = chunk_tasks.Place(self._pooled, start, lengths, self._fill)
         key = (self._values.name, *index)
         # Codes serve every column of chunks, so dask would hold them from the first to the last.
-        codes = (
-            None if self._codes is None else self._all_handles[1].handle(_key(self._codes, part))
-        )
+        codes = None if self._codes is None else self._code_handles.handle(_key(self._codes, part))
         return place, self._handles.handle(key) if kept else TaskRef(key), codes
 
     def _column(self, across: Index) -> Column:
@@ -98,12 +97,19 @@ class LazyBatch:
         shape = tuple(self._values.chunks[a][i] for a, i in zip(self._kept, across, strict=True))
         return Column(shape, *([self._chunk(i, kept) for i in indices] for kept in (False, True)))
 
-    def _array(self, name: str, graph: Graph, chunks: Any, dtype: Any, *others: Array) -> Array:
-        inputs = [handles.graph for handles in self._all_handles] + [other.dask for other in others]
+    def _array(
+        self, name: str, graph: Graph, chunks: Chunks, dtype: DTypeLike, *others: Array
+    ) -> Array:
+        codes = [] if self._codes is None else [self._code_handles.graph]
+        inputs = [self._handles.graph, *codes, *(other.dask for other in others)]
         layers = with_layer(name, graph.tasks, *inputs)
         return da.Array(layers, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
 
-    def _group_sizes(self, graph: Graph, needed: bool) -> Any:
+    def _table(self, name: str, graph: Graph, fields: int, *others: Array) -> Array:
+        chunks = ((fields,), (self._count,), *(self._values.chunks[axis] for axis in self._kept))
+        return self._array(name, graph, chunks, np.float64, *others)
+
+    def _group_sizes(self, graph: Graph, needed: bool) -> Sizes:
         """With ``needed``, the rows of a lone group of unknown size are counted."""
         if self._sizes is not None:
             return TaskRef((self._sizes.name, 0))
@@ -116,19 +122,9 @@ class LazyBatch:
         repeats = int(self._rows) // max(self._groups.codes.size, 1)
         if not is_lazy(self._groups.codes):
             return plan.group_sizes(self._count, repeats, self._groups.codes)
-        assert self._codes is not None
-        keys = flatten(self._codes.__dask_keys__())
-        parts = [
-            graph.add(
-                "sizes", plan.group_sizes, self._count, repeats, self._all_handles[1].handle(k)
-            )
-            for k in keys
-        ]
+        handles = map(self._code_handles.handle, flatten(self._codes.__dask_keys__()))
+        parts = [graph.add("sizes", plan.group_sizes, self._count, repeats, h) for h in handles]
         return graph.tree("sizes", plan.add, parts)
-
-    @cached_property
-    def _rows(self) -> float:
-        return prod(self._values.shape[axis] for axis in self._pooled)
 
     @collector_paused()
     def reduce(self, statistic: AnyStatistic) -> Array:
@@ -148,19 +144,13 @@ class LazyBatch:
                 graph.put(
                     key, chunk_tasks.reduce_in_place, statistic, self._count, *column.chunks[0]
                 )
-        chunks = (
-            (statistic.fields,),
-            (self._count,),
-            *(self._values.chunks[a] for a in self._kept),
-        )
-        return self._array(
-            name, graph, chunks, np.float64, *[self._sizes] * (self._sizes is not None)
-        )
+        inputs = [] if self._sizes is None else [self._sizes]
+        return self._table(name, graph, statistic.fields, *inputs)
 
     def judge(self, op: Op, table: Array) -> Array:
         graph = Graph(tokenize(self._token, table.name))
         name = f"robust-{op}-{graph.token}"
-        for index in self._indices(tuple(range(self._values.ndim))):
+        for index in np.ndindex(self._values.numblocks):
             entries = TaskRef((table.name, 0, 0, *(index[axis] for axis in self._kept)))
             # Asking for the store brings it forward, so that a chunk never waits to be held.
             chunk = self._chunk(index, kept=not self._in_place)
@@ -173,23 +163,17 @@ class LazyBatch:
         hits = _chunked(hits, values.chunks)
         graph = Graph(tokenize(self._token, hits.name))
         name = f"robust-joint-{op}-{graph.token}"
-        for index in self._indices(tuple(range(values.ndim))):
+        for index in np.ndindex(values.numblocks):
             hit = TaskRef(_key(hits, index))
-            graph.put(
-                (name, *index),
-                chunk_tasks.apply_to_chunk,
-                op,
-                hit,
-                *self._chunk(index, kept=True)[:2],
-            )
+            place, chunk, _ = self._chunk(index, kept=True)
+            graph.put((name, *index), chunk_tasks.apply_to_chunk, op, hit, place, chunk)
         return self._array(name, graph, values.chunks, result_dtype(op, values.dtype), hits)
 
     def histogram(self, windows: Array, flags: Array, bins: int) -> Array:
         flags = _chunked(flags, self._values.chunks)
-        chunks = ((self._count,), *(self._values.chunks[axis] for axis in self._kept))
         graph = Graph(tokenize(self._token, windows.name, flags.name, bins))
         name, parts = f"robust-histogram-{graph.token}", defaultdict(list)
-        for index in self._indices(tuple(range(self._values.ndim))):
+        for index in np.ndindex(self._values.numblocks):
             across = (0, 0, *(index[axis] for axis in self._kept))
             given = TaskRef((windows.name, *across)), TaskRef(_key(flags, index))
             chunk = self._chunk(index, kept=not self._in_place)
@@ -198,7 +182,7 @@ class LazyBatch:
             )
         for across, counts in parts.items():
             graph.put((name, *across), plan.add, graph.tree("histogram", plan.add, counts))
-        return self._array(name, graph, ((slots(bins),), *chunks), np.float64, windows, flags)
+        return self._table(name, graph, slots(bins), windows, flags)
 
     def like(self, values: Array) -> "LazyBatch":
         return LazyBatch(values, self._pooled, self._groups, self._options, self._fill)

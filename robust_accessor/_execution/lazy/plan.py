@@ -1,11 +1,14 @@
 """Which samples are selected in passes, and how the others are shared out among bands."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._types import Floats, Ints
-from .storage.spill import load
+from .storage.spill import Chunk, load
+
+#: A band of groups, a run of cells, and their table.
+Part = tuple[int, slice, Floats]
 
 
 class Plan(NamedTuple):
@@ -30,24 +33,18 @@ class Plan(NamedTuple):
         rank[np.argsort(order, kind="stable")] = np.arange(sizes.size)
         return cls(band, rank - (np.cumsum(count) - count)[order], count, rows)
 
-    @classmethod
-    def one_long(cls) -> "Plan":
-        return cls.of(np.ones(1, np.int64), 0, 1)
-
     def bands_of(self, codes: Ints) -> Ints:
         """The band of each row; -1 if its group is long, and -2 if it has none."""
         return np.where(codes < 0, -2, self.band[codes] if self.band.size else -2)
 
-    def codes_in(self, band: int, codes: Ints) -> Ints:
-        """Codes for the groups of one band, or of the long groups, and -1 for other rows."""
-        return (
-            np.where(self.bands_of(codes) == band, self.rank[codes], -1)
-            if self.band.size
-            else codes
-        )
+    def long_codes(self, codes: Ints) -> Ints:
+        """Codes among the long groups, and -1 for other rows."""
+        if not self.band.size:
+            return codes
+        return np.where(self.bands_of(codes) == -1, self.rank[codes], -1)
 
 
-def group_sizes(groups: int, repeats: int, codes: Any) -> Ints:
+def group_sizes(groups: int, repeats: int, codes: Chunk) -> Ints:
     flat = np.ravel(load(codes))
     return repeats * np.bincount(flat[flat >= 0].astype(np.int64), minlength=groups)
 
@@ -56,10 +53,8 @@ def add(*sizes: Ints) -> Ints:
     return np.sum(sizes, axis=0)
 
 
-def assemble(
-    fields: int, shape: tuple[int, ...], plan: Plan, *parts: tuple[int, slice, Floats]
-) -> Floats:
-    """The table of one column of chunks, from tables for a band of groups and a run of cells."""
+def assemble(fields: int, shape: tuple[int, ...], plan: Plan, *parts: Part) -> Floats:
+    """The table of one column of chunks, from its parts."""
     table = np.empty((fields, plan.band.size, *shape))
     flat = table.reshape(fields, plan.band.size, int(np.prod(shape)))
     members = np.split(

@@ -1,14 +1,17 @@
 """Chooses, for samples that span chunks, between regrouping and passes, or sets up both."""
 
 from math import ceil, isnan, prod
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
+import numpy as np
 from dask.task_spec import TaskRef
+from dask.typing import Key
 
 from ..._options import Options
 from ..._statistics.interface import AnyStatistic, WholeStatistic
 from ..._types import Ints
 from .budget import task_values, tries_needed
+from .chunk_tasks import ChunkRefs
 from .graphs import Graph
 from .passes.questions import DryRun
 from .passes.tasks import Passes
@@ -22,13 +25,16 @@ _ASSUMED_VALUES = 2**24
 _PIECES, _PIECES_IF_UNKNOWN = 2**16, 2**11
 _ANY_SIZE = 2**62
 
+#: Of the groups: a reference if only the values can tell, or None for one group of unknown size.
+Sizes: TypeAlias = Ints | TaskRef | None
+
 
 class Column(NamedTuple):
     """The chunks that share their samples. Each comes as (place, values, codes)."""
 
     shape: tuple[int, ...]  # of the axes that are not pooled
-    chunks: list[tuple[Any, ...]]
-    handles: list[tuple[Any, ...]]
+    chunks: list[ChunkRefs]
+    handles: list[ChunkRefs]
 
 
 class _Route(NamedTuple):
@@ -43,11 +49,7 @@ def _late_plan(sizes: Ints, longest: int, bands: int) -> Plan:
 
 
 class Router:
-    """Adds the tasks that reduce each column of an array with ``rows`` pooled rows.
-
-    ``sizes`` are those of the groups: a reference if only the values can tell, or None for a
-    single group of unknown size.
-    """
+    """Adds the tasks that reduce each column of an array with ``rows`` pooled rows."""
 
     def __init__(
         self,
@@ -55,7 +57,7 @@ class Router:
         statistic: AnyStatistic,
         options: Options,
         store: TaskRef,
-        sizes: Any,
+        sizes: Sizes,
         rows: float,
         grouped: bool,
     ) -> None:
@@ -66,6 +68,12 @@ class Router:
         )
         self._routes: dict[int, _Route] = {}
 
+    def _plan(self, longest: int, bands: int) -> TaskRef:
+        if isinstance(self._sizes, TaskRef):
+            return self._graph.add("plan", Plan.of, self._sizes, longest, bands)
+        assert self._sizes is not None
+        return self._graph.constant("plan", Plan.of(self._sizes, longest, bands))
+
     def _route(self, cells: int, depth: int) -> _Route:
         graph, sizes, memory = self._graph, self._sizes, self._options.memory
         longest = task_values(memory)
@@ -75,11 +83,11 @@ class Router:
             samples = cells if sizes is None else cells * depth
             tries = tries_needed(memory, samples, depth * _ASSUMED_VALUES, depth)
             if sizes is None:
-                return _Route(graph.constant("plan", Plan.one_long()), 0, 0, tries)
+                one_long = Plan.of(np.ones(1, np.int64), 0, 1)
+                return _Route(graph.constant("plan", one_long), 0, 0, tries)
             # With a band for each chunk, a band is about as large as a chunk.
-            return _Route(
-                graph.add("plan", _late_plan, sizes, longest // cells, depth), 1, depth, tries
-            )
+            plan = graph.add("plan", _late_plan, sizes, longest // cells, depth)
+            return _Route(plan, 1, depth, tries)
         rows = int(self._rows)
         # Nothing is gained by tasks smaller than a chunk.
         longest = max(longest, rows * cells // depth)
@@ -88,34 +96,27 @@ class Router:
         if isinstance(sizes, TaskRef):
             short_rows, long_rows, long_groups = rows, rows * (rows > longest), rows // longest
         else:
+            assert sizes is not None
             long = sizes > longest
             short_rows, long_rows = int(sizes[~long].sum()), int(sizes[long].sum())
             long_groups = int(long.sum())
         count = max(1, ceil(short_rows * cells / band))
         runs = max(1, min(cells, count))
         bands = ceil(count / runs)
-        tries = tries_needed(memory, long_groups * cells, long_rows * cells, depth) * bool(
-            long_rows
-        )
-        if isinstance(sizes, TaskRef):
-            return _Route(graph.add("plan", Plan.of, sizes, longest, bands), runs, bands, tries)
-        plan = graph.constant("plan", Plan.of(sizes, longest, bands))
-        return _Route(plan, runs * (long_groups < max(len(sizes), 1)), bands, tries)
+        tries = tries_needed(memory, long_groups * cells, long_rows * cells, depth)
+        short = isinstance(sizes, TaskRef) or long_groups < max(len(sizes), 1)
+        return _Route(self._plan(longest, bands), runs * short, bands, tries * bool(long_rows))
 
     def _whole_route(self, cells: int, depth: int) -> _Route:
         """No sample counts as long. A band is about as large as a chunk, or is one sample."""
-        count, sizes = depth, self._sizes
+        count = depth
         if not isnan(self._rows):
             count = min(depth, ceil(self._rows * cells / task_values(self._options.memory)))
         runs = max(1, min(cells, count))
         bands = max(1, ceil(count / runs)) if self._grouped else 1
-        if isinstance(sizes, TaskRef):
-            return _Route(self._graph.add("plan", Plan.of, sizes, _ANY_SIZE, bands), runs, bands, 0)
-        return _Route(
-            self._graph.constant("plan", Plan.of(sizes, _ANY_SIZE, bands)), runs, bands, 0
-        )
+        return _Route(self._plan(_ANY_SIZE, bands), runs, bands, 0)
 
-    def add(self, key: Any, column: Column) -> None:
+    def add(self, key: Key, column: Column) -> None:
         graph, statistic, options = self._graph, self._statistic, self._options
         cells, depth = prod(column.shape), len(column.chunks)
         if cells not in self._routes:
@@ -134,10 +135,7 @@ class Router:
             if options.reread:
                 parts += regrouping.rereading(region, column.handles)
             else:
-                fan = fan_out(
-                    region.size, depth, _PIECES_IF_UNKNOWN if isnan(self._rows) else _PIECES
-                )
-                parts += regrouping.spilling(
-                    region, first, self._store, fan, task_values(options.memory)
-                )
+                free = _PIECES_IF_UNKNOWN if isnan(self._rows) else _PIECES
+                fan, limit = fan_out(region.size, depth, free), task_values(options.memory)
+                parts += regrouping.spilling(region, first, self._store, fan, limit)
         graph.put(key, assemble, statistic.fields, column.shape, plan, *parts)

@@ -177,9 +177,7 @@ class AnsariBradley(Test):
 
 @dataclass(frozen=True)
 class HodgesLehmann(WholeStatistic):
-    @property
-    def fields(self) -> int:
-        return 1
+    fields: ClassVar[int] = 1
 
     def __call__(self, first: Floats, second: Floats | None) -> list[Numbers]:
         x = Ordered.of(first)

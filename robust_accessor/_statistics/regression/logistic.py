@@ -73,35 +73,35 @@ class Ascent:
     def __init__(self, data: Data) -> None:
         basis = Basis.of(data.x, np.sqrt(data.weights))
         self.status, self._rank, self._kept = first_status(data, basis), basis.rank, basis.kept
-        self._data, self._firth = data._replace(x=data.x * basis.kept[..., np.newaxis]), False
-        self._estimate, self.odds = np.zeros(basis.kept.shape), np.zeros(data.y.shape)
-        self._converged = np.zeros(len(data.y), bool)
+        self._data, self.firth = data._replace(x=data.x * basis.kept[..., np.newaxis]), False
+        self.estimate, self.odds = np.zeros(basis.kept.shape), np.zeros(data.y.shape)
+        self.converged = np.zeros(len(data.y), bool)
 
     def climb(self, steps: int) -> None:
-        fits = np.flatnonzero(~self._converged & ~np.isin(self.status, (TOO_FEW, SEPARATED)))
+        fits = np.flatnonzero(~self.converged & ~np.isin(self.status, (TOO_FEW, SEPARATED)))
         for _ in range(steps):
             if fits.size == 0:
                 break
             data, odds = self._data.take(fits), self.odds[fits]
-            step, rank = _step(data, odds, self._firth)
+            step, rank = _step(data, odds, self.firth)
             change = combine(step, data.x)
             small = (np.abs(change) <= _TOLERANCE * (1 + np.abs(odds))).all(axis=1)
             share = self._share(data, odds, change, np.flatnonzero(~small))
             moved = share > 0
-            self._estimate[fits[moved]] += (share[:, np.newaxis] * step)[moved]
+            self.estimate[fits[moved]] += (share[:, np.newaxis] * step)[moved]
             self.odds[fits[moved]] += (share[:, np.newaxis] * change)[moved]
-            self._converged[fits] = small & (rank == self._rank[fits])
+            self.converged[fits] = small & (rank == self._rank[fits])
             fits = fits[~small & moved]
 
     def _share(self, data: Data, odds: Floats, change: Floats, worse: Ints) -> Floats:
         """How much of each step can be taken without going downhill."""
-        share, floor = np.ones(len(odds)), _objective(data, odds, self._firth)
+        share, floor = np.ones(len(odds)), _objective(data, odds, self.firth)
         floor -= 1e-12 * np.abs(floor)
         for _ in range(_HALVINGS):
             if worse.size == 0:
                 break
             tried = odds[worse] + share[worse, np.newaxis] * change[worse]
-            worse = worse[~(_objective(data.take(worse), tried, self._firth) >= floor[worse])]
+            worse = worse[~(_objective(data.take(worse), tried, self.firth) >= floor[worse])]
             share[worse] /= 2
         share[worse] = 0
         return share
@@ -115,7 +115,7 @@ class Ascent:
         self.climb(FIRST_STEPS)
         data = self._data
         sign, moderate = 2 * data.y - 1, data.used & (np.abs(self.odds) < _MODERATE)
-        overlap = self._converged.copy()
+        overlap = self.converged.copy()
         if (doubted := np.flatnonzero(overlap & (moderate != data.used).any(axis=1))).size:
             rank = Basis.of(data.x[doubted], moderate[doubted].astype(float)).rank
             overlap[doubted] = rank == self._rank[doubted]
@@ -136,26 +136,26 @@ class Ascent:
         self.climb(MORE_STEPS)
         data = self._data
         miss, variance, basis = _Point.of(data, self.odds)
-        failed = ~self._converged & ~np.isin(self.status, (TOO_FEW, SEPARATED))
+        failed = ~self.converged & ~np.isin(self.status, (TOO_FEW, SEPARATED))
         status = np.where(failed, NOT_CONVERGED, self.status)
         pearson = np.sqrt(data.weights) * miss / np.sqrt(variance)
         fitted = scipy.special.expit(self.odds)
         scale, noise = np.ones(len(status)), np.zeros(len(status))
-        return Fit(basis, status, self._estimate, fitted, miss, pearson, scale, noise)
+        return Fit(basis, status, self.estimate, fitted, miss, pearson, scale, noise)
 
     def penalised(self) -> "Ascent":
         """Firth's fits, on their way up from where these are."""
         other = copy.copy(self)
-        other._estimate, other.odds, other._firth = self._estimate.copy(), self.odds.copy(), True
-        other._converged = np.zeros_like(self._converged)
+        other.estimate, other.odds, other.firth = self.estimate.copy(), self.odds.copy(), True
+        other.converged = np.zeros_like(self.converged)
         other.climb(MORE_STEPS)
         return other
 
     def adopt_better(self, other: "Ascent") -> None:
-        ours, theirs = (_objective(self._data, each.odds, self._firth) for each in (self, other))
-        better = other._converged & (~self._converged | (theirs > ours + 1e-9 * np.abs(ours)))
-        self._estimate[better], self.odds[better] = other._estimate[better], other.odds[better]
-        self._converged |= better
+        ours, theirs = (_objective(self._data, each.odds, self.firth) for each in (self, other))
+        better = other.converged & (~self.converged | (theirs > ours + 1e-9 * np.abs(ours)))
+        self.estimate[better], self.odds[better] = other.estimate[better], other.odds[better]
+        self.converged |= better
 
 
 def firth_ascent(data: Data) -> Ascent:

@@ -7,7 +7,6 @@ asks something new. That question decides what the next pass measures.
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from ...._types import Floats
 from ... import tiles
 from ..budget import Budget
 from .questions import AskMoments, AskRanks, next_question
-from .scans import BracketScan, MomentsScan, Overview, OverviewScan, Scan
+from .scans import BracketScan, Findings, MomentsScan, Overview, Scan
 from .search import Search
 
 
@@ -36,10 +35,7 @@ class Forecast:
             BracketScan(self.upper[0], np.nextafter(self.upper[1], np.inf)),
         ]
 
-    def scans(self) -> list[Scan]:
-        return [MomentsScan(self.lower[1], self.upper[0]), *self.zones()]
-
-    def moments(self, asked: AskMoments, findings: Sequence[Any]) -> Moments | None:
+    def moments(self, asked: AskMoments, findings: Findings) -> Moments | None:
         """The answer, if the fences have fallen in their zones."""
         for (least, most), fence in ((self.lower, asked.lower), (self.upper, asked.upper)):
             if asked.about is not None or ((fence < least) | (fence > most)).any():
@@ -59,47 +55,44 @@ class Progress:
     budget: Budget
     scans: tuple[Scan, ...]
     overview: Overview | None = None
-    answers: tuple[Any, ...] = ()
+    answers: tuple[Floats | Moments, ...] = ()
     searches: tuple[Search, ...] = ()
     forecast: Forecast | None = None
     result: Floats | None = None
 
-    @classmethod
-    def start(cls, statistic: Statistic, budget: Budget, ranked: bool) -> "Progress":
-        return cls(statistic, budget, (OverviewScan(budget.points if ranked else 1),))
-
-    def advance(self, findings: Sequence[Any]) -> "Progress":
+    def advance(self, findings: Findings) -> "Progress":
         """The state after a pass, given the pooled findings of each of its scans."""
         if self.overview is None:
-            return replace(self, overview=findings[0])._ask()
+            return replace(self, overview=findings[0]).ask()
         if not self.searches:
-            return replace(self, answers=(*self.answers, findings[0]))._ask()
+            return replace(self, answers=(*self.answers, findings[0])).ask()
         searches = [s.narrow(f) for s, f in zip(self.searches, findings, strict=False)]
         found = [search.found for search in searches if search.found is not None]
         if not found:
-            return self._search(searches)
+            return self.search(searches)
         answered = replace(self, answers=(*self.answers, np.stack(found, axis=1)))
-        return answered._ask(findings[len(searches) :])
+        return answered.ask(findings[len(searches) :])
 
-    def _ask(self, early: Sequence[Any] = ()) -> "Progress":
+    def ask(self, early: Findings = ()) -> "Progress":
         assert self.overview is not None
         asked = next_question(self.statistic, self.overview, self.answers)
         rest = replace(self, searches=(), forecast=None)
         if isinstance(asked, AskRanks):
-            return rest._search(Search.begin(asked, self.overview, self.budget))
+            return rest.search(Search.begin(asked, self.overview, self.budget))
         if not isinstance(asked, AskMoments):
             return replace(rest, scans=(), result=asked)
         if self.forecast and (moments := self.forecast.moments(asked, early)):
-            return replace(rest, answers=(*self.answers, moments))._ask()
+            return replace(rest, answers=(*self.answers, moments)).ask()
         return replace(rest, scans=(MomentsScan(asked.lower, asked.upper, asked.about),))
 
-    def _search(self, searches: Sequence[Search]) -> "Progress":
+    def search(self, searches: Sequence[Search]) -> "Progress":
         # All collect in the same pass, so that the question is answered at once.
         most = sum(search.most.max() * search.most.size for search in searches)
         collect = most <= self.budget.collected or searches[0].tries_left == 1
         scans: list[Scan] = [s.scan(None if collect else self.budget.points) for s in searches]
         forecast = self._foresee(searches) if collect else None
-        scans += forecast.scans() if forecast else []
+        if forecast:
+            scans += [MomentsScan(forecast.lower[1], forecast.upper[0]), *forecast.zones()]
         return replace(self, scans=tuple(scans), searches=tuple(searches), forecast=forecast)
 
     def _foresee(self, searches: Sequence[Search]) -> Forecast | None:

@@ -33,7 +33,9 @@ class _Open(Exception):
 class _KnownAnswers:
     """``Samples`` that answer from the overview where they can, and else from a list."""
 
-    def __init__(self, overview: Overview, answers: Sequence[Any], hopeful: bool) -> None:
+    def __init__(
+        self, overview: Overview, answers: Sequence[Floats | Moments], hopeful: bool
+    ) -> None:
         self._overview, self._answers, self._hopeful = overview, iter(answers), hopeful
         self._witnesses = [overview.sketch.values.T]
         self.size, self.count, self.infinite = overview.size, overview.census.n, overview.infinite
@@ -71,7 +73,10 @@ class _KnownAnswers:
 
 
 def next_question(
-    statistic: Statistic, overview: Overview, answers: Sequence[Any], hopeful: bool = False
+    statistic: Statistic,
+    overview: Overview,
+    answers: Sequence[Floats | Moments],
+    hopeful: bool = False,
 ) -> Floats | AskRanks | AskMoments:
     """The statistic's result or its next question. ``hopeful`` is for a trial on guesses."""
     try:

@@ -71,10 +71,14 @@ def stretches(rows: Rows, groups: int) -> Iterator[Stretch]:
         slots = slots[size[slots] > begin]
 
 
-class Scan(Protocol):
-    def measure(self, stretch: Stretch) -> Any: ...
+#: One for each scan of a pass. Each kind of scan has a type of its own.
+Findings = Sequence[Any]
 
-    def pool(self, findings: Sequence[Any]) -> Any: ...
+
+class Scan(Protocol):
+    def measure(self, stretch: Stretch) -> object: ...
+
+    def pool(self, findings: Findings) -> object: ...
 
 
 class Overview(NamedTuple):
@@ -153,6 +157,8 @@ class BracketScan:
             return Bracketed(counts, [(counts[2, 0], bracketed.runs[0][1])]), None
         return Bracketed(counts, []), stretch.sketch(np.sort(bracketed.inside()), self.points)
 
-    def pool(self, findings: Sequence[tuple[Bracketed, Any]]) -> tuple[Bracketed, Sketch | None]:
+    def pool(
+        self, findings: Sequence[tuple[Bracketed, Sketch | None]]
+    ) -> tuple[Bracketed, Sketch | None]:
         parts, sketches = zip(*findings, strict=True)
         return Bracketed.pool(parts), Sketch.pool(sketches, self.points) if self.points else None

@@ -28,15 +28,13 @@ class Sketch(NamedTuple):
 
     @classmethod
     def _at(cls, values: Floats, places: Ints, totals: Ints, error: Ints) -> "Sketch":
-        weights = np.diff(totals, prepend=0)
-        return cls(
-            np.where(totals > 0, np.take_along_axis(values, places, 1), np.inf), weights, error
-        )
+        taken = np.where(totals > 0, np.take_along_axis(values, places, 1), np.inf)
+        return cls(taken, np.diff(totals, prepend=0), error)
 
     @classmethod
     def pool(cls, parts: Sequence["Sketch"], points: int) -> "Sketch":
         values, weights, errors = zip(*parts, strict=True)
-        pooled = cls(np.hstack(values), np.hstack(weights), np.sum(errors, axis=0))._sorted()
+        pooled = cls(np.hstack(values), np.hstack(weights), np.sum(errors, axis=0)).in_order()
         if pooled.values.shape[1] <= points:
             return pooled
         totals = pooled.weights.cumsum(axis=1)
@@ -47,7 +45,7 @@ class Sketch(NamedTuple):
         totals = np.take_along_axis(totals, places, 1)
         return cls._at(pooled.values, places, totals, pooled.error + step - 1)
 
-    def _sorted(self) -> "Sketch":
+    def in_order(self) -> "Sketch":
         order = np.argsort(self.values, axis=1, kind="stable")
         values = np.take_along_axis(self.values, order, 1)
         return Sketch(values, np.take_along_axis(self.weights, order, 1), self.error)
@@ -56,7 +54,7 @@ class Sketch(NamedTuple):
         """The sketch of the distances from ``center``."""
         if center is None:
             return self
-        return self._replace(values=tiles.distances(self.values, center))._sorted()
+        return self._replace(values=tiles.distances(self.values, center)).in_order()
 
     def bracket(self, first: Ints, last: Ints) -> tuple[Floats, Floats]:
         """Bounds that hold the values of two ranks, with at most about 4 errors between them."""

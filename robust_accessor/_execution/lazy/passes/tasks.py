@@ -1,39 +1,39 @@
 """The tasks of the passes. A pass that is not needed reads nothing."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from dask.task_spec import TaskRef
 
 from ...._statistics.interface import Statistic
-from ...._types import Floats
-from ..budget import Budget
-from ..chunk_tasks import Place, read
+from ..budget import Budget, sketch_points, task_values
+from ..chunk_tasks import ChunkRefs, Place, read
 from ..graphs import Graph
-from ..plan import Plan
+from ..plan import Part, Plan
+from ..storage.spill import Chunk
 from .progress import Progress
 from .questions import DryRun
-from .scans import BracketScan, stretches
+from .scans import BracketScan, Findings, OverviewScan, stretches
 
 
 def _start(statistic: Statistic, memory: int, tries: int, cells: int, plan: Plan) -> Progress:
     samples = cells * int(plan.groups[-1])
-    budget = Budget.of(memory, samples, tries)
+    budget = Budget(sketch_points(memory, samples), task_values(memory), tries)
     if samples == 0:
         return Progress(statistic, budget, (), result=np.empty((statistic.fields, 0)))
-    return Progress.start(statistic, budget, ranked=DryRun(statistic).selections > 0)
+    points = budget.points if DryRun(statistic).selections else 1
+    return Progress(statistic, budget, (OverviewScan(points),))
 
 
 def _measure(
-    progress: Progress, plan: Plan, place: Place, chunk: Any, codes: Any, *after: Any
-) -> Any:
+    progress: Progress, plan: Plan, place: Place, chunk: Chunk, codes: Chunk | None, *after: object
+) -> Findings:
     if not progress.scans:
         return []
     ordered = any(isinstance(s, BracketScan) and s.ties is not None for s in progress.scans)
     rows = read(place, ordered, chunk, codes)
     if rows.codes is not None:
-        rows = rows._replace(codes=plan.codes_in(-1, rows.codes))
+        rows = rows._replace(codes=plan.long_codes(rows.codes))
     with np.errstate(all="ignore"):
         findings = [
             [scan.measure(stretch) for scan in progress.scans]
@@ -42,19 +42,19 @@ def _measure(
     return _pool(progress, *findings)
 
 
-def _pool(progress: Progress, *findings: Sequence[Any]) -> Sequence[Any]:
+def _pool(progress: Progress, *findings: Findings) -> Findings:
     if len(findings) == 1:
         return findings[0]
     with np.errstate(all="ignore"):
         return [scan.pool(of) for scan, *of in zip(progress.scans, *findings, strict=True)]
 
 
-def _advance(progress: Progress, findings: Sequence[Any]) -> Progress:
+def _advance(progress: Progress, findings: Findings) -> Progress:
     with np.errstate(all="ignore"):
         return progress.advance(findings) if progress.scans else progress
 
 
-def _finish(progress: Progress, cells: int, plan: Plan) -> tuple[int, slice, Floats]:
+def _finish(progress: Progress, cells: int, plan: Plan) -> Part:
     assert progress.result is not None, "The graph has too few passes for this statistic."
     return -1, slice(None), progress.result.reshape(len(progress.result), plan.groups[-1], cells)
 
@@ -68,20 +68,16 @@ class Passes(NamedTuple):
     memory: int
 
     def add(
-        self, cells: int, tries: int, chunks: list[tuple[Any, ...]], handles: list[tuple[Any, ...]]
+        self, cells: int, tries: int, chunks: list[ChunkRefs], handles: list[ChunkRefs]
     ) -> TaskRef:
         add, plan = self.graph.add, self.plan
         later = DryRun(self.statistic).later_passes(tries)
-        if later:
-            # Waiting for the handles makes sure that a chunk is stored before many more are made.
-            chunks = [(*chunk, *handle[1:]) for chunk, handle in zip(chunks, handles, strict=True)]
+        # Waiting for the handles makes sure that a chunk is stored before many more are made.
+        first = [(*c, *h[1:]) if later else c for c, h in zip(chunks, handles, strict=True)]
         progress = add("ask", _start, self.statistic, self.memory, tries, cells, plan)
         for number in range(1 + later):
-            inputs = handles if number else chunks
-            findings = [
-                add(f"pass{number + 1}", _measure, progress, plan, *chunk) for chunk in inputs
-            ]
-            progress = add(
-                "ask", _advance, progress, self.graph.tree("pool", _pool, findings, progress)
-            )
+            step, inputs = f"pass{number + 1}", handles if number else first
+            findings = [add(step, _measure, progress, plan, *chunk) for chunk in inputs]
+            pooled = self.graph.tree("pool", _pool, findings, progress)
+            progress = add("ask", _advance, progress, pooled)
         return add("answer", _finish, progress, cells, plan)

@@ -1,6 +1,7 @@
 """The tasks that cut chunks, in stages if need be, and reduce each band."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from math import ceil
 from operator import getitem
 from typing import Any, NamedTuple
@@ -9,29 +10,30 @@ import numpy as np
 from dask.task_spec import TaskRef
 
 from ...._statistics.interface import AnyStatistic
-from ...._types import Floats
-from ..chunk_tasks import Place, Rows, read
+from ..chunk_tasks import ChunkRefs, Place, Rows, read
 from ..graphs import Graph, as_list, batched
-from ..plan import Plan
-from ..storage.spill import Store, load
+from ..plan import Part, Plan
+from ..storage.spill import Chunk, Handle, Store, load
 from .bands import Region, cut
 
 #: Pieces that the graph may have for each chunk.
 _PIECES_PER_CHUNK = 32
 
+_Pieces = list[Rows | Handle]
+
 
 def _cut_chunk(
-    store: Store, regions: Sequence[Region], plan: Plan, ordered: bool, place: Place, *chunk: Any
-) -> list[list[Any]]:
+    store: Store, regions: Sequence[Region], plan: Plan, ordered: bool, place: Place, *chunk: Chunk
+) -> list[_Pieces]:
     pieces = cut(read(place, ordered, *chunk), 0, regions, plan)
     return [[store.hold(piece)] for piece in pieces]
 
 
 def _cut_pieces(
-    store: Store, regions: Sequence[Region], plan: Plan, limit: int, *pieces: list[Any]
-) -> list[list[Any]]:
-    out: list[list[Any]] = [[] for _ in regions]
-    for rows in _joined((load(handle) for handles in pieces for handle in handles), limit):
+    store: Store, regions: Sequence[Region], plan: Plan, limit: int, *pieces: _Pieces
+) -> list[_Pieces]:
+    out: list[_Pieces] = [[] for _ in regions]
+    for rows in _joined(map(load, chain(*pieces)), limit):
         for handles, piece in zip(out, cut(rows, regions[0].edges[0], regions, plan), strict=True):
             handles.append(store.hold(piece))
     return out
@@ -52,7 +54,7 @@ def _joined(parts: Iterable[Rows], limit: int) -> Iterator[Rows]:
 
 def _reduce_band(
     statistic: AnyStatistic, region: Region, plan: Plan, parts: Iterable[Rows]
-) -> tuple[int, slice, Floats]:
+) -> Part:
     band = region.bands.start
     rows = Rows.join(parts, plan.rows[band])
     if rows.positions is not None and (np.diff(rows.positions) < 0).any():
@@ -62,20 +64,15 @@ def _reduce_band(
     return band, slice(*region.edges), rows.batch(plan.groups[band]).reduce(statistic)
 
 
-def _reduce_pieces(statistic: AnyStatistic, region: Region, plan: Plan, *pieces: list[Any]) -> Any:
-    parts = (load(handle) for handles in pieces for handle in handles)
-    return _reduce_band(statistic, region, plan, parts)
+def _reduce_pieces(statistic: AnyStatistic, region: Region, plan: Plan, *pieces: _Pieces) -> Part:
+    return _reduce_band(statistic, region, plan, map(load, chain(*pieces)))
 
 
 def _reduce_reread(
-    statistic: AnyStatistic,
-    region: Region,
-    plan: Plan,
-    ordered: bool,
-    places: list[Place],
-    *kept: Any,
-) -> Any:
-    chunks = zip(places, *kept, strict=True)
+    statistic: AnyStatistic, region: Region, plan: Plan, ordered: bool, *shared: list[Any]
+) -> Part:
+    """``shared`` lists the chunks' places, the handles of their values, and those of the codes."""
+    chunks = zip(*shared, strict=True)
     parts = (next(cut(read(p, ordered, *chunk), 0, [region], plan)) for p, *chunk in chunks)
     return _reduce_band(statistic, region, plan, parts)
 
@@ -97,7 +94,7 @@ class Regrouping(NamedTuple):
     ordered: bool
 
     def spilling(
-        self, region: Region, chunks: list[tuple[Any, ...]], store: TaskRef, fan: int, limit: int
+        self, region: Region, chunks: list[ChunkRefs], store: TaskRef, fan: int, limit: int
     ) -> list[TaskRef]:
         """Cut each chunk as it is made. Its pieces wait in the store."""
         add, parts = self.graph.add, []
@@ -121,7 +118,7 @@ class Regrouping(NamedTuple):
                 stages.append((finer, recuts))
         return parts
 
-    def rereading(self, region: Region, handles: list[tuple[Any, ...]]) -> list[TaskRef]:
+    def rereading(self, region: Region, handles: list[ChunkRefs]) -> list[TaskRef]:
         """Let each band read every chunk again, and keep only its own share."""
         add = self.graph.add
         places, values, codes = zip(*handles, strict=True)

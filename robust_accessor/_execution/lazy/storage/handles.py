@@ -23,11 +23,13 @@ class ChunkHandles:
     ) -> None:
         directory = options.directory or dask.config.get("temporary-directory", None)
         store = f"{KEPT}store-{tokenize(options.memory, directory)}"
-        exists = _exists(graph.layers.get(name), keys)
+        layer = graph.layers.get(name)
+        # Keeping persisted chunks again would gain nothing.
+        exists = isinstance(layer, MaterializedLayer) and all(is_data(layer.get(k)) for k in keys)
         self.name = f"{KEPT}chunk-{tokenize(name, store, options.reread, exists)}"
         self.store = TaskRef(store)
         self._handles: dict[Key, Key] = {key: key for key in keys}
-        tasks: dict[Key, Any] = {}
+        tasks: dict[Key, Task] = {}
         if not exists:
             self._handles = {key: (self.name, place) for place, key in enumerate(keys)}
             recipes = Recipes(graph) if options.reread else None
@@ -49,8 +51,3 @@ class ChunkHandles:
 
     def handle(self, key: Key) -> TaskRef:
         return TaskRef(self._handles[key])
-
-
-def _exists(layer: Any, keys: Sequence[Key]) -> bool:
-    """Whether the chunks are persisted, so that keeping them again would gain nothing."""
-    return isinstance(layer, MaterializedLayer) and all(is_data(layer.get(key)) for key in keys)

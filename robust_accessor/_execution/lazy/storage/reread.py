@@ -11,6 +11,7 @@ import pandas as pd
 from dask.task_spec import DataNode, Task, TaskRef
 from dask.typing import Key
 
+from ...._types import Array
 from ..graphs import KEPT
 from .spill import Handle
 
@@ -18,9 +19,9 @@ from .spill import Handle
 _CHEAP = 16
 
 
-def fingerprint(chunk: Any) -> tuple[Any, int]:
+def fingerprint(chunk: Array) -> object:
     if isinstance(chunk, tuple):
-        return tuple(map(fingerprint, chunk)), 0
+        return tuple(map(fingerprint, chunk))
     if isinstance(chunk, pd.DataFrame | pd.Series):
         try:
             chunk = pd.util.hash_pandas_object(chunk).to_numpy()
@@ -38,15 +39,15 @@ class Recipe:
     def __init__(self, key: Key, tasks: dict[Key, Any], inputs: list[Key]) -> None:
         self.key, self.tasks, self.inputs = key, tasks, inputs
 
-    def __call__(self, chunk: Any, *inputs: Any) -> "_Rereader":
+    def __call__(self, chunk: object, *inputs: object) -> "_Rereader":
         return _Rereader(self, inputs, fingerprint(chunk))
 
 
 class _Rereader(Handle):
-    def __init__(self, recipe: Recipe, inputs: tuple[Any, ...], first: tuple[Any, int]) -> None:
+    def __init__(self, recipe: Recipe, inputs: tuple[object, ...], first: object) -> None:
         self._recipe, self._inputs, self._first = recipe, inputs, first
 
-    def load(self) -> Any:
+    def load(self) -> object:
         recipe = self._recipe
         given = {k: DataNode(k, v) for k, v in zip(recipe.inputs, self._inputs, strict=True)}
         (chunk,) = dask.core.get(recipe.tasks | given, [recipe.key])
@@ -59,7 +60,7 @@ class _Rereader(Handle):
         return chunk
 
 
-def is_data(node: Any) -> bool:
+def is_data(node: object) -> bool:
     """Whether a graph's entry is a result that exists already, here or on a cluster."""
     return isinstance(node, np.ndarray | DataNode | TaskRef) or hasattr(node, "client")
 

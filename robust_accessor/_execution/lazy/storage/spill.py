@@ -8,12 +8,16 @@ import threading
 import weakref
 from abc import ABC, abstractmethod
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
 
 import dask
 import numpy as np
 from dask.callbacks import Callback
 from dask.sizeof import sizeof
+
+from ...._types import Numbers
+
+T = TypeVar("T")
 
 #: A thread starts a new file after so many bytes, so that disk space comes back along the way.
 _FILE_BYTES = 2**28
@@ -23,10 +27,14 @@ class Handle(ABC):
     """Stands in a dask graph for data that need not be in memory."""
 
     @abstractmethod
-    def load(self) -> Any: ...
+    def load(self) -> object: ...
 
 
-def load(handle: Any) -> Any:
+#: A chunk or its handle.
+Chunk: TypeAlias = Numbers | Handle
+
+
+def load(handle: object) -> Any:
     return handle.load() if isinstance(handle, Handle) else handle
 
 
@@ -59,34 +67,31 @@ class _File:
 
 
 class _Held(Handle):
-    def __init__(self, store: "Store") -> None:
-        self.store = store
+    store: "Store"
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         # No file is shared between processes, so the data itself travels.
         return load, (self.load(),)
 
 
 class _InMemory(_Held):
-    def __init__(self, store: "Store", data: Any) -> None:
-        super().__init__(store)
-        self._data = data
+    def __init__(self, store: "Store", data: object) -> None:
+        self.store, self._data = store, data
 
-    def load(self) -> Any:
+    def load(self) -> object:
         return self._data
 
 
 class _OnDisk(_Held):
-    def __init__(self, store: "Store", file: _File, data: Any) -> None:
-        super().__init__(store)
+    def __init__(self, store: "Store", file: _File, data: object) -> None:
         if isinstance(data, np.ndarray) and not data.flags.forc:
             data = data.copy(order="K")
         buffers: list[pickle.PickleBuffer] = []
         head = memoryview(pickle.dumps(data, 5, buffer_callback=buffers.append))
-        self._file = file
+        self.store, self._file = store, file
         self._extents = [file.append(b) for b in (head, *(b.raw() for b in buffers))]
 
-    def load(self) -> Any:
+    def load(self) -> object:
         head, *buffers = (self._file.read(*extent) for extent in self._extents)
         return pickle.loads(head, buffers=buffers)
 
@@ -103,10 +108,10 @@ class Store:
         self._writing: weakref.WeakValueDictionary[int, _File] = weakref.WeakValueDictionary()
         self._closed = False
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Store, (self._budget, self._directory)
 
-    def hold(self, data: Any) -> Any:
+    def hold(self, data: T) -> T | Handle:
         """The data, or a handle from which ``load`` gets it back."""
         worker = _worker()
         if hasattr(getattr(worker, "data", None), "evict"):
@@ -155,14 +160,14 @@ class Store:
                 file.close()
 
 
-def _worker() -> Any:
+def _worker() -> object:
     """The worker of dask.distributed that runs this task, if one does."""
     with suppress(KeyError, ValueError):
         return sys.modules["distributed"].get_worker()
     return None
 
 
-def _close_after_failure(graph: Any, state: dict[str, Any], failed: bool) -> None:
+def _close_after_failure(graph: object, state: dict[str, Any], failed: bool) -> None:
     pending = list(state.get("cache", {}).values()) if failed else []
     while pending:
         value = pending.pop()
