@@ -200,7 +200,7 @@ def test_overlapping_seasons_give_no_result_for_each_value(days, seasons):
 @pytest.mark.parametrize("method", BY_VALUE)
 def test_unobserved_combinations_are_not_built(method):
     rng = np.random.default_rng(0)
-    keys = {key: pd.Categorical(rng.integers(4, size=1000), range(200)) for key in "abc"}
+    keys = {key: pd.Categorical(rng.integers(4, size=1000), range(1000)) for key in "abc"}
     frame = pd.DataFrame({**keys, "x": rng.standard_t(2, 1000)})
     expected = call(method, frame.groupby(list(keys), observed=True))
     tracemalloc.start()

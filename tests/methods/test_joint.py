@@ -176,6 +176,13 @@ def test_joint_with_no_effect_warns_once(method):
         assert [warning.filename for warning in caught] == [__file__]
 
 
+def test_joint_on_a_long_table_names_its_label():
+    with pytest.warns(UserWarning, match="write joint_by='rep'"):
+        long_table().robust.describe(10, by="param", joint=True)
+    steps = long_table().assign(rep=[3, 4] * 10).robust.describe(10, by="param", joint=True)
+    assert steps["n_removed"].tolist() == [1, 1, 0, 0]
+
+
 @pytest.mark.parametrize(
     ("call", "words"),
     [

@@ -225,8 +225,13 @@ class RobustRows(RobustSummary, CumulativeAggregations):
     def _lower(self) -> None:
         return None
 
-    def _simplify_up(self, parent: Any, dependents: Any) -> None:
-        return None
+    def _simplify_up(self, parent: Any, dependents: Any) -> Any:
+        if not isinstance(parent, Partitions) or isinstance(self.frame, KeptPartitions):
+            return None
+        # The numbers of the partitions would be applied after files have been joined.
+        kept, (read, _, *others) = KeptPartitions(self.frame), self.operand("seals").operands
+        rows = RobustRows(kept, Seals(read, Seal(kept), *others), *self.operands[2:])
+        return Partitions(rows, *parent.operands[1:])
 
 
 def collection(

@@ -1,5 +1,6 @@
 """Screening Series and DataFrames."""
 
+from collections.abc import Hashable
 from functools import reduce
 
 import numpy as np
@@ -42,10 +43,27 @@ class PandasScreening(PandasSummaries):
             )
         if scope.joint and not several:
             warn(f"joint=True has no effect, since each row has one value. {_NAME_THE_FIT}")
+        elif scope.joint and (label := self._label_of_fits()) is not None:
+            warn(
+                f"joint=True reaches along a row, and not across groups, but column {label!r} "
+                f"looks like the label of a fit. If it is, write joint_by={label!r} instead."
+            )
         self.batches = [
             make_batch(self.columns.array(self._obj, block), (0,), self._groups)
             for block in range(len(self.columns.blocks))
         ]
+
+    def _label_of_fits(self) -> Hashable:
+        """In what seems a long table: the integers that recur, but never within a group."""
+        if self._groups is None or not isinstance(frame := self._obj, pd.DataFrame):
+            return None
+        values = frame.iloc[:, self.columns.places]
+        whole = values.select_dtypes("integer")
+        for name, column in whole.items() if values.shape[1] - whole.shape[1] < 2 else ():
+            pairs = pd.DataFrame({"group": self._groups.codes, "label": column.array})
+            if 0 < 2 * column.nunique() <= len(column) and not pairs.duplicated().any():
+                return name
+        return None
 
     def axes(self, batch: int) -> list[pd.Index]:
         places = self.columns.blocks[batch][1]

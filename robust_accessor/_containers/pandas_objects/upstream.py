@@ -54,7 +54,7 @@ def pandas_groups(grouped: Any, unobserved: bool = True) -> PandasGroups:
         return PandasGroups(obj, *counted, keys, table)
     if PANDAS_3 and not unobserved and not grouped.observed and len(grouper.names) > 1:
         grouper = _observed(grouper)
-    if not grouped.observed and not _is_bins(grouper):
+    if unobserved and not grouped.observed and not _is_bins(grouper):
         vectors = (grouping.grouping_vector for grouping in grouper.groupings)
         _limits.SAMPLES.check(
             prod(len(v.categories) for v in vectors if isinstance(v, pd.Categorical)),

@@ -36,6 +36,13 @@ def derived_attrs(attrs: Mapping[Hashable, object], units: bool = False) -> dict
     }
 
 
+def unpacked_attrs(variable: xr.Variable | xr.DataArray) -> dict[Hashable, object]:
+    """The attributes that still hold once the encoding is dropped, and with it any packing."""
+    packed = "scale_factor" in variable.encoding or "add_offset" in variable.encoding
+    stale = ("valid_range", "valid_min", "valid_max") if packed else ()
+    return {key: value for key, value in variable.attrs.items() if key not in stale}
+
+
 def fill_of(variable: xr.Variable) -> Fill:
     """The numbers that mark a cell as missing, as the variable's dtype holds them."""
     found, dtype = [], variable.dtype

@@ -32,7 +32,12 @@ def links(obj: Plain, variables: Sequence[xr.Variable], pooled: Dims, scope: Sco
     if scope.joint_by is not None:
         return _by_label(obj, dims, scope.joint_by)
     if scope.joint is not True:
-        along = _free_dimensions(obj, pooled, scope.joint)
+        along = frozenset(dimensions(obj, "joint", scope.joint))
+        for name in along & pooled:
+            raise ValueError(
+                f"joint={name!r} is pooled, so one outlier would take its whole sample. "
+                f"{_name_the_fit(variables)}"
+            )
         return [Link((place,), own - along) for place, own in enumerate(dims)]
     if isinstance(obj, xr.DataArray):
         found = [Link((0,), pooled)]
@@ -43,24 +48,15 @@ def links(obj: Plain, variables: Sequence[xr.Variable], pooled: Dims, scope: Sco
         ]
     beside = [dim for dim, size in obj.sizes.items() if dim not in pooled and size != 1]
     if all(len(link.sources) == 1 for link in found) and not (beside and found[0].on != dims[0]):
-        warn(f"joint=True has no effect here. {_name_the_fit(obj)}")
+        warn(f"joint=True has no effect here. {_name_the_fit(variables)}")
     return found
 
 
-def _name_the_fit(obj: Plain) -> str:
-    if sum(size != 1 for size in obj.sizes.values()) < 2:
+def _name_the_fit(variables: Sequence[xr.Variable]) -> str:
+    dims = {dim: None for each in variables for dim, size in each.sizes.items() if size != 1}
+    if len(dims) < 2:
         return "If this is a long table, unstack it and name the dimensions of a fit in joint_by=."
-    return f"Name the dimensions that identify one fit in joint_by=, among {listing(obj.dims)}."
-
-
-def _free_dimensions(obj: Plain, pooled: Dims, given: object) -> Dims:
-    names = dimensions(obj, "joint", given)
-    for name in filter(pooled.__contains__, names):
-        raise ValueError(
-            f"joint={name!r} is pooled, so one outlier would take its whole sample. "
-            f"{_name_the_fit(obj)}"
-        )
-    return frozenset(names)
+    return f"Name the dimensions that identify one fit in joint_by=, among {listing(dims)}."
 
 
 def _by_label(obj: Plain, dims: list[Dims], given: object) -> list[Link]:

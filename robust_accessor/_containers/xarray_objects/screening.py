@@ -10,7 +10,7 @@ from ..._types import Array
 from ..common import dtypes
 from ..common.names import sample_names
 from ..interface import NamedSamples, Scope
-from .conventions import derived_attrs, fill_of
+from .conventions import derived_attrs, fill_of, unpacked_attrs
 from .joint import Link, links
 from .samples import XarraySamples
 from .upstream import Grouped, Plain
@@ -52,7 +52,7 @@ class XarrayScreening(XarraySamples):
         for (name, variable), array in zip(self._variables.items(), arrays, strict=True):
             if not dtypes.is_plain(variable.dtype):
                 array = dtypes.rebuild(action, variable.data, array)
-            new[name] = xr.Variable(variable.dims, array, variable.attrs)
+            new[name] = xr.Variable(variable.dims, array, unpacked_attrs(variable))
         if isinstance(self._obj, xr.DataArray):
             return _like(self._obj, *new.values())
         return self._obj.assign(new)
@@ -63,16 +63,20 @@ class XarrayScreening(XarraySamples):
                 'action="drop" needs the values to know the shape of its result, and these are '
                 'lazy. Use action="mask", or call compute() first.'
             )
-        if len(self._dims) != 1:
+        dims = [d for d in self._dims if any(d in each.dims for each in self._variables.values())]
+        if len(dims) != 1:
             raise ValueError(
                 f'action="drop" takes labels from one dimension, but the pooled ones are '
-                f'{listing(self._dims)}. Name one in dim=, or use action="mask".'
+                f'{listing(dims)}. Name one in dim=, or use action="mask".'
             )
-        (dim,) = self._dims
+        (dim,) = dims
         hits = Link(tuple(range(len(flags))), frozenset(self._dims)).hits(self._wrap(flags))
         flagged = np.broadcast_to(hits.values, self._obj.sizes[dim])
         kept = self._obj.isel({dim: np.flatnonzero(~flagged)})
         # The stored shape and chunks no longer hold.
+        kept = kept.copy(deep=False)
+        for each in [kept] if isinstance(kept, xr.DataArray) else kept.variables.values():
+            each.attrs = unpacked_attrs(each)
         return kept.drop_encoding()
 
     def named(self, tables: list[Array]) -> NamedSamples:

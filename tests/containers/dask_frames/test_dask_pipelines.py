@@ -203,3 +203,14 @@ def test_one_evaluation_beside_the_frame(use):
     frame = dd.from_map(part, [0, 60], meta=TABLE[:0]).assign(note="text")
     dask.compute(USES[use](frame, FLAGS["trim"](frame)), frame.robust.describe(), frame.x.sum())
     assert sorted(made) == [0, 60]
+
+
+@pytest.mark.parametrize("use", ["filter", "assign", "drop", "again"])
+@pytest.mark.parametrize("flags", ["outliers", "grouped trim"])
+def test_partitions_of_a_result_from_files_that_dask_would_join(flags, use, sources):
+    lazy, expected = (USES[use](f, FLAGS[flags](f)) for f in (sources[2], TABLE))
+    for chosen in ([1], [3], [0, 1, 2]):
+        rows = expected[(expected.id // (ROWS // PARTS)).isin(chosen)]
+        assert cells(lazy.partitions[chosen].compute()) == cells(rows)
+        assert cells(lazy.partitions[chosen][["y"]].compute()) == cells(rows[["y"]])
+    assert len(sources[2].x.robust.fence().partitions[1].compute()) == ROWS // PARTS

@@ -83,6 +83,21 @@ def test_results_of_packed_data_survive_a_file(tmp_path, held):
     assert float(decoded.robust.describe()["mean_robust"]) == pytest.approx(274.4)
 
 
+@pytest.mark.parametrize("action", ["mask", "drop"])
+def test_a_packed_range_goes_with_the_packing(action):
+    attrs = {"scale_factor": 0.1, "add_offset": 273, "valid_range": [0, 100], "units": "K"}
+    decoded = xr.decode_cf(xr.Dataset({"v": ("t", V, attrs)}))
+    assert decoded.robust.fence(action=action)["v"].attrs == {"units": "K"}
+    assert decoded["v"].robust.fence(action=action).attrs == {"units": "K"}
+    assert "valid_range" in decoded["v"].attrs
+
+
+def test_dropping_beside_cell_bounds():
+    coords = {"t": ("t", V, {"bounds": "edges"})}
+    ds = xr.Dataset({"v": ("t", V), "edges": (("t", "nv"), np.c_[V, V])}, coords)
+    xr.testing.assert_identical(ds.robust.fence(action="drop"), ds.isel(t=slice(9)))
+
+
 def test_a_scale_of_one_packs_nothing():
     array = xr.DataArray(V, attrs={"scale_factor": 1.0, "add_offset": 0.0})
     assert array.robust.describe()["mean_robust"] == 14
