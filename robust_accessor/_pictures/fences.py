@@ -15,6 +15,11 @@ if TYPE_CHECKING:
 #: Bins that the values are counted in. They place the marks; bars join several.
 BINS = 720
 _FEWEST_BARS, _MOST_BARS = 8, 144
+#: Heights as shares of a panel's. Nothing else reaches the notes.
+_TALLEST_BAR, _MEAN_AT, _FENCE_TOP, _NOTES_FROM = 0.68, 0.73, 0.77, 0.8
+#: In nanoseconds.
+_UNITS = {"ns": 1, "\u00b5s": 1e3, "ms": 1e6, "s": 1e9, "min": 60e9, "h": 3600e9, "days": 86400e9}
+_WITH_UNITS = ("min", "q1", "median", "q3", "max", "lower", "upper", "mean_robust", "std_robust")
 
 
 def _bar_edges(of: dict[str, float], width: float, kept: Floats) -> Floats:
@@ -37,38 +42,53 @@ def _bars(ax: "Axes", of: dict[str, float], edges: Floats, kept: Floats) -> None
     places = _bar_edges(of, edges[-1] - edges[0], kept).astype(np.int64)
     counts = np.add.reduceat(kept, places[:-1])
     ax.stairs(counts, edges[places], fill=True, color=KEPT, label="kept")
-    ax.set_ylim(0, 1.25 * max(counts.max(), 1))
+    ax.set_ylim(0, max(counts.max(), 1) / _TALLEST_BAR)
     ax.locator_params("y", integer=True, nbins=4)
 
 
-def _place(ax: "Axes", value: float) -> str:
-    """With digits enough to tell it from the values on the axis."""
+def _digits(ax: "Axes") -> int:
+    """Enough to tell a value from those on the axis."""
     low, high = ax.get_xlim()
-    digits = 3 + floor(log10(max(abs(low), abs(high)) / (high - low)))
-    return f"{value:.{min(max(digits, 4), 17)}g}"
+    return min(max(3 + floor(log10(max(abs(low), abs(high)) / (high - low))), 4), 17)
 
 
-def _margin(ax: "Axes", side: int, kept: float, removed: float, extreme: float) -> None:
-    """Mark the values that lie beyond one end of the axis."""
+def _space_ticks(ax: "Axes") -> None:
+    """Give each label the room of its digits, a sign, a point and a gap."""
+    size = ax.xaxis.get_major_ticks(1)[0].label1.get_fontproperties().get_size_in_points()
+    room = (0.65 * min(_digits(ax), 8) + 1.5) * size * ax.figure.dpi / 72
+    ax.locator_params("x", nbins=min(max(int(ax.bbox.width / room), 2), 8), steps=[1, 2, 5, 10])
+
+
+def _margin(
+    ax: "Axes", side: int, kept: float, removed: float, extreme: float, fence: float
+) -> None:
+    """Tell of the values and the fence that lie beyond one end of the axis."""
+    (low, high), digits, lines = ax.get_xlim(), _digits(ax), []
     colour = REMOVED if removed else "dimgray"
-    ax.plot(side, 0.07, "<>"[side], color=colour, transform=ax.transAxes, clip_on=False)
-    parts = [f"{n:,.0f} {what}" for n, what in ((removed, "removed"), (kept, "kept")) if n]
-    text = "\n".join([*parts, f"{'at' if kept + removed == 1 else 'out to'} {_place(ax, extreme)}"])
-    _note(ax, side, 0.14, text, colour)
+    if kept + removed:
+        ax.plot(side, 0.05, "<>"[side], color=colour, transform=ax.transAxes, clip_on=False)
+        parts = [f"{n:,.0f} {what}" for n, what in ((removed, "removed"), (kept, "kept")) if n]
+        lines.append(f"off the axis: {', '.join(parts)}")
+        lines.append(f"{'at' if kept + removed == 1 else 'out to'} {extreme:.{digits}g}")
+    if np.isfinite(fence) and not low <= fence <= high:
+        lines.append(f"fence at {fence:.{digits}g}")
+    if lines:
+        ax.text(
+            abs(side - 0.012),
+            _NOTES_FROM,
+            "\n".join(lines),
+            transform=ax.transAxes,
+            ha=("left", "right")[side],
+            va="bottom",
+            color=colour,
+            fontsize="small",
+        )
 
 
-def _note(ax: "Axes", side: int, height: float, text: str, colour: str) -> None:
-    ax.text(
-        abs(side - 0.012),
-        height,
-        text,
-        transform=ax.transAxes,
-        ha=("left", "right")[side],
-        va="bottom",
-        color=colour,
-        fontsize="small",
-        bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1},
-    )
+def _unit(of: dict[str, float]) -> str:
+    """The largest that fits twice into the bulk of the durations."""
+    size = max(abs(of["q1"]), abs(of["q3"])) or max(abs(of["min"]), abs(of["max"]))
+    return next((unit for unit in reversed(_UNITS) if size >= 2 * _UNITS[unit]), "ns")
 
 
 def _estimate(mean: float, std: float) -> str:
@@ -82,16 +102,21 @@ def _estimate(mean: float, std: float) -> str:
     return f"{mean:.{min(digits, 17)}g} \u00b1 {std:.2g}"
 
 
-def draw(ax: "Axes", name: str, entry: Floats) -> None:
+def draw(ax: "Axes", name: str, entry: Floats, durations: bool) -> None:
     """``entry`` has the fields of ``describe``, the two ends of the window, and the counts."""
     of = dict(zip(FIELDS, entry.tolist(), strict=False))
     ends, counts = np.split(entry[len(FIELDS) :], [2])
     kept, removed = counts.reshape(2, -1)
+    unit = _unit(of) if durations and of["count"] else ""
+    if unit:
+        of |= {field: of[field] / _UNITS[unit] for field in _WITH_UNITS}
+        ends = ends / _UNITS[unit]
+        ax.set_xlabel(unit)
     edges = np.linspace(ends[0], ends[1], BINS + 1)
     summary = f"{STATUSES[int(of['status'])]}: {of['n_removed']:,.0f} of {of['count']:,.0f} removed"
     summary += f", {of['n_nonfinite']:,.0f} not finite" * (of["n_nonfinite"] > 0)
     if not np.isnan(of["mean_robust"]):
-        summary += f"; {_estimate(of['mean_robust'], of['std_robust'])}"
+        summary += f"; {_estimate(of['mean_robust'], of['std_robust'])} {unit}"
     colour = "black" if of["status"] == OK else REMOVED
     ax.set_title(f"{literal(name)}\n{summary}".strip(), fontsize="medium", color=colour)
     ax.set(xlim=ends, ylabel="count")
@@ -99,17 +124,15 @@ def draw(ax: "Axes", name: str, entry: Floats) -> None:
         ax.set(xticks=[], yticks=[])
         return
     _bars(ax, of, edges, kept[1:-1])
+    _space_ticks(ax)
     along = ax.get_xaxis_transform()
     if (marks := ((edges[:-1] + edges[1:]) / 2)[removed[1:-1] > 0]).size:
         ax.vlines(marks, 0, 0.1, REMOVED, transform=along, linewidth=1, label="removed")
     for side, (fence, extreme) in enumerate([("lower", "min"), ("upper", "max")]):
         if ends[0] <= of[fence] <= ends[1]:
-            ax.axvline(of[fence], color=FENCE, linestyle="--", linewidth=1, label="fence")
-        elif np.isfinite(of[fence]):
-            _note(ax, side, 0.72, f"fence\nat {_place(ax, of[fence])}", FENCE)
-        if kept[-side] + removed[-side]:
-            _margin(ax, side, kept[-side], removed[-side], of[extreme])
+            ax.axvline(of[fence], 0, _FENCE_TOP, color=FENCE, ls="--", linewidth=1, label="fence")
+        _margin(ax, side, kept[-side], removed[-side], of[extreme], of[fence])
     mean, std = of["mean_robust"], np.nan_to_num(of["std_robust"])
     how: dict[str, Any] = {"transform": along, "color": MEAN, "scalex": False, "scaley": False}
-    ax.plot(np.clip([mean - std, mean, mean + std], *ends), [0.9] * 3, **how)
-    ax.plot([mean], [0.9], "o-", markersize=4, label="robust mean \u00b1 std", **how)
+    ax.plot(np.clip([mean - std, mean, mean + std], *ends), [_MEAN_AT] * 3, **how)
+    ax.plot([mean], [_MEAN_AT], "o-", markersize=4, label="robust mean \u00b1 std", **how)

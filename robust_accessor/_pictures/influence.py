@@ -7,6 +7,7 @@ import pandas as pd
 
 from .._containers.common.names import as_text
 from .._statistics.regression.influence import studentized_at
+from .labels import Label
 from .panels import KEPT, MEAN, REMOVED, literal
 
 if TYPE_CHECKING:
@@ -28,8 +29,8 @@ def _contours(ax: "Axes", n: int, p: int, right: float, binomial: bool) -> None:
         ax.plot(h, -t, **how)
 
 
-def draw(ax: "Axes", name: str, rows: pd.DataFrame, binomial: bool, labels: int) -> None:
-    """``rows`` is the part of the result of ``influence`` that belongs to this fit."""
+def draw(ax: "Axes", name: str, rows: pd.DataFrame, binomial: bool, most: int) -> list[Label]:
+    """Draw one fit's part of the result of ``influence``, and return the labels to write."""
     ax.set(xlabel="leverage", ylabel="studentized residual")
     separated = binomial and rows["is_separated"].any()
     rows = rows[rows["leverage"].notna()]
@@ -38,7 +39,7 @@ def draw(ax: "Axes", name: str, rows: pd.DataFrame, binomial: bool, labels: int)
         why = "separated: try firth=True" if separated else "no fit: see the status in regress"
         ax.set_title("; ".join([*notes, why]), fontsize="medium", color=REMOVED)
         ax.set(xticks=[], yticks=[])
-        return
+        return []
     h, t = rows["leverage"].to_numpy(), rows["studentized"].to_numpy()
     flagged = rows.select_dtypes(bool).any(axis=1).to_numpy()
     n, p = len(rows), round(h.sum())
@@ -46,6 +47,10 @@ def draw(ax: "Axes", name: str, rows: pd.DataFrame, binomial: bool, labels: int)
     if top > 2 * _LINEAR:
         ax.set_yscale("symlog", linthresh=_LINEAR, linscale=max(1, np.log10(top) / 2))
         top *= 2
+        decades = int(np.log10(top))
+        ticks = np.array([_LINEAR / 2, *10.0 ** np.arange(1, decades + 1, 1 + decades // 4)])
+        ax.set_yticks([*-ticks[::-1], 0, *ticks])
+        ax.yaxis.set_major_formatter("{x:g}")
     ax.set(xlim=(0, right), ylim=(-top, top))
     ax.axhline(0, color=KEPT, linewidth=0.6)
     _contours(ax, n, p, right, binomial)
@@ -68,7 +73,8 @@ def draw(ax: "Axes", name: str, rows: pd.DataFrame, binomial: bool, labels: int)
             }
             ax.scatter(h[shown], y[shown], 18 if n < 200 else 6, colour, marker=marker, **how)
     order = np.argsort(-np.nan_to_num(rows["cooks_d"].to_numpy(), nan=np.inf), kind="stable")
-    for row in order[flagged[order]][:labels]:
-        text = literal(as_text(rows.index[[row]].tolist()[0]))
-        ax.annotate(text, (h[row], y[row]), (4, 3), textcoords="offset points", fontsize="small")
     ax.set_title("; ".join([*notes, f"{flagged.sum():,} of {n:,} rows flagged"]), fontsize="medium")
+    return [
+        (literal(as_text(rows.index[[row]].tolist()[0])), (h[row], y[row]))
+        for row in order[flagged[order]][:most]
+    ]

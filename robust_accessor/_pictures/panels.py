@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_PANELS = 36
+_MOST_COLUMNS = 6
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 KEPT, REMOVED, MEAN, FENCE = "#9a9a9a", "#d55e00", "#0072b2", "#000000"
 
@@ -32,7 +33,17 @@ def refuse_many(count: float) -> None:
         )
 
 
-def axes_for(count: int, ax: Any, height: float) -> list["Axes"]:
+def _cells(count: int, shape: tuple[int, ...]) -> list[tuple[int, int]]:
+    """The row and column of each panel. The last axis of a product runs across."""
+    sizes = [size for size in shape if size > 1]
+    if len(sizes) < 2:
+        columns = 1 if count < 3 else min(ceil(sqrt(count / 1.5)), 4)
+        return [divmod(place, columns) for place in range(count)]
+    cells = [divmod(place, sizes[-1]) for place in range(count)]
+    return cells if sizes[-1] <= _MOST_COLUMNS else [(column, row) for row, column in cells]
+
+
+def axes_for(count: int, ax: Any, height: float, shape: tuple[int, ...] = ()) -> list["Axes"]:
     refuse_many(count)
     if count == 0:
         raise ValueError("There is nothing to draw: the data have no groups or no slices.")
@@ -47,15 +58,16 @@ def axes_for(count: int, ax: Any, height: float) -> list["Axes"]:
                 f"plt.subplots({count}), or leave ax= out."
             )
         return axes[:count]
-    columns = 1 if count < 3 else min(ceil(sqrt(count / 1.5)), 4)
-    rows = ceil(count / columns)
+    cells = _cells(count, shape)
+    rows, columns = np.max(cells, axis=0) + 1
     figure = plt.figure(
         figsize=(max(5.2 * columns, 6.4), height * rows + 0.4), layout="constrained"
     )
-    return [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+    grid = figure.add_gridspec(rows, columns)
+    return [figure.add_subplot(grid[cell]) for cell in cells]
 
 
-def finish(axes: list["Axes"], own_figure: bool) -> Any:
+def finish(axes: list["Axes"], own_figure: bool, inside: Any = "upper right") -> Any:
     """Add one legend for all panels, and return them as users get them."""
     entries: dict[str, object] = {}
     for ax in axes:
@@ -68,7 +80,7 @@ def finish(axes: list["Axes"], own_figure: bool) -> Any:
             **how, loc="outside lower center", ncols=4, frameon=False, fontsize="small"
         )
     elif entries:
-        axes[0].legend(**how, loc="upper right", framealpha=0.6, fontsize="x-small")
+        axes[0].legend(**how, loc=inside, framealpha=0.6, fontsize="x-small")
     return axes[0] if len(axes) == 1 else np.array(axes, object)
 
 

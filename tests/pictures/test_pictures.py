@@ -64,7 +64,7 @@ def test_a_panel_shows_the_fence_and_keeps_the_bulk_readable(df):
     marks = [segment[0, 0] for segment in ax.collections[0].get_segments()]
     near = x[x.robust.outliers() & x.between(low, high)].to_numpy()
     assert np.abs(np.subtract.outer(near, marks)).min(axis=1).max() < (high - low) / 720
-    assert texts(ax) == ["2 removed\nout to 2e+06"]
+    assert texts(ax) == ["off the axis: 2 removed\nout to 2e+06"]
     assert lines(ax, "robust mean \u00b1 std")[0].get_xdata() == [summary["mean_robust"]]
     assert ax.get_title().startswith(f"a\nok: {summary['n_removed']} of 898 removed, 2 not finite")
 
@@ -107,14 +107,14 @@ def test_awkward_samples_can_be_drawn():
     axes = frame.robust.plot()
     axes[0].figure.canvas.draw()
     assert [ax.get_title().split("\n")[1].split(":")[0] for ax in axes] == list(samples)
-    assert any(text.startswith("fence") for text in texts(frame.iloc[:, 3].robust.plot(k=1000)))
+    assert any("fence at" in text for text in texts(frame.iloc[:, 3].robust.plot(k=1000)))
 
 
 def test_rounded_data_make_no_comb_and_notes_keep_their_digits():
     counts, _ = bars(pd.Series(np.repeat(np.arange(60) / 10, 300)).robust.plot())
     assert len(set(counts[counts > 0][1:-1])) == 1
     narrow = pd.Series([*np.linspace(2.26999, 2.27001, 50), 2.27043])
-    assert texts(narrow.robust.plot()) == ["1 removed\nat 2.27043"]
+    assert texts(narrow.robust.plot()) == ["off the axis: 1 removed\nat 2.27043"]
 
 
 def test_axes_are_taken_and_returned(df):
