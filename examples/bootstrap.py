@@ -3,7 +3,7 @@
 import pandas as pd
 import sunspots
 
-import robust_accessor  # noqa: F401  (registers .robust)
+import robust_accessor  # registers .robust
 
 # Simon Newcomb's 66 timings of light, 1882, in nanoseconds above 24,800, as in R's MASS package.
 NEWCOMB = """
@@ -41,3 +41,16 @@ lazy = sunspots.ensemble(batches=8, replicates=500).robust.describe(
 )
 print("Before compute():", lazy["std_robust"].data)
 print(lazy.compute().to_dataframe()[shown].round(3).to_string())
+
+print("\nFor the paper")
+failed = {"joint": True, "missing": "outlier"}
+paper = robust_accessor.summary_table(fits.robust.describe(k=10, **failed)).set_index("column")
+paper[["16%", "84%"]] = good.robust.quantile([0.16, 0.84]).T.to_numpy()
+print(paper[["result", "16%", "84%", "n_removed", "status"]].round(3).to_string())
+
+print("\nThe error bars hardly depend on k")
+check = robust_accessor.summary_table(fits.robust.sensitivity(**failed))
+print(check.pivot(index="column", columns="k", values="result").loc[fits.columns].to_string())
+
+print("\nCovariance of the survivors")
+print(good.cov().round(4).to_string())

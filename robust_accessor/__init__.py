@@ -12,6 +12,7 @@ from ._methods.ranks import (
     signed_rank_test,
 )
 from ._methods.regression import influence, regress
+from ._methods.reports import outlier_table, quantile, sensitivity, summary_table
 from ._methods.screening import describe, fence, mad_z, outliers, trim
 from ._methods.small_samples import calibrate, cutoffs
 from ._options import set_options
@@ -28,14 +29,18 @@ __all__ = [
     "hodges_lehmann",
     "influence",
     "mad_z",
+    "outlier_table",
     "outliers",
     "plot",
     "plot_influence",
+    "quantile",
     "rank_sum_test",
     "regress",
+    "sensitivity",
     "set_options",
     "sign_test",
     "signed_rank_test",
+    "summary_table",
     "trim",
 ]
 

@@ -18,10 +18,12 @@ def test_bootstrap():
     output = python(str(EXAMPLES / "bootstrap.py"))
     assert "Outliers: [-44, -2]" in output
     for name in ("level", "amplitude", "peak", "period"):
-        (_, plain, robust), long, lazy = numbers(name, output)
+        (_, plain, robust), long, lazy = numbers(name, output)[:3]
         assert long[-1] == robust
     assert plain > 2 * robust
     assert lazy[-2] == pytest.approx(robust, rel=0.1)
+    assert re.search(r"period +10\.62\d\(5\d\) +10\.5\d+ +10\.6\d+ +\d+ +ok", output)
+    assert numbers("period", output)[-1][2] == pytest.approx(robust**2, abs=2e-4)
 
 
 def test_remake_tables():

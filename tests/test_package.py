@@ -41,7 +41,8 @@ def test_works_where_no_cache_can_be_written():
 @pytest.mark.parametrize(
     "method",
     sorted(
-        set(robust_accessor.__all__) - {"UnscreenedWarning", "calibrate", "cutoffs", "set_options"}
+        set(robust_accessor.__all__)
+        - {"UnscreenedWarning", "calibrate", "cutoffs", "set_options", "summary_table"}
     ),
 )
 def test_methods_show_their_own_signature(method):

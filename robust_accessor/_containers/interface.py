@@ -58,6 +58,12 @@ class Scope(NamedTuple):
     joint_by: By = None
     other: Other | None = None
     model: Request | None = None
+    #: The result of an earlier call, whose ``lower`` and ``upper`` are to be used.
+    fences: object = None
+    #: Arguments that have the units of the data, by name.
+    amounts: tuple[tuple[str, object], ...] = ()
+    #: The object is one part of what the user gave: a node of a tree, or a partition.
+    partial: bool = False
     #: Set by ``run``: the result has an entry for each value, not for each sample.
     by_value: bool = False
 
@@ -72,6 +78,16 @@ class NamedSamples:
 
     names: list[str]
     table: Floats  # (fields, samples)
+    shape: tuple[int, ...] = ()  # of the product of labels that the samples form, if any
+    durations: bool = False  # The table is then in nanoseconds.
+
+
+class Along(NamedTuple):
+    """An axis more in a result. A table then has all its fields for one label after another."""
+
+    name: str
+    labels: tuple[float, ...]
+    scalar: bool = False  # The user gave one label, and no list.
 
 
 class Summaries(Protocol):
@@ -80,11 +96,11 @@ class Summaries(Protocol):
     @property
     def batches(self) -> Iterable[Batch]: ...
 
-    def summary(self, schema: Schema, tables: list[Array]) -> object:
+    def summary(self, schema: Schema, tables: list[Array], along: Along | None = None) -> object:
         """Tables of per-sample results under the labels of the samples."""
 
-    def single(self, tables: list[Array]) -> object:
-        """Tables of one field, shaped as the object's own ``median`` would be."""
+    def single(self, tables: list[Array], along: Along | None = None) -> object:
+        """Tables of one field, shaped as the object's own ``median`` or ``quantile`` would be."""
 
 
 class Screening(Summaries, Protocol):
@@ -96,6 +112,12 @@ class Screening(Summaries, Protocol):
 
     def axes(self, batch: int) -> list[pd.Index]:
         """Labels whose product names the samples of a batch in memory, in its table's order."""
+
+    def stored_bounds(self) -> list[Array]:
+        """The ``fences`` of the scope as tables. It warns of samples that get none."""
+
+    def listed(self, picked: list[Array]) -> object:
+        """What ``Batch.pick`` gave, as a DataFrame. Only a dask frame's is lazy."""
 
     def spread(self, flags: list[Array]) -> list[Array]:
         """Where an outlier takes others with it. Axes that it spreads along have length 1."""

@@ -37,7 +37,17 @@ class Batch(Protocol):
         """A float64 table of the statistic's results: (fields, groups, *other axes)."""
 
     def judge(self, op: Op, table: Array) -> Array:
-        """Each value flagged, masked, clipped or scored by its sample's entry in the table."""
+        """Each value flagged, masked, clipped or scored by its sample's entry in the table.
+
+        With a table in memory, a lazy batch streams its chunks and keeps none.
+        """
+
+    def pick(self, flags: Array, bounds: Array, joint: bool) -> Array:
+        """A column for each flagged value: itself, its two fences, its group and its position.
+
+        ``joint`` flags have waited for others. A lazy result has a chunk for each of the values',
+        and along an axis of unknown length it counts from the start of that chunk.
+        """
 
     def apply_flags(self, op: Op, hits: Array) -> Array:
         """Flag or mask the values under ``hits``, whose axes may have length 1."""
@@ -68,6 +78,6 @@ def is_lazy(array: Array) -> bool:
 def result_dtype(op: Op, dtype: np.dtype[np.generic]) -> np.dtype[np.generic]:
     if op in ("flag", "flag_missing"):
         return np.dtype(bool)
-    if op != "score" and dtype.kind == "f":
+    if op != "score" and dtype.kind in "fm":
         return dtype
     return np.dtype(np.float64)

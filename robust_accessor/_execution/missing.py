@@ -1,10 +1,11 @@
-"""Cells that are missing without being NaN: masked ones, and those equal to a fill value."""
+"""Cells that are missing without being NaN: masked ones, NaT, and those equal to a fill value."""
 
 from typing import TypeAlias
 
 import numpy as np
 
 from .._types import Array, Bools, Numbers
+from .durations import as_durations, as_nanoseconds
 
 #: The numbers that stand for a missing value.
 Fill: TypeAlias = tuple[float | np.floating, ...]
@@ -40,13 +41,17 @@ def _is_fill(values: Numbers, fill: Fill) -> Bools:
     return found
 
 
-def hide(values: Numbers, fill: Fill) -> Numbers:
-    """The values with NaN in place of the fill values."""
+def hide(values: Numbers, fill: Fill = ()) -> Numbers:
+    """The values as numbers, with NaN in place of the fill values."""
+    if values.dtype.kind == "m":
+        return as_nanoseconds(values)
     return np.where(_is_fill(values, fill), np.nan, values) if fill else values
 
 
 def restore(result: Numbers, values: Numbers, fill: Fill) -> Numbers:
     """Put the fill values back into a new array of masked or clipped values."""
+    if values.dtype.kind == "m":
+        return np.where(result == hide(values), values, as_durations(result, values.dtype))
     if fill:
         np.copyto(result, values, where=_is_fill(values, fill))
     return result

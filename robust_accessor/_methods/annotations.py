@@ -1,6 +1,7 @@
 """The types of the public functions' arguments."""
 
 from collections.abc import Collection, Hashable, Iterable, Sequence
+from datetime import timedelta
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
@@ -13,11 +14,13 @@ from .._containers.xarray_objects import upstream
 Sides: TypeAlias = float | tuple[float, float]
 Names: TypeAlias = Hashable | Iterable[Hashable] | None
 RuleName: TypeAlias = Literal["iqr", "mad", "sigma", "minimax"]
-QuantileMethod: TypeAlias = Literal[
+NumpyMethod: TypeAlias = Literal[
     "linear", "inverted_cdf", "averaged_inverted_cdf", "closest_observation",
     "interpolated_inverted_cdf", "hazen", "weibull", "median_unbiased", "normal_unbiased",
-    "lower", "higher", "midpoint", "nearest", "hinges",
+    "lower", "higher", "midpoint", "nearest",
 ]  # fmt: skip
+QuantileMethod: TypeAlias = NumpyMethod | Literal["hinges"]
+Amount: TypeAlias = float | timedelta | np.timedelta64
 Missing: TypeAlias = Literal["ignore", "outlier"]
 Action: TypeAlias = Literal["mask", "clip", "drop"]
 Alternative: TypeAlias = Literal["two-sided", "less", "greater"]
@@ -28,15 +31,15 @@ if TYPE_CHECKING:
     import dask.dataframe as dd
     from dask.dataframe import api as dask_api
     from matplotlib.axes import Axes
-    from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
+    from pandas.api.typing import DataFrameGroupBy, Resampler, SeriesGroupBy
 
     Array: TypeAlias = xr.DataArray | upstream.DataArrayGroupBy | upstream.DataArrayResample
     Dataset: TypeAlias = xr.Dataset | upstream.DatasetGroupBy | upstream.DatasetResample
     GroupedSeries: TypeAlias = SeriesGroupBy[Any, Any]
     GroupedFrame: TypeAlias = DataFrameGroupBy[Any, Any]
-    Pandas: TypeAlias = pd.Series | pd.DataFrame | GroupedSeries | GroupedFrame
+    Pandas: TypeAlias = pd.Series | pd.DataFrame | GroupedSeries | GroupedFrame | Resampler[Any]
     Dask: TypeAlias = dd.Series | dd.DataFrame | dask_api.GroupBy
-    Data: TypeAlias = Array | Dataset | Dask | Pandas
+    Data: TypeAlias = Array | Dataset | xr.DataTree | Dask | Pandas
     #: A second sample or a predictor: an object, a flat array, or a name.
     Partner: TypeAlias = Data | Collection[object] | Hashable
     Panels: TypeAlias = Axes | Sequence[Axes] | NDArray[np.object_]

@@ -8,21 +8,27 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 _PARTS = {
     "obj": """\
-obj : Series, DataFrame, DataArray, Dataset, or a GroupBy of one
+obj : Series, DataFrame, DataArray, Dataset, DataTree, or a GroupBy or resampler
     The data, from pandas, xarray or dask. It is never changed.
     ``.robust`` passes it for you.""",
-    "rule": """\
+    "k": """\
 k : float or (float, float), optional
     The width of the fence, or of its lower and upper side; ``inf`` leaves a side open.
     By default 1.5 for "iqr", 3.5 for "mad" and 3 for "sigma". For error bars use
     ``k=10``, which removes failed fits and leaves honest tails.
+    A pair is one fence, not two to compare; for that there is ``sensitivity``.""",
+    "fences": """\
+fences : a result of ``describe``, optional
+    Use its ``lower`` and ``upper``, matched by label, and learn nothing from the data at hand.
+    A sample for which it has no fence is left alone, with a warning.""",
+    "rule": """\
 rule : {"iqr", "mad", "sigma", "minimax"}, default "iqr"
     The fences are Q1 - k IQR and Q3 + k IQR (Tukey), the median -/+ k MAD / 0.6745
     (Iglewicz and Hoaglin), or the mean -/+ k standard deviations. "minimax" is "mad"
     with constants for each sample's size, from ``robust_accessor.cutoffs``, and takes no k.
 min_count : int, optional
     A sample with fewer finite values loses none of them. By default 8 for "iqr", else 5.
-min_spread : float, optional
+min_spread : float or Timedelta, optional
     A floor on the rule's IQR, MAD / 0.6745 or standard deviation, in the data's units.
     For data that are coarsely rounded, give the step.
 quantile_method : str, default "linear"
@@ -106,7 +112,8 @@ by : optional
 dim : str or list of str, optional
     On xarray, the dimensions that a sample runs along. By default the grouped ones, or all.
 columns : label or list of labels, optional
-    On a DataFrame, the value columns. By default all integer and float ones but keys.""",
+    On a DataFrame, the value columns. By default all integer and float ones but keys.
+    Columns of durations are values only if they are named here.""",
 }
 
 

@@ -6,11 +6,12 @@ from typing import Any
 
 from .._containers import run
 from .._containers.interface import By, Joint, NamedSamples, Scope
-from .._pictures import fences, influence, panels
+from .._pictures import fences, influence, labels, panels
 from .._steps import screening as steps
 from .._steps.regression import EachFit
-from . import checks, returns
+from . import checks, returns, screening_checks
 from .annotations import (
+    Amount,
     Data,
     Family,
     Missing,
@@ -30,7 +31,7 @@ def plot(
     *,
     rule: RuleName = "iqr",
     min_count: int | None = None,
-    min_spread: float | None = None,
+    min_spread: Amount | None = None,
     quantile_method: QuantileMethod = "linear",
     joint: Joint = False,
     joint_by: By = None,
@@ -50,6 +51,7 @@ def plot(
     Parameters
     ----------
     {obj}
+    {k}
     {rule}
     {max_removed}
     {samples}
@@ -66,16 +68,17 @@ def plot(
     >>> pd.Series([1, 2, 3, 4, 5, 6, 7, 8, 9, 1e6]).robust.plot().get_title()
     'ok: 1 of 10 removed; 5.0 ± 2.7'
     """
-    screen = checks.screen(k, rule, min_count, min_spread, quantile_method, missing)
-    scope = checks.scope(by, dim, columns, joint, joint_by)
-    step = steps.Histograms(steps.Describe(screen, checks.max_removed(max_removed)), fences.BINS)
+    screen, scope = screening_checks.shared(locals())
+    step = steps.Histograms(
+        steps.Describe(screen, screening_checks.max_removed(max_removed)), fences.BINS
+    )
     panels.pyplot()  # If it is missing, say so before the work.
     found: Any = run(step, obj, scope)
     samples = found if isinstance(found, NamedSamples) else found.compute()
-    axes = panels.axes_for(len(samples.names), ax, height=2.5)
+    axes = panels.axes_for(len(samples.names), ax, height=2.8, shape=samples.shape)
     for panel in zip(axes, samples.names, samples.table.T, strict=True):
-        fences.draw(*panel)
-    return panels.finish(axes, own_figure=ax is None)
+        fences.draw(*panel, samples.durations)
+    return panels.finish(axes, own_figure=ax is None, inside="center right")
 
 
 @returns.picture
@@ -126,6 +129,10 @@ def plot_influence(
     panels.pyplot()
     each: Any = run(EachFit(model), obj, scope)
     axes = panels.axes_for(len(each), ax, height=3.8)
-    for panel, (name, rows) in zip(axes, each, strict=True):
+    texts = [
         influence.draw(panel, name, rows, model.binomial, most)
-    return panels.finish(axes, own_figure=ax is None)
+        for panel, (name, rows) in zip(axes, each, strict=True)
+    ]
+    result = panels.finish(axes, own_figure=ax is None)
+    labels.write(axes, texts, own_figure=ax is None)
+    return result

@@ -9,13 +9,7 @@ from .._containers.interface import By, Scope
 from .._statistics.ranks import comparisons, correlation
 from .._steps.summaries import RankTest, Summarise
 from . import checks, returns
-from .annotations import (
-    Alternative,
-    Data,
-    Levels,
-    Names,
-    Partner,
-)
+from .annotations import Alternative, Amount, Data, Levels, Names, Partner
 
 
 @returns.summary
@@ -23,7 +17,7 @@ def sign_test(
     obj: Data,
     other: Partner = None,
     *,
-    mu: float = 0,
+    mu: Amount = 0,
     alternative: Alternative = "two-sided",
     confidence: float = 0.95,
     by: By = None,
@@ -60,9 +54,10 @@ def sign_test(
     [7.0, 0.015625, 8.0, 3.0, 200.0]
     """
     test = comparisons.Sign(
-        checks.alternative(alternative), checks.finite("mu", mu), checks.confidence(confidence)
+        checks.alternative(alternative), checks.amount("mu", mu), checks.confidence(confidence)
     )
-    return run(RankTest(test), obj, Scope(by, dim, columns, other=checks.paired(other)))
+    second, amounts = checks.paired(other), (("mu", mu),)
+    return run(RankTest(test), obj, Scope(by, dim, columns, other=second, amounts=amounts))
 
 
 @returns.summary
@@ -70,7 +65,7 @@ def signed_rank_test(
     obj: Data,
     other: Partner = None,
     *,
-    mu: float = 0,
+    mu: Amount = 0,
     alternative: Alternative = "two-sided",
     confidence: float = 0.95,
     exact: bool | None = None,
@@ -113,12 +108,13 @@ def signed_rank_test(
     """
     test = comparisons.SignedRank(
         checks.alternative(alternative),
-        checks.finite("mu", mu),
+        checks.amount("mu", mu),
         checks.confidence(confidence),
         checks.exact(exact),
         checks.decimals(decimals),
     )
-    return run(RankTest(test), obj, Scope(by, dim, columns, other=checks.paired(other)))
+    second, amounts = checks.paired(other), (("mu", mu), ("decimals", decimals))
+    return run(RankTest(test), obj, Scope(by, dim, columns, other=second, amounts=amounts))
 
 
 @returns.summary
@@ -128,7 +124,7 @@ def rank_sum_test(
     *,
     between: Partner = None,
     levels: Levels = None,
-    mu: float = 0,
+    mu: Amount = 0,
     alternative: Alternative = "two-sided",
     confidence: float = 0.95,
     exact: bool | None = None,
@@ -172,16 +168,16 @@ def rank_sum_test(
     """
     test = comparisons.RankSum(
         checks.alternative(alternative),
-        checks.finite("mu", mu),
+        checks.amount("mu", mu),
         checks.confidence(confidence),
         checks.exact(exact),
         checks.decimals(decimals),
     )
-    return run(
-        RankTest(test),
-        obj,
-        Scope(by, dim, columns, other=checks.independent(other, between, levels, needed=True)),
+    second, amounts = (
+        checks.independent(other, between, levels, needed=True),
+        (("mu", mu), ("decimals", decimals)),
     )
+    return run(RankTest(test), obj, Scope(by, dim, columns, other=second, amounts=amounts))
 
 
 @returns.summary
@@ -233,11 +229,11 @@ def ansari_bradley_test(
         checks.exact(exact),
         checks.decimals(decimals),
     )
-    return run(
-        RankTest(test),
-        obj,
-        Scope(by, dim, columns, other=checks.independent(other, between, levels, needed=True)),
+    second, amounts = (
+        checks.independent(other, between, levels, needed=True),
+        (("decimals", decimals),),
     )
+    return run(RankTest(test), obj, Scope(by, dim, columns, other=second, amounts=amounts))
 
 
 @returns.estimates

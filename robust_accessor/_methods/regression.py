@@ -9,12 +9,7 @@ from .._containers.interface import By, Scope
 from .._statistics.regression.terms import COVARIANCES, Regress
 from .._steps.regression import Fit, FitRows
 from . import checks, returns
-from .annotations import (
-    Data,
-    Family,
-    Names,
-    Partner,
-)
+from .annotations import Data, Family, Names, Partner
 
 
 @returns.fits

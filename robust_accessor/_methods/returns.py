@@ -23,7 +23,7 @@ def _method(function: Callable[..., object]) -> Callable[..., object]:
 
 
 if not TYPE_CHECKING:
-    same_kind = summary = estimates = fits = picture = _method
+    same_kind = summary = summaries = estimates = quantiles = table = fits = picture = _method
 else:
     import dask.dataframe as dd
     import numpy as np
@@ -32,6 +32,7 @@ else:
     from dask.dataframe import api as dask_api
     from matplotlib.axes import Axes
     from numpy.typing import NDArray
+    from pandas.api.typing import Resampler
 
     from .annotations import Array, Dask, Data, Dataset, GroupedFrame, GroupedSeries, Pandas
 
@@ -39,6 +40,10 @@ else:
         def __init__(self, function: Callable[Concatenate[Data, P], object]) -> None: ...
 
     class same_kind(_Method[P]):
+        """The object again, or flags or scores in its shape."""
+
+        @overload
+        def __call__(self, obj: xr.DataTree, *a: P.args, **k: P.kwargs) -> xr.DataTree: ...
         @overload
         def __call__(self, obj: Array, *a: P.args, **k: P.kwargs) -> xr.DataArray: ...
         @overload
@@ -59,9 +64,19 @@ else:
         def __call__(
             self, obj: pd.DataFrame | GroupedFrame, *a: P.args, **k: P.kwargs
         ) -> pd.DataFrame: ...
+        @overload
+        def __call__(self, obj: Resampler[pd.Series], *a: P.args, **k: P.kwargs) -> pd.Series: ...
+        @overload
+        def __call__(
+            self, obj: Resampler[pd.DataFrame], *a: P.args, **k: P.kwargs
+        ) -> pd.DataFrame: ...
         def __call__(self, *a: Any, **k: Any) -> Any: ...
 
     class summary(_Method[P]):
+        """Several fields for each sample, as from ``describe``."""
+
+        @overload
+        def __call__(self, obj: xr.DataTree, *a: P.args, **k: P.kwargs) -> xr.DataTree: ...
         @overload
         def __call__(self, obj: Array | Dataset, *a: P.args, **k: P.kwargs) -> xr.Dataset: ...
         @overload
@@ -80,9 +95,15 @@ else:
         def __call__(
             self, obj: pd.DataFrame | GroupedSeries | GroupedFrame, *a: P.args, **k: P.kwargs
         ) -> pd.DataFrame: ...
+        @overload
+        def __call__(self, obj: Resampler[Any], *a: P.args, **k: P.kwargs) -> pd.DataFrame: ...
         def __call__(self, *a: Any, **k: Any) -> Any: ...
 
     class estimates(_Method[P]):
+        """One number for each sample, as from ``median``."""
+
+        @overload
+        def __call__(self, obj: xr.DataTree, *a: P.args, **k: P.kwargs) -> xr.DataTree: ...
         @overload
         def __call__(self, obj: Array, *a: P.args, **k: P.kwargs) -> xr.DataArray: ...
         @overload
@@ -101,7 +122,42 @@ else:
         ) -> pd.Series: ...
         @overload
         def __call__(self, obj: GroupedFrame, *a: P.args, **k: P.kwargs) -> pd.DataFrame: ...
+        @overload
+        def __call__(self, obj: Resampler[pd.Series], *a: P.args, **k: P.kwargs) -> pd.Series: ...
+        @overload
+        def __call__(
+            self, obj: Resampler[pd.DataFrame], *a: P.args, **k: P.kwargs
+        ) -> pd.DataFrame: ...
         def __call__(self, *a: Any, **k: Any) -> Any: ...
+
+    class summaries(_Method[P]):
+        """A summary with an axis more."""
+
+        @overload
+        def __call__(self, obj: xr.DataTree, *a: P.args, **k: P.kwargs) -> xr.DataTree: ...
+        @overload
+        def __call__(self, obj: Array | Dataset, *a: P.args, **k: P.kwargs) -> xr.Dataset: ...
+        @overload
+        def __call__(self, obj: Dask, *a: P.args, **k: P.kwargs) -> dd.DataFrame: ...
+        @overload
+        def __call__(self, obj: Pandas, *a: P.args, **k: P.kwargs) -> pd.DataFrame: ...
+        def __call__(self, *a: Any, **k: Any) -> Any: ...
+
+    class quantiles(_Method[P]):
+        """On frames, the shape depends on q and on by."""
+
+        @overload
+        def __call__(self, obj: xr.DataTree, *a: P.args, **k: P.kwargs) -> xr.DataTree: ...
+        @overload
+        def __call__(self, obj: Array, *a: P.args, **k: P.kwargs) -> xr.DataArray: ...
+        @overload
+        def __call__(self, obj: Dataset, *a: P.args, **k: P.kwargs) -> xr.Dataset: ...
+        @overload
+        def __call__(self, obj: Dask | Pandas, *a: P.args, **k: P.kwargs) -> Any: ...
+        def __call__(self, *a: Any, **k: Any) -> Any: ...
+
+    class table(_Method[P]):
+        def __call__(self, obj: Data, *a: P.args, **k: P.kwargs) -> pd.DataFrame: ...
 
     class fits(_Method[P]):
         @overload

@@ -9,16 +9,8 @@ from .._containers.interface import By, Joint, Scope
 from .._statistics.scores import ZERO_MAD, Score
 from .._statistics.tails import Trim
 from .._steps import screening as steps
-from . import checks, returns
-from .annotations import (
-    Action,
-    Data,
-    Missing,
-    Names,
-    QuantileMethod,
-    RuleName,
-    Sides,
-)
+from . import checks, returns, screening_checks
+from .annotations import Action, Amount, Data, Missing, Names, QuantileMethod, RuleName, Sides
 
 
 @returns.same_kind
@@ -29,11 +21,12 @@ def fence(
     rule: RuleName = "iqr",
     action: Action = "mask",
     min_count: int | None = None,
-    min_spread: float | None = None,
+    min_spread: Amount | None = None,
     quantile_method: QuantileMethod = "linear",
     joint: Joint = False,
     joint_by: By = None,
     missing: Missing = "ignore",
+    fences: Data | None = None,
     by: By = None,
     dim: Names = None,
     columns: Names = None,
@@ -47,9 +40,11 @@ def fence(
     Parameters
     ----------
     {obj}
+    {k}
     {rule}
     action : {"mask", "clip", "drop"}, default "mask"
         Make outliers missing, move them to the fence, or take out the rows that hold one.
+    {fences}
     {samples}
 
     Returns
@@ -68,9 +63,8 @@ def fence(
     >>> values.robust.fence(action="clip").tolist()
     [1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 9.0, 14.5]
     """
-    screen = checks.screen(k, rule, min_count, min_spread, quantile_method, missing)
-    scope = checks.scope(by, dim, columns, joint, joint_by)
-    return run(steps.Fence(screen, checks.action(action, screen, scope)), obj, scope)
+    screen, scope = screening_checks.shared(locals())
+    return run(steps.Fence(screen, action), obj, scope)
 
 
 @returns.same_kind
@@ -80,11 +74,12 @@ def outliers(
     *,
     rule: RuleName = "iqr",
     min_count: int | None = None,
-    min_spread: float | None = None,
+    min_spread: Amount | None = None,
     quantile_method: QuantileMethod = "linear",
     joint: Joint = False,
     joint_by: By = None,
     missing: Missing = "ignore",
+    fences: Data | None = None,
     by: By = None,
     dim: Names = None,
     columns: Names = None,
@@ -94,7 +89,9 @@ def outliers(
     Parameters
     ----------
     {obj}
+    {k}
     {rule}
+    {fences}
     {samples}
 
     Returns
@@ -111,8 +108,7 @@ def outliers(
     >>> values[values.robust.outliers()].tolist()
     [100]
     """
-    screen = checks.screen(k, rule, min_count, min_spread, quantile_method, missing)
-    scope = checks.scope(by, dim, columns, joint, joint_by)
+    screen, scope = screening_checks.shared(locals())
     return run(steps.Flag(screen), obj, scope)
 
 
@@ -123,7 +119,7 @@ def describe(
     *,
     rule: RuleName = "iqr",
     min_count: int | None = None,
-    min_spread: float | None = None,
+    min_spread: Amount | None = None,
     quantile_method: QuantileMethod = "linear",
     joint: Joint = False,
     joint_by: By = None,
@@ -138,6 +134,7 @@ def describe(
     Parameters
     ----------
     {obj}
+    {k}
     {rule}
     {max_removed}
     {samples}
@@ -170,9 +167,8 @@ def describe(
     status               ok
     dtype: object
     """
-    screen = checks.screen(k, rule, min_count, min_spread, quantile_method, missing)
-    scope = checks.scope(by, dim, columns, joint, joint_by)
-    return run(steps.Describe(screen, checks.max_removed(max_removed)), obj, scope)
+    screen, scope = screening_checks.shared(locals())
+    return run(steps.Describe(screen, screening_checks.max_removed(max_removed)), obj, scope)
 
 
 @returns.same_kind
@@ -181,7 +177,7 @@ def mad_z(
     *,
     small_sample: bool = False,
     zero_mad: Literal["nan", "inf", "meanad"] = "nan",
-    min_spread: float | None = None,
+    min_spread: Amount | None = None,
     by: By = None,
     dim: Names = None,
     columns: Names = None,
@@ -218,9 +214,11 @@ def mad_z(
     statistic = Score(
         checks.choice("zero_mad", zero_mad, ZERO_MAD),
         checks.flag("small_sample", small_sample),
-        checks.min_spread(min_spread),
+        screening_checks.min_spread(min_spread),
     )
-    return run(steps.Score(statistic), obj, Scope(by, dim, columns))
+    return run(
+        steps.Score(statistic), obj, Scope(by, dim, columns, amounts=(("min_spread", min_spread),))
+    )
 
 
 @returns.same_kind
@@ -263,6 +261,6 @@ def trim(
     >>> values.robust.trim(0.34, action="clip").tolist()
     [3.0, 2.0, 2.0, 2.0, 3.0, 3.0]
     """
-    checks.choice("action", action, checks.ACTIONS)
-    statistic = Trim(checks.cut(cut), split_ties=action != "clip")
+    checks.choice("action", action, screening_checks.ACTIONS)
+    statistic = Trim(screening_checks.cut(cut), split_ties=action != "clip")
     return run(steps.Trim(statistic, action), obj, Scope(by, dim, columns))

@@ -1,5 +1,6 @@
 """A rule under its guards, and the summary that ``describe`` gives."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 from .._types import Floats, Ints, Numbers
 from .interface import Moments, Samples, Schema, all_moments
 from .quantiles import Quantiles
-from .rules import RULES, floored
+from .rules import RULES, Basis, floored
 
 # Users store these names and codes. They never change meaning.
 FIELDS = (
@@ -39,12 +40,22 @@ STATUSES = (
 OK, EMPTY, TOO_FEW, ZERO_SPREAD, FALLBACK, MANY_REMOVED, INFLATED, TINY_SPREAD = range(8)
 SCHEMA = Schema(FIELDS, ("count", "n_nonfinite", "n_removed"), coded={"status": STATUSES})
 
+#: Why a value is an outlier. The last holds where no other does.
+CAUSES = ("low", "high", "infinite", "missing", "joint")
+
 #: Fewer losses than this are never "many", however small the sample.
 _MANY = 10
 #: A std is "inflated" beyond so many times the narrower half of the box, from this size on.
 _INFLATION, _INFLATION_COUNT = 20, 30
 #: Spreads under this share of the median may be rounding error, in float64 and in float32.
 _ROUNDING, _SINGLE_ROUNDING = 1e-10, 1e-5
+
+
+def cause_of(values: Floats, lower: Floats, upper: Floats) -> Ints:
+    """Codes into ``CAUSES``."""
+    return np.select(
+        [np.isinf(values), np.isnan(values), values < lower, values > upper], [2, 3, 0, 1], 4
+    )
 
 
 class Guarded(NamedTuple):
@@ -70,9 +81,9 @@ class Fence:
     def __call__(self, samples: Samples) -> tuple[Floats, Floats]:
         return self.guarded(Quantiles(samples, self.quantile_method))[:2]
 
-    def guarded(self, of: Quantiles) -> Guarded:
+    def guarded(self, of: Quantiles, basis: Basis | None = None) -> Guarded:
         n = of.samples.count
-        left, right, spread, d, cutoff = RULES[self.rule].basis(of)
+        left, right, spread, d, cutoff = basis or RULES[self.rule].basis(of)
         spread, d = floored(spread, d, self.min_spread)
         lower = left - self.k[0] * cutoff * spread / d
         upper = right + self.k[1] * cutoff * spread / d
@@ -111,20 +122,31 @@ class WatchedFence:
 
 @dataclass(frozen=True)
 class Survey:
-    """Gives all that precedes removal: the ``FIELDS`` up to ``upper``, the rule's spread, the
-    guard's status, and the number of infinite values."""
+    """Gives all that precedes removal, for each of some fences that differ only in k.
 
-    fence: Fence
-    fields: ClassVar[int] = 12
+    That is the ``FIELDS`` up to ``upper``, the rule's spread, the guard's status, and the number
+    of infinite values.
+    """
+
+    fences: tuple[Fence, ...]
+    each: ClassVar[int] = 12
     bounds: ClassVar[slice] = slice(7, 9)
 
+    @property
+    def fields(self) -> int:
+        return self.each * len(self.fences)
+
     def __call__(self, samples: Samples) -> list[Numbers]:
-        of = Quantiles(samples, self.fence.quantile_method)
+        return [field for part in self.parts(samples) for field in part]
+
+    def parts(self, samples: Samples) -> Iterator[list[Numbers]]:
+        of = Quantiles(samples, self.fences[0].quantile_method)
         q1, q3 = of.quartiles(with_median=True)
         least, greatest = samples.extremes()
-        n = samples.count
+        n, basis = samples.count, RULES[self.fences[0].rule].basis(of)
         before = [n, samples.size - n, least, q1, of.median(), q3, greatest]
-        return [*before, *self.fence.guarded(of), samples.infinite]
+        for fence in self.fences:
+            yield [*before, *fence.guarded(of, basis), samples.infinite]
 
 
 @dataclass(frozen=True)
@@ -139,20 +161,25 @@ class PlainMoments:
 
 @dataclass(frozen=True)
 class Describe:
-    """Gives the ``FIELDS``."""
+    """Gives the ``FIELDS`` for each fence of the survey."""
 
     survey: Survey
     max_removed: float
     missing_fails: bool
     single_precision: bool
-    fields: ClassVar[int] = len(FIELDS)
+
+    @property
+    def fields(self) -> int:
+        return len(FIELDS) * len(self.survey.fences)
 
     def __call__(self, samples: Samples) -> list[Numbers]:
-        survey = self.survey(samples)
-        return self._complete(survey, samples.moments(*survey[Survey.bounds]))
+        fields = []
+        for part in self.survey.parts(samples):
+            fields += self._complete(part, samples.moments(*part[Survey.bounds]))
+        return fields
 
     def of_survivors(self, survey: Floats, kept: Floats) -> Floats:
-        """The table of ``FIELDS``, from that of the survey and the survivors' ``PlainMoments``."""
+        """The ``FIELDS``, from one part of the survey and the survivors' ``PlainMoments``."""
         with np.errstate(all="ignore"):
             return np.array(self._complete(list(survey), Moments(*kept)))
 

@@ -26,6 +26,9 @@ class Schema:
     #: Fields that hold a code, with the meaning of codes 0, 1, 2 and so on.
     coded: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
+    def has_units(self, name: str) -> bool:
+        return self.dtype(name) is np.float64 and name not in self.unitless
+
     def dtype(self, name: str) -> type[np.generic]:
         if name in self.coded:
             return np.int8

@@ -3,7 +3,8 @@
 The definitions are those of Hyndman and Fan (1996) under NumPy's names, and Tukey's hinges.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,8 +20,9 @@ def _continuous(alpha: float, beta: float) -> Place:
 
 
 def _hinges(n: Ints, q: Floats) -> Floats:
+    """Tukey defined only the quartiles. Other quantiles are linear."""
     depth = (n + 3) // 2 / 2
-    return np.where(q < 0.5, depth - 1, n - depth)
+    return np.select([q == 0.25, q == 0.75], [depth - 1, n - depth], (n - 1) * q)
 
 
 QUANTILE_METHODS: dict[str, Place] = {
@@ -84,6 +86,12 @@ class Quantiles:
             self._quartiles = _interpolate(a[:2], b[:2], place - rank)
         return self._quartiles
 
+    def at(self, q: Sequence[float]) -> Floats:
+        """Any quantiles, in one selection: a row for each."""
+        place = self._place(self.samples.count, np.array(q)[:, np.newaxis])
+        rank = np.floor(place)
+        return _interpolate(*self.samples.neighbours(rank.astype(np.int64)), place - rank)
+
     def median(self) -> Floats:
         if self._median is None:
             self._median = self._median_about(None)
@@ -95,3 +103,18 @@ class Quantiles:
     def _median_about(self, center: Floats | None) -> Floats:
         a, b = self.samples.neighbours(self._middle_rank, center)
         return middle(a[0], b[0], self.samples.count)
+
+
+@dataclass(frozen=True)
+class Quantile:
+    """Gives each of the quantiles ``q``."""
+
+    q: tuple[float, ...]
+    method: str
+
+    @property
+    def fields(self) -> int:
+        return len(self.q)
+
+    def __call__(self, samples: Samples) -> list[Floats]:
+        return list(Quantiles(samples, self.method).at(self.q))

@@ -7,13 +7,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from .._containers.common.names import sample_name
+from .._containers.common.names import NAMED, which
 from .._errors import UnscreenedWarning, warn
 from .._statistics.fences import Fence
 from .._statistics.rules import RULES
 from .._types import Bools, Floats
 
-_NAMED = 5
 #: With fewer values, none can stand out from the others.
 _FEWEST = 3
 
@@ -25,36 +24,25 @@ def report(fence: Fence, watched: list[Watched], total: int) -> None:
     """Warn once, of some among ``total`` samples."""
     lines = []
     few = [((counts > 0) & (counts < fence.min_count), axes) for counts, axes in watched]
-    if which := _which(few, total):
+    if subject := which(few, total):
         largest = max(counts[counts < fence.min_count].max(initial=0) for counts, _ in watched)
         lines.append(
-            f"{which} left unscreened, with fewer than {fence.min_count} finite values "
+            f"{subject} left unscreened, with fewer than {fence.min_count} finite values "
             f"(too_few). {_way_out(fence, int(largest))}"
         )
-    if which := _which([(counts >= fence.min_count, axes) for counts, axes in watched], total):
+    if subject := which([(counts >= fence.min_count, axes) for counts, axes in watched], total):
         lines.append(
-            f"{which} left unscreened: most values are equal, but not all (zero_spread). "
+            f"{subject} left unscreened: most values are equal, but not all (zero_spread). "
             "Give min_spread=, such as the step that the data are rounded to."
         )
     twins = dict.fromkeys(pair for counts, axes in watched for pair in _twins(counts > 0, axes))
-    for ours, other in list(twins)[:_NAMED]:
+    for ours, other in list(twins)[:NAMED]:
         shown = ascii if _bare(ours) == _bare(other) or not (ours + other).isprintable() else repr
         lines.append(
             f"The label {shown(ours)} equals {shown(other)} but for case, spaces or Unicode form. "
             "If they are the same, mend the labels first."
         )
     warn("\n".join(lines), UnscreenedWarning)
-
-
-def _which(marked: list[tuple[Bools, list[pd.Index]]], total: int) -> str:
-    count, names = sum(int(marks.sum()) for marks, _ in marked), []
-    for marks, axes in marked:
-        names += [sample_name(axes, place, repr) for place in np.flatnonzero(marks)[:_NAMED]]
-    if count == 0:
-        return ""
-    shown = "; ".join([*filter(None, names[:_NAMED]), *["..."] * (count > _NAMED)])
-    subject = f"{count:,} of {total:,} sample{'s' * (total > 1)}" + f" ({shown})" * bool(shown)
-    return f"{subject} {'were' if count > 1 else 'was'}"
 
 
 def _way_out(fence: Fence, largest: int) -> str:

@@ -1,11 +1,11 @@
 """The screening steps: reduce each sample, then judge each value."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import prod
 
 import numpy as np
 
-from .._containers.interface import Screening, Step
+from .._containers.interface import Along, Screening, Step
 from .._execution.batch import Batch, Op, is_lazy
 from .._execution.factory import combine
 from .._pictures import panels
@@ -21,6 +21,7 @@ class Screen:
 
     fence: fences.Fence
     missing_fails: bool
+    stored: bool = False  # The fences are those of an earlier result.
 
     @property
     def flag(self) -> Op:
@@ -39,8 +40,11 @@ def _applied(data: Screening, op: Op, hits: list[Array]) -> list[Array]:
     return [batch.apply_flags(op, hit) for batch, hit in zip(data.batches, hits, strict=True)]
 
 
-def _bounds(data: Screening, fence: fences.Fence) -> list[Array]:
+def _bounds(data: Screening, screen: Screen) -> list[Array]:
     """The fences, with a warning for the samples in memory that a guard leaves alone."""
+    if screen.stored:
+        return data.stored_bounds()
+    fence = screen.fence
     tables = [
         batch.reduce(fence if batch.lazy else fences.WatchedFence(fence)) for batch in data.batches
     ]
@@ -69,7 +73,7 @@ class Fence(Step[Screening]):
     gives = "object"
 
     def __call__(self, data: Screening) -> object:
-        return _removed(data, self.action, self.screen.flag, _bounds(data, self.screen.fence))
+        return _removed(data, self.action, self.screen.flag, _bounds(data, self.screen))
 
 
 @dataclass(frozen=True)
@@ -97,22 +101,34 @@ class Flag(Step[Screening]):
     gives = "values"
 
     def __call__(self, data: Screening) -> object:
-        op = self.screen.flag
-        flags = _judged(data, op, _bounds(data, self.screen.fence))
-        return data.labelled(_applied(data, op, data.spread(flags)) if data.joint else flags)
+        return data.labelled(self._flags(data, _bounds(data, self.screen)))
+
+    def _flags(self, data: Screening, bounds: list[Array]) -> list[Array]:
+        flags = _judged(data, self.screen.flag, bounds)
+        return _applied(data, self.screen.flag, data.spread(flags)) if data.joint else flags
+
+
+class ListOutliers(Flag):
+    def __call__(self, data: Screening) -> object:
+        bounds = _bounds(data, self.screen)
+        parts = zip(data.batches, self._flags(data, bounds), bounds, strict=True)
+        return data.listed([batch.pick(flags, table, data.joint) for batch, flags, table in parts])
 
 
 @dataclass(frozen=True)
 class Describe(Step[Screening]):
     screen: Screen
     max_removed: float
+    ks: tuple[float, ...] = ()  # Each in place of the fence's own.
 
     def __call__(self, data: Screening) -> object:
-        return data.summary(fences.SCHEMA, self.tables(data)[0])
+        along = Along("k", self.ks) if self.ks else None
+        return data.summary(fences.SCHEMA, self.tables(data)[0], along)
 
     def tables(self, data: Screening) -> tuple[list[Array], list[Array] | None]:
         """The tables and, if outliers take others with them, where they do."""
-        survey = fences.Survey(self.screen.fence)
+        fence = self.screen.fence
+        survey = fences.Survey(tuple(replace(fence, k=(k, k)) for k in self.ks) or (fence,))
 
         def describe(batch: Batch) -> fences.Describe:
             single = batch.dtype.kind == "f" and batch.dtype.itemsize < 8
@@ -120,12 +136,15 @@ class Describe(Step[Screening]):
 
         if not data.joint:
             return [batch.reduce(describe(batch)) for batch in data.batches], None
-        surveys, tables = _reduced(data, survey), []
-        hits = data.spread(_judged(data, self.screen.flag, [t[survey.bounds] for t in surveys]))
-        for batch, table, hit in zip(data.batches, surveys, hits, strict=True):
-            kept = batch.like(batch.apply_flags("mask", hit)).reduce(fences.PlainMoments())
-            tables.append(combine(describe(batch).of_survivors, len(fences.FIELDS), table, kept))
-        return tables, hits
+        surveys, found, fields = _reduced(data, survey), [], len(fences.FIELDS)
+        for start in range(0, survey.fields, survey.each):
+            parts, tables = [table[start : start + survey.each] for table in surveys], []
+            hits = data.spread(_judged(data, self.screen.flag, [p[survey.bounds] for p in parts]))
+            for batch, part, hit in zip(data.batches, parts, hits, strict=True):
+                kept = batch.like(batch.apply_flags("mask", hit)).reduce(fences.PlainMoments())
+                tables.append(combine(describe(batch).of_survivors, fields, part, kept))
+            found.append(tables)
+        return [combine(_stack, fields * len(found), *t) for t in zip(*found, strict=True)], hits
 
 
 def _windows(table: Floats) -> Floats:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._containers.interface import Step, Summaries
+from .._containers.interface import Along, Step, Summaries
 from .._errors import warn
 from .._execution.batch import is_lazy
 from .._statistics.interface import AnyStatistic, Schema
@@ -19,10 +19,13 @@ class Summarise(Step[Summaries]):
 
     statistic: AnyStatistic
     schema: Schema | None = None
+    along: Along | None = None
 
     def __call__(self, data: Summaries) -> object:
         tables = [batch.reduce(self.statistic) for batch in data.batches]
-        return data.summary(self.schema, tables) if self.schema else data.single(tables)
+        if self.schema:
+            return data.summary(self.schema, tables, self.along)
+        return data.single(tables, self.along)
 
 
 def _warn_of(notes: Ints) -> None:

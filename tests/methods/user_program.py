@@ -19,6 +19,9 @@ if TYPE_CHECKING:
         assert_type(ra.describe(frame, by="g", joint_by=["g", "rep"]), pd.DataFrame)
         assert_type(ra.rank_sum_test(series, [1.0, 2.0]), pd.Series)
         assert_type(ra.hodges_lehmann(series), float)
+        assert_type(ra.summary_table(ra.sensitivity(series)), pd.DataFrame)
+        assert_type(ra.outlier_table(frame, fences=ra.describe(frame)), pd.DataFrame)
+        assert_type(ra.fence(series.resample("D")), pd.Series)
         assert_type(ra.hodges_lehmann(frame), pd.Series)
         assert_type(ra.regress(frame, "y", ["a", "b"]), pd.DataFrame)
 
@@ -26,6 +29,8 @@ if TYPE_CHECKING:
         assert_type(ra.fence(array, (3, 10), dim="rep"), xr.DataArray)
         assert_type(ra.outliers(dataset.groupby("g")), xr.Dataset)
         assert_type(ra.describe(array), xr.Dataset)
+        assert_type(ra.quantile(array, [0.16, 0.84]), xr.DataArray)
+        assert_type(ra.describe(xr.DataTree(dataset)), xr.DataTree)
         assert_type(ra.hodges_lehmann(array.resample(time="D")), xr.DataArray)
         assert_type(ra.influence(array, {"t": array}), xr.Dataset)
 

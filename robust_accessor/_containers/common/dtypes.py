@@ -9,6 +9,7 @@ import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
 from ..._types import Floats, Numbers
+from .durations import is_duration
 
 Table: TypeAlias = pd.Series | pd.DataFrame
 _Same = TypeVar("_Same", pd.Series, pd.DataFrame, Table)
@@ -55,8 +56,10 @@ def holds_numbers(cells: Numbers) -> bool:
     return kind in _NUMBER_KINDS or present.size == 0
 
 
-def float_dtype(dtype: object) -> np.dtype[np.floating]:
-    """The dtype that ``as_floats`` gives. It keeps in sight that values were single precision."""
+def float_dtype(dtype: object) -> np.dtype[np.generic]:
+    """The dtype that ``as_floats`` gives. Single precision and durations stay in sight."""
+    if is_duration(dtype):
+        return dtype if isinstance(dtype, np.dtype) else np.dtype(dtype.numpy_dtype)  # type: ignore[attr-defined]
     inner = getattr(dtype, "subtype", None) or getattr(dtype, "numpy_dtype", None)
     single = isinstance(inner, np.dtype) and inner.kind == "f" and inner.itemsize == 4
     return np.dtype(np.float32 if single else np.float64)
@@ -69,6 +72,8 @@ def as_floats(cells: Numbers | ExtensionArray) -> Numbers:
         cells = cells.to_numpy(object, na_value=np.nan)
     if isinstance(cells, np.ndarray):
         return np.where(pd.isna(cells), np.nan, cells).astype(np.float64)
+    if is_duration(cells.dtype):
+        return cells.to_numpy(float_dtype(cells.dtype), na_value=np.timedelta64("NaT"))
     return cells.to_numpy(float_dtype(cells.dtype), na_value=np.nan)
 
 
@@ -82,6 +87,8 @@ def rebuild(action: str, cells: Any, new: Floats) -> Numbers | ExtensionArray:
     dtype = cells.dtype
     if is_plain(dtype):
         return new
+    if is_duration(dtype):
+        return new if isinstance(dtype, np.dtype) else pd.array(new, dtype)
     if isinstance(dtype, pd.SparseDtype):
         subtype = dtype.subtype if dtype.kind == "f" else np.float64
         sparse = pd.SparseDtype(subtype, np.float64(cells.fill_value))

@@ -1,10 +1,15 @@
 """The name of a sample, for a title or a message."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
 from math import prod
 
 import numpy as np
 import pandas as pd
+
+from ..._types import Bools
+
+#: The most samples that a message names.
+NAMED = 5
 
 
 def as_text(label: object) -> str:
@@ -28,3 +33,20 @@ def sample_name(axes: Sequence[pd.Index], place: int, text: Callable[[str], str]
 
 def sample_names(axes: Sequence[pd.Index]) -> list[str]:
     return [sample_name(axes, place) for place in range(prod(map(len, axes)))]
+
+
+def which(marked: list[tuple[Bools, list[pd.Index]]], total: int) -> str:
+    """The start of a sentence on the marked samples, or nothing if there are none."""
+    count, names = sum(int(marks.sum()) for marks, _ in marked), []
+    for marks, axes in marked:
+        names += [sample_name(axes, place, repr) for place in np.flatnonzero(marks)[:NAMED]]
+    if count == 0:
+        return ""
+    shown = "; ".join([*filter(None, names[:NAMED]), *["..."] * (count > NAMED)])
+    subject = f"{count:,} of {total:,} sample{'s' * (total > 1)}" + f" ({shown})" * bool(shown)
+    return f"{subject} {'were' if count > 1 else 'was'}"
+
+
+def spare_name(ours: str, theirs: Collection[Hashable]) -> str:
+    """A name of ours, with a trailing underscore if the user has it too."""
+    return spare_name(f"{ours}_", theirs) if ours in theirs else ours

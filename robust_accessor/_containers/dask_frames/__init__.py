@@ -2,6 +2,9 @@
 
 from typing import Any
 
+import pandas as pd
+
+from .. import pandas_objects
 from ..interface import Scope, Step
 
 MODULE = "dask.dataframe"
@@ -23,3 +26,7 @@ def run(step: Step[Any], obj: Any, scope: Scope) -> object:
     from .call import lazy_result  # noqa: PLC0415
 
     return lazy_result(step, obj, scope)
+
+
+def flat(summary: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
+    return pandas_objects.flat(summary.compute() if hasattr(summary, "compute") else None)

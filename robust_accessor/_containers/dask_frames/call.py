@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 import dask
@@ -28,6 +29,7 @@ from .frames import Frame
 from .partitions import Sources, unchanged
 from .samples import Setup
 from .screening import DaskScreening
+from .streaming import Streaming
 
 _MOVED = (
     "dask has moved a filter that uses a result of .robust to other rows, which cannot be "
@@ -69,8 +71,9 @@ def lazy_result(step: Step[Any], obj: upstream.DaskObject, scope: Scope) -> obje
         empty = without_rows()
     options = replace(current_options(), directory=dask.config.get("temporary-directory", None))
     metas = [each.meta() for each in (frame, *others)]
-    setup = Setup(metas, empty.columns, empty.rows, scope.is_joint, second, options)
     result, ends = step(empty), (None, None)
+    fences = getattr(empty, "fences", None)
+    setup = Setup(metas, empty.columns, empty.rows, scope.is_joint, second, options, fences)
     if isinstance(result, pd.Series) and frame.grouping is None and frame.obj.ndim == 2:
         # dask broadcasts a Series across a frame if its divisions span the names of the columns.
         with suppress(TypeError):
@@ -92,21 +95,27 @@ class Call:
         options = replace(self.setup.options, reread=sources.graph is not None)
         setup, moved = replace(self.setup, options=options), sources.moved or []
         read, sample = sources.keys[: len(setup.metas)], sources.keys[len(setup.metas) :]
-        kind = DaskComparison if setup.other else DaskScreening
-        data = kind(setup, f"robust-result-{name}", sources._replace(keys=read))
-        graph = self.step(data)
-        assert isinstance(graph, HighLevelGraph)
-        made, out = list(map(TaskRef, graph.layers[data.name])), Graph(name)
+        out, given = Graph(name), {key: Task(key, object) for key in chain(*sources.keys, moved)}
+        held = list(map(TaskRef, read[0]))
+        if setup.fences and setup.metas[0].fits is None:
+            made = Streaming(self.step, setup).add(out, read[0])
+        else:
+            kind = DaskComparison if setup.other else DaskScreening
+            data = kind(setup, f"robust-result-{name}", sources._replace(keys=read))
+            graph = self.step(data)
+            assert isinstance(graph, HighLevelGraph)
+            made, held = list(map(TaskRef, graph.layers[data.name])), data.handles()
+            out.tasks |= dict(graph)
+            given |= dict.fromkeys(data.given, Task(name, object))
         if moved:
             if len(moved) != len(made):
                 raise ValueError(_MOVED)
-            rows = zip(made, data.handles(), map(TaskRef, moved), strict=True)
+            rows = zip(made, held, map(TaskRef, moved), strict=True)
             made = [out.add("rows", _for_rows, *each) for each in rows]
         look = out.add("look", self.inspect, TaskRef((sample or read)[0][0]), bool(sample))
         results = [out.put((name, i), unchanged, m, *[look] * (i == 0)) for i, m in enumerate(made)]
-        outside = {key: Task(key, object) for keys in (*sample, moved) for key in keys}
-        needed, _ = cull({**outside, **graph, **out.tasks}, [result.key for result in results])
-        return {key: needed[key] for key in needed.keys() - data.given.keys() - outside.keys()}
+        needed, _ = cull({**given, **out.tasks}, [result.key for result in results])
+        return {key: needed[key] for key in needed.keys() - given.keys()}
 
     def inspect(self, first: Table, text_alone: bool) -> None:
         """Give the warnings that need a look at some cells."""

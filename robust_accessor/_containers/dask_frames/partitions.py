@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 from dask.typing import Key
 
+from ..._execution.lazy.storage.spill import load
 from ..._types import Ints
 from ..common.dtypes import Table
+from ..common.lookup import Lookup
 from ..common.matching import joined
 from ..interface import By
 from ..pandas_objects import upstream
@@ -77,6 +79,16 @@ class Grouping:
 def _sum_by_label(sizes: pd.Series, sort: bool, observed: bool) -> pd.Series:
     levels = [sizes.index.get_level_values(level) for level in range(sizes.index.nlevels)]
     return sizes.groupby(levels, sort=sort, dropna=False, observed=observed).sum()
+
+
+def lookup_of(all_sizes: pd.Series) -> Lookup:
+    return Lookup(all_sizes.index)
+
+
+def global_codes(lookup: Lookup, local: object) -> Ints:
+    """A partition's own group codes, turned into places among all the groups."""
+    codes, sizes = load(local)
+    return np.append(lookup.find(sizes.index), -1).astype(np.int32)[codes]
 
 
 def add_sizes(*sizes: pd.Series) -> pd.Series:

@@ -22,11 +22,11 @@ from ..._execution.lazy.storage.handles import ChunkHandles
 from ..._options import Options
 from ..._statistics.interface import Schema
 from ..._types import Array, Floats
-from ..interface import Other
+from ..interface import Along, Other
+from ..pandas_objects.fences import StoredFences
 from ..pandas_objects.results import Layout
 from ..pandas_objects.values import Blocks, ValueColumns
-from .lookup import Lookup
-from .partitions import PartitionMeta, Sources, add_sizes
+from .partitions import PartitionMeta, Sources, add_sizes, global_codes, lookup_of
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,7 @@ class Setup:
     joint: bool
     other: Other | None  # without rows
     options: Options
+    fences: StoredFences | None
 
 
 def _label(
@@ -64,6 +65,7 @@ class DaskSamples(ABC):
         self._kept = ChunkHandles(source, self._keys, frame, setup.options)
         self._sizes: TaskRef | None = None
         groups = self._groups() if self._meta.grouping else None
+        self._group_graphs = [groups.codes.dask] if groups else []
         blocks = map(self._block, range(len(setup.rows.blocks)))
         self.batches = [make_batch(block, (0,), groups, setup.options) for block in blocks]
 
@@ -98,12 +100,12 @@ class DaskSamples(ABC):
         met = merging.tree("labels", add_sizes, parts)
         self._sizes = merging.put((f"{KEPT}labels-{token}", 0), self._meta.grouping.all_sizes, met)
         merging.put((sizes, 0), np.asarray, self._sizes)
-        lookup = merging.put((f"{KEPT}lookup-{token}", 0), Lookup, self._sizes)
+        lookup = merging.put((f"{KEPT}lookup-{token}", 0), lookup_of, self._sizes)
         graph = self._with(sizes, merging.tasks, kept.graph)
 
         coding, codes = Graph(token), f"robust-codes-{token}"
         for i, key in enumerate(local.tasks):
-            coding.put((codes, i), Lookup.global_codes, lookup, kept.handle(key))
+            coding.put((codes, i), global_codes, lookup, kept.handle(key))
         return Groups(
             da.Array(self._with(codes, coding.tasks, graph), codes, (self._rows,), np.int32),
             da.Array(graph, sizes, ((np.nan,),), np.int64),
@@ -114,8 +116,10 @@ class DaskSamples(ABC):
         out.put((self.name, 0), _label, self._setup, how, self._sizes, *parts)
         return self._with(self.name, out.tasks, *(table.dask for table in tables))
 
-    def summary(self, schema: Schema, tables: list[Array]) -> HighLevelGraph:
-        return self._once(partial(Layout.summary, schema=schema), tables)
+    def summary(
+        self, schema: Schema, tables: list[Array], along: Along | None = None
+    ) -> HighLevelGraph:
+        return self._once(partial(Layout.summary, schema=schema, along=along), tables)
 
-    def single(self, tables: list[Array]) -> HighLevelGraph:
-        return self._once(Layout.single, tables)
+    def single(self, tables: list[Array], along: Along | None = None) -> HighLevelGraph:
+        return self._once(partial(Layout.single, along=along), tables)

@@ -2,20 +2,24 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from operator import getitem
 
+import dask.array as da
 import numpy as np
 import pandas as pd
 from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
-from dask.task_spec import TaskRef
+from dask.task_spec import Task, TaskRef
 from pandas.api.extensions import ExtensionDtype
 
 from ..._execution.lazy.graphs import KEPT, Graph
 from ..._execution.lazy.storage.handles import ChunkHandles
 from ..._execution.lazy.storage.spill import load
-from ..._types import Array, Bools, Numbers
+from ..._types import Array, Bools, Floats, Numbers
 from ..common import dtypes
 from ..common.dtypes import Table
+from ..common.fences import warn_of_open
+from ..pandas_objects import upstream
 from ..pandas_objects.results import Layout
 from ..pandas_objects.screening import flagged_rows
 from ..pandas_objects.values import without_rows
@@ -35,7 +39,7 @@ def _as_declared(column: pd.Series, dtype: np.dtype | ExtensionDtype) -> pd.Seri
     return column
 
 
-def _with_values(setup: Setup, action: str, packed: object, *arrays: Numbers) -> Table:
+def with_values(setup: Setup, action: str, packed: object, *arrays: Numbers) -> Table:
     part, meta = setup.metas[0].selected(load(packed)), setup.metas[0].selected_meta()
     if isinstance(part, pd.DataFrame) and isinstance(meta, pd.DataFrame):
         differing = np.flatnonzero(part.dtypes.to_numpy() != meta.dtypes.to_numpy())
@@ -53,6 +57,29 @@ def _without(setup: Setup, packed: object, flagged: Bools) -> Table:
 
 def _labelled(setup: Setup, packed: object, *arrays: Numbers) -> Table:
     return setup.columns.labelled(setup.metas[0].selected(load(packed)), list(arrays))
+
+
+def listed(setup: Setup, packed: object, *picked: Floats) -> Table:
+    meta, part = setup.metas[0], load(packed)
+    if meta.grouping is None:
+        return Layout(meta.selected(part), setup.columns, None).listed(list(picked), None, set())
+    groups = upstream.pandas_groups(meta.opened(part, observed=True))
+    skipped = {key for key in meta.grouping.keys if key in groups.obj.index.names}
+    return Layout(groups.obj, setup.columns, groups.labels).listed(
+        list(picked), groups.codes, skipped
+    )
+
+
+def stored_tables(setup: Setup, sizes: pd.Series | None) -> list[Floats]:
+    """The stored fences of all the groups, once those are known."""
+    groups = None if sizes is None else sizes.index
+    layout = Layout(setup.metas[0].selected_meta(), setup.columns, groups)
+    assert setup.fences is not None
+    tables = setup.fences.tables(layout, must_match=True)
+    if groups is not None:  # Else the user was told at the call.
+        axes = [layout.axes(at) for _, at in setup.columns.blocks]
+        warn_of_open(tables, axes)
+    return tables
 
 
 def _failed_fits(meta: PartitionMeta, packed: object, flagged: object) -> pd.Index:
@@ -83,6 +110,25 @@ class DaskScreening(DaskSamples):
         empty = _values(self._setup, block, self._meta.packed_meta())
         return self._array(name, self._with(name, out.tasks), empty.shape[1], empty.dtype)
 
+    def stored_bounds(self) -> list[Array]:
+        token = tokenize(self._source, self._setup)
+        out, name, arrays = Graph(token), f"{KEPT}fences-{token}", []
+        tables = out.put((name, 0), stored_tables, self._setup, self._sizes)
+        groups = (1,) if self._sizes is None else (np.nan,)
+        for block, (_, places) in enumerate(self._setup.columns.blocks):
+            own = f"robust-fences-{block}-{token}"
+            task = Task((own, 0, 0, 0), getitem, tables, block)
+            graph = self._with(own, {**out.tasks, task.key: task}, *self._group_graphs)
+            arrays.append(da.Array(graph, own, ((2,), groups, (places.size,)), np.float64))
+        return arrays
+
+    def listed(self, picked: list[Array]) -> HighLevelGraph:
+        out = Graph(self.name)
+        for i, handle in enumerate(self.handles()):
+            blocks = (TaskRef((array.name, 0, i)) for array in picked)
+            out.put((self.name, i), listed, self._setup, handle, *blocks)
+        return self._with(self.name, out.tasks, *(array.dask for array in picked))
+
     def spread(self, flags: list[Array]) -> list[Array]:
         rows, meta = flagged_rows(flags), self._meta
         if meta.fits is None:
@@ -108,7 +154,7 @@ class DaskScreening(DaskSamples):
         return self._with(self.name, out.tasks, *(array.dask for array in arrays))
 
     def with_values(self, action: str, arrays: list[Array]) -> HighLevelGraph:
-        return self._each(arrays, _with_values, action)
+        return self._each(arrays, with_values, action)
 
     def without(self, flags: list[Array]) -> HighLevelGraph:
         return self._each([flagged_rows(flags)], _without)

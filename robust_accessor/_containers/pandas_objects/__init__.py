@@ -2,17 +2,20 @@
 
 from typing import Any
 
+from pandas.api.typing import Resampler
+
 from ..interface import Scope, Step
 from . import upstream
 from .comparison import PandasComparison
 from .regression import PandasFits
+from .results import flat as flat
 from .screening import PandasScreening
 
 MODULE = "pandas"
 
 
 def types() -> tuple[type, ...]:
-    return upstream.TYPES
+    return (*upstream.TYPES, Resampler)
 
 
 def run(step: Step[Any], obj: upstream.PandasObject, scope: Scope) -> object:

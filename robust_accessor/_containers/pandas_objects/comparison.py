@@ -1,6 +1,7 @@
 """The second sample of a comparison of Series or DataFrames."""
 
 from collections.abc import Hashable, Iterable, Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..._execution.missing import unmasked
 from ..._types import Numbers
 from ..common import dtypes, matching
 from ..common.dtypes import Table, in_native_order
+from ..common.durations import check_amounts, is_duration, mixed
 from ..interface import Scope
 from . import upstream
 from .samples import PandasSummaries, not_found
@@ -59,7 +61,7 @@ def named(table: Table, argument: str, name: Hashable) -> pd.Series:
 
 
 def as_pandas(other: object, argument: str) -> upstream.PandasObject:
-    if isinstance(other, upstream.TYPES):
+    if isinstance(other := upstream.as_groupby(other), upstream.TYPES):
         return other
     if isinstance(other, _FLAT) and np.ndim(other) == 1:
         return pd.Series(unmasked(other) if isinstance(other, np.ndarray) else other)
@@ -107,6 +109,15 @@ class PandasComparison(PandasSummaries):
             self._stack(as_pandas(second.given, "other"))
         else:
             self._other = paired_with(self._obj, second.given, second.argument)
+        kinds = set(map(is_duration, self.columns.kinds))
+        check_amounts(scope, kinds)
+        if second.same_units and second.kind != "between" and (other := self._other) is not None:
+            if isinstance(other, pd.DataFrame):
+                ours = self._layout().axes(self.columns.places)[-1:]
+                other = other.loc[:, other.columns.to_flat_index().isin(chain(*ours))]
+            theirs = other.dtypes.tolist() if isinstance(other, pd.DataFrame) else [other.dtype]
+            if len(kinds.union(map(is_duration, theirs))) > 1:
+                raise mixed("This comparison")
         if second.kind == "between":
             if (labels := self._other) is None or isinstance(labels, pd.DataFrame):
                 raise TypeError(

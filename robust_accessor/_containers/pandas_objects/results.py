@@ -1,17 +1,20 @@
 """Per-sample results as pandas objects."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ..._execution.durations import Dtype, as_durations
+from ..._statistics.fences import FIELDS
 from ..._statistics.interface import Schema
-from ..._types import Floats, Numbers
+from ..._types import Floats, Ints, Numbers
 from ..common.dtypes import Table
-from ..common.names import sample_names
-from ..interface import NamedSamples
-from .values import Blocks
+from ..common.names import sample_names, spare_name
+from ..common.tables import levels_at, outlier_frame, renamed
+from ..interface import Along, NamedSamples
+from .values import Blocks, ValueColumns
 
 
 class Layout(NamedTuple):
@@ -26,60 +29,122 @@ class Layout(NamedTuple):
             return tables[0]
         return np.concatenate(tables, axis=2)[:, :, self.columns.order]
 
-    def single(self, tables: list[Floats]) -> Table | float:
-        (obj, columns, groups), (table,) = self, self._joined(tables)
+    def single(self, tables: list[Floats], along: Along | None = None) -> object:
+        (obj, columns, groups), table = self, self._joined(tables)
+        index, name = None if groups is None else groups.view(), along and along.labels[0]
+        if along and not along.scalar:
+            more = pd.Index(along.labels, np.float64)
+            index = more if groups is None else product_index(groups, more, spare=False)
+        rows = table.transpose(1, 0, 2).reshape(-1, table.shape[2])
+        if (durations := columns.durations()) is not None:
+            rows = as_durations(rows, durations)
         if isinstance(obj, pd.DataFrame):
-            if groups is None:
-                return pd.Series(table[0], columns.names(obj))
-            return pd.DataFrame(table, groups.view(), columns.names(obj))
-        if groups is None:
-            return table[0, 0]
-        return pd.Series(table[:, 0], groups.view(), name=obj.name)
+            if index is None:
+                return pd.Series(rows[0], columns.names(obj), name=name)
+            return pd.DataFrame(rows, index, columns.names(obj))
+        if index is None:
+            return rows[0, 0] if durations is None else pd.Timedelta(rows[0, 0])
+        return pd.Series(rows[:, 0], index, name=obj.name)
 
-    def axes(self, columns: Callable[[pd.DataFrame], pd.Index]) -> list[pd.Index]:
+    def axes(self, places: Ints) -> list[pd.Index]:
         """The labels along a (groups, columns) table, where it has any."""
         if isinstance(self.obj, pd.DataFrame):
-            names: list[Any] = columns(self.obj).tolist()
+            names: list[Any] = self.obj.columns[places].tolist()
         else:
             names = [self.obj.name] * (self.obj.name is not None)
         axes = [self.groups, pd.Index(names, tupleize_cols=False) if names else None]
         return [axis for axis in axes if axis is not None]
 
     def named(self, tables: list[Floats]) -> NamedSamples:
-        table, names = self._joined(tables), sample_names(self.axes(self.columns.names))
-        return NamedSamples(names, table.reshape(len(table), -1))
+        table, names = self._joined(tables), sample_names(self.axes(self.columns.places))
+        durations = self.columns.durations() is not None
+        return NamedSamples(names, table.reshape(len(table), -1), table.shape[1:], durations)
 
-    def summary(self, tables: list[Floats], schema: Schema) -> Table:
+    def summary(self, tables: list[Floats], schema: Schema, along: Along | None = None) -> Table:
         table, index = self._joined(tables), self.groups
+        durations = self.columns.durations() if any(map(schema.has_units, schema.fields)) else None
         if isinstance(self.obj, pd.DataFrame):
             names = self.columns.names(self.obj)
             index = names if index is None else product_index(index, names)
-        elif index is None:
-            return _as_series(schema, table, self.obj.name)
-        return as_frame(schema, table.reshape(len(table), -1), index.view())
+        elif index is None and along is None:
+            return _as_series(schema, table, self.obj.name, durations)
+        if along:
+            more = pd.Index(along.labels, name=spare_name(along.name, getattr(index, "names", ())))
+            index = more if index is None else product_index(index, more)
+            table = np.stack(np.split(table, len(more)), axis=-1)
+        assert index is not None
+        return as_frame(schema, table.reshape(len(table), -1), index.view(), durations)
+
+    def listed(self, picked: list[Floats], codes: Ints | None, skipped: set[Hashable]) -> Table:
+        """A row for each outlier. The ``skipped`` keys are levels of the index too."""
+        obj, columns, groups = self
+        assert isinstance(columns, ValueColumns)
+        blocks = zip(columns.blocks, picked, strict=True)
+        places = np.concatenate([places[each[5].astype(int)] for (_, places), each in blocks])
+        table = np.hstack(picked)
+        order = np.lexsort((places, table[4]))
+        rows = table[4, order].astype(int)
+        levels = levels_at(obj.index, rows)
+        if groups is not None and codes is not None:
+            keys = [key for key in levels_at(groups, codes[rows]) if key.name not in skipped]
+            levels = [*(renamed(key, obj.index.names) for key in keys), *levels]
+        if isinstance(obj, pd.DataFrame):
+            names = obj.columns.set_names(_column_names(obj.columns))
+            theirs = [level.name for level in levels]
+            levels += [renamed(level, theirs) for level in levels_at(names, places[order])]
+        return outlier_frame(levels, table[:, order], columns.durations())
 
 
-def typed(schema: Schema, name: str, values: Floats) -> "pd.Categorical[str] | Numbers":
+def flat(summary: object) -> tuple[pd.DataFrame, pd.DataFrame]:
+    if isinstance(summary, pd.Series):
+        name = {} if summary.name is None else {"column": [summary.name]}
+        return pd.DataFrame(name, [0]), summary.to_frame(0).T.infer_objects()
+    if not isinstance(summary, pd.DataFrame):
+        return pd.DataFrame(), pd.DataFrame()
+    start, index = max(0, summary.shape[1] - len(FIELDS)), summary.index
+    fields = summary.iloc[:, start:].reset_index(drop=True)
+    if start:  # The keys are columns.
+        return summary.iloc[:, :start].reset_index(drop=True), fields
+    lone = [name for name in index.names if name != "k"] == [None]
+    names = ["column" if lone and name is None else name for name in index.names]
+    return pd.DataFrame(index=index.set_names(names)).reset_index(allow_duplicates=True), fields
+
+
+def typed(
+    schema: Schema, name: str, values: Floats, durations: Dtype | None = None
+) -> "pd.Categorical[str] | Numbers":
     if name in schema.coded:
         return pd.Categorical.from_codes(values.astype(np.int8), pd.Index(schema.coded[name]))
+    if durations is not None and schema.has_units(name):
+        return as_durations(values, durations)
     return values.astype(schema.dtype(name), copy=False)
 
 
-def as_frame(schema: Schema, table: Floats, index: pd.Index) -> pd.DataFrame:
+def as_frame(
+    schema: Schema, table: Floats, index: pd.Index, durations: Dtype | None = None
+) -> pd.DataFrame:
     """One row for each label of ``index``, from a (fields, samples) table."""
     fields = zip(schema.fields, table, strict=True)
-    return pd.DataFrame({name: typed(schema, name, v) for name, v in fields}, index, copy=False)
+    cells = {name: typed(schema, name, values, durations) for name, values in fields}
+    return pd.DataFrame(cells, index, copy=False)
 
 
-def _as_series(schema: Schema, table: Floats, name: Hashable) -> pd.Series:
+def _as_series(schema: Schema, table: Floats, name: Hashable, durations: Dtype | None) -> pd.Series:
     """The fields of one sample, as plain Python values."""
     cells: list[object] = []
     for field, value in zip(schema.fields, table.ravel().tolist(), strict=True):
         if field in schema.coded:
             cells.append(schema.coded[field][int(value)])
+        elif durations is not None and schema.has_units(field):
+            cells.append(pd.Timedelta(as_durations(np.array([value]), durations)[0]))
         else:
             cells.append(schema.dtype(field)(value).item())
     return pd.Series(cells, pd.Index(schema.fields), object, name)
+
+
+def _column_names(columns: pd.Index) -> list[Hashable]:
+    spare = ["column"] if columns.nlevels == 1 else [f"column_{i}" for i in range(columns.nlevels)]
+    return [s if name is None else name for name, s in zip(columns.names, spare, strict=True)]
 
 
 def _levels(index: pd.Index) -> tuple[list[Any], list[Any]]:
@@ -91,11 +156,10 @@ def _levels(index: pd.Index) -> tuple[list[Any], list[Any]]:
     return [level], [codes]
 
 
-def product_index(groups: pd.Index, columns: pd.Index) -> pd.Index:
+def product_index(groups: pd.Index, columns: pd.Index, spare: bool = True) -> pd.Index:
     """Each group's label with each column's. Either may be a MultiIndex."""
     (outer_levels, outer), (inner_levels, inner) = _levels(groups), _levels(columns)
-    spare = ["column"] if columns.nlevels == 1 else [f"column_{i}" for i in range(columns.nlevels)]
-    names = [s if name is None else name for name, s in zip(columns.names, spare, strict=True)]
+    names = _column_names(columns) if spare else columns.names
     codes: list[Any] = [np.repeat(each, len(columns)) for each in outer]
     codes += [np.tile(each, len(groups)) for each in inner]
     levels, names = outer_levels + inner_levels, [*groups.names, *names]

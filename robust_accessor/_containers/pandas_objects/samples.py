@@ -10,7 +10,7 @@ from ..._statistics.interface import Schema
 from ..._types import Floats
 from ..common.dtypes import in_native_order
 from ..common.text import misread_frame, misread_header
-from ..interface import By, Scope
+from ..interface import Along, By, Scope
 from . import upstream
 from .results import Layout
 from .values import Blocks, ValueColumns
@@ -52,7 +52,7 @@ class PandasSamples:
                 f"dim={scope.dim!r} is for xarray objects. Here a sample runs down a column: "
                 "pick columns with columns= and groups with by=."
             )
-        obj = obj if scope.by is None else group(obj, scope.by)
+        obj = upstream.as_groupby(obj if scope.by is None else group(obj, scope.by))
         self._grouped: upstream.Grouped | None = None
         self._groups: Groups | None = None
         self._labels: pd.Index | None = None
@@ -63,7 +63,7 @@ class PandasSamples:
             self._groups = Groups(codes, len(self._labels))
         else:
             self._table, self.keys = obj, frozenset()
-        if complaint := misread_frame(self._table):
+        if not scope.partial and (complaint := misread_frame(self._table)):
             warn(complaint)
         self._obj = in_native_order(obj)
 
@@ -81,8 +81,8 @@ class PandasSummaries(PandasSamples):
     def _layout(self) -> Layout:
         return Layout(self._obj, self.rows, self._labels)
 
-    def summary(self, schema: Schema, tables: list[Floats]) -> object:
-        return self._with_keys(self._layout().summary(tables, schema))
+    def summary(self, schema: Schema, tables: list[Floats], along: Along | None = None) -> object:
+        return self._with_keys(self._layout().summary(tables, schema, along))
 
-    def single(self, tables: list[Floats]) -> object:
-        return self._with_keys(self._layout().single(tables))
+    def single(self, tables: list[Floats], along: Along | None = None) -> object:
+        return self._with_keys(self._layout().single(tables, along))

@@ -9,8 +9,12 @@ import pandas as pd
 from ..._errors import warn
 from ..._execution.factory import make_batch
 from ..._types import Array, Bools, Floats, Ints, Numbers
+from ..common import dtypes
 from ..common.dtypes import Table
+from ..common.durations import check_amounts, is_duration
+from ..common.fences import warn_of_open
 from ..interface import NamedSamples, Scope
+from .fences import StoredFences
 from .samples import PandasSummaries, group
 from .upstream import PandasObject, pandas_groups
 from .values import ValueColumns, without_rows
@@ -26,14 +30,22 @@ def flagged_rows(flags: list[Array]) -> Array:
 class PandasScreening(PandasSummaries):
     """``Screening``. Each block of value columns is a batch, pooled down its rows."""
 
-    def __init__(self, obj: PandasObject, scope: Scope, by_dtype: bool = False) -> None:
+    def __init__(
+        self,
+        obj: PandasObject,
+        scope: Scope,
+        by_dtype: bool = False,
+        chosen: ValueColumns | None = None,
+    ) -> None:
         super().__init__(obj, scope)
         #: A code for the fit that each row belongs to, or -1.
         self._fits: Ints | None = None
         if scope.joint_by is not None:
             fits = pandas_groups(group(self._table, scope.joint_by, "joint_by", observed=True))
             self._fits, self.keys = fits.codes, self.keys | fits.keys
-        self.rows = self.columns = ValueColumns.of(self._obj, scope.columns, self.keys, by_dtype)
+        self.rows = self.columns = chosen or ValueColumns.of(
+            self._obj, scope.columns, self.keys, by_dtype
+        )
         self.joint, several = scope.is_joint, self.columns.order.size > 1
         if not isinstance(scope.joint, bool):
             rows = "Write joint=True to let an outlier take its whole row. " * several
@@ -41,15 +53,17 @@ class PandasScreening(PandasSummaries):
                 f"joint={scope.joint!r} names a dimension, which is for xarray objects. "
                 f"{rows}{_NAME_THE_FIT}"
             )
-        if scope.joint and not several:
+        check_amounts(scope, set(map(is_duration, self.columns.kinds)))
+        self.fences, self._partial, self._by_dtype = scope.fences, scope.partial, by_dtype
+        if scope.joint and not several and not scope.partial:
             warn(f"joint=True has no effect, since each row has one value. {_NAME_THE_FIT}")
-        elif scope.joint and (label := self._label_of_fits()) is not None:
+        elif scope.joint and not scope.partial and (label := self._label_of_fits()) is not None:
             warn(
                 f"joint=True reaches along a row, and not across groups, but column {label!r} "
                 f"looks like the label of a fit. If it is, write joint_by={label!r} instead."
             )
         self.batches = [
-            make_batch(self.columns.array(self._obj, block), (0,), self._groups)
+            make_batch(dtypes.plain(self.columns.array(self._obj, block)), (0,), self._groups)
             for block in range(len(self.columns.blocks))
         ]
 
@@ -66,8 +80,26 @@ class PandasScreening(PandasSummaries):
         return None
 
     def axes(self, batch: int) -> list[pd.Index]:
-        places = self.columns.blocks[batch][1]
-        return self._layout().axes(lambda frame: frame.columns[places])
+        return self._layout().axes(self.columns.blocks[batch][1])
+
+    def stored_bounds(self) -> list[Floats]:
+        if not isinstance(self.fences, StoredFences):
+            self.fences = StoredFences.of(self.fences, self._layout())
+        tables = self.fences.tables(self._layout(), must_match=not self._partial)
+        if not self._partial:
+            batches = None if self._by_dtype else self.batches
+            warn_of_open(tables, list(map(self.axes, range(len(tables)))), batches)
+        return tables
+
+    def listed(self, picked: list[Floats]) -> Table:
+        index, labels, skipped = self._obj.index, self._labels, set()
+        codes = None if self._groups is None else self._groups.codes
+        if labels is not None and codes is not None:
+            for name in {n for n in labels.names if isinstance(n, str) and n in index.names}:
+                key = labels.get_level_values(name)[codes[codes >= 0]]
+                if key.equals(index.get_level_values(name)[codes >= 0]):
+                    skipped.add(name)
+        return self._layout().listed(picked, codes, skipped)
 
     def spread(self, flags: list[Bools]) -> list[Bools]:
         rows, fits = flagged_rows(flags), self._fits

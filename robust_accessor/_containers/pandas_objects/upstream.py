@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
-from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
+from pandas.api.typing import DataFrameGroupBy, Resampler, SeriesGroupBy
 
 from ... import _limits
 from ..._execution.factory import encode_integers
@@ -30,6 +30,20 @@ def in_class_of(like: Any, new: Any) -> Table:
     if new.ndim == 1:
         dressed.name = new.name
     return dressed
+
+
+def as_groupby(obj: Any) -> PandasObject:
+    """A Resampler as the GroupBy of its bins. Other objects stay as they are."""
+    if not isinstance(obj, Resampler):
+        return obj
+    bins: Any = obj
+    if "_groupby" in vars(obj):
+        raise TypeError(
+            "groupby(...).resample(...) has no .robust. Give all the keys at once, as in "
+            'by=["site", pd.Grouper(freq="D")].'
+        )
+    kind: Any = SeriesGroupBy if bins.obj.ndim == 1 else DataFrameGroupBy
+    return kind(bins.obj, keys=bins._timegrouper, grouper=bins._grouper, exclusions=bins.exclusions)
 
 
 class PandasGroups(NamedTuple):

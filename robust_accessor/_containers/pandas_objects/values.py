@@ -11,10 +11,12 @@ from pandas.api.extensions import ExtensionArray
 from ... import _limits
 from ..._errors import listing, unknown, warn
 from ..._execution import pairs
-from ..._execution.missing import unmasked
+from ..._execution.durations import Dtype, for_results
+from ..._execution.missing import hide, unmasked
 from ..._types import Bools, Floats, Ints, Numbers
 from ..common import dtypes
 from ..common.dtypes import Table
+from ..common.durations import is_duration, mixed
 from ..common.text import misread_header, numbers_as_text
 from . import upstream
 
@@ -46,14 +48,15 @@ def misread(column: pd.Series) -> str | None:
 
 def _complaint(column: pd.Series) -> str:
     return misread(column) or (
-        f"has dtype {column.dtype}, and only integers and floats can be used. "
+        f"has dtype {column.dtype}, and only integers, floats and durations can be used. "
         "Convert it to numbers first."
     )
 
 
 def numbers_in(column: pd.Series, by_dtype: bool = False) -> Numbers:
     """The values of a Series as a NumPy array of integers or floats."""
-    return dtypes.plain(ValueColumns.of(column, None, frozenset(), by_dtype).array(column, 0))[:, 0]
+    values = ValueColumns.of(column, None, frozenset(), by_dtype).array(column, 0)
+    return hide(dtypes.plain(values))[:, 0]
 
 
 def _named(
@@ -74,7 +77,8 @@ def _named(
     bad = [
         f"Column {frame.columns[place]!r} {_complaint(frame.iloc[:, place])}"
         for place in places
-        if not dtypes.is_numeric(kinds[place]) and not is_values(frame.iloc[:, place], by_dtype)
+        if not (dtypes.is_numeric(kinds[place]) or is_duration(kinds[place]))
+        and not is_values(frame.iloc[:, place], by_dtype)
     ]
     if bad:
         raise TypeError("\n".join(bad))
@@ -113,6 +117,12 @@ def places_of(frame: pd.DataFrame, names: Iterable[Hashable]) -> list[int]:
     return list(dict.fromkeys(int(place) for places in found for place in np.atleast_1d(places)))
 
 
+def _block_of(dtype: object) -> tuple[bool, Dtype]:
+    if dtypes.is_plain(dtype):
+        return True, dtype
+    return isinstance(dtype, np.dtype) and is_duration(dtype), dtypes.float_dtype(dtype)
+
+
 @dataclass(frozen=True)
 class ValueColumns:
     """Value columns in blocks, each of which becomes one (rows, columns) array.
@@ -122,6 +132,7 @@ class ValueColumns:
 
     blocks: tuple[tuple[bool, Ints], ...]  # whether it is plain, and its columns' places
     order: Ints  # puts the blocks' columns, side by side, in the order of the results
+    kinds: tuple[Dtype, ...]  # of the blocks' arrays
 
     @classmethod
     def of(
@@ -133,20 +144,26 @@ class ValueColumns:
                 raise TypeError(
                     f"columns={columns!r} is for DataFrames. Leave it out for a Series."
                 )
-            if not is_values(obj, by_dtype):
+            if not (is_values(obj, by_dtype) or is_duration(obj.dtype)):
                 name = "This Series" if obj.name is None else f"Series {obj.name!r}"
                 raise TypeError(f"{name} {_complaint(obj)}")
             only = np.zeros(1, np.int64)
-            return cls(((dtypes.is_plain(obj.dtype), only),), only)
+            plain, dtype = _block_of(obj.dtype)
+            return cls(((plain, only),), only, (dtype,))
         places = _found(obj, keys) if columns is None else _named(obj, columns, keys, by_dtype)
         kinds = obj.dtypes.to_list()
-        ranks: dict[tuple[bool, str], list[int]] = {}
+        ranks: dict[tuple[bool, Dtype], list[int]] = {}
         for rank, place in enumerate(places):
-            plain = dtypes.is_plain(kind := kinds[place])
-            dtype = kind if plain else dtypes.float_dtype(kind)
-            ranks.setdefault((plain, dtype.str), []).append(rank)
+            ranks.setdefault(_block_of(kinds[place]), []).append(rank)
         blocks = tuple((plain, np.take(places, block)) for (plain, _), block in ranks.items())
-        return cls(blocks, np.argsort(np.concatenate(list(ranks.values()))))
+        order = np.argsort(np.concatenate(list(ranks.values())))
+        return cls(blocks, order, tuple(dtype for _, dtype in ranks))
+
+    def durations(self) -> Dtype | None:
+        """The dtype of results that have the units of the values, if those are durations."""
+        if len(found := set(map(is_duration, self.kinds))) > 1:
+            raise mixed("This summary")
+        return for_results(*self.kinds) if True in found else None
 
     @property
     def places(self) -> Ints:
@@ -221,6 +238,9 @@ class ColumnPairs:
     @property
     def order(self) -> Ints:
         return np.arange(self.places.size * (self.places.size - 1) // 2)
+
+    def durations(self) -> None:
+        """Correlations have no units."""
 
     def names(self, frame: pd.DataFrame) -> pd.Index:
         names = frame.columns[self.places].to_flat_index()

@@ -1,20 +1,26 @@
-"""DataArrays, Datasets and their GroupBy objects, in memory or backed by dask."""
+"""DataArrays, Datasets, DataTrees and GroupBy objects, in memory or backed by dask."""
 
 from typing import Any, get_args
+
+import xarray as xr
 
 from ..interface import Scope, Step
 from .comparison import XarrayComparison
 from .regression import XarrayFits
 from .screening import XarrayScreening
+from .tables import flat as flat
+from .trees import over_nodes
 from .upstream import Grouped, Plain
 
 MODULE = "xarray"
 
 
 def types() -> tuple[type, ...]:
-    return get_args(Plain | Grouped)
+    return get_args(Plain | Grouped | xr.DataTree)
 
 
-def run(step: Step[Any], obj: Plain | Grouped, scope: Scope) -> object:
+def run(step: Step[Any], obj: Plain | Grouped | xr.DataTree, scope: Scope) -> object:
+    if isinstance(obj, xr.DataTree):
+        return over_nodes(step, obj, scope)
     kind = XarrayFits if scope.model else XarrayComparison if scope.other else XarrayScreening
     return step(kind(obj, scope))

@@ -16,6 +16,7 @@ from ..._execution.batch import Batch, Groups, is_lazy
 from ..._execution.factory import make_batch
 from ..._types import Array, Ints, Numbers
 from ..common import matching
+from ..common.durations import is_duration, mixed
 from ..interface import By, Other, Scope
 from . import upstream
 from .samples import XarraySamples, group, has_name, layered, named
@@ -167,6 +168,10 @@ class XarrayComparison(XarraySamples):
                     "Select along them, or broadcast the two first."
                 )
             found.append((ours, numbers_of(theirs, "other")))
+            if self._same_units and is_duration(theirs.dtype) != is_duration(
+                self._variables[name].dtype
+            ):
+                raise mixed("This comparison")
             units = [str(v.attrs.get("units", "")).strip() for v in (self._variables[name], theirs)]
             if self._same_units and all(units) and units[0] != units[1]:
                 warn(

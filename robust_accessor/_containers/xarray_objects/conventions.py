@@ -46,7 +46,7 @@ def unpacked_attrs(variable: xr.Variable | xr.DataArray) -> dict[Hashable, objec
 def fill_of(variable: xr.Variable) -> Fill:
     """The numbers that mark a cell as missing, as the variable's dtype holds them."""
     found, dtype = [], variable.dtype
-    for key in _FILL:
+    for key in _FILL if dtype.kind != "m" else ():
         for given in np.ravel(variable.attrs.get(key, ())).tolist():
             with suppress(TypeError, ValueError), np.errstate(over="ignore"):
                 number = given if isinstance(given, int) else float(given)

@@ -47,7 +47,8 @@ def links(obj: Plain, variables: Sequence[xr.Variable], pooled: Dims, scope: Sco
             for own in dims
         ]
     beside = [dim for dim, size in obj.sizes.items() if dim not in pooled and size != 1]
-    if all(len(link.sources) == 1 for link in found) and not (beside and found[0].on != dims[0]):
+    alone = all(len(link.sources) == 1 for link in found)
+    if alone and not (beside and found[0].on != dims[0]) and not scope.partial:
         warn(f"joint=True has no effect here. {_name_the_fit(variables)}")
     return found
 

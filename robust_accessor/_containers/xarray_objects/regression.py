@@ -59,7 +59,7 @@ def _numbers(array: xr.DataArray, what: str) -> xr.Variable:
     variable = array.variable.to_base_variable()
     if array.dtype.kind == "b":
         variable = variable.astype(np.int8)
-    return numbers_of(variable, what)
+    return numbers_of(variable, what, durations=False)
 
 
 def _block(

@@ -15,12 +15,17 @@ from ..._execution.factory import make_batch
 from ..._execution.missing import Fill
 from ..._statistics.interface import Schema
 from ..._types import Array
-from ..interface import By, Scope
+from ..common.durations import check_amounts, is_duration
+from ..interface import Along, By, Scope
 from . import upstream
 from .conventions import grid_variables
 from .results import SampleLabels, as_dataset, as_statistics, like_median
 from .upstream import Grouped, Plain
 from .values import misread, required, stored_numbers, without_fill
+
+
+class NoValues(TypeError):
+    """A tree passes over a node that raises this."""
 
 
 def names_of(obj: Plain) -> list[Hashable]:
@@ -116,6 +121,7 @@ class XarraySamples:
                 "Add them, or leave dim= out."
             )
         self._variables: dict[Hashable, xr.Variable] = {}
+        check_amounts(scope, {isinstance(obj, xr.DataArray) and is_duration(obj.dtype)})
         if self._layers and (scope.by_value or scope.is_joint):
             raise ValueError(
                 "These groups overlap, so a value is in two of them and has no single result. "
@@ -146,7 +152,7 @@ class XarraySamples:
             elif complaint := misread(variable):
                 warn(f"Variable {name!r} {complaint} It is left out.")
         if not found:
-            raise TypeError(
+            raise NoValues(
                 f"This Dataset has no integer or float data variable along {listing(self._dims)}. "
                 f"Its data variables are {listing(obj.data_vars)}."
             )
@@ -166,11 +172,11 @@ class XarraySamples:
     def _labels(self) -> SampleLabels:
         return SampleLabels(self._obj, self._dims, self._groups.labels if self._groups else {})
 
-    def summary(self, schema: Schema, tables: list[Array]) -> xr.Dataset:
+    def summary(self, schema: Schema, tables: list[Array], along: Along | None = None) -> Plain:
         if isinstance(self._obj, xr.DataArray):
-            return as_dataset(schema, tables[0], self._labels())
-        by_name = dict(zip(self._variables, tables, strict=True))
-        return as_statistics(schema, by_name, self._labels())
+            return as_dataset(schema, tables[0], self._labels(), along)
+        named = dict(zip(self._variables, tables, strict=True))
+        return as_statistics(schema, named, self._labels(), along)
 
-    def single(self, tables: list[Array]) -> Plain:
-        return like_median(dict(zip(self._variables, tables, strict=True)), self._labels())
+    def single(self, tables: list[Array], along: Along | None = None) -> Plain:
+        return like_median(dict(zip(self._variables, tables, strict=True)), self._labels(), along)

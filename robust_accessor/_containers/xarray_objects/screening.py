@@ -6,14 +6,26 @@ import xarray as xr
 
 from ..._errors import listing
 from ..._execution.batch import is_lazy
-from ..._types import Array
+from ..._types import Array, Floats
 from ..common import dtypes
+from ..common.durations import is_duration
+from ..common.fences import warn_of_open
 from ..common.names import sample_names
 from ..interface import NamedSamples, Scope
 from .conventions import derived_attrs, fill_of, unpacked_attrs
+from .fences import stored_bounds
 from .joint import Link, links
 from .samples import XarraySamples
+from .tables import outlier_table
 from .upstream import Grouped, Plain
+
+
+def _computed(arrays: list[Array]) -> list[Floats]:
+    if not any(map(is_lazy, arrays)):
+        return arrays
+    import dask  # noqa: PLC0415
+
+    return list(dask.compute(*arrays))
 
 
 class XarrayScreening(XarraySamples):
@@ -23,6 +35,7 @@ class XarrayScreening(XarraySamples):
         super().__init__(obj, scope)
         arrays, variables = list(self._take_stored().values()), list(self._variables.values())
         self.joint, pooled = scope.is_joint, frozenset(self._dims)
+        self._fences = scope.fences
         self._links = links(self._obj, variables, pooled, scope) if self.joint else []
         lazy = list(map(is_lazy, arrays))
         for place, link in enumerate(self._links):
@@ -41,6 +54,14 @@ class XarrayScreening(XarraySamples):
         own = [pd.Index([name], tupleize_cols=False)] * (name is not None)
         return own + self._labels().axes(variable.dims)
 
+    def stored_bounds(self) -> list[Floats]:
+        tables = stored_bounds(self._fences, self._labels(), self._variables)
+        warn_of_open(tables, list(map(self.axes, range(len(tables)))), self.batches)
+        return tables
+
+    def listed(self, picked: list[Array]) -> pd.DataFrame:
+        return outlier_table(self._labels(), self._variables, _computed(picked))
+
     def spread(self, flags: list[Array]) -> list[Array]:
         marks = self._wrap(flags)
         hits = {link: link.hits(marks) for link in set(self._links)}
@@ -50,7 +71,7 @@ class XarrayScreening(XarraySamples):
     def with_values(self, action: str, arrays: list[Array]) -> Plain:
         new = {}
         for (name, variable), array in zip(self._variables.items(), arrays, strict=True):
-            if not dtypes.is_plain(variable.dtype):
+            if not dtypes.is_plain(variable.dtype) and not is_duration(variable.dtype):
                 array = dtypes.rebuild(action, variable.data, array)
             new[name] = xr.Variable(variable.dims, array, unpacked_attrs(variable))
         if isinstance(self._obj, xr.DataArray):
@@ -80,12 +101,12 @@ class XarrayScreening(XarraySamples):
         return kept.drop_encoding()
 
     def named(self, tables: list[Array]) -> NamedSamples:
-        if any(map(is_lazy, tables)):
-            import dask  # noqa: PLC0415
-
-            tables = list(dask.compute(*tables))
-        names = [name for batch in range(len(tables)) for name in sample_names(self.axes(batch))]
-        return NamedSamples(names, np.hstack([table.reshape(len(table), -1) for table in tables]))
+        tables, axes = _computed(tables), list(map(self.axes, range(len(tables))))
+        alike = all(list(map(len, each)) == list(map(len, axes[0])) for each in axes)
+        shape = (len(axes), *map(len, axes[0])) if alike else ()
+        table = np.hstack([each.reshape(len(each), -1) for each in tables])
+        names = [name for each in axes for name in sample_names(each)]
+        return NamedSamples(names, table, shape, is_duration(self.batches[0].dtype))
 
     def labelled(self, arrays: list[Array]) -> Plain:
         new = dict(zip(self._variables, self._wrap(arrays), strict=True))

@@ -9,6 +9,7 @@ from ..._execution import missing
 from ..._execution.batch import is_lazy, result_dtype
 from ..._types import Array
 from ..common import dtypes
+from ..common.durations import is_duration
 from ..common.text import numbers_as_text
 from .conventions import fill_of, warn_if_packed
 from .upstream import chunk_of
@@ -54,8 +55,10 @@ def misread(variable: xr.Variable) -> str | None:
     return numbers_as_text(pd.Series(np.ravel(variable.values), dtype=object))
 
 
-def required(variable: xr.Variable, what: str) -> Array:
-    """The ``stored_numbers``, which must exist."""
+def required(variable: xr.Variable, what: str, durations: bool = True) -> Array:
+    """The ``stored_numbers`` or durations, which must exist."""
+    if durations and is_duration(variable.dtype):
+        return variable.data
     values = stored_numbers(variable, what)
     if values is None:
         complaint = misread(variable) or (
@@ -78,5 +81,5 @@ def without_fill(variable: xr.Variable, values: Array) -> xr.Variable:
     return xr.Variable(variable.dims, missing.hide(values, fill))
 
 
-def numbers_of(variable: xr.Variable, what: str) -> xr.Variable:
-    return without_fill(variable, required(variable, what))
+def numbers_of(variable: xr.Variable, what: str, durations: bool = True) -> xr.Variable:
+    return without_fill(variable, required(variable, what, durations))

@@ -11,6 +11,7 @@ from ... import _limits
 from ..._kernels import elementwise
 from ..._statistics import histograms
 from ..._statistics.interface import AnyStatistic, WholeStatistic
+from ..._statistics.quantiles import Quantile
 from ..._types import Bools, Floats, Ints, Numbers
 from ..batch import Groups, Op, codes_for, result_dtype
 from ..missing import Fill, hide, restore
@@ -31,6 +32,8 @@ _WHOLE_COST = 8
 ROWS = 2**14
 #: A sample longer than this is scanned, not sorted.
 SHORT = 2**11
+#: For more quantiles than this, any sample is sorted.
+_FEW_RANKS = 16
 #: So many samples that share cache lines are loaded together, however long they are.
 ABREAST = 32
 #: Rows of neighbouring samples that are judged in one task, so that they share a load of the table.
@@ -122,7 +125,7 @@ class EagerBatch:
 
     def judge(self, op: Op, table: Floats) -> Numbers:
         values = self.values
-        dtype = result_dtype(op, self.given.dtype)
+        dtype = result_dtype(op, values.dtype if self.dtype.kind == "m" else self.dtype)
         changes = op in ("mask", "clip")
         same_floats = changes and values.dtype.kind == "f"
         out = np.empty(values.shape, values.dtype if same_floats else dtype)
@@ -160,6 +163,18 @@ class EagerBatch:
         result = result.astype(dtype, copy=False)
         return restore(result, self.given, self.fill) if changes else result
 
+    def pick(self, flags: Bools, bounds: Floats, joint: bool = False) -> Floats:
+        at, pooled = np.argwhere(flags).T, self.layout.pooled
+        codes = np.zeros(at.shape[1], np.int64)
+        if self.groups is not None:
+            shape = [flags.shape[axis] for axis in pooled]
+            codes = self.codes.reshape(shape)[tuple(at[list(pooled)])]
+        fences, known = np.full((2, codes.size), np.nan), codes >= 0
+        others = np.delete(at, pooled, axis=0)[:, known]
+        fences[:, known] = [side[codes[known], *others] for side in bounds]
+        values = hide(np.atleast_1d(self.given[tuple(at)])[: codes.size], self.fill)
+        return np.vstack([values.astype(np.float64), fences, codes, at])
+
     def apply_flags(self, op: Op, hits: Bools) -> Numbers:
         return apply_flags(op, self.given, hits, self.fill)
 
@@ -190,7 +205,7 @@ def _apply(
 ) -> Sequence[Numbers]:
     if isinstance(statistic, WholeStatistic):
         return statistic(*samples.load_whole(max(width, 1)))
-    if width <= SHORT:
+    if width <= SHORT or (isinstance(statistic, Quantile) and statistic.fields > _FEW_RANKS):
         return statistic(SortedSamples(samples, width))
     return statistic(ScannedSamples(samples, width, max(1, TILE // samples.size.size), threads))
 
@@ -200,7 +215,8 @@ def apply_flags(op: Op, values: Numbers, hits: Bools, fill: Fill) -> Numbers:
         return np.broadcast_to(hits, values.shape).copy()
     if op == "flag":
         return hits & ~np.isnan(hide(values, fill))
-    masked = values.astype(result_dtype(op, values.dtype))
+    numbers = hide(values)
+    masked = numbers.astype(result_dtype(op, numbers.dtype))
     np.copyto(masked, np.nan, where=hits)
     return restore(masked, values, fill)
 

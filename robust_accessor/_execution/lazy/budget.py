@@ -6,8 +6,6 @@ from typing import NamedTuple
 from .graphs import FAN_IN
 
 _FEWEST_POINTS, _MOST_POINTS = 256, 4096
-#: Brackets that one question can open in each sample: the quartiles and the median.
-_BRACKETS = 3
 
 
 def task_values(memory: int) -> int:
@@ -20,11 +18,11 @@ def sketch_points(memory: int, samples: int) -> int:
     return min(max(task_values(memory) // (32 * max(samples, 1)), _FEWEST_POINTS), _MOST_POINTS)
 
 
-def tries_needed(memory: int, samples: int, values: int, chunks: int) -> int:
+def tries_needed(memory: int, samples: int, values: int, chunks: int, brackets: int) -> int:
     """The passes after which one question's brackets in so many values are sure to fit."""
     # Each level of pooling adds an error of one step, and a bracket spans five errors.
     shrink = 5 * (2 + ceil(log(max(chunks, 2), FAN_IN))) / sketch_points(memory, samples)
-    excess = _BRACKETS * values / task_values(memory)
+    excess = max(brackets, 3) * values / task_values(memory)
     return max(1, ceil(log(max(excess, 1)) / -log(shrink)))
 
 

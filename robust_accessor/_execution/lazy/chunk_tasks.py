@@ -130,3 +130,11 @@ def histogram(
 
 def apply_to_chunk(op: Op, hits: Bools, place: Place, chunk: Chunk) -> Numbers:
     return apply_flags(op, unmasked(load(chunk)), hits, place.fill)
+
+
+def pick(
+    start: list[int], bounds: Floats, flags: Bools, place: Place, chunk: Chunk, codes: Chunk | None
+) -> Floats:
+    picked = _batch(place, chunk, codes, bounds.shape[1]).pick(flags, bounds)
+    picked[4:] += np.reshape(start, (-1, 1))
+    return picked

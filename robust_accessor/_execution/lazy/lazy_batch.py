@@ -147,16 +147,41 @@ class LazyBatch:
         inputs = [] if self._sizes is None else [self._sizes]
         return self._table(name, graph, statistic.fields, *inputs)
 
+    def _lazy_table(self, table: Array) -> tuple[Array, bool]:
+        """The table as a dask array, and whether the chunks must be kept while it is found."""
+        if is_lazy(table):
+            return table, not self._in_place
+        return da.from_array(table, (-1, -1, *(self._values.chunks[a] for a in self._kept))), False
+
     def judge(self, op: Op, table: Array) -> Array:
+        table, kept = self._lazy_table(table)
         graph = Graph(tokenize(self._token, table.name))
         name = f"robust-{op}-{graph.token}"
         for index in np.ndindex(self._values.numblocks):
             entries = TaskRef((table.name, 0, 0, *(index[axis] for axis in self._kept)))
             # Asking for the store brings it forward, so that a chunk never waits to be held.
-            chunk = self._chunk(index, kept=not self._in_place)
+            chunk = self._chunk(index, kept)
             graph.put((name, *index), chunk_tasks.judge, op, entries, *chunk, self._handles.store)
         dtype = result_dtype(op, self._values.dtype)
         return self._array(name, graph, self._values.chunks, dtype, table)
+
+    def pick(self, flags: Array, bounds: Array, joint: bool) -> Array:
+        values, (bounds, kept) = self._values, self._lazy_table(bounds)
+        graph = Graph(tokenize(self._token, bounds.name, flags.name))
+        name = f"robust-pick-{graph.token}"
+        edges = [np.nancumsum([0, *lengths]).astype(int).tolist() for lengths in values.chunks]
+        for number, index in enumerate(np.ndindex(values.numblocks)):
+            start = [edge[i] for edge, i in zip(edges, index, strict=True)]
+            entries = TaskRef((bounds.name, 0, 0, *(index[axis] for axis in self._kept)))
+            given = (
+                start,
+                entries,
+                TaskRef((flags.name, *index)),
+                *self._chunk(index, kept or joint),
+            )
+            graph.put((name, 0, number), chunk_tasks.pick, *given)
+        chunks = ((4 + values.ndim,), (np.nan,) * values.npartitions)
+        return self._array(name, graph, chunks, np.float64, bounds, flags)
 
     def apply_flags(self, op: Op, hits: Array) -> Array:
         values = self._values

@@ -89,7 +89,7 @@ class DryRun:
     """The most that a statistic can ask, from a dry run. Its questions never depend on the data."""
 
     def __init__(self, statistic: Statistic) -> None:
-        self.selections = self.tie_breaks = self.sums = 0
+        self.selections = self.tie_breaks = self.sums = self.brackets = 0
         self._asked = False
         self.size = self.count = np.full(1, 100)
         self.infinite = np.full(1, 0)
@@ -101,6 +101,7 @@ class DryRun:
 
     def neighbours(self, ranks: Ints, about: Floats | None = None) -> tuple[Floats, Floats]:
         self.selections += 1
+        self.brackets = max(self.brackets, len(ranks))
         self._asked = True
         return np.zeros(ranks.shape), np.zeros(ranks.shape)
 

@@ -1,4 +1,4 @@
-"""Finds a partition's groups among all by their labels, whatever the dtypes that hold them."""
+"""Finds labels among others by their values, whatever the dtypes that hold them."""
 
 import threading
 from typing import Any
@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._execution.lazy.storage.spill import load
 from ..._types import Ints
 
 #: pandas builds an index's hash table on first use, and not safely on several threads.
@@ -25,16 +24,17 @@ def _levels(labels: pd.Index) -> list[tuple[Ints, Any]]:
 
 
 class Lookup:
-    """The labels of all groups. After the first, a search costs only as much as its own labels."""
+    """Some labels. After the first, a search costs only as much as its own labels."""
 
-    def __init__(self, all_sizes: pd.Series) -> None:
-        labels, self._steps = all_sizes.index, []
+    def __init__(self, labels: pd.Index) -> None:
+        self._steps = []
         places = np.zeros(len(labels), np.int64)
         for codes, distinct in _levels(labels):
             places, seen = pd.factorize(places * (len(distinct) + 1) + codes + 1)
             self._steps.append((distinct, pd.Index(seen)))
+        self.is_unique = len(seen) == len(labels)
 
-    def _find(self, labels: pd.Index) -> Ints:
+    def find(self, labels: pd.Index) -> Ints:
         """The place of each label, or -1. Missing labels are equal."""
         places = np.zeros(len(labels), np.int64)
         for (codes, theirs), (ours, seen) in zip(_levels(labels), self._steps, strict=True):
@@ -44,8 +44,3 @@ class Lookup:
                 known = (places >= 0) & (level >= 0)
                 places = seen.get_indexer(np.where(known, places * (len(ours) + 1) + level, -1))
         return places
-
-    def global_codes(self, local: object) -> Ints:
-        """A partition's own group codes, turned into places among all the groups."""
-        codes, sizes = load(local)
-        return np.append(self._find(sizes.index), -1).astype(np.int32)[codes]

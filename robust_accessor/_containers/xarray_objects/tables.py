@@ -1,0 +1,83 @@
+"""Outliers and summaries of xarray objects as DataFrames."""
+
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..._execution.durations import for_results
+from ..._types import Floats
+from ..common.durations import is_duration
+from ..common.names import spare_name
+from ..common.tables import levels_at, outlier_frame, renamed, stacked
+from .results import SampleLabels, fields_of
+
+
+def _index(obj: xr.DataArray | xr.Dataset, dim: Hashable) -> pd.Index:
+    if dim not in obj.indexes:
+        return pd.RangeIndex(obj.sizes[dim], name=dim)
+    index = obj.indexes[dim]
+    return index if index.nlevels > 1 else pd.Index(index, name=dim)
+
+
+def _locations(labels: SampleLabels, dims: tuple[Hashable, ...], picked: Floats) -> pd.DataFrame:
+    codes, *places = picked[3:].astype(np.int64)
+    indexes = [_index(labels.obj, dim) for dim in dims]
+    levels = [one for each in zip(indexes, places, strict=True) for one in levels_at(*each)]
+    theirs, keys = [*labels.obj.dims, *(level.name for level in levels)], []
+    for name, (index, _) in reversed(labels.groups.items()):
+        at, codes = np.where(codes < 0, -1, codes % max(len(index), 1)), codes // max(len(index), 1)
+        # A key that is the coordinate of its dimension locates the value already.
+        if name not in theirs or not labels.obj[name].to_index().isin(index).all():
+            keys.append(renamed(levels_at(index.to_flat_index().rename(name), at)[0], theirs))
+    return pd.DataFrame({level.name: level for level in [*keys[::-1], *levels]}, range(codes.size))
+
+
+def outlier_table(
+    labels: SampleLabels, variables: dict[Hashable, xr.Variable], picked: list[Floats]
+) -> pd.DataFrame:
+    # Chunks come in their own order.
+    picked = [each[:, np.lexsort(each[:3:-1])] if len(each) > 4 else each for each in picked]
+    parts = [_locations(labels, v.dims, p) for v, p in zip(variables.values(), picked, strict=True)]
+    frame, obj = stacked(parts), labels.obj
+    if isinstance(obj, xr.Dataset):
+        names = pd.Index(list(variables), tupleize_cols=False)
+        frame[spare_name("variable", frame.columns)] = names.repeat(list(map(len, parts)))
+    durations = (
+        for_results(obj.dtype) if isinstance(obj, xr.DataArray) and is_duration(obj.dtype) else None
+    )
+    levels = [pd.Index(column) for _, column in frame.items()]
+    return outlier_frame(levels, np.hstack([each[:3] for each in picked]), durations)
+
+
+def flat(summary: object) -> tuple[pd.DataFrame, pd.DataFrame]:
+    if isinstance(summary, xr.DataArray | xr.Dataset | xr.DataTree):
+        summary = summary.compute()
+    nodes = {"": summary}
+    if isinstance(summary, xr.DataTree):
+        nodes = {n.relative_to(summary): n.to_dataset() for n in summary.subtree if n.data_vars}
+    labels, fields, names = [], [], []
+    for path, node in nodes.items():
+        for name, each in fields_of(node).items():
+            dims = next((variable.dims for variable in each.data_vars.values()), ())
+            places = (
+                np.indices([each.sizes[dim] for dim in dims]).reshape(len(dims), -1) if dims else ()
+            )
+            levels = [
+                one
+                for d, at in zip(dims, places, strict=True)
+                for one in levels_at(_index(each, d), at)
+            ]
+            fields.append(
+                pd.DataFrame({f: v.transpose(*dims).values.ravel() for f, v in each.items()})
+            )
+            labels.append(pd.DataFrame({level.name: level for level in levels}, fields[-1].index))
+            names += [(path, name)] * len(fields[-1])
+    if not labels:
+        return pd.DataFrame(), pd.DataFrame()
+    table = stacked(labels, last=["k"])
+    for part, title in ((1, "variable"), (0, "node")):
+        if any(pair[part] not in ("", None) for pair in names):
+            table.insert(0, spare_name(title, table.columns), [pair[part] for pair in names])
+    return table, pd.concat(fields, ignore_index=True)
