@@ -1,6 +1,6 @@
 """Per-sample results as pandas objects."""
 
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,7 +75,9 @@ class Layout(NamedTuple):
         assert index is not None
         return as_frame(schema, table.reshape(len(table), -1), index.view(), durations)
 
-    def listed(self, picked: list[Floats], codes: Ints | None, skipped: set[Hashable]) -> Table:
+    def listed(
+        self, picked: list[Floats], codes: Ints | None, skipped: Collection[object]
+    ) -> Table:
         """A row for each outlier. The ``skipped`` keys are levels of the index too."""
         obj, columns, groups = self
         assert isinstance(columns, ValueColumns)
