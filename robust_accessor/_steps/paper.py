@@ -41,8 +41,11 @@ def for_paper(labels: pd.DataFrame, fields: pd.DataFrame, digits: int) -> pd.Dat
     coded = pd.api.types.is_numeric_dtype(status)
     table["status"] = [STATUSES[int(each)] if coded else str(each) for each in status]
     mean, std, unit = table["mean_robust"], table["std_robust"], ""
-    if table["median"].dtype.kind == "m":
-        mean, std = (pd.to_timedelta(each).dt.total_seconds() for each in (mean, std))
+    if mean.dtype.kind == "m" or any(each is pd.NaT for each in mean.iloc[:1]):
+        # One NaT alone has no type of its own.
+        mean, std = (
+            pd.to_timedelta(each.astype(object)).dt.total_seconds() for each in (mean, std)
+        )
         unit = " s"
     pairs = zip(mean.astype(float), std.astype(float), strict=True)
     table["result"] = [concise(*pair, digits) + unit for pair in pairs]

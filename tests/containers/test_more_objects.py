@@ -158,3 +158,26 @@ def test_durations_in_a_frame_are_values_when_named():
     ):
         with pytest.raises(TypeError, match="units of the values"):
             attempt()
+
+
+STEPS = xr.Dataset({"a": ("t", [*range(9), 90.0])}, {"t": range(10, 20)})
+
+
+def test_a_dimension_of_one_node_has_the_name_of_a_column():
+    tree = xr.DataTree.from_dict({"p": STEPS, "q": STEPS.rename(t="value")})
+    table = tree.robust.outlier_table().reset_index()
+    assert table["value_"].tolist() == [90, 90]
+    assert table.loc[1, ["node", "value", "variable"]].tolist() == ["q", 19, "a"]
+
+
+def test_dropping_along_an_inherited_coordinate():
+    tree = xr.DataTree.from_dict({"/": xr.Dataset(coords=STEPS.coords), "p": STEPS})
+    left = tree.robust.fence(dim="t", joint_by="t", action="drop")
+    assert_array_equal(left["p"]["t"], range(10, 19))
+
+
+def test_one_node_that_fences_do_not_match_is_left_alone():
+    old = xr.DataTree.from_dict({"p": STEPS, "q": STEPS.rename(a="b")}).robust.describe()
+    with pytest.warns(UnscreenedWarning, match="missing"):
+        table = xr.DataTree.from_dict({"p": STEPS, "q": STEPS}).robust.outlier_table(fences=old)
+    assert table.index.tolist() == [("p", 19, "a")]

@@ -158,3 +158,32 @@ def test_one_pass_and_no_spill(layout, tmp_path):
         assert table.equals(whole.robust.outlier_table(dim="rep"))
         how = {"fences": frame.robust.describe(by="g"), "by": "g", "joint": True}
         assert lazily("fence", dd.from_pandas(frame, 3), **how).equals(frame.robust.fence(**how))
+
+
+def test_the_result_for_one_column_or_slice_is_not_for_another():
+    for_x = TRAIN["x"].robust.describe()
+    for other in (TRAIN["y"], TRAIN[["y"]]):
+        with pytest.raises(ValueError, match=r"for 'x', and these values are 'y'.*rename\(None\)"):
+            other.robust.outliers(fences=for_x)
+    assert TRAIN["y"].robust.outliers(fences=for_x.rename(None)).sum() == 9
+    assert TRAIN["x"].robust.outliers(fences=FENCES.loc["n", "x"]).sum() == 9
+    da = xr.DataArray(TRAIN["x"].values.reshape(2, 9), {"site": ["n", "s"]}, ["site", "t"])
+    north = da.robust.describe(dim="t").sel(site="n")
+    assert not da.sel(site="n").robust.outliers(fences=north).any()
+    with pytest.raises(ValueError, match="for site=n, and these values are site=s"):
+        da.sel(site="s").robust.outliers(fences=north)
+    assert da.sel(site="s").robust.outliers(fences=north.drop_vars("site")).all()
+
+
+def test_a_key_with_the_name_of_a_field():
+    train, test = (frame.rename(columns={"site": "n"}) for frame in (TRAIN, TEST))
+    fences = train.groupby("n", as_index=False).robust.describe(1.5)
+    assert test.robust.outliers(fences=fences, by="n").values.tolist() == FLAGS
+
+
+def test_a_single_step_must_keep_its_dimension():
+    da = TRAIN.set_index("site")["x"].to_xarray().rename(site="t")
+    fences = da.robust.describe(1.5, by="t")
+    with pytest.raises(ValueError, match="Keep the dimension"):
+        da.isel(t=0).robust.outliers(fences=fences, by="t")
+    assert (da.isel(t=[0]) + 50).robust.outliers(fences=fences, by="t").all()

@@ -177,3 +177,20 @@ def test_a_posterior_has_a_row_for_each_parameter():
 def test_what_is_no_summary(obj):
     with pytest.raises(TypeError, match="result of describe"):
         robust_accessor.summary_table(obj)
+
+
+def test_summary_table_keeps_labels_from_both_index_and_columns():
+    summary = FRAME.robust.describe(by="site")
+    expected = summary_table(summary)
+    for level in (0, 1):
+        assert_frame_equal(summary_table(summary.reset_index(level)), expected, check_like=True)
+    clash = summary_table(FRAME.rename(columns={"site": "column"}).robust.describe(by="column"))
+    assert clash.columns[:2].tolist() == ["column", "column_"]
+    cube = xr.DataArray([[1.0, 2, 3]], {"s": ["x"], "height": 2.0}, ["s", "t"])
+    table = summary_table(cube.robust.describe(dim="t").to_dataframe())
+    assert table[["s", "height", "result"]].values.tolist() == [["x", 2.0, "2.0(10)"]]
+
+
+def test_summary_table_of_no_durations():
+    table = summary_table(pd.Series([pd.NaT] * 9, dtype="m8[ns]").robust.describe())
+    assert table[["status", "result"]].values.tolist() == [["empty", "nan s"]]

@@ -35,6 +35,13 @@ def no_match() -> ValueError:
     )
 
 
+def other_sample(ours: object, theirs: object, cure: str) -> ValueError:
+    return ValueError(
+        f"fences is the result for {theirs}, and these values are {ours}. If it is meant for them "
+        f"too, take its label off with {cure}."
+    )
+
+
 def repeated() -> ValueError:
     return ValueError("fences has two samples with the same labels. Keep one of each.")
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Hashable, Sequence
 from math import prod
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,8 @@ from ..._types import Bools
 
 #: The most samples that a message names.
 NAMED = 5
+
+Name = TypeVar("Name", bound=Hashable)
 
 
 def as_text(label: object) -> str:
@@ -47,6 +50,6 @@ def which(marked: list[tuple[Bools, list[pd.Index]]], total: int) -> str:
     return f"{subject} {'were' if count > 1 else 'was'}"
 
 
-def spare_name(ours: str, theirs: Collection[Hashable]) -> str:
+def spare_name(ours: Name, theirs: Collection[Hashable]) -> Name | str:
     """A name of ours, with a trailing underscore if the user has it too."""
     return spare_name(f"{ours}_", theirs) if ours in theirs else ours

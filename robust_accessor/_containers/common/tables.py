@@ -9,6 +9,8 @@ from ..._statistics.fences import CAUSES, cause_of
 from ..._types import Floats, Ints
 from .names import spare_name
 
+OUTLIER_COLUMNS = ("value", "lower", "upper", "cause")
+
 
 def levels_at(labels: pd.Index, places: Ints) -> list[pd.Index]:
     """Each level's labels at some places. They are missing at -1."""
@@ -44,6 +46,6 @@ def outlier_frame(levels: list[pd.Index], picked: Floats, durations: Dtype | Non
     cause = pd.Categorical.from_codes(cause_of(value, lower, upper), pd.Index(CAUSES))
     cells = [each if durations is None else as_durations(each, durations) for each in picked[:3]]
     theirs = [level.name for level in levels]
-    names = [spare_name(name, theirs) for name in ("value", "lower", "upper", "cause")]
+    names = [spare_name(name, theirs) for name in OUTLIER_COLUMNS]
     index = pd.MultiIndex.from_arrays(levels) if len(levels) > 1 else next(iter(levels), None)
     return pd.DataFrame(dict(zip(names, [*cells, cause], strict=True)), index)

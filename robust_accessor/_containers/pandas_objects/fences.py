@@ -25,10 +25,18 @@ def _as_table(given: object, keys: list[object]) -> pd.DataFrame:
     if not isinstance(table, pd.DataFrame) or not {"lower", "upper"} <= set(table.columns):
         raise messages.no_result(given, "pandas or dask")
     # With as_index=False, or from a file without an index, the labels come before the fields.
-    start = next((i for i, name in enumerate(table.columns) if name in ("count", "n", "lower")), 0)
+    firsts = {"count", "n", "lower"}.difference(keys)
+    start = next((i for i, name in enumerate(table.columns) if name in firsts), 0)
     if start and not any(key in table.index.names for key in keys if key is not None):
         return table.set_index(table.columns[:start].tolist())
     return table
+
+
+def _check_name(ours: object, theirs: object) -> None:
+    """A row that was picked from a table by group has the column's name last."""
+    names = (None, theirs, *theirs[-1:]) if isinstance(theirs, tuple) else (None, theirs)
+    if theirs is not None and ours not in names:
+        raise messages.other_sample(repr(ours), repr(theirs), ".rename(None)")
 
 
 @dataclass(frozen=True)
@@ -43,6 +51,8 @@ class StoredFences:
         assert isinstance(columns, ValueColumns)
         keys = [] if groups is None else list(groups.names)
         table, lone = _as_table(given, keys), columns.order.size == 1
+        if lone and isinstance(given, pd.Series):
+            _check_name(_column_labels(layout, columns.places)[0], given.name)
         rest = [table.index.get_level_values(level) for level in range(table.index.nlevels)]
         rest, levels = [] if lone and isinstance(given, pd.Series) else rest, []
         for key in keys:

@@ -103,13 +103,21 @@ def flat(summary: object) -> tuple[pd.DataFrame, pd.DataFrame]:
         return pd.DataFrame(name, [0]), summary.to_frame(0).T.infer_objects()
     if not isinstance(summary, pd.DataFrame):
         return pd.DataFrame(), pd.DataFrame()
-    start, index = max(0, summary.shape[1] - len(FIELDS)), summary.index
-    fields = summary.iloc[:, start:].reset_index(drop=True)
-    if start:  # The keys are columns.
-        return summary.iloc[:, :start].reset_index(drop=True), fields
-    lone = [name for name in index.names if name != "k"] == [None]
-    names = ["column" if lone and name is None else name for name in index.names]
-    return pd.DataFrame(index=index.set_names(names)).reset_index(allow_duplicates=True), fields
+    # A key may have the name of a field, and then comes first.
+    is_field = summary.columns.isin(FIELDS) & ~summary.columns.duplicated(keep="last")
+    keys, fields = (summary.loc[:, at].reset_index(drop=True) for at in (~is_field, is_field))
+    index = summary.index
+    if keys.shape[1] and index.names == [None] and index.dtype.kind == "i":
+        return keys, fields
+    levels = [index.get_level_values(level) for level in range(index.nlevels)]
+    lone = [level.name for level in levels if level.name != "k"] == [None]
+    labels: dict[Hashable, Any] = {}
+    for at, level in enumerate(levels):
+        spare = ("index" if level.dtype.kind in "mM" else "column") if lone else f"level_{at}"
+        labels[spare_name(spare if level.name is None else level.name, labels)] = level
+    for key, column in keys.items():
+        labels[spare_name(key, labels)] = column
+    return pd.DataFrame(labels, fields.index), fields
 
 
 def typed(

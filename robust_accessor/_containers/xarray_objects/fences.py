@@ -18,7 +18,7 @@ NONE_FOR_THIS_NODE = object()
 
 
 def stored_bounds(
-    given: object, labels: SampleLabels, variables: dict[Hashable, xr.Variable]
+    given: object, labels: SampleLabels, variables: dict[Hashable, xr.Variable], must_match: bool
 ) -> list[Floats]:
     """A table for each variable, with NaN for a sample that is not there."""
     stored, tables, matched = fields_of(given), [], given is NONE_FOR_THIS_NODE
@@ -37,7 +37,7 @@ def stored_bounds(
         tables.append(
             table.reshape(2, int(np.prod(table.shape[1 : 1 + len(labels.groups)])), *kept)
         )
-    if not matched:
+    if must_match and not matched:
         raise messages.no_match()
     return tables
 
@@ -54,6 +54,14 @@ def _bounds_in_memory(stored: dict[Hashable, xr.Dataset]) -> list[xr.Dataset]:
 def _fill(table: Floats, source: xr.Dataset, axes: list[pd.Index], labels: SampleLabels) -> bool:
     """Returns whether any sample was found."""
     names, coords = [index.name for index in axes], labels.obj.coords
+    for name, theirs in source.coords.items():
+        ours = coords.get(name)
+        if ours is not None and not (
+            ours.dims or theirs.dims or ours.variable.equals(theirs.variable)
+        ):
+            raise messages.other_sample(
+                f"{name}={ours.values}", f"{name}={theirs.values}", f".drop_vars({name!r})"
+            )
     # One slice of an array still has its label, as a scalar.
     slices = [d for d in source.dims if d not in names and d in coords and not coords[d].dims]
     if set(source.dims) != {*names, *slices}:

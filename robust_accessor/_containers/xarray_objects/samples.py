@@ -51,8 +51,12 @@ def group(obj: Plain | Grouped, by: By) -> upstream.XarrayGroups:
         raise grouped_twice()
     keys = list(by) if isinstance(by, list | tuple | dict) else [by]
     for key in keys:
-        if isinstance(key, str):
-            named(obj, "by", key)
+        labels = named(obj, "by", key) if isinstance(key, str) else key
+        if isinstance(labels, xr.DataArray) and not labels.dims:
+            raise ValueError(
+                f"by={labels.name!r} is a single label, with no dimension to group along. Keep the "
+                "dimension when you select, by giving a list: isel(time=[0])."
+            )
     if isinstance(by, list | tuple) and len(by) > 1:
         arrays = (obj[key] for key in keys if isinstance(key, str))
         _limits.SAMPLES.check(

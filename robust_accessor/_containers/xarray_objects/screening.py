@@ -35,7 +35,7 @@ class XarrayScreening(XarraySamples):
         super().__init__(obj, scope)
         arrays, variables = list(self._take_stored().values()), list(self._variables.values())
         self.joint, pooled = scope.is_joint, frozenset(self._dims)
-        self._fences = scope.fences
+        self._fences, self._partial = scope.fences, scope.partial
         self._links = links(self._obj, variables, pooled, scope) if self.joint else []
         lazy = list(map(is_lazy, arrays))
         for place, link in enumerate(self._links):
@@ -55,7 +55,7 @@ class XarrayScreening(XarraySamples):
         return own + self._labels().axes(variable.dims)
 
     def stored_bounds(self) -> list[Floats]:
-        tables = stored_bounds(self._fences, self._labels(), self._variables)
+        tables = stored_bounds(self._fences, self._labels(), self._variables, not self._partial)
         warn_of_open(tables, list(map(self.axes, range(len(tables)))), self.batches)
         return tables
 

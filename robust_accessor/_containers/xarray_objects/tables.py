@@ -47,7 +47,7 @@ def outlier_table(
     durations = (
         for_results(obj.dtype) if isinstance(obj, xr.DataArray) and is_duration(obj.dtype) else None
     )
-    levels = [pd.Index(column) for _, column in frame.items()]
+    levels = [pd.Index(column, dtype=column.dtype) for _, column in frame.items()]
     return outlier_frame(levels, np.hstack([each[:3] for each in picked]), durations)
 
 

@@ -9,7 +9,7 @@ import xarray as xr
 from ..._errors import listing, unknown
 from ..common.fences import no_match, no_result
 from ..common.names import spare_name
-from ..common.tables import stacked
+from ..common.tables import OUTLIER_COLUMNS, stacked
 from ..interface import NamedSamples, Scope, Step
 from .fences import NONE_FOR_THIS_NODE
 from .samples import NoValues, has_name
@@ -90,11 +90,8 @@ def _joined(tree: xr.DataTree, passed: dict[str, xr.Dataset], results: dict[str,
         names = [f"{path}/{name}" for path, each in results.items() for name in each.names]
         return NamedSamples(names, np.hstack([each.table for each in results.values()]))
     if isinstance(first, pd.DataFrame):
-        parts = [each.reset_index() for each in results.values()]
-        table = stacked(parts, last=[first.index.names[-1], *first.columns])
-        paths = np.repeat(list(results), list(map(len, parts)))
-        table.insert(0, spare_name("node", table.columns), paths)
-        return table.set_index(table.columns[: -first.shape[1]].tolist())
+        return _one_table(results)
+    passed = {path: _without_dropped(node, results) for path, node in passed.items()}
     nodes = {".": xr.Dataset(attrs=tree.attrs)} | passed | results
     try:
         return xr.DataTree.from_dict(
@@ -103,3 +100,27 @@ def _joined(tree: xr.DataTree, passed: dict[str, xr.Dataset], results: dict[str,
     except ValueError as error:
         error.add_note('Nodes that share a dimension must keep its labels: use action="mask".')
         raise
+
+
+def _one_table(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """Each node's table has its variable as the last level, under a name that was free there."""
+    places = [each.index.to_frame(index=False) for each in tables.values()]
+    labels = stacked([each.iloc[:, :-1] for each in places])
+    labels[spare_name("variable", labels.columns)] = [v for p in places for v in p.iloc[:, -1]]
+    paths = np.repeat(list(tables), list(map(len, places)))
+    labels.insert(0, spare_name("node", labels.columns), paths)
+    names = [spare_name(name, labels.columns) for name in OUTLIER_COLUMNS]
+    cells = stacked(
+        [each.set_axis(names, axis=1).reset_index(drop=True) for each in tables.values()]
+    )
+    return pd.concat([labels, cells], axis=1).set_index(labels.columns.tolist())
+
+
+def _without_dropped(node: xr.Dataset, results: dict[str, xr.Dataset]) -> xr.Dataset:
+    """Coordinates that a node only hands down lose the labels that the others dropped."""
+    used = {dim for variable in node.data_vars.values() for dim in variable.dims}
+    for dim in set(node.dims).intersection(node.indexes) - used:
+        left = [each.indexes[dim] for each in results.values() if dim in each.indexes]
+        if left and all(len(index) < node.sizes[dim] for index in left):
+            node = node.isel({dim: node.indexes[dim].isin(left[0])})
+    return node
