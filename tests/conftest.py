@@ -2,6 +2,8 @@ import os
 
 from hypothesis import HealthCheck, settings
 
+from robust_accessor._execution.eager import warm_up
+
 os.environ["MPLBACKEND"] = "Agg"
 
 # HYPOTHESIS_EXAMPLES=2000 makes a longer search.
@@ -14,3 +16,12 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--numpy", action="store_true", help="leave all small arrays to NumPy")
+
+
+def pytest_configure(config):
+    """Nearly all arrays here are small. They go to the kernels unless a test says otherwise."""
+    warm_up.PATIENCE = 10**15 if config.getoption("--numpy", False) else 0

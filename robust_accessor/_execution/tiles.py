@@ -5,10 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.census import take_census
-from .._kernels.moments import moments_within
-from .._kernels.order import count_below, find_equal
-from .._kernels.selection import SLACK, select_pairs
+from .. import _kernels
 from .._statistics.interface import Moments
 from .._types import Floats, Ints, Numbers
 
@@ -32,7 +29,7 @@ class Census(NamedTuple):
 def census(rows: Floats) -> tuple[Census, bool]:
     """The census of any rows, and whether they are free of infinite values."""
     out = Census(np.empty(len(rows), np.int64), np.empty(len(rows)), np.empty(len(rows)))
-    return out, take_census(frozen(rows), *out) == 0
+    return out, _kernels.census.take_census(frozen(rows), *out) == 0
 
 
 def frozen(array: Numbers) -> Numbers:
@@ -61,21 +58,21 @@ def distances(tile: Floats, about: Floats | None) -> Floats:
 
 def moments(tile: Floats, lower: Floats, upper: Floats) -> Moments:
     out = np.empty((4, len(tile)))
-    moments_within(frozen(tile), vector(lower), vector(upper), out)
+    _kernels.moments.moments_within(frozen(tile), vector(lower), vector(upper), out)
     return Moments(*out)
 
 
 def rank_of(sorted_tile: Floats, values: Floats) -> Ints:
     """How many values of each row lie below the given one."""
     out = np.empty(len(sorted_tile), np.int64)
-    count_below(frozen(sorted_tile), vector(values), out)
+    _kernels.order.count_below(frozen(sorted_tile), vector(values), out)
     return out
 
 
 def place_of(tile: Floats, values: Floats, skip: Ints) -> Ints:
     """The column of the next such value in each row after ``skip`` of them, or else -1."""
     out = np.full(len(tile), -1)
-    find_equal(frozen(tile), vector(values), np.array(skip, np.int64), out)
+    _kernels.order.find_equal(frozen(tile), vector(values), np.array(skip, np.int64), out)
     return out
 
 
@@ -85,8 +82,10 @@ def select(tile: Floats, ranks: Ints) -> Floats:
     A negative rank gives NaN. Any other must be that of a finite value.
     """
     out = np.full((2, *ranks.shape), np.nan)
-    room = np.empty((2, tile.shape[1] + SLACK))
-    select_pairs(frozen(tile), np.array(ranks, np.int64, order="C"), ROUNDS, room, out)
+    room = np.empty((2, tile.shape[1] + _kernels.selection.SLACK))
+    _kernels.selection.select_pairs(
+        frozen(tile), np.array(ranks, np.int64, order="C"), ROUNDS, room, out
+    )
     for w, s in np.argwhere(np.isnan(out[0]) & (ranks >= 0)):
         row = np.sort(np.append(np.fmin(tile[s], np.inf), np.inf))
         out[:, w, s] = row[ranks[w, s] :][:2]

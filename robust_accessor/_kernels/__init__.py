@@ -1,16 +1,38 @@
 """Compiled loops over NumPy arrays. They know nothing of labels, rules or dask.
 
 numba checks a cached function against its own file only, so a kernel calls nothing from another
-file but ``instructions``. A module loads, and numba with it, when it is first used.
+file but ``instructions`` and ``verdicts``. A module loads, and numba with it, when first used.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__all__ = ["pair_sums", "ranking"]
+__all__ = [
+    "census",
+    "elementwise",
+    "gather",
+    "grid",
+    "groups",
+    "moments",
+    "order",
+    "pair_sums",
+    "ranking",
+    "selection",
+]
 
 if TYPE_CHECKING:
-    from . import pair_sums, ranking
+    from . import (
+        census,
+        elementwise,
+        gather,
+        grid,
+        groups,
+        moments,
+        order,
+        pair_sums,
+        ranking,
+        selection,
+    )
 else:
 
     def __getattr__(name: str) -> object:

@@ -1,11 +1,8 @@
 """Judge each value by the parameters of its sample.
 
 Every loop takes ``(values, table, codes, positions, box, out)``, and fills a box of ``out`` from
-the same box of ``values``, which is (outer, n, inner). The fields of ``table`` are:
-
-- for SCORE, a center, a divisor and a factor;
-- else the least and the greatest value to keep. For ties there follow the first position that
-  keeps the least and the last that keeps the greatest, or NaN where all do.
+the same box of ``values``, which is (outer, n, inner). The fields of ``table`` are the parameters
+of ``verdict``.
 
 Empty ``codes`` mean one group, and a row in no group is judged as if in the first. Empty
 ``positions`` mean 0, 1, 2 and so on.
@@ -20,8 +17,7 @@ import numpy as np
 from .._types import Floats, Ints, Numbers
 from .instructions import prefetch
 from .jit import at, helper, kernel
-
-FLAG, MASK, CLIP, SCORE, FLAG_MISSING = range(5)
+from .verdicts import verdict
 
 #: Rows ahead for which the entry of their group is loaded.
 _AHEAD = 32
@@ -29,27 +25,7 @@ _AHEAD = 32
 Loop = Callable[[Numbers, Floats, Ints, Ints, Ints, Numbers], None]
 
 
-@helper
-def _verdict(
-    op: int, ties: bool, v: float, j: int, a: float, b: float, c: float, d: float
-) -> float:
-    if op == SCORE:
-        # Halves keep the difference of two huge values finite.
-        half = 0.5 if abs(v - a) == np.inf else 1.0
-        z = c * (half * v - half * a) / (half * b)
-        z = 0.0 if v == a else z
-        return v if abs(v) == np.inf else z
-    if op == CLIP:
-        low, high = (v < a) | (v == -np.inf), (v > b) | (v == np.inf)
-        limit = a if low else b
-        limit = limit if abs(limit) < np.inf else np.nan
-        return limit if low | high else v
-    outside = (v < a) | (v > b) | (abs(v) == np.inf)
-    outside |= ties & (((v == a) & (j < c)) | ((v == b) & (j > d)))
-    outside |= (op == FLAG_MISSING) & (v != v)
-    if op == FLAG or op == FLAG_MISSING:  # noqa: SIM109
-        return 1.0 if outside else 0.0
-    return np.nan if outside else v
+helper(verdict)
 
 
 class Loops(NamedTuple):
@@ -75,7 +51,7 @@ def loops(op: int, fields: int) -> Loops:
             for j in range(start, stop):
                 place = positions[at(j)] if ties and positions.size else j
                 v = np.float64(values[at(o), at(j), 0])
-                out[at(o), at(j), 0] = _verdict(op, ties, v, place, a, b, c, d)
+                out[at(o), at(j), 0] = verdict(op, ties, v, place, a, b, c, d)
 
     def scattered(
         values: Numbers, table: Floats, codes: Ints, positions: Ints, box: Ints, out: Numbers
@@ -91,7 +67,7 @@ def loops(op: int, fields: int) -> Loops:
                 c, d = table[at(o), g, 0, third], table[at(o), g, 0, last]
                 place = positions[at(j)] if ties and positions.size else j
                 v = np.float64(values[at(o), at(j), 0])
-                out[at(o), at(j), 0] = _verdict(op, ties, v, place, a, b, c, d)
+                out[at(o), at(j), 0] = verdict(op, ties, v, place, a, b, c, d)
 
     def across(
         values: Numbers, table: Floats, codes: Ints, positions: Ints, box: Ints, out: Numbers
@@ -105,6 +81,6 @@ def loops(op: int, fields: int) -> Loops:
                     a, b = table[0, at(o), g, at(i)], table[1, at(o), g, at(i)]
                     c, d = table[third, at(o), g, at(i)], table[last, at(o), g, at(i)]
                     v = np.float64(values[at(o), at(j), at(i)])
-                    out[at(o), at(j), at(i)] = _verdict(op, ties, v, place, a, b, c, d)
+                    out[at(o), at(j), at(i)] = verdict(op, ties, v, place, a, b, c, d)
 
     return Loops(*(kernel(loop, f"_{op}_{fields}") for loop in (along, scattered, across)))

@@ -10,23 +10,31 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.extending import intrinsic
+from numba.extending import intrinsic, lower_builtin, type_callable
 
 from .._types import Floats
-from .jit import at, helper
+from .jit import INTERPRETED, at, helper
+from .verdicts import choose
 
 #: Values that one comparison takes: as many as an integer has bits.
 BLOCK = 64
 
-_intrinsic: Callable[[Any], Any] = intrinsic
+
+def _intrinsic(in_python: Callable[..., object]) -> Callable[[Any], Any]:
+    """``in_python`` takes the place of the instruction under ``NUMBA_DISABLE_JIT``."""
+    return (lambda _: in_python) if INTERPRETED else intrinsic
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
     return builder.gep(context.make_array(kind)(context, builder, array).data, [index])
 
 
-def _comparison(operator: str) -> Any:
-    @_intrinsic
+def _comparison(operator: str, function: np.ufunc) -> Any:
+    def in_python(array: Floats, start: int, bound: float) -> int:
+        holds = function(array.ravel()[start : start + BLOCK], bound)
+        return int.from_bytes(np.packbits(holds, bitorder="little").tobytes(), "little")
+
+    @_intrinsic(in_python)
     def compare(typing: Any, array: Any, start: Any, bound: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             floats = ir.VectorType(ir.DoubleType(), BLOCK)
@@ -44,11 +52,11 @@ def _comparison(operator: str) -> Any:
 
 
 #: ``(array, start, bound)``: a bit for each of the BLOCK float64 values from ``start`` on.
-bits_below = _comparison("<")
-bits_up_to = _comparison("<=")
+bits_below = _comparison("<", np.less)
+bits_up_to = _comparison("<=", np.less_equal)
 
 
-@_intrinsic
+@_intrinsic(lambda word: (int(word) % 2**BLOCK).bit_count())
 def count_bits(typing: Any, word: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.ctpop(arguments[0])
@@ -67,7 +75,7 @@ def sort_block(values: Floats, out: Floats) -> None:
         out[k] = max(out[k], out[k - 1])
 
 
-@_intrinsic
+@_intrinsic(lambda word: (word & -word).bit_length() - 1 if word else BLOCK)
 def lowest_bit(typing: Any, word: Any) -> Any:
     """The place of the lowest bit that is set; 64 if none is."""
 
@@ -77,7 +85,7 @@ def lowest_bit(typing: Any, word: Any) -> Any:
     return numba.int64(numba.int64), emit
 
 
-@_intrinsic
+@_intrinsic(lambda value: int(np.float64(value).view(np.int64)))
 def bits_of(typing: Any, value: Any) -> Any:
     """The bits of a float64 as an int64."""
 
@@ -87,7 +95,7 @@ def bits_of(typing: Any, value: Any) -> Any:
     return numba.int64(numba.float64), emit
 
 
-@_intrinsic
+@_intrinsic(lambda array, index: None)
 def prefetch(typing: Any, array: Any, index: Any) -> Any:
     """Start to load an element into the cache. An index out of bounds does no harm."""
 
@@ -99,3 +107,9 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
         builder.call(function, [builder.bitcast(address, pointer), i32(0), i32(2), i32(1)])
 
     return numba.void(array, numba.int64), emit
+
+
+type_callable(choose)(lambda context: lambda condition, yes, no: numba.float64)
+lower_builtin(choose, numba.boolean, numba.float64, numba.float64)(
+    lambda context, builder, signature, arguments: builder.select(*arguments)
+)

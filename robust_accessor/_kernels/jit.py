@@ -8,8 +8,10 @@ from numba.extending import register_jitable
 
 from .upstream import forgive_cache
 
+#: Whether ``NUMBA_DISABLE_JIT`` is set, so that kernels run as Python.
+INTERPRETED = bool(numba.config.DISABLE_JIT)
 #: Marks an index as not negative, so that numba leaves out the wrap-around test.
-at = numba.uint64
+at = int if INTERPRETED else numba.uint64
 
 F = TypeVar("F", bound=Callable[..., object])
 
@@ -28,7 +30,8 @@ def kernel(function: F, variant: str = "") -> F:
     except (RuntimeError, OSError):
         # numba found no writable cache folder, so each process compiles for itself.
         return numba.njit(nogil=True, **_OPTIONS)(function)
-    forgive_cache(compiled)
+    if not INTERPRETED:
+        forgive_cache(compiled)
     return compiled
 
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import robust_accessor
 from robust_accessor._execution import tiles
-from robust_accessor._execution.eager import eager_batch, grouping, scanned
+from robust_accessor._execution.eager import eager_batch, grouping, scanned, warm_up
 from robust_accessor._execution.lazy import routing
 from robust_accessor._execution.lazy.passes import scans
 from robust_accessor._execution.lazy.regrouping import tasks
@@ -32,6 +32,13 @@ def check(method, data, longest, lazy=False):
 @given(data=st.data())
 def test_short_samples(method, data):
     check(method, data, 40)
+
+
+@each_method
+@given(data=st.data())
+def test_small_arrays_in_numpy(method, data):
+    with mock.patch.object(warm_up, "PATIENCE", 10**15):
+        check(method, data, 300)
 
 
 @each_method

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from math import prod
 from typing import ClassVar
 
 import numpy as np
 
-from ... import _limits
-from ..._kernels import elementwise
+from ... import _kernels, _limits
+from ..._kernels import verdicts
 from ..._statistics import histograms
 from ..._statistics.interface import AnyStatistic, WholeStatistic
 from ..._statistics.quantiles import Quantile
@@ -16,12 +17,14 @@ from ..._types import Bools, Floats, Ints, Numbers
 from ..batch import Groups, Op, codes_for, result_dtype
 from ..missing import Fill, hide, restore
 from ..tiles import frozen
+from . import plain
 from .grouping import Grouping
 from .layout import Layout
 from .scanned import ScannedSamples
 from .sorted import SortedSamples
 from .source import Selection, Source
 from .threads import run_each, spans
+from .warm_up import use_kernels
 
 #: Values in a tile. It stays in the cache, and is enough work to hide the cost of Python.
 #: Rows of a power of two in length would evict each other.
@@ -40,11 +43,11 @@ ABREAST = 32
 _JUDGED_TOGETHER = 5
 
 _OPS = {
-    "flag": elementwise.FLAG,
-    "flag_missing": elementwise.FLAG_MISSING,
-    "mask": elementwise.MASK,
-    "clip": elementwise.CLIP,
-    "score": elementwise.SCORE,
+    "flag": verdicts.FLAG,
+    "flag_missing": verdicts.FLAG_MISSING,
+    "mask": verdicts.MASK,
+    "clip": verdicts.CLIP,
+    "score": verdicts.SCORE,
 }
 _NONE = frozen(np.empty(0, np.int64))
 
@@ -85,13 +88,17 @@ class EagerBatch:
     def dtype(self) -> np.dtype[np.generic]:
         return self.given.dtype
 
-    def source(self) -> Source:
-        groups = self.groups
-        grouping = None if groups is None else Grouping.of(self.codes, groups.count, self.threads)
-        return Source(self.values, grouping, self.positions)
+    def _use_kernels(self, *job: object) -> bool:
+        return use_kernels((*job, self.values.dtype, self.groups is None), self.values.size)
+
+    def source(self, compiled: bool = True) -> Source:
+        kind, groups = Grouping if compiled else plain.PlainGrouping, self.groups
+        grouping = None if groups is None else kind.of(self.codes, groups.count, self.threads)
+        selection = Selection if compiled else plain.PlainSelection
+        return Source(self.values, grouping, self.positions, selection)
 
     def reduce(self, statistic: AnyStatistic) -> Floats:
-        source = self.source()
+        source = self.source(self._use_kernels(type(statistic)))
         outer, _, inner = self.values.shape
         shape = (outer, 1 if self.groups is None else self.groups.count, inner)
         _limits.VALUES.check(
@@ -139,14 +146,7 @@ class EagerBatch:
             table = np.zeros((len(table), 1, *table.shape[2:]))
         if len(table) == 4 and np.isnan(table[2:]).all():
             table = table[:2]  # No cut goes through a tie.
-        packed, loops = self.layout.pack_table(table), elementwise.loops(_OPS[op], len(table))
-        if values.shape[2] > 1:
-            loop = loops.across
-        elif self.groups is None:
-            loop = loops.along
-        else:
-            # A row then finds all the fields of its group in one cache line.
-            loop, packed = loops.scattered, np.stack(list(packed), axis=-1)
+        loop, packed = self._loop(_OPS[op], self.layout.pack_table(table))
         positions = _NONE if self.positions is None else frozen(self.positions)
         run_each(
             lambda box: loop(values, packed, self.codes, positions, box, out),
@@ -162,6 +162,17 @@ class EagerBatch:
             return np.where(self.judge("flag", table), result, self.given)
         result = result.astype(dtype, copy=False)
         return restore(result, self.given, self.fill) if changes else result
+
+    def _loop(self, op: int, table: Floats) -> tuple["_kernels.elementwise.Loop", Floats]:
+        """What judges a box of values, and the table in the form that it reads."""
+        across = self.values.shape[2] > 1
+        if not self._use_kernels(op, len(table), across):
+            return partial(plain.judge, op), table
+        loops = _kernels.elementwise.loops(op, len(table))
+        if across or self.groups is None:
+            return loops.across if across else loops.along, table
+        # A row then finds all the fields of its group in one cache line.
+        return loops.scattered, np.stack(list(table), axis=-1)
 
     def pick(self, flags: Bools, bounds: Floats, joint: bool = False) -> Floats:
         at, pooled = np.argwhere(flags).T, self.layout.pooled
@@ -205,6 +216,8 @@ def _apply(
 ) -> Sequence[Numbers]:
     if isinstance(statistic, WholeStatistic):
         return statistic(*samples.load_whole(max(width, 1)))
+    if isinstance(samples, plain.PlainSelection):
+        return statistic(plain.PlainSamples(samples, width))
     if width <= SHORT or (isinstance(statistic, Quantile) and statistic.fields > _FEW_RANKS):
         return statistic(SortedSamples(samples, width))
     return statistic(ScannedSamples(samples, width, max(1, TILE // samples.size.size), threads))

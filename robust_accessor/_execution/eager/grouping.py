@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._kernels.groups import count_codes, scatter_rows
+from ... import _kernels
 from ..._types import Ints, Numbers
 from ..tiles import frozen
 from .threads import run_each, spans
@@ -20,7 +20,11 @@ def _count_parts(codes: Ints, groups: int, threads: int) -> tuple[list[tuple[int
     threads = max(1, min(threads, n // _ROWS, n // (4 * groups + 1)))
     parts = spans(n, max(1, -(-n // threads)))
     counts = np.zeros((len(parts), groups), np.int32 if n < 2**31 else np.int64)
-    run_each(lambda p: count_codes(codes[slice(*parts[p])], counts[p]), range(len(parts)), threads)
+    run_each(
+        lambda p: _kernels.groups.count_codes(codes[slice(*parts[p])], counts[p]),
+        range(len(parts)),
+        threads,
+    )
     return parts, counts
 
 
@@ -54,7 +58,11 @@ class Grouping:
             for across in spans(outer, max(1, 8 * _ROWS // max(1, n * inner)))
             for down, first in self.parts
         ]
-        run_each(lambda task: scatter_rows(values, self.codes, *task, out), tasks, self.threads)
+        run_each(
+            lambda task: _kernels.groups.scatter_rows(values, self.codes, *task, out),
+            tasks,
+            self.threads,
+        )
         return frozen(out)
 
     def rows(self, positions: Ints | None = None) -> Ints:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._kernels.order import look_up
+from ... import _kernels
 from ..._statistics.interface import Moments
 from ..._types import Bools, Floats, Ints
 from .. import tiles
@@ -25,7 +25,7 @@ class SortedSamples:
     def _look_up(self, ranks: Ints, about: Floats | None = None) -> Floats:
         out = np.empty((2, *ranks.shape))
         center = np.empty(0) if about is None else tiles.vector(about)
-        look_up(self._tile, self.count, np.ascontiguousarray(ranks), center, out)
+        _kernels.order.look_up(self._tile, self.count, np.ascontiguousarray(ranks), center, out)
         return out
 
     def extremes(self) -> tuple[Floats, Floats]:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._kernels.gather import count_infinite, gather
+from ... import _kernels
 from ..._types import Floats, Ints, Numbers
 from .. import pairs
 from .grouping import Grouping
@@ -32,9 +32,15 @@ class Selection:
         if values.dtype == pairs.DTYPE:
             flat, first, stride = flat.view(np.float64), 2 * first + part, 2 * stride
         size = np.maximum(np.minimum(self.size, end) - begin, 0)
-        tile = np.empty((size.size, end - begin))
-        if gather(flat, first, stride, size, tile) and infinite is not None:
-            count_infinite(flat, first, stride, size, infinite)
+        return self._gather(flat, first, stride, size, end - begin, infinite)
+
+    @staticmethod
+    def _gather(
+        flat: Numbers, first: Ints, stride: int, size: Ints, width: int, infinite: Ints | None
+    ) -> Floats:
+        tile = np.empty((size.size, width))
+        if _kernels.gather.gather(flat, first, stride, size, tile) and infinite is not None:
+            _kernels.gather.count_infinite(flat, first, stride, size, infinite)
         return tile
 
     def load_whole(self, width: int) -> tuple[Floats, Floats | None]:
@@ -64,7 +70,14 @@ class Selection:
 class Source:
     """Packed values, arranged by group."""
 
-    def __init__(self, values: Numbers, grouping: Grouping | None, positions: Ints | None) -> None:
+    def __init__(
+        self,
+        values: Numbers,
+        grouping: Grouping | None,
+        positions: Ints | None,
+        selection: type[Selection] = Selection,
+    ) -> None:
+        self._selection = selection
         self.values = values if grouping is None else grouping.arrange(values)
         self._grouping, self._positions = grouping, positions
 
@@ -87,9 +100,11 @@ class Source:
         rest = index // inner
         i = index - rest * inner
         if self._grouping is None:
-            return Selection(self, slice(begin, end), rest * (n * inner) + i, np.full_like(i, n))
+            return self._selection(
+                self, slice(begin, end), rest * (n * inner) + i, np.full_like(i, n)
+            )
         start, size = self._grouping.start, self._grouping.size
         o = rest // groups.size
         g = groups[rest - o * groups.size]
         slots = (o * size.size + g) * inner + i
-        return Selection(self, slots, (o * n + start[g]) * inner + i, size[g])
+        return self._selection(self, slots, (o * n + start[g]) * inner + i, size[g])
