@@ -24,19 +24,27 @@ def _ungrouped(slices: int, rows: int, terms: int) -> Iterator[_Task]:
         yield slice(*span), 0, (slice(*span), slice(None)), None
 
 
-def _grouped(slices: int, codes: Ints, count: int, terms: int, threads: int) -> Iterator[_Task]:
+def padded_groups(
+    slices: int, codes: Ints, count: int, tile: int, threads: int
+) -> Iterator[tuple[Ints, Ints, Ints, Bools]]:
+    """Slices and groups with about ``tile`` rows in all, those rows, and which are no padding."""
     from .eager.grouping import Grouping  # noqa: PLC0415
     from .tiles import frozen  # noqa: PLC0415
 
     grouping = Grouping.of(frozen(codes.astype(np.int64, copy=False)), count, threads)
     order = grouping.rows()
     for groups, width in grouping.classes():
-        for span in spans(slices * groups.size, max(1, _TILE // max(1, width * terms))):
+        for span in spans(slices * groups.size, max(1, tile // max(1, width))):
             s, g = np.divmod(np.arange(*span), groups.size)
             g = groups[g]
             real = np.arange(width) < grouping.size[g, np.newaxis]
-            rows = order[(grouping.start[g, np.newaxis] + np.arange(width)) * real]
-            yield s, g, (np.broadcast_to(s[:, np.newaxis], rows.shape), rows), real
+            rows = order.take((grouping.start[g, np.newaxis] + np.arange(width)) * real)
+            yield s, g, rows, real
+
+
+def _grouped(slices: int, codes: Ints, count: int, terms: int, threads: int) -> Iterator[_Task]:
+    for s, g, rows, real in padded_groups(slices, codes, count, _TILE // max(1, terms), threads):
+        yield s, g, (np.broadcast_to(s[:, np.newaxis], rows.shape), rows), real
 
 
 def _take(column: Numbers, slices: slice | Ints, rows: slice | Ints) -> Numbers:
@@ -45,7 +53,11 @@ def _take(column: Numbers, slices: slice | Ints, rows: slice | Ints) -> Numbers:
         return column[slices, rows]
     if column.size and column.strides == (0, 0):
         return np.broadcast_to(column[0, 0], rows.shape)
-    return column[0][rows] if len(column) == 1 or column.strides[0] == 0 else column[slices, rows]
+    if len(column) > 1 and column.strides[0]:
+        return column[slices, rows]
+    # take is the faster, but would first copy all of a column that is not in one piece.
+    flags = column[0].flags
+    return column[0].take(rows) if flags.contiguous and flags.aligned else column[0][rows]
 
 
 def _check_size(columns: Sequence[Numbers], codes: Ints | None, slices: int, results: int) -> None:
@@ -95,7 +107,8 @@ def fit_all(
         response, tile = (np.array(_take(c, *index), np.float64) for c in (y, weights))
         if real is not None:
             tile[~real] = 0
-        design = np.stack([_take(term, *index) for term in x], axis=1, dtype=np.float64)
+        # Each term lies in one piece, so that NumPy need not loop over the fits to work on it.
+        design = np.stack([_take(term, *index) for term in x], dtype=np.float64).swapaxes(0, 1)
         status[s, g], fields = model(Data.of(response, design, tile), intercept)
         if model.by_row and real is not None:
             index = index[0][real], index[1][real]

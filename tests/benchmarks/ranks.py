@@ -37,6 +37,32 @@ def tests():
         row(f"`{method}`", ms(our_time), ms(their_time), lead)
 
 
+def _wide(rows, gappy):
+    """200 columns with a common factor, the first ``gappy`` of them with 5% NaN."""
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(rows, 200)) + rng.normal(size=(rows, 1)) * rng.normal(size=200)
+    values[:, :gappy][rng.random((rows, gappy)) < 0.05] = np.nan
+    return pd.DataFrame(values)
+
+
+def wide_correlation():
+    title = "`corr()` on 200 columns, with p-values"
+    table(title, "Method", "Rows", "Columns with NaN", "Groups", "Ours", "pandas", "Lead")
+    cases = [(200, 0, 1), (2_000, 0, 1), (20_000, 0, 1), (2_000, 10, 1), (200, 200, 1)]
+    first, second = np.triu_indices(200, 1)
+    for method in ("pearson", "spearman"):
+        for rows, gappy, groups in [*cases, (2_000, 0, 10)]:
+            frame = _wide(rows, gappy)
+            data = frame if groups == 1 else frame.groupby(np.arange(rows) % groups)
+            ours, theirs = partial(data.robust.corr, method=method), partial(data.corr, method)
+            expected = theirs().to_numpy().reshape(groups, 200, 200)[:, first, second]
+            np.testing.assert_allclose(ours()["estimate"], expected.ravel(), atol=1e-12)
+            our_time, their_time = in_turns(ours, theirs)
+            what = f"{method} on {rows:,} rows, {gappy} columns with NaN, {groups} groups"
+            lead = against(what, their_time / our_time, least=1)
+            row(method.title(), f"{rows:,}", gappy, groups, ms(our_time), ms(their_time), lead)
+
+
 def _sample(n, pattern):
     x = np.random.default_rng(0).normal(size=n)
     return pd.Series({"Untied": x, "Rounded": np.rint(3 * x), "Two values": np.sign(x)}[pattern])

@@ -1,5 +1,7 @@
 """The rank methods find their samples alike in every container, and refuse what is unclear."""
 
+from itertools import combinations
+
 import dask
 import dask.dataframe as dd
 import numpy as np
@@ -12,6 +14,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal, assert_series_equal
 
 import robust_accessor
+from robust_accessor._execution import every_pair
 
 pytestmark = pytest.mark.filterwarnings("ignore:The default of observed:FutureWarning")
 S = pd.Series
@@ -368,3 +371,33 @@ def test_bad_input_on_pandas(df, bad, error, message):
 def test_bad_input_on_xarray(da, bad, error, message):
     with pytest.raises(error, match=message):
         bad(da)
+
+
+@pytest.mark.parametrize("method", ["pearson", "spearman"])
+@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize("groups", [1, 3, 40])
+def test_many_columns_agree_with_pandas(method, threads, groups, monkeypatch):
+    monkeypatch.setattr(every_pair, "_TILE", 1_000)
+    monkeypatch.setattr(every_pair, "_PAIRS", 50)
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.poisson(20, (900, 20))).astype({1: "f4", 2: "Int16", 7: "f8", 9: "f4"})
+    for column in (1, 2, 7):
+        frame[column] = frame[column].mask(rng.random(900) < 0.1)
+    columns = rng.permutation(20).tolist()
+    keys = np.where(rng.random(900) < 0.05, np.nan, rng.integers(groups, size=900))
+    with robust_accessor.set_options(threads=threads):
+        result = frame.robust.corr(method=method, by=keys, columns=columns)
+    expected = frame[columns].astype(float).groupby(keys).corr(method).to_numpy()
+    first, second = np.triu_indices(20, 1)
+    expected = expected.reshape(groups, 20, 20)[:, first, second]
+    assert_allclose(result["estimate"], expected.ravel(), atol=1e-13)
+    assert result.loc[0.0].index.tolist() == list(combinations(columns, 2))
+
+
+@pytest.mark.parametrize("method", ["kendall", "spearman", "pearson"])
+def test_pairs_of_columns_without_rows(method):
+    keys = pd.Categorical(["a"] * 3, ["a", "b"])
+    frame = pd.DataFrame({"x": [1, 2, 4], "y": [1.0, 3, 2]})
+    result = frame.groupby(keys, observed=False).robust.corr(method=method)
+    assert result["n"].tolist() == [3, 0]
+    assert_frame_equal(frame[:0].robust.corr(method=method), result.loc["b"])

@@ -2,6 +2,7 @@
 
 import json
 from fractions import Fraction
+from functools import partial
 from itertools import combinations, permutations, product
 from math import comb
 from pathlib import Path
@@ -17,6 +18,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
 from strategies import PATTERNS, make_values
+
+from robust_accessor._statistics import student
 
 S = pd.Series
 R = json.loads((Path(__file__).parents[1] / "data" / "r_ranks.json").read_text())
@@ -245,3 +248,55 @@ def test_narrow_and_huge_values_do_not_wrap():
     for scale in (1e-320, 1e-170, 5e307):
         result = (S([-2.0, 0, 1, 3]) * scale).robust.corr([1, 3, 2, 5], method="pearson")
         assert result["estimate"] == close(stats.pearsonr([-2, 0, 1, 3], [1, 3, 2, 5])[0])
+
+
+def _awkward_columns(rows):
+    rng = np.random.default_rng(rows)
+    x, y, z = rng.normal(size=(3, rows))
+    first = np.arange(rows) == 0
+
+    def gappy(values):
+        return np.where(rng.random(rows) < 0.2, np.nan, values)
+
+    columns = [x, y, -2 * x, x + 1e-6 * y, gappy(x), gappy(x + 1e-6 * z), gappy(np.rint(2 * z))]
+    columns += [gappy(z * scale) for scale in (1e300, 1e95, 1e-95, 1e-300)]
+    columns += [np.full(rows, 0.1), np.where(first, 5, 0.1), np.where(first, 1e200, z)]
+    columns += [np.where(first, gap, y + z) for gap in (np.nan, np.inf, -np.inf)]
+    return pd.DataFrame(np.transpose([*columns, np.where(first, 1, np.nan), x * np.nan]))
+
+
+@pytest.mark.parametrize("method", ["kendall", "spearman", "pearson"])
+@pytest.mark.parametrize("rows", [2, 8, 70])
+def test_every_pair_of_columns_agrees_with_each_pair_alone(method, rows):
+    frame = _awkward_columns(rows)
+    result = frame.robust.corr(method=method, alternative="less")
+    alone = [
+        frame[a].robust.corr(frame[b], method=method, alternative="less") for a, b in result.index
+    ]
+    expected = pd.DataFrame(alone, result.index).infer_objects()
+    pd.testing.assert_frame_equal(result, expected, rtol=1e-8, atol=1e-13)
+
+
+@pytest.mark.parametrize("method", ["kendall", "spearman", "pearson"])
+def test_every_pair_of_columns_agrees_with_scipy(method):
+    frame = _awkward_columns(120)
+    kendall = partial(stats.kendalltau, method="asymptotic")
+    test = {"kendall": kendall, "spearman": stats.spearmanr, "pearson": stats.pearsonr}
+    for (a, b), row in frame.robust.corr(method=method).iterrows():
+        pair = frame[[a, b]][np.isfinite(frame[[a, b]]).all(axis=1)]
+        assert row["n"] == len(pair)
+        if pair.nunique().min() < 2:
+            assert np.isnan([row["estimate"], row["pvalue"]]).all()
+            continue
+        estimate, pvalue = test[method](*(pair / pair.abs().max()).to_numpy().T)
+        assert row["estimate"] == pytest.approx(estimate, abs=1e-13)
+        assert row["pvalue"] == pytest.approx(pvalue, rel=1e-8, abs=1e-100)
+
+
+@pytest.mark.parametrize("freedom", [1, 15, 16, 17, 48, 1_000, 10**7, [3, 16, 200]])
+def test_students_tail_agrees_with_scipy(freedom):
+    freedom = np.array(freedom)
+    t = np.sqrt(freedom * np.expm1(np.geomspace(1e-9, 5, 2000))[:, np.newaxis])
+    t = np.vstack([t, -t, *(np.full_like(t[0], edge) for edge in (0, np.inf, np.nan))])
+    expected = stats.t.sf(np.abs(t), freedom)
+    np.testing.assert_allclose(student.beyond(t, freedom), expected, 1e-11, 1e-300)

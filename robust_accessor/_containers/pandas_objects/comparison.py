@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Iterator
 from itertools import chain
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -11,8 +11,10 @@ from ... import _limits
 from ..._errors import lacks_keys, listing, only_other_is_grouped, refuse_number
 from ..._execution import pairs
 from ..._execution.batch import Batch, Groups
+from ..._execution.every_pair import EveryPair
 from ..._execution.factory import make_batch
-from ..._execution.missing import unmasked
+from ..._execution.missing import hide, unmasked
+from ..._options import current_options
 from ..._types import Numbers
 from ..common import dtypes, matching
 from ..common.dtypes import Table, in_native_order
@@ -158,8 +160,21 @@ class PandasComparison(PandasSummaries):
             return np.concatenate([pairs.together(values, np.nan), pairs.together(np.nan, theirs)])
         return pairs.together(values, theirs)
 
+    def _every_pair(self) -> EveryPair:
+        columns = self.columns
+        values = np.empty((columns.order.size, len(self._obj)))
+        ends = np.cumsum([places.size for _, places in columns.blocks])
+        for block, rows in enumerate(np.split(np.argsort(columns.order), ends[:-1])):
+            with np.errstate(over="ignore"):
+                values[rows] = hide(dtypes.plain(columns.array(self._obj, block))).T
+        np.copyto(values, np.inf, where=~np.isfinite(values))
+        return EveryPair(values, self._groups, current_options().threads)
+
     @property
     def batches(self) -> Iterator[Batch]:
-        """Made one at a time: the pairs of all columns could be far larger than the frame."""
+        """Made one at a time, since each is a copy."""
+        if isinstance(self.rows, ColumnPairs):
+            yield cast(Batch, self._every_pair())
+            return
         for block in range(len(self.rows.blocks)):
             yield make_batch(self._array(block), (0,), self._groups)

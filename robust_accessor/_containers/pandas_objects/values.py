@@ -245,7 +245,11 @@ class ColumnPairs:
     def names(self, frame: pd.DataFrame) -> pd.Index:
         names = frame.columns[self.places].to_flat_index()
         first, second = np.triu_indices(len(names), 1)
-        return pd.MultiIndex.from_arrays([names[first], names[second]], names=["column", "other"])
+        # Each name is encoded once, not once for each of its pairs.
+        each = pd.MultiIndex.from_arrays([names[:-1], names[1:]], names=["column", "other"])
+        levels: list[Any] = list(each.levels)
+        codes: list[Any] = [each.codes[0][first], each.codes[1][second - 1]]
+        return pd.MultiIndex(levels, codes, names=each.names, verify_integrity=False)
 
     def array(self, frame: Table, block: int) -> Numbers:
         assert isinstance(frame, pd.DataFrame)

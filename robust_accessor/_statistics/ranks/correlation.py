@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import partial
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -17,74 +18,68 @@ _ENUMERATED = 9
 
 
 class _Result(NamedTuple):
+    n: Ints
     statistic: Floats
     tails: Tails
     exact: Bools
     estimate: Floats
 
 
-class _Ranked(NamedTuple):
-    ranks: Floats  # +inf where there is no value
-    order: Ints
-    twos: Floats  # ordered pairs of equal values
-    threes: Floats  # and ordered triples
-
-    @classmethod
-    def of(cls, tile: Floats, n: Ints) -> "_Ranked":
-        ranks, order, ties = np.full(tile.shape, np.inf), np.argsort(tile), np.empty((2, n.size))
-        _kernels.ranking.mid_ranks(tile, order, n, ranks, ties)
-        return cls(ranks, order, ties[0], ties[1])
+#: Correlates the two rows of a tile that each column of a (2, pairs) array names.
+_OfPairs: TypeAlias = Callable[[Ints], _Result]
 
 
-def _direction(tile: Floats, n: Ints) -> Floats:
-    """The deviations from the mean as a unit vector; NaN for a constant sample."""
-    present = tile < np.inf
-    least = tile.min(axis=1, keepdims=True)
-    x = np.where(present, tile, least)
-    # Scaling by a power of two rounds nothing, and keeps the squares in range.
-    shift = -np.frexp(np.abs(x).max(axis=1, keepdims=True))[1]
-    x = np.ldexp(x, shift) - np.ldexp(least, shift)
-    x = (x - x.sum(axis=1, keepdims=True) / n[:, np.newaxis]) * present
-    return x / np.sqrt(np.square(x).sum(axis=1, keepdims=True))
+def _product_moment(tile: Floats, ranked: bool) -> _OfPairs:
+    rows, width = tile.shape
+    order = np.argsort(tile) if ranked else np.empty((rows, 0), np.int64)
+    centred, own = np.empty((rows, width)), np.empty((3, rows))
+    _kernels.ranking.deviations(
+        tile, order, np.empty(width, np.int64), np.empty(width), centred, own
+    )
+
+    def of_pairs(pairs: Ints) -> _Result:
+        out = np.empty((4, pairs.shape[1]))
+        kept, room = np.empty(width, np.int64), np.empty((3, width))
+        _kernels.ranking.alignment(tile, order, centred, own, pairs, kept, room, out)
+        # These are in proportion to 1 + r and 1 - r, and keep their digits where r is near -1 or 1.
+        n, (plus, minus, ties) = out[0].astype(np.int64), out[1:]
+        t = np.where(n > 2, (plus - minus) / 2 * np.sqrt((n - 2) / (plus * minus)), np.nan)
+        r, tails = (plus - minus) / (plus + minus), Tails.student(t, n - 2)
+        exact = ranked & (n > 1) & (n <= _ENUMERATED) & (ties == 0)
+        if exact.any():
+            products = n * (n + 1.0) * ((n + 1) / 4 + r * (n - 1) / 12)
+            tails.make_exact(exact, products, nulls.spearman, n)
+        return _Result(n, t, tails, exact, r)
+
+    return of_pairs
 
 
-def _pearson(x: Floats, y: Floats, n: Ints) -> _Result:
-    a, b = _direction(x, n), _direction(y, n)
-    # These are in proportion to 1 + r and 1 - r, and keep their digits where r is near -1 or 1.
-    plus, minus = np.square(a + b).sum(axis=1), np.square(a - b).sum(axis=1)
-    t = np.where(n > 2, (plus - minus) / 2 * np.sqrt((n - 2) / (plus * minus)), np.nan)
-    r = (plus - minus) / (plus + minus)
-    return _Result(t, Tails.student(t, n - 2), np.zeros(n.size, bool), r)
+def _kendall(tile: Floats) -> _OfPairs:
+    order, width = np.argsort(tile), tile.shape[1]
+
+    def of_pairs(pairs: Ints) -> _Result:
+        out = np.empty((6, pairs.shape[1]))
+        ranks, room = np.empty((2, width)), np.empty((3, width + 1), np.int64)
+        _kernels.ranking.concordance(tile, order, pairs, ranks, room, out)
+        # Ordered pairs and triples: those of equal values in each row, and then all.
+        n, (score, a_twos, a_threes, b_twos, b_threes) = out[0].astype(np.int64), out[1:]
+        twos = n * (n - 1.0)
+        threes = twos * (n - 2)
+        untied = (twos - a_twos) * (twos - b_twos)
+        of_triples = (threes - a_threes) * (threes - b_threes) / (9 * np.maximum(threes, 1))
+        tails = Tails.normal(score, np.where(untied > 0, untied / (2 * twos) + of_triples, 0))
+        exact = (n > 1) & (n < SMALL) & (a_twos + b_twos == 0)
+        tails.make_exact(exact, score / 2 + twos / 4, nulls.kendall, n)
+        tau = np.clip(2 * score / np.sqrt(untied), -1, 1)
+        return _Result(n, np.where(n > 0, score, np.nan), tails, exact, tau)
+
+    return of_pairs
 
 
-def _spearman(x: Floats, y: Floats, n: Ints) -> _Result:
-    a, b = _Ranked.of(x, n), _Ranked.of(y, n)
-    t, tails, _, rho = _pearson(a.ranks, b.ranks, n)
-    exact = (n > 1) & (n <= _ENUMERATED) & (a.twos + b.twos == 0)
-    products = n * (n + 1.0) * ((n + 1) / 4 + rho * (n - 1) / 12)
-    tails.make_exact(exact, products, nulls.spearman, n)
-    return _Result(t, tails, exact, rho)
-
-
-def _kendall(x: Floats, y: Floats, n: Ints) -> _Result:
-    a, b = _Ranked.of(x, n), _Ranked.of(y, n)
-    score, room = np.empty(n.size), np.empty((2, x.shape[1] + 1), np.int64)
-    _kernels.ranking.concordance(a.ranks, b.ranks, a.order, n, room, score)
-    twos = n * (n - 1.0)
-    threes = twos * (n - 2)
-    untied = (twos - a.twos) * (twos - b.twos)
-    of_triples = (threes - a.threes) * (threes - b.threes) / (9 * np.maximum(threes, 1))
-    tails = Tails.normal(score, np.where(untied > 0, untied / (2 * twos) + of_triples, 0))
-    exact = (n > 1) & (n < SMALL) & (a.twos + b.twos == 0)
-    tails.make_exact(exact, score / 2 + twos / 4, nulls.kendall, n)
-    tau = np.clip(2 * score / np.sqrt(untied), -1, 1)
-    return _Result(np.where(n > 0, score, np.nan), tails, exact, tau)
-
-
-METHODS: dict[str, Callable[[Floats, Floats, Ints], _Result]] = {
+METHODS: dict[str, Callable[[Floats], _OfPairs]] = {
     "kendall": _kendall,
-    "spearman": _spearman,
-    "pearson": _pearson,
+    "spearman": partial(_product_moment, ranked=True),
+    "pearson": partial(_product_moment, ranked=False),
 }
 
 
@@ -94,10 +89,18 @@ class Correlation(Test):
     names = ("n", "statistic", "pvalue", "exact", "estimate")
     unitless = names
 
+    def among(self, tile: Floats) -> Callable[[Ints, Ints], list[Numbers]]:
+        """Prepare each row once, for a function from the numbers of paired rows to the fields."""
+        of_pairs = METHODS[self.method](np.ascontiguousarray(tile))
+
+        def fields(first: Ints, second: Ints) -> list[Numbers]:
+            n, statistic, tails, exact, estimate = of_pairs(np.stack([first, second]))
+            return [n, statistic, tails.pvalue(self.alternative), exact, estimate, np.zeros_like(n)]
+
+        return fields
+
     def __call__(self, first: Floats, second: Floats | None) -> list[Numbers]:
         assert second is not None
-        complete = (first < np.inf) & (second < np.inf)
-        n = np.count_nonzero(complete, axis=1)
-        x, y = (np.where(complete, tile, np.inf) for tile in (first, second))
-        statistic, tails, exact, estimate = METHODS[self.method](x, y, n)
-        return [n, statistic, tails.pvalue(self.alternative), exact, estimate, np.zeros_like(n)]
+        both, rows = np.stack([first, second]), np.arange(len(first))
+        np.copyto(both, np.inf, where=np.maximum(first, second) == np.inf)
+        return self.among(both.reshape(2 * rows.size, first.shape[1]))(rows, rows + rows.size)

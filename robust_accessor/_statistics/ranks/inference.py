@@ -7,6 +7,7 @@ import numpy as np
 import scipy
 
 from ..._types import Bools, Floats, Ints
+from ..student import beyond
 from .nulls import Null
 
 ALTERNATIVES = ("two-sided", "less", "greater")
@@ -32,7 +33,8 @@ class Tails(NamedTuple):
 
     @classmethod
     def student(cls, t: Floats, freedom: Ints) -> "Tails":
-        return cls(*scipy.special.stdtr(np.where(freedom > 0, freedom, np.nan), [t, -t]))
+        tail = beyond(t, freedom)
+        return cls(np.where(t < 0, tail, 1 - tail), np.where(t < 0, 1 - tail, tail))
 
     def make_exact(self, where: Bools, t: Floats, null: Callable[..., Null], *sizes: Ints) -> None:
         for size, samples in _by_size(where, *sizes):

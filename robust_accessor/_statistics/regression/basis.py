@@ -13,11 +13,16 @@ COLLINEAR = 1e-7
 NOISE = 4 * float(np.finfo(np.float64).eps)
 #: A difference that is less than this share of its parts is found in another way.
 CANCELLED = 1e-3
+#: In rows up to this length, what NumPy spends on starting each row counts.
+_SHORT = 256
 
 
 def peak(values: Floats) -> Floats:
     """The largest magnitude in each row."""
-    return np.maximum(values.max(axis=-1, initial=0.0), -values.min(axis=-1, initial=0.0))
+    if values.size == 0 or values.shape[-1] > _SHORT:
+        return np.maximum(values.max(axis=-1, initial=0.0), -values.min(axis=-1, initial=0.0))
+    flat, starts = np.abs(values, order="C").ravel(), np.arange(0, values.size, values.shape[-1])
+    return np.maximum.reduceat(flat, starts).reshape(values.shape[:-1])
 
 
 def _unit(values: Floats) -> Floats:
@@ -39,10 +44,14 @@ def norm(values: Floats) -> Floats:
 
 
 def times(matrices: Floats, vectors: Floats) -> Floats:
+    if vectors.shape[-1] <= _SHORT:
+        return np.einsum("...ij,...j->...i", matrices, vectors)
     return (matrices @ vectors[..., np.newaxis])[..., 0]
 
 
 def combine(weights: Floats, rows: Floats) -> Floats:
+    if rows.shape[1] == 1:  # matmul has no fast loop for this.
+        return np.einsum("f,fr->fr", weights[:, 0], rows[:, 0])
     return (weights[:, np.newaxis] @ rows)[:, 0]
 
 
@@ -52,7 +61,8 @@ def _project(q: Floats, vectors: Floats) -> tuple[Floats, Floats]:
     # The first row alone goes first: if it is an intercept, a large offset then costs no digits.
     for part in (q[:, :1], q, q)[q.shape[1] < 2 :]:
         step = times(part, vectors)
-        vectors = vectors - combine(step, part)
+        along = combine(step, part)
+        vectors = np.subtract(vectors, along, out=along)
         coordinates[:, : step.shape[1]] += step
     return coordinates, vectors
 
@@ -98,7 +108,7 @@ class Basis(NamedTuple):
             kept[:, j] = r[:, j, j] > tolerance
             inverse[:, j, j] = np.where(kept[:, j], 1 / r[:, j, j], 0)
             inverse[:, :j, j] = -times(inverse[:, :j, :j], r[:, :j, j]) * inverse[:, j, j, None]
-            q[:, j] = rest * (inverse[:, j, j] / length[:, j])[:, np.newaxis]
+            np.multiply(rest, (inverse[:, j, j] / length[:, j])[:, np.newaxis], out=q[:, j])
         return cls(q, r, inverse, length * unit, 2 / length, kept)
 
     @property

@@ -10,6 +10,7 @@ import scipy
 
 from ..._types import Floats, Ints, Numbers
 from ..interface import Schema
+from ..student import beyond
 from . import fits
 from .fits import Data, Fit
 
@@ -55,10 +56,10 @@ class Model(ABC):
 
 
 def usable(fit: Fit) -> Numbers:
-    return np.isin(fit.status, (fits.OK, fits.COLLINEAR))[:, np.newaxis]
+    return ((fit.status == fits.OK) | (fit.status == fits.COLLINEAR))[:, np.newaxis]
 
 
 def two_sided(statistic: Floats, freedom: Ints | None) -> Floats:
     if freedom is None:
         return 2 * scipy.special.ndtr(-np.abs(statistic))
-    return 2 * scipy.special.stdtr(freedom, -np.abs(statistic))
+    return 2 * beyond(statistic, freedom)
