@@ -41,6 +41,15 @@ def store(*arguments):
         yield f"{folder}/in.zarr"
 
 
+def _mean(x):
+    with xr.set_options(use_numbagg=False):
+        return x.mean("rep").compute()
+
+
+def _quantile(x):
+    return x.robust.quantile([0.05, 0.25, 0.5, 0.75, 0.95], dim="rep").compute()
+
+
 def _describe(x):
     return x.robust.describe(dim="rep").compute()["std_robust"]
 
@@ -64,7 +73,7 @@ def _write(x, path):
     return 0.0
 
 
-def _on_cluster(x):
+def _on_cluster(job, x):
     from distributed import Client, LocalCluster
 
     how = {"n_workers": 2, "threads_per_worker": 1, "memory_limit": "1GiB"}
@@ -74,7 +83,7 @@ def _on_cluster(x):
     ):
         workers = set(client.nthreads())
         start = time.perf_counter()
-        answer = _describe(x)
+        answer = job(x)
         seconds = time.perf_counter() - start
         peaks = client.run(
             lambda: Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]
@@ -90,14 +99,15 @@ def _on_cluster(x):
 def _measure(job, path):
     x = xr.open_zarr(path, consolidated=False)["x"]
     jobs = {
-        "mean": lambda x: x.mean("rep").compute(),
+        "mean": _mean,
         "describe": _describe,
+        "quantile": _quantile,
         "reread": _reread,
         "rechunk": _rechunk,
         "write": lambda x: _write(x, path),
     }
-    if job == "cluster":
-        answer, figures = _on_cluster(x)
+    if job.startswith("cluster "):
+        answer, figures = _on_cluster(jobs[job.removeprefix("cluster ")], x)
     else:
         start, own = time.perf_counter(), os.times().user
         with xr.set_options(use_numbagg=False):
@@ -118,35 +128,51 @@ def _peak(what, result, most=1024):
 
 
 def stores():
-    table("4 GB zarr stores", "Store", "Job", "Time", "Over `mean`", "Peak memory")
+    table("4 GB zarr stores", "Store", "Job", "Time", "Ratio", "Peak memory")
     for layout in LAYOUTS:
+        # Each job's name, the job that it is compared with, and the greatest ratio.
         jobs = {
-            "mean": ("`mean`", None, None),
-            "describe": ("`describe`", 3.5, 1024),
-            "reread": ("`describe`, `reread=True`", 2.5 if layout == "32M x 16" else None, 1024),
-            "write": ("`fence(...).to_zarr(...)`", None, None),
-            "cluster": ("`describe`, two workers of 1 GiB; the peak of either", None, 1024),
-            "rechunk": ("Rechunk, `quantile`, `where`", None, None),
+            "mean": ("`mean`", "mean", None),
+            "describe": ("`describe`", "mean", 2),
+            "quantile": ("`quantile` of five values, over `describe`", "describe", 1.5),
+            "reread": ("`describe`, `reread=True`", "mean", 2.5 if layout == "32M x 16" else None),
+            "write": ("`fence(...).to_zarr(...)`", "mean", None),
+            "rechunk": ("Rechunk, `quantile`, `where`", "mean", None),
+            "cluster mean": (
+                "`mean`, two workers of 1 GiB; the peak of either",
+                "cluster mean",
+                None,
+            ),
+            "cluster describe": (
+                "`describe` on those workers, over their `mean`",
+                "cluster mean",
+                3,
+            ),
         }
         with store(layout) as path:
             results = {}
-            for job, (name, slowest, largest) in jobs.items():
-                result = results[job] = run(job, path, 2 if slowest or job == "mean" else 1)
-                if job not in ("mean", "write"):
+            for job, (name, base, slowest) in jobs.items():
+                result = results[job] = run(job, path, 2 if slowest or job == base else 1)
+                if job in ("reread", "rechunk", "cluster describe"):
                     np.testing.assert_allclose(
                         result["answer"], results["describe"]["answer"], 1e-9
                     )
-                if job == "cluster":
+                if job == "cluster describe":
                     name += "; " + against(
                         f"{layout}", result["restarts"], most=0, unit=" restarts", digits=0
                     )
-                what, ratio = f"{job} on {layout}", result["seconds"] / results["mean"]["seconds"]
+                largest = {
+                    "describe": max(700, round(results["mean"]["peak"] / MIB)),
+                    "reread": 1024,
+                    "cluster describe": 1024,
+                }
+                what, ratio = f"{job} on {layout}", result["seconds"] / results[base]["seconds"]
                 row(
                     layout,
                     name,
                     f"{result['seconds']:.1f} s",
                     against(what, ratio, most=slowest),
-                    _peak(what, result, largest),
+                    _peak(what, result, largest.get(job)),
                 )
 
 

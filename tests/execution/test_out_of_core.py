@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 from threading import Event
+from unittest import mock
 
 import dask
 import dask.array as da
@@ -22,6 +23,7 @@ from sources import CHUNKS, seeded
 from xarray.testing import assert_allclose
 
 import robust_accessor
+from robust_accessor._execution import tiles
 from robust_accessor._execution.lazy.passes.sketch import Sketch
 from robust_accessor._execution.lazy.storage import spill
 
@@ -149,19 +151,70 @@ def test_one_sample_far_beyond_the_budget(method, pattern):
         check_against_reference(method, xr.DataArray(x, dims="rep"), ["rep"], chunks=3001, **how)
 
 
-def test_a_sketch_keeps_its_promise():
+PATTERNS = {
+    "normal": lambda x: x,
+    "sorted": np.sort,
+    "rounded": lambda x: x.round(1),
+    "mostly tied": lambda x: np.rint(x / 3),
+    "heavy tails": lambda x: np.tan(x) ** 5,
+    "two clusters": lambda x: x * 1e-9 + 1e6 * (x % 0.01 < 0.005),
+    "huge": lambda x: np.sin(x) * 1.7e308,
+    "tiny": lambda x: x * 1e-320,
+    "gaps": lambda x: np.where(x % 1 < 0.7, np.inf, x),
+}
+
+
+@pytest.mark.parametrize("pattern", PATTERNS)
+@pytest.mark.parametrize("folded", [False, True])
+def test_a_sketch_keeps_its_promise(pattern, folded):
     rng = np.random.default_rng(0)
-    parts = [np.sort(rng.normal(i, 3, (2, rng.integers(1, 900))).round(1)) for i in range(12)]
-    sketches = [Sketch.of_sorted(part, 32) for part in parts]
+    parts = [PATTERNS[pattern](rng.normal(i, 3, (2, rng.integers(1, 1500)))) for i in range(12)]
+    sketches = [Sketch.of(part.copy(), 32) for part in parts]
     sketch = Sketch.pool([Sketch.pool(sketches[i::3], 32) for i in range(3)], 32)
-    exact = np.sort(np.hstack(parts))
-    assert (sketch.error <= 3 * exact.shape[1] / 32).all()
-    for rank in range(exact.shape[1] - 1):
-        low, high = sketch.bracket(np.full(2, rank), np.full(2, rank + 1))
+    exact = np.hstack(parts)
+    n = np.isfinite(exact).sum(axis=1)
+    assert (sketch.weights.sum(axis=1) == n).all()
+    assert (sketch.error <= 3 * n / 32).all()
+    assert np.isin(sketch.values[sketch.weights > 0], exact).all()
+    if folded:
+        center = np.sort(exact)[:, n.min() // 3]
+        with np.errstate(over="ignore"):
+            sketch, exact = sketch.about(center), tiles.distances(exact, center)
+    exact.sort()
+    for rank in [*range(0, n.min() - 1, 17), n.min() - 2]:
+        low, high = sketch.bracket(np.full(2, rank), np.full(2, rank + 1), folded)
         assert ((low <= exact[:, rank]) & (exact[:, rank + 1] <= high)).all()
         inside = ((exact > low[:, None]) & (exact < high[:, None])).sum(axis=1)
         assert (inside <= sketch.most_between(low, high)).all()
-        assert (inside <= 4 * sketch.error).all()
+        assert (inside <= (4 if folded else 2) * sketch.error + 1).all()
+
+
+def test_an_empty_fence_takes_one_more_pass():
+    def halves(number, shape):
+        values = np.random.default_rng(number).normal(size=shape)
+        values[:, 0] = 1e-3 * values[:, 0] + (-1) ** number
+        return values
+
+    make, made = counting(halves)
+    how = {"dim": "rep", "rule": "mad", "k": 0.1}
+    expected = sources.delayed(halves, "long").compute().robust.describe(**how)
+    with robust_accessor.set_options(reread=True, memory="256KiB"):
+        result = sources.delayed(make, "long").robust.describe(**how).compute()
+    assert_allclose(result, expected, rtol=1e-12)
+    assert result["n_removed"][0] == 0 < result["n_removed"][1]
+    assert len(made) == 4 * CHUNKS
+
+
+@pytest.mark.parametrize("chunks", [(2**17, 3), (3, 2**17)], ids=["long", "short"])
+@pytest.mark.parametrize("can_map", [True, False])
+def test_large_chunks_come_back_from_disk(chunks, can_map):
+    data = np.random.default_rng(0).standard_t(2, size=(4 * chunks[0], chunks[1]))
+    eager = xr.DataArray(data, dims=["rep", "p"])
+    mapper = {"wraps": spill.mmap.mmap} if can_map else {"side_effect": OSError}
+    with mock.patch.object(spill.mmap, "mmap", **mapper) as mapped:
+        result = (eager.chunk(rep=chunks[0]) + 0).robust.fence(dim="rep").compute()
+    assert mapped.called
+    xr.testing.assert_equal(result, eager.robust.fence(dim="rep"))
 
 
 @pytest.mark.parametrize("chunks", [(2**15, 2), (4, 2**14)], ids=["long", "short"])

@@ -18,10 +18,17 @@ def sketch_points(memory: int, samples: int) -> int:
     return min(max(task_values(memory) // (32 * max(samples, 1)), _FEWEST_POINTS), _MOST_POINTS)
 
 
-def tries_needed(memory: int, samples: int, values: int, chunks: int, brackets: int) -> int:
+def tries_needed(
+    memory: int, samples: int, values: int, chunks: int, brackets: int, folded: bool
+) -> int:
     """The passes after which one question's brackets in so many values are sure to fit."""
-    # Each level of pooling adds an error of one step, and a bracket spans five errors.
-    shrink = 5 * (2 + ceil(log(max(chunks, 2), FAN_IN))) / sketch_points(memory, samples)
+    # Each level of pooling adds an error of one step, and a bracket spans two errors, or four
+    # if it is on distances.
+    shrink = (
+        (4 if folded else 2)
+        * (2 + ceil(log(max(chunks, 2), FAN_IN)))
+        / sketch_points(memory, samples)
+    )
     excess = max(brackets, 3) * values / task_values(memory)
     return max(1, ceil(log(max(excess, 1)) / -log(shrink)))
 

@@ -1,5 +1,6 @@
 """One chunk of a lazy array as a task sees it, and the work that needs no other chunk."""
 
+import threading
 from collections.abc import Iterable
 from math import isnan, prod
 from typing import Any, NamedTuple
@@ -12,7 +13,7 @@ from ..._types import Bools, Floats, Ints, Numbers
 from ..batch import Groups, Op, codes_for
 from ..eager.eager_batch import EagerBatch, apply_flags
 from ..missing import Fill, hide, unmasked
-from .storage.spill import Chunk, load
+from .storage.spill import Chunk, load, peek
 
 #: Positions given to each chunk of unknown length. They need only keep the order.
 _UNKNOWN_LENGTH = 2**32
@@ -43,6 +44,26 @@ def edges(lengths: tuple[float, ...]) -> list[int]:
     return np.cumsum([0, *known]).tolist()
 
 
+class Room(threading.local):
+    """Memory that each thread uses again from task to task, since fresh pages are slow."""
+
+    def __init__(self) -> None:
+        self._bytes = np.empty(0, np.uint8)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Room, ()
+
+    def empty_like(self, array: Numbers, shape: tuple[int, ...]) -> Numbers:
+        """An array that lasts until this thread asks for the next."""
+        size = prod(shape) * array.itemsize
+        if self._bytes.size < size:
+            # Pages that are never touched take no memory.
+            self._bytes = np.empty(size + size // 8, np.uint8)
+        return np.ndarray(
+            shape, array.dtype, self._bytes, order="F" if np.isfortran(array) else "C"
+        )
+
+
 class Rows(NamedTuple):
     """Values as (rows, cells), a cell being one position on the axes that are not pooled."""
 
@@ -54,13 +75,14 @@ class Rows(NamedTuple):
         return Rows(*(None if array is None else array[rows] for array in self))  # type: ignore[arg-type]
 
     @classmethod
-    def join(cls, parts: Iterable["Rows"], rows: int) -> "Rows":
+    def join(cls, parts: Iterable["Rows"], rows: int, room: Room) -> "Rows":
         """Parts with so many rows in all. Only one is looked at, and so loaded, at a time."""
         arrays: list[Any] = []
         end = 0
         for part in parts:
             arrays = arrays or [
-                None if a is None else np.empty_like(a, shape=(rows, *a.shape[1:])) for a in part
+                room.empty_like(part.values, (rows, part.values.shape[1])),
+                *(None if a is None else np.empty_like(a, shape=rows) for a in part[1:]),
             ]
             start, end = end, end + len(part.values)
             if not np.can_cast(part.values.dtype, arrays[0].dtype):
@@ -82,8 +104,8 @@ class Rows(NamedTuple):
 
 
 def read(place: Place, ordered: bool, chunk: Chunk, codes: Chunk | None) -> Rows:
-    """A chunk or its handle as rows, with their positions if the order matters."""
-    values, split = hide(unmasked(load(chunk)), place.fill), len(place.pooled)
+    """A chunk or its handle as rows, with their positions if the order matters. Keep no view."""
+    values, split = hide(unmasked(peek(chunk)), place.fill), len(place.pooled)
     moved = np.moveaxis(values, place.pooled, range(split))
     rows, cells = moved.shape[:split], moved.shape[split:]
     flat = moved.reshape(prod(rows), prod(cells))
@@ -94,14 +116,14 @@ def read(place: Place, ordered: bool, chunk: Chunk, codes: Chunk | None) -> Rows
 def _batch(
     place: Place, chunk: Chunk, codes: Chunk | None, groups: int, ordered: bool = False
 ) -> EagerBatch:
-    values = unmasked(load(chunk))
+    values = unmasked(peek(chunk))
     grouping = None if codes is None else Groups(load(codes), groups)
     positions = place.positions(values.shape) if ordered else None
     return EagerBatch.of(values, place.pooled, grouping, positions=positions, fill=place.fill)
 
 
 def count_rows(place: Place, chunk: Chunk) -> Ints:
-    shape = np.shape(load(chunk))
+    shape = np.shape(peek(chunk))
     return np.array([prod(shape[axis] for axis in place.pooled)])
 
 

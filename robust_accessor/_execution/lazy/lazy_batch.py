@@ -45,7 +45,8 @@ def _key(array: Array, index: Sequence[int]) -> Key:
 
 
 def _handles(array: Array, options: Options) -> ChunkHandles:
-    return ChunkHandles(array.name, list(flatten(array.__dask_keys__())), array.dask, options)
+    keys = list(flatten(array.__dask_keys__()))
+    return ChunkHandles(array.name, keys, array.dask, options, array.nbytes)
 
 
 class LazyBatch:

@@ -79,10 +79,11 @@ class Router:
         longest = task_values(memory)
         if isinstance(self._statistic, WholeStatistic):
             return self._whole_route(cells, depth)
-        brackets = DryRun(self._statistic).brackets
+        asks = DryRun(self._statistic)
+        brackets = asks.brackets, asks.folded
         if isnan(self._rows):
             samples = cells if sizes is None else cells * depth
-            tries = tries_needed(memory, samples, depth * _ASSUMED_VALUES, depth, brackets)
+            tries = tries_needed(memory, samples, depth * _ASSUMED_VALUES, depth, *brackets)
             if sizes is None:
                 one_long = Plan.of(np.ones(1, np.int64), 0, 1)
                 return _Route(graph.constant("plan", one_long), 0, 0, tries)
@@ -104,7 +105,7 @@ class Router:
         count = max(1, ceil(short_rows * cells / band))
         runs = max(1, min(cells, count))
         bands = ceil(count / runs)
-        tries = tries_needed(memory, long_groups * cells, long_rows * cells, depth, brackets)
+        tries = tries_needed(memory, long_groups * cells, long_rows * cells, depth, *brackets)
         short = isinstance(sizes, TaskRef) or long_groups < max(len(sizes), 1)
         return _Route(self._plan(longest, bands), runs * short, bands, tries * bool(long_rows))
 

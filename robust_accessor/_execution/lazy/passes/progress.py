@@ -14,7 +14,7 @@ from ...._statistics.interface import Moments, Statistic
 from ...._types import Floats
 from ... import tiles
 from ..budget import Budget
-from .questions import AskMoments, AskRanks, next_question
+from .questions import Answer, AskMoments, AskRanks, AskWithin, next_question
 from .scans import BracketScan, Findings, MomentsScan, Overview, Scan
 from .search import Search
 
@@ -55,7 +55,7 @@ class Progress:
     budget: Budget
     scans: tuple[Scan, ...]
     overview: Overview | None = None
-    answers: tuple[Floats | Moments, ...] = ()
+    answers: tuple[Answer, ...] = ()
     searches: tuple[Search, ...] = ()
     forecast: Forecast | None = None
     result: Floats | None = None
@@ -65,7 +65,8 @@ class Progress:
         if self.overview is None:
             return replace(self, overview=findings[0]).ask()
         if not self.searches:
-            return replace(self, answers=(*self.answers, findings[0])).ask()
+            answer = findings[0] if len(findings) == 1 else list(findings)
+            return replace(self, answers=(*self.answers, answer)).ask()
         searches = [s.narrow(f) for s, f in zip(self.searches, findings, strict=False)]
         found = [search.found for search in searches if search.found is not None]
         if not found:
@@ -79,6 +80,10 @@ class Progress:
         rest = replace(self, searches=(), forecast=None)
         if isinstance(asked, AskRanks):
             return rest.search(Search.begin(asked, self.overview, self.budget))
+        if isinstance(asked, AskWithin):
+            wide = np.full(asked.lower.shape, np.inf)
+            scans = MomentsScan(asked.lower, asked.upper), MomentsScan(-wide, wide)
+            return replace(rest, scans=scans)
         if not isinstance(asked, AskMoments):
             return replace(rest, scans=(), result=asked)
         if self.forecast and (moments := self.forecast.moments(asked, early)):

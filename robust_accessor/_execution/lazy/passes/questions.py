@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -26,6 +26,18 @@ class AskMoments:
     about: Floats | None
 
 
+@dataclass(frozen=True)
+class AskWithin:
+    """For the moments within bounds that may hold nothing, and those of all values."""
+
+    lower: Floats
+    upper: Floats
+
+
+Question: TypeAlias = AskRanks | AskMoments | AskWithin
+Answer: TypeAlias = Floats | Moments | list[Moments]
+
+
 class _Open(Exception):
     """Carries a question that has no answer yet."""
 
@@ -33,14 +45,13 @@ class _Open(Exception):
 class _KnownAnswers:
     """``Samples`` that answer from the overview where they can, and else from a list."""
 
-    def __init__(
-        self, overview: Overview, answers: Sequence[Floats | Moments], hopeful: bool
-    ) -> None:
+    def __init__(self, overview: Overview, answers: Sequence[Answer], hopeful: bool) -> None:
         self._overview, self._answers, self._hopeful = overview, iter(answers), hopeful
         self._witnesses = [overview.sketch.values.T]
+        self._tried: tuple[AskWithin, list[Moments]] | None = None
         self.size, self.count, self.infinite = overview.size, overview.census.n, overview.infinite
 
-    def _answer(self, question: AskRanks | AskMoments) -> Any:
+    def _answer(self, question: Question) -> Any:
         if (answer := next(self._answers, None)) is None:
             raise _Open(question)
         return answer
@@ -61,23 +72,30 @@ class _KnownAnswers:
 
     def moments(self, lower: Floats, upper: Floats, about: Floats | None = None) -> Moments:
         least, greatest = self.extremes()
-        if about is None and not self._hopeful and not ((lower > least) | (upper < greatest)).any():
-            return self._overview.moments
+        whole, known = ~((lower > least) | (upper < greatest)), self._overview.moments
+        if about is None and known is not None and not self._hopeful and whole.all():
+            return known
+        if about is None and self._tried:
+            tried, (within, everything) = self._tried
+            if (whole | ((lower == tried.lower) & (upper == tried.upper))).all():
+                return Moments(*np.where(whole, everything, within))
         return self._answer(AskMoments(lower, upper, about))
 
     def any_within(self, lower: Floats, upper: Floats) -> Bools:
         seen = tiles.moments(np.vstack(self._witnesses).T, lower, upper).n > 0
         if self._hopeful or (seen | (self.count == 0)).all():
             return self.count > 0
-        return self.moments(lower, upper).n > 0
+        asked = AskWithin(lower.copy(), upper.copy())
+        self._tried = asked, self._answer(asked)
+        return self._tried[1][0].n > 0
 
 
 def next_question(
     statistic: Statistic,
     overview: Overview,
-    answers: Sequence[Floats | Moments],
+    answers: Sequence[Answer],
     hopeful: bool = False,
-) -> Floats | AskRanks | AskMoments:
+) -> Floats | Question:
     """The statistic's result or its next question. ``hopeful`` is for a trial on guesses."""
     try:
         return np.array(statistic(_KnownAnswers(overview, answers, hopeful)), np.float64)
@@ -86,11 +104,16 @@ def next_question(
 
 
 class DryRun:
-    """The most that a statistic can ask, from a dry run. Its questions never depend on the data."""
+    """The most that a statistic can ask, from a dry run. Its questions never depend on the data.
+
+    Bounds that ``any_within`` has tried may be opened wide in place, but not otherwise changed.
+    Their moments then take no further pass.
+    """
 
     def __init__(self, statistic: Statistic) -> None:
         self.selections = self.tie_breaks = self.sums = self.brackets = 0
-        self._asked = False
+        self._asked = self.opens_with_sums = self.folded = False
+        self._tried: tuple[Floats, Floats] | None = None
         self.size = self.count = np.full(1, 100)
         self.infinite = np.full(1, 0)
         with np.errstate(all="ignore"):
@@ -101,6 +124,7 @@ class DryRun:
 
     def neighbours(self, ranks: Ints, about: Floats | None = None) -> tuple[Floats, Floats]:
         self.selections += 1
+        self.folded |= about is not None
         self.brackets = max(self.brackets, len(ranks))
         self._asked = True
         return np.zeros(ranks.shape), np.zeros(ranks.shape)
@@ -111,12 +135,17 @@ class DryRun:
 
     def moments(self, lower: Floats, upper: Floats, about: Floats | None = None) -> Moments:
         # Until a first question has been answered, there is nothing to set bounds by.
-        self.sums += int(self._asked or np.isfinite([lower, upper]).any())
+        if self._asked or np.isfinite([lower, upper]).any():
+            tried = self._tried and lower is self._tried[0] and upper is self._tried[1]
+            self.sums += int(about is not None or not tried)
+        else:
+            self.opens_with_sums = True
         self._asked = True
         return Moments(np.full(1, 100.0), np.zeros(1), np.zeros(1), np.ones(1))
 
     def any_within(self, lower: Floats, upper: Floats) -> Bools:
         self.sums += 1
+        self._tried = lower, upper
         return np.ones(1, bool)
 
     def later_passes(self, tries: int) -> int:

@@ -14,8 +14,12 @@ from ...eager.source import Selection
 from ..chunk_tasks import Rows
 from .sketch import Sketch
 
-#: Values in a tile. Wider rows make for fewer sketches to pool.
-TILE = 2_000_000
+#: Values in a tile, which stays in the cache from one scan to the next.
+TILE = 1_000_000
+#: How many times larger a tile is for sketching. Longer rows make for fewer sketches to pool.
+_SKETCHED = 4
+#: Samples that share a cache line, and so are loaded together.
+_ABREAST = 8
 
 
 @dataclass(frozen=True)
@@ -46,12 +50,12 @@ class Stretch:
         found = tiles.moments(self.keys(about), lower[self.slots], upper[self.slots])
         return Moments(*map(self.widen, found))
 
-    def sketch(self, sorted_tile: Floats, points: int) -> Sketch:
-        values, weights, error = Sketch.of_sorted(sorted_tile, points)
+    def sketch(self, tile: Floats, points: int) -> Sketch:
+        values, weights, error = Sketch.of(tile, points)
         return Sketch(self.widen(values.T, np.inf).T, self.widen(weights.T).T, self.widen(error))
 
 
-def stretches(rows: Rows, groups: int) -> Iterator[Stretch]:
+def stretches(rows: Rows, groups: int, sketching: bool) -> Iterator[Stretch]:
     """The chunk in tiles that are at least half full, however unequal its groups."""
     source, cells = rows.batch(groups).source(), rows.values.shape[1]
     samples = groups * cells
@@ -60,15 +64,25 @@ def stretches(rows: Rows, groups: int) -> Iterator[Stretch]:
     numbers = np.arange(samples).reshape(source.values.shape[0], groups, -1)
     order = numbers.transpose(1, 0, 2).ravel()
     first, size = everything.first[order], everything.size[order]
-    begin, slots = 0, np.flatnonzero(size) if size.any() else np.arange(1)
-    while slots.size:
-        width = max(1, min(max(TILE // slots.size, 1024), int(np.median(size[slots])) - begin))
+    present = np.flatnonzero(size) if size.any() else np.arange(1)
+    room, abreast = TILE, present.size
+    if sketching:
+        room *= _SKETCHED
+        abreast = max(room // max(int(size[present].mean()), 1), _ABREAST)
+
+    def load(slots: Ints, begin: int, end: int) -> Stretch:
         selection = Selection(source, slots, first[slots], size[slots])
         infinite = np.zeros_like(selection.size)
-        tile = selection.load(begin, begin + width, infinite=infinite)
-        yield Stretch(tile, infinite, selection, begin, slots, samples)
-        begin += width
-        slots = slots[size[slots] > begin]
+        tile = selection.load(begin, end, infinite=infinite)
+        return Stretch(tile, infinite, selection, begin, slots, samples)
+
+    for start in range(0, present.size, abreast):
+        begin, slots = 0, present[start : start + abreast]
+        while slots.size:
+            width = max(1, min(max(room // slots.size, 1024), int(np.median(size[slots])) - begin))
+            yield load(slots, begin, begin + width)
+            begin += width
+            slots = slots[size[slots] > begin]
 
 
 #: One for each scan of a pass. Each kind of scan has a type of its own.
@@ -85,7 +99,7 @@ class Overview(NamedTuple):
     size: Ints
     infinite: Ints
     census: tiles.Census
-    moments: Moments
+    moments: Moments | None
     sketch: Sketch
 
 
@@ -93,7 +107,8 @@ class Overview(NamedTuple):
 class OverviewScan:
     """The first pass: all that can be learnt without knowing anything yet."""
 
-    points: int  # 1 if no rank will be asked for, which spares the sort
+    points: int  # 1 if no rank will be asked for, which spares the sketch
+    sums: bool  # whether the moments of all values will be asked for
 
     def measure(self, stretch: Stretch) -> Overview:
         tile, widen = stretch.tile, stretch.widen
@@ -101,11 +116,9 @@ class OverviewScan:
         (n, least, greatest), _ = tiles.census(tile)
         census = tiles.Census(widen(n), widen(least, np.nan), widen(greatest, np.nan))
         everywhere = np.full(stretch.samples, np.inf)
-        moments = stretch.moments(-everywhere, everywhere)
-        # The tile is this scan's alone. Unsorted, a sketch of one value is still a witness.
-        tile = tile if self.points > 1 else tile[:, :1].copy()
-        tile.sort()
-        sketch = stretch.sketch(tile, self.points)
+        moments = stretch.moments(-everywhere, everywhere) if self.sums else None
+        # The tile is this scan's alone. A sketch of one value is still a witness.
+        sketch = stretch.sketch(tile if self.points > 1 else tile[:, :1].copy(), self.points)
         return Overview(widen(size), widen(stretch.infinite), census, moments, sketch)
 
     def pool(self, findings: Sequence[Overview]) -> Overview:
@@ -114,7 +127,7 @@ class OverviewScan:
             np.sum(size, axis=0),
             np.sum(infinite, axis=0),
             tiles.Census.pool(census),
-            Moments.pool(moments),
+            Moments.pool(moments) if self.sums else None,
             Sketch.pool(sketch, max(self.points, 64)),
         )
 
@@ -155,7 +168,7 @@ class BracketScan:
         counts = stretch.widen(bracketed.counts)
         if self.points is None:
             return Bracketed(counts, [(counts[2, 0], bracketed.runs[0][1])]), None
-        return Bracketed(counts, []), stretch.sketch(np.sort(bracketed.inside()), self.points)
+        return Bracketed(counts, []), stretch.sketch(bracketed.inside(), self.points)
 
     def pool(
         self, findings: Sequence[tuple[Bracketed, Sketch | None]]

@@ -33,7 +33,7 @@ class Search:
             if asked.ties is None:
                 one, needed = AskRanks(wanted, asked.about), n > 0
                 ranks = tiles.adjacent(wanted, n)
-                low, high = sketch.bracket(*ranks)
+                low, high = sketch.bracket(ranks[0], ranks[1], folded=asked.about is not None)
                 most = sketch.most_between(low, high)
             else:
                 tie = asked.ties[row]
@@ -61,7 +61,7 @@ class Search:
         if sketch is None:
             ends = self.low[np.newaxis], self.high[np.newaxis]
             return replace(self, found=bracketed.select(self.ranks[:, np.newaxis], *ends)[:, 0])
-        low, high = sketch.bracket(*(self.ranks - to_low))
+        low, high = sketch.bracket(self.ranks[0] - to_low, self.ranks[1] - to_low)
         # Where both ranks fall on one end, nothing inside is needed.
         on_low, on_high = self.ranks[1] < to_low, self.ranks[0] >= to_low + bracketed.counts[2, 0]
         low = np.where(on_high, self.high, np.maximum(np.minimum(low, self.high), self.low))

@@ -21,8 +21,9 @@ def _start(statistic: Statistic, memory: int, tries: int, cells: int, plan: Plan
     budget = Budget(sketch_points(memory, samples), task_values(memory), tries)
     if samples == 0:
         return Progress(statistic, budget, (), result=np.empty((statistic.fields, 0)))
-    points = budget.points if DryRun(statistic).selections else 1
-    return Progress(statistic, budget, (OverviewScan(points),))
+    asks = DryRun(statistic)
+    scan = OverviewScan(budget.points if asks.selections else 1, asks.opens_with_sums)
+    return Progress(statistic, budget, (scan,))
 
 
 def _measure(
@@ -34,11 +35,12 @@ def _measure(
     rows = read(place, ordered, chunk, codes)
     if rows.codes is not None:
         rows = rows._replace(codes=plan.long_codes(rows.codes))
+    first, findings = progress.scans[0], []
+    sketching = isinstance(first, OverviewScan) and first.points > 1
     with np.errstate(all="ignore"):
-        findings = [
-            [scan.measure(stretch) for scan in progress.scans]
-            for stretch in stretches(rows, int(plan.groups[-1]))
-        ]
+        for stretch in stretches(rows, int(plan.groups[-1]), sketching):
+            findings.append([scan.measure(stretch) for scan in progress.scans])
+            del stretch  # The next tile can then take its memory.
     return _pool(progress, *findings)
 
 

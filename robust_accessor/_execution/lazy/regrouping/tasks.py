@@ -10,10 +10,10 @@ import numpy as np
 from dask.task_spec import TaskRef
 
 from ...._statistics.interface import AnyStatistic
-from ..chunk_tasks import ChunkRefs, Place, Rows, read
+from ..chunk_tasks import ChunkRefs, Place, Room, Rows, read
 from ..graphs import Graph, as_list, batched
 from ..plan import Part, Plan
-from ..storage.spill import Chunk, Handle, Store, load
+from ..storage.spill import Chunk, Handle, Store, peek
 from .bands import Region, cut
 
 #: Pieces that the graph may have for each chunk.
@@ -30,33 +30,33 @@ def _cut_chunk(
 
 
 def _cut_pieces(
-    store: Store, regions: Sequence[Region], plan: Plan, limit: int, *pieces: _Pieces
+    store: Store, regions: Sequence[Region], plan: Plan, limit: int, room: Room, *pieces: _Pieces
 ) -> list[_Pieces]:
     out: list[_Pieces] = [[] for _ in regions]
-    for rows in _joined(map(load, chain(*pieces)), limit):
+    for rows in _joined(map(peek, chain(*pieces)), limit, room):
         for handles, piece in zip(out, cut(rows, regions[0].edges[0], regions, plan), strict=True):
             handles.append(store.hold(piece))
     return out
 
 
-def _joined(parts: Iterable[Rows], limit: int) -> Iterator[Rows]:
+def _joined(parts: Iterable[Rows], limit: int, room: Room) -> Iterator[Rows]:
     """The parts, joined up to about ``limit`` values at a time."""
     waiting, size = [], 0
     for part in parts:
         waiting.append(part)
         size += part.values.size
         if size >= limit:
-            yield Rows.join(waiting, sum(len(part.values) for part in waiting))
+            yield Rows.join(waiting, sum(len(part.values) for part in waiting), room)
             waiting, size = [], 0
     if waiting:
-        yield Rows.join(waiting, sum(len(part.values) for part in waiting))
+        yield Rows.join(waiting, sum(len(part.values) for part in waiting), room)
 
 
 def _reduce_band(
-    statistic: AnyStatistic, region: Region, plan: Plan, parts: Iterable[Rows]
+    statistic: AnyStatistic, region: Region, plan: Plan, room: Room, parts: Iterable[Rows]
 ) -> Part:
     band = region.bands.start
-    rows = Rows.join(parts, plan.rows[band])
+    rows = Rows.join(parts, plan.rows[band], room)
     if rows.positions is not None and (np.diff(rows.positions) < 0).any():
         rows = rows.take(np.argsort(rows.positions, kind="stable"))
     if rows.codes is not None:
@@ -64,8 +64,10 @@ def _reduce_band(
     return band, slice(*region.edges), rows.batch(plan.groups[band]).reduce(statistic)
 
 
-def _reduce_pieces(statistic: AnyStatistic, region: Region, plan: Plan, *pieces: _Pieces) -> Part:
-    return _reduce_band(statistic, region, plan, map(load, chain(*pieces)))
+def _reduce_pieces(
+    statistic: AnyStatistic, region: Region, plan: Plan, room: Room, *pieces: _Pieces
+) -> Part:
+    return _reduce_band(statistic, region, plan, room, map(peek, chain(*pieces)))
 
 
 def _reduce_reread(
@@ -74,7 +76,7 @@ def _reduce_reread(
     """``shared`` lists the chunks' places, the handles of their values, and those of the codes."""
     chunks = zip(*shared, strict=True)
     parts = (next(cut(read(p, ordered, *chunk), 0, [region], plan)) for p, *chunk in chunks)
-    return _reduce_band(statistic, region, plan, parts)
+    return _reduce_band(statistic, region, plan, Room(), parts)
 
 
 def fan_out(bands: int, chunks: int, free: int) -> int:
@@ -98,7 +100,7 @@ class Regrouping(NamedTuple):
     ) -> list[TaskRef]:
         """Cut each chunk as it is made. Its pieces wait in the store."""
         add, parts = self.graph.add, []
-        regions = region.split(fan)
+        regions, room = region.split(fan), add("room", Room)
         cuts = [add("cut", _cut_chunk, store, regions, self.plan, self.ordered, *c) for c in chunks]
         stages = [(regions, cuts)]
         while stages:
@@ -107,12 +109,14 @@ class Regrouping(NamedTuple):
                 pieces = [add("piece", getitem, each, place) for each in cuts]
                 if region.size == 1:
                     parts.append(
-                        add("band", _reduce_pieces, self.statistic, region, self.plan, *pieces)
+                        add(
+                            "band", _reduce_pieces, self.statistic, region, self.plan, room, *pieces
+                        )
                     )
                     continue
                 finer = region.split(fan)
                 recuts = [
-                    add("recut", _cut_pieces, store, finer, self.plan, limit, *batch)
+                    add("recut", _cut_pieces, store, finer, self.plan, limit, room, *batch)
                     for batch in batched(pieces, len(regions))
                 ]
                 stages.append((finer, recuts))

@@ -14,15 +14,24 @@ from ..graphs import KEPT
 from .reread import Recipes, is_data
 from .spill import Store, close_stores_on_failure
 
+#: Data of so many times the budget is all spilled. Keeping a part would save too little.
+_FAR_BEYOND = 4
+
 
 class ChunkHandles:
     """Handles for the chunks of a collection. All calls in one ``compute`` share them."""
 
     def __init__(
-        self, name: str, keys: Sequence[Key], graph: HighLevelGraph, options: Options
+        self,
+        name: str,
+        keys: Sequence[Key],
+        graph: HighLevelGraph,
+        options: Options,
+        nbytes: float = 0,
     ) -> None:
         directory = options.directory or dask.config.get("temporary-directory", None)
-        store = f"{KEPT}store-{tokenize(options.memory, directory)}"
+        budget = 0 if nbytes > _FAR_BEYOND * options.memory else options.memory
+        store = f"{KEPT}store-{tokenize(budget, directory)}"
         layer = graph.layers.get(name)
         # Keeping persisted chunks again would gain nothing.
         exists = isinstance(layer, MaterializedLayer) and all(is_data(layer.get(k)) for k in keys)
@@ -41,7 +50,7 @@ class ChunkHandles:
                 )
         layers: dict[str, Mapping[Key, Any]] = {
             **graph.layers,
-            store: {store: Task(store, Store, options.memory, directory)},
+            store: {store: Task(store, Store, budget, directory)},
             self.name: tasks,
         }
         needs = set(graph.layers) if options.reread else {name}

@@ -1,5 +1,6 @@
 """Keeps data between passes: in memory up to a budget, and beyond it in files without a name."""
 
+import mmap
 import os
 import pickle
 import sys
@@ -21,6 +22,8 @@ T = TypeVar("T")
 
 #: A thread starts a new file after so many bytes, so that disk space comes back along the way.
 _FILE_BYTES = 2**28
+#: The size of a large page. So many bytes are quicker to map than to read.
+_LARGE = 2**21
 
 
 class Handle(ABC):
@@ -29,6 +32,10 @@ class Handle(ABC):
     @abstractmethod
     def load(self) -> object: ...
 
+    def peek(self) -> object:
+        """The data for a task that only reads it, and keeps no view of it."""
+        return self.load()
+
 
 #: A chunk or its handle.
 Chunk: TypeAlias = Numbers | Handle
@@ -36,6 +43,10 @@ Chunk: TypeAlias = Numbers | Handle
 
 def load(handle: object) -> Any:
     return handle.load() if isinstance(handle, Handle) else handle
+
+
+def peek(handle: object) -> Any:
+    return handle.peek() if isinstance(handle, Handle) else handle
 
 
 class _File:
@@ -49,8 +60,11 @@ class _File:
         self.close = weakref.finalize(self, self._file.close)
 
     def append(self, data: memoryview) -> tuple[int, int]:
+        # Aligned data is cached in larger pages. The gap is under an eighth of it.
+        alignment = min(max(1 << data.nbytes.bit_length() >> 4, 1), _LARGE)
         with self._lock:
-            start = self._file.seek(self.size)
+            start = self.size = self.size + -self.size % alignment
+            self._file.seek(start)
             while self.size < start + data.nbytes:
                 self.size += self._file.write(data[self.size - start :])
         return start, data.nbytes
@@ -64,6 +78,14 @@ class _File:
                     raise OSError("A spill file was cut short.")
                 done += step
         return data
+
+    def map(self, start: int, size: int) -> memoryview:
+        """A view of the system's cache. It holds a file descriptor for as long as it lives."""
+        if size >= _LARGE:
+            with self._lock, suppress(OSError):  # Not every file system can map.
+                number = self._file.fileno()
+                return memoryview(mmap.mmap(number, size, access=mmap.ACCESS_COPY, offset=start))
+        return self.read(start, size)
 
 
 class _Held(Handle):
@@ -93,6 +115,10 @@ class _OnDisk(_Held):
 
     def load(self) -> object:
         head, *buffers = (self._file.read(*extent) for extent in self._extents)
+        return pickle.loads(head, buffers=buffers)
+
+    def peek(self) -> object:
+        head, *buffers = (self._file.map(*extent) for extent in self._extents)
         return pickle.loads(head, buffers=buffers)
 
 
