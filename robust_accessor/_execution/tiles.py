@@ -1,4 +1,7 @@
-"""Operations on a tile: one float64 row for each sample, with +inf or NaN for no value."""
+"""Operations on a tile: one float64 row for each sample, with +inf or NaN for no value.
+
+All but the sorted ones take float32 rows too, and give the same answers for them.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -82,7 +85,7 @@ def select(tile: Floats, ranks: Ints) -> Floats:
     A negative rank gives NaN. Any other must be that of a finite value.
     """
     out = np.full((2, *ranks.shape), np.nan)
-    room = np.empty((2, tile.shape[1] + _kernels.selection.SLACK))
+    room = np.empty((2, tile.shape[1] + _kernels.selection.SLACK), tile.dtype)
     _kernels.selection.select_pairs(
         frozen(tile), np.array(ranks, np.int64, order="C"), ROUNDS, room, out
     )

@@ -21,7 +21,7 @@ def take_census(tile: Floats, count: Ints, least: Floats, greatest: Floats) -> i
         # Extremes of floats do not vectorise, but those of integers in the same order do.
         n, low, high = 0, _MAGNITUDE, -_MAGNITUDE
         for j in range(tile.shape[1]):
-            x = tile[s, j]
+            x = np.float64(tile[s, j])
             bits = bits_of(x)
             key = bits ^ ((bits >> 63) & _MAGNITUDE)
             finite = abs(x) < np.inf

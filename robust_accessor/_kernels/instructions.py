@@ -18,6 +18,8 @@ from .verdicts import choose
 
 #: Values that one comparison takes: as many as an integer has bits.
 BLOCK = 64
+#: Samples that a sorting network takes at once.
+LANES = 32
 
 
 def _intrinsic(in_python: Callable[..., object]) -> Callable[[Any], Any]:
@@ -37,21 +39,22 @@ def _comparison(operator: str, function: np.ufunc) -> Any:
     @_intrinsic(in_python)
     def compare(typing: Any, array: Any, start: Any, bound: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            floats = ir.VectorType(ir.DoubleType(), BLOCK)
+            floats = ir.VectorType(context.get_data_type(signature.args[2]), BLOCK)
             address = _address(context, builder, signature.args[0], *arguments[:2])
-            block = builder.load(builder.bitcast(address, floats.as_pointer()), align=8)
+            block = builder.load(builder.bitcast(address, floats.as_pointer()), align=4)
             first = builder.insert_element(floats(ir.Undefined), arguments[2], ir.IntType(32)(0))
             bounds = builder.shuffle_vector(
                 first, first, ir.VectorType(ir.IntType(32), BLOCK)(None)
             )
             return builder.bitcast(builder.fcmp_ordered(operator, block, bounds), ir.IntType(BLOCK))
 
-        return numba.int64(array, numba.int64, numba.float64), emit
+        return numba.int64(array, numba.int64, array.dtype), emit
 
     return compare
 
 
-#: ``(array, start, bound)``: a bit for each of the BLOCK float64 values from ``start`` on.
+#: ``(array, start, bound)``: a bit for each of the BLOCK floats from ``start`` on. The array's type
+#: must hold ``bound`` exactly.
 bits_below = _comparison("<", np.less)
 bits_up_to = _comparison("<=", np.less_equal)
 
@@ -107,6 +110,29 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
         builder.call(function, [builder.bitcast(address, pointer), i32(0), i32(2), i32(1)])
 
     return numba.void(array, numba.int64), emit
+
+
+def _exchange_in_python(array: Floats, first: int, second: int) -> None:
+    a, b = (array.ravel()[start : start + LANES] for start in (first, second))
+    a[:], b[:] = np.where(a < b, a, b), np.where(a < b, b, a)
+
+
+@_intrinsic(_exchange_in_python)
+def exchange(typing: Any, array: Any, first: Any, second: Any) -> Any:
+    """Put in order each of LANES pairs of float64 values, from two starts on. None is NaN."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = ir.VectorType(ir.DoubleType(), LANES).as_pointer()
+        low, high = (
+            builder.bitcast(_address(context, builder, signature.args[0], arguments[0], i), pointer)
+            for i in arguments[1:]
+        )
+        a, b = builder.load(low, align=8), builder.load(high, align=8)
+        below = builder.fcmp_ordered("<", a, b)
+        builder.store(builder.select(below, a, b), low, align=8)
+        builder.store(builder.select(below, b, a), high, align=8)
+
+    return numba.void(array, numba.int64, numba.int64), emit
 
 
 type_callable(choose)(lambda context: lambda condition, yes, no: numba.float64)

@@ -1,7 +1,5 @@
 """Order statistics of the rows of a tile."""
 
-import numpy as np
-
 from .._types import Floats, Ints
 from .instructions import BLOCK, bits_below, bits_up_to, count_bits, lowest_bit
 from .jit import at, helper, kernel
@@ -37,37 +35,6 @@ def count_below(tile: Floats, limit: Floats, out: Ints) -> None:
             low = middle + 1 if below else low
             high = high if below else middle
         out[s] = low
-
-
-@helper
-def _nearest(tile: Floats, s: int, n: int, center: float, rank: int) -> float:
-    """The distance at ``rank`` among ``|x - center|`` in a sorted row.
-
-    The rank + 1 values nearest to the center are neighbours, so a binary search for the start
-    of that window takes the place of a second sort.
-    """
-    low, high = 0, n - 1 - rank
-    while low < high:
-        middle = (low + high) >> 1
-        right = center - tile[s, at(middle)] > tile[s, at(middle + rank + 1)] - center
-        low = middle + 1 if right else low
-        high = high if right else middle
-    return max(abs(tile[s, at(low)] - center), abs(tile[s, at(low + rank)] - center))
-
-
-@kernel
-def look_up(tile: Floats, count: Ints, ranks: Ints, center: Floats, out: Floats) -> None:
-    """Write the values at ``ranks`` (wanted, rows) to ``out[0]``, and the next to ``out[1]``.
-
-    The rows are sorted. Unless ``center`` is empty, their distances from it are ranked.
-    """
-    for s in range(tile.shape[0]):
-        n = count[s]
-        for w in range(ranks.shape[0]):
-            for step in range(2):
-                rank = max(min(ranks[w, s] + step, n - 1), 0)
-                value = _nearest(tile, s, n, center[s], rank) if center.size else tile[s, at(rank)]
-                out[step, w, s] = value if n else np.nan
 
 
 @kernel

@@ -89,11 +89,10 @@ class Fence:
         upper = right + self.k[1] * cutoff * spread / d
         status = np.zeros(n.shape, np.int8)
         if not (sound := (spread > 0) & (n >= self.min_count)).all():
-            at = np.flatnonzero(~sound)
-            status[at] = np.select(
-                [n[at] == 0, n[at] < self.min_count], [EMPTY, TOO_FEW], ZERO_SPREAD
-            )
-            lower[at], upper[at] = -np.inf, np.inf
+            status[~sound] = ZERO_SPREAD
+            status[n < self.min_count] = TOO_FEW
+            status[n == 0] = EMPTY
+            lower[~sound], upper[~sound] = -np.inf, np.inf
         bare = ~of.samples.any_within(lower, upper)
         if bare.any():
             status[bare & (status == OK)] = FALLBACK

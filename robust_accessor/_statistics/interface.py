@@ -136,3 +136,9 @@ AnyStatistic: TypeAlias = Statistic | WholeStatistic
 def all_moments(samples: Samples, about: Floats | None = None) -> Moments:
     everywhere = np.full(samples.count.shape, np.inf)
     return samples.moments(-everywhere, everywhere, about)
+
+
+def once_if_equal(values: Ints) -> Ints:
+    """One entry for all samples, if they agree. What follows from it is then worked out once."""
+    first = values[..., :1]
+    return first if values.strides[-1] == 0 or (values == first).all() else values

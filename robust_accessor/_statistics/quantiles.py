@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._types import Floats, Ints
-from .interface import Samples
+from .interface import Samples, once_if_equal
 
 #: Gives the place of quantile q among n sorted values, counted from 0. It may be fractional.
 Place = Callable[[Ints, Floats], Floats]
@@ -71,16 +71,22 @@ class Quantiles:
     def __init__(self, samples: Samples, method: str = "linear") -> None:
         self.samples = samples
         self._place = QUANTILE_METHODS[method]
-        self._middle_rank = (samples.count[np.newaxis] - 1) >> 1
+        self._n = once_if_equal(samples.count)
+        self._middle_rank = (self._n[np.newaxis] - 1) >> 1
+
+    def _neighbours(self, ranks: Ints, about: Floats | None = None) -> tuple[Floats, Floats]:
+        if (shape := (len(ranks), self.samples.count.size)) != ranks.shape:
+            ranks = np.broadcast_to(ranks, shape)
+        return self.samples.neighbours(ranks, about)
 
     def quartiles(self, with_median: bool = False) -> Floats:
         """Q1 and Q3. Selecting the median with them can save a pass over the data."""
         if self._quartiles is None:
-            n = self.samples.count
+            n = self._n
             place = self._place(n, _QUARTERS)
             rank = np.floor(place)
             ranks = np.concatenate([rank.astype(np.int64), *[self._middle_rank] * with_median])
-            a, b = self.samples.neighbours(ranks)
+            a, b = self._neighbours(ranks)
             if with_median:
                 self._median = middle(a[2], b[2], n)
             self._quartiles = _interpolate(a[:2], b[:2], place - rank)
@@ -88,9 +94,9 @@ class Quantiles:
 
     def at(self, q: Sequence[float]) -> Floats:
         """Any quantiles, in one selection: a row for each."""
-        place = self._place(self.samples.count, np.array(q)[:, np.newaxis])
+        place = self._place(self._n, np.array(q)[:, np.newaxis])
         rank = np.floor(place)
-        return _interpolate(*self.samples.neighbours(rank.astype(np.int64)), place - rank)
+        return _interpolate(*self._neighbours(rank.astype(np.int64)), place - rank)
 
     def median(self) -> Floats:
         if self._median is None:
@@ -101,8 +107,8 @@ class Quantiles:
         return self._median_about(self.median())
 
     def _median_about(self, center: Floats | None) -> Floats:
-        a, b = self.samples.neighbours(self._middle_rank, center)
-        return middle(a[0], b[0], self.samples.count)
+        a, b = self._neighbours(self._middle_rank, center)
+        return middle(a[0], b[0], self._n)
 
 
 @dataclass(frozen=True)

@@ -1,19 +1,13 @@
-"""How time and memory depend on the order, ties and size of the input, and on a cold start."""
+"""How time and memory depend on the order, ties and size of the input."""
 
 import json
-import os
 import sys
-import tempfile
-import time
-import timeit
 from functools import partial
 
 import numpy as np
 import pandas as pd
 import workloads
 from harness import against, in_child, in_turns, memory, reset_peak_memory, row, table
-
-import robust_accessor
 
 METHODS = ["describe", "fence", "mad_z", "trim"]
 
@@ -70,7 +64,7 @@ def input_patterns():
 def extra_memory():
     table("Peak extra memory of `describe`, its result aside", "Work", "Over the input's size")
     for place, work in enumerate(WORKS):
-        ratio = in_child("scaling.py", "memory", place)
+        ratio = in_child("scaling.py", place)
         row(_name(work), against(f"memory on {_name(work)}", ratio, most=2.5, digits=2))
 
 
@@ -84,39 +78,5 @@ def _measure_memory(place):
     return float(max(memory("VmHWM") - before - kept, 0) / size)
 
 
-def _cold_and_warm(method, work):
-    with tempfile.TemporaryDirectory() as cache:
-        env = os.environ | {"NUMBA_CACHE_DIR": cache}
-        return [in_child("scaling.py", "start", method, work, env=env) for _ in range(2)]
-
-
-def start_up():
-    table("First calls, after the import", "Call", "First ever", "In a later process")
-    for method, work in [("describe", "short"), ("fence", "grouped"), ("trim", "long")]:
-        cold, warm = np.min([_cold_and_warm(method, work) for _ in range(3)], axis=0)
-        row(
-            f"`{method}`, {work} samples",
-            against(f"first {method}", cold, most=6, unit=" s"),
-            against(f"later {method}", warm, most=1, unit=" s", digits=2),
-        )
-    table("A Series of 100 values", "`.robust.describe()`", "`.describe()`", "Ratio")
-    series = pd.Series(workloads.values(100))
-    ours, theirs = (
-        min(timeit.repeat(call, number=200, repeat=7)) / 200
-        for call in (lambda: series.robust.describe(), series.describe)
-    )
-    ratio = against("small call", ours / theirs, most=1, digits=2)
-    row(f"{ours * 1e6:.0f} \u00b5s", f"{theirs * 1e6:.0f} \u00b5s", ratio)
-
-
-def _measure_start(method, work):
-    series = pd.Series(np.rint(workloads.values(1_000_000 if work == "long" else 1000)))
-    by = np.arange(len(series)) % 10 if work == "grouped" else None
-    start = time.perf_counter()
-    getattr(robust_accessor, method)(series, *[0.1] * (method == "trim"), by=by)
-    return time.perf_counter() - start
-
-
 if __name__ == "__main__":
-    measure = {"memory": _measure_memory, "start": _measure_start}[sys.argv[1]]
-    print(json.dumps(measure(*sys.argv[2:])))
+    print(json.dumps(_measure_memory(sys.argv[1])))

@@ -37,7 +37,7 @@ def along_a_dimension():
             ours, times = race(
                 method, lambda m=method, da=da: call(m, da, dim="rep"), contenders, da
             )
-            target = 3 if method != "describe" else 5 if da.sizes["rep"] == 50 else 4
+            target = 3 if method != "describe" else {50: 5, 1_000: 8}.get(da.sizes["rep"], 4)
             lead = against(f"{method} on {name}", min(times.values()) / ours, least=target)
             row(name, ms(ours), *map(ms, times.values()), lead)
 

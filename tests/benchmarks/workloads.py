@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-SHAPES = [(1, 20_000_000), (2_000, 10_000), (400_000, 50)]
+SHAPES = [(1, 20_000_000), (2_000, 10_000), (10_000, 1_000), (400_000, 50)]
 GROUPS = [100, 10_000, 1_000_000]
 ROWS = 10_000_000
 

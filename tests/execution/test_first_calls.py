@@ -26,7 +26,7 @@ for data in (frame["x"], frame["x"].to_xarray(), frame.groupby("key")["x"]):
 
 
 def test_screening_100_000_values_never_loads_numba():
-    assert python("-c", SCREEN + "print('numba' in sys.modules)").split() == [*"111", "False"]
+    assert python("-c", "import sys; sys.modules['numba'] = None" + SCREEN).split() == [*"111"]
 
 
 def test_everything_runs_with_the_compiler_switched_off():

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 import robust_accessor
 from robust_accessor._execution import tiles
 from robust_accessor._execution.eager import eager_batch, grouping, scanned, warm_up
+from robust_accessor._execution.eager import sorted as sorted_samples
 from robust_accessor._execution.lazy import routing
 from robust_accessor._execution.lazy.passes import scans
 from robust_accessor._execution.lazy.regrouping import tasks
@@ -32,6 +33,44 @@ def check(method, data, longest, lazy=False):
 @given(data=st.data())
 def test_short_samples(method, data):
     check(method, data, 40)
+
+
+@each_method
+@given(data=st.data())
+def test_samples_in_a_sorting_network(method, data):
+    with mock.patch.object(sorted_samples, "FEW", 1):
+        check(method, data, 100)
+
+
+@pytest.mark.parametrize("width", [*range(1, 14), 100, 640])
+def test_the_network_sorts_zeros_and_ones(width):
+    """A network that sorts all of these sorts anything. Of long ones, a sample is tried."""
+    bits = np.arange(2**width)[:, None] >> np.arange(width) & 1 if width < 14 else None
+    x = np.random.default_rng(0).integers(0, 2, (200, width)) if bits is None else bits
+    for i, j in sorted_samples.network(width):
+        x[:, i], x[:, j] = x[:, i] & x[:, j], x[:, i] | x[:, j]
+    assert (np.diff(x) >= 0).all()
+
+
+@pytest.mark.parametrize("scale", [1e-300, 1e-160, 1e160, 1e300])
+@pytest.mark.parametrize("k", [1.5, (0.01, np.inf)])
+def test_many_short_samples_at_any_scale(scale, k):
+    values = strategies.make_values(np.random.default_rng(2), (70, 12), "heavy", holes=0.1)
+    values[:5], values[5] = 0.1, np.nan
+    ours = xr.DataArray(values * scale).robust.describe(k, dim="dim_1")
+    plain = xr.DataArray(values).robust.describe(k, dim="dim_1")
+    for name in ("mean_robust", "std_robust"):
+        np.testing.assert_allclose(ours[name] / scale, plain[name], rtol=1e-11)
+
+
+@pytest.mark.parametrize("shape", [(3, 5_000), (5_000, 3), (1, 1_200_000)])
+def test_float32_has_the_answers_of_the_same_values_in_float64(shape):
+    values = strategies.make_values(np.random.default_rng(3), shape, "heavy", "f4", holes=0.01)
+    single, dim = xr.DataArray(values), f"dim_{np.argmax(shape)}"
+    ours, theirs = (da.robust.describe(dim=dim) for da in (single, single.astype("f8")))
+    summed = ["mean_robust", "std_robust"]
+    xr.testing.assert_identical(ours.drop_vars(summed), theirs.drop_vars(summed))
+    xr.testing.assert_allclose(ours[summed], theirs[summed], rtol=1e-12)
 
 
 @each_method

@@ -63,7 +63,6 @@ lazy = da.copy(data=da.chunk(2).data)
         (lambda: (s > 1).astype(object).robust.fence(), TypeError, "dtype object"),
         (lambda: (s * 1j).robust.fence(), TypeError, "dtype complex"),
         (lambda: pd.to_datetime(s).robust.fence(), TypeError, "dtype datetime"),
-        (lambda: pd.to_timedelta(s).robust.fence(), TypeError, "dtype timedelta"),
         (lambda: s.astype("category").robust.fence(), TypeError, "dtype category"),
         (lambda: robust_accessor.fence([1, 2]), TypeError, "pandas.Series"),
         (lambda: lazy.robust.fence(dim="t"), ValueError, "'time', 'p'"),

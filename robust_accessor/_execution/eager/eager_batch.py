@@ -33,8 +33,8 @@ TILE = 500_000
 _WHOLE_COST = 8
 #: The most samples in a tile, which bounds the arrays that a statistic works on.
 ROWS = 2**14
-#: A sample longer than this is scanned, not sorted.
-SHORT = 2**11
+#: A sample longer than this is scanned, not sorted, unless there is next to nothing to do.
+SHORT = 640
 #: For more quantiles than this, any sample is sorted.
 _FEW_RANKS = 16
 #: So many samples that share cache lines are loaded together, however long they are.
@@ -216,9 +216,10 @@ def _apply(
 ) -> Sequence[Numbers]:
     if isinstance(statistic, WholeStatistic):
         return statistic(*samples.load_whole(max(width, 1)))
-    if isinstance(samples, plain.PlainSelection):
+    many_ranks = width > SHORT and isinstance(statistic, Quantile) and statistic.fields > _FEW_RANKS
+    if many_ranks or isinstance(samples, plain.PlainSelection):
         return statistic(plain.PlainSamples(samples, width))
-    if width <= SHORT or (isinstance(statistic, Quantile) and statistic.fields > _FEW_RANKS):
+    if width <= SHORT or width * samples.size.size <= 4 * SHORT:
         return statistic(SortedSamples(samples, width))
     return statistic(ScannedSamples(samples, width, max(1, TILE // samples.size.size), threads))
 

@@ -24,15 +24,14 @@ class PlainGrouping(Grouping):
 class PlainSelection(Selection):
     @staticmethod
     def _gather(
-        flat: Numbers, first: Ints, stride: int, size: Ints, width: int, infinite: Ints | None
-    ) -> Floats:
-        tile, places = np.full((size.size, width), np.nan), np.arange(width)
+        flat: Numbers, first: Ints, stride: int, size: Ints, tile: Floats, infinite: Ints | None
+    ) -> None:
+        tile[:], places = np.nan, np.arange(tile.shape[1])
         used = places < size[:, np.newaxis]
         tile[used] = flat[(first[:, np.newaxis] + places * stride)[used]]
         if infinite is not None:
             infinite += np.isinf(tile).sum(axis=1)
         tile[~np.isfinite(tile)] = np.inf
-        return tile
 
 
 class PlainSamples:

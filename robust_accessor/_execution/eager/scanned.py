@@ -42,14 +42,14 @@ class ScannedSamples:
         censuses, infinite, picks = zip(*run_each(self._survey, self._spans, threads), strict=True)
         self._census = tiles.Census.pool(censuses)
         self.count, self.infinite = self._census.n, np.sum(infinite, axis=0)
-        self._subsample = np.concatenate(picks, axis=1)
+        self._subsample = np.concatenate(picks, axis=1, dtype=np.float64)
         self._subsample[np.isnan(self._subsample)] = np.inf
 
     def _survey(self, span: Span) -> tuple[tiles.Census, Ints, Floats]:
         tile, infinite = self._selection.view(*span), np.zeros_like(self.size)
         census, usable = (None, False) if tile is None else tiles.census(tile)
         if tile is None or census is None or not usable:
-            tile = self._selection.load(*span, infinite=infinite)
+            tile = self._selection.load(*span, infinite=infinite, narrow=True)
             census, _ = tiles.census(tile)
         if usable or len(self._spans) == 1:
             self._at_hand[span] = tile
@@ -57,7 +57,8 @@ class ScannedSamples:
         return census, infinite, tile.take(places - span[0], axis=1)
 
     def _tile(self, span: Span) -> Floats:
-        return self._at_hand[span] if span in self._at_hand else self._selection.load(*span)
+        tile = self._at_hand.get(span)
+        return self._selection.load(*span, narrow=True) if tile is None else tile
 
     def _scan(self, function: Callable[[Floats], R], about: Floats | None = None) -> list[R]:
         def scan(span: Span) -> R:

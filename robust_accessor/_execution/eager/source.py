@@ -21,10 +21,18 @@ class Selection:
     first: Ints  # where they begin in the flattened values
     size: Ints
 
-    def load(self, begin: int, end: int, part: int = 0, infinite: Ints | None = None) -> Floats:
+    def load(
+        self,
+        begin: int,
+        end: int,
+        part: int = 0,
+        infinite: Ints | None = None,
+        narrow: bool = False,
+    ) -> Floats:
         """A new tile of values ``begin`` to ``end`` of each sample, or of one part of its pairs.
 
-        The number of infinite values in each row is added to ``infinite``.
+        The number of infinite values in each row is added to ``infinite``. If ``narrow``, float32
+        values stay so.
         """
         values = self.source.values
         flat, stride = values.reshape(-1), values.shape[2]
@@ -32,16 +40,17 @@ class Selection:
         if values.dtype == pairs.DTYPE:
             flat, first, stride = flat.view(np.float64), 2 * first + part, 2 * stride
         size = np.maximum(np.minimum(self.size, end) - begin, 0)
-        return self._gather(flat, first, stride, size, end - begin, infinite)
+        dtype = flat.dtype if narrow and flat.dtype == np.float32 else np.float64
+        tile = np.empty((size.size, end - begin), dtype)
+        self._gather(flat, first, stride, size, tile, infinite)
+        return tile
 
     @staticmethod
     def _gather(
-        flat: Numbers, first: Ints, stride: int, size: Ints, width: int, infinite: Ints | None
-    ) -> Floats:
-        tile = np.empty((size.size, width))
+        flat: Numbers, first: Ints, stride: int, size: Ints, tile: Floats, infinite: Ints | None
+    ) -> None:
         if _kernels.gather.gather(flat, first, stride, size, tile) and infinite is not None:
             _kernels.gather.count_infinite(flat, first, stride, size, infinite)
-        return tile
 
     def load_whole(self, width: int) -> tuple[Floats, Floats | None]:
         paired = self.source.values.dtype == pairs.DTYPE
@@ -50,7 +59,7 @@ class Selection:
     def view(self, begin: int, end: int) -> Floats | None:
         """The same without a copy, if they lie so in memory. It may hold NaN and -inf."""
         values, rows, width = self.source.values, self.size.size, end - begin
-        if values.dtype != np.float64 or values.shape[2] > 1 or self.size.min() < end:
+        if values.dtype.kind != "f" or values.shape[2] > 1 or self.size.min() < end:
             return None
         if self.first[-1] - self.first[0] != (rows - 1) * width:
             return None
