@@ -32,10 +32,11 @@ def test_works_where_no_cache_can_be_written():
         "import tempfile, numba, pandas, robust_accessor\n"
         "def refuse(*a, **k): raise PermissionError\n"
         "tempfile.TemporaryFile = refuse\n"  # how numba tries a folder
-        "print(pandas.Series([1, 2, 6]).robust.describe()['mean_robust'])\n"
-        "print(robust_accessor._kernels.gather.gather.stats.cache_path)"
+        "print(pandas.Series([1, 2, 6] * 400_000).robust.describe()['median'])\n"
+        "kernel = robust_accessor._kernels.gather.gather\n"
+        "print(len(kernel.signatures), kernel.stats.cache_path)"
     )
-    assert python("-c", code).split() == ["3.0", "None"]
+    assert python("-c", code).split() == ["2.0", "1", "None"]
 
 
 @pytest.mark.parametrize(

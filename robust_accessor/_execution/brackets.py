@@ -13,7 +13,7 @@ from .tiles import frozen, select, vector
 def count_around(tile: Floats, low: Floats, high: Floats) -> Ints:
     """For (brackets, samples): how many lie under the low end, on it, inside, on the high end."""
     counts = np.empty((4, *low.shape), np.int64)
-    _kernels.selection.split_at_brackets(
+    _kernels.brackets.split_at_brackets(
         frozen(tile), vector(low), vector(high), counts, np.empty(0)
     )
     return counts
@@ -28,8 +28,8 @@ class Bracketed(NamedTuple):
     @classmethod
     def of(cls, tile: Floats, low: Floats, high: Floats) -> "Bracketed":
         counts = np.empty((4, *low.shape), np.int64)
-        room = np.empty(len(low) * tile.size + _kernels.selection.SLACK)
-        n = _kernels.selection.split_at_brackets(
+        room = np.empty(len(low) * tile.size + _kernels.brackets.SLACK)
+        n = _kernels.brackets.split_at_brackets(
             frozen(tile), vector(low), vector(high), counts, room
         )
         room.resize(n, refcheck=False)
@@ -45,7 +45,7 @@ class Bracketed(NamedTuple):
         tile = np.full((self.counts[2].size, self.counts[2].max(initial=1)), np.inf)
         filled = np.zeros(len(tile), np.int64)
         for sizes, values in self.runs:
-            _kernels.selection.append_runs(values, sizes, filled, tile)
+            _kernels.brackets.append_runs(values, sizes, filled, tile)
         return tile
 
     def select(self, ranks: Ints, low: Floats, high: Floats) -> Floats:

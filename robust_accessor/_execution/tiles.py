@@ -13,7 +13,7 @@ from .._statistics.interface import Moments
 from .._types import Floats, Ints, Numbers
 
 #: Rounds of selection before a row is sorted instead. Only an order built to hurt needs more.
-ROUNDS = 12
+ROUNDS = 40
 
 
 class Census(NamedTuple):
@@ -85,11 +85,14 @@ def select(tile: Floats, ranks: Ints) -> Floats:
     A negative rank gives NaN. Any other must be that of a finite value.
     """
     out = np.full((2, *ranks.shape), np.nan)
-    room = np.empty((2, tile.shape[1] + _kernels.selection.SLACK), tile.dtype)
+    slack = _kernels.selection.SLACK
+    if tile.shape[1] < slack:
+        tile = np.pad(tile, [(0, 0), (0, slack)], constant_values=np.inf)
+    room = np.empty(tile.shape[1] + slack, tile.dtype)
     _kernels.selection.select_pairs(
         frozen(tile), np.array(ranks, np.int64, order="C"), ROUNDS, room, out
     )
-    for w, s in np.argwhere(np.isnan(out[0]) & (ranks >= 0)):
+    for w, s in np.argwhere(np.isnan(out).any(axis=0) & (ranks >= 0)):
         row = np.sort(np.append(np.fmin(tile[s], np.inf), np.inf))
         out[:, w, s] = row[ranks[w, s] :][:2]
     return out

@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 __all__ = [
+    "brackets",
     "census",
     "elementwise",
     "gather",
@@ -23,6 +24,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from . import (
+        brackets,
         census,
         elementwise,
         gather,

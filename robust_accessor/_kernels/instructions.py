@@ -12,8 +12,8 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic, lower_builtin, type_callable
 
-from .._types import Floats
-from .jit import INTERPRETED, at, helper
+from .._types import Floats, Numbers
+from .jit import INTERPRETED
 from .verdicts import choose
 
 #: Values that one comparison takes: as many as an integer has bits.
@@ -31,32 +31,71 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> A
     return builder.gep(context.make_array(kind)(context, builder, array).data, [index])
 
 
+def _block(context: Any, builder: Any, kind: Any, array: Any, start: Any) -> Any:
+    """A pointer to the BLOCK values from ``start`` on."""
+    vector = ir.VectorType(context.get_data_type(kind.dtype), BLOCK)
+    return builder.bitcast(_address(context, builder, kind, array, start), vector.as_pointer())
+
+
+def _repeat(builder: Any, value: Any) -> Any:
+    places = ir.VectorType(ir.IntType(32), BLOCK)(None)
+    empty = ir.VectorType(value.type, BLOCK)(ir.Undefined)
+    first = builder.insert_element(empty, value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, places)
+
+
 def _comparison(operator: str, function: np.ufunc) -> Any:
-    def in_python(array: Floats, start: int, bound: float) -> int:
+    def in_python(array: Numbers, start: int, bound: float) -> int:
         holds = function(array.ravel()[start : start + BLOCK], bound)
         return int.from_bytes(np.packbits(holds, bitorder="little").tobytes(), "little")
 
     @_intrinsic(in_python)
     def compare(typing: Any, array: Any, start: Any, bound: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            floats = ir.VectorType(context.get_data_type(signature.args[2]), BLOCK)
-            address = _address(context, builder, signature.args[0], *arguments[:2])
-            block = builder.load(builder.bitcast(address, floats.as_pointer()), align=4)
-            first = builder.insert_element(floats(ir.Undefined), arguments[2], ir.IntType(32)(0))
-            bounds = builder.shuffle_vector(
-                first, first, ir.VectorType(ir.IntType(32), BLOCK)(None)
-            )
-            return builder.bitcast(builder.fcmp_ordered(operator, block, bounds), ir.IntType(BLOCK))
+            block = builder.load(_block(context, builder, array, *arguments[:2]), align=1)
+            test = builder.icmp_signed if array.dtype == numba.int8 else builder.fcmp_ordered
+            holds = test(operator, block, _repeat(builder, arguments[2]))
+            return builder.bitcast(holds, ir.IntType(BLOCK))
 
         return numba.int64(array, numba.int64, array.dtype), emit
 
     return compare
 
 
-#: ``(array, start, bound)``: a bit for each of the BLOCK floats from ``start`` on. The array's type
-#: must hold ``bound`` exactly.
+#: ``(array, start, bound)``: a bit for each of the BLOCK floats or int8 from ``start`` on. The
+#: array's type must hold ``bound`` exactly.
 bits_below = _comparison("<", np.less)
 bits_up_to = _comparison("<=", np.less_equal)
+bits_equal = _comparison("==", np.equal)
+
+
+def _to_bytes_in_python(
+    array: Floats, start: int, center: float, scale: float, out: Numbers
+) -> None:
+    places = slice(start, start + BLOCK)
+    out[places] = np.fmax(np.fmin((array[places] - center) * scale, 127), -128)
+
+
+@_intrinsic(_to_bytes_in_python)
+def to_bytes(typing: Any, array: Any, start: Any, center: Any, scale: Any, out: Any) -> Any:
+    """Write ``(x - center) * scale`` as int8 for BLOCK floats, held to its range. NaN is 127."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        x = builder.load(_block(context, builder, array, *arguments[:2]), align=1)
+        x = builder.fsub(x, _repeat(builder, arguments[2]))
+        x = builder.fmul(x, _repeat(builder, arguments[3]))
+        for operator, end in (("<", 127.0), (">", -128.0)):
+            limit = x.type([end] * BLOCK)
+            x = builder.select(builder.fcmp_ordered(operator, x, limit), x, limit)
+        whole = builder.fptosi(x, ir.VectorType(ir.IntType(32), BLOCK))
+        # Clamping once more lets the processor narrow them with one saturating instruction.
+        for operator, end in (("<", 127), (">", -128)):
+            limit = whole.type([end] * BLOCK)
+            whole = builder.select(builder.icmp_signed(operator, whole, limit), whole, limit)
+        target = _block(context, builder, out, arguments[4], arguments[1])
+        builder.store(builder.trunc(whole, ir.VectorType(ir.IntType(8), BLOCK)), target, align=1)
+
+    return numba.void(array, numba.int64, array.dtype, array.dtype, out), emit
 
 
 @_intrinsic(lambda word: (int(word) % 2**BLOCK).bit_count())
@@ -65,17 +104,6 @@ def count_bits(typing: Any, word: Any) -> Any:
         return builder.ctpop(arguments[0])
 
     return numba.int64(numba.int64), emit
-
-
-@helper
-def sort_block(values: Floats, out: Floats) -> None:
-    """Sort BLOCK values, none of them NaN, by counting those below each."""
-    for k in range(BLOCK):
-        out[k] = -np.inf
-    for k in range(BLOCK):
-        out[at(count_bits(bits_below(values, 0, values[k])))] = values[k]
-    for k in range(1, BLOCK):
-        out[k] = max(out[k], out[k - 1])
 
 
 @_intrinsic(lambda word: (word & -word).bit_length() - 1 if word else BLOCK)

@@ -7,8 +7,19 @@ wanted one are a range of j. A pivot is drawn from them, and one walk cuts every
 import numpy as np
 
 from .._types import Floats, Ints
-from .instructions import BLOCK, sort_block
+from .instructions import BLOCK, bits_below, count_bits
 from .jit import at, helper, kernel
+
+
+@helper
+def _sort_block(values: Floats, out: Floats) -> None:
+    """Sort BLOCK values, none of them NaN, by counting those below each."""
+    for k in range(BLOCK):
+        out[k] = -np.inf
+    for k in range(BLOCK):
+        out[at(count_bits(bits_below(values, 0, values[k])))] = values[k]
+    for k in range(1, BLOCK):
+        out[k] = max(out[k], out[k - 1])
 
 
 @helper
@@ -50,7 +61,7 @@ def _select(a: Floats, b: Floats, triangle: bool, rank: int, room: Ints, pivots:
         left += high[i] - low[i]
     while True:
         _draw(a, b, low, high, left, pivots[0])
-        sort_block(pivots[0], pivots[1])
+        _sort_block(pivots[0], pivots[1])
         if left <= BLOCK:
             return pivots[1, rank]
         # Aiming a little toward the middle tends to leave the wanted sum in the smaller part.

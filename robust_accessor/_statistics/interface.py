@@ -140,5 +140,7 @@ def all_moments(samples: Samples, about: Floats | None = None) -> Moments:
 
 def once_if_equal(values: Ints) -> Ints:
     """One entry for all samples, if they agree. What follows from it is then worked out once."""
+    if values.shape[-1] == 1:
+        return values
     first = values[..., :1]
     return first if values.strides[-1] == 0 or (values == first).all() else values

@@ -26,8 +26,9 @@ def start_up():
             work,
             *(against(f"first {m}", t, most=0.3, unit=" s", digits=2) for m, t in times.items()),
         )
-    table("Twelve different calls on 1,000,000 values", "Empty cache", "In a later process")
-    row(*(f"{seconds:.1f} s" for seconds in _cold_and_warm(2, "notebook")))
+    table("Twelve different calls", "Values", "Empty cache", "In a later process")
+    for n in (1_000_000, 10_000_000):
+        row(f"{n:,}", *(f"{seconds:.1f} s" for seconds in _cold_and_warm(2, "notebook", n)))
     table("A loop on 100 values", "`.robust.describe()`", "`.describe()`", "Ratio")
     series = pd.Series(workloads.values(100))
     ours, theirs = (
@@ -50,12 +51,12 @@ def _small(method, work):
     return [partial(getattr(robust_accessor, method), series, *ARGUMENTS[method], by=by)]
 
 
-def _notebook():
-    frame = workloads.long_table(10_000, 1_000_000)
+def _notebook(n):
+    frame = workloads.long_table(10_000, int(n))
     objects = [
         (frame["x"], {}),
         (frame.groupby("key")["x"], {}),
-        (workloads.ensemble(1_000, 1_000, pooled_first=True), {"dim": "rep"}),
+        (workloads.ensemble(int(n) // 1_000, 1_000, pooled_first=True), {"dim": "rep"}),
     ]
     return [
         partial(getattr(robust_accessor, method), obj, *ARGUMENTS[method], **where)

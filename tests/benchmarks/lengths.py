@@ -8,7 +8,7 @@ from harness import against, in_turns, row, table
 import robust_accessor
 
 VALUES = 10_000_000
-LENGTHS = (5, 10, 20, 50, 200, 500, 700, 1_000, 2_000, 10_000)
+LENGTHS = (5, 10, 20, 50, 200, 500, 1_000, 2_000, 10_000)
 QUANTILES = [0.025, 0.16, 0.5, 0.84, 0.975]
 
 

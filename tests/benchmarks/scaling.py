@@ -69,7 +69,7 @@ def extra_memory():
 
 
 def _measure_memory(place):
-    _job(WORKS[int(place)], shrink=20)[0]("describe")
+    _job(WORKS[int(place)], shrink=8)[0]("describe")
     run, size = _job(WORKS[int(place)])
     reset_peak_memory()
     before = memory("VmRSS")

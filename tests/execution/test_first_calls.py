@@ -43,7 +43,7 @@ def test_everything_runs_with_the_compiler_switched_off():
 
 
 def test_kernels_take_over_once_they_pay(monkeypatch):
-    monkeypatch.setattr(warm_up, "PATIENCE", 10**6)
+    monkeypatch.setattr(warm_up, "PATIENCE", 2 * warm_up.SMALL)
     monkeypatch.setattr(warm_up, "_spent", Counter())
     loop = [warm_up.use_kernels("loop", 10) for _ in range(1000)]
     assert loop == sorted(loop)

@@ -87,7 +87,7 @@ def test_samples_that_are_scanned(method, data):
     with (
         mock.patch.multiple(eager_batch, SHORT=4, TILE=data.draw(st.sampled_from([200, 10**5]))),
         mock.patch.object(scanned, "MARGINS", (data.draw(st.sampled_from([0.1, 4.0])), np.inf)),
-        mock.patch.object(tiles, "ROUNDS", data.draw(st.sampled_from([1, 12, 12]))),
+        mock.patch.object(tiles, "ROUNDS", data.draw(st.sampled_from([1, 40, 40]))),
         mock.patch.object(grouping, "_ROWS", 16),
         robust_accessor.set_options(threads=3),
     ):
@@ -121,3 +121,25 @@ def test_sizes_at_which_the_paths_really_change(method, shape):
     da = xr.DataArray(values.round(2), dims=list("ab"[: len(shape)]))
     how = {"cut": 0.1} if method == "trim" else {}
     check_against_reference(method, da, ["b" if shape[0] == 3 else "a"], **how)
+
+
+AWKWARD = {
+    "skewed": lambda x: np.exp(15 * x),
+    "huge": lambda x: np.tanh(x) * np.finfo(x.dtype).max,
+    "subnormal": lambda x: np.rint(50 * x) * np.finfo(x.dtype).smallest_subnormal,
+    "last digits": lambda x: 1 + np.rint(9 * x) * np.finfo(x.dtype).eps,
+    "two values": np.sign,
+    "mostly zero": lambda x: x * (abs(x) > 2),
+    "mostly missing": lambda x: np.where(x > 1.5, x, np.where(x > 0, np.inf, np.nan)),
+}
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+@pytest.mark.parametrize("kind", AWKWARD)
+@pytest.mark.parametrize("width", [3, 64, 65, 700])
+def test_selection_finds_every_rank(width, kind, dtype):
+    tile = AWKWARD[kind](np.random.default_rng(width).normal(size=(4, width)).astype(dtype))
+    ordered = np.sort(np.pad(np.fmin(tile, np.inf), [(0, 0), (0, 1)], constant_values=np.inf)).T
+    wanted = ordered[:-1] < np.inf
+    found = tiles.select(tile, np.where(wanted, np.arange(width)[:, np.newaxis], -1))
+    np.testing.assert_array_equal(found, np.where(wanted, [ordered[:-1], ordered[1:]], np.nan))

@@ -1,6 +1,7 @@
 """Per-sample results as pandas objects."""
 
 from collections.abc import Collection, Hashable
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -139,6 +140,11 @@ def as_frame(
     return pd.DataFrame(cells, index, copy=False)
 
 
+@cache
+def _field_index(fields: tuple[str, ...]) -> pd.Index:
+    return pd.Index(fields)
+
+
 def _as_series(schema: Schema, table: Floats, name: Hashable, durations: Dtype | None) -> pd.Series:
     """The fields of one sample, as plain Python values."""
     cells: list[object] = []
@@ -149,7 +155,7 @@ def _as_series(schema: Schema, table: Floats, name: Hashable, durations: Dtype |
             cells.append(pd.Timedelta(as_durations(np.array([value]), durations)[0]))
         else:
             cells.append(schema.dtype(field)(value).item())
-    return pd.Series(cells, pd.Index(schema.fields), object, name)
+    return pd.Series(np.array(cells, object), _field_index(schema.fields).view(), object, name)
 
 
 def _column_names(columns: pd.Index) -> list[Hashable]:

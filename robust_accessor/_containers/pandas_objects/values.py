@@ -279,7 +279,8 @@ def _take(frame: pd.DataFrame, places: Ints) -> pd.DataFrame:
 
 
 def _series(like: pd.Series, cells: Numbers | ExtensionArray) -> pd.Series:
-    new = pd.Series(cells, like.index.view(), cells.dtype, like.name, copy=False)
+    dtype = None if dtypes.is_plain(cells.dtype) else cells.dtype  # Naming it costs time.
+    new = pd.Series(cells, like.index.view(), dtype, like.name, copy=False)
     return new.__finalize__(like)
 
 

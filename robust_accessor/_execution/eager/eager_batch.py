@@ -34,7 +34,7 @@ _WHOLE_COST = 8
 #: The most samples in a tile, which bounds the arrays that a statistic works on.
 ROWS = 2**14
 #: A sample longer than this is scanned, not sorted, unless there is next to nothing to do.
-SHORT = 640
+SHORT = 256
 #: For more quantiles than this, any sample is sorted.
 _FEW_RANKS = 16
 #: So many samples that share cache lines are loaded together, however long they are.
@@ -127,7 +127,8 @@ class EagerBatch:
             divisible = not whole and rows * width > TILE
             (few if divisible and len(tasks) < 4 * self.threads else many).extend(tasks)
         run_each(lambda task: run(task, 1), many, self.threads)
-        run_each(lambda task: run(task, self.threads), few, 1)
+        if few:
+            run_each(lambda task: run(task, self.threads), few, 1)
         return self.layout.unpack_table(table)
 
     def judge(self, op: Op, table: Floats) -> Numbers:
@@ -153,7 +154,7 @@ class EagerBatch:
             _boxes(values.shape, self.threads),
             self.threads,
         )
-        if self.codes.min(initial=0) < 0:
+        if self.codes.size and self.codes.min() < 0:
             loose = np.flatnonzero(self.codes < 0)
             out[:, loose] = values[:, loose] if changes else np.nan if op == "score" else False
         result = self.layout.unpack(out)

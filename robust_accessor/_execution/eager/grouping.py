@@ -9,6 +9,7 @@ from ... import _kernels
 from ..._types import Ints, Numbers
 from ..tiles import frozen
 from .threads import run_each, spans
+from .warm_up import use_kernels
 
 #: Rows that are worth a thread.
 _ROWS = 2**17
@@ -84,7 +85,7 @@ class Grouping:
 
 def encode_integers(keys: Ints, threads: int) -> tuple[Ints, Ints] | None:
     """Codes and sorted distinct keys by counting, not hashing. None if the keys lie far apart."""
-    if keys.size < _ROWS or keys.dtype == np.uint64:
+    if keys.size < _ROWS or keys.dtype == np.uint64 or not use_kernels("keys", keys.size):
         return None
     least, greatest = map(int, run_each(lambda end: end(keys), [np.min, np.max], threads))
     if greatest - least >= keys.size:

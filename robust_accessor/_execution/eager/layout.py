@@ -1,12 +1,14 @@
 """Any array seen as C-ordered (outer, n, inner), with its samples along the middle axis."""
 
-from dataclasses import dataclass
+from functools import lru_cache
 from math import prod
 
 import numpy as np
 
 from ..._types import Floats, Numbers
 from ..tiles import frozen
+
+Axes = tuple[int, ...]
 
 
 def _kernel_dtype(dtype: np.dtype[np.generic]) -> np.dtype[np.generic]:
@@ -15,51 +17,50 @@ def _kernel_dtype(dtype: np.dtype[np.generic]) -> np.dtype[np.generic]:
     return dtype.newbyteorder("=")
 
 
-@dataclass(frozen=True)
+def _inverse(axes: list[int]) -> list[int]:
+    return sorted(range(len(axes)), key=axes.__getitem__)
+
+
 class Layout:
     """The axes that make up outer, n and inner, chosen so that most arrays need no copy."""
 
-    shape: tuple[int, ...]
-    outer: tuple[int, ...]
-    pooled: tuple[int, ...]
-    inner: tuple[int, ...]
+    def __init__(self, shape: Axes, strides: Axes, pooled: Axes) -> None:
+        step = list(map(abs, strides))
+        kept = [axis for axis in range(len(shape)) if axis not in pooled]
+        slowest = sorted(kept, key=lambda axis: -step[axis])
+        finest = min((step[axis] for axis in pooled if shape[axis] > 1), default=0)
+        outer = [axis for axis in slowest if step[axis] > finest]
+        inner = slowest[len(outer) :]
+        self.pooled, self._axes = pooled, [*outer, *pooled, *inner]
+        self._outer, self._n, self._inner = ([shape[a] for a in x] for x in (outer, pooled, inner))
+        # Which axis of (fields, groups, *other axes) stands at each place in a packed table.
+        before, after = ([2 + kept.index(axis) for axis in axes] for axes in (outer, inner))
+        self._table_axes = [0, *before, 1, *after]
 
-    @classmethod
-    def of(cls, values: Numbers, pooled: tuple[int, ...]) -> "Layout":
-        step = [abs(stride) for stride in values.strides]
-        kept = sorted((a for a in range(values.ndim) if a not in pooled), key=lambda a: -step[a])
-        finest = min((step[a] for a in pooled if values.shape[a] > 1), default=0)
-        outer = tuple(a for a in kept if step[a] > finest)
-        return cls(values.shape, outer, pooled, tuple(kept[len(outer) :]))
-
-    def _lengths(self, axes: tuple[int, ...]) -> list[int]:
-        return [self.shape[a] for a in axes]
+    @staticmethod
+    def of(values: Numbers, pooled: Axes) -> "Layout":
+        return _recent(values.shape, values.strides, pooled)
 
     def pack(self, values: Numbers) -> Numbers:
-        moved = values.transpose(self.outer + self.pooled + self.inner)
-        with np.errstate(over="ignore"):
-            moved = np.asarray(moved, _kernel_dtype(values.dtype), order="C")
-        sizes = [prod(self._lengths(axes)) for axes in (self.outer, self.pooled, self.inner)]
-        return frozen(moved.reshape(sizes))
+        moved, dtype = values.transpose(self._axes), _kernel_dtype(values.dtype)
+        if dtype != moved.dtype:
+            with np.errstate(over="ignore"):
+                moved = np.asarray(moved, dtype, order="C")
+        return frozen(moved).reshape(prod(self._outer), prod(self._n), prod(self._inner))
 
     def unpack(self, packed: Numbers) -> Numbers:
-        axes = self.outer + self.pooled + self.inner
-        return packed.reshape(self._lengths(axes)).transpose(np.argsort(axes))
-
-    def _table_axes(self) -> list[int]:
-        """Which axis of (fields, groups, *other axes) stands at each place in a packed table."""
-        kept = sorted(self.outer + self.inner)
-        outer, inner = ([2 + kept.index(a) for a in axes] for axes in (self.outer, self.inner))
-        return [0, *outer, 1, *inner]
+        return packed.reshape(self._outer + self._n + self._inner).transpose(_inverse(self._axes))
 
     def pack_table(self, table: Floats) -> Floats:
         """From (fields, groups, *other axes) to (fields, outer, groups, inner)."""
-        outer, inner = prod(self._lengths(self.outer)), prod(self._lengths(self.inner))
-        moved = table.transpose(self._table_axes())
-        packed = moved.reshape(table.shape[0], outer, table.shape[1], inner)
-        return np.require(packed, None, ["C", "W"])
+        shape = len(table), prod(self._outer), table.shape[1], prod(self._inner)
+        packed = table.transpose(self._table_axes).reshape(shape)
+        return packed if packed.flags.carray else packed.copy()
 
     def unpack_table(self, packed: Floats) -> Floats:
         fields, _, groups, _ = packed.shape
-        shape = [fields, *self._lengths(self.outer), groups, *self._lengths(self.inner)]
-        return packed.reshape(shape).transpose(np.argsort(self._table_axes()))
+        shape = [fields, *self._outer, groups, *self._inner]
+        return packed.reshape(shape).transpose(_inverse(self._table_axes))
+
+
+_recent = lru_cache(64)(Layout)

@@ -14,7 +14,9 @@ R = TypeVar("R")
 
 def run_each(function: Callable[[T], R], items: Sequence[T], threads: int) -> list[R]:
     """Map in order. NaN and inf are ordinary values here, so NumPy does not warn of them."""
-
+    if threads == 1 or len(items) < 2:
+        with np.errstate(all="ignore"):
+            return list(map(function, items))
     results: dict[int, R] = {}
     waiting = deque(enumerate(items))
 
@@ -27,17 +29,14 @@ def run_each(function: Callable[[T], R], items: Sequence[T], threads: int) -> li
                 waiting.clear()  # After a failure or Ctrl-C the others stop too.
 
     # The caller is one of the threads. Waking it for each result would hold up the others.
-    if (helpers := min(threads, len(items)) - 1) < 1:
+    helpers, others = min(threads, len(items)) - 1, []
+    with ThreadPoolExecutor(helpers) as pool:
+        with suppress(RuntimeError):  # At exit, or at the system's limit, no thread starts.
+            for _ in range(helpers):
+                others.append(pool.submit(work))
         work()
-    else:
-        with ThreadPoolExecutor(helpers) as pool:
-            others = []
-            with suppress(RuntimeError):  # At exit, or at the system's limit, no thread starts.
-                for _ in range(helpers):
-                    others.append(pool.submit(work))
-            work()
-        for other in others:
-            other.result()
+    for other in others:
+        other.result()
     return [results[place] for place in range(len(items))]
 
 
