@@ -2,6 +2,7 @@
 
 from . import _accessors
 from ._errors import UnscreenedWarning
+from ._methods.estimates import esd_test, location, scale
 from ._methods.pictures import plot, plot_influence
 from ._methods.ranks import (
     ansari_bradley_test,
@@ -13,21 +14,25 @@ from ._methods.ranks import (
 )
 from ._methods.regression import influence, regress
 from ._methods.reports import outlier_table, quantile, sensitivity, summary_table
-from ._methods.screening import describe, fence, mad_z, outliers, trim
+from ._methods.screening import describe, fence, mad_z, outliers, rolling, trim
 from ._methods.small_samples import calibrate, cutoffs
+from ._methods.windows import Rolling
 from ._options import set_options
 
 __version__ = "0.1.0"
 __all__ = [
+    "Rolling",
     "UnscreenedWarning",
     "ansari_bradley_test",
     "calibrate",
     "corr",
     "cutoffs",
     "describe",
+    "esd_test",
     "fence",
     "hodges_lehmann",
     "influence",
+    "location",
     "mad_z",
     "outlier_table",
     "outliers",
@@ -36,6 +41,8 @@ __all__ = [
     "quantile",
     "rank_sum_test",
     "regress",
+    "rolling",
+    "scale",
     "sensitivity",
     "set_options",
     "sign_test",

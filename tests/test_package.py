@@ -43,7 +43,7 @@ def test_works_where_no_cache_can_be_written():
     "method",
     sorted(
         set(robust_accessor.__all__)
-        - {"UnscreenedWarning", "calibrate", "cutoffs", "set_options", "summary_table"}
+        - {"Rolling", "UnscreenedWarning", "calibrate", "cutoffs", "set_options", "summary_table"}
     ),
 )
 def test_methods_show_their_own_signature(method):

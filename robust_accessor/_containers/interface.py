@@ -9,6 +9,7 @@ import pandas as pd
 from pandas.api.types import is_scalar
 
 from .._execution.batch import Batch
+from .._execution.windows import Timeline, Window
 from .._statistics.interface import Schema
 from .._statistics.regression.models import Model
 from .._types import Array, Floats
@@ -62,6 +63,9 @@ class Scope(NamedTuple):
     fences: object = None
     #: Arguments that have the units of the data, by name.
     amounts: tuple[tuple[str, object], ...] = ()
+    #: Each value is judged by its own window, which runs along ``on`` or else the labels.
+    window: Window | None = None
+    on: Any = None
     #: The object is one part of what the user gave: a node of a tree, or a partition.
     partial: bool = False
     #: Set by ``run``: the result has an entry for each value, not for each sample.
@@ -109,6 +113,9 @@ class Screening(Summaries, Protocol):
     batches: list[Batch]
     #: Whether an outlier takes other values with it.
     joint: bool
+    #: Only if the scope has a window: what that runs along, and those labels as the user has them.
+    timeline: Timeline
+    ticks: pd.Index
 
     def axes(self, batch: int) -> list[pd.Index]:
         """Labels whose product names the samples of a batch in memory, in its table's order."""
@@ -128,8 +135,8 @@ class Screening(Summaries, Protocol):
     def without(self, flags: list[Array]) -> object:
         """The object without the rows that hold a flag."""
 
-    def labelled(self, arrays: list[Array]) -> object:
-        """Flags or scores under the labels of the values."""
+    def labelled(self, arrays: list[Array], units: bool = False) -> object:
+        """Flags, scores or, with ``units``, other numbers under the labels of the values."""
 
     def named(self, tables: list[Array]) -> object:
         """The samples' entries as ``NamedSamples``. Only a dask frame's are lazy."""
@@ -153,6 +160,8 @@ class Step(ABC, Generic[Container]):
 
     #: The whole object, an entry for each value, or one for each sample.
     gives: ClassVar[Literal["object", "values", "summary"]] = "summary"
+    #: It draws every value, so a lazy frame is computed first.
+    computes: ClassVar[bool] = False
 
     @abstractmethod
     def __call__(self, data: Container, /) -> object: ...

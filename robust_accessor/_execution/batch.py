@@ -6,10 +6,15 @@ from typing import ClassVar, Literal, Protocol
 import numpy as np
 
 from .._statistics.interface import AnyStatistic
-from .._types import Array, Ints
+from .._statistics.moving import Moving
+from .._types import Array, Floats, Ints
+from .durations import for_results
+from .windows import Timeline, Trace
 
 #: "flag_missing" flags missing values too.
 Op = Literal["flag", "flag_missing", "mask", "clip", "score"]
+#: Or a field of the table itself.
+MovingOp = Op | Literal["first", "second"]
 
 
 @dataclass(frozen=True)
@@ -55,6 +60,18 @@ class Batch(Protocol):
     def histogram(self, windows: Array, flags: Array, bins: int) -> Array:
         """Count each sample's finite values by ``_statistics.histograms``, as a table."""
 
+    def slide(
+        self, statistic: Moving, op: MovingOp, timeline: Timeline
+    ) -> tuple[Array, Floats | None]:
+        """Each value judged by its window along the one pooled axis.
+
+        In memory there is a table too, which counts each sample's finite values, and those that
+        the guards "too_few" and "zero_spread" have spared.
+        """
+
+    def traces(self, statistic: Moving, timeline: Timeline) -> list[Trace]:
+        """Each sample with its moving fence, in the order of a table. Lazy values are computed."""
+
     def like(self, values: Array) -> "Batch":
         """The same samples, of other values."""
 
@@ -75,9 +92,11 @@ def is_lazy(array: Array) -> bool:
     return hasattr(array, "__dask_graph__")
 
 
-def result_dtype(op: Op, dtype: np.dtype[np.generic]) -> np.dtype[np.generic]:
+def result_dtype(op: MovingOp, dtype: np.dtype[np.generic]) -> np.dtype[np.generic]:
     if op in ("flag", "flag_missing"):
         return np.dtype(bool)
+    if op in ("first", "second"):
+        return for_results(dtype) if dtype.kind == "m" else np.dtype(np.float64)
     if op != "score" and dtype.kind in "fm":
         return dtype
     return np.dtype(np.float64)

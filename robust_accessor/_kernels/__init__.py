@@ -19,7 +19,9 @@ __all__ = [
     "order",
     "pair_sums",
     "ranking",
+    "runs",
     "selection",
+    "windows",
 ]
 
 if TYPE_CHECKING:
@@ -35,7 +37,9 @@ if TYPE_CHECKING:
         order,
         pair_sums,
         ranking,
+        runs,
         selection,
+        windows,
     )
 else:
 

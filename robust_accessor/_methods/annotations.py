@@ -13,7 +13,7 @@ from .._containers.xarray_objects import upstream
 
 Sides: TypeAlias = float | tuple[float, float]
 Names: TypeAlias = Hashable | Iterable[Hashable] | None
-RuleName: TypeAlias = Literal["iqr", "mad", "sigma", "minimax"]
+RuleName: TypeAlias = Literal["iqr", "mad", "sigma", "minimax", "sigma_clip", "skewed"]
 NumpyMethod: TypeAlias = Literal[
     "linear", "inverted_cdf", "averaged_inverted_cdf", "closest_observation",
     "interpolated_inverted_cdf", "hazen", "weibull", "median_unbiased", "normal_unbiased",

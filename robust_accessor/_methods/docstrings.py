@@ -14,25 +14,31 @@ obj : Series, DataFrame, DataArray, Dataset, DataTree, or a GroupBy or resampler
     "k": """\
 k : float or (float, float), optional
     The width of the fence, or of its lower and upper side; ``inf`` leaves a side open.
-    By default 1.5 for "iqr", 3.5 for "mad" and 3 for "sigma". For error bars use
+    By default 1.5 for "iqr" and "skewed", 3.5 for "mad", and else 3. For error bars use
     ``k=10``, which removes failed fits and leaves honest tails.
     A pair is one fence, not two to compare; for that there is ``sensitivity``.""",
     "fences": """\
-fences : a result of ``describe``, optional
+fences : a result of ``describe`` or ``esd_test``, optional
     Use its ``lower`` and ``upper``, matched by label, and learn nothing from the data at hand.
     A sample for which it has no fence is left alone, with a warning.""",
     "rule": """\
-rule : {"iqr", "mad", "sigma", "minimax"}, default "iqr"
+rule : {"iqr", "mad", "sigma", "minimax", "sigma_clip", "skewed"}, default "iqr"
     The fences are Q1 - k IQR and Q3 + k IQR (Tukey), the median -/+ k MAD / 0.6745
     (Iglewicz and Hoaglin), or the mean -/+ k standard deviations. "minimax" is "mad"
     with constants for each sample's size, from ``robust_accessor.cutoffs``, and takes no k.
+    "sigma_clip" is astropy's: the median -/+ k standard deviations (ddof 0), repeated.
+    "skewed" is "iqr" with more room on the side of the longer tail (Hubert and Vandervieren).
 min_count : int, optional
-    A sample with fewer finite values loses none of them. By default 8 for "iqr", else 5.
+    A sample with fewer finite values loses none of them. By default 8 for "iqr" and
+    "skewed", else 5.
 min_spread : float or Timedelta, optional
     A floor on the rule's IQR, MAD / 0.6745 or standard deviation, in the data's units.
     For data that are coarsely rounded, give the step.
 quantile_method : str, default "linear"
     How Q1 and Q3 are found: a method of ``numpy.quantile``, or "hinges" for Tukey's.
+rounds : int, optional
+    Find the fence again on the survivors, until nothing goes or after so many rounds, at most
+    100. A removed value never returns. By default 5 for "sigma_clip", else 1.
 joint : bool or str, default False
     True lets an outlier take its row of a DataFrame, its position in every variable of a
     Dataset, or all that a DataArray has along the dimensions that are not pooled.
@@ -43,6 +49,27 @@ joint_by : optional
     takes, and its columns are no values. On xarray it names dimensions.
 missing : {"ignore", "outlier"}, default "ignore"
     With "outlier" a missing value is one, as an infinite value is, and so can take its fit.""",
+    "score": """\
+small_sample : bool, default False
+    In place of 0.6745, use the mean MAD of as many normal values as the sample has finite
+    ones: the ``d`` of ``robust_accessor.cutoffs``.
+zero_mad : {"nan", "inf", "meanad"}, default "nan"
+    Where the MAD is 0, a value at the median scores 0. The others score NaN, -/+inf, or
+    (x - median) / (1.2533 mean(abs(x - median))).
+min_spread : float, optional
+    A floor on MAD / 0.6745, in the data's units, for data that are coarsely rounded.""",
+    "moving": """\
+k : float or (float, float), optional
+    The width of the fence, or of its lower and upper side. By default 3.5 for "mad", 1.5 for
+    "iqr" and 3 for "sigma".
+rule : {"mad", "iqr", "sigma"}, default "mad"
+    As in ``robust_accessor.fence``, for each window.
+min_count : int, optional
+    A value stays if its window has fewer finite ones. By default 8 for "iqr", else 5.
+min_spread : float or Timedelta, optional
+    A floor on the rule's spread, in the data's units. For rounded data, give the step.
+quantile_method : str, default "linear"
+    How Q1 and Q3 are found.""",
     "unscreened": """\
 Warns
 -----

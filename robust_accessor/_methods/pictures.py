@@ -33,6 +33,7 @@ def plot(
     min_count: int | None = None,
     min_spread: Amount | None = None,
     quantile_method: QuantileMethod = "linear",
+    rounds: int | None = None,
     joint: Joint = False,
     joint_by: By = None,
     missing: Missing = "ignore",

@@ -24,6 +24,7 @@ def _method(function: Callable[..., object]) -> Callable[..., object]:
 
 if not TYPE_CHECKING:
     same_kind = summary = summaries = estimates = quantiles = table = fits = picture = _method
+    windows = _method
 else:
     import dask.dataframe as dd
     import numpy as np
@@ -35,6 +36,7 @@ else:
     from pandas.api.typing import Resampler
 
     from .annotations import Array, Dask, Data, Dataset, GroupedFrame, GroupedSeries, Pandas
+    from .windows import Rolling
 
     class _Method(Generic[P]):
         def __init__(self, function: Callable[Concatenate[Data, P], object]) -> None: ...
@@ -70,6 +72,41 @@ else:
         def __call__(
             self, obj: Resampler[pd.DataFrame], *a: P.args, **k: P.kwargs
         ) -> pd.DataFrame: ...
+        def __call__(self, *a: Any, **k: Any) -> Any: ...
+
+    class windows(_Method[P]):
+        """Moving windows, whose methods give the same kind of object."""
+
+        @overload
+        def __call__(self, obj: xr.DataTree, *a: P.args, **k: P.kwargs) -> Rolling[xr.DataTree]: ...
+        @overload
+        def __call__(self, obj: Array, *a: P.args, **k: P.kwargs) -> Rolling[xr.DataArray]: ...
+        @overload
+        def __call__(self, obj: Dataset, *a: P.args, **k: P.kwargs) -> Rolling[xr.Dataset]: ...
+        @overload
+        def __call__(
+            self, obj: dd.Series | dask_api.SeriesGroupBy, *a: P.args, **k: P.kwargs
+        ) -> Rolling[dd.Series]: ...
+        @overload
+        def __call__(
+            self, obj: dd.DataFrame | dask_api.GroupBy, *a: P.args, **k: P.kwargs
+        ) -> Rolling[dd.DataFrame]: ...
+        @overload
+        def __call__(
+            self, obj: pd.Series | GroupedSeries, *a: P.args, **k: P.kwargs
+        ) -> Rolling[pd.Series]: ...
+        @overload
+        def __call__(
+            self, obj: pd.DataFrame | GroupedFrame, *a: P.args, **k: P.kwargs
+        ) -> Rolling[pd.DataFrame]: ...
+        @overload
+        def __call__(
+            self, obj: Resampler[pd.Series], *a: P.args, **k: P.kwargs
+        ) -> Rolling[pd.Series]: ...
+        @overload
+        def __call__(
+            self, obj: Resampler[pd.DataFrame], *a: P.args, **k: P.kwargs
+        ) -> Rolling[pd.DataFrame]: ...
         def __call__(self, *a: Any, **k: Any) -> Any: ...
 
     class summary(_Method[P]):

@@ -1,16 +1,21 @@
-"""``fence``, ``outliers``, ``describe``, ``mad_z`` and ``trim``."""
+"""``fence``, ``outliers``, ``describe``, ``mad_z``, ``trim`` and ``rolling``."""
 
 from __future__ import annotations
 
+from collections.abc import Hashable
+from datetime import timedelta
 from typing import Literal
 
-from .._containers import run
+import numpy as np
+import pandas as pd
+
+from .._containers import library_of, run
 from .._containers.interface import By, Joint, Scope
-from .._statistics.scores import ZERO_MAD, Score
 from .._statistics.tails import Trim
 from .._steps import screening as steps
 from . import checks, returns, screening_checks
 from .annotations import Action, Amount, Data, Missing, Names, QuantileMethod, RuleName, Sides
+from .windows import Rolling
 
 
 @returns.same_kind
@@ -23,6 +28,7 @@ def fence(
     min_count: int | None = None,
     min_spread: Amount | None = None,
     quantile_method: QuantileMethod = "linear",
+    rounds: int | None = None,
     joint: Joint = False,
     joint_by: By = None,
     missing: Missing = "ignore",
@@ -76,6 +82,7 @@ def outliers(
     min_count: int | None = None,
     min_spread: Amount | None = None,
     quantile_method: QuantileMethod = "linear",
+    rounds: int | None = None,
     joint: Joint = False,
     joint_by: By = None,
     missing: Missing = "ignore",
@@ -121,6 +128,7 @@ def describe(
     min_count: int | None = None,
     min_spread: Amount | None = None,
     quantile_method: QuantileMethod = "linear",
+    rounds: int | None = None,
     joint: Joint = False,
     joint_by: By = None,
     missing: Missing = "ignore",
@@ -187,14 +195,7 @@ def mad_z(
     Parameters
     ----------
     {obj}
-    small_sample : bool, default False
-        In place of 0.6745, use the mean MAD of as many normal values as the sample has finite
-        ones: the ``d`` of ``robust_accessor.cutoffs``.
-    zero_mad : {"nan", "inf", "meanad"}, default "nan"
-        Where the MAD is 0, a value at the median scores 0. The others score NaN, -/+inf, or
-        (x - median) / (1.2533 mean(abs(x - median))).
-    min_spread : float, optional
-        A floor on MAD / 0.6745, in the data's units, for data that are coarsely rounded.
+    {score}
     {samples}
 
     Returns
@@ -211,11 +212,7 @@ def mad_z(
     >>> pd.Series([1, 2, 3, 4, 100]).robust.mad_z().round(2).tolist()
     [-1.35, -0.67, 0.0, 0.67, 65.43]
     """
-    statistic = Score(
-        checks.choice("zero_mad", zero_mad, ZERO_MAD),
-        checks.flag("small_sample", small_sample),
-        screening_checks.min_spread(min_spread),
-    )
+    statistic = screening_checks.score(small_sample, zero_mad, min_spread)
     return run(
         steps.Score(statistic), obj, Scope(by, dim, columns, amounts=(("min_spread", min_spread),))
     )
@@ -264,3 +261,53 @@ def trim(
     checks.choice("action", action, screening_checks.ACTIONS)
     statistic = Trim(screening_checks.cut(cut), split_ties=action != "clip")
     return run(steps.Trim(statistic, action), obj, Scope(by, dim, columns))
+
+
+@returns.windows
+def rolling(
+    obj: Data,
+    window: int | str | timedelta | np.timedelta64 | pd.offsets.BaseOffset,
+    *,
+    center: bool = True,
+    on: By = None,
+    by: By = None,
+    dim: Hashable = None,
+    columns: Names = None,
+) -> object:
+    """Moving windows, for series that drift: each value is judged by its own window.
+
+    Windows hold the rows that pandas' ``rolling`` would give them, and shrink at the ends.
+
+    Parameters
+    ----------
+    {obj}
+    window : int, str or Timedelta
+        The full width: a count of rows, or a span of time such as "7h".
+    center : bool, default True
+        With False, a window ends at its own row.
+    on : label, Series or DataArray, optional
+        The times, if they are not the index or the dimension's coordinate. They must rise
+        within each group.
+    by : optional
+        Makes each group a series. It takes what the object's own ``groupby`` takes.
+    dim : str, optional
+        On xarray, the dimension that windows run along. By default that of ``on`` or ``by``,
+        or the only one.
+    columns : label or list of labels, optional
+        On a DataFrame, the value columns. By default all integer and float ones but keys.
+
+    Returns
+    -------
+    Rolling
+        With the methods ``fence``, ``outliers``, ``mad_z``, ``median`` and ``plot``.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> log = pd.Series([1, 2, 3, 40, 5, 6, 7], pd.date_range("2024-05-01", periods=7, freq="h"))
+    >>> log.robust.rolling("5h").fence().tolist()
+    [1.0, 2.0, 3.0, nan, 5.0, 6.0, 7.0]
+    """
+    library_of(obj)
+    scope = Scope(by, dim, columns, window=screening_checks.window(window, center), on=on)
+    return Rolling(obj, scope)

@@ -5,14 +5,19 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from pandas.tseries.frequencies import to_offset
 
+from .._containers.common.durations import Duration
 from .._containers.interface import Scope
 from .._errors import listing
+from .._execution.windows import Window
 from .._statistics.fences import Fence
 from .._statistics.quantiles import QUANTILE_METHODS
 from .._statistics.rules import RULES
+from .._statistics.scores import ZERO_MAD, Score
 from .._steps.screening import Screen
-from .checks import amount, choice, integer, is_number, number, numbers
+from .checks import amount, choice, flag, integer, is_number, number, numbers
 
 ACTIONS = ("mask", "clip", "drop")
 #: The arguments that shape a fence, with their defaults.
@@ -22,7 +27,9 @@ _SHAPING: dict[str, Any] = {
     "min_count": None,
     "min_spread": None,
     "quantile_method": "linear",
+    "rounds": None,
 }
+_MOST_ROUNDS = 100
 
 
 def shared(given: Mapping[str, Any]) -> tuple[Screen, Scope]:
@@ -35,7 +42,7 @@ def shared(given: Mapping[str, Any]) -> tuple[Screen, Scope]:
             f"fences= takes the fences as they are, so {listing(shaping)} would do nothing. "
             "Give that to the describe call that finds them."
         )
-    fails = choice("missing", given["missing"], ("ignore", "outlier")) == "outlier"
+    fails = missing_fails(given["missing"])
     if choice("action", given.get("action", "mask"), ACTIONS) == "clip":
         causes = {
             "joint": scope.joint is not False,
@@ -47,7 +54,33 @@ def shared(given: Mapping[str, Any]) -> tuple[Screen, Scope]:
                 f'{cause} does not combine with action="clip": it removes values that lie beyond '
                 'no fence, and so have none to move to. Use action="mask" or "drop".'
             )
-    return Screen(_fence(given), fails, stored is not None), scope
+    return Screen(fence(given), fails, stored is not None), scope
+
+
+def missing_fails(value: object) -> bool:
+    return choice("missing", value, ("ignore", "outlier")) == "outlier"
+
+
+def score(small_sample: object, zero_mad: object, floor: object) -> Score:
+    zero_mad = choice("zero_mad", zero_mad, ZERO_MAD)
+    return Score(zero_mad, flag("small_sample", small_sample), min_spread(floor))
+
+
+def window(value: object, center: object) -> Window:
+    center = flag("center", center)
+    if is_number(value) and isinstance(value, Integral):
+        return Window(integer("window", value, 1), False, center)
+    ways = 'Give a count of rows, such as 11, or a fixed span of time, such as "7h" or "30D".'
+    if not isinstance(value, str | Duration | pd.offsets.BaseOffset):
+        raise TypeError(f"window={value!r} is no width. {ways}")
+    try:
+        span = pd.Timedelta(value) if isinstance(value, Duration) else value
+        nanoseconds = to_offset(span).nanos
+    except (ValueError, TypeError, OverflowError):
+        nanoseconds = 0
+    if nanoseconds <= 0:
+        raise ValueError(f"window={value!r} is no positive, fixed span of time. {ways}")
+    return Window(nanoseconds, True, center)
 
 
 def _scope(given: Mapping[str, Any]) -> Scope:
@@ -70,7 +103,7 @@ def _scope(given: Mapping[str, Any]) -> Scope:
     return Scope(*samples, joint, joint_by, fences=given.get("fences"), amounts=amounts)
 
 
-def _fence(given: Mapping[str, Any]) -> Fence:
+def fence(given: Mapping[str, Any]) -> Fence:
     k, min_count = given.get("k"), given["min_count"]
     defaults = RULES[rule := choice("rule", given["rule"], RULES)]
     below, above = _sides("k", (defaults.k or 1.0) if k is None else k)
@@ -87,7 +120,17 @@ def _fence(given: Mapping[str, Any]) -> Fence:
     min_count = integer("min_count", min_count, defaults.least_count, f" for rule={rule!r}")
     method = choice("quantile_method", given["quantile_method"], QUANTILE_METHODS)
     sides = float(below), float(above)
-    return Fence(rule, sides, min_count, method, min_spread(given["min_spread"]))
+    rounds = defaults.rounds if given.get("rounds") is None else _rounds(given["rounds"])
+    return Fence(rule, sides, min_count, method, min_spread(given["min_spread"]), rounds)
+
+
+def _rounds(value: object) -> int:
+    if is_number(value) and not 1 <= value <= _MOST_ROUNDS:
+        raise ValueError(
+            f"rounds must be from 1 to {_MOST_ROUNDS}, not {value!r}. To go on until nothing more "
+            f"is removed, write rounds={_MOST_ROUNDS}."
+        )
+    return integer("rounds", value, 1)
 
 
 def _sides(argument: str, value: object) -> tuple[float, float]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._statistics.fences import FIELDS, OK, STATUSES
 from .._types import Floats
-from .panels import FENCE, KEPT, MEAN, REMOVED, literal
+from .panels import FENCE, KEPT, MEAN, REMOVED, UNITS, literal, unit_for
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,8 +17,6 @@ BINS = 720
 _FEWEST_BARS, _MOST_BARS = 8, 144
 #: Heights as shares of a panel's. Nothing else reaches the notes.
 _TALLEST_BAR, _MEAN_AT, _FENCE_TOP, _NOTES_FROM = 0.68, 0.73, 0.77, 0.8
-#: In nanoseconds.
-_UNITS = {"ns": 1, "\u00b5s": 1e3, "ms": 1e6, "s": 1e9, "min": 60e9, "h": 3600e9, "days": 86400e9}
 _WITH_UNITS = ("min", "q1", "median", "q3", "max", "lower", "upper", "mean_robust", "std_robust")
 
 
@@ -85,12 +83,6 @@ def _margin(
         )
 
 
-def _unit(of: dict[str, float]) -> str:
-    """The largest that fits twice into the bulk of the durations."""
-    size = max(abs(of["q1"]), abs(of["q3"])) or max(abs(of["min"]), abs(of["max"]))
-    return next((unit for unit in reversed(_UNITS) if size >= 2 * _UNITS[unit]), "ns")
-
-
 def _estimate(mean: float, std: float) -> str:
     """Both to the place of the second digit of the standard deviation."""
     if not 0 < std < np.inf:
@@ -107,10 +99,11 @@ def draw(ax: "Axes", name: str, entry: Floats, durations: bool) -> None:
     of = dict(zip(FIELDS, entry.tolist(), strict=False))
     ends, counts = np.split(entry[len(FIELDS) :], [2])
     kept, removed = counts.reshape(2, -1)
-    unit = _unit(of) if durations and of["count"] else ""
+    size = max(abs(of["q1"]), abs(of["q3"])) or max(abs(of["min"]), abs(of["max"]))
+    unit = unit_for(size) if durations and of["count"] else ""
     if unit:
-        of |= {field: of[field] / _UNITS[unit] for field in _WITH_UNITS}
-        ends = ends / _UNITS[unit]
+        of |= {field: of[field] / UNITS[unit] for field in _WITH_UNITS}
+        ends = ends / UNITS[unit]
         ax.set_xlabel(unit)
     edges = np.linspace(ends[0], ends[1], BINS + 1)
     summary = f"{STATUSES[int(of['status'])]}: {of['n_removed']:,.0f} of {of['count']:,.0f} removed"

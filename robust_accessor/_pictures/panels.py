@@ -13,6 +13,8 @@ MOST_PANELS = 36
 _MOST_COLUMNS = 6
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 KEPT, REMOVED, MEAN, FENCE = "#9a9a9a", "#d55e00", "#0072b2", "#000000"
+#: In nanoseconds.
+UNITS = {"ns": 1, "\u00b5s": 1e3, "ms": 1e6, "s": 1e9, "min": 60e9, "h": 3600e9, "days": 86400e9}
 
 
 def pyplot() -> ModuleType:
@@ -87,3 +89,8 @@ def finish(axes: list["Axes"], own_figure: bool, inside: Any = "upper right") ->
 def literal(text: object) -> str:
     """matplotlib would read what stands between two dollar signs as mathematics."""
     return str(text).replace("$", r"\$")
+
+
+def unit_for(nanoseconds: float) -> str:
+    """The largest that fits twice into a usual duration."""
+    return next((unit for unit in reversed(UNITS) if nanoseconds >= 2 * UNITS[unit]), "ns")

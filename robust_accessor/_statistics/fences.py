@@ -10,6 +10,7 @@ from .._types import Floats, Ints, Numbers
 from .interface import Moments, Samples, Schema, all_moments
 from .quantiles import Quantiles
 from .rules import RULES, Basis, floored
+from .survivors import Survivors
 
 # Users store these names and codes. They never change meaning.
 FIELDS = (
@@ -76,17 +77,42 @@ class Fence:
     min_count: int
     quantile_method: str
     min_spread: float
+    rounds: int = 1
     fields: ClassVar[int] = 2
 
     def __call__(self, samples: Samples) -> tuple[Floats, Floats]:
-        return self.guarded(Quantiles(samples, self.quantile_method))[:2]
+        return self.repeated(samples)[:2]
+
+    def repeated(self, samples: Samples, first: Guarded | None = None) -> Guarded:
+        """The tightest bounds of all rounds, the last one's spread, and the first one's status."""
+        first = first or self.guarded(Quantiles(samples, self.quantile_method))
+        if self.rounds == 1:
+            return first
+        state = np.stack(first[:3])
+        kept, rows = np.array(samples.moments(*first[:2])), np.arange(first.status.size)
+        going = kept[0] < samples.count
+        for _ in range(self.rounds - 1):
+            samples, places = samples.among(going)
+            if not places.size:
+                break
+            rows, going, kept = rows[places], going[places], kept[:, places]
+            low, high, _ = state[:, rows]
+            survivors = Survivors(samples, low, high, Moments(*kept))
+            lower, upper, spread, status = self.guarded(Quantiles(survivors, self.quantile_method))
+            going &= status == OK
+            tighter = np.stack([np.maximum(lower, low), np.minimum(upper, high), spread])
+            state[:, rows[going]] = tighter[:, going]
+            kept = np.where(going, survivors.tried, kept)
+            going &= kept[0] < survivors.count
+        return Guarded(state[0], state[1], state[2], first.status)
 
     def guarded(self, of: Quantiles, basis: Basis | None = None) -> Guarded:
+        """One round."""
         n = of.samples.count
-        left, right, spread, d, cutoff = basis or RULES[self.rule].basis(of)
+        left, right, spread, d, cutoffs = basis or RULES[self.rule].basis(of)
         spread, d = floored(spread, d, self.min_spread)
-        lower = left - self.k[0] * cutoff * spread / d
-        upper = right + self.k[1] * cutoff * spread / d
+        lower = left - self.k[0] * cutoffs[0] * spread / d
+        upper = right + self.k[1] * cutoffs[1] * spread / d
         status = np.zeros(n.shape, np.int8)
         if not (sound := (spread > 0) & (n >= self.min_count)).all():
             status[~sound] = ZERO_SPREAD
@@ -112,7 +138,7 @@ class WatchedFence:
     fields: ClassVar[int] = 3
 
     def __call__(self, samples: Samples) -> list[Numbers]:
-        lower, upper, _, status = self.fence.guarded(Quantiles(samples, self.fence.quantile_method))
+        lower, upper, _, status = self.fence.repeated(samples)
         spared = status == TOO_FEW
         if (flat := status == ZERO_SPREAD).any():
             spared |= flat & np.less(*samples.extremes())
@@ -145,7 +171,7 @@ class Survey:
         n, basis = samples.count, RULES[self.fences[0].rule].basis(of)
         before = [n, samples.size - n, least, q1, of.median(), q3, greatest]
         for fence in self.fences:
-            yield [*before, *fence.guarded(of, basis), samples.infinite]
+            yield [*before, *fence.repeated(samples, fence.guarded(of, basis)), samples.infinite]
 
 
 @dataclass(frozen=True)

@@ -69,23 +69,12 @@ class Moments(NamedTuple):
         return cls(total, pivot, 2 * shift, 2 * spread)
 
 
-class Samples(Protocol):
-    """Samples of float64 values. Only ``size`` and ``infinite`` see those that are not finite."""
-
-    @property
-    def size(self) -> Ints:
-        """The number of values, finite or not."""
+class Values(Protocol):
+    """What a fence rule may ask of samples. It sees their finite values, as float64."""
 
     @property
     def count(self) -> Ints:
         """The number of finite values."""
-
-    @property
-    def infinite(self) -> Ints:
-        """The number of values that are -inf or inf."""
-
-    def extremes(self) -> tuple[Floats, Floats]:
-        """The least and the greatest value."""
 
     def neighbours(self, ranks: Ints, about: Floats | None = None) -> tuple[Floats, Floats]:
         """The values at ``ranks`` (wanted, samples) and at ``ranks + 1``, counted from 0.
@@ -94,14 +83,41 @@ class Samples(Protocol):
         the distances ``|x - about|`` are ranked instead.
         """
 
-    def positions(self, ranks: Ints, values: Floats) -> Floats:
-        """Where the ``values`` at ``ranks`` of a stable sort stand. Negative ranks give NaN."""
-
     def moments(self, lower: Floats, upper: Floats, about: Floats | None = None) -> Moments:
         """Moments of the values, or of their distances from ``about``, within closed bounds."""
 
     def any_within(self, lower: Floats, upper: Floats) -> Bools:
         """Whether some value lies within closed bounds."""
+
+    def whole(self) -> Floats:
+        """A row for each sample, in any order, with +inf for no value. On dask this regroups."""
+
+
+class Samples(Values, Protocol):
+    """All that a statistic may ask. Only ``size`` and ``infinite`` see what is not finite."""
+
+    @property
+    def size(self) -> Ints:
+        """The number of values, finite or not."""
+
+    @property
+    def infinite(self) -> Ints:
+        """The number of values that are -inf or inf."""
+
+    def extremes(self) -> tuple[Floats, Floats]:
+        """The least and the greatest value."""
+
+    def rank_of(self, values: Floats) -> Ints:
+        """How many lie below the given value."""
+
+    def positions(self, ranks: Ints, values: Floats) -> Floats:
+        """Where the ``values`` at ``ranks`` of a stable sort stand. Negative ranks give NaN."""
+
+    def among(self, wanted: Bools) -> tuple["Samples", Ints]:
+        """Some of these samples, the wanted ones among them, and their places here.
+
+        A statistic may stop if there are no places. A dry run always gives some.
+        """
 
 
 class Statistic(Protocol):
@@ -133,7 +149,7 @@ class WholeStatistic(ABC):
 AnyStatistic: TypeAlias = Statistic | WholeStatistic
 
 
-def all_moments(samples: Samples, about: Floats | None = None) -> Moments:
+def all_moments(samples: Values, about: Floats | None = None) -> Moments:
     everywhere = np.full(samples.count.shape, np.inf)
     return samples.moments(-everywhere, everywhere, about)
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._types import Floats, Ints
-from .interface import Samples, once_if_equal
+from .interface import Samples, Values, once_if_equal
 
 #: Gives the place of quantile q among n sorted values, counted from 0. It may be fractional.
 Place = Callable[[Ints, Floats], Floats]
@@ -68,11 +68,14 @@ class Quantiles:
     _quartiles: Floats | None = None
     _median: Floats | None = None
 
-    def __init__(self, samples: Samples, method: str = "linear") -> None:
+    def __init__(self, samples: Values, method: str = "linear") -> None:
         self.samples = samples
         self._place = QUANTILE_METHODS[method]
         self._n = once_if_equal(samples.count)
-        self._middle_rank = (self._n[np.newaxis] - 1) >> 1
+
+    @property
+    def _middle_rank(self) -> Ints:
+        return (self._n[np.newaxis] - 1) >> 1
 
     def _neighbours(self, ranks: Ints, about: Floats | None = None) -> tuple[Floats, Floats]:
         if (shape := (len(ranks), self.samples.count.size)) != ranks.shape:

@@ -25,8 +25,10 @@ class Score:
     fields: ClassVar[int] = 3
 
     def __call__(self, samples: Samples) -> tuple[Floats, Floats, Floats]:
-        of = Quantiles(samples)
-        median, mad = of.median(), of.mad()
+        return self.of(Quantiles(samples))
+
+    def of(self, of: Quantiles) -> tuple[Floats, Floats, Floats]:
+        samples, mad, median = of.samples, of.mad(), of.median()
         instead: Floats | float = np.nan if self.zero_mad == "nan" else 0.0
         if self.zero_mad == "meanad":
             instead = math.sqrt(math.pi / 2) * all_moments(samples, about=median).mean

@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._containers.common.names import NAMED, which
 from .._errors import UnscreenedWarning, warn
+from .._execution.windows import Window
 from .._statistics.fences import Fence
 from .._statistics.rules import RULES
 from .._types import Bools, Floats
@@ -43,6 +44,41 @@ def report(fence: Fence, watched: list[Watched], total: int) -> None:
             "If they are the same, mend the labels first."
         )
     warn("\n".join(lines), UnscreenedWarning)
+
+
+def warn_if_narrow(fence: Fence, window: Window) -> None:
+    """This is known without a look at the data, so lazy calls say it too."""
+    if _is_narrow(fence, window):
+        warn(
+            f"A window of {window.width} never has the {fence.min_count} finite values that a "
+            "fence needs, so all are left unscreened (too_few). Widen it, or lower min_count= and "
+            "accept more false alarms.",
+            UnscreenedWarning,
+        )
+
+
+def _is_narrow(fence: Fence, window: Window) -> bool:
+    return not window.timed and window.width < fence.min_count
+
+
+def report_windows(fence: Fence, window: Window, watched: list[Watched]) -> None:
+    """Each table counts the finite values of its series, and those spared by either guard."""
+    total = sum(tally[0].size for tally, _ in watched)
+    few = which([(2 * tally[1] > tally[0], axes) for tally, axes in watched], total)
+    if few and not _is_narrow(fence, window):
+        warn(
+            f"{few} left mostly unscreened, with fewer than {fence.min_count} finite values in a "
+            "window (too_few). Widen the window, or lower min_count= and accept more false alarms.",
+            UnscreenedWarning,
+        )
+    if flat := which([(tally[2] > 0, axes) for tally, axes in watched], total):
+        count = int(sum(tally[2].sum() for tally, _ in watched))
+        warn(
+            f"{flat} left unscreened at {count:,} value{'s' * (count > 1)} off the median of a "
+            "window in which most are equal (zero_spread). Give min_spread=, such as the step "
+            "that the data are rounded to.",
+            UnscreenedWarning,
+        )
 
 
 def _way_out(fence: Fence, largest: int) -> str:

@@ -17,6 +17,9 @@ BENCHMARKS = {
     "start": "first_calls.start_up",
     "lengths": "lengths.cliffs",
     "dtypes": "lengths.other_work",
+    "windows": "series.windows",
+    "clipping": "series.clipping",
+    "pairs": "series.pairs",
     "minimax": "small_samples.cost",
     "rules": "small_samples.behaviour",
     "ranks": "ranks.tests",
@@ -39,7 +42,7 @@ if unknown := set(names) - set(BENCHMARKS):
     parser.error(f"unknown: {', '.join(unknown)}. Choose from {', '.join(BENCHMARKS)}.")
 
 packages = "numpy numba pandas xarray dask distributed zarr scipy".split()
-packages += ["numbagg", "polars", "duckdb", "statsmodels"]
+packages += ["numbagg", "polars", "duckdb", "statsmodels", "bottleneck", "astropy"]
 print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
 print(", ".join(f"{name} {version(name)}" for name in packages))
 for name in names:

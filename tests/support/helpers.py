@@ -51,7 +51,9 @@ def lazily(method, obj, /, **how):
 def assert_matches(method, actual, expected, how, scale=1.0):
     """Order statistics, counts and masks exactly; whatever is made of moments, to rounding."""
     close = {"rtol": 1e-12, "atol": 1e-12 * scale}
-    rounded = how.get("rule") == "sigma" or how.get("zero_mad") == "meanad"
+    rounded = (
+        how.get("rule") in ("sigma", "sigma_clip", "skewed") or how.get("zero_mad") == "meanad"
+    )
     if method != "describe":
         expected = expected.astype(actual.dtype)
         if rounded and actual.dtype != bool:

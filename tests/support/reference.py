@@ -10,6 +10,7 @@ from robust_accessor import cutoffs  # checked against the published tables on i
 
 D = stats.norm.ppf(0.75)
 DEFAULTS = {"iqr": (1.5, 8), "mad": (3.5, 5), "sigma": (3.0, 5), "minimax": (np.nan, 5)}
+DEFAULTS |= {"sigma_clip": (3.0, 5), "skewed": (1.5, 8)}
 STATUSES = [
     "ok",
     "empty",
@@ -28,7 +29,7 @@ FIELDS = (
 def quartiles(x, method):
     if method == "hinges":
         x, half = np.sort(x), (len(x) + 1) // 2
-        return np.median(x[:half]), np.median(x[-half:])
+        return np.quantile(x[:half], 0.5), np.quantile(x[-half:], 0.5)
     return np.quantile(x, [0.25, 0.75], method=method)
 
 
@@ -42,9 +43,29 @@ def fences(x, **how):
     return fences_and_spread(x, **how)[:3]
 
 
-def fences_and_spread(
-    x, k=None, rule="iqr", min_count=None, min_spread=0, quantile_method="linear"
-):
+def medcouple(x):
+    z = x - np.median(x)
+    z[abs(z) <= 1e-14 * abs(np.median(x))] = 0
+    if len(x) < 3 or z.min() == 0 or z.max() == 0:
+        return 0.0 if len(x) < 3 else np.sign(z.min() + z.max())
+    a, b = np.meshgrid(z[z >= 0], z[z <= 0])
+    tied, apart = (z == 0).sum(), a != b
+    signs = np.repeat([-1, 0, 1], [math.comb(tied, 2), tied, math.comb(tied, 2)])
+    return np.median(np.concatenate([(a + b)[apart] / (a - b)[apart], signs]))
+
+
+def fences_and_spread(x, rounds=None, **how):
+    lower, upper, status, spread = one_round(x, **how)
+    x = x[np.isfinite(x)]
+    for _ in range((rounds or (5 if how.get("rule") == "sigma_clip" else 1)) - 1):
+        before, x = len(x), x[(x >= lower) & (x <= upper)]
+        if len(x) == before or (found := one_round(x, **how))[2] != "ok":
+            break
+        lower, upper, spread = max(lower, found[0]), min(upper, found[1]), found[3]
+    return lower, upper, status, spread
+
+
+def one_round(x, k=None, rule="iqr", min_count=None, min_spread=0, quantile_method="linear"):
     x = x[np.isfinite(x)]
     below, above = np.broadcast_to(DEFAULTS[rule][0] if k is None else k, 2).tolist()
     if len(x) == 0:
@@ -52,9 +73,16 @@ def fences_and_spread(
     if len(x) < (min_count or DEFAULTS[rule][1]):
         return -np.inf, np.inf, "too_few", None
     scale = 1.0
-    if rule == "iqr":
+    if rule in ("iqr", "skewed"):
         left, right = quartiles(x, quantile_method)
         spread = right - left
+        if rule == "skewed":
+            mc = medcouple(x)
+            below *= math.exp((-4 if mc >= 0 else -3) * mc)
+            above *= math.exp((3 if mc >= 0 else 4) * mc)
+    elif rule == "sigma_clip":
+        left = right = np.median(x)
+        spread = statistics.pstdev(x.tolist())
     elif rule in ("mad", "minimax"):
         left = right = np.median(x)
         spread, scale = np.median(abs(x - left)), D

@@ -50,13 +50,20 @@ def lazy_result(step: Step[Any], obj: upstream.DaskObject, scope: Scope) -> obje
         second = second._replace(kind=kind, given=frame.meta().partner)
     if scope.joint_by is not None:
         frame = frame.with_fits(scope.joint_by)
+    if scope.on is not None:
+        frame = frame.with_times(scope.on)
+    if step.computes:
+        meta, whole = frame.meta(), frame.packed().compute()
+        return step(PandasScreening(meta.opened(whole), scope._replace(by=None, on=meta.on(whole))))
     named = [scope.other.given] if scope.other and scope.other.is_name else []
 
     def without_rows() -> PandasScreening | PandasComparison:
         """This checks the arguments, and gives the columns and dtypes to come."""
         meta = frame.meta()
         joint_by = meta.fit_keys(meta.packed_meta()) if meta.fits else None
-        plain = scope._replace(by=None, joint_by=joint_by, other=second)
+        plain = scope._replace(
+            by=None, joint_by=joint_by, other=second, on=meta.on(meta.packed_meta())
+        )
         if second:
             return PandasComparison(frame.empty(), plain, by_dtype=True, left_out=named)
         return PandasScreening(frame.empty(), plain, by_dtype=True)
@@ -73,7 +80,9 @@ def lazy_result(step: Step[Any], obj: upstream.DaskObject, scope: Scope) -> obje
     metas = [each.meta() for each in (frame, *others)]
     result, ends = step(empty), (None, None)
     fences = getattr(empty, "fences", None)
-    setup = Setup(metas, empty.columns, empty.rows, scope.is_joint, second, options, fences)
+    setup = Setup(
+        metas, empty.columns, empty.rows, scope.is_joint, second, options, fences, scope.window
+    )
     if isinstance(result, pd.Series) and frame.grouping is None and frame.obj.ndim == 2:
         # dask broadcasts a Series across a frame if its divisions span the names of the columns.
         with suppress(TypeError):

@@ -24,6 +24,7 @@ class Frame(NamedTuple):
     series: list[DaskTable]  # the keys that are not columns
     partner: DaskTable | None = None  # what a comparison puts beside each row
     fits: Grouping | None = None  # by joint_by
+    times: Grouping | None = None  # its one key is on=
 
     @classmethod
     def of(cls, obj: DaskObject, by: By = None, observed: bool = False) -> "Frame":
@@ -40,7 +41,9 @@ class Frame(NamedTuple):
     def meta(self) -> PartitionMeta:
         partner = None if self.partner is None else upstream.meta(self.partner)
         series = tuple(map(upstream.meta, self.series))
-        return PartitionMeta(upstream.meta(self.obj), series, self.grouping, partner, self.fits)
+        return PartitionMeta(
+            upstream.meta(self.obj), series, self.grouping, partner, self.fits, self.times
+        )
 
     def empty(self) -> PandasObject:
         """The user's object in memory, without any rows."""
@@ -67,16 +70,25 @@ class Frame(NamedTuple):
         selected = self.grouping is not None and self.grouping.selection is not None
         return upstream.before_selection(self.obj) if selected else self.obj
 
-    def with_fits(self, joint_by: By) -> "Frame":
+    def _with_keys(self, by: By, argument: str) -> tuple[list[DaskTable], Grouping]:
+        """More keys. Those that a selection has dropped come along as Series."""
         table = self._table()
-        keys = upstream.groups(group(table, joint_by, "joint_by", observed=True))[1]
+        keys = upstream.groups(group(table, by, argument, observed=True))[1]
         if table is not self.obj:
             dropped = table.columns.difference(self.obj.columns, sort=False)
             keys = [
                 table[key] if isinstance(key, Hashable) and key in dropped else key for key in keys
             ]
         series = [*self.series, *(key for key in keys if isinstance(key, DaskTable))]
-        return self._replace(series=series, fits=Grouping.of(keys, series, None, {}))
+        return series, Grouping.of(keys, series, None, {})
+
+    def with_fits(self, joint_by: By) -> "Frame":
+        series, fits = self._with_keys(joint_by, "joint_by")
+        return self._replace(series=series, fits=fits)
+
+    def with_times(self, on: By) -> "Frame":
+        series, times = self._with_keys([on], "on")
+        return self._replace(series=series, times=times)
 
     def beside(self, second: Other) -> "Frame":
         """With the paired values, or the labels of ``between``, as its partner."""

@@ -16,7 +16,7 @@ from ..common.lookup import Lookup
 from ..common.matching import joined
 from ..interface import By
 from ..pandas_objects import upstream
-from ..pandas_objects.comparison import paired_with
+from ..pandas_objects.comparison import named, paired_with
 from ..pandas_objects.values import ValueColumns, places_of
 
 
@@ -112,6 +112,7 @@ class PartitionMeta:
     grouping: Grouping | None
     partner: Table | None
     fits: Grouping | None
+    times: Grouping | None
 
     def packed_meta(self) -> Table:
         if self.partner is not None:
@@ -162,6 +163,16 @@ class PartitionMeta:
         assert self.fits is not None
         return self.fits.keys_with(self._unpack(packed)[1])
 
+    def on(self, packed: Table) -> By:
+        """What ``on`` is for this partition."""
+        if self.times is None:
+            return None
+        obj, series = self._unpack(packed)
+        (key,) = self.times.keys_with(series)
+        # The column may be one that the GroupBy has not selected.
+        selected = self.grouping and self.grouping.selection is not None
+        return named(obj, "on", key) if selected and isinstance(key, Hashable) else key
+
     def local_fits(self, packed: Table) -> upstream.PandasGroups:
         grouped = self._unpack(packed)[0].groupby(self.fit_keys(packed), sort=False, observed=True)
         return upstream.pandas_groups(grouped)
@@ -186,7 +197,13 @@ class PartitionMeta:
             or (grouping and grouping.selection is not None)
         ):
             return None
-        keys = [key for by in (grouping, self.fits) if by for key in by.keys if key in meta.columns]
+        keys = [
+            key
+            for by in (grouping, self.fits, self.times)
+            if by
+            for key in by.keys
+            if key in meta.columns
+        ]
         wanted = meta.columns.isin([*values.names(meta), *keys, *text])
         return None if wanted.all() else meta.columns[wanted].tolist()
 

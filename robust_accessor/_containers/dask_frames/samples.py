@@ -19,6 +19,7 @@ from ..._execution.batch import Groups
 from ..._execution.factory import make_batch
 from ..._execution.lazy.graphs import KEPT, Graph, with_layer
 from ..._execution.lazy.storage.handles import ChunkHandles
+from ..._execution.windows import Window
 from ..._options import Options
 from ..._statistics.interface import Schema
 from ..._types import Array, Floats
@@ -40,6 +41,7 @@ class Setup:
     other: Other | None  # without rows
     options: Options
     fences: StoredFences | None
+    window: Window | None
 
 
 def _label(

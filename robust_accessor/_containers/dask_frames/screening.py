@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cached_property
 from operator import getitem
 
 import dask.array as da
@@ -15,13 +16,14 @@ from pandas.api.extensions import ExtensionDtype
 from ..._execution.lazy.graphs import KEPT, Graph
 from ..._execution.lazy.storage.handles import ChunkHandles
 from ..._execution.lazy.storage.spill import load
+from ..._execution.windows import Timeline
 from ..._types import Array, Bools, Floats, Numbers
 from ..common import dtypes
 from ..common.dtypes import Table
 from ..common.fences import warn_of_open
 from ..pandas_objects import upstream
 from ..pandas_objects.results import Layout
-from ..pandas_objects.screening import flagged_rows
+from ..pandas_objects.screening import along, flagged_rows
 from ..pandas_objects.values import without_rows
 from .partitions import PartitionMeta
 from .samples import DaskSamples, Setup
@@ -29,6 +31,12 @@ from .samples import DaskSamples, Setup
 
 def _values(setup: Setup, block: int, packed: Table) -> Numbers:
     return dtypes.plain(setup.columns.array(setup.metas[0].selected(packed), block))
+
+
+def _times(setup: Setup, packed: Table) -> Numbers | None:
+    assert setup.window is not None
+    meta = setup.metas[0]
+    return along(setup.window, meta.selected(packed), meta.on(packed))[1].times
 
 
 def _as_declared(column: pd.Series, dtype: np.dtype | ExtensionDtype) -> pd.Series:
@@ -110,6 +118,19 @@ class DaskScreening(DaskSamples):
         empty = _values(self._setup, block, self._meta.packed_meta())
         return self._array(name, self._with(name, out.tasks), empty.shape[1], empty.dtype)
 
+    @cached_property
+    def timeline(self) -> Timeline:
+        window, times = self._setup.window, _times(self._setup, self._meta.packed_meta())
+        assert window is not None
+        if times is None:
+            return Timeline(window, None)
+        token = tokenize(self._source, self._meta, window)
+        name, out = f"robust-times-{token}", Graph(token)
+        for i, key in enumerate(self._keys):
+            out.put((name, i), _times, self._setup, TaskRef(key))
+        graph = self._with(name, out.tasks)
+        return Timeline(window, da.Array(graph, name, (self._rows,), meta=times))
+
     def stored_bounds(self) -> list[Array]:
         token = tokenize(self._source, self._setup)
         out, name, arrays = Graph(token), f"{KEPT}fences-{token}", []
@@ -159,7 +180,7 @@ class DaskScreening(DaskSamples):
     def without(self, flags: list[Array]) -> HighLevelGraph:
         return self._each([flagged_rows(flags)], _without)
 
-    def labelled(self, arrays: list[Array]) -> HighLevelGraph:
+    def labelled(self, arrays: list[Array], units: bool = False) -> HighLevelGraph:
         return self._each(arrays, _labelled)
 
     def named(self, tables: list[Array]) -> HighLevelGraph:

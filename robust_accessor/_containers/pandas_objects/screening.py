@@ -8,12 +8,15 @@ import pandas as pd
 
 from ..._errors import warn
 from ..._execution.factory import make_batch
+from ..._execution.windows import Timeline, Window
 from ..._types import Array, Bools, Floats, Ints, Numbers
 from ..common import dtypes
 from ..common.dtypes import Table
 from ..common.durations import check_amounts, is_duration
 from ..common.fences import warn_of_open
+from ..common.times import timeline
 from ..interface import NamedSamples, Scope
+from .comparison import named
 from .fences import StoredFences
 from .samples import PandasSummaries, group
 from .upstream import PandasObject, pandas_groups
@@ -25,6 +28,19 @@ _NAME_THE_FIT = 'In a long table, name the column that identifies one fit, as in
 def flagged_rows(flags: list[Array]) -> Array:
     """Whether each row holds a flag in any block, as one column."""
     return reduce(np.logical_or, (block.any(axis=1, keepdims=True) for block in flags))
+
+
+def along(window: Window, table: Table, on: object) -> tuple[pd.Index, Timeline]:
+    """The labels that a window runs along, and their times."""
+    if on is None:
+        return table.index, timeline(window, table.index, False, "The index")
+    if isinstance(on, Hashable):
+        on = named(table, "on", on)
+    if not isinstance(on, pd.Series) or not on.index.equals(table.index):
+        raise TypeError(
+            "on takes the name of a column or an index level, or a Series with the same index."
+        )
+    return pd.Index(on), timeline(window, pd.Index(on), True, f"on={on.name!r}")
 
 
 class PandasScreening(PandasSummaries):
@@ -43,6 +59,11 @@ class PandasScreening(PandasSummaries):
         if scope.joint_by is not None:
             fits = pandas_groups(group(self._table, scope.joint_by, "joint_by", observed=True))
             self._fits, self.keys = fits.codes, self.keys | fits.keys
+        if scope.window:
+            self.ticks, self.timeline = along(scope.window, self._table, scope.on)
+            self.keys |= (
+                {scope.on} if scope.on is not None and isinstance(scope.on, Hashable) else set()
+            )
         self.rows = self.columns = chosen or ValueColumns.of(
             self._obj, scope.columns, self.keys, by_dtype
         )
@@ -119,5 +140,5 @@ class PandasScreening(PandasSummaries):
     def named(self, tables: list[Floats]) -> NamedSamples:
         return self._layout().named(tables)
 
-    def labelled(self, arrays: list[Numbers]) -> Table:
+    def labelled(self, arrays: list[Numbers], units: bool = False) -> Table:
         return self.columns.labelled(self._obj, arrays)

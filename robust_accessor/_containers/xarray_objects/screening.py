@@ -11,11 +11,12 @@ from ..common import dtypes
 from ..common.durations import is_duration
 from ..common.fences import warn_of_open
 from ..common.names import sample_names
+from ..common.times import timeline
 from ..interface import NamedSamples, Scope
 from .conventions import derived_attrs, fill_of, unpacked_attrs
 from .fences import stored_bounds
 from .joint import Link, links
-from .samples import XarraySamples
+from .samples import XarraySamples, dimensions, named
 from .tables import outlier_table
 from .upstream import Grouped, Plain
 
@@ -33,6 +34,9 @@ class XarrayScreening(XarraySamples):
 
     def __init__(self, obj: Plain | Grouped, scope: Scope) -> None:
         super().__init__(obj, scope)
+        if scope.window:
+            self.ticks, what = self._ticks(scope)
+            self.timeline = timeline(scope.window, self.ticks, scope.on is not None, what)
         arrays, variables = list(self._take_stored().values()), list(self._variables.values())
         self.joint, pooled = scope.is_joint, frozenset(self._dims)
         self._fences, self._partial = scope.fences, scope.partial
@@ -44,6 +48,38 @@ class XarrayScreening(XarraySamples):
         self.batches = [
             self._batch(v, a, fill_of(v)) for v, a in zip(variables, arrays, strict=True)
         ]
+
+    def _ticks(self, scope: Scope) -> tuple[pd.Index, str]:
+        """Settle the one dimension that windows run along. Returns its labels, and their name."""
+        on = scope.on
+        if on is not None and not isinstance(on, xr.DataArray):
+            self._left_out.add(on)
+            on = named(self._obj, "on", on)
+        if on is not None and on.ndim == 1 and scope.dim is None and not self._groups:
+            self._dims = dimensions(self._obj, "on", on.dims)
+        if len(self._dims) != 1:
+            raise ValueError(
+                f"A window runs along one dimension, not along {listing(self._dims)}. Name it in "
+                "dim=, and group only by labels along it."
+            )
+        (dim,) = self._dims
+        if on is not None and on.dims != (dim,):
+            raise ValueError(
+                f"on={on.name!r} must lie along {dim!r} alone, not {listing(on.dims)}."
+            )
+        if any(
+            is_lazy(each.data)
+            for each in (on, self._groups and self._groups.codes)
+            if each is not None
+        ):
+            raise ValueError(
+                "A window needs its times and group keys in memory, and dask holds these. Load "
+                'them first, as in obj["t"].load().'
+            )
+        if on is None:
+            return self._obj.get_index(dim), f"The coordinate {dim!r}"
+        xr.align(self._obj, on, join="exact", copy=False)
+        return on.variable.to_index().rename(on.name), f"on={on.name!r}"
 
     def _wrap(self, arrays: list[Array]) -> list[xr.Variable]:
         pairs = zip(self._variables.values(), arrays, strict=True)
@@ -108,10 +144,10 @@ class XarrayScreening(XarraySamples):
         names = [name for each in axes for name in sample_names(each)]
         return NamedSamples(names, table, shape, is_duration(self.batches[0].dtype))
 
-    def labelled(self, arrays: list[Array]) -> Plain:
+    def labelled(self, arrays: list[Array], units: bool = False) -> Plain:
         new = dict(zip(self._variables, self._wrap(arrays), strict=True))
         for name, variable in new.items():
-            variable.attrs = derived_attrs(self._variables[name].attrs)
+            variable.attrs = derived_attrs(self._variables[name].attrs, units)
         if isinstance(self._obj, xr.DataArray):
             return _like(self._obj, *new.values())
         return xr.Dataset(new, self._obj.coords, self._obj.attrs)

@@ -30,6 +30,8 @@ def _narrowed(scope: Scope, node: xr.Dataset) -> Scope | None:
     """The scope within the dimensions of a node; None if it has nothing along them."""
     if scope.by is not None and not all(_has(node, key) for key in _listed(scope.by)):
         return None
+    if scope.on is not None and not _has(node, scope.on):
+        return None
     if scope.dim is not None and scope.dim is not ...:
         if not (dims := [dim for dim in _listed(scope.dim) if dim in node.dims]):
             return None
@@ -58,7 +60,7 @@ def over_nodes(step: Step[Any], tree: xr.DataTree, scope: Scope) -> object:
     stored = _stored(scope.fences)
     several, results = sum(bool(node.data_vars) for node in nodes.values()) > 1, {}
     for path, node in nodes.items():
-        if (own := _narrowed(scope, node)) is not None:
+        if node.data_vars and (own := _narrowed(scope, node)) is not None:
             fences = None if stored is None else stored.get(path, NONE_FOR_THIS_NODE)
             try:
                 results[path] = step(
@@ -68,8 +70,8 @@ def over_nodes(step: Step[Any], tree: xr.DataTree, scope: Scope) -> object:
                 continue
     if not results:
         raise TypeError(
-            f"No node of this DataTree has numbers along the dim= and by= that were given. Its "
-            f"dimensions are {listing(dims)}."
+            f"No node of this DataTree has numbers along the dim=, by= and on= that were given. "
+            f"Its dimensions are {listing(dims)}."
         )
     if stored is not None and stored.keys().isdisjoint(results):
         raise no_match()
@@ -89,6 +91,8 @@ def _joined(tree: xr.DataTree, passed: dict[str, xr.Dataset], results: dict[str,
     if isinstance(first, NamedSamples):
         names = [f"{path}/{name}" for path, each in results.items() for name in each.names]
         return NamedSamples(names, np.hstack([each.table for each in results.values()]))
+    if isinstance(first, list):  # Each entry is a tuple that starts with a sample's name.
+        return [(f"{path}/{name}", *rest) for path, each in results.items() for name, *rest in each]
     if isinstance(first, pd.DataFrame):
         return _one_table(results)
     passed = {path: _without_dropped(node, results) for path, node in passed.items()}

@@ -12,15 +12,19 @@ from ... import _kernels, _limits
 from ..._kernels import verdicts
 from ..._statistics import histograms
 from ..._statistics.interface import AnyStatistic, WholeStatistic
+from ..._statistics.moving import Moving
 from ..._statistics.quantiles import Quantile
 from ..._types import Bools, Floats, Ints, Numbers
-from ..batch import Groups, Op, codes_for, result_dtype
+from ..batch import Groups, MovingOp, Op, codes_for, result_dtype
 from ..missing import Fill, hide, restore
 from ..tiles import frozen
+from ..windows import Timeline, Trace
 from . import plain
 from .grouping import Grouping
 from .layout import Layout
+from .runs import Runs
 from .scanned import ScannedSamples
+from .series import Series
 from .sorted import SortedSamples
 from .source import Selection, Source
 from .threads import run_each, spans
@@ -207,6 +211,26 @@ class EagerBatch:
         boxes = _boxes(self.values.shape, self.threads) if low.size else []
         total = sum(run_each(run, boxes, self.threads), np.zeros(slots * low.size))
         return self.layout.unpack_table(np.reshape(total, (slots, *low.shape)))
+
+    def _runs(self, timeline: Timeline) -> Runs:
+        groups = () if self.groups is None else (self.codes, self.groups.count)
+        return Runs(timeline, self.values.shape[1], *groups)
+
+    def slide(self, statistic: Moving, op: MovingOp, timeline: Timeline) -> tuple[Numbers, Floats]:
+        def judge(op: Op, row: Numbers, table: Floats) -> Numbers:
+            return self.of(row, (0,), None, fill=self.fill).judge(op, table[:, np.newaxis])
+
+        series = Series(self.layout.arrange(self.given), self._runs(timeline), self.fill, judge)
+        out, tally = series.slide(statistic, op, self.threads)
+        return self.layout.unpack(out), self.layout.unpack_table(tally)
+
+    def traces(self, statistic: Moving, timeline: Timeline) -> list[Trace]:
+        bounds = (self.slide(statistic, op, timeline)[0] for op in ("first", "second"))
+        arrays = np.stack([hide(self.given, self.fill), *map(hide, bounds)], dtype=np.float64)
+        arrays, runs = np.moveaxis(arrays, self.layout.pooled[0] + 1, -1), self._runs(timeline)
+        groups = np.split(np.arange(arrays.shape[-1])[runs.rows(0, runs.size)], runs.ends)[:-1]
+        others = list(np.ndindex(arrays.shape[1:-1]))
+        return [Trace(rows, *arrays[:, *at][:, rows]) for rows in groups for at in others]
 
     def like(self, values: Numbers) -> "EagerBatch":
         return self.of(values, self.layout.pooled, self.groups, self.threads, fill=self.fill)

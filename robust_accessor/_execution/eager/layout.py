@@ -33,6 +33,7 @@ class Layout:
         inner = slowest[len(outer) :]
         self.pooled, self._axes = pooled, [*outer, *pooled, *inner]
         self._outer, self._n, self._inner = ([shape[a] for a in x] for x in (outer, pooled, inner))
+        self._packed = prod(self._outer), prod(self._n), prod(self._inner)
         # Which axis of (fields, groups, *other axes) stands at each place in a packed table.
         before, after = ([2 + kept.index(axis) for axis in axes] for axes in (outer, inner))
         self._table_axes = [0, *before, 1, *after]
@@ -46,7 +47,11 @@ class Layout:
         if dtype != moved.dtype:
             with np.errstate(over="ignore"):
                 moved = np.asarray(moved, dtype, order="C")
-        return frozen(moved).reshape(prod(self._outer), prod(self._n), prod(self._inner))
+        return frozen(moved).reshape(self._packed)
+
+    def arrange(self, values: Numbers) -> Numbers:
+        """As ``pack``, in the same dtype and in any order in memory."""
+        return values.transpose(self._axes).reshape(self._packed)
 
     def unpack(self, packed: Numbers) -> Numbers:
         return packed.reshape(self._outer + self._n + self._inner).transpose(_inverse(self._axes))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._kernels.verdicts import verdict
-from ..._statistics.interface import Moments
+from ..._statistics.interface import Moments, Samples
 from ..._types import Bools, Floats, Ints, Numbers
 from .. import tiles
 from .grouping import Grouping
@@ -55,6 +55,15 @@ class PlainSamples:
         first, second = np.where(self.count > 0, found, np.nan)
         return first, second
 
+    def whole(self) -> Floats:
+        return self._tile
+
+    def rank_of(self, values: Floats) -> Ints:
+        return (self._tile < values[:, np.newaxis]).sum(axis=1)
+
+    def among(self, wanted: Bools) -> tuple[Samples, Ints]:
+        return self._selection.among(wanted, self, lambda s: PlainSamples(s, self._tile.shape[1]))
+
     def positions(self, ranks: Ints, values: Floats) -> Floats:
         places = ranks
         if (ranks >= 0).any():
@@ -102,3 +111,16 @@ def judge(
         places[:, np.newaxis],
         *(fields[min(k, len(table) - 1)] for k in range(4)),
     )
+
+
+def find_spans(times: Ints, ends: Ints, behind: int, ahead: int, start: Ints, stop: Ints) -> None:
+    """Does what the kernel of that name does."""
+    distinct, limits = np.unique(times), np.iinfo(np.int64)
+    run = np.repeat(np.arange(ends.size), np.diff(ends, prepend=0)) * distinct.size
+    keys = run + distinct.searchsorted(times)
+    earliest = np.maximum(times, limits.min + behind) - behind
+    start[:] = keys.searchsorted(run + distinct.searchsorted(earliest))
+    stop[:] = np.arange(times.size) + 1
+    if ahead >= 0:
+        latest = np.minimum(times, limits.max - ahead) + ahead
+        stop[:] = keys.searchsorted(run + distinct.searchsorted(latest, "right"))

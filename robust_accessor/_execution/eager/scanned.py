@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..._statistics.interface import Moments
+from ..._statistics.interface import Moments, Samples
 from ..._types import Bools, Floats, Ints
 from .. import tiles
 from ..brackets import Bracketed, count_around
@@ -98,6 +98,17 @@ class ScannedSamples:
     def _select(self, ranks: Ints, low: Floats, high: Floats, about: Floats | None) -> Floats:
         parts = self._scan(lambda tile: Bracketed.of(tile, low, high), about)
         return Bracketed.pool(parts).select(ranks, low, high)
+
+    def whole(self) -> Floats:
+        return self._selection.load(0, self._spans[-1][1])
+
+    def rank_of(self, values: Floats) -> Ints:
+        row = values[np.newaxis]
+        return np.sum(self._scan(lambda tile: count_around(tile, row, row)[0, 0]), axis=0)
+
+    def among(self, wanted: Bools) -> tuple[Samples, Ints]:
+        how = self._spans[-1][1], self._spans[0][1], self._threads
+        return self._selection.among(wanted, self, lambda s: ScannedSamples(s, *how))
 
     def positions(self, ranks: Ints, values: Floats) -> Floats:
         places = np.full(ranks.shape, -1)

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from ... import _kernels
-from ..._statistics.interface import Moments, once_if_equal
+from ..._statistics.interface import Moments, Samples, once_if_equal
 from ..._types import Bools, Floats, Ints
 from .. import tiles
 from .source import Selection
@@ -65,13 +65,19 @@ class SortedSamples:
             self._last_found = first[-1]
         return first, second
 
-    def _rank_of(self, values: Floats) -> Ints:
+    def rank_of(self, values: Floats) -> Ints:
         return np.asarray((self._sorted < values).sum(axis=0, dtype=np.int16), np.int64)
+
+    def whole(self) -> Floats:
+        return self._tile
+
+    def among(self, wanted: Bools) -> tuple[Samples, Ints]:
+        return self._selection.among(wanted, self, lambda s: SortedSamples(s, len(self._sorted)))
 
     def positions(self, ranks: Ints, values: Floats) -> Floats:
         places = np.full(ranks.shape, -1)
         for w in np.flatnonzero((ranks >= 0).any(axis=1)):
-            places[w] = tiles.place_of(self._tile, values[w], ranks[w] - self._rank_of(values[w]))
+            places[w] = tiles.place_of(self._tile, values[w], ranks[w] - self.rank_of(values[w]))
         return self._selection.positions(places)
 
     def moments(self, lower: Floats, upper: Floats, about: Floats | None = None) -> Moments:
@@ -89,5 +95,5 @@ class SortedSamples:
             found = (lower <= self._last_found) & (self._last_found <= upper)
             if (found | (self.count == 0)).all():
                 return found
-        rank = self._rank_of(lower)
+        rank = self.rank_of(lower)
         return (rank < self.count) & (self._look_up(rank[np.newaxis])[0, 0] <= upper)

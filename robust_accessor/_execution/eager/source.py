@@ -1,13 +1,14 @@
 """Finds the samples of a packed array, and loads them as tiles."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ... import _kernels
-from ..._types import Floats, Ints, Numbers
+from ..._statistics.interface import Samples
+from ..._types import Bools, Floats, Ints, Numbers
 from .. import pairs
 from .grouping import Grouping
 
@@ -64,6 +65,18 @@ class Selection:
         if self.first[-1] - self.first[0] != (rows - 1) * width:
             return None
         return values.reshape(-1)[self.first[0] + begin :][: rows * width].reshape(rows, width)
+
+    def take(self, places: Ints) -> "Selection":
+        return replace(self, slots=places, first=self.first[places], size=self.size[places])
+
+    def among(
+        self, wanted: Bools, whole: Samples, part: Callable[["Selection"], Samples]
+    ) -> tuple[Samples, Ints]:
+        """For ``Samples.among``. Loading the wanted ones anew pays once they are a minority."""
+        places = np.flatnonzero(wanted)
+        if 2 * places.size > wanted.size:
+            return whole, np.arange(wanted.size)
+        return part(self.take(places)) if places.size else whole, places
 
     def positions(self, places: Ints) -> Floats:
         """The positions of ``places`` (wanted, samples) in the data; NaN for negative ones."""

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from itertools import product
+from itertools import pairwise, product
 from math import prod
 from typing import Any, ClassVar
 
@@ -16,12 +16,18 @@ from numpy.typing import DTypeLike
 
 from ..._options import Options
 from ..._statistics.histograms import slots
-from ..._statistics.interface import AnyStatistic, WholeStatistic
+from ..._statistics.interface import AnyStatistic
+from ..._statistics.moving import Moving
 from ..._types import Array, Floats
-from ..batch import Groups, Op, is_lazy, result_dtype
-from ..missing import Fill
+from ..batch import Groups, MovingOp, Op, codes_for, is_lazy, result_dtype
+from ..eager.eager_batch import EagerBatch
+from ..eager.runs import Runs
+from ..missing import Fill, unmasked
+from ..windows import Timeline, Trace
 from . import chunk_tasks, plan
 from .graphs import KEPT, Graph, collector_paused, with_layer
+from .overlap import Overlap
+from .passes.questions import needs_whole
 from .routing import Column, Router, Sizes
 from .storage.handles import ChunkHandles
 
@@ -99,10 +105,16 @@ class LazyBatch:
         return Column(shape, *([self._chunk(i, kept) for i in indices] for kept in (False, True)))
 
     def _array(
-        self, name: str, graph: Graph, chunks: Chunks, dtype: DTypeLike, *others: Array
+        self,
+        name: str,
+        graph: Graph,
+        chunks: Chunks,
+        dtype: DTypeLike,
+        *others: Array,
+        held: ChunkHandles | None = None,
     ) -> Array:
-        codes = [] if self._codes is None else [self._code_handles.graph]
-        inputs = [self._handles.graph, *codes, *(other.dask for other in others)]
+        handles = [self._handles, None if self._codes is None else self._code_handles, held]
+        inputs = [*(each.graph for each in handles if each), *(other.dask for other in others)]
         layers = with_layer(name, graph.tasks, *inputs)
         return da.Array(layers, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
 
@@ -133,7 +145,7 @@ class LazyBatch:
         name = f"{KEPT}table-{graph.token}"
         router = None
         if not self._in_place:
-            sizes = self._group_sizes(graph, needed=isinstance(statistic, WholeStatistic))
+            sizes = self._group_sizes(graph, needed=needs_whole(statistic))
             store, grouped = self._handles.store, self._groups is not None
             router = Router(graph, statistic, self._options, store, sizes, self._rows, grouped)
         for across in self._indices(self._kept):
@@ -209,6 +221,44 @@ class LazyBatch:
         for across, counts in parts.items():
             graph.put((name, *across), plan.add, graph.tree("histogram", plan.add, counts))
         return self._table(name, graph, slots(bins), windows, flags)
+
+    @collector_paused()
+    def slide(self, statistic: Moving, op: MovingOp, timeline: Timeline) -> tuple[Array, None]:
+        values, (axis,), (window, times) = self._values, self._pooled, timeline
+        graph = Graph(tokenize(self._token, repr(statistic), repr(window), times))
+        name, tasks = f"robust-{op}-{graph.token}", Overlap(statistic, op, window, axis, self._fill)
+        dtype, columns = result_dtype(op, values.dtype), []
+        for across in self._indices(self._kept):
+            parts = range(values.numblocks[axis])
+            columns.append([(*across[:axis], i, *across[axis:]) for i in parts])
+        if np.isnan(self._rows):
+            (column,), held = columns, None if times is None else _handles(times, self._options)
+            keys = [] if times is None else times.__dask_keys__()
+            chunks: list[list[object]] = [
+                [*self._chunk(index, kept=True)[1:], held and held.handle(keys[i])]
+                for i, index in enumerate(column)
+            ]
+            carried = tasks.carried(graph, self._handles.store, chunks)
+            for index, arguments in zip(column, carried, strict=True):
+                graph.put((name, *index), tasks.slide, *arguments)
+            return self._array(name, graph, values.chunks, dtype, held=held), None
+        (edges,), groups = self._edges, self._groups
+        codes = None if groups is None else codes_for(groups.codes, (edges[-1],))
+        halos = tasks.halos(Runs(timeline, edges[-1], codes, self._count), edges)
+        labels = [
+            [None if a is None else graph.constant("labels", a[begin:end]) for a in (codes, times)]
+            for begin, end in pairwise(edges)
+        ]
+        for column in columns:
+            chunks = [[TaskRef((values.name, *index)), *labels[index[axis]]] for index in column]
+            for i, index in enumerate(column):
+                graph.put((name, *index), tasks.slide, *tasks.cut(graph, i, halos[i], chunks))
+        return self._array(name, graph, values.chunks, dtype), None
+
+    def traces(self, statistic: Moving, timeline: Timeline) -> list[Trace]:
+        values = unmasked(self._values.compute())
+        batch = EagerBatch.of(values, self._pooled, self._groups, fill=self._fill)
+        return batch.traces(statistic, timeline)
 
     def like(self, values: Array) -> "LazyBatch":
         return LazyBatch(values, self._pooled, self._groups, self._options, self._fill)

@@ -77,9 +77,9 @@ class Router:
     def _route(self, cells: int, depth: int) -> _Route:
         graph, sizes, memory = self._graph, self._sizes, self._options.memory
         longest = task_values(memory)
-        if isinstance(self._statistic, WholeStatistic):
+        statistic = self._statistic
+        if isinstance(statistic, WholeStatistic) or (asks := DryRun(statistic)).needs_whole:
             return self._whole_route(cells, depth)
-        asks = DryRun(self._statistic)
         brackets = asks.brackets, asks.folded
         if isnan(self._rows):
             samples = cells if sizes is None else cells * depth

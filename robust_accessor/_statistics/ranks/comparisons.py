@@ -10,9 +10,9 @@ import numpy as np
 
 from ..._types import Bools, Floats, Ints, Numbers
 from ..interface import Schema, WholeStatistic
+from ..ordered import Merged, Ordered, difference
 from . import nulls
 from .inference import BLURRED, Exactness, Tails, binomial, binomial_depth, depth, tail_share
-from .ordered import Merged, Ordered, difference
 
 _VERDICT = ("statistic", "pvalue", "exact")
 _ESTIMATE = ("estimate", "ci_low", "ci_high")

@@ -1,12 +1,14 @@
 """Runs a statistic on the answers known so far, and stops it at the first open question."""
 
+from collections import deque
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from ...._statistics.interface import Moments, Statistic
+from ...._statistics.interface import AnyStatistic, Moments, Samples, Statistic, WholeStatistic
 from ...._types import Bools, Floats, Ints
 from ... import tiles
 from .scans import Overview
@@ -46,15 +48,32 @@ class _KnownAnswers:
     """``Samples`` that answer from the overview where they can, and else from a list."""
 
     def __init__(self, overview: Overview, answers: Sequence[Answer], hopeful: bool) -> None:
-        self._overview, self._answers, self._hopeful = overview, iter(answers), hopeful
+        self._overview, self._answers, self._guessed = overview, deque(answers), hopeful
         self._witnesses = [overview.sketch.values.T]
         self._tried: tuple[AskWithin, list[Moments]] | None = None
         self.size, self.count, self.infinite = overview.size, overview.census.n, overview.infinite
 
+    @property
+    def _hopeful(self) -> bool:
+        """Up to the last answer, which is the guess, a trial goes as the real run did."""
+        return self._guessed and not self._answers
+
     def _answer(self, question: Question) -> Any:
-        if (answer := next(self._answers, None)) is None:
+        if not self._answers:
             raise _Open(question)
-        return answer
+        return self._answers.popleft()
+
+    def whole(self) -> Floats:
+        raise AssertionError("A statistic that needs whole samples is regrouped.")
+
+    def rank_of(self, values: Floats) -> Ints:
+        if not (values > self.extremes()[0]).any():
+            return np.zeros_like(self.count)
+        below = AskMoments(np.full(values.shape, -np.inf), np.nextafter(values, -np.inf), None)
+        return self._answer(below).n.astype(np.int64)
+
+    def among(self, wanted: Bools) -> tuple[Samples, Ints]:
+        return self, np.arange(wanted.size * wanted.any())
 
     def extremes(self) -> tuple[Floats, Floats]:
         return self._overview.census.least, self._overview.census.greatest
@@ -104,7 +123,7 @@ def next_question(
 
 
 class DryRun:
-    """The most that a statistic can ask, from a dry run. Its questions never depend on the data.
+    """The most that a statistic can ask, from a dry run. Data can only cut its questions short.
 
     Bounds that ``any_within`` has tried may be opened wide in place, but not otherwise changed.
     Their moments then take no further pass.
@@ -116,8 +135,20 @@ class DryRun:
         self._tried: tuple[Floats, Floats] | None = None
         self.size = self.count = np.full(1, 100)
         self.infinite = np.full(1, 0)
-        with np.errstate(all="ignore"):
+        self.needs_whole = False
+        with np.errstate(all="ignore"), suppress(_Open):
             statistic(self)
+
+    def whole(self) -> Floats:
+        self.needs_whole = True
+        raise _Open
+
+    def rank_of(self, values: Floats) -> Ints:
+        self.sums += 1
+        return np.zeros(1, np.int64)
+
+    def among(self, wanted: Bools) -> tuple[Samples, Ints]:
+        return self, np.zeros(1, np.int64)
 
     def extremes(self) -> tuple[Floats, Floats]:
         return np.zeros(1), np.ones(1)
@@ -150,3 +181,7 @@ class DryRun:
 
     def later_passes(self, tries: int) -> int:
         return self.selections * tries + self.tie_breaks * (tries + 1) + self.sums
+
+
+def needs_whole(statistic: AnyStatistic) -> bool:
+    return isinstance(statistic, WholeStatistic) or DryRun(statistic).needs_whole

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import _kernels
-from ..._types import Floats, Ints
-from ..quantiles import middle
+from .. import _kernels
+from .._types import Floats, Ints
+from .quantiles import middle
 
 _LARGEST = np.finfo(np.float64).max
 
@@ -43,6 +43,12 @@ class Ordered(NamedTuple):
             return np.where(ranks >= 0, found, np.nan)
 
         return Candidates(self.n, select)
+
+    def deviations(self) -> tuple[Floats, Floats, Floats]:
+        """The median, a tile of the values less that, and the MAD."""
+        median = self.candidates().median()
+        off = difference(self.values, np.nan_to_num(median)[:, np.newaxis])
+        return median, off, Ordered(np.sort(np.abs(off)), self.n).candidates().median()
 
     def walsh_averages(self) -> "Candidates":
         halves = Ordered(self.values / 2, self.n)

@@ -1,0 +1,127 @@
+"""Moving windows over chunks. Each chunk is joined with the rows of others that it needs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+from dask.task_spec import TaskRef
+
+from ..._statistics.moving import Moving
+from ..._types import Ints, Numbers
+from ..batch import Groups, MovingOp
+from ..eager.eager_batch import EagerBatch
+from ..eager.runs import Runs
+from ..missing import Fill, unmasked
+from ..windows import Timeline, Window
+from .graphs import Graph
+from .storage.spill import Store, load
+
+
+class Piece(NamedTuple):
+    """Some rows, which run along the first axis."""
+
+    values: Numbers
+    codes: Ints | None = None
+    times: Numbers | None = None
+
+    def take(self, rows: Ints | slice) -> "Piece":
+        """A copy, so that the chunk can go."""
+        return Piece(*(None if a is None else a[rows].copy("K") for a in self))  # type: ignore[arg-type]
+
+    @classmethod
+    def join(cls, pieces: Sequence["Piece"]) -> "Piece":
+        pieces = [piece for piece in pieces if len(piece.values)] or pieces[:1]
+        if len(pieces) == 1:
+            return pieces[0]
+        fields = zip(*pieces, strict=True)
+        return cls(*(None if f[0] is None else np.concatenate(f) for f in fields))  # type: ignore[arg-type]
+
+    def groups(self) -> Groups | None:
+        if (codes := self.codes) is None:
+            return None
+        if codes.max(initial=0) > codes.size:
+            # The cost of a chunk must not grow with the groups of all the others.
+            codes = np.where(codes < 0, -1, np.unique(codes, return_inverse=True)[1])
+        return Groups(codes.astype(np.int64), int(codes.max(initial=0)) + 1)
+
+
+def _compact(rows: Ints) -> Ints | slice:
+    return slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] + 1 == rows.size else rows
+
+
+@dataclass(frozen=True)
+class Overlap:
+    """The tasks. A chunk comes as its values, codes and times, or their handles."""
+
+    statistic: Moving
+    op: MovingOp
+    window: Window
+    axis: int
+    fill: Fill
+
+    def _piece(self, chunk: object, *labels: object) -> Piece:
+        return Piece(np.moveaxis(unmasked(load(chunk)), self.axis, 0), *map(load, labels))
+
+    def _cut(self, rows: Ints | slice, *chunk: object) -> Piece:
+        return self._piece(*chunk).take(rows)
+
+    def slide(
+        self, before: int, chunk: object, codes: object, times: object, *more: object
+    ) -> Numbers:
+        """Of ``more`` pieces, so many go ``before`` the chunk, and the rest after."""
+        own, others = self._piece(chunk, codes, times), list(map(load, more))
+        start = sum(len(piece.values) for piece in others[:before])
+        whole = Piece.join([*others[:before], own, *others[before:]])
+        batch = EagerBatch.of(whole.values, (0,), whole.groups(), fill=self.fill)
+        out, _ = batch.slide(self.statistic, self.op, Timeline(self.window, whole.times))
+        return np.moveaxis(out[start : start + len(own.values)].copy("K"), 0, self.axis)
+
+    def halos(self, runs: Runs, edges: list[int]) -> list[list[tuple[int, Ints | slice]]]:
+        """For each chunk of known length: the others that it needs, each with those rows."""
+        halos = []
+        for rows in runs.around(edges):
+            owners, first = np.unique(np.searchsorted(edges, rows, "right") - 1, return_index=True)
+            parts = zip(owners.tolist(), np.split(rows, first)[1:], strict=True)
+            halos.append([(j, _compact(part - edges[j])) for j, part in parts])
+        return halos
+
+    def cut(
+        self, graph: Graph, i: int, halo: list[tuple[int, Ints | slice]], chunks: list[list[object]]
+    ) -> list[object]:
+        """The arguments of ``slide`` for chunk i."""
+        pieces = [graph.add("halo", self._cut, rows, *chunks[j]) for j, rows in halo]
+        return [sum(j < i for j, _ in halo), *chunks[i], *pieces]
+
+    def _edge(self, last: bool, piece: Piece) -> Piece:
+        groups = piece.groups()
+        labels = () if groups is None else (groups.codes, groups.count)
+        runs = Runs(Timeline(self.window, piece.times), len(piece.values), *labels)
+        return piece.take(runs.edge(last))
+
+    def _own_edge(self, store: Store, last: bool, *chunk: object) -> object:
+        return store.hold(self._edge(last, self._piece(*chunk)))
+
+    def _carry(self, store: Store, last: bool, carried: object, edge: object) -> object:
+        pieces = [load(carried), load(edge)]
+        return store.hold(self._edge(last, Piece.join(pieces if last else pieces[::-1])))
+
+    def carried(
+        self, graph: Graph, store: TaskRef, chunks: list[list[object]]
+    ) -> list[list[object]]:
+        """The arguments of ``slide`` where lengths are unknown, and any chunk may be too short.
+
+        The last rows of each group are handed on from chunk to chunk, and the first rows back.
+        """
+
+        def chain(last: bool, order: list[list[object]]) -> list[list[TaskRef]]:
+            def hand_on(carried: TaskRef, edge: TaskRef) -> TaskRef:
+                return graph.add("kept-carry", self._carry, store, last, carried, edge)
+
+            edges = [graph.add("kept-edge", self._own_edge, store, last, *c) for c in order[:-1]]
+            return [[], *([each] for each in accumulate(edges, hand_on))]
+
+        before = chain(True, chunks)
+        after = chain(False, chunks[::-1])[::-1] if self.window.center else [[]] * len(chunks)
+        return [[len(b), *c, *b, *a] for b, c, a in zip(before, chunks, after, strict=True)]

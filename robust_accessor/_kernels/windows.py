@@ -1,0 +1,177 @@
+"""Windows that slide along the rows of a tile, in which +inf is no value.
+
+Window i of each row runs from ``start[i]`` to before ``stop[i]``. Neither end ever moves back, and
+no gap lies between one window and the next.
+
+Order statistics come from a sorted copy of the window. A wide one is cut into rings of
+``2 ** bits`` values, each with a turn of its own, so that a value passes a whole ring in one step
+(the tiered vector of Goodrich and Kloss, 1999). With no ``bits`` it is a plain array.
+"""
+
+import numpy as np
+
+from .._types import Bools, Floats, Ints
+from .jit import at, helper, kernel
+
+
+@kernel
+def find_spans(times: Ints, ends: Ints, behind: int, ahead: int, start: Ints, stop: Ints) -> None:
+    """The rows within so much time of each, in runs of rising times that stop at ``ends``.
+
+    With a negative ``ahead``, a window stops at its own row.
+    """
+    begin = 0
+    for end in ends:
+        low = high = begin
+        for i in range(begin, end):
+            # Without a sign, no difference of two times overflows.
+            while at(times[i] - times[at(low)]) > at(behind):
+                low += 1
+            high = max(high, i + 1)
+            while ahead >= 0 and high < end and at(times[at(high)] - times[i]) <= at(ahead):
+                high += 1
+            start[i], stop[i] = low, high
+        begin = end
+
+
+@helper
+def _place(turns: Ints, bits: int, rank: int) -> int:
+    if bits == 0:
+        return at(rank)
+    mask = (1 << bits) - 1
+    return at(rank & ~mask | (rank + turns[at(rank >> bits)]) & mask)
+
+
+@helper
+def _replace(room: Floats, turns: Ints, bits: int, n: int, old: float, new: float) -> None:
+    """Among n sorted values and then +inf."""
+    hole = target = 0
+    left = n + 1
+    while left > 1:
+        half = left >> 1
+        hole += half * int(room[_place(turns, bits, hole + half - 1)] < old)
+        target += half * int(room[_place(turns, bits, target + half - 1)] < new)
+        left -= half
+    target -= int(target > hole)
+    if bits == 0:
+        for j in range(hole, target):
+            room[at(j)] = room[at(j + 1)]
+        for j in range(hole, target, -1):
+            room[at(j)] = room[at(j - 1)]
+    else:
+        mask, step = (1 << bits) - 1, 1 if target > hole else -1
+        edge = 0 if step > 0 else mask
+        while hole != target:
+            leap = 1 << bits if hole & mask == edge and abs(target - hole) > mask else 1
+            room[_place(turns, bits, hole)] = room[_place(turns, bits, hole + step * leap)]
+            if leap > 1:
+                turns[at(hole >> bits)] += step
+            hole += step * leap
+    room[_place(turns, bits, target)] = new
+
+
+@helper
+def _middle(a: float, b: float) -> float:
+    return (a + b) / 2 if abs(a + b) < np.inf else a / 2 + b / 2
+
+
+@helper
+def _mad(room: Floats, turns: Ints, bits: int, n: int, median: float) -> float:
+    """The half of the values that is nearest to the median is a run, which bisection finds."""
+    rank, low = (n - 1) >> 1, 0
+    left = n - rank
+    while left > 1:
+        half = left >> 1
+        below = median - room[_place(turns, bits, low + half - 1)]
+        low += half * int(below > room[_place(turns, bits, low + half + rank)] - median)
+        left -= half
+    near = max(
+        abs(median - room[_place(turns, bits, low)]),
+        abs(room[_place(turns, bits, low + rank)] - median),
+    )
+    if n & 1:
+        return near
+    before = median - room[_place(turns, bits, low - 1)] if low else np.inf
+    return _middle(near, min(before, room[_place(turns, bits, low + rank + 1)] - median))
+
+
+@kernel
+def slide(
+    tile: Floats, start: Ints, stop: Ints, ranks: Ints, bits: int, room: Floats, out: Floats
+) -> None:
+    """Write the values at ``ranks`` (wanted, windows) to ``out``, or with none the median and MAD.
+
+    ``room`` is wider than any window, by a whole number of rings. ``out`` must start as NaN.
+    """
+    turns = np.empty(room.size >> bits if bits else 0, np.int64)
+    for ring in range(turns.size):
+        turns[ring] = 0
+    for s in range(tile.shape[0]):
+        for j in range(room.size):
+            room[j] = np.inf
+        n, left, right = 0, start[0], start[0]
+        for i in range(start.size):
+            while (left < start[i]) | (right < stop[i]):
+                old = tile[s, at(left)] if left < start[i] else np.inf
+                new = tile[s, at(right)] if right < stop[i] else np.inf
+                left, right = left + int(left < start[i]), right + int(right < stop[i])
+                _replace(room, turns, bits, n, old, new)
+                n += int(new < np.inf) - int(old < np.inf)
+            window = at(s * start.size + i)
+            for w in range(len(ranks) if n else 0):
+                out[w, window] = room[_place(turns, bits, ranks[w, window])]
+            if n and not len(ranks):
+                low, high = _place(turns, bits, (n - 1) >> 1), _place(turns, bits, n >> 1)
+                out[0, window] = median = _middle(room[low], room[high])
+                if len(out) > 1:
+                    out[1, window] = _mad(room, turns, bits, n, median)
+
+
+@kernel
+def slide_sums(
+    tile: Floats, start: Ints, stop: Ints, count: Ints, sums: Floats, out: Floats
+) -> None:
+    """Write a pivot, and the sums of d, |d| and d * d for the deviations from it.
+
+    The pivot is a value of the window, and sums run outward from it. So none is ever subtracted,
+    and a spike that has left the window leaves no rounding error behind.
+    """
+    for s in range(tile.shape[0]):
+        x, pivot, right = tile[s], -1, 0
+        first = absolute = second = 0.0
+        for i in range(start.size):
+            window = at(s * start.size + i)
+            if count[window] == 0:
+                continue
+            if pivot < start[i]:
+                pivot, right = stop[i] - 1, stop[i]
+                while x[at(pivot)] == np.inf:
+                    pivot -= 1
+                first = absolute = second = 0.0
+                for j in range(pivot, start[i] - 1, -1):
+                    d = x[at(j)] - x[at(pivot)] if x[at(j)] < np.inf else 0.0
+                    first, absolute, second = first + d, absolute + abs(d), second + d * d
+                    sums[0, at(j)], sums[1, at(j)], sums[2, at(j)] = first, absolute, second
+                first = absolute = second = 0.0
+            while right < stop[i]:
+                d = x[at(right)] - x[at(pivot)] if x[at(right)] < np.inf else 0.0
+                first, absolute, second = first + d, absolute + abs(d), second + d * d
+                right += 1
+            out[0, window] = x[at(pivot)]
+            out[1, window] = sums[0, at(start[i])] + first
+            out[2, window] = sums[1, at(start[i])] + absolute
+            out[3, window] = sums[2, at(start[i])] + second
+
+
+@kernel
+def any_within(
+    tile: Floats, start: Ints, stop: Ints, lower: Floats, upper: Floats, out: Bools
+) -> None:
+    """Look through each window for which ``out`` is not yet True."""
+    for s in range(tile.shape[0]):
+        for i in range(start.size):
+            window, j = at(s * start.size + i), start[i]
+            while j < stop[i] and not out[window]:
+                x = tile[s, at(j)]
+                out[window] = (lower[window] <= x) & (x <= upper[window]) & (x < np.inf)
+                j += 1

@@ -1,0 +1,49 @@
+"""The generalised extreme studentized deviate test of Rosner (1983)."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+import scipy
+
+from .. import _kernels
+from .._types import Floats, Ints, Numbers
+from .interface import Schema, WholeStatistic
+from .ordered import Ordered
+
+# Users store these names. They never change meaning.
+SCHEMA = Schema(
+    ("n", "n_outliers", "statistic", "critical", "lower", "upper"),
+    counts=("n", "n_outliers"),
+    unitless=("statistic", "critical"),
+)
+
+
+def _critical(sizes: Ints, alpha: float) -> Floats:
+    """Grubbs' two-sided critical values. They are NaN under 3 values."""
+    m = np.arange(sizes.min(), sizes.max() + 1.0)
+    t = scipy.special.stdtrit(np.where(m >= 3, m - 2, np.nan), alpha / (2 * m))
+    return ((m - 1) / np.sqrt(m * ((m - 2) / (t * t) + 1)))[sizes - sizes.min()]
+
+
+@dataclass(frozen=True)
+class Esd(WholeStatistic):
+    max_outliers: int | None
+    alpha: float
+    fields: ClassVar[int] = len(SCHEMA.fields)
+
+    def __call__(self, first: Floats, second: Floats | None) -> list[Numbers]:
+        values, n = sample = Ordered.of(first)
+        most = np.maximum(n // 10, 1) if self.max_outliers is None else self.max_outliers
+        steps = np.minimum(most, np.maximum(n - 1, 0) // 2)
+        step, rows = np.arange(max(steps.max(), 1)), np.arange(n.size)
+        scores, places = np.full((n.size, step.size), np.nan), np.zeros((n.size, step.size), "i8")
+        _kernels.runs.peel(*sample, steps, np.empty((2, values.shape[1])), scores, places)
+        critical = _critical(np.maximum(n[:, np.newaxis] - step, 0), self.alpha)
+        found = np.where(scores > critical, step + 1, 0).max(axis=1, keepdims=True)
+        taken, is_low = values[rows[:, np.newaxis], places], places < n[:, np.newaxis] >> 1
+        low = np.where((step < found) & is_low, taken, -np.inf).max(axis=1, keepdims=True)
+        high = np.where((step < found) & ~is_low, taken, np.inf).min(axis=1, keepdims=True)
+        start, stop = (values <= low).sum(axis=1), (values < high).sum(axis=1)
+        ends = sample.candidates().select(np.where(n > 0, [start, stop - 1], -1))
+        return [n, n - (stop - start), scores[:, 0], critical[:, 0], *ends]

@@ -1,0 +1,53 @@
+"""Moving windows, repeated clipping, and the statistics of pairs."""
+
+from functools import partial
+
+import bottleneck
+import numpy as np
+import pandas as pd
+import workloads
+from astropy.stats import sigma_clip
+from harness import against, in_turns, ms, row, table
+
+import robust_accessor
+
+
+def windows():
+    table("`rolling(...).outliers()` on 10M values", "Width", "Ours", "`move_median`", "Ratio")
+    x = workloads.values(10_000_000)
+    for width, most in {7: 2, 31: 2, 301: 2, 10_001: 8, 100_001: None}.items():
+        rolling = pd.Series(x).robust.rolling(width, center=False)
+        rival = partial(bottleneck.move_median, x, width, min_count=1)
+        np.testing.assert_allclose(rolling.median(), rival(), atol=1e-15)
+        ours, theirs = in_turns(rolling.outliers, rival)
+        ratio = against(f"window of {width}", ours / theirs, most=most)
+        row(f"{width:,}", ms(ours), ms(theirs), ratio)
+
+
+def clipping():
+    table('`outliers(rule="sigma_clip")`', "Frames x pixels", "Ours", "astropy", "Lead")
+    for frames, pixels in ((25, 400_000), (1_000, 10_000), (10_000, 1_000)):
+        stack = workloads.ensemble(pixels, frames, pooled_first=True)
+        ours = partial(stack.robust.outliers, rule="sigma_clip", dim="rep")
+        rival = partial(sigma_clip, stack.values, axis=0)
+        # In astropy's compiled path a removed value can return.
+        flags, theirs = ours().values, rival().mask
+        assert (flags >= theirs).all()
+        assert (flags != theirs).mean() < 1e-5
+        times = in_turns(ours, rival)
+        lead = against(f"clipping {frames} frames", times[1] / times[0], least=3)
+        row(f"{frames:,} x {pixels:,}", *map(ms, times), lead)
+
+
+def pairs():
+    table("Statistics of all pairs", "Method", "Data", "100,000 values", "1,000,000", "Growth")
+    calls = {
+        '`rule="skewed"`': partial(robust_accessor.describe, rule="skewed"),
+        "Qn": partial(robust_accessor.scale, method="qn"),
+        "Sn": partial(robust_accessor.scale, method="sn"),
+    }
+    x = pd.Series(workloads.values(1_000_000))
+    for name, call in calls.items():
+        for data, values in {"Untied": x, "Rounded": x.round(1), "Few values": x.round()}.items():
+            small, large = in_turns(*(partial(call, values[:n]) for n in (10**5, 10**6)))
+            row(name, data, ms(small), ms(large), against(name, large / small, most=15))
