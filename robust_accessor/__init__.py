@@ -12,8 +12,9 @@ from ._methods.ranks import (
     sign_test,
     signed_rank_test,
 )
-from ._methods.regression import influence, regress
+from ._methods.regression import influence, regress, trend
 from ._methods.reports import outlier_table, quantile, sensitivity, summary_table
+from ._methods.scatter import cov, distance
 from ._methods.screening import describe, fence, mad_z, outliers, rolling, trim
 from ._methods.small_samples import calibrate, cutoffs
 from ._methods.windows import Rolling
@@ -26,8 +27,10 @@ __all__ = [
     "ansari_bradley_test",
     "calibrate",
     "corr",
+    "cov",
     "cutoffs",
     "describe",
+    "distance",
     "esd_test",
     "fence",
     "hodges_lehmann",
@@ -48,6 +51,7 @@ __all__ = [
     "sign_test",
     "signed_rank_test",
     "summary_table",
+    "trend",
     "trim",
 ]
 

@@ -16,7 +16,7 @@ from ._methods.returns import METHODS
 
 
 class RobustAccessor:
-    """Outlier screening, rank tests, regression diagnostics and their pictures."""
+    """Outlier screening, rank tests, fits and their pictures."""
 
     def __init__(self, obj: object) -> None:
         self._obj = obj

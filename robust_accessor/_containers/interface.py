@@ -17,6 +17,7 @@ from .._types import Array, Floats
 Joint: TypeAlias = bool | Hashable | Sequence[Hashable]
 #: Whatever the host's own ``groupby`` takes.
 By: TypeAlias = Any
+XKind: TypeAlias = Literal["numbers", "durations", "dates"]
 
 
 class Other(NamedTuple):
@@ -30,14 +31,16 @@ class Other(NamedTuple):
     given: Any = None
     levels: tuple[Hashable, Hashable] | None = None
     same_units: bool = True
+    #: It is what a trend runs along: dates too, and the object's own labels if none is given.
+    is_x: bool = False
 
     @property
     def argument(self) -> str:
-        return "between" if self.kind == "between" else "other"
+        return "x" if self.is_x else "between" if self.kind == "between" else "other"
 
     @property
     def is_name(self) -> bool:
-        return self.kind != "columns" and (isinstance(self.given, tuple) or is_scalar(self.given))
+        return self.given is not None and (isinstance(self.given, tuple) or is_scalar(self.given))
 
 
 class Request(NamedTuple):
@@ -49,6 +52,12 @@ class Request(NamedTuple):
     intercept: bool
 
 
+class Variables(NamedTuple):
+    """The values are judged together: a frame's columns, or what lies ``along`` a dimension."""
+
+    along: Hashable
+
+
 class Scope(NamedTuple):
     """Which values make a sample, and which fall together, are compared, or are fitted."""
 
@@ -58,7 +67,7 @@ class Scope(NamedTuple):
     joint: Joint = False
     joint_by: By = None
     other: Other | None = None
-    model: Request | None = None
+    model: Request | Variables | None = None
     #: The result of an earlier call, whose ``lower`` and ``upper`` are to be used.
     fences: object = None
     #: Arguments that have the units of the data, by name.
@@ -107,6 +116,12 @@ class Summaries(Protocol):
         """Tables of one field, shaped as the object's own ``median`` or ``quantile`` would be."""
 
 
+class Trends(Summaries, Protocol):
+    """Values paired with their x. Dates and durations are in microseconds."""
+
+    x_kind: XKind
+
+
 class Screening(Summaries, Protocol):
     """Samples whose values can be judged one by one."""
 
@@ -152,7 +167,7 @@ class Fits(Protocol):
         """Each fit's name and its rows. ``check`` first sees how many there are."""
 
 
-Container = TypeVar("Container", Summaries, Screening, Fits)
+Container = TypeVar("Container", Summaries, Trends, Screening, Fits)
 
 
 class Step(ABC, Generic[Container]):

@@ -1,7 +1,8 @@
 """Compiled loops over NumPy arrays. They know nothing of labels, rules or dask.
 
 numba checks a cached function against its own file only, so a kernel calls nothing from another
-file but ``instructions`` and ``verdicts``. A module loads, and numba with it, when first used.
+file but ``instructions``, ``tools`` and ``verdicts``. A module loads, and numba with it, when
+first used.
 """
 
 from importlib import import_module
@@ -10,6 +11,8 @@ from typing import TYPE_CHECKING
 __all__ = [
     "brackets",
     "census",
+    "concentration",
+    "counting",
     "elementwise",
     "gather",
     "grid",
@@ -19,8 +22,10 @@ __all__ = [
     "order",
     "pair_sums",
     "ranking",
+    "reweighting",
     "runs",
     "selection",
+    "slopes",
     "windows",
 ]
 
@@ -28,6 +33,8 @@ if TYPE_CHECKING:
     from . import (
         brackets,
         census,
+        concentration,
+        counting,
         elementwise,
         gather,
         grid,
@@ -37,8 +44,10 @@ if TYPE_CHECKING:
         order,
         pair_sums,
         ranking,
+        reweighting,
         runs,
         selection,
+        slopes,
         windows,
     )
 else:

@@ -124,14 +124,14 @@ def _centre(x: Floats, y: Floats, n: int, scale: float, out: Floats) -> float:
 @helper
 def _deviate(
     x: Floats, y: Floats, n: int, order: Ints, kept: Ints, ranks: Floats, out: Floats
-) -> tuple[float, float]:
+) -> float:
     """Deviations of ``x``, or of its ranks if it has an ``order``, at the n places shared with y.
 
-    Returns the factor that gives them unit length, and the ordered pairs of tied ranks.
+    Returns the factor that gives them unit length.
     """
     if order.size:
-        twos = _rank(x, y, order, kept, ranks)[1]
-        return 1 / math.sqrt(_centre(ranks, y, n, 1.0, out)), twos
+        _rank(x, y, order, kept, ranks)
+        return 1 / math.sqrt(_centre(ranks, y, n, 1.0, out))
     squares = _centre(x, y, n, 1.0, out)
     if not 1e-200 < squares < 1e200:
         peak = 1e-300
@@ -139,20 +139,20 @@ def _deviate(
             peak = max(peak, abs(x[j]) if max(x[j], y[j]) < np.inf else 0.0)
         # Scaling by a power of two rounds nothing, and keeps the squares in range.
         squares = _centre(x, y, n, math.ldexp(1.0, -math.frexp(peak)[1]), out)
-    return 1 / math.sqrt(squares), 0.0
+    return 1 / math.sqrt(squares)
 
 
 @kernel
 def deviations(
     tile: Floats, order: Ints, kept: Ints, ranks: Floats, centred: Floats, out: Floats
 ) -> None:
-    """Centre each row on its own. ``out`` is (3, rows): n, and what ``_deviate`` returns."""
+    """Centre each row on its own. ``out`` is (2, rows): n, and what ``_deviate`` returns."""
     for s in range(tile.shape[0]):
         n = 0
         for j in range(tile.shape[1]):
             n += tile[s, j] < np.inf
         out[0, s] = n
-        out[1, s], out[2, s] = _deviate(tile[s], tile[s], n, order[s], kept, ranks, centred[s])
+        out[1, s] = _deviate(tile[s], tile[s], n, order[s], kept, ranks, centred[s])
 
 
 @summing_helper
@@ -195,7 +195,7 @@ def alignment(
     """The squared lengths of the sum and the difference of two rows' unit deviations.
 
     ``centred`` and ``own`` come from ``deviations``, and serve where two rows have values at the
-    same places. ``room`` is (3, width). ``out`` is (4, pairs): n, the two lengths, and ties.
+    same places. ``room`` is (3, width). ``out`` is (3, pairs): n and the two lengths.
     """
     width, ranks = tile.shape[1], room[2]
     for s in range(pairs.shape[1]):
@@ -205,28 +205,10 @@ def alignment(
             n, r = _overlap(tile, centred, a, b, own[1, a], own[1, b])
         if n == own[0, a] == own[0, b]:
             out[1, s], out[2, s] = _gaps(centred, a, b, own[1, a], own[1, b])
-            out[0, s], out[3, s] = n, own[2, a] + own[2, b]
         elif order.size == 0 and not math.isnan(r):
-            out[0, s], out[1, s], out[2, s], out[3, s] = n, 2 + 2 * r, 2 - 2 * r, 0
+            out[1, s], out[2, s] = 2 + 2 * r, 2 - 2 * r
         else:
-            u, in_a = _deviate(tile[a], tile[b], n, order[a], kept, ranks, room[0])
-            v, in_b = _deviate(tile[b], tile[a], n, order[b], kept, ranks, room[1])
+            u = _deviate(tile[a], tile[b], n, order[a], kept, ranks, room[0])
+            v = _deviate(tile[b], tile[a], n, order[b], kept, ranks, room[1])
             out[1, s], out[2, s] = _gaps(room, 0, 1, u, v)
-            out[0, s], out[3, s] = n, in_a + in_b
-
-
-@kernel
-def count_subsets(scores: Ints, widths: Ints, table: Floats) -> None:
-    """Count the ways to choose k of some rising scores, by their sum less the least such sum.
-
-    ``table`` starts as zeros, with a row for each k up to the one wanted; only that last row is
-    complete at the end. ``widths`` starts as zeros too.
-    """
-    chosen = table.shape[0] - 1
-    table[0, 0], widths[0] = 1.0, 1
-    for i in range(scores.size):
-        for k in range(min(i + 1, chosen), max(chosen - scores.size + i, 0), -1):
-            shift = scores[i] - scores[k - 1]
-            for j in range(widths[k - 1]):
-                table[at(k), at(shift + j)] += table[at(k - 1), j]
-            widths[k] = shift + widths[k - 1]
+        out[0, s] = n

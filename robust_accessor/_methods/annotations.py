@@ -21,10 +21,12 @@ NumpyMethod: TypeAlias = Literal[
 ]  # fmt: skip
 QuantileMethod: TypeAlias = NumpyMethod | Literal["hinges"]
 Amount: TypeAlias = float | timedelta | np.timedelta64
+Span: TypeAlias = str | timedelta | np.timedelta64 | pd.offsets.BaseOffset
 Missing: TypeAlias = Literal["ignore", "outlier"]
 Action: TypeAlias = Literal["mask", "clip", "drop"]
 Alternative: TypeAlias = Literal["two-sided", "less", "greater"]
 Levels: TypeAlias = Sequence[Hashable] | None
+FitMethod: TypeAlias = Literal["ols", "huber", "mm"]
 Family: TypeAlias = Literal["gaussian", "binomial"]
 
 if TYPE_CHECKING:

@@ -7,14 +7,13 @@ from typing import TypeGuard
 
 import numpy as np
 import pandas as pd
+from pandas.tseries.frequencies import to_offset
 
 from .. import _limits
 from .._containers.common.durations import Duration
-from .._containers.interface import Other, Request
+from .._containers.interface import Other
 from .._errors import listing
 from .._statistics.ranks.inference import ALTERNATIVES
-from .._statistics.regression.influence import Influence
-from .._statistics.regression.models import FAMILIES
 
 
 def choice(argument: str, value: object, valid: Collection[str]) -> str:
@@ -83,6 +82,19 @@ def amount(argument: str, value: object) -> float:
     return finite(argument, value)
 
 
+def span(argument: str, value: object, ways: str) -> int:
+    """A positive span of time, in nanoseconds."""
+    if not isinstance(value, str | Duration | pd.offsets.BaseOffset):
+        raise TypeError(f"{argument}={value!r} is no span of time. {ways}")
+    try:
+        nanoseconds = to_offset(pd.Timedelta(value) if isinstance(value, Duration) else value).nanos
+    except (ValueError, TypeError, OverflowError):
+        nanoseconds = 0
+    if nanoseconds <= 0:
+        raise ValueError(f"{argument}={value!r} is no positive, fixed span of time. {ways}")
+    return nanoseconds
+
+
 def numbers(argument: str, value: object, example: str) -> tuple[float, ...]:
     """From one number, or a list of them."""
     plain = value.tolist() if hasattr(value, "tolist") else value
@@ -149,17 +161,5 @@ def _levels(value: object) -> tuple[Hashable, Hashable]:
     return labels[0], labels[1]
 
 
-def family(value: object, firth: object) -> tuple[bool, bool]:
-    """Whether the fit is logistic, and whether it is penalised."""
-    binomial = choice("family", value, FAMILIES) == "binomial"
-    if flag("firth", firth) and not binomial:
-        raise ValueError('firth=True is for logistic fits. Add family="binomial", or leave it out.')
-    return binomial, bool(firth)
-
-
-def influence(kind: object, firth: object, alpha: object) -> Influence:
-    return Influence(*family(kind, firth), probability("alpha", alpha, 0.05))
-
-
-def request(y: object, x: object, weights: object, intercept: object) -> Request:
-    return Request(y, x, weights, flag("intercept", intercept))
+def seed(value: object) -> int:
+    return integer("seed", value, 0)

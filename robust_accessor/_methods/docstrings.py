@@ -96,8 +96,9 @@ confidence : float, default 0.95
     The level of the interval. It is unbounded where a sample is too small to reach that.""",
     "exact": """\
 exact : bool, optional
-    By default the p-value is exact for under 50 values with no ties or zero differences, and
-    else normal. True gives NaN for a sample with those, or with more than 200 values.""",
+    By default the p-value is exact for under 50 values, and else normal. With ties or zero
+    differences it also needs at most 15 in the smaller sample, or 15 that are not zero.
+    True is exact up to 200 values, ties or not, and gives NaN beyond.""",
     "decimals": """\
 decimals : int, optional
     Round what is ranked, after any subtraction, so that 0.3 - 0.1 ties with 0.2.""",
@@ -120,19 +121,42 @@ y : label or str
 x : label, Series or DataArray, or a list of them
     The predictors: columns, coordinates or variables, or such objects with matching labels.
     By default, all other numeric and boolean columns of a DataFrame.
+method : {"ols", "huber", "mm"}, default "ols"
+    Least squares (for a logistic fit, maximum likelihood); Huber's M-estimate, as R's
+    ``MASS::rlm``, which resists outlying y but not x; or the MM-estimate, as robustbase's
+    ``lmrob``, which resists both. These two take no weights, and no other family or errors.
 family : {"gaussian", "binomial"}, default "gaussian"
-    Least squares, or a logistic fit of a response that is 0 and 1, or boolean.
+    A linear fit, or a logistic fit of a response that is 0 and 1, or boolean.
 weights : label, Series or DataArray, optional
     Inverse variances, or in a logistic fit the number of trials that each row stands for.
 intercept : bool, default True
     Whether the first term is a constant, named "intercept".
 firth : bool, default False
-    Use Firth's penalised likelihood, whose logistic estimates are finite even under separation.""",
+    Use Firth's penalised likelihood, whose logistic estimates are finite even under separation.
+seed : int, default 0
+    Of the random search in "mm".""",
     "fits": """\
 by : optional
     Fits each group on its own. It takes what the object's own ``groupby`` takes.
 dim : str or list of str, optional
     On xarray, the dimensions that a fit runs along. By default the grouped ones, or all.""",
+    "variables": """\
+obj : DataFrame, DataArray, Dataset, or a GroupBy of one
+    The data, from pandas or xarray. It is never changed. ``.robust`` passes it for you.""",
+    "scatter": """\
+support : float, default 0.5
+    About the share of rows that the estimate starts from, up to 1: robustbase's ``alpha``. It
+    resists as many outliers as it leaves out. 0.75 is steadier, if under a quarter are stray.
+seed : int, default 0
+    Of the random search.
+along : str
+    On a DataArray, the dimension of the variables, such as "param".
+by : optional
+    Makes each group a sample. It takes what the object's own ``groupby`` takes.
+dim : str or list of str, optional
+    On xarray, the dimensions that rows run along. By default the grouped ones, or all others.
+columns : label or list of labels, optional
+    On a DataFrame, the variables. By default all integer and float columns but keys.""",
     "samples": """\
 by : optional
     Makes each group a sample. It takes what the object's own ``groupby`` takes.

@@ -5,15 +5,16 @@ from __future__ import annotations
 from typing import Any
 
 from .._containers import run
-from .._containers.interface import By, Joint, NamedSamples, Scope
+from .._containers.interface import By, Joint, NamedSamples
 from .._pictures import fences, influence, labels, panels
 from .._steps import screening as steps
 from .._steps.regression import EachFit
-from . import checks, returns, screening_checks
+from . import checks, model_checks, returns, screening_checks
 from .annotations import (
     Amount,
     Data,
     Family,
+    FitMethod,
     Missing,
     Names,
     Panels,
@@ -88,10 +89,12 @@ def plot_influence(
     y: Partner = None,
     x: Partner = None,
     *,
+    method: FitMethod = "ols",
     family: Family = "gaussian",
     weights: Partner = None,
     intercept: bool = True,
     firth: bool = False,
+    seed: int = 0,
     alpha: float = 0.05,
     by: By = None,
     dim: Names = None,
@@ -101,7 +104,8 @@ def plot_influence(
     """Draw each fit's studentized residuals against its leverages, in up to 36 panels.
 
     The curves are contours of Cook's distance; in a weighted logistic fit they are only a guide.
-    Rows with any flag of ``influence`` are coloured and labelled. It needs the extra ``plot``.
+    Rows with any flag of ``influence`` are coloured and labelled. A robust fit has its
+    standardized residuals drawn against its fitted values. It needs the extra ``plot``.
 
     Parameters
     ----------
@@ -109,7 +113,8 @@ def plot_influence(
     {alpha}
     {fits}
     max_labels : int, default 20
-        The most rows to label in a panel. Those with the largest Cook's distance go first.
+        The most rows to label in a panel. Those with the largest Cook's distance, or in a robust
+        fit the largest residual, go first.
     {ax}
 
     Returns
@@ -124,16 +129,13 @@ def plot_influence(
     >>> table.robust.plot_influence("y", "x").texts[0].get_text()
     '5'
     """
-    model = checks.influence(family, firth, alpha)
-    scope = Scope(by, dim, model=checks.request(y, x, weights, intercept))
+    model, scope = model_checks.influence(locals()), model_checks.scope(locals())
     most = checks.integer("max_labels", max_labels, 0)
     panels.pyplot()
     each: Any = run(EachFit(model), obj, scope)
     axes = panels.axes_for(len(each), ax, height=3.8)
-    texts = [
-        influence.draw(panel, name, rows, model.binomial, most)
-        for panel, (name, rows) in zip(axes, each, strict=True)
-    ]
+    draw = influence.draw if method == "ols" else influence.draw_robust
+    texts = [draw(panel, name, rows, most) for panel, (name, rows) in zip(axes, each, strict=True)]
     result = panels.finish(axes, own_figure=ax is None)
     labels.write(axes, texts, own_figure=ax is None)
     return result

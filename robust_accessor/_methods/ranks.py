@@ -293,8 +293,8 @@ def corr(
     {obj}
     {paired}
     method : {"kendall", "spearman", "pearson"}, default "kendall"
-        Kendall's tau-b, Pearson's r of the mid-ranks, or Pearson's r. Without ties, the p-value
-        of the first is exact for under 50 pairs, and that of the second for under 10.
+        Kendall's tau-b, Pearson's r of the mid-ranks, or Pearson's r. The p-values of the first
+        two are exact for under 10 pairs, and Kendall's without ties for under 50.
     alternative : {"two-sided", "less", "greater"}, default "two-sided"
         "greater" means a positive correlation.
     {samples}

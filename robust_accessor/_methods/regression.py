@@ -1,15 +1,15 @@
-"""``influence`` and ``regress``."""
+"""``influence``, ``regress`` and ``trend``."""
 
 from __future__ import annotations
 
 from typing import Literal
 
 from .._containers import run
-from .._containers.interface import By, Scope
-from .._statistics.regression.terms import COVARIANCES, Regress
+from .._containers.interface import By, Other, Scope
 from .._steps.regression import Fit, FitRows
-from . import checks, returns
-from .annotations import Data, Family, Names, Partner
+from .._steps.summaries import FindTrend
+from . import checks, model_checks, returns
+from .annotations import Data, Family, FitMethod, Names, Partner, Span
 
 
 @returns.fits
@@ -18,18 +18,21 @@ def influence(
     y: Partner = None,
     x: Partner = None,
     *,
+    method: FitMethod = "ols",
     family: Family = "gaussian",
     weights: Partner = None,
     intercept: bool = True,
     firth: bool = False,
+    seed: int = 0,
     alpha: float = 0.05,
     by: By = None,
     dim: Names = None,
 ) -> object:
     """Show how odd each row is in a linear or logistic fit, and how much it moves that fit.
 
-    A flag is a reason to look at a row, not to delete it. A row with a missing or infinite value
-    or no weight stays out of the fit, and has NaN and no flags.
+    By default the fit is least squares, in which bad rows can hide each other; ``method="mm"``
+    finds those. A flag is a reason to look at a row, not to delete it. A row with a missing or
+    infinite value or no weight stays out of the fit, and has NaN and no flags.
 
     Parameters
     ----------
@@ -46,6 +49,9 @@ def influence(
         ``is_influential`` and ``alters_precision``. A logistic fit has ``is_separated`` in place
         of the last, and no ``dffits`` or ``covratio``. A Dataset has one ``dfbetas``, along
         ``term``, and is lazy if ``obj`` is.
+
+        A robust fit gives ``fitted``, ``residual``, ``standardized`` (over the robust scale),
+        ``weight``, and ``is_outlier`` beyond 3 scales.
 
     Warns
     -----
@@ -66,8 +72,7 @@ def influence(
        residual  leverage  studentized
     5     -1.61      0.89       -25.92
     """
-    model = checks.influence(family, firth, alpha)
-    return run(FitRows(model), obj, Scope(by, dim, model=checks.request(y, x, weights, intercept)))
+    return run(FitRows(model_checks.influence(locals())), obj, model_checks.scope(locals()))
 
 
 @returns.fits
@@ -76,18 +81,21 @@ def regress(
     y: Partner = None,
     x: Partner = None,
     *,
+    method: FitMethod = "ols",
     family: Family = "gaussian",
     weights: Partner = None,
     intercept: bool = True,
     firth: bool = False,
+    seed: int = 0,
     cov: Literal["classical", "HC0", "HC1", "HC2", "HC3"] = "classical",
     confidence: float = 0.95,
     by: By = None,
     dim: Names = None,
 ) -> object:
-    """Fit a linear or logistic model, and say whether its coefficients can be trusted.
+    """Fit a linear or logistic model. By default it is least squares, which one outlier can ruin.
 
-    Rows with a missing or infinite value or no weight stay out of the fit.
+    ``method="mm"`` resists outliers. Rows with a missing or infinite value or no weight stay out
+    of the fit.
 
     Parameters
     ----------
@@ -104,7 +112,8 @@ def regress(
         For each term, the intercept first: ``estimate``, ``std_error``, ``statistic``,
         ``pvalue``, ``ci_low``, ``ci_high`` and ``vif``. For the whole fit: ``n``,
         ``condition_number`` and ``status``, which is 0 "ok", 1 "too_few", 2 "collinear",
-        3 "separated" or 4 "not_converged". A Dataset is lazy if ``obj`` is.
+        3 "separated", 4 "not_converged", 5 "exact_fit" or 6 "full_leverage". A robust fit has
+        the ``scale`` of its residuals too. A Dataset is lazy if ``obj`` is.
 
     Warns
     -----
@@ -115,7 +124,8 @@ def regress(
     ----------
     J. G. MacKinnon and H. White (1985), Some heteroskedasticity-consistent covariance matrix
     estimators with improved finite sample properties.
-    D. Firth (1993), Bias router of maximum likelihood estimates.
+    D. Firth (1993), Bias reduction of maximum likelihood estimates.
+    V. J. Yohai (1987), High breakdown-point and high efficiency robust estimates for regression.
 
     Examples
     --------
@@ -126,7 +136,63 @@ def regress(
     term
     intercept      0.05       0.20  5     ok
     x              1.99       0.06  5     ok
+    >>> table.loc[4, "y"] = 101  # a typo
+    >>> table.robust.regress("y", "x", method="mm")["estimate"].round(1).tolist()
+    [0.2, 1.9]
     """
-    checks.choice("cov", cov, COVARIANCES)
-    model = Regress(*checks.family(family, firth), cov, checks.confidence(confidence))
-    return run(Fit(model), obj, Scope(by, dim, model=checks.request(y, x, weights, intercept)))
+    return run(Fit(model_checks.regress(locals())), obj, model_checks.scope(locals()))
+
+
+@returns.summary
+def trend(
+    obj: Data,
+    x: Partner = None,
+    *,
+    per: Span | None = None,
+    confidence: float = 0.95,
+    by: By = None,
+    dim: Names = None,
+    columns: Names = None,
+) -> object:
+    """The Theil-Sen slope of each sample, with the Mann-Kendall test of whether there is one.
+
+    The slope is the median of those between all pairs of points, so stray values move it little.
+    The test and the interval assume independent errors.
+
+    Parameters
+    ----------
+    {obj}
+    x : label, Series or DataArray, optional
+        Numbers, dates or durations to run along. By default the index, or the coordinate of
+        ``dim``, with its real spacing.
+    per : str or Timedelta, optional
+        With dates or durations, the span of time that the slope is for, such as "365.25D".
+        By default a day.
+    confidence : float, default 0.95
+        The level of the interval. A handful of values falls short of it.
+    {samples}
+
+    Returns
+    -------
+    Series, DataFrame or Dataset
+        For each sample: ``n``, the number of finite pairs; ``slope``; ``intercept``, at x = 0 or
+        at the sample's first date; the slope's ``ci_low`` and ``ci_high``; ``statistic``, which is
+        concordant less discordant pairs; and the two-sided ``pvalue``. It is shaped as for
+        ``describe``, and lazy if ``obj`` is.
+
+    References
+    ----------
+    P. K. Sen (1968), Estimates of the regression coefficient based on Kendall's tau.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> level = pd.Series([1, 3, 5, 700, 9, 11], pd.date_range("2024-01-01", periods=6))
+    >>> level.robust.trend(per="7D")[["slope", "intercept"]].tolist()
+    [14.0, 2.0]
+    """
+    ways = 'Give one such as "1h" or "7D". A year is "365.25D".'
+    span = None if per is None else checks.span("per", per, ways)
+    along = Other("paired", x, same_units=False, is_x=True)
+    step = FindTrend(checks.confidence(confidence), span)
+    return run(step, obj, Scope(by, dim, columns, other=along))

@@ -24,7 +24,7 @@ def _method(function: Callable[..., object]) -> Callable[..., object]:
 
 if not TYPE_CHECKING:
     same_kind = summary = summaries = estimates = quantiles = table = fits = picture = _method
-    windows = _method
+    windows = matrix = _method
 else:
     import dask.dataframe as dd
     import numpy as np
@@ -199,6 +199,13 @@ else:
     class fits(_Method[P]):
         @overload
         def __call__(self, obj: Array | Dataset, *a: P.args, **k: P.kwargs) -> xr.Dataset: ...
+        @overload
+        def __call__(self, obj: Pandas, *a: P.args, **k: P.kwargs) -> pd.DataFrame: ...
+        def __call__(self, *a: Any, **k: Any) -> Any: ...
+
+    class matrix(_Method[P]):
+        @overload
+        def __call__(self, obj: Array | Dataset, *a: P.args, **k: P.kwargs) -> xr.DataArray: ...
         @overload
         def __call__(self, obj: Pandas, *a: P.args, **k: P.kwargs) -> pd.DataFrame: ...
         def __call__(self, *a: Any, **k: Any) -> Any: ...

@@ -5,10 +5,7 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from pandas.tseries.frequencies import to_offset
 
-from .._containers.common.durations import Duration
 from .._containers.interface import Scope
 from .._errors import listing
 from .._execution.windows import Window
@@ -17,7 +14,7 @@ from .._statistics.quantiles import QUANTILE_METHODS
 from .._statistics.rules import RULES
 from .._statistics.scores import ZERO_MAD, Score
 from .._steps.screening import Screen
-from .checks import amount, choice, flag, integer, is_number, number, numbers
+from .checks import amount, choice, flag, integer, is_number, number, numbers, span
 
 ACTIONS = ("mask", "clip", "drop")
 #: The arguments that shape a fence, with their defaults.
@@ -71,16 +68,7 @@ def window(value: object, center: object) -> Window:
     if is_number(value) and isinstance(value, Integral):
         return Window(integer("window", value, 1), False, center)
     ways = 'Give a count of rows, such as 11, or a fixed span of time, such as "7h" or "30D".'
-    if not isinstance(value, str | Duration | pd.offsets.BaseOffset):
-        raise TypeError(f"window={value!r} is no width. {ways}")
-    try:
-        span = pd.Timedelta(value) if isinstance(value, Duration) else value
-        nanoseconds = to_offset(span).nanos
-    except (ValueError, TypeError, OverflowError):
-        nanoseconds = 0
-    if nanoseconds <= 0:
-        raise ValueError(f"window={value!r} is no positive, fixed span of time. {ways}")
-    return Window(nanoseconds, True, center)
+    return Window(span("window", value, ways), True, center)
 
 
 def _scope(given: Mapping[str, Any]) -> Scope:

@@ -1,4 +1,4 @@
-"""One fit's studentized residuals against its leverages."""
+"""One fit's residuals, against its leverages or, for a robust fit, its fitted values."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -7,6 +7,8 @@ import pandas as pd
 
 from .._containers.common.names import as_text
 from .._statistics.regression.influence import studentized_at
+from .._statistics.regression.robust import CUTOFF
+from .._types import Floats
 from .labels import Label
 from .panels import KEPT, MEAN, REMOVED, literal
 
@@ -29,21 +31,57 @@ def _contours(ax: "Axes", n: int, p: int, right: float, binomial: bool) -> None:
         ax.plot(h, -t, **how)
 
 
-def draw(ax: "Axes", name: str, rows: pd.DataFrame, binomial: bool, most: int) -> list[Label]:
+def _no_fit(ax: "Axes", name: str, why: str = "no fit: see the status in regress") -> list[Label]:
+    ax.set_title(_title(name, why), fontsize="medium", color=REMOVED)
+    ax.set(xticks=[], yticks=[])
+    return []
+
+
+def _title(name: str, text: str) -> str:
+    return f"{literal(name)}; {text}" if name else text
+
+
+def draw(ax: "Axes", name: str, rows: pd.DataFrame, most: int) -> list[Label]:
     """Draw one fit's part of the result of ``influence``, and return the labels to write."""
     ax.set(xlabel="leverage", ylabel="studentized residual")
+    binomial = "is_separated" in rows
     separated = binomial and rows["is_separated"].any()
     rows = rows[rows["leverage"].notna()]
-    notes = [literal(name)] * bool(name)
     if rows.empty:
-        why = "separated: try firth=True" if separated else "no fit: see the status in regress"
-        ax.set_title("; ".join([*notes, why]), fontsize="medium", color=REMOVED)
-        ax.set(xticks=[], yticks=[])
-        return []
-    h, t = rows["leverage"].to_numpy(), rows["studentized"].to_numpy()
-    flagged = rows.select_dtypes(bool).any(axis=1).to_numpy()
-    n, p = len(rows), round(h.sum())
-    top, right = 1.15 * np.abs(t[np.isfinite(t)]).max(initial=2.5), 1.12 * max(h.max(), 1 / n)
+        return _no_fit(ax, name, "separated: try firth=True") if separated else _no_fit(ax, name)
+    h = rows["leverage"].to_numpy()
+    right = 1.12 * max(h.max(), 1 / len(rows))
+    ax.set_xlim(0, right)
+    _contours(ax, len(rows), round(h.sum()), right, binomial)
+    return _points(ax, name, rows, h, rows["studentized"].to_numpy(), rows["cooks_d"].to_numpy())[
+        :most
+    ]
+
+
+def draw_robust(ax: "Axes", name: str, rows: pd.DataFrame, most: int) -> list[Label]:
+    """The same for a robust fit."""
+    ax.set(xlabel="fitted", ylabel="standardized residual")
+    rows = rows[rows["fitted"].notna()]
+    if rows.empty:
+        return _no_fit(ax, name)
+    for side, label in ((1, f"±{CUTOFF} scales"), (-1, None)):
+        ax.axhline(side * CUTOFF, color=MEAN, linestyle="--", linewidth=0.9, label=label)
+    t = rows["standardized"].to_numpy()
+    return _points(ax, name, rows, rows["fitted"].to_numpy(), t, np.abs(t), CUTOFF)[:most]
+
+
+def _points(
+    ax: "Axes",
+    name: str,
+    rows: pd.DataFrame,
+    x: Floats,
+    t: Floats,
+    rank: Floats,
+    least: float = 2.5,
+) -> list[Label]:
+    """Draw residuals, and return the labels of the flagged rows, the highest ``rank`` first."""
+    flagged, n = rows.select_dtypes(bool).any(axis=1).to_numpy(), len(rows)
+    top = 1.15 * np.abs(t[np.isfinite(t)]).max(initial=least)
     if top > 2 * _LINEAR:
         ax.set_yscale("symlog", linthresh=_LINEAR, linscale=max(1, np.log10(top) / 2))
         top *= 2
@@ -51,9 +89,8 @@ def draw(ax: "Axes", name: str, rows: pd.DataFrame, binomial: bool, most: int) -
         ticks = np.array([_LINEAR / 2, *10.0 ** np.arange(1, decades + 1, 1 + decades // 4)])
         ax.set_yticks([*-ticks[::-1], 0, *ticks])
         ax.yaxis.set_major_formatter("{x:g}")
-    ax.set(xlim=(0, right), ylim=(-top, top))
+    ax.set_ylim(-top, top)
     ax.axhline(0, color=KEPT, linewidth=0.6)
-    _contours(ax, n, p, right, binomial)
 
     # An infinite residual goes to the margin, and one that is 0/0 on the middle line.
     y = np.nan_to_num(t, posinf=top, neginf=-top)
@@ -71,10 +108,12 @@ def draw(ax: "Axes", name: str, rows: pd.DataFrame, binomial: bool, most: int) -
                 "rasterized": n > _MANY,
                 "zorder": 3,
             }
-            ax.scatter(h[shown], y[shown], 18 if n < 200 else 6, colour, marker=marker, **how)
-    order = np.argsort(-np.nan_to_num(rows["cooks_d"].to_numpy(), nan=np.inf), kind="stable")
-    ax.set_title("; ".join([*notes, f"{flagged.sum():,} of {n:,} rows flagged"]), fontsize="medium")
+            ax.scatter(x[shown], y[shown], 18 if n < 200 else 6, colour, marker=marker, **how)
+    order = np.argsort(-np.nan_to_num(rank, nan=np.inf), kind="stable")
+    ax.set_title(_title(name, f"{flagged.sum():,} of {n:,} rows flagged"), fontsize="medium")
+    order = order[flagged[order]]
+    labels = rows.index[order].tolist()
     return [
-        (literal(as_text(rows.index[[row]].tolist()[0])), (h[row], y[row]))
-        for row in order[flagged[order]][:most]
+        (literal(as_text(label)), (x[row], y[row]))
+        for label, row in zip(labels, order, strict=True)
     ]

@@ -1,6 +1,7 @@
 """Robust estimates of a sample's centre and of its spread."""
 
 from dataclasses import dataclass
+from math import erf, exp, pi
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -21,6 +22,12 @@ _QN_FACTORS = (
 _SN_FACTORS = (0.743, 1.851, 0.954, 1.351, 0.993, 1.198, 1.005, 1.131)
 #: As in R's MASS::huber: its factor for the MAD, where values are clipped, and when it stops.
 _HUBER_MAD, _HUBER_K, _HUBER_STEP = 1.4826, 1.5, 1e-6
+#: The mean square of a normal value that is held within 3 MADs.
+_TAU = (
+    (1 - (_B := 3 * NORMAL_MAD) ** 2) * erf(_B / 2**0.5)
+    + _B**2
+    - _B * exp(-(_B**2) / 2) * (2 / pi) ** 0.5
+)
 
 
 def _mad(of: Quantiles) -> Floats:
@@ -37,7 +44,7 @@ def _corrected(raw: Floats, sample: Ordered, small: tuple[float, ...], large: Fl
     return raw * np.where(sample.n < len(small) + 2, listed, large)
 
 
-def _qn(sample: Ordered) -> Floats:
+def qn(sample: Ordered) -> Floats:
     """Of Rousseeuw and Croux (1993): about the first quartile of the distances between values."""
     n, half = sample.n, sample.n // 2 + 1
     # Among all n * n differences, those of i < j follow their negatives and n zeros.
@@ -73,6 +80,16 @@ def _biweight_scale(sample: Ordered) -> Floats:
     _, mad, u, w = _biweight_terms(sample, 9)
     size = np.sqrt(sample.n * np.square(u * w * w).sum(axis=1))
     return np.where(mad > 0, mad * (9 * size / np.abs((w * (1 - 5 * u * u)).sum(axis=1))), mad)
+
+
+def tau(sample: Ordered) -> Floats:
+    """The tau scale of Maronna and Zamar (2002), as in robustbase."""
+    _, mad, u, w = _biweight_terms(sample, 4.5)
+    shift = 4.5 * mad * (u * w * w).sum(axis=1) / (w * w).sum(axis=1)
+    centre = sample.candidates().median() + shift
+    z = (sample.values - centre[:, np.newaxis]) / mad[:, np.newaxis]
+    squares = (np.minimum(z * z, 9) * (sample.values < np.inf)).sum(axis=1)
+    return np.where(mad > 0, mad * np.sqrt(squares / sample.n / _TAU), mad)
 
 
 def _huber(sample: Ordered) -> Floats:
@@ -111,7 +128,7 @@ _FROM_QUANTILES = {"median location": Quantiles.median, "mad scale": _mad, "iqr 
 _FROM_SORTED = {
     "huber location": _huber,
     "biweight location": _biweight_location,
-    "qn scale": _qn,
+    "qn scale": qn,
     "sn scale": _sn,
     "biweight scale": _biweight_scale,
 }

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _kernels
-from .._types import Floats, Ints
+from .._types import Bools, Floats, Ints
 from .quantiles import middle
 
 _LARGEST = np.finfo(np.float64).max
@@ -36,6 +36,19 @@ class Ordered(NamedTuple):
             rounded = np.round(values, decimals)
             values = np.where(np.isfinite(rounded), rounded, values)
         return Ordered(values, self.n)
+
+    def twice_ranks(self) -> Ints:
+        """Twice the mean rank, from 1, of each value and those equal to it; 0 for no value."""
+        places, ties = np.arange(self.values.shape[1]), np.zeros(self.values.shape, bool)
+        ties[:, 1:] = self.values[:, 1:] == self.values[:, :-1]
+        first = np.maximum.accumulate(np.where(ties, 0, places), axis=1)
+        ends = np.where(np.roll(ties, -1, axis=1), places.size, places)
+        last = np.minimum.accumulate(ends[:, ::-1], axis=1)[:, ::-1]
+        return (first + last + 2) * (self.values < np.inf)
+
+    def take(self, rows: Ints | Bools) -> "Ordered":
+        n = self.n[rows]
+        return Ordered(self.values[rows, : n.max(initial=1)], n)
 
     def candidates(self) -> "Candidates":
         def select(ranks: Ints) -> Floats:

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._containers.interface import Along, Step, Summaries
+from .._containers.interface import Along, Step, Summaries, Trends
 from .._errors import warn
 from .._execution.batch import is_lazy
 from .._statistics.interface import AnyStatistic, Schema
+from .._statistics.ranks import trend
 from .._statistics.ranks.comparisons import Test
-from .._statistics.ranks.inference import BLURRED, REFUSALS
+from .._statistics.ranks.inference import BLURRED, LARGEST_EXACT, REFUSED
 from .._types import Ints
 
 
@@ -29,12 +30,10 @@ class Summarise(Step[Summaries]):
 
 
 def _warn_of(notes: Ints) -> None:
-    if refused := np.count_nonzero(notes & ~BLURRED):
-        counts = ((np.count_nonzero(notes & 1 << bit), why) for bit, why in enumerate(REFUSALS))
-        reasons = ", ".join(f"{count:,} with {why}" for count, why in counts if count)
+    if refused := np.count_nonzero(notes & REFUSED):
         warn(
-            f"exact=True gives a NaN p-value for {refused:,} of {notes.size:,} samples: {reasons}. "
-            "Leave exact= out to approximate theirs."
+            f"exact=True gives a NaN p-value for {refused:,} of {notes.size:,} samples, which "
+            f"have more than {LARGEST_EXACT} values. Leave exact= out to approximate theirs."
         )
     if blurred := np.count_nonzero(notes & BLURRED):
         warn(
@@ -53,3 +52,19 @@ class RankTest(Step[Summaries]):
         notes = [table[-1].ravel() for table in tables if not is_lazy(table)]
         _warn_of(np.concatenate([[], *notes]).astype(np.int8))
         return data.summary(self.test.schema, [table[:-1] for table in tables])
+
+
+@dataclass(frozen=True)
+class FindTrend(Step[Trends]):
+    confidence: float
+    per: int | None  # in nanoseconds
+
+    def __call__(self, data: Trends) -> object:
+        if data.x_kind == "numbers" and self.per is not None:
+            raise TypeError(
+                "per= is for dates and durations, and x holds plain numbers. Leave it out for a "
+                "slope for each unit of x, or convert x with pd.to_datetime."
+            )
+        per = 1 if data.x_kind == "numbers" else (self.per or 86_400 * 10**9) / 1000
+        statistic = trend.Trend(self.confidence, per, from_first=data.x_kind == "dates")
+        return Summarise(statistic, trend.SCHEMA)(data)

@@ -36,10 +36,10 @@ def source(case):
 
 @pytest.mark.parametrize("case", R["one_sample"], ids=source)
 def test_one_sample_agrees_with_r(case):
-    x = S(case["x"]).robust
+    x, exact = S(case["x"]).robust, None if case["exact"] else False  # R 4.2 approximates ties.
     for name, pvalue in case["pvalue"].items():
         how = {"mu": case["mu"], "alternative": name.replace(".", "-")}
-        signed, sign = x.signed_rank_test(**how), x.sign_test(**how)
+        signed, sign = x.signed_rank_test(exact=exact, **how), x.sign_test(**how)
         assert (signed["statistic"], signed["exact"]) == (case["statistic"], case["exact"])
         assert signed["pvalue"] == close(pvalue)
         assert sign["statistic"] == case["sign_statistic"]
@@ -53,7 +53,7 @@ def test_one_sample_agrees_with_r(case):
 def test_two_samples_agree_with_r(case):
     x, y = S(case["x"]).robust, S(case["y"])
     for name, pvalue in case["pvalue"].items():
-        how = {"alternative": name.replace(".", "-")}
+        how = {"alternative": name.replace(".", "-"), "exact": None if case["exact"] else False}
         shift, spread = x.rank_sum_test(y, **how), x.ansari_bradley_test(y, **how)
         assert shift[["statistic", "u"]].tolist() == [case["rank_sum"], case["u"]]
         assert (shift["pvalue"], shift["exact"]) == (close(pvalue), case["exact"])
@@ -129,32 +129,66 @@ def rows(values):
 
 
 @pytest.mark.parametrize("method", ["sign_test", "signed_rank_test"])
-@pytest.mark.parametrize("n", [1, 2, 7])
-def test_one_sample_by_enumeration(method, n):
-    signed = rows(product([-1, 1], repeat=n)) * np.arange(1, n + 1)
+@pytest.mark.parametrize("sizes", [[1], [1, 2], range(1, 8), [1] * 5, [0, 1, 1, 2, 3, 3, 3, 0]])
+def test_one_sample_by_enumeration(method, sizes):
+    signed = rows(product([-1, 1], repeat=len(sizes))) * np.array(sizes)
     assert_enumerated(lambda x, side: call(method, x, alternative=side, dim="rep"), signed)
 
 
 @pytest.mark.parametrize("method", ["rank_sum_test", "ansari_bradley_test"])
 @pytest.mark.parametrize(("m", "n"), [(1, 1), (1, 4), (5, 2), (4, 4), (4, 7)])
-def test_two_samples_by_enumeration(method, m, n):
+@pytest.mark.parametrize("tied", [False, True])
+def test_two_samples_by_enumeration(method, m, n, tied):
+    values = np.sqrt if not tied else lambda places: np.floor(places**1.5 / 4 + (places > 0))
     first = list(combinations(range(m + n), m))
     second = rows(sorted(set(range(m + n)) - set(chosen)) for chosen in first)
     assert_enumerated(
-        lambda x, side: call(method, x, other=second, alternative=side, dim="rep"),
-        rows(first),
+        lambda x, side: call(method, x, other=values(second), alternative=side, dim="rep"),
+        values(rows(first)),
         reverse=method == "ansari_bradley_test",
     )
 
 
 @pytest.mark.parametrize("method", ["kendall", "spearman"])
-@pytest.mark.parametrize("n", [2, 3, 6])
-def test_correlation_by_enumeration(method, n):
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        *((range(n), range(n)) for n in (2, 3, 6)),
+        ([1, 1, 2], [5, 5, 9]),
+        ([1, 2, 2, 3, 4, 4], range(6)),
+        (range(6), [3, 0, 0, 0, 1, 3]),
+        ([1, 1, 1, 2, 3, 3], [7, 1, 1, 2, 2, 2]),
+    ],
+)
+def test_correlation_by_enumeration(method, first, second):
+    other = xr.DataArray(list(second), dims="rep")
     assert_enumerated(
-        lambda x, side: x.robust.corr("rep", method=method, alternative=side, dim="rep"),
-        rows(permutations(range(n))),
+        lambda x, side: x.robust.corr(other, method=method, alternative=side, dim="rep"),
+        rows(permutations(first)),
         statistic="estimate",
     )
+
+
+def test_ties_give_p_values_that_an_arrangement_can_give():
+    assert S([1, 1, 1]).robust.rank_sum_test([2, 2, 2])["pvalue"] == close(0.1)
+    assert S([0, 0, 1]).robust.rank_sum_test([0] * 30)["pvalue"] == close(2 / 11)
+    assert S([1] * 5).robust.signed_rank_test()["pvalue"] == 0.0625
+    assert S([1, 1, 2]).robust.corr([5, 5, 9], method="spearman")["pvalue"] == close(2 / 3)
+    for n in (9, 10, 30, 170):
+        assert S(range(n)).robust.corr(range(n), method="spearman")["pvalue"] == 2 / factorial(n)
+
+
+def test_how_far_ties_are_exact():
+    def two(m, n, **how):
+        return S([1] * m).robust.rank_sum_test([2] * n, **how)
+
+    sizes = [(15, 49), (49, 15), (16, 16), (1, 50)]
+    assert [two(*each)["exact"] for each in sizes] == [True, True, False, False]
+    assert two(150, 200, exact=True)["pvalue"] == close(float(Fraction(2, comb(350, 150))))
+    assert two(3, 3, exact=False)["pvalue"] == close(stats.mannwhitneyu([1] * 3, [2] * 3).pvalue)
+    signed = [S([1] * n + [0] * 300).robust.signed_rank_test for n in (15, 16, 200)]
+    assert [test()["exact"] for test in signed] == [True, False, False]
+    assert signed[2](exact=True)["pvalue"] == close(2.0**-199)
 
 
 @pytest.mark.parametrize("pattern", PATTERNS)
@@ -222,11 +256,10 @@ def test_an_interval_that_cannot_reach_the_confidence_is_unbounded():
 def test_exact_is_refused_sample_by_sample_with_one_warning():
     samples = {"fine": range(1, 61), "tied": [1, -1, 2], "zero": [0, 1], "long": range(1, 202)}
     frame = pd.DataFrame({name: S(values) for name, values in samples.items()})
-    expected = "3 of 4 samples: 1 with ties, 1 with zero differences, 1 with more than 200 values"
-    with pytest.warns(UserWarning, match=expected) as caught:
+    with pytest.warns(UserWarning, match="1 of 4 samples, which have more than 200") as caught:
         result = frame.robust.signed_rank_test(exact=True)
     assert [warning.filename for warning in caught] == [__file__]
-    assert result["exact"].tolist() == result["pvalue"].notna().tolist() == [1, 0, 0, 0]
+    assert result["exact"].tolist() == result["pvalue"].notna().tolist() == [1, 1, 1, 0]
     assert result["estimate"].notna().all()
 
 

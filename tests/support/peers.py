@@ -14,8 +14,12 @@ def series(name):
     return pd.Series(data["x"], pd.to_datetime(data["t"], unit="s") if "t" in data else None, float)
 
 
-def each_result(method):
+def frame(name):
+    return pd.DataFrame(_FILE["datasets"][name]).drop(columns="source").astype(float)
+
+
+def each_result(method, read=series):
     """Runs a test with each data set as ``x``, and the peer's result as ``theirs``."""
     results = _FILE["methods"][method]["results"]
-    cases = [pytest.param(series(name), theirs, id=name) for name, theirs in results.items()]
+    cases = [pytest.param(read(name), theirs, id=name) for name, theirs in results.items()]
     return pytest.mark.parametrize(("x", "theirs"), cases)

@@ -2,6 +2,7 @@
 
 import warnings
 from functools import cache
+from math import factorial
 
 import numpy as np
 from scipy import stats
@@ -39,6 +40,29 @@ def _orderings(m, n):
     ways[n:] += _orderings(m - 1, n)
     ways[: m * (n - 1) + 1] += _orderings(m, n - 1)
     return ways
+
+
+def _given_ties(scores, observed, alternative, m=None):
+    """For the sum of m of the scores, or of any number, from a count of every (size, sum)."""
+    scores, observed = np.rint(2 * scores).astype(int), round(2 * observed)
+    ways = np.zeros((scores.size + 1, scores.sum() + 1))
+    ways[0, 0] = 1
+    for score in scores:
+        ways[1:, score:] += ways[:-1, :-score].copy()
+    ways = ways.sum(axis=0) if m is None else ways[m]
+    less, greater = ways[: observed + 1].sum() / ways.sum(), ways[observed:].sum() / ways.sum()
+    return {"less": less, "greater": greater}.get(alternative, min(1, 2 * less, 2 * greater))
+
+
+def _few_with_ties(exact, x, y):
+    sizes, values = sorted([x.size, y.size]), np.concatenate([x, y])
+    return (
+        exact is None
+        and 0 < sizes[0] <= 15
+        and sizes[1] < 50
+        and np.ptp(values) > 0
+        and not _untied(x, y)
+    )
 
 
 def _estimate(candidates, cdf, alternative, confidence):
@@ -84,7 +108,10 @@ def signed_rank_test(x, y=None, mu=0, alternative="two-sided", confidence=0.95, 
     n, rest = d.size, (d - mu)[d != mu]
     used = exact is None and 0 < n == rest.size < 50 and _untied(abs(rest))
     pvalue = NAN
-    if rest.size:
+    if not used and exact is None and 0 < rest.size <= 15:
+        ranks = stats.rankdata(abs(rest))
+        used, pvalue = True, _given_ties(ranks, ranks[rest > 0].sum(), alternative)
+    elif rest.size:
         with warnings.catch_warnings(action="ignore"):
             how = {"alternative": alternative, "method": "exact" if used else "approx"}
             pvalue = stats.wilcoxon(rest, correction=True, **how).pvalue
@@ -108,6 +135,9 @@ def rank_sum_test(x, y, mu=0, alternative="two-sided", confidence=0.95, exact=No
             how = {"alternative": alternative, "method": "exact" if used else "asymptotic"}
             u, pvalue = stats.mannwhitneyu(x - mu, y, **how)
         pvalue = pvalue if np.ptp(np.concatenate([x - mu, y])) else NAN
+    if _few_with_ties(exact, x - mu, y):
+        ranks = stats.rankdata(np.concatenate([x - mu, y]))
+        used, pvalue = True, _given_ties(ranks, ranks[:m].sum(), alternative, m)
     variance = m * n * (m + n + 1) / 12
     cdf = _cdf(_orderings(m, n)) if max(m, n) < 50 else _normal_cdf(m * n, variance)
     return {
@@ -132,6 +162,11 @@ def ansari_bradley_test(x, y, center=False, alternative="two-sided", exact=None)
     used, pvalue = exact is None and max(m, n) < 50 and _untied(x, y), NAN
     if used:
         pvalue = stats.ansari(x, y, alternative=alternative).pvalue
+    elif _few_with_ties(exact, x, y):
+        used, pvalue = (
+            True,
+            _given_ties(-scores + m + n, (m + n - scores[:m]).sum(), alternative, m),
+        )
     elif np.ptp(scores):
         z = (scores[:m].sum() - m * scores.mean()) / np.sqrt(m * n * scores.var() / (m + n - 1))
         tail = {"less": -z, "greater": z, "two-sided": -abs(z)}[alternative]
@@ -151,11 +186,14 @@ def corr(x, y, method="kendall", alternative="two-sided"):
         how = {"alternative": alternative, "method": "exact" if used else "asymptotic"}
         tau, pvalue = stats.kendalltau(x, y, **how)
         score = (np.sign(np.subtract.outer(x, x)) * np.sign(np.subtract.outer(y, y))).sum() / 2
-        return {"n": n, "statistic": score, "pvalue": pvalue, "exact": used, "estimate": tau}
+        known = {"n": n, "statistic": score, "exact": used or n <= 9, "estimate": tau}
+        return known if n <= 9 and not untied else known | {"pvalue": pvalue}
     with warnings.catch_warnings(action="ignore"):
         r, pvalue = getattr(stats, f"{method}r")(x, y, alternative=alternative)
-    used = method == "spearman" and untied and n <= 9
+    used = method == "spearman" and n <= 9
     known = {"n": n, "exact": used, "estimate": r}
     if used or n == 2 or abs(r) > 1 - 1e-6:
         return known
+    if method == "spearman":
+        pvalue = max(pvalue, (2 if alternative == "two-sided" else 1) / factorial(n))
     return known | {"statistic": r * np.sqrt((n - 2) / (1 - r * r)), "pvalue": pvalue}

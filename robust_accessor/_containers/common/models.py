@@ -8,6 +8,8 @@ import numpy as np
 from ... import _limits
 from ..._errors import listing, warn
 from ..._statistics.regression import fits
+from ..._statistics.regression.models import Model
+from ..._statistics.scatter.mcd import Scatter
 from ..._types import Ints
 from ..interface import Request
 
@@ -27,6 +29,27 @@ _TROUBLES = {
         "those rows in is_separated, and firth=True gives finite estimates."
     ),
     fits.NOT_CONVERGED: "The results are NaN. Look for extreme values, or use fewer terms.",
+    fits.EXACT_FIT: (
+        "The fit passes through most rows, so its scale is 0 and its errors are NaN. All other "
+        'rows count as outliers. If the response is coarse or mostly one value, use method="ols".'
+    ),
+    fits.FULL_LEVERAGE: (
+        "A term rests on one row alone, so its HC error is NaN. influence shows that row with a "
+        'leverage of 1. Drop it or merge its level, or use cov="classical".'
+    ),
+}
+_SCATTER_TROUBLES = {
+    fits.TOO_FEW: (
+        "There are too few complete rows",
+        "It takes twice as many as there are columns, or a few more, so the results are NaN. "
+        "Look for a column that is mostly missing, or use fewer columns.",
+    ),
+    fits.COLLINEAR: (
+        "Most rows lie on a hyperplane",
+        "Their covariance is singular, so the results are NaN. Leave out any column that is "
+        "mostly one value, or that follows from others, such as their sum. If only a part of the "
+        "rows is like that, raise support= above its share.",
+    ),
 }
 _NAMED = 10
 
@@ -61,17 +84,30 @@ def term_names(names: Iterable[Hashable], response: Hashable, intercept: bool) -
     return terms
 
 
-def report(status: Ints, label: Callable[[int], object] | None) -> None:
+def check_variables(names: list[Hashable]) -> None:
+    _limits.TERMS.check(len(names), f"A covariance of {len(names):,} columns", "Select fewer.")
+    if len(names) < 2:
+        raise ValueError(
+            "distance and cov need two or more columns or variables, and here are: "
+            f"{listing(names)}. For one, use mad_z or scale."
+        )
+
+
+def report(model: Model, status: Ints, label: Callable[[int], object] | None) -> None:
     """Warn once. ``label`` names the fit at a place of the flat statuses, if there are many."""
     status, lines = status.ravel(), []
-    for code, advice in _TROUBLES.items():
+    troubles = {c: (f"The status is {fits.STATUSES[c]!r}", text) for c, text in _TROUBLES.items()}
+    troubles, kind = (
+        (_SCATTER_TROUBLES, "samples") if isinstance(model, Scatter) else (troubles, "fits")
+    )
+    for code, (trouble, advice) in troubles.items():
         if (places := np.flatnonzero(status == code)).size == 0:
             continue
         where = ""
         if label is not None:
             names = ", ".join(repr(label(place)) for place in places[:_NAMED].tolist())
-            where = f" in {places.size:,} of {status.size:,} fits: {names}"
+            where = f" in {places.size:,} of {status.size:,} {kind}: {names}"
             where += " and others" * (places.size > _NAMED)
-        lines.append(f"The status is {fits.STATUSES[code]!r}{where}. {advice}")
+        lines.append(f"{trouble}{where}. {advice}")
     if lines:
         warn("\n".join(lines))

@@ -1,11 +1,12 @@
-"""The labels that a moving window runs along."""
+"""The labels that a moving window or a trend runs along."""
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ..._execution.windows import Timeline, Window
-from ..._types import Numbers
+from ..._types import Floats, Numbers
+from ..interface import XKind
 from . import dtypes
 
 
@@ -35,3 +36,32 @@ def timeline(window: Window, labels: pd.Index, named: bool, what: str) -> Timeli
         "Name those in on=, convert these with pd.to_datetime or pd.to_timedelta, or give the "
         f"window as a count of rows{', without on=' * named}."
     )
+
+
+def x_kind(labels: pd.Index, what: str) -> XKind:
+    if _as_times(labels[:1]) is not None:
+        return "durations" if labels.dtype.kind == "m" else "dates"
+    if dtypes.is_numeric(labels.dtype):
+        return "numbers"
+    raise TypeError(
+        f"{what} has dtype {labels.dtype}, and a trend runs along numbers, dates or durations. "
+        "Name those in x=, or convert these with pd.to_numeric or pd.to_datetime."
+    )
+
+
+def microseconds(labels: pd.Index, whole: bool) -> Floats:
+    """Times as numbers. Dates that are ``whole``, and no part, count from near their first."""
+    times = _as_times(labels)
+    assert times is not None
+    step = np.ones((), times.dtype.str.lower()) / np.timedelta64(1, "us")
+    ticks, known = times.view(np.int64), ~np.isnat(times)
+    if step < 1:
+        rounded, rest = np.divmod(ticks, 1000)
+        if whole and labels.dtype.kind != "m" and known.any():
+            rounded -= rounded[known].min()
+        return np.where(known, rounded + rest / 1000, np.nan)
+    return np.where(known, ticks * step, np.nan)
+
+
+def no_durations(what: str) -> TypeError:
+    return TypeError(f"{what} takes no durations as values. Convert them with .dt.total_seconds().")

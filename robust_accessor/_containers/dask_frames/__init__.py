@@ -20,8 +20,8 @@ def types() -> tuple[type, ...]:
 def run(step: Step[Any], obj: Any, scope: Scope) -> object:
     if scope.model:
         raise TypeError(
-            "A fit needs its rows in memory, and this is a dask frame. Call compute() on the "
-            "columns of the model first, or use map_partitions if no group spans partitions."
+            "A fit or a covariance needs its rows in memory, and this is a dask frame. Call "
+            "compute() on its columns first, or use map_partitions if no group spans partitions."
         )
     from .call import lazy_result  # noqa: PLC0415
 

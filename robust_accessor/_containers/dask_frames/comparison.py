@@ -14,12 +14,19 @@ from ..._execution.lazy.storage.spill import load
 from ..._types import Array, Numbers
 from ..common import dtypes, matching
 from ..common.dtypes import Table
+from ..common.times import microseconds, x_kind
+from ..interface import XKind
 from ..pandas_objects.comparison import counterpart
 from .samples import DaskSamples, Setup
 
 
 def _labels(setup: Setup, packed: Table, *after: object) -> pd.Series:
     return matching.distinct(setup.metas[0].partner_of(packed))
+
+
+def _x_kind(setup: Setup) -> XKind:
+    meta = setup.metas[0]
+    return x_kind(pd.Index(meta.partner_of(meta.packed_meta())), "x")
 
 
 def _pairs(
@@ -36,6 +43,9 @@ def _pairs(
     values = dtypes.plain(setup.rows.array(meta.selected(packed), block))
     if meta.partner is None:
         return values if len(setup.metas) == 1 else pairs.together(values, np.nan)
+    if setup.other and setup.other.is_x and _x_kind(setup) != "numbers":
+        x = microseconds(pd.Index(meta.partner_of(packed)), whole=False)
+        return pairs.together(values, x[:, np.newaxis])
     if levels is None:
         return pairs.together(values, theirs(meta.partner_of(packed)))
     return pairs.apart(values, matching.sides(meta.partner_of(packed), levels)[:, np.newaxis])
@@ -43,6 +53,10 @@ def _pairs(
 
 class DaskComparison(DaskSamples):
     """``Summaries``, with a pair of values in each row of its batches."""
+
+    @property
+    def x_kind(self) -> XKind:
+        return _x_kind(self._setup)
 
     def _block(self, block: int) -> Array:
         setup = self._setup

@@ -93,6 +93,9 @@ class Frame(NamedTuple):
     def beside(self, second: Other) -> "Frame":
         """With the paired values, or the labels of ``between``, as its partner."""
         obj, other = self.obj, second.given
+        if other is None:
+            labels = obj.map_partitions(_index_of, meta=_index_of(upstream.meta(obj)))
+            return self._replace(partner=labels)
         if second.is_name:
             return self._replace(partner=_named(self._table(), second.argument, other))
         if not isinstance(other, DaskObject):
@@ -141,6 +144,14 @@ class Frame(NamedTuple):
 
 def _copied(obj: DaskTable) -> DaskTable:
     return obj.map_partitions(unchanged, meta=upstream.meta(obj), enforce_metadata=False)
+
+
+def _index_of(partition: pd.Series | pd.DataFrame) -> pd.Series:
+    if partition.index.nlevels > 1:
+        raise TypeError(
+            "The index has several levels. Call reset_index(), and name a column in x=."
+        )
+    return partition.index.to_series()
 
 
 def _named(table: DaskTable, argument: str, name: Hashable) -> DaskTable:

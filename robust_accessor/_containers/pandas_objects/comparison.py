@@ -16,10 +16,10 @@ from ..._execution.factory import make_batch
 from ..._execution.missing import hide, unmasked
 from ..._options import current_options
 from ..._types import Numbers
-from ..common import dtypes, matching
+from ..common import dtypes, matching, times
 from ..common.dtypes import Table, in_native_order
 from ..common.durations import check_amounts, is_duration, mixed
-from ..interface import Scope
+from ..interface import Other, Scope
 from . import upstream
 from .samples import PandasSummaries, not_found
 from .values import ColumnPairs, ValueColumns, numbers_in
@@ -84,6 +84,20 @@ def paired_with(obj: Table, other: object, argument: str) -> Table:
     return other if order is None else in_native_order(other).take(order)
 
 
+def _own_labels(index: pd.Index, groups: pd.Index | None) -> pd.Index:
+    """The index, or its one level that is no key."""
+    if not isinstance(index, pd.MultiIndex):
+        return index
+    keys = () if groups is None else groups.names
+    free = [level for level, name in enumerate(index.names) if name is None or name not in keys]
+    if len(free) != 1:
+        raise TypeError(
+            f"The index has the levels {listing(index.names)}. Name the one that the trend runs "
+            "along in x=."
+        )
+    return index.get_level_values(free[0])
+
+
 class PandasComparison(PandasSummaries):
     """``Summaries``, with a pair of values in each row of its batches."""
 
@@ -105,6 +119,8 @@ class PandasComparison(PandasSummaries):
         if second.kind == "columns":
             groups = 1 if self._labels is None else len(self._labels)
             self.rows = ColumnPairs.of(self._obj, self.columns, by_dtype, groups)
+        elif second.is_x:
+            self._other = self._x(second)
         elif second.is_name:
             self._other = named(self._table, second.argument, second.given)
         elif second.kind == "independent":
@@ -127,6 +143,22 @@ class PandasComparison(PandasSummaries):
                 )
             levels = matching.choose_levels(labels.name, second.levels, matching.distinct(labels))
             self._side = matching.sides(labels, levels)
+
+    def _x(self, second: Other) -> pd.Series:
+        if any(map(is_duration, self.columns.kinds)):
+            raise times.no_durations("trend")
+        if second.given is None:
+            x, what = _own_labels(self._obj.index, self._labels), "The index"
+        else:
+            if second.is_name:
+                column: Table = named(self._table, "x", second.given)
+            else:
+                column = paired_with(self._obj, second.given, "x")
+            if isinstance(column, pd.DataFrame):
+                raise TypeError("x must be one column, or its name, not a DataFrame.")
+            x, what = pd.Index(column.infer_objects()), "x"
+        self.x_kind = times.x_kind(x, what)
+        return pd.Series(x if self.x_kind == "numbers" else times.microseconds(x, whole=True))
 
     def _stack(self, other: upstream.PandasObject) -> None:
         """Put the rows of an independent sample after ours."""

@@ -9,8 +9,9 @@ import pandas as pd
 from ..._errors import listing, warn
 from ..._execution.fitting import fit_all
 from ..._options import current_options
+from ..._statistics.interface import Schema
 from ..._statistics.regression.models import Model
-from ..._types import Numbers
+from ..._types import Floats, Numbers
 from ..common.dtypes import Table
 from ..common.models import TERM, as_response, report, require_response, term_names
 from ..common.names import sample_names
@@ -93,14 +94,51 @@ def _design(
     return _numbers(response), terms, [_numbers(x) for _, x in found], request.intercept
 
 
-class PandasFits(PandasSamples):
-    """``Fits``: one for each group."""
+class PandasModels(PandasSamples):
+    """``Fits``: one for each group. ``_columns`` are the response, the weights and the terms."""
+
+    _terms: list[Hashable]
+    _columns: list[Numbers]
+    _intercept = False
 
     def __init__(self, given: PandasObject, scope: Scope) -> None:
         super().__init__(given, scope)
-        obj, table, request = self._obj, self._table, scope.model
-        assert request is not None
         self._codes = None if self._groups is None else self._groups.codes
+        self._count = 1 if self._labels is None else len(self._labels)
+
+    def fit(self, model: Model) -> pd.DataFrame:
+        labels, threads = self._labels, current_options().threads
+        values, status = fit_all(
+            model, self._intercept, self._columns, self._codes, self._count, threads
+        )
+        report(model, status, None if labels is None else lambda at: labels[[at]].tolist()[0])
+        fields = model.schema(len(self._terms))
+        if not model.by_row:
+            return self._with_keys(self._by_term(fields, values.reshape(len(values), -1)))
+        each = (f"dfbetas_{term}" for term in self._terms)
+        names = [next(each) if name == "dfbetas" else name for name in fields.fields]
+        cells = (typed(fields, *pair) for pair in zip(names, values, strict=True))
+        frame = pd.DataFrame(dict(enumerate(cells)), self._obj.index.view(), copy=False)
+        frame.columns = pd.Index(names)
+        return frame
+
+    def _by_term(self, fields: Schema, table: Floats) -> pd.DataFrame:
+        index = pd.Index(self._terms, name=TERM, tupleize_cols=False)
+        index = index if self._labels is None else product_index(self._labels, index)
+        return as_frame(fields, table, index)
+
+    def each(self, model: Model, check: Callable[[int], None]) -> list[tuple[str, pd.DataFrame]]:
+        check(self._count)
+        rows, codes = self.fit(model), self._codes
+        names = enumerate(sample_names([] if self._labels is None else [self._labels]))
+        return [(name, rows if codes is None else rows[codes == fit]) for fit, name in names]
+
+
+class PandasFits(PandasModels):
+    def __init__(self, given: PandasObject, scope: Scope) -> None:
+        super().__init__(given, scope)
+        obj, table, request = self._obj, self._table, scope.model
+        assert isinstance(request, Request)
         weights, taken = np.ones(1), set(self.keys)
         if request.weights is not None:
             column = _column(table, "weights", request.weights)
@@ -112,29 +150,4 @@ class PandasFits(PandasSamples):
             if isinstance(table, pd.DataFrame) and name in table and column.equals(table[name]):
                 taken.add(name)
         y, self._terms, x, self._intercept = _design(request, obj, table, taken, weights)
-        self._columns, self._index = [y, weights, *[np.ones(1)] * self._intercept, *x], obj.index
-        self._count = 1 if self._labels is None else len(self._labels)
-
-    def fit(self, model: Model) -> pd.DataFrame:
-        labels, threads = self._labels, current_options().threads
-        values, status = fit_all(
-            model, self._intercept, self._columns, self._codes, self._count, threads
-        )
-        report(status, None if labels is None else lambda place: labels[[place]].tolist()[0])
-        fields = model.schema(len(self._terms))
-        if model.by_row:
-            each = (f"dfbetas_{term}" for term in self._terms)
-            names = [next(each) if name == "dfbetas" else name for name in fields.fields]
-            cells = (typed(fields, *pair) for pair in zip(names, values, strict=True))
-            frame = pd.DataFrame(dict(enumerate(cells)), self._index.view(), copy=False)
-            frame.columns = pd.Index(names)
-            return frame
-        index = pd.Index(self._terms, name=TERM, tupleize_cols=False)
-        index = index if labels is None else product_index(labels, index)
-        return self._with_keys(as_frame(fields, values.reshape(len(values), -1), index))
-
-    def each(self, model: Model, check: Callable[[int], None]) -> list[tuple[str, pd.DataFrame]]:
-        check(self._count)
-        rows, codes = self.fit(model), self._codes
-        names = enumerate(sample_names([] if self._labels is None else [self._labels]))
-        return [(name, rows if codes is None else rows[codes == fit]) for fit, name in names]
+        self._columns = [y, weights, *[np.ones(1)] * self._intercept, *x]

@@ -15,7 +15,7 @@ from ..._execution import pairs
 from ..._execution.batch import Batch, Groups, is_lazy
 from ..._execution.factory import make_batch
 from ..._types import Array, Ints, Numbers
-from ..common import matching
+from ..common import matching, times
 from ..common.durations import is_duration, mixed
 from ..interface import By, Other, Scope
 from . import upstream
@@ -94,6 +94,14 @@ def _recoded(codes: Array, places: Ints) -> Array:
     return matching.recoded(codes, places)
 
 
+def _flat(values: Numbers) -> pd.Index:
+    return xr.IndexVariable("x", np.ravel(values)).to_index()
+
+
+def _microseconds(values: Numbers, whole: bool) -> Numbers:
+    return times.microseconds(_flat(values), whole).reshape(values.shape)
+
+
 class XarrayComparison(XarraySamples):
     """``Summaries``, with a pair of values at each place in its batches."""
 
@@ -105,9 +113,9 @@ class XarrayComparison(XarraySamples):
                 "Say what to correlate this with, as in a.robust.corr(b) or, for a coordinate or "
                 'variable, a.robust.corr("time").'
             )
-        other = self._second(upstream.ungrouped(obj), second)
         super().__init__(obj, scope)
-        self._same_units = second.same_units
+        other = self._x(second) if second.is_x else self._second(upstream.ungrouped(obj), second)
+        self._same_units, self._argument = second.same_units, second.argument
         if second.kind == "between":
             self.batches = self._between(other, second)
         elif second.kind == "paired":
@@ -130,6 +138,30 @@ class XarrayComparison(XarraySamples):
             f"{type(other).__name__}. Wrap it in xarray.DataArray, and name its dimensions."
         )
 
+    def _x(self, second: Other) -> xr.DataArray:
+        obj, what = self._obj, "x"
+        if isinstance(obj, xr.DataArray) and is_duration(obj.dtype):
+            raise times.no_durations("trend")
+        if second.given is None and len(self._dims) != 1:
+            raise ValueError(
+                f"A trend runs along one coordinate, not along {listing(self._dims)}. Name its "
+                "dimension in dim=, or give x=."
+            )
+        if second.given is None:
+            second, what = second._replace(given=obj[self._dims[0]]), repr(self._dims[0])
+        x = self._second(obj, second)
+        if not isinstance(x, xr.DataArray):
+            raise TypeError(f"x must be one DataArray, or its name, not a {type(x).__name__}.")
+        lazy = x.chunks is not None
+        self.x_kind = times.x_kind(_flat(np.empty(0, x.dtype) if lazy else x.values), what)
+        if self.x_kind == "numbers":
+            return x
+        if lazy:
+            return x.copy(
+                data=x.data.map_blocks(_microseconds, False, meta=np.empty((0,) * x.ndim))
+            )
+        return xr.DataArray(_microseconds(x.values, True), x.coords, x.dims)
+
     def _between(self, labels: Plain | Grouped, second: Other) -> list[Batch]:
         if not isinstance(labels, xr.DataArray) or not set(labels.dims) <= set(self._obj.dims):
             raise TypeError(
@@ -151,7 +183,7 @@ class XarrayComparison(XarraySamples):
 
     def _beside(self, other: Plain, pooled: set[Hashable]) -> list[tuple[xr.Variable, xr.Variable]]:
         """Our variables, each with the one of ``other`` that it is compared with."""
-        other = matched(self._obj, other, set(other.dims) - pooled, "other")
+        other = matched(self._obj, other, set(other.dims) - pooled, self._argument)
         new = [dim for dim in other.dims if dim not in self._obj.dims and dim not in pooled]
         self._obj, found = widened(self._obj, other, new), []
         _check_repeats(self._obj, other, pooled, new)
@@ -164,10 +196,10 @@ class XarrayComparison(XarraySamples):
             theirs = (other[name] if isinstance(other, xr.Dataset) else other).variable
             if beyond := [d for d in theirs.dims if d not in ours.dims and d not in pooled]:
                 raise ValueError(
-                    f"other has the dimensions {listing(beyond)}, which {name!r} lacks. "
+                    f"{self._argument} has the dimensions {listing(beyond)}, which {name!r} lacks. "
                     "Select along them, or broadcast the two first."
                 )
-            found.append((ours, numbers_of(theirs, "other")))
+            found.append((ours, numbers_of(theirs, self._argument)))
             if self._same_units and is_duration(theirs.dtype) != is_duration(
                 self._variables[name].dtype
             ):
@@ -184,7 +216,7 @@ class XarrayComparison(XarraySamples):
         batches = []
         for ours, theirs in self._beside(other, set()):
             if lacking := [d for d in ours.dims if d in self._dims and d not in theirs.dims]:
-                raise _lacks_dimensions(lacking, theirs)
+                raise _lacks_dimensions(self._argument, lacking, theirs)
             batches.append(self._batch(ours, _apply(pairs.together, ours, theirs)))
         return batches
 
@@ -199,7 +231,7 @@ class XarrayComparison(XarraySamples):
         batches = []
         for ours, theirs in self._beside(other, pooled):
             if pooled.isdisjoint(theirs.dims) or not set(needed) <= set(theirs.dims):
-                raise _lacks_dimensions(needed or self._dims, theirs)
+                raise _lacks_dimensions("other", needed or self._dims, theirs)
             kept = {dim: size for dim, size in ours.sizes.items() if dim not in self._dims}
             first = xr.Variable(ours.dims, _apply(pairs.together, ours, np.nan))
             second = xr.Variable(theirs.dims, _apply(pairs.together, np.nan, theirs))
@@ -256,8 +288,8 @@ class XarrayComparison(XarraySamples):
         return theirs._replace(codes=their_codes, labels=labels)
 
 
-def _lacks_dimensions(dims: Iterable[Hashable], theirs: xr.Variable) -> ValueError:
+def _lacks_dimensions(what: str, dims: Iterable[Hashable], theirs: xr.Variable) -> ValueError:
     return ValueError(
-        f"other must run along {listing(dims)}, but its dimensions are {listing(theirs.dims)}. "
+        f"{what} must run along {listing(dims)}, but its dimensions are {listing(theirs.dims)}. "
         "Rename them to match."
     )

@@ -14,11 +14,11 @@ from ..._execution.missing import unmasked
 from ..._options import current_options
 from ..._statistics.interface import Schema
 from ..._statistics.regression.models import Model
-from ..._statistics.regression.terms import Regress
+from ..._statistics.regression.terms import PER_TERM
 from ..._types import Floats, Ints, Numbers
 from ..common.models import TERM, as_response, report, require_response, term_names
 from ..common.names import sample_names
-from ..interface import Scope
+from ..interface import Request, Scope
 from .comparison import matched, widened
 from .conventions import derived_attrs
 from .results import SampleLabels, field_of
@@ -26,7 +26,7 @@ from .samples import XarraySamples, layered, named
 from .upstream import Grouped, Plain
 from .values import numbers_of
 
-_FIELD, _GROUP = "__field__", "__group__"
+_FIELD, _GROUP, _TERM = "__field__", "__group__", "__term__"
 #: The most values of a lazy result that one chunk gets, unless a single slice has more.
 _CHUNK_VALUES = 2**24
 
@@ -76,13 +76,88 @@ def _block(
     return table.reshape(*table.shape[:-1], *shape) if model.by_row else table, status
 
 
-class XarrayFits(XarraySamples):
-    """``Fits``: one for each group, and each position on the dimensions that are not pooled."""
+class XarrayModels(XarraySamples):
+    """A model for each group, and each position on the dimensions that are not pooled."""
 
+    _terms: list[Hashable]
+    #: The response, the weights and the terms. ``_obj`` has all their dimensions.
+    _columns: list[xr.Variable]
+    _intercept = False
+
+    def _inputs(self, fields: int) -> list[xr.Variable]:
+        """Each with all the pooled dimensions. Lazy ones have a whole fit in each chunk."""
+        pooled = {dim: self._obj.sizes[dim] for dim in self._dims}
+        inputs = [layered(v.set_dims({**v.sizes, **pooled}), self._layers) for v in self._columns]
+        pooled |= self._layers
+        if self._groups:
+            inputs.append(self._groups.codes.set_dims({**self._groups.codes.sizes, **pooled}))
+        if all(variable.chunks is None for variable in inputs):
+            return inputs
+        from dask.array.api import normalize_chunks  # noqa: PLC0415
+
+        kept = self._kept()
+        now = {d: chunks for v in inputs[::-1] for d, chunks in v.chunksizes.items()}
+        chunks = {dim: now.get(dim, (self._obj.sizes[dim],)) for dim in kept}
+        slices = max(1, _CHUNK_VALUES // max(1, fields * prod(pooled.values())))
+        if prod(max(lengths) for lengths in chunks.values()) > slices:
+            shape = tuple(self._obj.sizes[dim] for dim in kept)
+            smaller = normalize_chunks("auto", shape, slices, "u1", tuple(chunks.values()))
+            chunks = dict(zip(kept, smaller, strict=True))
+        return [v.chunk({dim: chunks.get(dim, -1) for dim in v.dims}) for v in inputs]
+
+    def _solve(self, model: Model) -> tuple[Schema, xr.Variable]:
+        """A table by row has its fields last. Others are (fields, terms, groups, *other axes)."""
+        pooled = [*self._layers, *self._dims]
+        terms, fields = len(self._terms), model.schema(len(self._terms))
+        inputs = self._inputs(len(fields.fields) if model.by_row else terms + 2)
+        lazy = inputs[0].chunks is not None
+        threads = 1 if lazy else current_options().threads
+        groups = self._count() if self._groups else None
+        sizes = {_FIELD: len(fields.fields), _GROUP: self._count()}
+        along = self._dims if model.by_row else [_GROUP, _TERM]
+        table, status = xr.apply_ufunc(
+            partial(_block, model, self._intercept, len(pooled), groups, threads),
+            *inputs,
+            input_core_dims=[pooled] * len(inputs),
+            output_core_dims=[[_FIELD, *along], [_GROUP]],
+            dask="parallelized",
+            output_dtypes=[np.float64, np.int8],
+            dask_gufunc_kwargs={"output_sizes": sizes | ({} if model.by_row else {_TERM: terms})},
+            keep_attrs=False,
+        )
+        if not lazy:
+            codes = status.transpose(_GROUP, *self._kept()).values
+            name = partial(self._labels().sample, self._obj.dims)
+            report(model, codes, name if self._groups or self._kept() else None)
+        order = (*self._obj.dims, _FIELD) if model.by_row else (_FIELD, *along[::-1], *self._kept())
+        return fields, table.transpose(*order)
+
+    def _kept(self) -> list[Hashable]:
+        return [dim for dim in self._obj.dims if dim not in self._dims]
+
+    def _by_row(self, fields: Schema, table: xr.Variable) -> dict[str, xr.Variable]:
+        variables = {}
+        for name in dict.fromkeys(fields.fields):
+            place = fields.fields.index(name)
+            field = table[..., place]
+            if name == "dfbetas":
+                values = table.data[..., place : place + len(self._terms)]
+                field = xr.Variable([*field.dims, TERM], values)
+            units = self._obj.attrs.get("units") if name in ("fitted", "residual") else None
+            variables[name] = field_of(fields, name, field, units)
+        return variables
+
+    def _empty(self, by_row: bool, *reserved: Hashable) -> xr.Dataset:
+        """The coordinates and attributes of a result."""
+        labels = SampleLabels(self._obj, [], {}) if by_row else self._labels()
+        return labels.dataset(reserved).assign_attrs(derived_attrs(self._obj.attrs))
+
+
+class XarrayFits(XarrayModels):
     def __init__(self, given: Plain | Grouped, scope: Scope) -> None:
         super().__init__(given, scope)
         obj, request = self._obj, scope.model
-        assert request is not None
+        assert isinstance(request, Request)
         if isinstance(obj, xr.DataArray):
             request, response = as_response(request, "DataArray"), obj
         else:
@@ -117,80 +192,20 @@ class XarrayFits(XarraySamples):
             self._columns.append(_numbers(array, what))
         self._obj = response
 
-    def _inputs(self, fields: int) -> list[xr.Variable]:
-        """Each with all the pooled dimensions. Lazy ones have a whole fit in each chunk."""
-        pooled = {dim: self._obj.sizes[dim] for dim in self._dims}
-        inputs = [layered(v.set_dims({**v.sizes, **pooled}), self._layers) for v in self._columns]
-        pooled |= self._layers
-        if self._groups:
-            inputs.append(self._groups.codes.set_dims({**self._groups.codes.sizes, **pooled}))
-        if all(variable.chunks is None for variable in inputs):
-            return inputs
-        from dask.array.api import normalize_chunks  # noqa: PLC0415
-
-        kept = self._kept()
-        now = {d: chunks for v in inputs[::-1] for d, chunks in v.chunksizes.items()}
-        chunks = {dim: now.get(dim, (self._obj.sizes[dim],)) for dim in kept}
-        slices = max(1, _CHUNK_VALUES // max(1, fields * prod(pooled.values())))
-        if prod(max(lengths) for lengths in chunks.values()) > slices:
-            shape = tuple(self._obj.sizes[dim] for dim in kept)
-            smaller = normalize_chunks("auto", shape, slices, "u1", tuple(chunks.values()))
-            chunks = dict(zip(kept, smaller, strict=True))
-        return [v.chunk({dim: chunks.get(dim, -1) for dim in v.dims}) for v in inputs]
-
     def fit(self, model: Model) -> xr.Dataset:
-        pooled = [*self._layers, *self._dims]
-        terms, fields = len(self._terms), model.schema(len(self._terms))
-        inputs = self._inputs(len(fields.fields) if model.by_row else terms + 2)
-        lazy = inputs[0].chunks is not None
-        threads = 1 if lazy else current_options().threads
-        groups = self._count() if self._groups else None
-        sizes = {_FIELD: len(fields.fields), _GROUP: self._count()}
-        along = self._dims if model.by_row else [_GROUP, TERM]
-        table, status = xr.apply_ufunc(
-            partial(_block, model, self._intercept, len(pooled), groups, threads),
-            *inputs,
-            input_core_dims=[pooled] * len(inputs),
-            output_core_dims=[[_FIELD, *along], [_GROUP]],
-            dask="parallelized",
-            output_dtypes=[np.float64, np.int8],
-            dask_gufunc_kwargs={"output_sizes": sizes | ({} if model.by_row else {TERM: terms})},
-            keep_attrs=False,
-        )
-        if not lazy:
-            codes = status.transpose(_GROUP, *self._kept()).values
-            name = partial(self._labels().sample, self._obj.dims)
-            report(codes, name if self._groups or self._kept() else None)
-        return self._by_row(fields, table) if model.by_row else self._by_term(fields, table)
-
-    def _kept(self) -> list[Hashable]:
-        return [dim for dim in self._obj.dims if dim not in self._dims]
-
-    def _dataset(self, variables: dict[str, xr.Variable], labels: SampleLabels) -> xr.Dataset:
+        variables = (self._by_row if model.by_row else self._by_term)(*self._solve(model))
+        result = self._empty(model.by_row, TERM, *variables)
         terms = pd.Index(self._terms, dtype=object, tupleize_cols=False).to_numpy()
-        coords = labels.dataset([TERM, *variables]).assign_coords({TERM: terms}).coords
-        return xr.Dataset(variables, coords, derived_attrs(self._obj.attrs))
+        return result.assign_coords({TERM: terms}).assign(variables)
 
-    def _by_row(self, fields: Schema, table: xr.Variable) -> xr.Dataset:
-        table, variables = table.transpose(*self._obj.dims, _FIELD), {}
-        for name in dict.fromkeys(fields.fields):
-            place = fields.fields.index(name)
-            field = table[..., place]
-            if name == "dfbetas":
-                values = table.data[..., place : place + len(self._terms)]
-                field = xr.Variable([*field.dims, TERM], values)
-            units = self._obj.attrs.get("units") if name in ("fitted", "residual") else None
-            variables[name] = field_of(fields, name, field, units)
-        return self._dataset(variables, SampleLabels(self._obj, [], {}))
-
-    def _by_term(self, fields: Schema, table: xr.Variable) -> xr.Dataset:
-        table = table.transpose(_FIELD, TERM, _GROUP, *self._kept())
+    def _by_term(self, fields: Schema, table: xr.Variable) -> dict[str, xr.Variable]:
         labels, variables = self._labels(), {}
         for place, name in enumerate(fields.fields):
             field = labels.variable(self._obj.dims, table.data[place], TERM)
-            field = field.transpose(..., TERM) if name in Regress.per_term else field[0]
-            variables[name] = field_of(fields, name, field, None)
-        return self._dataset(variables, labels)
+            field = field.transpose(..., TERM) if name in PER_TERM else field[0]
+            units = self._obj.attrs.get("units") if name == "scale" else None
+            variables[name] = field_of(fields, name, field, units)
+        return variables
 
     def each(self, model: Model, check: Callable[[int], None]) -> list[tuple[str, pd.DataFrame]]:
         kept, labels = {dim: self._obj.sizes[dim] for dim in self._kept()}, self._labels()

@@ -12,7 +12,16 @@ from ..._types import Bools, Floats, Ints, Numbers
 from ..interface import Schema, WholeStatistic
 from ..ordered import Merged, Ordered, difference
 from . import nulls
-from .inference import BLURRED, Exactness, Tails, binomial, binomial_depth, depth, tail_share
+from .inference import (
+    BLURRED,
+    REFUSED,
+    Exactness,
+    Tails,
+    binomial,
+    binomial_depth,
+    depth,
+    tail_share,
+)
 
 _VERDICT = ("statistic", "pvalue", "exact")
 _ESTIMATE = ("estimate", "ci_low", "ci_high")
@@ -39,6 +48,10 @@ def _one_sample(first: Floats, second: Floats | None) -> Ordered:
 
 def _if_any(count: Ints, statistic: Numbers) -> Floats:
     return np.where(count > 0, statistic, np.nan)
+
+
+def _pooled(x: Ordered, y: Ordered, rows: Bools) -> Ordered:
+    return Ordered.of(np.hstack([x.take(rows).values, y.take(rows).values]))
 
 
 def _variance(m: Ints, n: Ints, squares: Floats) -> Floats:
@@ -85,8 +98,12 @@ class SignedRank(Test):
         ranks, n = Merged.of(above, below), above.n + below.n
         mean = n * (n + 1) / 4
         tails = Tails.normal(ranks.rank_sum - mean, (ranks.rank_squares + mean * (n + 1)) / 4, 0.5)
-        exact = Exactness.of(self.exact, n > 0, x.n, ranks.distinct < n, n < x.n)
-        tails.make_exact(exact.used, ranks.rank_sum, nulls.signed_rank, n)
+        exact = Exactness.of(self.exact, n > 0, n, n, (ranks.distinct < n) | (n < x.n))
+        tails.make_exact(exact.untied, ranks.rank_sum, nulls.signed_rank, n)
+        if (tied := exact.tied).any():
+            scores = _pooled(above, below, tied).twice_ranks()
+            observed = np.rint(2 * ranks.rank_sum[tied]).astype(np.int64)
+            tails.lower[tied], tails.upper[tied] = nulls.tied_signs(scores, observed)
 
         walsh, share = x.walsh_averages(), tail_share(self.confidence, self.alternative)
         c = depth(share, walsh.number, walsh.number / 12 * (2 * x.n + 1), nulls.signed_rank, x.n)
@@ -97,7 +114,7 @@ class SignedRank(Test):
             exact.used,
             walsh.median(),
             *walsh.interval(c, self.alternative),
-            exact.refused,
+            REFUSED * exact.refused,
         ]
 
 
@@ -107,7 +124,19 @@ def _two_samples(first: Floats, second: Floats | None) -> tuple[Ordered, Ordered
 
 
 def _exactness(asked: bool | None, m: Ints, n: Ints, ranks: Merged) -> Exactness:
-    return Exactness.of(asked, m * n > 0, np.maximum(m, n), ranks.distinct < m + n, False)
+    return Exactness.of(asked, (m * n > 0) & (ranks.distinct > 1), m, n, ranks.distinct < m + n)
+
+
+def _count_ties(
+    tails: Tails, tied: Bools, x: Ordered, y: Ordered, sums: Floats, folded: bool = False
+) -> None:
+    """Make the tails exact for the first sample's ``sums`` of ranks, or of scores ``folded``."""
+    if not tied.any():
+        return
+    for s, ranks in zip(np.flatnonzero(tied), _pooled(x, y, tied).twice_ranks(), strict=True):
+        ranks = ranks[: x.n[s] + y.n[s]]
+        scores = np.minimum(ranks, 2 * ranks.size + 2 - ranks) if folded else ranks
+        tails.lower[s], tails.upper[s] = nulls.tied_draws(scores, int(x.n[s]), round(2 * sums[s]))
 
 
 @dataclass(frozen=True)
@@ -120,12 +149,13 @@ class RankSum(Test):
 
     def __call__(self, first: Floats, second: Floats | None) -> list[Numbers]:
         x, y = _two_samples(first, second)
-        ranks = Merged.of(x.less(self.mu, self.decimals), y.less(0, self.decimals))
-        m, n = x.n, y.n
+        ranked = x.less(self.mu, self.decimals), y.less(0, self.decimals)
+        ranks, m, n = Merged.of(*ranked), x.n, y.n
         u = ranks.rank_sum - m * (m + 1) / 2
         tails = Tails.normal(u - m * n / 2, _variance(m, n, ranks.rank_squares), 0.5)
         exact = _exactness(self.exact, m, n, ranks)
-        tails.make_exact(exact.used, u, nulls.rank_sum, m, n)
+        tails.make_exact(exact.untied, u, nulls.rank_sum, m, n)
+        _count_ties(tails, exact.tied, *ranked, ranks.rank_sum)
 
         shifts, share = x.differences(y), tail_share(self.confidence, self.alternative)
         c = depth(share, m * n, m * n / 12 * (m + n + 1), nulls.rank_sum, m, n)
@@ -138,7 +168,7 @@ class RankSum(Test):
             exact.used,
             shifts.median(),
             *shifts.interval(c, self.alternative),
-            exact.refused,
+            REFUSED * exact.refused,
         ]
 
 
@@ -168,10 +198,11 @@ class AnsariBradley(Test):
         excess = ranks.score_sum - m * ranks.score_mean
         tails = Tails.normal(excess, _variance(m, n, ranks.score_squares))
         exact = _exactness(self.exact, m, n, ranks)
-        tails.make_exact(exact.used, ranks.score_sum, nulls.ansari_bradley, m, n)
+        tails.make_exact(exact.untied, ranks.score_sum, nulls.ansari_bradley, m, n)
+        _count_ties(tails, exact.tied, x, y, ranks.score_sum, folded=True)
         # The ends have the low scores, so a sample with more spread has a lower sum.
         pvalue = exact.pvalue(Tails(tails.upper, tails.lower), self.alternative)
-        notes = exact.refused + BLURRED * blurred
+        notes = REFUSED * exact.refused + BLURRED * blurred
         return [m, n, _if_any(m * n, ranks.score_sum), pvalue, exact.used, notes]
 
 

@@ -3,18 +3,22 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from math import factorial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from ... import _kernels
 from ..._types import Bools, Floats, Ints, Numbers
+from ..ordered import Ordered
 from . import nulls
 from .comparisons import Test
 from .inference import SMALL, Tails
 
-#: The most pairs for which Spearman's p-value is exact.
+#: The most pairs for which a p-value is exact, whatever their ties.
 _ENUMERATED = 9
+#: The chance of one order of n values, until it underflows.
+_ONE_ORDER = np.array([1 / factorial(n) for n in range(180)])
 
 
 class _Result(NamedTuple):
@@ -29,49 +33,100 @@ class _Result(NamedTuple):
 _OfPairs: TypeAlias = Callable[[Ints], _Result]
 
 
+def complete(first: Floats, second: Floats) -> Floats:
+    """Two tiles as one array, with no value in either where one has none."""
+    both = np.stack([first, second])
+    np.copyto(both, np.inf, where=np.maximum(first, second) == np.inf)
+    return both
+
+
+def _enumerate(tails: Tails, where: Bools, tile: Floats, pairs: Ints, t: Floats, s: bool) -> None:
+    """Make the tails exact for few pairs, with any ties. ``t`` is Kendall's ``s``, or else rho."""
+    if not where.any():
+        return
+    sizes, t = np.zeros((3, where.size), np.int64), t.copy()
+    for side, rows in enumerate(complete(*tile[pairs[:, where]]), 1):
+        values, n = sample = Ordered.of(rows)
+        equal = (values[:, 1:] == values[:, :-1]) & (values[:, 1:] < np.inf)
+        sizes[0, where], sizes[side, where] = n, equal @ 2 ** np.arange(equal.shape[1])
+        if not s:
+            t[where] *= np.sqrt(np.square(sample.twice_ranks()).sum(axis=1) - n * (n + 1) ** 2)
+    tails.make_exact(where, t, partial(nulls.pairings, s), *sizes)
+
+
 def _product_moment(tile: Floats, ranked: bool) -> _OfPairs:
     rows, width = tile.shape
     order = np.argsort(tile) if ranked else np.empty((rows, 0), np.int64)
-    centred, own = np.empty((rows, width)), np.empty((3, rows))
+    centred, own = np.empty((rows, width)), np.empty((2, rows))
     _kernels.ranking.deviations(
         tile, order, np.empty(width, np.int64), np.empty(width), centred, own
     )
 
     def of_pairs(pairs: Ints) -> _Result:
-        out = np.empty((4, pairs.shape[1]))
+        out = np.empty((3, pairs.shape[1]))
         kept, room = np.empty(width, np.int64), np.empty((3, width))
         _kernels.ranking.alignment(tile, order, centred, own, pairs, kept, room, out)
         # These are in proportion to 1 + r and 1 - r, and keep their digits where r is near -1 or 1.
-        n, (plus, minus, ties) = out[0].astype(np.int64), out[1:]
+        n, (plus, minus) = out[0].astype(np.int64), out[1:]
         t = np.where(n > 2, (plus - minus) / 2 * np.sqrt((n - 2) / (plus * minus)), np.nan)
         r, tails = (plus - minus) / (plus + minus), Tails.student(t, n - 2)
-        exact = ranked & (n > 1) & (n <= _ENUMERATED) & (ties == 0)
-        if exact.any():
-            products = n * (n + 1.0) * ((n + 1) / 4 + r * (n - 1) / 12)
-            tails.make_exact(exact, products, nulls.spearman, n)
+        exact = ranked & (n <= _ENUMERATED) & ~np.isnan(r)
+        if ranked:
+            _enumerate(tails, exact, tile, pairs, r, s=False)
+            tails = Tails(*np.maximum(tails, _ONE_ORDER.take(n, mode="clip")))
         return _Result(n, t, tails, exact, r)
 
     return of_pairs
 
 
-def _kendall(tile: Floats) -> _OfPairs:
-    order, width = np.argsort(tile), tile.shape[1]
+class Concordance(NamedTuple):
+    """Kendall's S, and the ordered pairs and triples of equal values in each of the two rows."""
 
-    def of_pairs(pairs: Ints) -> _Result:
-        out = np.empty((6, pairs.shape[1]))
+    n: Floats
+    score: Floats
+    a_twos: Floats
+    a_threes: Floats
+    b_twos: Floats
+    b_threes: Floats
+
+    @classmethod
+    def of(cls, tile: Floats, order: Ints, pairs: Ints) -> "Concordance":
+        out, width = np.empty((6, pairs.shape[1])), tile.shape[1]
         ranks, room = np.empty((2, width)), np.empty((3, width + 1), np.int64)
         _kernels.ranking.concordance(tile, order, pairs, ranks, room, out)
-        # Ordered pairs and triples: those of equal values in each row, and then all.
-        n, (score, a_twos, a_threes, b_twos, b_threes) = out[0].astype(np.int64), out[1:]
-        twos = n * (n - 1.0)
-        threes = twos * (n - 2)
-        untied = (twos - a_twos) * (twos - b_twos)
-        of_triples = (threes - a_threes) * (threes - b_threes) / (9 * np.maximum(threes, 1))
-        tails = Tails.normal(score, np.where(untied > 0, untied / (2 * twos) + of_triples, 0))
-        exact = (n > 1) & (n < SMALL) & (a_twos + b_twos == 0)
-        tails.make_exact(exact, score / 2 + twos / 4, nulls.kendall, n)
-        tau = np.clip(2 * score / np.sqrt(untied), -1, 1)
-        return _Result(n, np.where(n > 0, score, np.nan), tails, exact, tau)
+        return cls(*out)
+
+    @property
+    def twos(self) -> Floats:
+        return self.n * (self.n - 1)
+
+    @property
+    def threes(self) -> Floats:
+        return self.twos * (self.n - 2)
+
+    @property
+    def untied(self) -> Floats:
+        return (self.twos - self.a_twos) * (self.twos - self.b_twos)
+
+    def tails(self, correction: float = 0.0) -> Tails:
+        threes, untied = self.threes, self.untied
+        triples = (threes - self.a_threes) * (threes - self.b_threes) / (9 * np.maximum(threes, 1))
+        variance = np.where(untied > 0, untied / (2 * self.twos) + triples, 0)
+        return Tails.normal(self.score, variance, correction)
+
+
+def _kendall(tile: Floats) -> _OfPairs:
+    order = np.argsort(tile)
+
+    def of_pairs(pairs: Ints) -> _Result:
+        found = Concordance.of(tile, order, pairs)
+        n, score, tails = found.n.astype(np.int64), found.score, found.tails()
+        untied = (n > 1) & (n < SMALL) & (found.a_twos + found.b_twos == 0)
+        tails.make_exact(untied, score / 2 + found.twos / 4, nulls.kendall, n)
+        tied = ~untied & (n <= _ENUMERATED) & (found.untied > 0)
+        _enumerate(tails, tied, tile, pairs, score, s=True)
+        tau = np.clip(2 * score / np.sqrt(found.untied), -1, 1)
+        return _Result(n, np.where(n > 0, score, np.nan), tails, untied | tied, tau)
 
     return of_pairs
 
@@ -101,6 +156,5 @@ class Correlation(Test):
 
     def __call__(self, first: Floats, second: Floats | None) -> list[Numbers]:
         assert second is not None
-        both, rows = np.stack([first, second]), np.arange(len(first))
-        np.copyto(both, np.inf, where=np.maximum(first, second) == np.inf)
+        both, rows = complete(first, second), np.arange(len(first))
         return self.among(both.reshape(2 * rows.size, first.shape[1]))(rows, rows + rows.size)

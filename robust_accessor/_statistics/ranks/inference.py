@@ -13,10 +13,10 @@ from .nulls import Null
 ALTERNATIVES = ("two-sided", "less", "greater")
 #: Smaller samples are exact by default, and none beyond the second size can be.
 SMALL, LARGEST_EXACT = 50, 200
-#: Why ``exact=True`` cannot be met. A sample's reasons are bits, in this order.
-REFUSALS = ("ties", "zero differences", f"more than {LARGEST_EXACT} values")
-#: The next bit: centring has split ties.
-BLURRED = 1 << len(REFUSALS)
+#: With ties, the most differences, or values in the smaller sample, that are exact by default.
+FEW = 15
+#: Bits for what to warn of: ``exact=True`` cannot be met, and centring has split ties.
+REFUSED, BLURRED = 1, 2
 
 
 class Tails(NamedTuple):
@@ -51,7 +51,7 @@ class Tails(NamedTuple):
 def _by_size(where: Bools, *sizes: Ints) -> Iterator[tuple[list[int], Ints]]:
     """Each distinct set of sizes, which are small, with the samples that have it."""
     samples = np.flatnonzero(where)
-    key = np.ravel_multi_index([n[samples] for n in sizes], [LARGEST_EXACT + 1] * len(sizes))
+    key = np.ravel_multi_index([n[samples] for n in sizes], [2**10] * len(sizes))
     order = np.argsort(key)
     for part in np.split(samples[order], np.flatnonzero(np.diff(key[order])) + 1):
         if part.size:
@@ -59,21 +59,27 @@ def _by_size(where: Bools, *sizes: Ints) -> Iterator[tuple[list[int], Ints]]:
 
 
 class Exactness(NamedTuple):
-    """Which samples get an exact p-value, and why others that should cannot."""
+    """Which samples get an exact p-value, with ties or without, and which should but cannot."""
 
-    used: Bools
-    refused: Ints
+    untied: Bools
+    tied: Bools
+    refused: Bools
 
     @classmethod
-    def of(
-        cls, asked: bool | None, testable: Bools, size: Ints, ties: Bools, zeros: Bools | bool
-    ) -> "Exactness":
-        reasons = ties + 2 * zeros + 4 * (size > LARGEST_EXACT)
-        wanted = testable & (size < SMALL if asked is None else asked)
-        return cls(wanted & (reasons == 0), reasons * (wanted & bool(asked)))
+    def of(cls, asked: bool | None, testable: Bools, m: Ints, n: Ints, ties: Bools) -> "Exactness":
+        """m and n are the sizes of two samples, or both that of one."""
+        size = np.maximum(m, n)
+        usual = (size < SMALL) & (~ties | (np.minimum(m, n) <= FEW))
+        wanted = testable & (usual if asked is None else asked)
+        used = wanted & (size <= LARGEST_EXACT)
+        return cls(used & ~ties, used & ties, wanted & ~used)
+
+    @property
+    def used(self) -> Bools:
+        return self.untied | self.tied
 
     def pvalue(self, tails: Tails, alternative: str) -> Floats:
-        return np.where(self.refused > 0, np.nan, tails.pvalue(alternative))
+        return np.where(self.refused, np.nan, tails.pvalue(alternative))
 
 
 def tail_share(confidence: float, alternative: str) -> float:

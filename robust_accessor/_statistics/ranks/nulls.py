@@ -1,15 +1,17 @@
-"""The exact distributions of rank statistics without ties, under the null hypothesis.
+"""The exact distributions of rank statistics under the null hypothesis, given any ties.
 
 They are built by adding positive terms only, so the far tails keep their digits.
 """
 
 from functools import lru_cache
+from math import comb
 from typing import NamedTuple
 
 import numpy as np
 
 from ... import _kernels
 from ..._types import Floats, Ints
+from ..ordered import Ordered
 
 
 class Null(NamedTuple):
@@ -31,18 +33,45 @@ _cached = lru_cache(512)
 @_cached
 def signed_rank(n: int) -> Null:
     """The sum of a random subset of the ranks."""
-    ways = np.zeros(n * (n + 1) // 2 + 1)
-    ways[0] = 1
-    for rank in range(1, n + 1):
-        ways[rank:] += ways[:-rank].copy()
-    return Null.of(ways)
+    return Null.of(_signs(np.arange(1, n + 1)[np.newaxis])[0])
 
 
-def _sums_of(m: int, scores: Ints) -> Floats:
-    widest = max(int(scores[len(scores) - k :].sum() - scores[:k].sum()) for k in range(m + 1))
-    table, widths = np.zeros((m + 1, widest + 1)), np.zeros(m + 1, np.int64)
-    _kernels.ranking.count_subsets(scores, widths, table)
-    return table[m, : widths[m]]
+def _signs(scores: Ints) -> Floats:
+    ways = np.zeros((len(scores), scores.sum(axis=1).max() + 1))
+    _kernels.counting.count_signs(np.ascontiguousarray(scores), ways)
+    return ways
+
+
+def tied_signs(scores: Ints, observed: Ints) -> tuple[Floats, Floats]:
+    """The two tails at each row's ``observed`` sum of a random subset of its scores."""
+    ways = _signs(scores)
+    excess, total = np.arange(ways.shape[1]) - observed[:, np.newaxis], ways.sum(axis=1)
+    lower, upper = ((ways * side).sum(axis=1) / total for side in (excess <= 0, excess >= 0))
+    return lower, upper
+
+
+def _sums_of(m: int, scores: Ints, most: int | None = None) -> Floats:
+    """The ways to draw m of the rising scores, by how far their sum exceeds the least."""
+    if most is None:
+        most = int(scores[len(scores) - m :].sum() - scores[:m].sum())
+    table = np.zeros((m + 1, most + 1))
+    _kernels.counting.count_subsets(scores, np.zeros(m + 1, np.int64), table)
+    return table[m]
+
+
+def tied_draws(scores: Ints, m: int, observed: int) -> tuple[float, float]:
+    """The two tails at the ``observed`` sum of m of the scores."""
+    n, total = scores.size, int(scores.sum())
+    if 2 * m > n:
+        return tied_draws(scores, n - m, total - observed)[::-1]
+    # Only the side away from the mean is counted. The other tail is then never small.
+    if observed * n > total * m:
+        return tied_draws(-scores, m, -observed)[::-1]
+    scores = np.sort(scores)
+    step = int(np.gcd.reduce(scores - scores[0])) or 1
+    ways = _sums_of(m, (scores - scores[0]) // step, (observed - int(scores[:m].sum())) // step)
+    every, below = float(comb(n, m)), float(ways[:-1].sum())
+    return min((below + ways[-1]) / every, 1.0), (every - below) / every
 
 
 @_cached
@@ -66,15 +95,19 @@ def kendall(n: int) -> Null:
     return Null.of(shares)
 
 
-@_cached
-def spearman(n: int) -> Null:
-    """The sum of the products of paired ranks."""
-    # A row for each set of ranks, as bits, that the first few places have been given.
-    ways = np.zeros((2**n, sum(k * k for k in range(n + 1)) + 1))
-    ways[0, 0] = 1
-    for used in range(2**n):
-        for rank in range(1, n + 1):
-            if not used & (bit := 1 << (rank - 1)):
-                product = (used.bit_count() + 1) * rank
-                ways[used | bit, product:] += ways[used, :-product]
-    return Null.of(ways[-1])
+def _centred_ranks(n: int, ties: int) -> Ints:
+    levels = np.cumsum([0, *(1 - (ties >> i & 1) for i in range(n - 1))], dtype=np.float64)
+    return Ordered.of(levels[np.newaxis]).twice_ranks()[0] - (n + 1)
+
+
+@lru_cache(4096)
+def pairings(concordance: bool, n: int, x_ties: int, y_ties: int) -> Null:
+    """Kendall's S, or else the sum of the products of paired 2r - (n + 1), for ranks r.
+
+    Bit i of the ties says that the sorted values i and i + 1 are equal.
+    """
+    reach = n * (n - 1) // 2 if concordance else (n**3 - n) // 3
+    table = np.zeros((2**n, 2 * reach + 1))
+    x, y = _centred_ranks(n, x_ties), _centred_ranks(n, y_ties)
+    _kernels.counting.count_pairings(x, y, concordance, table)
+    return Null.of(table[-1], -reach)

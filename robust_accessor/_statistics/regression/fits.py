@@ -8,8 +8,16 @@ from ..._types import Bools, Floats, Ints
 from .basis import CANCELLED, Basis, in_turn, norm, peak, squares
 
 # Users store these names and codes. They never change meaning.
-STATUSES = ("ok", "too_few", "collinear", "separated", "not_converged")
-OK, TOO_FEW, COLLINEAR, SEPARATED, NOT_CONVERGED = range(len(STATUSES))
+STATUSES = (
+    "ok",
+    "too_few",
+    "collinear",
+    "separated",
+    "not_converged",
+    "exact_fit",
+    "full_leverage",
+)
+OK, TOO_FEW, COLLINEAR, SEPARATED, NOT_CONVERGED, EXACT_FIT, FULL_LEVERAGE = range(len(STATUSES))
 
 
 class Data(NamedTuple):

@@ -11,11 +11,11 @@ from . import fits
 from .basis import Basis, squares
 from .fits import Data, Fit
 from .logistic import Ascent, firth_ascent, log_likelihoods
-from .models import Model, two_sided, usable
+from .models import Classical, Outcome, two_sided, usable
 
 
 @dataclass(frozen=True)
-class Influence(Model):
+class Influence(Classical):
     alpha: float
     by_row = True
 
@@ -33,7 +33,7 @@ class Influence(Model):
         last = "is_separated" if self.binomial else "alters_precision"
         return "is_outlier", "is_high_leverage", "is_influential", last
 
-    def __call__(self, data: Data, intercept: bool) -> tuple[Ints, Iterator[Numbers]]:
+    def __call__(self, data: Data, intercept: bool) -> Outcome:
         odds = separated = None
         if self.binomial:
             ascent = Ascent(data)
@@ -48,7 +48,7 @@ class Influence(Model):
         self, data: Data, fit: Fit, intercept: bool, odds: Floats | None, separated: Numbers | None
     ) -> Iterator[Numbers]:
         n, p = data.n[:, np.newaxis], fit.basis.rank[:, np.newaxis]
-        known = data.used & usable(fit)
+        known = data.used & usable(fit.status)
         h, slack = fit.basis.leverage()
         fitted, residual = fit.fitted, fit.residual
         if odds is None:

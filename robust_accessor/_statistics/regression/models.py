@@ -1,9 +1,9 @@
-"""What ``regress`` and ``influence`` share, and what execution sees of them."""
+"""What all models share, and what execution sees of them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, TypeAlias
 
 import numpy as np
 import scipy
@@ -12,31 +12,19 @@ from ..._types import Floats, Ints, Numbers
 from ..interface import Schema
 from ..student import beyond
 from . import fits
-from .fits import Data, Fit
+from .fits import Data
 
 FAMILIES = ("gaussian", "binomial")
+Outcome: TypeAlias = tuple[Ints, Iterable[Numbers]]
 
 
-@dataclass(frozen=True)
 class Model(ABC):
-    """With ``intercept``, the first term is a column of ones."""
+    """What is fitted to each sample. With ``intercept``, the first term is a column of ones."""
 
-    binomial: bool
-    firth: bool
     by_row: ClassVar[bool]
 
-    def check(self, y: Floats, weights: Floats) -> None:
-        if (bad := weights[weights < 0]).size:
-            raise ValueError(
-                f"weights must not be negative, but one is {bad[0]:g}. They are inverse "
-                "variances; a weight of 0 leaves its row out."
-            )
-        if self.binomial and (bad := y[(y != 0) & (y != 1) & np.isfinite(y)]).size:
-            raise ValueError(
-                f'family="binomial" needs a response of 0 and 1, or booleans, but it holds '
-                f"{bad[0]:g}. Recode it, as in y == y.max(); give counts as weights= on rows "
-                "of 0 and 1."
-            )
+    def check(self, y: Floats, weights: Floats) -> None:  # noqa: B027
+        """Refuse values that the model cannot take."""
 
     @property
     def flags(self) -> tuple[str, ...]:
@@ -51,12 +39,62 @@ class Model(ABC):
         """The fields of the result. One that is named several times has a value for each term."""
 
     @abstractmethod
-    def __call__(self, data: Data, intercept: bool) -> tuple[Ints, Iterator[Numbers]]:
+    def __call__(self, data: Data, intercept: bool) -> Outcome:
         """The status of each fit, and its fields: each (fits, rows) or else (fits, terms)."""
 
 
-def usable(fit: Fit) -> Numbers:
-    return ((fit.status == fits.OK) | (fit.status == fits.COLLINEAR))[:, np.newaxis]
+@dataclass(frozen=True)
+class Classical(Model):
+    """Least squares, or a logistic fit."""
+
+    binomial: bool
+    firth: bool
+
+    def check(self, y: Floats, weights: Floats) -> None:
+        if (bad := weights[weights < 0]).size:
+            raise ValueError(
+                f"weights must not be negative, but one is {bad[0]:g}. They are inverse "
+                "variances; a weight of 0 leaves its row out."
+            )
+        if self.binomial and (bad := y[(y != 0) & (y != 1) & np.isfinite(y)]).size:
+            raise ValueError(
+                f'family="binomial" needs a response of 0 and 1, or booleans, but it holds '
+                f"{bad[0]:g}. Recode it, as in y == y.max(); give counts as weights= on rows "
+                "of 0 and 1."
+            )
+
+
+class Unpadded(Model):
+    """A model that sees only the rows in use, so that no other fit can change even its rounding."""
+
+    @abstractmethod
+    def at_a_time(self, terms: int) -> int:
+        """The most fits to hand to ``complete``."""
+
+    @abstractmethod
+    def complete(self, y: Floats, x: Floats, intercept: bool) -> Outcome:
+        """For fits with the same number of rows, at least 1."""
+
+    def __call__(self, data: Data, intercept: bool) -> Outcome:
+        (count, terms, width), n, used = data.x.shape, data.n, data.used
+        names, most = self.names(terms), self.at_a_time(terms)
+        status = np.full(count, fits.TOO_FEW)
+        table = np.full((len(names), count, width if self.by_row else terms), np.nan)
+        for name, empty in {"n": 0, "status": fits.TOO_FEW, **dict.fromkeys(self.flags, 0)}.items():
+            table[[each == name for each in names]] = empty
+        for size in np.unique(n[n > 0]):
+            alike = np.flatnonzero(n == size)
+            for some in np.split(alike, range(most, alike.size, most)):
+                rows = np.nonzero(used[some])[1].reshape(some.size, size)
+                x = np.ascontiguousarray(np.take_along_axis(data.x[some], rows[:, np.newaxis], 2))
+                status[some], fields = self.complete(data.y[some[:, None], rows], x, intercept)
+                for out, field in zip(table, fields, strict=False):
+                    out[(some[:, np.newaxis], rows) if self.by_row else some] = field
+        return status, table
+
+
+def usable(status: Ints) -> Numbers:
+    return ~np.isin(status, (fits.TOO_FEW, fits.SEPARATED, fits.NOT_CONVERGED))[:, np.newaxis]
 
 
 def two_sided(statistic: Floats, freedom: Ints | None) -> Floats:

@@ -2,31 +2,62 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from ..._types import Floats, Ints, Numbers
 from . import fits
-from .basis import norm
+from .basis import Basis, norm
 from .fits import Data, Fit
 from .logistic import Ascent, firth_ascent
-from .models import Model, two_sided, usable
+from .models import Classical, Outcome, two_sided, usable
 
 COVARIANCES = ("classical", "HC0", "HC1", "HC2", "HC3")
+PER_TERM = ("estimate", "std_error", "statistic", "pvalue", "ci_low", "ci_high", "vif")
+# Users store these names. They never change meaning.
+FIELDS = (*PER_TERM, "n", "condition_number", "status")
+
+
+class Terms(NamedTuple):
+    """What any kind of fit has found. ``basis`` is that of its weighted terms."""
+
+    estimate: Floats
+    error: Floats
+    freedom: Ints | None  # None for tests by the normal distribution
+    n: Ints
+    basis: Basis
+    status: Ints
+
+    def fields(self, intercept: bool, confidence: float) -> Iterator[Numbers]:
+        estimate, error, freedom, n, basis, status = self
+        t, tail = estimate / error, (1 - confidence) / 2
+        if freedom is None:
+            quantile = -scipy.special.ndtri(tail)
+        else:
+            distinct, places = np.unique(freedom.ravel(), return_inverse=True)
+            quantile = -scipy.special.stdtrit(distinct, tail)[places, np.newaxis]
+        pvalue, reach = two_sided(t, freedom), quantile * error
+        # With an intercept, the rest of a term's column of r is that term less its mean.
+        vif = norm(basis.inverse) ** 2 * np.square(basis.r[:, int(intercept) :]).sum(axis=1)
+        vif[:, : int(intercept)] = np.nan
+        known = basis.kept & usable(status)
+        for field in (estimate, error, t, pvalue, estimate - reach, estimate + reach, vif):
+            yield np.where(known, field, np.nan)
+        yield from (n, _condition_number(basis, status)[:, np.newaxis], status[:, np.newaxis])
 
 
 @dataclass(frozen=True)
-class Regress(Model):
+class Regress(Classical):
     cov: str
     confidence: float
     by_row = False
-    per_term = ("estimate", "std_error", "statistic", "pvalue", "ci_low", "ci_high", "vif")
 
     def names(self, terms: int) -> tuple[str, ...]:
-        return (*self.per_term, "n", "condition_number", "status")
+        return FIELDS
 
-    def __call__(self, data: Data, intercept: bool) -> tuple[Ints, Iterator[Numbers]]:
+    def __call__(self, data: Data, intercept: bool) -> Outcome:
         if self.binomial:
             ascent = firth_ascent(data) if self.firth else Ascent(data)
             if not self.firth:
@@ -34,30 +65,18 @@ class Regress(Model):
             fit = ascent.finish()
         else:
             fit = fits.least_squares(data)
-        return fit.status, self._fields(data, fit, intercept)
-
-    def _fields(self, data: Data, fit: Fit, intercept: bool) -> Iterator[Numbers]:
-        basis, n = fit.basis, data.n[:, np.newaxis]
+        basis, n, status = fit.basis, data.n[:, np.newaxis], fit.status
         freedom = np.maximum(n - basis.rank[:, np.newaxis], 1)
-        spread = norm(basis.inverse)
-        error = spread / basis.length * self._scale(fit, n / freedom)
+        spread = norm(basis.inverse) / basis.length
+        error = spread * self._scale(fit, n / freedom)
+        if self.cov in ("HC2", "HC3"):
+            lacking = (status == fits.OK) & np.isnan(error).any(axis=1)
+            status = np.where(lacking, fits.FULL_LEVERAGE, status)
         # Without any error, what rounding alone could give must not become an infinite statistic.
-        rounding = fit.noise[:, np.newaxis] * np.sqrt(n) * spread / basis.length
+        rounding = fit.noise[:, np.newaxis] * np.sqrt(n) * spread
         estimate = np.where((error == 0) & (np.abs(fit.estimate) <= rounding), 0, fit.estimate)
-        t, tail = estimate / error, (1 - self.confidence) / 2
-        if self.binomial:
-            pvalue, reach = two_sided(t, None), -scipy.special.ndtri(tail) * error
-        else:
-            distinct, places = np.unique(freedom.ravel(), return_inverse=True)
-            quantile = -scipy.special.stdtrit(distinct, tail)[places, np.newaxis]
-            pvalue, reach = two_sided(t, freedom), quantile * error
-        # With an intercept, the rest of a term's column of r is that term less its mean.
-        vif = spread**2 * np.square(basis.r[:, int(intercept) :]).sum(axis=1)
-        vif[:, : int(intercept)] = np.nan
-        known = basis.kept & usable(fit)
-        for field in (estimate, error, t, pvalue, estimate - reach, estimate + reach, vif):
-            yield np.where(known, field, np.nan)
-        yield from (n, _condition_number(fit)[:, np.newaxis], fit.status[:, np.newaxis])
+        terms = Terms(estimate, error, None if self.binomial else freedom, n, basis, status)
+        return status, terms.fields(intercept, self.confidence)
 
     def _scale(self, fit: Fit, inflation: Floats) -> Floats:
         """The standard deviation of the rows, as each term feels it."""
@@ -76,10 +95,10 @@ class Regress(Model):
         return norm(np.where(pulls != 0, pulls * rows[:, np.newaxis], 0)) * real
 
 
-def _condition_number(fit: Fit) -> Floats:
-    out = np.where(fit.status == fits.COLLINEAR, np.inf, np.nan)
-    full = (fit.status == fits.OK) & np.isfinite(fit.basis.r).all(axis=(1, 2))
-    r = fit.basis.r[full]
+def _condition_number(basis: Basis, status: Ints) -> Floats:
+    out = np.where(status == fits.COLLINEAR, np.inf, np.nan)
+    full = usable(status)[:, 0] & np.isnan(out) & np.isfinite(basis.r).all(axis=(1, 2))
+    r = basis.r[full]
     squared = np.linalg.eigvalsh(r.transpose(0, 2, 1) @ r)
     found = np.sqrt(squared[:, -1] / squared[:, 0])
     # That is quick, but loses twice the digits.

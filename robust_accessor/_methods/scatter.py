@@ -1,0 +1,117 @@
+"""``distance`` and ``cov``: several columns at once."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+
+from .._containers import run
+from .._containers.interface import By, Scope, Variables
+from .._statistics.scatter import mcd
+from .._steps.regression import Fit, FitRows
+from . import checks, returns
+from .annotations import Data, Names
+
+
+def _support(value: object) -> float:
+    if not 0.5 <= (value := checks.number("support", value)) <= 1:
+        raise ValueError(f"support must lie from 0.5 to 1, not {value!r}. For 75%, write 0.75.")
+    return float(value)
+
+
+@returns.fits
+def distance(
+    obj: Data,
+    *,
+    alpha: float = 0.025,
+    support: float = 0.5,
+    seed: int = 0,
+    along: Hashable = None,
+    by: By = None,
+    dim: Names = None,
+    columns: Names = None,
+) -> object:
+    """Find the rows that lie far from the rest in several columns at once.
+
+    Such a row can look ordinary in each column, as a failed fit does that lies off the ridge of two
+    correlated parameters. The centre and covariance are those of ``cov``.
+
+    Parameters
+    ----------
+    {variables}
+    alpha : float, default 0.025
+        The share of a large normal sample that is flagged. Small samples lose far more.
+        To take failed fits out of an ensemble, use 1e-12 or less.
+    {scatter}
+
+    Returns
+    -------
+    DataFrame or Dataset
+        For each row: the robust Mahalanobis ``distance``, not squared; its chi-square ``pvalue``;
+        and ``is_outlier``, where that is under ``alpha``. A row with a value that is not finite
+        has NaN and no flag. A Dataset is lazy if ``obj`` is.
+
+    Warns
+    -----
+    UserWarning
+        In memory, once, naming the samples that have too few rows, or most rows on a hyperplane.
+        Their results are NaN.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> a, noise = np.random.default_rng(0).normal(size=(2, 200))
+    >>> fits = pd.DataFrame({"a": a, "b": a + noise / 20})
+    >>> fits.loc[7] = [1, -1]  # ordinary in each column
+    >>> fits.index[fits.robust.distance(alpha=1e-12)["is_outlier"]].tolist()
+    [7]
+    """
+    alpha = checks.probability("alpha", alpha, 0.05)
+    model = mcd.Distance(_support(support), checks.seed(seed), alpha)
+    return run(FitRows(model), obj, Scope(by, dim, columns, model=Variables(along)))
+
+
+@returns.matrix
+def cov(
+    obj: Data,
+    *,
+    support: float = 0.5,
+    seed: int = 0,
+    along: Hashable = None,
+    by: By = None,
+    dim: Names = None,
+    columns: Names = None,
+) -> object:
+    """A covariance matrix that resists outliers: the reweighted MCD of R's robustbase.
+
+    Rows with a value that is not finite are left out. It warns as ``distance`` does.
+
+    Parameters
+    ----------
+    {variables}
+    {scatter}
+
+    Returns
+    -------
+    DataFrame or DataArray
+        A DataFrame is shaped as pandas' ``cov`` would be. A DataArray ends in the dimensions
+        ``<along>`` and ``<along>_other``, or for a Dataset ``variable`` and ``variable_other``.
+        It is lazy if ``obj`` is.
+
+    References
+    ----------
+    P. J. Rousseeuw and K. Van Driessen (1999), A fast algorithm for the minimum covariance
+    determinant estimator.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> a, noise = np.random.default_rng(0).normal(size=(2, 5000))
+    >>> fits = pd.DataFrame({"a": a, "b": a + noise})
+    >>> fits.loc[:49, "b"] = 1000
+    >>> fits.robust.cov().round()
+         a    b
+    a  1.0  1.0
+    b  1.0  2.0
+    """
+    model = mcd.Covariance(_support(support), checks.seed(seed))
+    return run(Fit(model), obj, Scope(by, dim, columns, model=Variables(along)))

@@ -1,0 +1,93 @@
+"""Order statistics of the slopes between pairs of points. A long series never forms them all.
+
+The search is that of Matousek (1991) and of Dillencourt, Mount and Netanyahu (1992): a sample of
+the slopes that are left gives two cuts, and a merge sort counts the slopes below each.
+"""
+
+from math import isqrt
+
+import numpy as np
+
+from ... import _kernels
+from ..._types import Floats, Ints
+
+#: Up to so many points, sorting all slopes is the quicker way.
+ALL_PAIRS = 1000
+#: Slopes that are formed at a time, unless one series has more.
+_TILE = 2**17
+#: More than the share of a slope that rounding can move it by.
+_ROUNDING = 2.0**-50
+
+
+def _power(values: Floats) -> Ints:
+    return np.frexp(np.where(values < np.inf, np.abs(values), 0).max(axis=1))[1]
+
+
+def select_slopes(x: Floats, y: Floats, n: Ints, number: Ints, ranks: Ints) -> Floats:
+    """The slopes at ``ranks`` (wanted, rows) among the ``number`` that each row has.
+
+    A row has n points, in the order of x and then of y. A negative rank gives NaN.
+    """
+    # Powers of two round nothing, and keep every slope and product within the range of float64.
+    across, up = _power(x), _power(y) - 300
+    x, y = np.ldexp(x, -across[:, np.newaxis]), np.ldexp(y, -up[:, np.newaxis])
+    out, short = np.full(ranks.shape, np.nan), np.flatnonzero((number > 0) & (n <= ALL_PAIRS))
+    width = int((n * (n - 1) // 2)[short].max(initial=1))
+    room = np.empty((min(max(_TILE // width, 1), n.size), width))
+    for start in range(0, short.size, len(room)):
+        rows = short[start : start + len(room)]
+        slopes = room[: rows.size]
+        _kernels.slopes.every_slope(x[rows], y[rows], n[rows], slopes)
+        slopes.sort()
+        out[:, rows] = slopes[np.arange(rows.size), ranks[:, rows]]
+    for s in np.flatnonzero((number > 0) & (n > ALL_PAIRS)):
+        search = _Search(np.stack([x[s, : n[s]], y[s, : n[s]]], axis=1), int(number[s]))
+        out[:, s] = [search.find(int(rank)) if rank >= 0 else np.nan for rank in ranks[:, s]]
+    return np.where(ranks >= 0, np.ldexp(out, up - across) + 0.0, np.nan)
+
+
+class _Search:
+    def __init__(self, points: Floats, number: int) -> None:
+        self._points, self._number = points, number
+        self._room = np.empty((2, len(points), 4))
+        self._first = self._sample(points, np.inf, number)
+        #: The run of slopes that was last formed, and the rank of its first.
+        self._known, self._start = np.empty(0), 0
+
+    def _sample(self, points: Floats, high: float, inside: int) -> Floats:
+        """All the slopes from those of this order to below ``high``, or if many a fair share."""
+        every = 1 if inside <= 6 * len(points) else inside // (2 * len(points))
+        out = np.empty(inside // every + 1)
+        taken = _kernels.slopes.turn(points, high, every, self._room, out)[1]
+        return np.sort(out[:taken])
+
+    def find(self, rank: int) -> float:
+        if 0 <= rank - self._start < self._known.size:
+            return self._known[rank - self._start]
+        points, sample, stalled = self._points, self._first, False
+        low, high, below, inside = -np.inf, np.inf, 0, self._number
+        while inside > 6 * len(points):
+            # Where ties have kept the last cuts from helping, these two isolate one value.
+            place, reach = (
+                (rank - below) * sample.size // inside,
+                isqrt(sample.size) * (not stalled),
+            )
+            a, b = sample[np.clip([place - reach, place + reach], 0, sample.size - 1)]
+            before, near = inside, True
+            for side, pivot in ((-1, a), (1, b)):
+                cut = pivot + side * (abs(pivot) * _ROUNDING + 1e-200)
+                if not low < cut < high:
+                    continue
+                count = _kernels.slopes.turn(points, cut, 1, self._room, np.empty(0))[0]
+                near &= (rank - below < count) == (side > 0)
+                if rank - below < count:
+                    high, inside = cut, count
+                    break
+                points, low = self._room[0, :, :2].copy(), cut
+                below, inside = below + count, inside - count
+            if near and a == b:
+                self._known, self._start = np.broadcast_to(a, inside), below
+                return a
+            sample, stalled = self._sample(points, high, inside), 2 * inside > before
+        self._known, self._start = sample, below
+        return sample[min(rank - below, sample.size - 1)]

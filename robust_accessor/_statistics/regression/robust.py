@@ -1,0 +1,62 @@
+"""What ``regress`` and ``influence`` give for fits that resist outliers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._types import Floats
+from . import terms as table
+from .basis import Basis
+from .models import Outcome, Unpadded, usable
+from .resistant import ResistantFit
+
+METHODS = ("ols", "huber", "mm")
+#: A row is an outlier beyond so many scales.
+CUTOFF = 3
+
+
+@dataclass(frozen=True)
+class Robust(Unpadded):
+    method: str
+    seed: int
+
+    def at_a_time(self, terms: int) -> int:
+        return max(1, 1024 // terms) if self.method == "mm" else 2**16
+
+
+@dataclass(frozen=True)
+class RobustRegress(Robust):
+    confidence: float
+    by_row = False
+
+    def names(self, terms: int) -> tuple[str, ...]:
+        return (*table.FIELDS, "scale")
+
+    def complete(self, y: Floats, x: Floats, intercept: bool) -> Outcome:
+        fit = ResistantFit.of(y, x, intercept, self.method, self.seed)
+        n, root = np.full((len(y), 1), y.shape[1]), np.ones(y.shape)
+        if self.method == "mm":
+            root = np.sqrt(np.nan_to_num(fit.weight, nan=1))
+        basis = Basis.of(x * fit.kept[..., np.newaxis], root, 0)._replace(kept=fit.kept)
+        freedom = np.maximum(n - basis.rank[:, np.newaxis], 1)
+        found = table.Terms(fit.estimate, fit.error, freedom, n, basis, fit.status)
+        scale = np.where(usable(fit.status), fit.scale, np.nan)
+        return fit.status, [*found.fields(intercept, self.confidence), scale]
+
+
+@dataclass(frozen=True)
+class RobustInfluence(Robust):
+    by_row = True
+
+    def names(self, terms: int) -> tuple[str, ...]:
+        return "fitted", "residual", "standardized", "weight", *self.flags
+
+    @property
+    def flags(self) -> tuple[str, ...]:
+        return ("is_outlier",)
+
+    def complete(self, y: Floats, x: Floats, intercept: bool) -> Outcome:
+        fit = ResistantFit.of(y, x, intercept, self.method, self.seed)
+        fields = fit.fitted, fit.residual, fit.standardized, fit.weight
+        known = [np.where(usable(fit.status), field, np.nan) for field in fields]
+        return fit.status, [*known, np.abs(known[2]) > CUTOFF]

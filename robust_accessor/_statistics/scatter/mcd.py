@@ -1,0 +1,112 @@
+"""The reweighted MCD, and what ``distance`` and ``cov`` give of it."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from ..._types import Bools, Floats, Numbers
+from ..regression import fits
+from ..regression.basis import Basis, norm
+from ..regression.models import Outcome, Unpadded
+from ..regression.resistant import median
+from . import factors
+from .search import tightest
+from .starts import spread
+
+#: The share of normal rows that reweighting keeps.
+_KEPT = 0.975
+#: Values further out, in spreads, are held here in the search. Their squares stay finite.
+_FAR = 1e100
+#: Rows are on a hyperplane if less than this share of a column remains after the earlier ones.
+_FLAT = 4e-7
+
+
+class _Ellipsoid(NamedTuple):
+    """The mean and the covariance of some rows, with the latter times ``factor``."""
+
+    basis: Basis  # of a constant and the columns
+    factor: Floats  # over the number of rows less 1
+
+    @classmethod
+    def of(cls, z: Floats, rows: Bools, factor: Floats | float) -> "_Ellipsoid":
+        terms = np.concatenate([np.ones_like(z[:, :1]), z], axis=1)
+        basis = Basis.of(terms, rows.astype(float), _FLAT)
+        return cls(basis, factor / (rows.sum(axis=1, keepdims=True) - 1))
+
+    def distances(self, z: Floats) -> Floats:
+        mix = (self.basis.inverse / self.basis.length[..., np.newaxis])[..., 1:]
+        return norm(z.swapaxes(1, 2) @ mix[:, 1:] + mix[:, :1]) / np.sqrt(self.factor)
+
+    def covariance(self, units: Floats) -> Floats:
+        root = (self.basis.r * self.basis.length[:, np.newaxis])[:, 1:, 1:] * units[:, np.newaxis]
+        root *= np.sqrt(self.factor)[..., np.newaxis]
+        return root.swapaxes(1, 2) @ root
+
+
+@dataclass(frozen=True)
+class Scatter(Unpadded):
+    """Its terms are the columns. It has no response and no intercept."""
+
+    support: float
+    seed: int
+
+    def at_a_time(self, terms: int) -> int:
+        return max(1, 2048 // terms**2)
+
+    @abstractmethod
+    def _fields(self, found: _Ellipsoid, z: Floats, units: Floats) -> list[Numbers]: ...
+
+    def complete(self, y: Floats, x: Floats, intercept: bool) -> Outcome:
+        count, p, n = x.shape
+        raw_factor, factor = factors.small_sample(p, n, self.support)
+        if n < 2 * p or not (0 < raw_factor < np.inf and 0 < factor < np.inf):
+            return np.full(count, fits.TOO_FEW), []
+        half = (n + p + 1) // 2
+        h, z = int(2 * half - n + 2 * (n - half) * self.support), x - median(x)[..., np.newaxis]
+        units = spread(x)
+        z = np.clip(z / units[..., np.newaxis], -1e300, 1e300)
+        held = np.clip(z, -_FAR, _FAR)
+        rows = tightest(held, h, self.seed) if h < n else np.ones((count, n), bool)
+        raw = _Ellipsoid.of(held, rows, factors.consistency(p, h / n) * raw_factor)
+        rows = raw.distances(held) < np.sqrt(scipy.special.chdtri(p, 1 - _KEPT))
+        factor = np.where(
+            rows.all(axis=1, keepdims=True), 1, factors.consistency(p, _KEPT) * factor
+        )
+        found = _Ellipsoid.of(held, rows, factor)
+        full = np.asarray((raw.basis.kept & found.basis.kept).all(axis=1, keepdims=True))
+        fields = self._fields(found, z, units)
+        return np.where(full[:, 0], fits.OK, fits.COLLINEAR), [
+            field & full if field.dtype == bool else np.where(full, field, np.nan)
+            for field in fields
+        ]
+
+
+@dataclass(frozen=True)
+class Distance(Scatter):
+    alpha: float
+    by_row = True
+
+    def names(self, terms: int) -> tuple[str, ...]:
+        return "distance", "pvalue", *self.flags
+
+    @property
+    def flags(self) -> tuple[str, ...]:
+        return ("is_outlier",)
+
+    def _fields(self, found: _Ellipsoid, z: Floats, units: Floats) -> list[Numbers]:
+        distance = found.distances(z)
+        pvalue = scipy.special.chdtrc(z.shape[1], distance**2)
+        return [distance, pvalue, pvalue < self.alpha]
+
+
+class Covariance(Scatter):
+    by_row = False
+
+    def names(self, terms: int) -> tuple[str, ...]:
+        return ("cov",) * terms
+
+    def _fields(self, found: _Ellipsoid, z: Floats, units: Floats) -> list[Numbers]:
+        return list(found.covariance(units).swapaxes(0, 1))
