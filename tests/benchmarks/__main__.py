@@ -4,10 +4,15 @@ import argparse
 import importlib
 import os
 import platform
+import re
 import sys
+import warnings
 from importlib.metadata import version
+from pathlib import Path
 
 import harness
+
+from robust_accessor import UnscreenedWarning
 
 BENCHMARKS = {
     "along": "speed.along_a_dimension",
@@ -27,6 +32,7 @@ BENCHMARKS = {
     "hodges": "ranks.hodges_lehmann",
     "fits": "regression.against_statsmodels",
     "rows": "regression.growth",
+    "resistant": "resistant.against_rivals",
     "stores": "out_of_core.stores",
     "growth": "out_of_core.growth",
     "writes": "out_of_core.bare_writes",
@@ -42,9 +48,12 @@ if unknown := set(names) - set(BENCHMARKS):
     parser.error(f"unknown: {', '.join(unknown)}. Choose from {', '.join(BENCHMARKS)}.")
 
 packages = "numpy numba pandas xarray dask distributed zarr scipy".split()
-packages += ["numbagg", "polars", "duckdb", "statsmodels", "bottleneck", "astropy"]
+packages += ["numbagg", "polars", "duckdb", "statsmodels", "bottleneck", "astropy", "scikit-learn"]
+cpu = dict(re.findall(r"^(.+?)\s*: (.*)", Path("/proc/cpuinfo").read_text(), re.M))
+print(", ".join(f"{key} {cpu[key]}" for key in ("model name", "cpu family", "model") if key in cpu))
 print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
 print(", ".join(f"{name} {version(name)}" for name in packages))
+warnings.simplefilter("ignore", UnscreenedWarning)
 for name in names:
     module, function = BENCHMARKS[name].split(".")
     getattr(importlib.import_module(module), function)()

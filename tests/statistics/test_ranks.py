@@ -4,7 +4,7 @@ import json
 from fractions import Fraction
 from functools import partial
 from itertools import combinations, permutations, product
-from math import comb
+from math import comb, factorial
 from pathlib import Path
 
 import numpy as np

@@ -238,7 +238,8 @@ def test_zero_over_zero_is_nan_and_not_rounding():
     row = alone.robust.influence("y").iloc[-1]
     assert row[["leverage", "residual", "fitted"]].tolist() == [1, 0, 9.3]
     assert row["standardized":"dfbetas_x1"].isna().all()
-    assert alone.robust.regress("y", cov="HC3")["std_error"].isna().tolist() == [False, False, True]
+    with pytest.warns(UserWarning, match="full_leverage"):
+        assert alone.robust.regress("y", cov="HC3")["std_error"].isna().tolist() == [0, 0, 1]
 
     one_off = table(0.3 * x + (x == 1.3), x).robust.influence("y").iloc[2]
     assert one_off[["studentized", "p_bonferroni", "is_outlier"]].tolist() == [np.inf, 0, True]

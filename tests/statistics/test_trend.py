@@ -93,10 +93,22 @@ def test_every_kind_of_x(x):
         lazily("trend", dd.from_pandas(indexed, 3)),
         lazily("trend", dd.from_pandas(frame, 3), x="t").loc["y"],
         xr.DataArray(Y, {"t": x}).robust.trend(),
-        lazily("trend", xr.DataArray(Y, {"t": ("row", x)}, "row").chunk(3), x="t"),
+        xr.DataArray(Y, {"t": ("row", x)}, "row").robust.trend("t"),
     ]
+    if isinstance(x.dtype, np.dtype):
+        results.append(lazily("trend", xr.DataArray(Y, {"t": ("row", x)}, "row").chunk(3), x="t"))
     for result in results:
         assert_allclose(line(result), EXPECTED, 1e-12)
+
+
+def test_dates_held_as_objects():
+    days = pd.date_range("2001-03-01", periods=9, freq="2D")
+    frame = pd.DataFrame({"t": days.date, "y": np.arange(9.0)})
+    assert frame.robust.trend("t").loc["y", "slope"] == 0.5
+    assert frame.robust.rolling("5D", on="t").median()["y"].tolist() == [0.5, *range(1, 8), 7.5]
+    model = xr.date_range("0001-01-01", periods=9, freq="2D", calendar="noleap", use_cftime=True)
+    lazy = xr.DataArray(np.arange(9.0), {"t": ("row", model.values)}, "row").chunk(4)
+    assert lazily("trend", lazy, x="t")["slope"] == 0.5
 
 
 def test_calendars_nanoseconds_and_per():

@@ -15,6 +15,8 @@ def _as_times(labels: pd.Index) -> Numbers | None:
         return np.asarray(labels.asi8, np.int64).view("m8[us]")
     if isinstance(labels, pd.PeriodIndex):
         labels = labels.to_timestamp()
+    if labels.dtype == object and labels.inferred_type in ("date", "datetime"):
+        labels = pd.to_datetime(labels, utc=True)
     if labels.dtype.kind == "M":
         dates = pd.DatetimeIndex(labels)
         return (dates if dates.tz is None else dates.tz_convert(None)).to_numpy()
@@ -39,7 +41,7 @@ def timeline(window: Window, labels: pd.Index, named: bool, what: str) -> Timeli
 
 
 def x_kind(labels: pd.Index, what: str) -> XKind:
-    if _as_times(labels[:1]) is not None:
+    if _as_times(labels.dropna()[:1] if labels.dtype == object else labels[:1]) is not None:
         return "durations" if labels.dtype.kind == "m" else "dates"
     if dtypes.is_numeric(labels.dtype):
         return "numbers"
@@ -52,7 +54,8 @@ def x_kind(labels: pd.Index, what: str) -> XKind:
 def microseconds(labels: pd.Index, whole: bool) -> Floats:
     """Times as numbers. Dates that are ``whole``, and no part, count from near their first."""
     times = _as_times(labels)
-    assert times is not None
+    if times is None:
+        raise TypeError("x holds objects that are not dates. Convert them with pd.to_datetime.")
     step = np.ones((), times.dtype.str.lower()) / np.timedelta64(1, "us")
     ticks, known = times.view(np.int64), ~np.isnat(times)
     if step < 1:

@@ -98,8 +98,8 @@ def _flat(values: Numbers) -> pd.Index:
     return xr.IndexVariable("x", np.ravel(values)).to_index()
 
 
-def _microseconds(values: Numbers, whole: bool) -> Numbers:
-    return times.microseconds(_flat(values), whole).reshape(values.shape)
+def _microseconds(values: Numbers) -> Numbers:
+    return times.microseconds(_flat(values), whole=False).reshape(values.shape)
 
 
 class XarrayComparison(XarraySamples):
@@ -153,14 +153,16 @@ class XarrayComparison(XarraySamples):
         if not isinstance(x, xr.DataArray):
             raise TypeError(f"x must be one DataArray, or its name, not a {type(x).__name__}.")
         lazy = x.chunks is not None
-        self.x_kind = times.x_kind(_flat(np.empty(0, x.dtype) if lazy else x.values), what)
+        if lazy:
+            labels = _flat(np.empty(0, "M8[us]" if x.dtype == object else x.dtype))
+        else:  # Only an index keeps a time zone or periods.
+            labels = x.to_index() if x.ndim == 1 else _flat(x.values)
+        self.x_kind = times.x_kind(labels, what)
         if self.x_kind == "numbers":
             return x
         if lazy:
-            return x.copy(
-                data=x.data.map_blocks(_microseconds, False, meta=np.empty((0,) * x.ndim))
-            )
-        return xr.DataArray(_microseconds(x.values, True), x.coords, x.dims)
+            return x.copy(data=x.data.map_blocks(_microseconds, meta=np.empty((0,) * x.ndim)))
+        return xr.DataArray(times.microseconds(labels, True).reshape(x.shape), x.coords, x.dims)
 
     def _between(self, labels: Plain | Grouped, second: Other) -> list[Batch]:
         if not isinstance(labels, xr.DataArray) or not set(labels.dims) <= set(self._obj.dims):
