@@ -88,15 +88,16 @@ class Fence:
         first = first or self.guarded(Quantiles(samples, self.quantile_method))
         if self.rounds == 1:
             return first
-        state = np.stack(first[:3])
-        kept, rows = np.array(samples.moments(*first[:2])), np.arange(first.status.size)
-        going = kept[0] < samples.count
+        state, (least, greatest) = np.stack(first[:3]), samples.extremes()
+        going, rows = (least < first.lower) | (greatest > first.upper), np.arange(least.size)
+        kept: Floats | None = None
         for _ in range(self.rounds - 1):
             samples, places = samples.among(going)
             if not places.size:
                 break
-            rows, going, kept = rows[places], going[places], kept[:, places]
+            rows, going = rows[places], going[places]
             low, high, _ = state[:, rows]
+            kept = np.array(samples.moments(low, high)) if kept is None else kept[:, places]
             survivors = Survivors(samples, low, high, Moments(*kept))
             lower, upper, spread, status = self.guarded(Quantiles(survivors, self.quantile_method))
             going &= status == OK

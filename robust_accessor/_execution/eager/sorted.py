@@ -1,5 +1,6 @@
 """Samples short enough to sort. A sorting network takes many at a time, one in each vector lane."""
 
+from copy import copy
 from functools import lru_cache
 
 import numpy as np
@@ -72,7 +73,16 @@ class SortedSamples:
         return self._tile
 
     def among(self, wanted: Bools) -> tuple[Samples, Ints]:
-        return self._selection.among(wanted, self, lambda s: SortedSamples(s, len(self._sorted)))
+        return self._selection.among(wanted, self, self._part)
+
+    def _part(self, selection: Selection) -> "SortedSamples":
+        """Those of a selection that was taken from ours. They need no second sort."""
+        part, places = copy(self), selection.slots
+        part._selection, part.size, part._last_found = selection, selection.size, None
+        part.infinite, part.count = self.infinite[places], self.count[places]
+        part._tile = self._tile.take(places, axis=0)
+        part._lanes = part._sorted = self._lanes.take(places, axis=1)
+        return part
 
     def positions(self, ranks: Ints, values: Floats) -> Floats:
         places = np.full(ranks.shape, -1)
