@@ -1,6 +1,7 @@
-"""Which rows decide a fit? Regression diagnostics on two well-known data sets.
+"""Which rows decide a fit? Regression diagnostics on three well-known data sets.
 
 Stack loss: 21 days of a plant that oxidises ammonia (K. A. Brownlee 1965).
+Stars: the temperature and light of 47 in the cluster CYG OB1 (R. M. Humphreys 1978).
 Endometrial cancer: the tumour grade of 79 patients (G. Heinze and M. Schemper 2002).
 """
 
@@ -28,6 +29,18 @@ def stack_loss() -> None:
     print(pd.DataFrame(estimates).round(2))
 
 
+def stars() -> None:
+    cluster = pd.read_csv(DATA / "stars.csv", comment="#").rename(lambda row: row + 1)
+    print("\nStars: hotter ones are brighter, but four giants turn the line of least squares")
+    for method in ("ols", "huber", "mm"):
+        slope = cluster.robust.regress("log_light", method=method).loc["log_temperature"]
+        rows = cluster.robust.influence("log_light", method=method)
+        outliers = rows.index[rows["is_outlier"]].tolist()
+        print(
+            f"{method:6} {slope['estimate']:5.2f} +- {slope['std_error']:.2f}  outliers: {outliers}"
+        )
+
+
 def endometrial() -> None:
     patients = pd.read_csv(DATA / "endometrial.csv", comment="#")
     with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
@@ -43,4 +56,5 @@ def endometrial() -> None:
 
 if __name__ == "__main__":
     stack_loss()
+    stars()
     endometrial()

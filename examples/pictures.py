@@ -1,8 +1,9 @@
-"""Draw the bootstrap and the stack loss fit into a folder, by default the current one."""
+"""Draw the manual's pictures into a folder, by default the current one."""
 
 import sys
 from pathlib import Path
 
+import despike
 import pandas as pd
 import sunspots
 
@@ -17,4 +18,7 @@ panels[0].figure.savefig(folder / "bootstrap.png", dpi=90)
 plant = pd.read_csv(Path(__file__).with_name("data") / "stack_loss.csv", comment="#")
 panel = plant.rename(lambda row: row + 1).robust.plot_influence("stack.loss")
 panel.figure.savefig(folder / "influence.png", dpi=90)
-print(f"Wrote bootstrap.png and influence.png in {folder.resolve()}")
+
+panel = despike.prices().loc[650:900].robust.rolling(21).plot(5)
+panel.figure.savefig(folder / "windows.png", dpi=90)
+print(f"Wrote bootstrap.png, influence.png and windows.png in {folder.resolve()}")

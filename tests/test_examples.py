@@ -48,11 +48,21 @@ def test_diagnostics():
     assert "'separated'" in output
     assert numbers("1", output)[-1] == [1, 13]
     assert numbers("NV", output)[-1] == [2.93, 1.55]
+    assert re.search(r"ols +-0.41 .* \[\]", output)
+    assert re.search(r"mm +2.25 .* \[11, 20, 30, 34\]", output)
+
+
+def test_despike():
+    output = python(str(EXAMPLES / "despike.py"))
+    assert "finds 0 outliers" in output
+    assert "on days [770]" in output
+    ((price, _, mended),) = numbers("770", output)
+    assert (price, mended) == (593.7, pytest.approx(486, abs=5))
 
 
 def test_pictures(tmp_path):
     python(str(EXAMPLES / "pictures.py"), str(tmp_path))
-    for name in ("bootstrap.png", "influence.png"):
+    for name in ("bootstrap.png", "influence.png", "windows.png"):
         assert (tmp_path / name).read_bytes().startswith(b"\x89PNG")
 
 

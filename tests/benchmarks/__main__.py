@@ -27,6 +27,7 @@ BENCHMARKS = {
     "pairs": "series.pairs",
     "minimax": "small_samples.cost",
     "rules": "small_samples.behaviour",
+    "alarms": "small_samples.false_alarms",
     "ranks": "ranks.tests",
     "wide": "ranks.wide_correlation",
     "hodges": "ranks.hodges_lehmann",

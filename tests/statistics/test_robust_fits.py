@@ -164,3 +164,13 @@ def test_an_hc_error_that_is_missing_has_a_status():
     assert (fit["status"].cat.codes == 6).all()
     same = ["estimate", "vif", "condition_number"]
     assert fit[same].equals(data.robust.regress("y", cov="HC1")[same])
+
+
+@pytest.mark.filterwarnings("ignore:.*not_converged")
+def test_a_tiny_fit_that_is_ok_has_errors():
+    """robustbase's formula gives a negative variance for about one term in a hundred here."""
+    data = pd.DataFrame(np.random.default_rng(0).normal(size=(2400, 4)), columns=[*"yabc"])
+    terms = data.robust.regress("y", method="mm", by=np.arange(2400) // 8)
+    ok = terms["status"] == "ok"
+    assert ok.mean() > 0.9
+    assert (terms.loc[ok, "std_error"] > 0).all()

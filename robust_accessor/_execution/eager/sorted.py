@@ -73,16 +73,15 @@ class SortedSamples:
         return self._tile
 
     def among(self, wanted: Bools) -> tuple[Samples, Ints]:
-        return self._selection.among(wanted, self, self._part)
+        return self._selection.among(wanted, self, lambda part: copy(self).narrowed(part))
 
-    def _part(self, selection: Selection) -> "SortedSamples":
-        """Those of a selection that was taken from ours. They need no second sort."""
-        part, places = copy(self), selection.slots
-        part._selection, part.size, part._last_found = selection, selection.size, None
-        part.infinite, part.count = self.infinite[places], self.count[places]
-        part._tile = self._tile.take(places, axis=0)
-        part._lanes = part._sorted = self._lanes.take(places, axis=1)
-        return part
+    def narrowed(self, part: Selection) -> "SortedSamples":
+        """Keep only a part of the samples, which need no second sort."""
+        places, self._selection, self.size, self._last_found = part.slots, part, part.size, None
+        self.infinite, self.count = self.infinite[places], self.count[places]
+        self._tile = self._tile.take(places, axis=0)
+        self._lanes = self._sorted = self._lanes.take(places, axis=1)
+        return self
 
     def positions(self, ranks: Ints, values: Floats) -> Floats:
         places = np.full(ranks.shape, -1)

@@ -134,8 +134,10 @@ def _mm_errors(problem: _Problem, directions: Floats, u: Floats, first: Floats) 
     )
     gain = 6 * np.square(first / _S * first_rest).mean(axis=1, keepdims=True)
     a, g = times(pulls, slope * u) / gain, times(pulls, psi * rho)
-    excess = np.square(rho).mean(axis=1, keepdims=True) - 0.25
-    return np.sqrt(np.square(pulls * psi[:, np.newaxis]).sum(axis=2) + (excess * a - 2 * g) * a / n)
+    rest = np.square(pulls * psi[:, np.newaxis]).sum(axis=2) - 2 * g * a / n
+    variance = rest + (np.square(rho).mean(axis=1, keepdims=True) - 0.25) * a * a / n
+    # That takes rho's mean as 1/2. Few rows can make it negative; their own mean gives squares.
+    return np.sqrt(np.where(variance > 0, variance, rest + rho.var(axis=1)[:, None] * a * a / n))
 
 
 class ResistantFit(NamedTuple):
