@@ -304,9 +304,10 @@ def rolling(
     Examples
     --------
     >>> import pandas as pd
-    >>> log = pd.Series([1, 2, 3, 40, 5, 6, 7], pd.date_range("2024-05-01", periods=7, freq="h"))
+    >>> hours = pd.date_range("2024-05-01", periods=9, freq="h")
+    >>> log = pd.Series([1, 2, 3, 40, 5, 6, 7, 8, 9], hours)
     >>> log.robust.rolling("5h").fence().tolist()
-    [1.0, 2.0, 3.0, nan, 5.0, 6.0, 7.0]
+    [1.0, 2.0, 3.0, nan, 5.0, 6.0, 7.0, 8.0, 9.0]
     """
     library_of(obj)
     scope = Scope(by, dim, columns, window=screening_checks.window(window, center), on=on)

@@ -81,9 +81,9 @@ class Rolling(Generic[T]):
         Examples
         --------
         >>> import pandas as pd
-        >>> log = pd.Series([1, 2, 3, 40, 5, 6, 7])
+        >>> log = pd.Series([1, 2, 3, 40, 5, 6, 7, 8, 9])
         >>> log.robust.rolling(5).fence(action="median").tolist()
-        [1.0, 2.0, 3.0, 5.0, 5.0, 6.0, 7.0]
+        [1.0, 2.0, 3.0, 5.0, 5.0, 6.0, 7.0, 8.0, 9.0]
         """
         checks.choice("action", action, (*screening_checks.ACTIONS, "median"))
         if screening_checks.missing_fails(missing) and action in ("clip", "median"):
@@ -122,7 +122,7 @@ class Rolling(Generic[T]):
         Examples
         --------
         >>> import pandas as pd
-        >>> log = pd.Series([1, 2, 3, 40, 5, 6, 7])
+        >>> log = pd.Series([1, 2, 3, 40, 5, 6, 7, 8, 9])
         >>> log[log.robust.rolling(5).outliers()].tolist()
         [40]
         """
