@@ -1,3 +1,4 @@
+import gc
 import os
 
 from hypothesis import HealthCheck, settings
@@ -25,3 +26,9 @@ def pytest_addoption(parser):
 def pytest_configure(config):
     """Nearly all arrays here are small. They go to the kernels unless a test says otherwise."""
     warm_up.PATIENCE = 10**15 if config.getoption("--numpy", False) else 0
+
+
+def pytest_collection_finish():
+    """The libraries are loaded now. Looking for garbage among their objects would waste time."""
+    gc.freeze()
+    gc.set_threshold(20_000)

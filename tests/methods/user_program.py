@@ -24,6 +24,10 @@ if TYPE_CHECKING:
         assert_type(ra.fence(series.resample("D")), pd.Series)
         assert_type(ra.hodges_lehmann(frame), pd.Series)
         assert_type(ra.regress(frame, "y", ["a", "b"]), pd.DataFrame)
+        assert_type(ra.rolling(series, "7h").fence(action="median"), pd.Series)
+        assert_type(ra.scale(series, "qn"), float)
+        assert_type(ra.trend(series, per="7D"), pd.Series)
+        assert_type(ra.cov(frame), pd.DataFrame)
 
     def on_xarray(array: xr.DataArray, dataset: xr.Dataset) -> None:
         assert_type(ra.fence(array, (3, 10), dim="rep"), xr.DataArray)
@@ -33,6 +37,8 @@ if TYPE_CHECKING:
         assert_type(ra.describe(xr.DataTree(dataset)), xr.DataTree)
         assert_type(ra.hodges_lehmann(array.resample(time="D")), xr.DataArray)
         assert_type(ra.influence(array, {"t": array}), xr.Dataset)
+        assert_type(ra.distance(array, along="param"), xr.Dataset)
+        assert_type(ra.cov(dataset), xr.DataArray)
 
     def on_dask(series: dd.Series, frame: dd.DataFrame) -> None:
         assert_type(ra.fence(series), dd.Series)

@@ -71,7 +71,8 @@ def _named(
             raise unknown("columns", name, "a column", frame.columns, misread_header(frame))
         if name in keys:
             raise ValueError(
-                f"Column {name!r} is a group key, or the times. Take it out of columns=, or of by=, joint_by= or on=."
+                f"Column {name!r} is a group key, or holds the times. Take it out of columns=, or "
+                "of by=, joint_by= or on=."
             )
     places, kinds = places_of(frame, names), frame.dtypes.to_list()
     bad = [

@@ -77,7 +77,8 @@ class SortedSamples:
 
     def narrowed(self, part: Selection) -> "SortedSamples":
         """Keep only a part of the samples, which need no second sort."""
-        places, self._selection, self.size, self._last_found = part.slots, part, part.size, None
+        self._selection, self.size, self._last_found = part, part.size, None
+        places = np.asarray(part.slots)
         self.infinite, self.count = self.infinite[places], self.count[places]
         self._tile = self._tile.take(places, axis=0)
         self._lanes = self._sorted = self._lanes.take(places, axis=1)
