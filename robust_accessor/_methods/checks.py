@@ -23,7 +23,8 @@ def choice(argument: str, value: object, valid: Collection[str]) -> str:
 
 
 def is_number(value: object) -> TypeGuard[float]:
-    return isinstance(value, Real) and not isinstance(value, bool)
+    """Python counts booleans among the integers, and NumPy its durations."""
+    return isinstance(value, Real) and not isinstance(value, bool | np.timedelta64)
 
 
 def number(argument: str, value: object) -> float:

@@ -106,7 +106,8 @@ def esd_test(
         The most to look for. With 1 this is Grubbs' test. By default a tenth of each sample,
         and at least 1. It is held to less than half of the sample.
     alpha : float, default 0.05
-        The chance of finding an outlier in a normal sample.
+        The chance of finding an outlier in a normal sample. Under some 25 values, a raised
+        ``max_outliers`` can double it.
     {samples}
 
     Returns

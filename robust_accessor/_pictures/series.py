@@ -23,7 +23,9 @@ def _time_axis(ax: "Axes", ticks: pd.Index, rows: Numbers) -> Numbers:
     name, unit = ticks.name, ""
     if isinstance(ticks, pd.PeriodIndex):
         ticks = ticks.to_timestamp()
-    if isinstance(ticks, xr.CFTimeIndex) and len(ticks):
+    if not ticks.is_monotonic_increasing:
+        x, name = rows, "row"
+    elif isinstance(ticks, xr.CFTimeIndex) and len(ticks):
         x, unit = (ticks.asi8 - ticks.asi8[0]) / 86400e6, f"days from {ticks[0]}"
     elif ticks.dtype.kind == "M":
         from matplotlib import dates  # noqa: PLC0415
@@ -38,7 +40,7 @@ def _time_axis(ax: "Axes", ticks: pd.Index, rows: Numbers) -> Numbers:
         x = (pd.TimedeltaIndex(ticks) / pd.Timedelta(1)).to_numpy()
         unit = unit_for(np.fmax.reduce(np.abs(x), initial=0))
         x = x / UNITS[unit]
-    elif ticks.dtype.kind in "iuf" and ticks.is_monotonic_increasing:
+    elif ticks.dtype.kind in "iuf":
         x = ticks.to_numpy(np.float64)
     else:
         x, name = rows, "row"

@@ -339,3 +339,32 @@ def test_the_function_is_the_method():
     windows = robust_accessor.rolling(log(), 11)
     assert isinstance(windows, robust_accessor.Rolling)
     assert windows.outliers().equals(log().robust.rolling(11).outliers())
+
+
+HOURLY = pd.Series(np.arange(30.0) ** 2, pd.date_range("2020", periods=30, freq="h", name="time"))
+
+
+@pytest.mark.parametrize("unit", ["h", "us", "ns"])
+def test_a_numpy_duration_is_no_count(unit):
+    span = np.timedelta64(7, "h").astype(f"m8[{unit}]")
+    expected = HOURLY.rolling("7h", center=True).median()
+    assert HOURLY.robust.rolling(span).median().equals(expected)
+    plain = HOURLY.reset_index(drop=True).robust.rolling(span, on=HOURLY.index)
+    assert plain.median().tolist() == expected.tolist()
+    with pytest.raises(TypeError, match="must be an integer"):
+        HOURLY.robust.fence(min_count=span)
+
+
+def test_no_node_is_passed_over_for_lack_of_times():
+    timed = HOURLY.to_xarray().to_dataset(name="v")
+    nodes = {"a": timed.assign_coords(t=timed["time"]), "scalar": xr.Dataset({"v": 1.0})}
+    assert list(xr.DataTree.from_dict(nodes).robust.rolling("7h", on="t").median()) == ["a"]
+    assert list(xr.DataTree.from_dict(nodes).robust.rolling("7h").median()) == ["a"]
+    with pytest.raises((KeyError, ValueError), match="on='t'"):
+        xr.DataTree.from_dict(nodes | {"b": timed}).robust.rolling("7h", on="t").median()
+
+
+def test_dates_out_of_order_are_named_or_drawn_by_row():
+    with pytest.raises(ValueError, match="2020-01-02 04:00:00 comes after 2020-01-02 05:00:00"):
+        HOURLY[::-1].robust.rolling("7h").median()
+    assert HOURLY[::-1].robust.rolling(9).plot().get_xlabel() == "row"

@@ -34,7 +34,9 @@ def along(window: Window, table: Table, on: object) -> tuple[pd.Index, Timeline]
     """The labels that a window runs along, and their times."""
     if on is None:
         return table.index, timeline(window, table.index, False, "The index")
-    if isinstance(on, Hashable):
+    if isinstance(on, pd.Index) and len(on) == len(table):
+        on = on.to_series(table.index)
+    elif isinstance(on, Hashable):
         on = named(table, "on", on)
     if not isinstance(on, pd.Series) or not on.index.equals(table.index):
         raise TypeError(

@@ -57,6 +57,8 @@ class XarrayScreening(XarraySamples):
             on = named(self._obj, "on", on)
         if on is not None and on.ndim == 1 and scope.dim is None and not self._groups:
             self._dims = dimensions(self._obj, "on", on.dims)
+        if not self._dims:
+            raise ValueError("A window needs a dimension to run along, and this is a single value.")
         if len(self._dims) != 1:
             raise ValueError(
                 f"A window runs along one dimension, not along {listing(self._dims)}. Name it in "

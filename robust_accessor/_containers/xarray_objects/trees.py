@@ -1,5 +1,6 @@
 """A DataTree: the step is done on each node that has values, and the tree is kept."""
 
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -26,11 +27,17 @@ def _has(node: xr.Dataset, key: object) -> bool:
     return set(key.dims) <= set(node.dims) if isinstance(key, xr.DataArray) else has_name(node, key)
 
 
+def _dims_of(key: Any, nodes: Iterable[xr.Dataset]) -> list[Hashable] | None:
+    if not isinstance(key, xr.DataArray):
+        key = next((node[key] for node in nodes if has_name(node, key)), None)
+    return None if key is None else list(key.dims)
+
+
 def _narrowed(scope: Scope, node: xr.Dataset) -> Scope | None:
     """The scope within the dimensions of a node; None if it has nothing along them."""
     if scope.by is not None and not all(_has(node, key) for key in _listed(scope.by)):
         return None
-    if scope.on is not None and not _has(node, scope.on):
+    if scope.window and not node.dims:
         return None
     if scope.dim is not None and scope.dim is not ...:
         if not (dims := [dim for dim in _listed(scope.dim) if dim in node.dims]):
@@ -57,6 +64,8 @@ def over_nodes(step: Step[Any], tree: xr.DataTree, scope: Scope) -> object:
         for name in _listed(getattr(scope, argument)):
             if not (name is None or name is ... or isinstance(name, bool) or name in dims):
                 raise unknown(argument, name, "a dimension", dims)
+    if scope.on is not None and scope.dim is None:
+        scope = scope._replace(dim=_dims_of(scope.on, nodes.values()))
     stored = _stored(scope.fences)
     several, results = sum(bool(node.data_vars) for node in nodes.values()) > 1, {}
     for path, node in nodes.items():
@@ -70,7 +79,7 @@ def over_nodes(step: Step[Any], tree: xr.DataTree, scope: Scope) -> object:
                 continue
     if not results:
         raise TypeError(
-            f"No node of this DataTree has numbers along the dim=, by= and on= that were given. "
+            f"No node of this DataTree has numbers along the dim= and by= that were given. "
             f"Its dimensions are {listing(dims)}."
         )
     if stored is not None and stored.keys().isdisjoint(results):

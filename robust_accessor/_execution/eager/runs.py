@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 
 from ... import _kernels
 from ..._types import Ints, Numbers
@@ -22,12 +23,11 @@ def _check(times: Numbers, ends: Ints) -> None:
         )
     falls = np.setdiff1d(np.flatnonzero(times[1:] < times[:-1]) + 1, ends)
     if falls.size:
-        step = times[falls[0] - 1] - times[falls[0]]
-        step = step if times.dtype.kind == "f" else step.astype("m8[us]").item() or step
+        pair = pd.Index(times[falls[0] - 1 : falls[0] + 1])
         raise ValueError(
-            f"The times are out of order: they first go back by {step}. Sort them with "
-            "sort_index(), sort_values() or sortby(). If the rows are of several series, tell "
-            "those apart with by=."
+            f"The times are out of order: {pair[1]} comes after {pair[0]}. Sort them with "
+            "sort_index(), sort_values() or sortby(). If the rows are of several series, by= must "
+            "tell them all apart."
         )
 
 
