@@ -154,7 +154,8 @@ def refine(
     """Reweight each candidate. ``how`` is the kind, its constant, the most steps and a tolerance.
 
     ``noise`` is (fits, 2, terms + 1). Times the sizes of the coefficients and 1, it gives what
-    rounding adds to a residual, and the scale at which a fit is exact. That scale is written as 0.
+    rounding adds to a residual, and the scale at which a fit is exact. That scale is written as 0,
+    or for S as minus the number of rows on the fit, so that the least is still the best.
     """
     (kind, c, steps, tolerance), n, terms = how, data.shape[2], betas.shape[2]
     residuals, sizes = np.empty(n), np.empty(n)
@@ -178,8 +179,11 @@ def refine(
                 if abs(scale - last) <= tolerance * scale:
                     break
             if kind != M and scale <= floor:
-                _step(own, residuals, 100 * floor, kind < 0, beta, sums, room)
+                # A plain False would have numba compile the step once more, for that constant.
+                _step(own, residuals, 100 * floor, kind == M, beta, sums, room)
                 scale, done = 0.0, True
+                for i in range(n if kind == S else 0):
+                    scale -= abs(residuals[i]) <= 100 * floor
             if done or step == steps:
                 break
             moved = _step(own, residuals, c * scale, kind == HUBER, beta, sums, room)

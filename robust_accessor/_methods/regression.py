@@ -191,7 +191,7 @@ def trend(
     >>> level.robust.trend(per="7D")[["slope", "intercept"]].tolist()
     [14.0, 2.0]
     """
-    ways = 'Give one such as "1h" or "7D". A year is "365.25D".'
+    ways = 'With dates, give one such as "7D"; a year is "365.25D". With numbers, leave it out.'
     span = None if per is None else checks.span("per", per, ways)
     along = Other("paired", x, same_units=False, is_x=True)
     step = FindTrend(checks.confidence(confidence), span)

@@ -174,3 +174,45 @@ def test_a_tiny_fit_that_is_ok_has_errors():
     ok = terms["status"] == "ok"
     assert ok.mean() > 0.9
     assert (terms.loc[ok, "std_error"] > 0).all()
+
+
+def test_mm_follows_the_good_rows_of_every_rare_level():
+    rng, level = np.random.default_rng(0), np.r_[np.zeros(2940, int), np.tile(range(1, 13), 5)]
+    data = pd.DataFrame({"x": rng.normal(size=3000), "g": level})
+    data["y"] = data["x"] + 20 * (level > 0) + rng.normal(size=3000)
+    data.loc[2988:, "y"] = -999
+    for seed in range(4):
+        fit = data.robust.regress("y ~ x + C(g)", method="mm", seed=seed)
+        assert_allclose(fit["estimate"][2:], 20, atol=2)
+
+
+def test_an_mm_term_that_rests_on_one_row_has_no_error():
+    data = frame("stackloss").assign(once=np.arange(21) == 9)
+    with pytest.warns(UserWarning, match="'full_leverage'"):
+        fit = data.robust.regress("y", method="mm")
+    assert fit["std_error"].isna().tolist() == [False] * 4 + [True]
+
+
+@pytest.mark.filterwarnings("ignore:The status")
+def test_a_scale_that_dwindles_to_rounding_is_an_exact_fit():
+    data = pd.DataFrame(np.random.default_rng(1).normal(size=(2000, 4)), columns=[*"abcy"])
+    fit = data.robust.regress("y", method="huber", by=np.arange(2000) // 5)
+    assert fit.loc[fit["status"] == "ok", "scale"].min() > 1e-6
+
+
+def test_the_exact_fit_through_most_rows_wins_and_is_reported_before_collinearity():
+    x = np.r_[np.zeros(60), np.ones(40)]
+    data = pd.DataFrame({"x": x, "twice": x, "y": np.r_[np.zeros(80), np.arange(1, 21)]})
+    for seed in range(4):
+        with pytest.warns(UserWarning, match="'exact_fit'"):
+            fit = data.robust.regress("y", method="mm", seed=seed)
+        assert_allclose(fit["estimate"], [0, 0, np.nan])
+        assert (fit["condition_number"] == np.inf).all()
+
+
+def test_rows_on_xarray_have_no_dimension_of_terms():
+    data = frame("stackloss")
+    rows = data.to_xarray().robust.influence("y", ["x1", "x2", "x3"], method="mm")
+    assert_allclose(
+        rows.to_dataframe()["weight"], data.robust.influence("y", method="mm")["weight"]
+    )

@@ -31,11 +31,12 @@ _TROUBLES = {
     fits.NOT_CONVERGED: "The results are NaN. Look for extreme values, or use fewer terms.",
     fits.EXACT_FIT: (
         "The fit passes through most rows, so its scale is 0 and its errors are NaN. All other "
-        'rows count as outliers. If the response is coarse or mostly one value, use method="ols".'
+        'rows count as outliers. If the response is coarse or mostly one value, use method="ols", '
+        "as also where there are few rows for so many terms."
     ),
     fits.FULL_LEVERAGE: (
-        "A term rests on one row alone, so its HC error is NaN. influence shows that row with a "
-        'leverage of 1. Drop it or merge its level, or use cov="classical".'
+        "A term rests on one row alone, so its error is NaN. Least squares shows that row with a "
+        'leverage of 1. Drop it or merge its level, or use method="ols" with cov="classical".'
     ),
 }
 _SCATTER_TROUBLES = {

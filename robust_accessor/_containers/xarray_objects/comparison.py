@@ -293,5 +293,5 @@ class XarrayComparison(XarraySamples):
 def _lacks_dimensions(what: str, dims: Iterable[Hashable], theirs: xr.Variable) -> ValueError:
     return ValueError(
         f"{what} must run along {listing(dims)}, but its dimensions are {listing(theirs.dims)}. "
-        "Rename them to match."
+        "Name the shared dimensions in dim=, or rename them to match."
     )

@@ -196,7 +196,9 @@ class XarrayFits(XarrayModels):
         variables = (self._by_row if model.by_row else self._by_term)(*self._solve(model))
         result = self._empty(model.by_row, TERM, *variables)
         terms = pd.Index(self._terms, dtype=object, tupleize_cols=False).to_numpy()
-        return result.assign_coords({TERM: terms}).assign(variables)
+        if any(TERM in variable.dims for variable in variables.values()):
+            result = result.assign_coords({TERM: terms})
+        return result.assign(variables)
 
     def _by_term(self, fields: Schema, table: xr.Variable) -> dict[str, xr.Variable]:
         labels, variables = self._labels(), {}
@@ -211,7 +213,7 @@ class XarrayFits(XarrayModels):
         kept, labels = {dim: self._obj.sizes[dim] for dim in self._kept()}, self._labels()
         slices = prod(kept.values())
         check(slices * self._count())
-        rows = self.fit(model).drop_dims(TERM)
+        rows = self.fit(model).drop_dims(TERM, errors="ignore")
         rows[_GROUP] = xr.Variable(list(kept), np.arange(slices).reshape(list(kept.values())))
         if self._groups:
             rows[_GROUP] = rows[_GROUP].variable + self._groups.codes * slices

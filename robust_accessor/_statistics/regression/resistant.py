@@ -11,15 +11,17 @@ from ... import _kernels
 from ..._types import Bools, Floats, Ints
 from ..ordered import Ordered
 from . import fits
-from .basis import NOISE, Basis, combine, norm, times
+from .basis import NOISE, Basis, combine, norm, squares, times
 
 #: Where the weights bend or end, in scales: Huber's, and the bisquare's of the S and the M step.
 _HUBER, _S, _M = 1.345, 1.54764, 4.685061
 _STEPS, _TOLERANCE = 5000, 1e-11
 #: The search of Salibian-Barrera and Yohai (2006) starts from so many exact fits.
 _STARTS = 500
-#: Each stage has at most so many rows, candidates and steps, and a tolerance.
-_STAGES = ((1000, _STARTS, 2, 1e-2), (2000, 20, 50, 1e-4), (None, 5, 3, 1e-4), (None, 2, 100, 1e-4))
+#: Each stage has at most so many rows and steps, a tolerance, and the candidates that it hands on.
+_STAGES = ((1000, 2, 1e-2, 20), (2000, 50, 1e-4, 5), (None, 3, 1e-4, 2), (None, 100, 1e-4, 1))
+#: The best is then moved through so many rejected rows, if their leverage would exceed this.
+_TRIED, _LONELY = 8, 0.25
 #: Values further out, in usual deviations, are held here while fitting. Their squares stay finite.
 _FAR = 1e100
 
@@ -63,7 +65,7 @@ class _Problem(NamedTuple):
         # Rounding of the sums here, and of the values as they were given.
         sizes = np.stack([np.ones_like(units), 1 + np.abs(centre) / units], axis=1)
         sizes[..., :-1] = sizes[..., :-1] @ np.abs(mix)
-        noise = NOISE * np.stack([sizes[:, 0], 64 * sizes[:, 0] + sizes[:, 1]], axis=1)
+        noise = NOISE * np.stack([sizes[:, 0], 1024 * sizes[:, 0] + sizes[:, 1]], axis=1)
         back = mix * (units[:, -1:] / units[:, :-1])[..., np.newaxis]
         return cls(data, basis, noise, back, centre, units[:, -1], extent)
 
@@ -86,21 +88,47 @@ class _Problem(NamedTuple):
 
 def _s_estimate(problem: _Problem, seed: int) -> tuple[Floats, Floats, Bools]:
     """The candidate with the least scale of residuals."""
-    (count, terms, n), rng, kernels = (
-        problem.basis.q.shape,
-        np.random.default_rng(seed),
-        _kernels.reweighting,
-    )
+    count, terms, n = problem.basis.q.shape
+    rng, kernels = np.random.default_rng(seed), _kernels.reweighting
     order, starts = rng.permutation(n), rng.integers(n, size=(_STARTS, terms))
-    betas, scales = np.zeros((count, _STARTS, terms)), np.zeros((count, _STARTS))
+    betas = np.zeros((count, _STARTS, terms))
     kernels.through_rows(problem.data, order, starts, problem.basis.rank, betas)
-    for most, keep, steps, tolerance in (*_STAGES, (None, 1, _STEPS, _TOLERANCE * 100)):
-        best = np.argsort(scales, kind="stable")[:, :keep, np.newaxis]
-        betas, scales = np.take_along_axis(betas, best, axis=1), np.zeros((count, keep))
-        size = n if most is None else max(most, 20 * terms)
+    for most, steps, tolerance, keep in _STAGES:
+        size, scales = n if most is None else max(most, 20 * terms), np.zeros(betas.shape[:2])
         how = kernels.S, _S, steps, tolerance
-        settled = problem.refine(how, betas, scales, order[:size] if size < n else None)
-    return betas, scales, settled
+        problem.refine(how, betas, scales, order[:size] if size < n else None)
+        best = np.argsort(scales, kind="stable")[:, :keep]
+        betas = np.take_along_axis(betas, best[..., np.newaxis], axis=1)
+    scale = scales.min(axis=1, keepdims=True)
+    for _ in range(terms):
+        if not _try_other_rows(problem, betas, scale):
+            break
+    settled = problem.refine((kernels.S, _S, _STEPS, _TOLERANCE * 100), betas, scale)
+    return betas, np.maximum(scale, 0), settled
+
+
+def _try_other_rows(problem: _Problem, betas: Floats, scale: Floats) -> bool:
+    """Move each fit through rejected rows that few others contradict, and keep what is better.
+
+    Random starts seldom avoid the bad rows of all rare levels at once. Says if any fit has changed.
+    """
+    z, residuals = problem.data[:, :-1], problem.residuals(betas[:, 0])
+    root = np.where(scale > 0, _bisquare(residuals / scale, _S)[1], 1)
+    basis = Basis.of(z, root)
+    mix = basis.inverse / basis.length[..., np.newaxis]
+    pulls = z.swapaxes(1, 2) @ mix
+    leverage, fit = np.where(root == 0, squares(pulls), 0), np.arange(len(z))[:, np.newaxis]
+    rows = np.argsort(-np.where(leverage > _LONELY, leverage, 0), kind="stable")[:, :_TRIED]
+    if not (lonely := leverage[fit, rows] > _LONELY).any():
+        return False
+    steps = np.where(lonely, residuals[fit, rows] / leverage[fit, rows], 0)[..., np.newaxis]
+    tried = np.hstack([betas, betas + steps * pulls[fit, rows] @ mix.swapaxes(1, 2)])
+    scales = np.zeros(tried.shape[:2])
+    problem.refine((_kernels.reweighting.S, _S, 20, 1e-9), tried, scales)
+    best = np.argsort(scales, kind="stable")[:, :1]
+    better = scales[fit, best] < scales[:, :1] - 1e-8 * np.abs(scales[:, :1])
+    betas[better], scale[better] = tried[fit, best][better], scales[fit, best][better]
+    return bool(better.any())
 
 
 def _bisquare(u: Floats, c: float) -> tuple[Floats, Floats]:
@@ -164,7 +192,8 @@ class ResistantFit(NamedTuple):
             betas = np.ascontiguousarray(betas)
             settled = problem.refine((kernels.HUBER, _HUBER, _STEPS, _TOLERANCE), betas, scale)
         beta, exact = betas[:, 0], scale == 0
-        status = np.where(basis.kept.all(axis=1), fits.EXACT_FIT * exact[:, 0], fits.COLLINEAR)
+        status = np.where(basis.kept.all(axis=1), fits.OK, fits.COLLINEAR)
+        status[exact[:, 0]] = fits.EXACT_FIT
         status[~settled[:, 0]] = fits.NOT_CONVERGED
         status[y.shape[1] <= basis.rank] = fits.TOO_FEW
 

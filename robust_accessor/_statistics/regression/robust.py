@@ -7,6 +7,7 @@ import numpy as np
 from ..._types import Floats
 from . import terms as table
 from .basis import Basis
+from .fits import FULL_LEVERAGE, OK
 from .models import Outcome, Unpadded, usable
 from .resistant import ResistantFit
 
@@ -39,9 +40,15 @@ class RobustRegress(Robust):
             root = np.sqrt(np.nan_to_num(fit.weight, nan=1))
         basis = Basis.of(x * fit.kept[..., np.newaxis], root, 0)._replace(kept=fit.kept)
         freedom = np.maximum(n - basis.rank[:, np.newaxis], 1)
-        found = table.Terms(fit.estimate, fit.error, freedom, n, basis, fit.status)
-        scale = np.where(usable(fit.status), fit.scale, np.nan)
-        return fit.status, [*found.fields(intercept, self.confidence), scale]
+        error, status = fit.error, fit.status
+        if self.method == "mm" and (alone := basis.leverage()[1] == 0).any():
+            # Its errors are made of residuals, as HC errors are, and such a row has none.
+            lacking = ((basis.pulls() != 0) & alone[:, np.newaxis]).any(axis=2)
+            error = np.where(lacking, np.nan, error)
+            status = np.where((status == OK) & lacking.any(axis=1), FULL_LEVERAGE, status)
+        found = table.Terms(fit.estimate, error, freedom, n, basis, status)
+        scale = np.where(usable(status), fit.scale, np.nan)
+        return status, [*found.fields(intercept, self.confidence), scale]
 
 
 @dataclass(frozen=True)

@@ -96,7 +96,8 @@ class Regress(Classical):
 
 
 def _condition_number(basis: Basis, status: Ints) -> Floats:
-    out = np.where(status == fits.COLLINEAR, np.inf, np.nan)
+    collinear = (status == fits.COLLINEAR) | (status == fits.EXACT_FIT) & ~basis.kept.all(axis=1)
+    out = np.where(collinear, np.inf, np.nan)
     full = usable(status)[:, 0] & np.isnan(out) & np.isfinite(basis.r).all(axis=(1, 2))
     r = basis.r[full]
     squared = np.linalg.eigvalsh(r.transpose(0, 2, 1) @ r)
