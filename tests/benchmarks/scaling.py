@@ -9,6 +9,8 @@ import pandas as pd
 import workloads
 from harness import against, in_child, in_turns, memory, reset_peak_memory, row, table
 
+import robust_accessor  # noqa: F401
+
 METHODS = ["describe", "fence", "mad_z", "trim"]
 
 
