@@ -118,6 +118,7 @@ def climate(years, start):
 
 @pytest.mark.parametrize("store", ["netcdf", "zarr"])
 @pytest.mark.parametrize("as_dataset", [False, True])
+@pytest.mark.filterwarnings("ignore:.*not part in the Zarr")
 def test_a_stored_climatology_screens_this_year(as_dataset, store, tmp_path):
     past, now = climate(30, "1991"), climate(1, "2026").isel(time=[4, 2], lat=[2, 0])
     now[1, 0] -= 50

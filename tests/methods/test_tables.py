@@ -84,7 +84,7 @@ def test_outliers_of_a_dataset(chunks):
     ds = ds if chunks is None else ds.chunk(draw=chunks, school=1).assign_coords(half=ds["half"])
     table = ds.robust.outlier_table(3, dim="draw")
     assert table.index.names == ["draw", "school", "variable"]
-    assert table.reset_index().fillna("")[
+    assert table.reset_index().fillna({"school": ""})[
         ["draw", "school", "variable", "value"]
     ].values.tolist() == [
         [0, "", "mu", -90],

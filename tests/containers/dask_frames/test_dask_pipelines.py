@@ -157,7 +157,7 @@ def test_a_projection_that_would_split_a_step(parts):
 
 def test_a_filter_that_is_rewritten_stays_in_its_place(sources):
     def results(d):
-        chosen = ((d.id > 5) & (d.pad > 0.5)) | ((d.id > 5) & (d.g == 0))
+        chosen = ((d.id > 5) & (d["pad"] > 0.5)) | ((d.id > 5) & (d.g == 0))
         yield d.x.robust.rank_sum_test(d.y[chosen])
         yield d.x.robust.describe(by=d.g[chosen])["median"]
         yield d.x[chosen].robust.corr(d.y[chosen])
