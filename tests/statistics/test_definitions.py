@@ -1,5 +1,7 @@
 """Cases small enough to work out by hand, and the limits of float64."""
 
+from collections import Counter
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +13,7 @@ from reference import FIELDS, STATUSES
 from scipy import stats
 
 import robust_accessor
+from robust_accessor._execution.eager import warm_up
 from robust_accessor._statistics.rules import RULES, Basis, Rule
 
 S = pd.Series
@@ -108,7 +111,8 @@ def test_trimmed_mean_is_scipys():
 
 
 @pytest.mark.parametrize("dtype", ["i1", "u1", "f2", "f4", ">f4", ">i2", "u8", np.longdouble])
-def test_narrow_types_near_their_limits(dtype):
+def test_narrow_types_near_their_limits(dtype, monkeypatch):
+    monkeypatch.setattr(warm_up, "_spent", Counter())  # Both dtypes then take the same path.
     top = np.finfo(dtype).max if np.dtype(dtype) == "f2" else 127
     values = np.tile(np.array([top, top * 0.9, top * 0.95, top * 0.97, 0]).astype(dtype), 20_000)
     values.flags.writeable = False

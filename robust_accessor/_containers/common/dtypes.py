@@ -73,7 +73,7 @@ def as_floats(cells: Numbers | ExtensionArray) -> Numbers:
     if isinstance(cells, np.ndarray):
         return np.where(pd.isna(cells), np.nan, cells).astype(np.float64)
     if is_duration(cells.dtype):
-        return cells.to_numpy(float_dtype(cells.dtype), na_value=np.timedelta64("NaT"))
+        return cells.to_numpy(float_dtype(cells.dtype), na_value=np.timedelta64("NaT", "s"))
     return cells.to_numpy(float_dtype(cells.dtype), na_value=np.nan)
 
 
