@@ -18,39 +18,24 @@ print(timings.robust.describe().to_string())
 print("Outliers:", timings[timings.robust.outliers()].tolist())
 
 print("\nA sine wave fitted 4,000 times to resampled sunspot numbers")
-fits = pd.DataFrame(sunspots.refit(seed=0, replicates=4000), columns=sunspots.PARAMETERS)
-# A method chain. A failed fit spoils all its parameters, so an outlier takes its whole row.
-good = fits.robust.fence(k=10, joint=True, missing="outlier").dropna()
-bars = pd.DataFrame(
-    {"estimate": good.mean(), "plain error": fits.std(), "robust error": good.std()}
-)
-print(bars.round(3).to_string())
-print(f"{len(fits) - len(good)} fits failed.")
-
-print("\nThe same fits as a long table, where the label of the replicate identifies a fit")
-long = fits.rename_axis("rep").reset_index().melt("rep", var_name="param")
-summary = long.groupby("param", sort=False)["value"].robust.describe(
-    k=10, joint_by="rep", missing="outlier"
-)
-shown = ["count", "lower", "upper", "n_removed", "mean_robust", "std_robust", "status"]
-print(summary[shown].round(3).to_string())
-
-print("\nA lazy ensemble of 8 chunks of 500 fits")
-lazy = sunspots.ensemble(batches=8, replicates=500).robust.describe(
-    k=10, dim="replicate", joint=True
-)
-print("Before compute():", lazy["std_robust"].data)
-print(lazy.compute().to_dataframe()[shown].round(3).to_string())
+fits = sunspots.refit(seed=0, replicates=4000)
+full_fit = sunspots.fit(sunspots.YEARS, sunspots.SPOTS, sunspots.GUESS)
+bars = fits.robust.error_bars(valid="converged", center=full_fit)
+shown = ["estimate", "error", "bias", "n_invalid", "n_outliers", "status"]
+print(bars[shown].assign(plain_error=fits.std()).round(3).to_string())
 
 print("\nFor the paper")
-failed = {"joint": True, "missing": "outlier"}
-paper = robust_accessor.summary_table(fits.robust.describe(k=10, **failed)).set_index("column")
-paper[["16%", "84%"]] = good.robust.quantile([0.16, 0.84]).T.to_numpy()
-print(paper[["result", "16%", "84%", "n_removed", "status"]].round(3).to_string())
+print(robust_accessor.summary_table(bars).to_string(index=False))
 
 print("\nThe error bars hardly depend on k")
-check = robust_accessor.summary_table(fits.robust.sensitivity(**failed))
-print(check.pivot(index="column", columns="k", values="result").loc[fits.columns].to_string())
+same_fits = {"valid": "converged", "joint": True, "missing": "outlier"}
+check = robust_accessor.summary_table(fits.robust.sensitivity(**same_fits), style="brackets")
+print(check.pivot(index="column", columns="k", values="result").loc[bars.index].to_string())
 
-print("\nCovariance of the survivors")
-print(good.cov().round(4).to_string())
+print("\nCovariance of the survivors, in a method chain")
+print(fits.robust.fence(10, **same_fits).dropna()[sunspots.PARAMETERS].cov().round(4).to_string())
+
+print("\nA lazy ensemble of 8 chunks of 500 fits")
+lazy = sunspots.ensemble(batches=8, replicates=500).robust.error_bars(dim="replicate")
+print("Before compute():", lazy["error"].data)
+print(robust_accessor.summary_table(lazy, style="asymmetric").to_string(index=False))

@@ -9,7 +9,7 @@ import sys
 import sunspots
 from distributed import Client, progress
 
-import robust_accessor  # noqa: F401  (registers .robust)
+import robust_accessor  # registers .robust
 
 
 def connect(address: str | None) -> Client:
@@ -24,11 +24,11 @@ def main(address: str | None = None) -> None:
     with connect(address) as client:
         client.upload_file(sunspots.__file__)
         fits = sunspots.ensemble(batches=40, replicates=500)
-        summary = fits.robust.describe(k=10, dim="replicate", joint=True).persist()
-        progress(summary)
-        table = summary.compute().to_dataframe()
+        bars = fits.robust.error_bars(dim="replicate").persist()
+        progress(bars)
+        table = robust_accessor.summary_table(bars, style="plus_minus")
     print()
-    print(table[["count", "n_removed", "mean_robust", "std_robust", "status"]].round(3).to_string())
+    print(table.to_string(index=False))
 
 
 if __name__ == "__main__":

@@ -11,8 +11,7 @@ import robust_accessor  # noqa: F401
 
 folder = Path(sys.argv[1] if len(sys.argv) > 1 else ".")
 
-fits = pd.DataFrame(sunspots.refit(seed=0, replicates=4000), columns=sunspots.PARAMETERS)
-panels = fits.robust.plot(k=10, joint=True)
+panels = sunspots.refit(seed=0, replicates=4000).robust.plot(k=10, joint=True, valid="converged")
 panels[0].figure.savefig(folder / "bootstrap.png", dpi=90)
 
 plant = pd.read_csv(Path(__file__).with_name("data") / "stack_loss.csv", comment="#")

@@ -1,13 +1,12 @@
 """A nonlinear fit to real data, and its bootstrap. Now and then a fit finds a false period."""
 
-import warnings
-
 import dask
 import dask.array as da
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
-from scipy.optimize import OptimizeWarning, curve_fit
+from scipy.optimize import leastsq
 
 Floats = NDArray[np.float64]
 
@@ -32,28 +31,31 @@ def cycle(year: Floats, level: float, amplitude: float, period: float, peak: flo
     return level + amplitude * np.cos(2 * np.pi * (year - peak) / period)
 
 
-def refit(seed: int, replicates: int) -> Floats:
-    """Resample the years, and fit from a jittered start. A fit that gives up is NaN."""
-    rng = np.random.default_rng(seed)
-    fits = np.full((replicates, len(PARAMETERS)), np.nan)
-    for fit in fits:
+def fit(years: Floats, spots: Floats, start: Floats) -> dict[str, float | bool]:
+    """The parameters, and whether the fitter says that it has converged."""
+    found, *_, code = leastsq(
+        lambda guess: cycle(years, *guess) - spots, start, full_output=True, maxfev=150
+    )
+    return dict(zip(PARAMETERS, found, strict=True), converged=code <= 4)
+
+
+def refit(seed: int, replicates: int) -> pd.DataFrame:
+    """Resample the years, and fit from a jittered start. A row is one fit."""
+    rng, fits = np.random.default_rng(seed), []
+    for _ in range(replicates):
         rows = rng.integers(len(YEARS), size=len(YEARS))
-        try:
-            fit[:] = curve_fit(cycle, YEARS[rows], SPOTS[rows], rng.normal(GUESS, JITTER))[0]
-        except RuntimeError:
-            continue
-    return fits
+        fits.append(fit(YEARS[rows], SPOTS[rows], rng.normal(GUESS, JITTER)))
+    return pd.DataFrame(fits)
 
 
 def ensemble(batches: int, replicates: int) -> xr.DataArray:
-    """A lazy bootstrap. Each chunk is one seeded batch of fits, made when it is needed."""
+    """A lazy bootstrap. Each chunk is one seeded batch, in which a fit that gave up is NaN."""
+
+    @dask.delayed
+    def batch(seed: int) -> Floats:
+        fits = refit(seed, replicates)
+        return fits[PARAMETERS].where(fits["converged"], axis=0).to_numpy()
+
     shape = (replicates, len(PARAMETERS))
-    chunks = [
-        da.from_delayed(dask.delayed(refit)(seed, replicates), shape, float)
-        for seed in range(batches)
-    ]
+    chunks = [da.from_delayed(batch(seed), shape, float) for seed in range(batches)]
     return xr.DataArray(da.concatenate(chunks), {"param": PARAMETERS}, ["replicate", "param"])
-
-
-# The bootstrap makes no use of the covariance that curve_fit warns about.
-warnings.simplefilter("ignore", OptimizeWarning)

@@ -2,7 +2,9 @@
 
 from . import _accessors
 from ._errors import UnscreenedWarning
-from ._methods.estimates import esd_test, location, scale
+from ._methods.error_bars import error_bars
+from ._methods.estimates import esd_test, location, quantile, scale
+from ._methods.paper import summary_table
 from ._methods.pictures import plot, plot_influence
 from ._methods.ranks import (
     ansari_bradley_test,
@@ -12,11 +14,20 @@ from ._methods.ranks import (
     sign_test,
     signed_rank_test,
 )
-from ._methods.regression import influence, regress, trend
-from ._methods.reports import outlier_table, quantile, sensitivity, summary_table
+from ._methods.regression import influence, regress
 from ._methods.scatter import cov, distance
-from ._methods.screening import describe, fence, mad_z, outliers, rolling, trim
+from ._methods.screening import (
+    describe,
+    fence,
+    mad_z,
+    outlier_table,
+    outliers,
+    rolling,
+    sensitivity,
+    trim,
+)
 from ._methods.small_samples import calibrate, cutoffs
+from ._methods.trend import trend
 from ._methods.windows import Rolling
 from ._options import set_options
 
@@ -31,6 +42,7 @@ __all__ = [
     "cutoffs",
     "describe",
     "distance",
+    "error_bars",
     "esd_test",
     "fence",
     "hodges_lehmann",

@@ -1,16 +1,22 @@
 """Errors and warnings that more than one layer raises."""
 
 import inspect
+import os
+import sys
+import threading
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from functools import lru_cache
 from itertools import islice
+from typing import Any
 
 _LISTED = 30
 
 
 class UnscreenedWarning(UserWarning):
-    """Some samples were left as they are, and may still hold outliers.
+    """Some samples could not be screened soundly, and may still hold outliers.
 
     Examples
     --------
@@ -32,13 +38,40 @@ class UnknownName(KeyError, ValueError):
 
 def listing(names: Iterable[object]) -> str:
     shown = [repr(name) for name in islice(names, _LISTED + 1)]
-    return ", ".join(shown[:_LISTED] + ["..."] * (len(shown) > _LISTED)) or "none"
+    if len(shown) > _LISTED:
+        shown[-1] = "..."
+    return ", ".join(shown) or "none"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def unknown(
     argument: str, value: object, kind: str, valid: Iterable[object], hint: str = ""
 ) -> UnknownName:
     return UnknownName(f"{argument}={value!r} is not {kind}. Choose from: {listing(valid)}.{hint}")
+
+
+def conversion_of(obj: object) -> str | None:
+    """The way from an object of a library that we do not take, if it is a common one."""
+    kind = type(obj)
+    library = kind.__module__.split(".")[0]
+    if library == "polars":
+        call = ".collect().to_pandas()" if kind.__name__ == "LazyFrame" else ".to_pandas()"
+        return f"Convert it with {call}."
+    if kind.__name__ == "InferenceData":
+        return "Take a group, such as its .posterior, or convert it all with .to_datatree()."
+    if kind.__name__ == "BootstrapResult":
+        return "Take its replicates, as in pd.DataFrame(result.bootstrap_distribution.T)."
+    return None
+
+
+def kind_of(obj: object) -> str:
+    """With its library, since several have a DataFrame."""
+    kind = type(obj)
+    library = kind.__module__.split(".")[0]
+    return kind.__name__ if library == "builtins" else f"{library}.{kind.__name__}"
 
 
 def grouped_twice() -> ValueError:
@@ -65,15 +98,70 @@ def lacks_keys(keys: Iterable[object]) -> ValueError:
 _waiting: ContextVar[dict[str, type[Warning]] | None] = ContextVar("waiting", default=None)
 
 
+def current_worker() -> Any:
+    """The worker of dask.distributed that runs this task, if one does."""
+    if "distributed" in sys.modules:
+        with suppress(AttributeError, ValueError):
+            return sys.modules["distributed"].get_worker()
+    return None
+
+
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Warn at the first line outside this package, which is the user's."""
+    """Warn at the first line outside this package, which is the user's, or else from a worker."""
     if (waiting := _waiting.get()) is not None:
         waiting[message] = category
+        return
+    if current_worker():
+        sys.modules["distributed"].warn(message, category)  # It reaches the clients too.
         return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").split(".")[0] == __package__:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def warn_of_no_key(argument: str, names: Iterable[object]) -> None:
+    effect = "no row belongs to a fit" if argument == "joint_by" else "no row is in a sample"
+    warn(
+        f"No row has a label in {listing(names)}, so {effect}. Check that {argument}= names the "
+        "right key, or fill in the missing labels.",
+        UnscreenedWarning,
+    )
+
+
+@contextmanager
+def silenced() -> Iterator[dict[str, type[Warning]]]:
+    """Holds a block's warnings back, as for a trial that is not about the user's data."""
+    token = _waiting.set(held := dict[str, type[Warning]]())
+    try:
+        yield held
+    finally:
+        _waiting.reset(token)
+
+
+_saying = threading.Lock()
+
+
+@lru_cache(1024)
+def _warn_once_for(call: str, message: str, category: type[Warning]) -> None:
+    warn(message, category)
+
+
+class Listener:
+    """A function that the tasks of one lazy call share. Each process gives each warning once."""
+
+    def __init__(self, look: Callable[..., None], *arguments: object) -> None:
+        self._look, self._arguments, self._call = look, arguments, os.urandom(8).hex()
+
+    def __dask_tokenize__(self) -> object:
+        return self._look, self._arguments
+
+    def __call__(self, table: object) -> None:
+        with silenced() as held:
+            self._look(*self._arguments, table)
+        for message, category in held.items():
+            with _saying:
+                _warn_once_for(self._call, message, category)  # type: ignore[arg-type]
 
 
 class warning_once:

@@ -1,6 +1,7 @@
 import gc
 import os
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 from robust_accessor._execution.eager import warm_up
@@ -26,6 +27,12 @@ def pytest_addoption(parser):
 def pytest_configure(config):
     """Nearly all arrays here are small. They go to the kernels unless a test says otherwise."""
     warm_up.PATIENCE = 10**15 if config.getoption("--numpy", False) else 0
+
+
+@pytest.fixture(params=["kernels", "NumPy"])
+def either_path(request, monkeypatch):
+    """Most users' arrays are small, and never meet a kernel."""
+    monkeypatch.setattr(warm_up, "PATIENCE", 0 if request.param == "kernels" else 10**15)
 
 
 def pytest_collection_finish():

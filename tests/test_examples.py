@@ -17,13 +17,12 @@ def numbers(line_start, output):
 def test_bootstrap():
     output = python(str(EXAMPLES / "bootstrap.py"))
     assert "Outliers: [-44, -2]" in output
-    for name in ("level", "amplitude", "peak", "period"):
-        (_, plain, robust), long, lazy = numbers(name, output)[:3]
-        assert long[-1] == robust
+    (_, robust, _, invalid, outliers, plain), *_, covariance, lazy = numbers(" *period", output)
     assert plain > 2 * robust
-    assert lazy[-2] == pytest.approx(robust, rel=0.1)
-    assert re.search(r"period +10\.62\d\(5\d\) +10\.5\d+ +10\.6\d+ +\d+ +ok", output)
-    assert numbers("period", output)[-1][2] == pytest.approx(robust**2, abs=2e-4)
+    assert 0 < invalid < outliers < 80
+    assert re.search(rf"period +10\.62\d\(5\d\) +{4000 - invalid - outliers:.0f} +ok", output)
+    assert covariance[2] == pytest.approx(robust**2, abs=2e-4)
+    assert lazy[1:3] == pytest.approx([robust, -robust], rel=0.1)
 
 
 def test_remake_tables():
@@ -69,6 +68,6 @@ def test_pictures(tmp_path):
 def test_cluster():
     output = python(str(EXAMPLES / "cluster.py"))
     assert "100% Completed" in output
-    ((count, removed, period, _, _),) = numbers("period", output)
-    assert 0 < removed < 0.02 * count
+    ((period, _, kept),) = numbers(" *period", output)
+    assert 0.98 * 20_000 < kept < 20_000
     assert period == pytest.approx(10.7, abs=0.2)

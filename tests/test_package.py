@@ -4,6 +4,8 @@ import inspect
 import pydoc
 import re
 import rlcompleter
+import warnings
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -101,3 +103,17 @@ def test_code_in_the_docs_runs(page, tmp_path, monkeypatch, capsys):
     for code, printed in blocks:
         exec(code, names)
         assert capsys.readouterr().out.split() == printed.split(), code
+
+
+@pytest.mark.parametrize("category", [DeprecationWarning, FutureWarning])
+def test_deprecations_that_we_cause_fail_the_suite(category):
+    with pytest.raises(category):
+        warnings.warn_explicit("old", category, "steps.py", 1, "robust_accessor._methods.steps")
+
+
+def test_no_two_classes_share_a_name():
+    sources = (path.read_text("utf-8") for path in ROOT.glob("robust_accessor/**/*.py"))
+    names = Counter(
+        name for text in sources for name in re.findall(r"^class ([A-Z]\w+)", text, re.M)
+    )
+    assert names.most_common(1)[0][1] == 1

@@ -5,9 +5,9 @@ from typing import Any, Protocol
 
 import pandas as pd
 
-from .._errors import warning_once
+from .._errors import conversion_of, kind_of, warning_once
 from . import dask_frames, pandas_objects, xarray_objects
-from .interface import Scope, Step
+from .interface import Call, Request, Scope, ScreeningRequest, Step
 
 
 class Library(Protocol):
@@ -18,8 +18,8 @@ class Library(Protocol):
     def types(self) -> tuple[type, ...]:
         """The classes that get ``.robust``. It is called only once ``MODULE`` is imported."""
 
-    def run(self, step: Step[Any], obj: Any, scope: Scope) -> object:
-        """Do the step on the container that the scope calls for."""
+    def run(self, call: Call[Any], obj: Any) -> object:
+        """Do the step on the container that the library's table has for the request."""
 
     def flat(self, summary: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The labels and the fields of a summary, with a row for each sample."""
@@ -32,13 +32,14 @@ def library_of(obj: object) -> Library:
     for library in LIBRARIES:
         if library.MODULE in sys.modules and isinstance(obj, library.types()):
             return library
+    cure = conversion_of(obj) or "Wrap plain values in pandas.Series or xarray.DataArray."
     raise TypeError(
-        "Expected a Series, DataFrame, DataArray, Dataset or DataTree, or a GroupBy, not "
-        f"{type(obj).__name__}. Wrap plain values in pandas.Series or xarray.DataArray."
+        "Expected a Series, DataFrame, DataArray, Dataset or DataTree, or a GroupBy, from pandas, "
+        f"xarray or dask, not {kind_of(obj)}. {cure}"
     )
 
 
-def run(step: Step[Any], obj: object, scope: Scope) -> object:
+def run(step: Step[Any], obj: object, scope: Scope, request: Request | None = None) -> object:
     """The one way from a method to the data."""
     with warning_once():
-        return library_of(obj).run(step, obj, scope._replace(by_value=step.gives != "summary"))
+        return library_of(obj).run(Call(step, scope, request or ScreeningRequest()), obj)

@@ -1,18 +1,19 @@
 """What a method asks for, and what it needs from the object that it was called on."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass
-from typing import Any, ClassVar, Generic, Literal, NamedTuple, Protocol, TypeAlias, TypeVar
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Generic, Literal, NamedTuple, Protocol, Self, TypeAlias, TypeVar
 
 import pandas as pd
 from pandas.api.types import is_scalar
 
-from .._execution.batch import Batch
-from .._execution.windows import Timeline, Window
+from .._errors import warn
+from .._execution.batch import Batch, Reducible, Timeline, Window
 from .._statistics.interface import Schema
 from .._statistics.regression.models import Model
 from .._types import Array, Floats
+from .by_name import ByName
 
 Joint: TypeAlias = bool | Hashable | Sequence[Hashable]
 #: Whatever the host's own ``groupby`` takes.
@@ -20,69 +21,151 @@ By: TypeAlias = Any
 XKind: TypeAlias = Literal["numbers", "durations", "dates"]
 
 
-class Other(NamedTuple):
-    """What each sample is compared with.
+class Scope(NamedTuple):
+    """Which values make a sample."""
 
-    ``given`` is an object or a name. For "between" it labels the rows of the two samples, and
-    for "columns", which pairs the value columns with each other, there is none.
+    by: By = None
+    dim: object = None
+    columns: object = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """What a family of methods needs beside the values. Its class decides the container."""
+
+    #: The fields that hold names of columns, or objects that go with the rows, or lists of those.
+    REFERS: ClassVar[tuple[str, ...]] = ()
+    #: Arguments that have the units of the data, by name.
+    amounts: tuple[tuple[str, object], ...] = ()
+
+    def mapped(self, function: Callable[[str, Any], object]) -> Self:
+        """With what ``function`` makes of each name or object, given its field."""
+
+        def each(field: str, given: object) -> object:
+            if isinstance(given, list) and field in ("x", "y", "joint_by", "screen_on"):
+                return [function(field, part) for part in given]
+            return given if given is None else function(field, given)
+
+        changes: dict[str, Any] = {name: each(name, getattr(self, name)) for name in self.REFERS}
+        return replace(self, **changes)
+
+    def referred(self) -> list[Any]:
+        """Those names and objects, with a tuple both as one name and as several."""
+        found: list[Any] = []
+        self.mapped(lambda _, given: found.append(given))
+        return found + [part for given in found if isinstance(given, tuple) for part in given]
+
+
+@dataclass(frozen=True)
+class ScreeningRequest(Request):
+    REFERS: ClassVar[tuple[str, ...]] = ("joint_by", "valid", "screen_on", "weights")
+    #: None lets an outlier take its row, or all at its position along the pooled dimensions.
+    joint: Joint = False
+    joint_by: By = None
+    #: The result of an earlier call, whose ``lower`` and ``upper`` are to be used, or a ``ByName``.
+    fences: object = None
+    valid: Any = None
+    #: The names of the columns that decide, if not all do.
+    screen_on: list[Hashable] | None = None
+    #: The fit to the full data.
+    center: object = None
+    weights: Any = None
+    #: What the call has that takes no weights, if anything.
+    unweighted: str = "This method"
+    #: ``min_spread``, if it differs by column.
+    floors: ByName | None = None
+
+    def __post_init__(self) -> None:
+        if self.weights is not None and self.unweighted:
+            raise ValueError(
+                f"{self.unweighted} takes no weights. Leave them out, or choose what has a "
+                "weighted form, as quantile, location, scale, mad_z and the fences do by default."
+            )
+
+    @property
+    def by_name(self) -> list[ByName]:
+        return [each for each in (self.fences, self.floors) if isinstance(each, ByName)]
+
+    @property
+    def bounded(self) -> list[Hashable]:
+        """The columns that have known bounds, if not all have. The others decide nothing."""
+        return self.fences.names if isinstance(self.fences, ByName) else []
+
+    def alone(self, gives: str) -> list[Hashable]:
+        """Those, if the others need not be touched."""
+        return self.bounded if gives == "object" and not self.is_joint else []
+
+    def warn_if_weights_vote(self, deciding: Collection[Hashable]) -> None:
+        name = getattr(self.weights, "name", None)
+        if (
+            self.is_joint
+            and not self.screen_on
+            and name is not None
+            and name in deciding
+            and len(deciding) > 1
+        ):
+            warn(
+                f"{name!r} has the name of the weights, but is screened as a value, and so removes "
+                f"fits. Assign the weights to it and write weights={name!r}, or name the values "
+                "that decide in screen_on=."
+            )
+
+    @property
+    def is_joint(self) -> bool:
+        return self.joint is not False or self.joint_by is not None
+
+
+@dataclass(frozen=True, kw_only=True)
+class WindowRequest(ScreeningRequest):
+    """Each value is judged by its own window, which runs along ``on`` or else the labels."""
+
+    REFERS = ("on",)
+    window: Window
+    on: Any
+
+
+@dataclass(frozen=True)
+class ComparisonRequest(Request):
+    """``other`` is an object or a name. For "between" it labels the rows of the two samples.
+
+    "columns" pairs the value columns with each other. "x" is what a trend runs along: dates too,
+    and the object's own labels if none is given.
     """
 
-    kind: Literal["paired", "independent", "between", "columns"]
-    given: Any = None
+    REFERS = ("other",)
+    kind: Literal["paired", "independent", "between", "columns", "x"]
+    other: Any = None
     levels: tuple[Hashable, Hashable] | None = None
     same_units: bool = True
-    #: It is what a trend runs along: dates too, and the object's own labels if none is given.
-    is_x: bool = False
 
     @property
     def argument(self) -> str:
-        return "x" if self.is_x else "between" if self.kind == "between" else "other"
+        return self.kind if self.kind in ("x", "between") else "other"
 
     @property
     def is_name(self) -> bool:
-        return self.given is not None and (isinstance(self.given, tuple) or is_scalar(self.given))
+        return self.other is not None and (isinstance(self.other, tuple) or is_scalar(self.other))
+
+    @property
+    def is_stacked(self) -> bool:
+        """Whether the second sample has rows of its own."""
+        return self.kind == "independent" and not self.is_name
 
 
-class Request(NamedTuple):
-    """What the user asked to fit. Each part is a name, an object, or several."""
-
+@dataclass(frozen=True)
+class RegressionRequest(Request):
+    REFERS = ("y", "x", "weights")
     y: Any
     x: Any
     weights: Any
     intercept: bool
 
 
-class Variables(NamedTuple):
+@dataclass(frozen=True)
+class ScatterRequest(Request):
     """The values are judged together: a frame's columns, or what lies ``along`` a dimension."""
 
     along: Hashable
-
-
-class Scope(NamedTuple):
-    """Which values make a sample, and which fall together, are compared, or are fitted."""
-
-    by: By = None
-    dim: object = None
-    columns: object = None
-    joint: Joint = False
-    joint_by: By = None
-    other: Other | None = None
-    model: Request | Variables | None = None
-    #: The result of an earlier call, whose ``lower`` and ``upper`` are to be used.
-    fences: object = None
-    #: Arguments that have the units of the data, by name.
-    amounts: tuple[tuple[str, object], ...] = ()
-    #: Each value is judged by its own window, which runs along ``on`` or else the labels.
-    window: Window | None = None
-    on: Any = None
-    #: The object is one part of what the user gave: a node of a tree, or a partition.
-    partial: bool = False
-    #: Set by ``run``: the result has an entry for each value, not for each sample.
-    by_value: bool = False
-
-    @property
-    def is_joint(self) -> bool:
-        return self.joint is not False or self.joint_by is not None
 
 
 @dataclass(frozen=True)
@@ -107,7 +190,7 @@ class Summaries(Protocol):
     """Samples, or pairs of them. Every list of arrays has one for each of the ``batches``."""
 
     @property
-    def batches(self) -> Iterable[Batch]: ...
+    def batches(self) -> Iterable[Reducible]: ...
 
     def summary(self, schema: Schema, tables: list[Array], along: Along | None = None) -> object:
         """Tables of per-sample results under the labels of the samples."""
@@ -117,32 +200,44 @@ class Summaries(Protocol):
 
 
 class Trends(Summaries, Protocol):
-    """Values paired with their x. Dates and durations are in microseconds."""
+    """Values paired with their x. A slope is for a microsecond of dates or durations."""
 
     x_kind: XKind
+    #: No x was given, and the labels are row numbers that may start again.
+    may_restart: bool
 
 
 class Screening(Summaries, Protocol):
     """Samples whose values can be judged one by one."""
 
     batches: list[Batch]
+    #: Values that decide about their fit, but are no part of the result.
+    hidden: list[Batch]
+    #: For each of the ``batches``, and then the ``hidden`` ones: whether it has a fence.
+    decides: list[bool]
     #: Whether an outlier takes other values with it.
     joint: bool
-    #: Only if the scope has a window: what that runs along, and those labels as the user has them.
-    timeline: Timeline
-    ticks: pd.Index
+    weighted: bool
+    #: For each batch, hidden ones too: its own ``min_spread``, if that differs by column.
+    floors: tuple[float, ...]
 
     def axes(self, batch: int) -> list[pd.Index]:
         """Labels whose product names the samples of a batch in memory, in its table's order."""
 
     def stored_bounds(self) -> list[Array]:
-        """The ``fences`` of the scope as tables. It warns of samples that get none."""
+        """The request's ``fences`` as tables, for hidden batches too. It warns of open ones."""
+
+    def full_fits(self) -> list[Array]:
+        """The request's ``center`` as tables of one field."""
 
     def listed(self, picked: list[Array]) -> object:
         """What ``Batch.pick`` gave, as a DataFrame. Only a dask frame's is lazy."""
 
     def spread(self, flags: list[Array]) -> list[Array]:
-        """Where an outlier takes others with it. Axes that it spreads along have length 1."""
+        """Where the flags of the batches that decide take values of any ``batches`` with them.
+
+        Axes that they spread along have length 1.
+        """
 
     def with_values(self, action: str, arrays: list[Array]) -> object:
         """The object with masked or clipped values, and all else passed through."""
@@ -157,6 +252,13 @@ class Screening(Summaries, Protocol):
         """The samples' entries as ``NamedSamples``. Only a dask frame's are lazy."""
 
 
+class Windows(Screening, Protocol):
+    """Series, with what their windows run along, and those labels as the user has them."""
+
+    timeline: Timeline
+    ticks: pd.Index
+
+
 class Fits(Protocol):
     """The response, terms and weights of a fit for each sample."""
 
@@ -167,7 +269,8 @@ class Fits(Protocol):
         """Each fit's name and its rows. ``check`` first sees how many there are."""
 
 
-Container = TypeVar("Container", Summaries, Trends, Screening, Fits)
+Container = TypeVar("Container", Summaries, Trends, Screening, Windows, Fits)
+Asked = TypeVar("Asked", bound=Request, covariant=True)
 
 
 class Step(ABC, Generic[Container]):
@@ -175,8 +278,31 @@ class Step(ABC, Generic[Container]):
 
     #: The whole object, an entry for each value, or one for each sample.
     gives: ClassVar[Literal["object", "values", "summary"]] = "summary"
-    #: It draws every value, so a lazy frame is computed first.
+    #: It draws every row, so a lazy frame is computed first.
     computes: ClassVar[bool] = False
+
+    @property
+    def drops(self) -> bool:
+        """Whether it takes rows out."""
+        return False
 
     @abstractmethod
     def __call__(self, data: Container, /) -> object: ...
+
+
+@dataclass(frozen=True)
+class Call(Generic[Asked]):
+    """All that a method hands to a library, but the object."""
+
+    step: Step[Any]
+    scope: Scope
+    request: Asked
+    #: The object is one part of what the user gave: a node of a tree, or a partition.
+    partial: bool = False
+    #: It stands for a lazy frame, so whatever is decided must follow from its dtypes.
+    by_dtype: bool = False
+
+    @property
+    def by_value(self) -> bool:
+        """Whether the result has an entry for each value, not for each sample."""
+        return self.step.gives != "summary"

@@ -1,11 +1,20 @@
 """Chooses between execution in memory and on dask. Importing this loads neither numba nor dask."""
 
-from collections.abc import Callable
+import concurrent.futures.thread  # noqa: F401  # A first call at exit could not import it.
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import cast
+
+import numpy as np
 
 from .._options import Options, current_options
+from .._statistics.interface import AnyStatistic
+from .._statistics.ranks.correlation import Correlation
 from .._types import Array, Floats, Ints
-from .batch import Batch, Groups, is_lazy
+from .batch import Batch, Columns, EveryPair, Groups, Look, is_lazy
 from .missing import Fill
+from .weighted import WeightedBatch, weighed, weighed_chunk
 
 
 def make_batch(
@@ -14,16 +23,101 @@ def make_batch(
     groups: Groups | None,
     options: Options | None = None,
     fill: Fill = (),
+    valid: Array | None = None,
+    weights: Array | None = None,
 ) -> Batch:
-    """``pooled`` lists the axes that a sample runs along, in rising order."""
+    """``pooled`` has the axes that a sample runs along, rising. The last two broadcast."""
     options = options or current_options()
-    if is_lazy(values) or (groups is not None and is_lazy(groups.codes)):
+    if weights is not None:
+        if not is_lazy(values) and any(map(is_lazy, [valid, weights, groups and groups.codes])):
+            import dask.array as da  # noqa: PLC0415
+
+            values = da.from_array(values, -1)
+        paired = partial(_paired, pooled, groups, options, fill, weights)
+        batch = make_batch(values, pooled, groups, options, fill, valid)
+        return cast(Batch, WeightedBatch(batch, paired, values, valid))
+    if is_lazy(values) or is_lazy(valid) or (groups is not None and is_lazy(groups.codes)):
+        refuse_query_planning()
         from .lazy.lazy_batch import LazyBatch  # noqa: PLC0415
 
-        return LazyBatch(values, pooled, groups, options, fill)
+        return LazyBatch(values, pooled, groups, options, fill, valid)
     from .eager.eager_batch import EagerBatch  # noqa: PLC0415
 
-    return EagerBatch.of(values, pooled, groups, options.threads, fill=fill)
+    return EagerBatch.of(values, pooled, groups, options.threads, fill=fill, valid=valid)
+
+
+def _paired(
+    pooled: tuple[int, ...],
+    groups: Groups | None,
+    options: Options,
+    fill: Fill,
+    weights: Array,
+    values: Array,
+    valid: Array | None,
+) -> Columns:
+    columns = [values, weights] if valid is None else [values, weights, valid]
+    if not is_lazy(values):
+        return make_columns(weighed(fill, *columns), pooled, groups)
+    from .lazy.lazy_batch import zipped  # noqa: PLC0415
+    from .lazy.lazy_columns import LazyColumns  # noqa: PLC0415
+
+    return LazyColumns(zipped(columns, partial(weighed_chunk, fill)), pooled, groups, options)
+
+
+def make_columns(
+    columns: Sequence[Array], pooled: tuple[int, ...], groups: Groups | None
+) -> Columns:
+    """The same for aligned arrays, each with all the axes. Those of length 1 broadcast."""
+    if any(map(is_lazy, columns)) or (groups is not None and is_lazy(groups.codes)):
+        refuse_query_planning()
+        from .lazy.lazy_batch import zipped  # noqa: PLC0415
+        from .lazy.lazy_columns import LazyColumns  # noqa: PLC0415
+
+        return LazyColumns(zipped(columns), pooled, groups, current_options())
+    from .eager.columns import EagerColumns  # noqa: PLC0415
+
+    return EagerColumns(columns, pooled, groups, current_options().threads)
+
+
+@dataclass(frozen=True)
+class PairsOf:
+    """Every two of so many columns as samples: along a last axis of the table, or as a square."""
+
+    columns: Columns
+    count: int
+    square: bool
+
+    def reduce(self, statistic: AnyStatistic) -> Array:
+        assert isinstance(statistic, Correlation)
+        every = EveryPair(statistic, self.count, diagonal=self.square)
+        table, unfold = self.columns.reduce(every), partial(_unfolded, every)
+        if not is_lazy(table):
+            return unfold(table)
+        more = [(self.count,)] * 2 if self.square else [(every.fields // statistic.fields,)]
+        chunks = (statistic.fields,), *table.chunks[1:], *more
+        new, meta = list(range(table.ndim, len(chunks))), np.empty((0,) * len(chunks))
+        return table.map_blocks(unfold, new_axis=new, chunks=chunks, meta=meta)
+
+
+def _unfolded(every: EveryPair, table: Floats) -> Floats:
+    fields = every.correlation.fields
+    table = np.moveaxis(table.reshape(fields, len(table) // fields, *table.shape[1:]), 1, -1)
+    if not every.diagonal:
+        return table
+    numbers, pairs = np.empty((every.columns, every.columns), np.int64), every.pairs
+    numbers[pairs] = numbers.T[pairs] = np.arange(table.shape[-1])
+    return table[..., numbers]
+
+
+def refuse_query_planning() -> None:
+    """Arrays are then expressions, which cannot be made from a graph."""
+    import dask  # noqa: PLC0415
+
+    if dask.config.get("array.query-planning", None):
+        raise NotImplementedError(
+            "robust_accessor does not work on dask arrays or frames under dask's experimental "
+            '"array.query-planning". Turn that off before dask.array is imported.'
+        )
 
 
 def encode_integers(keys: Ints) -> tuple[Ints, Ints] | None:
@@ -40,3 +134,13 @@ def combine(function: Callable[..., Floats], fields: int, *tables: Array) -> Arr
     from .lazy.lazy_batch import combine_tables  # noqa: PLC0415
 
     return combine_tables(function, fields, *tables)
+
+
+def watched(table: Array, look: Look) -> Array:
+    """A lazy table whose chunks are shown to ``look`` as they are made, so that it can warn."""
+    return combine(partial(_shown, look), len(table), table)
+
+
+def _shown(look: Look, table: Floats) -> Floats:
+    look(table)
+    return table

@@ -16,7 +16,7 @@ from .._types import Floats, Ints, Numbers
 ROUNDS = 40
 
 
-class Census(NamedTuple):
+class Extent(NamedTuple):
     """The number of finite values in each sample, and their extremes or NaN."""
 
     n: Ints
@@ -24,15 +24,15 @@ class Census(NamedTuple):
     greatest: Floats
 
     @classmethod
-    def pool(cls, parts: Sequence["Census"]) -> "Census":
+    def pool(cls, parts: Sequence["Extent"]) -> "Extent":
         n, least, greatest = zip(*parts, strict=True)
         return cls(np.sum(n, axis=0), np.fmin.reduce(least), np.fmax.reduce(greatest))
 
 
-def census(rows: Floats) -> tuple[Census, bool]:
-    """The census of any rows, and whether they are free of infinite values."""
-    out = Census(np.empty(len(rows), np.int64), np.empty(len(rows)), np.empty(len(rows)))
-    return out, _kernels.census.take_census(frozen(rows), *out) == 0
+def extent(rows: Floats) -> tuple[Extent, bool]:
+    """The extent of any rows, and whether they are free of infinite values."""
+    out = Extent(np.empty(len(rows), np.int64), np.empty(len(rows)), np.empty(len(rows)))
+    return out, _kernels.order.find_extent(frozen(rows), *out) == 0
 
 
 def frozen(array: Numbers) -> Numbers:
@@ -63,6 +63,12 @@ def moments(tile: Floats, lower: Floats, upper: Floats) -> Moments:
     out = np.empty((4, len(tile)))
     _kernels.moments.moments_within(frozen(tile), vector(lower), vector(upper), out)
     return Moments(*out)
+
+
+def fourth_moment(tile: Floats, center: Floats, scale: Floats) -> Floats:
+    out = np.empty(len(tile))
+    _kernels.moments.sum_fourths(frozen(tile), vector(center), vector(scale), out)
+    return out
 
 
 def rank_of(sorted_tile: Floats, values: Floats) -> Ints:
@@ -102,3 +108,53 @@ def adjacent(ranks: Ints, count: Ints) -> Ints:
     """``ranks`` and ``ranks + 1`` along a new first axis, held within each sample."""
     both = np.add.outer((0, 1), ranks)
     return np.maximum(np.minimum(both, count - 1, out=both), 0, out=both)
+
+
+def count_around(tile: Floats, low: Floats, high: Floats) -> Ints:
+    """For (brackets, samples): how many lie under the low end, on it, inside, on the high end."""
+    counts = np.empty((4, *low.shape), np.int64)
+    _kernels.brackets.split_at_brackets(
+        frozen(tile), vector(low), vector(high), counts, np.empty(0)
+    )
+    return counts
+
+
+class Bracketed(NamedTuple):
+    """What some brackets found. The findings in parts of the samples add up."""
+
+    counts: Ints  # as from count_around
+    runs: list[tuple[Ints, Floats]]  # for each part: its counts inside, and those values
+
+    @classmethod
+    def of(cls, tile: Floats, low: Floats, high: Floats) -> "Bracketed":
+        counts = np.empty((4, *low.shape), np.int64)
+        room = np.empty(len(low) * tile.size + _kernels.brackets.SLACK)
+        n = _kernels.brackets.split_at_brackets(
+            frozen(tile), vector(low), vector(high), counts, room
+        )
+        room.resize(n, refcheck=False)
+        return cls(counts, [(counts[2].T.ravel(), room)])
+
+    @classmethod
+    def pool(cls, parts: Sequence["Bracketed"]) -> "Bracketed":
+        runs = [run for part in parts for run in part.runs]
+        return cls(np.sum([part.counts for part in parts], axis=0), runs)
+
+    def inside(self) -> Floats:
+        """The values inside as a tile, with a row for each sample and, within it, bracket."""
+        tile = np.full((self.counts[2].size, self.counts[2].max(initial=1)), np.inf)
+        filled = np.zeros(len(tile), np.int64)
+        for sizes, values in self.runs:
+            _kernels.brackets.append_runs(values, sizes, filled, tile)
+        return tile
+
+    def select(self, ranks: Ints, low: Floats, high: Floats) -> Floats:
+        """The values at adjacent ``ranks`` (2, brackets, samples); NaN where a bracket missed."""
+        under, to_low, to_high, past = np.cumsum(self.counts, axis=0)
+        first = np.maximum(ranks[0] - to_low, 0)
+        wanted = np.where(first < self.counts[2], first, -1)
+        pair = select(self.inside(), wanted.T.reshape(1, -1)).reshape(2, *low.T.shape)
+        pair = pair.transpose(0, 2, 1)
+        values = np.where(ranks - to_low > first, pair[1], pair[0])
+        values = np.where(ranks < to_low, low, np.where(ranks < to_high, values, high))
+        return np.where((under <= ranks) & (ranks < past), values, np.nan)

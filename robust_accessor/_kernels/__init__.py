@@ -1,16 +1,15 @@
 """Compiled loops over NumPy arrays. They know nothing of labels, rules or dask.
 
-numba checks a cached function against its own file only, so a kernel calls nothing from another
-file but ``instructions``, ``tools`` and ``verdicts``. A module loads, and numba with it, when
-first used.
+A module loads, and numba with it, when first used.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from . import sources  # noqa: F401  # Read now, since an upgrade may come before the first kernel.
+
 __all__ = [
     "brackets",
-    "census",
     "concentration",
     "counting",
     "elementwise",
@@ -26,13 +25,13 @@ __all__ = [
     "runs",
     "selection",
     "slopes",
+    "weighted",
     "windows",
 ]
 
 if TYPE_CHECKING:
     from . import (
         brackets,
-        census,
         concentration,
         counting,
         elementwise,
@@ -48,6 +47,7 @@ if TYPE_CHECKING:
         runs,
         selection,
         slopes,
+        weighted,
         windows,
     )
 else:

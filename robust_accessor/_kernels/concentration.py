@@ -10,6 +10,9 @@ from .._types import Bools, Floats, Ints
 from .jit import at, helper, kernel, summing_helper
 from .tools import STRETCH, dot, factorise, select
 
+#: Exchanges take up to so many rows, since they need all that ``_distances`` has in its room.
+MOST_EXCHANGED = STRETCH
+
 
 @summing_helper
 def _moments(z: Floats, rows: Ints, count: int, candidate: Floats, room: Floats) -> None:
@@ -68,6 +71,35 @@ def _nearest(distances: Floats, h: int, room: Floats, rows: Ints) -> None:
         end, ties = end + int(distances[i] < limit) + tied, ties - tied
 
 
+@helper
+def _exchange(white: Floats, distances: Floats, h: int, rows: Ints) -> bool:
+    """Make the exchange of one row that shrinks the determinant most, if any does (Hawkins 1994).
+
+    ``white`` has all rows, in coordinates where the covariance of ``rows`` is the identity.
+    """
+    least, leaves, enters, passed, furthest = 1 - 1e-9, -1, -1, 0, 0.0
+    for i in range(h):
+        furthest = max(furthest, distances[rows[i]] / (h - 1))
+    for new in range(distances.size):
+        if passed < h and rows[passed] == new:
+            passed += 1
+            continue
+        # The determinant changes by the factor (1 + 1/h + b)(1 - 1/h - a) + (c + 1/h)², where
+        # a, b and c are the squares of the old and the new row and their product, over h - 1.
+        reach = 1 + 1 / h + distances[new] / (h - 1)
+        for i in range(h if reach * (1 - 1 / h - furthest) < least else 0):
+            change, c = reach * (1 - 1 / h - distances[rows[i]] / (h - 1)), 0.0
+            if change < least:
+                for j in range(len(white)):
+                    c += white[j, new] * white[j, rows[i]]
+                change += (c / (h - 1) + 1 / h) ** 2
+            if change < least:
+                least, leaves, enters = change, i, new
+    if leaves >= 0:
+        rows[leaves] = enters
+    return leaves >= 0
+
+
 @kernel
 def of_rows(z: Floats, subsets: Ints, candidates: Floats) -> None:
     """A candidate from each of the subsets of rows."""
@@ -79,10 +111,11 @@ def of_rows(z: Floats, subsets: Ints, candidates: Floats) -> None:
 
 @kernel
 def concentrate(
-    z: Floats, h: int, steps: int, candidates: Floats, sizes: Floats, chosen: Bools
+    z: Floats, h: int, steps: int, exchange: bool, candidates: Floats, sizes: Floats, chosen: Bools
 ) -> None:
     """Replace each candidate by that of its h nearest rows, while that shrinks it.
 
+    With ``exchange``, one that has stopped goes on by exchanging a row.
     ``sizes`` get the logarithms of the determinants. ``chosen`` starts as False, and marks the rows
     of each sample's first candidate.
     """
@@ -98,8 +131,15 @@ def concentrate(
             _nearest(distances, h, spare, rows)
             _moments(own, rows, h, candidate, room)
             before, size = size, _factor(candidate, factor)
-            if size >= before:
+            if size < before:
+                continue
+            if not exchange:
                 break
+            _distances(own, candidate, factor, room, distances)
+            if not _exchange(room, distances, h, rows):
+                break
+            _moments(own, rows, h, candidate, room)
+            size = _factor(candidate, factor)
         sizes[s, c] = size
         for i in range(h if c == 0 else 0):
             chosen[s, at(rows[i])] = True

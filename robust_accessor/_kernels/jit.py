@@ -1,11 +1,15 @@
 """How kernels are compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import TypeVar
 
 import numba
 from numba.extending import register_jitable
 
+from .sources import DIGEST
 from .upstream import forgive_cache
 
 #: Whether ``NUMBA_DISABLE_JIT`` is set, so that kernels run as Python.
@@ -21,18 +25,31 @@ _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 def kernel(function: F, variant: str = "") -> F:
     """Compile with IEEE arithmetic, exactly as written.
 
+    numba checks a cached function against its own file only, and not against those that it takes
+    helpers and constants from. So the name, which is that of the cache files, gets their digest.
+
     Closures of one function each need a ``variant``, which gives them cache files of their own.
     In shared files, two processes that compile at once can swap their entries.
     """
-    function.__qualname__ += variant
+    function.__qualname__ += f"{variant}_{DIGEST}"
     try:
-        compiled = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=bool(DIGEST), nogil=True, **_OPTIONS)(function)
     except (RuntimeError, OSError):
         # numba found no writable cache folder, so each process compiles for itself.
         return numba.njit(nogil=True, **_OPTIONS)(function)
-    if not INTERPRETED:
+    if DIGEST and not INTERPRETED:
         forgive_cache(compiled)
+        _remove_stale(compiled.stats.cache_path)
     return compiled
+
+
+@cache
+def _remove_stale(folder: str) -> None:
+    """Delete what was compiled from other source. numba gives each source folder its own cache."""
+    with suppress(OSError):
+        for path in Path(folder).glob("*.nb[ci]*"):
+            if DIGEST not in path.name:
+                path.unlink(missing_ok=True)
 
 
 def helper(function: F, reorder_sums: bool = False) -> F:

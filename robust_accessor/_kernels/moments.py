@@ -68,3 +68,24 @@ def moments_within(tile: Floats, lower: Floats, upper: Floats, out: Floats) -> N
         out[1, s] = pivot / scale
         out[2, s] = offset / scale
         out[3, s] = np.sqrt(max(second - first * offset, 0.0) / max(n, 1)) / scale
+
+
+@helper
+def _fourth(x: float, center: float, scale: float) -> float:
+    z = (0.5 * x - 0.5 * center) / (0.5 * scale) if x < np.inf else 0.0
+    return (z * z) * (z * z)
+
+
+@summing_helper
+def _fourths(row: Floats, center: float, scale: float) -> float:
+    total = 0.0
+    for j in range(row.size):
+        total += _fourth(row[j], center, scale)
+    return total
+
+
+@kernel
+def sum_fourths(tile: Floats, center: Floats, scale: Floats, out: Floats) -> None:
+    """Of the finite values of each row, in units of ``scale`` about ``center``."""
+    for s in range(tile.shape[0]):
+        out[s] = _fourths(tile[s], center[s], scale[s])

@@ -179,6 +179,13 @@ def refine(
                 if abs(scale - last) <= tolerance * scale:
                     break
             if kind != M and scale <= floor:
+                # The rows of a rare level may still be on their way when the others have arrived.
+                for _ in range(200 if kind == HUBER else 0):
+                    moved = _step(own, residuals, floor, kind == HUBER, beta, sums, room)
+                    _residuals(own, beta, residuals)
+                    floor = _level(least, beta)
+                    if moved <= floor:
+                        break
                 # A plain False would have numba compile the step once more, for that constant.
                 _step(own, residuals, 100 * floor, kind == M, beta, sums, room)
                 scale, done = 0.0, True

@@ -1,9 +1,16 @@
 """The slopes between pairs of points, whose x never fall."""
 
+import math
+
 import numpy as np
 
 from .._types import Floats, Ints
 from .jit import at, helper, kernel
+
+#: The least positive float. As a slope, it stands for one that is just above 0.
+_LEAST = 5e-324
+#: The largest part of a height is scaled to this power of two, where ``_halves`` stays finite.
+_TOP = 990
 
 
 @kernel
@@ -40,11 +47,31 @@ def _halves(a: float) -> tuple[float, float]:
 @helper
 def _height(x: float, y: float, slope: float) -> tuple[float, float]:
     """y - slope * x, to twice the digits of a float."""
-    if slope == np.inf:
-        return -x, 0.0
     (a, b), (c, d), product = _halves(slope), _halves(x), slope * x
     high, low = _sum(y, -product)
     return _sum(high, low - (((a * c - product) + a * d + b * c) + b * d))
+
+
+@helper
+def _heights(points: Floats, slope: float, out: Floats) -> None:
+    """Write each point, and two numbers that order it by its height over a line of this slope.
+
+    Each slope has its own scale, so that no far point overflows or makes the others underflow.
+    """
+    wide = tall = 1.0
+    for i in range(len(points)):
+        wide, tall = max(wide, abs(points[i, 0])), max(tall, abs(points[i, 1]))
+    fraction, power = math.frexp(slope)
+    shift = _TOP - max(math.frexp(tall)[1], math.frexp(wide)[1] + power)
+    across, up = math.ldexp(1.0, shift + power), math.ldexp(1.0, shift)
+    for i in range(len(points)):
+        out[i, 0], out[i, 1] = x, y = points[i, 0], points[i, 1]
+        if slope == np.inf:
+            out[i, 2], out[i, 3] = -x, 0.0
+        elif abs(slope) == _LEAST:
+            out[i, 2], out[i, 3] = y, -x if slope > 0 else x
+        else:
+            out[i, 2], out[i, 3] = _height(x * across, y * up, fraction)
 
 
 @kernel
@@ -58,9 +85,7 @@ def turn(points: Floats, slope: float, every: int, room: Floats, out: Floats) ->
     n, side, width = len(points), 0, 1
     while width < n:
         side, width = 1 - side, 2 * width
-    for i in range(n):
-        room[side, i, 0], room[side, i, 1] = points[i, 0], points[i, 1]
-        room[side, i, 2], room[side, i, 3] = _height(points[i, 0], points[i, 1], slope)
+    _heights(points, slope, room[side])
     swaps, taken, wanted, width = 0, 0, every >> 1 if out.size else 2**62, 1
     while width < n:
         old, new = room[side], room[1 - side]

@@ -6,7 +6,7 @@ The four parameters of a sample are:
 - else the least and the greatest value to keep. For ties there follow the first position that
   keeps the least and the last that keeps the greatest, or NaN where all do.
 
-This module does not load numba. After a change here, delete ``__pycache__``.
+This module does not load numba.
 """
 
 from typing import Any, TypeAlias

@@ -13,6 +13,8 @@ import numpy as np
 from .._types import Bools, Floats, Ints
 from .jit import at, helper, kernel
 
+_LARGEST = float(np.finfo(np.float64).max)
+
 
 @kernel
 def find_spans(times: Ints, ends: Ints, behind: int, ahead: int, start: Ints, stop: Ints) -> None:
@@ -95,12 +97,31 @@ def _mad(room: Floats, turns: Ints, bits: int, n: int, median: float) -> float:
     return _middle(near, min(before, room[_place(turns, bits, low + rank + 1)] - median))
 
 
+@helper
+def _least_from(room: Floats, turns: Ints, bits: int, n: int, bound: float) -> float:
+    """The least value that is not below the bound, or +inf."""
+    rank, left = 0, n + 1
+    while left > 1:
+        half = left >> 1
+        rank += half * int(room[_place(turns, bits, rank + half - 1)] < bound)
+        left -= half
+    return room[_place(turns, bits, rank)]
+
+
 @kernel
 def slide(
-    tile: Floats, start: Ints, stop: Ints, ranks: Ints, bits: int, room: Floats, out: Floats
+    tile: Floats,
+    start: Ints,
+    stop: Ints,
+    ranks: Ints,
+    bounds: Floats | None,
+    bits: int,
+    room: Floats,
+    out: Floats,
 ) -> None:
     """Write the values at ``ranks`` (wanted, windows) to ``out``, or with none the median and MAD.
 
+    With ``bounds``, write instead the least value that is not below each, or +inf.
     ``room`` is wider than any window, by a whole number of rings. ``out`` must start as NaN.
     """
     turns = np.empty(room.size >> bits if bits else 0, np.int64)
@@ -118,6 +139,9 @@ def slide(
                 _replace(room, turns, bits, n, old, new)
                 n += int(new < np.inf) - int(old < np.inf)
             window = at(s * start.size + i)
+            if bounds is not None:
+                out[0, window] = _least_from(room, turns, bits, n, bounds[window])
+                continue
             for w in range(len(ranks) if n else 0):
                 out[w, window] = room[_place(turns, bits, ranks[w, window])]
             if n and not len(ranks):
@@ -129,16 +153,16 @@ def slide(
 
 @kernel
 def slide_sums(
-    tile: Floats, start: Ints, stop: Ints, count: Ints, sums: Floats, out: Floats
+    tile: Floats, start: Ints, stop: Ints, count: Ints, scale: float, sums: Floats, out: Floats
 ) -> None:
-    """Write a pivot, and the sums of d, |d| and d * d for the deviations from it.
+    """Write a pivot, and the sums of d, |d| and d * d for the deviations from it, all scaled.
 
     The pivot is a value of the window, and sums run outward from it. So none is ever subtracted,
     and a spike that has left the window leaves no rounding error behind.
     """
     for s in range(tile.shape[0]):
         x, pivot, right = tile[s], -1, 0
-        first = absolute = second = 0.0
+        center = first = absolute = second = 0.0
         for i in range(start.size):
             window = at(s * start.size + i)
             if count[window] == 0:
@@ -147,31 +171,90 @@ def slide_sums(
                 pivot, right = stop[i] - 1, stop[i]
                 while x[at(pivot)] == np.inf:
                     pivot -= 1
+                center = x[at(pivot)] * scale
                 first = absolute = second = 0.0
                 for j in range(pivot, start[i] - 1, -1):
-                    d = x[at(j)] - x[at(pivot)] if x[at(j)] < np.inf else 0.0
+                    d = x[at(j)] * scale - center if x[at(j)] < np.inf else 0.0
                     first, absolute, second = first + d, absolute + abs(d), second + d * d
                     sums[0, at(j)], sums[1, at(j)], sums[2, at(j)] = first, absolute, second
                 first = absolute = second = 0.0
             while right < stop[i]:
-                d = x[at(right)] - x[at(pivot)] if x[at(right)] < np.inf else 0.0
+                d = x[at(right)] * scale - center if x[at(right)] < np.inf else 0.0
                 first, absolute, second = first + d, absolute + abs(d), second + d * d
                 right += 1
-            out[0, window] = x[at(pivot)]
+            out[0, window] = center
             out[1, window] = sums[0, at(start[i])] + first
             out[2, window] = sums[1, at(start[i])] + absolute
             out[3, window] = sums[2, at(start[i])] + second
 
 
+@helper
+def _distance(x: float, center: float) -> float:
+    return min(abs(x - center), _LARGEST) if x < np.inf else 0.0
+
+
 @kernel
-def any_within(
-    tile: Floats, start: Ints, stop: Ints, lower: Floats, upper: Floats, out: Bools
+def slide_distances(
+    tile: Floats, start: Ints, stop: Ints, about: Floats, scale: float, sums: Floats, out: Floats
 ) -> None:
-    """Look through each window for which ``out`` is not yet True."""
+    """Write the scaled sum of the distances from ``about``, unless that is NaN.
+
+    Windows that share a row are summed outward from it, once for each center among them. Where
+    each center is half of its window's values, there are O(log w). ``out`` must start as NaN.
+    """
     for s in range(tile.shape[0]):
+        x, row, pivot = tile[s], s * start.size, 0
         for i in range(start.size):
-            window, j = at(s * start.size + i), start[i]
-            while j < stop[i] and not out[window]:
-                x = tile[s, at(j)]
-                out[window] = (lower[window] <= x) & (x <= upper[window]) & (x < np.inf)
-                j += 1
+            if pivot <= start[i]:
+                pivot = stop[i]
+            center = about[at(row + i)]
+            if np.isnan(center) or not np.isnan(out[at(row + i)]):
+                continue
+            total = 0.0
+            for j in range(pivot - 1, start[i] - 1, -1):
+                total += _distance(x[at(j)], center) * scale
+                sums[at(j)] = total
+            total, right, later = 0.0, pivot, i
+            while later < start.size and start[later] < pivot:
+                while right < stop[later]:
+                    total += _distance(x[at(right)], center) * scale
+                    right += 1
+                if about[at(row + later)] == center:
+                    out[at(row + later)] = sums[at(start[later])] + total
+                later += 1
+
+
+@kernel
+def find_within(
+    tile: Floats,
+    start: Ints,
+    stop: Ints,
+    count: Ints,
+    own: Floats,
+    lower: Floats,
+    upper: Floats,
+    steps: int,
+    out: Bools,
+) -> bool:
+    """Write whether each window has a value within bounds. Give up after so many ``steps``.
+
+    Its ``own`` value is tried first, then the last that was found, and then all from the newest
+    back, since the newest serves the longest.
+    """
+    for s in range(tile.shape[0]):
+        x, found = tile[s], -1
+        for i in range(start.size):
+            window = at(s * start.size + i)
+            low, high = lower[window], min(upper[window], _LARGEST)
+            out[window] = within = (low <= own[window]) & (own[window] <= high)
+            if within or count[window] == 0:
+                continue
+            if found < start[i] or not low <= x[at(found)] <= high:
+                found = stop[i] - 1
+                while found >= start[i] and not low <= x[at(found)] <= high:
+                    found -= 1
+                steps -= stop[i] - found
+                if steps < 0:
+                    return False
+            out[window] = found >= start[i]
+    return True

@@ -1,19 +1,21 @@
 """Argument checks. Each returns its argument in the one form that the lower layers take."""
 
-from collections.abc import Collection, Hashable, Iterable, Sequence
+import re
+from collections.abc import Collection, Iterable, Sequence
 from itertools import islice
 from numbers import Integral, Real
-from typing import TypeGuard
+from typing import Any, TypeGuard
 
 import numpy as np
 import pandas as pd
 from pandas.tseries.frequencies import to_offset
 
 from .. import _limits
-from .._containers.common.durations import Duration
-from .._containers.interface import Other
+from .._containers.common.dtypes import Duration
 from .._errors import listing
-from .._statistics.ranks.inference import ALTERNATIVES
+
+#: The parts of a ``DateOffset`` that have one length on any date.
+_FIXED = set("weeks days hours minutes seconds milliseconds microseconds nanoseconds".split())
 
 
 def choice(argument: str, value: object, valid: Collection[str]) -> str:
@@ -30,6 +32,12 @@ def is_number(value: object) -> TypeGuard[float]:
 def number(argument: str, value: object) -> float:
     if not is_number(value):
         raise TypeError(f"{argument} must be a number, not {value!r}.")
+    try:
+        float(value)
+    except OverflowError:
+        raise ValueError(
+            f"{argument} is too large for a float, which ends near 1.8e308. Give a smaller number."
+        ) from None
     return value
 
 
@@ -83,12 +91,29 @@ def amount(argument: str, value: object) -> float:
     return finite(argument, value)
 
 
+def _nanoseconds(value: str | Duration | pd.offsets.BaseOffset) -> int:
+    if isinstance(value, Duration):
+        return to_offset(pd.Timedelta(value)).nanos
+    if isinstance(value, str) and re.search(
+        r"(?i)\d *(days?|hours?|minutes?|[a-z]*seconds?)\b", value
+    ):
+        return to_offset(pd.Timedelta(value)).nanos
+    offset: Any = to_offset(value)
+    kind = type(offset)
+    if kind is pd.DateOffset and offset.kwds.keys() <= _FIXED and not offset.normalize:
+        return offset.n * to_offset(pd.Timedelta(**offset.kwds or {"days": 1})).nanos
+    # pandas reads "2W" as every other Sunday.
+    if kind is pd.offsets.Week and (offset.weekday is None or str(value).endswith("W")):
+        return offset.n * to_offset("7D").nanos
+    return offset.nanos
+
+
 def span(argument: str, value: object, ways: str) -> int:
     """A positive span of time, in nanoseconds."""
     if not isinstance(value, str | Duration | pd.offsets.BaseOffset):
         raise TypeError(f"{argument}={value!r} is no span of time. {ways}")
     try:
-        nanoseconds = to_offset(pd.Timedelta(value) if isinstance(value, Duration) else value).nanos
+        nanoseconds = _nanoseconds(value)
     except (ValueError, TypeError, OverflowError):
         nanoseconds = 0
     if nanoseconds <= 0:
@@ -98,12 +123,15 @@ def span(argument: str, value: object, ways: str) -> int:
 
 def numbers(argument: str, value: object, example: str) -> tuple[float, ...]:
     """From one number, or a list of them."""
+    if isinstance(value, range | pd.RangeIndex):
+        count = len(value[: _limits.LISTED.most + 1])
+        _limits.LISTED.check(count, argument, f"Give a few, as in {argument}={example}.")
     plain = value.tolist() if hasattr(value, "tolist") else value
     several = isinstance(plain, Sequence) and not isinstance(plain, str)
     found = tuple(plain) if several else (plain,)  # type: ignore[arg-type]
     if not found or not all(map(is_number, found)):
         raise TypeError(f"{argument} takes numbers, as in {argument}={example}, not {value!r}.")
-    return found
+    return tuple(number(argument, each) for each in found)
 
 
 def probability(argument: str, value: object, usual: float) -> float:
@@ -116,50 +144,6 @@ def probability(argument: str, value: object, usual: float) -> float:
 
 def confidence(value: object) -> float:
     return probability("confidence", value, 0.95)
-
-
-def alternative(value: object) -> str:
-    return choice("alternative", value, ALTERNATIVES)
-
-
-def exact(value: object) -> bool | None:
-    return None if value is None else flag("exact", value)
-
-
-def decimals(value: object) -> int | None:
-    return None if value is None else min(integer("decimals", value, -308), 400)
-
-
-def paired(other: object, or_columns: bool = False) -> Other | None:
-    if other is None:
-        return Other("columns") if or_columns else None
-    return Other("paired", other, same_units=not or_columns)
-
-
-def independent(other: object, between: object, levels: object, needed: bool) -> Other | None:
-    if between is not None and other is not None:
-        raise ValueError(
-            "Give other or between=, not both. other is a second sample, and between= tells two "
-            "samples apart within this object."
-        )
-    if between is not None:
-        return Other("between", between, None if levels is None else _levels(levels))
-    if levels is not None:
-        raise ValueError(f"levels={levels!r} needs between=, the column that holds those labels.")
-    if other is None and needed:
-        raise TypeError(
-            'This test needs two samples. Pass the other one, or write between="arm" to name the '
-            "column that tells them apart."
-        )
-    return None if other is None else Other("independent", other)
-
-
-def _levels(value: object) -> tuple[Hashable, Hashable]:
-    ordered = not isinstance(value, str | set | frozenset)
-    labels = tuple(islice(value, 3)) if ordered and isinstance(value, Iterable) else ()
-    if len(labels) != 2 or not all(isinstance(label, Hashable) for label in labels):
-        raise ValueError(f"levels must be two labels in order, (first, second), not {value!r}.")
-    return labels[0], labels[1]
 
 
 def seed(value: object) -> int:

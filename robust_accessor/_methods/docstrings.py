@@ -16,24 +16,28 @@ k : float or (float, float), optional
     The width of the fence, or of its lower and upper side; ``inf`` leaves a side open.
     By default 1.5 for "iqr" and "skewed", 3.5 for "mad", and else 3. For error bars use
     ``k=10``, which removes failed fits and leaves honest tails.
+    For "quantile" it is the shares at which the fences lie, by default (0.01, 0.99).
     A pair is one fence, not two to compare; for that there is ``sensitivity``.""",
     "fences": """\
-fences : a result of ``describe`` or ``esd_test``, optional
+fences : a result of ``describe`` or ``esd_test``, a pair, or a mapping of pairs, optional
     Use its ``lower`` and ``upper``, matched by label, and learn nothing from the data at hand.
-    A sample for which it has no fence is left alone, with a warning.""",
+    A sample for which it has no fence is left alone, with a warning.
+    Known bounds are as in ``{"price": (0, 5e4)}``, with None for an open side.""",
     "rule": """\
-rule : {"iqr", "mad", "sigma", "minimax", "sigma_clip", "skewed"}, default "iqr"
+rule : {"iqr", "mad", "sigma", "minimax", "sigma_clip", "skewed", "quantile"}, default "iqr"
     The fences are Q1 - k IQR and Q3 + k IQR (Tukey), the median -/+ k MAD / 0.6745
     (Iglewicz and Hoaglin), or the mean -/+ k standard deviations. "minimax" is "mad"
     with constants for each sample's size, from ``robust_accessor.cutoffs``, and takes no k.
     "sigma_clip" is astropy's: the median -/+ k standard deviations (ddof 0), repeated.
     "skewed" is "iqr" with more room on the side of the longer tail (Hubert and Vandervieren).
+    "quantile" puts them at the quantiles k.
 min_count : int, optional
     A sample with fewer finite values loses none of them. By default 8 for "iqr" and
     "skewed", else 5.
-min_spread : float or Timedelta, optional
+min_spread : float or Timedelta, or a mapping of those by column, optional
     A floor on the rule's IQR, MAD / 0.6745 or standard deviation, in the data's units.
-    For data that are coarsely rounded, give the step.
+    For data that are coarsely rounded, give the step.""",
+    "fit": """\
 quantile_method : str, default "linear"
     How Q1 and Q3 are found: a method of ``numpy.quantile``, or "hinges" for Tukey's.
 rounds : int, optional
@@ -43,12 +47,28 @@ joint : bool or str, default False
     True lets an outlier take its row of a DataFrame, its position in every variable of a
     Dataset, or all that a DataArray has along the dimensions that are not pooled.
     The name of a dimension spreads it along that one.
+{joint_by}
+missing : {"ignore", "outlier"}, default "ignore"
+    With "outlier" a missing value is one, as an infinite value is, and so can take its fit.
+{valid}
+{weights}""",
+    "weights": """\
+weights : label, Series or DataArray, optional
+    How much each value counts: the name of a column, variable or coordinate, or such an object.
+    A value of weight 0 or none shapes no statistic, but is still judged.""",
+    "joint_by": """\
 joint_by : optional
     The names that identify one fit. Values that share those labels stand or fall together,
     across all groups, columns and variables. On pandas and dask frames it takes what ``by``
-    takes, and its columns are no values. On xarray it names dimensions.
-missing : {"ignore", "outlier"}, default "ignore"
-    With "outlier" a missing value is one, as an infinite value is, and so can take its fit.""",
+    takes, and its columns are no values. On xarray it names dimensions.""",
+    "valid": """\
+valid : label, Series, DataArray or callable, optional
+    Which fits are sound: the name of a boolean column, variable or coordinate, such an object, or
+    a function that makes one from the whole object, as in ``lambda f: f.converged & (f.chi2 < 3)``.
+    It must judge each row alone. Other values shape no fence, and are outliers.
+screen_on : label or list of labels, optional
+    The columns or variables that decide about a fit; by default all that are screened. The others
+    follow their fit, and have no fence. It may name some that are not in ``columns``.""",
     "score": """\
 small_sample : bool, default False
     In place of 0.6745, use the mean MAD of as many normal values as the sample has finite
@@ -74,8 +94,8 @@ quantile_method : str, default "linear"
 Warns
 -----
 UnscreenedWarning
-    In memory, once, naming the samples that are too small to screen, or that have no spread
-    and are not constant.""",
+    Once, of the samples that are too small to screen, or that have no spread and are not
+    constant. A lazy result warns when it is computed.""",
     "paired": """\
 other : Series, DataFrame, DataArray, Dataset or label, optional
     Values that are paired with those of ``obj`` and share their groups, or the name of such a
@@ -113,8 +133,6 @@ alpha : float, default 0.05
 ax : matplotlib Axes, or a sequence of them, optional
     Where to draw, one for each panel. By default a new figure is made.""",
     "model": """\
-obj : DataFrame, Series, DataArray, Dataset, or a GroupBy of one
-    The data, from pandas or xarray. It is never changed. ``.robust`` passes it for you.
 y : label or str
     The name of the response, or for a DataFrame a formula such as ``"mpg ~ wt + C(cyl)"``.
     A Series or DataArray is the response itself, and takes ``x`` as its first argument.
@@ -140,9 +158,6 @@ by : optional
     Fits each group on its own. It takes what the object's own ``groupby`` takes.
 dim : str or list of str, optional
     On xarray, the dimensions that a fit runs along. By default the grouped ones, or all.""",
-    "variables": """\
-obj : DataFrame, DataArray, Dataset, or a GroupBy of one
-    The data, from pandas or xarray. It is never changed. ``.robust`` passes it for you.""",
     "scatter": """\
 support : float, default 0.5
     About the share of rows that the estimate starts from, up to 1: robustbase's ``alpha``. It
@@ -168,12 +183,16 @@ columns : label or list of labels, optional
 }
 
 
-def shared_parameters(function: F) -> F:
-    """Fill in the lines of a docstring that name a part, such as ``{obj}``."""
+def _filled(text: str) -> str:
     lines = []
-    for line in (function.__doc__ or "").split("\n"):
+    for line in text.split("\n"):
         name = line.strip()
         part = _PARTS.get(name[1:-1]) if name.startswith("{") else None
-        lines.append(line if part is None else indent(part, line[: line.index("{")]))
-    function.__doc__ = "\n".join(lines)
+        lines.append(line if part is None else indent(_filled(part), line[: line.index("{")]))
+    return "\n".join(lines)
+
+
+def shared_parameters(function: F) -> F:
+    """Fill in the lines of a docstring that name a part, such as ``{obj}``."""
+    function.__doc__ = _filled(function.__doc__ or "")
     return function

@@ -2,19 +2,34 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+from math import prod
 from typing import Any
 
+import numpy as np
+
 from .._containers import run
-from .._containers.interface import By, Joint, NamedSamples
+from .._containers.interface import (
+    By,
+    Fits,
+    Joint,
+    NamedSamples,
+    RegressionRequest,
+    Scope,
+    Screening,
+    Step,
+)
+from .._execution.factory import combine
 from .._pictures import fences, influence, labels, panels
-from .._steps import screening as steps
-from .._steps.regression import EachFit
-from . import checks, model_checks, returns, screening_checks
+from .._statistics import fences as statistics
+from .._statistics import histograms
+from .._types import Floats
+from . import checks, fencing, returns
 from .annotations import (
-    Amount,
     Data,
     Family,
     FitMethod,
+    Floor,
     Missing,
     Names,
     Panels,
@@ -22,7 +37,48 @@ from .annotations import (
     QuantileMethod,
     RuleName,
     Sides,
+    Valid,
 )
+from .regression import FitRows, influence_model
+
+
+def _windows(table: Floats) -> Floats:
+    panels.refuse_many(table[0].size)
+    return histograms.windows(table)
+
+
+@dataclass(frozen=True)
+class Histograms(Step[Screening]):
+    """For each sample the fields of ``describe``, the ends of its window and its counts."""
+
+    summary: fencing.Summary
+    bins: int
+
+    def __call__(self, data: Screening) -> object:
+        tables, hits = self.summary.tables(data)
+        # The number of groups of a dask frame is NaN until it is computed.
+        panels.refuse_many(np.nansum([prod(table.shape[1:]) for table in tables]))
+        if hits is None:
+            flags = fencing.judged(
+                data, "flag", [table[statistics.Survey.bounds] for table in tables]
+            )
+        else:
+            flags = fencing.applied(data, "flag", hits)
+        out, fields = [], len(statistics.FIELDS) + 2 + histograms.slots(self.bins)
+        for batch, table, removed in zip(data.batches, tables, flags, strict=True):
+            windows = combine(_windows, 2, table)
+            counts = batch.histogram(windows, removed, self.bins)
+            out.append(combine(fencing.stack, fields, table, windows, counts))
+        return data.named(out)
+
+
+class EachFit(FitRows):
+    """The name and the rows of each fit."""
+
+    computes = True
+
+    def __call__(self, data: Fits) -> object:
+        return data.each(self.model, panels.refuse_many)
 
 
 @returns.picture
@@ -32,12 +88,15 @@ def plot(
     *,
     rule: RuleName = "iqr",
     min_count: int | None = None,
-    min_spread: Amount | None = None,
+    min_spread: Floor = None,
     quantile_method: QuantileMethod = "linear",
     rounds: int | None = None,
     joint: Joint = False,
     joint_by: By = None,
     missing: Missing = "ignore",
+    valid: Valid = None,
+    screen_on: Names = None,
+    weights: Partner = None,
     max_removed: float = 0.02,
     by: By = None,
     dim: Names = None,
@@ -55,6 +114,7 @@ def plot(
     {obj}
     {k}
     {rule}
+    {fit}
     {max_removed}
     {samples}
     {ax}
@@ -70,12 +130,19 @@ def plot(
     >>> pd.Series([1, 2, 3, 4, 5, 6, 7, 8, 9, 1e6]).robust.plot().get_title()
     'ok: 1 of 10 removed; 5.0 ± 2.7'
     """
-    screen, scope = screening_checks.shared(locals())
-    step = steps.Histograms(
-        steps.Describe(screen, screening_checks.max_removed(max_removed)), fences.BINS
+    shape = fencing.Shape(k, rule, min_count, min_spread, quantile_method, rounds)
+    screen, request = fencing.shared(
+        shape,
+        joint=joint,
+        joint_by=joint_by,
+        missing=missing,
+        valid=valid,
+        screen_on=screen_on,
+        weights=weights,
     )
+    step = Histograms(fencing.Summary(screen, fencing.max_removed(max_removed)), fences.BINS)
     panels.pyplot()  # If it is missing, say so before the work.
-    found: Any = run(step, obj, scope)
+    found: Any = run(step, obj, Scope(by, dim, columns), request)
     samples = found if isinstance(found, NamedSamples) else found.compute()
     axes = panels.axes_for(len(samples.names), ax, height=2.8, shape=samples.shape)
     for panel in zip(axes, samples.names, samples.table.T, strict=True):
@@ -109,6 +176,7 @@ def plot_influence(
 
     Parameters
     ----------
+    {obj}
     {model}
     {alpha}
     {fits}
@@ -129,10 +197,13 @@ def plot_influence(
     >>> table.robust.plot_influence("y", "x").texts[0].get_text()
     '5'
     """
-    model, scope = model_checks.influence(locals()), model_checks.scope(locals())
+    model = influence_model(
+        method=method, family=family, weights=weights, firth=firth, seed=seed, alpha=alpha
+    )
+    request = RegressionRequest(y, x, weights, checks.flag("intercept", intercept))
     most = checks.integer("max_labels", max_labels, 0)
     panels.pyplot()
-    each: Any = run(EachFit(model), obj, scope)
+    each: Any = run(EachFit(model), obj, Scope(by, dim), request)
     axes = panels.axes_for(len(each), ax, height=3.8)
     draw = influence.draw if method == "ols" else influence.draw_robust
     texts = [draw(panel, name, rows, most) for panel, (name, rows) in zip(axes, each, strict=True)]

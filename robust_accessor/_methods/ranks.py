@@ -2,14 +2,112 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from itertools import islice
 from typing import Literal
 
+import numpy as np
+
 from .._containers import run
-from .._containers.interface import By, Scope
+from .._containers.interface import (
+    By,
+    ComparisonRequest,
+    Request,
+    Scope,
+    ScreeningRequest,
+    Step,
+    Summaries,
+)
+from .._errors import Listener, warn
+from .._execution.batch import is_lazy
+from .._execution.factory import watched
 from .._statistics.ranks import comparisons, correlation
-from .._steps.summaries import RankTest, Summarise
+from .._statistics.ranks.comparisons import Test
+from .._statistics.ranks.inference import ALTERNATIVES, BLURRED, LARGEST_EXACT, REFUSED
+from .._types import Floats, Ints
 from . import checks, returns
 from .annotations import Alternative, Amount, Data, Levels, Names, Partner
+from .estimates import Summarise
+
+
+def _warn_of(notes: Ints, counted: bool = True) -> None:
+    def some(count: int) -> str:
+        return f"{count:,} of {notes.size:,}" if counted else "some"
+
+    if refused := np.count_nonzero(notes & REFUSED):
+        warn(
+            f"exact=True gives a NaN p-value for {some(int(refused))} samples, which "
+            f"have more than {LARGEST_EXACT} values. Leave exact= out to approximate theirs."
+        )
+    if blurred := np.count_nonzero(notes & BLURRED):
+        warn(
+            f"In {some(int(blurred))} samples, subtracting the medians leaves values that "
+            "differ only by rounding, which can pass for a difference in spread. Tie them with "
+            "decimals=, one more than your data have."
+        )
+
+
+def _warn_of_chunk(table: Floats) -> None:
+    _warn_of(table[-1].astype(np.int8), counted=False)
+
+
+@dataclass(frozen=True)
+class RankTest(Step[Summaries]):
+    test: Test
+
+    def __call__(self, data: Summaries) -> object:
+        tables = [batch.reduce(self.test) for batch in data.batches]
+        notes = [table[-1].ravel() for table in tables if not is_lazy(table)]
+        _warn_of(np.concatenate([[], *notes]).astype(np.int8))
+        look = Listener(_warn_of_chunk)
+        tables = [watched(table, look) if is_lazy(table) else table for table in tables]
+        return data.summary(self.test.schema, [table[:-1] for table in tables])
+
+
+def _alternative(value: object) -> str:
+    return checks.choice("alternative", value, ALTERNATIVES)
+
+
+def _exact(value: object) -> bool | None:
+    return None if value is None else checks.flag("exact", value)
+
+
+def _decimals(value: object) -> int | None:
+    return None if value is None else min(checks.integer("decimals", value, -308), 400)
+
+
+def _paired(other: object, **amounts: object) -> Request:
+    if other is None:
+        return ScreeningRequest(amounts=tuple(amounts.items()))
+    return ComparisonRequest("paired", other, amounts=tuple(amounts.items()))
+
+
+def _independent(other: object, between: object, levels: object, **amounts: object) -> Request:
+    if between is not None and other is not None:
+        raise ValueError(
+            "Give other or between=, not both. other is a second sample, and between= tells two "
+            "samples apart within this object."
+        )
+    if between is not None:
+        chosen = None if levels is None else _levels(levels)
+        return ComparisonRequest("between", between, chosen, amounts=tuple(amounts.items()))
+    if levels is not None:
+        raise ValueError(f"levels={levels!r} needs between=, the column that holds those labels.")
+    if other is None:
+        raise TypeError(
+            'This test needs two samples. Pass the other one, or write between="arm" to name the '
+            "column that tells them apart."
+        )
+    return ComparisonRequest("independent", other, amounts=tuple(amounts.items()))
+
+
+def _levels(value: object) -> tuple[Hashable, Hashable]:
+    ordered = not isinstance(value, str | set | frozenset)
+    labels = tuple(islice(value, 3)) if ordered and isinstance(value, Iterable) else ()
+    if len(labels) != 2 or not all(isinstance(label, Hashable) for label in labels):
+        raise ValueError(f"levels must be two labels in order, (first, second), not {value!r}.")
+    return labels[0], labels[1]
 
 
 @returns.summary
@@ -54,10 +152,10 @@ def sign_test(
     [7.0, 0.015625, 8.0, 3.0, 200.0]
     """
     test = comparisons.Sign(
-        checks.alternative(alternative), checks.amount("mu", mu), checks.confidence(confidence)
+        _alternative(alternative), checks.amount("mu", mu), checks.confidence(confidence)
     )
-    second, amounts = checks.paired(other), (("mu", mu),)
-    return run(RankTest(test), obj, Scope(by, dim, columns, other=second, amounts=amounts))
+    request = _paired(other, mu=mu)
+    return run(RankTest(test), obj, Scope(by, dim, columns), request)
 
 
 @returns.summary
@@ -107,14 +205,14 @@ def signed_rank_test(
     after  6       20.0  0.0625   True       4.5    -1.0      8.0
     """
     test = comparisons.SignedRank(
-        checks.alternative(alternative),
+        _alternative(alternative),
         checks.amount("mu", mu),
         checks.confidence(confidence),
-        checks.exact(exact),
-        checks.decimals(decimals),
+        _exact(exact),
+        _decimals(decimals),
     )
-    second, amounts = checks.paired(other), (("mu", mu), ("decimals", decimals))
-    return run(RankTest(test), obj, Scope(by, dim, columns, other=second, amounts=amounts))
+    request = _paired(other, mu=mu, decimals=decimals)
+    return run(RankTest(test), obj, Scope(by, dim, columns), request)
 
 
 @returns.summary
@@ -167,17 +265,14 @@ def rank_sum_test(
     y  4        4       26.0  16.0   0.029   True       7.5     1.0     29.0
     """
     test = comparisons.RankSum(
-        checks.alternative(alternative),
+        _alternative(alternative),
         checks.amount("mu", mu),
         checks.confidence(confidence),
-        checks.exact(exact),
-        checks.decimals(decimals),
+        _exact(exact),
+        _decimals(decimals),
     )
-    second, amounts = (
-        checks.independent(other, between, levels, needed=True),
-        (("mu", mu), ("decimals", decimals)),
-    )
-    return run(RankTest(test), obj, Scope(by, dim, columns, other=second, amounts=amounts))
+    request = _independent(other, between, levels, mu=mu, decimals=decimals)
+    return run(RankTest(test), obj, Scope(by, dim, columns), request)
 
 
 @returns.summary
@@ -224,16 +319,13 @@ def ansari_bradley_test(
     0.0143
     """
     test = comparisons.AnsariBradley(
-        checks.alternative(alternative),
+        _alternative(alternative),
         checks.flag("center", center),
-        checks.exact(exact),
-        checks.decimals(decimals),
+        _exact(exact),
+        _decimals(decimals),
     )
-    second, amounts = (
-        checks.independent(other, between, levels, needed=True),
-        (("decimals", decimals),),
-    )
-    return run(RankTest(test), obj, Scope(by, dim, columns, other=second, amounts=amounts))
+    request = _independent(other, between, levels, decimals=decimals)
+    return run(RankTest(test), obj, Scope(by, dim, columns), request)
 
 
 @returns.estimates
@@ -269,8 +361,9 @@ def hodges_lehmann(
     >>> float(pd.Series([1, 2, 4, 7, 100]).robust.hodges_lehmann())
     4.5
     """
-    second = checks.independent(other, between, levels, needed=False)
-    return run(Summarise(comparisons.HodgesLehmann()), obj, Scope(by, dim, columns, other=second))
+    alone = other is None and between is None and levels is None
+    request = None if alone else _independent(other, between, levels)
+    return run(Summarise(comparisons.HodgesLehmann()), obj, Scope(by, dim, columns), request)
 
 
 @returns.summary
@@ -286,7 +379,8 @@ def corr(
 ) -> object:
     """Estimate and test the correlation of paired values.
 
-    Without ``other``, a DataFrame gives a row for every two of its value columns.
+    Without ``other``, a DataFrame gives a row for every two of its value columns. A Dataset gives
+    each field along ``variable`` and ``variable_other``, as ``cov`` does.
 
     Parameters
     ----------
@@ -316,8 +410,7 @@ def corr(
     dose   effect  5        8.0   0.083   True       0.8
     """
     test = correlation.Correlation(
-        checks.alternative(alternative), checks.choice("method", method, correlation.METHODS)
+        _alternative(alternative), checks.choice("method", method, correlation.METHODS)
     )
-    return run(
-        RankTest(test), obj, Scope(by, dim, columns, other=checks.paired(other, or_columns=True))
-    )
+    request = ComparisonRequest("columns" if other is None else "paired", other, same_units=False)
+    return run(RankTest(test), obj, Scope(by, dim, columns), request)

@@ -1,18 +1,76 @@
-"""``influence``, ``regress`` and ``trend``."""
+"""``influence`` and ``regress``."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Literal
 
 from .._containers import run
-from .._containers.interface import By, Other, Scope
-from .._steps.regression import Fit, FitRows
-from .._steps.summaries import FindTrend
-from . import checks, model_checks, returns
-from .annotations import Data, Family, FitMethod, Names, Partner, Span
+from .._containers.interface import By, Fits, RegressionRequest, Scope, Step
+from .._statistics.regression import robust
+from .._statistics.regression.influence import Influence
+from .._statistics.regression.models import FAMILIES, Model
+from .._statistics.regression.terms import COVARIANCES, Regress
+from . import checks, returns
+from .annotations import Data, Family, FitMethod, Names, Partner
 
 
-@returns.fits
+@dataclass(frozen=True)
+class FitTerms(Step[Fits]):
+    model: Model
+
+    def __call__(self, data: Fits) -> object:
+        return data.fit(self.model)
+
+
+class FitRows(FitTerms):
+    gives = "values"
+
+
+def _is_robust(
+    *,
+    method: str,
+    family: str,
+    firth: bool,
+    weights: object,
+    cov: str = "classical",
+    alpha: float = 0.05,
+) -> bool:
+    """It also refuses the arguments that do not go together."""
+    checks.choice("family", family, FAMILIES)
+    firth = checks.flag("firth", firth)
+    if checks.choice("method", method, robust.METHODS) == "ols":
+        if firth and family != "binomial":
+            raise ValueError(
+                'firth=True is for logistic fits. Add family="binomial", or leave it out.'
+            )
+        return False
+    if family != "gaussian" or firth:
+        refused = f"family={family!r}" if family != "gaussian" else "firth=True"
+        refused += ", since it is for linear models"
+    elif cov != "classical":
+        refused = f"cov={cov!r}, since it has standard errors of its own"
+    elif alpha != 0.05:
+        refused = f"alpha={alpha!r}, since its outliers lie beyond {robust.CUTOFF} scales"
+    elif weights is not None:
+        refused = "weights=, since it finds its own"
+    else:
+        return True
+    raise ValueError(
+        f'method="{method}" does not take {refused}. Leave that out, or use method="ols".'
+    )
+
+
+def influence_model(
+    *, method: str, family: str, weights: object, firth: bool, seed: int, alpha: float
+) -> Model:
+    alpha, seed = checks.probability("alpha", alpha, 0.05), checks.seed(seed)
+    if _is_robust(method=method, family=family, firth=firth, weights=weights, alpha=alpha):
+        return robust.RobustInfluence(method, seed)
+    return Influence(family == "binomial", bool(firth), alpha)
+
+
+@returns.summaries
 def influence(
     obj: Data,
     y: Partner = None,
@@ -36,6 +94,7 @@ def influence(
 
     Parameters
     ----------
+    {obj}
     {model}
     {alpha}
     {fits}
@@ -48,7 +107,7 @@ def influence(
         ``dfbetas_<term>`` for each term, ``is_outlier``, ``is_high_leverage``,
         ``is_influential`` and ``alters_precision``. A logistic fit has ``is_separated`` in place
         of the last, and no ``dffits`` or ``covratio``. A Dataset has one ``dfbetas``, along
-        ``term``, and is lazy if ``obj`` is.
+        ``term``. It is lazy if ``obj`` is.
 
         A robust fit gives ``fitted``, ``residual``, ``standardized`` (over the robust scale),
         ``weight``, and ``is_outlier`` beyond 3 scales.
@@ -56,7 +115,7 @@ def influence(
     Warns
     -----
     UserWarning
-        In memory, once, naming the fits whose ``status`` in ``regress`` is not "ok".
+        Once, naming the fits whose ``status`` in ``regress`` is not "ok".
 
     References
     ----------
@@ -72,10 +131,14 @@ def influence(
        residual  leverage  studentized
     5     -1.61      0.89       -25.92
     """
-    return run(FitRows(model_checks.influence(locals())), obj, model_checks.scope(locals()))
+    model = influence_model(
+        method=method, family=family, weights=weights, firth=firth, seed=seed, alpha=alpha
+    )
+    request = RegressionRequest(y, x, weights, checks.flag("intercept", intercept))
+    return run(FitRows(model), obj, Scope(by, dim), request)
 
 
-@returns.fits
+@returns.summaries
 def regress(
     obj: Data,
     y: Partner = None,
@@ -99,6 +162,7 @@ def regress(
 
     Parameters
     ----------
+    {obj}
     {model}
     cov : {"classical", "HC0", "HC1", "HC2", "HC3"}, default "classical"
         The HC standard errors allow for unequal variances. "HC3" suits small samples.
@@ -113,12 +177,12 @@ def regress(
         ``pvalue``, ``ci_low``, ``ci_high`` and ``vif``. For the whole fit: ``n``,
         ``condition_number`` and ``status``, which is 0 "ok", 1 "too_few", 2 "collinear",
         3 "separated", 4 "not_converged", 5 "exact_fit" or 6 "full_leverage". A robust fit has
-        the ``scale`` of its residuals too. A Dataset is lazy if ``obj`` is.
+        the ``scale`` of its residuals too. It is lazy if ``obj`` is.
 
     Warns
     -----
     UserWarning
-        In memory, once, naming the fits that are not "ok".
+        Once, naming the fits that are not "ok".
 
     References
     ----------
@@ -140,59 +204,12 @@ def regress(
     >>> table.robust.regress("y", "x", method="mm")["estimate"].round(1).tolist()
     [0.2, 1.9]
     """
-    return run(Fit(model_checks.regress(locals())), obj, model_checks.scope(locals()))
-
-
-@returns.summary
-def trend(
-    obj: Data,
-    x: Partner = None,
-    *,
-    per: Span | None = None,
-    confidence: float = 0.95,
-    by: By = None,
-    dim: Names = None,
-    columns: Names = None,
-) -> object:
-    """The Theil-Sen slope of each sample, with the Mann-Kendall test of whether there is one.
-
-    The slope is the median of those between all pairs of points, so stray values move it little.
-    The test and the interval assume independent errors.
-
-    Parameters
-    ----------
-    {obj}
-    x : label, Series or DataArray, optional
-        Numbers, dates or durations to run along. By default the index, or the coordinate of
-        ``dim``, with its real spacing.
-    per : str or Timedelta, optional
-        With dates or durations, the span of time that the slope is for, such as "365.25D".
-        By default a day.
-    confidence : float, default 0.95
-        The level of the interval. A handful of values falls short of it.
-    {samples}
-
-    Returns
-    -------
-    Series, DataFrame or Dataset
-        For each sample: ``n``, the number of finite pairs; ``slope``; ``intercept``, at x = 0 or
-        at the sample's first date; the slope's ``ci_low`` and ``ci_high``; ``statistic``, which is
-        concordant less discordant pairs; and the two-sided ``pvalue``. It is shaped as for
-        ``describe``, and lazy if ``obj`` is.
-
-    References
-    ----------
-    P. K. Sen (1968), Estimates of the regression coefficient based on Kendall's tau.
-
-    Examples
-    --------
-    >>> import pandas as pd
-    >>> level = pd.Series([1, 3, 5, 700, 9, 11], pd.date_range("2024-01-01", periods=6))
-    >>> level.robust.trend(per="7D")[["slope", "intercept"]].tolist()
-    [14.0, 2.0]
-    """
-    ways = 'With dates, give one such as "7D"; a year is "365.25D". With numbers, leave it out.'
-    span = None if per is None else checks.span("per", per, ways)
-    along = Other("paired", x, same_units=False, is_x=True)
-    step = FindTrend(checks.confidence(confidence), span)
-    return run(step, obj, Scope(by, dim, columns, other=along))
+    checks.choice("cov", cov, COVARIANCES)
+    confidence, seed = checks.confidence(confidence), checks.seed(seed)
+    model: Model
+    if _is_robust(method=method, family=family, firth=firth, weights=weights, cov=cov):
+        model = robust.RobustRegress(method, seed, confidence)
+    else:
+        model = Regress(family == "binomial", bool(firth), cov, confidence)
+    request = RegressionRequest(y, x, weights, checks.flag("intercept", intercept))
+    return run(FitTerms(model), obj, Scope(by, dim), request)

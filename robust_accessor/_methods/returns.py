@@ -23,7 +23,7 @@ def _method(function: Callable[..., object]) -> Callable[..., object]:
 
 
 if not TYPE_CHECKING:
-    same_kind = summary = summaries = estimates = quantiles = table = fits = picture = _method
+    same_kind = summary = summaries = estimates = quantiles = table = picture = _method
     windows = matrix = _method
 else:
     import dask.dataframe as dd
@@ -168,7 +168,7 @@ else:
         def __call__(self, *a: Any, **k: Any) -> Any: ...
 
     class summaries(_Method[P]):
-        """A summary with an axis more."""
+        """A table for any frame: a summary with an axis more, or the result of a fit."""
 
         @overload
         def __call__(self, obj: xr.DataTree, *a: P.args, **k: P.kwargs) -> xr.DataTree: ...
@@ -196,16 +196,13 @@ else:
     class table(_Method[P]):
         def __call__(self, obj: Data, *a: P.args, **k: P.kwargs) -> pd.DataFrame: ...
 
-    class fits(_Method[P]):
-        @overload
-        def __call__(self, obj: Array | Dataset, *a: P.args, **k: P.kwargs) -> xr.Dataset: ...
-        @overload
-        def __call__(self, obj: Pandas, *a: P.args, **k: P.kwargs) -> pd.DataFrame: ...
-        def __call__(self, *a: Any, **k: Any) -> Any: ...
-
     class matrix(_Method[P]):
         @overload
+        def __call__(self, obj: xr.DataTree, *a: P.args, **k: P.kwargs) -> xr.DataTree: ...
+        @overload
         def __call__(self, obj: Array | Dataset, *a: P.args, **k: P.kwargs) -> xr.DataArray: ...
+        @overload
+        def __call__(self, obj: Dask, *a: P.args, **k: P.kwargs) -> dd.DataFrame: ...
         @overload
         def __call__(self, obj: Pandas, *a: P.args, **k: P.kwargs) -> pd.DataFrame: ...
         def __call__(self, *a: Any, **k: Any) -> Any: ...

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Hashable
 
 from .._containers import run
-from .._containers.interface import By, Scope, Variables
+from .._containers.interface import By, ScatterRequest, Scope
 from .._statistics.scatter import mcd
-from .._steps.regression import Fit, FitRows
 from . import checks, returns
 from .annotations import Data, Names
+from .regression import FitRows, FitTerms
 
 
 def _support(value: object) -> float:
@@ -18,7 +18,7 @@ def _support(value: object) -> float:
     return float(value)
 
 
-@returns.fits
+@returns.summaries
 def distance(
     obj: Data,
     *,
@@ -37,7 +37,7 @@ def distance(
 
     Parameters
     ----------
-    {variables}
+    {obj}
     alpha : float, default 0.025
         The share of a large normal sample that is flagged. Small samples lose far more.
         To take failed fits out of an ensemble, use 1e-12 or less.
@@ -48,12 +48,12 @@ def distance(
     DataFrame or Dataset
         For each row: the robust Mahalanobis ``distance``, not squared; its chi-square ``pvalue``;
         and ``is_outlier``, where that is under ``alpha``. A row with a value that is not finite
-        has NaN and no flag. A Dataset is lazy if ``obj`` is.
+        has NaN and no flag. It is lazy if ``obj`` is.
 
     Warns
     -----
     UserWarning
-        In memory, once, naming the samples that have too few rows, or most rows on a hyperplane.
+        Once, naming the samples that have too few rows, or most rows on a hyperplane.
         Their results are NaN.
 
     Examples
@@ -67,7 +67,7 @@ def distance(
     """
     alpha = checks.probability("alpha", alpha, 0.05)
     model = mcd.Distance(_support(support), checks.seed(seed), alpha)
-    return run(FitRows(model), obj, Scope(by, dim, columns, model=Variables(along)))
+    return run(FitRows(model), obj, Scope(by, dim, columns), ScatterRequest(along))
 
 
 @returns.matrix
@@ -87,7 +87,7 @@ def cov(
 
     Parameters
     ----------
-    {variables}
+    {obj}
     {scatter}
 
     Returns
@@ -114,4 +114,4 @@ def cov(
     b  1.0  2.0
     """
     model = mcd.Covariance(_support(support), checks.seed(seed))
-    return run(Fit(model), obj, Scope(by, dim, columns, model=Variables(along)))
+    return run(FitTerms(model), obj, Scope(by, dim, columns), ScatterRequest(along))

@@ -1,20 +1,35 @@
-"""``fence``, ``outliers``, ``describe``, ``mad_z``, ``trim`` and ``rolling``."""
+"""The screening methods: by a fence, by scores, by trimming, or in moving windows."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from datetime import timedelta
-from typing import Literal
+from collections.abc import Hashable, Sequence
+from numbers import Integral
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from .._containers import library_of, run
-from .._containers.interface import By, Joint, Scope
+from .._containers.interface import By, Joint, Scope, ScreeningRequest, WindowRequest
+from .._execution.batch import Window
+from .._statistics.rules import RULES
 from .._statistics.tails import Trim
-from .._steps import screening as steps
-from . import checks, returns, screening_checks
-from .annotations import Action, Amount, Data, Missing, Names, QuantileMethod, RuleName, Sides
+from . import checks, fencing, returns
+from .amounts import floors
+from .annotations import (
+    Action,
+    Data,
+    Fences,
+    Floor,
+    Missing,
+    Names,
+    Partner,
+    QuantileMethod,
+    RuleName,
+    Sides,
+    Span,
+    Valid,
+)
 from .windows import Rolling
 
 
@@ -26,13 +41,16 @@ def fence(
     rule: RuleName = "iqr",
     action: Action = "mask",
     min_count: int | None = None,
-    min_spread: Amount | None = None,
+    min_spread: Floor = None,
     quantile_method: QuantileMethod = "linear",
     rounds: int | None = None,
     joint: Joint = False,
     joint_by: By = None,
     missing: Missing = "ignore",
-    fences: Data | None = None,
+    valid: Valid = None,
+    screen_on: Names = None,
+    weights: Partner = None,
+    fences: Fences = None,
     by: By = None,
     dim: Names = None,
     columns: Names = None,
@@ -48,6 +66,7 @@ def fence(
     {obj}
     {k}
     {rule}
+    {fit}
     action : {"mask", "clip", "drop"}, default "mask"
         Make outliers missing, move them to the fence, or take out the rows that hold one.
     {fences}
@@ -69,8 +88,19 @@ def fence(
     >>> values.robust.fence(action="clip").tolist()
     [1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 9.0, 14.5]
     """
-    screen, scope = screening_checks.shared(locals())
-    return run(steps.Fence(screen, action), obj, scope)
+    shape = fencing.Shape(k, rule, min_count, min_spread, quantile_method, rounds)
+    screen, request = fencing.shared(
+        shape,
+        joint=joint,
+        joint_by=joint_by,
+        missing=missing,
+        valid=valid,
+        screen_on=screen_on,
+        weights=weights,
+        fences=fences,
+    )
+    step = fencing.RemoveOutliers(screen, fencing.action(action, screen, request))
+    return run(step, obj, Scope(by, dim, columns), request)
 
 
 @returns.same_kind
@@ -80,13 +110,16 @@ def outliers(
     *,
     rule: RuleName = "iqr",
     min_count: int | None = None,
-    min_spread: Amount | None = None,
+    min_spread: Floor = None,
     quantile_method: QuantileMethod = "linear",
     rounds: int | None = None,
     joint: Joint = False,
     joint_by: By = None,
     missing: Missing = "ignore",
-    fences: Data | None = None,
+    valid: Valid = None,
+    screen_on: Names = None,
+    weights: Partner = None,
+    fences: Fences = None,
     by: By = None,
     dim: Names = None,
     columns: Names = None,
@@ -98,6 +131,7 @@ def outliers(
     {obj}
     {k}
     {rule}
+    {fit}
     {fences}
     {samples}
 
@@ -115,8 +149,18 @@ def outliers(
     >>> values[values.robust.outliers()].tolist()
     [100]
     """
-    screen, scope = screening_checks.shared(locals())
-    return run(steps.Flag(screen), obj, scope)
+    shape = fencing.Shape(k, rule, min_count, min_spread, quantile_method, rounds)
+    screen, request = fencing.shared(
+        shape,
+        joint=joint,
+        joint_by=joint_by,
+        missing=missing,
+        valid=valid,
+        screen_on=screen_on,
+        weights=weights,
+        fences=fences,
+    )
+    return run(fencing.Flag(screen), obj, Scope(by, dim, columns), request)
 
 
 @returns.summary
@@ -126,12 +170,15 @@ def describe(
     *,
     rule: RuleName = "iqr",
     min_count: int | None = None,
-    min_spread: Amount | None = None,
+    min_spread: Floor = None,
     quantile_method: QuantileMethod = "linear",
     rounds: int | None = None,
     joint: Joint = False,
     joint_by: By = None,
     missing: Missing = "ignore",
+    valid: Valid = None,
+    screen_on: Names = None,
+    weights: Partner = None,
     max_removed: float = 0.02,
     by: By = None,
     dim: Names = None,
@@ -144,6 +191,7 @@ def describe(
     {obj}
     {k}
     {rule}
+    {fit}
     {max_removed}
     {samples}
 
@@ -175,8 +223,18 @@ def describe(
     status               ok
     dtype: object
     """
-    screen, scope = screening_checks.shared(locals())
-    return run(steps.Describe(screen, screening_checks.max_removed(max_removed)), obj, scope)
+    shape = fencing.Shape(k, rule, min_count, min_spread, quantile_method, rounds)
+    screen, request = fencing.shared(
+        shape,
+        joint=joint,
+        joint_by=joint_by,
+        missing=missing,
+        valid=valid,
+        screen_on=screen_on,
+        weights=weights,
+    )
+    step = fencing.Summary(screen, fencing.max_removed(max_removed))
+    return run(step, obj, Scope(by, dim, columns), request)
 
 
 @returns.same_kind
@@ -185,7 +243,8 @@ def mad_z(
     *,
     small_sample: bool = False,
     zero_mad: Literal["nan", "inf", "meanad"] = "nan",
-    min_spread: Amount | None = None,
+    min_spread: Floor = None,
+    weights: Partner = None,
     by: By = None,
     dim: Names = None,
     columns: Names = None,
@@ -196,6 +255,7 @@ def mad_z(
     ----------
     {obj}
     {score}
+    {weights}
     {samples}
 
     Returns
@@ -212,10 +272,15 @@ def mad_z(
     >>> pd.Series([1, 2, 3, 4, 100]).robust.mad_z().round(2).tolist()
     [-1.35, -0.67, 0.0, 0.67, 65.43]
     """
-    statistic = screening_checks.score(small_sample, zero_mad, min_spread)
-    return run(
-        steps.Score(statistic), obj, Scope(by, dim, columns, amounts=(("min_spread", min_spread),))
+    floor, by_column = floors(min_spread)
+    statistic = fencing.score(small_sample, zero_mad, floor)
+    request = ScreeningRequest(
+        weights=weights,
+        unweighted="small_sample=True" * statistic.small_sample,
+        floors=by_column,
+        amounts=fencing.amounts(floor),
     )
+    return run(fencing.ScoreValues(statistic), obj, Scope(by, dim, columns), request)
 
 
 @returns.same_kind
@@ -258,15 +323,164 @@ def trim(
     >>> values.robust.trim(0.34, action="clip").tolist()
     [3.0, 2.0, 2.0, 2.0, 3.0, 3.0]
     """
-    checks.choice("action", action, screening_checks.ACTIONS)
-    statistic = Trim(screening_checks.cut(cut), split_ties=action != "clip")
-    return run(steps.Trim(statistic, action), obj, Scope(by, dim, columns))
+    checks.choice("action", action, fencing.ACTIONS)
+    statistic = Trim(fencing.cut(cut), split_ties=action != "clip")
+    return run(
+        fencing.TrimTails(statistic, action),
+        obj,
+        Scope(by, dim, columns),
+        ScreeningRequest(unweighted="trim"),
+    )
+
+
+@returns.summaries
+def sensitivity(
+    obj: Data,
+    ks: float | Sequence[float] | np.ndarray = (3, 5, 10, 20),
+    *,
+    rule: RuleName = "iqr",
+    min_count: int | None = None,
+    min_spread: Floor = None,
+    quantile_method: QuantileMethod = "linear",
+    rounds: int | None = None,
+    joint: Joint = False,
+    joint_by: By = None,
+    missing: Missing = "ignore",
+    valid: Valid = None,
+    screen_on: Names = None,
+    weights: Partner = None,
+    max_removed: float = 0.02,
+    by: By = None,
+    dim: Names = None,
+    columns: Names = None,
+) -> object:
+    """``describe`` at each of several k, to see whether an error bar hangs on that choice.
+
+    The quartiles are found once, and a lazy source is read once.
+
+    Parameters
+    ----------
+    {obj}
+    ks : list of float, default (3, 5, 10, 20)
+        Each is the width of both sides of a fence. In other methods, ``k=(5, 20)`` is one fence
+        with two different sides.
+    {rule}
+    {fit}
+    {max_removed}
+    {samples}
+
+    Returns
+    -------
+    DataFrame or Dataset
+        The result of ``describe``, with a last index level or a dimension named ``k``.
+        It is lazy if ``obj`` is.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> pd.Series([*range(9), 40]).robust.sensitivity([3, 10])[["n_removed", "mean_robust"]]
+        n_removed  mean_robust
+    k
+    3           1          4.0
+    10          0          7.6
+    """
+    shape = fencing.Shape(None, rule, min_count, min_spread, quantile_method, rounds)
+    screen, request = fencing.shared(
+        shape,
+        joint=joint,
+        joint_by=joint_by,
+        missing=missing,
+        valid=valid,
+        screen_on=screen_on,
+        weights=weights,
+    )
+    if RULES[rule].k is None:
+        raise fencing.takes_no_k(rule, "Call describe")
+    step = fencing.Summary(screen, fencing.max_removed(max_removed), fencing.ks(ks))
+    if RULES[rule].shares and max(step.ks) >= 0.5:
+        raise ValueError(
+            'With rule="quantile", give ks as shares of each tail, such as [0.01, 0.05].'
+        )
+    return run(step, obj, Scope(by, dim, columns), request)
+
+
+@returns.table
+def outlier_table(
+    obj: Data,
+    k: Sides | None = None,
+    *,
+    rule: RuleName = "iqr",
+    min_count: int | None = None,
+    min_spread: Floor = None,
+    quantile_method: QuantileMethod = "linear",
+    rounds: int | None = None,
+    joint: Joint = False,
+    joint_by: By = None,
+    missing: Missing = "ignore",
+    valid: Valid = None,
+    screen_on: Names = None,
+    weights: Partner = None,
+    fences: Fences = None,
+    by: By = None,
+    dim: Names = None,
+    columns: Names = None,
+) -> object:
+    """List the values that ``fence`` would remove, with where they are and why they go.
+
+    Lazy data is computed, chunk by chunk.
+
+    Parameters
+    ----------
+    {obj}
+    {k}
+    {rule}
+    {fit}
+    {fences}
+    {samples}
+
+    Returns
+    -------
+    DataFrame
+        A row for each outlier, with its ``value``, its sample's ``lower`` and ``upper``, and its
+        ``cause``: "low", "high", "infinite", "missing", "joint" or "invalid". The index has the
+        group keys, the labels that locate the value, and its ``column`` or ``variable``.
+
+    {unscreened}
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> pd.Series([1, 2, 3, 4, 5, 6, 7, 8, 9, 100]).robust.outlier_table()
+       value  lower  upper cause
+    9  100.0   -3.5   14.5  high
+    """
+    shape = fencing.Shape(k, rule, min_count, min_spread, quantile_method, rounds)
+    screen, request = fencing.shared(
+        shape,
+        joint=joint,
+        joint_by=joint_by,
+        missing=missing,
+        valid=valid,
+        screen_on=screen_on,
+        weights=weights,
+        fences=fences,
+    )
+    found: Any = run(fencing.ListOutliers(screen), obj, Scope(by, dim, columns), request)
+    return found if isinstance(found, pd.DataFrame) else found.compute()
+
+
+def _window(value: object, center: object) -> Window:
+    center = checks.flag("center", center)
+    if checks.is_number(value) and isinstance(value, Integral):
+        return Window(checks.integer("window", value, 1), False, center)
+    ways = 'Give a count of rows, such as 11, or a fixed span of time, such as "7h" or "30D".'
+    return Window(checks.span("window", value, ways), True, center)
 
 
 @returns.windows
 def rolling(
     obj: Data,
-    window: int | str | timedelta | np.timedelta64 | pd.offsets.BaseOffset,
+    window: int | Span,
     *,
     center: bool = True,
     on: By = None,
@@ -310,5 +524,6 @@ def rolling(
     [1.0, 2.0, 3.0, nan, 5.0, 6.0, 7.0, 8.0, 9.0]
     """
     library_of(obj)
-    scope = Scope(by, dim, columns, window=screening_checks.window(window, center), on=on)
-    return Rolling(obj, scope)
+    return Rolling(
+        obj, Scope(by, dim, columns), WindowRequest(window=_window(window, center), on=on)
+    )

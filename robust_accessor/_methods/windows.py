@@ -1,21 +1,84 @@
-"""``Rolling``: the methods of moving windows."""
+"""``Rolling``: the methods of moving windows, and their steps."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from math import prod
 from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
 from .._containers import run
-from .._containers.interface import Scope, Screening, Step
-from .._errors import warning_once
+from .._containers.common.dtypes import is_duration
+from .._containers.common.labels import sample_names
+from .._containers.interface import Scope, Step, WindowRequest, Windows
+from .._errors import Listener, warning_once
 from .._execution.batch import MovingOp
 from .._pictures import panels, series
 from .._statistics import moving
-from .._steps import guards
-from .._steps import moving as steps
-from . import checks, screening_checks
+from .._statistics.moving import Moving, MovingFence
+from .._types import Array
+from . import checks, fencing, guards
 from .annotations import Action, Amount, Missing, Panels, QuantileMethod, Sides
 from .docstrings import shared_parameters
+
+
+def _slid(data: Windows, statistic: Moving, op: MovingOp) -> list[Array]:
+    look = None
+    if isinstance(statistic, MovingFence):
+        look = Listener(guards.report_windows_of_chunk, statistic.fence, data.timeline.window)
+    results = [batch.slide(statistic, op, data.timeline, look) for batch in data.batches]
+    tallies = {place: tally for place, (_, tally) in enumerate(results) if tally is not None}
+    if isinstance(statistic, MovingFence) and any(tally[1:].any() for tally in tallies.values()):
+        watched = [(tally, data.axes(place)) for place, tally in tallies.items()]
+        guards.report_windows(statistic.fence, data.timeline.window, watched)
+    return [array for array, _ in results]
+
+
+@dataclass(frozen=True)
+class Label(Step[Windows]):
+    """Flags, scores or medians."""
+
+    statistic: Moving
+    op: MovingOp
+    gives = "values"
+
+    def __call__(self, data: Windows) -> object:
+        return data.labelled(_slid(data, self.statistic, self.op), units=self.op == "first")
+
+
+@dataclass(frozen=True)
+class Remove(Step[Windows]):
+    statistic: MovingFence
+    op: MovingOp  # A flag takes its row.
+    gives = "object"
+
+    @property
+    def drops(self) -> bool:
+        return self.op not in ("mask", "clip")
+
+    def __call__(self, data: Windows) -> object:
+        arrays = _slid(data, self.statistic, self.op)
+        if self.op in ("mask", "clip"):
+            return data.with_values(self.op, arrays)
+        return data.without(arrays)
+
+
+@dataclass(frozen=True)
+class Traces(Step[Windows]):
+    """For each series its name, the labels of its rows, its ``Trace`` and if it has durations."""
+
+    statistic: MovingFence
+    gives = "values"
+    computes = True
+
+    def __call__(self, data: Windows) -> object:
+        axes, found = list(map(data.axes, range(len(data.batches)))), []
+        panels.refuse_many(sum(prod(map(len, each)) for each in axes))
+        for batch, each in zip(data.batches, axes, strict=True):
+            traces = batch.traces(self.statistic, data.timeline)
+            for name, trace in zip(sample_names(each), traces, strict=True):
+                found.append((name, data.ticks[trace.rows], trace, is_duration(batch.dtype)))
+        return found
+
 
 if TYPE_CHECKING:
     import numpy as np
@@ -32,18 +95,18 @@ class Rolling(Generic[T]):
     Results keep the rows of the object and their order, and are lazy if it is.
     """
 
-    def __init__(self, obj: object, scope: Scope) -> None:
-        self._obj, self._scope = obj, scope
+    def __init__(self, obj: object, scope: Scope, request: WindowRequest) -> None:
+        self._obj, self._scope, self._request = obj, scope, request
 
-    def _run(self, step: Step[Screening], min_spread: object = None) -> Any:
-        return run(step, self._obj, self._scope._replace(amounts=(("min_spread", min_spread),)))
+    def _run(self, step: Step[Windows], min_spread: object = None) -> Any:
+        request = replace(self._request, amounts=fencing.amounts(min_spread))
+        return run(step, self._obj, self._scope, request)
 
-    def _fence(self, given: Mapping[str, Any]) -> moving.MovingFence:
-        checks.choice("rule", given["rule"], moving.RULES)
-        fence = screening_checks.fence(given)
-        assert self._scope.window is not None
-        guards.warn_if_narrow(fence, self._scope.window)
-        return moving.MovingFence(fence, to_median=given.get("action") == "median")
+    def _fence(self, shape: fencing.Shape, to_median: bool = False) -> MovingFence:
+        checks.choice("rule", shape.rule, moving.RULES)
+        fence = shape.fence()
+        guards.warn_if_narrow(fence, self._request.window)
+        return MovingFence(fence, to_median)
 
     @shared_parameters
     def fence(
@@ -75,7 +138,7 @@ class Rolling(Generic[T]):
         Warns
         -----
         UnscreenedWarning
-            In memory, once, if most windows of a series are too small to screen, or a value
+            Once, if most windows of a series are too small to screen, or a value
             differs from the median of a window that has no spread.
 
         Examples
@@ -85,15 +148,16 @@ class Rolling(Generic[T]):
         >>> log.robust.rolling(5).fence(action="median").tolist()
         [1.0, 2.0, 3.0, 5.0, 5.0, 6.0, 7.0, 8.0, 9.0]
         """
-        checks.choice("action", action, (*screening_checks.ACTIONS, "median"))
-        if screening_checks.missing_fails(missing) and action in ("clip", "median"):
+        checks.choice("action", action, (*fencing.ACTIONS, "median"))
+        if fencing.missing_fails(missing) and action in ("clip", "median"):
             raise ValueError(
                 f'missing="outlier" does not combine with action="{action}". To fill gaps, use '
                 "fillna with the result of median()."
             )
         ops: dict[str, MovingOp] = {"mask": "mask", "clip": "clip", "median": "clip"}
+        shape = fencing.Shape(k, rule, min_count, min_spread, quantile_method)
         with warning_once():
-            step = steps.Remove(self._fence(locals()), ops.get(action, _flag(missing)))
+            step = Remove(self._fence(shape, action == "median"), ops.get(action, _flag(missing)))
             return self._run(step, min_spread)
 
     @shared_parameters
@@ -126,8 +190,9 @@ class Rolling(Generic[T]):
         >>> log[log.robust.rolling(5).outliers()].tolist()
         [40]
         """
+        shape = fencing.Shape(k, rule, min_count, min_spread, quantile_method)
         with warning_once():
-            return self._run(steps.Label(self._fence(locals()), _flag(missing)), min_spread)
+            return self._run(Label(self._fence(shape), _flag(missing)), min_spread)
 
     @shared_parameters
     def mad_z(
@@ -153,8 +218,8 @@ class Rolling(Generic[T]):
         >>> pd.Series([1, 2, 3, 40, 5, 6, 7]).robust.rolling(5).mad_z().round(1).tolist()[2:5]
         [0.0, 11.8, -0.7]
         """
-        score = screening_checks.score(small_sample, zero_mad, min_spread)
-        return self._run(steps.Label(moving.MovingScore(score), "score"), min_spread)
+        score = fencing.score(small_sample, zero_mad, min_spread)
+        return self._run(Label(moving.MovingScore(score), "score"), min_spread)
 
     def median(self) -> T:
         """The median of the finite values in each window, however few.
@@ -169,7 +234,7 @@ class Rolling(Generic[T]):
         >>> pd.Series([1, 2, 30, 4, float("inf")]).robust.rolling(3).median().tolist()
         [1.5, 2.0, 4.0, 17.0, 4.0]
         """
-        return self._run(steps.Label(moving.MovingMedian(), "first"))
+        return self._run(Label(moving.MovingMedian(), "first"))
 
     @shared_parameters
     def plot(
@@ -202,7 +267,8 @@ class Rolling(Generic[T]):
         >>> pd.Series([1, 2, 3, 40, 5, 6, 7]).robust.rolling(5).plot().get_title()
         '1 of 7 removed, 4 unscreened'
         """
-        step = steps.Traces(self._fence(locals()))
+        shape = fencing.Shape(k, rule, min_count, min_spread, quantile_method)
+        step = Traces(self._fence(shape))
         panels.pyplot()
         traces = self._run(step, min_spread)
         axes = panels.axes_for(len(traces), ax, height=2.8)
@@ -212,4 +278,4 @@ class Rolling(Generic[T]):
 
 
 def _flag(missing: object) -> MovingOp:
-    return "flag_missing" if screening_checks.missing_fails(missing) else "flag"
+    return "flag_missing" if fencing.missing_fails(missing) else "flag"

@@ -86,7 +86,7 @@ def _margin(
 def _estimate(mean: float, std: float) -> str:
     """Both to the place of the second digit of the standard deviation."""
     if not 0 < std < np.inf:
-        return f"{mean:.6g}" + " \u00b1 0" * (std == 0)
+        return f"{mean:.6g} \u00b1 0" if std == 0 else f"{mean:.6g}"
     if 1e-5 < std < 1e7:
         decimals = max(1 - floor(log10(std)), 0)
         return f"{mean:z,.{decimals}f} \u00b1 {std:,.{decimals}f}"
@@ -107,7 +107,8 @@ def draw(ax: "Axes", name: str, entry: Floats, durations: bool) -> None:
         ax.set_xlabel(unit)
     edges = np.linspace(ends[0], ends[1], BINS + 1)
     summary = f"{STATUSES[int(of['status'])]}: {of['n_removed']:,.0f} of {of['count']:,.0f} removed"
-    summary += f", {of['n_nonfinite']:,.0f} not finite" * (of["n_nonfinite"] > 0)
+    if of["n_nonfinite"]:
+        summary += f", {of['n_nonfinite']:,.0f} not finite"
     if not np.isnan(of["mean_robust"]):
         summary += f"; {_estimate(of['mean_robust'], of['std_robust'])} {unit}"
     colour = "black" if of["status"] == OK else REMOVED

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._containers.common.names import as_text
+from .._containers.common.labels import as_text
 from .._statistics.regression.influence import studentized_at
 from .._statistics.regression.robust import CUTOFF
 from .._types import Floats

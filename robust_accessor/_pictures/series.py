@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._execution.windows import Trace
+from .._execution.batch import Trace
 from .._types import Floats, Numbers
 from .panels import KEPT, MEAN, REMOVED, UNITS, literal, unit_for
 
@@ -96,6 +96,7 @@ def draw(ax: "Axes", name: str, ticks: pd.Index, trace: Trace, durations: bool) 
         ((finite & ~screened).sum(), "unscreened"),
         ((~finite).sum(), "not finite"),
     ):
-        summary += f", {count:,} {what}" * bool(count)
+        if count:
+            summary += f", {count:,} {what}"
     ax.set_title(f"{literal(name)}\n{summary}".strip(), fontsize="medium")
     ax.set_ylim(bottom, top)

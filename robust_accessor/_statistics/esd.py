@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from .. import _kernels
-from .._types import Floats, Ints, Numbers
+from .._types import Bools, Floats, Ints, Numbers
 from .interface import Schema, WholeStatistic
 from .ordered import Ordered
 
@@ -28,9 +28,11 @@ def _critical(sizes: Ints, alpha: float) -> Floats:
 
 @dataclass(frozen=True)
 class Esd(WholeStatistic):
+    """Gives the fields of ``SCHEMA``, and then whether a sample is mostly one value."""
+
     max_outliers: int | None
     alpha: float
-    fields: ClassVar[int] = len(SCHEMA.fields)
+    fields: ClassVar[int] = len(SCHEMA.fields) + 1
 
     def __call__(self, first: Floats, second: Floats | None) -> list[Numbers]:
         values, n = sample = Ordered.of(first)
@@ -46,4 +48,14 @@ class Esd(WholeStatistic):
         high = np.where((step < found) & ~is_low, taken, np.inf).min(axis=1, keepdims=True)
         start, stop = (values <= low).sum(axis=1), (values < high).sum(axis=1)
         ends = sample.candidates().select(np.where(n > 0, [start, stop - 1], -1))
-        return [n, n - (stop - start), scores[:, 0], critical[:, 0], *ends]
+        outliers = n - (stop - start)
+        return [n, outliers, scores[:, 0], critical[:, 0], *ends, _is_flat(sample, outliers > 0)]
+
+
+def _is_flat(sample: Ordered, has_outliers: Bools) -> Bools:
+    """Whether the quartiles are equal but not the ends, or outliers lie beside half that are."""
+    n = sample.n
+    ranks = np.stack([0 * n, (n - 1) // 4, n // 2, n - 1 - (n - 1) // 4, n - 1])
+    least, q1, median, q3, greatest = sample.candidates().select(np.where(n > 0, ranks, -1))
+    most = 2 * (sample.values == median[:, np.newaxis]).sum(axis=1) > n
+    return (q1 == q3) & (least < greatest) | most & has_outliers

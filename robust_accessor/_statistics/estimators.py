@@ -10,7 +10,7 @@ from .. import _kernels
 from .._types import Floats
 from .interface import AnyStatistic, Samples, WholeStatistic
 from .ordered import Ordered
-from .quantiles import Quantiles
+from .quantiles import Quantiles, quantiles_of
 from .small_samples import NORMAL_MAD
 
 # The constants of Qn and Sn, and their factors from n = 2 on, are those of R's robustbase.
@@ -112,7 +112,7 @@ class _FromQuantiles:
     fields: ClassVar[int] = 1
 
     def __call__(self, samples: Samples) -> list[Floats]:
-        return [_FROM_QUANTILES[self.name](Quantiles(samples))]
+        return [_FROM_QUANTILES[self.name](quantiles_of(samples))]
 
 
 @dataclass(frozen=True)
@@ -132,6 +132,7 @@ _FROM_SORTED = {
     "sn scale": _sn,
     "biweight scale": _biweight_scale,
 }
+WEIGHTED = ("median", "mad", "iqr")
 LOCATIONS, SCALES = ("median", "huber", "biweight"), ("mad", "iqr", "qn", "sn", "biweight")
 
 

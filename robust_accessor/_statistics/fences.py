@@ -1,15 +1,15 @@
 """A rule under its guards, and the summary that ``describe`` gives."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from .._types import Floats, Ints, Numbers
-from .interface import Moments, Samples, Schema, all_moments
-from .quantiles import Quantiles
-from .rules import RULES, Basis, floored
+from .._types import Bools, Floats, Ints, Numbers
+from .interface import Moments, Samples, Schema, Weighted, effective_size
+from .quantiles import Quantiles, quantiles_of
+from .rules import RULES, Anchors, floored
 from .survivors import Survivors
 
 # Users store these names and codes. They never change meaning.
@@ -41,22 +41,23 @@ STATUSES = (
 OK, EMPTY, TOO_FEW, ZERO_SPREAD, FALLBACK, MANY_REMOVED, INFLATED, TINY_SPREAD = range(8)
 SCHEMA = Schema(FIELDS, ("count", "n_nonfinite", "n_removed"), coded={"status": STATUSES})
 
-#: Why a value is an outlier. The last holds where no other does.
-CAUSES = ("low", "high", "infinite", "missing", "joint")
+#: Why a value is an outlier. "invalid" comes before all, and "joint" holds where no other does.
+CAUSES = ("low", "high", "infinite", "missing", "joint", "invalid")
 
 #: Fewer losses than this are never "many", however small the sample.
 _MANY = 10
 #: A std is "inflated" beyond so many times the narrower half of the box, from this size on.
 _INFLATION, _INFLATION_COUNT = 20, 30
+#: A value is far off beyond the fence of "mad" at this k.
+_FAR = 50
 #: Spreads under this share of the median may be rounding error, in float64 and in float32.
 _ROUNDING, _SINGLE_ROUNDING = 1e-10, 1e-5
 
 
-def cause_of(values: Floats, lower: Floats, upper: Floats) -> Ints:
+def cause_of(values: Floats, lower: Floats, upper: Floats, invalid: Bools) -> Ints:
     """Codes into ``CAUSES``."""
-    return np.select(
-        [np.isinf(values), np.isnan(values), values < lower, values > upper], [2, 3, 0, 1], 4
-    )
+    found = [invalid, np.isinf(values), np.isnan(values), values < lower, values > upper]
+    return np.select(found, [5, 2, 3, 0, 1], 4)
 
 
 class Guarded(NamedTuple):
@@ -83,9 +84,13 @@ class Fence:
     def __call__(self, samples: Samples) -> tuple[Floats, Floats]:
         return self.repeated(samples)[:2]
 
+    def opened(self) -> "Fence":
+        """For values that have no fence of their own, but still get a status."""
+        return replace(self, k=(np.inf, np.inf), rounds=1)
+
     def repeated(self, samples: Samples, first: Guarded | None = None) -> Guarded:
         """The tightest bounds of all rounds, the last one's spread, and the first one's status."""
-        first = first or self.guarded(Quantiles(samples, self.quantile_method))
+        first = first or self.guarded(quantiles_of(samples, self.quantile_method))
         if self.rounds == 1:
             return first
         state, (least, greatest) = np.stack(first[:3]), samples.extremes()
@@ -97,23 +102,31 @@ class Fence:
                 break
             rows, going = rows[places], going[places]
             low, high, _ = state[:, rows]
-            kept = np.array(samples.moments(low, high)) if kept is None else kept[:, places]
-            survivors = Survivors(samples, low, high, Moments(*kept))
-            lower, upper, spread, status = self.guarded(Quantiles(survivors, self.quantile_method))
+            if isinstance(samples, Weighted):
+                survivors = samples.within(low, high)
+            else:
+                kept = np.array(samples.moments(low, high)) if kept is None else kept[:, places]
+                survivors = Survivors(samples, low, high, Moments(*kept))
+            lower, upper, spread, status = self.guarded(
+                quantiles_of(survivors, self.quantile_method)
+            )
             going &= status == OK
             tighter = np.stack([np.maximum(lower, low), np.minimum(upper, high), spread])
             state[:, rows[going]] = tighter[:, going]
-            kept = np.where(going, survivors.tried, kept)
-            going &= kept[0] < survivors.count
+            kept = None if kept is None else np.where(going, survivors.tried, kept)
+            going &= (survivors.tally(lower, upper) if kept is None else kept)[0] < survivors.count
         return Guarded(state[0], state[1], state[2], first.status)
 
-    def guarded(self, of: Quantiles, basis: Basis | None = None) -> Guarded:
+    def guarded(self, of: Quantiles, anchors: Anchors | None = None) -> Guarded:
         """One round."""
-        n = of.samples.count
-        left, right, spread, d, cutoffs = basis or RULES[self.rule].basis(of)
+        n = effective_size(of.samples)
+        left, right, spread, d, cutoffs = anchors or RULES[self.rule].anchors(of)
         spread, d = floored(spread, d, self.min_spread)
-        lower = left - self.k[0] * cutoffs[0] * spread / d
-        upper = right + self.k[1] * cutoffs[1] * spread / d
+        if RULES[self.rule].shares and self.k[0] < np.inf:
+            lower, upper = of.at(self.k)
+        else:
+            lower = left - self.k[0] * cutoffs[0] * spread / d
+            upper = right + self.k[1] * cutoffs[1] * spread / d
         status = np.zeros(n.shape, np.int8)
         if not (sound := (spread > 0) & (n >= self.min_count)).all():
             status[~sound] = ZERO_SPREAD
@@ -129,10 +142,21 @@ class Fence:
 
 
 @dataclass(frozen=True)
-class WatchedFence:
-    """Gives ``lower``, ``upper`` and, where a guard may hide an outlier, the sample's count.
+class NoFence:
+    """Gives a ``lower`` and an ``upper`` that keep all finite values."""
 
-    That count is below ``min_count`` for "too_few", and else stands for "zero_spread".
+    fields: ClassVar[int] = 2
+
+    def __call__(self, samples: Samples) -> tuple[Floats, Floats]:
+        wide = np.full(samples.count.shape, np.inf)
+        return -wide, wide
+
+
+@dataclass(frozen=True)
+class WatchedFence:
+    """Gives ``lower``, ``upper`` and the count, negated unless a guard may hide an outlier.
+
+    A positive count is below ``min_count`` for "too_few", and else stands for "zero_spread".
     """
 
     fence: Fence
@@ -143,7 +167,36 @@ class WatchedFence:
         spared = status == TOO_FEW
         if (flat := status == ZERO_SPREAD).any():
             spared |= flat & np.less(*samples.extremes())
-        return [lower, upper, samples.count * spared]
+        n = effective_size(samples)
+        return [lower, upper, np.where(spared, n, -n)]
+
+
+@dataclass(frozen=True)
+class WithBlindness:
+    """Adds a field: whether a sample is too small for a rule of means to remove its far value."""
+
+    statistic: "WatchedFence | Survey | Describe"
+    fence: Fence
+
+    @property
+    def fields(self) -> int:
+        return self.statistic.fields + 1
+
+    def __call__(self, samples: Samples) -> list[Numbers]:
+        fields, n, fence = self.statistic(samples), samples.count, self.fence
+        k, blind_from = np.reshape(fence.k, (2, 1)), RULES[fence.rule].blind_from
+        assert blind_from is not None
+        sides = (k < np.inf) & (n >= max(fence.min_count, 2)) & (k >= blind_from(np.maximum(n, 2)))
+        (small, at), blind = samples.among(sides[0] | sides[1]), np.zeros(n.shape)
+        if at.size:
+            lower, upper = (
+                fields[:2] if isinstance(self.statistic, WatchedFence) else fields[Survey.bounds]
+            )
+            low, high = replace(fence, rule="mad", k=(_FAR, _FAR), rounds=1)(small)
+            least, greatest = small.extremes()
+            below = sides[0, at] & (lower[at] <= least) & (least < low)
+            blind[at] = below | sides[1, at] & (high < greatest) & (greatest <= upper[at])
+        return [*fields, blind]
 
 
 @dataclass(frozen=True)
@@ -151,12 +204,17 @@ class Survey:
     """Gives all that precedes removal, for each of some fences that differ only in k.
 
     That is the ``FIELDS`` up to ``upper``, the rule's spread, the guard's status, and the number
-    of infinite values.
+    of infinite values. With weights, there follows the weight without the missing values, and with.
     """
 
     fences: tuple[Fence, ...]
-    each: ClassVar[int] = 12
+    weighted: bool = False
     bounds: ClassVar[slice] = slice(7, 9)
+    spread: ClassVar[int] = 9
+
+    @property
+    def each(self) -> int:
+        return 12 + 2 * self.weighted
 
     @property
     def fields(self) -> int:
@@ -166,23 +224,35 @@ class Survey:
         return [field for part in self.parts(samples) for field in part]
 
     def parts(self, samples: Samples) -> Iterator[list[Numbers]]:
-        of = Quantiles(samples, self.fences[0].quantile_method)
+        of = quantiles_of(samples, self.fences[0].quantile_method)
         q1, q3 = of.quartiles(with_median=True)
         least, greatest = samples.extremes()
-        n, basis = samples.count, RULES[self.fences[0].rule].basis(of)
+        n, anchors = samples.count, RULES[self.fences[0].rule].anchors(of)
         before = [n, samples.size - n, least, q1, of.median(), q3, greatest]
+        after: list[Numbers] = [samples.infinite]
+        if isinstance(samples, Weighted):
+            after += [samples.weight_with_infinite, samples.weight_with_missing]
         for fence in self.fences:
-            yield [*before, *fence.repeated(samples, fence.guarded(of, basis)), samples.infinite]
+            yield [*before, *fence.repeated(samples, fence.guarded(of, anchors)), *after]
+
+
+def _kept(samples: Samples, lower: Floats, upper: Floats) -> list[Numbers]:
+    more = samples.tally(lower, upper) if isinstance(samples, Weighted) else []
+    return [*samples.moments(lower, upper), *more]
 
 
 @dataclass(frozen=True)
 class PlainMoments:
-    """Gives the ``Moments`` of all finite values."""
+    """Gives the ``Moments`` of all finite values and, with weights, their number and weight."""
 
-    fields: ClassVar[int] = 4
+    weighted: bool = False
 
-    def __call__(self, samples: Samples) -> Moments:
-        return all_moments(samples)
+    @property
+    def fields(self) -> int:
+        return 4 + 2 * self.weighted
+
+    def __call__(self, samples: Samples) -> list[Numbers]:
+        return _kept(samples, *NoFence()(samples))
 
 
 @dataclass(frozen=True)
@@ -201,23 +271,27 @@ class Describe:
     def __call__(self, samples: Samples) -> list[Numbers]:
         fields = []
         for part in self.survey.parts(samples):
-            fields += self._complete(part, samples.moments(*part[Survey.bounds]))
+            fields += self._complete(part, _kept(samples, *part[Survey.bounds]))
         return fields
 
     def of_survivors(self, survey: Floats, kept: Floats) -> Floats:
         """The ``FIELDS``, from one part of the survey and the survivors' ``PlainMoments``."""
         with np.errstate(all="ignore"):
-            return np.array(self._complete(list(survey), Moments(*kept)))
+            return np.array(self._complete(list(survey), list(kept)))
 
-    def _complete(self, survey: list[Numbers], kept: Moments) -> list[Numbers]:
-        *before, spread, status, infinite = survey
+    def _complete(self, survey: list[Numbers], found: list[Numbers]) -> list[Numbers]:
+        (*before, spread, status, infinite), kept = survey[:12], Moments(*found[:4])
         n, nonfinite, _, q1, median, q3, *_ = before
-        removed, std = n - kept.n, kept.std
+        removed, std = n - (found[4] if self.survey.weighted else kept.n), kept.std
         failed = nonfinite if self.missing_fails else infinite
         lost, half_box = removed + failed, np.minimum(median - q1, q3 - median)
         rounding = _SINGLE_ROUNDING if self.single_precision else _ROUNDING
+        gone, total = lost, n + failed
+        if self.survey.weighted:
+            total = survey[12 + self.missing_fails]
+            gone = total - found[5]
         alarms = {
-            MANY_REMOVED: (lost >= _MANY) & (lost > self.max_removed * (n + failed)),
+            MANY_REMOVED: (lost >= _MANY) & (gone > self.max_removed * total),
             INFLATED: (n >= _INFLATION_COUNT) & (std > _INFLATION * half_box) & (half_box > 0),
             TINY_SPREAD: (removed > 0) & (spread < rounding * np.abs(median)),
         }

@@ -7,7 +7,7 @@ Every argument and answer has one entry for each sample along its last axis.
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -25,6 +25,8 @@ class Schema:
     unitless: tuple[str, ...] = ()
     #: Fields that hold a code, with the meaning of codes 0, 1, 2 and so on.
     coded: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    #: What the result records of the call.
+    attrs: Mapping[str, object] = field(default_factory=dict)
 
     def has_units(self, name: str) -> bool:
         return self.dtype(name) is np.float64 and name not in self.unitless
@@ -110,6 +112,9 @@ class Samples(Values, Protocol):
     def rank_of(self, values: Floats) -> Ints:
         """How many lie below the given value."""
 
+    def fourth_moment(self, center: Floats, scale: Floats) -> Floats:
+        """The sum of ``((x - center) / scale) ** 4``."""
+
     def positions(self, ranks: Ints, values: Floats) -> Floats:
         """Where the ``values`` at ``ranks`` of a stable sort stand. Negative ranks give NaN."""
 
@@ -120,8 +125,48 @@ class Samples(Values, Protocol):
         """
 
 
+class Weighted(ABC):
+    """What samples with weights answer besides. The ``n`` of their moments is an effective size.
+
+    The weights of a sample are at most 1, and are the same whichever of its values are finite.
+    """
+
+    count: Ints
+    effective: Floats
+    #: Of the finite values, of those and the infinite ones, and of all.
+    weight: Floats
+    weight_with_infinite: Floats
+    weight_with_missing: Floats
+
+    @abstractmethod
+    def around(self, q: Floats) -> Floats:
+        """For each linear quantile: two values, and how far from one to the other it lies."""
+
+    @abstractmethod
+    def reached(self, q: Floats) -> Floats:
+        """The least values up to which such a share of the weight lies."""
+
+    @abstractmethod
+    def distances(self, center: Floats) -> "Weighted": ...
+
+    @abstractmethod
+    def within(self, lower: Floats, upper: Floats) -> Any:
+        """The samples without what lies beyond closed bounds."""
+
+    @abstractmethod
+    def tally(self, lower: Floats, upper: Floats) -> list[Numbers]:
+        """The number and the weight of the values within closed bounds."""
+
+
+def effective_size(samples: Values) -> Numbers:
+    return samples.effective if isinstance(samples, Weighted) else samples.count
+
+
 class Statistic(Protocol):
-    """A statistic with its arguments: a picklable, pure function of samples."""
+    """A statistic with its arguments: a picklable, pure function of samples.
+
+    One that asks for many ranks at once gives their number as ``ranks``, so that it gets a sort.
+    """
 
     @property
     def fields(self) -> int:
@@ -146,7 +191,16 @@ class WholeStatistic(ABC):
     def __call__(self, first: Floats, second: Floats | None) -> Sequence[Numbers]: ...
 
 
-AnyStatistic: TypeAlias = Statistic | WholeStatistic
+class ManyColumns(ABC):
+    """A whole statistic of any number of aligned columns: a fit, or every pair's correlation."""
+
+    @property
+    @abstractmethod
+    def fields(self) -> int:
+        """The number of entries for each sample."""
+
+
+AnyStatistic: TypeAlias = Statistic | WholeStatistic | ManyColumns
 
 
 def all_moments(samples: Values, about: Floats | None = None) -> Moments:

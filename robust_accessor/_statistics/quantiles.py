@@ -5,11 +5,12 @@ The definitions are those of Hyndman and Fan (1996) under NumPy's names, and Tuk
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from .._types import Floats, Ints
-from .interface import Samples, Values, once_if_equal
+from .interface import Samples, Values, Weighted, once_if_equal
 
 #: Gives the place of quantile q among n sorted values, counted from 0. It may be fractional.
 Place = Callable[[Ints, Floats], Floats]
@@ -88,7 +89,9 @@ class Quantiles:
             n = self._n
             place = self._place(n, _QUARTERS)
             rank = np.floor(place)
-            ranks = np.concatenate([rank.astype(np.int64), *[self._middle_rank] * with_median])
+            ranks = rank.astype(np.int64)
+            if with_median:
+                ranks = np.concatenate([ranks, self._middle_rank])
             a, b = self._neighbours(ranks)
             if with_median:
                 self._median = middle(a[2], b[2], n)
@@ -97,9 +100,14 @@ class Quantiles:
 
     def at(self, q: Sequence[float]) -> Floats:
         """Any quantiles, in one selection: a row for each."""
+        return self.beside(q, np.empty((0, self._n.size), np.int64))[0]
+
+    def beside(self, q: Sequence[float], ranks: Ints) -> tuple[Floats, Floats, Floats]:
+        """Those quantiles, and from the same selection the values at some ranks and the next."""
         place = self._place(self._n, np.array(q)[:, np.newaxis])
         rank = np.floor(place)
-        return _interpolate(*self._neighbours(rank.astype(np.int64)), place - rank)
+        a, b = self._neighbours(np.concatenate([rank.astype(np.int64), ranks]))
+        return _interpolate(a[: len(q)], b[: len(q)], place - rank), a[len(q) :], b[len(q) :]
 
     def median(self) -> Floats:
         if self._median is None:
@@ -114,6 +122,37 @@ class Quantiles:
         return middle(a[0], b[0], self._n)
 
 
+class _WeightedQuantiles(Quantiles):
+    """ "linear" is xarray's, which rests on Kish's effective size, and "inverted_cdf" NumPy's."""
+
+    def __init__(self, samples: Any, method: str) -> None:
+        super().__init__(samples, method)
+        self._weighted: Weighted = samples
+        self._linear = method == "linear"
+
+    def quartiles(self, with_median: bool = False) -> Floats:
+        return self.at((0.25, 0.75))
+
+    def at(self, q: Sequence[float]) -> Floats:
+        shares, samples = np.array(q)[:, np.newaxis], self._weighted
+        return _interpolate(*samples.around(shares)) if self._linear else samples.reached(shares)
+
+    def beside(self, q: Sequence[float], ranks: Ints) -> tuple[Floats, Floats, Floats]:
+        return self.at(q), *self.samples.neighbours(ranks)
+
+    def _median_about(self, center: Floats | None) -> Floats:
+        samples = self._weighted if center is None else self._weighted.distances(center)
+        a, b, t = samples.around(np.full((1, 1), 0.5))[:, 0]
+        return np.where(t == 0.5, middle(a, b, np.zeros(1, np.int64)), _interpolate(a, b, t))
+
+
+WEIGHTED_METHODS = ("linear", "inverted_cdf")
+
+
+def quantiles_of(samples: Values, method: str = "linear") -> Quantiles:
+    return (_WeightedQuantiles if isinstance(samples, Weighted) else Quantiles)(samples, method)
+
+
 @dataclass(frozen=True)
 class Quantile:
     """Gives each of the quantiles ``q``."""
@@ -125,5 +164,7 @@ class Quantile:
     def fields(self) -> int:
         return len(self.q)
 
+    ranks = fields
+
     def __call__(self, samples: Samples) -> list[Floats]:
-        return list(Quantiles(samples, self.method).at(self.q))
+        return list(quantiles_of(samples, self.method).at(self.q))

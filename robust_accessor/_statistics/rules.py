@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Floats
+from .._types import Floats, Ints
 from .interface import all_moments
 from .medcouple import medcouple
 from .quantiles import Quantiles
 from .small_samples import LEAST_SIZE, NORMAL_MAD, constants
 
 
-class Basis(NamedTuple):
+class Anchors(NamedTuple):
     """The fences are ``left - k * cutoff * spread / d`` and ``right +`` the same."""
 
     left: Floats
@@ -25,52 +25,67 @@ class Basis(NamedTuple):
 
 @dataclass(frozen=True)
 class Rule:
-    basis: Callable[[Quantiles], Basis]
+    anchors: Callable[[Quantiles], Anchors]
     k: float | None  # the default; None if the rule takes no k
     min_count: int  # the default
     least_count: int = 1  # the least min_count that the rule is defined for
     rounds: int = 1  # the default
+    #: For a rule of means, the k from which it keeps one stray value among n, however far off.
+    blind_from: Callable[[Ints], Floats] | None = None
+    #: Its k are the shares of the sample at which the fences lie, and no multiple of a spread.
+    shares: bool = False
+    takes_weights: bool = True
 
 
-def _iqr(of: Quantiles) -> Basis:
+def _iqr(of: Quantiles) -> Anchors:
     q1, q3 = of.quartiles()
-    return Basis(q1, q3, q3 - q1)
+    return Anchors(q1, q3, q3 - q1)
 
 
-def _mad(of: Quantiles) -> Basis:
+def _mad(of: Quantiles) -> Anchors:
     mad = of.mad()  # In moving windows, the median comes with it.
-    return Basis(of.median(), of.median(), mad, NORMAL_MAD)
+    return Anchors(of.median(), of.median(), mad, NORMAL_MAD)
 
 
-def _minimax(of: Quantiles) -> Basis:
+def _minimax(of: Quantiles) -> Anchors:
     d, cutoff = constants(of.samples.count)
-    return Basis(of.median(), of.median(), of.mad(), d, (cutoff, cutoff))
+    return Anchors(of.median(), of.median(), of.mad(), d, (cutoff, cutoff))
 
 
-def _sigma(of: Quantiles) -> Basis:
+def _sigma(of: Quantiles) -> Anchors:
     moments = all_moments(of.samples)
-    return Basis(moments.mean, moments.mean, moments.std)
+    return Anchors(moments.mean, moments.mean, moments.std)
 
 
-def _sigma_clip(of: Quantiles) -> Basis:
+def _sigma_clip(of: Quantiles) -> Anchors:
     rms = all_moments(of.samples).rms
-    return Basis(of.median(), of.median(), rms)
+    return Anchors(of.median(), of.median(), rms)
 
 
-def _skewed(of: Quantiles) -> Basis:
+def _skewed(of: Quantiles) -> Anchors:
     """The adjusted box plot of Hubert and Vandervieren (2008)."""
     skew = medcouple(of.samples.whole())
     below, above = np.exp(skew * np.where(skew >= 0, [[-4], [3]], [[-3], [4]]))
     return _iqr(of)._replace(cutoffs=(below, above))
 
 
+def _no_spread(of: Quantiles) -> Anchors:
+    wide = np.full(of.samples.count.shape, np.inf)
+    return Anchors(-wide, wide, wide)
+
+
 RULES = {
     "iqr": Rule(_iqr, k=1.5, min_count=8),
     "mad": Rule(_mad, k=3.5, min_count=5),
-    "sigma": Rule(_sigma, k=3.0, min_count=5),
-    "minimax": Rule(_minimax, k=None, min_count=LEAST_SIZE, least_count=LEAST_SIZE),
-    "sigma_clip": Rule(_sigma_clip, k=3.0, min_count=5, rounds=5),
-    "skewed": Rule(_skewed, k=1.5, min_count=8),
+    "sigma": Rule(_sigma, k=3.0, min_count=5, blind_from=lambda n: (n - 1) / np.sqrt(n)),
+    "minimax": Rule(
+        _minimax, k=None, min_count=LEAST_SIZE, least_count=LEAST_SIZE, takes_weights=False
+    ),
+    "sigma_clip": Rule(
+        _sigma_clip, k=3.0, min_count=5, rounds=5, blind_from=lambda n: n / np.sqrt(n - 1)
+    ),
+    "skewed": Rule(_skewed, k=1.5, min_count=8, takes_weights=False),
+    "quantile": Rule(_no_spread, k=0.01, min_count=5, shares=True),
 }
 
 

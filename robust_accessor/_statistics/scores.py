@@ -8,7 +8,7 @@ import numpy as np
 
 from .._types import Floats
 from .interface import Samples, all_moments
-from .quantiles import Quantiles
+from .quantiles import Quantiles, quantiles_of
 from .rules import floored
 from .small_samples import NORMAL_MAD, constants
 
@@ -25,13 +25,14 @@ class Score:
     fields: ClassVar[int] = 3
 
     def __call__(self, samples: Samples) -> tuple[Floats, Floats, Floats]:
-        return self.of(Quantiles(samples))
+        return self.of(quantiles_of(samples))
 
     def of(self, of: Quantiles) -> tuple[Floats, Floats, Floats]:
         samples, mad, median = of.samples, of.mad(), of.median()
-        instead: Floats | float = np.nan if self.zero_mad == "nan" else 0.0
-        if self.zero_mad == "meanad":
-            instead = math.sqrt(math.pi / 2) * all_moments(samples, about=median).mean
         d = constants(samples.count)[0] if self.small_sample else NORMAL_MAD
         mad, d = floored(mad, d, self.min_spread)
+        instead: Floats | float = np.nan if self.zero_mad == "nan" else 0.0
+        if self.zero_mad == "meanad":
+            about = np.where(mad > 0, np.nan, median)  # Moving windows pass over a NaN.
+            instead = math.sqrt(math.pi / 2) * all_moments(samples, about).mean
         return median, np.where(mad > 0, mad, instead), np.where(mad > 0, d, 1.0)

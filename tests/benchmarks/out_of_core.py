@@ -11,6 +11,7 @@ import tempfile
 import time
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 import dask.array as da
 import numpy as np
@@ -54,9 +55,30 @@ def _describe(x):
     return x.robust.describe(dim="rep").compute()["std_robust"]
 
 
+def _joint(x):
+    return x.robust.describe(10, joint=True, dim="rep").compute()["std_robust"]
+
+
+def _error_bars(x):
+    return x.robust.error_bars(dim="rep").compute()["error"]
+
+
 def _reread(x):
     with robust_accessor.set_options(reread=True):
         return _describe(x)
+
+
+def _where(x):
+    with robust_accessor.set_options(reread=True):
+        return _mean(x.where(~x.robust.outliers(dim="rep")))
+
+
+def _regress(x):
+    return x.robust.regress("rep", dim="rep").compute()["std_error"]
+
+
+def _influence(x):
+    return x.robust.influence("rep", dim="rep")["is_outlier"].sum().compute()
 
 
 def _rechunk(x):
@@ -102,7 +124,12 @@ def _measure(job, path):
         "mean": _mean,
         "describe": _describe,
         "quantile": _quantile,
+        "joint": _joint,
+        "error_bars": _error_bars,
         "reread": _reread,
+        "where": _where,
+        "regress": _regress,
+        "influence": _influence,
         "rechunk": _rechunk,
         "write": lambda x: _write(x, path),
     }
@@ -127,53 +154,58 @@ def _peak(what, result, most=1024):
     return against(f"memory of {what}", result["peak"] / MIB, most=most, unit=" MiB", digits=0)
 
 
+class Job(NamedTuple):
+    name: str
+    over: str  # the job that it is compared with
+    slowest: float | None = None
+    largest: int | None = None  # in MiB
+
+
+def _jobs(tall):
+    jobs = {
+        "mean": Job("`mean`", "mean"),
+        "describe": Job("`describe`", "mean", 2, 900),
+        "quantile": Job("`quantile` of five values", "mean"),
+        "joint": Job("`describe(10, joint=True)`", "mean"),
+        "error_bars": Job("`error_bars`, over that", "joint", 2),
+        "reread": Job("`describe`, `reread=True`", "mean", 1.2, 1024),
+        "where": Job("`where(~outliers())`, `reread=True`", "mean", None, 1024),
+        "write": Job("`fence(...).to_zarr(...)`", "mean"),
+        "rechunk": Job("Rechunk, `quantile`, `where`", "mean"),
+        "cluster mean": Job("`mean`, two workers of 1 GiB; the peak of either", "cluster mean"),
+        "cluster describe": Job(
+            "`describe` there", "cluster mean", *((2, 650) if tall else (3, 1024))
+        ),
+        "cluster reread": Job("`describe`, `reread=True` there", "cluster mean", 1.5, 650),
+    }
+    # Short samples would be read once for each band, which draws a warning.
+    return {key: job for key, job in jobs.items() if tall or "reread" not in job.name}
+
+
 def stores():
     table("4 GB zarr stores", "Store", "Job", "Time", "Ratio", "Peak memory")
     for layout in LAYOUTS:
-        # Each job's name, the job that it is compared with, and the greatest ratio.
-        jobs = {
-            "mean": ("`mean`", "mean", None),
-            "describe": ("`describe`", "mean", 2),
-            "quantile": ("`quantile` of five values, over `describe`", "describe", 1.5),
-            "reread": ("`describe`, `reread=True`", "mean", 2.5 if layout == "32M x 16" else None),
-            "write": ("`fence(...).to_zarr(...)`", "mean", None),
-            "rechunk": ("Rechunk, `quantile`, `where`", "mean", None),
-            "cluster mean": (
-                "`mean`, two workers of 1 GiB; the peak of either",
-                "cluster mean",
-                None,
-            ),
-            "cluster describe": (
-                "`describe` on those workers, over their `mean`",
-                "cluster mean",
-                3,
-            ),
-        }
         with store(layout) as path:
             results = {}
-            for job, (name, base, slowest) in jobs.items():
-                result = results[job] = run(job, path, 2 if slowest or job == base else 1)
-                if job in ("reread", "rechunk", "cluster describe"):
+            for key, (name, over, slowest, largest) in _jobs(layout == "32M x 16").items():
+                twice = key == over or (slowest and over != "joint")
+                result = results[key] = run(key, path, 2 if twice else 1)
+                if key.split()[-1] in ("reread", "rechunk", "describe"):
                     np.testing.assert_allclose(
                         result["answer"], results["describe"]["answer"], 1e-9
                     )
-                if job == "cluster describe":
-                    name += "; " + against(
-                        f"{layout}", result["restarts"], most=0, unit=" restarts", digits=0
-                    )
-                largest = {
-                    "describe": max(700, round(results["mean"]["peak"] / MIB)),
-                    "reread": 1024,
-                    "cluster describe": 1024,
-                }
-                what, ratio = f"{job} on {layout}", result["seconds"] / results[base]["seconds"]
-                row(
-                    layout,
-                    name,
-                    f"{result['seconds']:.1f} s",
-                    against(what, ratio, most=slowest),
-                    _peak(what, result, largest.get(job)),
-                )
+                assert not result.get("restarts"), f"A worker ran out of memory in {key}."
+                what, ratio = f"{key} on {layout}", result["seconds"] / results[over]["seconds"]
+                seconds, peak = f"{result['seconds']:.1f} s", _peak(what, result, largest)
+                row(layout, name, seconds, against(what, ratio, most=slowest), peak)
+
+
+def fits():
+    table("A line through each sample of the 4 GB store of 512 x 1M", "Job", "Time", "Peak memory")
+    with store("512 x 1M") as path:
+        for job in ("regress", "influence"):
+            result = run(job, path, 1)
+            row(f"`{job}`", f"{result['seconds']:.1f} s", _peak(job, result, 1.2 * 1024))
 
 
 def growth():

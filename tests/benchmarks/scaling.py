@@ -4,10 +4,11 @@ import json
 import sys
 from functools import partial
 
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import workloads
-from harness import against, in_child, in_turns, memory, reset_peak_memory, row, table
+from harness import against, in_child, in_turns, memory, ms, reset_peak_memory, row, table
 
 import robust_accessor  # noqa: F401
 
@@ -68,6 +69,26 @@ def extra_memory():
     for place, work in enumerate(WORKS):
         ratio = in_child("scaling.py", place)
         row(_name(work), against(f"memory on {_name(work)}", ratio, most=2.5, digits=2))
+
+
+def many_quantiles():
+    counts = 11, 101, 1_001, 10_001
+    table("Quantiles of 20M values on dask", "Path", *(f"{n:,}" for n in counts), "Worst growth")
+    long, short = workloads.ensemble(1, 20_000_000), workloads.ensemble(200, 100_000)
+    works = {
+        "In place": (short.chunk({short.dims[0]: 20}), {"dim": "rep"}),
+        "Regrouping": (short.chunk(rep=10_000), {"dim": "rep"}),
+        "Passes": (long.chunk(rep=2_000_000), {"dim": "rep"}),
+        "A frame": (dd.from_pandas(pd.Series(long.values.ravel()), 10), {}),
+    }
+
+    def run(lazy, how, count):
+        lazy.robust.quantile(np.linspace(0, 1, count), **how).compute()
+
+    for name, work in works.items():
+        times = np.array(in_turns(*(partial(run, *work, count) for count in counts)))
+        growth = against(f"quantiles, {name}", max(times[1:] / times[:-1]), most=10)
+        row(name, *map(ms, times), growth)
 
 
 def _measure_memory(place):

@@ -24,6 +24,29 @@ def windows():
         row(f"{width:,}", ms(ours), ms(theirs), ratio)
 
 
+def awkward_windows():
+    title = "Trailing windows on 2M values: the time over that of `outliers()` on noise"
+    widths = 101, 10_001, 100_001
+    table(title, "Data", "Call", *(f"Width {width:,}" for width in widths))
+    noise = pd.Series(workloads.values(2_000_000))
+    ramp = pd.Series(np.arange(noise.size, dtype=float))
+    cases = [
+        ("A long gap", noise.mask(ramp.between(500_000, 1_000_000)), "outliers", {}),
+        ("Mostly 0", noise.where(noise > 1, 0), "mad_z", {"zero_mad": "meanad"}),
+        ("0 and 1 in turn", ramp % 2, "mad_z", {"zero_mad": "meanad"}),
+        ("0 and 1 in turn", ramp % 2, "outliers", {"rule": "sigma", "k": 0.5}),
+        ("A ramp", ramp, "outliers", {"rule": "sigma", "k": 1}),
+        ("Near 1e200", noise * 1e200, "outliers", {"rule": "sigma"}),
+    ]
+    for name, x, method, how in cases:
+        cells = []
+        for width in widths:
+            windows, plain = (each.robust.rolling(width, center=False) for each in (x, noise))
+            ours, usual = in_turns(partial(getattr(windows, method), **how), plain.outliers)
+            cells.append(against(f"{name}, {method}, width {width}", ours / usual, most=3))
+        row(name, f"`{method}({', '.join(f'{k}={v!r}' for k, v in how.items())})`", *cells)
+
+
 def clipping():
     table('`outliers(rule="sigma_clip")`', "Frames x pixels", "Ours", "astropy", "Lead")
     for frames, pixels in ((25, 400_000), (1_000, 10_000), (10_000, 1_000)):

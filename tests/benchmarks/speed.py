@@ -1,8 +1,13 @@
 """Our time against each rival's, with every rival's answer checked against ours."""
 
+from functools import partial
+
 import numpy as np
+import pandas as pd
+import polars as pl
 import rivals
 import workloads
+import xarray as xr
 from harness import against, best_time, in_turns, ms, row, table
 
 import robust_accessor
@@ -55,3 +60,58 @@ def by_group():
             if method == "describe":
                 leads.insert(0, against(what, min(times.values()) / ours, least=2))
             row(name, ms(ours), *map(ms, times.values()), *leads)
+
+
+def _polars_drop(frame, k=10):
+    value, sample = pl.col("value"), ["L", "param"]
+    q1, q3 = (value.quantile(q, "linear").over(sample) for q in (0.25, 0.75))
+    quartiles = frame.lazy().with_columns(q1=q1, q3=q3)
+    low, high = pl.col("q1"), pl.col("q3")
+    stray = (value < low - k * (high - low)) | (value > high + k * (high - low))
+    failed = quartiles.filter(stray).select("L", "rep")
+    return frame.lazy().join(failed, on=["L", "rep"], how="anti", maintain_order="left").collect()
+
+
+def long_table():
+    table(
+        "Dropping failed fits from 1M fits x 8 parameters in 4 groups",
+        "Keys",
+        "Ours",
+        "polars",
+        "Lead",
+    )
+    rows = pd.MultiIndex.from_product(
+        [[8, 16, 32, 64], range(250_000), range(8)], names=["L", "rep", "param"]
+    )
+    numbered = rows.to_frame(index=False).assign(
+        value=np.random.default_rng(0).standard_t(4, len(rows))
+    )
+    named = numbered.assign(param="p" + numbered["param"].astype(str))
+    frames = {
+        "Integers": numbered,
+        "`param` as text": named,
+        "`L` too": named.assign(L="L" + named["L"].astype(str)),
+    }
+    for name, frame in frames.items():
+        how, theirs = {"by": ["L", "param"], "joint_by": ["L", "rep"]}, pl.from_pandas(frame)
+        jobs = partial(frame.robust.fence, 10, action="drop", **how), partial(_polars_drop, theirs)
+        np.testing.assert_array_equal(*(job()["value"].to_numpy() for job in jobs))
+        ours, rival = in_turns(*jobs)
+        row(name, ms(ours), ms(rival), against(f"long table, {name}", rival / ours, least=1))
+
+
+def weighted():
+    table(
+        "Three weighted quantiles of 1,000 samples of 10,000", "Weights", "Ours", "xarray", "Lead"
+    )
+    rng, q = np.random.default_rng(0), [0.16, 0.5, 0.84]
+    array = xr.DataArray(rng.normal(size=(1_000, 10_000)), dims=["sample", "rep"])
+    each = array.copy(data=rng.random(array.shape))
+    for name, weights in {"One for each replicate": each[0], "One for each value": each}.items():
+        jobs = (
+            partial(array.robust.quantile, q, weights=weights, dim="rep"),
+            partial(array.weighted(weights).quantile, q, dim="rep"),
+        )
+        np.testing.assert_allclose(*(job() for job in jobs), atol=1e-9)
+        ours, rival = in_turns(*jobs, runs=4)
+        row(name, ms(ours), ms(rival), against(f"weights, {name}", rival / ours, least=5))

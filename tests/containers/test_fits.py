@@ -3,7 +3,6 @@
 import sys
 import warnings
 
-import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
@@ -87,7 +86,8 @@ def test_formulas(df):
     text = "y ~ a.b + `c d` + bs(w.abs(), df=3):I(kind == 'u') + log(Q('a.b'))"
     with warnings.catch_warnings(action="ignore"):
         assert odd.robust.regress(text)["n"].iloc[0] == len(df[["y", "k"]].dropna())
-    logged = df.robust.influence("y ~ np.log(k)")["fitted"]
+    with pytest.warns(UserWarning, match="95 of 180 complete rows"):
+        logged = df.robust.influence("y ~ np.log(k)")["fitted"]
     assert logged.notna().tolist() == ((k > 0) & df["y"].notna()).tolist()
 
 
@@ -105,7 +105,9 @@ def test_formulas_see_columns_for_what_they_are():
     assert_allclose(terms("y ~ I(big**3)")["pvalue"], terms("y ~ I(x**3)")["pvalue"])
     assert len(terms("y ~ C(t.dt.month)")) == 4
     assert terms("y ~ C(g)").index[1] == "C(g)[T.1]"
-    assert terms("y ~ I(g > 0)")["n"].iloc[0] == terms("y ~ scale(log(x - 1))")["n"].iloc[0] == 10
+    assert terms("y ~ I(g > 0)")["n"].iloc[0] == 10
+    with pytest.warns(UserWarning, match="1 of 11 complete rows"):
+        assert terms("y ~ scale(log(x - 1))")["n"].iloc[0] == 10
     assert_frame_equal(terms("y ~ .", frame[["x", "y"]]), terms("y ~ x"))
     labelled = frame.assign(g=frame["g"].map({0: "a", 1: "b"}))
     for dtype in ("string", "string[pyarrow]", "category"):
@@ -216,11 +218,12 @@ def test_predictors_as_arrays_and_variables(da):
     assert_allclose(slopes[0], one.robust.regress("u")["estimate"])
 
 
-def test_xarray_warns_in_memory_and_has_a_status_when_lazy(da):
+def test_xarray_warns_and_has_a_status(da):
     da[1, :, 0] = np.nan
     with pytest.warns(UserWarning, match="'too_few' in 1 of 6 fits: {'p': 'b', 'q': 0}"):
         eager = da.robust.regress("t", dim="t")
-    xr.testing.assert_allclose(lazily("regress", da.chunk(t=9), x="t", dim="t"), eager)
+    with pytest.warns(UserWarning, match="'too_few' in some fits"):
+        xr.testing.assert_allclose(lazily("regress", da.chunk(t=9), x="t", dim="t"), eager)
     assert eager["status"].values.ravel().tolist() == [0, 0, 1, 0, 0, 0]
 
 
@@ -263,11 +266,6 @@ def test_bad_input_on_pandas(df, how, error, message):
         (lambda da: da.robust.regress(da["u"][:, 1:]), ValueError, "along 't' do not match"),
         (lambda da: da.robust.regress("y ~ t"), ValueError, "needs a DataFrame"),
         (lambda da: da.robust.influence("t", alpha=5), ValueError, "write 0.05"),
-        (
-            lambda da: dd.from_pandas(da.to_series()[:0].reset_index()).robust.regress("y"),
-            TypeError,
-            "compute",
-        ),
     ],
 )
 def test_other_bad_input(da, bad, error, message):

@@ -125,6 +125,36 @@ def test_integer_keys_are_counted_as_pandas_hashes_them(choices, sort):
     assert grouped.robust.describe().index.name == "key"
 
 
+@pytest.mark.parametrize(
+    "other",
+    [
+        np.int8([-128, 127, 3]),
+        np.array([2**62, 5]),
+        pd.array(["b", "a", "B"], "string"),
+        np.array(["b", "a", "c"], object),
+        np.array(["b", None, "a"], object),
+        np.array([2, "a"], object),
+        pd.Categorical(["v", "u"], ["v", "unused", "u"]),
+        np.array([0.5, 1]),
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("plain", [True, False])
+def test_several_keys_are_combined_as_pandas_does(other, plain):
+    rng, n = np.random.default_rng(0), 2**17
+    frame = pd.DataFrame({"a": 8 * rng.integers(1, 4, n), "x": rng.standard_t(2, n)})
+    frame["b"] = pd.Series(other.take(rng.integers(len(other), size=n)), dtype=other.dtype)
+    frame = frame.assign(rep=rng.integers(999, size=n)).rename_axis("row")
+    frame.loc[frame["b"] == other[0], "a"] = 8
+    grouped = frame.groupby(["b", "a"], observed=plain, dropna=plain)["x"]
+    pd.testing.assert_series_equal(
+        grouped.robust.describe()["max"], grouped.max(), check_names=False
+    )
+    own = grouped.robust.outliers(20)
+    taken = own.groupby([frame["rep"], frame["b"]], observed=True).transform("any") == 1
+    np.testing.assert_array_equal(grouped.robust.outliers(20, joint_by=["rep", "b"]), own | taken)
+
+
 @pytest.fixture
 def field():
     rng = np.random.default_rng(0)
@@ -172,3 +202,17 @@ def test_keys_that_are_lazy_themselves(method, field):
     by = {"region": UniqueGrouper(labels=np.arange(3))}
     expected = call(method, field, by="region")
     xr.testing.assert_allclose(lazily(method, field.chunk(time=20), by=by), expected)
+
+
+@pytest.mark.parametrize("method", [*METHODS, "quantile", "outlier_table"])
+def test_a_resampler_is_its_bins(method):
+    rng = np.random.default_rng(0)
+    times = pd.Timestamp("2020") + pd.to_timedelta(rng.permutation(100), "h")
+    frame = pd.DataFrame({"x": rng.standard_t(1, 100), "t": times}, times)
+    for obj, how in ((frame, {}), (frame["x"], {}), (frame.reset_index(drop=True), {"on": "t"})):
+        bins = pd.Grouper(key=how.get("on"), freq="D", closed="right")
+        result = call(method, obj.resample("D", closed="right", **how))
+        assert result.equals(call(method, obj, by=bins))
+    assert frame["x"].resample("D").robust.quantile().equals(frame["x"].resample("D").quantile())
+    with pytest.raises(TypeError, match=r"pd\.Grouper"):
+        call(method, frame.assign(g=1).groupby("g").resample("D"))

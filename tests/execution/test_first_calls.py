@@ -1,7 +1,9 @@
 """Small arrays are left to NumPy until kernels pay, and the answers do not depend on which ran."""
 
 import os
+import shutil
 from collections import Counter
+from pathlib import Path
 from unittest import mock
 
 import numpy as np
@@ -12,6 +14,7 @@ from helpers import METHODS, call, python
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
+import robust_accessor
 from robust_accessor._execution.eager import warm_up
 
 SCREEN = """
@@ -42,6 +45,37 @@ def test_everything_runs_with_the_compiler_switched_off():
         assert python("-c", code).split() == [*"111", "0.7333", "10000.0"]
 
 
+def test_an_upgrade_of_an_inlined_file_replaces_the_cached_kernels(tmp_path):
+    package = tmp_path / "robust_accessor"
+    ignore = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(robust_accessor.__file__).parent, package, ignore=ignore)
+    (package / "__init__.py").write_text("from ._kernels import verdicts")  # spares pandas
+    code = (
+        "import pathlib, numpy as np, robust_accessor\n"
+        "{}\n"
+        "from robust_accessor._kernels.elementwise import loops\n"
+        "flag, none, out = loops(0, 2).along, np.empty(0, int), np.zeros((1, 1, 1))\n"
+        "flag(out + 5, np.zeros((2, 1, 1, 1)), none, none, np.array([0, 1] * 3), out)\n"
+        "print(out.item(), len(flag.stats.cache_hits))"
+    )
+    upgrade = (
+        "path = pathlib.Path(robust_accessor.verdicts.__file__)\n"
+        "path.write_text(path.read_text().replace('1.0, 0.0)', '7.0, 0.0)'))"
+    )
+
+    def run(meanwhile=""):
+        env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        return python("-B", "-c", code.format(meanwhile), cwd=tmp_path, env=env).split()
+
+    # The first process has imported the old file, and compiles it after the upgrade.
+    assert run(upgrade) == ["1.0", "0"]
+    old = set(tmp_path.rglob("*.nb?"))
+    assert [run(), run()] == [["7.0", "0"], ["7.0", "1"]]
+    new = set(tmp_path.rglob("*.nb?"))
+    assert len(old) == len(new) == 2
+    assert not old & new
+
+
 def test_kernels_take_over_once_they_pay(monkeypatch):
     monkeypatch.setattr(warm_up, "PATIENCE", 2 * warm_up.SMALL)
     monkeypatch.setattr(warm_up, "_spent", Counter())
@@ -69,3 +103,32 @@ def test_numpy_and_kernels_agree(method, data):
         summed = [name for name in results[0] if name.endswith("robust")]
         results = [result.drop_vars(summed) for result in results]
     xr.testing.assert_identical(*results)
+
+
+def test_a_first_call_at_exit():
+    code = """
+import atexit, numpy as np, pandas as pd, robust_accessor
+robust_accessor.set_options(threads=2)
+atexit.register(lambda: print(pd.Series(np.arange(2e6 + 1)).robust.describe()["median"]))
+"""
+    assert python("-c", code).split() == ["1000000.0"]
+
+
+def test_a_damaged_or_unwritable_cache(tmp_path):
+    (tmp_path / "loop.py").write_text(
+        "from robust_accessor._kernels.jit import kernel\n@kernel\ndef twice(x): return 2 * x\n"
+    )
+
+    def hits(first=""):
+        code = f"{first}\nfrom loop import twice\nassert twice(2) == 4\n"
+        code += "print(len(twice.stats.cache_hits))"
+        env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        return int(python("-c", code, cwd=tmp_path, env=env))
+
+    full = "import os\ndef full(*_): raise OSError(28, 'No space')\nos.replace = full"
+    assert hits(full) == hits() == 0
+    for pattern in ("*.nbc", "*.nbi"):
+        (path,) = tmp_path.rglob(pattern)
+        path.write_bytes(path.read_bytes()[:40])
+        assert hits() == 0
+    assert hits() == 1

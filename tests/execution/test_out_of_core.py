@@ -14,18 +14,22 @@ from unittest import mock
 
 import dask
 import dask.array as da
+import dask.dataframe as dd
 import numpy as np
+import pandas as pd
 import pytest
 import sources
 import xarray as xr
+from dask.callbacks import Callback
 from helpers import METHODS, call, check_against_reference, lazily, no_compute
+from numpy.testing import assert_array_equal
 from sources import CHUNKS, seeded
 from xarray.testing import assert_allclose
 
 import robust_accessor
 from robust_accessor._execution import tiles
-from robust_accessor._execution.lazy.passes.sketch import Sketch
-from robust_accessor._execution.lazy.storage import spill
+from robust_accessor._execution.lazy import spill
+from robust_accessor._execution.lazy.passes.scans import Sketch
 
 layouts = pytest.mark.parametrize("layout", sources.SHAPES)
 on_linux = pytest.mark.skipif(not Path("/proc/self/fd").exists(), reason="reads /proc")
@@ -82,6 +86,7 @@ def unseeded(number, shape):
 
 
 @layouts
+@pytest.mark.filterwarnings("ignore::robust_accessor.UnscreenedWarning")
 @pytest.mark.parametrize("source", [sources.delayed, sources.mapped])
 @pytest.mark.parametrize("how", [{}, {"rule": "mad", "joint": True, "by": "g"}], ids=str)
 def test_each_chunk_is_made_once_however_much_is_asked(layout, source, how):
@@ -116,25 +121,6 @@ def test_sources(layout, reread, source, tmp_path):
         lazy.robust.fence(dim="rep").to_zarr(tmp_path / "out")
     assert_allclose(joint, eager.robust.describe(dim="rep", joint=True, k=10), rtol=1e-12)
     xr.testing.assert_equal(xr.open_zarr(tmp_path / "out")["x"], eager.robust.fence(dim="rep"))
-
-
-@pytest.mark.parametrize(
-    ("method", "how", "passes"),
-    [
-        ("describe", {}, 2),
-        ("describe", {"rule": "mad"}, 3),
-        ("describe", {"rule": "sigma"}, 3),
-        ("fence", {}, 3),
-        ("fence", {"rule": "sigma"}, 2),
-        ("mad_z", {}, 4),
-        ("trim", {"cut": 0.1}, 3),
-    ],
-)
-def test_passes_over_long_samples_are_as_documented(method, how, passes):
-    make, made = counting(lambda number, shape: np.random.default_rng(number).normal(size=shape))
-    with robust_accessor.set_options(reread=True, memory="256KiB"):
-        lazily(method, sources.delayed(make, "long"), dim="rep", **how)
-    assert len(made) == passes * CHUNKS
 
 
 @pytest.mark.parametrize("pattern", ["sorted", "sawtooth", "two clusters"])
@@ -187,6 +173,38 @@ def test_a_sketch_keeps_its_promise(pattern, folded):
         inside = ((exact > low[:, None]) & (exact < high[:, None])).sum(axis=1)
         assert (inside <= sketch.most_between(low, high)).all()
         assert (inside <= (4 if folded else 2) * sketch.error + 1).all()
+
+
+#: In no order, with repeats, and more than are sought at once.
+MANY = np.random.default_rng(0).permutation([*np.linspace(0, 1, 299), 0.5, 0.5])
+
+
+def many_quantiles(x):
+    finite = x[np.isfinite(x)]
+    return np.quantile(finite, MANY, method="higher") if finite.size else MANY * np.nan
+
+
+@pytest.mark.parametrize("pattern", PATTERNS)
+def test_many_quantiles_of_long_samples(pattern):
+    x = PATTERNS[pattern](np.random.default_rng(0).normal(0, 3, (3, 100_000)))
+    x[1, 5:], x[2] = np.nan, np.nan
+    lazy = xr.DataArray(x, dims=["p", "rep"]).chunk(rep=11_000)
+    with robust_accessor.set_options(memory=1):
+        result = lazily("quantile", lazy, q=MANY, dim="rep", method="higher")
+    assert_array_equal(result.transpose("p", ...), [many_quantiles(row) for row in x])
+
+
+def test_many_quantiles_of_a_frame_with_long_and_short_groups():
+    rng = np.random.default_rng(0)
+    key = np.sort(rng.choice(4, 100_000, p=[0.6, 0.39, 0.005, 0.005]))
+    frame = pd.DataFrame({"key": key, "x": rng.standard_t(2, key.size)})
+    lazy = dd.from_pandas(frame, 5)
+    whole, grouped = dask.compute(
+        *(x.robust.quantile(MANY, method="higher") for x in (lazy["x"], lazy.groupby("key")["x"]))
+    )
+    assert_array_equal(whole, many_quantiles(frame["x"].values))
+    expected = [many_quantiles(x.values) for _, x in frame.groupby("key")["x"]]
+    assert_array_equal(np.ravel(grouped), np.ravel(expected))
 
 
 def test_an_empty_fence_takes_one_more_pass():
@@ -312,3 +330,11 @@ def test_the_process_scheduler():
     lazy = sources.delayed(seeded, "short").robust.describe(dim="rep")
     result = lazy.compute(scheduler="processes", num_workers=1)
     assert_allclose(result, sources.in_memory("short").robust.describe(dim="rep"))
+
+
+def test_no_callback_is_left_behind():
+    before = set(Callback.active)
+    lazy = sources.mapped(sources.seeded, "long").robust.describe(dim="rep")
+    assert Callback.active == before
+    lazy.compute()
+    assert Callback.active == before

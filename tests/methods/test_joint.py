@@ -12,6 +12,8 @@ from pandas.testing import assert_frame_equal
 
 import robust_accessor
 
+pytestmark = pytest.mark.usefixtures("either_path")
+
 A, B = np.r_[0:9, 500.0], np.r_[0:9, 30.0]
 TAKEN, LEFT = np.std(range(9), ddof=1), np.std(B, ddof=1)
 

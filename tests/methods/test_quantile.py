@@ -6,12 +6,14 @@ import pandas as pd
 import pytest
 import sources
 import xarray as xr
-from helpers import lazily
+from helpers import call, lazily
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal, assert_series_equal
 from strategies import QUANTILE_METHODS
 
 import robust_accessor
+
+pytestmark = pytest.mark.usefixtures("either_path")
 
 RNG = np.random.default_rng(0)
 FRAME = pd.DataFrame({"g": RNG.integers(3, size=90), "x": RNG.standard_t(1, 90), "n": range(90)})
@@ -71,14 +73,14 @@ def test_sensitivity_is_describe_at_each_k(how):
         assert table.index.names[-1] == "k"
         for k in ks:
             one = table.xs(k, level="k") if table.index.nlevels > 1 else table.loc[k]
-            assert one.to_dict() == pick(FRAME).robust.describe(k, **how).to_dict()
+            assert one.to_dict() == call("describe", pick(FRAME), k=k, **how).to_dict()
         lazy = lazily("sensitivity", pick(dd.from_pandas(FRAME, 3)), ks=ks, **how)
         assert_frame_equal(lazy, table)
     for obj in (CUBE, xr.Dataset({"a": CUBE, "b": CUBE[0] ** 2})):
         table = obj.robust.sensitivity(ks, dim="t", **how)
         for k in ks:
             xr.testing.assert_equal(
-                table.sel(k=k, drop=True), obj.robust.describe(k, dim="t", **how)
+                table.sel(k=k, drop=True), call("describe", obj, k=k, dim="t", **how)
             )
         with robust_accessor.set_options(memory=1):
             xr.testing.assert_allclose(
@@ -105,7 +107,7 @@ def test_sensitivity_reads_its_source_once(layout, joint):
         (lambda s: s.quantile(16), "write 0.16"),
         (lambda s: s.quantile([]), "takes numbers"),
         (lambda s: s.quantile(np.nan), "from 0 to 1"),
-        (lambda s: s.quantile(method="hinges"), "Choose from"),
+        (lambda s: s.quantile(0.1, method="hinges"), "Tukey defined"),
         (lambda s: s.sensitivity([3, (3, 10)]), "takes numbers"),
         (lambda s: s.sensitivity([3, 3]), "all different"),
         (lambda s: s.sensitivity(rule="minimax"), "takes no k"),
@@ -115,3 +117,8 @@ def test_sensitivity_reads_its_source_once(layout, joint):
 def test_refusals(call, words):
     with pytest.raises((TypeError, ValueError), match=words):
         call(FRAME["x"].robust)
+
+
+def test_hinges_are_those_of_fivenum():
+    five = pd.Series([1, 2, 4, 8, 16, 32]).robust.quantile([0, 0.25, 0.5, 0.75, 1], method="hinges")
+    assert five.tolist() == [1, 2, 6, 16, 32]

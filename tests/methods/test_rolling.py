@@ -152,6 +152,7 @@ PATHS = {
     "kernels": (on_series, nullcontext()),
     "numpy": (on_array, mock.patch.object(warm_up, "PATIENCE", 10**15)),
     "rings": (on_series, mock.patch.object(sliding, "FLAT", 0)),
+    "no search": (on_series, mock.patch.multiple(sliding, FLAT=8, STEPS=0)),
     "small tasks": (on_array, mock.patch.multiple(series, TILE=16, _WINDOWS=1)),
     "chunks": (lambda *given: on_array(*given, lazy=True), nullcontext()),
     "partitions": (on_partitions, nullcontext()),
@@ -193,6 +194,75 @@ def test_a_spike_leaves_no_error_in_later_sums(factor):
     x[[20, 120]] += 1e30, 8
     flags = pd.Series(x * factor).robust.rolling(31).outliers(3.5, rule="sigma")
     assert np.flatnonzero(flags).tolist() == [20, 120]
+
+
+def awkward(pattern, n=400):
+    rng = np.random.default_rng(0)
+    flips = np.arange(n) % 2 + 9.0 * (np.arange(n) % 50 == 0)
+    stairs = np.arange(n) // 45 + rng.normal(size=n) * (rng.random(n) < 0.2)
+    x = {
+        "ramp": np.arange(n) ** 1.1,
+        "flips": flips,
+        "sparse": np.where(rng.random(n) < 0.2, stairs, np.nan),
+        "huge": stairs * 1e307,
+        "tiny": stairs * 1e-300,
+    }[pattern]
+    x[150:230] = np.nan
+    return pd.DataFrame({"t": pd.to_datetime(np.arange(n), unit="s"), "key": 0, "x": x})
+
+
+@quietly
+@pytest.mark.parametrize("pattern", ["ramp", "flips", "sparse", "huge", "tiny"])
+@pytest.mark.parametrize("center", [True, False])
+def test_gaps_ramps_and_ties(pattern, center, monkeypatch):
+    frame = awkward(pattern)
+    windows = frame["x"].robust.rolling(41, center=center)
+    expected = by_each_window(frame, 41, center, "mad_z", zero_mad="meanad")
+    assert_allclose(windows.mad_z(zero_mad="meanad"), expected, 1e-12)
+    for k in (0.013, 1.27):  # Many fences at the first hold no value.
+        expected = by_each_window(frame, 41, center, "outliers", rule="sigma", k=k)
+        for steps in (0, 10**6):
+            monkeypatch.setattr(sliding, "STEPS", steps)
+            assert_array_equal(windows.outliers(k, rule="sigma"), expected)
+
+
+def test_distances_whose_sum_is_beyond_the_largest_float():
+    x = pd.Series([0, 0, 1.5e308, 0, -1.5e308] * 8)
+    z = x.robust.rolling(15).mad_z(zero_mad="meanad")
+    assert_allclose(z, (x / 1e300).robust.rolling(15).mad_z(zero_mad="meanad"), 1e-12)
+
+
+@quietly
+@pytest.mark.parametrize("path", ["kernels", "numpy", "rings", "chunks"])
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(("width", "center"), [(9, False), (20, True)])
+def test_moving_a_far_value_further_out_changes_nothing(path, sign, width, center):
+    rng, place = np.random.default_rng(width), 40
+    x = rng.normal(size=(3, 90))
+    x[1], x[2] = 1.7e9 + x[1], x[2] * (rng.random(90) < 0.3)
+    x[:, [15, 44, 70]] += 9
+    distances = xr.DataArray([1e15, 1e20, 1e155, 1e300, np.finfo(float).max], dims="far")
+    da = xr.DataArray(x, dims=["series", "t"])
+    spot = xr.DataArray(np.arange(90) == place, dims="t")
+    da = da.where(~spot, sign * distances)
+    apart = spot.rolling(t=width, center=center, min_periods=1).sum() == 0
+    windows = (da.chunk(t=37) if path == "chunks" else da).robust.rolling(
+        width, center=center, dim="t"
+    )
+    with PATHS[path][1]:
+        cases = [
+            (windows.median(), True),
+            (windows.mad_z(), ~spot),
+            (windows.mad_z(zero_mad="meanad"), apart),
+        ]
+        for rule, where in (("mad", True), ("iqr", True), ("sigma", apart)):
+            how = {"k": 2, "rule": rule, "min_spread": 0.01}
+            cases.append((windows.outliers(**how), where))
+            cases += [(windows.fence(action=a, **how), where) for a in ("mask", "clip", "median")]
+        for result, where in cases:
+            first, *others = result.where(where).transpose("far", ...).compute(scheduler="sync")
+            for other in others:
+                assert_array_equal(other, first)
 
 
 def log(n=60):

@@ -15,6 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::robust_accessor.UnscreenedWarni
 
 CALLS = {
     "describe": lambda data, **how: data.describe(**how),
+    "error_bars": lambda data, **how: data.error_bars(**how),
     "fence": lambda data, **how: data.fence(**how),
     "outliers": lambda data, **how: data.outliers(**how),
     "mad_z": lambda data, **how: data.mad_z(**how),

@@ -12,6 +12,8 @@ from reference import STATUSES
 import robust_accessor
 from robust_accessor import UnscreenedWarning
 
+pytestmark = pytest.mark.usefixtures("either_path")
+
 GOOD = np.random.default_rng(0).normal(2.27, 0.01, 6000)
 STEPS = np.diff((200 + np.cumsum([0] + [1] * 16 + [0, 2, 2, 0])) / 10)
 SINGLE_STEPS = np.diff(np.float32(20 + np.cumsum([0] + [1] * 16 + [0, 2, 2, 0])) / np.float32(10))
@@ -117,7 +119,6 @@ def test_both_guards_make_one_warning():
     assert few.startswith("1 of 4 samples ('few')")
     assert flat.startswith("1 of 4 samples ('flat')")
     assert "min_spread=" in flat
-    assert len(dd.from_pandas(frame, 2).robust.fence().compute()) == 22
 
 
 @pytest.mark.parametrize("rule", ["iqr", "mad"])

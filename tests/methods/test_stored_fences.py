@@ -14,7 +14,10 @@ from numpy.testing import assert_array_equal
 import robust_accessor
 from robust_accessor import UnscreenedWarning
 
-pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:Consolidated metadata"),
+    pytest.mark.usefixtures("either_path"),
+]
 
 #: The fences of x are -4 and 12 in the north, and 96 and 112 in the south. y is ten times x.
 TRAIN = pd.DataFrame({"site": ["n"] * 9 + ["s"] * 9, "x": np.r_[0.0:9, 100:109]}).eval("y = 10 * x")
@@ -188,3 +191,10 @@ def test_a_single_step_must_keep_its_dimension():
     with pytest.raises(ValueError, match="Keep the dimension"):
         da.isel(t=0).robust.outliers(fences=fences, by="t")
     assert (da.isel(t=[0]) + 50).robust.outliers(fences=fences, by="t").all()
+
+
+@pytest.mark.parametrize("name", [None, "x", 0])
+def test_a_dask_series_takes_its_own_lazy_fences(name):
+    values = dd.from_pandas(pd.Series([*range(20), 500], name=name), 3)
+    flags = values.robust.outliers(fences=values.robust.describe())
+    assert flags.compute().tolist() == [False] * 20 + [True]

@@ -11,6 +11,8 @@ from pandas.testing import assert_frame_equal
 import robust_accessor
 from robust_accessor import summary_table
 
+pytestmark = pytest.mark.usefixtures("either_path")
+
 FRAME = pd.DataFrame(
     {
         "site": ["n", "s"] * 10,
@@ -175,7 +177,7 @@ def test_a_posterior_has_a_row_for_each_parameter():
     "obj", [FRAME, FRAME["a"], FRAME.to_xarray(), FRAME.groupby("site")], ids=type
 )
 def test_what_is_no_summary(obj):
-    with pytest.raises(TypeError, match="result of describe"):
+    with pytest.raises(TypeError, match="describe or sensitivity"):
         robust_accessor.summary_table(obj)
 
 

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
         assert_type(ra.describe(series, by=frame["g"]), pd.DataFrame)
         assert_type(ra.describe(frame, by="g", joint_by=["g", "rep"]), pd.DataFrame)
         assert_type(ra.rank_sum_test(series, [1.0, 2.0]), pd.Series)
+        assert_type(ra.error_bars(frame, valid="ok", center={"tc": 2.27}), pd.DataFrame)
         assert_type(ra.hodges_lehmann(series), float)
         assert_type(ra.summary_table(ra.sensitivity(series)), pd.DataFrame)
         assert_type(ra.outlier_table(frame, fences=ra.describe(frame)), pd.DataFrame)
@@ -43,9 +44,10 @@ if TYPE_CHECKING:
     def on_dask(series: dd.Series, frame: dd.DataFrame) -> None:
         assert_type(ra.fence(series), dd.Series)
         assert_type(ra.describe(frame), dd.DataFrame)
+        assert_type(ra.regress(frame, "y"), dd.DataFrame)
 
     def mistakes(series: pd.Series, frame: dd.DataFrame) -> None:
         ra.fence([1, 2])  # type: ignore[call-overload]
         ra.fence(series, quantile_method="lineer")  # type: ignore[call-overload]
         ra.describe(series, action="mask")  # type: ignore[call-overload]
-        ra.regress(frame, "y")  # type: ignore[call-overload]
+        ra.regress(frame, "y", cov="HC9")  # type: ignore[call-overload]

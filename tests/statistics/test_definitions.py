@@ -14,7 +14,9 @@ from scipy import stats
 
 import robust_accessor
 from robust_accessor._execution.eager import warm_up
-from robust_accessor._statistics.rules import RULES, Basis, Rule
+from robust_accessor._statistics.rules import RULES, Anchors, Rule
+
+pytestmark = pytest.mark.usefixtures("either_path")
 
 S = pd.Series
 NINE = list(range(1, 10))
@@ -53,7 +55,7 @@ BIG = np.finfo(float).max
 @pytest.mark.parametrize("chunked", [False, True], ids=["in memory", "in passes"])
 def test_describe(values, how, expected, chunked, monkeypatch):
     if not chunked:
-        result = S(values).robust.describe(**how)
+        result = call("describe", S(values), **how)
     else:
         monkeypatch.setattr("robust_accessor._execution.lazy.routing.task_values", lambda _: 0)
         da = xr.DataArray(np.array(values, float)).chunk(max(1, len(values) // 4))
@@ -135,7 +137,7 @@ def test_stored_names_and_codes():
 
 def test_a_rule_added_in_one_place_works_everywhere(monkeypatch):
     def by_size(of):
-        return Basis(of.median(), of.median(), of.samples.count + 0.0)
+        return Anchors(of.median(), of.median(), of.samples.count + 0.0)
 
     monkeypatch.setitem(RULES, "by_size", Rule(by_size, k=1, min_count=1))
     values, keys = [0, 1, 5, 0, 1, 2, 3, 6], list("aaabbbbb")

@@ -96,6 +96,7 @@ def test_groups_and_chunks_give_each_sample_its_own_answer(name, method):
     assert_allclose(found.to_dataarray().T if name == "esd_test" else found, each, 1e-12)
 
 
+@pytest.mark.filterwarnings("ignore:.*mostly one value")
 @each_result("gesd")
 def test_esd_is_rosners(x, theirs):
     ours = x.robust.esd_test(theirs["max_outliers"])
@@ -106,6 +107,7 @@ def test_esd_is_rosners(x, theirs):
     assert x.robust.outliers(fences=ours).equals(found)
 
 
+@pytest.mark.filterwarnings("ignore:.*mostly one value")
 @each_result("gesd_posthocs")
 def test_esd_with_one_is_grubbs(x, theirs):
     assert (x.robust.esd_test(1)["n_outliers"] > 0) == theirs["grubbs_rejects"]

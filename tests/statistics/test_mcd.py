@@ -1,6 +1,9 @@
 """``distance`` and ``cov`` against robustbase, and on every container."""
 
-import dask.dataframe as dd
+import json
+from itertools import product
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -57,6 +60,24 @@ def test_any_seed_reaches_the_best_of_robustbases_random_search(x, theirs):
         if size > theirs["logdet"] - 1e-9:
             flags = x.robust.distance(seed=seed)["is_outlier"]
             assert np.flatnonzero(flags).tolist() == theirs["outliers_099"]
+
+
+def test_any_seed_finds_the_tightest_rows_of_mtcars():
+    theirs = json.loads((Path(__file__).parents[1] / "data/searches.json").read_text())["mtcars"]
+    x = pd.DataFrame(theirs["columns"])
+    for seed in range(30):
+        rows = search.tightest(standardised(x), 20, seed)[0]
+        assert np.linalg.slogdet(x[rows].cov())[1] == pytest.approx(theirs["log_determinant"])
+    assert np.flatnonzero(x.robust.distance()["is_outlier"]).tolist() == theirs["flagged"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_exchange_of_one_row_improves_on_a_small_search(seed):
+    x = pd.DataFrame(np.random.default_rng(seed).normal(size=(100, 8)))
+    rows, x = search.tightest(standardised(x), 54, 0)[0], x.to_numpy()
+    inside, least = x[rows], np.linalg.det(np.cov(x[rows].T))
+    for old, new in product(range(54), x[~rows]):
+        assert np.linalg.det(np.cov(np.vstack([np.delete(inside, old, 0), new]).T)) > least
 
 
 @each_result("tau")
@@ -148,7 +169,6 @@ CUBE = xr.DataArray(ridge(20), dims=["rep", "param"])
         (ridge(20), {"support": 0.3}, "from 0.5 to 1"),
         (ridge(20), {"along": "a"}, "for a DataArray"),
         (ridge(20), {"seed": None}, "seed must be an integer"),
-        (dd.from_pandas(ridge(20), 2), {}, "compute"),
         (CUBE, {}, "in along="),
         (CUBE, {"along": "param", "dim": ["rep", "param"]}, "out of dim="),
         (xr.Dataset({"mu": ("rep", np.ones(20)), "theta": CUBE}), {}, "to_stacked_array"),

@@ -12,6 +12,8 @@ from numpy.testing import assert_allclose
 
 import robust_accessor
 
+pytestmark = pytest.mark.usefixtures("either_path")
+
 SAMPLES = json.loads((Path(__file__).parents[1] / "data/r_samples.json").read_text())["samples"]
 HOLDERS = {
     "series": lambda method, x, **how: getattr(robust_accessor, method)(pd.Series(x), **how),

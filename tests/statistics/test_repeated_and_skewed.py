@@ -1,5 +1,6 @@
 """``rounds`` and the rules "sigma_clip" and "skewed", against their peers and on every path."""
 
+import warnings
 from unittest import mock
 
 import dask.dataframe as dd
@@ -19,6 +20,8 @@ import robust_accessor
 from robust_accessor._execution.eager import eager_batch, warm_up
 from robust_accessor._execution.eager import sorted as sorted_samples
 from robust_accessor._statistics.medcouple import medcouple
+
+pytestmark = pytest.mark.usefixtures("either_path")
 
 
 def check_clipping(x, theirs, **how):
@@ -129,7 +132,8 @@ def test_they_work_with_the_other_arguments(how):
             obj.robust.fence(3, joint=True, action="drop", **how),
             obj.robust.sensitivity([3, 5], joint=True, **how),
         )
-        kept, table = (each.compute() if obj is not frame else each for each in results)
+        with warnings.catch_warnings(action="ignore", category=robust_accessor.UnscreenedWarning):
+            kept, table = (each.compute() if obj is not frame else each for each in results)
         assert kept.equals(frame[~lost])
         assert table.loc[("a", 3), "n_removed"] == lost.sum()
         assert len(obj.robust.outlier_table(3, joint=True, **how)) == 2 * lost.sum()

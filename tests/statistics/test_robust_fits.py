@@ -1,5 +1,8 @@
 """Huber and MM fits against R, and on data that break other fits."""
 
+import json
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -30,6 +33,13 @@ def test_mm_is_the_best_of_lmrob_for_any_seed(x, theirs):
         assert_fit(x.robust.regress("y", method="mm", seed=seed), theirs, 1e-6)
     weight = x.robust.influence("y", method="mm")["weight"]
     assert np.flatnonzero(weight == 0).tolist() == theirs["zero_weight"]
+
+
+def test_any_seed_finds_the_least_scale_of_dnase():
+    theirs = json.loads((Path(__file__).parents[1] / "data/searches.json").read_text())["DNase"]
+    for seed in range(20):
+        fit = pd.DataFrame(theirs["columns"]).robust.regress("density", method="mm", seed=seed)
+        assert_allclose(fit["scale"], theirs["scale"], 1e-6)
 
 
 def test_mm_finds_the_rows_that_least_squares_hides():

@@ -165,3 +165,36 @@ def test_samples_with_nothing_to_find():
 def test_bad_input(obj, how, message):
     with pytest.raises((TypeError, ValueError), match=message):
         obj.robust.trend(**how)
+
+
+@pytest.mark.parametrize("method", ["separate", "joint"])
+def test_the_intercepts_are_scipys(method):
+    x = np.r_[0:6, 100:107]
+    y = pd.Series(np.where(x == 102, -500, 3.0 + 2 * x), x)
+    assert y.robust.trend(intercept_method=method)["intercept"] == (
+        3 if method == "joint" else -187
+    )
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.standard_t(2, (30, 5))).mask(rng.random((30, 5)) < 0.2)
+    expected = [
+        stats.theilslopes(s, s.index, method=method)[1] for s in (table[c].dropna() for c in table)
+    ]
+    assert_allclose(table.robust.trend(intercept_method=method)["intercept"], expected, 1e-12)
+
+
+def test_times_keep_every_digit():
+    """Floats cannot hold a date to 100 ns, nor can one origin serve groups that are years apart."""
+    steps = np.arange(40)
+    times = pd.Timestamp("2024").as_unit("ns") + pd.to_timedelta(
+        100 * steps + 10**18 * (steps % 2), "ns"
+    )
+    table = pd.DataFrame({"t": times, "y": 2.0 * steps, "g": steps % 2})
+    array = table.to_xarray().set_coords("g")
+    lazy = array.assign(t=array["t"].chunk(7), y=array["y"].chunk(7))
+    for obj in (table, dd.from_pandas(table, 3), array, lazy):
+        result = obj.robust.trend("t", per="100ns", by="g")
+        result = result.compute() if hasattr(result, "compute") else result
+        slopes = (
+            result["y"].sel(statistic="slope") if isinstance(obj, xr.Dataset) else result["slope"]
+        )
+        assert_allclose(slopes, 2, 1e-13)

@@ -42,7 +42,8 @@ def lazily(method, obj, /, **how):
     with no_compute():
         lazy = call(method, obj, **how)
     assert dask.is_dask_collection(lazy)
-    result = lazy.compute(scheduler="sync")
+    with warnings.catch_warnings(action="ignore", category=robust_accessor.UnscreenedWarning):
+        result = lazy.compute(scheduler="sync")
     if isinstance(lazy, xr.DataArray):
         assert (lazy.dtype, lazy.shape) == (result.dtype, result.shape)
     return result

@@ -1,5 +1,6 @@
-"""Which cells are values, and how they become plain numbers."""
+"""Which cells are values, and how they become plain numbers. Durations are kept apart."""
 
+from datetime import timedelta
 from decimal import Decimal
 from numbers import Real
 from typing import Any, TypeAlias, TypeGuard, TypeVar
@@ -8,13 +9,41 @@ import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
-from ..._types import Floats, Numbers
-from .durations import is_duration
+from ..._execution.missing import unmasked
+from ..._types import Bools, Floats, Numbers
+from ..interface import Request
+
+Duration = timedelta | np.timedelta64
+
+
+def is_duration(dtype: object) -> bool:
+    return getattr(dtype, "kind", None) == "m"
+
+
+def mixed(what: str) -> TypeError:
+    return TypeError(
+        f"{what} would put durations beside plain numbers. Use one kind at a time, or convert the "
+        "durations, as with .dt.total_seconds()."
+    )
+
+
+def check_amounts(request: Request, kinds: set[bool]) -> None:
+    """``kinds`` says of each array of values whether it holds durations."""
+    for name, amount in request.amounts:
+        given = isinstance(amount, Duration)
+        if amount is not None and (given or amount != 0 or name == "decimals") and kinds != {given}:
+            cure = 'Give a duration, such as pd.Timedelta("1s"), for durations alone'
+            raise TypeError(
+                f"{name}={amount!r} does not have the units of the values. "
+                f"{'Use .dt.round()' if name == 'decimals' else cure}, and a number for numbers."
+            )
+
 
 Table: TypeAlias = pd.Series | pd.DataFrame
 _Same = TypeVar("_Same", pd.Series, pd.DataFrame, Table)
 
 _NUMBER_KINDS = {"integer", "floating", "mixed-integer-float", "decimal"}
+_FLAGS: dict[object, bool] = {True: True, False: False, "true": True, "false": False}
 _MIXED_KINDS = {"mixed", "mixed-integer"}
 
 
@@ -73,7 +102,9 @@ def as_floats(cells: Numbers | ExtensionArray) -> Numbers:
     if isinstance(cells, np.ndarray):
         return np.where(pd.isna(cells), np.nan, cells).astype(np.float64)
     if is_duration(cells.dtype):
-        return cells.to_numpy(float_dtype(cells.dtype), na_value=np.timedelta64("NaT", "s"))
+        # pandas 2.2 gives 0 for a missing Arrow duration, whatever its na_value.
+        gap = np.timedelta64("NaT", "s")
+        return np.where(pd.isna(cells), gap, cells.to_numpy(float_dtype(cells.dtype), na_value=gap))
     return cells.to_numpy(float_dtype(cells.dtype), na_value=np.nan)
 
 
@@ -121,3 +152,19 @@ def in_native_order(obj: _Same) -> _Same:
     for place, kind in swapped.items():
         obj.isetitem(place, obj.iloc[:, place].to_numpy(kind.newbyteorder("=")))
     return obj
+
+
+def as_flags(cells: Any) -> Bools:
+    """For ``valid``: booleans, also as 0 and 1 or as a file spells them. A missing one is False."""
+    if isinstance(cells.dtype, np.dtype) and cells.dtype.kind == "b":
+        return np.ma.filled(cells, False)
+    if isinstance(cells, np.ndarray):
+        cells = unmasked(cells)
+    codes, distinct = pd.factorize(cells.ravel() if isinstance(cells, np.ndarray) else cells)
+    meanings = [_FLAGS.get(cell.lower() if isinstance(cell, str) else cell) for cell in distinct]
+    if None in meanings:
+        raise TypeError(
+            f"valid must hold booleans, but it holds {distinct.tolist()[meanings.index(None)]!r}. "
+            'Say which fits are sound, as in valid=lambda fits: fits["status"] == 0.'
+        )
+    return np.array([*meanings, False], bool)[codes].reshape(cells.shape)

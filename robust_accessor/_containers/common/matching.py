@@ -1,11 +1,13 @@
-"""Which rows of two samples belong together, and which rows of a long table to each sample."""
+"""Matches labels: the rows of two samples, the sides of a long table, and stored samples."""
 
+import threading
 from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..._errors import listing, unknown
+from ..._errors import counted, listing, unknown
 from ..._types import Ints, Numbers
 from .dtypes import in_native_order
 
@@ -106,7 +108,7 @@ def choose_levels(
         if len(found) != 2:
             cure = "Name two" if len(found) > 2 else "Check the column, which needs two, named"
             raise ValueError(
-                f"between={name!r} has {len(found)} label{'s' * (len(found) > 1)}: "
+                f"between={name!r} has {counted(len(found), 'label')}: "
                 f"{listing(found)}. {cure} in levels=(first, second)."
             )
         return list(found)
@@ -131,3 +133,41 @@ def sides(labels: pd.Series, levels: list[Hashable]) -> Ints:
     for number, level in enumerate(levels):
         side[:-1][pd.Index(found).isin([level])] = number
     return side[codes]
+
+
+#: pandas builds an index's hash table on first use, and not safely on several threads.
+_BUILDING = threading.Lock()
+
+
+def _levels(labels: pd.Index) -> list[tuple[Ints, Any]]:
+    """For each level its codes, with -1 where a label is missing, and what they stand for."""
+    found = []
+    for number in range(labels.nlevels):
+        codes, distinct = labels.get_level_values(number).factorize()
+        if isinstance(distinct, pd.CategoricalIndex):
+            distinct = distinct.categories[distinct.codes]
+        found.append((codes, distinct))
+    return found
+
+
+class Lookup:
+    """Some labels. After the first, a search costs only as much as its own labels."""
+
+    def __init__(self, labels: pd.Index) -> None:
+        self._steps = []
+        places = np.zeros(len(labels), np.int64)
+        for codes, distinct in _levels(labels):
+            places, seen = pd.factorize(places * (len(distinct) + 1) + codes + 1)
+            self._steps.append((distinct, pd.Index(seen)))
+        self.is_unique = len(seen) == len(labels)
+
+    def find(self, labels: pd.Index) -> Ints:
+        """The place of each label, or -1. Missing labels are equal."""
+        places = np.zeros(len(labels), np.int64)
+        for (codes, theirs), (ours, seen) in zip(_levels(labels), self._steps, strict=True):
+            with _BUILDING:
+                among = ours.get_indexer_for(theirs) if len(theirs) else np.zeros(0, np.int64)
+                level = np.append(np.where(among < 0, -1, among + 1), 0)[codes]
+                known = (places >= 0) & (level >= 0)
+                places = seen.get_indexer(np.where(known, places * (len(ours) + 1) + level, -1))
+        return places

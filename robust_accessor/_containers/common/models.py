@@ -2,18 +2,25 @@
 
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable
+from dataclasses import replace
 
 import numpy as np
 
 from ... import _limits
-from ..._errors import listing, warn
+from ..._errors import Listener, listing, warn
+from ..._execution.batch import Columns, Fitting, is_lazy
+from ..._execution.factory import watched
 from ..._statistics.regression import fits
 from ..._statistics.regression.models import Model
 from ..._statistics.scatter.mcd import Scatter
-from ..._types import Ints
-from ..interface import Request
+from ..._types import Array, Floats
+from ..interface import RegressionRequest
 
 INTERCEPT, TERM = "intercept", "term"
+
+#: Names the fit at a place of the flat statuses, if there are many.
+Label = Callable[[int], object] | None
+_UNKNOWN = "unknown"
 
 _TROUBLES = {
     fits.TOO_FEW: (
@@ -55,7 +62,7 @@ _SCATTER_TROUBLES = {
 _NAMED = 10
 
 
-def as_response(request: Request, kind: str) -> Request:
+def as_response(request: RegressionRequest, kind: str) -> RegressionRequest:
     """For an object that is itself the response, so that its first argument is ``x``."""
     if request.y is not None and request.x is not None:
         raise TypeError(
@@ -64,38 +71,59 @@ def as_response(request: Request, kind: str) -> Request:
     x = request.y if request.x is None else request.x
     if x is None:
         raise TypeError(f"This {kind} is the response. Name its predictors in x.")
-    return request._replace(y=None, x=x)
+    return replace(request, y=None, x=x)
 
 
-def require_response(request: Request, kind: str) -> None:
+def require_response(request: RegressionRequest, kind: str) -> None:
     if request.y is None or not isinstance(request.y, Hashable):
         raise TypeError(f"y must name the one {kind} that is the response, not {request.y!r}.")
 
 
 def term_names(names: Iterable[Hashable], response: Hashable, intercept: bool) -> list[Hashable]:
-    terms = [INTERCEPT] * intercept + list(names)
+    terms = [INTERCEPT, *names] if intercept else list(names)
     _limits.TERMS.check(len(terms), f"A model of {len(terms):,} columns", "Name fewer predictors.")
     if not terms:
         raise ValueError("The model has no terms. Name a predictor in x, or keep the intercept.")
     if response is not None and response in terms[intercept:]:
         raise ValueError(f"{response!r} is both the response and a predictor. Take it out of x.")
     if repeated := [name for name, count in Counter(terms).items() if count > 1]:
-        cure = " or pass intercept=False" * (INTERCEPT in repeated and intercept)
+        cure = " or pass intercept=False" if INTERCEPT in repeated and intercept else ""
         raise ValueError(f"Two terms are named {listing(repeated)}. Drop or rename one{cure}.")
     return terms
+
+
+class OneVariable(ValueError):
+    """A tree passes over a node that raises this."""
 
 
 def check_variables(names: list[Hashable]) -> None:
     _limits.TERMS.check(len(names), f"A covariance of {len(names):,} columns", "Select fewer.")
     if len(names) < 2:
-        raise ValueError(
-            "distance and cov need two or more columns or variables, and here are: "
+        raise OneVariable(
+            "distance, cov and corr() need two or more columns or variables, and here are: "
             f"{listing(names)}. For one, use mad_z or scale."
         )
 
 
-def report(model: Model, status: Ints, label: Callable[[int], object] | None) -> None:
-    """Warn once. ``label`` names the fit at a place of the flat statuses, if there are many."""
+def fitted(columns: Columns, fitting: Fitting, label: Label) -> Array:
+    """The table of the fits or of their rows. It warns of those that fail, at once or lazily."""
+    model = fitting.model
+    if model.by_row:
+        table, status = columns.fit_rows(fitting, Listener(_report, model, _UNKNOWN))
+    elif is_lazy(table := columns.reduce(fitting)):
+        return watched(table, Listener(_report_last, model))
+    else:
+        status = table[-1]
+    if status is not None:
+        _report(model, label, status)
+    return table
+
+
+def _report_last(model: Model, table: Floats) -> None:
+    _report(model, _UNKNOWN, table[-1])
+
+
+def _report(model: Model, label: Label | str, status: Floats) -> None:
     status, lines = status.ravel(), []
     troubles = {c: (f"The status is {fits.STATUSES[c]!r}", text) for c, text in _TROUBLES.items()}
     troubles, kind = (
@@ -104,11 +132,12 @@ def report(model: Model, status: Ints, label: Callable[[int], object] | None) ->
     for code, (trouble, advice) in troubles.items():
         if (places := np.flatnonzero(status == code)).size == 0:
             continue
-        where = ""
-        if label is not None:
+        where = f" in some {kind}" if label == _UNKNOWN else ""
+        if callable(label):
             names = ", ".join(repr(label(place)) for place in places[:_NAMED].tolist())
             where = f" in {places.size:,} of {status.size:,} {kind}: {names}"
-            where += " and others" * (places.size > _NAMED)
+            if places.size > _NAMED:
+                where += " and others"
         lines.append(f"{trouble}{where}. {advice}")
     if lines:
         warn("\n".join(lines))

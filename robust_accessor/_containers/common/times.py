@@ -1,13 +1,27 @@
 """The labels that a moving window or a trend runs along."""
 
+import re
+from collections.abc import Hashable
+from datetime import date
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._execution.windows import Timeline, Window
-from ..._types import Floats, Numbers
+from ..._errors import listing, warn
+from ..._execution.batch import Timeline, Window
+from ..._types import Numbers
 from ..interface import XKind
 from . import dtypes
+
+#: Without a unit, pandas takes numbers for nanoseconds since 1970.
+FROM_NUMBERS = (
+    'Convert the day numbers of a spreadsheet with pd.to_datetime(x, unit="D", '
+    'origin="1899-12-30"), and seconds with pd.to_datetime(x, unit="s").'
+)
+_DATE = re.compile(
+    r"\s*(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3\d{4}|\d\d?/\d\d?/\d\d)(\s|T|$)"
+)
 
 
 def _as_times(labels: pd.Index) -> Numbers | None:
@@ -23,20 +37,51 @@ def _as_times(labels: pd.Index) -> Numbers | None:
     return pd.TimedeltaIndex(labels).to_numpy() if labels.dtype.kind == "m" else None
 
 
-def timeline(window: Window, labels: pd.Index, named: bool, what: str) -> Timeline:
+def _conversion(labels: pd.Index) -> str:
+    if dtypes.is_numeric(labels.dtype):
+        return FROM_NUMBERS
+    return (
+        "Convert text with pd.to_datetime(x), and add dayfirst=True if 01/02/2024 is in February. "
+        "For durations use pd.to_timedelta(x)."
+    )
+
+
+def holds_dates(cells: pd.Series) -> bool:
+    """Also if a file reader has left them as text."""
+    if cells.dtype.kind == "M" or isinstance(cells.dtype, pd.PeriodDtype):
+        return True
+    if cells.dtype.kind not in "OUT":
+        return False
+    first = next(iter(cells.iloc[:100].dropna()), None)
+    if isinstance(first, str):
+        return bool(_DATE.match(first))
+    return isinstance(first, date) or hasattr(first, "calendar")
+
+
+def warn_of_positions(dates: list[Hashable]) -> None:
+    """For a trend that has nothing but row numbers to run along."""
+    if dates:
+        warn(
+            f"The trend runs along the row numbers, and not along the dates in {listing(dates)}. "
+            f"Write x={dates[0]!r}, after pd.to_datetime if they are text. For a slope for each "
+            "row, pass the row numbers as x."
+        )
+
+
+def timeline(window: Window, labels: pd.Index, named: bool, what: str, drop: str) -> Timeline:
     """A count of rows looks at the labels only if the user has ``named`` them."""
     if not (window.timed or named):
         return Timeline(window, None)
     if (times := _as_times(labels)) is not None:
-        return Timeline(window, times)
+        return Timeline(window, times, drop)
     if not window.timed and dtypes.is_numeric(labels.dtype):
-        return Timeline(window, labels.to_numpy(np.float64, na_value=np.nan))
+        return Timeline(window, labels.to_numpy(np.float64, na_value=np.nan), drop)
     if isinstance(labels, pd.MultiIndex):
         raise TypeError(f"{what} has several levels. Name the one with the times in on=.")
+    count = "a count of rows, without on=" if named else "a count of rows"
     raise TypeError(
         f"{what} has dtype {labels.dtype}, and a window needs dates or durations to run along. "
-        "Name those in on=, convert these with pd.to_datetime or pd.to_timedelta, or give the "
-        f"window as a count of rows{', without on=' * named}."
+        f"Name those in on=, or give the window as {count}. {_conversion(labels)}"
     )
 
 
@@ -47,23 +92,18 @@ def x_kind(labels: pd.Index, what: str) -> XKind:
         return "numbers"
     raise TypeError(
         f"{what} has dtype {labels.dtype}, and a trend runs along numbers, dates or durations. "
-        "Name those in x=, or convert these with pd.to_numeric or pd.to_datetime."
+        f"Name those in x=, or convert these with pd.to_numeric. {_conversion(labels)}"
     )
 
 
-def microseconds(labels: pd.Index, whole: bool) -> Floats:
-    """Times as numbers. Dates that are ``whole``, and no part, count from near their first."""
+def x_values(labels: pd.Index) -> Numbers:
+    """Dates as NumPy's, and durations as microseconds."""
     times = _as_times(labels)
     if times is None:
-        raise TypeError("x holds objects that are not dates. Convert them with pd.to_datetime.")
-    step = np.ones((), times.dtype.str.lower()) / np.timedelta64(1, "us")
-    ticks, known = times.view(np.int64), ~np.isnat(times)
-    if step < 1:
-        rounded, rest = np.divmod(ticks, 1000)
-        if whole and labels.dtype.kind != "m" and known.any():
-            rounded -= rounded[known].min()
-        return np.where(known, rounded + rest / 1000, np.nan)
-    return np.where(known, ticks * step, np.nan)
+        raise TypeError(f"x holds objects that are not dates. {_conversion(labels)}")
+    if labels.dtype.kind == "m":
+        return times / np.timedelta64(1, "us")
+    return times.view(times.dtype.str.replace("m8", "M8"))
 
 
 def no_durations(what: str) -> TypeError:

@@ -4,10 +4,13 @@ from typing import Any
 
 import pandas as pd
 
+from ..._execution.factory import refuse_query_planning
 from .. import pandas_objects
-from ..interface import Scope, Step
+from ..interface import Call
 
 MODULE = "dask.dataframe"
+#: The oldest and the newest dask that the tests have passed with.
+TESTED = "2025.4.1", "2026.11.0"
 
 
 def types() -> tuple[type, ...]:
@@ -17,15 +20,19 @@ def types() -> tuple[type, ...]:
     return Series, DataFrame, GroupBy
 
 
-def run(step: Step[Any], obj: Any, scope: Scope) -> object:
-    if scope.model:
-        raise TypeError(
-            "A fit or a covariance needs its rows in memory, and this is a dask frame. Call "
-            "compute() on its columns first, or use map_partitions if no group spans partitions."
-        )
+def run(call: Call[Any], obj: Any) -> object:
+    refuse_query_planning()
+    try:
+        from . import upstream  # noqa: F401, PLC0415
+    except (ImportError, AttributeError, TypeError) as error:
+        raise ImportError(
+            "robust_accessor's methods on dask frames build on parts of dask that this version "
+            f"lacks. They are tested with dask {TESTED[0]} to {TESTED[1]}: install one of those, "
+            "or a newer robust-accessor, or call compute() first."
+        ) from error
     from .call import lazy_result  # noqa: PLC0415
 
-    return lazy_result(step, obj, scope)
+    return lazy_result(call, obj)
 
 
 def flat(summary: Any) -> tuple[pd.DataFrame, pd.DataFrame]:

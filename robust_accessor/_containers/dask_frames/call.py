@@ -1,6 +1,6 @@
 """A call on a dask frame: tried at once on no rows, and made a graph when dask has optimised."""
 
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
@@ -13,23 +13,26 @@ from dask.optimization import cull
 from dask.task_spec import Task, TaskRef
 from dask.typing import Key
 
-from ..._errors import warn, warning_once
+from ..._errors import silenced, warn, warning_once
 from ..._execution.lazy.graphs import Graph
-from ..._execution.lazy.storage.spill import load
+from ..._execution.lazy.spill import load
 from ..._options import current_options
+from .. import interface, pandas_objects
 from ..common.dtypes import Table
 from ..common.text import misread_frame
-from ..interface import Scope, Step
-from ..pandas_objects.comparison import PandasComparison
-from ..pandas_objects.screening import PandasScreening
-from ..pandas_objects.values import LEFT_OUT, is_values, misread
+from ..common.times import warn_of_positions
+from ..interface import Call
+from ..pandas_objects.comparison import PandasComparison, date_columns
+from ..pandas_objects.formulas import is_formula, needs_a_look
+from ..pandas_objects.models import PandasModels
+from ..pandas_objects.values import LEFT_OUT, is_boolean, is_values, misread
 from . import upstream
 from .comparison import DaskComparison
 from .frames import Frame
+from .models import DaskModels
 from .partitions import Sources, unchanged
 from .samples import Setup
-from .screening import DaskScreening
-from .streaming import Streaming
+from .screening import DaskScreening, DaskWindows, Streaming
 
 _MOVED = (
     "dask has moved a filter that uses a result of .robust to other rows, which cannot be "
@@ -38,51 +41,75 @@ _MOVED = (
 )
 
 
-def lazy_result(step: Step[Any], obj: upstream.DaskObject, scope: Scope) -> object:
-    frame, others, second = Frame.of(obj, scope.by, scope.by_value), [], scope.other
-    if second and second.kind == "independent" and not second.is_name:
-        others = [frame.alike(second.given)]
-        second = second._replace(given=others[0].empty())
-    elif second and second.kind != "columns":
-        frame = frame.beside(second)
-        # Two columns of independent values stand side by side too.
-        kind = second.kind if second.kind == "between" else "paired"
-        second = second._replace(kind=kind, given=frame.meta().partner)
-    if scope.joint_by is not None:
-        frame = frame.with_fits(scope.joint_by)
-    if scope.on is not None:
-        frame = frame.with_times(scope.on)
-    if step.computes:
+CONTAINERS: dict[type[interface.Request], Any] = {
+    interface.ScreeningRequest: DaskScreening,
+    interface.WindowRequest: DaskWindows,
+    interface.ComparisonRequest: DaskComparison,
+    interface.RegressionRequest: DaskModels,
+    interface.ScatterRequest: DaskModels,
+}
+
+
+def _trial(frame: Frame, call: Call[Any]) -> Any:
+    """pandas' container without rows. It checks the call, and gives the columns and dtypes."""
+    meta = frame.meta()
+    bound = meta.bound(call, meta.packed_meta())
+    return pandas_objects.CONTAINERS[type(call.request)](frame.empty(), bound)
+
+
+def _used(frame: Frame, call: Call[Any], trial: Any) -> tuple[list[object], list[str]]:
+    """The columns that the call needs, and those of text that deserve a look."""
+    meta, request = frame.meta(), call.request
+    used, text = request.referred(), meta.text_columns(trial.keys)
+    used += [name for each in getattr(request, "by_name", ()) for name in each.names]
+    if any(map(callable, used)):  # It may look at any column.
+        used += list(getattr(meta.meta, "columns", ()))
+    if not isinstance(trial, PandasModels):
+        if isinstance(selected := meta.selected_meta(), pd.DataFrame):
+            used += trial.columns.names(selected).tolist()
+        return used, text if call.scope.columns is None else []
+    used += trial.design.used
+    if isinstance(request, interface.RegressionRequest):
+        for name in trial.design.used if is_formula(request.y, meta.meta) else ():
+            if frame.obj[name].dtype == "category" and not frame.obj[name].cat.known:
+                raise needs_a_look(request.y)
+        return used, text if request.x is None and not is_formula(request.y, meta.meta) else []
+    return used, text if call.scope.columns is None else []
+
+
+def lazy_result(call: Call[Any], obj: upstream.DaskObject) -> object:
+    frame, request, others = Frame(obj, call.scope.by, call.by_value), call.request, []
+    if isinstance(request, interface.ComparisonRequest) and request.is_stacked:
+        others = [frame.alike(request.other)]
+        request = replace(request, other=others[0].empty())
+    else:
+        request = frame.take_in(request)
+    call = replace(call, scope=call.scope._replace(by=None), request=request)
+    if call.step.computes:
         meta, whole = frame.meta(), frame.packed().compute()
-        return step(PandasScreening(meta.opened(whole), scope._replace(by=None, on=meta.on(whole))))
-    named = [scope.other.given] if scope.other and scope.other.is_name else []
-
-    def without_rows() -> PandasScreening | PandasComparison:
-        """This checks the arguments, and gives the columns and dtypes to come."""
-        meta = frame.meta()
-        joint_by = meta.fit_keys(meta.packed_meta()) if meta.fits else None
-        plain = scope._replace(
-            by=None, joint_by=joint_by, other=second, on=meta.on(meta.packed_meta())
-        )
-        if second:
-            return PandasComparison(frame.empty(), plain, by_dtype=True, left_out=named)
-        return PandasScreening(frame.empty(), plain, by_dtype=True)
-
-    empty = without_rows()
-    text = frame.meta().text_columns(empty.keys) if scope.columns is None else []
+        return pandas_objects.run(meta.bound(call, whole), meta.opened(whole))
+    call = replace(call, by_dtype=True)
+    trial = _trial(frame, call)
+    used, text = _used(frame, call, trial)
     # Of Parquet's text only the first partition is read. Other sources are evaluated once.
     sample = [frame.obj[text].partitions[0]] if text and upstream.is_parquet(frame.obj) else []
-    needed = frame.meta().needed(empty.columns, [] if sample else text)
-    if step.gives != "object" and needed is not None:
-        frame = frame._replace(obj=frame.obj[needed])
-        empty = without_rows()
+    needed = frame.meta().needed(used if sample else used + text)
+    is_selected = frame.grouping is not None and frame.grouping.selection is not None
+    if needed is not None and (call.step.gives != "object" or is_selected):
+        frame.obj = frame.obj[needed]
+        with silenced():
+            trial = _trial(frame, call)
+    with nullcontext() if getattr(request, "fences", None) is not None else silenced():
+        result, ends = call.step(trial), (None, None)  # Only stored fences are news without rows.
+    if isinstance(request, interface.ScreeningRequest):
+        call = replace(call, request=replace(request, fences=trial.fences, center=trial.center))
     options = replace(current_options(), directory=dask.config.get("temporary-directory", None))
-    metas = [each.meta() for each in (frame, *others)]
-    result, ends = step(empty), (None, None)
-    fences = getattr(empty, "fences", None)
-    setup = Setup(
-        metas, empty.columns, empty.rows, scope.is_joint, second, options, fences, scope.window
+    by_position = isinstance(trial, PandasComparison) and trial.by_position
+    metas, may_restart = (
+        [each.meta() for each in (frame, *others)],
+        by_position and not frame.obj.known_divisions,
     )
+    setup = Setup(metas, call, options, trial.decided(), may_restart)
     if isinstance(result, pd.Series) and frame.grouping is None and frame.obj.ndim == 2:
         # dask broadcasts a Series across a frame if its divisions span the names of the columns.
         with suppress(TypeError):
@@ -90,28 +117,31 @@ def lazy_result(step: Step[Any], obj: upstream.DaskObject, scope: Scope) -> obje
     elif isinstance(result, pd.Series | pd.DataFrame):
         result = result.iloc[:0]
     frames = [each.packed() for each in (frame, *others)] + sample
-    return upstream.collection(frames, Call(step, setup, text), result, scope.by_value, ends)
+    return upstream.collection(
+        frames, GraphMaker(setup, text, by_position), result, call.by_value, ends
+    )
 
 
 @dataclass(frozen=True)
-class Call:
-    step: Step[Any]
+class GraphMaker:
     setup: Setup
     text: list[str]  # columns that are looked at in the first partition
+    by_position: bool  # whether those are searched for dates too
 
     def tasks(self, name: str, sources: Sources) -> dict[Key, Any]:
         """The tasks from the partitions of the frames to the keys ``(name, i)``."""
-        options = replace(self.setup.options, reread=sources.graph is not None)
+        options = replace(self.setup.options, reread=sources.graph is not None, shared_reading=True)
         setup, moved = replace(self.setup, options=options), sources.moved or []
         read, sample = sources.keys[: len(setup.metas)], sources.keys[len(setup.metas) :]
         out, given = Graph(name), {key: Task(key, object) for key in chain(*sources.keys, moved)}
         held = list(map(TaskRef, read[0]))
-        if setup.fences and setup.metas[0].fits is None:
-            made = Streaming(self.step, setup).add(out, read[0])
+        request = setup.call.request
+        if getattr(request, "fences", None) and request.joint_by is None:
+            made = Streaming(setup).add(out, read[0])
         else:
-            kind = DaskComparison if setup.other else DaskScreening
+            kind = CONTAINERS[type(request)]
             data = kind(setup, f"robust-result-{name}", sources._replace(keys=read))
-            graph = self.step(data)
+            graph = setup.call.step(data)
             assert isinstance(graph, HighLevelGraph)
             made, held = list(map(TaskRef, graph.layers[data.name])), data.handles()
             out.tasks |= dict(graph)
@@ -122,19 +152,25 @@ class Call:
             rows = zip(made, held, map(TaskRef, moved), strict=True)
             made = [out.add("rows", _for_rows, *each) for each in rows]
         look = out.add("look", self.inspect, TaskRef((sample or read)[0][0]), bool(sample))
-        results = [out.put((name, i), unchanged, m, *[look] * (i == 0)) for i, m in enumerate(made)]
+        results = [out.put((name, 0), unchanged, made[0], look)]
+        results += [out.put((name, i), unchanged, made[i]) for i in range(1, len(made))]
         needed, _ = cull({**given, **out.tasks}, [result.key for result in results])
         return {key: needed[key] for key in needed.keys() - given.keys()}
 
     def inspect(self, first: Table, text_alone: bool) -> None:
         """Give the warnings that need a look at some cells."""
-        frame = first if text_alone else self.setup.metas[0].selected(first)
+        frame = first if text_alone else self.setup.meta.selected(first)
         with warning_once():
             if complaint := misread_frame(frame):
                 warn(complaint)
+            if self.by_position and self.text:
+                warn_of_positions(date_columns(frame[self.text], ()))
             for name, column in frame[self.text].items() if self.text else ():
                 complaint = misread(column)
-                if not complaint and is_values(column) and column.notna().any():
+                is_term = isinstance(
+                    self.setup.call.request, interface.RegressionRequest
+                ) and is_boolean(column)
+                if not complaint and (is_values(column) or is_term) and column.notna().any():
                     complaint = "holds numbers as objects. Convert it with .astype(float)."
                 if complaint:
                     warn(f"Column {name!r} {complaint} {LEFT_OUT}")

@@ -1,76 +1,107 @@
 """The second sample of a comparison of dask frames."""
 
-from collections.abc import Hashable
-from functools import partial
+from collections.abc import Hashable, Iterator
+from functools import cached_property, partial
+from typing import Any
 
-import numpy as np
 import pandas as pd
 from dask.base import tokenize
 from dask.task_spec import TaskRef
 
-from ..._execution import pairs
+from ..._execution.batch import Reducible
+from ..._execution.factory import PairsOf
 from ..._execution.lazy.graphs import KEPT, Graph
-from ..._execution.lazy.storage.spill import load
-from ..._types import Array, Numbers
+from ..._execution.lazy.spill import load
+from ..._execution.missing import only
+from ..._types import Numbers
 from ..common import dtypes, matching
 from ..common.dtypes import Table
-from ..common.times import microseconds, x_kind
+from ..common.times import x_kind
 from ..interface import XKind
-from ..pandas_objects.comparison import counterpart
-from .samples import DaskSamples, Setup
+from ..pandas_objects.comparison import apart, counterpart, partner, x_column, x_labels
+from .samples import DaskSummaries, Setup
+
+
+def _partner(setup: Setup, packed: Table) -> Any:
+    meta = setup.meta
+    return partner(
+        meta.bound(setup.call, packed).request, meta.selected(packed), meta.table(packed)
+    )
+
+
+def _x(setup: Setup, packed: Table) -> pd.Index:
+    meta, request = setup.meta, setup.meta.bound(setup.call, packed).request
+    return x_labels(request, meta.selected(packed), meta.table(packed), meta.key_names)
 
 
 def _labels(setup: Setup, packed: Table, *after: object) -> pd.Series:
-    return matching.distinct(setup.metas[0].partner_of(packed))
+    return matching.distinct(_partner(setup, packed))
 
 
-def _x_kind(setup: Setup) -> XKind:
-    meta = setup.metas[0]
-    return x_kind(pd.Index(meta.partner_of(meta.packed_meta())), "x")
+def _each(setup: Setup, packed: Table) -> tuple[Numbers, ...]:
+    return tuple(setup.columns.each(setup.meta.selected(packed)))
 
 
-def _pairs(
-    setup: Setup, block: int, origin: int, held: object, levels: list[Hashable] | None = None
-) -> Numbers:
-    """Those of a partition of the frame, or of the independent sample that follows it."""
-    meta, packed = setup.metas[origin], load(held)
+def _pair(
+    setup: Setup, block: int, origin: int, held: object, given: list[Hashable] | XKind | None = None
+) -> tuple[Numbers, ...]:
+    """Of a partition of the frame, or of the independent sample that follows it.
+
+    ``given`` is the two levels of ``between``, or the kind of x.
+    """
+    packed = load(held)
+    obj = setup.metas[origin].selected(packed)
 
     def theirs(other: Table) -> Numbers:
-        return counterpart(setup.metas[0].selected_meta(), setup.columns, block, other, True)
+        return counterpart(setup.meta.selected_meta(), setup.columns, block, other, True)
 
-    if origin:
-        return pairs.together(np.nan, theirs(meta.selected(packed)))
-    values = dtypes.plain(setup.rows.array(meta.selected(packed), block))
-    if meta.partner is None:
-        return values if len(setup.metas) == 1 else pairs.together(values, np.nan)
-    if setup.other and setup.other.is_x and _x_kind(setup) != "numbers":
-        x = microseconds(pd.Index(meta.partner_of(packed)), whole=False)
-        return pairs.together(values, x[:, np.newaxis])
-    if levels is None:
-        return pairs.together(values, theirs(meta.partner_of(packed)))
-    return pairs.apart(values, matching.sides(meta.partner_of(packed), levels)[:, np.newaxis])
+    values = theirs(obj) if origin else dtypes.plain(setup.columns.array(obj, block))
+    if len(setup.metas) > 1:
+        return only(values, origin == 0), only(values, origin == 1)
+    if isinstance(given, str):
+        return values, x_column(_x(setup, packed), given)
+    if given is None:
+        return values, theirs(_partner(setup, packed))
+    return tuple(apart(values, matching.sides(_partner(setup, packed), given)))
 
 
-class DaskComparison(DaskSamples):
-    """``Summaries``, with a pair of values in each row of its batches."""
+class DaskComparison(DaskSummaries):
+    """``Trends``, or other ``Summaries`` whose batches are two aligned columns."""
+
+    @cached_property
+    def x_kind(self) -> XKind:
+        return x_kind(_x(self._setup, self._meta.packed_meta()), "x")
 
     @property
-    def x_kind(self) -> XKind:
-        return _x_kind(self._setup)
+    def may_restart(self) -> bool:
+        return self._setup.may_restart
 
-    def _block(self, block: int) -> Array:
-        setup = self._setup
-        token = tokenize(self._source, setup.metas, setup.other, self._kept.name)
-        name, out = f"robust-pairs-{tokenize(token, setup.rows, block)}", Graph(token)
-        inputs: list[tuple[TaskRef, ...]] = [(TaskRef(key),) for key in self._keys]
-        if setup.other and setup.other.kind == "between":
+    @property
+    def batches(self) -> Iterator[Reducible]:
+        setup, request = self._setup, self._setup.call.request
+        token = tokenize(self._source, setup.metas, request, self._kept.name, setup.columns)
+        if request.kind == "columns":
+            tasks = ((_each, setup, TaskRef(key)) for key in self._keys)
+            yield PairsOf(
+                self._aligned(Graph(token), tasks), setup.columns.order.size, square=False
+            )
+            return
+        shared = Graph(token)
+        inputs: list[tuple[object, ...]] = [(TaskRef(key),) for key in self._keys]
+        if request.kind == "between":
             # The levels are known only when all partitions have been seen.
-            found = [out.add("levels", _labels, setup, *one, self._kept.store) for one in inputs]
-            labels = out.tree("levels", matching.distinct, found)
-            choose = partial(matching.choose_levels, setup.other.given.name, setup.other.levels)
-            levels = out.put((f"{KEPT}levels-{token}", 0), choose, labels)
+            found = [shared.add("levels", _labels, setup, *one, self._kept.store) for one in inputs]
+            labels = shared.tree("levels", matching.distinct, found)
+            name = _partner(setup, self._meta.packed_meta()).name
+            choose = partial(matching.choose_levels, name, request.levels)
+            levels = shared.put((f"{KEPT}levels-{token}", 0), choose, labels)
             inputs = [(handle, levels) for handle in self.handles()]
-        for i, (origin, arguments) in enumerate(zip(self._origins, inputs, strict=True)):
-            out.put((name, i, 0), _pairs, setup, block, origin, *arguments)
-        width = setup.rows.array(self._meta.selected_meta(), block).shape[1]
-        return self._array(name, self._with(name, out.tasks), width, pairs.DTYPE)
+        elif request.kind == "x":
+            inputs = [(*one, self.x_kind) for one in inputs]
+        for block, (_, places) in enumerate(setup.columns.blocks):
+            out = Graph(tokenize(token, block))
+            out.tasks |= shared.tasks
+            parts = zip(self._origins, inputs, strict=True)
+            yield self._aligned(
+                out, ((_pair, setup, block, o, *one) for o, one in parts), places.size
+            )

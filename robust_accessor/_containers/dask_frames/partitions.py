@@ -1,7 +1,8 @@
 """The partitions of a dask frame: which are read, what they look like, how they are grouped."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import accumulate
 from math import prod
 from typing import Any, NamedTuple
 
@@ -9,15 +10,15 @@ import numpy as np
 import pandas as pd
 from dask.typing import Key
 
-from ..._execution.lazy.storage.spill import load
+from ..._errors import warn_of_no_key
+from ..._execution.lazy.spill import load
 from ..._types import Ints
 from ..common.dtypes import Table
-from ..common.lookup import Lookup
-from ..common.matching import joined
-from ..interface import By
+from ..common.matching import Lookup, joined
+from ..interface import Asked, By, Call, ScreeningRequest
 from ..pandas_objects import upstream
-from ..pandas_objects.comparison import named, paired_with
-from ..pandas_objects.values import ValueColumns, places_of
+from ..pandas_objects.samples import paired_with
+from ..pandas_objects.values import places_of
 
 
 class Sources(NamedTuple):
@@ -33,46 +34,50 @@ def unchanged(partition: object, *after: object) -> object:
 
 
 @dataclass(frozen=True)
-class _KeySeries:
-    """Stands for the Series at this place among those that are keys."""
+class Extra:
+    """In keys and requests, stands for one of the dask objects that come along."""
 
     place: int
 
 
-def pack(obj: Table, *more: Table, paired: bool = False) -> pd.DataFrame:
-    """A partition, its key Series and last any partner as one frame, so they stay together."""
-    keys = more[: len(more) - paired]
-    parts = [obj, *(key.to_series(obj.index) if isinstance(key, pd.Index) else key for key in keys)]
-    # As in pandas, a key may have rows that a filter has taken from the object.
-    parts = [part if part.index.equals(obj.index) else part.reindex(obj.index) for part in parts]
-    if paired:
-        parts.append(paired_with(obj, more[-1], "other").set_axis(obj.index))
+def resolved(given: object, extras: Sequence[object]) -> Any:
+    return extras[given.place] if isinstance(given, Extra) else given
+
+
+def pack(paired: tuple[str, ...], obj: Table, *extras: Table) -> pd.DataFrame:
+    """A partition and its extras as one frame, so they stay together.
+
+    ``paired`` names the argument of each extra that must have the same rows, and is "" for a key.
+    """
+    parts = [obj]
+    for argument, extra in zip(paired, extras, strict=True):
+        part = extra.to_series(obj.index) if isinstance(extra, pd.Index) else extra
+        if argument:
+            part = paired_with(obj, part, argument).set_axis(obj.index)
+        # As in pandas, a key may have rows that a filter has taken from the object.
+        parts.append(part if part.index.equals(obj.index) else part.reindex(obj.index))
     return pd.concat(parts, axis=1, ignore_index=True)  # type: ignore[call-overload]
 
 
 @dataclass(frozen=True)
-class Grouping:
+class GroupKeys:
     """The arguments of ``groupby``, and the columns selected after it."""
 
     keys: tuple[By, ...]
     selection: Any
     options: dict[str, Any]
 
-    @classmethod
-    def of(
-        cls, keys: list[By], series: Sequence[object], selection: Any, options: dict[str, Any]
-    ) -> "Grouping":
-        places = {id(key): _KeySeries(place) for place, key in enumerate(series)}
-        return cls(tuple(places.get(id(key), key) for key in keys), selection, options)
+    def names(self, extras: Sequence[object]) -> list[Hashable]:
+        return [getattr(key, "name", key) for key in self.keys_with(extras)]
 
-    def names(self, series: Sequence[object]) -> list[Hashable]:
-        return [getattr(key, "name", key) for key in self.keys_with(series)]
+    def keys_with(self, extras: Sequence[object]) -> list[By]:
+        return [resolved(key, extras) for key in self.keys]
 
-    def keys_with(self, series: Sequence[object]) -> list[By]:
-        return [series[key.place] if isinstance(key, _KeySeries) else key for key in self.keys]
-
-    def all_sizes(self, sizes: pd.Series) -> pd.Series:
+    def all_sizes(self, met: "GroupSizes") -> pd.Series:
         """The sizes of the groups that were met, as ``groupby(...).size()`` of the whole frame."""
+        sizes, rows = met
+        if rows and not sizes.any():
+            warn_of_no_key("by", sizes.index.names)
         return _sum_by_label(sizes, self.options["sort"], self.options["observed"])
 
 
@@ -87,12 +92,18 @@ def lookup_of(all_sizes: pd.Series) -> Lookup:
 
 def global_codes(lookup: Lookup, local: object) -> Ints:
     """A partition's own group codes, turned into places among all the groups."""
-    codes, sizes = load(local)
+    codes, (sizes, _) = load(local)
     return np.append(lookup.find(sizes.index), -1).astype(np.int32)[codes]
 
 
-def add_sizes(*sizes: pd.Series) -> pd.Series:
-    """Sizes by label, in the order in which the labels first appear."""
+class GroupSizes(NamedTuple):
+    sizes: pd.Series  # by label
+    rows: int  # with those that are in no group
+
+
+def add_sizes(*parts: GroupSizes) -> GroupSizes:
+    """In the order in which the labels first appear."""
+    sizes, rows = zip(*parts, strict=True)
     series = tuple(part for part in sizes if len(part)) or sizes[:1]
     names = series[0].index.names
     levels = [
@@ -100,43 +111,44 @@ def add_sizes(*sizes: pd.Series) -> pd.Series:
     ]
     stacked = pd.DataFrame({"size": np.concatenate([part.to_numpy() for part in series])})
     labelled = stacked.set_index(levels)["size"].rename_axis(names)
-    return _sum_by_label(labelled, sort=False, observed=True)
+    return GroupSizes(_sum_by_label(labelled, sort=False, observed=True), sum(rows))
 
 
 @dataclass(frozen=True)
 class PartitionMeta:
-    """The frame, its key Series and any partner, without rows. Methods take a packed partition."""
+    """The frame and its extras, without rows. Methods take a packed partition."""
 
     meta: Table
-    series: tuple[Table, ...]
-    grouping: Grouping | None
-    partner: Table | None
-    fits: Grouping | None
-    times: Grouping | None
+    extras: tuple[Table, ...]
+    grouping: GroupKeys | None
 
     def packed_meta(self) -> Table:
-        if self.partner is not None:
-            return pack(self.meta, *self.series, self.partner, paired=True)
-        return pack(self.meta, *self.series) if self.series else self.meta
+        return pack(("",) * len(self.extras), self.meta, *self.extras) if self.extras else self.meta
 
     def selected_meta(self) -> Table:
         return self.selected(self.packed_meta())
 
-    def partner_of(self, packed: Table) -> Any:
-        assert self.partner is not None
-        return _part(packed, packed.shape[-1] - prod(self.partner.shape[1:]), self.partner)
+    @property
+    def key_names(self) -> list[Hashable]:
+        return [] if self.grouping is None else self.grouping.names(self.extras)
 
     def _unpack(self, packed: Table) -> tuple[Table, list[Table]]:
-        meta, width = self.meta, prod(self.meta.shape[1:])
-        if not self.series and self.partner is None:
+        meta = self.meta
+        if not self.extras:
             if isinstance(meta, pd.DataFrame) and not packed.columns.equals(meta.columns):
                 raise ValueError(
                     f"A partition has the columns {packed.columns.tolist()}, but the frame's meta "
                     f"has {meta.columns.tolist()}. Give the frame a meta that matches."
                 )
             return packed, []
-        keys = [_part(packed, width + i, key) for i, key in enumerate(self.series)]
-        return _part(packed, 0, meta), keys
+        starts = accumulate((prod(each.shape[1:]) for each in (meta, *self.extras)), initial=0)
+        obj, *extras = (_part(packed, next(starts), like) for like in (meta, *self.extras))
+        return obj, extras
+
+    def bound(self, call: Call[Asked], packed: Table) -> Call[Asked]:
+        """The call with this partition's part of each extra."""
+        extras = self._unpack(packed)[1]
+        return replace(call, request=call.request.mapped(lambda _, given: resolved(given, extras)))
 
     def opened(self, packed: Table, **options: Any) -> upstream.PandasObject:
         """The partition as the user's object: grouped and selected from, if that was."""
@@ -146,36 +158,26 @@ class PartitionMeta:
         grouped = obj.groupby(self.grouping.keys_with(keys), **self.grouping.options | options)
         return grouped if self.grouping.selection is None else grouped[self.grouping.selection]
 
+    def table(self, packed: Table) -> Table:
+        """The frame that names refer to."""
+        return self._unpack(packed)[0]
+
     def selected(self, packed: Table) -> Table:
         obj, _ = self._unpack(packed)
         if self.grouping is None or self.grouping.selection is None:
             return obj
         return obj[self.grouping.selection]
 
-    def local_groups(self, packed: Table, *after: object) -> tuple[Ints, pd.Series]:
+    def local_groups(self, packed: Table, *after: object) -> tuple[Ints, GroupSizes]:
         """The codes of the partition's rows, and the size of each of its groups by label."""
         groups = upstream.pandas_groups(self.opened(packed, sort=False, observed=True))
         sizes = np.bincount(groups.codes + 1, minlength=len(groups.labels) + 1)[1:]
         codes = groups.codes.astype(np.min_scalar_type(-len(sizes) - 1))
-        return codes, pd.Series(sizes, groups.labels)
+        return codes, GroupSizes(pd.Series(sizes, groups.labels), len(codes))
 
-    def fit_keys(self, packed: Table) -> list[By]:
-        assert self.fits is not None
-        return self.fits.keys_with(self._unpack(packed)[1])
-
-    def on(self, packed: Table) -> By:
-        """What ``on`` is for this partition."""
-        if self.times is None:
-            return None
-        obj, series = self._unpack(packed)
-        (key,) = self.times.keys_with(series)
-        # The column may be one that the GroupBy has not selected.
-        selected = self.grouping and self.grouping.selection is not None
-        return named(obj, "on", key) if selected and isinstance(key, Hashable) else key
-
-    def local_fits(self, packed: Table) -> upstream.PandasGroups:
-        grouped = self._unpack(packed)[0].groupby(self.fit_keys(packed), sort=False, observed=True)
-        return upstream.pandas_groups(grouped)
+    def local_fits(self, call: Call[ScreeningRequest], packed: Table) -> upstream.PandasGroups:
+        keys = self.bound(call, packed).request.joint_by
+        return upstream.pandas_groups(self.table(packed).groupby(keys, sort=False, observed=True))
 
     def text_columns(self, keys: frozenset[Hashable]) -> list[str]:
         """Those that would be values if a dirty cell had not made them text."""
@@ -186,26 +188,22 @@ class PartitionMeta:
         is_text[places_of(meta, keys)] = False
         return meta.columns[is_text].tolist()
 
-    def needed(self, values: ValueColumns, text: list[str]) -> list[str] | None:
-        """The value, key and text columns, if the frame has others that need not be read."""
+    def needed(self, used: Iterable[object]) -> list[str] | None:
+        """Those columns and the keys, if the frame has others that need not be read."""
         meta, grouping = self.meta, self.grouping
         if (
             not isinstance(meta, pd.DataFrame)
             or not meta.columns.is_unique
             or meta.columns.nlevels > 1
             or str(meta.columns[0]).startswith("#")  # The header may be misread.
-            or (grouping and grouping.selection is not None)
         ):
             return None
-        keys = [
-            key
-            for by in (grouping, self.fits, self.times)
-            if by
-            for key in by.keys
-            if key in meta.columns
-        ]
-        wanted = meta.columns.isin([*values.names(meta), *keys, *text])
-        return None if wanted.all() else meta.columns[wanted].tolist()
+        names = [*used, *grouping.keys] if grouping else list(used)
+        if grouping and (selection := grouping.selection) is not None:
+            names += list(selection) if pd.api.types.is_list_like(selection) else [selection]
+        known = {name for name in names if isinstance(name, Hashable)}
+        wanted = [name for name in meta.columns if name in known]
+        return wanted if 0 < len(wanted) < meta.shape[1] else None
 
 
 def _part(packed: Any, start: int, like: Table) -> Table:

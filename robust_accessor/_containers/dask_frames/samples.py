@@ -1,62 +1,70 @@
 """The samples of a dask frame as lazy batches, with a chunk for each partition."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from operator import itemgetter
+from typing import Any
 
 import dask.array as da
 import numpy as np
 import pandas as pd
 from dask.base import tokenize
+from dask.core import flatten
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task, TaskRef
 from dask.typing import Key
 from numpy.typing import DTypeLike
 
 from ..._execution.batch import Groups
-from ..._execution.factory import make_batch
 from ..._execution.lazy.graphs import KEPT, Graph, with_layer
-from ..._execution.lazy.storage.handles import ChunkHandles
-from ..._execution.windows import Window
+from ..._execution.lazy.handles import ChunkHandles
+from ..._execution.lazy.lazy_columns import LazyColumns
 from ..._options import Options
 from ..._statistics.interface import Schema
 from ..._types import Array, Floats
-from ..interface import Along, Other
-from ..pandas_objects.fences import StoredFences
-from ..pandas_objects.results import Layout
-from ..pandas_objects.values import Blocks, ValueColumns
+from ..interface import Along, Call
+from ..pandas_objects.results import ResultLabels
+from ..pandas_objects.values import ValueColumns
 from .partitions import PartitionMeta, Sources, add_sizes, global_codes, lookup_of
 
 
 @dataclass(frozen=True)
 class Setup:
-    """What the run on no rows has found."""
+    """A call, and what its trial on no rows has decided."""
 
     metas: list[PartitionMeta]  # of the frame, and of any independent sample
-    columns: ValueColumns
-    rows: Blocks
-    joint: bool
-    other: Other | None  # without rows
+    call: Call[Any]
     options: Options
-    fences: StoredFences | None
-    window: Window | None
+    #: What pandas' container has ``decided``.
+    labels: Any
+    may_restart: bool
+
+    @property
+    def meta(self) -> PartitionMeta:
+        return self.metas[0]
+
+    @property
+    def columns(self) -> ValueColumns:
+        return self.labels[0]
+
+    def labelling(self, sizes: pd.Series | None) -> ResultLabels:
+        return ResultLabels(
+            self.meta.selected_meta(), self.labels[1], None if sizes is None else sizes.index
+        )
 
 
 def _label(
     setup: Setup, how: Callable[..., object], sizes: pd.Series | None, *tables: Floats
 ) -> object:
-    groups = None if sizes is None else sizes.index
-    return how(Layout(setup.metas[0].selected_meta(), setup.rows, groups), list(tables))
+    return how(setup.labelling(sizes), list(tables))
 
 
-class DaskSamples(ABC):
-    """``Summaries`` whose results are graphs, with the keys ``(name, i)``."""
+class DaskSamples:
+    """The partitions and groups of a frame. Results are graphs, with the keys ``(name, i)``."""
 
     def __init__(self, setup: Setup, name: str, sources: Sources) -> None:
-        self._setup, self._meta, self.name = setup, setup.metas[0], name
-        self.joint = setup.joint
+        self._setup, self._meta, self.name = setup, setup.meta, name
         self._source = source = f"robust-frame-{tokenize([keys[0] for keys in sources.keys])}"
         self._keys = [key for keys in sources.keys for key in keys]
         self._origins = [origin for origin, keys in enumerate(sources.keys) for _ in keys]
@@ -66,13 +74,7 @@ class DaskSamples(ABC):
         frame = HighLevelGraph({source: self.given}, {source: set()})
         self._kept = ChunkHandles(source, self._keys, frame, setup.options)
         self._sizes: TaskRef | None = None
-        groups = self._groups() if self._meta.grouping else None
-        self._group_graphs = [groups.codes.dask] if groups else []
-        blocks = map(self._block, range(len(setup.rows.blocks)))
-        self.batches = [make_batch(block, (0,), groups, setup.options) for block in blocks]
-
-    @abstractmethod
-    def _block(self, block: int) -> Array: ...
+        self._groups = self._find_groups() if self._meta.grouping else None
 
     def handles(self) -> list[TaskRef]:
         return list(map(self._kept.handle, self._keys))
@@ -85,7 +87,18 @@ class DaskSamples(ABC):
     def _array(self, name: str, graph: HighLevelGraph, width: int, dtype: DTypeLike) -> Array:
         return da.Array(graph, name, (self._rows, (width,)), meta=np.empty((0, 0), dtype))
 
-    def _groups(self) -> Groups:
+    def _aligned(self, out: Graph, tasks: Iterable[tuple[Any, ...]], *shape: int) -> LazyColumns:
+        """From a task for each partition that gives a tuple of arrays, each (rows, *shape)."""
+        name = f"robust-columns-{out.token}"
+        for i, task in enumerate(tasks):
+            out.put((name, i, *(0 for _ in shape)), *task)
+        chunks = (self._rows, *((length,) for length in shape))
+        array = da.Array(
+            self._with(name, out.tasks), name, chunks, meta=np.empty((0,) * len(chunks))
+        )
+        return LazyColumns(array, (0,), self._groups, self._setup.options)
+
+    def _find_groups(self) -> Groups:
         metas, options, store = self._setup.metas, self._setup.options, self._kept.store
         assert self._meta.grouping is not None
         token = tokenize(self._source, metas, store.key, options.reread)
@@ -113,15 +126,33 @@ class DaskSamples(ABC):
             da.Array(graph, sizes, ((np.nan,),), np.int64),
         )
 
-    def _once(self, how: Callable[..., object], tables: list[Array]) -> HighLevelGraph:
-        out, parts = Graph(self.name), (TaskRef((table.name, 0, 0, 0)) for table in tables)
-        out.put((self.name, 0), _label, self._setup, how, self._sizes, *parts)
+    def _once(
+        self, task: Callable[..., object], how: object, tables: list[Array]
+    ) -> HighLevelGraph:
+        """A result of one partition, from the sizes of the groups and tables of one chunk."""
+        out, parts = Graph(self.name), (TaskRef((t.name, *(0,) * t.ndim)) for t in tables)
+        out.put((self.name, 0), task, self._setup, how, self._sizes, *parts)
         return self._with(self.name, out.tasks, *(table.dask for table in tables))
 
+    def _each(
+        self, task: Callable[..., object], arrays: list[Array], *first: object
+    ) -> HighLevelGraph:
+        """A result for each partition, from its handle and its chunk of each array."""
+        out = Graph(self.name)
+        chunks = zip(self.handles(), *(flatten(a.__dask_keys__()) for a in arrays), strict=True)
+        for i, (handle, *keys) in enumerate(chunks):
+            out.put((self.name, i), task, self._setup, *first, handle, *map(TaskRef, keys))
+        return self._with(self.name, out.tasks, *(array.dask for array in arrays))
+
+
+class DaskSummaries(DaskSamples):
     def summary(
         self, schema: Schema, tables: list[Array], along: Along | None = None
     ) -> HighLevelGraph:
-        return self._once(partial(Layout.summary, schema=schema, along=along), tables)
+        return self._labelled(partial(ResultLabels.summary, schema=schema, along=along), tables)
 
     def single(self, tables: list[Array], along: Along | None = None) -> HighLevelGraph:
-        return self._once(partial(Layout.single, along=along), tables)
+        return self._labelled(partial(ResultLabels.single, along=along), tables)
+
+    def _labelled(self, how: Callable[..., object], tables: list[Array]) -> HighLevelGraph:
+        return self._once(_label, how, tables)

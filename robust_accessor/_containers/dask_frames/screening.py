@@ -2,8 +2,10 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import getitem
+from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
@@ -11,32 +13,62 @@ import pandas as pd
 from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task, TaskRef
+from dask.typing import Key
 from pandas.api.extensions import ExtensionDtype
 
+from ..._errors import warn_of_no_key, warning_once
+from ..._execution.batch import Timeline
+from ..._execution.factory import make_batch
 from ..._execution.lazy.graphs import KEPT, Graph
-from ..._execution.lazy.storage.handles import ChunkHandles
-from ..._execution.lazy.storage.spill import load
-from ..._execution.windows import Timeline
+from ..._execution.lazy.handles import ChunkHandles
+from ..._execution.lazy.spill import load
 from ..._types import Array, Bools, Floats, Numbers
+from ..by_name import ByName
 from ..common import dtypes
 from ..common.dtypes import Table
-from ..common.fences import warn_of_open
+from ..common.stored import warn_of_open
 from ..pandas_objects import upstream
-from ..pandas_objects.results import Layout
-from ..pandas_objects.screening import along, flagged_rows
+from ..pandas_objects.results import ResultLabels
+from ..pandas_objects.screening import (
+    PandasScreening,
+    Screened,
+    along,
+    axes_of,
+    flagged_rows,
+    stored_tables,
+    valid_rows,
+    weights_of,
+)
 from ..pandas_objects.values import without_rows
-from .partitions import PartitionMeta
-from .samples import DaskSamples, Setup
+from .partitions import GroupSizes, Sources, add_sizes, unchanged
+from .samples import DaskSummaries, Setup
+
+
+def _screened(setup: Setup) -> Screened:
+    return setup.labels[2]
 
 
 def _values(setup: Setup, block: int, packed: Table) -> Numbers:
-    return dtypes.plain(setup.columns.array(setup.metas[0].selected(packed), block))
+    return _screened(setup).array(setup.meta.selected(packed), setup.meta.table(packed), block)
+
+
+def _valid(setup: Setup, packed: Table) -> Bools | None:
+    meta, request = setup.meta, setup.meta.bound(setup.call, packed).request
+    return valid_rows(request.valid, meta.selected(packed), meta.table(packed))
+
+
+def _weights(setup: Setup, packed: Table) -> Numbers | None:
+    meta, request = setup.meta, setup.meta.bound(setup.call, packed).request
+    return weights_of(request.weights, meta.selected(packed), meta.table(packed))
+
+
+def _timeline(setup: Setup, packed: Table) -> Timeline:
+    request = setup.meta.bound(setup.call, packed).request
+    return along(request.window, setup.meta.table(packed), request.on)[1]
 
 
 def _times(setup: Setup, packed: Table) -> Numbers | None:
-    assert setup.window is not None
-    meta = setup.metas[0]
-    return along(setup.window, meta.selected(packed), meta.on(packed))[1].times
+    return _timeline(setup, packed).times
 
 
 def _as_declared(column: pd.Series, dtype: np.dtype | ExtensionDtype) -> pd.Series:
@@ -48,7 +80,7 @@ def _as_declared(column: pd.Series, dtype: np.dtype | ExtensionDtype) -> pd.Seri
 
 
 def with_values(setup: Setup, action: str, packed: object, *arrays: Numbers) -> Table:
-    part, meta = setup.metas[0].selected(load(packed)), setup.metas[0].selected_meta()
+    part, meta = setup.meta.selected(load(packed)), setup.meta.selected_meta()
     if isinstance(part, pd.DataFrame) and isinstance(meta, pd.DataFrame):
         differing = np.flatnonzero(part.dtypes.to_numpy() != meta.dtypes.to_numpy())
         part = part.copy(deep=False) if differing.size else part
@@ -60,128 +92,207 @@ def with_values(setup: Setup, action: str, packed: object, *arrays: Numbers) -> 
 
 
 def _without(setup: Setup, packed: object, flagged: Bools) -> Table:
-    return without_rows(setup.metas[0].selected(load(packed)), flagged)
+    return without_rows(setup.meta.selected(load(packed)), flagged)
 
 
 def _labelled(setup: Setup, packed: object, *arrays: Numbers) -> Table:
-    return setup.columns.labelled(setup.metas[0].selected(load(packed)), list(arrays))
+    return setup.columns.labelled(setup.meta.selected(load(packed)), list(arrays))
 
 
 def listed(setup: Setup, packed: object, *picked: Floats) -> Table:
-    meta, part = setup.metas[0], load(packed)
+    meta, part = setup.meta, load(packed)
     if meta.grouping is None:
-        return Layout(meta.selected(part), setup.columns, None).listed(list(picked), None, set())
+        return ResultLabels(meta.selected(part), setup.columns, None).listed(
+            list(picked), None, set()
+        )
     groups = upstream.pandas_groups(meta.opened(part, observed=True))
     skipped = {key for key in meta.grouping.keys if key in groups.obj.index.names}
-    return Layout(groups.obj, setup.columns, groups.labels).listed(
+    return ResultLabels(groups.obj, setup.columns, groups.labels).listed(
         list(picked), groups.codes, skipped
     )
 
 
-def stored_tables(setup: Setup, sizes: pd.Series | None) -> list[Floats]:
+def _bounds(setup: Setup, sizes: pd.Series | None) -> list[Floats]:
     """The stored fences of all the groups, once those are known."""
-    groups = None if sizes is None else sizes.index
-    layout = Layout(setup.metas[0].selected_meta(), setup.columns, groups)
-    assert setup.fences is not None
-    tables = setup.fences.tables(layout, must_match=True)
-    if groups is not None:  # Else the user was told at the call.
-        axes = [layout.axes(at) for _, at in setup.columns.blocks]
-        warn_of_open(tables, axes)
+    meta, screened, groups = setup.meta, _screened(setup), None if sizes is None else sizes.index
+    labellings = screened.labellings(meta.selected_meta(), meta.meta, groups)
+    tables = stored_tables(setup.call.request.fences, labellings, must_match=True)
+    # Without groups, the user was told at the call.
+    if sizes is not None and not isinstance(setup.call.request.fences, ByName):
+        warn_of_open(tables, axes_of(labellings), screened.decides)
     return tables
 
 
-def _failed_fits(meta: PartitionMeta, packed: object, flagged: object) -> pd.Index:
-    """The labels of the fits that have a flagged row in this partition."""
-    fits = meta.local_fits(load(packed))
+def _full_fits(setup: Setup, sizes: pd.Series | None) -> list[Floats]:
+    return setup.call.request.center.tables(setup.labelling(sizes))
+
+
+class _Failed(NamedTuple):
+    labels: pd.Index  # of the fits that have a flagged row
+    rows: int
+    fits: int
+
+
+def _failed_fits(setup: Setup, packed: object, flagged: object) -> _Failed:
+    fits = setup.meta.local_fits(setup.call, load(packed))
     codes = np.unique(fits.codes[load(flagged)[:, 0]])
-    return fits.labels[codes[codes >= 0]]
+    return _Failed(fits.labels[codes[codes >= 0]], len(fits.codes), len(fits.labels))
 
 
-def _unite(*labels: pd.Index) -> pd.Index:
+def _unite(*parts: _Failed) -> _Failed:
+    labels, rows, fits = zip(*parts, strict=True)
     first, *rest = [part for part in labels if len(part)] or labels[:1]
-    return first.append(rest).unique()
+    return _Failed(first.append(rest).unique(), sum(rows), sum(fits))
 
 
-def _rows_of_fits(meta: PartitionMeta, packed: object, flagged: object, failed: pd.Index) -> Bools:
-    fits = meta.local_fits(load(packed))
+def _all_failed(failed: _Failed) -> pd.Index:
+    if failed.rows and not failed.fits:
+        warn_of_no_key("joint_by", failed.labels.names)
+    return failed.labels
+
+
+def _rows_of_fits(setup: Setup, packed: object, flagged: object, failed: pd.Index) -> Bools:
+    fits = setup.meta.local_fits(setup.call, load(packed))
     return load(flagged) | np.append(fits.labels.isin(failed), False)[fits.codes, np.newaxis]
 
 
-class DaskScreening(DaskSamples):
+class DaskScreening(DaskSummaries):
     """``Screening``. Each block of value columns is a batch."""
 
-    def _block(self, block: int) -> Array:
-        token = tokenize(self._source, self._meta, self._setup.columns.blocks[block])
+    def __init__(self, setup: Setup, name: str, sources: Sources) -> None:
+        super().__init__(setup, name, sources)
+        request, shown = setup.call.request, len(setup.columns.blocks)
+        self.joint, self.decides = request.is_joint, _screened(setup).decides
+        valid = None if request.valid is None else self._column(_valid, request.valid)
+        weights = None if request.weights is None else self._column(_weights, [request.weights])
+        self.weighted, self.floors = weights is not None, _screened(setup).floors
+        blocks = [self._column(_values, setup.labels, i) for i in range(len(self.decides))]
+        self._widths = [block.shape[1] for block in blocks]
+        batches = [
+            make_batch(b, (0,), self._groups, setup.options, valid=valid, weights=weights)
+            for b in blocks
+        ]
+        self.batches, self.hidden = batches[:shown], batches[shown:]
+
+    def _column(self, task: Callable[..., Any], identity: object, *arguments: object) -> Array:
+        """What a task makes of each partition. Calls with the same ``identity`` share it."""
+        token = tokenize(self._source, self._meta, identity, arguments)
         name, out = f"robust-values-{token}", Graph(token)
         for i, key in enumerate(self._keys):
-            out.put((name, i, 0), _values, self._setup, block, TaskRef(key))
-        empty = _values(self._setup, block, self._meta.packed_meta())
+            out.put((name, i, 0), task, self._setup, *arguments, TaskRef(key))
+        empty = task(self._setup, *arguments, self._meta.packed_meta())
         return self._array(name, self._with(name, out.tasks), empty.shape[1], empty.dtype)
 
-    @cached_property
-    def timeline(self) -> Timeline:
-        window, times = self._setup.window, _times(self._setup, self._meta.packed_meta())
-        assert window is not None
-        if times is None:
-            return Timeline(window, None)
-        token = tokenize(self._source, self._meta, window)
-        name, out = f"robust-times-{token}", Graph(token)
-        for i, key in enumerate(self._keys):
-            out.put((name, i), _times, self._setup, TaskRef(key))
-        graph = self._with(name, out.tasks)
-        return Timeline(window, da.Array(graph, name, (self._rows,), meta=times))
-
-    def stored_bounds(self) -> list[Array]:
-        token = tokenize(self._source, self._setup)
-        out, name, arrays = Graph(token), f"{KEPT}fences-{token}", []
-        tables = out.put((name, 0), stored_tables, self._setup, self._sizes)
+    def _matched(
+        self, task: Callable[..., list[Floats]], fields: int, widths: list[int]
+    ) -> list[Array]:
+        """A table for each batch, from the labels of the groups."""
+        token = tokenize(self._source, self._setup, fields)
+        out, name, arrays = Graph(token), f"{KEPT}matched-{token}", []
+        tables = out.put((name, 0), task, self._setup, self._sizes)
         groups = (1,) if self._sizes is None else (np.nan,)
-        for block, (_, places) in enumerate(self._setup.columns.blocks):
-            own = f"robust-fences-{block}-{token}"
-            task = Task((own, 0, 0, 0), getitem, tables, block)
-            graph = self._with(own, {**out.tasks, task.key: task}, *self._group_graphs)
-            arrays.append(da.Array(graph, own, ((2,), groups, (places.size,)), np.float64))
+        graphs = [self._groups.codes.dask] if self._groups else []
+        for block, width in enumerate(widths):
+            own = f"robust-matched-{block}-{token}"
+            part = Task((own, 0, 0, 0), getitem, tables, block)
+            graph = self._with(own, {**out.tasks, part.key: part}, *graphs)
+            arrays.append(da.Array(graph, own, ((fields,), groups, (width,)), np.float64))
         return arrays
 
+    def stored_bounds(self) -> list[Array]:
+        return self._matched(_bounds, 2, self._widths)
+
+    def full_fits(self) -> list[Array]:
+        return self._matched(_full_fits, 1, self._widths[: len(self.batches)])
+
     def listed(self, picked: list[Array]) -> HighLevelGraph:
-        out = Graph(self.name)
-        for i, handle in enumerate(self.handles()):
-            blocks = (TaskRef((array.name, 0, i)) for array in picked)
-            out.put((self.name, i), listed, self._setup, handle, *blocks)
-        return self._with(self.name, out.tasks, *(array.dask for array in picked))
+        return self._each(listed, picked)
 
     def spread(self, flags: list[Array]) -> list[Array]:
-        rows, meta = flagged_rows(flags), self._meta
-        if meta.fits is None:
-            return [rows] * len(flags)
-        token = tokenize(rows.name, meta)
+        rows, setup = flagged_rows(flags), self._setup
+        if (joint_by := setup.call.request.joint_by) is None:
+            return [rows] * len(self.batches)
+        token = tokenize(rows.name, setup.meta, joint_by)
         flagged = [(rows.name, i, 0) for i in range(len(self._keys))]
         held = ChunkHandles(rows.name, flagged, rows.dask, self._setup.options)
         graph, name = Graph(token), f"robust-fits-{token}"
         pairs = list(zip(self.handles(), map(held.handle, flagged), strict=True))
-        parts = [graph.add("failed", _failed_fits, meta, *pair) for pair in pairs]
-        failed = graph.put((f"{KEPT}failed-{token}", 0), _unite, graph.tree("fits", _unite, parts))
+        parts = [graph.add("failed", _failed_fits, setup, *pair) for pair in pairs]
+        failed = graph.put(
+            (f"{KEPT}failed-{token}", 0), _all_failed, graph.tree("fits", _unite, parts)
+        )
         for i, pair in enumerate(pairs):
-            graph.put((name, i, 0), _rows_of_fits, meta, *pair, failed)
-        return [self._array(name, self._with(name, graph.tasks, held.graph), 1, bool)] * len(flags)
-
-    def _each(
-        self, arrays: list[Array], task: Callable[..., object], *first: str
-    ) -> HighLevelGraph:
-        out = Graph(self.name)
-        for i, handle in enumerate(self.handles()):
-            blocks = (TaskRef((array.name, i, 0)) for array in arrays)
-            out.put((self.name, i), task, self._setup, *first, handle, *blocks)
-        return self._with(self.name, out.tasks, *(array.dask for array in arrays))
+            graph.put((name, i, 0), _rows_of_fits, setup, *pair, failed)
+        return [self._array(name, self._with(name, graph.tasks, held.graph), 1, bool)] * len(
+            self.batches
+        )
 
     def with_values(self, action: str, arrays: list[Array]) -> HighLevelGraph:
-        return self._each(arrays, with_values, action)
+        return self._each(with_values, arrays, action)
 
     def without(self, flags: list[Array]) -> HighLevelGraph:
-        return self._each([flagged_rows(flags)], _without)
+        return self._each(_without, [flagged_rows(flags)])
 
     def labelled(self, arrays: list[Array], units: bool = False) -> HighLevelGraph:
-        return self._each(arrays, _labelled)
+        return self._each(_labelled, arrays)
 
     def named(self, tables: list[Array]) -> HighLevelGraph:
-        return self._once(Layout.named, tables)
+        return self._labelled(ResultLabels.named, tables)
+
+
+class DaskWindows(DaskScreening):
+    @cached_property
+    def timeline(self) -> Timeline:
+        timeline = _timeline(self._setup, self._meta.packed_meta())
+        if (times := timeline.times) is None:
+            return timeline
+        token = tokenize(self._source, self._meta, self._setup.call.request.on)
+        name, out = f"robust-times-{token}", Graph(token)
+        for i, key in enumerate(self._keys):
+            out.put((name, i), _times, self._setup, TaskRef(key))
+        graph = self._with(name, out.tasks)
+        return timeline._replace(times=da.Array(graph, name, (self._rows,), meta=times))
+
+
+class _Partition(PandasScreening):
+    """Takes the columns that were chosen for the whole frame."""
+
+    def __init__(self, setup: Setup, packed: Table) -> None:
+        self._setup, self._packed = setup, packed
+        call = replace(setup.meta.bound(setup.call, packed), partial=True)
+        super().__init__(setup.meta.opened(packed), call, chosen=_screened(setup))
+
+    def with_values(self, action: str, arrays: list[Floats]) -> Table:
+        return with_values(self._setup, action, self._packed, *arrays)
+
+    def listed(self, picked: list[Floats]) -> Table:
+        return listed(self._setup, self._packed, *picked)
+
+
+@dataclass(frozen=True)
+class Streaming:
+    """With stored fences a partition needs no other, so it is screened as it comes."""
+
+    setup: Setup
+
+    def _screen(self, packed: Table) -> tuple[object, GroupSizes | None]:
+        meta = self.setup.meta
+        sizes = meta.local_groups(packed)[1] if meta.grouping else None
+        return self.setup.call.step(_Partition(self.setup, packed)), sizes
+
+    def _check(self, sizes: GroupSizes) -> None:
+        grouping = self.setup.meta.grouping
+        assert grouping is not None
+        with warning_once():
+            _bounds(self.setup, grouping.all_sizes(sizes))
+
+    def add(self, graph: Graph, keys: list[Key]) -> list[TaskRef]:
+        """The last result waits for the labels of all groups, to say which got no fence."""
+        both = [graph.add("screen", self._screen, TaskRef(key)) for key in keys]
+        results = [graph.add("screened", getitem, each, 0) for each in both]
+        if self.setup.meta.grouping:
+            sizes = graph.tree("labels", add_sizes, [graph.add("met", getitem, e, 1) for e in both])
+            results[-1] = graph.add(
+                "last", unchanged, results[-1], graph.add("check", self._check, sizes)
+            )
+        return results

@@ -32,6 +32,7 @@ from dask.dataframe.dask_expr.io.parquet import ReadParquet
 from dask.task_spec import Task, TaskRef
 from dask.typing import Key
 
+from ..._execution.lazy.recipes import can_run_again
 from ..common.dtypes import Table
 from ..interface import By
 from .partitions import Sources, unchanged
@@ -58,6 +59,12 @@ def groups(grouped: GroupBy) -> tuple[DaskTable, list[By], Any, dict[str, bool]]
 def before_selection(obj: DaskTable) -> DaskTable:
     """The frame of a GroupBy, with the columns that a selection has dropped."""
     return new_collection(obj.expr.frame) if isinstance(obj.expr, Projection) else obj
+
+
+def is_column(series: DaskTable, frame: DaskTable) -> bool:
+    """Whether the Series is a column of the frame as it stands."""
+    named = series.ndim == 1 and frame.ndim == 2 and series.name in frame.columns
+    return named and series.expr._name == frame[series.name].expr._name
 
 
 def is_parquet(obj: DaskTable) -> bool:
@@ -197,6 +204,7 @@ class RobustSummary(Expr):
             shuffled = any("Shuffle" in step or "P2P" in step for step in steps)
             again = call.setup.options.reread and not shuffled
             graph = {k: t for f in frames for k, t in f.__dask_graph__().items()} if again else None
+            graph = graph if graph and can_run_again(graph) else None
             sources = Sources([frame.__dask_keys__() for frame in frames], graph, moved)
             vars(self)["_tasks"] = call.tasks(self._name, sources)
         return vars(self)["_tasks"]

@@ -4,23 +4,26 @@ from typing import Any
 
 from pandas.api.typing import Resampler
 
-from ..interface import Scope, Step, Variables
+from .. import interface
 from . import upstream
 from .comparison import PandasComparison
-from .regression import PandasFits
+from .models import PandasRegression, PandasScatter
 from .results import flat as flat
-from .scatter import PandasScatter
-from .screening import PandasScreening
+from .screening import PandasScreening, PandasWindows
 
 MODULE = "pandas"
+CONTAINERS: dict[type[interface.Request], Any] = {
+    interface.ScreeningRequest: PandasScreening,
+    interface.WindowRequest: PandasWindows,
+    interface.ComparisonRequest: PandasComparison,
+    interface.RegressionRequest: PandasRegression,
+    interface.ScatterRequest: PandasScatter,
+}
 
 
 def types() -> tuple[type, ...]:
     return (*upstream.TYPES, Resampler)
 
 
-def run(step: Step[Any], obj: upstream.PandasObject, scope: Scope) -> object:
-    if isinstance(scope.model, Variables):
-        return step(PandasScatter(obj, scope))
-    kind = PandasFits if scope.model else PandasComparison if scope.other else PandasScreening
-    return step(kind(obj, scope))
+def run(call: interface.Call[Any], obj: upstream.PandasObject) -> object:
+    return call.step(CONTAINERS[type(call.request)](obj, call))

@@ -1,30 +1,23 @@
 """The second sample of a comparison of Series or DataFrames."""
 
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Collection, Hashable, Iterator
 from itertools import chain
-from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from ... import _limits
-from ..._errors import lacks_keys, listing, only_other_is_grouped, refuse_number
-from ..._execution import pairs
-from ..._execution.batch import Batch, Groups
-from ..._execution.every_pair import EveryPair
-from ..._execution.factory import make_batch
-from ..._execution.missing import hide, unmasked
-from ..._options import current_options
-from ..._types import Numbers
+from ..._errors import lacks_keys, listing, only_other_is_grouped
+from ..._execution.batch import Groups, Reducible
+from ..._execution.factory import PairsOf, make_columns
+from ..._execution.missing import only
+from ..._types import Ints, Numbers
 from ..common import dtypes, matching, times
-from ..common.dtypes import Table, in_native_order
-from ..common.durations import check_amounts, is_duration, mixed
-from ..interface import Other, Scope
+from ..common.dtypes import Table, check_amounts, is_duration, mixed
+from ..interface import Call, ComparisonRequest, XKind
 from . import upstream
-from .samples import PandasSummaries, not_found
+from .samples import PandasSummaries, as_pandas, named, paired_with
 from .values import ColumnPairs, ValueColumns, numbers_in
-
-_FLAT: tuple[type[Any], ...] = (list, range, np.ndarray, pd.Index, pd.api.extensions.ExtensionArray)
 
 
 def counterpart(
@@ -50,45 +43,26 @@ def _once_in(columns: pd.Index, name: Hashable) -> bool:
     return name in columns and isinstance(columns.get_loc(name), int | np.integer)
 
 
-def named(table: Table, argument: str, name: Hashable) -> pd.Series:
-    """The column or the index level of that name, as a Series."""
-    if isinstance(table, pd.DataFrame) and name in table.columns:
-        if isinstance(place := table.columns.get_loc(name), int | np.integer):
-            return table.iloc[:, int(place)]
-        raise ValueError(f"{argument}={name!r} names several columns. Give them different names.")
-    if name is not None and name in table.index.names:
-        return pd.Series(table.index.get_level_values(name), table.index)  # type: ignore[arg-type]
-    refuse_number(argument, name)
-    raise not_found(table, argument, name, "values")
+def date_columns(table: Table, keys: Collection[Hashable]) -> list[Hashable]:
+    if not isinstance(table, pd.DataFrame):
+        return []
+    others = np.flatnonzero([not dtypes.is_numeric(dtype) for dtype in table.dtypes])
+    columns = table.iloc[:100, others].items()
+    return [name for name, cells in columns if name not in keys and times.holds_dates(cells)]
 
 
-def as_pandas(other: object, argument: str) -> upstream.PandasObject:
-    if isinstance(other := upstream.as_groupby(other), upstream.TYPES):
-        return other
-    if isinstance(other, _FLAT) and np.ndim(other) == 1:
-        return pd.Series(unmasked(other) if isinstance(other, np.ndarray) else other)
-    raise TypeError(
-        f"{argument} must be a pandas object in memory, a column's name or a flat array, not "
-        f"{type(other).__module__}.{type(other).__name__}. Convert or compute it first."
-    )
+def _restarts(labels: pd.Index) -> bool:
+    """Whether they count up from 0 more than once."""
+    if labels.is_monotonic_increasing or labels.hasnans:
+        return False
+    numbers = labels.to_numpy(np.int64)
+    return bool(((np.diff(numbers, prepend=-1) == 1) | (numbers == 0)).all())
 
 
-def paired_with(obj: Table, other: object, argument: str) -> Table:
-    """``other`` with its rows in the order of those of ``obj``."""
-    given, other = other, as_pandas(other, argument)
-    if isinstance(other, upstream.GROUPBY_TYPES):
-        other = upstream.pandas_groups(other).obj
-    elif given is not other and len(other) == len(obj):
-        return other
-    order = matching.order_of(obj.index, other.index, f"this object and {argument}")
-    return other if order is None else in_native_order(other).take(order)
-
-
-def _own_labels(index: pd.Index, groups: pd.Index | None) -> pd.Index:
+def _own_labels(index: pd.Index, keys: Collection[Hashable]) -> pd.Index:
     """The index, or its one level that is no key."""
     if not isinstance(index, pd.MultiIndex):
         return index
-    keys = () if groups is None else groups.names
     free = [level for level, name in enumerate(index.names) if name is None or name not in keys]
     if len(free) != 1:
         raise TypeError(
@@ -98,115 +72,127 @@ def _own_labels(index: pd.Index, groups: pd.Index | None) -> pd.Index:
     return index.get_level_values(free[0])
 
 
+def partner(request: ComparisonRequest, obj: Table, table: Table) -> Table:
+    """What stands beside each row: a second value, a label or an x."""
+    if request.is_name:
+        found: Table = named(table, request.argument, request.other)
+    else:
+        found = paired_with(obj, request.other, request.argument)
+    if request.kind in ("x", "between") and isinstance(found, pd.DataFrame):
+        raise TypeError(f"{request.kind} must be one column, or its name, not a DataFrame.")
+    return found
+
+
+def x_labels(
+    request: ComparisonRequest, obj: Table, table: Table, keys: Collection[Hashable]
+) -> pd.Index:
+    if request.other is None:
+        return _own_labels(obj.index, keys)
+    return pd.Index(partner(request, obj, table).infer_objects())
+
+
+def x_column(labels: pd.Index, kind: XKind) -> Numbers:
+    values = numbers_in(pd.Series(labels)) if kind == "numbers" else times.x_values(labels)
+    return values[:, np.newaxis]
+
+
+def apart(values: Numbers, sides: Ints) -> list[Numbers]:
+    """The values of a long table as two columns, each missing in the rows of the other."""
+    return [only(values, sides[:, np.newaxis] == side) for side in (0, 1)]
+
+
 class PandasComparison(PandasSummaries):
-    """``Summaries``, with a pair of values in each row of its batches."""
+    """``Trends``, or other ``Summaries`` whose batches are two aligned columns."""
 
-    def __init__(
-        self,
-        obj: upstream.PandasObject,
-        scope: Scope,
-        by_dtype: bool = False,
-        left_out: Iterable[Hashable] = (),
-    ) -> None:
-        super().__init__(obj, scope)
-        second = scope.other
-        assert second is not None
-        if scope.columns is None:
-            self.keys |= {second.given} if second.is_name else set(left_out)
-        self.rows = self.columns = ValueColumns.of(self._obj, scope.columns, self.keys, by_dtype)
-        self._by_dtype, self._stacked, self._side = by_dtype, False, None
-        self._other: Table | None = None
-        if second.kind == "columns":
-            groups = 1 if self._labels is None else len(self._labels)
-            self.rows = ColumnPairs.of(self._obj, self.columns, by_dtype, groups)
-        elif second.is_x:
-            self._other = self._x(second)
-        elif second.is_name:
-            self._other = named(self._table, second.argument, second.given)
-        elif second.kind == "independent":
-            self._stack(as_pandas(second.given, "other"))
-        else:
-            self._other = paired_with(self._obj, second.given, second.argument)
+    x_kind: XKind = "numbers"
+    #: No x was given, and the labels are mere row numbers.
+    by_position = may_restart = False
+
+    def __init__(self, obj: upstream.PandasObject, call: Call[ComparisonRequest]) -> None:
+        super().__init__(obj, call)
+        self._request, self._by_dtype = request, by_dtype = call.request, call.by_dtype
+        if call.scope.columns is None and request.is_name:
+            self.keys |= {request.other}
+        self.rows = self.columns = ValueColumns.of(
+            self._obj, call.scope.columns, self.keys, by_dtype
+        )
         kinds = set(map(is_duration, self.columns.kinds))
-        check_amounts(scope, kinds)
-        if second.same_units and second.kind != "between" and (other := self._other) is not None:
-            if isinstance(other, pd.DataFrame):
-                ours = self._layout().axes(self.columns.places)[-1:]
-                other = other.loc[:, other.columns.to_flat_index().isin(chain(*ours))]
-            theirs = other.dtypes.tolist() if isinstance(other, pd.DataFrame) else [other.dtype]
-            if len(kinds.union(map(is_duration, theirs))) > 1:
+        check_amounts(request, kinds)
+        if request.kind == "columns":
+            groups = 1 if self._labels is None else len(self._labels)
+            self.rows = ColumnPairs.of(self._obj, self.columns, groups)
+        elif request.kind == "x":
+            self._x = self._along(request)
+        elif request.kind == "between":
+            labels = partner(request, self._obj, self._table)
+            assert isinstance(labels, pd.Series)
+            levels = matching.choose_levels(labels.name, request.levels, matching.distinct(labels))
+            self._sides = matching.sides(labels, levels)
+        else:
+            if request.is_stacked:
+                self._other = self._stacked(as_pandas(request.other, "other"))
+            else:
+                self._other = partner(request, self._obj, self._table)
+            if request.same_units and len(kinds | self._their_kinds()) > 1:
                 raise mixed("This comparison")
-        if second.kind == "between":
-            if (labels := self._other) is None or isinstance(labels, pd.DataFrame):
-                raise TypeError(
-                    "between must be one column of labels, or its name, not a DataFrame."
-                )
-            levels = matching.choose_levels(labels.name, second.levels, matching.distinct(labels))
-            self._side = matching.sides(labels, levels)
 
-    def _x(self, second: Other) -> pd.Series:
+    def _their_kinds(self) -> set[bool]:
+        """Whether each of the columns that ours are compared with holds durations."""
+        if not isinstance(other := self._other, pd.DataFrame):
+            return {is_duration(other.dtype)}
+        ours = self._labelling().axes(self.columns.places)[-1:]
+        return set(map(is_duration, other.dtypes[other.columns.to_flat_index().isin(chain(*ours))]))
+
+    def _along(self, request: ComparisonRequest) -> Numbers:
         if any(map(is_duration, self.columns.kinds)):
             raise times.no_durations("trend")
-        if second.given is None:
-            x, what = _own_labels(self._obj.index, self._labels), "The index"
-        else:
-            if second.is_name:
-                column: Table = named(self._table, "x", second.given)
-            else:
-                column = paired_with(self._obj, second.given, "x")
-            if isinstance(column, pd.DataFrame):
-                raise TypeError("x must be one column, or its name, not a DataFrame.")
-            x, what = pd.Index(column.infer_objects()), "x"
-        self.x_kind = times.x_kind(x, what)
-        return pd.Series(x if self.x_kind == "numbers" else times.microseconds(x, whole=True))
+        x = x_labels(request, self._obj, self._table, self.key_names)
+        if request.other is None and x.name is None and x.dtype.kind in "iu":
+            self.by_position, self.may_restart = True, _restarts(x)
+            times.warn_of_positions(date_columns(self._table, self.keys))
+        self.x_kind = times.x_kind(x, "The index" if request.other is None else "x")
+        return x_column(x, self.x_kind)
 
-    def _stack(self, other: upstream.PandasObject) -> None:
-        """Put the rows of an independent sample after ours."""
-        ours, self._stacked = self._grouped, True
+    def _stacked(self, other: upstream.PandasObject) -> Table:
+        """An independent sample, whose rows and groups come after ours."""
+        ours = self._grouped
         if ours is None or self._groups is None or self._labels is None:
             if isinstance(other, upstream.GROUPBY_TYPES):
                 raise only_other_is_grouped()
-            self._other = other
-            return
+            return other
         if (grouped := upstream.grouped_alike(ours, other)) is None:
             raise lacks_keys(self._labels.names)
         theirs = upstream.pandas_groups(grouped)
-        self._other = theirs.obj
         self._labels, *places = matching.united(self._labels, theirs.labels, bool(ours.sort))
         codes = map(matching.recoded, (self._groups.codes, theirs.codes), places)
         self._groups = Groups(np.concatenate(list(codes)), len(self._labels))
+        return theirs.obj
 
-    def _array(self, block: int) -> Numbers:
-        values = dtypes.plain(self.rows.array(self._obj, block))
-        if self._side is not None:
-            return pairs.apart(values, self._side[:, np.newaxis])
-        if self._other is None:
-            return values
+    def _pair(self, block: int) -> list[Numbers]:
+        values = dtypes.plain(self.columns.array(self._obj, block))
+        if self._request.kind == "x":
+            return [values, self._x]
+        if self._request.kind == "between":
+            return apart(values, self._sides)
         theirs = counterpart(self._obj, self.columns, block, self._other, self._by_dtype)
-        if self._stacked:
-            _limits.VALUES.check(
-                2 * theirs.size,
-                f"Comparing {len(theirs):,} rows of other with each of {theirs.shape[1]:,} columns",
-                "Choose fewer at a time with columns=.",
-            )
-            return np.concatenate([pairs.together(values, np.nan), pairs.together(np.nan, theirs)])
-        return pairs.together(values, theirs)
-
-    def _every_pair(self) -> EveryPair:
-        columns = self.columns
-        values = np.empty((columns.order.size, len(self._obj)))
-        ends = np.cumsum([places.size for _, places in columns.blocks])
-        for block, rows in enumerate(np.split(np.argsort(columns.order), ends[:-1])):
-            with np.errstate(over="ignore"):
-                values[rows] = hide(dtypes.plain(columns.array(self._obj, block))).T
-        np.copyto(values, np.inf, where=~np.isfinite(values))
-        return EveryPair(values, self._groups, current_options().threads)
+        if not self._request.is_stacked:
+            return [values, theirs]
+        _limits.VALUES.check(
+            2 * theirs.size,
+            f"Comparing {len(theirs):,} rows of other with each of {theirs.shape[1]:,} columns",
+            "Choose fewer at a time with columns=.",
+        )
+        return [
+            np.concatenate([only(values, first), only(theirs, not first)])
+            for first in (True, False)
+        ]
 
     @property
-    def batches(self) -> Iterator[Batch]:
-        """Made one at a time, since each is a copy."""
-        if isinstance(self.rows, ColumnPairs):
-            yield cast(Batch, self._every_pair())
+    def batches(self) -> Iterator[Reducible]:
+        """Made one at a time, since each may be a copy."""
+        if self._request.kind == "columns":
+            each = self.columns.each(self._obj)
+            yield PairsOf(make_columns(each, (0,), self._groups), len(each), square=False)
             return
-        for block in range(len(self.rows.blocks)):
-            yield make_batch(self._array(block), (0,), self._groups)
+        for block in range(len(self.columns.blocks)):
+            yield make_columns(self._pair(block), (0,), self._groups)

@@ -7,27 +7,33 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._execution.durations import Dtype, as_durations
-from ..._statistics.fences import FIELDS
+from ..._execution.batch import Picked
+from ..._execution.missing import Dtype, as_durations, inward
+from ..._statistics import error_bars, fences
 from ..._statistics.interface import Schema
 from ..._types import Floats, Ints, Numbers
 from ..common.dtypes import Table
-from ..common.names import sample_names, spare_name
-from ..common.tables import levels_at, outlier_frame, renamed
+from ..common.labels import levels_at, outlier_frame, renamed, sample_names, spare_name
 from ..interface import Along, NamedSamples
 from .values import Blocks, ValueColumns
 
 
-class Layout(NamedTuple):
+class ResultLabels(NamedTuple):
     """Labels the (fields, groups, columns) tables of an object's blocks."""
 
     obj: Table
     columns: Blocks
     groups: pd.Index | None
 
+    @property
+    def blocks(self) -> tuple[tuple[bool, Ints], ...]:
+        assert isinstance(self.columns, ValueColumns)
+        return self.columns.blocks
+
     def _joined(self, tables: list[Floats]) -> Floats:
         if len(tables) == 1:
             return tables[0]
+        assert isinstance(self.columns, ValueColumns)
         return np.concatenate(tables, axis=2)[:, :, self.columns.order]
 
     def single(self, tables: list[Floats], along: Along | None = None) -> object:
@@ -52,7 +58,7 @@ class Layout(NamedTuple):
         if isinstance(self.obj, pd.DataFrame):
             names: list[Any] = self.obj.columns[places].tolist()
         else:
-            names = [self.obj.name] * (self.obj.name is not None)
+            names = [] if self.obj.name is None else [self.obj.name]
         axes = [self.groups, pd.Index(names, tupleize_cols=False) if names else None]
         return [axis for axis in axes if axis is not None]
 
@@ -68,13 +74,14 @@ class Layout(NamedTuple):
             names = self.columns.names(self.obj)
             index = names if index is None else product_index(index, names)
         elif index is None and along is None:
-            return _as_series(schema, table, self.obj.name, durations)
+            return _with_attrs(_as_series(schema, table, self.obj.name, durations), schema)
         if along:
             more = pd.Index(along.labels, name=spare_name(along.name, getattr(index, "names", ())))
             index = more if index is None else product_index(index, more)
             table = np.stack(np.split(table, len(more)), axis=-1)
         assert index is not None
-        return as_frame(schema, table.reshape(len(table), -1), index.view(), durations)
+        frame = as_frame(schema, table.reshape(len(table), -1), index.view(), durations)
+        return _with_attrs(frame, schema)
 
     def listed(
         self, picked: list[Floats], codes: Ints | None, skipped: Collection[object]
@@ -82,11 +89,12 @@ class Layout(NamedTuple):
         """A row for each outlier. The ``skipped`` keys are levels of the index too."""
         obj, columns, groups = self
         assert isinstance(columns, ValueColumns)
-        blocks = zip(columns.blocks, picked, strict=True)
-        places = np.concatenate([places[each[5].astype(int)] for (_, places), each in blocks])
-        table = np.hstack(picked)
-        order = np.lexsort((places, table[4]))
-        rows = table[4, order].astype(int)
+        parts = [Picked.of(each) for each in picked]
+        blocks = zip(columns.blocks, parts, strict=True)
+        places = np.concatenate([places[part.places[1]] for (_, places), part in blocks])
+        rows = np.concatenate([part.places[0] for part in parts])
+        order = np.lexsort((places, rows))
+        rows, table = rows[order], np.hstack([part.entries for part in parts])
         levels = levels_at(obj.index, rows)
         if groups is not None and codes is not None:
             keys = [key for key in levels_at(groups, codes[rows]) if key.name not in skipped]
@@ -98,14 +106,21 @@ class Layout(NamedTuple):
         return outlier_frame(levels, table[:, order], columns.durations())
 
 
+def _with_attrs(result: Table, schema: Schema) -> Table:
+    if schema.attrs:
+        result.attrs = dict(schema.attrs.items())
+    return result
+
+
 def flat(summary: object) -> tuple[pd.DataFrame, pd.DataFrame]:
     if isinstance(summary, pd.Series):
         name = {} if summary.name is None else {"column": [summary.name]}
         return pd.DataFrame(name, [0]), summary.to_frame(0).T.infer_objects()
     if not isinstance(summary, pd.DataFrame):
         return pd.DataFrame(), pd.DataFrame()
+    names = error_bars.FIELDS if "error_of_error" in summary.columns else fences.FIELDS
     # A key may have the name of a field, and then comes first.
-    is_field = summary.columns.isin(FIELDS) & ~summary.columns.duplicated(keep="last")
+    is_field = summary.columns.isin(names) & ~summary.columns.duplicated(keep="last")
     keys, fields = (summary.loc[:, at].reset_index(drop=True) for at in (~is_field, is_field))
     index = summary.index
     if keys.shape[1] and index.names == [None] and index.dtype.kind == "i":
@@ -127,7 +142,7 @@ def typed(
     if name in schema.coded:
         return pd.Categorical.from_codes(values.astype(np.int8), pd.Index(schema.coded[name]))
     if durations is not None and schema.has_units(name):
-        return as_durations(values, durations)
+        return as_durations(values, durations, inward(name))
     return values.astype(schema.dtype(name), copy=False)
 
 
@@ -152,7 +167,7 @@ def _as_series(schema: Schema, table: Floats, name: Hashable, durations: Dtype |
         if field in schema.coded:
             cells.append(schema.coded[field][int(value)])
         elif durations is not None and schema.has_units(field):
-            cells.append(pd.Timedelta(as_durations(np.array([value]), durations)[0]))
+            cells.append(pd.Timedelta(as_durations(np.array([value]), durations, inward(field))[0]))
         else:
             cells.append(schema.dtype(field)(value).item())
     return pd.Series(np.array(cells, object), _field_index(schema.fields).view(), object, name)

@@ -1,19 +1,35 @@
 """The samples of a Series, a DataFrame or a GroupBy of one."""
 
+from collections.abc import Hashable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from ..._errors import UnknownName, grouped_twice, unknown, warn
-from ..._execution.batch import Groups
+from ..._errors import (
+    UnknownName,
+    conversion_of,
+    grouped_twice,
+    kind_of,
+    refuse_number,
+    unknown,
+    warn,
+    warn_of_no_key,
+)
+from ..._execution.batch import Groups, has_no_group
+from ..._execution.missing import unmasked
 from ..._statistics.interface import Schema
 from ..._types import Floats
-from ..common.dtypes import in_native_order
+from ..common import matching
+from ..common.dtypes import Table, in_native_order
 from ..common.text import misread_frame, misread_header
-from ..interface import Along, By, Scope
+from ..interface import Along, By, Call, Request
 from . import upstream
-from .results import Layout
+from .keys import Known
+from .results import ResultLabels
 from .values import Blocks, ValueColumns
+
+_FLAT: tuple[type[Any], ...] = (list, range, np.ndarray, pd.Index, pd.api.extensions.ExtensionArray)
 
 
 def not_found(table: Any, argument: str, name: object, instead: str | None) -> Exception:
@@ -27,6 +43,49 @@ def not_found(table: Any, argument: str, name: object, instead: str | None) -> E
     levels = getattr(table.index, "names", [table.index.name])
     names = [*getattr(table, "columns", ()), *(level for level in levels if level is not None)]
     return unknown(argument, name, "a column or an index level", names, misread_header(table))
+
+
+def named(table: Table, argument: str, name: Hashable) -> pd.Series:
+    """The column or the index level of that name, as a Series."""
+    if isinstance(table, pd.DataFrame) and name in table.columns:
+        if isinstance(place := table.columns.get_loc(name), int | np.integer):
+            return table.iloc[:, int(place)]
+        raise ValueError(f"{argument}={name!r} names several columns. Give them different names.")
+    if name is not None and name in table.index.names:
+        return pd.Series(table.index.get_level_values(name), table.index)  # type: ignore[arg-type]
+    refuse_number(argument, name)
+    raise not_found(table, argument, name, "values")
+
+
+def is_column(series: pd.Series, table: Table) -> bool:
+    """A Series that is computed from a column has its name too, but not its values."""
+    return (
+        isinstance(table, pd.DataFrame)
+        and series.name in table
+        and series.equals(table[series.name])
+    )
+
+
+def as_pandas(other: object, argument: str) -> upstream.PandasObject:
+    if isinstance(other := upstream.as_groupby(other), upstream.TYPES):
+        return other
+    if isinstance(other, _FLAT) and np.ndim(other) == 1:
+        return pd.Series(unmasked(other) if isinstance(other, np.ndarray) else other)
+    raise TypeError(
+        f"{argument} must be a pandas object in memory, a column's name or a flat array, not "
+        f"{kind_of(other)}. {conversion_of(other) or 'Convert or compute it first.'}"
+    )
+
+
+def paired_with(obj: Table, other: object, argument: str) -> Table:
+    """``other`` with its rows in the order of those of ``obj``."""
+    given, other = other, as_pandas(other, argument)
+    if isinstance(other, upstream.GROUPBY_TYPES):
+        other = upstream.pandas_groups(other).obj
+    elif given is not other and len(other) == len(obj):
+        return other
+    order = matching.order_of(obj.index, other.index, f"this object and {argument}")
+    return other if order is None else in_native_order(other).take(order)
 
 
 def group(obj: Any, by: By, argument: str = "by", **options: bool) -> Any:
@@ -46,7 +105,8 @@ def group(obj: Any, by: By, argument: str = "by", **options: bool) -> Any:
 class PandasSamples:
     """An object and its groups. ``table`` is the frame that names refer to."""
 
-    def __init__(self, obj: upstream.PandasObject, scope: Scope) -> None:
+    def __init__(self, obj: upstream.PandasObject, call: Call[Request]) -> None:
+        scope = call.scope
         if scope.dim is not None:
             raise TypeError(
                 f"dim={scope.dim!r} is for xarray objects. Here a sample runs down a column: "
@@ -54,18 +114,25 @@ class PandasSamples:
             )
         obj = upstream.as_groupby(obj if scope.by is None else group(obj, scope.by))
         self._grouped: upstream.Grouped | None = None
+        self._known: Known = {}
         self._groups: Groups | None = None
         self._labels: pd.Index | None = None
         if isinstance(obj, upstream.GROUPBY_TYPES):
             self._grouped = obj
-            found = upstream.pandas_groups(obj, unobserved=not scope.by_value)
+            found = upstream.pandas_groups(obj, unobserved=not call.by_value, known=self._known)
             obj, codes, self._labels, self.keys, self._table = found
             self._groups = Groups(codes, len(self._labels))
+            if has_no_group(codes) and not call.partial:
+                warn_of_no_key("by", self._labels.names)
         else:
             self._table, self.keys = obj, frozenset()
-        if not scope.partial and (complaint := misread_frame(self._table)):
+        if not call.partial and (complaint := misread_frame(self._table)):
             warn(complaint)
         self._obj = in_native_order(obj)
+
+    @property
+    def key_names(self) -> list[Hashable]:
+        return [] if self._labels is None else list(self._labels.names)
 
     def _with_keys(self, result: Any) -> Any:
         as_index = self._grouped is None or self._grouped.as_index
@@ -78,11 +145,15 @@ class PandasSummaries(PandasSamples):
     columns: ValueColumns
     rows: Blocks
 
-    def _layout(self) -> Layout:
-        return Layout(self._obj, self.rows, self._labels)
+    def decided(self) -> tuple[Any, ...]:
+        """What a lazy frame takes over from its trial."""
+        return self.columns, self.rows
+
+    def _labelling(self) -> ResultLabels:
+        return ResultLabels(self._obj, self.rows, self._labels)
 
     def summary(self, schema: Schema, tables: list[Floats], along: Along | None = None) -> object:
-        return self._with_keys(self._layout().summary(tables, schema, along))
+        return self._with_keys(self._labelling().summary(tables, schema, along))
 
     def single(self, tables: list[Floats], along: Along | None = None) -> object:
-        return self._with_keys(self._layout().single(tables, along))
+        return self._with_keys(self._labelling().single(tables, along))

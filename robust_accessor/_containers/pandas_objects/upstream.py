@@ -1,7 +1,8 @@
-"""Every use of a private part of pandas. Tests hold each against public results."""
+"""Every use of a private part of pandas or formulaic. Tests hold each against public results."""
 
 import copy
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Sequence
+from functools import cache, partial
 from math import prod
 from typing import Any, NamedTuple, TypeAlias
 
@@ -10,10 +11,10 @@ import pandas as pd
 from pandas.api.typing import DataFrameGroupBy, Resampler, SeriesGroupBy
 
 from ... import _limits
-from ..._execution.factory import encode_integers
 from ..._types import Ints
 from ..common.dtypes import Table
 from ..interface import By
+from .keys import Key, Known, counted_keys
 
 PANDAS_3 = int(pd.__version__.split(".")[0]) >= 3
 GROUPBY_TYPES = (SeriesGroupBy, DataFrameGroupBy)
@@ -54,7 +55,9 @@ class PandasGroups(NamedTuple):
     table: Table  # the frame that ``obj`` was selected from, in the same order
 
 
-def pandas_groups(grouped: Any, unobserved: bool = True) -> PandasGroups:
+def pandas_groups(
+    grouped: Any, unobserved: bool = True, known: Known | None = None
+) -> PandasGroups:
     """``ngroup`` cannot serve: it skips empty groups, and follows a Grouper's sorting.
 
     Without ``unobserved``, combinations of keys that no row has are left out, whatever the
@@ -64,7 +67,7 @@ def pandas_groups(grouped: Any, unobserved: bool = True) -> PandasGroups:
     table = obj if obj.ndim == 2 else _source_of(grouped)
     if obj.ndim == 2 and grouped._selection is not None:
         obj, keys = obj[grouped._selection], frozenset()
-    if counted := _counted(grouped):
+    if counted := _counted(grouped, {} if known is None else known):
         return PandasGroups(obj, *counted, keys, table)
     if PANDAS_3 and not unobserved and not grouped.observed and len(grouper.names) > 1:
         grouper = _observed(grouper)
@@ -138,16 +141,17 @@ def grouped_alike(grouped: Any, other: PandasObject) -> "Grouped | None":
         return None
 
 
-def _counted(grouped: Any) -> tuple[Ints, pd.Index] | None:
-    """The codes and labels of one sorted integer key, where counting beats pandas' hashing."""
+def _counted(grouped: Any, known: Known) -> tuple[Ints, pd.Index] | None:
+    """The codes and labels of sorted keys, where counting beats pandas' hashing."""
     if not grouped.sort or isinstance(grouped.keys, pd.Grouper) or _is_bins(grouped._grouper):
         return None
-    grouping, *more = grouped._grouper.groupings
-    dtype = getattr(grouping.grouping_vector, "dtype", None)
-    if more or not isinstance(dtype, np.dtype) or dtype.kind not in "iu":
-        return None
-    encoded = encode_integers(np.asarray(grouping.grouping_vector))
-    return encoded and (encoded[0], pd.Index(encoded[1], name=grouping.name))
+    groupings = grouped._grouper.groupings
+    keys = [Key(each.grouping_vector, each.name, _is_column(each)) for each in groupings]
+    return counted_keys(keys, known)
+
+
+def _is_column(grouping: Any) -> bool:
+    return grouping.in_axis and not isinstance(grouping._orig_grouper, pd.Grouper)
 
 
 def _is_bins(grouper: object) -> bool:
@@ -169,3 +173,27 @@ def unused(key: By) -> By:
         key = copy.copy(key)
         key._grouper = key._indexer = key._indexer_deprecated = None
     return key
+
+
+def values_of(factor: Any) -> Any:
+    return factor.values.__wrapped__
+
+
+def stateless(transform: Callable[..., Any]) -> Callable[..., Any]:
+    """For one call of a transform that would remember what it has seen."""
+    return partial(transform, _state={})
+
+
+@cache
+def materializer(check: Callable[..., None]) -> Any:
+    """formulaic's own, with a check after the factors are evaluated and before they are encoded."""
+    from formulaic.materializers import PandasMaterializer  # noqa: PLC0415
+
+    class Limited(PandasMaterializer):  # type: ignore[misc]
+        INTERFACE_EXPLICIT_OVERRIDES = False
+
+        def _build_model_matrix(self, spec: Any, drop_rows: Sequence[int]) -> Any:
+            check(spec.formula, self.factor_cache, drop_rows, self.nrows)
+            return super()._build_model_matrix(spec, drop_rows)
+
+    return Limited

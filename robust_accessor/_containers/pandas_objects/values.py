@@ -1,7 +1,7 @@
 """The value columns of a Series or DataFrame: which they are, and the way to arrays and back."""
 
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,13 +10,11 @@ from pandas.api.extensions import ExtensionArray
 
 from ... import _limits
 from ..._errors import listing, unknown, warn
-from ..._execution import pairs
-from ..._execution.durations import Dtype, for_results
-from ..._execution.missing import hide, unmasked
+from ..._execution.missing import Dtype, for_results, hide, unmasked
 from ..._types import Bools, Floats, Ints, Numbers
+from ..by_name import ByName
 from ..common import dtypes
-from ..common.dtypes import Table
-from ..common.durations import is_duration, mixed
+from ..common.dtypes import Table, is_duration, mixed
 from ..common.text import misread_header, numbers_as_text
 from . import upstream
 
@@ -60,7 +58,11 @@ def numbers_in(column: pd.Series, by_dtype: bool = False) -> Numbers:
 
 
 def _named(
-    frame: pd.DataFrame, columns: Any, keys: frozenset[Hashable], by_dtype: bool
+    frame: pd.DataFrame,
+    columns: Any,
+    keys: frozenset[Hashable],
+    by_dtype: bool,
+    argument: str = "columns",
 ) -> list[int]:
     one_label = isinstance(columns, tuple) and columns in frame.columns
     names = list(columns) if pd.api.types.is_list_like(columns) and not one_label else [columns]
@@ -68,11 +70,11 @@ def _named(
         raise ValueError("columns= is empty. Name a column, or leave it out to take all values.")
     for name in names:
         if not isinstance(name, Hashable) or name not in frame.columns:
-            raise unknown("columns", name, "a column", frame.columns, misread_header(frame))
+            raise unknown(argument, name, "a column", frame.columns, misread_header(frame))
         if name in keys:
             raise ValueError(
-                f"Column {name!r} is a group key, or holds the times. Take it out of columns=, or "
-                "of by=, joint_by= or on=."
+                f"Column {name!r} is a group key, or holds the times, flags or weights. Take it "
+                f"out of {argument}=, or of by=, joint_by=, on=, valid= or weights=."
             )
     places, kinds = places_of(frame, names), frame.dtypes.to_list()
     bad = [
@@ -129,11 +131,13 @@ class ValueColumns:
     """Value columns in blocks, each of which becomes one (rows, columns) array.
 
     A block holds the columns of one NumPy dtype, or all that are converted to one float dtype.
+    Columns that decide about their fit stand apart from those that follow it.
     """
 
     blocks: tuple[tuple[bool, Ints], ...]  # whether it is plain, and its columns' places
     order: Ints  # puts the blocks' columns, side by side, in the order of the results
     kinds: tuple[Dtype, ...]  # of the blocks' arrays
+    decides: tuple[bool, ...] = (True,)  # for each block
 
     @classmethod
     def of(
@@ -152,13 +156,66 @@ class ValueColumns:
             plain, dtype = _block_of(obj.dtype)
             return cls(((plain, only),), only, (dtype,))
         places = _found(obj, keys) if columns is None else _named(obj, columns, keys, by_dtype)
-        kinds = obj.dtypes.to_list()
-        ranks: dict[tuple[bool, Dtype], list[int]] = {}
+        return cls._at(obj, places, set(places))
+
+    @classmethod
+    def _at(cls, frame: pd.DataFrame, places: list[int], deciding: set[int]) -> "ValueColumns":
+        kinds = frame.dtypes.to_list()
+        ranks: dict[tuple[bool, Dtype, bool], list[int]] = {}
         for rank, place in enumerate(places):
-            ranks.setdefault(_block_of(kinds[place]), []).append(rank)
-        blocks = tuple((plain, np.take(places, block)) for (plain, _), block in ranks.items())
+            ranks.setdefault((*_block_of(kinds[place]), place in deciding), []).append(rank)
+        blocks = tuple((plain, np.take(places, block)) for (plain, _, _), block in ranks.items())
         order = np.argsort(np.concatenate(list(ranks.values())))
-        return cls(blocks, order, tuple(dtype for _, dtype in ranks))
+        return cls(blocks, order, *list(zip(*ranks, strict=True))[1:])
+
+    def screened_on(
+        self,
+        obj: Table,
+        table: Table,
+        names: list[Hashable],
+        keys: frozenset[Hashable],
+        by_dtype: bool,
+    ) -> tuple["ValueColumns", "ValueColumns | None"]:
+        """These with only some that decide, and any others of the ``table`` that do."""
+        if not isinstance(table, pd.DataFrame):
+            if names != [table.name]:
+                raise TypeError(
+                    f"screen_on={names!r} names columns, and this Series has none beside it. Call "
+                    "the method on the DataFrame, and pick this one with columns=."
+                )
+            return self, None
+        deciding = _named(table, names, keys, by_dtype, "screen_on")
+        if isinstance(obj, pd.DataFrame):
+            shown, ours = (
+                self._at(obj, self.places.tolist(), set(places_of(obj, names))),
+                self.names(obj),
+            )
+        else:
+            shown, ours = replace(self, decides=(obj.name in names,)), pd.Index([obj.name])
+        others = [place for place in deciding if table.columns[place] not in ours]
+        return shown, self._at(table, others, set(others)) if others else None
+
+    def split(self, labels: list[Floats]) -> "ValueColumns":
+        """With columns apart that differ in their labels, of which each block has an array."""
+        rank = dict(zip(self.places.tolist(), range(self.order.size), strict=True))
+        parts = [
+            ((plain, places[own == label]), kind, decides)
+            for (plain, places), kind, decides, own in zip(
+                self.blocks, self.kinds, self.decides, labels, strict=True
+            )
+            for label in np.unique(own)
+        ]
+        blocks, kinds, decides = zip(*parts, strict=True)
+        order = np.argsort([rank[place] for _, places in blocks for place in places.tolist()])
+        return ValueColumns(blocks, order, kinds, decides)
+
+    def tables(self, obj: Table, amounts: ByName) -> list[Floats]:
+        """(numbers, columns) for each block."""
+        names = obj.columns if isinstance(obj, pd.DataFrame) else [obj.name]
+        return [
+            amounts.table([names[place] for place in places], kind)
+            for (_, places), kind in zip(self.blocks, self.kinds, strict=True)
+        ]
 
     def durations(self) -> Dtype | None:
         """The dtype of results that have the units of the values, if those are durations."""
@@ -180,6 +237,12 @@ class ValueColumns:
         if plain:
             return _take(obj, places).to_numpy()
         return np.stack([dtypes.as_floats(_cells(obj.iloc[:, place])) for place in places]).T
+
+    def each(self, obj: Table) -> list[Numbers]:
+        """An array for each column, in the order of the results."""
+        blocks = (dtypes.plain(self.array(obj, block)).T for block in range(len(self.blocks)))
+        arrays = [column for block in blocks for column in block]
+        return [arrays[place] for place in self.order]
 
     def with_values(self, obj: Table, action: str, arrays: list[Floats]) -> Table:
         if not isinstance(obj, pd.DataFrame):
@@ -210,15 +273,12 @@ class ValueColumns:
 
 @dataclass(frozen=True)
 class ColumnPairs:
-    """Every two value columns. A block pairs one column with all that follow it."""
+    """Every two value columns, as the labels of a result."""
 
     places: Ints
-    by_dtype: bool
 
     @classmethod
-    def of(
-        cls, obj: Table, columns: ValueColumns, by_dtype: bool, groups: int = 1
-    ) -> "ColumnPairs":
+    def of(cls, obj: Table, columns: ValueColumns, groups: int) -> "ColumnPairs":
         if obj.ndim == 1 or columns.order.size < 2:
             raise TypeError(
                 "There is one column of values, and nothing to correlate it with. Pass the other "
@@ -227,18 +287,10 @@ class ColumnPairs:
         count = columns.order.size
         _limits.SAMPLES.check(
             count * (count - 1) // 2 * max(groups, 1),
-            f"Every two of {count:,} columns" + f" in {groups:,} groups" * (groups > 1),
+            f"Every two of {count:,} columns" + (f" in {groups:,} groups" if groups > 1 else ""),
             "Choose fewer with columns=, or correlate all with one, as in df.robust.corr(df['a']).",
         )
-        return cls(columns.places, by_dtype)
-
-    @property
-    def blocks(self) -> range:
-        return range(self.places.size - 1)
-
-    @property
-    def order(self) -> Ints:
-        return np.arange(self.places.size * (self.places.size - 1) // 2)
+        return cls(columns.places)
 
     def durations(self) -> None:
         """Correlations have no units."""
@@ -252,13 +304,8 @@ class ColumnPairs:
         codes: list[Any] = [each.codes[0][first], each.codes[1][second - 1]]
         return pd.MultiIndex(levels, codes, names=each.names, verify_integrity=False)
 
-    def array(self, frame: Table, block: int) -> Numbers:
-        assert isinstance(frame, pd.DataFrame)
-        first, *rest = (numbers_in(frame.iloc[:, p], self.by_dtype) for p in self.places[block:])
-        return pairs.together(first[np.newaxis], np.stack(rest)).T
 
-
-#: The samples of one group of a frame, in blocks that each become one array.
+#: What labels the samples of one group of a frame.
 Blocks: TypeAlias = ValueColumns | ColumnPairs
 
 

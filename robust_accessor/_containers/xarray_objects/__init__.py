@@ -1,29 +1,49 @@
 """DataArrays, Datasets, DataTrees and GroupBy objects, in memory or backed by dask."""
 
+from dataclasses import replace
 from typing import Any, get_args
 
 import xarray as xr
 
-from ..interface import Scope, Step, Variables
+from .. import interface
 from .comparison import XarrayComparison
-from .regression import XarrayFits
-from .scatter import XarrayScatter
-from .screening import XarrayScreening
+from .conventions import with_grid
+from .models import XarrayRegression, XarrayScatter
+from .screening import XarrayScreening, XarrayWindows
 from .tables import flat as flat
 from .trees import over_nodes
-from .upstream import Grouped, Plain
+from .upstream import Grouped, Plain, Weighted, ungrouped, weights_of
 
 MODULE = "xarray"
+CONTAINERS: dict[type[interface.Request], Any] = {
+    interface.ScreeningRequest: XarrayScreening,
+    interface.WindowRequest: XarrayWindows,
+    interface.ComparisonRequest: XarrayComparison,
+    interface.RegressionRequest: XarrayRegression,
+    interface.ScatterRequest: XarrayScatter,
+}
 
 
 def types() -> tuple[type, ...]:
-    return get_args(Plain | Grouped | xr.DataTree)
+    return get_args(Plain | Grouped | Weighted | xr.DataTree)
 
 
-def run(step: Step[Any], obj: Plain | Grouped | xr.DataTree, scope: Scope) -> object:
+def run(
+    call: interface.Call[Any], obj: Plain | Grouped | Weighted | xr.DataTree, *above: xr.Dataset
+) -> object:
+    """The node of a tree comes with those ``above`` it."""
+    if isinstance(obj, Weighted):
+        if not isinstance(call.request, interface.ScreeningRequest):
+            raise ValueError(
+                "This method takes no weights from weighted(). Call it on the object itself; "
+                "regress and influence have weights= of their own."
+            )
+        if call.request.weights is not None:
+            raise ValueError("This object is weighted already. Leave out weights=, or weighted().")
+        call, obj = replace(call, request=replace(call.request, weights=weights_of(obj))), obj.obj
     if isinstance(obj, xr.DataTree):
-        return over_nodes(step, obj, scope)
-    if isinstance(scope.model, Variables):
-        return step(XarrayScatter(obj, scope))
-    kind = XarrayFits if scope.model else XarrayComparison if scope.other else XarrayScreening
-    return step(kind(obj, scope))
+        return over_nodes(run, call, obj)
+    result, source = call.step(CONTAINERS[type(call.request)](obj, call)), ungrouped(obj)
+    if isinstance(source, xr.Dataset) and isinstance(result, Plain) and call.step.gives != "object":
+        return with_grid(result, source, above)
+    return result

@@ -1,41 +1,28 @@
 """The second sample of a comparison of DataArrays or Datasets."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
 from functools import partial
 from math import prod
-from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ... import _limits
-from ..._errors import lacks_keys, listing, only_other_is_grouped, warn
-from ..._execution import pairs
-from ..._execution.batch import Batch, Groups, is_lazy
-from ..._execution.factory import make_batch
+from ..._errors import lacks_keys, listing, only_other_is_grouped
+from ..._execution.batch import Groups, Reducible, is_lazy
+from ..._execution.factory import PairsOf, make_columns
+from ..._execution.missing import only
 from ..._types import Array, Ints, Numbers
 from ..common import matching, times
-from ..common.durations import is_duration, mixed
-from ..interface import By, Other, Scope
+from ..common.dtypes import is_duration, mixed
+from ..interface import By, Call, ComparisonRequest
 from . import upstream
-from .samples import XarraySamples, group, has_name, layered, named
+from .conventions import warn_if_units_differ
+from .samples import P, XarraySamples, group, has_name, layered, matched, named
 from .upstream import Grouped, Plain
 from .values import numbers_of
-
-P = TypeVar("P", xr.DataArray, xr.Dataset, Plain)
-
-
-def matched(obj: Plain, other: P, dims: Iterable[Hashable], argument: str) -> P:
-    """``other`` in the order of ``obj`` along those of the dimensions that both have."""
-    for dim in set(dims) & set(obj.dims) & set(other.dims):
-        both = (obj, other)
-        labelled = all(dim in each.indexes for each in both)
-        ours, theirs = (x.indexes[dim] if labelled else pd.RangeIndex(x.sizes[dim]) for x in both)
-        order = matching.order_of(ours, theirs, f"this object and {argument} along {dim!r}")
-        if order is not None:
-            other = other.isel({dim: order})
-    return other
 
 
 def widened(obj: P, other: Plain, dims: list[Hashable]) -> P:
@@ -76,10 +63,10 @@ def _sides(name: Hashable, levels: tuple[Hashable, Hashable] | None, labels: Arr
     return matching.sides(flat, chosen).reshape(labels.shape)
 
 
-def _apply(function: Callable[..., Numbers], *variables: xr.Variable | float) -> Array:
+def _only(values: xr.Variable, kept: xr.Variable | bool) -> xr.Variable:
     return xr.apply_ufunc(
-        function, *variables, keep_attrs=False, dask="parallelized", output_dtypes=[pairs.DTYPE]
-    ).data
+        only, values, kept, keep_attrs=False, dask="parallelized", output_dtypes=[np.float64]
+    )
 
 
 def _rows(variable: xr.Variable, kept: dict[Hashable, int]) -> Array:
@@ -98,58 +85,79 @@ def _flat(values: Numbers) -> pd.Index:
     return xr.IndexVariable("x", np.ravel(values)).to_index()
 
 
-def _microseconds(values: Numbers) -> Numbers:
-    return times.microseconds(_flat(values), whole=False).reshape(values.shape)
+def _x_values(values: Numbers) -> Numbers:
+    return times.x_values(_flat(values)).reshape(values.shape)
+
+
+def _holds_dates(variable: xr.Variable) -> bool:
+    if variable.chunks is not None or variable.dtype.kind not in "OUT":
+        return variable.dtype.kind == "M"
+    return times.holds_dates(pd.Series(variable[:100].values, dtype=object))
 
 
 class XarrayComparison(XarraySamples):
-    """``Summaries``, with a pair of values at each place in its batches."""
+    """``Trends``, or other ``Summaries`` whose batches are two aligned columns."""
 
-    def __init__(self, obj: Plain | Grouped, scope: Scope) -> None:
-        second = scope.other
-        assert second is not None
-        if second.kind == "columns":
-            raise TypeError(
-                "Say what to correlate this with, as in a.robust.corr(b) or, for a coordinate or "
-                'variable, a.robust.corr("time").'
-            )
-        super().__init__(obj, scope)
-        other = self._x(second) if second.is_x else self._second(upstream.ungrouped(obj), second)
-        self._same_units, self._argument = second.same_units, second.argument
-        if second.kind == "between":
-            self.batches = self._between(other, second)
-        elif second.kind == "paired":
-            self.batches = self._paired(upstream.ungrouped(other))
+    may_restart = False
+
+    def __init__(self, obj: Plain | Grouped, call: Call[ComparisonRequest]) -> None:
+        super().__init__(obj, call)
+        self._request = request = call.request
+        scope = call.scope
+        if request.is_name:
+            self._left_out.add(request.other)
+        self.batches: list[Reducible]
+        if request.kind == "columns":
+            self.batches = [self._every_pair()]
+        elif request.kind == "x":
+            self.batches = self._paired(self._x(request))
+        elif request.kind == "between":
+            self.batches = self._between(self._second(request), request)
+        elif request.kind == "paired":
+            self.batches = self._paired(upstream.ungrouped(self._second(request)))
         else:
             alone = self._groups is None and (scope.dim is None or scope.dim is ...)
-            self.batches = self._independent(obj, scope.by, other, alone)
+            self.batches = self._independent(obj, scope.by, self._second(request), alone)
 
-    @staticmethod
-    def _second(obj: Plain, second: Other) -> Plain | Grouped:
-        other = second.given
-        if second.is_name:
-            return named(obj, second.argument, other)
+    def _every_pair(self) -> PairsOf:
+        """The samples then lie along two more dimensions, as a covariance does."""
+        if not isinstance(self._obj, xr.Dataset):
+            raise TypeError(
+                "Say what to correlate this with, as in a.robust.corr(b) or, for a coordinate, "
+                'a.robust.corr("time"). For every two of its slices, call to_dataset(dim) first.'
+            )
+        names, values = self._take_together()
+        columns, both = self._aligned(values[0].dims, *values), ("variable", "variable_other")
+        self._labels().dataset(both)
+        self._obj = self._obj.expand_dims(dict.fromkeys(both, names.to_numpy()), axis=(-2, -1))
+        return PairsOf(columns, len(names), square=True)
+
+    def _second(self, request: ComparisonRequest) -> Plain | Grouped:
+        obj, other = self._obj, request.other
+        if request.is_name:
+            return named(obj, request.argument, other)
         if isinstance(other, Plain | Grouped):
             return other
         if isinstance(other, list | range | np.ndarray) and np.ndim(other) == len(obj.dims) == 1:
             return xr.DataArray(other, dims=list(obj.dims))
         raise TypeError(
-            f"{second.argument} must be an xarray object or the name of a coordinate, not "
+            f"{request.argument} must be an xarray object or the name of a coordinate, not "
             f"{type(other).__name__}. Wrap it in xarray.DataArray, and name its dimensions."
         )
 
-    def _x(self, second: Other) -> xr.DataArray:
+    def _x(self, request: ComparisonRequest) -> xr.DataArray:
         obj, what = self._obj, "x"
         if isinstance(obj, xr.DataArray) and is_duration(obj.dtype):
             raise times.no_durations("trend")
-        if second.given is None and len(self._dims) != 1:
+        if request.other is None and len(self._dims) != 1:
             raise ValueError(
                 f"A trend runs along one coordinate, not along {listing(self._dims)}. Name its "
                 "dimension in dim=, or give x=."
             )
-        if second.given is None:
-            second, what = second._replace(given=obj[self._dims[0]]), repr(self._dims[0])
-        x = self._second(obj, second)
+        if request.other is None:
+            self._warn_of_positions(self._dims[0])
+            request, what = replace(request, other=obj[self._dims[0]]), repr(self._dims[0])
+        x = self._second(request)
         if not isinstance(x, xr.DataArray):
             raise TypeError(f"x must be one DataArray, or its name, not a {type(x).__name__}.")
         lazy = x.chunks is not None
@@ -161,17 +169,28 @@ class XarrayComparison(XarraySamples):
         if self.x_kind == "numbers":
             return x
         if lazy:
-            return x.copy(data=x.data.map_blocks(_microseconds, meta=np.empty((0,) * x.ndim)))
-        return xr.DataArray(times.microseconds(labels, True).reshape(x.shape), x.coords, x.dims)
+            meta = times.x_values(labels).reshape((0,) * x.ndim)
+            return x.copy(data=x.data.map_blocks(_x_values, meta=meta))
+        return xr.DataArray(times.x_values(labels).reshape(x.shape), x.coords, x.dims)
 
-    def _between(self, labels: Plain | Grouped, second: Other) -> list[Batch]:
+    def _warn_of_positions(self, dim: Hashable) -> None:
+        """``to_xarray`` makes a coordinate named "index" of a frame's row numbers."""
+        obj, labels = self._obj, self._obj.get_index(dim)
+        if dim not in obj.coords or (dim == "index" and labels.dtype.kind in "iu"):
+            variables = obj.variables if isinstance(obj, xr.Dataset) else obj.coords.variables
+            others = (
+                n for n in variables if variables[n].dims == (dim,) and n not in self._left_out
+            )
+            times.warn_of_positions([name for name in others if _holds_dates(variables[name])])
+
+    def _between(self, labels: Plain | Grouped, request: ComparisonRequest) -> list[Reducible]:
         if not isinstance(labels, xr.DataArray) or not set(labels.dims) <= set(self._obj.dims):
             raise TypeError(
                 f"between must be one array of labels along some of {listing(self._obj.dims)}."
             )
         labels = matched(self._obj, labels, labels.dims, "between")
         self._dims += [dim for dim in labels.dims if dim not in self._dims]
-        find = partial(_sides, labels.name, second.levels)
+        find = partial(_sides, labels.name, request.levels)
         if labels.chunks is None:
             codes = find(labels.data)
         else:
@@ -179,13 +198,13 @@ class XarrayComparison(XarraySamples):
             codes = labels.data.rechunk(-1).map_blocks(find, meta=meta)
         side = xr.Variable(labels.dims, codes)
         return [
-            self._batch(ours, _apply(pairs.apart, ours, side))
+            self._aligned(ours.dims, _only(ours, side == 0), _only(ours, side == 1))
             for ours in self._take_values(labels.dims).values()
         ]
 
     def _beside(self, other: Plain, pooled: set[Hashable]) -> list[tuple[xr.Variable, xr.Variable]]:
         """Our variables, each with the one of ``other`` that it is compared with."""
-        other = matched(self._obj, other, set(other.dims) - pooled, self._argument)
+        other = matched(self._obj, other, set(other.dims) - pooled, self._request.argument)
         new = [dim for dim in other.dims if dim not in self._obj.dims and dim not in pooled]
         self._obj, found = widened(self._obj, other, new), []
         _check_repeats(self._obj, other, pooled, new)
@@ -198,46 +217,41 @@ class XarrayComparison(XarraySamples):
             theirs = (other[name] if isinstance(other, xr.Dataset) else other).variable
             if beyond := [d for d in theirs.dims if d not in ours.dims and d not in pooled]:
                 raise ValueError(
-                    f"{self._argument} has the dimensions {listing(beyond)}, which {name!r} lacks. "
-                    "Select along them, or broadcast the two first."
+                    f"{self._request.argument} has the dimensions {listing(beyond)}, which "
+                    f"{name!r} lacks. Select along them, or broadcast the two first."
                 )
-            found.append((ours, numbers_of(theirs, self._argument)))
-            if self._same_units and is_duration(theirs.dtype) != is_duration(
+            is_dates = self._request.kind == "x" and theirs.dtype.kind == "M"
+            found.append((ours, theirs if is_dates else numbers_of(theirs, self._request.argument)))
+            if self._request.same_units and is_duration(theirs.dtype) != is_duration(
                 self._variables[name].dtype
             ):
                 raise mixed("This comparison")
-            units = [str(v.attrs.get("units", "")).strip() for v in (self._variables[name], theirs)]
-            if self._same_units and all(units) and units[0] != units[1]:
-                warn(
-                    f"Values in {units[0]!r} are compared with values in {units[1]!r}, as plain "
-                    'numbers. Convert one, and give both the same attrs["units"].'
-                )
+            if self._request.same_units:
+                warn_if_units_differ(self._variables[name], theirs.attrs.get("units"), "values")
         return found
 
-    def _paired(self, other: Plain) -> list[Batch]:
-        batches = []
+    def _paired(self, other: Plain) -> list[Reducible]:
+        batches: list[Reducible] = []
         for ours, theirs in self._beside(other, set()):
             if lacking := [d for d in ours.dims if d in self._dims and d not in theirs.dims]:
-                raise _lacks_dimensions(self._argument, lacking, theirs)
-            batches.append(self._batch(ours, _apply(pairs.together, ours, theirs)))
+                raise _lacks_dimensions(self._request.argument, lacking, theirs)
+            batches.append(self._aligned(ours.dims, ours, theirs.to_base_variable()))
         return batches
 
     def _independent(
         self, given: Plain | Grouped, by: By, other: Plain | Grouped, alone: bool
-    ) -> list[Batch]:
+    ) -> list[Reducible]:
         """With ``alone``, each object is one sample, whatever its dimensions are called."""
         their_groups = self._unite_groups(given, by, other)
         other = upstream.ungrouped(other)
         needed = their_groups.dims if their_groups else ()
         pooled = {*self._dims, *(other.dims if alone else needed)}
-        batches = []
+        batches: list[Reducible] = []
         for ours, theirs in self._beside(other, pooled):
             if pooled.isdisjoint(theirs.dims) or not set(needed) <= set(theirs.dims):
                 raise _lacks_dimensions("other", needed or self._dims, theirs)
             kept = {dim: size for dim, size in ours.sizes.items() if dim not in self._dims}
-            first = xr.Variable(ours.dims, _apply(pairs.together, ours, np.nan))
-            second = xr.Variable(theirs.dims, _apply(pairs.together, np.nan, theirs))
-            groups = None
+            first, second, groups = ours, theirs, None
             if self._groups and their_groups:
                 first, second = layered(first, self._layers), layered(second, their_groups.layers)
                 codes = [
@@ -245,8 +259,13 @@ class XarrayComparison(XarraySamples):
                     for c, v in ((self._groups.codes, first), (their_groups.codes, second))
                 ]
                 groups = Groups(np.concatenate(codes), self._count())
-            values = np.concatenate([_rows(first, kept), _rows(second, kept)])
-            batches.append(make_batch(values, (0,), groups))
+            columns = [
+                np.concatenate(
+                    [_rows(_only(first, own), kept), _rows(_only(second, not own), kept)]
+                )
+                for own in (True, False)
+            ]
+            batches.append(make_columns(columns, (0,), groups))
         return batches
 
     def _unite_groups(

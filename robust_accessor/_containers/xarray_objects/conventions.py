@@ -1,6 +1,6 @@
 """What attributes say about the values of a variable, after the CF conventions."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from contextlib import suppress
 
 import numpy as np
@@ -8,6 +8,7 @@ import xarray as xr
 
 from ..._errors import warn
 from ..._execution.missing import Fill
+from .upstream import Plain
 
 _FILL = ("_FillValue", "missing_value")
 #: These hold for the stored values only, and a reader applies many to any variable that has them.
@@ -64,7 +65,8 @@ def warn_if_packed(variable: xr.Variable, what: str) -> None:
     keys = [key for key, no in plain.items() if np.any(np.ravel(attrs.get(key, no)) != no)]
     if "_Unsigned" in attrs and variable.dtype.kind in "iu":
         unsigned = str(attrs["_Unsigned"]).lower() == "true"
-        keys += ["_Unsigned"] * (unsigned != (variable.dtype.kind == "u"))
+        if unsigned != (variable.dtype.kind == "u"):
+            keys.append("_Unsigned")
     if keys:
         warn(
             f"{what} is packed ({', '.join(keys)} in its attrs), so results are in stored numbers "
@@ -73,15 +75,76 @@ def warn_if_packed(variable: xr.Variable, what: str) -> None:
         )
 
 
+def warn_if_units_differ(ours: xr.Variable, theirs: object, what: str) -> None:
+    units = [str(each or "").strip() for each in (ours.attrs.get("units"), theirs)]
+    if all(units) and units[0] != units[1]:
+        warn(
+            f"Values in {units[0]!r} are compared with {what} in {units[1]!r}, as plain "
+            'numbers. Convert one, and give both the same attrs["units"].'
+        )
+
+
+def _pointers(attrs: Mapping[Hashable, object]) -> dict[str, list[str]]:
+    """The attributes that name other variables, each with those names."""
+    found = {}
+    for key in _OF_THE_GRID:
+        if isinstance(text := attrs.get(key), str):
+            # A word before a colon is a role, as in "area: cell_area", but in a grid mapping.
+            found[key] = text.replace(":", " " if key == "grid_mapping" else ": ").split()
+    return found
+
+
 def grid_variables(dataset: xr.Dataset) -> set[Hashable]:
     """The names of cell bounds, areas, map projections and the like."""
     names: set[Hashable] = set()
     for owner, variable in dataset.variables.items():
         # Decoding moves what "coordinates" names out of the data. It comes back only by request.
-        known = {**variable.encoding, "coordinates": None, **variable.attrs}
-        for key in _OF_THE_GRID:
-            if isinstance(text := known.get(key), str):
-                # A word before a colon is a role, as in "area: cell_area", but in a grid mapping.
-                words = text.replace(":", " " if key == "grid_mapping" else ": ").split()
-                names.update(word for word in words if word != owner)
+        for words in _pointers(
+            {**variable.encoding, "coordinates": None, **variable.attrs}
+        ).values():
+            names.update(word for word in words if word != owner)
     return names
+
+
+def with_grid(result: Plain, source: xr.Dataset, above: Iterable[xr.Dataset]) -> Plain:
+    """What a result's attributes point to becomes a coordinate, or those attributes go.
+
+    It is looked for in the source, and then in the nodes ``above`` that.
+    """
+    sources, lost = [source, *above], set[Hashable]()
+    while True:
+        held = _variables(result)
+        owners = [{**each.encoding, **each.attrs} for each in [result, *held.values()]]
+        wanted = [word for attrs in owners for words in _pointers(attrs).values() for word in words]
+        found = {
+            name: next(each.variables[name] for each in sources if name in each.variables)
+            for name in wanted
+            if name not in held and name not in lost and any(name in each for each in sources)
+        }
+        if not found:
+            break
+        lost |= {name for name, variable in found.items() if not _applies(variable, result, source)}
+        result = result.assign_coords({name: found[name] for name in found if name not in lost})
+    if lost:
+        result = result.copy(deep=False)
+        for each in [result, *_variables(result).values()]:
+            for key, words in _pointers(each.attrs).items():
+                if lost.intersection(words):
+                    del each.attrs[key]
+    return result
+
+
+def _variables(obj: Plain) -> Mapping[Hashable, xr.Variable]:
+    return obj.variables if isinstance(obj, xr.Dataset) else obj.coords.variables
+
+
+def _applies(variable: xr.Variable, result: Plain, source: xr.Dataset) -> bool:
+    """Its dimensions must be unchanged, or be its own, as that of a cell's corners is."""
+    values = source.data_vars.keys() - grid_variables(source)
+    for dim in variable.dims:
+        if dim in result.dims:
+            if dim in source.dims and not result.get_index(dim).equals(source.get_index(dim)):
+                return False
+        elif isinstance(result, xr.DataArray) or any(dim in source[name].dims for name in values):
+            return False
+    return True

@@ -1,6 +1,6 @@
 """Which values of an xarray object an outlier takes with it."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import reduce
 from operator import or_
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import xarray as xr
 
 from ..._errors import UnknownName, listing, warn
-from ..interface import Scope
+from ..interface import Call, ScreeningRequest
 from .samples import dimensions
 from .upstream import Plain
 
@@ -21,36 +21,61 @@ class Link(NamedTuple):
     sources: tuple[int, ...]
     on: Dims
 
-    def hits(self, flags: list[xr.Variable]) -> xr.Variable:
+    def hits(self, flags: Mapping[int, xr.Variable]) -> xr.Variable:
         marks = (flags[source] for source in self.sources)
-        return reduce(or_, (mark.any([d for d in mark.dims if d not in self.on]) for mark in marks))
+        hits = [mark.any([dim for dim in mark.dims if dim not in self.on]) for mark in marks]
+        return reduce(or_, hits) if hits else xr.Variable((), False)
 
 
-def links(obj: Plain, variables: Sequence[xr.Variable], pooled: Dims, scope: Scope) -> list[Link]:
-    """One for each variable."""
-    dims = [frozenset(variable.dims) for variable in variables]
-    if scope.joint_by is not None:
-        return _by_label(obj, dims, scope.joint_by)
-    if scope.joint is not True:
-        along = frozenset(dimensions(obj, "joint", scope.joint))
-        for name in along & pooled:
-            raise ValueError(
-                f"joint={name!r} is pooled, so one outlier would take its whole sample. "
-                f"{_name_the_fit(variables)}"
-            )
-        return [Link((place,), own - along) for place, own in enumerate(dims)]
-    if isinstance(obj, xr.DataArray):
-        found = [Link((0,), pooled)]
+def links(
+    obj: Plain,
+    variables: Sequence[xr.Variable],
+    decides: Sequence[bool],
+    pooled: Dims,
+    call: Call[ScreeningRequest],
+) -> list[Link]:
+    """One for each variable. Only those that decide are sources."""
+    request, dims = call.request, [frozenset(variable.dims) for variable in variables]
+
+    if request.joint_by is not None:
+        found = _by_label(obj, dims, request.joint_by)
+    elif request.joint is None:
+        fits = [own & pooled for own in dims]
+        found = [
+            Link(tuple(i for i, other in enumerate(fits) if other == own), own) for own in fits
+        ]
+    elif request.joint is not True:
+        found = _along(obj, variables, pooled, request)
     else:
         found = [
-            Link(tuple(i for i, other in enumerate(dims) if own & other & pooled), own)
+            Link(
+                tuple(i for i, other in enumerate(dims) if own & other & pooled),
+                pooled if isinstance(obj, xr.DataArray) else own,
+            )
             for own in dims
         ]
-    beside = [dim for dim, size in obj.sizes.items() if dim not in pooled and size != 1]
-    alone = all(len(link.sources) == 1 for link in found)
-    if alone and not (beside and found[0].on != dims[0]) and not scope.partial:
-        warn(f"joint=True has no effect here. {_name_the_fit(variables)}")
-    return found
+        beside = [dim for dim, size in obj.sizes.items() if dim not in pooled and size != 1]
+        alone = all(len(link.sources) <= 1 for link in found)
+        if alone and not (beside and found[0].on != dims[0]) and not call.partial:
+            warn(f"joint=True has no effect here. {_name_the_fit(variables)}")
+    return [Link(tuple(i for i in link.sources if decides[i]), link.on) for link in found]
+
+
+def _along(
+    obj: Plain, variables: Sequence[xr.Variable], pooled: Dims, request: ScreeningRequest
+) -> list[Link]:
+    along = frozenset(dimensions(obj, "joint", request.joint))
+    if both := along & pooled:
+        raise ValueError(
+            f"joint={listing(both)} is pooled, so one outlier would take its whole sample. "
+            f"{_name_the_fit(variables)}"
+        )
+    if request.screen_on is not None:
+        raise ValueError(
+            f"joint={request.joint!r} stays within each variable, so none can follow those in "
+            f"screen_on. {_name_the_fit(variables)}"
+        )
+    return [Link((place,), frozenset(each.dims) - along) for place, each in enumerate(variables)]
 
 
 def _name_the_fit(variables: Sequence[xr.Variable]) -> str:

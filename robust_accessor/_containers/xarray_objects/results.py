@@ -9,15 +9,17 @@ import pandas as pd
 import xarray as xr
 
 from ..._errors import listing
-from ..._execution.durations import as_durations, for_results
+from ..._execution.missing import as_durations, for_results, inward
 from ..._statistics.interface import Schema
 from ..._types import Array
-from ..common.durations import is_duration
+from ..common.dtypes import is_duration
 from ..interface import Along
 from .conventions import derived_attrs
 from .upstream import GroupLabels, Plain
 
 STATISTIC = "statistic"
+#: A variable with all the fields has no single ``units``. Users store this name.
+FENCE_UNITS = "fence_units"
 
 
 def _flag_attrs(meanings: tuple[str, ...]) -> dict[str, object]:
@@ -52,12 +54,12 @@ class SampleLabels:
         split = variable.data.reshape(count, len(table) // count, *variable.shape[1:])
         return xr.Variable([along.name, *variable.dims], split).transpose(..., along.name)
 
-    def with_units(self, values: xr.Variable) -> xr.Variable:
+    def with_units(self, values: xr.Variable, field: str = "") -> xr.Variable:
         """As durations, if the values were."""
         if not isinstance(self.obj, xr.DataArray) or not is_duration(self.obj.dtype):
             return values
         dtype = for_results(self.obj.dtype)
-        convert = partial(as_durations, dtype=dtype)
+        convert = partial(as_durations, dtype=dtype, way=inward(field))
         return xr.apply_ufunc(convert, values, dask="parallelized", output_dtypes=[dtype])
 
     def axes(self, dims: Collection[Hashable]) -> list[pd.Index]:
@@ -114,8 +116,8 @@ def as_dataset(
     stacked, variables = labels.variable(labels.obj.dims, table, "__fields__", along), {}
     for place, name in enumerate(schema.fields):
         field = field_of(schema, name, stacked[place], attrs.get("units"))
-        variables[name] = labels.with_units(field) if schema.has_units(name) else field
-    return xr.Dataset(variables, empty.coords, derived_attrs(attrs))
+        variables[name] = labels.with_units(field, name) if schema.has_units(name) else field
+    return xr.Dataset(variables, empty.coords, {**derived_attrs(attrs), **schema.attrs})
 
 
 def like_median(tables: dict[Hashable, Array], labels: SampleLabels, along: Along | None) -> Plain:
@@ -144,8 +146,10 @@ def as_statistics(
         source = labels.obj.variables[name]
         variables[name] = labels.variable(source.dims, table, STATISTIC, along)
         variables[name].attrs = derived_attrs(source.attrs) | meanings
+        if "lower" in schema.fields and "units" in source.attrs:
+            variables[name].attrs[FENCE_UNITS] = source.attrs["units"]
     coords = empty.assign_coords({STATISTIC: np.array(schema.fields, object)}).coords
-    return xr.Dataset(variables, coords, labels.obj.attrs | meanings)
+    return xr.Dataset(variables, coords, {**labels.obj.attrs, **meanings, **schema.attrs})
 
 
 def fields_of(summary: object) -> dict[Hashable, xr.Dataset]:
@@ -158,3 +162,8 @@ def fields_of(summary: object) -> dict[Hashable, xr.Dataset]:
         return {None: summary}
     arrays = summary.data_vars.items()
     return {name: each.to_dataset(STATISTIC) for name, each in arrays if STATISTIC in each.dims}
+
+
+def fence_units(fields: xr.Dataset) -> object:
+    """From a part of ``fields_of``."""
+    return fields.attrs.get(FENCE_UNITS, fields["lower"].attrs.get("units"))

@@ -1,27 +1,31 @@
 """The samples of a DataArray, a Dataset or a GroupBy of one, in memory or backed by dask."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from math import prod
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ... import _limits
-from ..._errors import grouped_twice, listing, refuse_number, unknown, warn
-from ..._execution.batch import Batch, Groups
-from ..._execution.factory import make_batch
+from ..._errors import grouped_twice, listing, refuse_number, unknown, warn, warn_of_no_key
+from ..._execution.batch import Batch, Columns, Groups, has_no_group
+from ..._execution.factory import make_batch, make_columns
 from ..._execution.missing import Fill
 from ..._statistics.interface import Schema
 from ..._types import Array
-from ..common.durations import check_amounts, is_duration
-from ..interface import Along, By, Scope
+from ..common import matching
+from ..common.dtypes import check_amounts, is_duration
+from ..common.models import check_variables
+from ..interface import Along, By, Call, Request
 from . import upstream
 from .conventions import grid_variables
 from .results import SampleLabels, as_dataset, as_statistics, like_median
 from .upstream import Grouped, Plain
 from .values import misread, required, stored_numbers, without_fill
+
+P = TypeVar("P", xr.DataArray, xr.Dataset, Plain)
 
 
 class NoValues(TypeError):
@@ -90,6 +94,18 @@ def dimensions(obj: Plain, argument: str, given: Any) -> list[Hashable]:
     return list(dict.fromkeys(names))
 
 
+def matched(obj: Plain, other: P, dims: Iterable[Hashable], argument: str) -> P:
+    """``other`` in the order of ``obj`` along those of the dimensions that both have."""
+    for dim in set(dims) & set(obj.dims) & set(other.dims):
+        both = (obj, other)
+        labelled = all(dim in each.indexes for each in both)
+        ours, theirs = (x.indexes[dim] if labelled else pd.RangeIndex(x.sizes[dim]) for x in both)
+        order = matching.order_of(ours, theirs, f"this object and {argument} along {dim!r}")
+        if order is not None:
+            other = other.isel({dim: order})
+    return other
+
+
 def layered(variable: xr.Variable, layers: dict[Hashable, int]) -> xr.Variable:
     """The values once for each layer of overlapping groups. Broadcasting would lose a mask."""
     for dim, size in layers.items():
@@ -100,20 +116,22 @@ def layered(variable: xr.Variable, layers: dict[Hashable, int]) -> xr.Variable:
 class XarraySamples:
     """The groups, pooled dimensions and value variables of an object, and its results' labels."""
 
-    def __init__(self, obj: Plain | Grouped, scope: Scope) -> None:
+    def __init__(self, obj: Plain | Grouped, call: Call[Request]) -> None:
+        scope = call.scope
         if scope.columns is not None:
             raise TypeError(
                 f"columns={scope.columns!r} is for DataFrames. Select variables with ds[[...]] "
                 "and the pooled dimensions with dim=."
             )
-        by, dim, other = scope.by, scope.dim, scope.other
+        by, dim = scope.by, scope.dim
         self._groups = None if by is None else group(obj, by)
         if isinstance(obj, Grouped):
             self._groups = upstream.groups(obj)
             obj = self._groups.obj
+        if (groups := self._groups) and not groups.codes.chunks and has_no_group(groups.codes.data):
+            warn_of_no_key("by", groups.labels)
         self._obj: Plain = obj
         self._left_out = set(self._groups.keys if self._groups else ())
-        self._left_out |= {other.given} if other and other.is_name else set()
         self._grouped = grouped = self._groups.dims if self._groups else ()
         self._layers = self._groups.layers if self._groups else {}
         if dim is None and self._groups:
@@ -125,12 +143,16 @@ class XarraySamples:
                 "Add them, or leave dim= out."
             )
         self._variables: dict[Hashable, xr.Variable] = {}
-        check_amounts(scope, {isinstance(obj, xr.DataArray) and is_duration(obj.dtype)})
-        if self._layers and (scope.by_value or scope.is_joint):
+        check_amounts(call.request, {isinstance(obj, xr.DataArray) and is_duration(obj.dtype)})
+        if call.by_value:
+            self._refuse_overlaps()
+
+    def _refuse_overlaps(self) -> None:
+        if self._layers:
             raise ValueError(
                 "These groups overlap, so a value is in two of them and has no single result. "
                 "Use groups that do not overlap, such as one season at a time. Summaries, such "
-                "as describe without joint= or joint_by=, do take overlapping groups."
+                "as describe with joint=False and no joint_by, do take overlapping groups."
             )
 
     def _take_values(self, along: Iterable[Hashable] = ()) -> dict[Hashable, xr.Variable]:
@@ -165,13 +187,57 @@ class XarraySamples:
     def _count(self) -> int:
         return prod(len(index) for index, _ in self._groups.labels.values()) if self._groups else 1
 
-    def _batch(self, variable: xr.Variable, values: Array, fill: Fill = ()) -> Batch:
+    def _batch(
+        self,
+        variable: xr.Variable,
+        values: Array,
+        fill: Fill,
+        valid: xr.Variable | None,
+        weights: xr.Variable | None,
+    ) -> Batch:
         if self._layers:
             variable = layered(xr.Variable(variable.dims, values), self._layers)
             values = variable.data
-        pooled = [d for d in variable.dims if d in self._dims or d in self._layers]
+        flags = None
+        if valid is not None and (not valid.dims or not set(valid.dims).isdisjoint(variable.dims)):
+            # A value that several fits share is valid if they all are.
+            beyond = [dim for dim in valid.dims if dim not in variable.dims]
+            flags = (valid.all(beyond) if beyond else valid).set_dims(variable.dims).data
+        if weights is not None and not set(weights.dims) <= set(variable.dims):
+            if not set(weights.dims).isdisjoint(variable.dims):
+                raise ValueError(
+                    f"weights has the dimensions {listing(weights.dims)}, and a variable only "
+                    f"{listing(variable.dims)}. Select the variables that have them all."
+                )
+            weights = xr.Variable((), 1.0)
+        own = None if weights is None else weights.set_dims(variable.dims).data
+        return make_batch(values, *self._pooling(variable.dims), None, fill, flags, own)
+
+    def _aligned(self, dims: Sequence[Hashable], first: xr.Variable, *rest: xr.Variable) -> Columns:
+        """Variables that have those dimensions among them, with their axes in that order."""
+        dims = [*self._layers, *dims]
+        columns = [each.set_dims(dims).data for each in (layered(first, self._layers), *rest)]
+        return make_columns(columns, *self._pooling(dims))
+
+    def _pooling(self, dims: Sequence[Hashable]) -> tuple[tuple[int, ...], Groups | None]:
+        pooled = [d for d in dims if d in self._dims or d in self._layers]
         groups = self._groups and Groups(self._groups.codes.set_dims(pooled).data, self._count())
-        return make_batch(values, variable.get_axis_num(pooled), groups, fill=fill)
+        return tuple(map(dims.index, pooled)), groups
+
+    def _take_together(self) -> tuple[pd.Index, list[xr.Variable]]:
+        """The names and values of a Dataset's variables. A DataArray then stands for them all."""
+        obj, found = self._obj, self._take_values()
+        first, *_ = names = list(found)
+        check_variables(names)
+        if odd := [name for name in found if set(found[name].dims) != set(found[first].dims)]:
+            raise ValueError(
+                f"The variables must have the same dimensions, but {listing(odd)} and {first!r} "
+                'differ. Select some, or join them with to_stacked_array("param", sample_dims) '
+                'and pass along="param" to distance or cov.'
+            )
+        self._obj = xr.DataArray(found[first], obj[first].coords, attrs=obj.attrs).rename(None)
+        self._dims = [dim for dim in self._dims if dim in self._obj.dims]
+        return pd.Index(names, dtype=object, tupleize_cols=False), list(found.values())
 
     def _labels(self) -> SampleLabels:
         return SampleLabels(self._obj, self._dims, self._groups.labels if self._groups else {})

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._execution.durations import for_results
+from ..._execution.batch import Picked
+from ..._execution.missing import for_results
 from ..._types import Floats
-from ..common.durations import is_duration
-from ..common.names import spare_name
-from ..common.tables import levels_at, outlier_frame, renamed, stacked
+from ..common.dtypes import is_duration
+from ..common.labels import levels_at, outlier_frame, renamed, spare_name, stacked
 from .results import SampleLabels, fields_of
 
 
@@ -21,8 +21,8 @@ def _index(obj: xr.DataArray | xr.Dataset, dim: Hashable) -> pd.Index:
     return index if index.nlevels > 1 else pd.Index(index, name=dim)
 
 
-def _locations(labels: SampleLabels, dims: tuple[Hashable, ...], picked: Floats) -> pd.DataFrame:
-    codes, *places = picked[3:].astype(np.int64)
+def _locations(labels: SampleLabels, dims: tuple[Hashable, ...], picked: Picked) -> pd.DataFrame:
+    _, codes, places = picked
     indexes = [_index(labels.obj, dim) for dim in dims]
     levels = [one for each in zip(indexes, places, strict=True) for one in levels_at(*each)]
     theirs, keys = [*labels.obj.dims, *(level.name for level in levels)], []
@@ -34,12 +34,17 @@ def _locations(labels: SampleLabels, dims: tuple[Hashable, ...], picked: Floats)
     return pd.DataFrame({level.name: level for level in [*keys[::-1], *levels]}, range(codes.size))
 
 
+def _in_order(picked: Floats) -> Picked:
+    """Chunks come in their own order."""
+    places = Picked.of(picked).places
+    return Picked.of(picked[:, np.lexsort(places[::-1])] if len(places) else picked)
+
+
 def outlier_table(
     labels: SampleLabels, variables: dict[Hashable, xr.Variable], picked: list[Floats]
 ) -> pd.DataFrame:
-    # Chunks come in their own order.
-    picked = [each[:, np.lexsort(each[:3:-1])] if len(each) > 4 else each for each in picked]
-    parts = [_locations(labels, v.dims, p) for v, p in zip(variables.values(), picked, strict=True)]
+    found = list(map(_in_order, picked))
+    parts = [_locations(labels, v.dims, p) for v, p in zip(variables.values(), found, strict=True)]
     frame, obj = stacked(parts), labels.obj
     if isinstance(obj, xr.Dataset):
         names = pd.Index(list(variables), tupleize_cols=False)
@@ -48,7 +53,7 @@ def outlier_table(
         for_results(obj.dtype) if isinstance(obj, xr.DataArray) and is_duration(obj.dtype) else None
     )
     levels = [pd.Index(column, dtype=column.dtype) for _, column in frame.items()]
-    return outlier_frame(levels, np.hstack([each[:3] for each in picked]), durations)
+    return outlier_frame(levels, np.hstack([each.entries for each in found]), durations)
 
 
 def flat(summary: object) -> tuple[pd.DataFrame, pd.DataFrame]:

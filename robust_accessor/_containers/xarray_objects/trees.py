@@ -1,6 +1,9 @@
-"""A DataTree: the step is done on each node that has values, and the tree is kept."""
+"""A DataTree: each node that has values is handed back as a Dataset, and the tree is kept."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import replace
+from itertools import product
+from pathlib import PurePosixPath
 from typing import Any
 
 import numpy as np
@@ -8,13 +11,19 @@ import pandas as pd
 import xarray as xr
 
 from ..._errors import listing, unknown
-from ..common.fences import no_match, no_result
-from ..common.names import spare_name
-from ..common.tables import OUTLIER_COLUMNS, stacked
-from ..interface import NamedSamples, Scope, Step
-from .fences import NONE_FOR_THIS_NODE
+from ..by_name import ByName
+from ..common.labels import OUTLIER_COLUMNS, spare_name, stacked
+from ..common.models import OneVariable
+from ..common.stored import no_match, no_result
+from ..interface import Call, NamedSamples, Request, Scope, ScreeningRequest, WindowRequest
 from .samples import NoValues, has_name
-from .screening import XarrayScreening
+from .stored import NONE_FOR_THIS_NODE
+
+#: By path.
+Nodes = dict[str, Any]
+
+_ROW = "__row__"
+_KEEP_LABELS = 'Nodes that share a dimension must keep its labels: use action="mask".'
 
 
 def _listed(given: Any) -> list[Any]:
@@ -24,7 +33,9 @@ def _listed(given: Any) -> list[Any]:
 
 
 def _has(node: xr.Dataset, key: object) -> bool:
-    return set(key.dims) <= set(node.dims) if isinstance(key, xr.DataArray) else has_name(node, key)
+    if isinstance(key, xr.DataArray):
+        return set(key.dims) <= set(node.dims)
+    return has_name(node, key)
 
 
 def _dims_of(key: Any, nodes: Iterable[xr.Dataset]) -> list[Hashable] | None:
@@ -33,85 +44,217 @@ def _dims_of(key: Any, nodes: Iterable[xr.Dataset]) -> list[Hashable] | None:
     return None if key is None else list(key.dims)
 
 
-def _narrowed(scope: Scope, node: xr.Dataset) -> Scope | None:
-    """The scope within the dimensions of a node; None if it has nothing along them."""
-    if scope.by is not None and not all(_has(node, key) for key in _listed(scope.by)):
-        return None
-    if scope.window and not node.dims:
-        return None
-    if scope.dim is not None and scope.dim is not ...:
-        if not (dims := [dim for dim in _listed(scope.dim) if dim in node.dims]):
-            return None
-        scope = scope._replace(dim=dims)
-    if not isinstance(scope.joint, bool):
-        scope = scope._replace(joint=[d for d in _listed(scope.joint) if d in node.dims] or False)
-    if scope.joint_by is not None:
-        fit = set(_listed(scope.joint_by))
-        if not any(fit <= set(variable.dims) for variable in node.data_vars.values()):
-            scope = scope._replace(joint_by=None)
-    return scope
-
-
-def over_nodes(step: Step[Any], tree: xr.DataTree, scope: Scope) -> object:
-    if scope.other or scope.model:
-        raise TypeError(
-            "Comparisons and fits do not map over a DataTree. Take a node first, as in "
-            'tree["posterior"].to_dataset().'
-        )
-    nodes = {node.relative_to(tree): node.to_dataset() for node in tree.subtree}
-    dims = list(dict.fromkeys(dim for node in nodes.values() for dim in node.dims))
-    for argument in ("dim", "joint", "joint_by"):
-        for name in _listed(getattr(scope, argument)):
+def _check_names(call: Call[Any], dims: list[Hashable], variables: list[Hashable]) -> None:
+    given = {"dim": call.scope.dim}
+    if isinstance(request := call.request, ScreeningRequest):
+        given |= {"joint": request.joint, "joint_by": request.joint_by}
+        for argument, array in {"valid": request.valid, "weights": request.weights}.items():
+            if isinstance(array, xr.DataArray) and (beyond := set(array.dims) - set(dims)):
+                raise ValueError(
+                    f"{argument} has the dimensions {listing(beyond)}, which no node has. "
+                    "Rename them."
+                )
+        for each in request.by_name:
+            each.check(dict.fromkeys(variables))
+        if lacking := [name for name in request.screen_on or () if name not in variables]:
+            raise unknown("screen_on", lacking[0], "a variable", dict.fromkeys(variables))
+    for argument, names in given.items():
+        for name in _listed(names):
             if not (name is None or name is ... or isinstance(name, bool) or name in dims):
                 raise unknown(argument, name, "a dimension", dims)
-    if scope.on is not None and scope.dim is None:
-        scope = scope._replace(dim=_dims_of(scope.on, nodes.values()))
-    stored = _stored(scope.fences)
-    several, results = sum(bool(node.data_vars) for node in nodes.values()) > 1, {}
+
+
+def _scope_in(node: xr.Dataset, scope: Scope) -> Scope | None:
+    """None if the node has nothing along the dimensions or the keys."""
+    if scope.by is not None and not all(_has(node, key) for key in _listed(scope.by)):
+        return None
+    if scope.dim is None or scope.dim is ...:
+        return scope
+    dims = [dim for dim in _listed(scope.dim) if dim in node.dims]
+    return scope._replace(dim=dims) if dims else None
+
+
+def _screening_in(node: xr.Dataset, path: str, request: ScreeningRequest) -> Request | None:
+    """None if the node has nothing that decides."""
+    joint: Any = request.joint
+    if not isinstance(joint, bool | None):
+        joint = [dim for dim in _listed(joint) if dim in node.dims] or False
+    fit, stored, valid, center = (
+        set(_listed(request.joint_by)),
+        _stored(request.fences),
+        request.valid,
+        request.center,
+    )
+    has_fits = any(fit <= set(variable.dims) for variable in node.data_vars.values())
+    if isinstance(valid, xr.DataArray) and valid.dims and set(valid.dims).isdisjoint(node.dims):
+        valid = None
+    weights = request.weights
+    if (
+        isinstance(weights, xr.DataArray)
+        and weights.dims
+        and set(weights.dims).isdisjoint(node.dims)
+    ):
+        weights = None
+    if isinstance(center, xr.DataTree):
+        center = _with_data(center).get(path, xr.Dataset())
+    screen_on = request.screen_on and [name for name in request.screen_on if name in node]
+    if screen_on == [] or (request.bounded and not any(name in node for name in request.bounded)):
+        return None
+    return replace(
+        request,
+        joint=joint,
+        joint_by=request.joint_by if has_fits else None,
+        fences=request.fences if stored is None else stored.get(path, NONE_FOR_THIS_NODE),
+        valid=valid,
+        screen_on=screen_on,
+        center=center,
+        weights=weights,
+    )
+
+
+def _request_in(node: xr.Dataset, path: str, request: Request) -> Request | None:
+    """None if the node lacks what the request names. Other trees give their node at that path."""
+    if isinstance(request, ScreeningRequest):
+        return _screening_in(node, path, request)
+    lacking = []
+
+    def own(field: str, given: Any) -> object:
+        if isinstance(given, xr.DataTree):
+            given = _with_data(given).get(path)
+            lacking.append(given is None)
+        elif isinstance(given, xr.DataArray):
+            lacking.append(given.ndim > 0 and set(given.dims).isdisjoint(node.dims))
+        elif not isinstance(given, Mapping):
+            names = (name for name in _listed(given) if isinstance(name, str))
+            lacking.append(not all(has_name(node, name) for name in names))
+        return given
+
+    request = request.mapped(own)
+    return None if any(lacking) else request
+
+
+def over_nodes(run: Callable[..., object], call: Call[Any], tree: xr.DataTree) -> object:
+    """``run`` is the code for a Dataset."""
+    step, scope, request = call.step, call.scope, call.request
+    nodes = {node.relative_to(tree): node.to_dataset() for node in tree.subtree}
+    dims = list(dict.fromkeys(dim for node in nodes.values() for dim in node.dims))
+    _check_names(call, dims, [name for node in nodes.values() for name in node.variables])
+    if isinstance(request, WindowRequest) and request.on is not None and scope.dim is None:
+        scope = scope._replace(dim=_dims_of(request.on, nodes.values()))
+    if step.drops:
+        nodes = {path: _numbered(node) for path, node in nodes.items()}
+    several, results = sum(bool(node.data_vars) for node in nodes.values()) > 1, Nodes()
     for path, node in nodes.items():
-        if node.data_vars and (own := _narrowed(scope, node)) is not None:
-            fences = None if stored is None else stored.get(path, NONE_FOR_THIS_NODE)
+        where, what = _scope_in(node, scope), _request_in(node, path, request)
+        if node.data_vars and node.dims and where and what:
+            above = (nodes[each] for each in _above(path))
             try:
-                results[path] = step(
-                    XarrayScreening(node, own._replace(fences=fences, partial=several))
-                )
-            except NoValues:
+                results[path] = run(Call(step, where, what, partial=several), node, *above)
+            except (NoValues, OneVariable):
                 continue
+            except (TypeError, ValueError) as error:
+                error.add_note(f"This is about the node {path!r} of the DataTree.")
+                raise
     if not results:
         raise TypeError(
-            f"No node of this DataTree has numbers along the dim= and by= that were given. "
-            f"Its dimensions are {listing(dims)}."
+            "No node of this DataTree has numbers along the dim= and by= that were given, with all "
+            f"else that the call names or needs. Its dimensions are {listing(dims)}."
         )
+    stored = _stored(request.fences) if isinstance(request, ScreeningRequest) else None
     if stored is not None and stored.keys().isdisjoint(results):
         raise no_match()
-    return _joined(tree, nodes if step.gives == "object" else {}, results)
+    if step.drops:
+        nodes, results = _unnumbered(nodes, results)
+    if step.gives != "object":
+        kept = {each for path in results for each in _above(path)}
+        nodes = {
+            path: xr.Dataset(attrs=node.attrs)
+            for path, node in nodes.items()
+            if path in kept or (node.attrs and not node.data_vars)
+        }
+    return _joined(tree, nodes, results)
+
+
+def _above(path: str) -> list[str]:
+    """The paths of a node's ancestors, nearest first."""
+    return [str(each) for each in PurePosixPath(path).parents]
+
+
+def _numbered(node: xr.Dataset) -> xr.Dataset:
+    """With the positions along each dimension that has no index, to show which are dropped."""
+    bare = (dim for dim in node.dims if dim not in node.indexes)
+    return node.assign_coords({f"{_ROW}{dim}": (dim, np.arange(node.sizes[dim])) for dim in bare})
+
+
+def _unnumbered(nodes: Nodes, results: Nodes) -> tuple[Nodes, Nodes]:
+    """xarray notices only where nodes are left with other labels, or other lengths."""
+    kept = nodes | results
+    numbers = {
+        path: [n for n in node.coords if str(n).startswith(_ROW)] for path, node in kept.items()
+    }
+    for path, node in kept.items():
+        for above, name in product(_above(path), numbers[path]):
+            if name in kept[above] and not node[name].variable.equals(kept[above][name].variable):
+                raise ValueError(
+                    f"The nodes {above!r} and {path!r} would lose different rows along "
+                    f"{node[name].dims[0]!r}, and no longer pair up. {_KEEP_LABELS}"
+                )
+    kept = {path: node.drop_vars(numbers[path]) for path, node in kept.items()}
+    return kept, {path: kept[path] for path in results}
 
 
 def _stored(fences: object) -> dict[str, xr.Dataset] | None:
-    if fences is None:
+    if fences is None or isinstance(fences, ByName):
         return None
     if not isinstance(fences, xr.DataTree):
         raise no_result(fences, "DataTree")
-    return {n.relative_to(fences): n.to_dataset() for n in fences.subtree if n.data_vars}
+    return _with_data(fences)
+
+
+def _with_data(tree: xr.DataTree) -> Nodes:
+    return {node.relative_to(tree): node.to_dataset() for node in tree.subtree if node.data_vars}
+
+
+def _with_shared_variables(results: Nodes) -> Nodes:
+    """A node must have the labels of those above it, so their matrices are padded with NaN."""
+    nested = [path for path in results if any(each in results for each in _above(path))]
+    related = {each for path in nested for each in (path, *_above(path)) if each in results}
+    paths = [path for path in results if path in related and "variable_other" in results[path].dims]
+    names = list(
+        dict.fromkeys(name for path in paths for name in results[path].indexes["variable"])
+    )
+    labels = {"variable": names, "variable_other": names}
+    return results | {path: results[path].reindex(labels) for path in paths}
 
 
 def _joined(tree: xr.DataTree, passed: dict[str, xr.Dataset], results: dict[str, Any]) -> object:
     first = next(iter(results.values()))
     if isinstance(first, NamedSamples):
-        names = [f"{path}/{name}" for path, each in results.items() for name in each.names]
+        names = [
+            f"{path}/{name}".removesuffix("/")
+            for path, each in results.items()
+            for name in each.names
+        ]
         return NamedSamples(names, np.hstack([each.table for each in results.values()]))
     if isinstance(first, list):  # Each entry is a tuple that starts with a sample's name.
-        return [(f"{path}/{name}", *rest) for path, each in results.items() for name, *rest in each]
+        return [
+            (f"{path}/{name}".removesuffix("/"), *rest)
+            for path, each in results.items()
+            for name, *rest in each
+        ]
     if isinstance(first, pd.DataFrame):
         return _one_table(results)
+    if isinstance(first, xr.DataArray):
+        results = {path: each.to_dataset(name="cov") for path, each in results.items()}
+    results = _with_shared_variables(results)
     passed = {path: _without_dropped(node, results) for path, node in passed.items()}
-    nodes = {".": xr.Dataset(attrs=tree.attrs)} | passed | results
+    nodes = passed | results
     try:
         return xr.DataTree.from_dict(
             {"/" if p == "." else p: n for p, n in nodes.items()}, name=tree.name
         )
     except ValueError as error:
-        error.add_note('Nodes that share a dimension must keep its labels: use action="mask".')
+        error.add_note(_KEEP_LABELS)
         raise
 
 

@@ -8,12 +8,14 @@ import pandas as pd
 import xarray as xr
 
 # xarray.typing lacks those of a Dataset, and the oldest xarray lacks that module.
+from xarray.computation.weighted import DataArrayWeighted, DatasetWeighted
 from xarray.core.groupby import DataArrayGroupBy, DatasetGroupBy
 from xarray.core.resample import DataArrayResample, DatasetResample
 
 from ..._types import Array
 
 Plain: TypeAlias = xr.DataArray | xr.Dataset
+Weighted: TypeAlias = DataArrayWeighted | DatasetWeighted
 Grouped: TypeAlias = DataArrayGroupBy | DatasetGroupBy | DataArrayResample | DatasetResample
 #: For each key of a grouping, an index and its attrs.
 GroupLabels: TypeAlias = "dict[Hashable, tuple[pd.Index, dict[Hashable, object]]]"
@@ -48,6 +50,21 @@ def _same(ours: xr.Variable, key: xr.DataArray) -> bool:
     return ours.chunks == theirs.chunks and ours.data.name == theirs.data.name
 
 
+def is_variable(array: xr.DataArray, obj: Plain) -> bool:
+    """One that is computed from a data variable has its name too, but not its values."""
+    return array.name in getattr(obj, "data_vars", ()) and _same(obj.variables[array.name], array)
+
+
+def weights_of(weighted: Weighted) -> xr.DataArray:
+    """As they were given, if they are a variable: xarray puts a check on top of lazy ones."""
+    obj, weights = weighted.obj, weighted.weights
+    if weights.chunks and weights.name in getattr(obj, "data_vars", ()):
+        own, checked = obj[weights.name], weights.data
+        if own.chunks and checked.dask.dependencies[checked.name] == {own.data.name}:
+            return own
+    return weights
+
+
 def ungrouped(obj: Plain | Grouped) -> Plain:
     return obj._original_obj if isinstance(obj, Grouped) else obj
 
@@ -72,7 +89,6 @@ def groups(grouped: Grouped) -> XarrayGroups:
         if isinstance(grouped, DataArrayResample | DatasetResample) and name == "__resample_dim__":
             name = grouped._dim
         labels[name] = (grouper.full_index, getattr(key, "attrs", {}))
-        # A key that is computed from a variable has its name too, but not its values.
-        if isinstance(key, xr.DataArray) and key.name in getattr(obj, "data_vars", ()):
-            keys |= {key.name} if _same(obj.variables[key.name], key) else set()
+        if isinstance(key, xr.DataArray) and is_variable(key, obj):
+            keys.add(key.name)
     return XarrayGroups(obj, grouped.encoded.codes.variable, labels, frozenset(keys))

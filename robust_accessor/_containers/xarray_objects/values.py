@@ -9,7 +9,7 @@ from ..._execution import missing
 from ..._execution.batch import is_lazy, result_dtype
 from ..._types import Array
 from ..common import dtypes
-from ..common.durations import is_duration
+from ..common.dtypes import is_duration
 from ..common.text import numbers_as_text
 from .conventions import fill_of, warn_if_packed
 from .upstream import chunk_of

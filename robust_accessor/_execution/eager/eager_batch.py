@@ -11,30 +11,26 @@ import numpy as np
 from ... import _kernels, _limits
 from ..._kernels import verdicts
 from ..._statistics import histograms
-from ..._statistics.interface import AnyStatistic, WholeStatistic
+from ..._statistics.interface import AnyStatistic, ManyColumns, WholeStatistic
 from ..._statistics.moving import Moving
-from ..._statistics.quantiles import Quantile
 from ..._types import Bools, Floats, Ints, Numbers
-from ..batch import Groups, MovingOp, Op, codes_for, result_dtype
-from ..missing import Fill, hide, restore
+from ..batch import FlagOp, Groups, MovingOp, Op, Timeline, Trace, codes_for, result_dtype
+from ..missing import Fill, hide, invalid_among, restore
 from ..tiles import frozen
-from ..windows import Timeline, Trace
 from . import plain
 from .grouping import Grouping
-from .layout import Layout
-from .runs import Runs
 from .scanned import ScannedSamples
-from .series import Series
+from .series import Runs, Series
 from .sorted import SortedSamples
-from .source import Selection, Source
+from .source import Layout, Selection, Source
 from .threads import run_each, spans
 from .warm_up import use_kernels
 
 #: Values in a tile. It stays in the cache, and is enough work to hide the cost of Python.
 #: Rows of a power of two in length would evict each other.
 TILE = 500_000
-#: How many times smaller the tiles of a whole statistic are. It makes several copies of each.
-_WHOLE_COST = 8
+#: The same for a whole statistic, which makes several copies of each.
+WHOLE_TILE = TILE // 8
 #: The most samples in a tile, which bounds the arrays that a statistic works on.
 ROWS = 2**14
 #: A sample longer than this is scanned, not sorted, unless there is next to nothing to do.
@@ -70,6 +66,7 @@ class EagerBatch:
     positions: Ints | None
     threads: int
     fill: Fill
+    invalid: Bools | None  # It broadcasts.
     lazy: ClassVar[bool] = False
 
     @classmethod
@@ -81,12 +78,14 @@ class EagerBatch:
         threads: int = 1,
         positions: Ints | None = None,
         fill: Fill = (),
+        valid: Bools | None = None,
     ) -> "EagerBatch":
         layout = Layout.of(values, pooled)
         shape = tuple(values.shape[axis] for axis in pooled)
         codes = _NONE if groups is None else frozen(codes_for(groups.codes, shape))
-        packed = layout.pack(hide(values, fill))
-        return cls(values, layout, packed, groups, codes, positions, threads, fill)
+        invalid = invalid_among(valid, pooled, None if groups is None else groups.codes)
+        packed = layout.pack(hide(values, fill, invalid))
+        return cls(values, layout, packed, groups, codes, positions, threads, fill, invalid)
 
     @property
     def dtype(self) -> np.dtype[np.generic]:
@@ -105,11 +104,7 @@ class EagerBatch:
         source = self.source(self._use_kernels(type(statistic)))
         outer, _, inner = self.values.shape
         shape = (outer, 1 if self.groups is None else self.groups.count, inner)
-        _limits.VALUES.check(
-            statistic.fields * prod(shape),
-            f"The results of {prod(shape):,} samples",
-            "Use fewer groups, or a part of the columns or slices at a time.",
-        )
+        check_results(statistic.fields, prod(shape))
         table = np.empty((statistic.fields, *shape))
         fields = table.reshape(statistic.fields, -1)
 
@@ -122,13 +117,14 @@ class EagerBatch:
 
         # Threads share out the tasks where there are enough, else the tiles of each task.
         whole = isinstance(statistic, WholeStatistic)
-        tile = TILE // _WHOLE_COST if whole else TILE
+        tile = WHOLE_TILE if whole else TILE
         many: list[_Task] = []
         few: list[_Task] = []
         for groups, width in source.classes():
-            rows = max(min(tile // max(width, 1), ROWS), 1 if whole else min(inner, ABREAST), 1)
+            alone = whole or _is_sorted(statistic, width)  # No two threads can share a sample.
+            rows = max(min(tile // max(width, 1), ROWS), 1 if alone else min(inner, ABREAST), 1)
             tasks = [(groups, width, span) for span in spans(outer * groups.size * inner, rows)]
-            divisible = not whole and rows * width > TILE
+            divisible = not alone and rows * width > TILE
             (few if divisible and len(tasks) < 4 * self.threads else many).extend(tasks)
         run_each(lambda task: run(task, 1), many, self.threads)
         if few:
@@ -189,10 +185,11 @@ class EagerBatch:
         others = np.delete(at, pooled, axis=0)[:, known]
         fences[:, known] = [side[codes[known], *others] for side in bounds]
         values = hide(np.atleast_1d(self.given[tuple(at)])[: codes.size], self.fill)
-        return np.vstack([values.astype(np.float64), fences, codes, at])
+        invalid = np.broadcast_to(False if self.invalid is None else self.invalid, flags.shape)
+        return np.vstack([values.astype(np.float64), fences, invalid[flags], codes, at])
 
-    def apply_flags(self, op: Op, hits: Bools) -> Numbers:
-        return apply_flags(op, self.given, hits, self.fill)
+    def apply_flags(self, op: FlagOp, hits: Numbers) -> Numbers:
+        return apply_flags(op, self.given, hits, self.fill, self.invalid)
 
     def histogram(self, windows: Floats, flags: Bools, bins: int) -> Floats:
         low, high = self.layout.pack_table(windows)
@@ -216,12 +213,19 @@ class EagerBatch:
         groups = () if self.groups is None else (self.codes, self.groups.count)
         return Runs(timeline, self.values.shape[1], *groups)
 
-    def slide(self, statistic: Moving, op: MovingOp, timeline: Timeline) -> tuple[Numbers, Floats]:
+    def slide(
+        self,
+        statistic: Moving,
+        op: MovingOp,
+        timeline: Timeline,
+        look: object = None,
+        tallied: Bools | None = None,
+    ) -> tuple[Numbers, Floats]:
         def judge(op: Op, row: Numbers, table: Floats) -> Numbers:
             return self.of(row, (0,), None, fill=self.fill).judge(op, table[:, np.newaxis])
 
         series = Series(self.layout.arrange(self.given), self._runs(timeline), self.fill, judge)
-        out, tally = series.slide(statistic, op, self.threads)
+        out, tally = series.slide(statistic, op, self.threads, tallied)
         return self.layout.unpack(out), self.layout.unpack_table(tally)
 
     def traces(self, statistic: Moving, timeline: Timeline) -> list[Trace]:
@@ -236,24 +240,47 @@ class EagerBatch:
         return self.of(values, self.layout.pooled, self.groups, self.threads, fill=self.fill)
 
 
+def check_results(fields: int, samples: int) -> None:
+    _limits.VALUES.check(
+        fields * samples,
+        f"The results of {samples:,} samples",
+        "Use fewer groups, or a part of the columns or slices at a time.",
+    )
+
+
+def _is_sorted(statistic: AnyStatistic, width: int) -> bool:
+    return width > SHORT and getattr(statistic, "ranks", 0) > _FEW_RANKS
+
+
 def _apply(
     statistic: AnyStatistic, samples: Selection, width: int, threads: int
 ) -> Sequence[Numbers]:
     if isinstance(statistic, WholeStatistic):
-        return statistic(*samples.load_whole(max(width, 1)))
-    many_ranks = width > SHORT and isinstance(statistic, Quantile) and statistic.fields > _FEW_RANKS
-    if many_ranks or isinstance(samples, plain.PlainSelection):
+        return statistic(samples.load(0, max(width, 1)), None)
+    assert not isinstance(statistic, ManyColumns)
+    if isinstance(samples, plain.PlainSelection):
         return statistic(plain.PlainSamples(samples, width))
+    if _is_sorted(statistic, width):
+        return statistic(plain.SortedRows(samples, width))
     if width <= SHORT or width * samples.size.size <= 4 * SHORT:
         return statistic(SortedSamples(samples, width))
     return statistic(ScannedSamples(samples, width, max(1, TILE // samples.size.size), threads))
 
 
-def apply_flags(op: Op, values: Numbers, hits: Bools, fill: Fill) -> Numbers:
+def apply_flags(
+    op: FlagOp, values: Numbers, hits: Numbers, fill: Fill, invalid: Bools | None
+) -> Numbers:
+    if op == "sort_out":
+        numbers = hide(values, fill, invalid)
+        out = numbers.astype(result_dtype(op, numbers.dtype), order="K")
+        np.copyto(out, np.nan, where=np.isinf(out))
+        if hits.any():
+            np.copyto(out, np.where(hits == 1, np.inf, np.nan), where=hits > 0)
+        return out
     if op == "flag_missing":
         return np.broadcast_to(hits, values.shape).copy()
     if op == "flag":
-        return hits & ~np.isnan(hide(values, fill))
+        return hits & ~np.isnan(hide(values, fill, invalid))
     numbers = hide(values)
     masked = numbers.astype(result_dtype(op, numbers.dtype))
     np.copyto(masked, np.nan, where=hits)
@@ -271,5 +298,5 @@ def _boxes(shape: tuple[int, ...], threads: int) -> list[Ints]:
         for c in spans(inner, width)
     ]
     # Tasks that run at once lie far apart, so that no two threads wait for the same new page.
-    stretch = max(1, -(-len(boxes) // threads))
-    return [box for start in range(stretch) for box in boxes[start::stretch]]
+    step = max(1, -(-len(boxes) // threads))
+    return [box for start in range(step) for box in boxes[start::step]]

@@ -88,8 +88,22 @@ class PlainSamples:
         rms = np.sqrt((deviations * deviations).sum(axis=1) / divisor)
         return Moments(n.astype(np.float64), pivot / scale, offset / scale, rms / scale)
 
+    def fourth_moment(self, center: Floats, scale: Floats) -> Floats:
+        z = (self._tile / 2 - center[:, np.newaxis] / 2) / (scale[:, np.newaxis] / 2)
+        return np.where(self._tile < np.inf, np.square(z * z), 0).sum(axis=1)
+
     def any_within(self, lower: Floats, upper: Floats) -> Bools:
         return np.asarray(_within(self._tile, lower, upper).any(axis=1))
+
+
+class SortedRows(PlainSamples):
+    """For many ranks of long samples. NumPy sorts them, and kernels do the sums."""
+
+    def moments(self, lower: Floats, upper: Floats, about: Floats | None = None) -> Moments:
+        return tiles.moments(tiles.distances(self._tile, about), lower, upper)
+
+    def fourth_moment(self, center: Floats, scale: Floats) -> Floats:
+        return tiles.fourth_moment(self._tile, center, scale)
 
 
 def _within(tile: Floats, lower: Floats, upper: Floats) -> Bools:

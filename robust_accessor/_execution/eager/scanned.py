@@ -8,7 +8,7 @@ import numpy as np
 from ..._statistics.interface import Moments, Samples
 from ..._types import Bools, Floats, Ints
 from .. import tiles
-from ..brackets import Bracketed, count_around
+from ..tiles import Bracketed, count_around
 from .source import Selection
 from .threads import run_each, spans
 
@@ -39,22 +39,22 @@ class ScannedSamples:
         self._places = _subsample_places(width) if len(self._spans) > 1 else np.arange(_GLANCE)
         self._at_hand: dict[Span, Floats] = {}
         self.size = selection.size
-        censuses, infinite, picks = zip(*run_each(self._survey, self._spans, threads), strict=True)
-        self._census = tiles.Census.pool(censuses)
-        self.count, self.infinite = self._census.n, np.sum(infinite, axis=0)
+        extents, infinite, picks = zip(*run_each(self._survey, self._spans, threads), strict=True)
+        self._extent = tiles.Extent.pool(extents)
+        self.count, self.infinite = self._extent.n, np.sum(infinite, axis=0)
         self._subsample = np.concatenate(picks, axis=1, dtype=np.float64)
         self._subsample[np.isnan(self._subsample)] = np.inf
 
-    def _survey(self, span: Span) -> tuple[tiles.Census, Ints, Floats]:
+    def _survey(self, span: Span) -> tuple[tiles.Extent, Ints, Floats]:
         tile, infinite = self._selection.view(*span), np.zeros_like(self.size)
-        census, usable = (None, False) if tile is None else tiles.census(tile)
-        if tile is None or census is None or not usable:
+        extent, usable = (None, False) if tile is None else tiles.extent(tile)
+        if tile is None or extent is None or not usable:
             tile = self._selection.load(*span, infinite=infinite, narrow=True)
-            census, _ = tiles.census(tile)
+            extent, _ = tiles.extent(tile)
         if usable or len(self._spans) == 1:
             self._at_hand[span] = tile
         places = self._places[slice(*np.searchsorted(self._places, span))]
-        return census, infinite, tile.take(places - span[0], axis=1)
+        return extent, infinite, tile.take(places - span[0], axis=1)
 
     def _tile(self, span: Span) -> Floats:
         tile = self._at_hand.get(span)
@@ -67,7 +67,7 @@ class ScannedSamples:
         return run_each(scan, self._spans, self._threads)
 
     def extremes(self) -> tuple[Floats, Floats]:
-        return self._census.least, self._census.greatest
+        return self._extent.least, self._extent.greatest
 
     def neighbours(self, ranks: Ints, about: Floats | None = None) -> tuple[Floats, Floats]:
         both = tiles.adjacent(ranks, self.count)
@@ -124,6 +124,9 @@ class ScannedSamples:
 
     def moments(self, lower: Floats, upper: Floats, about: Floats | None = None) -> Moments:
         return Moments.pool(self._scan(lambda tile: tiles.moments(tile, lower, upper), about))
+
+    def fourth_moment(self, center: Floats, scale: Floats) -> Floats:
+        return np.sum(self._scan(lambda tile: tiles.fourth_moment(tile, center, scale)), axis=0)
 
     def any_within(self, lower: Floats, upper: Floats) -> Bools:
         if ((tiles.moments(self._subsample, lower, upper).n > 0) | (self.count == 0)).all():

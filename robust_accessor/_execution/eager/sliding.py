@@ -8,19 +8,14 @@ from ..._statistics.quantiles import Quantiles
 from ..._types import Bools, Floats, Ints
 from .. import tiles
 from .plain import PlainSamples, PlainSelection
-from .source import Selection, Source
-from .threads import spans
+from .source import Source
 
 #: A wider window is kept in rings.
 FLAT = 2048
-#: Values in a tile of windows that are copied out, each on its own.
-_COPIED = 2**18
-
-
-def _each_window(tile: Floats, start: Ints, stop: Ints, kind: type[Selection]) -> Selection:
-    first = np.add.outer(np.arange(len(tile)) * tile.shape[1], start).ravel()
-    source = Source(tiles.frozen(tile.reshape(1, -1, 1)), None, None)
-    return kind(source, slice(None), first, np.tile(stop - start, len(tile)))
+#: Steps of a search through windows, for each value, that cost about as much as a sorted slide.
+STEPS = 32
+#: A power of two, so that scaling by it rounds nothing.
+_RESCALE = 2.0**600
 
 
 class SlidingSamples:
@@ -37,13 +32,13 @@ class SlidingSamples:
             np.cumsum(finite, axis=1, out=before[:, 1:])
             self.count = (before.take(stop, axis=1) - before.take(start, axis=1)).ravel()
 
-    def slide(self, fields: int, ranks: Ints | None = None) -> Floats:
-        """The values at the ranks, or else the median and perhaps the MAD."""
+    def slide(self, fields: int, ranks: Ints | None = None, bounds: Floats | None = None) -> Floats:
+        """The values at the ranks, the least from the bounds on, or the median and perhaps MAD."""
         bits = max((self._width.bit_length() - 1) // 2, 1) * (self._width > FLAT)
         room = np.empty((self._width >> bits) + 1 << bits)
         out = np.full((fields, self.count.size), np.nan)
         ranks = np.empty((0, 0), np.int64) if ranks is None else ranks
-        _kernels.windows.slide(*self._windows, ranks, bits, room, out)
+        _kernels.windows.slide(*self._windows, ranks, bounds, bits, room, out)
         return out
 
     def neighbours(self, ranks: Ints, about: Floats | None = None) -> tuple[Floats, Floats]:
@@ -53,30 +48,43 @@ class SlidingSamples:
         return first, second
 
     def moments(self, lower: Floats, upper: Floats, about: Floats | None = None) -> Moments:
-        """No statistic of a window sets bounds."""
-        n, sums = self.count.astype(np.float64), np.zeros((4, self.count.size))
-        out, again = sums, np.arange(n.size)
-        if about is None:
-            room = np.empty((3, self._windows[0].shape[1]))
-            _kernels.windows.slide_sums(*self._windows, self.count, room, sums)
-            pivot, first, absolute, second = sums
-            rms = np.sqrt(np.maximum(n * second - first * first, 0)) / np.maximum(n, 1)
-            out = np.stack([n, pivot, first / np.maximum(n, 1), rms])
-            again = np.flatnonzero(~((absolute == 0) | (absolute > 1e-140) & (absolute < 1e140)))
-        # Distances, and squares beyond the range of float64, are summed for each window anew.
-        each = _each_window(*self._windows, Selection) if again.size else None
-        for span in spans(again.size, max(_COPIED // self._width, 1)):
-            assert each is not None
-            at = again[slice(*span)]
-            tile = each.take(at).load(0, self._width)
-            keys = tiles.distances(tile, None if about is None else about[at])
-            out[:, at] = tiles.moments(keys, lower[at], upper[at])
-        return Moments(*out)
+        """No statistic of a window sets bounds, or needs more of distances than their mean."""
+        n, none = self.count.astype(np.float64), np.zeros(self.count.size)
+        if about is not None:
+            mean = self._mean_distance(about, 1.0)
+            if (huge := np.isinf(mean)).any():
+                mean[huge] = self._mean_distance(np.where(huge, about, np.nan), 1 / _RESCALE)[huge]
+            return Moments(n, mean, none, np.full(n.size, np.nan))
+        mean, rms, absolute = self._scaled_moments(n, 1.0)
+        # Where squares have left the range of float64, the sums are taken again.
+        tiny, huge = (absolute > 0) & (absolute < 1e-140), absolute > 1e140
+        for again, scale in ((tiny, _RESCALE), (huge, 1 / _RESCALE)):
+            if again.any():
+                scaled_mean, scaled_rms, _ = self._scaled_moments(n, scale)
+                mean[again], rms[again] = scaled_mean[again] / scale, scaled_rms[again] / scale
+        return Moments(n, mean, none, rms)
+
+    def _scaled_moments(self, n: Floats, scale: float) -> tuple[Floats, Floats, Floats]:
+        """The mean and rms of the scaled values, and the sum of their distances from a pivot."""
+        room, sums = np.empty((3, self._windows[0].shape[1])), np.zeros((4, n.size))
+        _kernels.windows.slide_sums(*self._windows, self.count, scale, room, sums)
+        pivot, first, absolute, second = sums
+        divisor = np.maximum(n, 1)
+        rms = np.sqrt(np.maximum(n * second - first * first, 0)) / divisor
+        return pivot + first / divisor, rms, absolute
+
+    def _mean_distance(self, about: Floats, scale: float) -> Floats:
+        room, total = np.empty(self._windows[0].shape[1]), np.full(about.size, np.nan)
+        _kernels.windows.slide_distances(*self._windows, about, scale, room, total)
+        return total / self.count / scale
 
     def any_within(self, lower: Floats, upper: Floats) -> Bools:
-        found = (lower <= self._own) & (self._own <= upper) & (self._own < np.inf)
-        _kernels.windows.any_within(*self._windows, lower, upper, found)
-        return found
+        found, steps = np.empty(self.count.size, bool), STEPS * self._windows[0].size
+        known = *self._windows, self.count, self._own
+        if _kernels.windows.find_within(*known, lower, upper, steps, found):
+            return found
+        (least,) = self.slide(1, bounds=lower)
+        return (lower <= least) & (least <= upper) & (least < np.inf)
 
     def whole(self) -> Floats:
         raise AssertionError("No rule for windows needs whole samples.")
@@ -99,4 +107,7 @@ class SlidingQuantiles(Quantiles):
 
 def plain_windows(tile: Floats, start: Ints, stop: Ints) -> Values:
     """The same in NumPy, which sorts each window."""
-    return PlainSamples(_each_window(tile, start, stop, PlainSelection), int((stop - start).max()))
+    first = np.add.outer(np.arange(len(tile)) * tile.shape[1], start).ravel()
+    source = Source(tiles.frozen(tile.reshape(1, -1, 1)), None, None)
+    each = PlainSelection(source, slice(None), first, np.tile(stop - start, len(tile)))
+    return PlainSamples(each, int((stop - start).max()))

@@ -100,6 +100,9 @@ class SortedSamples:
             out[:, again] = tiles.moments(self._tile[again], lower[again], upper[again])
         return Moments(*out)
 
+    def fourth_moment(self, center: Floats, scale: Floats) -> Floats:
+        return tiles.fourth_moment(self._tile, center, scale)
+
     def any_within(self, lower: Floats, upper: Floats) -> Bools:
         if self._last_found is not None:
             found = (lower <= self._last_found) & (self._last_found <= upper)

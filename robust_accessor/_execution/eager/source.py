@@ -1,21 +1,84 @@
-"""Finds the samples of a packed array, and loads them as tiles."""
+"""Finds the samples of an array, seen as C-ordered (outer, n, inner), and loads them as tiles."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
+from math import prod
 
 import numpy as np
 
 from ... import _kernels
 from ..._statistics.interface import Samples
 from ..._types import Bools, Floats, Ints, Numbers
-from .. import pairs
+from ..tiles import frozen
 from .grouping import Grouping
+
+Axes = tuple[int, ...]
+
+
+def _kernel_dtype(dtype: np.dtype[np.generic]) -> np.dtype[np.generic]:
+    if dtype.kind == "f":
+        return np.dtype(np.float32 if dtype.itemsize <= 4 else np.float64)
+    return dtype.newbyteorder("=")
+
+
+def _inverse(axes: list[int]) -> list[int]:
+    return sorted(range(len(axes)), key=axes.__getitem__)
+
+
+class Layout:
+    """The axes that make up outer, n and inner, chosen so that most arrays need no copy."""
+
+    def __init__(self, shape: Axes, strides: Axes, pooled: Axes) -> None:
+        step = list(map(abs, strides))
+        kept = [axis for axis in range(len(shape)) if axis not in pooled]
+        slowest = sorted(kept, key=lambda axis: -step[axis])
+        finest = min((step[axis] for axis in pooled if shape[axis] > 1), default=0)
+        outer = [axis for axis in slowest if step[axis] > finest]
+        inner = slowest[len(outer) :]
+        self.pooled, self._axes = pooled, [*outer, *pooled, *inner]
+        self._outer, self._n, self._inner = ([shape[a] for a in x] for x in (outer, pooled, inner))
+        self._packed = prod(self._outer), prod(self._n), prod(self._inner)
+        # Which axis of (fields, groups, *other axes) stands at each place in a packed table.
+        before, after = ([2 + kept.index(axis) for axis in axes] for axes in (outer, inner))
+        self._table_axes = [0, *before, 1, *after]
+
+    @staticmethod
+    def of(values: Numbers, pooled: Axes) -> "Layout":
+        return _recent(values.shape, values.strides, pooled)
+
+    def pack(self, values: Numbers) -> Numbers:
+        moved, dtype = values.transpose(self._axes), _kernel_dtype(values.dtype)
+        if dtype != moved.dtype:
+            with np.errstate(over="ignore"):
+                moved = np.asarray(moved, dtype, order="C")
+        return frozen(moved).reshape(self._packed)
+
+    def arrange(self, values: Numbers) -> Numbers:
+        """As ``pack``, in the same dtype and in any order in memory."""
+        return values.transpose(self._axes).reshape(self._packed)
+
+    def unpack(self, packed: Numbers) -> Numbers:
+        return packed.reshape(self._outer + self._n + self._inner).transpose(_inverse(self._axes))
+
+    def pack_table(self, table: Floats) -> Floats:
+        """From (fields, groups, *other axes) to (fields, outer, groups, inner)."""
+        shape = len(table), prod(self._outer), table.shape[1], prod(self._inner)
+        packed = table.transpose(self._table_axes).reshape(shape)
+        return packed if packed.flags.carray else packed.copy()
+
+    def unpack_table(self, packed: Floats) -> Floats:
+        fields, _, groups, _ = packed.shape
+        shape = [fields, *self._outer, groups, *self._inner]
+        return packed.reshape(shape).transpose(_inverse(self._table_axes))
+
+
+_recent = lru_cache(64)(Layout)
 
 
 @dataclass(frozen=True)
 class Selection:
-    """Some samples of a source, which can be loaded whole or a stretch at a time."""
+    """Some samples of a source, which can be loaded whole or a part at a time."""
 
     source: "Source"
     slots: Ints | slice  # their places in a flattened (outer, groups, inner) table
@@ -23,14 +86,9 @@ class Selection:
     size: Ints
 
     def load(
-        self,
-        begin: int,
-        end: int,
-        part: int = 0,
-        infinite: Ints | None = None,
-        narrow: bool = False,
+        self, begin: int, end: int, infinite: Ints | None = None, narrow: bool = False
     ) -> Floats:
-        """A new tile of values ``begin`` to ``end`` of each sample, or of one part of its pairs.
+        """A new tile of values ``begin`` to ``end`` of each sample.
 
         The number of infinite values in each row is added to ``infinite``. If ``narrow``, float32
         values stay so.
@@ -38,8 +96,6 @@ class Selection:
         values = self.source.values
         flat, stride = values.reshape(-1), values.shape[2]
         first = self.first + begin * stride
-        if values.dtype == pairs.DTYPE:
-            flat, first, stride = flat.view(np.float64), 2 * first + part, 2 * stride
         size = np.maximum(np.minimum(self.size, end) - begin, 0)
         dtype = flat.dtype if narrow and flat.dtype == np.float32 else np.float64
         tile = np.empty((size.size, end - begin), dtype)
@@ -52,10 +108,6 @@ class Selection:
     ) -> None:
         if _kernels.gather.gather(flat, first, stride, size, tile) and infinite is not None:
             _kernels.gather.count_infinite(flat, first, stride, size, infinite)
-
-    def load_whole(self, width: int) -> tuple[Floats, Floats | None]:
-        paired = self.source.values.dtype == pairs.DTYPE
-        return self.load(0, width), self.load(0, width, part=1) if paired else None
 
     def view(self, begin: int, end: int) -> Floats | None:
         """The same without a copy, if they lie so in memory. It may hold NaN and -inf."""

@@ -10,10 +10,11 @@ from dask.task_spec import TaskRef
 
 from ..._statistics.interface import AnyStatistic
 from ..._types import Bools, Floats, Ints, Numbers
-from ..batch import Groups, Op, codes_for
+from ..batch import FlagOp, Groups, Op, codes_for
+from ..eager.columns import EagerColumns
 from ..eager.eager_batch import EagerBatch, apply_flags
-from ..missing import Fill, hide, unmasked
-from .storage.spill import Chunk, load, peek
+from ..missing import Fill, hide, invalid_among, unmasked
+from .spill import Chunk, load, peek
 
 #: Positions given to each chunk of unknown length. They need only keep the order.
 _UNKNOWN_LENGTH = 2**32
@@ -44,93 +45,141 @@ def edges(lengths: tuple[float, ...]) -> list[int]:
     return np.cumsum([0, *known]).tolist()
 
 
-class Room(threading.local):
+class Buffer(threading.local):
     """Memory that each thread uses again from task to task, since fresh pages are slow."""
 
     def __init__(self) -> None:
-        self._bytes = np.empty(0, np.uint8)
+        self._bytes: dict[int, Numbers] = {}
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Room, ()
+        return Buffer, ()
 
-    def empty_like(self, array: Numbers, shape: tuple[int, ...]) -> Numbers:
-        """An array that lasts until this thread asks for the next."""
-        size = prod(shape) * array.itemsize
-        if self._bytes.size < size:
+    def empty_like(self, number: int, column: Numbers, rows: int) -> Numbers:
+        """An array that lasts until this thread asks for the next of that number."""
+        shape = rows, column.shape[1]
+        size = prod(shape) * column.itemsize
+        if number not in self._bytes or self._bytes[number].size < size:
             # Pages that are never touched take no memory.
-            self._bytes = np.empty(size + size // 8, np.uint8)
+            self._bytes[number] = np.empty(size + size // 8, np.uint8)
         return np.ndarray(
-            shape, array.dtype, self._bytes, order="F" if np.isfortran(array) else "C"
+            shape, column.dtype, self._bytes[number], order="F" if np.isfortran(column) else "C"
         )
 
 
 class Rows(NamedTuple):
-    """Values as (rows, cells), a cell being one position on the axes that are not pooled."""
+    """Aligned columns as (rows, cells), a cell being one position on the axes that are not pooled.
 
-    values: Numbers
+    A column that is the same in every cell has only one.
+    """
+
+    columns: tuple[Numbers, ...]
     codes: Ints | None
     positions: Ints | None
 
+    @property
+    def values(self) -> Numbers:
+        return self.columns[0]
+
     def take(self, rows: Ints) -> "Rows":
-        return Rows(*(None if array is None else array[rows] for array in self))  # type: ignore[arg-type]
+        codes, positions = (None if a is None else a[rows] for a in (self.codes, self.positions))
+        return Rows(tuple(column[rows] for column in self.columns), codes, positions)
 
     @classmethod
-    def join(cls, parts: Iterable["Rows"], rows: int, room: Room) -> "Rows":
+    def join(cls, parts: Iterable["Rows"], rows: int, buffer: Buffer) -> "Rows":
         """Parts with so many rows in all. Only one is looked at, and so loaded, at a time."""
         arrays: list[Any] = []
         end = 0
-        for part in parts:
+        for columns, *labels in parts:
             arrays = arrays or [
-                room.empty_like(part.values, (rows, part.values.shape[1])),
-                *(None if a is None else np.empty_like(a, shape=rows) for a in part[1:]),
+                *(buffer.empty_like(i, column, rows) for i, column in enumerate(columns)),
+                *(None if a is None else np.empty_like(a, shape=rows) for a in labels),
             ]
-            start, end = end, end + len(part.values)
-            if not np.can_cast(part.values.dtype, arrays[0].dtype):
-                # A chunk need not have the dtype that its array declares.
-                arrays[0] = arrays[0].astype(np.result_type(arrays[0], part.values))
-            for whole, array in zip(arrays, part, strict=True):
+            start, end = end, end + len(columns[0])
+            for i, array in enumerate([*columns, *labels]):
                 if array is not None:
-                    whole[start:end] = array
+                    # A chunk need not have the dtype that its array declares.
+                    arrays[i] = arrays[i].astype(np.result_type(arrays[i], array), copy=False)
+                    arrays[i][start:end] = array
         if end != rows:
             raise ValueError(
                 f"The chunks hold {end} rows where {rows} were expected. Give each chunk the "
                 "shape that its array declares, and seed any that are random."
             )
-        return cls(*arrays)
+        return cls(tuple(arrays[:-2]), *arrays[-2:])
+
+    def grouped(self, groups: int) -> Groups | None:
+        return None if self.codes is None else Groups(self.codes, groups)
 
     def batch(self, groups: int) -> EagerBatch:
-        grouping = None if self.codes is None else Groups(self.codes, groups)
-        return EagerBatch.of(self.values, (0,), grouping, positions=self.positions)
+        return EagerBatch.of(self.values, (0,), self.grouped(groups), positions=self.positions)
+
+    def reduce(self, groups: int, statistic: AnyStatistic) -> Floats:
+        if len(self.columns) == 1:
+            return self.batch(groups).reduce(statistic)
+        return EagerColumns(self.columns, (0,), self.grouped(groups)).reduce(statistic)
+
+
+class Marked(NamedTuple):
+    """A chunk, and which of its values are valid."""
+
+    values: Numbers
+    valid: Bools | None = None
+
+    @classmethod
+    def of(cls, chunk: Any) -> "Marked":
+        return (
+            cls(unmasked(chunk.values), chunk.valid)
+            if isinstance(chunk, cls)
+            else cls(unmasked(chunk))
+        )
+
+
+def columns_of(chunk: object) -> tuple[Any, ...]:
+    """The chunks of aligned columns are tuples. Keep no view."""
+    given = peek(chunk)
+    return given if type(given) is tuple else (given,)
 
 
 def read(place: Place, ordered: bool, chunk: Chunk, codes: Chunk | None) -> Rows:
     """A chunk or its handle as rows, with their positions if the order matters. Keep no view."""
-    values, split = hide(unmasked(peek(chunk)), place.fill), len(place.pooled)
-    moved = np.moveaxis(values, place.pooled, range(split))
-    rows, cells = moved.shape[:split], moved.shape[split:]
-    flat = moved.reshape(prod(rows), prod(cells))
+    marked = map(Marked.of, columns_of(chunk))
+    arrays = [
+        hide(values, place.fill, invalid_among(v, place.pooled, None)) for values, v in marked
+    ]
+    shape, split = np.broadcast_shapes(*(array.shape for array in arrays)), len(place.pooled)
+    rows = tuple(shape[axis] for axis in place.pooled)
+    cells = tuple(length for axis, length in enumerate(shape) if axis not in place.pooled)
+
+    def flat(array: Numbers) -> Numbers:
+        moved = np.moveaxis(array, place.pooled, range(split))
+        own = moved.shape[split:] if prod(moved.shape[split:]) == 1 else cells
+        return np.broadcast_to(moved, rows + own).reshape(prod(rows), prod(own))
+
     grouping = None if codes is None else codes_for(load(codes), rows)
-    return Rows(flat, grouping, place.positions(values.shape) if ordered else None)
+    return Rows(tuple(map(flat, arrays)), grouping, place.positions(shape) if ordered else None)
 
 
 def _batch(
     place: Place, chunk: Chunk, codes: Chunk | None, groups: int, ordered: bool = False
 ) -> EagerBatch:
-    values = unmasked(peek(chunk))
+    values, valid = Marked.of(peek(chunk))
     grouping = None if codes is None else Groups(load(codes), groups)
     positions = place.positions(values.shape) if ordered else None
-    return EagerBatch.of(values, place.pooled, grouping, positions=positions, fill=place.fill)
+    return EagerBatch.of(values, place.pooled, grouping, 1, positions, place.fill, valid)
 
 
 def count_rows(place: Place, chunk: Chunk) -> Ints:
-    shape = np.shape(peek(chunk))
+    shape = np.broadcast_shapes(*(Marked.of(each).values.shape for each in columns_of(chunk)))
     return np.array([prod(shape[axis] for axis in place.pooled)])
 
 
 def reduce_in_place(
     statistic: AnyStatistic, groups: int, place: Place, chunk: Chunk, codes: Chunk | None
 ) -> Floats:
-    return _batch(place, chunk, codes, groups).reduce(statistic)
+    if len(columns := columns_of(chunk)) == 1:
+        return _batch(place, columns[0], codes, groups).reduce(statistic)
+    grouping = None if codes is None else Groups(load(codes), groups)
+    return EagerColumns(columns, place.pooled, grouping).reduce(statistic)
 
 
 def judge(
@@ -150,13 +199,14 @@ def histogram(
     return _batch(place, chunk, codes, windows.shape[1]).histogram(windows, flags, bins)
 
 
-def apply_to_chunk(op: Op, hits: Bools, place: Place, chunk: Chunk) -> Numbers:
-    return apply_flags(op, unmasked(load(chunk)), hits, place.fill)
+def apply_to_chunk(op: FlagOp, hits: Numbers, place: Place, chunk: Chunk) -> Numbers:
+    values, valid = Marked.of(peek(chunk))
+    return apply_flags(op, values, hits, place.fill, invalid_among(valid, place.pooled, None))
 
 
 def pick(
     start: list[int], bounds: Floats, flags: Bools, place: Place, chunk: Chunk, codes: Chunk | None
 ) -> Floats:
     picked = _batch(place, chunk, codes, bounds.shape[1]).pick(flags, bounds)
-    picked[4:] += np.reshape(start, (-1, 1))
+    picked[len(picked) - len(start) :] += np.reshape(start, (-1, 1))
     return picked

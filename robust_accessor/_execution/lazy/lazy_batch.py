@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise, product
 from math import prod
 from typing import Any, ClassVar
@@ -18,25 +19,37 @@ from ..._options import Options
 from ..._statistics.histograms import slots
 from ..._statistics.interface import AnyStatistic
 from ..._statistics.moving import Moving
-from ..._types import Array, Floats
-from ..batch import Groups, MovingOp, Op, codes_for, is_lazy, result_dtype
+from ..._types import Array, Floats, Numbers
+from ..batch import (
+    FlagOp,
+    Groups,
+    Look,
+    MovingOp,
+    Op,
+    Timeline,
+    Trace,
+    codes_for,
+    is_lazy,
+    result_dtype,
+)
 from ..eager.eager_batch import EagerBatch
-from ..eager.runs import Runs
+from ..eager.series import Runs
 from ..missing import Fill, unmasked
-from ..windows import Timeline, Trace
 from . import chunk_tasks, plan
 from .graphs import KEPT, Graph, collector_paused, with_layer
+from .handles import ChunkHandles
 from .overlap import Overlap
 from .passes.questions import needs_whole
+from .recipes import can_run_again
+from .regrouping import Regrouping
 from .routing import Column, Router, Sizes
-from .storage.handles import ChunkHandles
 
 Index = tuple[int, ...]
 #: The lengths of the chunks along each axis. One that is unknown is NaN.
 Chunks = tuple[tuple[float, ...], ...]
 
 
-def _chunked(array: Array, chunks: Chunks) -> Array:
+def chunked(array: Array, chunks: Chunks) -> Array:
     """The array in those chunks, but for its axes of length 1, which broadcast."""
     chunks = tuple((1,) if n == 1 else c for n, c in zip(array.shape, chunks, strict=True))
     if not is_lazy(array):
@@ -45,14 +58,36 @@ def _chunked(array: Array, chunks: Chunks) -> Array:
     return array if unknown or array.chunks == chunks else array.rechunk(chunks)
 
 
-def _key(array: Array, index: Sequence[int]) -> Key:
+def key_over(array: Array, index: Sequence[int]) -> Key:
     """The chunk of a broadcasting array that lies over the chunk at ``index``."""
     return (array.name, *(0 if n == 1 else i for n, i in zip(array.shape, index, strict=True)))
 
 
-def _handles(array: Array, options: Options) -> ChunkHandles:
+def _together(*chunks: Numbers) -> tuple[Numbers, ...]:
+    return chunks
+
+
+def zipped(columns: Sequence[Array], join: Callable[..., object] = _together) -> Array:
+    """An array of tuples. Along each axis it has the chunks of the largest lazy column."""
+    shapes = zip(*(column.shape for column in columns), strict=True)
+    shape = [next((length for length in lengths if length != 1), 1) for lengths in shapes]
+    lazy = sorted(filter(is_lazy, columns), key=lambda column: -column.size)
+    chunks = tuple(
+        next((each.chunks[axis] for each in lazy if each.shape[axis] != 1), (length,))
+        for axis, length in enumerate(shape)
+    )
+    arrays = [chunked(column, chunks) for column in columns]
+    graph = Graph(tokenize([array.name for array in arrays], join))
+    name = f"robust-columns-{graph.token}"
+    for index in np.ndindex(*map(len, chunks)):
+        graph.put((name, *index), join, *(TaskRef(key_over(a, index)) for a in arrays))
+    layers = with_layer(name, graph.tasks, *(array.dask for array in arrays))
+    return da.Array(layers, name, chunks, meta=np.empty((0,) * len(shape), arrays[0].dtype))
+
+
+def _handles(array: Array, options: Options, apart: bool = False) -> ChunkHandles:
     keys = list(flatten(array.__dask_keys__()))
-    return ChunkHandles(array.name, keys, array.dask, options, array.nbytes)
+    return ChunkHandles(array.name, keys, array.dask, options, array.nbytes, apart)
 
 
 class LazyBatch:
@@ -61,24 +96,36 @@ class LazyBatch:
     lazy: ClassVar[bool] = True
 
     def __init__(
-        self, values: Array, pooled: Index, groups: Groups | None, options: Options, fill: Fill
+        self,
+        values: Array,
+        pooled: Index,
+        groups: Groups | None,
+        options: Options,
+        fill: Fill = (),
+        valid: Array | None = None,
     ) -> None:
-        if not is_lazy(values):
+        if valid is not None:
+            values = zipped([values, valid], chunk_tasks.Marked)
+        elif not is_lazy(values):
             values = da.from_array(values, -1)
+        arrays = filter(is_lazy, [values] if groups is None else [values, groups.codes])
+        if options.reread and not all(can_run_again(array.dask) for array in arrays):
+            options = replace(options, reread=False)
         self._values, self._pooled, self._groups, self._options = values, pooled, groups, options
         self._fill, self.dtype = fill, values.dtype
         self._kept = tuple(axis for axis in range(values.ndim) if axis not in pooled)
+        self._order = np.argsort(self._kept + pooled).tolist()
         self._edges = [chunk_tasks.edges(values.chunks[axis]) for axis in pooled]
         self._rows: float = prod(values.shape[axis] for axis in pooled)
-        self._handles = _handles(values, options)
         self._codes: Array = None
         if groups is not None:
-            self._codes = _chunked(groups.codes, tuple(values.chunks[axis] for axis in pooled))
+            self._codes = chunked(groups.codes, tuple(values.chunks[axis] for axis in pooled))
             self._code_handles = _handles(self._codes, options)
         count = 1 if groups is None else groups.count
         self._sizes: Array = count if is_lazy(count) else None
         self._count: Any = np.nan if is_lazy(count) else count
         self._in_place = self._sizes is None and all(values.numblocks[a] == 1 for a in pooled)
+        self._handles = _handles(values, options, not (self._in_place or options.shared_reading))
         codes = None if self._codes is None else self._codes.name
         self._token = tokenize(
             values.name, pooled, codes, self._count, options.memory, options.reread, fill
@@ -95,12 +142,17 @@ class LazyBatch:
         place = chunk_tasks.Place(self._pooled, start, lengths, self._fill)
         key = (self._values.name, *index)
         # Codes serve every column of chunks, so dask would hold them from the first to the last.
-        codes = None if self._codes is None else self._code_handles.handle(_key(self._codes, part))
-        return place, self._handles.handle(key) if kept else TaskRef(key), codes
+        codes = (
+            None if self._codes is None else self._code_handles.handle(key_over(self._codes, part))
+        )
+        return place, self._handles.handle(key) if kept else self._handles.chunk(key), codes
+
+    def _index(self, across: Index, down: Index) -> Index:
+        """A chunk's, from its places along the other axes and along the pooled ones."""
+        return tuple((across + down)[i] for i in self._order)
 
     def _column(self, across: Index) -> Column:
-        where = np.argsort(self._kept + self._pooled).tolist()
-        indices = [tuple((across + down)[i] for i in where) for down in self._indices(self._pooled)]
+        indices = [self._index(across, down) for down in self._indices(self._pooled)]
         shape = tuple(self._values.chunks[a][i] for a, i in zip(self._kept, across, strict=True))
         return Column(shape, *([self._chunk(i, kept) for i in indices] for kept in (False, True)))
 
@@ -114,6 +166,7 @@ class LazyBatch:
         held: ChunkHandles | None = None,
     ) -> Array:
         handles = [self._handles, None if self._codes is None else self._code_handles, held]
+        others += () if self._sizes is None else (self._sizes,)
         inputs = [*(each.graph for each in handles if each), *(other.dask for other in others)]
         layers = with_layer(name, graph.tasks, *inputs)
         return da.Array(layers, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
@@ -139,15 +192,18 @@ class LazyBatch:
         parts = [graph.add("sizes", plan.group_sizes, self._count, repeats, h) for h in handles]
         return graph.tree("sizes", plan.add, parts)
 
+    def _regrouping(self, graph: Graph) -> Regrouping:
+        return Regrouping(graph, self._handles.store, self._options, not np.isnan(self._rows))
+
+    def _router(self, graph: Graph, statistic: AnyStatistic) -> Router:
+        sizes, grouped = self._group_sizes(graph, needs_whole(statistic)), self._groups is not None
+        return Router(self._regrouping(graph), statistic, sizes, self._rows, grouped)
+
     @collector_paused()
     def reduce(self, statistic: AnyStatistic) -> Array:
         graph = Graph(tokenize(self._token, repr(statistic)))
         name = f"{KEPT}table-{graph.token}"
-        router = None
-        if not self._in_place:
-            sizes = self._group_sizes(graph, needed=needs_whole(statistic))
-            store, grouped = self._handles.store, self._groups is not None
-            router = Router(graph, statistic, self._options, store, sizes, self._rows, grouped)
+        router = None if self._in_place else self._router(graph, statistic)
         for across in self._indices(self._kept):
             key: Key = (name, 0, 0, *across)
             column = self._column(across)
@@ -157,8 +213,7 @@ class LazyBatch:
                 graph.put(
                     key, chunk_tasks.reduce_in_place, statistic, self._count, *column.chunks[0]
                 )
-        inputs = [] if self._sizes is None else [self._sizes]
-        return self._table(name, graph, statistic.fields, *inputs)
+        return self._table(name, graph, statistic.fields)
 
     def _lazy_table(self, table: Array) -> tuple[Array, bool]:
         """The table as a dask array, and whether the chunks must be kept while it is found."""
@@ -193,27 +248,27 @@ class LazyBatch:
                 *self._chunk(index, kept or joint),
             )
             graph.put((name, 0, number), chunk_tasks.pick, *given)
-        chunks = ((4 + values.ndim,), (np.nan,) * values.npartitions)
+        chunks = ((5 + values.ndim,), (np.nan,) * values.npartitions)
         return self._array(name, graph, chunks, np.float64, bounds, flags)
 
-    def apply_flags(self, op: Op, hits: Array) -> Array:
+    def apply_flags(self, op: FlagOp, hits: Array) -> Array:
         values = self._values
-        hits = _chunked(hits, values.chunks)
+        hits = chunked(hits, values.chunks)
         graph = Graph(tokenize(self._token, hits.name))
         name = f"robust-joint-{op}-{graph.token}"
         for index in np.ndindex(values.numblocks):
-            hit = TaskRef(_key(hits, index))
+            hit = TaskRef(key_over(hits, index))
             place, chunk, _ = self._chunk(index, kept=True)
             graph.put((name, *index), chunk_tasks.apply_to_chunk, op, hit, place, chunk)
         return self._array(name, graph, values.chunks, result_dtype(op, values.dtype), hits)
 
     def histogram(self, windows: Array, flags: Array, bins: int) -> Array:
-        flags = _chunked(flags, self._values.chunks)
+        flags = chunked(flags, self._values.chunks)
         graph = Graph(tokenize(self._token, windows.name, flags.name, bins))
         name, parts = f"robust-histogram-{graph.token}", defaultdict(list)
         for index in np.ndindex(self._values.numblocks):
             across = (0, 0, *(index[axis] for axis in self._kept))
-            given = TaskRef((windows.name, *across)), TaskRef(_key(flags, index))
+            given = TaskRef((windows.name, *across)), TaskRef(key_over(flags, index))
             chunk = self._chunk(index, kept=not self._in_place)
             parts[across].append(
                 graph.add("histogram", chunk_tasks.histogram, bins, *given, *chunk)
@@ -223,10 +278,15 @@ class LazyBatch:
         return self._table(name, graph, slots(bins), windows, flags)
 
     @collector_paused()
-    def slide(self, statistic: Moving, op: MovingOp, timeline: Timeline) -> tuple[Array, None]:
-        values, (axis,), (window, times) = self._values, self._pooled, timeline
+    def slide(
+        self, statistic: Moving, op: MovingOp, timeline: Timeline, look: Look | None = None
+    ) -> tuple[Array, None]:
+        values, (axis,), (window, times, _) = self._values, self._pooled, timeline
         graph = Graph(tokenize(self._token, repr(statistic), repr(window), times))
-        name, tasks = f"robust-{op}-{graph.token}", Overlap(statistic, op, window, axis, self._fill)
+        name, tasks = (
+            f"robust-{op}-{graph.token}",
+            Overlap(statistic, op, timeline._replace(times=None), axis, self._fill, look),
+        )
         dtype, columns = result_dtype(op, values.dtype), []
         for across in self._indices(self._kept):
             parts = range(values.numblocks[axis])
@@ -253,7 +313,7 @@ class LazyBatch:
             chunks = [[TaskRef((values.name, *index)), *labels[index[axis]]] for index in column]
             for i, index in enumerate(column):
                 graph.put((name, *index), tasks.slide, *tasks.cut(graph, i, halos[i], chunks))
-        return self._array(name, graph, values.chunks, dtype), None
+        return self._array(name, graph, values.chunks, dtype, values), None
 
     def traces(self, statistic: Moving, timeline: Timeline) -> list[Trace]:
         values = unmasked(self._values.compute())
@@ -265,7 +325,9 @@ class LazyBatch:
 
 
 def combine_tables(function: Callable[..., Floats], fields: int, *tables: Array) -> Array:
-    axes = list(range(tables[0].ndim))
+    like = next(filter(is_lazy, tables))
+    tables = tuple(t if is_lazy(t) else da.from_array(t, (-1, *like.chunks[1:])) for t in tables)
+    axes = list(range(like.ndim))
     arguments = [x for i, table in enumerate(tables) for x in (table, [-1 - i, *axes[1:]])]
     return da.blockwise(
         function,

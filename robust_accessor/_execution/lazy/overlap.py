@@ -10,13 +10,12 @@ from dask.task_spec import TaskRef
 
 from ..._statistics.moving import Moving
 from ..._types import Ints, Numbers
-from ..batch import Groups, MovingOp
+from ..batch import Groups, Look, MovingOp, Timeline
 from ..eager.eager_batch import EagerBatch
-from ..eager.runs import Runs
+from ..eager.series import Runs
 from ..missing import Fill, unmasked
-from ..windows import Timeline, Window
 from .graphs import Graph
-from .storage.spill import Store, load
+from .spill import Store, load
 
 
 class Piece(NamedTuple):
@@ -57,9 +56,10 @@ class Overlap:
 
     statistic: Moving
     op: MovingOp
-    window: Window
+    timeline: Timeline  # without its times
     axis: int
     fill: Fill
+    look: Look | None
 
     def _piece(self, chunk: object, *labels: object) -> Piece:
         return Piece(np.moveaxis(unmasked(load(chunk)), self.axis, 0), *map(load, labels))
@@ -75,8 +75,13 @@ class Overlap:
         start = sum(len(piece.values) for piece in others[:before])
         whole = Piece.join([*others[:before], own, *others[before:]])
         batch = EagerBatch.of(whole.values, (0,), whole.groups(), fill=self.fill)
-        out, _ = batch.slide(self.statistic, self.op, Timeline(self.window, whole.times))
-        return np.moveaxis(out[start : start + len(own.values)].copy("K"), 0, self.axis)
+        rows, tallied = slice(start, start + len(own.values)), np.zeros(len(whole.values), bool)
+        tallied[rows] = True
+        timeline = self.timeline._replace(times=whole.times)
+        out, tally = batch.slide(self.statistic, self.op, timeline, tallied=tallied)
+        if self.look:
+            self.look(tally)
+        return np.moveaxis(out[rows].copy("K"), 0, self.axis)
 
     def halos(self, runs: Runs, edges: list[int]) -> list[list[tuple[int, Ints | slice]]]:
         """For each chunk of known length: the others that it needs, each with those rows."""
@@ -97,7 +102,7 @@ class Overlap:
     def _edge(self, last: bool, piece: Piece) -> Piece:
         groups = piece.groups()
         labels = () if groups is None else (groups.codes, groups.count)
-        runs = Runs(Timeline(self.window, piece.times), len(piece.values), *labels)
+        runs = Runs(self.timeline._replace(times=piece.times), len(piece.values), *labels)
         return piece.take(runs.edge(last))
 
     def _own_edge(self, store: Store, last: bool, *chunk: object) -> object:
@@ -123,5 +128,7 @@ class Overlap:
             return [[], *([each] for each in accumulate(edges, hand_on))]
 
         before = chain(True, chunks)
-        after = chain(False, chunks[::-1])[::-1] if self.window.center else [[]] * len(chunks)
+        after = (
+            chain(False, chunks[::-1])[::-1] if self.timeline.window.center else [[]] * len(chunks)
+        )
         return [[len(b), *c, *b, *a] for b, c, a in zip(before, chunks, after, strict=True)]

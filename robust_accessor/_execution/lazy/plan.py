@@ -1,11 +1,78 @@
-"""Which samples are selected in passes, and how the others are shared out among bands."""
+"""How the memory budget sizes tasks, and shares out samples among passes and bands."""
 
+from math import ceil, log
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._types import Floats, Ints
-from .storage.spill import Chunk, load
+from .graphs import FAN_IN
+from .spill import Chunk, load
+
+_FEWEST_POINTS, _MOST_POINTS = 256, 4096
+#: Up to so many ranks each have a scan and a sketch of their own. More share a sort and a sketch.
+FEW_RANKS = 32
+_FEWEST_AT_ONCE, _MOST_AT_ONCE, _POINTS_A_RANK = 128, 1024, 64
+
+
+def task_values(memory: int) -> int:
+    """The float64 values that one task may gather. Larger tasks would be no quicker."""
+    return max(min(memory // 2, 48 * 2**20) // 8, 256)
+
+
+def guess_values(memory: int) -> int:
+    """The values that one guess may hold. A task pools several."""
+    return memory // 32
+
+
+def _share(memory: int, samples: int) -> int:
+    # A point takes 16 bytes, and a tree of sketches holds some 16 of them at a time.
+    return task_values(memory) // (32 * max(samples, 1))
+
+
+def most_sketched(memory: int) -> int:
+    """The samples whose sketches fit the budget."""
+    return max(_share(memory, 1) // _FEWEST_POINTS, 1)
+
+
+def ranks_at_once(memory: int, samples: int, ranks: int) -> int:
+    """How many of a question's ranks are sought together. The rest wait for further passes."""
+    room = _share(memory, samples) // _POINTS_A_RANK
+    return min(ranks, max(room, _FEWEST_AT_ONCE), _MOST_AT_ONCE)
+
+
+def sketch_points(memory: int, samples: int, ranks: int) -> int:
+    """For the sketch of one bracket, or of all if there are many ranks at once."""
+    if ranks <= FEW_RANKS:
+        return min(max(_share(memory, samples), _FEWEST_POINTS), _MOST_POINTS)
+    return min(max(_share(memory, samples), _POINTS_A_RANK * ranks), _POINTS_A_RANK * _MOST_AT_ONCE)
+
+
+def tries_needed(
+    memory: int, samples: int, values: int, chunks: int, brackets: int, folded: bool
+) -> int:
+    """The passes after which the brackets sought at once in so many values are sure to fit."""
+    # Each level of pooling adds an error of one step, and a bracket spans two errors, or four
+    # if it is on distances.
+    shrink = (
+        (4 if folded else 2)
+        * (2 + ceil(log(max(chunks, 2), FAN_IN)))
+        / sketch_points(memory, samples, brackets)
+    )
+    excess = values / task_values(memory)
+    if brackets <= FEW_RANKS:
+        excess *= max(brackets, 3)
+    else:
+        shrink *= brackets
+    return max(1, ceil(log(max(excess, 1)) / -log(shrink)))
+
+
+class Budget(NamedTuple):
+    points: int  # in the sketch of each sample
+    collected: int  # values that a pass may collect
+    tries: int  # passes for one search; the last collects, whatever that takes
+    ranks: int  # that one search may seek
+
 
 #: A band of groups, a run of cells, and their table.
 Part = tuple[int, slice, Floats]
@@ -20,18 +87,29 @@ class Plan(NamedTuple):
     rows: Ints  # likewise, how many rows
 
     @classmethod
-    def of(cls, sizes: Ints, longest: int, bands: int) -> "Plan":
-        """Groups up to ``longest`` are shared out in their order, about equally by rows."""
+    def of(cls, sizes: Ints, longest: int, bands: int, used: int | None = None) -> "Plan":
+        """Groups up to ``longest`` are shared out in their order, about equally by rows.
+
+        With ``used``, only so many of the bands get any.
+        """
         long = sizes > longest
         weight = np.where(long, 0, sizes + 1)
         before = np.cumsum(weight) - weight
-        band = np.where(long, -1, (before / max(weight.sum(), 1) * bands).astype(np.int64))
+        band = np.where(
+            long, -1, (before / max(weight.sum(), 1) * (used or bands)).astype(np.int64)
+        )
         order = np.where(long, bands, band)
         count = np.bincount(order, minlength=bands + 1)
         rows = np.bincount(order, sizes, bands + 1).astype(np.int64)
         rank = np.empty_like(band)
         rank[np.argsort(order, kind="stable")] = np.arange(sizes.size)
         return cls(band, rank - (np.cumsum(count) - count)[order], count, rows)
+
+    @classmethod
+    def one_each(cls, groups: int) -> "Plan":
+        """Each group is a band. Its rows are not counted."""
+        zeros = np.zeros(groups + 1, np.int64)
+        return cls(np.arange(groups), zeros[1:], np.append(zeros[1:] + 1, 0), zeros)
 
     def bands_of(self, codes: Ints) -> Ints:
         """The band of each row; -1 if its group is long, and -2 if it has none."""

@@ -9,7 +9,7 @@ from math import isqrt
 import numpy as np
 
 from ... import _kernels
-from ..._types import Floats, Ints
+from ..._types import Bools, Floats, Ints
 
 #: Up to so many points, sorting all slopes is the quicker way.
 ALL_PAIRS = 1000
@@ -17,10 +17,13 @@ ALL_PAIRS = 1000
 _TILE = 2**17
 #: More than the share of a slope that rounding can move it by.
 _ROUNDING = 2.0**-50
+_LARGEST, _LEAST = np.finfo(np.float64).max, np.finfo(np.float64).smallest_subnormal
 
 
-def _power(values: Floats) -> Ints:
-    return np.frexp(np.where(values < np.inf, np.abs(values), 0).max(axis=1))[1]
+def _huge(values: Floats) -> Bools:
+    """The rows in which a difference could overflow."""
+    huge = (np.abs(values) > _LARGEST / 2) & (values < np.inf)
+    return np.asarray(huge.any(axis=1, keepdims=True))
 
 
 def select_slopes(x: Floats, y: Floats, n: Ints, number: Ints, ranks: Ints) -> Floats:
@@ -28,9 +31,8 @@ def select_slopes(x: Floats, y: Floats, n: Ints, number: Ints, ranks: Ints) -> F
 
     A row has n points, in the order of x and then of y. A negative rank gives NaN.
     """
-    # Powers of two round nothing, and keep every slope and product within the range of float64.
-    across, up = _power(x), _power(y) - 300
-    x, y = np.ldexp(x, -across[:, np.newaxis]), np.ldexp(y, -up[:, np.newaxis])
+    if (huge := _huge(x) | _huge(y)).any():
+        x, y = np.where(huge, x / 2, x), np.where(huge, y / 2, y)
     out, short = np.full(ranks.shape, np.nan), np.flatnonzero((number > 0) & (n <= ALL_PAIRS))
     width = int((n * (n - 1) // 2)[short].max(initial=1))
     room = np.empty((min(max(_TILE // width, 1), n.size), width))
@@ -43,7 +45,7 @@ def select_slopes(x: Floats, y: Floats, n: Ints, number: Ints, ranks: Ints) -> F
     for s in np.flatnonzero((number > 0) & (n > ALL_PAIRS)):
         search = _Search(np.stack([x[s, : n[s]], y[s, : n[s]]], axis=1), int(number[s]))
         out[:, s] = [search.find(int(rank)) if rank >= 0 else np.nan for rank in ranks[:, s]]
-    return np.where(ranks >= 0, np.ldexp(out, up - across) + 0.0, np.nan)
+    return np.where(ranks >= 0, out + 0.0, np.nan)
 
 
 class _Search:
@@ -74,8 +76,8 @@ class _Search:
             )
             a, b = sample[np.clip([place - reach, place + reach], 0, sample.size - 1)]
             before, near = inside, True
-            for side, pivot in ((-1, a), (1, b)):
-                cut = pivot + side * (abs(pivot) * _ROUNDING + 1e-200)
+            for side, pivot in zip((-1, 1), np.clip([a, b], -_LARGEST, _LARGEST), strict=True):
+                cut = pivot + side * (abs(pivot) * _ROUNDING + _LEAST)
                 if not low < cut < high:
                     continue
                 count = _kernels.slopes.turn(points, cut, 1, self._room, np.empty(0))[0]

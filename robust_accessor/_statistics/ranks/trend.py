@@ -8,11 +8,12 @@ import scipy
 
 from ..._types import Floats, Numbers
 from ..interface import Schema, WholeStatistic
-from ..ordered import Ordered
+from ..ordered import Ordered, difference
 from ..quantiles import middle
 from .correlation import Concordance, complete
 from .slopes import select_slopes
 
+_LARGEST = np.finfo(np.float64).max
 # Users store these names. They never change meaning.
 SCHEMA = Schema(
     ("n", "slope", "intercept", "ci_low", "ci_high", "statistic", "pvalue"),
@@ -23,17 +24,18 @@ SCHEMA = Schema(
 
 @dataclass(frozen=True)
 class Trend(WholeStatistic):
-    """Of the first values against the second, with a slope for each ``per`` of those."""
+    """Of the first values against the second, with a slope for each ``per`` of those.
+
+    It gives the fields of ``SCHEMA``, and then whether any x is repeated.
+    """
 
     confidence: float
     per: float = 1.0
-    from_first: bool = False  # The intercept is at the least x, and not at 0.
-    fields: ClassVar[int] = len(SCHEMA.fields)
+    joint: bool = False  # The intercept is the median of y - slope * x.
+    fields: ClassVar[int] = len(SCHEMA.fields) + 1
 
     def __call__(self, first: Floats, second: Floats | None) -> list[Numbers]:
         assert second is not None
-        if self.from_first:
-            second = second - np.nan_to_num(second.min(axis=1, keepdims=True), posinf=0)
         y, x = both = complete(first, second)
         if not ((x[:, 1:] > x[:, :-1]) | (x[:, 1:] == np.inf)).all():
             y, x = both = np.take_along_axis(both, np.lexsort(both)[np.newaxis], axis=2)
@@ -52,13 +54,19 @@ class Trend(WholeStatistic):
         a, b, low, high = select_slopes(x, y, n, number, ranks)
 
         slope, ordered = middle(a, b, number), np.take_along_axis(y, order[: len(y)], axis=1)
-        level, centre = (Ordered(each, n).candidates().median() for each in (ordered, x))
+        if self.joint:
+            rise = np.clip(slope[:, np.newaxis] * x, -_LARGEST, _LARGEST)
+            intercept = Ordered.of(difference(y, rise)).candidates().median()
+        else:
+            level, centre = (Ordered(each, n).candidates().median() for each in (ordered, x))
+            intercept = level - slope * centre
         return [
             n,
             slope * self.per,
-            level - slope * centre,
+            intercept,
             low * self.per,
             high * self.per,
             np.where(n > 0, found.score, np.nan),
             found.tails(1).pvalue("two-sided"),
+            found.b_twos > 0,
         ]

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
+from ..._errors import warn
 from ..._types import Floats, Ints, Numbers
 from . import fits
 from .basis import Basis, squares
 from .fits import Data, Fit
 from .logistic import Ascent, firth_ascent, log_likelihoods
-from .models import Classical, Outcome, two_sided, usable
+from .models import NOT_TRIALS, Classical, Outcome, two_sided, usable
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Influence(Classical):
         return (
             *("fitted", "residual", "leverage", "mahalanobis", "standardized", "studentized"),
             *("p_bonferroni", "cooks_d"),
-            *("dffits", "covratio") * (not self.binomial),
+            *(() if self.binomial else ("dffits", "covratio")),
             *("dfbetas",) * terms,
             *self.flags,
         )
@@ -32,6 +33,14 @@ class Influence(Classical):
     def flags(self) -> tuple[str, ...]:
         last = "is_separated" if self.binomial else "alters_precision"
         return "is_outlier", "is_high_leverage", "is_influential", last
+
+    def check_fractions(self, weights: Floats) -> None:
+        # The mean may have been taken with or without the zeros, and over more rows than these.
+        if not weights.mean() / 1.1 < 1 < weights[weights > 0].mean() * 1.1:
+            warn(
+                f"{NOT_TRIALS}, so which rows are flagged depends on their scale. Divide survey "
+                "weights by their mean."
+            )
 
     def __call__(self, data: Data, intercept: bool) -> Outcome:
         odds = separated = None

@@ -15,6 +15,7 @@ from . import fits
 from .fits import Data
 
 FAMILIES = ("gaussian", "binomial")
+NOT_TRIALS = "A logistic fit counts weights as trials, but these are not whole numbers"
 Outcome: TypeAlias = tuple[Ints, Iterable[Numbers]]
 
 
@@ -62,6 +63,12 @@ class Classical(Model):
                 f"{bad[0]:g}. Recode it, as in y == y.max(); give counts as weights= on rows "
                 "of 0 and 1."
             )
+        if self.binomial and (weights[weights < np.inf] % 1).any():
+            self.check_fractions(weights[weights < np.inf])
+
+    @abstractmethod
+    def check_fractions(self, weights: Floats) -> None:
+        """Warn of weights in a logistic fit that cannot be numbers of trials."""
 
 
 class Unpadded(Model):

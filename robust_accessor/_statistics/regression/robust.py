@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._types import Floats
+from ..._types import Bools, Floats
 from . import terms as table
 from .basis import Basis
 from .fits import FULL_LEVERAGE, OK
@@ -14,6 +14,17 @@ from .resistant import ResistantFit
 METHODS = ("ols", "huber", "mm")
 #: A row is an outlier beyond so many scales.
 CUTOFF = 3
+#: A row with a remote x is as good as alone if 1 - h is under this.
+_SLACK = 1e-6
+
+
+def _on_one_row(basis: Basis, levers: Bools) -> Bools:
+    """The terms that a single row decides."""
+    alone = basis.leverage()[1] <= np.where(levers, _SLACK, 0)
+    if not alone.any():
+        return np.zeros(basis.kept.shape, bool)
+    least_pull = np.where(levers, 0.5, 0)[:, np.newaxis]
+    return np.asarray(((np.abs(basis.pulls()) > least_pull) & alone[:, np.newaxis]).any(axis=2))
 
 
 @dataclass(frozen=True)
@@ -41,9 +52,9 @@ class RobustRegress(Robust):
         basis = Basis.of(x * fit.kept[..., np.newaxis], root, 0)._replace(kept=fit.kept)
         freedom = np.maximum(n - basis.rank[:, np.newaxis], 1)
         error, status = fit.error, fit.status
-        if self.method == "mm" and (alone := basis.leverage()[1] == 0).any():
-            # Its errors are made of residuals, as HC errors are, and such a row has none.
-            lacking = ((basis.pulls() != 0) & alone[:, np.newaxis]).any(axis=2)
+        if self.method == "mm":
+            # Its errors are made of residuals, as HC errors are, and a row alone has none.
+            lacking = _on_one_row(basis, fit.levers)
             error = np.where(lacking, np.nan, error)
             status = np.where((status == OK) & lacking.any(axis=1), FULL_LEVERAGE, status)
         found = table.Terms(fit.estimate, error, freedom, n, basis, status)

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from ..._errors import warn
 from ..._types import Floats, Ints, Numbers
 from . import fits
 from .basis import Basis, norm
 from .fits import Data, Fit
 from .logistic import Ascent, firth_ascent
-from .models import Classical, Outcome, two_sided, usable
+from .models import NOT_TRIALS, Classical, Outcome, two_sided, usable
 
 COVARIANCES = ("classical", "HC0", "HC1", "HC2", "HC3")
 PER_TERM = ("estimate", "std_error", "statistic", "pvalue", "ci_low", "ci_high", "vif")
@@ -56,6 +57,13 @@ class Regress(Classical):
 
     def names(self, terms: int) -> tuple[str, ...]:
         return FIELDS
+
+    def check_fractions(self, weights: Floats) -> None:
+        if self.cov == "classical":
+            warn(
+                f"{NOT_TRIALS}, so the errors and p-values depend on their scale. For survey "
+                'weights use cov="HC1".'
+            )
 
     def __call__(self, data: Data, intercept: bool) -> Outcome:
         if self.binomial:

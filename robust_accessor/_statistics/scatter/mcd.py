@@ -20,6 +20,7 @@ from .starts import spread
 _KEPT = 0.975
 #: Values further out, in spreads, are held here in the search. Their squares stay finite.
 _FAR = 1e100
+_LARGEST = np.finfo(np.float64).max
 #: Rows are on a hyperplane if less than this share of a column remains after the earlier ones.
 _FLAT = 4e-7
 
@@ -38,7 +39,10 @@ class _Ellipsoid(NamedTuple):
 
     def distances(self, z: Floats) -> Floats:
         mix = (self.basis.inverse / self.basis.length[..., np.newaxis])[..., 1:]
-        return norm(z.swapaxes(1, 2) @ mix[:, 1:] + mix[:, :1]) / np.sqrt(self.factor)
+        # A far row is brought near, so that only its distance can overflow.
+        size = np.maximum(np.abs(z).max(axis=1, keepdims=True) / _FAR, 1)
+        turned = (z / size).swapaxes(1, 2) @ mix[:, 1:] + mix[:, :1]
+        return norm(turned) / np.sqrt(self.factor) * size[:, 0]
 
     def covariance(self, units: Floats) -> Floats:
         root = (self.basis.r * self.basis.length[:, np.newaxis])[:, 1:, 1:] * units[:, np.newaxis]
@@ -67,7 +71,7 @@ class Scatter(Unpadded):
         half = (n + p + 1) // 2
         h, z = int(2 * half - n + 2 * (n - half) * self.support), x - median(x)[..., np.newaxis]
         units = spread(x)
-        z = np.clip(z / units[..., np.newaxis], -1e300, 1e300)
+        z = np.clip(z / units[..., np.newaxis], -_LARGEST, _LARGEST)
         held = np.clip(z, -_FAR, _FAR)
         rows = tightest(held, h, self.seed) if h < n else np.ones((count, n), bool)
         raw = _Ellipsoid.of(held, rows, factors.consistency(p, h / n) * raw_factor)

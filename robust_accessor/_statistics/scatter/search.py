@@ -9,15 +9,19 @@ from .starts import deterministic
 _STARTS, _STEPS = 500, 200
 #: Random starts pass through these stages, each with at most so many rows, candidates and steps.
 _STAGES = ((300, _STARTS, 3), (1500, 40, 8), (None, 10, 2))
+#: Among few rows the steps soon stall. There so many candidates go on by exchanging rows instead.
+_EXCHANGING = 40
 #: So many of them then go on to the end, beside the deterministic ones.
 _FINALISTS = 4
 
 
-def _concentrate(z: Floats, h: int, steps: int, candidates: Floats) -> tuple[Floats, Bools]:
+def _concentrate(
+    z: Floats, h: int, steps: int, candidates: Floats, exchange: bool = False
+) -> tuple[Floats, Bools]:
     """The candidates after those steps, the least first, and the rows of what was the first."""
     candidates, sizes = candidates.copy(), np.empty(candidates.shape[:2])
     chosen = np.zeros((len(z), z.shape[2]), bool)
-    _kernels.concentration.concentrate(z, h, steps, candidates, sizes, chosen)
+    _kernels.concentration.concentrate(z, h, steps, exchange, candidates, sizes, chosen)
     order = np.argsort(sizes, kind="stable")
     # Candidates that have met are the same from here on, so they go last.
     repeated = np.diff(np.take_along_axis(sizes, order, 1), prepend=-np.inf) == 0
@@ -39,9 +43,13 @@ def tightest(z: Floats, h: int, seed: int) -> Bools:
     (count, p, n), rng = z.shape, np.random.default_rng(seed)
     order, found = rng.permutation(n), np.zeros((count, _STARTS, p + 1, p))
     _kernels.concentration.of_rows(z, _subsets(rng, n, p + 1), found)
-    for most, keep, steps in _STAGES:
-        size = n if most is None or n <= 2 * max(most, 10 * p) else max(most, 10 * p)
-        part = z if size == n else z.take(order[:size], axis=2)
-        found = _concentrate(part, h * size // n, steps, found[:, :keep])[0]
+    if n <= _kernels.concentration.MOST_EXCHANGED:
+        found = _concentrate(z, h, 2, found)[0]
+        found = _concentrate(z, h, _STEPS, found[:, :_EXCHANGING], exchange=True)[0]
+    else:
+        for most, keep, steps in _STAGES:
+            size = n if most is None or n <= 2 * max(most, 10 * p) else max(most, 10 * p)
+            part = z if size == n else z.take(order[:size], axis=2)
+            found = _concentrate(part, h * size // n, steps, found[:, :keep])[0]
     found = np.concatenate([deterministic(z), found[:, :_FINALISTS]], axis=1)
     return _concentrate(z, h, 1, _concentrate(z, h, _STEPS, found)[0][:, :1])[1]

@@ -356,3 +356,27 @@ def test_the_folder_for_spills_is_read_at_the_call(df, tmp_path):
         result = partitioned(df).robust.describe()
     with pytest.raises(OSError, match="Cannot spill"):
         result.compute()
+
+
+def test_a_dask_without_the_private_parts_that_we_use():
+    code = """
+import pandas as pd, pytest, robust_accessor
+import dask.dataframe as dd
+del dd.dask_expr._expr._DelayedExpr
+series = dd.from_pandas(pd.Series(range(9)), 2)
+assert series.compute().robust.location() == series.mean().compute() == 4
+with pytest.raises(ImportError, match="tested with dask 2025.4.1 to 20"):
+    series.robust.describe()
+"""
+    python("-c", code)
+
+
+def test_query_planning_for_arrays_is_refused_by_name():
+    series = pd.Series(np.arange(9.0))
+    for obj in (dd.from_pandas(series, 2), series.to_xarray().chunk(4)):
+        for method in (obj.robust.describe, obj.robust.trend):
+            with (
+                dask.config.set({"array.query-planning": True}),
+                pytest.raises(NotImplementedError, match="query-planning"),
+            ):
+                method()

@@ -12,6 +12,8 @@ from helpers import METHODS, call
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal, assert_index_equal, assert_series_equal
 
+pytestmark = pytest.mark.usefixtures("either_path")
+
 S = pd.Series
 TEN = [*range(1, 10), 100]
 

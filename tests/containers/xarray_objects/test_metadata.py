@@ -180,3 +180,58 @@ def test_shifted_names_in_a_dask_frame(tmp_path):
     np.savetxt(tmp_path / "f.txt", np.c_[V, V], header="tc chi2")
     with pytest.warns(UserWarning, match="np.savetxt"):
         dd.read_csv(tmp_path / "f.txt", sep=" ").robust.describe(columns="tc").compute()
+
+
+@pytest.fixture
+def grid():
+    rng = np.random.default_rng(0)
+    time, lat = pd.date_range("2024", periods=40), np.arange(3.0)
+    about = {"grid_mapping": "crs", "cell_measures": "area: area"}
+    variables = {name: (("time", "lat"), rng.normal(size=(40, 3)), about) for name in "uv"}
+    variables |= {
+        "crs": ((), 0, {"grid_mapping_name": "mercator"}),
+        "area": ("lat", [1.0, 2, 3]),
+        "lat_bnds": (("lat", "nv"), np.add.outer(lat, [-0.5, 0.5])),
+        "time_bnds": (("time", "nv"), np.stack([time, time.shift(1)], axis=1)),
+    }
+    coords = {"time": ("time", time, {"bounds": "time_bnds"})}
+    return xr.Dataset(variables, coords | {"lat": ("lat", lat, {"bounds": "lat_bnds"})})
+
+
+@pytest.mark.parametrize(
+    ("result_of", "kept"),
+    [
+        (lambda ds: ds.robust.outliers(dim="time"), "crs area lat_bnds time_bnds"),
+        (lambda ds: ds.robust.rolling(5, dim="time").median(), "crs area lat_bnds time_bnds"),
+        (lambda ds: ds.robust.influence("u", "v", dim="time"), "crs area lat_bnds time_bnds"),
+        (lambda ds: ds.robust.describe(dim="time"), "crs area lat_bnds"),
+        (lambda ds: ds.robust.trend(dim="time"), "crs area lat_bnds"),
+        (lambda ds: ds.resample(time="MS").robust.quantile(0.3), "crs area lat_bnds"),
+        (lambda ds: ds.robust.location(dim="lat"), "crs time_bnds"),
+        (lambda ds: ds.robust.scale(dim=["time", "lat"]), "crs"),
+        (lambda ds: ds.robust.cov(dim="time"), ""),
+    ],
+)
+def test_what_attrs_point_to_is_kept_or_they_go(result_of, kept, grid, held):
+    before = grid.copy(deep=True)
+    result = result_of(held(grid)).compute()
+    for name in kept.split():
+        assert result.coords[name].variable.identical(grid[name].variable)
+    holders = [result, *result.coords.values(), *getattr(result, "data_vars", {}).values()]
+    keys = ("bounds", "grid_mapping", "cell_measures")
+    named = {each.attrs[key].split()[-1] for each in holders for key in keys if key in each.attrs}
+    assert named == set(kept.split())
+    xr.testing.assert_identical(grid, before)
+
+
+@pytest.mark.parametrize(
+    "wrap", [lambda a: a, xr.DataArray.to_dataset, lambda a: xr.DataTree(a.to_dataset())]
+)
+def test_fences_in_other_units(wrap, held):
+    metres = xr.DataArray(1000 * np.arange(5.0, 15), dims="t", name="v", attrs={"units": "m"})
+    km = (metres / 1000).assign_attrs(units="km")
+    fences = wrap(metres).robust.describe()
+    with pytest.warns(UserWarning, match="in 'km' are compared with fences in 'm'"):
+        wrap(held(km)).robust.outliers(fences=fences)
+    converted = wrap(held((1000 * km).assign_attrs(units="m")))
+    assert converted.robust.fence(fences=fences).equals(converted)

@@ -9,6 +9,8 @@ from helpers import METHODS, call, lazily, no_compute
 from numpy.testing import assert_allclose, assert_array_equal
 from xarray.testing import assert_identical
 
+pytestmark = pytest.mark.usefixtures("either_path")
+
 
 @pytest.fixture
 def da():

@@ -4,14 +4,22 @@ from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from math import ceil
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from ...._statistics.interface import AnyStatistic, Moments, Samples, Statistic, WholeStatistic
+from ...._statistics.interface import (
+    AnyStatistic,
+    ManyColumns,
+    Moments,
+    Samples,
+    Statistic,
+    WholeStatistic,
+)
 from ...._types import Bools, Floats, Ints
 from ... import tiles
-from .scans import Overview
+from .scans import FourthScan, Overview
 
 
 @dataclass(frozen=True)
@@ -36,7 +44,7 @@ class AskWithin:
     upper: Floats
 
 
-Question: TypeAlias = AskRanks | AskMoments | AskWithin
+Question: TypeAlias = AskRanks | AskMoments | AskWithin | FourthScan
 Answer: TypeAlias = Floats | Moments | list[Moments]
 
 
@@ -51,7 +59,7 @@ class _KnownAnswers:
         self._overview, self._answers, self._guessed = overview, deque(answers), hopeful
         self._witnesses = [overview.sketch.values.T]
         self._tried: tuple[AskWithin, list[Moments]] | None = None
-        self.size, self.count, self.infinite = overview.size, overview.census.n, overview.infinite
+        self.size, self.count, self.infinite = overview.size, overview.extent.n, overview.infinite
 
     @property
     def _hopeful(self) -> bool:
@@ -76,7 +84,7 @@ class _KnownAnswers:
         return self, np.arange(wanted.size * wanted.any())
 
     def extremes(self) -> tuple[Floats, Floats]:
-        return self._overview.census.least, self._overview.census.greatest
+        return self._overview.extent.least, self._overview.extent.greatest
 
     def neighbours(self, ranks: Ints, about: Floats | None = None) -> tuple[Floats, Floats]:
         first, second = self._answer(AskRanks(ranks, about))
@@ -100,9 +108,14 @@ class _KnownAnswers:
                 return Moments(*np.where(whole, everything, within))
         return self._answer(AskMoments(lower, upper, about))
 
+    def fourth_moment(self, center: Floats, scale: Floats) -> Floats:
+        return self._answer(FourthScan(center, scale))
+
     def any_within(self, lower: Floats, upper: Floats) -> Bools:
+        if self._hopeful:
+            return self.count > 0
         seen = tiles.moments(np.vstack(self._witnesses).T, lower, upper).n > 0
-        if self._hopeful or (seen | (self.count == 0)).all():
+        if (seen | (self.count == 0)).all():
             return self.count > 0
         asked = AskWithin(lower.copy(), upper.copy())
         self._tried = asked, self._answer(asked)
@@ -174,14 +187,19 @@ class DryRun:
         self._asked = True
         return Moments(np.full(1, 100.0), np.zeros(1), np.zeros(1), np.ones(1))
 
+    def fourth_moment(self, center: Floats, scale: Floats) -> Floats:
+        self.sums += 1
+        return np.ones(1)
+
     def any_within(self, lower: Floats, upper: Floats) -> Bools:
         self.sums += 1
         self._tried = lower, upper
         return np.ones(1, bool)
 
-    def later_passes(self, tries: int) -> int:
-        return self.selections * tries + self.tie_breaks * (tries + 1) + self.sums
+    def later_passes(self, tries: int, ranks_at_once: int) -> int:
+        searches = self.selections * ceil(self.brackets / max(ranks_at_once, 1))
+        return searches * tries + self.tie_breaks * (tries + 1) + self.sums
 
 
 def needs_whole(statistic: AnyStatistic) -> bool:
-    return isinstance(statistic, WholeStatistic) or DryRun(statistic).needs_whole
+    return isinstance(statistic, WholeStatistic | ManyColumns) or DryRun(statistic).needs_whole

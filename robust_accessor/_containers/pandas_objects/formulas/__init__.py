@@ -1,1 +1,0 @@
-"""Models written as formulas, which formulaic reads."""

@@ -1,1 +1,0 @@
-"""Where chunks wait between passes: in memory, on disk, or as the tasks that make them."""

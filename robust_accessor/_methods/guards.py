@@ -1,0 +1,176 @@
+"""Tells the user of the samples that a guard has left alone, at once or when they are computed."""
+
+import unicodedata
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import pandas as pd
+
+from .._containers.common.labels import NAMED, which
+from .._containers.interface import Screening
+from .._errors import Listener, UnscreenedWarning, counted, warn
+from .._execution.batch import Window, is_lazy
+from .._execution.factory import watched
+from .._statistics.fences import Fence
+from .._statistics.rules import RULES
+from .._types import Array, Bools, Floats
+
+#: With fewer values, none can stand out from the others.
+_FEWEST = 3
+
+#: The last field of a table, such as that of a ``WatchedFence``, and the labels along its axes.
+Watched = tuple[Floats, list[pd.Index]]
+Marked = tuple[Bools, list[pd.Index]]
+
+_MOSTLY_EQUAL = (
+    "If the data are rounded, give their step as min_spread=. If they are mostly 0 by nature, as "
+    "rainfall is, that would remove most other values: leave them alone, or screen them where "
+    "they are positive, as in np.log(x.where(x > 0))."
+)
+
+
+Report = Callable[[list[Watched], int | None], None]
+
+
+def reported(data: Screening, tables: dict[int, Array], report: Report) -> dict[int, Array]:
+    """The tables of some batches without their last field, which is news where it is positive.
+
+    News of lazy tables comes when they are computed.
+    """
+    known = {place: table[-1] for place, table in tables.items() if not is_lazy(table)}
+    if news := [(n, data.axes(place)) for place, n in known.items() if n.max(initial=0) > 0]:
+        report(news, sum(n.size for n in known.values()))
+    look = Listener(_report_chunk, report)
+    return {i: (t if i in known else watched(t, look))[:-1] for i, t in tables.items()}
+
+
+def _report_chunk(report: Report, table: Floats) -> None:
+    if table[-1].max(initial=0) > 0:
+        report([(table[-1], [])], None)
+
+
+def report(fence: Fence, weighted: bool, news: list[Watched], total: int | None) -> None:
+    """Warn once, of some among ``total`` samples."""
+    lines = []
+    few = [((counts > 0) & (counts < fence.min_count), axes) for counts, axes in news]
+    if subject := which(few, total):
+        largest = max(counts[counts < fence.min_count].max(initial=0) for counts, _ in news)
+        kind = "effective" if weighted else "finite"
+        lines.append(
+            f"{subject} left unscreened, with fewer than {fence.min_count} {kind} values "
+            f"(too_few). {_way_out(fence, int(largest))}"
+        )
+    if subject := which([(counts >= fence.min_count, axes) for counts, axes in news], total):
+        lines.append(
+            f"{subject} left unscreened: most values are equal, but not all (zero_spread). "
+            f"{_MOSTLY_EQUAL}"
+        )
+    if total is not None:
+        lines += _mistyped([(counts > 0, axes) for counts, axes in news])
+    warn("\n".join(lines), UnscreenedWarning)
+
+
+def report_blind(fence: Fence, news: list[Watched], total: int | None) -> None:
+    """Of samples whose stray value has widened its own fence."""
+    if subject := which([(blind > 0, axes) for blind, axes in news], total):
+        warn(
+            f"{subject} left with a value that lies far off: among so few, rule={fence.rule!r} "
+            f'can remove none at this k, however far it lies. Use rule="mad".',
+            UnscreenedWarning,
+        )
+
+
+def _mistyped(marked: list[Marked]) -> list[str]:
+    """A line for each of the first few labels that look like another."""
+    twins, lines = dict.fromkeys(pair for each in marked for pair in _twins(*each)), []
+    for ours, other in list(twins)[:NAMED]:
+        shown = ascii if _bare(ours) == _bare(other) or not (ours + other).isprintable() else repr
+        lines.append(
+            f"The label {shown(ours)} equals {shown(other)} but for case, spaces or Unicode form. "
+            "If they are the same, mend the labels first."
+        )
+    return lines
+
+
+def warn_if_narrow(fence: Fence, window: Window) -> None:
+    """This is known without a look at the data, so lazy calls say it too."""
+    if _is_narrow(fence, window):
+        warn(
+            f"A window of {window.width} never has the {fence.min_count} finite values that a "
+            "fence needs, so all are left unscreened (too_few). Widen it, or lower min_count= and "
+            "accept more false alarms.",
+            UnscreenedWarning,
+        )
+
+
+def _is_narrow(fence: Fence, window: Window) -> bool:
+    return not window.timed and window.width < fence.min_count
+
+
+def report_windows(
+    fence: Fence, window: Window, tallies: list[Watched], whole: bool = True
+) -> None:
+    """Each table counts the finite values of its series, and those spared by either guard."""
+    total = sum(tally[0].size for tally, _ in tallies) if whole else None
+    marked = [(2 * tally[1] > tally[0], axes) for tally, axes in tallies]
+    if not whole:  # A chunk may hold no more than the ends of a series.
+        ((marks, _),), ((tally, _),) = marked, tallies
+        marks &= (tally[1] * marks).sum(axis=0) >= 2 * fence.min_count
+    if (few := which(marked, total)) and not _is_narrow(fence, window):
+        cure = " ".join(_mistyped(marked) if whole else ())
+        cure = cure or "Widen the window, or lower min_count= and accept more false alarms."
+        warn(
+            f"{few} left mostly unscreened, with fewer than {fence.min_count} finite values in a "
+            f"window (too_few). {cure}",
+            UnscreenedWarning,
+        )
+    if flat := which([(tally[2] > 0, axes) for tally, axes in tallies], total):
+        count = int(sum(tally[2].sum() for tally, _ in tallies))
+        warn(
+            f"{flat} left unscreened at {counted(count, 'value') if whole else 'values'} off the "
+            f"median of a window in which most are equal (zero_spread). {_MOSTLY_EQUAL}",
+            UnscreenedWarning,
+        )
+
+
+def report_windows_of_chunk(fence: Fence, window: Window, tally: Floats) -> None:
+    report_windows(fence, window, [(tally, [])], whole=False)
+
+
+def _way_out(fence: Fence, largest: int) -> str:
+    ways = ["Pool more values into each sample"]
+    if largest >= RULES["mad"].min_count and fence.min_count == RULES[fence.rule].min_count:
+        ways.append(f'use rule="mad", which starts at {RULES["mad"].min_count}')
+    if largest >= max(_FEWEST, RULES[fence.rule].least_count):
+        ways.append("lower min_count= and accept more false alarms")
+    return f"{', or '.join(ways)}."
+
+
+def _bare(label: str) -> str:
+    return unicodedata.normalize("NFKC", label) if not label.isascii() else label
+
+
+def _folded(label: str) -> str:
+    letters = "".join(_bare(label).casefold().split())
+    return letters if letters.isprintable() else "".join(filter(str.isprintable, letters))
+
+
+def _twins(marks: Bools, axes: list[pd.Index]) -> Iterator[tuple[str, str]]:
+    """The text labels of marked samples that look like another label, each with that one."""
+    marks = marks.reshape([len(index) for index in axes])
+    for axis, index in enumerate(axes):
+        marked = marks.any(axis=tuple(other for other in range(marks.ndim) if other != axis))
+        for level in map(index.get_level_values, range(index.nlevels)):
+            if level.dtype.kind not in "OU":
+                continue
+            alike = defaultdict(list)
+            for label in _texts(level):
+                alike[_folded(label)].append(label)
+            others = {label: labels for labels in alike.values() if labels[1:] for label in labels}
+            for label in _texts(level[np.flatnonzero(marked)]) if others else ():
+                yield from ((label, other) for other in others.get(label, ()) if other != label)
+
+
+def _texts(labels: pd.Index) -> list[str]:
+    return [label for label in labels.unique().tolist() if isinstance(label, str)]

@@ -1,1 +1,0 @@
-"""What each method does with a container, whatever holds the data."""
