@@ -258,6 +258,9 @@ class Windows(Screening, Protocol):
     timeline: Timeline
     ticks: pd.Index
 
+    def coded(self, arrays: list[Array], meanings: tuple[str, ...]) -> object:
+        """Codes under the labels of the values."""
+
 
 class Fits(Protocol):
     """The response, terms and weights of a fit for each sample."""

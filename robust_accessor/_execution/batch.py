@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from math import comb
+from math import ceil, comb, floor
 from typing import ClassVar, Literal, NamedTuple, Protocol
 
 import numpy as np
@@ -22,21 +22,30 @@ _FAR = 2**62
 class Window:
     """It holds the rows that pandas' ``rolling`` would give it."""
 
-    width: int  # in rows, or if ``timed`` in nanoseconds
-    timed: bool
+    width: float
+    #: A span is of nanoseconds, or of the units of a numeric axis.
+    kind: Literal["rows", "time", "numbers"]
     center: bool
+
+    @property
+    def is_span(self) -> bool:
+        return self.kind != "rows"
 
     def rows(self) -> tuple[int, int]:
         """How many lie behind a row, and how many ahead."""
-        behind = self.width // 2 if self.center else self.width - 1
-        return min(behind, _FAR), min(self.width - 1 - behind, _FAR)
+        width = int(self.width)
+        behind = width // 2 if self.center else width - 1
+        return min(behind, _FAR), min(width - 1 - behind, _FAR)
 
     def ticks(self, times: Numbers) -> tuple[int, int]:
-        """The same in the unit of the times. A trailing window stops at its row, not its time."""
-        tick = int(np.ones((), times.dtype.str.lower()) / np.timedelta64(1, "ns"))
+        """The same in the unit of whole times. A trailing window stops at its row, not its time."""
+        tick = 1
+        if self.kind == "time":
+            tick = int(np.ones((), times.dtype.str.lower()) / np.timedelta64(1, "ns"))
+        behind, ahead = ceil(self.width) - 1, floor(self.width)
         if self.center:
-            return min((self.width - 1) // (2 * tick), _FAR), min(self.width // (2 * tick), _FAR)
-        return min((self.width - 1) // tick, 2 * _FAR - 1), -1
+            return min(behind // (2 * tick), _FAR), min(ahead // (2 * tick), _FAR)
+        return min(behind // tick, 2 * _FAR - 1), -1
 
 
 class Timeline(NamedTuple):
@@ -59,8 +68,12 @@ class Trace(NamedTuple):
 #: "flag_missing" flags missing values too.
 Op = Literal["flag", "flag_missing", "mask", "clip", "score"]
 FlagOp = Op | Literal["sort_out"]
-#: Or a field of the table itself.
-MovingOp = Op | Literal["first", "second"]
+#: Or a field of the table itself, in the values' units or as plain floats; or what ``pick`` gives.
+MovingOp = (
+    Op | Literal["interpolate", "status", "first", "second", "floats", "pick", "pick_missing"]
+)
+#: The flags behind each of those last two.
+PICKS: dict[MovingOp, Op] = {"pick": "flag", "pick_missing": "flag_missing"}
 #: Is shown a part of a lazy result when that is made, so that it can warn.
 Look = Callable[[Floats], None]
 
@@ -134,15 +147,16 @@ class Batch(Reducible, Protocol):
     ) -> tuple[Array, Floats | None]:
         """Each value judged by its window along the one pooled axis.
 
-        In memory there is a table too, which counts a sample's finite values, and those that
-        the guards "too_few" and "zero_spread" have spared. A lazy chunk's goes to ``look``.
+        In memory there is a table too. It counts a sample's finite values, those that "too_few" has
+        spared, and the far ones that "zero_spread" and "too_few" have. A lazy chunk's goes to
+        ``look``.
         """
 
     def traces(self, statistic: Moving, timeline: Timeline) -> list[Trace]:
         """Each sample with its moving fence, in the order of a table. Lazy values are computed."""
 
     def like(self, values: Array) -> "Batch":
-        """The same samples, of other values, which are all valid."""
+        """The same samples, of other values, which are all valid and have no fill value."""
 
 
 @dataclass(frozen=True)
@@ -225,8 +239,10 @@ def is_lazy(array: Array) -> bool:
 def result_dtype(op: MovingOp | FlagOp, dtype: np.dtype[np.generic]) -> np.dtype[np.generic]:
     if op in ("flag", "flag_missing"):
         return np.dtype(bool)
+    if op == "status":
+        return np.dtype(np.int8)
     if op in ("first", "second"):
         return for_results(dtype) if dtype.kind == "m" else np.dtype(np.float64)
-    if op != "score" and dtype.kind in ("f" if op == "sort_out" else "fm"):
+    if op not in ("score", "floats") and dtype.kind in ("f" if op == "sort_out" else "fm"):
         return dtype
     return np.dtype(np.float64)

@@ -108,6 +108,17 @@ def _least_from(room: Floats, turns: Ints, bits: int, n: int, bound: float) -> f
     return room[_place(turns, bits, rank)]
 
 
+@helper
+def _median_without(room: Floats, turns: Ints, bits: int, n: int, own: float) -> float:
+    others = n - int(own < np.inf)
+    if others == 0:
+        return np.nan
+    low, high = (others - 1) >> 1, others >> 1
+    low += int(room[_place(turns, bits, low)] >= own)
+    high += int(room[_place(turns, bits, high)] >= own)
+    return _middle(room[_place(turns, bits, low)], room[_place(turns, bits, high)])
+
+
 @kernel
 def slide(
     tile: Floats,
@@ -115,13 +126,15 @@ def slide(
     stop: Ints,
     ranks: Ints,
     bounds: Floats | None,
+    own: Floats | None,
     bits: int,
     room: Floats,
     out: Floats,
 ) -> None:
     """Write the values at ``ranks`` (wanted, windows) to ``out``, or with none the median and MAD.
 
-    With ``bounds``, write instead the least value that is not below each, or +inf.
+    With ``bounds``, write instead the least value that is not below each, or +inf, and with its
+    ``own`` value, or +inf, the median of each window's others.
     ``room`` is wider than any window, by a whole number of rings. ``out`` must start as NaN.
     """
     turns = np.empty(room.size >> bits if bits else 0, np.int64)
@@ -141,6 +154,9 @@ def slide(
             window = at(s * start.size + i)
             if bounds is not None:
                 out[0, window] = _least_from(room, turns, bits, n, bounds[window])
+                continue
+            if own is not None:
+                out[0, window] = _median_without(room, turns, bits, n, own[window])
                 continue
             for w in range(len(ranks) if n else 0):
                 out[w, window] = room[_place(turns, bits, ranks[w, window])]

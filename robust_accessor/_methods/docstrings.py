@@ -84,12 +84,19 @@ k : float or (float, float), optional
     "iqr" and 3 for "sigma".
 rule : {"mad", "iqr", "sigma"}, default "mad"
     As in ``robust_accessor.fence``, for each window.
+{spread}
 min_count : int, optional
-    A value stays if its window has fewer finite ones. By default 8 for "iqr", else 5.
-min_spread : float or Timedelta, optional
+    A value stays if its window has fewer finite ones. By default 8 for "iqr", 3 with
+    ``spread="series"``, and else 5.
+min_spread : float or Timedelta, or a mapping of those by column, optional
     A floor on the rule's spread, in the data's units. For rounded data, give the step.
 quantile_method : str, default "linear"
     How Q1 and Q3 are found.""",
+    "spread": """\
+spread : {"window", "series"}, default "window"
+    With "series", a value's residual is its distance from the median of the other values in its
+    window, and the MAD is the median of all the residuals of its series. The window can then be
+    narrow, and finds spikes on a cycle. It goes with the rule "mad".""",
     "unscreened": """\
 Warns
 -----

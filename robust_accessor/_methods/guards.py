@@ -105,13 +105,13 @@ def warn_if_narrow(fence: Fence, window: Window) -> None:
 
 
 def _is_narrow(fence: Fence, window: Window) -> bool:
-    return not window.timed and window.width < fence.min_count
+    return not window.is_span and window.width < fence.min_count
 
 
 def report_windows(
     fence: Fence, window: Window, tallies: list[Watched], whole: bool = True
 ) -> None:
-    """Each table counts the finite values of its series, and those spared by either guard."""
+    """Each table counts the finite values of its series, and some that a guard has spared."""
     total = sum(tally[0].size for tally, _ in tallies) if whole else None
     marked = [(2 * tally[1] > tally[0], axes) for tally, axes in tallies]
     if not whole:  # A chunk may hold no more than the ends of a series.
@@ -125,13 +125,16 @@ def report_windows(
             f"window (too_few). {cure}",
             UnscreenedWarning,
         )
-    if flat := which([(tally[2] > 0, axes) for tally, axes in tallies], total):
-        count = int(sum(tally[2].sum() for tally, _ in tallies))
-        warn(
-            f"{flat} left unscreened at {counted(count, 'value') if whole else 'values'} off the "
-            f"median of a window in which most are equal (zero_spread). {_MOSTLY_EQUAL}",
-            UnscreenedWarning,
-        )
+    reasons = {
+        2: f"off the median of a window in which most are equal (zero_spread). {_MOSTLY_EQUAL}",
+        3: f"far off, in a window with fewer than {fence.min_count} finite values (too_few). "
+        "status() shows which values were not judged. Widen the window, or lower min_count=.",
+    }
+    for field, reason in reasons.items():
+        if subject := which([(tally[field] > 0, axes) for tally, axes in tallies], total):
+            count = int(sum(tally[field].sum() for tally, _ in tallies))
+            values = counted(count, "value") if whole else "values"
+            warn(f"{subject} left unscreened at {values} {reason}", UnscreenedWarning)
 
 
 def report_windows_of_chunk(fence: Fence, window: Window, tally: Floats) -> None:

@@ -472,15 +472,22 @@ def outlier_table(
 def _window(value: object, center: object) -> Window:
     center = checks.flag("center", center)
     if checks.is_number(value) and isinstance(value, Integral):
-        return Window(checks.integer("window", value, 1), False, center)
-    ways = 'Give a count of rows, such as 11, or a fixed span of time, such as "7h" or "30D".'
-    return Window(checks.span("window", value, ways), True, center)
+        return Window(checks.integer("window", value, 1), "rows", center)
+    ways = (
+        'Give a count of rows, such as 11, a fixed span of time, such as "7h" or "30D", or a span '
+        "along numbers, such as 2.5."
+    )
+    if not checks.is_number(value):
+        return Window(checks.span("window", value, ways), "time", center)
+    if not 0 < value < float("inf"):
+        raise ValueError(f"window={value!r} is no positive, finite span. {ways}")
+    return Window(float(value), "numbers", center)
 
 
 @returns.windows
 def rolling(
     obj: Data,
-    window: int | Span,
+    window: float | Span,
     *,
     center: bool = True,
     on: By = None,
@@ -495,13 +502,14 @@ def rolling(
     Parameters
     ----------
     {obj}
-    window : int, str or Timedelta
-        The full width: a count of rows, or a span of time such as "7h".
+    window : int, float, str or Timedelta
+        The full width. An integer is a count of rows. A float is a span along numbers, such as
+        depths, and a text such as "7h" a span of time.
     center : bool, default True
         With False, a window ends at its own row.
     on : label, Series or DataArray, optional
-        The times, if they are not the index or the dimension's coordinate. They must rise
-        within each group.
+        The times or numbers, if they are not the index or the dimension's coordinate. They must
+        not decrease within a group.
     by : optional
         Makes each group a series. It takes what the object's own ``groupby`` takes.
     dim : str, optional
@@ -513,7 +521,8 @@ def rolling(
     Returns
     -------
     Rolling
-        With the methods ``fence``, ``outliers``, ``mad_z``, ``median`` and ``plot``.
+        With the methods ``fence``, ``outliers``, ``outlier_table``, ``status``, ``mad_z``,
+        ``median`` and ``plot``.
 
     Examples
     --------

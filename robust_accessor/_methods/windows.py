@@ -6,43 +6,63 @@ from dataclasses import dataclass, replace
 from math import prod
 from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
+import pandas as pd
+
 from .._containers import run
 from .._containers.common.dtypes import is_duration
 from .._containers.common.labels import sample_names
 from .._containers.interface import Scope, Step, WindowRequest, Windows
 from .._errors import Listener, warning_once
-from .._execution.batch import MovingOp
+from .._execution.batch import PICKS, MovingOp
 from .._pictures import panels, series
 from .._statistics import moving
-from .._statistics.moving import Moving, MovingFence
+from .._statistics.fences import STATUSES
+from .._statistics.moving import Moving, MovingFence, MovingScore
 from .._types import Array
-from . import checks, fencing, guards
-from .annotations import Action, Amount, Missing, Panels, QuantileMethod, Sides
+from . import amounts, checks, fencing, guards
+from .annotations import Action, Floor, Missing, Panels, QuantileMethod, Sides
 from .docstrings import shared_parameters
 
 
-def _slid(data: Windows, statistic: Moving, op: MovingOp) -> list[Array]:
-    look = None
+def _floored(data: Windows, place: int, statistic: Moving) -> Moving:
     if isinstance(statistic, MovingFence):
-        look = Listener(guards.report_windows_of_chunk, statistic.fence, data.timeline.window)
-    results = [batch.slide(statistic, op, data.timeline, look) for batch in data.batches]
+        return replace(statistic, fence=fencing.floored(data, place, statistic.fence))
+    if isinstance(statistic, MovingScore):
+        return replace(statistic, score=fencing.floored(data, place, statistic.score))
+    return statistic
+
+
+def _slid(data: Windows, statistic: Moving, op: MovingOp) -> list[Array]:
+    """It warns of what a guard has spared, unless that is what was asked for."""
+    fence = statistic.fence if isinstance(statistic, MovingFence) and op != "status" else None
+    timeline = data.timeline
+    look = Listener(guards.report_windows_of_chunk, fence, timeline.window) if fence else None
+    results = [
+        batch.slide(_floored(data, place, statistic), op, timeline, look)
+        for place, batch in enumerate(data.batches)
+    ]
     tallies = {place: tally for place, (_, tally) in enumerate(results) if tally is not None}
-    if isinstance(statistic, MovingFence) and any(tally[1:].any() for tally in tallies.values()):
+    if fence and any(tally[1:].any() for tally in tallies.values()):
         watched = [(tally, data.axes(place)) for place, tally in tallies.items()]
-        guards.report_windows(statistic.fence, data.timeline.window, watched)
+        guards.report_windows(fence, timeline.window, watched)
     return [array for array, _ in results]
 
 
 @dataclass(frozen=True)
 class Label(Step[Windows]):
-    """Flags, scores or medians."""
+    """Flags, scores, medians, statuses, or the table of the outliers."""
 
     statistic: Moving
     op: MovingOp
     gives = "values"
 
     def __call__(self, data: Windows) -> object:
-        return data.labelled(_slid(data, self.statistic, self.op), units=self.op == "first")
+        arrays = _slid(data, self.statistic, self.op)
+        if self.op in PICKS:
+            return data.listed(arrays)
+        if self.op == "status":
+            return data.coded(arrays, STATUSES)
+        return data.labelled(arrays, units=self.op == "first")
 
 
 @dataclass(frozen=True)
@@ -53,13 +73,13 @@ class Remove(Step[Windows]):
 
     @property
     def drops(self) -> bool:
-        return self.op not in ("mask", "clip")
+        return self.op in ("flag", "flag_missing")
 
     def __call__(self, data: Windows) -> object:
         arrays = _slid(data, self.statistic, self.op)
-        if self.op in ("mask", "clip"):
-            return data.with_values(self.op, arrays)
-        return data.without(arrays)
+        if self.drops:
+            return data.without(arrays)
+        return data.with_values("mask" if self.op == "mask" else "clip", arrays)
 
 
 @dataclass(frozen=True)
@@ -73,8 +93,8 @@ class Traces(Step[Windows]):
     def __call__(self, data: Windows) -> object:
         axes, found = list(map(data.axes, range(len(data.batches)))), []
         panels.refuse_many(sum(prod(map(len, each)) for each in axes))
-        for batch, each in zip(data.batches, axes, strict=True):
-            traces = batch.traces(self.statistic, data.timeline)
+        for place, (batch, each) in enumerate(zip(data.batches, axes, strict=True)):
+            traces = batch.traces(_floored(data, place, self.statistic), data.timeline)
             for name, trace in zip(sample_names(each), traces, strict=True):
                 found.append((name, data.ticks[trace.rows], trace, is_duration(batch.dtype)))
         return found
@@ -87,6 +107,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 MovingRule = Literal["mad", "iqr", "sigma"]
+Spread = Literal["window", "series"]
 
 
 class Rolling(Generic[T]):
@@ -99,14 +120,25 @@ class Rolling(Generic[T]):
         self._obj, self._scope, self._request = obj, scope, request
 
     def _run(self, step: Step[Windows], min_spread: object = None) -> Any:
-        request = replace(self._request, amounts=fencing.amounts(min_spread))
+        floor, by_column = amounts.floors(min_spread)
+        request = replace(self._request, amounts=fencing.amounts(floor), floors=by_column)
         return run(step, self._obj, self._scope, request)
 
-    def _fence(self, shape: fencing.Shape, to_median: bool = False) -> MovingFence:
-        checks.choice("rule", shape.rule, moving.RULES)
-        fence = shape.fence()
-        guards.warn_if_narrow(fence, self._request.window)
-        return MovingFence(fence, to_median)
+    def _fence(self, shape: fencing.Shape, spread: object, warns: bool = True) -> MovingFence:
+        rule, by_series = checks.choice("rule", shape.rule, moving.RULES), _by_series(spread)
+        if by_series and rule != "mad":
+            raise ValueError(
+                f'spread="series" is a MAD, and does not go with rule={rule!r}. Leave out either.'
+            )
+        if by_series:
+            count = moving.LEAST_COUNT if shape.min_count is None else shape.min_count
+            reason = ' for spread="series", which needs two other values'
+            count = checks.integer("min_count", count, moving.LEAST_COUNT, reason)
+            shape = shape._replace(min_count=count)
+        fence = shape._replace(min_spread=amounts.floors(shape.min_spread)[0]).fence()
+        if warns:
+            guards.warn_if_narrow(fence, self._request.window)
+        return MovingFence(fence, by_series)
 
     @shared_parameters
     def fence(
@@ -114,9 +146,10 @@ class Rolling(Generic[T]):
         k: Sides | None = None,
         *,
         rule: MovingRule = "mad",
-        action: Action | Literal["median"] = "mask",
+        spread: Spread = "window",
+        action: Action | Literal["median", "interpolate"] = "mask",
         min_count: int | None = None,
-        min_spread: Amount | None = None,
+        min_spread: Floor = None,
         quantile_method: QuantileMethod = "linear",
         missing: Missing = "ignore",
     ) -> T:
@@ -125,9 +158,11 @@ class Rolling(Generic[T]):
         Parameters
         ----------
         {moving}
-        action : {"mask", "clip", "median", "drop"}, default "mask"
-            Make outliers missing, move them to the fence or to their window's median (the Hampel
-            filter), or take out the rows that hold one.
+        action : {"mask", "clip", "median", "interpolate", "drop"}, default "mask"
+            Make outliers missing; move them to the fence, to their window's median (the Hampel
+            filter), or onto the line between the nearest kept values on each side in their window;
+            or take out the rows that hold one. Without both ends of its line, as in any window
+            with ``center=False``, an outlier becomes missing.
         missing : {"ignore", "outlier"}, default "ignore"
             With "outlier", "drop" takes the rows of missing values too.
 
@@ -138,8 +173,8 @@ class Rolling(Generic[T]):
         Warns
         -----
         UnscreenedWarning
-            Once, if most windows of a series are too small to screen, or a value
-            differs from the median of a window that has no spread.
+            Once, if most windows of a series are too small to screen, or a guard spares a value
+            that is far off by the standard of its series. ``status`` shows all that are spared.
 
         Examples
         --------
@@ -148,17 +183,17 @@ class Rolling(Generic[T]):
         >>> log.robust.rolling(5).fence(action="median").tolist()
         [1.0, 2.0, 3.0, 5.0, 5.0, 6.0, 7.0, 8.0, 9.0]
         """
-        checks.choice("action", action, (*fencing.ACTIONS, "median"))
-        if fencing.missing_fails(missing) and action in ("clip", "median"):
+        checks.choice("action", action, (*fencing.ACTIONS, "median", "interpolate"))
+        if fencing.missing_fails(missing) and action not in ("mask", "drop"):
             raise ValueError(
                 f'missing="outlier" does not combine with action="{action}". To fill gaps, use '
                 "fillna with the result of median()."
             )
-        ops: dict[str, MovingOp] = {"mask": "mask", "clip": "clip", "median": "clip"}
+        ops: dict[str, Any] = {"median": "clip", "drop": _flag(missing)}
         shape = fencing.Shape(k, rule, min_count, min_spread, quantile_method)
         with warning_once():
-            step = Remove(self._fence(shape, action == "median"), ops.get(action, _flag(missing)))
-            return self._run(step, min_spread)
+            fence = replace(self._fence(shape, spread), to_median=action == "median")
+            return self._run(Remove(fence, ops.get(action, action)), min_spread)
 
     @shared_parameters
     def outliers(
@@ -166,8 +201,9 @@ class Rolling(Generic[T]):
         k: Sides | None = None,
         *,
         rule: MovingRule = "mad",
+        spread: Spread = "window",
         min_count: int | None = None,
-        min_spread: Amount | None = None,
+        min_spread: Floor = None,
         quantile_method: QuantileMethod = "linear",
         missing: Missing = "ignore",
     ) -> T:
@@ -192,20 +228,100 @@ class Rolling(Generic[T]):
         """
         shape = fencing.Shape(k, rule, min_count, min_spread, quantile_method)
         with warning_once():
-            return self._run(Label(self._fence(shape), _flag(missing)), min_spread)
+            return self._run(Label(self._fence(shape, spread), _flag(missing)), min_spread)
+
+    @shared_parameters
+    def outlier_table(
+        self,
+        k: Sides | None = None,
+        *,
+        rule: MovingRule = "mad",
+        spread: Spread = "window",
+        min_count: int | None = None,
+        min_spread: Floor = None,
+        quantile_method: QuantileMethod = "linear",
+        missing: Missing = "ignore",
+    ) -> pd.DataFrame:
+        """List the values that ``fence`` would remove, with the same warning.
+
+        A lazy object is computed, and only its outliers are loaded.
+
+        Parameters
+        ----------
+        {moving}
+        missing : {"ignore", "outlier"}, default "ignore"
+            With "outlier" a missing value is listed too.
+
+        Returns
+        -------
+        DataFrame
+            As from ``robust_accessor.outlier_table``: each outlier's labels, its ``value``, the
+            ``lower`` and ``upper`` of its window, and the ``cause``.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> pd.Series([1, 2, 3, 40, 5, 6, 7, 8, 9]).robust.rolling(5).outlier_table().round(1)
+           value  lower  upper cause
+        3   40.0   -5.4   15.4  high
+        """
+        shape = fencing.Shape(k, rule, min_count, min_spread, quantile_method)
+        op: MovingOp = "pick_missing" if fencing.missing_fails(missing) else "pick"
+        with warning_once():
+            found = self._run(Label(self._fence(shape, spread), op), min_spread)
+        return found if isinstance(found, pd.DataFrame) else found.compute()
+
+    @shared_parameters
+    def status(
+        self,
+        k: Sides | None = None,
+        *,
+        rule: MovingRule = "mad",
+        spread: Spread = "window",
+        min_count: int | None = None,
+        min_spread: Floor = None,
+        quantile_method: QuantileMethod = "linear",
+        missing: Missing = "ignore",
+    ) -> T:
+        """Say of each value whether ``outliers`` has judged it, or else why not. It never warns.
+
+        Parameters
+        ----------
+        {moving}
+        missing : {"ignore", "outlier"}, default "ignore"
+            It changes no status.
+
+        Returns
+        -------
+        The status of each value's window, under the labels of the values
+            It is 0 "ok", 1 "empty", 2 "too_few" or 3 "zero_spread", as in ``describe``: categorical
+            in pandas, and the code on xarray. A run of "zero_spread" can show a stuck sensor. At a
+            tiny k, a fence that would keep none of its window is 4 "fallback".
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> pd.Series([1, 2, 4, 7, 7, 7, 7]).robust.rolling(5).status().tolist()
+        ['too_few', 'too_few', 'ok', 'zero_spread', 'zero_spread', 'too_few', 'too_few']
+        """
+        shape = fencing.Shape(k, rule, min_count, min_spread, quantile_method)
+        fencing.missing_fails(missing)
+        return self._run(Label(self._fence(shape, spread, warns=False), "status"), min_spread)
 
     @shared_parameters
     def mad_z(
         self,
         *,
+        spread: Spread = "window",
         small_sample: bool = False,
         zero_mad: Literal["nan", "inf", "meanad"] = "nan",
-        min_spread: Amount | None = None,
+        min_spread: Floor = None,
     ) -> T:
         """Score each value by 0.6745 (x - median) / MAD, with its window as the sample.
 
         Parameters
         ----------
+        {spread}
         {score}
 
         Returns
@@ -218,8 +334,13 @@ class Rolling(Generic[T]):
         >>> pd.Series([1, 2, 3, 40, 5, 6, 7]).robust.rolling(5).mad_z().round(1).tolist()[2:5]
         [0.0, 11.8, -0.7]
         """
-        score = fencing.score(small_sample, zero_mad, min_spread)
-        return self._run(Label(moving.MovingScore(score), "score"), min_spread)
+        score = fencing.score(small_sample, zero_mad, amounts.floors(min_spread)[0])
+        if (by_series := _by_series(spread)) and small_sample:
+            raise ValueError(
+                'small_sample=True corrects the MAD of one window, and spread="series" takes that '
+                "of a whole series. Leave out either."
+            )
+        return self._run(Label(MovingScore(score, by_series), "score"), min_spread)
 
     def median(self) -> T:
         """The median of the finite values in each window, however few.
@@ -242,8 +363,9 @@ class Rolling(Generic[T]):
         k: Sides | None = None,
         *,
         rule: MovingRule = "mad",
+        spread: Spread = "window",
         min_count: int | None = None,
-        min_spread: Amount | None = None,
+        min_spread: Floor = None,
         quantile_method: QuantileMethod = "linear",
         ax: Panels | None = None,
     ) -> Axes | NDArray[np.object_]:
@@ -268,13 +390,17 @@ class Rolling(Generic[T]):
         '1 of 7 removed, 4 unscreened'
         """
         shape = fencing.Shape(k, rule, min_count, min_spread, quantile_method)
-        step = Traces(self._fence(shape))
+        step = Traces(self._fence(shape, spread))
         panels.pyplot()
         traces = self._run(step, min_spread)
         axes = panels.axes_for(len(traces), ax, height=2.8)
         for panel, trace in zip(axes, traces, strict=True):
             series.draw(panel, *trace)
         return panels.finish(axes, own_figure=ax is None)
+
+
+def _by_series(spread: object) -> bool:
+    return checks.choice("spread", spread, ("window", "series")) == "series"
 
 
 def _flag(missing: object) -> MovingOp:

@@ -1,29 +1,90 @@
 """What is worked out for each value from its own window. Each window is a sample."""
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import ClassVar, Literal, NamedTuple, Protocol
 
 import numpy as np
 
-from .._types import Bools, Floats
-from .fences import TOO_FEW, ZERO_SPREAD, Fence
-from .quantiles import Quantiles
+from .._types import Bools, Floats, Ints, Numbers
+from .fences import EMPTY, OK, TOO_FEW, ZERO_SPREAD, Fence
+from .interface import Samples
+from .quantiles import Quantiles, interpolate
+from .rules import RULES as ALL_RULES
 from .scores import Score
+from .spared import far_off
 
 RULES = ("mad", "iqr", "sigma")
+#: A residual takes a window of so many values: its own, and two others.
+LEAST_COUNT = 3
+_LARGEST = np.finfo(np.float64).max
+
+
+class Own(NamedTuple):
+    """The value that each window is for, or +inf. The windows of a series lie together."""
+
+    values: Floats
+    ends: Ints  # of each series
+    spreads: Floats | None  # the ``SeriesSpread`` of each, if the statistic has one
+
+    def spread(self) -> Floats:
+        """For each window, or one for all."""
+        assert self.spreads is not None
+        if self.ends.size == 1:
+            return self.spreads
+        return np.repeat(self.spreads, np.diff(self.ends, prepend=0), axis=1)
+
+    def size(self, of: Quantiles) -> Ints:
+        """The finite values of each window, as if its own were one."""
+        return of.samples.count + (self.values == np.inf)
 
 
 class Entries(NamedTuple):
-    """The parameters of each value's verdict, and where a guard has spared the value."""
+    """The parameters of each value's verdict. If a guard applies, the status of each window too."""
 
     table: Floats
-    too_few: Bools | None = None
-    zero_spread: Bools | None = None
+    status: Ints | None = None
+    far: Bools | None = None  # the values that a guard has spared, though they lie far off
+
+
+class _Distances(Quantiles):
+    """Of samples that are distances from 0."""
+
+    def median(self) -> Floats:
+        return np.zeros(self.samples.count.shape)
+
+    def mad(self) -> Floats:
+        return self._median_about(None)
+
+
+@dataclass(frozen=True)
+class SeriesSpread:
+    """Of the sizes of a series' residuals. Gives the divisor and the factor of their ``Score``."""
+
+    score: Score
+    fields: ClassVar[int] = 2
+
+    def __call__(self, samples: Samples) -> tuple[Floats, Floats]:
+        _, divisor, factor = self.score.of(_Distances(samples))
+        return np.where(samples.count > 0, divisor, np.nan), factor
+
+
+class Moving(Protocol):
+    """A picklable, pure function of windows."""
+
+    @property
+    def quantile_method(self) -> str: ...
+
+    @property
+    def series(self) -> SeriesSpread | None:
+        """What must first be found of each whole series."""
+
+    def __call__(self, of: Quantiles, own: Own) -> Entries: ...
 
 
 @dataclass(frozen=True)
 class MovingFence:
     fence: Fence
+    by_series: bool = False
     #: An outlier gets its window's median for both bounds, and any other value none.
     to_median: bool = False
 
@@ -31,35 +92,111 @@ class MovingFence:
     def quantile_method(self) -> str:
         return self.fence.quantile_method
 
-    def __call__(self, of: Quantiles, own: Floats) -> Entries:
-        """``own`` is the value that each window is for, or +inf."""
-        lower, upper, _, status = self.fence.guarded(of)
+    @property
+    def series(self) -> SeriesSpread | None:
+        return SeriesSpread(Score("inf", False, self.fence.min_spread)) if self.by_series else None
+
+    def __call__(self, of: Quantiles, own: Own) -> Entries:
+        if self.by_series:
+            center = of.median_without(own.values)
+            lower, upper, spread, status = self._around(center, of, own)
+        else:
+            anchors = ALL_RULES[self.fence.rule].anchors(of)
+            center = anchors.left
+            if anchors.right is not center:
+                center = center / 2 + anchors.right / 2
+            lower, upper, spread, status = self.fence.guarded(of, anchors)
         if self.to_median:
-            kept = (own >= lower) & (own <= upper) & (own < np.inf)
+            kept = is_kept(own.values, lower, upper)
             lower, upper = np.where(kept, -np.inf, of.median()), np.where(kept, np.inf, of.median())
         if not status.any():
             return Entries(np.stack([lower, upper]))
-        finite, flat = own < np.inf, status == ZERO_SPREAD
-        if flat.any():
-            flat &= finite & (own != of.median())
-        return Entries(np.stack([lower, upper]), finite & (status == TOO_FEW), flat)
+        far = far_off(of, own.values, own.ends, center, spread, status, self.fence.k)
+        return Entries(np.stack([lower, upper]), status, far)
+
+    def _around(self, center: Floats, of: Quantiles, own: Own) -> tuple[Numbers, ...]:
+        """As ``Fence.guarded``, with the spread of the series."""
+        (mad, d), (below, above) = own.spread(), self.fence.k
+        lower, upper = center - below * mad / d, center + above * mad / d
+        status, few = np.full(center.shape, OK, np.int8), own.size(of) < self.fence.min_count
+        if few.any() or not (mad > 0).all():
+            status[np.broadcast_to(~(mad > 0), few.shape)] = ZERO_SPREAD
+            status[few | np.isnan(mad)] = TOO_FEW
+            status[empty := of.samples.count == 0] = EMPTY
+            spared = status != OK
+            lower[spared], upper[spared] = -np.inf, np.inf
+            lower[empty] = upper[empty] = np.nan
+        return lower, upper, np.broadcast_to(mad / d, few.shape), status
 
 
 @dataclass(frozen=True)
 class MovingScore:
     score: Score
+    by_series: bool = False
     quantile_method: Literal["linear"] = "linear"
 
-    def __call__(self, of: Quantiles, own: Floats) -> Entries:
-        return Entries(np.stack(self.score.of(of)))
+    @property
+    def series(self) -> SeriesSpread | None:
+        return SeriesSpread(self.score) if self.by_series else None
+
+    def __call__(self, of: Quantiles, own: Own) -> Entries:
+        if not self.by_series:
+            return Entries(np.stack(self.score.of(of)))
+        return Entries(np.stack(np.broadcast_arrays(_center(of, own), *own.spread())))
 
 
 @dataclass(frozen=True)
 class MovingMedian:
     quantile_method: Literal["linear"] = "linear"
+    series: None = None
 
-    def __call__(self, of: Quantiles, own: Floats) -> Entries:
+    def __call__(self, of: Quantiles, own: Own) -> Entries:
         return Entries(of.median()[np.newaxis])
 
 
-Moving = MovingFence | MovingScore | MovingMedian
+@dataclass(frozen=True)
+class Residual:
+    """How far a value lies from the median of the others in its window, or NaN."""
+
+    quantile_method: Literal["linear"] = "linear"
+    series: None = None
+
+    def __call__(self, of: Quantiles, own: Own) -> Entries:
+        size = np.minimum(np.abs(own.values - _center(of, own)), _LARGEST)
+        size[own.values == np.inf] = np.nan
+        return Entries(size[np.newaxis])
+
+
+def _center(of: Quantiles, own: Own) -> Floats:
+    center = of.median_without(own.values)
+    center[own.size(of) < LEAST_COUNT] = np.nan
+    return center
+
+
+def is_kept(values: Floats, lower: Floats, upper: Floats) -> Bools:
+    return (values >= lower) & (values <= upper) & (values < np.inf)
+
+
+def lines(values: Floats, bounds: Floats, start: Ints, stop: Ints, axis: Numbers) -> Floats:
+    """Bounds that clip each outlier to the line between its nearest kept neighbours.
+
+    ``values`` are rows of series, with the same windows and the same places on the ``axis``. An
+    outlier whose window lacks either neighbour gets a bound that leaves it missing.
+    """
+    kept = is_kept(values, *bounds)
+    known, lost, n = np.flatnonzero(kept), np.flatnonzero(~kept), axis.size
+    after, place = np.searchsorted(known, lost), lost % n
+    # These count along the outlier's own row.
+    left, right = np.r_[-1, known, values.size][[after, after + 1]] - (lost - place)
+    both = (left >= np.maximum(start[place], 0)) & (right < np.minimum(stop[place], n))
+    mended, left, place, right = lost[both], left[both], place[both], right[both]
+    if axis.dtype.kind == "f":
+        part, whole = (axis[to] / 2 - axis[left] / 2 for to in (place, right))
+    else:  # Floats cannot hold a date's every digit.
+        ticks = axis.view(np.uint64)
+        part, whole = ticks[place] - ticks[left], ticks[right] - ticks[left]
+    out = np.tile([[-np.inf], [np.inf]], values.size)
+    out[0, lost] = np.inf
+    ends = values[mended + left - place], values[mended + right - place]
+    out[:, mended] = interpolate(*ends, np.where(whole > 0, part / whole, 0.5))
+    return out

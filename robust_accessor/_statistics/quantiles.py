@@ -45,7 +45,7 @@ QUANTILE_METHODS: dict[str, Place] = {
 _QUARTERS = np.array([[0.25], [0.75]])
 
 
-def _interpolate(a: Floats, b: Floats, t: Floats) -> Floats:
+def interpolate(a: Floats, b: Floats, t: Floats) -> Floats:
     # Stepping from the nearer end rounds as NumPy does.
     gap = b - a
     near_b = t >= 0.5
@@ -95,7 +95,7 @@ class Quantiles:
             a, b = self._neighbours(ranks)
             if with_median:
                 self._median = middle(a[2], b[2], n)
-            self._quartiles = _interpolate(a[:2], b[:2], place - rank)
+            self._quartiles = interpolate(a[:2], b[:2], place - rank)
         return self._quartiles
 
     def at(self, q: Sequence[float]) -> Floats:
@@ -107,12 +107,19 @@ class Quantiles:
         place = self._place(self._n, np.array(q)[:, np.newaxis])
         rank = np.floor(place)
         a, b = self._neighbours(np.concatenate([rank.astype(np.int64), ranks]))
-        return _interpolate(a[: len(q)], b[: len(q)], place - rank), a[len(q) :], b[len(q) :]
+        return interpolate(a[: len(q)], b[: len(q)], place - rank), a[len(q) :], b[len(q) :]
 
     def median(self) -> Floats:
         if self._median is None:
             self._median = self._median_about(None)
         return self._median
+
+    def median_without(self, own: Floats) -> Floats:
+        """That of the others, if ``own`` is a value of each sample, or +inf."""
+        n = self.samples.count - (own < np.inf)
+        at, after = self._neighbours(np.stack([(n - 1) >> 1, n >> 1]))
+        a, b = np.where(at < own, at, after)
+        return np.where(n > 0, middle(a, b, n), np.nan)
 
     def mad(self) -> Floats:
         return self._median_about(self.median())
@@ -135,7 +142,7 @@ class _WeightedQuantiles(Quantiles):
 
     def at(self, q: Sequence[float]) -> Floats:
         shares, samples = np.array(q)[:, np.newaxis], self._weighted
-        return _interpolate(*samples.around(shares)) if self._linear else samples.reached(shares)
+        return interpolate(*samples.around(shares)) if self._linear else samples.reached(shares)
 
     def beside(self, q: Sequence[float], ranks: Ints) -> tuple[Floats, Floats, Floats]:
         return self.at(q), *self.samples.neighbours(ranks)
@@ -143,7 +150,7 @@ class _WeightedQuantiles(Quantiles):
     def _median_about(self, center: Floats | None) -> Floats:
         samples = self._weighted if center is None else self._weighted.distances(center)
         a, b, t = samples.around(np.full((1, 1), 0.5))[:, 0]
-        return np.where(t == 0.5, middle(a, b, np.zeros(1, np.int64)), _interpolate(a, b, t))
+        return np.where(t == 0.5, middle(a, b, np.zeros(1, np.int64)), interpolate(a, b, t))
 
 
 WEIGHTED_METHODS = ("linear", "inverted_cdf")

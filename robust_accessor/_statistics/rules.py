@@ -54,7 +54,8 @@ def _minimax(of: Quantiles) -> Anchors:
 
 def _sigma(of: Quantiles) -> Anchors:
     moments = all_moments(of.samples)
-    return Anchors(moments.mean, moments.mean, moments.std)
+    mean = moments.mean
+    return Anchors(mean, mean, moments.std)
 
 
 def _sigma_clip(of: Quantiles) -> Anchors:

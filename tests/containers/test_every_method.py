@@ -87,6 +87,9 @@ CASES = [
     ("plot_influence", RESPONSE | {"max_labels": 3}),
     ("rolling.fence", {"action": "median"}),
     ("rolling.outliers", {"rule": "iqr"}),
+    ("rolling.fence", {"action": "interpolate", "spread": "series"}),
+    ("rolling.outlier_table", {"spread": "series", "k": 4}),
+    ("rolling.status", {"min_count": 12}),
     ("rolling.mad_z", {}),
     ("rolling.median", {}),
     ("rolling.plot", {}),
@@ -113,7 +116,7 @@ CONTAINERS = {
     "dask DataFrame": (dd.from_pandas(TABLE, 4), False),
 }
 #: These draw or list, and so compute.
-COMPUTING = {"outlier_table", "plot", "plot_influence", "rolling.plot"}
+COMPUTING = {"outlier_table", "plot", "plot_influence", "rolling.plot", "rolling.outlier_table"}
 
 
 def refusal(method, how, container):

@@ -367,7 +367,7 @@ CUBE = xr.DataArray(np.zeros((9, 2)), {"y": ("b", [1, 2])}, ["a", "b"])
         (lambda: log().robust.rolling("1MS"), "fixed span"),
         (lambda: log().robust.rolling("7"), "fixed span"),
         (lambda: log().robust.rolling(0), "1 or more"),
-        (lambda: log().robust.rolling(7.0), "count of rows"),
+        (lambda: log().robust.rolling(7.0).median(), "count of rows"),
         (lambda: log().robust.rolling(7).fence(rule="skewed"), "'mad', 'iqr', 'sigma'"),
         (lambda: log().robust.rolling(7).fence(action="median", missing="outlier"), "fillna"),
         (lambda: CUBE.robust.rolling(5).median(), "Name it in dim="),

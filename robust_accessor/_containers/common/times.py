@@ -70,19 +70,34 @@ def warn_of_positions(dates: list[Hashable]) -> None:
 
 def timeline(window: Window, labels: pd.Index, named: bool, what: str, drop: str) -> Timeline:
     """A count of rows looks at the labels only if the user has ``named`` them."""
-    if not (window.timed or named):
+    if not (window.is_span or named):
         return Timeline(window, None)
-    if (times := _as_times(labels)) is not None:
+    if window.kind != "numbers" and (times := _as_times(labels)) is not None:
         return Timeline(window, times, drop)
-    if not window.timed and dtypes.is_numeric(labels.dtype):
-        return Timeline(window, labels.to_numpy(np.float64, na_value=np.nan), drop)
+    if window.kind != "time" and dtypes.is_numeric(labels.dtype):
+        return Timeline(window, _as_axis(labels), drop)
     if isinstance(labels, pd.MultiIndex):
         raise TypeError(f"{what} has several levels. Name the one with the times in on=.")
+    if window.kind == "numbers":
+        raise TypeError(
+            f"A window of {window.width!r} is a span along numbers. {what} has dtype "
+            f"{labels.dtype}, so name the numbers in on=, or give a count of rows as an integer, "
+            'or a span of time such as "7h".'
+        )
     count = "a count of rows, without on=" if named else "a count of rows"
+    span = " A span along numbers is a float, as 2.5 is." if dtypes.is_numeric(labels.dtype) else ""
     raise TypeError(
         f"{what} has dtype {labels.dtype}, and a window needs dates or durations to run along. "
-        f"Name those in on=, or give the window as {count}. {_conversion(labels)}"
+        f"Name those in on=, or give the window as {count}.{span} {_conversion(labels)}"
     )
+
+
+def _as_axis(labels: pd.Index) -> Numbers:
+    """Integers keep all their digits, and single precision stays in sight."""
+    if labels.dtype.kind in "iu" and not labels.hasnans and not (labels >= 2**63 - 1).any():
+        return labels.to_numpy(np.int64)
+    single = np.float32 in (labels.dtype, dtypes.float_dtype(labels.dtype))
+    return labels.to_numpy(np.float32 if single else np.float64, na_value=np.nan)
 
 
 def x_kind(labels: pd.Index, what: str) -> XKind:

@@ -67,8 +67,8 @@ def _timeline(setup: Setup, packed: Table) -> Timeline:
     return along(request.window, setup.meta.table(packed), request.on)[1]
 
 
-def _times(setup: Setup, packed: Table) -> Numbers | None:
-    return _timeline(setup, packed).times
+def _times(setup: Setup, packed: Table) -> Numbers:
+    return np.asarray(_timeline(setup, packed).times)[:, np.newaxis]
 
 
 def _as_declared(column: pd.Series, dtype: np.dtype | ExtensionDtype) -> pd.Series:
@@ -97,6 +97,10 @@ def _without(setup: Setup, packed: object, flagged: Bools) -> Table:
 
 def _labelled(setup: Setup, packed: object, *arrays: Numbers) -> Table:
     return setup.columns.labelled(setup.meta.selected(load(packed)), list(arrays))
+
+
+def _coded(setup: Setup, meanings: tuple[str, ...], packed: object, *arrays: Numbers) -> Table:
+    return setup.columns.coded(setup.meta.selected(load(packed)), list(arrays), meanings)
 
 
 def listed(setup: Setup, packed: object, *picked: Floats) -> Table:
@@ -176,7 +180,7 @@ class DaskScreening(DaskSummaries):
 
     def _column(self, task: Callable[..., Any], identity: object, *arguments: object) -> Array:
         """What a task makes of each partition. Calls with the same ``identity`` share it."""
-        token = tokenize(self._source, self._meta, identity, arguments)
+        token = tokenize(self._source, self._meta, task.__name__, identity, arguments)
         name, out = f"robust-values-{token}", Graph(token)
         for i, key in enumerate(self._keys):
             out.put((name, i, 0), task, self._setup, *arguments, TaskRef(key))
@@ -243,15 +247,18 @@ class DaskScreening(DaskSummaries):
 class DaskWindows(DaskScreening):
     @cached_property
     def timeline(self) -> Timeline:
-        timeline = _timeline(self._setup, self._meta.packed_meta())
-        if (times := timeline.times) is None:
+        timeline, request = (
+            _timeline(self._setup, self._meta.packed_meta()),
+            self._setup.call.request,
+        )
+        if timeline.times is None:
             return timeline
-        token = tokenize(self._source, self._meta, self._setup.call.request.on)
-        name, out = f"robust-times-{token}", Graph(token)
-        for i, key in enumerate(self._keys):
-            out.put((name, i), _times, self._setup, TaskRef(key))
-        graph = self._with(name, out.tasks)
-        return timeline._replace(times=da.Array(graph, name, (self._rows,), meta=times))
+        return timeline._replace(
+            times=self._column(_times, [request.on, request.window.kind])[:, 0]
+        )
+
+    def coded(self, arrays: list[Array], meanings: tuple[str, ...]) -> HighLevelGraph:
+        return self._each(_coded, arrays, meanings)
 
 
 class _Partition(PandasScreening):

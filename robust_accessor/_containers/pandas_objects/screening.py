@@ -307,3 +307,6 @@ class PandasWindows(PandasScreening):
     def __init__(self, obj: PandasObject, call: Call[WindowRequest]) -> None:
         super().__init__(obj, call)
         self.ticks, self.timeline = along(call.request.window, self._table, call.request.on)
+
+    def coded(self, arrays: list[Numbers], meanings: tuple[str, ...]) -> Table:
+        return self.columns.coded(self._obj, arrays, meanings)

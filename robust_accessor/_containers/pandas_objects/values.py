@@ -270,6 +270,14 @@ class ValueColumns:
         parts = [pd.DataFrame(array, copy=False) for array in arrays]
         return _frame(obj, parts, self.order, self.names(obj))
 
+    def coded(self, obj: Table, arrays: list[Numbers], meanings: tuple[str, ...]) -> Table:
+        kind = pd.CategoricalDtype(list(meanings))
+        each = [pd.Categorical.from_codes(codes, dtype=kind) for a in arrays for codes in a.T]
+        if not isinstance(obj, pd.DataFrame):
+            return _series(obj, each[0])
+        parts = [pd.DataFrame(dict(enumerate(each)), copy=False)]
+        return _frame(obj, parts, self.order, self.names(obj))
+
 
 @dataclass(frozen=True)
 class ColumnPairs:

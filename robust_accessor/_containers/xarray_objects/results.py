@@ -22,7 +22,7 @@ STATISTIC = "statistic"
 FENCE_UNITS = "fence_units"
 
 
-def _flag_attrs(meanings: tuple[str, ...]) -> dict[str, object]:
+def flag_attrs(meanings: tuple[str, ...]) -> dict[str, object]:
     codes = np.arange(len(meanings), dtype=np.int8)
     return {"flag_values": codes, "flag_meanings": " ".join(meanings)}
 
@@ -102,7 +102,7 @@ def field_of(schema: Schema, name: str, values: xr.Variable, units: object) -> x
     """One field in its own dtype, with the attrs that say what it means."""
     field = values.astype(schema.dtype(name), copy=False)
     if name in schema.coded:
-        field.attrs = _flag_attrs(schema.coded[name])
+        field.attrs = flag_attrs(schema.coded[name])
     elif schema.has_units(name) and units is not None:
         field.attrs = {"units": units}
     return field
@@ -140,7 +140,7 @@ def as_statistics(
 ) -> xr.Dataset:
     """A Dataset's results: each variable with its fields along a new dimension."""
     empty = labels.dataset([STATISTIC, *tables], along)
-    meanings = {k: v for codes in schema.coded.values() for k, v in _flag_attrs(codes).items()}
+    meanings = {k: v for codes in schema.coded.values() for k, v in flag_attrs(codes).items()}
     variables = {}
     for name, table in tables.items():
         source = labels.obj.variables[name]

@@ -21,6 +21,7 @@ from ..interface import Call, NamedSamples, ScreeningRequest, WindowRequest
 from . import upstream
 from .conventions import derived_attrs, fill_of, unpacked_attrs
 from .joint import Link, links
+from .results import flag_attrs
 from .samples import XarraySamples, dimensions, matched, named
 from .stored import full_fits, stored_bounds
 from .tables import outlier_table
@@ -233,10 +234,10 @@ class XarrayScreening(XarraySamples):
         names = [name for each in axes for name in sample_names(each)]
         return NamedSamples(names, table, shape, is_duration(self.batches[0].dtype))
 
-    def labelled(self, arrays: list[Array], units: bool = False) -> Plain:
+    def labelled(self, arrays: list[Array], units: bool = False, **attrs: object) -> Plain:
         new = dict(zip(self._variables, self._wrap(arrays), strict=True))
         for name, variable in new.items():
-            variable.attrs = derived_attrs(self._variables[name].attrs, units)
+            variable.attrs = derived_attrs(self._variables[name].attrs, units) | attrs
         if isinstance(self._obj, xr.DataArray):
             return _like(self._obj, *new.values())
         return xr.Dataset(new, self._obj.coords, self._obj.attrs)
@@ -248,6 +249,9 @@ class XarrayWindows(XarrayScreening):
         self.ticks, what = self._ticks(on, call.scope.dim)
         drop = f"obj.isel({{{self._dims[0]!r}: obj[{self.ticks.name!r}].notnull()}})"
         self.timeline = timeline(window, self.ticks, on is not None, what, drop)
+
+    def coded(self, arrays: list[Array], meanings: tuple[str, ...]) -> Plain:
+        return self.labelled(arrays, False, **flag_attrs(meanings))
 
     def _ticks(self, on: Any, dim: object) -> tuple[pd.Index, str]:
         """Settle the one dimension that windows run along. Returns its labels, and their name."""

@@ -12,15 +12,27 @@ from ... import _kernels, _limits
 from ..._kernels import verdicts
 from ..._statistics import histograms
 from ..._statistics.interface import AnyStatistic, ManyColumns, WholeStatistic
-from ..._statistics.moving import Moving
+from ..._statistics.moving import Moving, Residual
 from ..._types import Bools, Floats, Ints, Numbers
-from ..batch import FlagOp, Groups, MovingOp, Op, Timeline, Trace, codes_for, result_dtype
+from ..batch import (
+    PICKS,
+    FlagOp,
+    Groups,
+    MovingOp,
+    Op,
+    Picked,
+    Timeline,
+    Trace,
+    codes_for,
+    result_dtype,
+)
 from ..missing import Fill, hide, invalid_among, restore
 from ..tiles import frozen
 from . import plain
 from .grouping import Grouping
+from .runs import Runs
 from .scanned import ScannedSamples
-from .series import Runs, Series
+from .series import Series
 from .sorted import SortedSamples
 from .source import Layout, Selection, Source
 from .threads import run_each, spans
@@ -176,17 +188,23 @@ class EagerBatch:
         return loops.scattered, np.stack(list(table), axis=-1)
 
     def pick(self, flags: Bools, bounds: Floats, joint: bool = False) -> Floats:
+        picked = self.listed(flags)
+        entries, codes, at = Picked.of(picked)
+        others = np.delete(at, self.layout.pooled, axis=0)[:, codes >= 0]
+        entries[1:3, codes >= 0] = [side[codes[codes >= 0], *others] for side in bounds]
+        return picked
+
+    def listed(self, flags: Bools, *fences: Floats) -> Floats:
+        """As ``pick``, with the two fences of each value, or else with NaN."""
         at, pooled = np.argwhere(flags).T, self.layout.pooled
         codes = np.zeros(at.shape[1], np.int64)
         if self.groups is not None:
             shape = [flags.shape[axis] for axis in pooled]
             codes = self.codes.reshape(shape)[tuple(at[list(pooled)])]
-        fences, known = np.full((2, codes.size), np.nan), codes >= 0
-        others = np.delete(at, pooled, axis=0)[:, known]
-        fences[:, known] = [side[codes[known], *others] for side in bounds]
+        sides = [side[flags] for side in fences] or np.full((2, codes.size), np.nan)
         values = hide(np.atleast_1d(self.given[tuple(at)])[: codes.size], self.fill)
         invalid = np.broadcast_to(False if self.invalid is None else self.invalid, flags.shape)
-        return np.vstack([values.astype(np.float64), fences, invalid[flags], codes, at])
+        return np.vstack([values.astype(np.float64), *sides, invalid[flags], codes, at])
 
     def apply_flags(self, op: FlagOp, hits: Numbers) -> Numbers:
         return apply_flags(op, self.given, hits, self.fill, self.invalid)
@@ -214,30 +232,48 @@ class EagerBatch:
         return Runs(timeline, self.values.shape[1], *groups)
 
     def slide(
+        self, statistic: Moving, op: MovingOp, timeline: Timeline, look: object = None
+    ) -> tuple[Numbers, Floats]:
+        runs = self._runs(timeline)
+        (out, *fences), tally = self.slide_by(statistic, op, runs, self._spreads(statistic, runs))
+        return self.listed(out, *fences) if op in PICKS else out, tally
+
+    def _spreads(self, statistic: Moving, runs: Runs) -> Floats | None:
+        if statistic.series is None:
+            return None
+        (residuals,), _ = self.slide_by(Residual(), "floats", runs, None)
+        return self.like(residuals).reduce(statistic.series)
+
+    def slide_by(
         self,
         statistic: Moving,
         op: MovingOp,
-        timeline: Timeline,
-        look: object = None,
+        runs: Runs,
+        spreads: Floats | None,
         tallied: Bools | None = None,
-    ) -> tuple[Numbers, Floats]:
+    ) -> tuple[list[Numbers], Floats]:
+        """With the table of the statistic's ``series``. A pick gives flags and the two fences."""
+
         def judge(op: Op, row: Numbers, table: Floats) -> Numbers:
             return self.of(row, (0,), None, fill=self.fill).judge(op, table[:, np.newaxis])
 
-        series = Series(self.layout.arrange(self.given), self._runs(timeline), self.fill, judge)
-        out, tally = series.slide(statistic, op, self.threads, tallied)
-        return self.layout.unpack(out), self.layout.unpack_table(tally)
+        layout = self.layout
+        series = Series(layout.arrange(self.given), runs, self.fill, judge)
+        spreads = None if spreads is None else layout.pack_table(spreads)
+        out, tally, fences = series.slide(statistic, op, self.threads, tallied, spreads)
+        return list(map(layout.unpack, [out, *fences])), layout.unpack_table(tally)
 
     def traces(self, statistic: Moving, timeline: Timeline) -> list[Trace]:
-        bounds = (self.slide(statistic, op, timeline)[0] for op in ("first", "second"))
+        spreads = self._spreads(statistic, runs := self._runs(timeline))
+        bounds = (self.slide_by(statistic, op, runs, spreads)[0][0] for op in ("first", "second"))
         arrays = np.stack([hide(self.given, self.fill), *map(hide, bounds)], dtype=np.float64)
-        arrays, runs = np.moveaxis(arrays, self.layout.pooled[0] + 1, -1), self._runs(timeline)
+        arrays = np.moveaxis(arrays, self.layout.pooled[0] + 1, -1)
         groups = np.split(np.arange(arrays.shape[-1])[runs.rows(0, runs.size)], runs.ends)[:-1]
         others = list(np.ndindex(arrays.shape[1:-1]))
         return [Trace(rows, *arrays[:, *at][:, rows]) for rows in groups for at in others]
 
     def like(self, values: Numbers) -> "EagerBatch":
-        return self.of(values, self.layout.pooled, self.groups, self.threads, fill=self.fill)
+        return self.of(values, self.layout.pooled, self.groups, self.threads)
 
 
 def check_results(fields: int, samples: int) -> None:

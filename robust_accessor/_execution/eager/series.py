@@ -1,112 +1,20 @@
 """An array in memory as series along its one pooled axis, each value judged by its own window."""
 
 from collections.abc import Callable, Iterator
-from itertools import pairwise
+from typing import NamedTuple, cast
 
 import numpy as np
-import pandas as pd
 
-from ... import _kernels
-from ..._statistics.moving import Entries, Moving, MovingFence
+from ..._statistics.fences import EMPTY, OK, TOO_FEW, ZERO_SPREAD
+from ..._statistics.moving import Entries, Moving, MovingFence, Own, lines
 from ..._statistics.quantiles import Quantiles
 from ..._types import Bools, Floats, Ints, Numbers
-from ..batch import MovingOp, Op, Timeline, result_dtype
+from ..batch import PICKS, MovingOp, Op, result_dtype
 from ..missing import Fill, as_durations, hide, inward
-from ..tiles import frozen
-from . import plain
-from .grouping import Grouping
+from .runs import Runs, depth_of
 from .sliding import SlidingQuantiles, SlidingSamples, plain_windows
 from .threads import run_each, spans
 from .warm_up import use_kernels
-
-
-def _check(times: Numbers, ends: Ints, drop: str) -> None:
-    if np.isnan(times).any():
-        raise ValueError(f"Some rows have no time, and so no window. Drop them first, with {drop}.")
-    falls = np.setdiff1d(np.flatnonzero(times[1:] < times[:-1]) + 1, ends)
-    if falls.size:
-        pair = pd.Index(times[falls[0] - 1 : falls[0] + 1])
-        raise ValueError(
-            f"The times are out of order: {pair[1]} comes after {pair[0]}. Sort them with "
-            "sort_index(), sort_values() or sortby(). If the rows are of several series, by= must "
-            "tell them all apart."
-        )
-
-
-class Runs:
-    """The rows that have a group, one group after another, and the window of each.
-
-    Places count along that order, and ``order`` has the row at each, unless none has moved.
-    """
-
-    def __init__(
-        self, timeline: Timeline, n: int, codes: Ints | None = None, groups: int = 1
-    ) -> None:
-        (self._window, times, drop), self.order = timeline, None
-        self.ends, compiled = np.array([n]), use_kernels("runs", n)
-        if codes is not None:
-            kind = Grouping if compiled else plain.PlainGrouping
-            grouping = kind.of(frozen(codes), groups, 1)
-            self.order, self.ends = grouping.rows(), grouping.start + grouping.size
-        self.size = int(self.ends.max(initial=0))
-        if times is not None:
-            times = times if self.order is None else times[self.order]
-            _check(times, self.ends, drop)
-        if self._window.timed:
-            assert times is not None
-            self._spans = start, stop = np.empty((2, self.size), np.int64)
-            find = _kernels.windows.find_spans if compiled else plain.find_spans
-            find(frozen(times.view(np.int64)), self.ends, *self._window.ticks(times), start, stop)
-
-    def rows(self, begin: int, end: int) -> Ints | slice:
-        return slice(begin, end) if self.order is None else self.order[begin:end]
-
-    def groups(self, places: Ints) -> Ints:
-        return np.searchsorted(self.ends, places, "right")
-
-    def widest(self) -> int:
-        if self._window.timed:
-            return int((self._spans[1] - self._spans[0]).max(initial=1))
-        return min(self._window.width, int(np.diff(self.ends, prepend=0).max(initial=1)))
-
-    def spans(self, places: Ints) -> tuple[Ints, Ints]:
-        """Where the windows of some places start, and before which place they stop."""
-        if self._window.timed:
-            return self._spans[0][places], self._spans[1][places]
-        behind, ahead = self._window.rows()
-        group = 0 if self.order is None else self.groups(places)
-        first = np.where(group > 0, self.ends[group - 1], 0)
-        return np.maximum(places - behind, first), np.minimum(places + ahead + 1, self.ends[group])
-
-    def reached(self, places: Ints) -> Ints:
-        """The rows, in rising order, that lie in a window of some rising places."""
-        start, stop = self.spans(places)
-        start[1:] = np.maximum(start[1:], stop[:-1])
-        sizes = stop - start
-        found = np.repeat(stop - np.cumsum(sizes), sizes) + np.arange(sizes.sum())
-        return found if self.order is None else np.sort(self.order[found])
-
-    def edge(self, last: bool) -> Ints:
-        """The rows in the window of each group's first or last row."""
-        sizes = np.diff(self.ends, prepend=0)
-        return self.reached((self.ends - (1 if last else sizes))[sizes > 0])
-
-    def around(self, edges: list[int]) -> Iterator[Ints]:
-        """For each run of rows between two edges, the other rows that its windows hold."""
-        if self.order is not None:
-            place_of = np.full(edges[-1], -1)
-            place_of[self.order] = np.arange(self.size)
-        for begin, end in pairwise(edges):
-            if self.order is not None:
-                places = np.sort(place_of[begin:end])
-                rows = self.reached(places[places >= 0])
-                yield rows[(rows < begin) | (rows >= end)]
-            elif begin < end:
-                start, stop = self.spans(np.array([begin, end - 1]))
-                yield np.r_[start[0] : begin, end : stop[1]]
-            else:
-                yield np.arange(0)
-
 
 #: Values in a task. The arrays that a fence is worked out in stay in the cache.
 TILE = 2**16
@@ -117,7 +25,19 @@ _ABREAST = 8
 #: NumPy copies out every window. Its limit is on this share of those values.
 _PLAIN_SHARE = 4
 
-_Span = tuple[int, int]
+
+class _Task(NamedTuple):
+    outer: slice
+    places: tuple[int, int]
+    inner: slice
+
+
+class Slid(NamedTuple):
+    out: Numbers
+    tally: Floats
+    fences: Floats  # for a pick: the two of each flagged value
+
+
 #: Takes a row of values, and a table with an entry for each.
 Judge = Callable[[Op, Numbers, Floats], Numbers]
 
@@ -131,7 +51,7 @@ class Series:
         copied = self._given.size * self._widest // _PLAIN_SHARE
         self._compiled = use_kernels("windows", copied)
 
-    def _tasks(self) -> Iterator[tuple[_Span, _Span, _Span]]:
+    def _tasks(self) -> Iterator[_Task]:
         (outer, _, inner), n = self._given.shape, self._runs.size
         room = TILE if self._compiled else max(4 * TILE // self._widest, 1)
         length = max(
@@ -140,45 +60,82 @@ class Series:
         series = max(room // max(min(length, n), 1), 1)
         for across in spans(outer, max(series // max(inner, 1), 1)):
             for along in spans(n, length):
-                yield from ((across, along, abreast) for abreast in spans(inner, series))
+                for abreast in spans(inner, series):
+                    yield _Task(slice(*across), along, slice(*abreast))
 
-    def _entries(
-        self, statistic: Moving, tile: Floats, start: Ints, stop: Ints, own: Floats
-    ) -> Entries:
-        method = statistic.quantile_method
+    def _windows(
+        self, statistic: Moving, op: MovingOp, task: _Task, spreads: Floats | None
+    ) -> tuple[Numbers, Floats, Entries]:
+        """The values, as given and as floats, and their entries: each (..., series, rows)."""
+        (outer, (begin, end), inner), runs = task, self._runs
+        low, high = begin, end
+        if depth_of(op) > 1:
+            (low, _), (_, high) = runs.spans(np.array([begin, end - 1]))
+        start, stop = runs.spans(np.arange(low, high))
+        first, last = int(start[0]), int(stop[-1])
+        piece = self._given[outer, runs.rows(first, last), inner].transpose(0, 2, 1)
+        piece = piece.reshape(-1, last - first)
+        tile = np.array(hide(piece, self._fill), np.float64, order="C")
+        np.copyto(tile, np.inf, where=~np.isfinite(tile))
+        values, (groups, ends) = tile[:, low - first : high - first].ravel(), runs.among(low, high)
+        if spreads is not None:
+            spreads = spreads[:, outer, groups, inner].swapaxes(2, 3).reshape(len(spreads), -1)
+        own = Own(values, np.add.outer(np.arange(len(tile)) * (high - low), ends).ravel(), spreads)
+        windows, method = (tile, start - first, stop - first), statistic.quantile_method
         if self._compiled:
-            return statistic(SlidingQuantiles(SlidingSamples(tile, start, stop, own), method), own)
-        return statistic(Quantiles(plain_windows(tile, start, stop), method), own)
+            table, *more = statistic(
+                SlidingQuantiles(SlidingSamples(*windows, values), method), own
+            )
+        else:
+            table, *more = statistic(Quantiles(plain_windows(*windows), method), own)
+        if op == "interpolate":
+            table = lines(values, table, start - low, stop - low, runs.axis(low, high))
+
+        def mine(array: Numbers) -> Numbers:
+            return array.reshape(*array.shape[:-1], len(tile), -1)[..., begin - low : end - low]
+
+        entries = Entries(mine(table), *(each if each is None else mine(each) for each in more))
+        return piece[:, begin - first : end - first], mine(values), entries
 
     def slide(
-        self, statistic: Moving, op: MovingOp, threads: int, tallied: Bools | None
-    ) -> tuple[Numbers, Floats]:
+        self,
+        statistic: Moving,
+        op: MovingOp,
+        threads: int,
+        tallied: Bools | None,
+        spreads: Floats | None,
+    ) -> Slid:
         """``tallied`` marks the rows that count, if not all do."""
-        given, runs = self._given, self._runs
+        given, runs, picks = self._given, self._runs, op in PICKS
+        op = PICKS.get(op, op)
         out = np.empty(given.shape, result_dtype(op, given.dtype))
-        tally = np.zeros((3, len(given), runs.ends.size, given.shape[2]))
+        tally = np.zeros((4, len(given), runs.ends.size, given.shape[2]))
+        # Pages that hold no outlier are never touched, and so take no memory.
+        fences = np.empty((2 * picks, *given.shape))
 
-        def run(task: tuple[_Span, _Span, _Span]) -> tuple[tuple[slice, ...], Ints]:
-            outer, (begin, end), inner = slice(*task[0]), task[1], slice(*task[2])
-            start, stop = runs.spans(np.arange(begin, end))
-            first, last = int(start[0]), int(stop[-1])
-            piece = given[outer, runs.rows(first, last), inner].transpose(0, 2, 1)
-            piece, shape = piece.reshape(-1, last - first), (*piece.shape[:2], end - begin)
-            tile = np.array(hide(piece, self._fill), np.float64, order="C")
-            np.copyto(tile, np.inf, where=~np.isfinite(tile))
-            mine = slice(begin - first, end - first)
-            own = tile[:, mine].ravel()
-            table, *spared = self._entries(statistic, tile, start - first, stop - first, own)
-            judged = self._judged(statistic, op, piece[:, mine].reshape(1, -1), table)
-            out[outer, runs.rows(begin, end), inner] = judged.reshape(shape).transpose(0, 2, 1)
-            low, high = runs.groups(np.array([begin, end - 1]))
-            edges = np.maximum(runs.ends[low : high + 1], begin) - begin
-            marked = [own < np.inf, *spared]
+        def run(task: _Task) -> tuple[tuple[slice, ...], Ints]:
+            (outer, (begin, end), inner), rows = task, runs.rows(*task.places)
+            shape = outer.stop - outer.start, inner.stop - inner.start, end - begin
+            piece, values, entries = self._windows(statistic, op, task, spreads)
+            judged = self._judged(statistic, op, piece, entries).reshape(shape)
+            out[outer, rows, inner] = judged.transpose(0, 2, 1)
+            if picks:
+                a, b, c = np.nonzero(judged)
+                at = begin + c if isinstance(rows, slice) else rows[c]
+                fences[:, outer.start + a, at, inner.start + b] = entries.table[
+                    :, a * shape[1] + b, c
+                ]
+            (groups, ends), (_, status, far) = runs.among(begin, end), entries
+            finite = values < np.inf
             if tallied is not None:
-                wanted = tallied[runs.rows(begin, end)]
-                marked = [m if m is None else m.reshape(shape) & wanted for m in marked]
-            counts = [_counts(marks, shape, edges) for marks in marked]
-            return (slice(None), outer, slice(low, high + 1), inner), np.stack(counts)
+                finite &= tallied[rows]
+            marked: list[Bools | None] = [finite, None, None, None]
+            if status is not None:
+                marked[1] = few = finite & (status == TOO_FEW)
+                if far is not None and far.any():
+                    marked[2:] = far & finite & (status == ZERO_SPREAD), far & few
+            counts = [_counts(marks, shape, ends) for marks in marked]
+            return (slice(None), outer, groups, inner), np.stack(counts)
 
         for place, counts in run_each(run, list(self._tasks()), threads):
             tally[place] += counts
@@ -186,17 +143,23 @@ class Series:
             loose = np.ones(given.shape[1], bool)
             loose[runs.order] = False
             out[:, loose] = _in_no_group(op, given[:, loose], out.dtype)
-        return out, tally
+        return Slid(out, tally, fences)
 
-    def _judged(self, statistic: Moving, op: MovingOp, values: Numbers, table: Floats) -> Numbers:
-        if op != "first" and op != "second":
-            return self._judge(op, values, table)
-        field = table[int(op == "second")]
-        if values.dtype.kind == "m":
+    def _judged(
+        self, statistic: Moving, op: MovingOp, values: Numbers, entries: Entries
+    ) -> Numbers:
+        table, status, _ = entries
+        if op == "status":
+            return np.full(values.shape, OK, np.int8) if status is None else status
+        if op in ("first", "second", "floats"):
+            field = table[int(op == "second")]
+            if values.dtype.kind != "m" or op == "floats":
+                return field
             way = inward("lower" if op == "first" else "upper")
             is_fence = isinstance(statistic, MovingFence)
             return as_durations(field, result_dtype(op, values.dtype), way if is_fence else 0)
-        return field
+        op = cast(Op, "clip" if op == "interpolate" else op)
+        return self._judge(op, values.reshape(1, -1), table.reshape(len(table), -1))
 
 
 def _counts(marks: Numbers | None, shape: tuple[int, ...], ends: Ints) -> Ints:
@@ -211,6 +174,8 @@ def _counts(marks: Numbers | None, shape: tuple[int, ...], ends: Ints) -> Ints:
 
 
 def _in_no_group(op: MovingOp, values: Numbers, dtype: np.dtype[np.generic]) -> Numbers:
-    if op in ("mask", "clip"):
+    if op in ("mask", "clip", "interpolate"):
         return values
+    if op == "status":
+        return np.array(EMPTY, dtype)
     return np.array({"b": False, "m": "NaT"}.get(dtype.kind, np.nan), dtype)

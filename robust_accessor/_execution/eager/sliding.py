@@ -32,13 +32,19 @@ class SlidingSamples:
             np.cumsum(finite, axis=1, out=before[:, 1:])
             self.count = (before.take(stop, axis=1) - before.take(start, axis=1)).ravel()
 
-    def slide(self, fields: int, ranks: Ints | None = None, bounds: Floats | None = None) -> Floats:
-        """The values at the ranks, the least from the bounds on, or the median and perhaps MAD."""
+    def slide(
+        self,
+        fields: int,
+        ranks: Ints | None = None,
+        bounds: Floats | None = None,
+        own: Floats | None = None,
+    ) -> Floats:
+        """By default the median and perhaps the MAD. The kernel says what the arguments change."""
         bits = max((self._width.bit_length() - 1) // 2, 1) * (self._width > FLAT)
         room = np.empty((self._width >> bits) + 1 << bits)
         out = np.full((fields, self.count.size), np.nan)
         ranks = np.empty((0, 0), np.int64) if ranks is None else ranks
-        _kernels.windows.slide(*self._windows, ranks, bounds, bits, room, out)
+        _kernels.windows.slide(*self._windows, ranks, bounds, own, bits, room, out)
         return out
 
     def neighbours(self, ranks: Ints, about: Floats | None = None) -> tuple[Floats, Floats]:
@@ -94,15 +100,21 @@ class SlidingQuantiles(Quantiles):
     """Finds the median and the MAD in one slide."""
 
     samples: SlidingSamples
+    _mad: Floats | None = None
 
     def median(self) -> Floats:
         if self._median is None:
             self._median = self.samples.slide(1)[0]
         return self._median
 
+    def median_without(self, own: Floats) -> Floats:
+        return self.samples.slide(1, own=own)[0]
+
     def mad(self) -> Floats:
-        self._median, mad = self.samples.slide(2)
-        return mad
+        if self._mad is None:
+            self._median, self._mad = self.samples.slide(2)
+        assert self._mad is not None
+        return self._mad
 
 
 def plain_windows(tile: Floats, start: Ints, stop: Ints) -> Values:

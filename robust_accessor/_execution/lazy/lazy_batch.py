@@ -18,9 +18,10 @@ from numpy.typing import DTypeLike
 from ..._options import Options
 from ..._statistics.histograms import slots
 from ..._statistics.interface import AnyStatistic
-from ..._statistics.moving import Moving
+from ..._statistics.moving import Moving, Residual
 from ..._types import Array, Floats, Numbers
 from ..batch import (
+    PICKS,
     FlagOp,
     Groups,
     Look,
@@ -33,12 +34,12 @@ from ..batch import (
     result_dtype,
 )
 from ..eager.eager_batch import EagerBatch
-from ..eager.series import Runs
+from ..eager.runs import Runs, depth_of
 from ..missing import Fill, unmasked
 from . import chunk_tasks, plan
 from .graphs import KEPT, Graph, collector_paused, with_layer
 from .handles import ChunkHandles
-from .overlap import Overlap
+from .overlap import Overlap, Work
 from .passes.questions import needs_whole
 from .recipes import can_run_again
 from .regrouping import Regrouping
@@ -234,12 +235,10 @@ class LazyBatch:
         return self._array(name, graph, self._values.chunks, dtype, table)
 
     def pick(self, flags: Array, bounds: Array, joint: bool) -> Array:
-        values, (bounds, kept) = self._values, self._lazy_table(bounds)
+        bounds, kept = self._lazy_table(bounds)
         graph = Graph(tokenize(self._token, bounds.name, flags.name))
         name = f"robust-pick-{graph.token}"
-        edges = [np.nancumsum([0, *lengths]).astype(int).tolist() for lengths in values.chunks]
-        for number, index in enumerate(np.ndindex(values.numblocks)):
-            start = [edge[i] for edge, i in zip(edges, index, strict=True)]
+        for number, (index, start) in enumerate(self._corners()):
             entries = TaskRef((bounds.name, 0, 0, *(index[axis] for axis in self._kept)))
             given = (
                 start,
@@ -248,8 +247,16 @@ class LazyBatch:
                 *self._chunk(index, kept or joint),
             )
             graph.put((name, 0, number), chunk_tasks.pick, *given)
-        chunks = ((5 + values.ndim,), (np.nan,) * values.npartitions)
-        return self._array(name, graph, chunks, np.float64, bounds, flags)
+        return self._array(name, graph, self._picked_chunks(), np.float64, bounds, flags)
+
+    def _corners(self) -> Iterator[tuple[Index, list[int]]]:
+        """Each chunk, and where it starts. Along an axis of unknown length, that is 0."""
+        edges = [np.nancumsum([0, *each]).astype(int).tolist() for each in self._values.chunks]
+        for index in np.ndindex(self._values.numblocks):
+            yield index, [edge[i] for edge, i in zip(edges, index, strict=True)]
+
+    def _picked_chunks(self) -> Chunks:
+        return (5 + self._values.ndim,), (np.nan,) * self._values.npartitions
 
     def apply_flags(self, op: FlagOp, hits: Array) -> Array:
         values = self._values
@@ -281,16 +288,43 @@ class LazyBatch:
     def slide(
         self, statistic: Moving, op: MovingOp, timeline: Timeline, look: Look | None = None
     ) -> tuple[Array, None]:
-        values, (axis,), (window, times, _) = self._values, self._pooled, timeline
-        graph = Graph(tokenize(self._token, repr(statistic), repr(window), times))
-        name, tasks = (
-            f"robust-{op}-{graph.token}",
-            Overlap(statistic, op, timeline._replace(times=None), axis, self._fill, look),
-        )
-        dtype, columns = result_dtype(op, values.dtype), []
-        for across in self._indices(self._kept):
-            parts = range(values.numblocks[axis])
-            columns.append([(*across[:axis], i, *across[axis:]) for i in parts])
+        tasks = Overlap(timeline._replace(times=None), self._pooled[0], depth_of(op))
+        twice = statistic.series is not None and not self._in_place
+        shared, first, second, held = self._overlapped(tasks, timeline, twice)
+        direct = () if np.isnan(self._rows) else (self._values,)
+
+        def slid(work: Work, given: dict[Index, list[object]], *spreads: Array) -> Array:
+            values, picks = self._values, work.op in PICKS
+            graph = Graph(tokenize(shared.token, repr(work.statistic)))
+            name, graph.tasks = f"robust-{work.op}-{graph.token}", dict(shared.tasks)
+            for number, (index, corner) in enumerate(self._corners()):
+                across = (0, 0, *(index[axis] for axis in self._kept))
+                table = TaskRef((spreads[0].name, *across)) if spreads else None
+                key: Key = (name, 0, number) if picks else (name, *index)
+                graph.put(key, tasks.slide, work, corner, table, *given[index])
+            chunks = self._picked_chunks() if picks else values.chunks
+            dtype = np.float64 if picks else result_dtype(work.op, values.dtype)
+            return self._array(name, graph, chunks, dtype, *direct, *spreads, held=held)
+
+        work = Work(statistic, op, self._fill, look)
+        if statistic.series is None:
+            return slid(work, first), None
+        residuals = slid(Work(Residual(), "floats", self._fill, None), first)
+        return slid(work, second, self.like(residuals).reduce(statistic.series)), None
+
+    def _overlapped(
+        self, tasks: Overlap, timeline: Timeline, twice: bool
+    ) -> tuple[Graph, dict[Index, list[object]], dict[Index, list[object]], ChunkHandles | None]:
+        """Tasks that hand rows from chunk to chunk, and each chunk's arguments in either pass.
+
+        Last come the handles of lazy times.
+        """
+        values, times = self._values, timeline.times
+        graph = Graph(tokenize(self._token, repr(timeline.window), times, tasks.depth, twice))
+        columns = [
+            [self._index(across, down) for down in self._indices(self._pooled)]
+            for across in self._indices(self._kept)
+        ]
         if np.isnan(self._rows):
             (column,), held = columns, None if times is None else _handles(times, self._options)
             keys = [] if times is None else times.__dask_keys__()
@@ -299,21 +333,27 @@ class LazyBatch:
                 for i, index in enumerate(column)
             ]
             carried = tasks.carried(graph, self._handles.store, chunks)
-            for index, arguments in zip(column, carried, strict=True):
-                graph.put((name, *index), tasks.slide, *arguments)
-            return self._array(name, graph, values.chunks, dtype, held=held), None
-        (edges,), groups = self._edges, self._groups
+            both = dict(zip(column, carried, strict=True))
+            return graph, both, both, held
+        (edges,), groups, first, second = self._edges, self._groups, {}, {}
         codes = None if groups is None else codes_for(groups.codes, (edges[-1],))
         halos = tasks.halos(Runs(timeline, edges[-1], codes, self._count), edges)
         labels = [
             [None if a is None else graph.constant("labels", a[begin:end]) for a in (codes, times)]
             for begin, end in pairwise(edges)
         ]
+        store = self._handles.store if twice else None
         for column in columns:
-            chunks = [[TaskRef((values.name, *index)), *labels[index[axis]]] for index in column]
-            for i, index in enumerate(column):
-                graph.put((name, *index), tasks.slide, *tasks.cut(graph, i, halos[i], chunks))
-        return self._array(name, graph, values.chunks, dtype, values), None
+            read = (
+                self._chunk(i, False)[1] if twice else TaskRef((values.name, *i)) for i in column
+            )
+            chunks = [[chunk, *own] for chunk, own in zip(read, labels, strict=True)]
+            for i, (index, halo) in enumerate(zip(column, halos, strict=True)):
+                before, pieces = sum(j < i for j, _ in halo), tasks.cut(graph, store, halo, chunks)
+                first[index] = second[index] = [before, *chunks[i], *pieces]
+                if twice:
+                    second[index] = [before, self._chunk(index, True)[1], *labels[i], *pieces]
+        return graph, first, second, None
 
     def traces(self, statistic: Moving, timeline: Timeline) -> list[Trace]:
         values = unmasked(self._values.compute())
@@ -321,7 +361,7 @@ class LazyBatch:
         return batch.traces(statistic, timeline)
 
     def like(self, values: Array) -> "LazyBatch":
-        return LazyBatch(values, self._pooled, self._groups, self._options, self._fill)
+        return LazyBatch(values, self._pooled, self._groups, self._options)
 
 
 def combine_tables(function: Callable[..., Floats], fields: int, *tables: Array) -> Array:

@@ -9,10 +9,10 @@ import numpy as np
 from dask.task_spec import TaskRef
 
 from ..._statistics.moving import Moving
-from ..._types import Ints, Numbers
-from ..batch import Groups, Look, MovingOp, Timeline
+from ..._types import Floats, Ints, Numbers
+from ..batch import PICKS, Groups, Look, MovingOp, Timeline
 from ..eager.eager_batch import EagerBatch
-from ..eager.series import Runs
+from ..eager.runs import Runs
 from ..missing import Fill, unmasked
 from .graphs import Graph
 from .spill import Store, load
@@ -37,73 +37,105 @@ class Piece(NamedTuple):
         fields = zip(*pieces, strict=True)
         return cls(*(None if f[0] is None else np.concatenate(f) for f in fields))  # type: ignore[arg-type]
 
-    def groups(self) -> Groups | None:
+    def groups(self) -> tuple[Groups | None, Ints | slice]:
+        """And the places of those among all the groups."""
         if (codes := self.codes) is None:
-            return None
-        if codes.max(initial=0) > codes.size:
-            # The cost of a chunk must not grow with the groups of all the others.
-            codes = np.where(codes < 0, -1, np.unique(codes, return_inverse=True)[1])
-        return Groups(codes.astype(np.int64), int(codes.max(initial=0)) + 1)
+            return None, slice(None)
+        count = int(codes.max(initial=0)) + 1
+        if count <= codes.size + 1:
+            return Groups(codes.astype(np.int64), count), slice(count)
+        # The cost of a chunk must not grow with the groups of all the others.
+        places, own = np.unique(codes, return_inverse=True)
+        return Groups(np.where(codes < 0, -1, own), places.size), places
+
+    def runs(self, timeline: Timeline, groups: Groups | None) -> Runs:
+        labels = () if groups is None else (groups.codes, groups.count)
+        return Runs(timeline._replace(times=self.times), len(self.values), *labels)
 
 
 def _compact(rows: Ints) -> Ints | slice:
     return slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] + 1 == rows.size else rows
 
 
+class Work(NamedTuple):
+    statistic: Moving
+    op: MovingOp
+    fill: Fill
+    look: Look | None
+
+
 @dataclass(frozen=True)
 class Overlap:
     """The tasks. A chunk comes as its values, codes and times, or their handles."""
 
-    statistic: Moving
-    op: MovingOp
     timeline: Timeline  # without its times
     axis: int
-    fill: Fill
-    look: Look | None
+    depth: int
 
     def _piece(self, chunk: object, *labels: object) -> Piece:
         return Piece(np.moveaxis(unmasked(load(chunk)), self.axis, 0), *map(load, labels))
 
-    def _cut(self, rows: Ints | slice, *chunk: object) -> Piece:
-        return self._piece(*chunk).take(rows)
+    def _cut(self, store: Store | None, rows: Ints | slice, *chunk: object) -> object:
+        piece = self._piece(*chunk).take(rows)
+        return piece if store is None else store.hold(piece)
 
     def slide(
-        self, before: int, chunk: object, codes: object, times: object, *more: object
+        self,
+        work: Work,
+        corner: list[int],
+        spreads: Floats | None,
+        before: int,
+        chunk: object,
+        codes: object,
+        times: object,
+        *more: object,
     ) -> Numbers:
         """Of ``more`` pieces, so many go ``before`` the chunk, and the rest after."""
         own, others = self._piece(chunk, codes, times), list(map(load, more))
         start = sum(len(piece.values) for piece in others[:before])
         whole = Piece.join([*others[:before], own, *others[before:]])
-        batch = EagerBatch.of(whole.values, (0,), whole.groups(), fill=self.fill)
+        (groups, places), (statistic, op, fill, look) = whole.groups(), work
         rows, tallied = slice(start, start + len(own.values)), np.zeros(len(whole.values), bool)
         tallied[rows] = True
-        timeline = self.timeline._replace(times=whole.times)
-        out, tally = batch.slide(self.statistic, self.op, timeline, tallied=tallied)
-        if self.look:
-            self.look(tally)
-        return np.moveaxis(out[rows].copy("K"), 0, self.axis)
+        found, tally = EagerBatch.of(whole.values, (0,), groups, fill=fill).slide_by(
+            statistic,
+            op,
+            whole.runs(self.timeline, groups),
+            None if spreads is None else spreads[:, places],
+            tallied,
+        )
+        if look:
+            look(tally)
+        out, *fences = (np.moveaxis(each[rows], 0, self.axis) for each in found)
+        if op not in PICKS:
+            return out.copy("K")
+        values = np.moveaxis(own.values, 0, self.axis)
+        groups = None if own.codes is None else Groups(own.codes, 0)
+        picked = EagerBatch.of(values, (self.axis,), groups, fill=fill).listed(out, *fences)
+        picked[-len(corner) :] += np.reshape(corner, (-1, 1))
+        return picked
 
     def halos(self, runs: Runs, edges: list[int]) -> list[list[tuple[int, Ints | slice]]]:
         """For each chunk of known length: the others that it needs, each with those rows."""
         halos = []
-        for rows in runs.around(edges):
+        for rows in runs.around(edges, self.depth):
             owners, first = np.unique(np.searchsorted(edges, rows, "right") - 1, return_index=True)
             parts = zip(owners.tolist(), np.split(rows, first)[1:], strict=True)
             halos.append([(j, _compact(part - edges[j])) for j, part in parts])
         return halos
 
     def cut(
-        self, graph: Graph, i: int, halo: list[tuple[int, Ints | slice]], chunks: list[list[object]]
-    ) -> list[object]:
-        """The arguments of ``slide`` for chunk i."""
-        pieces = [graph.add("halo", self._cut, rows, *chunks[j]) for j, rows in halo]
-        return [sum(j < i for j, _ in halo), *chunks[i], *pieces]
+        self,
+        graph: Graph,
+        store: TaskRef | None,
+        halo: list[tuple[int, Ints | slice]],
+        chunks: list[list[object]],
+    ) -> list[TaskRef]:
+        """The pieces of one halo. With a ``store`` they are held, for a later pass."""
+        return [graph.add("halo", self._cut, store, rows, *chunks[j]) for j, rows in halo]
 
     def _edge(self, last: bool, piece: Piece) -> Piece:
-        groups = piece.groups()
-        labels = () if groups is None else (groups.codes, groups.count)
-        runs = Runs(self.timeline._replace(times=piece.times), len(piece.values), *labels)
-        return piece.take(runs.edge(last))
+        return piece.take(piece.runs(self.timeline, piece.groups()[0]).edge(last, self.depth))
 
     def _own_edge(self, store: Store, last: bool, *chunk: object) -> object:
         return store.hold(self._edge(last, self._piece(*chunk)))
