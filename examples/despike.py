@@ -1,28 +1,40 @@
-"""Find a stray value in a series that drifts.
+"""Find spikes in series with a daily cycle, and mend them.
 
-Daily gold prices of 1985 to 1989, as published with R's forecast package.
+A year of hourly temperatures at three New York airports, as published with nycflights13.
 """
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 import robust_accessor  # noqa: F401
 
 
-def prices() -> pd.Series:
-    file = Path(__file__).with_name("data") / "gold.csv"
-    return pd.read_csv(file, comment="#", index_col="day")["price"]
+def temperatures() -> pd.DataFrame:
+    file = Path(__file__).with_name("data") / "temperatures.csv.gz"
+    return pd.read_csv(file, comment="#", parse_dates=["time"], index_col="time")
 
 
 if __name__ == "__main__":
-    price = prices()
-    print(f"One fence for all days finds {price.robust.outliers().sum()} outliers.")
+    weather = temperatures()
+    hours = weather.robust.rolling(5, by="origin")
+    print("The wildest readings, as they were published:")
+    print(hours.outlier_table(10, spread="series").round(1))
+    judged = hours.status(spread="series")["temp"] == "ok"
+    print(f"\n{judged.sum():,} of {len(weather):,} rows had enough neighbours to be judged.")
 
-    month = price.robust.rolling(21)
-    table = pd.DataFrame(
-        {"price": price, "score": month.mad_z(), "mended": month.fence(10, action="median")}
-    )
-    print("\nThe days that stand out most from the 21 around them:")
-    print(table.loc[table["score"].abs().nlargest(3).index].round(1))
-    print(f"\nWith k=10, the outliers are on days {price.index[month.outliers(10)].tolist()}.")
+    rng, truth = np.random.default_rng(0), weather["temp"].to_numpy()
+    spikes, rows = np.zeros(len(truth)), rng.choice(np.flatnonzero(~np.isnan(truth)), 200, False)
+    spikes[rows] = rng.choice([-15, 15], 200)
+    spiked = weather.assign(temp=truth + spikes)
+    print("\nWith 200 spikes of 15 degrees put in:")
+    for width, k, spread in (21, 5, "window"), (5, 7, "series"):
+        flags = spiked.robust.rolling(width, by="origin").outliers(k, spread=spread)["temp"]
+        found = flags.iloc[rows].sum()
+        print(f"spread={spread} finds {found} of them, and {flags.sum() - found} other values")
+
+    for action in "median", "interpolate":
+        mended = spiked.robust.rolling(5, by="origin").fence(7, spread="series", action=action)
+        miss = (mended["temp"] - truth).iloc[rows].abs().median()
+        print(f"action={action} typically misses the true value by {miss:.2f} degrees")

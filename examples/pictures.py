@@ -18,6 +18,7 @@ plant = pd.read_csv(Path(__file__).with_name("data") / "stack_loss.csv", comment
 panel = plant.rename(lambda row: row + 1).robust.plot_influence("stack.loss")
 panel.figure.savefig(folder / "influence.png", dpi=90)
 
-panel = despike.prices().loc[650:900].robust.rolling(21).plot(5)
+kennedy = despike.temperatures().query("origin == 'JFK'")["temp"]
+panel = kennedy["2013-05-04":"2013-05-13"].robust.rolling(5).plot(7, spread="series")
 panel.figure.savefig(folder / "windows.png", dpi=90)
 print(f"Wrote bootstrap.png, influence.png and windows.png in {folder.resolve()}")

@@ -53,10 +53,13 @@ def test_diagnostics():
 
 def test_despike():
     output = python(str(EXAMPLES / "despike.py"))
-    assert "finds 0 outliers" in output
-    assert "on days [770]" in output
-    ((price, _, mended),) = numbers("770", output)
-    assert (price, mended) == (593.7, pytest.approx(486, abs=5))
+    assert re.search(r"JFK +2013-05-09 02:00:00.* 13.1 .* low", output)
+    (window, _), (series, others) = (
+        numbers(f"spread={s}", output)[0] for s in ("window", "series")
+    )
+    assert window < 100 < 195 <= series
+    assert others <= 50
+    assert numbers("action=interpolate", output) < numbers("action=median", output)
 
 
 def test_pictures(tmp_path):

@@ -128,11 +128,10 @@ class WindowRequest(ScreeningRequest):
 class ComparisonRequest(Request):
     """``other`` is an object or a name. For "between" it labels the rows of the two samples.
 
-    "columns" pairs the value columns with each other. "x" is what a trend runs along: dates too,
-    and the object's own labels if none is given.
+    "columns" pairs the value columns with each other. "x" is for a ``TrendRequest``.
     """
 
-    REFERS = ("other",)
+    REFERS: ClassVar[tuple[str, ...]] = ("other",)
     kind: Literal["paired", "independent", "between", "columns", "x"]
     other: Any = None
     levels: tuple[Hashable, Hashable] | None = None
@@ -150,6 +149,28 @@ class ComparisonRequest(Request):
     def is_stacked(self) -> bool:
         """Whether the second sample has rows of its own."""
         return self.kind == "independent" and not self.is_name
+
+
+class Per(NamedTuple):
+    """The span of time that a slope is for."""
+
+    microseconds: float
+    words: str
+    in_years: bool  # Dates are then stretched, so that any calendar's year is the usual one.
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrendRequest(ComparisonRequest):
+    """``other`` is what it runs along: dates too, and the object's own labels if none is given."""
+
+    REFERS = ("other", "season")
+    season: Any
+    per: Per
+
+    def referred(self) -> list[Any]:
+        """With "time" for the season "time.month"."""
+        base = [self.season.rpartition(".")[0]] if isinstance(self.season, str) else []
+        return super().referred() + base
 
 
 @dataclass(frozen=True)
@@ -200,7 +221,7 @@ class Summaries(Protocol):
 
 
 class Trends(Summaries, Protocol):
-    """Values paired with their x. A slope is for a microsecond of dates or durations."""
+    """Values with their x and any season. A slope is for a microsecond of dates or durations."""
 
     x_kind: XKind
     #: No x was given, and the labels are row numbers that may start again.

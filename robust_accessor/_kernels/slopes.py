@@ -1,4 +1,4 @@
-"""The slopes between pairs of points, whose x never fall."""
+"""The slopes between pairs of points, whose x never fall within their season."""
 
 import math
 
@@ -13,18 +13,32 @@ _LEAST = 5e-324
 _TOP = 990
 
 
+@helper
+def _season_end(seasons: Floats | None, s: int, begin: int, n: int) -> int:
+    if seasons is None:
+        return n
+    end = begin + 1
+    while end < n and seasons[s, at(end)] == seasons[s, at(begin)]:
+        end += 1
+    return end
+
+
 @kernel
-def every_slope(x: Floats, y: Floats, n: Ints, out: Floats) -> None:
+def every_slope(x: Floats, y: Floats, seasons: Floats | None, n: Ints, out: Floats) -> None:
     """Fill each row with those of its ``n`` points, and with +inf where there is none."""
     for s in range(x.shape[0]):
-        end = 0
-        for gap in range(1, n[s]):
-            for i in range(n[s] - gap):
-                run = x[s, at(i + gap)] - x[s, at(i)]
-                slope = (y[s, at(i + gap)] - y[s, at(i)]) / run
-                out[s, at(end + i)] = slope if run > 0 else np.inf
-            end += n[s] - gap
-        for j in range(end, out.shape[1]):
+        filled = begin = 0
+        while begin < n[s]:
+            size = _season_end(seasons, s, begin, n[s]) - begin
+            for gap in range(1, size):
+                for i in range(size - gap):
+                    a, b = at(begin + i), at(begin + i + gap)
+                    run = x[s, b] - x[s, a]
+                    slope = (y[s, b] - y[s, a]) / run
+                    out[s, at(filled + i)] = slope if run > 0 else np.inf
+                filled += size - gap
+            begin += size
+        for j in range(filled, out.shape[1]):
             out[s, at(j)] = np.inf
 
 
@@ -75,20 +89,34 @@ def _heights(points: Floats, slope: float, out: Floats) -> None:
 
 
 @kernel
-def turn(points: Floats, slope: float, every: int, room: Floats, out: Floats) -> tuple[int, int]:
+def turn(
+    points: Floats, ends: Ints, slope: float, every: int, room: Floats, out: Floats
+) -> tuple[int, int]:
     """Order points (n, 2) by their height over a line of this slope, into ``room[0, :, :2]``.
+
+    Each season, of which ``ends`` has the ends, is ordered on its own.
 
     They come in the order for a lesser slope. The pairs that a merge sort swaps are then those
     whose slope lies from that one to below this. Returns their number, and how many slopes went to
     ``out``: one from each run of ``every``. ``room`` is (2, n, 4).
     """
-    n, side, width = len(points), 0, 1
+    state, begin = (0, 0, every >> 1 if out.size else 2**62), 0
+    for end in ends:
+        old, new, width = room[0][begin:end], room[1][begin:end], 1
+        while width < end - begin:
+            old, new, width = new, old, 2 * width
+        _heights(points[begin:end], slope, old)
+        state, begin = _merge_sort(old, new, state, every, out), end
+    return state[0], state[1]
+
+
+@helper
+def _merge_sort(
+    old: Floats, new: Floats, state: tuple[int, int, int], every: int, out: Floats
+) -> tuple[int, int, int]:
+    """``state`` counts the swaps and the slopes taken so far, and has the swap to take next."""
+    (swaps, taken, wanted), n, width = state, len(old), 1
     while width < n:
-        side, width = 1 - side, 2 * width
-    _heights(points, slope, room[side])
-    swaps, taken, wanted, width = 0, 0, every >> 1 if out.size else 2**62, 1
-    while width < n:
-        old, new = room[side], room[1 - side]
         for start in range(0, n, 2 * width):
             middle, end = min(start + width, n), min(start + 2 * width, n)
             i, j = start, middle
@@ -108,5 +136,5 @@ def turn(points: Floats, slope: float, every: int, room: Floats, out: Floats) ->
                 for part in range(4):
                     new[at(k), part] = old[source, part]
                 i, j = i + 1 - second, j + second
-        side, width = 1 - side, 2 * width
-    return swaps, taken
+        old, new, width = new, old, 2 * width
+    return swaps, taken, wanted

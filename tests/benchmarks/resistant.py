@@ -60,6 +60,15 @@ def against_rivals():
         50,
     )
     np.testing.assert_allclose(ours["slope"], theirs, atol=1e-14)
+    for name, value in {"autocorrelation": "ar1", "season": np.arange(40) % 4}.items():
+        _race(
+            f"`trend({name}=)`",
+            "10,000 series of 40",
+            "A loop of SciPy's `theilslopes`",
+            partial(series.robust.trend, dim="year", **{name: value}),
+            lambda: [stats.theilslopes(y).slope for y in series.values],
+            25,
+        )
 
     frame = _data(10_000, 4)
     ours, theirs = _race(

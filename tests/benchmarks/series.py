@@ -6,6 +6,7 @@ import bottleneck
 import numpy as np
 import pandas as pd
 import workloads
+import xarray as xr
 from astropy.stats import sigma_clip
 from harness import against, in_turns, ms, row, table
 
@@ -22,6 +23,25 @@ def windows():
         ours, theirs = in_turns(rolling.outliers, rival)
         ratio = against(f"window of {width}", ours / theirs, most=most)
         row(f"{width:,}", ms(ours), ms(theirs), ratio)
+
+
+def series_spread():
+    table(
+        '`spread="series"` on 10M values, over `spread="window"`', "Width", "In memory", "On dask"
+    )
+    x = xr.DataArray(workloads.values(10_000_000))
+    for width in 5, 21, 301:
+        cells = []
+        for obj in x, x.chunk(1_000_000):
+            windows = obj.robust.rolling(width)
+            calls = (partial(_flags, windows, spread) for spread in ("series", "window"))
+            ours, usual = in_turns(*calls)
+            cells.append(against(f"series, width {width}", ours / usual, most=2))
+        row(width, *cells)
+
+
+def _flags(windows, spread):
+    return windows.outliers(spread=spread).compute()
 
 
 def awkward_windows():

@@ -103,6 +103,10 @@ def false_alarms():
     for k in (3, 3.5, 5, 10):
         shares = (series.robust.rolling(w, dim="rep").outliers(k).mean() for w in widths)
         row(f"`k={k}`", *(f"{float(share):.2%}" for share in shares))
+    for k in (3.5, 5, 7):
+        windows = (series.robust.rolling(w, dim="rep") for w in widths)
+        shares = (each.outliers(k, spread="series").mean() for each in windows)
+        row(f'`spread="series"`, `k={k}`', *(f"{float(share):.3%}" for share in shares))
 
     sizes, rng = (20, 50, 100, 1_000), np.random.default_rng(0)
     samples = [xr.DataArray(rng.normal(size=(100_000 // n, n, 3))) for n in sizes]

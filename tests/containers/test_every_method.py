@@ -75,6 +75,7 @@ CASES = [
     ("corr", {"other": B, "method": "spearman"}),
     ("corr", {}),
     ("trend", {"intercept_method": "joint"}),
+    ("trend", {"season": ARM, "autocorrelation": "ar1"}),
     ("trend", {"x": B, "per": None}),
     ("regress", RESPONSE | {"cov": "HC3", "weights": "t", "intercept": False}),
     ("regress", RESPONSE | {"method": "mm", "seed": 1}),

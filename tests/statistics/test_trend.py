@@ -32,6 +32,7 @@ def test_the_line_is_scipys(x, theirs):
     assert_allclose(line(x.robust.trend(confidence=0.9))[2:], theirs["interval_90"], 1e-12)
 
 
+@pytest.mark.filterwarnings("ignore:.*autocorrelated")
 @each_result("kendall_trend")
 def test_the_test_is_rs(x, theirs):
     result = x.robust.trend()
@@ -116,7 +117,7 @@ def test_calendars_nanoseconds_and_per():
     years = xr.DataArray(5.0 + np.arange(9), {"time": time}, attrs={"units": "K"})
     result = years.robust.trend(per="360D")
     assert_allclose(line(result), [1, 5, 1, 1])
-    assert (result["intercept"].attrs, result["slope"].attrs) == ({"units": "K"}, {})
+    assert [result[name].attrs["units"] for name in LINE[:2]] == ["K / 360 day", "K"]
     ticks = pd.Series(np.arange(9.0), pd.date_range("2024-01-01", periods=9, freq="3ns"))
     assert ticks.robust.trend(per="6ns")["slope"] == pytest.approx(2, rel=1e-12)
     assert pd.Series(Y, DATES).robust.trend(per="365.25D")["slope"] == pytest.approx(

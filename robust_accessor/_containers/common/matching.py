@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import counted, listing, unknown
-from ..._types import Ints, Numbers
+from ..._types import Floats, Ints, Numbers
 from .dtypes import in_native_order
 
 
@@ -171,3 +171,30 @@ class Lookup:
                 known = (places >= 0) & (level >= 0)
                 places = seen.get_indexer(np.where(known, places * (len(ours) + 1) + level, -1))
         return places
+
+
+def label_numbers(labels: Any) -> Floats:
+    """A number for each label, or NaN for none. It does not depend on what other labels there are.
+
+    Two labels have the same with a chance of 2 ** -53.
+    """
+    shape, (codes, found) = (
+        labels.shape,
+        pd.factorize(labels.ravel() if labels.ndim > 1 else labels),
+    )
+    found = pd.Index(np.asarray(found)).infer_objects()
+    if found.dtype.kind in "iuf":
+        # A whole number is a float where a partition has a gap. Large integers keep their digits.
+        numbers = found.to_numpy()
+        whole = (numbers % 1 == 0) & (np.abs(numbers) < 2**63)
+        bits = np.where(
+            whole,
+            np.where(whole, numbers, 0).astype(np.int64),
+            numbers.astype(np.float64).view(np.int64),
+        )
+        hashes = pd.util.hash_array(bits)
+    else:
+        hashes = pd.util.hash_array(
+            np.array(list(map(repr, found.tolist())), object), categorize=False
+        )
+    return np.append(hashes >> np.uint64(11), np.nan)[codes].reshape(shape)

@@ -19,6 +19,9 @@ FROM_NUMBERS = (
     'Convert the day numbers of a spreadsheet with pd.to_datetime(x, unit="D", '
     'origin="1899-12-30"), and seconds with pd.to_datetime(x, unit="s").'
 )
+#: In microseconds. The year is that of the Gregorian calendar.
+DAY, YEAR = 86_400 * 10**6, 31_556_952 * 10**6
+_DAYS = {"360_day": 360, "noleap": 365, "all_leap": 366, "julian": 365.25}
 _DATE = re.compile(
     r"\s*(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3\d{4}|\d\d?/\d\d?/\d\d)(\s|T|$)"
 )
@@ -111,13 +114,20 @@ def x_kind(labels: pd.Index, what: str) -> XKind:
     )
 
 
-def x_values(labels: pd.Index) -> Numbers:
-    """Dates as NumPy's, and durations as microseconds."""
+def x_values(labels: pd.Index, in_years: bool = False) -> Numbers:
+    """Dates as NumPy's, and durations as microseconds.
+
+    ``in_years`` stretches a model's calendar, so that its year has the usual length.
+    """
     times = _as_times(labels)
     if times is None:
         raise TypeError(f"x holds objects that are not dates. {_conversion(labels)}")
     if labels.dtype.kind == "m":
         return times / np.timedelta64(1, "us")
+    if in_years and isinstance(labels, xr.CFTimeIndex) and labels.calendar in _DAYS:
+        own = round(_DAYS[labels.calendar] * DAY)
+        years, rest = np.divmod(times.view(np.int64), own)
+        times = (years * YEAR + np.rint(rest * (YEAR / own)).astype(np.int64)).view(times.dtype)
     return times.view(times.dtype.str.replace("m8", "M8"))
 
 

@@ -22,9 +22,9 @@ from ..common.dtypes import Table
 from ..common.text import misread_frame
 from ..common.times import warn_of_positions
 from ..interface import Call
-from ..pandas_objects.comparison import PandasComparison, date_columns
 from ..pandas_objects.formulas import is_formula, needs_a_look
 from ..pandas_objects.models import PandasModels
+from ..pandas_objects.trends import PandasTrends, date_columns
 from ..pandas_objects.values import LEFT_OUT, is_boolean, is_values, misread
 from . import upstream
 from .comparison import DaskComparison
@@ -45,6 +45,7 @@ CONTAINERS: dict[type[interface.Request], Any] = {
     interface.ScreeningRequest: DaskScreening,
     interface.WindowRequest: DaskWindows,
     interface.ComparisonRequest: DaskComparison,
+    interface.TrendRequest: DaskComparison,
     interface.RegressionRequest: DaskModels,
     interface.ScatterRequest: DaskModels,
 }
@@ -104,7 +105,7 @@ def lazy_result(call: Call[Any], obj: upstream.DaskObject) -> object:
     if isinstance(request, interface.ScreeningRequest):
         call = replace(call, request=replace(request, fences=trial.fences, center=trial.center))
     options = replace(current_options(), directory=dask.config.get("temporary-directory", None))
-    by_position = isinstance(trial, PandasComparison) and trial.by_position
+    by_position = isinstance(trial, PandasTrends) and trial.by_position
     metas, may_restart = (
         [each.meta() for each in (frame, *others)],
         by_position and not frame.obj.known_divisions,

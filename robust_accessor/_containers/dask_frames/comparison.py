@@ -18,7 +18,8 @@ from ..common import dtypes, matching
 from ..common.dtypes import Table
 from ..common.times import x_kind
 from ..interface import XKind
-from ..pandas_objects.comparison import apart, counterpart, partner, x_column, x_labels
+from ..pandas_objects.comparison import apart, counterpart, partner
+from ..pandas_objects.trends import beside, x_labels
 from .samples import DaskSummaries, Setup
 
 
@@ -59,7 +60,8 @@ def _pair(
     if len(setup.metas) > 1:
         return only(values, origin == 0), only(values, origin == 1)
     if isinstance(given, str):
-        return values, x_column(_x(setup, packed), given)
+        request, table = setup.meta.bound(setup.call, packed).request, setup.meta.table(packed)
+        return values, *beside(request, obj, table, _x(setup, packed), given)
     if given is None:
         return values, theirs(_partner(setup, packed))
     return tuple(apart(values, matching.sides(_partner(setup, packed), given)))

@@ -93,7 +93,7 @@ class Frame:
     def _partner(self, argument: str, theirs: "Frame") -> Hashable:
         selection = theirs.grouping and theirs.grouping.selection
         obj, other = self.obj, theirs.obj if selection is None else theirs.obj[selection]
-        if argument in ("weights", "valid") and upstream.is_column(other, obj):
+        if argument in ("weights", "valid", "season") and upstream.is_column(other, obj):
             return other.name
         if obj.known_divisions and other.known_divisions and obj.divisions != other.divisions:
             ends = [(each.divisions[0], each.divisions[-1]) for each in (obj, other)]

@@ -10,12 +10,14 @@ from .comparison import PandasComparison
 from .models import PandasRegression, PandasScatter
 from .results import flat as flat
 from .screening import PandasScreening, PandasWindows
+from .trends import PandasTrends
 
 MODULE = "pandas"
 CONTAINERS: dict[type[interface.Request], Any] = {
     interface.ScreeningRequest: PandasScreening,
     interface.WindowRequest: PandasWindows,
     interface.ComparisonRequest: PandasComparison,
+    interface.TrendRequest: PandasTrends,
     interface.RegressionRequest: PandasRegression,
     interface.ScatterRequest: PandasScatter,
 }

@@ -1,6 +1,6 @@
 """The second sample of a comparison of Series or DataFrames."""
 
-from collections.abc import Collection, Hashable, Iterator
+from collections.abc import Hashable, Iterator
 from itertools import chain
 
 import numpy as np
@@ -12,9 +12,9 @@ from ..._execution.batch import Groups, Reducible
 from ..._execution.factory import PairsOf, make_columns
 from ..._execution.missing import only
 from ..._types import Ints, Numbers
-from ..common import dtypes, matching, times
+from ..common import dtypes, matching
 from ..common.dtypes import Table, check_amounts, is_duration, mixed
-from ..interface import Call, ComparisonRequest, XKind
+from ..interface import Call, ComparisonRequest
 from . import upstream
 from .samples import PandasSummaries, as_pandas, named, paired_with
 from .values import ColumnPairs, ValueColumns, numbers_in
@@ -43,35 +43,6 @@ def _once_in(columns: pd.Index, name: Hashable) -> bool:
     return name in columns and isinstance(columns.get_loc(name), int | np.integer)
 
 
-def date_columns(table: Table, keys: Collection[Hashable]) -> list[Hashable]:
-    if not isinstance(table, pd.DataFrame):
-        return []
-    others = np.flatnonzero([not dtypes.is_numeric(dtype) for dtype in table.dtypes])
-    columns = table.iloc[:100, others].items()
-    return [name for name, cells in columns if name not in keys and times.holds_dates(cells)]
-
-
-def _restarts(labels: pd.Index) -> bool:
-    """Whether they count up from 0 more than once."""
-    if labels.is_monotonic_increasing or labels.hasnans:
-        return False
-    numbers = labels.to_numpy(np.int64)
-    return bool(((np.diff(numbers, prepend=-1) == 1) | (numbers == 0)).all())
-
-
-def _own_labels(index: pd.Index, keys: Collection[Hashable]) -> pd.Index:
-    """The index, or its one level that is no key."""
-    if not isinstance(index, pd.MultiIndex):
-        return index
-    free = [level for level, name in enumerate(index.names) if name is None or name not in keys]
-    if len(free) != 1:
-        raise TypeError(
-            f"The index has the levels {listing(index.names)}. Name the one that the trend runs "
-            "along in x=."
-        )
-    return index.get_level_values(free[0])
-
-
 def partner(request: ComparisonRequest, obj: Table, table: Table) -> Table:
     """What stands beside each row: a second value, a label or an x."""
     if request.is_name:
@@ -83,36 +54,19 @@ def partner(request: ComparisonRequest, obj: Table, table: Table) -> Table:
     return found
 
 
-def x_labels(
-    request: ComparisonRequest, obj: Table, table: Table, keys: Collection[Hashable]
-) -> pd.Index:
-    if request.other is None:
-        return _own_labels(obj.index, keys)
-    return pd.Index(partner(request, obj, table).infer_objects())
-
-
-def x_column(labels: pd.Index, kind: XKind) -> Numbers:
-    values = numbers_in(pd.Series(labels)) if kind == "numbers" else times.x_values(labels)
-    return values[:, np.newaxis]
-
-
 def apart(values: Numbers, sides: Ints) -> list[Numbers]:
     """The values of a long table as two columns, each missing in the rows of the other."""
     return [only(values, sides[:, np.newaxis] == side) for side in (0, 1)]
 
 
 class PandasComparison(PandasSummaries):
-    """``Trends``, or other ``Summaries`` whose batches are two aligned columns."""
-
-    x_kind: XKind = "numbers"
-    #: No x was given, and the labels are mere row numbers.
-    by_position = may_restart = False
+    """``Summaries`` whose batches are two aligned columns."""
 
     def __init__(self, obj: upstream.PandasObject, call: Call[ComparisonRequest]) -> None:
         super().__init__(obj, call)
         self._request, self._by_dtype = request, by_dtype = call.request, call.by_dtype
-        if call.scope.columns is None and request.is_name:
-            self.keys |= {request.other}
+        if call.scope.columns is None:
+            self.keys |= self._no_values()
         self.rows = self.columns = ValueColumns.of(
             self._obj, call.scope.columns, self.keys, by_dtype
         )
@@ -121,14 +75,12 @@ class PandasComparison(PandasSummaries):
         if request.kind == "columns":
             groups = 1 if self._labels is None else len(self._labels)
             self.rows = ColumnPairs.of(self._obj, self.columns, groups)
-        elif request.kind == "x":
-            self._x = self._along(request)
         elif request.kind == "between":
             labels = partner(request, self._obj, self._table)
             assert isinstance(labels, pd.Series)
             levels = matching.choose_levels(labels.name, request.levels, matching.distinct(labels))
             self._sides = matching.sides(labels, levels)
-        else:
+        elif request.kind != "x":
             if request.is_stacked:
                 self._other = self._stacked(as_pandas(request.other, "other"))
             else:
@@ -136,22 +88,15 @@ class PandasComparison(PandasSummaries):
             if request.same_units and len(kinds | self._their_kinds()) > 1:
                 raise mixed("This comparison")
 
+    def _no_values(self) -> set[Hashable]:
+        return {self._request.other} if self._request.is_name else set()
+
     def _their_kinds(self) -> set[bool]:
         """Whether each of the columns that ours are compared with holds durations."""
         if not isinstance(other := self._other, pd.DataFrame):
             return {is_duration(other.dtype)}
         ours = self._labelling().axes(self.columns.places)[-1:]
         return set(map(is_duration, other.dtypes[other.columns.to_flat_index().isin(chain(*ours))]))
-
-    def _along(self, request: ComparisonRequest) -> Numbers:
-        if any(map(is_duration, self.columns.kinds)):
-            raise times.no_durations("trend")
-        x = x_labels(request, self._obj, self._table, self.key_names)
-        if request.other is None and x.name is None and x.dtype.kind in "iu":
-            self.by_position, self.may_restart = True, _restarts(x)
-            times.warn_of_positions(date_columns(self._table, self.keys))
-        self.x_kind = times.x_kind(x, "The index" if request.other is None else "x")
-        return x_column(x, self.x_kind)
 
     def _stacked(self, other: upstream.PandasObject) -> Table:
         """An independent sample, whose rows and groups come after ours."""
@@ -170,8 +115,6 @@ class PandasComparison(PandasSummaries):
 
     def _pair(self, block: int) -> list[Numbers]:
         values = dtypes.plain(self.columns.array(self._obj, block))
-        if self._request.kind == "x":
-            return [values, self._x]
         if self._request.kind == "between":
             return apart(values, self._sides)
         theirs = counterpart(self._obj, self.columns, block, self._other, self._by_dtype)

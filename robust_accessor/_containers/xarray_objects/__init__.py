@@ -12,6 +12,7 @@ from .models import XarrayRegression, XarrayScatter
 from .screening import XarrayScreening, XarrayWindows
 from .tables import flat as flat
 from .trees import over_nodes
+from .trends import XarrayTrends
 from .upstream import Grouped, Plain, Weighted, ungrouped, weights_of
 
 MODULE = "xarray"
@@ -19,6 +20,7 @@ CONTAINERS: dict[type[interface.Request], Any] = {
     interface.ScreeningRequest: XarrayScreening,
     interface.WindowRequest: XarrayWindows,
     interface.ComparisonRequest: XarrayComparison,
+    interface.TrendRequest: XarrayTrends,
     interface.RegressionRequest: XarrayRegression,
     interface.ScatterRequest: XarrayScatter,
 }

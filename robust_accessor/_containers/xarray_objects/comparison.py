@@ -1,7 +1,6 @@
 """The second sample of a comparison of DataArrays or Datasets."""
 
 from collections.abc import Hashable, Iterable
-from dataclasses import replace
 from functools import partial
 from math import prod
 
@@ -14,8 +13,8 @@ from ..._errors import lacks_keys, listing, only_other_is_grouped
 from ..._execution.batch import Groups, Reducible, is_lazy
 from ..._execution.factory import PairsOf, make_columns
 from ..._execution.missing import only
-from ..._types import Array, Ints, Numbers
-from ..common import matching, times
+from ..._types import Array, Ints
+from ..common import matching
 from ..common.dtypes import is_duration, mixed
 from ..interface import By, Call, ComparisonRequest
 from . import upstream
@@ -81,24 +80,8 @@ def _recoded(codes: Array, places: Ints) -> Array:
     return matching.recoded(codes, places)
 
 
-def _flat(values: Numbers) -> pd.Index:
-    return xr.IndexVariable("x", np.ravel(values)).to_index()
-
-
-def _x_values(values: Numbers) -> Numbers:
-    return times.x_values(_flat(values)).reshape(values.shape)
-
-
-def _holds_dates(variable: xr.Variable) -> bool:
-    if variable.chunks is not None or variable.dtype.kind not in "OUT":
-        return variable.dtype.kind == "M"
-    return times.holds_dates(pd.Series(variable[:100].values, dtype=object))
-
-
 class XarrayComparison(XarraySamples):
-    """``Trends``, or other ``Summaries`` whose batches are two aligned columns."""
-
-    may_restart = False
+    """``Summaries`` whose batches are two aligned columns."""
 
     def __init__(self, obj: Plain | Grouped, call: Call[ComparisonRequest]) -> None:
         super().__init__(obj, call)
@@ -109,13 +92,11 @@ class XarrayComparison(XarraySamples):
         self.batches: list[Reducible]
         if request.kind == "columns":
             self.batches = [self._every_pair()]
-        elif request.kind == "x":
-            self.batches = self._paired(self._x(request))
         elif request.kind == "between":
             self.batches = self._between(self._second(request), request)
         elif request.kind == "paired":
             self.batches = self._paired(upstream.ungrouped(self._second(request)))
-        else:
+        elif request.kind == "independent":
             alone = self._groups is None and (scope.dim is None or scope.dim is ...)
             self.batches = self._independent(obj, scope.by, self._second(request), alone)
 
@@ -144,44 +125,6 @@ class XarrayComparison(XarraySamples):
             f"{request.argument} must be an xarray object or the name of a coordinate, not "
             f"{type(other).__name__}. Wrap it in xarray.DataArray, and name its dimensions."
         )
-
-    def _x(self, request: ComparisonRequest) -> xr.DataArray:
-        obj, what = self._obj, "x"
-        if isinstance(obj, xr.DataArray) and is_duration(obj.dtype):
-            raise times.no_durations("trend")
-        if request.other is None and len(self._dims) != 1:
-            raise ValueError(
-                f"A trend runs along one coordinate, not along {listing(self._dims)}. Name its "
-                "dimension in dim=, or give x=."
-            )
-        if request.other is None:
-            self._warn_of_positions(self._dims[0])
-            request, what = replace(request, other=obj[self._dims[0]]), repr(self._dims[0])
-        x = self._second(request)
-        if not isinstance(x, xr.DataArray):
-            raise TypeError(f"x must be one DataArray, or its name, not a {type(x).__name__}.")
-        lazy = x.chunks is not None
-        if lazy:
-            labels = _flat(np.empty(0, "M8[us]" if x.dtype == object else x.dtype))
-        else:  # Only an index keeps a time zone or periods.
-            labels = x.to_index() if x.ndim == 1 else _flat(x.values)
-        self.x_kind = times.x_kind(labels, what)
-        if self.x_kind == "numbers":
-            return x
-        if lazy:
-            meta = times.x_values(labels).reshape((0,) * x.ndim)
-            return x.copy(data=x.data.map_blocks(_x_values, meta=meta))
-        return xr.DataArray(times.x_values(labels).reshape(x.shape), x.coords, x.dims)
-
-    def _warn_of_positions(self, dim: Hashable) -> None:
-        """``to_xarray`` makes a coordinate named "index" of a frame's row numbers."""
-        obj, labels = self._obj, self._obj.get_index(dim)
-        if dim not in obj.coords or (dim == "index" and labels.dtype.kind in "iu"):
-            variables = obj.variables if isinstance(obj, xr.Dataset) else obj.coords.variables
-            others = (
-                n for n in variables if variables[n].dims == (dim,) and n not in self._left_out
-            )
-            times.warn_of_positions([name for name in others if _holds_dates(variables[name])])
 
     def _between(self, labels: Plain | Grouped, request: ComparisonRequest) -> list[Reducible]:
         if not isinstance(labels, xr.DataArray) or not set(labels.dims) <= set(self._obj.dims):
@@ -230,12 +173,17 @@ class XarrayComparison(XarraySamples):
                 warn_if_units_differ(self._variables[name], theirs.attrs.get("units"), "values")
         return found
 
-    def _paired(self, other: Plain) -> list[Reducible]:
+    def _paired(self, other: Plain, *more: xr.Variable) -> list[Reducible]:
         batches: list[Reducible] = []
         for ours, theirs in self._beside(other, set()):
             if lacking := [d for d in ours.dims if d in self._dims and d not in theirs.dims]:
                 raise _lacks_dimensions(self._request.argument, lacking, theirs)
-            batches.append(self._aligned(ours.dims, ours, theirs.to_base_variable()))
+            if beyond := [d for each in more for d in each.dims if d not in ours.dims]:
+                raise ValueError(
+                    f"season has the dimensions {listing(beyond)}, which a variable lacks. Select "
+                    "the variables that have them."
+                )
+            batches.append(self._aligned(ours.dims, ours, theirs.to_base_variable(), *more))
         return batches
 
     def _independent(

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 from math import factorial
 from typing import NamedTuple, TypeAlias
 
@@ -33,10 +33,10 @@ class _Result(NamedTuple):
 _OfPairs: TypeAlias = Callable[[Ints], _Result]
 
 
-def complete(first: Floats, second: Floats) -> Floats:
-    """Two tiles as one array, with no value in either where one has none."""
-    both = np.stack([first, second])
-    np.copyto(both, np.inf, where=np.maximum(first, second) == np.inf)
+def complete(*tiles: Floats) -> Floats:
+    """Tiles as one array, with no value in any where one has none."""
+    both = np.stack(tiles)
+    np.copyto(both, np.inf, where=reduce(np.maximum, tiles) == np.inf)
     return both
 
 
@@ -108,11 +108,11 @@ class Concordance(NamedTuple):
     def untied(self) -> Floats:
         return (self.twos - self.a_twos) * (self.twos - self.b_twos)
 
-    def tails(self, correction: float = 0.0) -> Tails:
+    @property
+    def variance(self) -> Floats:
         threes, untied = self.threes, self.untied
         triples = (threes - self.a_threes) * (threes - self.b_threes) / (9 * np.maximum(threes, 1))
-        variance = np.where(untied > 0, untied / (2 * self.twos) + triples, 0)
-        return Tails.normal(self.score, variance, correction)
+        return np.where(untied > 0, untied / (2 * self.twos) + triples, 0)
 
 
 def _kendall(tile: Floats) -> _OfPairs:
@@ -120,7 +120,11 @@ def _kendall(tile: Floats) -> _OfPairs:
 
     def of_pairs(pairs: Ints) -> _Result:
         found = Concordance.of(tile, order, pairs)
-        n, score, tails = found.n.astype(np.int64), found.score, found.tails()
+        n, score, tails = (
+            found.n.astype(np.int64),
+            found.score,
+            Tails.normal(found.score, found.variance),
+        )
         untied = (n > 1) & (n < SMALL) & (found.a_twos + found.b_twos == 0)
         tails.make_exact(untied, score / 2 + found.twos / 4, nulls.kendall, n)
         tied = ~untied & (n <= _ENUMERATED) & (found.untied > 0)

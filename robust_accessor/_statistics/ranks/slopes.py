@@ -10,6 +10,7 @@ import numpy as np
 
 from ... import _kernels
 from ..._types import Bools, Floats, Ints
+from .seasons import Seasons
 
 #: Up to so many points, sorting all slopes is the quicker way.
 ALL_PAIRS = 1000
@@ -26,31 +27,34 @@ def _huge(values: Floats) -> Bools:
     return np.asarray(huge.any(axis=1, keepdims=True))
 
 
-def select_slopes(x: Floats, y: Floats, n: Ints, number: Ints, ranks: Ints) -> Floats:
+def select_slopes(x: Floats, y: Floats, seasons: Seasons, number: Ints, ranks: Ints) -> Floats:
     """The slopes at ``ranks`` (wanted, rows) among the ``number`` that each row has.
 
-    A row has n points, in the order of x and then of y. A negative rank gives NaN.
+    A row's points are in the order of x and then of y. A negative rank gives NaN.
     """
     if (huge := _huge(x) | _huge(y)).any():
         x, y = np.where(huge, x / 2, x), np.where(huge, y / 2, y)
-    out, short = np.full(ranks.shape, np.nan), np.flatnonzero((number > 0) & (n <= ALL_PAIRS))
-    width = int((n * (n - 1) // 2)[short].max(initial=1))
+    x, y, n, codes = seasons.arranged(x), seasons.arranged(y), seasons.n, seasons.codes
+    few = seasons.pairs <= ALL_PAIRS * (ALL_PAIRS - 1) // 2
+    out, short = np.full(ranks.shape, np.nan), np.flatnonzero((number > 0) & few)
+    width = int(seasons.pairs[short].max(initial=1))
     room = np.empty((min(max(_TILE // width, 1), n.size), width))
     for start in range(0, short.size, len(room)):
         rows = short[start : start + len(room)]
-        slopes = room[: rows.size]
-        _kernels.slopes.every_slope(x[rows], y[rows], n[rows], slopes)
+        slopes, own = room[: rows.size], None if codes is None else codes[rows]
+        _kernels.slopes.every_slope(x[rows], y[rows], own, n[rows], slopes)
         slopes.sort()
         out[:, rows] = slopes[np.arange(rows.size), ranks[:, rows]]
-    for s in np.flatnonzero((number > 0) & (n > ALL_PAIRS)):
-        search = _Search(np.stack([x[s, : n[s]], y[s, : n[s]]], axis=1), int(number[s]))
+    for s in np.flatnonzero((number > 0) & ~few):
+        points = np.stack([x[s, : n[s]], y[s, : n[s]]], axis=1)
+        search = _Search(points, seasons.ends(int(s)), int(number[s]))
         out[:, s] = [search.find(int(rank)) if rank >= 0 else np.nan for rank in ranks[:, s]]
     return np.where(ranks >= 0, out + 0.0, np.nan)
 
 
 class _Search:
-    def __init__(self, points: Floats, number: int) -> None:
-        self._points, self._number = points, number
+    def __init__(self, points: Floats, ends: Ints, number: int) -> None:
+        self._points, self._ends, self._number = points, ends, number
         self._room = np.empty((2, len(points), 4))
         self._first = self._sample(points, np.inf, number)
         #: The run of slopes that was last formed, and the rank of its first.
@@ -60,7 +64,7 @@ class _Search:
         """All the slopes from those of this order to below ``high``, or if many a fair share."""
         every = 1 if inside <= 6 * len(points) else inside // (2 * len(points))
         out = np.empty(inside // every + 1)
-        taken = _kernels.slopes.turn(points, high, every, self._room, out)[1]
+        taken = _kernels.slopes.turn(points, self._ends, high, every, self._room, out)[1]
         return np.sort(out[:taken])
 
     def find(self, rank: int) -> float:
@@ -80,7 +84,7 @@ class _Search:
                 cut = pivot + side * (abs(pivot) * _ROUNDING + _LEAST)
                 if not low < cut < high:
                     continue
-                count = _kernels.slopes.turn(points, cut, 1, self._room, np.empty(0))[0]
+                count = _kernels.slopes.turn(points, self._ends, cut, 1, self._room, np.empty(0))[0]
                 near &= (rank - below < count) == (side > 0)
                 if rank - below < count:
                     high, inside = cut, count
