@@ -286,7 +286,7 @@ def test_clean_series_have_nothing_far_off(n, spread):
 
 
 @pytest.mark.parametrize("reread", [False, True])
-def test_two_passes_read_each_chunk_once_or_on_request_twice(reread):
+def test_chunks_are_read_no_more_often_than_the_manual_says(reread):
     made = []
 
     def note(chunk, block_id=None):
@@ -296,7 +296,7 @@ def test_two_passes_read_each_chunk_once_or_on_request_twice(reread):
     da = xr.DataArray(dask.array.arange(1000.0, chunks=100).map_blocks(note, meta=np.empty(0)))
     with robust_accessor.set_options(reread=reread):
         da.robust.rolling(5).outliers(spread="series").compute(scheduler="sync")
-    assert np.bincount(made).max() <= (9 if reread else 1)
+    assert np.bincount(made).max() <= (8 if reread else 1)
 
 
 @pytest.mark.parametrize(
