@@ -151,6 +151,11 @@ class ComparisonRequest(Request):
         return self.kind == "independent" and not self.is_name
 
 
+def _dates_of(key: object) -> list[str]:
+    """The "time" of a key such as "time.month"."""
+    return [key.rpartition(".")[0]] if isinstance(key, str) else []
+
+
 class Per(NamedTuple):
     """The span of time that a slope is for."""
 
@@ -168,18 +173,31 @@ class TrendRequest(ComparisonRequest):
     per: Per
 
     def referred(self) -> list[Any]:
-        """With "time" for the season "time.month"."""
-        base = [self.season.rpartition(".")[0]] if isinstance(self.season, str) else []
-        return super().referred() + base
+        return super().referred() + _dates_of(self.season)
 
 
 @dataclass(frozen=True)
 class RegressionRequest(Request):
-    REFERS = ("y", "x", "weights")
+    REFERS = ("y", "x", "weights", "offset", "trials", "cluster", "variance")
     y: Any
     x: Any
     weights: Any
     intercept: bool
+    offset: Any = None
+    trials: Any = None
+    cluster: Any = None
+    variance: Any = None
+    #: The order of the rows counts.
+    ordered: bool = False
+
+    @property
+    def beside(self) -> dict[str, Any]:
+        """What goes with the rows, after the weights."""
+        given = {name: getattr(self, name) for name in self.REFERS[3:]}
+        return {name: each for name, each in given.items() if each is not None}
+
+    def referred(self) -> list[Any]:
+        return super().referred() + _dates_of(self.cluster)
 
 
 @dataclass(frozen=True)

@@ -161,7 +161,7 @@ class Batch(Reducible, Protocol):
 
 @dataclass(frozen=True)
 class Fitting(ManyColumns):
-    """A model of the columns: the response, the weights and the terms.
+    """A model of the columns: the response, the weights, those ``beside`` them, and the terms.
 
     A table has all the terms for one of the model's fields after another, and last the status.
     """
@@ -169,6 +169,7 @@ class Fitting(ManyColumns):
     model: Model
     intercept: bool
     terms: int
+    beside: tuple[str, ...] = ()  # fields of ``Data``
 
     @property
     def schema(self) -> Schema:

@@ -28,7 +28,7 @@ Action: TypeAlias = Literal["mask", "clip", "drop"]
 Alternative: TypeAlias = Literal["two-sided", "less", "greater"]
 Levels: TypeAlias = Sequence[Hashable] | None
 FitMethod: TypeAlias = Literal["ols", "huber", "mm"]
-Family: TypeAlias = Literal["gaussian", "binomial"]
+Family: TypeAlias = Literal["gaussian", "binomial", "poisson", "quasipoisson", "gamma"]
 
 if TYPE_CHECKING:
     import dask.dataframe as dd

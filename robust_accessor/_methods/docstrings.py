@@ -133,9 +133,12 @@ decimals : int, optional
 max_removed : float, default 0.02
     The status is "many_removed" when 10 or more values go, and more than this share.
     Infinite values count, and so do missing ones if they are outliers.""",
-    "alpha": """\
+    "outlying": """\
 alpha : float, default 0.05
-    The most that the chance can be that a fit with no outlier has a row flagged as one.""",
+    The most that the chance can be that a fit with no outlier has a row flagged as one.
+variance : True, label, Series or DataArray, optional
+    For least squares without weights, whose noise differs from row to row: its variances up to a
+    factor, or True to estimate them from the terms. They judge outliers; the fit stays.""",
     "ax": """\
 ax : matplotlib Axes, or a sequence of them, optional
     Where to draw, one for each panel. By default a new figure is made.""",
@@ -147,13 +150,18 @@ x : label, Series or DataArray, or a list of them
     The predictors: columns, coordinates or variables, or such objects with matching labels.
     By default, all other numeric and boolean columns of a DataFrame.
 method : {"ols", "huber", "mm"}, default "ols"
-    Least squares (for a logistic fit, maximum likelihood); Huber's M-estimate, as R's
+    Least squares (in other families, maximum likelihood); Huber's M-estimate, as R's
     ``MASS::rlm``, which resists outlying y but not x; or the MM-estimate, as robustbase's
-    ``lmrob``, which resists both. These two take no weights, and no other family or errors.
-family : {"gaussian", "binomial"}, default "gaussian"
-    A linear fit, or a logistic fit of a response that is 0 and 1, or boolean.
+    ``lmrob``, which resists both. These two take no weights, offset, other family or errors.
+family : {"gaussian", "binomial", "poisson", "quasipoisson", "gamma"}, default "gaussian"
+    A linear fit; a logistic fit of a response that is 0 and 1, or boolean; or with the log link a
+    fit of counts, of counts that may be more spread than Poisson's, or of amounts above 0.
 weights : label, Series or DataArray, optional
     Inverse variances, or in a logistic fit the number of trials that each row stands for.
+offset : label, Series or DataArray, optional
+    A term whose coefficient is 1, on the link's scale: for a rate, the log of the exposure.
+trials : label, Series or DataArray, optional
+    With "binomial", the response then counts the successes among so many trials.
 intercept : bool, default True
     Whether the first term is a constant, named "intercept".
 firth : bool, default False

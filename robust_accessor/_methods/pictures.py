@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from math import prod
 from typing import Any
 
@@ -39,7 +40,7 @@ from .annotations import (
     Sides,
     Valid,
 )
-from .regression import FitRows, influence_model
+from .regression import FitRows, influence_call
 
 
 def _windows(table: Floats) -> Floats:
@@ -159,10 +160,13 @@ def plot_influence(
     method: FitMethod = "ols",
     family: Family = "gaussian",
     weights: Partner = None,
+    offset: Partner = None,
+    trials: Partner = None,
     intercept: bool = True,
     firth: bool = False,
     seed: int = 0,
     alpha: float = 0.05,
+    variance: Partner = None,
     by: By = None,
     dim: Names = None,
     max_labels: int = 20,
@@ -170,7 +174,8 @@ def plot_influence(
 ) -> object:
     """Draw each fit's studentized residuals against its leverages, in up to 36 panels.
 
-    The curves are contours of Cook's distance; in a weighted logistic fit they are only a guide.
+    The curves are contours of Cook's distance. They are drawn for least squares without
+    ``variance``, and for logistic fits without ``trials``, where weights make them only a guide.
     Rows with any flag of ``influence`` are coloured and labelled. A robust fit has its
     standardized residuals drawn against its fitted values. It needs the extra ``plot``.
 
@@ -178,7 +183,7 @@ def plot_influence(
     ----------
     {obj}
     {model}
-    {alpha}
+    {outlying}
     {fits}
     max_labels : int, default 20
         The most rows to label in a panel. Those with the largest Cook's distance, or in a robust
@@ -197,15 +202,19 @@ def plot_influence(
     >>> table.robust.plot_influence("y", "x").texts[0].get_text()
     '5'
     """
-    model = influence_model(
-        method=method, family=family, weights=weights, firth=firth, seed=seed, alpha=alpha
+    intercept = checks.flag("intercept", intercept)
+    request = RegressionRequest(y, x, weights, intercept, offset, trials, variance=variance)
+    model, request = influence_call(
+        request, method=method, family=family, firth=firth, seed=seed, alpha=alpha
     )
-    request = RegressionRequest(y, x, weights, checks.flag("intercept", intercept))
     most = checks.integer("max_labels", max_labels, 0)
     panels.pyplot()
     each: Any = run(EachFit(model), obj, Scope(by, dim), request)
     axes = panels.axes_for(len(each), ax, height=3.8)
-    draw = influence.draw if method == "ols" else influence.draw_robust
+    # Elsewhere Cook's distance does not follow from the two axes.
+    plain = variance is None or variance is False
+    curves = plain and family in ("gaussian", "binomial") and trials is None
+    draw = partial(influence.draw, family, curves) if method == "ols" else influence.draw_robust
     texts = [draw(panel, name, rows, most) for panel, (name, rows) in zip(axes, each, strict=True)]
     result = panels.finish(axes, own_figure=ax is None)
     labels.write(axes, texts, own_figure=ax is None)

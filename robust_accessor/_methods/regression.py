@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
+
+import numpy as np
 
 from .._containers import run
 from .._containers.interface import By, Fits, RegressionRequest, Scope, Step
 from .._statistics.regression import robust
+from .._statistics.regression.families import FAMILIES
 from .._statistics.regression.influence import Influence
-from .._statistics.regression.models import FAMILIES, Model
+from .._statistics.regression.models import Model
 from .._statistics.regression.terms import COVARIANCES, Regress
 from . import checks, returns
 from .annotations import Data, Family, FitMethod, Names, Partner
@@ -27,47 +30,72 @@ class FitRows(FitTerms):
     gives = "values"
 
 
-def _is_robust(
-    *,
-    method: str,
-    family: str,
-    firth: bool,
-    weights: object,
-    cov: str = "classical",
-    alpha: float = 0.05,
-) -> bool:
+def _is_robust(method: str, family: str, firth: bool, request: RegressionRequest) -> bool:
     """It also refuses the arguments that do not go together."""
     checks.choice("family", family, FAMILIES)
     firth = checks.flag("firth", firth)
-    if checks.choice("method", method, robust.METHODS) == "ols":
-        if firth and family != "binomial":
-            raise ValueError(
-                'firth=True is for logistic fits. Add family="binomial", or leave it out.'
-            )
-        return False
-    if family != "gaussian" or firth:
-        refused = f"family={family!r}" if family != "gaussian" else "firth=True"
-        refused += ", since it is for linear models"
-    elif cov != "classical":
-        refused = f"cov={cov!r}, since it has standard errors of its own"
-    elif alpha != 0.05:
-        refused = f"alpha={alpha!r}, since its outliers lie beyond {robust.CUTOFF} scales"
-    elif weights is not None:
-        refused = "weights=, since it finds its own"
-    else:
+    if checks.choice("method", method, robust.METHODS) != "ols":
+        _refuse(method, family != "gaussian", f"family={family!r}, since it is for linear models")
+        _refuse(method, firth, "firth=True, since it is for linear models")
+        _refuse(method, request.weights is not None, "weights=, since it finds its own")
+        _refuse(method, request.offset is not None, "offset=, which you can subtract from y first")
+        _refuse(method, request.trials is not None, "trials=, since it is for linear models")
         return True
-    raise ValueError(
-        f'method="{method}" does not take {refused}. Leave that out, or use method="ols".'
-    )
+    if family != "binomial" and (firth or request.trials is not None):
+        raise ValueError(
+            f"{'firth=True' if firth else 'trials='} is for logistic fits. Add "
+            'family="binomial", or leave it out.'
+        )
+    return False
 
 
-def influence_model(
-    *, method: str, family: str, weights: object, firth: bool, seed: int, alpha: float
-) -> Model:
+def _refuse(method: str, given: bool, what: str) -> None:
+    if given:
+        raise ValueError(
+            f'method="{method}" does not take {what}. Leave that out, or use method="ols".'
+        )
+
+
+def influence_call(
+    request: RegressionRequest, *, method: str, family: str, firth: bool, seed: int, alpha: float
+) -> tuple[Model, RegressionRequest]:
+    """The request comes back with a ``variance`` only if that is a column."""
     alpha, seed = checks.probability("alpha", alpha, 0.05), checks.seed(seed)
-    if _is_robust(method=method, family=family, firth=firth, weights=weights, alpha=alpha):
-        return robust.RobustInfluence(method, seed)
-    return Influence(family == "binomial", bool(firth), alpha)
+    estimate = False
+    if isinstance(request.variance, bool | np.bool_):
+        estimate, request = bool(request.variance), replace(request, variance=None)
+    unequal = estimate or request.variance is not None
+    if _is_robust(method, family, firth, request):
+        beyond = f"alpha={alpha!r}, since its outliers lie beyond {robust.CUTOFF} scales"
+        _refuse(method, alpha != 0.05, beyond)
+        _refuse(method, unequal, "variance=, since it has one scale for all rows")
+        return robust.RobustInfluence(method, seed), request
+    if unequal and (family != "gaussian" or request.weights is not None):
+        other = "weights=" if family == "gaussian" else f"family={family!r}"
+        raise ValueError(
+            f"variance= is for least squares without weights, and {other} gives the rows their "
+            "variances already. Leave out either."
+        )
+    return Influence(FAMILIES[family], bool(firth), alpha, estimate), request
+
+
+def _errors(cov: str, lags: object, cluster: object) -> tuple[str, int | None]:
+    checks.choice("cov", cov, COVARIANCES)
+    if lags is not None and cov != "HAC":
+        raise ValueError('lags= is for autocorrelated rows. Add cov="HAC", or leave it out.')
+    if cluster is None:
+        return cov, None if lags is None else checks.integer("lags", lags, 0)
+    if cov != "classical":
+        raise ValueError(
+            f"cluster= has errors of its own, which allow for unequal variances and any "
+            f"correlation within a cluster. Leave out either it or cov={cov!r}."
+        )
+    if isinstance(cluster, list) and len(cluster) < 4:
+        raise TypeError(
+            f"cluster takes one key, not {cluster!r}. Give its name alone; for the combinations "
+            "of several, number them first, as with groupby(keys).ngroup()."
+        )
+    return "cluster", None
 
 
 @returns.summaries
@@ -79,14 +107,17 @@ def influence(
     method: FitMethod = "ols",
     family: Family = "gaussian",
     weights: Partner = None,
+    offset: Partner = None,
+    trials: Partner = None,
     intercept: bool = True,
     firth: bool = False,
     seed: int = 0,
     alpha: float = 0.05,
+    variance: Partner = None,
     by: By = None,
     dim: Names = None,
 ) -> object:
-    """Show how odd each row is in a linear or logistic fit, and how much it moves that fit.
+    """Show how odd each row is in a (generalised) linear fit, and how much it moves that fit.
 
     By default the fit is least squares, in which bad rows can hide each other; ``method="mm"``
     finds those. A flag is a reason to look at a row, not to delete it. A row with a missing or
@@ -96,7 +127,7 @@ def influence(
     ----------
     {obj}
     {model}
-    {alpha}
+    {outlying}
     {fits}
 
     Returns
@@ -105,7 +136,7 @@ def influence(
         For each row: ``fitted``, ``residual``, ``leverage``, ``mahalanobis``, ``standardized``,
         ``studentized``, ``p_bonferroni``, ``cooks_d``, ``dffits``, ``covratio``, a
         ``dfbetas_<term>`` for each term, ``is_outlier``, ``is_high_leverage``,
-        ``is_influential`` and ``alters_precision``. A logistic fit has ``is_separated`` in place
+        ``is_influential`` and ``alters_precision``. Other families have ``is_separated`` in place
         of the last, and no ``dffits`` or ``covratio``. A Dataset has one ``dfbetas``, along
         ``term``. It is lazy if ``obj`` is.
 
@@ -131,10 +162,11 @@ def influence(
        residual  leverage  studentized
     5     -1.61      0.89       -25.92
     """
-    model = influence_model(
-        method=method, family=family, weights=weights, firth=firth, seed=seed, alpha=alpha
+    intercept = checks.flag("intercept", intercept)
+    request = RegressionRequest(y, x, weights, intercept, offset, trials, variance=variance)
+    model, request = influence_call(
+        request, method=method, family=family, firth=firth, seed=seed, alpha=alpha
     )
-    request = RegressionRequest(y, x, weights, checks.flag("intercept", intercept))
     return run(FitRows(model), obj, Scope(by, dim), request)
 
 
@@ -147,15 +179,20 @@ def regress(
     method: FitMethod = "ols",
     family: Family = "gaussian",
     weights: Partner = None,
+    offset: Partner = None,
+    trials: Partner = None,
     intercept: bool = True,
     firth: bool = False,
     seed: int = 0,
-    cov: Literal["classical", "HC0", "HC1", "HC2", "HC3"] = "classical",
+    cov: Literal["classical", "HC0", "HC1", "HC2", "HC3", "HAC"] = "classical",
+    lags: int | None = None,
+    cluster: By = None,
+    small_sample: bool = False,
     confidence: float = 0.95,
     by: By = None,
     dim: Names = None,
 ) -> object:
-    """Fit a linear or logistic model. By default it is least squares, which one outlier can ruin.
+    """Fit a (generalised) linear model. The default is least squares, which one outlier can ruin.
 
     ``method="mm"`` resists outliers. Rows with a missing or infinite value or no weight stay out
     of the fit.
@@ -164,10 +201,20 @@ def regress(
     ----------
     {obj}
     {model}
-    cov : {"classical", "HC0", "HC1", "HC2", "HC3"}, default "classical"
-        The HC standard errors allow for unequal variances. "HC3" suits small samples.
+    cov : {"classical", "HC0", "HC1", "HC2", "HC3", "HAC"}, default "classical"
+        The HC standard errors allow for unequal variances, and "HC3" suits small samples. Newey
+        and West's "HAC" also allows for autocorrelation, in the order of the rows.
+    lags : int, optional
+        Of "HAC". By default 4 (n / 100) ** (2 / 9), rounded down, which suits only a short memory.
+    cluster : label, Series or DataArray, optional
+        A key whose rows may depend on each other, as those of one firm do. It takes the place of
+        ``cov``, and needs 10 clusters or more. A row with a missing key stays out.
+    small_sample : bool, default False
+        For "mm" with under about 20 rows for each term, whose intervals are otherwise too narrow.
+        It widens the errors and the intervals, and the estimates stay.
     confidence : float, default 0.95
-        The level of the intervals. Tests and intervals use t, or the normal for a logistic fit.
+        The level of the intervals. Tests and intervals use t, but the normal for "binomial" and
+        "poisson" without clusters.
     {fits}
 
     Returns
@@ -176,18 +223,20 @@ def regress(
         For each term, the intercept first: ``estimate``, ``std_error``, ``statistic``,
         ``pvalue``, ``ci_low``, ``ci_high`` and ``vif``. For the whole fit: ``n``,
         ``condition_number`` and ``status``, which is 0 "ok", 1 "too_few", 2 "collinear",
-        3 "separated", 4 "not_converged", 5 "exact_fit" or 6 "full_leverage". A robust fit has
-        the ``scale`` of its residuals too. It is lazy if ``obj`` is.
+        3 "separated", 4 "not_converged", 5 "exact_fit", 6 "full_leverage" or 7 "overdispersed". A
+        robust fit has the ``scale`` of its residuals too. It is lazy if ``obj`` is.
 
     Warns
     -----
     UserWarning
-        Once, naming the fits that are not "ok".
+        Once, naming the fits that are not "ok", or whose clusters are too few.
 
     References
     ----------
     J. G. MacKinnon and H. White (1985), Some heteroskedasticity-consistent covariance matrix
     estimators with improved finite sample properties.
+    W. K. Newey and K. D. West (1987), A simple, positive semi-definite, heteroskedasticity and
+    autocorrelation consistent covariance matrix.
     D. Firth (1993), Bias reduction of maximum likelihood estimates.
     V. J. Yohai (1987), High breakdown-point and high efficiency robust estimates for regression.
 
@@ -204,12 +253,22 @@ def regress(
     >>> table.robust.regress("y", "x", method="mm")["estimate"].round(1).tolist()
     [0.2, 1.9]
     """
-    checks.choice("cov", cov, COVARIANCES)
+    (errors, lags), small = _errors(cov, lags, cluster), checks.flag("small_sample", small_sample)
     confidence, seed = checks.confidence(confidence), checks.seed(seed)
+    intercept = checks.flag("intercept", intercept)
+    request = RegressionRequest(
+        y, x, weights, intercept, offset, trials, cluster, ordered=cov == "HAC"
+    )
     model: Model
-    if _is_robust(method=method, family=family, firth=firth, weights=weights, cov=cov):
-        model = robust.RobustRegress(method, seed, confidence)
+    if _is_robust(method, family, firth, request):
+        given = f"cov={cov!r}" if cluster is None else "cluster="
+        _refuse(method, errors != "classical", f"{given}, since it has standard errors of its own")
+        model = robust.RobustRegress(method, seed, confidence, small)
     else:
-        model = Regress(family == "binomial", bool(firth), cov, confidence)
-    request = RegressionRequest(y, x, weights, checks.flag("intercept", intercept))
+        model = Regress(FAMILIES[family], bool(firth), errors, lags, confidence)
+    if small and method != "mm":
+        raise ValueError(
+            f'small_sample=True corrects the intervals of method="mm", not of method="{method}". '
+            "Leave it out, or use that method."
+        )
     return run(FitTerms(model), obj, Scope(by, dim), request)

@@ -23,6 +23,7 @@ def distance(
     obj: Data,
     *,
     alpha: float = 0.025,
+    small_sample: bool = False,
     support: float = 0.5,
     seed: int = 0,
     along: Hashable = None,
@@ -39,8 +40,11 @@ def distance(
     ----------
     {obj}
     alpha : float, default 0.025
-        The share of a large normal sample that is flagged. Small samples lose far more.
-        To take failed fits out of an ensemble, use 1e-12 or less.
+        The share of a large normal sample that is flagged. To take failed fits out of an ensemble,
+        use 1e-12 or less.
+    small_sample : bool, default False
+        Use it under about 500 rows, which otherwise lose far more than ``alpha``. The p-values are
+        then Cerioli's (2010), and need not be in quite the order of the distances, which stay.
     {scatter}
 
     Returns
@@ -66,7 +70,8 @@ def distance(
     [7]
     """
     alpha = checks.probability("alpha", alpha, 0.05)
-    model = mcd.Distance(_support(support), checks.seed(seed), alpha)
+    small_sample = checks.flag("small_sample", small_sample)
+    model = mcd.Distance(_support(support), checks.seed(seed), alpha, small_sample)
     return run(FitRows(model), obj, Scope(by, dim, columns), ScatterRequest(along))
 
 

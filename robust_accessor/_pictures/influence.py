@@ -41,18 +41,24 @@ def _title(name: str, text: str) -> str:
     return f"{literal(name)}; {text}" if name else text
 
 
-def draw(ax: "Axes", name: str, rows: pd.DataFrame, most: int) -> list[Label]:
+def draw(
+    family: str, curves: bool, ax: "Axes", name: str, rows: pd.DataFrame, most: int
+) -> list[Label]:
     """Draw one fit's part of the result of ``influence``, and return the labels to write."""
     ax.set(xlabel="leverage", ylabel="studentized residual")
-    binomial = "is_separated" in rows
-    separated = binomial and rows["is_separated"].any()
+    binomial, separated = (
+        family == "binomial",
+        "is_separated" in rows and rows["is_separated"].any(),
+    )
     rows = rows[rows["leverage"].notna()]
     if rows.empty:
-        return _no_fit(ax, name, "separated: try firth=True") if separated else _no_fit(ax, name)
+        why = "separated: try firth=True" if binomial else "separated: a level has only zeros"
+        return _no_fit(ax, name, why) if separated else _no_fit(ax, name)
     h = rows["leverage"].to_numpy()
     right = 1.12 * max(h.max(), 1 / len(rows))
     ax.set_xlim(0, right)
-    _contours(ax, len(rows), round(h.sum()), right, binomial)
+    if curves:
+        _contours(ax, len(rows), round(h.sum()), right, binomial)
     return _points(ax, name, rows, h, rows["studentized"].to_numpy(), rows["cooks_d"].to_numpy())[
         :most
     ]

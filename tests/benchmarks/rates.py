@@ -1,5 +1,7 @@
 """How often the tests, intervals and flags of trends and fits are wrong, on simulated data."""
 
+import warnings
+
 import numpy as np
 import xarray as xr
 from harness import against, row, table
@@ -43,3 +45,121 @@ def trends():
         level, power = ((3, 9), (80, None)) if name == "100 values" else ((), ())
         cells = [_percent(name, found(phi, n, change, **how), *level) for phi in phis]
         row(name, *cells, _percent(name, found(0.6, n, change, 2.5, **how), *power))
+
+
+def _fit(method, y, *x, **how):
+    """One fit for each row of the arrays."""
+    with warnings.catch_warnings(action="ignore"):
+        terms = [xr.DataArray(each) for each in x]
+        return getattr(xr.DataArray(y).robust, method)(terms, dim="dim_1", **how)
+
+
+def _holds(terms, truth=0):
+    return ((terms["ci_low"] < truth) & (terms["ci_high"] > truth)).sum() / terms["ci_low"].count()
+
+
+def errors():
+    rng, fits = np.random.default_rng(261), 4_000
+    table("95% intervals of a slope that hold the truth", "Rows", "Without", "With", "")
+
+    def show(name, y, x, how, **family):
+        for_each = (_fit("regress", y, x, **family | each).isel(term=1) for each in ({}, how))
+        row(name, *(_percent(name, _holds(terms)) for terms in for_each), ", ".join(how))
+
+    x = rng.normal(size=(fits, 100))
+    y = rng.poisson(rng.gamma(2, 5 / 2, x.shape))
+    for how in {"family": "quasipoisson"}, {"cov": "HC3"}:
+        show("100 counts with 3.5 times Poisson's variance", y, x, how, family="poisson")
+    for firms in 5, 10, 50:
+        key = np.repeat(np.arange(firms), 10)
+        x, y = rng.normal(size=(2, fits, firms))[..., key] + rng.normal(size=(2, fits, key.size))
+        show(f"{firms} clusters of 10, correlated by 0.5", y, x, {"cluster": key})
+    for n, phi in (100, 0.5), (1000, 0.5), (1000, 0.8):
+        x, y = signal.lfilter([1], [1, -phi], rng.normal(size=(2, fits, n + 99)))[..., 99:]
+        show(f"{n:,} rows of AR(1) with phi = {phi}", y, x, {"cov": "HAC"})
+    show("The same, with 30 lags", y, x, {"cov": "HAC", "lags": 30})
+
+
+def dispersion():
+    rng, sizes = np.random.default_rng(262), (20, 50, 300)
+    table("Fits that are overdispersed: clean, and with 3 times the variance", "Counts", *sizes)
+    for mean, trials in (0.1, None), (1, None), (30, None), (0.1, 5), (0.5, 40):
+        cells = []
+        for n in sizes:
+            x, how = rng.normal(size=(10_000, n)), {"family": "poisson"}
+            means = mean * np.exp(x)
+            ys = rng.poisson([means, rng.gamma(means / 2, 2)])
+            if trials:
+                how, p = {"family": "binomial", "trials": np.full(n, trials)}, means / (1 + means)
+                size = (trials - 3) / 2
+                ys = rng.binomial(trials, [p, rng.beta(p * size, (1 - p) * size)])
+            shares = ((_fit("regress", y, x, **how)["status"] == 7).mean() for y in ys)
+            cells.append("{:.2%}, {:.0%}".format(*map(float, shares)))
+        row(f"Odds {mean} in {trials} trials" if trials else f"Mean {mean}", *cells)
+
+
+def variances():
+    rng = np.random.default_rng(263)
+    title = "Clean samples with an outlier; and 8 sd at x = 1.2 found"
+    table(title, "Noise, rows", "Without", "`variance=True`", "Known variances")
+    shapes = {"x": lambda x: x, "1": np.ones_like, "exp(x/4)": lambda x: np.exp(x / 4)}
+    shapes |= {"x squared": np.square, "1, then 3 from x = 5": lambda x: 1 + 2.0 * (x > 5)}
+    cases = [("x", n, 0) for n in (30, 100, 3000)] + [(name, 300, 0) for name in shapes]
+    for name, n, more in [*cases, ("x", 300, 3), ("1", 30, 0)]:
+        x, cells = rng.uniform(1, 10, (min(4_000, 3_000_000 // n), n)), []
+        x[:, 0], others = 1.2, rng.normal(size=(more, *x.shape))
+        y = (sd := shapes[name](x)) * rng.normal(size=x.shape)
+        off = y + 8 * sd * (np.arange(n) == 0)
+        for variance in False, True, xr.DataArray(sd**2):
+            clean, found = (
+                _fit("influence", each, x, *others, variance=variance)["is_outlier"]
+                for each in (y, off)
+            )
+            most, least = (
+                (10, 90) if (name, n, more) == ("x", 300, 0) and variance is True else (None, None)
+            )
+            alarms = _percent("variance=True", clean.any("dim_1").mean(), most=most)
+            cells.append(f"{alarms}; {_percent('variance=True', found[:, 0].mean(), least)}")
+        row(f"{name}, {n}" + f", {more} more terms" * bool(more), *cells)
+
+
+def few_rows():
+    rng, sizes = np.random.default_rng(264), (8, 12, 20, 50)
+    table("95% intervals that hold the truth in 2,000 fits, with 3 predictors", "Rows", *sizes)
+    samples = [rng.normal(size=(4, 2_000, n)) for n in sizes]
+    for method, small, change in (
+        ("huber", False, np.asarray),
+        ("mm", False, np.asarray),
+        ("mm", True, np.asarray),
+        ("mm", False, np.exp),
+        ("mm", True, np.exp),
+    ):
+        name = f"{method}, small_sample={small}" + ", lognormal x" * (change is np.exp)
+        how, target = {"method": method, "small_sample": small}, (93, 97) if small else ()
+        shares = (_holds(_fit("regress", y, *change(x), **how)) for y, *x in samples)
+        row(name, *(_percent(name, share, *target) for share in shares))
+
+    def flags(values, **how):
+        return xr.DataArray(values).robust.distance(along="dim_2", dim="dim_1", **how)["is_outlier"]
+
+    sizes, small = (20, 50, 200, 1_000), {"small_sample": True}
+    table("Share of 50,000 clean normal rows that `distance` flags", "Rows", *sizes)
+    for p in 2, 5:
+        samples = [rng.normal(size=(50_000 // n, n, p)) for n in sizes]
+        rare = {"alpha": 1e-3}, {"alpha": 1e-12}
+        for how in {}, small, {"support": 0.75}, small | rare[0], rare[1], small | rare[1]:
+            name, target = f"{p} columns, {how}", (1.5, 4) if how == small else (None, None)
+            shares = (100 * float(flags(each, **how).mean()) for each in samples)
+            row(
+                name,
+                *(
+                    against(name, s, least=target[0], most=target[1], unit="%", digits=2)
+                    for s in shares
+                ),
+            )
+    table("Found, of 5 rows in 50 x 3 that lie off together", "By", "Without", "`small_sample`")
+    for far in 4, 6, 12:
+        values = rng.normal(size=(1_000, 50, 3))
+        values[:, :5, 0] += far
+        shares = (flags(values, **how)[:, :5].mean() for how in ({}, small))
+        row(f"{far} sd", *(_percent("power", share, 95 if far == 12 else None) for share in shares))

@@ -67,6 +67,25 @@ def against_statsmodels():
         _race("10,000 groups of 50 x 3", method, _data(500_000, 3), 10_000, 50)
 
 
+def counts():
+    import statsmodels.api as sm
+
+    frame, by = _data(500_000, 3), np.repeat(np.arange(10_000), 50)
+    frame["y"] = np.random.default_rng(1).poisson(np.exp(1 + frame.iloc[:, :3].sum(axis=1) / 3))
+
+    def rival(part):
+        x = np.column_stack([np.ones(len(part)), part[:, :-1]])
+        fit = sm.GLM(part[:, -1], x, sm.families.Poisson()).fit()
+        return np.column_stack([fit.params, fit.bse])
+
+    ours, answer = best_time(partial(frame.robust.regress, "y", family="poisson", by=by))
+    parts = np.split(frame.to_numpy(), 10_000)
+    theirs, expected = best_time(lambda: np.concatenate([rival(part) for part in parts]))
+    np.testing.assert_allclose(answer[["estimate", "std_error"]], expected, 1e-3, 1e-6)
+    table("10,000 Poisson fits of 50 x 3", "Ours", "statsmodels", "Lead")
+    row(ms(ours), ms(theirs), against("Poisson fits", theirs / ours, least=50, digits=0))
+
+
 def growth():
     sizes = [250_000, 1_000_000, 4_000_000]
     table("`influence` with 10 predictors", "Rows", "Time", "For each row", "Extra bytes a row")

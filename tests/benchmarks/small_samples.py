@@ -108,26 +108,6 @@ def false_alarms():
         shares = (each.outliers(k, spread="series").mean() for each in windows)
         row(f'`spread="series"`, `k={k}`', *(f"{float(share):.3%}" for share in shares))
 
-    sizes, rng = (20, 50, 100, 1_000), np.random.default_rng(0)
-    samples = [xr.DataArray(rng.normal(size=(100_000 // n, n, 3))) for n in sizes]
-    table("The same for `distance` on 3 columns", "Rows", *sizes)
-    for support, alpha in ((0.5, 0.025), (0.75, 0.025), (0.5, 1e-6), (0.5, 1e-12)):
-        how = {"support": support, "alpha": alpha, "along": "dim_2", "dim": "dim_1"}
-        shares = (each.robust.distance(**how)["is_outlier"].mean() for each in samples)
-        row(f"`support={support}, alpha={alpha}`", *(f"{float(share):.2%}" for share in shares))
-
-    sizes = (8, 12, 20, 50)
-    table("How often a 95% interval holds the truth, with 3 predictors", "Rows", *sizes)
-    for method in ("huber", "mm"):
-        shares = []
-        for n in sizes:
-            data = xr.Dataset(
-                {name: (("fit", "row"), rng.normal(size=(2_000, n))) for name in "yabc"}
-            )
-            terms = data.chunk().robust.regress("y", [*"abc"], method=method, dim="row").compute()
-            shares.append((terms["pvalue"] > 0.05).sum() / terms["pvalue"].count())
-        row(f'`"{method}"`', *(f"{float(share):.0%}" for share in shares))
-
 
 if __name__ == "__main__":
     start = time.perf_counter()

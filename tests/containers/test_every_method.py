@@ -35,7 +35,17 @@ class Column(NamedTuple):
     name: str
 
 
+class Made(NamedTuple):
+    """Stands for an object that is computed from the data."""
+
+    make: object
+
+
 B, ARM, HIT = Column("b"), Column("arm"), Column("hit")
+TRIALS = Made(lambda data: data["hit"] + 2)
+CLUSTER = Made(lambda data: (data["a"] * 1000).round() % 23)
+OFFSET = Made(lambda data: data["b"] ** 2 / 1000)
+HITS = {"y": "hit", "x": [B]}
 RESPONSE = {"y": "a", "x": ["t", B]}
 SHAPE = {"rule": "mad", "min_count": 6, "min_spread": 0.1, "quantile_method": "hinges", "rounds": 2}
 TEST = {"mu": 0.1, "alternative": "less", "confidence": 0.9}
@@ -80,12 +90,21 @@ CASES = [
     ("regress", RESPONSE | {"cov": "HC3", "weights": "t", "intercept": False}),
     ("regress", RESPONSE | {"method": "mm", "seed": 1}),
     ("regress", {"y": "hit", "x": [B], "family": "binomial", "firth": True}),
+    ("regress", HITS | {"x": "t", "family": "binomial", "trials": TRIALS, "cluster": CLUSTER}),
+    ("regress", HITS | {"family": "poisson", "cov": "HAC", "lags": 3}),
+    ("regress", RESPONSE | {"method": "mm", "small_sample": True}),
+    ("influence", HITS | {"family": "quasipoisson", "offset": OFFSET}),
+    ("influence", RESPONSE | {"variance": True}),
+    ("influence", RESPONSE | {"variance": "t"}),
+    ("distance", {"small_sample": True}),
     ("influence", RESPONSE),
     ("influence", RESPONSE | {"method": "huber"}),
     ("distance", {"support": 0.75}),
     ("cov", {}),
     ("plot", {"k": 3, "ax": None, "valid": HIT}),
     ("plot_influence", RESPONSE | {"max_labels": 3}),
+    ("plot_influence", RESPONSE | {"variance": True}),
+    ("plot_influence", HITS | {"family": "quasipoisson", "offset": OFFSET}),
     ("rolling.fence", {"action": "median"}),
     ("rolling.outliers", {"rule": "iqr"}),
     ("rolling.fence", {"action": "interpolate", "spread": "series"}),
@@ -148,6 +167,8 @@ def run(method, how, data, alone, grouping):
             return list(map(given, value))
         if isinstance(value, Column):
             return data[value.name] if alone else value.name
+        if isinstance(value, Made):
+            return value.make(data["node"].to_dataset() if isinstance(data, xr.DataTree) else data)
         return value
 
     how = {name: given(value) for name, value in how.items()}

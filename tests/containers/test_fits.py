@@ -239,7 +239,7 @@ def test_xarray_warns_and_has_a_status(da):
         ({"y": "y", "x": [], "intercept": False}, ValueError, "no terms"),
         ({"y": "y", "weights": "a"}, ValueError, "must not be negative"),
         ({"y": "k", "family": "binomial"}, ValueError, "response of 0 and 1"),
-        ({"y": "y", "family": "poisson"}, ValueError, "'binomial'"),
+        ({"y": "y", "family": "tweedie"}, ValueError, "'binomial'"),
         ({"y": "y", "firth": True}, ValueError, 'family="binomial"'),
         ({"y": "y", "cov": "hc3"}, ValueError, "'HC3'"),
         ({"y": "y", "dim": "t"}, TypeError, "for xarray"),

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, special, stats
 
-from robust_accessor._statistics.regression import logistic
+from robust_accessor._statistics.regression import ascent
 
 R = json.loads((Path(__file__).parents[1] / "data" / "r_regression.json").read_text())
 LOGISTIC = {"family": "binomial"}
@@ -361,8 +361,8 @@ def test_a_steep_fit_is_not_taken_for_separation_nor_the_reverse():
 
 
 def test_a_fit_that_runs_out_of_steps_gives_no_numbers(monkeypatch):
-    monkeypatch.setattr(logistic, "FIRST_STEPS", 1)
-    monkeypatch.setattr(logistic, "MORE_STEPS", 1)
+    monkeypatch.setattr(ascent, "FIRST_STEPS", 1)
+    monkeypatch.setattr(ascent, "MORE_STEPS", 1)
     with pytest.warns(UserWarning, match="'not_converged'"):
         terms = table([0, 1, 0, 1, 1], range(5)).robust.regress("y", **LOGISTIC)
     assert set(terms["status"]) == {"not_converged"}

@@ -5,15 +5,16 @@ from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
 
 import numpy as np
+import scipy
 
 from ... import _limits
 from ..._errors import Listener, listing, warn
 from ..._execution.batch import Columns, Fitting, is_lazy
 from ..._execution.factory import watched
-from ..._statistics.regression import fits
+from ..._statistics.regression import dispersion, fits, sandwich
 from ..._statistics.regression.models import Model
 from ..._statistics.scatter.mcd import Scatter
-from ..._types import Array, Floats
+from ..._types import Array, Floats, Ints
 from ..interface import RegressionRequest
 
 INTERCEPT, TERM = "intercept", "term"
@@ -33,7 +34,8 @@ _TROUBLES = {
     ),
     fits.SEPARATED: (
         "The terms predict some rows perfectly, so no finite estimate exists. influence marks "
-        "those rows in is_separated, and firth=True gives finite estimates."
+        "those rows in is_separated. In a logistic fit firth=True gives finite estimates; for "
+        "counts, drop or merge the levels that have only zeros."
     ),
     fits.NOT_CONVERGED: "The results are NaN. Look for extreme values, or use fewer terms.",
     fits.EXACT_FIT: (
@@ -42,8 +44,30 @@ _TROUBLES = {
         "as also where there are few rows for so many terms."
     ),
     fits.FULL_LEVERAGE: (
-        "A term rests on one row alone, so its error is NaN. Least squares shows that row with a "
-        'leverage of 1. Drop it or merge its level, or use method="ols" with cov="classical".'
+        "A term rests on one row or cluster alone, so its error is NaN. Least squares shows such a "
+        'row with a leverage of 1. Drop it or merge its level, or use method="ols" with '
+        'cov="classical".'
+    ),
+    fits.OVERDISPERSED: (
+        "The counts are more spread than their family allows, so errors are too small and too many "
+        'rows are flagged. Use family="quasipoisson" in place of "poisson", or give regress '
+        'cov="HC3" or cluster=.'
+    ),
+}
+_NOTES = {
+    fits.FEW_CLUSTERS: (
+        f"There are under {sandwich.FEW_CLUSTERS} clusters",
+        "The errors are then unsteady, and often too small. Cluster by a finer key if its clusters "
+        "are independent, or fit the clusters' means.",
+    ),
+    fits.LEANING: (
+        "A term rests on one or very few clusters",
+        "Its error is far too small, as for a term that marks one cluster. Report only the terms "
+        "that vary in or between many clusters.",
+    ),
+    fits.MANY_LAGS: (
+        "There are no more rows than lags",
+        "The errors are then far too small. Use fewer lags, or leave them to the default.",
     ),
 }
 _SCATTER_TROUBLES = {
@@ -123,14 +147,24 @@ def _report_last(model: Model, table: Floats) -> None:
     _report(model, _UNKNOWN, table[-1])
 
 
-def _report(model: Model, label: Label | str, status: Floats) -> None:
-    status, lines = status.ravel(), []
+def _only_chance(codes: Ints) -> bool:
+    """Among many clean fits a few are mildly overdispersed, and that is no cause for a warning."""
+    if not (mild := np.count_nonzero(codes & fits.MILD)) or fits.OVERDISPERSED in codes:
+        return False
+    return bool(scipy.special.bdtrc(mild - 1, codes.size, dispersion.LEVEL) > 0.01)
+
+
+def _report(model: Model, label: Label | str, noted: Floats) -> None:
+    codes, lines = noted.ravel().astype(np.int64), []
+    status = codes % min(fits.NOTES)
     troubles = {c: (f"The status is {fits.STATUSES[c]!r}", text) for c, text in _TROUBLES.items()}
+    if _only_chance(codes):
+        del troubles[fits.OVERDISPERSED]
     troubles, kind = (
         (_SCATTER_TROUBLES, "samples") if isinstance(model, Scatter) else (troubles, "fits")
     )
-    for code, (trouble, advice) in troubles.items():
-        if (places := np.flatnonzero(status == code)).size == 0:
+    for code, (trouble, advice) in (troubles | _NOTES).items():
+        if (places := np.flatnonzero(codes & code if code in _NOTES else status == code)).size == 0:
             continue
         where = f" in some {kind}" if label == _UNKNOWN else ""
         if callable(label):

@@ -61,7 +61,8 @@ def _trial(frame: Frame, call: Call[Any]) -> Any:
 def _used(frame: Frame, call: Call[Any], trial: Any) -> tuple[list[object], list[str]]:
     """The columns that the call needs, and those of text that deserve a look."""
     meta, request = frame.meta(), call.request
-    used, text = request.referred(), meta.text_columns(trial.keys)
+    keys = [getattr(request, name, None) for name in ("season", "cluster")]
+    used, text = request.referred(), [n for n in meta.text_columns(trial.keys) if n not in keys]
     used += [name for each in getattr(request, "by_name", ()) for name in each.names]
     if any(map(callable, used)):  # It may look at any column.
         used += list(getattr(meta.meta, "columns", ()))

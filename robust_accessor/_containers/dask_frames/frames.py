@@ -18,6 +18,8 @@ from .upstream import DaskObject, DaskTable
 
 #: Arguments that take what ``groupby`` takes.
 _KEYS = ("joint_by", "on")
+#: Arguments whose column has no other part, even if it is given as a Series.
+_NO_VALUES = ("weights", "valid", "season", "offset", "trials", "cluster", "variance")
 
 
 class Frame:
@@ -93,7 +95,7 @@ class Frame:
     def _partner(self, argument: str, theirs: "Frame") -> Hashable:
         selection = theirs.grouping and theirs.grouping.selection
         obj, other = self.obj, theirs.obj if selection is None else theirs.obj[selection]
-        if argument in ("weights", "valid", "season") and upstream.is_column(other, obj):
+        if argument in _NO_VALUES and upstream.is_column(other, obj):
             return other.name
         if obj.known_divisions and other.known_divisions and obj.divisions != other.divisions:
             ends = [(each.divisions[0], each.divisions[-1]) for each in (obj, other)]

@@ -15,6 +15,7 @@ from ..._types import Floats, Numbers
 from ..common import dtypes
 from ..common.dtypes import Table, is_duration
 from ..common.labels import sample_names
+from ..common.matching import label_numbers
 from ..common.models import (
     TERM,
     as_response,
@@ -27,7 +28,7 @@ from ..common.times import no_durations
 from ..interface import Call, RegressionRequest, ScatterRequest
 from . import formulas
 from .results import as_frame, product_index, typed
-from .samples import PandasSamples, is_column, named, paired_with
+from .samples import PandasSamples, is_column, named, one_column, paired_with, row_labels
 from .upstream import PandasObject
 from .values import ValueColumns, is_boolean, is_values, misread, numbers_in
 
@@ -42,9 +43,10 @@ class TermLabels(NamedTuple):
     names: pd.Index
     intercept: bool = False
     is_matrix: bool = False  # A result has a column for each term too.
+    beside: tuple[str, ...] = ()
 
     def fitting(self, model: Model) -> Fitting:
-        return Fitting(model, self.intercept, len(self.names))
+        return Fitting(model, self.intercept, len(self.names), self.beside)
 
     def by_term(self, model: Model, groups: pd.Index | None, table: Floats) -> pd.DataFrame:
         names, schema = self.names, self.fitting(model).schema
@@ -68,7 +70,7 @@ class TermLabels(NamedTuple):
 
 class Design(NamedTuple):
     terms: TermLabels
-    columns: list[Numbers]  # the response, the weights and the terms
+    columns: list[Numbers]  # as a ``Fitting`` takes them
     used: list[Hashable]  # the names of the columns that they come from, beside the request's
 
 
@@ -128,6 +130,14 @@ def _the_rest(frame: pd.DataFrame, taken: Keys, by_dtype: bool) -> list[tuple[Ha
     return found
 
 
+def _weighed(beside: dict[str, Numbers]) -> Numbers:
+    """The weights, with 0 where a row lacks something else that goes with it."""
+    weights = beside["weights"]
+    for role, column in beside.items():
+        weights = np.where(np.isfinite(column) & ((column != 0) | (role != "trials")), weights, 0)
+    return weights
+
+
 class PandasModels(PandasSamples, ABC):
     """``Fits``: one for each group."""
 
@@ -163,21 +173,24 @@ class PandasModels(PandasSamples, ABC):
 class PandasRegression(PandasModels):
     @staticmethod
     def design_of(call: Call[RegressionRequest], obj: Table, table: Table, keys: Keys) -> Design:
-        """Keys and weights are no predictors unless they are named."""
-        request, by_dtype, weights = call.request, call.by_dtype, _ONE
-        if request.weights is not None:
-            column = _column(table, "weights", request.weights)
-            if isinstance(column, pd.DataFrame):
-                raise TypeError("weights must be one column, or its name, not a DataFrame.")
-            weights, name = _numbers(column, by_dtype), column.name
-            if isinstance(request.weights, Hashable) or (not by_dtype and is_column(column, table)):
-                keys |= {name}
+        """Keys, weights and what else goes with the rows are no predictors unless named."""
+        request, by_dtype = call.request, call.by_dtype
+        beside: dict[str, Numbers] = {"weights": _ONE}
+        for role, given in ({"weights": request.weights} | request.beside).items():
+            if given is None:
+                continue
+            if role == "cluster":
+                beside[role] = label_numbers(column := row_labels(role, given, obj, table))
+            else:
+                beside[role] = _numbers(column := one_column(table, role, given), by_dtype)
+            if isinstance(given, Hashable) or (not by_dtype and is_column(column, table)):
+                keys |= {given if isinstance(given, str) else column.name}
         if isinstance(obj, pd.DataFrame):
             require_response(request, "column")
         else:
             request = as_response(request, "Series")
         if isinstance(table, pd.DataFrame) and formulas.is_formula(request.y, table):
-            y, x, names, intercept, used = formulas.expanded(call, table, weights, keys)
+            y, x, names, intercept, used = formulas.expanded(call, table, _weighed(beside), keys)
         else:
             response = named(table, "y", request.y) if isinstance(obj, pd.DataFrame) else obj
             if request.x is None and isinstance(obj, pd.DataFrame):
@@ -187,8 +200,9 @@ class PandasRegression(PandasModels):
             intercept, used = request.intercept, [name for name, _ in found]
             names = term_names(used, request.y, intercept)
             y, *x = (_numbers(each, by_dtype) for each in (response, *(c for _, c in found)))
-        terms = TermLabels(pd.Index(names, name=TERM, tupleize_cols=False), intercept)
-        return Design(terms, [y, weights, _ONE, *x] if intercept else [y, weights, *x], used)
+        labels = pd.Index(names, name=TERM, tupleize_cols=False)
+        terms = TermLabels(labels, intercept, beside=tuple(request.beside))
+        return Design(terms, [y, *beside.values(), *[_ONE] * intercept, *x], used)
 
 
 class PandasScatter(PandasModels):

@@ -88,6 +88,39 @@ def paired_with(obj: Table, other: object, argument: str) -> Table:
     return other if order is None else in_native_order(other).take(order)
 
 
+def _part_of_dates(table: Table, argument: str, name: str) -> pd.Series:
+    """As xarray reads "time.month"."""
+    base, _, part = name.rpartition(".")
+    dates = getattr(column := named(table, argument, base), "dt", None)
+    if part == "season" and hasattr(dates, "month"):
+        return column.dt.month % 12 // 3
+    if not isinstance(found := getattr(dates, part, None), pd.Series):
+        raise ValueError(
+            f"{argument}={name!r} is no part of {base!r}, which has dtype {column.dtype}. Give one "
+            'such as "time.month" of dates, after pd.to_datetime, or the labels themselves.'
+        )
+    return found
+
+
+def one_column(table: Table, argument: str, given: object) -> pd.Series:
+    """By its name, or from values that go with the rows."""
+    if isinstance(given, Hashable) and not isinstance(given, range):
+        return named(table, argument, given)
+    if isinstance(column := paired_with(table, given, argument), pd.DataFrame):
+        raise TypeError(f"{argument} must be one column, or its name, not a DataFrame.")
+    return column
+
+
+def row_labels(argument: str, key: Any, obj: Table, table: Table) -> pd.Series:
+    """Of a key that sorts the rows within a sample."""
+    if callable(key):
+        return pd.Series(obj.index.map(key))
+    names = [*getattr(table, "columns", ()), *table.index.names]
+    if isinstance(key, str) and key not in names and key.rpartition(".")[0] in names:
+        return _part_of_dates(table, argument, key)
+    return one_column(table, argument, key)
+
+
 def group(obj: Any, by: By, argument: str = "by", **options: bool) -> Any:
     """The GroupBy of a pandas or dask frame."""
     if not hasattr(type(obj), "groupby"):

@@ -1,7 +1,6 @@
 """What the trend of a Series or DataFrame runs along, and its seasons."""
 
 from collections.abc import Collection, Hashable
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,7 @@ from ..common.matching import label_numbers
 from ..interface import Call, TrendRequest, XKind
 from . import upstream
 from .comparison import PandasComparison, partner
-from .samples import is_column, named, paired_with
+from .samples import is_column, row_labels
 from .values import numbers_in
 
 
@@ -55,31 +54,6 @@ def x_labels(
     return pd.Index(partner(request, obj, table).infer_objects())
 
 
-def _part_of_dates(table: Table, name: str) -> pd.Series:
-    """As xarray reads "time.month"."""
-    base, _, part = name.rpartition(".")
-    dates = getattr(column := named(table, "season", base), "dt", None)
-    if part == "season" and hasattr(dates, "month"):
-        return column.dt.month % 12 // 3
-    if not isinstance(found := getattr(dates, part, None), pd.Series):
-        raise ValueError(
-            f"season={name!r} is no part of {base!r}, which has dtype {column.dtype}. Give one "
-            'such as "time.month" of dates, after pd.to_datetime, or the labels themselves.'
-        )
-    return found
-
-
-def _seasons(season: Any, obj: Table, table: Table) -> Table:
-    if callable(season):
-        return pd.Series(obj.index.map(season))
-    if not isinstance(season, Hashable) or isinstance(season, range):
-        return paired_with(obj, season, "season")
-    names = [*getattr(table, "columns", ()), *table.index.names]
-    if isinstance(season, str) and season not in names and season.rpartition(".")[0] in names:
-        return _part_of_dates(table, season)
-    return named(table, "season", season)
-
-
 def beside(
     request: TrendRequest, obj: Table, table: Table, x: pd.Index, kind: XKind
 ) -> list[Numbers]:
@@ -88,9 +62,7 @@ def beside(
         numbers_in(pd.Series(x)) if kind == "numbers" else times.x_values(x, request.per.in_years)
     ]
     if request.season is not None:
-        if isinstance(labels := _seasons(request.season, obj, table), pd.DataFrame):
-            raise TypeError("season must be one column, or its name, not a DataFrame.")
-        columns.append(label_numbers(labels))
+        columns.append(label_numbers(row_labels("season", request.season, obj, table)))
     return [column[:, np.newaxis] for column in columns]
 
 

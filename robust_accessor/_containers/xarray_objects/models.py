@@ -28,7 +28,7 @@ from ..interface import Call, RegressionRequest, ScatterRequest
 from .comparison import widened
 from .conventions import derived_attrs
 from .results import SampleLabels, field_of
-from .samples import XarraySamples, dimensions, matched, named
+from .samples import XarraySamples, along_rows, dimensions, matched, named, numbered
 from .upstream import Grouped, Plain
 from .values import numbers_of
 
@@ -75,15 +75,17 @@ class XarrayModels(XarraySamples):
     """``Fits``: one for each group, and each position on the dimensions that are not pooled."""
 
     _terms: pd.Index
-    #: The response, the weights and the terms. ``_obj`` has all their dimensions.
+    #: As a ``Fitting`` takes them. ``_obj`` has all their dimensions.
     _columns: list[xr.Variable]
     _intercept = False
+    _beside: tuple[str, ...] = ()
 
     def _kept(self) -> list[Hashable]:
         return [dim for dim in self._obj.dims if dim not in self._dims]
 
     def fit(self, model: Model) -> Plain:
-        fitting, dims = Fitting(model, self._intercept, len(self._terms)), self._kept() + self._dims
+        fitting = Fitting(model, self._intercept, len(self._terms), self._beside)
+        dims = self._kept() + self._dims
         name = partial(self._labels().sample, self._obj.dims)
         columns = self._aligned(dims, *self._columns)
         table = fitted(columns, fitting, name if self._groups or self._kept() else None)
@@ -146,9 +148,16 @@ class XarrayRegression(XarrayModels):
                 f"A fit runs along {listing(self._dims)}, but the response has the dimensions "
                 f"{listing(response.dims)}. Name one of those in dim=."
             )
-        one, self._intercept = xr.DataArray(_constant(1)), request.intercept
+        if request.ordered and len(self._dims) > 1:
+            raise ValueError(
+                f'cov="HAC" needs rows in one order, but they run along {listing(self._dims)}. '
+                "Name one of those in dim=, or for a panel use cluster= instead."
+            )
+        self._intercept, self._beside = request.intercept, tuple(request.beside)
+        one = xr.DataArray(_constant(1))
         weights = one if request.weights is None else _given(obj, "weights", request.weights)
-        inputs = [("weights", weights), ("", one)] if request.intercept else [("weights", weights)]
+        beside = [(role, self._with_rows(role, given)) for role, given in request.beside.items()]
+        inputs = [("weights", weights), *beside, *[("", one)] * request.intercept]
         for name, array in found:
             if set(self._dims).isdisjoint(array.dims):
                 raise ValueError(
@@ -162,6 +171,14 @@ class XarrayRegression(XarrayModels):
             response = widened(response, array, [d for d in array.dims if d not in response.dims])
             self._columns.append(_numbers(array, what))
         self._obj = response
+
+    def _with_rows(self, role: str, given: object) -> xr.DataArray:
+        if role == "cluster":
+            labels = along_rows(self._obj, self._dims, role, given)
+            return xr.DataArray(numbered(labels.variable), labels.coords)
+        if isinstance(given, list | np.ndarray) and np.ndim(given) == 1 == len(self._dims):
+            return xr.DataArray(given, dims=self._dims)
+        return _given(self._obj, role, given)
 
     def each(self, model: Model, check: Callable[[int], None]) -> list[tuple[str, pd.DataFrame]]:
         kept, labels = {dim: self._obj.sizes[dim] for dim in self._kept()}, self._labels()

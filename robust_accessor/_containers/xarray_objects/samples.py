@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from ... import _limits
-from ..._errors import grouped_twice, listing, refuse_number, unknown, warn, warn_of_no_key
+from ..._errors import grouped_twice, kind_of, listing, refuse_number, unknown, warn, warn_of_no_key
 from ..._execution.batch import Batch, Columns, Groups, has_no_group
 from ..._execution.factory import make_batch, make_columns
 from ..._execution.missing import Fill
@@ -104,6 +104,31 @@ def matched(obj: Plain, other: P, dims: Iterable[Hashable], argument: str) -> P:
         if order is not None:
             other = other.isel({dim: order})
     return other
+
+
+def along_rows(obj: Plain, dims: list[Hashable], argument: str, given: object) -> xr.DataArray:
+    """A key that sorts the rows within a sample, which runs along ``dims``."""
+    if isinstance(given, list | range | np.ndarray | pd.Index) and len(dims) == 1:
+        given = xr.DataArray(np.asarray(given), dims=dims)
+    elif isinstance(given, Hashable):
+        given = named(obj, argument, given)
+    elif not isinstance(given, xr.DataArray):
+        raise TypeError(
+            f'{argument} must be a DataArray or a name such as "time.month", not {kind_of(given)}.'
+        )
+    if set(given.dims).isdisjoint(dims):
+        raise ValueError(
+            f"{argument} must run along {listing(dims)}, but its dimensions are "
+            f"{listing(given.dims)}. Name a coordinate along those."
+        )
+    return given
+
+
+def numbered(labels: xr.Variable) -> xr.Variable:
+    if labels.chunks is None:
+        return xr.Variable(labels.dims, matching.label_numbers(labels.values))
+    meta = np.empty((0,) * labels.ndim)
+    return xr.Variable(labels.dims, labels.data.map_blocks(matching.label_numbers, meta=meta))
 
 
 def layered(variable: xr.Variable, layers: dict[Hashable, int]) -> xr.Variable:

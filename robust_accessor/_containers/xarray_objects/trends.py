@@ -8,17 +8,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._errors import kind_of, listing
+from ..._errors import listing
 from ..._statistics.interface import Schema
 from ..._statistics.ranks.trend import SLOPES
 from ..._types import Array, Numbers
 from ..common import times
 from ..common.dtypes import is_duration
-from ..common.matching import label_numbers
 from ..interface import Along, Call, TrendRequest
 from . import upstream
 from .comparison import XarrayComparison
-from .samples import matched, named
+from .samples import along_rows, matched, numbered
 from .upstream import Grouped, Plain
 
 
@@ -50,28 +49,12 @@ class XarrayTrends(XarrayComparison):
         self.batches = self._paired(self._x(request), *seasons)
 
     def _seasons(self, given: Any) -> xr.Variable:
-        obj = self._obj
-        if isinstance(given, list | range | np.ndarray | pd.Index) and len(self._dims) == 1:
-            given = xr.DataArray(np.asarray(given), dims=self._dims)
-        elif isinstance(given, Hashable):
+        if isinstance(given, Hashable):
             self._left_out.add(given)
-            given = named(obj, "season", given)
-        elif not isinstance(given, xr.DataArray):
-            raise TypeError(
-                f'season must be a DataArray or a name such as "time.month", not {kind_of(given)}.'
-            )
-        elif upstream.is_variable(given, obj):
+        elif isinstance(given, xr.DataArray) and upstream.is_variable(given, self._obj):
             self._left_out.add(given.name)
-        if set(given.dims).isdisjoint(self._dims):
-            raise ValueError(
-                f"season must run along {listing(self._dims)}, but its dimensions are "
-                f"{listing(given.dims)}. Name a coordinate along those."
-            )
-        labels = matched(obj, given, given.dims, "season").variable
-        if labels.chunks is None:
-            return xr.Variable(labels.dims, label_numbers(labels.values))
-        meta = np.empty((0,) * labels.ndim)
-        return xr.Variable(labels.dims, labels.data.map_blocks(label_numbers, meta=meta))
+        labels = along_rows(self._obj, self._dims, "season", given)
+        return numbered(matched(self._obj, labels, labels.dims, "season").variable)
 
     def _x(self, request: TrendRequest) -> xr.DataArray:
         obj, what = self._obj, "x"

@@ -176,7 +176,9 @@ class EagerColumns:
 
     def _check_fit(self, fitting: Fitting, results: int) -> None:
         """``results`` are those of one slice."""
-        fitting.model.check(*self._given[:2])
+        y, weights, *rest = self._given
+        with np.errstate(all="ignore"):
+            fitting.model.check(y, weights, dict(zip(fitting.beside, rest, strict=False)))
         slices, rows, terms = self._slices, self._rows, fitting.terms
         # A column that varies along only some axes of the slices is copied to all of them.
         kept = self._axes[: len(self._kept)]
@@ -197,7 +199,8 @@ class EagerColumns:
 
     def _fit(self, fitting: Fitting, table: Floats) -> Floats:
         """Fill (fields, slices, rows) or (fields, slices, groups, terms), and give the statuses."""
-        model, (y, weights, *x) = fitting.model, map(self._flat, self._given)
+        model, (y, weights, *rest) = fitting.model, map(self._flat, self._given)
+        beside, x = dict(zip(fitting.beside, rest, strict=False)), rest[len(fitting.beside) :]
         status = np.empty((self._groups, self._slices))
 
         def run(task: _Task) -> None:
@@ -206,7 +209,8 @@ class EagerColumns:
                 tile[~task.real] = 0
             # Each term lies in one piece, so that NumPy need not loop over the fits to work on it.
             design = np.stack([task.take(term) for term in x], dtype=np.float64).swapaxes(0, 1)
-            found, fields = model(Data.of(response, design, tile), fitting.intercept)
+            more = {name: np.array(task.take(each), np.float64) for name, each in beside.items()}
+            found, fields = model(Data.of(response, design, tile, **more), fitting.intercept)
             status[task.groups, task.slices] = found
             places: tuple[Ints | slice, ...] = task.at if model.by_row else task[:2]
             if model.by_row and task.real is not None:

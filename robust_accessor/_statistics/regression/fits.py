@@ -1,11 +1,11 @@
 """What a fit of any family gives, and the fit by least squares."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._types import Bools, Floats, Ints
-from .basis import CANCELLED, Basis, in_turn, norm, peak, squares
+from .basis import CANCELLED, NOISE, Basis, in_turn, norm, peak, squares
 
 # Users store these names and codes. They never change meaning.
 STATUSES = (
@@ -16,22 +16,35 @@ STATUSES = (
     "not_converged",
     "exact_fit",
     "full_leverage",
+    "overdispersed",
 )
-OK, TOO_FEW, COLLINEAR, SEPARATED, NOT_CONVERGED, EXACT_FIT, FULL_LEVERAGE = range(len(STATUSES))
+OK, TOO_FEW, COLLINEAR, SEPARATED, NOT_CONVERGED, EXACT_FIT, FULL_LEVERAGE, OVERDISPERSED = range(8)
+#: Notes are added to a status on its way to the warning. No result holds them.
+NOTES = MILD, FEW_CLUSTERS, LEANING, MANY_LAGS = 256, 512, 1024, 2048
 
 
 class Data(NamedTuple):
     y: Floats
     x: Floats
     weights: Floats
+    offset: Floats | None = None
+    trials: Floats | None = None  # They are in the weights already, and y is a share of them.
+    cluster: Floats | None = None
+    variance: Floats | None = None
 
     @classmethod
-    def of(cls, y: Floats, x: Floats, weights: Floats) -> "Data":
+    def of(cls, y: Floats, x: Floats, weights: Floats, **beside: Floats) -> "Data":
         """Takes over the arrays, and clears the rows that are incomplete or have no weight."""
-        out = ~(np.isfinite(y) & np.isfinite(x).all(axis=1) & (weights > 0) & (weights < np.inf))
+        if "trials" in beside:
+            beside["trials"] = trials = np.round(beside["trials"])
+            y, weights = np.round(y) / trials, weights * trials
+        out = ~(np.isfinite(x).all(axis=1) & (weights > 0))
+        for column in (columns := [y, weights, *beside.values()]):
+            out |= ~np.isfinite(column)
         if out.any():
-            y[out] = weights[out] = x.transpose(0, 2, 1)[out] = 0
-        return cls(y, x, weights)
+            for column in (*columns, x.transpose(0, 2, 1)):
+                column[out] = 0
+        return cls(y, x, weights, **beside)
 
     @property
     def used(self) -> Bools:
@@ -41,8 +54,15 @@ class Data(NamedTuple):
     def n(self) -> Ints:
         return np.count_nonzero(self.weights, axis=1)
 
+    @property
+    def net(self) -> Floats:
+        """What the terms of a linear fit have to explain."""
+        return self.y if self.offset is None else self.y - self.offset
+
     def take(self, fits: Ints) -> "Data":
-        return self if fits.size == len(self.y) else Data._make(part[fits] for part in self)
+        if fits.size == len(self.y):
+            return self
+        return Data._make(part if part is None else part[fits] for part in self)
 
 
 class Fit(NamedTuple):
@@ -54,6 +74,11 @@ class Fit(NamedTuple):
     weighted: Floats  # the residual over its standard deviation, if the scale were 1
     scale: Floats
     noise: Floats  # the most that rounding adds to a weighted residual
+    linear: Floats | None = None  # the predictor, where there is a link
+
+    def take(self, fits: Ints) -> "Fit":
+        parts: Any = (part if part is None else part[fits] for part in self[1:])
+        return Fit(self.basis.take(fits), *parts)
 
 
 def first_status(data: Data, basis: Basis) -> Ints:
@@ -63,7 +88,9 @@ def first_status(data: Data, basis: Basis) -> Ints:
 def least_squares(data: Data) -> Fit:
     root = np.sqrt(data.weights)
     basis = Basis.of(data.x, root)
-    coefficients, weighted, noise = basis.solve(data.y * root)
+    coefficients, weighted, noise = basis.solve(data.net * root)
+    if data.offset is not None:
+        noise += NOISE * peak(data.offset * root)
     weighted[peak(weighted) <= noise] = 0
     residual, scale = weighted / root, norm(weighted) / np.sqrt(data.n - basis.rank)
     estimate, status = coefficients / basis.length, first_status(data, basis)
@@ -77,7 +104,7 @@ def deleted_scale(data: Data, fit: Fit, standardized: Floats) -> Floats:
     kept = np.sqrt(share)
     # A gross outlier is nearly all of the sum of squares, so the rest is summed without it.
     for fits, rows in in_turn(share < CANCELLED):
-        basis, y = fit.basis.take(fits), data.y[fits] * np.sqrt(data.weights[fits])
+        basis, y = fit.basis.take(fits), data.net[fits] * np.sqrt(data.weights[fits])
         y[np.arange(fits.size), rows] = 0
         (_, rest, noise), column = basis.solve(y), basis.beyond(rows)
         rest -= column * ((column * rest).sum(axis=1) / squares(column))[:, np.newaxis]

@@ -7,31 +7,37 @@ import numpy as np
 import scipy
 
 from ..._errors import warn
-from ..._types import Floats, Ints, Numbers
-from . import fits
+from ..._types import Bools, Floats, Ints, Numbers
+from . import fits, variances
 from .basis import Basis, squares
+from .families import Likelihood
 from .fits import Data, Fit
-from .logistic import Ascent, firth_ascent, log_likelihoods
 from .models import NOT_TRIALS, Classical, Outcome, two_sided, usable
 
 
 @dataclass(frozen=True)
 class Influence(Classical):
     alpha: float
+    #: The rows' variances are to be estimated. If they are known, the data has them.
+    unequal: bool = False
     by_row = True
+
+    @property
+    def has_link(self) -> bool:
+        return isinstance(self.family, Likelihood)
 
     def names(self, terms: int) -> tuple[str, ...]:
         return (
             *("fitted", "residual", "leverage", "mahalanobis", "standardized", "studentized"),
             *("p_bonferroni", "cooks_d"),
-            *(() if self.binomial else ("dffits", "covratio")),
+            *(() if self.has_link else ("dffits", "covratio")),
             *("dfbetas",) * terms,
             *self.flags,
         )
 
     @property
     def flags(self) -> tuple[str, ...]:
-        last = "is_separated" if self.binomial else "alters_precision"
+        last = "is_separated" if self.has_link else "alters_precision"
         return "is_outlier", "is_high_leverage", "is_influential", last
 
     def check_fractions(self, weights: Floats) -> None:
@@ -43,40 +49,55 @@ class Influence(Classical):
             )
 
     def __call__(self, data: Data, intercept: bool) -> Outcome:
-        odds = separated = None
-        if self.binomial:
-            ascent = Ascent(data)
-            separated = ascent.find_separation()
-            ascent = firth_ascent(data) if self.firth else ascent
-            fit, odds = ascent.finish(), ascent.odds
-        else:
-            fit = fits.least_squares(data)
-        return fit.status, self._fields(data, fit, intercept, odds, separated)
+        fit, notes, separated = self.solve(data)
+        return fit.status + notes, self._fields(data, fit, intercept, separated)
+
+    def _of_deviance(self, data: Data, fit: Fit, h: Floats, slack: Floats) -> Floats:
+        """Williams' (1987) studentized residual, as R's ``rstudent`` has it."""
+        assert isinstance(self.family, Likelihood)
+        assert fit.linear is not None
+        deviance = data.weights * self.family.deviance(data.y, fit.linear)
+        squared = deviance + h * fit.weighted**2 / slack
+        if self.family.free_scale:
+            # One step can take more than all the deviance. R then gives NaN for the wildest row.
+            rest = np.maximum(deviance.sum(axis=1, keepdims=True) - deviance / slack, 0)
+            freedom = (data.n - fit.basis.rank - 1)[:, np.newaxis]
+            squared /= np.where((freedom > 0) & (fit.scale > 0)[:, None], rest / freedom, np.nan)
+        return np.sign(fit.weighted) * np.sqrt(squared)
 
     def _fields(
-        self, data: Data, fit: Fit, intercept: bool, odds: Floats | None, separated: Numbers | None
+        self, data: Data, fit: Fit, intercept: bool, separated: Bools | None
     ) -> Iterator[Numbers]:
         n, p = data.n[:, np.newaxis], fit.basis.rank[:, np.newaxis]
         known = data.used & usable(fit.status)
         h, slack = fit.basis.leverage()
         fitted, residual = fit.fitted, fit.residual
-        if odds is None:
+        if not self.has_link:
             fitted, residual = np.where(slack > 0, fitted, data.y), residual * (slack > 0)
         slack[slack == 0] = np.nan
         standardized = fit.weighted / fit.scale[:, np.newaxis] / np.sqrt(slack)
         cooks_d = standardized**2 * h / (p * slack)
-        if odds is None:
+        if self.has_link:
+            studentized = self._of_deviance(data, fit, h, slack)
+            shift, own, last = standardized, [], np.asarray(separated)
+        else:
             deleted = fits.deleted_scale(data, fit, standardized)
             studentized = shift = standardized / deleted
             covratio = deleted ** (2 * p) / slack
             own = [studentized * np.sqrt(h / slack), covratio]
             last = known & (np.abs(covratio - 1) > 3 * p / n)
-        else:
-            deviance = -2 * log_likelihoods(data, odds)
-            studentized = (2 * data.y - 1) * np.sqrt(deviance + h * standardized**2)
-            shift, own, last = standardized, [], np.asarray(separated)
-        pvalue = _bonferroni(studentized, n, None if self.binomial else n - p - 1)
-        plain = intercept and not self.binomial and (data.weights == data.used).all()
+        if known.any() and (self.unequal or data.variance is not None):
+            given = data.variance
+            given = variances.estimated(data, fit, slack, intercept) if given is None else given
+            # Equal ones keep the results that have all their digits beside a gross outlier.
+            differ = (data.used & (given != given.max(axis=1, keepdims=True, initial=0))).any(
+                axis=1
+            )
+            found, differ = variances.standardized(data, fit, given, h), differ[:, np.newaxis]
+            standardized = np.where(differ, found, standardized)
+            studentized = np.where(differ, variances.studentized(found, n - p), studentized)
+        pvalue = _bonferroni(studentized, n, n - p - 1 if self.family.free_scale else None)
+        plain = intercept and not self.has_link and (data.weights == data.used).all()
         distance = _mahalanobis(data, fit.basis if plain else None, intercept)
         for field in (
             fitted,

@@ -1,20 +1,23 @@
 """What all models share, and what execution sees of them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import ClassVar, TypeAlias
+from typing import ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 import scipy
 
-from ..._types import Floats, Ints, Numbers
+from ..._errors import warn
+from ..._types import Bools, Floats, Ints, Numbers
 from ..interface import Schema
 from ..student import beyond
 from . import fits
-from .fits import Data
+from .ascent import Ascent, firth_ascent
+from .dispersion import overdispersed
+from .families import Binomial, Family, Likelihood, fractional
+from .fits import Data, Fit
 
-FAMILIES = ("gaussian", "binomial")
 NOT_TRIALS = "A logistic fit counts weights as trials, but these are not whole numbers"
 Outcome: TypeAlias = tuple[Ints, Iterable[Numbers]]
 
@@ -24,7 +27,7 @@ class Model(ABC):
 
     by_row: ClassVar[bool]
 
-    def check(self, y: Floats, weights: Floats) -> None:  # noqa: B027
+    def check(self, y: Numbers, weights: Numbers, beside: Mapping[str, Numbers]) -> None:  # noqa: B027
         """Refuse values that the model cannot take."""
 
     @property
@@ -41,34 +44,69 @@ class Model(ABC):
 
     @abstractmethod
     def __call__(self, data: Data, intercept: bool) -> Outcome:
-        """The status of each fit, and its fields: each (fits, rows) or else (fits, terms)."""
+        """Each fit's status with its notes, and the fields: (fits, rows) or else (fits, terms)."""
+
+
+class Solved(NamedTuple):
+    fit: Fit
+    notes: Ints
+    separated: Bools | None = None  # the rows, where there is a link
 
 
 @dataclass(frozen=True)
 class Classical(Model):
-    """Least squares, or a logistic fit."""
+    """Least squares, or a generalised linear fit."""
 
-    binomial: bool
+    family: Family
     firth: bool
 
-    def check(self, y: Floats, weights: Floats) -> None:
+    @property
+    def trusts_family(self) -> bool:
+        """Whether the results rest on the variances that the family gives."""
+        return not self.family.free_scale
+
+    def check(self, y: Numbers, weights: Numbers, beside: Mapping[str, Numbers]) -> None:
         if (bad := weights[weights < 0]).size:
             raise ValueError(
                 f"weights must not be negative, but one is {bad[0]:g}. They are inverse "
                 "variances; a weight of 0 leaves its row out."
             )
-        if self.binomial and (bad := y[(y != 0) & (y != 1) & np.isfinite(y)]).size:
+        if (given := beside.get("variance")) is not None and (bad := given[given <= 0]).size:
             raise ValueError(
-                f'family="binomial" needs a response of 0 and 1, or booleans, but it holds '
-                f"{bad[0]:g}. Recode it, as in y == y.max(); give counts as weights= on rows "
-                "of 0 and 1."
+                f"variance must be above 0, but one is {bad[0]:g}. NaN leaves its row out, and "
+                "variance=True estimates them all."
             )
-        if self.binomial and (weights[weights < np.inf] % 1).any():
-            self.check_fractions(weights[weights < np.inf])
+        self.family.check(y, beside.get("trials"))
+        if not self.trusts_family:
+            return
+        if isinstance(self.family, Binomial):
+            if (weights[weights < np.inf] % 1).any():
+                self.check_fractions(weights[weights < np.inf])
+        # A rate with its exposure as the weight is as good as the count.
+        elif fractional(y).any() and fractional(y * weights).any():
+            warn(
+                'family="poisson" takes counts, but the response is not whole, so the errors and '
+                "flags depend on its units. Fit a rate as its count, with the log of the exposure "
+                'as offset=, or use family="quasipoisson".'
+            )
 
     @abstractmethod
     def check_fractions(self, weights: Floats) -> None:
         """Warn of weights in a logistic fit that cannot be numbers of trials."""
+
+    def solve(self, data: Data) -> Solved:
+        family, separated = self.family, None
+        notes: Ints = np.zeros(len(data.y), np.int64)
+        if not isinstance(family, Likelihood):
+            return Solved(fits.least_squares(data), notes)
+        ascent = Ascent(data, family)
+        if self.by_row or not self.firth:
+            separated = ascent.find_separation()
+        fit = (firth_ascent(data, family) if self.firth else ascent).finish()
+        if self.trusts_family:
+            status, notes = overdispersed(data, fit, family)
+            fit = fit._replace(status=status)
+        return Solved(fit, notes, separated)
 
 
 class Unpadded(Model):

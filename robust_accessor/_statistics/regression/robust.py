@@ -1,12 +1,13 @@
 """What ``regress`` and ``influence`` give for fits that resist outliers."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..._types import Bools, Floats
+from ..._types import Bools, Floats, Numbers
 from . import terms as table
-from .basis import Basis
+from .basis import Basis, norm
 from .fits import FULL_LEVERAGE, OK
 from .models import Outcome, Unpadded, usable
 from .resistant import ResistantFit
@@ -16,6 +17,15 @@ METHODS = ("ols", "huber", "mm")
 CUTOFF = 3
 #: A row with a remote x is as good as alone if 1 - h is under this.
 _SLACK = 1e-6
+#: Made by scripts/simulate_small_samples.py.
+_SMALL = (-0.425, 1.111, 0.784)
+
+
+def small_sample(n: int, p: Numbers, constants: Iterable[float] = _SMALL) -> tuple[Floats, Numbers]:
+    """For "mm": the factor on the errors of weighted least squares, and the degrees of freedom."""
+    first, second, power = constants
+    factor = np.exp(p / n * (first + second * p / n * np.log(np.maximum(p, 1))))
+    return factor, np.maximum(n - p, 1) ** power
 
 
 def _on_one_row(basis: Basis, levers: Bools) -> Bools:
@@ -39,6 +49,7 @@ class Robust(Unpadded):
 @dataclass(frozen=True)
 class RobustRegress(Robust):
     confidence: float
+    small_sample: bool
     by_row = False
 
     def names(self, terms: int) -> tuple[str, ...]:
@@ -52,6 +63,10 @@ class RobustRegress(Robust):
         basis = Basis.of(x * fit.kept[..., np.newaxis], root, 0)._replace(kept=fit.kept)
         freedom = np.maximum(n - basis.rank[:, np.newaxis], 1)
         error, status = fit.error, fit.status
+        if self.small_sample:
+            # The usual errors rest on few residuals, and are often far too small by chance.
+            factor, freedom = small_sample(y.shape[1], basis.rank[:, np.newaxis])
+            error = np.maximum(error, factor * fit.scale * norm(basis.inverse) / basis.length)
         if self.method == "mm":
             # Its errors are made of residuals, as HC errors are, and a row alone has none.
             lacking = _on_one_row(basis, fit.levers)

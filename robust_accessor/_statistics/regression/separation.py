@@ -1,7 +1,8 @@
 """Which rows some combination of the terms predicts perfectly, by linear programs (Konis 2007).
 
 With each row signed by its outcome, a direction separates if no row has a negative margin along
-it and some have a positive one.
+it and some have a positive one. A row that must stay where it is, as a count above 0 must, is
+taken with both signs.
 """
 
 import numpy as np
@@ -49,9 +50,10 @@ def _widest_margins(rows: Floats) -> Floats | None:
         binding[broken[np.argsort(margins[broken])[:_BATCH]]] = True
 
 
-def separated_rows(signed: Floats) -> Bools | None:
-    """``signed`` is (rows, terms), of full rank. None if there is no verdict."""
-    rows, found = _balanced(signed), np.zeros(len(signed), bool)
+def separated_rows(x: Floats, sides: Floats) -> Bools | None:
+    """``x`` is (rows, terms), of full rank. None if there is no verdict."""
+    rows = _balanced(np.vstack([x * np.where(sides < 0, -1, 1)[:, np.newaxis], -x[sides == 0]]))
+    found = np.zeros(len(rows), bool)
     # Rows that one direction has separated do not hinder another: enough of the first is added.
     while not found.all():
         margins = _widest_margins(rows[~found])
@@ -60,4 +62,4 @@ def separated_rows(signed: Floats) -> Bools | None:
         if margins.max() <= 10 * _TIE:
             break
         found[~found] = margins > 10 * _TIE
-    return found
+    return found[: len(x)] & (sides != 0)

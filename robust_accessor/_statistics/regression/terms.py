@@ -9,13 +9,12 @@ import scipy
 
 from ..._errors import warn
 from ..._types import Floats, Ints, Numbers
-from . import fits
+from . import fits, sandwich
 from .basis import Basis, norm
-from .fits import Data, Fit
-from .logistic import Ascent, firth_ascent
+from .fits import Data
 from .models import NOT_TRIALS, Classical, Outcome, two_sided, usable
 
-COVARIANCES = ("classical", "HC0", "HC1", "HC2", "HC3")
+COVARIANCES = ("classical", "HC0", "HC1", "HC2", "HC3", "HAC")
 PER_TERM = ("estimate", "std_error", "statistic", "pvalue", "ci_low", "ci_high", "vif")
 # Users store these names. They never change meaning.
 FIELDS = (*PER_TERM, "n", "condition_number", "status")
@@ -51,60 +50,52 @@ class Terms(NamedTuple):
 
 @dataclass(frozen=True)
 class Regress(Classical):
-    cov: str
+    cov: str  # or "cluster"
+    lags: int | None
     confidence: float
     by_row = False
 
     def names(self, terms: int) -> tuple[str, ...]:
         return FIELDS
 
+    @property
+    def trusts_family(self) -> bool:
+        return super().trusts_family and self.cov == "classical"
+
     def check_fractions(self, weights: Floats) -> None:
-        if self.cov == "classical":
-            warn(
-                f"{NOT_TRIALS}, so the errors and p-values depend on their scale. For survey "
-                'weights use cov="HC1".'
-            )
+        warn(
+            f"{NOT_TRIALS}, so the errors and p-values depend on their scale. For survey "
+            'weights use cov="HC1".'
+        )
 
     def __call__(self, data: Data, intercept: bool) -> Outcome:
-        if self.binomial:
-            ascent = firth_ascent(data) if self.firth else Ascent(data)
-            if not self.firth:
-                ascent.find_separation()
-            fit = ascent.finish()
-        else:
-            fit = fits.least_squares(data)
+        fit, notes, _ = self.solve(data)
         basis, n, status = fit.basis, data.n[:, np.newaxis], fit.status
-        freedom = np.maximum(n - basis.rank[:, np.newaxis], 1)
+        freedom = np.maximum(n - basis.rank[:, np.newaxis], 1) if self.family.free_scale else None
+        if self.cov == "classical":
+            scale = fit.scale[:, np.newaxis]
+        elif self.cov == "cluster":
+            scale, clusters, notes = sandwich.clustered(data, fit)
+            freedom = np.maximum(clusters - 1, 1)
+        elif self.cov == "HAC":
+            scale, notes = sandwich.serial(data, fit, self.lags)
+        else:
+            scale = sandwich.unequal(data, fit, self.cov)
         spread = norm(basis.inverse) / basis.length
-        error = spread * self._scale(fit, n / freedom)
-        if self.cov in ("HC2", "HC3"):
+        error = spread * scale
+        if self.cov in ("HC2", "HC3", "cluster"):
             lacking = (status == fits.OK) & np.isnan(error).any(axis=1)
             status = np.where(lacking, fits.FULL_LEVERAGE, status)
         # Without any error, what rounding alone could give must not become an infinite statistic.
         rounding = fit.noise[:, np.newaxis] * np.sqrt(n) * spread
         estimate = np.where((error == 0) & (np.abs(fit.estimate) <= rounding), 0, fit.estimate)
-        terms = Terms(estimate, error, None if self.binomial else freedom, n, basis, status)
-        return status, terms.fields(intercept, self.confidence)
-
-    def _scale(self, fit: Fit, inflation: Floats) -> Floats:
-        """The standard deviation of the rows, as each term feels it."""
-        if self.cov == "classical":
-            return fit.scale[:, np.newaxis]
-        rows, pulls = fit.weighted, fit.basis.pulls()
-        if self.cov == "HC1":
-            rows = rows * np.sqrt(inflation)
-        elif self.cov != "HC0":
-            slack = fit.basis.leverage()[1]
-            rows = np.where(
-                slack > 0, rows / (slack if self.cov == "HC3" else np.sqrt(slack)), np.nan
-            )
-        # A term may rest on rows that are all fitted perfectly, though others are not.
-        real = norm(pulls * fit.weighted[:, np.newaxis]) > fit.noise[:, np.newaxis]
-        return norm(np.where(pulls != 0, pulls * rows[:, np.newaxis], 0)) * real
+        terms = Terms(estimate, error, freedom, n, basis, status)
+        return status + notes * usable(status)[:, 0], terms.fields(intercept, self.confidence)
 
 
 def _condition_number(basis: Basis, status: Ints) -> Floats:
-    collinear = (status == fits.COLLINEAR) | (status == fits.EXACT_FIT) & ~basis.kept.all(axis=1)
+    hides = np.isin(status, (fits.EXACT_FIT, fits.OVERDISPERSED))
+    collinear = (status == fits.COLLINEAR) | hides & ~basis.kept.all(axis=1)
     out = np.where(collinear, np.inf, np.nan)
     full = usable(status)[:, 0] & np.isnan(out) & np.isfinite(basis.r).all(axis=(1, 2))
     r = basis.r[full]

@@ -9,6 +9,11 @@ import scipy
 
 from ..._types import Floats
 
+#: The share of normal rows that reweighting keeps.
+KEPT = 0.975
+#: Made by scripts/simulate_small_samples.py.
+_CUTOFF = (2.162, 0.083, 0.563, 1.103, -0.131, -0.213, 1.004, 0.119, 0.47, 0.143, -0.091)
+
 # Pison, Van Aelst and Willems (2002), with the digits of robustbase. For the raw and then the
 # reweighted estimate, at support 0.5 and then 0.875: A and B for two columns, and a and b at
 # n = 2p² and 3p² for more.
@@ -74,3 +79,15 @@ def small_sample(p: int, n: int, support: float) -> Floats:
         return _smallest()[p, n]
     known = np.reshape([_bias(p, n, *curve) for curve in _CURVES], (2, 2))
     return 1 / np.array([np.interp(support, [0.5, 0.875, 1], [*each, 1]) for each in known])
+
+
+def cutoff_terms(p: int, n: int, h: int) -> Floats:
+    """The columns, how crowded they make the h central rows, and the share that is left out."""
+    crowding = log(h / (h - p))
+    a, b, c = log(min(p, 30)), log(crowding), log(max(1 - h / n, 0.02))
+    return np.array([1, a, b, c, a * a, a * c, crowding, c * c, crowding * c, a * b, b * c])
+
+
+def raw_cutoff(p: int, n: int, h: int) -> float:
+    """The squared distance from the raw estimate that holds ``KEPT`` of a small normal sample."""
+    return scipy.special.chdtri(p, 1 - KEPT) * np.exp(np.exp(cutoff_terms(p, n, h) @ _CUTOFF))

@@ -13,11 +13,10 @@ from ..regression.basis import Basis, norm
 from ..regression.models import Outcome, Unpadded
 from ..regression.resistant import median
 from . import factors
+from .factors import KEPT
 from .search import tightest
 from .starts import spread
 
-#: The share of normal rows that reweighting keeps.
-_KEPT = 0.975
 #: Values further out, in spreads, are held here in the search. Their squares stay finite.
 _FAR = 1e100
 _LARGEST = np.finfo(np.float64).max
@@ -25,14 +24,14 @@ _LARGEST = np.finfo(np.float64).max
 _FLAT = 4e-7
 
 
-class _Ellipsoid(NamedTuple):
+class Ellipsoid(NamedTuple):
     """The mean and the covariance of some rows, with the latter times ``factor``."""
 
     basis: Basis  # of a constant and the columns
     factor: Floats  # over the number of rows less 1
 
     @classmethod
-    def of(cls, z: Floats, rows: Bools, factor: Floats | float) -> "_Ellipsoid":
+    def of(cls, z: Floats, rows: Bools, factor: Floats | float) -> "Ellipsoid":
         terms = np.concatenate([np.ones_like(z[:, :1]), z], axis=1)
         basis = Basis.of(terms, rows.astype(float), _FLAT)
         return cls(basis, factor / (rows.sum(axis=1, keepdims=True) - 1))
@@ -50,6 +49,29 @@ class _Ellipsoid(NamedTuple):
         return root.swapaxes(1, 2) @ root
 
 
+def core_size(p: int, n: int, support: float) -> int:
+    half = (n + p + 1) // 2
+    return int(2 * half - n + 2 * (n - half) * support)
+
+
+def _small_sample_pvalues(z: Floats, core: Bools) -> Floats:
+    """By Cerioli's (2010) reweighting, at a cutoff that keeps as many rows as it is meant to.
+
+    A kept row's distance is then nearly beta, as in a whole normal sample, and another's nearly F.
+    """
+    (_, p, n), h, held = z.shape, int(core[0].sum()), np.clip(z, -_FAR, _FAR)
+    rows, factor = core, 1.0
+    if h < n:
+        raw = Ellipsoid.of(held, core, factors.consistency(p, h / n))
+        rows = raw.distances(held) ** 2 < factors.raw_cutoff(p, n, h)
+        factor = factors.consistency(p, KEPT)
+    m = rows.sum(axis=1, keepdims=True)
+    squared = Ellipsoid.of(held, rows, factor).distances(z) ** 2 * m / (m - 1)
+    inside = scipy.special.betainc((m - p - 1) / 2, p / 2, np.maximum(1 - squared / (m - 1), 0))
+    outside = scipy.special.fdtrc(p, m - p, squared * (m - p) / (p * (m + 1)))
+    return np.where(rows, np.where(m > p + 1, inside, 1), outside)
+
+
 @dataclass(frozen=True)
 class Scatter(Unpadded):
     """Its terms are the columns. It has no response and no intercept."""
@@ -61,27 +83,24 @@ class Scatter(Unpadded):
         return max(1, 2048 // terms**2)
 
     @abstractmethod
-    def _fields(self, found: _Ellipsoid, z: Floats, units: Floats) -> list[Numbers]: ...
+    def _fields(self, found: Ellipsoid, z: Floats, units: Floats, core: Bools) -> list[Numbers]: ...
 
     def complete(self, y: Floats, x: Floats, intercept: bool) -> Outcome:
         count, p, n = x.shape
         raw_factor, factor = factors.small_sample(p, n, self.support)
         if n < 2 * p or not (0 < raw_factor < np.inf and 0 < factor < np.inf):
             return np.full(count, fits.TOO_FEW), []
-        half = (n + p + 1) // 2
-        h, z = int(2 * half - n + 2 * (n - half) * self.support), x - median(x)[..., np.newaxis]
+        h, z = core_size(p, n, self.support), x - median(x)[..., np.newaxis]
         units = spread(x)
         z = np.clip(z / units[..., np.newaxis], -_LARGEST, _LARGEST)
         held = np.clip(z, -_FAR, _FAR)
-        rows = tightest(held, h, self.seed) if h < n else np.ones((count, n), bool)
-        raw = _Ellipsoid.of(held, rows, factors.consistency(p, h / n) * raw_factor)
-        rows = raw.distances(held) < np.sqrt(scipy.special.chdtri(p, 1 - _KEPT))
-        factor = np.where(
-            rows.all(axis=1, keepdims=True), 1, factors.consistency(p, _KEPT) * factor
-        )
-        found = _Ellipsoid.of(held, rows, factor)
+        core = tightest(held, h, self.seed) if h < n else np.ones((count, n), bool)
+        raw = Ellipsoid.of(held, core, factors.consistency(p, h / n) * raw_factor)
+        rows = raw.distances(held) < np.sqrt(scipy.special.chdtri(p, 1 - KEPT))
+        factor = np.where(rows.all(axis=1, keepdims=True), 1, factors.consistency(p, KEPT) * factor)
+        found = Ellipsoid.of(held, rows, factor)
         full = np.asarray((raw.basis.kept & found.basis.kept).all(axis=1, keepdims=True))
-        fields = self._fields(found, z, units)
+        fields = self._fields(found, z, units, core)
         return np.where(full[:, 0], fits.OK, fits.COLLINEAR), [
             field & full if field.dtype == bool else np.where(full, field, np.nan)
             for field in fields
@@ -91,6 +110,7 @@ class Scatter(Unpadded):
 @dataclass(frozen=True)
 class Distance(Scatter):
     alpha: float
+    small_sample: bool
     by_row = True
 
     def names(self, terms: int) -> tuple[str, ...]:
@@ -100,9 +120,12 @@ class Distance(Scatter):
     def flags(self) -> tuple[str, ...]:
         return ("is_outlier",)
 
-    def _fields(self, found: _Ellipsoid, z: Floats, units: Floats) -> list[Numbers]:
+    def _fields(self, found: Ellipsoid, z: Floats, units: Floats, core: Bools) -> list[Numbers]:
         distance = found.distances(z)
-        pvalue = scipy.special.chdtrc(z.shape[1], distance**2)
+        if self.small_sample:
+            pvalue = _small_sample_pvalues(z, core)
+        else:
+            pvalue = scipy.special.chdtrc(z.shape[1], distance**2)
         return [distance, pvalue, pvalue < self.alpha]
 
 
@@ -112,5 +135,5 @@ class Covariance(Scatter):
     def names(self, terms: int) -> tuple[str, ...]:
         return ("cov",) * terms
 
-    def _fields(self, found: _Ellipsoid, z: Floats, units: Floats) -> list[Numbers]:
+    def _fields(self, found: Ellipsoid, z: Floats, units: Floats, core: Bools) -> list[Numbers]:
         return list(found.covariance(units).swapaxes(0, 1))

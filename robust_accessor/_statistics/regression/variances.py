@@ -1,0 +1,73 @@
+"""Residuals of least squares, judged by variances that differ from row to row."""
+
+import numpy as np
+
+from ..._types import Bools, Floats, Ints
+from .basis import CANCELLED, Basis, combine, in_turn, norm, peak, squares, times
+from .fits import Data, Fit
+from .resistant import median
+
+#: A residual counts for at most so many standard deviations; and the mean of that for normal ones.
+_CLIP, _CLIPPED_MEAN = 2.5, 0.793876
+#: With fewer rows, a curve that can bend would follow an outlier at either end.
+_ROWS_TO_BEND = 100
+#: No residual counts as less than this share of the usual one, so that no variance becomes 0.
+_LEAST = 1e-3
+_STEPS, _TOLERANCE = 200, 1e-9
+
+
+def _log_size(basis: Basis, sizes: Floats, used: Bools, start: Floats) -> Floats:
+    """The combination of the terms that leaves the clipped sizes their mean under each of them."""
+    log, fits = start.copy(), np.arange(len(start))
+    for _ in range(_STEPS):
+        q = basis.q if fits.size == len(log) else basis.q[fits]
+        excess = np.minimum(sizes[fits] / np.exp(log[fits]), _CLIP) / _CLIPPED_MEAN - 1
+        step = combine(times(q, excess * used[fits]), q)
+        log[fits] += step
+        if (fits := fits[peak(step) > _TOLERANCE]).size == 0:
+            break
+    return log
+
+
+def estimated(data: Data, fit: Fit, slack: Floats, intercept: bool) -> Floats:
+    """Log-linear in the terms, and in a large sample then a parabola in that line.
+
+    The bend serves noise that grows as a power of a term. ``slack`` is NaN where h is 1.
+    """
+    used, sizes = data.used & (slack > 0), np.abs(fit.weighted) / np.sqrt(slack)
+    usual = median(np.where(used & (sizes > 0), sizes, np.inf))[:, np.newaxis]
+    sizes, ones = np.fmax(sizes / usual, _LEAST), used.astype(np.float64)
+    x = data.x if intercept else np.concatenate([ones[:, np.newaxis], data.x], axis=1)
+    log = _log_size(Basis.of(x, ones), sizes, used, np.zeros_like(sizes))
+    if (some := np.flatnonzero(data.n >= _ROWS_TO_BEND)).size:
+        line, ones = log[some], ones[some]
+        centred = line - line.sum(axis=1, keepdims=True) / ones.sum(axis=1, keepdims=True)
+        curve = Basis.of(np.stack([ones, centred, centred**2], axis=1), ones)
+        log[some] = _log_size(curve, sizes[some], used[some], line)
+    return np.exp(2 * log) * data.used
+
+
+def _of_residuals(basis: Basis, variances: Floats, h: Floats) -> Floats:
+    """The diagonal of (I - H) V (I - H): the row's own part, and that of all the others."""
+    root = np.sqrt(variances)
+    mixed = Basis.of(basis.q, root, 0)
+    every = squares(basis.q.swapaxes(1, 2) @ (mixed.r * mixed.length[:, np.newaxis]).swapaxes(1, 2))
+    found = variances * (1 - 2 * h) + every
+    for fits, rows in in_turn(found < CANCELLED * every):
+        found[fits, rows] = squares(basis.take(fits).beyond(rows) * root[fits])
+    return found
+
+
+def standardized(data: Data, fit: Fit, variances: Floats, h: Floats) -> Floats:
+    """``variances`` are known up to a factor, and 0 in the rows that stay out."""
+    variances = variances / peak(variances)[:, np.newaxis]
+    spread = _of_residuals(fit.basis, variances, h)
+    variances = np.where(data.used, variances, np.inf)
+    scale = norm(fit.weighted / np.sqrt(variances)) / np.sqrt((spread / variances).sum(axis=1))
+    return np.where(spread > 0, fit.weighted / scale[:, np.newaxis] / np.sqrt(spread), np.nan)
+
+
+def studentized(standardized: Floats, freedom: Ints) -> Floats:
+    """As with equal variances. It is infinite where a row outweighs the whole sum of squares."""
+    rest = np.where(freedom > 1, np.maximum(freedom - standardized**2, 0), np.nan)
+    return standardized * np.sqrt((freedom - 1) / rest)
