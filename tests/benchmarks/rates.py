@@ -47,11 +47,11 @@ def trends():
         row(name, *cells, _percent(name, found(0.6, n, change, 2.5, **how), *power))
 
 
-def _fit(method, y, *x, **how):
+def _fit(name, y, *x, **how):
     """One fit for each row of the arrays."""
     with warnings.catch_warnings(action="ignore"):
         terms = [xr.DataArray(each) for each in x]
-        return getattr(xr.DataArray(y).robust, method)(terms, dim="dim_1", **how)
+        return getattr(xr.DataArray(y).robust, name)(terms, dim="dim_1", **how)
 
 
 def _holds(terms, truth=0):
