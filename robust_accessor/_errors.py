@@ -83,7 +83,12 @@ def only_other_is_grouped() -> ValueError:
 
 
 def refuse_number(argument: str, name: object) -> None:
-    """For a name that is not there, and was probably meant as ``mu``."""
+    """For a name that is not there, and was probably meant as a value."""
+    if argument in ("trials", "offset", "variance", "season") and isinstance(name, int | float):
+        raise TypeError(
+            f"{argument}={name!r} is no name. It takes an entry for each row: assign those to a "
+            "column or coordinate, and name that."
+        )
     if argument == "other" and isinstance(name, int | float):
         raise TypeError(f"other={name!r} is no sample. To test against a value, write mu={name}.")
 

@@ -138,7 +138,8 @@ alpha : float, default 0.05
     The most that the chance can be that a fit with no outlier has a row flagged as one.
 variance : True, label, Series or DataArray, optional
     For least squares without weights, whose noise differs from row to row: its variances up to a
-    factor, or True to estimate them from the terms. They judge outliers; the fit stays.""",
+    factor, or True to estimate them from the terms. They judge outliers; the fit stays.
+    ``alpha`` then holds only roughly, and not where a few noisy rows decide the fit.""",
     "ax": """\
 ax : matplotlib Axes, or a sequence of them, optional
     Where to draw, one for each panel. By default a new figure is made.""",

@@ -114,12 +114,13 @@ def report_windows(
     """Each table counts the finite values of its series, and some that a guard has spared."""
     total = sum(tally[0].size for tally, _ in tallies) if whole else None
     marked = [(2 * tally[1] > tally[0], axes) for tally, axes in tallies]
+    lower = ", or lower min_count= and accept more false alarms" * (fence.min_count > _FEWEST)
     if not whole:  # A chunk may hold no more than the ends of a series.
         ((marks, _),), ((tally, _),) = marked, tallies
         marks &= (tally[1] * marks).sum(axis=0) >= 2 * fence.min_count
     if (few := which(marked, total)) and not _is_narrow(fence, window):
         cure = " ".join(_mistyped(marked) if whole else ())
-        cure = cure or "Widen the window, or lower min_count= and accept more false alarms."
+        cure = cure or f"Widen the window{lower}."
         warn(
             f"{few} left mostly unscreened, with fewer than {fence.min_count} finite values in a "
             f"window (too_few). {cure}",
@@ -128,7 +129,7 @@ def report_windows(
     reasons = {
         2: f"off the median of a window in which most are equal (zero_spread). {_MOSTLY_EQUAL}",
         3: f"far off, in a window with fewer than {fence.min_count} finite values (too_few). "
-        "status() shows which values were not judged. Widen the window, or lower min_count=.",
+        f"status() shows which values were not judged. Widen the window{lower}.",
     }
     for field, reason in reasons.items():
         if subject := which([(tally[field] > 0, axes) for tally, axes in tallies], total):

@@ -6,7 +6,7 @@ It only decides on a warning, so it looks at a few of the windows that are at ha
 import numpy as np
 
 from .._types import Bools, Floats, Ints
-from .fences import EMPTY, TOO_FEW, ZERO_SPREAD
+from .fences import TOO_FEW, ZERO_SPREAD
 from .quantiles import Quantiles
 from .small_samples import NORMAL_MAD
 
@@ -32,16 +32,16 @@ def far_off(
     spared = np.flatnonzero(
         (few | (status == ZERO_SPREAD) & (values != center)) & (values < np.inf)
     )
-    full = np.flatnonzero(~few & (status != EMPTY)) if spared.size else spared
+    full = np.flatnonzero(~few & (values < np.inf)) if spared.size else spared
     if not full.size:
         return far
     series = np.searchsorted(ends, spared, "right")
     edges = np.searchsorted(full, np.append(0, ends))
     first, count = edges[:-1], np.diff(edges)
     looks = full.take(first + np.arange(_LOOKS)[:, None] * (count - 1) // (_LOOKS - 1), mode="clip")
-    levels = center[looks]
-    usual = np.where(count > 0, np.sort(spread[looks], axis=0)[_LOOKS // 2], np.nan)
-    low, high = levels.min(axis=0), levels.max(axis=0)
+    # A chunk may be a calm stretch of its series, and a look may fall beside the far value.
+    usual = np.where(count > 0, np.sort(spread[looks], axis=0)[_LOOKS * 4 // 5], np.nan)
+    low, high = np.sort(center[looks], axis=0)[[1, -2]]
 
     x, usual, few = values[spared], usual[series], few[spared]
     off, aside = x - center[spared], x - (low / 2 + high / 2)[series]

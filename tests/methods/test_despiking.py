@@ -257,6 +257,25 @@ def test_a_far_value_that_is_spared_draws_a_warning(gaps, how):
     assert x.robust.rolling(21).outliers(**{"k": 10} | how)[23]
 
 
+@pytest.mark.parametrize("n", [30, 100])
+def test_a_lone_far_value_draws_a_warning_wherever_it_lies(n):
+    for place in range(3, n - 3):
+        x = pd.Series(np.random.default_rng(n).normal(20, 0.1, n))
+        x[place - 3 : place + 4], x[place] = np.nan, 500
+        with pytest.warns(UnscreenedWarning, match="far off") as caught:
+            x.robust.rolling(5).outliers(7, spread="series")
+        assert "min_count" not in str(caught[0].message)
+
+
+def test_rounded_weather_draws_no_warning_in_any_partitions():
+    file = Path(__file__).parents[2] / "examples" / "data" / "temperatures.csv.gz"
+    weather = pd.read_csv(file, comment="#")[["origin", "temp"]]
+    flags = weather.robust.rolling(7, by="origin").outliers(10)
+    for parts in 9, 13, 29:
+        lazy = dd.from_pandas(weather, parts).robust.rolling(7, by="origin").outliers(10)
+        pd.testing.assert_frame_equal(lazy.compute(), flags)
+
+
 def test_a_stuck_stretch_warns_only_of_what_is_far_off():
     x = readings(200).mask(lambda x: x.index.isin(range(50, 70)), 20)
     x[60] = 20.1

@@ -56,6 +56,16 @@ def test_a_gross_outlier_is_found_under_any_variances(variance, n, size):
         assert flags.index[flags].tolist() == [row]
 
 
+@pytest.mark.parametrize("n", [40, 300])
+@pytest.mark.parametrize("size", [1e3, 1e7])
+def test_a_gross_outlier_cannot_set_its_own_variance(n, size):
+    for x, level in (13, 0), (67, 0), (5, 3), (5, 5):
+        data = fan(n).assign(rare=lambda f, level=level: f.index < level)
+        data.loc[0, ["x", "y"]] = x, size
+        rows = data.robust.influence("y", ["x", "rare"] if level else "x", variance=True)
+        assert rows.loc[0, "is_outlier"]
+
+
 def test_estimated_variances_pass_over_rows_that_have_no_residual():
     data = fan(200).assign(lone=lambda f: f.index == 0, g=lambda f: f.index >= 150)
     data.loc[1, "y"] = np.nan

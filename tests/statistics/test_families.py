@@ -184,7 +184,12 @@ def test_clusters_have_any_labels_and_t_on_their_number():
     sums = pd.DataFrame(scores).groupby(known["firm"].to_numpy()).sum().to_numpy() @ bread
     error = np.sqrt(np.square(sums).sum(axis=0) * 15 / 14 * 110 / 109)
     dates = pd.to_datetime(data["firm"], unit="D")
-    for labels in (data["firm"], data["firm"].astype("string"), dates, dates.astype("category")):
+    huge, endless = (
+        data["firm"].astype("UInt64") + np.uint64(2**63),
+        data["firm"].replace(3, np.inf),
+    )
+    kinds = data["firm"].astype("string"), dates, dates.astype("category"), huge, endless
+    for labels in (data["firm"], *kinds):
         table = data.assign(firm=labels)
         for terms in (
             table.robust.regress("y", cluster="firm"),
@@ -247,6 +252,13 @@ def test_rows_without_an_offset_or_trials_stay_out():
         pd.testing.assert_frame_equal(data.robust.regress(y, **model), theirs)
 
 
+@pytest.mark.parametrize("role", ["offset", "weights", "cluster"])
+def test_a_column_that_has_a_role_is_no_predictor_on_dask(role):
+    lazy = dd.from_pandas(counts(), 3)
+    terms = lazy[["y", "x", "firm"]].robust.regress("y", **{role: lazy["firm"]}).compute()
+    assert terms.index.tolist() == ["intercept", "x"]
+
+
 def test_a_rate_is_no_count():
     data = counts().assign(time=lambda f: np.exp(f["log"])).eval("rate = y / time")
     with pytest.warns(UserWarning, match="not whole.*offset="):
@@ -267,6 +279,7 @@ def test_a_rate_is_no_count():
         ({"family": "binomial", "trials": "x"}, "counts"),
         ({"trials": "firm", **POISSON}, 'Add family="binomial"'),
         ({"firth": True, **POISSON}, 'Add family="binomial"'),
+        ({"family": "binomial", "trials": 99}, "each row"),
         ({"offset": "nothing"}, "nothing"),
         ({"offset": "log", "method": "mm"}, "subtract"),
         ({"cluster": "firm", "method": "huber"}, "cluster="),

@@ -186,7 +186,7 @@ def label_numbers(labels: Any) -> Floats:
     if found.dtype.kind in "iuf":
         # A whole number is a float where a partition has a gap. Large integers keep their digits.
         numbers = found.to_numpy()
-        whole = (numbers % 1 == 0) & (np.abs(numbers) < 2**63)
+        whole = found.dtype.kind != "f" or (np.floor(numbers) == numbers) & (abs(numbers) < 2**63)
         bits = np.where(
             whole,
             np.where(whole, numbers, 0).astype(np.int64),

@@ -51,7 +51,7 @@ _TROUBLES = {
     fits.OVERDISPERSED: (
         "The counts are more spread than their family allows, so errors are too small and too many "
         'rows are flagged. Use family="quasipoisson" in place of "poisson", or give regress '
-        'cov="HC3" or cluster=.'
+        'cov="HC3" or cluster=. In a binomial fit, read the flags of influence only as a ranking.'
     ),
 }
 _NOTES = {

@@ -62,9 +62,13 @@ def before_selection(obj: DaskTable) -> DaskTable:
 
 
 def is_column(series: DaskTable, frame: DaskTable) -> bool:
-    """Whether the Series is a column of the frame as it stands."""
+    """Whether the Series is a column of the frame as it stands, or before columns were picked."""
+
+    def source(expr: Expr) -> str:
+        return source(expr.frame) if isinstance(expr, Projection) else expr._name
+
     named = series.ndim == 1 and frame.ndim == 2 and series.name in frame.columns
-    return named and series.expr._name == frame[series.name].expr._name
+    return named and source(series.expr) == source(frame.expr)
 
 
 def is_parquet(obj: DaskTable) -> bool:

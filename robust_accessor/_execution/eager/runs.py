@@ -23,8 +23,8 @@ def _check(times: Numbers, ends: Ints, drop: str) -> None:
         pair = pd.Index(times[falls[0] - 1 : falls[0] + 1])
         raise ValueError(
             f"The times are out of order: {pair[1]} comes after {pair[0]}. Sort them with "
-            "sort_index(), sort_values() or sortby(). If the rows are of several series, by= must "
-            "tell them all apart."
+            "sort_index(), sort_values() or sortby(), since a window's axis must rise. If the rows "
+            "are of several series, by= must tell them all apart."
         )
 
 

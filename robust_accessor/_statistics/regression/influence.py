@@ -88,7 +88,8 @@ class Influence(Classical):
             last = known & (np.abs(covratio - 1) > 3 * p / n)
         if known.any() and (self.unequal or data.variance is not None):
             given = data.variance
-            given = variances.estimated(data, fit, slack, intercept) if given is None else given
+            if given is None:
+                given = variances.estimated(data, fit, slack, studentized, intercept)
             # Equal ones keep the results that have all their digits beside a gross outlier.
             differ = (data.used & (given != given.max(axis=1, keepdims=True, initial=0))).any(
                 axis=1

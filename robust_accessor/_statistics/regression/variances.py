@@ -1,10 +1,12 @@
 """Residuals of least squares, judged by variances that differ from row to row."""
 
+from typing import Any
+
 import numpy as np
 
 from ..._types import Bools, Floats, Ints
 from .basis import CANCELLED, Basis, combine, in_turn, norm, peak, squares, times
-from .fits import Data, Fit
+from .fits import Data, Fit, least_squares
 from .resistant import median
 
 #: A residual counts for at most so many standard deviations; and the mean of that for normal ones.
@@ -13,38 +15,59 @@ _CLIP, _CLIPPED_MEAN = 2.5, 0.793876
 _ROWS_TO_BEND = 100
 #: No residual counts as less than this share of the usual one, so that no variance becomes 0.
 _LEAST = 1e-3
+#: Beyond this studentized residual, the wildest row has no say in the variances.
+_GROSS = 8
 _STEPS, _TOLERANCE = 200, 1e-9
 
 
-def _log_size(basis: Basis, sizes: Floats, used: Bools, start: Floats) -> Floats:
-    """The combination of the terms that leaves the clipped sizes their mean under each of them."""
-    log, fits = start.copy(), np.arange(len(start))
+def _log_size(x: Floats, sizes: Floats, used: Bools, start: Floats) -> Floats:
+    """The combination of ``x`` that leaves the clipped sizes their mean under each of its terms.
+
+    In a row that is not used, it is held within its range in the others.
+    """
+    basis, log, fits = Basis.of(x, used.astype(np.float64)), start.copy(), np.arange(len(start))
     for _ in range(_STEPS):
-        q = basis.q if fits.size == len(log) else basis.q[fits]
+        part, rows = basis.take(fits), used[fits]
         excess = np.minimum(sizes[fits] / np.exp(log[fits]), _CLIP) / _CLIPPED_MEAN - 1
-        step = combine(times(q, excess * used[fits]), q)
+        change = times(part.inverse, times(part.q, np.where(rows, excess, 0))) / part.length
+        step = combine(change, x if fits.size == len(x) else x[fits])
         log[fits] += step
-        if (fits := fits[peak(step) > _TOLERANCE]).size == 0:
+        if (fits := fits[peak(step * rows) > _TOLERANCE]).size == 0:
             break
-    return log
+    how: dict[str, Any] = {"axis": 1, "keepdims": True, "where": used}
+    return np.clip(log, log.min(initial=np.inf, **how), log.max(initial=-np.inf, **how))
 
 
-def estimated(data: Data, fit: Fit, slack: Floats, intercept: bool) -> Floats:
+def _sizes(data: Data, fit: Fit, slack: Floats, studentized: Floats) -> Floats:
+    """Of the residuals, or NaN. A gross outlier would tilt the fit, and explain itself away."""
+    sizes = np.where(data.used, np.abs(fit.weighted) / np.sqrt(slack), np.nan)
+    wildness = np.nan_to_num(np.abs(studentized) * data.used)
+    if (some := np.flatnonzero(peak(wildness) > _GROSS)).size:
+        y, weights = data.net[some], data.weights[some]
+        wildest = np.arange(some.size), wildness[some].argmax(axis=1)
+        y[wildest] = weights[wildest] = 0
+        fit = least_squares(rest := Data(y, data.x[some], weights))
+        slack = fit.basis.leverage()[1]
+        sizes[some] = np.where(rest.used, np.abs(fit.weighted) / np.sqrt(slack), np.nan)
+    return sizes
+
+
+def estimated(data: Data, fit: Fit, slack: Floats, studentized: Floats, intercept: bool) -> Floats:
     """Log-linear in the terms, and in a large sample then a parabola in that line.
 
     The bend serves noise that grows as a power of a term. ``slack`` is NaN where h is 1.
     """
-    used, sizes = data.used & (slack > 0), np.abs(fit.weighted) / np.sqrt(slack)
+    used = (sizes := _sizes(data, fit, slack, studentized)) < np.inf
     usual = median(np.where(used & (sizes > 0), sizes, np.inf))[:, np.newaxis]
-    sizes, ones = np.fmax(sizes / usual, _LEAST), used.astype(np.float64)
+    sizes, ones = np.fmax(sizes / usual, _LEAST), np.ones_like(sizes)
     x = data.x if intercept else np.concatenate([ones[:, np.newaxis], data.x], axis=1)
-    log = _log_size(Basis.of(x, ones), sizes, used, np.zeros_like(sizes))
+    log = _log_size(x, sizes, used, np.zeros_like(sizes))
     if (some := np.flatnonzero(data.n >= _ROWS_TO_BEND)).size:
-        line, ones = log[some], ones[some]
-        centred = line - line.sum(axis=1, keepdims=True) / ones.sum(axis=1, keepdims=True)
-        curve = Basis.of(np.stack([ones, centred, centred**2], axis=1), ones)
-        log[some] = _log_size(curve, sizes[some], used[some], line)
-    return np.exp(2 * log) * data.used
+        line, rows = log[some], used[some]
+        centred = line - (line * rows).sum(axis=1, keepdims=True) / rows.sum(axis=1, keepdims=True)
+        curve = np.stack([ones[some], centred, centred**2], axis=1)
+        log[some] = _log_size(curve, sizes[some], rows, line)
+    return np.where(data.used, np.exp(2 * log), 0)
 
 
 def _of_residuals(basis: Basis, variances: Floats, h: Floats) -> Floats:
