@@ -264,7 +264,7 @@ def cut(value: object) -> tuple[float, float]:
     low, high = map(side, _sides("cut", value))
     if low + high == 100 and low != high and isinstance(low, int) and isinstance(high, int):
         warn(
-            f"cut=({low}, {high}) takes {low} values from the lower tail and {high} from the "
+            f"cut=({low}, {high}) counts values: {low} from the lower tail and {high} from the "
             f"upper. If you meant percentiles, write cut={min(low, high) / 100}, the share of each "
             "tail. If you meant counts, trim one tail at a time."
         )

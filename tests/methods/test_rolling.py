@@ -310,6 +310,10 @@ def test_a_calendar_of_cftime():
     da = xr.DataArray(np.arange(20.0) ** 2, {"time": days}, attrs={"units": "K"})
     xr.testing.assert_identical(da.robust.rolling("5D").median(), da.robust.rolling(5).median())
     assert da.robust.rolling("5D").median().attrs == {"units": "K"}
+    table = da.to_dataframe("y").reset_index()
+    assert_allclose(
+        table.robust.rolling("5D", on="time").median()["y"], da.robust.rolling(5).median()
+    )
 
 
 def test_durations_fill_values_and_trees():

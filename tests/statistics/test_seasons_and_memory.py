@@ -168,6 +168,13 @@ def test_years_are_those_of_the_calendar(calendar, days):
     for result in da.robust.trend(per="1Y"), lazily("trend", lazy, x="t", per="1Y"):
         assert result["slope"] == pytest.approx(days, rel=1e-12)
     assert da.to_series().robust.trend(per="10Y")["slope"] == pytest.approx(10 * days, rel=1e-12)
+    table = da.to_dataframe("y").reset_index()
+    table.loc[0, "time"] = None
+    n, slope = table.robust.trend("time", per="1Y").loc["y", ["n", "slope"]]
+    assert (n, slope) == (29, pytest.approx(days, rel=1e-12))
+    table["y"] += 1e3 * da.time.dt.year.to_numpy()
+    n, slope = table.robust.trend("time", per="1Y", season="time.year").loc["y", ["n", "slope"]]
+    assert (n, slope) == (29, pytest.approx(days, rel=1e-12))
 
 
 def test_spellings_of_years():

@@ -27,16 +27,28 @@ _DATE = re.compile(
 )
 
 
-def _as_times(labels: pd.Index) -> Numbers | None:
+def _model_dates(labels: pd.Index) -> xr.CFTimeIndex | None:
+    """Those that are not missing, if they are cftime's. A column holds them as mere objects."""
     if isinstance(labels, xr.CFTimeIndex):
-        return np.asarray(labels.asi8, np.int64).view("m8[us]")
+        return labels
+    if labels.dtype != object or isinstance(labels, pd.MultiIndex):
+        return None
+    present = labels.to_numpy()[labels.notna()]
+    return xr.CFTimeIndex(present) if present.size and hasattr(present[0], "calendar") else None
+
+
+def _as_times(labels: pd.Index) -> Numbers | None:
+    if (dates := _model_dates(labels)) is not None:
+        times = np.full(len(labels), "NaT", "m8[us]")
+        times[labels.notna()] = dates.asi8
+        return times
     if isinstance(labels, pd.PeriodIndex):
         labels = labels.to_timestamp()
     if labels.dtype == object and labels.inferred_type in ("date", "datetime"):
         labels = pd.to_datetime(labels, utc=True)
     if labels.dtype.kind == "M":
-        dates = pd.DatetimeIndex(labels)
-        return (dates if dates.tz is None else dates.tz_convert(None)).to_numpy()
+        stamps = pd.DatetimeIndex(labels)
+        return (stamps if stamps.tz is None else stamps.tz_convert(None)).to_numpy()
     return pd.TimedeltaIndex(labels).to_numpy() if labels.dtype.kind == "m" else None
 
 
@@ -59,6 +71,17 @@ def holds_dates(cells: pd.Series) -> bool:
     if isinstance(first, str):
         return bool(_DATE.match(first))
     return isinstance(first, date) or hasattr(first, "calendar")
+
+
+def part_of(dates: pd.Series, part: str) -> pd.Series | None:
+    """Such as the month of each, if they are dates and have that part."""
+    if (own := _model_dates(pd.Index(dates))) is None:
+        found = getattr(getattr(dates, "dt", None), part, None)
+        return found if isinstance(found, pd.Series) else None
+    if not isinstance(found := getattr(own, part, None), np.ndarray):
+        return None
+    cells = pd.Series(found, np.flatnonzero(dates.notna()), name=dates.name)
+    return cells.reindex(range(len(dates))).set_axis(dates.index)
 
 
 def warn_of_positions(dates: list[Hashable]) -> None:
@@ -124,10 +147,10 @@ def x_values(labels: pd.Index, in_years: bool = False) -> Numbers:
         raise TypeError(f"x holds objects that are not dates. {_conversion(labels)}")
     if labels.dtype.kind == "m":
         return times / np.timedelta64(1, "us")
-    if in_years and isinstance(labels, xr.CFTimeIndex) and labels.calendar in _DAYS:
-        own = round(_DAYS[labels.calendar] * DAY)
-        years, rest = np.divmod(times.view(np.int64), own)
-        times = (years * YEAR + np.rint(rest * (YEAR / own)).astype(np.int64)).view(times.dtype)
+    if in_years and (dates := _model_dates(labels)) is not None and dates.calendar in _DAYS:
+        own, present = round(_DAYS[dates.calendar] * DAY), ~np.isnat(times)
+        years, rest = np.divmod(times[present].view(np.int64), own)
+        times[present] = years * YEAR + np.rint(rest * (YEAR / own)).astype(np.int64)
     return times.view(times.dtype.str.replace("m8", "M8"))
 
 

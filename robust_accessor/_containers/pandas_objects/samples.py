@@ -20,7 +20,7 @@ from ..._execution.batch import Groups, has_no_group
 from ..._execution.missing import unmasked
 from ..._statistics.interface import Schema
 from ..._types import Floats
-from ..common import matching
+from ..common import matching, times
 from ..common.dtypes import Table, in_native_order
 from ..common.text import misread_frame, misread_header
 from ..interface import Along, By, Call, Request
@@ -91,15 +91,13 @@ def paired_with(obj: Table, other: object, argument: str) -> Table:
 def _part_of_dates(table: Table, argument: str, name: str) -> pd.Series:
     """As xarray reads "time.month"."""
     base, _, part = name.rpartition(".")
-    dates = getattr(column := named(table, argument, base), "dt", None)
-    if part == "season" and hasattr(dates, "month"):
-        return column.dt.month % 12 // 3
-    if not isinstance(found := getattr(dates, part, None), pd.Series):
+    column = named(table, argument, base)
+    if (found := times.part_of(column, "month" if part == "season" else part)) is None:
         raise ValueError(
             f"{argument}={name!r} is no part of {base!r}, which has dtype {column.dtype}. Give one "
             'such as "time.month" of dates, after pd.to_datetime, or the labels themselves.'
         )
-    return found
+    return found % 12 // 3 if part == "season" else found
 
 
 def one_column(table: Table, argument: str, given: object) -> pd.Series:
