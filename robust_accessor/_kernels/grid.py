@@ -56,6 +56,43 @@ def collect_crowded(
 
 
 @kernel
+def collect_near(
+    row: Floats,
+    placing: tuple[float, float, int],
+    size: int,
+    low: Floats,
+    high: Floats,
+    out: Floats,
+) -> tuple[int, Ints]:
+    """Collect the values of the cells that a bracket touches, in a grid of ``size`` cells.
+
+    Returns their number, and for each bracket how many of the others lie under it.
+    """
+    first, last = np.empty(low.size, np.int64), np.empty(low.size, np.int64)
+    _locate(low, *placing, size >> 1, first)
+    _locate(high, *placing, size >> 1, last)
+    touched, counts = np.zeros(size, np.uint8), np.zeros(size, np.int64)
+    for b in range(low.size):
+        for c in range(first[b], last[b] + 1):
+            touched[c] = 1
+    cells, end = np.empty(_RUN, np.int64), 0
+    for start in range(0, row.size, _RUN):
+        run = row[start : start + _RUN]
+        _locate(run, *placing, size >> 1, cells)
+        for j in range(run.size):
+            counts[at(cells[j])] += 1
+            out[at(end)] = run[j]
+            end += int(touched[at(cells[j])])
+    others = 0
+    for c in range(size):
+        others += 0 if touched[c] else counts[c]
+        counts[c] = others
+    for b in range(low.size):
+        first[b] = counts[first[b]]
+    return end, first
+
+
+@kernel
 def join_cells(grid: Floats, crowded: Floats, step: int, values: Floats, weights: Ints) -> None:
     """Join neighbouring cells up to a weight of ``step``, each lot under its greatest value.
 

@@ -29,7 +29,7 @@ from xarray.testing import assert_allclose
 import robust_accessor
 from robust_accessor._execution import tiles
 from robust_accessor._execution.lazy import spill
-from robust_accessor._execution.lazy.passes.scans import Sketch
+from robust_accessor._execution.lazy.passes.scans import Sketch, _sorted_near
 
 layouts = pytest.mark.parametrize("layout", sources.SHAPES)
 on_linux = pytest.mark.skipif(not Path("/proc/self/fd").exists(), reason="reads /proc")
@@ -146,6 +146,7 @@ PATTERNS = {
     "two clusters": lambda x: x * 1e-9 + 1e6 * (x % 0.01 < 0.005),
     "huge": lambda x: np.sin(x) * 1.7e308,
     "tiny": lambda x: x * 1e-320,
+    "both zeros": lambda x: x * (np.abs(x) > 0.4),
     "gaps": lambda x: np.where(x % 1 < 0.7, np.inf, x),
 }
 
@@ -188,10 +189,22 @@ def many_quantiles(x):
 def test_many_quantiles_of_long_samples(pattern):
     x = PATTERNS[pattern](np.random.default_rng(0).normal(0, 3, (3, 100_000)))
     x[1, 5:], x[2] = np.nan, np.nan
-    lazy = xr.DataArray(x, dims=["p", "rep"]).chunk(rep=11_000)
+    # Long chunks are counted in a grid, and short ones sorted.
+    lazy = xr.DataArray(x, dims=["p", "rep"]).chunk(rep=(11_000, 40_000, 5_000, 44_000))
     with robust_accessor.set_options(memory=1):
         result = lazily("quantile", lazy, q=MANY, dim="rep", method="higher")
     assert_array_equal(result.transpose("p", ...), [many_quantiles(row) for row in x])
+
+
+@pytest.mark.parametrize("zero", [0.0, -0.0])
+def test_a_bracket_on_one_zero_holds_the_other(zero):
+    x = np.random.default_rng(0).normal(size=50_000)
+    x[np.abs(x) < 0.4] = 0.0
+    x[1] = -0.0
+    for row in x, -x:
+        near, under = _sorted_near(row, np.array([zero]), np.array([zero]))
+        assert_array_equal(near, np.zeros(np.sum(row == 0)))
+        assert under == np.sum(row < 0)
 
 
 def test_many_quantiles_of_a_frame_with_long_and_short_groups():

@@ -21,6 +21,8 @@ _OCTAVES = 6
 _WORTH_A_GRID = 8
 #: Values of a row that place its grid.
 _GLANCE = 256
+#: An octave has 2 to this power of cells, when the grid finds the values near brackets.
+_NEAR_BITS = 10
 
 
 class Sketch(NamedTuple):
@@ -346,7 +348,7 @@ class UnionFinding(NamedTuple):
 
 @dataclass(frozen=True)
 class UnionScan:
-    """Sorts each tile once for many brackets, and collects or sketches what lies inside any."""
+    """Counts around many brackets at once, and collects or sketches what lies inside any."""
 
     low: Floats  # (brackets, samples)
     high: Floats
@@ -355,8 +357,9 @@ class UnionScan:
     def measure(self, block: Block) -> UnionFinding:
         totals = np.zeros((5, *self.low.shape), np.int64)
         inside: list[list[Floats]] = [[] for _ in range(block.samples)]
-        for slot, row in zip(block.slots, np.sort(block.tile), strict=True):
+        for slot, whole in zip(block.slots, block.tile, strict=True):
             low, high = self.low[:, slot], self.high[:, slot]
+            row, passed = _sorted_near(whole, low, high)
             under, to_low = row.searchsorted(low), row.searchsorted(low, "right")
             to_high, past = (
                 np.maximum(row.searchsorted(high), to_low),
@@ -364,6 +367,7 @@ class UnionScan:
             )
             union = _covered(row, to_low, to_high)
             totals[..., slot] = under, to_low, to_high, past, union.searchsorted(low, "right")
+            totals[:4, :, slot] += passed
             inside[slot].append(union)
         if self.points is None:
             return UnionFinding(totals, inside, None)
@@ -380,6 +384,20 @@ class UnionScan:
             [list(chain(*parts)) for parts in zip(*inside, strict=True)],
             Sketch.pool(sketches, self.points) if self.points else None,
         )
+
+
+def _sorted_near(row: Floats, low: Floats, high: Floats) -> tuple[Floats, Ints | int]:
+    """At least the values in and on the brackets, sorted, and how many others lie under each."""
+    cells = (2 * _OCTAVES << _NEAR_BITS) + 1
+    quicker_sorted = row.size < 2 * cells + 32 * low.size
+    if quicker_sorted or not (placing := _place_grid(row)):
+        return np.sort(row), 0
+    # Wider by a step, since the two zeros can fall in different cells.
+    with np.errstate(over="ignore"):
+        ends = np.nextafter(low, -np.inf), np.nextafter(high, np.inf)
+    near = np.empty_like(row)
+    n, passed = _kernels.grid.collect_near(row, (*placing, 52 - _NEAR_BITS), cells, *ends, near)
+    return np.sort(near[:n]), passed
 
 
 def _covered(row: Floats, start: Ints, stop: Ints) -> Floats:
