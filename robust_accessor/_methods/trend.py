@@ -93,7 +93,9 @@ def _years(value: object) -> float | None:
 
 
 def _per(value: object) -> Per:
-    if (years := _years(value)) and years > 0:
+    if (years := _years(value)) is not None:
+        if years <= 0:
+            raise ValueError(f'per={value!r} is no positive span of time. Give one such as "1Y".')
         return Per(years * YEAR, _words(years, "year"), True)
     ways = (
         'With dates, give one such as "7D" or "365.25D", or years of their calendar, as "1Y" or '

@@ -238,7 +238,7 @@ def test_newey_west_by_its_definition_in_groups_with_gaps(lags):
 
 
 def test_rows_without_an_offset_or_trials_stay_out():
-    data = counts().assign(n=lambda f: f["y"] + 50.0).drop(columns="firm")
+    data = counts().assign(n=lambda f: f["y"] + 50).drop(columns="firm").astype(float)
     data.loc[:4, ["y", "n", "log"]] = (
         [0, 0, 1],
         [1, np.nan, 1],
