@@ -94,6 +94,17 @@ def test_trend_is_scipys(n, column, offset, spread, sign):
     assert_allclose(lazily("trend", lazy, x="x").loc["y", "slope"], slope, 1e-13)
 
 
+def sens_interval(x, y):
+    """The slope and Sen's (1968) 95% interval. SciPy 1.18 miscounts slopes that overflow."""
+    dx, dy = np.subtract.outer(x, x), np.subtract.outer(y, y)
+    ordered = np.sort(dy[dx > 0] / dx[dx > 0])
+    sizes = [np.array(x.size), *(np.unique(a, return_counts=True)[1] for a in (x, y))]
+    whole, *ties = (np.sum(t * (t - 1) * (2 * t + 5)) / 18 for t in sizes)
+    width = stats.norm.ppf(0.975) * np.sqrt(whole - sum(ties))
+    low, high = round((ordered.size - width) / 2) - 1, round((ordered.size + width) / 2)
+    return np.median(ordered), ordered[low], ordered[high]
+
+
 @pytest.mark.parametrize("all_pairs", [1000, 0])
 @pytest.mark.parametrize("share", [0.02, 0.4])
 @pytest.mark.parametrize("ties", [False, True])
@@ -106,9 +117,9 @@ def test_trend_with_many_far_values_on_both_sides(ties, share, all_pairs, monkey
             far = rng.choice([1e300, -1e150, LARGEST, -LARGEST], 150)
             points[column] = np.where(rng.random(150) < share, far, points[column])
         with np.errstate(all="ignore"):
-            expected = stats.theilslopes(points[1] / 2, points[0] / 2)
+            expected = sens_interval(*points / 2)
         found = pd.Series(points[1]).robust.trend(points[0])[["slope", "ci_low", "ci_high"]]
-        assert_allclose(found.astype(float), np.delete(expected, 1), 1e-14, 1e-320)
+        assert_allclose(found.astype(float), expected, 1e-14, 1e-320)
 
 
 @either_sign
