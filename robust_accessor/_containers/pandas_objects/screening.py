@@ -254,7 +254,11 @@ class PandasScreening(PandasSummaries):
         return self.screened.labellings(self._obj, self._table, self._labels)
 
     def axes(self, batch: int) -> list[pd.Index]:
-        return axes_of(self._labellings())[batch]
+        shown, *hidden = self._labellings()
+        own, block = (
+            (shown, batch) if batch < len(self.batches) else (hidden[0], batch - len(self.batches))
+        )
+        return own.axes(own.blocks[block][1])
 
     def stored_bounds(self) -> list[Floats]:
         if not isinstance(self.fences, StoredFences | ByName):

@@ -95,14 +95,16 @@ class Classical(Model):
         """Warn of weights in a logistic fit that cannot be numbers of trials."""
 
     def solve(self, data: Data) -> Solved:
-        family, separated = self.family, None
+        family = self.family
         notes: Ints = np.zeros(len(data.y), np.int64)
         if not isinstance(family, Likelihood):
             return Solved(fits.least_squares(data), notes)
-        ascent = Ascent(data, family)
-        if self.by_row or not self.firth:
-            separated = ascent.find_separation()
-        fit = (firth_ascent(data, family) if self.firth else ascent).finish()
+        if self.firth:
+            separated = Ascent(data, family).find_separation() if self.by_row else None
+            fit = firth_ascent(data, family).finish()
+        else:
+            ascent = Ascent(data, family)
+            separated, fit = ascent.find_separation(), ascent.finish()
         if self.trusts_family:
             status, notes = overdispersed(data, fit, family)
             fit = fit._replace(status=status)
