@@ -114,7 +114,9 @@ def report_windows(
     """Each table counts the finite values of its series, and some that a guard has spared."""
     total = sum(tally[0].size for tally, _ in tallies) if whole else None
     marked = [(2 * tally[1] > tally[0], axes) for tally, axes in tallies]
-    lower = ", or lower min_count= and accept more false alarms" * (fence.min_count > _FEWEST)
+    lower = (
+        ", or lower min_count= and accept more false alarms" if fence.min_count > _FEWEST else ""
+    )
     if not whole:  # A chunk may hold no more than the ends of a series.
         ((marks, _),), ((tally, _),) = marked, tallies
         marks &= (tally[1] * marks).sum(axis=0) >= 2 * fence.min_count

@@ -276,7 +276,7 @@ def mad_z(
     statistic = fencing.score(small_sample, zero_mad, floor)
     request = ScreeningRequest(
         weights=weights,
-        unweighted="small_sample=True" * statistic.small_sample,
+        unweighted="small_sample=True" if statistic.small_sample else "",
         floors=by_column,
         amounts=fencing.amounts(floor),
     )

@@ -208,6 +208,15 @@ def all_moments(samples: Values, about: Floats | None = None) -> Moments:
     return samples.moments(-everywhere, everywhere, about)
 
 
+def is_kept(values: Floats, lower: Floats, upper: Floats) -> Bools:
+    """Within closed bounds, and not the +inf that stands for no value."""
+    return (values >= lower) & (values <= upper) & (values < np.inf)
+
+
+def kept_in_rows(tile: Floats, lower: Floats, upper: Floats) -> Bools:
+    return is_kept(tile, lower[:, np.newaxis], upper[:, np.newaxis])
+
+
 def once_if_equal(values: Ints) -> Ints:
     """One entry for all samples, if they agree. What follows from it is then worked out once."""
     if values.shape[-1] == 1:

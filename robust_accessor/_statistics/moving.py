@@ -7,7 +7,7 @@ import numpy as np
 
 from .._types import Bools, Floats, Ints, Numbers
 from .fences import EMPTY, OK, TOO_FEW, ZERO_SPREAD, Fence
-from .interface import Samples
+from .interface import Samples, is_kept
 from .quantiles import Quantiles, interpolate
 from .rules import RULES as ALL_RULES
 from .scores import Score
@@ -171,10 +171,6 @@ def _center(of: Quantiles, own: Own) -> Floats:
     center = of.median_without(own.values)
     center[own.size(of) < LEAST_COUNT] = np.nan
     return center
-
-
-def is_kept(values: Floats, lower: Floats, upper: Floats) -> Bools:
-    return (values >= lower) & (values <= upper) & (values < np.inf)
 
 
 def lines(values: Floats, bounds: Floats, start: Ints, stop: Ints, axis: Numbers) -> Floats:

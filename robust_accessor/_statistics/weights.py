@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _kernels
 from .._types import Bools, Floats, Ints, Numbers
-from .interface import Moments, Statistic, Weighted, WholeStatistic
+from .interface import Moments, Statistic, Weighted, WholeStatistic, kept_in_rows
 
 #: Sums of weights that differ by so small a share differ by rounding.
 _ROUNDING = 1e-12
@@ -92,22 +92,19 @@ class WeightedSamples(Weighted):
     def distances(self, center: Floats) -> "WeightedSamples":
         return WeightedSamples(self._keys(center), self._weights, self.heaviest)
 
-    def _inside(self, keys: Floats, lower: Floats, upper: Floats) -> Bools:
-        return (keys >= _column(lower)) & (keys <= _column(upper)) & (keys < np.inf)
-
     def within(self, lower: Floats, upper: Floats) -> "WeightedSamples":
-        inside = self._inside(self._values, lower, upper)
+        inside = kept_in_rows(self._values, lower, upper)
         return WeightedSamples(
             np.where(inside, self._values, np.inf), self._weights * inside, self.heaviest
         )
 
     def tally(self, lower: Floats, upper: Floats) -> list[Numbers]:
-        inside = self._inside(self._values, lower, upper)
+        inside = kept_in_rows(self._values, lower, upper)
         return [inside.sum(axis=1), (self._weights * inside).sum(axis=1)]
 
     def moments(self, lower: Floats, upper: Floats, about: Floats | None = None) -> Moments:
         keys = self._keys(about)
-        inside = self._inside(keys, lower, upper)
+        inside = kept_in_rows(keys, lower, upper)
         weights = self._weights * inside
         total = weights.sum(axis=1)
         shares = weights / _column(np.where(total > 0, total, 1))
@@ -126,7 +123,7 @@ class WeightedSamples(Weighted):
         return terms.sum(axis=1) / self.weight * self.effective
 
     def any_within(self, lower: Floats, upper: Floats) -> Bools:
-        return np.asarray(self._inside(self._values, lower, upper).any(axis=1))
+        return np.asarray(kept_in_rows(self._values, lower, upper).any(axis=1))
 
     def extremes(self) -> tuple[Floats, Floats]:
         greatest = self._values.max(axis=1, initial=-np.inf, where=self._values < np.inf)

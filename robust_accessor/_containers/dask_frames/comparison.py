@@ -24,15 +24,11 @@ from .samples import DaskSummaries, Setup
 
 
 def _partner(setup: Setup, packed: Table) -> Any:
-    meta = setup.meta
-    return partner(
-        meta.bound(setup.call, packed).request, meta.selected(packed), meta.table(packed)
-    )
+    return partner(*setup.parts(packed))
 
 
 def _x(setup: Setup, packed: Table) -> pd.Index:
-    meta, request = setup.meta, setup.meta.bound(setup.call, packed).request
-    return x_labels(request, meta.selected(packed), meta.table(packed), meta.key_names)
+    return x_labels(*setup.parts(packed), setup.meta.key_names)
 
 
 def _labels(setup: Setup, packed: Table, *after: object) -> pd.Series:
@@ -60,8 +56,8 @@ def _pair(
     if len(setup.metas) > 1:
         return only(values, origin == 0), only(values, origin == 1)
     if isinstance(given, str):
-        request, table = setup.meta.bound(setup.call, packed).request, setup.meta.table(packed)
-        return values, *beside(request, obj, table, _x(setup, packed), given)
+        parts = setup.parts(packed)
+        return values, *beside(*parts, x_labels(*parts, setup.meta.key_names), given)
     if given is None:
         return values, theirs(_partner(setup, packed))
     return tuple(apart(values, matching.sides(_partner(setup, packed), given)))

@@ -23,6 +23,7 @@ from ..._execution.lazy.lazy_columns import LazyColumns
 from ..._options import Options
 from ..._statistics.interface import Schema
 from ..._types import Array, Floats
+from ..common.dtypes import Table
 from ..interface import Along, Call
 from ..pandas_objects.results import ResultLabels
 from ..pandas_objects.values import ValueColumns
@@ -47,6 +48,11 @@ class Setup:
     @property
     def columns(self) -> ValueColumns:
         return self.labels[0]
+
+    def parts(self, packed: Table) -> tuple[Any, Table, Table]:
+        """A partition's own request, its selected columns, and the frame that names refer to."""
+        meta = self.meta
+        return meta.bound(self.call, packed).request, meta.selected(packed), meta.table(packed)
 
     def labelling(self, sizes: pd.Series | None) -> ResultLabels:
         return ResultLabels(

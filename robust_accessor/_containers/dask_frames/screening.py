@@ -53,13 +53,13 @@ def _values(setup: Setup, block: int, packed: Table) -> Numbers:
 
 
 def _valid(setup: Setup, packed: Table) -> Bools | None:
-    meta, request = setup.meta, setup.meta.bound(setup.call, packed).request
-    return valid_rows(request.valid, meta.selected(packed), meta.table(packed))
+    request, obj, table = setup.parts(packed)
+    return valid_rows(request.valid, obj, table)
 
 
 def _weights(setup: Setup, packed: Table) -> Numbers | None:
-    meta, request = setup.meta, setup.meta.bound(setup.call, packed).request
-    return weights_of(request.weights, meta.selected(packed), meta.table(packed))
+    request, obj, table = setup.parts(packed)
+    return weights_of(request.weights, obj, table)
 
 
 def _timeline(setup: Setup, packed: Table) -> Timeline:

@@ -202,7 +202,8 @@ class PandasRegression(PandasModels):
             y, *x = (_numbers(each, by_dtype) for each in (response, *(c for _, c in found)))
         labels = pd.Index(names, name=TERM, tupleize_cols=False)
         terms = TermLabels(labels, intercept, beside=tuple(request.beside))
-        return Design(terms, [y, *beside.values(), *[_ONE] * intercept, *x], used)
+        constant = [_ONE] if intercept else []
+        return Design(terms, [y, *beside.values(), *constant, *x], used)
 
 
 class PandasScatter(PandasModels):

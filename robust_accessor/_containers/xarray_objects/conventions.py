@@ -113,7 +113,7 @@ def with_grid(result: Plain, source: xr.Dataset, above: Iterable[xr.Dataset]) ->
     """
     sources, lost = [source, *above], set[Hashable]()
     while True:
-        held = _variables(result)
+        held = variables_of(result)
         owners = [{**each.encoding, **each.attrs} for each in [result, *held.values()]]
         wanted = [word for attrs in owners for words in _pointers(attrs).values() for word in words]
         found = {
@@ -127,14 +127,14 @@ def with_grid(result: Plain, source: xr.Dataset, above: Iterable[xr.Dataset]) ->
         result = result.assign_coords({name: found[name] for name in found if name not in lost})
     if lost:
         result = result.copy(deep=False)
-        for each in [result, *_variables(result).values()]:
+        for each in [result, *variables_of(result).values()]:
             for key, words in _pointers(each.attrs).items():
                 if lost.intersection(words):
                     del each.attrs[key]
     return result
 
 
-def _variables(obj: Plain) -> Mapping[Hashable, xr.Variable]:
+def variables_of(obj: Plain) -> Mapping[Hashable, xr.Variable]:
     return obj.variables if isinstance(obj, xr.Dataset) else obj.coords.variables
 
 

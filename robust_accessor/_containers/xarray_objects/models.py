@@ -157,7 +157,9 @@ class XarrayRegression(XarrayModels):
         one = xr.DataArray(_constant(1))
         weights = one if request.weights is None else _given(obj, "weights", request.weights)
         beside = [(role, self._with_rows(role, given)) for role, given in request.beside.items()]
-        inputs = [("weights", weights), *beside, *[("", one)] * request.intercept]
+        inputs = [("weights", weights), *beside]
+        if request.intercept:
+            inputs.append(("", one))
         for name, array in found:
             if set(self._dims).isdisjoint(array.dims):
                 raise ValueError(

@@ -172,6 +172,13 @@ class XarraySamples:
         if call.by_value:
             self._refuse_overlaps()
 
+    def _leave_out(self, given: object) -> None:
+        """A variable that has another part is no value, whether it is named or handed over."""
+        if isinstance(given, Hashable):
+            self._left_out.add(given)
+        elif isinstance(given, xr.DataArray) and upstream.is_variable(given, self._obj):
+            self._left_out.add(given.name)
+
     def _refuse_overlaps(self) -> None:
         if self._layers:
             raise ValueError(

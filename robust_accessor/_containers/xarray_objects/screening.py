@@ -18,7 +18,6 @@ from ..common.labels import sample_names
 from ..common.stored import check_full_fit, warn_of_open
 from ..common.times import timeline
 from ..interface import Call, NamedSamples, ScreeningRequest, WindowRequest
-from . import upstream
 from .conventions import derived_attrs, fill_of, unpacked_attrs
 from .joint import Link, links
 from .results import flag_attrs
@@ -48,10 +47,7 @@ class XarrayScreening(XarraySamples):
         if self.joint:
             self._refuse_overlaps()
         for given in request.valid, request.weights:
-            if isinstance(given, Hashable):
-                self._left_out.add(given)
-            elif isinstance(given, xr.DataArray) and upstream.is_variable(given, self._obj):
-                self._left_out.add(given.name)
+            self._leave_out(given)
         if (alone := request.alone(call.step.gives)) and isinstance(self._obj, xr.Dataset):
             self._check_names(request)
             self._left_out |= set(self._obj.data_vars).difference(alone)

@@ -74,27 +74,20 @@ def _scope_in(node: xr.Dataset, scope: Scope) -> Scope | None:
     return scope._replace(dim=dims) if dims else None
 
 
+def _lies_elsewhere(given: object, node: xr.Dataset) -> bool:
+    """Whether it is an array with dimensions, of which the node has none."""
+    if not isinstance(given, xr.DataArray):
+        return False
+    return given.ndim > 0 and set(given.dims).isdisjoint(node.dims)
+
+
 def _screening_in(node: xr.Dataset, path: str, request: ScreeningRequest) -> Request | None:
     """None if the node has nothing that decides."""
     joint: Any = request.joint
     if not isinstance(joint, bool | None):
         joint = [dim for dim in _listed(joint) if dim in node.dims] or False
-    fit, stored, valid, center = (
-        set(_listed(request.joint_by)),
-        _stored(request.fences),
-        request.valid,
-        request.center,
-    )
+    fit, stored, center = set(_listed(request.joint_by)), _stored(request.fences), request.center
     has_fits = any(fit <= set(variable.dims) for variable in node.data_vars.values())
-    if isinstance(valid, xr.DataArray) and valid.dims and set(valid.dims).isdisjoint(node.dims):
-        valid = None
-    weights = request.weights
-    if (
-        isinstance(weights, xr.DataArray)
-        and weights.dims
-        and set(weights.dims).isdisjoint(node.dims)
-    ):
-        weights = None
     if isinstance(center, xr.DataTree):
         center = _with_data(center).get(path, xr.Dataset())
     screen_on = request.screen_on and [name for name in request.screen_on if name in node]
@@ -105,10 +98,10 @@ def _screening_in(node: xr.Dataset, path: str, request: ScreeningRequest) -> Req
         joint=joint,
         joint_by=request.joint_by if has_fits else None,
         fences=request.fences if stored is None else stored.get(path, NONE_FOR_THIS_NODE),
-        valid=valid,
+        valid=None if _lies_elsewhere(request.valid, node) else request.valid,
         screen_on=screen_on,
         center=center,
-        weights=weights,
+        weights=None if _lies_elsewhere(request.weights, node) else request.weights,
     )
 
 
@@ -123,7 +116,7 @@ def _request_in(node: xr.Dataset, path: str, request: Request) -> Request | None
             given = _with_data(given).get(path)
             lacking.append(given is None)
         elif isinstance(given, xr.DataArray):
-            lacking.append(given.ndim > 0 and set(given.dims).isdisjoint(node.dims))
+            lacking.append(_lies_elsewhere(given, node))
         elif not isinstance(given, Mapping):
             names = (name for name in _listed(given) if isinstance(name, str))
             lacking.append(not all(has_name(node, name) for name in names))

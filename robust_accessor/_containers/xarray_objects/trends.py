@@ -15,8 +15,8 @@ from ..._types import Array, Numbers
 from ..common import times
 from ..common.dtypes import is_duration
 from ..interface import Along, Call, TrendRequest
-from . import upstream
 from .comparison import XarrayComparison
+from .conventions import variables_of
 from .samples import along_rows, matched, numbered
 from .upstream import Grouped, Plain
 
@@ -49,10 +49,7 @@ class XarrayTrends(XarrayComparison):
         self.batches = self._paired(self._x(request), *seasons)
 
     def _seasons(self, given: Any) -> xr.Variable:
-        if isinstance(given, Hashable):
-            self._left_out.add(given)
-        elif isinstance(given, xr.DataArray) and upstream.is_variable(given, self._obj):
-            self._left_out.add(given.name)
+        self._leave_out(given)
         labels = along_rows(self._obj, self._dims, "season", given)
         return numbered(matched(self._obj, labels, labels.dims, "season").variable)
 
@@ -91,7 +88,7 @@ class XarrayTrends(XarrayComparison):
         """``to_xarray`` makes a coordinate named "index" of a frame's row numbers."""
         obj, labels = self._obj, self._obj.get_index(dim)
         if dim not in obj.coords or (dim == "index" and labels.dtype.kind in "iu"):
-            variables = obj.variables if isinstance(obj, xr.Dataset) else obj.coords.variables
+            variables = variables_of(obj)
             others = (
                 n for n in variables if variables[n].dims == (dim,) and n not in self._left_out
             )

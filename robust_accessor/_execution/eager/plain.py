@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._kernels.verdicts import verdict
-from ..._statistics.interface import Moments, Samples
+from ..._statistics.interface import Moments, Samples, kept_in_rows
 from ..._types import Bools, Floats, Ints, Numbers
 from .. import tiles
 from .grouping import Grouping
@@ -73,7 +73,7 @@ class PlainSamples:
 
     def moments(self, lower: Floats, upper: Floats, about: Floats | None = None) -> Moments:
         tile = tiles.distances(self._tile, about)
-        kept = _within(tile, lower, upper)
+        kept = kept_in_rows(tile, lower, upper)
         n = kept.sum(axis=1)
         values, divisor = np.where(kept, tile, 0.0), np.maximum(n, 1)
         # A power of two rounds nothing, and keeps the squares within the range of float64.
@@ -93,7 +93,7 @@ class PlainSamples:
         return np.where(self._tile < np.inf, np.square(z * z), 0).sum(axis=1)
 
     def any_within(self, lower: Floats, upper: Floats) -> Bools:
-        return np.asarray(_within(self._tile, lower, upper).any(axis=1))
+        return np.asarray(kept_in_rows(self._tile, lower, upper).any(axis=1))
 
 
 class SortedRows(PlainSamples):
@@ -104,10 +104,6 @@ class SortedRows(PlainSamples):
 
     def fourth_moment(self, center: Floats, scale: Floats) -> Floats:
         return tiles.fourth_moment(self._tile, center, scale)
-
-
-def _within(tile: Floats, lower: Floats, upper: Floats) -> Bools:
-    return (tile >= lower[:, np.newaxis]) & (tile <= upper[:, np.newaxis]) & (tile < np.inf)
 
 
 def judge(

@@ -10,7 +10,7 @@ from .graphs import FAN_IN
 from .spill import Chunk, load
 
 _FEWEST_POINTS, _MOST_POINTS = 256, 4096
-#: Up to so many ranks each have a scan and a sketch of their own. More share a sort and a sketch.
+#: Up to so many ranks each have a scan and a sketch of their own. More share one of each.
 FEW_RANKS = 32
 _FEWEST_AT_ONCE, _MOST_AT_ONCE, _POINTS_A_RANK = 128, 1024, 64
 

@@ -49,7 +49,7 @@ class Sketch(NamedTuple):
         shape = len(tile), 2 * points
         values, weights = np.full(shape, np.inf), np.zeros(shape, np.int64)
         bits = (points - 1).bit_length()
-        grid = np.empty(((2 * _OCTAVES << bits) + 1, 2))
+        grid = np.empty((_cells(bits), 2))
         for s, row in enumerate(tile):
             if placing := _place_grid(row):
                 _count_in_grid(row, (*placing, 52 - bits), grid, values[s], weights[s])
@@ -127,6 +127,11 @@ class Sketch(NamedTuple):
 def _search_rows(rows: Numbers, sought: Numbers, side: Literal["left", "right"]) -> Ints:
     """The places of ``sought`` (..., rows) in sorted rows."""
     return np.stack([row.searchsorted(sought[..., s], side) for s, row in enumerate(rows)], axis=-1)
+
+
+def _cells(bits: int) -> int:
+    """Of a grid with ``2 ** bits`` in each octave, and a last one for +inf."""
+    return (2 * _OCTAVES << bits) + 1
 
 
 def _place_grid(row: Floats) -> tuple[float, float] | None:
@@ -388,7 +393,7 @@ class UnionScan:
 
 def _sorted_near(row: Floats, low: Floats, high: Floats) -> tuple[Floats, Ints | int]:
     """At least the values in and on the brackets, sorted, and how many others lie under each."""
-    cells = (2 * _OCTAVES << _NEAR_BITS) + 1
+    cells = _cells(_NEAR_BITS)
     quicker_sorted = row.size < 2 * cells + 32 * low.size
     if quicker_sorted or not (placing := _place_grid(row)):
         return np.sort(row), 0
