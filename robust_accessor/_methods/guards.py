@@ -1,27 +1,24 @@
 """Tells the user of the samples that a guard has left alone, at once or when they are computed."""
 
-import unicodedata
-from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
-import numpy as np
 import pandas as pd
 
-from .._containers.common.labels import NAMED, which
+from .._containers.common.labels import which
+from .._containers.common.similar_labels import similar_label_hints
 from .._containers.interface import Screening
 from .._errors import Listener, UnscreenedWarning, counted, warn
 from .._execution.batch import Window, is_lazy
 from .._execution.factory import watched
 from .._statistics.fences import Fence
 from .._statistics.rules import RULES
-from .._types import Array, Bools, Floats
+from .._types import Array, Floats
 
 #: With fewer values, none can stand out from the others.
 _FEWEST = 3
 
 #: The last field of a table, such as that of a ``WatchedFence``, and the labels along its axes.
 Watched = tuple[Floats, list[pd.Index]]
-Marked = tuple[Bools, list[pd.Index]]
 
 _MOSTLY_EQUAL = (
     "If the data are rounded, give their step as min_spread=. If they are mostly 0 by nature, as "
@@ -67,7 +64,7 @@ def report(fence: Fence, weighted: bool, news: list[Watched], total: int | None)
             f"{_MOSTLY_EQUAL}"
         )
     if total is not None:
-        lines += _mistyped([(counts > 0, axes) for counts, axes in news])
+        lines += similar_label_hints([(counts > 0, axes) for counts, axes in news])
     warn("\n".join(lines), UnscreenedWarning)
 
 
@@ -79,18 +76,6 @@ def report_blind(fence: Fence, news: list[Watched], total: int | None) -> None:
             f'can remove none at this k, however far it lies. Use rule="mad".',
             UnscreenedWarning,
         )
-
-
-def _mistyped(marked: list[Marked]) -> list[str]:
-    """A line for each of the first few labels that look like another."""
-    twins, lines = dict.fromkeys(pair for each in marked for pair in _twins(*each)), []
-    for ours, other in list(twins)[:NAMED]:
-        shown = ascii if _bare(ours) == _bare(other) or not (ours + other).isprintable() else repr
-        lines.append(
-            f"The label {shown(ours)} equals {shown(other)} but for case, spaces or Unicode form. "
-            "If they are the same, mend the labels first."
-        )
-    return lines
 
 
 def warn_if_narrow(fence: Fence, window: Window) -> None:
@@ -121,7 +106,7 @@ def report_windows(
         ((marks, _),), ((tally, _),) = marked, tallies
         marks &= (tally[1] * marks).sum(axis=0) >= 2 * fence.min_count
     if (few := which(marked, total)) and not _is_narrow(fence, window):
-        cure = " ".join(_mistyped(marked) if whole else ())
+        cure = " ".join(similar_label_hints(marked) if whole else ())
         cure = cure or f"Widen the window{lower}."
         warn(
             f"{few} left mostly unscreened, with fewer than {fence.min_count} finite values in a "
@@ -151,32 +136,3 @@ def _way_out(fence: Fence, largest: int) -> str:
     if largest >= max(_FEWEST, RULES[fence.rule].least_count):
         ways.append("lower min_count= and accept more false alarms")
     return f"{', or '.join(ways)}."
-
-
-def _bare(label: str) -> str:
-    return unicodedata.normalize("NFKC", label) if not label.isascii() else label
-
-
-def _folded(label: str) -> str:
-    letters = "".join(_bare(label).casefold().split())
-    return letters if letters.isprintable() else "".join(filter(str.isprintable, letters))
-
-
-def _twins(marks: Bools, axes: list[pd.Index]) -> Iterator[tuple[str, str]]:
-    """The text labels of marked samples that look like another label, each with that one."""
-    marks = marks.reshape([len(index) for index in axes])
-    for axis, index in enumerate(axes):
-        marked = marks.any(axis=tuple(other for other in range(marks.ndim) if other != axis))
-        for level in map(index.get_level_values, range(index.nlevels)):
-            if level.dtype.kind not in "OU":
-                continue
-            alike = defaultdict(list)
-            for label in _texts(level):
-                alike[_folded(label)].append(label)
-            others = {label: labels for labels in alike.values() if labels[1:] for label in labels}
-            for label in _texts(level[np.flatnonzero(marked)]) if others else ():
-                yield from ((label, other) for other in others.get(label, ()) if other != label)
-
-
-def _texts(labels: pd.Index) -> list[str]:
-    return [label for label in labels.unique().tolist() if isinstance(label, str)]
