@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from inspect import signature
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_integer, is_list_like
 
 from ._errors import UnscreenedWarning, listing, silenced, warn
 from ._methods.checks import choice
@@ -28,7 +30,8 @@ class FenceTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  
     Parameters
     ----------
     k, rule, min_count, min_spread
-        As in ``robust_accessor.describe``.
+        As in ``robust_accessor.describe``. To cap only the top 5%, pass ``k=(None, 0.95)`` and
+        ``rule="quantile"``.
     action : {"clip", "mask"}, default "clip"
         Move outliers to the fence, or make them missing. No row is ever dropped.
     by : label or list of labels, optional
@@ -69,18 +72,58 @@ class FenceTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  
         self.min_count, self.min_spread = min_count, min_spread
 
     def _frame(self, X: Any, reset: bool) -> pd.DataFrame:
+        """Validate X, and return it as a pandas frame with the labels of the training data."""
         if isinstance(X, pd.DataFrame):
-            frame = validate_data(self, X, reset=reset, skip_check_array=True)
+            frame: pd.DataFrame = validate_data(self, X, reset=reset, skip_check_array=True)
         else:
-            how = {"dtype": [np.float64, np.float32], "ensure_all_finite": False}
-            frame = pd.DataFrame(validate_data(self, X, reset=reset, **how))
+            values = validate_data(
+                self, X, reset=reset, dtype=[np.float64, np.float32], ensure_all_finite=False
+            )
+            # scikit-learn turns a polars frame into an array, but records its column names.
+            names = getattr(self, "feature_names_in_", None)
+            frame = pd.DataFrame(values, columns=None if self._selects_by_number() else names)
         if reset:
             self._columns = frame.columns
-        # scikit-learn has checked any names, and else goes by position.
+            self._fitted_on_pandas = isinstance(X, pd.DataFrame)
         return frame.set_axis(self._columns, axis=1)
 
+    def _selects_by_number(self) -> bool:
+        """Return whether ``by`` or ``columns`` refers to a column by its number."""
+        for selection in (self.by, self.columns):
+            labels = selection if is_list_like(selection) else [selection]
+            if any(is_integer(label) for label in labels):
+                return True
+        return False
+
+    def _in_fitted_order(self, X: pd.DataFrame) -> pd.DataFrame:
+        """Reorder the columns of X if they are those of the training data in another order."""
+        if hasattr(self, "feature_names_in_"):
+            return X  # scikit-learn checks string names itself, and refuses another order.
+        # Older pickles lack the attribute. In those, the labels 0, 1, ... suggest an array.
+        is_numbered = self._columns.equals(pd.RangeIndex(len(self._columns)))
+        if not getattr(self, "_fitted_on_pandas", not is_numbered):
+            return X
+        fitted = self._columns.to_flat_index()
+        given = X.columns.to_flat_index()
+        if len(given) != len(fitted) or not (given.is_unique and fitted.is_unique):
+            return X
+        positions = given.get_indexer(fitted)
+        if (positions < 0).any():
+            return X
+        return X.iloc[:, positions]
+
+    def _describe_arguments(self) -> dict[str, Any]:
+        """Return the parameters that ``describe`` takes, including any that a subclass adds."""
+        names = {"k", "rule", "by", "columns", "min_count", "min_spread"}
+        names.update(self.get_params(deep=False))
+        return {
+            name: getattr(self, name) for name in signature(describe).parameters if name in names
+        }
+
     def fit(self, X: Any, y: object = None, sample_weight: Any = None) -> Self:
-        """Find the fences. ``sample_weight`` has a weight for each row, and ``y`` is ignored.
+        """Find the fences. ``y`` is ignored.
+
+        ``sample_weight`` is a weight for each row, or one number for all rows.
 
         Examples
         --------
@@ -88,17 +131,24 @@ class FenceTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  
         [12.0]
         """
         choice("action", self.action, ("clip", "mask"))
-        frame, how = self._frame(X, reset=True), self.get_params()
-        del how["action"]
+        frame = self._frame(X, reset=True)
+        arguments = self._describe_arguments()
         if sample_weight is not None:
-            how["weights"] = np.asarray(sample_weight)
-            if how["weights"].shape != (len(frame),) or not how["weights"].any():
+            weights = np.asarray(sample_weight)
+            if weights.ndim == 0:
+                weights = np.full(len(frame), weights)
+            if weights.shape != (len(frame),) or not weights.any():
                 raise ValueError("sample_weight needs one weight for each row, and not all zero.")
-        self.fences_ = describe(frame, **how)
+            arguments["weights"] = weights
+        self.fences_ = describe(frame, **arguments)
         return self
 
     def transform(self, X: Any) -> Any:
         """Apply the fences. A DataFrame gives a DataFrame, and anything else an array.
+
+        If the column labels are those of the training data in another order, the columns are
+        matched by label and returned in the training order. Other columns are matched by
+        position. scikit-learn itself refuses string names that differ or are in another order.
 
         A group that was not in the training data is left alone, with a warning.
 
@@ -108,6 +158,8 @@ class FenceTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  
         [[12.0]]
         """
         check_is_fitted(self)
+        if isinstance(X, pd.DataFrame):
+            X = self._in_fitted_order(X)
         frame, fences = self._frame(X, reset=False), self.fences_
         labels: Any = fences.index
         seen = np.ones(1, bool)
