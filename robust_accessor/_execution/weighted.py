@@ -24,7 +24,10 @@ def weighed(
         )
     values = hide(unmasked(values), fill, None if valid is None else ~valid)
     if not (counts := weights > 0).all():
-        values, weights = np.where(counts, values, np.nan), np.where(counts, weights, np.nan)
+        # A weight of 0 records that a finite value was left out for lack of a weight.
+        left_out = np.where(np.isfinite(values), 0.0, np.nan)
+        weights = np.where(counts, weights, left_out)
+        values = np.where(counts, values, np.nan)
     if (infinite := np.isinf(values)).any():
         weights = np.where(infinite, -weights, weights)
     return values, weights

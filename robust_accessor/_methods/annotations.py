@@ -12,6 +12,9 @@ from numpy.typing import NDArray
 from .._containers.xarray_objects import upstream
 
 Sides: TypeAlias = float | tuple[float, float]
+#: None leaves that side of a fence open.
+SidePair: TypeAlias = tuple[float | None, float | None]
+FenceSides: TypeAlias = float | SidePair
 Names: TypeAlias = Hashable | Iterable[Hashable] | None
 RuleName: TypeAlias = Literal["iqr", "mad", "sigma", "minimax", "sigma_clip", "skewed", "quantile"]
 QuantileMethod: TypeAlias = Literal[

@@ -13,10 +13,14 @@ obj : Series, DataFrame, DataArray, Dataset, DataTree, or a GroupBy or resampler
     ``.robust`` passes it for you.""",
     "k": """\
 k : float or (float, float), optional
-    The width of the fence, or of its lower and upper side; ``inf`` leaves a side open.
+    The width of the fence, or of its lower and upper side. In a pair, None leaves that
+    side open, as in ``k=(None, 3)``.
     By default 1.5 for "iqr" and "skewed", 3.5 for "mad", and else 3. For error bars use
     ``k=10``, which removes failed fits and leaves honest tails.
     For "quantile" it is the shares at which the fences lie, by default (0.01, 0.99).
+    The quantiles 0 and 1 are not open sides. They are fences at the minimum and maximum,
+    which also apply to later data, and with weights they can lie inside those extremes.
+    To cap only the top, use ``k=(None, 0.95)``.
     A pair is one fence, not two to compare; for that there is ``sensitivity``.""",
     "fences": """\
 fences : a result of ``describe`` or ``esd_test``, a pair, or a mapping of pairs, optional
@@ -81,7 +85,7 @@ min_spread : float, optional
     "moving": """\
 k : float or (float, float), optional
     The width of the fence, or of its lower and upper side. By default 3.5 for "mad", 1.5 for
-    "iqr" and 3 for "sigma".
+    "iqr" and 3 for "sigma". In a pair, None leaves that side open.
 rule : {"mad", "iqr", "sigma"}, default "mad"
     As in ``robust_accessor.fence``, for each window.
 {spread}

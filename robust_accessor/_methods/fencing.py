@@ -1,11 +1,11 @@
 """A fence, from its arguments to its work on a container: reduce each sample, judge each value."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import compress
+from itertools import chain, compress
 from numbers import Integral
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,7 @@ from .._statistics.interface import Statistic
 from .._statistics.quantiles import QUANTILE_METHODS, WEIGHTED_METHODS
 from .._statistics.rules import RULES
 from .._statistics.scores import ZERO_MAD, Score
+from .._statistics.weights import WithWeightCheck
 from .._types import Array, Floats
 from . import guards
 from .amounts import floors, known_bounds, min_spread
@@ -28,6 +29,7 @@ from .checks import choice, flag, integer, is_number, number, numbers
 ACTIONS = ("mask", "clip", "drop")
 _MOST_ROUNDS = 100
 Floored = TypeVar("Floored", Fence, Score)
+OpenSide = Literal["lower", "upper"] | None
 
 
 @dataclass(frozen=True)
@@ -77,19 +79,24 @@ def _k_for(rule: str, k: object) -> tuple[float, float]:
 
 
 def _widths(k: object) -> tuple[float, float]:
-    below, above = _sides("k", k)
+    below, above = _sides("k", k, if_open=(np.inf, np.inf))
     if not (below > 0 and above > 0):
-        raise ValueError(f"k must be positive, not {k!r}. Use inf to leave a side open.")
+        raise ValueError(
+            f"k must be positive, not {k!r}. To leave a side open, use None, as in k=(None, 3)."
+        )
     return below, above
 
 
 def _shares(k: object) -> tuple[float, float]:
-    low, high = _sides("k", k)
+    low, high = _sides("k", k, if_open=(-np.inf, np.inf))
     high = round(1 - low, 15) if is_number(k) else high
-    if not 0 <= low < high <= 1:
+    is_low_valid = 0 <= low <= 1 or (low == -np.inf and not is_number(k))
+    is_high_valid = 0 <= high <= 1 or high == np.inf
+    if not (is_low_valid and is_high_valid and low < high):
         raise ValueError(
             'With rule="quantile", k is a pair of rising shares, or one under 0.5 for each tail, '
-            f"not {k!r}. For the 1st and 99th percentiles, write k=(0.01, 0.99)."
+            f"not {k!r}. For the 1st and 99th percentiles, write k=(0.01, 0.99). "
+            "To leave a side open, use None, as in k=(None, 0.99)."
         )
     return low, high
 
@@ -217,8 +224,13 @@ def _rounds(value: object) -> int:
     return integer("rounds", value, 1)
 
 
-def _sides(argument: str, value: object) -> tuple[float, float]:
-    """One number for each side, from a number or a pair."""
+def _sides(
+    argument: str, value: object, if_open: tuple[float, float] | None = None
+) -> tuple[float, float]:
+    """Return one number for each side, from a number or a pair.
+
+    If ``if_open`` is given, a side may be None, and is replaced by that side of ``if_open``.
+    """
     if isinstance(value, str):
         meant = f"dim={value!r} for a dimension, by={value!r} for a key or columns={value!r}"
         if argument == "k" and value in RULES:
@@ -229,6 +241,8 @@ def _sides(argument: str, value: object) -> tuple[float, float]:
         )
     plain = value.tolist() if isinstance(value, np.ndarray) else value
     sides = tuple(plain) if isinstance(plain, tuple | list) else (plain, plain)
+    if if_open is not None and len(sides) == 2:
+        sides = tuple(if_open[i] if side is None else side for i, side in enumerate(sides))
     if not all(map(is_number, sides)):
         raise TypeError(f"{argument} must be a number or a pair of numbers, not {value!r}.")
     if len(sides) != 2:
@@ -237,6 +251,24 @@ def _sides(argument: str, value: object) -> tuple[float, float]:
             f"{argument}={value!r} must be one number, or two: (lower, upper).{several}"
         )
     return sides[0], sides[1]
+
+
+def split_open_side(value: object) -> tuple[object, OpenSide]:
+    """Split ``ks=[(None, 3), (None, 5)]`` into the numbers and the side that is open."""
+    if not isinstance(value, list | tuple) or not value:
+        return value, None
+    pairs = [entry for entry in value if isinstance(entry, list | tuple) and len(entry) == 2]
+    if len(pairs) == len(value):
+        if all(lower is None and upper is not None for lower, upper in pairs):
+            return [upper for _, upper in pairs], "lower"
+        if all(upper is None and lower is not None for lower, upper in pairs):
+            return [lower for lower, _ in pairs], "upper"
+    if any(entry is None for entry in chain(value, *pairs)):
+        raise TypeError(
+            f"ks={value!r} is not a list of fences that are all open on the same side. "
+            "Give a pair for each fence, as in ks=[(None, 3), (None, 5)]."
+        )
+    return value, None
 
 
 def ks(value: object) -> tuple[float, ...]:
@@ -316,12 +348,23 @@ def with_followers(
 def _reduced_in_sight(
     data: Screening, statistics: dict[int, Any], fence: Fence | None
 ) -> dict[int, Array]:
-    """For some batches, hidden ones included. It warns if the fence's rule is blind to a sample."""
-    batches, tables = data.batches + data.hidden, dict[int, Array]()
+    """Reduce some batches, hidden ones included, and warn of samples that cannot be screened.
+
+    These are samples that are too small for the fence's rule, and samples without any weight.
+    """
+    batches = data.batches + data.hidden
+    checked = {i: statistic for i, statistic in statistics.items() if data.decides[i]}
+    # Each check appends a field to the tables, and its report removes that field again.
+    reports: list[guards.Report] = []
     if fence and RULES[fence.rule].blind_from:
-        own = {i: fences.WithBlindness(s, fence) for i, s in statistics.items() if data.decides[i]}
-        tables = {i: batches[i].reduce(statistic) for i, statistic in own.items()}
-        tables = guards.reported(data, tables, partial(guards.report_blind, fence))
+        checked = {i: fences.WithBlindness(statistic, fence) for i, statistic in checked.items()}
+        reports.append(partial(guards.report_blind, fence, weighted=data.weighted))
+    if data.weighted:
+        checked = {i: WithWeightCheck(statistic) for i, statistic in checked.items()}
+        reports.append(guards.report_missing_weights)
+    tables = {i: batches[i].reduce(statistic) for i, statistic in checked.items()}
+    for report in reversed(reports):
+        tables = guards.reported(data, tables, report)
     return {i: tables[i] if i in tables else batches[i].reduce(s) for i, s in statistics.items()}
 
 
@@ -393,8 +436,9 @@ class ScoreValues(Step[Screening]):
     gives = "values"
 
     def __call__(self, data: Screening) -> object:
-        tables = [b.reduce(floored(data, i, self.statistic)) for i, b in enumerate(data.batches)]
-        return data.labelled(judged(data, "score", tables))
+        scores = {i: floored(data, i, self.statistic) for i in range(len(data.batches))}
+        tables = _reduced_in_sight(data, scores, fence=None)
+        return data.labelled(judged(data, "score", list(tables.values())))
 
 
 @dataclass(frozen=True)
@@ -430,6 +474,7 @@ class Summary(Step[Screening]):
     screen: Screen
     max_removed: float
     ks: tuple[float, ...] = ()  # Each in place of the fence's own.
+    open_side: OpenSide = None  # The side that all of the ks leave open.
 
     def __call__(self, data: Screening) -> object:
         tables = self.tables(data)[0]
@@ -443,7 +488,12 @@ class Summary(Step[Screening]):
 
     def _fences(self) -> tuple[Fence, ...]:
         fence = self.screen.fence
-        return tuple(replace(fence, k=_k_for(fence.rule, k)) for k in self.ks) or (fence,)
+        ks: Sequence[object] = self.ks
+        if self.open_side == "lower":
+            ks = [(None, k) for k in self.ks]
+        elif self.open_side == "upper":
+            ks = [(k, None) for k in self.ks]
+        return tuple(replace(fence, k=_k_for(fence.rule, k)) for k in ks) or (fence,)
 
     def _survey(self, data: Screening, place: int) -> fences.Survey:
         each = (floored(data, place, fence) for fence in self._fences())

@@ -68,12 +68,25 @@ def report(fence: Fence, weighted: bool, news: list[Watched], total: int | None)
     warn("\n".join(lines), UnscreenedWarning)
 
 
-def report_blind(fence: Fence, news: list[Watched], total: int | None) -> None:
+def report_blind(
+    fence: Fence, news: list[Watched], total: int | None, *, weighted: bool = False
+) -> None:
     """Of samples whose stray value has widened its own fence."""
+    reason = "with so small an effective sample size" if weighted else "among so few"
     if subject := which([(blind > 0, axes) for blind, axes in news], total):
         warn(
-            f"{subject} left with a value that lies far off: among so few, rule={fence.rule!r} "
+            f"{subject} left with a value that lies far off: {reason}, rule={fence.rule!r} "
             f'can remove none at this k, however far it lies. Use rule="mad".',
+            UnscreenedWarning,
+        )
+
+
+def report_missing_weights(news: list[Watched], total: int | None) -> None:
+    """Warn of the samples that have finite values, but none with a positive weight."""
+    if subject := which([(skipped > 0, axes) for skipped, axes in news], total):
+        warn(
+            f"{subject} not checked for outliers, because the weight of every finite value is "
+            "missing or zero. Fill in the weights, as in w.where(w > 0, 1), or leave out weights=.",
             UnscreenedWarning,
         )
 

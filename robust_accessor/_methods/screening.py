@@ -20,12 +20,14 @@ from .annotations import (
     Action,
     Data,
     Fences,
+    FenceSides,
     Floor,
     Missing,
     Names,
     Partner,
     QuantileMethod,
     RuleName,
+    SidePair,
     Sides,
     Span,
     Valid,
@@ -36,7 +38,7 @@ from .windows import Rolling
 @returns.same_kind
 def fence(
     obj: Data,
-    k: Sides | None = None,
+    k: FenceSides | None = None,
     *,
     rule: RuleName = "iqr",
     action: Action = "mask",
@@ -106,7 +108,7 @@ def fence(
 @returns.same_kind
 def outliers(
     obj: Data,
-    k: Sides | None = None,
+    k: FenceSides | None = None,
     *,
     rule: RuleName = "iqr",
     min_count: int | None = None,
@@ -166,7 +168,7 @@ def outliers(
 @returns.summary
 def describe(
     obj: Data,
-    k: Sides | None = None,
+    k: FenceSides | None = None,
     *,
     rule: RuleName = "iqr",
     min_count: int | None = None,
@@ -336,7 +338,7 @@ def trim(
 @returns.summaries
 def sensitivity(
     obj: Data,
-    ks: float | Sequence[float] | np.ndarray = (3, 5, 10, 20),
+    ks: float | Sequence[float] | Sequence[SidePair] | np.ndarray = (3, 5, 10, 20),
     *,
     rule: RuleName = "iqr",
     min_count: int | None = None,
@@ -361,9 +363,10 @@ def sensitivity(
     Parameters
     ----------
     {obj}
-    ks : list of float, default (3, 5, 10, 20)
+    ks : list of float or of pairs, default (3, 5, 10, 20)
         Each is the width of both sides of a fence. In other methods, ``k=(5, 20)`` is one fence
-        with two different sides.
+        with two different sides. To leave the same side of every fence open, give pairs with None,
+        as in ``[(None, 3), (None, 5)]``. Each result is labelled with the number in its pair.
     {rule}
     {fit}
     {max_removed}
@@ -396,8 +399,14 @@ def sensitivity(
     )
     if RULES[rule].k is None:
         raise fencing.takes_no_k(rule, "Call describe")
-    step = fencing.Summary(screen, fencing.max_removed(max_removed), fencing.ks(ks))
-    if RULES[rule].shares and max(step.ks) >= 0.5:
+    numbers, open_side = fencing.split_open_side(ks)
+    step = fencing.Summary(screen, fencing.max_removed(max_removed), fencing.ks(numbers), open_side)
+    if RULES[rule].shares and open_side and max(step.ks) > 1:
+        raise ValueError(
+            f'With rule="quantile", ks holds quantiles up to 1, not {ks!r}. For the 95th and 99th '
+            "percentiles, write ks=[(None, 0.95), (None, 0.99)]."
+        )
+    if RULES[rule].shares and not open_side and max(step.ks) >= 0.5:
         raise ValueError(
             'With rule="quantile", give ks as shares of each tail, such as [0.01, 0.05].'
         )
@@ -407,7 +416,7 @@ def sensitivity(
 @returns.table
 def outlier_table(
     obj: Data,
-    k: Sides | None = None,
+    k: FenceSides | None = None,
     *,
     rule: RuleName = "iqr",
     min_count: int | None = None,

@@ -20,7 +20,7 @@ from .._statistics.fences import STATUSES
 from .._statistics.moving import Moving, MovingFence, MovingScore
 from .._types import Array
 from . import amounts, checks, fencing, guards
-from .annotations import Action, Floor, Missing, Panels, QuantileMethod, Sides
+from .annotations import Action, FenceSides, Floor, Missing, Panels, QuantileMethod
 from .docstrings import shared_parameters
 
 
@@ -143,7 +143,7 @@ class Rolling(Generic[T]):
     @shared_parameters
     def fence(
         self,
-        k: Sides | None = None,
+        k: FenceSides | None = None,
         *,
         rule: MovingRule = "mad",
         spread: Spread = "window",
@@ -198,7 +198,7 @@ class Rolling(Generic[T]):
     @shared_parameters
     def outliers(
         self,
-        k: Sides | None = None,
+        k: FenceSides | None = None,
         *,
         rule: MovingRule = "mad",
         spread: Spread = "window",
@@ -233,7 +233,7 @@ class Rolling(Generic[T]):
     @shared_parameters
     def outlier_table(
         self,
-        k: Sides | None = None,
+        k: FenceSides | None = None,
         *,
         rule: MovingRule = "mad",
         spread: Spread = "window",
@@ -274,7 +274,7 @@ class Rolling(Generic[T]):
     @shared_parameters
     def status(
         self,
-        k: Sides | None = None,
+        k: FenceSides | None = None,
         *,
         rule: MovingRule = "mad",
         spread: Spread = "window",
@@ -360,7 +360,7 @@ class Rolling(Generic[T]):
     @shared_parameters
     def plot(
         self,
-        k: Sides | None = None,
+        k: FenceSides | None = None,
         *,
         rule: MovingRule = "mad",
         spread: Spread = "window",

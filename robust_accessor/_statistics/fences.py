@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from .._types import Bools, Floats, Ints, Numbers
-from .interface import Moments, Samples, Schema, Weighted, effective_size
+from .interface import Moments, Samples, Schema, Values, Weighted, effective_size
 from .quantiles import Quantiles, quantiles_of
 from .rules import RULES, Anchors, floored
 from .survivors import Survivors
@@ -74,7 +74,7 @@ class Fence:
     """Gives ``lower`` and ``upper``."""
 
     rule: str
-    k: tuple[float, float]
+    k: tuple[float, float]  # An infinite k leaves its side open, whatever the rule.
     min_count: int
     quantile_method: str
     min_spread: float
@@ -122,8 +122,8 @@ class Fence:
         n = effective_size(of.samples)
         left, right, spread, d, cutoffs = anchors or RULES[self.rule].anchors(of)
         spread, d = floored(spread, d, self.min_spread)
-        if RULES[self.rule].shares and self.k[0] < np.inf:
-            lower, upper = of.at(self.k)
+        if RULES[self.rule].shares:
+            lower, upper = self._quantile_bounds(of)
         else:
             lower = left - self.k[0] * cutoffs[0] * spread / d
             upper = right + self.k[1] * cutoffs[1] * spread / d
@@ -140,6 +140,14 @@ class Fence:
             lower[bare], upper[bare] = -wide, wide
         return Guarded(lower, upper, spread / d, status)
 
+    def _quantile_bounds(self, of: Quantiles) -> Floats:
+        """Return the quantiles k, or -inf and inf for open sides, with shape (2, samples)."""
+        bounds = np.array(NoFence()(of.samples))
+        is_closed = np.isfinite(self.k)
+        if is_closed.any():
+            bounds[is_closed] = of.at([k for k in self.k if np.isfinite(k)])
+        return bounds
+
 
 @dataclass(frozen=True)
 class NoFence:
@@ -147,7 +155,7 @@ class NoFence:
 
     fields: ClassVar[int] = 2
 
-    def __call__(self, samples: Samples) -> tuple[Floats, Floats]:
+    def __call__(self, samples: Values) -> tuple[Floats, Floats]:
         wide = np.full(samples.count.shape, np.inf)
         return -wide, wide
 
@@ -183,7 +191,7 @@ class WithBlindness:
         return self.statistic.fields + 1
 
     def __call__(self, samples: Samples) -> list[Numbers]:
-        fields, n, fence = self.statistic(samples), samples.count, self.fence
+        fields, n, fence = self.statistic(samples), effective_size(samples), self.fence
         k, blind_from = np.reshape(fence.k, (2, 1)), RULES[fence.rule].blind_from
         assert blind_from is not None
         sides = (k < np.inf) & (n >= max(fence.min_count, 2)) & (k >= blind_from(np.maximum(n, 2)))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Floats, Ints
+from .._types import Floats, Numbers
 from .interface import all_moments
 from .medcouple import medcouple
 from .quantiles import Quantiles
@@ -31,7 +31,7 @@ class Rule:
     least_count: int = 1  # the least min_count that the rule is defined for
     rounds: int = 1  # the default
     #: For a rule of means, the k from which it keeps one stray value among n, however far off.
-    blind_from: Callable[[Ints], Floats] | None = None
+    blind_from: Callable[[Numbers], Floats] | None = None
     #: Its k are the shares of the sample at which the fences lie, and no multiple of a spread.
     shares: bool = False
     takes_weights: bool = True

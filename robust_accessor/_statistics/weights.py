@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _kernels
 from .._types import Bools, Floats, Ints, Numbers
-from .interface import Moments, Statistic, Weighted, WholeStatistic, kept_in_rows
+from .interface import Moments, Samples, Statistic, Weighted, WholeStatistic, kept_in_rows
 
 #: Sums of weights that differ by so small a share differ by rounding.
 _ROUNDING = 1e-12
@@ -30,18 +30,22 @@ class WeightedSamples(Weighted):
         self.size, self.infinite = self.count, np.zeros_like(self.count)
         self.weight = self.weight_with_infinite = self.weight_with_missing = weights.sum(axis=1)
         self.effective = _effective(weights, self.weight)
+        #: Whether a finite value was left out because its weight is zero or missing.
+        self.has_weightless_values: Bools = np.zeros(len(values), bool)
 
     @classmethod
     def of(cls, values: Floats, signed: Floats) -> Self:
         """A weight is +inf for a value that does not count, and negative for an infinite one.
 
+        A weight of 0 marks a finite value that was left out because it has no positive weight.
         The weights may be changed in place.
         """
         finite = values < np.inf
         if plain := finite.all():
             weights = signed
         else:
-            present = signed < np.inf
+            weightless = signed == 0
+            present = (signed < np.inf) & ~weightless
             weights = np.where(present, np.abs(signed), 0)
         # Equal weights become 1 exactly, and so give the unweighted results.
         heaviest = np.maximum(weights.max(axis=1), np.finfo(np.float64).smallest_subnormal)
@@ -52,6 +56,7 @@ class WeightedSamples(Weighted):
         samples.size, samples.infinite = present.sum(axis=1), infinite.sum(axis=1)
         samples.weight_with_infinite = samples.weight + (weights * infinite).sum(axis=1)
         samples.weight_with_missing = weights.sum(axis=1)
+        samples.has_weightless_values = weightless.any(axis=1)
         return samples
 
     def _windows(self, starts: Numbers, unit: Floats | None = None) -> Floats:
@@ -141,6 +146,23 @@ def _effective(weights: Floats, total: Floats) -> Floats:
         weights, total = weights / _column(scale), total / scale
     size = np.where(total > 0, total * (total / np.einsum("ij,ij->i", weights, weights)), 0)
     return np.where(np.abs(size - size.round()) < _ROUNDING * size, size.round(), size)
+
+
+@dataclass(frozen=True)
+class WithWeightCheck:
+    """Adds a field: whether a sample has finite values, but none with a positive weight."""
+
+    statistic: Statistic
+
+    @property
+    def fields(self) -> int:
+        return self.statistic.fields + 1
+
+    def __call__(self, samples: Samples) -> list[Numbers]:
+        fields = self.statistic(samples)
+        assert isinstance(samples, WeightedSamples)
+        is_skipped = samples.has_weightless_values & (samples.count == 0)
+        return [*fields, is_skipped]
 
 
 @dataclass(frozen=True)
