@@ -119,6 +119,13 @@ def _median_without(room: Floats, turns: Ints, bits: int, n: int, own: float) ->
     return _middle(room[_place(turns, bits, low)], room[_place(turns, bits, high)])
 
 
+@helper
+def _ranked_without(room: Floats, turns: Ints, bits: int, rank: int, own: float) -> float:
+    """Return the value at a rank in the window, counted without the window's own value."""
+    rank += int(room[_place(turns, bits, rank)] >= own)
+    return room[_place(turns, bits, rank)]
+
+
 @kernel
 def slide(
     tile: Floats,
@@ -134,7 +141,8 @@ def slide(
     """Write the values at ``ranks`` (wanted, windows) to ``out``, or with none the median and MAD.
 
     With ``bounds``, write instead the least value that is not below each, or +inf, and with its
-    ``own`` value, or +inf, the median of each window's others.
+    ``own`` value, or +inf, the median of each window's others. If ``out`` then has three rows, the
+    last two get the other values next to that median, as in ``Quantiles.middle_without``.
     ``room`` is wider than any window, by a whole number of rings. ``out`` must start as NaN.
     """
     turns = np.empty(room.size >> bits if bits else 0, np.int64)
@@ -157,6 +165,12 @@ def slide(
                 continue
             if own is not None:
                 out[0, window] = _median_without(room, turns, bits, n, own[window])
+                others = n - int(own[window] < np.inf)
+                if len(out) > 1 and others > 0:
+                    below = max((others >> 1) - 1, 0)
+                    above = min((others + 1) >> 1, others - 1)
+                    out[1, window] = _ranked_without(room, turns, bits, below, own[window])
+                    out[2, window] = _ranked_without(room, turns, bits, above, own[window])
                 continue
             for w in range(len(ranks) if n else 0):
                 out[w, window] = room[_place(turns, bits, ranks[w, window])]

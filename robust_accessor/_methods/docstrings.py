@@ -100,7 +100,9 @@ quantile_method : str, default "linear"
 spread : {"window", "series"}, default "window"
     With "series", a value's residual is its distance from the median of the other values in its
     window, and the MAD is the median of all the residuals of its series. The window can then be
-    narrow, and finds spikes on a cycle. It goes with the rule "mad".""",
+    narrow, and finds spikes on a cycle. It goes with the rule "mad". So that a step is not taken
+    for a spike, an outlier must also lie k/2 spreads beyond the middle values of its whole window.
+    Likewise, a score is at most twice that distance, in spreads.""",
     "unscreened": """\
 Warns
 -----

@@ -8,7 +8,7 @@ import numpy as np
 from .._types import Bools, Floats, Ints, Numbers
 from .fences import EMPTY, OK, TOO_FEW, ZERO_SPREAD, Fence
 from .interface import Samples, is_kept
-from .quantiles import Quantiles, interpolate
+from .quantiles import Middle, Quantiles, interpolate
 from .rules import RULES as ALL_RULES
 from .scores import Score
 from .spared import far_off
@@ -98,8 +98,10 @@ class MovingFence:
 
     def __call__(self, of: Quantiles, own: Own) -> Entries:
         if self.by_series:
-            center = of.median_without(own.values)
-            lower, upper, spread, status = self._around(center, of, own)
+            middle = of.middle_without(own.values)
+            lower, upper, spread, status = self._around(middle, of, own)
+            # Only the search for skipped outliers needs a center.
+            center = _score_center(middle, own.values) if status.any() else middle.median
         else:
             anchors = ALL_RULES[self.fence.rule].anchors(of)
             center = anchors.left
@@ -114,11 +116,20 @@ class MovingFence:
         far = far_off(of, own.values, own.ends, center, spread, status, self.fence.k)
         return Entries(np.stack([lower, upper]), status, far)
 
-    def _around(self, center: Floats, of: Quantiles, own: Own) -> tuple[Numbers, ...]:
-        """As ``Fence.guarded``, with the spread of the series."""
-        (mad, d), (below, above) = own.spread(), self.fence.k
-        lower, upper = center - below * mad / d, center + above * mad / d
-        status, few = np.full(center.shape, OK, np.int8), own.size(of) < self.fence.min_count
+    def _around(self, middle: Middle, of: Quantiles, own: Own) -> tuple[Numbers, ...]:
+        """As ``Fence.guarded``, with the spread of the series.
+
+        Next to a step, the other values lie on two levels, and their median is far from both. So
+        an outlier must also lie k/2 spreads beyond the values next to that median. A value is then
+        kept if at least half of its window is on its level.
+        """
+        mad, d = own.spread()
+        k_lower, k_upper = self.fence.k
+        lower_width = k_lower * mad / d
+        upper_width = k_upper * mad / d
+        lower = np.minimum(middle.median - lower_width, middle.below - lower_width / 2)
+        upper = np.maximum(middle.median + upper_width, middle.above + upper_width / 2)
+        status, few = np.full(lower.shape, OK, np.int8), own.size(of) < self.fence.min_count
         if few.any() or not (mad > 0).all():
             status[np.broadcast_to(~(mad > 0), few.shape)] = ZERO_SPREAD
             status[few | np.isnan(mad)] = TOO_FEW
@@ -142,7 +153,9 @@ class MovingScore:
     def __call__(self, of: Quantiles, own: Own) -> Entries:
         if not self.by_series:
             return Entries(np.stack(self.score.of(of)))
-        return Entries(np.stack(np.broadcast_arrays(_center(of, own), *own.spread())))
+        center = _score_center(of.middle_without(own.values), own.values)
+        center[own.size(of) < LEAST_COUNT] = np.nan
+        return Entries(np.stack(np.broadcast_arrays(center, *own.spread())))
 
 
 @dataclass(frozen=True)
@@ -171,6 +184,17 @@ def _center(of: Quantiles, own: Own) -> Floats:
     center = of.median_without(own.values)
     center[own.size(of) < LEAST_COUNT] = np.nan
     return center
+
+
+def _score_center(middle: Middle, values: Floats) -> Floats:
+    """Return the center for which a score exceeds k exactly where the fence at k flags the value.
+
+    This is the median, moved toward the value until their distance is at most twice the distance
+    by which the value lies outside the interval from ``middle.below`` to ``middle.above``.
+    """
+    lowest = np.minimum(values, middle.above - (values - middle.above))
+    highest = np.maximum(values, middle.below + (middle.below - values))
+    return np.clip(middle.median, lowest, highest)
 
 
 def lines(values: Floats, bounds: Floats, start: Ints, stop: Ints, axis: Numbers) -> Floats:

@@ -5,7 +5,7 @@ The definitions are those of Hyndman and Fan (1996) under NumPy's names, and Tuk
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -60,6 +60,18 @@ def middle(a: Floats, b: Floats, n: Ints) -> Floats:
     value = (a + b) / 2
     overflow = np.isinf(value)
     return np.where(overflow, a / 2 + b / 2, value) if overflow.any() else value
+
+
+class Middle(NamedTuple):
+    """The median of each sample, and the values that rank just below and just above it.
+
+    Of an even number of values, ``below`` and ``above`` are the middle two. Of an odd number, they
+    are the two neighbours of the middle value.
+    """
+
+    median: Floats
+    below: Floats
+    above: Floats
 
 
 class Quantiles:
@@ -120,6 +132,17 @@ class Quantiles:
         at, after = self._neighbours(np.stack([(n - 1) >> 1, n >> 1]))
         a, b = np.where(at < own, at, after)
         return np.where(n > 0, middle(a, b, n), np.nan)
+
+    def middle_without(self, own: Floats) -> Middle:
+        """Return the ``Middle`` of each sample without ``own``, which is one value or +inf."""
+        n_others = self.samples.count - (own < np.inf)
+        rank_below = np.maximum(n_others // 2 - 1, 0)
+        rank_above = np.minimum((n_others + 1) // 2, n_others - 1)
+        at_rank, after_rank = self._neighbours(np.stack([rank_below, rank_above]))
+        # Leaving out the own value moves every larger value down by one rank.
+        ranked = np.where(at_rank < own, at_rank, after_rank)
+        below, above = np.where(n_others > 0, ranked, np.nan)
+        return Middle(self.median_without(own), below, above)
 
     def mad(self) -> Floats:
         return self._median_about(self.median())

@@ -1,5 +1,6 @@
 """Windows with the spread of their series, lines, spans of numbers, statuses and tables."""
 
+import statistics
 import warnings
 from pathlib import Path
 from unittest import mock
@@ -50,15 +51,24 @@ def one_series(x, t, window, center, k, spread, min_spread):
         )
     sigma = np.maximum(mad / reference.D, min_spread)
     status = np.select([[not h.size for h in finite], few | np.isnan(mad), sigma == 0], [1, 2, 3])
-    flags = np.isinf(x) | (status == 0) & (np.abs(x - mid) > k * sigma)
+    wide = np.where(status == 0, k * sigma, np.inf)
+    lower, upper, z = mid - wide, mid + wide, (x - mid) / sigma
+    for i in np.flatnonzero(~few) if spread == "series" else ():
+        # The outer middle value of the window, if its own value were very low or very high.
+        low = statistics.median_low([-np.inf, *x[used[i]]])
+        high = statistics.median_high([np.inf, *x[used[i]]])
+        lower[i] = min(lower[i], low - wide[i] / 2)
+        upper[i] = max(upper[i], high + wide[i] / 2)
+        beyond = max(low - x[i], x[i] - high, 0)
+        z[i] = np.sign(z[i]) * np.minimum(abs(z[i]), 2 * beyond / sigma[i])
+    flags = np.isinf(x) | (status == 0) & ((x < lower) | (x > upper))
     line = np.where(flags, np.nan, x)
     for i in np.flatnonzero(flags):
         kept = finite[i][~flags[finite[i]]]
         if (kept < i).any() and (kept > i).any():
             a, b = kept[kept < i][-1], kept[kept > i][0]
             line[i] = x[a] + (x[b] - x[a]) * ((t[i] - t[a]) / (t[b] - t[a]) if t[b] > t[a] else 0.5)
-    wide = np.where(status == 0, k * sigma, np.inf)
-    return flags, status, line, mid - wide, mid + wide, np.where(few, np.nan, (x - mid) / sigma)
+    return flags, status, line, lower, upper, np.where(few, np.nan, z)
 
 
 def expected(frame, window, center, on, **how):

@@ -4,7 +4,7 @@ import numpy as np
 
 from ... import _kernels
 from ..._statistics.interface import Moments, Values
-from ..._statistics.quantiles import Quantiles
+from ..._statistics.quantiles import Middle, Quantiles
 from ..._types import Bools, Floats, Ints
 from .. import tiles
 from .plain import PlainSamples, PlainSelection
@@ -109,6 +109,9 @@ class SlidingQuantiles(Quantiles):
 
     def median_without(self, own: Floats) -> Floats:
         return self.samples.slide(1, own=own)[0]
+
+    def middle_without(self, own: Floats) -> Middle:
+        return Middle(*self.samples.slide(3, own=own))
 
     def mad(self) -> Floats:
         if self._mad is None:
