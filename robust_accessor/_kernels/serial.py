@@ -7,8 +7,9 @@ import numpy as np
 from .._types import Floats, Ints
 from .jit import helper, kernel
 
-#: The greatest phi. A series is then as good as a random walk.
-_MOST = 0.999
+#: The greatest correlation between the first and the last value of a series, which is then close
+#: to a random walk. A limit for each step would be too low for dense series and for close pairs.
+_MAX_END_TO_END = 0.9
 
 
 @helper
@@ -30,8 +31,12 @@ def _merge(x: Floats, scores: Floats, weights: Floats, n: int, room: Floats) -> 
 
 @helper
 def _log_phi(steps: Floats, r: float) -> float:
-    """Where the mean of ``phi ** steps`` is r. Newton's method on its log comes from above."""
-    log = math.log(_MOST)
+    """Return the log of the phi for which the mean of ``phi ** steps`` is r.
+
+    The steps are fractions of the whole series. Newton's method starts at the greatest phi, and
+    descends without overshooting because the log of the mean is convex in the log of phi.
+    """
+    log = math.log(_MAX_END_TO_END)
     for _ in range(60):
         mean = slope = 0.0
         last, power = 0.0, 1.0
@@ -40,7 +45,7 @@ def _log_phi(steps: Floats, r: float) -> float:
                 last, power = step, math.exp(log * step)
             mean, slope = mean + power, slope + step * power
         change = math.log(mean / steps.size / r) * mean / slope
-        if not change > 1e-12:
+        if not change > 1e-12 * abs(log):
             break
         log -= change
     return log
@@ -69,10 +74,11 @@ def memory(x: Floats, scores: Floats, weights: Floats, n: Ints, room: Floats, ou
         r = (m * products / squares + 2) / (m - 4) * m / (m - 1)
         log = -np.inf
         if r > 0:
-            # A step is the usual distance, and no two values count as closer than a tenth of it.
-            usual = np.median(steps[1:])
+            # No two values count as closer than a tenth of the median step.
+            shortest = 0.1 * np.median(steps[1:])
+            span = steps.sum()
             for i in range(1, m):
-                steps[i] = max(steps[i] / usual, 0.1)
+                steps[i] = max(steps[i], shortest) / span
             log = _log_phi(steps[1:], r)
         weighted = ones = total = level = alone = last = power = 0.0
         for i in range(m):

@@ -32,6 +32,7 @@ class FindTrend(Step[Trends]):
     per: Per | None
     joint: bool  # the intercept's method
     ar1: bool
+    has_season: bool
 
     def __call__(self, data: Trends) -> object:
         if data.x_kind == "numbers" and self.per is not None:
@@ -43,6 +44,9 @@ class FindTrend(Step[Trends]):
         doubts = data.x_kind == "dates" and not self.ar1
         statistic = theil_sen.Trend(self.confidence, per, self.joint, self.ar1, doubts)
         tables = [batch.reduce(statistic) for batch in data.batches]
+        if self.has_season:
+            on_chunk = Listener(_warn_of_missing_seasons)
+            tables = [watched(table, on_chunk) for table in tables]
         if data.may_restart:
             look = Listener(_look_for_repeats)
             tables = [watched(table, look) for table in tables]
@@ -52,7 +56,17 @@ class FindTrend(Step[Trends]):
             _report_memory(total, [table[-1] for table in tables if not is_lazy(table)])
             look = Listener(_look_for_memory, total)
             tables = [watched(table, look) if is_lazy(table) else table for table in tables]
-        return data.summary(theil_sen.SCHEMA, [table[:-2] for table in tables])
+        n_fields = len(theil_sen.SCHEMA.fields)
+        return data.summary(theil_sen.SCHEMA, [table[:n_fields] for table in tables])
+
+
+def _warn_of_missing_seasons(table: Floats) -> None:
+    lacks_seasons = table[len(theil_sen.SCHEMA.fields)]
+    if lacks_seasons.any():
+        warn(
+            "In at least one sample, the season of every value is missing, so its n is 0 and its "
+            "trend is NaN. Check that season= names the right key, or fill in the missing labels."
+        )
 
 
 def _report_memory(total: float, pvalues: list[Floats], whole: bool = True) -> None:
@@ -163,7 +177,8 @@ def trend(
     -----
     UserWarning
         If it runs along mere row numbers, while those repeat or the object has dates. Also if
-        it finds a trend along dates, but the residuals are plainly autocorrelated.
+        it finds a trend along dates, but the residuals are plainly autocorrelated, or if
+        the ``season`` of every value in a sample is missing.
 
     References
     ----------
@@ -183,5 +198,6 @@ def trend(
     joint = checks.choice("intercept_method", intercept_method, ("separate", "joint")) == "joint"
     if ar1 := autocorrelation is not None:
         checks.choice("autocorrelation", autocorrelation, ("ar1",))
-    step = FindTrend(checks.confidence(confidence), None if per is None else span, joint, ar1)
+    confidence = checks.confidence(confidence)
+    step = FindTrend(confidence, None if per is None else span, joint, ar1, season is not None)
     return run(step, obj, Scope(by, dim, columns), request)

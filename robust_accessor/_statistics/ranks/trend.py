@@ -65,8 +65,9 @@ def _memory(y: Floats, x: Floats, slope: Floats, seasons: Seasons) -> Memory:
 class Trend(WholeStatistic):
     """Of the first values against the second, with a slope for each ``per`` of those.
 
-    Any third are the labels of their seasons. It gives the fields of ``SCHEMA``, then whether any
-    x is repeated, and last the p-value of the residuals' memory, if it ``doubts`` a finding.
+    Any third are the labels of their seasons. It gives the fields of ``SCHEMA``, then whether the
+    sample has values but none with a season, then whether any x is repeated, and last the p-value
+    of the residuals' memory, if it ``doubts`` a finding.
     """
 
     confidence: float
@@ -74,7 +75,7 @@ class Trend(WholeStatistic):
     joint: bool = False  # The intercept is the median of y - slope * x.
     ar1: bool = False
     doubts: bool = False
-    fields: ClassVar[int] = len(SCHEMA.fields) + 2
+    fields: ClassVar[int] = len(SCHEMA.fields) + 3
 
     def __call__(self, first: Floats, second: Floats | None, *third: Floats) -> list[Numbers]:
         assert second is not None
@@ -118,4 +119,9 @@ class Trend(WholeStatistic):
         else:
             intercept = _median(y) - slope * Ordered(x, n).candidates().median()
         line = slope * self.per, intercept, low * self.per, high * self.per
-        return [n, *line, np.where(n > 0, score, np.nan), pvalue, repeats > 0, doubt]
+        lacks_seasons = np.zeros(n.size, bool)
+        if labels:
+            has_values = (np.maximum(first, second) < np.inf).any(axis=1)
+            lacks_seasons = has_values & (n == 0)
+        statistic = np.where(n > 0, score, np.nan)
+        return [n, *line, statistic, pvalue, lacks_seasons, repeats > 0, doubt]
