@@ -97,6 +97,16 @@ def stacked(frames: Sequence[pd.DataFrame], last: Collection[Hashable] = ()) -> 
     return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
 
 
+def with_times(outliers: pd.DataFrame, times: pd.Index) -> pd.DataFrame:
+    """Return a table of outliers with the time of each row, from ``on=``, as its last column."""
+    name = "on" if times.name is None else times.name
+    taken_names = [*outliers.index.names, *outliers.columns]
+    result = outliers.copy(deep=False)
+    column = pd.Series(times, index=outliers.index)
+    result.insert(result.shape[1], spare_name(name, taken_names), column)
+    return result
+
+
 def outlier_frame(levels: list[pd.Index], entries: Floats, durations: Dtype | None) -> pd.DataFrame:
     """From the ``entries`` of what was ``Picked``."""
     value, lower, upper, invalid = entries

@@ -27,6 +27,7 @@ from ..by_name import ByName
 from ..common import dtypes
 from ..common.dtypes import Table
 from ..common.stored import warn_of_open
+from ..interface import WindowRequest
 from ..pandas_objects import upstream
 from ..pandas_objects.results import ResultLabels
 from ..pandas_objects.screening import (
@@ -36,6 +37,7 @@ from ..pandas_objects.screening import (
     axes_of,
     flagged_rows,
     stored_tables,
+    times_to_list,
     valid_rows,
     weights_of,
 )
@@ -105,14 +107,18 @@ def _coded(setup: Setup, meanings: tuple[str, ...], packed: object, *arrays: Num
 
 def listed(setup: Setup, packed: object, *picked: Floats) -> Table:
     meta, part = setup.meta, load(packed)
+    times = None
+    if isinstance(setup.call.request, WindowRequest):
+        request = meta.bound(setup.call, part).request
+        times = times_to_list(request.window, meta.table(part), request.on)
     if meta.grouping is None:
         return ResultLabels(meta.selected(part), setup.columns, None).listed(
-            list(picked), None, set()
+            list(picked), None, set(), times
         )
     groups = upstream.pandas_groups(meta.opened(part, observed=True))
     skipped = {key for key in meta.grouping.keys if key in groups.obj.index.names}
     return ResultLabels(groups.obj, setup.columns, groups.labels).listed(
-        list(picked), groups.codes, skipped
+        list(picked), groups.codes, skipped, times
     )
 
 

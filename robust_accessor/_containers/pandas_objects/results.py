@@ -13,7 +13,7 @@ from ..._statistics import error_bars, fences
 from ..._statistics.interface import Schema
 from ..._types import Floats, Ints, Numbers
 from ..common.dtypes import Table
-from ..common.labels import levels_at, outlier_frame, renamed, sample_names, spare_name
+from ..common.labels import levels_at, outlier_frame, renamed, sample_names, spare_name, with_times
 from ..interface import Along, NamedSamples
 from .values import Blocks, ValueColumns
 
@@ -84,9 +84,16 @@ class ResultLabels(NamedTuple):
         return _with_attrs(frame, schema)
 
     def listed(
-        self, picked: list[Floats], codes: Ints | None, skipped: Collection[object]
+        self,
+        picked: list[Floats],
+        codes: Ints | None,
+        skipped: Collection[object],
+        times: pd.Index | None = None,
     ) -> Table:
-        """A row for each outlier. The ``skipped`` keys are levels of the index too."""
+        """A row for each outlier. The ``skipped`` keys are levels of the index too.
+
+        ``times`` has an entry for each row of the object, and is shown in a last column.
+        """
         obj, columns, groups = self
         assert isinstance(columns, ValueColumns)
         parts = [Picked.of(each) for each in picked]
@@ -103,7 +110,8 @@ class ResultLabels(NamedTuple):
             names = obj.columns.set_names(_column_names(obj.columns))
             theirs = [level.name for level in levels]
             levels += [renamed(level, theirs) for level in levels_at(names, places[order])]
-        return outlier_frame(levels, table[:, order], columns.durations())
+        outliers = outlier_frame(levels, table[:, order], columns.durations())
+        return outliers if times is None else with_times(outliers, times[rows])
 
 
 def _with_attrs(result: Table, schema: Schema) -> Table:

@@ -59,6 +59,14 @@ def along(window: Window, table: Table, on: object) -> tuple[pd.Index, Timeline]
     return pd.Index(on), timeline(window, pd.Index(on), True, f"on={on.name!r}", drop)
 
 
+def times_to_list(window: Window, table: Table, on: object) -> pd.Index | None:
+    """Return the times in ``on``, or None if the index of a table of outliers shows them."""
+    if on is None or (isinstance(on, Hashable) and on in table.index.names):
+        return None
+    times, _ = along(window, table, on)
+    return times
+
+
 def valid_rows(valid: Any, obj: Table, table: Table) -> Bools | None:
     """As one column."""
     if valid is None:
@@ -283,7 +291,13 @@ class PandasScreening(PandasSummaries):
                 key = labels.get_level_values(name)[codes[codes >= 0]]
                 if key.equals(index.get_level_values(name)[codes >= 0]):
                     skipped.add(name)
-        return self._labelling().listed(picked, codes, skipped)
+        return self._labelling().listed(picked, codes, skipped, self._times_to_list())
+
+    def _times_to_list(self) -> pd.Index | None:
+        request = self._call.request
+        if not isinstance(request, WindowRequest):
+            return None
+        return times_to_list(request.window, self._table, request.on)
 
     def spread(self, flags: list[Bools]) -> list[Bools]:
         rows, fits = flagged_rows(flags), self._fits

@@ -14,7 +14,7 @@ from ..._types import Array, Floats
 from ..by_name import ByName
 from ..common import dtypes
 from ..common.dtypes import is_duration
-from ..common.labels import sample_names
+from ..common.labels import sample_names, with_times
 from ..common.stored import check_full_fit, warn_of_open
 from ..common.times import timeline
 from ..interface import Call, NamedSamples, ScreeningRequest, WindowRequest
@@ -23,7 +23,7 @@ from .joint import Link, links
 from .results import flag_attrs
 from .samples import XarraySamples, dimensions, matched, named
 from .stored import full_fits, stored_bounds
-from .tables import outlier_table
+from .tables import outlier_positions, outlier_table
 from .upstream import Grouped, Plain
 from .values import numbers_of, required
 
@@ -245,6 +245,17 @@ class XarrayWindows(XarrayScreening):
         self.ticks, what = self._ticks(on, call.scope.dim)
         drop = f"obj.isel({{{self._dims[0]!r}: obj[{self.ticks.name!r}].notnull()}})"
         self.timeline = timeline(window, self.ticks, on is not None, what, drop)
+        index_names = self._obj.get_index(self._dims[0]).names
+        is_index = on is None or (not isinstance(on, xr.DataArray) and on in index_names)
+        self._lists_times = not is_index
+
+    def listed(self, picked: list[Array]) -> pd.DataFrame:
+        computed = _computed(picked)
+        outliers = super().listed(computed)
+        if not self._lists_times:
+            return outliers
+        positions = outlier_positions(self._variables, computed, self._dims[0])
+        return with_times(outliers, self.ticks[positions])
 
     def coded(self, arrays: list[Array], meanings: tuple[str, ...]) -> Plain:
         return self.labelled(arrays, False, **flag_attrs(meanings))

@@ -8,7 +8,7 @@ import xarray as xr
 
 from ..._execution.batch import Picked
 from ..._execution.missing import for_results
-from ..._types import Floats
+from ..._types import Floats, Ints
 from ..common.dtypes import is_duration
 from ..common.labels import levels_at, outlier_frame, renamed, spare_name, stacked
 from .results import SampleLabels, fields_of
@@ -54,6 +54,17 @@ def outlier_table(
     )
     levels = [pd.Index(column, dtype=column.dtype) for _, column in frame.items()]
     return outlier_frame(levels, np.hstack([each.entries for each in found]), durations)
+
+
+def outlier_positions(
+    variables: dict[Hashable, xr.Variable], picked: list[Floats], dim: Hashable
+) -> Ints:
+    """Return the position along ``dim`` of each row of the ``outlier_table``."""
+    positions = []
+    for variable, outliers in zip(variables.values(), picked, strict=True):
+        axis = variable.dims.index(dim)
+        positions.append(_in_order(outliers).places[axis])
+    return np.concatenate(positions)
 
 
 def flat(summary: object) -> tuple[pd.DataFrame, pd.DataFrame]:

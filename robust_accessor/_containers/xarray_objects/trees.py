@@ -259,9 +259,14 @@ def _one_table(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     paths = np.repeat(list(tables), list(map(len, places)))
     labels.insert(0, spare_name("node", labels.columns), paths)
     names = [spare_name(name, labels.columns) for name in OUTLIER_COLUMNS]
-    cells = stacked(
-        [each.set_axis(names, axis=1).reset_index(drop=True) for each in tables.values()]
-    )
+    parts = []
+    for table in tables.values():
+        # A moving window with on= adds a column of times.
+        added = [
+            spare_name(name, [*labels.columns, *names]) for name in table.columns[len(names) :]
+        ]
+        parts.append(table.set_axis([*names, *added], axis=1).reset_index(drop=True))
+    cells = stacked(parts)
     return pd.concat([labels, cells], axis=1).set_index(labels.columns.tolist())
 
 
