@@ -11,6 +11,7 @@ from .._errors import Listener, UnscreenedWarning, counted, warn
 from .._execution.batch import Window, is_lazy
 from .._execution.factory import watched
 from .._statistics.fences import Fence
+from .._statistics.moving import N_MASKED, N_MASKED_FAR, count_to_flag, largest_finite_k
 from .._statistics.rules import RULES
 from .._types import Array, Floats
 
@@ -100,6 +101,40 @@ def warn_if_narrow(fence: Fence, window: Window) -> None:
             "accept more false alarms.",
             UnscreenedWarning,
         )
+    elif _is_always_masked(fence, window):
+        warn(
+            f"A window of {window.width} rows is too small. {_explain_masking(fence)}",
+            UnscreenedWarning,
+        )
+
+
+def _is_always_masked(fence: Fence, window: Window) -> bool:
+    return not window.is_span and window.width < count_to_flag(fence)
+
+
+def _explain_masking(fence: Fence) -> str:
+    return (
+        f'rule="sigma" cannot flag any value at k={largest_finite_k(fence):g} in a window with '
+        f"fewer than {count_to_flag(fence):,} finite values, because an outlier inflates the "
+        'standard deviation of its own window. Use rule="mad", or widen the window.'
+    )
+
+
+def _report_masked_windows(fence: Fence, tallies: list[Watched], total: int | None) -> None:
+    """Warn of series whose windows are too small for "sigma", mostly or at an extreme value.
+
+    ``total`` is the number of series, or None for one chunk of lazy data.
+    """
+    marked = []
+    for tally, axes in tallies:
+        mostly_masked = 2 * tally[N_MASKED] > tally[0]
+        if total is None:
+            # A chunk may hold only the ends of a series, where windows are always smaller.
+            n_masked = (tally[N_MASKED] * mostly_masked).sum(axis=0)
+            mostly_masked &= n_masked >= 2 * count_to_flag(fence)
+        marked.append((mostly_masked | (tally[N_MASKED_FAR] > 0), axes))
+    if subject := which(marked, total):
+        warn(f"{subject} not fully checked. {_explain_masking(fence)}", UnscreenedWarning)
 
 
 def _is_narrow(fence: Fence, window: Window) -> bool:
@@ -111,6 +146,8 @@ def report_windows(
 ) -> None:
     """Each table counts the finite values of its series, and some that a guard has spared."""
     total = sum(tally[0].size for tally, _ in tallies) if whole else None
+    if not _is_always_masked(fence, window):  # Otherwise warn_if_narrow has warned already.
+        _report_masked_windows(fence, tallies, total)
     marked = [(2 * tally[1] > tally[0], axes) for tally, axes in tallies]
     lower = (
         ", or lower min_count= and accept more false alarms" if fence.min_count > _FEWEST else ""

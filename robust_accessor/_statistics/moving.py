@@ -1,5 +1,6 @@
 """What is worked out for each value from its own window. Each window is a sample."""
 
+import math
 from dataclasses import dataclass
 from typing import ClassVar, Literal, NamedTuple, Protocol
 
@@ -38,12 +39,19 @@ class Own(NamedTuple):
         return of.samples.count + (self.values == np.inf)
 
 
+#: The rows of a tally that count the values of ``Entries.masked`` and ``Entries.masked_far``.
+N_MASKED = 4
+N_MASKED_FAR = 5
+
+
 class Entries(NamedTuple):
     """The parameters of each value's verdict. If a guard applies, the status of each window too."""
 
     table: Floats
     status: Ints | None = None
     far: Bools | None = None  # the values that a guard has spared, though they lie far off
+    masked: Bools | None = None  # the windows that are too small for "sigma" to flag anything
+    masked_far: Bools | None = None  # the values that such a window has kept, though far off
 
 
 class _Distances(Quantiles):
@@ -81,6 +89,26 @@ class Moving(Protocol):
     def __call__(self, of: Quantiles, own: Own) -> Entries: ...
 
 
+def largest_finite_k(fence: Fence) -> float:
+    """Return the larger k of the sides that are not open, or 0 if both are open."""
+    return max((k for k in fence.k if k < math.inf), default=0.0)
+
+
+def count_to_flag(fence: Fence) -> int:
+    """Return how many finite values a window needs to flag an outlier on every closed side.
+
+    With "sigma", an outlier inflates the standard deviation that should expose it, which is called
+    masking. None of n values can lie more than (n - 1) / sqrt(n) standard deviations from their
+    mean (Samuelson's inequality). The other rules have no such limit, and return 0.
+    """
+    if fence.rule != "sigma":
+        return 0
+    # The cap prevents an overflow. No window is large enough for it to matter.
+    k = min(largest_finite_k(fence), 1e9)
+    root_of_n = (k + math.hypot(k, 2)) / 2
+    return math.floor(root_of_n**2) + 1
+
+
 @dataclass(frozen=True)
 class MovingFence:
     fence: Fence
@@ -108,13 +136,21 @@ class MovingFence:
             if anchors.right is not center:
                 center = center / 2 + anchors.right / 2
             lower, upper, spread, status = self.fence.guarded(of, anchors)
+        masked = None
+        masked_far = None
+        if (needed := count_to_flag(self.fence)) > self.fence.min_count:
+            masked = (status == OK) & (of.samples.count < needed)
+        if masked is not None and masked.any():
+            as_too_few = np.where(masked, TOO_FEW, status)
+            masked_far = far_off(of, own.values, own.ends, center, spread, as_too_few, self.fence.k)
+            masked_far &= masked & is_kept(own.values, lower, upper)
         if self.to_median:
             kept = is_kept(own.values, lower, upper)
             lower, upper = np.where(kept, -np.inf, of.median()), np.where(kept, np.inf, of.median())
         if not status.any():
-            return Entries(np.stack([lower, upper]))
+            return Entries(np.stack([lower, upper]), masked=masked, masked_far=masked_far)
         far = far_off(of, own.values, own.ends, center, spread, status, self.fence.k)
-        return Entries(np.stack([lower, upper]), status, far)
+        return Entries(np.stack([lower, upper]), status, far, masked, masked_far)
 
     def _around(self, middle: Middle, of: Quantiles, own: Own) -> tuple[Numbers, ...]:
         """As ``Fence.guarded``, with the spread of the series.

@@ -109,7 +109,7 @@ class Series:
         given, runs, picks = self._given, self._runs, op in PICKS
         op = PICKS.get(op, op)
         out = np.empty(given.shape, result_dtype(op, given.dtype))
-        tally = np.zeros((4, len(given), runs.ends.size, given.shape[2]))
+        tally = np.zeros((6, len(given), runs.ends.size, given.shape[2]))
         # Pages that hold no outlier are never touched, and so take no memory.
         fences = np.empty((2 * picks, *given.shape))
 
@@ -125,7 +125,9 @@ class Series:
                 fences[:, outer.start + a, at, inner.start + b] = entries.table[
                     :, a * shape[1] + b, c
                 ]
-            (groups, ends), (_, status, far) = runs.among(begin, end), entries
+            groups, ends = runs.among(begin, end)
+            status = entries.status
+            far = entries.far
             finite = values < np.inf
             if tallied is not None:
                 finite &= tallied[rows]
@@ -134,6 +136,8 @@ class Series:
                 marked[1] = few = finite & (status == TOO_FEW)
                 if far is not None and far.any():
                     marked[2:] = far & finite & (status == ZERO_SPREAD), far & few
+            for mask in entries.masked, entries.masked_far:
+                marked.append(None if mask is None else mask & finite)
             counts = [_counts(marks, shape, ends) for marks in marked]
             return (slice(None), outer, groups, inner), np.stack(counts)
 
@@ -148,7 +152,7 @@ class Series:
     def _judged(
         self, statistic: Moving, op: MovingOp, values: Numbers, entries: Entries
     ) -> Numbers:
-        table, status, _ = entries
+        table, status, *_ = entries
         if op == "status":
             return np.full(values.shape, OK, np.int8) if status is None else status
         if op in ("first", "second", "floats"):
