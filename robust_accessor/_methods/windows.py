@@ -175,6 +175,8 @@ class Rolling(Generic[T]):
         UnscreenedWarning
             Once, if most windows of a series are too small to screen, or a guard spares a value
             that is far off by the standard of its series. ``status`` shows all that are spared.
+            The warning also covers windows that are too small for ``rule="sigma"`` to flag any
+            value at this k. Their status is "ok".
 
         Examples
         --------
@@ -256,7 +258,8 @@ class Rolling(Generic[T]):
         -------
         DataFrame
             As from ``robust_accessor.outlier_table``: each outlier's labels, its ``value``, the
-            ``lower`` and ``upper`` of its window, and the ``cause``.
+            ``lower`` and ``upper`` of its window, and the ``cause``. With ``on=``, a last column
+            holds the times, unless the index shows them. It has the name of ``on``, or else "on".
 
         Examples
         --------
