@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -57,10 +58,21 @@ _ADVICE = {
 }
 
 
-def _report(news: list[guards.Watched], total: int | None) -> None:
+def _advice(status: str, min_count: int, weighted: bool) -> str:
+    if status == "too_few" and weighted:
+        return (
+            "The effective sample size, sum(weights)**2 / sum(weights**2), is below "
+            f"{max(min_count, 2)}. If a few replicates hold most of the weight, check the largest "
+            "values in weights=. If the weights are about equal, make more replicates."
+        )
+    return _ADVICE[status]
+
+
+def _report(min_count: int, weighted: bool, news: list[guards.Watched], total: int | None) -> None:
     for code, name in list(enumerate(STATUSES))[1:]:
         if subject := which([(status == code, axes) for status, axes in news], total):
-            warn(f"{subject} given the status {name}. {_ADVICE[name]}", UnscreenedWarning)
+            advice = _advice(name, min_count, weighted)
+            warn(f"{subject} given the status {name}. {advice}", UnscreenedWarning)
 
 
 @dataclass(frozen=True)
@@ -91,7 +103,8 @@ class FindErrorBars(Step[Screening]):
             tables.append(
                 combine(bars, bars.fields, surveys[i], described, draws, *(full[i] if full else ()))
             )
-        tables = list(guards.reported(data, dict(enumerate(tables)), _report).values())
+        report = partial(_report, bars.min_count, data.weighted)
+        tables = list(guards.reported(data, dict(enumerate(tables)), report).values())
         return data.summary(replace(SCHEMA, attrs=self.attrs), tables)
 
 
@@ -132,7 +145,8 @@ def error_bars(
         closer together than their error, and no fence removes one.
     center : {"mean", "median"}, number, mapping, or pandas or xarray object, default "mean"
         The estimate: that of the survivors, or the fit to the full data, matched by label. For
-        ``by="L"``, that is a frame indexed by ``L`` with a column for each parameter.
+        ``by="L"``, that is a frame indexed by ``L`` with a column for each parameter. A lazy
+        ``center`` is computed at the call.
     confidence : float, default 0.6827
         The level of the interval. The default is that of one standard deviation.
     {valid}

@@ -147,7 +147,7 @@ def plot(
     samples = found if isinstance(found, NamedSamples) else found.compute()
     axes = panels.axes_for(len(samples.names), ax, height=2.8, shape=samples.shape)
     for panel in zip(axes, samples.names, samples.table.T, strict=True):
-        fences.draw(*panel, samples.durations)
+        fences.draw(*panel, samples.durations, has_valid=valid is not None)
     return panels.finish(axes, own_figure=ax is None, inside="center right")
 
 

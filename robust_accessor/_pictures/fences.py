@@ -94,7 +94,7 @@ def _estimate(mean: float, std: float) -> str:
     return f"{mean:.{min(digits, 17)}g} \u00b1 {std:.2g}"
 
 
-def draw(ax: "Axes", name: str, entry: Floats, durations: bool) -> None:
+def draw(ax: "Axes", name: str, entry: Floats, durations: bool, has_valid: bool) -> None:
     """``entry`` has the fields of ``describe``, the two ends of the window, and the counts."""
     of = dict(zip(FIELDS, entry.tolist(), strict=False))
     ends, counts = np.split(entry[len(FIELDS) :], [2])
@@ -108,7 +108,9 @@ def draw(ax: "Axes", name: str, entry: Floats, durations: bool) -> None:
     edges = np.linspace(ends[0], ends[1], BINS + 1)
     summary = f"{STATUSES[int(of['status'])]}: {of['n_removed']:,.0f} of {of['count']:,.0f} removed"
     if of["n_nonfinite"]:
-        summary += f", {of['n_nonfinite']:,.0f} not finite"
+        # This field also counts the values that valid= rejects.
+        reason = "invalid or not finite" if has_valid else "not finite"
+        summary += f", {of['n_nonfinite']:,.0f} {reason}"
     if not np.isnan(of["mean_robust"]):
         summary += f"; {_estimate(of['mean_robust'], of['std_robust'])} {unit}"
     colour = "black" if of["status"] == OK else REMOVED

@@ -43,7 +43,13 @@ Table: TypeAlias = pd.Series | pd.DataFrame
 _Same = TypeVar("_Same", pd.Series, pd.DataFrame, Table)
 
 _NUMBER_KINDS = {"integer", "floating", "mixed-integer-float", "decimal"}
-_FLAGS: dict[object, bool] = {True: True, False: False, "true": True, "false": False}
+_FLAGS: dict[object, bool] = {
+    True: True,
+    False: False,
+    # One cell that is not a number makes read_csv return the whole column as text.
+    **dict.fromkeys(["true", "1", "1.0"], True),
+    **dict.fromkeys(["false", "0", "0.0", ""], False),
+}
 _MIXED_KINDS = {"mixed", "mixed-integer"}
 
 
@@ -154,6 +160,13 @@ def in_native_order(obj: _Same) -> _Same:
     return obj
 
 
+def _parse_flag(cell: object) -> bool | None:
+    """Return the boolean that a cell stands for, or None if it is not a flag."""
+    if isinstance(cell, str):
+        cell = cell.strip().lower()
+    return _FLAGS.get(cell)
+
+
 def as_flags(cells: Any) -> Bools:
     """For ``valid``: booleans, also as 0 and 1 or as a file spells them. A missing one is False."""
     if isinstance(cells.dtype, np.dtype) and cells.dtype.kind == "b":
@@ -161,10 +174,15 @@ def as_flags(cells: Any) -> Bools:
     if isinstance(cells, np.ndarray):
         cells = unmasked(cells)
     codes, distinct = pd.factorize(cells.ravel() if isinstance(cells, np.ndarray) else cells)
-    meanings = [_FLAGS.get(cell.lower() if isinstance(cell, str) else cell) for cell in distinct]
+    meanings = [_parse_flag(cell) for cell in distinct]
     if None in meanings:
+        wrong_cell = distinct.tolist()[meanings.index(None)]
+        if isinstance(wrong_cell, str):
+            example = 'fits["status"].isin(["1", "ok"])'
+        else:
+            example = 'fits["status"] == 0'
         raise TypeError(
-            f"valid must hold booleans, but it holds {distinct.tolist()[meanings.index(None)]!r}. "
-            'Say which fits are sound, as in valid=lambda fits: fits["status"] == 0.'
+            f"valid must hold booleans, or 1 and 0, but it holds {wrong_cell!r}. Correct that "
+            f"value, or say which rows are valid, as in valid=lambda fits: {example}."
         )
     return np.array([*meanings, False], bool)[codes].reshape(cells.shape)
