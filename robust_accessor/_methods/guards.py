@@ -73,11 +73,15 @@ def report_blind(
     fence: Fence, news: list[Watched], total: int | None, *, weighted: bool = False
 ) -> None:
     """Of samples whose stray value has widened its own fence."""
-    reason = "with so small an effective sample size" if weighted else "among so few"
+    reason = f"among so few, rule={fence.rule!r} can remove none at this k, however far it lies"
+    if weighted:
+        reason = (
+            "the effective sample size is so small, or one weight so large, that an outlier can "
+            f"widen the fence of rule={fence.rule!r} enough to stay inside it"
+        )
     if subject := which([(blind > 0, axes) for blind, axes in news], total):
         warn(
-            f"{subject} left with a value that lies far off: {reason}, rule={fence.rule!r} "
-            f'can remove none at this k, however far it lies. Use rule="mad".',
+            f'{subject} left with a value that lies far off: {reason}. Use rule="mad".',
             UnscreenedWarning,
         )
 

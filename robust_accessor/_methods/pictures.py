@@ -29,6 +29,7 @@ from . import checks, fencing, returns
 from .annotations import (
     Data,
     Family,
+    FenceSides,
     FitMethod,
     Floor,
     Missing,
@@ -37,7 +38,6 @@ from .annotations import (
     Partner,
     QuantileMethod,
     RuleName,
-    Sides,
     Valid,
 )
 from .regression import FitRows, influence_call
@@ -85,7 +85,7 @@ class EachFit(FitRows):
 @returns.picture
 def plot(
     obj: Data,
-    k: Sides | None = None,
+    k: FenceSides | None = None,
     *,
     rule: RuleName = "iqr",
     min_count: int | None = None,

@@ -194,7 +194,10 @@ class WithBlindness:
         fields, n, fence = self.statistic(samples), effective_size(samples), self.fence
         k, blind_from = np.reshape(fence.k, (2, 1)), RULES[fence.rule].blind_from
         assert blind_from is not None
-        sides = (k < np.inf) & (n >= max(fence.min_count, 2)) & (k >= blind_from(np.maximum(n, 2)))
+        # A value with 1/m of the weight widens its fence about as much as one of m equal values.
+        # For the heaviest value, m is the total weight, which is at most the effective size.
+        m = samples.weight if isinstance(samples, Weighted) else n
+        sides = (k < np.inf) & (n >= max(fence.min_count, 2)) & (k >= blind_from(np.maximum(m, 2)))
         (small, at), blind = samples.among(sides[0] | sides[1]), np.zeros(n.shape)
         if at.size:
             lower, upper = (

@@ -77,7 +77,7 @@ def test_a_rule_of_means_warns_by_the_effective_sample_size(rule, n_heavy):
     values[0] = 1e6
     weights = np.where(values.index < n_heavy, 1, 1e-4)
 
-    with pytest.warns(UnscreenedWarning, match="effective sample size.*can remove none"):
+    with pytest.warns(UnscreenedWarning, match="effective sample size is so small"):
         assert not values.robust.outliers(rule=rule, weights=weights)[0]
     array = values.to_xarray().chunk(70)
     lazy = array.robust.describe(rule=rule, weights=xr.DataArray(weights, dims="index"))
@@ -87,3 +87,14 @@ def test_a_rule_of_means_warns_by_the_effective_sample_size(rule, n_heavy):
     assert values.robust.outliers(rule="mad", weights=weights)[0]
     enough = np.where(values.index < 20, 1, 1e-4)
     assert values.robust.outliers(rule=rule, weights=enough)[0]
+
+
+def test_a_heavy_outlier_warns_although_the_effective_sample_size_is_large():
+    values = pd.Series(np.random.default_rng(0).normal(size=100))
+    values[0] = 1e6
+    weights = np.where(values.index == 0, 18, 1)  # The effective sample size is 32.
+
+    with pytest.warns(UnscreenedWarning, match="one weight so large"):
+        assert not values.robust.outliers(rule="sigma", weights=weights)[0]
+    assert values.robust.outliers(rule="mad", weights=weights)[0]
+    assert not values[1:].robust.outliers(rule="sigma", weights=weights[:-1]).any()
