@@ -11,6 +11,7 @@ import xarray as xr
 
 from .._containers import run
 from .._containers.common.labels import which
+from .._containers.common.similar_labels import similar_label_hints
 from .._containers.common.stored import no_full_fit
 from .._containers.interface import By, Joint, Scope, Screening, Step
 from .._errors import UnscreenedWarning, warn
@@ -73,6 +74,9 @@ def _report(min_count: int, weighted: bool, news: list[guards.Watched], total: i
         if subject := which([(status == code, axes) for status, axes in news], total):
             advice = _advice(name, min_count, weighted)
             warn(f"{subject} given the status {name}. {advice}", UnscreenedWarning)
+    if total is not None:  # A lazy chunk has no labels.
+        for hint in similar_label_hints([(status > 0, axes) for status, axes in news]):
+            warn(hint, UnscreenedWarning)
 
 
 @dataclass(frozen=True)
