@@ -45,8 +45,16 @@ def integer(argument: str, value: object, least: int, reason: str = "") -> int:
     if not (is_number(value) and isinstance(value, Integral)):
         raise TypeError(f"{argument} must be an integer, not {value!r}.")
     if int(value) < least:
+        number(argument, value)  # Python refuses to print an integer with thousands of digits.
         raise ValueError(f"{argument} must be {least} or more{reason}, not {value!r}.")
     return int(value)
+
+
+def count(argument: str, value: object, least: int, reason: str = "") -> int:
+    """Return an integer that is small enough to be used in floating-point arithmetic."""
+    checked = integer(argument, value, least, reason)
+    number(argument, checked)
+    return checked
 
 
 def flag(argument: str, value: object) -> bool:
@@ -62,7 +70,7 @@ def sizes(n: object, most: int) -> list[int]:
         enough = _limits.SIZES.most + 1
         given = given[:enough] if isinstance(given, range) else list(islice(given, enough))
         _limits.SIZES.check(len(given), "n", "Ask for fewer, as in n=range(5, 31).")
-    found = [integer("n", size, 2) for size in given]
+    found = [count("n", size, 2) for size in given]
     if not found:
         raise ValueError("n is empty. Give a sample size, or several, as in n=range(5, 31).")
     if max(found) > most:
@@ -124,8 +132,8 @@ def span(argument: str, value: object, ways: str) -> int:
 def numbers(argument: str, value: object, example: str) -> tuple[float, ...]:
     """From one number, or a list of them."""
     if isinstance(value, range | pd.RangeIndex):
-        count = len(value[: _limits.LISTED.most + 1])
-        _limits.LISTED.check(count, argument, f"Give a few, as in {argument}={example}.")
+        length = len(value[: _limits.LISTED.most + 1])
+        _limits.LISTED.check(length, argument, f"Give a few, as in {argument}={example}.")
     plain = value.tolist() if hasattr(value, "tolist") else value
     several = isinstance(plain, Sequence) and not isinstance(plain, str)
     found = tuple(plain) if several else (plain,)  # type: ignore[arg-type]

@@ -24,7 +24,7 @@ from .._statistics.weights import WithWeightCheck
 from .._types import Array, Floats
 from . import guards
 from .amounts import floors, known_bounds, min_spread
-from .checks import choice, flag, integer, is_number, number, numbers
+from .checks import choice, count, flag, integer, is_number, number, numbers
 
 ACTIONS = ("mask", "clip", "drop")
 _MOST_ROUNDS = 100
@@ -67,7 +67,7 @@ class Shape(NamedTuple):
             )
         if min_count is None:
             min_count = defaults.min_count
-        min_count = integer("min_count", min_count, defaults.least_count, f" for rule={rule!r}")
+        min_count = count("min_count", min_count, defaults.least_count, f" for rule={rule!r}")
         method = choice("quantile_method", self.quantile_method, QUANTILE_METHODS)
         sides = float(number("k", below)), float(number("k", above))
         rounds = defaults.rounds if self.rounds is None else _rounds(self.rounds)
@@ -216,7 +216,7 @@ def score(small_sample: object, zero_mad: object, floor: object) -> Score:
 
 
 def _rounds(value: object) -> int:
-    if is_number(value) and not 1 <= value <= _MOST_ROUNDS:
+    if is_number(value) and not 1 <= number("rounds", value) <= _MOST_ROUNDS:
         raise ValueError(
             f"rounds must be from 1 to {_MOST_ROUNDS}, not {value!r}. To go on until nothing more "
             f"is removed, write rounds={_MOST_ROUNDS}."

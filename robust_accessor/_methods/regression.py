@@ -84,7 +84,7 @@ def _errors(cov: str, lags: object, cluster: object) -> tuple[str, int | None]:
     if lags is not None and cov != "HAC":
         raise ValueError('lags= is for autocorrelated rows. Add cov="HAC", or leave it out.')
     if cluster is None:
-        return cov, None if lags is None else checks.integer("lags", lags, 0)
+        return cov, None if lags is None else checks.count("lags", lags, 0)
     if cov != "classical":
         raise ValueError(
             f"cluster= has errors of its own, which allow for unequal variances and any "

@@ -100,7 +100,8 @@ def calibrate(
     from .._execution.simulation import Simulation  # noqa: PLC0415
 
     sizes = checks.sizes(n, _LARGEST_SIMULATED)
-    samples, seed = checks.integer("samples", samples, 100), checks.integer("seed", seed, 0)
+    samples = checks.count("samples", samples, 100)
+    seed = checks.seed(seed)
     _limits.DRAWS.check(
         samples * sum(sizes),
         f"Drawing {samples:,} samples of each size",

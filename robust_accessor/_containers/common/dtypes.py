@@ -106,7 +106,13 @@ def as_floats(cells: Numbers | ExtensionArray) -> Numbers:
         # Arrow's own cast does not always give the nearest float.
         cells = cells.to_numpy(object, na_value=np.nan)
     if isinstance(cells, np.ndarray):
-        return np.where(pd.isna(cells), np.nan, cells).astype(np.float64)
+        try:
+            return np.where(pd.isna(cells), np.nan, cells).astype(np.float64)
+        except OverflowError:
+            raise ValueError(
+                "An integer in the data or in an argument is too large for a float, which ends "
+                "near 1.8e308. Give a smaller number, or rescale the values."
+            ) from None
     if is_duration(cells.dtype):
         # pandas 2.2 gives 0 for a missing Arrow duration, whatever its na_value.
         gap = np.timedelta64("NaT", "s")
