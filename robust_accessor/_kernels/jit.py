@@ -10,7 +10,7 @@ import numba
 from numba.extending import register_jitable
 
 from .sources import DIGEST
-from .upstream import forgive_cache
+from .upstream import enable_cache
 
 #: Whether ``NUMBA_DISABLE_JIT`` is set, so that kernels run as Python.
 INTERPRETED = bool(numba.config.DISABLE_JIT)
@@ -28,18 +28,15 @@ def kernel(function: F, variant: str = "") -> F:
     numba checks a cached function against its own file only, and not against those that it takes
     helpers and constants from. So the name, which is that of the cache files, gets their digest.
 
-    Closures of one function each need a ``variant``, which gives them cache files of their own.
-    In shared files, two processes that compile at once can swap their entries.
+    Closures of one function each need a ``variant``, which gives them their own cache files and
+    their own symbol names in the machine code.
     """
     function.__qualname__ += f"{variant}_{DIGEST}"
-    try:
-        compiled = numba.njit(cache=bool(DIGEST), nogil=True, **_OPTIONS)(function)
-    except (RuntimeError, OSError):
-        # numba found no writable cache folder, so each process compiles for itself.
-        return numba.njit(nogil=True, **_OPTIONS)(function)
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
     if DIGEST and not INTERPRETED:
-        forgive_cache(compiled)
-        _remove_stale(compiled.stats.cache_path)
+        folder = enable_cache(compiled)
+        if folder is not None:
+            _remove_stale(folder)
     return compiled
 
 

@@ -1,18 +1,49 @@
 """Every use of a private part of xarray. Tests hold each against public results."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from contextlib import suppress
-from typing import NamedTuple, TypeAlias
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import pandas as pd
 import xarray as xr
 
-# xarray.typing lacks those of a Dataset, and the oldest xarray lacks that module.
-from xarray.computation.weighted import DataArrayWeighted, DatasetWeighted
-from xarray.core.groupby import DataArrayGroupBy, DatasetGroupBy
-from xarray.core.resample import DataArrayResample, DatasetResample
-
 from ..._types import Array
+
+
+def _find_classes(module: str, suffix: str, method: Callable[[Any], object]) -> list[type]:
+    """Return the classes ``DataArray<suffix>`` and ``Dataset<suffix>`` from a private module.
+
+    If xarray has moved them, call the public ``method`` that returns their instances. That is not
+    the first choice, because it is slower and can import dask.
+    """
+    names = [f"DataArray{suffix}", f"Dataset{suffix}"]
+    with suppress(ImportError, AttributeError):
+        return [getattr(import_module(module), name) for name in names]
+    try:
+        times = pd.date_range("2000-01-01", periods=2)
+        example = xr.DataArray([1.0, 2.0], coords={"time": times}, name="example")
+        return [type(method(example)), type(method(example.to_dataset()))]
+    except Exception:
+        # The method itself is gone or broken. These placeholders match no object.
+        return [type(name, (), {}) for name in names]
+
+
+# xarray.typing lacks the classes of a Dataset, and the oldest xarray lacks that module.
+if TYPE_CHECKING:
+    from xarray.computation.weighted import DataArrayWeighted, DatasetWeighted
+    from xarray.core.groupby import DataArrayGroupBy, DatasetGroupBy
+    from xarray.core.resample import DataArrayResample, DatasetResample
+else:
+    DataArrayWeighted, DatasetWeighted = _find_classes(
+        "xarray.computation.weighted", "Weighted", lambda obj: obj.weighted(xr.DataArray(1.0))
+    )
+    DataArrayGroupBy, DatasetGroupBy = _find_classes(
+        "xarray.core.groupby", "GroupBy", lambda obj: obj.groupby("time")
+    )
+    DataArrayResample, DatasetResample = _find_classes(
+        "xarray.core.resample", "Resample", lambda obj: obj.resample(time="D")
+    )
 
 Plain: TypeAlias = xr.DataArray | xr.Dataset
 Weighted: TypeAlias = DataArrayWeighted | DatasetWeighted

@@ -3,6 +3,7 @@
 import zlib
 from collections import Counter
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -50,10 +51,18 @@ def _checksum(data: Numbers) -> int:
 class Recipe:
     """The tasks that make one chunk. It is opaque, so that dask does not run them itself."""
 
-    def __init__(self, key: Key, tasks: dict[Key, Any], inputs: list[Key]) -> None:
+    def __init__(self, key: Key, tasks: dict[Key, Any], inputs: list[Key], retries: int) -> None:
         self.key, self.tasks, self.inputs = key, tasks, inputs
+        self.retries = retries
 
     def make(self, *inputs: object) -> object:
+        # The scheduler cannot see these tasks, so it cannot apply their ``retries`` annotation.
+        for _ in range(self.retries):
+            with suppress(Exception):
+                return self._run(inputs)
+        return self._run(inputs)
+
+    def _run(self, inputs: tuple[object, ...]) -> object:
         shared = (_Once(each) if isinstance(each, _Rereader) else each for each in inputs)
         given = {key: DataNode(key, each) for key, each in zip(self.inputs, shared, strict=True)}
         return dask.core.get(self.tasks | given, [self.key])[0]
@@ -83,8 +92,9 @@ class _Rereader(Handle):
         if fingerprint(chunk) != self._first:
             raise RuntimeError(
                 f"The source changed between two passes: chunk {recipe.key!r} has other values "
-                "now. reread=True is for data at rest. For random or changing data use "
-                "set_options(reread=False), which evaluates each chunk once."
+                "now. The data may be random or may have been modified, or workers with different "
+                "CPUs may have computed results that differ in the last bits. Use "
+                "robust_accessor.set_options(reread=False), which evaluates each chunk once."
             )
         return chunk
 
@@ -97,7 +107,8 @@ def is_data(node: object) -> bool:
 def can_run_again(graph: Mapping[Key, Any]) -> bool:
     """Whether any worker can run any of its tasks a second time."""
     layers = graph.layers.values() if isinstance(graph, HighLevelGraph) else ()
-    if any({"workers", "resources"} & set(layer.annotations or ()) for layer in layers):
+    restrictions = {"workers", "resources", "executor"}
+    if any(restrictions & set(layer.annotations or ()) for layer in layers):
         return False
     tasks = dict(graph)
     for key, node in tasks.items():
@@ -110,10 +121,26 @@ def can_run_again(graph: Mapping[Key, Any]) -> bool:
     return True
 
 
+def _retries_by_key(graph: Mapping[Key, Any]) -> dict[Key, int]:
+    """Return the number of retries of each task that was made under ``dask.annotate(retries=)``."""
+    if not isinstance(graph, HighLevelGraph):
+        return {}
+    retries = {}
+    for layer in graph.layers.values():
+        annotation = (layer.annotations or {}).get("retries")
+        if annotation is None:
+            continue
+        for key in layer:
+            count = annotation(key) if callable(annotation) else annotation
+            retries[key] = count or 0
+    return retries
+
+
 class Recipes:
     """Cuts a graph into one recipe for each chunk."""
 
     def __init__(self, graph: Mapping[Key, Any]) -> None:
+        self._retries = _retries_by_key(graph)
         self._graph = graph = dict(graph)
         self._needs = {
             key: set() if is_data(node) else dask.core.get_dependencies(graph, key)
@@ -138,4 +165,6 @@ class Recipes:
             elif key not in tasks:
                 tasks[key] = self._graph[key]
                 pending += self._needs[key]
-        return Recipe(chunk, tasks, list(dict.fromkeys(inputs)))
+        # dask also takes the maximum when it fuses tasks.
+        retries = max((self._retries.get(key, 0) for key in tasks), default=0)
+        return Recipe(chunk, tasks, list(dict.fromkeys(inputs)), retries)

@@ -10,11 +10,13 @@ from abc import ABC, abstractmethod
 from contextlib import suppress
 from typing import Any, TypeAlias, TypeVar
 
+import cloudpickle
 import dask
 import numpy as np
 from dask.sizeof import sizeof
 
 from ..._errors import current_worker
+from ..._folders import prepare_folder
 from ..._types import Numbers
 from .upstream import at_end_of_computations, has_room, minds_its_memory
 
@@ -55,7 +57,7 @@ class _File:
     """The system deletes it when it is closed or the process dies. Only its owner can open it."""
 
     def __init__(self, directory: str) -> None:
-        os.makedirs(directory, exist_ok=True)
+        prepare_folder(directory)
         self._file = tempfile.TemporaryFile(buffering=0, prefix="robust-", dir=directory)  # noqa: SIM115
         self._lock = threading.Lock()
         self.size = 0
@@ -106,12 +108,24 @@ class _InMemory(_Held):
         return self._data
 
 
+def _serialize(data: object) -> tuple[memoryview, list[pickle.PickleBuffer]]:
+    """Return the pickle of the data, and the buffers of its arrays, which are not copied."""
+    buffers: list[pickle.PickleBuffer] = []
+    try:
+        head = pickle.dumps(data, 5, buffer_callback=buffers.append)
+    except (pickle.PicklingError, AttributeError, TypeError):
+        # pickle stores a class by its name, so it fails on one that was defined in a function
+        # or in the client's __main__. cloudpickle stores the class itself.
+        buffers.clear()
+        head = cloudpickle.dumps(data, 5, buffer_callback=buffers.append)
+    return memoryview(head), buffers
+
+
 class _OnDisk(_Held):
     def __init__(self, store: "Store", file: _File, data: object, size: int) -> None:
         if isinstance(data, np.ndarray) and not data.flags.forc:
             data = data.copy(order="K")
-        buffers: list[pickle.PickleBuffer] = []
-        head = memoryview(pickle.dumps(data, 5, buffer_callback=buffers.append))
+        head, buffers = _serialize(data)
         self.store, self._file, self._size = store, file, size
         self._extents = [file.append(b) for b in (head, *(b.raw() for b in buffers))]
 
@@ -170,8 +184,8 @@ class Store:
                 return data  # It may have another disk, or room after all.
             raise OSError(
                 error.errno,
-                f"Cannot spill to {directory!r}: {error.strerror}. Choose a folder with room in "
-                'dask.config.set({"temporary-directory": ...}), keep more in memory with '
+                f"Cannot spill to {directory!r}: {error.strerror}. Choose a writable folder with "
+                'room in dask.config.set({"temporary-directory": ...}), keep more in memory with '
                 'robust_accessor.set_options(memory="4GiB"), or read the source again on each '
                 "pass with robust_accessor.set_options(reread=True).",
             ) from error
