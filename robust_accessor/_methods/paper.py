@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import re
-import unicodedata
 from decimal import Context, Decimal
 from math import isfinite
 from typing import Literal, NamedTuple
@@ -12,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from .._containers import library_of
-from .._containers.common.labels import as_text, spare_name
+from .._containers.common.labels import spare_name
 from .._statistics import error_bars, fences
 from . import checks
 from .annotations import Data
+from .latex import escape_label, escape_labels, format_statistics
 
 STYLES = ("compact", "brackets", "plus_minus", "asymmetric")
 
@@ -24,23 +23,6 @@ _WIDE = Context(prec=800)
 #: Beyond these powers of ten, "compact" has an exponent. The other styles have one sooner.
 _PLAIN = range(-9, 15)
 _LEAST, _TOO_LARGE = 1e-4, 1e6
-
-_ESCAPES = {
-    **{sign: f"\\{sign}" for sign in "#$%&_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    # A bracket at the start of a row would be read as an argument of the line break.
-    **{sign: f"{{{sign}}}" for sign in "[*"},
-    **{sign: f"${sign}$" for sign in "<>|"},
-    "\u00b2": "$^2$",
-    "\u00b3": "$^3$",
-    "\u00b5": r"$\mu$",
-}
-_GREEK = re.compile(
-    r"GREEK (?:SMALL LETTER (?!OMICRON)(\w+)"
-    r"|CAPITAL LETTER (GAMMA|DELTA|THETA|LAMDA|XI|PI|SIGMA|PHI|PSI|OMEGA))"
-)
 
 
 class _Number(NamedTuple):
@@ -89,20 +71,6 @@ def _times_ten(text: str, power: int, latex: bool) -> str:
     return rf"{text} \times 10^{{{power}}}" if latex else f"{text}e{power}"
 
 
-def _escaped(label: object) -> object:
-    """Numbers, dates and missing labels are left to pandas."""
-
-    def letter(sign: str) -> str:
-        if greek := _GREEK.fullmatch(unicodedata.name(sign, "")):
-            name = greek[1].lower() if greek[1] else greek[2].title()
-            return "$\\" + name.replace("amda", "ambda") + "$"
-        return _ESCAPES.get(sign, sign)
-
-    if not isinstance(label, str | tuple | pd.Interval):
-        return label
-    return "".join(map(letter, as_text(label)))
-
-
 def _results(columns: list[pd.Series], digits: int, style: str, latex: bool) -> list[str]:
     """From the fields of a ``_Number``."""
     unit = ""
@@ -133,7 +101,9 @@ def _table(fields: pd.DataFrame, digits: int, style: str | None, latex: bool) ->
     style = style or ("brackets" if is_bars else "compact")
     table["result"] = _results([table[name] for name in names], digits, style, latex)
     if latex:
-        table["status"] = table["status"].map(_escaped)
+        table["status"] = escape_labels(table["status"])
+    if latex and not is_bars:
+        table = format_statistics(table)
     return table[["result", "n_kept", "status"]] if is_bars else table
 
 
@@ -157,7 +127,8 @@ def summary_table(
         from the interval of ``error_bars`` as "4.5 +3.9 -3.1". By default "brackets" for
         ``error_bars``, and else "compact".
     latex : bool, default False
-        Write ``result`` in math mode, and escape all other text, for ``to_latex(index=False)``.
+        Prepare the table for ``to_latex(index=False)``. ``result`` and all floats become strings
+        in math mode, and all text is escaped.
 
     Returns
     -------
@@ -189,6 +160,7 @@ def summary_table(
     table = _table(fields, digits, style, latex)
     table.columns = pd.Index([spare_name(name, labels.columns) for name in table.columns])
     if latex:
-        labels = labels.apply(lambda column: column.map(_escaped))
+        escaped = {name: escape_labels(column) for name, column in labels.items()}
+        labels = pd.DataFrame(escaped, index=labels.index)
     table = pd.concat([labels, table], axis=1)
-    return table.rename(columns=_escaped) if latex else table
+    return table.rename(columns=escape_label) if latex else table
