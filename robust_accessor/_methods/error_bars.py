@@ -20,7 +20,7 @@ from .._statistics.error_bars import KINDS, SCHEMA, STATUSES, ErrorBars, Measure
 from .._statistics.fences import PlainMoments
 from .._statistics.rules import RULES
 from . import checks, fencing, guards, returns
-from .annotations import Center, Data, Floor, Names, Partner, RuleName, Sides, Valid
+from .annotations import Center, Data, FenceSides, Floor, Names, Partner, RuleName, Valid
 
 #: It removes failed fits, and leaves honest tails.
 _K = 10
@@ -115,7 +115,7 @@ class FindErrorBars(Step[Screening]):
 @returns.summary
 def error_bars(
     obj: Data,
-    k: Sides | None = None,
+    k: FenceSides | None = None,
     *,
     kind: Literal["bootstrap", "jackknife"] = "bootstrap",
     center: Center = "mean",
@@ -143,7 +143,8 @@ def error_bars(
     ----------
     {obj}
     k : float or (float, float), optional
-        The width of the fence, or of its lower and upper side. By default 10.
+        The width of the fence, or of its lower and upper side. By default 10. In a pair, None
+        leaves that side open.
     kind : {"bootstrap", "jackknife"}, default "bootstrap"
         "bootstrap" is for posterior and other Monte Carlo draws too. Jackknife replicates lie far
         closer together than their error, and no fence removes one.
