@@ -146,7 +146,8 @@ def influence(
     Warns
     -----
     UserWarning
-        Once, naming the fits whose ``status`` in ``regress`` is not "ok".
+        Once, naming the fits whose ``status`` in ``regress`` is not "ok", or that leave out events
+        with an offset of -inf.
 
     References
     ----------
@@ -229,7 +230,9 @@ def regress(
     Warns
     -----
     UserWarning
-        Once, naming the fits that are not "ok", or whose clusters are too few.
+        Once, naming the fits that are not "ok", whose clusters are too few, or that leave out
+        events with an offset of -inf. Least squares also warns if a single outlier moves a
+        coefficient by more than 5 standard errors. In memory, the warning names that row.
 
     References
     ----------

@@ -137,6 +137,7 @@ def hard_designs():
     }
 
 
+@pytest.mark.filterwarnings("ignore:One outlier dominates")
 @pytest.mark.parametrize("case", hard_designs())
 def test_hard_designs_keep_their_digits(case):
     y, x, tolerance = hard_designs()[case]

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
+from math import prod
 
 import numpy as np
 import scipy
@@ -11,7 +12,7 @@ from ... import _limits
 from ..._errors import Listener, listing, warn
 from ..._execution.batch import Columns, Fitting, is_lazy
 from ..._execution.factory import watched
-from ..._statistics.regression import dispersion, fits, sandwich
+from ..._statistics.regression import dispersion, fits, gross_errors, sandwich
 from ..._statistics.regression.models import Model
 from ..._statistics.scatter.mcd import Scatter
 from ..._types import Array, Floats, Ints
@@ -21,6 +22,8 @@ INTERCEPT, TERM = "intercept", "term"
 
 #: Names the fit at a place of the flat statuses, if there are many.
 Label = Callable[[int], object] | None
+#: Names a row, given the place of its fit and its position among the rows of that fit.
+RowLabel = Callable[[int, int], object] | None
 _UNKNOWN = "unknown"
 
 _TROUBLES = {
@@ -68,6 +71,11 @@ _NOTES = {
     fits.MANY_LAGS: (
         "There are no more rows than lags",
         "The errors are then far too small. Use fewer lags, or leave them to the default.",
+    ),
+    fits.LOST_EVENTS: (
+        "Rows with a positive response and an offset of -inf were left out",
+        "That offset means zero exposure, under which no event can occur, so the estimates ignore "
+        "these events. Correct the exposure of these rows, or drop them before the fit.",
     ),
 }
 _SCATTER_TROUBLES = {
@@ -129,22 +137,50 @@ def check_variables(names: list[Hashable]) -> None:
         )
 
 
-def fitted(columns: Columns, fitting: Fitting, label: Label) -> Array:
+def fitted(columns: Columns, fitting: Fitting, label: Label, row_label: RowLabel = None) -> Array:
     """The table of the fits or of their rows. It warns of those that fail, at once or lazily."""
     model = fitting.model
     if model.by_row:
         table, status = columns.fit_rows(fitting, Listener(_report, model, _UNKNOWN))
     elif is_lazy(table := columns.reduce(fitting)):
-        return watched(table, Listener(_report_last, model))
+        return watched(table, Listener(_report_last, model, prod(table.shape[2:])))
     else:
         status = table[-1]
     if status is not None:
-        _report(model, label, status)
+        _report(model, label, status, row_label)
     return table
 
 
-def _report_last(model: Model, table: Floats) -> None:
-    _report(model, _UNKNOWN, table[-1])
+def _report_last(model: Model, n_slices: int, table: Floats) -> None:
+    """Warn for one chunk of a lazy table, which has all groups but only some of the slices."""
+    n_groups = table.shape[1]
+    _report(model, _UNKNOWN, table[-1], n_fits=n_groups * n_slices)
+
+
+def _describe_gross_errors(
+    codes: Ints, n_fits: int, label: Label | str, row_label: RowLabel
+) -> str | None:
+    """Return the warning for least-squares fits that one row ruins, or None if there are none."""
+    places, rows = gross_errors.find_ruined_fits(codes, n_fits)
+    if places.size == 0:
+        return None
+
+    if row_label is None:
+        where = " in some fits" if n_fits > 1 else ""
+    elif callable(label):
+        shown = zip(places[:_NAMED].tolist(), rows[:_NAMED].tolist(), strict=True)
+        names = ", ".join(f"{label(fit)!r} (row {row_label(fit, row)!r})" for fit, row in shown)
+        where = f" in {places.size:,} of {n_fits:,} fits: {names}"
+        if places.size > _NAMED:
+            where += " and others"
+    else:
+        where = f": row {row_label(0, int(rows[0]))!r}"
+    return (
+        f"One outlier dominates the least-squares fit{where}. Such a row is far from the fit of "
+        "the other rows, and moves a coefficient by more than 5 standard errors. Check it for a "
+        'typing error. Use method="mm" for a fit that is robust to outliers, or call influence '
+        "with the same model to see the effect of each row."
+    )
 
 
 def _only_chance(codes: Ints) -> bool:
@@ -154,7 +190,13 @@ def _only_chance(codes: Ints) -> bool:
     return bool(scipy.special.bdtrc(mild - 1, codes.size, dispersion.LEVEL) > 0.01)
 
 
-def _report(model: Model, label: Label | str, noted: Floats) -> None:
+def _report(
+    model: Model,
+    label: Label | str,
+    noted: Floats,
+    row_label: RowLabel = None,
+    n_fits: int | None = None,
+) -> None:
     codes, lines = noted.ravel().astype(np.int64), []
     status = codes % min(fits.NOTES)
     troubles = {c: (f"The status is {fits.STATUSES[c]!r}", text) for c, text in _TROUBLES.items()}
@@ -173,5 +215,7 @@ def _report(model: Model, label: Label | str, noted: Floats) -> None:
             if places.size > _NAMED:
                 where += " and others"
         lines.append(f"{trouble}{where}. {advice}")
+    if message := _describe_gross_errors(codes, n_fits or codes.size, label, row_label):
+        lines.append(message)
     if lines:
         warn("\n".join(lines))

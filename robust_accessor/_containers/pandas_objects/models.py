@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..._errors import listing, warn
+from ..._errors import listing, silenced, warn
 from ..._execution.batch import Fitting
 from ..._execution.factory import make_columns
 from ..._statistics.regression.models import Model
@@ -138,6 +139,26 @@ def _weighed(beside: dict[str, Numbers]) -> Numbers:
     return weights
 
 
+def _response_at_zero_exposure(
+    call: Call[RegressionRequest], table: pd.DataFrame, beside: dict[str, Numbers], keys: Keys
+) -> Numbers | None:
+    """Return a formula's response with the rows whose offset is -inf, or None if there are none.
+
+    These rows must not affect the terms, but the fit needs their response to warn of lost events.
+    """
+    if "offset" not in beside:
+        return None
+    has_zero_exposure = beside["offset"] == -np.inf
+    if not has_zero_exposure.any():
+        return None
+    offset = np.where(has_zero_exposure, 0, beside["offset"])
+    weights = _weighed(beside | {"offset": offset})
+    # A formula that fails only on these rows is no error, because they stay out of the fit.
+    with silenced(), suppress(ValueError):
+        return formulas.expanded(call, table, weights, keys).response
+    return None
+
+
 class PandasModels(PandasSamples, ABC):
     """``Fits``: one for each group."""
 
@@ -157,10 +178,16 @@ class PandasModels(PandasSamples, ABC):
         terms, labels = self.design.terms, self._labels
         columns = make_columns(self.design.columns, (0,), self._groups)
         name = None if labels is None else lambda at: labels[[at]].tolist()[0]
-        table = fitted(columns, terms.fitting(model), name)
+        table = fitted(columns, terms.fitting(model), name, self._row_label)
         if model.by_row:
             return terms.by_row(model, self._obj.index, table)
         return self._with_keys(terms.by_term(model, labels, table))
+
+    def _row_label(self, fit: int, position: int) -> object:
+        """Return the index label of the row at a position within one fit."""
+        if self._groups is not None:
+            position = int(np.flatnonzero(self._groups.codes == fit)[position])
+        return self._obj.index[[position]].tolist()[0]
 
     def each(self, model: Model, check: Callable[[int], None]) -> list[tuple[str, pd.DataFrame]]:
         if self._groups is None or self._labels is None:
@@ -191,6 +218,9 @@ class PandasRegression(PandasModels):
             request = as_response(request, "Series")
         if isinstance(table, pd.DataFrame) and formulas.is_formula(request.y, table):
             y, x, names, intercept, used = formulas.expanded(call, table, _weighed(beside), keys)
+            full_response = _response_at_zero_exposure(call, table, beside, keys)
+            if full_response is not None:
+                y = np.where(beside["offset"] == -np.inf, full_response, y)
         else:
             response = named(table, "y", request.y) if isinstance(obj, pd.DataFrame) else obj
             if request.x is None and isinstance(obj, pd.DataFrame):

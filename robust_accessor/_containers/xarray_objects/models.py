@@ -88,12 +88,23 @@ class XarrayModels(XarraySamples):
         dims = self._kept() + self._dims
         name = partial(self._labels().sample, self._obj.dims)
         columns = self._aligned(dims, *self._columns)
-        table = fitted(columns, fitting, name if self._groups or self._kept() else None)
+        has_many_fits = self._groups or self._kept()
+        table = fitted(columns, fitting, name if has_many_fits else None, self._row_label)
         if model.by_row:
             rows = xr.Variable([_FIELD, *dims], table).transpose(_FIELD, *self._obj.dims)
             return self._by_row(fitting, rows)
         each = range(0, fitting.fields - 1, fitting.terms)
         return self._by_term(fitting, [table[start : start + fitting.terms] for start in each])
+
+    def _row_label(self, fit: int, position: int) -> dict[Hashable, object]:
+        """Return the coordinates of the row at a position within one fit."""
+        sizes = {**self._layers, **{dim: self._obj.sizes[dim] for dim in self._dims}}
+        if self._groups:
+            n_slices = prod(self._obj.sizes[dim] for dim in self._kept())
+            codes = self._groups.codes.set_dims(sizes).values
+            position = int(np.flatnonzero(codes == fit // n_slices)[position])
+        indices = dict(zip(sizes, np.unravel_index(position, list(sizes.values())), strict=True))
+        return {dim: self._obj.get_index(dim)[[indices[dim]]].tolist()[0] for dim in self._dims}
 
     def _by_row(self, fitting: Fitting, table: xr.Variable) -> xr.Dataset:
         schema, variables = fitting.schema, {}

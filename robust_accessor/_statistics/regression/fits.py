@@ -20,7 +20,7 @@ STATUSES = (
 )
 OK, TOO_FEW, COLLINEAR, SEPARATED, NOT_CONVERGED, EXACT_FIT, FULL_LEVERAGE, OVERDISPERSED = range(8)
 #: Notes are added to a status on its way to the warning. No result holds them.
-NOTES = MILD, FEW_CLUSTERS, LEANING, MANY_LAGS = 256, 512, 1024, 2048
+NOTES = MILD, FEW_CLUSTERS, LEANING, MANY_LAGS, LOST_EVENTS = 256, 512, 1024, 2048, 4096
 
 
 class Data(NamedTuple):
@@ -31,6 +31,8 @@ class Data(NamedTuple):
     trials: Floats | None = None  # They are in the weights already, and y is a share of them.
     cluster: Floats | None = None
     variance: Floats | None = None
+    #: For each fit with an offset, whether a row with a positive response has an offset of -inf.
+    has_lost_events: Bools | None = None
 
     @classmethod
     def of(cls, y: Floats, x: Floats, weights: Floats, **beside: Floats) -> "Data":
@@ -38,13 +40,17 @@ class Data(NamedTuple):
         if "trials" in beside:
             beside["trials"] = trials = np.round(beside["trials"])
             y, weights = np.round(y) / trials, weights * trials
+        has_lost_events = None
+        if "offset" in beside:
+            is_lost = (beside["offset"] == -np.inf) & (y > 0) & (weights > 0)
+            has_lost_events = is_lost.any(axis=1)
         out = ~(np.isfinite(x).all(axis=1) & (weights > 0))
         for column in (columns := [y, weights, *beside.values()]):
             out |= ~np.isfinite(column)
         if out.any():
             for column in (*columns, x.transpose(0, 2, 1)):
                 column[out] = 0
-        return cls(y, x, weights, **beside)
+        return cls(y, x, weights, **beside, has_lost_events=has_lost_events)
 
     @property
     def used(self) -> Bools:

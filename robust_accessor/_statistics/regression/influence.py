@@ -50,6 +50,7 @@ class Influence(Classical):
 
     def __call__(self, data: Data, intercept: bool) -> Outcome:
         fit, notes, separated = self.solve(data)
+        notes = notes + self.lost_event_notes(data)
         return fit.status + notes, self._fields(data, fit, intercept, separated)
 
     def _of_deviance(self, data: Data, fit: Fit, h: Floats, slack: Floats) -> Floats:

@@ -94,6 +94,12 @@ class Classical(Model):
     def check_fractions(self, weights: Floats) -> None:
         """Warn of weights in a logistic fit that cannot be numbers of trials."""
 
+    def lost_event_notes(self, data: Data) -> Ints | int:
+        """Return a note for each fit that leaves out events because their exposure is zero."""
+        if data.has_lost_events is None or not isinstance(self.family, Likelihood):
+            return 0
+        return fits.LOST_EVENTS * data.has_lost_events
+
     def solve(self, data: Data) -> Solved:
         family = self.family
         notes: Ints = np.zeros(len(data.y), np.int64)

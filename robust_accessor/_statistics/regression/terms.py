@@ -11,7 +11,9 @@ from ..._errors import warn
 from ..._types import Floats, Ints, Numbers
 from . import fits, sandwich
 from .basis import Basis, norm
+from .families import Likelihood
 from .fits import Data
+from .gross_errors import gross_error_notes
 from .models import NOT_TRIALS, Classical, Outcome, two_sided, usable
 
 COVARIANCES = ("classical", "HC0", "HC1", "HC2", "HC3", "HAC")
@@ -90,7 +92,10 @@ class Regress(Classical):
         rounding = fit.noise[:, np.newaxis] * np.sqrt(n) * spread
         estimate = np.where((error == 0) & (np.abs(fit.estimate) <= rounding), 0, fit.estimate)
         terms = Terms(estimate, error, freedom, n, basis, status)
-        return status + notes * usable(status)[:, 0], terms.fields(intercept, self.confidence)
+        notes = notes * usable(status)[:, 0] + self.lost_event_notes(data)
+        if not isinstance(self.family, Likelihood):
+            notes += gross_error_notes(data, fit)
+        return status + notes, terms.fields(intercept, self.confidence)
 
 
 def _condition_number(basis: Basis, status: Ints) -> Floats:

@@ -47,7 +47,9 @@ def test_fill_values_are_missing_and_stay(dtype, fill, attrs, held):
     assert_array_equal(array.robust.outliers(), stored == 90)
     assert_array_equal(array.robust.outliers(missing="outlier"), np.arange(15) >= 9)
     assert array.robust.mad_z()[10:].isnull().all()
-    assert array.robust.sign_test()["n"] == array.robust.regress("t")["n"] == 10
+    assert array.robust.sign_test()["n"] == 10
+    with pytest.warns(UserWarning, match="One outlier dominates"):
+        assert array.robust.regress("t")["n"] == 10
     assert xr.DataArray(V, dims="t").robust.rank_sum_test(array)["n_other"] == 10
     assert array.robust.fence().attrs.keys() == attrs.keys()
 
