@@ -25,6 +25,7 @@ from ..common.models import (
     require_response,
     term_names,
 )
+from ..common.similar_labels import warn_of_similar_clusters
 from ..common.times import no_durations
 from ..interface import Call, RegressionRequest, ScatterRequest
 from . import formulas
@@ -207,7 +208,10 @@ class PandasRegression(PandasModels):
             if given is None:
                 continue
             if role == "cluster":
-                beside[role] = label_numbers(column := row_labels(role, given, obj, table))
+                column = row_labels(role, given, obj, table)
+                beside[role] = label_numbers(column)
+                if not by_dtype:  # The labels of a dask frame are compared across its partitions.
+                    warn_of_similar_clusters(column)
             else:
                 beside[role] = _numbers(column := one_column(table, role, given), by_dtype)
             if isinstance(given, Hashable) or (not by_dtype and is_column(column, table)):

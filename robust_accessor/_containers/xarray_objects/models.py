@@ -23,6 +23,7 @@ from ..common.models import (
     require_response,
     term_names,
 )
+from ..common.similar_labels import lazy_cluster_check, warn_of_similar_clusters
 from ..common.times import no_durations
 from ..interface import Call, RegressionRequest, ScatterRequest
 from .comparison import widened
@@ -71,6 +72,11 @@ def _numbers(array: xr.DataArray, what: str) -> xr.Variable:
     return numbers_of(variable, what, durations=False)
 
 
+def _after_check(table: Array, check: None) -> Array:
+    """Return the table unchanged. Taking ``check`` as an argument makes dask run that task."""
+    return table
+
+
 class XarrayModels(XarraySamples):
     """``Fits``: one for each group, and each position on the dimensions that are not pooled."""
 
@@ -79,6 +85,8 @@ class XarrayModels(XarraySamples):
     _columns: list[xr.Variable]
     _intercept = False
     _beside: tuple[str, ...] = ()
+    #: A dask task that checks lazy cluster labels, and is computed with the fit.
+    _cluster_check: object = None
 
     def _kept(self) -> list[Hashable]:
         return [dim for dim in self._obj.dims if dim not in self._dims]
@@ -90,6 +98,8 @@ class XarrayModels(XarraySamples):
         columns = self._aligned(dims, *self._columns)
         has_many_fits = self._groups or self._kept()
         table = fitted(columns, fitting, name if has_many_fits else None, self._row_label)
+        if self._cluster_check is not None:
+            table = table.map_blocks(_after_check, self._cluster_check, meta=table)
         if model.by_row:
             rows = xr.Variable([_FIELD, *dims], table).transpose(_FIELD, *self._obj.dims)
             return self._by_row(fitting, rows)
@@ -188,6 +198,10 @@ class XarrayRegression(XarrayModels):
     def _with_rows(self, role: str, given: object) -> xr.DataArray:
         if role == "cluster":
             labels = along_rows(self._obj, self._dims, role, given)
+            if labels.chunks is None:
+                warn_of_similar_clusters(labels.values)
+            else:
+                self._cluster_check = lazy_cluster_check(labels.data)
             return xr.DataArray(numbered(labels.variable), labels.coords)
         if isinstance(given, list | np.ndarray) and np.ndim(given) == 1 == len(self._dims):
             return xr.DataArray(given, dims=self._dims)
