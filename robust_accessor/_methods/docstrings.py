@@ -102,7 +102,7 @@ spread : {"window", "series"}, default "window"
     window, and the MAD is the median of all the residuals of its series. The window can then be
     narrow, and finds spikes on a cycle. It goes with the rule "mad". So that a step is not taken
     for a spike, an outlier must also lie k/2 spreads beyond the middle values of its whole window.
-    Likewise, a score is at most twice that distance, in spreads.""",
+    The scores of ``mad_z`` have no such condition, and are large on both sides of a step.""",
     "unscreened": """\
 Warns
 -----

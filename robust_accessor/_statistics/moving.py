@@ -189,9 +189,7 @@ class MovingScore:
     def __call__(self, of: Quantiles, own: Own) -> Entries:
         if not self.by_series:
             return Entries(np.stack(self.score.of(of)))
-        center = _score_center(of.middle_without(own.values), own.values)
-        center[own.size(of) < LEAST_COUNT] = np.nan
-        return Entries(np.stack(np.broadcast_arrays(center, *own.spread())))
+        return Entries(np.stack(np.broadcast_arrays(_center(of, own), *own.spread())))
 
 
 @dataclass(frozen=True)

@@ -59,8 +59,6 @@ def one_series(x, t, window, center, k, spread, min_spread):
         high = statistics.median_high([np.inf, *x[used[i]]])
         lower[i] = min(lower[i], low - wide[i] / 2)
         upper[i] = max(upper[i], high + wide[i] / 2)
-        beyond = max(low - x[i], x[i] - high, 0)
-        z[i] = np.sign(z[i]) * np.minimum(abs(z[i]), 2 * beyond / sigma[i])
     flags = np.isinf(x) | (status == 0) & ((x < lower) | (x > upper))
     line = np.where(flags, np.nan, x)
     for i in np.flatnonzero(flags):
