@@ -49,6 +49,15 @@ def test_a_typo_in_a_line_without_noise_warns(options):
         frame.robust.regress("y", "x", **options)
 
 
+@pytest.mark.parametrize("column", ["x", "y"])
+def test_a_long_fit_warns_only_with_a_typo(column):
+    frame = line(2000)
+    assert messages(frame.robust.regress, "y", "x") == []
+    frame.loc[109, column] = 1e5
+    (message,) = messages(frame.robust.regress, "y", "x")
+    assert "row 109." in message
+
+
 def is_ruined_by_refitting(design, y):
     n, terms = design.shape
     estimate = np.linalg.lstsq(design, y)[0]

@@ -18,7 +18,7 @@ import scipy
 
 from ..._types import Floats, Ints
 from . import fits
-from .basis import NOISE, norm, peak, times
+from .basis import NOISE, norm, peak, squares, times
 from .fits import Data, Fit
 
 #: The largest probability that a call warns on data with normal errors.
@@ -86,6 +86,12 @@ def _find_candidates(data: Data, fit: Fit, df: Ints) -> tuple[Ints, Ints, Floats
     q = fit.basis.q
     limit = fit.scale * np.sqrt((df + 1) / (1 + df / _MIN_STUDENTIZED**2))
     limit[(df < 1) | (limit == 0)] = np.nan
+    if q.shape[2] > 1000:
+        # In long fits, a bound on that sum usually rules out all rows without a temporary array.
+        bound = squares(peak(q)) + (peak(fit.weighted) / limit) ** 2
+        if not (bound > 1 - _MIN_SLACK).any():
+            return np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0)
+
     score = fit.weighted / limit[:, np.newaxis]
     score *= score
     leverage = np.einsum("ftr,ftr->fr", q, q)
