@@ -204,7 +204,8 @@ def regress(
     {model}
     cov : {"classical", "HC0", "HC1", "HC2", "HC3", "HAC"}, default "classical"
         The HC standard errors allow for unequal variances, and "HC3" suits small samples. Newey
-        and West's "HAC" also allows for autocorrelation, in the order of the rows.
+        and West's "HAC" also allows for autocorrelation, in the order of the rows. It warns if the
+        index or coordinate holds dates that neither ascend nor descend within a fit.
     lags : int, optional
         Of "HAC". By default 4 (n / 100) ** (2 / 9), rounded down, which suits only a short memory.
     cluster : label, Series or DataArray, optional

@@ -72,6 +72,13 @@ _NOTES = {
         "There are no more rows than lags",
         "The errors are then far too small. Use fewer lags, or leave them to the default.",
     ),
+    fits.UNSORTED_DATES: (
+        "The rows are not sorted by date",
+        'cov="HAC" treats adjacent rows as adjacent in time, so the standard errors are wrong, and '
+        "often too small. Sort the rows first: use sort_index() in pandas, with level= for a "
+        'MultiIndex, sortby("time") in xarray, or reset_index().set_index("time") on a dask frame. '
+        "If the rows hold several series, fit each series with by=.",
+    ),
     fits.LOST_EVENTS: (
         "Rows with a positive response and an offset of -inf were left out",
         "That offset means zero exposure, under which no event can occur, so the estimates ignore "

@@ -37,7 +37,8 @@ def _model_dates(labels: pd.Index) -> xr.CFTimeIndex | None:
     return xr.CFTimeIndex(present) if present.size and hasattr(present[0], "calendar") else None
 
 
-def _as_times(labels: pd.Index) -> Numbers | None:
+def as_times(labels: pd.Index) -> Numbers | None:
+    """Return dates or durations as a NumPy array, or None if the labels are neither."""
     if (dates := _model_dates(labels)) is not None:
         times = np.full(len(labels), "NaT", "m8[us]")
         times[labels.notna()] = dates.asi8
@@ -98,7 +99,7 @@ def timeline(window: Window, labels: pd.Index, named: bool, what: str, drop: str
     """A count of rows looks at the labels only if the user has ``named`` them."""
     if not (window.is_span or named):
         return Timeline(window, None)
-    if window.kind != "numbers" and (times := _as_times(labels)) is not None:
+    if window.kind != "numbers" and (times := as_times(labels)) is not None:
         return Timeline(window, times, drop)
     if window.kind != "time" and dtypes.is_numeric(labels.dtype):
         return Timeline(window, _as_axis(labels), drop)
@@ -127,7 +128,7 @@ def _as_axis(labels: pd.Index) -> Numbers:
 
 
 def x_kind(labels: pd.Index, what: str) -> XKind:
-    if _as_times(labels.dropna()[:1] if labels.dtype == object else labels[:1]) is not None:
+    if as_times(labels.dropna()[:1] if labels.dtype == object else labels[:1]) is not None:
         return "durations" if labels.dtype.kind == "m" else "dates"
     if dtypes.is_numeric(labels.dtype):
         return "numbers"
@@ -142,7 +143,7 @@ def x_values(labels: pd.Index, in_years: bool = False) -> Numbers:
 
     ``in_years`` stretches a model's calendar, so that its year has the usual length.
     """
-    times = _as_times(labels)
+    times = as_times(labels)
     if times is None:
         raise TypeError(f"x holds objects that are not dates. {_conversion(labels)}")
     if labels.dtype.kind == "m":

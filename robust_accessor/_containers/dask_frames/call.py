@@ -22,14 +22,14 @@ from ..common.dtypes import Table
 from ..common.text import misread_frame
 from ..common.times import warn_of_positions
 from ..interface import Call
-from ..pandas_objects.formulas import is_formula, needs_a_look
+from ..pandas_objects.formulas import is_formula, refuse_stateful_transforms, unknown_levels
 from ..pandas_objects.models import PandasModels
 from ..pandas_objects.trends import PandasTrends, date_columns
 from ..pandas_objects.values import LEFT_OUT, is_boolean, is_values, misread
 from . import upstream
 from .comparison import DaskComparison
 from .frames import Frame
-from .models import DaskModels
+from .models import DaskModels, formula_of
 from .partitions import Sources, unchanged
 from .samples import Setup
 from .screening import DaskScreening, DaskWindows, Streaming
@@ -74,7 +74,7 @@ def _used(frame: Frame, call: Call[Any], trial: Any) -> tuple[list[object], list
     if isinstance(request, interface.RegressionRequest):
         for name in trial.design.used if is_formula(request.y, meta.meta) else ():
             if frame.obj[name].dtype == "category" and not frame.obj[name].cat.known:
-                raise needs_a_look(request.y)
+                raise unknown_levels(request.y)
         return used, text if request.x is None and not is_formula(request.y, meta.meta) else []
     return used, text if call.scope.columns is None else []
 
@@ -91,6 +91,9 @@ def lazy_result(call: Call[Any], obj: upstream.DaskObject) -> object:
         meta, whole = frame.meta(), frame.packed().compute()
         return pandas_objects.run(meta.bound(call, whole), meta.opened(whole))
     call = replace(call, by_dtype=True)
+    formula = formula_of(request, frame.meta())
+    if formula is not None and frame.obj.npartitions > 1:
+        refuse_stateful_transforms(formula)
     trial = _trial(frame, call)
     used, text = _used(frame, call, trial)
     # Of Parquet's text only the first partition is read. Other sources are evaluated once.

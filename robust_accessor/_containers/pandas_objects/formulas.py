@@ -17,7 +17,15 @@ from ..common.models import term_names
 from ..common.text import misread_header, numbers_as_text
 from ..interface import Call, RegressionRequest
 from . import formula_sizes, upstream
+from .stateful_transforms import find_stateful_transform
 from .values import is_boolean, is_values, misread, numbers_in
+
+
+class FormulaData(NamedTuple):
+    """The intermediate values of a formula, each with an entry for every row."""
+
+    inputs: pd.DataFrame  # the columns that the formula names
+    labels: list[Any]  # the values of each categorical factor
 
 
 class Expanded(NamedTuple):
@@ -28,6 +36,7 @@ class Expanded(NamedTuple):
     terms: list[Hashable]
     intercept: bool
     used: list[Hashable]  # the columns that it names
+    data: FormulaData
 
 
 _WORD = re.compile(
@@ -134,7 +143,7 @@ def _of_finite(transform: Callable[..., object]) -> Callable[..., Floats]:
     return apply
 
 
-def _matrices(formula: str, frame: pd.DataFrame, usable: Bools) -> tuple[Any, Any]:
+def _matrices(formula: str, frame: pd.DataFrame, usable: Bools) -> tuple[Any, Any, FormulaData]:
     formulaic = _formulaic()
     known = formulaic.transforms.TRANSFORMS
     context: dict[str, object] = {
@@ -146,12 +155,12 @@ def _matrices(formula: str, frame: pd.DataFrame, usable: Bools) -> tuple[Any, An
     context["_usable"] = np.where(usable, 1.0, np.nan)
     # Rows outside C(..., levels=) draw this warning, and would be counted with the first level.
     mismatch = formulaic.errors.DataMismatchWarning
-    materializer = upstream.materializer(formula_sizes.check_columns)
+    materializer = upstream.materializer(formula_sizes.check_columns)(frame, context)
     with np.errstate(all="ignore"), warnings.catch_warnings(action="error", category=mismatch):
-        y, x = materializer(frame, context).get_model_matrix(f"_usable + {formula}")
+        y, x = materializer.get_model_matrix(f"_usable + {formula}")
     if y.shape[1] != 2 or y.columns[1] not in map(str, y.model_spec.terms):
         raise ValueError("It must have one numeric response. For labels, write I(y == 'yes').")
-    return y.iloc[:, 1:], x
+    return y.iloc[:, 1:], x, FormulaData(frame, upstream.categorical_factors(materializer))
 
 
 def _evaluated(
@@ -166,7 +175,7 @@ def _evaluated(
         frame = _frame(formula, table, call.by_dtype)
         # I(x > 0) must not hide a missing x.
         complete = frame.notna().all(axis=1).to_numpy() & (weights > 0) & (weights < np.inf)
-        y, x = _matrices(formula, frame, complete)
+        y, x, data = _matrices(formula, frame, complete)
         response, terms = (m.astype(np.float64).reindex(frame.index).to_numpy().T for m in (y, x))
     except (*refusals, SyntaxError, TypeError, ValueError) as error:
         for cause in (error, error.__cause__):
@@ -187,7 +196,8 @@ def _evaluated(
         )
     intercept = "1" in map(str, x.model_spec.terms)
     names = term_names(x.columns[int(intercept) :], None, intercept)
-    return Expanded(response[0], list(terms[int(intercept) :]), names, intercept, list(frame))
+    predictors = list(terms[int(intercept) :])
+    return Expanded(response[0], predictors, names, intercept, list(frame), data)
 
 
 def _made_up(column: pd.Series) -> object:
@@ -205,25 +215,49 @@ def _made_up(column: pd.Series) -> object:
 def _without_rows(
     call: Call[RegressionRequest], table: pd.DataFrame, taken: frozenset[Hashable]
 ) -> Expanded:
-    """Partitions are expanded one by one. On made-up rows, that must give what the whole does."""
+    """Find the names of the terms from made-up rows.
+
+    A formula that is not row-wise even on these rows is refused at once. Passing proves nothing,
+    so ``dask_frames.row_wise`` checks the real rows later.
+    """
     rows = pd.DataFrame(dict(enumerate(_made_up(column) for _, column in table.items())))
     rows.columns, half = table.columns, _PROBE // 2
     with silenced():
         whole = _evaluated(call, rows, np.ones(1), taken)
         parts = [_evaluated(call, part, np.ones(1), taken) for part in (rows[:half], rows[half:])]
     values = [np.stack([each.response, *each.predictors]) for each in (whole, *parts)]
-    if any(part.terms != whole.terms for part in parts) or not np.allclose(
-        values[0], np.hstack(values[1:]), equal_nan=True
-    ):
-        raise needs_a_look(call.request.y)
-    return whole._replace(response=values[0][0, :0], predictors=list(values[0][1:, :0]))
-
-
-def needs_a_look(formula: str) -> ValueError:
-    return ValueError(
-        f"The formula {formula!r} needs a look at all the rows, and dask holds them. Give labels "
-        "known categories with categorize(), and make centred, scaled or spline columns first."
+    if any(part.terms != whole.terms for part in parts):
+        raise unknown_levels(call.request.y)
+    if not np.allclose(values[0], np.hstack(values[1:]), equal_nan=True):
+        raise not_row_wise(call.request.y, "its value for a row depends on the other rows")
+    return whole._replace(
+        response=values[0][0, :0],
+        predictors=list(values[0][1:, :0]),
+        data=FormulaData(whole.data.inputs.iloc[:0], []),
     )
+
+
+def not_row_wise(formula: str, reason: str) -> ValueError:
+    return ValueError(
+        f"The formula {formula!r} cannot be evaluated one partition at a time, because {reason}. "
+        "Compute that column first, as in df.assign(z=df['x'] - df['x'].mean()), and name it in "
+        "the formula. If the column holds labels, also call categorize(). If the data fits in "
+        "memory, you can instead call compute() before the fit."
+    )
+
+
+def unknown_levels(formula: str) -> ValueError:
+    return ValueError(
+        f"The formula {formula!r} has a categorical term whose levels depend on the rows, so the "
+        "partitions of a dask frame could give different terms. Compute that column first, give it "
+        "known categories with astype('category') and categorize(), and name it in the formula. "
+        "Or list the levels, as in C(x > 50, levels=[False, True])."
+    )
+
+
+def refuse_stateful_transforms(formula: str) -> None:
+    if name := find_stateful_transform(_formulaic(), formula):
+        raise not_row_wise(formula, f"{name}() estimates its parameters from all the rows")
 
 
 def expanded(

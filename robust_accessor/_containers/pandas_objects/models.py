@@ -14,6 +14,7 @@ from ..._execution.factory import make_columns
 from ..._statistics.regression.models import Model
 from ..._types import Floats, Numbers
 from ..common import dtypes
+from ..common.date_order import index_date_numbers
 from ..common.dtypes import Table, is_duration
 from ..common.labels import sample_names
 from ..common.matching import label_numbers
@@ -74,6 +75,7 @@ class Design(NamedTuple):
     terms: TermLabels
     columns: list[Numbers]  # as a ``Fitting`` takes them
     used: list[Hashable]  # the names of the columns that they come from, beside the request's
+    formula_data: formulas.FormulaData | None = None
 
 
 def _numbers(column: pd.Series, by_dtype: bool) -> Numbers:
@@ -221,11 +223,13 @@ class PandasRegression(PandasModels):
         else:
             request = as_response(request, "Series")
         if isinstance(table, pd.DataFrame) and formulas.is_formula(request.y, table):
-            y, x, names, intercept, used = formulas.expanded(call, table, _weighed(beside), keys)
+            expanded = formulas.expanded(call, table, _weighed(beside), keys)
+            y, x, names, intercept, used, formula_data = expanded
             full_response = _response_at_zero_exposure(call, table, beside, keys)
             if full_response is not None:
                 y = np.where(beside["offset"] == -np.inf, full_response, y)
         else:
+            formula_data = None
             response = named(table, "y", request.y) if isinstance(obj, pd.DataFrame) else obj
             if request.x is None and isinstance(obj, pd.DataFrame):
                 found = _the_rest(obj, keys | {request.y}, by_dtype)
@@ -235,9 +239,13 @@ class PandasRegression(PandasModels):
             names = term_names(used, request.y, intercept)
             y, *x = (_numbers(each, by_dtype) for each in (response, *(c for _, c in found)))
         labels = pd.Index(names, name=TERM, tupleize_cols=False)
-        terms = TermLabels(labels, intercept, beside=tuple(request.beside))
+        roles = tuple(request.beside)
+        if request.ordered:
+            beside["dates"] = index_date_numbers(obj.index, keys)
+            roles += ("dates",)
+        terms = TermLabels(labels, intercept, beside=roles)
         constant = [_ONE] if intercept else []
-        return Design(terms, [y, *beside.values(), *constant, *x], used)
+        return Design(terms, [y, *beside.values(), *constant, *x], used, formula_data)
 
 
 class PandasScatter(PandasModels):

@@ -179,6 +179,12 @@ def values_of(factor: Any) -> Any:
     return factor.values.__wrapped__
 
 
+def categorical_factors(used: Any) -> list[Any]:
+    """Return the labels of each categorical factor that a materializer has evaluated."""
+    factors = used.factor_cache.values()
+    return [values_of(each) for each in factors if each.metadata.kind.value == "categorical"]
+
+
 def stateless(transform: Callable[..., Any]) -> Callable[..., Any]:
     """For one call of a transform that would remember what it has seen."""
     return partial(transform, _state={})

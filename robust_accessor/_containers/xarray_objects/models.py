@@ -13,6 +13,7 @@ from ..._execution.batch import Fitting
 from ..._statistics.regression.models import Model
 from ..._statistics.regression.terms import PER_TERM
 from ..._types import Array
+from ..common.date_order import array_date_numbers
 from ..common.dtypes import is_duration
 from ..common.labels import sample_names
 from ..common.models import (
@@ -194,6 +195,37 @@ class XarrayRegression(XarrayModels):
             response = widened(response, array, [d for d in array.dims if d not in response.dims])
             self._columns.append(_numbers(array, what))
         self._obj = response
+        if request.ordered and (dates := self._row_dates()) is not None:
+            # The columns before the dates are the response, the weights and those beside them.
+            self._columns.insert(2 + len(self._beside), dates)
+            self._beside += ("dates",)
+
+    def _row_dates(self) -> xr.Variable | None:
+        """Return the dates of the rows as numbers, or None if no coordinate holds dates.
+
+        The dimension's own coordinate is preferred. Otherwise the last coordinate with dates is
+        used, which is the innermost level of a MultiIndex.
+        """
+        (dim,) = self._dims
+        coords = self._obj.coords
+        others = [name for name in coords if name != dim and name not in self._left_out]
+        is_lazy = any(column.chunks is not None for column in self._columns)
+        for name in [dim, *reversed(others)]:
+            labels = coords[name].variable
+            if dim not in labels.dims:
+                continue
+            if labels.chunks is None:
+                numbers = array_date_numbers(labels.values)
+                if not np.isnan(numbers).all():
+                    return xr.Variable(labels.dims, numbers)
+            elif labels.dtype.kind in "mM":
+                meta = np.empty((0,) * labels.ndim)
+                dates = xr.Variable(
+                    labels.dims, labels.data.map_blocks(array_date_numbers, meta=meta)
+                )
+                # A lazy coordinate must not make a fit of data in memory lazy.
+                return dates if is_lazy else dates.compute()
+        return None
 
     def _with_rows(self, role: str, given: object) -> xr.DataArray:
         if role == "cluster":

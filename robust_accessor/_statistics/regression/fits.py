@@ -20,7 +20,8 @@ STATUSES = (
 )
 OK, TOO_FEW, COLLINEAR, SEPARATED, NOT_CONVERGED, EXACT_FIT, FULL_LEVERAGE, OVERDISPERSED = range(8)
 #: Notes are added to a status on its way to the warning. No result holds them.
-NOTES = MILD, FEW_CLUSTERS, LEANING, MANY_LAGS, LOST_EVENTS = 256, 512, 1024, 2048, 4096
+NOTES = (256, 512, 1024, 2048, 4096, 8192)
+MILD, FEW_CLUSTERS, LEANING, MANY_LAGS, LOST_EVENTS, UNSORTED_DATES = NOTES
 
 
 class Data(NamedTuple):
@@ -31,12 +32,14 @@ class Data(NamedTuple):
     trials: Floats | None = None  # They are in the weights already, and y is a share of them.
     cluster: Floats | None = None
     variance: Floats | None = None
+    dates: Floats | None = None  # Only their order matters. NaN is a row without a date.
     #: For each fit with an offset, whether a row with a positive response has an offset of -inf.
     has_lost_events: Bools | None = None
 
     @classmethod
     def of(cls, y: Floats, x: Floats, weights: Floats, **beside: Floats) -> "Data":
         """Takes over the arrays, and clears the rows that are incomplete or have no weight."""
+        dates = beside.pop("dates", None)  # A row without a date is still fitted.
         if "trials" in beside:
             beside["trials"] = trials = np.round(beside["trials"])
             y, weights = np.round(y) / trials, weights * trials
@@ -50,7 +53,7 @@ class Data(NamedTuple):
         if out.any():
             for column in (*columns, x.transpose(0, 2, 1)):
                 column[out] = 0
-        return cls(y, x, weights, **beside, has_lost_events=has_lost_events)
+        return cls(y, x, weights, **beside, dates=dates, has_lost_events=has_lost_events)
 
     @property
     def used(self) -> Bools:

@@ -6,7 +6,7 @@ Each gives the standard deviation of the rows as each term feels it: (fits, term
 import numpy as np
 import scipy
 
-from ..._types import Floats, Ints
+from ..._types import Bools, Floats, Ints
 from . import fits
 from .basis import norm, peak
 from .fits import Data, Fit
@@ -39,6 +39,15 @@ def unequal(data: Data, fit: Fit, cov: str) -> Floats:
     return norm(_scores(fit, fit.basis.pulls(), rows))
 
 
+def _has_unsorted_dates(dates: Floats, used: Bools) -> Bools:
+    """Return whether each fit's dates neither ascend nor descend. The inputs are (fits, rows)."""
+    dates = np.where(used, dates, np.nan)
+    # fmax and fmin skip NaN, so each date is compared with all the known dates before it.
+    steps_back = dates < np.fmax.accumulate(dates, axis=1)
+    steps_forward = dates > np.fmin.accumulate(dates, axis=1)
+    return np.asarray(steps_back.any(axis=1) & steps_forward.any(axis=1))
+
+
 def serial(data: Data, fit: Fit, lags: int | None) -> tuple[Floats, Ints]:
     """Newey and West (1987), and the notes.
 
@@ -59,6 +68,9 @@ def serial(data: Data, fit: Fit, lags: int | None) -> tuple[Floats, Ints]:
     starts = np.clip(ends - reach, 0, width)[:, np.newaxis]
     windows = sums[..., np.minimum(ends, width)] - np.take_along_axis(sums, starts, 2)
     notes = fits.MANY_LAGS * (span > n)[:, 0]
+    # With no lags, the errors do not depend on the order of the rows.
+    if data.dates is not None and lags != 0:
+        notes += fits.UNSORTED_DATES * _has_unsorted_dates(data.dates, data.used)
     return norm(windows) * np.sqrt(_inflation(data, fit) / span), notes
 
 
