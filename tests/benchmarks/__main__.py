@@ -58,9 +58,20 @@ BENCHMARKS = {
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("names", nargs="*", metavar="name", help=", ".join(BENCHMARKS))
-names = parser.parse_args().names or list(BENCHMARKS)
+parser.add_argument(
+    "--smoke",
+    action="store_true",
+    help="only check that the benchmarks work: use tiny inputs and ignore the targets",
+)
+arguments = parser.parse_args()
+names = arguments.names or list(BENCHMARKS)
 if unknown := set(names) - set(BENCHMARKS):
     parser.error(f"unknown: {', '.join(unknown)}. Choose from {', '.join(BENCHMARKS)}.")
+
+# This must be set before the benchmarks are imported, because some choose their sizes on import.
+os.environ[harness.SMOKE_VARIABLE] = "1" if arguments.smoke else "0"
+if arguments.smoke:
+    print("Smoke mode: the inputs are smaller than the labels say, and the figures mean nothing.")
 
 packages = "numpy numba pandas xarray dask distributed zarr scipy".split()
 packages += ["numbagg", "polars", "duckdb", "statsmodels", "bottleneck", "astropy", "scikit-learn"]
@@ -72,5 +83,8 @@ warnings.simplefilter("ignore", UnscreenedWarning)
 for name in names:
     module, function = BENCHMARKS[name].split(".")
     getattr(importlib.import_module(module), function)()
-print("\nMissed:", "; ".join(harness.missed) or "none")
+if arguments.smoke:
+    print("\nThe benchmarks ran without errors.")
+else:
+    print("\nMissed:", "; ".join(harness.missed) or "none")
 sys.exit(bool(harness.missed))

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import xarray as xr
-from harness import against, in_turns, ms, row, table
+from harness import against, in_turns, ms, row, sized, table
 
 sys.path.append(str(Path(__file__).parent.parent / "support"))
 import ensembles
 
-SIZES = (50, 200, 500, 2_000, 10_000)
+SIZES = sized((50, 200, 500, 2_000, 10_000), (50, 500))
 
 
 def cost():
@@ -22,7 +22,8 @@ def cost():
         "Time",
         "Ratio",
     )
-    for shape in ((2_000, 8), (1_000_000, 8), (10_000, 1_000), (1_000, 10_000), (200, 50_000)):
+    shapes = [(2_000, 8), (1_000_000, 8), (10_000, 1_000), (1_000, 10_000), (200, 50_000)]
+    for shape in sized(shapes, [(200, 8)]):
         values = np.random.default_rng(0).normal(size=shape)
         holders = {"DataArray": (xr.DataArray(values, dims=["rep", "p"]), {"dim": "rep"})}
         if shape[1] < 100:
@@ -37,7 +38,7 @@ def cost():
 
 
 def _statuses(make, size, seed):
-    values = make(np.random.default_rng([seed, size]), (2_000, size))
+    values = make(np.random.default_rng([seed, size]), (sized(2_000, 5), size))
     return pd.DataFrame(values.T).robust.error_bars(joint=False)["status"]
 
 

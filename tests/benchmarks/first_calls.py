@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import workloads
-from harness import against, in_child, row, table
+from harness import against, in_child, row, sized, table
 
 import robust_accessor
 
@@ -27,12 +27,13 @@ def start_up():
             *(against(f"first {m}", t, most=0.3, unit=" s", digits=2) for m, t in times.items()),
         )
     table("Twelve different calls", "Values", "Empty cache", "In a later process")
-    for n in (1_000_000, 10_000_000):
+    for n in sized((1_000_000, 10_000_000), (10_000,)):
         row(f"{n:,}", *(f"{seconds:.1f} s" for seconds in _cold_and_warm(2, "notebook", n)))
     table("A loop on 100 values", "`.robust.describe()`", "`.describe()`", "Ratio")
     series = pd.Series(workloads.values(100))
+    repeats = sized(5_000, 2)
     ours, theirs = (
-        timeit.timeit(call, number=5_000) / 5_000
+        timeit.timeit(call, number=repeats) / repeats
         for call in (lambda: series.robust.describe(), series.describe)
     )
     ratio = against("small call", ours / theirs, most=1, digits=2)
@@ -46,13 +47,13 @@ def _cold_and_warm(processes, *arguments):
 
 
 def _small(method, work):
-    series = pd.Series(workloads.values(100_000).round(2))
+    series = pd.Series(workloads.values(sized(100_000, 10_000)).round(2))
     by = np.arange(len(series)) % 1000 if work == "grouped" else None
     return [partial(getattr(robust_accessor, method), series, *ARGUMENTS[method], by=by)]
 
 
 def _notebook(n):
-    frame = workloads.long_table(10_000, int(n))
+    frame = workloads.long_table(sized(10_000, 100), int(n))
     objects = [
         (frame["x"], {}),
         (frame.groupby("key")["x"], {}),

@@ -8,11 +8,12 @@ import time
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
-from harness import against, best_time, in_child, memory, row, table
+from harness import against, best_time, in_child, memory, row, sized, table
 
 import robust_accessor
 
-PARTITIONS, ROWS = 64, 2_000_000
+PARTITIONS = sized(64, 3)
+ROWS = sized(2_000_000, 1_000)
 
 
 def _partition(number, groups):
@@ -21,13 +22,14 @@ def _partition(number, groups):
 
 
 def _new_groups(number):
-    keys = np.repeat(np.arange(2_000) + 2_000 * number, 10)
+    groups = sized(2_000, 20)
+    keys = np.repeat(np.arange(groups) + groups * number, 10)
     return pd.DataFrame({"key": keys, "x": np.random.default_rng(number).normal(size=keys.size)})
 
 
 def new_groups():
     table("2,000 new groups in each partition", "36 partitions", "360", "Growth")
-    frames = (dd.from_map(_new_groups, range(count)) for count in (36, 360))
+    frames = (dd.from_map(_new_groups, range(count)) for count in sized((36, 360), (2, 4)))
     few, many = (best_time(frame.robust.describe(by="key").compute)[0] for frame in frames)
     row(f"{few:.1f} s", f"{many:.1f} s", against("new groups", many / few, most=13))
 
@@ -42,7 +44,7 @@ def parquet():
     table(
         f"{PARTITIONS * ROWS:,} rows of Parquet, 2 GB in memory", "Groups", "`mean`", "`describe`"
     )
-    for groups in (4, 100_000):
+    for groups in sized((4, 100_000), (4, 100)):
         with tempfile.TemporaryDirectory() as path:
             dd.from_map(_partition, range(PARTITIONS), groups=groups).to_parquet(path)
             row(f"{groups:,}", *(in_child("frames.py", job, path) for job in ("mean", "describe")))

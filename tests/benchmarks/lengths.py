@@ -3,11 +3,11 @@
 from functools import partial
 
 import workloads
-from harness import against, in_turns, row, table
+from harness import against, in_turns, row, sized, table
 
 import robust_accessor
 
-VALUES = 10_000_000
+VALUES = sized(10_000_000, 20_000)
 LENGTHS = (5, 10, 20, 50, 200, 500, 1_000, 2_000, 10_000)
 QUANTILES = [0.025, 0.16, 0.5, 0.84, 0.975]
 

@@ -17,12 +17,15 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 from dask.utils import ensure_dict
-from harness import against, in_child, memory, row, table
+from harness import against, in_child, memory, row, sized, table
 
 import robust_accessor
 
 #: Samples, replicates in a chunk, and replicates in 4 GB.
-LAYOUTS = {"32M x 16": (16, 500_000, 32_000_000), "512 x 1M": (1_000_000, 4, 512)}
+LAYOUTS = {
+    "32M x 16": sized((16, 500_000, 32_000_000), (4, 2_000, 10_000)),
+    "512 x 1M": sized((1_000_000, 4, 512), (100, 4, 40)),
+}
 MIB = 2**20
 
 
@@ -98,7 +101,7 @@ def _write(x, path):
 def _on_cluster(job, x):
     from distributed import Client, LocalCluster
 
-    how = {"n_workers": 2, "threads_per_worker": 1, "memory_limit": "1GiB"}
+    how = {"n_workers": sized(2, 1), "threads_per_worker": 1, "memory_limit": "1GiB"}
     with (
         LocalCluster(host="127.0.0.1", dashboard_address="127.0.0.1:0", **how) as cluster,
         Client(cluster) as client,
@@ -146,7 +149,7 @@ def _measure(job, path):
 
 def run(job, path, runs=2):
     """The least time and the greatest peak of some runs."""
-    results = [in_child("out_of_core.py", job, path) for _ in range(runs)]
+    results = [in_child("out_of_core.py", job, path) for _ in range(sized(runs, 1))]
     return min(results, key=lambda r: r["seconds"]) | {"peak": max(r["peak"] for r in results)}
 
 
@@ -226,12 +229,14 @@ def growth():
                 with store(layout, scale, pattern) as path:
                     results.append(run("describe", path))
             (small, large), what = results, f"{pattern} {layout}"
+            # CPU time is counted in clock ticks, and a tiny job may take less than one tick.
+            cpu_growth = large["own"] / small["own"] if small["own"] else np.nan
             row(
                 layout,
                 pattern,
                 *(f"{r['seconds']:.1f} s, {_peak(what, r)}" for r in results),
                 against(f"time growth of {what}", large["seconds"] / small["seconds"], most=13),
-                f"{large['own'] / small['own']:.1f}x",
+                f"{cpu_growth:.1f}x",
                 against(
                     f"memory growth of {what}", large["peak"] / small["peak"], most=1.25, digits=2
                 ),
@@ -239,7 +244,7 @@ def growth():
 
 
 def _bare_write(gigabytes):
-    block = np.random.default_rng(0).bytes(50_000_000)
+    block = np.random.default_rng(0).bytes(sized(50_000_000, 1_000))
     with tempfile.TemporaryFile(buffering=0) as file:
         start = time.perf_counter()
         for _ in range(round(20 * gigabytes)):
@@ -256,7 +261,7 @@ def bare_writes():
 def graphs():
     table("Building the graph of `describe`", "Layout", "Chunks", "Tasks a chunk", "Time")
     for layout, (_, step, replicates) in LAYOUTS.items():
-        for chunks in (1_000, 10_000):
+        for chunks in sized((1_000, 10_000), (20,)):
             x = ensemble(layout, chunks * step / replicates)
             start = time.perf_counter()
             tasks = len(ensure_dict(x.robust.describe(dim="rep").__dask_graph__()))

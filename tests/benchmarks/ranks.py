@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import xarray as xr
-from harness import against, in_child, in_turns, memory, ms, reset_peak_memory, row, table
+from harness import against, in_child, in_turns, memory, ms, reset_peak_memory, row, sized, table
 from scipy import stats
 
 import robust_accessor
@@ -19,13 +19,15 @@ RIVALS = {
     "ansari_bradley_test": (stats.ansari, {}),
     "corr": (stats.kendalltau, {"method": "exact"}),
 }
+COLUMNS = sized(200, 12)
 
 
 def tests():
     title = "10,000 samples of 40, with 5% NaN"
     table(title, "Method", "Ours", "SciPy, by default", "Lead")
     rng = np.random.default_rng(0)
-    x, y = np.where(rng.random((2, 10_000, 40)) < 0.05, np.nan, rng.normal(size=(2, 10_000, 40)))
+    shape = (2, sized(10_000, 20), 40)
+    x, y = np.where(rng.random(shape) < 0.05, np.nan, rng.normal(size=shape))
     first, second = (xr.DataArray(values, dims=["sample", "rep"]) for values in (x, y))
     for method, (test, alike) in RIVALS.items():
         ours = partial(getattr(robust_accessor, method), first, second, dim="rep")
@@ -38,9 +40,10 @@ def tests():
 
 
 def _wide(rows, gappy):
-    """200 columns with a common factor, the first ``gappy`` of them with 5% NaN."""
+    """Columns with a common factor, the first ``gappy`` of them with 5% NaN."""
     rng = np.random.default_rng(0)
-    values = rng.normal(size=(rows, 200)) + rng.normal(size=(rows, 1)) * rng.normal(size=200)
+    noise = rng.normal(size=(rows, COLUMNS))
+    values = noise + rng.normal(size=(rows, 1)) * rng.normal(size=COLUMNS)
     values[:, :gappy][rng.random((rows, gappy)) < 0.05] = np.nan
     return pd.DataFrame(values)
 
@@ -48,14 +51,14 @@ def _wide(rows, gappy):
 def wide_correlation():
     title = "`corr()` on 200 columns, with p-values"
     table(title, "Method", "Rows", "Columns with NaN", "Groups", "Ours", "pandas", "Lead")
-    cases = [(200, 0, 1), (2_000, 0, 1), (20_000, 0, 1), (2_000, 10, 1), (200, 200, 1)]
-    first, second = np.triu_indices(200, 1)
+    cases = [(200, 0, 1), (2_000, 0, 1), (20_000, 0, 1), (2_000, 10, 1), (200, COLUMNS, 1)]
+    first, second = np.triu_indices(COLUMNS, 1)
     for method in ("pearson", "spearman"):
         for rows, gappy, groups in [*cases, (2_000, 0, 10)]:
             frame = _wide(rows, gappy)
             data = frame if groups == 1 else frame.groupby(np.arange(rows) % groups)
             ours, theirs = partial(data.robust.corr, method=method), partial(data.corr, method)
-            expected = theirs().to_numpy().reshape(groups, 200, 200)[:, first, second]
+            expected = theirs().to_numpy().reshape(groups, COLUMNS, COLUMNS)[:, first, second]
             np.testing.assert_allclose(ours()["estimate"], expected.ravel(), atol=1e-12)
             our_time, their_time = in_turns(ours, theirs)
             what = f"{method} on {rows:,} rows, {gappy} columns with NaN, {groups} groups"
@@ -73,9 +76,13 @@ def hodges_lehmann():
     table("`hodges_lehmann`", "Data", *columns)
     for pattern in ("Untied", "Rounded", "Two values"):
         small, large = in_turns(
-            *(_sample(n, pattern).robust.hodges_lehmann for n in (10**5, 10**6))
+            *(
+                _sample(n, pattern).robust.hodges_lehmann
+                for n in sized((10**5, 10**6), (200, 2_000))
+            )
         )
-        extra = (f"{in_child('ranks.py', n, pattern):.0f}" for n in (10**6, 10**7))
+        sizes = sized((10**6, 10**7), (1_000, 2_000))
+        extra = (f"{in_child('ranks.py', n, pattern):.0f}" for n in sizes)
         row(pattern, ms(small), ms(large), against(pattern, large / small, most=20), *extra)
 
 

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 import xarray as xr
-from harness import against, row, table
+from harness import against, row, sized, table
 from scipy import signal
 
 import robust_accessor  # noqa: F401
@@ -20,7 +20,8 @@ def trends():
     table(title, "Series", *(f"phi = {phi}" for phi in phis), "Found: 2.5 sd at phi = 0.6")
 
     def found(phi, n, change, rise=0, **how):
-        noise = signal.lfilter([np.sqrt(1 - phi**2)], [1, -phi], rng.normal(size=(20_000, n + 99)))
+        shocks = rng.normal(size=(sized(20_000, 10), n + 99))
+        noise = signal.lfilter([np.sqrt(1 - phi**2)], [1, -phi], shocks)
         values = xr.DataArray(change(noise[:, 99:] + np.linspace(0, rise, n)))
         return (values.robust.trend(dim="dim_1", **how)["pvalue"] < 0.05).mean()
 
@@ -59,7 +60,7 @@ def _holds(terms, truth=0):
 
 
 def errors():
-    rng, fits = np.random.default_rng(261), 4_000
+    rng, fits = np.random.default_rng(261), sized(4_000, 10)
     table("95% intervals of a slope that hold the truth", "Rows", "Without", "With", "")
 
     def show(name, y, x, how, **family):
@@ -86,7 +87,7 @@ def dispersion():
     for mean, trials in (0.1, None), (1, None), (30, None), (0.1, 5), (0.5, 40):
         cells = []
         for n in sizes:
-            x, how = rng.normal(size=(10_000, n)), {"family": "poisson"}
+            x, how = rng.normal(size=(sized(10_000, 10), n)), {"family": "poisson"}
             means = mean * np.exp(x)
             ys = rng.poisson([means, rng.gamma(means / 2, 2)])
             if trials:
@@ -106,7 +107,8 @@ def variances():
     shapes |= {"x squared": np.square, "1, then 3 from x = 5": lambda x: 1 + 2.0 * (x > 5)}
     cases = [("x", n, 0) for n in (30, 100, 3000)] + [(name, 300, 0) for name in shapes]
     for name, n, more in [*cases, ("x", 300, 3), ("1", 30, 0)]:
-        x, cells = rng.uniform(1, 10, (min(4_000, 3_000_000 // n), n)), []
+        fits = sized(min(4_000, 3_000_000 // n), 5)
+        x, cells = rng.uniform(1, 10, (fits, n)), []
         x[:, 0], others = 1.2, rng.normal(size=(more, *x.shape))
         y = (sd := shapes[name](x)) * rng.normal(size=x.shape)
         off = y + 8 * sd * (np.arange(n) == 0)
@@ -126,7 +128,7 @@ def variances():
 def few_rows():
     rng, sizes = np.random.default_rng(264), (8, 12, 20, 50)
     table("95% intervals that hold the truth in 2,000 fits, with 3 predictors", "Rows", *sizes)
-    samples = [rng.normal(size=(4, 2_000, n)) for n in sizes]
+    samples = [rng.normal(size=(4, sized(2_000, 5), n)) for n in sizes]
     for method, small, change in (
         ("huber", False, np.asarray),
         ("mm", False, np.asarray),
@@ -145,7 +147,7 @@ def few_rows():
     sizes, small = (20, 50, 200, 1_000), {"small_sample": True}
     table("Share of 50,000 clean normal rows that `distance` flags", "Rows", *sizes)
     for p in 2, 5:
-        samples = [rng.normal(size=(50_000 // n, n, p)) for n in sizes]
+        samples = [rng.normal(size=(sized(50_000 // n, 2), n, p)) for n in sizes]
         rare = {"alpha": 1e-3}, {"alpha": 1e-12}
         for how in {}, small, {"support": 0.75}, small | rare[0], rare[1], small | rare[1]:
             name, target = f"{p} columns, {how}", (1.5, 4) if how == small else (None, None)
@@ -159,7 +161,7 @@ def few_rows():
             )
     table("Found, of 5 rows in 50 x 3 that lie off together", "By", "Without", "`small_sample`")
     for far in 4, 6, 12:
-        values = rng.normal(size=(1_000, 50, 3))
+        values = rng.normal(size=(sized(1_000, 5), 50, 3))
         values[:, :5, 0] += far
         shares = (flags(values, **how)[:, :5].mean() for how in ({}, small))
         row(f"{far} sd", *(_percent("power", share, 95 if far == 12 else None) for share in shares))

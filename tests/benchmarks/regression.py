@@ -15,10 +15,13 @@ from harness import (
     ms,
     reset_peak_memory,
     row,
+    sized,
     table,
 )
 
 import robust_accessor  # noqa: F401
+
+GROUPS = sized(10_000, 10)
 
 
 def _data(rows, predictors):
@@ -62,15 +65,15 @@ def _race(what, method, frame, groups, target):
 
 def against_statsmodels():
     table("Against statsmodels", "Method", "Work", "Ours", "statsmodels", "Lead")
-    _race("5,000 x 10", "influence", _data(5_000, 10), 1, 100)
+    _race("5,000 x 10", "influence", _data(sized(5_000, 100), 10), 1, 100)
     for method in _COMPARED:
-        _race("10,000 groups of 50 x 3", method, _data(500_000, 3), 10_000, 50)
+        _race("10,000 groups of 50 x 3", method, _data(50 * GROUPS, 3), GROUPS, 50)
 
 
 def counts():
     import statsmodels.api as sm
 
-    frame, by = _data(500_000, 3), np.repeat(np.arange(10_000), 50)
+    frame, by = _data(50 * GROUPS, 3), np.repeat(np.arange(GROUPS), 50)
     frame["y"] = np.random.default_rng(1).poisson(np.exp(1 + frame.iloc[:, :3].sum(axis=1) / 3))
 
     def rival(part):
@@ -79,7 +82,7 @@ def counts():
         return np.column_stack([fit.params, fit.bse])
 
     ours, answer = best_time(partial(frame.robust.regress, "y", family="poisson", by=by))
-    parts = np.split(frame.to_numpy(), 10_000)
+    parts = np.split(frame.to_numpy(), GROUPS)
     theirs, expected = best_time(lambda: np.concatenate([rival(part) for part in parts]))
     np.testing.assert_allclose(answer[["estimate", "std_error"]], expected, 1e-3, 1e-6)
     table("10,000 Poisson fits of 50 x 3", "Ours", "statsmodels", "Lead")
@@ -87,7 +90,7 @@ def counts():
 
 
 def growth():
-    sizes = [250_000, 1_000_000, 4_000_000]
+    sizes = sized([250_000, 1_000_000, 4_000_000], [1_000])
     table("`influence` with 10 predictors", "Rows", "Time", "For each row", "Extra bytes a row")
     calls = (partial(_data(rows, 10).robust.influence, "y") for rows in sizes)
     for rows, seconds in zip(sizes, in_turns(*calls), strict=True):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import statsmodels.api as sm
 import xarray as xr
-from harness import against, best_time, ms, row, table
+from harness import against, best_time, ms, row, sized, table
 from scipy import stats
 from sklearn.covariance import MinCovDet
 
@@ -34,23 +34,25 @@ def _race(method, work, rival, ours, theirs, least):
 
 def against_rivals():
     table("Fits that resist outliers", "Method", "Work", "Rival", "Ours", "Theirs", "Lead")
-    frame = _data(500_000, 3)
+    groups = sized(10_000, 20)
+    frame = _data(50 * groups, 3)
     ours, theirs = _race(
         '`"huber"`',
         "10,000 groups of 50 x 3",
         "A loop of statsmodels' `RLM`",
-        partial(frame.robust.regress, "y", method="huber", by=np.arange(500_000) // 50),
-        lambda: [_rlm(part).params for part in np.split(frame.to_numpy(), 10_000)],
+        partial(frame.robust.regress, "y", method="huber", by=np.arange(len(frame)) // 50),
+        lambda: [_rlm(part).params for part in np.split(frame.to_numpy(), groups)],
         50,
     )
     assert np.quantile(abs(ours["estimate"] - np.concatenate(theirs)), 0.99) < 1e-3
 
-    frame = _data(100_000, 5)
+    frame = _data(sized(100_000, 4_000), 5)
     mm = partial(frame.robust.regress, "y", method="mm")
     ours, _ = _race('`"mm"`', "100,000 x 5", "One `RLM`", mm, partial(_rlm, frame.to_numpy()), 0.5)
-    np.testing.assert_allclose(ours["estimate"], [0, 1, 1, 1, 1, 1], atol=0.02)
+    # These are the true coefficients. With 25 times fewer rows, estimates are 5 times as noisy.
+    np.testing.assert_allclose(ours["estimate"], [0, 1, 1, 1, 1, 1], atol=sized(0.02, 0.1))
 
-    series = xr.DataArray(np.random.default_rng(0).normal(size=(10_000, 40)), dims=["cell", "year"])
+    series = xr.DataArray(np.random.default_rng(0).normal(size=(groups, 40)), dims=["cell", "year"])
     ours, theirs = _race(
         "`trend`",
         "10,000 series of 40",
@@ -70,7 +72,7 @@ def against_rivals():
             25,
         )
 
-    frame = _data(10_000, 4)
+    frame = _data(sized(10_000, 2_000), 4)
     ours, theirs = _race(
         "`distance`",
         "10,000 x 5",

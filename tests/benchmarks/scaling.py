@@ -8,7 +8,7 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import workloads
-from harness import against, in_child, in_turns, memory, ms, reset_peak_memory, row, table
+from harness import against, in_child, in_turns, memory, ms, reset_peak_memory, row, sized, table
 
 import robust_accessor  # noqa: F401
 
@@ -72,13 +72,15 @@ def extra_memory():
 
 
 def many_quantiles():
-    counts = 11, 101, 1_001, 10_001
+    counts = sized((11, 101, 1_001, 10_001), (11, 101))
     table("Quantiles of 20M values on dask", "Path", *(f"{n:,}" for n in counts), "Worst growth")
-    long, short = workloads.ensemble(1, 20_000_000), workloads.ensemble(200, 100_000)
+    length = sized(100_000, 100)
+    long = workloads.ensemble(1, 200 * length)
+    short = workloads.ensemble(200, length)
     works = {
         "In place": (short.chunk({short.dims[0]: 20}), {"dim": "rep"}),
-        "Regrouping": (short.chunk(rep=10_000), {"dim": "rep"}),
-        "Passes": (long.chunk(rep=2_000_000), {"dim": "rep"}),
+        "Regrouping": (short.chunk(rep=length // 10), {"dim": "rep"}),
+        "Passes": (long.chunk(rep=long.size // 10), {"dim": "rep"}),
         "A frame": (dd.from_pandas(pd.Series(long.values.ravel()), 10), {}),
     }
 

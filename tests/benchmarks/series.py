@@ -8,14 +8,14 @@ import pandas as pd
 import workloads
 import xarray as xr
 from astropy.stats import sigma_clip
-from harness import against, in_turns, ms, row, table
+from harness import against, in_turns, ms, row, sized, table
 
 import robust_accessor
 
 
 def windows():
     table("`rolling(...).outliers()` on 10M values", "Width", "Ours", "`move_median`", "Ratio")
-    x = workloads.values(10_000_000)
+    x = workloads.values(sized(10_000_000, 120_000))
     for width, most in {7: 2, 31: 2, 301: 2, 10_001: 8, 100_001: None}.items():
         rolling = pd.Series(x).robust.rolling(width, center=False)
         rival = partial(bottleneck.move_median, x, width, min_count=1)
@@ -29,10 +29,10 @@ def series_spread():
     table(
         '`spread="series"` on 10M values, over `spread="window"`', "Width", "In memory", "On dask"
     )
-    x = xr.DataArray(workloads.values(10_000_000))
+    x = xr.DataArray(workloads.values(sized(10_000_000, 5_000)))
     for width in 5, 21, 301:
         cells = []
-        for obj in x, x.chunk(1_000_000):
+        for obj in x, x.chunk(x.size // 10):
             windows = obj.robust.rolling(width)
             calls = (partial(_flags, windows, spread) for spread in ("series", "window"))
             ours, usual = in_turns(*calls)
@@ -46,12 +46,12 @@ def _flags(windows, spread):
 
 def awkward_windows():
     title = "Trailing windows on 2M values: the time over that of `outliers()` on noise"
-    widths = 101, 10_001, 100_001
+    widths = sized((101, 10_001, 100_001), (101,))
     table(title, "Data", "Call", *(f"Width {width:,}" for width in widths))
-    noise = pd.Series(workloads.values(2_000_000))
+    noise = pd.Series(workloads.values(sized(2_000_000, 2_000)))
     ramp = pd.Series(np.arange(noise.size, dtype=float))
     cases = [
-        ("A long gap", noise.mask(ramp.between(500_000, 1_000_000)), "outliers", {}),
+        ("A long gap", noise.mask(ramp.between(noise.size // 4, noise.size // 2)), "outliers", {}),
         ("Mostly 0", noise.where(noise > 1, 0), "mad_z", {"zero_mad": "meanad"}),
         ("0 and 1 in turn", ramp % 2, "mad_z", {"zero_mad": "meanad"}),
         ("0 and 1 in turn", ramp % 2, "outliers", {"rule": "sigma", "k": 0.5}),
@@ -69,7 +69,8 @@ def awkward_windows():
 
 def clipping():
     table('`outliers(rule="sigma_clip")`', "Frames x pixels", "Ours", "astropy", "Lead")
-    for frames, pixels in ((25, 400_000), (1_000, 10_000), (10_000, 1_000)):
+    shapes = sized([(25, 400_000), (1_000, 10_000), (10_000, 1_000)], [(25, 200), (1_000, 10)])
+    for frames, pixels in shapes:
         stack = workloads.ensemble(pixels, frames, pooled_first=True)
         ours = partial(stack.robust.outliers, rule="sigma_clip", dim="rep")
         rival = partial(sigma_clip, stack.values, axis=0)
@@ -89,8 +90,9 @@ def pairs():
         "Qn": partial(robust_accessor.scale, method="qn"),
         "Sn": partial(robust_accessor.scale, method="sn"),
     }
-    x = pd.Series(workloads.values(1_000_000))
+    sizes = sized((10**5, 10**6), (200, 2_000))
+    x = pd.Series(workloads.values(max(sizes)))
     for name, call in calls.items():
         for data, values in {"Untied": x, "Rounded": x.round(1), "Few values": x.round()}.items():
-            small, large = in_turns(*(partial(call, values[:n]) for n in (10**5, 10**6)))
+            small, large = in_turns(*(partial(call, values[:n]) for n in sizes))
             row(name, data, ms(small), ms(large), against(name, large / small, most=15))

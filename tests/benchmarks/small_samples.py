@@ -6,11 +6,11 @@ import time
 import numpy as np
 import workloads
 import xarray as xr
-from harness import against, in_child, memory, row, table
+from harness import against, in_child, memory, row, sized, table
 
 import robust_accessor
 
-SIZES = [5, 8, 10, 20, 30, 100, 1000]
+SIZES = sized([5, 8, 10, 20, 30, 100, 1000], [5, 10])
 RULES = {
     "iqr": {},
     "iqr, k=3": {"k": 3},
@@ -29,21 +29,24 @@ def cost():
         "`fence`",
         "`mad_z`",
     )
-    short, long = workloads.ensemble(400_000, 50), workloads.ensemble(1, 20_000_000)
+    values = sized(20_000_000, 10_000)
+    short = workloads.ensemble(values // 50, 50)
+    long = workloads.ensemble(1, values)
     works = {
-        "2,000,000 x 10": (workloads.ensemble(2_000_000, 10), {"dim": "rep"}),
+        "2,000,000 x 10": (workloads.ensemble(values // 10, 10), {"dim": "rep"}),
         "400,000 x 50": (short, {"dim": "rep"}),
-        "1,000,000 groups": (workloads.long_table(1_000_000), {"by": "key"}),
+        "1,000,000 groups": (workloads.long_table(sized(1_000_000, 500)), {"by": "key"}),
         "400,000 x 50, regrouped": (short.chunk(rep=5), {"dim": "rep"}),
-        "1 x 20,000,000, in passes": (long.chunk(rep=2_000_000), {"dim": "rep"}),
+        "1 x 20,000,000, in passes": (long.chunk(rep=values // 10), {"dim": "rep"}),
     }
     pairs = dict.fromkeys(["describe", "fence"], ({"rule": "minimax"}, {"rule": "mad"}))
     pairs["mad_z"] = ({"small_sample": True}, {})
+    runs = sized(7, 1)
     for name, (obj, where) in works.items():
         cells = []
         for method, variants in pairs.items():
             # In turns, so that a slow spell of the machine falls on both.
-            times = [[_time(method, obj, where | how) for how in variants] for _ in range(7)]
+            times = [[_time(method, obj, where | how) for how in variants] for _ in range(runs)]
             small, usual = np.min(times, axis=0)
             cells.append(
                 against(f"small-sample {method} on {name}", small / usual, most=1.2, digits=2)
@@ -86,8 +89,9 @@ def _survived(estimate, n):
 def behaviour():
     columns = [f"n = {n:,}" for n in SIZES]
     table("Share of clean normal values flagged", "Rule", *columns)
+    values = sized(5_000_000, 1_000)
     for name, how in RULES.items():
-        shares = (_clean(n, 5_000_000).robust.outliers(dim="rep", **how).mean() for n in SIZES)
+        shares = (_clean(n, values).robust.outliers(dim="rep", **how).mean() for n in SIZES)
         row(name, *(f"{float(share):.2%}" for share in shares))
     table("Stray values survived", "Estimate", *columns)
     estimates = {"plain mean": lambda x: x.mean("rep"), "median": lambda x: x.median("rep")}
@@ -98,7 +102,9 @@ def behaviour():
 
 
 def false_alarms():
-    widths, series = (5, 7, 11, 21, 51, 101), _clean(2_000_000, 2_000_000)
+    widths = (5, 7, 11, 21, 51, 101)
+    length = sized(2_000_000, 2_000)
+    series = _clean(length, length)
     table("Share of clean normal values flagged in windows", "Width", *widths)
     for k in (3, 3.5, 5, 10):
         shares = (series.robust.rolling(w, dim="rep").outliers(k).mean() for w in widths)
@@ -111,5 +117,5 @@ def false_alarms():
 
 if __name__ == "__main__":
     start = time.perf_counter()
-    robust_accessor.calibrate(30, progress=False)
+    robust_accessor.calibrate(30, samples=sized(1_000_000, 2_000), progress=False)
     print(json.dumps([time.perf_counter() - start, memory("VmHWM")]))

@@ -8,7 +8,7 @@ import polars as pl
 import rivals
 import workloads
 import xarray as xr
-from harness import against, best_time, in_turns, ms, row, table
+from harness import against, best_time, in_turns, ms, row, sized, table
 
 import robust_accessor
 
@@ -81,7 +81,7 @@ def long_table():
         "Lead",
     )
     rows = pd.MultiIndex.from_product(
-        [[8, 16, 32, 64], range(250_000), range(8)], names=["L", "rep", "param"]
+        [[8, 16, 32, 64], range(sized(250_000, 200)), range(8)], names=["L", "rep", "param"]
     )
     numbered = rows.to_frame(index=False).assign(
         value=np.random.default_rng(0).standard_t(4, len(rows))
@@ -105,7 +105,7 @@ def weighted():
         "Three weighted quantiles of 1,000 samples of 10,000", "Weights", "Ours", "xarray", "Lead"
     )
     rng, q = np.random.default_rng(0), [0.16, 0.5, 0.84]
-    array = xr.DataArray(rng.normal(size=(1_000, 10_000)), dims=["sample", "rep"])
+    array = xr.DataArray(rng.normal(size=sized((1_000, 10_000), (10, 100))), dims=["sample", "rep"])
     each = array.copy(data=rng.random(array.shape))
     for name, weights in {"One for each replicate": each[0], "One for each value": each}.items():
         jobs = (

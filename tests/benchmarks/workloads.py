@@ -3,10 +3,13 @@
 import numpy as np
 import pandas as pd
 import xarray as xr
+from harness import sized
 
-SHAPES = [(1, 20_000_000), (2_000, 10_000), (10_000, 1_000), (400_000, 50)]
-GROUPS = [100, 10_000, 1_000_000]
-ROWS = 10_000_000
+SHAPES = sized(
+    [(1, 20_000_000), (2_000, 10_000), (10_000, 1_000), (400_000, 50)], [(1, 2_000), (40, 50)]
+)
+GROUPS = sized([100, 10_000, 1_000_000], [500])
+ROWS = sized(10_000_000, 5_000)
 
 
 def values(size):
@@ -41,5 +44,7 @@ def ensembles():
 def long_tables():
     for groups in GROUPS:
         yield f"{ROWS:,} rows, {groups:,} groups", long_table(groups)
-    df, names = long_table(10_000), pd.array([f"sensor {i:05}" for i in range(10_000)], "str")
-    yield f"{ROWS:,} rows, 10,000 text keys", df.assign(key=names.take(df["key"].to_numpy()))
+    groups = sized(10_000, 20)
+    df = long_table(groups)
+    names = pd.array([f"sensor {i:05}" for i in range(groups)], "str")
+    yield f"{ROWS:,} rows, {groups:,} text keys", df.assign(key=names.take(df["key"].to_numpy()))
