@@ -27,6 +27,7 @@ from ..pandas_objects.models import PandasModels
 from ..pandas_objects.trends import PandasTrends, date_columns
 from ..pandas_objects.values import LEFT_OUT, is_boolean, is_values, misread
 from . import upstream
+from .cluster_labels import add_cluster_check
 from .comparison import DaskComparison
 from .frames import Frame
 from .models import DaskModels, formula_of
@@ -157,7 +158,8 @@ class GraphMaker:
             rows = zip(made, held, map(TaskRef, moved), strict=True)
             made = [out.add("rows", _for_rows, *each) for each in rows]
         look = out.add("look", self.inspect, TaskRef((sample or read)[0][0]), bool(sample))
-        results = [out.put((name, 0), unchanged, made[0], look)]
+        cluster_check = add_cluster_check(out, setup, read[0])
+        results = [out.put((name, 0), unchanged, made[0], look, cluster_check)]
         results += [out.put((name, i), unchanged, made[i]) for i in range(1, len(made))]
         needed, _ = cull({**given, **out.tasks}, [result.key for result in results])
         return {key: needed[key] for key in needed.keys() - given.keys()}
