@@ -1,12 +1,12 @@
 """Outlier screening for pandas, xarray and dask. Importing it registers ``.robust``."""
 
-from . import _accessors
-from ._errors import UnscreenedWarning
-from ._methods.error_bars import error_bars
-from ._methods.estimates import esd_test, location, quantile, scale
-from ._methods.paper import summary_table
-from ._methods.pictures import plot, plot_influence
-from ._methods.ranks import (
+from robust_accessor import _accessors
+from robust_accessor._errors import UnscreenedWarning
+from robust_accessor._methods.error_bars import error_bars
+from robust_accessor._methods.estimates import esd_test, location, quantile, scale
+from robust_accessor._methods.paper import summary_table
+from robust_accessor._methods.pictures import plot, plot_influence
+from robust_accessor._methods.ranks import (
     ansari_bradley_test,
     corr,
     hodges_lehmann,
@@ -14,9 +14,9 @@ from ._methods.ranks import (
     sign_test,
     signed_rank_test,
 )
-from ._methods.regression import influence, regress
-from ._methods.scatter import cov, distance
-from ._methods.screening import (
+from robust_accessor._methods.regression import influence, regress
+from robust_accessor._methods.scatter import cov, distance
+from robust_accessor._methods.screening import (
     describe,
     fence,
     mad_z,
@@ -26,10 +26,10 @@ from ._methods.screening import (
     sensitivity,
     trim,
 )
-from ._methods.small_samples import calibrate, cutoffs
-from ._methods.trend import trend
-from ._methods.windows import Rolling
-from ._options import set_options
+from robust_accessor._methods.small_samples import calibrate, cutoffs
+from robust_accessor._methods.trend import trend
+from robust_accessor._methods.windows import Rolling
+from robust_accessor._options import set_options
 
 __version__ = "0.1.0"
 __all__ = [

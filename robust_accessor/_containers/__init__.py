@@ -5,9 +5,9 @@ from typing import Any, Protocol
 
 import pandas as pd
 
-from .._errors import conversion_of, kind_of, warning_once
-from . import dask_frames, pandas_objects, xarray_objects
-from .interface import Call, Request, Scope, ScreeningRequest, Step
+from robust_accessor._containers import dask_frames, pandas_objects, xarray_objects
+from robust_accessor._containers.interface import Call, Request, Scope, ScreeningRequest, Step
+from robust_accessor._errors import conversion_of, kind_of, warning_once
 
 
 class Library(Protocol):

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._errors import unknown
-from .._types import Floats
+from robust_accessor._errors import unknown
+from robust_accessor._types import Floats
 
 
 class Amounts(NamedTuple):

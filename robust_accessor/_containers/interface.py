@@ -8,12 +8,12 @@ from typing import Any, ClassVar, Generic, Literal, NamedTuple, Protocol, Self, 
 import pandas as pd
 from pandas.api.types import is_scalar
 
-from .._errors import warn
-from .._execution.batch import Batch, Reducible, Timeline, Window
-from .._statistics.interface import Schema
-from .._statistics.regression.models import Model
-from .._types import Array, Floats
-from .by_name import ByName
+from robust_accessor._containers.by_name import ByName
+from robust_accessor._errors import warn
+from robust_accessor._execution.batch import Batch, Reducible, Timeline, Window
+from robust_accessor._statistics.interface import Schema
+from robust_accessor._statistics.regression.models import Model
+from robust_accessor._types import Array, Floats
 
 Joint: TypeAlias = bool | Hashable | Sequence[Hashable]
 #: Whatever the host's own ``groupby`` takes.

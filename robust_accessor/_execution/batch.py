@@ -7,12 +7,12 @@ from typing import ClassVar, Literal, NamedTuple, Protocol
 
 import numpy as np
 
-from .._statistics.interface import AnyStatistic, ManyColumns, Schema
-from .._statistics.moving import Moving
-from .._statistics.ranks.correlation import Correlation
-from .._statistics.regression.models import Model
-from .._types import Array, Floats, Ints, Numbers
-from .missing import for_results
+from robust_accessor._execution.missing import for_results
+from robust_accessor._statistics.interface import AnyStatistic, ManyColumns, Schema
+from robust_accessor._statistics.moving import Moving
+from robust_accessor._statistics.ranks.correlation import Correlation
+from robust_accessor._statistics.regression.models import Model
+from robust_accessor._types import Array, Floats, Ints, Numbers
 
 #: No series is longer, and no reach overflows beside a position.
 _FAR = 2**62

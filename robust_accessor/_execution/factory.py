@@ -8,13 +8,13 @@ from typing import cast
 
 import numpy as np
 
-from .._options import Options, current_options
-from .._statistics.interface import AnyStatistic
-from .._statistics.ranks.correlation import Correlation
-from .._types import Array, Floats, Ints
-from .batch import Batch, Columns, EveryPair, Groups, Look, is_lazy
-from .missing import Fill
-from .weighted import WeightedBatch, weighed, weighed_chunk
+from robust_accessor._execution.batch import Batch, Columns, EveryPair, Groups, Look, is_lazy
+from robust_accessor._execution.missing import Fill
+from robust_accessor._execution.weighted import WeightedBatch, weighed, weighed_chunk
+from robust_accessor._options import Options, current_options
+from robust_accessor._statistics.interface import AnyStatistic
+from robust_accessor._statistics.ranks.correlation import Correlation
+from robust_accessor._types import Array, Floats, Ints
 
 
 def make_batch(
@@ -38,10 +38,10 @@ def make_batch(
         return cast(Batch, WeightedBatch(batch, paired, values, valid))
     if is_lazy(values) or is_lazy(valid) or (groups is not None and is_lazy(groups.codes)):
         refuse_query_planning()
-        from .lazy.lazy_batch import LazyBatch  # noqa: PLC0415
+        from robust_accessor._execution.lazy.lazy_batch import LazyBatch  # noqa: PLC0415
 
         return LazyBatch(values, pooled, groups, options, fill, valid)
-    from .eager.eager_batch import EagerBatch  # noqa: PLC0415
+    from robust_accessor._execution.eager.eager_batch import EagerBatch  # noqa: PLC0415
 
     return EagerBatch.of(values, pooled, groups, options.threads, fill=fill, valid=valid)
 
@@ -58,8 +58,8 @@ def _paired(
     columns = [values, weights] if valid is None else [values, weights, valid]
     if not is_lazy(values):
         return make_columns(weighed(fill, *columns), pooled, groups)
-    from .lazy.lazy_batch import zipped  # noqa: PLC0415
-    from .lazy.lazy_columns import LazyColumns  # noqa: PLC0415
+    from robust_accessor._execution.lazy.lazy_batch import zipped  # noqa: PLC0415
+    from robust_accessor._execution.lazy.lazy_columns import LazyColumns  # noqa: PLC0415
 
     return LazyColumns(zipped(columns, partial(weighed_chunk, fill)), pooled, groups, options)
 
@@ -70,11 +70,11 @@ def make_columns(
     """The same for aligned arrays, each with all the axes. Those of length 1 broadcast."""
     if any(map(is_lazy, columns)) or (groups is not None and is_lazy(groups.codes)):
         refuse_query_planning()
-        from .lazy.lazy_batch import zipped  # noqa: PLC0415
-        from .lazy.lazy_columns import LazyColumns  # noqa: PLC0415
+        from robust_accessor._execution.lazy.lazy_batch import zipped  # noqa: PLC0415
+        from robust_accessor._execution.lazy.lazy_columns import LazyColumns  # noqa: PLC0415
 
         return LazyColumns(zipped(columns), pooled, groups, current_options())
-    from .eager.columns import EagerColumns  # noqa: PLC0415
+    from robust_accessor._execution.eager.columns import EagerColumns  # noqa: PLC0415
 
     return EagerColumns(columns, pooled, groups, current_options().threads)
 
@@ -122,7 +122,7 @@ def refuse_query_planning() -> None:
 
 def encode_integers(keys: Ints) -> tuple[Ints, Ints] | None:
     """Group codes and sorted distinct keys, or None where hashing is the better way."""
-    from .eager import grouping  # noqa: PLC0415
+    from robust_accessor._execution.eager import grouping  # noqa: PLC0415
 
     return grouping.encode_integers(keys, current_options().threads)
 
@@ -131,7 +131,7 @@ def combine(function: Callable[..., Floats], fields: int, *tables: Array) -> Arr
     """A table of ``fields`` from other tables of the same samples, lazily if they are lazy."""
     if not any(map(is_lazy, tables)):
         return function(*tables)
-    from .lazy.lazy_batch import combine_tables  # noqa: PLC0415
+    from robust_accessor._execution.lazy.lazy_batch import combine_tables  # noqa: PLC0415
 
     return combine_tables(function, fields, *tables)
 

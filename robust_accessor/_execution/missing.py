@@ -4,7 +4,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._types import Array, Bools, Floats, Ints, Numbers
+from robust_accessor._types import Array, Bools, Floats, Ints, Numbers
 
 Dtype = np.dtype[np.generic]
 

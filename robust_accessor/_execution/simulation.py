@@ -10,12 +10,12 @@ from math import ceil, pi, sqrt
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from .._kernels.badness import add_badness_steps
-from .._statistics.minimax import GRID, STEP, Totals
-from .._statistics.scores import Score
-from .._types import Floats
-from .eager.eager_batch import EagerBatch
-from .eager.threads import run_each, spans
+from robust_accessor._execution.eager.eager_batch import EagerBatch
+from robust_accessor._execution.eager.threads import run_each, spans
+from robust_accessor._kernels.badness import add_badness_steps
+from robust_accessor._statistics.minimax import GRID, STEP, Totals
+from robust_accessor._statistics.scores import Score
+from robust_accessor._types import Floats
 
 #: Batches are summed in so many blocks, each of which the jackknife leaves out in turn.
 BLOCKS = 20

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _kernels
-from .._statistics.interface import Moments
-from .._types import Floats, Ints, Numbers
+from robust_accessor import _kernels
+from robust_accessor._statistics.interface import Moments
+from robust_accessor._types import Floats, Ints, Numbers
 
 #: Rounds of selection before a row is sorted instead. Only an order built to hurt needs more.
 ROUNDS = 40

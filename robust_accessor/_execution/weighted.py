@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .._statistics.interface import Statistic
-from .._statistics.weights import Weighed
-from .._types import Array, Bools, Numbers
-from .batch import Batch, Reducible
-from .missing import Fill, hide, unmasked
+from robust_accessor._execution.batch import Batch, Reducible
+from robust_accessor._execution.missing import Fill, hide, unmasked
+from robust_accessor._statistics.interface import Statistic
+from robust_accessor._statistics.weights import Weighed
+from robust_accessor._types import Array, Bools, Numbers
 
 
 def weighed(

@@ -6,7 +6,7 @@ A module loads, and numba with it, when first used.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from . import sources  # noqa: F401  # Read now, since an upgrade may come before the first kernel.
+from robust_accessor._kernels import sources  # noqa: F401  # Read now, since an upgrade may come before the first kernel.
 
 __all__ = [
     "brackets",
@@ -31,7 +31,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from . import (
+    from robust_accessor._kernels import (
         brackets,
         concentration,
         counting,

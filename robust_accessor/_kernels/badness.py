@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._types import Floats
-from .jit import at, kernel
+from robust_accessor._kernels.jit import at, kernel
+from robust_accessor._types import Floats
 
 
 @kernel

@@ -4,9 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Floats, Ints
-from .instructions import BLOCK, bits_below, bits_up_to, count_bits, lowest_bit
-from .jit import at, helper, kernel
+from robust_accessor._kernels.instructions import (
+    BLOCK,
+    bits_below,
+    bits_up_to,
+    count_bits,
+    lowest_bit,
+)
+from robust_accessor._kernels.jit import at, helper, kernel
+from robust_accessor._types import Floats, Ints
 
 #: Spare room that a buffer needs after the last value collected into it.
 SLACK = BLOCK

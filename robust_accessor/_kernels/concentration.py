@@ -6,9 +6,9 @@ centre below a covariance matrix, of which only the lower triangle is used.
 
 import numpy as np
 
-from .._types import Bools, Floats, Ints
-from .jit import at, helper, kernel, summing_helper
-from .tools import STRETCH, dot, factorise, select
+from robust_accessor._kernels.jit import at, helper, kernel, summing_helper
+from robust_accessor._kernels.tools import STRETCH, dot, factorise, select
+from robust_accessor._types import Bools, Floats, Ints
 
 #: Exchanges take up to so many rows, since they need all that ``_distances`` has in its room.
 MOST_EXCHANGED = STRETCH

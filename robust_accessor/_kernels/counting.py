@@ -1,8 +1,8 @@
 """Counts the arrangements that give each value of a rank statistic. Scores are whole numbers."""
 
-from .._types import Floats, Ints
-from .instructions import count_bits
-from .jit import at, kernel
+from robust_accessor._kernels.instructions import count_bits
+from robust_accessor._kernels.jit import at, kernel
+from robust_accessor._types import Floats, Ints
 
 
 @kernel

@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Floats, Ints, Numbers
-from .instructions import prefetch
-from .jit import at, helper, kernel
-from .verdicts import verdict
+from robust_accessor._kernels.instructions import prefetch
+from robust_accessor._kernels.jit import at, helper, kernel
+from robust_accessor._kernels.verdicts import verdict
+from robust_accessor._types import Floats, Ints, Numbers
 
 #: Rows ahead for which the entry of their group is loaded.
 _AHEAD = 32

@@ -6,9 +6,9 @@ It then sorts last and lies outside every finite interval.
 
 import numpy as np
 
-from .._types import Floats, Ints, Numbers
-from .instructions import prefetch
-from .jit import at, helper, kernel
+from robust_accessor._kernels.instructions import prefetch
+from robust_accessor._kernels.jit import at, helper, kernel
+from robust_accessor._types import Floats, Ints, Numbers
 
 #: Values taken from one sample before turning to its neighbour, which shares their cache lines.
 _RUN = 8

@@ -6,9 +6,9 @@ octave. A greater value never falls in an earlier cell. The last cell is for +in
 
 import numpy as np
 
-from .._types import Floats, Ints
-from .instructions import bits_of
-from .jit import at, helper, kernel
+from robust_accessor._kernels.instructions import bits_of
+from robust_accessor._kernels.jit import at, helper, kernel
+from robust_accessor._types import Floats, Ints
 
 _ONE = 1023 << 52
 #: Values whose cells are found together, with vector instructions.

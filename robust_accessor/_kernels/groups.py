@@ -1,8 +1,8 @@
 """The two halves of a counting sort on group codes. A negative code is in no group."""
 
-from .._types import Ints, Numbers
-from .instructions import prefetch
-from .jit import at, kernel
+from robust_accessor._kernels.instructions import prefetch
+from robust_accessor._kernels.jit import at, kernel
+from robust_accessor._types import Ints, Numbers
 
 #: Rows ahead for which the place that they will go to is loaded. Its cursor is loaded before that.
 _AHEAD = 32

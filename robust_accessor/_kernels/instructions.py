@@ -12,9 +12,9 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic, lower_builtin, type_callable
 
-from .._types import Floats, Numbers
-from .jit import INTERPRETED
-from .verdicts import choose
+from robust_accessor._kernels.jit import INTERPRETED
+from robust_accessor._kernels.verdicts import choose
+from robust_accessor._types import Floats, Numbers
 
 #: Values that one comparison takes: as many as an integer has bits.
 BLOCK = 64

@@ -9,8 +9,8 @@ from typing import TypeVar
 import numba
 from numba.extending import register_jitable
 
-from .sources import DIGEST
-from .upstream import enable_cache
+from robust_accessor._kernels.sources import DIGEST
+from robust_accessor._kernels.upstream import enable_cache
 
 #: Whether ``NUMBA_DISABLE_JIT`` is set, so that kernels run as Python.
 INTERPRETED = bool(numba.config.DISABLE_JIT)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._types import Floats, Ints
-from .instructions import LANES, exchange
-from .jit import at, helper, kernel
+from robust_accessor._kernels.instructions import LANES, exchange
+from robust_accessor._kernels.jit import at, helper, kernel
+from robust_accessor._types import Floats, Ints
 
 _LARGEST = float(np.finfo(np.float64).max)
 

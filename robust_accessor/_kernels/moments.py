@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._types import Floats
-from .jit import helper, kernel, summing_helper
+from robust_accessor._kernels.jit import helper, kernel, summing_helper
+from robust_accessor._types import Floats
 
 _LARGEST = float(np.finfo(np.float64).max)
 #: A power of two, so that scaling by it rounds nothing.

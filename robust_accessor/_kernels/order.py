@@ -2,9 +2,16 @@
 
 import numpy as np
 
-from .._types import Floats, Ints
-from .instructions import BLOCK, bits_below, bits_of, bits_up_to, count_bits, lowest_bit
-from .jit import at, helper, kernel
+from robust_accessor._kernels.instructions import (
+    BLOCK,
+    bits_below,
+    bits_of,
+    bits_up_to,
+    count_bits,
+    lowest_bit,
+)
+from robust_accessor._kernels.jit import at, helper, kernel
+from robust_accessor._types import Floats, Ints
 
 _MAGNITUDE = 2**63 - 1
 

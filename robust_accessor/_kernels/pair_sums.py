@@ -6,9 +6,9 @@ wanted one are a range of j. A pivot is drawn from them, and one walk cuts every
 
 import numpy as np
 
-from .._types import Floats, Ints
-from .instructions import BLOCK, bits_below, count_bits
-from .jit import at, helper, kernel
+from robust_accessor._kernels.instructions import BLOCK, bits_below, count_bits
+from robust_accessor._kernels.jit import at, helper, kernel
+from robust_accessor._types import Floats, Ints
 
 
 @helper

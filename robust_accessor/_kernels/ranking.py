@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from .._types import Floats, Ints
-from .jit import at, helper, kernel, summing_helper
+from robust_accessor._kernels.jit import at, helper, kernel, summing_helper
+from robust_accessor._types import Floats, Ints
 
 #: A difference that is less than this share of its parts is found in another way.
 _SOUND = 0.01

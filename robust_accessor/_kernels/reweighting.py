@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from .._types import Bools, Floats, Ints
-from .jit import at, helper, kernel, summing_helper
-from .tools import STRETCH, dot, factorise, select
+from robust_accessor._kernels.jit import at, helper, kernel, summing_helper
+from robust_accessor._kernels.tools import STRETCH, dot, factorise, select
+from robust_accessor._types import Bools, Floats, Ints
 
 #: How the scale is found at each step: from the median residual, from rho, or not again.
 HUBER, S, M = range(3)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._types import Floats, Ints
-from .jit import at, helper, kernel
+from robust_accessor._kernels.jit import at, helper, kernel
+from robust_accessor._types import Floats, Ints
 
 
 @kernel

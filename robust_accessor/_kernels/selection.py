@@ -8,9 +8,16 @@ decides the cost, never the answer.
 import numpy as np
 from numpy.typing import NDArray
 
-from .._types import Floats, Ints
-from .instructions import BLOCK, bits_below, bits_equal, count_bits, lowest_bit, to_bytes
-from .jit import at, helper, kernel
+from robust_accessor._kernels.instructions import (
+    BLOCK,
+    bits_below,
+    bits_equal,
+    count_bits,
+    lowest_bit,
+    to_bytes,
+)
+from robust_accessor._kernels.jit import at, helper, kernel
+from robust_accessor._types import Floats, Ints
 
 Bytes = NDArray[np.int8]
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from .._types import Floats, Ints
-from .jit import helper, kernel
+from robust_accessor._kernels.jit import helper, kernel
+from robust_accessor._types import Floats, Ints
 
 #: The greatest correlation between the first and the last value of a series, which is then close
 #: to a random walk. A limit for each step would be too low for dense series and for close pairs.

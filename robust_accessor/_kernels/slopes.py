@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from .._types import Floats, Ints
-from .jit import at, helper, kernel
+from robust_accessor._kernels.jit import at, helper, kernel
+from robust_accessor._types import Floats, Ints
 
 #: The least positive float. As a slope, it stands for one that is just above 0.
 _LEAST = 5e-324

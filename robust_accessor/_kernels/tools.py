@@ -2,8 +2,8 @@
 
 import math
 
-from .._types import Floats
-from .jit import at, helper, summing_helper
+from robust_accessor._kernels.jit import at, helper, summing_helper
+from robust_accessor._types import Floats
 
 #: Rows that are worked at a time, so that they stay in the first cache.
 STRETCH = 256

@@ -7,7 +7,7 @@ from typing import Any
 
 import numba
 
-from .._folders import prepare_folder
+from robust_accessor._folders import prepare_folder
 
 
 class _KeyCheckedFiles:

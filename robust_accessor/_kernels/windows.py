@@ -10,8 +10,8 @@ Order statistics come from a sorted copy of the window. A wide one is cut into r
 
 import numpy as np
 
-from .._types import Bools, Floats, Ints
-from .jit import at, helper, kernel
+from robust_accessor._kernels.jit import at, helper, kernel
+from robust_accessor._types import Bools, Floats, Ints
 
 _LARGEST = float(np.finfo(np.float64).max)
 

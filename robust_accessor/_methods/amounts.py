@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from .._containers.by_name import Amounts, ByName
-from .._containers.common.dtypes import Duration
-from .checks import amount, is_number
+from robust_accessor._containers.by_name import Amounts, ByName
+from robust_accessor._containers.common.dtypes import Duration
+from robust_accessor._methods.checks import amount, is_number
 
 _OPEN = Amounts((-np.inf, np.inf))
 

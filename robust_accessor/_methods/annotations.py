@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from .._containers.xarray_objects import upstream
+from robust_accessor._containers.xarray_objects import upstream
 
 Sides: TypeAlias = float | tuple[float, float]
 #: None leaves that side of a fence open.

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.frequencies import to_offset
 
-from .. import _limits
-from .._containers.common.dtypes import Duration
-from .._errors import listing
+from robust_accessor import _limits
+from robust_accessor._containers.common.dtypes import Duration
+from robust_accessor._errors import listing
 
 #: The parts of a ``DateOffset`` that have one length on any date.
 _FIXED = set("weeks days hours minutes seconds milliseconds microseconds nanoseconds".split())

@@ -9,18 +9,27 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from .._containers import run
-from .._containers.common.labels import which
-from .._containers.common.similar_labels import similar_label_hints
-from .._containers.common.stored import no_full_fit
-from .._containers.interface import By, Joint, Scope, Screening, Step
-from .._errors import UnscreenedWarning, warn
-from .._execution.factory import combine
-from .._statistics.error_bars import KINDS, SCHEMA, STATUSES, ErrorBars, MeasureDraws
-from .._statistics.fences import PlainMoments
-from .._statistics.rules import RULES
-from . import checks, fencing, guards, returns
-from .annotations import Center, Data, FenceSides, Floor, Names, Partner, RuleName, Valid
+from robust_accessor._containers import run
+from robust_accessor._containers.common.labels import which
+from robust_accessor._containers.common.similar_labels import similar_label_hints
+from robust_accessor._containers.common.stored import no_full_fit
+from robust_accessor._containers.interface import By, Joint, Scope, Screening, Step
+from robust_accessor._errors import UnscreenedWarning, warn
+from robust_accessor._execution.factory import combine
+from robust_accessor._methods import checks, fencing, guards, returns
+from robust_accessor._methods.annotations import (
+    Center,
+    Data,
+    FenceSides,
+    Floor,
+    Names,
+    Partner,
+    RuleName,
+    Valid,
+)
+from robust_accessor._statistics.error_bars import KINDS, SCHEMA, STATUSES, ErrorBars, MeasureDraws
+from robust_accessor._statistics.fences import PlainMoments
+from robust_accessor._statistics.rules import RULES
 
 #: It removes failed fits, and leaves honest tails.
 _K = 10

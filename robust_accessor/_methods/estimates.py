@@ -8,16 +8,24 @@ from typing import Literal
 
 import numpy as np
 
-from .._containers import run
-from .._containers.common.labels import which
-from .._containers.interface import Along, By, Scope, Screening, ScreeningRequest, Step, Summaries
-from .._errors import UnscreenedWarning, warn
-from .._statistics import esd
-from .._statistics.estimators import LOCATIONS, SCALES, WEIGHTED, estimator
-from .._statistics.interface import AnyStatistic
-from .._statistics.quantiles import QUANTILE_METHODS, WEIGHTED_METHODS, Quantile
-from . import checks, guards, returns
-from .annotations import Data, Names, Partner, QuantileMethod
+from robust_accessor._containers import run
+from robust_accessor._containers.common.labels import which
+from robust_accessor._containers.interface import (
+    Along,
+    By,
+    Scope,
+    Screening,
+    ScreeningRequest,
+    Step,
+    Summaries,
+)
+from robust_accessor._errors import UnscreenedWarning, warn
+from robust_accessor._methods import checks, guards, returns
+from robust_accessor._methods.annotations import Data, Names, Partner, QuantileMethod
+from robust_accessor._statistics import esd
+from robust_accessor._statistics.estimators import LOCATIONS, SCALES, WEIGHTED, estimator
+from robust_accessor._statistics.interface import AnyStatistic
+from robust_accessor._statistics.quantiles import QUANTILE_METHODS, WEIGHTED_METHODS, Quantile
 
 
 @dataclass(frozen=True)

@@ -10,21 +10,21 @@ from typing import Any, Literal, NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from .._containers.interface import Along, By, Screening, ScreeningRequest, Step
-from .._errors import listing, warn
-from .._execution.batch import FlagOp, Op
-from .._execution.factory import combine
-from .._statistics import fences
-from .._statistics.fences import Fence
-from .._statistics.interface import Statistic
-from .._statistics.quantiles import QUANTILE_METHODS, WEIGHTED_METHODS
-from .._statistics.rules import RULES
-from .._statistics.scores import ZERO_MAD, Score
-from .._statistics.weights import WithWeightCheck
-from .._types import Array, Floats
-from . import guards
-from .amounts import floors, known_bounds, min_spread
-from .checks import choice, count, flag, integer, is_number, number, numbers
+from robust_accessor._containers.interface import Along, By, Screening, ScreeningRequest, Step
+from robust_accessor._errors import listing, warn
+from robust_accessor._execution.batch import FlagOp, Op
+from robust_accessor._execution.factory import combine
+from robust_accessor._methods import guards
+from robust_accessor._methods.amounts import floors, known_bounds, min_spread
+from robust_accessor._methods.checks import choice, count, flag, integer, is_number, number, numbers
+from robust_accessor._statistics import fences
+from robust_accessor._statistics.fences import Fence
+from robust_accessor._statistics.interface import Statistic
+from robust_accessor._statistics.quantiles import QUANTILE_METHODS, WEIGHTED_METHODS
+from robust_accessor._statistics.rules import RULES
+from robust_accessor._statistics.scores import ZERO_MAD, Score
+from robust_accessor._statistics.weights import WithWeightCheck
+from robust_accessor._types import Array, Floats
 
 ACTIONS = ("mask", "clip", "drop")
 _MOST_ROUNDS = 100

@@ -4,16 +4,21 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from .._containers.common.labels import which
-from .._containers.common.similar_labels import similar_label_hints
-from .._containers.interface import Screening
-from .._errors import Listener, UnscreenedWarning, counted, warn
-from .._execution.batch import Window, is_lazy
-from .._execution.factory import watched
-from .._statistics.fences import Fence
-from .._statistics.moving import N_MASKED, N_MASKED_FAR, count_to_flag, largest_finite_k
-from .._statistics.rules import RULES
-from .._types import Array, Floats
+from robust_accessor._containers.common.labels import which
+from robust_accessor._containers.common.similar_labels import similar_label_hints
+from robust_accessor._containers.interface import Screening
+from robust_accessor._errors import Listener, UnscreenedWarning, counted, warn
+from robust_accessor._execution.batch import Window, is_lazy
+from robust_accessor._execution.factory import watched
+from robust_accessor._statistics.fences import Fence
+from robust_accessor._statistics.moving import (
+    N_MASKED,
+    N_MASKED_FAR,
+    count_to_flag,
+    largest_finite_k,
+)
+from robust_accessor._statistics.rules import RULES
+from robust_accessor._types import Array, Floats
 
 #: With fewer values, none can stand out from the others.
 _FEWEST = 3

@@ -11,7 +11,7 @@ import unicodedata
 import numpy as np
 import pandas as pd
 
-from .._containers.common.labels import as_text
+from robust_accessor._containers.common.labels import as_text
 
 # pylatexenc translates all other characters that are not ASCII.
 _ESCAPES = {

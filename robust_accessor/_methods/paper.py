@@ -9,12 +9,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._containers import library_of
-from .._containers.common.labels import spare_name
-from .._statistics import error_bars, fences
-from . import checks
-from .annotations import Data
-from .latex import escape_label, escape_labels, format_statistics
+from robust_accessor._containers import library_of
+from robust_accessor._containers.common.labels import spare_name
+from robust_accessor._methods import checks
+from robust_accessor._methods.annotations import Data
+from robust_accessor._methods.latex import escape_label, escape_labels, format_statistics
+from robust_accessor._statistics import error_bars, fences
 
 STYLES = ("compact", "brackets", "plus_minus", "asymmetric")
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._containers import run
-from .._containers.interface import (
+from robust_accessor._containers import run
+from robust_accessor._containers.interface import (
     By,
     Fits,
     Joint,
@@ -20,13 +20,9 @@ from .._containers.interface import (
     Screening,
     Step,
 )
-from .._execution.factory import combine
-from .._pictures import fences, influence, labels, panels
-from .._statistics import fences as statistics
-from .._statistics import histograms
-from .._types import Floats
-from . import checks, fencing, returns
-from .annotations import (
+from robust_accessor._execution.factory import combine
+from robust_accessor._methods import checks, fencing, returns
+from robust_accessor._methods.annotations import (
     Data,
     Family,
     FenceSides,
@@ -40,7 +36,11 @@ from .annotations import (
     RuleName,
     Valid,
 )
-from .regression import FitRows, influence_call
+from robust_accessor._methods.regression import FitRows, influence_call
+from robust_accessor._pictures import fences, influence, labels, panels
+from robust_accessor._statistics import fences as statistics
+from robust_accessor._statistics import histograms
+from robust_accessor._types import Floats
 
 
 def _windows(table: Floats) -> Floats:

@@ -9,8 +9,8 @@ from typing import Literal
 
 import numpy as np
 
-from .._containers import run
-from .._containers.interface import (
+from robust_accessor._containers import run
+from robust_accessor._containers.interface import (
     By,
     ComparisonRequest,
     Request,
@@ -19,16 +19,21 @@ from .._containers.interface import (
     Step,
     Summaries,
 )
-from .._errors import Listener, warn
-from .._execution.batch import is_lazy
-from .._execution.factory import watched
-from .._statistics.ranks import comparisons, correlation
-from .._statistics.ranks.comparisons import Test
-from .._statistics.ranks.inference import ALTERNATIVES, BLURRED, LARGEST_EXACT, REFUSED
-from .._types import Floats, Ints
-from . import checks, returns
-from .annotations import Alternative, Amount, Data, Levels, Names, Partner
-from .estimates import Summarise
+from robust_accessor._errors import Listener, warn
+from robust_accessor._execution.batch import is_lazy
+from robust_accessor._execution.factory import watched
+from robust_accessor._methods import checks, returns
+from robust_accessor._methods.annotations import Alternative, Amount, Data, Levels, Names, Partner
+from robust_accessor._methods.estimates import Summarise
+from robust_accessor._statistics.ranks import comparisons, correlation
+from robust_accessor._statistics.ranks.comparisons import Test
+from robust_accessor._statistics.ranks.inference import (
+    ALTERNATIVES,
+    BLURRED,
+    LARGEST_EXACT,
+    REFUSED,
+)
+from robust_accessor._types import Floats, Ints
 
 
 def _warn_of(notes: Ints, counted: bool = True) -> None:

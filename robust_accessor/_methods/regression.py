@@ -7,15 +7,15 @@ from typing import Literal
 
 import numpy as np
 
-from .._containers import run
-from .._containers.interface import By, Fits, RegressionRequest, Scope, Step
-from .._statistics.regression import robust
-from .._statistics.regression.families import FAMILIES
-from .._statistics.regression.influence import Influence
-from .._statistics.regression.models import Model
-from .._statistics.regression.terms import COVARIANCES, Regress
-from . import checks, returns
-from .annotations import Data, Family, FitMethod, Names, Partner
+from robust_accessor._containers import run
+from robust_accessor._containers.interface import By, Fits, RegressionRequest, Scope, Step
+from robust_accessor._methods import checks, returns
+from robust_accessor._methods.annotations import Data, Family, FitMethod, Names, Partner
+from robust_accessor._statistics.regression import robust
+from robust_accessor._statistics.regression.families import FAMILIES
+from robust_accessor._statistics.regression.influence import Influence
+from robust_accessor._statistics.regression.models import Model
+from robust_accessor._statistics.regression.terms import COVARIANCES, Regress
 
 
 @dataclass(frozen=True)

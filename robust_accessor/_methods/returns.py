@@ -9,7 +9,7 @@ own signature. xarray comes first: without pandas-stubs, every object passes for
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Concatenate, Generic, ParamSpec, overload
 
-from .docstrings import shared_parameters
+from robust_accessor._methods.docstrings import shared_parameters
 
 P = ParamSpec("P")
 
@@ -35,8 +35,16 @@ else:
     from numpy.typing import NDArray
     from pandas.api.typing import Resampler
 
-    from .annotations import Array, Dask, Data, Dataset, GroupedFrame, GroupedSeries, Pandas
-    from .windows import Rolling
+    from robust_accessor._methods.annotations import (
+        Array,
+        Dask,
+        Data,
+        Dataset,
+        GroupedFrame,
+        GroupedSeries,
+        Pandas,
+    )
+    from robust_accessor._methods.windows import Rolling
 
     class _Method(Generic[P]):
         def __init__(self, function: Callable[Concatenate[Data, P], object]) -> None: ...

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 
-from .._containers import run
-from .._containers.interface import By, ScatterRequest, Scope
-from .._statistics.scatter import mcd
-from . import checks, returns
-from .annotations import Data, Names
-from .regression import FitRows, FitTerms
+from robust_accessor._containers import run
+from robust_accessor._containers.interface import By, ScatterRequest, Scope
+from robust_accessor._methods import checks, returns
+from robust_accessor._methods.annotations import Data, Names
+from robust_accessor._methods.regression import FitRows, FitTerms
+from robust_accessor._statistics.scatter import mcd
 
 
 def _support(value: object) -> float:

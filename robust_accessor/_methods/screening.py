@@ -9,14 +9,12 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from .._containers import library_of, run
-from .._containers.interface import By, Joint, Scope, ScreeningRequest, WindowRequest
-from .._execution.batch import Window
-from .._statistics.rules import RULES
-from .._statistics.tails import Trim
-from . import checks, fencing, returns
-from .amounts import floors
-from .annotations import (
+from robust_accessor._containers import library_of, run
+from robust_accessor._containers.interface import By, Joint, Scope, ScreeningRequest, WindowRequest
+from robust_accessor._execution.batch import Window
+from robust_accessor._methods import checks, fencing, returns
+from robust_accessor._methods.amounts import floors
+from robust_accessor._methods.annotations import (
     Action,
     Data,
     Fences,
@@ -32,7 +30,9 @@ from .annotations import (
     Span,
     Valid,
 )
-from .windows import Rolling
+from robust_accessor._methods.windows import Rolling
+from robust_accessor._statistics.rules import RULES
+from robust_accessor._statistics.tails import Trim
 
 
 @returns.same_kind

@@ -5,12 +5,12 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from .. import _limits
-from .._errors import listing, warn
-from .._options import current_options
-from .._statistics import minimax
-from .._statistics.small_samples import LEAST_SIZE, constants
-from . import checks
+from robust_accessor import _limits
+from robust_accessor._errors import listing, warn
+from robust_accessor._methods import checks
+from robust_accessor._options import current_options
+from robust_accessor._statistics import minimax
+from robust_accessor._statistics.small_samples import LEAST_SIZE, constants
 
 #: One sample of this size still keeps the simulation within its memory.
 _LARGEST_SIMULATED = 1_000_000
@@ -97,7 +97,7 @@ def calibrate(
     """
     from tqdm.auto import tqdm  # noqa: PLC0415
 
-    from .._execution.simulation import Simulation  # noqa: PLC0415
+    from robust_accessor._execution.simulation import Simulation  # noqa: PLC0415
 
     sizes = checks.sizes(n, _LARGEST_SIMULATED)
     samples = checks.count("samples", samples, 100)

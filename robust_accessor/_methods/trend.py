@@ -9,16 +9,16 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from .._containers import run
-from .._containers.common.times import DAY, FROM_NUMBERS, YEAR
-from .._containers.interface import By, Per, Scope, Step, TrendRequest, Trends
-from .._errors import Listener, counted, warn
-from .._execution.batch import is_lazy
-from .._execution.factory import watched
-from .._statistics.ranks import trend as theil_sen
-from .._types import Floats
-from . import checks, returns
-from .annotations import Data, Names, Partner, Span
+from robust_accessor._containers import run
+from robust_accessor._containers.common.times import DAY, FROM_NUMBERS, YEAR
+from robust_accessor._containers.interface import By, Per, Scope, Step, TrendRequest, Trends
+from robust_accessor._errors import Listener, counted, warn
+from robust_accessor._execution.batch import is_lazy
+from robust_accessor._execution.factory import watched
+from robust_accessor._methods import checks, returns
+from robust_accessor._methods.annotations import Data, Names, Partner, Span
+from robust_accessor._statistics.ranks import trend as theil_sen
+from robust_accessor._types import Floats
 
 #: Residuals have a memory if independent ones would show it with this chance, in any sample.
 _SURE = 1e-6

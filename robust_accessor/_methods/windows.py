@@ -8,20 +8,27 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
 import pandas as pd
 
-from .._containers import run
-from .._containers.common.dtypes import is_duration
-from .._containers.common.labels import sample_names
-from .._containers.interface import Scope, Step, WindowRequest, Windows
-from .._errors import Listener, warning_once
-from .._execution.batch import PICKS, MovingOp
-from .._pictures import panels, series
-from .._statistics import moving
-from .._statistics.fences import STATUSES
-from .._statistics.moving import Moving, MovingFence, MovingScore
-from .._types import Array
-from . import amounts, checks, fencing, guards
-from .annotations import Action, FenceSides, Floor, Missing, Panels, QuantileMethod
-from .docstrings import shared_parameters
+from robust_accessor._containers import run
+from robust_accessor._containers.common.dtypes import is_duration
+from robust_accessor._containers.common.labels import sample_names
+from robust_accessor._containers.interface import Scope, Step, WindowRequest, Windows
+from robust_accessor._errors import Listener, warning_once
+from robust_accessor._execution.batch import PICKS, MovingOp
+from robust_accessor._methods import amounts, checks, fencing, guards
+from robust_accessor._methods.annotations import (
+    Action,
+    FenceSides,
+    Floor,
+    Missing,
+    Panels,
+    QuantileMethod,
+)
+from robust_accessor._methods.docstrings import shared_parameters
+from robust_accessor._pictures import panels, series
+from robust_accessor._statistics import moving
+from robust_accessor._statistics.fences import STATUSES
+from robust_accessor._statistics.moving import Moving, MovingFence, MovingScore
+from robust_accessor._types import Array
 
 
 def _floored(data: Windows, place: int, statistic: Moving) -> Moving:

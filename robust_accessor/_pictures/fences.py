@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._statistics.fences import FIELDS, OK, STATUSES
-from .._types import Floats
-from .panels import FENCE, KEPT, MEAN, REMOVED, UNITS, literal, unit_for
+from robust_accessor._pictures.panels import FENCE, KEPT, MEAN, REMOVED, UNITS, literal, unit_for
+from robust_accessor._statistics.fences import FIELDS, OK, STATUSES
+from robust_accessor._types import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._containers.common.labels import as_text
-from .._statistics.regression.influence import studentized_at
-from .._statistics.regression.robust import CUTOFF
-from .._types import Floats
-from .labels import Label
-from .panels import KEPT, MEAN, REMOVED, literal
+from robust_accessor._containers.common.labels import as_text
+from robust_accessor._pictures.labels import Label
+from robust_accessor._pictures.panels import KEPT, MEAN, REMOVED, literal
+from robust_accessor._statistics.regression.influence import studentized_at
+from robust_accessor._statistics.regression.robust import CUTOFF
+from robust_accessor._types import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

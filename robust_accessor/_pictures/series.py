@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._execution.batch import Trace
-from .._types import Floats, Numbers
-from .panels import KEPT, MEAN, REMOVED, UNITS, literal, unit_for
+from robust_accessor._execution.batch import Trace
+from robust_accessor._pictures.panels import KEPT, MEAN, REMOVED, UNITS, literal, unit_for
+from robust_accessor._types import Floats, Numbers
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,11 +6,18 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from .._types import Bools, Floats, Numbers
-from . import fences, shapes
-from .fences import EMPTY, OK, TOO_FEW, ZERO_SPREAD
-from .interface import Moments, Samples, Schema, Weighted, all_moments, once_if_equal
-from .quantiles import quantiles_of
+from robust_accessor._statistics import fences, shapes
+from robust_accessor._statistics.fences import EMPTY, OK, TOO_FEW, ZERO_SPREAD
+from robust_accessor._statistics.interface import (
+    Moments,
+    Samples,
+    Schema,
+    Weighted,
+    all_moments,
+    once_if_equal,
+)
+from robust_accessor._statistics.quantiles import quantiles_of
+from robust_accessor._types import Bools, Floats, Numbers
 
 # Users store these names and codes. They never change meaning.
 FIELDS = (

@@ -6,10 +6,10 @@ from typing import ClassVar
 import numpy as np
 import scipy
 
-from .. import _kernels
-from .._types import Bools, Floats, Ints, Numbers
-from .interface import Schema, WholeStatistic
-from .ordered import Ordered
+from robust_accessor import _kernels
+from robust_accessor._statistics.interface import Schema, WholeStatistic
+from robust_accessor._statistics.ordered import Ordered
+from robust_accessor._types import Bools, Floats, Ints, Numbers
 
 # Users store these names. They never change meaning.
 SCHEMA = Schema(

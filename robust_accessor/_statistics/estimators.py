@@ -6,12 +6,12 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from .. import _kernels
-from .._types import Floats
-from .interface import AnyStatistic, Samples, WholeStatistic
-from .ordered import Ordered
-from .quantiles import Quantiles, quantiles_of
-from .small_samples import NORMAL_MAD
+from robust_accessor import _kernels
+from robust_accessor._statistics.interface import AnyStatistic, Samples, WholeStatistic
+from robust_accessor._statistics.ordered import Ordered
+from robust_accessor._statistics.quantiles import Quantiles, quantiles_of
+from robust_accessor._statistics.small_samples import NORMAL_MAD
+from robust_accessor._types import Floats
 
 # The constants of Qn and Sn, and their factors from n = 2 on, are those of R's robustbase.
 _QN, _SN = 2.21914, 1.1926

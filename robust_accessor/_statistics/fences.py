@@ -6,11 +6,18 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from .._types import Bools, Floats, Ints, Numbers
-from .interface import Moments, Samples, Schema, Values, Weighted, effective_size
-from .quantiles import Quantiles, quantiles_of
-from .rules import RULES, Anchors, floored
-from .survivors import Survivors
+from robust_accessor._statistics.interface import (
+    Moments,
+    Samples,
+    Schema,
+    Values,
+    Weighted,
+    effective_size,
+)
+from robust_accessor._statistics.quantiles import Quantiles, quantiles_of
+from robust_accessor._statistics.rules import RULES, Anchors, floored
+from robust_accessor._statistics.survivors import Survivors
+from robust_accessor._types import Bools, Floats, Ints, Numbers
 
 # Users store these names and codes. They never change meaning.
 FIELDS = (

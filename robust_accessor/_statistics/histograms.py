@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._types import Bools, Floats, Ints, Numbers
-from .fences import FIELDS
+from robust_accessor._statistics.fences import FIELDS
+from robust_accessor._types import Bools, Floats, Ints, Numbers
 
 #: In interquartile ranges beyond a quartile: what is always shown, and the farthest fence that is.
 _NEAR, _REACH = 3, 12

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from .._types import Bools, Floats, Ints, Numbers
+from robust_accessor._types import Bools, Floats, Ints, Numbers
 
 
 @dataclass(frozen=True)

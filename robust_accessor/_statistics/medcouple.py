@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._types import Floats, Ints
-from .ordered import Candidates, Ordered
+from robust_accessor._statistics.ordered import Candidates, Ordered
+from robust_accessor._types import Floats, Ints
 
 #: Values within this share of the median are tied with it.
 _TIED = 1e-14

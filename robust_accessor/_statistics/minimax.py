@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Floats
-from .small_samples import LEAST_SIZE
+from robust_accessor._statistics.small_samples import LEAST_SIZE
+from robust_accessor._types import Floats
 
 COLUMNS = (
     "d",

@@ -6,13 +6,13 @@ from typing import ClassVar, Literal, NamedTuple, Protocol
 
 import numpy as np
 
-from .._types import Bools, Floats, Ints, Numbers
-from .fences import EMPTY, OK, TOO_FEW, ZERO_SPREAD, Fence
-from .interface import Samples, is_kept
-from .quantiles import Middle, Quantiles, interpolate
-from .rules import RULES as ALL_RULES
-from .scores import Score
-from .spared import far_off
+from robust_accessor._statistics.fences import EMPTY, OK, TOO_FEW, ZERO_SPREAD, Fence
+from robust_accessor._statistics.interface import Samples, is_kept
+from robust_accessor._statistics.quantiles import Middle, Quantiles, interpolate
+from robust_accessor._statistics.rules import RULES as ALL_RULES
+from robust_accessor._statistics.scores import Score
+from robust_accessor._statistics.spared import far_off
+from robust_accessor._types import Bools, Floats, Ints, Numbers
 
 RULES = ("mad", "iqr", "sigma")
 #: A residual takes a window of so many values: its own, and two others.

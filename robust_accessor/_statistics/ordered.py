@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _kernels
-from .._types import Bools, Floats, Ints
-from .quantiles import middle
+from robust_accessor import _kernels
+from robust_accessor._statistics.quantiles import middle
+from robust_accessor._types import Bools, Floats, Ints
 
 _LARGEST = np.finfo(np.float64).max
 

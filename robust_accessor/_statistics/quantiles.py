@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._types import Floats, Ints
-from .interface import Samples, Values, Weighted, once_if_equal
+from robust_accessor._statistics.interface import Samples, Values, Weighted, once_if_equal
+from robust_accessor._types import Floats, Ints
 
 #: Gives the place of quantile q among n sorted values, counted from 0. It may be fractional.
 Place = Callable[[Ints, Floats], Floats]

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Floats, Numbers
-from .interface import all_moments
-from .medcouple import medcouple
-from .quantiles import Quantiles
-from .small_samples import LEAST_SIZE, NORMAL_MAD, constants
+from robust_accessor._statistics.interface import all_moments
+from robust_accessor._statistics.medcouple import medcouple
+from robust_accessor._statistics.quantiles import Quantiles
+from robust_accessor._statistics.small_samples import LEAST_SIZE, NORMAL_MAD, constants
+from robust_accessor._types import Floats, Numbers
 
 
 class Anchors(NamedTuple):

@@ -6,11 +6,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from .._types import Floats
-from .interface import Samples, all_moments
-from .quantiles import Quantiles, quantiles_of
-from .rules import floored
-from .small_samples import NORMAL_MAD, constants
+from robust_accessor._statistics.interface import Samples, all_moments
+from robust_accessor._statistics.quantiles import Quantiles, quantiles_of
+from robust_accessor._statistics.rules import floored
+from robust_accessor._statistics.small_samples import NORMAL_MAD, constants
+from robust_accessor._types import Floats
 
 ZERO_MAD = ("nan", "inf", "meanad")
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Bools, Floats, Ints
+from robust_accessor._types import Bools, Floats, Ints
 
 STEPS = 100
 #: Fewer values have no shape to speak of.

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from numpy.polynomial import polynomial
 
-from .._types import Floats, Ints
+from robust_accessor._types import Floats, Ints
 
 #: The MAD of the standard normal distribution, which is its 0.75 quantile: d(n) in the limit.
 NORMAL_MAD = 0.6744897501960817

@@ -5,10 +5,10 @@ It only decides on a warning, so it looks at a few of the windows that are at ha
 
 import numpy as np
 
-from .._types import Bools, Floats, Ints
-from .fences import TOO_FEW, ZERO_SPREAD
-from .quantiles import Quantiles
-from .small_samples import NORMAL_MAD
+from robust_accessor._statistics.fences import TOO_FEW, ZERO_SPREAD
+from robust_accessor._statistics.quantiles import Quantiles
+from robust_accessor._statistics.small_samples import NORMAL_MAD
+from robust_accessor._types import Bools, Floats, Ints
 
 #: The windows of a series that set its standard.
 _LOOKS = 15

@@ -5,7 +5,7 @@ from math import factorial
 import numpy as np
 import scipy
 
-from .._types import Floats, Ints
+from robust_accessor._types import Floats, Ints
 
 #: The series is good to rounding from this many degrees of freedom, and up to this log(1 + t²/df).
 _LEAST_FREEDOM, _WIDEST = 16, 1.5

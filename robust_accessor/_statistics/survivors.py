@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._types import Bools, Floats, Ints
-from .interface import Moments, Samples
+from robust_accessor._statistics.interface import Moments, Samples
+from robust_accessor._types import Bools, Floats, Ints
 
 
 class Survivors:

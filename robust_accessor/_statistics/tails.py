@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Floats
-from .interface import Samples
+from robust_accessor._statistics.interface import Samples
+from robust_accessor._types import Floats
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from .. import _kernels
-from .._types import Bools, Floats, Ints, Numbers
-from .interface import Moments, Samples, Statistic, Weighted, WholeStatistic, kept_in_rows
+from robust_accessor import _kernels
+from robust_accessor._statistics.interface import (
+    Moments,
+    Samples,
+    Statistic,
+    Weighted,
+    WholeStatistic,
+    kept_in_rows,
+)
+from robust_accessor._types import Bools, Floats, Ints, Numbers
 
 #: Sums of weights that differ by so small a share differ by rounding.
 _ROUNDING = 1e-12

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ..._types import Floats, Numbers
-from .times import as_times, holds_dates
+from robust_accessor._containers.common.times import as_times, holds_dates
+from robust_accessor._types import Floats, Numbers
 
 
 def date_numbers(labels: pd.Index) -> Floats:

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
-from ..._execution.missing import unmasked
-from ..._types import Bools, Floats, Numbers
-from ..interface import Request
+from robust_accessor._containers.interface import Request
+from robust_accessor._execution.missing import unmasked
+from robust_accessor._types import Bools, Floats, Numbers
 
 Duration = timedelta | np.timedelta64
 

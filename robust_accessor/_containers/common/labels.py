@@ -7,10 +7,10 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from ..._errors import counted
-from ..._execution.missing import Dtype, as_durations, inward
-from ..._statistics.fences import CAUSES, cause_of
-from ..._types import Bools, Floats, Ints
+from robust_accessor._errors import counted
+from robust_accessor._execution.missing import Dtype, as_durations, inward
+from robust_accessor._statistics.fences import CAUSES, cause_of
+from robust_accessor._types import Bools, Floats, Ints
 
 #: The most samples that a message names.
 NAMED = 5

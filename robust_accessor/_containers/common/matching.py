@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._errors import counted, listing, unknown
-from ..._types import Floats, Ints, Numbers
-from .dtypes import in_native_order
+from robust_accessor._containers.common.dtypes import in_native_order
+from robust_accessor._errors import counted, listing, unknown
+from robust_accessor._types import Floats, Ints, Numbers
 
 
 def order_of(ours: pd.Index, theirs: pd.Index, what: str) -> Ints | None:

@@ -8,15 +8,15 @@ from math import prod
 import numpy as np
 import scipy
 
-from ... import _limits
-from ..._errors import Listener, listing, warn
-from ..._execution.batch import Columns, Fitting, is_lazy
-from ..._execution.factory import watched
-from ..._statistics.regression import dispersion, fits, gross_errors, sandwich
-from ..._statistics.regression.models import Model
-from ..._statistics.scatter.mcd import Scatter
-from ..._types import Array, Floats, Ints
-from ..interface import RegressionRequest
+from robust_accessor import _limits
+from robust_accessor._containers.interface import RegressionRequest
+from robust_accessor._errors import Listener, listing, warn
+from robust_accessor._execution.batch import Columns, Fitting, is_lazy
+from robust_accessor._execution.factory import watched
+from robust_accessor._statistics.regression import dispersion, fits, gross_errors, sandwich
+from robust_accessor._statistics.regression.models import Model
+from robust_accessor._statistics.scatter.mcd import Scatter
+from robust_accessor._types import Array, Floats, Ints
 
 INTERCEPT, TERM = "intercept", "term"
 

@@ -11,9 +11,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ..._errors import warn
-from ..._types import Array, Bools
-from .labels import NAMED
+from robust_accessor._containers.common.labels import NAMED
+from robust_accessor._errors import warn
+from robust_accessor._types import Array, Bools
 
 
 def similar_label_hints(marked: list[tuple[Bools, list[pd.Index]]]) -> list[str]:

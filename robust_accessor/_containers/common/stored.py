@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._errors import UnscreenedWarning, conversion_of, kind_of, listing, warn
-from ..._execution.batch import Batch
-from ..._statistics.fences import PlainMoments
-from ..._types import Bools, Floats
-from .labels import which
+from robust_accessor._containers.common.labels import which
+from robust_accessor._errors import UnscreenedWarning, conversion_of, kind_of, listing, warn
+from robust_accessor._execution.batch import Batch
+from robust_accessor._statistics.fences import PlainMoments
+from robust_accessor._types import Bools, Floats
 
 _SAME_CALL = "Give this call the by= and dim= that made the result."
 

@@ -6,8 +6,8 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from . import notations
-from .dtypes import Table
+from robust_accessor._containers.common import notations
+from robust_accessor._containers.common.dtypes import Table
 
 #: Cells looked at in a column, evenly spaced.
 _LOOKED_AT = 1000

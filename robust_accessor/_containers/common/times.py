@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._errors import listing, warn
-from ..._execution.batch import Timeline, Window
-from ..._types import Numbers
-from ..interface import XKind
-from . import dtypes
+from robust_accessor._containers.common import dtypes
+from robust_accessor._containers.interface import XKind
+from robust_accessor._errors import listing, warn
+from robust_accessor._execution.batch import Timeline, Window
+from robust_accessor._types import Numbers
 
 #: Without a unit, pandas takes numbers for nanoseconds since 1970.
 FROM_NUMBERS = (

@@ -4,9 +4,9 @@ from typing import Any
 
 import pandas as pd
 
-from ..._execution.factory import refuse_query_planning
-from .. import pandas_objects
-from ..interface import Call
+from robust_accessor._containers import pandas_objects
+from robust_accessor._containers.interface import Call
+from robust_accessor._execution.factory import refuse_query_planning
 
 MODULE = "dask.dataframe"
 #: The oldest and the newest dask that the tests have passed with.
@@ -23,14 +23,14 @@ def types() -> tuple[type, ...]:
 def run(call: Call[Any], obj: Any) -> object:
     refuse_query_planning()
     try:
-        from . import upstream  # noqa: F401, PLC0415
+        from robust_accessor._containers.dask_frames import upstream  # noqa: F401, PLC0415
     except (ImportError, AttributeError, TypeError) as error:
         raise ImportError(
             "robust_accessor's methods on dask frames build on parts of dask that this version "
             f"lacks. They are tested with dask {TESTED[0]} to {TESTED[1]}: install one of those, "
             "or a newer robust-accessor, or call compute() first."
         ) from error
-    from .call import lazy_result  # noqa: PLC0415
+    from robust_accessor._containers.dask_frames.call import lazy_result  # noqa: PLC0415
 
     return lazy_result(call, obj)
 

@@ -13,27 +13,36 @@ from dask.optimization import cull
 from dask.task_spec import Task, TaskRef
 from dask.typing import Key
 
-from ..._errors import silenced, warn, warning_once
-from ..._execution.lazy.graphs import Graph
-from ..._execution.lazy.spill import load
-from ..._options import current_options
-from .. import interface, pandas_objects
-from ..common.dtypes import Table
-from ..common.text import misread_frame
-from ..common.times import warn_of_positions
-from ..interface import Call
-from ..pandas_objects.formulas import is_formula, refuse_stateful_transforms, unknown_levels
-from ..pandas_objects.models import PandasModels
-from ..pandas_objects.trends import PandasTrends, date_columns
-from ..pandas_objects.values import LEFT_OUT, is_boolean, is_values, misread
-from . import upstream
-from .cluster_labels import add_cluster_check
-from .comparison import DaskComparison
-from .frames import Frame
-from .models import DaskModels, formula_of
-from .partitions import Sources, unchanged
-from .samples import Setup
-from .screening import DaskScreening, DaskWindows, Streaming
+from robust_accessor._containers import interface, pandas_objects
+from robust_accessor._containers.common.dtypes import Table
+from robust_accessor._containers.common.text import misread_frame
+from robust_accessor._containers.common.times import warn_of_positions
+from robust_accessor._containers.dask_frames import upstream
+from robust_accessor._containers.dask_frames.cluster_labels import add_cluster_check
+from robust_accessor._containers.dask_frames.comparison import DaskComparison
+from robust_accessor._containers.dask_frames.frames import Frame
+from robust_accessor._containers.dask_frames.models import DaskModels, formula_of
+from robust_accessor._containers.dask_frames.partitions import Sources, unchanged
+from robust_accessor._containers.dask_frames.samples import Setup
+from robust_accessor._containers.dask_frames.screening import DaskScreening, DaskWindows, Streaming
+from robust_accessor._containers.interface import Call
+from robust_accessor._containers.pandas_objects.formulas import (
+    is_formula,
+    refuse_stateful_transforms,
+    unknown_levels,
+)
+from robust_accessor._containers.pandas_objects.models import PandasModels
+from robust_accessor._containers.pandas_objects.trends import PandasTrends, date_columns
+from robust_accessor._containers.pandas_objects.values import (
+    LEFT_OUT,
+    is_boolean,
+    is_values,
+    misread,
+)
+from robust_accessor._errors import silenced, warn, warning_once
+from robust_accessor._execution.lazy.graphs import Graph
+from robust_accessor._execution.lazy.spill import load
+from robust_accessor._options import current_options
 
 _MOVED = (
     "dask has moved a filter that uses a result of .robust to other rows, which cannot be "

@@ -4,11 +4,11 @@ import pandas as pd
 from dask.task_spec import TaskRef
 from dask.typing import Key
 
-from ..._execution.lazy.graphs import Graph
-from ..common.dtypes import Table
-from ..common.similar_labels import text_labels, warn_of_similar_clusters
-from ..pandas_objects.samples import row_labels
-from .samples import Setup
+from robust_accessor._containers.common.dtypes import Table
+from robust_accessor._containers.common.similar_labels import text_labels, warn_of_similar_clusters
+from robust_accessor._containers.dask_frames.samples import Setup
+from robust_accessor._containers.pandas_objects.samples import row_labels
+from robust_accessor._execution.lazy.graphs import Graph
 
 
 def add_cluster_check(out: Graph, setup: Setup, partitions: list[Key]) -> TaskRef | None:

@@ -8,19 +8,19 @@ import pandas as pd
 from dask.base import tokenize
 from dask.task_spec import TaskRef
 
-from ..._execution.batch import Reducible
-from ..._execution.factory import PairsOf
-from ..._execution.lazy.graphs import KEPT, Graph
-from ..._execution.lazy.spill import load
-from ..._execution.missing import only
-from ..._types import Numbers
-from ..common import dtypes, matching
-from ..common.dtypes import Table
-from ..common.times import x_kind
-from ..interface import XKind
-from ..pandas_objects.comparison import apart, counterpart, partner
-from ..pandas_objects.trends import beside, x_labels
-from .samples import DaskSummaries, Setup
+from robust_accessor._containers.common import dtypes, matching
+from robust_accessor._containers.common.dtypes import Table
+from robust_accessor._containers.common.times import x_kind
+from robust_accessor._containers.dask_frames.samples import DaskSummaries, Setup
+from robust_accessor._containers.interface import XKind
+from robust_accessor._containers.pandas_objects.comparison import apart, counterpart, partner
+from robust_accessor._containers.pandas_objects.trends import beside, x_labels
+from robust_accessor._execution.batch import Reducible
+from robust_accessor._execution.factory import PairsOf
+from robust_accessor._execution.lazy.graphs import KEPT, Graph
+from robust_accessor._execution.lazy.spill import load
+from robust_accessor._execution.missing import only
+from robust_accessor._types import Numbers
 
 
 def _partner(setup: Setup, packed: Table) -> Any:

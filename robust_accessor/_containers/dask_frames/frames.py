@@ -8,13 +8,19 @@ from typing import Any
 import dask.dataframe as dd
 import pandas as pd
 
-from ..._errors import conversion_of, kind_of, lacks_keys
-from ..interface import By, Request
-from ..pandas_objects.samples import group
-from ..pandas_objects.upstream import PandasObject
-from . import upstream
-from .partitions import Extra, GroupKeys, PartitionMeta, pack, unchanged
-from .upstream import DaskObject, DaskTable
+from robust_accessor._containers.dask_frames import upstream
+from robust_accessor._containers.dask_frames.partitions import (
+    Extra,
+    GroupKeys,
+    PartitionMeta,
+    pack,
+    unchanged,
+)
+from robust_accessor._containers.dask_frames.upstream import DaskObject, DaskTable
+from robust_accessor._containers.interface import By, Request
+from robust_accessor._containers.pandas_objects.samples import group
+from robust_accessor._containers.pandas_objects.upstream import PandasObject
+from robust_accessor._errors import conversion_of, kind_of, lacks_keys
 
 #: Arguments that take what ``groupby`` takes.
 _KEYS = ("joint_by", "on")

@@ -8,20 +8,24 @@ from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import TaskRef
 
-from ..._errors import listing, warning_once
-from ..._execution.lazy.graphs import Graph
-from ..._execution.lazy.spill import load
-from ..._statistics.regression.models import Model
-from ..._types import Floats, Numbers
-from .. import pandas_objects
-from ..common.dtypes import Table
-from ..common.models import fitted
-from ..interface import RegressionRequest, Request
-from ..pandas_objects.formulas import is_formula, unknown_levels
-from ..pandas_objects.models import Design
-from .partitions import PartitionMeta, unchanged
-from .row_wise import EvaluatedRows, check_together, pick_test_rows
-from .samples import DaskSamples, Setup
+from robust_accessor._containers import pandas_objects
+from robust_accessor._containers.common.dtypes import Table
+from robust_accessor._containers.common.models import fitted
+from robust_accessor._containers.dask_frames.partitions import PartitionMeta, unchanged
+from robust_accessor._containers.dask_frames.row_wise import (
+    EvaluatedRows,
+    check_together,
+    pick_test_rows,
+)
+from robust_accessor._containers.dask_frames.samples import DaskSamples, Setup
+from robust_accessor._containers.interface import RegressionRequest, Request
+from robust_accessor._containers.pandas_objects.formulas import is_formula, unknown_levels
+from robust_accessor._containers.pandas_objects.models import Design
+from robust_accessor._errors import listing, warning_once
+from robust_accessor._execution.lazy.graphs import Graph
+from robust_accessor._execution.lazy.spill import load
+from robust_accessor._statistics.regression.models import Model
+from robust_accessor._types import Floats, Numbers
 
 
 def formula_of(request: Request, meta: PartitionMeta) -> str | None:

@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 from dask.typing import Key
 
-from ..._errors import warn_of_no_key
-from ..._execution.lazy.spill import load
-from ..._types import Ints
-from ..common.dtypes import Table
-from ..common.matching import Lookup, joined
-from ..interface import Asked, By, Call, ScreeningRequest
-from ..pandas_objects import upstream
-from ..pandas_objects.samples import paired_with
-from ..pandas_objects.values import places_of
+from robust_accessor._containers.common.dtypes import Table
+from robust_accessor._containers.common.matching import Lookup, joined
+from robust_accessor._containers.interface import Asked, By, Call, ScreeningRequest
+from robust_accessor._containers.pandas_objects import upstream
+from robust_accessor._containers.pandas_objects.samples import paired_with
+from robust_accessor._containers.pandas_objects.values import places_of
+from robust_accessor._errors import warn_of_no_key
+from robust_accessor._execution.lazy.spill import load
+from robust_accessor._types import Ints
 
 
 class Sources(NamedTuple):

@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._errors import silenced
-from ..._types import Floats, Ints
-from ..common.dtypes import Table
-from ..pandas_objects.formulas import not_row_wise
-from ..pandas_objects.models import Design
+from robust_accessor._containers.common.dtypes import Table
+from robust_accessor._containers.pandas_objects.formulas import not_row_wise
+from robust_accessor._containers.pandas_objects.models import Design
+from robust_accessor._errors import silenced
+from robust_accessor._types import Floats, Ints
 
 _EVENLY_SPACED_ROWS = 64
 

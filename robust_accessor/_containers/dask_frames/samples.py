@@ -16,18 +16,24 @@ from dask.task_spec import Task, TaskRef
 from dask.typing import Key
 from numpy.typing import DTypeLike
 
-from ..._execution.batch import Groups
-from ..._execution.lazy.graphs import KEPT, Graph, with_layer
-from ..._execution.lazy.handles import ChunkHandles
-from ..._execution.lazy.lazy_columns import LazyColumns
-from ..._options import Options
-from ..._statistics.interface import Schema
-from ..._types import Array, Floats
-from ..common.dtypes import Table
-from ..interface import Along, Call
-from ..pandas_objects.results import ResultLabels
-from ..pandas_objects.values import ValueColumns
-from .partitions import PartitionMeta, Sources, add_sizes, global_codes, lookup_of
+from robust_accessor._containers.common.dtypes import Table
+from robust_accessor._containers.dask_frames.partitions import (
+    PartitionMeta,
+    Sources,
+    add_sizes,
+    global_codes,
+    lookup_of,
+)
+from robust_accessor._containers.interface import Along, Call
+from robust_accessor._containers.pandas_objects.results import ResultLabels
+from robust_accessor._containers.pandas_objects.values import ValueColumns
+from robust_accessor._execution.batch import Groups
+from robust_accessor._execution.lazy.graphs import KEPT, Graph, with_layer
+from robust_accessor._execution.lazy.handles import ChunkHandles
+from robust_accessor._execution.lazy.lazy_columns import LazyColumns
+from robust_accessor._options import Options
+from robust_accessor._statistics.interface import Schema
+from robust_accessor._types import Array, Floats
 
 
 @dataclass(frozen=True)

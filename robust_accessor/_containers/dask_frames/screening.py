@@ -16,21 +16,21 @@ from dask.task_spec import Task, TaskRef
 from dask.typing import Key
 from pandas.api.extensions import ExtensionDtype
 
-from ..._errors import warn_of_no_key, warning_once
-from ..._execution.batch import Timeline
-from ..._execution.factory import make_batch
-from ..._execution.lazy.graphs import KEPT, Graph
-from ..._execution.lazy.handles import ChunkHandles
-from ..._execution.lazy.spill import load
-from ..._types import Array, Bools, Floats, Numbers
-from ..by_name import ByName
-from ..common import dtypes
-from ..common.dtypes import Table
-from ..common.stored import warn_of_open
-from ..interface import WindowRequest
-from ..pandas_objects import upstream
-from ..pandas_objects.results import ResultLabels
-from ..pandas_objects.screening import (
+from robust_accessor._containers.by_name import ByName
+from robust_accessor._containers.common import dtypes
+from robust_accessor._containers.common.dtypes import Table
+from robust_accessor._containers.common.stored import warn_of_open
+from robust_accessor._containers.dask_frames.partitions import (
+    GroupSizes,
+    Sources,
+    add_sizes,
+    unchanged,
+)
+from robust_accessor._containers.dask_frames.samples import DaskSummaries, Setup
+from robust_accessor._containers.interface import WindowRequest
+from robust_accessor._containers.pandas_objects import upstream
+from robust_accessor._containers.pandas_objects.results import ResultLabels
+from robust_accessor._containers.pandas_objects.screening import (
     PandasScreening,
     Screened,
     along,
@@ -41,9 +41,14 @@ from ..pandas_objects.screening import (
     valid_rows,
     weights_of,
 )
-from ..pandas_objects.values import without_rows
-from .partitions import GroupSizes, Sources, add_sizes, unchanged
-from .samples import DaskSummaries, Setup
+from robust_accessor._containers.pandas_objects.values import without_rows
+from robust_accessor._errors import warn_of_no_key, warning_once
+from robust_accessor._execution.batch import Timeline
+from robust_accessor._execution.factory import make_batch
+from robust_accessor._execution.lazy.graphs import KEPT, Graph
+from robust_accessor._execution.lazy.handles import ChunkHandles
+from robust_accessor._execution.lazy.spill import load
+from robust_accessor._types import Array, Bools, Floats, Numbers
 
 
 def _screened(setup: Setup) -> Screened:

@@ -32,10 +32,10 @@ from dask.dataframe.dask_expr.io.parquet import ReadParquet
 from dask.task_spec import Task, TaskRef
 from dask.typing import Key
 
-from ..._execution.lazy.recipes import can_run_again
-from ..common.dtypes import Table
-from ..interface import By
-from .partitions import Sources, unchanged
+from robust_accessor._containers.common.dtypes import Table
+from robust_accessor._containers.dask_frames.partitions import Sources, unchanged
+from robust_accessor._containers.interface import By
+from robust_accessor._execution.lazy.recipes import can_run_again
 
 DaskTable: TypeAlias = dd.Series | dd.DataFrame
 DaskObject: TypeAlias = DaskTable | GroupBy

@@ -4,13 +4,13 @@ from typing import Any
 
 from pandas.api.typing import Resampler
 
-from .. import interface
-from . import upstream
-from .comparison import PandasComparison
-from .models import PandasRegression, PandasScatter
-from .results import flat as flat
-from .screening import PandasScreening, PandasWindows
-from .trends import PandasTrends
+from robust_accessor._containers import interface
+from robust_accessor._containers.pandas_objects import upstream
+from robust_accessor._containers.pandas_objects.comparison import PandasComparison
+from robust_accessor._containers.pandas_objects.models import PandasRegression, PandasScatter
+from robust_accessor._containers.pandas_objects.results import flat as flat
+from robust_accessor._containers.pandas_objects.screening import PandasScreening, PandasWindows
+from robust_accessor._containers.pandas_objects.trends import PandasTrends
 
 MODULE = "pandas"
 CONTAINERS: dict[type[interface.Request], Any] = {

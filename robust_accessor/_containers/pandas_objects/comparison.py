@@ -6,18 +6,23 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
-from ... import _limits
-from ..._errors import lacks_keys, listing, only_other_is_grouped
-from ..._execution.batch import Groups, Reducible
-from ..._execution.factory import PairsOf, make_columns
-from ..._execution.missing import only
-from ..._types import Ints, Numbers
-from ..common import dtypes, matching
-from ..common.dtypes import Table, check_amounts, is_duration, mixed
-from ..interface import Call, ComparisonRequest
-from . import upstream
-from .samples import PandasSummaries, as_pandas, named, paired_with
-from .values import ColumnPairs, ValueColumns, numbers_in
+from robust_accessor import _limits
+from robust_accessor._containers.common import dtypes, matching
+from robust_accessor._containers.common.dtypes import Table, check_amounts, is_duration, mixed
+from robust_accessor._containers.interface import Call, ComparisonRequest
+from robust_accessor._containers.pandas_objects import upstream
+from robust_accessor._containers.pandas_objects.samples import (
+    PandasSummaries,
+    as_pandas,
+    named,
+    paired_with,
+)
+from robust_accessor._containers.pandas_objects.values import ColumnPairs, ValueColumns, numbers_in
+from robust_accessor._errors import lacks_keys, listing, only_other_is_grouped
+from robust_accessor._execution.batch import Groups, Reducible
+from robust_accessor._execution.factory import PairsOf, make_columns
+from robust_accessor._execution.missing import only
+from robust_accessor._types import Ints, Numbers
 
 
 def counterpart(

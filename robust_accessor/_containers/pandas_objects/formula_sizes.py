@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ... import _limits
-from . import upstream
+from robust_accessor import _limits
+from robust_accessor._containers.pandas_objects import upstream
 
 #: The transforms whose arguments set their number of columns, and those arguments.
 SIZED_TRANSFORMS = ("poly", "bs", "cr", "cs", "cc", "hashed", "C")

@@ -10,15 +10,20 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ... import _limits
-from ..._errors import listing, silenced, warn
-from ..._types import Bools, Floats, Numbers
-from ..common.models import term_names
-from ..common.text import misread_header, numbers_as_text
-from ..interface import Call, RegressionRequest
-from . import formula_sizes, upstream
-from .stateful_transforms import find_stateful_transform
-from .values import is_boolean, is_values, misread, numbers_in
+from robust_accessor import _limits
+from robust_accessor._containers.common.models import term_names
+from robust_accessor._containers.common.text import misread_header, numbers_as_text
+from robust_accessor._containers.interface import Call, RegressionRequest
+from robust_accessor._containers.pandas_objects import formula_sizes, upstream
+from robust_accessor._containers.pandas_objects.stateful_transforms import find_stateful_transform
+from robust_accessor._containers.pandas_objects.values import (
+    is_boolean,
+    is_values,
+    misread,
+    numbers_in,
+)
+from robust_accessor._errors import listing, silenced, warn
+from robust_accessor._types import Bools, Floats, Numbers
 
 
 class FormulaData(NamedTuple):

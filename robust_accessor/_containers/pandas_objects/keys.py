@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._execution.factory import encode_integers
-from ..._types import Ints
+from robust_accessor._execution.factory import encode_integers
+from robust_accessor._types import Ints
 
 #: Below so many rows pandas is as quick.
 _FEWEST = 2**17

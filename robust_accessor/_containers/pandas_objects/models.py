@@ -8,17 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._errors import listing, silenced, warn
-from ..._execution.batch import Fitting
-from ..._execution.factory import make_columns
-from ..._statistics.regression.models import Model
-from ..._types import Floats, Numbers
-from ..common import dtypes
-from ..common.date_order import index_date_numbers
-from ..common.dtypes import Table, is_duration
-from ..common.labels import sample_names
-from ..common.matching import label_numbers
-from ..common.models import (
+from robust_accessor._containers.common import dtypes
+from robust_accessor._containers.common.date_order import index_date_numbers
+from robust_accessor._containers.common.dtypes import Table, is_duration
+from robust_accessor._containers.common.labels import sample_names
+from robust_accessor._containers.common.matching import label_numbers
+from robust_accessor._containers.common.models import (
     TERM,
     as_response,
     check_variables,
@@ -26,14 +21,32 @@ from ..common.models import (
     require_response,
     term_names,
 )
-from ..common.similar_labels import warn_of_similar_clusters
-from ..common.times import no_durations
-from ..interface import Call, RegressionRequest, ScatterRequest
-from . import formulas
-from .results import as_frame, product_index, typed
-from .samples import PandasSamples, is_column, named, one_column, paired_with, row_labels
-from .upstream import PandasObject
-from .values import ValueColumns, is_boolean, is_values, misread, numbers_in
+from robust_accessor._containers.common.similar_labels import warn_of_similar_clusters
+from robust_accessor._containers.common.times import no_durations
+from robust_accessor._containers.interface import Call, RegressionRequest, ScatterRequest
+from robust_accessor._containers.pandas_objects import formulas
+from robust_accessor._containers.pandas_objects.results import as_frame, product_index, typed
+from robust_accessor._containers.pandas_objects.samples import (
+    PandasSamples,
+    is_column,
+    named,
+    one_column,
+    paired_with,
+    row_labels,
+)
+from robust_accessor._containers.pandas_objects.upstream import PandasObject
+from robust_accessor._containers.pandas_objects.values import (
+    ValueColumns,
+    is_boolean,
+    is_values,
+    misread,
+    numbers_in,
+)
+from robust_accessor._errors import listing, silenced, warn
+from robust_accessor._execution.batch import Fitting
+from robust_accessor._execution.factory import make_columns
+from robust_accessor._statistics.regression.models import Model
+from robust_accessor._types import Floats, Numbers
 
 Keys = frozenset[Hashable]
 

@@ -7,15 +7,22 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._execution.batch import Picked
-from ..._execution.missing import Dtype, as_durations, inward
-from ..._statistics import error_bars, fences
-from ..._statistics.interface import Schema
-from ..._types import Floats, Ints, Numbers
-from ..common.dtypes import Table
-from ..common.labels import levels_at, outlier_frame, renamed, sample_names, spare_name, with_times
-from ..interface import Along, NamedSamples
-from .values import Blocks, ValueColumns
+from robust_accessor._containers.common.dtypes import Table
+from robust_accessor._containers.common.labels import (
+    levels_at,
+    outlier_frame,
+    renamed,
+    sample_names,
+    spare_name,
+    with_times,
+)
+from robust_accessor._containers.interface import Along, NamedSamples
+from robust_accessor._containers.pandas_objects.values import Blocks, ValueColumns
+from robust_accessor._execution.batch import Picked
+from robust_accessor._execution.missing import Dtype, as_durations, inward
+from robust_accessor._statistics import error_bars, fences
+from robust_accessor._statistics.interface import Schema
+from robust_accessor._types import Floats, Ints, Numbers
 
 
 class ResultLabels(NamedTuple):

@@ -6,7 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._errors import (
+from robust_accessor._containers.common import matching, times
+from robust_accessor._containers.common.dtypes import Table, in_native_order
+from robust_accessor._containers.common.text import misread_frame, misread_header
+from robust_accessor._containers.interface import Along, By, Call, Request
+from robust_accessor._containers.pandas_objects import upstream
+from robust_accessor._containers.pandas_objects.keys import Known
+from robust_accessor._containers.pandas_objects.results import ResultLabels
+from robust_accessor._containers.pandas_objects.values import Blocks, ValueColumns
+from robust_accessor._errors import (
     UnknownName,
     conversion_of,
     grouped_twice,
@@ -16,18 +24,10 @@ from ..._errors import (
     warn,
     warn_of_no_key,
 )
-from ..._execution.batch import Groups, has_no_group
-from ..._execution.missing import unmasked
-from ..._statistics.interface import Schema
-from ..._types import Floats
-from ..common import matching, times
-from ..common.dtypes import Table, in_native_order
-from ..common.text import misread_frame, misread_header
-from ..interface import Along, By, Call, Request
-from . import upstream
-from .keys import Known
-from .results import ResultLabels
-from .values import Blocks, ValueColumns
+from robust_accessor._execution.batch import Groups, has_no_group
+from robust_accessor._execution.missing import unmasked
+from robust_accessor._statistics.interface import Schema
+from robust_accessor._types import Floats
 
 _FLAT: tuple[type[Any], ...] = (list, range, np.ndarray, pd.Index, pd.api.extensions.ExtensionArray)
 

@@ -7,22 +7,44 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 import pandas as pd
 
-from ..._errors import warn, warn_of_no_key
-from ..._execution.batch import Timeline, Window, has_no_group
-from ..._execution.factory import make_batch
-from ..._types import Array, Bools, Floats, Ints, Numbers
-from ..by_name import ByName
-from ..common import dtypes
-from ..common import stored as messages
-from ..common.dtypes import Table, check_amounts, in_native_order, is_duration
-from ..common.stored import warn_of_open
-from ..common.times import timeline
-from ..interface import Call, Joint, NamedSamples, ScreeningRequest, WindowRequest
-from .results import ResultLabels
-from .samples import PandasSummaries, group, is_column, named, paired_with
-from .stored import FullFit, StoredFences
-from .upstream import PandasObject, pandas_groups
-from .values import ValueColumns, is_boolean, numbers_in, without_rows
+from robust_accessor._containers.by_name import ByName
+from robust_accessor._containers.common import dtypes
+from robust_accessor._containers.common import stored as messages
+from robust_accessor._containers.common.dtypes import (
+    Table,
+    check_amounts,
+    in_native_order,
+    is_duration,
+)
+from robust_accessor._containers.common.stored import warn_of_open
+from robust_accessor._containers.common.times import timeline
+from robust_accessor._containers.interface import (
+    Call,
+    Joint,
+    NamedSamples,
+    ScreeningRequest,
+    WindowRequest,
+)
+from robust_accessor._containers.pandas_objects.results import ResultLabels
+from robust_accessor._containers.pandas_objects.samples import (
+    PandasSummaries,
+    group,
+    is_column,
+    named,
+    paired_with,
+)
+from robust_accessor._containers.pandas_objects.stored import FullFit, StoredFences
+from robust_accessor._containers.pandas_objects.upstream import PandasObject, pandas_groups
+from robust_accessor._containers.pandas_objects.values import (
+    ValueColumns,
+    is_boolean,
+    numbers_in,
+    without_rows,
+)
+from robust_accessor._errors import warn, warn_of_no_key
+from robust_accessor._execution.batch import Timeline, Window, has_no_group
+from robust_accessor._execution.factory import make_batch
+from robust_accessor._types import Array, Bools, Floats, Ints, Numbers
 
 #: Rows of a group that are looked at for a hint.
 _GLANCE = 2000

@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._errors import listing
-from ..._execution.batch import is_lazy
-from ..._execution.missing import hide
-from ..._types import Floats, Ints
-from ..common import stored as messages
-from ..common.dtypes import Duration, is_duration, mixed
-from ..common.matching import Lookup
-from .results import ResultLabels, product_index
-from .values import ValueColumns, numbers_in
+from robust_accessor._containers.common import stored as messages
+from robust_accessor._containers.common.dtypes import Duration, is_duration, mixed
+from robust_accessor._containers.common.matching import Lookup
+from robust_accessor._containers.pandas_objects.results import ResultLabels, product_index
+from robust_accessor._containers.pandas_objects.values import ValueColumns, numbers_in
+from robust_accessor._errors import listing
+from robust_accessor._execution.batch import is_lazy
+from robust_accessor._execution.missing import hide
+from robust_accessor._types import Floats, Ints
 
 #: Stands for the key of an object that has none, and for the column of a Series' summary.
 _ONLY = pd.Index([0])

@@ -5,16 +5,16 @@ from collections.abc import Collection, Hashable
 import numpy as np
 import pandas as pd
 
-from ..._errors import listing
-from ..._types import Numbers
-from ..common import dtypes, times
-from ..common.dtypes import Table, is_duration
-from ..common.matching import label_numbers
-from ..interface import Call, TrendRequest, XKind
-from . import upstream
-from .comparison import PandasComparison, partner
-from .samples import is_column, row_labels
-from .values import numbers_in
+from robust_accessor._containers.common import dtypes, times
+from robust_accessor._containers.common.dtypes import Table, is_duration
+from robust_accessor._containers.common.matching import label_numbers
+from robust_accessor._containers.interface import Call, TrendRequest, XKind
+from robust_accessor._containers.pandas_objects import upstream
+from robust_accessor._containers.pandas_objects.comparison import PandasComparison, partner
+from robust_accessor._containers.pandas_objects.samples import is_column, row_labels
+from robust_accessor._containers.pandas_objects.values import numbers_in
+from robust_accessor._errors import listing
+from robust_accessor._types import Numbers
 
 
 def date_columns(table: Table, keys: Collection[Hashable]) -> list[Hashable]:

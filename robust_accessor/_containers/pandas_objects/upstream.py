@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from pandas.api.typing import DataFrameGroupBy, Resampler, SeriesGroupBy
 
-from ... import _limits
-from ..._types import Ints
-from ..common.dtypes import Table
-from ..interface import By
-from .keys import Key, Known, counted_keys
+from robust_accessor import _limits
+from robust_accessor._containers.common.dtypes import Table
+from robust_accessor._containers.interface import By
+from robust_accessor._containers.pandas_objects.keys import Key, Known, counted_keys
+from robust_accessor._types import Ints
 
 PANDAS_3 = int(pd.__version__.split(".")[0]) >= 3
 GROUPBY_TYPES = (SeriesGroupBy, DataFrameGroupBy)

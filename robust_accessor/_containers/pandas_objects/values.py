@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
-from ... import _limits
-from ..._errors import listing, unknown, warn
-from ..._execution.missing import Dtype, for_results, hide, unmasked
-from ..._types import Bools, Floats, Ints, Numbers
-from ..by_name import ByName
-from ..common import dtypes
-from ..common.dtypes import Table, is_duration, mixed
-from ..common.text import misread_header, numbers_as_text
-from . import upstream
+from robust_accessor import _limits
+from robust_accessor._containers.by_name import ByName
+from robust_accessor._containers.common import dtypes
+from robust_accessor._containers.common.dtypes import Table, is_duration, mixed
+from robust_accessor._containers.common.text import misread_header, numbers_as_text
+from robust_accessor._containers.pandas_objects import upstream
+from robust_accessor._errors import listing, unknown, warn
+from robust_accessor._execution.missing import Dtype, for_results, hide, unmasked
+from robust_accessor._types import Bools, Floats, Ints, Numbers
 
 LEFT_OUT = "It is left out; name the columns that you want to accept that."
 

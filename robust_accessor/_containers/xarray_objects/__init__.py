@@ -5,15 +5,21 @@ from typing import Any, get_args
 
 import xarray as xr
 
-from .. import interface
-from .comparison import XarrayComparison
-from .conventions import with_grid
-from .models import XarrayRegression, XarrayScatter
-from .screening import XarrayScreening, XarrayWindows
-from .tables import flat as flat
-from .trees import over_nodes
-from .trends import XarrayTrends
-from .upstream import Grouped, Plain, Weighted, ungrouped, weights_of
+from robust_accessor._containers import interface
+from robust_accessor._containers.xarray_objects.comparison import XarrayComparison
+from robust_accessor._containers.xarray_objects.conventions import with_grid
+from robust_accessor._containers.xarray_objects.models import XarrayRegression, XarrayScatter
+from robust_accessor._containers.xarray_objects.screening import XarrayScreening, XarrayWindows
+from robust_accessor._containers.xarray_objects.tables import flat as flat
+from robust_accessor._containers.xarray_objects.trees import over_nodes
+from robust_accessor._containers.xarray_objects.trends import XarrayTrends
+from robust_accessor._containers.xarray_objects.upstream import (
+    Grouped,
+    Plain,
+    Weighted,
+    ungrouped,
+    weights_of,
+)
 
 MODULE = "xarray"
 CONTAINERS: dict[type[interface.Request], Any] = {

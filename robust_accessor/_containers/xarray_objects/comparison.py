@@ -8,20 +8,28 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ... import _limits
-from ..._errors import lacks_keys, listing, only_other_is_grouped
-from ..._execution.batch import Groups, Reducible, is_lazy
-from ..._execution.factory import PairsOf, make_columns
-from ..._execution.missing import only
-from ..._types import Array, Ints
-from ..common import matching
-from ..common.dtypes import is_duration, mixed
-from ..interface import By, Call, ComparisonRequest
-from . import upstream
-from .conventions import warn_if_units_differ
-from .samples import P, XarraySamples, group, has_name, layered, matched, named
-from .upstream import Grouped, Plain
-from .values import numbers_of
+from robust_accessor import _limits
+from robust_accessor._containers.common import matching
+from robust_accessor._containers.common.dtypes import is_duration, mixed
+from robust_accessor._containers.interface import By, Call, ComparisonRequest
+from robust_accessor._containers.xarray_objects import upstream
+from robust_accessor._containers.xarray_objects.conventions import warn_if_units_differ
+from robust_accessor._containers.xarray_objects.samples import (
+    P,
+    XarraySamples,
+    group,
+    has_name,
+    layered,
+    matched,
+    named,
+)
+from robust_accessor._containers.xarray_objects.upstream import Grouped, Plain
+from robust_accessor._containers.xarray_objects.values import numbers_of
+from robust_accessor._errors import lacks_keys, listing, only_other_is_grouped
+from robust_accessor._execution.batch import Groups, Reducible, is_lazy
+from robust_accessor._execution.factory import PairsOf, make_columns
+from robust_accessor._execution.missing import only
+from robust_accessor._types import Array, Ints
 
 
 def widened(obj: P, other: Plain, dims: list[Hashable]) -> P:

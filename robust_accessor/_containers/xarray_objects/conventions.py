@@ -6,9 +6,9 @@ from contextlib import suppress
 import numpy as np
 import xarray as xr
 
-from ..._errors import warn
-from ..._execution.missing import Fill
-from .upstream import Plain
+from robust_accessor._containers.xarray_objects.upstream import Plain
+from robust_accessor._errors import warn
+from robust_accessor._execution.missing import Fill
 
 _FILL = ("_FillValue", "missing_value")
 #: These hold for the stored values only, and a reader applies many to any variable that has them.

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from ..._errors import UnknownName, listing, warn
-from ..interface import Call, ScreeningRequest
-from .samples import dimensions
-from .upstream import Plain
+from robust_accessor._containers.interface import Call, ScreeningRequest
+from robust_accessor._containers.xarray_objects.samples import dimensions
+from robust_accessor._containers.xarray_objects.upstream import Plain
+from robust_accessor._errors import UnknownName, listing, warn
 
 Dims = frozenset[Hashable]
 

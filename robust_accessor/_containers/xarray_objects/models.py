@@ -8,15 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._errors import listing
-from ..._execution.batch import Fitting
-from ..._statistics.regression.models import Model
-from ..._statistics.regression.terms import PER_TERM
-from ..._types import Array
-from ..common.date_order import array_date_numbers
-from ..common.dtypes import is_duration
-from ..common.labels import sample_names
-from ..common.models import (
+from robust_accessor._containers.common.date_order import array_date_numbers
+from robust_accessor._containers.common.dtypes import is_duration
+from robust_accessor._containers.common.labels import sample_names
+from robust_accessor._containers.common.models import (
     TERM,
     as_response,
     check_variables,
@@ -24,15 +19,30 @@ from ..common.models import (
     require_response,
     term_names,
 )
-from ..common.similar_labels import lazy_cluster_check, warn_of_similar_clusters
-from ..common.times import no_durations
-from ..interface import Call, RegressionRequest, ScatterRequest
-from .comparison import widened
-from .conventions import derived_attrs
-from .results import SampleLabels, field_of
-from .samples import XarraySamples, along_rows, dimensions, matched, named, numbered
-from .upstream import Grouped, Plain
-from .values import numbers_of
+from robust_accessor._containers.common.similar_labels import (
+    lazy_cluster_check,
+    warn_of_similar_clusters,
+)
+from robust_accessor._containers.common.times import no_durations
+from robust_accessor._containers.interface import Call, RegressionRequest, ScatterRequest
+from robust_accessor._containers.xarray_objects.comparison import widened
+from robust_accessor._containers.xarray_objects.conventions import derived_attrs
+from robust_accessor._containers.xarray_objects.results import SampleLabels, field_of
+from robust_accessor._containers.xarray_objects.samples import (
+    XarraySamples,
+    along_rows,
+    dimensions,
+    matched,
+    named,
+    numbered,
+)
+from robust_accessor._containers.xarray_objects.upstream import Grouped, Plain
+from robust_accessor._containers.xarray_objects.values import numbers_of
+from robust_accessor._errors import listing
+from robust_accessor._execution.batch import Fitting
+from robust_accessor._statistics.regression.models import Model
+from robust_accessor._statistics.regression.terms import PER_TERM
+from robust_accessor._types import Array
 
 _FIELD, _GROUP = "__field__", "__group__"
 

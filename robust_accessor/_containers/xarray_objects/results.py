@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._errors import listing
-from ..._execution.missing import as_durations, for_results, inward
-from ..._statistics.interface import Schema
-from ..._types import Array
-from ..common.dtypes import is_duration
-from ..interface import Along
-from .conventions import derived_attrs
-from .upstream import GroupLabels, Plain
+from robust_accessor._containers.common.dtypes import is_duration
+from robust_accessor._containers.interface import Along
+from robust_accessor._containers.xarray_objects.conventions import derived_attrs
+from robust_accessor._containers.xarray_objects.upstream import GroupLabels, Plain
+from robust_accessor._errors import listing
+from robust_accessor._execution.missing import as_durations, for_results, inward
+from robust_accessor._statistics.interface import Schema
+from robust_accessor._types import Array
 
 STATISTIC = "statistic"
 #: A variable with all the fields has no single ``units``. Users store this name.

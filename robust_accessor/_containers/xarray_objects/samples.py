@@ -8,22 +8,40 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ... import _limits
-from ..._errors import grouped_twice, kind_of, listing, refuse_number, unknown, warn, warn_of_no_key
-from ..._execution.batch import Batch, Columns, Groups, has_no_group
-from ..._execution.factory import make_batch, make_columns
-from ..._execution.missing import Fill
-from ..._statistics.interface import Schema
-from ..._types import Array
-from ..common import matching
-from ..common.dtypes import check_amounts, is_duration
-from ..common.models import check_variables
-from ..interface import Along, By, Call, Request
-from . import upstream
-from .conventions import grid_variables
-from .results import SampleLabels, as_dataset, as_statistics, like_median
-from .upstream import Grouped, Plain
-from .values import misread, required, stored_numbers, without_fill
+from robust_accessor import _limits
+from robust_accessor._containers.common import matching
+from robust_accessor._containers.common.dtypes import check_amounts, is_duration
+from robust_accessor._containers.common.models import check_variables
+from robust_accessor._containers.interface import Along, By, Call, Request
+from robust_accessor._containers.xarray_objects import upstream
+from robust_accessor._containers.xarray_objects.conventions import grid_variables
+from robust_accessor._containers.xarray_objects.results import (
+    SampleLabels,
+    as_dataset,
+    as_statistics,
+    like_median,
+)
+from robust_accessor._containers.xarray_objects.upstream import Grouped, Plain
+from robust_accessor._containers.xarray_objects.values import (
+    misread,
+    required,
+    stored_numbers,
+    without_fill,
+)
+from robust_accessor._errors import (
+    grouped_twice,
+    kind_of,
+    listing,
+    refuse_number,
+    unknown,
+    warn,
+    warn_of_no_key,
+)
+from robust_accessor._execution.batch import Batch, Columns, Groups, has_no_group
+from robust_accessor._execution.factory import make_batch, make_columns
+from robust_accessor._execution.missing import Fill
+from robust_accessor._statistics.interface import Schema
+from robust_accessor._types import Array
 
 P = TypeVar("P", xr.DataArray, xr.Dataset, Plain)
 

@@ -8,24 +8,38 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._errors import kind_of, listing, unknown
-from ..._execution.batch import is_lazy
-from ..._types import Array, Floats
-from ..by_name import ByName
-from ..common import dtypes
-from ..common.dtypes import is_duration
-from ..common.labels import sample_names, with_times
-from ..common.stored import check_full_fit, warn_of_open
-from ..common.times import timeline
-from ..interface import Call, NamedSamples, ScreeningRequest, WindowRequest
-from .conventions import derived_attrs, fill_of, unpacked_attrs
-from .joint import Link, links
-from .results import flag_attrs
-from .samples import XarraySamples, dimensions, matched, named
-from .stored import full_fits, stored_bounds
-from .tables import outlier_positions, outlier_table
-from .upstream import Grouped, Plain
-from .values import numbers_of, required
+from robust_accessor._containers.by_name import ByName
+from robust_accessor._containers.common import dtypes
+from robust_accessor._containers.common.dtypes import is_duration
+from robust_accessor._containers.common.labels import sample_names, with_times
+from robust_accessor._containers.common.stored import check_full_fit, warn_of_open
+from robust_accessor._containers.common.times import timeline
+from robust_accessor._containers.interface import (
+    Call,
+    NamedSamples,
+    ScreeningRequest,
+    WindowRequest,
+)
+from robust_accessor._containers.xarray_objects.conventions import (
+    derived_attrs,
+    fill_of,
+    unpacked_attrs,
+)
+from robust_accessor._containers.xarray_objects.joint import Link, links
+from robust_accessor._containers.xarray_objects.results import flag_attrs
+from robust_accessor._containers.xarray_objects.samples import (
+    XarraySamples,
+    dimensions,
+    matched,
+    named,
+)
+from robust_accessor._containers.xarray_objects.stored import full_fits, stored_bounds
+from robust_accessor._containers.xarray_objects.tables import outlier_positions, outlier_table
+from robust_accessor._containers.xarray_objects.upstream import Grouped, Plain
+from robust_accessor._containers.xarray_objects.values import numbers_of, required
+from robust_accessor._errors import kind_of, listing, unknown
+from robust_accessor._execution.batch import is_lazy
+from robust_accessor._types import Array, Floats
 
 
 def _computed(arrays: list[Array]) -> list[Floats]:

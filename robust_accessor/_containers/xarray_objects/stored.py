@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._execution.batch import is_lazy
-from ..._execution.missing import hide
-from ..._types import Bools, Floats
-from ..common import stored as messages
-from ..common.dtypes import Duration, is_duration, mixed
-from ..common.matching import Lookup
-from .conventions import warn_if_units_differ
-from .results import SampleLabels, fence_units, fields_of
+from robust_accessor._containers.common import stored as messages
+from robust_accessor._containers.common.dtypes import Duration, is_duration, mixed
+from robust_accessor._containers.common.matching import Lookup
+from robust_accessor._containers.xarray_objects.conventions import warn_if_units_differ
+from robust_accessor._containers.xarray_objects.results import SampleLabels, fence_units, fields_of
+from robust_accessor._execution.batch import is_lazy
+from robust_accessor._execution.missing import hide
+from robust_accessor._types import Bools, Floats
 
 #: For a node of a tree that the earlier result lacks.
 NONE_FOR_THIS_NODE = object()

@@ -6,12 +6,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._execution.batch import Picked
-from ..._execution.missing import for_results
-from ..._types import Floats, Ints
-from ..common.dtypes import is_duration
-from ..common.labels import levels_at, outlier_frame, renamed, spare_name, stacked
-from .results import SampleLabels, fields_of
+from robust_accessor._containers.common.dtypes import is_duration
+from robust_accessor._containers.common.labels import (
+    levels_at,
+    outlier_frame,
+    renamed,
+    spare_name,
+    stacked,
+)
+from robust_accessor._containers.xarray_objects.results import SampleLabels, fields_of
+from robust_accessor._execution.batch import Picked
+from robust_accessor._execution.missing import for_results
+from robust_accessor._types import Floats, Ints
 
 
 def _index(obj: xr.DataArray | xr.Dataset, dim: Hashable) -> pd.Index:

@@ -10,14 +10,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._errors import listing, unknown
-from ..by_name import ByName
-from ..common.labels import OUTLIER_COLUMNS, spare_name, stacked
-from ..common.models import OneVariable
-from ..common.stored import no_match, no_result
-from ..interface import Call, NamedSamples, Request, Scope, ScreeningRequest, WindowRequest
-from .samples import NoValues, has_name
-from .stored import NONE_FOR_THIS_NODE
+from robust_accessor._containers.by_name import ByName
+from robust_accessor._containers.common.labels import OUTLIER_COLUMNS, spare_name, stacked
+from robust_accessor._containers.common.models import OneVariable
+from robust_accessor._containers.common.stored import no_match, no_result
+from robust_accessor._containers.interface import (
+    Call,
+    NamedSamples,
+    Request,
+    Scope,
+    ScreeningRequest,
+    WindowRequest,
+)
+from robust_accessor._containers.xarray_objects.samples import NoValues, has_name
+from robust_accessor._containers.xarray_objects.stored import NONE_FOR_THIS_NODE
+from robust_accessor._errors import listing, unknown
 
 #: By path.
 Nodes = dict[str, Any]

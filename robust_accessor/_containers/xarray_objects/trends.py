@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._errors import listing
-from ..._statistics.interface import Schema
-from ..._statistics.ranks.trend import SLOPES
-from ..._types import Array, Numbers
-from ..common import times
-from ..common.dtypes import is_duration
-from ..interface import Along, Call, TrendRequest
-from .comparison import XarrayComparison
-from .conventions import variables_of
-from .samples import along_rows, matched, numbered
-from .upstream import Grouped, Plain
+from robust_accessor._containers.common import times
+from robust_accessor._containers.common.dtypes import is_duration
+from robust_accessor._containers.interface import Along, Call, TrendRequest
+from robust_accessor._containers.xarray_objects.comparison import XarrayComparison
+from robust_accessor._containers.xarray_objects.conventions import variables_of
+from robust_accessor._containers.xarray_objects.samples import along_rows, matched, numbered
+from robust_accessor._containers.xarray_objects.upstream import Grouped, Plain
+from robust_accessor._errors import listing
+from robust_accessor._statistics.interface import Schema
+from robust_accessor._statistics.ranks.trend import SLOPES
+from robust_accessor._types import Array, Numbers
 
 
 def _flat(values: Numbers) -> pd.Index:

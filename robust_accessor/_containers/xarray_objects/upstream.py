@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 import pandas as pd
 import xarray as xr
 
-from ..._types import Array
+from robust_accessor._types import Array
 
 
 def _find_classes(module: str, suffix: str, method: Callable[[Any], object]) -> list[type]:

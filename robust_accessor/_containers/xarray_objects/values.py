@@ -4,15 +4,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._errors import warn
-from ..._execution import missing
-from ..._execution.batch import is_lazy, result_dtype
-from ..._types import Array
-from ..common import dtypes
-from ..common.dtypes import is_duration
-from ..common.text import numbers_as_text
-from .conventions import fill_of, warn_if_packed
-from .upstream import chunk_of
+from robust_accessor._containers.common import dtypes
+from robust_accessor._containers.common.dtypes import is_duration
+from robust_accessor._containers.common.text import numbers_as_text
+from robust_accessor._containers.xarray_objects.conventions import fill_of, warn_if_packed
+from robust_accessor._containers.xarray_objects.upstream import chunk_of
+from robust_accessor._errors import warn
+from robust_accessor._execution import missing
+from robust_accessor._execution.batch import is_lazy, result_dtype
+from robust_accessor._types import Array
 
 
 def _unwrapped(data: Array, what: str) -> Array:

@@ -6,18 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import _limits
-from ..._statistics.interface import AnyStatistic, WholeStatistic
-from ..._statistics.regression.fits import Data
-from ..._types import Bools, Floats, Ints, Numbers
-from ..batch import EveryPair, Fitting, Groups, codes_for
-from ..missing import hide, unmasked
-from ..tiles import frozen
-from .eager_batch import ROWS, WHOLE_TILE, check_results
-from .grouping import Grouping
-from .plain import PlainGrouping
-from .threads import run_each, spans
-from .warm_up import use_kernels
+from robust_accessor import _limits
+from robust_accessor._execution.batch import EveryPair, Fitting, Groups, codes_for
+from robust_accessor._execution.eager.eager_batch import ROWS, WHOLE_TILE, check_results
+from robust_accessor._execution.eager.grouping import Grouping
+from robust_accessor._execution.eager.plain import PlainGrouping
+from robust_accessor._execution.eager.threads import run_each, spans
+from robust_accessor._execution.eager.warm_up import use_kernels
+from robust_accessor._execution.missing import hide, unmasked
+from robust_accessor._execution.tiles import frozen
+from robust_accessor._statistics.interface import AnyStatistic, WholeStatistic
+from robust_accessor._statistics.regression.fits import Data
+from robust_accessor._types import Bools, Floats, Ints, Numbers
 
 #: Values of all columns in a tile, unless one sample has more: of fits, and of every pair.
 _FIT_TILE, _PAIRS_TILE = 150_000, 250_000

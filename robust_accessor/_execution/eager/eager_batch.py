@@ -8,13 +8,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from ... import _kernels, _limits
-from ..._kernels import verdicts
-from ..._statistics import histograms
-from ..._statistics.interface import AnyStatistic, ManyColumns, WholeStatistic
-from ..._statistics.moving import Moving, Residual
-from ..._types import Bools, Floats, Ints, Numbers
-from ..batch import (
+from robust_accessor import _kernels, _limits
+from robust_accessor._execution.batch import (
     PICKS,
     FlagOp,
     Groups,
@@ -26,17 +21,22 @@ from ..batch import (
     codes_for,
     result_dtype,
 )
-from ..missing import Fill, hide, invalid_among, restore
-from ..tiles import frozen
-from . import plain
-from .grouping import Grouping
-from .runs import Runs
-from .scanned import ScannedSamples
-from .series import Series
-from .sorted import SortedSamples
-from .source import Layout, Selection, Source
-from .threads import run_each, spans
-from .warm_up import use_kernels
+from robust_accessor._execution.eager import plain
+from robust_accessor._execution.eager.grouping import Grouping
+from robust_accessor._execution.eager.runs import Runs
+from robust_accessor._execution.eager.scanned import ScannedSamples
+from robust_accessor._execution.eager.series import Series
+from robust_accessor._execution.eager.sorted import SortedSamples
+from robust_accessor._execution.eager.source import Layout, Selection, Source
+from robust_accessor._execution.eager.threads import run_each, spans
+from robust_accessor._execution.eager.warm_up import use_kernels
+from robust_accessor._execution.missing import Fill, hide, invalid_among, restore
+from robust_accessor._execution.tiles import frozen
+from robust_accessor._kernels import verdicts
+from robust_accessor._statistics import histograms
+from robust_accessor._statistics.interface import AnyStatistic, ManyColumns, WholeStatistic
+from robust_accessor._statistics.moving import Moving, Residual
+from robust_accessor._types import Bools, Floats, Ints, Numbers
 
 #: Values in a tile. It stays in the cache, and is enough work to hide the cost of Python.
 #: Rows of a power of two in length would evict each other.

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ... import _kernels
-from ..._types import Ints, Numbers
-from ..tiles import frozen
-from .threads import run_each, spans
-from .warm_up import use_kernels
+from robust_accessor import _kernels
+from robust_accessor._execution.eager.threads import run_each, spans
+from robust_accessor._execution.eager.warm_up import use_kernels
+from robust_accessor._execution.tiles import frozen
+from robust_accessor._types import Ints, Numbers
 
 #: Rows that are worth a thread.
 _ROWS = 2**17

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..._kernels.verdicts import verdict
-from ..._statistics.interface import Moments, Samples, kept_in_rows
-from ..._types import Bools, Floats, Ints, Numbers
-from .. import tiles
-from .grouping import Grouping
-from .source import Selection
+from robust_accessor._execution import tiles
+from robust_accessor._execution.eager.grouping import Grouping
+from robust_accessor._execution.eager.source import Selection
+from robust_accessor._kernels.verdicts import verdict
+from robust_accessor._statistics.interface import Moments, Samples, kept_in_rows
+from robust_accessor._types import Bools, Floats, Ints, Numbers
 
 
 class PlainGrouping(Grouping):

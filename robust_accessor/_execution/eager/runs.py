@@ -6,13 +6,13 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from ... import _kernels
-from ..._types import Floats, Ints, Numbers
-from ..batch import MovingOp, Timeline, Window
-from ..tiles import frozen
-from . import plain
-from .grouping import Grouping
-from .warm_up import use_kernels
+from robust_accessor import _kernels
+from robust_accessor._execution.batch import MovingOp, Timeline, Window
+from robust_accessor._execution.eager import plain
+from robust_accessor._execution.eager.grouping import Grouping
+from robust_accessor._execution.eager.warm_up import use_kernels
+from robust_accessor._execution.tiles import frozen
+from robust_accessor._types import Floats, Ints, Numbers
 
 
 def _check(times: Numbers, ends: Ints, drop: str) -> None:

@@ -5,12 +5,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..._statistics.interface import Moments, Samples
-from ..._types import Bools, Floats, Ints
-from .. import tiles
-from ..tiles import Bracketed, count_around
-from .source import Selection
-from .threads import run_each, spans
+from robust_accessor._execution import tiles
+from robust_accessor._execution.eager.source import Selection
+from robust_accessor._execution.eager.threads import run_each, spans
+from robust_accessor._execution.tiles import Bracketed, count_around
+from robust_accessor._statistics.interface import Moments, Samples
+from robust_accessor._types import Bools, Floats, Ints
 
 R = TypeVar("R")
 Span = tuple[int, int]

@@ -5,16 +5,16 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from ..._statistics.fences import EMPTY, OK, TOO_FEW, ZERO_SPREAD
-from ..._statistics.moving import Entries, Moving, MovingFence, Own, lines
-from ..._statistics.quantiles import Quantiles
-from ..._types import Bools, Floats, Ints, Numbers
-from ..batch import PICKS, MovingOp, Op, result_dtype
-from ..missing import Fill, as_durations, hide, inward
-from .runs import Runs, depth_of
-from .sliding import SlidingQuantiles, SlidingSamples, plain_windows
-from .threads import run_each, spans
-from .warm_up import use_kernels
+from robust_accessor._execution.batch import PICKS, MovingOp, Op, result_dtype
+from robust_accessor._execution.eager.runs import Runs, depth_of
+from robust_accessor._execution.eager.sliding import SlidingQuantiles, SlidingSamples, plain_windows
+from robust_accessor._execution.eager.threads import run_each, spans
+from robust_accessor._execution.eager.warm_up import use_kernels
+from robust_accessor._execution.missing import Fill, as_durations, hide, inward
+from robust_accessor._statistics.fences import EMPTY, OK, TOO_FEW, ZERO_SPREAD
+from robust_accessor._statistics.moving import Entries, Moving, MovingFence, Own, lines
+from robust_accessor._statistics.quantiles import Quantiles
+from robust_accessor._types import Bools, Floats, Ints, Numbers
 
 #: Values in a task. The arrays that a fence is worked out in stay in the cache.
 TILE = 2**16

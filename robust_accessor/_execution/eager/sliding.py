@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ... import _kernels
-from ..._statistics.interface import Moments, Values
-from ..._statistics.quantiles import Middle, Quantiles
-from ..._types import Bools, Floats, Ints
-from .. import tiles
-from .plain import PlainSamples, PlainSelection
-from .source import Source
+from robust_accessor import _kernels
+from robust_accessor._execution import tiles
+from robust_accessor._execution.eager.plain import PlainSamples, PlainSelection
+from robust_accessor._execution.eager.source import Source
+from robust_accessor._statistics.interface import Moments, Values
+from robust_accessor._statistics.quantiles import Middle, Quantiles
+from robust_accessor._types import Bools, Floats, Ints
 
 #: A wider window is kept in rings.
 FLAT = 2048

@@ -5,11 +5,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from ... import _kernels
-from ..._statistics.interface import Moments, Samples, once_if_equal
-from ..._types import Bools, Floats, Ints
-from .. import tiles
-from .source import Selection
+from robust_accessor import _kernels
+from robust_accessor._execution import tiles
+from robust_accessor._execution.eager.source import Selection
+from robust_accessor._statistics.interface import Moments, Samples, once_if_equal
+from robust_accessor._types import Bools, Floats, Ints
 
 #: Fewer samples would leave most lanes idle, so NumPy sorts them.
 FEW = 16

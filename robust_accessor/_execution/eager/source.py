@@ -7,11 +7,11 @@ from math import prod
 
 import numpy as np
 
-from ... import _kernels
-from ..._statistics.interface import Samples
-from ..._types import Bools, Floats, Ints, Numbers
-from ..tiles import frozen
-from .grouping import Grouping
+from robust_accessor import _kernels
+from robust_accessor._execution.eager.grouping import Grouping
+from robust_accessor._execution.tiles import frozen
+from robust_accessor._statistics.interface import Samples
+from robust_accessor._types import Bools, Floats, Ints, Numbers
 
 Axes = tuple[int, ...]
 

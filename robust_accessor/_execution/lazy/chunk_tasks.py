@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from dask.task_spec import TaskRef
 
-from ..._statistics.interface import AnyStatistic
-from ..._types import Bools, Floats, Ints, Numbers
-from ..batch import FlagOp, Groups, Op, codes_for
-from ..eager.columns import EagerColumns
-from ..eager.eager_batch import EagerBatch, apply_flags
-from ..missing import Fill, hide, invalid_among, unmasked
-from .spill import Chunk, load, peek
+from robust_accessor._execution.batch import FlagOp, Groups, Op, codes_for
+from robust_accessor._execution.eager.columns import EagerColumns
+from robust_accessor._execution.eager.eager_batch import EagerBatch, apply_flags
+from robust_accessor._execution.lazy.spill import Chunk, load, peek
+from robust_accessor._execution.missing import Fill, hide, invalid_among, unmasked
+from robust_accessor._statistics.interface import AnyStatistic
+from robust_accessor._types import Bools, Floats, Ints, Numbers
 
 #: Positions given to each chunk of unknown length. They need only keep the order.
 _UNKNOWN_LENGTH = 2**32

@@ -9,10 +9,10 @@ from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from dask.task_spec import Task, TaskRef
 from dask.typing import Key
 
-from ..._options import Options
-from .graphs import KEPT, Graph
-from .recipes import Recipes, is_data
-from .spill import Store
+from robust_accessor._execution.lazy.graphs import KEPT, Graph
+from robust_accessor._execution.lazy.recipes import Recipes, is_data
+from robust_accessor._execution.lazy.spill import Store
+from robust_accessor._options import Options
 
 #: Data of so many times the budget is all spilled. Keeping a part would save too little.
 _FAR_BEYOND = 4

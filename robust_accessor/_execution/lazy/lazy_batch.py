@@ -15,12 +15,7 @@ from dask.task_spec import TaskRef
 from dask.typing import Key
 from numpy.typing import DTypeLike
 
-from ..._options import Options
-from ..._statistics.histograms import slots
-from ..._statistics.interface import AnyStatistic
-from ..._statistics.moving import Moving, Residual
-from ..._types import Array, Floats, Numbers
-from ..batch import (
+from robust_accessor._execution.batch import (
     PICKS,
     FlagOp,
     Groups,
@@ -33,17 +28,22 @@ from ..batch import (
     is_lazy,
     result_dtype,
 )
-from ..eager.eager_batch import EagerBatch
-from ..eager.runs import Runs, depth_of
-from ..missing import Fill, unmasked
-from . import chunk_tasks, plan
-from .graphs import KEPT, Graph, collector_paused, with_layer
-from .handles import ChunkHandles
-from .overlap import Overlap, Work
-from .passes.questions import needs_whole
-from .recipes import can_run_again
-from .regrouping import Regrouping
-from .routing import Column, Router, Sizes
+from robust_accessor._execution.eager.eager_batch import EagerBatch
+from robust_accessor._execution.eager.runs import Runs, depth_of
+from robust_accessor._execution.lazy import chunk_tasks, plan
+from robust_accessor._execution.lazy.graphs import KEPT, Graph, collector_paused, with_layer
+from robust_accessor._execution.lazy.handles import ChunkHandles
+from robust_accessor._execution.lazy.overlap import Overlap, Work
+from robust_accessor._execution.lazy.passes.questions import needs_whole
+from robust_accessor._execution.lazy.recipes import can_run_again
+from robust_accessor._execution.lazy.regrouping import Regrouping
+from robust_accessor._execution.lazy.routing import Column, Router, Sizes
+from robust_accessor._execution.missing import Fill, unmasked
+from robust_accessor._options import Options
+from robust_accessor._statistics.histograms import slots
+from robust_accessor._statistics.interface import AnyStatistic
+from robust_accessor._statistics.moving import Moving, Residual
+from robust_accessor._types import Array, Floats, Numbers
 
 Index = tuple[int, ...]
 #: The lengths of the chunks along each axis. One that is unknown is NaN.

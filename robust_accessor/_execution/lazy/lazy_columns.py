@@ -12,17 +12,17 @@ from operator import add
 import numpy as np
 from dask.base import tokenize
 
-from ..._types import Array, Floats, Ints, Numbers
-from ..batch import Fitting, Groups, Look
-from ..eager.columns import EagerColumns
-from ..eager.threads import spans
-from .chunk_tasks import Place, Rows, columns_of, count_rows
-from .graphs import Graph, collector_paused
-from .lazy_batch import Index, LazyBatch
-from .plan import Plan
-from .regrouping import Bands
-from .routing import Column, warn_of_readings
-from .spill import Chunk, load, peek
+from robust_accessor._execution.batch import Fitting, Groups, Look
+from robust_accessor._execution.eager.columns import EagerColumns
+from robust_accessor._execution.eager.threads import spans
+from robust_accessor._execution.lazy.chunk_tasks import Place, Rows, columns_of, count_rows
+from robust_accessor._execution.lazy.graphs import Graph, collector_paused
+from robust_accessor._execution.lazy.lazy_batch import Index, LazyBatch
+from robust_accessor._execution.lazy.plan import Plan
+from robust_accessor._execution.lazy.regrouping import Bands
+from robust_accessor._execution.lazy.routing import Column, warn_of_readings
+from robust_accessor._execution.lazy.spill import Chunk, load, peek
+from robust_accessor._types import Array, Floats, Ints, Numbers
 
 #: The most values of a result for each row that one task makes, unless a single fit has more.
 _RESULT_VALUES = 2**23

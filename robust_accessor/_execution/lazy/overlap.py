@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from dask.task_spec import TaskRef
 
-from ..._statistics.moving import Moving
-from ..._types import Floats, Ints, Numbers
-from ..batch import PICKS, Groups, Look, MovingOp, Timeline
-from ..eager.eager_batch import EagerBatch
-from ..eager.runs import Runs
-from ..missing import Fill, unmasked
-from .graphs import Graph
-from .spill import Store, load
+from robust_accessor._execution.batch import PICKS, Groups, Look, MovingOp, Timeline
+from robust_accessor._execution.eager.eager_batch import EagerBatch
+from robust_accessor._execution.eager.runs import Runs
+from robust_accessor._execution.lazy.graphs import Graph
+from robust_accessor._execution.lazy.spill import Store, load
+from robust_accessor._execution.missing import Fill, unmasked
+from robust_accessor._statistics.moving import Moving
+from robust_accessor._types import Floats, Ints, Numbers
 
 
 class Piece(NamedTuple):

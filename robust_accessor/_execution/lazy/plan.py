@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._types import Floats, Ints
-from .graphs import FAN_IN
-from .spill import Chunk, load
+from robust_accessor._execution.lazy.graphs import FAN_IN
+from robust_accessor._execution.lazy.spill import Chunk, load
+from robust_accessor._types import Floats, Ints
 
 _FEWEST_POINTS, _MOST_POINTS = 256, 4096
 #: Up to so many ranks each have a scan and a sketch of their own. More share one of each.

@@ -14,10 +14,10 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, TaskRef
 from dask.typing import Key
 
-from ..._types import Array, Numbers
-from .graphs import KEPT
-from .spill import Handle
-from .upstream import runs_once
+from robust_accessor._execution.lazy.graphs import KEPT
+from robust_accessor._execution.lazy.spill import Handle
+from robust_accessor._execution.lazy.upstream import runs_once
+from robust_accessor._types import Array, Numbers
 
 #: A result that several tasks share is made again for each if it takes no more tasks than this.
 _CHEAP = 16

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from dask.task_spec import TaskRef
 
-from ..._options import Options
-from .chunk_tasks import Buffer, ChunkRefs, Rows, read
-from .graphs import Graph, as_list, batched
-from .plan import Plan, task_values
-from .spill import Handle, Store, peek
+from robust_accessor._execution.lazy.chunk_tasks import Buffer, ChunkRefs, Rows, read
+from robust_accessor._execution.lazy.graphs import Graph, as_list, batched
+from robust_accessor._execution.lazy.plan import Plan, task_values
+from robust_accessor._execution.lazy.spill import Handle, Store, peek
+from robust_accessor._options import Options
 
 #: Pieces that the graph may have for each chunk.
 _PIECES_PER_CHUNK = 32

@@ -8,15 +8,22 @@ import numpy as np
 from dask.task_spec import TaskRef
 from dask.typing import Key
 
-from ..._errors import warn
-from ..._statistics.interface import AnyStatistic, ManyColumns, WholeStatistic
-from ..._types import Ints
-from ..batch import Fitting
-from .chunk_tasks import ChunkRefs, Rows
-from .passes.progress import Passes
-from .passes.questions import DryRun
-from .plan import Plan, assemble, most_sketched, ranks_at_once, task_values, tries_needed
-from .regrouping import Bands, Regrouping, Work, all_bands
+from robust_accessor._errors import warn
+from robust_accessor._execution.batch import Fitting
+from robust_accessor._execution.lazy.chunk_tasks import ChunkRefs, Rows
+from robust_accessor._execution.lazy.passes.progress import Passes
+from robust_accessor._execution.lazy.passes.questions import DryRun
+from robust_accessor._execution.lazy.plan import (
+    Plan,
+    assemble,
+    most_sketched,
+    ranks_at_once,
+    task_values,
+    tries_needed,
+)
+from robust_accessor._execution.lazy.regrouping import Bands, Regrouping, Work, all_bands
+from robust_accessor._statistics.interface import AnyStatistic, ManyColumns, WholeStatistic
+from robust_accessor._types import Ints
 
 #: Values that a chunk of unknown length is taken to have at most, to count the passes.
 _ASSUMED_VALUES = 2**24

@@ -15,10 +15,14 @@ import dask
 import numpy as np
 from dask.sizeof import sizeof
 
-from ..._errors import current_worker
-from ..._folders import prepare_folder
-from ..._types import Numbers
-from .upstream import at_end_of_computations, has_room, minds_its_memory
+from robust_accessor._errors import current_worker
+from robust_accessor._execution.lazy.upstream import (
+    at_end_of_computations,
+    has_room,
+    minds_its_memory,
+)
+from robust_accessor._folders import prepare_folder
+from robust_accessor._types import Numbers
 
 T = TypeVar("T")
 

@@ -8,11 +8,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..._types import Bools, Floats, Ints, Numbers
-from ..interface import Schema, WholeStatistic
-from ..ordered import Merged, Ordered, difference
-from . import nulls
-from .inference import (
+from robust_accessor._statistics.interface import Schema, WholeStatistic
+from robust_accessor._statistics.ordered import Merged, Ordered, difference
+from robust_accessor._statistics.ranks import nulls
+from robust_accessor._statistics.ranks.inference import (
     BLURRED,
     REFUSED,
     Exactness,
@@ -22,6 +21,7 @@ from .inference import (
     depth,
     tail_share,
 )
+from robust_accessor._types import Bools, Floats, Ints, Numbers
 
 _VERDICT = ("statistic", "pvalue", "exact")
 _ESTIMATE = ("estimate", "ci_low", "ci_high")

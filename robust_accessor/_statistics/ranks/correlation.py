@@ -8,12 +8,12 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ... import _kernels
-from ..._types import Bools, Floats, Ints, Numbers
-from ..ordered import Ordered
-from . import nulls
-from .comparisons import Test
-from .inference import SMALL, Tails
+from robust_accessor import _kernels
+from robust_accessor._statistics.ordered import Ordered
+from robust_accessor._statistics.ranks import nulls
+from robust_accessor._statistics.ranks.comparisons import Test
+from robust_accessor._statistics.ranks.inference import SMALL, Tails
+from robust_accessor._types import Bools, Floats, Ints, Numbers
 
 #: The most pairs for which a p-value is exact, whatever their ties.
 _ENUMERATED = 9

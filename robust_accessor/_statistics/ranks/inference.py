@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from ..._types import Bools, Floats, Ints
-from ..student import beyond
-from .nulls import Null
+from robust_accessor._statistics.ranks.nulls import Null
+from robust_accessor._statistics.student import beyond
+from robust_accessor._types import Bools, Floats, Ints
 
 ALTERNATIVES = ("two-sided", "less", "greater")
 #: Smaller samples are exact by default, and none beyond the second size can be.

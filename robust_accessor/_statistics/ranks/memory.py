@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from ... import _kernels
-from ..._types import Floats, Ints
-from ..ordered import Ordered
-from ..student import beyond
-from .seasons import Seasons
+from robust_accessor import _kernels
+from robust_accessor._statistics.ordered import Ordered
+from robust_accessor._statistics.ranks.seasons import Seasons
+from robust_accessor._statistics.student import beyond
+from robust_accessor._types import Floats, Ints
 
 #: The correlation between fewer bursts than this cannot be estimated.
 _MIN_BURSTS = 10

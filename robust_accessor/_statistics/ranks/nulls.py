@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import _kernels
-from ..._types import Floats, Ints
-from ..ordered import Ordered
+from robust_accessor import _kernels
+from robust_accessor._statistics.ordered import Ordered
+from robust_accessor._types import Floats, Ints
 
 
 class Null(NamedTuple):

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from ..._types import Floats, Ints, Numbers
+from robust_accessor._types import Floats, Ints, Numbers
 
 
 class Seasons:

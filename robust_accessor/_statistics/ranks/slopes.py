@@ -8,9 +8,9 @@ from math import isqrt
 
 import numpy as np
 
-from ... import _kernels
-from ..._types import Bools, Floats, Ints
-from .seasons import Seasons
+from robust_accessor import _kernels
+from robust_accessor._statistics.ranks.seasons import Seasons
+from robust_accessor._types import Bools, Floats, Ints
 
 #: Up to so many points, sorting all slopes is the quicker way.
 ALL_PAIRS = 1000

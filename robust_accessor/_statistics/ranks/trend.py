@@ -9,15 +9,15 @@ from typing import ClassVar
 import numpy as np
 import scipy
 
-from ..._types import Floats, Ints, Numbers
-from ..interface import Schema, WholeStatistic
-from ..ordered import Ordered, difference
-from ..quantiles import middle
-from .correlation import Concordance, complete
-from .inference import Tails
-from .memory import Memory
-from .seasons import Seasons
-from .slopes import select_slopes
+from robust_accessor._statistics.interface import Schema, WholeStatistic
+from robust_accessor._statistics.ordered import Ordered, difference
+from robust_accessor._statistics.quantiles import middle
+from robust_accessor._statistics.ranks.correlation import Concordance, complete
+from robust_accessor._statistics.ranks.inference import Tails
+from robust_accessor._statistics.ranks.memory import Memory
+from robust_accessor._statistics.ranks.seasons import Seasons
+from robust_accessor._statistics.ranks.slopes import select_slopes
+from robust_accessor._types import Floats, Ints, Numbers
 
 _LARGEST, _ROUNDING = np.finfo(np.float64).max, 2.0**-48
 #: A trend counts as found under this p-value.

@@ -4,11 +4,18 @@ import copy
 
 import numpy as np
 
-from ..._types import Bools, Floats, Ints
-from .basis import NOISE, Basis, combine, norm, peak, times
-from .families import Likelihood
-from .fits import NOT_CONVERGED, SEPARATED, TOO_FEW, Data, Fit, first_status
-from .separation import separated_rows
+from robust_accessor._statistics.regression.basis import NOISE, Basis, combine, norm, peak, times
+from robust_accessor._statistics.regression.families import Likelihood
+from robust_accessor._statistics.regression.fits import (
+    NOT_CONVERGED,
+    SEPARATED,
+    TOO_FEW,
+    Data,
+    Fit,
+    first_status,
+)
+from robust_accessor._statistics.regression.separation import separated_rows
+from robust_accessor._types import Bools, Floats, Ints
 
 #: Steps before a fit is examined for separation, and the most that it may take after that.
 FIRST_STEPS, MORE_STEPS = 20, 1000

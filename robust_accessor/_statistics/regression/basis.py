@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._types import Bools, Floats, Ints
+from robust_accessor._types import Bools, Floats, Ints
 
 #: A term is collinear if less than this share of its length remains after the earlier ones.
 COLLINEAR = 1e-7

@@ -3,11 +3,11 @@
 import numpy as np
 import scipy
 
-from ..._types import Floats, Ints
-from . import fits
-from .basis import squares, times
-from .families import Likelihood
-from .fits import Data, Fit
+from robust_accessor._statistics.regression import fits
+from robust_accessor._statistics.regression.basis import squares, times
+from robust_accessor._statistics.regression.families import Likelihood
+from robust_accessor._statistics.regression.fits import Data, Fit
+from robust_accessor._types import Floats, Ints
 
 #: A fit is overdispersed above this dispersion of Pearson's, if chance is so unlikely to give it.
 _DISPERSION, LEVEL = 1.5, 1e-3

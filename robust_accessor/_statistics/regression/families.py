@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 import scipy
 
-from ..._types import Bools, Floats, Numbers
+from robust_accessor._types import Bools, Floats, Numbers
 
 #: A variance is held above this, so that every row keeps a weight.
 _LEAST = 1e-280

@@ -4,8 +4,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._types import Bools, Floats, Ints
-from .basis import CANCELLED, NOISE, Basis, in_turn, norm, peak, squares
+from robust_accessor._statistics.regression.basis import (
+    CANCELLED,
+    NOISE,
+    Basis,
+    in_turn,
+    norm,
+    peak,
+    squares,
+)
+from robust_accessor._types import Bools, Floats, Ints
 
 # Users store these names and codes. They never change meaning.
 STATUSES = (

@@ -16,10 +16,10 @@ The finding reaches the warning as a note on the fit's status, so it needs no fi
 import numpy as np
 import scipy
 
-from ..._types import Floats, Ints
-from . import fits
-from .basis import NOISE, norm, peak, squares, times
-from .fits import Data, Fit
+from robust_accessor._statistics.regression import fits
+from robust_accessor._statistics.regression.basis import NOISE, norm, peak, squares, times
+from robust_accessor._statistics.regression.fits import Data, Fit
+from robust_accessor._types import Floats, Ints
 
 #: The largest probability that a call warns on data with normal errors.
 LEVEL = 5e-4

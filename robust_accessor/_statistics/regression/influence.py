@@ -6,13 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from ..._errors import warn
-from ..._types import Bools, Floats, Ints, Numbers
-from . import fits, variances
-from .basis import Basis, squares
-from .families import Likelihood
-from .fits import Data, Fit
-from .models import NOT_TRIALS, Classical, Outcome, two_sided, usable
+from robust_accessor._errors import warn
+from robust_accessor._statistics.regression import fits, variances
+from robust_accessor._statistics.regression.basis import Basis, squares
+from robust_accessor._statistics.regression.families import Likelihood
+from robust_accessor._statistics.regression.fits import Data, Fit
+from robust_accessor._statistics.regression.models import (
+    NOT_TRIALS,
+    Classical,
+    Outcome,
+    two_sided,
+    usable,
+)
+from robust_accessor._types import Bools, Floats, Ints, Numbers
 
 
 @dataclass(frozen=True)

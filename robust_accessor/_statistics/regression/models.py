@@ -8,15 +8,15 @@ from typing import ClassVar, NamedTuple, TypeAlias
 import numpy as np
 import scipy
 
-from ..._errors import warn
-from ..._types import Bools, Floats, Ints, Numbers
-from ..interface import Schema
-from ..student import beyond
-from . import fits
-from .ascent import Ascent, firth_ascent
-from .dispersion import overdispersed
-from .families import Binomial, Family, Likelihood, fractional
-from .fits import Data, Fit
+from robust_accessor._errors import warn
+from robust_accessor._statistics.interface import Schema
+from robust_accessor._statistics.regression import fits
+from robust_accessor._statistics.regression.ascent import Ascent, firth_ascent
+from robust_accessor._statistics.regression.dispersion import overdispersed
+from robust_accessor._statistics.regression.families import Binomial, Family, Likelihood, fractional
+from robust_accessor._statistics.regression.fits import Data, Fit
+from robust_accessor._statistics.student import beyond
+from robust_accessor._types import Bools, Floats, Ints, Numbers
 
 NOT_TRIALS = "A logistic fit counts weights as trials, but these are not whole numbers"
 Outcome: TypeAlias = tuple[Ints, Iterable[Numbers]]

@@ -7,11 +7,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import _kernels
-from ..._types import Bools, Floats, Ints
-from ..ordered import Ordered
-from . import fits
-from .basis import COLLINEAR, NOISE, Basis, combine, in_turn, norm, peak, squares, times
+from robust_accessor import _kernels
+from robust_accessor._statistics.ordered import Ordered
+from robust_accessor._statistics.regression import fits
+from robust_accessor._statistics.regression.basis import (
+    COLLINEAR,
+    NOISE,
+    Basis,
+    combine,
+    in_turn,
+    norm,
+    peak,
+    squares,
+    times,
+)
+from robust_accessor._types import Bools, Floats, Ints
 
 #: Where the weights bend or end, in scales: Huber's, and the bisquare's of the S and the M step.
 _HUBER, _S, _M = 1.345, 1.54764, 4.685061

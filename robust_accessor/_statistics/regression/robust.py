@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._types import Bools, Floats, Numbers
-from . import terms as table
-from .basis import Basis, norm
-from .fits import FULL_LEVERAGE, OK
-from .models import Outcome, Unpadded, usable
-from .resistant import ResistantFit
+from robust_accessor._statistics.regression import terms as table
+from robust_accessor._statistics.regression.basis import Basis, norm
+from robust_accessor._statistics.regression.fits import FULL_LEVERAGE, OK
+from robust_accessor._statistics.regression.models import Outcome, Unpadded, usable
+from robust_accessor._statistics.regression.resistant import ResistantFit
+from robust_accessor._types import Bools, Floats, Numbers
 
 METHODS = ("ols", "huber", "mm")
 #: A row is an outlier beyond so many scales.

@@ -6,10 +6,10 @@ Each gives the standard deviation of the rows as each term feels it: (fits, term
 import numpy as np
 import scipy
 
-from ..._types import Bools, Floats, Ints
-from . import fits
-from .basis import norm, peak
-from .fits import Data, Fit
+from robust_accessor._statistics.regression import fits
+from robust_accessor._statistics.regression.basis import norm, peak
+from robust_accessor._statistics.regression.fits import Data, Fit
+from robust_accessor._types import Bools, Floats, Ints
 
 #: Clustered errors are unsteady with fewer clusters than this.
 FEW_CLUSTERS = 10

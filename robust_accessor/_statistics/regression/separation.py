@@ -8,8 +8,8 @@ taken with both signs.
 import numpy as np
 import scipy
 
-from ..._types import Bools, Floats
-from .basis import Basis, norm
+from robust_accessor._statistics.regression.basis import Basis, norm
+from robust_accessor._types import Bools, Floats
 
 #: Margins within this of 0 are ties. Rows have unit length, and terms are orthogonal.
 _TIE = 1e-9

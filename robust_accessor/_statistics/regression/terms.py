@@ -7,14 +7,20 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from ..._errors import warn
-from ..._types import Floats, Ints, Numbers
-from . import fits, sandwich
-from .basis import Basis, norm
-from .families import Likelihood
-from .fits import Data
-from .gross_errors import gross_error_notes
-from .models import NOT_TRIALS, Classical, Outcome, two_sided, usable
+from robust_accessor._errors import warn
+from robust_accessor._statistics.regression import fits, sandwich
+from robust_accessor._statistics.regression.basis import Basis, norm
+from robust_accessor._statistics.regression.families import Likelihood
+from robust_accessor._statistics.regression.fits import Data
+from robust_accessor._statistics.regression.gross_errors import gross_error_notes
+from robust_accessor._statistics.regression.models import (
+    NOT_TRIALS,
+    Classical,
+    Outcome,
+    two_sided,
+    usable,
+)
+from robust_accessor._types import Floats, Ints, Numbers
 
 COVARIANCES = ("classical", "HC0", "HC1", "HC2", "HC3", "HAC")
 PER_TERM = ("estimate", "std_error", "statistic", "pvalue", "ci_low", "ci_high", "vif")

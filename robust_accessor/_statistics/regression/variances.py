@@ -4,10 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from ..._types import Bools, Floats, Ints
-from .basis import CANCELLED, Basis, combine, in_turn, norm, peak, squares, times
-from .fits import Data, Fit, least_squares
-from .resistant import median
+from robust_accessor._statistics.regression.basis import (
+    CANCELLED,
+    Basis,
+    combine,
+    in_turn,
+    norm,
+    peak,
+    squares,
+    times,
+)
+from robust_accessor._statistics.regression.fits import Data, Fit, least_squares
+from robust_accessor._statistics.regression.resistant import median
+from robust_accessor._types import Bools, Floats, Ints
 
 #: A residual counts for at most so many standard deviations; and the mean of that for normal ones.
 _CLIP, _CLIPPED_MEAN = 2.5, 0.793876

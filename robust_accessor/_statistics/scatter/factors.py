@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import scipy
 
-from ..._types import Floats
+from robust_accessor._types import Floats
 
 #: The share of normal rows that reweighting keeps.
 KEPT = 0.975

@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from ..._types import Bools, Floats, Numbers
-from ..regression import fits
-from ..regression.basis import Basis, norm
-from ..regression.models import Outcome, Unpadded
-from ..regression.resistant import median
-from . import factors
-from .factors import KEPT
-from .search import tightest
-from .starts import spread
+from robust_accessor._statistics.regression import fits
+from robust_accessor._statistics.regression.basis import Basis, norm
+from robust_accessor._statistics.regression.models import Outcome, Unpadded
+from robust_accessor._statistics.regression.resistant import median
+from robust_accessor._statistics.scatter import factors
+from robust_accessor._statistics.scatter.factors import KEPT
+from robust_accessor._statistics.scatter.search import tightest
+from robust_accessor._statistics.scatter.starts import spread
+from robust_accessor._types import Bools, Floats, Numbers
 
 #: Values further out, in spreads, are held here in the search. Their squares stay finite.
 _FAR = 1e100

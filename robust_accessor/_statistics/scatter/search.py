@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ... import _kernels
-from ..._types import Bools, Floats, Ints
-from .starts import deterministic
+from robust_accessor import _kernels
+from robust_accessor._statistics.scatter.starts import deterministic
+from robust_accessor._types import Bools, Floats, Ints
 
 _STARTS, _STEPS = 500, 200
 #: Random starts pass through these stages, each with at most so many rows, candidates and steps.

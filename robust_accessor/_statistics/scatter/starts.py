@@ -6,10 +6,10 @@ A start is a centre below a covariance matrix: (columns + 1, columns).
 import numpy as np
 import scipy
 
-from ..._types import Floats
-from ..estimators import qn, tau
-from ..ordered import Ordered
-from ..regression.resistant import median, usual_size
+from robust_accessor._statistics.estimators import qn, tau
+from robust_accessor._statistics.ordered import Ordered
+from robust_accessor._statistics.regression.resistant import median, usual_size
+from robust_accessor._types import Floats
 
 #: From this many rows, the tau scale takes the place of Qn.
 _MANY = 1000

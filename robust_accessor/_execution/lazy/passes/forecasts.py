@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._statistics.interface import Moments, Statistic
-from ...._types import Floats
-from ... import tiles
-from ...tiles import Bracketed
-from .questions import Answer, AskMoments, next_question
-from .scans import Block, BracketScan, Overview, Sketch
+from robust_accessor._execution import tiles
+from robust_accessor._execution.lazy.passes.questions import Answer, AskMoments, next_question
+from robust_accessor._execution.lazy.passes.scans import Block, BracketScan, Overview, Sketch
+from robust_accessor._execution.tiles import Bracketed
+from robust_accessor._statistics.interface import Moments, Statistic
+from robust_accessor._types import Floats
 
 
 class Zones(NamedTuple):

@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._statistics.interface import Statistic
-from ...._types import Floats, Ints
-from ... import tiles
-from ...tiles import Bracketed
-from ..plan import FEW_RANKS
-from .forecasts import Forecast, Zones
-from .questions import AskRanks, next_question
-from .scans import Block, BracketScan, Overview, OverviewScan
+from robust_accessor._execution import tiles
+from robust_accessor._execution.lazy.passes.forecasts import Forecast, Zones
+from robust_accessor._execution.lazy.passes.questions import AskRanks, next_question
+from robust_accessor._execution.lazy.passes.scans import Block, BracketScan, Overview, OverviewScan
+from robust_accessor._execution.lazy.plan import FEW_RANKS
+from robust_accessor._execution.tiles import Bracketed
+from robust_accessor._statistics.interface import Statistic
+from robust_accessor._types import Floats, Ints
 
 #: Standard errors on each side of a rank. One bracket in 500 million then misses by chance.
 _SIGMAS = 6

@@ -11,18 +11,20 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from dask.task_spec import TaskRef
 
-from ...._statistics.interface import Statistic
-from ...._types import Floats, Ints
-from ... import tiles
-from ...tiles import Bracketed
-from ..chunk_tasks import ChunkRefs, Place, read
-from ..graphs import FAN_IN, Graph
-from ..plan import FEW_RANKS, Budget, Part, Plan, guess_values, sketch_points, task_values
-from ..spill import Chunk
-from .forecasts import Forecast, Zones
-from .guesses import GuessScan, values_held
-from .questions import Answer, AskMoments, AskRanks, AskWithin, DryRun, next_question
-from .scans import (
+from robust_accessor._execution import tiles
+from robust_accessor._execution.lazy.chunk_tasks import ChunkRefs, Place, read
+from robust_accessor._execution.lazy.graphs import FAN_IN, Graph
+from robust_accessor._execution.lazy.passes.forecasts import Forecast, Zones
+from robust_accessor._execution.lazy.passes.guesses import GuessScan, values_held
+from robust_accessor._execution.lazy.passes.questions import (
+    Answer,
+    AskMoments,
+    AskRanks,
+    AskWithin,
+    DryRun,
+    next_question,
+)
+from robust_accessor._execution.lazy.passes.scans import (
     BracketScan,
     Findings,
     FourthScan,
@@ -35,6 +37,19 @@ from .scans import (
     UnionScan,
     blocks,
 )
+from robust_accessor._execution.lazy.plan import (
+    FEW_RANKS,
+    Budget,
+    Part,
+    Plan,
+    guess_values,
+    sketch_points,
+    task_values,
+)
+from robust_accessor._execution.lazy.spill import Chunk
+from robust_accessor._execution.tiles import Bracketed
+from robust_accessor._statistics.interface import Statistic
+from robust_accessor._types import Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ...._statistics.interface import (
+from robust_accessor._execution import tiles
+from robust_accessor._execution.lazy.passes.scans import FourthScan, Overview
+from robust_accessor._statistics.interface import (
     AnyStatistic,
     ManyColumns,
     Moments,
@@ -17,9 +19,7 @@ from ...._statistics.interface import (
     Statistic,
     WholeStatistic,
 )
-from ...._types import Bools, Floats, Ints
-from ... import tiles
-from .scans import FourthScan, Overview
+from robust_accessor._types import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)

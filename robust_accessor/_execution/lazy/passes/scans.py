@@ -7,13 +7,13 @@ from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 
-from .... import _kernels
-from ...._statistics.interface import Moments
-from ...._types import Floats, Ints, Numbers
-from ... import tiles
-from ...eager.source import Selection
-from ...tiles import Bracketed
-from ..chunk_tasks import Rows
+from robust_accessor import _kernels
+from robust_accessor._execution import tiles
+from robust_accessor._execution.eager.source import Selection
+from robust_accessor._execution.lazy.chunk_tasks import Rows
+from robust_accessor._execution.tiles import Bracketed
+from robust_accessor._statistics.interface import Moments
+from robust_accessor._types import Floats, Ints, Numbers
 
 #: Octaves of the grid on each side of its center. The outermost cells take all that lies beyond.
 _OCTAVES = 6
