@@ -1,12 +1,12 @@
 """Outlier screening for pandas, xarray and dask. Importing it registers ``.robust``."""
 
 from robust_accessor import _accessors
-from robust_accessor._errors import UnscreenedWarning
-from robust_accessor._methods.error_bars import error_bars
-from robust_accessor._methods.estimates import esd_test, location, quantile, scale
-from robust_accessor._methods.paper import summary_table
-from robust_accessor._methods.pictures import plot, plot_influence
-from robust_accessor._methods.ranks import (
+from robust_accessor._core.errors import UnscreenedWarning
+from robust_accessor._core.options import set_options
+from robust_accessor._ensembles.api import error_bars
+from robust_accessor._ensembles.summary_table import summary_table
+from robust_accessor._estimators.api import esd_test, location, quantile, scale
+from robust_accessor._rank_tests.api import (
     ansari_bradley_test,
     corr,
     hodges_lehmann,
@@ -14,22 +14,22 @@ from robust_accessor._methods.ranks import (
     sign_test,
     signed_rank_test,
 )
-from robust_accessor._methods.regression import influence, regress
-from robust_accessor._methods.scatter import cov, distance
-from robust_accessor._methods.screening import (
+from robust_accessor._regression.api import influence, regress
+from robust_accessor._regression.covariance_api import cov, distance
+from robust_accessor._regression.plots_api import plot_influence
+from robust_accessor._rolling.api import Rolling, rolling
+from robust_accessor._screening.api import (
     describe,
     fence,
     mad_z,
     outlier_table,
     outliers,
-    rolling,
     sensitivity,
     trim,
 )
-from robust_accessor._methods.small_samples import calibrate, cutoffs
-from robust_accessor._methods.trend import trend
-from robust_accessor._methods.windows import Rolling
-from robust_accessor._options import set_options
+from robust_accessor._screening.cutoffs.api import calibrate, cutoffs
+from robust_accessor._screening.plots_api import plot
+from robust_accessor._trend.api import trend
 
 __version__ = "0.1.0"
 __all__ = [

@@ -8,11 +8,11 @@ from types import MethodType
 import pandas as pd
 from pandas.api.extensions import register_dataframe_accessor, register_series_accessor
 
-from robust_accessor._containers import LIBRARIES, Library
-from robust_accessor._containers.pandas_objects.upstream import PANDAS_3
-from robust_accessor._errors import listing, warn
-from robust_accessor._import_hook import after_import
-from robust_accessor._methods.returns import METHODS
+from robust_accessor._adapters import LIBRARIES, Library
+from robust_accessor._adapters.pandas_objects.upstream import PANDAS_3
+from robust_accessor._api.returns import METHODS
+from robust_accessor._core.errors import listing, warn
+from robust_accessor._core.import_hook import after_import
 
 
 class RobustAccessor:

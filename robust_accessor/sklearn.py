@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_integer, is_list_like
 
-from robust_accessor._errors import UnscreenedWarning, listing, silenced, warn
-from robust_accessor._methods.checks import choice
-from robust_accessor._methods.screening import describe, fence
+from robust_accessor._core.errors import UnscreenedWarning, listing, silenced, warn
+from robust_accessor._core.validation import choice
+from robust_accessor._screening.api import describe, fence
 
 try:
     from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin

@@ -4,7 +4,7 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
-from robust_accessor._execution.eager import warm_up
+from robust_accessor._engine.eager import warm_up
 
 os.environ["MPLBACKEND"] = "Agg"
 

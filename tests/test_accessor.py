@@ -68,7 +68,7 @@ def test_a_failing_hook_does_not_break_dask():
 import sys, robust_accessor
 sys.stderr = sys.stdout
 sys.meta_path.insert(1, type("Legacy", (), {"find_module": lambda *_: None})())
-robust_accessor._containers.dask_frames.types = lambda: 1 / 0
+robust_accessor._adapters.dask_frames.types = lambda: 1 / 0
 import dask.dataframe
 """
     assert "ZeroDivisionError" in python("-c", code)

@@ -17,7 +17,7 @@ import xarray as xr
 from helpers import python
 
 import robust_accessor
-from robust_accessor._options import current_options
+from robust_accessor._core.options import current_options
 
 ROOT = Path(__file__).parent.parent
 
@@ -35,7 +35,7 @@ def test_works_where_no_cache_can_be_written():
         "def refuse(*a, **k): raise PermissionError\n"
         "tempfile.TemporaryFile = refuse\n"  # how numba tries a folder
         "print(pandas.Series([1, 2, 6] * 400_000).robust.describe()['median'])\n"
-        "kernel = robust_accessor._kernels.gather.gather\n"
+        "kernel = robust_accessor._engine.kernels.gather.gather\n"
         "print(len(kernel.signatures), kernel.stats.cache_path)"
     )
     assert python("-c", code).split() == ["2.0", "1", "None"]

@@ -1,0 +1,170 @@
+"""The samples of a dask frame as lazy batches, with a chunk for each partition."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from operator import itemgetter
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+from dask.base import tokenize
+from dask.core import flatten
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import Task, TaskRef
+from dask.typing import Key
+from numpy.typing import DTypeLike
+
+from robust_accessor._adapters.common.dtypes import Table
+from robust_accessor._adapters.dask_frames.partitions import (
+    PartitionMeta,
+    Sources,
+    add_sizes,
+    global_codes,
+    lookup_of,
+)
+from robust_accessor._adapters.interface import Along, Call
+from robust_accessor._adapters.pandas_objects.results import ResultLabels
+from robust_accessor._adapters.pandas_objects.values import ValueColumns
+from robust_accessor._core.options import Options
+from robust_accessor._core.types import Array, Floats
+from robust_accessor._engine.batch import Groups
+from robust_accessor._engine.lazy.graphs import KEPT, Graph, with_layer
+from robust_accessor._engine.lazy.handles import ChunkHandles
+from robust_accessor._engine.lazy.lazy_columns import LazyColumns
+from robust_accessor._engine.samples import Schema
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A call, and what its trial on no rows has decided."""
+
+    metas: list[PartitionMeta]  # of the frame, and of any independent sample
+    call: Call[Any]
+    options: Options
+    #: What pandas' container has ``decided``.
+    labels: Any
+    may_restart: bool
+
+    @property
+    def meta(self) -> PartitionMeta:
+        return self.metas[0]
+
+    @property
+    def columns(self) -> ValueColumns:
+        return self.labels[0]
+
+    def parts(self, packed: Table) -> tuple[Any, Table, Table]:
+        """A partition's own request, its selected columns, and the frame that names refer to."""
+        meta = self.meta
+        return meta.bound(self.call, packed).request, meta.selected(packed), meta.table(packed)
+
+    def labelling(self, sizes: pd.Series | None) -> ResultLabels:
+        return ResultLabels(
+            self.meta.selected_meta(), self.labels[1], None if sizes is None else sizes.index
+        )
+
+
+def _label(
+    setup: Setup, how: Callable[..., object], sizes: pd.Series | None, *tables: Floats
+) -> object:
+    return how(setup.labelling(sizes), list(tables))
+
+
+class DaskSamples:
+    """The partitions and groups of a frame. Results are graphs, with the keys ``(name, i)``."""
+
+    def __init__(self, setup: Setup, name: str, sources: Sources) -> None:
+        self._setup, self._meta, self.name = setup, setup.meta, name
+        self._source = source = f"robust-frame-{tokenize([keys[0] for keys in sources.keys])}"
+        self._keys = [key for keys in sources.keys for key in keys]
+        self._origins = [origin for origin, keys in enumerate(sources.keys) for _ in keys]
+        self._rows = (np.nan,) * len(self._keys)
+        #: The tasks that dask has already, or a stand-in for each partition.
+        self.given = dict(sources.graph or {key: Task(key, object) for key in self._keys})
+        frame = HighLevelGraph({source: self.given}, {source: set()})
+        self._kept = ChunkHandles(source, self._keys, frame, setup.options)
+        self._sizes: TaskRef | None = None
+        self._groups = self._find_groups() if self._meta.grouping else None
+
+    def handles(self) -> list[TaskRef]:
+        return list(map(self._kept.handle, self._keys))
+
+    def _with(
+        self, name: str, tasks: Mapping[Key, object], *graphs: HighLevelGraph
+    ) -> HighLevelGraph:
+        return with_layer(name, tasks, self._kept.graph, *graphs)
+
+    def _array(self, name: str, graph: HighLevelGraph, width: int, dtype: DTypeLike) -> Array:
+        return da.Array(graph, name, (self._rows, (width,)), meta=np.empty((0, 0), dtype))
+
+    def _aligned(self, out: Graph, tasks: Iterable[tuple[Any, ...]], *shape: int) -> LazyColumns:
+        """From a task for each partition that gives a tuple of arrays, each (rows, *shape)."""
+        name = f"robust-columns-{out.token}"
+        for i, task in enumerate(tasks):
+            out.put((name, i, *(0 for _ in shape)), *task)
+        chunks = (self._rows, *((length,) for length in shape))
+        array = da.Array(
+            self._with(name, out.tasks), name, chunks, meta=np.empty((0,) * len(chunks))
+        )
+        return LazyColumns(array, (0,), self._groups, self._setup.options)
+
+    def _find_groups(self) -> Groups:
+        metas, options, store = self._setup.metas, self._setup.options, self._kept.store
+        assert self._meta.grouping is not None
+        token = tokenize(self._source, metas, store.key, options.reread)
+        local, name = Graph(token), f"robust-groups-{token}"
+        # Asking for the store brings it forward, so that a partition never waits to be held.
+        found = [
+            local.put((name, i), metas[origin].local_groups, TaskRef(key), store)
+            for i, (origin, key) in enumerate(zip(self._origins, self._keys, strict=True))
+        ]
+        kept = ChunkHandles(name, list(local.tasks), self._with(name, local.tasks), options)
+
+        merging, sizes = Graph(token), f"{KEPT}sizes-{token}"
+        parts = [merging.add("labels", itemgetter(1), each) for each in found]
+        met = merging.tree("labels", add_sizes, parts)
+        self._sizes = merging.put((f"{KEPT}labels-{token}", 0), self._meta.grouping.all_sizes, met)
+        merging.put((sizes, 0), np.asarray, self._sizes)
+        lookup = merging.put((f"{KEPT}lookup-{token}", 0), lookup_of, self._sizes)
+        graph = self._with(sizes, merging.tasks, kept.graph)
+
+        coding, codes = Graph(token), f"robust-codes-{token}"
+        for i, key in enumerate(local.tasks):
+            coding.put((codes, i), global_codes, lookup, kept.handle(key))
+        return Groups(
+            da.Array(self._with(codes, coding.tasks, graph), codes, (self._rows,), np.int32),
+            da.Array(graph, sizes, ((np.nan,),), np.int64),
+        )
+
+    def _once(
+        self, task: Callable[..., object], how: object, tables: list[Array]
+    ) -> HighLevelGraph:
+        """A result of one partition, from the sizes of the groups and tables of one chunk."""
+        out, parts = Graph(self.name), (TaskRef((t.name, *(0,) * t.ndim)) for t in tables)
+        out.put((self.name, 0), task, self._setup, how, self._sizes, *parts)
+        return self._with(self.name, out.tasks, *(table.dask for table in tables))
+
+    def _each(
+        self, task: Callable[..., object], arrays: list[Array], *first: object
+    ) -> HighLevelGraph:
+        """A result for each partition, from its handle and its chunk of each array."""
+        out = Graph(self.name)
+        chunks = zip(self.handles(), *(flatten(a.__dask_keys__()) for a in arrays), strict=True)
+        for i, (handle, *keys) in enumerate(chunks):
+            out.put((self.name, i), task, self._setup, *first, handle, *map(TaskRef, keys))
+        return self._with(self.name, out.tasks, *(array.dask for array in arrays))
+
+
+class DaskSummaries(DaskSamples):
+    def summary(
+        self, schema: Schema, tables: list[Array], along: Along | None = None
+    ) -> HighLevelGraph:
+        return self._labelled(partial(ResultLabels.summary, schema=schema, along=along), tables)
+
+    def single(self, tables: list[Array], along: Along | None = None) -> HighLevelGraph:
+        return self._labelled(partial(ResultLabels.single, along=along), tables)
+
+    def _labelled(self, how: Callable[..., object], tables: list[Array]) -> HighLevelGraph:
+        return self._once(_label, how, tables)

@@ -1,0 +1,105 @@
+"""Outliers and summaries of xarray objects as DataFrames."""
+
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from robust_accessor._adapters.common.dtypes import is_duration
+from robust_accessor._adapters.common.labels import (
+    levels_at,
+    outlier_frame,
+    renamed,
+    spare_name,
+    stacked,
+)
+from robust_accessor._adapters.xarray_objects.results import SampleLabels, fields_of
+from robust_accessor._core.types import Floats, Ints
+from robust_accessor._engine.batch import Picked
+from robust_accessor._engine.missing import for_results
+
+
+def _index(obj: xr.DataArray | xr.Dataset, dim: Hashable) -> pd.Index:
+    if dim not in obj.indexes:
+        return pd.RangeIndex(obj.sizes[dim], name=dim)
+    index = obj.indexes[dim]
+    return index if index.nlevels > 1 else pd.Index(index, name=dim)
+
+
+def _locations(labels: SampleLabels, dims: tuple[Hashable, ...], picked: Picked) -> pd.DataFrame:
+    _, codes, places = picked
+    indexes = [_index(labels.obj, dim) for dim in dims]
+    levels = [one for each in zip(indexes, places, strict=True) for one in levels_at(*each)]
+    theirs, keys = [*labels.obj.dims, *(level.name for level in levels)], []
+    for name, (index, _) in reversed(labels.groups.items()):
+        at, codes = np.where(codes < 0, -1, codes % max(len(index), 1)), codes // max(len(index), 1)
+        # A key that is the coordinate of its dimension locates the value already.
+        if name not in theirs or not labels.obj[name].to_index().isin(index).all():
+            keys.append(renamed(levels_at(index.to_flat_index().rename(name), at)[0], theirs))
+    return pd.DataFrame({level.name: level for level in [*keys[::-1], *levels]}, range(codes.size))
+
+
+def _in_order(picked: Floats) -> Picked:
+    """Chunks come in their own order."""
+    places = Picked.of(picked).places
+    return Picked.of(picked[:, np.lexsort(places[::-1])] if len(places) else picked)
+
+
+def outlier_table(
+    labels: SampleLabels, variables: dict[Hashable, xr.Variable], picked: list[Floats]
+) -> pd.DataFrame:
+    found = list(map(_in_order, picked))
+    parts = [_locations(labels, v.dims, p) for v, p in zip(variables.values(), found, strict=True)]
+    frame, obj = stacked(parts), labels.obj
+    if isinstance(obj, xr.Dataset):
+        names = pd.Index(list(variables), tupleize_cols=False)
+        frame[spare_name("variable", frame.columns)] = names.repeat(list(map(len, parts)))
+    durations = (
+        for_results(obj.dtype) if isinstance(obj, xr.DataArray) and is_duration(obj.dtype) else None
+    )
+    levels = [pd.Index(column, dtype=column.dtype) for _, column in frame.items()]
+    return outlier_frame(levels, np.hstack([each.entries for each in found]), durations)
+
+
+def outlier_positions(
+    variables: dict[Hashable, xr.Variable], picked: list[Floats], dim: Hashable
+) -> Ints:
+    """Return the position along ``dim`` of each row of the ``outlier_table``."""
+    positions = []
+    for variable, outliers in zip(variables.values(), picked, strict=True):
+        axis = variable.dims.index(dim)
+        positions.append(_in_order(outliers).places[axis])
+    return np.concatenate(positions)
+
+
+def flat(summary: object) -> tuple[pd.DataFrame, pd.DataFrame]:
+    if isinstance(summary, xr.DataArray | xr.Dataset | xr.DataTree):
+        summary = summary.compute()
+    nodes = {"": summary}
+    if isinstance(summary, xr.DataTree):
+        nodes = {n.relative_to(summary): n.to_dataset() for n in summary.subtree if n.data_vars}
+    labels, fields, names = [], [], []
+    for path, node in nodes.items():
+        for name, each in fields_of(node).items():
+            dims = next((variable.dims for variable in each.data_vars.values()), ())
+            places = (
+                np.indices([each.sizes[dim] for dim in dims]).reshape(len(dims), -1) if dims else ()
+            )
+            levels = [
+                one
+                for d, at in zip(dims, places, strict=True)
+                for one in levels_at(_index(each, d), at)
+            ]
+            fields.append(
+                pd.DataFrame({f: v.transpose(*dims).values.ravel() for f, v in each.items()})
+            )
+            labels.append(pd.DataFrame({level.name: level for level in levels}, fields[-1].index))
+            names += [(path, name)] * len(fields[-1])
+    if not labels:
+        return pd.DataFrame(), pd.DataFrame()
+    table = stacked(labels, last=["k"])
+    for part, title in ((1, "variable"), (0, "node")):
+        if any(pair[part] not in ("", None) for pair in names):
+            table.insert(0, spare_name(title, table.columns), [pair[part] for pair in names])
+    return table, pd.concat(fields, ignore_index=True)

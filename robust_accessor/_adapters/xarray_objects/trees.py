@@ -1,0 +1,287 @@
+"""A DataTree: each node that has values is handed back as a Dataset, and the tree is kept."""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import replace
+from itertools import product
+from pathlib import PurePosixPath
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from robust_accessor._adapters.common.labels import OUTLIER_COLUMNS, spare_name, stacked
+from robust_accessor._adapters.interface import (
+    Call,
+    NamedSamples,
+    Request,
+    Scope,
+    ScreeningRequest,
+    WindowRequest,
+)
+from robust_accessor._adapters.xarray_objects.samples import NoValues, has_name
+from robust_accessor._core.errors import listing, unknown
+from robust_accessor._regression.containers.common import OneVariable
+from robust_accessor._screening.by_name import ByName
+from robust_accessor._screening.containers.stored_messages import no_match, no_result
+from robust_accessor._screening.containers.xarray_stored import NONE_FOR_THIS_NODE
+
+#: By path.
+Nodes = dict[str, Any]
+
+_ROW = "__row__"
+_KEEP_LABELS = 'Nodes that share a dimension must keep its labels: use action="mask".'
+
+
+def _listed(given: Any) -> list[Any]:
+    return (
+        list(given) if pd.api.types.is_list_like(given) and not hasattr(given, "dims") else [given]
+    )
+
+
+def _has(node: xr.Dataset, key: object) -> bool:
+    if isinstance(key, xr.DataArray):
+        return set(key.dims) <= set(node.dims)
+    return has_name(node, key)
+
+
+def _dims_of(key: Any, nodes: Iterable[xr.Dataset]) -> list[Hashable] | None:
+    if not isinstance(key, xr.DataArray):
+        key = next((node[key] for node in nodes if has_name(node, key)), None)
+    return None if key is None else list(key.dims)
+
+
+def _check_names(call: Call[Any], dims: list[Hashable], variables: list[Hashable]) -> None:
+    given = {"dim": call.scope.dim}
+    if isinstance(request := call.request, ScreeningRequest):
+        given |= {"joint": request.joint, "joint_by": request.joint_by}
+        for argument, array in {"valid": request.valid, "weights": request.weights}.items():
+            if isinstance(array, xr.DataArray) and (beyond := set(array.dims) - set(dims)):
+                raise ValueError(
+                    f"{argument} has the dimensions {listing(beyond)}, which no node has. "
+                    "Rename them."
+                )
+        for each in request.by_name:
+            each.check(dict.fromkeys(variables))
+        if lacking := [name for name in request.screen_on or () if name not in variables]:
+            raise unknown("screen_on", lacking[0], "a variable", dict.fromkeys(variables))
+    for argument, names in given.items():
+        for name in _listed(names):
+            if not (name is None or name is ... or isinstance(name, bool) or name in dims):
+                raise unknown(argument, name, "a dimension", dims)
+
+
+def _scope_in(node: xr.Dataset, scope: Scope) -> Scope | None:
+    """None if the node has nothing along the dimensions or the keys."""
+    if scope.by is not None and not all(_has(node, key) for key in _listed(scope.by)):
+        return None
+    if scope.dim is None or scope.dim is ...:
+        return scope
+    dims = [dim for dim in _listed(scope.dim) if dim in node.dims]
+    return scope._replace(dim=dims) if dims else None
+
+
+def _lies_elsewhere(given: object, node: xr.Dataset) -> bool:
+    """Whether it is an array with dimensions, of which the node has none."""
+    if not isinstance(given, xr.DataArray):
+        return False
+    return given.ndim > 0 and set(given.dims).isdisjoint(node.dims)
+
+
+def _screening_in(node: xr.Dataset, path: str, request: ScreeningRequest) -> Request | None:
+    """None if the node has nothing that decides."""
+    joint: Any = request.joint
+    if not isinstance(joint, bool | None):
+        joint = [dim for dim in _listed(joint) if dim in node.dims] or False
+    fit, stored, center = set(_listed(request.joint_by)), _stored(request.fences), request.center
+    has_fits = any(fit <= set(variable.dims) for variable in node.data_vars.values())
+    if isinstance(center, xr.DataTree):
+        center = _with_data(center).get(path, xr.Dataset())
+    screen_on = request.screen_on and [name for name in request.screen_on if name in node]
+    if screen_on == [] or (request.bounded and not any(name in node for name in request.bounded)):
+        return None
+    return replace(
+        request,
+        joint=joint,
+        joint_by=request.joint_by if has_fits else None,
+        fences=request.fences if stored is None else stored.get(path, NONE_FOR_THIS_NODE),
+        valid=None if _lies_elsewhere(request.valid, node) else request.valid,
+        screen_on=screen_on,
+        center=center,
+        weights=None if _lies_elsewhere(request.weights, node) else request.weights,
+    )
+
+
+def _request_in(node: xr.Dataset, path: str, request: Request) -> Request | None:
+    """None if the node lacks what the request names. Other trees give their node at that path."""
+    if isinstance(request, ScreeningRequest):
+        return _screening_in(node, path, request)
+    lacking = []
+
+    def own(field: str, given: Any) -> object:
+        if isinstance(given, xr.DataTree):
+            given = _with_data(given).get(path)
+            lacking.append(given is None)
+        elif isinstance(given, xr.DataArray):
+            lacking.append(_lies_elsewhere(given, node))
+        elif not isinstance(given, Mapping):
+            names = (name for name in _listed(given) if isinstance(name, str))
+            lacking.append(not all(has_name(node, name) for name in names))
+        return given
+
+    request = request.mapped(own)
+    return None if any(lacking) else request
+
+
+def over_nodes(run: Callable[..., object], call: Call[Any], tree: xr.DataTree) -> object:
+    """``run`` is the code for a Dataset."""
+    step, scope, request = call.step, call.scope, call.request
+    nodes = {node.relative_to(tree): node.to_dataset() for node in tree.subtree}
+    dims = list(dict.fromkeys(dim for node in nodes.values() for dim in node.dims))
+    _check_names(call, dims, [name for node in nodes.values() for name in node.variables])
+    if isinstance(request, WindowRequest) and request.on is not None and scope.dim is None:
+        scope = scope._replace(dim=_dims_of(request.on, nodes.values()))
+    if step.drops:
+        nodes = {path: _numbered(node) for path, node in nodes.items()}
+    several, results = sum(bool(node.data_vars) for node in nodes.values()) > 1, Nodes()
+    for path, node in nodes.items():
+        where, what = _scope_in(node, scope), _request_in(node, path, request)
+        if node.data_vars and node.dims and where and what:
+            above = (nodes[each] for each in _above(path))
+            try:
+                results[path] = run(Call(step, where, what, partial=several), node, *above)
+            except (NoValues, OneVariable):
+                continue
+            except (TypeError, ValueError) as error:
+                error.add_note(f"This is about the node {path!r} of the DataTree.")
+                raise
+    if not results:
+        raise TypeError(
+            "No node of this DataTree has numbers along the dim= and by= that were given, with all "
+            f"else that the call names or needs. Its dimensions are {listing(dims)}."
+        )
+    stored = _stored(request.fences) if isinstance(request, ScreeningRequest) else None
+    if stored is not None and stored.keys().isdisjoint(results):
+        raise no_match()
+    if step.drops:
+        nodes, results = _unnumbered(nodes, results)
+    if step.gives != "object":
+        kept = {each for path in results for each in _above(path)}
+        nodes = {
+            path: xr.Dataset(attrs=node.attrs)
+            for path, node in nodes.items()
+            if path in kept or (node.attrs and not node.data_vars)
+        }
+    return _joined(tree, nodes, results)
+
+
+def _above(path: str) -> list[str]:
+    """The paths of a node's ancestors, nearest first."""
+    return [str(each) for each in PurePosixPath(path).parents]
+
+
+def _numbered(node: xr.Dataset) -> xr.Dataset:
+    """With the positions along each dimension that has no index, to show which are dropped."""
+    bare = (dim for dim in node.dims if dim not in node.indexes)
+    return node.assign_coords({f"{_ROW}{dim}": (dim, np.arange(node.sizes[dim])) for dim in bare})
+
+
+def _unnumbered(nodes: Nodes, results: Nodes) -> tuple[Nodes, Nodes]:
+    """xarray notices only where nodes are left with other labels, or other lengths."""
+    kept = nodes | results
+    numbers = {
+        path: [n for n in node.coords if str(n).startswith(_ROW)] for path, node in kept.items()
+    }
+    for path, node in kept.items():
+        for above, name in product(_above(path), numbers[path]):
+            if name in kept[above] and not node[name].variable.equals(kept[above][name].variable):
+                raise ValueError(
+                    f"The nodes {above!r} and {path!r} would lose different rows along "
+                    f"{node[name].dims[0]!r}, and no longer pair up. {_KEEP_LABELS}"
+                )
+    kept = {path: node.drop_vars(numbers[path]) for path, node in kept.items()}
+    return kept, {path: kept[path] for path in results}
+
+
+def _stored(fences: object) -> dict[str, xr.Dataset] | None:
+    if fences is None or isinstance(fences, ByName):
+        return None
+    if not isinstance(fences, xr.DataTree):
+        raise no_result(fences, "DataTree")
+    return _with_data(fences)
+
+
+def _with_data(tree: xr.DataTree) -> Nodes:
+    return {node.relative_to(tree): node.to_dataset() for node in tree.subtree if node.data_vars}
+
+
+def _with_shared_variables(results: Nodes) -> Nodes:
+    """A node must have the labels of those above it, so their matrices are padded with NaN."""
+    nested = [path for path in results if any(each in results for each in _above(path))]
+    related = {each for path in nested for each in (path, *_above(path)) if each in results}
+    paths = [path for path in results if path in related and "variable_other" in results[path].dims]
+    names = list(
+        dict.fromkeys(name for path in paths for name in results[path].indexes["variable"])
+    )
+    labels = {"variable": names, "variable_other": names}
+    return results | {path: results[path].reindex(labels) for path in paths}
+
+
+def _joined(tree: xr.DataTree, passed: dict[str, xr.Dataset], results: dict[str, Any]) -> object:
+    first = next(iter(results.values()))
+    if isinstance(first, NamedSamples):
+        names = [
+            f"{path}/{name}".removesuffix("/")
+            for path, each in results.items()
+            for name in each.names
+        ]
+        return NamedSamples(names, np.hstack([each.table for each in results.values()]))
+    if isinstance(first, list):  # Each entry is a tuple that starts with a sample's name.
+        return [
+            (f"{path}/{name}".removesuffix("/"), *rest)
+            for path, each in results.items()
+            for name, *rest in each
+        ]
+    if isinstance(first, pd.DataFrame):
+        return _one_table(results)
+    if isinstance(first, xr.DataArray):
+        results = {path: each.to_dataset(name="cov") for path, each in results.items()}
+    results = _with_shared_variables(results)
+    passed = {path: _without_dropped(node, results) for path, node in passed.items()}
+    nodes = passed | results
+    try:
+        return xr.DataTree.from_dict(
+            {"/" if p == "." else p: n for p, n in nodes.items()}, name=tree.name
+        )
+    except ValueError as error:
+        error.add_note(_KEEP_LABELS)
+        raise
+
+
+def _one_table(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """Each node's table has its variable as the last level, under a name that was free there."""
+    places = [each.index.to_frame(index=False) for each in tables.values()]
+    labels = stacked([each.iloc[:, :-1] for each in places])
+    labels[spare_name("variable", labels.columns)] = [v for p in places for v in p.iloc[:, -1]]
+    paths = np.repeat(list(tables), list(map(len, places)))
+    labels.insert(0, spare_name("node", labels.columns), paths)
+    names = [spare_name(name, labels.columns) for name in OUTLIER_COLUMNS]
+    parts = []
+    for table in tables.values():
+        # A moving window with on= adds a column of times.
+        added = [
+            spare_name(name, [*labels.columns, *names]) for name in table.columns[len(names) :]
+        ]
+        parts.append(table.set_axis([*names, *added], axis=1).reset_index(drop=True))
+    cells = stacked(parts)
+    return pd.concat([labels, cells], axis=1).set_index(labels.columns.tolist())
+
+
+def _without_dropped(node: xr.Dataset, results: dict[str, xr.Dataset]) -> xr.Dataset:
+    """Coordinates that a node only hands down lose the labels that the others dropped."""
+    used = {dim for variable in node.data_vars.values() for dim in variable.dims}
+    for dim in set(node.dims).intersection(node.indexes) - used:
+        left = [each.indexes[dim] for each in results.values() if dim in each.indexes]
+        if left and all(len(index) < node.sizes[dim] for index in left):
+            node = node.isel({dim: node.indexes[dim].isin(left[0])})
+    return node

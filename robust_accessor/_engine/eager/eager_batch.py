@@ -1,0 +1,339 @@
+"""The samples of an array in memory."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from math import prod
+from typing import ClassVar
+
+import numpy as np
+
+from robust_accessor._core import limits
+from robust_accessor._core.types import Bools, Floats, Ints, Numbers
+from robust_accessor._engine import kernels
+from robust_accessor._engine.batch import (
+    PICKS,
+    FlagOp,
+    Groups,
+    MovingOp,
+    Op,
+    Picked,
+    Timeline,
+    Trace,
+    codes_for,
+    result_dtype,
+)
+from robust_accessor._engine.eager import numpy_only
+from robust_accessor._engine.eager.grouping import Grouping
+from robust_accessor._engine.eager.scanned import ScannedSamples
+from robust_accessor._engine.eager.sorted import SortedSamples
+from robust_accessor._engine.eager.source import Layout, Selection, Source
+from robust_accessor._engine.eager.threads import run_each, spans
+from robust_accessor._engine.eager.warm_up import use_kernels
+from robust_accessor._engine.kernels import operations
+from robust_accessor._engine.missing import Fill, hide, invalid_among, restore
+from robust_accessor._engine.samples import AnyStatistic, ManyColumns, WholeStatistic
+from robust_accessor._engine.tiles import frozen
+from robust_accessor._rolling.execution.runs import Runs
+from robust_accessor._rolling.execution.series import Series
+from robust_accessor._rolling.statistics.moving import Moving, Residual
+from robust_accessor._screening.statistics import histograms
+
+#: Values in a tile. It stays in the cache, and is enough work to hide the cost of Python.
+#: Rows of a power of two in length would evict each other.
+TILE = 500_000
+#: The same for a whole statistic, which makes several copies of each.
+WHOLE_TILE = TILE // 8
+#: The most samples in a tile, which bounds the arrays that a statistic works on.
+ROWS = 2**14
+#: A sample longer than this is scanned, not sorted, unless there is next to nothing to do.
+SHORT = 256
+#: For more quantiles than this, any sample is sorted.
+_FEW_RANKS = 16
+#: So many samples that share cache lines are loaded together, however long they are.
+ABREAST = 32
+#: Rows of neighbouring samples that are judged in one task, so that they share a load of the table.
+_JUDGED_TOGETHER = 5
+
+_OPS = {
+    "flag": operations.FLAG,
+    "flag_missing": operations.FLAG_MISSING,
+    "mask": operations.MASK,
+    "clip": operations.CLIP,
+    "score": operations.SCORE,
+}
+_NONE = frozen(np.empty(0, np.int64))
+
+_Task = tuple[Ints, int, tuple[int, int]]  # groups, their greatest size, and a span of samples
+
+
+@dataclass(frozen=True)
+class EagerBatch:
+    """A ``Batch``. ``positions`` places its rows within a larger array, in rising order."""
+
+    given: Numbers
+    layout: Layout
+    values: Numbers
+    groups: Groups | None
+    codes: Ints  # one for each row, or none if there are no groups
+    positions: Ints | None
+    threads: int
+    fill: Fill
+    invalid: Bools | None  # It broadcasts.
+    lazy: ClassVar[bool] = False
+
+    @classmethod
+    def of(
+        cls,
+        values: Numbers,
+        pooled: tuple[int, ...],
+        groups: Groups | None,
+        threads: int = 1,
+        positions: Ints | None = None,
+        fill: Fill = (),
+        valid: Bools | None = None,
+    ) -> "EagerBatch":
+        layout = Layout.of(values, pooled)
+        shape = tuple(values.shape[axis] for axis in pooled)
+        codes = _NONE if groups is None else frozen(codes_for(groups.codes, shape))
+        invalid = invalid_among(valid, pooled, None if groups is None else groups.codes)
+        packed = layout.pack(hide(values, fill, invalid))
+        return cls(values, layout, packed, groups, codes, positions, threads, fill, invalid)
+
+    @property
+    def dtype(self) -> np.dtype[np.generic]:
+        return self.given.dtype
+
+    def _use_kernels(self, *job: object) -> bool:
+        return use_kernels((*job, self.values.dtype, self.groups is None), self.values.size)
+
+    def source(self, compiled: bool = True) -> Source:
+        kind, groups = Grouping if compiled else numpy_only.PlainGrouping, self.groups
+        grouping = None if groups is None else kind.of(self.codes, groups.count, self.threads)
+        selection = Selection if compiled else numpy_only.PlainSelection
+        return Source(self.values, grouping, self.positions, selection)
+
+    def reduce(self, statistic: AnyStatistic) -> Floats:
+        source = self.source(self._use_kernels(type(statistic)))
+        outer, _, inner = self.values.shape
+        shape = (outer, 1 if self.groups is None else self.groups.count, inner)
+        check_results(statistic.fields, prod(shape))
+        table = np.empty((statistic.fields, *shape))
+        fields = table.reshape(statistic.fields, -1)
+
+        def run(task: _Task, threads: int) -> None:
+            groups, width, span = task
+            selection = source.select(groups, *span)
+            results = _apply(statistic, selection, width, threads)
+            for row, field in zip(fields, results, strict=True):
+                row[selection.slots] = field
+
+        # Threads share out the tasks where there are enough, else the tiles of each task.
+        whole = isinstance(statistic, WholeStatistic)
+        tile = WHOLE_TILE if whole else TILE
+        many: list[_Task] = []
+        few: list[_Task] = []
+        for groups, width in source.classes():
+            alone = whole or _is_sorted(statistic, width)  # No two threads can share a sample.
+            rows = max(min(tile // max(width, 1), ROWS), 1 if alone else min(inner, ABREAST), 1)
+            tasks = [(groups, width, span) for span in spans(outer * groups.size * inner, rows)]
+            divisible = not alone and rows * width > TILE
+            (few if divisible and len(tasks) < 4 * self.threads else many).extend(tasks)
+        run_each(lambda task: run(task, 1), many, self.threads)
+        if few:
+            run_each(lambda task: run(task, self.threads), few, 1)
+        return self.layout.unpack_table(table)
+
+    def judge(self, op: Op, table: Floats) -> Numbers:
+        values = self.values
+        dtype = result_dtype(op, values.dtype if self.dtype.kind == "m" else self.dtype)
+        changes = op in ("mask", "clip")
+        same_floats = changes and values.dtype.kind == "f"
+        out = np.empty(values.shape, values.dtype if same_floats else dtype)
+        if op == "clip" and dtype.itemsize < 8:
+            # A fence beyond the range of the dtype is no finite fence.
+            table = np.where(
+                np.abs(table) > np.finfo(dtype.str).max, np.copysign(np.inf, table), table
+            )
+        if table.shape[1] == 0:
+            # No row has a group. The kernel still looks up a first entry for each.
+            table = np.zeros((len(table), 1, *table.shape[2:]))
+        if len(table) == 4 and np.isnan(table[2:]).all():
+            table = table[:2]  # No cut goes through a tie.
+        loop, packed = self._loop(_OPS[op], self.layout.pack_table(table))
+        positions = _NONE if self.positions is None else frozen(self.positions)
+        run_each(
+            lambda box: loop(values, packed, self.codes, positions, box, out),
+            _boxes(values.shape, self.threads),
+            self.threads,
+        )
+        if self.codes.size and self.codes.min() < 0:
+            loose = np.flatnonzero(self.codes < 0)
+            out[:, loose] = values[:, loose] if changes else np.nan if op == "score" else False
+        result = self.layout.unpack(out)
+        if dtype.itemsize > out.itemsize:
+            # Wider than float64: what is kept must keep all its digits.
+            return np.where(self.judge("flag", table), result, self.given)
+        result = result.astype(dtype, copy=False)
+        return restore(result, self.given, self.fill) if changes else result
+
+    def _loop(self, op: int, table: Floats) -> tuple["kernels.elementwise.Loop", Floats]:
+        """What judges a box of values, and the table in the form that it reads."""
+        across = self.values.shape[2] > 1
+        if not self._use_kernels(op, len(table), across):
+            return partial(numpy_only.judge, op), table
+        loops = kernels.elementwise.loops(op, len(table))
+        if across or self.groups is None:
+            return loops.across if across else loops.along, table
+        # A row then finds all the fields of its group in one cache line.
+        return loops.scattered, np.stack(list(table), axis=-1)
+
+    def pick(self, flags: Bools, bounds: Floats, joint: bool = False) -> Floats:
+        picked = self.listed(flags)
+        entries, codes, at = Picked.of(picked)
+        others = np.delete(at, self.layout.pooled, axis=0)[:, codes >= 0]
+        entries[1:3, codes >= 0] = [side[codes[codes >= 0], *others] for side in bounds]
+        return picked
+
+    def listed(self, flags: Bools, *fences: Floats) -> Floats:
+        """As ``pick``, with the two fences of each value, or else with NaN."""
+        at, pooled = np.argwhere(flags).T, self.layout.pooled
+        codes = np.zeros(at.shape[1], np.int64)
+        if self.groups is not None:
+            shape = [flags.shape[axis] for axis in pooled]
+            codes = self.codes.reshape(shape)[tuple(at[list(pooled)])]
+        sides = [side[flags] for side in fences] or np.full((2, codes.size), np.nan)
+        values = hide(np.atleast_1d(self.given[tuple(at)])[: codes.size], self.fill)
+        invalid = np.broadcast_to(False if self.invalid is None else self.invalid, flags.shape)
+        return np.vstack([values.astype(np.float64), *sides, invalid[flags], codes, at])
+
+    def apply_flags(self, op: FlagOp, hits: Numbers) -> Numbers:
+        return apply_flags(op, self.given, hits, self.fill, self.invalid)
+
+    def histogram(self, windows: Floats, flags: Bools, bins: int) -> Floats:
+        low, high = self.layout.pack_table(windows)
+        flags, slots = self.layout.pack(flags), histograms.slots(bins)
+        samples = np.arange(low.size).reshape(low.shape)
+
+        def run(box: Ints) -> Ints:
+            outer, rows, inner = map(slice, box[::2], box[1::2])
+            codes = self.codes[rows] if self.groups else np.zeros(1, np.int64)
+            of = (outer, np.maximum(codes, 0), inner)
+            values = self.values[outer, rows, inner]
+            slot = histograms.slot_of(values, flags[outer, rows, inner], low[of], high[of], bins)
+            counted = np.isfinite(values) & (codes >= 0)[:, np.newaxis]
+            return np.bincount((slot * low.size + samples[of])[counted], minlength=slots * low.size)
+
+        boxes = _boxes(self.values.shape, self.threads) if low.size else []
+        total = sum(run_each(run, boxes, self.threads), np.zeros(slots * low.size))
+        return self.layout.unpack_table(np.reshape(total, (slots, *low.shape)))
+
+    def _runs(self, timeline: Timeline) -> Runs:
+        groups = () if self.groups is None else (self.codes, self.groups.count)
+        return Runs(timeline, self.values.shape[1], *groups)
+
+    def slide(
+        self, statistic: Moving, op: MovingOp, timeline: Timeline, look: object = None
+    ) -> tuple[Numbers, Floats]:
+        runs = self._runs(timeline)
+        (out, *fences), tally = self.slide_by(statistic, op, runs, self._spreads(statistic, runs))
+        return self.listed(out, *fences) if op in PICKS else out, tally
+
+    def _spreads(self, statistic: Moving, runs: Runs) -> Floats | None:
+        if statistic.series is None:
+            return None
+        (residuals,), _ = self.slide_by(Residual(), "floats", runs, None)
+        return self.like(residuals).reduce(statistic.series)
+
+    def slide_by(
+        self,
+        statistic: Moving,
+        op: MovingOp,
+        runs: Runs,
+        spreads: Floats | None,
+        tallied: Bools | None = None,
+    ) -> tuple[list[Numbers], Floats]:
+        """With the table of the statistic's ``series``. A pick gives flags and the two fences."""
+
+        def judge(op: Op, row: Numbers, table: Floats) -> Numbers:
+            return self.of(row, (0,), None, fill=self.fill).judge(op, table[:, np.newaxis])
+
+        layout = self.layout
+        series = Series(layout.arrange(self.given), runs, self.fill, judge)
+        spreads = None if spreads is None else layout.pack_table(spreads)
+        out, tally, fences = series.slide(statistic, op, self.threads, tallied, spreads)
+        return list(map(layout.unpack, [out, *fences])), layout.unpack_table(tally)
+
+    def traces(self, statistic: Moving, timeline: Timeline) -> list[Trace]:
+        spreads = self._spreads(statistic, runs := self._runs(timeline))
+        bounds = (self.slide_by(statistic, op, runs, spreads)[0][0] for op in ("first", "second"))
+        arrays = np.stack([hide(self.given, self.fill), *map(hide, bounds)], dtype=np.float64)
+        arrays = np.moveaxis(arrays, self.layout.pooled[0] + 1, -1)
+        groups = np.split(np.arange(arrays.shape[-1])[runs.rows(0, runs.size)], runs.ends)[:-1]
+        others = list(np.ndindex(arrays.shape[1:-1]))
+        return [Trace(rows, *arrays[:, *at][:, rows]) for rows in groups for at in others]
+
+    def like(self, values: Numbers) -> "EagerBatch":
+        return self.of(values, self.layout.pooled, self.groups, self.threads)
+
+
+def check_results(fields: int, samples: int) -> None:
+    limits.VALUES.check(
+        fields * samples,
+        f"The results of {samples:,} samples",
+        "Use fewer groups, or a part of the columns or slices at a time.",
+    )
+
+
+def _is_sorted(statistic: AnyStatistic, width: int) -> bool:
+    return width > SHORT and getattr(statistic, "ranks", 0) > _FEW_RANKS
+
+
+def _apply(
+    statistic: AnyStatistic, samples: Selection, width: int, threads: int
+) -> Sequence[Numbers]:
+    if isinstance(statistic, WholeStatistic):
+        return statistic(samples.load(0, max(width, 1)), None)
+    assert not isinstance(statistic, ManyColumns)
+    if isinstance(samples, numpy_only.PlainSelection):
+        return statistic(numpy_only.PlainSamples(samples, width))
+    if _is_sorted(statistic, width):
+        return statistic(numpy_only.SortedRows(samples, width))
+    if width <= SHORT or width * samples.size.size <= 4 * SHORT:
+        return statistic(SortedSamples(samples, width))
+    return statistic(ScannedSamples(samples, width, max(1, TILE // samples.size.size), threads))
+
+
+def apply_flags(
+    op: FlagOp, values: Numbers, hits: Numbers, fill: Fill, invalid: Bools | None
+) -> Numbers:
+    if op == "sort_out":
+        numbers = hide(values, fill, invalid)
+        out = numbers.astype(result_dtype(op, numbers.dtype), order="K")
+        np.copyto(out, np.nan, where=np.isinf(out))
+        if hits.any():
+            np.copyto(out, np.where(hits == 1, np.inf, np.nan), where=hits > 0)
+        return out
+    if op == "flag_missing":
+        return np.broadcast_to(hits, values.shape).copy()
+    if op == "flag":
+        return hits & ~np.isnan(hide(values, fill, invalid))
+    numbers = hide(values)
+    masked = numbers.astype(result_dtype(op, numbers.dtype))
+    np.copyto(masked, np.nan, where=hits)
+    return restore(masked, values, fill)
+
+
+def _boxes(shape: tuple[int, ...], threads: int) -> list[Ints]:
+    """Cut (outer, n, inner) into tasks, each given as three ranges."""
+    outer, n, inner = shape
+    width = max(1, min(inner, TILE // max(min(n, _JUDGED_TOGETHER), 1)))
+    boxes = [
+        np.array([*a, *b, *c])
+        for a in spans(outer, max(1, TILE // max(1, n * inner)))
+        for b in spans(n, max(1, TILE // width))
+        for c in spans(inner, width)
+    ]
+    # Tasks that run at once lie far apart, so that no two threads wait for the same new page.
+    step = max(1, -(-len(boxes) // threads))
+    return [box for start in range(step) for box in boxes[start::step]]

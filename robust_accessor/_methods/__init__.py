@@ -1,1 +1,0 @@
-"""The public functions: one signature and one docstring each, whatever holds the data."""

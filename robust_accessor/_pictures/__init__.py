@@ -1,1 +1,0 @@
-"""Draws results with matplotlib, which loads only when a picture is made."""

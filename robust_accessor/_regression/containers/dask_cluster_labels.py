@@ -1,0 +1,25 @@
+"""Compare the cluster labels of a fit across the partitions of a dask frame."""
+
+import pandas as pd
+from dask.task_spec import TaskRef
+from dask.typing import Key
+
+from robust_accessor._adapters.common.dtypes import Table
+from robust_accessor._adapters.common.similar_labels import text_labels, warn_of_similar_clusters
+from robust_accessor._adapters.dask_frames.samples import Setup
+from robust_accessor._adapters.pandas_objects.samples import row_labels
+from robust_accessor._engine.lazy.graphs import Graph
+
+
+def add_cluster_check(out: Graph, setup: Setup, partitions: list[Key]) -> TaskRef | None:
+    """Add a task that warns of similar cluster labels, or return None if there are no clusters."""
+    if getattr(setup.call.request, "cluster", None) is None:
+        return None
+    parts = [out.add("clusters", _partition_labels, setup, TaskRef(key)) for key in partitions]
+    all_labels = out.tree("clusters", text_labels, parts)
+    return out.add("check-clusters", warn_of_similar_clusters, all_labels)
+
+
+def _partition_labels(setup: Setup, packed: Table) -> pd.Index:
+    request, selected, table = setup.parts(packed)
+    return text_labels(row_labels("cluster", request.cluster, selected, table))

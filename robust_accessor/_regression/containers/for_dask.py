@@ -1,0 +1,103 @@
+"""Fits and covariances of the columns of a dask frame."""
+
+from functools import partial
+from operator import itemgetter
+
+import pandas as pd
+from dask.base import tokenize
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import TaskRef
+
+from robust_accessor._adapters import pandas_objects
+from robust_accessor._adapters.common.dtypes import Table
+from robust_accessor._adapters.dask_frames.partitions import PartitionMeta, unchanged
+from robust_accessor._adapters.dask_frames.samples import DaskSamples, Setup
+from robust_accessor._adapters.interface import RegressionRequest, Request
+from robust_accessor._core.errors import listing, warning_once
+from robust_accessor._core.types import Floats, Numbers
+from robust_accessor._engine.lazy.graphs import Graph
+from robust_accessor._engine.lazy.spill import load
+from robust_accessor._regression.containers.common import fitted
+from robust_accessor._regression.containers.for_pandas import Design
+from robust_accessor._regression.formulas.design import is_formula, unknown_levels
+from robust_accessor._regression.formulas.row_wise import (
+    EvaluatedRows,
+    check_together,
+    pick_test_rows,
+)
+from robust_accessor._regression.statistics.models import Model
+
+
+def formula_of(request: Request, meta: PartitionMeta) -> str | None:
+    if isinstance(request, RegressionRequest) and is_formula(request.y, meta.meta):
+        return str(request.y)
+    return None
+
+
+def _design(setup: Setup, packed: Table) -> Design:
+    meta, terms = setup.meta, setup.labels
+    kind = pandas_objects.CONTAINERS[type(setup.call.request)]
+    keys = frozenset(
+        meta.grouping.keys if meta.grouping and meta.grouping.selection is None else ()
+    )
+    with warning_once():
+        design = kind.design_of(
+            meta.bound(setup.call, packed), meta.selected(packed), meta.table(packed), keys
+        )
+    if not design.terms.names.equals(terms.names):
+        formula = formula_of(setup.call.request, meta)
+        if formula is not None and meta.table(packed).dtypes.equals(meta.meta.dtypes):
+            raise unknown_levels(formula)
+        raise ValueError(
+            f"A partition gives the terms {listing(design.terms.names)}, but the frame's meta "
+            f"gives {listing(terms.names)}. Give all partitions the same dtypes and categories."
+        )
+    return design
+
+
+def _columns(setup: Setup, packed: Table) -> tuple[Numbers, ...]:
+    return tuple(_design(setup, packed).columns)
+
+
+def _columns_and_test_rows(
+    setup: Setup, packed: Table, *after: object
+) -> tuple[tuple[Numbers, ...], EvaluatedRows]:
+    design = _design(setup, packed)
+    return tuple(design.columns), pick_test_rows(packed, design)
+
+
+def _by_term(setup: Setup, model: Model, sizes: pd.Series | None, table: Floats) -> Table:
+    return setup.labels.by_term(model, None if sizes is None else sizes.index, table)
+
+
+def _by_row(setup: Setup, model: Model, packed: object, table: Floats) -> Table:
+    return setup.labels.by_row(model, load(packed).index, table)
+
+
+class DaskModels(DaskSamples):
+    """``Fits``. Each partition gives its own rows of the design."""
+
+    def fit(self, model: Model) -> HighLevelGraph:
+        setup, fitting = self._setup, self._setup.labels.fitting(model)
+        out = Graph(tokenize(self._source, setup.metas, setup.call.scope, setup.call.request))
+        formula = formula_of(setup.call.request, setup.meta)
+        checked_model: Model | TaskRef = model
+        if formula is None or len(self._keys) == 1:
+            columns = self._aligned(out, ((_columns, setup, TaskRef(key)) for key in self._keys))
+        else:
+            # Waiting for the store lets dask put each design away as soon as it is made.
+            designs = [
+                out.add("design", _columns_and_test_rows, setup, TaskRef(key), self._kept.store)
+                for key in self._keys
+            ]
+            test_rows = [out.add("test-rows", itemgetter(1), design) for design in designs]
+            check = out.tree(
+                "row-wise", check_together, test_rows, formula, partial(_design, setup)
+            )
+            # The results need this task, so no result is given before the check has passed.
+            checked_model = out.put((f"robust-checked-{self.name}", 0), unchanged, model, check)
+            columns = self._aligned(out, ((itemgetter(0), design) for design in designs))
+        tables = [fitted(columns, fitting, None)]
+        if model.by_row:
+            return self._each(_by_row, tables, checked_model)
+        return self._once(_by_term, checked_model, tables)

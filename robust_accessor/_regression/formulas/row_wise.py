@@ -1,0 +1,88 @@
+"""Check on real rows that a formula can be evaluated one partition at a time.
+
+A formula is *row-wise* if its value for a row does not depend on any other row. Each partition
+sets aside a few *test rows* with the values that the formula gave them. The test rows of several
+partitions are then joined and evaluated again, which must give the same values. Joining them also
+exposes ``x - x.mean()`` where x is constant within each partition, which no check of a single
+partition could do.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from robust_accessor._adapters.common.dtypes import Table
+from robust_accessor._core.errors import silenced
+from robust_accessor._core.types import Floats, Ints
+from robust_accessor._regression.containers.for_pandas import Design
+from robust_accessor._regression.formulas.design import not_row_wise
+
+_EVENLY_SPACED_ROWS = 64
+
+
+class EvaluatedRows(NamedTuple):
+    rows: Table
+    values: Floats  # (response and terms, rows)
+
+
+def pick_test_rows(partition: Table, design: Design) -> EvaluatedRows:
+    """Return evenly spaced rows, the extremes of each column, and a row of each level."""
+    count = len(partition)
+    assert design.formula_data is not None
+    outputs = _outputs(design)
+    inputs = [column.to_numpy() for _, column in design.formula_data.inputs.items()]
+
+    picked = [np.linspace(0, count - 1, min(count, _EVENLY_SPACED_ROWS)).astype(np.int64)]
+    for column in (*outputs, *inputs):
+        if column.dtype.kind in "fbmM":
+            picked.append(_extremes(np.asarray(column)))
+    # Without a row of each level, the test rows would give fewer terms than the partition.
+    used = np.flatnonzero(~np.isnan(outputs[-1]))  # Rows that are left out have NaN terms.
+    for labels in design.formula_data.labels:
+        is_repeat = pd.Series(np.asarray(labels)[used]).duplicated().to_numpy()
+        picked.append(used[~is_repeat])
+
+    positions = np.unique(np.concatenate(picked))
+    values = np.stack([column[positions] for column in outputs], dtype=np.float64)
+    return EvaluatedRows(partition.take(positions), values)
+
+
+def _extremes(column: Floats) -> Ints:
+    """Return the positions of the smallest and the largest value, if there are any values."""
+    present = np.flatnonzero(~np.isnan(column))
+    if present.size == 0:
+        return present
+    values = column[present]
+    return present[[values.argmin(), values.argmax()]]
+
+
+def check_together(
+    formula: str, evaluate: Callable[[Table], Design], *parts: EvaluatedRows
+) -> EvaluatedRows:
+    """Raise if the rows get other values together than apart. Return the next test rows."""
+    filled = [part for part in parts if len(part.rows)]
+    if len(filled) < 2:
+        return filled[0] if filled else parts[0]
+    rows = pd.concat([part.rows for part in filled])
+    apart = np.hstack([part.values for part in filled])
+    with silenced():  # The partitions have already warned about these rows.
+        design = evaluate(rows)
+    for before, after in zip(apart, _outputs(design), strict=True):
+        if not _agree(before, after):
+            raise not_row_wise(formula, "its value for a row depends on the other rows")
+    return pick_test_rows(rows, design)
+
+
+def _outputs(design: Design) -> list[Floats]:
+    """Return the response and the terms, without the intercept."""
+    first_term = 2 + len(design.terms.beside) + design.terms.intercept
+    return [np.asarray(column) for column in (design.columns[0], *design.columns[first_term:])]
+
+
+def _agree(before: Floats, after: Floats) -> bool:
+    """Return whether two columns differ only by rounding, or by a tiny part of their spread."""
+    distinct = np.unique(before[np.isfinite(before)])
+    spread = np.median(np.diff(distinct)) * distinct.size if distinct.size > 2 else 0.0
+    return np.allclose(before, after, rtol=1e-14, atol=1e-6 * spread, equal_nan=True)

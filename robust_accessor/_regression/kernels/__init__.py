@@ -1,0 +1,12 @@
+"""The numba loops of this feature. Each module is imported on first use."""
+
+from typing import TYPE_CHECKING
+
+from robust_accessor._core.lazy_modules import import_on_first_use
+
+__all__ = ["concentration", "reweighting"]
+
+if TYPE_CHECKING:
+    from robust_accessor._regression.kernels import concentration, reweighting
+else:
+    __getattr__ = import_on_first_use(__name__, __all__)

@@ -1,0 +1,93 @@
+"""``plot_influence``."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+from robust_accessor._adapters import run
+from robust_accessor._adapters.interface import By, Fits, RegressionRequest, Scope
+from robust_accessor._api import returns
+from robust_accessor._api.annotations import Data, Family, FitMethod, Names, Panels, Partner
+from robust_accessor._core import panels, validation
+from robust_accessor._regression import plot_labels, plots
+from robust_accessor._regression.api import FitRows, influence_call
+
+
+class EachFit(FitRows):
+    """The name and the rows of each fit."""
+
+    computes = True
+
+    def __call__(self, data: Fits) -> object:
+        return data.each(self.model, panels.refuse_many)
+
+
+@returns.picture
+def plot_influence(
+    obj: Data,
+    y: Partner = None,
+    x: Partner = None,
+    *,
+    method: FitMethod = "ols",
+    family: Family = "gaussian",
+    weights: Partner = None,
+    offset: Partner = None,
+    trials: Partner = None,
+    intercept: bool = True,
+    firth: bool = False,
+    seed: int = 0,
+    alpha: float = 0.05,
+    variance: Partner = None,
+    by: By = None,
+    dim: Names = None,
+    max_labels: int = 20,
+    ax: Panels | None = None,
+) -> object:
+    """Draw each fit's studentized residuals against its leverages, in up to 36 panels.
+
+    The curves are contours of Cook's distance. They are drawn for least squares without
+    ``variance``, and for logistic fits without ``trials``, where weights make them only a guide.
+    Rows with any flag of ``influence`` are coloured and labelled. A robust fit has its
+    standardized residuals drawn against its fitted values. It needs the extra ``plot``.
+
+    Parameters
+    ----------
+    {obj}
+    {model}
+    {outlying}
+    {fits}
+    max_labels : int, default 20
+        The most rows to label in a panel. Those with the largest Cook's distance, or in a robust
+        fit the largest residual, go first.
+    {ax}
+
+    Returns
+    -------
+    Axes, or a flat array of them if there are several panels
+        The figure is not shown.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"x": [1, 2, 3, 4, 5, 12], "y": [2.1, 3.9, 6.2, 7.8, 10.1, 9.0]})
+    >>> table.robust.plot_influence("y", "x").texts[0].get_text()
+    '5'
+    """
+    intercept = validation.flag("intercept", intercept)
+    request = RegressionRequest(y, x, weights, intercept, offset, trials, variance=variance)
+    model, request = influence_call(
+        request, method=method, family=family, firth=firth, seed=seed, alpha=alpha
+    )
+    most = validation.integer("max_labels", max_labels, 0)
+    panels.pyplot()
+    each: Any = run(EachFit(model), obj, Scope(by, dim), request)
+    axes = panels.axes_for(len(each), ax, height=3.8)
+    # Elsewhere Cook's distance does not follow from the two axes.
+    plain = variance is None or variance is False
+    curves = plain and family in ("gaussian", "binomial") and trials is None
+    draw = partial(plots.draw, family, curves) if method == "ols" else plots.draw_robust
+    texts = [draw(panel, name, rows, most) for panel, (name, rows) in zip(axes, each, strict=True)]
+    result = panels.finish(axes, own_figure=ax is None)
+    plot_labels.write(axes, texts, own_figure=ax is None)
+    return result

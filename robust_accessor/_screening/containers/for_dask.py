@@ -1,0 +1,316 @@
+"""Screening the partitions of a dask frame."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from operator import getitem
+from typing import Any, NamedTuple
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+from dask.base import tokenize
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import Task, TaskRef
+from dask.typing import Key
+from pandas.api.extensions import ExtensionDtype
+
+from robust_accessor._adapters.common import dtypes
+from robust_accessor._adapters.common.dtypes import Table
+from robust_accessor._adapters.dask_frames.partitions import (
+    GroupSizes,
+    Sources,
+    add_sizes,
+    unchanged,
+)
+from robust_accessor._adapters.dask_frames.samples import DaskSummaries, Setup
+from robust_accessor._adapters.interface import WindowRequest
+from robust_accessor._adapters.pandas_objects import upstream
+from robust_accessor._adapters.pandas_objects.results import ResultLabels
+from robust_accessor._adapters.pandas_objects.values import without_rows
+from robust_accessor._core.errors import warn_of_no_key, warning_once
+from robust_accessor._core.types import Array, Bools, Floats, Numbers
+from robust_accessor._engine.batch import Timeline
+from robust_accessor._engine.factory import make_batch
+from robust_accessor._engine.lazy.graphs import KEPT, Graph
+from robust_accessor._engine.lazy.handles import ChunkHandles
+from robust_accessor._engine.lazy.spill import load
+from robust_accessor._screening.by_name import ByName
+from robust_accessor._screening.containers.for_pandas import (
+    PandasScreening,
+    Screened,
+    along,
+    axes_of,
+    flagged_rows,
+    stored_tables,
+    times_to_list,
+    valid_rows,
+    weights_of,
+)
+from robust_accessor._screening.containers.stored_messages import warn_of_open
+
+
+def _screened(setup: Setup) -> Screened:
+    return setup.labels[2]
+
+
+def _values(setup: Setup, block: int, packed: Table) -> Numbers:
+    return _screened(setup).array(setup.meta.selected(packed), setup.meta.table(packed), block)
+
+
+def _valid(setup: Setup, packed: Table) -> Bools | None:
+    request, obj, table = setup.parts(packed)
+    return valid_rows(request.valid, obj, table)
+
+
+def _weights(setup: Setup, packed: Table) -> Numbers | None:
+    request, obj, table = setup.parts(packed)
+    return weights_of(request.weights, obj, table)
+
+
+def _timeline(setup: Setup, packed: Table) -> Timeline:
+    request = setup.meta.bound(setup.call, packed).request
+    return along(request.window, setup.meta.table(packed), request.on)[1]
+
+
+def _times(setup: Setup, packed: Table) -> Numbers:
+    return np.asarray(_timeline(setup, packed).times)[:, np.newaxis]
+
+
+def _as_declared(column: pd.Series, dtype: np.dtype | ExtensionDtype) -> pd.Series:
+    """A column can be nullable in one file, and plain in the next."""
+    if dtypes.is_plain(column.dtype) and not isinstance(dtype, np.dtype):
+        with suppress(TypeError, ValueError):
+            return column.astype(dtype)
+    return column
+
+
+def with_values(setup: Setup, action: str, packed: object, *arrays: Numbers) -> Table:
+    part, meta = setup.meta.selected(load(packed)), setup.meta.selected_meta()
+    if isinstance(part, pd.DataFrame) and isinstance(meta, pd.DataFrame):
+        differing = np.flatnonzero(part.dtypes.to_numpy() != meta.dtypes.to_numpy())
+        part = part.copy(deep=False) if differing.size else part
+        for place in map(int, differing):
+            part.isetitem(place, _as_declared(part.iloc[:, place], meta.dtypes.iloc[place]).array)
+    elif isinstance(part, pd.Series) and isinstance(meta, pd.Series):
+        part = _as_declared(part, meta.dtype)
+    return setup.columns.with_values(part, action, list(arrays))
+
+
+def _without(setup: Setup, packed: object, flagged: Bools) -> Table:
+    return without_rows(setup.meta.selected(load(packed)), flagged)
+
+
+def _labelled(setup: Setup, packed: object, *arrays: Numbers) -> Table:
+    return setup.columns.labelled(setup.meta.selected(load(packed)), list(arrays))
+
+
+def _coded(setup: Setup, meanings: tuple[str, ...], packed: object, *arrays: Numbers) -> Table:
+    return setup.columns.coded(setup.meta.selected(load(packed)), list(arrays), meanings)
+
+
+def listed(setup: Setup, packed: object, *picked: Floats) -> Table:
+    meta, part = setup.meta, load(packed)
+    times = None
+    if isinstance(setup.call.request, WindowRequest):
+        request = meta.bound(setup.call, part).request
+        times = times_to_list(request.window, meta.table(part), request.on)
+    if meta.grouping is None:
+        return ResultLabels(meta.selected(part), setup.columns, None).listed(
+            list(picked), None, set(), times
+        )
+    groups = upstream.pandas_groups(meta.opened(part, observed=True))
+    skipped = {key for key in meta.grouping.keys if key in groups.obj.index.names}
+    return ResultLabels(groups.obj, setup.columns, groups.labels).listed(
+        list(picked), groups.codes, skipped, times
+    )
+
+
+def _bounds(setup: Setup, sizes: pd.Series | None) -> list[Floats]:
+    """The stored fences of all the groups, once those are known."""
+    meta, screened, groups = setup.meta, _screened(setup), None if sizes is None else sizes.index
+    labellings = screened.labellings(meta.selected_meta(), meta.meta, groups)
+    tables = stored_tables(setup.call.request.fences, labellings, must_match=True)
+    # Without groups, the user was told at the call.
+    if sizes is not None and not isinstance(setup.call.request.fences, ByName):
+        warn_of_open(tables, axes_of(labellings), screened.decides)
+    return tables
+
+
+def _full_fits(setup: Setup, sizes: pd.Series | None) -> list[Floats]:
+    return setup.call.request.center.tables(setup.labelling(sizes))
+
+
+class _Failed(NamedTuple):
+    labels: pd.Index  # of the fits that have a flagged row
+    rows: int
+    fits: int
+
+
+def _failed_fits(setup: Setup, packed: object, flagged: object) -> _Failed:
+    fits = setup.meta.local_fits(setup.call, load(packed))
+    codes = np.unique(fits.codes[load(flagged)[:, 0]])
+    return _Failed(fits.labels[codes[codes >= 0]], len(fits.codes), len(fits.labels))
+
+
+def _unite(*parts: _Failed) -> _Failed:
+    labels, rows, fits = zip(*parts, strict=True)
+    first, *rest = [part for part in labels if len(part)] or labels[:1]
+    return _Failed(first.append(rest).unique(), sum(rows), sum(fits))
+
+
+def _all_failed(failed: _Failed) -> pd.Index:
+    if failed.rows and not failed.fits:
+        warn_of_no_key("joint_by", failed.labels.names)
+    return failed.labels
+
+
+def _rows_of_fits(setup: Setup, packed: object, flagged: object, failed: pd.Index) -> Bools:
+    fits = setup.meta.local_fits(setup.call, load(packed))
+    return load(flagged) | np.append(fits.labels.isin(failed), False)[fits.codes, np.newaxis]
+
+
+class DaskScreening(DaskSummaries):
+    """``Screening``. Each block of value columns is a batch."""
+
+    def __init__(self, setup: Setup, name: str, sources: Sources) -> None:
+        super().__init__(setup, name, sources)
+        request, shown = setup.call.request, len(setup.columns.blocks)
+        self.joint, self.decides = request.is_joint, _screened(setup).decides
+        valid = None if request.valid is None else self._column(_valid, request.valid)
+        weights = None if request.weights is None else self._column(_weights, [request.weights])
+        self.weighted, self.floors = weights is not None, _screened(setup).floors
+        blocks = [self._column(_values, setup.labels, i) for i in range(len(self.decides))]
+        self._widths = [block.shape[1] for block in blocks]
+        batches = [
+            make_batch(b, (0,), self._groups, setup.options, valid=valid, weights=weights)
+            for b in blocks
+        ]
+        self.batches, self.hidden = batches[:shown], batches[shown:]
+
+    def _column(self, task: Callable[..., Any], identity: object, *arguments: object) -> Array:
+        """What a task makes of each partition. Calls with the same ``identity`` share it."""
+        token = tokenize(self._source, self._meta, task.__name__, identity, arguments)
+        name, out = f"robust-values-{token}", Graph(token)
+        for i, key in enumerate(self._keys):
+            out.put((name, i, 0), task, self._setup, *arguments, TaskRef(key))
+        empty = task(self._setup, *arguments, self._meta.packed_meta())
+        return self._array(name, self._with(name, out.tasks), empty.shape[1], empty.dtype)
+
+    def _matched(
+        self, task: Callable[..., list[Floats]], fields: int, widths: list[int]
+    ) -> list[Array]:
+        """A table for each batch, from the labels of the groups."""
+        token = tokenize(self._source, self._setup, fields)
+        out, name, arrays = Graph(token), f"{KEPT}matched-{token}", []
+        tables = out.put((name, 0), task, self._setup, self._sizes)
+        groups = (1,) if self._sizes is None else (np.nan,)
+        graphs = [self._groups.codes.dask] if self._groups else []
+        for block, width in enumerate(widths):
+            own = f"robust-matched-{block}-{token}"
+            part = Task((own, 0, 0, 0), getitem, tables, block)
+            graph = self._with(own, {**out.tasks, part.key: part}, *graphs)
+            arrays.append(da.Array(graph, own, ((fields,), groups, (width,)), np.float64))
+        return arrays
+
+    def stored_bounds(self) -> list[Array]:
+        return self._matched(_bounds, 2, self._widths)
+
+    def full_fits(self) -> list[Array]:
+        return self._matched(_full_fits, 1, self._widths[: len(self.batches)])
+
+    def listed(self, picked: list[Array]) -> HighLevelGraph:
+        return self._each(listed, picked)
+
+    def spread(self, flags: list[Array]) -> list[Array]:
+        rows, setup = flagged_rows(flags), self._setup
+        if (joint_by := setup.call.request.joint_by) is None:
+            return [rows] * len(self.batches)
+        token = tokenize(rows.name, setup.meta, joint_by)
+        flagged = [(rows.name, i, 0) for i in range(len(self._keys))]
+        held = ChunkHandles(rows.name, flagged, rows.dask, self._setup.options)
+        graph, name = Graph(token), f"robust-fits-{token}"
+        pairs = list(zip(self.handles(), map(held.handle, flagged), strict=True))
+        parts = [graph.add("failed", _failed_fits, setup, *pair) for pair in pairs]
+        failed = graph.put(
+            (f"{KEPT}failed-{token}", 0), _all_failed, graph.tree("fits", _unite, parts)
+        )
+        for i, pair in enumerate(pairs):
+            graph.put((name, i, 0), _rows_of_fits, setup, *pair, failed)
+        return [self._array(name, self._with(name, graph.tasks, held.graph), 1, bool)] * len(
+            self.batches
+        )
+
+    def with_values(self, action: str, arrays: list[Array]) -> HighLevelGraph:
+        return self._each(with_values, arrays, action)
+
+    def without(self, flags: list[Array]) -> HighLevelGraph:
+        return self._each(_without, [flagged_rows(flags)])
+
+    def labelled(self, arrays: list[Array], units: bool = False) -> HighLevelGraph:
+        return self._each(_labelled, arrays)
+
+    def named(self, tables: list[Array]) -> HighLevelGraph:
+        return self._labelled(ResultLabels.named, tables)
+
+
+class DaskWindows(DaskScreening):
+    @cached_property
+    def timeline(self) -> Timeline:
+        timeline, request = (
+            _timeline(self._setup, self._meta.packed_meta()),
+            self._setup.call.request,
+        )
+        if timeline.times is None:
+            return timeline
+        return timeline._replace(
+            times=self._column(_times, [request.on, request.window.kind])[:, 0]
+        )
+
+    def coded(self, arrays: list[Array], meanings: tuple[str, ...]) -> HighLevelGraph:
+        return self._each(_coded, arrays, meanings)
+
+
+class _Partition(PandasScreening):
+    """Takes the columns that were chosen for the whole frame."""
+
+    def __init__(self, setup: Setup, packed: Table) -> None:
+        self._setup, self._packed = setup, packed
+        call = replace(setup.meta.bound(setup.call, packed), partial=True)
+        super().__init__(setup.meta.opened(packed), call, chosen=_screened(setup))
+
+    def with_values(self, action: str, arrays: list[Floats]) -> Table:
+        return with_values(self._setup, action, self._packed, *arrays)
+
+    def listed(self, picked: list[Floats]) -> Table:
+        return listed(self._setup, self._packed, *picked)
+
+
+@dataclass(frozen=True)
+class Streaming:
+    """With stored fences a partition needs no other, so it is screened as it comes."""
+
+    setup: Setup
+
+    def _screen(self, packed: Table) -> tuple[object, GroupSizes | None]:
+        meta = self.setup.meta
+        sizes = meta.local_groups(packed)[1] if meta.grouping else None
+        return self.setup.call.step(_Partition(self.setup, packed)), sizes
+
+    def _check(self, sizes: GroupSizes) -> None:
+        grouping = self.setup.meta.grouping
+        assert grouping is not None
+        with warning_once():
+            _bounds(self.setup, grouping.all_sizes(sizes))
+
+    def add(self, graph: Graph, keys: list[Key]) -> list[TaskRef]:
+        """The last result waits for the labels of all groups, to say which got no fence."""
+        both = [graph.add("screen", self._screen, TaskRef(key)) for key in keys]
+        results = [graph.add("screened", getitem, each, 0) for each in both]
+        if self.setup.meta.grouping:
+            sizes = graph.tree("labels", add_sizes, [graph.add("met", getitem, e, 1) for e in both])
+            results[-1] = graph.add(
+                "last", unchanged, results[-1], graph.add("check", self._check, sizes)
+            )
+        return results

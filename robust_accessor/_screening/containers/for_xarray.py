@@ -1,0 +1,309 @@
+"""Screening DataArrays, Datasets and their GroupBy objects."""
+
+from collections.abc import Hashable
+from itertools import compress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from robust_accessor._adapters.common import dtypes
+from robust_accessor._adapters.common.dtypes import is_duration
+from robust_accessor._adapters.common.labels import sample_names, with_times
+from robust_accessor._adapters.common.times import timeline
+from robust_accessor._adapters.interface import Call, NamedSamples, ScreeningRequest, WindowRequest
+from robust_accessor._adapters.xarray_objects.conventions import (
+    derived_attrs,
+    fill_of,
+    unpacked_attrs,
+)
+from robust_accessor._adapters.xarray_objects.results import flag_attrs
+from robust_accessor._adapters.xarray_objects.samples import (
+    XarraySamples,
+    dimensions,
+    matched,
+    named,
+)
+from robust_accessor._adapters.xarray_objects.tables import outlier_positions, outlier_table
+from robust_accessor._adapters.xarray_objects.upstream import Grouped, Plain
+from robust_accessor._adapters.xarray_objects.values import numbers_of, required
+from robust_accessor._core.errors import kind_of, listing, unknown
+from robust_accessor._core.types import Array, Floats
+from robust_accessor._engine.batch import is_lazy
+from robust_accessor._screening.by_name import ByName
+from robust_accessor._screening.containers.stored_messages import check_full_fit, warn_of_open
+from robust_accessor._screening.containers.xarray_joint import Link, links
+from robust_accessor._screening.containers.xarray_stored import full_fits, stored_bounds
+
+
+def _computed(arrays: list[Array]) -> list[Floats]:
+    if not any(map(is_lazy, arrays)):
+        return arrays
+    import dask  # noqa: PLC0415
+
+    return list(dask.compute(*arrays))
+
+
+class XarrayScreening(XarraySamples):
+    """A ``Screening``. Each screened variable is a batch."""
+
+    def __init__(self, obj: Plain | Grouped, call: Call[ScreeningRequest]) -> None:
+        super().__init__(obj, call)
+        self._settle(call)
+        request, pooled = call.request, frozenset(self._dims)
+        self.joint, self._call = request.is_joint, call
+        if self.joint:
+            self._refuse_overlaps()
+        for given in request.valid, request.weights:
+            self._leave_out(given)
+        if (alone := request.alone(call.step.gives)) and isinstance(self._obj, xr.Dataset):
+            self._check_names(request)
+            self._left_out |= set(self._obj.data_vars).difference(alone)
+        arrays = self._take_stored()
+        self._check_names(request)
+        #: The screened variables, and then the coordinates that only decide.
+        self._every = self._variables | self._deciding_coordinates(request.screen_on or [])
+        arrays |= {
+            n: required(v, f"Coordinate {n!r}") for n, v in self._every.items() if n not in arrays
+        }
+        deciding = request.screen_on or request.bounded
+        self.decides = [not deciding or name in deciding for name in arrays]
+        request.warn_if_weights_vote(self._variables)
+        variables, values, valid = list(self._every.values()), list(arrays.values()), self._valid()
+        self._links = links(self._obj, variables, self.decides, pooled, call) if self.joint else []
+        weights = self._weights()
+        self.weighted = weights is not None
+        self.floors = tuple(each.item() for each in self._by_name(request.floors))
+        others = any(each is not None and is_lazy(each.data) for each in (valid, weights))
+        lazy = [is_lazy(each) or others for each in values]
+        for place, link in enumerate(self._links):
+            if not is_lazy(values[place]) and any(lazy[source] for source in link.sources):
+                values[place] = xr.Variable(variables[place].dims, values[place]).chunk().data
+        batches = [
+            self._batch(v, a, fill_of(v), valid, weights)
+            for v, a in zip(variables, values, strict=True)
+        ]
+        self.batches, self.hidden = batches[: len(self._variables)], batches[len(self._variables) :]
+
+    def _deciding_coordinates(self, names: list[Hashable]) -> dict[Hashable, xr.Variable]:
+        coords, found = self._obj.coords, {}
+        usable = [name for name in coords if not set(coords[name].dims).isdisjoint(self._dims)]
+        for name in names:
+            if name in usable and set(self._grouped) <= set(coords[name].dims):
+                found[name] = coords[name].variable.to_base_variable()
+            elif name not in self._variables:
+                hint = " For labels along a dimension, make them variables with to_dataset(dim)."
+                choices = [each for each in (*self._variables, *usable) if each is not None]
+                raise unknown(
+                    "screen_on", name, "a screened variable or a coordinate", choices, hint
+                )
+        return found
+
+    def _check_names(self, request: ScreeningRequest) -> None:
+        if self._call.partial:
+            return
+        obj = self._obj
+        names = [obj.name] if isinstance(obj, xr.DataArray) else list(obj.data_vars)
+        for each in request.by_name:
+            each.check([*names, *(request.screen_on or ())], isinstance(obj, xr.DataArray))
+            if self._variables:
+                each.check_screened(names, self._variables)
+
+    def _by_name(self, amounts: ByName | None) -> list[Floats]:
+        if amounts is None:
+            return []
+        tables = []
+        for name, variable in self._every.items():
+            dtype = variable.dtype
+            plain = dtype if isinstance(dtype, np.dtype) else dtypes.float_dtype(dtype)
+            tables.append(amounts.table([name], plain)[:, 0])
+        return tables
+
+    def _fitting(self, argument: str, given: object, kind: str, reduction: str) -> xr.Variable:
+        """What goes with the values, in their order."""
+        if not isinstance(given, xr.DataArray):
+            raise TypeError(
+                f"{argument} must be a name or {kind}, not {kind_of(given)}. Wrap it in "
+                "xarray.DataArray, and name its dimensions."
+            )
+        if beyond := [dim for dim in given.dims if dim not in self._obj.dims]:
+            raise ValueError(
+                f"{argument} has the dimensions {listing(beyond)}, which this object lacks. Rename "
+                f"them, or reduce them with {reduction}."
+            )
+        return matched(self._obj, given, given.dims, argument).variable.to_base_variable()
+
+    def _weights(self) -> xr.Variable | None:
+        if (given := self._call.request.weights) is None:
+            return None
+        given = named(self._obj, "weights", given) if isinstance(given, Hashable) else given
+        weights = self._fitting("weights", given, "one DataArray", ".sum()")
+        return numbers_of(
+            weights.astype(float) if weights.dtype == bool else weights, "weights", False
+        )
+
+    def _valid(self) -> xr.Variable | None:
+        obj, valid = self._obj, self._call.request.valid
+        if valid is None:
+            return None
+        if callable(valid):
+            valid = valid(obj.copy(deep=False))
+        elif isinstance(valid, Hashable):
+            valid = named(obj, "valid", valid)
+        flags = self._fitting("valid", valid, "one DataArray of booleans", ".all()")
+        if not is_lazy(flags.data):
+            return xr.Variable(flags.dims, dtypes.as_flags(flags.data))
+        meta = np.empty((0,) * flags.ndim, bool)
+        return xr.Variable(flags.dims, flags.data.map_blocks(dtypes.as_flags, meta=meta))
+
+    def _settle(self, call: Call[Any]) -> None:
+        """Change the pooled dimensions or what is left out, before the values are taken."""
+
+    def _wrap(self, arrays: list[Array]) -> list[xr.Variable]:
+        pairs = zip(self._variables.values(), arrays, strict=True)
+        return [xr.Variable(variable.dims, array) for variable, array in pairs]
+
+    def axes(self, batch: int) -> list[pd.Index]:
+        name, variable = list(self._every.items())[batch]
+        own = [] if name is None else [pd.Index([name], tupleize_cols=False)]
+        return own + self._labels().axes(variable.dims)
+
+    def stored_bounds(self) -> list[Floats]:
+        call, axes = self._call, list(map(self.axes, range(len(self._every))))
+        if isinstance(known := call.request.fences, ByName):
+            shapes = (
+                (self._count(), *(n for d, n in v.sizes.items() if d not in self._dims))
+                for v in self._every.values()
+            )
+            pairs = zip(self._by_name(known), shapes, strict=True)
+            return [np.multiply.outer(pair, np.ones(shape)) for pair, shape in pairs]
+        tables = stored_bounds(call.request.fences, self._labels(), self._every, not call.partial)
+        warn_of_open(tables, axes, self.decides, self.batches + self.hidden)
+        return tables
+
+    def full_fits(self) -> list[Floats]:
+        tables, lacking = full_fits(self._call.request.center, self._labels(), self._variables)
+        check_full_fit(lacking, list(map(self.axes, range(len(tables)))))
+        return tables
+
+    def listed(self, picked: list[Array]) -> pd.DataFrame:
+        return outlier_table(self._labels(), self._variables, _computed(picked))
+
+    def spread(self, flags: list[Array]) -> list[Array]:
+        deciding = compress(enumerate(self._every.values()), self.decides)
+        marks = {i: xr.Variable(each.dims, f) for (i, each), f in zip(deciding, flags, strict=True)}
+        own = list(zip(self._links, self._variables.values(), strict=False))
+        hits = {link: link.hits(marks) for link in {link for link, _ in own}}
+        return [hits[link].set_dims(variable.dims).data for link, variable in own]
+
+    def with_values(self, action: str, arrays: list[Array]) -> Plain:
+        new = {}
+        for (name, variable), array in zip(self._variables.items(), arrays, strict=True):
+            if not dtypes.is_plain(variable.dtype) and not is_duration(variable.dtype):
+                array = dtypes.rebuild(action, variable.data, array)
+            new[name] = xr.Variable(variable.dims, array, unpacked_attrs(variable))
+        if isinstance(self._obj, xr.DataArray):
+            return _like(self._obj, *new.values())
+        return self._obj.assign(new)
+
+    def without(self, flags: list[Array]) -> Plain:
+        if any(map(is_lazy, flags)):
+            raise ValueError(
+                'action="drop" needs the values to know the shape of its result, and these are '
+                'lazy. Use action="mask", or call compute() first.'
+            )
+        dims = [d for d in self._dims if any(d in each.dims for each in self._variables.values())]
+        if len(dims) != 1:
+            raise ValueError(
+                f'action="drop" takes labels from one dimension, but the pooled ones are '
+                f'{listing(dims)}. Name one in dim=, or use action="mask".'
+            )
+        (dim,) = dims
+        hits = Link(tuple(range(len(flags))), frozenset(self._dims)).hits(
+            dict(enumerate(self._wrap(flags)))
+        )
+        flagged = np.broadcast_to(hits.values, self._obj.sizes[dim])
+        kept = self._obj.isel({dim: np.flatnonzero(~flagged)})
+        # The stored shape and chunks no longer hold.
+        kept = kept.copy(deep=False)
+        for each in [kept] if isinstance(kept, xr.DataArray) else kept.variables.values():
+            each.attrs = unpacked_attrs(each)
+        return kept.drop_encoding()
+
+    def named(self, tables: list[Array]) -> NamedSamples:
+        tables, axes = _computed(tables), list(map(self.axes, range(len(tables))))
+        alike = all(list(map(len, each)) == list(map(len, axes[0])) for each in axes)
+        shape = (len(axes), *map(len, axes[0])) if alike else ()
+        table = np.hstack([each.reshape(len(each), -1) for each in tables])
+        names = [name for each in axes for name in sample_names(each)]
+        return NamedSamples(names, table, shape, is_duration(self.batches[0].dtype))
+
+    def labelled(self, arrays: list[Array], units: bool = False, **attrs: object) -> Plain:
+        new = dict(zip(self._variables, self._wrap(arrays), strict=True))
+        for name, variable in new.items():
+            variable.attrs = derived_attrs(self._variables[name].attrs, units) | attrs
+        if isinstance(self._obj, xr.DataArray):
+            return _like(self._obj, *new.values())
+        return xr.Dataset(new, self._obj.coords, self._obj.attrs)
+
+
+class XarrayWindows(XarrayScreening):
+    def _settle(self, call: Call[WindowRequest]) -> None:
+        window, on = call.request.window, call.request.on
+        self.ticks, what = self._ticks(on, call.scope.dim)
+        drop = f"obj.isel({{{self._dims[0]!r}: obj[{self.ticks.name!r}].notnull()}})"
+        self.timeline = timeline(window, self.ticks, on is not None, what, drop)
+        index_names = self._obj.get_index(self._dims[0]).names
+        is_index = on is None or (not isinstance(on, xr.DataArray) and on in index_names)
+        self._lists_times = not is_index
+
+    def listed(self, picked: list[Array]) -> pd.DataFrame:
+        computed = _computed(picked)
+        outliers = super().listed(computed)
+        if not self._lists_times:
+            return outliers
+        positions = outlier_positions(self._variables, computed, self._dims[0])
+        return with_times(outliers, self.ticks[positions])
+
+    def coded(self, arrays: list[Array], meanings: tuple[str, ...]) -> Plain:
+        return self.labelled(arrays, False, **flag_attrs(meanings))
+
+    def _ticks(self, on: Any, dim: object) -> tuple[pd.Index, str]:
+        """Settle the one dimension that windows run along. Returns its labels, and their name."""
+        if on is not None and not isinstance(on, xr.DataArray):
+            self._left_out.add(on)
+            on = named(self._obj, "on", on)
+        if on is not None and on.ndim == 1 and dim is None and not self._groups:
+            self._dims = dimensions(self._obj, "on", on.dims)
+        if not self._dims:
+            raise ValueError("A window needs a dimension to run along, and this is a single value.")
+        if len(self._dims) != 1:
+            raise ValueError(
+                f"A window runs along one dimension, not along {listing(self._dims)}. Name it in "
+                "dim=, and group only by labels along it."
+            )
+        (dim,) = self._dims
+        if on is not None and on.dims != (dim,):
+            raise ValueError(
+                f"on={on.name!r} must lie along {dim!r} alone, not {listing(on.dims)}."
+            )
+        if any(
+            is_lazy(each.data)
+            for each in (on, self._groups and self._groups.codes)
+            if each is not None
+        ):
+            raise ValueError(
+                "A window needs its times and group keys in memory, and dask holds these. Load "
+                'them first, as in obj["t"].load().'
+            )
+        if on is None:
+            return self._obj.get_index(dim), f"The coordinate {dim!r}"
+        xr.align(self._obj, on, join="exact", copy=False)
+        return on.variable.to_index().rename(on.name), f"on={on.name!r}"
+
+
+def _like(array: xr.DataArray, variable: xr.Variable) -> xr.DataArray:
+    new = array.copy(deep=False, data=variable.data)
+    new.attrs, new.encoding = variable.attrs, {}
+    return new

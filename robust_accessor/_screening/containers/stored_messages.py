@@ -1,0 +1,91 @@
+"""What the user is told of samples that stored fences, or a full fit, have nothing for."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from robust_accessor._adapters.common.labels import which
+from robust_accessor._core.errors import UnscreenedWarning, conversion_of, kind_of, listing, warn
+from robust_accessor._core.types import Bools, Floats
+from robust_accessor._engine.batch import Batch
+from robust_accessor._screening.statistics.fences import PlainMoments
+
+_SAME_CALL = "Give this call the by= and dim= that made the result."
+
+
+def no_result(fences: object, kind: str) -> TypeError:
+    cure = conversion_of(fences) or "to_xarray() and to_dataframe() convert one."
+    return TypeError(
+        f"fences must be a result of describe, with its lower and upper, from {kind} objects. "
+        f"This {kind_of(fences)} is not. {cure}"
+    )
+
+
+def other_labels(
+    ours: Iterable[Hashable], theirs: Iterable[Hashable], argument: str = "fences"
+) -> ValueError:
+    cure = f"{_SAME_CALL} From a result of sensitivity, select one k."
+    if argument != "fences":
+        cure = "Give it a value for each sample, under the same names."
+    return ValueError(
+        f"These samples are labelled by {listing(ours)}, and those of {argument} by "
+        f"{listing(theirs)}. {cure}"
+    )
+
+
+def no_match() -> ValueError:
+    return ValueError(
+        "fences matches none of these samples. They are matched by the names of columns and "
+        f"variables, and by labels, which must be of the same type. {_SAME_CALL}"
+    )
+
+
+def other_sample(ours: object, theirs: object, cure: str, argument: str = "fences") -> ValueError:
+    return ValueError(
+        f"{argument} is the result for {theirs}, and these values are {ours}. If it is meant for "
+        f"them too, take its label off with {cure}."
+    )
+
+
+def repeated(argument: str = "fences") -> ValueError:
+    return ValueError(f"{argument} has two samples with the same labels. Keep one of each.")
+
+
+def no_full_fit(center: object) -> TypeError:
+    return TypeError(
+        'center must be "mean", "median" or the fit to the full data: a number, a mapping, or a '
+        f"pandas or xarray object with the labels of the samples. This {kind_of(center)} has no "
+        f"such labels. {conversion_of(center) or 'Give them, as in dict(zip(names, values)).'}"
+    )
+
+
+def check_full_fit(lacking: list[Bools], axes: list[list[pd.Index]]) -> None:
+    if subject := which(list(zip(lacking, axes, strict=True)), sum(m.size for m in lacking)):
+        raise ValueError(
+            f"{subject} not found in center. It needs a value for each, matched by the names of "
+            "columns and variables and by labels of the same type. Add them, or leave those "
+            "samples out."
+        )
+
+
+def warn_of_open(
+    tables: list[Floats],
+    axes: list[list[pd.Index]],
+    decides: Sequence[bool],
+    batches: list[Batch] | None = None,
+) -> None:
+    """Of samples in memory, those that have no finite value are no news."""
+    marks: list[Any] = [
+        own & ~np.isfinite(table).any(axis=0) for table, own in zip(tables, decides, strict=True)
+    ]
+    for marked, batch in zip(marks, batches or (), strict=False):
+        if marked.any() and not batch.lazy:
+            marked &= batch.reduce(PlainMoments())[0] > 0
+    if subject := which(list(zip(marks, axes, strict=True)), sum(m.size for m in marks)):
+        warn(
+            f"{subject} left unscreened: in fences, missing, empty or under a guard. Check the "
+            "labels, and the status in that result.",
+            UnscreenedWarning,
+        )

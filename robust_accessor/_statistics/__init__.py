@@ -1,1 +1,0 @@
-"""What each statistic is, written once in NumPy against the questions in ``samples``."""

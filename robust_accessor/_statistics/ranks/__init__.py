@@ -1,1 +1,0 @@
-"""Rank tests, Hodges-Lehmann estimates and correlation. Each is a ``WholeStatistic``."""

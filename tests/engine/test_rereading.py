@@ -1,0 +1,172 @@
+"""How often a source is read: once where its chunks are alike, and never with another answer."""
+
+import re
+import tracemalloc
+
+import dask.array as da
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from helpers import call, lazily
+from xarray.testing import assert_allclose
+
+import robust_accessor
+from robust_accessor._engine.lazy.passes import speculative_quantiles
+from robust_accessor._engine.lazy.recipes import fingerprint
+
+#: Two levels of pooling, with chunks that are far shorter than the others.
+LENGTHS = (20_000,) * 5 + (0, 3) + (20_000,) * 4 + (700,)
+
+
+@pytest.fixture(autouse=True)
+def _reread():
+    with robust_accessor.set_options(reread=True, memory="2MiB"):
+        yield
+
+
+def counted(values, lengths=LENGTHS):
+    """A lazy array, and a function that says how often its first chunk was read."""
+    edges, made = np.cumsum([0, *lengths]), []
+
+    def read(block_id):
+        made.append(block_id[0])
+        return values[edges[block_id[0]] : edges[block_id[0] + 1]].copy()
+
+    data = da.map_blocks(read, chunks=(lengths, values.shape[1:]), meta=values[:0])
+    return xr.DataArray(data, dims=["rep", "p"]), lambda: made.count(0)
+
+
+def draws(seed=0):
+    return np.random.default_rng(seed).standard_t(3, (sum(LENGTHS), 3))
+
+
+def readings(method, values, **how):
+    lazy, count = counted(values)
+    eager = xr.DataArray(values, dims=["rep", "p"])
+    if "by" in how:
+        key = ("rep", np.arange(len(values)) // 91_000)
+        lazy, eager = (x.assign_coords(g=key) for x in (lazy, eager))
+    result, expected = lazily(method, lazy, dim="rep", **how), call(method, eager, dim="rep", **how)
+    assert_allclose(result, expected, rtol=1e-11, atol=1e-15)
+    return count()
+
+
+@pytest.mark.parametrize(
+    ("method", "how", "times"),
+    [
+        ("describe", {}, 1),
+        ("describe", {"by": "g", "k": (3, np.inf)}, 1),
+        ("describe", {"rule": "mad"}, 2),
+        ("describe", {"rule": "sigma"}, 2),
+        ("describe", {"joint": True, "k": 10}, 2),
+        ("quantile", {"q": [0, 1e-4, 0.5, 0.99, 1]}, 1),
+        ("quantile", {"q": np.linspace(0, 1, 101)}, 2),
+        ("fence", {}, 2),
+        ("fence", {"rule": "sigma"}, 2),
+        ("mad_z", {}, 3),
+        ("trim", {"cut": 0.1}, 2),
+        ("error_bars", {}, 4),
+    ],
+)
+def test_readings_are_as_documented(method, how, times):
+    assert readings(method, draws(), **how) == times
+
+
+def without_one_sample(x):
+    x[:, 0], x[100:, 1] = np.nan, np.inf
+    return x
+
+
+ALIKE = {
+    "rounded": lambda x: x.round(2),
+    "counts": np.rint,
+    "constant": lambda x: x * 0 + 7,
+    "float32": lambda x: x.astype(np.float32),
+    "gaps": lambda x: np.where(x % 0.01 < 0.006, np.nan, x),
+    "empty samples": without_one_sample,
+    "huge": lambda x: np.sin(x) * 1e307,
+}
+UNALIKE = {
+    "sorted": lambda x: np.sort(x, axis=0),
+    "drifting": lambda x: x + np.linspace(0, 0.15, len(x))[:, np.newaxis],
+    "widening": lambda x: x * np.linspace(1, 1.2, len(x))[:, np.newaxis],
+    "one stray chunk": lambda x: x + 9 * (np.arange(len(x)) < 20_000)[:, np.newaxis],
+    "stray ends": lambda x: x + 9 * (np.arange(len(x)) >= len(x) - 700)[:, np.newaxis],
+}
+
+
+@pytest.mark.parametrize("pattern", ALIKE | UNALIKE)
+def test_a_guess_may_fail_but_never_errs(pattern):
+    values = (ALIKE | UNALIKE)[pattern](draws(1))
+    assert readings("quantile", values, q=[0.16, 0.84]) <= (1 if pattern in ALIKE else 2)
+    assert readings("describe", values) <= 2
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_brackets_that_barely_hold(seed, monkeypatch):
+    """With narrow margins, ranks fall on the ends of brackets and just beyond them."""
+    monkeypatch.setattr(speculative_quantiles, "_SIGMAS", 2 + seed / 4)
+    readings("describe", draws(seed)[:, :1].round(1 + seed % 3))
+
+
+def test_what_a_guess_holds_grows_with_the_root_of_the_length(monkeypatch):
+    held, pool = [], speculative_quantiles.GuessScan.pool
+
+    def watched(self, findings):
+        overview, guess = found = pool(self, findings)
+        size = sum(bracket.found.counts[2].sum() for bracket in guess.brackets)
+        held.append((overview.extent.n.item(), size))
+        return found
+
+    monkeypatch.setattr(speculative_quantiles.GuessScan, "pool", watched)
+    data = da.random.default_rng(0).normal(size=64 * 20_000, chunks=20_000)
+    xr.DataArray(data).robust.describe().compute()
+    assert max(held)[0] == data.size
+    assert all(size < 18 * n**0.5 for n, size in held)
+
+
+def test_a_result_combined_with_its_source_holds_few_chunks():
+    data = da.random.default_rng(0).normal(size=(64 * 2**16, 2), chunks=(2**16, 2))
+    array = xr.DataArray(data, dims=["rep", "p"])
+    kept = array.where(~array.robust.outliers(dim="rep")).count()
+    assert kept.compute() == array.compute().robust.fence(dim="rep").count()
+    tracemalloc.start()
+    kept.compute(scheduler="threads", num_workers=2)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < data.nbytes / 2
+
+
+def test_many_readings_draw_a_warning_whose_advice_works():
+    values = np.random.default_rng(0).normal(size=(120, 30_000))
+    lazy, count = counted(values, (6,) * 20)
+    with pytest.warns(UserWarning, match="reads the source 15 times") as caught:
+        lazy.robust.describe(dim="rep")
+    assert (len(caught), count()) == (1, 0)
+    with robust_accessor.set_options(memory=re.findall(r"\d+MiB", str(caught[0].message))[0]):
+        lazy.robust.describe(dim="rep").compute()
+    assert count() == 8
+
+
+def test_the_groups_of_a_frame_are_reread_in_few_bands():
+    frame, made = pd.DataFrame({"g": np.arange(4000) % 50, "x": np.arange(4000.0)}), []
+
+    def read(number):
+        made.append(number)
+        return frame[200 * number :][:200]
+
+    result = dd.from_map(read, range(20), meta=frame[:0]).robust.describe(by="g").compute()
+    pd.testing.assert_frame_equal(result, frame.robust.describe(by="g"))
+    assert made.count(1) <= 4
+
+
+def test_a_checksum_notices_small_changes():
+    values = np.random.default_rng(0).normal(size=(5000, 2))
+    nudged, flipped = values.copy(), values.copy()
+    nudged[-1, 1] = np.nextafter(nudged[-1, 1], 9)
+    flipped[7] *= -1
+    versions = values, nudged, flipped, values[::-1], values[:, ::-1], values.reshape(2, -1)
+    assert len(set(map(fingerprint, versions))) == len(versions)
+    assert fingerprint(values) == fingerprint(np.asfortranarray(values))
