@@ -11,7 +11,7 @@ from pandas.api.extensions import register_dataframe_accessor, register_series_a
 from robust_accessor._adapters import LIBRARIES, Library
 from robust_accessor._adapters.pandas_objects.upstream import PANDAS_3
 from robust_accessor._api.returns import METHODS
-from robust_accessor._core.errors import listing, warn
+from robust_accessor._core.errors import format_names, warn
 from robust_accessor._core.import_hook import after_import
 
 
@@ -69,7 +69,7 @@ def _attach(*libraries: Library) -> None:
             cls.robust = _Attribute()  # type: ignore[attr-defined]
     if taken:
         warn(
-            f"robust_accessor replaces another package's .robust on {listing(taken)}. To keep "
+            f"robust_accessor replaces another package's .robust on {format_names(taken)}. To keep "
             "that one, import it last, and call our functions, as in robust_accessor.fence(obj)."
         )
 

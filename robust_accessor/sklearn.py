@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_integer, is_list_like
 
-from robust_accessor._core.errors import UnscreenedWarning, listing, silenced, warn
-from robust_accessor._core.validation import choice
+from robust_accessor._core.errors import UnscreenedWarning, format_names, hold_warnings, warn
+from robust_accessor._core.validation import validate_choice
 from robust_accessor._screening.api import describe, fence
 
 try:
@@ -130,7 +130,7 @@ class FenceTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  
         >>> FenceTransformer().fit([[x] for x in range(9)]).fences_["upper"].tolist()
         [12.0]
         """
-        choice("action", self.action, ("clip", "mask"))
+        validate_choice("action", self.action, ("clip", "mask"))
         frame = self._frame(X, reset=True)
         arguments = self._describe_arguments()
         if sample_weight is not None:
@@ -170,12 +170,12 @@ class FenceTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  
             labels = labels.droplevel(list(range(keys))).unique()
             if not seen.all():
                 warn(
-                    f"The groups {listing(groups[~seen])} were not in the training data, and are "
+                    f"The groups {format_names(groups[~seen])} were not in the training data, and are "
                     "left unscreened. Fit on all groups, or leave by= out.",
                     UnscreenedWarning,
                 )
         how = {"action": self.action, "by": self.by, "columns": list(labels)}
-        with silenced():  # A guard, as for a column of 0 and 1, is no news in every batch.
+        with hold_warnings():  # A guard, as for a column of 0 and 1, is no news in every batch.
             out = fence(frame, fences=fences, **how) if seen.any() else frame.copy()
         return out.set_axis(X.columns, axis=1) if isinstance(X, pd.DataFrame) else out.to_numpy()
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from robust_accessor._adapters import dask_frames, pandas_objects, xarray_objects
 from robust_accessor._adapters.interface import Call, Request, Scope, ScreeningRequest, Step
-from robust_accessor._core.errors import conversion_of, kind_of, warning_once
+from robust_accessor._core.errors import combine_warnings, conversion_hint, type_name
 
 
 class Library(Protocol):
@@ -32,14 +32,14 @@ def library_of(obj: object) -> Library:
     for library in LIBRARIES:
         if library.MODULE in sys.modules and isinstance(obj, library.types()):
             return library
-    cure = conversion_of(obj) or "Wrap plain values in pandas.Series or xarray.DataArray."
+    cure = conversion_hint(obj) or "Wrap plain values in pandas.Series or xarray.DataArray."
     raise TypeError(
         "Expected a Series, DataFrame, DataArray, Dataset or DataTree, or a GroupBy, from pandas, "
-        f"xarray or dask, not {kind_of(obj)}. {cure}"
+        f"xarray or dask, not {type_name(obj)}. {cure}"
     )
 
 
 def run(step: Step[Any], obj: object, scope: Scope, request: Request | None = None) -> object:
     """The one way from a method to the data."""
-    with warning_once():
+    with combine_warnings():
         return library_of(obj).run(Call(step, scope, request or ScreeningRequest()), obj)

@@ -13,7 +13,7 @@ from robust_accessor._core.types import Array, Floats
 from robust_accessor._engine.batch import Batch, Reducible, Timeline, Window
 from robust_accessor._engine.samples import Schema
 from robust_accessor._regression.statistics.models import Model
-from robust_accessor._screening.by_name import ByName
+from robust_accessor._screening.by_name import ColumnArguments
 
 Joint: TypeAlias = bool | Hashable | Sequence[Hashable]
 #: Whatever the host's own ``groupby`` takes.
@@ -34,11 +34,11 @@ class Request:
     """What a family of methods needs beside the values. Its class decides the container."""
 
     #: The fields that hold names of columns, or objects that go with the rows, or lists of those.
-    REFERS: ClassVar[tuple[str, ...]] = ()
+    ROW_ARGUMENTS: ClassVar[tuple[str, ...]] = ()
     #: Arguments that have the units of the data, by name.
-    amounts: tuple[tuple[str, object], ...] = ()
+    unit_args: tuple[tuple[str, object], ...] = ()
 
-    def mapped(self, function: Callable[[str, Any], object]) -> Self:
+    def map_row_arguments(self, function: Callable[[str, Any], object]) -> Self:
         """With what ``function`` makes of each name or object, given its field."""
 
         def each(field: str, given: object) -> object:
@@ -46,23 +46,25 @@ class Request:
                 return [function(field, part) for part in given]
             return given if given is None else function(field, given)
 
-        changes: dict[str, Any] = {name: each(name, getattr(self, name)) for name in self.REFERS}
+        changes: dict[str, Any] = {
+            name: each(name, getattr(self, name)) for name in self.ROW_ARGUMENTS
+        }
         return replace(self, **changes)
 
-    def referred(self) -> list[Any]:
+    def row_arguments(self) -> list[Any]:
         """Those names and objects, with a tuple both as one name and as several."""
         found: list[Any] = []
-        self.mapped(lambda _, given: found.append(given))
+        self.map_row_arguments(lambda _, given: found.append(given))
         return found + [part for given in found if isinstance(given, tuple) for part in given]
 
 
 @dataclass(frozen=True)
 class ScreeningRequest(Request):
-    REFERS: ClassVar[tuple[str, ...]] = ("joint_by", "valid", "screen_on", "weights")
+    ROW_ARGUMENTS: ClassVar[tuple[str, ...]] = ("joint_by", "valid", "screen_on", "weights")
     #: None lets an outlier take its row, or all at its position along the pooled dimensions.
     joint: Joint = False
     joint_by: By = None
-    #: The result of an earlier call, whose ``lower`` and ``upper`` are to be used, or a ``ByName``.
+    #: The result of an earlier call, whose ``lower`` and ``upper`` are to be used, or a ``ColumnArguments``.
     fences: object = None
     valid: Any = None
     #: The names of the columns that decide, if not all do.
@@ -71,29 +73,33 @@ class ScreeningRequest(Request):
     center: object = None
     weights: Any = None
     #: What the call has that takes no weights, if anything.
-    unweighted: str = "This method"
+    weights_unsupported_by: str = "This method"
     #: ``min_spread``, if it differs by column.
-    floors: ByName | None = None
+    min_spread_by_column: ColumnArguments | None = None
 
     def __post_init__(self) -> None:
-        if self.weights is not None and self.unweighted:
+        if self.weights is not None and self.weights_unsupported_by:
             raise ValueError(
-                f"{self.unweighted} takes no weights. Leave them out, or choose what has a "
+                f"{self.weights_unsupported_by} takes no weights. Leave them out, or choose what has a "
                 "weighted form, as quantile, location, scale, mad_z and the fences do by default."
             )
 
     @property
-    def by_name(self) -> list[ByName]:
-        return [each for each in (self.fences, self.floors) if isinstance(each, ByName)]
+    def by_name(self) -> list[ColumnArguments]:
+        return [
+            each
+            for each in (self.fences, self.min_spread_by_column)
+            if isinstance(each, ColumnArguments)
+        ]
 
     @property
-    def bounded(self) -> list[Hashable]:
+    def bounded_columns(self) -> list[Hashable]:
         """The columns that have known bounds, if not all have. The others decide nothing."""
-        return self.fences.names if isinstance(self.fences, ByName) else []
+        return self.fences.names if isinstance(self.fences, ColumnArguments) else []
 
-    def alone(self, gives: str) -> list[Hashable]:
+    def columns_to_process(self, gives: str) -> list[Hashable]:
         """Those, if the others need not be touched."""
-        return self.bounded if gives == "object" and not self.is_joint else []
+        return self.bounded_columns if gives == "object" and not self.is_joint else []
 
     def warn_if_weights_vote(self, deciding: Collection[Hashable]) -> None:
         name = getattr(self.weights, "name", None)
@@ -119,7 +125,7 @@ class ScreeningRequest(Request):
 class WindowRequest(ScreeningRequest):
     """Each value is judged by its own window, which runs along ``on`` or else the labels."""
 
-    REFERS = ("on",)
+    ROW_ARGUMENTS = ("on",)
     window: Window
     on: Any
 
@@ -131,7 +137,7 @@ class ComparisonRequest(Request):
     "columns" pairs the value columns with each other. "x" is for a ``TrendRequest``.
     """
 
-    REFERS: ClassVar[tuple[str, ...]] = ("other",)
+    ROW_ARGUMENTS: ClassVar[tuple[str, ...]] = ("other",)
     kind: Literal["paired", "independent", "between", "columns", "x"]
     other: Any = None
     levels: tuple[Hashable, Hashable] | None = None
@@ -156,7 +162,7 @@ def _dates_of(key: object) -> list[str]:
     return [key.rpartition(".")[0]] if isinstance(key, str) else []
 
 
-class Per(NamedTuple):
+class SlopePeriod(NamedTuple):
     """The span of time that a slope is for."""
 
     microseconds: float
@@ -168,17 +174,17 @@ class Per(NamedTuple):
 class TrendRequest(ComparisonRequest):
     """``other`` is what it runs along: dates too, and the object's own labels if none is given."""
 
-    REFERS = ("other", "season")
+    ROW_ARGUMENTS = ("other", "season")
     season: Any
-    per: Per
+    per: SlopePeriod
 
-    def referred(self) -> list[Any]:
-        return super().referred() + _dates_of(self.season)
+    def row_arguments(self) -> list[Any]:
+        return super().row_arguments() + _dates_of(self.season)
 
 
 @dataclass(frozen=True)
 class RegressionRequest(Request):
-    REFERS = ("y", "x", "weights", "offset", "trials", "cluster", "variance")
+    ROW_ARGUMENTS = ("y", "x", "weights", "offset", "trials", "cluster", "variance")
     y: Any
     x: Any
     weights: Any
@@ -191,17 +197,17 @@ class RegressionRequest(Request):
     ordered: bool = False
 
     @property
-    def beside(self) -> dict[str, Any]:
+    def extra_columns(self) -> dict[str, Any]:
         """What goes with the rows, after the weights."""
-        given = {name: getattr(self, name) for name in self.REFERS[3:]}
+        given = {name: getattr(self, name) for name in self.ROW_ARGUMENTS[3:]}
         return {name: each for name, each in given.items() if each is not None}
 
-    def referred(self) -> list[Any]:
-        return super().referred() + _dates_of(self.cluster)
+    def row_arguments(self) -> list[Any]:
+        return super().row_arguments() + _dates_of(self.cluster)
 
 
 @dataclass(frozen=True)
-class ScatterRequest(Request):
+class CovarianceRequest(Request):
     """The values are judged together: a frame's columns, or what lies ``along`` a dimension."""
 
     along: Hashable
@@ -217,7 +223,7 @@ class NamedSamples:
     durations: bool = False  # The table is then in nanoseconds.
 
 
-class Along(NamedTuple):
+class ExtraAxis(NamedTuple):
     """An axis more in a result. A table then has all its fields for one label after another."""
 
     name: str
@@ -225,20 +231,22 @@ class Along(NamedTuple):
     scalar: bool = False  # The user gave one label, and no list.
 
 
-class Summaries(Protocol):
+class SummaryContainer(Protocol):
     """Samples, or pairs of them. Every list of arrays has one for each of the ``batches``."""
 
     @property
     def batches(self) -> Iterable[Reducible]: ...
 
-    def summary(self, schema: Schema, tables: list[Array], along: Along | None = None) -> object:
+    def summary(
+        self, schema: Schema, tables: list[Array], along: ExtraAxis | None = None
+    ) -> object:
         """Tables of per-sample results under the labels of the samples."""
 
-    def single(self, tables: list[Array], along: Along | None = None) -> object:
+    def single_statistic(self, tables: list[Array], along: ExtraAxis | None = None) -> object:
         """Tables of one field, shaped as the object's own ``median`` or ``quantile`` would be."""
 
 
-class Trends(Summaries, Protocol):
+class TrendContainer(SummaryContainer, Protocol):
     """Values with their x and any season. A slope is for a microsecond of dates or durations."""
 
     x_kind: XKind
@@ -246,21 +254,21 @@ class Trends(Summaries, Protocol):
     may_restart: bool
 
 
-class Screening(Summaries, Protocol):
+class ScreeningContainer(SummaryContainer, Protocol):
     """Samples whose values can be judged one by one."""
 
     batches: list[Batch]
     #: Values that decide about their fit, but are no part of the result.
-    hidden: list[Batch]
+    auxiliary: list[Batch]
     #: For each of the ``batches``, and then the ``hidden`` ones: whether it has a fence.
-    decides: list[bool]
+    is_screened: list[bool]
     #: Whether an outlier takes other values with it.
     joint: bool
     weighted: bool
     #: For each batch, hidden ones too: its own ``min_spread``, if that differs by column.
-    floors: tuple[float, ...]
+    min_spread_by_column: tuple[float, ...]
 
-    def axes(self, batch: int) -> list[pd.Index]:
+    def sample_labels(self, batch: int) -> list[pd.Index]:
         """Labels whose product names the samples of a batch in memory, in its table's order."""
 
     def stored_bounds(self) -> list[Array]:
@@ -269,10 +277,10 @@ class Screening(Summaries, Protocol):
     def full_fits(self) -> list[Array]:
         """The request's ``center`` as tables of one field."""
 
-    def listed(self, picked: list[Array]) -> object:
+    def outlier_table(self, picked: list[Array]) -> object:
         """What ``Batch.pick`` gave, as a DataFrame. Only a dask frame's is lazy."""
 
-    def spread(self, flags: list[Array]) -> list[Array]:
+    def propagate_flags(self, flags: list[Array]) -> list[Array]:
         """Where the flags of the batches that decide take values of any ``batches`` with them.
 
         Axes that they spread along have length 1.
@@ -281,27 +289,27 @@ class Screening(Summaries, Protocol):
     def with_values(self, action: str, arrays: list[Array]) -> object:
         """The object with masked or clipped values, and all else passed through."""
 
-    def without(self, flags: list[Array]) -> object:
+    def drop_flagged(self, flags: list[Array]) -> object:
         """The object without the rows that hold a flag."""
 
-    def labelled(self, arrays: list[Array], units: bool = False) -> object:
+    def label_values(self, arrays: list[Array], units: bool = False) -> object:
         """Flags, scores or, with ``units``, other numbers under the labels of the values."""
 
-    def named(self, tables: list[Array]) -> object:
+    def named_samples(self, tables: list[Array]) -> object:
         """The samples' entries as ``NamedSamples``. Only a dask frame's are lazy."""
 
 
-class Windows(Screening, Protocol):
+class WindowContainer(ScreeningContainer, Protocol):
     """Series, with what their windows run along, and those labels as the user has them."""
 
     timeline: Timeline
     ticks: pd.Index
 
-    def coded(self, arrays: list[Array], meanings: tuple[str, ...]) -> object:
+    def label_codes(self, arrays: list[Array], meanings: tuple[str, ...]) -> object:
         """Codes under the labels of the values."""
 
 
-class Fits(Protocol):
+class ModelContainer(Protocol):
     """The response, terms and weights of a fit for each sample."""
 
     def fit(self, model: Model) -> object:
@@ -311,40 +319,47 @@ class Fits(Protocol):
         """Each fit's name and its rows. ``check`` first sees how many there are."""
 
 
-Container = TypeVar("Container", Summaries, Trends, Screening, Windows, Fits)
-Asked = TypeVar("Asked", bound=Request, covariant=True)
+ContainerT = TypeVar(
+    "ContainerT",
+    SummaryContainer,
+    TrendContainer,
+    ScreeningContainer,
+    WindowContainer,
+    ModelContainer,
+)
+RequestT = TypeVar("RequestT", bound=Request, covariant=True)
 
 
-class Step(ABC, Generic[Container]):
+class Step(ABC, Generic[ContainerT]):
     """What a method does with a container. It can be pickled, for a lazy frame to do it later."""
 
     #: The whole object, an entry for each value, or one for each sample.
-    gives: ClassVar[Literal["object", "values", "summary"]] = "summary"
+    result_kind: ClassVar[Literal["object", "values", "summary"]] = "summary"
     #: It draws every row, so a lazy frame is computed first.
-    computes: ClassVar[bool] = False
+    computes_input: ClassVar[bool] = False
 
     @property
-    def drops(self) -> bool:
+    def drops_rows(self) -> bool:
         """Whether it takes rows out."""
         return False
 
     @abstractmethod
-    def __call__(self, data: Container, /) -> object: ...
+    def __call__(self, data: ContainerT, /) -> object: ...
 
 
 @dataclass(frozen=True)
-class Call(Generic[Asked]):
+class Call(Generic[RequestT]):
     """All that a method hands to a library, but the object."""
 
     step: Step[Any]
     scope: Scope
-    request: Asked
+    request: RequestT
     #: The object is one part of what the user gave: a node of a tree, or a partition.
-    partial: bool = False
+    is_partial: bool = False
     #: It stands for a lazy frame, so whatever is decided must follow from its dtypes.
-    by_dtype: bool = False
+    dtypes_only: bool = False
 
     @property
-    def by_value(self) -> bool:
+    def is_per_value(self) -> bool:
         """Whether the result has an entry for each value, not for each sample."""
-        return self.step.gives != "summary"
+        return self.step.result_kind != "summary"

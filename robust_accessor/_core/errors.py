@@ -36,24 +36,26 @@ class UnknownName(KeyError, ValueError):
         return str(self.args[0])
 
 
-def listing(names: Iterable[object]) -> str:
+def format_names(names: Iterable[object]) -> str:
     shown = [repr(name) for name in islice(names, _LISTED + 1)]
     if len(shown) > _LISTED:
         shown[-1] = "..."
     return ", ".join(shown) or "none"
 
 
-def counted(count: int, noun: str) -> str:
+def format_count(count: int, noun: str) -> str:
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
-def unknown(
+def unknown_name_error(
     argument: str, value: object, kind: str, valid: Iterable[object], hint: str = ""
 ) -> UnknownName:
-    return UnknownName(f"{argument}={value!r} is not {kind}. Choose from: {listing(valid)}.{hint}")
+    return UnknownName(
+        f"{argument}={value!r} is not {kind}. Choose from: {format_names(valid)}.{hint}"
+    )
 
 
-def conversion_of(obj: object) -> str | None:
+def conversion_hint(obj: object) -> str | None:
     """The way from an object of a library that we do not take, if it is a common one."""
     kind = type(obj)
     library = kind.__module__.split(".")[0]
@@ -67,22 +69,22 @@ def conversion_of(obj: object) -> str | None:
     return None
 
 
-def kind_of(obj: object) -> str:
+def type_name(obj: object) -> str:
     """With its library, since several have a DataFrame."""
     kind = type(obj)
     library = kind.__module__.split(".")[0]
     return kind.__name__ if library == "builtins" else f"{library}.{kind.__name__}"
 
 
-def grouped_twice() -> ValueError:
+def grouped_twice_error() -> ValueError:
     return ValueError("This object is grouped already. Leave out by=, or the groupby call.")
 
 
-def only_other_is_grouped() -> ValueError:
+def only_other_grouped_error() -> ValueError:
     return ValueError("other is grouped, but this object is not. Group both or neither.")
 
 
-def refuse_number(argument: str, name: object) -> None:
+def reject_number_as_name(argument: str, name: object) -> None:
     """For a name that is not there, and was probably meant as a value."""
     if argument in ("trials", "offset", "variance", "season") and isinstance(name, int | float):
         raise TypeError(
@@ -93,9 +95,9 @@ def refuse_number(argument: str, name: object) -> None:
         raise TypeError(f"other={name!r} is no sample. To test against a value, write mu={name}.")
 
 
-def lacks_keys(keys: Iterable[object]) -> ValueError:
+def missing_keys_error(keys: Iterable[object]) -> ValueError:
     return ValueError(
-        f"other cannot be grouped like this object, by {listing(keys)}: it needs those keys under "
+        f"other cannot be grouped like this object, by {format_names(keys)}: it needs those keys under "
         "the same names. Group it yourself, or put both samples in one table and use between=."
     )
 
@@ -125,17 +127,17 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-def warn_of_no_key(argument: str, names: Iterable[object]) -> None:
+def warn_all_keys_missing(argument: str, names: Iterable[object]) -> None:
     effect = "no row belongs to a fit" if argument == "joint_by" else "no row is in a sample"
     warn(
-        f"No row has a label in {listing(names)}, so {effect}. Check that {argument}= names the "
+        f"No row has a label in {format_names(names)}, so {effect}. Check that {argument}= names the "
         "right key, or fill in the missing labels.",
         UnscreenedWarning,
     )
 
 
 @contextmanager
-def silenced() -> Iterator[dict[str, type[Warning]]]:
+def hold_warnings() -> Iterator[dict[str, type[Warning]]]:
     """Holds a block's warnings back, as for a trial that is not about the user's data."""
     token = _waiting.set(held := dict[str, type[Warning]]())
     try:
@@ -152,7 +154,7 @@ def _warn_once_for(call: str, message: str, category: type[Warning]) -> None:
     warn(message, category)
 
 
-class Listener:
+class WarnOnce:
     """A function that the tasks of one lazy call share. Each process gives each warning once."""
 
     def __init__(self, look: Callable[..., None], *arguments: object) -> None:
@@ -162,14 +164,14 @@ class Listener:
         return self._look, self._arguments
 
     def __call__(self, table: object) -> None:
-        with silenced() as held:
+        with hold_warnings() as held:
             self._look(*self._arguments, table)
         for message, category in held.items():
             with _saying:
                 _warn_once_for(self._call, message, category)  # type: ignore[arg-type]
 
 
-class warning_once:
+class combine_warnings:
     """Joins a block's warnings into one of each category. An error gets them as notes instead."""
 
     def __enter__(self) -> None:

@@ -12,9 +12,17 @@ if TYPE_CHECKING:
 MOST_PANELS = 36
 _MOST_COLUMNS = 6
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
-KEPT, REMOVED, MEAN, FENCE = "#9a9a9a", "#d55e00", "#0072b2", "#000000"
+KEPT_COLOR, REMOVED_COLOR, MEAN_COLOR, FENCE_COLOR = "#9a9a9a", "#d55e00", "#0072b2", "#000000"
 #: In nanoseconds.
-UNITS = {"ns": 1, "\u00b5s": 1e3, "ms": 1e6, "s": 1e9, "min": 60e9, "h": 3600e9, "days": 86400e9}
+NANOSECONDS_PER_UNIT = {
+    "ns": 1,
+    "\u00b5s": 1e3,
+    "ms": 1e6,
+    "s": 1e9,
+    "min": 60e9,
+    "h": 3600e9,
+    "days": 86400e9,
+}
 
 
 def pyplot() -> ModuleType:
@@ -27,7 +35,7 @@ def pyplot() -> ModuleType:
     return matplotlib.pyplot
 
 
-def refuse_many(count: float) -> None:
+def check_panel_count(count: float) -> None:
     if count > MOST_PANELS:
         raise ValueError(
             f"This would take {count:,.0f} panels, and a picture has at most {MOST_PANELS}. "
@@ -45,8 +53,8 @@ def _cells(count: int, shape: tuple[int, ...]) -> list[tuple[int, int]]:
     return cells if sizes[-1] <= _MOST_COLUMNS else [(column, row) for row, column in cells]
 
 
-def axes_for(count: int, ax: Any, height: float, shape: tuple[int, ...] = ()) -> list["Axes"]:
-    refuse_many(count)
+def make_axes(count: int, ax: Any, height: float, shape: tuple[int, ...] = ()) -> list["Axes"]:
+    check_panel_count(count)
     if count == 0:
         raise ValueError("There is nothing to draw: the data have no groups or no slices.")
     plt = pyplot()
@@ -69,7 +77,7 @@ def axes_for(count: int, ax: Any, height: float, shape: tuple[int, ...] = ()) ->
     return [figure.add_subplot(grid[cell]) for cell in cells]
 
 
-def finish(axes: list["Axes"], own_figure: bool, inside: Any = "upper right") -> Any:
+def finish_figure(axes: list["Axes"], own_figure: bool, inside: Any = "upper right") -> Any:
     """Add one legend for all panels, and return them as users get them."""
     entries: dict[str, object] = {}
     for ax in axes:
@@ -86,11 +94,18 @@ def finish(axes: list["Axes"], own_figure: bool, inside: Any = "upper right") ->
     return axes[0] if len(axes) == 1 else np.array(axes, object)
 
 
-def literal(text: object) -> str:
+def escape_mathtext(text: object) -> str:
     """matplotlib would read what stands between two dollar signs as mathematics."""
     return str(text).replace("$", r"\$")
 
 
-def unit_for(nanoseconds: float) -> str:
+def duration_unit(nanoseconds: float) -> str:
     """The largest that fits twice into a usual duration."""
-    return next((unit for unit in reversed(UNITS) if nanoseconds >= 2 * UNITS[unit]), "ns")
+    return next(
+        (
+            unit
+            for unit in reversed(NANOSECONDS_PER_UNIT)
+            if nanoseconds >= 2 * NANOSECONDS_PER_UNIT[unit]
+        ),
+        "ns",
+    )

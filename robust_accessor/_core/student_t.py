@@ -42,7 +42,7 @@ def _series(u: Floats, rate: Floats) -> Floats:
     return (scipy.special.erfcx(np.sqrt(z)) + rest) * np.exp(-z)
 
 
-def beyond(t: Floats, freedom: Ints) -> Floats:
+def t_sf(t: Floats, freedom: Ints) -> Floats:
     """P(T >= |t|), or NaN without a degree of freedom."""
     t, freedom = np.broadcast_arrays(np.abs(t), freedom)
     u, out = np.log1p(t * t / freedom), np.empty(t.shape)

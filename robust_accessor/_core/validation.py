@@ -12,15 +12,15 @@ from pandas.tseries.frequencies import to_offset
 
 from robust_accessor._adapters.common.dtypes import Duration
 from robust_accessor._core import limits
-from robust_accessor._core.errors import listing
+from robust_accessor._core.errors import format_names
 
 #: The parts of a ``DateOffset`` that have one length on any date.
 _FIXED = set("weeks days hours minutes seconds milliseconds microseconds nanoseconds".split())
 
 
-def choice(argument: str, value: object, valid: Collection[str]) -> str:
+def validate_choice(argument: str, value: object, valid: Collection[str]) -> str:
     if not isinstance(value, str) or value not in valid:
-        raise ValueError(f"{argument}={value!r} is not known. Choose from: {listing(valid)}.")
+        raise ValueError(f"{argument}={value!r} is not known. Choose from: {format_names(valid)}.")
     return value
 
 
@@ -29,7 +29,7 @@ def is_number(value: object) -> TypeGuard[float]:
     return isinstance(value, Real) and not isinstance(value, bool | np.timedelta64)
 
 
-def number(argument: str, value: object) -> float:
+def validate_number(argument: str, value: object) -> float:
     if not is_number(value):
         raise TypeError(f"{argument} must be a number, not {value!r}.")
     try:
@@ -41,36 +41,38 @@ def number(argument: str, value: object) -> float:
     return value
 
 
-def integer(argument: str, value: object, least: int, reason: str = "") -> int:
+def validate_integer(argument: str, value: object, least: int, reason: str = "") -> int:
     if not (is_number(value) and isinstance(value, Integral)):
         raise TypeError(f"{argument} must be an integer, not {value!r}.")
     if int(value) < least:
-        number(argument, value)  # Python refuses to print an integer with thousands of digits.
+        validate_number(
+            argument, value
+        )  # Python refuses to print an integer with thousands of digits.
         raise ValueError(f"{argument} must be {least} or more{reason}, not {value!r}.")
     return int(value)
 
 
-def count(argument: str, value: object, least: int, reason: str = "") -> int:
+def validate_count(argument: str, value: object, least: int, reason: str = "") -> int:
     """Return an integer that is small enough to be used in floating-point arithmetic."""
-    checked = integer(argument, value, least, reason)
-    number(argument, checked)
+    checked = validate_integer(argument, value, least, reason)
+    validate_number(argument, checked)
     return checked
 
 
-def flag(argument: str, value: object) -> bool:
+def validate_flag(argument: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{argument} must be True or False, not {value!r}.")
     return bool(value)
 
 
-def sizes(n: object, most: int) -> list[int]:
+def validate_sizes(n: object, most: int) -> list[int]:
     n = n.tolist() if isinstance(n, np.ndarray) else n
     given = n if isinstance(n, Iterable) and not isinstance(n, str) else [n]
     if isinstance(given, range) or not isinstance(given, Collection):
         enough = limits.SIZES.most + 1
         given = given[:enough] if isinstance(given, range) else list(islice(given, enough))
         limits.SIZES.check(len(given), "n", "Ask for fewer, as in n=range(5, 31).")
-    found = [count("n", size, 2) for size in given]
+    found = [validate_count("n", size, 2) for size in given]
     if not found:
         raise ValueError("n is empty. Give a sample size, or several, as in n=range(5, 31).")
     if max(found) > most:
@@ -78,8 +80,8 @@ def sizes(n: object, most: int) -> list[int]:
     return found
 
 
-def truncate(value: object) -> float:
-    if not 1 <= (value := number("truncate", value)) < np.inf:
+def validate_truncate(value: object) -> float:
+    if not 1 <= (value := validate_number("truncate", value)) < np.inf:
         raise ValueError(
             f"truncate must be finite and 1 or more, not {value!r}. The published tables use 80."
         )
@@ -87,12 +89,12 @@ def truncate(value: object) -> float:
 
 
 def finite(argument: str, value: object) -> float:
-    if not abs(value := number(argument, value)) < np.inf:
+    if not abs(value := validate_number(argument, value)) < np.inf:
         raise ValueError(f"{argument} must be finite, not {value!r}.")
     return float(value)
 
 
-def amount(argument: str, value: object) -> float:
+def validate_amount(argument: str, value: object) -> float:
     """A number in the units of the data. A duration is in nanoseconds."""
     if isinstance(value, Duration) and not pd.isna(value):
         return pd.Timedelta(value) / pd.Timedelta(1)
@@ -116,7 +118,7 @@ def _nanoseconds(value: str | Duration | pd.offsets.BaseOffset) -> int:
     return offset.nanos
 
 
-def span(argument: str, value: object, ways: str) -> int:
+def validate_time_span(argument: str, value: object, ways: str) -> int:
     """A positive span of time, in nanoseconds."""
     if not isinstance(value, str | Duration | pd.offsets.BaseOffset):
         raise TypeError(f"{argument}={value!r} is no span of time. {ways}")
@@ -129,7 +131,7 @@ def span(argument: str, value: object, ways: str) -> int:
     return nanoseconds
 
 
-def numbers(argument: str, value: object, example: str) -> tuple[float, ...]:
+def validate_numbers(argument: str, value: object, example: str) -> tuple[float, ...]:
     """From one number, or a list of them."""
     if isinstance(value, range | pd.RangeIndex):
         length = len(value[: limits.LISTED.most + 1])
@@ -139,10 +141,10 @@ def numbers(argument: str, value: object, example: str) -> tuple[float, ...]:
     found = tuple(plain) if several else (plain,)  # type: ignore[arg-type]
     if not found or not all(map(is_number, found)):
         raise TypeError(f"{argument} takes numbers, as in {argument}={example}, not {value!r}.")
-    return tuple(number(argument, each) for each in found)
+    return tuple(validate_number(argument, each) for each in found)
 
 
-def probability(argument: str, value: object, usual: float) -> float:
+def validate_probability(argument: str, value: object, usual: float) -> float:
     if not 0 < (value := finite(argument, value)) < 1:
         raise ValueError(
             f"{argument} must lie between 0 and 1, not {value!r}. For {usual:.0%}, write {usual}."
@@ -150,9 +152,9 @@ def probability(argument: str, value: object, usual: float) -> float:
     return float(value)
 
 
-def confidence(value: object) -> float:
-    return probability("confidence", value, 0.95)
+def validate_confidence(value: object) -> float:
+    return validate_probability("confidence", value, 0.95)
 
 
-def seed(value: object) -> int:
-    return integer("seed", value, 0)
+def validate_seed(value: object) -> int:
+    return validate_integer("seed", value, 0)

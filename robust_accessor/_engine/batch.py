@@ -8,11 +8,11 @@ from typing import ClassVar, Literal, NamedTuple, Protocol
 import numpy as np
 
 from robust_accessor._core.types import Array, Floats, Ints, Numbers
-from robust_accessor._engine.missing import for_results
-from robust_accessor._engine.samples import AnyStatistic, ManyColumns, Schema
+from robust_accessor._engine.missing import duration_result_dtype
+from robust_accessor._engine.samples import AnyStatistic, MultiColumnStatistic, Schema
 from robust_accessor._rank_tests.statistics.correlation import Correlation
 from robust_accessor._regression.statistics.models import Model
-from robust_accessor._rolling.statistics.moving import Moving
+from robust_accessor._rolling.statistics.moving import MovingStatistic
 
 #: No series is longer, and no reach overflows beside a position.
 _FAR = 2**62
@@ -75,7 +75,7 @@ MovingOp = (
 #: The flags behind each of those last two.
 PICKS: dict[MovingOp, Op] = {"pick": "flag", "pick_missing": "flag_missing"}
 #: Is shown a part of a lazy result when that is made, so that it can warn.
-Look = Callable[[Floats], None]
+OnChunk = Callable[[Floats], None]
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ class Groups:
     count: int | Array
 
 
-class Picked(NamedTuple):
+class FlaggedValues(NamedTuple):
     """The parts of what ``Batch.pick`` gives. Each has an entry for each outlier."""
 
     entries: Floats  # the value, its two fences, and whether it is invalid
@@ -99,7 +99,7 @@ class Picked(NamedTuple):
     places: Ints  # along each axis
 
     @classmethod
-    def of(cls, picked: Floats) -> "Picked":
+    def of(cls, picked: Floats) -> "FlaggedValues":
         return cls(picked[:4], picked[4].astype(np.int64), picked[5:].astype(np.int64))
 
 
@@ -119,14 +119,14 @@ class Batch(Reducible, Protocol):
     @property
     def dtype(self) -> np.dtype[np.generic]: ...
 
-    def judge(self, op: Op, table: Array) -> Array:
+    def transform(self, op: Op, table: Array) -> Array:
         """Each value flagged, masked, clipped or scored by its sample's entry in the table.
 
         With a table in memory, a lazy batch streams its chunks and keeps none.
         """
 
-    def pick(self, flags: Array, bounds: Array, joint: bool) -> Array:
-        """A column for each flagged value, which ``Picked`` takes apart.
+    def list_flagged(self, flags: Array, bounds: Array, joint: bool) -> Array:
+        """A column for each flagged value, which ``FlaggedValues`` takes apart.
 
         ``joint`` flags have waited for others. A lazy result has a chunk for each of the values',
         and along an axis of unknown length it counts from the start of that chunk.
@@ -143,7 +143,11 @@ class Batch(Reducible, Protocol):
         """Count each sample's finite values by ``_statistics.histograms``, as a table."""
 
     def slide(
-        self, statistic: Moving, op: MovingOp, timeline: Timeline, look: Look | None = None
+        self,
+        statistic: MovingStatistic,
+        op: MovingOp,
+        timeline: Timeline,
+        look: OnChunk | None = None,
     ) -> tuple[Array, Floats | None]:
         """Each value judged by its window along the one pooled axis.
 
@@ -152,15 +156,15 @@ class Batch(Reducible, Protocol):
         ``look``.
         """
 
-    def traces(self, statistic: Moving, timeline: Timeline) -> list[Trace]:
+    def traces(self, statistic: MovingStatistic, timeline: Timeline) -> list[Trace]:
         """Each sample with its moving fence, in the order of a table. Lazy values are computed."""
 
-    def like(self, values: Array) -> "Batch":
+    def for_values(self, values: Array) -> "Batch":
         """The same samples, of other values, which are all valid and have no fill value."""
 
 
 @dataclass(frozen=True)
-class Fitting(ManyColumns):
+class Fitting(MultiColumnStatistic):
     """A model of the columns: the response, the weights, those ``beside`` them, and the terms.
 
     A table has all the terms for one of the model's fields after another, and last the status.
@@ -169,7 +173,7 @@ class Fitting(ManyColumns):
     model: Model
     intercept: bool
     terms: int
-    beside: tuple[str, ...] = ()  # fields of ``Data``
+    extra_columns: tuple[str, ...] = ()  # fields of ``Data``
 
     @property
     def schema(self) -> Schema:
@@ -187,7 +191,7 @@ class Fitting(ManyColumns):
 
 
 @dataclass(frozen=True)
-class EveryPair(ManyColumns):
+class EveryPair(MultiColumnStatistic):
     """A table has all the ``pairs`` for one of the correlation's fields after another."""
 
     correlation: Correlation
@@ -209,14 +213,14 @@ class Columns(Reducible, Protocol):
     A ``WholeStatistic`` gets the first two. Dates become microseconds from their sample's first.
     """
 
-    def fit_rows(self, fitting: Fitting, look: Look) -> tuple[Array, Floats | None]:
+    def fit_rows(self, fitting: Fitting, look: OnChunk) -> tuple[Array, Floats | None]:
         """The model's fields for each row, along a new first axis, and the statuses.
 
         Lazy statuses are instead shown to ``look``, as they are made.
         """
 
 
-def codes_for(codes: Ints, shape: tuple[int, ...]) -> Ints:
+def flat_codes(codes: Ints, shape: tuple[int, ...]) -> Ints:
     """One int64 code for each row. Kernels rely on that, and check no bounds themselves."""
     if codes.ndim != len(shape) or any(
         n not in (1, m) for n, m in zip(codes.shape, shape, strict=True)
@@ -243,7 +247,7 @@ def result_dtype(op: MovingOp | FlagOp, dtype: np.dtype[np.generic]) -> np.dtype
     if op == "status":
         return np.dtype(np.int8)
     if op in ("first", "second"):
-        return for_results(dtype) if dtype.kind == "m" else np.dtype(np.float64)
+        return duration_result_dtype(dtype) if dtype.kind == "m" else np.dtype(np.float64)
     if op not in ("score", "floats") and dtype.kind in ("f" if op == "sort_out" else "fm"):
         return dtype
     return np.dtype(np.float64)

@@ -10,8 +10,8 @@ import numpy as np
 
 from robust_accessor._core.options import Options, current_options
 from robust_accessor._core.types import Array, Floats, Ints
-from robust_accessor._engine.batch import Batch, Columns, EveryPair, Groups, Look, is_lazy
-from robust_accessor._engine.missing import Fill
+from robust_accessor._engine.batch import Batch, Columns, EveryPair, Groups, OnChunk, is_lazy
+from robust_accessor._engine.missing import FillValues
 from robust_accessor._engine.samples import AnyStatistic
 from robust_accessor._engine.weighted_batch import WeightedBatch, weighed, weighed_chunk
 from robust_accessor._rank_tests.statistics.correlation import Correlation
@@ -22,7 +22,7 @@ def make_batch(
     pooled: tuple[int, ...],
     groups: Groups | None,
     options: Options | None = None,
-    fill: Fill = (),
+    fill: FillValues = (),
     valid: Array | None = None,
     weights: Array | None = None,
 ) -> Batch:
@@ -37,7 +37,7 @@ def make_batch(
         batch = make_batch(values, pooled, groups, options, fill, valid)
         return cast(Batch, WeightedBatch(batch, paired, values, valid))
     if is_lazy(values) or is_lazy(valid) or (groups is not None and is_lazy(groups.codes)):
-        refuse_query_planning()
+        reject_query_planning()
         from robust_accessor._engine.lazy.lazy_batch import LazyBatch  # noqa: PLC0415
 
         return LazyBatch(values, pooled, groups, options, fill, valid)
@@ -50,7 +50,7 @@ def _paired(
     pooled: tuple[int, ...],
     groups: Groups | None,
     options: Options,
-    fill: Fill,
+    fill: FillValues,
     weights: Array,
     values: Array,
     valid: Array | None,
@@ -58,10 +58,10 @@ def _paired(
     columns = [values, weights] if valid is None else [values, weights, valid]
     if not is_lazy(values):
         return make_columns(weighed(fill, *columns), pooled, groups)
-    from robust_accessor._engine.lazy.lazy_batch import zipped  # noqa: PLC0415
+    from robust_accessor._engine.lazy.lazy_batch import zip_chunks  # noqa: PLC0415
     from robust_accessor._engine.lazy.lazy_columns import LazyColumns  # noqa: PLC0415
 
-    return LazyColumns(zipped(columns, partial(weighed_chunk, fill)), pooled, groups, options)
+    return LazyColumns(zip_chunks(columns, partial(weighed_chunk, fill)), pooled, groups, options)
 
 
 def make_columns(
@@ -69,11 +69,11 @@ def make_columns(
 ) -> Columns:
     """The same for aligned arrays, each with all the axes. Those of length 1 broadcast."""
     if any(map(is_lazy, columns)) or (groups is not None and is_lazy(groups.codes)):
-        refuse_query_planning()
-        from robust_accessor._engine.lazy.lazy_batch import zipped  # noqa: PLC0415
+        reject_query_planning()
+        from robust_accessor._engine.lazy.lazy_batch import zip_chunks  # noqa: PLC0415
         from robust_accessor._engine.lazy.lazy_columns import LazyColumns  # noqa: PLC0415
 
-        return LazyColumns(zipped(columns), pooled, groups, current_options())
+        return LazyColumns(zip_chunks(columns), pooled, groups, current_options())
     from robust_accessor._engine.eager.columns import EagerColumns  # noqa: PLC0415
 
     return EagerColumns(columns, pooled, groups, current_options().threads)
@@ -109,7 +109,7 @@ def _unfolded(every: EveryPair, table: Floats) -> Floats:
     return table[..., numbers]
 
 
-def refuse_query_planning() -> None:
+def reject_query_planning() -> None:
     """Arrays are then expressions, which cannot be made from a graph."""
     import dask  # noqa: PLC0415
 
@@ -127,20 +127,20 @@ def encode_integers(keys: Ints) -> tuple[Ints, Ints] | None:
     return grouping.encode_integers(keys, current_options().threads)
 
 
-def combine(function: Callable[..., Floats], fields: int, *tables: Array) -> Array:
+def combine_tables(function: Callable[..., Floats], fields: int, *tables: Array) -> Array:
     """A table of ``fields`` from other tables of the same samples, lazily if they are lazy."""
     if not any(map(is_lazy, tables)):
         return function(*tables)
-    from robust_accessor._engine.lazy.lazy_batch import combine_tables  # noqa: PLC0415
+    from robust_accessor._engine.lazy.lazy_batch import combine_lazy_tables  # noqa: PLC0415
 
-    return combine_tables(function, fields, *tables)
+    return combine_lazy_tables(function, fields, *tables)
 
 
-def watched(table: Array, look: Look) -> Array:
+def watched(table: Array, look: OnChunk) -> Array:
     """A lazy table whose chunks are shown to ``look`` as they are made, so that it can warn."""
-    return combine(partial(_shown, look), len(table), table)
+    return combine_tables(partial(_shown, look), len(table), table)
 
 
-def _shown(look: Look, table: Floats) -> Floats:
+def _shown(look: OnChunk, table: Floats) -> Floats:
     look(table)
     return table

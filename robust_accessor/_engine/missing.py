@@ -33,21 +33,21 @@ def as_durations(nanoseconds: Floats, dtype: Dtype, way: Numbers | int = 0) -> N
     return np.where(np.abs(steps) < 2.0**63, steps, -(2.0**63)).astype(np.int64).view(dtype)
 
 
-def inward(field: str) -> int:
+def rounding_direction(field: str) -> int:
     """The way to round a field, so that a fence keeps the same values afterwards."""
     return {"lower": 1, "upper": -1}.get(field, 0)
 
 
-def for_results(*dtypes: Dtype) -> Dtype:
+def duration_result_dtype(*dtypes: Dtype) -> Dtype:
     """A mean of whole seconds is seldom whole."""
     return np.result_type("m8[us]", *dtypes)
 
 
 #: The numbers that stand for a missing value.
-Fill: TypeAlias = tuple[float | np.floating, ...]
+FillValues: TypeAlias = tuple[float | np.floating, ...]
 
 
-def refuse_units(values: object) -> None:
+def reject_unit_arrays(values: object) -> None:
     if hasattr(values, "units") or hasattr(values, "unit"):
         kind = type(values)
         raise TypeError(
@@ -58,11 +58,11 @@ def refuse_units(values: object) -> None:
         )
 
 
-def unmasked(values: Array) -> Numbers:
+def masked_to_nan(values: Array) -> Numbers:
     """A plain array, with NaN for what NumPy or astropy has masked."""
     if type(values) is np.ndarray:
         return values
-    refuse_units(values)
+    reject_unit_arrays(values)
     if hasattr(values, "unmasked"):
         values = np.ma.masked_array(values.unmasked, values.mask)
     if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
@@ -70,14 +70,14 @@ def unmasked(values: Array) -> Numbers:
     return np.asarray(values)
 
 
-def _is_fill(values: Numbers, fill: Fill) -> Bools:
+def _is_fill(values: Numbers, fill: FillValues) -> Bools:
     found = values == fill[0]
     for other in fill[1:]:
         found |= values == other
     return found
 
 
-def hide(values: Numbers, fill: Fill = (), invalid: Bools | None = None) -> Numbers:
+def decode_missing(values: Numbers, fill: FillValues = (), invalid: Bools | None = None) -> Numbers:
     """The values as numbers, with NaN in place of the fill values, and inf for invalid ones."""
     if values.dtype.kind == "m":
         values = as_nanoseconds(values)
@@ -89,7 +89,7 @@ def hide(values: Numbers, fill: Fill = (), invalid: Bools | None = None) -> Numb
     return values
 
 
-def invalid_among(valid: Bools | None, pooled: tuple[int, ...], codes: Ints | None) -> Bools | None:
+def invalid_mask(valid: Bools | None, pooled: tuple[int, ...], codes: Ints | None) -> Bools | None:
     """A row that is in no group stays as it is, even if it is not valid."""
     if valid is None or codes is None or codes.min(initial=0) >= 0:
         return None if valid is None else ~valid
@@ -97,16 +97,16 @@ def invalid_among(valid: Bools | None, pooled: tuple[int, ...], codes: Ints | No
     return ~valid & np.expand_dims(codes >= 0, kept)
 
 
-def only(values: Numbers, kept: Bools | bool) -> Floats:
+def keep_where(values: Numbers, kept: Bools | bool) -> Floats:
     """The values as float64, and missing where they are not kept."""
     with np.errstate(over="ignore"):
-        return np.where(kept, np.asarray(hide(unmasked(values)), np.float64), np.nan)
+        return np.where(kept, np.asarray(decode_missing(masked_to_nan(values)), np.float64), np.nan)
 
 
-def restore(result: Numbers, values: Numbers, fill: Fill) -> Numbers:
+def restore_fill_values(result: Numbers, values: Numbers, fill: FillValues) -> Numbers:
     """Put the fill values back into a new array of masked or clipped values."""
     if values.dtype.kind == "m":
-        given = hide(values)  # A value that is moved to its fence must end up within it.
+        given = decode_missing(values)  # A value that is moved to its fence must end up within it.
         return np.where(result == given, values, as_durations(result, values.dtype, result - given))
     if fill:
         np.copyto(result, values, where=_is_fill(values, fill))

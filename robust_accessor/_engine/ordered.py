@@ -7,7 +7,7 @@ import numpy as np
 
 from robust_accessor._core.types import Bools, Floats, Ints
 from robust_accessor._engine import kernels
-from robust_accessor._engine.quantiles import middle
+from robust_accessor._engine.quantiles import median_from_middle
 
 _LARGEST = np.finfo(np.float64).max
 
@@ -18,24 +18,24 @@ def difference(first: Floats, second: Floats | float) -> Floats:
     return np.where(present, np.clip(first - second, -_LARGEST, _LARGEST), np.inf)
 
 
-class Ordered(NamedTuple):
+class SortedTile(NamedTuple):
     """Row s holds its sample's ``n[s]`` values in rising order, and then +inf."""
 
     values: Floats
     n: Ints
 
     @classmethod
-    def of(cls, tile: Floats) -> "Ordered":
+    def of(cls, tile: Floats) -> "SortedTile":
         n = np.count_nonzero(tile < np.inf, axis=1)
         return cls(np.ascontiguousarray(np.sort(tile)[:, : max(n.max(), 1)]), n)
 
-    def less(self, amount: Floats | float, decimals: int | None) -> "Ordered":
+    def less(self, amount: Floats | float, decimals: int | None) -> "SortedTile":
         values = difference(self.values, amount)
         if decimals is not None:
             # A value too large to be scaled has no such decimals.
             rounded = np.round(values, decimals)
             values = np.where(np.isfinite(rounded), rounded, values)
-        return Ordered(values, self.n)
+        return SortedTile(values, self.n)
 
     def twice_ranks(self) -> Ints:
         """Twice the mean rank, from 1, of each value and those equal to it; 0 for no value."""
@@ -46,9 +46,9 @@ class Ordered(NamedTuple):
         last = np.minimum.accumulate(ends[:, ::-1], axis=1)[:, ::-1]
         return (first + last + 2) * (self.values < np.inf)
 
-    def take(self, rows: Ints | Bools) -> "Ordered":
+    def take(self, rows: Ints | Bools) -> "SortedTile":
         n = self.n[rows]
-        return Ordered(self.values[rows, : n.max(initial=1)], n)
+        return SortedTile(self.values[rows, : n.max(initial=1)], n)
 
     def candidates(self) -> "Candidates":
         def select(ranks: Ints) -> Floats:
@@ -61,18 +61,18 @@ class Ordered(NamedTuple):
         """The median, a tile of the values less that, and the MAD."""
         median = self.candidates().median()
         off = difference(self.values, np.nan_to_num(median)[:, np.newaxis])
-        return median, off, Ordered(np.sort(np.abs(off)), self.n).candidates().median()
+        return median, off, SortedTile(np.sort(np.abs(off)), self.n).candidates().median()
 
     def walsh_averages(self) -> "Candidates":
-        halves = Ordered(self.values / 2, self.n)
+        halves = SortedTile(self.values / 2, self.n)
         return Candidates(self.n * (self.n + 1) // 2, lambda r: _sums(halves, halves, True, r))
 
-    def differences(self, other: "Ordered") -> "Candidates":
-        negated = Ordered.of(np.where(other.values < np.inf, 0.0 - other.values, np.inf))
+    def differences(self, other: "SortedTile") -> "Candidates":
+        negated = SortedTile.of(np.where(other.values < np.inf, 0.0 - other.values, np.inf))
         return Candidates(self.n * other.n, lambda r: _sums(self, negated, False, r))
 
 
-def _sums(a: Ordered, b: Ordered, triangle: bool, ranks: Ints) -> Floats:
+def _sums(a: SortedTile, b: SortedTile, triangle: bool, ranks: Ints) -> Floats:
     out, room = np.full(ranks.shape, np.nan), np.empty((3, a.values.shape[1]), np.int64)
     kernels.pair_sums.select_sums(*a, *b, triangle, ranks, room, out)
     return out
@@ -88,7 +88,7 @@ class Candidates(NamedTuple):
         number = self.number
         upper = np.where((number & 1 == 0) & (number > 0), number >> 1, -1)
         a, b = self.select(np.stack([(number - 1) >> 1, upper]))
-        return middle(a, b, number)
+        return median_from_middle(a, b, number)
 
     def interval(self, depth: Ints, alternative: str) -> tuple[Floats, Floats]:
         """From the ``depth``-th least to the ``depth``-th greatest. A depth of 0 has no bound."""
@@ -98,7 +98,7 @@ class Candidates(NamedTuple):
         return low, high
 
 
-class Merged(NamedTuple):
+class PooledRanks(NamedTuple):
     """Two samples ranked together. Sums are over the first, and squares over both."""
 
     distinct: Floats
@@ -109,7 +109,7 @@ class Merged(NamedTuple):
     score_squares: Floats
 
     @classmethod
-    def of(cls, first: Ordered, second: Ordered) -> "Merged":
+    def of(cls, first: SortedTile, second: SortedTile) -> "PooledRanks":
         out = np.empty((len(cls._fields), first.n.size))
         kernels.ranking.merge_ranks(*first, *second, out)
         return cls(*out)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from robust_accessor._core.types import Floats, Ints
-from robust_accessor._engine.samples import Samples, Values, Weighted, once_if_equal
+from robust_accessor._engine.samples import FiniteValues, Samples, Weighted, collapse_if_equal
 
 #: Gives the place of quantile q among n sorted values, counted from 0. It may be fractional.
 Place = Callable[[Ints, Floats], Floats]
@@ -54,7 +54,7 @@ def interpolate(a: Floats, b: Floats, t: Floats) -> Floats:
     return np.where(overflow, a * (1 - t) + b * t, value) if overflow.any() else value
 
 
-def middle(a: Floats, b: Floats, n: Ints) -> Floats:
+def median_from_middle(a: Floats, b: Floats, n: Ints) -> Floats:
     """The median of n values, from the lower of the middle ones and the next."""
     b = np.where(n & 1, a, b)
     value = (a + b) / 2
@@ -81,10 +81,10 @@ class Quantiles:
     _quartiles: Floats | None = None
     _median: Floats | None = None
 
-    def __init__(self, samples: Values, method: str = "linear") -> None:
+    def __init__(self, samples: FiniteValues, method: str = "linear") -> None:
         self.samples = samples
         self._place = QUANTILE_METHODS[method]
-        self._n = once_if_equal(samples.count)
+        self._n = collapse_if_equal(samples.count)
 
     @property
     def _middle_rank(self) -> Ints:
@@ -93,7 +93,7 @@ class Quantiles:
     def _neighbours(self, ranks: Ints, about: Floats | None = None) -> tuple[Floats, Floats]:
         if (shape := (len(ranks), self.samples.count.size)) != ranks.shape:
             ranks = np.broadcast_to(ranks, shape)
-        return self.samples.neighbours(ranks, about)
+        return self.samples.order_statistics(ranks, about)
 
     def quartiles(self, with_median: bool = False) -> Floats:
         """Q1 and Q3. Selecting the median with them can save a pass over the data."""
@@ -106,7 +106,7 @@ class Quantiles:
                 ranks = np.concatenate([ranks, self._middle_rank])
             a, b = self._neighbours(ranks)
             if with_median:
-                self._median = middle(a[2], b[2], n)
+                self._median = median_from_middle(a[2], b[2], n)
             self._quartiles = interpolate(a[:2], b[:2], place - rank)
         return self._quartiles
 
@@ -131,7 +131,7 @@ class Quantiles:
         n = self.samples.count - (own < np.inf)
         at, after = self._neighbours(np.stack([(n - 1) >> 1, n >> 1]))
         a, b = np.where(at < own, at, after)
-        return np.where(n > 0, middle(a, b, n), np.nan)
+        return np.where(n > 0, median_from_middle(a, b, n), np.nan)
 
     def middle_without(self, own: Floats) -> Middle:
         """Return the ``Middle`` of each sample without ``own``, which is one value or +inf."""
@@ -149,7 +149,7 @@ class Quantiles:
 
     def _median_about(self, center: Floats | None) -> Floats:
         a, b = self._neighbours(self._middle_rank, center)
-        return middle(a[0], b[0], self._n)
+        return median_from_middle(a[0], b[0], self._n)
 
 
 class _WeightedQuantiles(Quantiles):
@@ -168,23 +168,25 @@ class _WeightedQuantiles(Quantiles):
         return interpolate(*samples.around(shares)) if self._linear else samples.reached(shares)
 
     def beside(self, q: Sequence[float], ranks: Ints) -> tuple[Floats, Floats, Floats]:
-        return self.at(q), *self.samples.neighbours(ranks)
+        return self.at(q), *self.samples.order_statistics(ranks)
 
     def _median_about(self, center: Floats | None) -> Floats:
         samples = self._weighted if center is None else self._weighted.distances(center)
         a, b, t = samples.around(np.full((1, 1), 0.5))[:, 0]
-        return np.where(t == 0.5, middle(a, b, np.zeros(1, np.int64)), interpolate(a, b, t))
+        return np.where(
+            t == 0.5, median_from_middle(a, b, np.zeros(1, np.int64)), interpolate(a, b, t)
+        )
 
 
 WEIGHTED_METHODS = ("linear", "inverted_cdf")
 
 
-def quantiles_of(samples: Values, method: str = "linear") -> Quantiles:
+def quantiles_of(samples: FiniteValues, method: str = "linear") -> Quantiles:
     return (_WeightedQuantiles if isinstance(samples, Weighted) else Quantiles)(samples, method)
 
 
 @dataclass(frozen=True)
-class Quantile:
+class QuantileStatistic:
     """Gives each of the quantiles ``q``."""
 
     q: tuple[float, ...]

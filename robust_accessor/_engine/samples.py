@@ -71,14 +71,14 @@ class Moments(NamedTuple):
         return cls(total, pivot, 2 * shift, 2 * spread)
 
 
-class Values(Protocol):
+class FiniteValues(Protocol):
     """What a fence rule may ask of samples. It sees their finite values, as float64."""
 
     @property
     def count(self) -> Ints:
         """The number of finite values."""
 
-    def neighbours(self, ranks: Ints, about: Floats | None = None) -> tuple[Floats, Floats]:
+    def order_statistics(self, ranks: Ints, about: Floats | None = None) -> tuple[Floats, Floats]:
         """The values at ``ranks`` (wanted, samples) and at ``ranks + 1``, counted from 0.
 
         Ranks beyond either end give that end, and an empty sample gives NaN. With ``about``,
@@ -91,11 +91,11 @@ class Values(Protocol):
     def any_within(self, lower: Floats, upper: Floats) -> Bools:
         """Whether some value lies within closed bounds."""
 
-    def whole(self) -> Floats:
+    def whole_samples(self) -> Floats:
         """A row for each sample, in any order, with +inf for no value. On dask this regroups."""
 
 
-class Samples(Values, Protocol):
+class Samples(FiniteValues, Protocol):
     """All that a statistic may ask. Only ``size`` and ``infinite`` see what is not finite."""
 
     @property
@@ -103,7 +103,7 @@ class Samples(Values, Protocol):
         """The number of values, finite or not."""
 
     @property
-    def infinite(self) -> Ints:
+    def n_infinite(self) -> Ints:
         """The number of values that are -inf or inf."""
 
     def extremes(self) -> tuple[Floats, Floats]:
@@ -118,7 +118,7 @@ class Samples(Values, Protocol):
     def positions(self, ranks: Ints, values: Floats) -> Floats:
         """Where the ``values`` at ``ranks`` of a stable sort stand. Negative ranks give NaN."""
 
-    def among(self, wanted: Bools) -> tuple["Samples", Ints]:
+    def subset(self, wanted: Bools) -> tuple["Samples", Ints]:
         """Some of these samples, the wanted ones among them, and their places here.
 
         A statistic may stop if there are no places. A dry run always gives some.
@@ -132,7 +132,7 @@ class Weighted(ABC):
     """
 
     count: Ints
-    effective: Floats
+    effective_size: Floats
     #: Of the finite values, of those and the infinite ones, and of all.
     weight: Floats
     weight_with_infinite: Floats
@@ -154,12 +154,12 @@ class Weighted(ABC):
         """The samples without what lies beyond closed bounds."""
 
     @abstractmethod
-    def tally(self, lower: Floats, upper: Floats) -> list[Numbers]:
+    def count_and_weight(self, lower: Floats, upper: Floats) -> list[Numbers]:
         """The number and the weight of the values within closed bounds."""
 
 
-def effective_size(samples: Values) -> Numbers:
-    return samples.effective if isinstance(samples, Weighted) else samples.count
+def effective_size(samples: FiniteValues) -> Numbers:
+    return samples.effective_size if isinstance(samples, Weighted) else samples.count
 
 
 class Statistic(Protocol):
@@ -175,7 +175,7 @@ class Statistic(Protocol):
     def __call__(self, samples: Samples) -> Sequence[Numbers]: ...
 
 
-class WholeStatistic(ABC):
+class WholeSampleStatistic(ABC):
     """A statistic that must see every value of a sample. It is picklable and pure too.
 
     It gets tiles: a float64 row for each sample, with +inf for no value. Where two things are
@@ -191,7 +191,7 @@ class WholeStatistic(ABC):
     def __call__(self, first: Floats, second: Floats | None) -> Sequence[Numbers]: ...
 
 
-class ManyColumns(ABC):
+class MultiColumnStatistic(ABC):
     """A whole statistic of any number of aligned columns: a fit, or every pair's correlation."""
 
     @property
@@ -200,10 +200,10 @@ class ManyColumns(ABC):
         """The number of entries for each sample."""
 
 
-AnyStatistic: TypeAlias = Statistic | WholeStatistic | ManyColumns
+AnyStatistic: TypeAlias = Statistic | WholeSampleStatistic | MultiColumnStatistic
 
 
-def all_moments(samples: Values, about: Floats | None = None) -> Moments:
+def all_moments(samples: FiniteValues, about: Floats | None = None) -> Moments:
     everywhere = np.full(samples.count.shape, np.inf)
     return samples.moments(-everywhere, everywhere, about)
 
@@ -217,7 +217,7 @@ def kept_in_rows(tile: Floats, lower: Floats, upper: Floats) -> Bools:
     return is_kept(tile, lower[:, np.newaxis], upper[:, np.newaxis])
 
 
-def once_if_equal(values: Ints) -> Ints:
+def collapse_if_equal(values: Ints) -> Ints:
     """One entry for all samples, if they agree. What follows from it is then worked out once."""
     if values.shape[-1] == 1:
         return values

@@ -32,10 +32,10 @@ class Extent(NamedTuple):
 def extent(rows: Floats) -> tuple[Extent, bool]:
     """The extent of any rows, and whether they are free of infinite values."""
     out = Extent(np.empty(len(rows), np.int64), np.empty(len(rows)), np.empty(len(rows)))
-    return out, kernels.order.find_extent(frozen(rows), *out) == 0
+    return out, kernels.order.find_extent(read_only(rows), *out) == 0
 
 
-def frozen(array: Numbers) -> Numbers:
+def read_only(array: Numbers) -> Numbers:
     """A read-only, C-ordered view or copy. Kernels then compile for one kind of array."""
     usable = array.flags.c_contiguous and array.flags.aligned
     view = np.asarray(array).view() if usable else np.array(array, order="C")
@@ -43,7 +43,7 @@ def frozen(array: Numbers) -> Numbers:
     return view
 
 
-def vector(values: Floats) -> Floats:
+def kernel_argument(values: Floats) -> Floats:
     """A fresh C-ordered copy, the one kind of argument that kernels are compiled for."""
     return np.array(values, np.float64, order="C")
 
@@ -61,27 +61,33 @@ def distances(tile: Floats, about: Floats | None) -> Floats:
 
 def moments(tile: Floats, lower: Floats, upper: Floats) -> Moments:
     out = np.empty((4, len(tile)))
-    kernels.moments.moments_within(frozen(tile), vector(lower), vector(upper), out)
+    kernels.moments.moments_within(
+        read_only(tile), kernel_argument(lower), kernel_argument(upper), out
+    )
     return Moments(*out)
 
 
 def fourth_moment(tile: Floats, center: Floats, scale: Floats) -> Floats:
     out = np.empty(len(tile))
-    kernels.moments.sum_fourths(frozen(tile), vector(center), vector(scale), out)
+    kernels.moments.sum_fourths(
+        read_only(tile), kernel_argument(center), kernel_argument(scale), out
+    )
     return out
 
 
 def rank_of(sorted_tile: Floats, values: Floats) -> Ints:
     """How many values of each row lie below the given one."""
     out = np.empty(len(sorted_tile), np.int64)
-    kernels.order.count_below(frozen(sorted_tile), vector(values), out)
+    kernels.order.count_below(read_only(sorted_tile), kernel_argument(values), out)
     return out
 
 
 def place_of(tile: Floats, values: Floats, skip: Ints) -> Ints:
     """The column of the next such value in each row after ``skip`` of them, or else -1."""
     out = np.full(len(tile), -1)
-    kernels.order.find_equal(frozen(tile), vector(values), np.array(skip, np.int64), out)
+    kernels.order.find_equal(
+        read_only(tile), kernel_argument(values), np.array(skip, np.int64), out
+    )
     return out
 
 
@@ -96,7 +102,7 @@ def select(tile: Floats, ranks: Ints) -> Floats:
         tile = np.pad(tile, [(0, 0), (0, slack)], constant_values=np.inf)
     room = np.empty(tile.shape[1] + slack, tile.dtype)
     kernels.selection.select_pairs(
-        frozen(tile), np.array(ranks, np.int64, order="C"), ROUNDS, room, out
+        read_only(tile), np.array(ranks, np.int64, order="C"), ROUNDS, room, out
     )
     for w, s in np.argwhere(np.isnan(out).any(axis=0) & (ranks >= 0)):
         row = np.sort(np.append(np.fmin(tile[s], np.inf), np.inf))
@@ -104,7 +110,7 @@ def select(tile: Floats, ranks: Ints) -> Floats:
     return out
 
 
-def adjacent(ranks: Ints, count: Ints) -> Ints:
+def adjacent_ranks(ranks: Ints, count: Ints) -> Ints:
     """``ranks`` and ``ranks + 1`` along a new first axis, held within each sample."""
     both = np.add.outer((0, 1), ranks)
     return np.maximum(np.minimum(both, count - 1, out=both), 0, out=both)
@@ -113,7 +119,9 @@ def adjacent(ranks: Ints, count: Ints) -> Ints:
 def count_around(tile: Floats, low: Floats, high: Floats) -> Ints:
     """For (brackets, samples): how many lie under the low end, on it, inside, on the high end."""
     counts = np.empty((4, *low.shape), np.int64)
-    kernels.brackets.split_at_brackets(frozen(tile), vector(low), vector(high), counts, np.empty(0))
+    kernels.brackets.split_at_brackets(
+        read_only(tile), kernel_argument(low), kernel_argument(high), counts, np.empty(0)
+    )
     return counts
 
 
@@ -128,7 +136,7 @@ class Bracketed(NamedTuple):
         counts = np.empty((4, *low.shape), np.int64)
         room = np.empty(len(low) * tile.size + kernels.brackets.SLACK)
         n = kernels.brackets.split_at_brackets(
-            frozen(tile), vector(low), vector(high), counts, room
+            read_only(tile), kernel_argument(low), kernel_argument(high), counts, room
         )
         room.resize(n, refcheck=False)
         return cls(counts, [(counts[2].T.ravel(), room)])

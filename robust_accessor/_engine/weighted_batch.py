@@ -7,22 +7,22 @@ import numpy as np
 
 from robust_accessor._core.types import Array, Bools, Numbers
 from robust_accessor._engine.batch import Batch, Reducible
-from robust_accessor._engine.missing import Fill, hide, unmasked
+from robust_accessor._engine.missing import FillValues, decode_missing, masked_to_nan
 from robust_accessor._engine.samples import Statistic
-from robust_accessor._engine.weighted_samples import Weighed
+from robust_accessor._engine.weighted_samples import WeightedStatistic
 
 
 def weighed(
-    fill: Fill, values: Numbers, weights: Numbers, valid: Bools | None = None
+    fill: FillValues, values: Numbers, weights: Numbers, valid: Bools | None = None
 ) -> tuple[Numbers, Numbers]:
-    """The two columns that ``Weighed`` takes. They broadcast."""
-    weights = np.asarray(unmasked(weights), np.float64)
+    """The two columns that ``WeightedStatistic`` takes. They broadcast."""
+    weights = np.asarray(masked_to_nan(weights), np.float64)
     if (weights < 0).any() or np.isinf(weights).any():
         raise ValueError(
             "weights must be finite and not negative. Clip them at 0, or make those values' "
             "weights missing, as in w.where(np.isfinite(w) & (w >= 0))."
         )
-    values = hide(unmasked(values), fill, None if valid is None else ~valid)
+    values = decode_missing(masked_to_nan(values), fill, None if valid is None else ~valid)
     if not (counts := weights > 0).all():
         # A weight of 0 records that a finite value was left out for lack of a weight.
         left_out = np.where(np.isfinite(values), 0.0, np.nan)
@@ -33,7 +33,7 @@ def weighed(
     return values, weights
 
 
-def weighed_chunk(fill: Fill, *columns: Any) -> tuple[Numbers, ...]:
+def weighed_chunk(fill: FillValues, *columns: Any) -> tuple[Numbers, ...]:
     """In full, since all chunks must have one shape for their rows to be joined."""
     return tuple(np.broadcast_arrays(*weighed(fill, *columns)))
 
@@ -47,10 +47,10 @@ class WeightedBatch:
         self._batch, self._paired, self._given = batch, paired, (values, valid)
 
     def reduce(self, statistic: Statistic) -> Array:
-        return self._paired(*self._given).reduce(Weighed(statistic))
+        return self._paired(*self._given).reduce(WeightedStatistic(statistic))
 
-    def like(self, values: Array) -> "WeightedBatch":
-        return WeightedBatch(self._batch.like(values), self._paired, values, None)
+    def for_values(self, values: Array) -> "WeightedBatch":
+        return WeightedBatch(self._batch.for_values(values), self._paired, values, None)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._batch, name)

@@ -13,7 +13,7 @@ from robust_accessor._engine.samples import (
     Samples,
     Statistic,
     Weighted,
-    WholeStatistic,
+    WholeSampleStatistic,
     kept_in_rows,
 )
 
@@ -34,9 +34,9 @@ class WeightedSamples(Weighted):
         finite = values < np.inf
         full = np.full(len(values), values.shape[1])
         self.count: Ints = full if finite.all() else finite.sum(axis=1)
-        self.size, self.infinite = self.count, np.zeros_like(self.count)
+        self.size, self.n_infinite = self.count, np.zeros_like(self.count)
         self.weight = self.weight_with_infinite = self.weight_with_missing = weights.sum(axis=1)
-        self.effective = _effective(weights, self.weight)
+        self.effective_size = _effective(weights, self.weight)
         #: Whether a finite value was left out because its weight is zero or missing.
         self.has_weightless_values: Bools = np.zeros(len(values), bool)
 
@@ -60,7 +60,7 @@ class WeightedSamples(Weighted):
         if plain:
             return cls(values, weights, heaviest)
         samples, infinite = cls(values, weights * finite, heaviest), signed < 0
-        samples.size, samples.infinite = present.sum(axis=1), infinite.sum(axis=1)
+        samples.size, samples.n_infinite = present.sum(axis=1), infinite.sum(axis=1)
         samples.weight_with_infinite = samples.weight + (weights * infinite).sum(axis=1)
         samples.weight_with_missing = weights.sum(axis=1)
         samples.has_weightless_values = weightless.any(axis=1)
@@ -68,14 +68,14 @@ class WeightedSamples(Weighted):
 
     def _windows(self, starts: Numbers, unit: Floats | None = None) -> Floats:
         """By default, all the weight has the length ``effective``."""
-        unit = self.effective / self.weight if unit is None else unit
+        unit = self.effective_size / self.weight if unit is None else unit
         starts = np.array(np.broadcast_to(starts, (len(starts), unit.size)), np.float64, order="C")
         out = np.full((3, *starts.shape), np.nan)
         kernels.weighted.windows_of_weight(self._values, self._weights, unit, starts, out)
         return out
 
     def around(self, q: Floats) -> Floats:
-        return self._windows((self.effective - 1) * q)
+        return self._windows((self.effective_size - 1) * q)
 
     def reached(self, q: Floats) -> Floats:
         equal, given = self.weight == self.count, self._weights * _column(self.heaviest)
@@ -90,7 +90,7 @@ class WeightedSamples(Weighted):
         found = self._windows(starts, np.ones(total.shape))[0]
         return np.where(q == 1, self.extremes()[1], found) if (q == 1).any() else found
 
-    def neighbours(self, ranks: Ints, about: Floats | None = None) -> tuple[Floats, Floats]:
+    def order_statistics(self, ranks: Ints, about: Floats | None = None) -> tuple[Floats, Floats]:
         samples = self if about is None else self.distances(about)
         found = samples._windows(np.concatenate([ranks + 0.5, ranks + 1.5]))[0]  # noqa: SLF001
         return found[: len(ranks)], found[len(ranks) :]
@@ -110,7 +110,7 @@ class WeightedSamples(Weighted):
             np.where(inside, self._values, np.inf), self._weights * inside, self.heaviest
         )
 
-    def tally(self, lower: Floats, upper: Floats) -> list[Numbers]:
+    def count_and_weight(self, lower: Floats, upper: Floats) -> list[Numbers]:
         inside = kept_in_rows(self._values, lower, upper)
         return [inside.sum(axis=1), (self._weights * inside).sum(axis=1)]
 
@@ -132,7 +132,7 @@ class WeightedSamples(Weighted):
     def fourth_moment(self, center: Floats, scale: Floats) -> Floats:
         z = (self._values / 2 - _column(center / 2)) / _column(scale / 2)
         terms = np.where(self._values < np.inf, self._weights * np.square(z * z), 0)
-        return terms.sum(axis=1) / self.weight * self.effective
+        return terms.sum(axis=1) / self.weight * self.effective_size
 
     def any_within(self, lower: Floats, upper: Floats) -> Bools:
         return np.asarray(kept_in_rows(self._values, lower, upper).any(axis=1))
@@ -142,7 +142,7 @@ class WeightedSamples(Weighted):
         least, greatest = np.where(self.count > 0, [self._values.min(axis=1), greatest], np.nan)
         return least, greatest
 
-    def among(self, wanted: Bools) -> tuple[Self, Ints]:
+    def subset(self, wanted: Bools) -> tuple[Self, Ints]:
         return self, np.arange(wanted.size * wanted.any())
 
 
@@ -173,7 +173,7 @@ class WithWeightCheck:
 
 
 @dataclass(frozen=True)
-class Weighed(WholeStatistic):
+class WeightedStatistic(WholeSampleStatistic):
     """A statistic of weighted values. Its second tile is as ``WeightedSamples.of`` takes it."""
 
     statistic: Statistic

@@ -10,9 +10,9 @@ import numpy as np
 import xarray as xr
 
 from robust_accessor._adapters import run
-from robust_accessor._adapters.common.labels import which
+from robust_accessor._adapters.common.labels import format_affected_samples
 from robust_accessor._adapters.common.similar_labels import similar_label_hints
-from robust_accessor._adapters.interface import By, Joint, Scope, Screening, Step
+from robust_accessor._adapters.interface import By, Joint, Scope, ScreeningContainer, Step
 from robust_accessor._api import returns
 from robust_accessor._api.annotations import (
     Center,
@@ -26,7 +26,7 @@ from robust_accessor._api.annotations import (
 )
 from robust_accessor._core import validation
 from robust_accessor._core.errors import UnscreenedWarning, warn
-from robust_accessor._engine.factory import combine
+from robust_accessor._engine.factory import combine_tables
 from robust_accessor._ensembles.statistics.error_bars import (
     KINDS,
     SCHEMA,
@@ -35,8 +35,8 @@ from robust_accessor._ensembles.statistics.error_bars import (
     MeasureDraws,
 )
 from robust_accessor._screening import steps, warnings
-from robust_accessor._screening.containers.stored_messages import no_full_fit
-from robust_accessor._screening.statistics.fences import PlainMoments
+from robust_accessor._screening.containers.stored_messages import no_full_fit_error
+from robust_accessor._screening.statistics.fences import RetainedMoments
 from robust_accessor._screening.statistics.rules import RULES
 
 #: It removes failed fits, and leaves honest tails.
@@ -90,7 +90,9 @@ def _report(
     min_count: int, weighted: bool, news: list[warnings.Watched], total: int | None
 ) -> None:
     for code, name in list(enumerate(STATUSES))[1:]:
-        if subject := which([(status == code, axes) for status, axes in news], total):
+        if subject := format_affected_samples(
+            [(status == code, axes) for status, axes in news], total
+        ):
             advice = _advice(name, min_count, weighted)
             warn(f"{subject} given the status {name}. {advice}", UnscreenedWarning)
     if total is not None:  # A lazy chunk has no labels.
@@ -99,30 +101,34 @@ def _report(
 
 
 @dataclass(frozen=True)
-class FindErrorBars(Step[Screening]):
+class FindErrorBars(Step[ScreeningContainer]):
     summary: steps.Summary
     bars: ErrorBars
     attrs: dict[str, Any]
 
-    def __call__(self, data: Screening) -> object:
+    def __call__(self, data: ScreeningContainer) -> object:
         bars, is_bootstrap = self.bars, self.bars.kind == "bootstrap"
         full = [[table] for table in data.full_fits()] if bars.center == "full" else None
         ((surveys, bounds, hits),) = self.summary.surveyed(data, removes=is_bootstrap)
-        failed = steps.hits_of(data, "flag_missing", [combine(steps.opened, 2, b) for b in bounds])
+        failed = steps.outlier_masks(
+            data, "flag_missing", [combine_tables(steps.opened, 2, b) for b in bounds]
+        )
         tables = []
         for i, batch in enumerate(data.batches):
             # 1 for an outlier, and 2 for a fit that has failed.
             fate = failed[i].astype(np.int8) + (hits[i] if is_bootstrap else failed[i])
-            survivors = batch.like(batch.apply_flags("sort_out", fate))
+            survivors = batch.for_values(batch.apply_flags("sort_out", fate))
             draws = survivors.reduce(MeasureDraws(bars.confidence, with_shapes=is_bootstrap))
             fenced = (
-                draws[: PlainMoments(data.weighted).fields]
+                draws[: RetainedMoments(data.weighted).fields]
                 if is_bootstrap
                 else steps.kept_moments(data, i, hits[i])
             )
             described = self.summary.described(data, i, surveys[i], fenced)
             tables.append(
-                combine(bars, bars.fields, surveys[i], described, draws, *(full[i] if full else ()))
+                combine_tables(
+                    bars, bars.fields, surveys[i], described, draws, *(full[i] if full else ())
+                )
             )
         report = partial(_report, bars.min_count, data.weighted)
         tables = list(warnings.reported(data, dict(enumerate(tables)), report).values())
@@ -205,11 +211,18 @@ def error_bars(
         estimate  error  n_kept  n_invalid  n_outliers status
     tc      2.27   0.01     998          1           1     ok
     """
-    validation.choice("kind", kind, KINDS)
-    if k is None and RULES[validation.choice("rule", rule, RULES)].k and not RULES[rule].shares:
+    validation.validate_choice("kind", kind, KINDS)
+    if (
+        k is None
+        and RULES[validation.validate_choice("rule", rule, RULES)].k
+        and not RULES[rule].shares
+    ):
         k = _K
-    shape, whole = steps.Shape(k, rule, min_count, min_spread), joint is None and joint_by is None
-    screen, request = steps.shared(
+    shape, whole = (
+        steps.FenceArgs(k, rule, min_count, min_spread),
+        joint is None and joint_by is None,
+    )
+    screen, request = steps.validate_screening_args(
         shape,
         joint=whole or joint,
         joint_by=joint_by,
@@ -220,15 +233,15 @@ def error_bars(
     )
     request = replace(request, joint=None if whole else request.joint)
     if kind == "jackknife":
-        request = replace(request, unweighted='kind="jackknife"')
+        request = replace(request, weights_unsupported_by='kind="jackknife"')
     if isinstance(center, str):
-        estimate = validation.choice("center", center, ("mean", "median"))
+        estimate = validation.validate_choice("center", center, ("mean", "median"))
     elif center is None or isinstance(center, bool):
-        raise no_full_fit(center)
+        raise no_full_fit_error(center)
     else:
         estimate, request = "full", replace(request, center=center)
     confidence, (below, above) = (
-        validation.probability("confidence", confidence, 0.68),
+        validation.validate_probability("confidence", confidence, 0.68),
         screen.fence.k,
     )
     attrs: dict[str, Any] = (
@@ -236,7 +249,9 @@ def error_bars(
     )
     attrs |= {"rule": rule, "kind": kind, "confidence": confidence}
     bars = ErrorBars(kind, estimate, confidence, screen.fence.min_count)
-    step = FindErrorBars(steps.Summary(screen, steps.max_removed(max_removed)), bars, attrs)
+    step = FindErrorBars(
+        steps.Summary(screen, steps.validate_max_removed(max_removed)), bars, attrs
+    )
     result = run(step, obj, Scope(by, dim, columns), request)
     if isinstance(result, xr.DataTree):
         result.attrs = {**result.attrs, **attrs}

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from robust_accessor._adapters import library_of
-from robust_accessor._adapters.common.labels import spare_name
+from robust_accessor._adapters.common.labels import unused_name
 from robust_accessor._api.annotations import Data
 from robust_accessor._core import validation
 from robust_accessor._ensembles.latex import escape_label, escape_labels, format_statistics
@@ -152,14 +152,14 @@ def summary_table(
     0     tc  2.3935 +0.0015 -0.0015       4     ok
     1   chi2          13.0 +1.5 -1.5       4     ok
     """
-    if validation.integer("digits", digits, 1) > 17:
+    if validation.validate_integer("digits", digits, 1) > 17:
         raise ValueError(f"digits must be 17 or less, as a float has no more, not {digits}.")
     if style is not None:
-        validation.choice("style", style, STYLES)
-    latex = validation.flag("latex", latex)
+        validation.validate_choice("style", style, STYLES)
+    latex = validation.validate_flag("latex", latex)
     labels, fields = library_of(summary).flat(summary)
     table = _table(fields, digits, style, latex)
-    table.columns = pd.Index([spare_name(name, labels.columns) for name in table.columns])
+    table.columns = pd.Index([unused_name(name, labels.columns) for name in table.columns])
     if latex:
         escaped = {name: escape_labels(column) for name, column in labels.items()}
         labels = pd.DataFrame(escaped, index=labels.index)

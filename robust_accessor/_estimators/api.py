@@ -9,21 +9,21 @@ from typing import Literal
 import numpy as np
 
 from robust_accessor._adapters import run
-from robust_accessor._adapters.common.labels import which
+from robust_accessor._adapters.common.labels import format_affected_samples
 from robust_accessor._adapters.interface import (
-    Along,
     By,
+    ExtraAxis,
     Scope,
-    Screening,
+    ScreeningContainer,
     ScreeningRequest,
     Step,
-    Summaries,
+    SummaryContainer,
 )
 from robust_accessor._api import returns
 from robust_accessor._api.annotations import Data, Names, Partner, QuantileMethod
 from robust_accessor._core import validation
 from robust_accessor._core.errors import UnscreenedWarning, warn
-from robust_accessor._engine.quantiles import QUANTILE_METHODS, WEIGHTED_METHODS, Quantile
+from robust_accessor._engine.quantiles import QUANTILE_METHODS, WEIGHTED_METHODS, QuantileStatistic
 from robust_accessor._engine.samples import AnyStatistic
 from robust_accessor._estimators.statistics import esd
 from robust_accessor._estimators.statistics.location_and_scale import (
@@ -36,19 +36,19 @@ from robust_accessor._screening import warnings
 
 
 @dataclass(frozen=True)
-class Summarise(Step[Summaries]):
+class Summarise(Step[SummaryContainer]):
     """A statistic of one field, shaped as ``median`` is, or ``quantile``."""
 
     statistic: AnyStatistic
-    along: Along | None = None
+    along: ExtraAxis | None = None
 
-    def __call__(self, data: Summaries) -> object:
+    def __call__(self, data: SummaryContainer) -> object:
         tables = [batch.reduce(self.statistic) for batch in data.batches]
-        return data.single(tables, self.along)
+        return data.single_statistic(tables, self.along)
 
 
 def _warn_of_flat(news: list[warnings.Watched], total: int | None) -> None:
-    subject = which([(flat > 0, axes) for flat, axes in news], total)
+    subject = format_affected_samples([(flat > 0, axes) for flat, axes in news], total)
     warn(
         f"{subject} mostly one value, and so not normal: the test does not hold there, and takes "
         "any other value for an outlier. For rounded data use outliers(min_spread=) with their "
@@ -58,10 +58,10 @@ def _warn_of_flat(news: list[warnings.Watched], total: int | None) -> None:
 
 
 @dataclass(frozen=True)
-class EsdTest(Step[Screening]):
+class EsdTest(Step[ScreeningContainer]):
     statistic: esd.Esd
 
-    def __call__(self, data: Screening) -> object:
+    def __call__(self, data: ScreeningContainer) -> object:
         tables = {place: batch.reduce(self.statistic) for place, batch in enumerate(data.batches)}
         return data.summary(
             esd.SCHEMA, list(warnings.reported(data, tables, _warn_of_flat).values())
@@ -69,7 +69,7 @@ class EsdTest(Step[Screening]):
 
 
 def _shares(value: object) -> tuple[float, ...]:
-    found = tuple(map(float, validation.numbers("q", value, "[0.16, 0.84]")))
+    found = tuple(map(float, validation.validate_numbers("q", value, "[0.16, 0.84]")))
     if not all(0 <= q <= 1 for q in found):
         raise ValueError(f"q must lie from 0 to 1, not {value!r}. For 16%, write 0.16.")
     return found
@@ -77,7 +77,7 @@ def _shares(value: object) -> tuple[float, ...]:
 
 def _request(weights: object, method: str, weighted: tuple[str, ...]) -> ScreeningRequest:
     return ScreeningRequest(
-        weights=weights, unweighted="" if method in weighted else f"method={method!r}"
+        weights=weights, weights_unsupported_by="" if method in weighted else f"method={method!r}"
     )
 
 
@@ -115,15 +115,15 @@ def quantile(
     >>> pd.Series([1, 2, 3, 4, 5, float("inf")]).robust.quantile([0.25, 0.75]).to_dict()
     {0.25: 2.0, 0.75: 4.0}
     """
-    along = Along("quantile", _shares(q), scalar=np.ndim(q) == 0)
-    if validation.choice("method", method, QUANTILE_METHODS) == "hinges" and any(
+    along = ExtraAxis("quantile", _shares(q), scalar=np.ndim(q) == 0)
+    if validation.validate_choice("method", method, QUANTILE_METHODS) == "hinges" and any(
         4 * p % 1 for p in along.labels
     ):
         raise ValueError(
             f'Tukey defined "hinges" only for q of 0, 0.25, 0.5, 0.75 and 1, not {q!r}. For other '
             "quantiles leave method out."
         )
-    step = Summarise(Quantile(along.labels, method), along=along)
+    step = Summarise(QuantileStatistic(along.labels, method), along=along)
     return run(step, obj, Scope(by, dim, columns), _request(weights, method, WEIGHTED_METHODS))
 
 
@@ -159,7 +159,7 @@ def location(
     >>> print(round(pd.Series([1, 2, 3, 5, 100]).robust.location("huber"), 3))
     3.862
     """
-    statistic = estimator(validation.choice("method", method, LOCATIONS), "location")
+    statistic = estimator(validation.validate_choice("method", method, LOCATIONS), "location")
     return run(
         Summarise(statistic), obj, Scope(by, dim, columns), _request(weights, method, WEIGHTED)
     )
@@ -201,7 +201,7 @@ def scale(
     >>> print(round(pd.Series([1, 2, 3, 4, 100]).robust.scale(), 4))
     1.4826
     """
-    statistic = estimator(validation.choice("method", method, SCALES), "scale")
+    statistic = estimator(validation.validate_choice("method", method, SCALES), "scale")
     return run(
         Summarise(statistic), obj, Scope(by, dim, columns), _request(weights, method, WEIGHTED)
     )
@@ -256,8 +256,17 @@ def esd_test(
     >>> values.robust.esd_test()[["n_outliers", "lower", "upper"]].tolist()
     [1, 1.0, 9.0]
     """
-    most = None if max_outliers is None else validation.integer("max_outliers", max_outliers, 1)
-    statistic = esd.Esd(most and min(most, 2**62), validation.probability("alpha", alpha, 0.05))
+    most = (
+        None
+        if max_outliers is None
+        else validation.validate_integer("max_outliers", max_outliers, 1)
+    )
+    statistic = esd.Esd(
+        most and min(most, 2**62), validation.validate_probability("alpha", alpha, 0.05)
+    )
     return run(
-        EsdTest(statistic), obj, Scope(by, dim, columns), ScreeningRequest(unweighted="esd_test")
+        EsdTest(statistic),
+        obj,
+        Scope(by, dim, columns),
+        ScreeningRequest(weights_unsupported_by="esd_test"),
     )

@@ -17,12 +17,12 @@ from robust_accessor._adapters.interface import (
     Scope,
     ScreeningRequest,
     Step,
-    Summaries,
+    SummaryContainer,
 )
 from robust_accessor._api import returns
 from robust_accessor._api.annotations import Alternative, Amount, Data, Levels, Names, Partner
 from robust_accessor._core import validation
-from robust_accessor._core.errors import Listener, warn
+from robust_accessor._core.errors import WarnOnce, warn
 from robust_accessor._core.types import Floats, Ints
 from robust_accessor._engine.batch import is_lazy
 from robust_accessor._engine.factory import watched
@@ -59,37 +59,37 @@ def _warn_of_chunk(table: Floats) -> None:
 
 
 @dataclass(frozen=True)
-class RankTest(Step[Summaries]):
+class RankTest(Step[SummaryContainer]):
     test: Test
 
-    def __call__(self, data: Summaries) -> object:
+    def __call__(self, data: SummaryContainer) -> object:
         tables = [batch.reduce(self.test) for batch in data.batches]
         notes = [table[-1].ravel() for table in tables if not is_lazy(table)]
         _warn_of(np.concatenate([[], *notes]).astype(np.int8))
-        look = Listener(_warn_of_chunk)
+        look = WarnOnce(_warn_of_chunk)
         tables = [watched(table, look) if is_lazy(table) else table for table in tables]
         return data.summary(self.test.schema, [table[:-1] for table in tables])
 
 
 def _alternative(value: object) -> str:
-    return validation.choice("alternative", value, ALTERNATIVES)
+    return validation.validate_choice("alternative", value, ALTERNATIVES)
 
 
 def _exact(value: object) -> bool | None:
-    return None if value is None else validation.flag("exact", value)
+    return None if value is None else validation.validate_flag("exact", value)
 
 
 def _decimals(value: object) -> int | None:
-    return None if value is None else min(validation.integer("decimals", value, -308), 400)
+    return None if value is None else min(validation.validate_integer("decimals", value, -308), 400)
 
 
-def _paired(other: object, **amounts: object) -> Request:
+def _paired(other: object, **unit_args: object) -> Request:
     if other is None:
-        return ScreeningRequest(amounts=tuple(amounts.items()))
-    return ComparisonRequest("paired", other, amounts=tuple(amounts.items()))
+        return ScreeningRequest(unit_args=tuple(unit_args.items()))
+    return ComparisonRequest("paired", other, unit_args=tuple(unit_args.items()))
 
 
-def _independent(other: object, between: object, levels: object, **amounts: object) -> Request:
+def _independent(other: object, between: object, levels: object, **unit_args: object) -> Request:
     if between is not None and other is not None:
         raise ValueError(
             "Give other or between=, not both. other is a second sample, and between= tells two "
@@ -97,7 +97,7 @@ def _independent(other: object, between: object, levels: object, **amounts: obje
         )
     if between is not None:
         chosen = None if levels is None else _levels(levels)
-        return ComparisonRequest("between", between, chosen, amounts=tuple(amounts.items()))
+        return ComparisonRequest("between", between, chosen, unit_args=tuple(unit_args.items()))
     if levels is not None:
         raise ValueError(f"levels={levels!r} needs between=, the column that holds those labels.")
     if other is None:
@@ -105,7 +105,7 @@ def _independent(other: object, between: object, levels: object, **amounts: obje
             'This test needs two samples. Pass the other one, or write between="arm" to name the '
             "column that tells them apart."
         )
-    return ComparisonRequest("independent", other, amounts=tuple(amounts.items()))
+    return ComparisonRequest("independent", other, unit_args=tuple(unit_args.items()))
 
 
 def _levels(value: object) -> tuple[Hashable, Hashable]:
@@ -158,7 +158,9 @@ def sign_test(
     [7.0, 0.015625, 8.0, 3.0, 200.0]
     """
     test = comparisons.Sign(
-        _alternative(alternative), validation.amount("mu", mu), validation.confidence(confidence)
+        _alternative(alternative),
+        validation.validate_amount("mu", mu),
+        validation.validate_confidence(confidence),
     )
     request = _paired(other, mu=mu)
     return run(RankTest(test), obj, Scope(by, dim, columns), request)
@@ -212,8 +214,8 @@ def signed_rank_test(
     """
     test = comparisons.SignedRank(
         _alternative(alternative),
-        validation.amount("mu", mu),
-        validation.confidence(confidence),
+        validation.validate_amount("mu", mu),
+        validation.validate_confidence(confidence),
         _exact(exact),
         _decimals(decimals),
     )
@@ -272,8 +274,8 @@ def rank_sum_test(
     """
     test = comparisons.RankSum(
         _alternative(alternative),
-        validation.amount("mu", mu),
-        validation.confidence(confidence),
+        validation.validate_amount("mu", mu),
+        validation.validate_confidence(confidence),
         _exact(exact),
         _decimals(decimals),
     )
@@ -326,7 +328,7 @@ def ansari_bradley_test(
     """
     test = comparisons.AnsariBradley(
         _alternative(alternative),
-        validation.flag("center", center),
+        validation.validate_flag("center", center),
         _exact(exact),
         _decimals(decimals),
     )
@@ -416,7 +418,7 @@ def corr(
     dose   effect  5        8.0   0.083   True       0.8
     """
     test = correlation.Correlation(
-        _alternative(alternative), validation.choice("method", method, correlation.METHODS)
+        _alternative(alternative), validation.validate_choice("method", method, correlation.METHODS)
     )
     request = ComparisonRequest("columns" if other is None else "paired", other, same_units=False)
     return run(RankTest(test), obj, Scope(by, dim, columns), request)

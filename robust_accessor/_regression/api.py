@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from robust_accessor._adapters import run
-from robust_accessor._adapters.interface import By, Fits, RegressionRequest, Scope, Step
+from robust_accessor._adapters.interface import By, ModelContainer, RegressionRequest, Scope, Step
 from robust_accessor._api import returns
 from robust_accessor._api.annotations import Data, Family, FitMethod, Names, Partner
 from robust_accessor._core import validation
@@ -20,22 +20,22 @@ from robust_accessor._regression.statistics.terms import COVARIANCES, Regress
 
 
 @dataclass(frozen=True)
-class FitTerms(Step[Fits]):
+class FitTerms(Step[ModelContainer]):
     model: Model
 
-    def __call__(self, data: Fits) -> object:
+    def __call__(self, data: ModelContainer) -> object:
         return data.fit(self.model)
 
 
 class FitRows(FitTerms):
-    gives = "values"
+    result_kind = "values"
 
 
 def _is_robust(method: str, family: str, firth: bool, request: RegressionRequest) -> bool:
     """It also refuses the arguments that do not go together."""
-    validation.choice("family", family, FAMILIES)
-    firth = validation.flag("firth", firth)
-    if validation.choice("method", method, robust.METHODS) != "ols":
+    validation.validate_choice("family", family, FAMILIES)
+    firth = validation.validate_flag("firth", firth)
+    if validation.validate_choice("method", method, robust.METHODS) != "ols":
         _refuse(method, family != "gaussian", f"family={family!r}, since it is for linear models")
         _refuse(method, firth, "firth=True, since it is for linear models")
         _refuse(method, request.weights is not None, "weights=, since it finds its own")
@@ -61,7 +61,10 @@ def influence_call(
     request: RegressionRequest, *, method: str, family: str, firth: bool, seed: int, alpha: float
 ) -> tuple[Model, RegressionRequest]:
     """The request comes back with a ``variance`` only if that is a column."""
-    alpha, seed = validation.probability("alpha", alpha, 0.05), validation.seed(seed)
+    alpha, seed = (
+        validation.validate_probability("alpha", alpha, 0.05),
+        validation.validate_seed(seed),
+    )
     estimate = False
     if isinstance(request.variance, bool | np.bool_):
         estimate, request = bool(request.variance), replace(request, variance=None)
@@ -81,11 +84,11 @@ def influence_call(
 
 
 def _errors(cov: str, lags: object, cluster: object) -> tuple[str, int | None]:
-    validation.choice("cov", cov, COVARIANCES)
+    validation.validate_choice("cov", cov, COVARIANCES)
     if lags is not None and cov != "HAC":
         raise ValueError('lags= is for autocorrelated rows. Add cov="HAC", or leave it out.')
     if cluster is None:
-        return cov, None if lags is None else validation.count("lags", lags, 0)
+        return cov, None if lags is None else validation.validate_count("lags", lags, 0)
     if cov != "classical":
         raise ValueError(
             f"cluster= has errors of its own, which allow for unequal variances and any "
@@ -164,7 +167,7 @@ def influence(
        residual  leverage  studentized
     5     -1.61      0.89       -25.92
     """
-    intercept = validation.flag("intercept", intercept)
+    intercept = validation.validate_flag("intercept", intercept)
     request = RegressionRequest(y, x, weights, intercept, offset, trials, variance=variance)
     model, request = influence_call(
         request, method=method, family=family, firth=firth, seed=seed, alpha=alpha
@@ -260,10 +263,10 @@ def regress(
     """
     (errors, lags), small = (
         _errors(cov, lags, cluster),
-        validation.flag("small_sample", small_sample),
+        validation.validate_flag("small_sample", small_sample),
     )
-    confidence, seed = validation.confidence(confidence), validation.seed(seed)
-    intercept = validation.flag("intercept", intercept)
+    confidence, seed = validation.validate_confidence(confidence), validation.validate_seed(seed)
+    intercept = validation.validate_flag("intercept", intercept)
     request = RegressionRequest(
         y, x, weights, intercept, offset, trials, cluster, ordered=cov == "HAC"
     )

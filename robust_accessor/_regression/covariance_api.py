@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable
 
 from robust_accessor._adapters import run
-from robust_accessor._adapters.interface import By, ScatterRequest, Scope
+from robust_accessor._adapters.interface import By, CovarianceRequest, Scope
 from robust_accessor._api import returns
 from robust_accessor._api.annotations import Data, Names
 from robust_accessor._core import validation
@@ -14,7 +14,7 @@ from robust_accessor._regression.statistics.covariance import mcd
 
 
 def _support(value: object) -> float:
-    if not 0.5 <= (value := validation.number("support", value)) <= 1:
+    if not 0.5 <= (value := validation.validate_number("support", value)) <= 1:
         raise ValueError(f"support must lie from 0.5 to 1, not {value!r}. For 75%, write 0.75.")
     return float(value)
 
@@ -70,10 +70,10 @@ def distance(
     >>> fits.index[fits.robust.distance(alpha=1e-12)["is_outlier"]].tolist()
     [7]
     """
-    alpha = validation.probability("alpha", alpha, 0.05)
-    small_sample = validation.flag("small_sample", small_sample)
-    model = mcd.Distance(_support(support), validation.seed(seed), alpha, small_sample)
-    return run(FitRows(model), obj, Scope(by, dim, columns), ScatterRequest(along))
+    alpha = validation.validate_probability("alpha", alpha, 0.05)
+    small_sample = validation.validate_flag("small_sample", small_sample)
+    model = mcd.Distance(_support(support), validation.validate_seed(seed), alpha, small_sample)
+    return run(FitRows(model), obj, Scope(by, dim, columns), CovarianceRequest(along))
 
 
 @returns.matrix
@@ -119,5 +119,5 @@ def cov(
     a  1.0  1.0
     b  1.0  2.0
     """
-    model = mcd.Covariance(_support(support), validation.seed(seed))
-    return run(FitTerms(model), obj, Scope(by, dim, columns), ScatterRequest(along))
+    model = mcd.Covariance(_support(support), validation.validate_seed(seed))
+    return run(FitTerms(model), obj, Scope(by, dim, columns), CovarianceRequest(along))

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from robust_accessor._adapters.common.labels import as_text
-from robust_accessor._core.panels import KEPT, MEAN, REMOVED, literal
+from robust_accessor._core.panels import KEPT_COLOR, MEAN_COLOR, REMOVED_COLOR, escape_mathtext
 from robust_accessor._core.types import Floats
 from robust_accessor._regression.plot_labels import Label
 from robust_accessor._regression.statistics.influence import studentized_at
@@ -26,19 +26,19 @@ def _contours(ax: "Axes", n: int, p: int, right: float, binomial: bool) -> None:
     levels = {"4/n": (4 / n, ":"), "0.5": (0.5, "--"), "1": (1, "-")}
     for name, (distance, style) in levels.items():
         t = studentized_at(distance, h, p, None if binomial else n - p)
-        how: dict[str, Any] = {"color": MEAN, "linestyle": style, "linewidth": 0.9}
+        how: dict[str, Any] = {"color": MEAN_COLOR, "linestyle": style, "linewidth": 0.9}
         ax.plot(h, t, label=f"Cook's distance {name}", **how)
         ax.plot(h, -t, **how)
 
 
 def _no_fit(ax: "Axes", name: str, why: str = "no fit: see the status in regress") -> list[Label]:
-    ax.set_title(_title(name, why), fontsize="medium", color=REMOVED)
+    ax.set_title(_title(name, why), fontsize="medium", color=REMOVED_COLOR)
     ax.set(xticks=[], yticks=[])
     return []
 
 
 def _title(name: str, text: str) -> str:
-    return f"{literal(name)}; {text}" if name else text
+    return f"{escape_mathtext(name)}; {text}" if name else text
 
 
 def draw(
@@ -71,7 +71,7 @@ def draw_robust(ax: "Axes", name: str, rows: pd.DataFrame, most: int) -> list[La
     if rows.empty:
         return _no_fit(ax, name)
     for side, label in ((1, f"±{CUTOFF} scales"), (-1, None)):
-        ax.axhline(side * CUTOFF, color=MEAN, linestyle="--", linewidth=0.9, label=label)
+        ax.axhline(side * CUTOFF, color=MEAN_COLOR, linestyle="--", linewidth=0.9, label=label)
     t = rows["standardized"].to_numpy()
     return _points(ax, name, rows, rows["fitted"].to_numpy(), t, np.abs(t), CUTOFF)[:most]
 
@@ -96,15 +96,15 @@ def _points(
         ax.set_yticks([*-ticks[::-1], 0, *ticks])
         ax.yaxis.set_major_formatter("{x:g}")
     ax.set_ylim(-top, top)
-    ax.axhline(0, color=KEPT, linewidth=0.6)
+    ax.axhline(0, color=KEPT_COLOR, linewidth=0.6)
 
     # An infinite residual goes to the margin, and one that is 0/0 on the middle line.
     y = np.nan_to_num(t, posinf=top, neginf=-top)
     kinds = [
-        (np.isfinite(t) & ~flagged, "o", KEPT, None),
-        (np.isfinite(t) & flagged, "o", REMOVED, "flagged"),
-        (np.isinf(t), "D", REMOVED, "infinite residual"),
-        (np.isnan(t), "x", REMOVED, "no residual"),
+        (np.isfinite(t) & ~flagged, "o", KEPT_COLOR, None),
+        (np.isfinite(t) & flagged, "o", REMOVED_COLOR, "flagged"),
+        (np.isinf(t), "D", REMOVED_COLOR, "infinite residual"),
+        (np.isnan(t), "x", REMOVED_COLOR, "no residual"),
     ]
     for shown, marker, colour, label in kinds:
         if shown.any():
@@ -120,6 +120,6 @@ def _points(
     order = order[flagged[order]]
     labels = rows.index[order].tolist()
     return [
-        (literal(as_text(label)), (x[row], y[row]))
+        (escape_mathtext(as_text(label)), (x[row], y[row]))
         for label, row in zip(labels, order, strict=True)
     ]

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from robust_accessor._adapters import run
-from robust_accessor._adapters.interface import By, Fits, RegressionRequest, Scope
+from robust_accessor._adapters.interface import By, ModelContainer, RegressionRequest, Scope
 from robust_accessor._api import returns
 from robust_accessor._api.annotations import Data, Family, FitMethod, Names, Panels, Partner
 from robust_accessor._core import panels, validation
@@ -17,10 +17,10 @@ from robust_accessor._regression.api import FitRows, influence_call
 class EachFit(FitRows):
     """The name and the rows of each fit."""
 
-    computes = True
+    computes_input = True
 
-    def __call__(self, data: Fits) -> object:
-        return data.each(self.model, panels.refuse_many)
+    def __call__(self, data: ModelContainer) -> object:
+        return data.each(self.model, panels.check_panel_count)
 
 
 @returns.picture
@@ -74,20 +74,20 @@ def plot_influence(
     >>> table.robust.plot_influence("y", "x").texts[0].get_text()
     '5'
     """
-    intercept = validation.flag("intercept", intercept)
+    intercept = validation.validate_flag("intercept", intercept)
     request = RegressionRequest(y, x, weights, intercept, offset, trials, variance=variance)
     model, request = influence_call(
         request, method=method, family=family, firth=firth, seed=seed, alpha=alpha
     )
-    most = validation.integer("max_labels", max_labels, 0)
+    most = validation.validate_integer("max_labels", max_labels, 0)
     panels.pyplot()
     each: Any = run(EachFit(model), obj, Scope(by, dim), request)
-    axes = panels.axes_for(len(each), ax, height=3.8)
+    axes = panels.make_axes(len(each), ax, height=3.8)
     # Elsewhere Cook's distance does not follow from the two axes.
     plain = variance is None or variance is False
     curves = plain and family in ("gaussian", "binomial") and trials is None
     draw = partial(plots.draw, family, curves) if method == "ols" else plots.draw_robust
     texts = [draw(panel, name, rows, most) for panel, (name, rows) in zip(axes, each, strict=True)]
-    result = panels.finish(axes, own_figure=ax is None)
+    result = panels.finish_figure(axes, own_figure=ax is None)
     plot_labels.write(axes, texts, own_figure=ax is None)
     return result

@@ -13,7 +13,7 @@ import pandas as pd
 from robust_accessor._adapters import library_of, run
 from robust_accessor._adapters.common.dtypes import is_duration
 from robust_accessor._adapters.common.labels import sample_names
-from robust_accessor._adapters.interface import By, Scope, Step, WindowRequest, Windows
+from robust_accessor._adapters.interface import By, Scope, Step, WindowContainer, WindowRequest
 from robust_accessor._api import returns
 from robust_accessor._api.annotations import (
     Action,
@@ -28,85 +28,85 @@ from robust_accessor._api.annotations import (
 )
 from robust_accessor._api.docstrings import shared_parameters
 from robust_accessor._core import panels, validation
-from robust_accessor._core.errors import Listener, warning_once
+from robust_accessor._core.errors import WarnOnce, combine_warnings
 from robust_accessor._core.types import Array
 from robust_accessor._engine.batch import PICKS, MovingOp, Window
 from robust_accessor._rolling import plots
 from robust_accessor._rolling.statistics import moving
-from robust_accessor._rolling.statistics.moving import Moving, MovingFence, MovingScore
+from robust_accessor._rolling.statistics.moving import MovingFence, MovingScore, MovingStatistic
 from robust_accessor._screening import steps, unit_arguments, warnings
 from robust_accessor._screening.statistics.fences import STATUSES
 
 
-def _floored(data: Windows, place: int, statistic: Moving) -> Moving:
+def _floored(data: WindowContainer, place: int, statistic: MovingStatistic) -> MovingStatistic:
     if isinstance(statistic, MovingFence):
-        return replace(statistic, fence=steps.floored(data, place, statistic.fence))
+        return replace(statistic, fence=steps.with_column_min_spread(data, place, statistic.fence))
     if isinstance(statistic, MovingScore):
-        return replace(statistic, score=steps.floored(data, place, statistic.score))
+        return replace(statistic, score=steps.with_column_min_spread(data, place, statistic.score))
     return statistic
 
 
-def _slid(data: Windows, statistic: Moving, op: MovingOp) -> list[Array]:
+def _slid(data: WindowContainer, statistic: MovingStatistic, op: MovingOp) -> list[Array]:
     """It warns of what a guard has spared, unless that is what was asked for."""
     fence = statistic.fence if isinstance(statistic, MovingFence) and op != "status" else None
     timeline = data.timeline
-    look = Listener(warnings.report_windows_of_chunk, fence, timeline.window) if fence else None
+    look = WarnOnce(warnings.report_windows_of_chunk, fence, timeline.window) if fence else None
     results = [
         batch.slide(_floored(data, place, statistic), op, timeline, look)
         for place, batch in enumerate(data.batches)
     ]
     tallies = {place: tally for place, (_, tally) in enumerate(results) if tally is not None}
     if fence and any(tally[1:].any() for tally in tallies.values()):
-        watched = [(tally, data.axes(place)) for place, tally in tallies.items()]
+        watched = [(tally, data.sample_labels(place)) for place, tally in tallies.items()]
         warnings.report_windows(fence, timeline.window, watched)
     return [array for array, _ in results]
 
 
 @dataclass(frozen=True)
-class Label(Step[Windows]):
+class Label(Step[WindowContainer]):
     """Flags, scores, medians, statuses, or the table of the outliers."""
 
-    statistic: Moving
+    statistic: MovingStatistic
     op: MovingOp
-    gives = "values"
+    result_kind = "values"
 
-    def __call__(self, data: Windows) -> object:
+    def __call__(self, data: WindowContainer) -> object:
         arrays = _slid(data, self.statistic, self.op)
         if self.op in PICKS:
-            return data.listed(arrays)
+            return data.outlier_table(arrays)
         if self.op == "status":
-            return data.coded(arrays, STATUSES)
-        return data.labelled(arrays, units=self.op == "first")
+            return data.label_codes(arrays, STATUSES)
+        return data.label_values(arrays, units=self.op == "first")
 
 
 @dataclass(frozen=True)
-class Remove(Step[Windows]):
+class Remove(Step[WindowContainer]):
     statistic: MovingFence
     op: MovingOp  # A flag takes its row.
-    gives = "object"
+    result_kind = "object"
 
     @property
-    def drops(self) -> bool:
+    def drops_rows(self) -> bool:
         return self.op in ("flag", "flag_missing")
 
-    def __call__(self, data: Windows) -> object:
+    def __call__(self, data: WindowContainer) -> object:
         arrays = _slid(data, self.statistic, self.op)
-        if self.drops:
-            return data.without(arrays)
+        if self.drops_rows:
+            return data.drop_flagged(arrays)
         return data.with_values("mask" if self.op == "mask" else "clip", arrays)
 
 
 @dataclass(frozen=True)
-class Traces(Step[Windows]):
+class Traces(Step[WindowContainer]):
     """For each series its name, the labels of its rows, its ``Trace`` and if it has durations."""
 
     statistic: MovingFence
-    gives = "values"
-    computes = True
+    result_kind = "values"
+    computes_input = True
 
-    def __call__(self, data: Windows) -> object:
-        axes, found = list(map(data.axes, range(len(data.batches)))), []
-        panels.refuse_many(sum(prod(map(len, each)) for each in axes))
+    def __call__(self, data: WindowContainer) -> object:
+        axes, found = list(map(data.sample_labels, range(len(data.batches)))), []
+        panels.check_panel_count(sum(prod(map(len, each)) for each in axes))
         for place, (batch, each) in enumerate(zip(data.batches, axes, strict=True)):
             traces = batch.traces(_floored(data, place, self.statistic), data.timeline)
             for name, trace in zip(sample_names(each), traces, strict=True):
@@ -133,13 +133,18 @@ class Rolling(Generic[T]):
     def __init__(self, obj: object, scope: Scope, request: WindowRequest) -> None:
         self._obj, self._scope, self._request = obj, scope, request
 
-    def _run(self, step: Step[Windows], min_spread: object = None) -> Any:
-        floor, by_column = unit_arguments.floors(min_spread)
-        request = replace(self._request, amounts=steps.amounts(floor), floors=by_column)
+    def _run(self, step: Step[WindowContainer], min_spread: object = None) -> Any:
+        floor, by_column = unit_arguments.split_min_spread(min_spread)
+        request = replace(
+            self._request, unit_args=steps.min_spread_args(floor), min_spread_by_column=by_column
+        )
         return run(step, self._obj, self._scope, request)
 
-    def _fence(self, shape: steps.Shape, spread: object, warns: bool = True) -> MovingFence:
-        rule, by_series = validation.choice("rule", shape.rule, moving.RULES), _by_series(spread)
+    def _fence(self, shape: steps.FenceArgs, spread: object, warns: bool = True) -> MovingFence:
+        rule, by_series = (
+            validation.validate_choice("rule", shape.rule, moving.RULES),
+            _by_series(spread),
+        )
         if by_series and rule != "mad":
             raise ValueError(
                 f'spread="series" is a MAD, and does not go with rule={rule!r}. Leave out either.'
@@ -147,9 +152,11 @@ class Rolling(Generic[T]):
         if by_series:
             count = moving.LEAST_COUNT if shape.min_count is None else shape.min_count
             reason = ' for spread="series", which needs two other values'
-            count = validation.integer("min_count", count, moving.LEAST_COUNT, reason)
+            count = validation.validate_integer("min_count", count, moving.LEAST_COUNT, reason)
             shape = shape._replace(min_count=count)
-        fence = shape._replace(min_spread=unit_arguments.floors(shape.min_spread)[0]).fence()
+        fence = shape._replace(
+            min_spread=unit_arguments.split_min_spread(shape.min_spread)[0]
+        ).fence()
         if warns:
             warnings.warn_if_narrow(fence, self._request.window)
         return MovingFence(fence, by_series)
@@ -199,15 +206,15 @@ class Rolling(Generic[T]):
         >>> log.robust.rolling(5).fence(action="median").tolist()
         [1.0, 2.0, 3.0, 5.0, 5.0, 6.0, 7.0, 8.0, 9.0]
         """
-        validation.choice("action", action, (*steps.ACTIONS, "median", "interpolate"))
-        if steps.missing_fails(missing) and action not in ("mask", "drop"):
+        validation.validate_choice("action", action, (*steps.ACTIONS, "median", "interpolate"))
+        if steps.validate_missing(missing) and action not in ("mask", "drop"):
             raise ValueError(
                 f'missing="outlier" does not combine with action="{action}". To fill gaps, use '
                 "fillna with the result of median()."
             )
         ops: dict[str, Any] = {"median": "clip", "drop": _flag(missing)}
-        shape = steps.Shape(k, rule, min_count, min_spread, quantile_method)
-        with warning_once():
+        shape = steps.FenceArgs(k, rule, min_count, min_spread, quantile_method)
+        with combine_warnings():
             fence = replace(self._fence(shape, spread), to_median=action == "median")
             return self._run(Remove(fence, ops.get(action, action)), min_spread)
 
@@ -242,8 +249,8 @@ class Rolling(Generic[T]):
         >>> log[log.robust.rolling(5).outliers()].tolist()
         [40]
         """
-        shape = steps.Shape(k, rule, min_count, min_spread, quantile_method)
-        with warning_once():
+        shape = steps.FenceArgs(k, rule, min_count, min_spread, quantile_method)
+        with combine_warnings():
             return self._run(Label(self._fence(shape, spread), _flag(missing)), min_spread)
 
     @shared_parameters
@@ -282,9 +289,9 @@ class Rolling(Generic[T]):
            value  lower  upper cause
         3   40.0   -5.4   15.4  high
         """
-        shape = steps.Shape(k, rule, min_count, min_spread, quantile_method)
-        op: MovingOp = "pick_missing" if steps.missing_fails(missing) else "pick"
-        with warning_once():
+        shape = steps.FenceArgs(k, rule, min_count, min_spread, quantile_method)
+        op: MovingOp = "pick_missing" if steps.validate_missing(missing) else "pick"
+        with combine_warnings():
             found = self._run(Label(self._fence(shape, spread), op), min_spread)
         return found if isinstance(found, pd.DataFrame) else found.compute()
 
@@ -321,8 +328,8 @@ class Rolling(Generic[T]):
         >>> pd.Series([1, 2, 4, 7, 7, 7, 7]).robust.rolling(5).status().tolist()
         ['too_few', 'too_few', 'ok', 'zero_spread', 'zero_spread', 'too_few', 'too_few']
         """
-        shape = steps.Shape(k, rule, min_count, min_spread, quantile_method)
-        steps.missing_fails(missing)
+        shape = steps.FenceArgs(k, rule, min_count, min_spread, quantile_method)
+        steps.validate_missing(missing)
         return self._run(Label(self._fence(shape, spread, warns=False), "status"), min_spread)
 
     @shared_parameters
@@ -351,7 +358,9 @@ class Rolling(Generic[T]):
         >>> pd.Series([1, 2, 3, 40, 5, 6, 7]).robust.rolling(5).mad_z().round(1).tolist()[2:5]
         [0.0, 11.8, -0.7]
         """
-        score = steps.score(small_sample, zero_mad, unit_arguments.floors(min_spread)[0])
+        score = steps.validate_score_args(
+            small_sample, zero_mad, unit_arguments.split_min_spread(min_spread)[0]
+        )
         if (by_series := _by_series(spread)) and small_sample:
             raise ValueError(
                 'small_sample=True corrects the MAD of one window, and spread="series" takes that '
@@ -406,34 +415,34 @@ class Rolling(Generic[T]):
         >>> pd.Series([1, 2, 3, 40, 5, 6, 7]).robust.rolling(5).plot().get_title()
         '1 of 7 removed, 4 unscreened'
         """
-        shape = steps.Shape(k, rule, min_count, min_spread, quantile_method)
+        shape = steps.FenceArgs(k, rule, min_count, min_spread, quantile_method)
         step = Traces(self._fence(shape, spread))
         panels.pyplot()
         traces = self._run(step, min_spread)
-        axes = panels.axes_for(len(traces), ax, height=2.8)
+        axes = panels.make_axes(len(traces), ax, height=2.8)
         for panel, trace in zip(axes, traces, strict=True):
             plots.draw(panel, *trace)
-        return panels.finish(axes, own_figure=ax is None)
+        return panels.finish_figure(axes, own_figure=ax is None)
 
 
 def _by_series(spread: object) -> bool:
-    return validation.choice("spread", spread, ("window", "series")) == "series"
+    return validation.validate_choice("spread", spread, ("window", "series")) == "series"
 
 
 def _flag(missing: object) -> MovingOp:
-    return "flag_missing" if steps.missing_fails(missing) else "flag"
+    return "flag_missing" if steps.validate_missing(missing) else "flag"
 
 
 def _window(value: object, center: object) -> Window:
-    center = validation.flag("center", center)
+    center = validation.validate_flag("center", center)
     if validation.is_number(value) and isinstance(value, Integral):
-        return Window(validation.integer("window", value, 1), "rows", center)
+        return Window(validation.validate_integer("window", value, 1), "rows", center)
     ways = (
         'Give a count of rows, such as 11, a fixed span of time, such as "7h" or "30D", or a span '
         "along numbers, such as 2.5."
     )
     if not validation.is_number(value):
-        return Window(validation.span("window", value, ways), "time", center)
+        return Window(validation.validate_time_span("window", value, ways), "time", center)
     if not 0 < value < float("inf"):
         raise ValueError(f"window={value!r} is no positive, finite span. {ways}")
     return Window(float(value), "numbers", center)

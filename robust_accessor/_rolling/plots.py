@@ -6,7 +6,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from robust_accessor._core.panels import KEPT, MEAN, REMOVED, UNITS, literal, unit_for
+from robust_accessor._core.panels import (
+    KEPT_COLOR,
+    MEAN_COLOR,
+    NANOSECONDS_PER_UNIT,
+    REMOVED_COLOR,
+    duration_unit,
+    escape_mathtext,
+)
 from robust_accessor._core.types import Floats, Numbers
 from robust_accessor._engine.batch import Trace
 
@@ -38,13 +45,15 @@ def _time_axis(ax: "Axes", ticks: pd.Index, rows: Numbers) -> Numbers:
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, local.tz))
     elif ticks.dtype.kind == "m":
         x = (pd.TimedeltaIndex(ticks) / pd.Timedelta(1)).to_numpy()
-        unit = unit_for(np.fmax.reduce(np.abs(x), initial=0))
-        x = x / UNITS[unit]
+        unit = duration_unit(np.fmax.reduce(np.abs(x), initial=0))
+        x = x / NANOSECONDS_PER_UNIT[unit]
     elif ticks.dtype.kind in "iuf":
         x = ticks.to_numpy(np.float64)
     else:
         x, name = rows, "row"
-    ax.set_xlabel(literal(", ".join(str(part) for part in (name, unit) if part not in (None, ""))))
+    ax.set_xlabel(
+        escape_mathtext(", ".join(str(part) for part in (name, unit) if part not in (None, "")))
+    )
     return x
 
 
@@ -72,8 +81,10 @@ def draw(ax: "Axes", name: str, ticks: pd.Index, trace: Trace, durations: bool) 
     x, (_, values, lower, upper) = _time_axis(ax, ticks, trace.rows), trace
     finite = np.isfinite(values)
     if durations and finite.any():
-        ax.set_ylabel(unit := unit_for(float(np.median(np.abs(values[finite])))))
-        values, lower, upper = (each / UNITS[unit] for each in (values, lower, upper))
+        ax.set_ylabel(unit := duration_unit(float(np.median(np.abs(values[finite])))))
+        values, lower, upper = (
+            each / NANOSECONDS_PER_UNIT[unit] for each in (values, lower, upper)
+        )
     out = (values < lower) | (values > upper) | np.isinf(values)
     screened = np.isfinite(lower) | np.isfinite(upper)
     bounds = (np.where(np.isfinite(side), side, np.nan) for side in (lower, upper))
@@ -83,14 +94,14 @@ def draw(ax: "Axes", name: str, ticks: pd.Index, trace: Trace, durations: bool) 
     # A side that is open reaches to the end of the axis.
     low = np.where(np.isnan(lower) & ~np.isnan(upper), bottom, lower)
     high = np.where(np.isnan(upper) & ~np.isnan(lower), top, upper)
-    ax.fill_between(at, low, high, color=MEAN, alpha=0.2, linewidth=0, label="fence")
-    ax.plot(at, kept, ".-", color=KEPT, linewidth=0.7, markersize=2, label="kept")
+    ax.fill_between(at, low, high, color=MEAN_COLOR, alpha=0.2, linewidth=0, label="fence")
+    ax.plot(at, kept, ".-", color=KEPT_COLOR, linewidth=0.7, markersize=2, label="kept")
     near = out & (values >= bottom) & (values <= top)
-    ax.plot(x[near], values[near], "x", color=REMOVED, markersize=5, label="removed")
+    ax.plot(x[near], values[near], "x", color=REMOVED_COLOR, markersize=5, label="removed")
     for far, end, marker in ((values < bottom, bottom, "v"), (values > top, top, "^")):
         if far.any():
             ends = np.full(far.sum(), end)
-            ax.plot(x[far], ends, marker, color=REMOVED, clip_on=False, label="off the axis")
+            ax.plot(x[far], ends, marker, color=REMOVED_COLOR, clip_on=False, label="off the axis")
     summary = f"{(out & finite).sum():,} of {finite.sum():,} removed"
     for count, what in (
         ((finite & ~screened).sum(), "unscreened"),
@@ -98,5 +109,5 @@ def draw(ax: "Axes", name: str, ticks: pd.Index, trace: Trace, durations: bool) 
     ):
         if count:
             summary += f", {count:,} {what}"
-    ax.set_title(f"{literal(name)}\n{summary}".strip(), fontsize="medium")
+    ax.set_title(f"{escape_mathtext(name)}\n{summary}".strip(), fontsize="medium")
     ax.set_ylim(bottom, top)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from robust_accessor._core.errors import unknown
+from robust_accessor._core.errors import unknown_name_error
 from robust_accessor._core.types import Floats
 
 
@@ -18,7 +18,7 @@ class Amounts(NamedTuple):
 
 
 @dataclass(frozen=True)
-class ByName:
+class ColumnArguments:
     argument: str
     entries: tuple[tuple[Hashable, Amounts], ...]
     others: Amounts
@@ -32,7 +32,9 @@ class ByName:
         lacking = [name for name in self.names if name not in known]
         if lacking and (not lone or len(lacking) == len(self.entries)):
             hint = " For values without a name, give no mapping." if lone else ""
-            raise unknown(self.argument, lacking[0], "a column or a variable", known, hint)
+            raise unknown_name_error(
+                self.argument, lacking[0], "a column or a variable", known, hint
+            )
 
     def check_screened(self, known: Collection[Hashable], screened: Collection[Hashable]) -> None:
         if passed := [name for name in self.names if name in known and name not in screened]:

@@ -5,7 +5,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from robust_accessor._core.panels import FENCE, KEPT, MEAN, REMOVED, UNITS, literal, unit_for
+from robust_accessor._core.panels import (
+    FENCE_COLOR,
+    KEPT_COLOR,
+    MEAN_COLOR,
+    NANOSECONDS_PER_UNIT,
+    REMOVED_COLOR,
+    duration_unit,
+    escape_mathtext,
+)
 from robust_accessor._core.types import Floats
 from robust_accessor._screening.statistics.fences import FIELDS, OK, STATUSES
 
@@ -39,7 +47,7 @@ def _bar_edges(of: dict[str, float], width: float, kept: Floats) -> Floats:
 def _bars(ax: "Axes", of: dict[str, float], edges: Floats, kept: Floats) -> None:
     places = _bar_edges(of, edges[-1] - edges[0], kept).astype(np.int64)
     counts = np.add.reduceat(kept, places[:-1])
-    ax.stairs(counts, edges[places], fill=True, color=KEPT, label="kept")
+    ax.stairs(counts, edges[places], fill=True, color=KEPT_COLOR, label="kept")
     ax.set_ylim(0, max(counts.max(), 1) / _TALLEST_BAR)
     ax.locator_params("y", integer=True, nbins=4)
 
@@ -62,7 +70,7 @@ def _margin(
 ) -> None:
     """Tell of the values and the fence that lie beyond one end of the axis."""
     (low, high), digits, lines = ax.get_xlim(), _digits(ax), []
-    colour = REMOVED if removed else "dimgray"
+    colour = REMOVED_COLOR if removed else "dimgray"
     if kept + removed:
         ax.plot(side, 0.05, "<>"[side], color=colour, transform=ax.transAxes, clip_on=False)
         parts = [f"{n:,.0f} {what}" for n, what in ((removed, "removed"), (kept, "kept")) if n]
@@ -100,10 +108,10 @@ def draw(ax: "Axes", name: str, entry: Floats, durations: bool, has_valid: bool)
     ends, counts = np.split(entry[len(FIELDS) :], [2])
     kept, removed = counts.reshape(2, -1)
     size = max(abs(of["q1"]), abs(of["q3"])) or max(abs(of["min"]), abs(of["max"]))
-    unit = unit_for(size) if durations and of["count"] else ""
+    unit = duration_unit(size) if durations and of["count"] else ""
     if unit:
-        of |= {field: of[field] / UNITS[unit] for field in _WITH_UNITS}
-        ends = ends / UNITS[unit]
+        of |= {field: of[field] / NANOSECONDS_PER_UNIT[unit] for field in _WITH_UNITS}
+        ends = ends / NANOSECONDS_PER_UNIT[unit]
         ax.set_xlabel(unit)
     edges = np.linspace(ends[0], ends[1], BINS + 1)
     summary = f"{STATUSES[int(of['status'])]}: {of['n_removed']:,.0f} of {of['count']:,.0f} removed"
@@ -113,8 +121,8 @@ def draw(ax: "Axes", name: str, entry: Floats, durations: bool, has_valid: bool)
         summary += f", {of['n_nonfinite']:,.0f} {reason}"
     if not np.isnan(of["mean_robust"]):
         summary += f"; {_estimate(of['mean_robust'], of['std_robust'])} {unit}"
-    colour = "black" if of["status"] == OK else REMOVED
-    ax.set_title(f"{literal(name)}\n{summary}".strip(), fontsize="medium", color=colour)
+    colour = "black" if of["status"] == OK else REMOVED_COLOR
+    ax.set_title(f"{escape_mathtext(name)}\n{summary}".strip(), fontsize="medium", color=colour)
     ax.set(xlim=ends, ylabel="count")
     if of["count"] == 0:
         ax.set(xticks=[], yticks=[])
@@ -123,12 +131,19 @@ def draw(ax: "Axes", name: str, entry: Floats, durations: bool, has_valid: bool)
     _space_ticks(ax)
     along = ax.get_xaxis_transform()
     if (marks := ((edges[:-1] + edges[1:]) / 2)[removed[1:-1] > 0]).size:
-        ax.vlines(marks, 0, 0.1, REMOVED, transform=along, linewidth=1, label="removed")
+        ax.vlines(marks, 0, 0.1, REMOVED_COLOR, transform=along, linewidth=1, label="removed")
     for side, (fence, extreme) in enumerate([("lower", "min"), ("upper", "max")]):
         if ends[0] <= of[fence] <= ends[1]:
-            ax.axvline(of[fence], 0, _FENCE_TOP, color=FENCE, ls="--", linewidth=1, label="fence")
+            ax.axvline(
+                of[fence], 0, _FENCE_TOP, color=FENCE_COLOR, ls="--", linewidth=1, label="fence"
+            )
         _margin(ax, side, kept[-side], removed[-side], of[extreme], of[fence])
     mean, std = of["mean_robust"], np.nan_to_num(of["std_robust"])
-    how: dict[str, Any] = {"transform": along, "color": MEAN, "scalex": False, "scaley": False}
+    how: dict[str, Any] = {
+        "transform": along,
+        "color": MEAN_COLOR,
+        "scalex": False,
+        "scaley": False,
+    }
     ax.plot(np.clip([mean - std, mean, mean + std], *ends), [_MEAN_AT] * 3, **how)
     ax.plot([mean], [_MEAN_AT], "o-", markersize=4, label="robust mean \u00b1 std", **how)

@@ -14,7 +14,7 @@ from robust_accessor._adapters.interface import (
     Joint,
     NamedSamples,
     Scope,
-    Screening,
+    ScreeningContainer,
     Step,
 )
 from robust_accessor._api import returns
@@ -32,40 +32,40 @@ from robust_accessor._api.annotations import (
 )
 from robust_accessor._core import panels
 from robust_accessor._core.types import Floats
-from robust_accessor._engine.factory import combine
+from robust_accessor._engine.factory import combine_tables
 from robust_accessor._screening import plots, steps
 from robust_accessor._screening.statistics import fences as statistics
 from robust_accessor._screening.statistics import histograms
 
 
 def _windows(table: Floats) -> Floats:
-    panels.refuse_many(table[0].size)
+    panels.check_panel_count(table[0].size)
     return histograms.windows(table)
 
 
 @dataclass(frozen=True)
-class Histograms(Step[Screening]):
+class Histograms(Step[ScreeningContainer]):
     """For each sample the fields of ``describe``, the ends of its window and its counts."""
 
     summary: steps.Summary
     bins: int
 
-    def __call__(self, data: Screening) -> object:
+    def __call__(self, data: ScreeningContainer) -> object:
         tables, hits = self.summary.tables(data)
         # The number of groups of a dask frame is NaN until it is computed.
-        panels.refuse_many(np.nansum([prod(table.shape[1:]) for table in tables]))
+        panels.check_panel_count(np.nansum([prod(table.shape[1:]) for table in tables]))
         if hits is None:
-            flags = steps.judged(
-                data, "flag", [table[statistics.Survey.bounds] for table in tables]
+            flags = steps.transform_batches(
+                data, "flag", [table[statistics.RawStats.bounds] for table in tables]
             )
         else:
-            flags = steps.applied(data, "flag", hits)
+            flags = steps.apply_masks(data, "flag", hits)
         out, fields = [], len(statistics.FIELDS) + 2 + histograms.slots(self.bins)
         for batch, table, removed in zip(data.batches, tables, flags, strict=True):
-            windows = combine(_windows, 2, table)
+            windows = combine_tables(_windows, 2, table)
             counts = batch.histogram(windows, removed, self.bins)
-            out.append(combine(steps.stack, fields, table, windows, counts))
-        return data.named(out)
+            out.append(combine_tables(steps.stack, fields, table, windows, counts))
+        return data.named_samples(out)
 
 
 @returns.picture
@@ -117,8 +117,8 @@ def plot(
     >>> pd.Series([1, 2, 3, 4, 5, 6, 7, 8, 9, 1e6]).robust.plot().get_title()
     'ok: 1 of 10 removed; 5.0 ± 2.7'
     """
-    shape = steps.Shape(k, rule, min_count, min_spread, quantile_method, rounds)
-    screen, request = steps.shared(
+    shape = steps.FenceArgs(k, rule, min_count, min_spread, quantile_method, rounds)
+    screen, request = steps.validate_screening_args(
         shape,
         joint=joint,
         joint_by=joint_by,
@@ -127,11 +127,11 @@ def plot(
         screen_on=screen_on,
         weights=weights,
     )
-    step = Histograms(steps.Summary(screen, steps.max_removed(max_removed)), plots.BINS)
+    step = Histograms(steps.Summary(screen, steps.validate_max_removed(max_removed)), plots.BINS)
     panels.pyplot()  # If it is missing, say so before the work.
     found: Any = run(step, obj, Scope(by, dim, columns), request)
     samples = found if isinstance(found, NamedSamples) else found.compute()
-    axes = panels.axes_for(len(samples.names), ax, height=2.8, shape=samples.shape)
+    axes = panels.make_axes(len(samples.names), ax, height=2.8, shape=samples.shape)
     for panel in zip(axes, samples.names, samples.table.T, strict=True):
         plots.draw(*panel, samples.durations, has_valid=valid is not None)
-    return panels.finish(axes, own_figure=ax is None, inside="center right")
+    return panels.finish_figure(axes, own_figure=ax is None, inside="center right")

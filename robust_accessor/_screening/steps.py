@@ -10,20 +10,26 @@ from typing import Any, Literal, NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from robust_accessor._adapters.interface import Along, By, Screening, ScreeningRequest, Step
-from robust_accessor._core.errors import listing, warn
+from robust_accessor._adapters.interface import (
+    By,
+    ExtraAxis,
+    ScreeningContainer,
+    ScreeningRequest,
+    Step,
+)
+from robust_accessor._core.errors import format_names, warn
 from robust_accessor._core.types import Array, Floats
 from robust_accessor._core.validation import (
-    choice,
-    count,
-    flag,
-    integer,
     is_number,
-    number,
-    numbers,
+    validate_choice,
+    validate_count,
+    validate_flag,
+    validate_integer,
+    validate_number,
+    validate_numbers,
 )
 from robust_accessor._engine.batch import FlagOp, Op
-from robust_accessor._engine.factory import combine
+from robust_accessor._engine.factory import combine_tables
 from robust_accessor._engine.quantiles import QUANTILE_METHODS, WEIGHTED_METHODS
 from robust_accessor._engine.samples import Statistic
 from robust_accessor._engine.weighted_samples import WithWeightCheck
@@ -32,7 +38,11 @@ from robust_accessor._screening.statistics import fences
 from robust_accessor._screening.statistics.fences import Fence
 from robust_accessor._screening.statistics.rules import RULES
 from robust_accessor._screening.statistics.scores import ZERO_MAD, Score
-from robust_accessor._screening.unit_arguments import floors, known_bounds, min_spread
+from robust_accessor._screening.unit_arguments import (
+    known_bounds,
+    split_min_spread,
+    validate_min_spread,
+)
 
 ACTIONS = ("mask", "clip", "drop")
 _MOST_ROUNDS = 100
@@ -41,7 +51,7 @@ OpenSide = Literal["lower", "upper"] | None
 
 
 @dataclass(frozen=True)
-class Screen:
+class OutlierCriteria:
     """What makes a value an outlier."""
 
     fence: Fence
@@ -53,7 +63,7 @@ class Screen:
         return "flag_missing" if self.missing_fails else "flag"
 
 
-class Shape(NamedTuple):
+class FenceArgs(NamedTuple):
     """The arguments that shape a fence, as the user gave them, and with their defaults."""
 
     k: Any = None
@@ -65,7 +75,7 @@ class Shape(NamedTuple):
 
     def fence(self) -> Fence:
         k, min_count = self.k, self.min_count
-        defaults = RULES[rule := choice("rule", self.rule, RULES)]
+        defaults = RULES[rule := validate_choice("rule", self.rule, RULES)]
         if defaults.k is None and k is not None:
             raise takes_no_k(rule, f"Leave out k={k!r}")
         below, above = _k_for(rule, (defaults.k or 1.0) if k is None else k)
@@ -75,11 +85,13 @@ class Shape(NamedTuple):
             )
         if min_count is None:
             min_count = defaults.min_count
-        min_count = count("min_count", min_count, defaults.least_count, f" for rule={rule!r}")
-        method = choice("quantile_method", self.quantile_method, QUANTILE_METHODS)
-        sides = float(number("k", below)), float(number("k", above))
+        min_count = validate_count(
+            "min_count", min_count, defaults.least_count, f" for rule={rule!r}"
+        )
+        method = validate_choice("quantile_method", self.quantile_method, QUANTILE_METHODS)
+        sides = float(validate_number("k", below)), float(validate_number("k", above))
         rounds = defaults.rounds if self.rounds is None else _rounds(self.rounds)
-        return Fence(rule, sides, min_count, method, min_spread(self.min_spread), rounds)
+        return Fence(rule, sides, min_count, method, validate_min_spread(self.min_spread), rounds)
 
 
 def _k_for(rule: str, k: object) -> tuple[float, float]:
@@ -124,8 +136,8 @@ def takes_no_k(rule: str, cure: str) -> ValueError:
     )
 
 
-def shared(
-    shape: Shape,
+def validate_screening_args(
+    shape: FenceArgs,
     *,
     joint: Any,
     joint_by: By,
@@ -134,7 +146,7 @@ def shared(
     screen_on: Any,
     weights: object,
     fences: object = None,
-) -> tuple[Screen, ScreeningRequest]:
+) -> tuple[OutlierCriteria, ScreeningRequest]:
     if joint is None or isinstance(joint, bool | np.bool_):
         joint = bool(joint)
     if isinstance(joint_by, bool | np.bool_):
@@ -147,16 +159,16 @@ def shared(
             "columns and variables, so leave joint out."
         )
     if fences is not None:
-        given = zip(Shape._fields, shape, Shape(), strict=True)
+        given = zip(FenceArgs._fields, shape, FenceArgs(), strict=True)
         if shaping := [name for name, value, usual in given if not np.array_equal(value, usual)]:
             raise ValueError(
-                f"fences= takes the fences as they are, so {listing(shaping)} would do nothing. "
+                f"fences= takes the fences as they are, so {format_names(shaping)} would do nothing. "
                 "Give that to the describe call that finds them."
             )
-    floor, by_column = floors(shape.min_spread)
+    floor, by_column = split_min_spread(shape.min_spread)
     if by_column:
         shape = shape._replace(min_spread=0)
-    screen = Screen(shape.fence(), missing_fails(missing), fences is not None)
+    screen = OutlierCriteria(shape.fence(), validate_missing(missing), fences is not None)
     if isinstance(valid, bool | np.bool_):
         raise TypeError(f'valid says which fits are sound, as in valid="converged", not {valid}.')
     names = None if screen_on is None else _deciding(screen_on)
@@ -172,15 +184,15 @@ def shared(
         valid,
         names,
         weights=weights,
-        unweighted=without_weights(screen.fence)
+        weights_unsupported_by=without_weights(screen.fence)
         if fences is None
         else "fences=, which learns nothing from the data,",
-        floors=by_column,
-        amounts=amounts(floor),
+        min_spread_by_column=by_column,
+        unit_args=min_spread_args(floor),
     )
-    if names and (idle := [name for name in request.bounded if name not in names]):
+    if names and (idle := [name for name in request.bounded_columns if name not in names]):
         raise ValueError(
-            f"fences gives bounds for {listing(idle)}, but only what screen_on names has a fence. "
+            f"fences gives bounds for {format_names(idle)}, but only what screen_on names has a fence. "
             "Leave screen_on out: the columns that have bounds then decide."
         )
     return screen, request
@@ -194,18 +206,18 @@ def _deciding(screen_on: Any) -> list[Hashable]:
     return names
 
 
-def amounts(min_spread: object) -> tuple[tuple[str, object], ...]:
+def min_spread_args(min_spread: object) -> tuple[tuple[str, object], ...]:
     return (("min_spread", min_spread),)
 
 
-def action(value: object, screen: Screen, request: ScreeningRequest) -> str:
+def validate_action(value: object, screen: OutlierCriteria, request: ScreeningRequest) -> str:
     causes = {
         "joint": request.joint is not False,
         "joint_by": request.joint_by is not None,
         'missing="outlier"': screen.missing_fails,
         "valid": request.valid is not None,
     }
-    value, cause = choice("action", value, ACTIONS), next(filter(causes.get, causes), None)
+    value, cause = validate_choice("action", value, ACTIONS), next(filter(causes.get, causes), None)
     if value == "clip" and cause:
         raise ValueError(
             f'{cause} does not combine with action="clip": it removes values that lie beyond '
@@ -214,22 +226,22 @@ def action(value: object, screen: Screen, request: ScreeningRequest) -> str:
     return value
 
 
-def missing_fails(value: object) -> bool:
-    return choice("missing", value, ("ignore", "outlier")) == "outlier"
+def validate_missing(value: object) -> bool:
+    return validate_choice("missing", value, ("ignore", "outlier")) == "outlier"
 
 
-def score(small_sample: object, zero_mad: object, floor: object) -> Score:
-    zero_mad = choice("zero_mad", zero_mad, ZERO_MAD)
-    return Score(zero_mad, flag("small_sample", small_sample), min_spread(floor))
+def validate_score_args(small_sample: object, zero_mad: object, floor: object) -> Score:
+    zero_mad = validate_choice("zero_mad", zero_mad, ZERO_MAD)
+    return Score(zero_mad, validate_flag("small_sample", small_sample), validate_min_spread(floor))
 
 
 def _rounds(value: object) -> int:
-    if is_number(value) and not 1 <= number("rounds", value) <= _MOST_ROUNDS:
+    if is_number(value) and not 1 <= validate_number("rounds", value) <= _MOST_ROUNDS:
         raise ValueError(
             f"rounds must be from 1 to {_MOST_ROUNDS}, not {value!r}. To go on until nothing more "
             f"is removed, write rounds={_MOST_ROUNDS}."
         )
-    return integer("rounds", value, 1)
+    return validate_integer("rounds", value, 1)
 
 
 def _sides(
@@ -279,14 +291,14 @@ def split_open_side(value: object) -> tuple[object, OpenSide]:
     return value, None
 
 
-def ks(value: object) -> tuple[float, ...]:
-    found = numbers("ks", value, "(3, 5, 10, 20)")
+def validate_ks(value: object) -> tuple[float, ...]:
+    found = validate_numbers("ks", value, "(3, 5, 10, 20)")
     if not all(k > 0 for k in found) or len(set(found)) < len(found):
         raise ValueError(f"ks must be positive and all different, not {value!r}.")
     return found
 
 
-def cut(value: object) -> tuple[float, float]:
+def validate_cut(value: object) -> tuple[float, float]:
     """Counts as ints and shares as floats."""
 
     def side(part: float) -> float:
@@ -311,61 +323,67 @@ def cut(value: object) -> tuple[float, float]:
     return low, high
 
 
-def max_removed(value: object) -> float:
-    if not 0 <= (value := number("max_removed", value)) <= 1:
+def validate_max_removed(value: object) -> float:
+    if not 0 <= (value := validate_number("max_removed", value)) <= 1:
         raise ValueError(f"max_removed is a share from 0 to 1, not {value!r}. For 2%, write 0.02.")
     return float(value)
 
 
-def floored(data: Screening, place: int, statistic: Floored) -> Floored:
+def with_column_min_spread(data: ScreeningContainer, place: int, statistic: Floored) -> Floored:
     """With the ``min_spread`` of a batch, if each has its own."""
-    return replace(statistic, min_spread=data.floors[place]) if data.floors else statistic
+    return (
+        replace(statistic, min_spread=data.min_spread_by_column[place])
+        if data.min_spread_by_column
+        else statistic
+    )
 
 
-def reduced(data: Screening, statistic: Statistic) -> list[Array]:
+def reduce_batches(data: ScreeningContainer, statistic: Statistic) -> list[Array]:
     return [batch.reduce(statistic) for batch in data.batches]
 
 
-def judged(data: Screening, op: Op, tables: list[Array]) -> list[Array]:
+def transform_batches(data: ScreeningContainer, op: Op, tables: list[Array]) -> list[Array]:
     """Any tables of hidden batches are passed over."""
-    return [batch.judge(op, table) for batch, table in zip(data.batches, tables, strict=False)]
+    return [batch.transform(op, table) for batch, table in zip(data.batches, tables, strict=False)]
 
 
-def applied(data: Screening, op: FlagOp, hits: list[Array]) -> list[Array]:
+def apply_masks(data: ScreeningContainer, op: FlagOp, hits: list[Array]) -> list[Array]:
     return [batch.apply_flags(op, hit) for batch, hit in zip(data.batches, hits, strict=True)]
 
 
-def hits_of(data: Screening, flag: Op, bounds: list[Array]) -> list[Array]:
+def outlier_masks(data: ScreeningContainer, flag: Op, bounds: list[Array]) -> list[Array]:
     """Where the fences of the deciding batches take fits. ``bounds`` has one for every batch."""
     if data.joint:
-        deciding = compress(zip(data.batches + data.hidden, bounds, strict=True), data.decides)
-        return data.spread([batch.judge(flag, table) for batch, table in deciding])
+        deciding = compress(
+            zip(data.batches + data.auxiliary, bounds, strict=True), data.is_screened
+        )
+        return data.propagate_flags([batch.transform(flag, table) for batch, table in deciding])
     # One that does not decide has no known bounds, and is left alone.
-    parts = zip(judged(data, flag, bounds), data.decides, strict=True)
+    parts = zip(transform_batches(data, flag, bounds), data.is_screened, strict=True)
     return [flags if decides else flags & False for flags, decides in parts]
 
 
 def with_followers(
-    data: Screening, flag: Op, hits: list[Array], bounds: list[Array]
+    data: ScreeningContainer, flag: Op, hits: list[Array], bounds: list[Array]
 ) -> list[Array]:
     """A value that only follows takes no fit, but still goes if it is infinite or invalid."""
-    parts = zip(data.batches, hits, bounds, data.decides, strict=False)
-    return [hit if own else hit | batch.judge(flag, table) for batch, hit, table, own in parts]
+    parts = zip(data.batches, hits, bounds, data.is_screened, strict=False)
+    return [hit if own else hit | batch.transform(flag, table) for batch, hit, table, own in parts]
 
 
 def _reduced_in_sight(
-    data: Screening, statistics: dict[int, Any], fence: Fence | None
+    data: ScreeningContainer, statistics: dict[int, Any], fence: Fence | None
 ) -> dict[int, Array]:
     """Reduce some batches, hidden ones included, and warn of samples that cannot be screened.
 
     These are samples that are too small for the fence's rule, and samples without any weight.
     """
-    batches = data.batches + data.hidden
-    checked = {i: statistic for i, statistic in statistics.items() if data.decides[i]}
+    batches = data.batches + data.auxiliary
+    checked = {i: statistic for i, statistic in statistics.items() if data.is_screened[i]}
     # Each check appends a field to the tables, and its report removes that field again.
     reports: list[warnings.Report] = []
     if fence and RULES[fence.rule].blind_from:
-        checked = {i: fences.WithBlindness(statistic, fence) for i, statistic in checked.items()}
+        checked = {i: fences.WithMaskingCheck(statistic, fence) for i, statistic in checked.items()}
         reports.append(partial(warnings.report_blind, fence, weighted=data.weighted))
     if data.weighted:
         checked = {i: WithWeightCheck(statistic) for i, statistic in checked.items()}
@@ -376,19 +394,19 @@ def _reduced_in_sight(
     return {i: tables[i] if i in tables else batches[i].reduce(s) for i, s in statistics.items()}
 
 
-def _bounds(data: Screening, screen: Screen, first: int = 0) -> list[Array]:
+def _bounds(data: ScreeningContainer, screen: OutlierCriteria, first: int = 0) -> list[Array]:
     """The fences of the batches from the ``first`` on, hidden ones included.
 
     It warns of the samples that a guard leaves alone.
     """
     if screen.stored:
-        stored = zip(data.stored_bounds(), data.decides, strict=True)
-        return [table if own else combine(opened, 2, table) for table, own in stored]
-    fence, batches = screen.fence, list(enumerate(data.batches + data.hidden))[first:]
+        stored = zip(data.stored_bounds(), data.is_screened, strict=True)
+        return [table if own else combine_tables(opened, 2, table) for table, own in stored]
+    fence, batches = screen.fence, list(enumerate(data.batches + data.auxiliary))[first:]
     own = {
-        place: fences.WatchedFence(floored(data, place, fence))
+        place: fences.WatchedFence(with_column_min_spread(data, place, fence))
         for place, _ in batches
-        if data.decides[place]
+        if data.is_screened[place]
     }
     tables = _reduced_in_sight(data, own, fence)
     tables = warnings.reported(data, tables, partial(warnings.report, fence, data.weighted))
@@ -400,32 +418,34 @@ def opened(bounds: Floats) -> Floats:
     return np.stack([-wide, wide])
 
 
-def _removed(data: Screening, action: str, flag: Op, bounds: list[Array]) -> object:
+def _removed(data: ScreeningContainer, action: str, flag: Op, bounds: list[Array]) -> object:
     if action == "clip":
-        return data.with_values("clip", judged(data, "clip", bounds))
+        return data.with_values("clip", transform_batches(data, "clip", bounds))
     if action == "mask" and not data.joint:
-        return data.with_values("mask", judged(data, "mask", bounds))
-    hits = hits_of(data, flag, bounds)
+        return data.with_values("mask", transform_batches(data, "mask", bounds))
+    hits = outlier_masks(data, flag, bounds)
     if action == "drop":
-        return data.without(hits)
-    return data.with_values("mask", applied(data, "mask", with_followers(data, flag, hits, bounds)))
+        return data.drop_flagged(hits)
+    return data.with_values(
+        "mask", apply_masks(data, "mask", with_followers(data, flag, hits, bounds))
+    )
 
 
-class _Removal(Step[Screening]):
+class _Removal(Step[ScreeningContainer]):
     action: str
-    gives = "object"
+    result_kind = "object"
 
     @property
-    def drops(self) -> bool:
+    def drops_rows(self) -> bool:
         return self.action == "drop"
 
 
 @dataclass(frozen=True)
 class RemoveOutliers(_Removal):
-    screen: Screen
+    screen: OutlierCriteria
     action: str
 
-    def __call__(self, data: Screening) -> object:
+    def __call__(self, data: ScreeningContainer) -> object:
         return _removed(data, self.action, self.screen.flag, _bounds(data, self.screen))
 
 
@@ -434,39 +454,47 @@ class TrimTails(_Removal):
     statistic: Statistic
     action: str
 
-    def __call__(self, data: Screening) -> object:
-        return _removed(data, self.action, "flag", reduced(data, self.statistic))
+    def __call__(self, data: ScreeningContainer) -> object:
+        return _removed(data, self.action, "flag", reduce_batches(data, self.statistic))
 
 
 @dataclass(frozen=True)
-class ScoreValues(Step[Screening]):
+class ScoreValues(Step[ScreeningContainer]):
     statistic: Score
-    gives = "values"
+    result_kind = "values"
 
-    def __call__(self, data: Screening) -> object:
-        scores = {i: floored(data, i, self.statistic) for i in range(len(data.batches))}
+    def __call__(self, data: ScreeningContainer) -> object:
+        scores = {
+            i: with_column_min_spread(data, i, self.statistic) for i in range(len(data.batches))
+        }
         tables = _reduced_in_sight(data, scores, fence=None)
-        return data.labelled(judged(data, "score", list(tables.values())))
+        return data.label_values(transform_batches(data, "score", list(tables.values())))
 
 
 @dataclass(frozen=True)
-class Flag(Step[Screening]):
-    screen: Screen
-    gives = "values"
+class Flag(Step[ScreeningContainer]):
+    screen: OutlierCriteria
+    result_kind = "values"
 
-    def __call__(self, data: Screening) -> object:
-        return data.labelled(self._flags(data, _bounds(data, self.screen)))
+    def __call__(self, data: ScreeningContainer) -> object:
+        return data.label_values(self._flags(data, _bounds(data, self.screen)))
 
-    def _flags(self, data: Screening, bounds: list[Array]) -> list[Array]:
-        flag, hits = self.screen.flag, hits_of(data, self.screen.flag, bounds)
-        return applied(data, flag, with_followers(data, flag, hits, bounds)) if data.joint else hits
+    def _flags(self, data: ScreeningContainer, bounds: list[Array]) -> list[Array]:
+        flag, hits = self.screen.flag, outlier_masks(data, self.screen.flag, bounds)
+        return (
+            apply_masks(data, flag, with_followers(data, flag, hits, bounds))
+            if data.joint
+            else hits
+        )
 
 
 class ListOutliers(Flag):
-    def __call__(self, data: Screening) -> object:
+    def __call__(self, data: ScreeningContainer) -> object:
         bounds = _bounds(data, self.screen)
         parts = zip(data.batches, self._flags(data, bounds), bounds, strict=False)
-        return data.listed([batch.pick(flags, table, data.joint) for batch, flags, table in parts])
+        return data.outlier_table(
+            [batch.list_flagged(flags, table, data.joint) for batch, flags, table in parts]
+        )
 
 
 class Surveyed(NamedTuple):
@@ -478,19 +506,21 @@ class Surveyed(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Summary(Step[Screening]):
-    screen: Screen
+class Summary(Step[ScreeningContainer]):
+    screen: OutlierCriteria
     max_removed: float
     ks: tuple[float, ...] = ()  # Each in place of the fence's own.
     open_side: OpenSide = None  # The side that all of the ks leave open.
 
-    def __call__(self, data: Screening) -> object:
+    def __call__(self, data: ScreeningContainer) -> object:
         tables = self.tables(data)[0]
         if self.ks:
-            return data.summary(fences.SCHEMA, tables, Along("k", self.ks))
+            return data.summary(fences.SCHEMA, tables, ExtraAxis("k", self.ks))
         return data.summary(fences.SCHEMA, tables)
 
-    def _reduced(self, data: Screening, statistics: list[Any], removes: bool = True) -> list[Array]:
+    def _reduced(
+        self, data: ScreeningContainer, statistics: list[Any], removes: bool = True
+    ) -> list[Array]:
         fence = self.screen.fence if removes and not self.ks else None
         return list(_reduced_in_sight(data, dict(enumerate(statistics)), fence).values())
 
@@ -503,20 +533,20 @@ class Summary(Step[Screening]):
             ks = [(k, None) for k in self.ks]
         return tuple(replace(fence, k=_k_for(fence.rule, k)) for k in ks) or (fence,)
 
-    def _survey(self, data: Screening, place: int) -> fences.Survey:
-        each = (floored(data, place, fence) for fence in self._fences())
-        return fences.Survey(
-            tuple(f if data.decides[place] else f.opened() for f in each), data.weighted
+    def _survey(self, data: ScreeningContainer, place: int) -> fences.RawStats:
+        each = (with_column_min_spread(data, place, fence) for fence in self._fences())
+        return fences.RawStats(
+            tuple(f if data.is_screened[place] else f.opened() for f in each), data.weighted
         )
 
-    def _describe(self, data: Screening, place: int) -> fences.Describe:
+    def _describe(self, data: ScreeningContainer, place: int) -> fences.Describe:
         dtype, screen = data.batches[place].dtype, self.screen
         # Quantiles remove a share by design.
         most = np.inf if RULES[screen.fence.rule].shares else self.max_removed
         single = dtype.kind == "f" and dtype.itemsize < 8
         return fences.Describe(self._survey(data, place), most, screen.missing_fails, single)
 
-    def surveyed(self, data: Screening, removes: bool = True) -> Iterator[Surveyed]:
+    def surveyed(self, data: ScreeningContainer, removes: bool = True) -> Iterator[Surveyed]:
         """For each fence. One that ``removes`` nothing draws no warning."""
         every = [self._survey(data, place) for place in range(len(data.batches))]
         surveys, own = self._reduced(data, every, removes), every[0]
@@ -525,13 +555,15 @@ class Summary(Step[Screening]):
             # The status of a hidden sample is in no result, so a guard there must be told of.
             hidden = _bounds(data, replace(self.screen, fence=fence), first=len(tables))
             bounds = [table[own.bounds] for table in tables] + hidden
-            yield Surveyed(tables, bounds, hits_of(data, self.screen.flag, bounds))
+            yield Surveyed(tables, bounds, outlier_masks(data, self.screen.flag, bounds))
 
-    def described(self, data: Screening, place: int, survey: Array, kept: Array) -> Array:
+    def described(self, data: ScreeningContainer, place: int, survey: Array, kept: Array) -> Array:
         """From the moments of what is kept."""
-        return combine(self._describe(data, place).of_survivors, len(fences.FIELDS), survey, kept)
+        return combine_tables(
+            self._describe(data, place).of_survivors, len(fences.FIELDS), survey, kept
+        )
 
-    def tables(self, data: Screening) -> tuple[list[Array], list[Array] | None]:
+    def tables(self, data: ScreeningContainer) -> tuple[list[Array], list[Array] | None]:
         """The tables and, if outliers take others with them, where they do."""
         if not data.joint:
             return self._reduced(
@@ -547,13 +579,13 @@ class Summary(Step[Screening]):
                 ]
             )
         fields = len(fences.FIELDS) * len(found)
-        return [combine(stack, fields, *each) for each in zip(*found, strict=True)], hits
+        return [combine_tables(stack, fields, *each) for each in zip(*found, strict=True)], hits
 
 
-def kept_moments(data: Screening, place: int, hits: Array) -> Array:
+def kept_moments(data: ScreeningContainer, place: int, hits: Array) -> Array:
     batch = data.batches[place]
-    return batch.like(batch.apply_flags("sort_out", hits)).reduce(
-        fences.PlainMoments(data.weighted)
+    return batch.for_values(batch.apply_flags("sort_out", hits)).reduce(
+        fences.RetainedMoments(data.weighted)
     )
 
 

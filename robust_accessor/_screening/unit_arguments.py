@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from robust_accessor._adapters.common.dtypes import Duration
-from robust_accessor._core.validation import amount, is_number
-from robust_accessor._screening.by_name import Amounts, ByName
+from robust_accessor._core.validation import is_number, validate_amount
+from robust_accessor._screening.by_name import Amounts, ColumnArguments
 
 _OPEN = Amounts((-np.inf, np.inf))
 
@@ -16,21 +16,21 @@ def _is_mapping(value: object) -> bool:
     return isinstance(value, Mapping) and not isinstance(value, xr.Dataset | xr.DataTree)
 
 
-def min_spread(value: object) -> float:
-    if (floor := 0.0 if value is None else amount("min_spread", value)) < 0:
+def validate_min_spread(value: object) -> float:
+    if (floor := 0.0 if value is None else validate_amount("min_spread", value)) < 0:
         raise ValueError(f"min_spread must be 0 or more, in the data's units, not {value!r}.")
     return floor
 
 
-def floors(value: object) -> tuple[object, ByName | None]:
+def split_min_spread(value: object) -> tuple[object, ColumnArguments | None]:
     """The ``min_spread`` of all columns, or else those of each."""
     if not isinstance(value, Mapping) or not _is_mapping(value):
         return value, None
     entries = []
     for name, each in value.items():
-        floor = min_spread(each)
+        floor = validate_min_spread(each)
         entries.append((name, Amounts((floor,), isinstance(each, Duration) if floor else None)))
-    return None, ByName("min_spread", tuple(entries), Amounts((0.0,)))
+    return None, ColumnArguments("min_spread", tuple(entries), Amounts((0.0,)))
 
 
 def _pair(given: object) -> Amounts:
@@ -44,7 +44,7 @@ def _pair(given: object) -> Amounts:
         if side is None or (is_number(side) and side == wide):
             sides.append(wide)
         else:
-            sides.append(amount("fences", side))
+            sides.append(validate_amount("fences", side))
             kinds |= {isinstance(side, Duration)} if sides[-1] else set()
     if sides[0] > sides[1] or len(kinds) > 1:
         raise ValueError(f"fences={given!r} must be (lower, upper), in the same units.")
@@ -52,11 +52,13 @@ def _pair(given: object) -> Amounts:
 
 
 def known_bounds(fences: object) -> object:
-    """A pair or a mapping of pairs as ``ByName``. An earlier result stays as it is."""
+    """A pair or a mapping of pairs as ``ColumnArguments``. An earlier result stays as it is."""
     if isinstance(fences, tuple | list):
-        return ByName("fences", (), _pair(fences))
+        return ColumnArguments("fences", (), _pair(fences))
     if not isinstance(fences, Mapping) or not _is_mapping(fences):
         return fences
     if not fences:
         raise ValueError('fences is empty. Name a column, as in {"price": (0, 5e4)}.')
-    return ByName("fences", tuple((name, _pair(pair)) for name, pair in fences.items()), _OPEN)
+    return ColumnArguments(
+        "fences", tuple((name, _pair(pair)) for name, pair in fences.items()), _OPEN
+    )

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from robust_accessor._adapters.common.labels import which
+from robust_accessor._adapters.common.labels import format_affected_samples
 from robust_accessor._adapters.common.similar_labels import similar_label_hints
-from robust_accessor._adapters.interface import Screening
-from robust_accessor._core.errors import Listener, UnscreenedWarning, counted, warn
+from robust_accessor._adapters.interface import ScreeningContainer
+from robust_accessor._core.errors import UnscreenedWarning, WarnOnce, format_count, warn
 from robust_accessor._core.types import Array, Floats
 from robust_accessor._engine.batch import Window, is_lazy
 from robust_accessor._engine.factory import watched
@@ -36,15 +36,19 @@ _MOSTLY_EQUAL = (
 Report = Callable[[list[Watched], int | None], None]
 
 
-def reported(data: Screening, tables: dict[int, Array], report: Report) -> dict[int, Array]:
+def reported(
+    data: ScreeningContainer, tables: dict[int, Array], report: Report
+) -> dict[int, Array]:
     """The tables of some batches without their last field, which is news where it is positive.
 
     News of lazy tables comes when they are computed.
     """
     known = {place: table[-1] for place, table in tables.items() if not is_lazy(table)}
-    if news := [(n, data.axes(place)) for place, n in known.items() if n.max(initial=0) > 0]:
+    if news := [
+        (n, data.sample_labels(place)) for place, n in known.items() if n.max(initial=0) > 0
+    ]:
         report(news, sum(n.size for n in known.values()))
-    look = Listener(_report_chunk, report)
+    look = WarnOnce(_report_chunk, report)
     return {i: (t if i in known else watched(t, look))[:-1] for i, t in tables.items()}
 
 
@@ -57,14 +61,16 @@ def report(fence: Fence, weighted: bool, news: list[Watched], total: int | None)
     """Warn once, of some among ``total`` samples."""
     lines = []
     few = [((counts > 0) & (counts < fence.min_count), axes) for counts, axes in news]
-    if subject := which(few, total):
+    if subject := format_affected_samples(few, total):
         largest = max(counts[counts < fence.min_count].max(initial=0) for counts, _ in news)
         kind = "effective" if weighted else "finite"
         lines.append(
             f"{subject} left unscreened, with fewer than {fence.min_count} {kind} values "
             f"(too_few). {_way_out(fence, int(largest))}"
         )
-    if subject := which([(counts >= fence.min_count, axes) for counts, axes in news], total):
+    if subject := format_affected_samples(
+        [(counts >= fence.min_count, axes) for counts, axes in news], total
+    ):
         lines.append(
             f"{subject} left unscreened: most values are equal, but not all (zero_spread). "
             f"{_MOSTLY_EQUAL}"
@@ -84,7 +90,7 @@ def report_blind(
             "the effective sample size is so small, or one weight so large, that an outlier can "
             f"widen the fence of rule={fence.rule!r} enough to stay inside it"
         )
-    if subject := which([(blind > 0, axes) for blind, axes in news], total):
+    if subject := format_affected_samples([(blind > 0, axes) for blind, axes in news], total):
         warn(
             f'{subject} left with a value that lies far off: {reason}. Use rule="mad".',
             UnscreenedWarning,
@@ -93,7 +99,7 @@ def report_blind(
 
 def report_missing_weights(news: list[Watched], total: int | None) -> None:
     """Warn of the samples that have finite values, but none with a positive weight."""
-    if subject := which([(skipped > 0, axes) for skipped, axes in news], total):
+    if subject := format_affected_samples([(skipped > 0, axes) for skipped, axes in news], total):
         warn(
             f"{subject} not checked for outliers, because the weight of every finite value is "
             "missing or zero. Fill in the weights, as in w.where(w > 0, 1), or leave out weights=.",
@@ -142,7 +148,7 @@ def _report_masked_windows(fence: Fence, tallies: list[Watched], total: int | No
             n_masked = (tally[N_MASKED] * mostly_masked).sum(axis=0)
             mostly_masked &= n_masked >= 2 * count_to_flag(fence)
         marked.append((mostly_masked | (tally[N_MASKED_FAR] > 0), axes))
-    if subject := which(marked, total):
+    if subject := format_affected_samples(marked, total):
         warn(f"{subject} not fully checked. {_explain_masking(fence)}", UnscreenedWarning)
 
 
@@ -164,7 +170,7 @@ def report_windows(
     if not whole:  # A chunk may hold no more than the ends of a series.
         ((marks, _),), ((tally, _),) = marked, tallies
         marks &= (tally[1] * marks).sum(axis=0) >= 2 * fence.min_count
-    if (few := which(marked, total)) and not _is_narrow(fence, window):
+    if (few := format_affected_samples(marked, total)) and not _is_narrow(fence, window):
         cure = " ".join(similar_label_hints(marked) if whole else ())
         cure = cure or f"Widen the window{lower}."
         warn(
@@ -178,9 +184,11 @@ def report_windows(
         f"status() shows which values were not judged. Widen the window{lower}.",
     }
     for field, reason in reasons.items():
-        if subject := which([(tally[field] > 0, axes) for tally, axes in tallies], total):
+        if subject := format_affected_samples(
+            [(tally[field] > 0, axes) for tally, axes in tallies], total
+        ):
             count = int(sum(tally[field].sum() for tally, _ in tallies))
-            values = counted(count, "value") if whole else "values"
+            values = format_count(count, "value") if whole else "values"
             warn(f"{subject} left unscreened at {values} {reason}", UnscreenedWarning)
 
 

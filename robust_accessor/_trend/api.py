@@ -10,12 +10,19 @@ import numpy as np
 import pandas as pd
 
 from robust_accessor._adapters import run
-from robust_accessor._adapters.common.times import DAY, FROM_NUMBERS, YEAR
-from robust_accessor._adapters.interface import By, Per, Scope, Step, TrendRequest, Trends
+from robust_accessor._adapters.common.times import DATES_FROM_NUMBERS_HINT, DAY, YEAR
+from robust_accessor._adapters.interface import (
+    By,
+    Scope,
+    SlopePeriod,
+    Step,
+    TrendContainer,
+    TrendRequest,
+)
 from robust_accessor._api import returns
 from robust_accessor._api.annotations import Data, Names, Partner, Span
 from robust_accessor._core import validation
-from robust_accessor._core.errors import Listener, counted, warn
+from robust_accessor._core.errors import WarnOnce, format_count, warn
 from robust_accessor._core.types import Floats
 from robust_accessor._engine.batch import is_lazy
 from robust_accessor._engine.factory import watched
@@ -28,34 +35,34 @@ _UNITS = {"day": 1000 * DAY, "hour": 3600 * 10**9, "minute": 60 * 10**9, "second
 
 
 @dataclass(frozen=True)
-class FindTrend(Step[Trends]):
+class FindTrend(Step[TrendContainer]):
     confidence: float
-    per: Per | None
+    per: SlopePeriod | None
     joint: bool  # the intercept's method
     ar1: bool
     has_season: bool
 
-    def __call__(self, data: Trends) -> object:
+    def __call__(self, data: TrendContainer) -> object:
         if data.x_kind == "numbers" and self.per is not None:
             raise TypeError(
                 "per= is for dates and durations, and x holds plain numbers. Leave it out for a "
-                f"slope for each unit of x. {FROM_NUMBERS}"
+                f"slope for each unit of x. {DATES_FROM_NUMBERS_HINT}"
             )
         per = 1 if data.x_kind == "numbers" else self.per.microseconds if self.per else DAY
         doubts = data.x_kind == "dates" and not self.ar1
         statistic = theil_sen.Trend(self.confidence, per, self.joint, self.ar1, doubts)
         tables = [batch.reduce(statistic) for batch in data.batches]
         if self.has_season:
-            on_chunk = Listener(_warn_of_missing_seasons)
+            on_chunk = WarnOnce(_warn_of_missing_seasons)
             tables = [watched(table, on_chunk) for table in tables]
         if data.may_restart:
-            look = Listener(_look_for_repeats)
+            look = WarnOnce(_look_for_repeats)
             tables = [watched(table, look) for table in tables]
         if doubts:
             # The groups of a lazy frame are not counted yet.
             total = np.nansum([table[-1].size for table in tables])
             _report_memory(total, [table[-1] for table in tables if not is_lazy(table)])
-            look = Listener(_look_for_memory, total)
+            look = WarnOnce(_look_for_memory, total)
             tables = [watched(table, look) if is_lazy(table) else table for table in tables]
         n_fields = len(theil_sen.SCHEMA.fields)
         return data.summary(theil_sen.SCHEMA, [table[:n_fields] for table in tables])
@@ -72,7 +79,7 @@ def _warn_of_missing_seasons(table: Floats) -> None:
 
 def _report_memory(total: float, pvalues: list[Floats], whole: bool = True) -> None:
     if count := sum(int((each * max(total, each.size) < _SURE).sum()) for each in pvalues):
-        where = f"{count:,} of {counted(int(total), 'sample')}" if whole else "some samples"
+        where = f"{count:,} of {format_count(int(total), 'sample')}" if whole else "some samples"
         warn(
             f"In {where} the trend has p < {theil_sen.FOUND}, but the residuals are "
             "autocorrelated, so that p-value is void and the interval too narrow. Add "
@@ -107,20 +114,20 @@ def _years(value: object) -> float | None:
     return None
 
 
-def _per(value: object) -> Per:
+def _per(value: object) -> SlopePeriod:
     if (years := _years(value)) is not None:
         if years <= 0:
             raise ValueError(f'per={value!r} is no positive span of time. Give one such as "1Y".')
-        return Per(years * YEAR, _words(years, "year"), True)
+        return SlopePeriod(years * YEAR, _words(years, "year"), True)
     ways = (
         'With dates, give one such as "7D" or "365.25D", or years of their calendar, as "1Y" or '
         '"10Y". With numbers, leave it out.'
     )
-    span = validation.span("per", value, ways)
+    span = validation.validate_time_span("per", value, ways)
     # Whole units, but days if there is one at least.
     fitting = (u for u, n in _UNITS.items() if span % n == 0 or span > _UNITS["day"])
     unit = next(fitting, "second")
-    return Per(span / 1000, _words(span / _UNITS[unit], unit), False)
+    return SlopePeriod(span / 1000, _words(span / _UNITS[unit], unit), False)
 
 
 @returns.summary
@@ -197,10 +204,11 @@ def trend(
     span = _per("1D" if per is None else per)
     request = TrendRequest("x", x, same_units=False, season=season, per=span)
     joint = (
-        validation.choice("intercept_method", intercept_method, ("separate", "joint")) == "joint"
+        validation.validate_choice("intercept_method", intercept_method, ("separate", "joint"))
+        == "joint"
     )
     if ar1 := autocorrelation is not None:
-        validation.choice("autocorrelation", autocorrelation, ("ar1",))
-    confidence = validation.confidence(confidence)
+        validation.validate_choice("autocorrelation", autocorrelation, ("ar1",))
+    confidence = validation.validate_confidence(confidence)
     step = FindTrend(confidence, None if per is None else span, joint, ar1, season is not None)
     return run(step, obj, Scope(by, dim, columns), request)

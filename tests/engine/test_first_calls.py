@@ -53,8 +53,8 @@ def test_an_upgrade_of_an_inlined_file_replaces_the_cached_kernels(tmp_path):
     code = (
         "import pathlib, numpy as np, robust_accessor\n"
         "{}\n"
-        "from robust_accessor._engine.kernels.elementwise import loops\n"
-        "flag, none, out = loops(0, 2).along, np.empty(0, int), np.zeros((1, 1, 1))\n"
+        "from robust_accessor._engine.kernels.elementwise import transform_loops\n"
+        "flag, none, out = transform_loops(0, 2).along, np.empty(0, int), np.zeros((1, 1, 1))\n"
         "flag(out + 5, np.zeros((2, 1, 1, 1)), none, none, np.array([0, 1] * 3), out)\n"
         "print(out.item(), len(flag.stats.cache_hits))"
     )
@@ -79,11 +79,11 @@ def test_an_upgrade_of_an_inlined_file_replaces_the_cached_kernels(tmp_path):
 def test_kernels_take_over_once_they_pay(monkeypatch):
     monkeypatch.setattr(warm_up, "PATIENCE", 2 * warm_up.SMALL)
     monkeypatch.setattr(warm_up, "_spent", Counter())
-    loop = [warm_up.use_kernels("loop", 10) for _ in range(1000)]
+    loop = [warm_up.should_use_kernels("loop", 10) for _ in range(1000)]
     assert loop == sorted(loop)
     assert 100 < loop.index(True) < 1000
     sizes = [warm_up.SMALL, warm_up.SMALL + 1, 10]
-    assert [warm_up.use_kernels("large", size) for size in sizes] == [False, True, True]
+    assert [warm_up.should_use_kernels("large", size) for size in sizes] == [False, True, True]
 
 
 @pytest.mark.parametrize("method", METHODS)

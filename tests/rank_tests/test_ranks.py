@@ -332,4 +332,4 @@ def test_students_tail_agrees_with_scipy(freedom):
     t = np.sqrt(freedom * np.expm1(np.geomspace(1e-9, 5, 2000))[:, np.newaxis])
     t = np.vstack([t, -t, *(np.full_like(t[0], edge) for edge in (0, np.inf, np.nan))])
     expected = stats.t.sf(np.abs(t), freedom)
-    np.testing.assert_allclose(student_t.beyond(t, freedom), expected, 1e-11, 1e-300)
+    np.testing.assert_allclose(student_t.t_sf(t, freedom), expected, 1e-11, 1e-300)

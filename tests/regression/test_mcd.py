@@ -13,8 +13,8 @@ from numpy.testing import assert_allclose
 from peers import each_result, frame
 from scipy import stats
 
-from robust_accessor._engine.ordered import Ordered
-from robust_accessor._estimators.statistics.location_and_scale import tau
+from robust_accessor._engine.ordered import SortedTile
+from robust_accessor._estimators.statistics.location_and_scale import tau_scale
 from robust_accessor._regression.statistics.covariance import search, starts
 from robust_accessor._regression.statistics.resistant import median
 
@@ -83,7 +83,9 @@ def test_no_exchange_of_one_row_improves_on_a_small_search(seed):
 @each_result("tau")
 @np.errstate(all="ignore")
 def test_the_tau_scale_is_robustbases(x, theirs):
-    assert_allclose(tau(Ordered.of(x.dropna().to_numpy()[np.newaxis])), theirs["scale"], 1e-12)
+    assert_allclose(
+        tau_scale(SortedTile.of(x.dropna().to_numpy()[np.newaxis])), theirs["scale"], 1e-12
+    )
 
 
 def ridge(n, seed=0):

@@ -11,7 +11,7 @@ from pandas.api.extensions import ExtensionArray
 
 from robust_accessor._adapters.interface import Request
 from robust_accessor._core.types import Bools, Floats, Numbers
-from robust_accessor._engine.missing import unmasked
+from robust_accessor._engine.missing import masked_to_nan
 
 Duration = timedelta | np.timedelta64
 
@@ -20,16 +20,16 @@ def is_duration(dtype: object) -> bool:
     return getattr(dtype, "kind", None) == "m"
 
 
-def mixed(what: str) -> TypeError:
+def mixed_dtypes_error(what: str) -> TypeError:
     return TypeError(
         f"{what} would put durations beside plain numbers. Use one kind at a time, or convert the "
         "durations, as with .dt.total_seconds()."
     )
 
 
-def check_amounts(request: Request, kinds: set[bool]) -> None:
+def check_unit_args(request: Request, kinds: set[bool]) -> None:
     """``kinds`` says of each array of values whether it holds durations."""
-    for name, amount in request.amounts:
+    for name, amount in request.unit_args:
         given = isinstance(amount, Duration)
         if amount is not None and (given or amount != 0 or name == "decimals") and kinds != {given}:
             cure = 'Give a duration, such as pd.Timedelta("1s"), for durations alone'
@@ -39,8 +39,8 @@ def check_amounts(request: Request, kinds: set[bool]) -> None:
             )
 
 
-Table: TypeAlias = pd.Series | pd.DataFrame
-_Same = TypeVar("_Same", pd.Series, pd.DataFrame, Table)
+SeriesOrFrame: TypeAlias = pd.Series | pd.DataFrame
+_Same = TypeVar("_Same", pd.Series, pd.DataFrame, SeriesOrFrame)
 
 _NUMBER_KINDS = {"integer", "floating", "mixed-integer-float", "decimal"}
 _FLAGS: dict[object, bool] = {
@@ -120,12 +120,12 @@ def as_floats(cells: Numbers | ExtensionArray) -> Numbers:
     return cells.to_numpy(float_dtype(cells.dtype), na_value=np.nan)
 
 
-def plain(array: Numbers) -> Numbers:
+def as_kernel_array(array: Numbers) -> Numbers:
     """A partition need not have the dtype that its frame declares."""
     return as_floats(array) if is_object(array.dtype) else array
 
 
-def rebuild(action: str, cells: Any, new: Floats) -> Numbers | ExtensionArray:
+def restore_dtype(action: str, cells: Any, new: Floats) -> Numbers | ExtensionArray:
     """Masked or clipped ``cells``, in their family of dtypes, from the same done in floats."""
     dtype = cells.dtype
     if is_plain(dtype):
@@ -152,7 +152,7 @@ def rebuild(action: str, cells: Any, new: Floats) -> Numbers | ExtensionArray:
     return pd.arrays.FloatingArray(np.ascontiguousarray(narrow), absent | lost)
 
 
-def in_native_order(obj: _Same) -> _Same:
+def in_native_byte_order(obj: _Same) -> _Same:
     """pandas cannot take rows of byte-swapped columns, such as netCDF and FITS files give."""
     kinds = obj.dtypes.to_list() if isinstance(obj, pd.DataFrame) else [obj.dtype]
     swapped = {i: kind for i, kind in enumerate(kinds) if is_plain(kind) and not kind.isnative}
@@ -178,7 +178,7 @@ def as_flags(cells: Any) -> Bools:
     if isinstance(cells.dtype, np.dtype) and cells.dtype.kind == "b":
         return np.ma.filled(cells, False)
     if isinstance(cells, np.ndarray):
-        cells = unmasked(cells)
+        cells = masked_to_nan(cells)
     codes, distinct = pd.factorize(cells.ravel() if isinstance(cells, np.ndarray) else cells)
     meanings = [_parse_flag(cell) for cell in distinct]
     if None in meanings:

@@ -7,13 +7,13 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from robust_accessor._core.errors import counted
+from robust_accessor._core.errors import format_count
 from robust_accessor._core.types import Bools, Floats, Ints
-from robust_accessor._engine.missing import Dtype, as_durations, inward
+from robust_accessor._engine.missing import Dtype, as_durations, rounding_direction
 from robust_accessor._screening.statistics.fences import CAUSES, cause_of
 
 #: The most samples that a message names.
-NAMED = 5
+MAX_SAMPLES_NAMED = 5
 
 Name = TypeVar("Name", bound=Hashable)
 
@@ -41,7 +41,7 @@ def sample_names(axes: Sequence[pd.Index]) -> list[str]:
     return [sample_name(axes, place) for place in range(prod(map(len, axes)))]
 
 
-def which(marked: list[tuple[Bools, list[pd.Index]]], total: int | None) -> str:
+def format_affected_samples(marked: list[tuple[Bools, list[pd.Index]]], total: int | None) -> str:
     """The start of a sentence on the marked samples, or nothing if there are none.
 
     Those of a lazy chunk have no ``total``, and no labels.
@@ -50,20 +50,25 @@ def which(marked: list[tuple[Bools, list[pd.Index]]], total: int | None) -> str:
     if total is None:
         return "Some samples were" if count else ""
     for marks, axes in marked:
-        names += [sample_name(axes, place, repr) for place in np.flatnonzero(marks)[:NAMED]]
+        names += [
+            sample_name(axes, place, repr) for place in np.flatnonzero(marks)[:MAX_SAMPLES_NAMED]
+        ]
     if count == 0:
         return ""
-    subject, shown = f"{count:,} of {counted(total, 'sample')}", [*filter(None, names[:NAMED])]
-    if count > NAMED:
+    subject, shown = (
+        f"{count:,} of {format_count(total, 'sample')}",
+        [*filter(None, names[:MAX_SAMPLES_NAMED])],
+    )
+    if count > MAX_SAMPLES_NAMED:
         shown.append("...")
     if shown:
         subject += f" ({'; '.join(shown)})"
     return f"{subject} {'were' if count > 1 else 'was'}"
 
 
-def spare_name(ours: Name, theirs: Collection[Hashable]) -> Name | str:
+def unused_name(ours: Name, theirs: Collection[Hashable]) -> Name | str:
     """A name of ours, with a trailing underscore if the user has it too."""
-    return spare_name(f"{ours}_", theirs) if ours in theirs else ours
+    return unused_name(f"{ours}_", theirs) if ours in theirs else ours
 
 
 OUTLIER_COLUMNS = ("value", "lower", "upper", "cause")
@@ -78,12 +83,12 @@ def levels_at(labels: pd.Index, places: Ints) -> list[pd.Index]:
     return [pd.Index(pd.Series(each).reindex(places), name=each.name) for each in levels]
 
 
-def renamed(level: pd.Index, theirs: Collection[Hashable]) -> pd.Index:
+def with_unused_name(level: pd.Index, theirs: Collection[Hashable]) -> pd.Index:
     """With a trailing underscore, if another level has its name."""
-    return level.rename(spare_name(level.name, theirs)) if isinstance(level.name, str) else level
+    return level.rename(unused_name(level.name, theirs)) if isinstance(level.name, str) else level
 
 
-def stacked(frames: Sequence[pd.DataFrame], last: Collection[Hashable] = ()) -> pd.DataFrame:
+def stack_frames(frames: Sequence[pd.DataFrame], last: Collection[Hashable] = ()) -> pd.DataFrame:
     """A label that only some frames have is None in the others, and keeps its type."""
     names = list(dict.fromkeys(name for frame in frames for name in frame))
     names.sort(key=last.__contains__)
@@ -103,7 +108,7 @@ def with_times(outliers: pd.DataFrame, times: pd.Index) -> pd.DataFrame:
     taken_names = [*outliers.index.names, *outliers.columns]
     result = outliers.copy(deep=False)
     column = pd.Series(times, index=outliers.index)
-    result.insert(result.shape[1], spare_name(name, taken_names), column)
+    result.insert(result.shape[1], unused_name(name, taken_names), column)
     return result
 
 
@@ -113,9 +118,9 @@ def outlier_frame(levels: list[pd.Index], entries: Floats, durations: Dtype | No
     cause = pd.Categorical.from_codes(cause_of(value, lower, upper, invalid > 0), pd.Index(CAUSES))
     cells = [value, lower, upper]
     if durations is not None:
-        ways = map(inward, OUTLIER_COLUMNS)
+        ways = map(rounding_direction, OUTLIER_COLUMNS)
         cells = [as_durations(each, durations, next(ways)) for each in cells]
     theirs = [level.name for level in levels]
-    names = [spare_name(name, theirs) for name in OUTLIER_COLUMNS]
+    names = [unused_name(name, theirs) for name in OUTLIER_COLUMNS]
     index = pd.MultiIndex.from_arrays(levels) if len(levels) > 1 else next(iter(levels), None)
     return pd.DataFrame(dict(zip(names, [*cells, cause], strict=True)), index)

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from robust_accessor._adapters.common.dtypes import in_native_order
-from robust_accessor._core.errors import counted, listing, unknown
+from robust_accessor._adapters.common.dtypes import in_native_byte_order
+from robust_accessor._core.errors import format_count, format_names, unknown_name_error
 from robust_accessor._core.types import Floats, Ints, Numbers
 
 
-def order_of(ours: pd.Index, theirs: pd.Index, what: str) -> Ints | None:
+def alignment_order(ours: pd.Index, theirs: pd.Index, what: str) -> Ints | None:
     """Where each of our labels stands among theirs; None if the two indexes are equal."""
     theirs = _in_levels_of(ours, theirs)
     if ours.equals(theirs):
@@ -27,7 +27,7 @@ def order_of(ours: pd.Index, theirs: pd.Index, what: str) -> Ints | None:
         order = theirs.get_indexer(ours)
         if (order >= 0).all():
             return order
-        cause = f"other lacks {listing(ours[order < 0][:3])}"
+        cause = f"other lacks {format_names(ours[order < 0][:3])}"
     raise ValueError(
         f"The labels of {what} do not match: {cause}. Give both the same labels, as with "
         'a.align(b, join="inner") or xarray.align(a, b), or drop the labels to pair by position.'
@@ -41,12 +41,12 @@ def _in_levels_of(ours: pd.Index, theirs: pd.Index) -> pd.Index:
     return theirs.reorder_levels(names) if same and isinstance(theirs, pd.MultiIndex) else theirs
 
 
-def united(ours: pd.Index, theirs: pd.Index, sort: bool) -> tuple[pd.Index, Ints, Ints]:
+def union_of_groups(ours: pd.Index, theirs: pd.Index, sort: bool) -> tuple[pd.Index, Ints, Ints]:
     """The labels of the groups of either sample, and the places of each one's among them."""
     if ours.nlevels != theirs.nlevels:
         raise ValueError(
-            f"This object is grouped by {listing(ours.names)}, and other by "
-            f"{listing(theirs.names)}. Group both by the same keys."
+            f"This object is grouped by {format_names(ours.names)}, and other by "
+            f"{format_names(theirs.names)}. Group both by the same keys."
         )
     theirs = _in_levels_of(ours, theirs)
     places, labels = ours.get_indexer(theirs), ours
@@ -66,23 +66,23 @@ def _sorted(labels: pd.Index) -> tuple[pd.Index, Ints]:
         return labels.sort_values(return_indexer=True)
     except TypeError:
         raise TypeError(
-            f"The group keys of the two samples are of different kinds: {listing(labels[[0, -1]])}."
+            f"The group keys of the two samples are of different kinds: {format_names(labels[[0, -1]])}."
             " Convert them to the same type."
         ) from None
 
 
-def recoded(codes: Ints, places: Ints) -> Ints:
+def recode(codes: Ints, places: Ints) -> Ints:
     return np.append(places, -1)[codes]
 
 
-def distinct(*labels: pd.Series | Numbers) -> pd.Series:
+def distinct_labels(*labels: pd.Series | Numbers) -> pd.Series:
     """The labels that occur in any of some arrays, as a Series."""
-    found = [in_native_order(pd.Series(part)).dropna().drop_duplicates() for part in labels]
+    found = [in_native_byte_order(pd.Series(part)).dropna().drop_duplicates() for part in labels]
     found = [part for part in found if len(part)] or found[:1]
-    return joined(found).drop_duplicates()
+    return concat_labels(found).drop_duplicates()
 
 
-def joined(parts: Sequence[pd.Series | pd.Index | Numbers]) -> pd.Series:
+def concat_labels(parts: Sequence[pd.Series | pd.Index | Numbers]) -> pd.Series:
     """Labels from several partitions as one Series.
 
     Categories that differ were found in each partition. They are sorted, as in the whole frame.
@@ -91,8 +91,8 @@ def joined(parts: Sequence[pd.Series | pd.Index | Numbers]) -> pd.Series:
     if len(kinds) < len(parts):
         parts = [np.asarray(part) if part.dtype == "category" else part for part in parts]
     elif not all(kind.categories.equals(kinds[0].categories) for kind in kinds):
-        labels = joined([np.asarray(part) for part in parts])
-        every = pd.factorize(joined([kind.categories for kind in kinds]), sort=True)[1]
+        labels = concat_labels([np.asarray(part) for part in parts])
+        every = pd.factorize(concat_labels([kind.categories for kind in kinds]), sort=True)[1]
         return labels.astype(pd.CategoricalDtype(every, kinds[0].ordered))
     return pd.concat([pd.Series(part) for part in parts], ignore_index=True)
 
@@ -108,8 +108,8 @@ def choose_levels(
         if len(found) != 2:
             cure = "Name two" if len(found) > 2 else "Check the column, which needs two, named"
             raise ValueError(
-                f"between={name!r} has {counted(len(found), 'label')}: "
-                f"{listing(found)}. {cure} in levels=(first, second)."
+                f"between={name!r} has {format_count(len(found), 'label')}: "
+                f"{format_names(found)}. {cure} in levels=(first, second)."
             )
         return list(found)
     chosen, boxed = [], np.empty((), object)
@@ -119,16 +119,16 @@ def choose_levels(
         if equal.size == 0 and level in found:
             equal = np.atleast_1d(np.arange(len(found))[found.get_loc(level)])
         if equal.size != 1:
-            raise unknown("levels", level, f"a label of between={name!r}", found)
+            raise unknown_name_error("levels", level, f"a label of between={name!r}", found)
         chosen.append(found[equal[0]])
     if chosen[0] == chosen[1]:
         raise ValueError(f"levels={levels!r} names {chosen[0]!r} twice. Give two different labels.")
     return chosen
 
 
-def sides(labels: pd.Series, levels: list[Hashable]) -> Ints:
+def sample_sides(labels: pd.Series, levels: list[Hashable]) -> Ints:
     """0 for each row of the first sample, 1 for the second, and -1 for the others."""
-    codes, found = pd.factorize(in_native_order(labels))
+    codes, found = pd.factorize(in_native_byte_order(labels))
     side = np.full(len(found) + 1, -1, np.int8)
     for number, level in enumerate(levels):
         side[:-1][pd.Index(found).isin([level])] = number
@@ -150,7 +150,7 @@ def _levels(labels: pd.Index) -> list[tuple[Ints, Any]]:
     return found
 
 
-class Lookup:
+class LabelLookup:
     """Some labels. After the first, a search costs only as much as its own labels."""
 
     def __init__(self, labels: pd.Index) -> None:

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from robust_accessor._adapters.common.labels import NAMED
+from robust_accessor._adapters.common.labels import MAX_SAMPLES_NAMED
 from robust_accessor._core.errors import warn
 from robust_accessor._core.types import Array, Bools
 
@@ -26,7 +26,7 @@ def similar_label_hints(marked: list[tuple[Bools, list[pd.Index]]]) -> list[str]
         for labels, is_marked in _text_levels(mask, axes):
             pairs += _similar_pairs(labels, is_marked)
     distinct_pairs = list(dict.fromkeys(pairs))
-    return [_format_hint(label, other) for label, other in distinct_pairs[:NAMED]]
+    return [_format_hint(label, other) for label, other in distinct_pairs[:MAX_SAMPLES_NAMED]]
 
 
 def text_labels(*parts: Array) -> pd.Index:
@@ -61,7 +61,7 @@ def warn_of_similar_clusters(labels: Array) -> None:
         first, *others = sorted(spellings)
         pairs += [(other, first) for other in others]
     if pairs:
-        hints = [_format_hint(label, other) for label, other in sorted(pairs)[:NAMED]]
+        hints = [_format_hint(label, other) for label, other in sorted(pairs)[:MAX_SAMPLES_NAMED]]
         warn("\n".join(["In cluster=, similar labels are treated as separate clusters.", *hints]))
 
 

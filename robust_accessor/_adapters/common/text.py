@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from robust_accessor._adapters.common import notations
-from robust_accessor._adapters.common.dtypes import Table
+from robust_accessor._adapters.common.dtypes import SeriesOrFrame
 
 #: Cells looked at in a column, evenly spaced.
 _LOOKED_AT = 1000
@@ -31,7 +31,7 @@ def _parses(cell: object) -> bool:
     return True
 
 
-def numbers_as_text(column: pd.Series) -> str | None:
+def diagnose_numbers_as_text(column: pd.Series) -> str | None:
     """For a Series of text that is mostly numbers: one offending cell, and the cure."""
     if column.dtype != object and not pd.api.types.is_string_dtype(column.dtype):
         return None
@@ -91,7 +91,7 @@ def _cure(cells: list[str]) -> str:
     return cure
 
 
-def misread_frame(frame: Table) -> str | None:
+def diagnose_misread_frame(frame: SeriesOrFrame) -> str | None:
     """A complaint if the layout of a frame shows that its file was read wrongly."""
     if not isinstance(frame, pd.DataFrame) or 0 in frame.shape:
         return None
@@ -165,7 +165,7 @@ def _totals(frame: pd.DataFrame) -> str | None:
     return None
 
 
-def misread_header(frame: object) -> str:
+def diagnose_misread_header(frame: object) -> str:
     """A hint for a frame whose column names show that its file was read wrongly, or ''."""
     columns = getattr(frame, "columns", ())
     names = [name for name in columns if isinstance(name, str)]

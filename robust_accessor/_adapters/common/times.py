@@ -10,12 +10,12 @@ import xarray as xr
 
 from robust_accessor._adapters.common import dtypes
 from robust_accessor._adapters.interface import XKind
-from robust_accessor._core.errors import listing, warn
+from robust_accessor._core.errors import format_names, warn
 from robust_accessor._core.types import Numbers
 from robust_accessor._engine.batch import Timeline, Window
 
 #: Without a unit, pandas takes numbers for nanoseconds since 1970.
-FROM_NUMBERS = (
+DATES_FROM_NUMBERS_HINT = (
     'Convert the day numbers of a spreadsheet with pd.to_datetime(x, unit="D", '
     'origin="1899-12-30"), and seconds with pd.to_datetime(x, unit="s").'
 )
@@ -55,7 +55,7 @@ def as_times(labels: pd.Index) -> Numbers | None:
 
 def _conversion(labels: pd.Index) -> str:
     if dtypes.is_numeric(labels.dtype):
-        return FROM_NUMBERS
+        return DATES_FROM_NUMBERS_HINT
     return (
         "Convert text with pd.to_datetime(x), and add dayfirst=True if 01/02/2024 is in February. "
         "For durations use pd.to_timedelta(x)."
@@ -74,7 +74,7 @@ def holds_dates(cells: pd.Series) -> bool:
     return isinstance(first, date) or hasattr(first, "calendar")
 
 
-def part_of(dates: pd.Series, part: str) -> pd.Series | None:
+def date_part(dates: pd.Series, part: str) -> pd.Series | None:
     """Such as the month of each, if they are dates and have that part."""
     if (own := _model_dates(pd.Index(dates))) is None:
         found = getattr(getattr(dates, "dt", None), part, None)
@@ -89,13 +89,13 @@ def warn_of_positions(dates: list[Hashable]) -> None:
     """For a trend that has nothing but row numbers to run along."""
     if dates:
         warn(
-            f"The trend runs along the row numbers, and not along the dates in {listing(dates)}. "
+            f"The trend runs along the row numbers, and not along the dates in {format_names(dates)}. "
             f"Write x={dates[0]!r}, after pd.to_datetime if they are text. For a slope for each "
             "row, pass the row numbers as x."
         )
 
 
-def timeline(window: Window, labels: pd.Index, named: bool, what: str, drop: str) -> Timeline:
+def make_timeline(window: Window, labels: pd.Index, named: bool, what: str, drop: str) -> Timeline:
     """A count of rows looks at the labels only if the user has ``named`` them."""
     if not (window.is_span or named):
         return Timeline(window, None)
@@ -155,5 +155,5 @@ def x_values(labels: pd.Index, in_years: bool = False) -> Numbers:
     return times.view(times.dtype.str.replace("m8", "M8"))
 
 
-def no_durations(what: str) -> TypeError:
+def durations_unsupported_error(what: str) -> TypeError:
     return TypeError(f"{what} takes no durations as values. Convert them with .dt.total_seconds().")

@@ -6,7 +6,7 @@ import pandas as pd
 
 from robust_accessor._adapters import pandas_objects
 from robust_accessor._adapters.interface import Call
-from robust_accessor._engine.factory import refuse_query_planning
+from robust_accessor._engine.factory import reject_query_planning
 
 MODULE = "dask.dataframe"
 #: The oldest and the newest dask that the tests have passed with.
@@ -21,7 +21,7 @@ def types() -> tuple[type, ...]:
 
 
 def run(call: Call[Any], obj: Any) -> object:
-    refuse_query_planning()
+    reject_query_planning()
     try:
         from robust_accessor._adapters.dask_frames import upstream  # noqa: F401, PLC0415
     except (ImportError, AttributeError, TypeError) as error:

@@ -14,16 +14,21 @@ from dask.task_spec import Task, TaskRef
 from dask.typing import Key
 
 from robust_accessor._adapters import interface, pandas_objects
-from robust_accessor._adapters.common.dtypes import Table
-from robust_accessor._adapters.common.text import misread_frame
+from robust_accessor._adapters.common.dtypes import SeriesOrFrame
+from robust_accessor._adapters.common.text import diagnose_misread_frame
 from robust_accessor._adapters.common.times import warn_of_positions
 from robust_accessor._adapters.dask_frames import upstream
 from robust_accessor._adapters.dask_frames.frames import Frame
-from robust_accessor._adapters.dask_frames.partitions import Sources, unchanged
-from robust_accessor._adapters.dask_frames.samples import Setup
+from robust_accessor._adapters.dask_frames.partitions import Sources, first_argument
+from robust_accessor._adapters.dask_frames.samples import CallSetup
 from robust_accessor._adapters.interface import Call
-from robust_accessor._adapters.pandas_objects.values import LEFT_OUT, is_boolean, is_values, misread
-from robust_accessor._core.errors import silenced, warn, warning_once
+from robust_accessor._adapters.pandas_objects.values import (
+    SKIPPED_COLUMN_HINT,
+    diagnose_misread_column,
+    is_boolean,
+    is_numeric_column,
+)
+from robust_accessor._core.errors import combine_warnings, hold_warnings, warn
 from robust_accessor._core.options import current_options
 from robust_accessor._engine.lazy.graphs import Graph
 from robust_accessor._engine.lazy.spill import load
@@ -52,7 +57,7 @@ CONTAINERS: dict[type[interface.Request], Any] = {
     interface.ComparisonRequest: DaskComparison,
     interface.TrendRequest: DaskComparison,
     interface.RegressionRequest: DaskModels,
-    interface.ScatterRequest: DaskModels,
+    interface.CovarianceRequest: DaskModels,
 }
 
 
@@ -67,7 +72,10 @@ def _used(frame: Frame, call: Call[Any], trial: Any) -> tuple[list[object], list
     """The columns that the call needs, and those of text that deserve a look."""
     meta, request = frame.meta(), call.request
     keys = [getattr(request, name, None) for name in ("season", "cluster")]
-    used, text = request.referred(), [n for n in meta.text_columns(trial.keys) if n not in keys]
+    used, text = (
+        request.row_arguments(),
+        [n for n in meta.text_columns(trial.keys) if n not in keys],
+    )
     used += [name for each in getattr(request, "by_name", ()) for name in each.names]
     if any(map(callable, used)):  # It may look at any column.
         used += list(getattr(meta.meta, "columns", ()))
@@ -85,17 +93,17 @@ def _used(frame: Frame, call: Call[Any], trial: Any) -> tuple[list[object], list
 
 
 def lazy_result(call: Call[Any], obj: upstream.DaskObject) -> object:
-    frame, request, others = Frame(obj, call.scope.by, call.by_value), call.request, []
+    frame, request, others = Frame(obj, call.scope.by, call.is_per_value), call.request, []
     if isinstance(request, interface.ComparisonRequest) and request.is_stacked:
         others = [frame.alike(request.other)]
         request = replace(request, other=others[0].empty())
     else:
         request = frame.take_in(request)
     call = replace(call, scope=call.scope._replace(by=None), request=request)
-    if call.step.computes:
+    if call.step.computes_input:
         meta, whole = frame.meta(), frame.packed().compute()
         return pandas_objects.run(meta.bound(call, whole), meta.opened(whole))
-    call = replace(call, by_dtype=True)
+    call = replace(call, dtypes_only=True)
     formula = formula_of(request, frame.meta())
     if formula is not None and frame.obj.npartitions > 1:
         refuse_stateful_transforms(formula)
@@ -105,11 +113,11 @@ def lazy_result(call: Call[Any], obj: upstream.DaskObject) -> object:
     sample = [frame.obj[text].partitions[0]] if text and upstream.is_parquet(frame.obj) else []
     needed = frame.meta().needed(used if sample else used + text)
     is_selected = frame.grouping is not None and frame.grouping.selection is not None
-    if needed is not None and (call.step.gives != "object" or is_selected):
+    if needed is not None and (call.step.result_kind != "object" or is_selected):
         frame.obj = frame.obj[needed]
-        with silenced():
+        with hold_warnings():
             trial = _trial(frame, call)
-    with nullcontext() if getattr(request, "fences", None) is not None else silenced():
+    with nullcontext() if getattr(request, "fences", None) is not None else hold_warnings():
         result, ends = call.step(trial), (None, None)  # Only stored fences are news without rows.
     if isinstance(request, interface.ScreeningRequest):
         call = replace(call, request=replace(request, fences=trial.fences, center=trial.center))
@@ -119,7 +127,7 @@ def lazy_result(call: Call[Any], obj: upstream.DaskObject) -> object:
         [each.meta() for each in (frame, *others)],
         by_position and not frame.obj.known_divisions,
     )
-    setup = Setup(metas, call, options, trial.decided(), may_restart)
+    setup = CallSetup(metas, call, options, trial.decided(), may_restart)
     if isinstance(result, pd.Series) and frame.grouping is None and frame.obj.ndim == 2:
         # dask broadcasts a Series across a frame if its divisions span the names of the columns.
         with suppress(TypeError):
@@ -128,13 +136,13 @@ def lazy_result(call: Call[Any], obj: upstream.DaskObject) -> object:
         result = result.iloc[:0]
     frames = [each.packed() for each in (frame, *others)] + sample
     return upstream.collection(
-        frames, GraphMaker(setup, text, by_position), result, call.by_value, ends
+        frames, GraphMaker(setup, text, by_position), result, call.is_per_value, ends
     )
 
 
 @dataclass(frozen=True)
 class GraphMaker:
-    setup: Setup
+    setup: CallSetup
     text: list[str]  # columns that are looked at in the first partition
     by_position: bool  # whether those are searched for dates too
 
@@ -163,31 +171,35 @@ class GraphMaker:
             made = [out.add("rows", _for_rows, *each) for each in rows]
         look = out.add("look", self.inspect, TaskRef((sample or read)[0][0]), bool(sample))
         cluster_check = add_cluster_check(out, setup, read[0])
-        results = [out.put((name, 0), unchanged, made[0], look, cluster_check)]
-        results += [out.put((name, i), unchanged, made[i]) for i in range(1, len(made))]
+        results = [out.put((name, 0), first_argument, made[0], look, cluster_check)]
+        results += [out.put((name, i), first_argument, made[i]) for i in range(1, len(made))]
         needed, _ = cull({**given, **out.tasks}, [result.key for result in results])
         return {key: needed[key] for key in needed.keys() - given.keys()}
 
-    def inspect(self, first: Table, text_alone: bool) -> None:
+    def inspect(self, first: SeriesOrFrame, text_alone: bool) -> None:
         """Give the warnings that need a look at some cells."""
         frame = first if text_alone else self.setup.meta.selected(first)
-        with warning_once():
-            if complaint := misread_frame(frame):
+        with combine_warnings():
+            if complaint := diagnose_misread_frame(frame):
                 warn(complaint)
             if self.by_position and self.text:
                 warn_of_positions(date_columns(frame[self.text], ()))
             for name, column in frame[self.text].items() if self.text else ():
-                complaint = misread(column)
+                complaint = diagnose_misread_column(column)
                 is_term = isinstance(
                     self.setup.call.request, interface.RegressionRequest
                 ) and is_boolean(column)
-                if not complaint and (is_values(column) or is_term) and column.notna().any():
+                if (
+                    not complaint
+                    and (is_numeric_column(column) or is_term)
+                    and column.notna().any()
+                ):
                     complaint = "holds numbers as objects. Convert it with .astype(float)."
                 if complaint:
-                    warn(f"Column {name!r} {complaint} {LEFT_OUT}")
+                    warn(f"Column {name!r} {complaint} {SKIPPED_COLUMN_HINT}")
 
 
-def _for_rows(result: Table, held: object, wanted: Table) -> Table:
+def _for_rows(result: SeriesOrFrame, held: object, wanted: SeriesOrFrame) -> SeriesOrFrame:
     """The part of a partition's result that belongs to some of the rows that were ``held``."""
     given = load(held)
     if wanted.equals(given):

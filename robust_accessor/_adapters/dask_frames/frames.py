@@ -13,14 +13,14 @@ from robust_accessor._adapters.dask_frames.partitions import (
     Extra,
     GroupKeys,
     PartitionMeta,
+    first_argument,
     pack,
-    unchanged,
 )
 from robust_accessor._adapters.dask_frames.upstream import DaskObject, DaskTable
 from robust_accessor._adapters.interface import By, Request
-from robust_accessor._adapters.pandas_objects.samples import group
+from robust_accessor._adapters.pandas_objects.samples import make_groupby
 from robust_accessor._adapters.pandas_objects.upstream import PandasObject
-from robust_accessor._core.errors import conversion_of, kind_of, lacks_keys
+from robust_accessor._core.errors import conversion_hint, missing_keys_error, type_name
 
 #: Arguments that take what ``groupby`` takes.
 _KEYS = ("joint_by", "on")
@@ -36,7 +36,7 @@ class Frame:
         self._extras: list[tuple[DaskTable, str]] = []
         self.grouping: GroupKeys | None = None
         if by is not None:
-            obj = group(obj, by)
+            obj = make_groupby(obj, by)
         if not isinstance(obj, DaskTable):
             obj, keys, selection, options = upstream.groups(obj)
             options["observed"] |= observed
@@ -79,23 +79,23 @@ class Frame:
         if (
             self.grouping
             and self.grouping.selection is not None
-            and (request.referred() or getattr(request, "by_name", []))
+            and (request.row_arguments() or getattr(request, "by_name", []))
         ):
             self.obj = upstream.before_selection(self.obj)
-        return request.mapped(self._taken)
+        return request.map_row_arguments(self._taken)
 
     def _taken(self, argument: str, given: Any) -> object:
         if argument in _KEYS:
-            keys = upstream.groups(group(self.obj, [given], argument, observed=True))[1]
+            keys = upstream.groups(make_groupby(self.obj, [given], argument, observed=True))[1]
             return self._key(*keys)
         if isinstance(given, DaskObject):
             return self._partner(argument, Frame(given))
         if isinstance(given, Hashable) or (isinstance(given, pd.Index) and argument == "x"):
             return given
-        cure = conversion_of(given) or "Use dask.dataframe.from_pandas."
+        cure = conversion_hint(given) or "Use dask.dataframe.from_pandas."
         raise TypeError(
             f"{argument} must be a dask Series or DataFrame, or a column's name, not "
-            f"{kind_of(given)}. {cure}"
+            f"{type_name(given)}. {cure}"
         )
 
     def _partner(self, argument: str, theirs: "Frame") -> Hashable:
@@ -122,7 +122,7 @@ class Frame:
         if not isinstance(other, DaskObject):
             raise TypeError(
                 "other must be a Series or DataFrame, a dask GroupBy, or a column's name, not "
-                f"{kind_of(other)}. {conversion_of(other) or 'Convert it first.'}"
+                f"{type_name(other)}. {conversion_hint(other) or 'Convert it first.'}"
             )
         theirs, ours = Frame(other), self.meta().key_names
         if self.grouping is None:
@@ -134,10 +134,10 @@ class Frame:
             return theirs
         names = [*(theirs.obj.columns if theirs.obj.ndim == 2 else ()), theirs.obj.index.name]
         if not all(key in names for key in self.grouping.keys):
-            raise lacks_keys(ours)
+            raise missing_keys_error(ours)
         theirs.grouping = replace(self.grouping, selection=None)
         return theirs
 
 
 def _copied(obj: DaskTable) -> DaskTable:
-    return obj.map_partitions(unchanged, meta=upstream.meta(obj), enforce_metadata=False)
+    return obj.map_partitions(first_argument, meta=upstream.meta(obj), enforce_metadata=False)

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 from dask.typing import Key
 
-from robust_accessor._adapters.common.dtypes import Table
-from robust_accessor._adapters.common.matching import Lookup, joined
-from robust_accessor._adapters.interface import Asked, By, Call, ScreeningRequest
+from robust_accessor._adapters.common.dtypes import SeriesOrFrame
+from robust_accessor._adapters.common.matching import LabelLookup, concat_labels
+from robust_accessor._adapters.interface import By, Call, RequestT, ScreeningRequest
 from robust_accessor._adapters.pandas_objects import upstream
-from robust_accessor._adapters.pandas_objects.samples import paired_with
-from robust_accessor._adapters.pandas_objects.values import places_of
-from robust_accessor._core.errors import warn_of_no_key
+from robust_accessor._adapters.pandas_objects.samples import align_rows
+from robust_accessor._adapters.pandas_objects.values import column_positions
+from robust_accessor._core.errors import warn_all_keys_missing
 from robust_accessor._core.types import Ints
 from robust_accessor._engine.lazy.spill import load
 
@@ -29,7 +29,7 @@ class Sources(NamedTuple):
     moved: list[Key] | None  # the partitions that dask wants results for, if not the first frame's
 
 
-def unchanged(partition: object, *after: object) -> object:
+def first_argument(partition: object, *after: object) -> object:
     return partition
 
 
@@ -44,7 +44,7 @@ def resolved(given: object, extras: Sequence[object]) -> Any:
     return extras[given.place] if isinstance(given, Extra) else given
 
 
-def pack(paired: tuple[str, ...], obj: Table, *extras: Table) -> pd.DataFrame:
+def pack(paired: tuple[str, ...], obj: SeriesOrFrame, *extras: SeriesOrFrame) -> pd.DataFrame:
     """A partition and its extras as one frame, so they stay together.
 
     ``paired`` names the argument of each extra that must have the same rows, and is "" for a key.
@@ -53,7 +53,7 @@ def pack(paired: tuple[str, ...], obj: Table, *extras: Table) -> pd.DataFrame:
     for argument, extra in zip(paired, extras, strict=True):
         part = extra.to_series(obj.index) if isinstance(extra, pd.Index) else extra
         if argument:
-            part = paired_with(obj, part, argument).set_axis(obj.index)
+            part = align_rows(obj, part, argument).set_axis(obj.index)
         # As in pandas, a key may have rows that a filter has taken from the object.
         parts.append(part if part.index.equals(obj.index) else part.reindex(obj.index))
     return pd.concat(parts, axis=1, ignore_index=True)  # type: ignore[call-overload]
@@ -77,7 +77,7 @@ class GroupKeys:
         """The sizes of the groups that were met, as ``groupby(...).size()`` of the whole frame."""
         sizes, rows = met
         if rows and not sizes.any():
-            warn_of_no_key("by", sizes.index.names)
+            warn_all_keys_missing("by", sizes.index.names)
         return _sum_by_label(sizes, self.options["sort"], self.options["observed"])
 
 
@@ -86,11 +86,11 @@ def _sum_by_label(sizes: pd.Series, sort: bool, observed: bool) -> pd.Series:
     return sizes.groupby(levels, sort=sort, dropna=False, observed=observed).sum()
 
 
-def lookup_of(all_sizes: pd.Series) -> Lookup:
-    return Lookup(all_sizes.index)
+def lookup_of(all_sizes: pd.Series) -> LabelLookup:
+    return LabelLookup(all_sizes.index)
 
 
-def global_codes(lookup: Lookup, local: object) -> Ints:
+def global_codes(lookup: LabelLookup, local: object) -> Ints:
     """A partition's own group codes, turned into places among all the groups."""
     codes, (sizes, _) = load(local)
     return np.append(lookup.find(sizes.index), -1).astype(np.int32)[codes]
@@ -107,7 +107,8 @@ def add_sizes(*parts: GroupSizes) -> GroupSizes:
     series = tuple(part for part in sizes if len(part)) or sizes[:1]
     names = series[0].index.names
     levels = [
-        joined([part.index.get_level_values(i) for part in series]) for i in range(len(names))
+        concat_labels([part.index.get_level_values(i) for part in series])
+        for i in range(len(names))
     ]
     stacked = pd.DataFrame({"size": np.concatenate([part.to_numpy() for part in series])})
     labelled = stacked.set_index(levels)["size"].rename_axis(names)
@@ -118,21 +119,21 @@ def add_sizes(*parts: GroupSizes) -> GroupSizes:
 class PartitionMeta:
     """The frame and its extras, without rows. Methods take a packed partition."""
 
-    meta: Table
-    extras: tuple[Table, ...]
+    meta: SeriesOrFrame
+    extras: tuple[SeriesOrFrame, ...]
     grouping: GroupKeys | None
 
-    def packed_meta(self) -> Table:
+    def packed_meta(self) -> SeriesOrFrame:
         return pack(("",) * len(self.extras), self.meta, *self.extras) if self.extras else self.meta
 
-    def selected_meta(self) -> Table:
+    def selected_meta(self) -> SeriesOrFrame:
         return self.selected(self.packed_meta())
 
     @property
     def key_names(self) -> list[Hashable]:
         return [] if self.grouping is None else self.grouping.names(self.extras)
 
-    def _unpack(self, packed: Table) -> tuple[Table, list[Table]]:
+    def _unpack(self, packed: SeriesOrFrame) -> tuple[SeriesOrFrame, list[SeriesOrFrame]]:
         meta = self.meta
         if not self.extras:
             if isinstance(meta, pd.DataFrame) and not packed.columns.equals(meta.columns):
@@ -145,12 +146,14 @@ class PartitionMeta:
         obj, *extras = (_part(packed, next(starts), like) for like in (meta, *self.extras))
         return obj, extras
 
-    def bound(self, call: Call[Asked], packed: Table) -> Call[Asked]:
+    def bound(self, call: Call[RequestT], packed: SeriesOrFrame) -> Call[RequestT]:
         """The call with this partition's part of each extra."""
         extras = self._unpack(packed)[1]
-        return replace(call, request=call.request.mapped(lambda _, given: resolved(given, extras)))
+        return replace(
+            call, request=call.request.map_row_arguments(lambda _, given: resolved(given, extras))
+        )
 
-    def opened(self, packed: Table, **options: Any) -> upstream.PandasObject:
+    def opened(self, packed: SeriesOrFrame, **options: Any) -> upstream.PandasObject:
         """The partition as the user's object: grouped and selected from, if that was."""
         obj, keys = self._unpack(packed)
         if self.grouping is None:
@@ -158,24 +161,26 @@ class PartitionMeta:
         grouped = obj.groupby(self.grouping.keys_with(keys), **self.grouping.options | options)
         return grouped if self.grouping.selection is None else grouped[self.grouping.selection]
 
-    def table(self, packed: Table) -> Table:
+    def table(self, packed: SeriesOrFrame) -> SeriesOrFrame:
         """The frame that names refer to."""
         return self._unpack(packed)[0]
 
-    def selected(self, packed: Table) -> Table:
+    def selected(self, packed: SeriesOrFrame) -> SeriesOrFrame:
         obj, _ = self._unpack(packed)
         if self.grouping is None or self.grouping.selection is None:
             return obj
         return obj[self.grouping.selection]
 
-    def local_groups(self, packed: Table, *after: object) -> tuple[Ints, GroupSizes]:
+    def local_groups(self, packed: SeriesOrFrame, *after: object) -> tuple[Ints, GroupSizes]:
         """The codes of the partition's rows, and the size of each of its groups by label."""
         groups = upstream.pandas_groups(self.opened(packed, sort=False, observed=True))
         sizes = np.bincount(groups.codes + 1, minlength=len(groups.labels) + 1)[1:]
         codes = groups.codes.astype(np.min_scalar_type(-len(sizes) - 1))
         return codes, GroupSizes(pd.Series(sizes, groups.labels), len(codes))
 
-    def local_fits(self, call: Call[ScreeningRequest], packed: Table) -> upstream.PandasGroups:
+    def local_fits(
+        self, call: Call[ScreeningRequest], packed: SeriesOrFrame
+    ) -> upstream.PandasGroups:
         keys = self.bound(call, packed).request.joint_by
         return upstream.pandas_groups(self.table(packed).groupby(keys, sort=False, observed=True))
 
@@ -185,7 +190,7 @@ class PartitionMeta:
         if not isinstance(meta, pd.DataFrame):
             return []
         is_text = np.array(list(map(pd.api.types.is_string_dtype, meta.dtypes)), bool)
-        is_text[places_of(meta, keys)] = False
+        is_text[column_positions(meta, keys)] = False
         return meta.columns[is_text].tolist()
 
     def needed(self, used: Iterable[object]) -> list[str] | None:
@@ -206,7 +211,7 @@ class PartitionMeta:
         return wanted if 0 < len(wanted) < meta.shape[1] else None
 
 
-def _part(packed: Any, start: int, like: Table) -> Table:
+def _part(packed: Any, start: int, like: SeriesOrFrame) -> SeriesOrFrame:
     """The columns of a packed partition that stand for ``like``, under its names."""
     if isinstance(like, pd.DataFrame):
         return packed.iloc[:, start : start + like.shape[1]].set_axis(like.columns, axis=1)

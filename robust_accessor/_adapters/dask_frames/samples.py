@@ -16,7 +16,7 @@ from dask.task_spec import Task, TaskRef
 from dask.typing import Key
 from numpy.typing import DTypeLike
 
-from robust_accessor._adapters.common.dtypes import Table
+from robust_accessor._adapters.common.dtypes import SeriesOrFrame
 from robust_accessor._adapters.dask_frames.partitions import (
     PartitionMeta,
     Sources,
@@ -24,20 +24,20 @@ from robust_accessor._adapters.dask_frames.partitions import (
     global_codes,
     lookup_of,
 )
-from robust_accessor._adapters.interface import Along, Call
+from robust_accessor._adapters.interface import Call, ExtraAxis
 from robust_accessor._adapters.pandas_objects.results import ResultLabels
-from robust_accessor._adapters.pandas_objects.values import ValueColumns
+from robust_accessor._adapters.pandas_objects.values import NumericColumns
 from robust_accessor._core.options import Options
 from robust_accessor._core.types import Array, Floats
 from robust_accessor._engine.batch import Groups
-from robust_accessor._engine.lazy.graphs import KEPT, Graph, with_layer
+from robust_accessor._engine.lazy.graphs import KEEP_PREFIX, Graph, with_layer
 from robust_accessor._engine.lazy.handles import ChunkHandles
 from robust_accessor._engine.lazy.lazy_columns import LazyColumns
 from robust_accessor._engine.samples import Schema
 
 
 @dataclass(frozen=True)
-class Setup:
+class CallSetup:
     """A call, and what its trial on no rows has decided."""
 
     metas: list[PartitionMeta]  # of the frame, and of any independent sample
@@ -52,10 +52,10 @@ class Setup:
         return self.metas[0]
 
     @property
-    def columns(self) -> ValueColumns:
+    def columns(self) -> NumericColumns:
         return self.labels[0]
 
-    def parts(self, packed: Table) -> tuple[Any, Table, Table]:
+    def parts(self, packed: SeriesOrFrame) -> tuple[Any, SeriesOrFrame, SeriesOrFrame]:
         """A partition's own request, its selected columns, and the frame that names refer to."""
         meta = self.meta
         return meta.bound(self.call, packed).request, meta.selected(packed), meta.table(packed)
@@ -67,7 +67,7 @@ class Setup:
 
 
 def _label(
-    setup: Setup, how: Callable[..., object], sizes: pd.Series | None, *tables: Floats
+    setup: CallSetup, how: Callable[..., object], sizes: pd.Series | None, *tables: Floats
 ) -> object:
     return how(setup.labelling(sizes), list(tables))
 
@@ -75,7 +75,7 @@ def _label(
 class DaskSamples:
     """The partitions and groups of a frame. Results are graphs, with the keys ``(name, i)``."""
 
-    def __init__(self, setup: Setup, name: str, sources: Sources) -> None:
+    def __init__(self, setup: CallSetup, name: str, sources: Sources) -> None:
         self._setup, self._meta, self.name = setup, setup.meta, name
         self._source = source = f"robust-frame-{tokenize([keys[0] for keys in sources.keys])}"
         self._keys = [key for keys in sources.keys for key in keys]
@@ -122,12 +122,14 @@ class DaskSamples:
         ]
         kept = ChunkHandles(name, list(local.tasks), self._with(name, local.tasks), options)
 
-        merging, sizes = Graph(token), f"{KEPT}sizes-{token}"
+        merging, sizes = Graph(token), f"{KEEP_PREFIX}sizes-{token}"
         parts = [merging.add("labels", itemgetter(1), each) for each in found]
         met = merging.tree("labels", add_sizes, parts)
-        self._sizes = merging.put((f"{KEPT}labels-{token}", 0), self._meta.grouping.all_sizes, met)
+        self._sizes = merging.put(
+            (f"{KEEP_PREFIX}labels-{token}", 0), self._meta.grouping.all_sizes, met
+        )
         merging.put((sizes, 0), np.asarray, self._sizes)
-        lookup = merging.put((f"{KEPT}lookup-{token}", 0), lookup_of, self._sizes)
+        lookup = merging.put((f"{KEEP_PREFIX}lookup-{token}", 0), lookup_of, self._sizes)
         graph = self._with(sizes, merging.tasks, kept.graph)
 
         coding, codes = Graph(token), f"robust-codes-{token}"
@@ -159,12 +161,14 @@ class DaskSamples:
 
 class DaskSummaries(DaskSamples):
     def summary(
-        self, schema: Schema, tables: list[Array], along: Along | None = None
+        self, schema: Schema, tables: list[Array], along: ExtraAxis | None = None
     ) -> HighLevelGraph:
         return self._labelled(partial(ResultLabels.summary, schema=schema, along=along), tables)
 
-    def single(self, tables: list[Array], along: Along | None = None) -> HighLevelGraph:
-        return self._labelled(partial(ResultLabels.single, along=along), tables)
+    def single_statistic(
+        self, tables: list[Array], along: ExtraAxis | None = None
+    ) -> HighLevelGraph:
+        return self._labelled(partial(ResultLabels.single_statistic, along=along), tables)
 
     def _labelled(self, how: Callable[..., object], tables: list[Array]) -> HighLevelGraph:
         return self._once(_label, how, tables)

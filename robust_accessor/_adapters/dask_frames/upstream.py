@@ -32,8 +32,8 @@ from dask.dataframe.dask_expr.io.parquet import ReadParquet
 from dask.task_spec import Task, TaskRef
 from dask.typing import Key
 
-from robust_accessor._adapters.common.dtypes import Table
-from robust_accessor._adapters.dask_frames.partitions import Sources, unchanged
+from robust_accessor._adapters.common.dtypes import SeriesOrFrame
+from robust_accessor._adapters.dask_frames.partitions import Sources, first_argument
 from robust_accessor._adapters.interface import By
 from robust_accessor._engine.lazy.recipes import can_run_again
 
@@ -41,7 +41,7 @@ DaskTable: TypeAlias = dd.Series | dd.DataFrame
 DaskObject: TypeAlias = DaskTable | GroupBy
 
 
-def meta(obj: DaskTable) -> Table:
+def meta(obj: DaskTable) -> SeriesOrFrame:
     return obj._meta
 
 
@@ -110,7 +110,7 @@ class KeptPartitions(Seal):
 
     def _layer(self) -> dict[Key, Any]:
         keys = zip(self.__dask_keys__(), self.frame.__dask_keys__(), strict=True)
-        return {ours: Task(ours, unchanged, TaskRef(theirs)) for ours, theirs in keys}
+        return {ours: Task(ours, first_argument, TaskRef(theirs)) for ours, theirs in keys}
 
 
 def kept_partitions(obj: DaskTable) -> DaskTable:

@@ -19,7 +19,7 @@ CONTAINERS: dict[type[interface.Request], Any] = {
     interface.ComparisonRequest: PandasComparison,
     interface.TrendRequest: PandasTrends,
     interface.RegressionRequest: PandasRegression,
-    interface.ScatterRequest: PandasScatter,
+    interface.CovarianceRequest: PandasScatter,
 }
 
 

@@ -7,20 +7,20 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from robust_accessor._adapters.common.dtypes import Table
+from robust_accessor._adapters.common.dtypes import SeriesOrFrame
 from robust_accessor._adapters.common.labels import (
     levels_at,
     outlier_frame,
-    renamed,
     sample_names,
-    spare_name,
+    unused_name,
     with_times,
+    with_unused_name,
 )
-from robust_accessor._adapters.interface import Along, NamedSamples
-from robust_accessor._adapters.pandas_objects.values import Blocks, ValueColumns
+from robust_accessor._adapters.interface import ExtraAxis, NamedSamples
+from robust_accessor._adapters.pandas_objects.values import Blocks, NumericColumns
 from robust_accessor._core.types import Floats, Ints, Numbers
-from robust_accessor._engine.batch import Picked
-from robust_accessor._engine.missing import Dtype, as_durations, inward
+from robust_accessor._engine.batch import FlaggedValues
+from robust_accessor._engine.missing import Dtype, as_durations, rounding_direction
 from robust_accessor._engine.samples import Schema
 from robust_accessor._ensembles.statistics import error_bars
 from robust_accessor._screening.statistics import fences
@@ -29,22 +29,22 @@ from robust_accessor._screening.statistics import fences
 class ResultLabels(NamedTuple):
     """Labels the (fields, groups, columns) tables of an object's blocks."""
 
-    obj: Table
+    obj: SeriesOrFrame
     columns: Blocks
     groups: pd.Index | None
 
     @property
     def blocks(self) -> tuple[tuple[bool, Ints], ...]:
-        assert isinstance(self.columns, ValueColumns)
+        assert isinstance(self.columns, NumericColumns)
         return self.columns.blocks
 
     def _joined(self, tables: list[Floats]) -> Floats:
         if len(tables) == 1:
             return tables[0]
-        assert isinstance(self.columns, ValueColumns)
+        assert isinstance(self.columns, NumericColumns)
         return np.concatenate(tables, axis=2)[:, :, self.columns.order]
 
-    def single(self, tables: list[Floats], along: Along | None = None) -> object:
+    def single_statistic(self, tables: list[Floats], along: ExtraAxis | None = None) -> object:
         (obj, columns, groups), table = self, self._joined(tables)
         index, name = None if groups is None else groups.view(), along and along.labels[0]
         if along and not along.scalar:
@@ -70,12 +70,14 @@ class ResultLabels(NamedTuple):
         axes = [self.groups, pd.Index(names, tupleize_cols=False) if names else None]
         return [axis for axis in axes if axis is not None]
 
-    def named(self, tables: list[Floats]) -> NamedSamples:
+    def named_samples(self, tables: list[Floats]) -> NamedSamples:
         table, names = self._joined(tables), sample_names(self.axes(self.columns.places))
         durations = self.columns.durations() is not None
         return NamedSamples(names, table.reshape(len(table), -1), table.shape[1:], durations)
 
-    def summary(self, tables: list[Floats], schema: Schema, along: Along | None = None) -> Table:
+    def summary(
+        self, tables: list[Floats], schema: Schema, along: ExtraAxis | None = None
+    ) -> SeriesOrFrame:
         table, index = self._joined(tables), self.groups
         durations = self.columns.durations() if any(map(schema.has_units, schema.fields)) else None
         if isinstance(self.obj, pd.DataFrame):
@@ -84,27 +86,27 @@ class ResultLabels(NamedTuple):
         elif index is None and along is None:
             return _with_attrs(_as_series(schema, table, self.obj.name, durations), schema)
         if along:
-            more = pd.Index(along.labels, name=spare_name(along.name, getattr(index, "names", ())))
+            more = pd.Index(along.labels, name=unused_name(along.name, getattr(index, "names", ())))
             index = more if index is None else product_index(index, more)
             table = np.stack(np.split(table, len(more)), axis=-1)
         assert index is not None
         frame = as_frame(schema, table.reshape(len(table), -1), index.view(), durations)
         return _with_attrs(frame, schema)
 
-    def listed(
+    def outlier_table(
         self,
         picked: list[Floats],
         codes: Ints | None,
         skipped: Collection[object],
         times: pd.Index | None = None,
-    ) -> Table:
+    ) -> SeriesOrFrame:
         """A row for each outlier. The ``skipped`` keys are levels of the index too.
 
         ``times`` has an entry for each row of the object, and is shown in a last column.
         """
         obj, columns, groups = self
-        assert isinstance(columns, ValueColumns)
-        parts = [Picked.of(each) for each in picked]
+        assert isinstance(columns, NumericColumns)
+        parts = [FlaggedValues.of(each) for each in picked]
         blocks = zip(columns.blocks, parts, strict=True)
         places = np.concatenate([places[part.places[1]] for (_, places), part in blocks])
         rows = np.concatenate([part.places[0] for part in parts])
@@ -113,16 +115,16 @@ class ResultLabels(NamedTuple):
         levels = levels_at(obj.index, rows)
         if groups is not None and codes is not None:
             keys = [key for key in levels_at(groups, codes[rows]) if key.name not in skipped]
-            levels = [*(renamed(key, obj.index.names) for key in keys), *levels]
+            levels = [*(with_unused_name(key, obj.index.names) for key in keys), *levels]
         if isinstance(obj, pd.DataFrame):
             names = obj.columns.set_names(_column_names(obj.columns))
             theirs = [level.name for level in levels]
-            levels += [renamed(level, theirs) for level in levels_at(names, places[order])]
+            levels += [with_unused_name(level, theirs) for level in levels_at(names, places[order])]
         outliers = outlier_frame(levels, table[:, order], columns.durations())
         return outliers if times is None else with_times(outliers, times[rows])
 
 
-def _with_attrs(result: Table, schema: Schema) -> Table:
+def _with_attrs(result: SeriesOrFrame, schema: Schema) -> SeriesOrFrame:
     if schema.attrs:
         result.attrs = dict(schema.attrs.items())
     return result
@@ -146,19 +148,19 @@ def flat(summary: object) -> tuple[pd.DataFrame, pd.DataFrame]:
     labels: dict[Hashable, Any] = {}
     for at, level in enumerate(levels):
         spare = ("index" if level.dtype.kind in "mM" else "column") if lone else f"level_{at}"
-        labels[spare_name(spare if level.name is None else level.name, labels)] = level
+        labels[unused_name(spare if level.name is None else level.name, labels)] = level
     for key, column in keys.items():
-        labels[spare_name(key, labels)] = column
+        labels[unused_name(key, labels)] = column
     return pd.DataFrame(labels, fields.index), fields
 
 
-def typed(
+def typed_field(
     schema: Schema, name: str, values: Floats, durations: Dtype | None = None
 ) -> "pd.Categorical[str] | Numbers":
     if name in schema.coded:
         return pd.Categorical.from_codes(values.astype(np.int8), pd.Index(schema.coded[name]))
     if durations is not None and schema.has_units(name):
-        return as_durations(values, durations, inward(name))
+        return as_durations(values, durations, rounding_direction(name))
     return values.astype(schema.dtype(name), copy=False)
 
 
@@ -167,7 +169,7 @@ def as_frame(
 ) -> pd.DataFrame:
     """One row for each label of ``index``, from a (fields, samples) table."""
     fields = zip(schema.fields, table, strict=True)
-    cells = {name: typed(schema, name, values, durations) for name, values in fields}
+    cells = {name: typed_field(schema, name, values, durations) for name, values in fields}
     return pd.DataFrame(cells, index, copy=False)
 
 
@@ -183,7 +185,11 @@ def _as_series(schema: Schema, table: Floats, name: Hashable, durations: Dtype |
         if field in schema.coded:
             cells.append(schema.coded[field][int(value)])
         elif durations is not None and schema.has_units(field):
-            cells.append(pd.Timedelta(as_durations(np.array([value]), durations, inward(field))[0]))
+            cells.append(
+                pd.Timedelta(
+                    as_durations(np.array([value]), durations, rounding_direction(field))[0]
+                )
+            )
         else:
             cells.append(schema.dtype(field)(value).item())
     return pd.Series(np.array(cells, object), _field_index(schema.fields).view(), object, name)

@@ -7,26 +7,26 @@ import numpy as np
 import pandas as pd
 
 from robust_accessor._adapters.common import matching, times
-from robust_accessor._adapters.common.dtypes import Table, in_native_order
-from robust_accessor._adapters.common.text import misread_frame, misread_header
-from robust_accessor._adapters.interface import Along, By, Call, Request
+from robust_accessor._adapters.common.dtypes import SeriesOrFrame, in_native_byte_order
+from robust_accessor._adapters.common.text import diagnose_misread_frame, diagnose_misread_header
+from robust_accessor._adapters.interface import By, Call, ExtraAxis, Request
 from robust_accessor._adapters.pandas_objects import upstream
 from robust_accessor._adapters.pandas_objects.keys import Known
 from robust_accessor._adapters.pandas_objects.results import ResultLabels
-from robust_accessor._adapters.pandas_objects.values import Blocks, ValueColumns
+from robust_accessor._adapters.pandas_objects.values import Blocks, NumericColumns
 from robust_accessor._core.errors import (
     UnknownName,
-    conversion_of,
-    grouped_twice,
-    kind_of,
-    refuse_number,
-    unknown,
+    conversion_hint,
+    grouped_twice_error,
+    reject_number_as_name,
+    type_name,
+    unknown_name_error,
     warn,
-    warn_of_no_key,
+    warn_all_keys_missing,
 )
 from robust_accessor._core.types import Floats
 from robust_accessor._engine.batch import Groups, has_no_group
-from robust_accessor._engine.missing import unmasked
+from robust_accessor._engine.missing import masked_to_nan
 from robust_accessor._engine.samples import Schema
 
 _FLAT: tuple[type[Any], ...] = (list, range, np.ndarray, pd.Index, pd.api.extensions.ExtensionArray)
@@ -42,10 +42,12 @@ def not_found(table: Any, argument: str, name: object, instead: str | None) -> E
         )
     levels = getattr(table.index, "names", [table.index.name])
     names = [*getattr(table, "columns", ()), *(level for level in levels if level is not None)]
-    return unknown(argument, name, "a column or an index level", names, misread_header(table))
+    return unknown_name_error(
+        argument, name, "a column or an index level", names, diagnose_misread_header(table)
+    )
 
 
-def named(table: Table, argument: str, name: Hashable) -> pd.Series:
+def column_or_level(table: SeriesOrFrame, argument: str, name: Hashable) -> pd.Series:
     """The column or the index level of that name, as a Series."""
     if isinstance(table, pd.DataFrame) and name in table.columns:
         if isinstance(place := table.columns.get_loc(name), int | np.integer):
@@ -53,11 +55,11 @@ def named(table: Table, argument: str, name: Hashable) -> pd.Series:
         raise ValueError(f"{argument}={name!r} names several columns. Give them different names.")
     if name is not None and name in table.index.names:
         return pd.Series(table.index.get_level_values(name), table.index)  # type: ignore[arg-type]
-    refuse_number(argument, name)
+    reject_number_as_name(argument, name)
     raise not_found(table, argument, name, "values")
 
 
-def is_column(series: pd.Series, table: Table) -> bool:
+def is_column(series: pd.Series, table: SeriesOrFrame) -> bool:
     """A Series that is computed from a column has its name too, but not its values."""
     return (
         isinstance(table, pd.DataFrame)
@@ -70,29 +72,29 @@ def as_pandas(other: object, argument: str) -> upstream.PandasObject:
     if isinstance(other := upstream.as_groupby(other), upstream.TYPES):
         return other
     if isinstance(other, _FLAT) and np.ndim(other) == 1:
-        return pd.Series(unmasked(other) if isinstance(other, np.ndarray) else other)
+        return pd.Series(masked_to_nan(other) if isinstance(other, np.ndarray) else other)
     raise TypeError(
         f"{argument} must be a pandas object in memory, a column's name or a flat array, not "
-        f"{kind_of(other)}. {conversion_of(other) or 'Convert or compute it first.'}"
+        f"{type_name(other)}. {conversion_hint(other) or 'Convert or compute it first.'}"
     )
 
 
-def paired_with(obj: Table, other: object, argument: str) -> Table:
+def align_rows(obj: SeriesOrFrame, other: object, argument: str) -> SeriesOrFrame:
     """``other`` with its rows in the order of those of ``obj``."""
     given, other = other, as_pandas(other, argument)
     if isinstance(other, upstream.GROUPBY_TYPES):
         other = upstream.pandas_groups(other).obj
     elif given is not other and len(other) == len(obj):
         return other
-    order = matching.order_of(obj.index, other.index, f"this object and {argument}")
-    return other if order is None else in_native_order(other).take(order)
+    order = matching.alignment_order(obj.index, other.index, f"this object and {argument}")
+    return other if order is None else in_native_byte_order(other).take(order)
 
 
-def _part_of_dates(table: Table, argument: str, name: str) -> pd.Series:
+def _part_of_dates(table: SeriesOrFrame, argument: str, name: str) -> pd.Series:
     """As xarray reads "time.month"."""
     base, _, part = name.rpartition(".")
-    column = named(table, argument, base)
-    if (found := times.part_of(column, "month" if part == "season" else part)) is None:
+    column = column_or_level(table, argument, base)
+    if (found := times.date_part(column, "month" if part == "season" else part)) is None:
         raise ValueError(
             f"{argument}={name!r} is no part of {base!r}, which has dtype {column.dtype}. Give one "
             'such as "time.month" of dates, after pd.to_datetime, or the labels themselves.'
@@ -100,16 +102,16 @@ def _part_of_dates(table: Table, argument: str, name: str) -> pd.Series:
     return found % 12 // 3 if part == "season" else found
 
 
-def one_column(table: Table, argument: str, given: object) -> pd.Series:
+def one_column(table: SeriesOrFrame, argument: str, given: object) -> pd.Series:
     """By its name, or from values that go with the rows."""
     if isinstance(given, Hashable) and not isinstance(given, range):
-        return named(table, argument, given)
-    if isinstance(column := paired_with(table, given, argument), pd.DataFrame):
+        return column_or_level(table, argument, given)
+    if isinstance(column := align_rows(table, given, argument), pd.DataFrame):
         raise TypeError(f"{argument} must be one column, or its name, not a DataFrame.")
     return column
 
 
-def row_labels(argument: str, key: Any, obj: Table, table: Table) -> pd.Series:
+def row_labels(argument: str, key: Any, obj: SeriesOrFrame, table: SeriesOrFrame) -> pd.Series:
     """Of a key that sorts the rows within a sample."""
     if callable(key):
         return pd.Series(obj.index.map(key))
@@ -119,10 +121,10 @@ def row_labels(argument: str, key: Any, obj: Table, table: Table) -> pd.Series:
     return one_column(table, argument, key)
 
 
-def group(obj: Any, by: By, argument: str = "by", **options: bool) -> Any:
+def make_groupby(obj: Any, by: By, argument: str = "by", **options: bool) -> Any:
     """The GroupBy of a pandas or dask frame."""
     if not hasattr(type(obj), "groupby"):
-        raise grouped_twice()
+        raise grouped_twice_error()
     if isinstance(obj, upstream.TYPES):
         # pandas' default. Left out, it makes pandas 2 ask for an argument that by= cannot give.
         options.setdefault("observed", upstream.PANDAS_3)
@@ -143,23 +145,23 @@ class PandasSamples:
                 f"dim={scope.dim!r} is for xarray objects. Here a sample runs down a column: "
                 "pick columns with columns= and groups with by=."
             )
-        obj = upstream.as_groupby(obj if scope.by is None else group(obj, scope.by))
+        obj = upstream.as_groupby(obj if scope.by is None else make_groupby(obj, scope.by))
         self._grouped: upstream.Grouped | None = None
         self._known: Known = {}
         self._groups: Groups | None = None
         self._labels: pd.Index | None = None
         if isinstance(obj, upstream.GROUPBY_TYPES):
             self._grouped = obj
-            found = upstream.pandas_groups(obj, unobserved=not call.by_value, known=self._known)
+            found = upstream.pandas_groups(obj, unobserved=not call.is_per_value, known=self._known)
             obj, codes, self._labels, self.keys, self._table = found
             self._groups = Groups(codes, len(self._labels))
-            if has_no_group(codes) and not call.partial:
-                warn_of_no_key("by", self._labels.names)
+            if has_no_group(codes) and not call.is_partial:
+                warn_all_keys_missing("by", self._labels.names)
         else:
             self._table, self.keys = obj, frozenset()
-        if not call.partial and (complaint := misread_frame(self._table)):
+        if not call.is_partial and (complaint := diagnose_misread_frame(self._table)):
             warn(complaint)
-        self._obj = in_native_order(obj)
+        self._obj = in_native_byte_order(obj)
 
     @property
     def key_names(self) -> list[Hashable]:
@@ -173,7 +175,7 @@ class PandasSamples:
 class PandasSummaries(PandasSamples):
     """Labels results that have an entry for each group and each of some ``rows``."""
 
-    columns: ValueColumns
+    columns: NumericColumns
     rows: Blocks
 
     def decided(self) -> tuple[Any, ...]:
@@ -183,8 +185,10 @@ class PandasSummaries(PandasSamples):
     def _labelling(self) -> ResultLabels:
         return ResultLabels(self._obj, self.rows, self._labels)
 
-    def summary(self, schema: Schema, tables: list[Floats], along: Along | None = None) -> object:
+    def summary(
+        self, schema: Schema, tables: list[Floats], along: ExtraAxis | None = None
+    ) -> object:
         return self._with_keys(self._labelling().summary(tables, schema, along))
 
-    def single(self, tables: list[Floats], along: Along | None = None) -> object:
-        return self._with_keys(self._labelling().single(tables, along))
+    def single_statistic(self, tables: list[Floats], along: ExtraAxis | None = None) -> object:
+        return self._with_keys(self._labelling().single_statistic(tables, along))

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.typing import DataFrameGroupBy, Resampler, SeriesGroupBy
 
-from robust_accessor._adapters.common.dtypes import Table
+from robust_accessor._adapters.common.dtypes import SeriesOrFrame
 from robust_accessor._adapters.interface import By
 from robust_accessor._adapters.pandas_objects.keys import Key, Known, counted_keys
 from robust_accessor._core import limits
@@ -19,10 +19,10 @@ PANDAS_3 = int(pd.__version__.split(".")[0]) >= 3
 GROUPBY_TYPES = (SeriesGroupBy, DataFrameGroupBy)
 TYPES = (pd.Series, pd.DataFrame, *GROUPBY_TYPES)
 Grouped: TypeAlias = "SeriesGroupBy[Any, Any] | DataFrameGroupBy[Any, Any]"
-PandasObject: TypeAlias = "Table | Grouped"
+PandasObject: TypeAlias = "SeriesOrFrame | Grouped"
 
 
-def in_class_of(like: Any, new: Any) -> Table:
+def in_class_of(like: Any, new: Any) -> SeriesOrFrame:
     """A plain Series or DataFrame in the subclass of ``like``, as pandas' methods would give it."""
     if type(like) is type(new):
         return new
@@ -47,11 +47,11 @@ def as_groupby(obj: Any) -> PandasObject:
 
 
 class PandasGroups(NamedTuple):
-    obj: Table  # the selected columns, with the rows in the order given
+    obj: SeriesOrFrame  # the selected columns, with the rows in the order given
     codes: Ints
     labels: pd.Index
     keys: frozenset[Hashable]  # columns that are keys, not values
-    table: Table  # the frame that ``obj`` was selected from, in the same order
+    table: SeriesOrFrame  # the frame that ``obj`` was selected from, in the same order
 
 
 def pandas_groups(
@@ -108,7 +108,7 @@ def _observed(grouper: Any) -> Any:
     return type(grouper)(grouper.axis, groupings, sort=grouper._sort, dropna=grouper.dropna)
 
 
-def _source_of(grouped: Any) -> Table:
+def _source_of(grouped: Any) -> SeriesOrFrame:
     """The frame whose column a SeriesGroupBy holds, or else that Series.
 
     A ``pd.Grouper`` cannot tell: it keeps a sorted frame, perhaps that of an earlier use.

@@ -9,24 +9,29 @@ import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
 from robust_accessor._adapters.common import dtypes
-from robust_accessor._adapters.common.dtypes import Table, is_duration, mixed
-from robust_accessor._adapters.common.text import misread_header, numbers_as_text
+from robust_accessor._adapters.common.dtypes import SeriesOrFrame, is_duration, mixed_dtypes_error
+from robust_accessor._adapters.common.text import diagnose_misread_header, diagnose_numbers_as_text
 from robust_accessor._adapters.pandas_objects import upstream
 from robust_accessor._core import limits
-from robust_accessor._core.errors import listing, unknown, warn
+from robust_accessor._core.errors import format_names, unknown_name_error, warn
 from robust_accessor._core.types import Bools, Floats, Ints, Numbers
-from robust_accessor._engine.missing import Dtype, for_results, hide, unmasked
-from robust_accessor._screening.by_name import ByName
+from robust_accessor._engine.missing import (
+    Dtype,
+    decode_missing,
+    duration_result_dtype,
+    masked_to_nan,
+)
+from robust_accessor._screening.by_name import ColumnArguments
 
-LEFT_OUT = "It is left out; name the columns that you want to accept that."
+SKIPPED_COLUMN_HINT = "It is left out; name the columns that you want to accept that."
 
 
 def _cells(column: pd.Series) -> Numbers | ExtensionArray:
     return column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array
 
 
-def is_values(column: pd.Series, by_dtype: bool = False) -> bool:
-    if dtypes.is_object(column.dtype) and not by_dtype:
+def is_numeric_column(column: pd.Series, dtypes_only: bool = False) -> bool:
+    if dtypes.is_object(column.dtype) and not dtypes_only:
         return dtypes.holds_numbers(column.to_numpy())
     return dtypes.is_numeric(column.dtype)
 
@@ -37,31 +42,31 @@ def is_boolean(column: pd.Series) -> bool:
     return column.dtype.kind == "b"
 
 
-def misread(column: pd.Series) -> str | None:
+def diagnose_misread_column(column: pd.Series) -> str | None:
     """Why a column that looks like values is none, and the cure."""
     if hasattr(column.dtype, "units"):
         return dtypes.has_units(column.dtype)
-    return numbers_as_text(column)
+    return diagnose_numbers_as_text(column)
 
 
 def _complaint(column: pd.Series) -> str:
-    return misread(column) or (
+    return diagnose_misread_column(column) or (
         f"has dtype {column.dtype}, and only integers, floats and durations can be used. "
         "Convert it to numbers first."
     )
 
 
-def numbers_in(column: pd.Series, by_dtype: bool = False) -> Numbers:
+def numbers_in(column: pd.Series, dtypes_only: bool = False) -> Numbers:
     """The values of a Series as a NumPy array of integers or floats."""
-    values = ValueColumns.of(column, None, frozenset(), by_dtype).array(column, 0)
-    return hide(dtypes.plain(values))[:, 0]
+    values = NumericColumns.of(column, None, frozenset(), dtypes_only).array(column, 0)
+    return decode_missing(dtypes.as_kernel_array(values))[:, 0]
 
 
 def _named(
     frame: pd.DataFrame,
     columns: Any,
     keys: frozenset[Hashable],
-    by_dtype: bool,
+    dtypes_only: bool,
     argument: str = "columns",
 ) -> list[int]:
     one_label = isinstance(columns, tuple) and columns in frame.columns
@@ -70,18 +75,20 @@ def _named(
         raise ValueError("columns= is empty. Name a column, or leave it out to take all values.")
     for name in names:
         if not isinstance(name, Hashable) or name not in frame.columns:
-            raise unknown(argument, name, "a column", frame.columns, misread_header(frame))
+            raise unknown_name_error(
+                argument, name, "a column", frame.columns, diagnose_misread_header(frame)
+            )
         if name in keys:
             raise ValueError(
                 f"Column {name!r} is a group key, or holds the times, flags or weights. Take it "
                 f"out of {argument}=, or of by=, joint_by=, on=, valid= or weights=."
             )
-    places, kinds = places_of(frame, names), frame.dtypes.to_list()
+    places, kinds = column_positions(frame, names), frame.dtypes.to_list()
     bad = [
         f"Column {frame.columns[place]!r} {_complaint(frame.iloc[:, place])}"
         for place in places
         if not (dtypes.is_numeric(kinds[place]) or is_duration(kinds[place]))
-        and not is_values(frame.iloc[:, place], by_dtype)
+        and not is_numeric_column(frame.iloc[:, place], dtypes_only)
     ]
     if bad:
         raise TypeError("\n".join(bad))
@@ -90,7 +97,7 @@ def _named(
 
 def _found(frame: pd.DataFrame, keys: frozenset[Hashable]) -> list[int]:
     places, suspects = [], []
-    key_places = set(places_of(frame, keys))
+    key_places = set(column_positions(frame, keys))
     for place, dtype in enumerate(frame.dtypes):
         if place in key_places:
             continue
@@ -98,23 +105,23 @@ def _found(frame: pd.DataFrame, keys: frozenset[Hashable]) -> list[int]:
             places.append(place)
         elif dtype.kind in "OUS":
             column = frame.iloc[:, place]
-            if len(frame) and is_values(column):
+            if len(frame) and is_numeric_column(column):
                 places.append(place)
-            elif complaint := misread(column):
+            elif complaint := diagnose_misread_column(column):
                 suspects.append(f"Column {frame.columns[place]!r} {complaint}")
     if not places:
-        found = listing(f"{name}: {dtype}" for name, dtype in frame.dtypes.items())
+        found = format_names(f"{name}: {dtype}" for name, dtype in frame.dtypes.items())
         message = (
             "This DataFrame has no value column: none but the keys holds integers or floats. "
-            f"Its columns are {found}.{misread_header(frame)}"
+            f"Its columns are {found}.{diagnose_misread_header(frame)}"
         )
         raise TypeError("\n".join([message, *suspects]))
     for suspect in suspects:
-        warn(f"{suspect} {LEFT_OUT}")
+        warn(f"{suspect} {SKIPPED_COLUMN_HINT}")
     return places
 
 
-def places_of(frame: pd.DataFrame, names: Iterable[Hashable]) -> list[int]:
+def column_positions(frame: pd.DataFrame, names: Iterable[Hashable]) -> list[int]:
     everywhere = np.arange(frame.shape[1])
     found = (everywhere[frame.columns.get_loc(name)] for name in names if name in frame.columns)
     return list(dict.fromkeys(int(place) for places in found for place in np.atleast_1d(places)))
@@ -127,7 +134,7 @@ def _block_of(dtype: object) -> tuple[bool, Dtype]:
 
 
 @dataclass(frozen=True)
-class ValueColumns:
+class NumericColumns:
     """Value columns in blocks, each of which becomes one (rows, columns) array.
 
     A block holds the columns of one NumPy dtype, or all that are converted to one float dtype.
@@ -137,29 +144,29 @@ class ValueColumns:
     blocks: tuple[tuple[bool, Ints], ...]  # whether it is plain, and its columns' places
     order: Ints  # puts the blocks' columns, side by side, in the order of the results
     kinds: tuple[Dtype, ...]  # of the blocks' arrays
-    decides: tuple[bool, ...] = (True,)  # for each block
+    is_screened: tuple[bool, ...] = (True,)  # for each block
 
     @classmethod
     def of(
-        cls, obj: Table, columns: object, keys: frozenset[Hashable], by_dtype: bool
-    ) -> "ValueColumns":
+        cls, obj: SeriesOrFrame, columns: object, keys: frozenset[Hashable], dtypes_only: bool
+    ) -> "NumericColumns":
         """With ``by_dtype``, for a frame whose cells are out of sight, objects are not values."""
         if not isinstance(obj, pd.DataFrame):
             if columns is not None:
                 raise TypeError(
                     f"columns={columns!r} is for DataFrames. Leave it out for a Series."
                 )
-            if not (is_values(obj, by_dtype) or is_duration(obj.dtype)):
+            if not (is_numeric_column(obj, dtypes_only) or is_duration(obj.dtype)):
                 name = "This Series" if obj.name is None else f"Series {obj.name!r}"
                 raise TypeError(f"{name} {_complaint(obj)}")
             only = np.zeros(1, np.int64)
             plain, dtype = _block_of(obj.dtype)
             return cls(((plain, only),), only, (dtype,))
-        places = _found(obj, keys) if columns is None else _named(obj, columns, keys, by_dtype)
+        places = _found(obj, keys) if columns is None else _named(obj, columns, keys, dtypes_only)
         return cls._at(obj, places, set(places))
 
     @classmethod
-    def _at(cls, frame: pd.DataFrame, places: list[int], deciding: set[int]) -> "ValueColumns":
+    def _at(cls, frame: pd.DataFrame, places: list[int], deciding: set[int]) -> "NumericColumns":
         kinds = frame.dtypes.to_list()
         ranks: dict[tuple[bool, Dtype, bool], list[int]] = {}
         for rank, place in enumerate(places):
@@ -170,12 +177,12 @@ class ValueColumns:
 
     def screened_on(
         self,
-        obj: Table,
-        table: Table,
+        obj: SeriesOrFrame,
+        table: SeriesOrFrame,
         names: list[Hashable],
         keys: frozenset[Hashable],
-        by_dtype: bool,
-    ) -> tuple["ValueColumns", "ValueColumns | None"]:
+        dtypes_only: bool,
+    ) -> tuple["NumericColumns", "NumericColumns | None"]:
         """These with only some that decide, and any others of the ``table`` that do."""
         if not isinstance(table, pd.DataFrame):
             if names != [table.name]:
@@ -184,32 +191,32 @@ class ValueColumns:
                     "the method on the DataFrame, and pick this one with columns=."
                 )
             return self, None
-        deciding = _named(table, names, keys, by_dtype, "screen_on")
+        deciding = _named(table, names, keys, dtypes_only, "screen_on")
         if isinstance(obj, pd.DataFrame):
             shown, ours = (
-                self._at(obj, self.places.tolist(), set(places_of(obj, names))),
+                self._at(obj, self.places.tolist(), set(column_positions(obj, names))),
                 self.names(obj),
             )
         else:
-            shown, ours = replace(self, decides=(obj.name in names,)), pd.Index([obj.name])
+            shown, ours = replace(self, is_screened=(obj.name in names,)), pd.Index([obj.name])
         others = [place for place in deciding if table.columns[place] not in ours]
         return shown, self._at(table, others, set(others)) if others else None
 
-    def split(self, labels: list[Floats]) -> "ValueColumns":
+    def split(self, labels: list[Floats]) -> "NumericColumns":
         """With columns apart that differ in their labels, of which each block has an array."""
         rank = dict(zip(self.places.tolist(), range(self.order.size), strict=True))
         parts = [
             ((plain, places[own == label]), kind, decides)
             for (plain, places), kind, decides, own in zip(
-                self.blocks, self.kinds, self.decides, labels, strict=True
+                self.blocks, self.kinds, self.is_screened, labels, strict=True
             )
             for label in np.unique(own)
         ]
         blocks, kinds, decides = zip(*parts, strict=True)
         order = np.argsort([rank[place] for _, places in blocks for place in places.tolist()])
-        return ValueColumns(blocks, order, kinds, decides)
+        return NumericColumns(blocks, order, kinds, decides)
 
-    def tables(self, obj: Table, amounts: ByName) -> list[Floats]:
+    def tables(self, obj: SeriesOrFrame, amounts: ColumnArguments) -> list[Floats]:
         """(numbers, columns) for each block."""
         names = obj.columns if isinstance(obj, pd.DataFrame) else [obj.name]
         return [
@@ -220,8 +227,8 @@ class ValueColumns:
     def durations(self) -> Dtype | None:
         """The dtype of results that have the units of the values, if those are durations."""
         if len(found := set(map(is_duration, self.kinds))) > 1:
-            raise mixed("This summary")
-        return for_results(*self.kinds) if True in found else None
+            raise mixed_dtypes_error("This summary")
+        return duration_result_dtype(*self.kinds) if True in found else None
 
     @property
     def places(self) -> Ints:
@@ -230,24 +237,28 @@ class ValueColumns:
     def names(self, frame: pd.DataFrame) -> pd.Index:
         return frame.columns[self.places]
 
-    def array(self, obj: Table, block: int) -> Numbers:
+    def array(self, obj: SeriesOrFrame, block: int) -> Numbers:
         plain, places = self.blocks[block]
         if not isinstance(obj, pd.DataFrame):
-            return (unmasked(obj.values) if plain else dtypes.as_floats(_cells(obj)))[:, np.newaxis]
+            return (masked_to_nan(obj.values) if plain else dtypes.as_floats(_cells(obj)))[
+                :, np.newaxis
+            ]
         if plain:
             return _take(obj, places).to_numpy()
         return np.stack([dtypes.as_floats(_cells(obj.iloc[:, place])) for place in places]).T
 
-    def each(self, obj: Table) -> list[Numbers]:
+    def each(self, obj: SeriesOrFrame) -> list[Numbers]:
         """An array for each column, in the order of the results."""
-        blocks = (dtypes.plain(self.array(obj, block)).T for block in range(len(self.blocks)))
+        blocks = (
+            dtypes.as_kernel_array(self.array(obj, block)).T for block in range(len(self.blocks))
+        )
         arrays = [column for block in blocks for column in block]
         return [arrays[place] for place in self.order]
 
-    def with_values(self, obj: Table, action: str, arrays: list[Floats]) -> Table:
+    def with_values(self, obj: SeriesOrFrame, action: str, arrays: list[Floats]) -> SeriesOrFrame:
         if not isinstance(obj, pd.DataFrame):
             new = arrays[0][:, 0]
-            cells = new if self.blocks[0][0] else dtypes.rebuild(action, _cells(obj), new)
+            cells = new if self.blocks[0][0] else dtypes.restore_dtype(action, _cells(obj), new)
             return upstream.in_class_of(obj, _series(obj, cells))
         parts = []
         for (plain, places), array in zip(self.blocks, arrays, strict=True):
@@ -255,7 +266,7 @@ class ValueColumns:
                 parts.append(pd.DataFrame(array, copy=False))
                 continue
             for place, new in zip(places, array.T, strict=True):
-                cells = dtypes.rebuild(action, _cells(obj.iloc[:, place]), new)
+                cells = dtypes.restore_dtype(action, _cells(obj.iloc[:, place]), new)
                 parts.append(pd.Series(cells, dtype=cells.dtype, copy=False).to_frame())
         changed = np.concatenate([places for _, places in self.blocks])
         others = np.setdiff1d(np.arange(obj.shape[1]), changed)
@@ -264,13 +275,15 @@ class ValueColumns:
         order = np.argsort(np.concatenate([changed, others]))
         return upstream.in_class_of(obj, _frame(obj, parts, order, obj.columns))
 
-    def labelled(self, obj: Table, arrays: list[Numbers]) -> Table:
+    def label_values(self, obj: SeriesOrFrame, arrays: list[Numbers]) -> SeriesOrFrame:
         if not isinstance(obj, pd.DataFrame):
             return _series(obj, arrays[0][:, 0])
         parts = [pd.DataFrame(array, copy=False) for array in arrays]
         return _frame(obj, parts, self.order, self.names(obj))
 
-    def coded(self, obj: Table, arrays: list[Numbers], meanings: tuple[str, ...]) -> Table:
+    def label_codes(
+        self, obj: SeriesOrFrame, arrays: list[Numbers], meanings: tuple[str, ...]
+    ) -> SeriesOrFrame:
         kind = pd.CategoricalDtype(list(meanings))
         each = [pd.Categorical.from_codes(codes, dtype=kind) for a in arrays for codes in a.T]
         if not isinstance(obj, pd.DataFrame):
@@ -286,7 +299,7 @@ class ColumnPairs:
     places: Ints
 
     @classmethod
-    def of(cls, obj: Table, columns: ValueColumns, groups: int) -> "ColumnPairs":
+    def of(cls, obj: SeriesOrFrame, columns: NumericColumns, groups: int) -> "ColumnPairs":
         if obj.ndim == 1 or columns.order.size < 2:
             raise TypeError(
                 "There is one column of values, and nothing to correlate it with. Pass the other "
@@ -314,10 +327,10 @@ class ColumnPairs:
 
 
 #: What labels the samples of one group of a frame.
-Blocks: TypeAlias = ValueColumns | ColumnPairs
+Blocks: TypeAlias = NumericColumns | ColumnPairs
 
 
-def without_rows(obj: Table, flagged: Bools) -> Table:
+def without_rows(obj: SeriesOrFrame, flagged: Bools) -> SeriesOrFrame:
     kept = obj.take(np.flatnonzero(~flagged))
     kept.index = kept.index.view()
     if isinstance(kept, pd.DataFrame):

@@ -10,8 +10,8 @@ from robust_accessor._adapters.xarray_objects.conventions import with_grid
 from robust_accessor._adapters.xarray_objects.tables import flat as flat
 from robust_accessor._adapters.xarray_objects.trees import over_nodes
 from robust_accessor._adapters.xarray_objects.upstream import (
+    ArrayOrDataset,
     Grouped,
-    Plain,
     Weighted,
     ungrouped,
     weights_of,
@@ -28,16 +28,18 @@ CONTAINERS: dict[type[interface.Request], Any] = {
     interface.ComparisonRequest: XarrayComparison,
     interface.TrendRequest: XarrayTrends,
     interface.RegressionRequest: XarrayRegression,
-    interface.ScatterRequest: XarrayScatter,
+    interface.CovarianceRequest: XarrayScatter,
 }
 
 
 def types() -> tuple[type, ...]:
-    return get_args(Plain | Grouped | Weighted | xr.DataTree)
+    return get_args(ArrayOrDataset | Grouped | Weighted | xr.DataTree)
 
 
 def run(
-    call: interface.Call[Any], obj: Plain | Grouped | Weighted | xr.DataTree, *above: xr.Dataset
+    call: interface.Call[Any],
+    obj: ArrayOrDataset | Grouped | Weighted | xr.DataTree,
+    *above: xr.Dataset,
 ) -> object:
     """The node of a tree comes with those ``above`` it."""
     if isinstance(obj, Weighted):
@@ -52,6 +54,10 @@ def run(
     if isinstance(obj, xr.DataTree):
         return over_nodes(run, call, obj)
     result, source = call.step(CONTAINERS[type(call.request)](obj, call)), ungrouped(obj)
-    if isinstance(source, xr.Dataset) and isinstance(result, Plain) and call.step.gives != "object":
+    if (
+        isinstance(source, xr.Dataset)
+        and isinstance(result, ArrayOrDataset)
+        and call.step.result_kind != "object"
+    ):
         return with_grid(result, source, above)
     return result

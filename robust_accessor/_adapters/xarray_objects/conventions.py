@@ -6,9 +6,9 @@ from contextlib import suppress
 import numpy as np
 import xarray as xr
 
-from robust_accessor._adapters.xarray_objects.upstream import Plain
+from robust_accessor._adapters.xarray_objects.upstream import ArrayOrDataset
 from robust_accessor._core.errors import warn
-from robust_accessor._engine.missing import Fill
+from robust_accessor._engine.missing import FillValues
 
 _FILL = ("_FillValue", "missing_value")
 #: These hold for the stored values only, and a reader applies many to any variable that has them.
@@ -44,7 +44,7 @@ def unpacked_attrs(variable: xr.Variable | xr.DataArray) -> dict[Hashable, objec
     return {key: value for key, value in variable.attrs.items() if key not in stale}
 
 
-def fill_of(variable: xr.Variable) -> Fill:
+def fill_values(variable: xr.Variable) -> FillValues:
     """The numbers that mark a cell as missing, as the variable's dtype holds them."""
     found, dtype = [], variable.dtype
     for key in _FILL if dtype.kind != "m" else ():
@@ -106,7 +106,9 @@ def grid_variables(dataset: xr.Dataset) -> set[Hashable]:
     return names
 
 
-def with_grid(result: Plain, source: xr.Dataset, above: Iterable[xr.Dataset]) -> Plain:
+def with_grid(
+    result: ArrayOrDataset, source: xr.Dataset, above: Iterable[xr.Dataset]
+) -> ArrayOrDataset:
     """What a result's attributes point to becomes a coordinate, or those attributes go.
 
     It is looked for in the source, and then in the nodes ``above`` that.
@@ -134,11 +136,11 @@ def with_grid(result: Plain, source: xr.Dataset, above: Iterable[xr.Dataset]) ->
     return result
 
 
-def variables_of(obj: Plain) -> Mapping[Hashable, xr.Variable]:
+def variables_of(obj: ArrayOrDataset) -> Mapping[Hashable, xr.Variable]:
     return obj.variables if isinstance(obj, xr.Dataset) else obj.coords.variables
 
 
-def _applies(variable: xr.Variable, result: Plain, source: xr.Dataset) -> bool:
+def _applies(variable: xr.Variable, result: ArrayOrDataset, source: xr.Dataset) -> bool:
     """Its dimensions must be unchanged, or be its own, as that of a cell's corners is."""
     values = source.data_vars.keys() - grid_variables(source)
     for dim in variable.dims:

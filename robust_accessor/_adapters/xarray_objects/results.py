@@ -9,12 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from robust_accessor._adapters.common.dtypes import is_duration
-from robust_accessor._adapters.interface import Along
+from robust_accessor._adapters.interface import ExtraAxis
 from robust_accessor._adapters.xarray_objects.conventions import derived_attrs
-from robust_accessor._adapters.xarray_objects.upstream import GroupLabels, Plain
-from robust_accessor._core.errors import listing
+from robust_accessor._adapters.xarray_objects.upstream import ArrayOrDataset, GroupLabels
+from robust_accessor._core.errors import format_names
 from robust_accessor._core.types import Array
-from robust_accessor._engine.missing import as_durations, for_results, inward
+from robust_accessor._engine.missing import as_durations, duration_result_dtype, rounding_direction
 from robust_accessor._engine.samples import Schema
 
 STATISTIC = "statistic"
@@ -31,21 +31,25 @@ def flag_attrs(meanings: tuple[str, ...]) -> dict[str, object]:
 class SampleLabels:
     """The dimensions and coordinates that tell the samples of an object apart."""
 
-    obj: Plain
-    pooled: list[Hashable]
+    obj: ArrayOrDataset
+    reduced_dims: list[Hashable]
     groups: GroupLabels
 
     def variable(
-        self, dims: Collection[Hashable], table: Array, fields: Hashable, along: Along | None = None
+        self,
+        dims: Collection[Hashable],
+        table: Array,
+        fields: Hashable,
+        along: ExtraAxis | None = None,
     ) -> xr.Variable:
         """A table, with the group dimensions where the first pooled one was."""
-        kept = [d for d in dims if d not in self.pooled]
+        kept = [d for d in dims if d not in self.reduced_dims]
         sizes = [len(index) for index, _ in self.groups.values()]
         if not sizes:
             table = table[:, 0]
         elif len(sizes) > 1:
             table = table.reshape(table.shape[0], *sizes, *table.shape[2:])
-        at = next((axis for axis, d in enumerate(dims) if d in self.pooled), 0)
+        at = next((axis for axis, d in enumerate(dims) if d in self.reduced_dims), 0)
         variable = xr.Variable([fields, *self.groups, *kept], table)
         variable = variable.transpose(fields, *kept[:at], *self.groups, *kept[at:])
         if along is None or along.scalar:
@@ -58,15 +62,15 @@ class SampleLabels:
         """As durations, if the values were."""
         if not isinstance(self.obj, xr.DataArray) or not is_duration(self.obj.dtype):
             return values
-        dtype = for_results(self.obj.dtype)
-        convert = partial(as_durations, dtype=dtype, way=inward(field))
+        dtype = duration_result_dtype(self.obj.dtype)
+        convert = partial(as_durations, dtype=dtype, way=rounding_direction(field))
         return xr.apply_ufunc(convert, values, dask="parallelized", output_dtypes=[dtype])
 
     def axes(self, dims: Collection[Hashable]) -> list[pd.Index]:
         """The labels along each axis of a (*groups, *other axes) table."""
         indexes = {name: index for name, (index, _) in self.groups.items()}
         for dim in dims:
-            if dim not in self.pooled:
+            if dim not in self.reduced_dims:
                 indexes[dim] = self.obj.indexes.get(dim, pd.RangeIndex(self.obj.sizes[dim]))
         return [i.to_flat_index().rename(name) for name, i in indexes.items()]
 
@@ -76,19 +80,19 @@ class SampleLabels:
         at = np.unravel_index(place, list(map(len, axes)))
         return {index.name: index[[int(i)]].tolist()[0] for index, i in zip(axes, at, strict=True)}
 
-    def dataset(self, reserved: Iterable[Hashable], along: Along | None = None) -> xr.Dataset:
+    def dataset(self, reserved: Iterable[Hashable], along: ExtraAxis | None = None) -> xr.Dataset:
         """The coordinates alone, checked to leave the ``reserved`` names free."""
         coords = self.obj.coords.to_dataset()
-        empty = coords.drop_dims([d for d in self.pooled if d in coords.dims])
+        empty = coords.drop_dims([d for d in self.reduced_dims if d in coords.dims])
         for name, (index, attrs) in self.groups.items():
             if isinstance(index, pd.MultiIndex):
                 empty = empty.assign_coords(xr.Coordinates.from_pandas_multiindex(index, name))
             else:
                 empty = empty.assign_coords({name: (name, index, attrs)})
-        names = {*empty.coords, *(d for d in self.obj.dims if d not in self.pooled)}
+        names = {*empty.coords, *(d for d in self.obj.dims if d not in self.reduced_dims)}
         if taken := [name for name in [*reserved, *(along or ())[:1]] if name in names]:
             raise ValueError(
-                f"The result needs the names {listing(taken)}, which label this object. "
+                f"The result needs the names {format_names(taken)}, which label this object. "
                 f"Rename them first, as in .rename({{{taken[0]!r}: '{taken[0]}_'}})."
             )
         if along is None:
@@ -109,7 +113,7 @@ def field_of(schema: Schema, name: str, values: xr.Variable, units: object) -> x
 
 
 def as_dataset(
-    schema: Schema, table: Array, labels: SampleLabels, along: Along | None
+    schema: Schema, table: Array, labels: SampleLabels, along: ExtraAxis | None
 ) -> xr.Dataset:
     """A DataArray's results: one variable for each field."""
     empty, attrs = labels.dataset(schema.fields, along), labels.obj.attrs
@@ -120,7 +124,9 @@ def as_dataset(
     return xr.Dataset(variables, empty.coords, {**derived_attrs(attrs), **schema.attrs})
 
 
-def like_median(tables: dict[Hashable, Array], labels: SampleLabels, along: Along | None) -> Plain:
+def like_median(
+    tables: dict[Hashable, Array], labels: SampleLabels, along: ExtraAxis | None
+) -> ArrayOrDataset:
     obj, variables = labels.obj, {}
     empty = labels.dataset(tables if isinstance(obj, xr.Dataset) else [], along)
     for name, table in tables.items():
@@ -136,7 +142,7 @@ def like_median(tables: dict[Hashable, Array], labels: SampleLabels, along: Alon
 
 
 def as_statistics(
-    schema: Schema, tables: dict[Hashable, Array], labels: SampleLabels, along: Along | None
+    schema: Schema, tables: dict[Hashable, Array], labels: SampleLabels, along: ExtraAxis | None
 ) -> xr.Dataset:
     """A Dataset's results: each variable with its fields along a new dimension."""
     empty = labels.dataset([STATISTIC, *tables], along)

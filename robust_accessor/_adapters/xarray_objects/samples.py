@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from robust_accessor._adapters.common import matching
-from robust_accessor._adapters.common.dtypes import check_amounts, is_duration
-from robust_accessor._adapters.interface import Along, By, Call, Request
+from robust_accessor._adapters.common.dtypes import check_unit_args, is_duration
+from robust_accessor._adapters.interface import By, Call, ExtraAxis, Request
 from robust_accessor._adapters.xarray_objects import upstream
 from robust_accessor._adapters.xarray_objects.conventions import grid_variables
 from robust_accessor._adapters.xarray_objects.results import (
@@ -19,61 +19,63 @@ from robust_accessor._adapters.xarray_objects.results import (
     as_statistics,
     like_median,
 )
-from robust_accessor._adapters.xarray_objects.upstream import Grouped, Plain
+from robust_accessor._adapters.xarray_objects.upstream import ArrayOrDataset, Grouped
 from robust_accessor._adapters.xarray_objects.values import (
     misread,
-    required,
+    require_numbers,
     stored_numbers,
     without_fill,
 )
 from robust_accessor._core import limits
 from robust_accessor._core.errors import (
-    grouped_twice,
-    kind_of,
-    listing,
-    refuse_number,
-    unknown,
+    format_names,
+    grouped_twice_error,
+    reject_number_as_name,
+    type_name,
+    unknown_name_error,
     warn,
-    warn_of_no_key,
+    warn_all_keys_missing,
 )
 from robust_accessor._core.types import Array
 from robust_accessor._engine.batch import Batch, Columns, Groups, has_no_group
 from robust_accessor._engine.factory import make_batch, make_columns
-from robust_accessor._engine.missing import Fill
+from robust_accessor._engine.missing import FillValues
 from robust_accessor._engine.samples import Schema
 from robust_accessor._regression.containers.common import check_variables
 
-P = TypeVar("P", xr.DataArray, xr.Dataset, Plain)
+P = TypeVar("P", xr.DataArray, xr.Dataset, ArrayOrDataset)
 
 
-class NoValues(TypeError):
+class NoValuesError(TypeError):
     """A tree passes over a node that raises this."""
 
 
-def names_of(obj: Plain) -> list[Hashable]:
+def names_of(obj: ArrayOrDataset) -> list[Hashable]:
     """All that a name can stand for."""
     return list(dict.fromkeys([*obj.coords, *getattr(obj, "data_vars", ()), *obj.dims]))
 
 
-def has_name(obj: Plain, name: object) -> bool:
+def has_name(obj: ArrayOrDataset, name: object) -> bool:
     """Also for a part of a coordinate, such as "time.month"."""
     names = names_of(obj)
     return name in names or (isinstance(name, str) and name.split(".")[0] in names)
 
 
-def named(obj: Plain, argument: str, name: Hashable) -> xr.DataArray:
+def variable_named(obj: ArrayOrDataset, argument: str, name: Hashable) -> xr.DataArray:
     if not has_name(obj, name):
-        refuse_number(argument, name)
-        raise unknown(argument, name, "a coordinate, variable or dimension", names_of(obj))
+        reject_number_as_name(argument, name)
+        raise unknown_name_error(
+            argument, name, "a coordinate, variable or dimension", names_of(obj)
+        )
     return obj[name] if isinstance(obj, xr.Dataset) else obj.coords[name]
 
 
-def group(obj: Plain | Grouped, by: By) -> upstream.XarrayGroups:
+def make_groups(obj: ArrayOrDataset | Grouped, by: By) -> upstream.XarrayGroups:
     if isinstance(obj, Grouped):
-        raise grouped_twice()
+        raise grouped_twice_error()
     keys = list(by) if isinstance(by, list | tuple | dict) else [by]
     for key in keys:
-        labels = named(obj, "by", key) if isinstance(key, str) else key
+        labels = variable_named(obj, "by", key) if isinstance(key, str) else key
         if isinstance(labels, xr.DataArray) and not labels.dims:
             raise ValueError(
                 f"by={labels.name!r} is a single label, with no dimension to group along. Keep the "
@@ -83,7 +85,7 @@ def group(obj: Plain | Grouped, by: By) -> upstream.XarrayGroups:
         arrays = (obj[key] for key in keys if isinstance(key, str))
         limits.SAMPLES.check(
             prod(pd.Series(a.values.ravel()).nunique() for a in arrays if a.chunks is None),
-            f"Every combination of the labels of {listing(keys)}",
+            f"Every combination of the labels of {format_names(keys)}",
             "Group by fewer keys, or by one that numbers the combinations that occur.",
         )
     # Grouping along several dimensions stacks a copy of the object, so only its keys are grouped.
@@ -99,45 +101,47 @@ def group(obj: Plain | Grouped, by: By) -> upstream.XarrayGroups:
     return upstream.groups(coords.assign(variables).groupby(by))._replace(obj=obj)
 
 
-def dimensions(obj: Plain, argument: str, given: Any) -> list[Hashable]:
+def validate_dims(obj: ArrayOrDataset, argument: str, given: Any) -> list[Hashable]:
     several = pd.api.types.is_list_like(given) and not (
         isinstance(given, tuple) and given in obj.dims
     )
     names = list(given) if several else [given]
     if not names:
-        raise ValueError(f"{argument}= is empty. Choose from: {listing(obj.dims)}.")
+        raise ValueError(f"{argument}= is empty. Choose from: {format_names(obj.dims)}.")
     for name in names:
         if not isinstance(name, Hashable) or name not in obj.dims:
-            raise unknown(argument, name, "a dimension", obj.dims)
+            raise unknown_name_error(argument, name, "a dimension", obj.dims)
     return list(dict.fromkeys(names))
 
 
-def matched(obj: Plain, other: P, dims: Iterable[Hashable], argument: str) -> P:
+def align_to(obj: ArrayOrDataset, other: P, dims: Iterable[Hashable], argument: str) -> P:
     """``other`` in the order of ``obj`` along those of the dimensions that both have."""
     for dim in set(dims) & set(obj.dims) & set(other.dims):
         both = (obj, other)
         labelled = all(dim in each.indexes for each in both)
         ours, theirs = (x.indexes[dim] if labelled else pd.RangeIndex(x.sizes[dim]) for x in both)
-        order = matching.order_of(ours, theirs, f"this object and {argument} along {dim!r}")
+        order = matching.alignment_order(ours, theirs, f"this object and {argument} along {dim!r}")
         if order is not None:
             other = other.isel({dim: order})
     return other
 
 
-def along_rows(obj: Plain, dims: list[Hashable], argument: str, given: object) -> xr.DataArray:
+def key_along_dims(
+    obj: ArrayOrDataset, dims: list[Hashable], argument: str, given: object
+) -> xr.DataArray:
     """A key that sorts the rows within a sample, which runs along ``dims``."""
     if isinstance(given, list | range | np.ndarray | pd.Index) and len(dims) == 1:
         given = xr.DataArray(np.asarray(given), dims=dims)
     elif isinstance(given, Hashable):
-        given = named(obj, argument, given)
+        given = variable_named(obj, argument, given)
     elif not isinstance(given, xr.DataArray):
         raise TypeError(
-            f'{argument} must be a DataArray or a name such as "time.month", not {kind_of(given)}.'
+            f'{argument} must be a DataArray or a name such as "time.month", not {type_name(given)}.'
         )
     if set(given.dims).isdisjoint(dims):
         raise ValueError(
-            f"{argument} must run along {listing(dims)}, but its dimensions are "
-            f"{listing(given.dims)}. Name a coordinate along those."
+            f"{argument} must run along {format_names(dims)}, but its dimensions are "
+            f"{format_names(given.dims)}. Name a coordinate along those."
         )
     return given
 
@@ -149,7 +153,7 @@ def numbered(labels: xr.Variable) -> xr.Variable:
     return xr.Variable(labels.dims, labels.data.map_blocks(matching.label_numbers, meta=meta))
 
 
-def layered(variable: xr.Variable, layers: dict[Hashable, int]) -> xr.Variable:
+def repeat_for_layers(variable: xr.Variable, layers: dict[Hashable, int]) -> xr.Variable:
     """The values once for each layer of overlapping groups. Broadcasting would lose a mask."""
     for dim, size in layers.items():
         variable = xr.Variable([dim, *variable.dims], np.stack([variable.data] * size))
@@ -159,7 +163,7 @@ def layered(variable: xr.Variable, layers: dict[Hashable, int]) -> xr.Variable:
 class XarraySamples:
     """The groups, pooled dimensions and value variables of an object, and its results' labels."""
 
-    def __init__(self, obj: Plain | Grouped, call: Call[Request]) -> None:
+    def __init__(self, obj: ArrayOrDataset | Grouped, call: Call[Request]) -> None:
         scope = call.scope
         if scope.columns is not None:
             raise TypeError(
@@ -167,27 +171,27 @@ class XarraySamples:
                 "and the pooled dimensions with dim=."
             )
         by, dim = scope.by, scope.dim
-        self._groups = None if by is None else group(obj, by)
+        self._groups = None if by is None else make_groups(obj, by)
         if isinstance(obj, Grouped):
             self._groups = upstream.groups(obj)
             obj = self._groups.obj
         if (groups := self._groups) and not groups.codes.chunks and has_no_group(groups.codes.data):
-            warn_of_no_key("by", groups.labels)
-        self._obj: Plain = obj
+            warn_all_keys_missing("by", groups.labels)
+        self._obj: ArrayOrDataset = obj
         self._left_out = set(self._groups.keys if self._groups else ())
         self._grouped = grouped = self._groups.dims if self._groups else ()
         self._layers = self._groups.layers if self._groups else {}
         if dim is None and self._groups:
             dim = grouped
-        self._dims = list(obj.dims) if dim is None or dim is ... else dimensions(obj, "dim", dim)
+        self._dims = list(obj.dims) if dim is None or dim is ... else validate_dims(obj, "dim", dim)
         if not set(grouped) <= set(self._dims):
             raise ValueError(
-                f"dim={dim!r} must include the grouped dimensions, {listing(grouped)}. "
+                f"dim={dim!r} must include the grouped dimensions, {format_names(grouped)}. "
                 "Add them, or leave dim= out."
             )
         self._variables: dict[Hashable, xr.Variable] = {}
-        check_amounts(call.request, {isinstance(obj, xr.DataArray) and is_duration(obj.dtype)})
-        if call.by_value:
+        check_unit_args(call.request, {isinstance(obj, xr.DataArray) and is_duration(obj.dtype)})
+        if call.is_per_value:
             self._refuse_overlaps()
 
     def _leave_out(self, given: object) -> None:
@@ -215,7 +219,7 @@ class XarraySamples:
         obj = self._obj
         if isinstance(obj, xr.DataArray):
             self._variables = {obj.name: obj.variable}
-            return {obj.name: required(obj.variable, "This DataArray")}
+            return {obj.name: require_numbers(obj.variable, "This DataArray")}
         found, left_out = {}, self._left_out | grid_variables(obj)
         needed = {*self._grouped, *along}
         for name in obj.data_vars:
@@ -228,9 +232,9 @@ class XarraySamples:
             elif complaint := misread(variable):
                 warn(f"Variable {name!r} {complaint} It is left out.")
         if not found:
-            raise NoValues(
-                f"This Dataset has no integer or float data variable along {listing(self._dims)}. "
-                f"Its data variables are {listing(obj.data_vars)}."
+            raise NoValuesError(
+                f"This Dataset has no integer or float data variable along {format_names(self._dims)}. "
+                f"Its data variables are {format_names(obj.data_vars)}."
             )
         return found
 
@@ -241,12 +245,12 @@ class XarraySamples:
         self,
         variable: xr.Variable,
         values: Array,
-        fill: Fill,
+        fill: FillValues,
         valid: xr.Variable | None,
         weights: xr.Variable | None,
     ) -> Batch:
         if self._layers:
-            variable = layered(xr.Variable(variable.dims, values), self._layers)
+            variable = repeat_for_layers(xr.Variable(variable.dims, values), self._layers)
             values = variable.data
         flags = None
         if valid is not None and (not valid.dims or not set(valid.dims).isdisjoint(variable.dims)):
@@ -256,8 +260,8 @@ class XarraySamples:
         if weights is not None and not set(weights.dims) <= set(variable.dims):
             if not set(weights.dims).isdisjoint(variable.dims):
                 raise ValueError(
-                    f"weights has the dimensions {listing(weights.dims)}, and a variable only "
-                    f"{listing(variable.dims)}. Select the variables that have them all."
+                    f"weights has the dimensions {format_names(weights.dims)}, and a variable only "
+                    f"{format_names(variable.dims)}. Select the variables that have them all."
                 )
             weights = xr.Variable((), 1.0)
         own = None if weights is None else weights.set_dims(variable.dims).data
@@ -266,7 +270,9 @@ class XarraySamples:
     def _aligned(self, dims: Sequence[Hashable], first: xr.Variable, *rest: xr.Variable) -> Columns:
         """Variables that have those dimensions among them, with their axes in that order."""
         dims = [*self._layers, *dims]
-        columns = [each.set_dims(dims).data for each in (layered(first, self._layers), *rest)]
+        columns = [
+            each.set_dims(dims).data for each in (repeat_for_layers(first, self._layers), *rest)
+        ]
         return make_columns(columns, *self._pooling(dims))
 
     def _pooling(self, dims: Sequence[Hashable]) -> tuple[tuple[int, ...], Groups | None]:
@@ -281,7 +287,7 @@ class XarraySamples:
         check_variables(names)
         if odd := [name for name in found if set(found[name].dims) != set(found[first].dims)]:
             raise ValueError(
-                f"The variables must have the same dimensions, but {listing(odd)} and {first!r} "
+                f"The variables must have the same dimensions, but {format_names(odd)} and {first!r} "
                 'differ. Select some, or join them with to_stacked_array("param", sample_dims) '
                 'and pass along="param" to distance or cov.'
             )
@@ -292,11 +298,15 @@ class XarraySamples:
     def _labels(self) -> SampleLabels:
         return SampleLabels(self._obj, self._dims, self._groups.labels if self._groups else {})
 
-    def summary(self, schema: Schema, tables: list[Array], along: Along | None = None) -> Plain:
+    def summary(
+        self, schema: Schema, tables: list[Array], along: ExtraAxis | None = None
+    ) -> ArrayOrDataset:
         if isinstance(self._obj, xr.DataArray):
             return as_dataset(schema, tables[0], self._labels(), along)
         named = dict(zip(self._variables, tables, strict=True))
         return as_statistics(schema, named, self._labels(), along)
 
-    def single(self, tables: list[Array], along: Along | None = None) -> Plain:
+    def single_statistic(
+        self, tables: list[Array], along: ExtraAxis | None = None
+    ) -> ArrayOrDataset:
         return like_median(dict(zip(self._variables, tables, strict=True)), self._labels(), along)

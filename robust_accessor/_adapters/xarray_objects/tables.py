@@ -10,14 +10,14 @@ from robust_accessor._adapters.common.dtypes import is_duration
 from robust_accessor._adapters.common.labels import (
     levels_at,
     outlier_frame,
-    renamed,
-    spare_name,
-    stacked,
+    stack_frames,
+    unused_name,
+    with_unused_name,
 )
 from robust_accessor._adapters.xarray_objects.results import SampleLabels, fields_of
 from robust_accessor._core.types import Floats, Ints
-from robust_accessor._engine.batch import Picked
-from robust_accessor._engine.missing import for_results
+from robust_accessor._engine.batch import FlaggedValues
+from robust_accessor._engine.missing import duration_result_dtype
 
 
 def _index(obj: xr.DataArray | xr.Dataset, dim: Hashable) -> pd.Index:
@@ -27,7 +27,9 @@ def _index(obj: xr.DataArray | xr.Dataset, dim: Hashable) -> pd.Index:
     return index if index.nlevels > 1 else pd.Index(index, name=dim)
 
 
-def _locations(labels: SampleLabels, dims: tuple[Hashable, ...], picked: Picked) -> pd.DataFrame:
+def _locations(
+    labels: SampleLabels, dims: tuple[Hashable, ...], picked: FlaggedValues
+) -> pd.DataFrame:
     _, codes, places = picked
     indexes = [_index(labels.obj, dim) for dim in dims]
     levels = [one for each in zip(indexes, places, strict=True) for one in levels_at(*each)]
@@ -36,14 +38,16 @@ def _locations(labels: SampleLabels, dims: tuple[Hashable, ...], picked: Picked)
         at, codes = np.where(codes < 0, -1, codes % max(len(index), 1)), codes // max(len(index), 1)
         # A key that is the coordinate of its dimension locates the value already.
         if name not in theirs or not labels.obj[name].to_index().isin(index).all():
-            keys.append(renamed(levels_at(index.to_flat_index().rename(name), at)[0], theirs))
+            keys.append(
+                with_unused_name(levels_at(index.to_flat_index().rename(name), at)[0], theirs)
+            )
     return pd.DataFrame({level.name: level for level in [*keys[::-1], *levels]}, range(codes.size))
 
 
-def _in_order(picked: Floats) -> Picked:
+def _in_order(picked: Floats) -> FlaggedValues:
     """Chunks come in their own order."""
-    places = Picked.of(picked).places
-    return Picked.of(picked[:, np.lexsort(places[::-1])] if len(places) else picked)
+    places = FlaggedValues.of(picked).places
+    return FlaggedValues.of(picked[:, np.lexsort(places[::-1])] if len(places) else picked)
 
 
 def outlier_table(
@@ -51,12 +55,14 @@ def outlier_table(
 ) -> pd.DataFrame:
     found = list(map(_in_order, picked))
     parts = [_locations(labels, v.dims, p) for v, p in zip(variables.values(), found, strict=True)]
-    frame, obj = stacked(parts), labels.obj
+    frame, obj = stack_frames(parts), labels.obj
     if isinstance(obj, xr.Dataset):
         names = pd.Index(list(variables), tupleize_cols=False)
-        frame[spare_name("variable", frame.columns)] = names.repeat(list(map(len, parts)))
+        frame[unused_name("variable", frame.columns)] = names.repeat(list(map(len, parts)))
     durations = (
-        for_results(obj.dtype) if isinstance(obj, xr.DataArray) and is_duration(obj.dtype) else None
+        duration_result_dtype(obj.dtype)
+        if isinstance(obj, xr.DataArray) and is_duration(obj.dtype)
+        else None
     )
     levels = [pd.Index(column, dtype=column.dtype) for _, column in frame.items()]
     return outlier_frame(levels, np.hstack([each.entries for each in found]), durations)
@@ -98,8 +104,8 @@ def flat(summary: object) -> tuple[pd.DataFrame, pd.DataFrame]:
             names += [(path, name)] * len(fields[-1])
     if not labels:
         return pd.DataFrame(), pd.DataFrame()
-    table = stacked(labels, last=["k"])
+    table = stack_frames(labels, last=["k"])
     for part, title in ((1, "variable"), (0, "node")):
         if any(pair[part] not in ("", None) for pair in names):
-            table.insert(0, spare_name(title, table.columns), [pair[part] for pair in names])
+            table.insert(0, unused_name(title, table.columns), [pair[part] for pair in names])
     return table, pd.concat(fields, ignore_index=True)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from robust_accessor._adapters.common.labels import OUTLIER_COLUMNS, spare_name, stacked
+from robust_accessor._adapters.common.labels import OUTLIER_COLUMNS, stack_frames, unused_name
 from robust_accessor._adapters.interface import (
     Call,
     NamedSamples,
@@ -19,11 +19,11 @@ from robust_accessor._adapters.interface import (
     ScreeningRequest,
     WindowRequest,
 )
-from robust_accessor._adapters.xarray_objects.samples import NoValues, has_name
-from robust_accessor._core.errors import listing, unknown
-from robust_accessor._regression.containers.common import OneVariable
-from robust_accessor._screening.by_name import ByName
-from robust_accessor._screening.containers.stored_messages import no_match, no_result
+from robust_accessor._adapters.xarray_objects.samples import NoValuesError, has_name
+from robust_accessor._core.errors import format_names, unknown_name_error
+from robust_accessor._regression.containers.common import OneVariableError
+from robust_accessor._screening.by_name import ColumnArguments
+from robust_accessor._screening.containers.stored_messages import no_match_error, not_a_result_error
 from robust_accessor._screening.containers.xarray_stored import NONE_FOR_THIS_NODE
 
 #: By path.
@@ -58,17 +58,19 @@ def _check_names(call: Call[Any], dims: list[Hashable], variables: list[Hashable
         for argument, array in {"valid": request.valid, "weights": request.weights}.items():
             if isinstance(array, xr.DataArray) and (beyond := set(array.dims) - set(dims)):
                 raise ValueError(
-                    f"{argument} has the dimensions {listing(beyond)}, which no node has. "
+                    f"{argument} has the dimensions {format_names(beyond)}, which no node has. "
                     "Rename them."
                 )
         for each in request.by_name:
             each.check(dict.fromkeys(variables))
         if lacking := [name for name in request.screen_on or () if name not in variables]:
-            raise unknown("screen_on", lacking[0], "a variable", dict.fromkeys(variables))
+            raise unknown_name_error(
+                "screen_on", lacking[0], "a variable", dict.fromkeys(variables)
+            )
     for argument, names in given.items():
         for name in _listed(names):
             if not (name is None or name is ... or isinstance(name, bool) or name in dims):
-                raise unknown(argument, name, "a dimension", dims)
+                raise unknown_name_error(argument, name, "a dimension", dims)
 
 
 def _scope_in(node: xr.Dataset, scope: Scope) -> Scope | None:
@@ -98,7 +100,9 @@ def _screening_in(node: xr.Dataset, path: str, request: ScreeningRequest) -> Req
     if isinstance(center, xr.DataTree):
         center = _with_data(center).get(path, xr.Dataset())
     screen_on = request.screen_on and [name for name in request.screen_on if name in node]
-    if screen_on == [] or (request.bounded and not any(name in node for name in request.bounded)):
+    if screen_on == [] or (
+        request.bounded_columns and not any(name in node for name in request.bounded_columns)
+    ):
         return None
     return replace(
         request,
@@ -129,7 +133,7 @@ def _request_in(node: xr.Dataset, path: str, request: Request) -> Request | None
             lacking.append(not all(has_name(node, name) for name in names))
         return given
 
-    request = request.mapped(own)
+    request = request.map_row_arguments(own)
     return None if any(lacking) else request
 
 
@@ -141,7 +145,7 @@ def over_nodes(run: Callable[..., object], call: Call[Any], tree: xr.DataTree) -
     _check_names(call, dims, [name for node in nodes.values() for name in node.variables])
     if isinstance(request, WindowRequest) and request.on is not None and scope.dim is None:
         scope = scope._replace(dim=_dims_of(request.on, nodes.values()))
-    if step.drops:
+    if step.drops_rows:
         nodes = {path: _numbered(node) for path, node in nodes.items()}
     several, results = sum(bool(node.data_vars) for node in nodes.values()) > 1, Nodes()
     for path, node in nodes.items():
@@ -149,8 +153,8 @@ def over_nodes(run: Callable[..., object], call: Call[Any], tree: xr.DataTree) -
         if node.data_vars and node.dims and where and what:
             above = (nodes[each] for each in _above(path))
             try:
-                results[path] = run(Call(step, where, what, partial=several), node, *above)
-            except (NoValues, OneVariable):
+                results[path] = run(Call(step, where, what, is_partial=several), node, *above)
+            except (NoValuesError, OneVariableError):
                 continue
             except (TypeError, ValueError) as error:
                 error.add_note(f"This is about the node {path!r} of the DataTree.")
@@ -158,14 +162,14 @@ def over_nodes(run: Callable[..., object], call: Call[Any], tree: xr.DataTree) -
     if not results:
         raise TypeError(
             "No node of this DataTree has numbers along the dim= and by= that were given, with all "
-            f"else that the call names or needs. Its dimensions are {listing(dims)}."
+            f"else that the call names or needs. Its dimensions are {format_names(dims)}."
         )
     stored = _stored(request.fences) if isinstance(request, ScreeningRequest) else None
     if stored is not None and stored.keys().isdisjoint(results):
-        raise no_match()
-    if step.drops:
+        raise no_match_error()
+    if step.drops_rows:
         nodes, results = _unnumbered(nodes, results)
-    if step.gives != "object":
+    if step.result_kind != "object":
         kept = {each for path in results for each in _above(path)}
         nodes = {
             path: xr.Dataset(attrs=node.attrs)
@@ -204,10 +208,10 @@ def _unnumbered(nodes: Nodes, results: Nodes) -> tuple[Nodes, Nodes]:
 
 
 def _stored(fences: object) -> dict[str, xr.Dataset] | None:
-    if fences is None or isinstance(fences, ByName):
+    if fences is None or isinstance(fences, ColumnArguments):
         return None
     if not isinstance(fences, xr.DataTree):
-        raise no_result(fences, "DataTree")
+        raise not_a_result_error(fences, "DataTree")
     return _with_data(fences)
 
 
@@ -261,19 +265,19 @@ def _joined(tree: xr.DataTree, passed: dict[str, xr.Dataset], results: dict[str,
 def _one_table(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     """Each node's table has its variable as the last level, under a name that was free there."""
     places = [each.index.to_frame(index=False) for each in tables.values()]
-    labels = stacked([each.iloc[:, :-1] for each in places])
-    labels[spare_name("variable", labels.columns)] = [v for p in places for v in p.iloc[:, -1]]
+    labels = stack_frames([each.iloc[:, :-1] for each in places])
+    labels[unused_name("variable", labels.columns)] = [v for p in places for v in p.iloc[:, -1]]
     paths = np.repeat(list(tables), list(map(len, places)))
-    labels.insert(0, spare_name("node", labels.columns), paths)
-    names = [spare_name(name, labels.columns) for name in OUTLIER_COLUMNS]
+    labels.insert(0, unused_name("node", labels.columns), paths)
+    names = [unused_name(name, labels.columns) for name in OUTLIER_COLUMNS]
     parts = []
     for table in tables.values():
         # A moving window with on= adds a column of times.
         added = [
-            spare_name(name, [*labels.columns, *names]) for name in table.columns[len(names) :]
+            unused_name(name, [*labels.columns, *names]) for name in table.columns[len(names) :]
         ]
         parts.append(table.set_axis([*names, *added], axis=1).reset_index(drop=True))
-    cells = stacked(parts)
+    cells = stack_frames(parts)
     return pd.concat([labels, cells], axis=1).set_index(labels.columns.tolist())
 
 

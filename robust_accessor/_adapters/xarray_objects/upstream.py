@@ -45,7 +45,7 @@ else:
         "xarray.core.resample", "Resample", lambda obj: obj.resample(time="D")
     )
 
-Plain: TypeAlias = xr.DataArray | xr.Dataset
+ArrayOrDataset: TypeAlias = xr.DataArray | xr.Dataset
 Weighted: TypeAlias = DataArrayWeighted | DatasetWeighted
 Grouped: TypeAlias = DataArrayGroupBy | DatasetGroupBy | DataArrayResample | DatasetResample
 #: For each key of a grouping, an index and its attrs.
@@ -58,7 +58,7 @@ def chunk_of(data: Array) -> object:
 
 
 class XarrayGroups(NamedTuple):
-    obj: Plain
+    obj: ArrayOrDataset
     codes: xr.Variable  # into the product of the labels; see ``layers``
     labels: GroupLabels
     keys: frozenset[Hashable]
@@ -81,7 +81,7 @@ def _same(ours: xr.Variable, key: xr.DataArray) -> bool:
     return ours.chunks == theirs.chunks and ours.data.name == theirs.data.name
 
 
-def is_variable(array: xr.DataArray, obj: Plain) -> bool:
+def is_variable(array: xr.DataArray, obj: ArrayOrDataset) -> bool:
     """One that is computed from a data variable has its name too, but not its values."""
     return array.name in getattr(obj, "data_vars", ()) and _same(obj.variables[array.name], array)
 
@@ -96,7 +96,7 @@ def weights_of(weighted: Weighted) -> xr.DataArray:
     return weights
 
 
-def ungrouped(obj: Plain | Grouped) -> Plain:
+def ungrouped(obj: ArrayOrDataset | Grouped) -> ArrayOrDataset:
     return obj._original_obj if isinstance(obj, Grouped) else obj
 
 

@@ -6,8 +6,8 @@ import xarray as xr
 
 from robust_accessor._adapters.common import dtypes
 from robust_accessor._adapters.common.dtypes import is_duration
-from robust_accessor._adapters.common.text import numbers_as_text
-from robust_accessor._adapters.xarray_objects.conventions import fill_of, warn_if_packed
+from robust_accessor._adapters.common.text import diagnose_numbers_as_text
+from robust_accessor._adapters.xarray_objects.conventions import fill_values, warn_if_packed
 from robust_accessor._adapters.xarray_objects.upstream import chunk_of
 from robust_accessor._core.errors import warn
 from robust_accessor._core.types import Array
@@ -19,13 +19,13 @@ def _unwrapped(data: Array, what: str) -> Array:
     """A NumPy or dask array. A mask is respected, and units are refused."""
     inner = chunk_of(data)
     for layer in (data, inner):
-        missing.refuse_units(layer)
+        missing.reject_unit_arrays(layer)
     if type(inner).__module__.split(".")[0] != "numpy" and not hasattr(inner, "unmasked"):
         warn(
             f"{what} holds a {type(inner).__module__}.{type(inner).__name__}, of which only the "
             "plain numbers are used. Convert it with .as_numpy() to accept that."
         )
-    return data if is_lazy(data) else missing.unmasked(data)
+    return data if is_lazy(data) else missing.masked_to_nan(data)
 
 
 def stored_numbers(variable: xr.Variable, what: str) -> Array | None:
@@ -52,10 +52,10 @@ def misread(variable: xr.Variable) -> str | None:
         return dtypes.has_units(variable.dtype)
     if variable.chunks is not None or variable.dtype.kind not in "OUT":
         return None
-    return numbers_as_text(pd.Series(np.ravel(variable.values), dtype=object))
+    return diagnose_numbers_as_text(pd.Series(np.ravel(variable.values), dtype=object))
 
 
-def required(variable: xr.Variable, what: str, durations: bool = True) -> Array:
+def require_numbers(variable: xr.Variable, what: str, durations: bool = True) -> Array:
     """The ``stored_numbers`` or durations, which must exist."""
     if durations and is_duration(variable.dtype):
         return variable.data
@@ -69,17 +69,17 @@ def required(variable: xr.Variable, what: str, durations: bool = True) -> Array:
     return values
 
 
-def _hidden(chunk: Array, fill: missing.Fill) -> Array:
-    return missing.hide(missing.unmasked(chunk), fill)
+def _hidden(chunk: Array, fill: missing.FillValues) -> Array:
+    return missing.decode_missing(missing.masked_to_nan(chunk), fill)
 
 
 def without_fill(variable: xr.Variable, values: Array) -> xr.Variable:
     """The stored numbers of a variable, with NaN for its fill values."""
-    if (fill := fill_of(variable)) and is_lazy(values):
+    if (fill := fill_values(variable)) and is_lazy(values):
         meta = np.empty((0,) * values.ndim, result_dtype("mask", values.dtype))
         return xr.Variable(variable.dims, values.map_blocks(_hidden, fill=fill, meta=meta))
-    return xr.Variable(variable.dims, missing.hide(values, fill))
+    return xr.Variable(variable.dims, missing.decode_missing(values, fill))
 
 
 def numbers_of(variable: xr.Variable, what: str, durations: bool = True) -> xr.Variable:
-    return without_fill(variable, required(variable, what, durations))
+    return without_fill(variable, require_numbers(variable, what, durations))

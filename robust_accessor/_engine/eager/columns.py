@@ -8,16 +8,16 @@ import numpy as np
 
 from robust_accessor._core import limits
 from robust_accessor._core.types import Bools, Floats, Ints, Numbers
-from robust_accessor._engine.batch import EveryPair, Fitting, Groups, codes_for
+from robust_accessor._engine.batch import EveryPair, Fitting, Groups, flat_codes
 from robust_accessor._engine.eager.eager_batch import ROWS, WHOLE_TILE, check_results
 from robust_accessor._engine.eager.grouping import Grouping
-from robust_accessor._engine.eager.numpy_only import PlainGrouping
-from robust_accessor._engine.eager.threads import run_each, spans
-from robust_accessor._engine.eager.warm_up import use_kernels
-from robust_accessor._engine.missing import hide, unmasked
-from robust_accessor._engine.samples import AnyStatistic, WholeStatistic
-from robust_accessor._engine.tiles import frozen
-from robust_accessor._regression.statistics.fits import Data
+from robust_accessor._engine.eager.numpy_only import NumpyGrouping
+from robust_accessor._engine.eager.threads import map_in_threads, split_range
+from robust_accessor._engine.eager.warm_up import should_use_kernels
+from robust_accessor._engine.missing import decode_missing, masked_to_nan
+from robust_accessor._engine.samples import AnyStatistic, WholeSampleStatistic
+from robust_accessor._engine.tiles import read_only
+from robust_accessor._regression.statistics.fits import FitData
 
 #: Values of all columns in a tile, unless one sample has more: of fits, and of every pair.
 _FIT_TILE, _PAIRS_TILE = 150_000, 250_000
@@ -75,13 +75,13 @@ class EagerColumns:
         groups: Groups | None,
         threads: int = 1,
     ) -> None:
-        self._given = [hide(unmasked(column)) for column in columns]
+        self._given = [decode_missing(masked_to_nan(column)) for column in columns]
         shape = np.broadcast_shapes(*{column.shape for column in self._given})
         kept = [axis for axis in range(len(shape)) if axis not in pooled]
         self._axes, self._threads = [*kept, *pooled], threads
         self._kept, self._pooled = (tuple(shape[axis] for axis in a) for a in (kept, pooled))
         self._slices, self._rows = prod(self._kept), prod(self._pooled)
-        self._codes = None if groups is None else frozen(codes_for(groups.codes, self._pooled))
+        self._codes = None if groups is None else read_only(flat_codes(groups.codes, self._pooled))
         self._groups = 1 if groups is None else groups.count
 
     def _flat(self, column: Numbers) -> Numbers:
@@ -97,14 +97,14 @@ class EagerColumns:
         """Each has about so many ``rows`` in all, and at most so many ``samples``."""
 
         def steps(count: int, width: int) -> list[tuple[int, int]]:
-            return spans(count, max(1, min(samples, rows // max(1, width))))
+            return split_range(count, max(1, min(samples, rows // max(1, width))))
 
         if self._codes is None:
             for span in steps(self._slices, self._rows):
                 slices = np.arange(*span)
                 yield _Task(slices, np.zeros_like(slices), (slice(*span), slice(None)), None)
             return
-        kind = Grouping if use_kernels("columns", self._rows) else PlainGrouping
+        kind = Grouping if should_use_kernels("columns", self._rows) else NumpyGrouping
         grouping = kind.of(self._codes, self._groups, self._threads)
         order = grouping.rows()
         for members, width in grouping.classes():
@@ -129,18 +129,18 @@ class EagerColumns:
         elif isinstance(statistic, EveryPair):
             self._correlate(statistic, table)
         else:
-            assert isinstance(statistic, WholeStatistic)
+            assert isinstance(statistic, WholeSampleStatistic)
             self._compare(statistic, table)
         return table.reshape(*table.shape[:2], *self._kept)
 
-    def _compare(self, statistic: WholeStatistic, table: Floats) -> None:
+    def _compare(self, statistic: WholeSampleStatistic, table: Floats) -> None:
         columns = list(map(self._flat, self._given))
 
         def run(task: _Task) -> None:
             for out, field in zip(table, statistic(*task.tiles(columns)), strict=True):
                 out[task.groups, task.slices] = field
 
-        run_each(run, list(self._tasks(WHOLE_TILE, ROWS)), self._threads)
+        map_in_threads(run, list(self._tasks(WHOLE_TILE, ROWS)), self._threads)
 
     def _correlate(self, statistic: EveryPair, table: Floats) -> None:
         """Each column is prepared once, not once for each of its pairs."""
@@ -153,7 +153,7 @@ class EagerColumns:
         def run_tile(task: _Task) -> None:
             tiles = task.tiles(columns)
             _, count, width = tiles.shape
-            correlate = statistic.correlation.among(tiles.reshape(-1, width))
+            correlate = statistic.correlation.prepare(tiles.reshape(-1, width))
 
             def run(span: tuple[int, int]) -> None:
                 at, pair = np.divmod(np.arange(*span), first.size)
@@ -163,9 +163,9 @@ class EagerColumns:
                     out.reshape(-1)[slots] = field
 
             step = max(1, min(_PAIRS, _PAIRED_VALUES // width))
-            run_each(run, spans(count * first.size, step), inner)
+            map_in_threads(run, split_range(count * first.size, step), inner)
 
-        run_each(run_tile, tasks, outer)
+        map_in_threads(run_tile, tasks, outer)
 
     def fit_rows(self, fitting: Fitting, look: object = None) -> tuple[Floats, Floats]:
         self._check_fit(fitting, len(fitting.schema.fields) * self._rows)
@@ -178,7 +178,7 @@ class EagerColumns:
         """``results`` are those of one slice."""
         y, weights, *rest = self._given
         with np.errstate(all="ignore"):
-            fitting.model.check(y, weights, dict(zip(fitting.beside, rest, strict=False)))
+            fitting.model.check(y, weights, dict(zip(fitting.extra_columns, rest, strict=False)))
         slices, rows, terms = self._slices, self._rows, fitting.terms
         # A column that varies along only some axes of the slices is copied to all of them.
         kept = self._axes[: len(self._kept)]
@@ -200,7 +200,10 @@ class EagerColumns:
     def _fit(self, fitting: Fitting, table: Floats) -> Floats:
         """Fill (fields, slices, rows) or (fields, slices, groups, terms), and give the statuses."""
         model, (y, weights, *rest) = fitting.model, map(self._flat, self._given)
-        beside, x = dict(zip(fitting.beside, rest, strict=False)), rest[len(fitting.beside) :]
+        beside, x = (
+            dict(zip(fitting.extra_columns, rest, strict=False)),
+            rest[len(fitting.extra_columns) :],
+        )
         status = np.empty((self._groups, self._slices))
 
         def run(task: _Task) -> None:
@@ -210,7 +213,7 @@ class EagerColumns:
             # Each term lies in one piece, so that NumPy need not loop over the fits to work on it.
             design = np.stack([task.take(term) for term in x], dtype=np.float64).swapaxes(0, 1)
             more = {name: np.array(task.take(each), np.float64) for name, each in beside.items()}
-            found, fields = model(Data.of(response, design, tile, **more), fitting.intercept)
+            found, fields = model(FitData.of(response, design, tile, **more), fitting.intercept)
             status[task.groups, task.slices] = found
             places: tuple[Ints | slice, ...] = task.at if model.by_row else task[:2]
             if model.by_row and task.real is not None:
@@ -219,5 +222,5 @@ class EagerColumns:
             for out, field in zip(table, fields, strict=True):
                 out[places] = field
 
-        run_each(run, list(self._tasks(_FIT_TILE // fitting.terms)), self._threads)
+        map_in_threads(run, list(self._tasks(_FIT_TILE // fitting.terms)), self._threads)
         return status

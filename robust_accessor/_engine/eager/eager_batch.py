@@ -13,14 +13,14 @@ from robust_accessor._core.types import Bools, Floats, Ints, Numbers
 from robust_accessor._engine import kernels
 from robust_accessor._engine.batch import (
     PICKS,
+    FlaggedValues,
     FlagOp,
     Groups,
     MovingOp,
     Op,
-    Picked,
     Timeline,
     Trace,
-    codes_for,
+    flat_codes,
     result_dtype,
 )
 from robust_accessor._engine.eager import numpy_only
@@ -28,15 +28,20 @@ from robust_accessor._engine.eager.grouping import Grouping
 from robust_accessor._engine.eager.scanned import ScannedSamples
 from robust_accessor._engine.eager.sorted import SortedSamples
 from robust_accessor._engine.eager.source import Layout, Selection, Source
-from robust_accessor._engine.eager.threads import run_each, spans
-from robust_accessor._engine.eager.warm_up import use_kernels
+from robust_accessor._engine.eager.threads import map_in_threads, split_range
+from robust_accessor._engine.eager.warm_up import should_use_kernels
 from robust_accessor._engine.kernels import operations
-from robust_accessor._engine.missing import Fill, hide, invalid_among, restore
-from robust_accessor._engine.samples import AnyStatistic, ManyColumns, WholeStatistic
-from robust_accessor._engine.tiles import frozen
-from robust_accessor._rolling.execution.runs import Runs
-from robust_accessor._rolling.execution.series import Series
-from robust_accessor._rolling.statistics.moving import Moving, Residual
+from robust_accessor._engine.missing import (
+    FillValues,
+    decode_missing,
+    invalid_mask,
+    restore_fill_values,
+)
+from robust_accessor._engine.samples import AnyStatistic, MultiColumnStatistic, WholeSampleStatistic
+from robust_accessor._engine.tiles import read_only
+from robust_accessor._rolling.execution.runs import WindowIndex
+from robust_accessor._rolling.execution.series import RollingExecutor
+from robust_accessor._rolling.statistics.moving import MovingStatistic, Residual
 from robust_accessor._screening.statistics import histograms
 
 #: Values in a tile. It stays in the cache, and is enough work to hide the cost of Python.
@@ -62,7 +67,7 @@ _OPS = {
     "clip": operations.CLIP,
     "score": operations.SCORE,
 }
-_NONE = frozen(np.empty(0, np.int64))
+_NONE = read_only(np.empty(0, np.int64))
 
 _Task = tuple[Ints, int, tuple[int, int]]  # groups, their greatest size, and a span of samples
 
@@ -78,7 +83,7 @@ class EagerBatch:
     codes: Ints  # one for each row, or none if there are no groups
     positions: Ints | None
     threads: int
-    fill: Fill
+    fill: FillValues
     invalid: Bools | None  # It broadcasts.
     lazy: ClassVar[bool] = False
 
@@ -90,14 +95,14 @@ class EagerBatch:
         groups: Groups | None,
         threads: int = 1,
         positions: Ints | None = None,
-        fill: Fill = (),
+        fill: FillValues = (),
         valid: Bools | None = None,
     ) -> "EagerBatch":
         layout = Layout.of(values, pooled)
         shape = tuple(values.shape[axis] for axis in pooled)
-        codes = _NONE if groups is None else frozen(codes_for(groups.codes, shape))
-        invalid = invalid_among(valid, pooled, None if groups is None else groups.codes)
-        packed = layout.pack(hide(values, fill, invalid))
+        codes = _NONE if groups is None else read_only(flat_codes(groups.codes, shape))
+        invalid = invalid_mask(valid, pooled, None if groups is None else groups.codes)
+        packed = layout.pack(decode_missing(values, fill, invalid))
         return cls(values, layout, packed, groups, codes, positions, threads, fill, invalid)
 
     @property
@@ -105,12 +110,12 @@ class EagerBatch:
         return self.given.dtype
 
     def _use_kernels(self, *job: object) -> bool:
-        return use_kernels((*job, self.values.dtype, self.groups is None), self.values.size)
+        return should_use_kernels((*job, self.values.dtype, self.groups is None), self.values.size)
 
     def source(self, compiled: bool = True) -> Source:
-        kind, groups = Grouping if compiled else numpy_only.PlainGrouping, self.groups
+        kind, groups = Grouping if compiled else numpy_only.NumpyGrouping, self.groups
         grouping = None if groups is None else kind.of(self.codes, groups.count, self.threads)
-        selection = Selection if compiled else numpy_only.PlainSelection
+        selection = Selection if compiled else numpy_only.NumpySelection
         return Source(self.values, grouping, self.positions, selection)
 
     def reduce(self, statistic: AnyStatistic) -> Floats:
@@ -129,22 +134,24 @@ class EagerBatch:
                 row[selection.slots] = field
 
         # Threads share out the tasks where there are enough, else the tiles of each task.
-        whole = isinstance(statistic, WholeStatistic)
+        whole = isinstance(statistic, WholeSampleStatistic)
         tile = WHOLE_TILE if whole else TILE
         many: list[_Task] = []
         few: list[_Task] = []
         for groups, width in source.classes():
             alone = whole or _is_sorted(statistic, width)  # No two threads can share a sample.
             rows = max(min(tile // max(width, 1), ROWS), 1 if alone else min(inner, ABREAST), 1)
-            tasks = [(groups, width, span) for span in spans(outer * groups.size * inner, rows)]
+            tasks = [
+                (groups, width, span) for span in split_range(outer * groups.size * inner, rows)
+            ]
             divisible = not alone and rows * width > TILE
             (few if divisible and len(tasks) < 4 * self.threads else many).extend(tasks)
-        run_each(lambda task: run(task, 1), many, self.threads)
+        map_in_threads(lambda task: run(task, 1), many, self.threads)
         if few:
-            run_each(lambda task: run(task, self.threads), few, 1)
+            map_in_threads(lambda task: run(task, self.threads), few, 1)
         return self.layout.unpack_table(table)
 
-    def judge(self, op: Op, table: Floats) -> Numbers:
+    def transform(self, op: Op, table: Floats) -> Numbers:
         values = self.values
         dtype = result_dtype(op, values.dtype if self.dtype.kind == "m" else self.dtype)
         changes = op in ("mask", "clip")
@@ -161,8 +168,8 @@ class EagerBatch:
         if len(table) == 4 and np.isnan(table[2:]).all():
             table = table[:2]  # No cut goes through a tie.
         loop, packed = self._loop(_OPS[op], self.layout.pack_table(table))
-        positions = _NONE if self.positions is None else frozen(self.positions)
-        run_each(
+        positions = _NONE if self.positions is None else read_only(self.positions)
+        map_in_threads(
             lambda box: loop(values, packed, self.codes, positions, box, out),
             _boxes(values.shape, self.threads),
             self.threads,
@@ -173,37 +180,37 @@ class EagerBatch:
         result = self.layout.unpack(out)
         if dtype.itemsize > out.itemsize:
             # Wider than float64: what is kept must keep all its digits.
-            return np.where(self.judge("flag", table), result, self.given)
+            return np.where(self.transform("flag", table), result, self.given)
         result = result.astype(dtype, copy=False)
-        return restore(result, self.given, self.fill) if changes else result
+        return restore_fill_values(result, self.given, self.fill) if changes else result
 
     def _loop(self, op: int, table: Floats) -> tuple["kernels.elementwise.Loop", Floats]:
         """What judges a box of values, and the table in the form that it reads."""
         across = self.values.shape[2] > 1
         if not self._use_kernels(op, len(table), across):
-            return partial(numpy_only.judge, op), table
-        loops = kernels.elementwise.loops(op, len(table))
+            return partial(numpy_only.transform, op), table
+        loops = kernels.elementwise.transform_loops(op, len(table))
         if across or self.groups is None:
             return loops.across if across else loops.along, table
         # A row then finds all the fields of its group in one cache line.
         return loops.scattered, np.stack(list(table), axis=-1)
 
-    def pick(self, flags: Bools, bounds: Floats, joint: bool = False) -> Floats:
+    def list_flagged(self, flags: Bools, bounds: Floats, joint: bool = False) -> Floats:
         picked = self.listed(flags)
-        entries, codes, at = Picked.of(picked)
-        others = np.delete(at, self.layout.pooled, axis=0)[:, codes >= 0]
+        entries, codes, at = FlaggedValues.of(picked)
+        others = np.delete(at, self.layout.reduced_axes, axis=0)[:, codes >= 0]
         entries[1:3, codes >= 0] = [side[codes[codes >= 0], *others] for side in bounds]
         return picked
 
     def listed(self, flags: Bools, *fences: Floats) -> Floats:
         """As ``pick``, with the two fences of each value, or else with NaN."""
-        at, pooled = np.argwhere(flags).T, self.layout.pooled
+        at, pooled = np.argwhere(flags).T, self.layout.reduced_axes
         codes = np.zeros(at.shape[1], np.int64)
         if self.groups is not None:
             shape = [flags.shape[axis] for axis in pooled]
             codes = self.codes.reshape(shape)[tuple(at[list(pooled)])]
         sides = [side[flags] for side in fences] or np.full((2, codes.size), np.nan)
-        values = hide(np.atleast_1d(self.given[tuple(at)])[: codes.size], self.fill)
+        values = decode_missing(np.atleast_1d(self.given[tuple(at)])[: codes.size], self.fill)
         invalid = np.broadcast_to(False if self.invalid is None else self.invalid, flags.shape)
         return np.vstack([values.astype(np.float64), *sides, invalid[flags], codes, at])
 
@@ -225,56 +232,58 @@ class EagerBatch:
             return np.bincount((slot * low.size + samples[of])[counted], minlength=slots * low.size)
 
         boxes = _boxes(self.values.shape, self.threads) if low.size else []
-        total = sum(run_each(run, boxes, self.threads), np.zeros(slots * low.size))
+        total = sum(map_in_threads(run, boxes, self.threads), np.zeros(slots * low.size))
         return self.layout.unpack_table(np.reshape(total, (slots, *low.shape)))
 
-    def _runs(self, timeline: Timeline) -> Runs:
+    def _runs(self, timeline: Timeline) -> WindowIndex:
         groups = () if self.groups is None else (self.codes, self.groups.count)
-        return Runs(timeline, self.values.shape[1], *groups)
+        return WindowIndex(timeline, self.values.shape[1], *groups)
 
     def slide(
-        self, statistic: Moving, op: MovingOp, timeline: Timeline, look: object = None
+        self, statistic: MovingStatistic, op: MovingOp, timeline: Timeline, look: object = None
     ) -> tuple[Numbers, Floats]:
         runs = self._runs(timeline)
         (out, *fences), tally = self.slide_by(statistic, op, runs, self._spreads(statistic, runs))
         return self.listed(out, *fences) if op in PICKS else out, tally
 
-    def _spreads(self, statistic: Moving, runs: Runs) -> Floats | None:
+    def _spreads(self, statistic: MovingStatistic, runs: WindowIndex) -> Floats | None:
         if statistic.series is None:
             return None
         (residuals,), _ = self.slide_by(Residual(), "floats", runs, None)
-        return self.like(residuals).reduce(statistic.series)
+        return self.for_values(residuals).reduce(statistic.series)
 
     def slide_by(
         self,
-        statistic: Moving,
+        statistic: MovingStatistic,
         op: MovingOp,
-        runs: Runs,
+        runs: WindowIndex,
         spreads: Floats | None,
         tallied: Bools | None = None,
     ) -> tuple[list[Numbers], Floats]:
         """With the table of the statistic's ``series``. A pick gives flags and the two fences."""
 
         def judge(op: Op, row: Numbers, table: Floats) -> Numbers:
-            return self.of(row, (0,), None, fill=self.fill).judge(op, table[:, np.newaxis])
+            return self.of(row, (0,), None, fill=self.fill).transform(op, table[:, np.newaxis])
 
         layout = self.layout
-        series = Series(layout.arrange(self.given), runs, self.fill, judge)
+        series = RollingExecutor(layout.arrange(self.given), runs, self.fill, judge)
         spreads = None if spreads is None else layout.pack_table(spreads)
         out, tally, fences = series.slide(statistic, op, self.threads, tallied, spreads)
         return list(map(layout.unpack, [out, *fences])), layout.unpack_table(tally)
 
-    def traces(self, statistic: Moving, timeline: Timeline) -> list[Trace]:
+    def traces(self, statistic: MovingStatistic, timeline: Timeline) -> list[Trace]:
         spreads = self._spreads(statistic, runs := self._runs(timeline))
         bounds = (self.slide_by(statistic, op, runs, spreads)[0][0] for op in ("first", "second"))
-        arrays = np.stack([hide(self.given, self.fill), *map(hide, bounds)], dtype=np.float64)
-        arrays = np.moveaxis(arrays, self.layout.pooled[0] + 1, -1)
+        arrays = np.stack(
+            [decode_missing(self.given, self.fill), *map(decode_missing, bounds)], dtype=np.float64
+        )
+        arrays = np.moveaxis(arrays, self.layout.reduced_axes[0] + 1, -1)
         groups = np.split(np.arange(arrays.shape[-1])[runs.rows(0, runs.size)], runs.ends)[:-1]
         others = list(np.ndindex(arrays.shape[1:-1]))
         return [Trace(rows, *arrays[:, *at][:, rows]) for rows in groups for at in others]
 
-    def like(self, values: Numbers) -> "EagerBatch":
-        return self.of(values, self.layout.pooled, self.groups, self.threads)
+    def for_values(self, values: Numbers) -> "EagerBatch":
+        return self.of(values, self.layout.reduced_axes, self.groups, self.threads)
 
 
 def check_results(fields: int, samples: int) -> None:
@@ -292,11 +301,11 @@ def _is_sorted(statistic: AnyStatistic, width: int) -> bool:
 def _apply(
     statistic: AnyStatistic, samples: Selection, width: int, threads: int
 ) -> Sequence[Numbers]:
-    if isinstance(statistic, WholeStatistic):
+    if isinstance(statistic, WholeSampleStatistic):
         return statistic(samples.load(0, max(width, 1)), None)
-    assert not isinstance(statistic, ManyColumns)
-    if isinstance(samples, numpy_only.PlainSelection):
-        return statistic(numpy_only.PlainSamples(samples, width))
+    assert not isinstance(statistic, MultiColumnStatistic)
+    if isinstance(samples, numpy_only.NumpySelection):
+        return statistic(numpy_only.NumpySamples(samples, width))
     if _is_sorted(statistic, width):
         return statistic(numpy_only.SortedRows(samples, width))
     if width <= SHORT or width * samples.size.size <= 4 * SHORT:
@@ -305,10 +314,10 @@ def _apply(
 
 
 def apply_flags(
-    op: FlagOp, values: Numbers, hits: Numbers, fill: Fill, invalid: Bools | None
+    op: FlagOp, values: Numbers, hits: Numbers, fill: FillValues, invalid: Bools | None
 ) -> Numbers:
     if op == "sort_out":
-        numbers = hide(values, fill, invalid)
+        numbers = decode_missing(values, fill, invalid)
         out = numbers.astype(result_dtype(op, numbers.dtype), order="K")
         np.copyto(out, np.nan, where=np.isinf(out))
         if hits.any():
@@ -317,11 +326,11 @@ def apply_flags(
     if op == "flag_missing":
         return np.broadcast_to(hits, values.shape).copy()
     if op == "flag":
-        return hits & ~np.isnan(hide(values, fill, invalid))
-    numbers = hide(values)
+        return hits & ~np.isnan(decode_missing(values, fill, invalid))
+    numbers = decode_missing(values)
     masked = numbers.astype(result_dtype(op, numbers.dtype))
     np.copyto(masked, np.nan, where=hits)
-    return restore(masked, values, fill)
+    return restore_fill_values(masked, values, fill)
 
 
 def _boxes(shape: tuple[int, ...], threads: int) -> list[Ints]:
@@ -330,9 +339,9 @@ def _boxes(shape: tuple[int, ...], threads: int) -> list[Ints]:
     width = max(1, min(inner, TILE // max(min(n, _JUDGED_TOGETHER), 1)))
     boxes = [
         np.array([*a, *b, *c])
-        for a in spans(outer, max(1, TILE // max(1, n * inner)))
-        for b in spans(n, max(1, TILE // width))
-        for c in spans(inner, width)
+        for a in split_range(outer, max(1, TILE // max(1, n * inner)))
+        for b in split_range(n, max(1, TILE // width))
+        for c in split_range(inner, width)
     ]
     # Tasks that run at once lie far apart, so that no two threads wait for the same new page.
     step = max(1, -(-len(boxes) // threads))

@@ -7,9 +7,9 @@ import numpy as np
 
 from robust_accessor._core.types import Ints, Numbers
 from robust_accessor._engine import kernels
-from robust_accessor._engine.eager.threads import run_each, spans
-from robust_accessor._engine.eager.warm_up import use_kernels
-from robust_accessor._engine.tiles import frozen
+from robust_accessor._engine.eager.threads import map_in_threads, split_range
+from robust_accessor._engine.eager.warm_up import should_use_kernels
+from robust_accessor._engine.tiles import read_only
 
 #: Rows that are worth a thread.
 _ROWS = 2**17
@@ -19,9 +19,9 @@ def _count_parts(codes: Ints, groups: int, threads: int) -> tuple[list[tuple[int
     n = codes.size
     # Each thread has its own counters, so many groups leave room for few threads.
     threads = max(1, min(threads, n // _ROWS, n // (4 * groups + 1)))
-    parts = spans(n, max(1, -(-n // threads)))
+    parts = split_range(n, max(1, -(-n // threads)))
     counts = np.zeros((len(parts), groups), np.int32 if n < 2**31 else np.int64)
-    run_each(
+    map_in_threads(
         lambda p: kernels.groups.count_codes(codes[slice(*parts[p])], counts[p]),
         range(len(parts)),
         threads,
@@ -56,22 +56,22 @@ class Grouping:
         out = np.empty((outer, self.size.sum(), inner), values.dtype)
         tasks = [
             (np.array([*across, *down]), first)
-            for across in spans(outer, max(1, 8 * _ROWS // max(1, n * inner)))
+            for across in split_range(outer, max(1, 8 * _ROWS // max(1, n * inner)))
             for down, first in self.parts
         ]
-        run_each(
+        map_in_threads(
             lambda task: kernels.groups.scatter_rows(values, self.codes, *task, out),
             tasks,
             self.threads,
         )
-        return frozen(out)
+        return read_only(out)
 
     def rows(self, positions: Ints | None = None) -> Ints:
         """Where each arranged row came from."""
         n = self.codes.size
         if positions is None:
             positions = np.arange(n, dtype=np.int32 if n < 2**31 else np.int64)
-        return self.arrange(frozen(positions.reshape(1, -1, 1))).reshape(-1)
+        return self.arrange(read_only(positions.reshape(1, -1, 1))).reshape(-1)
 
     def classes(self) -> Iterator[tuple[Ints, int]]:
         """Sets of groups of much the same size, each with its greatest size."""
@@ -85,15 +85,15 @@ class Grouping:
 
 def encode_integers(keys: Ints, threads: int) -> tuple[Ints, Ints] | None:
     """Codes and sorted distinct keys by counting, not hashing. None if the keys lie far apart."""
-    if keys.size < _ROWS or keys.dtype == np.uint64 or not use_kernels("keys", keys.size):
+    if keys.size < _ROWS or keys.dtype == np.uint64 or not should_use_kernels("keys", keys.size):
         return None
-    least, greatest = map(int, run_each(lambda end: end(keys), [np.min, np.max], threads))
+    least, greatest = map(int, map_in_threads(lambda end: end(keys), [np.min, np.max], threads))
     if greatest - least >= keys.size:
         return None
     if 0 <= least <= greatest - least:
         least = 0
     codes = np.subtract(keys, least, dtype=np.int64) if least else keys.astype(np.int64, copy=False)
-    present = _count_parts(frozen(codes), greatest - least + 1, threads)[1].any(axis=0)
+    present = _count_parts(read_only(codes), greatest - least + 1, threads)[1].any(axis=0)
     distinct = (np.flatnonzero(present) + least).astype(keys.dtype)
     if distinct.size == present.size:
         return codes, distinct
@@ -103,5 +103,5 @@ def encode_integers(keys: Ints, threads: int) -> tuple[Ints, Ints] | None:
     def look_up(span: tuple[int, int]) -> None:
         packed[slice(*span)] = ranks.take(codes[slice(*span)], mode="clip")
 
-    run_each(look_up, spans(keys.size, _ROWS), threads)
+    map_in_threads(look_up, split_range(keys.size, _ROWS), threads)
     return packed, distinct

@@ -6,13 +6,13 @@ from robust_accessor._core.types import Bools, Floats, Ints, Numbers
 from robust_accessor._engine import tiles
 from robust_accessor._engine.eager.grouping import Grouping
 from robust_accessor._engine.eager.source import Selection
-from robust_accessor._engine.kernels.operations import verdict
+from robust_accessor._engine.kernels.operations import transform_value
 from robust_accessor._engine.samples import Moments, Samples, kept_in_rows
 
 
-class PlainGrouping(Grouping):
+class NumpyGrouping(Grouping):
     @classmethod
-    def of(cls, codes: Ints, groups: int, threads: int) -> "PlainGrouping":
+    def of(cls, codes: Ints, groups: int, threads: int) -> "NumpyGrouping":
         size = np.bincount(codes[codes >= 0], minlength=groups)
         return cls(codes, np.cumsum(size) - size, size, [], threads)
 
@@ -21,7 +21,7 @@ class PlainGrouping(Grouping):
         return values.take(order[order.size - self.size.sum() :], axis=1)
 
 
-class PlainSelection(Selection):
+class NumpySelection(Selection):
     @staticmethod
     def _gather(
         flat: Numbers, first: Ints, stride: int, size: Ints, tile: Floats, infinite: Ints | None
@@ -34,35 +34,37 @@ class PlainSelection(Selection):
         tile[~np.isfinite(tile)] = np.inf
 
 
-class PlainSamples:
+class NumpySamples:
     """Answers the questions of ``Samples`` by sorting."""
 
     def __init__(self, selection: Selection, width: int) -> None:
         self._selection = selection
-        self.size, self.infinite = selection.size, np.zeros_like(selection.size)
-        self._unsorted = selection.load(0, max(width, 1), infinite=self.infinite)
+        self.size, self.n_infinite = selection.size, np.zeros_like(selection.size)
+        self._unsorted = selection.load(0, max(width, 1), infinite=self.n_infinite)
         self._tile = np.sort(self._unsorted)
         self._rows = np.arange(len(self._tile))
         self.count = (self._tile < np.inf).sum(axis=1)
 
     def extremes(self) -> tuple[Floats, Floats]:
-        least, greatest = self.neighbours(np.stack([np.zeros_like(self.count), self.count]))[0]
+        least, greatest = self.order_statistics(np.stack([np.zeros_like(self.count), self.count]))[
+            0
+        ]
         return least, greatest
 
-    def neighbours(self, ranks: Ints, about: Floats | None = None) -> tuple[Floats, Floats]:
+    def order_statistics(self, ranks: Ints, about: Floats | None = None) -> tuple[Floats, Floats]:
         tile = self._tile if about is None else np.sort(tiles.distances(self._tile, about))
-        found = tile[self._rows, tiles.adjacent(ranks, self.count)]
+        found = tile[self._rows, tiles.adjacent_ranks(ranks, self.count)]
         first, second = np.where(self.count > 0, found, np.nan)
         return first, second
 
-    def whole(self) -> Floats:
+    def whole_samples(self) -> Floats:
         return self._tile
 
     def rank_of(self, values: Floats) -> Ints:
         return (self._tile < values[:, np.newaxis]).sum(axis=1)
 
-    def among(self, wanted: Bools) -> tuple[Samples, Ints]:
-        return self._selection.among(wanted, self, lambda s: PlainSamples(s, self._tile.shape[1]))
+    def subset(self, wanted: Bools) -> tuple[Samples, Ints]:
+        return self._selection.subset(wanted, self, lambda s: NumpySamples(s, self._tile.shape[1]))
 
     def positions(self, ranks: Ints, values: Floats) -> Floats:
         places = ranks
@@ -96,7 +98,7 @@ class PlainSamples:
         return np.asarray(kept_in_rows(self._tile, lower, upper).any(axis=1))
 
 
-class SortedRows(PlainSamples):
+class SortedRows(NumpySamples):
     """For many ranks of long samples. NumPy sorts them, and kernels do the sums."""
 
     def moments(self, lower: Floats, upper: Floats, about: Floats | None = None) -> Moments:
@@ -106,7 +108,7 @@ class SortedRows(PlainSamples):
         return tiles.fourth_moment(self._tile, center, scale)
 
 
-def judge(
+def transform(
     op: int, values: Numbers, table: Floats, codes: Ints, positions: Ints, box: Ints, out: Numbers
 ) -> None:
     """Does what a loop of ``_kernels.elementwise`` does, for any layout."""
@@ -114,7 +116,7 @@ def judge(
     groups = np.maximum(codes[rows], 0) if codes.size else slice(1)
     fields = table[:, outer, groups, inner]
     places = positions[rows] if positions.size else np.arange(box[2], box[3])
-    out[outer, rows, inner] = verdict(
+    out[outer, rows, inner] = transform_value(
         op,
         len(table) == 4,
         values[outer, rows, inner].astype(np.float64),

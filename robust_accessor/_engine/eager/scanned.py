@@ -8,7 +8,7 @@ import numpy as np
 from robust_accessor._core.types import Bools, Floats, Ints
 from robust_accessor._engine import tiles
 from robust_accessor._engine.eager.source import Selection
-from robust_accessor._engine.eager.threads import run_each, spans
+from robust_accessor._engine.eager.threads import map_in_threads, split_range
 from robust_accessor._engine.samples import Moments, Samples
 from robust_accessor._engine.tiles import Bracketed, count_around
 
@@ -35,13 +35,15 @@ class ScannedSamples:
 
     def __init__(self, selection: Selection, width: int, step: int, threads: int) -> None:
         self._selection, self._threads = selection, threads
-        self._spans = spans(width, step)
+        self._spans = split_range(width, step)
         self._places = _subsample_places(width) if len(self._spans) > 1 else np.arange(_GLANCE)
         self._at_hand: dict[Span, Floats] = {}
         self.size = selection.size
-        extents, infinite, picks = zip(*run_each(self._survey, self._spans, threads), strict=True)
+        extents, infinite, picks = zip(
+            *map_in_threads(self._survey, self._spans, threads), strict=True
+        )
         self._extent = tiles.Extent.pool(extents)
-        self.count, self.infinite = self._extent.n, np.sum(infinite, axis=0)
+        self.count, self.n_infinite = self._extent.n, np.sum(infinite, axis=0)
         self._subsample = np.concatenate(picks, axis=1, dtype=np.float64)
         self._subsample[np.isnan(self._subsample)] = np.inf
 
@@ -64,13 +66,13 @@ class ScannedSamples:
         def scan(span: Span) -> R:
             return function(tiles.distances(self._tile(span), about))
 
-        return run_each(scan, self._spans, self._threads)
+        return map_in_threads(scan, self._spans, self._threads)
 
     def extremes(self) -> tuple[Floats, Floats]:
         return self._extent.least, self._extent.greatest
 
-    def neighbours(self, ranks: Ints, about: Floats | None = None) -> tuple[Floats, Floats]:
-        both = tiles.adjacent(ranks, self.count)
+    def order_statistics(self, ranks: Ints, about: Floats | None = None) -> tuple[Floats, Floats]:
+        both = tiles.adjacent_ranks(ranks, self.count)
         if len(self._spans) == 1:
             tile = tiles.distances(self._tile(self._spans[0]), about)
             first, second = tiles.select(tile, np.where(self.count > 0, both[0], -1))
@@ -99,16 +101,16 @@ class ScannedSamples:
         parts = self._scan(lambda tile: Bracketed.of(tile, low, high), about)
         return Bracketed.pool(parts).select(ranks, low, high)
 
-    def whole(self) -> Floats:
+    def whole_samples(self) -> Floats:
         return self._selection.load(0, self._spans[-1][1])
 
     def rank_of(self, values: Floats) -> Ints:
         row = values[np.newaxis]
         return np.sum(self._scan(lambda tile: count_around(tile, row, row)[0, 0]), axis=0)
 
-    def among(self, wanted: Bools) -> tuple[Samples, Ints]:
+    def subset(self, wanted: Bools) -> tuple[Samples, Ints]:
         how = self._spans[-1][1], self._spans[0][1], self._threads
-        return self._selection.among(wanted, self, lambda s: ScannedSamples(s, *how))
+        return self._selection.subset(wanted, self, lambda s: ScannedSamples(s, *how))
 
     def positions(self, ranks: Ints, values: Floats) -> Floats:
         places = np.full(ranks.shape, -1)

@@ -11,7 +11,7 @@ from robust_accessor._core.types import Bools, Floats, Ints, Numbers
 from robust_accessor._engine import kernels
 from robust_accessor._engine.eager.grouping import Grouping
 from robust_accessor._engine.samples import Samples
-from robust_accessor._engine.tiles import frozen
+from robust_accessor._engine.tiles import read_only
 
 Axes = tuple[int, ...]
 
@@ -36,7 +36,7 @@ class Layout:
         finest = min((step[axis] for axis in pooled if shape[axis] > 1), default=0)
         outer = [axis for axis in slowest if step[axis] > finest]
         inner = slowest[len(outer) :]
-        self.pooled, self._axes = pooled, [*outer, *pooled, *inner]
+        self.reduced_axes, self._axes = pooled, [*outer, *pooled, *inner]
         self._outer, self._n, self._inner = ([shape[a] for a in x] for x in (outer, pooled, inner))
         self._packed = prod(self._outer), prod(self._n), prod(self._inner)
         # Which axis of (fields, groups, *other axes) stands at each place in a packed table.
@@ -52,7 +52,7 @@ class Layout:
         if dtype != moved.dtype:
             with np.errstate(over="ignore"):
                 moved = np.asarray(moved, dtype, order="C")
-        return frozen(moved).reshape(self._packed)
+        return read_only(moved).reshape(self._packed)
 
     def arrange(self, values: Numbers) -> Numbers:
         """As ``pack``, in the same dtype and in any order in memory."""
@@ -121,7 +121,7 @@ class Selection:
     def take(self, places: Ints) -> "Selection":
         return replace(self, slots=places, first=self.first[places], size=self.size[places])
 
-    def among(
+    def subset(
         self, wanted: Bools, whole: Samples, part: Callable[["Selection"], Samples]
     ) -> tuple[Samples, Ints]:
         """For ``Samples.among``. Loading the wanted ones anew pays once they are a minority."""

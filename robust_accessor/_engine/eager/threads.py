@@ -12,7 +12,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 
-def run_each(function: Callable[[T], R], items: Sequence[T], threads: int) -> list[R]:
+def map_in_threads(function: Callable[[T], R], items: Sequence[T], threads: int) -> list[R]:
     """Map in order. NaN and inf are ordinary values here, so NumPy does not warn of them."""
     if threads == 1 or len(items) < 2:
         with np.errstate(all="ignore"):
@@ -47,5 +47,5 @@ def _next(waiting: deque[T]) -> T | None:
         return None
 
 
-def spans(length: int, step: int) -> list[tuple[int, int]]:
+def split_range(length: int, step: int) -> list[tuple[int, int]]:
     return [(start, min(start + step, length)) for start in range(0, length, step)]

@@ -15,7 +15,7 @@ _DISABLED = os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0")
 _spent: Counter[Hashable] = Counter()
 
 
-def use_kernels(job: Hashable, values: int) -> bool:
+def should_use_kernels(job: Hashable, values: int) -> bool:
     """Jobs that are equal need the same kernels. Once one has used them, all later ones do."""
     if _DISABLED:
         return False

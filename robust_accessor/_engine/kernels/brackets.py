@@ -12,7 +12,7 @@ from robust_accessor._engine.kernels.instructions import (
     count_bits,
     lowest_bit,
 )
-from robust_accessor._engine.kernels.jit import at, helper, kernel
+from robust_accessor._engine.kernels.jit import helper, kernel, unsigned
 
 #: Spare room that a buffer needs after the last value collected into it.
 SLACK = BLOCK
@@ -39,19 +39,21 @@ def _split(
             slot, end = end, end + count_bits(inside)
             while True:
                 for k in range(4):
-                    out[at(slot + k)] = values[at(start + (lowest_bit(inside) & (BLOCK - 1)))]
+                    out[unsigned(slot + k)] = values[
+                        unsigned(start + (lowest_bit(inside) & (BLOCK - 1)))
+                    ]
                     inside &= inside - 1
                 slot += 4
                 if not inside:
                     break
     for j in range(whole, n):
-        x = values[at(j)]
+        x = values[unsigned(j)]
         under_low += int(x < low)
         to_low += int(x <= low)
         under_high += int(x < high)
         to_high += int(x <= high)
         if collect:
-            out[at(end)] = x
+            out[unsigned(end)] = x
             end += int((x > low) & (x < high))
     return under_low, to_low, max(under_high, to_low), to_high
 
@@ -83,6 +85,6 @@ def append_runs(runs: Floats, sizes: Ints, filled: Ints, tile: Floats) -> None:
     for s in range(sizes.size):
         first = filled[s]
         for j in range(sizes[s]):
-            tile[s, at(first + j)] = runs[at(start + j)]
+            tile[s, unsigned(first + j)] = runs[unsigned(start + j)]
         filled[s] += sizes[s]
         start += sizes[s]

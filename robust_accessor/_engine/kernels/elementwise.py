@@ -16,8 +16,8 @@ import numpy as np
 
 from robust_accessor._core.types import Floats, Ints, Numbers
 from robust_accessor._engine.kernels.instructions import prefetch
-from robust_accessor._engine.kernels.jit import at, helper, kernel
-from robust_accessor._engine.kernels.operations import verdict
+from robust_accessor._engine.kernels.jit import helper, kernel, unsigned
+from robust_accessor._engine.kernels.operations import transform_value
 
 #: Rows ahead for which the entry of their group is loaded.
 _AHEAD = 32
@@ -25,7 +25,7 @@ _AHEAD = 32
 Loop = Callable[[Numbers, Floats, Ints, Ints, Ints, Numbers], None]
 
 
-helper(verdict)
+helper(transform_value)
 
 
 class Loops(NamedTuple):
@@ -37,7 +37,7 @@ class Loops(NamedTuple):
 
 
 @cache
-def loops(op: int, fields: int) -> Loops:
+def transform_loops(op: int, fields: int) -> Loops:
     """The loops with the operation as a constant, which lets them use vector instructions."""
     ties, third, last = fields == 4, min(2, fields - 1), fields - 1
 
@@ -46,12 +46,12 @@ def loops(op: int, fields: int) -> Loops:
     ) -> None:
         start, stop = box[2], box[3]
         for o in range(box[0], box[1]):
-            a, b = table[0, at(o), 0, 0], table[1, at(o), 0, 0]
-            c, d = table[third, at(o), 0, 0], table[last, at(o), 0, 0]
+            a, b = table[0, unsigned(o), 0, 0], table[1, unsigned(o), 0, 0]
+            c, d = table[third, unsigned(o), 0, 0], table[last, unsigned(o), 0, 0]
             for j in range(start, stop):
-                place = positions[at(j)] if ties and positions.size else j
-                v = np.float64(values[at(o), at(j), 0])
-                out[at(o), at(j), 0] = verdict(op, ties, v, place, a, b, c, d)
+                place = positions[unsigned(j)] if ties and positions.size else j
+                v = np.float64(values[unsigned(o), unsigned(j), 0])
+                out[unsigned(o), unsigned(j), 0] = transform_value(op, ties, v, place, a, b, c, d)
 
     def scattered(
         values: Numbers, table: Floats, codes: Ints, positions: Ints, box: Ints, out: Numbers
@@ -59,15 +59,15 @@ def loops(op: int, fields: int) -> Loops:
         groups, stop = table.shape[1], box[3]
         for o in range(box[0], box[1]):
             for j in range(box[2], stop):
-                entry = (o * groups + codes[at(min(j + _AHEAD, stop - 1))]) * fields
+                entry = (o * groups + codes[unsigned(min(j + _AHEAD, stop - 1))]) * fields
                 prefetch(table, entry)
                 prefetch(table, entry + last)
-                g = at(max(codes[at(j)], 0))
-                a, b = table[at(o), g, 0, 0], table[at(o), g, 0, 1]
-                c, d = table[at(o), g, 0, third], table[at(o), g, 0, last]
-                place = positions[at(j)] if ties and positions.size else j
-                v = np.float64(values[at(o), at(j), 0])
-                out[at(o), at(j), 0] = verdict(op, ties, v, place, a, b, c, d)
+                g = unsigned(max(codes[unsigned(j)], 0))
+                a, b = table[unsigned(o), g, 0, 0], table[unsigned(o), g, 0, 1]
+                c, d = table[unsigned(o), g, 0, third], table[unsigned(o), g, 0, last]
+                place = positions[unsigned(j)] if ties and positions.size else j
+                v = np.float64(values[unsigned(o), unsigned(j), 0])
+                out[unsigned(o), unsigned(j), 0] = transform_value(op, ties, v, place, a, b, c, d)
 
     def across(
         values: Numbers, table: Floats, codes: Ints, positions: Ints, box: Ints, out: Numbers
@@ -75,12 +75,20 @@ def loops(op: int, fields: int) -> Loops:
         start, stop = box[4], box[5]
         for o in range(box[0], box[1]):
             for j in range(box[2], box[3]):
-                g = at(max(codes[at(j)], 0) if codes.size else 0)
-                place = positions[at(j)] if ties and positions.size else j
+                g = unsigned(max(codes[unsigned(j)], 0) if codes.size else 0)
+                place = positions[unsigned(j)] if ties and positions.size else j
                 for i in range(start, stop):
-                    a, b = table[0, at(o), g, at(i)], table[1, at(o), g, at(i)]
-                    c, d = table[third, at(o), g, at(i)], table[last, at(o), g, at(i)]
-                    v = np.float64(values[at(o), at(j), at(i)])
-                    out[at(o), at(j), at(i)] = verdict(op, ties, v, place, a, b, c, d)
+                    a, b = (
+                        table[0, unsigned(o), g, unsigned(i)],
+                        table[1, unsigned(o), g, unsigned(i)],
+                    )
+                    c, d = (
+                        table[third, unsigned(o), g, unsigned(i)],
+                        table[last, unsigned(o), g, unsigned(i)],
+                    )
+                    v = np.float64(values[unsigned(o), unsigned(j), unsigned(i)])
+                    out[unsigned(o), unsigned(j), unsigned(i)] = transform_value(
+                        op, ties, v, place, a, b, c, d
+                    )
 
     return Loops(*(kernel(loop, f"_{op}_{fields}") for loop in (along, scattered, across)))

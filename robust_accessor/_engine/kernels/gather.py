@@ -8,7 +8,7 @@ import numpy as np
 
 from robust_accessor._core.types import Floats, Ints, Numbers
 from robust_accessor._engine.kernels.instructions import prefetch
-from robust_accessor._engine.kernels.jit import at, helper, kernel
+from robust_accessor._engine.kernels.jit import helper, kernel, unsigned
 
 #: Values taken from one sample before turning to its neighbour, which shares their cache lines.
 _RUN = 8
@@ -35,29 +35,29 @@ def gather(flat: Numbers, first: Ints, stride: int, size: Ints, tile: Floats) ->
         if stride > 1:
             done = width
             for s in range(top, bottom):
-                done = min(done, size[at(s)] & -_RUN)
+                done = min(done, size[unsigned(s)] & -_RUN)
             for start in range(0, done, _RUN):
                 for s in range(top, bottom):
-                    base = first[at(s)] + start * stride
+                    base = first[unsigned(s)] + start * stride
                     prefetch(flat, base + (_AHEAD + s % _RUN) * stride)
                     for j in range(_RUN):
-                        x = np.float64(flat[at(base + j * stride)])
-                        tile[at(s), at(start + j)] = _finite(x)
+                        x = np.float64(flat[unsigned(base + j * stride)])
+                        tile[unsigned(s), unsigned(start + j)] = _finite(x)
                         infinite |= abs(x) == np.inf
         for s in range(top, bottom):
-            base, n = first[at(s)], size[at(s)]
+            base, n = first[unsigned(s)], size[unsigned(s)]
             if stride == 1:
                 for j in range(n):
-                    x = np.float64(flat[at(base + j)])
-                    tile[at(s), j] = _finite(x)
+                    x = np.float64(flat[unsigned(base + j)])
+                    tile[unsigned(s), j] = _finite(x)
                     infinite |= abs(x) == np.inf
             else:
                 for j in range(done, n):
-                    x = np.float64(flat[at(base + j * stride)])
-                    tile[at(s), at(j)] = _finite(x)
+                    x = np.float64(flat[unsigned(base + j * stride)])
+                    tile[unsigned(s), unsigned(j)] = _finite(x)
                     infinite |= abs(x) == np.inf
             for j in range(n, width):
-                tile[at(s), at(j)] = np.inf
+                tile[unsigned(s), unsigned(j)] = np.inf
     return infinite
 
 
@@ -74,5 +74,5 @@ def count_infinite(flat: Numbers, first: Ints, stride: int, size: Ints, out: Int
             for s in range(top, bottom):
                 n = 0
                 for j in range(start, min(start + run, size[s])):
-                    n += int(abs(np.float64(flat[at(first[s] + j * stride)])) == np.inf)
+                    n += int(abs(np.float64(flat[unsigned(first[s] + j * stride)])) == np.inf)
                 out[s] += n

@@ -8,7 +8,7 @@ import numpy as np
 
 from robust_accessor._core.types import Floats, Ints
 from robust_accessor._engine.kernels.instructions import bits_of
-from robust_accessor._engine.kernels.jit import at, helper, kernel
+from robust_accessor._engine.kernels.jit import helper, kernel, unsigned
 
 _ONE = 1023 << 52
 #: Values whose cells are found together, with vector instructions.
@@ -36,7 +36,7 @@ def tally(row: Floats, center: float, scale: float, shift: int, grid: Floats) ->
         run = row[start : start + _RUN]
         _locate(run, center, scale, shift, len(grid) >> 1, cells)
         for j in range(run.size):
-            c = at(cells[j])
+            c = unsigned(cells[j])
             grid[c, 0] += 1.0
             grid[c, 1] = max(grid[c, 1], run[j])
 
@@ -51,8 +51,8 @@ def collect_crowded(
         run = row[start : start + _RUN]
         _locate(run, center, scale, shift, len(grid) >> 1, cells)
         for j in range(run.size):
-            out[at(end)] = run[j]
-            end += int((grid[at(cells[j]), 0] > step) & (run[j] < np.inf))
+            out[unsigned(end)] = run[j]
+            end += int((grid[unsigned(cells[j]), 0] > step) & (run[j] < np.inf))
 
 
 @kernel
@@ -80,9 +80,9 @@ def collect_near(
         run = row[start : start + _RUN]
         _locate(run, *placing, size >> 1, cells)
         for j in range(run.size):
-            counts[at(cells[j])] += 1
-            out[at(end)] = run[j]
-            end += int(touched[at(cells[j])])
+            counts[unsigned(cells[j])] += 1
+            out[unsigned(end)] = run[j]
+            end += int(touched[unsigned(cells[j])])
     others = 0
     for c in range(size):
         others += 0 if touched[c] else counts[c]

@@ -2,7 +2,7 @@
 
 from robust_accessor._core.types import Ints, Numbers
 from robust_accessor._engine.kernels.instructions import prefetch
-from robust_accessor._engine.kernels.jit import at, kernel
+from robust_accessor._engine.kernels.jit import kernel, unsigned
 
 #: Rows ahead for which the place that they will go to is loaded. Its cursor is loaded before that.
 _AHEAD = 32
@@ -13,7 +13,7 @@ def count_codes(codes: Ints, counts: Ints) -> None:
     for j in range(codes.size):
         code = codes[j]
         if code >= 0:
-            counts[at(code)] += 1
+            counts[unsigned(code)] += 1
 
 
 @kernel
@@ -26,16 +26,16 @@ def scatter_rows(values: Numbers, codes: Ints, box: Ints, first: Ints, out: Numb
         stop = box[3]
         for j in range(box[2], stop):
             if j + 2 * _AHEAD < stop and cursor.size:
-                prefetch(cursor, codes[at(j + 2 * _AHEAD)])
-                prefetch(target, cursor[at(max(codes[at(j + _AHEAD)], 0))] * inner)
-            code = codes[at(j)]
+                prefetch(cursor, codes[unsigned(j + 2 * _AHEAD)])
+                prefetch(target, cursor[unsigned(max(codes[unsigned(j + _AHEAD)], 0))] * inner)
+            code = codes[unsigned(j)]
             if code >= 0:
-                slot = cursor[at(code)]
-                cursor[at(code)] = slot + 1
+                slot = cursor[unsigned(code)]
+                cursor[unsigned(code)] = slot + 1
                 if inner == 1:
-                    target[at(slot)] = source[at(j)]
+                    target[unsigned(slot)] = source[unsigned(j)]
                 else:
                     for i in range(inner):
-                        target[at(slot * inner + i)] = source[at(j * inner + i)]
+                        target[unsigned(slot * inner + i)] = source[unsigned(j * inner + i)]
         for g in range(cursor.size if o + 1 < box[1] else 0):
             cursor[g] = first[g]

@@ -15,7 +15,7 @@ from robust_accessor._engine.kernels.upstream import enable_cache
 #: Whether ``NUMBA_DISABLE_JIT`` is set, so that kernels run as Python.
 INTERPRETED = bool(numba.config.DISABLE_JIT)
 #: Marks an index as not negative, so that numba leaves out the wrap-around test.
-at = int if INTERPRETED else numba.uint64
+unsigned = int if INTERPRETED else numba.uint64
 
 F = TypeVar("F", bound=Callable[..., object])
 

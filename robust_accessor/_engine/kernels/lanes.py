@@ -4,7 +4,7 @@ import numpy as np
 
 from robust_accessor._core.types import Floats, Ints
 from robust_accessor._engine.kernels.instructions import LANES, exchange
-from robust_accessor._engine.kernels.jit import at, helper, kernel
+from robust_accessor._engine.kernels.jit import helper, kernel, unsigned
 
 _LARGEST = float(np.finfo(np.float64).max)
 
@@ -18,13 +18,13 @@ def sort_lanes(tile: Floats, network: Ints, lanes: Floats, count: Ints) -> None:
         used = min(LANES, rows - top)
         for s in range(used):
             for j in range(width):
-                block[j, s] = tile[at(top + s), j]
+                block[j, s] = tile[unsigned(top + s), j]
         for pair in range(len(network)):
             exchange(block, network[pair, 0] * LANES, network[pair, 1] * LANES)
         for j in range(width):
             for s in range(used):
-                lanes[j, at(top + s)] = block[j, s]
-                count[at(top + s)] += int(block[j, s] < np.inf)
+                lanes[j, unsigned(top + s)] = block[j, s]
+                count[unsigned(top + s)] += int(block[j, s] < np.inf)
 
 
 @helper
@@ -37,10 +37,10 @@ def _nearest(lanes: Floats, s: int, n: int, center: float, rank: int) -> float:
     low, high = 0, n - 1 - rank
     while low < high:
         middle = (low + high) >> 1
-        right = center - lanes[at(middle), s] > lanes[at(middle + rank + 1), s] - center
+        right = center - lanes[unsigned(middle), s] > lanes[unsigned(middle + rank + 1), s] - center
         low = middle + 1 if right else low
         high = high if right else middle
-    return max(abs(lanes[at(low), s] - center), abs(lanes[at(low + rank), s] - center))
+    return max(abs(lanes[unsigned(low), s] - center), abs(lanes[unsigned(low + rank), s] - center))
 
 
 @kernel
@@ -55,7 +55,9 @@ def look_up(lanes: Floats, count: Ints, ranks: Ints, center: Floats, out: Floats
             for step in range(2):
                 rank = max(min(ranks[w, s] + step, n - 1), 0)
                 value = (
-                    _nearest(lanes, s, n, center[s], rank) if center.size else lanes[at(rank), s]
+                    _nearest(lanes, s, n, center[s], rank)
+                    if center.size
+                    else lanes[unsigned(rank), s]
                 )
                 out[step, w, s] = value if n else np.nan
 
@@ -73,10 +75,12 @@ def lane_moments(lanes: Floats, count: Ints, lower: Floats, upper: Floats, out: 
         for s in range(LANES):
             sums[0, s] = sums[1, s] = sums[2, s] = sums[3, s] = 0.0
         for s in range(used):
-            out[1, at(top + s)] = lanes[at(count[at(top + s)] >> 1), at(top + s)]
+            out[1, unsigned(top + s)] = lanes[
+                unsigned(count[unsigned(top + s)] >> 1), unsigned(top + s)
+            ]
         for j in range(len(lanes)):
             for s in range(used):
-                i = at(top + s)
+                i = unsigned(top + s)
                 kept = (lanes[j, i] >= lower[i]) & (lanes[j, i] <= min(upper[i], _LARGEST))
                 d = lanes[j, i] - out[1, i] if kept else 0.0
                 sums[0, s] += 1.0 if kept else 0.0
@@ -85,7 +89,7 @@ def lane_moments(lanes: Floats, count: Ints, lower: Floats, upper: Floats, out: 
                 sums[3, s] += d * d
         for s in range(used):
             n, first, absolute, second = sums[0, s], sums[1, s], sums[2, s], sums[3, s]
-            i, offset = at(top + s), first / n
+            i, offset = unsigned(top + s), first / n
             in_range = (absolute == 0.0) | ((absolute > 1e-140) & (absolute < 1e140))
             sound = in_range & (first * offset <= 0.75 * second)
             out[0, i], out[2, i] = n, offset

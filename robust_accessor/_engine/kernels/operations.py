@@ -22,7 +22,9 @@ def choose(condition: Some, yes: Some, no: Some) -> Some:
     return np.where(condition, yes, no)
 
 
-def verdict(op: int, ties: bool, v: Some, j: Some, a: Some, b: Some, c: Some, d: Some) -> Some:
+def transform_value(
+    op: int, ties: bool, v: Some, j: Some, a: Some, b: Some, c: Some, d: Some
+) -> Some:
     """What becomes of the value ``v`` at position ``j``."""
     if op == SCORE:
         # Halves keep the difference of two huge values finite.

@@ -11,7 +11,7 @@ from robust_accessor._engine.kernels.instructions import (
     count_bits,
     lowest_bit,
 )
-from robust_accessor._engine.kernels.jit import at, helper, kernel
+from robust_accessor._engine.kernels.jit import helper, kernel, unsigned
 
 _MAGNITUDE = 2**63 - 1
 
@@ -68,7 +68,7 @@ def count_below(tile: Floats, limit: Floats, out: Ints) -> None:
             low = high = count_bits(_compare(tile, s, low, bound)[0])
         while low < high:
             middle = (low + high) >> 1
-            below = tile[s, at(middle)] < bound
+            below = tile[s, unsigned(middle)] < bound
             low = middle + 1 if below else low
             high = high if below else middle
         out[s] = low

@@ -8,7 +8,7 @@ import numpy as np
 
 from robust_accessor._core.types import Floats, Ints
 from robust_accessor._engine.kernels.instructions import BLOCK, bits_below, count_bits
-from robust_accessor._engine.kernels.jit import at, helper, kernel
+from robust_accessor._engine.kernels.jit import helper, kernel, unsigned
 
 
 @helper
@@ -17,7 +17,7 @@ def _sort_block(values: Floats, out: Floats) -> None:
     for k in range(BLOCK):
         out[k] = -np.inf
     for k in range(BLOCK):
-        out[at(count_bits(bits_below(values, 0, values[k])))] = values[k]
+        out[unsigned(count_bits(bits_below(values, 0, values[k])))] = values[k]
     for k in range(1, BLOCK):
         out[k] = max(out[k], out[k - 1])
 
@@ -31,10 +31,10 @@ def _draw(a: Floats, b: Floats, low: Ints, high: Ints, left: int, picked: Floats
         place = k if left <= BLOCK else min(int((k + state / 2**28) * (left / BLOCK)), left - 1)
         picked[k] = np.inf
         if place < left:
-            while before + high[at(i)] - low[at(i)] <= place:
-                before += high[at(i)] - low[at(i)]
+            while before + high[unsigned(i)] - low[unsigned(i)] <= place:
+                before += high[unsigned(i)] - low[unsigned(i)]
                 i += 1
-            picked[k] = a[at(i)] + b[at(low[at(i)] + place - before)]
+            picked[k] = a[unsigned(i)] + b[unsigned(low[unsigned(i)] + place - before)]
 
 
 @helper
@@ -44,7 +44,7 @@ def _cut(a: Floats, b: Floats, low: Ints, high: Ints, pivot: float, strict: bool
     for i in range(a.size):
         j = min(j, high[i])
         while j > low[i]:
-            value = a[i] + b[at(j - 1)]
+            value = a[i] + b[unsigned(j - 1)]
             if (value < pivot) | ((value == pivot) & (not strict)):
                 break
             j -= 1

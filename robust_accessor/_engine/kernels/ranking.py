@@ -1,7 +1,7 @@
 """Ranks two sorted samples together."""
 
 from robust_accessor._core.types import Floats, Ints
-from robust_accessor._engine.kernels.jit import at, kernel
+from robust_accessor._engine.kernels.jit import kernel, unsigned
 
 
 @kernel
@@ -16,12 +16,12 @@ def merge_ranks(first: Floats, m: Ints, second: Floats, n: Ints, out: Floats) ->
         total, i, j = m[s] + n[s], 0, 0
         distinct = ranks = rank_squares = scores = mean = squares = 0.0
         while i + j < total:
-            in_first = j == n[s] or (i < m[s] and first[s, at(i)] <= second[s, at(j)])
-            value = first[s, at(i)] if in_first else second[s, at(j)]
+            in_first = j == n[s] or (i < m[s] and first[s, unsigned(i)] <= second[s, unsigned(j)])
+            value = first[s, unsigned(i)] if in_first else second[s, unsigned(j)]
             before, before_in_first = i + j, i
-            while i < m[s] and first[s, at(i)] <= value:
+            while i < m[s] and first[s, unsigned(i)] <= value:
                 i += 1
-            while j < n[s] and second[s, at(j)] <= value:
+            while j < n[s] and second[s, unsigned(j)] <= value:
                 j += 1
             tied, rank = i + j - before, (before + i + j + 1) / 2
             score = min(rank, total + 1 - rank)

@@ -17,7 +17,7 @@ from robust_accessor._engine.kernels.instructions import (
     lowest_bit,
     to_bytes,
 )
-from robust_accessor._engine.kernels.jit import at, helper, kernel
+from robust_accessor._engine.kernels.jit import helper, kernel, unsigned
 
 Bytes = NDArray[np.int8]
 
@@ -35,7 +35,7 @@ def _encode(values: Floats, n: int, skewed: bool, keys: Bytes) -> None:
     state, one, other = n, 0.0, 0.0
     for k in range(_FEW):
         state = (state * 1103515245 + 12345) & 0xFFFFFFF
-        x = np.float64(values[at((((k * 7 + 1) % _FEW << 10 | state >> 18) * n) >> 14)])
+        x = np.float64(values[unsigned((((k * 7 + 1) % _FEW << 10 | state >> 18) * n) >> 14)])
         if x < np.inf:
             low, high = min(low, max(least, x)), max(high, min(greatest, x))
             least, greatest, one, other = min(least, x), max(greatest, x), x, one
@@ -45,7 +45,7 @@ def _encode(values: Floats, n: int, skewed: bool, keys: Bytes) -> None:
     for start in range(0, n, BLOCK):
         to_bytes(values, max(min(start, n - BLOCK), 0), low / 2 + high / 2, scale, keys)
     for j in range(BLOCK):
-        keys[at(n + j)] = 127
+        keys[unsigned(n + j)] = 127
 
 
 @helper
@@ -72,7 +72,7 @@ def _tie(values: Floats, keys: Bytes, n: int, key: int) -> float:
         start = max(min(block, n - BLOCK), 0)
         found = bits_equal(keys, start, key)
         if tie != tie and found != 0:
-            tie = values[at(start + lowest_bit(found))]
+            tie = values[unsigned(start + lowest_bit(found))]
         if found & ~bits_equal(values, start, tie):
             return np.nan
     return tie
@@ -87,11 +87,11 @@ def _collect(values: Floats, keys: Bytes, n: int, key: int, out: Floats) -> int:
         if n - start < BLOCK:
             found &= (1 << (n - start)) - 1
         while found:
-            out[at(end)] = x = values[at(start + lowest_bit(found))]
+            out[unsigned(end)] = x = values[unsigned(start + lowest_bit(found))]
             end += int(x < np.inf)
             found &= found - 1
     for j in range(_FEW):
-        out[at(end + j)] = np.inf
+        out[unsigned(end + j)] = np.inf
     return end
 
 

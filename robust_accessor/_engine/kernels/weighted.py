@@ -3,7 +3,7 @@
 import numpy as np
 
 from robust_accessor._core.types import Floats, Ints
-from robust_accessor._engine.kernels.jit import at, helper, kernel
+from robust_accessor._engine.kernels.jit import helper, kernel, unsigned
 
 _MOST_CELLS, _GLANCE = 1024, 32
 #: A window is taken to be wider by this, so that rounding cannot lose its ends.
@@ -28,7 +28,7 @@ def _tally(row: Floats, weights: Floats, cell_of: Ints, ends: Floats) -> None:
         cell_of[j] = np.int32(place if row[j] < np.inf else cells)
     ends[:] = 0
     for j in range(row.size):
-        ends[at(cell_of[j] + 1)] += weights[j]
+        ends[unsigned(cell_of[j] + 1)] += weights[j]
     for cell in range(cells):
         ends[cell + 1] += ends[cell]
 
@@ -82,8 +82,8 @@ def windows_of_weight(
             wanted[first : _first_beyond(before[1:], cells - 1, high) + 1] = 1
         n = 0
         for j in range(row.size):
-            picked[at(n)] = j
-            n += wanted[at(cell_of[j])]
+            picked[unsigned(n)] = j
+            n += wanted[unsigned(cell_of[j])]
         order = picked[:n][np.argsort(row[picked[:n]], kind="mergesort")]
         ends = np.empty(n)
         for i in range(n):

@@ -9,35 +9,35 @@ import numpy as np
 from dask.task_spec import TaskRef
 
 from robust_accessor._core.types import Bools, Floats, Ints, Numbers
-from robust_accessor._engine.batch import FlagOp, Groups, Op, codes_for
+from robust_accessor._engine.batch import FlagOp, Groups, Op, flat_codes
 from robust_accessor._engine.eager.columns import EagerColumns
 from robust_accessor._engine.eager.eager_batch import EagerBatch, apply_flags
 from robust_accessor._engine.lazy.spill import Chunk, load, peek
-from robust_accessor._engine.missing import Fill, hide, invalid_among, unmasked
+from robust_accessor._engine.missing import FillValues, decode_missing, invalid_mask, masked_to_nan
 from robust_accessor._engine.samples import AnyStatistic
 
 #: Positions given to each chunk of unknown length. They need only keep the order.
 _UNKNOWN_LENGTH = 2**32
 
 
-class Place(NamedTuple):
+class ChunkLocation(NamedTuple):
     """Where a chunk begins along each pooled axis, how long those are, and its fill values."""
 
-    pooled: tuple[int, ...]
+    reduced_axes: tuple[int, ...]
     start: tuple[int, ...]
     lengths: tuple[int, ...]
-    fill: Fill
+    fill: FillValues
 
     def positions(self, shape: tuple[int, ...]) -> Ints:
         """The place of each of the chunk's rows in the C order of the pooled axes."""
         positions = np.zeros(1, np.int64)
-        for axis, start, length in zip(self.pooled, self.start, self.lengths, strict=True):
+        for axis, start, length in zip(self.reduced_axes, self.start, self.lengths, strict=True):
             positions = np.add.outer(positions * length, start + np.arange(shape[axis])).ravel()
         return positions
 
 
 #: A chunk in a graph: its place, and references to its values and its codes.
-ChunkRefs = tuple[Place, TaskRef, TaskRef | None]
+ChunkRefs = tuple[ChunkLocation, TaskRef, TaskRef | None]
 
 
 def edges(lengths: tuple[float, ...]) -> list[int]:
@@ -128,9 +128,9 @@ class Marked(NamedTuple):
     @classmethod
     def of(cls, chunk: Any) -> "Marked":
         return (
-            cls(unmasked(chunk.values), chunk.valid)
+            cls(masked_to_nan(chunk.values), chunk.valid)
             if isinstance(chunk, cls)
-            else cls(unmasked(chunk))
+            else cls(masked_to_nan(chunk))
         )
 
 
@@ -140,73 +140,84 @@ def columns_of(chunk: object) -> tuple[Any, ...]:
     return given if type(given) is tuple else (given,)
 
 
-def read(place: Place, ordered: bool, chunk: Chunk, codes: Chunk | None) -> Rows:
+def read(place: ChunkLocation, ordered: bool, chunk: Chunk, codes: Chunk | None) -> Rows:
     """A chunk or its handle as rows, with their positions if the order matters. Keep no view."""
     marked = map(Marked.of, columns_of(chunk))
     arrays = [
-        hide(values, place.fill, invalid_among(v, place.pooled, None)) for values, v in marked
+        decode_missing(values, place.fill, invalid_mask(v, place.reduced_axes, None))
+        for values, v in marked
     ]
-    shape, split = np.broadcast_shapes(*(array.shape for array in arrays)), len(place.pooled)
-    rows = tuple(shape[axis] for axis in place.pooled)
-    cells = tuple(length for axis, length in enumerate(shape) if axis not in place.pooled)
+    shape, split = np.broadcast_shapes(*(array.shape for array in arrays)), len(place.reduced_axes)
+    rows = tuple(shape[axis] for axis in place.reduced_axes)
+    cells = tuple(length for axis, length in enumerate(shape) if axis not in place.reduced_axes)
 
     def flat(array: Numbers) -> Numbers:
-        moved = np.moveaxis(array, place.pooled, range(split))
+        moved = np.moveaxis(array, place.reduced_axes, range(split))
         own = moved.shape[split:] if prod(moved.shape[split:]) == 1 else cells
         return np.broadcast_to(moved, rows + own).reshape(prod(rows), prod(own))
 
-    grouping = None if codes is None else codes_for(load(codes), rows)
+    grouping = None if codes is None else flat_codes(load(codes), rows)
     return Rows(tuple(map(flat, arrays)), grouping, place.positions(shape) if ordered else None)
 
 
 def _batch(
-    place: Place, chunk: Chunk, codes: Chunk | None, groups: int, ordered: bool = False
+    place: ChunkLocation, chunk: Chunk, codes: Chunk | None, groups: int, ordered: bool = False
 ) -> EagerBatch:
     values, valid = Marked.of(peek(chunk))
     grouping = None if codes is None else Groups(load(codes), groups)
     positions = place.positions(values.shape) if ordered else None
-    return EagerBatch.of(values, place.pooled, grouping, 1, positions, place.fill, valid)
+    return EagerBatch.of(values, place.reduced_axes, grouping, 1, positions, place.fill, valid)
 
 
-def count_rows(place: Place, chunk: Chunk) -> Ints:
+def count_rows(place: ChunkLocation, chunk: Chunk) -> Ints:
     shape = np.broadcast_shapes(*(Marked.of(each).values.shape for each in columns_of(chunk)))
-    return np.array([prod(shape[axis] for axis in place.pooled)])
+    return np.array([prod(shape[axis] for axis in place.reduced_axes)])
 
 
 def reduce_in_place(
-    statistic: AnyStatistic, groups: int, place: Place, chunk: Chunk, codes: Chunk | None
+    statistic: AnyStatistic, groups: int, place: ChunkLocation, chunk: Chunk, codes: Chunk | None
 ) -> Floats:
     if len(columns := columns_of(chunk)) == 1:
         return _batch(place, columns[0], codes, groups).reduce(statistic)
     grouping = None if codes is None else Groups(load(codes), groups)
-    return EagerColumns(columns, place.pooled, grouping).reduce(statistic)
+    return EagerColumns(columns, place.reduced_axes, grouping).reduce(statistic)
 
 
-def judge(
-    op: Op, table: Floats, place: Place, chunk: Chunk, codes: Chunk | None, *after: object
+def transform_chunk(
+    op: Op, table: Floats, place: ChunkLocation, chunk: Chunk, codes: Chunk | None, *after: object
 ) -> Numbers:
     own = load(codes)
     if own is not None and table.shape[1] > own.size > 0:
         # The cost of a chunk must not grow with the groups of all the others.
         table = table[:, own.ravel().astype(np.int64)]
         own = np.where(own < 0, -1, np.arange(own.size).reshape(own.shape))
-    return _batch(place, chunk, own, table.shape[1], len(table) == 4).judge(op, table)
+    return _batch(place, chunk, own, table.shape[1], len(table) == 4).transform(op, table)
 
 
 def histogram(
-    bins: int, windows: Floats, flags: Bools, place: Place, chunk: Chunk, codes: Chunk | None
+    bins: int,
+    windows: Floats,
+    flags: Bools,
+    place: ChunkLocation,
+    chunk: Chunk,
+    codes: Chunk | None,
 ) -> Floats:
     return _batch(place, chunk, codes, windows.shape[1]).histogram(windows, flags, bins)
 
 
-def apply_to_chunk(op: FlagOp, hits: Numbers, place: Place, chunk: Chunk) -> Numbers:
+def apply_to_chunk(op: FlagOp, hits: Numbers, place: ChunkLocation, chunk: Chunk) -> Numbers:
     values, valid = Marked.of(peek(chunk))
-    return apply_flags(op, values, hits, place.fill, invalid_among(valid, place.pooled, None))
+    return apply_flags(op, values, hits, place.fill, invalid_mask(valid, place.reduced_axes, None))
 
 
-def pick(
-    start: list[int], bounds: Floats, flags: Bools, place: Place, chunk: Chunk, codes: Chunk | None
+def list_flagged_in_chunk(
+    start: list[int],
+    bounds: Floats,
+    flags: Bools,
+    place: ChunkLocation,
+    chunk: Chunk,
+    codes: Chunk | None,
 ) -> Floats:
-    picked = _batch(place, chunk, codes, bounds.shape[1]).pick(flags, bounds)
+    picked = _batch(place, chunk, codes, bounds.shape[1]).list_flagged(flags, bounds)
     picked[len(picked) - len(start) :] += np.reshape(start, (-1, 1))
     return picked

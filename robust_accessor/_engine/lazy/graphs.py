@@ -10,7 +10,7 @@ from dask.task_spec import DataNode, Task, TaskRef
 from dask.typing import Key
 
 #: Begins the name of a result that is small but costly, and is never made again to reread a chunk.
-KEPT = "robust-kept-"
+KEEP_PREFIX = "robust-kept-"
 #: Results that one task of a tree pools.
 FAN_IN = 8
 

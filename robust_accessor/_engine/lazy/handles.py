@@ -10,7 +10,7 @@ from dask.task_spec import Task, TaskRef
 from dask.typing import Key
 
 from robust_accessor._core.options import Options
-from robust_accessor._engine.lazy.graphs import KEPT, Graph
+from robust_accessor._engine.lazy.graphs import KEEP_PREFIX, Graph
 from robust_accessor._engine.lazy.recipes import Recipes, is_data
 from robust_accessor._engine.lazy.spill import Store
 
@@ -36,14 +36,14 @@ class ChunkHandles:
     ) -> None:
         directory = options.directory or dask.config.get("temporary-directory", None)
         budget = 0 if nbytes > _FAR_BEYOND * options.memory else options.memory
-        store = f"{KEPT}store-{tokenize(budget, directory)}"
+        store = f"{KEEP_PREFIX}store-{tokenize(budget, directory)}"
         layer = graph.layers.get(name)
         # Keeping persisted chunks again would gain nothing.
         exists = isinstance(layer, MaterializedLayer) and all(is_data(layer.get(k)) for k in keys)
         recipes = Recipes(graph) if options.reread and not exists else None
         apart = apart and recipes is not None
         token = tokenize(name, store, options.reread, exists, apart)
-        self.name, self.store = f"{KEPT}chunk-{token}", TaskRef(store)
+        self.name, self.store = f"{KEEP_PREFIX}chunk-{token}", TaskRef(store)
         self._chunks = {key: TaskRef(key) for key in keys}
         self._handles, out, inputs = dict(self._chunks), Graph(token), set[Key]()
         for place, key in enumerate(() if exists else keys):

@@ -21,28 +21,28 @@ from robust_accessor._engine.batch import (
     PICKS,
     FlagOp,
     Groups,
-    Look,
     MovingOp,
+    OnChunk,
     Op,
     Timeline,
     Trace,
-    codes_for,
+    flat_codes,
     is_lazy,
     result_dtype,
 )
 from robust_accessor._engine.eager.eager_batch import EagerBatch
 from robust_accessor._engine.lazy import chunk_tasks, plan
-from robust_accessor._engine.lazy.graphs import KEPT, Graph, collector_paused, with_layer
+from robust_accessor._engine.lazy.graphs import KEEP_PREFIX, Graph, collector_paused, with_layer
 from robust_accessor._engine.lazy.handles import ChunkHandles
 from robust_accessor._engine.lazy.overlap import Overlap, Work
 from robust_accessor._engine.lazy.passes.questions import needs_whole
 from robust_accessor._engine.lazy.recipes import can_run_again
-from robust_accessor._engine.lazy.regrouping import Regrouping
-from robust_accessor._engine.lazy.routing import Column, Router, Sizes
-from robust_accessor._engine.missing import Fill, unmasked
+from robust_accessor._engine.lazy.regrouping import Shuffle
+from robust_accessor._engine.lazy.routing import ChunkStack, Router, Sizes
+from robust_accessor._engine.missing import FillValues, masked_to_nan
 from robust_accessor._engine.samples import AnyStatistic
-from robust_accessor._rolling.execution.runs import Runs, depth_of
-from robust_accessor._rolling.statistics.moving import Moving, Residual
+from robust_accessor._rolling.execution.runs import WindowIndex, depth_of
+from robust_accessor._rolling.statistics.moving import MovingStatistic, Residual
 from robust_accessor._screening.statistics.histograms import slots
 
 Index = tuple[int, ...]
@@ -68,7 +68,7 @@ def _together(*chunks: Numbers) -> tuple[Numbers, ...]:
     return chunks
 
 
-def zipped(columns: Sequence[Array], join: Callable[..., object] = _together) -> Array:
+def zip_chunks(columns: Sequence[Array], join: Callable[..., object] = _together) -> Array:
     """An array of tuples. Along each axis it has the chunks of the largest lazy column."""
     shapes = zip(*(column.shape for column in columns), strict=True)
     shape = [next((length for length in lengths if length != 1), 1) for lengths in shapes]
@@ -102,11 +102,11 @@ class LazyBatch:
         pooled: Index,
         groups: Groups | None,
         options: Options,
-        fill: Fill = (),
+        fill: FillValues = (),
         valid: Array | None = None,
     ) -> None:
         if valid is not None:
-            values = zipped([values, valid], chunk_tasks.Marked)
+            values = zip_chunks([values, valid], chunk_tasks.Marked)
         elif not is_lazy(values):
             values = da.from_array(values, -1)
         arrays = filter(is_lazy, [values] if groups is None else [values, groups.codes])
@@ -140,7 +140,7 @@ class LazyBatch:
         part = [index[axis] for axis in self._pooled]
         start = tuple(edges[i] for edges, i in zip(self._edges, part, strict=True))
         lengths = tuple(edges[-1] for edges in self._edges)
-        place = chunk_tasks.Place(self._pooled, start, lengths, self._fill)
+        place = chunk_tasks.ChunkLocation(self._pooled, start, lengths, self._fill)
         key = (self._values.name, *index)
         # Codes serve every column of chunks, so dask would hold them from the first to the last.
         codes = (
@@ -152,10 +152,12 @@ class LazyBatch:
         """A chunk's, from its places along the other axes and along the pooled ones."""
         return tuple((across + down)[i] for i in self._order)
 
-    def _column(self, across: Index) -> Column:
+    def _column(self, across: Index) -> ChunkStack:
         indices = [self._index(across, down) for down in self._indices(self._pooled)]
         shape = tuple(self._values.chunks[a][i] for a, i in zip(self._kept, across, strict=True))
-        return Column(shape, *([self._chunk(i, kept) for i in indices] for kept in (False, True)))
+        return ChunkStack(
+            shape, *([self._chunk(i, kept) for i in indices] for kept in (False, True))
+        )
 
     def _array(
         self,
@@ -193,8 +195,8 @@ class LazyBatch:
         parts = [graph.add("sizes", plan.group_sizes, self._count, repeats, h) for h in handles]
         return graph.tree("sizes", plan.add, parts)
 
-    def _regrouping(self, graph: Graph) -> Regrouping:
-        return Regrouping(graph, self._handles.store, self._options, not np.isnan(self._rows))
+    def _regrouping(self, graph: Graph) -> Shuffle:
+        return Shuffle(graph, self._handles.store, self._options, not np.isnan(self._rows))
 
     def _router(self, graph: Graph, statistic: AnyStatistic) -> Router:
         sizes, grouped = self._group_sizes(graph, needs_whole(statistic)), self._groups is not None
@@ -203,7 +205,7 @@ class LazyBatch:
     @collector_paused()
     def reduce(self, statistic: AnyStatistic) -> Array:
         graph = Graph(tokenize(self._token, repr(statistic)))
-        name = f"{KEPT}table-{graph.token}"
+        name = f"{KEEP_PREFIX}table-{graph.token}"
         router = None if self._in_place else self._router(graph, statistic)
         for across in self._indices(self._kept):
             key: Key = (name, 0, 0, *across)
@@ -222,7 +224,7 @@ class LazyBatch:
             return table, not self._in_place
         return da.from_array(table, (-1, -1, *(self._values.chunks[a] for a in self._kept))), False
 
-    def judge(self, op: Op, table: Array) -> Array:
+    def transform(self, op: Op, table: Array) -> Array:
         table, kept = self._lazy_table(table)
         graph = Graph(tokenize(self._token, table.name))
         name = f"robust-{op}-{graph.token}"
@@ -230,11 +232,18 @@ class LazyBatch:
             entries = TaskRef((table.name, 0, 0, *(index[axis] for axis in self._kept)))
             # Asking for the store brings it forward, so that a chunk never waits to be held.
             chunk = self._chunk(index, kept)
-            graph.put((name, *index), chunk_tasks.judge, op, entries, *chunk, self._handles.store)
+            graph.put(
+                (name, *index),
+                chunk_tasks.transform_chunk,
+                op,
+                entries,
+                *chunk,
+                self._handles.store,
+            )
         dtype = result_dtype(op, self._values.dtype)
         return self._array(name, graph, self._values.chunks, dtype, table)
 
-    def pick(self, flags: Array, bounds: Array, joint: bool) -> Array:
+    def list_flagged(self, flags: Array, bounds: Array, joint: bool) -> Array:
         bounds, kept = self._lazy_table(bounds)
         graph = Graph(tokenize(self._token, bounds.name, flags.name))
         name = f"robust-pick-{graph.token}"
@@ -246,7 +255,7 @@ class LazyBatch:
                 TaskRef((flags.name, *index)),
                 *self._chunk(index, kept or joint),
             )
-            graph.put((name, 0, number), chunk_tasks.pick, *given)
+            graph.put((name, 0, number), chunk_tasks.list_flagged_in_chunk, *given)
         return self._array(name, graph, self._picked_chunks(), np.float64, bounds, flags)
 
     def _corners(self) -> Iterator[tuple[Index, list[int]]]:
@@ -286,7 +295,11 @@ class LazyBatch:
 
     @collector_paused()
     def slide(
-        self, statistic: Moving, op: MovingOp, timeline: Timeline, look: Look | None = None
+        self,
+        statistic: MovingStatistic,
+        op: MovingOp,
+        timeline: Timeline,
+        look: OnChunk | None = None,
     ) -> tuple[Array, None]:
         tasks = Overlap(timeline._replace(times=None), self._pooled[0], depth_of(op))
         twice = statistic.series is not None and not self._in_place
@@ -310,7 +323,7 @@ class LazyBatch:
         if statistic.series is None:
             return slid(work, first), None
         residuals = slid(Work(Residual(), "floats", self._fill, None), first)
-        return slid(work, second, self.like(residuals).reduce(statistic.series)), None
+        return slid(work, second, self.for_values(residuals).reduce(statistic.series)), None
 
     def _overlapped(
         self, tasks: Overlap, timeline: Timeline, twice: bool
@@ -336,8 +349,8 @@ class LazyBatch:
             both = dict(zip(column, carried, strict=True))
             return graph, both, both, held
         (edges,), groups, first, second = self._edges, self._groups, {}, {}
-        codes = None if groups is None else codes_for(groups.codes, (edges[-1],))
-        halos = tasks.halos(Runs(timeline, edges[-1], codes, self._count), edges)
+        codes = None if groups is None else flat_codes(groups.codes, (edges[-1],))
+        halos = tasks.halos(WindowIndex(timeline, edges[-1], codes, self._count), edges)
         labels = [
             [None if a is None else graph.constant("labels", a[begin:end]) for a in (codes, times)]
             for begin, end in pairwise(edges)
@@ -355,16 +368,16 @@ class LazyBatch:
                     second[index] = [before, self._chunk(index, True)[1], *labels[i], *pieces]
         return graph, first, second, None
 
-    def traces(self, statistic: Moving, timeline: Timeline) -> list[Trace]:
-        values = unmasked(self._values.compute())
+    def traces(self, statistic: MovingStatistic, timeline: Timeline) -> list[Trace]:
+        values = masked_to_nan(self._values.compute())
         batch = EagerBatch.of(values, self._pooled, self._groups, fill=self._fill)
         return batch.traces(statistic, timeline)
 
-    def like(self, values: Array) -> "LazyBatch":
+    def for_values(self, values: Array) -> "LazyBatch":
         return LazyBatch(values, self._pooled, self._groups, self._options)
 
 
-def combine_tables(function: Callable[..., Floats], fields: int, *tables: Array) -> Array:
+def combine_lazy_tables(function: Callable[..., Floats], fields: int, *tables: Array) -> Array:
     like = next(filter(is_lazy, tables))
     tables = tuple(t if is_lazy(t) else da.from_array(t, (-1, *like.chunks[1:])) for t in tables)
     axes = list(range(like.ndim))

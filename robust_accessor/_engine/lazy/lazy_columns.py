@@ -13,15 +13,15 @@ import numpy as np
 from dask.base import tokenize
 
 from robust_accessor._core.types import Array, Floats, Ints, Numbers
-from robust_accessor._engine.batch import Fitting, Groups, Look
+from robust_accessor._engine.batch import Fitting, Groups, OnChunk
 from robust_accessor._engine.eager.columns import EagerColumns
-from robust_accessor._engine.eager.threads import spans
-from robust_accessor._engine.lazy.chunk_tasks import Place, Rows, columns_of, count_rows
+from robust_accessor._engine.eager.threads import split_range
+from robust_accessor._engine.lazy.chunk_tasks import ChunkLocation, Rows, columns_of, count_rows
 from robust_accessor._engine.lazy.graphs import Graph, collector_paused
 from robust_accessor._engine.lazy.lazy_batch import Index, LazyBatch
 from robust_accessor._engine.lazy.plan import Plan
-from robust_accessor._engine.lazy.regrouping import Bands
-from robust_accessor._engine.lazy.routing import Column, warn_of_readings
+from robust_accessor._engine.lazy.regrouping import Buckets
+from robust_accessor._engine.lazy.routing import ChunkStack, warn_of_readings
 from robust_accessor._engine.lazy.spill import Chunk, load, peek
 
 #: The most values of a result for each row that one task makes, unless a single fit has more.
@@ -34,29 +34,29 @@ _Fitted = tuple[int, slice, Rows]
 
 def _fit_in_place(
     fitting: Fitting,
-    look: Look,
+    look: OnChunk,
     groups: int,
     block: _Block,
-    place: Place,
+    place: ChunkLocation,
     chunk: Chunk,
     codes: Chunk | None,
 ) -> Floats:
     def part(column: Numbers) -> Numbers:
         index = [slice(None)] * column.ndim
-        kept = (axis for axis in range(column.ndim) if axis not in place.pooled)
+        kept = (axis for axis in range(column.ndim) if axis not in place.reduced_axes)
         for axis, span in zip(kept, block, strict=True):
             if column.shape[axis] > 1:
                 index[axis] = slice(*span)
         return column[tuple(index)]
 
     grouping = None if codes is None else Groups(load(codes), groups)
-    columns = EagerColumns([part(each) for each in columns_of(chunk)], place.pooled, grouping)
+    columns = EagerColumns([part(each) for each in columns_of(chunk)], place.reduced_axes, grouping)
     table, status = columns.fit_rows(fitting)
     look(status)
     return table
 
 
-def _fit_band(fitting: Fitting, look: Look, rows: Rows, groups: int) -> Rows:
+def _fit_band(fitting: Fitting, look: OnChunk, rows: Rows, groups: int) -> Rows:
     """The fields of the results are its columns."""
     table, status = EagerColumns(rows.columns, (0,), rows.grouped(groups)).fit_rows(fitting)
     look(status)
@@ -73,7 +73,7 @@ def _addressed(edges: list[list[int]], fitted: _Fitted) -> Rows:
 
 
 def _placed(
-    fitting: Fitting, place: Place, lengths: Ints, cells: Index, *pieces: Sequence[object]
+    fitting: Fitting, place: ChunkLocation, lengths: Ints, cells: Index, *pieces: Sequence[object]
 ) -> Floats:
     """A chunk of the result, with so many ``lengths`` and ``cells``, from its rows."""
     table = fitting.blank(prod(lengths), prod(cells))
@@ -84,10 +84,10 @@ def _placed(
             for field, column in zip(table, columns, strict=True):
                 field[rows] = column
     table = table.reshape(len(table), *lengths, *cells)
-    return np.moveaxis(table, range(1, 1 + len(lengths)), [axis + 1 for axis in place.pooled])
+    return np.moveaxis(table, range(1, 1 + len(lengths)), [axis + 1 for axis in place.reduced_axes])
 
 
-def _placed_whole(fitting: Fitting, place: Place, cells: Index, fitted: _Fitted) -> Floats:
+def _placed_whole(fitting: Fitting, place: ChunkLocation, cells: Index, fitted: _Fitted) -> Floats:
     return _placed(fitting, place, np.array(place.lengths), cells, [fitted[2]])
 
 
@@ -102,12 +102,12 @@ class LazyColumns(LazyBatch):
         found = []
         for axis in reversed(self._kept):
             lengths = self._values.chunks[axis]
-            found.append([spans(length, max(slices, 1)) or [(0, 0)] for length in lengths])
+            found.append([split_range(length, max(slices, 1)) or [(0, 0)] for length in lengths])
             slices //= max(*lengths, 1)
         return found[::-1]
 
     @collector_paused()
-    def fit_rows(self, fitting: Fitting, look: Look) -> tuple[Array, None]:
+    def fit_rows(self, fitting: Fitting, look: OnChunk) -> tuple[Array, None]:
         graph, fields = Graph(tokenize(self._token, repr(fitting))), len(fitting.schema.fields)
         name, depth = f"robust-rows-{graph.token}", len(list(self._indices(self._pooled)))
         # With a band for each chunk of unknown length, a band is about as large as a chunk.
@@ -123,13 +123,15 @@ class LazyColumns(LazyBatch):
             numbers = np.ndindex(*(len(axis[i]) for axis, i in zip(blocks, across, strict=True)))
             shapes = [tuple(end - begin for begin, end in block) for block in own]
             edges = (0, *accumulate(map(prod, shapes)))
-            work, every = partial(_fit_band, fitting, look), Bands(edges, range(bands))
+            work, every = partial(_fit_band, fitting, look), Buckets(edges, range(bands))
             if router and self._options.reread:
                 warn_of_readings(every.size)
             fitted = router.regroup(work, column, every) if router else {}
             for i, number in enumerate(numbers):
                 at = tuple(map(add, first, number))
-                parts = [fitted.get(Bands(edges[i : i + 2], range(b, b + 1))) for b in range(bands)]
+                parts = [
+                    fitted.get(Buckets(edges[i : i + 2], range(b, b + 1))) for b in range(bands)
+                ]
                 tasks: list[tuple[object, ...]]
                 if router is None:
                     tasks = [(_fit_in_place, fitting, look, self._count, own[i], *column.chunks[0])]
@@ -147,13 +149,18 @@ class LazyColumns(LazyBatch):
         return self._array(name, graph, ((fields,), *chunks), np.float64), None
 
     def _returned(
-        self, graph: Graph, fitting: Fitting, column: Column, cells: Index, bands: Sequence[object]
+        self,
+        graph: Graph,
+        fitting: Fitting,
+        column: ChunkStack,
+        cells: Index,
+        bands: Sequence[object],
     ) -> list[tuple[object, ...]]:
         """For each chunk of a column, the task that gathers its rows from the fitted bands."""
         depth = len(column.chunks)
         plan = graph.constant("plan", Plan.one_each(depth))
         sources, tasks = [(self._edges, band) for band in bands], {}
-        every = Bands((0, prod(cells)), range(depth))
+        every = Buckets((0, prod(cells)), range(depth))
         downs = list(self._indices(self._pooled))
         for band, pieces, _ in self._regrouping(graph).pieces(every, plan, _addressed, sources):
             place, handle, _ = column.handles[number := band.bands.start]

@@ -9,13 +9,13 @@ import numpy as np
 from dask.task_spec import TaskRef
 
 from robust_accessor._core.types import Floats, Ints, Numbers
-from robust_accessor._engine.batch import PICKS, Groups, Look, MovingOp, Timeline
+from robust_accessor._engine.batch import PICKS, Groups, MovingOp, OnChunk, Timeline
 from robust_accessor._engine.eager.eager_batch import EagerBatch
 from robust_accessor._engine.lazy.graphs import Graph
 from robust_accessor._engine.lazy.spill import Store, load
-from robust_accessor._engine.missing import Fill, unmasked
-from robust_accessor._rolling.execution.runs import Runs
-from robust_accessor._rolling.statistics.moving import Moving
+from robust_accessor._engine.missing import FillValues, masked_to_nan
+from robust_accessor._rolling.execution.runs import WindowIndex
+from robust_accessor._rolling.statistics.moving import MovingStatistic
 
 
 class Piece(NamedTuple):
@@ -48,9 +48,9 @@ class Piece(NamedTuple):
         places, own = np.unique(codes, return_inverse=True)
         return Groups(np.where(codes < 0, -1, own), places.size), places
 
-    def runs(self, timeline: Timeline, groups: Groups | None) -> Runs:
+    def runs(self, timeline: Timeline, groups: Groups | None) -> WindowIndex:
         labels = () if groups is None else (groups.codes, groups.count)
-        return Runs(timeline._replace(times=self.times), len(self.values), *labels)
+        return WindowIndex(timeline._replace(times=self.times), len(self.values), *labels)
 
 
 def _compact(rows: Ints) -> Ints | slice:
@@ -58,10 +58,10 @@ def _compact(rows: Ints) -> Ints | slice:
 
 
 class Work(NamedTuple):
-    statistic: Moving
+    statistic: MovingStatistic
     op: MovingOp
-    fill: Fill
-    look: Look | None
+    fill: FillValues
+    look: OnChunk | None
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class Overlap:
     depth: int
 
     def _piece(self, chunk: object, *labels: object) -> Piece:
-        return Piece(np.moveaxis(unmasked(load(chunk)), self.axis, 0), *map(load, labels))
+        return Piece(np.moveaxis(masked_to_nan(load(chunk)), self.axis, 0), *map(load, labels))
 
     def _cut(self, store: Store | None, rows: Ints | slice, *chunk: object) -> object:
         piece = self._piece(*chunk).take(rows)
@@ -115,7 +115,7 @@ class Overlap:
         picked[-len(corner) :] += np.reshape(corner, (-1, 1))
         return picked
 
-    def halos(self, runs: Runs, edges: list[int]) -> list[list[tuple[int, Ints | slice]]]:
+    def halos(self, runs: WindowIndex, edges: list[int]) -> list[list[tuple[int, Ints | slice]]]:
         """For each chunk of known length: the others that it needs, each with those rows."""
         halos = []
         for rows in runs.around(edges, self.depth):

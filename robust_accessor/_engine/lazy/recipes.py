@@ -15,7 +15,7 @@ from dask.task_spec import DataNode, TaskRef
 from dask.typing import Key
 
 from robust_accessor._core.types import Array, Numbers
-from robust_accessor._engine.lazy.graphs import KEPT
+from robust_accessor._engine.lazy.graphs import KEEP_PREFIX
 from robust_accessor._engine.lazy.spill import Handle
 from robust_accessor._engine.lazy.upstream import runs_once
 
@@ -153,7 +153,7 @@ class Recipes:
             cost[key] = 1 + sum(cost[need] for need in self._needs[key] - self._inputs)
             name = key[0] if isinstance(key, tuple) else key
             shared = users[key] > 1 and cost[key] > _CHEAP
-            if shared or is_data(graph[key]) or str(name).startswith(KEPT):
+            if shared or is_data(graph[key]) or str(name).startswith(KEEP_PREFIX):
                 self._inputs.add(key)
 
     def of(self, chunk: Key) -> Recipe:

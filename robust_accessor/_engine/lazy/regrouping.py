@@ -26,7 +26,7 @@ Reader = Callable[..., Rows]
 Work = Callable[[Rows, int], object]
 
 
-class Bands(NamedTuple):
+class Buckets(NamedTuple):
     """Some bands: runs of cells between ``edges``, crossed with a range of bands of groups."""
 
     edges: tuple[int, ...]
@@ -36,22 +36,22 @@ class Bands(NamedTuple):
     def size(self) -> int:
         return (len(self.edges) - 1) * len(self.bands)
 
-    def split(self, most: int) -> list["Bands"]:
+    def split(self, most: int) -> list["Buckets"]:
         across = min(len(self.edges) - 1, most)
         runs = _divide(len(self.edges) - 1, across)
         ranges = _divide(len(self.bands), min(len(self.bands), most // across))
-        return [Bands(self.edges[a : b + 1], self.bands[c:d]) for a, b in runs for c, d in ranges]
+        return [Buckets(self.edges[a : b + 1], self.bands[c:d]) for a, b in runs for c, d in ranges]
 
 
 def _divide(length: int, parts: int) -> list[tuple[int, int]]:
     return list(pairwise(length * part // parts for part in range(parts + 1)))
 
 
-def all_bands(cells: int, runs: int, bands: int) -> Bands:
-    return Bands((0, *(end for _, end in _divide(cells, runs))), range(bands))
+def all_buckets(cells: int, runs: int, bands: int) -> Buckets:
+    return Buckets((0, *(end for _, end in _divide(cells, runs))), range(bands))
 
 
-def cut(rows: Rows, first_cell: int, shares: Sequence[Bands], plan: Plan) -> Iterator[Rows]:
+def cut(rows: Rows, first_cell: int, shares: Sequence[Buckets], plan: Plan) -> Iterator[Rows]:
     """A copy of what falls in each share. Rows of long groups, and of none, fall in no share."""
     if rows.codes is not None:
         band = np.maximum(plan.bands_of(rows.codes), -1)
@@ -69,13 +69,18 @@ def cut(rows: Rows, first_cell: int, shares: Sequence[Bands], plan: Plan) -> Ite
 
 
 def _cut_source(
-    store: Store, shares: Sequence[Bands], plan: Plan, reader: Reader, *source: object
+    store: Store, shares: Sequence[Buckets], plan: Plan, reader: Reader, *source: object
 ) -> list[_Pieces]:
     return [[store.hold(piece)] for piece in cut(reader(*source), 0, shares, plan)]
 
 
 def _cut_pieces(
-    store: Store, shares: Sequence[Bands], plan: Plan, limit: int, buffer: Buffer, *pieces: _Pieces
+    store: Store,
+    shares: Sequence[Buckets],
+    plan: Plan,
+    limit: int,
+    buffer: Buffer,
+    *pieces: _Pieces,
 ) -> list[_Pieces]:
     out: list[_Pieces] = [[] for _ in shares]
     for rows in _joined(map(peek, chain(*pieces)), limit, buffer):
@@ -97,7 +102,7 @@ def _joined(parts: Iterable[Rows], limit: int, buffer: Buffer) -> Iterator[Rows]
         yield Rows.join(waiting, sum(len(part.values) for part in waiting), buffer)
 
 
-def _work_on(work: Work, band: Bands, plan: Plan, buffer: Buffer, parts: Iterable[Rows]) -> Any:
+def _work_on(work: Work, band: Buckets, plan: Plan, buffer: Buffer, parts: Iterable[Rows]) -> Any:
     number = band.bands.start
     rows = Rows.join(parts, plan.rows[number], buffer)
     if rows.positions is not None and (np.diff(rows.positions) < 0).any():
@@ -107,11 +112,13 @@ def _work_on(work: Work, band: Bands, plan: Plan, buffer: Buffer, parts: Iterabl
     return number, slice(*band.edges), work(rows, plan.groups[number])
 
 
-def _work_on_pieces(work: Work, band: Bands, plan: Plan, buffer: Buffer, *pieces: _Pieces) -> Any:
+def _work_on_pieces(work: Work, band: Buckets, plan: Plan, buffer: Buffer, *pieces: _Pieces) -> Any:
     return _work_on(work, band, plan, buffer, map(peek, chain(*pieces)))
 
 
-def _work_on_reread(work: Work, band: Bands, plan: Plan, ordered: bool, *shared: list[Any]) -> Any:
+def _work_on_reread(
+    work: Work, band: Buckets, plan: Plan, ordered: bool, *shared: list[Any]
+) -> Any:
     """``shared`` lists the chunks' places, the handles of their values, and those of the codes."""
     # A band without rows needs only the dtypes.
     chunks = islice(zip(*shared, strict=True), None if plan.rows[band.bands.start] else 1)
@@ -127,7 +134,7 @@ def _fan_out(bands: int, sources: int, free: int) -> int:
     return max(2, next(fitting, 4))
 
 
-class Regrouping(NamedTuple):
+class Shuffle(NamedTuple):
     """Adds the tasks for one column of chunks. Each band gives a ``Part`` of its work."""
 
     graph: Graph
@@ -136,8 +143,8 @@ class Regrouping(NamedTuple):
     known: bool  # whether the lengths of the chunks are
 
     def pieces(
-        self, bands: Bands, plan: TaskRef, reader: Reader, sources: Sequence[Sequence[object]]
-    ) -> Iterator[tuple[Bands, list[TaskRef], TaskRef]]:
+        self, bands: Buckets, plan: TaskRef, reader: Reader, sources: Sequence[Sequence[object]]
+    ) -> Iterator[tuple[Buckets, list[TaskRef], TaskRef]]:
         """Each band, its pieces and a buffer. Each source is cut as it is made, and then stored."""
         add, store, limit = self.graph.add, self.store, task_values(self.options.memory)
         fan = _fan_out(bands.size, len(sources), _PIECES if self.known else _PIECES_IF_UNKNOWN)
@@ -160,8 +167,8 @@ class Regrouping(NamedTuple):
                 stages.append((finer, recuts))
 
     def add(
-        self, work: Work, bands: Bands, plan: TaskRef, ordered: bool, chunks: list[ChunkRefs]
-    ) -> dict[Bands, TaskRef]:
+        self, work: Work, bands: Buckets, plan: TaskRef, ordered: bool, chunks: list[ChunkRefs]
+    ) -> dict[Buckets, TaskRef]:
         """With ``reread``, each band reads the handles in ``chunks`` again, and keeps its share."""
         add = self.graph.add
         if not self.options.reread:

@@ -22,8 +22,8 @@ from robust_accessor._engine.lazy.plan import (
     task_values,
     tries_needed,
 )
-from robust_accessor._engine.lazy.regrouping import Bands, Regrouping, Work, all_bands
-from robust_accessor._engine.samples import AnyStatistic, ManyColumns, WholeStatistic
+from robust_accessor._engine.lazy.regrouping import Buckets, Shuffle, Work, all_buckets
+from robust_accessor._engine.samples import AnyStatistic, MultiColumnStatistic, WholeSampleStatistic
 
 #: Values that a chunk of unknown length is taken to have at most, to count the passes.
 _ASSUMED_VALUES = 2**24
@@ -35,7 +35,7 @@ _MOST_READINGS = 8
 Sizes: TypeAlias = Ints | TaskRef | None
 
 
-class Column(NamedTuple):
+class ChunkStack(NamedTuple):
     """The chunks that share their samples. Each comes as (place, values, codes)."""
 
     shape: tuple[int, ...]  # of the axes that are not pooled
@@ -82,7 +82,7 @@ class Router:
 
     def __init__(
         self,
-        regrouping: Regrouping,
+        regrouping: Shuffle,
         statistic: AnyStatistic,
         sizes: Sizes,
         rows: float,
@@ -95,7 +95,7 @@ class Router:
         )
         self._statistic, self._sizes, self._rows, self._grouped = statistic, sizes, rows, grouped
         self._ordered = isinstance(statistic, Fitting)  # Its random search counts the rows.
-        if not isinstance(statistic, WholeStatistic | ManyColumns):
+        if not isinstance(statistic, WholeSampleStatistic | MultiColumnStatistic):
             self._ordered = DryRun(statistic).tie_breaks > 0
         self._routes: dict[int, _Route] = {}
         # A band that is reread costs a whole reading, and nothing else is held then.
@@ -114,7 +114,7 @@ class Router:
         longest = task_values(memory)
         statistic = self._statistic
         if (
-            isinstance(statistic, WholeStatistic | ManyColumns)
+            isinstance(statistic, WholeSampleStatistic | MultiColumnStatistic)
             or (asks := DryRun(statistic)).needs_whole
         ):
             return self._whole_route(cells, depth)
@@ -169,30 +169,30 @@ class Router:
             return _Route(self._graph.add("plan", _late_plan, *given), runs, bands, 0)
         return _Route(self._plan(_ANY_SIZE, bands), runs, bands, 0)
 
-    def _first(self, column: Column) -> list[ChunkRefs]:
+    def _first(self, column: ChunkStack) -> list[ChunkRefs]:
         """While a plan waits for every chunk, the chunks must wait in their handles."""
         return column.handles if isinstance(self._sizes, TaskRef) else column.chunks
 
     def regroup(
-        self, work: Work, column: Column, bands: Bands, plan: TaskRef | None = None
-    ) -> dict[Bands, TaskRef]:
+        self, work: Work, column: ChunkStack, bands: Buckets, plan: TaskRef | None = None
+    ) -> dict[Buckets, TaskRef]:
         """Without a plan, no sample counts as long."""
         plan = plan or self._plan(_ANY_SIZE, len(bands.bands))
         chunks = column.handles if self._reread else self._first(column)
         return self._regrouping.add(work, bands, plan, self._ordered, chunks)
 
-    def add(self, key: Key, column: Column) -> None:
+    def add(self, key: Key, column: ChunkStack) -> None:
         statistic, cells = self._statistic, prod(column.shape)
         if cells not in self._routes:
             self._routes[cells] = self._route(cells, len(column.chunks))
         (plan, runs, bands, tries, ranks), parts = self._routes[cells], []
         if tries:
-            assert not isinstance(statistic, WholeStatistic | ManyColumns)
+            assert not isinstance(statistic, WholeSampleStatistic | MultiColumnStatistic)
             passes = Passes(self._graph, statistic, plan, self._options.memory)
             parts.append(passes.add(cells, tries, ranks, self._first(column), column.handles))
         if runs:
             if self._reread and not isnan(self._rows):
                 warn_of_readings(runs * (bands if self._grouped else 1), self._rows * cells, cells)
             work = partial(Rows.reduce, statistic=statistic)
-            parts += self.regroup(work, column, all_bands(cells, runs, bands), plan).values()
+            parts += self.regroup(work, column, all_buckets(cells, runs, bands), plan).values()
         self._graph.put(key, assemble, statistic.fields, column.shape, plan, *parts)

@@ -14,7 +14,7 @@ from robust_accessor._engine.samples import (
     Schema,
     Weighted,
     all_moments,
-    once_if_equal,
+    collapse_if_equal,
 )
 from robust_accessor._ensembles.statistics import shapes
 from robust_accessor._screening.statistics import fences
@@ -79,8 +79,8 @@ class MeasureDraws:
         weight: Numbers = n
         kurtosis = samples.fourth_moment(moments.mean, moments.rms) / moments.n
         if isinstance(samples, Weighted):
-            n, weight = samples.effective.round().astype(np.int64), samples.weight
-        grid = shapes.ranks(once_if_equal(n))
+            n, weight = samples.effective_size.round().astype(np.int64), samples.weight
+        grid = shapes.ranks(collapse_if_equal(n))
         looks = self.with_shapes and (n >= shapes.FEWEST).any()
         q = (1 - self.confidence) / 2, 0.5, (1 + self.confidence) / 2
         (low, median, high), *values = quantiles_of(samples).beside(q, grid if looks else grid[:0])
@@ -90,7 +90,7 @@ class MeasureDraws:
             samples.count,
             weight,
             samples.size,
-            samples.infinite,
+            samples.n_infinite,
             kurtosis,
             low,
             median,
@@ -141,7 +141,7 @@ class ErrorBars:
                 EMPTY: m == 0,
                 TOO_FEW: m < max(self.min_count, 2),
                 INCOMPLETE: m < of.size,
-                ZERO_SPREAD: ~(survey[fences.Survey.spread] > 0),
+                ZERO_SPREAD: ~(survey[fences.RawStats.spread] > 0),
                 DOMINATED: ~(2 * summary["std_robust"] >= of.moments.std),
             }
             status = _first(np.full(m.shape, OK), alarms)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from robust_accessor._core.types import Floats, Ints
-from robust_accessor._engine.kernels.jit import at, helper, kernel
+from robust_accessor._engine.kernels.jit import helper, kernel, unsigned
 
 
 @kernel
@@ -15,9 +15,12 @@ def median_distances(tile: Floats, n: Ints, out: Floats) -> None:
     for s in range(tile.shape[0]):
         x, rank, low = tile[s], n[s] >> 1, 0
         for i in range(n[s]):
-            while low + rank + 1 < n[s] and x[i] - x[at(low)] > x[at(low + rank + 1)] - x[i]:
+            while (
+                low + rank + 1 < n[s]
+                and x[i] - x[unsigned(low)] > x[unsigned(low + rank + 1)] - x[i]
+            ):
                 low += 1
-            out[s, i] = max(abs(x[i] - x[at(low)]), abs(x[at(low + rank)] - x[i]))
+            out[s, i] = max(abs(x[i] - x[unsigned(low)]), abs(x[unsigned(low + rank)] - x[i]))
 
 
 @helper
@@ -25,9 +28,9 @@ def _sum_outward(x: Floats, middle: int, end: int, unit: float, sums: Floats) ->
     first = second = 0.0
     step = 1 if end > middle else -1
     for j in range(middle, end + step, step):
-        d = (x[at(j)] / 2 - x[at(middle)] / 2) / unit
+        d = (x[unsigned(j)] / 2 - x[unsigned(middle)] / 2) / unit
         first, second = first + d, second + d * d
-        sums[0, at(j)], sums[1, at(j)] = first, second
+        sums[0, unsigned(j)], sums[1, unsigned(j)] = first, second
 
 
 @kernel
@@ -40,17 +43,17 @@ def peel(tile: Floats, n: Ints, steps: Ints, sums: Floats, scores: Floats, place
     for s in range(tile.shape[0]):
         x, low, high, middle, unit = tile[s], 0, n[s] - 1, n[s] >> 1, np.inf
         for step in range(steps[s]):
-            width, m = x[at(high)] / 2 - x[at(low)] / 2, high - low + 1
+            width, m = x[unsigned(high)] / 2 - x[unsigned(low)] / 2, high - low + 1
             if width == 0:
                 break
             if width < 1e-100 * unit:  # The squares must stay within the range of float64.
                 unit = width
                 _sum_outward(x, middle, low, unit, sums)
                 _sum_outward(x, middle, high, unit, sums)
-            total = sums[0, at(low)] + sums[0, at(high)]
-            squares = sums[1, at(low)] + sums[1, at(high)] - total * total / m
-            below = total / m - (x[at(low)] / 2 - x[at(middle)] / 2) / unit
-            above = (x[at(high)] / 2 - x[at(middle)] / 2) / unit - total / m
+            total = sums[0, unsigned(low)] + sums[0, unsigned(high)]
+            squares = sums[1, unsigned(low)] + sums[1, unsigned(high)] - total * total / m
+            below = total / m - (x[unsigned(low)] / 2 - x[unsigned(middle)] / 2) / unit
+            above = (x[unsigned(high)] / 2 - x[unsigned(middle)] / 2) / unit - total / m
             scores[s, step] = max(below, above) / np.sqrt(squares / (m - 1))
             places[s, step] = low if below > above else high
             low, high = low + int(below > above), high - int(below <= above)

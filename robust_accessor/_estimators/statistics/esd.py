@@ -7,8 +7,8 @@ import numpy as np
 import scipy
 
 from robust_accessor._core.types import Bools, Floats, Ints, Numbers
-from robust_accessor._engine.ordered import Ordered
-from robust_accessor._engine.samples import Schema, WholeStatistic
+from robust_accessor._engine.ordered import SortedTile
+from robust_accessor._engine.samples import Schema, WholeSampleStatistic
 from robust_accessor._estimators import kernels
 
 # Users store these names. They never change meaning.
@@ -27,7 +27,7 @@ def _critical(sizes: Ints, alpha: float) -> Floats:
 
 
 @dataclass(frozen=True)
-class Esd(WholeStatistic):
+class Esd(WholeSampleStatistic):
     """Gives the fields of ``SCHEMA``, and then whether a sample is mostly one value."""
 
     max_outliers: int | None
@@ -35,7 +35,7 @@ class Esd(WholeStatistic):
     fields: ClassVar[int] = len(SCHEMA.fields) + 1
 
     def __call__(self, first: Floats, second: Floats | None) -> list[Numbers]:
-        values, n = sample = Ordered.of(first)
+        values, n = sample = SortedTile.of(first)
         most = np.maximum(n // 10, 1) if self.max_outliers is None else self.max_outliers
         steps = np.minimum(most, np.maximum(n - 1, 0) // 2)
         step, rows = np.arange(max(steps.max(), 1)), np.arange(n.size)
@@ -52,7 +52,7 @@ class Esd(WholeStatistic):
         return [n, outliers, scores[:, 0], critical[:, 0], *ends, _is_flat(sample, outliers > 0)]
 
 
-def _is_flat(sample: Ordered, has_outliers: Bools) -> Bools:
+def _is_flat(sample: SortedTile, has_outliers: Bools) -> Bools:
     """Whether the quartiles are equal but not the ends, or outliers lie beside half that are."""
     n = sample.n
     ranks = np.stack([0 * n, (n - 1) // 4, n // 2, n - 1 - (n - 1) // 4, n - 1])

@@ -7,9 +7,9 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from robust_accessor._core.types import Floats
-from robust_accessor._engine.ordered import Ordered
+from robust_accessor._engine.ordered import SortedTile
 from robust_accessor._engine.quantiles import Quantiles, quantiles_of
-from robust_accessor._engine.samples import AnyStatistic, Samples, WholeStatistic
+from robust_accessor._engine.samples import AnyStatistic, Samples, WholeSampleStatistic
 from robust_accessor._estimators import kernels
 from robust_accessor._screening.cutoffs.constants import NORMAL_MAD
 
@@ -39,12 +39,12 @@ def _iqr(of: Quantiles) -> Floats:
     return (q3 / 2 - q1 / 2) / NORMAL_MAD
 
 
-def _corrected(raw: Floats, sample: Ordered, small: tuple[float, ...], large: Floats) -> Floats:
+def _corrected(raw: Floats, sample: SortedTile, small: tuple[float, ...], large: Floats) -> Floats:
     listed = np.take([np.nan, 0, *small], sample.n, mode="clip")
     return raw * np.where(sample.n < len(small) + 2, listed, large)
 
 
-def qn(sample: Ordered) -> Floats:
+def qn_scale(sample: SortedTile) -> Floats:
     """Of Rousseeuw and Croux (1993): about the first quartile of the distances between values."""
     n, half = sample.n, sample.n // 2 + 1
     # Among all n * n differences, those of i < j follow their negatives and n zeros.
@@ -54,15 +54,15 @@ def qn(sample: Ordered) -> Floats:
     return _QN * _corrected(raw, sample, _QN_FACTORS, n / (n + np.where(n & 1, odd, even)))
 
 
-def _sn(sample: Ordered) -> Floats:
+def _sn(sample: SortedTile) -> Floats:
     """Of Rousseeuw and Croux (1993): the median of each value's median distance from all."""
     n, each = sample.n, np.full(sample.values.shape, np.inf)
     kernels.sorted_rows.median_distances(*sample, each)
-    raw = Ordered(np.sort(each), n).candidates().select((n - 1) >> 1)
+    raw = SortedTile(np.sort(each), n).candidates().select((n - 1) >> 1)
     return _SN * _corrected(raw, sample, _SN_FACTORS, np.where(n & 1, n / (n - 0.9), 1))
 
 
-def _biweight_terms(sample: Ordered, c: float) -> tuple[Floats, Floats, Floats, Floats]:
+def _biweight_terms(sample: SortedTile, c: float) -> tuple[Floats, Floats, Floats, Floats]:
     """The median, the MAD, each deviation u in c MADs, and 1 - u². Both are 0 from |u| = 1 on."""
     median, off, mad = sample.deviations()
     u = off / mad[:, np.newaxis] / c
@@ -70,19 +70,19 @@ def _biweight_terms(sample: Ordered, c: float) -> tuple[Floats, Floats, Floats, 
     return median, mad, np.where(near, u, 0.0), np.where(near, 1 - u * u, 0.0)
 
 
-def _biweight_location(sample: Ordered) -> Floats:
+def _biweight_location(sample: SortedTile) -> Floats:
     median, mad, u, w = _biweight_terms(sample, 6)
     shift = 6 * (u * w * w).sum(axis=1) / (w * w).sum(axis=1)
     return np.where(mad > 0, median + mad * shift, median)
 
 
-def _biweight_scale(sample: Ordered) -> Floats:
+def _biweight_scale(sample: SortedTile) -> Floats:
     _, mad, u, w = _biweight_terms(sample, 9)
     size = np.sqrt(sample.n * np.square(u * w * w).sum(axis=1))
     return np.where(mad > 0, mad * (9 * size / np.abs((w * (1 - 5 * u * u)).sum(axis=1))), mad)
 
 
-def tau(sample: Ordered) -> Floats:
+def tau_scale(sample: SortedTile) -> Floats:
     """The tau scale of Maronna and Zamar (2002), as in robustbase."""
     _, mad, u, w = _biweight_terms(sample, 4.5)
     shift = 4.5 * mad * (u * w * w).sum(axis=1) / (w * w).sum(axis=1)
@@ -92,7 +92,7 @@ def tau(sample: Ordered) -> Floats:
     return np.where(mad > 0, mad * np.sqrt(squares / sample.n / _TAU), mad)
 
 
-def _huber(sample: Ordered) -> Floats:
+def _huber(sample: SortedTile) -> Floats:
     """Each step takes the mean of the values, held to a band about the last one."""
     median, off, mad = sample.deviations()
     shift, rows = np.zeros(mad.shape), np.flatnonzero(mad > 0)
@@ -116,19 +116,19 @@ class _FromQuantiles:
 
 
 @dataclass(frozen=True)
-class _FromSorted(WholeStatistic):
+class _FromSorted(WholeSampleStatistic):
     name: str
     fields: ClassVar[int] = 1
 
     def __call__(self, first: Floats, second: Floats | None) -> list[Floats]:
-        return [_FROM_SORTED[self.name](Ordered.of(first))]
+        return [_FROM_SORTED[self.name](SortedTile.of(first))]
 
 
 _FROM_QUANTILES = {"median location": Quantiles.median, "mad scale": _mad, "iqr scale": _iqr}
 _FROM_SORTED = {
     "huber location": _huber,
     "biweight location": _biweight_location,
-    "qn scale": qn,
+    "qn scale": qn_scale,
     "sn scale": _sn,
     "biweight scale": _biweight_scale,
 }

@@ -9,30 +9,30 @@ import pandas as pd
 import xarray as xr
 
 from robust_accessor._adapters.common import matching
-from robust_accessor._adapters.common.dtypes import is_duration, mixed
+from robust_accessor._adapters.common.dtypes import is_duration, mixed_dtypes_error
 from robust_accessor._adapters.interface import By, Call, ComparisonRequest
 from robust_accessor._adapters.xarray_objects import upstream
 from robust_accessor._adapters.xarray_objects.conventions import warn_if_units_differ
 from robust_accessor._adapters.xarray_objects.samples import (
     P,
     XarraySamples,
-    group,
+    align_to,
     has_name,
-    layered,
-    matched,
-    named,
+    make_groups,
+    repeat_for_layers,
+    variable_named,
 )
-from robust_accessor._adapters.xarray_objects.upstream import Grouped, Plain
+from robust_accessor._adapters.xarray_objects.upstream import ArrayOrDataset, Grouped
 from robust_accessor._adapters.xarray_objects.values import numbers_of
 from robust_accessor._core import limits
-from robust_accessor._core.errors import lacks_keys, listing, only_other_is_grouped
+from robust_accessor._core.errors import format_names, missing_keys_error, only_other_grouped_error
 from robust_accessor._core.types import Array, Ints
 from robust_accessor._engine.batch import Groups, Reducible, is_lazy
 from robust_accessor._engine.factory import PairsOf, make_columns
-from robust_accessor._engine.missing import only
+from robust_accessor._engine.missing import keep_where
 
 
-def widened(obj: P, other: Plain, dims: list[Hashable]) -> P:
+def broadcast_along(obj: P, other: ArrayOrDataset, dims: list[Hashable]) -> P:
     """``obj`` repeated along some dimensions that only ``other`` has."""
     if not dims:
         return obj
@@ -45,7 +45,9 @@ def widened(obj: P, other: Plain, dims: list[Hashable]) -> P:
     return obj.assign_coords(labels)
 
 
-def _check_repeats(obj: Plain, other: Plain, pooled: set[Hashable], new: list[Hashable]) -> None:
+def _check_repeats(
+    obj: ArrayOrDataset, other: ArrayOrDataset, pooled: set[Hashable], new: list[Hashable]
+) -> None:
     """In memory, each of the two is copied along the dimensions that only the other one has."""
     for name, ours in obj.data_vars.items() if isinstance(obj, xr.Dataset) else [(obj.name, obj)]:
         theirs = other.data_vars.get(name) if isinstance(other, xr.Dataset) else other
@@ -59,20 +61,20 @@ def _check_repeats(obj: Plain, other: Plain, pooled: set[Hashable], new: list[Ha
         if apart := [dim for dim in kept if dim in new or dim not in theirs.dims]:
             limits.VALUES.check(
                 2 * max(copies, default=0),
-                f"Repeating this object and other along {listing(apart)}",
+                f"Repeating this object and other along {format_names(apart)}",
                 "Name matching dimensions alike, select along them, or call chunk() on both.",
             )
 
 
 def _sides(name: Hashable, levels: tuple[Hashable, Hashable] | None, labels: Array) -> Ints:
     flat = pd.Series(labels if labels.ndim == 1 else labels.ravel())
-    chosen = matching.choose_levels(name, levels, matching.distinct(flat))
-    return matching.sides(flat, chosen).reshape(labels.shape)
+    chosen = matching.choose_levels(name, levels, matching.distinct_labels(flat))
+    return matching.sample_sides(flat, chosen).reshape(labels.shape)
 
 
 def _only(values: xr.Variable, kept: xr.Variable | bool) -> xr.Variable:
     return xr.apply_ufunc(
-        only, values, kept, keep_attrs=False, dask="parallelized", output_dtypes=[np.float64]
+        keep_where, values, kept, keep_attrs=False, dask="parallelized", output_dtypes=[np.float64]
     )
 
 
@@ -84,14 +86,14 @@ def _rows(variable: xr.Variable, kept: dict[Hashable, int]) -> Array:
 
 def _recoded(codes: Array, places: Ints) -> Array:
     if is_lazy(codes):
-        return codes.map_blocks(matching.recoded, places=places, dtype=np.int64)
-    return matching.recoded(codes, places)
+        return codes.map_blocks(matching.recode, places=places, dtype=np.int64)
+    return matching.recode(codes, places)
 
 
 class XarrayComparison(XarraySamples):
     """``Summaries`` whose batches are two aligned columns."""
 
-    def __init__(self, obj: Plain | Grouped, call: Call[ComparisonRequest]) -> None:
+    def __init__(self, obj: ArrayOrDataset | Grouped, call: Call[ComparisonRequest]) -> None:
         super().__init__(obj, call)
         self._request = request = call.request
         scope = call.scope
@@ -121,11 +123,11 @@ class XarrayComparison(XarraySamples):
         self._obj = self._obj.expand_dims(dict.fromkeys(both, names.to_numpy()), axis=(-2, -1))
         return PairsOf(columns, len(names), square=True)
 
-    def _second(self, request: ComparisonRequest) -> Plain | Grouped:
+    def _second(self, request: ComparisonRequest) -> ArrayOrDataset | Grouped:
         obj, other = self._obj, request.other
         if request.is_name:
-            return named(obj, request.argument, other)
-        if isinstance(other, Plain | Grouped):
+            return variable_named(obj, request.argument, other)
+        if isinstance(other, ArrayOrDataset | Grouped):
             return other
         if isinstance(other, list | range | np.ndarray) and np.ndim(other) == len(obj.dims) == 1:
             return xr.DataArray(other, dims=list(obj.dims))
@@ -134,12 +136,14 @@ class XarrayComparison(XarraySamples):
             f"{type(other).__name__}. Wrap it in xarray.DataArray, and name its dimensions."
         )
 
-    def _between(self, labels: Plain | Grouped, request: ComparisonRequest) -> list[Reducible]:
+    def _between(
+        self, labels: ArrayOrDataset | Grouped, request: ComparisonRequest
+    ) -> list[Reducible]:
         if not isinstance(labels, xr.DataArray) or not set(labels.dims) <= set(self._obj.dims):
             raise TypeError(
-                f"between must be one array of labels along some of {listing(self._obj.dims)}."
+                f"between must be one array of labels along some of {format_names(self._obj.dims)}."
             )
-        labels = matched(self._obj, labels, labels.dims, "between")
+        labels = align_to(self._obj, labels, labels.dims, "between")
         self._dims += [dim for dim in labels.dims if dim not in self._dims]
         find = partial(_sides, labels.name, request.levels)
         if labels.chunks is None:
@@ -153,22 +157,24 @@ class XarrayComparison(XarraySamples):
             for ours in self._take_values(labels.dims).values()
         ]
 
-    def _beside(self, other: Plain, pooled: set[Hashable]) -> list[tuple[xr.Variable, xr.Variable]]:
+    def _beside(
+        self, other: ArrayOrDataset, pooled: set[Hashable]
+    ) -> list[tuple[xr.Variable, xr.Variable]]:
         """Our variables, each with the one of ``other`` that it is compared with."""
-        other = matched(self._obj, other, set(other.dims) - pooled, self._request.argument)
+        other = align_to(self._obj, other, set(other.dims) - pooled, self._request.argument)
         new = [dim for dim in other.dims if dim not in self._obj.dims and dim not in pooled]
-        self._obj, found = widened(self._obj, other, new), []
+        self._obj, found = broadcast_along(self._obj, other, new), []
         _check_repeats(self._obj, other, pooled, new)
         for name, ours in self._take_values().items():
             if isinstance(other, xr.Dataset) and name not in other.data_vars:
                 raise ValueError(
                     f"other has no variable {name!r}. Its data variables are "
-                    f"{listing(other.data_vars)}. Rename them, or select the shared ones."
+                    f"{format_names(other.data_vars)}. Rename them, or select the shared ones."
                 )
             theirs = (other[name] if isinstance(other, xr.Dataset) else other).variable
             if beyond := [d for d in theirs.dims if d not in ours.dims and d not in pooled]:
                 raise ValueError(
-                    f"{self._request.argument} has the dimensions {listing(beyond)}, which "
+                    f"{self._request.argument} has the dimensions {format_names(beyond)}, which "
                     f"{name!r} lacks. Select along them, or broadcast the two first."
                 )
             is_dates = self._request.kind == "x" and theirs.dtype.kind == "M"
@@ -176,26 +182,26 @@ class XarrayComparison(XarraySamples):
             if self._request.same_units and is_duration(theirs.dtype) != is_duration(
                 self._variables[name].dtype
             ):
-                raise mixed("This comparison")
+                raise mixed_dtypes_error("This comparison")
             if self._request.same_units:
                 warn_if_units_differ(self._variables[name], theirs.attrs.get("units"), "values")
         return found
 
-    def _paired(self, other: Plain, *more: xr.Variable) -> list[Reducible]:
+    def _paired(self, other: ArrayOrDataset, *more: xr.Variable) -> list[Reducible]:
         batches: list[Reducible] = []
         for ours, theirs in self._beside(other, set()):
             if lacking := [d for d in ours.dims if d in self._dims and d not in theirs.dims]:
                 raise _lacks_dimensions(self._request.argument, lacking, theirs)
             if beyond := [d for each in more for d in each.dims if d not in ours.dims]:
                 raise ValueError(
-                    f"season has the dimensions {listing(beyond)}, which a variable lacks. Select "
+                    f"season has the dimensions {format_names(beyond)}, which a variable lacks. Select "
                     "the variables that have them."
                 )
             batches.append(self._aligned(ours.dims, ours, theirs.to_base_variable(), *more))
         return batches
 
     def _independent(
-        self, given: Plain | Grouped, by: By, other: Plain | Grouped, alone: bool
+        self, given: ArrayOrDataset | Grouped, by: By, other: ArrayOrDataset | Grouped, alone: bool
     ) -> list[Reducible]:
         """With ``alone``, each object is one sample, whatever its dimensions are called."""
         their_groups = self._unite_groups(given, by, other)
@@ -209,7 +215,10 @@ class XarrayComparison(XarraySamples):
             kept = {dim: size for dim, size in ours.sizes.items() if dim not in self._dims}
             first, second, groups = ours, theirs, None
             if self._groups and their_groups:
-                first, second = layered(first, self._layers), layered(second, their_groups.layers)
+                first, second = (
+                    repeat_for_layers(first, self._layers),
+                    repeat_for_layers(second, their_groups.layers),
+                )
                 codes = [
                     _rows(c.set_dims({d: n for d, n in v.sizes.items() if d not in kept}), {})
                     for c, v in ((self._groups.codes, first), (their_groups.codes, second))
@@ -225,13 +234,13 @@ class XarrayComparison(XarraySamples):
         return batches
 
     def _unite_groups(
-        self, given: Plain | Grouped, by: By, other: Plain | Grouped
+        self, given: ArrayOrDataset | Grouped, by: By, other: ArrayOrDataset | Grouped
     ) -> upstream.XarrayGroups | None:
         """Let our groups include those of ``other``, and return its own, coded alike."""
         ours = self._groups
         if ours is None:
             if isinstance(other, Grouped):
-                raise only_other_is_grouped()
+                raise only_other_grouped_error()
             return None
         if isinstance(other, Grouped):
             theirs = upstream.groups(other)
@@ -239,20 +248,20 @@ class XarrayComparison(XarraySamples):
             keys = upstream.key_names(given) if isinstance(given, Grouped) else by
             listed = keys if isinstance(keys, list | tuple | dict) else [keys]
             if not all(isinstance(key, str) and has_name(other, key) for key in listed):
-                raise lacks_keys(ours.labels)
-            theirs = group(other, keys)
+                raise missing_keys_error(ours.labels)
+            theirs = make_groups(other, keys)
         if list(ours.labels) != list(theirs.labels):
             raise ValueError(
-                f"This object is grouped by {listing(ours.labels)}, and other by "
-                f"{listing(theirs.labels)}. Group both by the same keys, in the same order."
+                f"This object is grouped by {format_names(ours.labels)}, and other by "
+                f"{format_names(theirs.labels)}. Group both by the same keys, in the same order."
             )
         labels, places = {}, [np.zeros(1, np.int64)] * 2
         for name, (index, attrs) in ours.labels.items():
-            index, *new = matching.united(index, theirs.labels[name][0], sort=True)
+            index, *new = matching.union_of_groups(index, theirs.labels[name][0], sort=True)
             labels[name] = index, attrs
             limits.SAMPLES.check(
                 prod(len(index) for index, _ in labels.values()),
-                f"Every combination of both objects' labels of {listing(labels)}",
+                f"Every combination of both objects' labels of {format_names(labels)}",
                 "Group by fewer keys, or by one that numbers the combinations that occur.",
             )
             pairs_ = zip(places, new, strict=True)
@@ -267,6 +276,6 @@ class XarrayComparison(XarraySamples):
 
 def _lacks_dimensions(what: str, dims: Iterable[Hashable], theirs: xr.Variable) -> ValueError:
     return ValueError(
-        f"{what} must run along {listing(dims)}, but its dimensions are {listing(theirs.dims)}. "
+        f"{what} must run along {format_names(dims)}, but its dimensions are {format_names(theirs.dims)}. "
         "Name the shared dimensions in dim=, or rename them to match."
     )

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from robust_accessor._core.types import Floats, Ints
-from robust_accessor._engine.kernels.jit import at, helper, kernel, summing_helper
+from robust_accessor._engine.kernels.jit import helper, kernel, summing_helper, unsigned
 
 #: A difference that is less than this share of its parts is found in another way.
 _SOUND = 0.01
@@ -20,13 +20,13 @@ def _rank(x: Floats, y: Floats, order: Ints, kept: Ints, ranks: Floats) -> tuple
     """
     n, start, twos, threes = 0, 0, 0.0, 0.0
     for j in range(order.size):
-        ranks[j], kept[at(n)] = np.inf, order[j]
-        n += (x[at(order[j])] < np.inf) & (y[at(order[j])] < np.inf)
+        ranks[j], kept[unsigned(n)] = np.inf, order[j]
+        n += (x[unsigned(order[j])] < np.inf) & (y[unsigned(order[j])] < np.inf)
     for end in range(1, n + 1):
-        if end < n and x[at(kept[end])] == x[at(kept[at(start)])]:
+        if end < n and x[unsigned(kept[end])] == x[unsigned(kept[unsigned(start)])]:
             continue
         for j in range(start, end):
-            ranks[at(kept[at(j)])] = (start + end + 1) / 2
+            ranks[unsigned(kept[unsigned(j)])] = (start + end + 1) / 2
         t = float(end - start)
         twos, threes, start = twos + t * (t - 1), threes + t * (t - 1) * (t - 2), end
     return n, twos, threes
@@ -50,19 +50,19 @@ def concordance(
             tree[j] = equal[j] = 0
         total = passed = 0
         for j in range(n):
-            place = at(kept[j])
-            while x[at(kept[at(passed)])] < x[place]:
-                node = int(y[at(kept[at(passed)])])
-                equal[at(node)] += 1
+            place = unsigned(kept[j])
+            while x[unsigned(kept[unsigned(passed)])] < x[place]:
+                node = int(y[unsigned(kept[unsigned(passed)])])
+                equal[unsigned(node)] += 1
                 while node <= n:
-                    tree[at(node)] += 1
+                    tree[unsigned(node)] += 1
                     node += node & -node
                 passed += 1
             node = int(y[place])
-            total -= passed - equal[at(node)]
+            total -= passed - equal[unsigned(node)]
             node -= 1
             while node > 0:
-                total += 2 * tree[at(node)]
+                total += 2 * tree[unsigned(node)]
                 node &= node - 1
         out[0, s], out[1, s] = n, total
 

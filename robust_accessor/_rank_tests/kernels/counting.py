@@ -2,7 +2,7 @@
 
 from robust_accessor._core.types import Floats, Ints
 from robust_accessor._engine.kernels.instructions import count_bits
-from robust_accessor._engine.kernels.jit import at, kernel
+from robust_accessor._engine.kernels.jit import kernel, unsigned
 
 
 @kernel
@@ -31,7 +31,7 @@ def count_signs(scores: Ints, ways: Floats) -> None:
         for score in scores[s]:
             reach += score
             for j in range(reach if score else 0, max(score - 1, 0), -1):
-                ways[s, at(j)] += ways[s, at(j - score)]
+                ways[s, unsigned(j)] += ways[s, unsigned(j - score)]
 
 
 @kernel
@@ -65,5 +65,7 @@ def count_pairings(x: Ints, y: Ints, concordance: bool, table: Floats) -> None:
                         for k in range(n):
                             gain += (taken >> k & 1) * (int(y[j] > y[k]) - int(y[j] < y[k]))
                 for j in range(low, high):
-                    table[at(taken | more), at(j + gain)] += table[at(taken), at(j)]
+                    table[unsigned(taken | more), unsigned(j + gain)] += table[
+                        unsigned(taken), unsigned(j)
+                    ]
             more = (more - 1) & free

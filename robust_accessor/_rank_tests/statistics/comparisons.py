@@ -9,14 +9,14 @@ from typing import ClassVar
 import numpy as np
 
 from robust_accessor._core.types import Bools, Floats, Ints, Numbers
-from robust_accessor._engine.ordered import Merged, Ordered, difference
-from robust_accessor._engine.samples import Schema, WholeStatistic
+from robust_accessor._engine.ordered import PooledRanks, SortedTile, difference
+from robust_accessor._engine.samples import Schema, WholeSampleStatistic
 from robust_accessor._rank_tests.statistics import null_distributions
 from robust_accessor._rank_tests.statistics.inference import (
     BLURRED,
     REFUSED,
     Exactness,
-    Tails,
+    TailProbabilities,
     binomial,
     binomial_depth,
     depth,
@@ -28,7 +28,7 @@ _ESTIMATE = ("estimate", "ci_low", "ci_high")
 
 
 @dataclass(frozen=True)
-class Test(WholeStatistic):
+class Test(WholeSampleStatistic):
     alternative: str
     names: ClassVar[tuple[str, ...]]
     unitless: ClassVar[tuple[str, ...]] = ("statistic", "u", "pvalue")
@@ -42,16 +42,16 @@ class Test(WholeStatistic):
         return Schema(self.names, ("n", "n_other"), ("exact",), self.unitless)
 
 
-def _one_sample(first: Floats, second: Floats | None) -> Ordered:
-    return Ordered.of(first if second is None else difference(first, second))
+def _one_sample(first: Floats, second: Floats | None) -> SortedTile:
+    return SortedTile.of(first if second is None else difference(first, second))
 
 
 def _if_any(count: Ints, statistic: Numbers) -> Floats:
     return np.where(count > 0, statistic, np.nan)
 
 
-def _pooled(x: Ordered, y: Ordered, rows: Bools) -> Ordered:
-    return Ordered.of(np.hstack([x.take(rows).values, y.take(rows).values]))
+def _pooled(x: SortedTile, y: SortedTile, rows: Bools) -> SortedTile:
+    return SortedTile.of(np.hstack([x.take(rows).values, y.take(rows).values]))
 
 
 def _variance(m: Ints, n: Ints, squares: Floats) -> Floats:
@@ -70,7 +70,7 @@ class Sign(Test):
         below = np.count_nonzero(x.values < self.mu, axis=1)
         above = x.n - np.count_nonzero(x.values <= self.mu, axis=1)
         tested = above + below
-        tails = Tails(binomial(above, tested), binomial(below, tested))
+        tails = TailProbabilities(binomial(above, tested), binomial(below, tested))
         c = binomial_depth(tail_share(self.confidence, self.alternative), x.n)
         return [
             x.n,
@@ -94,10 +94,12 @@ class SignedRank(Test):
     def __call__(self, first: Floats, second: Floats | None) -> list[Numbers]:
         x = _one_sample(first, second)
         d = x.less(self.mu, self.decimals).values
-        above, below = (Ordered.of(np.where(side > 0, side, np.inf)) for side in (d, -d))
-        ranks, n = Merged.of(above, below), above.n + below.n
+        above, below = (SortedTile.of(np.where(side > 0, side, np.inf)) for side in (d, -d))
+        ranks, n = PooledRanks.of(above, below), above.n + below.n
         mean = n * (n + 1) / 4
-        tails = Tails.normal(ranks.rank_sum - mean, (ranks.rank_squares + mean * (n + 1)) / 4, 0.5)
+        tails = TailProbabilities.normal(
+            ranks.rank_sum - mean, (ranks.rank_squares + mean * (n + 1)) / 4, 0.5
+        )
         exact = Exactness.of(self.exact, n > 0, n, n, (ranks.distinct < n) | (n < x.n))
         tails.make_exact(exact.untied, ranks.rank_sum, null_distributions.signed_rank, n)
         if (tied := exact.tied).any():
@@ -124,17 +126,22 @@ class SignedRank(Test):
         ]
 
 
-def _two_samples(first: Floats, second: Floats | None) -> tuple[Ordered, Ordered]:
+def _two_samples(first: Floats, second: Floats | None) -> tuple[SortedTile, SortedTile]:
     assert second is not None
-    return Ordered.of(first), Ordered.of(second)
+    return SortedTile.of(first), SortedTile.of(second)
 
 
-def _exactness(asked: bool | None, m: Ints, n: Ints, ranks: Merged) -> Exactness:
+def _exactness(asked: bool | None, m: Ints, n: Ints, ranks: PooledRanks) -> Exactness:
     return Exactness.of(asked, (m * n > 0) & (ranks.distinct > 1), m, n, ranks.distinct < m + n)
 
 
 def _count_ties(
-    tails: Tails, tied: Bools, x: Ordered, y: Ordered, sums: Floats, folded: bool = False
+    tails: TailProbabilities,
+    tied: Bools,
+    x: SortedTile,
+    y: SortedTile,
+    sums: Floats,
+    folded: bool = False,
 ) -> None:
     """Make the tails exact for the first sample's ``sums`` of ranks, or of scores ``folded``."""
     if not tied.any():
@@ -158,9 +165,9 @@ class RankSum(Test):
     def __call__(self, first: Floats, second: Floats | None) -> list[Numbers]:
         x, y = _two_samples(first, second)
         ranked = x.less(self.mu, self.decimals), y.less(0, self.decimals)
-        ranks, m, n = Merged.of(*ranked), x.n, y.n
+        ranks, m, n = PooledRanks.of(*ranked), x.n, y.n
         u = ranks.rank_sum - m * (m + 1) / 2
-        tails = Tails.normal(u - m * n / 2, _variance(m, n, ranks.rank_squares), 0.5)
+        tails = TailProbabilities.normal(u - m * n / 2, _variance(m, n, ranks.rank_squares), 0.5)
         exact = _exactness(self.exact, m, n, ranks)
         tails.make_exact(exact.untied, u, null_distributions.rank_sum, m, n)
         _count_ties(tails, exact.tied, *ranked, ranks.rank_sum)
@@ -180,7 +187,7 @@ class RankSum(Test):
         ]
 
 
-def _blurred(x: Ordered, y: Ordered, shift: Floats) -> Bools:
+def _blurred(x: SortedTile, y: SortedTile, shift: Floats) -> Bools:
     """Whether a sample has ties, and also values that only the rounding of a shift keeps apart."""
     both = np.sort(np.hstack([x.values, y.values]))
     gaps = np.diff(both)
@@ -202,23 +209,23 @@ class AnsariBradley(Test):
             a, b = (sample.candidates().median()[:, np.newaxis] for sample in (x, y))
         x, y = x.less(a, self.decimals), y.less(b, self.decimals)
         blurred = self.center and self.decimals is None and _blurred(x, y, abs(a) + abs(b))
-        ranks, m, n = Merged.of(x, y), x.n, y.n
+        ranks, m, n = PooledRanks.of(x, y), x.n, y.n
         excess = ranks.score_sum - m * ranks.score_mean
-        tails = Tails.normal(excess, _variance(m, n, ranks.score_squares))
+        tails = TailProbabilities.normal(excess, _variance(m, n, ranks.score_squares))
         exact = _exactness(self.exact, m, n, ranks)
         tails.make_exact(exact.untied, ranks.score_sum, null_distributions.ansari_bradley, m, n)
         _count_ties(tails, exact.tied, x, y, ranks.score_sum, folded=True)
         # The ends have the low scores, so a sample with more spread has a lower sum.
-        pvalue = exact.pvalue(Tails(tails.upper, tails.lower), self.alternative)
+        pvalue = exact.pvalue(TailProbabilities(tails.upper, tails.lower), self.alternative)
         notes = REFUSED * exact.refused + BLURRED * blurred
         return [m, n, _if_any(m * n, ranks.score_sum), pvalue, exact.used, notes]
 
 
 @dataclass(frozen=True)
-class HodgesLehmann(WholeStatistic):
+class HodgesLehmann(WholeSampleStatistic):
     fields: ClassVar[int] = 1
 
     def __call__(self, first: Floats, second: Floats | None) -> list[Numbers]:
-        x = Ordered.of(first)
-        pairs = x.walsh_averages() if second is None else x.differences(Ordered.of(second))
+        x = SortedTile.of(first)
+        pairs = x.walsh_averages() if second is None else x.differences(SortedTile.of(second))
         return [pairs.median()]

@@ -9,11 +9,11 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from robust_accessor._core.types import Bools, Floats, Ints, Numbers
-from robust_accessor._engine.ordered import Ordered
+from robust_accessor._engine.ordered import SortedTile
 from robust_accessor._rank_tests import kernels
 from robust_accessor._rank_tests.statistics import null_distributions
 from robust_accessor._rank_tests.statistics.comparisons import Test
-from robust_accessor._rank_tests.statistics.inference import SMALL, Tails
+from robust_accessor._rank_tests.statistics.inference import SMALL, TailProbabilities
 
 #: The most pairs for which a p-value is exact, whatever their ties.
 _ENUMERATED = 9
@@ -24,7 +24,7 @@ _ONE_ORDER = np.array([1 / factorial(n) for n in range(180)])
 class _Result(NamedTuple):
     n: Ints
     statistic: Floats
-    tails: Tails
+    tails: TailProbabilities
     exact: Bools
     estimate: Floats
 
@@ -33,20 +33,22 @@ class _Result(NamedTuple):
 _OfPairs: TypeAlias = Callable[[Ints], _Result]
 
 
-def complete(*tiles: Floats) -> Floats:
+def complete_cases(*tiles: Floats) -> Floats:
     """Tiles as one array, with no value in any where one has none."""
     both = np.stack(tiles)
     np.copyto(both, np.inf, where=reduce(np.maximum, tiles) == np.inf)
     return both
 
 
-def _enumerate(tails: Tails, where: Bools, tile: Floats, pairs: Ints, t: Floats, s: bool) -> None:
+def _enumerate(
+    tails: TailProbabilities, where: Bools, tile: Floats, pairs: Ints, t: Floats, s: bool
+) -> None:
     """Make the tails exact for few pairs, with any ties. ``t`` is Kendall's ``s``, or else rho."""
     if not where.any():
         return
     sizes, t = np.zeros((3, where.size), np.int64), t.copy()
-    for side, rows in enumerate(complete(*tile[pairs[:, where]]), 1):
-        values, n = sample = Ordered.of(rows)
+    for side, rows in enumerate(complete_cases(*tile[pairs[:, where]]), 1):
+        values, n = sample = SortedTile.of(rows)
         equal = (values[:, 1:] == values[:, :-1]) & (values[:, 1:] < np.inf)
         sizes[0, where], sizes[side, where] = n, equal @ 2 ** np.arange(equal.shape[1])
         if not s:
@@ -69,11 +71,11 @@ def _product_moment(tile: Floats, ranked: bool) -> _OfPairs:
         # These are in proportion to 1 + r and 1 - r, and keep their digits where r is near -1 or 1.
         n, (plus, minus) = out[0].astype(np.int64), out[1:]
         t = np.where(n > 2, (plus - minus) / 2 * np.sqrt((n - 2) / (plus * minus)), np.nan)
-        r, tails = (plus - minus) / (plus + minus), Tails.student(t, n - 2)
+        r, tails = (plus - minus) / (plus + minus), TailProbabilities.student(t, n - 2)
         exact = ranked & (n <= _ENUMERATED) & ~np.isnan(r)
         if ranked:
             _enumerate(tails, exact, tile, pairs, r, s=False)
-            tails = Tails(*np.maximum(tails, _ONE_ORDER.take(n, mode="clip")))
+            tails = TailProbabilities(*np.maximum(tails, _ONE_ORDER.take(n, mode="clip")))
         return _Result(n, t, tails, exact, r)
 
     return of_pairs
@@ -123,7 +125,7 @@ def _kendall(tile: Floats) -> _OfPairs:
         n, score, tails = (
             found.n.astype(np.int64),
             found.score,
-            Tails.normal(found.score, found.variance),
+            TailProbabilities.normal(found.score, found.variance),
         )
         untied = (n > 1) & (n < SMALL) & (found.a_twos + found.b_twos == 0)
         tails.make_exact(untied, score / 2 + found.twos / 4, null_distributions.kendall, n)
@@ -148,7 +150,7 @@ class Correlation(Test):
     names = ("n", "statistic", "pvalue", "exact", "estimate")
     unitless = names
 
-    def among(self, tile: Floats) -> Callable[[Ints, Ints], list[Numbers]]:
+    def prepare(self, tile: Floats) -> Callable[[Ints, Ints], list[Numbers]]:
         """Prepare each row once, for a function from the numbers of paired rows to the fields."""
         of_pairs = METHODS[self.method](np.ascontiguousarray(tile))
 
@@ -160,5 +162,5 @@ class Correlation(Test):
 
     def __call__(self, first: Floats, second: Floats | None) -> list[Numbers]:
         assert second is not None
-        both, rows = complete(first, second), np.arange(len(first))
-        return self.among(both.reshape(2 * rows.size, first.shape[1]))(rows, rows + rows.size)
+        both, rows = complete_cases(first, second), np.arange(len(first))
+        return self.prepare(both.reshape(2 * rows.size, first.shape[1]))(rows, rows + rows.size)

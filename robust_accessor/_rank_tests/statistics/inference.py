@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from robust_accessor._core.student_t import beyond
+from robust_accessor._core.student_t import t_sf
 from robust_accessor._core.types import Bools, Floats, Ints
 from robust_accessor._rank_tests.statistics.null_distributions import Null
 
@@ -19,21 +19,23 @@ FEW = 15
 REFUSED, BLURRED = 1, 2
 
 
-class Tails(NamedTuple):
+class TailProbabilities(NamedTuple):
     """P(T <= t) and P(T >= t) at each sample's statistic."""
 
     lower: Floats
     upper: Floats
 
     @classmethod
-    def normal(cls, excess: Floats, variance: Floats, correction: float = 0.0) -> "Tails":
+    def normal(
+        cls, excess: Floats, variance: Floats, correction: float = 0.0
+    ) -> "TailProbabilities":
         """``excess`` is the statistic less its mean. Without variance there is no answer."""
         sd = np.sqrt(np.where(variance > 0, variance, np.nan))
         return cls(*scipy.special.ndtr([(correction + excess) / sd, (correction - excess) / sd]))
 
     @classmethod
-    def student(cls, t: Floats, freedom: Ints) -> "Tails":
-        tail = beyond(t, freedom)
+    def student(cls, t: Floats, freedom: Ints) -> "TailProbabilities":
+        tail = t_sf(t, freedom)
         return cls(np.where(t < 0, tail, 1 - tail), np.where(t < 0, 1 - tail, tail))
 
     def make_exact(self, where: Bools, t: Floats, null: Callable[..., Null], *sizes: Ints) -> None:
@@ -78,7 +80,7 @@ class Exactness(NamedTuple):
     def used(self) -> Bools:
         return self.untied | self.tied
 
-    def pvalue(self, tails: Tails, alternative: str) -> Floats:
+    def pvalue(self, tails: TailProbabilities, alternative: str) -> Floats:
         return np.where(self.refused, np.nan, tails.pvalue(alternative))
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robust_accessor._core.types import Floats, Ints
-from robust_accessor._engine.ordered import Ordered
+from robust_accessor._engine.ordered import SortedTile
 from robust_accessor._rank_tests import kernels
 
 
@@ -97,7 +97,7 @@ def kendall(n: int) -> Null:
 
 def _centred_ranks(n: int, ties: int) -> Ints:
     levels = np.cumsum([0, *(1 - (ties >> i & 1) for i in range(n - 1))], dtype=np.float64)
-    return Ordered.of(levels[np.newaxis]).twice_ranks()[0] - (n + 1)
+    return SortedTile.of(levels[np.newaxis]).twice_ranks()[0] - (n + 1)
 
 
 @lru_cache(4096)

@@ -10,7 +10,7 @@ import scipy
 
 from robust_accessor._adapters.interface import RegressionRequest
 from robust_accessor._core import limits
-from robust_accessor._core.errors import Listener, listing, warn
+from robust_accessor._core.errors import WarnOnce, format_names, warn
 from robust_accessor._core.types import Array, Floats, Ints
 from robust_accessor._engine.batch import Columns, Fitting, is_lazy
 from robust_accessor._engine.factory import watched
@@ -127,20 +127,20 @@ def term_names(names: Iterable[Hashable], response: Hashable, intercept: bool) -
         raise ValueError(f"{response!r} is both the response and a predictor. Take it out of x.")
     if repeated := [name for name, count in Counter(terms).items() if count > 1]:
         cure = " or pass intercept=False" if INTERCEPT in repeated and intercept else ""
-        raise ValueError(f"Two terms are named {listing(repeated)}. Drop or rename one{cure}.")
+        raise ValueError(f"Two terms are named {format_names(repeated)}. Drop or rename one{cure}.")
     return terms
 
 
-class OneVariable(ValueError):
+class OneVariableError(ValueError):
     """A tree passes over a node that raises this."""
 
 
 def check_variables(names: list[Hashable]) -> None:
     limits.TERMS.check(len(names), f"A covariance of {len(names):,} columns", "Select fewer.")
     if len(names) < 2:
-        raise OneVariable(
+        raise OneVariableError(
             "distance, cov and corr() need two or more columns or variables, and here are: "
-            f"{listing(names)}. For one, use mad_z or scale."
+            f"{format_names(names)}. For one, use mad_z or scale."
         )
 
 
@@ -148,9 +148,9 @@ def fitted(columns: Columns, fitting: Fitting, label: Label, row_label: RowLabel
     """The table of the fits or of their rows. It warns of those that fail, at once or lazily."""
     model = fitting.model
     if model.by_row:
-        table, status = columns.fit_rows(fitting, Listener(_report, model, _UNKNOWN))
+        table, status = columns.fit_rows(fitting, WarnOnce(_report, model, _UNKNOWN))
     elif is_lazy(table := columns.reduce(fitting)):
-        return watched(table, Listener(_report_last, model, prod(table.shape[2:])))
+        return watched(table, WarnOnce(_report_last, model, prod(table.shape[2:])))
     else:
         status = table[-1]
     if status is not None:

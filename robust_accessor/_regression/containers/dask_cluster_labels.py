@@ -4,14 +4,14 @@ import pandas as pd
 from dask.task_spec import TaskRef
 from dask.typing import Key
 
-from robust_accessor._adapters.common.dtypes import Table
+from robust_accessor._adapters.common.dtypes import SeriesOrFrame
 from robust_accessor._adapters.common.similar_labels import text_labels, warn_of_similar_clusters
-from robust_accessor._adapters.dask_frames.samples import Setup
+from robust_accessor._adapters.dask_frames.samples import CallSetup
 from robust_accessor._adapters.pandas_objects.samples import row_labels
 from robust_accessor._engine.lazy.graphs import Graph
 
 
-def add_cluster_check(out: Graph, setup: Setup, partitions: list[Key]) -> TaskRef | None:
+def add_cluster_check(out: Graph, setup: CallSetup, partitions: list[Key]) -> TaskRef | None:
     """Add a task that warns of similar cluster labels, or return None if there are no clusters."""
     if getattr(setup.call.request, "cluster", None) is None:
         return None
@@ -20,6 +20,6 @@ def add_cluster_check(out: Graph, setup: Setup, partitions: list[Key]) -> TaskRe
     return out.add("check-clusters", warn_of_similar_clusters, all_labels)
 
 
-def _partition_labels(setup: Setup, packed: Table) -> pd.Index:
+def _partition_labels(setup: CallSetup, packed: SeriesOrFrame) -> pd.Index:
     request, selected, table = setup.parts(packed)
     return text_labels(row_labels("cluster", request.cluster, selected, table))

@@ -9,11 +9,11 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import TaskRef
 
 from robust_accessor._adapters import pandas_objects
-from robust_accessor._adapters.common.dtypes import Table
-from robust_accessor._adapters.dask_frames.partitions import PartitionMeta, unchanged
-from robust_accessor._adapters.dask_frames.samples import DaskSamples, Setup
+from robust_accessor._adapters.common.dtypes import SeriesOrFrame
+from robust_accessor._adapters.dask_frames.partitions import PartitionMeta, first_argument
+from robust_accessor._adapters.dask_frames.samples import CallSetup, DaskSamples
 from robust_accessor._adapters.interface import RegressionRequest, Request
-from robust_accessor._core.errors import listing, warning_once
+from robust_accessor._core.errors import combine_warnings, format_names
 from robust_accessor._core.types import Floats, Numbers
 from robust_accessor._engine.lazy.graphs import Graph
 from robust_accessor._engine.lazy.spill import load
@@ -34,13 +34,13 @@ def formula_of(request: Request, meta: PartitionMeta) -> str | None:
     return None
 
 
-def _design(setup: Setup, packed: Table) -> Design:
+def _design(setup: CallSetup, packed: SeriesOrFrame) -> Design:
     meta, terms = setup.meta, setup.labels
     kind = pandas_objects.CONTAINERS[type(setup.call.request)]
     keys = frozenset(
         meta.grouping.keys if meta.grouping and meta.grouping.selection is None else ()
     )
-    with warning_once():
+    with combine_warnings():
         design = kind.design_of(
             meta.bound(setup.call, packed), meta.selected(packed), meta.table(packed), keys
         )
@@ -49,28 +49,30 @@ def _design(setup: Setup, packed: Table) -> Design:
         if formula is not None and meta.table(packed).dtypes.equals(meta.meta.dtypes):
             raise unknown_levels(formula)
         raise ValueError(
-            f"A partition gives the terms {listing(design.terms.names)}, but the frame's meta "
-            f"gives {listing(terms.names)}. Give all partitions the same dtypes and categories."
+            f"A partition gives the terms {format_names(design.terms.names)}, but the frame's meta "
+            f"gives {format_names(terms.names)}. Give all partitions the same dtypes and categories."
         )
     return design
 
 
-def _columns(setup: Setup, packed: Table) -> tuple[Numbers, ...]:
+def _columns(setup: CallSetup, packed: SeriesOrFrame) -> tuple[Numbers, ...]:
     return tuple(_design(setup, packed).columns)
 
 
 def _columns_and_test_rows(
-    setup: Setup, packed: Table, *after: object
+    setup: CallSetup, packed: SeriesOrFrame, *after: object
 ) -> tuple[tuple[Numbers, ...], EvaluatedRows]:
     design = _design(setup, packed)
     return tuple(design.columns), pick_test_rows(packed, design)
 
 
-def _by_term(setup: Setup, model: Model, sizes: pd.Series | None, table: Floats) -> Table:
+def _by_term(
+    setup: CallSetup, model: Model, sizes: pd.Series | None, table: Floats
+) -> SeriesOrFrame:
     return setup.labels.by_term(model, None if sizes is None else sizes.index, table)
 
 
-def _by_row(setup: Setup, model: Model, packed: object, table: Floats) -> Table:
+def _by_row(setup: CallSetup, model: Model, packed: object, table: Floats) -> SeriesOrFrame:
     return setup.labels.by_row(model, load(packed).index, table)
 
 
@@ -95,7 +97,9 @@ class DaskModels(DaskSamples):
                 "row-wise", check_together, test_rows, formula, partial(_design, setup)
             )
             # The results need this task, so no result is given before the check has passed.
-            checked_model = out.put((f"robust-checked-{self.name}", 0), unchanged, model, check)
+            checked_model = out.put(
+                (f"robust-checked-{self.name}", 0), first_argument, model, check
+            )
             columns = self._aligned(out, ((itemgetter(0), design) for design in designs))
         tables = [fitted(columns, fitting, None)]
         if model.by_row:

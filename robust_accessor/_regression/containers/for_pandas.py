@@ -9,30 +9,30 @@ import numpy as np
 import pandas as pd
 
 from robust_accessor._adapters.common import dtypes
-from robust_accessor._adapters.common.dtypes import Table, is_duration
+from robust_accessor._adapters.common.dtypes import SeriesOrFrame, is_duration
 from robust_accessor._adapters.common.labels import sample_names
 from robust_accessor._adapters.common.matching import label_numbers
 from robust_accessor._adapters.common.similar_labels import warn_of_similar_clusters
-from robust_accessor._adapters.common.times import no_durations
-from robust_accessor._adapters.interface import Call, RegressionRequest, ScatterRequest
-from robust_accessor._adapters.pandas_objects.results import as_frame, product_index, typed
+from robust_accessor._adapters.common.times import durations_unsupported_error
+from robust_accessor._adapters.interface import Call, CovarianceRequest, RegressionRequest
+from robust_accessor._adapters.pandas_objects.results import as_frame, product_index, typed_field
 from robust_accessor._adapters.pandas_objects.samples import (
     PandasSamples,
+    align_rows,
+    column_or_level,
     is_column,
-    named,
     one_column,
-    paired_with,
     row_labels,
 )
 from robust_accessor._adapters.pandas_objects.upstream import PandasObject
 from robust_accessor._adapters.pandas_objects.values import (
-    ValueColumns,
+    NumericColumns,
+    diagnose_misread_column,
     is_boolean,
-    is_values,
-    misread,
+    is_numeric_column,
     numbers_in,
 )
-from robust_accessor._core.errors import listing, silenced, warn
+from robust_accessor._core.errors import format_names, hold_warnings, warn
 from robust_accessor._core.types import Floats, Numbers
 from robust_accessor._engine.batch import Fitting
 from robust_accessor._engine.factory import make_columns
@@ -59,10 +59,10 @@ class TermLabels(NamedTuple):
     names: pd.Index
     intercept: bool = False
     is_matrix: bool = False  # A result has a column for each term too.
-    beside: tuple[str, ...] = ()
+    extra_columns: tuple[str, ...] = ()
 
     def fitting(self, model: Model) -> Fitting:
-        return Fitting(model, self.intercept, len(self.names), self.beside)
+        return Fitting(model, self.intercept, len(self.names), self.extra_columns)
 
     def by_term(self, model: Model, groups: pd.Index | None, table: Floats) -> pd.DataFrame:
         names, schema = self.names, self.fitting(model).schema
@@ -78,7 +78,7 @@ class TermLabels(NamedTuple):
     def by_row(self, model: Model, index: pd.Index, table: Floats) -> pd.DataFrame:
         schema, each = self.fitting(model).schema, (f"dfbetas_{term}" for term in self.names)
         names = [next(each) if name == "dfbetas" else name for name in schema.fields]
-        cells = (typed(schema, *pair) for pair in zip(names, table, strict=True))
+        cells = (typed_field(schema, *pair) for pair in zip(names, table, strict=True))
         frame = pd.DataFrame(dict(enumerate(cells)), index.view(), copy=False)
         frame.columns = pd.Index(names)
         return frame
@@ -91,10 +91,10 @@ class Design(NamedTuple):
     formula_data: design.FormulaData | None = None
 
 
-def _numbers(column: pd.Series, by_dtype: bool) -> Numbers:
+def _numbers(column: pd.Series, dtypes_only: bool) -> Numbers:
     if is_boolean(column):
         return column.astype("boolean").to_numpy(np.float64, na_value=np.nan)
-    if not is_values(column, by_dtype) and not misread(column):
+    if not is_numeric_column(column, dtypes_only) and not diagnose_misread_column(column):
         raise TypeError(
             f"Column {column.name!r} has dtype {column.dtype}, but a fit needs numbers. "
             f"Convert it, or fit labels with a formula, as in 'y ~ C({column.name})'."
@@ -102,13 +102,13 @@ def _numbers(column: pd.Series, by_dtype: bool) -> Numbers:
     return numbers_in(column)
 
 
-def _column(table: Table, argument: str, given: object) -> Table:
+def _column(table: SeriesOrFrame, argument: str, given: object) -> SeriesOrFrame:
     if isinstance(given, Hashable):
-        return named(table, argument, given)
-    return paired_with(table, given, argument)
+        return column_or_level(table, argument, given)
+    return align_rows(table, given, argument)
 
 
-def _predictors(table: Table, x: Any) -> list[tuple[Hashable, pd.Series]]:
+def _predictors(table: SeriesOrFrame, x: Any) -> list[tuple[Hashable, pd.Series]]:
     several = isinstance(x, list | pd.Index) or (
         isinstance(x, tuple) and x not in getattr(table, "columns", ())
     )
@@ -122,55 +122,60 @@ def _predictors(table: Table, x: Any) -> list[tuple[Hashable, pd.Series]]:
     return found
 
 
-def _the_rest(frame: pd.DataFrame, taken: Keys, by_dtype: bool) -> list[tuple[Hashable, pd.Series]]:
+def _the_rest(
+    frame: pd.DataFrame, taken: Keys, dtypes_only: bool
+) -> list[tuple[Hashable, pd.Series]]:
     """The numeric and boolean columns that have no other part."""
     found = []
     for name, column in frame.items():
         if name in taken or (
-            by_dtype and not (column.dtype.kind == "b" or dtypes.is_numeric(column.dtype))
+            dtypes_only and not (column.dtype.kind == "b" or dtypes.is_numeric(column.dtype))
         ):
             continue
         # A separator at the end of each line of a file gives an empty column with no name.
-        if str(name).startswith("Unnamed: ") and by_dtype:
+        if str(name).startswith("Unnamed: ") and dtypes_only:
             raise ValueError(f"Column {name!r} may be empty. Drop it, or name the predictors in x.")
         if str(name).startswith("Unnamed: ") and column.isna().all():
             continue
-        if is_boolean(column) or is_values(column):
+        if is_boolean(column) or is_numeric_column(column):
             found.append((name, column))
-        elif complaint := misread(column):
+        elif complaint := diagnose_misread_column(column):
             warn(f"Column {name!r} {complaint} It is left out; name the predictors to accept that.")
     if not found:
         raise TypeError(
-            f"No column is left to be a predictor among {listing(frame.columns)}: it needs numbers "
+            f"No column is left to be a predictor among {format_names(frame.columns)}: it needs numbers "
             "or booleans. Fit labels with a formula, or pass x=[] for the intercept alone."
         )
     return found
 
 
-def _weighed(beside: dict[str, Numbers]) -> Numbers:
+def _weighed(extra_columns: dict[str, Numbers]) -> Numbers:
     """The weights, with 0 where a row lacks something else that goes with it."""
-    weights = beside["weights"]
-    for role, column in beside.items():
+    weights = extra_columns["weights"]
+    for role, column in extra_columns.items():
         weights = np.where(np.isfinite(column) & ((column != 0) | (role != "trials")), weights, 0)
     return weights
 
 
 def _response_at_zero_exposure(
-    call: Call[RegressionRequest], table: pd.DataFrame, beside: dict[str, Numbers], keys: Keys
+    call: Call[RegressionRequest],
+    table: pd.DataFrame,
+    extra_columns: dict[str, Numbers],
+    keys: Keys,
 ) -> Numbers | None:
     """Return a formula's response with the rows whose offset is -inf, or None if there are none.
 
     These rows must not affect the terms, but the fit needs their response to warn of lost events.
     """
-    if "offset" not in beside:
+    if "offset" not in extra_columns:
         return None
-    has_zero_exposure = beside["offset"] == -np.inf
+    has_zero_exposure = extra_columns["offset"] == -np.inf
     if not has_zero_exposure.any():
         return None
-    offset = np.where(has_zero_exposure, 0, beside["offset"])
-    weights = _weighed(beside | {"offset": offset})
+    offset = np.where(has_zero_exposure, 0, extra_columns["offset"])
+    weights = _weighed(extra_columns | {"offset": offset})
     # A formula that fails only on these rows is no error, because they stay out of the fit.
-    with silenced(), suppress(ValueError):
+    with hold_warnings(), suppress(ValueError):
         return design.expanded(call, table, weights, keys).response
     return None
 
@@ -184,7 +189,9 @@ class PandasModels(PandasSamples, ABC):
 
     @staticmethod
     @abstractmethod
-    def design_of(call: Call[Any], obj: Table, table: Table, keys: Keys) -> Design: ...
+    def design_of(
+        call: Call[Any], obj: SeriesOrFrame, table: SeriesOrFrame, keys: Keys
+    ) -> Design: ...
 
     def decided(self) -> TermLabels:
         """What a lazy frame takes over from its trial."""
@@ -215,11 +222,13 @@ class PandasModels(PandasSamples, ABC):
 
 class PandasRegression(PandasModels):
     @staticmethod
-    def design_of(call: Call[RegressionRequest], obj: Table, table: Table, keys: Keys) -> Design:
+    def design_of(
+        call: Call[RegressionRequest], obj: SeriesOrFrame, table: SeriesOrFrame, keys: Keys
+    ) -> Design:
         """Keys, weights and what else goes with the rows are no predictors unless named."""
-        request, by_dtype = call.request, call.by_dtype
+        request, by_dtype = call.request, call.dtypes_only
         beside: dict[str, Numbers] = {"weights": _ONE}
-        for role, given in ({"weights": request.weights} | request.beside).items():
+        for role, given in ({"weights": request.weights} | request.extra_columns).items():
             if given is None:
                 continue
             if role == "cluster":
@@ -243,7 +252,9 @@ class PandasRegression(PandasModels):
                 y = np.where(beside["offset"] == -np.inf, full_response, y)
         else:
             formula_data = None
-            response = named(table, "y", request.y) if isinstance(obj, pd.DataFrame) else obj
+            response = (
+                column_or_level(table, "y", request.y) if isinstance(obj, pd.DataFrame) else obj
+            )
             if request.x is None and isinstance(obj, pd.DataFrame):
                 found = _the_rest(obj, keys | {request.y}, by_dtype)
             else:
@@ -252,26 +263,28 @@ class PandasRegression(PandasModels):
             names = term_names(used, request.y, intercept)
             y, *x = (_numbers(each, by_dtype) for each in (response, *(c for _, c in found)))
         labels = pd.Index(names, name=TERM, tupleize_cols=False)
-        roles = tuple(request.beside)
+        roles = tuple(request.extra_columns)
         if request.ordered:
             beside["dates"] = index_date_numbers(obj.index, keys)
             roles += ("dates",)
-        terms = TermLabels(labels, intercept, beside=roles)
+        terms = TermLabels(labels, intercept, extra_columns=roles)
         constant = [_ONE] if intercept else []
         return Design(terms, [y, *beside.values(), *constant, *x], used, formula_data)
 
 
 class PandasScatter(PandasModels):
     @staticmethod
-    def design_of(call: Call[ScatterRequest], obj: Table, table: Table, keys: Keys) -> Design:
+    def design_of(
+        call: Call[CovarianceRequest], obj: SeriesOrFrame, table: SeriesOrFrame, keys: Keys
+    ) -> Design:
         if call.request.along is not None:
             raise TypeError(
                 f"along={call.request.along!r} is for a DataArray. Here the variables are columns: "
                 "pick them with columns=, after pivoting a long table."
             )
-        columns = ValueColumns.of(obj, call.scope.columns, keys, call.by_dtype)
+        columns = NumericColumns.of(obj, call.scope.columns, keys, call.dtypes_only)
         if any(map(is_duration, columns.kinds)):
-            raise no_durations("A covariance")
+            raise durations_unsupported_error("A covariance")
         names = columns.names(obj) if isinstance(obj, pd.DataFrame) else pd.Index([obj.name])
         check_variables(names.tolist())
         terms = TermLabels(names, is_matrix=True)

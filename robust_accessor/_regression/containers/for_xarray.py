@@ -14,24 +14,24 @@ from robust_accessor._adapters.common.similar_labels import (
     lazy_cluster_check,
     warn_of_similar_clusters,
 )
-from robust_accessor._adapters.common.times import no_durations
-from robust_accessor._adapters.interface import Call, RegressionRequest, ScatterRequest
+from robust_accessor._adapters.common.times import durations_unsupported_error
+from robust_accessor._adapters.interface import Call, CovarianceRequest, RegressionRequest
 from robust_accessor._adapters.xarray_objects.conventions import derived_attrs
 from robust_accessor._adapters.xarray_objects.results import SampleLabels, field_of
 from robust_accessor._adapters.xarray_objects.samples import (
     XarraySamples,
-    along_rows,
-    dimensions,
-    matched,
-    named,
+    align_to,
+    key_along_dims,
     numbered,
+    validate_dims,
+    variable_named,
 )
-from robust_accessor._adapters.xarray_objects.upstream import Grouped, Plain
+from robust_accessor._adapters.xarray_objects.upstream import ArrayOrDataset, Grouped
 from robust_accessor._adapters.xarray_objects.values import numbers_of
-from robust_accessor._core.errors import listing
+from robust_accessor._core.errors import format_names
 from robust_accessor._core.types import Array
 from robust_accessor._engine.batch import Fitting
-from robust_accessor._rank_tests.containers.for_xarray import widened
+from robust_accessor._rank_tests.containers.for_xarray import broadcast_along
 from robust_accessor._regression.containers.common import (
     TERM,
     as_response,
@@ -52,7 +52,7 @@ def _constant(value: int) -> xr.Variable:
     return xr.Variable((), np.int8(value))
 
 
-def _given(obj: Plain, argument: str, given: object) -> xr.DataArray:
+def _given(obj: ArrayOrDataset, argument: str, given: object) -> xr.DataArray:
     if isinstance(given, xr.DataArray):
         return given
     if isinstance(given, str) and "~" in given and given not in obj.coords:
@@ -61,14 +61,14 @@ def _given(obj: Plain, argument: str, given: object) -> xr.DataArray:
             'give the terms as DataArrays, as in x={"t": da.t, "t2": da.t**2}.'
         )
     if isinstance(given, Hashable):
-        return named(obj, argument, given)
+        return variable_named(obj, argument, given)
     raise TypeError(
         f"{argument} takes names of coordinates and DataArrays, not {type(given).__name__}. "
         "Wrap the values in xarray.DataArray, and name their dimensions."
     )
 
 
-def _predictors(obj: Plain, x: object) -> list[tuple[Hashable, xr.DataArray]]:
+def _predictors(obj: ArrayOrDataset, x: object) -> list[tuple[Hashable, xr.DataArray]]:
     if isinstance(x, Mapping):
         return [(name, _given(obj, "x", given)) for name, given in x.items()]
     arrays = [_given(obj, "x", given) for given in (x if isinstance(x, list | tuple) else [x])]
@@ -102,7 +102,7 @@ class XarrayModels(XarraySamples):
     def _kept(self) -> list[Hashable]:
         return [dim for dim in self._obj.dims if dim not in self._dims]
 
-    def fit(self, model: Model) -> Plain:
+    def fit(self, model: Model) -> ArrayOrDataset:
         fitting = Fitting(model, self._intercept, len(self._terms), self._beside)
         dims = self._kept() + self._dims
         name = partial(self._labels().sample, self._obj.dims)
@@ -139,7 +139,7 @@ class XarrayModels(XarraySamples):
             variables[name] = field_of(schema, name, field, units)
         return self._dataset(SampleLabels(self._obj, [], {}), variables)
 
-    def _by_term(self, fitting: Fitting, tables: list[Array]) -> Plain:
+    def _by_term(self, fitting: Fitting, tables: list[Array]) -> ArrayOrDataset:
         """Each field's table is (terms, groups, *other axes)."""
         labels, variables = self._labels(), {}
         for name, table in zip(fitting.schema.fields, tables, strict=True):
@@ -160,7 +160,7 @@ class XarrayModels(XarraySamples):
 
 
 class XarrayRegression(XarrayModels):
-    def __init__(self, given: Plain | Grouped, call: Call[RegressionRequest]) -> None:
+    def __init__(self, given: ArrayOrDataset | Grouped, call: Call[RegressionRequest]) -> None:
         super().__init__(given, call)
         obj, request = self._obj, call.request
         if isinstance(obj, xr.DataArray):
@@ -177,32 +177,36 @@ class XarrayRegression(XarrayModels):
         self._terms = pd.Index(names, dtype=object, tupleize_cols=False)
         if not self._dims or not set(self._dims) <= set(response.dims):
             raise ValueError(
-                f"A fit runs along {listing(self._dims)}, but the response has the dimensions "
-                f"{listing(response.dims)}. Name one of those in dim=."
+                f"A fit runs along {format_names(self._dims)}, but the response has the dimensions "
+                f"{format_names(response.dims)}. Name one of those in dim=."
             )
         if request.ordered and len(self._dims) > 1:
             raise ValueError(
-                f'cov="HAC" needs rows in one order, but they run along {listing(self._dims)}. '
+                f'cov="HAC" needs rows in one order, but they run along {format_names(self._dims)}. '
                 "Name one of those in dim=, or for a panel use cluster= instead."
             )
-        self._intercept, self._beside = request.intercept, tuple(request.beside)
+        self._intercept, self._beside = request.intercept, tuple(request.extra_columns)
         one = xr.DataArray(_constant(1))
         weights = one if request.weights is None else _given(obj, "weights", request.weights)
-        beside = [(role, self._with_rows(role, given)) for role, given in request.beside.items()]
+        beside = [
+            (role, self._with_rows(role, given)) for role, given in request.extra_columns.items()
+        ]
         inputs = [("weights", weights), *beside]
         if request.intercept:
             inputs.append(("", one))
         for name, array in found:
             if set(self._dims).isdisjoint(array.dims):
                 raise ValueError(
-                    f"Predictor {name!r} does not run along {listing(self._dims)}: its dimensions "
-                    f"are {listing(array.dims)}. Rename them, or change dim=."
+                    f"Predictor {name!r} does not run along {format_names(self._dims)}: its dimensions "
+                    f"are {format_names(array.dims)}. Rename them, or change dim=."
                 )
             inputs.append((f"Predictor {name!r}", array))
         self._columns = [_numbers(response, "The response")]
         for what, array in inputs:
-            array = matched(response, array, array.dims, what.lower())
-            response = widened(response, array, [d for d in array.dims if d not in response.dims])
+            array = align_to(response, array, array.dims, what.lower())
+            response = broadcast_along(
+                response, array, [d for d in array.dims if d not in response.dims]
+            )
             self._columns.append(_numbers(array, what))
         self._obj = response
         if request.ordered and (dates := self._row_dates()) is not None:
@@ -239,7 +243,7 @@ class XarrayRegression(XarrayModels):
 
     def _with_rows(self, role: str, given: object) -> xr.DataArray:
         if role == "cluster":
-            labels = along_rows(self._obj, self._dims, role, given)
+            labels = key_along_dims(self._obj, self._dims, role, given)
             if labels.chunks is None:
                 warn_of_similar_clusters(labels.values)
             else:
@@ -269,7 +273,7 @@ class XarrayRegression(XarrayModels):
 class XarrayScatter(XarrayModels):
     """The variables of a Dataset, or the slices of a DataArray, judged together."""
 
-    def __init__(self, given: Plain | Grouped, call: Call[ScatterRequest]) -> None:
+    def __init__(self, given: ArrayOrDataset | Grouped, call: Call[CovarianceRequest]) -> None:
         super().__init__(given, call)
         obj, along, dim = self._obj, call.request.along, call.scope.dim
         self._along: Hashable = "variable"
@@ -287,11 +291,11 @@ class XarrayScatter(XarrayModels):
     def _slices(self, obj: xr.DataArray, along: Hashable, named_dims: bool) -> list[xr.Variable]:
         if along is None:
             raise TypeError(
-                f"Name the dimension of the variables in along=. Choose from: {listing(obj.dims)}."
+                f"Name the dimension of the variables in along=. Choose from: {format_names(obj.dims)}."
             )
         if is_duration(obj.dtype):
-            raise no_durations("A covariance")
-        along, *more = dimensions(obj, "along", along)
+            raise durations_unsupported_error("A covariance")
+        along, *more = validate_dims(obj, "along", along)
         if more or obj.ndim < 2 or along in self._grouped or (named_dims and along in self._dims):
             raise ValueError(
                 "along= takes the one dimension of the variables, and rows run along others. Take "

@@ -10,16 +10,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from robust_accessor._adapters.common.text import misread_header, numbers_as_text
+from robust_accessor._adapters.common.text import diagnose_misread_header, diagnose_numbers_as_text
 from robust_accessor._adapters.interface import Call, RegressionRequest
 from robust_accessor._adapters.pandas_objects.values import (
+    diagnose_misread_column,
     is_boolean,
-    is_values,
-    misread,
+    is_numeric_column,
     numbers_in,
 )
 from robust_accessor._core import limits
-from robust_accessor._core.errors import listing, silenced, warn
+from robust_accessor._core.errors import format_names, hold_warnings, warn
 from robust_accessor._core.types import Bools, Floats, Numbers
 from robust_accessor._regression.containers.common import term_names
 from robust_accessor._regression.formulas import sizes
@@ -98,7 +98,7 @@ def _spelt_out(formula: str, columns: pd.Index, taken: frozenset[Hashable]) -> s
     return f"{left}~{_DOT.sub(lambda match: match[1] or f'({rest})', right)}"
 
 
-def _frame(formula: str, table: pd.DataFrame, by_dtype: bool) -> pd.DataFrame:
+def _frame(formula: str, table: pd.DataFrame, dtypes_only: bool) -> pd.DataFrame:
     """The columns that the formula uses, indexed by position."""
     sizes.check_expansion(_formulaic().parser.DefaultFormulaParser().get_ast(formula))
     sides = _formulaic().Formula(formula)
@@ -116,7 +116,7 @@ def _frame(formula: str, table: pd.DataFrame, by_dtype: bool) -> pd.DataFrame:
         if isinstance(name, str) and name in uses:
             label = re.compile(rf"C\(\s*`?{re.escape(name)}`?\s*[,)]")
             as_labels = sum(bool(label.match(factor)) for factor in factors) == uses[name]
-            if isinstance(column.dtype, pd.CategoricalDtype) and not by_dtype:
+            if isinstance(column.dtype, pd.CategoricalDtype) and not dtypes_only:
                 column = column.cat.remove_unused_categories()
             columns[name] = _plain(column.set_axis(rows), as_labels)
     return pd.DataFrame(columns, rows)
@@ -126,15 +126,15 @@ def _plain(column: pd.Series, as_labels: bool) -> pd.Series:
     """In a dtype that formulaic takes for what it is."""
     if is_boolean(column):
         return column.astype("boolean").astype(np.float64 if column.hasnans else bool)
-    if is_values(column) and not as_labels:
+    if is_numeric_column(column) and not as_labels:
         # Integers would wrap in a power or a product.
         values = numbers_in(column).astype(np.float64)
         return pd.Series(np.where(np.isinf(values), np.nan, values))
     if column.dtype.kind in "mM" or isinstance(column.dtype, pd.CategoricalDtype | pd.PeriodDtype):
         return column
     if hasattr(column.dtype, "units"):
-        raise TypeError(f"Column {column.name!r} {misread(column)}")
-    if not as_labels and (complaint := numbers_as_text(column)):
+        raise TypeError(f"Column {column.name!r} {diagnose_misread_column(column)}")
+    if not as_labels and (complaint := diagnose_numbers_as_text(column)):
         cure = f"It is fitted as categories; write C({column.name}) to accept that."
         warn(f"Column {column.name!r} {complaint} {cure}")
     cells: Numbers = column.to_numpy(object, na_value=None)  # type: ignore[call-overload]
@@ -182,7 +182,7 @@ def _evaluated(
         formula = _spelt_out(request.y, table.columns, taken) + (
             "" if request.intercept else " - 1"
         )
-        frame = _frame(formula, table, call.by_dtype)
+        frame = _frame(formula, table, call.dtypes_only)
         # I(x > 0) must not hide a missing x.
         complete = frame.notna().all(axis=1).to_numpy() & (weights > 0) & (weights < np.inf)
         y, x, data = _matrices(formula, frame, complete)
@@ -193,12 +193,12 @@ def _evaluated(
                 raise cause from None
         raise ValueError(
             f"Cannot use the formula {request.y!r}. {_COLOURS.sub('', str(error))}\nThe columns "
-            f"are {listing(f'{name}: {dtype}' for name, dtype in table.dtypes.items())}. Put a "
+            f"are {format_names(f'{name}: {dtype}' for name, dtype in table.dtypes.items())}. Put a "
             "name with spaces or signs in `backticks`, and convert dates to numbers."
-            f"{misread_header(table)}"
+            f"{diagnose_misread_header(table)}"
         ) from error
     if lost := (complete & ~(np.isfinite(response[0]) & np.isfinite(terms).all(axis=0))).sum():
-        count = "some" if call.by_dtype else f"{lost:,} of {complete.sum():,}"
+        count = "some" if call.dtypes_only else f"{lost:,} of {complete.sum():,}"
         warn(
             f"The formula {request.y!r} gives no finite value for {count} complete rows, so they "
             "are left out, which can bias the fit. Change the transform, as np.log to np.log1p "
@@ -217,7 +217,7 @@ def _made_up(column: pd.Series) -> object:
         return pd.Categorical.from_codes(places % levels, dtype=column.dtype)
     if column.dtype.kind == "b":
         return places < _PROBE // 2
-    if is_values(column, by_dtype=True):
+    if is_numeric_column(column, dtypes_only=True):
         return (places + 1) ** 2 / (_PROBE + 1) ** 2
     return pd.date_range("2024", periods=_PROBE) if column.dtype.kind == "M" else places.astype(str)
 
@@ -232,7 +232,7 @@ def _without_rows(
     """
     rows = pd.DataFrame(dict(enumerate(_made_up(column) for _, column in table.items())))
     rows.columns, half = table.columns, _PROBE // 2
-    with silenced():
+    with hold_warnings():
         whole = _evaluated(call, rows, np.ones(1), taken)
         parts = [_evaluated(call, part, np.ones(1), taken) for part in (rows[:half], rows[half:])]
     values = [np.stack([each.response, *each.predictors]) for each in (whole, *parts)]
@@ -276,6 +276,6 @@ def expanded(
     """``taken`` names the columns that a ``.`` does not stand for."""
     if call.request.x is not None:
         raise ValueError(f"The formula {call.request.y!r} names its predictors. Leave out x.")
-    if call.by_dtype and len(table) == 0:
+    if call.dtypes_only and len(table) == 0:
         return _without_rows(call, table, taken)
     return _evaluated(call, table, weights, taken)

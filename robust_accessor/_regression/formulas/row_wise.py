@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from robust_accessor._adapters.common.dtypes import Table
-from robust_accessor._core.errors import silenced
+from robust_accessor._adapters.common.dtypes import SeriesOrFrame
+from robust_accessor._core.errors import hold_warnings
 from robust_accessor._core.types import Floats, Ints
 from robust_accessor._regression.containers.for_pandas import Design
 from robust_accessor._regression.formulas.design import not_row_wise
@@ -23,11 +23,11 @@ _EVENLY_SPACED_ROWS = 64
 
 
 class EvaluatedRows(NamedTuple):
-    rows: Table
+    rows: SeriesOrFrame
     values: Floats  # (response and terms, rows)
 
 
-def pick_test_rows(partition: Table, design: Design) -> EvaluatedRows:
+def pick_test_rows(partition: SeriesOrFrame, design: Design) -> EvaluatedRows:
     """Return evenly spaced rows, the extremes of each column, and a row of each level."""
     count = len(partition)
     assert design.formula_data is not None
@@ -59,7 +59,7 @@ def _extremes(column: Floats) -> Ints:
 
 
 def check_together(
-    formula: str, evaluate: Callable[[Table], Design], *parts: EvaluatedRows
+    formula: str, evaluate: Callable[[SeriesOrFrame], Design], *parts: EvaluatedRows
 ) -> EvaluatedRows:
     """Raise if the rows get other values together than apart. Return the next test rows."""
     filled = [part for part in parts if len(part.rows)]
@@ -67,7 +67,7 @@ def check_together(
         return filled[0] if filled else parts[0]
     rows = pd.concat([part.rows for part in filled])
     apart = np.hstack([part.values for part in filled])
-    with silenced():  # The partitions have already warned about these rows.
+    with hold_warnings():  # The partitions have already warned about these rows.
         design = evaluate(rows)
     for before, after in zip(apart, _outputs(design), strict=True):
         if not _agree(before, after):
@@ -77,7 +77,7 @@ def check_together(
 
 def _outputs(design: Design) -> list[Floats]:
     """Return the response and the terms, without the intercept."""
-    first_term = 2 + len(design.terms.beside) + design.terms.intercept
+    first_term = 2 + len(design.terms.extra_columns) + design.terms.intercept
     return [np.asarray(column) for column in (design.columns[0], *design.columns[first_term:])]
 
 

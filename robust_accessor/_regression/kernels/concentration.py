@@ -7,7 +7,7 @@ centre below a covariance matrix, of which only the lower triangle is used.
 import numpy as np
 
 from robust_accessor._core.types import Bools, Floats, Ints
-from robust_accessor._engine.kernels.jit import at, helper, kernel, summing_helper
+from robust_accessor._engine.kernels.jit import helper, kernel, summing_helper, unsigned
 from robust_accessor._regression.kernels.tools import STRETCH, dot, factorise, select
 
 #: Exchanges take up to so many rows, since they need all that ``_distances`` has in its room.
@@ -20,7 +20,7 @@ def _moments(z: Floats, rows: Ints, count: int, candidate: Floats, room: Floats)
     for j in range(p):
         total = 0.0
         for i in range(count):
-            room[j, i] = z[j, at(rows[i])]
+            room[j, i] = z[j, unsigned(rows[i])]
             total += room[j, i]
         candidate[p, j] = mean = total / count
         for i in range(count):
@@ -43,18 +43,18 @@ def _distances(z: Floats, candidate: Floats, factor: Floats, room: Floats, out: 
     for start in range(0, out.size, STRETCH):
         length = min(STRETCH, out.size - start)
         for i in range(length):
-            out[at(start + i)] = 0.0
+            out[unsigned(start + i)] = 0.0
         for j in range(p):
             mean, inverse = candidate[p, j], 1 / factor[j, j]
             for i in range(length):
-                room[j, i] = z[j, at(start + i)] - mean
+                room[j, i] = z[j, unsigned(start + i)] - mean
             for k in range(j):
                 part = factor[j, k]
                 for i in range(length):
                     room[j, i] -= part * room[k, i]
             for i in range(length):
                 room[j, i] *= inverse
-                out[at(start + i)] += room[j, i] * room[j, i]
+                out[unsigned(start + i)] += room[j, i] * room[j, i]
 
 
 @helper
@@ -67,7 +67,7 @@ def _nearest(distances: Floats, h: int, room: Floats, rows: Ints) -> None:
         ties -= int(room[i] < limit)
     for i in range(distances.size):
         tied = int((distances[i] == limit) & (ties > 0))
-        rows[at(end)] = i
+        rows[unsigned(end)] = i
         end, ties = end + int(distances[i] < limit) + tied, ties - tied
 
 
@@ -142,4 +142,4 @@ def concentrate(
             size = _factor(candidate, factor)
         sizes[s, c] = size
         for i in range(h if c == 0 else 0):
-            chosen[s, at(rows[i])] = True
+            chosen[s, unsigned(rows[i])] = True

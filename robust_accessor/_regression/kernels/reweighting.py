@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from robust_accessor._core.types import Bools, Floats, Ints
-from robust_accessor._engine.kernels.jit import at, helper, kernel, summing_helper
+from robust_accessor._engine.kernels.jit import helper, kernel, summing_helper, unsigned
 from robust_accessor._regression.kernels.tools import STRETCH, dot, factorise, select
 
 #: How the scale is found at each step: from the median residual, from rho, or not again.
@@ -51,11 +51,11 @@ def _residuals(data: Floats, beta: Floats, out: Floats) -> None:
     for start in range(0, out.size, STRETCH):
         length = min(STRETCH, out.size - start)
         for i in range(length):
-            out[at(start + i)] = data[beta.size, at(start + i)]
+            out[unsigned(start + i)] = data[beta.size, unsigned(start + i)]
         for j in range(beta.size):
             b = beta[j]
             for i in range(length):
-                out[at(start + i)] -= b * data[j, at(start + i)]
+                out[unsigned(start + i)] -= b * data[j, unsigned(start + i)]
 
 
 @helper
@@ -87,10 +87,10 @@ def _weigh(
     """Writes the weights to row 0, and those times the residuals to row 1. Returns their sum."""
     total = 0.0
     for i in range(length):
-        u = abs(residuals[at(start + i)]) * (1 / reach)
+        u = abs(residuals[unsigned(start + i)]) * (1 / reach)
         rest = 1 - u * u if u < 1 else 0.0
         out[0, i] = weight = (1 / u if u > 1 else 1.0) if huber else rest * rest
-        out[1, i] = weight * residuals[at(start + i)]
+        out[1, i] = weight * residuals[unsigned(start + i)]
         total += weight
     return total
 
@@ -119,7 +119,7 @@ def _step(
         for j in range(terms):
             sums[terms, j] += dot(room, 1, data, j, start, length)
             for i in range(length):
-                room[2, i] = room[0, i] * data[j, at(start + i)]
+                room[2, i] = room[0, i] * data[j, unsigned(start + i)]
             for k in range(j + 1):
                 sums[j, k] += dot(room, 2, data, k, start, length)
     factorise(sums, terms)

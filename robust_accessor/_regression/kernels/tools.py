@@ -3,7 +3,7 @@
 import math
 
 from robust_accessor._core.types import Floats
-from robust_accessor._engine.kernels.jit import at, helper, summing_helper
+from robust_accessor._engine.kernels.jit import helper, summing_helper, unsigned
 
 #: Rows that are worked at a time, so that they stay in the first cache.
 STRETCH = 256
@@ -16,8 +16,8 @@ def _gather(values: Floats, low: int, high: int, limit: float, equal: bool) -> i
     """Move the values below the limit, and perhaps those equal to it, to the front of a range."""
     end = low
     for i in range(low, high):
-        x = values[at(i)]
-        values[at(i)], values[at(end)] = values[at(end)], x
+        x = values[unsigned(i)]
+        values[unsigned(i)], values[unsigned(end)] = values[unsigned(end)], x
         end += int((x < limit) | equal & (x == limit))
     return end
 
@@ -28,7 +28,11 @@ def select(values: Floats, rank: int) -> float:
     low, high, state = 0, values.size, 1
     while high - low > 1:
         state = (state * 1103515245 + 12345) & 0xFFFFFFF
-        a, b, c = values[at(low + (state * (high - low) >> 28))], values[low], values[high - 1]
+        a, b, c = (
+            values[unsigned(low + (state * (high - low) >> 28))],
+            values[low],
+            values[high - 1],
+        )
         pivot = max(min(a, b), min(max(a, b), c))
         end = _gather(values, low, high, pivot, low < 0)
         if rank < end:
@@ -47,7 +51,7 @@ def dot(a: Floats, j: int, b: Floats, k: int, start: int, length: int) -> float:
     """Of the start of row j of a, and row k of b from ``start`` on."""
     total = 0.0
     for i in range(length):
-        total += a[j, i] * b[k, at(start + i)]
+        total += a[j, i] * b[k, unsigned(start + i)]
     return total
 
 

@@ -7,7 +7,7 @@ from robust_accessor._core.types import Floats, Ints
 from robust_accessor._regression.statistics import fits
 from robust_accessor._regression.statistics.basis import squares, times
 from robust_accessor._regression.statistics.families import Likelihood
-from robust_accessor._regression.statistics.fits import Data, Fit
+from robust_accessor._regression.statistics.fits import Fit, FitData
 
 #: A fit is overdispersed above this dispersion of Pearson's, if chance is so unlikely to give it.
 _DISPERSION, LEVEL = 1.5, 1e-3
@@ -15,7 +15,7 @@ _DISPERSION, LEVEL = 1.5, 1e-3
 _SURE = 1e-7
 
 
-def _pvalue(data: Data, fit: Fit, family: Likelihood) -> Floats:
+def _pvalue(data: FitData, fit: Fit, family: Likelihood) -> Floats:
     """Pearson's sum is far from chi-square where counts are sparse.
 
     So a row with a variance under 1 counts by that variance, as in Dean's (1992) score test, and
@@ -32,7 +32,7 @@ def _pvalue(data: Data, fit: Fit, family: Likelihood) -> Floats:
     return scipy.special.gammaincc(mean**2 / spread, total * mean / spread)
 
 
-def overdispersed(data: Data, fit: Fit, family: Likelihood) -> tuple[Ints, Ints]:
+def overdispersed(data: FitData, fit: Fit, family: Likelihood) -> tuple[Ints, Ints]:
     """The statuses, and the notes that go with them."""
     freedom = data.n - fit.basis.rank
     over = np.isin(fit.status, (fits.OK, fits.COLLINEAR))

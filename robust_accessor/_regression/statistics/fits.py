@@ -32,7 +32,7 @@ NOTES = (256, 512, 1024, 2048, 4096, 8192)
 MILD, FEW_CLUSTERS, LEANING, MANY_LAGS, LOST_EVENTS, UNSORTED_DATES = NOTES
 
 
-class Data(NamedTuple):
+class FitData(NamedTuple):
     y: Floats
     x: Floats
     weights: Floats
@@ -45,23 +45,23 @@ class Data(NamedTuple):
     has_lost_events: Bools | None = None
 
     @classmethod
-    def of(cls, y: Floats, x: Floats, weights: Floats, **beside: Floats) -> "Data":
+    def of(cls, y: Floats, x: Floats, weights: Floats, **extra_columns: Floats) -> "FitData":
         """Takes over the arrays, and clears the rows that are incomplete or have no weight."""
-        dates = beside.pop("dates", None)  # A row without a date is still fitted.
-        if "trials" in beside:
-            beside["trials"] = trials = np.round(beside["trials"])
+        dates = extra_columns.pop("dates", None)  # A row without a date is still fitted.
+        if "trials" in extra_columns:
+            extra_columns["trials"] = trials = np.round(extra_columns["trials"])
             y, weights = np.round(y) / trials, weights * trials
         has_lost_events = None
-        if "offset" in beside:
-            is_lost = (beside["offset"] == -np.inf) & (y > 0) & (weights > 0)
+        if "offset" in extra_columns:
+            is_lost = (extra_columns["offset"] == -np.inf) & (y > 0) & (weights > 0)
             has_lost_events = is_lost.any(axis=1)
         out = ~(np.isfinite(x).all(axis=1) & (weights > 0))
-        for column in (columns := [y, weights, *beside.values()]):
+        for column in (columns := [y, weights, *extra_columns.values()]):
             out |= ~np.isfinite(column)
         if out.any():
             for column in (*columns, x.transpose(0, 2, 1)):
                 column[out] = 0
-        return cls(y, x, weights, **beside, dates=dates, has_lost_events=has_lost_events)
+        return cls(y, x, weights, **extra_columns, dates=dates, has_lost_events=has_lost_events)
 
     @property
     def used(self) -> Bools:
@@ -76,10 +76,10 @@ class Data(NamedTuple):
         """What the terms of a linear fit have to explain."""
         return self.y if self.offset is None else self.y - self.offset
 
-    def take(self, fits: Ints) -> "Data":
+    def take(self, fits: Ints) -> "FitData":
         if fits.size == len(self.y):
             return self
-        return Data._make(part if part is None else part[fits] for part in self)
+        return FitData._make(part if part is None else part[fits] for part in self)
 
 
 class Fit(NamedTuple):
@@ -98,11 +98,11 @@ class Fit(NamedTuple):
         return Fit(self.basis.take(fits), *parts)
 
 
-def first_status(data: Data, basis: Basis) -> Ints:
+def first_status(data: FitData, basis: Basis) -> Ints:
     return np.where(data.n <= basis.rank, TOO_FEW, np.where(basis.kept.all(axis=1), OK, COLLINEAR))
 
 
-def least_squares(data: Data) -> Fit:
+def least_squares(data: FitData) -> Fit:
     root = np.sqrt(data.weights)
     basis = Basis.of(data.x, root)
     coefficients, weighted, noise = basis.solve(data.net * root)
@@ -114,7 +114,7 @@ def least_squares(data: Data) -> Fit:
     return Fit(basis, status, estimate, data.y - residual, residual, weighted, scale, noise)
 
 
-def deleted_scale(data: Data, fit: Fit, standardized: Floats) -> Floats:
+def deleted_scale(data: FitData, fit: Fit, standardized: Floats) -> Floats:
     """The residual standard deviation without each row, over that with it."""
     freedom = (data.n - fit.basis.rank)[:, np.newaxis]
     share = np.where(freedom > 1, 1 - standardized**2 / freedom, np.nan)

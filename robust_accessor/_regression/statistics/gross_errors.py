@@ -19,7 +19,7 @@ import scipy
 from robust_accessor._core.types import Floats, Ints
 from robust_accessor._regression.statistics import fits
 from robust_accessor._regression.statistics.basis import NOISE, norm, peak, squares, times
-from robust_accessor._regression.statistics.fits import Data, Fit
+from robust_accessor._regression.statistics.fits import Fit, FitData
 
 #: The largest probability that a call warns on data with normal errors.
 LEVEL = 5e-4
@@ -34,7 +34,7 @@ _ROW_SHIFT = 24
 _MAX_DECIBELS = 255
 
 
-def gross_error_notes(data: Data, fit: Fit) -> Ints:
+def gross_error_notes(data: FitData, fit: Fit) -> Ints:
     """Return a note for each fit that describes its worst gross error, or 0 if it has none."""
     notes = np.zeros(len(data.y), np.int64)
     df = data.n - fit.basis.rank - 1  # of the fit without one row
@@ -77,7 +77,7 @@ def find_ruined_fits(notes: Ints, n_fits: int) -> tuple[Ints, Ints]:
     return ruined, notes[ruined] >> _ROW_SHIFT
 
 
-def _find_candidates(data: Data, fit: Fit, df: Ints) -> tuple[Ints, Ints, Floats]:
+def _find_candidates(data: FitData, fit: Fit, df: Ints) -> tuple[Ints, Ints, Floats]:
     """Return the fit, the position and 1 - leverage of each row with a large studentized residual.
 
     With residual e, leverage h and residual sum of squares RSS, the studentized residual is beyond
@@ -107,7 +107,9 @@ def _find_candidates(data: Data, fit: Fit, df: Ints) -> tuple[Ints, Ints, Floats
     return samples[keep], rows[keep], slack[keep]
 
 
-def _studentize(data: Data, fit: Fit, df: Ints, samples: Ints, rows: Ints, slack: Floats) -> Floats:
+def _studentize(
+    data: FitData, fit: Fit, df: Ints, samples: Ints, rows: Ints, slack: Floats
+) -> Floats:
     """Return the absolute studentized residual of each candidate."""
     df = df[samples]
     # All sums of squares are fractions of that of the full fit, so that they cannot overflow.
@@ -126,10 +128,10 @@ def _studentize(data: Data, fit: Fit, df: Ints, samples: Ints, rows: Ints, slack
     return np.sqrt(removed / variance)
 
 
-def _removed_by_refit(data: Data, fit: Fit, sample: int, row: int) -> float:
+def _removed_by_refit(data: FitData, fit: Fit, sample: int, row: int) -> float:
     """Return the fraction of a fit's residual sum of squares that disappears without one row."""
     others = np.arange(data.y.shape[1]) != row
-    rest = Data(
+    rest = FitData(
         data.net[[sample]][:, others],
         data.x[[sample]][:, :, others],
         data.weights[[sample]][:, others],
@@ -141,7 +143,7 @@ def _removed_by_refit(data: Data, fit: Fit, sample: int, row: int) -> float:
     return float(1 - remaining[0] ** 2)
 
 
-def _rounding_error(data: Data, samples: Ints) -> Floats:
+def _rounding_error(data: FitData, samples: Ints) -> Floats:
     """Return the weighted standard deviation of rounding the response to its smallest step."""
     weights = data.weights[samples]
     y = np.sort(np.where(weights > 0, data.y[samples], np.nan), axis=1)

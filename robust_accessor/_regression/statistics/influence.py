@@ -11,7 +11,7 @@ from robust_accessor._core.types import Bools, Floats, Ints, Numbers
 from robust_accessor._regression.statistics import fits, variances
 from robust_accessor._regression.statistics.basis import Basis, squares
 from robust_accessor._regression.statistics.families import Likelihood
-from robust_accessor._regression.statistics.fits import Data, Fit
+from robust_accessor._regression.statistics.fits import Fit, FitData
 from robust_accessor._regression.statistics.models import (
     NOT_TRIALS,
     Classical,
@@ -54,12 +54,12 @@ class Influence(Classical):
                 "weights by their mean."
             )
 
-    def __call__(self, data: Data, intercept: bool) -> Outcome:
+    def __call__(self, data: FitData, intercept: bool) -> Outcome:
         fit, notes, separated = self.solve(data)
         notes = notes + self.lost_event_notes(data)
         return fit.status + notes, self._fields(data, fit, intercept, separated)
 
-    def _of_deviance(self, data: Data, fit: Fit, h: Floats, slack: Floats) -> Floats:
+    def _of_deviance(self, data: FitData, fit: Fit, h: Floats, slack: Floats) -> Floats:
         """Williams' (1987) studentized residual, as R's ``rstudent`` has it."""
         assert isinstance(self.family, Likelihood)
         assert fit.linear is not None
@@ -73,7 +73,7 @@ class Influence(Classical):
         return np.sign(fit.weighted) * np.sqrt(squared)
 
     def _fields(
-        self, data: Data, fit: Fit, intercept: bool, separated: Bools | None
+        self, data: FitData, fit: Fit, intercept: bool, separated: Bools | None
     ) -> Iterator[Numbers]:
         n, p = data.n[:, np.newaxis], fit.basis.rank[:, np.newaxis]
         known = data.used & usable(fit.status)
@@ -136,7 +136,7 @@ def _bonferroni(t: Floats, n: Ints, freedom: Ints | None) -> Floats:
     return out
 
 
-def _mahalanobis(data: Data, basis: Basis | None, intercept: bool) -> Floats:
+def _mahalanobis(data: FitData, basis: Basis | None, intercept: bool) -> Floats:
     """``basis`` is that of the unweighted terms after an intercept, if it is at hand."""
     if basis is None:
         ones = data.used.astype(float)

@@ -9,14 +9,14 @@ import numpy as np
 import scipy
 
 from robust_accessor._core.errors import warn
-from robust_accessor._core.student_t import beyond
+from robust_accessor._core.student_t import t_sf
 from robust_accessor._core.types import Bools, Floats, Ints, Numbers
 from robust_accessor._engine.samples import Schema
 from robust_accessor._regression.statistics import fits
 from robust_accessor._regression.statistics.dispersion import overdispersed
 from robust_accessor._regression.statistics.families import Binomial, Family, Likelihood, fractional
-from robust_accessor._regression.statistics.fits import Data, Fit
-from robust_accessor._regression.statistics.newton import Ascent, firth_ascent
+from robust_accessor._regression.statistics.fits import Fit, FitData
+from robust_accessor._regression.statistics.newton import NewtonSolver, firth_ascent
 
 NOT_TRIALS = "A logistic fit counts weights as trials, but these are not whole numbers"
 Outcome: TypeAlias = tuple[Ints, Iterable[Numbers]]
@@ -27,7 +27,7 @@ class Model(ABC):
 
     by_row: ClassVar[bool]
 
-    def check(self, y: Numbers, weights: Numbers, beside: Mapping[str, Numbers]) -> None:  # noqa: B027
+    def check(self, y: Numbers, weights: Numbers, extra_columns: Mapping[str, Numbers]) -> None:  # noqa: B027
         """Refuse values that the model cannot take."""
 
     @property
@@ -43,7 +43,7 @@ class Model(ABC):
         """The fields of the result. One that is named several times has a value for each term."""
 
     @abstractmethod
-    def __call__(self, data: Data, intercept: bool) -> Outcome:
+    def __call__(self, data: FitData, intercept: bool) -> Outcome:
         """Each fit's status with its notes, and the fields: (fits, rows) or else (fits, terms)."""
 
 
@@ -65,18 +65,18 @@ class Classical(Model):
         """Whether the results rest on the variances that the family gives."""
         return not self.family.free_scale
 
-    def check(self, y: Numbers, weights: Numbers, beside: Mapping[str, Numbers]) -> None:
+    def check(self, y: Numbers, weights: Numbers, extra_columns: Mapping[str, Numbers]) -> None:
         if (bad := weights[weights < 0]).size:
             raise ValueError(
                 f"weights must not be negative, but one is {bad[0]:g}. They are inverse "
                 "variances; a weight of 0 leaves its row out."
             )
-        if (given := beside.get("variance")) is not None and (bad := given[given <= 0]).size:
+        if (given := extra_columns.get("variance")) is not None and (bad := given[given <= 0]).size:
             raise ValueError(
                 f"variance must be above 0, but one is {bad[0]:g}. NaN leaves its row out, and "
                 "variance=True estimates them all."
             )
-        self.family.check(y, beside.get("trials"))
+        self.family.check(y, extra_columns.get("trials"))
         if not self.trusts_family:
             return
         if isinstance(self.family, Binomial):
@@ -94,22 +94,22 @@ class Classical(Model):
     def check_fractions(self, weights: Floats) -> None:
         """Warn of weights in a logistic fit that cannot be numbers of trials."""
 
-    def lost_event_notes(self, data: Data) -> Ints | int:
+    def lost_event_notes(self, data: FitData) -> Ints | int:
         """Return a note for each fit that leaves out events because their exposure is zero."""
         if data.has_lost_events is None or not isinstance(self.family, Likelihood):
             return 0
         return fits.LOST_EVENTS * data.has_lost_events
 
-    def solve(self, data: Data) -> Solved:
+    def solve(self, data: FitData) -> Solved:
         family = self.family
         notes: Ints = np.zeros(len(data.y), np.int64)
         if not isinstance(family, Likelihood):
             return Solved(fits.least_squares(data), notes)
         if self.firth:
-            separated = Ascent(data, family).find_separation() if self.by_row else None
+            separated = NewtonSolver(data, family).find_separation() if self.by_row else None
             fit = firth_ascent(data, family).finish()
         else:
-            ascent = Ascent(data, family)
+            ascent = NewtonSolver(data, family)
             separated, fit = ascent.find_separation(), ascent.finish()
         if self.trusts_family:
             status, notes = overdispersed(data, fit, family)
@@ -128,7 +128,7 @@ class Unpadded(Model):
     def complete(self, y: Floats, x: Floats, intercept: bool) -> Outcome:
         """For fits with the same number of rows, at least 1."""
 
-    def __call__(self, data: Data, intercept: bool) -> Outcome:
+    def __call__(self, data: FitData, intercept: bool) -> Outcome:
         (count, terms, width), n, used = data.x.shape, data.n, data.used
         names, most = self.names(terms), self.at_a_time(terms)
         status = np.full(count, fits.TOO_FEW)
@@ -153,4 +153,4 @@ def usable(status: Ints) -> Numbers:
 def two_sided(statistic: Floats, freedom: Ints | None) -> Floats:
     if freedom is None:
         return 2 * scipy.special.ndtr(-np.abs(statistic))
-    return 2 * beyond(statistic, freedom)
+    return 2 * t_sf(statistic, freedom)

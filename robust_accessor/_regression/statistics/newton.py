@@ -11,8 +11,8 @@ from robust_accessor._regression.statistics.fits import (
     NOT_CONVERGED,
     SEPARATED,
     TOO_FEW,
-    Data,
     Fit,
+    FitData,
     first_status,
 )
 from robust_accessor._regression.statistics.separation import separated_rows
@@ -30,15 +30,15 @@ _MODERATE = 20
 _LOST = 1e-13
 
 
-def _weighted(data: Data, weights: Floats, more: Floats) -> tuple[Basis, Floats]:
+def _weighted(data: FitData, weights: Floats, more: Floats) -> tuple[Basis, Floats]:
     root = np.sqrt(weights) * np.sqrt(more)
     return Basis.of(data.x, root, _LOST), root
 
 
-class Ascent:
+class NewtonSolver:
     """The fits on their way up. Collinear terms are cleared first, and keep a coefficient of 0."""
 
-    def __init__(self, data: Data, family: Likelihood) -> None:
+    def __init__(self, data: FitData, family: Likelihood) -> None:
         root = np.sqrt(data.weights)
         basis = Basis.of(data.x, root)
         self.status, self._rank, self._kept = first_status(data, basis), basis.rank, basis.kept
@@ -49,7 +49,7 @@ class Ascent:
         self.estimate = times(basis.inverse, start) / basis.length
         self.linear = combine(self.estimate, data.x) + self._offset
 
-    def _height(self, data: Data, linear: Floats) -> tuple[Floats, Floats]:
+    def _height(self, data: FitData, linear: Floats) -> tuple[Floats, Floats]:
         """What is maximised, and the size of its parts."""
         parts = data.weights * self._family.log_likelihood(data.y, linear)
         total, size = parts.sum(axis=1), np.abs(parts).sum(axis=1)
@@ -60,7 +60,7 @@ class Ascent:
             size = np.abs(total)
         return total, size
 
-    def _step(self, data: Data, linear: Floats) -> tuple[Floats, Ints]:
+    def _step(self, data: FitData, linear: Floats) -> tuple[Floats, Ints]:
         """Newton's step, and the rank that it was found with."""
         slope, curvature, _ = self._family.at(data.y, linear)
         (basis, root), score = _weighted(data, data.weights, curvature), data.weights * slope
@@ -88,7 +88,7 @@ class Ascent:
             self.converged[fits] = small & (rank == self._rank[fits])
             fits = fits[~small & moved]
 
-    def _share(self, data: Data, linear: Floats, change: Floats) -> Floats:
+    def _share(self, data: FitData, linear: Floats, change: Floats) -> Floats:
         """How much of each step can be taken without going downhill."""
         size, share = peak(change), np.ones(len(linear))
         # No curvature grows by more than exp(size), so a step of up to 1 must go uphill.
@@ -152,7 +152,7 @@ class Ascent:
         fitted, residual = family.mean(linear) * trials, family.residual(data.y, linear) * trials
         return Fit(basis, status, self.estimate, fitted, residual, pearson, scale, noise, linear)
 
-    def penalised(self) -> "Ascent":
+    def penalised(self) -> "NewtonSolver":
         """Firth's fits, on their way up from where these are."""
         other = copy.copy(self)
         other.estimate, other.linear, other.firth = self.estimate.copy(), self.linear.copy(), True
@@ -160,16 +160,16 @@ class Ascent:
         other.climb(MORE_STEPS)
         return other
 
-    def adopt_better(self, other: "Ascent") -> None:
+    def adopt_better(self, other: "NewtonSolver") -> None:
         ours, theirs = (self._height(self._data, each.linear)[0] for each in (self, other))
         better = other.converged & (~self.converged | (theirs > ours + 1e-9 * np.abs(ours)))
         self.estimate[better], self.linear[better] = other.estimate[better], other.linear[better]
         self.converged |= better
 
 
-def firth_ascent(data: Data, family: Likelihood) -> Ascent:
+def firth_ascent(data: FitData, family: Likelihood) -> NewtonSolver:
     """The penalised likelihood can have several maxima, so the climb starts from several places."""
-    plain = Ascent(data, family)
+    plain = NewtonSolver(data, family)
     best = plain.penalised()
     for steps in _BETWEEN_STARTS:
         plain.climb(steps)

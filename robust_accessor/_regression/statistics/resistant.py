@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robust_accessor._core.types import Bools, Floats, Ints
-from robust_accessor._engine.ordered import Ordered
+from robust_accessor._engine.ordered import SortedTile
 from robust_accessor._regression import kernels
 from robust_accessor._regression.statistics import fits
 from robust_accessor._regression.statistics.basis import (
@@ -44,14 +44,14 @@ _REMOTE = 1e3
 
 def median(values: Floats) -> Floats:
     """Along the last axis, of those under +inf. Without any it is 0."""
-    found = Ordered.of(values.reshape(-1, values.shape[-1])).candidates().median()
+    found = SortedTile.of(values.reshape(-1, values.shape[-1])).candidates().median()
     return np.nan_to_num(found).reshape(values.shape[:-1])
 
 
 def usual_size(values: Floats) -> Floats:
     """The lower median of the sizes that are not 0, or else 1."""
     sizes = np.where(values == 0, np.inf, np.abs(values))
-    found = Ordered.of(sizes.reshape(-1, values.shape[-1]))
+    found = SortedTile.of(sizes.reshape(-1, values.shape[-1]))
     size = found.candidates().select((found.n - 1) >> 1).reshape(values.shape[:-1])
     return np.where(size > 0, size, 1)
 

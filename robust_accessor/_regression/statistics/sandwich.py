@@ -9,7 +9,7 @@ import scipy
 from robust_accessor._core.types import Bools, Floats, Ints
 from robust_accessor._regression.statistics import fits
 from robust_accessor._regression.statistics.basis import norm, peak
-from robust_accessor._regression.statistics.fits import Data, Fit
+from robust_accessor._regression.statistics.fits import Fit, FitData
 
 #: Clustered errors are unsteady with fewer clusters than this.
 FEW_CLUSTERS = 10
@@ -18,7 +18,7 @@ FEW_CLUSTERS = 10
 _LEANING, _NOTHING = 0.5, 1e-10
 
 
-def _inflation(data: Data, fit: Fit) -> Floats:
+def _inflation(data: FitData, fit: Fit) -> Floats:
     return (data.n / np.maximum(data.n - fit.basis.rank, 1))[:, np.newaxis]
 
 
@@ -28,7 +28,7 @@ def _scores(fit: Fit, pulls: Floats, rows: Floats) -> Floats:
     return np.where(pulls != 0, pulls * rows[:, np.newaxis], 0) * real[..., np.newaxis]
 
 
-def unequal(data: Data, fit: Fit, cov: str) -> Floats:
+def unequal(data: FitData, fit: Fit, cov: str) -> Floats:
     """MacKinnon and White (1985)."""
     rows = fit.weighted
     if cov == "HC1":
@@ -48,7 +48,7 @@ def _has_unsorted_dates(dates: Floats, used: Bools) -> Bools:
     return np.asarray(steps_back.any(axis=1) & steps_forward.any(axis=1))
 
 
-def serial(data: Data, fit: Fit, lags: int | None) -> tuple[Floats, Ints]:
+def serial(data: FitData, fit: Fit, lags: int | None) -> tuple[Floats, Ints]:
     """Newey and West (1987), and the notes.
 
     Their sum over lags is the mean square of the sums of all windows of ``lags`` + 1 rows, which
@@ -74,7 +74,7 @@ def serial(data: Data, fit: Fit, lags: int | None) -> tuple[Floats, Ints]:
     return norm(windows) * np.sqrt(_inflation(data, fit) / span), notes
 
 
-def _members(data: Data) -> tuple[Ints, Ints, Ints]:
+def _members(data: FitData) -> tuple[Ints, Ints, Ints]:
     """The flat rows in use, cluster after cluster; where each cluster starts; and its fit."""
     assert data.cluster is not None
     keys = np.where(data.used, data.cluster, np.inf)
@@ -86,7 +86,7 @@ def _members(data: Data) -> tuple[Ints, Ints, Ints]:
     return order[used] + owners * keys.shape[1], np.flatnonzero(first), owners[first]
 
 
-def clustered(data: Data, fit: Fit) -> tuple[Floats, Ints, Ints]:
+def clustered(data: FitData, fit: Fit) -> tuple[Floats, Ints, Ints]:
     """Liang and Zeger (1986), with the factor of HC1; the number of clusters; and the notes."""
     (count, terms, _), pulls = data.x.shape, fit.basis.pulls()
     rows, starts, owners = _members(data)

@@ -12,7 +12,7 @@ from robust_accessor._core.types import Floats, Ints, Numbers
 from robust_accessor._regression.statistics import fits, sandwich
 from robust_accessor._regression.statistics.basis import Basis, norm
 from robust_accessor._regression.statistics.families import Likelihood
-from robust_accessor._regression.statistics.fits import Data
+from robust_accessor._regression.statistics.fits import FitData
 from robust_accessor._regression.statistics.gross_errors import gross_error_notes
 from robust_accessor._regression.statistics.models import (
     NOT_TRIALS,
@@ -76,7 +76,7 @@ class Regress(Classical):
             'weights use cov="HC1".'
         )
 
-    def __call__(self, data: Data, intercept: bool) -> Outcome:
+    def __call__(self, data: FitData, intercept: bool) -> Outcome:
         fit, notes, _ = self.solve(data)
         basis, n, status = fit.basis, data.n[:, np.newaxis], fit.status
         freedom = np.maximum(n - basis.rank[:, np.newaxis], 1) if self.family.free_scale else None

@@ -15,7 +15,7 @@ from robust_accessor._regression.statistics.basis import (
     squares,
     times,
 )
-from robust_accessor._regression.statistics.fits import Data, Fit, least_squares
+from robust_accessor._regression.statistics.fits import Fit, FitData, least_squares
 from robust_accessor._regression.statistics.resistant import median
 
 #: A residual counts for at most so many standard deviations; and the mean of that for normal ones.
@@ -47,7 +47,7 @@ def _log_size(x: Floats, sizes: Floats, used: Bools, start: Floats) -> Floats:
     return np.clip(log, log.min(initial=np.inf, **how), log.max(initial=-np.inf, **how))
 
 
-def _sizes(data: Data, fit: Fit, slack: Floats, studentized: Floats) -> Floats:
+def _sizes(data: FitData, fit: Fit, slack: Floats, studentized: Floats) -> Floats:
     """Of the residuals, or NaN. A gross outlier would tilt the fit, and explain itself away."""
     sizes = np.where(data.used, np.abs(fit.weighted) / np.sqrt(slack), np.nan)
     wildness = np.nan_to_num(np.abs(studentized) * data.used)
@@ -55,13 +55,15 @@ def _sizes(data: Data, fit: Fit, slack: Floats, studentized: Floats) -> Floats:
         y, weights = data.net[some], data.weights[some]
         wildest = np.arange(some.size), wildness[some].argmax(axis=1)
         y[wildest] = weights[wildest] = 0
-        fit = least_squares(rest := Data(y, data.x[some], weights))
+        fit = least_squares(rest := FitData(y, data.x[some], weights))
         slack = fit.basis.leverage()[1]
         sizes[some] = np.where(rest.used, np.abs(fit.weighted) / np.sqrt(slack), np.nan)
     return sizes
 
 
-def estimated(data: Data, fit: Fit, slack: Floats, studentized: Floats, intercept: bool) -> Floats:
+def estimated(
+    data: FitData, fit: Fit, slack: Floats, studentized: Floats, intercept: bool
+) -> Floats:
     """Log-linear in the terms, and in a large sample then a parabola in that line.
 
     The bend serves noise that grows as a power of a term. ``slack`` is NaN where h is 1.
@@ -90,7 +92,7 @@ def _of_residuals(basis: Basis, variances: Floats, h: Floats) -> Floats:
     return found
 
 
-def standardized(data: Data, fit: Fit, variances: Floats, h: Floats) -> Floats:
+def standardized(data: FitData, fit: Fit, variances: Floats, h: Floats) -> Floats:
     """``variances`` are known up to a factor, and 0 in the rows that stay out."""
     variances = variances / peak(variances)[:, np.newaxis]
     spread = _of_residuals(fit.basis, variances, h)

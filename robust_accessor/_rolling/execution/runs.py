@@ -10,8 +10,8 @@ from robust_accessor._core.types import Floats, Ints, Numbers
 from robust_accessor._engine.batch import MovingOp, Timeline, Window
 from robust_accessor._engine.eager import numpy_only
 from robust_accessor._engine.eager.grouping import Grouping
-from robust_accessor._engine.eager.warm_up import use_kernels
-from robust_accessor._engine.tiles import frozen
+from robust_accessor._engine.eager.warm_up import should_use_kernels
+from robust_accessor._engine.tiles import read_only
 from robust_accessor._rolling import kernels
 
 
@@ -52,7 +52,7 @@ def depth_of(op: MovingOp) -> int:
     return 2 if op == "interpolate" else 1
 
 
-class Runs:
+class WindowIndex:
     """The rows that have a group, one group after another, and the window of each.
 
     Places count along that order, and ``order`` has the row at each, unless none has moved.
@@ -62,10 +62,10 @@ class Runs:
         self, timeline: Timeline, n: int, codes: Ints | None = None, groups: int = 1
     ) -> None:
         (self._window, times, drop), self.order = timeline, None
-        self.ends, compiled = np.array([n]), use_kernels("runs", n)
+        self.ends, compiled = np.array([n]), should_use_kernels("runs", n)
         if codes is not None:
-            kind = Grouping if compiled else numpy_only.PlainGrouping
-            grouping = kind.of(frozen(codes), groups, 1)
+            kind = Grouping if compiled else numpy_only.NumpyGrouping
+            grouping = kind.of(read_only(codes), groups, 1)
             self.order, self.ends = grouping.rows(), grouping.start + grouping.size
         self.size = int(self.ends.max(initial=0))
         if times is not None:
@@ -79,7 +79,9 @@ class Runs:
             start, stop = np.empty((2, self.size), np.int64)
             self._spans = start, stop
             find = kernels.windows.find_spans if compiled else numpy_only.find_spans
-            find(frozen(times.view(np.int64)), self.ends, *self._window.ticks(times), start, stop)
+            find(
+                read_only(times.view(np.int64)), self.ends, *self._window.ticks(times), start, stop
+            )
 
     def rows(self, begin: int, end: int) -> Ints | slice:
         return slice(begin, end) if self.order is None else self.order[begin:end]
@@ -87,7 +89,7 @@ class Runs:
     def groups(self, places: Ints) -> Ints:
         return np.searchsorted(self.ends, places, "right")
 
-    def among(self, begin: int, end: int) -> tuple[slice, Ints]:
+    def groups_between(self, begin: int, end: int) -> tuple[slice, Ints]:
         """The groups that some places reach over, and where each ends, counted from the first."""
         low, high = self.groups(np.array([begin, end - 1]))
         return slice(low, high + 1), np.clip(self.ends[low : high + 1], begin, end) - begin

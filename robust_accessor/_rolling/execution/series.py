@@ -7,17 +7,28 @@ import numpy as np
 
 from robust_accessor._core.types import Bools, Floats, Ints, Numbers
 from robust_accessor._engine.batch import PICKS, MovingOp, Op, result_dtype
-from robust_accessor._engine.eager.threads import run_each, spans
-from robust_accessor._engine.eager.warm_up import use_kernels
-from robust_accessor._engine.missing import Fill, as_durations, hide, inward
+from robust_accessor._engine.eager.threads import map_in_threads, split_range
+from robust_accessor._engine.eager.warm_up import should_use_kernels
+from robust_accessor._engine.missing import (
+    FillValues,
+    as_durations,
+    decode_missing,
+    rounding_direction,
+)
 from robust_accessor._engine.quantiles import Quantiles
-from robust_accessor._rolling.execution.runs import Runs, depth_of
+from robust_accessor._rolling.execution.runs import WindowIndex, depth_of
 from robust_accessor._rolling.execution.sliding import (
     SlidingQuantiles,
     SlidingSamples,
     plain_windows,
 )
-from robust_accessor._rolling.statistics.moving import Entries, Moving, MovingFence, Own, lines
+from robust_accessor._rolling.statistics.moving import (
+    Entries,
+    MovingFence,
+    MovingStatistic,
+    WindowTargets,
+    lines,
+)
 from robust_accessor._screening.statistics.fences import EMPTY, OK, TOO_FEW, ZERO_SPREAD
 
 #: Values in a task. The arrays that a fence is worked out in stay in the cache.
@@ -36,7 +47,7 @@ class _Task(NamedTuple):
     inner: slice
 
 
-class Slid(NamedTuple):
+class RollingResult(NamedTuple):
     out: Numbers
     tally: Floats
     fences: Floats  # for a pick: the two of each flagged value
@@ -46,14 +57,14 @@ class Slid(NamedTuple):
 Judge = Callable[[Op, Numbers, Floats], Numbers]
 
 
-class Series:
+class RollingExecutor:
     """``given`` is (outer, n, inner), in the user's dtype."""
 
-    def __init__(self, given: Numbers, runs: Runs, fill: Fill, judge: Judge) -> None:
+    def __init__(self, given: Numbers, runs: WindowIndex, fill: FillValues, judge: Judge) -> None:
         self._given, self._runs, self._fill, self._judge = given, runs, fill, judge
         self._widest = runs.widest()
         copied = self._given.size * self._widest // _PLAIN_SHARE
-        self._compiled = use_kernels("windows", copied)
+        self._compiled = should_use_kernels("windows", copied)
 
     def _tasks(self) -> Iterator[_Task]:
         (outer, _, inner), n = self._given.shape, self._runs.size
@@ -62,13 +73,13 @@ class Series:
             room // max(min(inner, _ABREAST), 1), _WINDOWS * self._widest * self._compiled, 1
         )
         series = max(room // max(min(length, n), 1), 1)
-        for across in spans(outer, max(series // max(inner, 1), 1)):
-            for along in spans(n, length):
-                for abreast in spans(inner, series):
+        for across in split_range(outer, max(series // max(inner, 1), 1)):
+            for along in split_range(n, length):
+                for abreast in split_range(inner, series):
                     yield _Task(slice(*across), along, slice(*abreast))
 
     def _windows(
-        self, statistic: Moving, op: MovingOp, task: _Task, spreads: Floats | None
+        self, statistic: MovingStatistic, op: MovingOp, task: _Task, spreads: Floats | None
     ) -> tuple[Numbers, Floats, Entries]:
         """The values, as given and as floats, and their entries: each (..., series, rows)."""
         (outer, (begin, end), inner), runs = task, self._runs
@@ -79,12 +90,17 @@ class Series:
         first, last = int(start[0]), int(stop[-1])
         piece = self._given[outer, runs.rows(first, last), inner].transpose(0, 2, 1)
         piece = piece.reshape(-1, last - first)
-        tile = np.array(hide(piece, self._fill), np.float64, order="C")
+        tile = np.array(decode_missing(piece, self._fill), np.float64, order="C")
         np.copyto(tile, np.inf, where=~np.isfinite(tile))
-        values, (groups, ends) = tile[:, low - first : high - first].ravel(), runs.among(low, high)
+        values, (groups, ends) = (
+            tile[:, low - first : high - first].ravel(),
+            runs.groups_between(low, high),
+        )
         if spreads is not None:
             spreads = spreads[:, outer, groups, inner].swapaxes(2, 3).reshape(len(spreads), -1)
-        own = Own(values, np.add.outer(np.arange(len(tile)) * (high - low), ends).ravel(), spreads)
+        own = WindowTargets(
+            values, np.add.outer(np.arange(len(tile)) * (high - low), ends).ravel(), spreads
+        )
         windows, method = (tile, start - first, stop - first), statistic.quantile_method
         if self._compiled:
             table, *more = statistic(
@@ -103,12 +119,12 @@ class Series:
 
     def slide(
         self,
-        statistic: Moving,
+        statistic: MovingStatistic,
         op: MovingOp,
         threads: int,
         tallied: Bools | None,
         spreads: Floats | None,
-    ) -> Slid:
+    ) -> RollingResult:
         """``tallied`` marks the rows that count, if not all do."""
         given, runs, picks = self._given, self._runs, op in PICKS
         op = PICKS.get(op, op)
@@ -129,7 +145,7 @@ class Series:
                 fences[:, outer.start + a, at, inner.start + b] = entries.table[
                     :, a * shape[1] + b, c
                 ]
-            groups, ends = runs.among(begin, end)
+            groups, ends = runs.groups_between(begin, end)
             status = entries.status
             far = entries.far
             finite = values < np.inf
@@ -145,16 +161,16 @@ class Series:
             counts = [_counts(marks, shape, ends) for marks in marked]
             return (slice(None), outer, groups, inner), np.stack(counts)
 
-        for place, counts in run_each(run, list(self._tasks()), threads):
+        for place, counts in map_in_threads(run, list(self._tasks()), threads):
             tally[place] += counts
         if runs.size < given.shape[1]:
             loose = np.ones(given.shape[1], bool)
             loose[runs.order] = False
             out[:, loose] = _in_no_group(op, given[:, loose], out.dtype)
-        return Slid(out, tally, fences)
+        return RollingResult(out, tally, fences)
 
     def _judged(
-        self, statistic: Moving, op: MovingOp, values: Numbers, entries: Entries
+        self, statistic: MovingStatistic, op: MovingOp, values: Numbers, entries: Entries
     ) -> Numbers:
         table, status, *_ = entries
         if op == "status":
@@ -163,7 +179,7 @@ class Series:
             field = table[int(op == "second")]
             if values.dtype.kind != "m" or op == "floats":
                 return field
-            way = inward("lower" if op == "first" else "upper")
+            way = rounding_direction("lower" if op == "first" else "upper")
             is_fence = isinstance(statistic, MovingFence)
             return as_durations(field, result_dtype(op, values.dtype), way if is_fence else 0)
         op = cast(Op, "clip" if op == "interpolate" else op)

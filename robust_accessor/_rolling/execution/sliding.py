@@ -4,10 +4,10 @@ import numpy as np
 
 from robust_accessor._core.types import Bools, Floats, Ints
 from robust_accessor._engine import tiles
-from robust_accessor._engine.eager.numpy_only import PlainSamples, PlainSelection
+from robust_accessor._engine.eager.numpy_only import NumpySamples, NumpySelection
 from robust_accessor._engine.eager.source import Source
 from robust_accessor._engine.quantiles import Middle, Quantiles
-from robust_accessor._engine.samples import Moments, Values
+from robust_accessor._engine.samples import FiniteValues, Moments
 from robust_accessor._rolling import kernels
 
 #: A wider window is kept in rings.
@@ -19,7 +19,7 @@ _RESCALE = 2.0**600
 
 
 class SlidingSamples:
-    """``Values``, for the windows of each row of a tile. ``own`` is a value of each window."""
+    """``FiniteValues``, for the windows of each row of a tile. ``own`` is a value of each window."""
 
     def __init__(self, tile: Floats, start: Ints, stop: Ints, own: Floats) -> None:
         self._windows, self._own = (tile, start, stop), own
@@ -47,9 +47,11 @@ class SlidingSamples:
         kernels.windows.slide(*self._windows, ranks, bounds, own, bits, room, out)
         return out
 
-    def neighbours(self, ranks: Ints, about: Floats | None = None) -> tuple[Floats, Floats]:
+    def order_statistics(self, ranks: Ints, about: Floats | None = None) -> tuple[Floats, Floats]:
         assert about is None, "The MAD is the only statistic of distances."
-        both = np.ascontiguousarray(tiles.adjacent(ranks, self.count)).reshape(-1, self.count.size)
+        both = np.ascontiguousarray(tiles.adjacent_ranks(ranks, self.count)).reshape(
+            -1, self.count.size
+        )
         first, second = np.split(self.slide(len(both), both), 2)
         return first, second
 
@@ -92,7 +94,7 @@ class SlidingSamples:
         (least,) = self.slide(1, bounds=lower)
         return (lower <= least) & (least <= upper) & (least < np.inf)
 
-    def whole(self) -> Floats:
+    def whole_samples(self) -> Floats:
         raise AssertionError("No rule for windows needs whole samples.")
 
 
@@ -120,9 +122,9 @@ class SlidingQuantiles(Quantiles):
         return self._mad
 
 
-def plain_windows(tile: Floats, start: Ints, stop: Ints) -> Values:
+def plain_windows(tile: Floats, start: Ints, stop: Ints) -> FiniteValues:
     """The same in NumPy, which sorts each window."""
     first = np.add.outer(np.arange(len(tile)) * tile.shape[1], start).ravel()
-    source = Source(tiles.frozen(tile.reshape(1, -1, 1)), None, None)
-    each = PlainSelection(source, slice(None), first, np.tile(stop - start, len(tile)))
-    return PlainSamples(each, int((stop - start).max()))
+    source = Source(tiles.read_only(tile.reshape(1, -1, 1)), None, None)
+    each = NumpySelection(source, slice(None), first, np.tile(stop - start, len(tile)))
+    return NumpySamples(each, int((stop - start).max()))

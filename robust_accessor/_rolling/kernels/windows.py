@@ -11,7 +11,7 @@ Order statistics come from a sorted copy of the window. A wide one is cut into r
 import numpy as np
 
 from robust_accessor._core.types import Bools, Floats, Ints
-from robust_accessor._engine.kernels.jit import at, helper, kernel
+from robust_accessor._engine.kernels.jit import helper, kernel, unsigned
 
 _LARGEST = float(np.finfo(np.float64).max)
 
@@ -27,10 +27,14 @@ def find_spans(times: Ints, ends: Ints, behind: int, ahead: int, start: Ints, st
         low = high = begin
         for i in range(begin, end):
             # Without a sign, no difference of two times overflows.
-            while at(times[i] - times[at(low)]) > at(behind):
+            while unsigned(times[i] - times[unsigned(low)]) > unsigned(behind):
                 low += 1
             high = max(high, i + 1)
-            while ahead >= 0 and high < end and at(times[at(high)] - times[i]) <= at(ahead):
+            while (
+                ahead >= 0
+                and high < end
+                and unsigned(times[unsigned(high)] - times[i]) <= unsigned(ahead)
+            ):
                 high += 1
             start[i], stop[i] = low, high
         begin = end
@@ -39,9 +43,9 @@ def find_spans(times: Ints, ends: Ints, behind: int, ahead: int, start: Ints, st
 @helper
 def _place(turns: Ints, bits: int, rank: int) -> int:
     if bits == 0:
-        return at(rank)
+        return unsigned(rank)
     mask = (1 << bits) - 1
-    return at(rank & ~mask | (rank + turns[at(rank >> bits)]) & mask)
+    return unsigned(rank & ~mask | (rank + turns[unsigned(rank >> bits)]) & mask)
 
 
 @helper
@@ -57,9 +61,9 @@ def _replace(room: Floats, turns: Ints, bits: int, n: int, old: float, new: floa
     target -= int(target > hole)
     if bits == 0:
         for j in range(hole, target):
-            room[at(j)] = room[at(j + 1)]
+            room[unsigned(j)] = room[unsigned(j + 1)]
         for j in range(hole, target, -1):
-            room[at(j)] = room[at(j - 1)]
+            room[unsigned(j)] = room[unsigned(j - 1)]
     else:
         mask, step = (1 << bits) - 1, 1 if target > hole else -1
         edge = 0 if step > 0 else mask
@@ -67,7 +71,7 @@ def _replace(room: Floats, turns: Ints, bits: int, n: int, old: float, new: floa
             leap = 1 << bits if hole & mask == edge and abs(target - hole) > mask else 1
             room[_place(turns, bits, hole)] = room[_place(turns, bits, hole + step * leap)]
             if leap > 1:
-                turns[at(hole >> bits)] += step
+                turns[unsigned(hole >> bits)] += step
             hole += step * leap
     room[_place(turns, bits, target)] = new
 
@@ -154,12 +158,12 @@ def slide(
         n, left, right = 0, start[0], start[0]
         for i in range(start.size):
             while (left < start[i]) | (right < stop[i]):
-                old = tile[s, at(left)] if left < start[i] else np.inf
-                new = tile[s, at(right)] if right < stop[i] else np.inf
+                old = tile[s, unsigned(left)] if left < start[i] else np.inf
+                new = tile[s, unsigned(right)] if right < stop[i] else np.inf
                 left, right = left + int(left < start[i]), right + int(right < stop[i])
                 _replace(room, turns, bits, n, old, new)
                 n += int(new < np.inf) - int(old < np.inf)
-            window = at(s * start.size + i)
+            window = unsigned(s * start.size + i)
             if bounds is not None:
                 out[0, window] = _least_from(room, turns, bits, n, bounds[window])
                 continue
@@ -194,28 +198,32 @@ def slide_sums(
         x, pivot, right = tile[s], -1, 0
         center = first = absolute = second = 0.0
         for i in range(start.size):
-            window = at(s * start.size + i)
+            window = unsigned(s * start.size + i)
             if count[window] == 0:
                 continue
             if pivot < start[i]:
                 pivot, right = stop[i] - 1, stop[i]
-                while x[at(pivot)] == np.inf:
+                while x[unsigned(pivot)] == np.inf:
                     pivot -= 1
-                center = x[at(pivot)] * scale
+                center = x[unsigned(pivot)] * scale
                 first = absolute = second = 0.0
                 for j in range(pivot, start[i] - 1, -1):
-                    d = x[at(j)] * scale - center if x[at(j)] < np.inf else 0.0
+                    d = x[unsigned(j)] * scale - center if x[unsigned(j)] < np.inf else 0.0
                     first, absolute, second = first + d, absolute + abs(d), second + d * d
-                    sums[0, at(j)], sums[1, at(j)], sums[2, at(j)] = first, absolute, second
+                    sums[0, unsigned(j)], sums[1, unsigned(j)], sums[2, unsigned(j)] = (
+                        first,
+                        absolute,
+                        second,
+                    )
                 first = absolute = second = 0.0
             while right < stop[i]:
-                d = x[at(right)] * scale - center if x[at(right)] < np.inf else 0.0
+                d = x[unsigned(right)] * scale - center if x[unsigned(right)] < np.inf else 0.0
                 first, absolute, second = first + d, absolute + abs(d), second + d * d
                 right += 1
             out[0, window] = center
-            out[1, window] = sums[0, at(start[i])] + first
-            out[2, window] = sums[1, at(start[i])] + absolute
-            out[3, window] = sums[2, at(start[i])] + second
+            out[1, window] = sums[0, unsigned(start[i])] + first
+            out[2, window] = sums[1, unsigned(start[i])] + absolute
+            out[3, window] = sums[2, unsigned(start[i])] + second
 
 
 @helper
@@ -237,20 +245,20 @@ def slide_distances(
         for i in range(start.size):
             if pivot <= start[i]:
                 pivot = stop[i]
-            center = about[at(row + i)]
-            if np.isnan(center) or not np.isnan(out[at(row + i)]):
+            center = about[unsigned(row + i)]
+            if np.isnan(center) or not np.isnan(out[unsigned(row + i)]):
                 continue
             total = 0.0
             for j in range(pivot - 1, start[i] - 1, -1):
-                total += _distance(x[at(j)], center) * scale
-                sums[at(j)] = total
+                total += _distance(x[unsigned(j)], center) * scale
+                sums[unsigned(j)] = total
             total, right, later = 0.0, pivot, i
             while later < start.size and start[later] < pivot:
                 while right < stop[later]:
-                    total += _distance(x[at(right)], center) * scale
+                    total += _distance(x[unsigned(right)], center) * scale
                     right += 1
-                if about[at(row + later)] == center:
-                    out[at(row + later)] = sums[at(start[later])] + total
+                if about[unsigned(row + later)] == center:
+                    out[unsigned(row + later)] = sums[unsigned(start[later])] + total
                 later += 1
 
 
@@ -274,14 +282,14 @@ def find_within(
     for s in range(tile.shape[0]):
         x, found = tile[s], -1
         for i in range(start.size):
-            window = at(s * start.size + i)
+            window = unsigned(s * start.size + i)
             low, high = lower[window], min(upper[window], _LARGEST)
             out[window] = within = (low <= own[window]) & (own[window] <= high)
             if within or count[window] == 0:
                 continue
-            if found < start[i] or not low <= x[at(found)] <= high:
+            if found < start[i] or not low <= x[unsigned(found)] <= high:
                 found = stop[i] - 1
-                while found >= start[i] and not low <= x[at(found)] <= high:
+                while found >= start[i] and not low <= x[unsigned(found)] <= high:
                     found -= 1
                 steps -= stop[i] - found
                 if steps < 0:

@@ -20,7 +20,7 @@ LEAST_COUNT = 3
 _LARGEST = np.finfo(np.float64).max
 
 
-class Own(NamedTuple):
+class WindowTargets(NamedTuple):
     """The value that each window is for, or +inf. The windows of a series lie together."""
 
     values: Floats
@@ -76,7 +76,7 @@ class SeriesSpread:
         return np.where(samples.count > 0, divisor, np.nan), factor
 
 
-class Moving(Protocol):
+class MovingStatistic(Protocol):
     """A picklable, pure function of windows."""
 
     @property
@@ -86,7 +86,7 @@ class Moving(Protocol):
     def series(self) -> SeriesSpread | None:
         """What must first be found of each whole series."""
 
-    def __call__(self, of: Quantiles, own: Own) -> Entries: ...
+    def __call__(self, of: Quantiles, own: WindowTargets) -> Entries: ...
 
 
 def largest_finite_k(fence: Fence) -> float:
@@ -124,7 +124,7 @@ class MovingFence:
     def series(self) -> SeriesSpread | None:
         return SeriesSpread(Score("inf", False, self.fence.min_spread)) if self.by_series else None
 
-    def __call__(self, of: Quantiles, own: Own) -> Entries:
+    def __call__(self, of: Quantiles, own: WindowTargets) -> Entries:
         if self.by_series:
             middle = of.middle_without(own.values)
             lower, upper, spread, status = self._around(middle, of, own)
@@ -152,7 +152,7 @@ class MovingFence:
         far = far_off(of, own.values, own.ends, center, spread, status, self.fence.k)
         return Entries(np.stack([lower, upper]), status, far, masked, masked_far)
 
-    def _around(self, middle: Middle, of: Quantiles, own: Own) -> tuple[Numbers, ...]:
+    def _around(self, middle: Middle, of: Quantiles, own: WindowTargets) -> tuple[Numbers, ...]:
         """As ``Fence.guarded``, with the spread of the series.
 
         Next to a step, the other values lie on two levels, and their median is far from both. So
@@ -186,7 +186,7 @@ class MovingScore:
     def series(self) -> SeriesSpread | None:
         return SeriesSpread(self.score) if self.by_series else None
 
-    def __call__(self, of: Quantiles, own: Own) -> Entries:
+    def __call__(self, of: Quantiles, own: WindowTargets) -> Entries:
         if not self.by_series:
             return Entries(np.stack(self.score.of(of)))
         return Entries(np.stack(np.broadcast_arrays(_center(of, own), *own.spread())))
@@ -197,7 +197,7 @@ class MovingMedian:
     quantile_method: Literal["linear"] = "linear"
     series: None = None
 
-    def __call__(self, of: Quantiles, own: Own) -> Entries:
+    def __call__(self, of: Quantiles, own: WindowTargets) -> Entries:
         return Entries(of.median()[np.newaxis])
 
 
@@ -208,13 +208,13 @@ class Residual:
     quantile_method: Literal["linear"] = "linear"
     series: None = None
 
-    def __call__(self, of: Quantiles, own: Own) -> Entries:
+    def __call__(self, of: Quantiles, own: WindowTargets) -> Entries:
         size = np.minimum(np.abs(own.values - _center(of, own)), _LARGEST)
         size[own.values == np.inf] = np.nan
         return Entries(size[np.newaxis])
 
 
-def _center(of: Quantiles, own: Own) -> Floats:
+def _center(of: Quantiles, own: WindowTargets) -> Floats:
     center = of.median_without(own.values)
     center[own.size(of) < LEAST_COUNT] = np.nan
     return center

@@ -17,29 +17,29 @@ from dask.typing import Key
 from pandas.api.extensions import ExtensionDtype
 
 from robust_accessor._adapters.common import dtypes
-from robust_accessor._adapters.common.dtypes import Table
+from robust_accessor._adapters.common.dtypes import SeriesOrFrame
 from robust_accessor._adapters.dask_frames.partitions import (
     GroupSizes,
     Sources,
     add_sizes,
-    unchanged,
+    first_argument,
 )
-from robust_accessor._adapters.dask_frames.samples import DaskSummaries, Setup
+from robust_accessor._adapters.dask_frames.samples import CallSetup, DaskSummaries
 from robust_accessor._adapters.interface import WindowRequest
 from robust_accessor._adapters.pandas_objects import upstream
 from robust_accessor._adapters.pandas_objects.results import ResultLabels
 from robust_accessor._adapters.pandas_objects.values import without_rows
-from robust_accessor._core.errors import warn_of_no_key, warning_once
+from robust_accessor._core.errors import combine_warnings, warn_all_keys_missing
 from robust_accessor._core.types import Array, Bools, Floats, Numbers
 from robust_accessor._engine.batch import Timeline
 from robust_accessor._engine.factory import make_batch
-from robust_accessor._engine.lazy.graphs import KEPT, Graph
+from robust_accessor._engine.lazy.graphs import KEEP_PREFIX, Graph
 from robust_accessor._engine.lazy.handles import ChunkHandles
 from robust_accessor._engine.lazy.spill import load
-from robust_accessor._screening.by_name import ByName
+from robust_accessor._screening.by_name import ColumnArguments
 from robust_accessor._screening.containers.for_pandas import (
+    ColumnSelection,
     PandasScreening,
-    Screened,
     along,
     axes_of,
     flagged_rows,
@@ -51,30 +51,30 @@ from robust_accessor._screening.containers.for_pandas import (
 from robust_accessor._screening.containers.stored_messages import warn_of_open
 
 
-def _screened(setup: Setup) -> Screened:
+def _screened(setup: CallSetup) -> ColumnSelection:
     return setup.labels[2]
 
 
-def _values(setup: Setup, block: int, packed: Table) -> Numbers:
+def _values(setup: CallSetup, block: int, packed: SeriesOrFrame) -> Numbers:
     return _screened(setup).array(setup.meta.selected(packed), setup.meta.table(packed), block)
 
 
-def _valid(setup: Setup, packed: Table) -> Bools | None:
+def _valid(setup: CallSetup, packed: SeriesOrFrame) -> Bools | None:
     request, obj, table = setup.parts(packed)
     return valid_rows(request.valid, obj, table)
 
 
-def _weights(setup: Setup, packed: Table) -> Numbers | None:
+def _weights(setup: CallSetup, packed: SeriesOrFrame) -> Numbers | None:
     request, obj, table = setup.parts(packed)
     return weights_of(request.weights, obj, table)
 
 
-def _timeline(setup: Setup, packed: Table) -> Timeline:
+def _timeline(setup: CallSetup, packed: SeriesOrFrame) -> Timeline:
     request = setup.meta.bound(setup.call, packed).request
     return along(request.window, setup.meta.table(packed), request.on)[1]
 
 
-def _times(setup: Setup, packed: Table) -> Numbers:
+def _times(setup: CallSetup, packed: SeriesOrFrame) -> Numbers:
     return np.asarray(_timeline(setup, packed).times)[:, np.newaxis]
 
 
@@ -86,7 +86,7 @@ def _as_declared(column: pd.Series, dtype: np.dtype | ExtensionDtype) -> pd.Seri
     return column
 
 
-def with_values(setup: Setup, action: str, packed: object, *arrays: Numbers) -> Table:
+def with_values(setup: CallSetup, action: str, packed: object, *arrays: Numbers) -> SeriesOrFrame:
     part, meta = setup.meta.selected(load(packed)), setup.meta.selected_meta()
     if isinstance(part, pd.DataFrame) and isinstance(meta, pd.DataFrame):
         differing = np.flatnonzero(part.dtypes.to_numpy() != meta.dtypes.to_numpy())
@@ -98,47 +98,49 @@ def with_values(setup: Setup, action: str, packed: object, *arrays: Numbers) -> 
     return setup.columns.with_values(part, action, list(arrays))
 
 
-def _without(setup: Setup, packed: object, flagged: Bools) -> Table:
+def _without(setup: CallSetup, packed: object, flagged: Bools) -> SeriesOrFrame:
     return without_rows(setup.meta.selected(load(packed)), flagged)
 
 
-def _labelled(setup: Setup, packed: object, *arrays: Numbers) -> Table:
-    return setup.columns.labelled(setup.meta.selected(load(packed)), list(arrays))
+def _labelled(setup: CallSetup, packed: object, *arrays: Numbers) -> SeriesOrFrame:
+    return setup.columns.label_values(setup.meta.selected(load(packed)), list(arrays))
 
 
-def _coded(setup: Setup, meanings: tuple[str, ...], packed: object, *arrays: Numbers) -> Table:
-    return setup.columns.coded(setup.meta.selected(load(packed)), list(arrays), meanings)
+def _coded(
+    setup: CallSetup, meanings: tuple[str, ...], packed: object, *arrays: Numbers
+) -> SeriesOrFrame:
+    return setup.columns.label_codes(setup.meta.selected(load(packed)), list(arrays), meanings)
 
 
-def listed(setup: Setup, packed: object, *picked: Floats) -> Table:
+def listed(setup: CallSetup, packed: object, *picked: Floats) -> SeriesOrFrame:
     meta, part = setup.meta, load(packed)
     times = None
     if isinstance(setup.call.request, WindowRequest):
         request = meta.bound(setup.call, part).request
         times = times_to_list(request.window, meta.table(part), request.on)
     if meta.grouping is None:
-        return ResultLabels(meta.selected(part), setup.columns, None).listed(
+        return ResultLabels(meta.selected(part), setup.columns, None).outlier_table(
             list(picked), None, set(), times
         )
     groups = upstream.pandas_groups(meta.opened(part, observed=True))
     skipped = {key for key in meta.grouping.keys if key in groups.obj.index.names}
-    return ResultLabels(groups.obj, setup.columns, groups.labels).listed(
+    return ResultLabels(groups.obj, setup.columns, groups.labels).outlier_table(
         list(picked), groups.codes, skipped, times
     )
 
 
-def _bounds(setup: Setup, sizes: pd.Series | None) -> list[Floats]:
+def _bounds(setup: CallSetup, sizes: pd.Series | None) -> list[Floats]:
     """The stored fences of all the groups, once those are known."""
     meta, screened, groups = setup.meta, _screened(setup), None if sizes is None else sizes.index
     labellings = screened.labellings(meta.selected_meta(), meta.meta, groups)
     tables = stored_tables(setup.call.request.fences, labellings, must_match=True)
     # Without groups, the user was told at the call.
-    if sizes is not None and not isinstance(setup.call.request.fences, ByName):
-        warn_of_open(tables, axes_of(labellings), screened.decides)
+    if sizes is not None and not isinstance(setup.call.request.fences, ColumnArguments):
+        warn_of_open(tables, axes_of(labellings), screened.is_screened)
     return tables
 
 
-def _full_fits(setup: Setup, sizes: pd.Series | None) -> list[Floats]:
+def _full_fits(setup: CallSetup, sizes: pd.Series | None) -> list[Floats]:
     return setup.call.request.center.tables(setup.labelling(sizes))
 
 
@@ -148,7 +150,7 @@ class _Failed(NamedTuple):
     fits: int
 
 
-def _failed_fits(setup: Setup, packed: object, flagged: object) -> _Failed:
+def _failed_fits(setup: CallSetup, packed: object, flagged: object) -> _Failed:
     fits = setup.meta.local_fits(setup.call, load(packed))
     codes = np.unique(fits.codes[load(flagged)[:, 0]])
     return _Failed(fits.labels[codes[codes >= 0]], len(fits.codes), len(fits.labels))
@@ -162,11 +164,11 @@ def _unite(*parts: _Failed) -> _Failed:
 
 def _all_failed(failed: _Failed) -> pd.Index:
     if failed.rows and not failed.fits:
-        warn_of_no_key("joint_by", failed.labels.names)
+        warn_all_keys_missing("joint_by", failed.labels.names)
     return failed.labels
 
 
-def _rows_of_fits(setup: Setup, packed: object, flagged: object, failed: pd.Index) -> Bools:
+def _rows_of_fits(setup: CallSetup, packed: object, flagged: object, failed: pd.Index) -> Bools:
     fits = setup.meta.local_fits(setup.call, load(packed))
     return load(flagged) | np.append(fits.labels.isin(failed), False)[fits.codes, np.newaxis]
 
@@ -174,20 +176,23 @@ def _rows_of_fits(setup: Setup, packed: object, flagged: object, failed: pd.Inde
 class DaskScreening(DaskSummaries):
     """``Screening``. Each block of value columns is a batch."""
 
-    def __init__(self, setup: Setup, name: str, sources: Sources) -> None:
+    def __init__(self, setup: CallSetup, name: str, sources: Sources) -> None:
         super().__init__(setup, name, sources)
         request, shown = setup.call.request, len(setup.columns.blocks)
-        self.joint, self.decides = request.is_joint, _screened(setup).decides
+        self.joint, self.is_screened = request.is_joint, _screened(setup).is_screened
         valid = None if request.valid is None else self._column(_valid, request.valid)
         weights = None if request.weights is None else self._column(_weights, [request.weights])
-        self.weighted, self.floors = weights is not None, _screened(setup).floors
-        blocks = [self._column(_values, setup.labels, i) for i in range(len(self.decides))]
+        self.weighted, self.min_spread_by_column = (
+            weights is not None,
+            _screened(setup).min_spread_by_column,
+        )
+        blocks = [self._column(_values, setup.labels, i) for i in range(len(self.is_screened))]
         self._widths = [block.shape[1] for block in blocks]
         batches = [
             make_batch(b, (0,), self._groups, setup.options, valid=valid, weights=weights)
             for b in blocks
         ]
-        self.batches, self.hidden = batches[:shown], batches[shown:]
+        self.batches, self.auxiliary = batches[:shown], batches[shown:]
 
     def _column(self, task: Callable[..., Any], identity: object, *arguments: object) -> Array:
         """What a task makes of each partition. Calls with the same ``identity`` share it."""
@@ -203,7 +208,7 @@ class DaskScreening(DaskSummaries):
     ) -> list[Array]:
         """A table for each batch, from the labels of the groups."""
         token = tokenize(self._source, self._setup, fields)
-        out, name, arrays = Graph(token), f"{KEPT}matched-{token}", []
+        out, name, arrays = Graph(token), f"{KEEP_PREFIX}matched-{token}", []
         tables = out.put((name, 0), task, self._setup, self._sizes)
         groups = (1,) if self._sizes is None else (np.nan,)
         graphs = [self._groups.codes.dask] if self._groups else []
@@ -220,10 +225,10 @@ class DaskScreening(DaskSummaries):
     def full_fits(self) -> list[Array]:
         return self._matched(_full_fits, 1, self._widths[: len(self.batches)])
 
-    def listed(self, picked: list[Array]) -> HighLevelGraph:
+    def outlier_table(self, picked: list[Array]) -> HighLevelGraph:
         return self._each(listed, picked)
 
-    def spread(self, flags: list[Array]) -> list[Array]:
+    def propagate_flags(self, flags: list[Array]) -> list[Array]:
         rows, setup = flagged_rows(flags), self._setup
         if (joint_by := setup.call.request.joint_by) is None:
             return [rows] * len(self.batches)
@@ -234,7 +239,7 @@ class DaskScreening(DaskSummaries):
         pairs = list(zip(self.handles(), map(held.handle, flagged), strict=True))
         parts = [graph.add("failed", _failed_fits, setup, *pair) for pair in pairs]
         failed = graph.put(
-            (f"{KEPT}failed-{token}", 0), _all_failed, graph.tree("fits", _unite, parts)
+            (f"{KEEP_PREFIX}failed-{token}", 0), _all_failed, graph.tree("fits", _unite, parts)
         )
         for i, pair in enumerate(pairs):
             graph.put((name, i, 0), _rows_of_fits, setup, *pair, failed)
@@ -245,14 +250,14 @@ class DaskScreening(DaskSummaries):
     def with_values(self, action: str, arrays: list[Array]) -> HighLevelGraph:
         return self._each(with_values, arrays, action)
 
-    def without(self, flags: list[Array]) -> HighLevelGraph:
+    def drop_flagged(self, flags: list[Array]) -> HighLevelGraph:
         return self._each(_without, [flagged_rows(flags)])
 
-    def labelled(self, arrays: list[Array], units: bool = False) -> HighLevelGraph:
+    def label_values(self, arrays: list[Array], units: bool = False) -> HighLevelGraph:
         return self._each(_labelled, arrays)
 
-    def named(self, tables: list[Array]) -> HighLevelGraph:
-        return self._labelled(ResultLabels.named, tables)
+    def named_samples(self, tables: list[Array]) -> HighLevelGraph:
+        return self._labelled(ResultLabels.named_samples, tables)
 
 
 class DaskWindows(DaskScreening):
@@ -268,22 +273,22 @@ class DaskWindows(DaskScreening):
             times=self._column(_times, [request.on, request.window.kind])[:, 0]
         )
 
-    def coded(self, arrays: list[Array], meanings: tuple[str, ...]) -> HighLevelGraph:
+    def label_codes(self, arrays: list[Array], meanings: tuple[str, ...]) -> HighLevelGraph:
         return self._each(_coded, arrays, meanings)
 
 
 class _Partition(PandasScreening):
     """Takes the columns that were chosen for the whole frame."""
 
-    def __init__(self, setup: Setup, packed: Table) -> None:
+    def __init__(self, setup: CallSetup, packed: SeriesOrFrame) -> None:
         self._setup, self._packed = setup, packed
-        call = replace(setup.meta.bound(setup.call, packed), partial=True)
+        call = replace(setup.meta.bound(setup.call, packed), is_partial=True)
         super().__init__(setup.meta.opened(packed), call, chosen=_screened(setup))
 
-    def with_values(self, action: str, arrays: list[Floats]) -> Table:
+    def with_values(self, action: str, arrays: list[Floats]) -> SeriesOrFrame:
         return with_values(self._setup, action, self._packed, *arrays)
 
-    def listed(self, picked: list[Floats]) -> Table:
+    def outlier_table(self, picked: list[Floats]) -> SeriesOrFrame:
         return listed(self._setup, self._packed, *picked)
 
 
@@ -291,9 +296,9 @@ class _Partition(PandasScreening):
 class Streaming:
     """With stored fences a partition needs no other, so it is screened as it comes."""
 
-    setup: Setup
+    setup: CallSetup
 
-    def _screen(self, packed: Table) -> tuple[object, GroupSizes | None]:
+    def _screen(self, packed: SeriesOrFrame) -> tuple[object, GroupSizes | None]:
         meta = self.setup.meta
         sizes = meta.local_groups(packed)[1] if meta.grouping else None
         return self.setup.call.step(_Partition(self.setup, packed)), sizes
@@ -301,7 +306,7 @@ class Streaming:
     def _check(self, sizes: GroupSizes) -> None:
         grouping = self.setup.meta.grouping
         assert grouping is not None
-        with warning_once():
+        with combine_warnings():
             _bounds(self.setup, grouping.all_sizes(sizes))
 
     def add(self, graph: Graph, keys: list[Key]) -> list[TaskRef]:
@@ -311,6 +316,6 @@ class Streaming:
         if self.setup.meta.grouping:
             sizes = graph.tree("labels", add_sizes, [graph.add("met", getitem, e, 1) for e in both])
             results[-1] = graph.add(
-                "last", unchanged, results[-1], graph.add("check", self._check, sizes)
+                "last", first_argument, results[-1], graph.add("check", self._check, sizes)
             )
         return results

@@ -9,12 +9,12 @@ import pandas as pd
 
 from robust_accessor._adapters.common import dtypes
 from robust_accessor._adapters.common.dtypes import (
-    Table,
-    check_amounts,
-    in_native_order,
+    SeriesOrFrame,
+    check_unit_args,
+    in_native_byte_order,
     is_duration,
 )
-from robust_accessor._adapters.common.times import timeline
+from robust_accessor._adapters.common.times import make_timeline
 from robust_accessor._adapters.interface import (
     Call,
     Joint,
@@ -25,23 +25,23 @@ from robust_accessor._adapters.interface import (
 from robust_accessor._adapters.pandas_objects.results import ResultLabels
 from robust_accessor._adapters.pandas_objects.samples import (
     PandasSummaries,
-    group,
+    align_rows,
+    column_or_level,
     is_column,
-    named,
-    paired_with,
+    make_groupby,
 )
 from robust_accessor._adapters.pandas_objects.upstream import PandasObject, pandas_groups
 from robust_accessor._adapters.pandas_objects.values import (
-    ValueColumns,
+    NumericColumns,
     is_boolean,
     numbers_in,
     without_rows,
 )
-from robust_accessor._core.errors import warn, warn_of_no_key
+from robust_accessor._core.errors import warn, warn_all_keys_missing
 from robust_accessor._core.types import Array, Bools, Floats, Ints, Numbers
 from robust_accessor._engine.batch import Timeline, Window, has_no_group
 from robust_accessor._engine.factory import make_batch
-from robust_accessor._screening.by_name import ByName
+from robust_accessor._screening.by_name import ColumnArguments
 from robust_accessor._screening.containers import stored_messages as messages
 from robust_accessor._screening.containers.pandas_stored import FullFit, StoredFences
 from robust_accessor._screening.containers.stored_messages import warn_of_open
@@ -60,10 +60,10 @@ def _quoted(name: Hashable) -> str:
     return f'"{name}"' if isinstance(name, str) and '"' not in name else repr(name)
 
 
-def along(window: Window, table: Table, on: object) -> tuple[pd.Index, Timeline]:
+def along(window: Window, table: SeriesOrFrame, on: object) -> tuple[pd.Index, Timeline]:
     """The labels that a window runs along, and their times."""
     if on is None:
-        return table.index, timeline(
+        return table.index, make_timeline(
             window, table.index, False, "The index", "obj[obj.index.notna()]"
         )
     drop = "obj[on.notna()], on both"
@@ -73,15 +73,15 @@ def along(window: Window, table: Table, on: object) -> tuple[pd.Index, Timeline]
         drop = f"obj[obj.index.get_level_values({_quoted(on)}).notna()]"
         if isinstance(table, pd.DataFrame) and on in table.columns:
             drop = f"dropna(subset={_quoted(on)})"
-        on = named(table, "on", on)
+        on = column_or_level(table, "on", on)
     if not isinstance(on, pd.Series) or not on.index.equals(table.index):
         raise TypeError(
             "on takes the name of a column or an index level, or a Series with the same index."
         )
-    return pd.Index(on), timeline(window, pd.Index(on), True, f"on={on.name!r}", drop)
+    return pd.Index(on), make_timeline(window, pd.Index(on), True, f"on={on.name!r}", drop)
 
 
-def times_to_list(window: Window, table: Table, on: object) -> pd.Index | None:
+def times_to_list(window: Window, table: SeriesOrFrame, on: object) -> pd.Index | None:
     """Return the times in ``on``, or None if the index of a table of outliers shows them."""
     if on is None or (isinstance(on, Hashable) and on in table.index.names):
         return None
@@ -89,62 +89,72 @@ def times_to_list(window: Window, table: Table, on: object) -> pd.Index | None:
     return times
 
 
-def valid_rows(valid: Any, obj: Table, table: Table) -> Bools | None:
+def valid_rows(valid: Any, obj: SeriesOrFrame, table: SeriesOrFrame) -> Bools | None:
     """As one column."""
     if valid is None:
         return None
     if callable(valid):
         valid = valid(table.copy(deep=False))
     elif isinstance(valid, Hashable):
-        valid = named(table, "valid", valid)
-    if isinstance(flags := paired_with(obj, valid, "valid"), pd.DataFrame):
+        valid = column_or_level(table, "valid", valid)
+    if isinstance(flags := align_rows(obj, valid, "valid"), pd.DataFrame):
         raise TypeError("valid must be one column, not a DataFrame. Join them with .all(axis=1).")
     return dtypes.as_flags(flags.values if isinstance(flags.dtype, np.dtype) else flags.array)[
         :, np.newaxis
     ]
 
 
-def weights_of(weights: Any, obj: Table, table: Table, by_dtype: bool = False) -> Numbers | None:
+def weights_of(
+    weights: Any, obj: SeriesOrFrame, table: SeriesOrFrame, dtypes_only: bool = False
+) -> Numbers | None:
     """As one column."""
     if weights is None:
         return None
     if isinstance(weights, Hashable):
-        weights = named(table, "weights", weights)
-    if isinstance(column := paired_with(obj, weights, "weights"), pd.DataFrame):
+        weights = column_or_level(table, "weights", weights)
+    if isinstance(column := align_rows(obj, weights, "weights"), pd.DataFrame):
         raise TypeError("weights must be one column, or its name, not a DataFrame.")
     column = column.astype("Float64") if is_boolean(column) else column
-    return numbers_in(column.rename("weights"), by_dtype)[:, np.newaxis]
+    return numbers_in(column.rename("weights"), dtypes_only)[:, np.newaxis]
 
 
-class Screened(NamedTuple):
+class ColumnSelection(NamedTuple):
     """The value columns of the object, and those of its table that only decide."""
 
-    shown: ValueColumns
-    hidden: ValueColumns | None = None
-    floors: tuple[float, ...] = ()  # for each block
+    shown: NumericColumns
+    auxiliary: NumericColumns | None = None
+    min_spread_by_column: tuple[float, ...] = ()  # for each block
 
     @property
-    def decides(self) -> list[bool]:
-        return [*self.shown.decides, *(self.hidden.decides if self.hidden else ())]
+    def is_screened(self) -> list[bool]:
+        return [*self.shown.is_screened, *(self.auxiliary.is_screened if self.auxiliary else ())]
 
-    def array(self, obj: Table, table: Table, block: int) -> Numbers:
+    def array(self, obj: SeriesOrFrame, table: SeriesOrFrame, block: int) -> Numbers:
         """The blocks of hidden columns come last."""
         shown = len(self.shown.blocks)
-        if self.hidden is None or block < shown:
-            return dtypes.plain(self.shown.array(obj, block))
-        return dtypes.plain(self.hidden.array(in_native_order(table), block - shown))
+        if self.auxiliary is None or block < shown:
+            return dtypes.as_kernel_array(self.shown.array(obj, block))
+        return dtypes.as_kernel_array(
+            self.auxiliary.array(in_native_byte_order(table), block - shown)
+        )
 
-    def floored(self, obj: Table, table: Table, floors: ByName) -> "Screened":
+    def floored(
+        self, obj: SeriesOrFrame, table: SeriesOrFrame, min_spread_by_column: ColumnArguments
+    ) -> "ColumnSelection":
         """With one ``min_spread`` in each block."""
         parts, found = [], list[float]()
-        for each, columns in (obj, self.shown), (table, self.hidden):
+        for each, columns in (obj, self.shown), (table, self.auxiliary):
             if columns:
-                parts.append(columns.split([own[0] for own in columns.tables(each, floors)]))
-                found += [own[0, 0].item() for own in parts[-1].tables(each, floors)]
-        return Screened(parts[0], parts[1] if self.hidden else None, tuple(found))
+                parts.append(
+                    columns.split([own[0] for own in columns.tables(each, min_spread_by_column)])
+                )
+                found += [own[0, 0].item() for own in parts[-1].tables(each, min_spread_by_column)]
+        return ColumnSelection(parts[0], parts[1] if self.auxiliary else None, tuple(found))
 
-    def labellings(self, obj: Table, table: Table, groups: pd.Index | None) -> list[ResultLabels]:
-        parts = (obj, self.shown), (table, self.hidden)
+    def labellings(
+        self, obj: SeriesOrFrame, table: SeriesOrFrame, groups: pd.Index | None
+    ) -> list[ResultLabels]:
+        parts = (obj, self.shown), (table, self.auxiliary)
         return [ResultLabels(each, columns, groups) for each, columns in parts if columns]
 
 
@@ -154,18 +164,18 @@ def axes_of(labellings: list[ResultLabels]) -> list[list[pd.Index]]:
 
 
 def stored_tables(
-    fences: StoredFences | ByName, labellings: list[ResultLabels], must_match: bool
+    fences: StoredFences | ColumnArguments, labellings: list[ResultLabels], must_match: bool
 ) -> list[Floats]:
     """For each block."""
-    if isinstance(fences, ByName):
+    if isinstance(fences, ColumnArguments):
         return [
             np.repeat(table[:, np.newaxis], 1 if groups is None else len(groups), axis=1)
             for obj, columns, groups in labellings
-            for table in cast(ValueColumns, columns).tables(obj, fences)
+            for table in cast(NumericColumns, columns).tables(obj, fences)
         ]
     shown, *hidden = labellings
     if hidden and not fences.by_column:
-        raise messages.no_match()
+        raise messages.no_match_error()
     tables = fences.tables(shown, must_match and not hidden)
     return tables + [table for each in hidden for table in fences.tables(each, must_match)]
 
@@ -174,7 +184,7 @@ class PandasScreening(PandasSummaries):
     """``Screening``. Each block of value columns is a batch, pooled down its rows."""
 
     def __init__(
-        self, obj: PandasObject, call: Call[ScreeningRequest], chosen: Screened | None = None
+        self, obj: PandasObject, call: Call[ScreeningRequest], chosen: ColumnSelection | None = None
     ) -> None:
         super().__init__(obj, call)
         self._call, request = call, call.request
@@ -183,7 +193,7 @@ class PandasScreening(PandasSummaries):
                 self.keys |= {given}
             elif (
                 isinstance(given, pd.Series)
-                and not call.by_dtype
+                and not call.dtypes_only
                 and given is not getattr(request, "on", None)
                 and is_column(given, self._table)
             ):
@@ -192,63 +202,77 @@ class PandasScreening(PandasSummaries):
         self._fits: Ints | None = None
         if request.joint_by is not None:
             fits = pandas_groups(
-                group(self._table, request.joint_by, "joint_by", observed=True), known=self._known
+                make_groupby(self._table, request.joint_by, "joint_by", observed=True),
+                known=self._known,
             )
             self._fits, self.keys = fits.codes, self.keys | fits.keys
             if has_no_group(fits.codes):
-                warn_of_no_key("joint_by", fits.labels.names)
+                warn_all_keys_missing("joint_by", fits.labels.names)
         self.screened = screened = chosen or self._choose(call)
         self.rows = self.columns = screened.shown
-        self.joint, self.decides = request.is_joint, screened.decides
+        self.joint, self.is_screened = request.is_joint, screened.is_screened
         #: Once they are matched with the labels, a lazy frame takes them over.
         self.fences, self.center = request.fences, request.center
         self._check_joint(request.joint)
-        check_amounts(request, set(map(is_duration, self.columns.kinds)))
+        check_unit_args(request, set(map(is_duration, self.columns.kinds)))
         valid = valid_rows(request.valid, self._obj, self._table)
-        weights = weights_of(request.weights, self._obj, self._table, call.by_dtype)
-        self.weighted, self.floors = weights is not None, screened.floors
-        arrays = (screened.array(self._obj, self._table, i) for i in range(len(self.decides)))
+        weights = weights_of(request.weights, self._obj, self._table, call.dtypes_only)
+        self.weighted, self.min_spread_by_column = (
+            weights is not None,
+            screened.min_spread_by_column,
+        )
+        arrays = (screened.array(self._obj, self._table, i) for i in range(len(self.is_screened)))
         batches = [
             make_batch(array, (0,), self._groups, valid=valid, weights=weights) for array in arrays
         ]
-        self.batches, self.hidden = (
+        self.batches, self.auxiliary = (
             batches[: len(self.columns.blocks)],
             batches[len(self.columns.blocks) :],
         )
 
-    def _choose(self, call: Call[ScreeningRequest]) -> Screened:
+    def _choose(self, call: Call[ScreeningRequest]) -> ColumnSelection:
         request, obj, table, wanted = call.request, self._obj, self._table, call.scope.columns
         for each in request.by_name:
             each.check(getattr(table, "columns", [getattr(table, "name", None)]), table.ndim == 1)
-        columns = ValueColumns.of(obj, wanted, self.keys, call.by_dtype)
+        columns = NumericColumns.of(obj, wanted, self.keys, call.dtypes_only)
         for each in request.by_name if wanted is None and isinstance(obj, pd.DataFrame) else ():
             each.check_screened(obj.columns, columns.names(cast(pd.DataFrame, obj)))
-        if (alone := request.alone(call.step.gives)) and isinstance(obj, pd.DataFrame):
+        if (alone := request.columns_to_process(call.step.result_kind)) and isinstance(
+            obj, pd.DataFrame
+        ):
             alone = [name for name in columns.names(obj) if name in alone]
-            columns = ValueColumns.of(obj, alone, self.keys, call.by_dtype) if alone else columns
-        found, names = Screened(columns), request.screen_on
+            columns = (
+                NumericColumns.of(obj, alone, self.keys, call.dtypes_only) if alone else columns
+            )
+        found, names = ColumnSelection(columns), request.screen_on
         ours = columns.names(obj) if isinstance(obj, pd.DataFrame) else pd.Index([obj.name])
-        if names is None and request.bounded:
+        if names is None and request.bounded_columns:
             beside = request.is_joint and table.ndim == 2
-            if not (names := [name for name in request.bounded if beside or name in ours]):
-                raise messages.no_match()
+            if not (names := [name for name in request.bounded_columns if beside or name in ours]):
+                raise messages.no_match_error()
         if names is not None:
-            found = Screened(*columns.screened_on(obj, table, names, self.keys, call.by_dtype))
+            found = ColumnSelection(
+                *columns.screened_on(obj, table, names, self.keys, call.dtypes_only)
+            )
         request.warn_if_weights_vote(ours)
-        return found.floored(obj, table, request.floors) if request.floors else found
+        return (
+            found.floored(obj, table, request.min_spread_by_column)
+            if request.min_spread_by_column
+            else found
+        )
 
     def decided(self) -> tuple[Any, ...]:
         return self.columns, self.rows, self.screened
 
     def _check_joint(self, joint: Joint) -> None:
-        several = self.columns.order.size > 1 or self.screened.hidden is not None
+        several = self.columns.order.size > 1 or self.screened.auxiliary is not None
         if not isinstance(joint, bool | None):
             rows = "Write joint=True to let an outlier take its whole row. " if several else ""
             raise TypeError(
                 f"joint={joint!r} names a dimension, which is for xarray objects. "
                 f"{rows}{_NAME_THE_FIT}"
             )
-        if joint is False or self._call.partial:
+        if joint is False or self._call.is_partial:
             return
         if joint and not several:
             warn(f"joint=True has no effect, since each row has one value. {_NAME_THE_FIT}")
@@ -283,7 +307,7 @@ class PandasScreening(PandasSummaries):
     def _labellings(self) -> list[ResultLabels]:
         return self.screened.labellings(self._obj, self._table, self._labels)
 
-    def axes(self, batch: int) -> list[pd.Index]:
+    def sample_labels(self, batch: int) -> list[pd.Index]:
         shown, *hidden = self._labellings()
         own, block = (
             (shown, batch) if batch < len(self.batches) else (hidden[0], batch - len(self.batches))
@@ -291,21 +315,23 @@ class PandasScreening(PandasSummaries):
         return own.axes(own.blocks[block][1])
 
     def stored_bounds(self) -> list[Floats]:
-        if not isinstance(self.fences, StoredFences | ByName):
+        if not isinstance(self.fences, StoredFences | ColumnArguments):
             self.fences = StoredFences.of(self.fences, self._labelling())
-        tables = stored_tables(self.fences, self._labellings(), must_match=not self._call.partial)
-        if not self._call.partial and not isinstance(self.fences, ByName):
-            batches = None if self._call.by_dtype else self.batches + self.hidden
-            warn_of_open(tables, axes_of(self._labellings()), self.decides, batches)
+        tables = stored_tables(
+            self.fences, self._labellings(), must_match=not self._call.is_partial
+        )
+        if not self._call.is_partial and not isinstance(self.fences, ColumnArguments):
+            batches = None if self._call.dtypes_only else self.batches + self.auxiliary
+            warn_of_open(tables, axes_of(self._labellings()), self.is_screened, batches)
         return tables
 
     def full_fits(self) -> list[Floats]:
         self.center = FullFit.of(self.center, self._labelling())
-        if self._call.by_dtype and self._labels is not None:  # The groups are not known yet.
+        if self._call.dtypes_only and self._labels is not None:  # The groups are not known yet.
             return [np.zeros((1, len(self._labels), at.size)) for _, at in self.columns.blocks]
         return self.center.tables(self._labelling())
 
-    def listed(self, picked: list[Floats]) -> Table:
+    def outlier_table(self, picked: list[Floats]) -> SeriesOrFrame:
         index, labels, skipped = self._obj.index, self._labels, set()
         codes = None if self._groups is None else self._groups.codes
         if labels is not None and codes is not None:
@@ -313,7 +339,7 @@ class PandasScreening(PandasSummaries):
                 key = labels.get_level_values(name)[codes[codes >= 0]]
                 if key.equals(index.get_level_values(name)[codes >= 0]):
                     skipped.add(name)
-        return self._labelling().listed(picked, codes, skipped, self._times_to_list())
+        return self._labelling().outlier_table(picked, codes, skipped, self._times_to_list())
 
     def _times_to_list(self) -> pd.Index | None:
         request = self._call.request
@@ -321,7 +347,7 @@ class PandasScreening(PandasSummaries):
             return None
         return times_to_list(request.window, self._table, request.on)
 
-    def spread(self, flags: list[Bools]) -> list[Bools]:
+    def propagate_flags(self, flags: list[Bools]) -> list[Bools]:
         rows, fits = flagged_rows(flags), self._fits
         if fits is not None:
             failed = np.zeros(fits.max(initial=-1) + 2, bool)
@@ -330,17 +356,17 @@ class PandasScreening(PandasSummaries):
             rows = rows | failed[fits, np.newaxis]
         return [rows] * len(self.batches)
 
-    def with_values(self, action: str, arrays: list[Floats]) -> Table:
+    def with_values(self, action: str, arrays: list[Floats]) -> SeriesOrFrame:
         return self.columns.with_values(self._obj, action, arrays)
 
-    def without(self, flags: list[Bools]) -> Table:
+    def drop_flagged(self, flags: list[Bools]) -> SeriesOrFrame:
         return without_rows(self._obj, flagged_rows(flags))
 
-    def named(self, tables: list[Floats]) -> NamedSamples:
-        return self._labelling().named(tables)
+    def named_samples(self, tables: list[Floats]) -> NamedSamples:
+        return self._labelling().named_samples(tables)
 
-    def labelled(self, arrays: list[Numbers], units: bool = False) -> Table:
-        return self.columns.labelled(self._obj, arrays)
+    def label_values(self, arrays: list[Numbers], units: bool = False) -> SeriesOrFrame:
+        return self.columns.label_values(self._obj, arrays)
 
 
 class PandasWindows(PandasScreening):
@@ -348,5 +374,5 @@ class PandasWindows(PandasScreening):
         super().__init__(obj, call)
         self.ticks, self.timeline = along(call.request.window, self._table, call.request.on)
 
-    def coded(self, arrays: list[Numbers], meanings: tuple[str, ...]) -> Table:
-        return self.columns.coded(self._obj, arrays, meanings)
+    def label_codes(self, arrays: list[Numbers], meanings: tuple[str, ...]) -> SeriesOrFrame:
+        return self.columns.label_codes(self._obj, arrays, meanings)

@@ -11,27 +11,27 @@ import xarray as xr
 from robust_accessor._adapters.common import dtypes
 from robust_accessor._adapters.common.dtypes import is_duration
 from robust_accessor._adapters.common.labels import sample_names, with_times
-from robust_accessor._adapters.common.times import timeline
+from robust_accessor._adapters.common.times import make_timeline
 from robust_accessor._adapters.interface import Call, NamedSamples, ScreeningRequest, WindowRequest
 from robust_accessor._adapters.xarray_objects.conventions import (
     derived_attrs,
-    fill_of,
+    fill_values,
     unpacked_attrs,
 )
 from robust_accessor._adapters.xarray_objects.results import flag_attrs
 from robust_accessor._adapters.xarray_objects.samples import (
     XarraySamples,
-    dimensions,
-    matched,
-    named,
+    align_to,
+    validate_dims,
+    variable_named,
 )
 from robust_accessor._adapters.xarray_objects.tables import outlier_positions, outlier_table
-from robust_accessor._adapters.xarray_objects.upstream import Grouped, Plain
-from robust_accessor._adapters.xarray_objects.values import numbers_of, required
-from robust_accessor._core.errors import kind_of, listing, unknown
+from robust_accessor._adapters.xarray_objects.upstream import ArrayOrDataset, Grouped
+from robust_accessor._adapters.xarray_objects.values import numbers_of, require_numbers
+from robust_accessor._core.errors import format_names, type_name, unknown_name_error
 from robust_accessor._core.types import Array, Floats
 from robust_accessor._engine.batch import is_lazy
-from robust_accessor._screening.by_name import ByName
+from robust_accessor._screening.by_name import ColumnArguments
 from robust_accessor._screening.containers.stored_messages import check_full_fit, warn_of_open
 from robust_accessor._screening.containers.xarray_joint import Link, links
 from robust_accessor._screening.containers.xarray_stored import full_fits, stored_bounds
@@ -48,7 +48,7 @@ def _computed(arrays: list[Array]) -> list[Floats]:
 class XarrayScreening(XarraySamples):
     """A ``Screening``. Each screened variable is a batch."""
 
-    def __init__(self, obj: Plain | Grouped, call: Call[ScreeningRequest]) -> None:
+    def __init__(self, obj: ArrayOrDataset | Grouped, call: Call[ScreeningRequest]) -> None:
         super().__init__(obj, call)
         self._settle(call)
         request, pooled = call.request, frozenset(self._dims)
@@ -57,7 +57,9 @@ class XarrayScreening(XarraySamples):
             self._refuse_overlaps()
         for given in request.valid, request.weights:
             self._leave_out(given)
-        if (alone := request.alone(call.step.gives)) and isinstance(self._obj, xr.Dataset):
+        if (alone := request.columns_to_process(call.step.result_kind)) and isinstance(
+            self._obj, xr.Dataset
+        ):
             self._check_names(request)
             self._left_out |= set(self._obj.data_vars).difference(alone)
         arrays = self._take_stored()
@@ -65,26 +67,35 @@ class XarrayScreening(XarraySamples):
         #: The screened variables, and then the coordinates that only decide.
         self._every = self._variables | self._deciding_coordinates(request.screen_on or [])
         arrays |= {
-            n: required(v, f"Coordinate {n!r}") for n, v in self._every.items() if n not in arrays
+            n: require_numbers(v, f"Coordinate {n!r}")
+            for n, v in self._every.items()
+            if n not in arrays
         }
-        deciding = request.screen_on or request.bounded
-        self.decides = [not deciding or name in deciding for name in arrays]
+        deciding = request.screen_on or request.bounded_columns
+        self.is_screened = [not deciding or name in deciding for name in arrays]
         request.warn_if_weights_vote(self._variables)
         variables, values, valid = list(self._every.values()), list(arrays.values()), self._valid()
-        self._links = links(self._obj, variables, self.decides, pooled, call) if self.joint else []
+        self._links = (
+            links(self._obj, variables, self.is_screened, pooled, call) if self.joint else []
+        )
         weights = self._weights()
         self.weighted = weights is not None
-        self.floors = tuple(each.item() for each in self._by_name(request.floors))
+        self.min_spread_by_column = tuple(
+            each.item() for each in self._by_name(request.min_spread_by_column)
+        )
         others = any(each is not None and is_lazy(each.data) for each in (valid, weights))
         lazy = [is_lazy(each) or others for each in values]
         for place, link in enumerate(self._links):
             if not is_lazy(values[place]) and any(lazy[source] for source in link.sources):
                 values[place] = xr.Variable(variables[place].dims, values[place]).chunk().data
         batches = [
-            self._batch(v, a, fill_of(v), valid, weights)
+            self._batch(v, a, fill_values(v), valid, weights)
             for v, a in zip(variables, values, strict=True)
         ]
-        self.batches, self.hidden = batches[: len(self._variables)], batches[len(self._variables) :]
+        self.batches, self.auxiliary = (
+            batches[: len(self._variables)],
+            batches[len(self._variables) :],
+        )
 
     def _deciding_coordinates(self, names: list[Hashable]) -> dict[Hashable, xr.Variable]:
         coords, found = self._obj.coords, {}
@@ -95,13 +106,13 @@ class XarrayScreening(XarraySamples):
             elif name not in self._variables:
                 hint = " For labels along a dimension, make them variables with to_dataset(dim)."
                 choices = [each for each in (*self._variables, *usable) if each is not None]
-                raise unknown(
+                raise unknown_name_error(
                     "screen_on", name, "a screened variable or a coordinate", choices, hint
                 )
         return found
 
     def _check_names(self, request: ScreeningRequest) -> None:
-        if self._call.partial:
+        if self._call.is_partial:
             return
         obj = self._obj
         names = [obj.name] if isinstance(obj, xr.DataArray) else list(obj.data_vars)
@@ -110,7 +121,7 @@ class XarrayScreening(XarraySamples):
             if self._variables:
                 each.check_screened(names, self._variables)
 
-    def _by_name(self, amounts: ByName | None) -> list[Floats]:
+    def _by_name(self, amounts: ColumnArguments | None) -> list[Floats]:
         if amounts is None:
             return []
         tables = []
@@ -124,20 +135,22 @@ class XarrayScreening(XarraySamples):
         """What goes with the values, in their order."""
         if not isinstance(given, xr.DataArray):
             raise TypeError(
-                f"{argument} must be a name or {kind}, not {kind_of(given)}. Wrap it in "
+                f"{argument} must be a name or {kind}, not {type_name(given)}. Wrap it in "
                 "xarray.DataArray, and name its dimensions."
             )
         if beyond := [dim for dim in given.dims if dim not in self._obj.dims]:
             raise ValueError(
-                f"{argument} has the dimensions {listing(beyond)}, which this object lacks. Rename "
+                f"{argument} has the dimensions {format_names(beyond)}, which this object lacks. Rename "
                 f"them, or reduce them with {reduction}."
             )
-        return matched(self._obj, given, given.dims, argument).variable.to_base_variable()
+        return align_to(self._obj, given, given.dims, argument).variable.to_base_variable()
 
     def _weights(self) -> xr.Variable | None:
         if (given := self._call.request.weights) is None:
             return None
-        given = named(self._obj, "weights", given) if isinstance(given, Hashable) else given
+        given = (
+            variable_named(self._obj, "weights", given) if isinstance(given, Hashable) else given
+        )
         weights = self._fitting("weights", given, "one DataArray", ".sum()")
         return numbers_of(
             weights.astype(float) if weights.dtype == bool else weights, "weights", False
@@ -150,7 +163,7 @@ class XarrayScreening(XarraySamples):
         if callable(valid):
             valid = valid(obj.copy(deep=False))
         elif isinstance(valid, Hashable):
-            valid = named(obj, "valid", valid)
+            valid = variable_named(obj, "valid", valid)
         flags = self._fitting("valid", valid, "one DataArray of booleans", ".all()")
         if not is_lazy(flags.data):
             return xr.Variable(flags.dims, dtypes.as_flags(flags.data))
@@ -164,50 +177,52 @@ class XarrayScreening(XarraySamples):
         pairs = zip(self._variables.values(), arrays, strict=True)
         return [xr.Variable(variable.dims, array) for variable, array in pairs]
 
-    def axes(self, batch: int) -> list[pd.Index]:
+    def sample_labels(self, batch: int) -> list[pd.Index]:
         name, variable = list(self._every.items())[batch]
         own = [] if name is None else [pd.Index([name], tupleize_cols=False)]
         return own + self._labels().axes(variable.dims)
 
     def stored_bounds(self) -> list[Floats]:
-        call, axes = self._call, list(map(self.axes, range(len(self._every))))
-        if isinstance(known := call.request.fences, ByName):
+        call, axes = self._call, list(map(self.sample_labels, range(len(self._every))))
+        if isinstance(known := call.request.fences, ColumnArguments):
             shapes = (
                 (self._count(), *(n for d, n in v.sizes.items() if d not in self._dims))
                 for v in self._every.values()
             )
             pairs = zip(self._by_name(known), shapes, strict=True)
             return [np.multiply.outer(pair, np.ones(shape)) for pair, shape in pairs]
-        tables = stored_bounds(call.request.fences, self._labels(), self._every, not call.partial)
-        warn_of_open(tables, axes, self.decides, self.batches + self.hidden)
+        tables = stored_bounds(
+            call.request.fences, self._labels(), self._every, not call.is_partial
+        )
+        warn_of_open(tables, axes, self.is_screened, self.batches + self.auxiliary)
         return tables
 
     def full_fits(self) -> list[Floats]:
         tables, lacking = full_fits(self._call.request.center, self._labels(), self._variables)
-        check_full_fit(lacking, list(map(self.axes, range(len(tables)))))
+        check_full_fit(lacking, list(map(self.sample_labels, range(len(tables)))))
         return tables
 
-    def listed(self, picked: list[Array]) -> pd.DataFrame:
+    def outlier_table(self, picked: list[Array]) -> pd.DataFrame:
         return outlier_table(self._labels(), self._variables, _computed(picked))
 
-    def spread(self, flags: list[Array]) -> list[Array]:
-        deciding = compress(enumerate(self._every.values()), self.decides)
+    def propagate_flags(self, flags: list[Array]) -> list[Array]:
+        deciding = compress(enumerate(self._every.values()), self.is_screened)
         marks = {i: xr.Variable(each.dims, f) for (i, each), f in zip(deciding, flags, strict=True)}
         own = list(zip(self._links, self._variables.values(), strict=False))
         hits = {link: link.hits(marks) for link in {link for link, _ in own}}
         return [hits[link].set_dims(variable.dims).data for link, variable in own]
 
-    def with_values(self, action: str, arrays: list[Array]) -> Plain:
+    def with_values(self, action: str, arrays: list[Array]) -> ArrayOrDataset:
         new = {}
         for (name, variable), array in zip(self._variables.items(), arrays, strict=True):
             if not dtypes.is_plain(variable.dtype) and not is_duration(variable.dtype):
-                array = dtypes.rebuild(action, variable.data, array)
+                array = dtypes.restore_dtype(action, variable.data, array)
             new[name] = xr.Variable(variable.dims, array, unpacked_attrs(variable))
         if isinstance(self._obj, xr.DataArray):
             return _like(self._obj, *new.values())
         return self._obj.assign(new)
 
-    def without(self, flags: list[Array]) -> Plain:
+    def drop_flagged(self, flags: list[Array]) -> ArrayOrDataset:
         if any(map(is_lazy, flags)):
             raise ValueError(
                 'action="drop" needs the values to know the shape of its result, and these are '
@@ -217,7 +232,7 @@ class XarrayScreening(XarraySamples):
         if len(dims) != 1:
             raise ValueError(
                 f'action="drop" takes labels from one dimension, but the pooled ones are '
-                f'{listing(dims)}. Name one in dim=, or use action="mask".'
+                f'{format_names(dims)}. Name one in dim=, or use action="mask".'
             )
         (dim,) = dims
         hits = Link(tuple(range(len(flags))), frozenset(self._dims)).hits(
@@ -231,15 +246,17 @@ class XarrayScreening(XarraySamples):
             each.attrs = unpacked_attrs(each)
         return kept.drop_encoding()
 
-    def named(self, tables: list[Array]) -> NamedSamples:
-        tables, axes = _computed(tables), list(map(self.axes, range(len(tables))))
+    def named_samples(self, tables: list[Array]) -> NamedSamples:
+        tables, axes = _computed(tables), list(map(self.sample_labels, range(len(tables))))
         alike = all(list(map(len, each)) == list(map(len, axes[0])) for each in axes)
         shape = (len(axes), *map(len, axes[0])) if alike else ()
         table = np.hstack([each.reshape(len(each), -1) for each in tables])
         names = [name for each in axes for name in sample_names(each)]
         return NamedSamples(names, table, shape, is_duration(self.batches[0].dtype))
 
-    def labelled(self, arrays: list[Array], units: bool = False, **attrs: object) -> Plain:
+    def label_values(
+        self, arrays: list[Array], units: bool = False, **attrs: object
+    ) -> ArrayOrDataset:
         new = dict(zip(self._variables, self._wrap(arrays), strict=True))
         for name, variable in new.items():
             variable.attrs = derived_attrs(self._variables[name].attrs, units) | attrs
@@ -253,40 +270,40 @@ class XarrayWindows(XarrayScreening):
         window, on = call.request.window, call.request.on
         self.ticks, what = self._ticks(on, call.scope.dim)
         drop = f"obj.isel({{{self._dims[0]!r}: obj[{self.ticks.name!r}].notnull()}})"
-        self.timeline = timeline(window, self.ticks, on is not None, what, drop)
+        self.timeline = make_timeline(window, self.ticks, on is not None, what, drop)
         index_names = self._obj.get_index(self._dims[0]).names
         is_index = on is None or (not isinstance(on, xr.DataArray) and on in index_names)
         self._lists_times = not is_index
 
-    def listed(self, picked: list[Array]) -> pd.DataFrame:
+    def outlier_table(self, picked: list[Array]) -> pd.DataFrame:
         computed = _computed(picked)
-        outliers = super().listed(computed)
+        outliers = super().outlier_table(computed)
         if not self._lists_times:
             return outliers
         positions = outlier_positions(self._variables, computed, self._dims[0])
         return with_times(outliers, self.ticks[positions])
 
-    def coded(self, arrays: list[Array], meanings: tuple[str, ...]) -> Plain:
-        return self.labelled(arrays, False, **flag_attrs(meanings))
+    def label_codes(self, arrays: list[Array], meanings: tuple[str, ...]) -> ArrayOrDataset:
+        return self.label_values(arrays, False, **flag_attrs(meanings))
 
     def _ticks(self, on: Any, dim: object) -> tuple[pd.Index, str]:
         """Settle the one dimension that windows run along. Returns its labels, and their name."""
         if on is not None and not isinstance(on, xr.DataArray):
             self._left_out.add(on)
-            on = named(self._obj, "on", on)
+            on = variable_named(self._obj, "on", on)
         if on is not None and on.ndim == 1 and dim is None and not self._groups:
-            self._dims = dimensions(self._obj, "on", on.dims)
+            self._dims = validate_dims(self._obj, "on", on.dims)
         if not self._dims:
             raise ValueError("A window needs a dimension to run along, and this is a single value.")
         if len(self._dims) != 1:
             raise ValueError(
-                f"A window runs along one dimension, not along {listing(self._dims)}. Name it in "
+                f"A window runs along one dimension, not along {format_names(self._dims)}. Name it in "
                 "dim=, and group only by labels along it."
             )
         (dim,) = self._dims
         if on is not None and on.dims != (dim,):
             raise ValueError(
-                f"on={on.name!r} must lie along {dim!r} alone, not {listing(on.dims)}."
+                f"on={on.name!r} must lie along {dim!r} alone, not {format_names(on.dims)}."
             )
         if any(
             is_lazy(each.data)

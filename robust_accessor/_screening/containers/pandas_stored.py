@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from robust_accessor._adapters.common.dtypes import Duration, is_duration, mixed
-from robust_accessor._adapters.common.matching import Lookup
+from robust_accessor._adapters.common.dtypes import Duration, is_duration, mixed_dtypes_error
+from robust_accessor._adapters.common.matching import LabelLookup
 from robust_accessor._adapters.pandas_objects.results import ResultLabels, product_index
-from robust_accessor._adapters.pandas_objects.values import ValueColumns, numbers_in
-from robust_accessor._core.errors import listing
+from robust_accessor._adapters.pandas_objects.values import NumericColumns, numbers_in
+from robust_accessor._core.errors import format_names
 from robust_accessor._core.types import Floats, Ints
 from robust_accessor._engine.batch import is_lazy
-from robust_accessor._engine.missing import hide
+from robust_accessor._engine.missing import decode_missing
 from robust_accessor._screening.containers import stored_messages as messages
 
 #: Stands for the key of an object that has none, and for the column of a Series' summary.
@@ -26,7 +26,7 @@ _ONLY = pd.Index([0])
 def _as_table(given: object, keys: list[object]) -> pd.DataFrame:
     table = given.to_frame().T.infer_objects() if isinstance(given, pd.Series) else given
     if not isinstance(table, pd.DataFrame) or not {"lower", "upper"} <= set(table.columns):
-        raise messages.no_result(given, "pandas or dask")
+        raise messages.not_a_result_error(given, "pandas or dask")
     # With as_index=False, or from a file without an index, the labels come before the fields.
     firsts = {"count", "n", "lower"}.difference(keys)
     start = next((i for i, name in enumerate(table.columns) if name in firsts), 0)
@@ -44,7 +44,7 @@ def _check_name(ours: object, theirs: object) -> None:
 
 @dataclass(frozen=True)
 class _ByLabel:
-    lookup: Lookup | None  # of the keys, then the columns; None if one entry serves all
+    lookup: LabelLookup | None  # of the keys, then the columns; None if one entry serves all
     numbers: Floats  # (fields, samples), and last NaN for a sample that is not there
     by_column: bool
 
@@ -66,7 +66,7 @@ class StoredFences(_ByLabel):
     @classmethod
     def of(cls, given: object, labelling: ResultLabels) -> "StoredFences":
         obj, columns, groups = labelling
-        assert isinstance(columns, ValueColumns)
+        assert isinstance(columns, NumericColumns)
         if is_lazy(given) and hasattr(given, "npartitions"):
             given = given.compute()  # type: ignore[attr-defined]
         keys = [] if groups is None else list(groups.names)
@@ -86,24 +86,24 @@ class StoredFences(_ByLabel):
                 [*keys, "column"] if obj.ndim == 2 else keys, table.index.names
             )
         only = [_ONLY.repeat(len(table))]
-        lookup = Lookup(pd.MultiIndex.from_arrays([*(levels or only), *(rest or only)]))
+        lookup = LabelLookup(pd.MultiIndex.from_arrays([*(levels or only), *(rest or only)]))
         if not lookup.is_unique:
             raise messages.repeated()
         sides = [table["lower"], table["upper"]]
         kinds = {is_duration(side.dtype) for side in sides if side.notna().any()}
         if len(kinds.union(map(is_duration, columns.kinds))) > 1:
-            raise mixed("fences")
+            raise mixed_dtypes_error("fences")
         bounds = np.full((2, len(table) + 1), np.nan)
         for row, side in zip(bounds, sides, strict=True):
             known = np.flatnonzero(side.notna())
-            row[known] = hide(side.iloc[known].to_numpy()) if known.size else np.nan
+            row[known] = decode_missing(side.iloc[known].to_numpy()) if known.size else np.nan
         return cls(lookup, bounds, bool(rest))
 
     def tables(self, labelling: ResultLabels, must_match: bool) -> list[Floats]:
         """One for each block of columns."""
         places = self._places(labelling)
         if must_match and places[0].size and all((found < 0).all() for found in places):
-            raise messages.no_match()
+            raise messages.no_match_error()
         return [self.numbers[:, found] for found in places]
 
 
@@ -111,7 +111,7 @@ class FullFit(_ByLabel):
     @classmethod
     def of(cls, given: Any, labelling: ResultLabels) -> "FullFit":
         obj, columns, groups = labelling
-        assert isinstance(columns, ValueColumns)
+        assert isinstance(columns, NumericColumns)
         keys, ours = (
             [] if groups is None else list(groups.names),
             _column_labels(labelling, columns.places),
@@ -133,16 +133,16 @@ class FullFit(_ByLabel):
         ):
             raise ValueError(
                 f"center is labelled by {len(levels)} of these, and needs all: "
-                f"{listing([*keys, 'column'] if obj.ndim == 2 else keys)}. Give a frame that is "
+                f"{format_names([*keys, 'column'] if obj.ndim == 2 else keys)}. Give a frame that is "
                 "indexed by the keys, and has a column for each parameter."
             )
         labels = pd.MultiIndex.from_arrays([*(first or only), *(rest or only)])
         # Other columns of a table, such as a fit's message, need be no numbers.
         if rest:
-            wanted = Lookup(ours).find(pd.MultiIndex.from_arrays(rest)) >= 0
+            wanted = LabelLookup(ours).find(pd.MultiIndex.from_arrays(rest)) >= 0
         else:
             wanted = ~cells.map(lambda cell: isinstance(cell, str | bool)).to_numpy(bool)
-        cells, lookup = cells[wanted], Lookup(labels[wanted])
+        cells, lookup = cells[wanted], LabelLookup(labels[wanted])
         if not lookup.is_unique:
             raise messages.repeated("center")
         return cls(lookup, np.array([[*_numbers(cells, columns), np.nan]]), bool(rest))
@@ -182,15 +182,15 @@ def _long(given: Any, keys: list[Hashable]) -> tuple[pd.Series, list[pd.Index]]:
         return given, [given.index.get_level_values(level) for level in range(given.index.nlevels)]
     if isinstance(given, Real | Duration):
         return pd.Series([given]), []
-    raise messages.no_full_fit(given)
+    raise messages.no_full_fit_error(given)
 
 
-def _numbers(cells: pd.Series, columns: ValueColumns) -> Floats:
+def _numbers(cells: pd.Series, columns: NumericColumns) -> Floats:
     cells, numbers = cells.reset_index(drop=True), np.full(len(cells), np.nan)
     known = cells.dropna().infer_objects().rename("center")
     if len(known):
         if len({is_duration(known.dtype), *map(is_duration, columns.kinds)}) > 1:
-            raise mixed("center")
+            raise mixed_dtypes_error("center")
         numbers[known.index] = numbers_in(known)
     return numbers
 

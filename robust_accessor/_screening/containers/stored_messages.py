@@ -6,20 +6,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from robust_accessor._adapters.common.labels import which
-from robust_accessor._core.errors import UnscreenedWarning, conversion_of, kind_of, listing, warn
+from robust_accessor._adapters.common.labels import format_affected_samples
+from robust_accessor._core.errors import (
+    UnscreenedWarning,
+    conversion_hint,
+    format_names,
+    type_name,
+    warn,
+)
 from robust_accessor._core.types import Bools, Floats
 from robust_accessor._engine.batch import Batch
-from robust_accessor._screening.statistics.fences import PlainMoments
+from robust_accessor._screening.statistics.fences import RetainedMoments
 
 _SAME_CALL = "Give this call the by= and dim= that made the result."
 
 
-def no_result(fences: object, kind: str) -> TypeError:
-    cure = conversion_of(fences) or "to_xarray() and to_dataframe() convert one."
+def not_a_result_error(fences: object, kind: str) -> TypeError:
+    cure = conversion_hint(fences) or "to_xarray() and to_dataframe() convert one."
     return TypeError(
         f"fences must be a result of describe, with its lower and upper, from {kind} objects. "
-        f"This {kind_of(fences)} is not. {cure}"
+        f"This {type_name(fences)} is not. {cure}"
     )
 
 
@@ -30,12 +36,12 @@ def other_labels(
     if argument != "fences":
         cure = "Give it a value for each sample, under the same names."
     return ValueError(
-        f"These samples are labelled by {listing(ours)}, and those of {argument} by "
-        f"{listing(theirs)}. {cure}"
+        f"These samples are labelled by {format_names(ours)}, and those of {argument} by "
+        f"{format_names(theirs)}. {cure}"
     )
 
 
-def no_match() -> ValueError:
+def no_match_error() -> ValueError:
     return ValueError(
         "fences matches none of these samples. They are matched by the names of columns and "
         f"variables, and by labels, which must be of the same type. {_SAME_CALL}"
@@ -53,16 +59,18 @@ def repeated(argument: str = "fences") -> ValueError:
     return ValueError(f"{argument} has two samples with the same labels. Keep one of each.")
 
 
-def no_full_fit(center: object) -> TypeError:
+def no_full_fit_error(center: object) -> TypeError:
     return TypeError(
         'center must be "mean", "median" or the fit to the full data: a number, a mapping, or a '
-        f"pandas or xarray object with the labels of the samples. This {kind_of(center)} has no "
-        f"such labels. {conversion_of(center) or 'Give them, as in dict(zip(names, values)).'}"
+        f"pandas or xarray object with the labels of the samples. This {type_name(center)} has no "
+        f"such labels. {conversion_hint(center) or 'Give them, as in dict(zip(names, values)).'}"
     )
 
 
 def check_full_fit(lacking: list[Bools], axes: list[list[pd.Index]]) -> None:
-    if subject := which(list(zip(lacking, axes, strict=True)), sum(m.size for m in lacking)):
+    if subject := format_affected_samples(
+        list(zip(lacking, axes, strict=True)), sum(m.size for m in lacking)
+    ):
         raise ValueError(
             f"{subject} not found in center. It needs a value for each, matched by the names of "
             "columns and variables and by labels of the same type. Add them, or leave those "
@@ -73,17 +81,20 @@ def check_full_fit(lacking: list[Bools], axes: list[list[pd.Index]]) -> None:
 def warn_of_open(
     tables: list[Floats],
     axes: list[list[pd.Index]],
-    decides: Sequence[bool],
+    is_screened: Sequence[bool],
     batches: list[Batch] | None = None,
 ) -> None:
     """Of samples in memory, those that have no finite value are no news."""
     marks: list[Any] = [
-        own & ~np.isfinite(table).any(axis=0) for table, own in zip(tables, decides, strict=True)
+        own & ~np.isfinite(table).any(axis=0)
+        for table, own in zip(tables, is_screened, strict=True)
     ]
     for marked, batch in zip(marks, batches or (), strict=False):
         if marked.any() and not batch.lazy:
-            marked &= batch.reduce(PlainMoments())[0] > 0
-    if subject := which(list(zip(marks, axes, strict=True)), sum(m.size for m in marks)):
+            marked &= batch.reduce(RetainedMoments())[0] > 0
+    if subject := format_affected_samples(
+        list(zip(marks, axes, strict=True)), sum(m.size for m in marks)
+    ):
         warn(
             f"{subject} left unscreened: in fences, missing, empty or under a guard. Check the "
             "labels, and the status in that result.",

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import xarray as xr
 
 from robust_accessor._adapters.interface import Call, ScreeningRequest
-from robust_accessor._adapters.xarray_objects.samples import dimensions
-from robust_accessor._adapters.xarray_objects.upstream import Plain
-from robust_accessor._core.errors import UnknownName, listing, warn
+from robust_accessor._adapters.xarray_objects.samples import validate_dims
+from robust_accessor._adapters.xarray_objects.upstream import ArrayOrDataset
+from robust_accessor._core.errors import UnknownName, format_names, warn
 
 Dims = frozenset[Hashable]
 
@@ -28,9 +28,9 @@ class Link(NamedTuple):
 
 
 def links(
-    obj: Plain,
+    obj: ArrayOrDataset,
     variables: Sequence[xr.Variable],
-    decides: Sequence[bool],
+    is_screened: Sequence[bool],
     pooled: Dims,
     call: Call[ScreeningRequest],
 ) -> list[Link]:
@@ -56,18 +56,18 @@ def links(
         ]
         beside = [dim for dim, size in obj.sizes.items() if dim not in pooled and size != 1]
         alone = all(len(link.sources) <= 1 for link in found)
-        if alone and not (beside and found[0].on != dims[0]) and not call.partial:
+        if alone and not (beside and found[0].on != dims[0]) and not call.is_partial:
             warn(f"joint=True has no effect here. {_name_the_fit(variables)}")
-    return [Link(tuple(i for i in link.sources if decides[i]), link.on) for link in found]
+    return [Link(tuple(i for i in link.sources if is_screened[i]), link.on) for link in found]
 
 
 def _along(
-    obj: Plain, variables: Sequence[xr.Variable], pooled: Dims, request: ScreeningRequest
+    obj: ArrayOrDataset, variables: Sequence[xr.Variable], pooled: Dims, request: ScreeningRequest
 ) -> list[Link]:
-    along = frozenset(dimensions(obj, "joint", request.joint))
+    along = frozenset(validate_dims(obj, "joint", request.joint))
     if both := along & pooled:
         raise ValueError(
-            f"joint={listing(both)} is pooled, so one outlier would take its whole sample. "
+            f"joint={format_names(both)} is pooled, so one outlier would take its whole sample. "
             f"{_name_the_fit(variables)}"
         )
     if request.screen_on is not None:
@@ -82,13 +82,13 @@ def _name_the_fit(variables: Sequence[xr.Variable]) -> str:
     dims = {dim: None for each in variables for dim, size in each.sizes.items() if size != 1}
     if len(dims) < 2:
         return "If this is a long table, unstack it and name the dimensions of a fit in joint_by=."
-    return f"Name the dimensions that identify one fit in joint_by=, among {listing(dims)}."
+    return f"Name the dimensions that identify one fit in joint_by=, among {format_names(dims)}."
 
 
-def _by_label(obj: Plain, dims: list[Dims], given: object) -> list[Link]:
+def _by_label(obj: ArrayOrDataset, dims: list[Dims], given: object) -> list[Link]:
     """A variable that lacks one of the dimensions belongs to no fit, and stands alone."""
     try:
-        names = dimensions(obj, "joint_by", given)
+        names = validate_dims(obj, "joint_by", given)
     except UnknownName as error:
         raise UnknownName(
             f"{error} For labels in a coordinate, unstack first, or use to_dataframe()."

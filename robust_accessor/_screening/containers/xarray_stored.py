@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from robust_accessor._adapters.common.dtypes import Duration, is_duration, mixed
-from robust_accessor._adapters.common.matching import Lookup
+from robust_accessor._adapters.common.dtypes import Duration, is_duration, mixed_dtypes_error
+from robust_accessor._adapters.common.matching import LabelLookup
 from robust_accessor._adapters.xarray_objects.conventions import warn_if_units_differ
 from robust_accessor._adapters.xarray_objects.results import SampleLabels, fence_units, fields_of
 from robust_accessor._core.types import Bools, Floats
 from robust_accessor._engine.batch import is_lazy
-from robust_accessor._engine.missing import hide
+from robust_accessor._engine.missing import decode_missing
 from robust_accessor._screening.containers import stored_messages as messages
 
 #: For a node of a tree that the earlier result lacks.
@@ -29,7 +29,7 @@ def stored_bounds(
     """A table for each variable, with NaN for a sample that is not there."""
     stored, tables, matched = fields_of(given), [], given is NONE_FOR_THIS_NODE
     if not matched and not any({"lower", "upper"} <= set(each) for each in stored.values()):
-        raise messages.no_result(given, "xarray")
+        raise messages.not_a_result_error(given, "xarray")
     stored = dict(zip(stored, _bounds_in_memory(stored), strict=True))
     for name, variable in variables.items():
         axes = labels.axes(variable.dims)
@@ -37,13 +37,13 @@ def stored_bounds(
         source = stored.get(name, stored.get(None) if len(variables) == 1 else None)
         if source is not None:
             if is_duration(source["lower"].dtype) != is_duration(variable.dtype):
-                raise mixed("fences")
+                raise mixed_dtypes_error("fences")
             warn_if_units_differ(variable, fence_units(source), "fences")
             found = _fill(table, source, axes, labels, "fences")
             matched |= bool(found.any()) or found.size == 0
         tables.append(_by_group(table, labels))
     if must_match and not matched:
-        raise messages.no_match()
+        raise messages.no_match_error()
     return tables
 
 
@@ -66,12 +66,12 @@ def full_fits(
         if part is not None:
             source = _labelled(part, [index.name for index in axes])
             if part is given and several and not isinstance(given, Real | Duration):
-                raise messages.no_full_fit(given)
+                raise messages.no_full_fit_error(given)
             if is_duration(source.dtype) != is_duration(variable.dtype):
-                raise mixed("center")
+                raise mixed_dtypes_error("center")
             warn_if_units_differ(variable, source.attrs.get("units"), "a center")
             if isinstance(given, Real | Duration):
-                table[:], found = hide(source.values), ~found
+                table[:], found = decode_missing(source.values), ~found
             else:
                 found = _fill(table, source.to_dataset(name=_FULL), axes, labels, "center")
         tables.append(_by_group(table, labels))
@@ -111,7 +111,7 @@ def _labelled(part: Any, dims: list[Hashable]) -> xr.DataArray:
     if isinstance(part, Real | Duration):
         part = xr.DataArray(pd.Series([part]).to_numpy()[0])
     if not isinstance(part, xr.DataArray) or part.dtype.kind not in "iufm":
-        raise messages.no_full_fit(part)
+        raise messages.no_full_fit_error(part)
     return part
 
 
@@ -154,7 +154,7 @@ def _fill(
                 f"Along {dim!r}, these samples and those of {argument} cannot be matched: only one "
                 "has labels, or neither has and their sizes differ. Give both a coordinate."
             )
-        lookup = Lookup(source.indexes[dim].to_flat_index() if labelled else index)
+        lookup = LabelLookup(source.indexes[dim].to_flat_index() if labelled else index)
         if not lookup.is_unique:
             raise messages.repeated(argument)
         places.append(lookup.find(index))
@@ -164,5 +164,5 @@ def _fill(
     marks[..., 0][np.ix_(*found)] = True
     for side, name in zip(table.reshape(len(table), *marks.shape), source.data_vars, strict=True):
         values = source[name].transpose(*(index.name for index in axes)).values
-        side[(*np.ix_(*found), 0)] = hide(values)[theirs]
+        side[(*np.ix_(*found), 0)] = decode_missing(values)[theirs]
     return marks.reshape(table.shape[1:])

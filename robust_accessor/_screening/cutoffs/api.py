@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from robust_accessor._core import limits, validation
-from robust_accessor._core.errors import listing, warn
+from robust_accessor._core.errors import format_names, warn
 from robust_accessor._core.options import current_options
 from robust_accessor._screening.cutoffs import minimax
 from robust_accessor._screening.cutoffs.constants import LEAST_SIZE, constants
@@ -41,7 +41,7 @@ def cutoffs(n: int | Iterable[int]) -> pd.DataFrame:
     5   0.5546  2.3377
     30  0.6567  2.4882
     """
-    sizes = np.array(validation.sizes(n, 2**63 - 1))
+    sizes = np.array(validation.validate_sizes(n, 2**63 - 1))
     return pd.DataFrame(constants(sizes).T, pd.Index(sizes, name="n"), ["d", "cutoff"])
 
 
@@ -98,16 +98,16 @@ def calibrate(
 
     from robust_accessor._screening.cutoffs.simulation import Simulation  # noqa: PLC0415
 
-    sizes = validation.sizes(n, _LARGEST_SIMULATED)
-    samples = validation.count("samples", samples, 100)
-    seed = validation.seed(seed)
+    sizes = validation.validate_sizes(n, _LARGEST_SIMULATED)
+    samples = validation.validate_count("samples", samples, 100)
+    seed = validation.validate_seed(seed)
     limits.DRAWS.check(
         samples * sum(sizes),
         f"Drawing {samples:,} samples of each size",
         "Lower samples=, ask for fewer or smaller sizes, or look them up with cutoffs(n).",
     )
-    truncate, threads, rows = validation.truncate(truncate), current_options().threads, []
-    hidden = not validation.flag("progress", progress)
+    truncate, threads, rows = validation.validate_truncate(truncate), current_options().threads, []
+    hidden = not validation.validate_flag("progress", progress)
     with tqdm(total=samples * len(sizes), unit=" samples", unit_scale=True, disable=hidden) as bar:
         for size in sizes:
             blocks = Simulation(size, samples, seed, truncate).run(threads, bar.update)
@@ -115,7 +115,7 @@ def calibrate(
     table = pd.DataFrame(rows, pd.Index(sizes, name="n"), list(minimax.COLUMNS))
     if missing := [size for size in table.index[table["cutoff"].isna()] if size >= LEAST_SIZE]:
         warn(
-            f"For n = {listing(missing)} the curves of badness do not cross between 1 and 4, "
+            f"For n = {format_names(missing)} the curves of badness do not cross between 1 and 4, "
             "so the cutoff is NaN. Raise samples= or truncate=."
         )
     return table

@@ -12,7 +12,7 @@ from scipy.special import ndtr, ndtri
 
 from robust_accessor._core.types import Floats
 from robust_accessor._engine.eager.eager_batch import EagerBatch
-from robust_accessor._engine.eager.threads import run_each, spans
+from robust_accessor._engine.eager.threads import map_in_threads, split_range
 from robust_accessor._screening.cutoffs.minimax import GRID, STEP, Totals
 from robust_accessor._screening.kernels.badness import add_badness_steps
 from robust_accessor._screening.statistics.scores import Score
@@ -81,8 +81,8 @@ class Simulation:
         blocks = [Totals.nothing()] * BLOCKS
         for start in range(0, self.samples, wave):
             stop = min(start + wave, self.samples)
-            batches = [(start + a, start + b) for a, b in spans(stop - start, rows)]
-            for place, totals in enumerate(run_each(self._batch, batches, threads)):
+            batches = [(start + a, start + b) for a, b in split_range(stop - start, rows)]
+            for place, totals in enumerate(map_in_threads(self._batch, batches, threads)):
                 blocks[place % BLOCKS] = Totals.pool([blocks[place % BLOCKS], totals])
             advance(stop - start)
         return blocks

@@ -3,7 +3,7 @@
 import numpy as np
 
 from robust_accessor._core.types import Floats
-from robust_accessor._engine.kernels.jit import at, kernel
+from robust_accessor._engine.kernels.jit import kernel, unsigned
 
 
 @kernel
@@ -18,13 +18,13 @@ def add_badness_steps(tile: Floats, median: Floats, mad: Floats, step: float, ou
         left, right, center = n // 2 - 1, n // 2, median[s]
         total = square = 0.0
         for kept in range(1, n + 1):
-            below = center - tile[s, at(left)] if left >= 0 else np.inf
-            above = tile[s, at(right)] - center if right < n else np.inf
+            below = center - tile[s, unsigned(left)] if left >= 0 else np.inf
+            above = tile[s, unsigned(right)] - center if right < n else np.inf
             place = np.ceil((min(below, above) / mad[s] - 1.0) / step)
             if not place < out.size:
                 break
             down = int(below < above)
-            total += tile[s, at(left if down else right)]
+            total += tile[s, unsigned(left if down else right)]
             left, right = left - down, right + 1 - down
             before, square = square, (total / kept) ** 2
-            out[at(max(place, 0.0))] += square - before
+            out[unsigned(max(place, 0.0))] += square - before

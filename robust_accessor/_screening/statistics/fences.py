@@ -9,14 +9,14 @@ import numpy as np
 from robust_accessor._core.types import Bools, Floats, Ints, Numbers
 from robust_accessor._engine.quantiles import Quantiles, quantiles_of
 from robust_accessor._engine.samples import (
+    FiniteValues,
     Moments,
     Samples,
     Schema,
-    Values,
     Weighted,
     effective_size,
 )
-from robust_accessor._screening.statistics.retained import Survivors
+from robust_accessor._screening.statistics.retained import RetainedValues
 from robust_accessor._screening.statistics.rules import RULES, Anchors, floored
 
 # Users store these names and codes. They never change meaning.
@@ -67,7 +67,7 @@ def cause_of(values: Floats, lower: Floats, upper: Floats, invalid: Bools) -> In
     return np.select(found, [5, 2, 3, 0, 1], 4)
 
 
-class Guarded(NamedTuple):
+class CheckedFence(NamedTuple):
     """Fences, opened wide where a guard applies."""
 
     lower: Floats
@@ -95,7 +95,7 @@ class Fence:
         """For values that have no fence of their own, but still get a status."""
         return replace(self, k=(np.inf, np.inf), rounds=1)
 
-    def repeated(self, samples: Samples, first: Guarded | None = None) -> Guarded:
+    def repeated(self, samples: Samples, first: CheckedFence | None = None) -> CheckedFence:
         """The tightest bounds of all rounds, the last one's spread, and the first one's status."""
         first = first or self.guarded(quantiles_of(samples, self.quantile_method))
         if self.rounds == 1:
@@ -104,7 +104,7 @@ class Fence:
         going, rows = (least < first.lower) | (greatest > first.upper), np.arange(least.size)
         kept: Floats | None = None
         for _ in range(self.rounds - 1):
-            samples, places = samples.among(going)
+            samples, places = samples.subset(going)
             if not places.size:
                 break
             rows, going = rows[places], going[places]
@@ -113,7 +113,7 @@ class Fence:
                 survivors = samples.within(low, high)
             else:
                 kept = np.array(samples.moments(low, high)) if kept is None else kept[:, places]
-                survivors = Survivors(samples, low, high, Moments(*kept))
+                survivors = RetainedValues(samples, low, high, Moments(*kept))
             lower, upper, spread, status = self.guarded(
                 quantiles_of(survivors, self.quantile_method)
             )
@@ -121,10 +121,12 @@ class Fence:
             tighter = np.stack([np.maximum(lower, low), np.minimum(upper, high), spread])
             state[:, rows[going]] = tighter[:, going]
             kept = None if kept is None else np.where(going, survivors.tried, kept)
-            going &= (survivors.tally(lower, upper) if kept is None else kept)[0] < survivors.count
-        return Guarded(state[0], state[1], state[2], first.status)
+            going &= (survivors.count_and_weight(lower, upper) if kept is None else kept)[
+                0
+            ] < survivors.count
+        return CheckedFence(state[0], state[1], state[2], first.status)
 
-    def guarded(self, of: Quantiles, anchors: Anchors | None = None) -> Guarded:
+    def guarded(self, of: Quantiles, anchors: Anchors | None = None) -> CheckedFence:
         """One round."""
         n = effective_size(of.samples)
         left, right, spread, d, cutoffs = anchors or RULES[self.rule].anchors(of)
@@ -145,7 +147,7 @@ class Fence:
             status[bare & (status == OK)] = FALLBACK
             wide = np.where(n[bare] > 0, np.inf, np.nan)
             lower[bare], upper[bare] = -wide, wide
-        return Guarded(lower, upper, spread / d, status)
+        return CheckedFence(lower, upper, spread / d, status)
 
     def _quantile_bounds(self, of: Quantiles) -> Floats:
         """Return the quantiles k, or -inf and inf for open sides, with shape (2, samples)."""
@@ -162,7 +164,7 @@ class NoFence:
 
     fields: ClassVar[int] = 2
 
-    def __call__(self, samples: Values) -> tuple[Floats, Floats]:
+    def __call__(self, samples: FiniteValues) -> tuple[Floats, Floats]:
         wide = np.full(samples.count.shape, np.inf)
         return -wide, wide
 
@@ -187,10 +189,10 @@ class WatchedFence:
 
 
 @dataclass(frozen=True)
-class WithBlindness:
+class WithMaskingCheck:
     """Adds a field: whether a sample is too small for a rule of means to remove its far value."""
 
-    statistic: "WatchedFence | Survey | Describe"
+    statistic: "WatchedFence | RawStats | Describe"
     fence: Fence
 
     @property
@@ -205,10 +207,10 @@ class WithBlindness:
         # For the heaviest value, m is the total weight, which is at most the effective size.
         m = samples.weight if isinstance(samples, Weighted) else n
         sides = (k < np.inf) & (n >= max(fence.min_count, 2)) & (k >= blind_from(np.maximum(m, 2)))
-        (small, at), blind = samples.among(sides[0] | sides[1]), np.zeros(n.shape)
+        (small, at), blind = samples.subset(sides[0] | sides[1]), np.zeros(n.shape)
         if at.size:
             lower, upper = (
-                fields[:2] if isinstance(self.statistic, WatchedFence) else fields[Survey.bounds]
+                fields[:2] if isinstance(self.statistic, WatchedFence) else fields[RawStats.bounds]
             )
             low, high = replace(fence, rule="mad", k=(_FAR, _FAR), rounds=1)(small)
             least, greatest = small.extremes()
@@ -218,7 +220,7 @@ class WithBlindness:
 
 
 @dataclass(frozen=True)
-class Survey:
+class RawStats:
     """Gives all that precedes removal, for each of some fences that differ only in k.
 
     That is the ``FIELDS`` up to ``upper``, the rule's spread, the guard's status, and the number
@@ -247,7 +249,7 @@ class Survey:
         least, greatest = samples.extremes()
         n, anchors = samples.count, RULES[self.fences[0].rule].anchors(of)
         before = [n, samples.size - n, least, q1, of.median(), q3, greatest]
-        after: list[Numbers] = [samples.infinite]
+        after: list[Numbers] = [samples.n_infinite]
         if isinstance(samples, Weighted):
             after += [samples.weight_with_infinite, samples.weight_with_missing]
         for fence in self.fences:
@@ -255,12 +257,12 @@ class Survey:
 
 
 def _kept(samples: Samples, lower: Floats, upper: Floats) -> list[Numbers]:
-    more = samples.tally(lower, upper) if isinstance(samples, Weighted) else []
+    more = samples.count_and_weight(lower, upper) if isinstance(samples, Weighted) else []
     return [*samples.moments(lower, upper), *more]
 
 
 @dataclass(frozen=True)
-class PlainMoments:
+class RetainedMoments:
     """Gives the ``Moments`` of all finite values and, with weights, their number and weight."""
 
     weighted: bool = False
@@ -277,7 +279,7 @@ class PlainMoments:
 class Describe:
     """Gives the ``FIELDS`` for each fence of the survey."""
 
-    survey: Survey
+    survey: RawStats
     max_removed: float
     missing_fails: bool
     single_precision: bool
@@ -289,11 +291,11 @@ class Describe:
     def __call__(self, samples: Samples) -> list[Numbers]:
         fields = []
         for part in self.survey.parts(samples):
-            fields += self._complete(part, _kept(samples, *part[Survey.bounds]))
+            fields += self._complete(part, _kept(samples, *part[RawStats.bounds]))
         return fields
 
     def of_survivors(self, survey: Floats, kept: Floats) -> Floats:
-        """The ``FIELDS``, from one part of the survey and the survivors' ``PlainMoments``."""
+        """The ``FIELDS``, from one part of the survey and the survivors' ``RetainedMoments``."""
         with np.errstate(all="ignore"):
             return np.array(self._complete(list(survey), list(kept)))
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from robust_accessor._core.types import Floats, Ints
-from robust_accessor._engine.ordered import Candidates, Ordered
+from robust_accessor._engine.ordered import Candidates, SortedTile
 
 #: Values within this share of the median are tied with it.
 _TIED = 1e-14
@@ -14,7 +14,7 @@ def medcouple(tile: Floats) -> Floats:
 
     That is tanh((log a - log b) / 2), so the pairs are ranked as differences, and never formed.
     """
-    sample = Ordered.of(tile)
+    sample = SortedTile.of(tile)
     median = sample.candidates().median()[:, np.newaxis]
     off = sample.values / 2 - median / 2
     size = np.abs(off)
@@ -23,7 +23,9 @@ def medcouple(tile: Floats) -> Floats:
     fraction, power = np.frexp(size)
     usual = (power * apart).sum(axis=1) // np.maximum(apart.sum(axis=1), 1)
     logs = np.log(fraction) + (power - usual[:, np.newaxis]) * np.log(2)
-    above, below = (Ordered.of(np.where(apart & side, logs, np.inf)) for side in (off > 0, off < 0))
+    above, below = (
+        SortedTile.of(np.where(apart & side, logs, np.inf)) for side in (off > 0, off < 0)
+    )
     pairs, tied = above.differences(below), sample.n - above.n - below.n
 
     def difference(ranks: Ints) -> Floats:

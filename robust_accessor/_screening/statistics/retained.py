@@ -6,7 +6,7 @@ from robust_accessor._core.types import Bools, Floats, Ints
 from robust_accessor._engine.samples import Moments, Samples
 
 
-class Survivors:
+class RetainedValues:
     """``Values``. They are a run of ranks in their sample, and ``kept`` are their moments."""
 
     def __init__(self, samples: Samples, lower: Floats, upper: Floats, kept: Moments) -> None:
@@ -20,10 +20,10 @@ class Survivors:
         if self._first is None:
             self._first = self._samples.rank_of(self._lower)
         last = self.count - 1
-        at, after = self._samples.neighbours(self._first + np.clip(ranks, 0, last))
+        at, after = self._samples.order_statistics(self._first + np.clip(ranks, 0, last))
         return at, np.where((ranks >= 0) & (ranks < last), after, at)
 
-    def neighbours(self, ranks: Ints, about: Floats | None = None) -> tuple[Floats, Floats]:
+    def order_statistics(self, ranks: Ints, about: Floats | None = None) -> tuple[Floats, Floats]:
         if about is None:
             return self._at(ranks)
         # The r + 1 values nearest to a center are neighbours. Among the survivors they are the
@@ -33,7 +33,9 @@ class Survivors:
         at, after = self._at(np.concatenate([ranks, last - ranks - 1]))
         half, found = len(ranks), []
         ends = (at[:half], after[half:]), (after[:half], at[half:])
-        for (up, down), inner in zip(ends, self._samples.neighbours(ranks, about), strict=True):
+        for (up, down), inner in zip(
+            ends, self._samples.order_statistics(ranks, about), strict=True
+        ):
             from_top = np.where(greatest - about <= about - down, about - down, inner)
             found.append(np.where(about - least <= up - about, up - about, from_top))
         return found[0], found[1]
@@ -51,7 +53,7 @@ class Survivors:
         self.tried = self._within(lower, upper)
         return self.tried.n > 0
 
-    def whole(self) -> Floats:
-        tile = self._samples.whole()
+    def whole_samples(self) -> Floats:
+        tile = self._samples.whole_samples()
         lost = (tile < self._lower[:, np.newaxis]) | (tile > self._upper[:, np.newaxis])
         return np.where(lost, np.inf, tile)

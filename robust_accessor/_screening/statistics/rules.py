@@ -65,7 +65,7 @@ def _sigma_clip(of: Quantiles) -> Anchors:
 
 def _skewed(of: Quantiles) -> Anchors:
     """The adjusted box plot of Hubert and Vandervieren (2008)."""
-    skew = medcouple(of.samples.whole())
+    skew = medcouple(of.samples.whole_samples())
     below, above = np.exp(skew * np.where(skew >= 0, [[-4], [3]], [[-3], [4]]))
     return _iqr(of)._replace(cutoffs=(below, above))
 

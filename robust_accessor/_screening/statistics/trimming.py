@@ -31,7 +31,7 @@ class Trim:
         )
         cuts = low + high < n
         first, last = np.where(cuts, low, 0), np.where(cuts, n - 1 - high, n - 1)
-        before, after = samples.neighbours(np.stack([first - 1, last]))
+        before, after = samples.order_statistics(np.stack([first - 1, last]))
         kept = np.stack([after[0], before[1]])
         bounds = [np.where(cuts, kept[0], -np.inf), np.where(cuts, kept[1], np.inf)]
         if not self.split_ties:

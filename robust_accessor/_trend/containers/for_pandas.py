@@ -6,18 +6,18 @@ import numpy as np
 import pandas as pd
 
 from robust_accessor._adapters.common import dtypes, times
-from robust_accessor._adapters.common.dtypes import Table, is_duration
+from robust_accessor._adapters.common.dtypes import SeriesOrFrame, is_duration
 from robust_accessor._adapters.common.matching import label_numbers
 from robust_accessor._adapters.interface import Call, TrendRequest, XKind
 from robust_accessor._adapters.pandas_objects import upstream
 from robust_accessor._adapters.pandas_objects.samples import is_column, row_labels
 from robust_accessor._adapters.pandas_objects.values import numbers_in
-from robust_accessor._core.errors import listing
+from robust_accessor._core.errors import format_names
 from robust_accessor._core.types import Numbers
 from robust_accessor._rank_tests.containers.for_pandas import PandasComparison, partner
 
 
-def date_columns(table: Table, keys: Collection[Hashable]) -> list[Hashable]:
+def date_columns(table: SeriesOrFrame, keys: Collection[Hashable]) -> list[Hashable]:
     if not isinstance(table, pd.DataFrame):
         return []
     others = np.flatnonzero([not dtypes.is_numeric(dtype) for dtype in table.dtypes])
@@ -40,14 +40,14 @@ def _own_labels(index: pd.Index, keys: Collection[Hashable]) -> pd.Index:
     free = [level for level, name in enumerate(index.names) if name is None or name not in keys]
     if len(free) != 1:
         raise TypeError(
-            f"The index has the levels {listing(index.names)}. Name the one that the trend runs "
+            f"The index has the levels {format_names(index.names)}. Name the one that the trend runs "
             "along in x=."
         )
     return index.get_level_values(free[0])
 
 
 def x_labels(
-    request: TrendRequest, obj: Table, table: Table, keys: Collection[Hashable]
+    request: TrendRequest, obj: SeriesOrFrame, table: SeriesOrFrame, keys: Collection[Hashable]
 ) -> pd.Index:
     if request.other is None:
         return _own_labels(obj.index, keys)
@@ -55,7 +55,7 @@ def x_labels(
 
 
 def beside(
-    request: TrendRequest, obj: Table, table: Table, x: pd.Index, kind: XKind
+    request: TrendRequest, obj: SeriesOrFrame, table: SeriesOrFrame, x: pd.Index, kind: XKind
 ) -> list[Numbers]:
     """The columns that go with the values: x, and any season."""
     columns = [
@@ -77,7 +77,7 @@ class PandasTrends(PandasComparison):
         super().__init__(obj, call)
         request = call.request
         if any(map(is_duration, self.columns.kinds)):
-            raise times.no_durations("trend")
+            raise times.durations_unsupported_error("trend")
         x = x_labels(request, self._obj, self._table, self.key_names)
         if request.other is None and x.name is None and x.dtype.kind in "iu":
             self.by_position, self.may_restart = True, _restarts(x)
@@ -92,4 +92,4 @@ class PandasTrends(PandasComparison):
         return super()._no_values() | ({season} - {None} if isinstance(season, Hashable) else set())
 
     def _pair(self, block: int) -> list[Numbers]:
-        return [dtypes.plain(self.columns.array(self._obj, block)), *self._beside]
+        return [dtypes.as_kernel_array(self.columns.array(self._obj, block)), *self._beside]

@@ -10,11 +10,11 @@ import xarray as xr
 
 from robust_accessor._adapters.common import times
 from robust_accessor._adapters.common.dtypes import is_duration
-from robust_accessor._adapters.interface import Along, Call, TrendRequest
+from robust_accessor._adapters.interface import Call, ExtraAxis, TrendRequest
 from robust_accessor._adapters.xarray_objects.conventions import variables_of
-from robust_accessor._adapters.xarray_objects.samples import along_rows, matched, numbered
-from robust_accessor._adapters.xarray_objects.upstream import Grouped, Plain
-from robust_accessor._core.errors import listing
+from robust_accessor._adapters.xarray_objects.samples import align_to, key_along_dims, numbered
+from robust_accessor._adapters.xarray_objects.upstream import ArrayOrDataset, Grouped
+from robust_accessor._core.errors import format_names
 from robust_accessor._core.types import Array, Numbers
 from robust_accessor._engine.samples import Schema
 from robust_accessor._rank_tests.containers.for_xarray import XarrayComparison
@@ -40,7 +40,7 @@ class XarrayTrends(XarrayComparison):
 
     may_restart = False
 
-    def __init__(self, obj: Plain | Grouped, call: Call[TrendRequest]) -> None:
+    def __init__(self, obj: ArrayOrDataset | Grouped, call: Call[TrendRequest]) -> None:
         super().__init__(obj, call)
         request = call.request
         #: What a slope is for, in words.
@@ -50,16 +50,16 @@ class XarrayTrends(XarrayComparison):
 
     def _seasons(self, given: Any) -> xr.Variable:
         self._leave_out(given)
-        labels = along_rows(self._obj, self._dims, "season", given)
-        return numbered(matched(self._obj, labels, labels.dims, "season").variable)
+        labels = key_along_dims(self._obj, self._dims, "season", given)
+        return numbered(align_to(self._obj, labels, labels.dims, "season").variable)
 
     def _x(self, request: TrendRequest) -> xr.DataArray:
         obj, what = self._obj, "x"
         if isinstance(obj, xr.DataArray) and is_duration(obj.dtype):
-            raise times.no_durations("trend")
+            raise times.durations_unsupported_error("trend")
         if request.other is None and len(self._dims) != 1:
             raise ValueError(
-                f"A trend runs along one coordinate, not along {listing(self._dims)}. Name its "
+                f"A trend runs along one coordinate, not along {format_names(self._dims)}. Name its "
                 "dimension in dim=, or give x=."
             )
         if request.other is None:
@@ -94,7 +94,9 @@ class XarrayTrends(XarrayComparison):
             )
             times.warn_of_positions([name for name in others if _holds_dates(variables[name])])
 
-    def summary(self, schema: Schema, tables: list[Array], along: Along | None = None) -> Plain:
+    def summary(
+        self, schema: Schema, tables: list[Array], along: ExtraAxis | None = None
+    ) -> ArrayOrDataset:
         """A Dataset's variables hold all the fields, and so can only say what a slope is for."""
         result, per = super().summary(schema, tables, along), self._per
         if not per:

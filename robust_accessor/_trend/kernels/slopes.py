@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from robust_accessor._core.types import Floats, Ints
-from robust_accessor._engine.kernels.jit import at, helper, kernel
+from robust_accessor._engine.kernels.jit import helper, kernel, unsigned
 
 #: The least positive float. As a slope, it stands for one that is just above 0.
 _LEAST = 5e-324
@@ -18,7 +18,7 @@ def _season_end(seasons: Floats | None, s: int, begin: int, n: int) -> int:
     if seasons is None:
         return n
     end = begin + 1
-    while end < n and seasons[s, at(end)] == seasons[s, at(begin)]:
+    while end < n and seasons[s, unsigned(end)] == seasons[s, unsigned(begin)]:
         end += 1
     return end
 
@@ -32,14 +32,14 @@ def every_slope(x: Floats, y: Floats, seasons: Floats | None, n: Ints, out: Floa
             size = _season_end(seasons, s, begin, n[s]) - begin
             for gap in range(1, size):
                 for i in range(size - gap):
-                    a, b = at(begin + i), at(begin + i + gap)
+                    a, b = unsigned(begin + i), unsigned(begin + i + gap)
                     run = x[s, b] - x[s, a]
                     slope = (y[s, b] - y[s, a]) / run
-                    out[s, at(filled + i)] = slope if run > 0 else np.inf
+                    out[s, unsigned(filled + i)] = slope if run > 0 else np.inf
                 filled += size - gap
             begin += size
         for j in range(filled, out.shape[1]):
-            out[s, at(j)] = np.inf
+            out[s, unsigned(j)] = np.inf
 
 
 @helper
@@ -121,20 +121,20 @@ def _merge_sort(
             middle, end = min(start + width, n), min(start + 2 * width, n)
             i, j = start, middle
             for k in range(start, end):
-                a, b = at(min(i, n - 1)), at(min(j, n - 1))
+                a, b = unsigned(min(i, n - 1)), unsigned(min(j, n - 1))
                 less = (old[b, 2] < old[a, 2]) | (old[b, 2] == old[a, 2]) & (old[b, 3] < old[a, 3])
                 second = int((i == middle) | (j < end) & less)
                 swaps += second * (middle - i)
                 while wanted < swaps:
-                    other = at(middle - (swaps - wanted))
-                    out[at(taken)] = (old[b, 1] - old[other, 1]) / (old[b, 0] - old[other, 0])
+                    other = unsigned(middle - (swaps - wanted))
+                    out[unsigned(taken)] = (old[b, 1] - old[other, 1]) / (old[b, 0] - old[other, 0])
                     taken += 1
                     # An uneven step keeps out of time with any rhythm in the data.
                     wanted = taken * every + int(taken * 0.6180339887 % 1 * every)
                     wanted = wanted if taken < out.size else 2**62
-                source = at(i + second * (j - i))
+                source = unsigned(i + second * (j - i))
                 for part in range(4):
-                    new[at(k), part] = old[source, part]
+                    new[unsigned(k), part] = old[source, part]
                 i, j = i + 1 - second, j + second
         old, new, width = new, old, 2 * width
     return swaps, taken, wanted

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from robust_accessor._core.student_t import beyond
+from robust_accessor._core.student_t import t_sf
 from robust_accessor._core.types import Floats, Ints
-from robust_accessor._engine.ordered import Ordered
+from robust_accessor._engine.ordered import SortedTile
 from robust_accessor._trend import kernels
 from robust_accessor._trend.statistics.seasons import Seasons
 
@@ -18,7 +18,9 @@ _MIN_BURSTS = 10
 def _centred_ranks(tile: Floats) -> Ints:
     """Twice the mean rank of each value and those equal to it, less the mean of those; or 0."""
     order, out = np.argsort(tile), np.empty(tile.shape, np.int64)
-    ordered = Ordered(np.take_along_axis(tile, order, 1), np.count_nonzero(tile < np.inf, axis=1))
+    ordered = SortedTile(
+        np.take_along_axis(tile, order, 1), np.count_nonzero(tile < np.inf, axis=1)
+    )
     np.put_along_axis(out, order, ordered.twice_ranks(), axis=1)
     return np.where(out > 0, out - ordered.n[:, np.newaxis] - 1, 0)
 
@@ -87,5 +89,5 @@ class Memory(NamedTuple):
     def pvalue(self) -> Floats:
         """The chance of so great a correlation in independent values."""
         r, freedom = self.correlation, self.times.astype(np.int64) - 2
-        tail = beyond(r * np.sqrt(freedom / (1 - r * r)), freedom)
+        tail = t_sf(r * np.sqrt(freedom / (1 - r * r)), freedom)
         return np.where((r > 0) & (freedom > 0), tail, 1)

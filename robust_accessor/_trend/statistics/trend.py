@@ -10,11 +10,11 @@ import numpy as np
 import scipy
 
 from robust_accessor._core.types import Floats, Ints, Numbers
-from robust_accessor._engine.ordered import Ordered, difference
-from robust_accessor._engine.quantiles import middle
-from robust_accessor._engine.samples import Schema, WholeStatistic
-from robust_accessor._rank_tests.statistics.correlation import Concordance, complete
-from robust_accessor._rank_tests.statistics.inference import Tails
+from robust_accessor._engine.ordered import SortedTile, difference
+from robust_accessor._engine.quantiles import median_from_middle
+from robust_accessor._engine.samples import Schema, WholeSampleStatistic
+from robust_accessor._rank_tests.statistics.correlation import Concordance, complete_cases
+from robust_accessor._rank_tests.statistics.inference import TailProbabilities
 from robust_accessor._trend.statistics.autocorrelation import Memory
 from robust_accessor._trend.statistics.seasons import Seasons
 from robust_accessor._trend.statistics.slopes import select_slopes
@@ -43,7 +43,7 @@ def _pairs(y: Floats, x: Floats) -> Floats:
 
 
 def _median(tile: Floats) -> Floats:
-    return Ordered.of(tile).candidates().median()
+    return SortedTile.of(tile).candidates().median()
 
 
 def _rise(slope: Floats, x: Floats) -> Floats:
@@ -62,7 +62,7 @@ def _memory(y: Floats, x: Floats, slope: Floats, seasons: Seasons) -> Memory:
 
 
 @dataclass(frozen=True)
-class Trend(WholeStatistic):
+class Trend(WholeSampleStatistic):
     """Of the first values against the second, with a slope for each ``per`` of those.
 
     Any third are the labels of their seasons. It gives the fields of ``SCHEMA``, then whether the
@@ -79,7 +79,7 @@ class Trend(WholeStatistic):
 
     def __call__(self, first: Floats, second: Floats | None, *third: Floats) -> list[Numbers]:
         assert second is not None
-        y, x, *labels = tiles = complete(first, second, *third)
+        y, x, *labels = tiles = complete_cases(first, second, *third)
         if not ((x[:, 1:] > x[:, :-1]) | (x[:, 1:] == np.inf)).all():
             y, x, *labels = np.take_along_axis(tiles, np.lexsort(tiles[:2])[np.newaxis], axis=2)
         n = np.count_nonzero(x < np.inf, axis=1)
@@ -98,7 +98,7 @@ class Trend(WholeStatistic):
 
         if self.ar1:
             a, b = slopes(central)
-            slope = middle(a, b, number)
+            slope = median_from_middle(a, b, number)
             memory = _memory(y, x, slope, seasons)
             widening, freedom = np.sqrt(memory.factor), memory.freedom
             low, high = slopes(ends(-scipy.special.stdtrit(freedom, tail) * widening))
@@ -107,8 +107,8 @@ class Trend(WholeStatistic):
         else:
             a, b, low, high = slopes(central, ends(-scipy.special.ndtri(tail)))
             slope, pvalue = (
-                middle(a, b, number),
-                Tails.normal(score, variance, 1).pvalue("two-sided"),
+                median_from_middle(a, b, number),
+                TailProbabilities.normal(score, variance, 1).pvalue("two-sided"),
             )
         doubt = np.ones(n.size)
         if self.doubts and (some := np.flatnonzero(pvalue < FOUND)).size:
@@ -117,7 +117,7 @@ class Trend(WholeStatistic):
         if self.joint:
             intercept = _median(difference(y, _rise(slope, x)))
         else:
-            intercept = _median(y) - slope * Ordered(x, n).candidates().median()
+            intercept = _median(y) - slope * SortedTile(x, n).candidates().median()
         line = slope * self.per, intercept, low * self.per, high * self.per
         lacks_seasons = np.zeros(n.size, bool)
         if labels:

@@ -9,7 +9,11 @@ import pandas as pd
 import pytest
 
 import robust_accessor  # noqa: F401
-from robust_accessor._adapters.common.text import misread_frame, misread_header, numbers_as_text
+from robust_accessor._adapters.common.text import (
+    diagnose_misread_frame,
+    diagnose_misread_header,
+    diagnose_numbers_as_text,
+)
 
 CLEAN = "arm,dose,mass\nnew,1.5,1250.25\nold,2.5,980.5\nnew,3.5,\nold,4.5,1205.5\nnew,5.5,1310.75\n"
 CLEAN += "old,6.5,1100.5\nnew,7.5,1420.25\nold,8.5,1015.5\nnew,9.5,1290.75\n"
@@ -109,7 +113,7 @@ def cures(message):
 
 
 def converted(s):
-    (expression,), _ = cures(numbers_as_text(s))
+    (expression,), _ = cures(diagnose_numbers_as_text(s))
     return eval(expression)
 
 
@@ -129,7 +133,7 @@ def test_the_expression_in_the_warning_gives_the_values(cells, dtype):
 def test_the_cures_work_on_dask_and_in_read_csv(cells):
     dd = pytest.importorskip("dask.dataframe")
     text = pd.Series(cells.split("|"), name="s")
-    (expression,), options = cures(numbers_as_text(text))
+    (expression,), options = cures(diagnose_numbers_as_text(text))
     lazy = eval(expression, {"s": dd.from_pandas(text, 2)})
     np.testing.assert_array_equal(lazy.compute(scheduler="sync"), NOTATIONS[cells])
     for how in options:
@@ -161,7 +165,7 @@ def test_a_form_that_was_not_seen_is_an_error_and_no_wrong_number():
 
 def test_an_ambiguous_comma_gets_both_cures():
     s = pd.Series(["1,250", "980"])
-    message = numbers_as_text(s)
+    message = diagnose_numbers_as_text(s)
     assert re.search("If ',' marks thousands.*If ',' marks decimals", message)
     assert [eval(code, {"s": s})[0] for code in cures(message)[0]] == [1250, 1.25]
 
@@ -177,7 +181,7 @@ def test_an_ambiguous_comma_gets_both_cures():
     ],
 )
 def test_no_expression_is_offered_where_none_is_right(cells, cause):
-    message = numbers_as_text(pd.Series(cells.split("|")))
+    message = diagnose_numbers_as_text(pd.Series(cells.split("|")))
     assert cause in message
     assert "`" not in message
 
@@ -227,7 +231,7 @@ def test_no_expression_is_offered_where_none_is_right(cells, cause):
     ],
 )
 def test_labels_draw_no_warning(cells):
-    assert numbers_as_text(pd.Series(cells.split("|"))) is None
+    assert diagnose_numbers_as_text(pd.Series(cells.split("|"))) is None
 
 
 FITS = pd.DataFrame({"tc": [2.25, -8.5, 2.5], "chi2": [1.5, 90.25, 0.75], "n": [3.0, 4.0, 5.0]})
@@ -258,7 +262,7 @@ def test_a_header_from_savetxt_that_shifts_the_names(header, delimiter, sep, wid
     frame = pd.read_csv(io.StringIO(text), sep=sep)
     with pytest.warns(UserWarning, match="np.savetxt") as caught:
         frame.robust.describe()
-    for message in (str(caught[0].message), misread_header(frame)):
+    for message in (str(caught[0].message), diagnose_misread_header(frame)):
         _, (how,) = cures(message)
         pd.testing.assert_frame_equal(pd.read_csv(io.StringIO(text), sep=sep, **how), fits)
 
@@ -269,7 +273,7 @@ def test_a_header_from_savetxt_that_shifts_the_names(header, delimiter, sep, wid
 def test_a_header_from_savetxt_that_hides_a_name(delimiter, sep):
     text = saved(FITS, delimiter, delimiter)
     frame = pd.read_csv(io.StringIO(text), sep=sep)
-    assert misread_frame(frame) is None
+    assert diagnose_misread_frame(frame) is None
     with pytest.raises(ValueError, match="comment='#'") as caught:
         frame.robust.describe(columns="tc")
     _, (how,) = cures(str(caught.value))
@@ -280,7 +284,7 @@ def test_a_header_from_savetxt_that_hides_a_name(delimiter, sep):
     "text", [saved(FITS, "", ","), "run,tc\na,2.25\nb,-8.5\nc,2.5\nTotal,-3.75\n"]
 )
 def test_a_lost_first_row_and_a_row_of_totals(text):
-    _, (how,) = cures(misread_frame(pd.read_csv(io.StringIO(text))))
+    _, (how,) = cures(diagnose_misread_frame(pd.read_csv(io.StringIO(text))))
     again = pd.read_csv(io.StringIO(text), **how).select_dtypes("number")
     assert again.iloc[:, 0].tolist() == FITS["tc"].tolist()
 
@@ -307,5 +311,5 @@ def test_a_lost_first_row_and_a_row_of_totals(text):
     ],
 )
 def test_sound_frames_draw_no_complaint(frame):
-    assert misread_frame(frame) is None
-    assert isinstance(misread_header(frame), str)
+    assert diagnose_misread_frame(frame) is None
+    assert isinstance(diagnose_misread_header(frame), str)

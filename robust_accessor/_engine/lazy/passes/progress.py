@@ -13,7 +13,7 @@ from dask.task_spec import TaskRef
 
 from robust_accessor._core.types import Floats, Ints
 from robust_accessor._engine import tiles
-from robust_accessor._engine.lazy.chunk_tasks import ChunkRefs, Place, read
+from robust_accessor._engine.lazy.chunk_tasks import ChunkLocation, ChunkRefs, read
 from robust_accessor._engine.lazy.graphs import FAN_IN, Graph
 from robust_accessor._engine.lazy.passes.questions import (
     Answer,
@@ -95,7 +95,7 @@ class Search(_Brackets):
         for row, wanted in enumerate(asked.ranks):
             if asked.ties is None:
                 one, needed = AskRanks(wanted, asked.about), n > 0
-                ranks = tiles.adjacent(wanted, n)
+                ranks = tiles.adjacent_ranks(wanted, n)
                 low, high = sketch.bracket(ranks[0], ranks[1], folded=asked.about is not None)
                 most = sketch.most_between(low, high)
             else:
@@ -141,7 +141,7 @@ class UnionSearch(_Brackets):
         cls, rows: Ints, overview: Overview, budget: Budget, earlier: tuple[Floats, ...] = ()
     ) -> Self:
         n, now, later = overview.extent.n, rows[: budget.ranks], rows[budget.ranks :]
-        ranks = tiles.adjacent(now, n)
+        ranks = tiles.adjacent_ranks(now, n)
         low, high = overview.sketch.bracket(ranks[0], ranks[1])
         low = np.where(n > 0, low, np.nan)
         most = overview.sketch.most_between(low, high)
@@ -261,7 +261,12 @@ def _start(
 
 
 def _measure(
-    progress: Progress, plan: Plan, place: Place, chunk: Chunk, codes: Chunk | None, *after: object
+    progress: Progress,
+    plan: Plan,
+    place: ChunkLocation,
+    chunk: Chunk,
+    codes: Chunk | None,
+    *after: object,
 ) -> Findings:
     if not progress.scans:
         return []

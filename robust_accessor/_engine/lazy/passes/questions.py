@@ -14,11 +14,11 @@ from robust_accessor._engine import tiles
 from robust_accessor._engine.lazy.passes.scans import FourthScan, Overview
 from robust_accessor._engine.samples import (
     AnyStatistic,
-    ManyColumns,
     Moments,
+    MultiColumnStatistic,
     Samples,
     Statistic,
-    WholeStatistic,
+    WholeSampleStatistic,
 )
 
 
@@ -59,7 +59,11 @@ class _KnownAnswers:
         self._overview, self._answers, self._guessed = overview, deque(answers), hopeful
         self._witnesses = [overview.sketch.values.T]
         self._tried: tuple[AskWithin, list[Moments]] | None = None
-        self.size, self.count, self.infinite = overview.size, overview.extent.n, overview.infinite
+        self.size, self.count, self.n_infinite = (
+            overview.size,
+            overview.extent.n,
+            overview.n_infinite,
+        )
 
     @property
     def _hopeful(self) -> bool:
@@ -71,7 +75,7 @@ class _KnownAnswers:
             raise _Open(question)
         return self._answers.popleft()
 
-    def whole(self) -> Floats:
+    def whole_samples(self) -> Floats:
         raise AssertionError("A statistic that needs whole samples is regrouped.")
 
     def rank_of(self, values: Floats) -> Ints:
@@ -80,13 +84,13 @@ class _KnownAnswers:
         below = AskMoments(np.full(values.shape, -np.inf), np.nextafter(values, -np.inf), None)
         return self._answer(below).n.astype(np.int64)
 
-    def among(self, wanted: Bools) -> tuple[Samples, Ints]:
+    def subset(self, wanted: Bools) -> tuple[Samples, Ints]:
         return self, np.arange(wanted.size * wanted.any())
 
     def extremes(self) -> tuple[Floats, Floats]:
         return self._overview.extent.least, self._overview.extent.greatest
 
-    def neighbours(self, ranks: Ints, about: Floats | None = None) -> tuple[Floats, Floats]:
+    def order_statistics(self, ranks: Ints, about: Floats | None = None) -> tuple[Floats, Floats]:
         first, second = self._answer(AskRanks(ranks, about))
         if about is None:
             self._witnesses += [first, second]
@@ -147,12 +151,12 @@ class DryRun:
         self._asked = self.opens_with_sums = self.folded = False
         self._tried: tuple[Floats, Floats] | None = None
         self.size = self.count = np.full(1, 100)
-        self.infinite = np.full(1, 0)
+        self.n_infinite = np.full(1, 0)
         self.needs_whole = False
         with np.errstate(all="ignore"), suppress(_Open):
             statistic(self)
 
-    def whole(self) -> Floats:
+    def whole_samples(self) -> Floats:
         self.needs_whole = True
         raise _Open
 
@@ -160,13 +164,13 @@ class DryRun:
         self.sums += 1
         return np.zeros(1, np.int64)
 
-    def among(self, wanted: Bools) -> tuple[Samples, Ints]:
+    def subset(self, wanted: Bools) -> tuple[Samples, Ints]:
         return self, np.zeros(1, np.int64)
 
     def extremes(self) -> tuple[Floats, Floats]:
         return np.zeros(1), np.ones(1)
 
-    def neighbours(self, ranks: Ints, about: Floats | None = None) -> tuple[Floats, Floats]:
+    def order_statistics(self, ranks: Ints, about: Floats | None = None) -> tuple[Floats, Floats]:
         self.selections += 1
         self.folded |= about is not None
         self.brackets = max(self.brackets, len(ranks))
@@ -202,4 +206,7 @@ class DryRun:
 
 
 def needs_whole(statistic: AnyStatistic) -> bool:
-    return isinstance(statistic, WholeStatistic | ManyColumns) or DryRun(statistic).needs_whole
+    return (
+        isinstance(statistic, WholeSampleStatistic | MultiColumnStatistic)
+        or DryRun(statistic).needs_whole
+    )

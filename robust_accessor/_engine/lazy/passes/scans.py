@@ -177,7 +177,7 @@ class Block:
     """A tile of those samples that have values left in a chunk."""
 
     tile: Floats
-    infinite: Ints
+    n_infinite: Ints
     selection: Selection
     begin: int
     slots: Ints
@@ -247,7 +247,7 @@ class Scan(Protocol):
 
 class Overview(NamedTuple):
     size: Ints
-    infinite: Ints
+    n_infinite: Ints
     extent: tiles.Extent
     moments: Moments | None
     sketch: Sketch
@@ -269,7 +269,7 @@ class OverviewScan:
         moments = block.moments(-everywhere, everywhere) if self.sums else None
         # The tile is this scan's alone. A sketch of one value is still a witness.
         sketch = block.sketch(tile if self.points > 1 else tile[:, :1].copy(), self.points)
-        return Overview(widen(size), widen(block.infinite), extent, moments, sketch)
+        return Overview(widen(size), widen(block.n_infinite), extent, moments, sketch)
 
     def pool(self, findings: Sequence[Overview]) -> Overview:
         size, infinite, extent, moments, sketch = zip(*findings, strict=True)

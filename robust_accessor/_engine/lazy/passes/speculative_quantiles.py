@@ -74,7 +74,9 @@ class Guess(NamedTuple):
 
     def answer(self, asked: AskRanks, n: Ints) -> Floats | None:
         pairs = zip(self.brackets, asked.ranks, strict=True)
-        found = np.stack([each.select(*tiles.adjacent(rank, n)) for each, rank in pairs], axis=1)
+        found = np.stack(
+            [each.select(*tiles.adjacent_ranks(rank, n)) for each, rank in pairs], axis=1
+        )
         return None if (np.isnan(found) & (n > 0)).any() else np.where(n > 0, found, np.nan)
 
 
@@ -100,7 +102,7 @@ class GuessScan:
         """With their margins."""
         if (asked := self.question(overview)) is None:
             return None
-        ranks = tiles.adjacent(asked.ranks, overview.extent.n)[0]
+        ranks = tiles.adjacent_ranks(asked.ranks, overview.extent.n)[0]
         return ranks, _margins(ranks, overview.extent.n)
 
     def measure(self, block: Block) -> tuple[Overview, Guess | None]:

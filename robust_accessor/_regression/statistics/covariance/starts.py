@@ -7,8 +7,8 @@ import numpy as np
 import scipy
 
 from robust_accessor._core.types import Floats
-from robust_accessor._engine.ordered import Ordered
-from robust_accessor._estimators.statistics.location_and_scale import qn, tau
+from robust_accessor._engine.ordered import SortedTile
+from robust_accessor._estimators.statistics.location_and_scale import qn_scale, tau_scale
 from robust_accessor._regression.statistics.resistant import median, usual_size
 
 #: From this many rows, the tau scale takes the place of Qn.
@@ -17,7 +17,9 @@ _MANY = 1000
 
 def _spread(values: Floats) -> Floats:
     rows = values.reshape(-1, values.shape[-1])
-    found = qn(Ordered.of(rows)) if rows.shape[1] < _MANY else tau(Ordered.of(rows))
+    found = (
+        qn_scale(SortedTile.of(rows)) if rows.shape[1] < _MANY else tau_scale(SortedTile.of(rows))
+    )
     return found.reshape(values.shape[:-1])
 
 
@@ -43,7 +45,7 @@ def _correlation(z: Floats) -> Floats:
 def _shapes(z: Floats) -> list[Floats]:
     _, p, n = z.shape
     order, twice = np.argsort(z), np.empty(z.shape, np.int64)
-    ranks = Ordered(
+    ranks = SortedTile(
         np.take_along_axis(z, order, 2).reshape(-1, n), np.full(len(z) * p, n)
     ).twice_ranks()
     np.put_along_axis(twice, order, ranks.reshape(z.shape), 2)
