@@ -3,10 +3,8 @@
 import sys
 from typing import Any, Protocol
 
-import pandas as pd
-
 from robust_accessor._adapters import dask_frames, pandas_objects, xarray_objects
-from robust_accessor._adapters.interface import Call, Request, Scope, ScreeningRequest, Step
+from robust_accessor._adapters.interface import Call, Request, Scope, Step, ValuesRequest
 from robust_accessor._core.errors import combine_warnings, conversion_hint, type_name
 
 
@@ -20,9 +18,6 @@ class Library(Protocol):
 
     def run(self, call: Call[Any], obj: Any) -> object:
         """Do the step on the container that the library's table has for the request."""
-
-    def flat(self, summary: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """The labels and the fields of a summary, with a row for each sample."""
 
 
 LIBRARIES: tuple[Library, ...] = (pandas_objects, xarray_objects, dask_frames)
@@ -42,4 +37,4 @@ def library_of(obj: object) -> Library:
 def run(step: Step[Any], obj: object, scope: Scope, request: Request | None = None) -> object:
     """The one way from a method to the data."""
     with combine_warnings():
-        return library_of(obj).run(Call(step, scope, request or ScreeningRequest()), obj)
+        return library_of(obj).run(Call(step, scope, request or ValuesRequest()), obj)

@@ -1,5 +1,6 @@
 """Array types shared by every layer."""
 
+from datetime import timedelta
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,3 +12,10 @@ Bools: TypeAlias = NDArray[np.bool_]
 Numbers: TypeAlias = NDArray[Any]
 #: A NumPy or a dask array. Naming the second would import dask.
 Array: TypeAlias = Any
+
+
+def is_lazy(array: Array) -> bool:
+    return hasattr(array, "__dask_graph__")
+
+
+Duration = timedelta | np.timedelta64

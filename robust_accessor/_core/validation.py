@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.frequencies import to_offset
 
-from robust_accessor._adapters.common.dtypes import Duration
 from robust_accessor._core import limits
 from robust_accessor._core.errors import format_names
+from robust_accessor._core.types import Duration
 
 #: The parts of a ``DateOffset`` that have one length on any date.
 _FIXED = set("weeks days hours minutes seconds milliseconds microseconds nanoseconds".split())

@@ -2,80 +2,72 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from math import ceil, comb, floor
-from typing import ClassVar, Literal, NamedTuple, Protocol
+from enum import IntEnum, StrEnum
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from robust_accessor._core.types import Array, Floats, Ints, Numbers
-from robust_accessor._engine.missing import duration_result_dtype
-from robust_accessor._engine.samples import AnyStatistic, MultiColumnStatistic, Schema
-from robust_accessor._rank_tests.statistics.correlation import Correlation
-from robust_accessor._regression.statistics.models import Model
-from robust_accessor._rolling.statistics.moving import MovingStatistic
+from robust_accessor._core.tables import ResultTable, Schema
+from robust_accessor._core.types import Array, Bools, Floats, Ints
+from robust_accessor._engine.diagnostics import OnChunk
+from robust_accessor._engine.samples import RowFunction
+from robust_accessor._engine.windows import Timeline, WindowFunction
 
-#: No series is longer, and no reach overflows beside a position.
-_FAR = 2**62
-
-
-@dataclass(frozen=True)
-class Window:
-    """It holds the rows that pandas' ``rolling`` would give it."""
-
-    width: float
-    #: A span is of nanoseconds, or of the units of a numeric axis.
-    kind: Literal["rows", "time", "numbers"]
-    center: bool
-
-    @property
-    def is_span(self) -> bool:
-        return self.kind != "rows"
-
-    def rows(self) -> tuple[int, int]:
-        """How many lie behind a row, and how many ahead."""
-        width = int(self.width)
-        behind = width // 2 if self.center else width - 1
-        return min(behind, _FAR), min(width - 1 - behind, _FAR)
-
-    def ticks(self, times: Numbers) -> tuple[int, int]:
-        """The same in the unit of whole times. A trailing window stops at its row, not its time."""
-        tick = 1
-        if self.kind == "time":
-            tick = int(np.ones((), times.dtype.str.lower()) / np.timedelta64(1, "ns"))
-        behind, ahead = ceil(self.width) - 1, floor(self.width)
-        if self.center:
-            return min(behind // (2 * tick), _FAR), min(ahead // (2 * tick), _FAR)
-        return min(behind // tick, 2 * _FAR - 1), -1
+if TYPE_CHECKING:
+    from robust_accessor._engine.eager.eager_batch import EagerBatch
 
 
-class Timeline(NamedTuple):
-    """A window, and the time of each row if those must be in order. Only a frame's are lazy."""
+class Operation(StrEnum):
+    """What ``Batch.transform`` or ``Batch.apply_flags`` does to each value."""
 
-    window: Window
-    times: Array | None
-    drop: str = ""  # the code that drops the user's rows that have no time
+    #: Give True for a value that is infinite or beyond its bounds.
+    FLAG = "flag"
+    #: The same, and also give True for NaN.
+    FLAG_MISSING = "flag_missing"
+    #: Replace a flagged value with NaN.
+    MASK = "mask"
+    #: Replace a flagged value with the nearest bound.
+    CLIP = "clip"
+    #: Give ``factor * (value - center) / divisor``.
+    SCORE = "score"
+    #: Only for ``apply_flags``: record why each value is removed. See ``RemovalReason``.
+    ENCODE_REMOVED = "sort_out"
 
 
-class Trace(NamedTuple):
-    """One series, to be drawn. Durations are in nanoseconds."""
+class RemovalReason(IntEnum):
+    """The flags of ``Operation.ENCODE_REMOVED``, which gives plain floats.
 
-    rows: Ints
-    values: Floats
-    lower: Floats
-    upper: Floats
+    A statistic of the result can count both reasons: outliers are infinite, and the rest are NaN.
+    """
+
+    #: A finite value stays as it is. Any other value becomes NaN.
+    KEPT = 0
+    #: The value becomes infinite.
+    OUTLIER = 1
+    #: The value becomes NaN.
+    INVALID = 2
 
 
-#: "flag_missing" flags missing values too.
-Op = Literal["flag", "flag_missing", "mask", "clip", "score"]
-FlagOp = Op | Literal["sort_out"]
-#: Or a field of the table itself, in the values' units or as plain floats; or what ``pick`` gives.
-MovingOp = (
-    Op | Literal["interpolate", "status", "first", "second", "floats", "pick", "pick_missing"]
-)
-#: The flags behind each of those last two.
-PICKS: dict[MovingOp, Op] = {"pick": "flag", "pick_missing": "flag_missing"}
-#: Is shown a part of a lazy result when that is made, so that it can warn.
-OnChunk = Callable[[Floats], None]
+#: The fields that ``transform`` reads: the least and the greatest value to keep.
+BOUNDS = Schema(("lower", "upper"))
+#: A trim can cut through equal values. A value equal to ``lower`` is then kept only from position
+#: ``first_kept`` on, and a value equal to ``upper`` only up to ``last_kept``. NaN keeps them all.
+BOUNDS_WITH_TIES = BOUNDS.with_fields("first_kept", "last_kept")
+SCORE_PARAMETERS = Schema(("center", "divisor", "factor"))
+
+
+def transform_parameters(operation: Operation, table: ResultTable) -> ResultTable:
+    """Return only the fields of a table that ``transform`` reads."""
+    if operation == Operation.SCORE:
+        return table.select(SCORE_PARAMETERS)
+    if "first_kept" in table:
+        return table.select(BOUNDS_WITH_TIES)
+    return table.select(BOUNDS)
+
+
+#: Counts or sums something in each sample, given a batch in memory, a table and a mask over the
+#: values. It returns an array of the shape (rows, groups, *other axes).
+ChunkSum = Callable[["EagerBatch", ResultTable, Bools], Floats]
 
 
 @dataclass(frozen=True)
@@ -104,7 +96,7 @@ class FlaggedValues(NamedTuple):
 
 
 class Reducible(Protocol):
-    def reduce(self, statistic: AnyStatistic) -> Array:
+    def reduce(self, statistic: Any) -> Any:  # TEMPORARY: AnyStatistic -> ResultTable
         """A float64 table of the statistic's results: (fields, groups, *other axes)."""
 
 
@@ -119,92 +111,45 @@ class Batch(Reducible, Protocol):
     @property
     def dtype(self) -> np.dtype[np.generic]: ...
 
-    def transform(self, op: Op, table: Array) -> Array:
+    def transform(self, op: Operation, table: ResultTable) -> Array:
         """Each value flagged, masked, clipped or scored by its sample's entry in the table.
 
         With a table in memory, a lazy batch streams its chunks and keeps none.
         """
 
-    def list_flagged(self, flags: Array, bounds: Array, joint: bool) -> Array:
+    def list_flagged(self, flags: Array, bounds: ResultTable, joint: bool) -> Array:
         """A column for each flagged value, which ``FlaggedValues`` takes apart.
 
         ``joint`` flags have waited for others. A lazy result has a chunk for each of the values',
         and along an axis of unknown length it counts from the start of that chunk.
         """
 
-    def apply_flags(self, op: FlagOp, hits: Array) -> Array:
+    def apply_flags(self, op: Operation, hits: Array) -> Array:
         """Flag or mask the values under ``hits``, whose axes may have length 1.
 
         For "sort_out", a hit of 1 makes a value infinite, and one of 2 makes it NaN, as is any
         other that is not finite. Its result is in plain floats.
         """
 
-    def histogram(self, windows: Array, flags: Array, bins: int) -> Array:
-        """Count each sample's finite values by ``_statistics.histograms``, as a table."""
+    def sum_over_chunks(
+        self, function: ChunkSum, schema: Schema, table: ResultTable, flags: Array
+    ) -> ResultTable:
+        """Call a function on each chunk, and add up the results of each sample."""
 
-    def slide(
-        self,
-        statistic: MovingStatistic,
-        op: MovingOp,
-        timeline: Timeline,
-        look: OnChunk | None = None,
-    ) -> tuple[Array, Floats | None]:
-        """Each value judged by its window along the one pooled axis.
+    def map_overlap(
+        self, function: WindowFunction, timeline: Timeline, on_chunk: OnChunk | None = None
+    ) -> tuple[Array, ResultTable | None]:
+        """Apply a function to the moving window of each value, along the one reduced axis.
 
-        In memory there is a table too. It counts a sample's finite values, those that "too_few" has
-        spared, and the far ones that "zero_spread" and "too_few" have. A lazy chunk's goes to
-        ``look``.
+        Return the results and the diagnostics. A lazy batch returns no diagnostics, and instead
+        passes the diagnostics of each chunk to ``on_chunk``.
         """
 
-    def traces(self, statistic: MovingStatistic, timeline: Timeline) -> list[Trace]:
-        """Each sample with its moving fence, in the order of a table. Lazy values are computed."""
+    def in_memory(self) -> "EagerBatch":
+        """Return the batch with its values computed. The groups must be in memory already."""
 
     def for_values(self, values: Array) -> "Batch":
         """The same samples, of other values, which are all valid and have no fill value."""
-
-
-@dataclass(frozen=True)
-class Fitting(MultiColumnStatistic):
-    """A model of the columns: the response, the weights, those ``beside`` them, and the terms.
-
-    A table has all the terms for one of the model's fields after another, and last the status.
-    """
-
-    model: Model
-    intercept: bool
-    terms: int
-    extra_columns: tuple[str, ...] = ()  # fields of ``Data``
-
-    @property
-    def schema(self) -> Schema:
-        return self.model.schema(self.terms)
-
-    @property
-    def fields(self) -> int:
-        return len(self.schema.fields) * self.terms + 1
-
-    def blank(self, *shape: int) -> Floats:
-        """The fields of rows that are in no fit."""
-        table = np.full((len(self.schema.fields), *shape), np.nan)
-        table[len(table) - len(self.model.flags) :] = False
-        return table
-
-
-@dataclass(frozen=True)
-class EveryPair(MultiColumnStatistic):
-    """A table has all the ``pairs`` for one of the correlation's fields after another."""
-
-    correlation: Correlation
-    columns: int
-    diagonal: bool  # Each column is paired with itself too.
-
-    @property
-    def pairs(self) -> tuple[Ints, Ints]:
-        return np.triu_indices(self.columns, 0 if self.diagonal else 1)
-
-    @property
-    def fields(self) -> int:
-        return self.correlation.fields * comb(self.columns + self.diagonal, 2)
 
 
 class Columns(Reducible, Protocol):
@@ -213,10 +158,12 @@ class Columns(Reducible, Protocol):
     A ``WholeStatistic`` gets the first two. Dates become microseconds from their sample's first.
     """
 
-    def fit_rows(self, fitting: Fitting, look: OnChunk) -> tuple[Array, Floats | None]:
-        """The model's fields for each row, along a new first axis, and the statuses.
+    def map_rows(
+        self, function: RowFunction, on_chunk: OnChunk | None = None
+    ) -> tuple[ResultTable, ResultTable | None]:
+        """Return a table of shape (fields, *shape of the columns), and the diagnostics.
 
-        Lazy statuses are instead shown to ``look``, as they are made.
+        Lazy columns return no diagnostics, and instead pass them to ``on_chunk``.
         """
 
 
@@ -237,17 +184,12 @@ def has_no_group(codes: Ints) -> bool:
     return bool(codes.size > 0 and codes.flat[0] < 0 and codes.max() < 0)
 
 
-def is_lazy(array: Array) -> bool:
-    return hasattr(array, "__dask_graph__")
-
-
-def result_dtype(op: MovingOp | FlagOp, dtype: np.dtype[np.generic]) -> np.dtype[np.generic]:
-    if op in ("flag", "flag_missing"):
+def result_dtype(op: Operation, dtype: np.dtype[np.generic]) -> np.dtype[np.generic]:
+    """Return the dtype that an operation gives for values of ``dtype``."""
+    if op in (Operation.FLAG, Operation.FLAG_MISSING):
         return np.dtype(bool)
-    if op == "status":
-        return np.dtype(np.int8)
-    if op in ("first", "second"):
-        return duration_result_dtype(dtype) if dtype.kind == "m" else np.dtype(np.float64)
-    if op not in ("score", "floats") and dtype.kind in ("f" if op == "sort_out" else "fm"):
+    if dtype.kind == "f" and op != Operation.SCORE:
+        return dtype
+    if dtype.kind == "m" and op in (Operation.MASK, Operation.CLIP):
         return dtype
     return np.dtype(np.float64)

@@ -1,20 +1,15 @@
 """Chooses between execution in memory and on dask. Importing this loads neither numba nor dask."""
 
 import concurrent.futures.thread  # noqa: F401  # A first call at exit could not import it.
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import partial
 from typing import cast
 
-import numpy as np
-
 from robust_accessor._core.options import Options, current_options
-from robust_accessor._core.types import Array, Floats, Ints
-from robust_accessor._engine.batch import Batch, Columns, EveryPair, Groups, OnChunk, is_lazy
+from robust_accessor._core.types import Array, Ints, is_lazy
+from robust_accessor._engine.batch import Batch, Columns, Groups
 from robust_accessor._engine.missing import FillValues
-from robust_accessor._engine.samples import AnyStatistic
 from robust_accessor._engine.weighted_batch import WeightedBatch, weighed, weighed_chunk
-from robust_accessor._rank_tests.statistics.correlation import Correlation
 
 
 def make_batch(
@@ -79,36 +74,6 @@ def make_columns(
     return EagerColumns(columns, pooled, groups, current_options().threads)
 
 
-@dataclass(frozen=True)
-class PairsOf:
-    """Every two of so many columns as samples: along a last axis of the table, or as a square."""
-
-    columns: Columns
-    count: int
-    square: bool
-
-    def reduce(self, statistic: AnyStatistic) -> Array:
-        assert isinstance(statistic, Correlation)
-        every = EveryPair(statistic, self.count, diagonal=self.square)
-        table, unfold = self.columns.reduce(every), partial(_unfolded, every)
-        if not is_lazy(table):
-            return unfold(table)
-        more = [(self.count,)] * 2 if self.square else [(every.fields // statistic.fields,)]
-        chunks = (statistic.fields,), *table.chunks[1:], *more
-        new, meta = list(range(table.ndim, len(chunks))), np.empty((0,) * len(chunks))
-        return table.map_blocks(unfold, new_axis=new, chunks=chunks, meta=meta)
-
-
-def _unfolded(every: EveryPair, table: Floats) -> Floats:
-    fields = every.correlation.fields
-    table = np.moveaxis(table.reshape(fields, len(table) // fields, *table.shape[1:]), 1, -1)
-    if not every.diagonal:
-        return table
-    numbers, pairs = np.empty((every.columns, every.columns), np.int64), every.pairs
-    numbers[pairs] = numbers.T[pairs] = np.arange(table.shape[-1])
-    return table[..., numbers]
-
-
 def reject_query_planning() -> None:
     """Arrays are then expressions, which cannot be made from a graph."""
     import dask  # noqa: PLC0415
@@ -125,22 +90,3 @@ def encode_integers(keys: Ints) -> tuple[Ints, Ints] | None:
     from robust_accessor._engine.eager import grouping  # noqa: PLC0415
 
     return grouping.encode_integers(keys, current_options().threads)
-
-
-def combine_tables(function: Callable[..., Floats], fields: int, *tables: Array) -> Array:
-    """A table of ``fields`` from other tables of the same samples, lazily if they are lazy."""
-    if not any(map(is_lazy, tables)):
-        return function(*tables)
-    from robust_accessor._engine.lazy.lazy_batch import combine_lazy_tables  # noqa: PLC0415
-
-    return combine_lazy_tables(function, fields, *tables)
-
-
-def watched(table: Array, look: OnChunk) -> Array:
-    """A lazy table whose chunks are shown to ``look`` as they are made, so that it can warn."""
-    return combine_tables(partial(_shown, look), len(table), table)
-
-
-def _shown(look: OnChunk, table: Floats) -> Floats:
-    look(table)
-    return table

@@ -4,13 +4,12 @@ The definitions are those of Hyndman and Fan (1996) under NumPy's names, and Tuk
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from robust_accessor._core.types import Floats, Ints
-from robust_accessor._engine.samples import FiniteValues, Samples, Weighted, collapse_if_equal
+from robust_accessor._engine.samples import FiniteValues, Weighted, collapse_if_equal
 
 #: Gives the place of quantile q among n sorted values, counted from 0. It may be fractional.
 Place = Callable[[Ints, Floats], Floats]
@@ -185,18 +184,5 @@ def quantiles_of(samples: FiniteValues, method: str = "linear") -> Quantiles:
     return (_WeightedQuantiles if isinstance(samples, Weighted) else Quantiles)(samples, method)
 
 
-@dataclass(frozen=True)
-class QuantileStatistic:
-    """Gives each of the quantiles ``q``."""
-
-    q: tuple[float, ...]
-    method: str
-
-    @property
-    def fields(self) -> int:
-        return len(self.q)
-
-    ranks = fields
-
-    def __call__(self, samples: Samples) -> list[Floats]:
-        return list(quantiles_of(samples, self.method).at(self.q))
+#: The MAD of the standard normal distribution, which is its 0.75 quantile: d(n) in the limit.
+NORMAL_MAD = 0.6744897501960817

@@ -5,36 +5,16 @@ Every argument and answer has one entry for each sample along its last axis.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
+from robust_accessor._core.tables import Fields, ResultTable, Schema
 from robust_accessor._core.types import Bools, Floats, Ints, Numbers
 
-
-@dataclass(frozen=True)
-class Schema:
-    """The fields of a result with one entry for each sample. Those not named below are floats."""
-
-    fields: tuple[str, ...]
-    counts: tuple[str, ...] = ()
-    flags: tuple[str, ...] = ()
-    #: Float fields that do not have the units of the data.
-    unitless: tuple[str, ...] = ()
-    #: Fields that hold a code, with the meaning of codes 0, 1, 2 and so on.
-    coded: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    #: What the result records of the call.
-    attrs: Mapping[str, object] = field(default_factory=dict)
-
-    def has_units(self, name: str) -> bool:
-        return self.dtype(name) is np.float64 and name not in self.unitless
-
-    def dtype(self, name: str) -> type[np.generic]:
-        if name in self.coded:
-            return np.int8
-        return np.int64 if name in self.counts else np.bool_ if name in self.flags else np.float64
+if TYPE_CHECKING:
+    from robust_accessor._engine.eager.columns import EagerColumns
 
 
 class Moments(NamedTuple):
@@ -169,10 +149,10 @@ class Statistic(Protocol):
     """
 
     @property
-    def fields(self) -> int:
-        """The number of arrays that a call returns."""
+    def schema(self) -> Schema:
+        """The fields that a call returns."""
 
-    def __call__(self, samples: Samples) -> Sequence[Numbers]: ...
+    def __call__(self, samples: Samples) -> Fields: ...
 
 
 class WholeSampleStatistic(ABC):
@@ -182,22 +162,53 @@ class WholeSampleStatistic(ABC):
     compared there is a second tile, whose values stand beside those that they came with.
     """
 
-    @property
-    @abstractmethod
-    def fields(self) -> int:
-        """The number of arrays that a call returns."""
+    if TYPE_CHECKING:
+
+        @property
+        def schema(self) -> Schema:
+            """The fields that a call returns."""
 
     @abstractmethod
-    def __call__(self, first: Floats, second: Floats | None) -> Sequence[Numbers]: ...
+    def __call__(self, first: Floats, second: Floats | None) -> Fields: ...
 
 
 class MultiColumnStatistic(ABC):
-    """A whole statistic of any number of aligned columns: a fit, or every pair's correlation."""
+    """A statistic of any number of aligned columns, such as a regression.
+
+    The engine gathers whole samples in memory, and the statistic divides up the work itself.
+    """
+
+    #: Whether the result depends on the order of a sample's rows, which a shuffle must then keep.
+    needs_row_order = False
 
     @property
     @abstractmethod
-    def fields(self) -> int:
-        """The number of entries for each sample."""
+    def schema(self) -> Schema:
+        """The fields that ``reduce`` returns."""
+
+    @abstractmethod
+    def reduce(self, columns: "EagerColumns") -> Floats:
+        """Return the results, with the shape (schema.n_rows, groups, slices)."""
+
+
+class RowFunction(MultiColumnStatistic):
+    """A statistic that can also give a result for each row, such as the residuals of a fit."""
+
+    @property
+    @abstractmethod
+    def row_schema(self) -> Schema:
+        """The fields that ``map_rows`` returns."""
+
+    @abstractmethod
+    def blank(self, *shape: int) -> Floats:
+        """Return the results of rows that are in no group, as (row_schema.n_rows, *shape)."""
+
+    @abstractmethod
+    def map_rows(self, columns: "EagerColumns") -> tuple[Floats, ResultTable]:
+        """Return the results as (row_schema.n_rows, slices, rows), and a table of diagnostics.
+
+        A field of the diagnostics has the shape (groups, slices).
+        """
 
 
 AnyStatistic: TypeAlias = Statistic | WholeSampleStatistic | MultiColumnStatistic

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from robust_accessor._core.tables import ResultTable
 from robust_accessor._core.types import Array, Bools, Numbers
 from robust_accessor._engine.batch import Batch, Reducible
+from robust_accessor._engine.legacy import accepts_legacy
 from robust_accessor._engine.missing import FillValues, decode_missing, masked_to_nan
 from robust_accessor._engine.samples import Statistic
 from robust_accessor._engine.weighted_samples import WeightedStatistic
@@ -46,7 +48,8 @@ class WeightedBatch:
     ) -> None:
         self._batch, self._paired, self._given = batch, paired, (values, valid)
 
-    def reduce(self, statistic: Statistic) -> Array:
+    @accepts_legacy
+    def reduce(self, statistic: Statistic) -> ResultTable:
         return self._paired(*self._given).reduce(WeightedStatistic(statistic))
 
     def for_values(self, values: Array) -> "WeightedBatch":

@@ -1,16 +1,15 @@
 """Samples whose values have weights. Each is worked whole."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
+from robust_accessor._core.tables import Fields, Schema
 from robust_accessor._core.types import Bools, Floats, Ints, Numbers
 from robust_accessor._engine import kernels
 from robust_accessor._engine.samples import (
     Moments,
-    Samples,
     Statistic,
     Weighted,
     WholeSampleStatistic,
@@ -156,33 +155,16 @@ def _effective(weights: Floats, total: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class WithWeightCheck:
-    """Adds a field: whether a sample has finite values, but none with a positive weight."""
-
-    statistic: Statistic
-
-    @property
-    def fields(self) -> int:
-        return self.statistic.fields + 1
-
-    def __call__(self, samples: Samples) -> list[Numbers]:
-        fields = self.statistic(samples)
-        assert isinstance(samples, WeightedSamples)
-        is_skipped = samples.has_weightless_values & (samples.count == 0)
-        return [*fields, is_skipped]
-
-
-@dataclass(frozen=True)
 class WeightedStatistic(WholeSampleStatistic):
     """A statistic of weighted values. Its second tile is as ``WeightedSamples.of`` takes it."""
 
     statistic: Statistic
 
     @property
-    def fields(self) -> int:
-        return self.statistic.fields
+    def schema(self) -> Schema:
+        return self.statistic.schema
 
-    def __call__(self, first: Floats, second: Floats | None) -> Sequence[Numbers]:
+    def __call__(self, first: Floats, second: Floats | None) -> Fields:
         assert second is not None
         with np.errstate(all="ignore"):
             samples: Any = WeightedSamples.of(first, second)

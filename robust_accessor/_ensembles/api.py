@@ -10,9 +10,8 @@ import numpy as np
 import xarray as xr
 
 from robust_accessor._adapters import run
-from robust_accessor._adapters.common.labels import format_affected_samples
 from robust_accessor._adapters.common.similar_labels import similar_label_hints
-from robust_accessor._adapters.interface import By, Joint, Scope, ScreeningContainer, Step
+from robust_accessor._adapters.interface import By, Scope, Step
 from robust_accessor._api import returns
 from robust_accessor._api.annotations import (
     Center,
@@ -26,7 +25,8 @@ from robust_accessor._api.annotations import (
 )
 from robust_accessor._core import validation
 from robust_accessor._core.errors import UnscreenedWarning, warn
-from robust_accessor._engine.factory import combine_tables
+from robust_accessor._core.sample_labels import format_affected_samples
+from robust_accessor._engine.legacy import combine_arrays
 from robust_accessor._ensembles.statistics.error_bars import (
     KINDS,
     SCHEMA,
@@ -36,8 +36,14 @@ from robust_accessor._ensembles.statistics.error_bars import (
 )
 from robust_accessor._screening import steps, warnings
 from robust_accessor._screening.containers.stored_messages import no_full_fit_error
+from robust_accessor._screening.request import Joint, ScreeningContainer
 from robust_accessor._screening.statistics.fences import RetainedMoments
 from robust_accessor._screening.statistics.rules import RULES
+from robust_accessor._screening.validation import (
+    FenceArgs,
+    validate_max_removed,
+    validate_screening_args,
+)
 
 #: It removes failed fits, and leaves honest tails.
 _K = 10
@@ -111,7 +117,7 @@ class FindErrorBars(Step[ScreeningContainer]):
         full = [[table] for table in data.full_fits()] if bars.center == "full" else None
         ((surveys, bounds, hits),) = self.summary.surveyed(data, removes=is_bootstrap)
         failed = steps.outlier_masks(
-            data, "flag_missing", [combine_tables(steps.opened, 2, b) for b in bounds]
+            data, "flag_missing", [combine_arrays(steps.opened, 2, b) for b in bounds]
         )
         tables = []
         for i, batch in enumerate(data.batches):
@@ -126,7 +132,7 @@ class FindErrorBars(Step[ScreeningContainer]):
             )
             described = self.summary.described(data, i, surveys[i], fenced)
             tables.append(
-                combine_tables(
+                combine_arrays(
                     bars, bars.fields, surveys[i], described, draws, *(full[i] if full else ())
                 )
             )
@@ -219,10 +225,10 @@ def error_bars(
     ):
         k = _K
     shape, whole = (
-        steps.FenceArgs(k, rule, min_count, min_spread),
+        FenceArgs(k, rule, min_count, min_spread),
         joint is None and joint_by is None,
     )
-    screen, request = steps.validate_screening_args(
+    screen, request = validate_screening_args(
         shape,
         joint=whole or joint,
         joint_by=joint_by,
@@ -249,9 +255,7 @@ def error_bars(
     )
     attrs |= {"rule": rule, "kind": kind, "confidence": confidence}
     bars = ErrorBars(kind, estimate, confidence, screen.fence.min_count)
-    step = FindErrorBars(
-        steps.Summary(screen, steps.validate_max_removed(max_removed)), bars, attrs
-    )
+    step = FindErrorBars(steps.Summary(screen, validate_max_removed(max_removed)), bars, attrs)
     result = run(step, obj, Scope(by, dim, columns), request)
     if isinstance(result, xr.DataTree):
         result.attrs = {**result.attrs, **attrs}

@@ -11,7 +11,7 @@ import unicodedata
 import numpy as np
 import pandas as pd
 
-from robust_accessor._adapters.common.labels import as_text
+from robust_accessor._core.sample_labels import as_text
 
 # pylatexenc translates all other characters that are not ASCII.
 _ESCAPES = {

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from decimal import Context, Decimal
 from math import isfinite
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from robust_accessor._adapters import library_of
+from robust_accessor._adapters import dask_frames, library_of, xarray_objects
 from robust_accessor._adapters.common.labels import unused_name
 from robust_accessor._api.annotations import Data
 from robust_accessor._core import validation
+from robust_accessor._ensembles.containers import for_pandas, for_xarray
 from robust_accessor._ensembles.latex import escape_label, escape_labels, format_statistics
 from robust_accessor._ensembles.statistics import error_bars
 from robust_accessor._screening.statistics import fences
@@ -108,6 +109,16 @@ def _table(fields: pd.DataFrame, digits: int, style: str | None, latex: bool) ->
     return table[["result", "n_kept", "status"]] if is_bars else table
 
 
+def _flatten(summary: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the labels and the fields of a summary, each with a row for each sample."""
+    library = library_of(summary)
+    if library is xarray_objects:
+        return for_xarray.flat(summary)
+    if library is dask_frames:
+        summary = summary.compute() if hasattr(summary, "compute") else None
+    return for_pandas.flat(summary)
+
+
 def summary_table(
     summary: Data,
     digits: int = 2,
@@ -157,7 +168,7 @@ def summary_table(
     if style is not None:
         validation.validate_choice("style", style, STYLES)
     latex = validation.validate_flag("latex", latex)
-    labels, fields = library_of(summary).flat(summary)
+    labels, fields = _flatten(summary)
     table = _table(fields, digits, style, latex)
     table.columns = pd.Index([unused_name(name, labels.columns) for name in table.columns])
     if latex:

@@ -9,22 +9,21 @@ from typing import Literal
 import numpy as np
 
 from robust_accessor._adapters import run
-from robust_accessor._adapters.common.labels import format_affected_samples
 from robust_accessor._adapters.interface import (
     By,
     ExtraAxis,
     Scope,
-    ScreeningContainer,
-    ScreeningRequest,
     Step,
-    SummaryContainer,
+    ValuesContainer,
+    ValuesRequest,
 )
 from robust_accessor._api import returns
 from robust_accessor._api.annotations import Data, Names, Partner, QuantileMethod
+from robust_accessor._api.steps import SingleStatistic
 from robust_accessor._core import validation
 from robust_accessor._core.errors import UnscreenedWarning, warn
-from robust_accessor._engine.quantiles import QUANTILE_METHODS, WEIGHTED_METHODS, QuantileStatistic
-from robust_accessor._engine.samples import AnyStatistic
+from robust_accessor._core.sample_labels import format_affected_samples
+from robust_accessor._engine.quantiles import QUANTILE_METHODS, WEIGHTED_METHODS
 from robust_accessor._estimators.statistics import esd
 from robust_accessor._estimators.statistics.location_and_scale import (
     LOCATIONS,
@@ -32,19 +31,8 @@ from robust_accessor._estimators.statistics.location_and_scale import (
     WEIGHTED,
     estimator,
 )
+from robust_accessor._estimators.statistics.quantiles import QuantileStatistic
 from robust_accessor._screening import warnings
-
-
-@dataclass(frozen=True)
-class Summarise(Step[SummaryContainer]):
-    """A statistic of one field, shaped as ``median`` is, or ``quantile``."""
-
-    statistic: AnyStatistic
-    along: ExtraAxis | None = None
-
-    def __call__(self, data: SummaryContainer) -> object:
-        tables = [batch.reduce(self.statistic) for batch in data.batches]
-        return data.single_statistic(tables, self.along)
 
 
 def _warn_of_flat(news: list[warnings.Watched], total: int | None) -> None:
@@ -58,10 +46,10 @@ def _warn_of_flat(news: list[warnings.Watched], total: int | None) -> None:
 
 
 @dataclass(frozen=True)
-class EsdTest(Step[ScreeningContainer]):
+class EsdTest(Step[ValuesContainer]):
     statistic: esd.Esd
 
-    def __call__(self, data: ScreeningContainer) -> object:
+    def __call__(self, data: ValuesContainer) -> object:
         tables = {place: batch.reduce(self.statistic) for place, batch in enumerate(data.batches)}
         return data.summary(
             esd.SCHEMA, list(warnings.reported(data, tables, _warn_of_flat).values())
@@ -75,8 +63,8 @@ def _shares(value: object) -> tuple[float, ...]:
     return found
 
 
-def _request(weights: object, method: str, weighted: tuple[str, ...]) -> ScreeningRequest:
-    return ScreeningRequest(
+def _request(weights: object, method: str, weighted: tuple[str, ...]) -> ValuesRequest:
+    return ValuesRequest(
         weights=weights, weights_unsupported_by="" if method in weighted else f"method={method!r}"
     )
 
@@ -123,7 +111,7 @@ def quantile(
             f'Tukey defined "hinges" only for q of 0, 0.25, 0.5, 0.75 and 1, not {q!r}. For other '
             "quantiles leave method out."
         )
-    step = Summarise(QuantileStatistic(along.labels, method), along=along)
+    step = SingleStatistic(QuantileStatistic(along.labels, method), along=along)
     return run(step, obj, Scope(by, dim, columns), _request(weights, method, WEIGHTED_METHODS))
 
 
@@ -161,7 +149,10 @@ def location(
     """
     statistic = estimator(validation.validate_choice("method", method, LOCATIONS), "location")
     return run(
-        Summarise(statistic), obj, Scope(by, dim, columns), _request(weights, method, WEIGHTED)
+        SingleStatistic(statistic),
+        obj,
+        Scope(by, dim, columns),
+        _request(weights, method, WEIGHTED),
     )
 
 
@@ -203,7 +194,10 @@ def scale(
     """
     statistic = estimator(validation.validate_choice("method", method, SCALES), "scale")
     return run(
-        Summarise(statistic), obj, Scope(by, dim, columns), _request(weights, method, WEIGHTED)
+        SingleStatistic(statistic),
+        obj,
+        Scope(by, dim, columns),
+        _request(weights, method, WEIGHTED),
     )
 
 
@@ -268,5 +262,5 @@ def esd_test(
         EsdTest(statistic),
         obj,
         Scope(by, dim, columns),
-        ScreeningRequest(weights_unsupported_by="esd_test"),
+        ValuesRequest(weights_unsupported_by="esd_test"),
     )

@@ -12,21 +12,20 @@ import numpy as np
 from robust_accessor._adapters import run
 from robust_accessor._adapters.interface import (
     By,
-    ComparisonRequest,
     Request,
     Scope,
-    ScreeningRequest,
     Step,
     SummaryContainer,
+    ValuesRequest,
 )
 from robust_accessor._api import returns
 from robust_accessor._api.annotations import Alternative, Amount, Data, Levels, Names, Partner
+from robust_accessor._api.steps import SingleStatistic
 from robust_accessor._core import validation
 from robust_accessor._core.errors import WarnOnce, warn
-from robust_accessor._core.types import Floats, Ints
-from robust_accessor._engine.batch import is_lazy
-from robust_accessor._engine.factory import watched
-from robust_accessor._estimators.api import Summarise
+from robust_accessor._core.types import Floats, Ints, is_lazy
+from robust_accessor._engine.legacy import watched
+from robust_accessor._rank_tests.request import ComparisonRequest
 from robust_accessor._rank_tests.statistics import comparisons, correlation
 from robust_accessor._rank_tests.statistics.comparisons import Test
 from robust_accessor._rank_tests.statistics.inference import (
@@ -85,7 +84,7 @@ def _decimals(value: object) -> int | None:
 
 def _paired(other: object, **unit_args: object) -> Request:
     if other is None:
-        return ScreeningRequest(unit_args=tuple(unit_args.items()))
+        return ValuesRequest(unit_args=tuple(unit_args.items()))
     return ComparisonRequest("paired", other, unit_args=tuple(unit_args.items()))
 
 
@@ -371,7 +370,7 @@ def hodges_lehmann(
     """
     alone = other is None and between is None and levels is None
     request = None if alone else _independent(other, between, levels)
-    return run(Summarise(comparisons.HodgesLehmann()), obj, Scope(by, dim, columns), request)
+    return run(SingleStatistic(comparisons.HodgesLehmann()), obj, Scope(by, dim, columns), request)
 
 
 @returns.summary

@@ -8,10 +8,11 @@ from typing import Literal
 import numpy as np
 
 from robust_accessor._adapters import run
-from robust_accessor._adapters.interface import By, ModelContainer, RegressionRequest, Scope, Step
+from robust_accessor._adapters.interface import By, ResultKind, Scope, Step
 from robust_accessor._api import returns
 from robust_accessor._api.annotations import Data, Family, FitMethod, Names, Partner
 from robust_accessor._core import validation
+from robust_accessor._regression.request import ModelContainer, RegressionRequest
 from robust_accessor._regression.statistics import robust
 from robust_accessor._regression.statistics.families import FAMILIES
 from robust_accessor._regression.statistics.influence import Influence
@@ -28,7 +29,7 @@ class FitTerms(Step[ModelContainer]):
 
 
 class FitRows(FitTerms):
-    result_kind = "values"
+    result_kind = ResultKind.VALUES
 
 
 def _is_robust(method: str, family: str, firth: bool, request: RegressionRequest) -> bool:

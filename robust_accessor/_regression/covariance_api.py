@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Hashable
 
 from robust_accessor._adapters import run
-from robust_accessor._adapters.interface import By, CovarianceRequest, Scope
+from robust_accessor._adapters.interface import By, Scope
 from robust_accessor._api import returns
 from robust_accessor._api.annotations import Data, Names
 from robust_accessor._core import validation
 from robust_accessor._regression.api import FitRows, FitTerms
+from robust_accessor._regression.request import CovarianceRequest
 from robust_accessor._regression.statistics.covariance import mcd
 
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from robust_accessor._adapters.common.labels import as_text
 from robust_accessor._core.panels import KEPT_COLOR, MEAN_COLOR, REMOVED_COLOR, escape_mathtext
+from robust_accessor._core.sample_labels import as_text
 from robust_accessor._core.types import Floats
 from robust_accessor._regression.plot_labels import Label
 from robust_accessor._regression.statistics.influence import studentized_at

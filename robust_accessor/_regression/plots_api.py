@@ -6,12 +6,13 @@ from functools import partial
 from typing import Any
 
 from robust_accessor._adapters import run
-from robust_accessor._adapters.interface import By, ModelContainer, RegressionRequest, Scope
+from robust_accessor._adapters.interface import By, Scope
 from robust_accessor._api import returns
 from robust_accessor._api.annotations import Data, Family, FitMethod, Names, Panels, Partner
 from robust_accessor._core import panels, validation
 from robust_accessor._regression import plot_labels, plots
 from robust_accessor._regression.api import FitRows, influence_call
+from robust_accessor._regression.request import ModelContainer, RegressionRequest
 
 
 class EachFit(FitRows):

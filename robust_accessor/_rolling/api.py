@@ -12,8 +12,7 @@ import pandas as pd
 
 from robust_accessor._adapters import library_of, run
 from robust_accessor._adapters.common.dtypes import is_duration
-from robust_accessor._adapters.common.labels import sample_names
-from robust_accessor._adapters.interface import By, Scope, Step, WindowContainer, WindowRequest
+from robust_accessor._adapters.interface import By, ResultKind, Scope, Step
 from robust_accessor._api import returns
 from robust_accessor._api.annotations import (
     Action,
@@ -29,13 +28,29 @@ from robust_accessor._api.annotations import (
 from robust_accessor._api.docstrings import shared_parameters
 from robust_accessor._core import panels, validation
 from robust_accessor._core.errors import WarnOnce, combine_warnings
+from robust_accessor._core.sample_labels import sample_names
 from robust_accessor._core.types import Array
-from robust_accessor._engine.batch import PICKS, MovingOp, Window
+from robust_accessor._engine.windows import Window
 from robust_accessor._rolling import plots
+from robust_accessor._rolling.execution import window_function
+from robust_accessor._rolling.operations import PICKS, MovingOp
+from robust_accessor._rolling.request import WindowContainer, WindowRequest
 from robust_accessor._rolling.statistics import moving
 from robust_accessor._rolling.statistics.moving import MovingFence, MovingScore, MovingStatistic
-from robust_accessor._screening import steps, unit_arguments, warnings
+from robust_accessor._rolling.warnings import (
+    report_windows,
+    report_windows_of_chunk,
+    warn_if_narrow,
+)
+from robust_accessor._screening import steps, unit_arguments
 from robust_accessor._screening.statistics.fences import STATUSES
+from robust_accessor._screening.validation import (
+    ACTIONS,
+    FenceArgs,
+    min_spread_args,
+    validate_missing,
+    validate_score_args,
+)
 
 
 def _floored(data: WindowContainer, place: int, statistic: MovingStatistic) -> MovingStatistic:
@@ -50,15 +65,17 @@ def _slid(data: WindowContainer, statistic: MovingStatistic, op: MovingOp) -> li
     """It warns of what a guard has spared, unless that is what was asked for."""
     fence = statistic.fence if isinstance(statistic, MovingFence) and op != "status" else None
     timeline = data.timeline
-    look = WarnOnce(warnings.report_windows_of_chunk, fence, timeline.window) if fence else None
+    look = WarnOnce(report_windows_of_chunk, fence, timeline.window) if fence else None
     results = [
-        batch.slide(_floored(data, place, statistic), op, timeline, look)
+        batch.map_overlap(
+            window_function.RollingFunction(_floored(data, place, statistic), op), timeline, look
+        )
         for place, batch in enumerate(data.batches)
     ]
-    tallies = {place: tally for place, (_, tally) in enumerate(results) if tally is not None}
+    tallies = {place: tally.array for place, (_, tally) in enumerate(results) if tally is not None}
     if fence and any(tally[1:].any() for tally in tallies.values()):
         watched = [(tally, data.sample_labels(place)) for place, tally in tallies.items()]
-        warnings.report_windows(fence, timeline.window, watched)
+        report_windows(fence, timeline.window, watched)
     return [array for array, _ in results]
 
 
@@ -68,7 +85,7 @@ class Label(Step[WindowContainer]):
 
     statistic: MovingStatistic
     op: MovingOp
-    result_kind = "values"
+    result_kind = ResultKind.VALUES
 
     def __call__(self, data: WindowContainer) -> object:
         arrays = _slid(data, self.statistic, self.op)
@@ -83,7 +100,7 @@ class Label(Step[WindowContainer]):
 class Remove(Step[WindowContainer]):
     statistic: MovingFence
     op: MovingOp  # A flag takes its row.
-    result_kind = "object"
+    result_kind = ResultKind.OBJECT
 
     @property
     def drops_rows(self) -> bool:
@@ -101,14 +118,16 @@ class Traces(Step[WindowContainer]):
     """For each series its name, the labels of its rows, its ``Trace`` and if it has durations."""
 
     statistic: MovingFence
-    result_kind = "values"
+    result_kind = ResultKind.VALUES
     computes_input = True
 
     def __call__(self, data: WindowContainer) -> object:
         axes, found = list(map(data.sample_labels, range(len(data.batches)))), []
         panels.check_panel_count(sum(prod(map(len, each)) for each in axes))
         for place, (batch, each) in enumerate(zip(data.batches, axes, strict=True)):
-            traces = batch.traces(_floored(data, place, self.statistic), data.timeline)
+            traces = window_function.traces(
+                batch, _floored(data, place, self.statistic), data.timeline
+            )
             for name, trace in zip(sample_names(each), traces, strict=True):
                 found.append((name, data.ticks[trace.rows], trace, is_duration(batch.dtype)))
         return found
@@ -136,11 +155,11 @@ class Rolling(Generic[T]):
     def _run(self, step: Step[WindowContainer], min_spread: object = None) -> Any:
         floor, by_column = unit_arguments.split_min_spread(min_spread)
         request = replace(
-            self._request, unit_args=steps.min_spread_args(floor), min_spread_by_column=by_column
+            self._request, unit_args=min_spread_args(floor), min_spread_by_column=by_column
         )
         return run(step, self._obj, self._scope, request)
 
-    def _fence(self, shape: steps.FenceArgs, spread: object, warns: bool = True) -> MovingFence:
+    def _fence(self, shape: FenceArgs, spread: object, warns: bool = True) -> MovingFence:
         rule, by_series = (
             validation.validate_choice("rule", shape.rule, moving.RULES),
             _by_series(spread),
@@ -158,7 +177,7 @@ class Rolling(Generic[T]):
             min_spread=unit_arguments.split_min_spread(shape.min_spread)[0]
         ).fence()
         if warns:
-            warnings.warn_if_narrow(fence, self._request.window)
+            warn_if_narrow(fence, self._request.window)
         return MovingFence(fence, by_series)
 
     @shared_parameters
@@ -206,14 +225,14 @@ class Rolling(Generic[T]):
         >>> log.robust.rolling(5).fence(action="median").tolist()
         [1.0, 2.0, 3.0, 5.0, 5.0, 6.0, 7.0, 8.0, 9.0]
         """
-        validation.validate_choice("action", action, (*steps.ACTIONS, "median", "interpolate"))
-        if steps.validate_missing(missing) and action not in ("mask", "drop"):
+        validation.validate_choice("action", action, (*ACTIONS, "median", "interpolate"))
+        if validate_missing(missing) and action not in ("mask", "drop"):
             raise ValueError(
                 f'missing="outlier" does not combine with action="{action}". To fill gaps, use '
                 "fillna with the result of median()."
             )
         ops: dict[str, Any] = {"median": "clip", "drop": _flag(missing)}
-        shape = steps.FenceArgs(k, rule, min_count, min_spread, quantile_method)
+        shape = FenceArgs(k, rule, min_count, min_spread, quantile_method)
         with combine_warnings():
             fence = replace(self._fence(shape, spread), to_median=action == "median")
             return self._run(Remove(fence, ops.get(action, action)), min_spread)
@@ -249,7 +268,7 @@ class Rolling(Generic[T]):
         >>> log[log.robust.rolling(5).outliers()].tolist()
         [40]
         """
-        shape = steps.FenceArgs(k, rule, min_count, min_spread, quantile_method)
+        shape = FenceArgs(k, rule, min_count, min_spread, quantile_method)
         with combine_warnings():
             return self._run(Label(self._fence(shape, spread), _flag(missing)), min_spread)
 
@@ -289,8 +308,8 @@ class Rolling(Generic[T]):
            value  lower  upper cause
         3   40.0   -5.4   15.4  high
         """
-        shape = steps.FenceArgs(k, rule, min_count, min_spread, quantile_method)
-        op: MovingOp = "pick_missing" if steps.validate_missing(missing) else "pick"
+        shape = FenceArgs(k, rule, min_count, min_spread, quantile_method)
+        op: MovingOp = "pick_missing" if validate_missing(missing) else "pick"
         with combine_warnings():
             found = self._run(Label(self._fence(shape, spread), op), min_spread)
         return found if isinstance(found, pd.DataFrame) else found.compute()
@@ -328,8 +347,8 @@ class Rolling(Generic[T]):
         >>> pd.Series([1, 2, 4, 7, 7, 7, 7]).robust.rolling(5).status().tolist()
         ['too_few', 'too_few', 'ok', 'zero_spread', 'zero_spread', 'too_few', 'too_few']
         """
-        shape = steps.FenceArgs(k, rule, min_count, min_spread, quantile_method)
-        steps.validate_missing(missing)
+        shape = FenceArgs(k, rule, min_count, min_spread, quantile_method)
+        validate_missing(missing)
         return self._run(Label(self._fence(shape, spread, warns=False), "status"), min_spread)
 
     @shared_parameters
@@ -358,7 +377,7 @@ class Rolling(Generic[T]):
         >>> pd.Series([1, 2, 3, 40, 5, 6, 7]).robust.rolling(5).mad_z().round(1).tolist()[2:5]
         [0.0, 11.8, -0.7]
         """
-        score = steps.validate_score_args(
+        score = validate_score_args(
             small_sample, zero_mad, unit_arguments.split_min_spread(min_spread)[0]
         )
         if (by_series := _by_series(spread)) and small_sample:
@@ -415,7 +434,7 @@ class Rolling(Generic[T]):
         >>> pd.Series([1, 2, 3, 40, 5, 6, 7]).robust.rolling(5).plot().get_title()
         '1 of 7 removed, 4 unscreened'
         """
-        shape = steps.FenceArgs(k, rule, min_count, min_spread, quantile_method)
+        shape = FenceArgs(k, rule, min_count, min_spread, quantile_method)
         step = Traces(self._fence(shape, spread))
         panels.pyplot()
         traces = self._run(step, min_spread)
@@ -430,7 +449,7 @@ def _by_series(spread: object) -> bool:
 
 
 def _flag(missing: object) -> MovingOp:
-    return "flag_missing" if steps.validate_missing(missing) else "flag"
+    return "flag_missing" if validate_missing(missing) else "flag"
 
 
 def _window(value: object, center: object) -> Window:

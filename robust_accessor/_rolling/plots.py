@@ -15,7 +15,7 @@ from robust_accessor._core.panels import (
     escape_mathtext,
 )
 from robust_accessor._core.types import Floats, Numbers
-from robust_accessor._engine.batch import Trace
+from robust_accessor._rolling.operations import Trace
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from robust_accessor._adapters import run
-from robust_accessor._adapters.interface import By, Joint, Scope, ScreeningRequest
+from robust_accessor._adapters.interface import By, Scope
 from robust_accessor._api import returns
 from robust_accessor._api.annotations import (
     Action,
@@ -28,9 +28,23 @@ from robust_accessor._api.annotations import (
 )
 from robust_accessor._core import validation
 from robust_accessor._screening import steps
+from robust_accessor._screening.request import Joint, ScreeningRequest
 from robust_accessor._screening.statistics.rules import RULES
 from robust_accessor._screening.statistics.trimming import Trim
 from robust_accessor._screening.unit_arguments import split_min_spread
+from robust_accessor._screening.validation import (
+    ACTIONS,
+    FenceArgs,
+    min_spread_args,
+    split_open_side,
+    takes_no_k,
+    validate_action,
+    validate_cut,
+    validate_ks,
+    validate_max_removed,
+    validate_score_args,
+    validate_screening_args,
+)
 
 
 @returns.same_kind
@@ -88,8 +102,8 @@ def fence(
     >>> values.robust.fence(action="clip").tolist()
     [1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 9.0, 14.5]
     """
-    shape = steps.FenceArgs(k, rule, min_count, min_spread, quantile_method, rounds)
-    screen, request = steps.validate_screening_args(
+    shape = FenceArgs(k, rule, min_count, min_spread, quantile_method, rounds)
+    screen, request = validate_screening_args(
         shape,
         joint=joint,
         joint_by=joint_by,
@@ -99,7 +113,7 @@ def fence(
         weights=weights,
         fences=fences,
     )
-    step = steps.RemoveOutliers(screen, steps.validate_action(action, screen, request))
+    step = steps.RemoveOutliers(screen, validate_action(action, screen, request))
     return run(step, obj, Scope(by, dim, columns), request)
 
 
@@ -149,8 +163,8 @@ def outliers(
     >>> values[values.robust.outliers()].tolist()
     [100]
     """
-    shape = steps.FenceArgs(k, rule, min_count, min_spread, quantile_method, rounds)
-    screen, request = steps.validate_screening_args(
+    shape = FenceArgs(k, rule, min_count, min_spread, quantile_method, rounds)
+    screen, request = validate_screening_args(
         shape,
         joint=joint,
         joint_by=joint_by,
@@ -223,8 +237,8 @@ def describe(
     status               ok
     dtype: object
     """
-    shape = steps.FenceArgs(k, rule, min_count, min_spread, quantile_method, rounds)
-    screen, request = steps.validate_screening_args(
+    shape = FenceArgs(k, rule, min_count, min_spread, quantile_method, rounds)
+    screen, request = validate_screening_args(
         shape,
         joint=joint,
         joint_by=joint_by,
@@ -233,7 +247,7 @@ def describe(
         screen_on=screen_on,
         weights=weights,
     )
-    step = steps.Summary(screen, steps.validate_max_removed(max_removed))
+    step = steps.Summary(screen, validate_max_removed(max_removed))
     return run(step, obj, Scope(by, dim, columns), request)
 
 
@@ -273,12 +287,12 @@ def mad_z(
     [-1.35, -0.67, 0.0, 0.67, 65.43]
     """
     floor, by_column = split_min_spread(min_spread)
-    statistic = steps.validate_score_args(small_sample, zero_mad, floor)
+    statistic = validate_score_args(small_sample, zero_mad, floor)
     request = ScreeningRequest(
         weights=weights,
         weights_unsupported_by="small_sample=True" if statistic.small_sample else "",
         min_spread_by_column=by_column,
-        unit_args=steps.min_spread_args(floor),
+        unit_args=min_spread_args(floor),
     )
     return run(steps.ScoreValues(statistic), obj, Scope(by, dim, columns), request)
 
@@ -323,8 +337,8 @@ def trim(
     >>> values.robust.trim(0.34, action="clip").tolist()
     [3.0, 2.0, 2.0, 2.0, 3.0, 3.0]
     """
-    validation.validate_choice("action", action, steps.ACTIONS)
-    statistic = Trim(steps.validate_cut(cut), split_ties=action != "clip")
+    validation.validate_choice("action", action, ACTIONS)
+    statistic = Trim(validate_cut(cut), split_ties=action != "clip")
     return run(
         steps.TrimTails(statistic, action),
         obj,
@@ -385,8 +399,8 @@ def sensitivity(
     3           1          4.0
     10          0          7.6
     """
-    shape = steps.FenceArgs(None, rule, min_count, min_spread, quantile_method, rounds)
-    screen, request = steps.validate_screening_args(
+    shape = FenceArgs(None, rule, min_count, min_spread, quantile_method, rounds)
+    screen, request = validate_screening_args(
         shape,
         joint=joint,
         joint_by=joint_by,
@@ -396,11 +410,9 @@ def sensitivity(
         weights=weights,
     )
     if RULES[rule].k is None:
-        raise steps.takes_no_k(rule, "Call describe")
-    numbers, open_side = steps.split_open_side(ks)
-    step = steps.Summary(
-        screen, steps.validate_max_removed(max_removed), steps.validate_ks(numbers), open_side
-    )
+        raise takes_no_k(rule, "Call describe")
+    numbers, open_side = split_open_side(ks)
+    step = steps.Summary(screen, validate_max_removed(max_removed), validate_ks(numbers), open_side)
     if RULES[rule].shares and open_side and max(step.ks) > 1:
         raise ValueError(
             f'With rule="quantile", ks holds quantiles up to 1, not {ks!r}. For the 95th and 99th '
@@ -463,8 +475,8 @@ def outlier_table(
        value  lower  upper cause
     9  100.0   -3.5   14.5  high
     """
-    shape = steps.FenceArgs(k, rule, min_count, min_spread, quantile_method, rounds)
-    screen, request = steps.validate_screening_args(
+    shape = FenceArgs(k, rule, min_count, min_spread, quantile_method, rounds)
+    screen, request = validate_screening_args(
         shape,
         joint=joint,
         joint_by=joint_by,

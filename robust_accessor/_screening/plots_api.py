@@ -3,20 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from math import prod
 from typing import Any
 
 import numpy as np
 
 from robust_accessor._adapters import run
-from robust_accessor._adapters.interface import (
-    By,
-    Joint,
-    NamedSamples,
-    Scope,
-    ScreeningContainer,
-    Step,
-)
+from robust_accessor._adapters.interface import By, NamedSamples, Scope, Step
 from robust_accessor._api import returns
 from robust_accessor._api.annotations import (
     Data,
@@ -31,11 +25,18 @@ from robust_accessor._api.annotations import (
     Valid,
 )
 from robust_accessor._core import panels
+from robust_accessor._core.tables import Schema
 from robust_accessor._core.types import Floats
-from robust_accessor._engine.factory import combine_tables
+from robust_accessor._engine.legacy import combine_arrays, unnamed
 from robust_accessor._screening import plots, steps
+from robust_accessor._screening.request import Joint, ScreeningContainer
 from robust_accessor._screening.statistics import fences as statistics
 from robust_accessor._screening.statistics import histograms
+from robust_accessor._screening.validation import (
+    FenceArgs,
+    validate_max_removed,
+    validate_screening_args,
+)
 
 
 def _windows(table: Floats) -> Floats:
@@ -62,9 +63,11 @@ class Histograms(Step[ScreeningContainer]):
             flags = steps.apply_masks(data, "flag", hits)
         out, fields = [], len(statistics.FIELDS) + 2 + histograms.slots(self.bins)
         for batch, table, removed in zip(data.batches, tables, flags, strict=True):
-            windows = combine_tables(_windows, 2, table)
-            counts = batch.histogram(windows, removed, self.bins)
-            out.append(combine_tables(steps.stack, fields, table, windows, counts))
+            windows = combine_arrays(_windows, 2, table)
+            schema = Schema(("counts",), lengths={"counts": histograms.slots(self.bins)})
+            count = partial(histograms.count_in_bins, self.bins)
+            counts = batch.sum_over_chunks(count, schema, unnamed(windows), removed).array
+            out.append(combine_arrays(steps.stack, fields, table, windows, counts))
         return data.named_samples(out)
 
 
@@ -117,8 +120,8 @@ def plot(
     >>> pd.Series([1, 2, 3, 4, 5, 6, 7, 8, 9, 1e6]).robust.plot().get_title()
     'ok: 1 of 10 removed; 5.0 ± 2.7'
     """
-    shape = steps.FenceArgs(k, rule, min_count, min_spread, quantile_method, rounds)
-    screen, request = steps.validate_screening_args(
+    shape = FenceArgs(k, rule, min_count, min_spread, quantile_method, rounds)
+    screen, request = validate_screening_args(
         shape,
         joint=joint,
         joint_by=joint_by,
@@ -127,7 +130,7 @@ def plot(
         screen_on=screen_on,
         weights=weights,
     )
-    step = Histograms(steps.Summary(screen, steps.validate_max_removed(max_removed)), plots.BINS)
+    step = Histograms(steps.Summary(screen, validate_max_removed(max_removed)), plots.BINS)
     panels.pyplot()  # If it is missing, say so before the work.
     found: Any = run(step, obj, Scope(by, dim, columns), request)
     samples = found if isinstance(found, NamedSamples) else found.compute()

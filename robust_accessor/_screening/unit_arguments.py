@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from robust_accessor._adapters.common.dtypes import Duration
+from robust_accessor._adapters.common.column_arguments import Amounts, ColumnArguments
+from robust_accessor._core.types import Duration
 from robust_accessor._core.validation import is_number, validate_amount
-from robust_accessor._screening.by_name import Amounts, ColumnArguments
 
 _OPEN = Amounts((-np.inf, np.inf))
 

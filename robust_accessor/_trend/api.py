@@ -11,21 +11,14 @@ import pandas as pd
 
 from robust_accessor._adapters import run
 from robust_accessor._adapters.common.times import DATES_FROM_NUMBERS_HINT, DAY, YEAR
-from robust_accessor._adapters.interface import (
-    By,
-    Scope,
-    SlopePeriod,
-    Step,
-    TrendContainer,
-    TrendRequest,
-)
+from robust_accessor._adapters.interface import By, Scope, Step
 from robust_accessor._api import returns
 from robust_accessor._api.annotations import Data, Names, Partner, Span
 from robust_accessor._core import validation
 from robust_accessor._core.errors import WarnOnce, format_count, warn
-from robust_accessor._core.types import Floats
-from robust_accessor._engine.batch import is_lazy
-from robust_accessor._engine.factory import watched
+from robust_accessor._core.types import Floats, is_lazy
+from robust_accessor._engine.legacy import watched
+from robust_accessor._trend.request import SlopePeriod, TrendContainer, TrendRequest
 from robust_accessor._trend.statistics import trend as theil_sen
 
 #: Residuals have a memory if independent ones would show it with this chance, in any sample.

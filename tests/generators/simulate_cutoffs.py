@@ -1,7 +1,7 @@
 """Makes the shipped table of simulated cutoffs again. It takes a few minutes."""
 
 from robust_accessor import calibrate
-from robust_accessor._screening.cutoffs.constants import SIMULATED
+from robust_accessor._screening.statistics.small_samples import SIMULATED
 
 # Odd and even sizes differ a little, so the smaller ones come in pairs.
 SIZES = [2, 3, 4, 31, 32, 35, 36, 40, 41, 50, 51, 70, 71, 100, 101, 150, 200, 300, 1000]

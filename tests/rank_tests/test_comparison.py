@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal, assert_series_equal
 
 import robust_accessor
-from robust_accessor._engine.eager import columns as aligned
+from robust_accessor._rank_tests import every_pair as aligned
 
 pytestmark = pytest.mark.filterwarnings("ignore:The default of observed:FutureWarning")
 S = pd.Series

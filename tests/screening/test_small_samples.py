@@ -12,7 +12,8 @@ from scipy import stats
 
 import robust_accessor
 from robust_accessor import calibrate, cutoffs
-from robust_accessor._screening.cutoffs import constants, minimax, simulation
+from robust_accessor._screening.cutoffs import minimax, simulation
+from robust_accessor._screening.statistics import small_samples
 
 TABLES = Path(__file__).parents[2] / "examples/data/ahmadi_sarmad_tables.csv"
 PUBLISHED = pd.read_csv(TABLES, comment="#", index_col="n")
@@ -47,7 +48,7 @@ def test_each_sample_uses_its_own_finite_count():
 
 
 def test_the_simulation_meets_the_tables_without_reading_them(monkeypatch):
-    monkeypatch.setattr(constants, "_tables", None)
+    monkeypatch.setattr(small_samples, "_tables", None)
     ours, theirs = (
         calibrate([5, 12, 21], samples=200_000, progress=False),
         PUBLISHED.loc[[5, 12, 21]],

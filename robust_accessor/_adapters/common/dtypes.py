@@ -1,6 +1,5 @@
 """Which cells are values, and how they become plain numbers. Durations are kept apart."""
 
-from datetime import timedelta
 from decimal import Decimal
 from numbers import Real
 from typing import Any, TypeAlias, TypeGuard, TypeVar
@@ -10,10 +9,8 @@ import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
 from robust_accessor._adapters.interface import Request
-from robust_accessor._core.types import Bools, Floats, Numbers
+from robust_accessor._core.types import Bools, Duration, Floats, Numbers
 from robust_accessor._engine.missing import masked_to_nan
-
-Duration = timedelta | np.timedelta64
 
 
 def is_duration(dtype: object) -> bool:

@@ -11,8 +11,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from robust_accessor._adapters.common.labels import MAX_SAMPLES_NAMED
 from robust_accessor._core.errors import warn
+from robust_accessor._core.sample_labels import MAX_SAMPLES_NAMED
 from robust_accessor._core.types import Array, Bools
 
 

@@ -12,7 +12,7 @@ from robust_accessor._adapters.common import dtypes
 from robust_accessor._adapters.interface import XKind
 from robust_accessor._core.errors import format_names, warn
 from robust_accessor._core.types import Numbers
-from robust_accessor._engine.batch import Timeline, Window
+from robust_accessor._engine.windows import Timeline, Window
 
 #: Without a unit, pandas takes numbers for nanoseconds since 1970.
 DATES_FROM_NUMBERS_HINT = (

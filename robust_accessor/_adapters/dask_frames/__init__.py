@@ -2,9 +2,6 @@
 
 from typing import Any
 
-import pandas as pd
-
-from robust_accessor._adapters import pandas_objects
 from robust_accessor._adapters.interface import Call
 from robust_accessor._engine.factory import reject_query_planning
 
@@ -33,7 +30,3 @@ def run(call: Call[Any], obj: Any) -> object:
     from robust_accessor._adapters.dask_frames.call import lazy_result  # noqa: PLC0415
 
     return lazy_result(call, obj)
-
-
-def flat(summary: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
-    return pandas_objects.flat(summary.compute() if hasattr(summary, "compute") else None)

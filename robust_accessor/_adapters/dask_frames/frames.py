@@ -22,11 +22,6 @@ from robust_accessor._adapters.pandas_objects.samples import make_groupby
 from robust_accessor._adapters.pandas_objects.upstream import PandasObject
 from robust_accessor._core.errors import conversion_hint, missing_keys_error, type_name
 
-#: Arguments that take what ``groupby`` takes.
-_KEYS = ("joint_by", "on")
-#: Arguments whose column has no other part, even if it is given as a Series.
-_NO_VALUES = ("weights", "valid", "season", "offset", "trials", "cluster", "variance")
-
 
 class Frame:
     """With ``observed``, groups that have no rows are left out whatever the GroupBy says."""
@@ -79,17 +74,17 @@ class Frame:
         if (
             self.grouping
             and self.grouping.selection is not None
-            and (request.row_arguments() or getattr(request, "by_name", []))
+            and (request.row_arguments() or request.named_columns())
         ):
             self.obj = upstream.before_selection(self.obj)
-        return request.map_row_arguments(self._taken)
+        return request.map_row_arguments(partial(self._taken, request))
 
-    def _taken(self, argument: str, given: Any) -> object:
-        if argument in _KEYS:
+    def _taken(self, request: Request, argument: str, given: Any) -> object:
+        if argument in request.KEY_ARGUMENTS:
             keys = upstream.groups(make_groupby(self.obj, [given], argument, observed=True))[1]
             return self._key(*keys)
         if isinstance(given, DaskObject):
-            return self._partner(argument, Frame(given))
+            return self._partner(argument, Frame(given), argument in request.AUXILIARY_ARGUMENTS)
         if isinstance(given, Hashable) or (isinstance(given, pd.Index) and argument == "x"):
             return given
         cure = conversion_hint(given) or "Use dask.dataframe.from_pandas."
@@ -98,10 +93,10 @@ class Frame:
             f"{type_name(given)}. {cure}"
         )
 
-    def _partner(self, argument: str, theirs: "Frame") -> Hashable:
+    def _partner(self, argument: str, theirs: "Frame", is_auxiliary: bool) -> Hashable:
         selection = theirs.grouping and theirs.grouping.selection
         obj, other = self.obj, theirs.obj if selection is None else theirs.obj[selection]
-        if argument in _NO_VALUES and upstream.is_column(other, obj):
+        if is_auxiliary and upstream.is_column(other, obj):
             return other.name
         if obj.known_divisions and other.known_divisions and obj.divisions != other.divisions:
             ends = [(each.divisions[0], each.divisions[-1]) for each in (obj, other)]

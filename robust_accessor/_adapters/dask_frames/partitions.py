@@ -12,7 +12,7 @@ from dask.typing import Key
 
 from robust_accessor._adapters.common.dtypes import SeriesOrFrame
 from robust_accessor._adapters.common.matching import LabelLookup, concat_labels
-from robust_accessor._adapters.interface import By, Call, RequestT, ScreeningRequest
+from robust_accessor._adapters.interface import By, Call, RequestT
 from robust_accessor._adapters.pandas_objects import upstream
 from robust_accessor._adapters.pandas_objects.samples import align_rows
 from robust_accessor._adapters.pandas_objects.values import column_positions
@@ -177,12 +177,6 @@ class PartitionMeta:
         sizes = np.bincount(groups.codes + 1, minlength=len(groups.labels) + 1)[1:]
         codes = groups.codes.astype(np.min_scalar_type(-len(sizes) - 1))
         return codes, GroupSizes(pd.Series(sizes, groups.labels), len(codes))
-
-    def local_fits(
-        self, call: Call[ScreeningRequest], packed: SeriesOrFrame
-    ) -> upstream.PandasGroups:
-        keys = self.bound(call, packed).request.joint_by
-        return upstream.pandas_groups(self.table(packed).groupby(keys, sort=False, observed=True))
 
     def text_columns(self, keys: frozenset[Hashable]) -> list[str]:
         """Those that would be values if a dirty cell had not made them text."""

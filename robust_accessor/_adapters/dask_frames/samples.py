@@ -16,7 +16,8 @@ from dask.task_spec import Task, TaskRef
 from dask.typing import Key
 from numpy.typing import DTypeLike
 
-from robust_accessor._adapters.common.dtypes import SeriesOrFrame
+from robust_accessor._adapters.common.dtypes import SeriesOrFrame, as_kernel_array
+from robust_accessor._adapters.dask_frames.frames import Frame
 from robust_accessor._adapters.dask_frames.partitions import (
     PartitionMeta,
     Sources,
@@ -24,16 +25,18 @@ from robust_accessor._adapters.dask_frames.partitions import (
     global_codes,
     lookup_of,
 )
-from robust_accessor._adapters.interface import Call, ExtraAxis
+from robust_accessor._adapters.interface import Call, ExtraAxis, Request
 from robust_accessor._adapters.pandas_objects.results import ResultLabels
-from robust_accessor._adapters.pandas_objects.values import NumericColumns
+from robust_accessor._adapters.pandas_objects.samples import weights_of
+from robust_accessor._adapters.pandas_objects.values import NumericColumns, is_numeric_column
 from robust_accessor._core.options import Options
-from robust_accessor._core.types import Array, Floats
+from robust_accessor._core.tables import ResultTable, Schema
+from robust_accessor._core.types import Array, Floats, Numbers
 from robust_accessor._engine.batch import Groups
 from robust_accessor._engine.lazy.graphs import KEEP_PREFIX, Graph, with_layer
 from robust_accessor._engine.lazy.handles import ChunkHandles
 from robust_accessor._engine.lazy.lazy_columns import LazyColumns
-from robust_accessor._engine.samples import Schema
+from robust_accessor._engine.legacy import arrays_of
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ class CallSetup:
     options: Options
     #: What pandas' container has ``decided``.
     labels: Any
-    may_restart: bool
+    known_divisions: bool
 
     @property
     def meta(self) -> PartitionMeta:
@@ -70,6 +73,15 @@ def _label(
     setup: CallSetup, how: Callable[..., object], sizes: pd.Series | None, *tables: Floats
 ) -> object:
     return how(setup.labelling(sizes), list(tables))
+
+
+def _partition_weights(setup: CallSetup, packed: SeriesOrFrame) -> Numbers | None:
+    request, obj, table = setup.parts(packed)
+    return weights_of(request.weights, obj, table)
+
+
+def _partition_values(setup: CallSetup, block: int, packed: SeriesOrFrame) -> Numbers:
+    return as_kernel_array(setup.columns.array(setup.meta.selected(packed), block))
 
 
 class DaskSamples:
@@ -158,17 +170,90 @@ class DaskSamples:
             out.put((self.name, i), task, self._setup, *first, handle, *map(TaskRef, keys))
         return self._with(self.name, out.tasks, *(array.dask for array in arrays))
 
+    def _column(self, task: Callable[..., Any], identity: object, *arguments: object) -> Array:
+        """What a task makes of each partition. Calls with the same ``identity`` share it."""
+        token = tokenize(self._source, self._meta, task.__name__, identity, arguments)
+        name, out = f"robust-values-{token}", Graph(token)
+        for i, key in enumerate(self._keys):
+            out.put((name, i, 0), task, self._setup, *arguments, TaskRef(key))
+        empty = task(self._setup, *arguments, self._meta.packed_meta())
+        return self._array(name, self._with(name, out.tasks), empty.shape[1], empty.dtype)
+
+    # call.py calls the methods below, in this order. A feature overrides those that it needs.
+
+    @classmethod
+    def take_arguments(cls, frame: Frame, request: Any) -> tuple[Request, list[Frame]]:
+        """Attach the request's dask objects to the frame, and return any independent frames."""
+        return frame.take_in(request), []
+
+    @classmethod
+    def check_before_trial(cls, frame: Frame, request: Any) -> None:
+        """Raise for a call that would work in pandas, but not partition by partition."""
+
+    @classmethod
+    def columns_to_read(
+        cls, frame: Frame, call: Call[Any], trial: Any
+    ) -> tuple[list[object], list[str]]:
+        """Return the columns of values, and the text columns that may be misread numbers."""
+        meta = frame.meta()
+        selected = meta.selected_meta()
+        is_frame = isinstance(selected, pd.DataFrame)
+        names = trial.columns.names(selected).tolist() if is_frame else []
+        return names, meta.text_columns(trial.keys) if call.scope.columns is None else []
+
+    @classmethod
+    def trial_may_warn(cls, request: Any) -> bool:
+        """Whether the step's warnings are true although the trial has no rows."""
+        return False
+
+    @classmethod
+    def request_after_trial(cls, request: Any, trial: Any) -> Request:
+        """Return the request with any arguments that the trial has prepared."""
+        return request
+
+    @classmethod
+    def stream(cls, graph: Graph, setup: CallSetup, keys: list[Key]) -> list[TaskRef] | None:
+        """Add a task for each partition if no partition needs another, or else return None."""
+        return None
+
+    @classmethod
+    def add_check(cls, graph: Graph, setup: CallSetup, keys: list[Key]) -> TaskRef | None:
+        """Add a task that inspects the partitions in order to warn, or return None."""
+        return None
+
+    @classmethod
+    def inspect_text(cls, setup: CallSetup, text_columns: pd.DataFrame) -> None:
+        """Warn about the text columns of the first partition."""
+
+    @classmethod
+    def would_be_used(cls, column: pd.Series) -> bool:
+        """Whether pandas would use a column of objects, which a dask frame must skip."""
+        return is_numeric_column(column)
+
 
 class DaskSummaries(DaskSamples):
     def summary(
-        self, schema: Schema, tables: list[Array], along: ExtraAxis | None = None
+        self, schema: Schema, tables: list[ResultTable], along: ExtraAxis | None = None
     ) -> HighLevelGraph:
-        return self._labelled(partial(ResultLabels.summary, schema=schema, along=along), tables)
+        return self._labelled(
+            partial(ResultLabels.summary, schema=schema, along=along), arrays_of(tables, schema)
+        )
 
     def single_statistic(
-        self, tables: list[Array], along: ExtraAxis | None = None
+        self, tables: list[ResultTable], along: ExtraAxis | None = None
     ) -> HighLevelGraph:
-        return self._labelled(partial(ResultLabels.single_statistic, along=along), tables)
+        return self._labelled(
+            partial(ResultLabels.single_statistic, along=along), arrays_of(tables)
+        )
 
     def _labelled(self, how: Callable[..., object], tables: list[Array]) -> HighLevelGraph:
         return self._once(_label, how, tables)
+
+    def _value_blocks(self) -> list[Array]:
+        """Return a lazy (rows, columns) array for each block of numeric columns."""
+        columns = self._setup.columns
+        return [self._column(_partition_values, columns, i) for i in range(len(columns.blocks))]
+
+    def _weights(self) -> Array | None:
+        weights = self._setup.call.request.weights
+        return None if weights is None else self._column(_partition_weights, [weights])

@@ -13,7 +13,12 @@ from robust_accessor._adapters.interface import By, Call, ExtraAxis, Request
 from robust_accessor._adapters.pandas_objects import upstream
 from robust_accessor._adapters.pandas_objects.keys import Known
 from robust_accessor._adapters.pandas_objects.results import ResultLabels
-from robust_accessor._adapters.pandas_objects.values import Blocks, NumericColumns
+from robust_accessor._adapters.pandas_objects.values import (
+    Blocks,
+    NumericColumns,
+    is_boolean,
+    numbers_in,
+)
 from robust_accessor._core.errors import (
     UnknownName,
     conversion_hint,
@@ -24,10 +29,11 @@ from robust_accessor._core.errors import (
     warn,
     warn_all_keys_missing,
 )
-from robust_accessor._core.types import Floats
+from robust_accessor._core.tables import ResultTable, Schema
+from robust_accessor._core.types import Numbers
 from robust_accessor._engine.batch import Groups, has_no_group
+from robust_accessor._engine.legacy import arrays_of
 from robust_accessor._engine.missing import masked_to_nan
-from robust_accessor._engine.samples import Schema
 
 _FLAT: tuple[type[Any], ...] = (list, range, np.ndarray, pd.Index, pd.api.extensions.ExtensionArray)
 
@@ -171,6 +177,13 @@ class PandasSamples:
         as_index = self._grouped is None or self._grouped.as_index
         return result if as_index else result.reset_index(allow_duplicates=True)
 
+    def _exclude_column(self, given: object, dtypes_only: bool) -> None:
+        """Keep a column that serves as another argument, such as the weights, out of the values."""
+        if given is not None and isinstance(given, Hashable):
+            self.keys |= {given}
+        elif isinstance(given, pd.Series) and not dtypes_only and is_column(given, self._table):
+            self.keys |= {given.name}
+
 
 class PandasSummaries(PandasSamples):
     """Labels results that have an entry for each group and each of some ``rows``."""
@@ -186,9 +199,23 @@ class PandasSummaries(PandasSamples):
         return ResultLabels(self._obj, self.rows, self._labels)
 
     def summary(
-        self, schema: Schema, tables: list[Floats], along: ExtraAxis | None = None
+        self, schema: Schema, tables: list[ResultTable], along: ExtraAxis | None = None
     ) -> object:
-        return self._with_keys(self._labelling().summary(tables, schema, along))
+        return self._with_keys(self._labelling().summary(arrays_of(tables, schema), schema, along))
 
-    def single_statistic(self, tables: list[Floats], along: ExtraAxis | None = None) -> object:
-        return self._with_keys(self._labelling().single_statistic(tables, along))
+    def single_statistic(self, tables: list[ResultTable], along: ExtraAxis | None = None) -> object:
+        return self._with_keys(self._labelling().single_statistic(arrays_of(tables), along))
+
+
+def weights_of(
+    weights: Any, obj: SeriesOrFrame, table: SeriesOrFrame, dtypes_only: bool = False
+) -> Numbers | None:
+    """As one column."""
+    if weights is None:
+        return None
+    if isinstance(weights, Hashable):
+        weights = column_or_level(table, "weights", weights)
+    if isinstance(column := align_rows(obj, weights, "weights"), pd.DataFrame):
+        raise TypeError("weights must be one column, or its name, not a DataFrame.")
+    column = column.astype("Float64") if is_boolean(column) else column
+    return numbers_in(column.rename("weights"), dtypes_only)[:, np.newaxis]

@@ -9,6 +9,7 @@ import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
 from robust_accessor._adapters.common import dtypes
+from robust_accessor._adapters.common.column_arguments import ColumnArguments
 from robust_accessor._adapters.common.dtypes import SeriesOrFrame, is_duration, mixed_dtypes_error
 from robust_accessor._adapters.common.text import diagnose_misread_header, diagnose_numbers_as_text
 from robust_accessor._adapters.pandas_objects import upstream
@@ -21,7 +22,6 @@ from robust_accessor._engine.missing import (
     duration_result_dtype,
     masked_to_nan,
 )
-from robust_accessor._screening.by_name import ColumnArguments
 
 SKIPPED_COLUMN_HINT = "It is left out; name the columns that you want to accept that."
 

@@ -13,9 +13,9 @@ from robust_accessor._adapters.interface import ExtraAxis
 from robust_accessor._adapters.xarray_objects.conventions import derived_attrs
 from robust_accessor._adapters.xarray_objects.upstream import ArrayOrDataset, GroupLabels
 from robust_accessor._core.errors import format_names
+from robust_accessor._core.tables import Schema
 from robust_accessor._core.types import Array
 from robust_accessor._engine.missing import as_durations, duration_result_dtype, rounding_direction
-from robust_accessor._engine.samples import Schema
 
 STATISTIC = "statistic"
 #: A variable with all the fields has no single ``units``. Users store this name.

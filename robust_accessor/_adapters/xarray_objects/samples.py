@@ -10,6 +10,7 @@ import xarray as xr
 
 from robust_accessor._adapters.common import matching
 from robust_accessor._adapters.common.dtypes import check_unit_args, is_duration
+from robust_accessor._adapters.common.variables import check_variables
 from robust_accessor._adapters.interface import By, Call, ExtraAxis, Request
 from robust_accessor._adapters.xarray_objects import upstream
 from robust_accessor._adapters.xarray_objects.conventions import grid_variables
@@ -22,6 +23,7 @@ from robust_accessor._adapters.xarray_objects.results import (
 from robust_accessor._adapters.xarray_objects.upstream import ArrayOrDataset, Grouped
 from robust_accessor._adapters.xarray_objects.values import (
     misread,
+    numbers_of,
     require_numbers,
     stored_numbers,
     without_fill,
@@ -36,12 +38,12 @@ from robust_accessor._core.errors import (
     warn,
     warn_all_keys_missing,
 )
+from robust_accessor._core.tables import ResultTable, Schema
 from robust_accessor._core.types import Array
 from robust_accessor._engine.batch import Batch, Columns, Groups, has_no_group
 from robust_accessor._engine.factory import make_batch, make_columns
+from robust_accessor._engine.legacy import arrays_of
 from robust_accessor._engine.missing import FillValues
-from robust_accessor._engine.samples import Schema
-from robust_accessor._regression.containers.common import check_variables
 
 P = TypeVar("P", xr.DataArray, xr.Dataset, ArrayOrDataset)
 
@@ -299,14 +301,59 @@ class XarraySamples:
         return SampleLabels(self._obj, self._dims, self._groups.labels if self._groups else {})
 
     def summary(
-        self, schema: Schema, tables: list[Array], along: ExtraAxis | None = None
+        self, schema: Schema, results: list[ResultTable], along: ExtraAxis | None = None
     ) -> ArrayOrDataset:
+        tables = arrays_of(results, schema)
         if isinstance(self._obj, xr.DataArray):
             return as_dataset(schema, tables[0], self._labels(), along)
         named = dict(zip(self._variables, tables, strict=True))
         return as_statistics(schema, named, self._labels(), along)
 
     def single_statistic(
-        self, tables: list[Array], along: ExtraAxis | None = None
+        self, results: list[ResultTable], along: ExtraAxis | None = None
     ) -> ArrayOrDataset:
+        tables = arrays_of(results)
         return like_median(dict(zip(self._variables, tables, strict=True)), self._labels(), along)
+
+    def _fitting(self, argument: str, given: object, kind: str, reduction: str) -> xr.Variable:
+        """What goes with the values, in their order."""
+        if not isinstance(given, xr.DataArray):
+            raise TypeError(
+                f"{argument} must be a name or {kind}, not {type_name(given)}. Wrap it in "
+                "xarray.DataArray, and name its dimensions."
+            )
+        if beyond := [dim for dim in given.dims if dim not in self._obj.dims]:
+            raise ValueError(
+                f"{argument} has the dimensions {format_names(beyond)}, which this object lacks. Rename "
+                f"them, or reduce them with {reduction}."
+            )
+        return align_to(self._obj, given, given.dims, argument).variable.to_base_variable()
+
+    def _weights(self, given: object) -> xr.Variable | None:
+        if given is None:
+            return None
+        given = (
+            variable_named(self._obj, "weights", given) if isinstance(given, Hashable) else given
+        )
+        weights = self._fitting("weights", given, "one DataArray", ".sum()")
+        return numbers_of(
+            weights.astype(float) if weights.dtype == bool else weights, "weights", False
+        )
+
+    def _labels_of(self, name: Hashable, variable: xr.Variable) -> list[pd.Index]:
+        """Return the indexes whose product labels the samples of a variable."""
+        name_axis = [] if name is None else [pd.Index([name], tupleize_cols=False)]
+        return name_axis + self._labels().axes(variable.dims)
+
+
+def broadcast_along(obj: P, other: ArrayOrDataset, dims: list[Hashable]) -> P:
+    """``obj`` repeated along some dimensions that only ``other`` has."""
+    if not dims:
+        return obj
+    coords = other.coords.to_dataset()
+    foreign = [name for name, c in coords.coords.items() if not c.dims or set(c.dims) - set(dims)]
+    labels: xr.Coordinates = coords.drop_vars(foreign).coords
+    # One slice of an array keeps its labels as scalars, under the names that are needed here.
+    obj = obj.drop_vars([*dims, *labels], errors="ignore")
+    obj = obj.expand_dims({dim: other.sizes[dim] for dim in dims}, range(-len(dims), 0))
+    return obj.assign_coords(labels)

@@ -9,18 +9,18 @@ import xarray as xr
 from robust_accessor._adapters.common.dtypes import is_duration
 from robust_accessor._adapters.common.labels import (
     levels_at,
-    outlier_frame,
     stack_frames,
     unused_name,
     with_unused_name,
 )
-from robust_accessor._adapters.xarray_objects.results import SampleLabels, fields_of
+from robust_accessor._adapters.common.outlier_tables import outlier_frame
+from robust_accessor._adapters.xarray_objects.results import SampleLabels
 from robust_accessor._core.types import Floats, Ints
 from robust_accessor._engine.batch import FlaggedValues
 from robust_accessor._engine.missing import duration_result_dtype
 
 
-def _index(obj: xr.DataArray | xr.Dataset, dim: Hashable) -> pd.Index:
+def index_along(obj: xr.DataArray | xr.Dataset, dim: Hashable) -> pd.Index:
     if dim not in obj.indexes:
         return pd.RangeIndex(obj.sizes[dim], name=dim)
     index = obj.indexes[dim]
@@ -31,7 +31,7 @@ def _locations(
     labels: SampleLabels, dims: tuple[Hashable, ...], picked: FlaggedValues
 ) -> pd.DataFrame:
     _, codes, places = picked
-    indexes = [_index(labels.obj, dim) for dim in dims]
+    indexes = [index_along(labels.obj, dim) for dim in dims]
     levels = [one for each in zip(indexes, places, strict=True) for one in levels_at(*each)]
     theirs, keys = [*labels.obj.dims, *(level.name for level in levels)], []
     for name, (index, _) in reversed(labels.groups.items()):
@@ -77,35 +77,3 @@ def outlier_positions(
         axis = variable.dims.index(dim)
         positions.append(_in_order(outliers).places[axis])
     return np.concatenate(positions)
-
-
-def flat(summary: object) -> tuple[pd.DataFrame, pd.DataFrame]:
-    if isinstance(summary, xr.DataArray | xr.Dataset | xr.DataTree):
-        summary = summary.compute()
-    nodes = {"": summary}
-    if isinstance(summary, xr.DataTree):
-        nodes = {n.relative_to(summary): n.to_dataset() for n in summary.subtree if n.data_vars}
-    labels, fields, names = [], [], []
-    for path, node in nodes.items():
-        for name, each in fields_of(node).items():
-            dims = next((variable.dims for variable in each.data_vars.values()), ())
-            places = (
-                np.indices([each.sizes[dim] for dim in dims]).reshape(len(dims), -1) if dims else ()
-            )
-            levels = [
-                one
-                for d, at in zip(dims, places, strict=True)
-                for one in levels_at(_index(each, d), at)
-            ]
-            fields.append(
-                pd.DataFrame({f: v.transpose(*dims).values.ravel() for f, v in each.items()})
-            )
-            labels.append(pd.DataFrame({level.name: level for level in levels}, fields[-1].index))
-            names += [(path, name)] * len(fields[-1])
-    if not labels:
-        return pd.DataFrame(), pd.DataFrame()
-    table = stack_frames(labels, last=["k"])
-    for part, title in ((1, "variable"), (0, "node")):
-        if any(pair[part] not in ("", None) for pair in names):
-            table.insert(0, unused_name(title, table.columns), [pair[part] for pair in names])
-    return table, pd.concat(fields, ignore_index=True)

@@ -1,7 +1,6 @@
 """A DataTree: each node that has values is handed back as a Dataset, and the tree is kept."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Callable
 from itertools import product
 from pathlib import PurePosixPath
 from typing import Any
@@ -10,33 +9,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from robust_accessor._adapters.common.labels import OUTLIER_COLUMNS, stack_frames, unused_name
-from robust_accessor._adapters.interface import (
-    Call,
-    NamedSamples,
-    Request,
-    Scope,
-    ScreeningRequest,
-    WindowRequest,
-)
+from robust_accessor._adapters.common.labels import stack_frames, unused_name
+from robust_accessor._adapters.common.outlier_tables import OUTLIER_COLUMNS
+from robust_accessor._adapters.common.variables import OneVariableError
+from robust_accessor._adapters.interface import Call, NamedSamples, ResultKind, Scope, load_class
+from robust_accessor._adapters.xarray_objects.nodes import Nodes, as_list
 from robust_accessor._adapters.xarray_objects.samples import NoValuesError, has_name
-from robust_accessor._core.errors import format_names, unknown_name_error
-from robust_accessor._regression.containers.common import OneVariableError
-from robust_accessor._screening.by_name import ColumnArguments
-from robust_accessor._screening.containers.stored_messages import no_match_error, not_a_result_error
-from robust_accessor._screening.containers.xarray_stored import NONE_FOR_THIS_NODE
-
-#: By path.
-Nodes = dict[str, Any]
+from robust_accessor._core.errors import format_names
 
 _ROW = "__row__"
 _KEEP_LABELS = 'Nodes that share a dimension must keep its labels: use action="mask".'
-
-
-def _listed(given: Any) -> list[Any]:
-    return (
-        list(given) if pd.api.types.is_list_like(given) and not hasattr(given, "dims") else [given]
-    )
 
 
 def _has(node: xr.Dataset, key: object) -> bool:
@@ -45,96 +27,14 @@ def _has(node: xr.Dataset, key: object) -> bool:
     return has_name(node, key)
 
 
-def _dims_of(key: Any, nodes: Iterable[xr.Dataset]) -> list[Hashable] | None:
-    if not isinstance(key, xr.DataArray):
-        key = next((node[key] for node in nodes if has_name(node, key)), None)
-    return None if key is None else list(key.dims)
-
-
-def _check_names(call: Call[Any], dims: list[Hashable], variables: list[Hashable]) -> None:
-    given = {"dim": call.scope.dim}
-    if isinstance(request := call.request, ScreeningRequest):
-        given |= {"joint": request.joint, "joint_by": request.joint_by}
-        for argument, array in {"valid": request.valid, "weights": request.weights}.items():
-            if isinstance(array, xr.DataArray) and (beyond := set(array.dims) - set(dims)):
-                raise ValueError(
-                    f"{argument} has the dimensions {format_names(beyond)}, which no node has. "
-                    "Rename them."
-                )
-        for each in request.by_name:
-            each.check(dict.fromkeys(variables))
-        if lacking := [name for name in request.screen_on or () if name not in variables]:
-            raise unknown_name_error(
-                "screen_on", lacking[0], "a variable", dict.fromkeys(variables)
-            )
-    for argument, names in given.items():
-        for name in _listed(names):
-            if not (name is None or name is ... or isinstance(name, bool) or name in dims):
-                raise unknown_name_error(argument, name, "a dimension", dims)
-
-
 def _scope_in(node: xr.Dataset, scope: Scope) -> Scope | None:
     """None if the node has nothing along the dimensions or the keys."""
-    if scope.by is not None and not all(_has(node, key) for key in _listed(scope.by)):
+    if scope.by is not None and not all(_has(node, key) for key in as_list(scope.by)):
         return None
     if scope.dim is None or scope.dim is ...:
         return scope
-    dims = [dim for dim in _listed(scope.dim) if dim in node.dims]
+    dims = [dim for dim in as_list(scope.dim) if dim in node.dims]
     return scope._replace(dim=dims) if dims else None
-
-
-def _lies_elsewhere(given: object, node: xr.Dataset) -> bool:
-    """Whether it is an array with dimensions, of which the node has none."""
-    if not isinstance(given, xr.DataArray):
-        return False
-    return given.ndim > 0 and set(given.dims).isdisjoint(node.dims)
-
-
-def _screening_in(node: xr.Dataset, path: str, request: ScreeningRequest) -> Request | None:
-    """None if the node has nothing that decides."""
-    joint: Any = request.joint
-    if not isinstance(joint, bool | None):
-        joint = [dim for dim in _listed(joint) if dim in node.dims] or False
-    fit, stored, center = set(_listed(request.joint_by)), _stored(request.fences), request.center
-    has_fits = any(fit <= set(variable.dims) for variable in node.data_vars.values())
-    if isinstance(center, xr.DataTree):
-        center = _with_data(center).get(path, xr.Dataset())
-    screen_on = request.screen_on and [name for name in request.screen_on if name in node]
-    if screen_on == [] or (
-        request.bounded_columns and not any(name in node for name in request.bounded_columns)
-    ):
-        return None
-    return replace(
-        request,
-        joint=joint,
-        joint_by=request.joint_by if has_fits else None,
-        fences=request.fences if stored is None else stored.get(path, NONE_FOR_THIS_NODE),
-        valid=None if _lies_elsewhere(request.valid, node) else request.valid,
-        screen_on=screen_on,
-        center=center,
-        weights=None if _lies_elsewhere(request.weights, node) else request.weights,
-    )
-
-
-def _request_in(node: xr.Dataset, path: str, request: Request) -> Request | None:
-    """None if the node lacks what the request names. Other trees give their node at that path."""
-    if isinstance(request, ScreeningRequest):
-        return _screening_in(node, path, request)
-    lacking = []
-
-    def own(field: str, given: Any) -> object:
-        if isinstance(given, xr.DataTree):
-            given = _with_data(given).get(path)
-            lacking.append(given is None)
-        elif isinstance(given, xr.DataArray):
-            lacking.append(_lies_elsewhere(given, node))
-        elif not isinstance(given, Mapping):
-            names = (name for name in _listed(given) if isinstance(name, str))
-            lacking.append(not all(has_name(node, name) for name in names))
-        return given
-
-    request = request.map_row_arguments(own)
-    return None if any(lacking) else request
 
 
 def over_nodes(run: Callable[..., object], call: Call[Any], tree: xr.DataTree) -> object:
@@ -142,14 +42,14 @@ def over_nodes(run: Callable[..., object], call: Call[Any], tree: xr.DataTree) -
     step, scope, request = call.step, call.scope, call.request
     nodes = {node.relative_to(tree): node.to_dataset() for node in tree.subtree}
     dims = list(dict.fromkeys(dim for node in nodes.values() for dim in node.dims))
-    _check_names(call, dims, [name for node in nodes.values() for name in node.variables])
-    if isinstance(request, WindowRequest) and request.on is not None and scope.dim is None:
-        scope = scope._replace(dim=_dims_of(request.on, nodes.values()))
+    rules = load_class(request.CONTAINERS.tree)()
+    rules.check_call(call, dims, [name for node in nodes.values() for name in node.variables])
+    scope = rules.scope_for_tree(call, nodes)
     if step.drops_rows:
         nodes = {path: _numbered(node) for path, node in nodes.items()}
     several, results = sum(bool(node.data_vars) for node in nodes.values()) > 1, Nodes()
     for path, node in nodes.items():
-        where, what = _scope_in(node, scope), _request_in(node, path, request)
+        where, what = _scope_in(node, scope), rules.request_for_node(node, path, request)
         if node.data_vars and node.dims and where and what:
             above = (nodes[each] for each in _above(path))
             try:
@@ -164,12 +64,10 @@ def over_nodes(run: Callable[..., object], call: Call[Any], tree: xr.DataTree) -
             "No node of this DataTree has numbers along the dim= and by= that were given, with all "
             f"else that the call names or needs. Its dimensions are {format_names(dims)}."
         )
-    stored = _stored(request.fences) if isinstance(request, ScreeningRequest) else None
-    if stored is not None and stored.keys().isdisjoint(results):
-        raise no_match_error()
+    rules.check_results(request, results)
     if step.drops_rows:
         nodes, results = _unnumbered(nodes, results)
-    if step.result_kind != "object":
+    if step.result_kind != ResultKind.OBJECT:
         kept = {each for path in results for each in _above(path)}
         nodes = {
             path: xr.Dataset(attrs=node.attrs)
@@ -205,18 +103,6 @@ def _unnumbered(nodes: Nodes, results: Nodes) -> tuple[Nodes, Nodes]:
                 )
     kept = {path: node.drop_vars(numbers[path]) for path, node in kept.items()}
     return kept, {path: kept[path] for path in results}
-
-
-def _stored(fences: object) -> dict[str, xr.Dataset] | None:
-    if fences is None or isinstance(fences, ColumnArguments):
-        return None
-    if not isinstance(fences, xr.DataTree):
-        raise not_a_result_error(fences, "DataTree")
-    return _with_data(fences)
-
-
-def _with_data(tree: xr.DataTree) -> Nodes:
-    return {node.relative_to(tree): node.to_dataset() for node in tree.subtree if node.data_vars}
 
 
 def _with_shared_variables(results: Nodes) -> Nodes:

@@ -10,9 +10,9 @@ from robust_accessor._adapters.common.text import diagnose_numbers_as_text
 from robust_accessor._adapters.xarray_objects.conventions import fill_values, warn_if_packed
 from robust_accessor._adapters.xarray_objects.upstream import chunk_of
 from robust_accessor._core.errors import warn
-from robust_accessor._core.types import Array
+from robust_accessor._core.types import Array, is_lazy
 from robust_accessor._engine import missing
-from robust_accessor._engine.batch import is_lazy, result_dtype
+from robust_accessor._engine.batch import result_dtype
 
 
 def _unwrapped(data: Array, what: str) -> Array:

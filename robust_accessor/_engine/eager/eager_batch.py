@@ -1,6 +1,5 @@
 """The samples of an array in memory."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from math import prod
@@ -9,20 +8,20 @@ from typing import ClassVar
 import numpy as np
 
 from robust_accessor._core import limits
+from robust_accessor._core.tables import Fields, ResultTable, Schema
 from robust_accessor._core.types import Bools, Floats, Ints, Numbers
 from robust_accessor._engine import kernels
 from robust_accessor._engine.batch import (
-    PICKS,
+    BOUNDS,
+    ChunkSum,
     FlaggedValues,
-    FlagOp,
     Groups,
-    MovingOp,
-    Op,
-    Timeline,
-    Trace,
+    Operation,
     flat_codes,
     result_dtype,
+    transform_parameters,
 )
+from robust_accessor._engine.diagnostics import OnChunk
 from robust_accessor._engine.eager import numpy_only
 from robust_accessor._engine.eager.grouping import Grouping
 from robust_accessor._engine.eager.scanned import ScannedSamples
@@ -30,7 +29,9 @@ from robust_accessor._engine.eager.sorted import SortedSamples
 from robust_accessor._engine.eager.source import Layout, Selection, Source
 from robust_accessor._engine.eager.threads import map_in_threads, split_range
 from robust_accessor._engine.eager.warm_up import should_use_kernels
+from robust_accessor._engine.eager.window_index import WindowIndex
 from robust_accessor._engine.kernels import operations
+from robust_accessor._engine.legacy import accepts_legacy, as_table, unnamed
 from robust_accessor._engine.missing import (
     FillValues,
     decode_missing,
@@ -39,10 +40,7 @@ from robust_accessor._engine.missing import (
 )
 from robust_accessor._engine.samples import AnyStatistic, MultiColumnStatistic, WholeSampleStatistic
 from robust_accessor._engine.tiles import read_only
-from robust_accessor._rolling.execution.runs import WindowIndex
-from robust_accessor._rolling.execution.series import RollingExecutor
-from robust_accessor._rolling.statistics.moving import MovingStatistic, Residual
-from robust_accessor._screening.statistics import histograms
+from robust_accessor._engine.windows import Timeline, WindowFunction
 
 #: Values in a tile. It stays in the cache, and is enough work to hide the cost of Python.
 #: Rows of a power of two in length would evict each other.
@@ -118,19 +116,21 @@ class EagerBatch:
         selection = Selection if compiled else numpy_only.NumpySelection
         return Source(self.values, grouping, self.positions, selection)
 
-    def reduce(self, statistic: AnyStatistic) -> Floats:
+    @accepts_legacy
+    def reduce(self, statistic: AnyStatistic) -> ResultTable:
+        schema = statistic.schema
         source = self.source(self._use_kernels(type(statistic)))
         outer, _, inner = self.values.shape
         shape = (outer, 1 if self.groups is None else self.groups.count, inner)
-        check_results(statistic.fields, prod(shape))
-        table = np.empty((statistic.fields, *shape))
-        fields = table.reshape(statistic.fields, -1)
+        check_results(schema.n_rows, prod(shape))
+        table = np.empty((schema.n_rows, *shape))
+        fields = table.reshape(schema.n_rows, -1)
 
         def run(task: _Task, threads: int) -> None:
             groups, width, span = task
             selection = source.select(groups, *span)
             results = _apply(statistic, selection, width, threads)
-            for row, field in zip(fields, results, strict=True):
+            for row, field in zip(fields, schema.iter_rows(results), strict=True):
                 row[selection.slots] = field
 
         # Threads share out the tasks where there are enough, else the tiles of each task.
@@ -149,9 +149,13 @@ class EagerBatch:
         map_in_threads(lambda task: run(task, 1), many, self.threads)
         if few:
             map_in_threads(lambda task: run(task, self.threads), few, 1)
-        return self.layout.unpack_table(table)
+        return ResultTable(schema, self.layout.unpack_table(table))
 
-    def transform(self, op: Op, table: Floats) -> Numbers:
+    def transform(self, op: Operation, table: ResultTable) -> Numbers:
+        parameters = transform_parameters(op, as_table(table))
+        return self._transform(op, parameters.array)
+
+    def _transform(self, op: Operation, table: Floats) -> Numbers:
         values = self.values
         dtype = result_dtype(op, values.dtype if self.dtype.kind == "m" else self.dtype)
         changes = op in ("mask", "clip")
@@ -180,7 +184,7 @@ class EagerBatch:
         result = self.layout.unpack(out)
         if dtype.itemsize > out.itemsize:
             # Wider than float64: what is kept must keep all its digits.
-            return np.where(self.transform("flag", table), result, self.given)
+            return np.where(self._transform(Operation.FLAG, table), result, self.given)
         result = result.astype(dtype, copy=False)
         return restore_fill_values(result, self.given, self.fill) if changes else result
 
@@ -195,11 +199,13 @@ class EagerBatch:
         # A row then finds all the fields of its group in one cache line.
         return loops.scattered, np.stack(list(table), axis=-1)
 
-    def list_flagged(self, flags: Bools, bounds: Floats, joint: bool = False) -> Floats:
+    def list_flagged(self, flags: Bools, bounds: ResultTable, joint: bool = False) -> Floats:
         picked = self.listed(flags)
         entries, codes, at = FlaggedValues.of(picked)
         others = np.delete(at, self.layout.reduced_axes, axis=0)[:, codes >= 0]
-        entries[1:3, codes >= 0] = [side[codes[codes >= 0], *others] for side in bounds]
+        entries[1:3, codes >= 0] = [
+            side[codes[codes >= 0], *others] for side in as_table(bounds).select(BOUNDS).array
+        ]
         return picked
 
     def listed(self, flags: Bools, *fences: Floats) -> Floats:
@@ -214,73 +220,42 @@ class EagerBatch:
         invalid = np.broadcast_to(False if self.invalid is None else self.invalid, flags.shape)
         return np.vstack([values.astype(np.float64), *sides, invalid[flags], codes, at])
 
-    def apply_flags(self, op: FlagOp, hits: Numbers) -> Numbers:
+    def apply_flags(self, op: Operation, hits: Numbers) -> Numbers:
         return apply_flags(op, self.given, hits, self.fill, self.invalid)
 
-    def histogram(self, windows: Floats, flags: Bools, bins: int) -> Floats:
-        low, high = self.layout.pack_table(windows)
-        flags, slots = self.layout.pack(flags), histograms.slots(bins)
-        samples = np.arange(low.size).reshape(low.shape)
+    def sum_over_chunks(
+        self, function: ChunkSum, schema: Schema, table: ResultTable, flags: Bools
+    ) -> ResultTable:
+        return ResultTable(schema, function(self, table, flags))
 
-        def run(box: Ints) -> Ints:
-            outer, rows, inner = map(slice, box[::2], box[1::2])
-            codes = self.codes[rows] if self.groups else np.zeros(1, np.int64)
-            of = (outer, np.maximum(codes, 0), inner)
-            values = self.values[outer, rows, inner]
-            slot = histograms.slot_of(values, flags[outer, rows, inner], low[of], high[of], bins)
-            counted = np.isfinite(values) & (codes >= 0)[:, np.newaxis]
-            return np.bincount((slot * low.size + samples[of])[counted], minlength=slots * low.size)
+    def boxes(self) -> list[Ints]:
+        """Divide the packed values among tasks, as ``_boxes`` does."""
+        return _boxes(self.values.shape, self.threads)
 
-        boxes = _boxes(self.values.shape, self.threads) if low.size else []
-        total = sum(map_in_threads(run, boxes, self.threads), np.zeros(slots * low.size))
-        return self.layout.unpack_table(np.reshape(total, (slots, *low.shape)))
-
-    def _runs(self, timeline: Timeline) -> WindowIndex:
+    def window_index(self, timeline: Timeline) -> WindowIndex:
         groups = () if self.groups is None else (self.codes, self.groups.count)
         return WindowIndex(timeline, self.values.shape[1], *groups)
 
-    def slide(
-        self, statistic: MovingStatistic, op: MovingOp, timeline: Timeline, look: object = None
-    ) -> tuple[Numbers, Floats]:
-        runs = self._runs(timeline)
-        (out, *fences), tally = self.slide_by(statistic, op, runs, self._spreads(statistic, runs))
-        return self.listed(out, *fences) if op in PICKS else out, tally
+    def map_overlap(
+        self, function: WindowFunction, timeline: Timeline, on_chunk: OnChunk | None = None
+    ) -> tuple[Numbers, ResultTable]:
+        index = self.window_index(timeline)
+        result = function(self, index, self.run_first_pass(function, index), None)
+        if function.lists_flagged:
+            return self.listed(result.values, *result.fences), result.diagnostics
+        return result.values, result.diagnostics
 
-    def _spreads(self, statistic: MovingStatistic, runs: WindowIndex) -> Floats | None:
-        if statistic.series is None:
+    def run_first_pass(self, function: WindowFunction, index: WindowIndex) -> ResultTable | None:
+        """Return the table that a window function needs about each whole sample, if any."""
+        first_pass = function.first_pass
+        if first_pass is None:
             return None
-        (residuals,), _ = self.slide_by(Residual(), "floats", runs, None)
-        return self.for_values(residuals).reduce(statistic.series)
+        values = first_pass.function(self, index, None, None).values
+        table = self.for_values(values).reduce(first_pass.statistic)
+        return table if isinstance(table, ResultTable) else unnamed(table)  # TEMPORARY
 
-    def slide_by(
-        self,
-        statistic: MovingStatistic,
-        op: MovingOp,
-        runs: WindowIndex,
-        spreads: Floats | None,
-        tallied: Bools | None = None,
-    ) -> tuple[list[Numbers], Floats]:
-        """With the table of the statistic's ``series``. A pick gives flags and the two fences."""
-
-        def judge(op: Op, row: Numbers, table: Floats) -> Numbers:
-            return self.of(row, (0,), None, fill=self.fill).transform(op, table[:, np.newaxis])
-
-        layout = self.layout
-        series = RollingExecutor(layout.arrange(self.given), runs, self.fill, judge)
-        spreads = None if spreads is None else layout.pack_table(spreads)
-        out, tally, fences = series.slide(statistic, op, self.threads, tallied, spreads)
-        return list(map(layout.unpack, [out, *fences])), layout.unpack_table(tally)
-
-    def traces(self, statistic: MovingStatistic, timeline: Timeline) -> list[Trace]:
-        spreads = self._spreads(statistic, runs := self._runs(timeline))
-        bounds = (self.slide_by(statistic, op, runs, spreads)[0][0] for op in ("first", "second"))
-        arrays = np.stack(
-            [decode_missing(self.given, self.fill), *map(decode_missing, bounds)], dtype=np.float64
-        )
-        arrays = np.moveaxis(arrays, self.layout.reduced_axes[0] + 1, -1)
-        groups = np.split(np.arange(arrays.shape[-1])[runs.rows(0, runs.size)], runs.ends)[:-1]
-        others = list(np.ndindex(arrays.shape[1:-1]))
-        return [Trace(rows, *arrays[:, *at][:, rows]) for rows in groups for at in others]
+    def in_memory(self) -> "EagerBatch":
+        return self
 
     def for_values(self, values: Numbers) -> "EagerBatch":
         return self.of(values, self.layout.reduced_axes, self.groups, self.threads)
@@ -298,9 +273,7 @@ def _is_sorted(statistic: AnyStatistic, width: int) -> bool:
     return width > SHORT and getattr(statistic, "ranks", 0) > _FEW_RANKS
 
 
-def _apply(
-    statistic: AnyStatistic, samples: Selection, width: int, threads: int
-) -> Sequence[Numbers]:
+def _apply(statistic: AnyStatistic, samples: Selection, width: int, threads: int) -> Fields:
     if isinstance(statistic, WholeSampleStatistic):
         return statistic(samples.load(0, max(width, 1)), None)
     assert not isinstance(statistic, MultiColumnStatistic)
@@ -314,7 +287,7 @@ def _apply(
 
 
 def apply_flags(
-    op: FlagOp, values: Numbers, hits: Numbers, fill: FillValues, invalid: Bools | None
+    op: Operation, values: Numbers, hits: Numbers, fill: FillValues, invalid: Bools | None
 ) -> Numbers:
     if op == "sort_out":
         numbers = decode_missing(values, fill, invalid)

@@ -20,6 +20,7 @@ __all__ = [
     "ranking",
     "selection",
     "weighted",
+    "window_spans",
 ]
 
 if TYPE_CHECKING:
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
         ranking,
         selection,
         weighted,
+        window_spans,
     )
 else:
     __getattr__ = import_on_first_use(__name__, __all__)

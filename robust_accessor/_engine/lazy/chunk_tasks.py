@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from dask.task_spec import TaskRef
 
+from robust_accessor._core.tables import ResultTable, Schema
 from robust_accessor._core.types import Bools, Floats, Ints, Numbers
-from robust_accessor._engine.batch import FlagOp, Groups, Op, flat_codes
+from robust_accessor._engine.batch import BOUNDS, ChunkSum, Groups, Operation, flat_codes
 from robust_accessor._engine.eager.columns import EagerColumns
 from robust_accessor._engine.eager.eager_batch import EagerBatch, apply_flags
 from robust_accessor._engine.lazy.spill import Chunk, load, peek
@@ -115,8 +116,8 @@ class Rows(NamedTuple):
 
     def reduce(self, groups: int, statistic: AnyStatistic) -> Floats:
         if len(self.columns) == 1:
-            return self.batch(groups).reduce(statistic)
-        return EagerColumns(self.columns, (0,), self.grouped(groups)).reduce(statistic)
+            return self.batch(groups).reduce(statistic).array
+        return EagerColumns(self.columns, (0,), self.grouped(groups)).reduce(statistic).array
 
 
 class Marked(NamedTuple):
@@ -178,34 +179,43 @@ def reduce_in_place(
     statistic: AnyStatistic, groups: int, place: ChunkLocation, chunk: Chunk, codes: Chunk | None
 ) -> Floats:
     if len(columns := columns_of(chunk)) == 1:
-        return _batch(place, columns[0], codes, groups).reduce(statistic)
+        return _batch(place, columns[0], codes, groups).reduce(statistic).array
     grouping = None if codes is None else Groups(load(codes), groups)
-    return EagerColumns(columns, place.reduced_axes, grouping).reduce(statistic)
+    return EagerColumns(columns, place.reduced_axes, grouping).reduce(statistic).array
 
 
 def transform_chunk(
-    op: Op, table: Floats, place: ChunkLocation, chunk: Chunk, codes: Chunk | None, *after: object
+    op: Operation,
+    schema: Schema,
+    table: Floats,
+    place: ChunkLocation,
+    chunk: Chunk,
+    codes: Chunk | None,
+    *after: object,
 ) -> Numbers:
     own = load(codes)
     if own is not None and table.shape[1] > own.size > 0:
         # The cost of a chunk must not grow with the groups of all the others.
         table = table[:, own.ravel().astype(np.int64)]
         own = np.where(own < 0, -1, np.arange(own.size).reshape(own.shape))
-    return _batch(place, chunk, own, table.shape[1], len(table) == 4).transform(op, table)
+    return _batch(place, chunk, own, table.shape[1], "first_kept" in schema.fields).transform(
+        op, ResultTable(schema, table)
+    )
 
 
-def histogram(
-    bins: int,
-    windows: Floats,
+def sum_in_chunk(
+    function: ChunkSum,
+    schema: Schema,
+    table: Floats,
     flags: Bools,
     place: ChunkLocation,
     chunk: Chunk,
     codes: Chunk | None,
 ) -> Floats:
-    return _batch(place, chunk, codes, windows.shape[1]).histogram(windows, flags, bins)
+    return function(_batch(place, chunk, codes, table.shape[1]), ResultTable(schema, table), flags)
 
 
-def apply_to_chunk(op: FlagOp, hits: Numbers, place: ChunkLocation, chunk: Chunk) -> Numbers:
+def apply_to_chunk(op: Operation, hits: Numbers, place: ChunkLocation, chunk: Chunk) -> Numbers:
     values, valid = Marked.of(peek(chunk))
     return apply_flags(op, values, hits, place.fill, invalid_mask(valid, place.reduced_axes, None))
 
@@ -218,6 +228,8 @@ def list_flagged_in_chunk(
     chunk: Chunk,
     codes: Chunk | None,
 ) -> Floats:
-    picked = _batch(place, chunk, codes, bounds.shape[1]).list_flagged(flags, bounds)
+    picked = _batch(place, chunk, codes, bounds.shape[1]).list_flagged(
+        flags, ResultTable(BOUNDS, bounds)
+    )
     picked[len(picked) - len(start) :] += np.reshape(start, (-1, 1))
     return picked

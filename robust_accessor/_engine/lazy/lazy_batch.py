@@ -16,21 +16,20 @@ from dask.typing import Key
 from numpy.typing import DTypeLike
 
 from robust_accessor._core.options import Options
-from robust_accessor._core.types import Array, Floats, Numbers
+from robust_accessor._core.tables import ResultTable, Schema
+from robust_accessor._core.types import Array, Numbers, is_lazy
 from robust_accessor._engine.batch import (
-    PICKS,
-    FlagOp,
+    BOUNDS,
+    ChunkSum,
     Groups,
-    MovingOp,
-    OnChunk,
-    Op,
-    Timeline,
-    Trace,
+    Operation,
     flat_codes,
-    is_lazy,
     result_dtype,
+    transform_parameters,
 )
+from robust_accessor._engine.diagnostics import OnChunk
 from robust_accessor._engine.eager.eager_batch import EagerBatch
+from robust_accessor._engine.eager.window_index import WindowIndex
 from robust_accessor._engine.lazy import chunk_tasks, plan
 from robust_accessor._engine.lazy.graphs import KEEP_PREFIX, Graph, collector_paused, with_layer
 from robust_accessor._engine.lazy.handles import ChunkHandles
@@ -39,11 +38,10 @@ from robust_accessor._engine.lazy.passes.questions import needs_whole
 from robust_accessor._engine.lazy.recipes import can_run_again
 from robust_accessor._engine.lazy.regrouping import Shuffle
 from robust_accessor._engine.lazy.routing import ChunkStack, Router, Sizes
+from robust_accessor._engine.legacy import accepts_legacy, as_table, unnamed
 from robust_accessor._engine.missing import FillValues, masked_to_nan
 from robust_accessor._engine.samples import AnyStatistic
-from robust_accessor._rolling.execution.runs import WindowIndex, depth_of
-from robust_accessor._rolling.statistics.moving import MovingStatistic, Residual
-from robust_accessor._screening.statistics.histograms import slots
+from robust_accessor._engine.windows import Timeline, WindowFunction
 
 Index = tuple[int, ...]
 #: The lengths of the chunks along each axis. One that is unknown is NaN.
@@ -174,9 +172,13 @@ class LazyBatch:
         layers = with_layer(name, graph.tasks, *inputs)
         return da.Array(layers, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
 
-    def _table(self, name: str, graph: Graph, fields: int, *others: Array) -> Array:
-        chunks = ((fields,), (self._count,), *(self._values.chunks[axis] for axis in self._kept))
-        return self._array(name, graph, chunks, np.float64, *others)
+    def _table(self, name: str, graph: Graph, schema: Schema, *others: Array) -> ResultTable:
+        chunks = (
+            (schema.n_rows,),
+            (self._count,),
+            *(self._values.chunks[axis] for axis in self._kept),
+        )
+        return ResultTable(schema, self._array(name, graph, chunks, np.float64, *others))
 
     def _group_sizes(self, graph: Graph, needed: bool) -> Sizes:
         """With ``needed``, the rows of a lone group of unknown size are counted."""
@@ -203,7 +205,8 @@ class LazyBatch:
         return Router(self._regrouping(graph), statistic, sizes, self._rows, grouped)
 
     @collector_paused()
-    def reduce(self, statistic: AnyStatistic) -> Array:
+    @accepts_legacy
+    def reduce(self, statistic: AnyStatistic) -> ResultTable:
         graph = Graph(tokenize(self._token, repr(statistic)))
         name = f"{KEEP_PREFIX}table-{graph.token}"
         router = None if self._in_place else self._router(graph, statistic)
@@ -216,7 +219,7 @@ class LazyBatch:
                 graph.put(
                     key, chunk_tasks.reduce_in_place, statistic, self._count, *column.chunks[0]
                 )
-        return self._table(name, graph, statistic.fields)
+        return self._table(name, graph, statistic.schema)
 
     def _lazy_table(self, table: Array) -> tuple[Array, bool]:
         """The table as a dask array, and whether the chunks must be kept while it is found."""
@@ -224,8 +227,9 @@ class LazyBatch:
             return table, not self._in_place
         return da.from_array(table, (-1, -1, *(self._values.chunks[a] for a in self._kept))), False
 
-    def transform(self, op: Op, table: Array) -> Array:
-        table, kept = self._lazy_table(table)
+    def transform(self, op: Operation, results: ResultTable) -> Array:
+        parameters = transform_parameters(op, as_table(results))
+        table, kept = self._lazy_table(parameters.array)
         graph = Graph(tokenize(self._token, table.name))
         name = f"robust-{op}-{graph.token}"
         for index in np.ndindex(self._values.numblocks):
@@ -236,6 +240,7 @@ class LazyBatch:
                 (name, *index),
                 chunk_tasks.transform_chunk,
                 op,
+                parameters.schema,
                 entries,
                 *chunk,
                 self._handles.store,
@@ -243,8 +248,8 @@ class LazyBatch:
         dtype = result_dtype(op, self._values.dtype)
         return self._array(name, graph, self._values.chunks, dtype, table)
 
-    def list_flagged(self, flags: Array, bounds: Array, joint: bool) -> Array:
-        bounds, kept = self._lazy_table(bounds)
+    def list_flagged(self, flags: Array, table: ResultTable, joint: bool) -> Array:
+        bounds, kept = self._lazy_table(as_table(table).select(BOUNDS).array)
         graph = Graph(tokenize(self._token, bounds.name, flags.name))
         name = f"robust-pick-{graph.token}"
         for number, (index, start) in enumerate(self._corners()):
@@ -267,7 +272,7 @@ class LazyBatch:
     def _picked_chunks(self) -> Chunks:
         return (5 + self._values.ndim,), (np.nan,) * self._values.npartitions
 
-    def apply_flags(self, op: FlagOp, hits: Array) -> Array:
+    def apply_flags(self, op: Operation, hits: Array) -> Array:
         values = self._values
         hits = chunked(hits, values.chunks)
         graph = Graph(tokenize(self._token, hits.name))
@@ -278,52 +283,53 @@ class LazyBatch:
             graph.put((name, *index), chunk_tasks.apply_to_chunk, op, hit, place, chunk)
         return self._array(name, graph, values.chunks, result_dtype(op, values.dtype), hits)
 
-    def histogram(self, windows: Array, flags: Array, bins: int) -> Array:
+    def sum_over_chunks(
+        self, function: ChunkSum, schema: Schema, table: ResultTable, flags: Array
+    ) -> ResultTable:
+        windows = table.array
         flags = chunked(flags, self._values.chunks)
-        graph = Graph(tokenize(self._token, windows.name, flags.name, bins))
-        name, parts = f"robust-histogram-{graph.token}", defaultdict(list)
+        graph = Graph(tokenize(self._token, windows.name, flags.name, function))
+        name, parts = f"robust-sum-{graph.token}", defaultdict(list)
         for index in np.ndindex(self._values.numblocks):
             across = (0, 0, *(index[axis] for axis in self._kept))
             given = TaskRef((windows.name, *across)), TaskRef(key_over(flags, index))
             chunk = self._chunk(index, kept=not self._in_place)
             parts[across].append(
-                graph.add("histogram", chunk_tasks.histogram, bins, *given, *chunk)
+                graph.add("sum", chunk_tasks.sum_in_chunk, function, table.schema, *given, *chunk)
             )
         for across, counts in parts.items():
-            graph.put((name, *across), plan.add, graph.tree("histogram", plan.add, counts))
-        return self._table(name, graph, slots(bins), windows, flags)
+            graph.put((name, *across), plan.add, graph.tree("sum", plan.add, counts))
+        return self._table(name, graph, schema, windows, flags)
 
     @collector_paused()
-    def slide(
-        self,
-        statistic: MovingStatistic,
-        op: MovingOp,
-        timeline: Timeline,
-        look: OnChunk | None = None,
+    def map_overlap(
+        self, function: WindowFunction, timeline: Timeline, on_chunk: OnChunk | None = None
     ) -> tuple[Array, None]:
-        tasks = Overlap(timeline._replace(times=None), self._pooled[0], depth_of(op))
-        twice = statistic.series is not None and not self._in_place
+        first_pass = function.first_pass
+        tasks = Overlap(timeline._replace(times=None), self._pooled[0], function.depth)
+        twice = first_pass is not None and not self._in_place
         shared, first, second, held = self._overlapped(tasks, timeline, twice)
         direct = () if np.isnan(self._rows) else (self._values,)
 
         def slid(work: Work, given: dict[Index, list[object]], *spreads: Array) -> Array:
-            values, picks = self._values, work.op in PICKS
-            graph = Graph(tokenize(shared.token, repr(work.statistic)))
-            name, graph.tasks = f"robust-{work.op}-{graph.token}", dict(shared.tasks)
+            values, picks = self._values, work.function.lists_flagged
+            graph = Graph(tokenize(shared.token, repr(work.function)))
+            name, graph.tasks = f"robust-{work.function.name}-{graph.token}", dict(shared.tasks)
             for number, (index, corner) in enumerate(self._corners()):
                 across = (0, 0, *(index[axis] for axis in self._kept))
                 table = TaskRef((spreads[0].name, *across)) if spreads else None
                 key: Key = (name, 0, number) if picks else (name, *index)
                 graph.put(key, tasks.slide, work, corner, table, *given[index])
             chunks = self._picked_chunks() if picks else values.chunks
-            dtype = np.float64 if picks else result_dtype(work.op, values.dtype)
+            dtype = np.float64 if picks else work.function.result_dtype(values.dtype)
             return self._array(name, graph, chunks, dtype, *direct, *spreads, held=held)
 
-        work = Work(statistic, op, self._fill, look)
-        if statistic.series is None:
-            return slid(work, first), None
-        residuals = slid(Work(Residual(), "floats", self._fill, None), first)
-        return slid(work, second, self.for_values(residuals).reduce(statistic.series)), None
+        if first_pass is None:
+            return slid(Work(function, self._fill, on_chunk), first), None
+        first_results = slid(Work(first_pass.function, self._fill, None), first)
+        table = self.for_values(first_results).reduce(first_pass.statistic)
+        table = table if isinstance(table, ResultTable) else unnamed(table)  # TEMPORARY
+        return slid(Work(function, self._fill, on_chunk, table.schema), second, table.array), None
 
     def _overlapped(
         self, tasks: Overlap, timeline: Timeline, twice: bool
@@ -368,27 +374,9 @@ class LazyBatch:
                     second[index] = [before, self._chunk(index, True)[1], *labels[i], *pieces]
         return graph, first, second, None
 
-    def traces(self, statistic: MovingStatistic, timeline: Timeline) -> list[Trace]:
+    def in_memory(self) -> EagerBatch:
         values = masked_to_nan(self._values.compute())
-        batch = EagerBatch.of(values, self._pooled, self._groups, fill=self._fill)
-        return batch.traces(statistic, timeline)
+        return EagerBatch.of(values, self._pooled, self._groups, fill=self._fill)
 
     def for_values(self, values: Array) -> "LazyBatch":
         return LazyBatch(values, self._pooled, self._groups, self._options)
-
-
-def combine_lazy_tables(function: Callable[..., Floats], fields: int, *tables: Array) -> Array:
-    like = next(filter(is_lazy, tables))
-    tables = tuple(t if is_lazy(t) else da.from_array(t, (-1, *like.chunks[1:])) for t in tables)
-    axes = list(range(like.ndim))
-    arguments = [x for i, table in enumerate(tables) for x in (table, [-1 - i, *axes[1:]])]
-    return da.blockwise(
-        function,
-        axes,
-        *arguments,
-        new_axes={0: fields},
-        concatenate=True,
-        align_arrays=False,
-        token="robust-combine",
-        meta=np.empty((0,) * len(axes)),
-    )

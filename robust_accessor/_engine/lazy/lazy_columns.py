@@ -12,8 +12,10 @@ from operator import add
 import numpy as np
 from dask.base import tokenize
 
-from robust_accessor._core.types import Array, Floats, Ints, Numbers
-from robust_accessor._engine.batch import Fitting, Groups, OnChunk
+from robust_accessor._core.tables import ResultTable
+from robust_accessor._core.types import Floats, Ints, Numbers
+from robust_accessor._engine.batch import Groups
+from robust_accessor._engine.diagnostics import OnChunk
 from robust_accessor._engine.eager.columns import EagerColumns
 from robust_accessor._engine.eager.threads import split_range
 from robust_accessor._engine.lazy.chunk_tasks import ChunkLocation, Rows, columns_of, count_rows
@@ -23,6 +25,7 @@ from robust_accessor._engine.lazy.plan import Plan
 from robust_accessor._engine.lazy.regrouping import Buckets
 from robust_accessor._engine.lazy.routing import ChunkStack, warn_of_readings
 from robust_accessor._engine.lazy.spill import Chunk, load, peek
+from robust_accessor._engine.samples import RowFunction
 
 #: The most values of a result for each row that one task makes, unless a single fit has more.
 _RESULT_VALUES = 2**23
@@ -33,8 +36,8 @@ _Fitted = tuple[int, slice, Rows]
 
 
 def _fit_in_place(
-    fitting: Fitting,
-    look: OnChunk,
+    function: RowFunction,
+    on_chunk: OnChunk | None,
     groups: int,
     block: _Block,
     place: ChunkLocation,
@@ -51,16 +54,18 @@ def _fit_in_place(
 
     grouping = None if codes is None else Groups(load(codes), groups)
     columns = EagerColumns([part(each) for each in columns_of(chunk)], place.reduced_axes, grouping)
-    table, status = columns.fit_rows(fitting)
-    look(status)
-    return table
+    table, diagnostics = columns.map_rows(function)
+    if on_chunk:
+        on_chunk(diagnostics)
+    return table.array
 
 
-def _fit_band(fitting: Fitting, look: OnChunk, rows: Rows, groups: int) -> Rows:
+def _fit_band(function: RowFunction, on_chunk: OnChunk | None, rows: Rows, groups: int) -> Rows:
     """The fields of the results are its columns."""
-    table, status = EagerColumns(rows.columns, (0,), rows.grouped(groups)).fit_rows(fitting)
-    look(status)
-    return Rows(tuple(table), None, rows.positions)
+    table, diagnostics = EagerColumns(rows.columns, (0,), rows.grouped(groups)).map_rows(function)
+    if on_chunk:
+        on_chunk(diagnostics)
+    return Rows(tuple(table.array), None, rows.positions)
 
 
 def _addressed(edges: list[list[int]], fitted: _Fitted) -> Rows:
@@ -73,10 +78,14 @@ def _addressed(edges: list[list[int]], fitted: _Fitted) -> Rows:
 
 
 def _placed(
-    fitting: Fitting, place: ChunkLocation, lengths: Ints, cells: Index, *pieces: Sequence[object]
+    function: RowFunction,
+    place: ChunkLocation,
+    lengths: Ints,
+    cells: Index,
+    *pieces: Sequence[object],
 ) -> Floats:
     """A chunk of the result, with so many ``lengths`` and ``cells``, from its rows."""
-    table = fitting.blank(prod(lengths), prod(cells))
+    table = function.blank(prod(lengths), prod(cells))
     for columns, _, positions in map(peek, chain(*pieces)):
         if positions.size:
             at = np.unravel_index(positions, place.lengths) - np.reshape(place.start, (-1, 1))
@@ -87,8 +96,10 @@ def _placed(
     return np.moveaxis(table, range(1, 1 + len(lengths)), [axis + 1 for axis in place.reduced_axes])
 
 
-def _placed_whole(fitting: Fitting, place: ChunkLocation, cells: Index, fitted: _Fitted) -> Floats:
-    return _placed(fitting, place, np.array(place.lengths), cells, [fitted[2]])
+def _placed_whole(
+    function: RowFunction, place: ChunkLocation, cells: Index, fitted: _Fitted
+) -> Floats:
+    return _placed(function, place, np.array(place.lengths), cells, [fitted[2]])
 
 
 class LazyColumns(LazyBatch):
@@ -107,15 +118,17 @@ class LazyColumns(LazyBatch):
         return found[::-1]
 
     @collector_paused()
-    def fit_rows(self, fitting: Fitting, look: OnChunk) -> tuple[Array, None]:
-        graph, fields = Graph(tokenize(self._token, repr(fitting))), len(fitting.schema.fields)
+    def map_rows(
+        self, function: RowFunction, on_chunk: OnChunk | None = None
+    ) -> tuple[ResultTable, None]:
+        graph, fields = Graph(tokenize(self._token, repr(function))), function.row_schema.n_rows
         name, depth = f"robust-rows-{graph.token}", len(list(self._indices(self._pooled)))
         # With a band for each chunk of unknown length, a band is about as large as a chunk.
         count = depth if isnan(self._rows) else ceil(self._rows * fields / _RESULT_VALUES)
         bands = 1 if self._groups is None or self._in_place else max(count, 1)
         slices = 1 if isnan(self._rows) else _RESULT_VALUES // max(int(self._rows) * fields, 1)
         blocks, returns = self._blocks(slices), bands > 1 or isnan(self._rows)
-        router = None if self._in_place else self._router(graph, fitting)
+        router = None if self._in_place else self._router(graph, function)
         for across in self._indices(self._kept):
             column = self._column(across)
             own = list(product(*(axis[i] for axis, i in zip(blocks, across, strict=True))))
@@ -123,7 +136,7 @@ class LazyColumns(LazyBatch):
             numbers = np.ndindex(*(len(axis[i]) for axis, i in zip(blocks, across, strict=True)))
             shapes = [tuple(end - begin for begin, end in block) for block in own]
             edges = (0, *accumulate(map(prod, shapes)))
-            work, every = partial(_fit_band, fitting, look), Buckets(edges, range(bands))
+            work, every = partial(_fit_band, function, on_chunk), Buckets(edges, range(bands))
             if router and self._options.reread:
                 warn_of_readings(every.size)
             fitted = router.regroup(work, column, every) if router else {}
@@ -134,11 +147,13 @@ class LazyColumns(LazyBatch):
                 ]
                 tasks: list[tuple[object, ...]]
                 if router is None:
-                    tasks = [(_fit_in_place, fitting, look, self._count, own[i], *column.chunks[0])]
+                    tasks = [
+                        (_fit_in_place, function, on_chunk, self._count, own[i], *column.chunks[0])
+                    ]
                 elif returns:
-                    tasks = self._returned(graph, fitting, column, shapes[i], parts)
+                    tasks = self._returned(graph, function, column, shapes[i], parts)
                 else:
-                    tasks = [(_placed_whole, fitting, column.chunks[0][0], shapes[i], *parts)]
+                    tasks = [(_placed_whole, function, column.chunks[0][0], shapes[i], *parts)]
                 for down, task in zip(self._indices(self._pooled), tasks, strict=False):
                     graph.put((name, 0, *self._index(at, down)), *task)  # type: ignore[arg-type]
         chunks = list(self._values.chunks)
@@ -146,12 +161,13 @@ class LazyColumns(LazyBatch):
             chunks[axis] = tuple(end - begin for begin, end in chain(*each))
         for axis in () if returns else self._pooled:
             chunks[axis] = (self._values.shape[axis],)
-        return self._array(name, graph, ((fields,), *chunks), np.float64), None
+        results = self._array(name, graph, ((fields,), *chunks), np.float64)
+        return ResultTable(function.row_schema, results), None
 
     def _returned(
         self,
         graph: Graph,
-        fitting: Fitting,
+        function: RowFunction,
         column: ChunkStack,
         cells: Index,
         bands: Sequence[object],
@@ -168,5 +184,5 @@ class LazyColumns(LazyBatch):
             lengths: object = [each[i] for each, i in zip(chunks, downs[number], strict=True)]
             if isnan(self._rows):
                 lengths = graph.add("sizes", count_rows, place, handle)
-            tasks[number] = (_placed, fitting, place, lengths, cells, *pieces)
+            tasks[number] = (_placed, function, place, lengths, cells, *pieces)
         return [tasks[number] for number in range(depth)]

@@ -8,14 +8,16 @@ from typing import NamedTuple
 import numpy as np
 from dask.task_spec import TaskRef
 
+from robust_accessor._core.tables import ResultTable, Schema
 from robust_accessor._core.types import Floats, Ints, Numbers
-from robust_accessor._engine.batch import PICKS, Groups, MovingOp, OnChunk, Timeline
+from robust_accessor._engine.batch import Groups
+from robust_accessor._engine.diagnostics import OnChunk
 from robust_accessor._engine.eager.eager_batch import EagerBatch
+from robust_accessor._engine.eager.window_index import WindowIndex
 from robust_accessor._engine.lazy.graphs import Graph
 from robust_accessor._engine.lazy.spill import Store, load
 from robust_accessor._engine.missing import FillValues, masked_to_nan
-from robust_accessor._rolling.execution.runs import WindowIndex
-from robust_accessor._rolling.statistics.moving import MovingStatistic
+from robust_accessor._engine.windows import Timeline, WindowFunction
 
 
 class Piece(NamedTuple):
@@ -58,10 +60,10 @@ def _compact(rows: Ints) -> Ints | slice:
 
 
 class Work(NamedTuple):
-    statistic: MovingStatistic
-    op: MovingOp
+    function: WindowFunction
     fill: FillValues
-    look: OnChunk | None
+    on_chunk: OnChunk | None
+    first_pass_schema: Schema | None = None
 
 
 @dataclass(frozen=True)
@@ -94,20 +96,20 @@ class Overlap:
         own, others = self._piece(chunk, codes, times), list(map(load, more))
         start = sum(len(piece.values) for piece in others[:before])
         whole = Piece.join([*others[:before], own, *others[before:]])
-        (groups, places), (statistic, op, fill, look) = whole.groups(), work
+        (groups, places), (function, fill, on_chunk, schema) = whole.groups(), work
         rows, tallied = slice(start, start + len(own.values)), np.zeros(len(whole.values), bool)
         tallied[rows] = True
-        found, tally = EagerBatch.of(whole.values, (0,), groups, fill=fill).slide_by(
-            statistic,
-            op,
-            whole.runs(self.timeline, groups),
-            None if spreads is None else spreads[:, places],
-            tallied,
+        batch = EagerBatch.of(whole.values, (0,), groups, fill=fill)
+        table = (
+            None if schema is None or spreads is None else ResultTable(schema, spreads[:, places])
         )
-        if look:
-            look(tally)
-        out, *fences = (np.moveaxis(each[rows], 0, self.axis) for each in found)
-        if op not in PICKS:
+        result = function(batch, whole.runs(self.timeline, groups), table, tallied)
+        if on_chunk:
+            on_chunk(result.diagnostics)
+        out, *fences = (
+            np.moveaxis(each[rows], 0, self.axis) for each in [result.values, *result.fences]
+        )
+        if not function.lists_flagged:
             return out.copy("K")
         values = np.moveaxis(own.values, 0, self.axis)
         groups = None if own.codes is None else Groups(own.codes, 0)

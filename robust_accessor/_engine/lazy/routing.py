@@ -10,7 +10,6 @@ from dask.typing import Key
 
 from robust_accessor._core.errors import warn
 from robust_accessor._core.types import Ints
-from robust_accessor._engine.batch import Fitting
 from robust_accessor._engine.lazy.chunk_tasks import ChunkRefs, Rows
 from robust_accessor._engine.lazy.passes.progress import Passes
 from robust_accessor._engine.lazy.passes.questions import DryRun
@@ -94,7 +93,7 @@ class Router:
             regrouping.options,
         )
         self._statistic, self._sizes, self._rows, self._grouped = statistic, sizes, rows, grouped
-        self._ordered = isinstance(statistic, Fitting)  # Its random search counts the rows.
+        self._ordered = isinstance(statistic, MultiColumnStatistic) and statistic.needs_row_order
         if not isinstance(statistic, WholeSampleStatistic | MultiColumnStatistic):
             self._ordered = DryRun(statistic).tie_breaks > 0
         self._routes: dict[int, _Route] = {}
@@ -195,4 +194,4 @@ class Router:
                 warn_of_readings(runs * (bands if self._grouped else 1), self._rows * cells, cells)
             work = partial(Rows.reduce, statistic=statistic)
             parts += self.regroup(work, column, all_buckets(cells, runs, bands), plan).values()
-        self._graph.put(key, assemble, statistic.fields, column.shape, plan, *parts)
+        self._graph.put(key, assemble, statistic.schema.n_rows, column.shape, plan, *parts)

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from robust_accessor._core.tables import Schema
 from robust_accessor._core.types import Bools, Floats, Numbers
 from robust_accessor._engine.quantiles import quantiles_of
 from robust_accessor._engine.samples import (
     Moments,
     Samples,
-    Schema,
     Weighted,
     all_moments,
     collapse_if_equal,

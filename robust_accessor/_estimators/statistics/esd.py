@@ -6,9 +6,10 @@ from typing import ClassVar
 import numpy as np
 import scipy
 
+from robust_accessor._core.tables import Schema
 from robust_accessor._core.types import Bools, Floats, Ints, Numbers
 from robust_accessor._engine.ordered import SortedTile
-from robust_accessor._engine.samples import Schema, WholeSampleStatistic
+from robust_accessor._engine.samples import WholeSampleStatistic
 from robust_accessor._estimators import kernels
 
 # Users store these names. They never change meaning.

@@ -8,10 +8,9 @@ import numpy as np
 
 from robust_accessor._core.types import Floats
 from robust_accessor._engine.ordered import SortedTile
-from robust_accessor._engine.quantiles import Quantiles, quantiles_of
+from robust_accessor._engine.quantiles import NORMAL_MAD, Quantiles, quantiles_of
 from robust_accessor._engine.samples import AnyStatistic, Samples, WholeSampleStatistic
 from robust_accessor._estimators import kernels
-from robust_accessor._screening.cutoffs.constants import NORMAL_MAD
 
 # The constants of Qn and Sn, and their factors from n = 2 on, are those of R's robustbase.
 _QN, _SN = 2.21914, 1.1926

@@ -1,7 +1,8 @@
 """The second sample of a comparison of dask frames."""
 
 from collections.abc import Hashable, Iterator
-from functools import cached_property, partial
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -10,25 +11,20 @@ from dask.task_spec import TaskRef
 
 from robust_accessor._adapters.common import dtypes, matching
 from robust_accessor._adapters.common.dtypes import SeriesOrFrame
-from robust_accessor._adapters.common.times import x_kind
+from robust_accessor._adapters.dask_frames.frames import Frame
 from robust_accessor._adapters.dask_frames.samples import CallSetup, DaskSummaries
-from robust_accessor._adapters.interface import XKind
+from robust_accessor._adapters.interface import Request
 from robust_accessor._core.types import Numbers
 from robust_accessor._engine.batch import Reducible
-from robust_accessor._engine.factory import PairsOf
 from robust_accessor._engine.lazy.graphs import KEEP_PREFIX, Graph
 from robust_accessor._engine.lazy.spill import load
 from robust_accessor._engine.missing import keep_where
 from robust_accessor._rank_tests.containers.for_pandas import apart, counterpart, partner
-from robust_accessor._trend.containers.for_pandas import beside, x_labels
+from robust_accessor._rank_tests.every_pair import PairsOf
 
 
 def _partner(setup: CallSetup, packed: SeriesOrFrame) -> Any:
     return partner(*setup.parts(packed))
-
-
-def _x(setup: CallSetup, packed: SeriesOrFrame) -> pd.Index:
-    return x_labels(*setup.parts(packed), setup.meta.key_names)
 
 
 def _labels(setup: CallSetup, packed: SeriesOrFrame, *after: object) -> pd.Series:
@@ -44,11 +40,11 @@ def _pair(
     block: int,
     origin: int,
     held: object,
-    given: list[Hashable] | XKind | None = None,
+    given: list[Hashable] | None = None,
 ) -> tuple[Numbers, ...]:
     """Of a partition of the frame, or of the independent sample that follows it.
 
-    ``given`` is the two levels of ``between``, or the kind of x.
+    ``given`` is the two levels of ``between``.
     """
     packed = load(held)
     obj = setup.metas[origin].selected(packed)
@@ -59,9 +55,6 @@ def _pair(
     values = theirs(obj) if origin else dtypes.as_kernel_array(setup.columns.array(obj, block))
     if len(setup.metas) > 1:
         return keep_where(values, origin == 0), keep_where(values, origin == 1)
-    if isinstance(given, str):
-        parts = setup.parts(packed)
-        return values, *beside(*parts, x_labels(*parts, setup.meta.key_names), given)
     if given is None:
         return values, theirs(_partner(setup, packed))
     return tuple(apart(values, matching.sample_sides(_partner(setup, packed), given)))
@@ -70,13 +63,12 @@ def _pair(
 class DaskComparison(DaskSummaries):
     """``Trends``, or other ``Summaries`` whose batches are two aligned columns."""
 
-    @cached_property
-    def x_kind(self) -> XKind:
-        return x_kind(_x(self._setup, self._meta.packed_meta()), "x")
-
-    @property
-    def may_restart(self) -> bool:
-        return self._setup.may_restart
+    @classmethod
+    def take_arguments(cls, frame: Frame, request: Any) -> tuple[Request, list[Frame]]:
+        if not request.is_stacked:
+            return super().take_arguments(frame, request)
+        other = frame.alike(request.other)
+        return replace(request, other=other.empty()), [other]
 
     @property
     def batches(self) -> Iterator[Reducible]:
@@ -98,8 +90,6 @@ class DaskComparison(DaskSummaries):
             choose = partial(matching.choose_levels, name, request.levels)
             levels = shared.put((f"{KEEP_PREFIX}levels-{token}", 0), choose, labels)
             inputs = [(handle, levels) for handle in self.handles()]
-        elif request.kind == "x":
-            inputs = [(*one, self.x_kind) for one in inputs]
         for block, (_, places) in enumerate(setup.columns.blocks):
             out = Graph(tokenize(token, block))
             out.tasks |= shared.tasks

@@ -13,7 +13,7 @@ from robust_accessor._adapters.common.dtypes import (
     is_duration,
     mixed_dtypes_error,
 )
-from robust_accessor._adapters.interface import Call, ComparisonRequest
+from robust_accessor._adapters.interface import Call
 from robust_accessor._adapters.pandas_objects import upstream
 from robust_accessor._adapters.pandas_objects.samples import (
     PandasSummaries,
@@ -26,8 +26,10 @@ from robust_accessor._core import limits
 from robust_accessor._core.errors import format_names, missing_keys_error, only_other_grouped_error
 from robust_accessor._core.types import Ints, Numbers
 from robust_accessor._engine.batch import Groups, Reducible
-from robust_accessor._engine.factory import PairsOf, make_columns
+from robust_accessor._engine.factory import make_columns
 from robust_accessor._engine.missing import keep_where
+from robust_accessor._rank_tests.every_pair import PairsOf
+from robust_accessor._rank_tests.request import ComparisonRequest
 
 
 def counterpart(

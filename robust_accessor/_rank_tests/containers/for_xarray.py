@@ -10,13 +10,13 @@ import xarray as xr
 
 from robust_accessor._adapters.common import matching
 from robust_accessor._adapters.common.dtypes import is_duration, mixed_dtypes_error
-from robust_accessor._adapters.interface import By, Call, ComparisonRequest
+from robust_accessor._adapters.interface import By, Call
 from robust_accessor._adapters.xarray_objects import upstream
 from robust_accessor._adapters.xarray_objects.conventions import warn_if_units_differ
 from robust_accessor._adapters.xarray_objects.samples import (
-    P,
     XarraySamples,
     align_to,
+    broadcast_along,
     has_name,
     make_groups,
     repeat_for_layers,
@@ -26,23 +26,12 @@ from robust_accessor._adapters.xarray_objects.upstream import ArrayOrDataset, Gr
 from robust_accessor._adapters.xarray_objects.values import numbers_of
 from robust_accessor._core import limits
 from robust_accessor._core.errors import format_names, missing_keys_error, only_other_grouped_error
-from robust_accessor._core.types import Array, Ints
-from robust_accessor._engine.batch import Groups, Reducible, is_lazy
-from robust_accessor._engine.factory import PairsOf, make_columns
+from robust_accessor._core.types import Array, Ints, is_lazy
+from robust_accessor._engine.batch import Groups, Reducible
+from robust_accessor._engine.factory import make_columns
 from robust_accessor._engine.missing import keep_where
-
-
-def broadcast_along(obj: P, other: ArrayOrDataset, dims: list[Hashable]) -> P:
-    """``obj`` repeated along some dimensions that only ``other`` has."""
-    if not dims:
-        return obj
-    coords = other.coords.to_dataset()
-    foreign = [name for name, c in coords.coords.items() if not c.dims or set(c.dims) - set(dims)]
-    labels: xr.Coordinates = coords.drop_vars(foreign).coords
-    # One slice of an array keeps its labels as scalars, under the names that are needed here.
-    obj = obj.drop_vars([*dims, *labels], errors="ignore")
-    obj = obj.expand_dims({dim: other.sizes[dim] for dim in dims}, range(-len(dims), 0))
-    return obj.assign_coords(labels)
+from robust_accessor._rank_tests.every_pair import PairsOf
+from robust_accessor._rank_tests.request import ComparisonRequest
 
 
 def _check_repeats(

@@ -8,9 +8,10 @@ from typing import ClassVar
 
 import numpy as np
 
+from robust_accessor._core.tables import Schema
 from robust_accessor._core.types import Bools, Floats, Ints, Numbers
 from robust_accessor._engine.ordered import PooledRanks, SortedTile, difference
-from robust_accessor._engine.samples import Schema, WholeSampleStatistic
+from robust_accessor._engine.samples import WholeSampleStatistic
 from robust_accessor._rank_tests.statistics import null_distributions
 from robust_accessor._rank_tests.statistics.inference import (
     BLURRED,

@@ -8,12 +8,14 @@ from math import prod
 import numpy as np
 import scipy
 
-from robust_accessor._adapters.interface import RegressionRequest
 from robust_accessor._core import limits
 from robust_accessor._core.errors import WarnOnce, format_names, warn
-from robust_accessor._core.types import Array, Floats, Ints
-from robust_accessor._engine.batch import Columns, Fitting, is_lazy
-from robust_accessor._engine.factory import watched
+from robust_accessor._core.tables import ResultTable
+from robust_accessor._core.types import Array, Floats, Ints, is_lazy
+from robust_accessor._engine.batch import Columns
+from robust_accessor._engine.legacy import watched
+from robust_accessor._regression.fitting import Fitting
+from robust_accessor._regression.request import RegressionRequest
 from robust_accessor._regression.statistics import dispersion, fits, gross_errors, sandwich
 from robust_accessor._regression.statistics.covariance.mcd import Scatter
 from robust_accessor._regression.statistics.models import Model
@@ -131,31 +133,23 @@ def term_names(names: Iterable[Hashable], response: Hashable, intercept: bool) -
     return terms
 
 
-class OneVariableError(ValueError):
-    """A tree passes over a node that raises this."""
-
-
-def check_variables(names: list[Hashable]) -> None:
-    limits.TERMS.check(len(names), f"A covariance of {len(names):,} columns", "Select fewer.")
-    if len(names) < 2:
-        raise OneVariableError(
-            "distance, cov and corr() need two or more columns or variables, and here are: "
-            f"{format_names(names)}. For one, use mad_z or scale."
-        )
-
-
 def fitted(columns: Columns, fitting: Fitting, label: Label, row_label: RowLabel = None) -> Array:
     """The table of the fits or of their rows. It warns of those that fail, at once or lazily."""
     model = fitting.model
     if model.by_row:
-        table, status = columns.fit_rows(fitting, WarnOnce(_report, model, _UNKNOWN))
-    elif is_lazy(table := columns.reduce(fitting)):
+        rows, diagnostics = columns.map_rows(fitting, WarnOnce(_report_chunk, model))
+        table, status = rows.array, None if diagnostics is None else diagnostics["fit_status"]
+    elif is_lazy(table := columns.reduce(fitting).array):
         return watched(table, WarnOnce(_report_last, model, prod(table.shape[2:])))
     else:
         status = table[-1]
     if status is not None:
         _report(model, label, status, row_label)
     return table
+
+
+def _report_chunk(model: Model, diagnostics: ResultTable) -> None:
+    _report(model, _UNKNOWN, diagnostics["fit_status"])
 
 
 def _report_last(model: Model, n_slices: int, table: Floats) -> None:

@@ -2,29 +2,38 @@
 
 from functools import partial
 from operator import itemgetter
+from typing import Any
 
 import pandas as pd
 from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import TaskRef
+from dask.typing import Key
 
-from robust_accessor._adapters import pandas_objects
 from robust_accessor._adapters.common.dtypes import SeriesOrFrame
+from robust_accessor._adapters.dask_frames.frames import Frame
 from robust_accessor._adapters.dask_frames.partitions import PartitionMeta, first_argument
 from robust_accessor._adapters.dask_frames.samples import CallSetup, DaskSamples
-from robust_accessor._adapters.interface import RegressionRequest, Request
+from robust_accessor._adapters.interface import Call, Request, load_class
+from robust_accessor._adapters.pandas_objects.values import is_boolean
 from robust_accessor._core.errors import combine_warnings, format_names
 from robust_accessor._core.types import Floats, Numbers
 from robust_accessor._engine.lazy.graphs import Graph
 from robust_accessor._engine.lazy.spill import load
 from robust_accessor._regression.containers.common import fitted
+from robust_accessor._regression.containers.dask_cluster_labels import add_cluster_check
 from robust_accessor._regression.containers.for_pandas import Design
-from robust_accessor._regression.formulas.design import is_formula, unknown_levels
+from robust_accessor._regression.formulas.design import (
+    is_formula,
+    refuse_stateful_transforms,
+    unknown_levels,
+)
 from robust_accessor._regression.formulas.row_wise import (
     EvaluatedRows,
     check_together,
     pick_test_rows,
 )
+from robust_accessor._regression.request import RegressionRequest
 from robust_accessor._regression.statistics.models import Model
 
 
@@ -36,7 +45,7 @@ def formula_of(request: Request, meta: PartitionMeta) -> str | None:
 
 def _design(setup: CallSetup, packed: SeriesOrFrame) -> Design:
     meta, terms = setup.meta, setup.labels
-    kind = pandas_objects.CONTAINERS[type(setup.call.request)]
+    kind = load_class(setup.call.request.CONTAINERS.pandas)
     keys = frozenset(
         meta.grouping.keys if meta.grouping and meta.grouping.selection is None else ()
     )
@@ -105,3 +114,43 @@ class DaskModels(DaskSamples):
         if model.by_row:
             return self._each(_by_row, tables, checked_model)
         return self._once(_by_term, checked_model, tables)
+
+    @classmethod
+    def columns_to_read(
+        cls, frame: Frame, call: Call[Any], trial: Any
+    ) -> tuple[list[object], list[str]]:
+        text = frame.meta().text_columns(trial.keys) if call.scope.columns is None else []
+        return list(trial.design.used), text
+
+
+class DaskRegression(DaskModels):
+    """Adds the checks that formulas and clusters need on a dask frame."""
+
+    @classmethod
+    def check_before_trial(cls, frame: Frame, request: Any) -> None:
+        formula = formula_of(request, frame.meta())
+        if formula is not None and frame.obj.npartitions > 1:
+            refuse_stateful_transforms(formula)
+
+    @classmethod
+    def columns_to_read(
+        cls, frame: Frame, call: Call[Any], trial: Any
+    ) -> tuple[list[object], list[str]]:
+        request = call.request
+        used, text = super().columns_to_read(frame, call, trial)
+        if formula_of(request, frame.meta()) is not None:
+            for name in used:
+                if frame.obj[name].dtype == "category" and not frame.obj[name].cat.known:
+                    raise unknown_levels(request.y)
+            return used, []
+        if request.x is not None:
+            return used, []
+        return used, [name for name in text if name not in [request.cluster]]
+
+    @classmethod
+    def add_check(cls, graph: Graph, setup: CallSetup, keys: list[Key]) -> TaskRef | None:
+        return add_cluster_check(graph, setup, keys)
+
+    @classmethod
+    def would_be_used(cls, column: pd.Series) -> bool:
+        return super().would_be_used(column) or is_boolean(column)

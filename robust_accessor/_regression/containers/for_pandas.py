@@ -10,11 +10,11 @@ import pandas as pd
 
 from robust_accessor._adapters.common import dtypes
 from robust_accessor._adapters.common.dtypes import SeriesOrFrame, is_duration
-from robust_accessor._adapters.common.labels import sample_names
 from robust_accessor._adapters.common.matching import label_numbers
 from robust_accessor._adapters.common.similar_labels import warn_of_similar_clusters
 from robust_accessor._adapters.common.times import durations_unsupported_error
-from robust_accessor._adapters.interface import Call, CovarianceRequest, RegressionRequest
+from robust_accessor._adapters.common.variables import check_variables
+from robust_accessor._adapters.interface import Call
 from robust_accessor._adapters.pandas_objects.results import as_frame, product_index, typed_field
 from robust_accessor._adapters.pandas_objects.samples import (
     PandasSamples,
@@ -33,19 +33,20 @@ from robust_accessor._adapters.pandas_objects.values import (
     numbers_in,
 )
 from robust_accessor._core.errors import format_names, hold_warnings, warn
+from robust_accessor._core.sample_labels import sample_names
 from robust_accessor._core.types import Floats, Numbers
-from robust_accessor._engine.batch import Fitting
 from robust_accessor._engine.factory import make_columns
 from robust_accessor._regression.containers.common import (
     TERM,
     as_response,
-    check_variables,
     fitted,
     require_response,
     term_names,
 )
 from robust_accessor._regression.containers.date_order import index_date_numbers
+from robust_accessor._regression.fitting import Fitting
 from robust_accessor._regression.formulas import design
+from robust_accessor._regression.request import CovarianceRequest, RegressionRequest
 from robust_accessor._regression.statistics.models import Model
 
 Keys = frozenset[Hashable]
@@ -65,7 +66,7 @@ class TermLabels(NamedTuple):
         return Fitting(model, self.intercept, len(self.names), self.extra_columns)
 
     def by_term(self, model: Model, groups: pd.Index | None, table: Floats) -> pd.DataFrame:
-        names, schema = self.names, self.fitting(model).schema
+        names, schema = self.names, self.fitting(model).row_schema
         index = names.view() if groups is None else product_index(groups, names, spare=False)
         table = table[:-1].reshape(len(schema.fields), len(names), table.shape[1])
         table = table.swapaxes(1, 2).reshape(len(table), len(index))
@@ -76,7 +77,7 @@ class TermLabels(NamedTuple):
         )
 
     def by_row(self, model: Model, index: pd.Index, table: Floats) -> pd.DataFrame:
-        schema, each = self.fitting(model).schema, (f"dfbetas_{term}" for term in self.names)
+        schema, each = self.fitting(model).row_schema, (f"dfbetas_{term}" for term in self.names)
         names = [next(each) if name == "dfbetas" else name for name in schema.fields]
         cells = (typed_field(schema, *pair) for pair in zip(names, table, strict=True))
         frame = pd.DataFrame(dict(enumerate(cells)), index.view(), copy=False)

@@ -9,18 +9,19 @@ import pandas as pd
 import xarray as xr
 
 from robust_accessor._adapters.common.dtypes import is_duration
-from robust_accessor._adapters.common.labels import sample_names
 from robust_accessor._adapters.common.similar_labels import (
     lazy_cluster_check,
     warn_of_similar_clusters,
 )
 from robust_accessor._adapters.common.times import durations_unsupported_error
-from robust_accessor._adapters.interface import Call, CovarianceRequest, RegressionRequest
+from robust_accessor._adapters.common.variables import check_variables
+from robust_accessor._adapters.interface import Call
 from robust_accessor._adapters.xarray_objects.conventions import derived_attrs
 from robust_accessor._adapters.xarray_objects.results import SampleLabels, field_of
 from robust_accessor._adapters.xarray_objects.samples import (
     XarraySamples,
     align_to,
+    broadcast_along,
     key_along_dims,
     numbered,
     validate_dims,
@@ -29,18 +30,18 @@ from robust_accessor._adapters.xarray_objects.samples import (
 from robust_accessor._adapters.xarray_objects.upstream import ArrayOrDataset, Grouped
 from robust_accessor._adapters.xarray_objects.values import numbers_of
 from robust_accessor._core.errors import format_names
+from robust_accessor._core.sample_labels import sample_names
 from robust_accessor._core.types import Array
-from robust_accessor._engine.batch import Fitting
-from robust_accessor._rank_tests.containers.for_xarray import broadcast_along
 from robust_accessor._regression.containers.common import (
     TERM,
     as_response,
-    check_variables,
     fitted,
     require_response,
     term_names,
 )
 from robust_accessor._regression.containers.date_order import array_date_numbers
+from robust_accessor._regression.fitting import Fitting
+from robust_accessor._regression.request import CovarianceRequest, RegressionRequest
 from robust_accessor._regression.statistics.models import Model
 from robust_accessor._regression.statistics.terms import PER_TERM
 
@@ -114,7 +115,7 @@ class XarrayModels(XarraySamples):
         if model.by_row:
             rows = xr.Variable([_FIELD, *dims], table).transpose(_FIELD, *self._obj.dims)
             return self._by_row(fitting, rows)
-        each = range(0, fitting.fields - 1, fitting.terms)
+        each = range(0, fitting.schema.n_rows - 1, fitting.terms)
         return self._by_term(fitting, [table[start : start + fitting.terms] for start in each])
 
     def _row_label(self, fit: int, position: int) -> dict[Hashable, object]:
@@ -128,7 +129,7 @@ class XarrayModels(XarraySamples):
         return {dim: self._obj.get_index(dim)[[indices[dim]]].tolist()[0] for dim in self._dims}
 
     def _by_row(self, fitting: Fitting, table: xr.Variable) -> xr.Dataset:
-        schema, variables = fitting.schema, {}
+        schema, variables = fitting.row_schema, {}
         for name in dict.fromkeys(schema.fields):
             place = schema.fields.index(name)
             field = table[place]
@@ -142,11 +143,11 @@ class XarrayModels(XarraySamples):
     def _by_term(self, fitting: Fitting, tables: list[Array]) -> ArrayOrDataset:
         """Each field's table is (terms, groups, *other axes)."""
         labels, variables = self._labels(), {}
-        for name, table in zip(fitting.schema.fields, tables, strict=True):
+        for name, table in zip(fitting.row_schema.fields, tables, strict=True):
             field = labels.variable(self._obj.dims, table, TERM)
             field = field.transpose(..., TERM) if name in PER_TERM else field[0]
             units = self._obj.attrs.get("units") if name == "scale" else None
-            variables[name] = field_of(fitting.schema, name, field, units)
+            variables[name] = field_of(fitting.row_schema, name, field, units)
         return self._dataset(labels, variables)
 
     def _dataset(self, labels: SampleLabels, variables: dict[str, xr.Variable]) -> xr.Dataset:

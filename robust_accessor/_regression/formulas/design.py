@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from robust_accessor._adapters.common.text import diagnose_misread_header, diagnose_numbers_as_text
-from robust_accessor._adapters.interface import Call, RegressionRequest
+from robust_accessor._adapters.interface import Call
 from robust_accessor._adapters.pandas_objects.values import (
     diagnose_misread_column,
     is_boolean,
@@ -29,6 +29,7 @@ from robust_accessor._regression.formulas.upstream import (
     materializer,
     stateless,
 )
+from robust_accessor._regression.request import RegressionRequest
 
 
 class FormulaData(NamedTuple):

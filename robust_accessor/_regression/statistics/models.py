@@ -10,8 +10,8 @@ import scipy
 
 from robust_accessor._core.errors import warn
 from robust_accessor._core.student_t import t_sf
+from robust_accessor._core.tables import Schema
 from robust_accessor._core.types import Bools, Floats, Ints, Numbers
-from robust_accessor._engine.samples import Schema
 from robust_accessor._regression.statistics import fits
 from robust_accessor._regression.statistics.dispersion import overdispersed
 from robust_accessor._regression.statistics.families import Binomial, Family, Likelihood, fractional

@@ -6,9 +6,10 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from robust_accessor._core.types import Bools, Floats, Ints, Numbers
-from robust_accessor._engine.batch import PICKS, MovingOp, Op, result_dtype
+from robust_accessor._engine.batch import Operation as Op
 from robust_accessor._engine.eager.threads import map_in_threads, split_range
 from robust_accessor._engine.eager.warm_up import should_use_kernels
+from robust_accessor._engine.eager.window_index import WindowIndex
 from robust_accessor._engine.missing import (
     FillValues,
     as_durations,
@@ -16,12 +17,12 @@ from robust_accessor._engine.missing import (
     rounding_direction,
 )
 from robust_accessor._engine.quantiles import Quantiles
-from robust_accessor._rolling.execution.runs import WindowIndex, depth_of
 from robust_accessor._rolling.execution.sliding import (
     SlidingQuantiles,
     SlidingSamples,
     plain_windows,
 )
+from robust_accessor._rolling.operations import PICKS, MovingOp, depth_of, result_dtype
 from robust_accessor._rolling.statistics.moving import (
     Entries,
     MovingFence,

@@ -16,30 +16,6 @@ from robust_accessor._engine.kernels.jit import helper, kernel, unsigned
 _LARGEST = float(np.finfo(np.float64).max)
 
 
-@kernel
-def find_spans(times: Ints, ends: Ints, behind: int, ahead: int, start: Ints, stop: Ints) -> None:
-    """The rows within so much time of each, in runs of rising times that stop at ``ends``.
-
-    With a negative ``ahead``, a window stops at its own row.
-    """
-    begin = 0
-    for end in ends:
-        low = high = begin
-        for i in range(begin, end):
-            # Without a sign, no difference of two times overflows.
-            while unsigned(times[i] - times[unsigned(low)]) > unsigned(behind):
-                low += 1
-            high = max(high, i + 1)
-            while (
-                ahead >= 0
-                and high < end
-                and unsigned(times[unsigned(high)] - times[i]) <= unsigned(ahead)
-            ):
-                high += 1
-            start[i], stop[i] = low, high
-        begin = end
-
-
 @helper
 def _place(turns: Ints, bits: int, rank: int) -> int:
     if bits == 0:

@@ -6,8 +6,7 @@ It only decides on a warning, so it looks at a few of the windows that are at ha
 import numpy as np
 
 from robust_accessor._core.types import Bools, Floats, Ints
-from robust_accessor._engine.quantiles import Quantiles
-from robust_accessor._screening.cutoffs.constants import NORMAL_MAD
+from robust_accessor._engine.quantiles import NORMAL_MAD, Quantiles
 from robust_accessor._screening.statistics.fences import TOO_FEW, ZERO_SPREAD
 
 #: The windows of a series that set its standard.

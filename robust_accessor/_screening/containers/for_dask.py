@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
 from operator import getitem
 from typing import Any, NamedTuple
 
@@ -17,6 +16,7 @@ from dask.typing import Key
 from pandas.api.extensions import ExtensionDtype
 
 from robust_accessor._adapters.common import dtypes
+from robust_accessor._adapters.common.column_arguments import ColumnArguments
 from robust_accessor._adapters.common.dtypes import SeriesOrFrame
 from robust_accessor._adapters.dask_frames.partitions import (
     GroupSizes,
@@ -25,28 +25,23 @@ from robust_accessor._adapters.dask_frames.partitions import (
     first_argument,
 )
 from robust_accessor._adapters.dask_frames.samples import CallSetup, DaskSummaries
-from robust_accessor._adapters.interface import WindowRequest
+from robust_accessor._adapters.interface import Request
 from robust_accessor._adapters.pandas_objects import upstream
 from robust_accessor._adapters.pandas_objects.results import ResultLabels
 from robust_accessor._adapters.pandas_objects.values import without_rows
 from robust_accessor._core.errors import combine_warnings, warn_all_keys_missing
 from robust_accessor._core.types import Array, Bools, Floats, Numbers
-from robust_accessor._engine.batch import Timeline
 from robust_accessor._engine.factory import make_batch
 from robust_accessor._engine.lazy.graphs import KEEP_PREFIX, Graph
 from robust_accessor._engine.lazy.handles import ChunkHandles
 from robust_accessor._engine.lazy.spill import load
-from robust_accessor._screening.by_name import ColumnArguments
 from robust_accessor._screening.containers.for_pandas import (
     ColumnSelection,
     PandasScreening,
-    along,
     axes_of,
     flagged_rows,
     stored_tables,
-    times_to_list,
     valid_rows,
-    weights_of,
 )
 from robust_accessor._screening.containers.stored_messages import warn_of_open
 
@@ -62,20 +57,6 @@ def _values(setup: CallSetup, block: int, packed: SeriesOrFrame) -> Numbers:
 def _valid(setup: CallSetup, packed: SeriesOrFrame) -> Bools | None:
     request, obj, table = setup.parts(packed)
     return valid_rows(request.valid, obj, table)
-
-
-def _weights(setup: CallSetup, packed: SeriesOrFrame) -> Numbers | None:
-    request, obj, table = setup.parts(packed)
-    return weights_of(request.weights, obj, table)
-
-
-def _timeline(setup: CallSetup, packed: SeriesOrFrame) -> Timeline:
-    request = setup.meta.bound(setup.call, packed).request
-    return along(request.window, setup.meta.table(packed), request.on)[1]
-
-
-def _times(setup: CallSetup, packed: SeriesOrFrame) -> Numbers:
-    return np.asarray(_timeline(setup, packed).times)[:, np.newaxis]
 
 
 def _as_declared(column: pd.Series, dtype: np.dtype | ExtensionDtype) -> pd.Series:
@@ -106,18 +87,10 @@ def _labelled(setup: CallSetup, packed: object, *arrays: Numbers) -> SeriesOrFra
     return setup.columns.label_values(setup.meta.selected(load(packed)), list(arrays))
 
 
-def _coded(
-    setup: CallSetup, meanings: tuple[str, ...], packed: object, *arrays: Numbers
+def listed(
+    setup: CallSetup, packed: object, *picked: Floats, times: pd.Index | None = None
 ) -> SeriesOrFrame:
-    return setup.columns.label_codes(setup.meta.selected(load(packed)), list(arrays), meanings)
-
-
-def listed(setup: CallSetup, packed: object, *picked: Floats) -> SeriesOrFrame:
     meta, part = setup.meta, load(packed)
-    times = None
-    if isinstance(setup.call.request, WindowRequest):
-        request = meta.bound(setup.call, part).request
-        times = times_to_list(request.window, meta.table(part), request.on)
     if meta.grouping is None:
         return ResultLabels(meta.selected(part), setup.columns, None).outlier_table(
             list(picked), None, set(), times
@@ -150,8 +123,13 @@ class _Failed(NamedTuple):
     fits: int
 
 
+def _local_fits(setup: CallSetup, packed: SeriesOrFrame) -> upstream.PandasGroups:
+    keys = setup.meta.bound(setup.call, packed).request.joint_by
+    return upstream.pandas_groups(setup.meta.table(packed).groupby(keys, sort=False, observed=True))
+
+
 def _failed_fits(setup: CallSetup, packed: object, flagged: object) -> _Failed:
-    fits = setup.meta.local_fits(setup.call, load(packed))
+    fits = _local_fits(setup, load(packed))
     codes = np.unique(fits.codes[load(flagged)[:, 0]])
     return _Failed(fits.labels[codes[codes >= 0]], len(fits.codes), len(fits.labels))
 
@@ -169,7 +147,7 @@ def _all_failed(failed: _Failed) -> pd.Index:
 
 
 def _rows_of_fits(setup: CallSetup, packed: object, flagged: object, failed: pd.Index) -> Bools:
-    fits = setup.meta.local_fits(setup.call, load(packed))
+    fits = _local_fits(setup, load(packed))
     return load(flagged) | np.append(fits.labels.isin(failed), False)[fits.codes, np.newaxis]
 
 
@@ -181,27 +159,21 @@ class DaskScreening(DaskSummaries):
         request, shown = setup.call.request, len(setup.columns.blocks)
         self.joint, self.is_screened = request.is_joint, _screened(setup).is_screened
         valid = None if request.valid is None else self._column(_valid, request.valid)
-        weights = None if request.weights is None else self._column(_weights, [request.weights])
+        weights = self._weights()
         self.weighted, self.min_spread_by_column = (
             weights is not None,
             _screened(setup).min_spread_by_column,
         )
-        blocks = [self._column(_values, setup.labels, i) for i in range(len(self.is_screened))]
+        blocks = self._value_blocks()
+        blocks += [
+            self._column(_values, setup.labels, i) for i in range(shown, len(self.is_screened))
+        ]
         self._widths = [block.shape[1] for block in blocks]
         batches = [
             make_batch(b, (0,), self._groups, setup.options, valid=valid, weights=weights)
             for b in blocks
         ]
         self.batches, self.auxiliary = batches[:shown], batches[shown:]
-
-    def _column(self, task: Callable[..., Any], identity: object, *arguments: object) -> Array:
-        """What a task makes of each partition. Calls with the same ``identity`` share it."""
-        token = tokenize(self._source, self._meta, task.__name__, identity, arguments)
-        name, out = f"robust-values-{token}", Graph(token)
-        for i, key in enumerate(self._keys):
-            out.put((name, i, 0), task, self._setup, *arguments, TaskRef(key))
-        empty = task(self._setup, *arguments, self._meta.packed_meta())
-        return self._array(name, self._with(name, out.tasks), empty.shape[1], empty.dtype)
 
     def _matched(
         self, task: Callable[..., list[Floats]], fields: int, widths: list[int]
@@ -259,22 +231,20 @@ class DaskScreening(DaskSummaries):
     def named_samples(self, tables: list[Array]) -> HighLevelGraph:
         return self._labelled(ResultLabels.named_samples, tables)
 
+    @classmethod
+    def trial_may_warn(cls, request: Any) -> bool:
+        return request.fences is not None
 
-class DaskWindows(DaskScreening):
-    @cached_property
-    def timeline(self) -> Timeline:
-        timeline, request = (
-            _timeline(self._setup, self._meta.packed_meta()),
-            self._setup.call.request,
-        )
-        if timeline.times is None:
-            return timeline
-        return timeline._replace(
-            times=self._column(_times, [request.on, request.window.kind])[:, 0]
-        )
+    @classmethod
+    def request_after_trial(cls, request: Any, trial: Any) -> Request:
+        return replace(request, fences=trial.fences, center=trial.center)
 
-    def label_codes(self, arrays: list[Array], meanings: tuple[str, ...]) -> HighLevelGraph:
-        return self._each(_coded, arrays, meanings)
+    @classmethod
+    def stream(cls, graph: Graph, setup: CallSetup, keys: list[Key]) -> list[TaskRef] | None:
+        request = setup.call.request
+        if request.fences and request.joint_by is None:
+            return Streaming(setup).add(graph, keys)
+        return None
 
 
 class _Partition(PandasScreening):

@@ -8,43 +8,35 @@ import numpy as np
 import pandas as pd
 
 from robust_accessor._adapters.common import dtypes
+from robust_accessor._adapters.common.column_arguments import ColumnArguments
 from robust_accessor._adapters.common.dtypes import (
     SeriesOrFrame,
     check_unit_args,
     in_native_byte_order,
     is_duration,
 )
-from robust_accessor._adapters.common.times import make_timeline
-from robust_accessor._adapters.interface import (
-    Call,
-    Joint,
-    NamedSamples,
-    ScreeningRequest,
-    WindowRequest,
-)
+from robust_accessor._adapters.interface import Call, NamedSamples
 from robust_accessor._adapters.pandas_objects.results import ResultLabels
 from robust_accessor._adapters.pandas_objects.samples import (
     PandasSummaries,
     align_rows,
     column_or_level,
-    is_column,
     make_groupby,
+    weights_of,
 )
 from robust_accessor._adapters.pandas_objects.upstream import PandasObject, pandas_groups
 from robust_accessor._adapters.pandas_objects.values import (
     NumericColumns,
-    is_boolean,
-    numbers_in,
     without_rows,
 )
 from robust_accessor._core.errors import warn, warn_all_keys_missing
 from robust_accessor._core.types import Array, Bools, Floats, Ints, Numbers
-from robust_accessor._engine.batch import Timeline, Window, has_no_group
+from robust_accessor._engine.batch import has_no_group
 from robust_accessor._engine.factory import make_batch
-from robust_accessor._screening.by_name import ColumnArguments
 from robust_accessor._screening.containers import stored_messages as messages
 from robust_accessor._screening.containers.pandas_stored import FullFit, StoredFences
 from robust_accessor._screening.containers.stored_messages import warn_of_open
+from robust_accessor._screening.request import Joint, ScreeningRequest
 
 #: Rows of a group that are looked at for a hint.
 _GLANCE = 2000
@@ -54,39 +46,6 @@ _NAME_THE_FIT = 'In a long table, name the column that identifies one fit, as in
 def flagged_rows(flags: list[Array]) -> Array:
     """Whether each row holds a flag in any block, as one column."""
     return reduce(np.logical_or, (block.any(axis=1, keepdims=True) for block in flags))
-
-
-def _quoted(name: Hashable) -> str:
-    return f'"{name}"' if isinstance(name, str) and '"' not in name else repr(name)
-
-
-def along(window: Window, table: SeriesOrFrame, on: object) -> tuple[pd.Index, Timeline]:
-    """The labels that a window runs along, and their times."""
-    if on is None:
-        return table.index, make_timeline(
-            window, table.index, False, "The index", "obj[obj.index.notna()]"
-        )
-    drop = "obj[on.notna()], on both"
-    if isinstance(on, pd.Index) and len(on) == len(table):
-        on = on.to_series(table.index)
-    elif isinstance(on, Hashable):
-        drop = f"obj[obj.index.get_level_values({_quoted(on)}).notna()]"
-        if isinstance(table, pd.DataFrame) and on in table.columns:
-            drop = f"dropna(subset={_quoted(on)})"
-        on = column_or_level(table, "on", on)
-    if not isinstance(on, pd.Series) or not on.index.equals(table.index):
-        raise TypeError(
-            "on takes the name of a column or an index level, or a Series with the same index."
-        )
-    return pd.Index(on), make_timeline(window, pd.Index(on), True, f"on={on.name!r}", drop)
-
-
-def times_to_list(window: Window, table: SeriesOrFrame, on: object) -> pd.Index | None:
-    """Return the times in ``on``, or None if the index of a table of outliers shows them."""
-    if on is None or (isinstance(on, Hashable) and on in table.index.names):
-        return None
-    times, _ = along(window, table, on)
-    return times
 
 
 def valid_rows(valid: Any, obj: SeriesOrFrame, table: SeriesOrFrame) -> Bools | None:
@@ -102,20 +61,6 @@ def valid_rows(valid: Any, obj: SeriesOrFrame, table: SeriesOrFrame) -> Bools | 
     return dtypes.as_flags(flags.values if isinstance(flags.dtype, np.dtype) else flags.array)[
         :, np.newaxis
     ]
-
-
-def weights_of(
-    weights: Any, obj: SeriesOrFrame, table: SeriesOrFrame, dtypes_only: bool = False
-) -> Numbers | None:
-    """As one column."""
-    if weights is None:
-        return None
-    if isinstance(weights, Hashable):
-        weights = column_or_level(table, "weights", weights)
-    if isinstance(column := align_rows(obj, weights, "weights"), pd.DataFrame):
-        raise TypeError("weights must be one column, or its name, not a DataFrame.")
-    column = column.astype("Float64") if is_boolean(column) else column
-    return numbers_in(column.rename("weights"), dtypes_only)[:, np.newaxis]
 
 
 class ColumnSelection(NamedTuple):
@@ -188,16 +133,10 @@ class PandasScreening(PandasSummaries):
     ) -> None:
         super().__init__(obj, call)
         self._call, request = call, call.request
-        for given in request.valid, request.weights, getattr(request, "on", None):
-            if given is not None and isinstance(given, Hashable):
-                self.keys |= {given}
-            elif (
-                isinstance(given, pd.Series)
-                and not call.dtypes_only
-                and given is not getattr(request, "on", None)
-                and is_column(given, self._table)
-            ):
-                self.keys |= {given.name}
+        for given in request.valid, request.weights:
+            self._exclude_column(given, call.dtypes_only)
+        if isinstance(on := getattr(request, "on", None), Hashable):
+            self._exclude_column(on, call.dtypes_only)
         #: A code for the fit that each row belongs to, or -1.
         self._fits: Ints | None = None
         if request.joint_by is not None:
@@ -342,10 +281,8 @@ class PandasScreening(PandasSummaries):
         return self._labelling().outlier_table(picked, codes, skipped, self._times_to_list())
 
     def _times_to_list(self) -> pd.Index | None:
-        request = self._call.request
-        if not isinstance(request, WindowRequest):
-            return None
-        return times_to_list(request.window, self._table, request.on)
+        """Rolling windows override this, to show the times in ``on=``."""
+        return None
 
     def propagate_flags(self, flags: list[Bools]) -> list[Bools]:
         rows, fits = flagged_rows(flags), self._fits
@@ -367,12 +304,3 @@ class PandasScreening(PandasSummaries):
 
     def label_values(self, arrays: list[Numbers], units: bool = False) -> SeriesOrFrame:
         return self.columns.label_values(self._obj, arrays)
-
-
-class PandasWindows(PandasScreening):
-    def __init__(self, obj: PandasObject, call: Call[WindowRequest]) -> None:
-        super().__init__(obj, call)
-        self.ticks, self.timeline = along(call.request.window, self._table, call.request.on)
-
-    def label_codes(self, arrays: list[Numbers], meanings: tuple[str, ...]) -> SeriesOrFrame:
-        return self.columns.label_codes(self._obj, arrays, meanings)

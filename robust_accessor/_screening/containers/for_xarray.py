@@ -9,35 +9,31 @@ import pandas as pd
 import xarray as xr
 
 from robust_accessor._adapters.common import dtypes
+from robust_accessor._adapters.common.column_arguments import ColumnArguments
 from robust_accessor._adapters.common.dtypes import is_duration
-from robust_accessor._adapters.common.labels import sample_names, with_times
-from robust_accessor._adapters.common.times import make_timeline
-from robust_accessor._adapters.interface import Call, NamedSamples, ScreeningRequest, WindowRequest
+from robust_accessor._adapters.interface import Call, NamedSamples
 from robust_accessor._adapters.xarray_objects.conventions import (
     derived_attrs,
     fill_values,
     unpacked_attrs,
 )
-from robust_accessor._adapters.xarray_objects.results import flag_attrs
 from robust_accessor._adapters.xarray_objects.samples import (
     XarraySamples,
-    align_to,
-    validate_dims,
     variable_named,
 )
-from robust_accessor._adapters.xarray_objects.tables import outlier_positions, outlier_table
+from robust_accessor._adapters.xarray_objects.tables import outlier_table
 from robust_accessor._adapters.xarray_objects.upstream import ArrayOrDataset, Grouped
-from robust_accessor._adapters.xarray_objects.values import numbers_of, require_numbers
-from robust_accessor._core.errors import format_names, type_name, unknown_name_error
-from robust_accessor._core.types import Array, Floats
-from robust_accessor._engine.batch import is_lazy
-from robust_accessor._screening.by_name import ColumnArguments
+from robust_accessor._adapters.xarray_objects.values import require_numbers
+from robust_accessor._core.errors import format_names, unknown_name_error
+from robust_accessor._core.sample_labels import sample_names
+from robust_accessor._core.types import Array, Floats, is_lazy
 from robust_accessor._screening.containers.stored_messages import check_full_fit, warn_of_open
 from robust_accessor._screening.containers.xarray_joint import Link, links
 from robust_accessor._screening.containers.xarray_stored import full_fits, stored_bounds
+from robust_accessor._screening.request import ScreeningRequest
 
 
-def _computed(arrays: list[Array]) -> list[Floats]:
+def compute_arrays(arrays: list[Array]) -> list[Floats]:
     if not any(map(is_lazy, arrays)):
         return arrays
     import dask  # noqa: PLC0415
@@ -78,7 +74,7 @@ class XarrayScreening(XarraySamples):
         self._links = (
             links(self._obj, variables, self.is_screened, pooled, call) if self.joint else []
         )
-        weights = self._weights()
+        weights = self._weights(request.weights)
         self.weighted = weights is not None
         self.min_spread_by_column = tuple(
             each.item() for each in self._by_name(request.min_spread_by_column)
@@ -131,31 +127,6 @@ class XarrayScreening(XarraySamples):
             tables.append(amounts.table([name], plain)[:, 0])
         return tables
 
-    def _fitting(self, argument: str, given: object, kind: str, reduction: str) -> xr.Variable:
-        """What goes with the values, in their order."""
-        if not isinstance(given, xr.DataArray):
-            raise TypeError(
-                f"{argument} must be a name or {kind}, not {type_name(given)}. Wrap it in "
-                "xarray.DataArray, and name its dimensions."
-            )
-        if beyond := [dim for dim in given.dims if dim not in self._obj.dims]:
-            raise ValueError(
-                f"{argument} has the dimensions {format_names(beyond)}, which this object lacks. Rename "
-                f"them, or reduce them with {reduction}."
-            )
-        return align_to(self._obj, given, given.dims, argument).variable.to_base_variable()
-
-    def _weights(self) -> xr.Variable | None:
-        if (given := self._call.request.weights) is None:
-            return None
-        given = (
-            variable_named(self._obj, "weights", given) if isinstance(given, Hashable) else given
-        )
-        weights = self._fitting("weights", given, "one DataArray", ".sum()")
-        return numbers_of(
-            weights.astype(float) if weights.dtype == bool else weights, "weights", False
-        )
-
     def _valid(self) -> xr.Variable | None:
         obj, valid = self._obj, self._call.request.valid
         if valid is None:
@@ -179,8 +150,7 @@ class XarrayScreening(XarraySamples):
 
     def sample_labels(self, batch: int) -> list[pd.Index]:
         name, variable = list(self._every.items())[batch]
-        own = [] if name is None else [pd.Index([name], tupleize_cols=False)]
-        return own + self._labels().axes(variable.dims)
+        return self._labels_of(name, variable)
 
     def stored_bounds(self) -> list[Floats]:
         call, axes = self._call, list(map(self.sample_labels, range(len(self._every))))
@@ -203,7 +173,7 @@ class XarrayScreening(XarraySamples):
         return tables
 
     def outlier_table(self, picked: list[Array]) -> pd.DataFrame:
-        return outlier_table(self._labels(), self._variables, _computed(picked))
+        return outlier_table(self._labels(), self._variables, compute_arrays(picked))
 
     def propagate_flags(self, flags: list[Array]) -> list[Array]:
         deciding = compress(enumerate(self._every.values()), self.is_screened)
@@ -247,7 +217,7 @@ class XarrayScreening(XarraySamples):
         return kept.drop_encoding()
 
     def named_samples(self, tables: list[Array]) -> NamedSamples:
-        tables, axes = _computed(tables), list(map(self.sample_labels, range(len(tables))))
+        tables, axes = compute_arrays(tables), list(map(self.sample_labels, range(len(tables))))
         alike = all(list(map(len, each)) == list(map(len, axes[0])) for each in axes)
         shape = (len(axes), *map(len, axes[0])) if alike else ()
         table = np.hstack([each.reshape(len(each), -1) for each in tables])
@@ -263,61 +233,6 @@ class XarrayScreening(XarraySamples):
         if isinstance(self._obj, xr.DataArray):
             return _like(self._obj, *new.values())
         return xr.Dataset(new, self._obj.coords, self._obj.attrs)
-
-
-class XarrayWindows(XarrayScreening):
-    def _settle(self, call: Call[WindowRequest]) -> None:
-        window, on = call.request.window, call.request.on
-        self.ticks, what = self._ticks(on, call.scope.dim)
-        drop = f"obj.isel({{{self._dims[0]!r}: obj[{self.ticks.name!r}].notnull()}})"
-        self.timeline = make_timeline(window, self.ticks, on is not None, what, drop)
-        index_names = self._obj.get_index(self._dims[0]).names
-        is_index = on is None or (not isinstance(on, xr.DataArray) and on in index_names)
-        self._lists_times = not is_index
-
-    def outlier_table(self, picked: list[Array]) -> pd.DataFrame:
-        computed = _computed(picked)
-        outliers = super().outlier_table(computed)
-        if not self._lists_times:
-            return outliers
-        positions = outlier_positions(self._variables, computed, self._dims[0])
-        return with_times(outliers, self.ticks[positions])
-
-    def label_codes(self, arrays: list[Array], meanings: tuple[str, ...]) -> ArrayOrDataset:
-        return self.label_values(arrays, False, **flag_attrs(meanings))
-
-    def _ticks(self, on: Any, dim: object) -> tuple[pd.Index, str]:
-        """Settle the one dimension that windows run along. Returns its labels, and their name."""
-        if on is not None and not isinstance(on, xr.DataArray):
-            self._left_out.add(on)
-            on = variable_named(self._obj, "on", on)
-        if on is not None and on.ndim == 1 and dim is None and not self._groups:
-            self._dims = validate_dims(self._obj, "on", on.dims)
-        if not self._dims:
-            raise ValueError("A window needs a dimension to run along, and this is a single value.")
-        if len(self._dims) != 1:
-            raise ValueError(
-                f"A window runs along one dimension, not along {format_names(self._dims)}. Name it in "
-                "dim=, and group only by labels along it."
-            )
-        (dim,) = self._dims
-        if on is not None and on.dims != (dim,):
-            raise ValueError(
-                f"on={on.name!r} must lie along {dim!r} alone, not {format_names(on.dims)}."
-            )
-        if any(
-            is_lazy(each.data)
-            for each in (on, self._groups and self._groups.codes)
-            if each is not None
-        ):
-            raise ValueError(
-                "A window needs its times and group keys in memory, and dask holds these. Load "
-                'them first, as in obj["t"].load().'
-            )
-        if on is None:
-            return self._obj.get_index(dim), f"The coordinate {dim!r}"
-        xr.align(self._obj, on, join="exact", copy=False)
-        return on.variable.to_index().rename(on.name), f"on={on.name!r}"
 
 
 def _like(array: xr.DataArray, variable: xr.Variable) -> xr.DataArray:

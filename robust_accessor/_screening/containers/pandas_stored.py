@@ -9,13 +9,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from robust_accessor._adapters.common.dtypes import Duration, is_duration, mixed_dtypes_error
+from robust_accessor._adapters.common.dtypes import is_duration, mixed_dtypes_error
 from robust_accessor._adapters.common.matching import LabelLookup
 from robust_accessor._adapters.pandas_objects.results import ResultLabels, product_index
 from robust_accessor._adapters.pandas_objects.values import NumericColumns, numbers_in
 from robust_accessor._core.errors import format_names
-from robust_accessor._core.types import Floats, Ints
-from robust_accessor._engine.batch import is_lazy
+from robust_accessor._core.types import Duration, Floats, Ints, is_lazy
 from robust_accessor._engine.missing import decode_missing
 from robust_accessor._screening.containers import stored_messages as messages
 

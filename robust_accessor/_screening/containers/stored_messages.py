@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from robust_accessor._adapters.common.labels import format_affected_samples
 from robust_accessor._core.errors import (
     UnscreenedWarning,
     conversion_hint,
@@ -14,6 +13,7 @@ from robust_accessor._core.errors import (
     type_name,
     warn,
 )
+from robust_accessor._core.sample_labels import format_affected_samples
 from robust_accessor._core.types import Bools, Floats
 from robust_accessor._engine.batch import Batch
 from robust_accessor._screening.statistics.fences import RetainedMoments

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from robust_accessor._adapters.interface import Call, ScreeningRequest
+from robust_accessor._adapters.interface import Call
 from robust_accessor._adapters.xarray_objects.samples import validate_dims
 from robust_accessor._adapters.xarray_objects.upstream import ArrayOrDataset
 from robust_accessor._core.errors import UnknownName, format_names, warn
+from robust_accessor._screening.request import ScreeningRequest
 
 Dims = frozenset[Hashable]
 

@@ -9,12 +9,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from robust_accessor._adapters.common.dtypes import Duration, is_duration, mixed_dtypes_error
+from robust_accessor._adapters.common.dtypes import is_duration, mixed_dtypes_error
 from robust_accessor._adapters.common.matching import LabelLookup
 from robust_accessor._adapters.xarray_objects.conventions import warn_if_units_differ
 from robust_accessor._adapters.xarray_objects.results import SampleLabels, fence_units, fields_of
-from robust_accessor._core.types import Bools, Floats
-from robust_accessor._engine.batch import is_lazy
+from robust_accessor._core.types import Bools, Duration, Floats, is_lazy
 from robust_accessor._engine.missing import decode_missing
 from robust_accessor._screening.containers import stored_messages as messages
 

@@ -9,7 +9,7 @@ from robust_accessor._core import limits, validation
 from robust_accessor._core.errors import format_names, warn
 from robust_accessor._core.options import current_options
 from robust_accessor._screening.cutoffs import minimax
-from robust_accessor._screening.cutoffs.constants import LEAST_SIZE, constants
+from robust_accessor._screening.statistics.small_samples import LEAST_SIZE, constants
 
 #: One sample of this size still keeps the simulation within its memory.
 _LARGEST_SIMULATED = 1_000_000

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robust_accessor._core.types import Floats
-from robust_accessor._screening.cutoffs.constants import LEAST_SIZE
+from robust_accessor._screening.statistics.small_samples import LEAST_SIZE
 
 COLUMNS = (
     "d",

@@ -6,16 +6,18 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from robust_accessor._core.types import Bools, Floats, Ints, Numbers
+from robust_accessor._core.tables import Schema
+from robust_accessor._core.types import Floats, Ints, Numbers
 from robust_accessor._engine.quantiles import Quantiles, quantiles_of
 from robust_accessor._engine.samples import (
     FiniteValues,
     Moments,
     Samples,
-    Schema,
+    Statistic,
     Weighted,
     effective_size,
 )
+from robust_accessor._engine.weighted_samples import WeightedSamples
 from robust_accessor._screening.statistics.retained import RetainedValues
 from robust_accessor._screening.statistics.rules import RULES, Anchors, floored
 
@@ -48,8 +50,6 @@ STATUSES = (
 OK, EMPTY, TOO_FEW, ZERO_SPREAD, FALLBACK, MANY_REMOVED, INFLATED, TINY_SPREAD = range(8)
 SCHEMA = Schema(FIELDS, ("count", "n_nonfinite", "n_removed"), coded={"status": STATUSES})
 
-#: Why a value is an outlier. "invalid" comes before all, and "joint" holds where no other does.
-CAUSES = ("low", "high", "infinite", "missing", "joint", "invalid")
 
 #: Fewer losses than this are never "many", however small the sample.
 _MANY = 10
@@ -59,12 +59,6 @@ _INFLATION, _INFLATION_COUNT = 20, 30
 _FAR = 50
 #: Spreads under this share of the median may be rounding error, in float64 and in float32.
 _ROUNDING, _SINGLE_ROUNDING = 1e-10, 1e-5
-
-
-def cause_of(values: Floats, lower: Floats, upper: Floats, invalid: Bools) -> Ints:
-    """Codes into ``CAUSES``."""
-    found = [invalid, np.isinf(values), np.isnan(values), values < lower, values > upper]
-    return np.select(found, [5, 2, 3, 0, 1], 4)
 
 
 class CheckedFence(NamedTuple):
@@ -319,3 +313,20 @@ class Describe:
             if alarm.any():
                 status = np.where(alarm & (status == OK), code, status)
         return [*before, removed, kept.mean, std, status]
+
+
+@dataclass(frozen=True)
+class WithWeightCheck:
+    """Adds a field: whether a sample has finite values, but none with a positive weight."""
+
+    statistic: Statistic
+
+    @property
+    def fields(self) -> int:
+        return self.statistic.fields + 1
+
+    def __call__(self, samples: Samples) -> list[Numbers]:
+        fields = self.statistic(samples)
+        assert isinstance(samples, WeightedSamples)
+        is_skipped = samples.has_weightless_values & (samples.count == 0)
+        return [*fields, is_skipped]

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from robust_accessor._core.types import Floats, Numbers
-from robust_accessor._engine.quantiles import Quantiles
+from robust_accessor._engine.quantiles import NORMAL_MAD, Quantiles
 from robust_accessor._engine.samples import all_moments
-from robust_accessor._screening.cutoffs.constants import LEAST_SIZE, NORMAL_MAD, constants
 from robust_accessor._screening.statistics.medcouple import medcouple
+from robust_accessor._screening.statistics.small_samples import LEAST_SIZE, constants
 
 
 class Anchors(NamedTuple):

@@ -7,10 +7,10 @@ from typing import ClassVar
 import numpy as np
 
 from robust_accessor._core.types import Floats
-from robust_accessor._engine.quantiles import Quantiles, quantiles_of
+from robust_accessor._engine.quantiles import NORMAL_MAD, Quantiles, quantiles_of
 from robust_accessor._engine.samples import Samples, all_moments
-from robust_accessor._screening.cutoffs.constants import NORMAL_MAD, constants
 from robust_accessor._screening.statistics.rules import floored
+from robust_accessor._screening.statistics.small_samples import constants
 
 ZERO_MAD = ("nan", "inf", "meanad")
 

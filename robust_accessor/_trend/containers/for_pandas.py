@@ -1,6 +1,7 @@
 """What the trend of a Series or DataFrame runs along, and its seasons."""
 
 from collections.abc import Collection, Hashable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,13 +9,14 @@ import pandas as pd
 from robust_accessor._adapters.common import dtypes, times
 from robust_accessor._adapters.common.dtypes import SeriesOrFrame, is_duration
 from robust_accessor._adapters.common.matching import label_numbers
-from robust_accessor._adapters.interface import Call, TrendRequest, XKind
+from robust_accessor._adapters.interface import Call, XKind
 from robust_accessor._adapters.pandas_objects import upstream
 from robust_accessor._adapters.pandas_objects.samples import is_column, row_labels
 from robust_accessor._adapters.pandas_objects.values import numbers_in
 from robust_accessor._core.errors import format_names
 from robust_accessor._core.types import Numbers
 from robust_accessor._rank_tests.containers.for_pandas import PandasComparison, partner
+from robust_accessor._trend.request import TrendRequest
 
 
 def date_columns(table: SeriesOrFrame, keys: Collection[Hashable]) -> list[Hashable]:
@@ -93,3 +95,6 @@ class PandasTrends(PandasComparison):
 
     def _pair(self, block: int) -> list[Numbers]:
         return [dtypes.as_kernel_array(self.columns.array(self._obj, block)), *self._beside]
+
+    def decided(self) -> tuple[Any, ...]:
+        return self.columns, self.rows, self.by_position

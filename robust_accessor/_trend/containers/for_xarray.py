@@ -10,14 +10,15 @@ import xarray as xr
 
 from robust_accessor._adapters.common import times
 from robust_accessor._adapters.common.dtypes import is_duration
-from robust_accessor._adapters.interface import Call, ExtraAxis, TrendRequest
+from robust_accessor._adapters.interface import Call, ExtraAxis
 from robust_accessor._adapters.xarray_objects.conventions import variables_of
 from robust_accessor._adapters.xarray_objects.samples import align_to, key_along_dims, numbered
 from robust_accessor._adapters.xarray_objects.upstream import ArrayOrDataset, Grouped
 from robust_accessor._core.errors import format_names
+from robust_accessor._core.tables import Schema
 from robust_accessor._core.types import Array, Numbers
-from robust_accessor._engine.samples import Schema
 from robust_accessor._rank_tests.containers.for_xarray import XarrayComparison
+from robust_accessor._trend.request import TrendRequest
 from robust_accessor._trend.statistics.trend import SLOPES
 
 

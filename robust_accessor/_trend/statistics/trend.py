@@ -9,10 +9,11 @@ from typing import ClassVar
 import numpy as np
 import scipy
 
+from robust_accessor._core.tables import Schema
 from robust_accessor._core.types import Floats, Ints, Numbers
 from robust_accessor._engine.ordered import SortedTile, difference
 from robust_accessor._engine.quantiles import median_from_middle
-from robust_accessor._engine.samples import Schema, WholeSampleStatistic
+from robust_accessor._engine.samples import WholeSampleStatistic
 from robust_accessor._rank_tests.statistics.correlation import Concordance, complete_cases
 from robust_accessor._rank_tests.statistics.inference import TailProbabilities
 from robust_accessor._trend.statistics.autocorrelation import Memory

@@ -249,7 +249,7 @@ def _start(
     samples = cells * int(plan.groups[-1])
     budget = Budget(sketch_points(memory, samples, ranks), task_values(memory), tries, ranks)
     if samples == 0:
-        return Progress(statistic, budget, (), result=np.empty((statistic.fields, 0)))
+        return Progress(statistic, budget, (), result=np.empty((statistic.schema.n_rows, 0)))
     asks = DryRun(statistic)
     scan = OverviewScan(budget.points if asks.selections else 1, asks.opens_with_sums)
     if not asks.selections:

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from robust_accessor._core.tables import ResultTable
 from robust_accessor._core.types import Bools, Floats, Ints
 from robust_accessor._engine import tiles
 from robust_accessor._engine.lazy.passes.scans import FourthScan, Overview
@@ -134,7 +135,8 @@ def next_question(
 ) -> Floats | Question:
     """The statistic's result or its next question. ``hopeful`` is for a trial on guesses."""
     try:
-        return np.array(statistic(_KnownAnswers(overview, answers, hopeful)), np.float64)
+        fields = statistic(_KnownAnswers(overview, answers, hopeful))
+        return ResultTable.from_fields(statistic.schema, fields).array
     except _Open as stop:
         return stop.args[0]
 

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from robust_accessor._core.types import Floats, Ints, Numbers
-from robust_accessor._engine.batch import MovingOp, Timeline, Window
+from robust_accessor._engine import kernels
 from robust_accessor._engine.eager import numpy_only
 from robust_accessor._engine.eager.grouping import Grouping
 from robust_accessor._engine.eager.warm_up import should_use_kernels
 from robust_accessor._engine.tiles import read_only
-from robust_accessor._rolling import kernels
+from robust_accessor._engine.windows import Timeline, Window
 
 
 def _check(times: Numbers, ends: Ints, drop: str) -> None:
@@ -47,11 +47,6 @@ def _float_spans(times: Floats, ends: Ints, window: Window) -> tuple[Ints, Ints]
     return start, keys.searchsorted(keyed(latest), "right") if window.center else places + 1
 
 
-def depth_of(op: MovingOp) -> int:
-    """A line runs between kept values, so it takes their windows too."""
-    return 2 if op == "interpolate" else 1
-
-
 class WindowIndex:
     """The rows that have a group, one group after another, and the window of each.
 
@@ -78,7 +73,7 @@ class WindowIndex:
             assert times is not None
             start, stop = np.empty((2, self.size), np.int64)
             self._spans = start, stop
-            find = kernels.windows.find_spans if compiled else numpy_only.find_spans
+            find = kernels.window_spans.find_spans if compiled else numpy_only.find_spans
             find(
                 read_only(times.view(np.int64)), self.ends, *self._window.ticks(times), start, stop
             )

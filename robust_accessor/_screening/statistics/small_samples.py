@@ -11,9 +11,8 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from robust_accessor._core.types import Floats, Ints
+from robust_accessor._engine.quantiles import NORMAL_MAD
 
-#: The MAD of the standard normal distribution, which is its 0.75 quantile: d(n) in the limit.
-NORMAL_MAD = 0.6744897501960817
 #: The least n that has a cutoff.
 LEAST_SIZE = 5
 SIMULATED = Path(__file__).with_name("simulated_cutoffs.csv")
