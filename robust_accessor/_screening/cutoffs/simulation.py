@@ -10,7 +10,9 @@ from math import ceil, pi, sqrt
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from robust_accessor._core.tables import ResultTable
 from robust_accessor._core.types import Floats
+from robust_accessor._engine.batch import SCORE_PARAMETERS
 from robust_accessor._engine.eager.eager_batch import EagerBatch
 from robust_accessor._engine.eager.threads import map_in_threads, split_range
 from robust_accessor._screening.cutoffs.minimax import GRID, STEP, Totals
@@ -52,7 +54,11 @@ def _paired_normal(slash: Floats, limit: float) -> Floats:
 
 def _curve(tile: Floats) -> tuple[Floats, float]:
     """The total of the squared means at each cutoff of the grid, and that of the MADs."""
-    median, mad, _ = EagerBatch.of(tile, (1,), None).reduce(Score("inf", False))[:, 0]
+    parameters = EagerBatch.of(tile, (1,), None).reduce(Score("inf", False))
+    if not isinstance(parameters, ResultTable):
+        parameters = ResultTable(SCORE_PARAMETERS, parameters)
+    median = parameters["center"][0]
+    mad = parameters["divisor"][0]
     steps = np.zeros(GRID.size)
     add_badness_steps(tile, median, mad, STEP, steps)
     return steps.cumsum(), float(mad.sum())
