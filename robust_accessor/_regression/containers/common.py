@@ -1,26 +1,24 @@
 """What the user asked to fit, and what they are told of fits that went wrong."""
 
-from collections import Counter
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from math import prod
 
 import numpy as np
 import scipy
 
-from robust_accessor._core import limits
-from robust_accessor._core.errors import WarnOnce, format_names, warn
+from robust_accessor._core.errors import WarnOnce, warn
 from robust_accessor._core.tables import ResultTable
 from robust_accessor._core.types import Array, Floats, Ints, is_lazy
 from robust_accessor._engine.batch import Columns
 from robust_accessor._engine.legacy import watched
+from robust_accessor._regression.design import TERM as TERM
+from robust_accessor._regression.design import term_names as term_names
 from robust_accessor._regression.fitting import Fitting
 from robust_accessor._regression.request import RegressionRequest
 from robust_accessor._regression.statistics import dispersion, fits, gross_errors, sandwich
 from robust_accessor._regression.statistics.covariance.mcd import Scatter
 from robust_accessor._regression.statistics.models import Model
-
-INTERCEPT, TERM = "intercept", "term"
 
 #: Names the fit at a place of the flat statuses, if there are many.
 Label = Callable[[int], object] | None
@@ -118,19 +116,6 @@ def as_response(request: RegressionRequest, kind: str) -> RegressionRequest:
 def require_response(request: RegressionRequest, kind: str) -> None:
     if request.y is None or not isinstance(request.y, Hashable):
         raise TypeError(f"y must name the one {kind} that is the response, not {request.y!r}.")
-
-
-def term_names(names: Iterable[Hashable], response: Hashable, intercept: bool) -> list[Hashable]:
-    terms = [INTERCEPT, *names] if intercept else list(names)
-    limits.TERMS.check(len(terms), f"A model of {len(terms):,} columns", "Name fewer predictors.")
-    if not terms:
-        raise ValueError("The model has no terms. Name a predictor in x, or keep the intercept.")
-    if response is not None and response in terms[intercept:]:
-        raise ValueError(f"{response!r} is both the response and a predictor. Take it out of x.")
-    if repeated := [name for name, count in Counter(terms).items() if count > 1]:
-        cure = " or pass intercept=False" if INTERCEPT in repeated and intercept else ""
-        raise ValueError(f"Two terms are named {format_names(repeated)}. Drop or rename one{cure}.")
-    return terms
 
 
 def fitted(columns: Columns, fitting: Fitting, label: Label, row_label: RowLabel = None) -> Array:

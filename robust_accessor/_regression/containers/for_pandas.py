@@ -44,6 +44,7 @@ from robust_accessor._regression.containers.common import (
     term_names,
 )
 from robust_accessor._regression.containers.date_order import index_date_numbers
+from robust_accessor._regression.design import Design as Design
 from robust_accessor._regression.fitting import Fitting
 from robust_accessor._regression.formulas import design
 from robust_accessor._regression.request import CovarianceRequest, RegressionRequest
@@ -83,13 +84,6 @@ class TermLabels(NamedTuple):
         frame = pd.DataFrame(dict(enumerate(cells)), index.view(), copy=False)
         frame.columns = pd.Index(names)
         return frame
-
-
-class Design(NamedTuple):
-    terms: TermLabels
-    columns: list[Numbers]  # as a ``Fitting`` takes them
-    used: list[Hashable]  # the names of the columns that they come from, beside the request's
-    formula_data: design.FormulaData | None = None
 
 
 def _numbers(column: pd.Series, dtypes_only: bool) -> Numbers:
