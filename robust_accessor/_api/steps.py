@@ -1,4 +1,4 @@
-"""The step that several features share: one number for each sample."""
+"""Steps that several features share."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,10 @@ from robust_accessor._engine.samples import AnyStatistic
 
 @dataclass(frozen=True)
 class SingleStatistic(Step[SummaryContainer]):
-    """A statistic of one field, shaped as ``median`` is, or ``quantile``."""
+    """Computes a statistic that has one field, and shapes the result as ``median()`` would.
+
+    With ``along``, the field is a vector, and the result is shaped like that of ``quantile()``.
+    """
 
     statistic: AnyStatistic
     along: ExtraAxis | None = None

@@ -1,0 +1,1 @@
+"""Quantiles, robust estimates of location and scale, and the ESD test for outliers."""

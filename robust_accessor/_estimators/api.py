@@ -1,72 +1,32 @@
-"""``quantile``, ``location``, ``scale`` and ``esd_test``."""
+"""The public functions ``quantile``, ``location``, ``scale`` and ``esd_test``."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
 from robust_accessor._adapters import run
-from robust_accessor._adapters.interface import (
-    By,
-    ExtraAxis,
-    Scope,
-    Step,
-    ValuesContainer,
-    ValuesRequest,
-)
+from robust_accessor._adapters.interface import By, ExtraAxis, Scope, ValuesRequest
 from robust_accessor._api import returns
 from robust_accessor._api.annotations import Data, Names, Partner, QuantileMethod
 from robust_accessor._api.steps import SingleStatistic
-from robust_accessor._core import validation
-from robust_accessor._core.errors import UnscreenedWarning, warn
-from robust_accessor._core.sample_labels import format_affected_samples
-from robust_accessor._engine.quantiles import QUANTILE_METHODS, WEIGHTED_METHODS
-from robust_accessor._estimators.statistics import esd
+from robust_accessor._core.validation import validate_choice, validate_probability
+from robust_accessor._engine.quantiles import WEIGHTED_METHODS
+from robust_accessor._estimators.statistics.esd import Esd
 from robust_accessor._estimators.statistics.location_and_scale import (
     LOCATIONS,
     SCALES,
-    WEIGHTED,
-    estimator,
+    WEIGHTED_ESTIMATORS,
 )
 from robust_accessor._estimators.statistics.quantiles import QuantileStatistic
-from robust_accessor._screening import warnings
-
-
-def _warn_of_flat(news: list[warnings.Watched], total: int | None) -> None:
-    subject = format_affected_samples([(flat > 0, axes) for flat, axes in news], total)
-    warn(
-        f"{subject} mostly one value, and so not normal: the test does not hold there, and takes "
-        "any other value for an outlier. For rounded data use outliers(min_spread=) with their "
-        "step. Leave data that are mostly 0 by nature alone, or test them where they are positive.",
-        UnscreenedWarning,
-    )
-
-
-@dataclass(frozen=True)
-class EsdTest(Step[ValuesContainer]):
-    statistic: esd.Esd
-
-    def __call__(self, data: ValuesContainer) -> object:
-        tables = {place: batch.reduce(self.statistic) for place, batch in enumerate(data.batches)}
-        return data.summary(
-            esd.SCHEMA, list(warnings.reported(data, tables, _warn_of_flat).values())
-        )
-
-
-def _shares(value: object) -> tuple[float, ...]:
-    found = tuple(map(float, validation.validate_numbers("q", value, "[0.16, 0.84]")))
-    if not all(0 <= q <= 1 for q in found):
-        raise ValueError(f"q must lie from 0 to 1, not {value!r}. For 16%, write 0.16.")
-    return found
-
-
-def _request(weights: object, method: str, weighted: tuple[str, ...]) -> ValuesRequest:
-    return ValuesRequest(
-        weights=weights, weights_unsupported_by="" if method in weighted else f"method={method!r}"
-    )
+from robust_accessor._estimators.steps import EsdTest
+from robust_accessor._estimators.validation import (
+    validate_max_outliers,
+    validate_quantiles,
+    values_request,
+)
 
 
 @returns.quantiles
@@ -103,16 +63,11 @@ def quantile(
     >>> pd.Series([1, 2, 3, 4, 5, float("inf")]).robust.quantile([0.25, 0.75]).to_dict()
     {0.25: 2.0, 0.75: 4.0}
     """
-    along = ExtraAxis("quantile", _shares(q), scalar=np.ndim(q) == 0)
-    if validation.validate_choice("method", method, QUANTILE_METHODS) == "hinges" and any(
-        4 * p % 1 for p in along.labels
-    ):
-        raise ValueError(
-            f'Tukey defined "hinges" only for q of 0, 0.25, 0.5, 0.75 and 1, not {q!r}. For other '
-            "quantiles leave method out."
-        )
-    step = SingleStatistic(QuantileStatistic(along.labels, method), along=along)
-    return run(step, obj, Scope(by, dim, columns), _request(weights, method, WEIGHTED_METHODS))
+    probabilities = validate_quantiles(q, method)
+    along = ExtraAxis("quantile", probabilities, scalar=np.ndim(q) == 0)
+    step = SingleStatistic(QuantileStatistic(probabilities, method), along)
+    request = values_request(weights, method, WEIGHTED_METHODS)
+    return run(step, obj, Scope(by, dim, columns), request)
 
 
 @returns.estimates
@@ -147,13 +102,9 @@ def location(
     >>> print(round(pd.Series([1, 2, 3, 5, 100]).robust.location("huber"), 3))
     3.862
     """
-    statistic = estimator(validation.validate_choice("method", method, LOCATIONS), "location")
-    return run(
-        SingleStatistic(statistic),
-        obj,
-        Scope(by, dim, columns),
-        _request(weights, method, WEIGHTED),
-    )
+    statistic = LOCATIONS[validate_choice("method", method, LOCATIONS)]
+    request = values_request(weights, method, WEIGHTED_ESTIMATORS)
+    return run(SingleStatistic(statistic), obj, Scope(by, dim, columns), request)
 
 
 @returns.estimates
@@ -192,13 +143,9 @@ def scale(
     >>> print(round(pd.Series([1, 2, 3, 4, 100]).robust.scale(), 4))
     1.4826
     """
-    statistic = estimator(validation.validate_choice("method", method, SCALES), "scale")
-    return run(
-        SingleStatistic(statistic),
-        obj,
-        Scope(by, dim, columns),
-        _request(weights, method, WEIGHTED),
-    )
+    statistic = SCALES[validate_choice("method", method, SCALES)]
+    request = values_request(weights, method, WEIGHTED_ESTIMATORS)
+    return run(SingleStatistic(statistic), obj, Scope(by, dim, columns), request)
 
 
 @returns.summary
@@ -250,17 +197,6 @@ def esd_test(
     >>> values.robust.esd_test()[["n_outliers", "lower", "upper"]].tolist()
     [1, 1.0, 9.0]
     """
-    most = (
-        None
-        if max_outliers is None
-        else validation.validate_integer("max_outliers", max_outliers, 1)
-    )
-    statistic = esd.Esd(
-        most and min(most, 2**62), validation.validate_probability("alpha", alpha, 0.05)
-    )
-    return run(
-        EsdTest(statistic),
-        obj,
-        Scope(by, dim, columns),
-        ValuesRequest(weights_unsupported_by="esd_test"),
-    )
+    statistic = Esd(validate_max_outliers(max_outliers), validate_probability("alpha", alpha, 0.05))
+    request = ValuesRequest(weights_unsupported_by="esd_test")
+    return run(EsdTest(statistic), obj, Scope(by, dim, columns), request)

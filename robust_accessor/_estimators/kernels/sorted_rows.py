@@ -1,59 +1,103 @@
-"""Walks along sorted rows, each with ``n`` values and then +inf."""
+"""The loops of the Sn scale and of the ESD test.
+
+Both take a sorted tile: row ``s`` holds ``n[s]`` values in ascending order, and then +inf.
+"""
 
 import numpy as np
 
 from robust_accessor._core.types import Floats, Ints
 from robust_accessor._engine.kernels.jit import helper, kernel, unsigned
 
+# The rows of the array of cumulative sums.
+_SUM = 0
+_SUM_OF_SQUARES = 1
+
 
 @kernel
 def median_distances(tile: Floats, n: Ints, out: Floats) -> None:
-    """For each value, the high median of its distances from all, itself included.
+    """For each value, find the high median of its distances from all values, itself included.
 
-    The values nearest to it are a run, which moves up as the value does.
+    The high median of n distances has the rank n // 2, counted from 0. The values within that
+    distance form a window of the sorted row, so the median is the distance to the window's farther
+    end. The window only moves up as the value does, so a row takes O(n) time.
+
+    ``out`` has the shape of ``tile``.
     """
-    for s in range(tile.shape[0]):
-        x, rank, low = tile[s], n[s] >> 1, 0
-        for i in range(n[s]):
+    for sample in range(tile.shape[0]):
+        x = tile[sample]
+        rank = n[sample] >> 1
+        start = 0
+        for i in range(n[sample]):
+            # Slide the window while the next value above it is nearer than its lowest value.
             while (
-                low + rank + 1 < n[s]
-                and x[i] - x[unsigned(low)] > x[unsigned(low + rank + 1)] - x[i]
+                start + rank + 1 < n[sample]
+                and x[i] - x[unsigned(start)] > x[unsigned(start + rank + 1)] - x[i]
             ):
-                low += 1
-            out[s, i] = max(abs(x[i] - x[unsigned(low)]), abs(x[unsigned(low + rank)] - x[i]))
+                start += 1
+            to_lowest = abs(x[i] - x[unsigned(start)])
+            to_highest = abs(x[unsigned(start + rank)] - x[i])
+            out[sample, i] = max(to_lowest, to_highest)
+
+
+@helper
+def _half_difference(x: Floats, i: int, j: int) -> float:
+    """Return (x[i] - x[j]) / 2. Halving first prevents overflow."""
+    return x[unsigned(i)] / 2 - x[unsigned(j)] / 2
 
 
 @helper
 def _sum_outward(x: Floats, middle: int, end: int, unit: float, sums: Floats) -> None:
-    first = second = 0.0
-    step = 1 if end > middle else -1
-    for j in range(middle, end + step, step):
-        d = (x[unsigned(j)] / 2 - x[unsigned(middle)] / 2) / unit
-        first, second = first + d, second + d * d
-        sums[0, unsigned(j)], sums[1, unsigned(j)] = first, second
+    """Accumulate the scaled deviations from ``x[middle]``, and their squares, up to ``end``."""
+    total = 0.0
+    squares = 0.0
+    direction = 1 if end > middle else -1
+    for j in range(middle, end + direction, direction):
+        deviation = _half_difference(x, j, middle) / unit
+        total += deviation
+        squares += deviation * deviation
+        sums[_SUM, unsigned(j)] = total
+        sums[_SUM_OF_SQUARES, unsigned(j)] = squares
 
 
 @kernel
-def peel(tile: Floats, n: Ints, steps: Ints, sums: Floats, scores: Floats, places: Ints) -> None:
-    """Take off the value farthest from the mean, again and again, while the rest differ.
+def remove_extremes(
+    tile: Floats, n: Ints, n_steps: Ints, sums: Floats, scores: Floats, positions: Ints
+) -> None:
+    """Repeatedly remove the value farthest from the mean, until the remaining values are equal.
 
-    Each step gives that distance in standard deviations, and the value's place. There are fewer
-    steps than half of the values. Sums run outward from the middle, so none is ever subtracted.
+    ``scores`` gets that distance in standard deviations, and ``positions`` the value's position in
+    its row. Both have the shape (samples, steps). ``sums`` is scratch space of shape (2, width).
+
+    Subtracting a huge outlier from a running sum would lose the digits of the other values. So
+    sums are accumulated outward from the middle value, and the sum of any remaining range is that
+    of its two halves. ``n_steps`` must be less than half of ``n``, so that the middle remains.
     """
-    for s in range(tile.shape[0]):
-        x, low, high, middle, unit = tile[s], 0, n[s] - 1, n[s] >> 1, np.inf
-        for step in range(steps[s]):
-            width, m = x[unsigned(high)] / 2 - x[unsigned(low)] / 2, high - low + 1
-            if width == 0:
+    for sample in range(tile.shape[0]):
+        x = tile[sample]
+        low = 0
+        high = n[sample] - 1
+        middle = n[sample] >> 1
+        unit = np.inf
+        for step in range(n_steps[sample]):
+            half_range = _half_difference(x, high, low)
+            if half_range == 0:
                 break
-            if width < 1e-100 * unit:  # The squares must stay within the range of float64.
-                unit = width
+            # Sum at the first step, and again in a smaller unit before the squares can underflow.
+            if half_range < 1e-100 * unit:
+                unit = half_range
                 _sum_outward(x, middle, low, unit, sums)
                 _sum_outward(x, middle, high, unit, sums)
-            total = sums[0, unsigned(low)] + sums[0, unsigned(high)]
-            squares = sums[1, unsigned(low)] + sums[1, unsigned(high)] - total * total / m
-            below = total / m - (x[unsigned(low)] / 2 - x[unsigned(middle)] / 2) / unit
-            above = (x[unsigned(high)] / 2 - x[unsigned(middle)] / 2) / unit - total / m
-            scores[s, step] = max(below, above) / np.sqrt(squares / (m - 1))
-            places[s, step] = low if below > above else high
-            low, high = low + int(below > above), high - int(below <= above)
+
+            count = high - low + 1
+            total = sums[_SUM, unsigned(low)] + sums[_SUM, unsigned(high)]
+            squares = sums[_SUM_OF_SQUARES, unsigned(low)] + sums[_SUM_OF_SQUARES, unsigned(high)]
+            mean = total / count
+            std = np.sqrt((squares - total * total / count) / (count - 1))
+
+            distance_below = mean - _half_difference(x, low, middle) / unit
+            distance_above = _half_difference(x, high, middle) / unit - mean
+            scores[sample, step] = max(distance_below, distance_above) / std
+            positions[sample, step] = low if distance_below > distance_above else high
+            # Adding the comparisons avoids a branch that the CPU could not predict.
+            low += int(distance_below > distance_above)
+            high -= int(distance_below <= distance_above)

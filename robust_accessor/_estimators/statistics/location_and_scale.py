@@ -1,140 +1,229 @@
-"""Robust estimates of a sample's centre and of its spread."""
+"""Robust estimates of the centre and the spread of each sample.
 
+``LOCATIONS`` and ``SCALES``, at the end, map the user's ``method`` to a statistic. The median, the
+MAD and the IQR need only quantiles, so they accept weights and samples of any length. The other
+estimators need each whole sample, sorted. Every scale estimates the standard deviation of normal
+data.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import erf, exp, pi
-from typing import ClassVar, Literal
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from robust_accessor._core.types import Floats
+from robust_accessor._core.tables import Fields, Schema
+from robust_accessor._core.types import Floats, Ints
 from robust_accessor._engine.ordered import SortedTile
 from robust_accessor._engine.quantiles import NORMAL_MAD, Quantiles, quantiles_of
 from robust_accessor._engine.samples import AnyStatistic, Samples, WholeSampleStatistic
 from robust_accessor._estimators import kernels
 
-# The constants of Qn and Sn, and their factors from n = 2 on, are those of R's robustbase.
-_QN, _SN = 2.21914, 1.1926
+# The consistency constants of Qn and Sn, and their correction factors for n = 2, 3 and so on, are
+# those of R's robustbase.
+_QN_CONSTANT = 2.21914
 _QN_FACTORS = (
     0.399356, 0.99365, 0.51321, 0.84401, 0.6122, 0.85877, 0.66993, 0.87344, 0.72014, 0.88906,
     0.75743,
 )  # fmt: skip
+_SN_CONSTANT = 1.1926
 _SN_FACTORS = (0.743, 1.851, 0.954, 1.351, 0.993, 1.198, 1.005, 1.131)
-#: As in R's MASS::huber: its factor for the MAD, where values are clipped, and when it stops.
-_HUBER_MAD, _HUBER_K, _HUBER_STEP = 1.4826, 1.5, 1e-6
-#: The mean square of a normal value that is held within 3 MADs.
-_TAU = (
-    (1 - (_B := 3 * NORMAL_MAD) ** 2) * erf(_B / 2**0.5)
-    + _B**2
-    - _B * exp(-(_B**2) / 2) * (2 / pi) ** 0.5
-)
+
+# These are as in R's MASS::huber. The last two are in units of the scaled MAD.
+_HUBER_MAD_FACTOR = 1.4826
+_HUBER_CLIP = 1.5
+_HUBER_TOLERANCE = 1e-6
 
 
-def _mad(of: Quantiles) -> Floats:
-    return of.mad() / NORMAL_MAD
+def _clipped_normal_variance(limit: float) -> float:
+    """Return the variance of a standard normal variable that is clipped to [-limit, limit]."""
+    probability_inside = erf(limit / 2**0.5)
+    tail_term = limit * exp(-(limit**2) / 2) * (2 / pi) ** 0.5
+    return (1 - limit**2) * probability_inside + limit**2 - tail_term
 
 
-def _iqr(of: Quantiles) -> Floats:
-    q1, q3 = of.quartiles()
+#: The tau scale clips deviations at this many MADs.
+_TAU_CLIP = 3
+_TAU_NORMAL_VARIANCE = _clipped_normal_variance(_TAU_CLIP * NORMAL_MAD)
+
+
+def _mad_scale(quantiles: Quantiles) -> Floats:
+    return quantiles.mad() / NORMAL_MAD
+
+
+def _iqr_scale(quantiles: Quantiles) -> Floats:
+    q1, q3 = quantiles.quartiles()
+    # Halving each quartile first prevents overflow.
     return (q3 / 2 - q1 / 2) / NORMAL_MAD
 
 
-def _corrected(raw: Floats, sample: SortedTile, small: tuple[float, ...], large: Floats) -> Floats:
-    listed = np.take([np.nan, 0, *small], sample.n, mode="clip")
-    return raw * np.where(sample.n < len(small) + 2, listed, large)
+def _correction_factor(n: Ints, tabulated: tuple[float, ...], otherwise: Floats) -> Floats:
+    """Return the small-sample factor from a table that starts at n = 2, or else ``otherwise``."""
+    # The scale of no values is NaN, and the scale of one value is 0.
+    by_size = [np.nan, 0, *tabulated]
+    return np.where(n < len(by_size), np.take(by_size, n, mode="clip"), otherwise)
 
 
 def qn_scale(sample: SortedTile) -> Floats:
-    """Of Rousseeuw and Croux (1993): about the first quartile of the distances between values."""
-    n, half = sample.n, sample.n // 2 + 1
-    # Among all n * n differences, those of i < j follow their negatives and n zeros.
-    rank = n * (n + 1) // 2 + half * (half - 1) // 2 - 1
-    raw = np.abs(sample.differences(sample).select(rank[np.newaxis])[0])
-    odd, even = 1.60188 - (2.1284 + 5.172 / n) / n, 3.67561 + (1.9654 + (6.987 - 77 / n) / n) / n
-    return _QN * _corrected(raw, sample, _QN_FACTORS, n / (n + np.where(n & 1, odd, even)))
+    """Return Qn, which is about the first quartile of the distances between two values.
+
+    See Rousseeuw and Croux (1993).
+    """
+    n = sample.n
+    half = n // 2 + 1
+    rank_among_distances = half * (half - 1) // 2 - 1
+    # Among all n * n differences, the distances come after their negatives and after n zeros.
+    rank = n * (n + 1) // 2 + rank_among_distances
+    distance = np.abs(sample.differences(sample).select(rank[np.newaxis])[0])
+
+    bias_if_odd = 1.60188 - (2.1284 + 5.172 / n) / n
+    bias_if_even = 3.67561 + (1.9654 + (6.987 - 77 / n) / n) / n
+    bias = np.where(n & 1, bias_if_odd, bias_if_even)
+    factor = _correction_factor(n, _QN_FACTORS, otherwise=n / (n + bias))
+    return _QN_CONSTANT * (distance * factor)
 
 
-def _sn(sample: SortedTile) -> Floats:
-    """Of Rousseeuw and Croux (1993): the median of each value's median distance from all."""
-    n, each = sample.n, np.full(sample.values.shape, np.inf)
-    kernels.sorted_rows.median_distances(*sample, each)
-    raw = SortedTile(np.sort(each), n).candidates().select((n - 1) >> 1)
-    return _SN * _corrected(raw, sample, _SN_FACTORS, np.where(n & 1, n / (n - 0.9), 1))
+def _sn_scale(sample: SortedTile) -> Floats:
+    """Return Sn, the low median of each value's median distance from all values.
+
+    See Rousseeuw and Croux (1993).
+    """
+    n = sample.n
+    distances = np.full(sample.values.shape, np.inf)
+    kernels.sorted_rows.median_distances(sample.values, n, distances)
+    low_median = SortedTile(np.sort(distances), n).candidates().select((n - 1) // 2)
+
+    factor = _correction_factor(n, _SN_FACTORS, otherwise=np.where(n & 1, n / (n - 0.9), 1))
+    return _SN_CONSTANT * (low_median * factor)
 
 
-def _biweight_terms(sample: SortedTile, c: float) -> tuple[Floats, Floats, Floats, Floats]:
-    """The median, the MAD, each deviation u in c MADs, and 1 - u². Both are 0 from |u| = 1 on."""
-    median, off, mad = sample.deviations()
-    u = off / mad[:, np.newaxis] / c
-    near = np.abs(u) < 1
-    return median, mad, np.where(near, u, 0.0), np.where(near, 1 - u * u, 0.0)
+class _BiweightTerms(NamedTuple):
+    """The terms of Tukey's biweight. ``u`` and ``w`` are tiles, and are 0 beyond the cutoff."""
+
+    median: Floats
+    mad: Floats
+    #: Each value's deviation from the median, as a fraction of the cutoff.
+    u: Floats
+    #: 1 - u², whose square is the value's weight.
+    w: Floats
+
+
+def _biweight_terms(sample: SortedTile, cutoff: float) -> _BiweightTerms:
+    """Return the terms of a biweight whose weights reach 0 at ``cutoff`` MADs from the median."""
+    median, deviations, mad = sample.deviations()
+    u = deviations / mad[:, np.newaxis] / cutoff
+    is_inside = np.abs(u) < 1
+    return _BiweightTerms(
+        median, mad, u=np.where(is_inside, u, 0.0), w=np.where(is_inside, 1 - u * u, 0.0)
+    )
 
 
 def _biweight_location(sample: SortedTile) -> Floats:
-    median, mad, u, w = _biweight_terms(sample, 6)
-    shift = 6 * (u * w * w).sum(axis=1) / (w * w).sum(axis=1)
-    return np.where(mad > 0, median + mad * shift, median)
+    """Return the biweighted mean, as astropy defines it."""
+    cutoff = 6
+    median, mad, u, w = _biweight_terms(sample, cutoff)
+    shift_in_mads = cutoff * (u * w * w).sum(axis=1) / (w * w).sum(axis=1)
+    return np.where(mad > 0, median + mad * shift_in_mads, median)
 
 
 def _biweight_scale(sample: SortedTile) -> Floats:
-    _, mad, u, w = _biweight_terms(sample, 9)
-    size = np.sqrt(sample.n * np.square(u * w * w).sum(axis=1))
-    return np.where(mad > 0, mad * (9 * size / np.abs((w * (1 - 5 * u * u)).sum(axis=1))), mad)
+    """Return the square root of the biweight midvariance, as astropy defines it."""
+    cutoff = 9
+    _, mad, u, w = _biweight_terms(sample, cutoff)
+    numerator = np.sqrt(sample.n * np.square(u * w * w).sum(axis=1))
+    denominator = np.abs((w * (1 - 5 * u * u)).sum(axis=1))
+    return np.where(mad > 0, mad * (cutoff * numerator / denominator), mad)
 
 
 def tau_scale(sample: SortedTile) -> Floats:
-    """The tau scale of Maronna and Zamar (2002), as in robustbase."""
-    _, mad, u, w = _biweight_terms(sample, 4.5)
-    shift = 4.5 * mad * (u * w * w).sum(axis=1) / (w * w).sum(axis=1)
-    centre = sample.candidates().median() + shift
-    z = (sample.values - centre[:, np.newaxis]) / mad[:, np.newaxis]
-    squares = (np.minimum(z * z, 9) * (sample.values < np.inf)).sum(axis=1)
-    return np.where(mad > 0, mad * np.sqrt(squares / sample.n / _TAU), mad)
+    """Return the tau scale of Maronna and Zamar (2002), as in R's robustbase.
+
+    It is the root mean square of the clipped deviations from a biweighted mean.
+    """
+    cutoff = 4.5
+    _, mad, u, w = _biweight_terms(sample, cutoff)
+    shift = cutoff * mad * (u * w * w).sum(axis=1) / (w * w).sum(axis=1)
+    center = sample.candidates().median() + shift
+
+    z = (sample.values - center[:, np.newaxis]) / mad[:, np.newaxis]
+    sum_of_squares = (np.minimum(z * z, _TAU_CLIP**2) * (sample.values < np.inf)).sum(axis=1)
+    return np.where(mad > 0, mad * np.sqrt(sum_of_squares / sample.n / _TAU_NORMAL_VARIANCE), mad)
 
 
-def _huber(sample: SortedTile) -> Floats:
-    """Each step takes the mean of the values, held to a band about the last one."""
-    median, off, mad = sample.deviations()
-    shift, rows = np.zeros(mad.shape), np.flatnonzero(mad > 0)
-    z, present = off[rows] / mad[rows, np.newaxis] / _HUBER_MAD, off[rows] < np.inf
-    while rows.size:
-        held = np.clip(z - shift[rows, np.newaxis], -_HUBER_K, _HUBER_K)
-        step = (held * present).sum(axis=1) / sample.n[rows]
-        if not (moving := np.abs(step) >= _HUBER_STEP).all():
-            rows, z, present, step = rows[moving], z[moving], present[moving], step[moving]
-        shift[rows] += step
-    return median + mad * (_HUBER_MAD * shift)
+def _huber_location(sample: SortedTile) -> Floats:
+    """Return Huber's M-estimate, with the scale fixed at the MAD.
+
+    The estimate starts at the median. Each iteration clips the values to an interval around the
+    estimate, and moves the estimate to their mean.
+    """
+    median, deviations, mad = sample.deviations()
+    shift = np.zeros(mad.shape)
+
+    # The samples that have not converged. ``z`` and ``is_present`` have a row for each.
+    active = np.flatnonzero(mad > 0)
+    z = deviations[active] / mad[active, np.newaxis] / _HUBER_MAD_FACTOR
+    is_present = deviations[active] < np.inf
+    while active.size:
+        clipped = np.clip(z - shift[active, np.newaxis], -_HUBER_CLIP, _HUBER_CLIP)
+        step = (clipped * is_present).sum(axis=1) / sample.n[active]
+        is_moving = np.abs(step) >= _HUBER_TOLERANCE
+        if not is_moving.all():
+            active = active[is_moving]
+            z = z[is_moving]
+            is_present = is_present[is_moving]
+            step = step[is_moving]
+        shift[active] += step
+    return median + mad * (_HUBER_MAD_FACTOR * shift)
 
 
+_FROM_QUANTILES: dict[str, Callable[[Quantiles], Floats]] = {
+    "median": Quantiles.median,
+    "mad": _mad_scale,
+    "iqr": _iqr_scale,
+}
+_FROM_SORTED: dict[str, Callable[[SortedTile], Floats]] = {
+    "huber": _huber_location,
+    "biweight location": _biweight_location,
+    "qn": qn_scale,
+    "sn": _sn_scale,
+    "biweight scale": _biweight_scale,
+}
+_SCHEMA = Schema(("estimate",))
+
+
+# These statistics hold the name of a function, because the repr of a function is not deterministic.
 @dataclass(frozen=True)
 class _FromQuantiles:
     name: str
-    fields: ClassVar[int] = 1
+    schema: ClassVar[Schema] = _SCHEMA
 
-    def __call__(self, samples: Samples) -> list[Floats]:
-        return [_FROM_QUANTILES[self.name](quantiles_of(samples))]
+    def __call__(self, samples: Samples) -> Fields:
+        estimator = _FROM_QUANTILES[self.name]
+        return {"estimate": estimator(quantiles_of(samples))}
 
 
 @dataclass(frozen=True)
 class _FromSorted(WholeSampleStatistic):
     name: str
-    fields: ClassVar[int] = 1
+    schema: ClassVar[Schema] = _SCHEMA
 
-    def __call__(self, first: Floats, second: Floats | None) -> list[Floats]:
-        return [_FROM_SORTED[self.name](SortedTile.of(first))]
+    def __call__(self, first: Floats, second: Floats | None) -> Fields:
+        estimator = _FROM_SORTED[self.name]
+        return {"estimate": estimator(SortedTile.of(first))}
 
 
-_FROM_QUANTILES = {"median location": Quantiles.median, "mad scale": _mad, "iqr scale": _iqr}
-_FROM_SORTED = {
-    "huber location": _huber,
-    "biweight location": _biweight_location,
-    "qn scale": qn_scale,
-    "sn scale": _sn,
-    "biweight scale": _biweight_scale,
+LOCATIONS: dict[str, AnyStatistic] = {
+    "median": _FromQuantiles("median"),
+    "huber": _FromSorted("huber"),
+    "biweight": _FromSorted("biweight location"),
 }
-WEIGHTED = ("median", "mad", "iqr")
-LOCATIONS, SCALES = ("median", "huber", "biweight"), ("mad", "iqr", "qn", "sn", "biweight")
-
-
-def estimator(method: str, of: Literal["location", "scale"]) -> AnyStatistic:
-    name = f"{method} {of}"
-    return _FromSorted(name) if name in _FROM_SORTED else _FromQuantiles(name)
+SCALES: dict[str, AnyStatistic] = {
+    "mad": _FromQuantiles("mad"),
+    "iqr": _FromQuantiles("iqr"),
+    "qn": _FromSorted("qn"),
+    "sn": _FromSorted("sn"),
+    "biweight": _FromSorted("biweight scale"),
+}
+#: The methods that accept weights.
+WEIGHTED_ESTIMATORS = tuple(_FROM_QUANTILES)
