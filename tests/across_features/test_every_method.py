@@ -1,6 +1,8 @@
 """Every method on every container gives what a DataFrame in memory does, or is a listed refusal.
 
-A new method or argument must join ``CASES``.
+Every argument of every method has a case. ``CASES`` are written by hand, and run on all containers.
+The remaining pairs of a method and an argument are generated from ``EXAMPLES``, and run on fewer
+containers. So a new method must join ``CASES``, and a new argument either list.
 """
 
 import inspect
@@ -118,6 +120,63 @@ WINDOW = {"window": 17, "center": True, "on": "t"}
 #: These say where the values are, so each container has its own.
 PLACES = {"obj", "self", "by", "dim", "columns", "along"}
 
+ROLLING_METHODS = {
+    f"rolling.{name}": function
+    for name, function in vars(robust_accessor.Rolling).items()
+    if not name.startswith("_")
+}
+FUNCTIONS = {name: f for name, f in (METHODS | ROLLING_METHODS).items() if name != "rolling"}
+
+#: Arguments that work together. A method gets those of them that it takes.
+EXAMPLES = [
+    {"k": 3, **SHAPE, "missing": "outlier", "spread": "window", "max_removed": 0.5, "ax": None},
+    {"joint": True, "valid": HIT, "screen_on": "a"},
+    {"joint_by": "t"},
+    {"weights": "t", "intercept": False, "alpha": 0.1},
+    {"fences": ...},
+    {"action": "clip"},
+    {"small_sample": True, "zero_mad": "meanad"},
+    {**TEST, "exact": False, "decimals": 6},
+    {"other": ...},
+    {"between": ARM, "levels": ("v", "u")},
+    {"support": 0.75, "seed": 1},
+]
+#: The same for the methods that fit a model, which need a response.
+MODEL_EXAMPLES = [
+    RESPONSE | {"weights": "t", "intercept": False, "alpha": 0.1, "confidence": 0.9, "ax": None},
+    RESPONSE | {"method": "mm", "seed": 1},
+    HITS | {"family": "binomial", "trials": TRIALS, "firth": True},
+    HITS | {"family": "quasipoisson", "offset": OFFSET},
+]
+
+
+def arguments_of(method):
+    return inspect.signature(FUNCTIONS[method]).parameters.keys() - PLACES
+
+
+def missing_arguments(method, cases):
+    covered = {argument for name, how in cases if name == method for argument in how}
+    return arguments_of(method) - covered
+
+
+def generated_cases():
+    cases = []
+    for method in FUNCTIONS:
+        arguments = arguments_of(method)
+        for example in MODEL_EXAMPLES if "y" in arguments else EXAMPLES:
+            how = {name: value for name, value in example.items() if name in arguments}
+            if not how.keys() & missing_arguments(method, CASES + cases):
+                continue
+            if "between" in arguments and not how.keys() & {"other", "between"}:
+                how["between"] = ARM  # These tests need a second sample.
+            if method.startswith("rolling."):
+                how = {n: "linear" if n == "quantile_method" else v for n, v in how.items()}
+            cases.append((method, how))
+    return cases
+
+
+GENERATED = generated_cases()
+
 ARRAYS = TABLE.to_xarray().set_coords(LABELS).assign_coords(g=("t", TABLE["g"].to_numpy(str)))
 CHUNKED = ARRAYS.copy(
     data={name: ARRAYS[name].chunk(t=17).data.map_blocks(np.copy) for name in "ab"}
@@ -228,15 +287,10 @@ def cells(result, method):
     return found
 
 
-@pytest.mark.filterwarnings("ignore:joint=True has no effect", "ignore:.*given the status")
-@pytest.mark.parametrize("container", CONTAINERS)
-@pytest.mark.parametrize(
-    ("method", "how"), CASES, ids=[f"{i}-{m}" for i, (m, _) in enumerate(CASES)]
-)
-def test_the_cell(method, how, container):
+def check_case(method, how, container, groupings):
     data, alone = CONTAINERS[container]
     lazy = "chunked" in container or "dask" in container
-    for grouping in (None, "by") if "Tree" in container else (None, "by", "GroupBy"):
+    for grouping in groupings:
         if words := refusal(method, how, container):
             with pytest.raises((TypeError, ValueError), match=words):
                 run(method, how, data, alone, grouping)
@@ -259,10 +313,31 @@ def test_the_cell(method, how, container):
             assert cells(result, method) == pytest.approx(wanted, nan_ok=True, rel=1e-9)
 
 
-def test_the_table_has_every_method_and_argument():
-    window = {f"rolling.{n}": f for n, f in vars(robust_accessor.Rolling).items() if n[0] != "_"}
-    assert {method for method, _ in CASES} == (METHODS | window).keys() - {"rolling"}
-    arguments = {
-        name for f in (METHODS | window).values() for name in inspect.signature(f).parameters
-    }
-    assert arguments - PLACES == {name for _, how in CASES for name in how} | WINDOW.keys()
+def each_case(cases):
+    ids = [f"{number}-{method}" for number, (method, _) in enumerate(cases)]
+    return pytest.mark.parametrize(("method", "how"), cases, ids=ids)
+
+
+@pytest.mark.filterwarnings("ignore:joint=True has no effect", "ignore:.*given the status")
+@pytest.mark.parametrize("container", CONTAINERS)
+@each_case(CASES)
+def test_the_cell(method, how, container):
+    groupings = (None, "by") if "Tree" in container else (None, "by", "GroupBy")
+    check_case(method, how, container, groupings)
+
+
+@pytest.mark.filterwarnings("ignore:joint=True has no effect", "ignore:.*given the status")
+@pytest.mark.parametrize("container", ["Series", "chunked Dataset", "dask DataFrame"])
+@each_case(GENERATED)
+def test_a_generated_case(method, how, container):
+    check_case(method, how, container, ["by"])
+
+
+@pytest.mark.parametrize("method", FUNCTIONS)
+def test_every_argument_of_the_method_has_a_case(method):
+    assert method in {name for name, _ in CASES}
+    assert missing_arguments(method, CASES + GENERATED) == set()
+
+
+def test_every_argument_of_rolling_is_used():
+    assert inspect.signature(METHODS["rolling"]).parameters.keys() - PLACES == WINDOW.keys()
