@@ -1,4 +1,8 @@
-"""The ``.robust`` object, and its place on the classes of each library."""
+"""Adds ``.robust`` to the classes of pandas, xarray and dask.
+
+Every method is written as a function that takes the object first, such as ``fence(obj, k)``. The
+decorators in ``_api/returns.py`` collect those functions, and ``register`` turns them into methods.
+"""
 
 import sys
 from collections.abc import Callable
@@ -23,10 +27,10 @@ class RobustAccessor:
 
 
 class _Method:
-    """A function as a method of the accessor, with its own signature and docstring.
+    """A descriptor that makes a function a method of the accessor, and keeps its docstring.
 
-    A method is pickled as its owner and its name. Bound to the wrapped object, ``corr`` would
-    come back as that of pandas.
+    It would be simpler to bind the function directly to the user's object. But a bound method is
+    pickled as its object and its name, so ``df.robust.corr`` would be unpickled as ``df.corr``.
     """
 
     def __init__(self, function: Callable[..., object]) -> None:
@@ -34,28 +38,34 @@ class _Method:
         def method(self: RobustAccessor, /, *arguments: object, **keywords: object) -> object:
             return function(self._obj, *arguments, **keywords)
 
-        self._function, self._method = function, method
+        self._function = function
+        self._method = method
 
     def __get__(self, accessor: RobustAccessor | None, owner: type) -> Callable[..., object]:
         return self._function if accessor is None else MethodType(self._method, accessor)
 
 
 class _Attribute:
-    """Makes the accessor anew on each use.
+    """A descriptor that creates a new accessor on each use of ``.robust``.
 
-    The decorators of pandas 2, xarray and dask cache it on the object. That is a cycle, which
-    holds the data until the garbage collector runs. GroupBy classes have no decorator.
+    The registration decorators of pandas 2, xarray and dask cache the accessor on the object. That
+    makes a reference cycle, which keeps the data in memory until the garbage collector runs.
+    GroupBy classes have no such decorator at all.
     """
 
     def __get__(self, obj: object, owner: type) -> RobustAccessor | type[RobustAccessor]:
         return RobustAccessor if obj is None else RobustAccessor(obj)
 
 
+#: In pandas 3 these no longer cache the accessor, so we can use the official way.
 _DECORATORS = {pd.Series: register_series_accessor, pd.DataFrame: register_dataframe_accessor}
 
 
 def _is_taken(cls: type) -> bool:
-    """Ours is known by its module, since a reload makes a new class."""
+    """Return whether another package has already put ``.robust`` on a class.
+
+    We recognise our own accessor by its module's name, because a reload creates a new class.
+    """
     return hasattr(cls, "robust") and getattr(cls.robust, "__module__", None) != __name__
 
 
@@ -75,6 +85,7 @@ def _attach(*libraries: Library) -> None:
 
 
 def register() -> None:
+    """Add ``.robust`` to the libraries that are imported, and to the others when they are."""
     for name, function in METHODS.items():
         setattr(RobustAccessor, name, _Method(function))
     _attach(*(library for library in LIBRARIES if library.MODULE in sys.modules))

@@ -1,4 +1,10 @@
-"""Turns labelled objects into batches of plain arrays, and results back into labelled objects."""
+"""Turns pandas, xarray and dask objects into plain arrays, and puts the labels back on results.
+
+``run`` is the only way from a public function to the data. It finds the library of the user's
+object, and that library builds the container that the request names. ``interface`` defines the
+terms. Each library has a folder with the base classes of its containers, and ``common`` holds what
+the libraries share.
+"""
 
 import sys
 from typing import Any, Protocol
@@ -9,15 +15,16 @@ from robust_accessor._core.errors import combine_warnings, conversion_hint, type
 
 
 class Library(Protocol):
-    """What the ``__init__`` of each library's folder has."""
+    """The interface of the package for one library, such as ``pandas_objects``."""
 
+    #: The library's own module, such as "dask.dataframe".
     MODULE: str
 
     def types(self) -> tuple[type, ...]:
-        """The classes that get ``.robust``. It is called only once ``MODULE`` is imported."""
+        """Return the classes that get ``.robust``. Call this only after ``MODULE`` is imported."""
 
     def run(self, call: Call[Any], obj: Any) -> object:
-        """Do the step on the container that the library's table has for the request."""
+        """Build the container that the request names, and run the step on it."""
 
 
 LIBRARIES: tuple[Library, ...] = (pandas_objects, xarray_objects, dask_frames)
@@ -27,14 +34,14 @@ def library_of(obj: object) -> Library:
     for library in LIBRARIES:
         if library.MODULE in sys.modules and isinstance(obj, library.types()):
             return library
-    cure = conversion_hint(obj) or "Wrap plain values in pandas.Series or xarray.DataArray."
+    hint = conversion_hint(obj) or "Wrap plain values in pandas.Series or xarray.DataArray."
     raise TypeError(
         "Expected a Series, DataFrame, DataArray, Dataset or DataTree, or a GroupBy, from pandas, "
-        f"xarray or dask, not {type_name(obj)}. {cure}"
+        f"xarray or dask, not {type_name(obj)}. {hint}"
     )
 
 
 def run(step: Step[Any], obj: object, scope: Scope, request: Request | None = None) -> object:
-    """The one way from a method to the data."""
+    """Run a step on the user's object, and give at most one warning of each category."""
     with combine_warnings():
         return library_of(obj).run(Call(step, scope, request or ValuesRequest()), obj)

@@ -1,0 +1,1 @@
+"""Result tables, validation, errors and options. This package imports no other of ours."""

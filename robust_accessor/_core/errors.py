@@ -1,4 +1,4 @@
-"""Errors and warnings that more than one layer raises."""
+"""Exception classes, and the parts of error messages that several packages share."""
 
 import inspect
 import os
@@ -12,7 +12,8 @@ from functools import lru_cache
 from itertools import islice
 from typing import Any
 
-_LISTED = 30
+#: The most names that a message lists.
+_MAX_NAMES_LISTED = 30
 
 
 class UnscreenedWarning(UserWarning):
@@ -30,15 +31,20 @@ class UnscreenedWarning(UserWarning):
 
 
 class UnknownName(KeyError, ValueError):
-    """pandas raises KeyError for a label that is not there, and xarray ValueError."""
+    """A column, variable or dimension does not exist.
+
+    pandas users expect a KeyError for this, and xarray users a ValueError, so it is both.
+    """
 
     def __str__(self) -> str:
+        # KeyError would put the message in quotes.
         return str(self.args[0])
 
 
 def format_names(names: Iterable[object]) -> str:
-    shown = [repr(name) for name in islice(names, _LISTED + 1)]
-    if len(shown) > _LISTED:
+    """Return some names for a message, as in "'a', 'b', ...", or "none"."""
+    shown = [repr(name) for name in islice(names, _MAX_NAMES_LISTED + 1)]
+    if len(shown) > _MAX_NAMES_LISTED:
         shown[-1] = "..."
     return ", ".join(shown) or "none"
 
@@ -50,30 +56,31 @@ def format_count(count: int, noun: str) -> str:
 def unknown_name_error(
     argument: str, value: object, kind: str, valid: Iterable[object], hint: str = ""
 ) -> UnknownName:
+    """Return the error for a name that does not exist. ``kind`` is such as "a dimension"."""
     return UnknownName(
         f"{argument}={value!r} is not {kind}. Choose from: {format_names(valid)}.{hint}"
     )
 
 
 def conversion_hint(obj: object) -> str | None:
-    """The way from an object of a library that we do not take, if it is a common one."""
-    kind = type(obj)
-    library = kind.__module__.split(".")[0]
+    """Say how to convert an object from polars, ArviZ or SciPy, or return None for others."""
+    cls = type(obj)
+    library = cls.__module__.split(".")[0]
     if library == "polars":
-        call = ".collect().to_pandas()" if kind.__name__ == "LazyFrame" else ".to_pandas()"
+        call = ".collect().to_pandas()" if cls.__name__ == "LazyFrame" else ".to_pandas()"
         return f"Convert it with {call}."
-    if kind.__name__ == "InferenceData":
+    if cls.__name__ == "InferenceData":
         return "Take a group, such as its .posterior, or convert it all with .to_datatree()."
-    if kind.__name__ == "BootstrapResult":
+    if cls.__name__ == "BootstrapResult":
         return "Take its replicates, as in pd.DataFrame(result.bootstrap_distribution.T)."
     return None
 
 
 def type_name(obj: object) -> str:
-    """With its library, since several have a DataFrame."""
-    kind = type(obj)
-    library = kind.__module__.split(".")[0]
-    return kind.__name__ if library == "builtins" else f"{library}.{kind.__name__}"
+    """Return a name such as "polars.DataFrame". Several libraries use the same class names."""
+    cls = type(obj)
+    library = cls.__module__.split(".")[0]
+    return cls.__name__ if library == "builtins" else f"{library}.{cls.__name__}"
 
 
 def grouped_twice_error() -> ValueError:
@@ -85,7 +92,7 @@ def only_other_grouped_error() -> ValueError:
 
 
 def reject_number_as_name(argument: str, name: object) -> None:
-    """For a name that is not there, and was probably meant as a value."""
+    """Raise if a number names no column, because the user then probably meant it as a value."""
     if argument in ("trials", "offset", "variance", "season") and isinstance(name, int | float):
         raise TypeError(
             f"{argument}={name!r} is no name. It takes an entry for each row: assign those to a "
@@ -97,16 +104,21 @@ def reject_number_as_name(argument: str, name: object) -> None:
 
 def missing_keys_error(keys: Iterable[object]) -> ValueError:
     return ValueError(
-        f"other cannot be grouped like this object, by {format_names(keys)}: it needs those keys under "
-        "the same names. Group it yourself, or put both samples in one table and use between=."
+        f"other cannot be grouped like this object, by {format_names(keys)}: it needs those keys "
+        "under the same names. Group it yourself, or put both samples in one table and use "
+        "between=."
     )
 
 
-_waiting: ContextVar[dict[str, type[Warning]] | None] = ContextVar("waiting", default=None)
+#: The message and the category of each warning, in the order in which they were given.
+HeldWarnings = dict[str, type[Warning]]
+
+#: While this is set, ``warn`` adds to it instead of warning.
+_held_warnings: ContextVar[HeldWarnings | None] = ContextVar("held_warnings", default=None)
 
 
 def current_worker() -> Any:
-    """The worker of dask.distributed that runs this task, if one does."""
+    """Return the dask.distributed worker that runs this task, or None."""
     if "distributed" in sys.modules:
         with suppress(AttributeError, ValueError):
             return sys.modules["distributed"].get_worker()
@@ -114,74 +126,98 @@ def current_worker() -> Any:
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Warn at the first line outside this package, which is the user's, or else from a worker."""
-    if (waiting := _waiting.get()) is not None:
-        waiting[message] = category
+    """Give a warning that points at the user's line of code. All our warnings go through here."""
+    held = _held_warnings.get()
+    if held is not None:
+        held[message] = category
         return
     if current_worker():
-        sys.modules["distributed"].warn(message, category)  # It reaches the clients too.
+        # Unlike warnings.warn, this also sends the warning to the user's client.
+        sys.modules["distributed"].warn(message, category)
         return
-    frame, level = inspect.currentframe(), 1
+
+    # The user's line is in the first frame outside this package.
+    frame = inspect.currentframe()
+    stacklevel = 1
     while frame and frame.f_globals.get("__name__", "").split(".")[0] == "robust_accessor":
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+        frame = frame.f_back
+        stacklevel += 1
+    warnings.warn(message, category, stacklevel=stacklevel)
 
 
 def warn_all_keys_missing(argument: str, names: Iterable[object]) -> None:
     effect = "no row belongs to a fit" if argument == "joint_by" else "no row is in a sample"
     warn(
-        f"No row has a label in {format_names(names)}, so {effect}. Check that {argument}= names the "
-        "right key, or fill in the missing labels.",
+        f"No row has a label in {format_names(names)}, so {effect}. Check that {argument}= "
+        "names the right key, or fill in the missing labels.",
         UnscreenedWarning,
     )
 
 
 @contextmanager
-def hold_warnings() -> Iterator[dict[str, type[Warning]]]:
-    """Holds a block's warnings back, as for a trial that is not about the user's data."""
-    token = _waiting.set(held := dict[str, type[Warning]]())
+def hold_warnings() -> Iterator[HeldWarnings]:
+    """Collect the warnings of a ``with`` block instead of giving them."""
+    held: HeldWarnings = {}
+    token = _held_warnings.set(held)
     try:
         yield held
     finally:
-        _waiting.reset(token)
+        _held_warnings.reset(token)
 
 
-_saying = threading.Lock()
+_warn_once_lock = threading.Lock()
 
 
 @lru_cache(1024)
-def _warn_once_for(call: str, message: str, category: type[Warning]) -> None:
+def _warn_once(call_id: str, message: str, category: type[Warning]) -> None:
+    """Warn. The cache skips a repeat of the same warning from the same call."""
     warn(message, category)
 
 
 class WarnOnce:
-    """A function that the tasks of one lazy call share. Each process gives each warning once."""
+    """Wraps a function that many dask tasks call, so that each process gives each warning once.
 
-    def __init__(self, look: Callable[..., None], *arguments: object) -> None:
-        self._look, self._arguments, self._call = look, arguments, os.urandom(8).hex()
+    Calling the wrapper with a table calls ``function(*arguments, table)``.
+    """
+
+    def __init__(self, function: Callable[..., None], *arguments: object) -> None:
+        self._function = function
+        self._arguments = arguments
+        # The copies that dask sends to the tasks all share this. A later call gets a new one.
+        self._call_id = os.urandom(8).hex()
 
     def __dask_tokenize__(self) -> object:
-        return self._look, self._arguments
+        # Leave out the random id, so that equal calls build equal graphs.
+        return self._function, self._arguments
 
     def __call__(self, table: object) -> None:
         with hold_warnings() as held:
-            self._look(*self._arguments, table)
+            self._function(*self._arguments, table)
         for message, category in held.items():
-            with _saying:
-                _warn_once_for(self._call, message, category)  # type: ignore[arg-type]
+            with _warn_once_lock:
+                _warn_once(self._call_id, message, category)  # type: ignore[arg-type]
 
 
 class combine_warnings:
-    """Joins a block's warnings into one of each category. An error gets them as notes instead."""
+    """Join the warnings of a ``with`` block into one warning for each category.
+
+    If the block raises, the warnings become notes on the exception, since they may explain it.
+    This is a class because ``@contextmanager`` would put a frame of ``contextlib`` on the stack,
+    and ``warn`` would take that frame for the user's code.
+    """
 
     def __enter__(self) -> None:
-        self._messages: dict[str, type[Warning]] = {}
-        self._token = _waiting.set(self._messages)
+        self._held: HeldWarnings = {}
+        self._token = _held_warnings.set(self._held)
 
-    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        _waiting.reset(self._token)
-        for category in dict.fromkeys(self._messages.values()):
-            text = "\n".join(message for message, c in self._messages.items() if c is category)
+    def __exit__(self, error_type: object, error: BaseException | None, traceback: object) -> None:
+        _held_warnings.reset(self._token)
+        messages_by_category: dict[type[Warning], list[str]] = {}
+        for message, category in self._held.items():
+            messages_by_category.setdefault(category, []).append(message)
+
+        for category, messages in messages_by_category.items():
+            text = "\n".join(messages)
             if error is None:
                 warn(text, category)
             else:

@@ -1,33 +1,42 @@
-"""How large a request may be. ``docs/limits.md`` lists these.
+"""Upper limits on the size of a call, so that a mistake raises instead of exhausting memory.
 
-A limit on memory lies about where 64 GB would run out.
+A limit that protects memory is set at about the size where 64 GB would run out.
+``docs/limits.md`` lists the limits for users.
 """
 
 from typing import NamedTuple
 
 
 class TooLarge(ValueError):
-    """A request past a limit."""
+    """A call exceeds one of the limits."""
 
 
 class Limit(NamedTuple):
     most: int
     unit: str
 
-    def check(self, count: int, cause: str, cure: str) -> None:
-        """``count`` may be a lower bound, and ``cause`` is the subject of a sentence."""
+    def check(self, count: int, cause: str, hint: str) -> None:
+        """Raise if ``count`` exceeds the limit.
+
+        ``cause`` starts the error message, as in "One fit of 9 terms", and ``hint`` ends it. The
+        message does not show ``count``, so a caller may stop counting once the limit is passed.
+        """
         if count > self.most:
-            raise TooLarge(f"{cause} would need more than {self.most:,} {self.unit}. {cure}")
+            raise TooLarge(f"{cause} would need more than {self.most:,} {self.unit}. {hint}")
 
 
+#: The terms of a regression, or the columns of a covariance matrix.
 TERMS = Limit(10_000, "terms")
-#: formulaic lists every term before it drops repeats, and for a power every order of the factors.
+#: formulaic expands a formula in full before it drops repeated terms, and it expands a power to
+#: every order of the factors. These two limits apply to that intermediate list.
 EXPANDED = Limit(100_000, "terms before repeats are dropped")
 PRODUCTS = Limit(10_000_000, "products of terms")
-#: A fit holds about four copies of its design.
+#: The design matrix of one fit. A fit holds about four copies of it.
 DESIGN = Limit(2_000_000_000, "values in a design")
 VALUES = Limit(8_000_000_000, "values in memory")
 SAMPLES = Limit(500_000_000, "samples")
+#: The argument ``n`` of ``cutoffs`` and ``calibrate``.
 SIZES = Limit(10_000_000, "sample sizes")
+#: A ``range`` that is given as a list of numbers, such as ``ks``.
 LISTED = Limit(1_000_000, "numbers from a range")
 DRAWS = Limit(10**13, "simulated values")

@@ -1,106 +1,68 @@
-"""Process-wide options, and their defaults. They change what a call costs, not what it returns."""
+"""The options of ``set_options``. They change what a call costs, but not what it returns."""
 
-import inspect
-import multiprocessing
-import os
-import sys
 import threading
 import weakref
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from math import ceil
 from numbers import Integral, Real
-from pathlib import Path
 from typing import Any, Self
 
-#: The modules that run the tasks of dask's local schedulers, and of a cluster.
-_TASK_RUNNERS = ("dask.local", "distributed.worker")
-
-
-def usable_cores(root: Path = Path("/")) -> int:
-    """The cores that the process may run on, or fewer under a CPU quota."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min([cores or 1, *_quotas(root)])
-
-
-def _quotas(root: Path) -> Iterator[int]:
-    """Those of our cgroup and all above it. A container sees its own at the top."""
-    try:
-        lines = (root / "proc/self/cgroup").read_text().splitlines()
-    except (OSError, ValueError):
-        return
-    for line in lines:
-        controllers, _, path = line.partition(":")[2].partition(":")
-        if not controllers:
-            mounts, files = [""], ["cpu.max"]
-        elif "cpu" in controllers.split(","):
-            mounts, files = [controllers, "cpu"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]
-        else:
-            continue
-        group = Path(path.lstrip("/"))
-        for mount in mounts:
-            for level in (group, *group.parents):
-                folder = root / "sys/fs/cgroup" / mount / level
-                with suppress(OSError, ValueError):  # No quota is written "max", or -1.
-                    text = " ".join((folder / name).read_text() for name in files)
-                    quota, period = map(int, text.split())
-                    if quota > 0 and period > 0:
-                        yield ceil(quota / period)
-
-
-def in_dask_task() -> bool:
-    """Whether dask runs this call beside others. Its local schedulers show only in the stack."""
-    if "dask" not in sys.modules:
-        return False
-    main = threading.current_thread() is threading.main_thread()
-    if main and multiprocessing.parent_process() is None:
-        return False
-    frame = inspect.currentframe()
-    while frame and frame.f_globals.get("__name__") not in _TASK_RUNNERS:
-        frame = frame.f_back
-    return frame is not None
+from robust_accessor._core.cores import is_in_dask_task, usable_cores
 
 
 @dataclass(frozen=True)
 class Options:
+    """The options of one call. ``set_options`` explains the first three."""
+
     threads: int
     memory: int = 128 * 2**20
     reread: bool = False
-    #: dask's temporary-directory at the call, where the graph is built later.
+    #: dask's "temporary-directory" at the time of the call. A dask frame records it here, because
+    #: its graph is built later, when dask's configuration may have changed.
     directory: str | None = None
-    #: Whether other work must see the first reading of the source, as for the columns of a frame.
+    #: Whether other tasks use the same first reading of each chunk. That holds for a dask frame,
+    #: whose partitions also supply the other columns and the group keys.
     shared_reading: bool = False
 
 
-def _bytes(memory: object) -> int:
+def _parse_memory(memory: object) -> int:
+    """Return the number of bytes in a number, or in a string such as "512MiB"."""
     from dask.utils import parse_bytes  # noqa: PLC0415
 
-    size = 0
-    if isinstance(memory, str | Real) and not isinstance(memory, bool):
-        with suppress(ValueError, OverflowError):
-            size = parse_bytes(memory if isinstance(memory, str) else float(memory))
-    if size < 1 or (isinstance(memory, str) and not any(map(str.isdigit, memory))):
+    n_bytes = 0
+    with suppress(ValueError, OverflowError):
+        # dask would read a bare unit, such as "MiB", as one of that unit.
+        if isinstance(memory, str) and any(map(str.isdigit, memory)):
+            n_bytes = parse_bytes(memory)
+        elif isinstance(memory, Real) and not isinstance(memory, bool):
+            n_bytes = parse_bytes(float(memory))
+    if n_bytes < 1:
         raise ValueError(f'memory must be a positive size, such as "512MiB", not {memory!r}.')
-    return size
+    return n_bytes
 
 
 @dataclass(eq=False)
 class _Change:
-    """What one call of ``set_options`` has set."""
+    """The values that one call of ``set_options`` has set."""
 
     values: dict[str, Any]
-    call: "weakref.ref[set_options]"
+    #: Once the ``set_options`` object is gone, no ``with`` block can undo the change.
+    owner: "weakref.ref[set_options]"
     thread: threading.Thread
-    is_block: bool = False
+    is_with_block: bool = False
 
 
 class _Settings:
-    """The changes in force, oldest first. Blocks in several threads can end in any order."""
+    """The options in force, kept as a list of changes, oldest first.
+
+    A simple stack would not work, because ``with`` blocks in several threads can end in any order.
+    """
 
     def __init__(self) -> None:
-        self._lock, self._cores = threading.RLock(), usable_cores()
-        self._lasting: dict[str, Any] = {}
+        self._lock = threading.RLock()
+        self._cores = usable_cores()
+        #: The values of the changes that can no longer be undone.
+        self._permanent: dict[str, Any] = {}
         self._changes: list[_Change] = []
         self._update()
 
@@ -110,27 +72,36 @@ class _Settings:
             self._update()
 
     def undo(self, block: _Change) -> None:
-        """The plain calls inside a block end with it."""
+        """End a ``with`` block, and also undo the plain ``set_options`` calls inside it."""
         with self._lock:
-            if block in self._changes:
-                at = self._changes.index(block)
-                later = self._changes[at + 1 :]
-                self._changes[at:] = [c for c in later if c.is_block or c.thread != block.thread]
-                self._update()
+            if block not in self._changes:
+                return
+            position = self._changes.index(block)
+            self._changes[position:] = [
+                change
+                for change in self._changes[position + 1 :]
+                if change.is_with_block or change.thread != block.thread
+            ]
+            self._update()
 
     def _update(self) -> None:
-        while self._changes and self._changes[0].call() is None:  # Nothing can undo it now.
-            self._lasting |= self._changes.pop(0).values
-        values = self._lasting | {k: v for c in self._changes for k, v in c.values.items()}
-        self.usual = replace(Options(self._cores), **values)
-        self.in_task = replace(Options(threads=1), **values)
+        # Fold old changes into one dict, so that the list does not grow for ever.
+        while self._changes and self._changes[0].owner() is None:
+            self._permanent |= self._changes.pop(0).values
+
+        values = dict(self._permanent)
+        for change in self._changes:
+            values |= change.values
+        self.outside_task = replace(Options(threads=self._cores), **values)
+        # dask already runs a task on each core, so more threads would only compete.
+        self.inside_task = replace(Options(threads=1), **values)
 
 
 _settings = _Settings()
 
 
 def current_options() -> Options:
-    return _settings.in_task if in_dask_task() else _settings.usual
+    return _settings.inside_task if is_in_dask_task() else _settings.outside_task
 
 
 class set_options:
@@ -181,7 +152,7 @@ class set_options:
                 raise ValueError(f"threads must be an integer of 1 or more, not {threads!r}.")
             values["threads"] = int(threads)
         if memory is not None:
-            values["memory"] = _bytes(memory)
+            values["memory"] = _parse_memory(memory)
         if reread is not None:
             if not isinstance(reread, bool):
                 raise ValueError(f"reread must be True or False, not {reread!r}.")
@@ -190,7 +161,7 @@ class set_options:
         _settings.add(self._change)
 
     def __enter__(self) -> Self:
-        self._change.is_block = True
+        self._change.is_with_block = True
         return self
 
     def __exit__(self, *exception: object) -> None:

@@ -1,4 +1,7 @@
-"""The axes that a picture is drawn on, and its colours."""
+"""The parts that all plots share: the grid of panels, the legend, the colours and the time units.
+
+A *panel* is one matplotlib Axes, and shows one sample.
+"""
 
 from math import ceil, sqrt
 from types import ModuleType
@@ -12,8 +15,11 @@ if TYPE_CHECKING:
 MOST_PANELS = 36
 _MOST_COLUMNS = 6
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
-KEPT_COLOR, REMOVED_COLOR, MEAN_COLOR, FENCE_COLOR = "#9a9a9a", "#d55e00", "#0072b2", "#000000"
-#: In nanoseconds.
+KEPT_COLOR = "#9a9a9a"
+REMOVED_COLOR = "#d55e00"
+MEAN_COLOR = "#0072b2"
+FENCE_COLOR = "#000000"
+
 NANOSECONDS_PER_UNIT = {
     "ns": 1,
     "\u00b5s": 1e3,
@@ -26,6 +32,7 @@ NANOSECONDS_PER_UNIT = {
 
 
 def pyplot() -> ModuleType:
+    """Import matplotlib, which is an optional dependency."""
     try:
         import matplotlib.pyplot  # noqa: PLC0415
     except ImportError as error:
@@ -43,24 +50,36 @@ def check_panel_count(count: float) -> None:
         )
 
 
-def _cells(count: int, shape: tuple[int, ...]) -> list[tuple[int, int]]:
-    """The row and column of each panel. The last axis of a product runs across."""
-    sizes = [size for size in shape if size > 1]
-    if len(sizes) < 2:
-        columns = 1 if count < 3 else min(ceil(sqrt(count / 1.5)), 4)
-        return [divmod(place, columns) for place in range(count)]
-    cells = [divmod(place, sizes[-1]) for place in range(count)]
-    return cells if sizes[-1] <= _MOST_COLUMNS else [(column, row) for row, column in cells]
+def _grid_positions(count: int, shape: tuple[int, ...]) -> list[tuple[int, int]]:
+    """Return the row and the column of each panel.
+
+    If the samples are a product of labels, such as groups by columns, the last axis of ``shape``
+    runs across the figure. If that axis is too long, it runs down the figure instead.
+    """
+    lengths = [length for length in shape if length > 1]
+    if len(lengths) < 2:
+        # A panel is wider than it is high, so use fewer columns than rows.
+        n_columns = 1 if count < 3 else min(ceil(sqrt(count / 1.5)), 4)
+        return [divmod(panel, n_columns) for panel in range(count)]
+
+    positions = [divmod(panel, lengths[-1]) for panel in range(count)]
+    if lengths[-1] <= _MOST_COLUMNS:
+        return positions
+    return [(column, row) for row, column in positions]
 
 
 def make_axes(count: int, ax: Any, height: float, shape: tuple[int, ...] = ()) -> list["Axes"]:
+    """Return ``count`` panels: from the user's ``ax``, or else in a new figure.
+
+    ``height`` is that of one panel, in inches. ``shape`` is the shape of the samples' labels.
+    """
     check_panel_count(count)
     if count == 0:
         raise ValueError("There is nothing to draw: the data have no groups or no slices.")
     plt = pyplot()
     if ax is not None:
         axes = list(np.ravel(ax))
-        if not all(isinstance(each, plt.Axes) for each in axes):
+        if not all(isinstance(panel, plt.Axes) for panel in axes):
             raise TypeError(f"ax must be a matplotlib Axes, or a sequence of them, not {ax!r}.")
         if len(axes) < count:
             raise ValueError(
@@ -68,44 +87,47 @@ def make_axes(count: int, ax: Any, height: float, shape: tuple[int, ...] = ()) -
                 f"plt.subplots({count}), or leave ax= out."
             )
         return axes[:count]
-    cells = _cells(count, shape)
-    rows, columns = np.max(cells, axis=0) + 1
-    figure = plt.figure(
-        figsize=(max(5.2 * columns, 6.4), height * rows + 0.4), layout="constrained"
-    )
-    grid = figure.add_gridspec(rows, columns)
-    return [figure.add_subplot(grid[cell]) for cell in cells]
+
+    positions = _grid_positions(count, shape)
+    n_rows, n_columns = np.max(positions, axis=0) + 1
+    size = (max(5.2 * n_columns, 6.4), height * n_rows + 0.4)
+    figure = plt.figure(figsize=size, layout="constrained")
+    grid = figure.add_gridspec(n_rows, n_columns)
+    return [figure.add_subplot(grid[position]) for position in positions]
 
 
 def finish_figure(axes: list["Axes"], own_figure: bool, inside: Any = "upper right") -> Any:
-    """Add one legend for all panels, and return them as users get them."""
-    entries: dict[str, object] = {}
+    """Add one legend for all panels, and return one Axes or an array of them.
+
+    If we made the figure, the legend goes below the panels. In the user's figure it goes into the
+    first panel, at the location ``inside``.
+    """
+    handle_by_label: dict[str, object] = {}
     for ax in axes:
         handles, labels = ax.get_legend_handles_labels()
-        entries.update(zip(labels, handles, strict=True))
+        handle_by_label.update(zip(labels, handles, strict=True))
         ax.spines[["top", "right"]].set_visible(False)
-    how: dict[str, Any] = {"handles": list(entries.values()), "labels": list(entries)}
-    if entries and own_figure:
+    legend: dict[str, Any] = {
+        "handles": list(handle_by_label.values()),
+        "labels": list(handle_by_label),
+    }
+    if handle_by_label and own_figure:
         axes[0].figure.legend(
-            **how, loc="outside lower center", ncols=4, frameon=False, fontsize="small"
+            **legend, loc="outside lower center", ncols=4, frameon=False, fontsize="small"
         )
-    elif entries:
-        axes[0].legend(**how, loc=inside, framealpha=0.6, fontsize="x-small")
+    elif handle_by_label:
+        axes[0].legend(**legend, loc=inside, framealpha=0.6, fontsize="x-small")
     return axes[0] if len(axes) == 1 else np.array(axes, object)
 
 
 def escape_mathtext(text: object) -> str:
-    """matplotlib would read what stands between two dollar signs as mathematics."""
+    """Escape dollar signs, because matplotlib reads the text between them as mathematics."""
     return str(text).replace("$", r"\$")
 
 
 def duration_unit(nanoseconds: float) -> str:
-    """The largest that fits twice into a usual duration."""
-    return next(
-        (
-            unit
-            for unit in reversed(NANOSECONDS_PER_UNIT)
-            if nanoseconds >= 2 * NANOSECONDS_PER_UNIT[unit]
-        ),
-        "ns",
-    )
+    """Return the largest unit that fits at least twice into a typical duration."""
+    for unit, length in reversed(NANOSECONDS_PER_UNIT.items()):
+        if nanoseconds >= 2 * length:
+            return unit
+    return "ns"

@@ -1,4 +1,13 @@
-"""The tails of Student's t, for tables in which SciPy's would take most of the time."""
+"""The upper tail of Student's t distribution, for many p-values at once.
+
+With thousands of fits or correlations, ``scipy.special.stdtr`` would take most of the time. This
+module evaluates a series instead, wherever the series is accurate to rounding error.
+
+With ``u = log(1 + t**2 / df)`` and ``rate = df / 2 - 1 / 4``, the two-sided tail is the fraction
+of the integral of ``exp(-rate * v) / sqrt(sinh(v / 2))`` over v > 0 that lies beyond ``u``.
+Expanding the square root in powers of v turns that integral into a sum of incomplete gamma
+functions. Their recurrence reduces the sum to one ``erfc`` and a polynomial in ``u``.
+"""
 
 from math import factorial
 
@@ -7,49 +16,65 @@ import scipy
 
 from robust_accessor._core.types import Floats, Ints
 
-#: The series is good to rounding from this many degrees of freedom, and up to this log(1 + t²/df).
-_LEAST_FREEDOM, _WIDEST = 16, 1.5
-_TERMS = 14
+# The series is used from this many degrees of freedom, and up to this u. SciPy does the rest.
+_SERIES_MIN_DF = 16
+_SERIES_MAX_U = 1.5
+_N_TERMS = 14
 
 
-def _coefficients() -> list[float]:
-    """Those of (sinh(u/2) / (u/2)) ** -0.5, in powers of u²."""
-    c = [1.0]
-    for k in range(1, _TERMS):
-        parts = ((j / 2 - k) * c[k - j] / 4**j / factorial(2 * j + 1) for j in range(1, k + 1))
-        c.append(sum(parts) / k)
-    return c
+def _series_coefficients() -> list[float]:
+    """Return the Taylor coefficients of ``(sinh(v / 2) / (v / 2)) ** -0.5``, in powers of v**2.
 
-
-_SERIES = _coefficients()
-
-
-def _series(u: Floats, rate: Floats) -> Floats:
-    """The share of the integral of exp(-rate v) / sqrt(sinh(v/2)) over v > 0 that lies beyond u.
-
-    Term by term it is a sum of incomplete gamma functions. Their recurrence, run backward,
-    leaves the first of them and a polynomial in u.
+    The base has the coefficients ``1 / (4**j * (2 * j + 1)!)``. The loop is the standard
+    recurrence for a power of a power series.
     """
-    step, weight, polynomial = 1 / rate, np.zeros_like(rate), np.zeros_like(u)
-    for power in range(2 * _TERMS - 2, 0, -1):
-        weight += 0 if power % 2 else _SERIES[power // 2]
-        weight *= step
+    coefficients = [1.0]
+    for k in range(1, _N_TERMS):
+        terms = [
+            (j / 2 - k) * coefficients[k - j] / 4**j / factorial(2 * j + 1) for j in range(1, k + 1)
+        ]
+        coefficients.append(sum(terms) / k)
+    return coefficients
+
+
+_COEFFICIENTS = _series_coefficients()
+
+
+def _two_sided_tail(u: Floats, rate: Floats) -> Floats:
+    """Evaluate the series of the module's docstring. ``rate`` broadcasts against ``u``."""
+    inverse_rate = 1 / rate
+    weight = np.zeros_like(rate)
+    polynomial = np.zeros_like(u)
+    # Run the recurrence from the highest power down, and evaluate the polynomial by Horner's rule.
+    # The operations are in place, because allocation would take much of the time.
+    for power in range(2 * _N_TERMS - 2, 0, -1):
+        if power % 2 == 0:
+            weight += _COEFFICIENTS[power // 2]
+        weight *= inverse_rate
         polynomial *= u
         polynomial += weight
         weight *= power - 0.5
+
+    # 1 + weight is now the whole integral, relative to its first term.
     z = rate * u
-    rest = np.sqrt(z / np.pi) * polynomial / (1 + weight)
-    return (scipy.special.erfcx(np.sqrt(z)) + rest) * np.exp(-z)
+    correction = np.sqrt(z / np.pi) * polynomial / (1 + weight)
+    return (scipy.special.erfcx(np.sqrt(z)) + correction) * np.exp(-z)
 
 
-def t_sf(t: Floats, freedom: Ints) -> Floats:
-    """P(T >= |t|), or NaN without a degree of freedom."""
-    t, freedom = np.broadcast_arrays(np.abs(t), freedom)
-    u, out = np.log1p(t * t / freedom), np.empty(t.shape)
-    near = (freedom >= _LEAST_FREEDOM) & (u <= _WIDEST)
-    if near.any():
-        rate = freedom[near] / 2 - 0.25
-        out[near] = _series(u[near], rate[:1] if (rate == rate[0]).all() else rate) / 2
-    far = freedom[~near]
-    out[~near] = scipy.special.stdtr(np.where(far > 0, far, np.nan), -t[~near])
-    return out
+def t_sf(t: Floats, df: Ints) -> Floats:
+    """Return P(T >= |t|), or NaN where there are no degrees of freedom."""
+    t, df = np.broadcast_arrays(np.abs(t), df)
+    u = np.log1p(t * t / df)
+    tail = np.empty(t.shape)
+
+    use_series = (df >= _SERIES_MIN_DF) & (u <= _SERIES_MAX_U)
+    if use_series.any():
+        rate = df[use_series] / 2 - 0.25
+        if (rate == rate[0]).all():
+            rate = rate[:1]  # The weights are then computed only once.
+        tail[use_series] = _two_sided_tail(u[use_series], rate) / 2
+
+    other_df = df[~use_series]
+    other_df = np.where(other_df > 0, other_df, np.nan)
+    tail[~use_series] = scipy.special.stdtr(other_df, -t[~use_series])
+    return tail

@@ -1,4 +1,4 @@
-"""Array types shared by every layer."""
+"""Type aliases that all packages share."""
 
 from datetime import timedelta
 from typing import Any, TypeAlias
@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
+#: A NumPy array of any dtype.
 Numbers: TypeAlias = NDArray[Any]
-#: A NumPy or a dask array. Naming the second would import dask.
+#: A NumPy array or a dask array. It is ``Any`` because naming dask's class would import dask.
 Array: TypeAlias = Any
+#: A length of time. ``pd.Timedelta`` is a subclass of ``timedelta``.
+Duration = timedelta | np.timedelta64
 
 
 def is_lazy(array: Array) -> bool:
+    """Return whether an object is a dask collection, without importing dask."""
     return hasattr(array, "__dask_graph__")
-
-
-Duration = timedelta | np.timedelta64

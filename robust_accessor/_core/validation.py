@@ -1,4 +1,8 @@
-"""Argument checks. Each returns its argument in the one form that the lower layers take."""
+"""Checks of arguments that several features share.
+
+Each function raises a clear error, or returns the value in the one form that other code expects.
+``argument`` is always the argument's name, for the error message.
+"""
 
 import re
 from collections.abc import Collection, Iterable, Sequence
@@ -14,8 +18,10 @@ from robust_accessor._core import limits
 from robust_accessor._core.errors import format_names
 from robust_accessor._core.types import Duration
 
-#: The parts of a ``DateOffset`` that have one length on any date.
-_FIXED = set("weeks days hours minutes seconds milliseconds microseconds nanoseconds".split())
+#: The parts of a ``DateOffset`` whose length does not depend on the date.
+_FIXED_UNITS = set("weeks days hours minutes seconds milliseconds microseconds nanoseconds".split())
+#: Matches a span that spells out its unit, such as "3 days".
+_SPELLED_OUT_SPAN = re.compile(r"(?i)\d *(days?|hours?|minutes?|[a-z]*seconds?)\b")
 
 
 def validate_choice(argument: str, value: object, valid: Collection[str]) -> str:
@@ -25,7 +31,7 @@ def validate_choice(argument: str, value: object, valid: Collection[str]) -> str
 
 
 def is_number(value: object) -> TypeGuard[float]:
-    """Python counts booleans among the integers, and NumPy its durations."""
+    """Return whether a value is a real number. Booleans and durations only pretend to be."""
     return isinstance(value, Real) and not isinstance(value, bool | np.timedelta64)
 
 
@@ -42,12 +48,12 @@ def validate_number(argument: str, value: object) -> float:
 
 
 def validate_integer(argument: str, value: object, least: int, reason: str = "") -> int:
+    """Return an integer of at least ``least``. ``reason`` explains that limit in the error."""
     if not (is_number(value) and isinstance(value, Integral)):
         raise TypeError(f"{argument} must be an integer, not {value!r}.")
     if int(value) < least:
-        validate_number(
-            argument, value
-        )  # Python refuses to print an integer with thousands of digits.
+        # This rejects an integer with thousands of digits, which Python would refuse to print.
+        validate_number(argument, value)
         raise ValueError(f"{argument} must be {least} or more{reason}, not {value!r}.")
     return int(value)
 
@@ -66,22 +72,30 @@ def validate_flag(argument: str, value: object) -> bool:
 
 
 def validate_sizes(n: object, most: int) -> list[int]:
-    n = n.tolist() if isinstance(n, np.ndarray) else n
-    given = n if isinstance(n, Iterable) and not isinstance(n, str) else [n]
-    if isinstance(given, range) or not isinstance(given, Collection):
+    """Return the sample sizes in ``n``, which is one integer or any iterable of integers."""
+    if isinstance(n, np.ndarray):
+        n = n.tolist()
+    candidates = n if isinstance(n, Iterable) and not isinstance(n, str) else [n]
+    if isinstance(candidates, range) or not isinstance(candidates, Collection):
+        # A range can be huge and an iterator endless, so read only enough to exceed the limit.
         enough = limits.SIZES.most + 1
-        given = given[:enough] if isinstance(given, range) else list(islice(given, enough))
-        limits.SIZES.check(len(given), "n", "Ask for fewer, as in n=range(5, 31).")
-    found = [validate_count("n", size, 2) for size in given]
-    if not found:
+        if isinstance(candidates, range):
+            candidates = candidates[:enough]
+        else:
+            candidates = list(islice(candidates, enough))
+        limits.SIZES.check(len(candidates), "n", "Ask for fewer, as in n=range(5, 31).")
+
+    sizes = [validate_count("n", size, 2) for size in candidates]
+    if not sizes:
         raise ValueError("n is empty. Give a sample size, or several, as in n=range(5, 31).")
-    if max(found) > most:
-        raise ValueError(f"n must be at most {most:,}, not {max(found)}.")
-    return found
+    if max(sizes) > most:
+        raise ValueError(f"n must be at most {most:,}, not {max(sizes)}.")
+    return sizes
 
 
 def validate_truncate(value: object) -> float:
-    if not 1 <= (value := validate_number("truncate", value)) < np.inf:
+    value = validate_number("truncate", value)
+    if not 1 <= value < np.inf:
         raise ValueError(
             f"truncate must be finite and 1 or more, not {value!r}. The published tables use 80."
         )
@@ -89,63 +103,72 @@ def validate_truncate(value: object) -> float:
 
 
 def finite(argument: str, value: object) -> float:
-    if not abs(value := validate_number(argument, value)) < np.inf:
+    value = validate_number(argument, value)
+    if not abs(value) < np.inf:
         raise ValueError(f"{argument} must be finite, not {value!r}.")
     return float(value)
 
 
 def validate_amount(argument: str, value: object) -> float:
-    """A number in the units of the data. A duration is in nanoseconds."""
+    """Return a number that has the units of the data. A duration is converted to nanoseconds."""
     if isinstance(value, Duration) and not pd.isna(value):
         return pd.Timedelta(value) / pd.Timedelta(1)
     return finite(argument, value)
 
 
-def _nanoseconds(value: str | Duration | pd.offsets.BaseOffset) -> int:
-    if isinstance(value, Duration):
-        return to_offset(pd.Timedelta(value)).nanos
-    if isinstance(value, str) and re.search(
-        r"(?i)\d *(days?|hours?|minutes?|[a-z]*seconds?)\b", value
+def _span_in_nanoseconds(span: str | Duration | pd.offsets.BaseOffset) -> int:
+    """Return the length of a span. pandas raises if the length varies, as that of a month does."""
+    if isinstance(span, Duration) or (isinstance(span, str) and _SPELLED_OUT_SPAN.search(span)):
+        return to_offset(pd.Timedelta(span)).nanos
+
+    offset: Any = to_offset(span)
+    if (
+        type(offset) is pd.DateOffset
+        and offset.kwds.keys() <= _FIXED_UNITS
+        and not offset.normalize
     ):
-        return to_offset(pd.Timedelta(value)).nanos
-    offset: Any = to_offset(value)
-    kind = type(offset)
-    if kind is pd.DateOffset and offset.kwds.keys() <= _FIXED and not offset.normalize:
-        return offset.n * to_offset(pd.Timedelta(**offset.kwds or {"days": 1})).nanos
-    # pandas reads "2W" as every other Sunday.
-    if kind is pd.offsets.Week and (offset.weekday is None or str(value).endswith("W")):
+        units = offset.kwds or {"days": 1}  # A bare DateOffset() is one day.
+        return offset.n * to_offset(pd.Timedelta(**units)).nanos
+    # pandas reads "2W" as every other Sunday, which has no length. The user means 14 days.
+    if type(offset) is pd.offsets.Week and (offset.weekday is None or str(span).endswith("W")):
         return offset.n * to_offset("7D").nanos
     return offset.nanos
 
 
-def validate_time_span(argument: str, value: object, ways: str) -> int:
-    """A positive span of time, in nanoseconds."""
+def validate_time_span(argument: str, value: object, hint: str) -> int:
+    """Return a positive span of time in nanoseconds. ``hint`` ends the error message."""
     if not isinstance(value, str | Duration | pd.offsets.BaseOffset):
-        raise TypeError(f"{argument}={value!r} is no span of time. {ways}")
+        raise TypeError(f"{argument}={value!r} is no span of time. {hint}")
     try:
-        nanoseconds = _nanoseconds(value)
+        nanoseconds = _span_in_nanoseconds(value)
     except (ValueError, TypeError, OverflowError):
         nanoseconds = 0
     if nanoseconds <= 0:
-        raise ValueError(f"{argument}={value!r} is no positive, fixed span of time. {ways}")
+        raise ValueError(f"{argument}={value!r} is no positive, fixed span of time. {hint}")
     return nanoseconds
 
 
 def validate_numbers(argument: str, value: object, example: str) -> tuple[float, ...]:
-    """From one number, or a list of them."""
+    """Return a tuple of numbers, from one number or from a sequence or array of numbers."""
     if isinstance(value, range | pd.RangeIndex):
+        # The slice keeps len() from overflowing on a huge range.
         length = len(value[: limits.LISTED.most + 1])
         limits.LISTED.check(length, argument, f"Give a few, as in {argument}={example}.")
-    plain = value.tolist() if hasattr(value, "tolist") else value
-    several = isinstance(plain, Sequence) and not isinstance(plain, str)
-    found = tuple(plain) if several else (plain,)  # type: ignore[arg-type]
-    if not found or not all(map(is_number, found)):
+
+    builtin = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(builtin, Sequence) and not isinstance(builtin, str):
+        numbers = tuple(builtin)
+    else:
+        numbers = (builtin,)
+    if not numbers or not all(map(is_number, numbers)):
         raise TypeError(f"{argument} takes numbers, as in {argument}={example}, not {value!r}.")
-    return tuple(validate_number(argument, each) for each in found)
+    return tuple(validate_number(argument, number) for number in numbers)
 
 
 def validate_probability(argument: str, value: object, usual: float) -> float:
-    if not 0 < (value := finite(argument, value)) < 1:
+    """Return a number strictly between 0 and 1. The error shows ``usual`` as an example."""
+    value = finite(argument, value)
+    if not 0 < value < 1:
         raise ValueError(
             f"{argument} must lie between 0 and 1, not {value!r}. For {usual:.0%}, write {usual}."
         )

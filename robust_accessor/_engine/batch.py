@@ -1,4 +1,13 @@
-"""What the upper layers see of samples, in memory or lazy: a ``Batch``, or aligned ``Columns``."""
+"""The operations that the engine offers to features.
+
+A ``Batch`` holds the samples of one array, and ``Columns`` holds the samples of several aligned
+arrays. Both are protocols, with one implementation in ``eager`` and one in ``lazy``. So a feature
+is written once, and its results are NumPy arrays or dask arrays to match its input.
+
+For example, an array of shape (1000, 3) with the reduced axis 0 and 4 groups has 4 * 3 samples.
+``reduce`` gives a table in which each field has the shape (4, 3). ``transform`` takes such a table,
+and gives an array of shape (1000, 3).
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -72,23 +81,25 @@ ChunkSum = Callable[["EagerBatch", ResultTable, Bools], Floats]
 
 @dataclass(frozen=True)
 class Groups:
-    """A code from 0 to ``count`` - 1, or -1 for none, at each position of the pooled axes.
+    """Assigns each row to a group. A *row* is one position on the reduced axes."""
 
-    An axis of length 1 stands for the whole of its pooled axis. The codes may be lazy.
-    Where the groups themselves are, so is ``count``: it is then a dask array with one chunk,
-    of the size of each group.
-    """
-
+    #: The group of each row, from 0 to ``count - 1``, or -1 for no group. The array has the reduced
+    #: axes, which may have length 1 and then broadcast. It may be lazy.
     codes: Array
+    #: The number of groups. The groups of a dask frame are unknown until it is computed. There
+    #: this is instead a dask array, of one chunk, that holds the size of each group.
     count: int | Array
 
 
 class FlaggedValues(NamedTuple):
-    """The parts of what ``Batch.pick`` gives. Each has an entry for each outlier."""
+    """The result of ``Batch.list_flagged``, taken apart. The last axis runs over the outliers."""
 
-    entries: Floats  # the value, its two fences, and whether it is invalid
-    codes: Ints  # of its group
-    places: Ints  # along each axis
+    #: Four rows: the value, its lower fence, its upper fence, and 1 if the value is invalid.
+    entries: Floats
+    #: The group code.
+    codes: Ints
+    #: The position of the value, with a row for each axis of the array.
+    places: Ints
 
     @classmethod
     def of(cls, picked: Floats) -> "FlaggedValues":
@@ -96,14 +107,17 @@ class FlaggedValues(NamedTuple):
 
 
 class Reducible(Protocol):
+    """Samples of which a statistic can be computed."""
+
     def reduce(self, statistic: Any) -> Any:  # TEMPORARY: AnyStatistic -> ResultTable
-        """A float64 table of the statistic's results: (fields, groups, *other axes)."""
+        """Compute a statistic of each sample. A field has the shape (groups, *other axes)."""
 
 
 class Batch(Reducible, Protocol):
-    """The samples of one array: one for each group and each position on its other axes.
+    """The samples of one array. There is one sample for each group and slice.
 
-    A value that the user has marked as invalid is judged as an infinite one is.
+    A value that the user has marked as invalid, with ``valid=``, is treated as infinite: it is
+    ignored by statistics, and it is always flagged.
     """
 
     lazy: ClassVar[bool]
@@ -112,23 +126,26 @@ class Batch(Reducible, Protocol):
     def dtype(self) -> np.dtype[np.generic]: ...
 
     def transform(self, op: Operation, table: ResultTable) -> Array:
-        """Each value flagged, masked, clipped or scored by its sample's entry in the table.
+        """Flag, mask, clip or score each value, using its sample's entry in the table.
 
-        With a table in memory, a lazy batch streams its chunks and keeps none.
+        The result has the shape of the values. If the table is in memory, a lazy batch reads each
+        chunk once and does not need to keep any chunk.
         """
 
     def list_flagged(self, flags: Array, bounds: ResultTable, joint: bool) -> Array:
-        """A column for each flagged value, which ``FlaggedValues`` takes apart.
+        """List the flagged values, in a float array that ``FlaggedValues.of`` takes apart.
 
-        ``joint`` flags have waited for others. A lazy result has a chunk for each of the values',
-        and along an axis of unknown length it counts from the start of that chunk.
+        Set ``joint`` if the flags depend on other arrays, so that a lazy batch keeps its chunks
+        until the flags are known. A lazy result has one chunk for each chunk of the values. Along
+        an axis of unknown length, positions count from the start of that chunk.
         """
 
-    def apply_flags(self, op: Operation, hits: Array) -> Array:
-        """Flag or mask the values under ``hits``, whose axes may have length 1.
+    def apply_flags(self, op: Operation, flags: Array) -> Array:
+        """Apply flags that are already known, and that broadcast against the values.
 
-        For "sort_out", a hit of 1 makes a value infinite, and one of 2 makes it NaN, as is any
-        other that is not finite. Its result is in plain floats.
+        ``MASK`` replaces the flagged values with NaN. ``FLAG_MISSING`` broadcasts the flags, and
+        ``FLAG`` also clears them where the value is missing. For ``ENCODE_REMOVED`` the flags are
+        ``RemovalReason`` codes.
         """
 
     def sum_over_chunks(
@@ -149,13 +166,14 @@ class Batch(Reducible, Protocol):
         """Return the batch with its values computed. The groups must be in memory already."""
 
     def for_values(self, values: Array) -> "Batch":
-        """The same samples, of other values, which are all valid and have no fill value."""
+        """Return a batch of other values with the same groups. None is invalid or a fill value."""
 
 
 class Columns(Reducible, Protocol):
-    """The samples of several arrays that broadcast, each value beside those of its row.
+    """The samples of several arrays that broadcast against each other, and share their groups.
 
-    A ``WholeStatistic`` gets the first two. Dates become microseconds from their sample's first.
+    ``reduce`` passes two columns to a ``WholeSampleStatistic`` as tiles. In a tile, dates become
+    microseconds since the earliest date of their sample.
     """
 
     def map_rows(
@@ -168,10 +186,14 @@ class Columns(Reducible, Protocol):
 
 
 def flat_codes(codes: Ints, shape: tuple[int, ...]) -> Ints:
-    """One int64 code for each row. Kernels rely on that, and check no bounds themselves."""
-    if codes.ndim != len(shape) or any(
-        n not in (1, m) for n, m in zip(codes.shape, shape, strict=True)
-    ):
+    """Broadcast group codes to the ``shape`` of the reduced axes, and flatten them as int64.
+
+    Kernels do not check array bounds, so they rely on there being exactly one code for each row.
+    """
+    can_broadcast = codes.ndim == len(shape) and all(
+        length in (1, wanted) for length, wanted in zip(codes.shape, shape, strict=True)
+    )
+    if not can_broadcast:
         raise ValueError(
             f"There are keys of shape {codes.shape} for values of shape {shape}. "
             "Give each chunk the shape that its array declares."
@@ -180,7 +202,8 @@ def flat_codes(codes: Ints, shape: tuple[int, ...]) -> Ints:
 
 
 def has_no_group(codes: Ints) -> bool:
-    """Whether there are rows, and none of them is in a group."""
+    """Return whether there are rows, but none of them is in a group."""
+    # Looking at the first code usually saves the pass that max() needs.
     return bool(codes.size > 0 and codes.flat[0] < 0 and codes.max() < 0)
 
 

@@ -1,6 +1,12 @@
-"""Chooses between execution in memory and on dask. Importing this loads neither numba nor dask."""
+"""Builds a ``Batch`` or ``Columns``: lazy if any input is a dask array, and otherwise eager.
 
-import concurrent.futures.thread  # noqa: F401  # A first call at exit could not import it.
+The implementations are imported inside the functions, so that ``import robust_accessor`` stays
+quick and does not load dask.
+"""
+
+# The thread pool cannot be imported once Python is shutting down, and a user's first call may come
+# from an atexit handler. So it is imported now.
+import concurrent.futures.thread  # noqa: F401
 from collections.abc import Sequence
 from functools import partial
 from typing import cast
@@ -9,40 +15,53 @@ from robust_accessor._core.options import Options, current_options
 from robust_accessor._core.types import Array, Ints, is_lazy
 from robust_accessor._engine.batch import Batch, Columns, Groups
 from robust_accessor._engine.missing import FillValues
-from robust_accessor._engine.weighted_batch import WeightedBatch, weighed, weighed_chunk
+from robust_accessor._engine.weighted_batch import (
+    WeightedBatch,
+    encode_weights,
+    encode_weights_of_chunk,
+)
 
 
 def make_batch(
     values: Array,
-    pooled: tuple[int, ...],
+    reduced_axes: tuple[int, ...],
     groups: Groups | None,
     options: Options | None = None,
     fill: FillValues = (),
     valid: Array | None = None,
     weights: Array | None = None,
 ) -> Batch:
-    """``pooled`` has the axes that a sample runs along, rising. The last two broadcast."""
+    """Return the samples of an array.
+
+    ``reduced_axes`` are in ascending order. ``fill`` lists numbers that mean "missing", as
+    netCDF's ``_FillValue`` does. ``valid`` and ``weights`` broadcast against the values.
+    """
     options = options or current_options()
+    codes = None if groups is None else groups.codes
+    has_lazy_partner = is_lazy(valid) or is_lazy(weights) or is_lazy(codes)
+
     if weights is not None:
-        if not is_lazy(values) and any(map(is_lazy, [valid, weights, groups and groups.codes])):
+        if has_lazy_partner and not is_lazy(values):
             import dask.array as da  # noqa: PLC0415
 
             values = da.from_array(values, -1)
-        paired = partial(_paired, pooled, groups, options, fill, weights)
-        batch = make_batch(values, pooled, groups, options, fill, valid)
-        return cast(Batch, WeightedBatch(batch, paired, values, valid))
-    if is_lazy(values) or is_lazy(valid) or (groups is not None and is_lazy(groups.codes)):
+        unweighted = make_batch(values, reduced_axes, groups, options, fill, valid)
+        with_weights = partial(_weighted_columns, reduced_axes, groups, options, fill, weights)
+        return cast(Batch, WeightedBatch(unweighted, with_weights, values, valid))
+
+    if is_lazy(values) or has_lazy_partner:
         reject_query_planning()
         from robust_accessor._engine.lazy.lazy_batch import LazyBatch  # noqa: PLC0415
 
-        return LazyBatch(values, pooled, groups, options, fill, valid)
+        return LazyBatch(values, reduced_axes, groups, options, fill, valid)
+
     from robust_accessor._engine.eager.eager_batch import EagerBatch  # noqa: PLC0415
 
-    return EagerBatch.of(values, pooled, groups, options.threads, fill=fill, valid=valid)
+    return EagerBatch.of(values, reduced_axes, groups, options.threads, fill=fill, valid=valid)
 
 
-def _paired(
-    pooled: tuple[int, ...],
+def _weighted_columns(
+    reduced_axes: tuple[int, ...],
     groups: Groups | None,
     options: Options,
     fill: FillValues,
@@ -50,32 +69,37 @@ def _paired(
     values: Array,
     valid: Array | None,
 ) -> Columns:
-    columns = [values, weights] if valid is None else [values, weights, valid]
+    """Return the values and their weights as the two columns that a weighted statistic reads."""
+    inputs = [values, weights] if valid is None else [values, weights, valid]
     if not is_lazy(values):
-        return make_columns(weighed(fill, *columns), pooled, groups)
+        return make_columns(encode_weights(fill, *inputs), reduced_axes, groups)
+
     from robust_accessor._engine.lazy.lazy_batch import zip_chunks  # noqa: PLC0415
     from robust_accessor._engine.lazy.lazy_columns import LazyColumns  # noqa: PLC0415
 
-    return LazyColumns(zip_chunks(columns, partial(weighed_chunk, fill)), pooled, groups, options)
+    chunks = zip_chunks(inputs, partial(encode_weights_of_chunk, fill))
+    return LazyColumns(chunks, reduced_axes, groups, options)
 
 
 def make_columns(
-    columns: Sequence[Array], pooled: tuple[int, ...], groups: Groups | None
+    columns: Sequence[Array], reduced_axes: tuple[int, ...], groups: Groups | None
 ) -> Columns:
-    """The same for aligned arrays, each with all the axes. Those of length 1 broadcast."""
-    if any(map(is_lazy, columns)) or (groups is not None and is_lazy(groups.codes)):
+    """Return the samples of several arrays, which have the same axes and broadcast."""
+    has_lazy_groups = groups is not None and is_lazy(groups.codes)
+    if any(map(is_lazy, columns)) or has_lazy_groups:
         reject_query_planning()
         from robust_accessor._engine.lazy.lazy_batch import zip_chunks  # noqa: PLC0415
         from robust_accessor._engine.lazy.lazy_columns import LazyColumns  # noqa: PLC0415
 
-        return LazyColumns(zip_chunks(columns), pooled, groups, current_options())
+        return LazyColumns(zip_chunks(columns), reduced_axes, groups, current_options())
+
     from robust_accessor._engine.eager.columns import EagerColumns  # noqa: PLC0415
 
-    return EagerColumns(columns, pooled, groups, current_options().threads)
+    return EagerColumns(columns, reduced_axes, groups, current_options().threads)
 
 
 def reject_query_planning() -> None:
-    """Arrays are then expressions, which cannot be made from a graph."""
+    """Raise under dask's "array.query-planning", where an array cannot be built from a graph."""
     import dask  # noqa: PLC0415
 
     if dask.config.get("array.query-planning", None):
@@ -86,7 +110,7 @@ def reject_query_planning() -> None:
 
 
 def encode_integers(keys: Ints) -> tuple[Ints, Ints] | None:
-    """Group codes and sorted distinct keys, or None where hashing is the better way."""
+    """Return group codes and the sorted distinct keys, or None if pandas would be faster."""
     from robust_accessor._engine.eager import grouping  # noqa: PLC0415
 
     return grouping.encode_integers(keys, current_options().threads)

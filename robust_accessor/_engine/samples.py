@@ -1,7 +1,15 @@
-"""What a statistic is, and the few questions that it may ask of a set of samples.
+"""What a statistic is, and the questions that it may ask about the data.
 
-The execution layer answers them from a sorted tile, by scanning threads or in a dask graph.
-Every argument and answer has one entry for each sample along its last axis.
+A ``Statistic`` never sees the values. It receives a ``Samples`` object, and asks questions such as
+"how many values are there?" or "which values have these ranks?". The engine answers in whichever
+way suits the data: from a sorted tile, by selection in several threads, or with passes over dask
+chunks. So a statistic is written once, and is exact even for data larger than memory.
+
+A ``Samples`` object stands for many samples at once. The last axis of every argument and every
+answer runs over those samples.
+
+Some statistics need all values of a sample together. They are a ``WholeSampleStatistic`` or a
+``MultiColumnStatistic``, and each of their samples must fit in the memory of one task.
 """
 
 from abc import ABC, abstractmethod
@@ -18,11 +26,18 @@ if TYPE_CHECKING:
 
 
 class Moments(NamedTuple):
-    """Moments in a form that pools without cancellation or overflow."""
+    """The size, mean and spread of each sample, in a form that can be combined accurately.
+
+    The mean is stored as two terms, so that the difference between two nearly equal means keeps
+    its digits. The spread is stored as a root, because a sum of squares could overflow.
+    """
 
     n: Floats
+    #: A number close to the mean.
     pivot: Floats
+    #: The mean minus the pivot.
     offset: Floats
+    #: The root mean square of the deviations from the mean.
     rms: Floats
 
     @property
@@ -35,48 +50,67 @@ class Moments(NamedTuple):
 
     @classmethod
     def pool(cls, parts: Sequence["Moments"]) -> "Moments":
-        """The moments of samples that were summed in parts."""
+        """Combine the moments of several parts of the same samples."""
         if len(parts) == 1:
             return parts[0]
-        n, pivots, offsets, rms = np.moveaxis(np.array(parts), 1, 0)
-        total = n.sum(axis=0)
-        weight = n / np.maximum(total, 1)
-        # Halves keep the differences finite. The clip keeps a constant sample exact.
-        used = np.where(n > 0, pivots, np.nan)
-        pivot = np.clip((weight * pivots).sum(axis=0), np.fmin.reduce(used), np.fmax.reduce(used))
-        pivot = np.where(total > 0, pivot, 0.0)
-        half = np.where(n > 0, (pivots / 2 - pivot / 2) + offsets / 2, 0.0)
-        shift = (weight * half).sum(axis=0)
-        spread = np.hypot.reduce(np.sqrt(weight) * np.hypot(rms / 2, half - shift))
-        return cls(total, pivot, 2 * shift, 2 * spread)
+        # Each of these has the shape (parts, samples).
+        sizes, pivots, offsets, rms = np.moveaxis(np.array(parts), 1, 0)
+        total_size = sizes.sum(axis=0)
+        weights = sizes / np.maximum(total_size, 1)
+
+        # The new pivot is the weighted mean of the pivots. Clipping it to their range undoes any
+        # rounding error if they are all equal, so that a constant sample has a spread of exactly 0.
+        used_pivots = np.where(sizes > 0, pivots, np.nan)
+        pivot = (weights * pivots).sum(axis=0)
+        pivot = np.clip(pivot, np.fmin.reduce(used_pivots), np.fmax.reduce(used_pivots))
+        pivot = np.where(total_size > 0, pivot, 0.0)
+
+        # Work with halves, because the difference of two huge floats can overflow.
+        half_offsets = np.where(sizes > 0, (pivots / 2 - pivot / 2) + offsets / 2, 0.0)
+        half_offset = (weights * half_offsets).sum(axis=0)
+
+        # The variance is the variance within the parts plus that between them. hypot adds squares
+        # without overflow.
+        half_rms_by_part = np.hypot(rms / 2, half_offsets - half_offset)
+        half_rms = np.hypot.reduce(np.sqrt(weights) * half_rms_by_part)
+        return cls(total_size, pivot, 2 * half_offset, 2 * half_rms)
 
 
 class FiniteValues(Protocol):
-    """What a fence rule may ask of samples. It sees their finite values, as float64."""
+    """The basic questions, which are all that a fence rule needs. They ignore NaN and infinity."""
 
     @property
     def count(self) -> Ints:
         """The number of finite values."""
 
     def order_statistics(self, ranks: Ints, about: Floats | None = None) -> tuple[Floats, Floats]:
-        """The values at ``ranks`` (wanted, samples) and at ``ranks + 1``, counted from 0.
+        """Return the values at ``ranks``, and those at ``ranks + 1``. The smallest has rank 0.
 
-        Ranks beyond either end give that end, and an empty sample gives NaN. With ``about``,
-        the distances ``|x - about|`` are ranked instead.
+        ``ranks`` and both results have the shape (number of ranks, samples). Two values are
+        returned because a quantile usually lies between them. A rank beyond either end gives the
+        value at that end, and an empty sample gives NaN.
+
+        With ``about``, the distances ``|x - about|`` are ranked instead, as the MAD requires.
         """
 
     def moments(self, lower: Floats, upper: Floats, about: Floats | None = None) -> Moments:
-        """Moments of the values, or of their distances from ``about``, within closed bounds."""
+        """Return the moments of the values from ``lower`` to ``upper``, inclusive.
+
+        With ``about``, the values are first replaced by their distances ``|x - about|``.
+        """
 
     def any_within(self, lower: Floats, upper: Floats) -> Bools:
-        """Whether some value lies within closed bounds."""
+        """Return whether any value lies from ``lower`` to ``upper``, inclusive."""
 
     def whole_samples(self) -> Floats:
-        """A row for each sample, in any order, with +inf for no value. On dask this regroups."""
+        """Return a tile with a row for each sample, whose values are in no particular order.
+
+        On dask, a statistic that asks this gets its samples through a shuffle instead of passes.
+        """
 
 
 class Samples(FiniteValues, Protocol):
-    """All that a statistic may ask. Only ``size`` and ``infinite`` see what is not finite."""
+    """All questions. Only ``size`` and ``n_infinite`` count values that are not finite."""
 
     @property
     def size(self) -> Ints:
@@ -87,65 +121,84 @@ class Samples(FiniteValues, Protocol):
         """The number of values that are -inf or inf."""
 
     def extremes(self) -> tuple[Floats, Floats]:
-        """The least and the greatest value."""
+        """Return the minimum and the maximum."""
 
     def rank_of(self, values: Floats) -> Ints:
-        """How many lie below the given value."""
+        """Return how many values of each sample are less than its entry in ``values``."""
 
     def fourth_moment(self, center: Floats, scale: Floats) -> Floats:
-        """The sum of ``((x - center) / scale) ** 4``."""
+        """Return the sum of ``((x - center) / scale) ** 4``."""
 
     def positions(self, ranks: Ints, values: Floats) -> Floats:
-        """Where the ``values`` at ``ranks`` of a stable sort stand. Negative ranks give NaN."""
+        """Return the row that a stable sort would put at each rank, or NaN for a negative rank.
+
+        ``values`` are the values at those ranks. ``trim`` needs this to cut through ties.
+        """
 
     def subset(self, wanted: Bools) -> tuple["Samples", Ints]:
-        """Some of these samples, the wanted ones among them, and their places here.
+        """Narrow down to the ``wanted`` samples, so that further questions cost less.
 
-        A statistic may stop if there are no places. A dry run always gives some.
+        Return the new ``Samples``, and their positions among the present samples. The engine may
+        include samples that were not wanted. A statistic may stop early if no position is
+        returned; a dry run always returns one, so that it counts every possible question.
         """
 
 
 class Weighted(ABC):
-    """What samples with weights answer besides. The ``n`` of their moments is an effective size.
+    """The further questions that samples with weights answer.
 
-    The weights of a sample are at most 1, and are the same whichever of its values are finite.
+    The ``n`` of their ``Moments`` is the effective sample size. The weights of each sample are
+    scaled to be at most 1, by a factor that does not depend on which of its values are finite.
     """
 
     count: Ints
+    #: Kish's effective sample size: sum(w) ** 2 / sum(w ** 2).
     effective_size: Floats
-    #: Of the finite values, of those and the infinite ones, and of all.
+    #: The total weight of the finite values.
     weight: Floats
+    #: The total weight of the finite and the infinite values.
     weight_with_infinite: Floats
+    #: The total weight of all values, including NaN.
     weight_with_missing: Floats
 
     @abstractmethod
     def around(self, q: Floats) -> Floats:
-        """For each linear quantile: two values, and how far from one to the other it lies."""
+        """Return what is needed to interpolate the quantiles ``q`` by the method "linear".
+
+        The first axis holds the value below, the value above, and the fraction of the way between.
+        """
 
     @abstractmethod
     def reached(self, q: Floats) -> Floats:
-        """The least values up to which such a share of the weight lies."""
+        """Return the smallest values at which the cumulative weight reaches the fractions ``q``."""
 
     @abstractmethod
-    def distances(self, center: Floats) -> "Weighted": ...
+    def distances(self, center: Floats) -> "Weighted":
+        """Return the samples of ``|x - center|``, with the same weights."""
 
     @abstractmethod
     def within(self, lower: Floats, upper: Floats) -> Any:
-        """The samples without what lies beyond closed bounds."""
+        """Return the samples with only the values from ``lower`` to ``upper``, inclusive."""
 
     @abstractmethod
     def count_and_weight(self, lower: Floats, upper: Floats) -> list[Numbers]:
-        """The number and the weight of the values within closed bounds."""
+        """Return the number and the total weight of the values from ``lower`` to ``upper``."""
 
 
 def effective_size(samples: FiniteValues) -> Numbers:
+    """Return the effective sample size if there are weights, and otherwise the count."""
     return samples.effective_size if isinstance(samples, Weighted) else samples.count
 
 
 class Statistic(Protocol):
-    """A statistic with its arguments: a picklable, pure function of samples.
+    """A function of ``Samples``, together with its arguments. It is usually a frozen dataclass.
 
-    One that asks for many ranks at once gives their number as ``ranks``, so that it gets a sort.
+    It must be picklable and have no side effects, because the lazy engine sends it to workers and
+    calls it several times. Its ``repr`` must show all its arguments, because the ``repr`` names the
+    dask tasks.
+
+    A statistic that asks for many ranks at once should have their number in an attribute
+    ``ranks``. The engine then sorts each sample, which is faster than many selections.
     """
 
     @property
@@ -156,12 +209,14 @@ class Statistic(Protocol):
 
 
 class WholeSampleStatistic(ABC):
-    """A statistic that must see every value of a sample. It is picklable and pure too.
+    """A statistic that needs all values of a sample together, such as a rank test.
 
-    It gets tiles: a float64 row for each sample, with +inf for no value. Where two things are
-    compared there is a second tile, whose values stand beside those that they came with.
+    It receives a tile of shape (samples, values), in which +inf marks a place with no value. If the
+    data are two ``Columns``, it receives a second tile, and ``second[i, j]`` comes from the same
+    row as ``first[i, j]``. Like a ``Statistic``, it must be picklable and have no side effects.
     """
 
+    # Declared only for type checkers, so that a subclass can use a class variable or a property.
     if TYPE_CHECKING:
 
         @property
@@ -215,22 +270,31 @@ AnyStatistic: TypeAlias = Statistic | WholeSampleStatistic | MultiColumnStatisti
 
 
 def all_moments(samples: FiniteValues, about: Floats | None = None) -> Moments:
-    everywhere = np.full(samples.count.shape, np.inf)
-    return samples.moments(-everywhere, everywhere, about)
+    """Return the moments of all finite values, or of their distances from ``about``."""
+    infinity = np.full(samples.count.shape, np.inf)
+    return samples.moments(-infinity, infinity, about)
 
 
 def is_kept(values: Floats, lower: Floats, upper: Floats) -> Bools:
-    """Within closed bounds, and not the +inf that stands for no value."""
+    """Return which values lie within the bounds, not counting the +inf that means "no value"."""
     return (values >= lower) & (values <= upper) & (values < np.inf)
 
 
 def kept_in_rows(tile: Floats, lower: Floats, upper: Floats) -> Bools:
+    """Apply ``is_kept`` to a tile, with one pair of bounds for each row."""
     return is_kept(tile, lower[:, np.newaxis], upper[:, np.newaxis])
 
 
 def collapse_if_equal(values: Ints) -> Ints:
-    """One entry for all samples, if they agree. What follows from it is then worked out once."""
+    """Shorten the last axis to length 1 if all samples have the same entry.
+
+    Samples often have equal sizes. Whatever follows from the size is then computed only once, and
+    broadcasts to all samples.
+    """
     if values.shape[-1] == 1:
         return values
     first = values[..., :1]
-    return first if values.strides[-1] == 0 or (values == first).all() else values
+    is_broadcast = values.strides[-1] == 0
+    if is_broadcast or (values == first).all():
+        return first
+    return values

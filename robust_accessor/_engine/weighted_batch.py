@@ -1,4 +1,8 @@
-"""A batch whose statistics see weights. Its values are judged as those of any other."""
+"""A batch with weights.
+
+Weights change only the statistics. Flagging, masking and clipping work as they do without weights.
+So ``WeightedBatch`` implements ``reduce``, and leaves everything else to an ordinary batch.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -14,46 +18,73 @@ from robust_accessor._engine.samples import Statistic
 from robust_accessor._engine.weighted_samples import WeightedStatistic
 
 
-def weighed(
+def encode_weights(
     fill: FillValues, values: Numbers, weights: Numbers, valid: Bools | None = None
 ) -> tuple[Numbers, Numbers]:
-    """The two columns that ``WeightedStatistic`` takes. They broadcast."""
+    """Validate the weights, and return the two columns that ``WeightedStatistic`` reads.
+
+    A tile holds +inf for every value that is not finite, so the weight must record what the value
+    was. The weight is:
+
+    - as given, for a finite or missing value with a positive weight;
+    - negated, for an infinite or invalid value with a positive weight;
+    - 0, for a finite value without a positive weight. The value becomes NaN.
+    - NaN, for any other value without a positive weight.
+    """
     weights = np.asarray(masked_to_nan(weights), np.float64)
     if (weights < 0).any() or np.isinf(weights).any():
         raise ValueError(
             "weights must be finite and not negative. Clip them at 0, or make those values' "
             "weights missing, as in w.where(np.isfinite(w) & (w >= 0))."
         )
-    values = decode_missing(masked_to_nan(values), fill, None if valid is None else ~valid)
-    if not (counts := weights > 0).all():
-        # A weight of 0 records that a finite value was left out for lack of a weight.
-        left_out = np.where(np.isfinite(values), 0.0, np.nan)
-        weights = np.where(counts, weights, left_out)
-        values = np.where(counts, values, np.nan)
-    if (infinite := np.isinf(values)).any():
-        weights = np.where(infinite, -weights, weights)
+    invalid = None if valid is None else ~valid
+    values = decode_missing(masked_to_nan(values), fill, invalid)
+
+    has_weight = weights > 0
+    if not has_weight.all():
+        marker = np.where(np.isfinite(values), 0.0, np.nan)
+        weights = np.where(has_weight, weights, marker)
+        values = np.where(has_weight, values, np.nan)
+    is_infinite = np.isinf(values)
+    if is_infinite.any():
+        weights = np.where(is_infinite, -weights, weights)
     return values, weights
 
 
-def weighed_chunk(fill: FillValues, *columns: Any) -> tuple[Numbers, ...]:
-    """In full, since all chunks must have one shape for their rows to be joined."""
-    return tuple(np.broadcast_arrays(*weighed(fill, *columns)))
+def encode_weights_of_chunk(fill: FillValues, *inputs: Any) -> tuple[Numbers, ...]:
+    """Apply ``encode_weights`` to one chunk, and broadcast both results to the chunk's shape.
+
+    Otherwise the shape of the weights would vary with the data, and a shuffle could not join the
+    rows of different chunks.
+    """
+    return tuple(np.broadcast_arrays(*encode_weights(fill, *inputs)))
 
 
 class WeightedBatch:
-    """A ``Batch``. ``paired`` gives some values beside the weights, with those that are valid."""
+    """A ``Batch`` whose statistics are weighted.
+
+    ``with_weights(values, valid)`` returns the values and the weights as two ``Columns``.
+    """
 
     def __init__(
-        self, batch: Batch, paired: Callable[..., Reducible], values: Array, valid: Array | None
+        self,
+        unweighted: Batch,
+        with_weights: Callable[[Array, Array | None], Reducible],
+        values: Array,
+        valid: Array | None,
     ) -> None:
-        self._batch, self._paired, self._given = batch, paired, (values, valid)
+        self._unweighted = unweighted
+        self._with_weights = with_weights
+        self._values = values
+        self._valid = valid
 
     @accepts_legacy
     def reduce(self, statistic: Statistic) -> ResultTable:
-        return self._paired(*self._given).reduce(WeightedStatistic(statistic))
+        columns = self._with_weights(self._values, self._valid)
+        return columns.reduce(WeightedStatistic(statistic))
 
     def for_values(self, values: Array) -> "WeightedBatch":
-        return WeightedBatch(self._batch.for_values(values), self._paired, values, None)
+        return WeightedBatch(self._unweighted.for_values(values), self._with_weights, values, None)
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(self._batch, name)
+        return getattr(self._unweighted, name)

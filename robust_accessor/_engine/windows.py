@@ -14,17 +14,19 @@ if TYPE_CHECKING:
     from robust_accessor._engine.eager.eager_batch import EagerBatch
     from robust_accessor._engine.eager.window_index import WindowIndex
 
-#: No series is longer, and no reach overflows beside a position.
-_FAR = 2**62
+#: Windows are capped at this reach. It exceeds the length of any series, and can be added to a
+#: position without overflowing int64.
+_MAX_REACH = 2**62
 
 
 @dataclass(frozen=True)
 class Window:
-    """It holds the rows that pandas' ``rolling`` would give it."""
+    """The size of a moving window. It holds the same rows as a window of pandas' ``rolling``."""
 
+    #: A number of rows, a span in nanoseconds, or a span in the units of a numeric axis.
     width: float
-    #: A span is of nanoseconds, or of the units of a numeric axis.
     kind: Literal["rows", "time", "numbers"]
+    #: Whether the window is centred on its row. Otherwise it ends at its row.
     center: bool
 
     @property
@@ -32,28 +34,41 @@ class Window:
         return self.kind != "rows"
 
     def rows(self) -> tuple[int, int]:
-        """How many lie behind a row, and how many ahead."""
+        """Return how many rows the window reaches behind its own row, and how many ahead."""
         width = int(self.width)
         behind = width // 2 if self.center else width - 1
-        return min(behind, _FAR), min(width - 1 - behind, _FAR)
+        ahead = width - 1 - behind
+        return min(behind, _MAX_REACH), min(ahead, _MAX_REACH)
 
     def ticks(self, times: Numbers) -> tuple[int, int]:
-        """The same in the unit of whole times. A trailing window stops at its row, not its time."""
+        """Return how far a span reaches behind and ahead, in the integer units of ``times``.
+
+        For a trailing window, the reach ahead is -1. That means that the window stops at its own
+        row, even if the next rows have the same time.
+        """
         tick = 1
         if self.kind == "time":
-            tick = int(np.ones((), times.dtype.str.lower()) / np.timedelta64(1, "ns"))
-        behind, ahead = ceil(self.width) - 1, floor(self.width)
-        if self.center:
-            return min(behind // (2 * tick), _FAR), min(ahead // (2 * tick), _FAR)
-        return min(behind // tick, 2 * _FAR - 1), -1
+            # Lowering "M8[s]" to "m8[s]" turns a date into a duration of the same unit.
+            one_tick = np.ones((), times.dtype.str.lower())
+            tick = int(one_tick / np.timedelta64(1, "ns"))
+
+        # As in pandas, a span excludes its start and includes its end.
+        behind = ceil(self.width) - 1
+        if not self.center:
+            return min(behind // tick, 2 * _MAX_REACH - 1), -1
+        ahead = floor(self.width)
+        return min(behind // (2 * tick), _MAX_REACH), min(ahead // (2 * tick), _MAX_REACH)
 
 
 class Timeline(NamedTuple):
-    """A window, and the time of each row if those must be in order. Only a frame's are lazy."""
+    """A window, and the axis along which it moves."""
 
     window: Window
+    #: The time or position of each row, or None if the window only counts rows. It is lazy only
+    #: for a dask frame.
     times: Array | None
-    drop: str = ""  # the code that drops the user's rows that have no time
+    #: Code that would drop the user's rows with no time, for an error message.
+    drop: str = ""
 
 
 class WindowResult(NamedTuple):

@@ -12,6 +12,7 @@ from pandas.testing import assert_series_equal
 
 from robust_accessor import set_options
 from robust_accessor._core import options
+from robust_accessor._core.cores import usable_cores
 from robust_accessor._core.options import current_options
 
 VALUES = [1.0, 2, 3, 4, 5, 6, 7, 8, 9, 100]
@@ -43,7 +44,7 @@ def test_cpu_quotas(groups, files, cores, tmp_path, monkeypatch):
     for name, text in (files | ({"proc/self/cgroup": groups} if groups else {})).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
-    assert options.usable_cores(tmp_path) == cores
+    assert usable_cores(tmp_path) == cores
 
 
 @pytest.fixture
