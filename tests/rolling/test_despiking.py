@@ -19,7 +19,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import robust_accessor
 from robust_accessor import UnscreenedWarning
 from robust_accessor._engine.eager import warm_up
-from robust_accessor._rolling.execution import series, sliding
+from robust_accessor._rolling.execution import executor, sliding
 from robust_accessor._screening.statistics.fences import STATUSES
 
 quietly = pytest.mark.filterwarnings("ignore::robust_accessor.UnscreenedWarning")
@@ -109,7 +109,7 @@ def on_partitions(frame, rng):
 PATHS = {
     "kernels": (lambda frame, rng: frame, mock.patch.object(sliding, "FLAT", 4), {}),
     "numpy": (on_array, mock.patch.object(warm_up, "PATIENCE", 10**15), {}),
-    "small tasks": (on_array, mock.patch.multiple(series, TILE=16, _WINDOWS=1), {}),
+    "small tasks": (on_array, mock.patch.multiple(executor, TILE=16, _WINDOWS=1), {}),
     "chunks": (lambda *a: on_array(*a, True), mock.patch.dict({}), {"memory": "1KiB"}),
     "reread": (lambda *a: on_array(*a, True), mock.patch.dict({}), {"reread": True}),
     "partitions": (on_partitions, mock.patch.dict({}), {"memory": "1KiB"}),

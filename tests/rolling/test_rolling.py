@@ -22,7 +22,7 @@ from peers import each_result
 import robust_accessor
 from robust_accessor import UnscreenedWarning
 from robust_accessor._engine.eager import warm_up
-from robust_accessor._rolling.execution import series, sliding
+from robust_accessor._rolling.execution import executor, sliding
 
 quietly = pytest.mark.filterwarnings("ignore::robust_accessor.UnscreenedWarning")
 #: The peers have no guards.
@@ -154,7 +154,7 @@ PATHS = {
     "numpy": (on_array, mock.patch.object(warm_up, "PATIENCE", 10**15)),
     "rings": (on_series, mock.patch.object(sliding, "FLAT", 0)),
     "no search": (on_series, mock.patch.multiple(sliding, FLAT=8, STEPS=0)),
-    "small tasks": (on_array, mock.patch.multiple(series, TILE=16, _WINDOWS=1)),
+    "small tasks": (on_array, mock.patch.multiple(executor, TILE=16, _WINDOWS=1)),
     "chunks": (lambda *given: on_array(*given, lazy=True), nullcontext()),
     "partitions": (on_partitions, nullcontext()),
 }

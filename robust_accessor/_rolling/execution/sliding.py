@@ -44,7 +44,7 @@ class SlidingSamples:
         room = np.empty((self._width >> bits) + 1 << bits)
         out = np.full((fields, self.count.size), np.nan)
         ranks = np.empty((0, 0), np.int64) if ranks is None else ranks
-        kernels.windows.slide(*self._windows, ranks, bounds, own, bits, room, out)
+        kernels.sorted_window.slide(*self._windows, ranks, bounds, own, bits, room, out)
         return out
 
     def order_statistics(self, ranks: Ints, about: Floats | None = None) -> tuple[Floats, Floats]:
@@ -75,7 +75,7 @@ class SlidingSamples:
     def _scaled_moments(self, n: Floats, scale: float) -> tuple[Floats, Floats, Floats]:
         """The mean and rms of the scaled values, and the sum of their distances from a pivot."""
         room, sums = np.empty((3, self._windows[0].shape[1])), np.zeros((4, n.size))
-        kernels.windows.slide_sums(*self._windows, self.count, scale, room, sums)
+        kernels.sorted_window.slide_sums(*self._windows, self.count, scale, room, sums)
         pivot, first, absolute, second = sums
         divisor = np.maximum(n, 1)
         rms = np.sqrt(np.maximum(n * second - first * first, 0)) / divisor
@@ -83,13 +83,13 @@ class SlidingSamples:
 
     def _mean_distance(self, about: Floats, scale: float) -> Floats:
         room, total = np.empty(self._windows[0].shape[1]), np.full(about.size, np.nan)
-        kernels.windows.slide_distances(*self._windows, about, scale, room, total)
+        kernels.sorted_window.slide_distances(*self._windows, about, scale, room, total)
         return total / self.count / scale
 
     def any_within(self, lower: Floats, upper: Floats) -> Bools:
         found, steps = np.empty(self.count.size, bool), STEPS * self._windows[0].size
         known = *self._windows, self.count, self._own
-        if kernels.windows.find_within(*known, lower, upper, steps, found):
+        if kernels.sorted_window.find_within(*known, lower, upper, steps, found):
             return found
         (least,) = self.slide(1, bounds=lower)
         return (lower <= least) & (least <= upper) & (least < np.inf)

@@ -12,7 +12,7 @@ from robust_accessor._engine.eager.window_index import WindowIndex
 from robust_accessor._engine.legacy import as_table, unnamed
 from robust_accessor._engine.missing import decode_missing
 from robust_accessor._engine.windows import FirstPass, Timeline, WindowResult
-from robust_accessor._rolling.execution.series import RollingExecutor
+from robust_accessor._rolling.execution.executor import RollingExecutor
 from robust_accessor._rolling.operations import PICKS, MovingOp, Trace, depth_of, result_dtype
 from robust_accessor._rolling.statistics.moving import MovingStatistic, Residual
 

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 from robust_accessor._core.lazy_modules import import_on_first_use
 
-__all__ = ["windows"]
+__all__ = ["sorted_window"]
 
 if TYPE_CHECKING:
-    from robust_accessor._rolling.kernels import windows
+    from robust_accessor._rolling.kernels import sorted_window
 else:
     __getattr__ = import_on_first_use(__name__, __all__)
