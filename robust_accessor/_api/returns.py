@@ -1,7 +1,14 @@
-"""Decorators that make a function a method of ``.robust``, and say what it returns.
+"""Decorators that make a public function a method of ``.robust``, and declare its return type.
 
-Each stands for one shape of result, whose overloads are written here once. The function keeps its
-own signature. xarray comes first: without pandas-stubs, every object passes for one of pandas.
+At run time, every decorator here is ``register_method``. They differ only for type checkers.
+
+The return type of a public function depends on the object that it is given: ``fence`` returns a
+Series for a Series, and a Dataset for a Dataset. That takes about ten overloads. To avoid repeating
+them for each function, a type checker sees each decorator as a class that has the overloads for
+one kind of result. ``P`` carries over the function's other parameters, as ``*a`` and ``**k``.
+
+A type checker uses the first overload that matches. The xarray overloads come first because,
+without pandas-stubs, every object matches the pandas types.
 """
 
 # mypy: disable-error-code="overload-overlap, empty-body"
@@ -13,18 +20,25 @@ from robust_accessor._api.docstrings import shared_parameters
 
 P = ParamSpec("P")
 
-#: The functions that ``.robust`` offers.
+#: The functions that ``.robust`` offers as methods, by name.
 METHODS: dict[str, Callable[..., object]] = {}
 
 
-def _method(function: Callable[..., object]) -> Callable[..., object]:
+def register_method(function: Callable[..., object]) -> Callable[..., object]:
+    """Add a function to ``METHODS``, and fill in the shared parts of its docstring."""
     METHODS[function.__name__] = function
     return shared_parameters(function)
 
 
 if not TYPE_CHECKING:
-    same_kind = summary = summaries = estimates = quantiles = table = picture = _method
-    windows = matrix = _method
+    same_kind = register_method
+    summary = register_method
+    estimates = register_method
+    summaries = register_method
+    quantiles = register_method
+    table = register_method
+    matrix = register_method
+    picture = register_method
 else:
     import dask.dataframe as dd
     import numpy as np
@@ -44,13 +58,14 @@ else:
         GroupedSeries,
         Pandas,
     )
-    from robust_accessor._rolling.api import Rolling
 
-    class _Method(Generic[P]):
+    class TypedMethod(Generic[P]):
+        """The base of the decorators. It binds ``P`` to the parameters that follow ``obj``."""
+
         def __init__(self, function: Callable[Concatenate[Data, P], object]) -> None: ...
 
-    class same_kind(_Method[P]):
-        """The object again, or flags or scores in its shape."""
+    class same_kind(TypedMethod[P]):
+        """Returns the same kind of object as ``obj``, as ``fence`` and ``outliers`` do."""
 
         @overload
         def __call__(self, obj: xr.DataTree, *a: P.args, **k: P.kwargs) -> xr.DataTree: ...
@@ -82,43 +97,8 @@ else:
         ) -> pd.DataFrame: ...
         def __call__(self, *a: Any, **k: Any) -> Any: ...
 
-    class windows(_Method[P]):
-        """Moving windows, whose methods give the same kind of object."""
-
-        @overload
-        def __call__(self, obj: xr.DataTree, *a: P.args, **k: P.kwargs) -> Rolling[xr.DataTree]: ...
-        @overload
-        def __call__(self, obj: Array, *a: P.args, **k: P.kwargs) -> Rolling[xr.DataArray]: ...
-        @overload
-        def __call__(self, obj: Dataset, *a: P.args, **k: P.kwargs) -> Rolling[xr.Dataset]: ...
-        @overload
-        def __call__(
-            self, obj: dd.Series | dask_api.SeriesGroupBy, *a: P.args, **k: P.kwargs
-        ) -> Rolling[dd.Series]: ...
-        @overload
-        def __call__(
-            self, obj: dd.DataFrame | dask_api.GroupBy, *a: P.args, **k: P.kwargs
-        ) -> Rolling[dd.DataFrame]: ...
-        @overload
-        def __call__(
-            self, obj: pd.Series | GroupedSeries, *a: P.args, **k: P.kwargs
-        ) -> Rolling[pd.Series]: ...
-        @overload
-        def __call__(
-            self, obj: pd.DataFrame | GroupedFrame, *a: P.args, **k: P.kwargs
-        ) -> Rolling[pd.DataFrame]: ...
-        @overload
-        def __call__(
-            self, obj: Resampler[pd.Series], *a: P.args, **k: P.kwargs
-        ) -> Rolling[pd.Series]: ...
-        @overload
-        def __call__(
-            self, obj: Resampler[pd.DataFrame], *a: P.args, **k: P.kwargs
-        ) -> Rolling[pd.DataFrame]: ...
-        def __call__(self, *a: Any, **k: Any) -> Any: ...
-
-    class summary(_Method[P]):
-        """Several fields for each sample, as from ``describe``."""
+    class summary(TypedMethod[P]):
+        """Returns several fields for each sample, as ``describe`` does."""
 
         @overload
         def __call__(self, obj: xr.DataTree, *a: P.args, **k: P.kwargs) -> xr.DataTree: ...
@@ -144,8 +124,8 @@ else:
         def __call__(self, obj: Resampler[Any], *a: P.args, **k: P.kwargs) -> pd.DataFrame: ...
         def __call__(self, *a: Any, **k: Any) -> Any: ...
 
-    class estimates(_Method[P]):
-        """One number for each sample, as from ``median``."""
+    class estimates(TypedMethod[P]):
+        """Returns one number for each sample, as ``location`` does."""
 
         @overload
         def __call__(self, obj: xr.DataTree, *a: P.args, **k: P.kwargs) -> xr.DataTree: ...
@@ -175,8 +155,8 @@ else:
         ) -> pd.DataFrame: ...
         def __call__(self, *a: Any, **k: Any) -> Any: ...
 
-    class summaries(_Method[P]):
-        """A table for any frame: a summary with an axis more, or the result of a fit."""
+    class summaries(TypedMethod[P]):
+        """Like ``summary``, but returns a DataFrame even for a Series, as ``regress`` does."""
 
         @overload
         def __call__(self, obj: xr.DataTree, *a: P.args, **k: P.kwargs) -> xr.DataTree: ...
@@ -188,8 +168,8 @@ else:
         def __call__(self, obj: Pandas, *a: P.args, **k: P.kwargs) -> pd.DataFrame: ...
         def __call__(self, *a: Any, **k: Any) -> Any: ...
 
-    class quantiles(_Method[P]):
-        """On frames, the shape depends on q and on by."""
+    class quantiles(TypedMethod[P]):
+        """Returns quantiles. In pandas and dask, their type depends on ``q`` and ``by``."""
 
         @overload
         def __call__(self, obj: xr.DataTree, *a: P.args, **k: P.kwargs) -> xr.DataTree: ...
@@ -201,10 +181,14 @@ else:
         def __call__(self, obj: Dask | Pandas, *a: P.args, **k: P.kwargs) -> Any: ...
         def __call__(self, *a: Any, **k: Any) -> Any: ...
 
-    class table(_Method[P]):
+    class table(TypedMethod[P]):
+        """Returns a pandas DataFrame for any object, as ``outlier_table`` does."""
+
         def __call__(self, obj: Data, *a: P.args, **k: P.kwargs) -> pd.DataFrame: ...
 
-    class matrix(_Method[P]):
+    class matrix(TypedMethod[P]):
+        """Returns a matrix, as ``cov`` does."""
+
         @overload
         def __call__(self, obj: xr.DataTree, *a: P.args, **k: P.kwargs) -> xr.DataTree: ...
         @overload
@@ -215,5 +199,7 @@ else:
         def __call__(self, obj: Pandas, *a: P.args, **k: P.kwargs) -> pd.DataFrame: ...
         def __call__(self, *a: Any, **k: Any) -> Any: ...
 
-    class picture(_Method[P]):
+    class picture(TypedMethod[P]):
+        """Returns the matplotlib Axes of a plot, or an array of them for several panels."""
+
         def __call__(self, obj: Data, *a: P.args, **k: P.kwargs) -> Axes | NDArray[np.object_]: ...

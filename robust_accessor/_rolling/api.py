@@ -1,19 +1,19 @@
-"""``Rolling``: the methods of moving windows, and their steps."""
+"""The public function ``rolling``, and the ``Rolling`` object that it returns.
+
+Each method of ``Rolling`` validates its arguments into a moving statistic, and runs a step from
+``steps.py`` that applies the statistic to the window of every value.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
-from math import prod
-from numbers import Integral
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
 import pandas as pd
 
 from robust_accessor._adapters import library_of, run
-from robust_accessor._adapters.common.dtypes import is_duration
-from robust_accessor._adapters.interface import By, ResultKind, Scope, Step
-from robust_accessor._api import returns
+from robust_accessor._adapters.interface import By, Scope, Step
 from robust_accessor._api.annotations import (
     Action,
     Data,
@@ -26,112 +26,23 @@ from robust_accessor._api.annotations import (
     Span,
 )
 from robust_accessor._api.docstrings import shared_parameters
-from robust_accessor._core import panels, validation
-from robust_accessor._core.errors import WarnOnce, combine_warnings
-from robust_accessor._core.sample_labels import sample_names
-from robust_accessor._core.types import Array
-from robust_accessor._engine.windows import Window
-from robust_accessor._rolling import plots
-from robust_accessor._rolling.execution import window_function
-from robust_accessor._rolling.operations import PICKS, MovingOp
+from robust_accessor._core import panels
+from robust_accessor._core.errors import combine_warnings
+from robust_accessor._rolling import plots, returns
+from robust_accessor._rolling.operations import WindowOperation
 from robust_accessor._rolling.request import WindowContainer, WindowRequest
-from robust_accessor._rolling.statistics import moving
-from robust_accessor._rolling.statistics.moving import MovingFence, MovingScore, MovingStatistic
-from robust_accessor._rolling.warnings import (
-    report_windows,
-    report_windows_of_chunk,
-    warn_if_narrow,
+from robust_accessor._rolling.statistics.moving import MovingFence, MovingMedian
+from robust_accessor._rolling.steps import CollectTraces, LabelValues, ListOutliers, RemoveOutliers
+from robust_accessor._rolling.validation import (
+    validate_action,
+    validate_flag_operation,
+    validate_moving_fence,
+    validate_moving_score,
+    validate_window,
 )
-from robust_accessor._screening import steps, unit_arguments
-from robust_accessor._screening.statistics.fences import STATUSES
-from robust_accessor._screening.validation import (
-    ACTIONS,
-    FenceArgs,
-    min_spread_args,
-    validate_missing,
-    validate_score_args,
-)
-
-
-def _floored(data: WindowContainer, place: int, statistic: MovingStatistic) -> MovingStatistic:
-    if isinstance(statistic, MovingFence):
-        return replace(statistic, fence=steps.with_column_min_spread(data, place, statistic.fence))
-    if isinstance(statistic, MovingScore):
-        return replace(statistic, score=steps.with_column_min_spread(data, place, statistic.score))
-    return statistic
-
-
-def _slid(data: WindowContainer, statistic: MovingStatistic, op: MovingOp) -> list[Array]:
-    """It warns of what a guard has spared, unless that is what was asked for."""
-    fence = statistic.fence if isinstance(statistic, MovingFence) and op != "status" else None
-    timeline = data.timeline
-    look = WarnOnce(report_windows_of_chunk, fence, timeline.window) if fence else None
-    results = [
-        batch.map_overlap(
-            window_function.RollingFunction(_floored(data, place, statistic), op), timeline, look
-        )
-        for place, batch in enumerate(data.batches)
-    ]
-    tallies = {place: tally.array for place, (_, tally) in enumerate(results) if tally is not None}
-    if fence and any(tally[1:].any() for tally in tallies.values()):
-        watched = [(tally, data.sample_labels(place)) for place, tally in tallies.items()]
-        report_windows(fence, timeline.window, watched)
-    return [array for array, _ in results]
-
-
-@dataclass(frozen=True)
-class Label(Step[WindowContainer]):
-    """Flags, scores, medians, statuses, or the table of the outliers."""
-
-    statistic: MovingStatistic
-    op: MovingOp
-    result_kind = ResultKind.VALUES
-
-    def __call__(self, data: WindowContainer) -> object:
-        arrays = _slid(data, self.statistic, self.op)
-        if self.op in PICKS:
-            return data.outlier_table(arrays)
-        if self.op == "status":
-            return data.label_codes(arrays, STATUSES)
-        return data.label_values(arrays, units=self.op == "first")
-
-
-@dataclass(frozen=True)
-class Remove(Step[WindowContainer]):
-    statistic: MovingFence
-    op: MovingOp  # A flag takes its row.
-    result_kind = ResultKind.OBJECT
-
-    @property
-    def drops_rows(self) -> bool:
-        return self.op in ("flag", "flag_missing")
-
-    def __call__(self, data: WindowContainer) -> object:
-        arrays = _slid(data, self.statistic, self.op)
-        if self.drops_rows:
-            return data.drop_flagged(arrays)
-        return data.with_values("mask" if self.op == "mask" else "clip", arrays)
-
-
-@dataclass(frozen=True)
-class Traces(Step[WindowContainer]):
-    """For each series its name, the labels of its rows, its ``Trace`` and if it has durations."""
-
-    statistic: MovingFence
-    result_kind = ResultKind.VALUES
-    computes_input = True
-
-    def __call__(self, data: WindowContainer) -> object:
-        axes, found = list(map(data.sample_labels, range(len(data.batches)))), []
-        panels.check_panel_count(sum(prod(map(len, each)) for each in axes))
-        for place, (batch, each) in enumerate(zip(data.batches, axes, strict=True)):
-            traces = window_function.traces(
-                batch, _floored(data, place, self.statistic), data.timeline
-            )
-            for name, trace in zip(sample_names(each), traces, strict=True):
-                found.append((name, data.ticks[trace.rows], trace, is_duration(batch.dtype)))
-        return found
-
+from robust_accessor._rolling.warnings import warn_if_window_too_small
+from robust_accessor._screening.unit_arguments import split_min_spread
+from robust_accessor._screening.validation import FenceArgs, min_spread_args, validate_missing
 
 if TYPE_CHECKING:
     import numpy as np
@@ -150,35 +61,29 @@ class Rolling(Generic[T]):
     """
 
     def __init__(self, obj: object, scope: Scope, request: WindowRequest) -> None:
-        self._obj, self._scope, self._request = obj, scope, request
+        self._obj = obj
+        self._scope = scope
+        self._request = request
 
     def _run(self, step: Step[WindowContainer], min_spread: object = None) -> Any:
-        floor, by_column = unit_arguments.split_min_spread(min_spread)
+        """Run a step on the object.
+
+        ``min_spread`` goes into the request, because only the container can check its units and
+        match it with the columns.
+        """
+        common_min_spread, min_spread_by_column = split_min_spread(min_spread)
         request = replace(
-            self._request, unit_args=min_spread_args(floor), min_spread_by_column=by_column
+            self._request,
+            unit_args=min_spread_args(common_min_spread),
+            min_spread_by_column=min_spread_by_column,
         )
         return run(step, self._obj, self._scope, request)
 
-    def _fence(self, shape: FenceArgs, spread: object, warns: bool = True) -> MovingFence:
-        rule, by_series = (
-            validation.validate_choice("rule", shape.rule, moving.RULES),
-            _by_series(spread),
-        )
-        if by_series and rule != "mad":
-            raise ValueError(
-                f'spread="series" is a MAD, and does not go with rule={rule!r}. Leave out either.'
-            )
-        if by_series:
-            count = moving.LEAST_COUNT if shape.min_count is None else shape.min_count
-            reason = ' for spread="series", which needs two other values'
-            count = validation.validate_integer("min_count", count, moving.LEAST_COUNT, reason)
-            shape = shape._replace(min_count=count)
-        fence = shape._replace(
-            min_spread=unit_arguments.split_min_spread(shape.min_spread)[0]
-        ).fence()
-        if warns:
-            warn_if_narrow(fence, self._request.window)
-        return MovingFence(fence, by_series)
+    def _make_fence(self, fence_args: FenceArgs, spread: object) -> MovingFence:
+        """Validate the arguments of a fence, and warn if the window is too small for it."""
+        statistic = validate_moving_fence(fence_args, spread)
+        warn_if_window_too_small(statistic.fence, self._request.window)
+        return statistic
 
     @shared_parameters
     def fence(
@@ -225,17 +130,12 @@ class Rolling(Generic[T]):
         >>> log.robust.rolling(5).fence(action="median").tolist()
         [1.0, 2.0, 3.0, 5.0, 5.0, 6.0, 7.0, 8.0, 9.0]
         """
-        validation.validate_choice("action", action, (*ACTIONS, "median", "interpolate"))
-        if validate_missing(missing) and action not in ("mask", "drop"):
-            raise ValueError(
-                f'missing="outlier" does not combine with action="{action}". To fill gaps, use '
-                "fillna with the result of median()."
-            )
-        ops: dict[str, Any] = {"median": "clip", "drop": _flag(missing)}
-        shape = FenceArgs(k, rule, min_count, min_spread, quantile_method)
+        operation = validate_action(action, missing)
+        fence_args = FenceArgs(k, rule, min_count, min_spread, quantile_method)
         with combine_warnings():
-            fence = replace(self._fence(shape, spread), to_median=action == "median")
-            return self._run(Remove(fence, ops.get(action, action)), min_spread)
+            statistic = self._make_fence(fence_args, spread)
+            statistic = replace(statistic, clips_to_median=action == "median")
+            return self._run(RemoveOutliers(statistic, operation), min_spread)
 
     @shared_parameters
     def outliers(
@@ -268,9 +168,11 @@ class Rolling(Generic[T]):
         >>> log[log.robust.rolling(5).outliers()].tolist()
         [40]
         """
-        shape = FenceArgs(k, rule, min_count, min_spread, quantile_method)
+        fence_args = FenceArgs(k, rule, min_count, min_spread, quantile_method)
         with combine_warnings():
-            return self._run(Label(self._fence(shape, spread), _flag(missing)), min_spread)
+            statistic = self._make_fence(fence_args, spread)
+            operation = validate_flag_operation(missing)
+            return self._run(LabelValues(statistic, operation), min_spread)
 
     @shared_parameters
     def outlier_table(
@@ -308,11 +210,12 @@ class Rolling(Generic[T]):
            value  lower  upper cause
         3   40.0   -5.4   15.4  high
         """
-        shape = FenceArgs(k, rule, min_count, min_spread, quantile_method)
-        op: MovingOp = "pick_missing" if validate_missing(missing) else "pick"
+        lists_missing = validate_missing(missing)
+        fence_args = FenceArgs(k, rule, min_count, min_spread, quantile_method)
         with combine_warnings():
-            found = self._run(Label(self._fence(shape, spread), op), min_spread)
-        return found if isinstance(found, pd.DataFrame) else found.compute()
+            statistic = self._make_fence(fence_args, spread)
+            table = self._run(ListOutliers(statistic, lists_missing), min_spread)
+        return table if isinstance(table, pd.DataFrame) else table.compute()
 
     @shared_parameters
     def status(
@@ -347,9 +250,10 @@ class Rolling(Generic[T]):
         >>> pd.Series([1, 2, 4, 7, 7, 7, 7]).robust.rolling(5).status().tolist()
         ['too_few', 'too_few', 'ok', 'zero_spread', 'zero_spread', 'too_few', 'too_few']
         """
-        shape = FenceArgs(k, rule, min_count, min_spread, quantile_method)
         validate_missing(missing)
-        return self._run(Label(self._fence(shape, spread, warns=False), "status"), min_spread)
+        fence_args = FenceArgs(k, rule, min_count, min_spread, quantile_method)
+        statistic = validate_moving_fence(fence_args, spread)
+        return self._run(LabelValues(statistic, WindowOperation.STATUS), min_spread)
 
     @shared_parameters
     def mad_z(
@@ -377,15 +281,8 @@ class Rolling(Generic[T]):
         >>> pd.Series([1, 2, 3, 40, 5, 6, 7]).robust.rolling(5).mad_z().round(1).tolist()[2:5]
         [0.0, 11.8, -0.7]
         """
-        score = validate_score_args(
-            small_sample, zero_mad, unit_arguments.split_min_spread(min_spread)[0]
-        )
-        if (by_series := _by_series(spread)) and small_sample:
-            raise ValueError(
-                'small_sample=True corrects the MAD of one window, and spread="series" takes that '
-                "of a whole series. Leave out either."
-            )
-        return self._run(Label(MovingScore(score, by_series), "score"), min_spread)
+        statistic = validate_moving_score(spread, small_sample, zero_mad, min_spread)
+        return self._run(LabelValues(statistic, WindowOperation.SCORE), min_spread)
 
     def median(self) -> T:
         """The median of the finite values in each window, however few.
@@ -400,7 +297,7 @@ class Rolling(Generic[T]):
         >>> pd.Series([1, 2, 30, 4, float("inf")]).robust.rolling(3).median().tolist()
         [1.5, 2.0, 4.0, 17.0, 4.0]
         """
-        return self._run(Label(moving.MovingMedian(), "first"))
+        return self._run(LabelValues(MovingMedian(), WindowOperation.MEDIAN))
 
     @shared_parameters
     def plot(
@@ -434,37 +331,15 @@ class Rolling(Generic[T]):
         >>> pd.Series([1, 2, 3, 40, 5, 6, 7]).robust.rolling(5).plot().get_title()
         '1 of 7 removed, 4 unscreened'
         """
-        shape = FenceArgs(k, rule, min_count, min_spread, quantile_method)
-        step = Traces(self._fence(shape, spread))
-        panels.pyplot()
-        traces = self._run(step, min_spread)
+        fence_args = FenceArgs(k, rule, min_count, min_spread, quantile_method)
+        statistic = self._make_fence(fence_args, spread)
+        panels.pyplot()  # If matplotlib is missing, fail before any data is computed.
+        traces = self._run(CollectTraces(statistic), min_spread)
+
         axes = panels.make_axes(len(traces), ax, height=2.8)
-        for panel, trace in zip(axes, traces, strict=True):
-            plots.draw(panel, *trace)
+        for panel, (name, time_labels, trace) in zip(axes, traces, strict=True):
+            plots.draw_series(panel, name, time_labels, trace)
         return panels.finish_figure(axes, own_figure=ax is None)
-
-
-def _by_series(spread: object) -> bool:
-    return validation.validate_choice("spread", spread, ("window", "series")) == "series"
-
-
-def _flag(missing: object) -> MovingOp:
-    return "flag_missing" if validate_missing(missing) else "flag"
-
-
-def _window(value: object, center: object) -> Window:
-    center = validation.validate_flag("center", center)
-    if validation.is_number(value) and isinstance(value, Integral):
-        return Window(validation.validate_integer("window", value, 1), "rows", center)
-    ways = (
-        'Give a count of rows, such as 11, a fixed span of time, such as "7h" or "30D", or a span '
-        "along numbers, such as 2.5."
-    )
-    if not validation.is_number(value):
-        return Window(validation.validate_time_span("window", value, ways), "time", center)
-    if not 0 < value < float("inf"):
-        raise ValueError(f"window={value!r} is no positive, finite span. {ways}")
-    return Window(float(value), "numbers", center)
 
 
 @returns.windows
@@ -515,7 +390,6 @@ def rolling(
     >>> log.robust.rolling("5h").fence().tolist()
     [1.0, 2.0, 3.0, nan, 5.0, 6.0, 7.0, 8.0, 9.0]
     """
-    library_of(obj)
-    return Rolling(
-        obj, Scope(by, dim, columns), WindowRequest(window=_window(window, center), on=on)
-    )
+    library_of(obj)  # Raises if the type of the object is not supported.
+    request = WindowRequest(window=validate_window(window, center), on=on)
+    return Rolling(obj, Scope(by, dim, columns), request)

@@ -1,44 +1,75 @@
-"""What a moving window can give for each value."""
+"""The results that a rolling method can compute for each value from the value's window."""
 
-from typing import Literal, NamedTuple
+from enum import StrEnum
 
 import numpy as np
 
-from robust_accessor._core.types import Floats, Ints
 from robust_accessor._engine import batch
-from robust_accessor._engine.batch import Operation as Op
+from robust_accessor._engine.batch import Operation
 from robust_accessor._engine.missing import duration_result_dtype
 
 
-class Trace(NamedTuple):
-    """One series, to be drawn. Durations are in nanoseconds."""
+class WindowOperation(StrEnum):
+    """What to do with each value, once the statistic of its window is known."""
 
-    rows: Ints
-    values: Floats
-    lower: Floats
-    upper: Floats
+    # These five are the engine's operations of the same names.
+    FLAG = "flag"
+    FLAG_MISSING = "flag_missing"
+    MASK = "mask"
+    CLIP = "clip"
+    SCORE = "score"
 
+    #: Replace an outlier with a point on the line between its nearest retained neighbours.
+    INTERPOLATE = "interpolate"
+    #: Flag the outliers and record their fences, so that the engine can list them.
+    LIST_OUTLIERS = "list_outliers"
+    #: The same, and also list NaN.
+    LIST_OUTLIERS_AND_MISSING = "list_outliers_and_missing"
+    #: Give the status code of the window.
+    STATUS = "status"
 
-#: Or a field of the table itself, in the values' units or as plain floats; or what ``pick`` gives.
-MovingOp = (
-    Op | Literal["interpolate", "status", "first", "second", "floats", "pick", "pick_missing"]
-)
+    # These four give the field of the window's statistic that has the same name.
+    LOWER = "lower"
+    UPPER = "upper"
+    MEDIAN = "median"
+    RESIDUAL = "residual"
 
+    @property
+    def transform(self) -> Operation | None:
+        """The engine operation that gives the result, or None if the values are not transformed."""
+        return _TRANSFORMS.get(self)
 
-#: The flags behind each of those last two.
-PICKS: dict[MovingOp, Op] = {"pick": Op.FLAG, "pick_missing": Op.FLAG_MISSING}
+    @property
+    def lists_outliers(self) -> bool:
+        return self in (WindowOperation.LIST_OUTLIERS, WindowOperation.LIST_OUTLIERS_AND_MISSING)
 
+    @property
+    def depth(self) -> int:
+        """1 if a result needs only its own window, or 2 if also the windows of those rows.
 
-def depth_of(op: MovingOp) -> int:
-    """A line runs between kept values, so it takes their windows too."""
-    return 2 if op == "interpolate" else 1
+        Interpolation must know which neighbours are retained, so it needs their windows too.
+        """
+        return 2 if self is WindowOperation.INTERPOLATE else 1
 
-
-def result_dtype(op: MovingOp, dtype: np.dtype[np.generic]) -> np.dtype[np.generic]:
-    if op == "status":
-        return np.dtype(np.int8)
-    if op in ("first", "second"):
-        return duration_result_dtype(dtype) if dtype.kind == "m" else np.dtype(np.float64)
-    if op == "floats":
+    def result_dtype(self, dtype: np.dtype[np.generic]) -> np.dtype[np.generic]:
+        """Return the dtype of the results, given the dtype of the values."""
+        if self.transform is not None:
+            return batch.result_dtype(self.transform, dtype)
+        if self is WindowOperation.STATUS:
+            return np.dtype(np.int8)
+        # Residuals are never shown to the user, so they stay floats even for durations.
+        if dtype.kind == "m" and self is not WindowOperation.RESIDUAL:
+            return duration_result_dtype(dtype)
         return np.dtype(np.float64)
-    return batch.result_dtype(Op.CLIP if op == "interpolate" else Op(op), dtype)
+
+
+_TRANSFORMS = {
+    WindowOperation.FLAG: Operation.FLAG,
+    WindowOperation.FLAG_MISSING: Operation.FLAG_MISSING,
+    WindowOperation.MASK: Operation.MASK,
+    WindowOperation.CLIP: Operation.CLIP,
+    WindowOperation.SCORE: Operation.SCORE,
+    WindowOperation.INTERPOLATE: Operation.CLIP,  # See interpolation_bounds.
+    WindowOperation.LIST_OUTLIERS: Operation.FLAG,
+    WindowOperation.LIST_OUTLIERS_AND_MISSING: Operation.FLAG_MISSING,
+}

@@ -1,6 +1,6 @@
-"""One series against time, with its moving fence."""
+"""Draws one series against time, with its moving fence as a band and its outliers marked."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,100 +14,188 @@ from robust_accessor._core.panels import (
     duration_unit,
     escape_mathtext,
 )
-from robust_accessor._core.types import Floats, Numbers
-from robust_accessor._rolling.operations import Trace
+from robust_accessor._core.types import Bools, Floats, Ints, Numbers
+from robust_accessor._rolling.execution.traces import Trace
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-#: A longer series is drawn as the extremes of so many stretches, and all of its outliers.
-_STRETCHES = 4000
-#: The axis reaches so many times the range of the band and the kept values beyond that range.
-_ROOM = 3
+#: A long series is cut into this many segments, and only the extremes of each segment are drawn.
+#: Outliers are always drawn.
+_N_SEGMENTS = 4000
+#: To show an outlier, the y axis extends beyond the band and the retained values by at most this
+#: multiple of their range.
+_MAX_AXIS_EXTENSION = 3
+_MICROSECONDS_PER_DAY = 86400e6
 
 
-def _time_axis(ax: "Axes", ticks: pd.Index, rows: Numbers) -> Numbers:
-    name, unit = ticks.name, ""
-    if isinstance(ticks, pd.PeriodIndex):
-        ticks = ticks.to_timestamp()
-    if not ticks.is_monotonic_increasing:
-        x, name = rows, "row"
-    elif isinstance(ticks, xr.CFTimeIndex) and len(ticks):
-        x, unit = (ticks.asi8 - ticks.asi8[0]) / 86400e6, f"days from {ticks[0]}"
-    elif ticks.dtype.kind == "M":
-        from matplotlib import dates  # noqa: PLC0415
+class _Curves(NamedTuple):
+    """The line of the retained values and the edges of the band. NaN leaves a gap."""
 
-        local = pd.DatetimeIndex(ticks)
-        x = (local if local.tz is None else local.tz_convert(None)).to_numpy()
-        ax.xaxis_date(local.tz)
-        locator = dates.AutoDateLocator(local.tz, minticks=3, maxticks=8)
-        ax.xaxis.set_major_locator(locator)
-        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, local.tz))
-    elif ticks.dtype.kind == "m":
-        x = (pd.TimedeltaIndex(ticks) / pd.Timedelta(1)).to_numpy()
-        unit = duration_unit(np.fmax.reduce(np.abs(x), initial=0))
-        x = x / NANOSECONDS_PER_UNIT[unit]
-    elif ticks.dtype.kind in "iuf":
-        x = ticks.to_numpy(np.float64)
-    else:
-        x, name = rows, "row"
-    ax.set_xlabel(
-        escape_mathtext(", ".join(str(part) for part in (name, unit) if part not in (None, "")))
+    x: Numbers
+    retained: Floats
+    lower: Floats
+    upper: Floats
+
+
+def draw_series(ax: "Axes", name: str, time_labels: pd.Index, trace: Trace) -> None:
+    x = _set_up_time_axis(ax, time_labels, trace.rows)
+    if trace.is_duration:
+        trace = _set_up_duration_axis(ax, trace)
+
+    values = trace.values
+    is_outlier = (values < trace.lower) | (values > trace.upper) | np.isinf(values)
+    curves = _Curves(
+        x,
+        retained=np.where(is_outlier, np.nan, values),
+        lower=np.where(np.isfinite(trace.lower), trace.lower, np.nan),
+        upper=np.where(np.isfinite(trace.upper), trace.upper, np.nan),
     )
+    curves = _downsample(curves)
+    outliers = values[is_outlier]
+    bottom, top = _y_limits(curves, outliers)
+
+    _draw_band(ax, curves, bottom, top)
+    ax.plot(
+        curves.x, curves.retained, ".-", color=KEPT_COLOR, linewidth=0.7, markersize=2, label="kept"
+    )
+    _draw_outliers(ax, x[is_outlier], outliers, bottom, top)
+    title = f"{escape_mathtext(name)}\n{_format_counts(trace, is_outlier)}"
+    ax.set_title(title.strip(), fontsize="medium")
+    ax.set_ylim(bottom, top)
+
+
+def _set_up_time_axis(ax: "Axes", times: pd.Index, rows: Ints) -> Numbers:
+    """Label the x axis, and return the x of each row.
+
+    Row numbers are used if the labels are out of order, or are neither times nor numbers.
+    """
+    name = times.name
+    unit = ""
+    if isinstance(times, pd.PeriodIndex):
+        times = times.to_timestamp()
+
+    x: Numbers
+    if not times.is_monotonic_increasing:
+        x = rows
+        name = "row"
+    elif isinstance(times, xr.CFTimeIndex) and len(times):
+        x = (times.asi8 - times.asi8[0]) / _MICROSECONDS_PER_DAY
+        unit = f"days from {times[0]}"
+    elif times.dtype.kind == "M":
+        x = _set_up_date_axis(ax, pd.DatetimeIndex(times))
+    elif times.dtype.kind == "m":
+        nanoseconds = (pd.TimedeltaIndex(times) / pd.Timedelta(1)).to_numpy()
+        unit = duration_unit(np.fmax.reduce(np.abs(nanoseconds), initial=0))
+        x = nanoseconds / NANOSECONDS_PER_UNIT[unit]
+    elif times.dtype.kind in "iuf":
+        x = times.to_numpy(np.float64)
+    else:
+        x = rows
+        name = "row"
+
+    label_parts = [str(part) for part in (name, unit) if part not in (None, "")]
+    ax.set_xlabel(escape_mathtext(", ".join(label_parts)))
     return x
 
 
-def _thinned(x: Numbers, kept: Floats, lower: Floats, upper: Floats) -> tuple[Numbers, ...]:
-    if x.size <= 2 * _STRETCHES:
-        return x, kept, lower, upper
-    starts = np.arange(_STRETCHES) * x.size // _STRETCHES
-    least, low = np.fmin.reduceat([kept, lower], starts, axis=1)
-    greatest, high = np.fmax.reduceat([kept, upper], starts, axis=1)
-    zigzag = np.column_stack([least, greatest]).ravel()
-    return x[starts].repeat(2), zigzag, low.repeat(2), high.repeat(2)
+def _set_up_date_axis(ax: "Axes", times: pd.DatetimeIndex) -> Numbers:
+    """Show the x axis in the time zone of ``times``, and return the times in UTC."""
+    from matplotlib import dates  # noqa: PLC0415  (matplotlib is optional)
+
+    ax.xaxis_date(times.tz)
+    locator = dates.AutoDateLocator(times.tz, minticks=3, maxticks=8)
+    ax.xaxis.set_major_locator(locator)
+    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, times.tz))
+
+    naive_times = times if times.tz is None else times.tz_convert(None)
+    return naive_times.to_numpy()
 
 
-def _limits(inner: Floats, removed: Floats) -> tuple[float, float]:
-    """Outliers widen the axis only so far that the band still shows."""
-    low, high = (inner.min(), inner.max()) if inner.size else (0.0, 0.0)
-    reach = _ROOM * (high - low)
-    near = removed[(removed >= low - reach) & (removed <= high + reach)]
-    low, high = near.min(initial=low), near.max(initial=high)
+def _set_up_duration_axis(ax: "Axes", trace: Trace) -> Trace:
+    """Label the y axis with a unit that suits the durations, and return the trace in that unit."""
+    finite_values = trace.values[np.isfinite(trace.values)]
+    if not finite_values.size:
+        return trace
+
+    unit = duration_unit(float(np.median(np.abs(finite_values))))
+    ax.set_ylabel(unit)
+    scale = NANOSECONDS_PER_UNIT[unit]
+    return trace._replace(
+        values=trace.values / scale, lower=trace.lower / scale, upper=trace.upper / scale
+    )
+
+
+def _downsample(curves: _Curves) -> _Curves:
+    """Reduce long curves to two points for each segment: the minimum and the maximum."""
+    n_points = curves.x.size
+    if n_points <= 2 * _N_SEGMENTS:
+        return curves
+
+    starts = np.arange(_N_SEGMENTS) * n_points // _N_SEGMENTS
+    minima = np.fmin.reduceat(curves.retained, starts)
+    maxima = np.fmax.reduceat(curves.retained, starts)
+    return _Curves(
+        x=curves.x[starts].repeat(2),
+        retained=np.column_stack([minima, maxima]).ravel(),
+        lower=np.fmin.reduceat(curves.lower, starts).repeat(2),
+        upper=np.fmax.reduceat(curves.upper, starts).repeat(2),
+    )
+
+
+def _y_limits(curves: _Curves, outliers: Floats) -> tuple[float, float]:
+    """Return limits that show the curves, and any outliers that would not flatten the band."""
+    points = np.concatenate([curves.retained, curves.lower, curves.upper])
+    points = points[np.isfinite(points)]
+    low = points.min() if points.size else 0.0
+    high = points.max() if points.size else 0.0
+
+    extension = _MAX_AXIS_EXTENSION * (high - low)
+    near_outliers = outliers[(outliers >= low - extension) & (outliers <= high + extension)]
+    low = near_outliers.min(initial=low)
+    high = near_outliers.max(initial=high)
+
+    # The alternatives give a constant series an axis of positive length.
     margin = (high - low) / 12 or abs(high) / 12 or 1.0
     return low - margin, high + margin
 
 
-def draw(ax: "Axes", name: str, ticks: pd.Index, trace: Trace, durations: bool) -> None:
-    x, (_, values, lower, upper) = _time_axis(ax, ticks, trace.rows), trace
-    finite = np.isfinite(values)
-    if durations and finite.any():
-        ax.set_ylabel(unit := duration_unit(float(np.median(np.abs(values[finite])))))
-        values, lower, upper = (
-            each / NANOSECONDS_PER_UNIT[unit] for each in (values, lower, upper)
-        )
-    out = (values < lower) | (values > upper) | np.isinf(values)
-    screened = np.isfinite(lower) | np.isfinite(upper)
-    bounds = (np.where(np.isfinite(side), side, np.nan) for side in (lower, upper))
-    at, kept, lower, upper = _thinned(x, np.where(out, np.nan, values), *bounds)
-    inner = np.concatenate([kept, lower, upper])
-    bottom, top = _limits(inner[np.isfinite(inner)], values[out])
-    # A side that is open reaches to the end of the axis.
-    low = np.where(np.isnan(lower) & ~np.isnan(upper), bottom, lower)
-    high = np.where(np.isnan(upper) & ~np.isnan(lower), top, upper)
-    ax.fill_between(at, low, high, color=MEAN_COLOR, alpha=0.2, linewidth=0, label="fence")
-    ax.plot(at, kept, ".-", color=KEPT_COLOR, linewidth=0.7, markersize=2, label="kept")
-    near = out & (values >= bottom) & (values <= top)
-    ax.plot(x[near], values[near], "x", color=REMOVED_COLOR, markersize=5, label="removed")
-    for far, end, marker in ((values < bottom, bottom, "v"), (values > top, top, "^")):
-        if far.any():
-            ends = np.full(far.sum(), end)
-            ax.plot(x[far], ends, marker, color=REMOVED_COLOR, clip_on=False, label="off the axis")
-    summary = f"{(out & finite).sum():,} of {finite.sum():,} removed"
-    for count, what in (
-        ((finite & ~screened).sum(), "unscreened"),
-        ((~finite).sum(), "not finite"),
-    ):
-        if count:
-            summary += f", {count:,} {what}"
-    ax.set_title(f"{escape_mathtext(name)}\n{summary}".strip(), fontsize="medium")
-    ax.set_ylim(bottom, top)
+def _draw_band(ax: "Axes", curves: _Curves, bottom: float, top: float) -> None:
+    """Draw the fence. Where only one side is open, the band reaches the end of the axis."""
+    is_open_below = np.isnan(curves.lower)
+    is_open_above = np.isnan(curves.upper)
+    lower = np.where(is_open_below & ~is_open_above, bottom, curves.lower)
+    upper = np.where(is_open_above & ~is_open_below, top, curves.upper)
+    ax.fill_between(curves.x, lower, upper, color=MEAN_COLOR, alpha=0.2, linewidth=0, label="fence")
+
+
+def _draw_outliers(ax: "Axes", x: Numbers, outliers: Floats, bottom: float, top: float) -> None:
+    """Draw each outlier as a cross, or as an arrowhead on the edge if it is beyond the axis."""
+    is_shown = (outliers >= bottom) & (outliers <= top)
+    ax.plot(
+        x[is_shown], outliers[is_shown], "x", color=REMOVED_COLOR, markersize=5, label="removed"
+    )
+
+    sides = [(outliers < bottom, bottom, "v"), (outliers > top, top, "^")]
+    for is_beyond, edge, marker in sides:
+        if is_beyond.any():
+            y = np.full(is_beyond.sum(), edge)
+            ax.plot(
+                x[is_beyond], y, marker, color=REMOVED_COLOR, clip_on=False, label="off the axis"
+            )
+
+
+def _format_counts(trace: Trace, is_outlier: Bools) -> str:
+    """Return a summary such as "1 of 7 removed, 4 unscreened"."""
+    is_finite = np.isfinite(trace.values)
+    has_fence = np.isfinite(trace.lower) | np.isfinite(trace.upper)
+    n_removed = (is_outlier & is_finite).sum()
+    n_unscreened = (is_finite & ~has_fence).sum()
+    n_nonfinite = (~is_finite).sum()
+
+    summary = f"{n_removed:,} of {is_finite.sum():,} removed"
+    if n_unscreened:
+        summary += f", {n_unscreened:,} unscreened"
+    if n_nonfinite:
+        summary += f", {n_nonfinite:,} not finite"
+    return summary

@@ -1,4 +1,4 @@
-"""TODO: say what this module is for."""
+"""What moving windows need from the user's object, and which containers provide it."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol
@@ -13,7 +13,7 @@ from robust_accessor._screening.request import ScreeningContainer, ScreeningRequ
 
 @dataclass(frozen=True, kw_only=True)
 class WindowRequest(ScreeningRequest):
-    """Each value is judged by its own window, which runs along ``on`` or else the labels."""
+    """A request for screening in which each value is compared with its own window."""
 
     CONTAINERS: ClassVar[Containers] = Containers(
         "robust_accessor._rolling.containers.for_pandas:PandasWindows",
@@ -23,15 +23,20 @@ class WindowRequest(ScreeningRequest):
     )
     ROW_ARGUMENTS = ("on",)
     KEY_ARGUMENTS = ("on",)
+
     window: Window
+    #: The times or numbers that the windows run along, or their name. None means the index.
     on: Any
 
 
 class WindowContainer(ScreeningContainer, Protocol):
-    """Series, with what their windows run along, and those labels as the user has them."""
+    """A container whose samples are series: their rows are in order along one axis."""
 
+    #: The window and the time of each row, as the engine needs them.
     timeline: Timeline
-    ticks: pd.Index
+    #: The time of each row as the user gave it, for plots. A dask frame is computed for a plot,
+    #: so its container does not have this attribute.
+    time_labels: pd.Index
 
     def label_codes(self, arrays: list[Array], meanings: tuple[str, ...]) -> object:
-        """Codes under the labels of the values."""
+        """Return integer codes under the labels of the values. Code i means ``meanings[i]``."""

@@ -1,106 +1,124 @@
-"""TODO: say what this module is for."""
+"""Warns about values that a moving fence could not check.
+
+A value goes unchecked if its window has too few values or no spread, or is too small for
+``rule="sigma"`` to flag anything. Some such windows are normal, for example at the ends of a
+series. So a series is reported only if most of its values are unchecked, or if an unchecked value
+looks like an outlier. The counts come from ``statistics/tally.py``.
+"""
 
 from robust_accessor._adapters.common.similar_labels import similar_label_hints
 from robust_accessor._core.errors import UnscreenedWarning, format_count, warn
-from robust_accessor._core.sample_labels import format_affected_samples
-from robust_accessor._core.tables import ResultTable
+from robust_accessor._core.types import Bools
+from robust_accessor._engine.diagnostics import Diagnostics
 from robust_accessor._engine.windows import Window
-from robust_accessor._rolling.statistics.moving import (
-    N_MASKED,
-    N_MASKED_FAR,
-    count_to_flag,
-    largest_finite_k,
-)
+from robust_accessor._rolling.statistics.moving import largest_finite_k, min_count_to_flag
 from robust_accessor._screening.statistics.fences import Fence
-from robust_accessor._screening.warnings import FEWEST_VALUES, MOSTLY_EQUAL_HINT, Watched
+from robust_accessor._screening.warnings import FEWEST_VALUES, MOSTLY_EQUAL_HINT
 
 
-def warn_if_narrow(fence: Fence, window: Window) -> None:
-    """This is known without a look at the data, so lazy calls say it too."""
-    if _is_narrow(fence, window):
+def warn_if_window_too_small(fence: Fence, window: Window) -> None:
+    """Warn if no window can flag a value. This needs no data, so lazy calls also warn at once."""
+    if _is_always_too_few(fence, window):
         warn(
             f"A window of {window.width} never has the {fence.min_count} finite values that a "
             "fence needs, so all are left unscreened (too_few). Widen it, or lower min_count= and "
             "accept more false alarms.",
             UnscreenedWarning,
         )
-    elif _is_always_masked(fence, window):
+    elif _is_always_masking(fence, window):
         warn(
             f"A window of {window.width} rows is too small. {_explain_masking(fence)}",
             UnscreenedWarning,
         )
 
 
-def _is_always_masked(fence: Fence, window: Window) -> bool:
-    return not window.is_span and window.width < count_to_flag(fence)
+def report_unchecked_values(fence: Fence, window: Window, tally: Diagnostics) -> None:
+    """Warn about the series whose tallies show unchecked values that matter."""
+    # The two conditions avoid repeating what warn_if_window_too_small has already said.
+    if not _is_always_masking(fence, window):
+        _report_masking(fence, tally)
+    if not _is_always_too_few(fence, window):
+        _report_mostly_too_few(fence, tally)
+
+    zero_spread_reason = (
+        f"off the median of a window in which most are equal (zero_spread). {MOSTLY_EQUAL_HINT}"
+    )
+    _report_far_values(tally, "n_far_zero_spread", zero_spread_reason)
+    too_few_reason = (
+        f"far off, in a window with fewer than {fence.min_count} finite values (too_few). "
+        f"status() shows which values were not judged. {_widening_hint(fence)}"
+    )
+    _report_far_values(tally, "n_far_too_few", too_few_reason)
+
+
+def _is_always_too_few(fence: Fence, window: Window) -> bool:
+    return not window.is_span and window.width < fence.min_count
+
+
+def _is_always_masking(fence: Fence, window: Window) -> bool:
+    return not window.is_span and window.width < min_count_to_flag(fence)
+
+
+def _report_masking(fence: Fence, tally: Diagnostics) -> None:
+    """Warn of series whose windows are too small for "sigma", mostly or at a far value."""
+    is_mostly_masking = _is_most_of_series(tally, "n_masking", min_count_to_flag(fence))
+    has_far_value = tally["n_far_masking"] > 0
+    subject = tally.affected_samples(is_mostly_masking | has_far_value)
+    if subject:
+        warn(f"{subject} not fully checked. {_explain_masking(fence)}", UnscreenedWarning)
+
+
+def _report_mostly_too_few(fence: Fence, tally: Diagnostics) -> None:
+    is_affected = _is_most_of_series(tally, "n_too_few", fence.min_count)
+    subject = tally.affected_samples(is_affected)
+    if not subject:
+        return
+
+    # A series may be short only because its group label is misspelled.
+    label_hints = [] if tally.is_chunk else similar_label_hints(tally.with_labels(is_affected))
+    hint = " ".join(label_hints) or _widening_hint(fence)
+    warn(
+        f"{subject} left mostly unscreened, with fewer than {fence.min_count} finite values in a "
+        f"window (too_few). {hint}",
+        UnscreenedWarning,
+    )
+
+
+def _report_far_values(tally: Diagnostics, field: str, reason: str) -> None:
+    counts = tally[field]
+    subject = tally.affected_samples(counts > 0)
+    if subject:
+        values = "values" if tally.is_chunk else format_count(int(counts.sum()), "value")
+        warn(f"{subject} left unscreened at {values} {reason}", UnscreenedWarning)
+
+
+def _is_most_of_series(tally: Diagnostics, field: str, needed_count: int) -> Bools:
+    """Return whether a field counts more than half of the finite values of each series.
+
+    ``needed_count`` is the number of values that the counted windows fall short of.
+    """
+    counts = tally[field]
+    is_most = 2 * counts > tally["n_finite"]
+    if not tally.is_chunk:
+        return is_most
+
+    # A chunk may hold only the ends of a series, where windows are always smaller. So the groups
+    # of the chunk must together have more small windows than two such ends could explain.
+    shape = tally.tables[0].sample_shape
+    is_most = is_most.reshape(shape)
+    n_small_windows = counts.reshape(shape).sum(axis=0, where=is_most)
+    return (is_most & (n_small_windows >= 2 * needed_count)).ravel()
 
 
 def _explain_masking(fence: Fence) -> str:
     return (
         f'rule="sigma" cannot flag any value at k={largest_finite_k(fence):g} in a window with '
-        f"fewer than {count_to_flag(fence):,} finite values, because an outlier inflates the "
+        f"fewer than {min_count_to_flag(fence):,} finite values, because an outlier inflates the "
         'standard deviation of its own window. Use rule="mad", or widen the window.'
     )
 
 
-def _report_masked_windows(fence: Fence, tallies: list[Watched], total: int | None) -> None:
-    """Warn of series whose windows are too small for "sigma", mostly or at an extreme value.
-
-    ``total`` is the number of series, or None for one chunk of lazy data.
-    """
-    marked = []
-    for tally, axes in tallies:
-        mostly_masked = 2 * tally[N_MASKED] > tally[0]
-        if total is None:
-            # A chunk may hold only the ends of a series, where windows are always smaller.
-            n_masked = (tally[N_MASKED] * mostly_masked).sum(axis=0)
-            mostly_masked &= n_masked >= 2 * count_to_flag(fence)
-        marked.append((mostly_masked | (tally[N_MASKED_FAR] > 0), axes))
-    if subject := format_affected_samples(marked, total):
-        warn(f"{subject} not fully checked. {_explain_masking(fence)}", UnscreenedWarning)
-
-
-def _is_narrow(fence: Fence, window: Window) -> bool:
-    return not window.is_span and window.width < fence.min_count
-
-
-def report_windows(
-    fence: Fence, window: Window, tallies: list[Watched], whole: bool = True
-) -> None:
-    """Each table counts the finite values of its series, and some that a guard has spared."""
-    total = sum(tally[0].size for tally, _ in tallies) if whole else None
-    if not _is_always_masked(fence, window):  # Otherwise warn_if_narrow has warned already.
-        _report_masked_windows(fence, tallies, total)
-    marked = [(2 * tally[1] > tally[0], axes) for tally, axes in tallies]
-    lower = (
-        ", or lower min_count= and accept more false alarms"
-        if fence.min_count > FEWEST_VALUES
-        else ""
-    )
-    if not whole:  # A chunk may hold no more than the ends of a series.
-        ((marks, _),), ((tally, _),) = marked, tallies
-        marks &= (tally[1] * marks).sum(axis=0) >= 2 * fence.min_count
-    if (few := format_affected_samples(marked, total)) and not _is_narrow(fence, window):
-        cure = " ".join(similar_label_hints(marked) if whole else ())
-        cure = cure or f"Widen the window{lower}."
-        warn(
-            f"{few} left mostly unscreened, with fewer than {fence.min_count} finite values in a "
-            f"window (too_few). {cure}",
-            UnscreenedWarning,
-        )
-    reasons = {
-        2: f"off the median of a window in which most are equal (zero_spread). {MOSTLY_EQUAL_HINT}",
-        3: f"far off, in a window with fewer than {fence.min_count} finite values (too_few). "
-        f"status() shows which values were not judged. Widen the window{lower}.",
-    }
-    for field, reason in reasons.items():
-        if subject := format_affected_samples(
-            [(tally[field] > 0, axes) for tally, axes in tallies], total
-        ):
-            count = int(sum(tally[field].sum() for tally, _ in tallies))
-            values = format_count(count, "value") if whole else "values"
-            warn(f"{subject} left unscreened at {values} {reason}", UnscreenedWarning)
-
-
-def report_windows_of_chunk(fence: Fence, window: Window, tally: ResultTable) -> None:
-    report_windows(fence, window, [(tally.array, [])], whole=False)
+def _widening_hint(fence: Fence) -> str:
+    if fence.min_count > FEWEST_VALUES:
+        return "Widen the window, or lower min_count= and accept more false alarms."
+    return "Widen the window."

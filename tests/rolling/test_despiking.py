@@ -107,9 +107,9 @@ def on_partitions(frame, rng):
 
 
 PATHS = {
-    "kernels": (lambda frame, rng: frame, mock.patch.object(sliding, "FLAT", 4), {}),
+    "kernels": (lambda frame, rng: frame, mock.patch.object(sliding, "MAX_FLAT_WIDTH", 4), {}),
     "numpy": (on_array, mock.patch.object(warm_up, "PATIENCE", 10**15), {}),
-    "small tasks": (on_array, mock.patch.multiple(executor, TILE=16, _WINDOWS=1), {}),
+    "small tasks": (on_array, mock.patch.multiple(executor, TASK_SIZE=16, MIN_TASK_WINDOWS=1), {}),
     "chunks": (lambda *a: on_array(*a, True), mock.patch.dict({}), {"memory": "1KiB"}),
     "reread": (lambda *a: on_array(*a, True), mock.patch.dict({}), {"reread": True}),
     "partitions": (on_partitions, mock.patch.dict({}), {"memory": "1KiB"}),

@@ -152,9 +152,9 @@ def on_partitions(frame, window, center, data):
 PATHS = {
     "kernels": (on_series, nullcontext()),
     "numpy": (on_array, mock.patch.object(warm_up, "PATIENCE", 10**15)),
-    "rings": (on_series, mock.patch.object(sliding, "FLAT", 0)),
-    "no search": (on_series, mock.patch.multiple(sliding, FLAT=8, STEPS=0)),
-    "small tasks": (on_array, mock.patch.multiple(executor, TILE=16, _WINDOWS=1)),
+    "rings": (on_series, mock.patch.object(sliding, "MAX_FLAT_WIDTH", 0)),
+    "no search": (on_series, mock.patch.multiple(sliding, MAX_FLAT_WIDTH=8, MAX_SEARCH_STEPS=0)),
+    "small tasks": (on_array, mock.patch.multiple(executor, TASK_SIZE=16, MIN_TASK_WINDOWS=1)),
     "chunks": (lambda *given: on_array(*given, lazy=True), nullcontext()),
     "partitions": (on_partitions, nullcontext()),
 }
@@ -223,7 +223,7 @@ def test_gaps_ramps_and_ties(pattern, center, monkeypatch):
     for k in (0.013, 1.27):  # Many fences at the first hold no value.
         expected = by_each_window(frame, 41, center, "outliers", rule="sigma", k=k)
         for steps in (0, 10**6):
-            monkeypatch.setattr(sliding, "STEPS", steps)
+            monkeypatch.setattr(sliding, "MAX_SEARCH_STEPS", steps)
             assert_array_equal(windows.outliers(k, rule="sigma"), expected)
 
 

@@ -1,0 +1,1 @@
+"""The containers of screening, extended with the times that the windows run along."""

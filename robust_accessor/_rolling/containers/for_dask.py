@@ -1,4 +1,8 @@
-"""TODO: say what this module is for."""
+"""Moving windows on dask frames.
+
+The functions below the class run as tasks, each on one partition. A partition is *packed*: it
+carries the lazy arguments of the call, such as a dask Series in ``on``, along with the values.
+"""
 
 from functools import cached_property
 
@@ -10,47 +14,52 @@ from robust_accessor._adapters.dask_frames.samples import CallSetup
 from robust_accessor._core.types import Array, Floats, Numbers
 from robust_accessor._engine.lazy.spill import load
 from robust_accessor._engine.windows import Timeline
-from robust_accessor._rolling.containers.for_pandas import along, times_to_list
+from robust_accessor._rolling.containers.for_pandas import find_times, times_to_list
 from robust_accessor._screening.containers.for_dask import DaskScreening, listed
 
 
-def _timeline(setup: CallSetup, packed: SeriesOrFrame) -> Timeline:
-    request = setup.meta.bound(setup.call, packed).request
-    return along(request.window, setup.meta.table(packed), request.on)[1]
-
-
-def _times(setup: CallSetup, packed: SeriesOrFrame) -> Numbers:
-    return np.asarray(_timeline(setup, packed).times)[:, np.newaxis]
-
-
-def _coded(
-    setup: CallSetup, meanings: tuple[str, ...], packed: object, *arrays: Numbers
-) -> SeriesOrFrame:
-    return setup.columns.label_codes(setup.meta.selected(load(packed)), list(arrays), meanings)
-
-
-def _listed(setup: CallSetup, packed: object, *picked: Floats) -> SeriesOrFrame:
-    part = load(packed)
-    request = setup.meta.bound(setup.call, part).request
-    times = times_to_list(request.window, setup.meta.table(part), request.on)
-    return listed(setup, part, *picked, times=times)
-
-
 class DaskWindows(DaskScreening):
+    """The ``WindowContainer`` for dask frames."""
+
     @cached_property
     def timeline(self) -> Timeline:
-        timeline, request = (
-            _timeline(self._setup, self._meta.packed_meta()),
-            self._setup.call.request,
-        )
+        # An empty partition shows whether the window needs times at all.
+        timeline = _partition_timeline(self._setup, self._meta.packed_meta())
         if timeline.times is None:
             return timeline
-        return timeline._replace(
-            times=self._column(_times, [request.on, request.window.kind])[:, 0]
-        )
+
+        request = self._setup.call.request
+        time_column = self._column(_partition_times, [request.on, request.window.kind])
+        return timeline._replace(times=time_column[:, 0])
 
     def label_codes(self, arrays: list[Array], meanings: tuple[str, ...]) -> HighLevelGraph:
-        return self._each(_coded, arrays, meanings)
+        return self._each(_label_partition_codes, arrays, meanings)
 
-    def outlier_table(self, picked: list[Array]) -> HighLevelGraph:
-        return self._each(_listed, picked)
+    def outlier_table(self, flagged: list[Array]) -> HighLevelGraph:
+        return self._each(_list_partition_outliers, flagged)
+
+
+def _partition_timeline(setup: CallSetup, partition: SeriesOrFrame) -> Timeline:
+    request = setup.meta.bound(setup.call, partition).request
+    _, timeline = find_times(request.window, setup.meta.table(partition), request.on)
+    return timeline
+
+
+def _partition_times(setup: CallSetup, partition: SeriesOrFrame) -> Numbers:
+    """Return the time of each row, with the shape (rows, 1)."""
+    times = _partition_timeline(setup, partition).times
+    return np.asarray(times)[:, np.newaxis]
+
+
+def _label_partition_codes(
+    setup: CallSetup, meanings: tuple[str, ...], handle: object, *arrays: Numbers
+) -> SeriesOrFrame:
+    selected = setup.meta.selected(load(handle))
+    return setup.columns.label_codes(selected, list(arrays), meanings)
+
+
+def _list_partition_outliers(setup: CallSetup, handle: object, *flagged: Floats) -> SeriesOrFrame:
+    partition = load(handle)
+    request = setup.meta.bound(setup.call, partition).request
+    times = times_to_list(request.window, setup.meta.table(partition), request.on)
+    return listed(setup, partition, *flagged, times=times)

@@ -1,6 +1,6 @@
-"""TODO: say what this module is for."""
+"""Moving windows on DataArrays and Datasets. They run along exactly one dimension."""
 
-from typing import Any
+from collections.abc import Hashable
 
 import pandas as pd
 import xarray as xr
@@ -19,55 +19,70 @@ from robust_accessor._screening.containers.for_xarray import XarrayScreening, co
 
 
 class XarrayWindows(XarrayScreening):
+    """The ``WindowContainer`` for xarray objects."""
+
     def _settle(self, call: Call[WindowRequest]) -> None:
-        window, on = call.request.window, call.request.on
-        self.ticks, what = self._ticks(on, call.scope.dim)
-        drop = f"obj.isel({{{self._dims[0]!r}: obj[{self.ticks.name!r}].notnull()}})"
-        self.timeline = make_timeline(window, self.ticks, on is not None, what, drop)
-        index_names = self._obj.get_index(self._dims[0]).names
-        is_index = on is None or (not isinstance(on, xr.DataArray) and on in index_names)
-        self._lists_times = not is_index
+        """Choose the dimension and the times, before the base class builds the batches."""
+        on = call.request.on
+        is_name = on is not None and not isinstance(on, xr.DataArray)
+        times = on
+        if is_name:
+            self._left_out.add(on)  # The times are not checked for outliers.
+            times = variable_named(self._obj, "on", on)
 
-    def outlier_table(self, picked: list[Array]) -> pd.DataFrame:
-        computed = compute_arrays(picked)
-        outliers = super().outlier_table(computed)
-        if not self._lists_times:
-            return outliers
-        positions = outlier_positions(self._variables, computed, self._dims[0])
-        return with_times(outliers, self.ticks[positions])
+        dim = self._choose_dim(times, call.scope.dim)
+        self._check_in_memory(times)
+        if times is None:
+            self.time_labels = self._obj.get_index(dim)
+            subject = f"The coordinate {dim!r}"
+        else:
+            xr.align(self._obj, times, join="exact", copy=False)  # Raises if the labels differ.
+            self.time_labels = times.variable.to_index().rename(times.name)
+            subject = f"on={times.name!r}"
 
-    def label_codes(self, arrays: list[Array], meanings: tuple[str, ...]) -> ArrayOrDataset:
-        return self.label_values(arrays, False, **flag_attrs(meanings))
+        # If some rows have no time, the error message suggests drop_code to remove them.
+        drop_code = f"obj.isel({{{dim!r}: obj[{self.time_labels.name!r}].notnull()}})"
+        self.timeline = make_timeline(
+            call.request.window, self.time_labels, on is not None, subject, drop_code
+        )
+        self._index_has_times = on is None or (is_name and on in self._obj.get_index(dim).names)
 
-    def _ticks(self, on: Any, dim: object) -> tuple[pd.Index, str]:
-        """Settle the one dimension that windows run along. Returns its labels, and their name."""
-        if on is not None and not isinstance(on, xr.DataArray):
-            self._left_out.add(on)
-            on = variable_named(self._obj, "on", on)
-        if on is not None and on.ndim == 1 and dim is None and not self._groups:
-            self._dims = validate_dims(self._obj, "on", on.dims)
+    def _choose_dim(self, times: xr.DataArray | None, requested_dim: object) -> Hashable:
+        """Return the dimension that the windows run along, and make it the reduced dimension."""
+        if times is not None and times.ndim == 1 and requested_dim is None and not self._groups:
+            self._dims = validate_dims(self._obj, "on", times.dims)
         if not self._dims:
             raise ValueError("A window needs a dimension to run along, and this is a single value.")
         if len(self._dims) != 1:
             raise ValueError(
-                f"A window runs along one dimension, not along {format_names(self._dims)}. Name it in "
-                "dim=, and group only by labels along it."
+                f"A window runs along one dimension, not along {format_names(self._dims)}. "
+                "Name it in dim=, and group only by labels along it."
             )
+
         (dim,) = self._dims
-        if on is not None and on.dims != (dim,):
+        if times is not None and times.dims != (dim,):
             raise ValueError(
-                f"on={on.name!r} must lie along {dim!r} alone, not {format_names(on.dims)}."
+                f"on={times.name!r} must lie along {dim!r} alone, not {format_names(times.dims)}."
             )
-        if any(
-            is_lazy(each.data)
-            for each in (on, self._groups and self._groups.codes)
-            if each is not None
-        ):
+        return dim
+
+    def _check_in_memory(self, times: xr.DataArray | None) -> None:
+        has_lazy_times = times is not None and is_lazy(times.data)
+        has_lazy_keys = self._groups is not None and is_lazy(self._groups.codes.data)
+        if has_lazy_times or has_lazy_keys:
             raise ValueError(
                 "A window needs its times and group keys in memory, and dask holds these. Load "
                 'them first, as in obj["t"].load().'
             )
-        if on is None:
-            return self._obj.get_index(dim), f"The coordinate {dim!r}"
-        xr.align(self._obj, on, join="exact", copy=False)
-        return on.variable.to_index().rename(on.name), f"on={on.name!r}"
+
+    def outlier_table(self, flagged: list[Array]) -> pd.DataFrame:
+        """Return the table of outliers, with a column of times unless its index shows them."""
+        computed = compute_arrays(flagged)
+        outliers = super().outlier_table(computed)
+        if self._index_has_times:
+            return outliers
+        positions = outlier_positions(self._variables, computed, self._dims[0])
+        return with_times(outliers, self.time_labels[positions])
+
+    def label_codes(self, arrays: list[Array], meanings: tuple[str, ...]) -> ArrayOrDataset:
+        return self.label_values(arrays, units=False, **flag_attrs(meanings))

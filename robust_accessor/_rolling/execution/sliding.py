@@ -1,4 +1,13 @@
-"""Windows as samples. They overlap, so each answer is carried from one to the next."""
+"""Presents the windows of a tile as samples, so that a statistic can ask questions about them.
+
+Window i of each row of the tile runs from ``start[i]`` to before ``stop[i]``. Every answer is a
+flat array, with the windows of one row after another.
+
+Consecutive windows overlap, so ``SlidingSamples`` uses kernels that update each answer from one
+window to the next. ``numpy_windows`` gives the same answers without numba, for small inputs.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,121 +19,191 @@ from robust_accessor._engine.quantiles import Middle, Quantiles
 from robust_accessor._engine.samples import FiniteValues, Moments
 from robust_accessor._rolling import kernels
 
-#: A wider window is kept in rings.
-FLAT = 2048
-#: Steps of a search through windows, for each value, that cost about as much as a sorted slide.
-STEPS = 32
-#: A power of two, so that scaling by it rounds nothing.
+#: A window up to this width is kept sorted in a plain array, and a wider one in a tiered vector.
+#: It is a heuristic. The "windows" benchmark times widths on both sides of it.
+MAX_FLAT_WIDTH = 2048
+#: A linear search of this many steps for each value costs about as much as sliding a sorted
+#: window. It is a heuristic too.
+MAX_SEARCH_STEPS = 32
+
+#: Deviations are rescaled if their absolute sum lies outside this range, because their squares
+#: could underflow or overflow.
+_MIN_SAFE_SUM = 1e-140
+_MAX_SAFE_SUM = 1e140
+#: A power of two, so that scaling by it causes no rounding.
 _RESCALE = 2.0**600
 
 
+class _ScaledMoments(NamedTuple):
+    mean: Floats
+    #: The root mean square deviation from the mean.
+    rms: Floats
+    #: The sum of the absolute deviations from one value of the window.
+    absolute_sum: Floats
+
+
 class SlidingSamples:
-    """``FiniteValues``, for the windows of each row of a tile. ``own`` is a value of each window."""
+    """The ``FiniteValues`` of the windows of a tile. ``targets`` has the target of each window."""
 
-    def __init__(self, tile: Floats, start: Ints, stop: Ints, own: Floats) -> None:
-        self._windows, self._own = (tile, start, stop), own
-        sizes, finite = stop - start, tile < np.inf
-        self._width = int(sizes.max())
-        if finite.all():
-            self.count = np.tile(sizes, len(tile))
+    def __init__(self, tile: Floats, start: Ints, stop: Ints, targets: Floats) -> None:
+        self._tile = tile
+        self._start = start
+        self._stop = stop
+        self._targets = targets
+
+        widths = stop - start
+        self._max_width = int(widths.max())
+        is_finite = tile < np.inf
+        if is_finite.all():
+            self.count = np.tile(widths, len(tile))
         else:
-            before = np.zeros((len(tile), tile.shape[1] + 1), np.int64)
-            np.cumsum(finite, axis=1, out=before[:, 1:])
-            self.count = (before.take(stop, axis=1) - before.take(start, axis=1)).ravel()
+            n_before = np.zeros((len(tile), tile.shape[1] + 1), np.int64)
+            np.cumsum(is_finite, axis=1, out=n_before[:, 1:])
+            self.count = (n_before.take(stop, axis=1) - n_before.take(start, axis=1)).ravel()
 
-    def slide(
+    def slide_sorted(
         self,
-        fields: int,
+        n_results: int,
+        *,
         ranks: Ints | None = None,
         bounds: Floats | None = None,
-        own: Floats | None = None,
+        excluded: Floats | None = None,
     ) -> Floats:
-        """By default the median and perhaps the MAD. The kernel says what the arguments change."""
-        bits = max((self._width.bit_length() - 1) // 2, 1) * (self._width > FLAT)
-        room = np.empty((self._width >> bits) + 1 << bits)
-        out = np.full((fields, self.count.size), np.nan)
-        ranks = np.empty((0, 0), np.int64) if ranks is None else ranks
-        kernels.sorted_window.slide(*self._windows, ranks, bounds, own, bits, room, out)
+        """Return an array of the shape (n_results, windows) from the kernel ``slide_sorted``.
+
+        By default the rows are the median and the MAD. The kernel describes the other cases.
+        """
+        ring_bits = 0
+        if self._max_width > MAX_FLAT_WIDTH:
+            # Rings of about sqrt(width) values make an update cost O(sqrt(width)).
+            log2_width = self._max_width.bit_length() - 1
+            ring_bits = max(log2_width // 2, 1)
+        n_rings = (self._max_width >> ring_bits) + 1
+        buffer = np.empty(n_rings << ring_bits)
+
+        if ranks is None:
+            ranks = np.empty((0, 0), np.int64)
+        out = np.full((n_results, self.count.size), np.nan)
+        kernels.sorted_window.slide_sorted(
+            self._tile, self._start, self._stop, ranks, bounds, excluded, ring_bits, buffer, out
+        )
         return out
 
     def order_statistics(self, ranks: Ints, about: Floats | None = None) -> tuple[Floats, Floats]:
-        assert about is None, "The MAD is the only statistic of distances."
-        both = np.ascontiguousarray(tiles.adjacent_ranks(ranks, self.count)).reshape(
-            -1, self.count.size
-        )
-        first, second = np.split(self.slide(len(both), both), 2)
-        return first, second
+        assert about is None, "Only the MAD ranks distances, and SlidingQuantiles computes it."
+        all_ranks = np.ascontiguousarray(tiles.adjacent_ranks(ranks, self.count))
+        all_ranks = all_ranks.reshape(-1, self.count.size)
+        values = self.slide_sorted(len(all_ranks), ranks=all_ranks)
+        at_rank, after_rank = np.split(values, 2)
+        return at_rank, after_rank
 
     def moments(self, lower: Floats, upper: Floats, about: Floats | None = None) -> Moments:
-        """No statistic of a window sets bounds, or needs more of distances than their mean."""
-        n, none = self.count.astype(np.float64), np.zeros(self.count.size)
+        """Return the moments of each window. With ``about``, only the mean distance is computed.
+
+        The bounds are ignored, because no moving statistic sets any.
+        """
+        n = self.count.astype(np.float64)
+        offset = np.zeros(n.size)
         if about is not None:
-            mean = self._mean_distance(about, 1.0)
-            if (huge := np.isinf(mean)).any():
-                mean[huge] = self._mean_distance(np.where(huge, about, np.nan), 1 / _RESCALE)[huge]
-            return Moments(n, mean, none, np.full(n.size, np.nan))
-        mean, rms, absolute = self._scaled_moments(n, 1.0)
-        # Where squares have left the range of float64, the sums are taken again.
-        tiny, huge = (absolute > 0) & (absolute < 1e-140), absolute > 1e140
-        for again, scale in ((tiny, _RESCALE), (huge, 1 / _RESCALE)):
-            if again.any():
-                scaled_mean, scaled_rms, _ = self._scaled_moments(n, scale)
-                mean[again], rms[again] = scaled_mean[again] / scale, scaled_rms[again] / scale
-        return Moments(n, mean, none, rms)
+            return Moments(n, self._mean_distance(about), offset, np.full(n.size, np.nan))
 
-    def _scaled_moments(self, n: Floats, scale: float) -> tuple[Floats, Floats, Floats]:
-        """The mean and rms of the scaled values, and the sum of their distances from a pivot."""
-        room, sums = np.empty((3, self._windows[0].shape[1])), np.zeros((4, n.size))
-        kernels.sorted_window.slide_sums(*self._windows, self.count, scale, room, sums)
-        pivot, first, absolute, second = sums
+        mean, rms, absolute_sum = self._scaled_moments(n, 1.0)
+        is_tiny = (absolute_sum > 0) & (absolute_sum < _MIN_SAFE_SUM)
+        is_huge = absolute_sum > _MAX_SAFE_SUM
+        for needs_scaling, scale in ((is_tiny, _RESCALE), (is_huge, 1 / _RESCALE)):
+            if needs_scaling.any():
+                scaled = self._scaled_moments(n, scale)
+                mean[needs_scaling] = scaled.mean[needs_scaling] / scale
+                rms[needs_scaling] = scaled.rms[needs_scaling] / scale
+        return Moments(n, mean, offset, rms)
+
+    def _scaled_moments(self, n: Floats, scale: float) -> _ScaledMoments:
+        """Return the moments of the values after they are multiplied by ``scale``."""
+        sums = kernels.sums
+        left_sums = np.empty((sums.N_SUMS, self._tile.shape[1]))
+        out = np.zeros((sums.N_SUMS + 1, n.size))
+        sums.slide_sums(self._tile, self._start, self._stop, self.count, scale, left_sums, out)
+
+        total = out[sums.SUM]
         divisor = np.maximum(n, 1)
-        rms = np.sqrt(np.maximum(n * second - first * first, 0)) / divisor
-        return pivot + first / divisor, rms, absolute
+        rms = np.sqrt(np.maximum(n * out[sums.SQUARE_SUM] - total * total, 0)) / divisor
+        mean = out[sums.PIVOT] + total / divisor
+        return _ScaledMoments(mean, rms, out[sums.ABSOLUTE_SUM])
 
-    def _mean_distance(self, about: Floats, scale: float) -> Floats:
-        room, total = np.empty(self._windows[0].shape[1]), np.full(about.size, np.nan)
-        kernels.sorted_window.slide_distances(*self._windows, about, scale, room, total)
+    def _mean_distance(self, centers: Floats) -> Floats:
+        """Return the mean distance of each window from its center, or NaN if the center is NaN."""
+        mean = self._mean_distance_at_scale(centers, 1.0)
+        has_overflowed = np.isinf(mean)
+        if has_overflowed.any():
+            centers = np.where(has_overflowed, centers, np.nan)
+            rescaled = self._mean_distance_at_scale(centers, 1 / _RESCALE)
+            mean[has_overflowed] = rescaled[has_overflowed]
+        return mean
+
+    def _mean_distance_at_scale(self, centers: Floats, scale: float) -> Floats:
+        left_sums = np.empty(self._tile.shape[1])
+        total = np.full(centers.size, np.nan)
+        kernels.sums.slide_distances(
+            self._tile, self._start, self._stop, centers, scale, left_sums, total
+        )
         return total / self.count / scale
 
     def any_within(self, lower: Floats, upper: Floats) -> Bools:
-        found, steps = np.empty(self.count.size, bool), STEPS * self._windows[0].size
-        known = *self._windows, self.count, self._own
-        if kernels.sorted_window.find_within(*known, lower, upper, steps, found):
-            return found
-        (least,) = self.slide(1, bounds=lower)
-        return (lower <= least) & (least <= upper) & (least < np.inf)
+        # A linear search nearly always ends at once, so try that first.
+        has_value = np.empty(self.count.size, bool)
+        max_steps = MAX_SEARCH_STEPS * self._tile.size
+        is_complete = kernels.search.find_within(
+            self._tile,
+            self._start,
+            self._stop,
+            self.count,
+            self._targets,
+            lower,
+            upper,
+            max_steps,
+            has_value,
+        )
+        if is_complete:
+            return has_value
+
+        (smallest,) = self.slide_sorted(1, bounds=lower)
+        return (lower <= smallest) & (smallest <= upper) & (smallest < np.inf)
 
     def whole_samples(self) -> Floats:
         raise AssertionError("No rule for windows needs whole samples.")
 
 
 class SlidingQuantiles(Quantiles):
-    """Finds the median and the MAD in one slide."""
+    """Reads medians straight from the sorted window. One slide gives both the median and MAD."""
 
     samples: SlidingSamples
     _mad: Floats | None = None
 
     def median(self) -> Floats:
         if self._median is None:
-            self._median = self.samples.slide(1)[0]
+            self._median = self.samples.slide_sorted(1)[0]
         return self._median
 
-    def median_without(self, own: Floats) -> Floats:
-        return self.samples.slide(1, own=own)[0]
+    def median_without(self, excluded: Floats) -> Floats:
+        (median,) = self.samples.slide_sorted(1, excluded=excluded)
+        return median
 
-    def middle_without(self, own: Floats) -> Middle:
-        return Middle(*self.samples.slide(3, own=own))
+    def middle_without(self, excluded: Floats) -> Middle:
+        median, below, above = self.samples.slide_sorted(3, excluded=excluded)
+        return Middle(median, below, above)
 
     def mad(self) -> Floats:
         if self._mad is None:
-            self._median, self._mad = self.samples.slide(2)
+            self._median, self._mad = self.samples.slide_sorted(2)
         assert self._mad is not None
         return self._mad
 
 
-def plain_windows(tile: Floats, start: Ints, stop: Ints) -> FiniteValues:
-    """The same in NumPy, which sorts each window."""
-    first = np.add.outer(np.arange(len(tile)) * tile.shape[1], start).ravel()
+def numpy_windows(tile: Floats, start: Ints, stop: Ints) -> FiniteValues:
+    """Return the windows of a tile as separate samples, which NumPy copies and sorts."""
+    n_rows, row_length = tile.shape
+    widths = stop - start
+    flat_starts = np.add.outer(np.arange(n_rows) * row_length, start).ravel()
     source = Source(tiles.read_only(tile.reshape(1, -1, 1)), None, None)
-    each = NumpySelection(source, slice(None), first, np.tile(stop - start, len(tile)))
-    return NumpySamples(each, int((stop - start).max()))
+    selection = NumpySelection(source, slice(None), flat_starts, np.tile(widths, n_rows))
+    return NumpySamples(selection, int(widths.max()))

@@ -1,0 +1,1 @@
+"""The mathematics of moving windows, in NumPy."""

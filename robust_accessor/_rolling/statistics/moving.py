@@ -1,61 +1,88 @@
-"""What is worked out for each value from its own window. Each window is a sample."""
+"""The statistics of moving windows: fences, scores and medians.
+
+Every value has one window, and is called the *target* of that window. A moving statistic receives
+many windows as samples, so it can reuse the fences and scores of screening.
+
+With ``spread="series"``, a window gives only the center, and the spread comes from the whole
+series. That takes two passes over the windows:
+
+1. ``MovingResidual`` measures the distance from each target to the median of the other values in
+   its window. ``SeriesSpread`` reduces these residuals to one MAD for each series.
+2. ``MovingFence`` or ``MovingScore`` combines that MAD with the center of each window.
+"""
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar, Literal, NamedTuple, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from robust_accessor._core.types import Bools, Floats, Ints, Numbers
-from robust_accessor._engine.quantiles import Middle, Quantiles, interpolate
+from robust_accessor._core.tables import Fields, ResultTable, Schema
+from robust_accessor._core.types import Bools, Floats, Ints
+from robust_accessor._engine.batch import BOUNDS, SCORE_PARAMETERS
+from robust_accessor._engine.quantiles import Middle, Quantiles
 from robust_accessor._engine.samples import Samples, is_kept
-from robust_accessor._rolling.statistics.skipped import far_off
-from robust_accessor._screening.statistics.fences import EMPTY, OK, TOO_FEW, ZERO_SPREAD, Fence
-from robust_accessor._screening.statistics.rules import RULES as ALL_RULES
+from robust_accessor._rolling.statistics.skipped import find_far_values
+from robust_accessor._screening.statistics.fences import (
+    EMPTY,
+    OK,
+    TOO_FEW,
+    ZERO_SPREAD,
+    CheckedFence,
+    Fence,
+)
+from robust_accessor._screening.statistics.rules import RULES
 from robust_accessor._screening.statistics.scores import Score
 
-RULES = ("mad", "iqr", "sigma")
-#: A residual takes a window of so many values: its own, and two others.
-LEAST_COUNT = 3
-_LARGEST = np.finfo(np.float64).max
+#: The fence rules that moving windows support.
+MOVING_RULES = ("mad", "iqr", "sigma")
+#: A residual needs a window with the target and two other values.
+MIN_COUNT_FOR_RESIDUAL = 3
+
+_MEDIAN = Schema(("median",))
+_RESIDUAL = Schema(("residual",))
+_LARGEST_FLOAT = np.finfo(np.float64).max
 
 
 class WindowTargets(NamedTuple):
-    """The value that each window is for, or +inf. The windows of a series lie together."""
+    """The targets of many windows. The windows of each series are consecutive."""
 
+    #: The target of each window, or +inf if the target is not finite.
     values: Floats
-    ends: Ints  # of each series
-    spreads: Floats | None  # the ``SeriesSpread`` of each, if the statistic has one
+    #: The position at which the windows of each series end.
+    series_ends: Ints
+    #: The result of ``SeriesSpread`` for each series, if the statistic needs it.
+    series_spreads: ResultTable | None
 
-    def spread(self) -> Floats:
-        """For each window, or one for all."""
-        assert self.spreads is not None
-        if self.ends.size == 1:
-            return self.spreads
-        return np.repeat(self.spreads, np.diff(self.ends, prepend=0), axis=1)
-
-    def size(self, of: Quantiles) -> Ints:
-        """The finite values of each window, as if its own were one."""
-        return of.samples.count + (self.values == np.inf)
-
-
-#: The rows of a tally that count the values of ``Entries.masked`` and ``Entries.masked_far``.
-N_MASKED = 4
-N_MASKED_FAR = 5
+    def spread_by_window(self) -> ResultTable:
+        """Return ``series_spreads`` with an entry for each window, or one entry to broadcast."""
+        spreads = self.series_spreads
+        assert spreads is not None
+        if self.series_ends.size == 1:
+            return spreads
+        series_lengths = np.diff(self.series_ends, prepend=0)
+        return ResultTable(spreads.schema, np.repeat(spreads.array, series_lengths, axis=1))
 
 
-class Entries(NamedTuple):
-    """The parameters of each value's verdict. If a guard applies, the status of each window too."""
+class WindowStats(NamedTuple):
+    """What a moving statistic returns. Every array has an entry for each window.
 
-    table: Floats
+    Only fences have the optional arrays. None stands for an array that is all OK or all False.
+    """
+
+    #: The result, such as the bounds of a fence.
+    table: ResultTable
     status: Ints | None = None
-    far: Bools | None = None  # the values that a guard has spared, though they lie far off
-    masked: Bools | None = None  # the windows that are too small for "sigma" to flag anything
-    masked_far: Bools | None = None  # the values that such a window has kept, though far off
+    #: The target was skipped, but looks like an outlier.
+    is_far: Bools | None = None
+    #: The window is too small for "sigma" to flag any value. See ``min_count_to_flag``.
+    is_masking: Bools | None = None
+    #: Such a window has retained its target, although the target looks like an outlier.
+    is_far_masking: Bools | None = None
 
 
 class _Distances(Quantiles):
-    """Of samples that are distances from 0."""
+    """Quantiles of samples that are distances from a center, so that their median is the MAD."""
 
     def median(self) -> Floats:
         return np.zeros(self.samples.count.shape)
@@ -66,27 +93,206 @@ class _Distances(Quantiles):
 
 @dataclass(frozen=True)
 class SeriesSpread:
-    """Of the sizes of a series' residuals. Gives the divisor and the factor of their ``Score``."""
+    """The spread of each series, from the results of ``MovingResidual``.
+
+    The spread is ``divisor / factor``. As in a ``Score``, these are normally the MAD and 0.6745.
+    The divisor is NaN for a series that has no residuals.
+    """
 
     score: Score
-    fields: ClassVar[int] = 2
+    schema: ClassVar[Schema] = Schema(("divisor", "factor"))
 
-    def __call__(self, samples: Samples) -> tuple[Floats, Floats]:
-        _, divisor, factor = self.score.of(_Distances(samples))
-        return np.where(samples.count > 0, divisor, np.nan), factor
+    def __call__(self, residuals: Samples) -> Fields:
+        _, divisor, factor = self.score.of(_Distances(residuals))
+        return {"divisor": np.where(residuals.count > 0, divisor, np.nan), "factor": factor}
 
 
 class MovingStatistic(Protocol):
-    """A picklable, pure function of windows."""
+    """A picklable, pure function of windows and their targets."""
 
     @property
     def quantile_method(self) -> str: ...
 
     @property
-    def series(self) -> SeriesSpread | None:
-        """What must first be found of each whole series."""
+    def series_spread(self) -> SeriesSpread | None:
+        """The statistic that a first pass must compute for each whole series, if any."""
 
-    def __call__(self, of: Quantiles, own: WindowTargets) -> Entries: ...
+    def __call__(self, windows: Quantiles, targets: WindowTargets) -> WindowStats: ...
+
+
+@dataclass(frozen=True)
+class MovingFence:
+    """Computes the ``lower`` and ``upper`` bound of each window, and the diagnostics."""
+
+    fence: Fence
+    uses_series_spread: bool = False
+    #: For ``action="median"``: an outlier gets the median of its window as both bounds, and any
+    #: other value gets infinite bounds. Clipping then replaces the outliers with their medians.
+    clips_to_median: bool = False
+
+    @property
+    def quantile_method(self) -> str:
+        return self.fence.quantile_method
+
+    @property
+    def series_spread(self) -> SeriesSpread | None:
+        if not self.uses_series_spread:
+            return None
+        # With zero_mad="inf", a MAD of zero stays zero, which gives the status ZERO_SPREAD.
+        score = Score(zero_mad="inf", small_sample=False, min_spread=self.fence.min_spread)
+        return SeriesSpread(score)
+
+    def __call__(self, windows: Quantiles, targets: WindowTargets) -> WindowStats:
+        if self.uses_series_spread:
+            fences, center = self._fences_from_series(windows, targets)
+        else:
+            fences, center = self._fences_from_windows(windows)
+
+        def find_far(status: Ints) -> Bools:
+            return find_far_values(
+                windows,
+                targets.values,
+                targets.series_ends,
+                center,
+                fences.spread,
+                status,
+                self.fence.k,
+            )
+
+        is_masking = self._find_masking(windows, fences.status)
+        is_far_masking = None
+        if is_masking is not None and is_masking.any():
+            # These windows cannot flag anything, so search them as if they had been skipped.
+            is_far_masking = find_far(np.where(is_masking, TOO_FEW, fences.status))
+            is_far_masking &= is_masking & is_kept(targets.values, fences.lower, fences.upper)
+
+        bounds = self._bounds(windows, targets, fences)
+        if not fences.status.any():  # Every status is OK.
+            return WindowStats(bounds, is_masking=is_masking, is_far_masking=is_far_masking)
+        is_far = find_far(fences.status)
+        return WindowStats(bounds, fences.status, is_far, is_masking, is_far_masking)
+
+    def _fences_from_windows(self, windows: Quantiles) -> tuple[CheckedFence, Floats]:
+        """Return the ordinary fence of each window, and the center of that fence."""
+        anchors = RULES[self.fence.rule].anchors(windows)
+        if anchors.left is anchors.right:
+            center = anchors.left
+        else:
+            center = anchors.left / 2 + anchors.right / 2
+        return self.fence.guarded(windows, anchors), center
+
+    def _fences_from_series(
+        self, windows: Quantiles, targets: WindowTargets
+    ) -> tuple[CheckedFence, Floats]:
+        """Return fences that use the spread of the series, and their centers.
+
+        A fence lies k spreads from the median of the window's other values. Next to a step, those
+        values lie on two levels, and their median can be far from both. So an outlier must also
+        lie k/2 spreads beyond the values next to that median. A value is then retained if at least
+        half of its window is on its level.
+        """
+        middle = windows.middle_without(targets.values)
+        series_spread = targets.spread_by_window()
+        mad = series_spread["divisor"]
+        factor = series_spread["factor"]
+
+        k_lower, k_upper = self.fence.k
+        lower_width = k_lower * mad / factor
+        upper_width = k_upper * mad / factor
+        lower = np.minimum(middle.median - lower_width, middle.below - lower_width / 2)
+        upper = np.maximum(middle.median + upper_width, middle.above + upper_width / 2)
+
+        # Check the preconditions. A later status overrides an earlier one.
+        status = np.full(lower.shape, OK, np.int8)
+        has_too_few = _count_with_target(windows, targets) < self.fence.min_count
+        has_spread = mad > 0
+        if has_too_few.any() or not has_spread.all():
+            is_empty = windows.samples.count == 0
+            status[np.broadcast_to(~has_spread, status.shape)] = ZERO_SPREAD
+            status[has_too_few | np.isnan(mad)] = TOO_FEW
+            status[is_empty] = EMPTY
+
+            is_skipped = status != OK
+            lower[is_skipped] = -np.inf
+            upper[is_skipped] = np.inf
+            lower[is_empty] = np.nan
+            upper[is_empty] = np.nan
+
+        spread = np.broadcast_to(mad / factor, status.shape)
+        # Only the search for far values reads the center, so adjust it only if some are skipped.
+        center = _step_adjusted_center(middle, targets.values) if status.any() else middle.median
+        return CheckedFence(lower, upper, spread, status), center
+
+    def _find_masking(self, windows: Quantiles, status: Ints) -> Bools | None:
+        """Mark the windows that have a fence but cannot flag. Return None if that cannot happen."""
+        needed_count = min_count_to_flag(self.fence)
+        if needed_count <= self.fence.min_count:
+            return None
+        return (status == OK) & (windows.samples.count < needed_count)
+
+    def _bounds(
+        self, windows: Quantiles, targets: WindowTargets, fences: CheckedFence
+    ) -> ResultTable:
+        lower = fences.lower
+        upper = fences.upper
+        if self.clips_to_median:
+            is_retained = is_kept(targets.values, lower, upper)
+            lower = np.where(is_retained, -np.inf, windows.median())
+            upper = np.where(is_retained, np.inf, windows.median())
+        return ResultTable.from_fields(BOUNDS, {"lower": lower, "upper": upper})
+
+
+@dataclass(frozen=True)
+class MovingScore:
+    """Computes the ``center``, ``divisor`` and ``factor`` of each target's modified Z score."""
+
+    score: Score
+    uses_series_spread: bool = False
+    quantile_method: ClassVar[str] = "linear"
+
+    @property
+    def series_spread(self) -> SeriesSpread | None:
+        return SeriesSpread(self.score) if self.uses_series_spread else None
+
+    def __call__(self, windows: Quantiles, targets: WindowTargets) -> WindowStats:
+        if self.uses_series_spread:
+            center = _median_of_others(windows, targets)
+            series_spread = targets.spread_by_window()
+            divisor = np.broadcast_to(series_spread["divisor"], center.shape)
+            factor = np.broadcast_to(series_spread["factor"], center.shape)
+        else:
+            center, divisor, factor = self.score.of(windows)
+        fields = {"center": center, "divisor": divisor, "factor": factor}
+        return WindowStats(ResultTable.from_fields(SCORE_PARAMETERS, fields))
+
+
+@dataclass(frozen=True)
+class MovingMedian:
+    """Computes the ``median`` of each window."""
+
+    quantile_method: ClassVar[str] = "linear"
+    series_spread: ClassVar[None] = None
+
+    def __call__(self, windows: Quantiles, targets: WindowTargets) -> WindowStats:
+        return WindowStats(ResultTable(_MEDIAN, windows.median()[np.newaxis]))
+
+
+@dataclass(frozen=True)
+class MovingResidual:
+    """Computes the ``residual``: the distance from a target to the median of the other values.
+
+    The residual is NaN if the target is not finite, or if its window is too small.
+    """
+
+    quantile_method: ClassVar[str] = "linear"
+    series_spread: ClassVar[None] = None
+
+    def __call__(self, windows: Quantiles, targets: WindowTargets) -> WindowStats:
+        distance = np.abs(targets.values - _median_of_others(windows, targets))
+        # A distance that overflows must stay finite, or the MAD would ignore it.
+        residual = np.minimum(distance, _LARGEST_FLOAT, out=distance)
+        residual[targets.values == np.inf] = np.nan
+        return WindowStats(ResultTable(_RESIDUAL, residual[np.newaxis]))
 
 
 def largest_finite_k(fence: Fence) -> float:
@@ -94,7 +300,7 @@ def largest_finite_k(fence: Fence) -> float:
     return max((k for k in fence.k if k < math.inf), default=0.0)
 
 
-def count_to_flag(fence: Fence) -> int:
+def min_count_to_flag(fence: Fence) -> int:
     """Return how many finite values a window needs to flag an outlier on every closed side.
 
     With "sigma", an outlier inflates the standard deviation that should expose it, which is called
@@ -105,123 +311,25 @@ def count_to_flag(fence: Fence) -> int:
         return 0
     # The cap prevents an overflow. No window is large enough for it to matter.
     k = min(largest_finite_k(fence), 1e9)
+    # Solve (n - 1) / sqrt(n) = k, which is a quadratic equation in sqrt(n).
     root_of_n = (k + math.hypot(k, 2)) / 2
     return math.floor(root_of_n**2) + 1
 
 
-@dataclass(frozen=True)
-class MovingFence:
-    fence: Fence
-    by_series: bool = False
-    #: An outlier gets its window's median for both bounds, and any other value none.
-    to_median: bool = False
-
-    @property
-    def quantile_method(self) -> str:
-        return self.fence.quantile_method
-
-    @property
-    def series(self) -> SeriesSpread | None:
-        return SeriesSpread(Score("inf", False, self.fence.min_spread)) if self.by_series else None
-
-    def __call__(self, of: Quantiles, own: WindowTargets) -> Entries:
-        if self.by_series:
-            middle = of.middle_without(own.values)
-            lower, upper, spread, status = self._around(middle, of, own)
-            # Only the search for skipped outliers needs a center.
-            center = _score_center(middle, own.values) if status.any() else middle.median
-        else:
-            anchors = ALL_RULES[self.fence.rule].anchors(of)
-            center = anchors.left
-            if anchors.right is not center:
-                center = center / 2 + anchors.right / 2
-            lower, upper, spread, status = self.fence.guarded(of, anchors)
-        masked = None
-        masked_far = None
-        if (needed := count_to_flag(self.fence)) > self.fence.min_count:
-            masked = (status == OK) & (of.samples.count < needed)
-        if masked is not None and masked.any():
-            as_too_few = np.where(masked, TOO_FEW, status)
-            masked_far = far_off(of, own.values, own.ends, center, spread, as_too_few, self.fence.k)
-            masked_far &= masked & is_kept(own.values, lower, upper)
-        if self.to_median:
-            kept = is_kept(own.values, lower, upper)
-            lower, upper = np.where(kept, -np.inf, of.median()), np.where(kept, np.inf, of.median())
-        if not status.any():
-            return Entries(np.stack([lower, upper]), masked=masked, masked_far=masked_far)
-        far = far_off(of, own.values, own.ends, center, spread, status, self.fence.k)
-        return Entries(np.stack([lower, upper]), status, far, masked, masked_far)
-
-    def _around(self, middle: Middle, of: Quantiles, own: WindowTargets) -> tuple[Numbers, ...]:
-        """As ``Fence.guarded``, with the spread of the series.
-
-        Next to a step, the other values lie on two levels, and their median is far from both. So
-        an outlier must also lie k/2 spreads beyond the values next to that median. A value is then
-        kept if at least half of its window is on its level.
-        """
-        mad, d = own.spread()
-        k_lower, k_upper = self.fence.k
-        lower_width = k_lower * mad / d
-        upper_width = k_upper * mad / d
-        lower = np.minimum(middle.median - lower_width, middle.below - lower_width / 2)
-        upper = np.maximum(middle.median + upper_width, middle.above + upper_width / 2)
-        status, few = np.full(lower.shape, OK, np.int8), own.size(of) < self.fence.min_count
-        if few.any() or not (mad > 0).all():
-            status[np.broadcast_to(~(mad > 0), few.shape)] = ZERO_SPREAD
-            status[few | np.isnan(mad)] = TOO_FEW
-            status[empty := of.samples.count == 0] = EMPTY
-            spared = status != OK
-            lower[spared], upper[spared] = -np.inf, np.inf
-            lower[empty] = upper[empty] = np.nan
-        return lower, upper, np.broadcast_to(mad / d, few.shape), status
+def _count_with_target(windows: Quantiles, targets: WindowTargets) -> Ints:
+    """Return the number of finite values in each window, as if its target were finite."""
+    return windows.samples.count + (targets.values == np.inf)
 
 
-@dataclass(frozen=True)
-class MovingScore:
-    score: Score
-    by_series: bool = False
-    quantile_method: Literal["linear"] = "linear"
-
-    @property
-    def series(self) -> SeriesSpread | None:
-        return SeriesSpread(self.score) if self.by_series else None
-
-    def __call__(self, of: Quantiles, own: WindowTargets) -> Entries:
-        if not self.by_series:
-            return Entries(np.stack(self.score.of(of)))
-        return Entries(np.stack(np.broadcast_arrays(_center(of, own), *own.spread())))
+def _median_of_others(windows: Quantiles, targets: WindowTargets) -> Floats:
+    """Return the median of each window without its target, or NaN if too few values are left."""
+    median = windows.median_without(targets.values)
+    median[_count_with_target(windows, targets) < MIN_COUNT_FOR_RESIDUAL] = np.nan
+    return median
 
 
-@dataclass(frozen=True)
-class MovingMedian:
-    quantile_method: Literal["linear"] = "linear"
-    series: None = None
-
-    def __call__(self, of: Quantiles, own: WindowTargets) -> Entries:
-        return Entries(of.median()[np.newaxis])
-
-
-@dataclass(frozen=True)
-class Residual:
-    """How far a value lies from the median of the others in its window, or NaN."""
-
-    quantile_method: Literal["linear"] = "linear"
-    series: None = None
-
-    def __call__(self, of: Quantiles, own: WindowTargets) -> Entries:
-        size = np.minimum(np.abs(own.values - _center(of, own)), _LARGEST)
-        size[own.values == np.inf] = np.nan
-        return Entries(size[np.newaxis])
-
-
-def _center(of: Quantiles, own: WindowTargets) -> Floats:
-    center = of.median_without(own.values)
-    center[own.size(of) < LEAST_COUNT] = np.nan
-    return center
-
-
-def _score_center(middle: Middle, values: Floats) -> Floats:
-    """Return the center for which a score exceeds k exactly where the fence at k flags the value.
+def _step_adjusted_center(middle: Middle, values: Floats) -> Floats:
+    """Return a center from which a value lies more than k spreads exactly if it is flagged at k.
 
     This is the median, moved toward the value until their distance is at most twice the distance
     by which the value lies outside the interval from ``middle.below`` to ``middle.above``.
@@ -229,28 +337,3 @@ def _score_center(middle: Middle, values: Floats) -> Floats:
     lowest = np.minimum(values, middle.above - (values - middle.above))
     highest = np.maximum(values, middle.below + (middle.below - values))
     return np.clip(middle.median, lowest, highest)
-
-
-def lines(values: Floats, bounds: Floats, start: Ints, stop: Ints, axis: Numbers) -> Floats:
-    """Bounds that clip each outlier to the line between its nearest kept neighbours.
-
-    ``values`` are rows of series, with the same windows and the same places on the ``axis``. An
-    outlier whose window lacks either neighbour gets a bound that leaves it missing.
-    """
-    kept = is_kept(values, *bounds)
-    known, lost, n = np.flatnonzero(kept), np.flatnonzero(~kept), axis.size
-    after, place = np.searchsorted(known, lost), lost % n
-    # These count along the outlier's own row.
-    left, right = np.r_[-1, known, values.size][[after, after + 1]] - (lost - place)
-    both = (left >= np.maximum(start[place], 0)) & (right < np.minimum(stop[place], n))
-    mended, left, place, right = lost[both], left[both], place[both], right[both]
-    if axis.dtype.kind == "f":
-        part, whole = (axis[to] / 2 - axis[left] / 2 for to in (place, right))
-    else:  # Floats cannot hold a date's every digit.
-        ticks = axis.view(np.uint64)
-        part, whole = ticks[place] - ticks[left], ticks[right] - ticks[left]
-    out = np.tile([[-np.inf], [np.inf]], values.size)
-    out[0, lost] = np.inf
-    ends = values[mended + left - place], values[mended + right - place]
-    out[:, mended] = interpolate(*ends, np.where(whole > 0, part / whole, 0.5))
-    return out

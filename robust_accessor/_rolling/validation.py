@@ -1,0 +1,108 @@
+"""Checks the arguments of ``rolling`` and its methods, and builds windows and statistics."""
+
+import math
+from numbers import Integral
+
+from robust_accessor._core.validation import (
+    is_number,
+    validate_choice,
+    validate_flag,
+    validate_integer,
+    validate_time_span,
+)
+from robust_accessor._engine.windows import Window
+from robust_accessor._rolling.operations import WindowOperation
+from robust_accessor._rolling.statistics.moving import (
+    MIN_COUNT_FOR_RESIDUAL,
+    MOVING_RULES,
+    MovingFence,
+    MovingScore,
+)
+from robust_accessor._screening.unit_arguments import split_min_spread
+from robust_accessor._screening.validation import (
+    ACTIONS,
+    FenceArgs,
+    validate_missing,
+    validate_score_args,
+)
+
+_WINDOW_HINT = (
+    'Give a count of rows, such as 11, a fixed span of time, such as "7h" or "30D", or a span '
+    "along numbers, such as 2.5."
+)
+
+
+def validate_window(width: object, center: object) -> Window:
+    """Return the window. The type of ``width`` says whether it is in rows, time or other units."""
+    is_centered = validate_flag("center", center)
+    if not is_number(width):
+        nanoseconds = validate_time_span("window", width, _WINDOW_HINT)
+        return Window(nanoseconds, "time", is_centered)
+    if isinstance(width, Integral):
+        n_rows = validate_integer("window", width, 1)
+        return Window(n_rows, "rows", is_centered)
+    if not 0 < width < math.inf:
+        raise ValueError(f"window={width!r} is no positive, finite span. {_WINDOW_HINT}")
+    return Window(float(width), "numbers", is_centered)
+
+
+def validate_action(action: str, missing: object) -> WindowOperation:
+    """Return the operation that carries out the ``action`` of ``Rolling.fence``."""
+    validate_choice("action", action, (*ACTIONS, "median", "interpolate"))
+    if validate_missing(missing) and action not in ("mask", "drop"):
+        raise ValueError(
+            f'missing="outlier" does not combine with action="{action}". To fill gaps, use '
+            "fillna with the result of median()."
+        )
+    if action == "drop":
+        return validate_flag_operation(missing)
+    if action == "median":
+        return WindowOperation.CLIP  # See MovingFence.clips_to_median.
+    return WindowOperation(action)
+
+
+def validate_flag_operation(missing: object) -> WindowOperation:
+    """Return the operation that flags outliers, and also NaN if ``missing`` is "outlier"."""
+    return WindowOperation.FLAG_MISSING if validate_missing(missing) else WindowOperation.FLAG
+
+
+def validate_moving_fence(fence_args: FenceArgs, spread: object) -> MovingFence:
+    rule = validate_choice("rule", fence_args.rule, MOVING_RULES)
+    uses_series_spread = _is_series_spread(spread)
+    if uses_series_spread:
+        if rule != "mad":
+            raise ValueError(
+                f'spread="series" is a MAD, and does not go with rule={rule!r}. Leave out either.'
+            )
+        min_count = _validate_series_min_count(fence_args.min_count)
+        fence_args = fence_args._replace(min_count=min_count)
+
+    # A min_spread that differs by column is put into the fence later, for each batch.
+    common_min_spread, _ = split_min_spread(fence_args.min_spread)
+    fence = fence_args._replace(min_spread=common_min_spread).fence()
+    return MovingFence(fence, uses_series_spread)
+
+
+def validate_moving_score(
+    spread: object, small_sample: object, zero_mad: object, min_spread: object
+) -> MovingScore:
+    common_min_spread, _ = split_min_spread(min_spread)
+    score = validate_score_args(small_sample, zero_mad, common_min_spread)
+    uses_series_spread = _is_series_spread(spread)
+    if uses_series_spread and small_sample:
+        raise ValueError(
+            'small_sample=True corrects the MAD of one window, and spread="series" takes that '
+            "of a whole series. Leave out either."
+        )
+    return MovingScore(score, uses_series_spread)
+
+
+def _is_series_spread(spread: object) -> bool:
+    return validate_choice("spread", spread, ("window", "series")) == "series"
+
+
+def _validate_series_min_count(min_count: object) -> int:
+    if min_count is None:
+        return MIN_COUNT_FOR_RESIDUAL
+    reason = ' for spread="series", which needs two other values'
+    return validate_integer("min_count", min_count, MIN_COUNT_FOR_RESIDUAL, reason)
