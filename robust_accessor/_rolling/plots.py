@@ -39,6 +39,7 @@ class _Curves(NamedTuple):
 
 
 def draw_series(ax: "Axes", name: str, time_labels: pd.Index, trace: Trace) -> None:
+    """Draw one panel. ``time_labels`` has an entry for each row of the trace."""
     x = _set_up_time_axis(ax, time_labels, trace.rows)
     if trace.is_duration:
         trace = _set_up_duration_axis(ax, trace)

@@ -10,9 +10,7 @@ from typing import TYPE_CHECKING, Any, overload
 
 from robust_accessor._api.returns import P, register_method
 
-if not TYPE_CHECKING:
-    windows = register_method
-else:
+if TYPE_CHECKING:
     import dask.dataframe as dd
     import pandas as pd
     import xarray as xr
@@ -57,3 +55,6 @@ else:
             self, obj: Resampler[pd.DataFrame], *a: P.args, **k: P.kwargs
         ) -> Rolling[pd.DataFrame]: ...
         def __call__(self, *a: Any, **k: Any) -> Any: ...
+
+else:
+    windows = register_method

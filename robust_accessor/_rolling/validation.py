@@ -67,6 +67,7 @@ def validate_flag_operation(missing: object) -> WindowOperation:
 
 
 def validate_moving_fence(fence_args: FenceArgs, spread: object) -> MovingFence:
+    """Return the fence of screening, with the further limits that moving windows impose."""
     rule = validate_choice("rule", fence_args.rule, MOVING_RULES)
     uses_series_spread = _is_series_spread(spread)
     if uses_series_spread:

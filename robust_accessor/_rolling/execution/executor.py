@@ -140,6 +140,7 @@ class RollingExecutor:
         )
 
     def _split_into_tasks(self) -> Iterator[_Task]:
+        """Yield tasks of about ``TASK_SIZE`` values that together cover the array."""
         n_outer, _, n_inner = self._values.shape
         n_positions = self._index.size
         if self._uses_kernels:

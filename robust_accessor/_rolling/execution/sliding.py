@@ -149,7 +149,7 @@ class SlidingSamples:
         return total / self.count / scale
 
     def any_within(self, lower: Floats, upper: Floats) -> Bools:
-        # A linear search nearly always ends at once, so try that first.
+        """Try a linear search, which usually ends at once. If it is slow, sort the windows."""
         has_value = np.empty(self.count.size, bool)
         max_steps = MAX_SEARCH_STEPS * self._tile.size
         is_complete = kernels.search.find_within(

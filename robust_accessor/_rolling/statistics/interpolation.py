@@ -56,6 +56,8 @@ def interpolation_bounds(
 
 def _fraction_of_interval(times: Numbers, left: Ints, position: Ints, right: Ints) -> Floats:
     """Return where each time lies from its left (0) to its right (1) neighbour, or 0.5 if tied."""
+    elapsed: Numbers
+    interval: Numbers
     if times.dtype.kind == "f":
         # Halving first prevents an overflow.
         elapsed = times[position] / 2 - times[left] / 2

@@ -102,9 +102,9 @@ class SeriesSpread:
     score: Score
     schema: ClassVar[Schema] = Schema(("divisor", "factor"))
 
-    def __call__(self, residuals: Samples) -> Fields:
-        _, divisor, factor = self.score.of(_Distances(residuals))
-        return {"divisor": np.where(residuals.count > 0, divisor, np.nan), "factor": factor}
+    def __call__(self, samples: Samples) -> Fields:
+        _, divisor, factor = self.score.of(_Distances(samples))
+        return {"divisor": np.where(samples.count > 0, divisor, np.nan), "factor": factor}
 
 
 class MovingStatistic(Protocol):
