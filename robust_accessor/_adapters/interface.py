@@ -11,7 +11,6 @@ from typing import Any, ClassVar, Generic, Literal, NamedTuple, Protocol, Self, 
 import pandas as pd
 
 from robust_accessor._core.tables import ResultTable, Schema
-from robust_accessor._core.types import Floats
 from robust_accessor._engine.batch import Batch, Reducible
 
 #: Whatever the host's own ``groupby`` takes.
@@ -134,7 +133,7 @@ class NamedSamples:
     """A few samples one after another."""
 
     names: list[str]
-    table: Floats  # (fields, samples)
+    table: ResultTable  # Each field has one entry for each sample.
     shape: tuple[int, ...] = ()  # of the product of labels that the samples form, if any
     durations: bool = False  # The table is then in nanoseconds.
 

@@ -1,0 +1,1 @@
+"""Error bars from ensembles of replicates, such as bootstrap fits or posterior draws."""

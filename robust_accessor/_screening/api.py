@@ -1,4 +1,7 @@
-"""The screening methods: by a fence, by scores, by trimming, or in moving windows."""
+"""The public functions that screen each sample with a fence, with scores or by trimming.
+
+Each function validates its arguments, builds a step, and runs the step on the user's object.
+"""
 
 from __future__ import annotations
 
@@ -26,18 +29,16 @@ from robust_accessor._api.annotations import (
     Sides,
     Valid,
 )
-from robust_accessor._core import validation
+from robust_accessor._core.validation import validate_choice
 from robust_accessor._screening import steps
 from robust_accessor._screening.request import Joint, ScreeningRequest
-from robust_accessor._screening.statistics.rules import RULES
 from robust_accessor._screening.statistics.trimming import Trim
+from robust_accessor._screening.summary import Summary
 from robust_accessor._screening.unit_arguments import split_min_spread
 from robust_accessor._screening.validation import (
     ACTIONS,
     FenceArgs,
     min_spread_args,
-    split_open_side,
-    takes_no_k,
     validate_action,
     validate_cut,
     validate_ks,
@@ -102,9 +103,9 @@ def fence(
     >>> values.robust.fence(action="clip").tolist()
     [1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 9.0, 14.5]
     """
-    shape = FenceArgs(k, rule, min_count, min_spread, quantile_method, rounds)
-    screen, request = validate_screening_args(
-        shape,
+    fence_args = FenceArgs(k, rule, min_count, min_spread, quantile_method, rounds)
+    criteria, request = validate_screening_args(
+        fence_args,
         joint=joint,
         joint_by=joint_by,
         missing=missing,
@@ -113,7 +114,7 @@ def fence(
         weights=weights,
         fences=fences,
     )
-    step = steps.RemoveOutliers(screen, validate_action(action, screen, request))
+    step = steps.RemoveOutliers(criteria, validate_action(action, criteria, request))
     return run(step, obj, Scope(by, dim, columns), request)
 
 
@@ -163,9 +164,9 @@ def outliers(
     >>> values[values.robust.outliers()].tolist()
     [100]
     """
-    shape = FenceArgs(k, rule, min_count, min_spread, quantile_method, rounds)
-    screen, request = validate_screening_args(
-        shape,
+    fence_args = FenceArgs(k, rule, min_count, min_spread, quantile_method, rounds)
+    criteria, request = validate_screening_args(
+        fence_args,
         joint=joint,
         joint_by=joint_by,
         missing=missing,
@@ -174,7 +175,7 @@ def outliers(
         weights=weights,
         fences=fences,
     )
-    return run(steps.Flag(screen), obj, Scope(by, dim, columns), request)
+    return run(steps.FlagOutliers(criteria), obj, Scope(by, dim, columns), request)
 
 
 @returns.summary
@@ -237,9 +238,9 @@ def describe(
     status               ok
     dtype: object
     """
-    shape = FenceArgs(k, rule, min_count, min_spread, quantile_method, rounds)
-    screen, request = validate_screening_args(
-        shape,
+    fence_args = FenceArgs(k, rule, min_count, min_spread, quantile_method, rounds)
+    criteria, request = validate_screening_args(
+        fence_args,
         joint=joint,
         joint_by=joint_by,
         missing=missing,
@@ -247,7 +248,7 @@ def describe(
         screen_on=screen_on,
         weights=weights,
     )
-    step = steps.Summary(screen, validate_max_removed(max_removed))
+    step = Summary(criteria, validate_max_removed(max_removed))
     return run(step, obj, Scope(by, dim, columns), request)
 
 
@@ -286,15 +287,15 @@ def mad_z(
     >>> pd.Series([1, 2, 3, 4, 100]).robust.mad_z().round(2).tolist()
     [-1.35, -0.67, 0.0, 0.67, 65.43]
     """
-    floor, by_column = split_min_spread(min_spread)
-    statistic = validate_score_args(small_sample, zero_mad, floor)
+    common_min_spread, min_spread_by_column = split_min_spread(min_spread)
+    score = validate_score_args(small_sample, zero_mad, common_min_spread)
     request = ScreeningRequest(
         weights=weights,
-        weights_unsupported_by="small_sample=True" if statistic.small_sample else "",
-        min_spread_by_column=by_column,
-        unit_args=min_spread_args(floor),
+        weights_unsupported_by="small_sample=True" if score.small_sample else None,
+        min_spread_by_column=min_spread_by_column,
+        unit_args=min_spread_args(common_min_spread),
     )
-    return run(steps.ScoreValues(statistic), obj, Scope(by, dim, columns), request)
+    return run(steps.ScoreValues(score), obj, Scope(by, dim, columns), request)
 
 
 @returns.same_kind
@@ -337,14 +338,11 @@ def trim(
     >>> values.robust.trim(0.34, action="clip").tolist()
     [3.0, 2.0, 2.0, 2.0, 3.0, 3.0]
     """
-    validation.validate_choice("action", action, ACTIONS)
+    validate_choice("action", action, ACTIONS)
+    # Clipping leaves a value that equals its bound unchanged, so it need not split ties.
     statistic = Trim(validate_cut(cut), split_ties=action != "clip")
-    return run(
-        steps.TrimTails(statistic, action),
-        obj,
-        Scope(by, dim, columns),
-        ScreeningRequest(weights_unsupported_by="trim"),
-    )
+    request = ScreeningRequest(weights_unsupported_by="trim")
+    return run(steps.TrimTails(statistic, action), obj, Scope(by, dim, columns), request)
 
 
 @returns.summaries
@@ -399,9 +397,9 @@ def sensitivity(
     3           1          4.0
     10          0          7.6
     """
-    shape = FenceArgs(None, rule, min_count, min_spread, quantile_method, rounds)
-    screen, request = validate_screening_args(
-        shape,
+    fence_args = FenceArgs(None, rule, min_count, min_spread, quantile_method, rounds)
+    criteria, request = validate_screening_args(
+        fence_args,
         joint=joint,
         joint_by=joint_by,
         missing=missing,
@@ -409,19 +407,8 @@ def sensitivity(
         screen_on=screen_on,
         weights=weights,
     )
-    if RULES[rule].k is None:
-        raise takes_no_k(rule, "Call describe")
-    numbers, open_side = split_open_side(ks)
-    step = steps.Summary(screen, validate_max_removed(max_removed), validate_ks(numbers), open_side)
-    if RULES[rule].shares and open_side and max(step.ks) > 1:
-        raise ValueError(
-            f'With rule="quantile", ks holds quantiles up to 1, not {ks!r}. For the 95th and 99th '
-            "percentiles, write ks=[(None, 0.95), (None, 0.99)]."
-        )
-    if RULES[rule].shares and not open_side and max(step.ks) >= 0.5:
-        raise ValueError(
-            'With rule="quantile", give ks as shares of each tail, such as [0.01, 0.05].'
-        )
+    numbers, open_side = validate_ks(ks, rule)
+    step = Summary(criteria, validate_max_removed(max_removed), numbers, open_side)
     return run(step, obj, Scope(by, dim, columns), request)
 
 
@@ -475,9 +462,9 @@ def outlier_table(
        value  lower  upper cause
     9  100.0   -3.5   14.5  high
     """
-    shape = FenceArgs(k, rule, min_count, min_spread, quantile_method, rounds)
-    screen, request = validate_screening_args(
-        shape,
+    fence_args = FenceArgs(k, rule, min_count, min_spread, quantile_method, rounds)
+    criteria, request = validate_screening_args(
+        fence_args,
         joint=joint,
         joint_by=joint_by,
         missing=missing,
@@ -486,5 +473,5 @@ def outlier_table(
         weights=weights,
         fences=fences,
     )
-    found: Any = run(steps.ListOutliers(screen), obj, Scope(by, dim, columns), request)
-    return found if isinstance(found, pd.DataFrame) else found.compute()
+    table: Any = run(steps.ListOutliers(criteria), obj, Scope(by, dim, columns), request)
+    return table if isinstance(table, pd.DataFrame) else table.compute()

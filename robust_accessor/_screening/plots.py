@@ -1,7 +1,11 @@
-"""One sample with its fence."""
+"""Draws one panel of ``plot``: the histogram of a sample, with its fence and its outliers.
+
+The values arrive already counted in narrow *bins* (see ``histograms.py``). The bins place the
+marks of the removed values, and each *bar* of the histogram joins several bins.
+"""
 
 from math import floor, log10
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -14,87 +18,112 @@ from robust_accessor._core.panels import (
     duration_unit,
     escape_mathtext,
 )
+from robust_accessor._core.tables import ResultTable
 from robust_accessor._core.types import Floats
-from robust_accessor._screening.statistics.fences import FIELDS, OK, STATUSES
+from robust_accessor._screening.statistics.fences import SCHEMA, STATUSES, Status
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-#: Bins that the values are counted in. They place the marks; bars join several.
 BINS = 720
-_FEWEST_BARS, _MOST_BARS = 8, 144
-#: Heights as shares of a panel's. Nothing else reaches the notes.
-_TALLEST_BAR, _MEAN_AT, _FENCE_TOP, _NOTES_FROM = 0.68, 0.73, 0.77, 0.8
-_WITH_UNITS = ("min", "q1", "median", "q3", "max", "lower", "upper", "mean_robust", "std_robust")
+_MIN_BARS = 8
+_MAX_BARS = 144
+
+# Heights, as fractions of the panel's height. Everything else stays below the notes.
+_TALLEST_BAR_HEIGHT = 0.68
+_MEAN_HEIGHT = 0.73
+_FENCE_HEIGHT = 0.77
+_NOTES_HEIGHT = 0.8
 
 
-def _bar_edges(of: dict[str, float], width: float, kept: Floats) -> Floats:
-    """In bins, as far apart as Freedman and Diaconis advise."""
-    wanted = 2 * (of["q3"] - of["q1"]) / of["count"] ** (1 / 3) / width * BINS
-    wanted = min(max(wanted, BINS / _MOST_BARS), BINS / _FEWEST_BARS)
-    filled, start, step = np.flatnonzero(kept), 0.0, 1.0
-    gaps = np.diff(filled)
-    usual = np.sort(gaps)[(gaps.size - 1) // 2] if gaps.size else 0
-    if kept.sum() > 3 * filled.size and 2 <= usual <= BINS / _FEWEST_BARS:
-        # The data are rounded. Bars that took in unequal numbers of steps would look like a comb.
-        step = gaps[np.abs(gaps - usual) <= 1].mean()
-        start = kept.argmax() + 0.5 - step / 2
-    step *= max(1, round(wanted / step))
-    edges = np.arange(start % step - step, BINS + step, step)
-    return np.unique(np.clip(np.rint(edges), 0, BINS))
+class _Side(NamedTuple):
+    """One end of the x axis."""
+
+    #: The fields of ``describe`` that belong to this end.
+    fence: str
+    extreme: str
+    #: The position, in a histogram, of the count of the values beyond this end.
+    count_position: int
+    #: The position of the end, as a fraction of the panel's width.
+    x: int
+    arrow: str
+    alignment: str
 
 
-def _bars(ax: "Axes", of: dict[str, float], edges: Floats, kept: Floats) -> None:
-    places = _bar_edges(of, edges[-1] - edges[0], kept).astype(np.int64)
-    counts = np.add.reduceat(kept, places[:-1])
-    ax.stairs(counts, edges[places], fill=True, color=KEPT_COLOR, label="kept")
-    ax.set_ylim(0, max(counts.max(), 1) / _TALLEST_BAR)
-    ax.locator_params("y", integer=True, nbins=4)
+_SIDES = (
+    _Side("lower", "min", count_position=0, x=0, arrow="<", alignment="left"),
+    _Side("upper", "max", count_position=-1, x=1, arrow=">", alignment="right"),
+)
 
 
-def _digits(ax: "Axes") -> int:
-    """Enough to tell a value from those on the axis."""
-    low, high = ax.get_xlim()
-    return min(max(3 + floor(log10(max(abs(low), abs(high)) / (high - low))), 4), 17)
-
-
-def _space_ticks(ax: "Axes") -> None:
-    """Give each label the room of its digits, a sign, a point and a gap."""
-    size = ax.xaxis.get_major_ticks(1)[0].label1.get_fontproperties().get_size_in_points()
-    room = (0.65 * min(_digits(ax), 8) + 1.5) * size * ax.figure.dpi / 72
-    ax.locator_params("x", nbins=min(max(int(ax.bbox.width / room), 2), 8), steps=[1, 2, 5, 10])
-
-
-def _margin(
-    ax: "Axes", side: int, kept: float, removed: float, extreme: float, fence: float
+def draw_panel(
+    ax: "Axes", name: str, sample: ResultTable, is_duration: bool, has_valid: bool
 ) -> None:
-    """Tell of the values and the fence that lie beyond one end of the axis."""
-    (low, high), digits, lines = ax.get_xlim(), _digits(ax), []
-    colour = REMOVED_COLOR if removed else "dimgray"
-    if kept + removed:
-        ax.plot(side, 0.05, "<>"[side], color=colour, transform=ax.transAxes, clip_on=False)
-        parts = [f"{n:,.0f} {what}" for n, what in ((removed, "removed"), (kept, "kept")) if n]
-        lines.append(f"off the axis: {', '.join(parts)}")
-        lines.append(f"{'at' if kept + removed == 1 else 'out to'} {extreme:.{digits}g}")
-    if np.isfinite(fence) and not low <= fence <= high:
-        lines.append(f"fence at {fence:.{digits}g}")
-    if lines:
-        ax.text(
-            abs(side - 0.012),
-            _NOTES_FROM,
-            "\n".join(lines),
-            transform=ax.transAxes,
-            ha=("left", "right")[side],
-            va="bottom",
-            color=colour,
-            fontsize="small",
-        )
+    """Draw one sample, given its results from the step ``Histograms``."""
+    stats = {field: float(sample[field]) for field in SCHEMA.fields}
+    limits = np.array([sample["axis_low"], sample["axis_high"]])
+
+    unit = ""
+    if is_duration and stats["count"]:
+        unit = _choose_duration_unit(stats)
+        for field in filter(SCHEMA.has_units, SCHEMA.fields):
+            stats[field] /= NANOSECONDS_PER_UNIT[unit]
+        limits /= NANOSECONDS_PER_UNIT[unit]
+        ax.set_xlabel(unit)
+
+    title = f"{escape_mathtext(name)}\n{_format_summary(stats, unit, has_valid)}".strip()
+    title_color = "black" if stats["status"] == Status.OK else REMOVED_COLOR
+    ax.set_title(title, fontsize="medium", color=title_color)
+    ax.set(xlim=limits, ylabel="count")
+    if stats["count"] == 0:
+        ax.set(xticks=[], yticks=[])
+        return
+
+    low, high = limits
+    bin_edges = np.linspace(low, high, BINS + 1)
+    # The first and the last count of a histogram are for the values beyond the axis.
+    _draw_bars(ax, stats, bin_edges, sample["kept"][1:-1])
+    _space_ticks(ax)
+    _draw_removed(ax, bin_edges, sample["removed"][1:-1])
+
+    for side in _SIDES:
+        fence = stats[side.fence]
+        if low <= fence <= high:
+            ax.axvline(
+                fence, 0, _FENCE_HEIGHT, color=FENCE_COLOR, ls="--", linewidth=1, label="fence"
+            )
+        n_kept = sample["kept"][side.count_position]
+        n_removed = sample["removed"][side.count_position]
+        _annotate_side(ax, side, stats, n_kept, n_removed)
+
+    _draw_mean(ax, stats, low, high)
 
 
-def _estimate(mean: float, std: float) -> str:
-    """Both to the place of the second digit of the standard deviation."""
+def _choose_duration_unit(stats: dict[str, float]) -> str:
+    typical_size = max(abs(stats["q1"]), abs(stats["q3"]))
+    largest_size = max(abs(stats["min"]), abs(stats["max"]))
+    return duration_unit(typical_size or largest_size)
+
+
+def _format_summary(stats: dict[str, float], unit: str, has_valid: bool) -> str:
+    """Return a line such as "ok: 1 of 10 removed", followed by the mean and its spread."""
+    status = STATUSES[int(stats["status"])]
+    summary = f"{status}: {stats['n_removed']:,.0f} of {stats['count']:,.0f} removed"
+    if stats["n_nonfinite"]:
+        # This field also counts the values that valid= rejects.
+        reason = "invalid or not finite" if has_valid else "not finite"
+        summary += f", {stats['n_nonfinite']:,.0f} {reason}"
+    if not np.isnan(stats["mean_robust"]):
+        summary += f"; {_format_mean_and_std(stats['mean_robust'], stats['std_robust'])} {unit}"
+    return summary
+
+
+def _format_mean_and_std(mean: float, std: float) -> str:
+    """Round both numbers to the second significant digit of the standard deviation."""
+    if std == 0:
+        return f"{mean:.6g} \u00b1 0"
     if not 0 < std < np.inf:
-        return f"{mean:.6g} \u00b1 0" if std == 0 else f"{mean:.6g}"
+        return f"{mean:.6g}"
     if 1e-5 < std < 1e7:
         decimals = max(1 - floor(log10(std)), 0)
         return f"{mean:z,.{decimals}f} \u00b1 {std:,.{decimals}f}"
@@ -102,48 +131,117 @@ def _estimate(mean: float, std: float) -> str:
     return f"{mean:.{min(digits, 17)}g} \u00b1 {std:.2g}"
 
 
-def draw(ax: "Axes", name: str, entry: Floats, durations: bool, has_valid: bool) -> None:
-    """``entry`` has the fields of ``describe``, the two ends of the window, and the counts."""
-    of = dict(zip(FIELDS, entry.tolist(), strict=False))
-    ends, counts = np.split(entry[len(FIELDS) :], [2])
-    kept, removed = counts.reshape(2, -1)
-    size = max(abs(of["q1"]), abs(of["q3"])) or max(abs(of["min"]), abs(of["max"]))
-    unit = duration_unit(size) if durations and of["count"] else ""
-    if unit:
-        of |= {field: of[field] / NANOSECONDS_PER_UNIT[unit] for field in _WITH_UNITS}
-        ends = ends / NANOSECONDS_PER_UNIT[unit]
-        ax.set_xlabel(unit)
-    edges = np.linspace(ends[0], ends[1], BINS + 1)
-    summary = f"{STATUSES[int(of['status'])]}: {of['n_removed']:,.0f} of {of['count']:,.0f} removed"
-    if of["n_nonfinite"]:
-        # This field also counts the values that valid= rejects.
-        reason = "invalid or not finite" if has_valid else "not finite"
-        summary += f", {of['n_nonfinite']:,.0f} {reason}"
-    if not np.isnan(of["mean_robust"]):
-        summary += f"; {_estimate(of['mean_robust'], of['std_robust'])} {unit}"
-    colour = "black" if of["status"] == OK else REMOVED_COLOR
-    ax.set_title(f"{escape_mathtext(name)}\n{summary}".strip(), fontsize="medium", color=colour)
-    ax.set(xlim=ends, ylabel="count")
-    if of["count"] == 0:
-        ax.set(xticks=[], yticks=[])
-        return
-    _bars(ax, of, edges, kept[1:-1])
-    _space_ticks(ax)
-    along = ax.get_xaxis_transform()
-    if (marks := ((edges[:-1] + edges[1:]) / 2)[removed[1:-1] > 0]).size:
-        ax.vlines(marks, 0, 0.1, REMOVED_COLOR, transform=along, linewidth=1, label="removed")
-    for side, (fence, extreme) in enumerate([("lower", "min"), ("upper", "max")]):
-        if ends[0] <= of[fence] <= ends[1]:
-            ax.axvline(
-                of[fence], 0, _FENCE_TOP, color=FENCE_COLOR, ls="--", linewidth=1, label="fence"
-            )
-        _margin(ax, side, kept[-side], removed[-side], of[extreme], of[fence])
-    mean, std = of["mean_robust"], np.nan_to_num(of["std_robust"])
-    how: dict[str, Any] = {
-        "transform": along,
+def _draw_bars(ax: "Axes", stats: dict[str, float], bin_edges: Floats, counts: Floats) -> None:
+    axis_width = bin_edges[-1] - bin_edges[0]
+    bar_edges = _bar_edges(stats, axis_width, counts).astype(np.int64)
+    heights = np.add.reduceat(counts, bar_edges[:-1])
+    ax.stairs(heights, bin_edges[bar_edges], fill=True, color=KEPT_COLOR, label="kept")
+    ax.set_ylim(0, max(heights.max(), 1) / _TALLEST_BAR_HEIGHT)
+    ax.locator_params("y", integer=True, nbins=4)
+
+
+def _bar_edges(stats: dict[str, float], axis_width: float, counts: Floats) -> Floats:
+    """Return the edges of the bars as bin numbers, spaced by the Freedman-Diaconis rule."""
+    iqr = stats["q3"] - stats["q1"]
+    ideal_width = 2 * iqr / stats["count"] ** (1 / 3) / axis_width * BINS
+    ideal_width = min(max(ideal_width, BINS / _MAX_BARS), BINS / _MIN_BARS)
+
+    step, start = _rounding_grid(counts)
+    width = step * max(1, round(ideal_width / step))
+    edges = np.arange(start % width - width, BINS + width, width)
+    return np.unique(np.clip(np.rint(edges), 0, BINS))
+
+
+def _rounding_grid(counts: Floats) -> tuple[float, float]:
+    """Return the step of rounded data and a point midway between two steps, both in bins.
+
+    Bars must hold equal numbers of steps, or the histogram looks like a comb. The data count as
+    rounded if the occupied bins hold several values each, and have empty bins between them. For
+    other data, the step is one bin.
+    """
+    occupied = np.flatnonzero(counts)
+    gaps = np.diff(occupied)
+    median_gap = np.sort(gaps)[(gaps.size - 1) // 2] if gaps.size else 0
+    is_rounded = counts.sum() > 3 * occupied.size and 2 <= median_gap <= BINS / _MIN_BARS
+    if not is_rounded:
+        return 1.0, 0.0
+
+    # A step is rarely a whole number of bins, so its gaps vary by one.
+    step = gaps[np.abs(gaps - median_gap) <= 1].mean()
+    fullest_bin_center = counts.argmax() + 0.5
+    return step, fullest_bin_center - step / 2
+
+
+def _draw_removed(ax: "Axes", bin_edges: Floats, counts: Floats) -> None:
+    """Draw a short vertical line at each bin that holds a removed value."""
+    bin_centers = (bin_edges[:-1] + bin_edges[1:]) / 2
+    marks = bin_centers[counts > 0]
+    if marks.size:
+        transform = ax.get_xaxis_transform()
+        ax.vlines(marks, 0, 0.1, REMOVED_COLOR, transform=transform, linewidth=1, label="removed")
+
+
+def _draw_mean(ax: "Axes", stats: dict[str, float], low: float, high: float) -> None:
+    """Draw the robust mean with a bar of one standard deviation on each side."""
+    mean = stats["mean_robust"]
+    std = np.nan_to_num(stats["std_robust"])
+    style: dict[str, Any] = {
+        "transform": ax.get_xaxis_transform(),
         "color": MEAN_COLOR,
         "scalex": False,
         "scaley": False,
     }
-    ax.plot(np.clip([mean - std, mean, mean + std], *ends), [_MEAN_AT] * 3, **how)
-    ax.plot([mean], [_MEAN_AT], "o-", markersize=4, label="robust mean \u00b1 std", **how)
+    ax.plot(np.clip([mean - std, mean, mean + std], low, high), [_MEAN_HEIGHT] * 3, **style)
+    ax.plot([mean], [_MEAN_HEIGHT], "o-", markersize=4, label="robust mean \u00b1 std", **style)
+
+
+def _annotate_side(
+    ax: "Axes", side: _Side, stats: dict[str, float], n_kept: float, n_removed: float
+) -> None:
+    """Write a note about any values, and any fence, that are beyond one end of the axis."""
+    low, high = ax.get_xlim()
+    digits = _significant_digits(ax)
+    color = REMOVED_COLOR if n_removed else "dimgray"
+    n_beyond = n_kept + n_removed
+
+    lines = []
+    if n_beyond:
+        ax.plot(side.x, 0.05, side.arrow, color=color, transform=ax.transAxes, clip_on=False)
+        counts = {"removed": n_removed, "kept": n_kept}
+        parts = [f"{count:,.0f} {label}" for label, count in counts.items() if count]
+        lines.append(f"off the axis: {', '.join(parts)}")
+        preposition = "at" if n_beyond == 1 else "out to"
+        lines.append(f"{preposition} {stats[side.extreme]:.{digits}g}")
+
+    fence = stats[side.fence]
+    if np.isfinite(fence) and not low <= fence <= high:
+        lines.append(f"fence at {fence:.{digits}g}")
+
+    if lines:
+        ax.text(
+            abs(side.x - 0.012),  # Just inside the panel.
+            _NOTES_HEIGHT,
+            "\n".join(lines),
+            transform=ax.transAxes,
+            ha=side.alignment,
+            va="bottom",
+            color=color,
+            fontsize="small",
+        )
+
+
+def _significant_digits(ax: "Axes") -> int:
+    """Return enough digits to tell a value apart from the values on the x axis."""
+    low, high = ax.get_xlim()
+    shared_digits = floor(log10(max(abs(low), abs(high)) / (high - low)))
+    return min(max(3 + shared_digits, 4), 17)
+
+
+def _space_ticks(ax: "Axes") -> None:
+    """Limit the number of ticks, so that each label has room for its digits, sign and point."""
+    first_label = ax.xaxis.get_major_ticks(1)[0].label1
+    font_size = first_label.get_fontproperties().get_size_in_points()
+    label_ems = 0.65 * min(_significant_digits(ax), 8) + 1.5
+    label_pixels = label_ems * font_size * ax.figure.dpi / 72
+    n_labels = int(ax.bbox.width / label_pixels)
+    ax.locator_params("x", nbins=min(max(n_labels, 2), 8), steps=[1, 2, 5, 10])

@@ -1,4 +1,4 @@
-"""TODO: say what this module is for."""
+"""What the screening methods need from the user's object, and what a container offers them."""
 
 from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass
@@ -8,18 +8,25 @@ from robust_accessor._adapters.common.column_arguments import ColumnArguments
 from robust_accessor._adapters.interface import (
     By,
     Containers,
+    ResultKind,
     ValuesContainer,
     ValuesRequest,
 )
 from robust_accessor._core.errors import warn
+from robust_accessor._core.tables import ResultTable, Schema
 from robust_accessor._core.types import Array
 from robust_accessor._engine.batch import Batch
 
 Joint: TypeAlias = bool | Hashable | Sequence[Hashable]
 
+#: The schema of ``ScreeningContainer.full_fits``.
+FULL_FIT = Schema(("center",))
+
 
 @dataclass(frozen=True)
 class ScreeningRequest(ValuesRequest):
+    """The arguments of a screening method that only a container can interpret."""
+
     CONTAINERS: ClassVar[Containers] = Containers(
         "robust_accessor._screening.containers.for_pandas:PandasScreening",
         "robust_accessor._screening.containers.for_xarray:XarrayScreening",
@@ -30,95 +37,106 @@ class ScreeningRequest(ValuesRequest):
     KEY_ARGUMENTS: ClassVar[tuple[str, ...]] = ("joint_by",)
     AUXILIARY_ARGUMENTS = ("weights", "valid")
     ROW_ARGUMENTS: ClassVar[tuple[str, ...]] = ("joint_by", "valid", "screen_on", "weights")
-    #: None lets an outlier take its row, or all at its position along the pooled dimensions.
+
+    #: None is the default of ``error_bars``. An outlier then removes its row, or all the values at
+    #: its position along the reduced dimensions.
     joint: Joint = False
     joint_by: By = None
-    #: The result of an earlier call, whose ``lower`` and ``upper`` are to be used, or a ``ColumnArguments``.
+    #: Bounds to use in place of computed ones: a result of ``describe``, or ``ColumnArguments``.
     fences: object = None
     valid: Any = None
-    #: The names of the columns that decide, if not all do.
+    #: The names of the columns that are screened, or None for all columns.
     screen_on: list[Hashable] | None = None
-    #: The fit to the full data.
+    #: For ``error_bars``: the fit to the full data.
     center: object = None
     #: ``min_spread``, if it differs by column.
     min_spread_by_column: ColumnArguments | None = None
 
-    def named_columns(self) -> list[Hashable]:
-        return [name for argument in self.by_name for name in argument.names]
+    @property
+    def is_joint(self) -> bool:
+        return self.joint is not False or self.joint_by is not None
 
     @property
-    def by_name(self) -> list[ColumnArguments]:
-        return [
-            each
-            for each in (self.fences, self.min_spread_by_column)
-            if isinstance(each, ColumnArguments)
-        ]
+    def column_arguments(self) -> list[ColumnArguments]:
+        """The arguments that can have a different value for each column."""
+        arguments = (self.fences, self.min_spread_by_column)
+        return [argument for argument in arguments if isinstance(argument, ColumnArguments)]
 
     @property
     def bounded_columns(self) -> list[Hashable]:
-        """The columns that have known bounds, if not all have. The others decide nothing."""
+        """The columns named in ``fences={...}``. If there are any, no other column is screened."""
         return self.fences.names if isinstance(self.fences, ColumnArguments) else []
 
-    def columns_to_process(self, gives: str) -> list[Hashable]:
-        """Those, if the others need not be touched."""
-        return self.bounded_columns if gives == "object" and not self.is_joint else []
+    def named_columns(self) -> list[Hashable]:
+        return [name for argument in self.column_arguments for name in argument.names]
 
-    def warn_if_weights_vote(self, deciding: Collection[Hashable]) -> None:
+    def columns_to_process(self, result_kind: ResultKind) -> list[Hashable]:
+        """Return the only columns that this call can change, or an empty list if all must be read.
+
+        With ``fences={"price": (0, 5e4)}`` only "price" has bounds, so ``fence`` can pass the
+        other columns through. A joint call cannot, because an outlier masks its whole row.
+        """
+        if result_kind == ResultKind.OBJECT and not self.is_joint:
+            return self.bounded_columns
+        return []
+
+    def warn_if_weights_are_screened(self, screened_names: Collection[Hashable]) -> None:
+        """Warn if a column is named like the weights, and its outliers would remove whole rows."""
+        if not self.is_joint or self.screen_on or len(screened_names) <= 1:
+            return
         name = getattr(self.weights, "name", None)
-        if (
-            self.is_joint
-            and not self.screen_on
-            and name is not None
-            and name in deciding
-            and len(deciding) > 1
-        ):
+        if name is not None and name in screened_names:
             warn(
                 f"{name!r} has the name of the weights, but is screened as a value, and so removes "
                 f"fits. Assign the weights to it and write weights={name!r}, or name the values "
                 "that decide in screen_on=."
             )
 
-    @property
-    def is_joint(self) -> bool:
-        return self.joint is not False or self.joint_by is not None
-
 
 class ScreeningContainer(ValuesContainer, Protocol):
-    """Samples whose values can be judged one by one."""
+    """Serves a ``ScreeningRequest``, and labels results that have an entry for each value.
 
-    #: Values that decide about their fit, but are no part of the result.
+    A list has one entry for each of the ``batches``, unless it is said to cover *all batches*.
+    That means the ``batches`` followed by the ``auxiliary`` batches.
+    """
+
+    #: The batches that are screened, and so can remove rows, but are not part of the result.
     auxiliary: list[Batch]
-    #: For each of the ``batches``, and then the ``hidden`` ones: whether it has a fence.
+    #: For all batches: whether the batch has a fence.
     is_screened: list[bool]
-    #: Whether an outlier takes other values with it.
+    #: Whether an outlier also removes the other values of its row or replicate.
     joint: bool
     weighted: bool
-    #: For each batch, hidden ones too: its own ``min_spread``, if that differs by column.
+    #: For all batches: the batch's ``min_spread``. It is empty unless that differs by column.
     min_spread_by_column: tuple[float, ...]
 
-    def stored_bounds(self) -> list[Array]:
-        """The request's ``fences`` as tables, for hidden batches too. It warns of open ones."""
+    def stored_bounds(self) -> list[ResultTable]:
+        """Return the request's ``fences`` as tables of ``BOUNDS``, for all batches.
 
-    def full_fits(self) -> list[Array]:
-        """The request's ``center`` as tables of one field."""
+        It warns about the samples that have no finite bound.
+        """
 
-    def outlier_table(self, picked: list[Array]) -> object:
-        """What ``Batch.pick`` gave, as a DataFrame. Only a dask frame's is lazy."""
+    def full_fits(self) -> list[ResultTable]:
+        """Return the request's ``center`` as tables of ``FULL_FIT``."""
 
     def propagate_flags(self, flags: list[Array]) -> list[Array]:
-        """Where the flags of the batches that decide take values of any ``batches`` with them.
+        """Spread the flags of the screened batches over their rows or replicates.
 
-        Axes that they spread along have length 1.
+        ``flags`` has an array for each screened batch, whether auxiliary or not. Each mask in the
+        result has the length 1 along the axes that the flags spread over.
         """
 
     def with_values(self, action: str, arrays: list[Array]) -> object:
-        """The object with masked or clipped values, and all else passed through."""
+        """Return the user's object with masked or clipped values, and all else passed through."""
 
     def drop_flagged(self, flags: list[Array]) -> object:
-        """The object without the rows that hold a flag."""
+        """Return the user's object without the rows that hold a flag."""
 
     def label_values(self, arrays: list[Array], units: bool = False) -> object:
-        """Flags, scores or, with ``units``, other numbers under the labels of the values."""
+        """Put the labels of the values on flags, scores or, with ``units``, other numbers."""
 
-    def named_samples(self, tables: list[Array]) -> object:
-        """The samples' entries as ``NamedSamples``. Only a dask frame's are lazy."""
+    def outlier_table(self, picked: list[Array]) -> object:
+        """Return the results of ``Batch.list_flagged`` as a DataFrame, lazily for a dask frame."""
+
+    def named_samples(self, tables: list[ResultTable]) -> object:
+        """Return the tables as one ``NamedSamples``, lazily for a dask frame."""

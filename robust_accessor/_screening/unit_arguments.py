@@ -1,6 +1,11 @@
-"""Arguments in the data's units, which may differ by column: known bounds and ``min_spread``."""
+"""Validates ``min_spread`` and ``fences``, which have the units of the data.
+
+Either argument can be a mapping with a value for each column. The columns are not known yet, so a
+mapping becomes ``ColumnArguments``, which the container later matches with the columns.
+"""
 
 from collections.abc import Mapping
+from typing import Any, TypeGuard
 
 import numpy as np
 import xarray as xr
@@ -9,56 +14,74 @@ from robust_accessor._adapters.common.column_arguments import Amounts, ColumnArg
 from robust_accessor._core.types import Duration
 from robust_accessor._core.validation import is_number, validate_amount
 
-_OPEN = Amounts((-np.inf, np.inf))
+_OPEN_BOUNDS = Amounts((-np.inf, np.inf))
 
 
-def _is_mapping(value: object) -> bool:
+def _is_column_mapping(value: object) -> TypeGuard[Mapping[Any, object]]:
+    # A Dataset and a DataTree are mappings too, but here they are results of ``describe``.
     return isinstance(value, Mapping) and not isinstance(value, xr.Dataset | xr.DataTree)
 
 
 def validate_min_spread(value: object) -> float:
-    if (floor := 0.0 if value is None else validate_amount("min_spread", value)) < 0:
+    """Return one ``min_spread`` as a float, which is in nanoseconds for a duration."""
+    if value is None:
+        return 0.0
+    min_spread = validate_amount("min_spread", value)
+    if min_spread < 0:
         raise ValueError(f"min_spread must be 0 or more, in the data's units, not {value!r}.")
-    return floor
+    return min_spread
 
 
 def split_min_spread(value: object) -> tuple[object, ColumnArguments | None]:
-    """The ``min_spread`` of all columns, or else those of each."""
-    if not isinstance(value, Mapping) or not _is_mapping(value):
+    """Return the ``min_spread`` of all columns and the ``min_spread`` by column. One is None."""
+    if not _is_column_mapping(value):
         return value, None
+
     entries = []
-    for name, each in value.items():
-        floor = validate_min_spread(each)
-        entries.append((name, Amounts((floor,), isinstance(each, Duration) if floor else None)))
+    for name, entry in value.items():
+        min_spread = validate_min_spread(entry)
+        # Zero suits both numbers and durations.
+        is_duration = isinstance(entry, Duration) if min_spread else None
+        entries.append((name, Amounts((min_spread,), is_duration)))
     return None, ColumnArguments("min_spread", tuple(entries), Amounts((0.0,)))
 
 
-def _pair(given: object) -> Amounts:
-    if not isinstance(given, tuple | list) or len(given) != 2:
-        raise TypeError(
-            f"Known fences are a pair, such as (0, 100) or (0, None), not {given!r}. Else give a "
-            "result of describe."
-        )
-    sides, kinds = [], set()
-    for side, wide in zip(given, _OPEN.numbers, strict=True):
-        if side is None or (is_number(side) and side == wide):
-            sides.append(wide)
-        else:
-            sides.append(validate_amount("fences", side))
-            kinds |= {isinstance(side, Duration)} if sides[-1] else set()
-    if sides[0] > sides[1] or len(kinds) > 1:
-        raise ValueError(f"fences={given!r} must be (lower, upper), in the same units.")
-    return Amounts(tuple(sides), kinds.pop() if kinds else None)
+def validate_fences(fences: object) -> object:
+    """Turn a pair, or a mapping of pairs, into ``ColumnArguments``.
 
-
-def known_bounds(fences: object) -> object:
-    """A pair or a mapping of pairs as ``ColumnArguments``. An earlier result stays as it is."""
+    Anything else is returned unchanged. The container checks that it is a result of ``describe``.
+    """
     if isinstance(fences, tuple | list):
-        return ColumnArguments("fences", (), _pair(fences))
-    if not isinstance(fences, Mapping) or not _is_mapping(fences):
+        return ColumnArguments("fences", (), _validate_bounds(fences))
+    if not _is_column_mapping(fences):
         return fences
     if not fences:
         raise ValueError('fences is empty. Name a column, as in {"price": (0, 5e4)}.')
-    return ColumnArguments(
-        "fences", tuple((name, _pair(pair)) for name, pair in fences.items()), _OPEN
-    )
+    entries = tuple((name, _validate_bounds(pair)) for name, pair in fences.items())
+    return ColumnArguments("fences", entries, _OPEN_BOUNDS)
+
+
+def _validate_bounds(pair: object) -> Amounts:
+    """Validate a pair (lower, upper), in which None leaves a side open."""
+    if not isinstance(pair, tuple | list) or len(pair) != 2:
+        raise TypeError(
+            f"Known fences are a pair, such as (0, 100) or (0, None), not {pair!r}. Else give a "
+            "result of describe."
+        )
+
+    bounds = []
+    # Whether each bound is a duration. An open side and a zero suit both numbers and durations.
+    kinds = set()
+    for side, open_bound in zip(pair, _OPEN_BOUNDS.numbers, strict=True):
+        if side is None or (is_number(side) and side == open_bound):
+            bounds.append(open_bound)
+            continue
+        bound = validate_amount("fences", side)
+        bounds.append(bound)
+        if bound != 0:
+            kinds.add(isinstance(side, Duration))
+
+    lower, upper = bounds
+    if lower > upper or len(kinds) > 1:
+        raise ValueError(f"fences={pair!r} must be (lower, upper), in the same units.")
+    return Amounts((lower, upper), kinds.pop() if kinds else None)

@@ -1,4 +1,9 @@
-"""TODO: say what this module is for."""
+"""Checks the arguments of the screening methods, as far as that is possible without the data.
+
+``validate_screening_args`` handles the arguments that all methods with a fence have in common. It
+splits them into the ``OutlierCriteria`` for the step and the ``ScreeningRequest`` for the
+container.
+"""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -25,18 +30,15 @@ from robust_accessor._engine.quantiles import QUANTILE_METHODS, WEIGHTED_METHODS
 from robust_accessor._screening.request import ScreeningRequest
 from robust_accessor._screening.statistics.fences import Fence
 from robust_accessor._screening.statistics.rules import RULES
-from robust_accessor._screening.statistics.scores import ZERO_MAD, Score
+from robust_accessor._screening.statistics.scores import ZERO_MAD_CHOICES, Score
 from robust_accessor._screening.unit_arguments import (
-    known_bounds,
     split_min_spread,
+    validate_fences,
     validate_min_spread,
 )
 
 ACTIONS = ("mask", "clip", "drop")
-
-
-_MOST_ROUNDS = 100
-
+_MAX_ROUNDS = 100
 
 OpenSide = Literal["lower", "upper"] | None
 
@@ -46,16 +48,17 @@ class OutlierCriteria:
     """What makes a value an outlier."""
 
     fence: Fence
-    missing_fails: bool
-    stored: bool = False  # The fences are those of an earlier result.
+    missing_is_outlier: bool
+    #: Whether the bounds come from ``fences=``. If so, ``fence`` is not used.
+    has_stored_fences: bool = False
 
     @property
-    def flag(self) -> Operation:
-        return "flag_missing" if self.missing_fails else "flag"
+    def flag_operation(self) -> Operation:
+        return Operation.FLAG_MISSING if self.missing_is_outlier else Operation.FLAG
 
 
 class FenceArgs(NamedTuple):
-    """The arguments that shape a fence, as the user gave them, and with their defaults."""
+    """The arguments of a fence before validation, with the defaults of the public functions."""
 
     k: Any = None
     rule: Any = "iqr"
@@ -65,70 +68,33 @@ class FenceArgs(NamedTuple):
     rounds: Any = None
 
     def fence(self) -> Fence:
-        k, min_count = self.k, self.min_count
-        defaults = RULES[rule := validate_choice("rule", self.rule, RULES)]
-        if defaults.k is None and k is not None:
-            raise takes_no_k(rule, f"Leave out k={k!r}")
-        below, above = _k_for(rule, (defaults.k or 1.0) if k is None else k)
-        if defaults.shares and self.min_spread is not None:
+        """Validate the arguments, and replace each None with the default of the rule."""
+        name = validate_choice("rule", self.rule, RULES)
+        rule = RULES[name]
+
+        if self.k is None:
+            # A rule that takes no k has its own cutoffs, which a k of 1 leaves unchanged.
+            lower_k, upper_k = validate_k(name, rule.k or 1.0)
+        elif rule.k is None:
+            raise takes_no_k_error(name, f"Leave out k={self.k!r}")
+        else:
+            lower_k, upper_k = validate_k(name, self.k)
+
+        if rule.shares and self.min_spread is not None:
             raise ValueError(
                 'rule="quantile" has no spread, so it takes no min_spread. Leave that out.'
             )
-        if min_count is None:
-            min_count = defaults.min_count
-        min_count = validate_count(
-            "min_count", min_count, defaults.least_count, f" for rule={rule!r}"
-        )
+
+        min_count = rule.min_count if self.min_count is None else self.min_count
+        min_count = validate_count("min_count", min_count, rule.least_count, f" for rule={name!r}")
         method = validate_choice("quantile_method", self.quantile_method, QUANTILE_METHODS)
-        sides = float(validate_number("k", below)), float(validate_number("k", above))
-        rounds = defaults.rounds if self.rounds is None else _rounds(self.rounds)
-        return Fence(rule, sides, min_count, method, validate_min_spread(self.min_spread), rounds)
-
-
-def _k_for(rule: str, k: object) -> tuple[float, float]:
-    return _shares(k) if RULES[rule].shares else _widths(k)
-
-
-def _widths(k: object) -> tuple[float, float]:
-    below, above = _sides("k", k, if_open=(np.inf, np.inf))
-    if not (below > 0 and above > 0):
-        raise ValueError(
-            f"k must be positive, not {k!r}. To leave a side open, use None, as in k=(None, 3)."
-        )
-    return below, above
-
-
-def _shares(k: object) -> tuple[float, float]:
-    low, high = _sides("k", k, if_open=(-np.inf, np.inf))
-    high = round(1 - low, 15) if is_number(k) else high
-    is_low_valid = 0 <= low <= 1 or (low == -np.inf and not is_number(k))
-    is_high_valid = 0 <= high <= 1 or high == np.inf
-    if not (is_low_valid and is_high_valid and low < high):
-        raise ValueError(
-            'With rule="quantile", k is a pair of rising shares, or one under 0.5 for each tail, '
-            f"not {k!r}. For the 1st and 99th percentiles, write k=(0.01, 0.99). "
-            "To leave a side open, use None, as in k=(None, 0.99)."
-        )
-    return low, high
-
-
-def without_weights(fence: Fence) -> str:
-    """What a fence has that takes no weights, if anything."""
-    if not RULES[fence.rule].takes_weights:
-        return f"rule={fence.rule!r}"
-    method = fence.quantile_method
-    return "" if method in WEIGHTED_METHODS else f"quantile_method={method!r}"
-
-
-def takes_no_k(rule: str, cure: str) -> ValueError:
-    return ValueError(
-        f"rule={rule!r} takes no k, since the size of each sample sets its cutoff. "
-        f'{cure}, or use rule="mad".'
-    )
+        k = (float(validate_number("k", lower_k)), float(validate_number("k", upper_k)))
+        rounds = rule.rounds if self.rounds is None else _validate_rounds(self.rounds)
+        return Fence(name, k, min_count, method, validate_min_spread(self.min_spread), rounds)
 
 
 def validate_screening_args(
-    shape: FenceArgs,
+    fence_args: FenceArgs,
     *,
     joint: Any,
     joint_by: By,
@@ -138,6 +104,45 @@ def validate_screening_args(
     weights: object,
     fences: object = None,
 ) -> tuple[OutlierCriteria, ScreeningRequest]:
+    """Validate the arguments that all methods with a fence have in common."""
+    joint = _validate_joint(joint, joint_by)
+    has_stored_fences = fences is not None
+    if has_stored_fences:
+        _reject_fence_args(fence_args)
+
+    min_spread, min_spread_by_column = split_min_spread(fence_args.min_spread)
+    if min_spread_by_column:
+        # A placeholder, which the step replaces for each batch.
+        fence_args = fence_args._replace(min_spread=0)
+    criteria = OutlierCriteria(fence_args.fence(), validate_missing(missing), has_stored_fences)
+
+    if isinstance(valid, bool | np.bool_):
+        raise TypeError(f'valid says which fits are sound, as in valid="converged", not {valid}.')
+    is_joint = joint is not False or joint_by is not None
+    screened_names = _validate_screen_on(screen_on, is_joint)
+
+    if has_stored_fences:
+        weights_unsupported_by: str | None = "fences=, which learns nothing from the data,"
+    else:
+        weights_unsupported_by = _argument_without_weights(criteria.fence)
+
+    request = ScreeningRequest(
+        joint=joint,
+        joint_by=joint_by,
+        fences=validate_fences(fences),
+        valid=valid,
+        screen_on=screened_names,
+        weights=weights,
+        weights_unsupported_by=weights_unsupported_by,
+        min_spread_by_column=min_spread_by_column,
+        unit_args=min_spread_args(min_spread),
+    )
+    _reject_unused_bounds(request)
+    return criteria, request
+
+
+def _validate_joint(joint: Any, joint_by: By) -> Any:
+    """Return ``joint`` as a bool, or unchanged if it names dimensions."""
     if joint is None or isinstance(joint, bool | np.bool_):
         joint = bool(joint)
     if isinstance(joint_by, bool | np.bool_):
@@ -149,93 +154,98 @@ def validate_screening_args(
             "Give joint or joint_by, not both. joint_by already reaches across all groups, "
             "columns and variables, so leave joint out."
         )
-    if fences is not None:
-        given = zip(FenceArgs._fields, shape, FenceArgs(), strict=True)
-        if shaping := [name for name, value, usual in given if not np.array_equal(value, usual)]:
-            raise ValueError(
-                f"fences= takes the fences as they are, so {format_names(shaping)} would do nothing. "
-                "Give that to the describe call that finds them."
-            )
-    floor, by_column = split_min_spread(shape.min_spread)
-    if by_column:
-        shape = shape._replace(min_spread=0)
-    screen = OutlierCriteria(shape.fence(), validate_missing(missing), fences is not None)
-    if isinstance(valid, bool | np.bool_):
-        raise TypeError(f'valid says which fits are sound, as in valid="converged", not {valid}.')
-    names = None if screen_on is None else _deciding(screen_on)
-    if names and joint is False and joint_by is None:
+    return joint
+
+
+def _reject_fence_args(fence_args: FenceArgs) -> None:
+    """Raise if any argument differs from its default, because ``fences=`` would ignore it."""
+    defaults = FenceArgs._field_defaults
+    ignored = [
+        name
+        for name, value in fence_args._asdict().items()
+        if not np.array_equal(value, defaults[name])
+    ]
+    if ignored:
+        raise ValueError(
+            f"fences= takes the fences as they are, so {format_names(ignored)} would do nothing. "
+            "Give that to the describe call that finds them."
+        )
+
+
+def _validate_screen_on(screen_on: Any, is_joint: bool) -> list[Hashable] | None:
+    if screen_on is None:
+        return None
+    is_collection = isinstance(screen_on, list | tuple | set | pd.Index | np.ndarray)
+    names = list(screen_on) if is_collection else [screen_on]
+    if not names or not all(isinstance(name, Hashable) for name in names):
+        raise TypeError("screen_on takes one or more names of columns or variables.")
+    if not is_joint:
         raise ValueError(
             "screen_on names the values that decide about a fit, so it needs joint=True or "
             "joint_by= to say what a fit is. To screen only some columns, use columns=."
         )
-    request = ScreeningRequest(
-        joint,
-        joint_by,
-        known_bounds(fences),
-        valid,
-        names,
-        weights=weights,
-        weights_unsupported_by=without_weights(screen.fence)
-        if fences is None
-        else "fences=, which learns nothing from the data,",
-        min_spread_by_column=by_column,
-        unit_args=min_spread_args(floor),
-    )
-    if names and (idle := [name for name in request.bounded_columns if name not in names]):
-        raise ValueError(
-            f"fences gives bounds for {format_names(idle)}, but only what screen_on names has a fence. "
-            "Leave screen_on out: the columns that have bounds then decide."
-        )
-    return screen, request
-
-
-def _deciding(screen_on: Any) -> list[Hashable]:
-    several = isinstance(screen_on, list | tuple | set | pd.Index | np.ndarray)
-    names = list(screen_on) if several else [screen_on]
-    if not names or not all(isinstance(name, Hashable) for name in names):
-        raise TypeError("screen_on takes one or more names of columns or variables.")
     return names
 
 
+def _argument_without_weights(fence: Fence) -> str | None:
+    """Return the argument of the fence that has no weighted form, as the user wrote it."""
+    if not RULES[fence.rule].takes_weights:
+        return f"rule={fence.rule!r}"
+    if fence.quantile_method not in WEIGHTED_METHODS:
+        return f"quantile_method={fence.quantile_method!r}"
+    return None
+
+
+def _reject_unused_bounds(request: ScreeningRequest) -> None:
+    """Raise if ``fences=`` has bounds for a column that ``screen_on=`` leaves out."""
+    if not request.screen_on:
+        return
+    unused = [name for name in request.bounded_columns if name not in request.screen_on]
+    if unused:
+        raise ValueError(
+            f"fences gives bounds for {format_names(unused)}, but only what screen_on names has a "
+            "fence. Leave screen_on out: the columns that have bounds then decide."
+        )
+
+
 def min_spread_args(min_spread: object) -> tuple[tuple[str, object], ...]:
+    """Return the ``unit_args`` of a request, whose units the container checks against the data."""
     return (("min_spread", min_spread),)
 
 
-def validate_action(value: object, screen: OutlierCriteria, request: ScreeningRequest) -> str:
-    causes = {
-        "joint": request.joint is not False,
-        "joint_by": request.joint_by is not None,
-        'missing="outlier"': screen.missing_fails,
-        "valid": request.valid is not None,
-    }
-    value, cause = validate_choice("action", value, ACTIONS), next(filter(causes.get, causes), None)
-    if value == "clip" and cause:
+def validate_k(rule: str, k: object) -> tuple[float, float]:
+    """Return the k of the lower and the upper side. The k of an open side is infinite."""
+    return _validate_quantile_k(k) if RULES[rule].shares else _validate_width_k(k)
+
+
+def _validate_width_k(k: object) -> tuple[float, float]:
+    lower, upper = _validate_sides("k", k, if_open=(np.inf, np.inf))
+    if not (lower > 0 and upper > 0):
         raise ValueError(
-            f'{cause} does not combine with action="clip": it removes values that lie beyond '
-            'no fence, and so have none to move to. Use action="mask" or "drop".'
+            f"k must be positive, not {k!r}. To leave a side open, use None, as in k=(None, 3)."
         )
-    return value
+    return lower, upper
 
 
-def validate_missing(value: object) -> bool:
-    return validate_choice("missing", value, ("ignore", "outlier")) == "outlier"
+def _validate_quantile_k(k: object) -> tuple[float, float]:
+    """Return the two quantiles of ``rule="quantile"``. One number is the fraction of each tail."""
+    lower, upper = _validate_sides("k", k, if_open=(-np.inf, np.inf))
+    if is_number(k):
+        # Rounding gives the quantile that the user would type: 1 - 0.07 is not exactly 0.93.
+        upper = round(1 - lower, 15)
 
-
-def validate_score_args(small_sample: object, zero_mad: object, floor: object) -> Score:
-    zero_mad = validate_choice("zero_mad", zero_mad, ZERO_MAD)
-    return Score(zero_mad, validate_flag("small_sample", small_sample), validate_min_spread(floor))
-
-
-def _rounds(value: object) -> int:
-    if is_number(value) and not 1 <= validate_number("rounds", value) <= _MOST_ROUNDS:
+    is_lower_valid = 0 <= lower <= 1 or (lower == -np.inf and not is_number(k))
+    is_upper_valid = 0 <= upper <= 1 or upper == np.inf
+    if not (is_lower_valid and is_upper_valid and lower < upper):
         raise ValueError(
-            f"rounds must be from 1 to {_MOST_ROUNDS}, not {value!r}. To go on until nothing more "
-            f"is removed, write rounds={_MOST_ROUNDS}."
+            'With rule="quantile", k is a pair of rising shares, or one under 0.5 for each tail, '
+            f"not {k!r}. For the 1st and 99th percentiles, write k=(0.01, 0.99). "
+            "To leave a side open, use None, as in k=(None, 0.99)."
         )
-    return validate_integer("rounds", value, 1)
+    return lower, upper
 
 
-def _sides(
+def _validate_sides(
     argument: str, value: object, if_open: tuple[float, float] | None = None
 ) -> tuple[float, float]:
     """Return one number for each side, from a number or a pair.
@@ -243,37 +253,129 @@ def _sides(
     If ``if_open`` is given, a side may be None, and is replaced by that side of ``if_open``.
     """
     if isinstance(value, str):
-        meant = f"dim={value!r} for a dimension, by={value!r} for a key or columns={value!r}"
-        if argument == "k" and value in RULES:
-            meant = f"rule={value!r}"
-        raise TypeError(
-            f"The first argument is {argument}, a number, not {value!r}. "
-            f"Write {meant.replace(chr(39), chr(34))}."
-        )
+        raise _misplaced_name_error(argument, value)
+
     plain = value.tolist() if isinstance(value, np.ndarray) else value
-    sides = tuple(plain) if isinstance(plain, tuple | list) else (plain, plain)
+    sides = list(plain) if isinstance(plain, tuple | list) else [plain, plain]
     if if_open is not None and len(sides) == 2:
-        sides = tuple(if_open[i] if side is None else side for i, side in enumerate(sides))
+        pairs = zip(sides, if_open, strict=True)
+        sides = [default if side is None else side for side, default in pairs]
+
     if not all(map(is_number, sides)):
         raise TypeError(f"{argument} must be a number or a pair of numbers, not {value!r}.")
     if len(sides) != 2:
-        several = " To try several, call sensitivity(ks=...)." if argument == "k" else ""
+        hint = " To try several, call sensitivity(ks=...)." if argument == "k" else ""
+        raise ValueError(f"{argument}={value!r} must be one number, or two: (lower, upper).{hint}")
+    lower, upper = sides
+    return lower, upper
+
+
+def _misplaced_name_error(argument: str, name: str) -> TypeError:
+    """Return the error for a call such as ``fence("time")``, which lacks a keyword."""
+    if argument == "k" and name in RULES:
+        suggestion = f"rule={name!r}"
+    else:
+        suggestion = f"dim={name!r} for a dimension, by={name!r} for a key or columns={name!r}"
+    suggestion = suggestion.replace("'", '"')
+    return TypeError(
+        f"The first argument is {argument}, a number, not {name!r}. Write {suggestion}."
+    )
+
+
+def takes_no_k_error(rule: str, hint: str) -> ValueError:
+    return ValueError(
+        f"rule={rule!r} takes no k, since the size of each sample sets its cutoff. "
+        f'{hint}, or use rule="mad".'
+    )
+
+
+def _validate_rounds(value: object) -> int:
+    if is_number(value) and not 1 <= validate_number("rounds", value) <= _MAX_ROUNDS:
         raise ValueError(
-            f"{argument}={value!r} must be one number, or two: (lower, upper).{several}"
+            f"rounds must be from 1 to {_MAX_ROUNDS}, not {value!r}. To go on until nothing more "
+            f"is removed, write rounds={_MAX_ROUNDS}."
         )
-    return sides[0], sides[1]
+    return validate_integer("rounds", value, 1)
 
 
-def split_open_side(value: object) -> tuple[object, OpenSide]:
+def validate_missing(value: object) -> bool:
+    """Return whether a missing value is an outlier."""
+    return validate_choice("missing", value, ("ignore", "outlier")) == "outlier"
+
+
+def validate_action(value: object, criteria: OutlierCriteria, request: ScreeningRequest) -> str:
+    """Return the action, or raise if it is "clip" and another argument rules clipping out."""
+    action = validate_choice("action", value, ACTIONS)
+    if action != "clip":
+        return action
+
+    conflicts = {
+        "joint": request.joint is not False,
+        "joint_by": request.joint_by is not None,
+        'missing="outlier"': criteria.missing_is_outlier,
+        "valid": request.valid is not None,
+    }
+    for argument, is_given in conflicts.items():
+        if is_given:
+            raise ValueError(
+                f'{argument} does not combine with action="clip": it removes values that lie '
+                'beyond no fence, and so have none to move to. Use action="mask" or "drop".'
+            )
+    return action
+
+
+def validate_max_removed(value: object) -> float:
+    fraction = validate_number("max_removed", value)
+    if not 0 <= fraction <= 1:
+        raise ValueError(
+            f"max_removed is a share from 0 to 1, not {fraction!r}. For 2%, write 0.02."
+        )
+    return float(fraction)
+
+
+def validate_score_args(small_sample: object, zero_mad: object, min_spread: object) -> Score:
+    return Score(
+        zero_mad=validate_choice("zero_mad", zero_mad, ZERO_MAD_CHOICES),
+        small_sample=validate_flag("small_sample", small_sample),
+        min_spread=validate_min_spread(min_spread),
+    )
+
+
+def validate_ks(value: object, rule: str) -> tuple[tuple[float, ...], OpenSide]:
+    """Return the numbers in the ``ks`` of ``sensitivity``, and the side that they leave open."""
+    if RULES[rule].k is None:
+        raise takes_no_k_error(rule, "Call describe")
+
+    numbers, open_side = _split_open_side(value)
+    ks = validate_numbers("ks", numbers, "(3, 5, 10, 20)")
+    if not all(k > 0 for k in ks) or len(set(ks)) < len(ks):
+        raise ValueError(f"ks must be positive and all different, not {numbers!r}.")
+
+    if RULES[rule].shares:
+        if open_side and max(ks) > 1:
+            raise ValueError(
+                f'With rule="quantile", ks holds quantiles up to 1, not {value!r}. For the 95th '
+                "and 99th percentiles, write ks=[(None, 0.95), (None, 0.99)]."
+            )
+        if not open_side and max(ks) >= 0.5:
+            raise ValueError(
+                'With rule="quantile", give ks as shares of each tail, such as [0.01, 0.05].'
+            )
+    return ks, open_side
+
+
+def _split_open_side(value: object) -> tuple[object, OpenSide]:
     """Split ``ks=[(None, 3), (None, 5)]`` into the numbers and the side that is open."""
     if not isinstance(value, list | tuple) or not value:
         return value, None
+
     pairs = [entry for entry in value if isinstance(entry, list | tuple) and len(entry) == 2]
     if len(pairs) == len(value):
         if all(lower is None and upper is not None for lower, upper in pairs):
             return [upper for _, upper in pairs], "lower"
         if all(upper is None and lower is not None for lower, upper in pairs):
             return [lower for lower, _ in pairs], "upper"
+
     if any(entry is None for entry in chain(value, *pairs)):
         raise TypeError(
             f"ks={value!r} is not a list of fences that are all open on the same side. "
@@ -282,30 +384,13 @@ def split_open_side(value: object) -> tuple[object, OpenSide]:
     return value, None
 
 
-def validate_ks(value: object) -> tuple[float, ...]:
-    found = validate_numbers("ks", value, "(3, 5, 10, 20)")
-    if not all(k > 0 for k in found) or len(set(found)) < len(found):
-        raise ValueError(f"ks must be positive and all different, not {value!r}.")
-    return found
-
-
 def validate_cut(value: object) -> tuple[float, float]:
-    """Counts as ints and shares as floats."""
+    """Return what ``trim`` cuts from each tail: a count as an int, or a fraction as a float."""
+    low, high = (_validate_tail(tail, value) for tail in _validate_sides("cut", value))
 
-    def side(part: float) -> float:
-        if isinstance(part, Integral) and int(part) >= 0:
-            # No sample is longer than this, and two such counts add up within int64.
-            return min(int(part), 2**61)
-        if not isinstance(part, Integral) and 0 <= part < 0.5:
-            return float(part)
-        raise ValueError(
-            f"cut={value!r} is out of range. Give a count as an int of 0 or more, "
-            "or a share as a float from 0 up to, but not including, 0.5. Each is taken from its "
-            "own tail: for the 1st and 99th percentiles, write cut=0.01."
-        )
-
-    low, high = map(side, _sides("cut", value))
-    if low + high == 100 and low != high and isinstance(low, int) and isinstance(high, int):
+    are_counts = isinstance(low, int) and isinstance(high, int)
+    looks_like_percentiles = are_counts and low + high == 100 and low != high
+    if looks_like_percentiles:
         warn(
             f"cut=({low}, {high}) counts values: {low} from the lower tail and {high} from the "
             f"upper. If you meant percentiles, write cut={min(low, high) / 100}, the share of each "
@@ -314,7 +399,16 @@ def validate_cut(value: object) -> tuple[float, float]:
     return low, high
 
 
-def validate_max_removed(value: object) -> float:
-    if not 0 <= (value := validate_number("max_removed", value)) <= 1:
-        raise ValueError(f"max_removed is a share from 0 to 1, not {value!r}. For 2%, write 0.02.")
-    return float(value)
+def _validate_tail(tail: float, cut: object) -> float:
+    """Validate one side of ``cut``. The whole argument is only for the error message."""
+    is_count = isinstance(tail, Integral)
+    if is_count and int(tail) >= 0:
+        # No sample is longer than this, and the sum of two such counts fits in an int64.
+        return min(int(tail), 2**61)
+    if not is_count and 0 <= tail < 0.5:
+        return float(tail)
+    raise ValueError(
+        f"cut={cut!r} is out of range. Give a count as an int of 0 or more, "
+        "or a share as a float from 0 up to, but not including, 0.5. Each is taken from its "
+        "own tail: for the 1st and 99th percentiles, write cut=0.01."
+    )

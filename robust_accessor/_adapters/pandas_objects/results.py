@@ -13,7 +13,7 @@ from robust_accessor._adapters.common.outlier_tables import outlier_frame, with_
 from robust_accessor._adapters.interface import ExtraAxis, NamedSamples
 from robust_accessor._adapters.pandas_objects.values import Blocks, NumericColumns
 from robust_accessor._core.sample_labels import sample_names
-from robust_accessor._core.tables import Schema
+from robust_accessor._core.tables import ResultTable, Schema
 from robust_accessor._core.types import Floats, Ints, Numbers
 from robust_accessor._engine.batch import FlaggedValues
 from robust_accessor._engine.missing import Dtype, as_durations, rounding_direction
@@ -63,10 +63,11 @@ class ResultLabels(NamedTuple):
         axes = [self.groups, pd.Index(names, tupleize_cols=False) if names else None]
         return [axis for axis in axes if axis is not None]
 
-    def named_samples(self, tables: list[Floats]) -> NamedSamples:
+    def named_samples(self, tables: list[Floats], schema: Schema) -> NamedSamples:
         table, names = self._joined(tables), sample_names(self.axes(self.columns.places))
         durations = self.columns.durations() is not None
-        return NamedSamples(names, table.reshape(len(table), -1), table.shape[1:], durations)
+        flat = ResultTable(schema, table.reshape(len(table), -1))
+        return NamedSamples(names, flat, table.shape[1:], durations)
 
     def summary(
         self, tables: list[Floats], schema: Schema, along: ExtraAxis | None = None

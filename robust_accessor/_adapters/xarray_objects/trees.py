@@ -16,6 +16,7 @@ from robust_accessor._adapters.interface import Call, NamedSamples, ResultKind, 
 from robust_accessor._adapters.xarray_objects.nodes import Nodes, as_list
 from robust_accessor._adapters.xarray_objects.samples import NoValuesError, has_name
 from robust_accessor._core.errors import format_names
+from robust_accessor._core.tables import ResultTable
 
 _ROW = "__row__"
 _KEEP_LABELS = 'Nodes that share a dimension must keep its labels: use action="mask".'
@@ -125,7 +126,8 @@ def _joined(tree: xr.DataTree, passed: dict[str, xr.Dataset], results: dict[str,
             for path, each in results.items()
             for name in each.names
         ]
-        return NamedSamples(names, np.hstack([each.table for each in results.values()]))
+        array = np.hstack([samples.table.array for samples in results.values()])
+        return NamedSamples(names, ResultTable(first.table.schema, array))
     if isinstance(first, list):  # Each entry is a tuple that starts with a sample's name.
         return [
             (f"{path}/{name}".removesuffix("/"), *rest)

@@ -1,8 +1,19 @@
-"""Whether the draws of an ensemble lie in two modes, or pile up on one spot.
+"""Detects replicates that form two modes, or that pile up at one value.
 
-Both are read from 101 of a sample's values, at evenly spaced ranks. A *step* between two of them
-holds a hundredth of the sample, so it is long where values are sparse, and short where they crowd.
-Only ratios of steps count, so neither order nor units do.
+Both tests look only at a *grid*: 101 values of the sample, at evenly spaced ranks. A *step* is the
+distance between two neighbouring grid values. It holds a hundredth of the sample, so it is long
+where values are sparse and short where they are dense. A *span* is several consecutive steps.
+
+- A pile is a span that is far shorter than the spans next to it.
+- Two modes show as a valley: a span that is far longer than the shortest span on each side.
+
+Discrete data, such as counts, would fail both tests. So where ties occur throughout a sample,
+stricter tests must confirm the finding.
+
+Only ratios of steps matter, so neither the order of the values nor their units do. All thresholds
+are heuristics. The benchmark "shapes" measures their rates of detection and of false positives.
+
+A grid has the shape (N_STEPS + 1, samples), and each test returns one flag for each sample.
 """
 
 from typing import NamedTuple
@@ -11,94 +22,179 @@ import numpy as np
 
 from robust_accessor._core.types import Bools, Floats, Ints
 
-STEPS = 100
-#: Fewer values have no shape to speak of.
-FEWEST = 30
-#: A pile is so many times denser than the values beside it, or heavier than any other tie.
-_DENSER, _HEAVIER = 12, 4
-#: Shares of the middle 80%'s width: values nearer than the first are tied, beyond the second apart.
-_TIED, _APART = 1e-6, 2e-3
+N_STEPS = 100
+#: A smaller sample is not tested.
+MIN_COUNT = 30
+
+#: A pile is this many times as dense as the values next to it.
+_PILE_DENSITY_RATIO = 12
+#: Among natural ties, a pile holds this many times as many values as any other tie.
+_PILE_SIZE_RATIO = 4
+# Lengths of a step, as fractions of the width of the middle 80% of the sample.
+#: The two ends of a step up to this length are tied.
+_MAX_TIED_STEP = 1e-6
+#: A longer step than this is a *jump* between two distinct values.
+_MIN_JUMP = 2e-3
 
 
-def ranks(n: Ints) -> Ints:
-    """(STEPS + 1, samples)"""
-    return (np.arange(STEPS + 1)[:, np.newaxis] * np.maximum(n - 1, 0) + STEPS // 2) // STEPS
+class Shapes(NamedTuple):
+    """The findings for each sample. At most one of the two is True."""
+
+    has_two_modes: Bools
+    has_pile: Bools
+
+    @classmethod
+    def none(cls, n_samples: int) -> "Shapes":
+        return cls(np.zeros(n_samples, bool), np.zeros(n_samples, bool))
 
 
-def shapes(grid: Floats, following: Floats, n: Ints) -> tuple[Bools, Bools]:
-    """Which samples have two modes, and which a pile, from the values at ``ranks`` and the next."""
-    found = np.zeros((2, n.size), bool)
-    # The steps that hold four values. Spans grow with that, so that chance cannot fill them.
-    coarseness = np.where(n >= FEWEST, -(-4 * STEPS // np.maximum(n, 1)), 0)
-    for each in np.unique(coarseness[coarseness > 0]).tolist():
-        some = slice(None) if (coarseness == each).all() else coarseness == each
-        found[:, some] = _shapes(grid[:, some], following[:, some], n[some], each)
-    return found[0], found[1]
+def grid_ranks(n: Ints) -> Ints:
+    """Return the ranks of the grid for samples of size n, rounded to the nearest integer."""
+    step_numbers = np.arange(N_STEPS + 1)[:, np.newaxis]
+    return (step_numbers * np.maximum(n - 1, 0) + N_STEPS // 2) // N_STEPS
 
 
-def _shapes(grid: Floats, following: Floats, n: Ints, coarseness: int) -> tuple[Bools, Bools]:
-    halves = grid / 2  # No difference then overflows.
-    piled = _has_pile(halves, max(3, 2 * coarseness))
-    split = _has_valley(halves, max(2, coarseness), max(5, 2 * coarseness), 5 + 1500 / n)
-    if (some := np.flatnonzero(piled | split)).size:
-        ties = _Ties.of(halves[:, some], (grid == following)[:, some], n[some])
-        piled[some] &= ~ties.natural | ties.dominated
-        split[some] &= ~ties.natural | _has_gulf(halves[:, some], ties.apart)
-    return split & ~piled, piled
+def detect_shapes(grid: Floats, next_values: Floats, n: Ints) -> Shapes:
+    """Test each sample, given its grid and the value that is one rank above each grid value."""
+    shapes = Shapes.none(n.size)
+
+    # The number of steps that hold four values, rounded up. Spans grow with this number, so that
+    # a few values that are close by chance cannot fill a span.
+    coarseness = np.where(n >= MIN_COUNT, -(-4 * N_STEPS // np.maximum(n, 1)), 0)
+    for level in np.unique(coarseness[coarseness > 0]).tolist():
+        is_at_level = coarseness == level
+        # A slice saves copying the grids in the usual case, where all samples are alike in size.
+        selected = slice(None) if is_at_level.all() else is_at_level
+        result = _detect(grid[:, selected], next_values[:, selected], n[selected], level)
+        shapes.has_two_modes[selected] = result.has_two_modes
+        shapes.has_pile[selected] = result.has_pile
+    return shapes
 
 
-def _widths(grid: Floats, span: int) -> Floats:
+def _detect(grid: Floats, next_values: Floats, n: Ints, coarseness: int) -> Shapes:
+    halved = grid / 2  # No difference of halves can overflow.
+    has_pile = _has_pile(halved, span=max(3, 2 * coarseness))
+    has_two_modes = _has_valley(
+        halved,
+        valley_span=max(2, coarseness),
+        peak_span=max(5, 2 * coarseness),
+        min_ratio=5 + 1500 / n,
+    )
+
+    suspects = np.flatnonzero(has_pile | has_two_modes)
+    if suspects.size:
+        is_repeated = (grid == next_values)[:, suspects]
+        ties = _find_ties(halved[:, suspects], is_repeated, n[suspects])
+        has_pile[suspects] &= ~ties.are_natural | ties.has_dominant_tie
+        has_wide_gap = _has_wide_gap(halved[:, suspects], ties.is_jump)
+        has_two_modes[suspects] &= ~ties.are_natural | has_wide_gap
+    return Shapes(has_two_modes & ~has_pile, has_pile)
+
+
+def _span_widths(grid: Floats, span: int) -> Floats:
+    """Return the width of ``span`` steps, starting from each grid value."""
     return grid[span:] - grid[:-span]
 
 
 def _has_pile(grid: Floats, span: int) -> Bools:
-    """Some span is far shorter than both of the next two on one side. One alone could be a gap."""
-    widths = _widths(grid, span)
-    both = np.minimum(widths[:-span], widths[span:])
-    before = widths[: len(widths) - 2 * span] * _DENSER < both[span:]
-    after = widths[2 * span :] * _DENSER < both[:-span]
-    return np.asarray(before.any(axis=0) | after.any(axis=0))
+    """Return whether some span is far shorter than both of the next two spans on one side.
+
+    Two spans are needed, because a single long span could be a gap.
+    """
+    widths = _span_widths(grid, span)
+    # For each span, the shorter of that span and the span that follows it.
+    shorter_of_two = np.minimum(widths[:-span], widths[span:])
+
+    leading_widths = widths[: len(widths) - 2 * span]
+    trailing_widths = widths[2 * span :]
+    is_denser_than_next = leading_widths * _PILE_DENSITY_RATIO < shorter_of_two[span:]
+    is_denser_than_previous = trailing_widths * _PILE_DENSITY_RATIO < shorter_of_two[:-span]
+    return np.asarray(is_denser_than_next.any(axis=0) | is_denser_than_previous.any(axis=0))
 
 
-def _has_valley(grid: Floats, span: int, peak: int, ratio: Floats) -> Bools:
-    """Some span is ``ratio`` times sparser than the densest on either side of it."""
-    peaks = _widths(grid, peak)
-    left = np.minimum.accumulate(peaks[: -span - peak])
-    right = np.minimum.accumulate(peaks[: span + peak - 1 : -1])[::-1]
-    valleys = _widths(grid[peak:-peak], span)
-    return np.asarray((valleys * (peak / span) > ratio * np.maximum(left, right)).any(axis=0))
+def _has_valley(grid: Floats, valley_span: int, peak_span: int, min_ratio: Floats) -> Bools:
+    """Return whether some span is ``min_ratio`` times sparser than the densest on each side."""
+    # Every candidate valley leaves room for a peak on each side.
+    valley_widths = _span_widths(grid[peak_span:-peak_span], valley_span)
+    peak_widths = _span_widths(grid, peak_span)
+
+    # For each valley, the shortest peak that ends before it, and the shortest that starts after it.
+    offset = valley_span + peak_span
+    left_peak = np.minimum.accumulate(peak_widths[:-offset])
+    right_peak = np.minimum.accumulate(peak_widths[offset:][::-1])[::-1]
+
+    scaled_widths = valley_widths * (peak_span / valley_span)
+    is_valley = scaled_widths > min_ratio * np.maximum(left_peak, right_peak)
+    return np.asarray(is_valley.any(axis=0))
 
 
-def _has_gulf(grid: Floats, apart: Bools) -> Bools:
-    """For tied data: two steps are longer than either side, the more so if that has few values."""
-    gaps, left, right = _widths(grid, 2), grid[:-2] - grid[1], grid[-2] - grid[2:]
-    before = np.cumsum(apart, axis=0)
-    values = np.minimum(before[:-1] - apart[:-1], before[-1] - before[1:])
-    wide = gaps / 10 * np.minimum(values, 10) > np.maximum(left, right)
-    return np.asarray((wide & (values >= 5)).any(axis=0))
+def _has_wide_gap(grid: Floats, is_jump: Bools) -> Bools:
+    """Return whether some span of two steps is wider than all the values on each side of it.
+
+    This is the test for two modes among natural ties. Each side needs at least five jumps, and
+    with fewer than ten jumps the gap must be wider in proportion.
+    """
+    gaps = _span_widths(grid, 2)
+    # The least and the greatest grid value do not count towards the width of their side.
+    left_width = grid[:-2] - grid[1]
+    right_width = grid[-2] - grid[2:]
+
+    jumps_so_far = np.cumsum(is_jump, axis=0)
+    left_jumps = jumps_so_far[:-1] - is_jump[:-1]
+    right_jumps = jumps_so_far[-1] - jumps_so_far[1:]
+    n_jumps = np.minimum(left_jumps, right_jumps)
+
+    is_wide = gaps / 10 * np.minimum(n_jumps, 10) > np.maximum(left_width, right_width)
+    return np.asarray((is_wide & (n_jumps >= 5)).any(axis=0))
 
 
 class _Ties(NamedTuple):
-    apart: Bools  # for each step
-    #: Values recur throughout: counts, rounded values, a bootstrapped median, a Metropolis chain.
-    natural: Bools
-    #: Among many values, one is repeated far more often than any other.
-    dominated: Bools
+    #: For each step, with the shape (N_STEPS, samples).
+    is_jump: Bools
+    #: Whether values recur throughout the sample, as in counts, rounded values, a bootstrapped
+    #: median or a Metropolis chain.
+    are_natural: Bools
+    #: Whether the sample has many distinct values, and repeats one far more often than any other.
+    has_dominant_tie: Bools
 
-    @classmethod
-    def of(cls, grid: Floats, recurs: Bools, n: Ints) -> "_Ties":
-        steps, width = _widths(grid, 1), grid[STEPS * 9 // 10] - grid[STEPS // 10]
-        level, apart = steps <= _TIED * width, steps > _APART * width
-        # The number of repeats so far in each run of equal values.
-        repeats = np.cumsum(level * np.diff(ranks(n), axis=0), axis=0)
-        repeats -= np.maximum.accumulate(repeats * ~level)
-        ends = np.where(np.vstack([~level[1:], np.ones_like(level[:1])]), repeats, 0)
-        second, longest = np.sort(ends, axis=0)[-2:]
-        # A crowd that is not quite tied has many runs, but they do not stand apart.
-        runs = ((ends[:-1] > 0) & apart[1:]).sum(axis=0)
-        many = (~level).sum(axis=0) > np.minimum(STEPS, n) // 5
-        # Ties that are too light to fill a step still show in the values that follow.
-        lone = ~(level[:-1] | level[1:])
-        sticky = 5 * (recurs[1:-1] & lone).sum(axis=0) > lone.sum(axis=0)
-        dominated = many & (longest >= _HEAVIER * (second + n / STEPS))
-        return cls(apart, (runs >= 5) | sticky | ~many, dominated)
+
+def _find_ties(grid: Floats, is_repeated: Bools, n: Ints) -> _Ties:
+    """Classify the ties. ``is_repeated`` marks the grid values that equal their next value."""
+    steps = _span_widths(grid, 1)
+    middle_width = grid[N_STEPS * 9 // 10] - grid[N_STEPS // 10]
+    is_tied = steps <= _MAX_TIED_STEP * middle_width
+    is_jump = steps > _MIN_JUMP * middle_width
+    has_many_values = (~is_tied).sum(axis=0) > np.minimum(N_STEPS, n) // 5
+
+    tie_sizes = _tie_sizes(is_tied, n)
+    second_largest, largest = np.sort(tie_sizes, axis=0)[-2:]
+    values_per_step = n / N_STEPS
+    is_far_larger = largest >= _PILE_SIZE_RATIO * (second_largest + values_per_step)
+
+    # A dense cluster that is not quite tied also has many ties, but no jumps between them.
+    n_separate_ties = ((tie_sizes[:-1] > 0) & is_jump[1:]).sum(axis=0)
+
+    # A tie that is too small to fill a step still shows, as a grid value that is repeated.
+    is_outside_ties = ~(is_tied[:-1] | is_tied[1:])
+    n_small_ties = (is_repeated[1:-1] & is_outside_ties).sum(axis=0)
+    has_many_small_ties = 5 * n_small_ties > is_outside_ties.sum(axis=0)
+
+    return _Ties(
+        is_jump,
+        are_natural=(n_separate_ties >= 5) | has_many_small_ties | ~has_many_values,
+        has_dominant_tie=has_many_values & is_far_larger,
+    )
+
+
+def _tie_sizes(is_tied: Bools, n: Ints) -> Ints:
+    """Return the number of ranks that each run of tied steps covers, at the run's last step.
+
+    All other steps get 0. The argument and the result have the shape (N_STEPS, samples).
+    """
+    ranks_per_step = np.diff(grid_ranks(n), axis=0)
+    running_size = np.cumsum(is_tied * ranks_per_step, axis=0)
+    # Restart the running total at each step that is not tied.
+    running_size -= np.maximum.accumulate(running_size * ~is_tied)
+
+    is_last_of_run = np.vstack([~is_tied[1:], np.ones_like(is_tied[:1])])
+    return np.where(is_last_of_run, running_size, 0)

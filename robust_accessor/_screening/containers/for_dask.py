@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from operator import getitem
 from typing import Any, NamedTuple
 
@@ -30,7 +31,9 @@ from robust_accessor._adapters.pandas_objects import upstream
 from robust_accessor._adapters.pandas_objects.results import ResultLabels
 from robust_accessor._adapters.pandas_objects.values import without_rows
 from robust_accessor._core.errors import combine_warnings, warn_all_keys_missing
+from robust_accessor._core.tables import ResultTable, Schema
 from robust_accessor._core.types import Array, Bools, Floats, Numbers
+from robust_accessor._engine.batch import BOUNDS
 from robust_accessor._engine.factory import make_batch
 from robust_accessor._engine.lazy.graphs import KEEP_PREFIX, Graph
 from robust_accessor._engine.lazy.handles import ChunkHandles
@@ -44,6 +47,7 @@ from robust_accessor._screening.containers.for_pandas import (
     valid_rows,
 )
 from robust_accessor._screening.containers.stored_messages import warn_of_open
+from robust_accessor._screening.request import FULL_FIT
 
 
 def _screened(setup: CallSetup) -> ColumnSelection:
@@ -110,7 +114,7 @@ def _bounds(setup: CallSetup, sizes: pd.Series | None) -> list[Floats]:
     # Without groups, the user was told at the call.
     if sizes is not None and not isinstance(setup.call.request.fences, ColumnArguments):
         warn_of_open(tables, axes_of(labellings), screened.is_screened)
-    return tables
+    return [table.array for table in tables]
 
 
 def _full_fits(setup: CallSetup, sizes: pd.Series | None) -> list[Floats]:
@@ -176,10 +180,10 @@ class DaskScreening(DaskSummaries):
         self.batches, self.auxiliary = batches[:shown], batches[shown:]
 
     def _matched(
-        self, task: Callable[..., list[Floats]], fields: int, widths: list[int]
-    ) -> list[Array]:
+        self, task: Callable[..., list[Floats]], schema: Schema, widths: list[int]
+    ) -> list[ResultTable]:
         """A table for each batch, from the labels of the groups."""
-        token = tokenize(self._source, self._setup, fields)
+        token = tokenize(self._source, self._setup, schema.fields)
         out, name, arrays = Graph(token), f"{KEEP_PREFIX}matched-{token}", []
         tables = out.put((name, 0), task, self._setup, self._sizes)
         groups = (1,) if self._sizes is None else (np.nan,)
@@ -188,14 +192,14 @@ class DaskScreening(DaskSummaries):
             own = f"robust-matched-{block}-{token}"
             part = Task((own, 0, 0, 0), getitem, tables, block)
             graph = self._with(own, {**out.tasks, part.key: part}, *graphs)
-            arrays.append(da.Array(graph, own, ((fields,), groups, (width,)), np.float64))
-        return arrays
+            arrays.append(da.Array(graph, own, ((schema.n_rows,), groups, (width,)), np.float64))
+        return [ResultTable(schema, array) for array in arrays]
 
-    def stored_bounds(self) -> list[Array]:
-        return self._matched(_bounds, 2, self._widths)
+    def stored_bounds(self) -> list[ResultTable]:
+        return self._matched(_bounds, BOUNDS, self._widths)
 
-    def full_fits(self) -> list[Array]:
-        return self._matched(_full_fits, 1, self._widths[: len(self.batches)])
+    def full_fits(self) -> list[ResultTable]:
+        return self._matched(_full_fits, FULL_FIT, self._widths[: len(self.batches)])
 
     def outlier_table(self, picked: list[Array]) -> HighLevelGraph:
         return self._each(listed, picked)
@@ -228,8 +232,9 @@ class DaskScreening(DaskSummaries):
     def label_values(self, arrays: list[Array], units: bool = False) -> HighLevelGraph:
         return self._each(_labelled, arrays)
 
-    def named_samples(self, tables: list[Array]) -> HighLevelGraph:
-        return self._labelled(ResultLabels.named_samples, tables)
+    def named_samples(self, tables: list[ResultTable]) -> HighLevelGraph:
+        label = partial(ResultLabels.named_samples, schema=tables[0].schema)
+        return self._labelled(label, [table.array for table in tables])
 
     @classmethod
     def trial_may_warn(cls, request: Any) -> bool:

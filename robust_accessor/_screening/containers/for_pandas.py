@@ -30,13 +30,14 @@ from robust_accessor._adapters.pandas_objects.values import (
     without_rows,
 )
 from robust_accessor._core.errors import warn, warn_all_keys_missing
+from robust_accessor._core.tables import ResultTable
 from robust_accessor._core.types import Array, Bools, Floats, Ints, Numbers
-from robust_accessor._engine.batch import has_no_group
+from robust_accessor._engine.batch import BOUNDS, has_no_group
 from robust_accessor._engine.factory import make_batch
 from robust_accessor._screening.containers import stored_messages as messages
 from robust_accessor._screening.containers.pandas_stored import FullFit, StoredFences
 from robust_accessor._screening.containers.stored_messages import warn_of_open
-from robust_accessor._screening.request import Joint, ScreeningRequest
+from robust_accessor._screening.request import FULL_FIT, Joint, ScreeningRequest
 
 #: Rows of a group that are looked at for a hint.
 _GLANCE = 2000
@@ -110,11 +111,14 @@ def axes_of(labellings: list[ResultLabels]) -> list[list[pd.Index]]:
 
 def stored_tables(
     fences: StoredFences | ColumnArguments, labellings: list[ResultLabels], must_match: bool
-) -> list[Floats]:
+) -> list[ResultTable]:
     """For each block."""
     if isinstance(fences, ColumnArguments):
         return [
-            np.repeat(table[:, np.newaxis], 1 if groups is None else len(groups), axis=1)
+            ResultTable(
+                BOUNDS,
+                np.repeat(table[:, np.newaxis], 1 if groups is None else len(groups), axis=1),
+            )
             for obj, columns, groups in labellings
             for table in cast(NumericColumns, columns).tables(obj, fences)
         ]
@@ -122,7 +126,8 @@ def stored_tables(
     if hidden and not fences.by_column:
         raise messages.no_match_error()
     tables = fences.tables(shown, must_match and not hidden)
-    return tables + [table for each in hidden for table in fences.tables(each, must_match)]
+    tables += [table for each in hidden for table in fences.tables(each, must_match)]
+    return [ResultTable(BOUNDS, table) for table in tables]
 
 
 class PandasScreening(PandasSummaries):
@@ -171,10 +176,12 @@ class PandasScreening(PandasSummaries):
 
     def _choose(self, call: Call[ScreeningRequest]) -> ColumnSelection:
         request, obj, table, wanted = call.request, self._obj, self._table, call.scope.columns
-        for each in request.by_name:
+        for each in request.column_arguments:
             each.check(getattr(table, "columns", [getattr(table, "name", None)]), table.ndim == 1)
         columns = NumericColumns.of(obj, wanted, self.keys, call.dtypes_only)
-        for each in request.by_name if wanted is None and isinstance(obj, pd.DataFrame) else ():
+        for each in (
+            request.column_arguments if wanted is None and isinstance(obj, pd.DataFrame) else ()
+        ):
             each.check_screened(obj.columns, columns.names(cast(pd.DataFrame, obj)))
         if (alone := request.columns_to_process(call.step.result_kind)) and isinstance(
             obj, pd.DataFrame
@@ -193,7 +200,7 @@ class PandasScreening(PandasSummaries):
             found = ColumnSelection(
                 *columns.screened_on(obj, table, names, self.keys, call.dtypes_only)
             )
-        request.warn_if_weights_vote(ours)
+        request.warn_if_weights_are_screened(ours)
         return (
             found.floored(obj, table, request.min_spread_by_column)
             if request.min_spread_by_column
@@ -253,7 +260,7 @@ class PandasScreening(PandasSummaries):
         )
         return own.axes(own.blocks[block][1])
 
-    def stored_bounds(self) -> list[Floats]:
+    def stored_bounds(self) -> list[ResultTable]:
         if not isinstance(self.fences, StoredFences | ColumnArguments):
             self.fences = StoredFences.of(self.fences, self._labelling())
         tables = stored_tables(
@@ -264,11 +271,13 @@ class PandasScreening(PandasSummaries):
             warn_of_open(tables, axes_of(self._labellings()), self.is_screened, batches)
         return tables
 
-    def full_fits(self) -> list[Floats]:
+    def full_fits(self) -> list[ResultTable]:
         self.center = FullFit.of(self.center, self._labelling())
         if self._call.dtypes_only and self._labels is not None:  # The groups are not known yet.
-            return [np.zeros((1, len(self._labels), at.size)) for _, at in self.columns.blocks]
-        return self.center.tables(self._labelling())
+            arrays = [np.zeros((1, len(self._labels), at.size)) for _, at in self.columns.blocks]
+        else:
+            arrays = self.center.tables(self._labelling())
+        return [ResultTable(FULL_FIT, array) for array in arrays]
 
     def outlier_table(self, picked: list[Floats]) -> SeriesOrFrame:
         index, labels, skipped = self._obj.index, self._labels, set()
@@ -299,8 +308,9 @@ class PandasScreening(PandasSummaries):
     def drop_flagged(self, flags: list[Bools]) -> SeriesOrFrame:
         return without_rows(self._obj, flagged_rows(flags))
 
-    def named_samples(self, tables: list[Floats]) -> NamedSamples:
-        return self._labelling().named_samples(tables)
+    def named_samples(self, tables: list[ResultTable]) -> NamedSamples:
+        arrays = [table.array for table in tables]
+        return self._labelling().named_samples(arrays, tables[0].schema)
 
     def label_values(self, arrays: list[Numbers], units: bool = False) -> SeriesOrFrame:
         return self.columns.label_values(self._obj, arrays)

@@ -34,7 +34,7 @@ class ScreeningNodeRules(WeightedNodeRules):
     def check_call(self, call: Call[Any], dims: list[Hashable], variables: list[Hashable]) -> None:
         request = call.request
         check_array_dimensions("valid", request.valid, dims)
-        for each in request.by_name:
+        for each in request.column_arguments:
             each.check(dict.fromkeys(variables))
         if lacking := [name for name in request.screen_on or () if name not in variables]:
             raise unknown_name_error(

@@ -26,11 +26,13 @@ from robust_accessor._adapters.xarray_objects.upstream import ArrayOrDataset, Gr
 from robust_accessor._adapters.xarray_objects.values import require_numbers
 from robust_accessor._core.errors import format_names, unknown_name_error
 from robust_accessor._core.sample_labels import sample_names
+from robust_accessor._core.tables import ResultTable
 from robust_accessor._core.types import Array, Floats, is_lazy
+from robust_accessor._engine.batch import BOUNDS
 from robust_accessor._screening.containers.stored_messages import check_full_fit, warn_of_open
 from robust_accessor._screening.containers.xarray_joint import Link, links
 from robust_accessor._screening.containers.xarray_stored import full_fits, stored_bounds
-from robust_accessor._screening.request import ScreeningRequest
+from robust_accessor._screening.request import FULL_FIT, ScreeningRequest
 
 
 def compute_arrays(arrays: list[Array]) -> list[Floats]:
@@ -69,7 +71,7 @@ class XarrayScreening(XarraySamples):
         }
         deciding = request.screen_on or request.bounded_columns
         self.is_screened = [not deciding or name in deciding for name in arrays]
-        request.warn_if_weights_vote(self._variables)
+        request.warn_if_weights_are_screened(self._variables)
         variables, values, valid = list(self._every.values()), list(arrays.values()), self._valid()
         self._links = (
             links(self._obj, variables, self.is_screened, pooled, call) if self.joint else []
@@ -112,7 +114,7 @@ class XarrayScreening(XarraySamples):
             return
         obj = self._obj
         names = [obj.name] if isinstance(obj, xr.DataArray) else list(obj.data_vars)
-        for each in request.by_name:
+        for each in request.column_arguments:
             each.check([*names, *(request.screen_on or ())], isinstance(obj, xr.DataArray))
             if self._variables:
                 each.check_screened(names, self._variables)
@@ -152,7 +154,7 @@ class XarrayScreening(XarraySamples):
         name, variable = list(self._every.items())[batch]
         return self._labels_of(name, variable)
 
-    def stored_bounds(self) -> list[Floats]:
+    def stored_bounds(self) -> list[ResultTable]:
         call, axes = self._call, list(map(self.sample_labels, range(len(self._every))))
         if isinstance(known := call.request.fences, ColumnArguments):
             shapes = (
@@ -160,17 +162,21 @@ class XarrayScreening(XarraySamples):
                 for v in self._every.values()
             )
             pairs = zip(self._by_name(known), shapes, strict=True)
-            return [np.multiply.outer(pair, np.ones(shape)) for pair, shape in pairs]
-        tables = stored_bounds(
+            return [
+                ResultTable(BOUNDS, np.multiply.outer(pair, np.ones(shape)))
+                for pair, shape in pairs
+            ]
+        arrays = stored_bounds(
             call.request.fences, self._labels(), self._every, not call.is_partial
         )
+        tables = [ResultTable(BOUNDS, array) for array in arrays]
         warn_of_open(tables, axes, self.is_screened, self.batches + self.auxiliary)
         return tables
 
-    def full_fits(self) -> list[Floats]:
-        tables, lacking = full_fits(self._call.request.center, self._labels(), self._variables)
-        check_full_fit(lacking, list(map(self.sample_labels, range(len(tables)))))
-        return tables
+    def full_fits(self) -> list[ResultTable]:
+        arrays, lacking = full_fits(self._call.request.center, self._labels(), self._variables)
+        check_full_fit(lacking, list(map(self.sample_labels, range(len(arrays)))))
+        return [ResultTable(FULL_FIT, array) for array in arrays]
 
     def outlier_table(self, picked: list[Array]) -> pd.DataFrame:
         return outlier_table(self._labels(), self._variables, compute_arrays(picked))
@@ -216,11 +222,13 @@ class XarrayScreening(XarraySamples):
             each.attrs = unpacked_attrs(each)
         return kept.drop_encoding()
 
-    def named_samples(self, tables: list[Array]) -> NamedSamples:
-        tables, axes = compute_arrays(tables), list(map(self.sample_labels, range(len(tables))))
+    def named_samples(self, tables: list[ResultTable]) -> NamedSamples:
+        arrays = compute_arrays([table.array for table in tables])
+        axes = list(map(self.sample_labels, range(len(tables))))
         alike = all(list(map(len, each)) == list(map(len, axes[0])) for each in axes)
         shape = (len(axes), *map(len, axes[0])) if alike else ()
-        table = np.hstack([each.reshape(len(each), -1) for each in tables])
+        joined = np.hstack([array.reshape(len(array), -1) for array in arrays])
+        table = ResultTable(tables[0].schema, joined)
         names = [name for each in axes for name in sample_names(each)]
         return NamedSamples(names, table, shape, is_duration(self.batches[0].dtype))
 

@@ -14,9 +14,10 @@ from robust_accessor._core.errors import (
     warn,
 )
 from robust_accessor._core.sample_labels import format_affected_samples
-from robust_accessor._core.types import Bools, Floats
+from robust_accessor._core.tables import ResultTable
+from robust_accessor._core.types import Bools
 from robust_accessor._engine.batch import Batch
-from robust_accessor._screening.statistics.fences import RetainedMoments
+from robust_accessor._screening.statistics.describe import RetainedMoments
 
 _SAME_CALL = "Give this call the by= and dim= that made the result."
 
@@ -79,19 +80,19 @@ def check_full_fit(lacking: list[Bools], axes: list[list[pd.Index]]) -> None:
 
 
 def warn_of_open(
-    tables: list[Floats],
+    tables: list[ResultTable],
     axes: list[list[pd.Index]],
     is_screened: Sequence[bool],
     batches: list[Batch] | None = None,
 ) -> None:
     """Of samples in memory, those that have no finite value are no news."""
     marks: list[Any] = [
-        own & ~np.isfinite(table).any(axis=0)
+        own & ~np.isfinite(table["lower"]) & ~np.isfinite(table["upper"])
         for table, own in zip(tables, is_screened, strict=True)
     ]
     for marked, batch in zip(marks, batches or (), strict=False):
         if marked.any() and not batch.lazy:
-            marked &= batch.reduce(RetainedMoments())[0] > 0
+            marked &= batch.reduce(RetainedMoments())["n"] > 0
     if subject := format_affected_samples(
         list(zip(marks, axes, strict=True)), sum(m.size for m in marks)
     ):

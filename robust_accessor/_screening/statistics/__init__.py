@@ -1,0 +1,1 @@
+"""The mathematics of screening: fences, scores and trimming, in NumPy."""

@@ -1,27 +1,69 @@
-"""A rule under its guards, and the summary that ``describe`` gives."""
+"""Computes the fence of each sample: the bounds beyond which a value is an outlier.
 
-from collections.abc import Iterator
+A rule (see ``rules.py``) gives two anchors and a spread, such as the quartiles and the IQR. The
+fence lies k spreads beyond the anchors. This module adds what all rules have in common:
+
+- Preconditions. A sample that has too few values or no spread is *skipped*: its bounds become
+  -inf and inf, so it keeps all its finite values, and its ``Status`` says why.
+- Iteration. With ``rounds=``, the rule is applied again to the values that were retained.
+
+Every array in this module has one entry for each sample, unless its shape is given.
+"""
+
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from enum import IntEnum
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from robust_accessor._core.tables import Schema
-from robust_accessor._core.types import Floats, Ints, Numbers
+from robust_accessor._core.tables import Fields, Schema
+from robust_accessor._core.types import Bools, Floats, Ints, Numbers
+from robust_accessor._engine.batch import BOUNDS
 from robust_accessor._engine.quantiles import Quantiles, quantiles_of
 from robust_accessor._engine.samples import (
     FiniteValues,
     Moments,
     Samples,
-    Statistic,
     Weighted,
     effective_size,
 )
-from robust_accessor._engine.weighted_samples import WeightedSamples
 from robust_accessor._screening.statistics.retained import RetainedValues
 from robust_accessor._screening.statistics.rules import RULES, Anchors, floored
 
-# Users store these names and codes. They never change meaning.
+
+class Status(IntEnum):
+    """How far a sample's fence can be trusted. ``docs/status.md`` has the exact conditions.
+
+    Users store these codes and their names, so neither may ever change.
+    """
+
+    OK = 0
+
+    # The sample fails a precondition, and is skipped.
+    EMPTY = 1
+    TOO_FEW = 2
+    ZERO_SPREAD = 3
+    #: The fence would have removed every value.
+    FALLBACK = 4
+
+    # The fence is applied, but ``describe`` finds the result suspect.
+    MANY_REMOVED = 5
+    #: The retained values still seem to include outliers.
+    INFLATED = 6
+    #: The spread may be only rounding error.
+    TINY_SPREAD = 7
+
+
+#: The names that the user sees, in the order of their codes.
+STATUSES = tuple(status.name.lower() for status in Status)
+# The codes that moving windows use, as plain integers.
+OK = Status.OK.value
+EMPTY = Status.EMPTY.value
+TOO_FEW = Status.TOO_FEW.value
+ZERO_SPREAD = Status.ZERO_SPREAD.value
+
+#: The fields of ``describe``. Users store these names, so their meaning may never change.
 FIELDS = (
     "count",
     "n_nonfinite",
@@ -37,296 +79,190 @@ FIELDS = (
     "std_robust",
     "status",
 )
-STATUSES = (
-    "ok",
-    "empty",
-    "too_few",
-    "zero_spread",
-    "fallback",
-    "many_removed",
-    "inflated",
-    "tiny_spread",
-)
-OK, EMPTY, TOO_FEW, ZERO_SPREAD, FALLBACK, MANY_REMOVED, INFLATED, TINY_SPREAD = range(8)
-SCHEMA = Schema(FIELDS, ("count", "n_nonfinite", "n_removed"), coded={"status": STATUSES})
+SCHEMA = Schema(FIELDS, counts=("count", "n_nonfinite", "n_removed"), coded={"status": STATUSES})
 
 
-#: Fewer losses than this are never "many", however small the sample.
-_MANY = 10
-#: A std is "inflated" beyond so many times the narrower half of the box, from this size on.
-_INFLATION, _INFLATION_COUNT = 20, 30
-#: A value is far off beyond the fence of "mad" at this k.
-_FAR = 50
-#: Spreads under this share of the median may be rounding error, in float64 and in float32.
-_ROUNDING, _SINGLE_ROUNDING = 1e-10, 1e-5
+def update_status(status: Numbers, conditions: Mapping[int, Bools]) -> Numbers:
+    """Give each sample that is still OK the code of the first condition that holds for it."""
+    for code, holds in conditions.items():
+        if holds.any():
+            status = np.where(holds & (status == Status.OK), code, status)
+    return status
 
 
 class CheckedFence(NamedTuple):
-    """Fences, opened wide where a guard applies."""
+    """The fences of some samples, after the preconditions have been checked."""
 
+    #: The bounds are -inf and inf for a skipped sample, and NaN for an empty sample.
     lower: Floats
     upper: Floats
+    #: The unit in which k is measured, such as the IQR.
     spread: Floats
     status: Ints
 
 
 @dataclass(frozen=True)
 class Fence:
-    """Gives ``lower`` and ``upper``."""
+    """A rule with its validated arguments."""
 
     rule: str
-    k: tuple[float, float]  # An infinite k leaves its side open, whatever the rule.
+    #: The k of the lower and the upper side. An infinite k leaves its side open, whatever the rule.
+    k: tuple[float, float]
     min_count: int
     quantile_method: str
     min_spread: float
     rounds: int = 1
-    fields: ClassVar[int] = 2
 
-    def __call__(self, samples: Samples) -> tuple[Floats, Floats]:
-        return self.repeated(samples)[:2]
-
-    def opened(self) -> "Fence":
-        """For values that have no fence of their own, but still get a status."""
+    def with_open_sides(self) -> "Fence":
+        """Return a fence that keeps all finite values, but still gives each sample a status."""
         return replace(self, k=(np.inf, np.inf), rounds=1)
 
-    def repeated(self, samples: Samples, first: CheckedFence | None = None) -> CheckedFence:
-        """The tightest bounds of all rounds, the last one's spread, and the first one's status."""
-        first = first or self.guarded(quantiles_of(samples, self.quantile_method))
+    def compute(self, samples: Samples) -> CheckedFence:
+        """Return the fence of each sample, after all iterations."""
+        first = self.guarded(quantiles_of(samples, self.quantile_method))
+        return self.iterate(samples, first)
+
+    def guarded(self, quantiles: Quantiles, anchors: Anchors | None = None) -> CheckedFence:
+        """Apply the rule once, and skip the samples that fail a precondition.
+
+        A caller that already has the rule's ``anchors`` can pass them, to save computing them.
+        """
+        rule = RULES[self.rule]
+        n = effective_size(quantiles.samples)
+        if anchors is None:
+            anchors = rule.anchors(quantiles)
+        left, right, spread, divisor, (lower_cutoff, upper_cutoff) = anchors
+        spread, divisor = floored(spread, divisor, self.min_spread)
+
+        if rule.shares:
+            lower, upper = self._quantile_bounds(quantiles)
+        else:
+            lower_k, upper_k = self.k
+            lower = left - lower_k * lower_cutoff * spread / divisor
+            upper = right + upper_k * upper_cutoff * spread / divisor
+
+        status = np.zeros(n.shape, np.int8)
+        is_skipped = ~((spread > 0) & (n >= self.min_count))
+        if is_skipped.any():
+            # Where several statuses apply, the last one wins.
+            status[is_skipped] = Status.ZERO_SPREAD
+            status[n < self.min_count] = Status.TOO_FEW
+            status[n == 0] = Status.EMPTY
+            lower[is_skipped] = -np.inf
+            upper[is_skipped] = np.inf
+
+        keeps_nothing = ~quantiles.samples.any_within(lower, upper)
+        if keeps_nothing.any():
+            status[keeps_nothing & (status == Status.OK)] = Status.FALLBACK
+            open_bound = np.where(n[keeps_nothing] > 0, np.inf, np.nan)
+            lower[keeps_nothing] = -open_bound
+            upper[keeps_nothing] = open_bound
+
+        return CheckedFence(lower, upper, spread / divisor, status)
+
+    def iterate(self, samples: Samples, first: CheckedFence) -> CheckedFence:
+        """Apply the rule again and again to the retained values, starting from a first fence.
+
+        A sample stops when an iteration removes nothing, or when its retained values fail a
+        precondition. Values that were already removed stay removed. The result has the tightest
+        bounds of all iterations, the spread of the last one, and the status of the first one.
+        """
         if self.rounds == 1:
             return first
-        state, (least, greatest) = np.stack(first[:3]), samples.extremes()
-        going, rows = (least < first.lower) | (greatest > first.upper), np.arange(least.size)
-        kept: Floats | None = None
+
+        lower = first.lower.copy()
+        upper = first.upper.copy()
+        spread = first.spread.copy()
+        least, greatest = samples.extremes()
+        is_active = (least < lower) | (greatest > upper)
+        # The loop narrows ``samples`` down. These are their positions in the three arrays above.
+        positions = np.arange(least.size)
+        # The ``Moments`` of the retained values, as (4, samples). Weighted samples need none.
+        moments: Floats | None = None
+
         for _ in range(self.rounds - 1):
-            samples, places = samples.subset(going)
-            if not places.size:
+            # The subset may include samples that have stopped, so ``is_active`` is still needed.
+            samples, selected = samples.subset(is_active)
+            if not selected.size:
                 break
-            rows, going = rows[places], going[places]
-            low, high, _ = state[:, rows]
+            positions = positions[selected]
+            is_active = is_active[selected]
+            old_lower = lower[positions]
+            old_upper = upper[positions]
+
             if isinstance(samples, Weighted):
-                survivors = samples.within(low, high)
+                retained = samples.within(old_lower, old_upper)
             else:
-                kept = np.array(samples.moments(low, high)) if kept is None else kept[:, places]
-                survivors = RetainedValues(samples, low, high, Moments(*kept))
-            lower, upper, spread, status = self.guarded(
-                quantiles_of(survivors, self.quantile_method)
-            )
-            going &= status == OK
-            tighter = np.stack([np.maximum(lower, low), np.minimum(upper, high), spread])
-            state[:, rows[going]] = tighter[:, going]
-            kept = None if kept is None else np.where(going, survivors.tried, kept)
-            going &= (survivors.count_and_weight(lower, upper) if kept is None else kept)[
-                0
-            ] < survivors.count
-        return CheckedFence(state[0], state[1], state[2], first.status)
+                if moments is None:
+                    moments = np.array(samples.moments(old_lower, old_upper))
+                else:
+                    moments = moments[:, selected]
+                retained = RetainedValues(samples, old_lower, old_upper, Moments(*moments))
 
-    def guarded(self, of: Quantiles, anchors: Anchors | None = None) -> CheckedFence:
-        """One round."""
-        n = effective_size(of.samples)
-        left, right, spread, d, cutoffs = anchors or RULES[self.rule].anchors(of)
-        spread, d = floored(spread, d, self.min_spread)
-        if RULES[self.rule].shares:
-            lower, upper = self._quantile_bounds(of)
-        else:
-            lower = left - self.k[0] * cutoffs[0] * spread / d
-            upper = right + self.k[1] * cutoffs[1] * spread / d
-        status = np.zeros(n.shape, np.int8)
-        if not (sound := (spread > 0) & (n >= self.min_count)).all():
-            status[~sound] = ZERO_SPREAD
-            status[n < self.min_count] = TOO_FEW
-            status[n == 0] = EMPTY
-            lower[~sound], upper[~sound] = -np.inf, np.inf
-        bare = ~of.samples.any_within(lower, upper)
-        if bare.any():
-            status[bare & (status == OK)] = FALLBACK
-            wide = np.where(n[bare] > 0, np.inf, np.nan)
-            lower[bare], upper[bare] = -wide, wide
-        return CheckedFence(lower, upper, spread / d, status)
+            new = self.guarded(quantiles_of(retained, self.quantile_method))
+            is_active &= new.status == Status.OK
+            updated = positions[is_active]
+            lower[updated] = np.maximum(new.lower, old_lower)[is_active]
+            upper[updated] = np.minimum(new.upper, old_upper)[is_active]
+            spread[updated] = new.spread[is_active]
 
-    def _quantile_bounds(self, of: Quantiles) -> Floats:
+            if moments is None:
+                n_inside, _ = retained.count_and_weight(new.lower, new.upper)
+            else:
+                # Checking that the new fence keeps a value has already summed the values inside
+                # it. Reusing those moments saves a pass over the data.
+                moments = np.where(is_active, retained.tried, moments)
+                n_inside = Moments(*moments).n
+            is_active &= n_inside < retained.count
+
+        return CheckedFence(lower, upper, spread, first.status)
+
+    def _quantile_bounds(self, quantiles: Quantiles) -> Floats:
         """Return the quantiles k, or -inf and inf for open sides, with shape (2, samples)."""
-        bounds = np.array(NoFence()(of.samples))
+        infinity = np.full(quantiles.samples.count.shape, np.inf)
+        bounds = np.array([-infinity, infinity])
         is_closed = np.isfinite(self.k)
         if is_closed.any():
-            bounds[is_closed] = of.at([k for k in self.k if np.isfinite(k)])
+            bounds[is_closed] = quantiles.at([k for k in self.k if np.isfinite(k)])
         return bounds
 
 
-@dataclass(frozen=True)
-class NoFence:
-    """Gives a ``lower`` and an ``upper`` that keep all finite values."""
-
-    fields: ClassVar[int] = 2
-
-    def __call__(self, samples: FiniteValues) -> tuple[Floats, Floats]:
-        wide = np.full(samples.count.shape, np.inf)
-        return -wide, wide
+def open_bounds(shape: tuple[int, ...]) -> dict[str, Floats]:
+    """Return the fields of ``BOUNDS`` that keep all finite values."""
+    infinity = np.full(shape, np.inf)
+    return {"lower": -infinity, "upper": infinity}
 
 
 @dataclass(frozen=True)
-class WatchedFence:
-    """Gives ``lower``, ``upper`` and the count, negated unless a guard may hide an outlier.
+class OpenBounds:
+    """The statistic for values that are not screened. Its bounds keep all finite values."""
 
-    A positive count is below ``min_count`` for "too_few", and else stands for "zero_spread".
+    schema: ClassVar[Schema] = BOUNDS
+
+    def __call__(self, samples: FiniteValues) -> Fields:
+        return open_bounds(samples.count.shape)
+
+
+@dataclass(frozen=True)
+class FenceBounds:
+    """The statistic that gives the bounds of a fence.
+
+    The diagnostic ``n_unchecked`` is the effective size of a sample that has too few values or
+    no spread, and so may hide an outlier. It is 0 for every other sample.
     """
 
     fence: Fence
-    fields: ClassVar[int] = 3
+    schema: ClassVar[Schema] = BOUNDS.with_fields("n_unchecked")
 
-    def __call__(self, samples: Samples) -> list[Numbers]:
-        lower, upper, _, status = self.fence.repeated(samples)
-        spared = status == TOO_FEW
-        if (flat := status == ZERO_SPREAD).any():
-            spared |= flat & np.less(*samples.extremes())
-        n = effective_size(samples)
-        return [lower, upper, np.where(spared, n, -n)]
+    def __call__(self, samples: Samples) -> Fields:
+        fence = self.fence.compute(samples)
 
+        may_hide_outlier = fence.status == Status.TOO_FEW
+        has_zero_spread = fence.status == Status.ZERO_SPREAD
+        if has_zero_spread.any():
+            # A constant sample has no outlier to hide.
+            least, greatest = samples.extremes()
+            may_hide_outlier |= has_zero_spread & (least < greatest)
 
-@dataclass(frozen=True)
-class WithMaskingCheck:
-    """Adds a field: whether a sample is too small for a rule of means to remove its far value."""
-
-    statistic: "WatchedFence | RawStats | Describe"
-    fence: Fence
-
-    @property
-    def fields(self) -> int:
-        return self.statistic.fields + 1
-
-    def __call__(self, samples: Samples) -> list[Numbers]:
-        fields, n, fence = self.statistic(samples), effective_size(samples), self.fence
-        k, blind_from = np.reshape(fence.k, (2, 1)), RULES[fence.rule].blind_from
-        assert blind_from is not None
-        # A value with 1/m of the weight widens its fence about as much as one of m equal values.
-        # For the heaviest value, m is the total weight, which is at most the effective size.
-        m = samples.weight if isinstance(samples, Weighted) else n
-        sides = (k < np.inf) & (n >= max(fence.min_count, 2)) & (k >= blind_from(np.maximum(m, 2)))
-        (small, at), blind = samples.subset(sides[0] | sides[1]), np.zeros(n.shape)
-        if at.size:
-            lower, upper = (
-                fields[:2] if isinstance(self.statistic, WatchedFence) else fields[RawStats.bounds]
-            )
-            low, high = replace(fence, rule="mad", k=(_FAR, _FAR), rounds=1)(small)
-            least, greatest = small.extremes()
-            below = sides[0, at] & (lower[at] <= least) & (least < low)
-            blind[at] = below | sides[1, at] & (high < greatest) & (greatest <= upper[at])
-        return [*fields, blind]
-
-
-@dataclass(frozen=True)
-class RawStats:
-    """Gives all that precedes removal, for each of some fences that differ only in k.
-
-    That is the ``FIELDS`` up to ``upper``, the rule's spread, the guard's status, and the number
-    of infinite values. With weights, there follows the weight without the missing values, and with.
-    """
-
-    fences: tuple[Fence, ...]
-    weighted: bool = False
-    bounds: ClassVar[slice] = slice(7, 9)
-    spread: ClassVar[int] = 9
-
-    @property
-    def each(self) -> int:
-        return 12 + 2 * self.weighted
-
-    @property
-    def fields(self) -> int:
-        return self.each * len(self.fences)
-
-    def __call__(self, samples: Samples) -> list[Numbers]:
-        return [field for part in self.parts(samples) for field in part]
-
-    def parts(self, samples: Samples) -> Iterator[list[Numbers]]:
-        of = quantiles_of(samples, self.fences[0].quantile_method)
-        q1, q3 = of.quartiles(with_median=True)
-        least, greatest = samples.extremes()
-        n, anchors = samples.count, RULES[self.fences[0].rule].anchors(of)
-        before = [n, samples.size - n, least, q1, of.median(), q3, greatest]
-        after: list[Numbers] = [samples.n_infinite]
-        if isinstance(samples, Weighted):
-            after += [samples.weight_with_infinite, samples.weight_with_missing]
-        for fence in self.fences:
-            yield [*before, *fence.repeated(samples, fence.guarded(of, anchors)), *after]
-
-
-def _kept(samples: Samples, lower: Floats, upper: Floats) -> list[Numbers]:
-    more = samples.count_and_weight(lower, upper) if isinstance(samples, Weighted) else []
-    return [*samples.moments(lower, upper), *more]
-
-
-@dataclass(frozen=True)
-class RetainedMoments:
-    """Gives the ``Moments`` of all finite values and, with weights, their number and weight."""
-
-    weighted: bool = False
-
-    @property
-    def fields(self) -> int:
-        return 4 + 2 * self.weighted
-
-    def __call__(self, samples: Samples) -> list[Numbers]:
-        return _kept(samples, *NoFence()(samples))
-
-
-@dataclass(frozen=True)
-class Describe:
-    """Gives the ``FIELDS`` for each fence of the survey."""
-
-    survey: RawStats
-    max_removed: float
-    missing_fails: bool
-    single_precision: bool
-
-    @property
-    def fields(self) -> int:
-        return len(FIELDS) * len(self.survey.fences)
-
-    def __call__(self, samples: Samples) -> list[Numbers]:
-        fields = []
-        for part in self.survey.parts(samples):
-            fields += self._complete(part, _kept(samples, *part[RawStats.bounds]))
-        return fields
-
-    def of_survivors(self, survey: Floats, kept: Floats) -> Floats:
-        """The ``FIELDS``, from one part of the survey and the survivors' ``RetainedMoments``."""
-        with np.errstate(all="ignore"):
-            return np.array(self._complete(list(survey), list(kept)))
-
-    def _complete(self, survey: list[Numbers], found: list[Numbers]) -> list[Numbers]:
-        (*before, spread, status, infinite), kept = survey[:12], Moments(*found[:4])
-        n, nonfinite, _, q1, median, q3, *_ = before
-        removed, std = n - (found[4] if self.survey.weighted else kept.n), kept.std
-        failed = nonfinite if self.missing_fails else infinite
-        lost, half_box = removed + failed, np.minimum(median - q1, q3 - median)
-        rounding = _SINGLE_ROUNDING if self.single_precision else _ROUNDING
-        gone, total = lost, n + failed
-        if self.survey.weighted:
-            total = survey[12 + self.missing_fails]
-            gone = total - found[5]
-        alarms = {
-            MANY_REMOVED: (lost >= _MANY) & (gone > self.max_removed * total),
-            INFLATED: (n >= _INFLATION_COUNT) & (std > _INFLATION * half_box) & (half_box > 0),
-            TINY_SPREAD: (removed > 0) & (spread < rounding * np.abs(median)),
-        }
-        for code, alarm in alarms.items():
-            if alarm.any():
-                status = np.where(alarm & (status == OK), code, status)
-        return [*before, removed, kept.mean, std, status]
-
-
-@dataclass(frozen=True)
-class WithWeightCheck:
-    """Adds a field: whether a sample has finite values, but none with a positive weight."""
-
-    statistic: Statistic
-
-    @property
-    def fields(self) -> int:
-        return self.statistic.fields + 1
-
-    def __call__(self, samples: Samples) -> list[Numbers]:
-        fields = self.statistic(samples)
-        assert isinstance(samples, WeightedSamples)
-        is_skipped = samples.has_weightless_values & (samples.count == 0)
-        return [*fields, is_skipped]
+        n_unchecked = np.where(may_hide_outlier, effective_size(samples), 0)
+        return {"lower": fence.lower, "upper": fence.upper, "n_unchecked": n_unchecked}

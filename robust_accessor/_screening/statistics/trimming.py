@@ -1,40 +1,58 @@
-"""Where ``trim`` cuts."""
+"""Finds the bounds at which ``trim`` cuts a number or a fraction of values off each tail."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from robust_accessor._core.types import Floats
+from robust_accessor._core.tables import Fields, Schema
+from robust_accessor._core.types import Ints
+from robust_accessor._engine.batch import BOUNDS, BOUNDS_WITH_TIES
 from robust_accessor._engine.samples import Samples
 
 
 @dataclass(frozen=True)
 class Trim:
-    """Gives the least and the greatest kept value.
+    """The statistic whose bounds are the least and the greatest value to keep.
 
-    With ``split_ties`` it also gives the first position at which the least is kept and the
-    last for the greatest, or NaN where the cut goes through no tie.
+    A sample that would lose all its values is not trimmed.
     """
 
-    cut: tuple[float, float]  # each an int for a count, or a float for a share
+    #: What to cut from the lower and the upper tail: an int is a count, and a float is a fraction.
+    cut: tuple[float, float]
+    #: Whether a cut through equal values removes only some of them. See ``BOUNDS_WITH_TIES``.
     split_ties: bool
 
     @property
-    def fields(self) -> int:
-        return 4 if self.split_ties else 2
+    def schema(self) -> Schema:
+        return BOUNDS_WITH_TIES if self.split_ties else BOUNDS
 
-    def __call__(self, samples: Samples) -> list[Floats]:
+    def __call__(self, samples: Samples) -> Fields:
         n = samples.count
-        low, high = (
-            np.full_like(n, cut) if isinstance(cut, int) else (cut * n).astype(np.int64)
-            for cut in self.cut
-        )
-        cuts = low + high < n
-        first, last = np.where(cuts, low, 0), np.where(cuts, n - 1 - high, n - 1)
-        before, after = samples.order_statistics(np.stack([first - 1, last]))
-        kept = np.stack([after[0], before[1]])
-        bounds = [np.where(cuts, kept[0], -np.inf), np.where(cuts, kept[1], np.inf)]
+        n_low, n_high = (_count_to_cut(cut, n) for cut in self.cut)
+        is_trimmed = n_low + n_high < n
+        first_rank = np.where(is_trimmed, n_low, 0)
+        last_rank = np.where(is_trimmed, n - 1 - n_high, n - 1)
+
+        # The values just below and just above each of the two cuts, as (2, samples).
+        below_cut, above_cut = samples.order_statistics(np.stack([first_rank - 1, last_rank]))
+        _, greatest_kept = below_cut
+        least_kept, _ = above_cut
+        bounds = {
+            "lower": np.where(is_trimmed, least_kept, -np.inf),
+            "upper": np.where(is_trimmed, greatest_kept, np.inf),
+        }
         if not self.split_ties:
             return bounds
-        tied = (before == after) & np.stack([first > 0, last < n - 1])
-        return [*bounds, *samples.positions(np.where(tied, np.stack([first, last]), -1), kept)]
+
+        removes_values = np.stack([first_rank > 0, last_rank < n - 1])
+        cuts_through_tie = removes_values & (below_cut == above_cut)
+        # A negative rank gives the position NaN, which keeps all the values that equal the bound.
+        ranks = np.where(cuts_through_tie, np.stack([first_rank, last_rank]), -1)
+        first_kept, last_kept = samples.positions(ranks, np.stack([least_kept, greatest_kept]))
+        return {**bounds, "first_kept": first_kept, "last_kept": last_kept}
+
+
+def _count_to_cut(cut: float, n: Ints) -> Ints:
+    if isinstance(cut, int):
+        return np.full_like(n, cut)
+    return (cut * n).astype(np.int64)

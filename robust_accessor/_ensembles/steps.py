@@ -1,0 +1,110 @@
+"""The step of ``error_bars``, which has two stages.
+
+1. ``screen_replicates`` finds the replicates that are invalid, and those that are outliers.
+2. ``FindErrorBars`` measures the retained replicates, and computes the error bars from them.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from robust_accessor._adapters.interface import Step
+from robust_accessor._core.tables import ResultTable
+from robust_accessor._core.types import Array
+from robust_accessor._engine.batch import Batch, Operation, RemovalReason
+from robust_accessor._engine.combining import combine_tables
+from robust_accessor._ensembles.statistics.error_bars import SCHEMA, ErrorBars, ReplicateStats
+from robust_accessor._ensembles.warnings import warn_of_statuses
+from robust_accessor._screening.batches import open_bounds_like, outlier_masks
+from robust_accessor._screening.request import ScreeningContainer
+from robust_accessor._screening.summary import Summary, retained_moments
+from robust_accessor._screening.warnings import report_batches
+
+
+class ScreenedReplicates(NamedTuple):
+    """The result of screening one batch. The masks broadcast against the batch's values."""
+
+    raw_stats: ResultTable
+    #: The replicates that ``valid=`` rejects, or that have a screened value that is not finite.
+    is_invalid: Array
+    #: The invalid replicates, and those that have a screened value beyond its fence.
+    is_flagged: Array
+
+
+def screen_replicates(
+    data: ScreeningContainer, summary: Summary, removes_outliers: bool
+) -> list[ScreenedReplicates]:
+    """Compute the fences, and mark the invalid and the outlying replicates of each batch."""
+    (result,) = summary.screen(data, check_masking=removes_outliers)
+    # Open bounds flag only the values that are invalid or not finite.
+    open_bounds = [open_bounds_like(table) for table in result.bounds]
+    invalid_masks = outlier_masks(data, Operation.FLAG_MISSING, open_bounds)
+
+    parts = zip(result.raw_stats, invalid_masks, result.outlier_masks, strict=True)
+    return [ScreenedReplicates(*part) for part in parts]
+
+
+def retained_replicates(
+    batch: Batch, screened: ScreenedReplicates, removes_outliers: bool
+) -> Batch:
+    """Return the batch with NaN for invalid replicates, and inf for any removed outliers."""
+    # The masks can be as large as the data, and multiplying is faster than ``np.where``. It leaves
+    # 0, which is KEPT, where a mask is False.
+    reasons = screened.is_invalid * np.int8(RemovalReason.INVALID)
+    if removes_outliers:
+        # An invalid replicate is flagged too. INVALID is the greater code, so it wins.
+        reasons = np.maximum(reasons, screened.is_flagged * np.int8(RemovalReason.OUTLIER))
+    return batch.for_values(batch.apply_flags(Operation.ENCODE_REMOVED, reasons))
+
+
+@dataclass(frozen=True)
+class FindErrorBars(Step[ScreeningContainer]):
+    """Screens the replicates, and summarises those that are retained.
+
+    A bootstrap loses its outliers. A jackknife needs every replicate, so its fence removes none,
+    and only serves to find the status.
+    """
+
+    summary: Summary
+    error_bars: ErrorBars
+    attrs: dict[str, Any]
+
+    def __call__(self, data: ScreeningContainer) -> object:
+        # This comes first, so that a ``center`` with wrong labels raises before any work is done.
+        full_fits = data.full_fits() if self.error_bars.center == "full" else None
+        all_screened = screen_replicates(data, self.summary, self.error_bars.is_bootstrap)
+
+        tables = {}
+        for position, screened in enumerate(all_screened):
+            full_fit = None if full_fits is None else full_fits[position]
+            tables[position] = self._summarise(data, position, screened, full_fit)
+
+        reporter = partial(warn_of_statuses, self.error_bars.min_count, data.weighted)
+        tables = report_batches(data, tables, reporter)
+        return data.summary(replace(SCHEMA, attrs=self.attrs), list(tables.values()))
+
+    def _summarise(
+        self,
+        data: ScreeningContainer,
+        position: int,
+        screened: ScreenedReplicates,
+        full_fit: ResultTable | None,
+    ) -> ResultTable:
+        """Return the error bars of one batch."""
+        batch = data.batches[position]
+        is_bootstrap = self.error_bars.is_bootstrap
+        statistic = ReplicateStats(self.error_bars.confidence, check_shapes=is_bootstrap)
+        replicates = retained_replicates(batch, screened, is_bootstrap).reduce(statistic)
+
+        if is_bootstrap:
+            inside_fence = replicates
+        else:
+            inside_fence = retained_moments(batch, screened.is_flagged, data.weighted)
+        description = self.summary.combine(data, position, screened.raw_stats, inside_fence)
+
+        inputs = [screened.raw_stats, description, replicates]
+        if full_fit is not None:
+            inputs.append(full_fit)
+        return combine_tables(self.error_bars, self.error_bars.schema, *inputs)
