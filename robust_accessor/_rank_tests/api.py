@@ -1,118 +1,30 @@
-"""Rank tests, the Hodges-Lehmann estimate and correlation."""
+"""The public functions for rank tests, the Hodges-Lehmann estimate and correlation."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
-from itertools import islice
 from typing import Literal
 
-import numpy as np
-
 from robust_accessor._adapters import run
-from robust_accessor._adapters.interface import (
-    By,
-    Request,
-    Scope,
-    Step,
-    SummaryContainer,
-    ValuesRequest,
-)
+from robust_accessor._adapters.interface import By, Scope
 from robust_accessor._api import returns
 from robust_accessor._api.annotations import Alternative, Amount, Data, Levels, Names, Partner
 from robust_accessor._api.steps import SingleStatistic
-from robust_accessor._core import validation
-from robust_accessor._core.errors import WarnOnce, warn
-from robust_accessor._core.types import Floats, Ints, is_lazy
-from robust_accessor._engine.legacy import watched
-from robust_accessor._rank_tests.request import ComparisonRequest
-from robust_accessor._rank_tests.statistics import comparisons, correlation
-from robust_accessor._rank_tests.statistics.comparisons import Test
-from robust_accessor._rank_tests.statistics.inference import (
-    ALTERNATIVES,
-    BLURRED,
-    LARGEST_EXACT,
-    REFUSED,
+from robust_accessor._core.validation import (
+    validate_amount,
+    validate_choice,
+    validate_confidence,
+    validate_flag,
 )
-
-
-def _warn_of(notes: Ints, counted: bool = True) -> None:
-    def some(count: int) -> str:
-        return f"{count:,} of {notes.size:,}" if counted else "some"
-
-    if refused := np.count_nonzero(notes & REFUSED):
-        warn(
-            f"exact=True gives a NaN p-value for {some(int(refused))} samples, which "
-            f"have more than {LARGEST_EXACT} values. Leave exact= out to approximate theirs."
-        )
-    if blurred := np.count_nonzero(notes & BLURRED):
-        warn(
-            f"In {some(int(blurred))} samples, subtracting the medians leaves values that "
-            "differ only by rounding, which can pass for a difference in spread. Tie them with "
-            "decimals=, one more than your data have."
-        )
-
-
-def _warn_of_chunk(table: Floats) -> None:
-    _warn_of(table[-1].astype(np.int8), counted=False)
-
-
-@dataclass(frozen=True)
-class RankTest(Step[SummaryContainer]):
-    test: Test
-
-    def __call__(self, data: SummaryContainer) -> object:
-        tables = [batch.reduce(self.test) for batch in data.batches]
-        notes = [table[-1].ravel() for table in tables if not is_lazy(table)]
-        _warn_of(np.concatenate([[], *notes]).astype(np.int8))
-        look = WarnOnce(_warn_of_chunk)
-        tables = [watched(table, look) if is_lazy(table) else table for table in tables]
-        return data.summary(self.test.schema, [table[:-1] for table in tables])
-
-
-def _alternative(value: object) -> str:
-    return validation.validate_choice("alternative", value, ALTERNATIVES)
-
-
-def _exact(value: object) -> bool | None:
-    return None if value is None else validation.validate_flag("exact", value)
-
-
-def _decimals(value: object) -> int | None:
-    return None if value is None else min(validation.validate_integer("decimals", value, -308), 400)
-
-
-def _paired(other: object, **unit_args: object) -> Request:
-    if other is None:
-        return ValuesRequest(unit_args=tuple(unit_args.items()))
-    return ComparisonRequest("paired", other, unit_args=tuple(unit_args.items()))
-
-
-def _independent(other: object, between: object, levels: object, **unit_args: object) -> Request:
-    if between is not None and other is not None:
-        raise ValueError(
-            "Give other or between=, not both. other is a second sample, and between= tells two "
-            "samples apart within this object."
-        )
-    if between is not None:
-        chosen = None if levels is None else _levels(levels)
-        return ComparisonRequest("between", between, chosen, unit_args=tuple(unit_args.items()))
-    if levels is not None:
-        raise ValueError(f"levels={levels!r} needs between=, the column that holds those labels.")
-    if other is None:
-        raise TypeError(
-            'This test needs two samples. Pass the other one, or write between="arm" to name the '
-            "column that tells them apart."
-        )
-    return ComparisonRequest("independent", other, unit_args=tuple(unit_args.items()))
-
-
-def _levels(value: object) -> tuple[Hashable, Hashable]:
-    ordered = not isinstance(value, str | set | frozenset)
-    labels = tuple(islice(value, 3)) if ordered and isinstance(value, Iterable) else ()
-    if len(labels) != 2 or not all(isinstance(label, Hashable) for label in labels):
-        raise ValueError(f"levels must be two labels in order, (first, second), not {value!r}.")
-    return labels[0], labels[1]
+from robust_accessor._rank_tests.request import ComparisonKind, ComparisonRequest
+from robust_accessor._rank_tests.statistics import comparisons, correlation
+from robust_accessor._rank_tests.steps import RunTest
+from robust_accessor._rank_tests.validation import (
+    independent_request,
+    paired_request,
+    validate_alternative,
+    validate_decimals,
+    validate_exact,
+)
 
 
 @returns.summary
@@ -157,12 +69,12 @@ def sign_test(
     [7.0, 0.015625, 8.0, 3.0, 200.0]
     """
     test = comparisons.Sign(
-        _alternative(alternative),
-        validation.validate_amount("mu", mu),
-        validation.validate_confidence(confidence),
+        alternative=validate_alternative(alternative),
+        mu=validate_amount("mu", mu),
+        confidence=validate_confidence(confidence),
     )
-    request = _paired(other, mu=mu)
-    return run(RankTest(test), obj, Scope(by, dim, columns), request)
+    request = paired_request(other, mu=mu)
+    return run(RunTest(test), obj, Scope(by, dim, columns), request)
 
 
 @returns.summary
@@ -212,14 +124,14 @@ def signed_rank_test(
     after  6       20.0  0.0625   True       4.5    -1.0      8.0
     """
     test = comparisons.SignedRank(
-        _alternative(alternative),
-        validation.validate_amount("mu", mu),
-        validation.validate_confidence(confidence),
-        _exact(exact),
-        _decimals(decimals),
+        alternative=validate_alternative(alternative),
+        mu=validate_amount("mu", mu),
+        confidence=validate_confidence(confidence),
+        exact=validate_exact(exact),
+        decimals=validate_decimals(decimals),
     )
-    request = _paired(other, mu=mu, decimals=decimals)
-    return run(RankTest(test), obj, Scope(by, dim, columns), request)
+    request = paired_request(other, mu=mu, decimals=decimals)
+    return run(RunTest(test), obj, Scope(by, dim, columns), request)
 
 
 @returns.summary
@@ -272,14 +184,14 @@ def rank_sum_test(
     y  4        4       26.0  16.0   0.029   True       7.5     1.0     29.0
     """
     test = comparisons.RankSum(
-        _alternative(alternative),
-        validation.validate_amount("mu", mu),
-        validation.validate_confidence(confidence),
-        _exact(exact),
-        _decimals(decimals),
+        alternative=validate_alternative(alternative),
+        mu=validate_amount("mu", mu),
+        confidence=validate_confidence(confidence),
+        exact=validate_exact(exact),
+        decimals=validate_decimals(decimals),
     )
-    request = _independent(other, between, levels, mu=mu, decimals=decimals)
-    return run(RankTest(test), obj, Scope(by, dim, columns), request)
+    request = independent_request(other, between, levels, mu=mu, decimals=decimals)
+    return run(RunTest(test), obj, Scope(by, dim, columns), request)
 
 
 @returns.summary
@@ -326,13 +238,13 @@ def ansari_bradley_test(
     0.0143
     """
     test = comparisons.AnsariBradley(
-        _alternative(alternative),
-        validation.validate_flag("center", center),
-        _exact(exact),
-        _decimals(decimals),
+        alternative=validate_alternative(alternative),
+        center=validate_flag("center", center),
+        exact=validate_exact(exact),
+        decimals=validate_decimals(decimals),
     )
-    request = _independent(other, between, levels, decimals=decimals)
-    return run(RankTest(test), obj, Scope(by, dim, columns), request)
+    request = independent_request(other, between, levels, decimals=decimals)
+    return run(RunTest(test), obj, Scope(by, dim, columns), request)
 
 
 @returns.estimates
@@ -368,8 +280,8 @@ def hodges_lehmann(
     >>> float(pd.Series([1, 2, 4, 7, 100]).robust.hodges_lehmann())
     4.5
     """
-    alone = other is None and between is None and levels is None
-    request = None if alone else _independent(other, between, levels)
+    is_one_sample = other is None and between is None and levels is None
+    request = None if is_one_sample else independent_request(other, between, levels)
     return run(SingleStatistic(comparisons.HodgesLehmann()), obj, Scope(by, dim, columns), request)
 
 
@@ -417,7 +329,9 @@ def corr(
     dose   effect  5        8.0   0.083   True       0.8
     """
     test = correlation.Correlation(
-        _alternative(alternative), validation.validate_choice("method", method, correlation.METHODS)
+        alternative=validate_alternative(alternative),
+        method=validate_choice("method", method, correlation.METHODS),
     )
-    request = ComparisonRequest("columns" if other is None else "paired", other, same_units=False)
-    return run(RankTest(test), obj, Scope(by, dim, columns), request)
+    kind = ComparisonKind.COLUMNS if other is None else ComparisonKind.PAIRED
+    request = ComparisonRequest(kind, other, same_units=False)
+    return run(RunTest(test), obj, Scope(by, dim, columns), request)

@@ -1,4 +1,9 @@
-"""Correlates every two of some columns."""
+"""Correlates every pair of some columns, for ``corr()`` without ``other``.
+
+``EveryPair`` runs in the engine, and returns each field as a vector with an element for each pair
+of columns. ``ColumnPairsBatch`` then moves those elements to the last axes of the table. The step
+and the container can thus treat each pair of columns as an ordinary sample.
+"""
 
 from dataclasses import dataclass
 from functools import partial
@@ -6,95 +11,126 @@ from math import comb
 
 import numpy as np
 
-from robust_accessor._core.tables import Schema
-from robust_accessor._core.types import Array, Floats, Ints, is_lazy
+from robust_accessor._core.tables import ResultTable, Schema
+from robust_accessor._core.types import Floats, Ints
 from robust_accessor._engine.batch import Columns
 from robust_accessor._engine.eager.columns import ColumnTask, EagerColumns
 from robust_accessor._engine.eager.threads import map_in_threads, split_range
 from robust_accessor._engine.samples import AnyStatistic, MultiColumnStatistic
 from robust_accessor._rank_tests.statistics.correlation import Correlation
 
+# These heuristics bound the memory that one thread uses.
+#: The most values in a tile, over all columns, unless one sample has more.
+_MAX_TILE_VALUES = 250_000
+#: The most correlations that are computed in one call.
+_MAX_PAIRS_PER_CALL = 10_000
+#: The most pairs of values in one call, unless one correlation has more.
+_MAX_VALUES_PER_CALL = 4_000_000
+
 
 @dataclass(frozen=True)
 class EveryPair(MultiColumnStatistic):
-    """A table has all the ``pairs`` for one of the correlation's fields after another."""
+    """Returns the fields of a correlation as vectors, in the order of ``pairs``."""
 
     correlation: Correlation
-    columns: int
-    diagonal: bool  # Each column is paired with itself too.
+    n_columns: int
+    #: Whether each column is also paired with itself.
+    with_diagonal: bool
 
     @property
     def pairs(self) -> tuple[Ints, Ints]:
-        return np.triu_indices(self.columns, 0 if self.diagonal else 1)
+        """The first and the second column of each pair."""
+        return np.triu_indices(self.n_columns, 0 if self.with_diagonal else 1)
+
+    @property
+    def n_pairs(self) -> int:
+        n_distinct = comb(self.n_columns, 2)
+        return n_distinct + self.n_columns if self.with_diagonal else n_distinct
 
     @property
     def schema(self) -> Schema:
-        n_rows = self.correlation.fields * comb(self.columns + self.diagonal, 2)
-        return Schema(("legacy",), lengths={"legacy": n_rows})
+        fields = self.correlation.schema.fields
+        return Schema(fields, lengths=dict.fromkeys(fields, self.n_pairs))
 
     def reduce(self, columns: EagerColumns) -> Floats:
-        table = columns.new_table(self.schema)
-        _correlate(columns, self, table)
-        return table
+        schema = self.schema
+        table = ResultTable(schema, columns.new_table(schema))
+        arrays = columns.flat_columns()
+        first_columns, second_columns = self.pairs
+        tasks = list(columns.tasks(_MAX_TILE_VALUES // self.n_columns))
+
+        # Threads share out the tiles if there are enough of them, and else the pairs of each tile.
+        has_enough_tiles = len(tasks) >= 4 * columns.threads
+        tile_threads = columns.threads if has_enough_tiles else 1
+        pair_threads = 1 if has_enough_tiles else columns.threads
+
+        def correlate_tile(task: ColumnTask) -> None:
+            # Each column is prepared once, and not once for each of its pairs.
+            tiles = task.tiles(arrays)
+            _, n_samples, width = tiles.shape
+            prepared = self.correlation.prepare(tiles.reshape(-1, width))
+
+            def correlate_span(span: tuple[int, int]) -> None:
+                sample, pair = np.divmod(np.arange(*span), self.n_pairs)
+                first_rows = first_columns[pair] * n_samples + sample
+                second_rows = second_columns[pair] * n_samples + sample
+                fields = self.correlation.test_pairs(prepared, first_rows, second_rows)
+
+                # A field has the shape (pairs, groups, slices). One flat index serves all fields.
+                pair_and_group = pair * columns.n_groups + task.groups[sample]
+                flat_index = pair_and_group * columns.n_slices + task.slices[sample]
+                for name, values in fields.items():
+                    table[name].reshape(-1)[flat_index] = values
+
+            span_length = max(1, min(_MAX_PAIRS_PER_CALL, _MAX_VALUES_PER_CALL // width))
+            spans = split_range(n_samples * self.n_pairs, span_length)
+            map_in_threads(correlate_span, spans, pair_threads)
+
+        map_in_threads(correlate_tile, tasks, tile_threads)
+        return table.array
 
 
 @dataclass(frozen=True)
-class PairsOf:
-    """Every two of so many columns as samples: along a last axis of the table, or as a square."""
+class ColumnPairsBatch:
+    """A batch with a sample for each group, slice and pair of columns."""
 
     columns: Columns
-    count: int
-    square: bool
+    n_columns: int
+    #: If True, a table ends in two axes of columns, as a correlation matrix does. If False, it
+    #: ends in one axis with each pair of different columns.
+    is_square: bool
 
-    def reduce(self, statistic: AnyStatistic) -> Array:
+    def reduce(self, statistic: AnyStatistic) -> ResultTable:
         assert isinstance(statistic, Correlation)
-        every = EveryPair(statistic, self.count, diagonal=self.square)
-        table, unfold = self.columns.reduce(every).array, partial(_unfolded, every)
-        if not is_lazy(table):
-            return unfold(table)
-        more = [(self.count,)] * 2 if self.square else [(every.schema.n_rows // statistic.fields,)]
-        chunks = (statistic.fields,), *table.chunks[1:], *more
-        new, meta = list(range(table.ndim, len(chunks))), np.empty((0,) * len(chunks))
-        return table.map_blocks(unfold, new_axis=new, chunks=chunks, meta=meta)
+        every_pair = EveryPair(statistic, self.n_columns, with_diagonal=self.is_square)
+        table = self.columns.reduce(every_pair)
+        move_pairs_last = partial(_move_pairs_last, every_pair)
+        schema = statistic.schema
+        if not table.is_lazy:
+            return ResultTable(schema, move_pairs_last(table.array))
+
+        pair_chunks = [(self.n_columns,)] * 2 if self.is_square else [(every_pair.n_pairs,)]
+        chunks = ((schema.n_rows,), *table.array.chunks[1:], *pair_chunks)
+        array = table.array.map_blocks(
+            move_pairs_last,
+            new_axis=list(range(table.array.ndim, len(chunks))),
+            chunks=chunks,
+            meta=np.empty((0,) * len(chunks)),
+        )
+        return ResultTable(schema, array)
 
 
-def _unfolded(every: EveryPair, table: Floats) -> Floats:
-    fields = every.correlation.fields
-    table = np.moveaxis(table.reshape(fields, len(table) // fields, *table.shape[1:]), 1, -1)
-    if not every.diagonal:
-        return table
-    numbers, pairs = np.empty((every.columns, every.columns), np.int64), every.pairs
-    numbers[pairs] = numbers.T[pairs] = np.arange(table.shape[-1])
-    return table[..., numbers]
+def _move_pairs_last(every_pair: EveryPair, array: Floats) -> Floats:
+    """Turn (fields * pairs, ...) into (fields, ..., pairs) or (fields, ..., columns, columns)."""
+    n_fields = every_pair.correlation.schema.n_rows
+    by_field = array.reshape(n_fields, every_pair.n_pairs, *array.shape[1:])
+    pairs_last = np.moveaxis(by_field, 1, -1)
+    if not every_pair.with_diagonal:
+        return pairs_last
 
-
-#: Values of all columns in a tile, unless one sample has more.
-_PAIRS_TILE = 250_000
-#: The most pairs of columns in a task, and the most pairs of values unless one of those has more.
-_PAIRS, _PAIRED_VALUES = 10_000, 4_000_000
-
-
-def _correlate(source: EagerColumns, statistic: EveryPair, table: Floats) -> None:
-    """Each column is prepared once, not once for each of its pairs."""
-    columns, (first, second) = source.flat_columns(), statistic.pairs
-    fields = table.reshape(statistic.correlation.fields, first.size, *table.shape[1:])
-    tasks = list(source.tasks(_PAIRS_TILE // len(columns)))
-    # Threads share out the tiles where there are enough, else the pairs of each tile.
-    outer, inner = (source.threads, 1) if len(tasks) >= 4 * source.threads else (1, source.threads)
-
-    def run_tile(task: ColumnTask) -> None:
-        tiles = task.tiles(columns)
-        _, count, width = tiles.shape
-        correlate = statistic.correlation.prepare(tiles.reshape(-1, width))
-
-        def run(span: tuple[int, int]) -> None:
-            at, pair = np.divmod(np.arange(*span), first.size)
-            found = correlate(first[pair] * count + at, second[pair] * count + at)
-            slots = (pair * source.n_groups + task.groups[at]) * source.n_slices + task.slices[at]
-            for out, field in zip(fields, found, strict=True):
-                out.reshape(-1)[slots] = field
-
-        step = max(1, min(_PAIRS, _PAIRED_VALUES // width))
-        map_in_threads(run, split_range(count * first.size, step), inner)
-
-    map_in_threads(run_tile, tasks, outer)
+    # The matrix is symmetric, so both triangles read the same pairs.
+    first, second = every_pair.pairs
+    pair_numbers = np.empty((every_pair.n_columns, every_pair.n_columns), np.int64)
+    pair_numbers[first, second] = np.arange(every_pair.n_pairs)
+    pair_numbers[second, first] = np.arange(every_pair.n_pairs)
+    return pairs_last[..., pair_numbers]

@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal, assert_series_equal
 
 import robust_accessor
-from robust_accessor._rank_tests import every_pair as aligned
+from robust_accessor._rank_tests import every_pair
 
 pytestmark = pytest.mark.filterwarnings("ignore:The default of observed:FutureWarning")
 S = pd.Series
@@ -377,8 +377,8 @@ def test_bad_input_on_xarray(da, bad, error, message):
 @pytest.mark.parametrize("threads", [1, 2])
 @pytest.mark.parametrize("groups", [1, 3, 40])
 def test_many_columns_agree_with_pandas(method, threads, groups, monkeypatch):
-    monkeypatch.setattr(aligned, "_PAIRS_TILE", 1_000)
-    monkeypatch.setattr(aligned, "_PAIRS", 50)
+    monkeypatch.setattr(every_pair, "_MAX_TILE_VALUES", 1_000)
+    monkeypatch.setattr(every_pair, "_MAX_PAIRS_PER_CALL", 50)
     rng = np.random.default_rng(0)
     frame = pd.DataFrame(rng.poisson(20, (900, 20))).astype({1: "f4", 2: "Int16", 7: "f8", 9: "f4"})
     for column in (1, 2, 7):

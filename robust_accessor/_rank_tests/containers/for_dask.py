@@ -1,4 +1,9 @@
-"""The second sample of a comparison of dask frames."""
+"""Finds the two samples of a comparison in a dask frame.
+
+Each partition gets a task that returns its aligned arrays. The partitions of a separate independent
+sample follow those of the frame. A *packed* partition also carries the call's other dask arguments,
+which ``CallSetup.parts`` takes out again.
+"""
 
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
@@ -9,8 +14,8 @@ import pandas as pd
 from dask.base import tokenize
 from dask.task_spec import TaskRef
 
-from robust_accessor._adapters.common import dtypes, matching
-from robust_accessor._adapters.common.dtypes import SeriesOrFrame
+from robust_accessor._adapters.common import matching
+from robust_accessor._adapters.common.dtypes import SeriesOrFrame, as_kernel_array
 from robust_accessor._adapters.dask_frames.frames import Frame
 from robust_accessor._adapters.dask_frames.samples import CallSetup, DaskSummaries
 from robust_accessor._adapters.interface import Request
@@ -19,49 +24,17 @@ from robust_accessor._engine.batch import Reducible
 from robust_accessor._engine.lazy.graphs import KEEP_PREFIX, Graph
 from robust_accessor._engine.lazy.spill import load
 from robust_accessor._engine.missing import keep_where
-from robust_accessor._rank_tests.containers.for_pandas import apart, counterpart, partner
-from robust_accessor._rank_tests.every_pair import PairsOf
-
-
-def _partner(setup: CallSetup, packed: SeriesOrFrame) -> Any:
-    return partner(*setup.parts(packed))
-
-
-def _labels(setup: CallSetup, packed: SeriesOrFrame, *after: object) -> pd.Series:
-    return matching.distinct_labels(_partner(setup, packed))
-
-
-def _each(setup: CallSetup, packed: SeriesOrFrame) -> tuple[Numbers, ...]:
-    return tuple(setup.columns.each(setup.meta.selected(packed)))
-
-
-def _pair(
-    setup: CallSetup,
-    block: int,
-    origin: int,
-    held: object,
-    given: list[Hashable] | None = None,
-) -> tuple[Numbers, ...]:
-    """Of a partition of the frame, or of the independent sample that follows it.
-
-    ``given`` is the two levels of ``between``.
-    """
-    packed = load(held)
-    obj = setup.metas[origin].selected(packed)
-
-    def theirs(other: SeriesOrFrame) -> Numbers:
-        return counterpart(setup.meta.selected_meta(), setup.columns, block, other, True)
-
-    values = theirs(obj) if origin else dtypes.as_kernel_array(setup.columns.array(obj, block))
-    if len(setup.metas) > 1:
-        return keep_where(values, origin == 0), keep_where(values, origin == 1)
-    if given is None:
-        return values, theirs(_partner(setup, packed))
-    return tuple(apart(values, matching.sample_sides(_partner(setup, packed), given)))
+from robust_accessor._rank_tests.containers.for_pandas import (
+    matching_values,
+    partner,
+    split_by_side,
+)
+from robust_accessor._rank_tests.every_pair import ColumnPairsBatch
+from robust_accessor._rank_tests.request import ComparisonKind
 
 
 class DaskComparison(DaskSummaries):
-    """``Trends``, or other ``Summaries`` whose batches are two aligned columns."""
+    """A ``SummaryContainer`` whose lazy batches each hold a block and what it is compared with."""
 
     @classmethod
     def take_arguments(cls, frame: Frame, request: Any) -> tuple[Request, list[Frame]]:
@@ -72,28 +45,102 @@ class DaskComparison(DaskSummaries):
 
     @property
     def batches(self) -> Iterator[Reducible]:
-        setup, request = self._setup, self._setup.call.request
+        setup = self._setup
+        request = setup.call.request
         token = tokenize(self._source, setup.metas, request, self._kept.name, setup.columns)
-        if request.kind == "columns":
-            tasks = ((_each, setup, TaskRef(key)) for key in self._keys)
-            yield PairsOf(
-                self._aligned(Graph(token), tasks), setup.columns.order.size, square=False
-            )
+
+        if request.kind == ComparisonKind.COLUMNS:
+            column_tasks = [(_every_column, setup, TaskRef(key)) for key in self._keys]
+            columns = self._aligned(Graph(token), column_tasks)
+            yield ColumnPairsBatch(columns, setup.columns.order.size, is_square=False)
             return
-        shared = Graph(token)
-        inputs: list[tuple[object, ...]] = [(TaskRef(key),) for key in self._keys]
-        if request.kind == "between":
-            # The levels are known only when all partitions have been seen.
-            found = [shared.add("levels", _labels, setup, *one, self._kept.store) for one in inputs]
-            labels = shared.tree("levels", matching.distinct_labels, found)
-            name = _partner(setup, self._meta.packed_meta()).name
-            choose = partial(matching.choose_levels, name, request.levels)
-            levels = shared.put((f"{KEEP_PREFIX}levels-{token}", 0), choose, labels)
-            inputs = [(handle, levels) for handle in self.handles()]
-        for block, (_, places) in enumerate(setup.columns.blocks):
-            out = Graph(tokenize(token, block))
-            out.tasks |= shared.tasks
-            parts = zip(self._origins, inputs, strict=True)
-            yield self._aligned(
-                out, ((_pair, setup, block, o, *one) for o, one in parts), places.size
-            )
+
+        shared_graph = Graph(token)
+        levels = None
+        if request.kind == ComparisonKind.BETWEEN:
+            levels = self._add_levels(shared_graph)
+        for block, (_, positions) in enumerate(setup.columns.blocks):
+            graph = Graph(tokenize(token, block))
+            graph.tasks |= shared_graph.tasks
+            yield self._aligned(graph, self._partition_tasks(block, levels), positions.size)
+
+    def _add_levels(self, graph: Graph) -> TaskRef:
+        """Add the tasks that choose the two labels of ``between``, from all partitions."""
+        setup = self._setup
+        partition_labels = [
+            graph.add("levels", _distinct_labels, setup, TaskRef(key), self._kept.store)
+            for key in self._keys
+        ]
+        all_labels = graph.tree("levels", matching.distinct_labels, partition_labels)
+
+        name = _other_of(setup, self._meta.packed_meta()).name
+        choose_levels = partial(matching.choose_levels, name, setup.call.request.levels)
+        return graph.put((f"{KEEP_PREFIX}levels-{graph.token}", 0), choose_levels, all_labels)
+
+    def _partition_tasks(self, block: int, levels: TaskRef | None) -> list[tuple[Any, ...]]:
+        """Return a task for each partition, which gives the two arrays of a block."""
+        setup = self._setup
+        if levels is not None:
+            # The partitions must wait for the levels, so they are read through handles.
+            return [(_split_arrays, setup, block, handle, levels) for handle in self.handles()]
+        if len(setup.metas) > 1:  # There is a second frame.
+            return [
+                (_stacked_arrays, setup, block, origin, TaskRef(key))
+                for origin, key in zip(self._origins, self._keys, strict=True)
+            ]
+        return [(_paired_arrays, setup, block, TaskRef(key)) for key in self._keys]
+
+
+def _other_of(setup: CallSetup, packed: SeriesOrFrame) -> Any:
+    return partner(*setup.parts(packed))
+
+
+def _distinct_labels(setup: CallSetup, packed: SeriesOrFrame, store: object) -> pd.Series:
+    """Return the labels of ``between`` that occur in a partition.
+
+    ``store`` is only a dependency. It makes dask create the store of handles early, so that a
+    partition does not stay in memory while it waits for its handle.
+    """
+    return matching.distinct_labels(_other_of(setup, packed))
+
+
+def _every_column(setup: CallSetup, packed: SeriesOrFrame) -> tuple[Numbers, ...]:
+    return tuple(setup.columns.each(setup.meta.selected(packed)))
+
+
+def _block_values(setup: CallSetup, block: int, packed: SeriesOrFrame) -> Numbers:
+    return as_kernel_array(setup.columns.array(setup.meta.selected(packed), block))
+
+
+def _other_values(setup: CallSetup, block: int, other: SeriesOrFrame) -> Numbers:
+    obj = setup.meta.selected_meta()
+    return matching_values(obj, setup.columns, block, other, dtypes_only=True)
+
+
+def _paired_arrays(setup: CallSetup, block: int, packed: SeriesOrFrame) -> tuple[Numbers, ...]:
+    values = _block_values(setup, block, packed)
+    return values, _other_values(setup, block, _other_of(setup, packed))
+
+
+def _split_arrays(
+    setup: CallSetup, block: int, handle: object, levels: list[Hashable]
+) -> tuple[Numbers, ...]:
+    packed = load(handle)
+    values = _block_values(setup, block, packed)
+    sides = matching.sample_sides(_other_of(setup, packed), levels)
+    return tuple(split_by_side(values, sides))
+
+
+def _stacked_arrays(
+    setup: CallSetup, block: int, origin: int, packed: SeriesOrFrame
+) -> tuple[Numbers, ...]:
+    """Return a partition's values and an array of NaN, in the order of the two samples.
+
+    ``origin`` is 0 for a partition of the frame, and 1 for a partition of the second sample.
+    """
+    is_first_sample = origin == 0
+    if is_first_sample:
+        values = _block_values(setup, block, packed)
+    else:
+        values = _other_values(setup, block, setup.metas[origin].selected(packed))
+    return keep_where(values, is_first_sample), keep_where(values, not is_first_sample)

@@ -1,14 +1,17 @@
-"""The second sample of a comparison of Series or DataFrames."""
+"""Finds the two samples of a comparison in a Series, a DataFrame or a GroupBy.
+
+The container for dask frames calls this module's functions on each partition.
+"""
 
 from collections.abc import Hashable, Iterator
-from itertools import chain
 
 import numpy as np
 import pandas as pd
 
-from robust_accessor._adapters.common import dtypes, matching
+from robust_accessor._adapters.common import matching
 from robust_accessor._adapters.common.dtypes import (
     SeriesOrFrame,
+    as_kernel_array,
     check_unit_args,
     is_duration,
     mixed_dtypes_error,
@@ -28,130 +31,172 @@ from robust_accessor._core.types import Ints, Numbers
 from robust_accessor._engine.batch import Groups, Reducible
 from robust_accessor._engine.factory import make_columns
 from robust_accessor._engine.missing import keep_where
-from robust_accessor._rank_tests.every_pair import PairsOf
-from robust_accessor._rank_tests.request import ComparisonRequest
-
-
-def counterpart(
-    obj: SeriesOrFrame, columns: NumericColumns, block: int, other: SeriesOrFrame, dtypes_only: bool
-) -> Numbers:
-    """The values of ``other`` for each column of a block: those of its name, or all a Series'."""
-    places = columns.blocks[block][1]
-    if not isinstance(other, pd.DataFrame):
-        values = numbers_in(other, dtypes_only)[:, np.newaxis]
-        return np.broadcast_to(values, (len(other), places.size))
-    if not isinstance(obj, pd.DataFrame) or not obj.columns.equals(other.columns):
-        names = obj.columns[places] if isinstance(obj, pd.DataFrame) else [obj.name]
-        if bad := [name for name in names if not _once_in(other.columns, name)]:
-            raise ValueError(
-                f"other needs exactly one column named {format_names(bad)}. Its columns are "
-                f"{format_names(other.columns)}. Rename them, select the shared ones, or pass a Series."
-            )
-        places = np.array([other.columns.get_loc(name) for name in names])
-    return np.stack([numbers_in(other.iloc[:, place], dtypes_only) for place in places]).T
-
-
-def _once_in(columns: pd.Index, name: Hashable) -> bool:
-    return name in columns and isinstance(columns.get_loc(name), int | np.integer)
+from robust_accessor._rank_tests.every_pair import ColumnPairsBatch
+from robust_accessor._rank_tests.request import ComparisonKind, ComparisonRequest
 
 
 def partner(request: ComparisonRequest, obj: SeriesOrFrame, table: SeriesOrFrame) -> SeriesOrFrame:
-    """What stands beside each row: a second value, a label or an x."""
+    """Return the request's ``other``, with one row for each row of ``obj`` and in the same order.
+
+    A name is looked up in ``table``, which also has the columns that a GroupBy has not selected.
+    """
     if request.is_name:
-        found: SeriesOrFrame = column_or_level(table, request.argument, request.other)
-    else:
-        found = align_rows(obj, request.other, request.argument)
-    if request.kind in ("x", "between") and isinstance(found, pd.DataFrame):
-        raise TypeError(f"{request.kind} must be one column, or its name, not a DataFrame.")
-    return found
+        return column_or_level(table, request.argument, request.other)
+
+    other = align_rows(obj, request.other, request.argument)
+    needs_one_column = request.kind in (ComparisonKind.X, ComparisonKind.BETWEEN)
+    if needs_one_column and isinstance(other, pd.DataFrame):
+        raise TypeError(f"{request.argument} must be one column, or its name, not a DataFrame.")
+    return other
 
 
-def apart(values: Numbers, sides: Ints) -> list[Numbers]:
-    """The values of a long table as two columns, each missing in the rows of the other."""
+def matching_values(
+    obj: SeriesOrFrame, columns: NumericColumns, block: int, other: SeriesOrFrame, dtypes_only: bool
+) -> Numbers:
+    """Return the values of ``other`` that a block of ``obj`` is compared with, as (rows, columns).
+
+    A Series is compared with every column. The columns of a DataFrame are matched by name.
+    """
+    _, positions = columns.blocks[block]
+    if not isinstance(other, pd.DataFrame):
+        values = numbers_in(other, dtypes_only)[:, np.newaxis]
+        return np.broadcast_to(values, (len(other), positions.size))
+
+    if not isinstance(obj, pd.DataFrame):
+        positions = _find_columns(other, [obj.name])
+    elif not obj.columns.equals(other.columns):
+        positions = _find_columns(other, obj.columns[positions])
+    arrays = [numbers_in(other.iloc[:, position], dtypes_only) for position in positions]
+    return np.stack(arrays).T
+
+
+def _find_columns(other: pd.DataFrame, names: pd.Index | list[Hashable]) -> Ints:
+    """Return the position of each name among the columns, or raise if it is absent or repeated."""
+    unmatched = [name for name in names if not _has_exactly_one(other.columns, name)]
+    if unmatched:
+        raise ValueError(
+            f"other needs exactly one column named {format_names(unmatched)}. Its columns are "
+            f"{format_names(other.columns)}. Rename them, select the shared ones, or pass a Series."
+        )
+    return np.array([other.columns.get_loc(name) for name in names])
+
+
+def _has_exactly_one(columns: pd.Index, name: Hashable) -> bool:
+    return name in columns and isinstance(columns.get_loc(name), int | np.integer)
+
+
+def split_by_side(values: Numbers, sides: Ints) -> list[Numbers]:
+    """Return two copies of (rows, columns) values, each with NaN outside the rows of one sample.
+
+    ``sides`` is 0 in the rows of the first sample, 1 in those of the second, and -1 elsewhere.
+    """
     return [keep_where(values, sides[:, np.newaxis] == side) for side in (0, 1)]
 
 
 class PandasComparison(PandasSummaries):
-    """``Summaries`` whose batches are two aligned columns."""
+    """A ``SummaryContainer`` whose batches each hold a block and what it is compared with."""
 
     def __init__(self, obj: upstream.PandasObject, call: Call[ComparisonRequest]) -> None:
         super().__init__(obj, call)
-        self._request, self._by_dtype = request, by_dtype = call.request, call.dtypes_only
+        request = call.request
+        self._request = request
+        self._by_dtype = call.dtypes_only
+
         if call.scope.columns is None:
             self.keys |= self._no_values()
-        self.rows = self.columns = NumericColumns.of(
-            self._obj, call.scope.columns, self.keys, by_dtype
-        )
-        kinds = set(map(is_duration, self.columns.kinds))
-        check_unit_args(request, kinds)
-        if request.kind == "columns":
-            groups = 1 if self._labels is None else len(self._labels)
-            self.rows = ColumnPairs.of(self._obj, self.columns, groups)
-        elif request.kind == "between":
-            labels = partner(request, self._obj, self._table)
-            assert isinstance(labels, pd.Series)
-            levels = matching.choose_levels(
-                labels.name, request.levels, matching.distinct_labels(labels)
-            )
-            self._sides = matching.sample_sides(labels, levels)
-        elif request.kind != "x":
+        self.columns = NumericColumns.of(self._obj, call.scope.columns, self.keys, call.dtypes_only)
+        self.rows = self.columns
+        duration_flags = {is_duration(dtype) for dtype in self.columns.kinds}
+        check_unit_args(request, duration_flags)
+
+        if request.kind == ComparisonKind.COLUMNS:
+            n_groups = 1 if self._labels is None else len(self._labels)
+            self.rows = ColumnPairs.of(self._obj, self.columns, n_groups)
+        elif request.kind == ComparisonKind.BETWEEN:
+            self._sides = self._find_sides()
+        elif request.kind in (ComparisonKind.PAIRED, ComparisonKind.INDEPENDENT):
             if request.is_stacked:
-                self._other = self._stacked(as_pandas(request.other, "other"))
+                self._other = self._append_groups(as_pandas(request.other, "other"))
             else:
                 self._other = partner(request, self._obj, self._table)
-            if request.same_units and len(kinds | self._their_kinds()) > 1:
+            if request.same_units and len(duration_flags | self._other_duration_flags()) > 1:
                 raise mixed_dtypes_error("This comparison")
-
-    def _no_values(self) -> set[Hashable]:
-        return {self._request.other} if self._request.is_name else set()
-
-    def _their_kinds(self) -> set[bool]:
-        """Whether each of the columns that ours are compared with holds durations."""
-        if not isinstance(other := self._other, pd.DataFrame):
-            return {is_duration(other.dtype)}
-        ours = self._labelling().axes(self.columns.places)[-1:]
-        return set(map(is_duration, other.dtypes[other.columns.to_flat_index().isin(chain(*ours))]))
-
-    def _stacked(self, other: upstream.PandasObject) -> SeriesOrFrame:
-        """An independent sample, whose rows and groups come after ours."""
-        ours = self._grouped
-        if ours is None or self._groups is None or self._labels is None:
-            if isinstance(other, upstream.GROUPBY_TYPES):
-                raise only_other_grouped_error()
-            return other
-        if (grouped := upstream.grouped_alike(ours, other)) is None:
-            raise missing_keys_error(self._labels.names)
-        theirs = upstream.pandas_groups(grouped)
-        self._labels, *places = matching.union_of_groups(
-            self._labels, theirs.labels, bool(ours.sort)
-        )
-        codes = map(matching.recode, (self._groups.codes, theirs.codes), places)
-        self._groups = Groups(np.concatenate(list(codes)), len(self._labels))
-        return theirs.obj
-
-    def _pair(self, block: int) -> list[Numbers]:
-        values = dtypes.as_kernel_array(self.columns.array(self._obj, block))
-        if self._request.kind == "between":
-            return apart(values, self._sides)
-        theirs = counterpart(self._obj, self.columns, block, self._other, self._by_dtype)
-        if not self._request.is_stacked:
-            return [values, theirs]
-        limits.VALUES.check(
-            2 * theirs.size,
-            f"Comparing {len(theirs):,} rows of other with each of {theirs.shape[1]:,} columns",
-            "Choose fewer at a time with columns=.",
-        )
-        return [
-            np.concatenate([keep_where(values, first), keep_where(theirs, not first)])
-            for first in (True, False)
-        ]
 
     @property
     def batches(self) -> Iterator[Reducible]:
-        """Made one at a time, since each may be a copy."""
-        if self._request.kind == "columns":
-            each = self.columns.each(self._obj)
-            yield PairsOf(make_columns(each, (0,), self._groups), len(each), square=False)
+        """The batches are made one at a time, because each may be a copy of its values."""
+        if self._request.kind == ComparisonKind.COLUMNS:
+            arrays = self.columns.each(self._obj)
+            columns = make_columns(arrays, (0,), self._groups)
+            yield ColumnPairsBatch(columns, len(arrays), is_square=False)
             return
         for block in range(len(self.columns.blocks)):
             yield make_columns(self._pair(block), (0,), self._groups)
+
+    def _no_values(self) -> set[Hashable]:
+        """Return the columns that serve as an argument, and so are not tested by default."""
+        return {self._request.other} if self._request.is_name else set()
+
+    def _find_sides(self) -> Ints:
+        """Return which sample each row belongs to, according to ``between``."""
+        labels = partner(self._request, self._obj, self._table)
+        assert isinstance(labels, pd.Series)
+        distinct = matching.distinct_labels(labels)
+        levels = matching.choose_levels(labels.name, self._request.levels, distinct)
+        return matching.sample_sides(labels, levels)
+
+    def _other_duration_flags(self) -> set[bool]:
+        """Return the set of ``is_duration`` over the columns of ``other`` that are compared."""
+        other = self._other
+        if not isinstance(other, pd.DataFrame):
+            return {is_duration(other.dtype)}
+        # The last axis of the labels has the names of the columns. A Series may have no axes.
+        axes = self._labelling().axes(self.columns.places)
+        names = list(axes[-1]) if axes else []
+        is_compared = other.columns.to_flat_index().isin(names)
+        return {is_duration(dtype) for dtype in other.dtypes[is_compared]}
+
+    def _append_groups(self, other: upstream.PandasObject) -> SeriesOrFrame:
+        """Extend the groups to the rows of an independent sample, and return it ungrouped.
+
+        ``other`` is grouped by the same keys as the object, and its rows follow the object's rows.
+        """
+        grouped = self._grouped
+        if grouped is None or self._groups is None or self._labels is None:
+            if isinstance(other, upstream.GROUPBY_TYPES):
+                raise only_other_grouped_error()
+            return other
+
+        other_grouped = upstream.grouped_alike(grouped, other)
+        if other_grouped is None:
+            raise missing_keys_error(self._labels.names)
+        other_groups = upstream.pandas_groups(other_grouped)
+
+        self._labels, new_codes, other_new_codes = matching.union_of_groups(
+            self._labels, other_groups.labels, bool(grouped.sort)
+        )
+        codes = matching.recode(self._groups.codes, new_codes)
+        other_codes = matching.recode(other_groups.codes, other_new_codes)
+        self._groups = Groups(np.concatenate([codes, other_codes]), len(self._labels))
+        return other_groups.obj
+
+    def _pair(self, block: int) -> list[Numbers]:
+        """Return the aligned arrays of a block, each with the shape (rows, columns)."""
+        values = as_kernel_array(self.columns.array(self._obj, block))
+        if self._request.kind == ComparisonKind.BETWEEN:
+            return split_by_side(values, self._sides)
+
+        other_values = matching_values(self._obj, self.columns, block, self._other, self._by_dtype)
+        if not self._request.is_stacked:
+            return [values, other_values]
+
+        # A Series is only broadcast so far, but stacking copies it for each column.
+        n_rows, n_columns = other_values.shape
+        limits.VALUES.check(
+            2 * other_values.size,
+            f"Comparing {n_rows:,} rows of other with each of {n_columns:,} columns",
+            "Choose fewer at a time with columns=.",
+        )
+        first = np.concatenate([keep_where(values, True), keep_where(other_values, False)])
+        second = np.concatenate([keep_where(values, False), keep_where(other_values, True)])
+        return [first, second]

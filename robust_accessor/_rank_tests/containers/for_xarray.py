@@ -1,4 +1,8 @@
-"""The second sample of a comparison of DataArrays or Datasets."""
+"""Finds the two samples of a comparison in a DataArray, a Dataset or a GroupBy.
+
+Paired samples are aligned along every dimension. Independent samples are aligned only along the
+dimensions that are not reduced: along the reduced ones they can have any labels and lengths.
+"""
 
 from collections.abc import Hashable, Iterable
 from functools import partial
@@ -10,7 +14,7 @@ import xarray as xr
 
 from robust_accessor._adapters.common import matching
 from robust_accessor._adapters.common.dtypes import is_duration, mixed_dtypes_error
-from robust_accessor._adapters.interface import By, Call
+from robust_accessor._adapters.interface import By, Call, Scope
 from robust_accessor._adapters.xarray_objects import upstream
 from robust_accessor._adapters.xarray_objects.conventions import warn_if_units_differ
 from robust_accessor._adapters.xarray_objects.samples import (
@@ -22,7 +26,7 @@ from robust_accessor._adapters.xarray_objects.samples import (
     repeat_for_layers,
     variable_named,
 )
-from robust_accessor._adapters.xarray_objects.upstream import ArrayOrDataset, Grouped
+from robust_accessor._adapters.xarray_objects.upstream import ArrayOrDataset, Grouped, XarrayGroups
 from robust_accessor._adapters.xarray_objects.values import numbers_of
 from robust_accessor._core import limits
 from robust_accessor._core.errors import format_names, missing_keys_error, only_other_grouped_error
@@ -30,241 +34,331 @@ from robust_accessor._core.types import Array, Ints, is_lazy
 from robust_accessor._engine.batch import Groups, Reducible
 from robust_accessor._engine.factory import make_columns
 from robust_accessor._engine.missing import keep_where
-from robust_accessor._rank_tests.every_pair import PairsOf
-from robust_accessor._rank_tests.request import ComparisonRequest
-
-
-def _check_repeats(
-    obj: ArrayOrDataset, other: ArrayOrDataset, pooled: set[Hashable], new: list[Hashable]
-) -> None:
-    """In memory, each of the two is copied along the dimensions that only the other one has."""
-    for name, ours in obj.data_vars.items() if isinstance(obj, xr.Dataset) else [(obj.name, obj)]:
-        theirs = other.data_vars.get(name) if isinstance(other, xr.Dataset) else other
-        if theirs is None:
-            continue
-        kept = {dim: size for dim, size in ours.sizes.items() if dim not in pooled}
-        copies = [ours.size] if ours.chunks is None else []
-        # dask pairs values chunk by chunk, but an independent sample is repeated before that.
-        if theirs.chunks is None and (pooled or ours.chunks is None):
-            copies.append(prod({**theirs.sizes, **kept}.values()))
-        if apart := [dim for dim in kept if dim in new or dim not in theirs.dims]:
-            limits.VALUES.check(
-                2 * max(copies, default=0),
-                f"Repeating this object and other along {format_names(apart)}",
-                "Name matching dimensions alike, select along them, or call chunk() on both.",
-            )
-
-
-def _sides(name: Hashable, levels: tuple[Hashable, Hashable] | None, labels: Array) -> Ints:
-    flat = pd.Series(labels if labels.ndim == 1 else labels.ravel())
-    chosen = matching.choose_levels(name, levels, matching.distinct_labels(flat))
-    return matching.sample_sides(flat, chosen).reshape(labels.shape)
-
-
-def _only(values: xr.Variable, kept: xr.Variable | bool) -> xr.Variable:
-    return xr.apply_ufunc(
-        keep_where, values, kept, keep_attrs=False, dask="parallelized", output_dtypes=[np.float64]
-    )
-
-
-def _rows(variable: xr.Variable, kept: dict[Hashable, int]) -> Array:
-    """The values as (rows, *kept), with the other dimensions as one."""
-    pooled = {dim: size for dim, size in variable.sizes.items() if dim not in kept}
-    return variable.set_dims(pooled | kept).data.reshape(prod(pooled.values()), *kept.values())
-
-
-def _recoded(codes: Array, places: Ints) -> Array:
-    if is_lazy(codes):
-        return codes.map_blocks(matching.recode, places=places, dtype=np.int64)
-    return matching.recode(codes, places)
+from robust_accessor._rank_tests.every_pair import ColumnPairsBatch
+from robust_accessor._rank_tests.request import ComparisonKind, ComparisonRequest
 
 
 class XarrayComparison(XarraySamples):
-    """``Summaries`` whose batches are two aligned columns."""
+    """A ``SummaryContainer`` whose batches each hold a variable and what it is compared with."""
+
+    batches: list[Reducible]
 
     def __init__(self, obj: ArrayOrDataset | Grouped, call: Call[ComparisonRequest]) -> None:
         super().__init__(obj, call)
-        self._request = request = call.request
-        scope = call.scope
+        request = call.request
+        self._request = request
         if request.is_name:
             self._left_out.add(request.other)
-        self.batches: list[Reducible]
-        if request.kind == "columns":
-            self.batches = [self._every_pair()]
-        elif request.kind == "between":
-            self.batches = self._between(self._second(request), request)
-        elif request.kind == "paired":
-            self.batches = self._paired(upstream.ungrouped(self._second(request)))
-        elif request.kind == "independent":
-            alone = self._groups is None and (scope.dim is None or scope.dim is ...)
-            self.batches = self._independent(obj, scope.by, self._second(request), alone)
 
-    def _every_pair(self) -> PairsOf:
-        """The samples then lie along two more dimensions, as a covariance does."""
-        if not isinstance(self._obj, xr.Dataset):
-            raise TypeError(
-                "Say what to correlate this with, as in a.robust.corr(b) or, for a coordinate, "
-                'a.robust.corr("time"). For every two of its slices, call to_dataset(dim) first.'
-            )
-        names, values = self._take_together()
-        columns, both = self._aligned(values[0].dims, *values), ("variable", "variable_other")
-        self._labels().dataset(both)
-        self._obj = self._obj.expand_dims(dict.fromkeys(both, names.to_numpy()), axis=(-2, -1))
-        return PairsOf(columns, len(names), square=True)
+        # For ``ComparisonKind.X``, a subclass makes the batches.
+        if request.kind == ComparisonKind.COLUMNS:
+            self.batches = [self._every_pair()]
+        elif request.kind == ComparisonKind.BETWEEN:
+            self.batches = self._between(self._second(request))
+        elif request.kind == ComparisonKind.PAIRED:
+            self.batches = self._paired(upstream.ungrouped(self._second(request)))
+        elif request.kind == ComparisonKind.INDEPENDENT:
+            self.batches = self._independent(obj, self._second(request), call.scope)
 
     def _second(self, request: ComparisonRequest) -> ArrayOrDataset | Grouped:
-        obj, other = self._obj, request.other
+        """Return the request's ``other`` as an xarray object."""
+        other = request.other
         if request.is_name:
-            return variable_named(obj, request.argument, other)
+            return variable_named(self._obj, request.argument, other)
         if isinstance(other, ArrayOrDataset | Grouped):
             return other
-        if isinstance(other, list | range | np.ndarray) and np.ndim(other) == len(obj.dims) == 1:
-            return xr.DataArray(other, dims=list(obj.dims))
+        dims = list(self._obj.dims)
+        if isinstance(other, list | range | np.ndarray) and np.ndim(other) == len(dims) == 1:
+            return xr.DataArray(other, dims=dims)
         raise TypeError(
             f"{request.argument} must be an xarray object or the name of a coordinate, not "
             f"{type(other).__name__}. Wrap it in xarray.DataArray, and name its dimensions."
         )
 
-    def _between(
-        self, labels: ArrayOrDataset | Grouped, request: ComparisonRequest
-    ) -> list[Reducible]:
+    def _every_pair(self) -> ColumnPairsBatch:
+        """Return one batch that pairs each variable of a Dataset with each variable."""
+        if not isinstance(self._obj, xr.Dataset):
+            raise TypeError(
+                "Say what to correlate this with, as in a.robust.corr(b) or, for a coordinate, "
+                'a.robust.corr("time"). For every two of its slices, call to_dataset(dim) first.'
+            )
+        names, variables = self._take_together()
+        columns = self._aligned(variables[0].dims, *variables)
+
+        # The result takes its labels from the object, and has two more dimensions, as cov's does.
+        pair_dims = ("variable", "variable_other")
+        self._labels().dataset(pair_dims)  # This raises if the object already uses those names.
+        self._obj = self._obj.expand_dims(dict.fromkeys(pair_dims, names.to_numpy()), axis=(-2, -1))
+        return ColumnPairsBatch(columns, len(names), is_square=True)
+
+    def _between(self, labels: ArrayOrDataset | Grouped) -> list[Reducible]:
+        """Return batches in which ``labels`` divide each variable into two samples."""
         if not isinstance(labels, xr.DataArray) or not set(labels.dims) <= set(self._obj.dims):
             raise TypeError(
                 f"between must be one array of labels along some of {format_names(self._obj.dims)}."
             )
         labels = align_to(self._obj, labels, labels.dims, "between")
         self._dims += [dim for dim in labels.dims if dim not in self._dims]
-        find = partial(_sides, labels.name, request.levels)
+
+        find_sides = partial(_find_sides, labels.name, self._request.levels)
         if labels.chunks is None:
-            codes = find(labels.data)
+            sides = xr.Variable(labels.dims, find_sides(labels.data))
         else:
+            # The two levels are chosen from all labels, so the labels must be in one chunk.
             meta = np.empty((0,) * labels.ndim, np.int8)
-            codes = labels.data.rechunk(-1).map_blocks(find, meta=meta)
-        side = xr.Variable(labels.dims, codes)
-        return [
-            self._aligned(ours.dims, _only(ours, side == 0), _only(ours, side == 1))
-            for ours in self._take_values(labels.dims).values()
-        ]
+            lazy_sides = labels.data.rechunk(-1).map_blocks(find_sides, meta=meta)
+            sides = xr.Variable(labels.dims, lazy_sides)
 
-    def _beside(
-        self, other: ArrayOrDataset, pooled: set[Hashable]
-    ) -> list[tuple[xr.Variable, xr.Variable]]:
-        """Our variables, each with the one of ``other`` that it is compared with."""
-        other = align_to(self._obj, other, set(other.dims) - pooled, self._request.argument)
-        new = [dim for dim in other.dims if dim not in self._obj.dims and dim not in pooled]
-        self._obj, found = broadcast_along(self._obj, other, new), []
-        _check_repeats(self._obj, other, pooled, new)
-        for name, ours in self._take_values().items():
-            if isinstance(other, xr.Dataset) and name not in other.data_vars:
-                raise ValueError(
-                    f"other has no variable {name!r}. Its data variables are "
-                    f"{format_names(other.data_vars)}. Rename them, or select the shared ones."
-                )
-            theirs = (other[name] if isinstance(other, xr.Dataset) else other).variable
-            if beyond := [d for d in theirs.dims if d not in ours.dims and d not in pooled]:
-                raise ValueError(
-                    f"{self._request.argument} has the dimensions {format_names(beyond)}, which "
-                    f"{name!r} lacks. Select along them, or broadcast the two first."
-                )
-            is_dates = self._request.kind == "x" and theirs.dtype.kind == "M"
-            found.append((ours, theirs if is_dates else numbers_of(theirs, self._request.argument)))
-            if self._request.same_units and is_duration(theirs.dtype) != is_duration(
-                self._variables[name].dtype
-            ):
-                raise mixed_dtypes_error("This comparison")
-            if self._request.same_units:
-                warn_if_units_differ(self._variables[name], theirs.attrs.get("units"), "values")
-        return found
-
-    def _paired(self, other: ArrayOrDataset, *more: xr.Variable) -> list[Reducible]:
         batches: list[Reducible] = []
-        for ours, theirs in self._beside(other, set()):
-            if lacking := [d for d in ours.dims if d in self._dims and d not in theirs.dims]:
-                raise _lacks_dimensions(self._request.argument, lacking, theirs)
-            if beyond := [d for each in more for d in each.dims if d not in ours.dims]:
+        for variable in self._take_values(labels.dims).values():
+            first = _keep_where(variable, sides == 0)
+            second = _keep_where(variable, sides == 1)
+            batches.append(self._aligned(variable.dims, first, second))
+        return batches
+
+    def _paired(self, other: ArrayOrDataset, *seasons: xr.Variable) -> list[Reducible]:
+        """Return batches that pair each value with one of ``other``, and with a trend's season."""
+        batches: list[Reducible] = []
+        for variable, other_variable in self._match_variables(other, unaligned_dims=set()):
+            reduced_dims = [dim for dim in variable.dims if dim in self._dims]
+            missing_dims = [dim for dim in reduced_dims if dim not in other_variable.dims]
+            if missing_dims:
+                raise _missing_dims_error(self._request.argument, missing_dims, other_variable)
+
+            season_dims = [dim for season in seasons for dim in season.dims]
+            extra_dims = [dim for dim in season_dims if dim not in variable.dims]
+            if extra_dims:
                 raise ValueError(
-                    f"season has the dimensions {format_names(beyond)}, which a variable lacks. Select "
-                    "the variables that have them."
+                    f"season has the dimensions {format_names(extra_dims)}, which a variable "
+                    "lacks. Select the variables that have them."
                 )
-            batches.append(self._aligned(ours.dims, ours, theirs.to_base_variable(), *more))
+            second = other_variable.to_base_variable()
+            batches.append(self._aligned(variable.dims, variable, second, *seasons))
         return batches
 
     def _independent(
-        self, given: ArrayOrDataset | Grouped, by: By, other: ArrayOrDataset | Grouped, alone: bool
+        self, obj: ArrayOrDataset | Grouped, other: ArrayOrDataset | Grouped, scope: Scope
     ) -> list[Reducible]:
-        """With ``alone``, each object is one sample, whatever its dimensions are called."""
-        their_groups = self._unite_groups(given, by, other)
+        """Return batches in which the rows of ``other`` follow those of the user's ``obj``."""
+        other_groups = None
+        if self._groups is not None:
+            other_groups = _group_like(other, obj, scope.by, self._groups)
+            self._groups, other_groups = _unite_groups(self._groups, other_groups)
+        elif isinstance(other, Grouped):
+            raise only_other_grouped_error()
         other = upstream.ungrouped(other)
-        needed = their_groups.dims if their_groups else ()
-        pooled = {*self._dims, *(other.dims if alone else needed)}
-        batches: list[Reducible] = []
-        for ours, theirs in self._beside(other, pooled):
-            if pooled.isdisjoint(theirs.dims) or not set(needed) <= set(theirs.dims):
-                raise _lacks_dimensions("other", needed or self._dims, theirs)
-            kept = {dim: size for dim, size in ours.sizes.items() if dim not in self._dims}
-            first, second, groups = ours, theirs, None
-            if self._groups and their_groups:
-                first, second = (
-                    repeat_for_layers(first, self._layers),
-                    repeat_for_layers(second, their_groups.layers),
-                )
-                codes = [
-                    _rows(c.set_dims({d: n for d, n in v.sizes.items() if d not in kept}), {})
-                    for c, v in ((self._groups.codes, first), (their_groups.codes, second))
-                ]
-                groups = Groups(np.concatenate(codes), self._count())
-            columns = [
-                np.concatenate(
-                    [_rows(_only(first, own), kept), _rows(_only(second, not own), kept)]
-                )
-                for own in (True, False)
-            ]
-            batches.append(make_columns(columns, (0,), groups))
+
+        grouped_dims = other_groups.dims if other_groups else ()
+        reduced_dims = {*self._dims, *grouped_dims}
+        if self._groups is None and (scope.dim is None or scope.dim is ...):
+            # Each object is then one sample, whatever its dimensions are called.
+            reduced_dims.update(other.dims)
+
+        batches = []
+        for variable, other_variable in self._match_variables(other, reduced_dims):
+            other_dims = set(other_variable.dims)
+            if other_dims.isdisjoint(reduced_dims) or not other_dims.issuperset(grouped_dims):
+                raise _missing_dims_error("other", grouped_dims or self._dims, other_variable)
+            batches.append(self._stack(variable, other_variable, other_groups))
         return batches
 
-    def _unite_groups(
-        self, given: ArrayOrDataset | Grouped, by: By, other: ArrayOrDataset | Grouped
-    ) -> upstream.XarrayGroups | None:
-        """Let our groups include those of ``other``, and return its own, coded alike."""
-        ours = self._groups
-        if ours is None:
-            if isinstance(other, Grouped):
-                raise only_other_grouped_error()
-            return None
-        if isinstance(other, Grouped):
-            theirs = upstream.groups(other)
-        else:
-            keys = upstream.key_names(given) if isinstance(given, Grouped) else by
-            listed = keys if isinstance(keys, list | tuple | dict) else [keys]
-            if not all(isinstance(key, str) and has_name(other, key) for key in listed):
-                raise missing_keys_error(ours.labels)
-            theirs = make_groups(other, keys)
-        if list(ours.labels) != list(theirs.labels):
-            raise ValueError(
-                f"This object is grouped by {format_names(ours.labels)}, and other by "
-                f"{format_names(theirs.labels)}. Group both by the same keys, in the same order."
-            )
-        labels, places = {}, [np.zeros(1, np.int64)] * 2
-        for name, (index, attrs) in ours.labels.items():
-            index, *new = matching.union_of_groups(index, theirs.labels[name][0], sort=True)
-            labels[name] = index, attrs
-            limits.SAMPLES.check(
-                prod(len(index) for index, _ in labels.values()),
-                f"Every combination of both objects' labels of {format_names(labels)}",
-                "Group by fewer keys, or by one that numbers the combinations that occur.",
-            )
-            pairs_ = zip(places, new, strict=True)
-            places = [np.add.outer(outer * len(index), inner).ravel() for outer, inner in pairs_]
-        our_codes, their_codes = (
-            xr.Variable(groups.codes.dims, _recoded(groups.codes.data, place))
-            for groups, place in zip((ours, theirs), places, strict=True)
+    def _stack(self, x: xr.Variable, y: xr.Variable, y_groups: XarrayGroups | None) -> Reducible:
+        """Return a batch of two columns, each with the rows of x and then the rows of y."""
+        slice_sizes = {dim: size for dim, size in x.sizes.items() if dim not in self._dims}
+
+        groups = None
+        if self._groups and y_groups:
+            x = repeat_for_layers(x, self._layers)
+            y = repeat_for_layers(y, y_groups.layers)
+            x_codes = _code_of_each_row(self._groups, x, slice_sizes)
+            y_codes = _code_of_each_row(y_groups, y, slice_sizes)
+            groups = Groups(np.concatenate([x_codes, y_codes]), self._count())
+
+        def rows(variable: xr.Variable, keep: bool) -> Array:
+            return _as_rows(_keep_where(variable, keep), slice_sizes)
+
+        first = np.concatenate([rows(x, keep=True), rows(y, keep=False)])
+        second = np.concatenate([rows(x, keep=False), rows(y, keep=True)])
+        return make_columns([first, second], (0,), groups)
+
+    def _match_variables(
+        self, other: ArrayOrDataset, unaligned_dims: set[Hashable]
+    ) -> list[tuple[xr.Variable, xr.Variable]]:
+        """Return each numeric variable with the variable of ``other`` that it is compared with.
+
+        Except along ``unaligned_dims``, ``other`` is put in the order of the object, and the object
+        is broadcast along the dimensions that only ``other`` has.
+        """
+        request = self._request
+        other = align_to(self._obj, other, set(other.dims) - unaligned_dims, request.argument)
+        known_dims = {*self._obj.dims, *unaligned_dims}
+        new_dims = [dim for dim in other.dims if dim not in known_dims]
+        self._obj = broadcast_along(self._obj, other, new_dims)
+        _check_broadcast_size(self._obj, other, unaligned_dims, new_dims)
+
+        matches = []
+        for name, variable in self._take_values().items():
+            other_variable = _variable_for(name, other)
+            allowed_dims = {*variable.dims, *unaligned_dims}
+            extra_dims = [dim for dim in other_variable.dims if dim not in allowed_dims]
+            if extra_dims:
+                raise ValueError(
+                    f"{request.argument} has the dimensions {format_names(extra_dims)}, which "
+                    f"{name!r} lacks. Select along them, or broadcast the two first."
+                )
+
+            if request.kind == ComparisonKind.X and other_variable.dtype.kind == "M":
+                matches.append((variable, other_variable))  # The engine converts dates itself.
+            else:
+                matches.append((variable, numbers_of(other_variable, request.argument)))
+            if request.same_units:
+                _check_same_units(self._variables[name], other_variable)
+        return matches
+
+
+def _variable_for(name: Hashable, other: ArrayOrDataset) -> xr.Variable:
+    """Return the variable of that name in a Dataset. A DataArray serves for every name."""
+    if not isinstance(other, xr.Dataset):
+        return other.variable
+    if name not in other.data_vars:
+        raise ValueError(
+            f"other has no variable {name!r}. Its data variables are "
+            f"{format_names(other.data_vars)}. Rename them, or select the shared ones."
         )
-        self._groups = ours._replace(codes=our_codes, labels=labels)
-        return theirs._replace(codes=their_codes, labels=labels)
+    return other[name].variable
 
 
-def _lacks_dimensions(what: str, dims: Iterable[Hashable], theirs: xr.Variable) -> ValueError:
+def _check_same_units(variable: xr.Variable, other: xr.Variable) -> None:
+    if is_duration(variable.dtype) != is_duration(other.dtype):
+        raise mixed_dtypes_error("This comparison")
+    warn_if_units_differ(variable, other.attrs.get("units"), "values")
+
+
+def _check_broadcast_size(
+    obj: ArrayOrDataset,
+    other: ArrayOrDataset,
+    unaligned_dims: set[Hashable],
+    new_dims: list[Hashable],
+) -> None:
+    """Raise if broadcasting the two objects against each other would take too much memory.
+
+    An array in memory is copied along the dimensions that only the other array has. ``obj`` has
+    already been broadcast along ``new_dims``, as a view.
+    """
+    is_independent = bool(unaligned_dims)
+    arrays = obj.data_vars.items() if isinstance(obj, xr.Dataset) else [(obj.name, obj)]
+    for name, array in arrays:
+        other_array = other.data_vars.get(name) if isinstance(other, xr.Dataset) else other
+        if other_array is None:
+            continue
+        sizes = {dim: size for dim, size in array.sizes.items() if dim not in unaligned_dims}
+        repeated_dims = [dim for dim in sizes if dim in new_dims or dim not in other_array.dims]
+        if not repeated_dims:
+            continue
+
+        is_in_memory = array.chunks is None
+        largest_copy = array.size if is_in_memory else 0
+        # dask pairs values chunk by chunk, but an independent sample is repeated before that.
+        if other_array.chunks is None and (is_in_memory or is_independent):
+            other_copy = prod({**other_array.sizes, **sizes}.values())
+            largest_copy = max(largest_copy, other_copy)
+        limits.VALUES.check(
+            2 * largest_copy,
+            f"Repeating this object and other along {format_names(repeated_dims)}",
+            "Name matching dimensions alike, select along them, or call chunk() on both.",
+        )
+
+
+def _missing_dims_error(argument: str, dims: Iterable[Hashable], other: xr.Variable) -> ValueError:
     return ValueError(
-        f"{what} must run along {format_names(dims)}, but its dimensions are {format_names(theirs.dims)}. "
-        "Name the shared dimensions in dim=, or rename them to match."
+        f"{argument} must run along {format_names(dims)}, but its dimensions are "
+        f"{format_names(other.dims)}. Name the shared dimensions in dim=, or rename them to match."
     )
+
+
+def _find_sides(name: Hashable, levels: tuple[Hashable, Hashable] | None, labels: Array) -> Ints:
+    """Return 0 for each label of the first sample, 1 for the second, and -1 for any other."""
+    flat_labels = pd.Series(labels if labels.ndim == 1 else labels.ravel())
+    chosen = matching.choose_levels(name, levels, matching.distinct_labels(flat_labels))
+    return matching.sample_sides(flat_labels, chosen).reshape(labels.shape)
+
+
+def _keep_where(values: xr.Variable, mask: xr.Variable | bool) -> xr.Variable:
+    """Return the values as float64, with NaN where the mask is False."""
+    return xr.apply_ufunc(
+        keep_where, values, mask, keep_attrs=False, dask="parallelized", output_dtypes=[np.float64]
+    )
+
+
+def _reduced_sizes(variable: xr.Variable, slice_sizes: dict[Hashable, int]) -> dict[Hashable, int]:
+    return {dim: size for dim, size in variable.sizes.items() if dim not in slice_sizes}
+
+
+def _as_rows(variable: xr.Variable, slice_sizes: dict[Hashable, int]) -> Array:
+    """Return the values as (rows, *slice_sizes), with the reduced dimensions flattened to rows."""
+    reduced_sizes = _reduced_sizes(variable, slice_sizes)
+    values = variable.set_dims(reduced_sizes | slice_sizes).data
+    return values.reshape(prod(reduced_sizes.values()), *slice_sizes.values())
+
+
+def _code_of_each_row(
+    groups: XarrayGroups, variable: xr.Variable, slice_sizes: dict[Hashable, int]
+) -> Array:
+    """Return the group code of each row that ``_as_rows`` makes of the variable."""
+    codes = groups.codes.set_dims(_reduced_sizes(variable, slice_sizes))
+    return _as_rows(codes, {})
+
+
+def _group_like(
+    other: ArrayOrDataset | Grouped, obj: ArrayOrDataset | Grouped, by: By, groups: XarrayGroups
+) -> XarrayGroups:
+    """Return the groups of ``other``. It needs the same keys as the ``groups`` of ``obj``."""
+    if isinstance(other, Grouped):
+        other_groups = upstream.groups(other)
+    else:
+        keys = upstream.key_names(obj) if isinstance(obj, Grouped) else by
+        names = keys if isinstance(keys, list | tuple | dict) else [keys]
+        if not all(isinstance(name, str) and has_name(other, name) for name in names):
+            raise missing_keys_error(groups.labels)
+        other_groups = make_groups(other, keys)
+
+    if list(groups.labels) != list(other_groups.labels):
+        raise ValueError(
+            f"This object is grouped by {format_names(groups.labels)}, and other by "
+            f"{format_names(other_groups.labels)}. Group both by the same keys, in the same order."
+        )
+    return other_groups
+
+
+def _unite_groups(first: XarrayGroups, second: XarrayGroups) -> tuple[XarrayGroups, XarrayGroups]:
+    """Return both groupings with the union of their labels, so that equal codes mean one group."""
+    labels = {}
+    # These map each old group code to its new code. A code is a flat position in the product of
+    # the labels of all keys, so the maps are extended by one key at a time.
+    first_map = second_map = np.zeros(1, np.int64)
+    for name, (first_index, attrs) in first.labels.items():
+        second_index, _ = second.labels[name]
+        union, first_positions, second_positions = matching.union_of_groups(
+            first_index, second_index, sort=True
+        )
+        labels[name] = union, attrs
+        limits.SAMPLES.check(
+            prod(len(index) for index, _ in labels.values()),
+            f"Every combination of both objects' labels of {format_names(labels)}",
+            "Group by fewer keys, or by one that numbers the combinations that occur.",
+        )
+        first_map = np.add.outer(first_map * len(union), first_positions).ravel()
+        second_map = np.add.outer(second_map * len(union), second_positions).ravel()
+
+    return (
+        first._replace(codes=_recode(first.codes, first_map), labels=labels),
+        second._replace(codes=_recode(second.codes, second_map), labels=labels),
+    )
+
+
+def _recode(codes: xr.Variable, new_codes: Ints) -> xr.Variable:
+    if is_lazy(codes.data):
+        data = codes.data.map_blocks(matching.recode, places=new_codes, dtype=np.int64)
+    else:
+        data = matching.recode(codes.data, new_codes)
+    return xr.Variable(codes.dims, data)

@@ -1,71 +1,119 @@
-"""Counts the arrangements that give each value of a rank statistic. Scores are whole numbers."""
+"""Counts the arrangements that give each value of a rank statistic, by dynamic programming.
+
+Scores are integers. Counts are floats, because they can exceed the range of int64. Every array
+that receives counts must start as zeros.
+"""
 
 from robust_accessor._core.types import Floats, Ints
 from robust_accessor._engine.kernels.instructions import count_bits
-from robust_accessor._engine.kernels.jit import kernel, unsigned
+from robust_accessor._engine.kernels.jit import helper, kernel, unsigned
 
 
 @kernel
-def count_subsets(scores: Ints, widths: Ints, table: Floats) -> None:
-    """Count the ways to choose k of some rising scores, by their sum less the least such sum.
+def count_draw_sums(scores: Ints, widths: Ints, counts: Floats) -> None:
+    """Count the ways to draw m of some sorted scores, by their sum.
 
-    ``table`` starts as zeros, with a row for each k up to the one wanted; only that last row is
-    complete at the end. Sums beyond its width are left out. ``widths`` starts as zeros too.
+    ``counts[k, j]`` is the number of ways to draw k scores whose sum is j more than the sum of the
+    k smallest. It has the rows 0 to m, and only row m is complete at the end. Sums beyond its last
+    column are left out. ``widths`` starts as m + 1 zeros, and tracks the used part of each row.
     """
-    chosen = table.shape[0] - 1
-    table[0, 0], widths[0] = 1.0, 1
+    m = counts.shape[0] - 1
+    counts[0, 0] = 1.0
+    widths[0] = 1
     for i in range(scores.size):
-        for k in range(min(i + 1, chosen), max(chosen - scores.size + i, 0), -1):
+        # Add score i as the k-th score of a draw. k descends, so that the score is used only once,
+        # and stops where too few scores are left to reach m.
+        n_later_scores = scores.size - 1 - i
+        largest_k = min(i + 1, m)
+        smallest_k = max(m - n_later_scores, 1)
+        for k in range(largest_k, smallest_k - 1, -1):
             shift = scores[i] - scores[k - 1]
-            widths[k] = min(shift + widths[k - 1], table.shape[1])
-            source, target = table[k - 1], table[k, shift:]
+            widths[k] = min(shift + widths[k - 1], counts.shape[1])
+            source = counts[k - 1]
+            target = counts[k, shift:]
             for j in range(widths[k] - shift):
                 target[j] += source[j]
 
 
 @kernel
-def count_signs(scores: Ints, ways: Floats) -> None:
-    """Count the subsets of any size of each row's scores, by their sum. A score of 0 is none."""
-    for s in range(scores.shape[0]):
-        ways[s, 0], reach = 1.0, 0
-        for score in scores[s]:
-            reach += score
-            for j in range(reach if score else 0, max(score - 1, 0), -1):
-                ways[s, unsigned(j)] += ways[s, unsigned(j - score)]
+def count_subset_sums(scores: Ints, counts: Floats) -> None:
+    """Count the subsets, of any size, of each row's scores by their sum. A score of 0 is padding.
+
+    ``counts[row, j]`` gets the number of subsets whose sum is j.
+    """
+    for row in range(scores.shape[0]):
+        counts[row, 0] = 1.0
+        largest_sum = 0
+        for score in scores[row]:
+            if score == 0:
+                continue
+            largest_sum += score
+            # The sums descend, so that the score is used only once.
+            for j in range(largest_sum, score - 1, -1):
+                counts[row, unsigned(j)] += counts[row, unsigned(j - score)]
 
 
 @kernel
-def count_pairings(x: Ints, y: Ints, concordance: bool, table: Floats) -> None:
-    """Count the ways to pair rising scores, by Kendall's S or else by the sum of products.
+def count_pairings(x: Ints, y: Ints, is_kendall: bool, counts: Floats) -> None:
+    """Count the ways to pair sorted scores, by Kendall's S or else by the sum of their products.
 
-    ``table`` starts as zeros, with a row for each set of y, as bits, that the first so many x have
-    taken. Equal x take theirs in one step. The middle column stands for 0.
+    The x choose their partners in ascending order. What a choice adds to the statistic depends
+    only on which y are already taken. So ``counts`` has a row for each set of taken y, written as
+    a bit mask, and its last row is the result. The middle column stands for a statistic of 0.
+
+    A run of equal x chooses its partners in one step.
     """
-    n, width = x.size, table.shape[1]
-    table[0, width >> 1] = 1.0
-    for taken in range((1 << n) - 1):
-        first = last = count_bits(taken)
-        if first and x[first] == x[first - 1]:
+    n = x.size
+    width = counts.shape[1]
+    all_taken = (1 << n) - 1
+    counts[0, width >> 1] = 1.0
+    for taken in range(all_taken):
+        # x[start:stop] is the run that chooses next. No step ends in the middle of a run.
+        start = count_bits(taken)
+        if start > 0 and x[start] == x[start - 1]:
             continue
-        while last < n and x[last] == x[first]:
-            last += 1
-        low, high = 0, width
-        while table[taken, low] == 0:
+        stop = start
+        while stop < n and x[stop] == x[start]:
+            stop += 1
+
+        # Only the columns low:high of this row have counts.
+        low = 0
+        while counts[taken, low] == 0:
             low += 1
-        while table[taken, high - 1] == 0:
+        high = width
+        while counts[taken, high - 1] == 0:
             high -= 1
-        more = free = (1 << n) - 1 - taken
-        while more:
-            if count_bits(more) == last - first:
-                gain = 0
-                for j in range(n):
-                    if more >> j & 1 and not concordance:
-                        gain += x[first] * y[j]
-                    elif more >> j & 1:
-                        for k in range(n):
-                            gain += (taken >> k & 1) * (int(y[j] > y[k]) - int(y[j] < y[k]))
+
+        source = counts[taken]
+        free = all_taken - taken
+        chosen = free
+        while chosen:
+            if count_bits(chosen) == stop - start:
+                gain = _score_gain(y, taken, chosen) if is_kendall else x[start] * _sum(y, chosen)
                 for j in range(low, high):
-                    table[unsigned(taken | more), unsigned(j + gain)] += table[
-                        unsigned(taken), unsigned(j)
-                    ]
-            more = (more - 1) & free
+                    counts[unsigned(taken | chosen), unsigned(j + gain)] += source[unsigned(j)]
+            # This steps through every subset of ``free``.
+            chosen = (chosen - 1) & free
+
+
+@helper
+def _sum(y: Ints, chosen: int) -> int:
+    """Return the sum of the y that are in a bit mask."""
+    total = 0
+    for j in range(y.size):
+        if (chosen >> j) & 1:
+            total += y[j]
+    return total
+
+
+@helper
+def _score_gain(y: Ints, taken: int, chosen: int) -> int:
+    """Return what the ``chosen`` y add to Kendall's S, if all ``taken`` y have a smaller x."""
+    gain = 0
+    for j in range(y.size):
+        if (chosen >> j) & 1:
+            for k in range(y.size):
+                # This arithmetic avoids branches in the innermost loop.
+                sign = int(y[j] > y[k]) - int(y[j] < y[k])
+                gain += ((taken >> k) & 1) * sign
+    return gain

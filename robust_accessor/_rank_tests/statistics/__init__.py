@@ -1,0 +1,1 @@
+"""The mathematics of the rank tests and of correlation, on NumPy arrays."""

@@ -1,6 +1,8 @@
-"""Tests of location and spread, and the Hodges-Lehmann estimate.
+"""Rank tests of location and spread, and the Hodges-Lehmann estimate.
 
-A test gives its ``names``, and then bits for what the user should be warned of.
+Each statistic gets one tile, or two aligned tiles, with a row for each sample. The sign test and
+the signed-rank test use the differences of two tiles. The other statistics treat two tiles as
+independent samples x and y, of sizes m and n. Equal values share the mean of their ranks.
 """
 
 from dataclasses import dataclass
@@ -8,123 +10,228 @@ from typing import ClassVar
 
 import numpy as np
 
-from robust_accessor._core.tables import Schema
+from robust_accessor._core.tables import Fields, Schema
 from robust_accessor._core.types import Bools, Floats, Ints, Numbers
 from robust_accessor._engine.ordered import PooledRanks, SortedTile, difference
 from robust_accessor._engine.samples import WholeSampleStatistic
 from robust_accessor._rank_tests.statistics import null_distributions
+from robust_accessor._rank_tests.statistics.hypothesis_test import HypothesisTest, result_schema
 from robust_accessor._rank_tests.statistics.inference import (
-    BLURRED,
-    REFUSED,
     Exactness,
     TailProbabilities,
-    binomial,
-    binomial_depth,
-    depth,
-    tail_share,
+    alpha_per_tail,
+    binomial_cdf,
+    interval_depth,
+    median_interval_depth,
 )
 
-_VERDICT = ("statistic", "pvalue", "exact")
-_ESTIMATE = ("estimate", "ci_low", "ci_high")
+_TEST_FIELDS = ("statistic", "pvalue", "exact")
+_ESTIMATE_FIELDS = ("estimate", "ci_low", "ci_high")
 
 
 @dataclass(frozen=True)
-class Test(WholeSampleStatistic):
-    alternative: str
-    names: ClassVar[tuple[str, ...]]
-    unitless: ClassVar[tuple[str, ...]] = ("statistic", "u", "pvalue")
+class Sign(HypothesisTest):
+    """The sign test. Under the null hypothesis, the number of values above ``mu`` is binomial."""
 
-    @property
-    def fields(self) -> int:
-        return len(self.names) + 1
-
-    @property
-    def schema(self) -> Schema:
-        return Schema(self.names, ("n", "n_other"), ("exact",), self.unitless)
-
-
-def _one_sample(first: Floats, second: Floats | None) -> SortedTile:
-    return SortedTile.of(first if second is None else difference(first, second))
-
-
-def _if_any(count: Ints, statistic: Numbers) -> Floats:
-    return np.where(count > 0, statistic, np.nan)
-
-
-def _pooled(x: SortedTile, y: SortedTile, rows: Bools) -> SortedTile:
-    return SortedTile.of(np.hstack([x.take(rows).values, y.take(rows).values]))
-
-
-def _variance(m: Ints, n: Ints, squares: Floats) -> Floats:
-    """Of the sum of m scores drawn from m + n, given their sum of squares about the mean."""
-    return squares * m / (m + n) * n / (m + n - 1)
-
-
-@dataclass(frozen=True)
-class Sign(Test):
     mu: float
     confidence: float
-    names = ("n", *_VERDICT, *_ESTIMATE)
 
-    def __call__(self, first: Floats, second: Floats | None) -> list[Numbers]:
-        x = _one_sample(first, second)
-        below = np.count_nonzero(x.values < self.mu, axis=1)
-        above = x.n - np.count_nonzero(x.values <= self.mu, axis=1)
-        tested = above + below
-        tails = TailProbabilities(binomial(above, tested), binomial(below, tested))
-        c = binomial_depth(tail_share(self.confidence, self.alternative), x.n)
-        return [
-            x.n,
-            _if_any(x.n, above),
-            _if_any(tested, tails.pvalue(self.alternative)),
-            tested > 0,
-            x.candidates().median(),
-            *x.candidates().interval(c, self.alternative),
-            np.zeros_like(x.n),
-        ]
+    public_schema = result_schema("n", *_TEST_FIELDS, *_ESTIMATE_FIELDS)
+
+    def __call__(self, first: Floats, second: Floats | None) -> Fields:
+        sample = _values_or_differences(first, second)
+        n_below = np.count_nonzero(sample.values < self.mu, axis=1)
+        # Counting the values above mu directly would also count the padding of +inf.
+        n_above = sample.n - np.count_nonzero(sample.values <= self.mu, axis=1)
+        n_tested = n_above + n_below
+        tails = TailProbabilities(binomial_cdf(n_above, n_tested), binomial_cdf(n_below, n_tested))
+
+        values = sample.candidates()
+        depth = median_interval_depth(alpha_per_tail(self.confidence, self.alternative), sample.n)
+        ci_low, ci_high = values.interval(depth, self.alternative)
+        return {
+            "n": sample.n,
+            "statistic": _nan_if_empty(n_above, sample.n),
+            "pvalue": _nan_if_empty(tails.pvalue(self.alternative), n_tested),
+            "exact": n_tested > 0,
+            "estimate": values.median(),
+            "ci_low": ci_low,
+            "ci_high": ci_high,
+        }
 
 
 @dataclass(frozen=True)
-class SignedRank(Test):
+class SignedRank(HypothesisTest):
+    """Wilcoxon's signed-rank test, which ranks the nonzero distances from ``mu``."""
+
     mu: float
     confidence: float
     exact: bool | None
     decimals: int | None
-    names = ("n", *_VERDICT, *_ESTIMATE)
 
-    def __call__(self, first: Floats, second: Floats | None) -> list[Numbers]:
-        x = _one_sample(first, second)
-        d = x.less(self.mu, self.decimals).values
-        above, below = (SortedTile.of(np.where(side > 0, side, np.inf)) for side in (d, -d))
-        ranks, n = PooledRanks.of(above, below), above.n + below.n
+    public_schema = result_schema("n", *_TEST_FIELDS, *_ESTIMATE_FIELDS)
+    diagnostics = ("is_too_large_for_exact",)
+
+    def __call__(self, first: Floats, second: Floats | None) -> Fields:
+        sample = _values_or_differences(first, second)
+        return {**self._test(sample), **self._estimate(sample)}
+
+    def _test(self, sample: SortedTile) -> Fields:
+        # The statistic is the rank sum of the distances above mu, among those on both sides.
+        deviations = sample.less(self.mu, self.decimals).values
+        above = _positive_values(deviations)
+        below = _positive_values(-deviations)
+        ranks = PooledRanks.of(above, below)
+        n = above.n + below.n
+
         mean = n * (n + 1) / 4
-        tails = TailProbabilities.normal(
-            ranks.rank_sum - mean, (ranks.rank_squares + mean * (n + 1)) / 4, 0.5
-        )
-        exact = Exactness.of(self.exact, n > 0, n, n, (ranks.distinct < n) | (n < x.n))
-        tails.make_exact(exact.untied, ranks.rank_sum, null_distributions.signed_rank, n)
-        if (tied := exact.tied).any():
-            scores = _pooled(above, below, tied).twice_ranks()
-            observed = np.rint(2 * ranks.rank_sum[tied]).astype(np.int64)
-            tails.lower[tied], tails.upper[tied] = null_distributions.tied_signs(scores, observed)
+        # The variance is a quarter of the ranks' sum of squares about zero.
+        variance = (ranks.rank_squares + mean * (n + 1)) / 4
+        tails = TailProbabilities.normal(ranks.rank_sum - mean, variance, correction=0.5)
 
-        walsh, share = x.walsh_averages(), tail_share(self.confidence, self.alternative)
-        c = depth(
-            share,
-            walsh.number,
-            walsh.number / 12 * (2 * x.n + 1),
-            null_distributions.signed_rank,
-            x.n,
+        # A value that equals mu counts as a tie too.
+        has_ties = (ranks.distinct < n) | (n < sample.n)
+        exactness = Exactness.choose(self.exact, n > 0, n, n, has_ties)
+        tails.make_exact(exactness.without_ties, ranks.rank_sum, null_distributions.signed_rank, n)
+        tied = exactness.with_ties
+        if tied.any():
+            scores = _twice_pooled_ranks(above, below, tied)
+            observed = np.rint(2 * ranks.rank_sum[tied]).astype(np.int64)
+            lower, upper = null_distributions.subset_sum_tails(scores, observed)
+            tails.lower[tied] = lower
+            tails.upper[tied] = upper
+
+        return {
+            "n": sample.n,
+            "statistic": _nan_if_empty(ranks.rank_sum, sample.n),
+            **_pvalue_fields(tails, exactness, self.alternative),
+        }
+
+    def _estimate(self, sample: SortedTile) -> Fields:
+        """Return the median of the Walsh averages (x[i] + x[j]) / 2, and its interval."""
+        averages = sample.walsh_averages()
+        alpha = alpha_per_tail(self.confidence, self.alternative)
+        variance = averages.number / 12 * (2 * sample.n + 1)
+        depth = interval_depth(
+            alpha, averages.number, variance, null_distributions.signed_rank, sample.n
         )
-        return [
-            x.n,
-            _if_any(x.n, ranks.rank_sum),
-            exact.pvalue(tails, self.alternative),
-            exact.used,
-            walsh.median(),
-            *walsh.interval(c, self.alternative),
-            REFUSED * exact.refused,
-        ]
+        ci_low, ci_high = averages.interval(depth, self.alternative)
+        return {"estimate": averages.median(), "ci_low": ci_low, "ci_high": ci_high}
+
+
+@dataclass(frozen=True)
+class RankSum(HypothesisTest):
+    """The Wilcoxon-Mann-Whitney test, which ranks x - ``mu`` and y together."""
+
+    mu: float
+    confidence: float
+    exact: bool | None
+    decimals: int | None
+
+    public_schema = result_schema(
+        "n", "n_other", "statistic", "u", "pvalue", "exact", *_ESTIMATE_FIELDS, unitless=("u",)
+    )
+    diagnostics = ("is_too_large_for_exact",)
+
+    def __call__(self, first: Floats, second: Floats | None) -> Fields:
+        x, y = _two_samples(first, second)
+        test = self._test(x.less(self.mu, self.decimals), y.less(0, self.decimals))
+        return {**test, **self._estimate(x, y)}
+
+    def _test(self, x: SortedTile, y: SortedTile) -> Fields:
+        m, n = x.n, y.n
+        ranks = PooledRanks.of(x, y)
+        u = ranks.rank_sum - m * (m + 1) / 2
+        variance = _variance_of_sum(m, n, ranks.rank_squares)
+        tails = TailProbabilities.normal(u - m * n / 2, variance, correction=0.5)
+
+        exactness = _two_sample_exactness(self.exact, m, n, ranks)
+        tails.make_exact(exactness.without_ties, u, null_distributions.rank_sum, m, n)
+        _make_exact_with_ties(tails, exactness.with_ties, x, y, ranks.rank_sum)
+        return {
+            "n": m,
+            "n_other": n,
+            "statistic": _nan_if_empty(ranks.rank_sum, m * n),
+            "u": _nan_if_empty(u, m * n),
+            **_pvalue_fields(tails, exactness, self.alternative),
+        }
+
+    def _estimate(self, x: SortedTile, y: SortedTile) -> Fields:
+        """Return the median of all differences x[i] - y[j], and its interval."""
+        m, n = x.n, y.n
+        differences = x.differences(y)
+        alpha = alpha_per_tail(self.confidence, self.alternative)
+        variance = m * n / 12 * (m + n + 1)
+        depth = interval_depth(alpha, m * n, variance, null_distributions.rank_sum, m, n)
+        ci_low, ci_high = differences.interval(depth, self.alternative)
+        return {"estimate": differences.median(), "ci_low": ci_low, "ci_high": ci_high}
+
+
+@dataclass(frozen=True)
+class AnsariBradley(HypothesisTest):
+    """The Ansari-Bradley test of spread. A value's score is its rank from the nearer end."""
+
+    center: bool
+    exact: bool | None
+    decimals: int | None
+
+    public_schema = result_schema("n", "n_other", *_TEST_FIELDS)
+    diagnostics = ("is_too_large_for_exact", "has_split_ties")
+
+    def __call__(self, first: Floats, second: Floats | None) -> Fields:
+        x, y = _two_samples(first, second)
+        x_center = self._center_of(x)
+        y_center = self._center_of(y)
+        x = x.less(x_center, self.decimals)
+        y = y.less(y_center, self.decimals)
+
+        if self.center and self.decimals is None:
+            has_split_ties = _has_split_ties(x, y, abs(x_center) + abs(y_center))
+        else:
+            has_split_ties = np.zeros(x.n.shape, bool)
+        return {**self._test(x, y), "has_split_ties": has_split_ties}
+
+    def _center_of(self, sample: SortedTile) -> Floats:
+        """Return what to subtract from each row, as a column."""
+        if self.center:
+            return sample.candidates().median()[:, np.newaxis]
+        return np.zeros((1, 1))
+
+    def _test(self, x: SortedTile, y: SortedTile) -> Fields:
+        m, n = x.n, y.n
+        ranks = PooledRanks.of(x, y)
+        score_sum = ranks.score_sum
+        variance = _variance_of_sum(m, n, ranks.score_squares)
+        tails = TailProbabilities.normal(score_sum - m * ranks.score_mean, variance)
+
+        exactness = _two_sample_exactness(self.exact, m, n, ranks)
+        tails.make_exact(exactness.without_ties, score_sum, null_distributions.ansari_bradley, m, n)
+        _make_exact_with_ties(tails, exactness.with_ties, x, y, score_sum, from_nearer_end=True)
+
+        # The ends have the low scores, so a sample with more spread has a lower sum.
+        spread_tails = TailProbabilities(lower=tails.upper, upper=tails.lower)
+        return {
+            "n": m,
+            "n_other": n,
+            "statistic": _nan_if_empty(score_sum, m * n),
+            **_pvalue_fields(spread_tails, exactness, self.alternative),
+        }
+
+
+@dataclass(frozen=True)
+class HodgesLehmann(WholeSampleStatistic):
+    """The median of one sample's Walsh averages, or of all differences between two samples."""
+
+    schema: ClassVar[Schema] = Schema(("estimate",))
+
+    def __call__(self, first: Floats, second: Floats | None) -> Fields:
+        x = SortedTile.of(first)
+        candidates = x.walsh_averages() if second is None else x.differences(SortedTile.of(second))
+        return {"estimate": candidates.median()}
+
+
+def _values_or_differences(first: Floats, second: Floats | None) -> SortedTile:
+    return SortedTile.of(first if second is None else difference(first, second))
 
 
 def _two_samples(first: Floats, second: Floats | None) -> tuple[SortedTile, SortedTile]:
@@ -132,101 +239,75 @@ def _two_samples(first: Floats, second: Floats | None) -> tuple[SortedTile, Sort
     return SortedTile.of(first), SortedTile.of(second)
 
 
-def _exactness(asked: bool | None, m: Ints, n: Ints, ranks: PooledRanks) -> Exactness:
-    return Exactness.of(asked, (m * n > 0) & (ranks.distinct > 1), m, n, ranks.distinct < m + n)
+def _positive_values(tile: Floats) -> SortedTile:
+    return SortedTile.of(np.where(tile > 0, tile, np.inf))
 
 
-def _count_ties(
+def _nan_if_empty(values: Numbers, count: Ints) -> Floats:
+    return np.where(count > 0, values, np.nan)
+
+
+def _pvalue_fields(tails: TailProbabilities, exactness: Exactness, alternative: str) -> Fields:
+    return {
+        "pvalue": exactness.pvalue(tails, alternative),
+        "exact": exactness.is_exact,
+        "is_too_large_for_exact": exactness.is_too_large,
+    }
+
+
+def _variance_of_sum(m: Ints, n: Ints, sum_of_squares: Floats) -> Floats:
+    """Return the variance of the sum of m scores drawn without replacement from m + n scores.
+
+    ``sum_of_squares`` is that of all the scores about their mean, so it accounts for ties.
+    """
+    return sum_of_squares * m / (m + n) * n / (m + n - 1)
+
+
+def _two_sample_exactness(exact: bool | None, m: Ints, n: Ints, ranks: PooledRanks) -> Exactness:
+    is_testable = (m * n > 0) & (ranks.distinct > 1)
+    return Exactness.choose(exact, is_testable, m, n, has_ties=ranks.distinct < m + n)
+
+
+def _twice_pooled_ranks(x: SortedTile, y: SortedTile, mask: Bools) -> Ints:
+    """Rank x and y together, for the samples in ``mask``. Each row is sorted, and padded with 0."""
+    return SortedTile.of(np.hstack([x.take(mask).values, y.take(mask).values])).twice_ranks()
+
+
+def _make_exact_with_ties(
     tails: TailProbabilities,
-    tied: Bools,
+    mask: Bools,
     x: SortedTile,
     y: SortedTile,
-    sums: Floats,
-    folded: bool = False,
+    score_sum: Floats,
+    from_nearer_end: bool = False,
 ) -> None:
-    """Make the tails exact for the first sample's ``sums`` of ranks, or of scores ``folded``."""
-    if not tied.any():
+    """Overwrite the tails of the samples in ``mask`` with exact ones, given each sample's ties.
+
+    ``score_sum`` is the sum of the scores of x. A score is a rank among x and y together, counted
+    from the lower end or else from the nearer end.
+    """
+    if not mask.any():
         return
-    for s, ranks in zip(np.flatnonzero(tied), _pooled(x, y, tied).twice_ranks(), strict=True):
-        ranks = ranks[: x.n[s] + y.n[s]]
-        scores = np.minimum(ranks, 2 * ranks.size + 2 - ranks) if folded else ranks
-        tails.lower[s], tails.upper[s] = null_distributions.tied_draws(
-            scores, int(x.n[s]), round(2 * sums[s])
-        )
+    pooled_ranks = _twice_pooled_ranks(x, y, mask)
+    for row, twice_ranks in zip(np.flatnonzero(mask), pooled_ranks, strict=True):
+        size = x.n[row] + y.n[row]
+        scores = twice_ranks[:size]
+        if from_nearer_end:
+            scores = np.minimum(scores, 2 * (size + 1) - scores)
+        observed = round(2 * score_sum[row])
+        lower, upper = null_distributions.draw_sum_tails(scores, int(x.n[row]), observed)
+        tails.lower[row] = lower
+        tails.upper[row] = upper
 
 
-@dataclass(frozen=True)
-class RankSum(Test):
-    mu: float
-    confidence: float
-    exact: bool | None
-    decimals: int | None
-    names = ("n", "n_other", "statistic", "u", "pvalue", "exact", *_ESTIMATE)
+def _has_split_ties(x: SortedTile, y: SortedTile, shift: Floats) -> Bools:
+    """Return whether centring seems to have separated values that should be tied.
 
-    def __call__(self, first: Floats, second: Floats | None) -> list[Numbers]:
-        x, y = _two_samples(first, second)
-        ranked = x.less(self.mu, self.decimals), y.less(0, self.decimals)
-        ranks, m, n = PooledRanks.of(*ranked), x.n, y.n
-        u = ranks.rank_sum - m * (m + 1) / 2
-        tails = TailProbabilities.normal(u - m * n / 2, _variance(m, n, ranks.rank_squares), 0.5)
-        exact = _exactness(self.exact, m, n, ranks)
-        tails.make_exact(exact.untied, u, null_distributions.rank_sum, m, n)
-        _count_ties(tails, exact.tied, *ranked, ranks.rank_sum)
-
-        shifts, share = x.differences(y), tail_share(self.confidence, self.alternative)
-        c = depth(share, m * n, m * n / 12 * (m + n + 1), null_distributions.rank_sum, m, n)
-        return [
-            m,
-            n,
-            _if_any(m * n, ranks.rank_sum),
-            _if_any(m * n, u),
-            exact.pvalue(tails, self.alternative),
-            exact.used,
-            shifts.median(),
-            *shifts.interval(c, self.alternative),
-            REFUSED * exact.refused,
-        ]
-
-
-def _blurred(x: SortedTile, y: SortedTile, shift: Floats) -> Bools:
-    """Whether a sample has ties, and also values that only the rounding of a shift keeps apart."""
-    both = np.sort(np.hstack([x.values, y.values]))
-    gaps = np.diff(both)
-    near = (gaps > 0) & (gaps < 2 * np.spacing(shift + np.abs(both[:, 1:])))
-    return near.any(axis=1) & (np.count_nonzero(gaps == 0, axis=1) > 1)
-
-
-@dataclass(frozen=True)
-class AnsariBradley(Test):
-    center: bool
-    exact: bool | None
-    decimals: int | None
-    names = ("n", "n_other", *_VERDICT)
-
-    def __call__(self, first: Floats, second: Floats | None) -> list[Numbers]:
-        x, y = _two_samples(first, second)
-        a = b = np.zeros((1, 1))
-        if self.center:
-            a, b = (sample.candidates().median()[:, np.newaxis] for sample in (x, y))
-        x, y = x.less(a, self.decimals), y.less(b, self.decimals)
-        blurred = self.center and self.decimals is None and _blurred(x, y, abs(a) + abs(b))
-        ranks, m, n = PooledRanks.of(x, y), x.n, y.n
-        excess = ranks.score_sum - m * ranks.score_mean
-        tails = TailProbabilities.normal(excess, _variance(m, n, ranks.score_squares))
-        exact = _exactness(self.exact, m, n, ranks)
-        tails.make_exact(exact.untied, ranks.score_sum, null_distributions.ansari_bradley, m, n)
-        _count_ties(tails, exact.tied, x, y, ranks.score_sum, folded=True)
-        # The ends have the low scores, so a sample with more spread has a lower sum.
-        pvalue = exact.pvalue(TailProbabilities(tails.upper, tails.lower), self.alternative)
-        notes = REFUSED * exact.refused + BLURRED * blurred
-        return [m, n, _if_any(m * n, ranks.score_sum), pvalue, exact.used, notes]
-
-
-@dataclass(frozen=True)
-class HodgesLehmann(WholeSampleStatistic):
-    fields: ClassVar[int] = 1
-
-    def __call__(self, first: Floats, second: Floats | None) -> list[Numbers]:
-        x = SortedTile.of(first)
-        pairs = x.walsh_averages() if second is None else x.differences(SortedTile.of(second))
-        return [pairs.median()]
+    In floats, 0.3 - 0.1 differs from 1.3 - 1.1. The heuristic is that the samples have exact ties,
+    as rounded data do, and also a gap as small as the rounding error of subtracting ``shift``.
+    """
+    pooled = np.sort(np.hstack([x.values, y.values]))
+    gaps = np.diff(pooled)
+    is_rounding_error = (gaps > 0) & (gaps < 2 * np.spacing(shift + np.abs(pooled[:, 1:])))
+    n_ties = np.count_nonzero(gaps == 0, axis=1)
+    return is_rounding_error.any(axis=1) & (n_ties > 1)

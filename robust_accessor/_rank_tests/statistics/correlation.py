@@ -1,6 +1,11 @@
-"""Kendall's, Spearman's and Pearson's correlation of the complete pairs of each sample."""
+"""Kendall's, Spearman's and Pearson's correlation of the complete pairs of each sample.
 
-from collections.abc import Callable
+The work has two stages. First each row of a tile is *prepared*: sorted, centred or both. Then any
+two rows can be correlated. So a table of many columns prepares each column only once.
+
+``pairs`` always has the shape (2, number of pairs), and holds the numbers of the two rows.
+"""
+
 from dataclasses import dataclass
 from functools import partial, reduce
 from math import factorial
@@ -8,84 +13,41 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from robust_accessor._core.types import Bools, Floats, Ints, Numbers
+from robust_accessor._core.tables import Fields
+from robust_accessor._core.types import Bools, Floats, Ints
 from robust_accessor._engine.ordered import SortedTile
 from robust_accessor._rank_tests import kernels
 from robust_accessor._rank_tests.statistics import null_distributions
-from robust_accessor._rank_tests.statistics.comparisons import Test
-from robust_accessor._rank_tests.statistics.inference import SMALL, TailProbabilities
+from robust_accessor._rank_tests.statistics.hypothesis_test import HypothesisTest, result_schema
+from robust_accessor._rank_tests.statistics.inference import DEFAULT_EXACT_BELOW, TailProbabilities
 
-#: The most pairs for which a p-value is exact, whatever their ties.
-_ENUMERATED = 9
-#: The chance of one order of n values, until it underflows.
-_ONE_ORDER = np.array([1 / factorial(n) for n in range(180)])
+METHODS = ("kendall", "spearman", "pearson")
 
-
-class _Result(NamedTuple):
-    n: Ints
-    statistic: Floats
-    tails: TailProbabilities
-    exact: Bools
-    estimate: Floats
-
-
-#: Correlates the two rows of a tile that each column of a (2, pairs) array names.
-_OfPairs: TypeAlias = Callable[[Ints], _Result]
+#: Up to this sample size, the p-value of a rank correlation is exact whatever the ties.
+_MAX_ENUMERATED = 9
+#: The probability 1 / n! of one ordering of n values. The last entries underflow to 0.
+_ONE_ORDERING = np.array([1 / factorial(n) for n in range(180)])
 
 
 def complete_cases(*tiles: Floats) -> Floats:
-    """Tiles as one array, with no value in any where one has none."""
-    both = np.stack(tiles)
-    np.copyto(both, np.inf, where=reduce(np.maximum, tiles) == np.inf)
-    return both
-
-
-def _enumerate(
-    tails: TailProbabilities, where: Bools, tile: Floats, pairs: Ints, t: Floats, s: bool
-) -> None:
-    """Make the tails exact for few pairs, with any ties. ``t`` is Kendall's ``s``, or else rho."""
-    if not where.any():
-        return
-    sizes, t = np.zeros((3, where.size), np.int64), t.copy()
-    for side, rows in enumerate(complete_cases(*tile[pairs[:, where]]), 1):
-        values, n = sample = SortedTile.of(rows)
-        equal = (values[:, 1:] == values[:, :-1]) & (values[:, 1:] < np.inf)
-        sizes[0, where], sizes[side, where] = n, equal @ 2 ** np.arange(equal.shape[1])
-        if not s:
-            t[where] *= np.sqrt(np.square(sample.twice_ranks()).sum(axis=1) - n * (n + 1) ** 2)
-    tails.make_exact(where, t, partial(null_distributions.pairings, s), *sizes)
-
-
-def _product_moment(tile: Floats, ranked: bool) -> _OfPairs:
-    rows, width = tile.shape
-    order = np.argsort(tile) if ranked else np.empty((rows, 0), np.int64)
-    centred, own = np.empty((rows, width)), np.empty((2, rows))
-    kernels.correlation.deviations(
-        tile, order, np.empty(width, np.int64), np.empty(width), centred, own
-    )
-
-    def of_pairs(pairs: Ints) -> _Result:
-        out = np.empty((3, pairs.shape[1]))
-        kept, room = np.empty(width, np.int64), np.empty((3, width))
-        kernels.correlation.alignment(tile, order, centred, own, pairs, kept, room, out)
-        # These are in proportion to 1 + r and 1 - r, and keep their digits where r is near -1 or 1.
-        n, (plus, minus) = out[0].astype(np.int64), out[1:]
-        t = np.where(n > 2, (plus - minus) / 2 * np.sqrt((n - 2) / (plus * minus)), np.nan)
-        r, tails = (plus - minus) / (plus + minus), TailProbabilities.student(t, n - 2)
-        exact = ranked & (n <= _ENUMERATED) & ~np.isnan(r)
-        if ranked:
-            _enumerate(tails, exact, tile, pairs, r, s=False)
-            tails = TailProbabilities(*np.maximum(tails, _ONE_ORDER.take(n, mode="clip")))
-        return _Result(n, t, tails, exact, r)
-
-    return of_pairs
+    """Stack the tiles, and mark a value as missing in all of them if it is missing in any."""
+    stacked = np.stack(tiles)
+    np.copyto(stacked, np.inf, where=reduce(np.maximum, tiles) == np.inf)
+    return stacked
 
 
 class Concordance(NamedTuple):
-    """Kendall's S, and the ordered pairs and triples of equal values in each of the two rows."""
+    """Kendall's S for pairs of rows a and b, with the tie counts that its variance needs.
 
+    "Twos" and "threes" count ordered pairs and triples of observations. Among t observations there
+    are t(t - 1) twos and t(t - 1)(t - 2) threes.
+    """
+
+    #: The number of observations that have a value in both rows.
     n: Floats
+    #: Kendall's S: the number of concordant pairs minus the number of discordant pairs.
     score: Floats
+    #: The twos and threes that are tied in row a, and those that are tied in row b.
     a_twos: Floats
     a_threes: Floats
     b_twos: Floats
@@ -93,9 +55,12 @@ class Concordance(NamedTuple):
 
     @classmethod
     def of(cls, tile: Floats, order: Ints, pairs: Ints) -> "Concordance":
-        out, width = np.empty((6, pairs.shape[1])), tile.shape[1]
-        ranks, room = np.empty((2, width)), np.empty((3, width + 1), np.int64)
-        kernels.correlation.concordance(tile, order, pairs, ranks, room, out)
+        """Count for each pair of rows. ``order`` is the argsort of each row of the tile."""
+        width = tile.shape[1]
+        float_scratch = np.empty((2, width))
+        int_scratch = np.empty((3, width + 1), np.int64)
+        out = np.empty((len(cls._fields), pairs.shape[1]))
+        kernels.kendall.count_concordance(tile, order, pairs, float_scratch, int_scratch, out)
         return cls(*out)
 
     @property
@@ -107,60 +72,201 @@ class Concordance(NamedTuple):
         return self.twos * (self.n - 2)
 
     @property
-    def untied(self) -> Floats:
+    def untied_product(self) -> Floats:
+        """The product of the two rows' numbers of untied twos. It is 0 if a row is constant."""
         return (self.twos - self.a_twos) * (self.twos - self.b_twos)
 
     @property
     def variance(self) -> Floats:
-        threes, untied = self.threes, self.untied
-        triples = (threes - self.a_threes) * (threes - self.b_threes) / (9 * np.maximum(threes, 1))
-        return np.where(untied > 0, untied / (2 * self.twos) + triples, 0)
+        """The variance of S if the rows are independent, given their ties."""
+        threes = self.threes
+        untied_product = self.untied_product
+        pair_term = untied_product / (2 * self.twos)
+        untied_threes_product = (threes - self.a_threes) * (threes - self.b_threes)
+        triple_term = untied_threes_product / (9 * np.maximum(threes, 1))
+        return np.where(untied_product > 0, pair_term + triple_term, 0)
 
 
-def _kendall(tile: Floats) -> _OfPairs:
-    order = np.argsort(tile)
+class _Result(NamedTuple):
+    """What a method finds. Each array has an entry for each pair of rows."""
 
-    def of_pairs(pairs: Ints) -> _Result:
-        found = Concordance.of(tile, order, pairs)
-        n, score, tails = (
-            found.n.astype(np.int64),
-            found.score,
-            TailProbabilities.normal(found.score, found.variance),
+    n: Ints
+    statistic: Floats
+    tails: TailProbabilities
+    is_exact: Bools
+    estimate: Floats
+
+
+class _KendallRows:
+    """The rows of a tile, prepared for Kendall's tau-b."""
+
+    def __init__(self, tile: Floats) -> None:
+        self._tile = tile
+        self._order = np.argsort(tile)
+
+    def correlate(self, pairs: Ints) -> _Result:
+        counts = Concordance.of(self._tile, self._order, pairs)
+        n = counts.n.astype(np.int64)
+        score = counts.score
+        tails = TailProbabilities.normal(score, counts.variance)
+
+        has_ties = counts.a_twos + counts.b_twos > 0
+        is_small_untied = (n > 1) & (n < DEFAULT_EXACT_BELOW) & ~has_ties
+        n_concordant = score / 2 + counts.twos / 4  # This holds only without ties.
+        tails.make_exact(is_small_untied, n_concordant, null_distributions.kendall, n)
+
+        is_enumerated = has_ties & (n <= _MAX_ENUMERATED) & (counts.untied_product > 0)
+        _make_exact_by_enumeration(tails, is_enumerated, self._tile, pairs, score, is_kendall=True)
+
+        tau = np.clip(2 * score / np.sqrt(counts.untied_product), -1, 1)
+        statistic = np.where(n > 0, score, np.nan)
+        return _Result(n, statistic, tails, is_small_untied | is_enumerated, tau)
+
+
+class _ProductMomentRows:
+    """The rows of a tile, prepared for Pearson's r of their values or (Spearman) their ranks."""
+
+    def __init__(self, tile: Floats, is_ranked: bool) -> None:
+        n_rows, width = tile.shape
+        self._tile = tile
+        self._is_ranked = is_ranked
+        # An order without columns tells the kernels to use the values themselves.
+        self._order = np.argsort(tile) if is_ranked else np.empty((n_rows, 0), np.int64)
+
+        self._centered = np.empty((n_rows, width))
+        self._counts = np.empty(n_rows, np.int64)
+        self._inverse_norms = np.empty(n_rows)
+        int_scratch = np.empty(width, np.int64)
+        float_scratch = np.empty(width)
+        kernels.product_moment.center_rows(
+            tile,
+            self._order,
+            int_scratch,
+            float_scratch,
+            self._centered,
+            self._counts,
+            self._inverse_norms,
         )
-        untied = (n > 1) & (n < SMALL) & (found.a_twos + found.b_twos == 0)
-        tails.make_exact(untied, score / 2 + found.twos / 4, null_distributions.kendall, n)
-        tied = ~untied & (n <= _ENUMERATED) & (found.untied > 0)
-        _enumerate(tails, tied, tile, pairs, score, s=True)
-        tau = np.clip(2 * score / np.sqrt(found.untied), -1, 1)
-        return _Result(n, np.where(n > 0, score, np.nan), tails, untied | tied, tau)
 
-    return of_pairs
+    def correlate(self, pairs: Ints) -> _Result:
+        n, plus, minus = self._squared_lengths(pairs)
+        r = (plus - minus) / (plus + minus)
+        t = np.where(n > 2, (plus - minus) / 2 * np.sqrt((n - 2) / (plus * minus)), np.nan)
+        tails = TailProbabilities.student(t, n - 2)
+        if not self._is_ranked:
+            return _Result(n, t, tails, np.zeros(n.shape, bool), r)
+
+        is_exact = (n <= _MAX_ENUMERATED) & ~np.isnan(r)
+        _make_exact_by_enumeration(tails, is_exact, self._tile, pairs, r, is_kendall=False)
+        # Student's t gives 0 for a perfect correlation, but no tail is rarer than one ordering.
+        floor = _ONE_ORDERING.take(n, mode="clip")
+        tails = TailProbabilities(np.maximum(tails.lower, floor), np.maximum(tails.upper, floor))
+        return _Result(n, t, tails, is_exact, r)
+
+    def _squared_lengths(self, pairs: Ints) -> tuple[Ints, Floats, Floats]:
+        """Return n, 2 + 2r and 2 - 2r, which keep their digits where r is close to -1 or 1."""
+        width = self._tile.shape[1]
+        n_pairs = pairs.shape[1]
+        n = np.empty(n_pairs, np.int64)
+        plus = np.empty(n_pairs)
+        minus = np.empty(n_pairs)
+        int_scratch = np.empty(width, np.int64)
+        float_scratch = np.empty((3, width))
+        kernels.product_moment.compare_rows(
+            self._tile,
+            self._order,
+            self._centered,
+            self._counts,
+            self._inverse_norms,
+            pairs,
+            int_scratch,
+            float_scratch,
+            n,
+            plus,
+            minus,
+        )
+        return n, plus, minus
 
 
-METHODS: dict[str, Callable[[Floats], _OfPairs]] = {
-    "kendall": _kendall,
-    "spearman": partial(_product_moment, ranked=True),
-    "pearson": partial(_product_moment, ranked=False),
-}
+PreparedRows: TypeAlias = _KendallRows | _ProductMomentRows
+
+
+def _make_exact_by_enumeration(
+    tails: TailProbabilities,
+    mask: Bools,
+    tile: Floats,
+    pairs: Ints,
+    statistic: Floats,
+    is_kendall: bool,
+) -> None:
+    """Overwrite the tails of the pairs in ``mask`` with exact ones, given their ties.
+
+    ``statistic`` is Kendall's S, or else Spearman's rho.
+    """
+    if not mask.any():
+        return
+    x, y = map(SortedTile.of, complete_cases(*tile[pairs[:, mask]]))
+
+    n, x_ties, y_ties = np.zeros((3, mask.size), np.int64)
+    n[mask] = x.n
+    x_ties[mask] = _tie_pattern(x)
+    y_ties[mask] = _tie_pattern(y)
+
+    if not is_kendall:
+        # The distribution is that of rho's numerator, which is an integer.
+        statistic = statistic.copy()
+        statistic[mask] *= _norm_of_centered_ranks(x)
+        statistic[mask] *= _norm_of_centered_ranks(y)
+    distribution = partial(null_distributions.pairings, is_kendall)
+    tails.make_exact(mask, statistic, distribution, n, x_ties, y_ties)
+
+
+def _tie_pattern(sample: SortedTile) -> Ints:
+    """Return an integer for each row, in which bit i is set if the values i and i + 1 are equal."""
+    values = sample.values
+    equals_next = (values[:, 1:] == values[:, :-1]) & (values[:, 1:] < np.inf)
+    bit_values = 2 ** np.arange(equals_next.shape[1])
+    return equals_next @ bit_values
+
+
+def _norm_of_centered_ranks(sample: SortedTile) -> Floats:
+    """Return the length of the vector 2r - (n + 1), for the ranks r of each row."""
+    n = sample.n
+    return np.sqrt(np.square(sample.twice_ranks()).sum(axis=1) - n * (n + 1) ** 2)
 
 
 @dataclass(frozen=True)
-class Correlation(Test):
+class Correlation(HypothesisTest):
+    """Estimates and tests the correlation of each row of one tile with that row of another."""
+
+    #: One of ``METHODS``.
     method: str
-    names = ("n", "statistic", "pvalue", "exact", "estimate")
-    unitless = names
 
-    def prepare(self, tile: Floats) -> Callable[[Ints, Ints], list[Numbers]]:
-        """Prepare each row once, for a function from the numbers of paired rows to the fields."""
-        of_pairs = METHODS[self.method](np.ascontiguousarray(tile))
+    public_schema = result_schema(
+        "n", "statistic", "pvalue", "exact", "estimate", unitless=("estimate",)
+    )
 
-        def fields(first: Ints, second: Ints) -> list[Numbers]:
-            n, statistic, tails, exact, estimate = of_pairs(np.stack([first, second]))
-            return [n, statistic, tails.pvalue(self.alternative), exact, estimate, np.zeros_like(n)]
-
-        return fields
-
-    def __call__(self, first: Floats, second: Floats | None) -> list[Numbers]:
+    def __call__(self, first: Floats, second: Floats | None) -> Fields:
         assert second is not None
-        both, rows = complete_cases(first, second), np.arange(len(first))
-        return self.prepare(both.reshape(2 * rows.size, first.shape[1]))(rows, rows + rows.size)
+        n_samples, width = first.shape
+        prepared = self.prepare(complete_cases(first, second).reshape(2 * n_samples, width))
+        rows = np.arange(n_samples)
+        return self.test_pairs(prepared, rows, rows + n_samples)
+
+    def prepare(self, tile: Floats) -> PreparedRows:
+        """Do the work that depends on one row alone. Threads can share the result."""
+        tile = np.ascontiguousarray(tile)
+        if self.method == "kendall":
+            return _KendallRows(tile)
+        return _ProductMomentRows(tile, is_ranked=self.method == "spearman")
+
+    def test_pairs(self, prepared: PreparedRows, first_rows: Ints, second_rows: Ints) -> Fields:
+        """Correlate each of the ``first_rows`` with the corresponding one of ``second_rows``."""
+        result = prepared.correlate(np.stack([first_rows, second_rows]))
+        return {
+            "n": result.n,
+            "statistic": result.statistic,
+            "pvalue": result.tails.pvalue(self.alternative),
+            "exact": result.is_exact,
+            "estimate": result.estimate,
+        }

@@ -1,4 +1,11 @@
-"""From a statistic to its p-value, and from a confidence to the depth of an interval."""
+"""P-values and confidence intervals from rank statistics.
+
+A test first approximates the tail probabilities of every sample, and then overwrites them with
+exact ones where the sample is small enough. ``Exactness`` decides which samples those are.
+
+A confidence interval is a pair of order statistics: the c-th smallest and the c-th largest of some
+candidates, such as all differences between two samples. The number c is the interval's *depth*.
+"""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -8,19 +15,21 @@ import scipy
 
 from robust_accessor._core.student_t import t_sf
 from robust_accessor._core.types import Bools, Floats, Ints
-from robust_accessor._rank_tests.statistics.null_distributions import Null
+from robust_accessor._rank_tests.statistics.null_distributions import NullDistribution
 
 ALTERNATIVES = ("two-sided", "less", "greater")
-#: Smaller samples are exact by default, and none beyond the second size can be.
-SMALL, LARGEST_EXACT = 50, 200
-#: With ties, the most differences, or values in the smaller sample, that are exact by default.
-FEW = 15
-#: Bits for what to warn of: ``exact=True`` cannot be met, and centring has split ties.
-REFUSED, BLURRED = 1, 2
+
+#: By default, a p-value is exact if every sample has fewer values than this.
+DEFAULT_EXACT_BELOW = 50
+#: With ties, each sample needs its own null distribution. The default is then exact only up to
+#: this many nonzero differences, or this many values in the smaller of two samples.
+_MAX_DEFAULT_EXACT_WITH_TIES = 15
+#: Even with ``exact=True``, a larger sample has no exact p-value.
+MAX_EXACT_SIZE = 200
 
 
 class TailProbabilities(NamedTuple):
-    """P(T <= t) and P(T >= t) at each sample's statistic."""
+    """P(T <= t) and P(T >= t) under the null hypothesis, at each sample's statistic t."""
 
     lower: Floats
     upper: Floats
@@ -29,87 +38,145 @@ class TailProbabilities(NamedTuple):
     def normal(
         cls, excess: Floats, variance: Floats, correction: float = 0.0
     ) -> "TailProbabilities":
-        """``excess`` is the statistic less its mean. Without variance there is no answer."""
-        sd = np.sqrt(np.where(variance > 0, variance, np.nan))
-        return cls(*scipy.special.ndtr([(correction + excess) / sd, (correction - excess) / sd]))
+        """Return the normal approximation, or NaN where the variance is zero.
+
+        ``excess`` is the statistic minus its mean, and ``correction`` the continuity correction.
+        """
+        std = np.sqrt(np.where(variance > 0, variance, np.nan))
+        lower = scipy.special.ndtr((correction + excess) / std)
+        upper = scipy.special.ndtr((correction - excess) / std)
+        return cls(lower, upper)
 
     @classmethod
-    def student(cls, t: Floats, freedom: Ints) -> "TailProbabilities":
-        tail = t_sf(t, freedom)
-        return cls(np.where(t < 0, tail, 1 - tail), np.where(t < 0, 1 - tail, tail))
+    def student(cls, t: Floats, df: Ints) -> "TailProbabilities":
+        """Return the tails of Student's t distribution."""
+        smaller_tail = t_sf(t, df)
+        lower = np.where(t < 0, smaller_tail, 1 - smaller_tail)
+        upper = np.where(t < 0, 1 - smaller_tail, smaller_tail)
+        return cls(lower, upper)
 
-    def make_exact(self, where: Bools, t: Floats, null: Callable[..., Null], *sizes: Ints) -> None:
-        for size, samples in _by_size(where, *sizes):
-            least, lower, upper = null(*size)
-            place = np.rint(t[samples]).astype(np.int64) - least
-            self.lower[samples], self.upper[samples] = lower[place], upper[place]
+    def make_exact(
+        self,
+        mask: Bools,
+        statistic: Floats,
+        distribution: Callable[..., NullDistribution],
+        *parameters: Ints,
+    ) -> None:
+        """Overwrite the tails of the samples in ``mask`` with those of an exact distribution.
+
+        ``parameters`` are the arguments of ``distribution`` for each sample, such as its size.
+        """
+        for arguments, samples in _group_by_parameters(mask, *parameters):
+            null = distribution(*arguments)
+            index = np.rint(statistic[samples]).astype(np.int64) - null.minimum
+            self.lower[samples] = null.lower[index]
+            self.upper[samples] = null.upper[index]
 
     def pvalue(self, alternative: str) -> Floats:
         if alternative == "two-sided":
-            return np.minimum(2 * np.minimum(*self), 1)
+            return np.minimum(2 * np.minimum(self.lower, self.upper), 1)
         return self.lower if alternative == "less" else self.upper
 
 
-def _by_size(where: Bools, *sizes: Ints) -> Iterator[tuple[list[int], Ints]]:
-    """Each distinct set of sizes, which are small, with the samples that have it."""
-    samples = np.flatnonzero(where)
-    key = np.ravel_multi_index([n[samples] for n in sizes], [2**10] * len(sizes))
-    order = np.argsort(key)
-    for part in np.split(samples[order], np.flatnonzero(np.diff(key[order])) + 1):
-        if part.size:
-            yield [int(n[part[0]]) for n in sizes], part
+def _group_by_parameters(mask: Bools, *parameters: Ints) -> Iterator[tuple[list[int], Ints]]:
+    """Yield each distinct combination of parameters in ``mask``, and the samples that have it.
+
+    The parameters must be below 1024, so that a combination can be packed into one integer.
+    """
+    samples = np.flatnonzero(mask)
+    keys = np.ravel_multi_index(
+        [parameter[samples] for parameter in parameters], [1024] * len(parameters)
+    )
+    order = np.argsort(keys)
+    starts = np.flatnonzero(np.diff(keys[order])) + 1
+    for group in np.split(samples[order], starts):
+        if group.size:
+            yield [int(parameter[group[0]]) for parameter in parameters], group
 
 
 class Exactness(NamedTuple):
-    """Which samples get an exact p-value, with ties or without, and which should but cannot."""
+    """Which samples get an exact p-value. No sample is in more than one of the masks."""
 
-    untied: Bools
-    tied: Bools
-    refused: Bools
+    without_ties: Bools
+    with_ties: Bools
+    #: The user asked for an exact p-value, but the sample exceeds ``MAX_EXACT_SIZE``.
+    is_too_large: Bools
 
     @classmethod
-    def of(cls, asked: bool | None, testable: Bools, m: Ints, n: Ints, ties: Bools) -> "Exactness":
-        """m and n are the sizes of two samples, or both that of one."""
-        size = np.maximum(m, n)
-        usual = (size < SMALL) & (~ties | (np.minimum(m, n) <= FEW))
-        wanted = testable & (usual if asked is None else asked)
-        used = wanted & (size <= LARGEST_EXACT)
-        return cls(used & ~ties, used & ties, wanted & ~used)
+    def choose(
+        cls, exact: bool | None, is_testable: Bools, m: Ints, n: Ints, has_ties: Bools
+    ) -> "Exactness":
+        """Apply the user's ``exact`` to two samples of sizes m and n. For one sample, m is n."""
+        larger_size = np.maximum(m, n)
+        if exact is None:
+            is_quick = ~has_ties | (np.minimum(m, n) <= _MAX_DEFAULT_EXACT_WITH_TIES)
+            is_wanted = is_testable & (larger_size < DEFAULT_EXACT_BELOW) & is_quick
+        else:
+            is_wanted = is_testable & exact
+
+        is_exact = is_wanted & (larger_size <= MAX_EXACT_SIZE)
+        return cls(
+            without_ties=is_exact & ~has_ties,
+            with_ties=is_exact & has_ties,
+            is_too_large=is_wanted & ~is_exact,
+        )
 
     @property
-    def used(self) -> Bools:
-        return self.untied | self.tied
+    def is_exact(self) -> Bools:
+        return self.without_ties | self.with_ties
 
     def pvalue(self, tails: TailProbabilities, alternative: str) -> Floats:
-        return np.where(self.refused, np.nan, tails.pvalue(alternative))
+        """Return the p-values, with NaN where an exact one was asked for and is not available."""
+        return np.where(self.is_too_large, np.nan, tails.pvalue(alternative))
 
 
-def tail_share(confidence: float, alternative: str) -> float:
-    """The chance left beyond a bounded end, with room for the rounding of a float like 0.9."""
-    share = (1 - confidence + 2**-54) / (2 if alternative == "two-sided" else 1)
-    return share * (1 + 1e-13)
+def alpha_per_tail(confidence: float, alternative: str) -> float:
+    """Return the probability that may lie beyond each finite end of a confidence interval.
+
+    The result is raised very slightly. In floats 1 - 0.9 is below 0.1, which would otherwise rule
+    out an interval whose coverage is exactly 90%.
+    """
+    n_tails = 2 if alternative == "two-sided" else 1
+    alpha = (1 - confidence + 2**-54) / n_tails
+    return alpha * (1 + 1e-13)
 
 
-def depth(
-    share: float, count: Ints, variance: Floats, null: Callable[..., Null], *sizes: Ints
+def interval_depth(
+    alpha: float,
+    n_candidates: Ints,
+    variance: Floats,
+    distribution: Callable[..., NullDistribution],
+    *sizes: Ints,
 ) -> Ints:
-    """The largest c with P(T < c) <= share, where T runs from 0 to ``count``."""
-    c = np.floor(count / 2 + 0.5 + np.sqrt(variance) * scipy.special.ndtri(min(share, 1 - 2**-53)))
-    for size, samples in _by_size((count > 0) & (np.max(sizes, axis=0) < SMALL), *sizes):
-        c[samples] = np.searchsorted(null(*size).lower, share, side="right")
-    return np.clip(c, 0, count).astype(np.int64)
+    """Return the largest c with P(T < c) <= alpha, where T runs from 0 to ``n_candidates``.
+
+    Small samples use the exact ``distribution`` of T for their ``sizes``. Larger samples use the
+    normal approximation with that ``variance``.
+    """
+    # Keeping alpha below 1 keeps z finite.
+    z = scipy.special.ndtri(min(alpha, 1 - 2**-53))
+    depth = np.floor(n_candidates / 2 + 0.5 + np.sqrt(variance) * z)
+
+    is_small = (n_candidates > 0) & (np.max(sizes, axis=0) < DEFAULT_EXACT_BELOW)
+    for arguments, samples in _group_by_parameters(is_small, *sizes):
+        depth[samples] = np.searchsorted(distribution(*arguments).lower, alpha, side="right")
+    return np.clip(depth, 0, n_candidates).astype(np.int64)
 
 
-def binomial(k: Ints, n: Ints) -> Floats:
-    """The chance of at most k heads in n fair tosses."""
+def binomial_cdf(k: Ints, n: Ints) -> Floats:
+    """Return the probability of at most k heads in n tosses of a fair coin."""
     return np.where(k < n, scipy.special.betainc(np.maximum(n - k, 1), k + 1, 0.5), 1.0)
 
 
-def binomial_depth(share: float, n: Ints) -> Ints:
-    sizes, places = np.unique(n, return_inverse=True)
-    low, high = np.zeros_like(sizes), sizes
+def median_interval_depth(alpha: float, n: Ints) -> Ints:
+    """Return the largest c such that fewer than c heads in n tosses has a probability <= alpha."""
+    # Bisect once for each distinct sample size.
+    sizes, inverse = np.unique(n, return_inverse=True)
+    low = np.zeros_like(sizes)
+    high = sizes
     while (low < high).any():
-        middle = (low + high + 1) >> 1
-        fits = (low == high) | (binomial(middle - 1, sizes) <= share)
-        low, high = np.where(fits, middle, low), np.where(fits, high, middle - 1)
-    return low[places]
+        middle = (low + high + 1) // 2
+        is_allowed = (low == high) | (binomial_cdf(middle - 1, sizes) <= alpha)
+        low = np.where(is_allowed, middle, low)
+        high = np.where(is_allowed, high, middle - 1)
+    return low[inverse]

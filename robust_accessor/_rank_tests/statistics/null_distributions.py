@@ -1,6 +1,11 @@
-"""The exact distributions of rank statistics under the null hypothesis, given any ties.
+"""The exact distributions of rank statistics under the null hypothesis.
 
-They are built by adding positive terms only, so the far tails keep their digits.
+Each distribution counts the equally likely arrangements that give each value of the statistic.
+The counts are built by adding positive terms only, so the far tails keep their digits. SciPy has
+some of these distributions, but only as private functions.
+
+Without ties, a distribution depends only on the sample sizes, and is cached. With ties it depends
+on the sample's *scores*: its ranks or a function of them, doubled so that they are integers.
 """
 
 from functools import lru_cache
@@ -14,100 +19,125 @@ from robust_accessor._engine.ordered import SortedTile
 from robust_accessor._rank_tests import kernels
 
 
-class Null(NamedTuple):
-    """P(T <= t) and P(T >= t), for whole numbers t from ``least`` on."""
+class NullDistribution(NamedTuple):
+    """The tails of an integer statistic T. Element i is for the value t = ``minimum`` + i."""
 
-    least: int
+    minimum: int
+    #: P(T <= t)
     lower: Floats
+    #: P(T >= t)
     upper: Floats
 
     @classmethod
-    def of(cls, ways: Floats, least: int = 0) -> "Null":
-        lower, upper = np.cumsum(ways), np.cumsum(ways[::-1])[::-1]
-        return cls(least, lower / lower[-1], upper / upper[0])
+    def from_counts(cls, counts: Floats, minimum: int = 0) -> "NullDistribution":
+        lower = np.cumsum(counts)
+        upper = np.cumsum(counts[::-1])[::-1]
+        return cls(minimum, lower / lower[-1], upper / upper[0])
 
 
-_cached = lru_cache(512)
+@lru_cache(512)
+def signed_rank(n: int) -> NullDistribution:
+    """Return the distribution of the sum of a random subset of the ranks 1 to n."""
+    ranks = np.arange(1, n + 1)
+    return NullDistribution.from_counts(_count_subset_sums(ranks[np.newaxis])[0])
 
 
-@_cached
-def signed_rank(n: int) -> Null:
-    """The sum of a random subset of the ranks."""
-    return Null.of(_signs(np.arange(1, n + 1)[np.newaxis])[0])
+def subset_sum_tails(scores: Ints, observed: Ints) -> tuple[Floats, Floats]:
+    """Return the lower and upper tail at the ``observed`` sum of a random subset of the scores.
 
-
-def _signs(scores: Ints) -> Floats:
-    ways = np.zeros((len(scores), scores.sum(axis=1).max() + 1))
-    kernels.counting.count_signs(np.ascontiguousarray(scores), ways)
-    return ways
-
-
-def tied_signs(scores: Ints, observed: Ints) -> tuple[Floats, Floats]:
-    """The two tails at each row's ``observed`` sum of a random subset of its scores."""
-    ways = _signs(scores)
-    excess, total = np.arange(ways.shape[1]) - observed[:, np.newaxis], ways.sum(axis=1)
-    lower, upper = ((ways * side).sum(axis=1) / total for side in (excess <= 0, excess >= 0))
+    ``scores`` has a row for each sample, padded with zeros.
+    """
+    counts = _count_subset_sums(scores)
+    total = counts.sum(axis=1)
+    excess = np.arange(counts.shape[1]) - observed[:, np.newaxis]
+    lower = (counts * (excess <= 0)).sum(axis=1) / total
+    upper = (counts * (excess >= 0)).sum(axis=1) / total
     return lower, upper
 
 
-def _sums_of(m: int, scores: Ints, most: int | None = None) -> Floats:
-    """The ways to draw m of the rising scores, by how far their sum exceeds the least."""
-    if most is None:
-        most = int(scores[len(scores) - m :].sum() - scores[:m].sum())
-    table = np.zeros((m + 1, most + 1))
-    kernels.counting.count_subsets(scores, np.zeros(m + 1, np.int64), table)
-    return table[m]
+def _count_subset_sums(scores: Ints) -> Floats:
+    """Count the subsets of each row of scores by their sum, as (samples, largest sum + 1)."""
+    counts = np.zeros((len(scores), scores.sum(axis=1).max() + 1))
+    kernels.counting.count_subset_sums(np.ascontiguousarray(scores), counts)
+    return counts
 
 
-def tied_draws(scores: Ints, m: int, observed: int) -> tuple[float, float]:
-    """The two tails at the ``observed`` sum of m of the scores."""
-    n, total = scores.size, int(scores.sum())
-    if 2 * m > n:
-        return tied_draws(scores, n - m, total - observed)[::-1]
-    # Only the side away from the mean is counted. The other tail is then never small.
-    if observed * n > total * m:
-        return tied_draws(-scores, m, -observed)[::-1]
-    scores = np.sort(scores)
-    step = int(np.gcd.reduce(scores - scores[0])) or 1
-    ways = _sums_of(m, (scores - scores[0]) // step, (observed - int(scores[:m].sum())) // step)
-    every, below = float(comb(n, m)), float(ways[:-1].sum())
-    return min((below + ways[-1]) / every, 1.0), (every - below) / every
+@lru_cache(512)
+def rank_sum(m: int, n: int) -> NullDistribution:
+    """Return the distribution of Mann and Whitney's U for samples of sizes m and n."""
+    return NullDistribution.from_counts(_count_draw_sums(min(m, n), np.arange(m + n)))
 
 
-@_cached
-def rank_sum(m: int, n: int) -> Null:
-    """Mann and Whitney's U."""
-    return Null.of(_sums_of(min(m, n), np.arange(m + n)))
-
-
-@_cached
-def ansari_bradley(m: int, n: int) -> Null:
+@lru_cache(512)
+def ansari_bradley(m: int, n: int) -> NullDistribution:
+    """Return the distribution of the sum of m of the m + n scores 1, 1, 2, 2, 3 and so on."""
     scores = np.arange(m + n) // 2 + 1
-    return Null.of(_sums_of(m, scores), int(scores[:m].sum()))
+    return NullDistribution.from_counts(_count_draw_sums(m, scores), int(scores[:m].sum()))
 
 
-@_cached
-def kendall(n: int) -> Null:
-    """The number of concordant pairs."""
-    shares = np.ones(1)
+def draw_sum_tails(scores: Ints, m: int, observed: int) -> tuple[float, float]:
+    """Return the lower and upper tail at the ``observed`` sum of m of one sample's scores."""
+    n = scores.size
+    total = int(scores.sum())
+    if 2 * m > n:
+        # The scores that are not drawn are fewer, and so are quicker to count.
+        upper, lower = draw_sum_tails(scores, n - m, total - observed)
+        return lower, upper
+    if observed * n > total * m:
+        # Only the tail away from the mean is counted, so mirror the scores to make it the lower
+        # tail. The other tail is never small, and can be found by subtraction.
+        upper, lower = draw_sum_tails(-scores, m, -observed)
+        return lower, upper
+
+    # Dividing by the common step of the scores makes the table of counts smaller.
+    scores = np.sort(scores)
+    offsets = scores - scores[0]
+    step = int(np.gcd.reduce(offsets)) or 1
+    observed_excess = (observed - int(scores[:m].sum())) // step
+    counts = _count_draw_sums(m, offsets // step, observed_excess)
+
+    n_draws = float(comb(n, m))
+    n_below = float(counts[:-1].sum())
+    n_equal = counts[-1]
+    return min((n_below + n_equal) / n_draws, 1.0), (n_draws - n_below) / n_draws
+
+
+def _count_draw_sums(m: int, scores: Ints, max_excess: int | None = None) -> Floats:
+    """Count the ways to draw m of the sorted scores, by how far their sum exceeds its minimum."""
+    if max_excess is None:
+        max_excess = int(scores[len(scores) - m :].sum() - scores[:m].sum())
+    counts = np.zeros((m + 1, max_excess + 1))
+    kernels.counting.count_draw_sums(scores, np.zeros(m + 1, np.int64), counts)
+    return counts[m]
+
+
+@lru_cache(512)
+def kendall(n: int) -> NullDistribution:
+    """Return the distribution of the number of concordant pairs among n points without ties."""
+    probabilities = np.ones(1)
     for size in range(2, n + 1):
-        shares = np.convolve(shares, np.full(size, 1 / size))
-    return Null.of(shares)
-
-
-def _centred_ranks(n: int, ties: int) -> Ints:
-    levels = np.cumsum([0, *(1 - (ties >> i & 1) for i in range(n - 1))], dtype=np.float64)
-    return SortedTile.of(levels[np.newaxis]).twice_ranks()[0] - (n + 1)
+        # One more point adds from 0 to size - 1 concordant pairs, with equal probability.
+        probabilities = np.convolve(probabilities, np.full(size, 1 / size))
+    return NullDistribution.from_counts(probabilities)
 
 
 @lru_cache(4096)
-def pairings(concordance: bool, n: int, x_ties: int, y_ties: int) -> Null:
-    """Kendall's S, or else the sum of the products of paired 2r - (n + 1), for ranks r.
+def pairings(is_kendall: bool, n: int, x_ties: int, y_ties: int) -> NullDistribution:
+    """Return the distribution of a correlation statistic over all pairings of n x with n y.
 
-    Bit i of the ties says that the sorted values i and i + 1 are equal.
+    The statistic is Kendall's S, or else the sum of the products of paired ``_centered_ranks``.
+    Bit i of ``x_ties`` or ``y_ties`` is set if the sorted values i and i + 1 are equal.
     """
-    reach = n * (n - 1) // 2 if concordance else (n**3 - n) // 3
-    table = np.zeros((2**n, 2 * reach + 1))
-    x, y = _centred_ranks(n, x_ties), _centred_ranks(n, y_ties)
-    kernels.counting.count_pairings(x, y, concordance, table)
-    return Null.of(table[-1], -reach)
+    maximum = n * (n - 1) // 2 if is_kendall else (n**3 - n) // 3
+    counts = np.zeros((2**n, 2 * maximum + 1))
+    x = _centered_ranks(n, x_ties)
+    y = _centered_ranks(n, y_ties)
+    kernels.counting.count_pairings(x, y, is_kendall, counts)
+    return NullDistribution.from_counts(counts[-1], -maximum)
+
+
+def _centered_ranks(n: int, ties: int) -> Ints:
+    """Return 2r - (n + 1) for the mid-ranks r of n sorted values with that pattern of ties."""
+    increments = [0 if (ties >> i) & 1 else 1 for i in range(n - 1)]
+    values = np.cumsum([0, *increments], dtype=np.float64)
+    return SortedTile.of(values[np.newaxis]).twice_ranks()[0] - (n + 1)

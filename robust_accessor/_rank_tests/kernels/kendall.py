@@ -1,0 +1,80 @@
+"""Counts concordant and discordant pairs for Kendall's tau, in O(n log n) time.
+
+The points are visited in the order of x. A Fenwick tree (a binary indexed tree) holds the y ranks
+of all points with a smaller x. It tells how many of those points also have a smaller y, and so are
+concordant with the current point.
+"""
+
+from robust_accessor._core.types import Floats, Ints
+from robust_accessor._engine.kernels.jit import helper, kernel, unsigned
+from robust_accessor._rank_tests.kernels.mid_ranks import rank_complete
+
+# The rows of the result, in the order of the fields of ``Concordance``.
+_N, _SCORE, _A_TWOS, _A_THREES, _B_TWOS, _B_THREES = range(6)
+
+
+@kernel
+def count_concordance(
+    tile: Floats, order: Ints, pairs: Ints, float_scratch: Floats, int_scratch: Ints, out: Floats
+) -> None:
+    """Find Kendall's S and the tie counts of the two rows in each column of ``pairs``.
+
+    ``order`` is the argsort of each row. ``float_scratch`` has the shape (2, width),
+    ``int_scratch`` (3, width + 1) and ``out`` (6, pairs).
+    """
+    a_ranks = float_scratch[0]
+    b_ranks = float_scratch[1]
+    complete_order = int_scratch[0]
+    tree = int_scratch[1]
+    n_with_rank = int_scratch[2]
+    for pair in range(pairs.shape[1]):
+        a = pairs[0, pair]
+        b = pairs[1, pair]
+        # Row a is ranked last, so that ``complete_order`` is left in the order of row a.
+        _, b_twos, b_threes = rank_complete(tile[b], tile[a], order[b], complete_order, b_ranks)
+        n, a_twos, a_threes = rank_complete(tile[a], tile[b], order[a], complete_order, a_ranks)
+
+        out[_N, pair] = n
+        out[_SCORE, pair] = _score(a_ranks, b_ranks, n, complete_order, tree, n_with_rank)
+        out[_A_TWOS, pair] = a_twos
+        out[_A_THREES, pair] = a_threes
+        out[_B_TWOS, pair] = b_twos
+        out[_B_THREES, pair] = b_threes
+
+
+@helper
+def _score(x: Floats, y: Floats, n: int, x_order: Ints, tree: Ints, n_with_rank: Ints) -> int:
+    """Return concordant minus discordant pairs, for the ranks x and y at n positions.
+
+    ``tree`` and ``n_with_rank`` are scratch space. Both are indexed by a mid-rank rounded down,
+    which is still different for different values.
+    """
+    for j in range(n + 1):
+        tree[j] = 0
+        n_with_rank[j] = 0
+
+    score = 0
+    n_inserted = 0
+    for j in range(n):
+        current = unsigned(x_order[j])
+
+        # Insert the points with a smaller x. A point with an equal x must not be counted.
+        while x[unsigned(x_order[unsigned(n_inserted)])] < x[current]:
+            node = int(y[unsigned(x_order[unsigned(n_inserted)])])
+            n_with_rank[unsigned(node)] += 1
+            while node <= n:
+                tree[unsigned(node)] += 1
+                node += node & -node
+            n_inserted += 1
+
+        # Sum the tree over the smaller ranks of y.
+        rank = int(y[current])
+        n_concordant = 0
+        node = rank - 1
+        while node > 0:
+            n_concordant += tree[unsigned(node)]
+            node &= node - 1
+
+        n_discordant = n_inserted - n_with_rank[unsigned(rank)] - n_concordant
+        score += n_concordant - n_discordant
+    return score
