@@ -1,4 +1,4 @@
-"""TODO: say what this module is for."""
+"""What ``trend`` needs from the user's object, and the containers that provide it."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Protocol
@@ -11,13 +11,20 @@ class SlopePeriod(NamedTuple):
     """The span of time that a slope is for."""
 
     microseconds: float
-    words: str
-    in_years: bool  # Dates are then stretched, so that any calendar's year is the usual one.
+    #: The span as it is written in the units of a slope, such as "day" or "10 year".
+    label: str
+    #: Whether the span is a number of calendar years. The dates of other calendars, such as one
+    #: of 360 days, are then stretched so that their year has the Gregorian length.
+    in_years: bool
 
 
 @dataclass(frozen=True, kw_only=True)
 class TrendRequest(ComparisonRequest):
-    """``other`` is what it runs along: dates too, and the object's own labels if none is given."""
+    """Asks for the values, each with its x and any season.
+
+    The inherited field ``other`` holds the argument ``x``. Unlike in a comparison, it may refer to
+    dates, and None stands for the object's own index or coordinate.
+    """
 
     CONTAINERS: ClassVar[Containers] = Containers(
         "robust_accessor._trend.containers.for_pandas:PandasTrends",
@@ -26,16 +33,21 @@ class TrendRequest(ComparisonRequest):
     )
     AUXILIARY_ARGUMENTS = ("season",)
     ROW_ARGUMENTS = ("other", "season")
+
     season: Any
     per: SlopePeriod
 
     def row_arguments(self) -> list[Any]:
+        # A season such as "time.month" needs the column "time".
         return super().row_arguments() + date_column_of(self.season)
 
 
 class TrendContainer(SummaryContainer, Protocol):
-    """Values with their x and any season. A slope is for a microsecond of dates or durations."""
+    """Serves a ``TrendRequest``. Each batch has the columns y, x and, if requested, the season.
+
+    The statistic receives dates and durations as microseconds.
+    """
 
     x_kind: XKind
-    #: No x was given, and the labels are row numbers that may start again.
+    #: Whether x defaults to row numbers that may start again from 0, as after ``pd.concat``.
     may_restart: bool

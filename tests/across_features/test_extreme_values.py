@@ -109,7 +109,7 @@ def sens_interval(x, y):
 @pytest.mark.parametrize("share", [0.02, 0.4])
 @pytest.mark.parametrize("ties", [False, True])
 def test_trend_with_many_far_values_on_both_sides(ties, share, all_pairs, monkeypatch):
-    monkeypatch.setattr(slopes, "ALL_PAIRS", all_pairs)
+    monkeypatch.setattr(slopes, "MAX_POINTS_TO_SORT", all_pairs)
     rng = np.random.default_rng(0)
     for columns in ([0], [1], [0, 1]) * 3:
         points = rng.integers(4, size=(2, 150)) / 8 if ties else rng.normal(size=(2, 150))

@@ -34,7 +34,7 @@ def seasonal_kendall(x, y, labels):
 
 @pytest.mark.parametrize("all_pairs", [1000, 0])
 def test_seasons_against_a_plain_reference(all_pairs, monkeypatch):
-    monkeypatch.setattr(slopes, "ALL_PAIRS", all_pairs)
+    monkeypatch.setattr(slopes, "MAX_POINTS_TO_SORT", all_pairs)
     rng = np.random.default_rng(0)
     for n, shares in (40, [0.25] * 4), (300, [0.9, 0.005, 0.045, 0.05]), (200, [0.02] * 50):
         x, labels = rng.permutation(n) * 0.5, rng.choice(len(shares), n, p=shares) * 1.0

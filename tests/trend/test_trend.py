@@ -44,7 +44,7 @@ def test_the_test_is_rs(x, theirs):
 @pytest.mark.parametrize("all_pairs", [1000, 0])
 @pytest.mark.parametrize("pattern", [*PATTERNS, "line", "thirds"])
 def test_any_order_and_ties_agree_with_scipy(pattern, all_pairs, monkeypatch):
-    monkeypatch.setattr(slopes, "ALL_PAIRS", all_pairs)
+    monkeypatch.setattr(slopes, "MAX_POINTS_TO_SORT", all_pairs)
     rng = np.random.default_rng(0)
     for n in (2, 3, 14, 150, 401):
         for x in (np.arange(n * 1.0), 1e9 + rng.normal(size=n), rng.permutation(n) // 2 * 0.1):

@@ -1,4 +1,4 @@
-"""Trends in the columns of a dask frame."""
+"""Finds the x values and the seasons for the trend of a dask frame, one partition at a time."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -8,43 +8,34 @@ import pandas as pd
 from dask.base import tokenize
 from dask.task_spec import TaskRef
 
-from robust_accessor._adapters.common import dtypes
+from robust_accessor._adapters.common import dtypes, times
 from robust_accessor._adapters.common.dtypes import SeriesOrFrame
-from robust_accessor._adapters.common.times import warn_of_positions, x_kind
 from robust_accessor._adapters.dask_frames.frames import Frame
 from robust_accessor._adapters.dask_frames.samples import CallSetup, DaskSummaries
 from robust_accessor._adapters.interface import Call, XKind
 from robust_accessor._core.types import Numbers
 from robust_accessor._engine.batch import Reducible
 from robust_accessor._engine.lazy.graphs import Graph
-from robust_accessor._trend.containers.for_pandas import beside, date_columns, x_labels
-
-
-def _by_position(setup: CallSetup) -> bool:
-    return setup.labels[2]
-
-
-def _x(setup: CallSetup, packed: SeriesOrFrame) -> pd.Index:
-    return x_labels(*setup.parts(packed), setup.meta.key_names)
-
-
-def _columns(
-    setup: CallSetup, block: int, packed: SeriesOrFrame, kind: XKind
-) -> tuple[Numbers, ...]:
-    values = dtypes.as_kernel_array(setup.columns.array(setup.meta.selected(packed), block))
-    return values, *beside(*setup.parts(packed), _x(setup, packed), kind)
+from robust_accessor._trend.containers.for_pandas import (
+    TrialDecisions,
+    date_columns,
+    x_and_season_arrays,
+    x_labels,
+)
 
 
 class DaskTrends(DaskSummaries):
-    """A ``TrendContainer``."""
+    """The ``TrendContainer`` for a dask Series or DataFrame."""
 
     @cached_property
     def x_kind(self) -> XKind:
-        return x_kind(_x(self._setup, self._meta.packed_meta()), "x")
+        empty_x = _partition_x(self._setup, self._meta.packed_meta())
+        return times.x_kind(empty_x, "x")
 
     @property
     def may_restart(self) -> bool:
-        return _by_position(self._setup) and not self._setup.known_divisions
+        # Known divisions mean that the index is sorted across the partitions.
+        return _uses_row_numbers(self._setup) and not self._setup.known_divisions
 
     @property
     def batches(self) -> Iterator[Reducible]:
@@ -53,17 +44,42 @@ class DaskTrends(DaskSummaries):
             self._source, setup.metas, setup.call.request, self._kept.name, setup.columns
         )
         for block, (_, positions) in enumerate(setup.columns.blocks):
-            tasks = [(_columns, setup, block, TaskRef(key), self.x_kind) for key in self._keys]
+            tasks = [
+                (_partition_arrays, setup, block, TaskRef(key), self.x_kind) for key in self._keys
+            ]
             yield self._aligned(Graph(tokenize(token, block)), tasks, positions.size)
 
     @classmethod
     def columns_to_read(
         cls, frame: Frame, call: Call[Any], trial: Any
     ) -> tuple[list[object], list[str]]:
-        used, text = super().columns_to_read(frame, call, trial)
-        return used, [name for name in text if name not in [call.request.season]]
+        value_columns, text_columns = super().columns_to_read(frame, call, trial)
+        # A season may well be text, so it is not suspected of holding misread numbers.
+        season = call.request.season
+        return value_columns, [name for name in text_columns if name not in [season]]
 
     @classmethod
     def inspect_text(cls, setup: CallSetup, text_columns: pd.DataFrame) -> None:
-        if _by_position(setup):
-            warn_of_positions(date_columns(text_columns, ()))
+        """Warn if x defaults to row numbers although a text column holds dates."""
+        if _uses_row_numbers(setup):
+            times.warn_of_positions(date_columns(text_columns, keys=()))
+
+
+def _uses_row_numbers(setup: CallSetup) -> bool:
+    decisions: TrialDecisions = setup.labels
+    return decisions.uses_row_numbers
+
+
+def _partition_x(setup: CallSetup, partition: SeriesOrFrame) -> pd.Index:
+    request, obj, table = setup.parts(partition)
+    return x_labels(request, obj, table, setup.meta.key_names)
+
+
+def _partition_arrays(
+    setup: CallSetup, block: int, partition: SeriesOrFrame, x_kind: XKind
+) -> tuple[Numbers, ...]:
+    """Return the aligned arrays of one block of a partition: its values, x and any season."""
+    request, obj, table = setup.parts(partition)
+    values = dtypes.as_kernel_array(setup.columns.array(obj, block))
+    x = x_labels(request, obj, table, setup.meta.key_names)
+    return values, *x_and_season_arrays(request, obj, table, x, x_kind)

@@ -1,7 +1,10 @@
-"""What the trend of a Series or DataFrame runs along, and its seasons."""
+"""Finds the x values and the seasons for the trend of a Series or DataFrame.
+
+The dask container calls the functions of this module on each partition.
+"""
 
 from collections.abc import Collection, Hashable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,89 +15,115 @@ from robust_accessor._adapters.common.matching import label_numbers
 from robust_accessor._adapters.interface import Call, XKind
 from robust_accessor._adapters.pandas_objects import upstream
 from robust_accessor._adapters.pandas_objects.samples import is_column, row_labels
-from robust_accessor._adapters.pandas_objects.values import numbers_in
+from robust_accessor._adapters.pandas_objects.values import NumericColumns, numbers_in
 from robust_accessor._core.errors import format_names
 from robust_accessor._core.types import Numbers
 from robust_accessor._rank_tests.containers.for_pandas import PandasComparison, partner
 from robust_accessor._trend.request import TrendRequest
 
 
-def date_columns(table: SeriesOrFrame, keys: Collection[Hashable]) -> list[Hashable]:
-    if not isinstance(table, pd.DataFrame):
-        return []
-    others = np.flatnonzero([not dtypes.is_numeric(dtype) for dtype in table.dtypes])
-    columns = table.iloc[:100, others].items()
-    return [name for name, cells in columns if name not in keys and times.holds_dates(cells)]
+class TrialDecisions(NamedTuple):
+    """What a dask frame takes over from its trial. Every summary has the first two fields."""
 
-
-def _restarts(labels: pd.Index) -> bool:
-    """Whether they count up from 0 more than once."""
-    if labels.is_monotonic_increasing or labels.hasnans:
-        return False
-    numbers = labels.to_numpy(np.int64)
-    return bool(((np.diff(numbers, prepend=-1) == 1) | (numbers == 0)).all())
-
-
-def _own_labels(index: pd.Index, keys: Collection[Hashable]) -> pd.Index:
-    """The index, or its one level that is no key."""
-    if not isinstance(index, pd.MultiIndex):
-        return index
-    free = [level for level, name in enumerate(index.names) if name is None or name not in keys]
-    if len(free) != 1:
-        raise TypeError(
-            f"The index has the levels {format_names(index.names)}. Name the one that the trend runs "
-            "along in x=."
-        )
-    return index.get_level_values(free[0])
-
-
-def x_labels(
-    request: TrendRequest, obj: SeriesOrFrame, table: SeriesOrFrame, keys: Collection[Hashable]
-) -> pd.Index:
-    if request.other is None:
-        return _own_labels(obj.index, keys)
-    return pd.Index(partner(request, obj, table).infer_objects())
-
-
-def beside(
-    request: TrendRequest, obj: SeriesOrFrame, table: SeriesOrFrame, x: pd.Index, kind: XKind
-) -> list[Numbers]:
-    """The columns that go with the values: x, and any season."""
-    columns = [
-        numbers_in(pd.Series(x)) if kind == "numbers" else times.x_values(x, request.per.in_years)
-    ]
-    if request.season is not None:
-        columns.append(label_numbers(row_labels("season", request.season, obj, table)))
-    return [column[:, np.newaxis] for column in columns]
+    columns: NumericColumns
+    rows: Any
+    uses_row_numbers: bool
 
 
 class PandasTrends(PandasComparison):
-    """``Trends``."""
+    """The ``TrendContainer`` for a Series or DataFrame."""
 
     _request: TrendRequest
-    #: No x was given, and the labels are mere row numbers.
-    by_position = may_restart = False
 
     def __init__(self, obj: upstream.PandasObject, call: Call[TrendRequest]) -> None:
         super().__init__(obj, call)
         request = call.request
         if any(map(is_duration, self.columns.kinds)):
             raise times.durations_unsupported_error("trend")
+
         x = x_labels(request, self._obj, self._table, self.key_names)
-        if request.other is None and x.name is None and x.dtype.kind in "iu":
-            self.by_position, self.may_restart = True, _restarts(x)
+        uses_index = request.other is None
+        self._uses_row_numbers = uses_index and x.name is None and x.dtype.kind in "iu"
+        self.may_restart = self._uses_row_numbers and _has_restarts(x)
+        if self._uses_row_numbers:
             times.warn_of_positions(date_columns(self._table, self.keys))
-        self.x_kind = times.x_kind(x, "The index" if request.other is None else "x")
-        self._beside = beside(request, self._obj, self._table, x, self.x_kind)
+
+        self.x_kind = times.x_kind(x, "The index" if uses_index else "x")
+        self._x_and_season = x_and_season_arrays(request, self._obj, self._table, x, self.x_kind)
 
     def _no_values(self) -> set[Hashable]:
+        """Return the columns that get no trend, because they hold x or the season."""
+        excluded = super()._no_values()
         season = self._request.season
         if isinstance(season, pd.Series):
-            season = season.name if not self._by_dtype and is_column(season, self._table) else None
-        return super()._no_values() | ({season} - {None} if isinstance(season, Hashable) else set())
+            is_table_column = not self._by_dtype and is_column(season, self._table)
+            season = season.name if is_table_column else None
+        if season is not None and isinstance(season, Hashable):
+            return excluded | {season}
+        return excluded
 
     def _pair(self, block: int) -> list[Numbers]:
-        return [dtypes.as_kernel_array(self.columns.array(self._obj, block)), *self._beside]
+        """Return the aligned arrays of a block: its values, x and any season."""
+        values = dtypes.as_kernel_array(self.columns.array(self._obj, block))
+        return [values, *self._x_and_season]
 
-    def decided(self) -> tuple[Any, ...]:
-        return self.columns, self.rows, self.by_position
+    def decided(self) -> TrialDecisions:
+        return TrialDecisions(self.columns, self.rows, self._uses_row_numbers)
+
+
+def x_labels(
+    request: TrendRequest, obj: SeriesOrFrame, table: SeriesOrFrame, keys: Collection[Hashable]
+) -> pd.Index:
+    """Return the x of each row, in its original dtype.
+
+    ``obj`` has the selected columns, ``table`` is the frame that names refer to, and ``keys`` are
+    the names of the group keys.
+    """
+    if request.other is None:
+        return _default_x(obj.index, keys)
+    return pd.Index(partner(request, obj, table).infer_objects())
+
+
+def x_and_season_arrays(
+    request: TrendRequest, obj: SeriesOrFrame, table: SeriesOrFrame, x: pd.Index, x_kind: XKind
+) -> list[Numbers]:
+    """Return x and, if requested, a number for each row's season. Each has the shape (rows, 1)."""
+    if x_kind == "numbers":
+        arrays = [numbers_in(pd.Series(x))]
+    else:
+        arrays = [times.x_values(x, request.per.in_years)]
+    if request.season is not None:
+        seasons = row_labels("season", request.season, obj, table)
+        arrays.append(label_numbers(seasons))
+    return [array[:, np.newaxis] for array in arrays]
+
+
+def date_columns(table: SeriesOrFrame, keys: Collection[Hashable]) -> list[Hashable]:
+    """Return the columns, other than ``keys``, whose first rows look like dates."""
+    if not isinstance(table, pd.DataFrame):
+        return []
+    non_numeric = np.flatnonzero([not dtypes.is_numeric(dtype) for dtype in table.dtypes])
+    head = table.iloc[:100, non_numeric]
+    return [name for name, column in head.items() if name not in keys and times.holds_dates(column)]
+
+
+def _default_x(index: pd.Index, keys: Collection[Hashable]) -> pd.Index:
+    """Return the index, or the only level of a MultiIndex that is not a group key."""
+    if not isinstance(index, pd.MultiIndex):
+        return index
+    levels = [level for level, name in enumerate(index.names) if name is None or name not in keys]
+    if len(levels) != 1:
+        raise TypeError(
+            f"The index has the levels {format_names(index.names)}. Name the one that the trend "
+            "runs along in x=."
+        )
+    return index.get_level_values(levels[0])
+
+
+def _has_restarts(labels: pd.Index) -> bool:
+    """Whether integer labels count up from 0 more than once, as in 0, 1, 2, 0, 1."""
+    if labels.is_monotonic_increasing or labels.hasnans:
+        return False
+    numbers = labels.to_numpy(np.int64)
+    follows_previous = np.diff(numbers, prepend=-1) == 1
+    return bool((follows_previous | (numbers == 0)).all())

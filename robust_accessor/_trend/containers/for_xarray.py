@@ -1,4 +1,7 @@
-"""What the trend of a DataArray or Dataset runs along, its seasons, and its slope's units."""
+"""Finds the x values and the seasons for the trend of a DataArray or Dataset.
+
+It also writes the units of the slope into the ``attrs`` of the result.
+"""
 
 from collections.abc import Hashable
 from dataclasses import replace
@@ -15,95 +18,130 @@ from robust_accessor._adapters.xarray_objects.conventions import variables_of
 from robust_accessor._adapters.xarray_objects.samples import align_to, key_along_dims, numbered
 from robust_accessor._adapters.xarray_objects.upstream import ArrayOrDataset, Grouped
 from robust_accessor._core.errors import format_names
-from robust_accessor._core.tables import Schema
-from robust_accessor._core.types import Array, Numbers
+from robust_accessor._core.tables import ResultTable, Schema
+from robust_accessor._core.types import Numbers
 from robust_accessor._rank_tests.containers.for_xarray import XarrayComparison
 from robust_accessor._trend.request import TrendRequest
-from robust_accessor._trend.statistics.trend import SLOPES
-
-
-def _flat(values: Numbers) -> pd.Index:
-    return xr.IndexVariable("x", np.ravel(values)).to_index()
-
-
-def _x_values(values: Numbers, in_years: bool) -> Numbers:
-    return times.x_values(_flat(values), in_years).reshape(values.shape)
-
-
-def _holds_dates(variable: xr.Variable) -> bool:
-    if variable.chunks is not None or variable.dtype.kind not in "OUT":
-        return variable.dtype.kind == "M"
-    return times.holds_dates(pd.Series(variable[:100].values, dtype=object))
+from robust_accessor._trend.statistics.trend import SLOPE_FIELDS
 
 
 class XarrayTrends(XarrayComparison):
-    """``Trends``."""
+    """The ``TrendContainer`` for a DataArray or Dataset."""
 
     may_restart = False
 
     def __init__(self, obj: ArrayOrDataset | Grouped, call: Call[TrendRequest]) -> None:
         super().__init__(obj, call)
         request = call.request
-        #: What a slope is for, in words.
-        self._per: object = request.per.words
-        seasons = [] if request.season is None else [self._seasons(request.season)]
-        self.batches = self._paired(self._x(request), *seasons)
+        seasons = [] if request.season is None else [self._season_numbers(request.season)]
 
-    def _seasons(self, given: Any) -> xr.Variable:
-        self._leave_out(given)
-        labels = key_along_dims(self._obj, self._dims, "season", given)
-        return numbered(align_to(self._obj, labels, labels.dims, "season").variable)
+        x = self._find_x(request)
+        labels = _x_as_index(x)
+        subject = repr(self._dims[0]) if request.other is None else "x"
+        self.x_kind = times.x_kind(labels, subject)
 
-    def _x(self, request: TrendRequest) -> xr.DataArray:
-        obj, what = self._obj, "x"
-        if isinstance(obj, xr.DataArray) and is_duration(obj.dtype):
+        #: The change in x that a slope is for, such as "day" or "km", if it is known.
+        self._per_label: object
+        if self.x_kind == "numbers":
+            self._per_label = x.attrs.get("units")
+        else:
+            self._per_label = request.per.label
+            x = _convert_times(x, labels, request.per.in_years)
+        self.batches = self._paired(x, *seasons)
+
+    def summary(
+        self, schema: Schema, tables: list[ResultTable], along: ExtraAxis | None = None
+    ) -> ArrayOrDataset:
+        """Return the labelled results, with ``attrs`` that say what the slope is for."""
+        result = super().summary(schema, tables, along)
+        per = self._per_label
+        if not per:
+            return result
+
+        if isinstance(self._obj, xr.DataArray):
+            units = self._obj.attrs.get("units")
+            slope_attrs = {"units": f"{units} / {per}"} if units else {"per": per}
+            for field in SLOPE_FIELDS:
+                result[field].attrs |= slope_attrs
+        else:
+            # Each variable of the result holds all the fields, so no single unit fits it.
+            for name in self._variables:
+                result[name].attrs |= {"per": per}
+        return result.assign_attrs(per=per)
+
+    def _season_numbers(self, season: Any) -> xr.Variable:
+        """Return a number for the season of each value. The season itself gets no trend."""
+        self._leave_out(season)
+        labels = key_along_dims(self._obj, self._dims, "season", season)
+        aligned = align_to(self._obj, labels, labels.dims, "season")
+        return numbered(aligned.variable)
+
+    def _find_x(self, request: TrendRequest) -> xr.DataArray:
+        """Return the array that ``x=`` refers to, or the coordinate of the reduced dimension."""
+        if isinstance(self._obj, xr.DataArray) and is_duration(self._obj.dtype):
             raise times.durations_unsupported_error("trend")
-        if request.other is None and len(self._dims) != 1:
-            raise ValueError(
-                f"A trend runs along one coordinate, not along {format_names(self._dims)}. Name its "
-                "dimension in dim=, or give x=."
-            )
         if request.other is None:
-            self._warn_of_positions(self._dims[0])
-            request, what = replace(request, other=obj[self._dims[0]]), repr(self._dims[0])
+            if len(self._dims) != 1:
+                raise ValueError(
+                    f"A trend runs along one coordinate, not along {format_names(self._dims)}. "
+                    "Name its dimension in dim=, or give x=."
+                )
+            dim = self._dims[0]
+            self._warn_if_dates_are_unused(dim)
+            request = replace(request, other=self._obj[dim])
+
         x = self._second(request)
         if not isinstance(x, xr.DataArray):
             raise TypeError(f"x must be one DataArray, or its name, not a {type(x).__name__}.")
-        lazy = x.chunks is not None
-        if lazy:
-            labels = _flat(np.empty(0, "M8[us]" if x.dtype == object else x.dtype))
-        else:  # Only an index keeps a time zone or periods.
-            labels = x.to_index() if x.ndim == 1 else _flat(x.values)
-        self.x_kind = times.x_kind(labels, what)
-        if self.x_kind == "numbers":
-            self._per = x.attrs.get("units")
-            return x
-        if lazy:
-            meta = times.x_values(labels).reshape((0,) * x.ndim)
-            return x.copy(data=x.data.map_blocks(_x_values, request.per.in_years, meta=meta))
-        return xr.DataArray(
-            times.x_values(labels, request.per.in_years).reshape(x.shape), x.coords, x.dims
-        )
+        return x
 
-    def _warn_of_positions(self, dim: Hashable) -> None:
-        """``to_xarray`` makes a coordinate named "index" of a frame's row numbers."""
-        obj, labels = self._obj, self._obj.get_index(dim)
-        if dim not in obj.coords or (dim == "index" and labels.dtype.kind in "iu"):
-            variables = variables_of(obj)
-            others = (
-                n for n in variables if variables[n].dims == (dim,) and n not in self._left_out
-            )
-            times.warn_of_positions([name for name in others if _holds_dates(variables[name])])
+    def _warn_if_dates_are_unused(self, dim: Hashable) -> None:
+        """Warn if ``dim`` has only row numbers, although a variable along it holds dates."""
+        # DataFrame.to_xarray turns row numbers into a coordinate named "index".
+        labels = self._obj.get_index(dim)
+        is_frame_index = dim == "index" and labels.dtype.kind in "iu"
+        if dim in self._obj.coords and not is_frame_index:
+            return
+        date_names = [
+            name
+            for name, variable in variables_of(self._obj).items()
+            if variable.dims == (dim,) and name not in self._left_out and _has_dates(variable)
+        ]
+        times.warn_of_positions(date_names)
 
-    def summary(
-        self, schema: Schema, tables: list[Array], along: ExtraAxis | None = None
-    ) -> ArrayOrDataset:
-        """A Dataset's variables hold all the fields, and so can only say what a slope is for."""
-        result, per = super().summary(schema, tables, along), self._per
-        if not per:
-            return result
-        is_array = isinstance(self._obj, xr.DataArray)
-        units = self._obj.attrs.get("units") if is_array else None
-        for name in SLOPES if is_array else self._variables:
-            result[name].attrs |= {"units": f"{units} / {per}"} if units else {"per": per}
-        return result.assign_attrs(per=per)
+
+def _has_dates(variable: xr.Variable) -> bool:
+    """Whether a 1-D variable holds dates. Objects and text are inspected only in memory."""
+    if variable.chunks is not None or variable.dtype.kind not in "OUT":
+        return variable.dtype.kind == "M"
+    return times.holds_dates(pd.Series(variable[:100].values, dtype=object))
+
+
+def _x_as_index(x: xr.DataArray) -> pd.Index:
+    """Return x as a flat index. For a lazy x, the index is empty and only shows the dtype."""
+    if x.chunks is not None:
+        # Lazy objects cannot be inspected, so they are assumed to be dates.
+        dtype = "M8[us]" if x.dtype == object else x.dtype
+        return _flat_index(np.empty(0, dtype))
+    if x.ndim == 1:
+        # Unlike x.values, this keeps a time zone or periods.
+        return x.to_index()
+    return _flat_index(x.values)
+
+
+def _convert_times(x: xr.DataArray, labels: pd.Index, in_years: bool) -> xr.DataArray:
+    """Apply ``times.x_values`` to dates or durations. ``labels`` is ``_x_as_index(x)``."""
+    if x.chunks is None:
+        values = times.x_values(labels, in_years).reshape(x.shape)
+        return xr.DataArray(values, x.coords, x.dims)
+    meta = times.x_values(labels).reshape((0,) * x.ndim)
+    return x.copy(data=x.data.map_blocks(_convert_chunk, in_years, meta=meta))
+
+
+def _convert_chunk(values: Numbers, in_years: bool) -> Numbers:
+    return times.x_values(_flat_index(values), in_years).reshape(values.shape)
+
+
+def _flat_index(values: Numbers) -> pd.Index:
+    # Going through xarray turns cftime dates into a CFTimeIndex.
+    return xr.IndexVariable("x", np.ravel(values)).to_index()

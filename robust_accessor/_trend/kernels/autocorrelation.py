@@ -1,4 +1,9 @@
-"""The memory of a series: each value follows the last by ``phi ** steps``, however far apart."""
+"""Fits an AR(1) process to unevenly spaced series, and finds how much it inflates a variance.
+
+In the model, two values that lie a distance d apart have the correlation ``phi ** d``. So gaps and
+uneven steps need no special treatment. Distances are fractions of the length of the whole series,
+which makes phi the correlation between its two ends.
+"""
 
 import math
 
@@ -9,86 +14,165 @@ from robust_accessor._engine.kernels.jit import helper, kernel
 
 #: The greatest correlation between the first and the last value of a series, which is then close
 #: to a random walk. A limit for each step would be too low for dense series and for close pairs.
-_MAX_END_TO_END = 0.9
+_MAX_PHI = 0.9
+#: The bias correction divides by the number of distinct x minus 4.
+_MIN_TIMES = 5
 
-
-@helper
-def _merge(x: Floats, scores: Floats, weights: Floats, n: int, room: Floats) -> int:
-    """Make one value of those at each x. Writes its distance from the last, score and weight."""
-    m = start = 0
-    for end in range(1, n + 1):
-        if end < n and x[end] == x[start]:
-            continue
-        score = weight = 0.0
-        for i in range(start, end):
-            score, weight = score + scores[i], weight + weights[i]
-        root = math.sqrt(end - start)
-        room[0, m] = x[start] / 2 - x[start - 1] / 2 if start else 0.0
-        room[1, m], room[2, m] = score / root, weight / root
-        m, start = m + 1, end
-    return m
-
-
-@helper
-def _log_phi(steps: Floats, r: float) -> float:
-    """Return the log of the phi for which the mean of ``phi ** steps`` is r.
-
-    The steps are fractions of the whole series. Newton's method starts at the greatest phi, and
-    descends without overshooting because the log of the mean is convex in the log of phi.
-    """
-    log = math.log(_MAX_END_TO_END)
-    for _ in range(60):
-        mean = slope = 0.0
-        last, power = 0.0, 1.0
-        for step in steps:
-            if step != last:
-                last, power = step, math.exp(log * step)
-            mean, slope = mean + power, slope + step * power
-        change = math.log(mean / steps.size / r) * mean / slope
-        if not change > 1e-12 * abs(log):
-            break
-        log -= change
-    return log
+#: The rows of the scratch array, which holds one series with a single entry for each distinct x.
+_STEP = 0
+_SCORE = 1
+_WEIGHT = 2
 
 
 @kernel
-def memory(x: Floats, scores: Floats, weights: Floats, n: Ints, room: Floats, out: Floats) -> None:
-    """For rows of ``n`` values, whose x never fall. ``room`` is (3, width).
+def fit_ar1(
+    x: Floats,
+    scores: Floats,
+    weights: Floats,
+    n: Ints,
+    scratch: Floats,
+    out_n_times: Floats,
+    out_correlation: Floats,
+    out_inflation: Floats,
+) -> None:
+    """Fit each row of ``scores``, and write the fields of ``Autocorrelation``.
 
-    Writes the number of distinct x, the correlation of each score with the next, and the factor
-    that this puts on the variance of the weighted sum of the scores.
+    ``x``, ``scores`` and ``weights`` have the shape (samples, width). Row i has ``n[i]`` values,
+    sorted by x. ``scratch`` has the shape (3, width). The inflation is the factor by which the
+    autocorrelation multiplies the variance of ``sum(weights * scores)``.
     """
-    for s in range(len(x)):
-        m = _merge(x[s], scores[s], weights[s], n[s], room)
-        steps, z, w = room[0, :m], room[1, :m], room[2, :m]
-        squares = products = plain = 0.0
-        for i in range(m):
-            squares += z[i] * z[i]
-            products += z[i] * z[i - 1] if i else 0.0
-        for i in range(n[s]):
-            plain += scores[s, i] * scores[s, i]
-        out[0, s], out[1, s], out[2, s] = m, products / squares, 1.0
-        if m < 5 or not squares > 0:
+    for row in range(len(x)):
+        n_values = n[row]
+        n_times = _merge_equal_x(x[row], scores[row], weights[row], n_values, scratch)
+        steps = scratch[_STEP, :n_times]
+        merged_scores = scratch[_SCORE, :n_times]
+        merged_weights = scratch[_WEIGHT, :n_times]
+
+        squares = _sum_of_squares(merged_scores, n_times)
+        lag_products = 0.0
+        for i in range(1, n_times):
+            lag_products += merged_scores[i] * merged_scores[i - 1]
+
+        out_n_times[row] = n_times
+        out_correlation[row] = lag_products / squares
+        out_inflation[row] = 1.0
+        if n_times < _MIN_TIMES or not squares > 0:
             continue
-        # The residuals of a line have a correlation that is (2 + 4 phi) / m too small.
-        r = (m * products / squares + 2) / (m - 4) * m / (m - 1)
-        log = -np.inf
-        if r > 0:
-            # No two values count as closer than a tenth of the median step.
-            shortest = 0.1 * np.median(steps[1:])
-            span = steps.sum()
-            for i in range(1, m):
-                steps[i] = max(steps[i], shortest) / span
-            log = _log_phi(steps[1:], r)
-        weighted = ones = total = level = alone = last = power = 0.0
-        for i in range(m):
-            if i:
-                if steps[i] != last:
-                    last, power = steps[i], math.exp(log * steps[i])
-                weighted, ones = power * (weighted + w[i - 1]), power * (ones + 1)
-            total, level = total + w[i] * (w[i] + 2 * weighted), level + 1 + 2 * ones
-        for i in range(n[s]):
-            alone += weights[s, i] * weights[s, i]
-        # Scores have a spread of 1 about their own mean, which takes a part of the variance.
-        variance = squares / (m - level / m) / (plain / (n[s] - 1))
-        out[2, s] = max(total / alone * variance, 1.0)
+
+        # If the true lag-1 correlation is r, that of a line's residuals is too small by
+        # (2 + 4 r) / n_times. Solve for r, and allow for having one product fewer than squares.
+        correlation = (n_times * lag_products / squares + 2) / (n_times - 4)
+        correlation = correlation * n_times / (n_times - 1)
+        log_phi = -np.inf
+        if correlation > 0:
+            _normalise_steps(steps)
+            log_phi = _solve_log_phi(steps[1:], correlation)
+        weighted_sum, plain_sum = _sum_correlations(steps, merged_weights, log_phi)
+
+        # The scores are centred on their own mean, which absorbs a part of the variance. The
+        # stronger the correlation, the larger that part is.
+        ar1_variance = squares / (n_times - plain_sum / n_times)
+        independent_variance = _sum_of_squares(scores[row], n_values) / (n_values - 1)
+        variance_ratio = ar1_variance / independent_variance
+        inflation = weighted_sum / _sum_of_squares(weights[row], n_values) * variance_ratio
+        out_inflation[row] = max(inflation, 1.0)
+
+
+@helper
+def _merge_equal_x(x: Floats, scores: Floats, weights: Floats, n: int, out: Floats) -> int:
+    """Write one column of ``out`` for each distinct x, and return the number of columns.
+
+    The scores at one x are summed and divided by the square root of their number, which keeps the
+    variance of independent scores. The weights are treated alike.
+    """
+    n_times = 0
+    start = 0
+    for end in range(1, n + 1):
+        if end < n and x[end] == x[start]:
+            continue
+        score_sum = 0.0
+        weight_sum = 0.0
+        for i in range(start, end):
+            score_sum += scores[i]
+            weight_sum += weights[i]
+
+        # Only the ratios of steps matter, and halving keeps the differences from overflowing.
+        out[_STEP, n_times] = x[start] / 2 - x[start - 1] / 2 if start > 0 else 0.0
+        root_count = math.sqrt(end - start)
+        out[_SCORE, n_times] = score_sum / root_count
+        out[_WEIGHT, n_times] = weight_sum / root_count
+        n_times += 1
+        start = end
+    return n_times
+
+
+@helper
+def _sum_of_squares(values: Floats, n: int) -> float:
+    total = 0.0
+    for i in range(n):
+        total += values[i] * values[i]
+    return total
+
+
+@helper
+def _normalise_steps(steps: Floats) -> None:
+    """Turn the steps into fractions of the whole series, in place. ``steps[0]`` stays 0."""
+    # A heuristic: no two values count as closer than a tenth of the median step.
+    shortest = 0.1 * np.median(steps[1:])
+    span = steps.sum()
+    for i in range(1, steps.size):
+        steps[i] = max(steps[i], shortest) / span
+
+
+@helper
+def _solve_log_phi(steps: Floats, correlation: float) -> float:
+    """Return the log of the phi for which the mean of ``phi ** steps`` equals ``correlation``.
+
+    Newton's method starts at the greatest allowed phi. It descends without overshooting, because
+    the log of the mean is convex in the log of phi.
+    """
+    log_phi = math.log(_MAX_PHI)
+    for _ in range(60):
+        total = 0.0
+        derivative = 0.0
+        previous_step = 0.0
+        power = 1.0
+        for step in steps:
+            # Most series are evenly spaced, so the exponential is rarely computed again.
+            if step != previous_step:
+                previous_step = step
+                power = math.exp(log_phi * step)
+            total += power
+            derivative += step * power
+
+        decrease = math.log(total / steps.size / correlation) * total / derivative
+        if not decrease > 1e-12 * abs(log_phi):
+            break
+        log_phi -= decrease
+    return log_phi
+
+
+@helper
+def _sum_correlations(steps: Floats, weights: Floats, log_phi: float) -> tuple[float, float]:
+    """Return ``weights @ R @ weights`` and ``R.sum()``, where R is the correlation matrix.
+
+    R is never formed. The correlation of two values is the product of the correlations over the
+    steps between them, so a sum over all earlier values can be updated at each step.
+    """
+    weighted_sum = 0.0
+    plain_sum = 0.0
+    # The sums of R[i, j] * weights[j] and of R[i, j], over all j < i.
+    earlier_weighted = 0.0
+    earlier_plain = 0.0
+    previous_step = 0.0
+    step_correlation = 0.0
+    for i in range(steps.size):
+        if i > 0:
+            if steps[i] != previous_step:
+                previous_step = steps[i]
+                step_correlation = math.exp(log_phi * steps[i])
+            earlier_weighted = step_correlation * (earlier_weighted + weights[i - 1])
+            earlier_plain = step_correlation * (earlier_plain + 1)
+        weighted_sum += weights[i] * (weights[i] + 2 * earlier_weighted)
+        plain_sum = plain_sum + 1 + 2 * earlier_plain
+    return weighted_sum, plain_sum

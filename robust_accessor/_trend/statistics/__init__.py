@@ -1,0 +1,1 @@
+"""The mathematics of ``trend``, in NumPy. Start reading at ``trend.py``."""

@@ -1,9 +1,18 @@
-"""Order statistics of the slopes between pairs of points. A long series never forms them all.
+"""Selects order statistics from the slopes between all pairs of points.
 
-The search is that of Matousek (1991) and of Dillencourt, Mount and Netanyahu (1992): a sample of
-the slopes that are left gives two cuts, and a merge sort counts the slopes below each.
+For a short series, all slopes are computed and sorted. A long series has too many slopes for that,
+so it uses the search of Matousek (1991) and of Dillencourt, Mount and Netanyahu (1992):
+
+1. Start with a bracket that contains all slopes.
+2. Draw a subsample of the slopes in the bracket. Pick two pivots from the subsample, one on each
+   side of where the wanted slope is expected.
+3. Count the slopes below each pivot, and narrow the bracket to the part with the wanted rank.
+4. Repeat from step 2 until the bracket has so few slopes that they can all be listed.
+
+Counting and drawing each take one merge sort of the points, as ``kernels/slopes.py`` explains.
 """
 
+from dataclasses import dataclass
 from math import isqrt
 
 import numpy as np
@@ -12,88 +21,182 @@ from robust_accessor._core.types import Bools, Floats, Ints
 from robust_accessor._trend import kernels
 from robust_accessor._trend.statistics.seasons import Seasons
 
-#: Up to so many points, sorting all slopes is the quicker way.
-ALL_PAIRS = 1000
-#: Slopes that are formed at a time, unless one series has more.
-_TILE = 2**17
-#: More than the share of a slope that rounding can move it by.
-_ROUNDING = 2.0**-50
-_LARGEST, _LEAST = np.finfo(np.float64).max, np.finfo(np.float64).smallest_subnormal
+#: Up to this number of points, sorting all slopes is faster than searching.
+MAX_POINTS_TO_SORT = 1000
+#: The number of slopes that are sorted at a time, unless a single series has more.
+_SLOPES_PER_TILE = 2**17
+#: A heuristic: the search lists all slopes of a bracket that has at most this many for each point.
+_LISTED_SLOPES_PER_POINT = 6
+#: An upper bound on the relative rounding error of a slope.
+_SLOPE_TOLERANCE = 2.0**-50
+_MAX_FLOAT = np.finfo(np.float64).max
+_MIN_POSITIVE = np.finfo(np.float64).smallest_subnormal
 
 
-def _huge(values: Floats) -> Bools:
-    """The rows in which a difference could overflow."""
-    huge = (np.abs(values) > _LARGEST / 2) & (values < np.inf)
-    return np.asarray(huge.any(axis=1, keepdims=True))
+def select_slopes(x: Floats, y: Floats, seasons: Seasons, n_slopes: Ints, ranks: Ints) -> Floats:
+    """Return the slopes at ``ranks`` among the ``n_slopes`` slopes of each sample.
 
-
-def select_slopes(x: Floats, y: Floats, seasons: Seasons, number: Ints, ranks: Ints) -> Floats:
-    """The slopes at ``ranks`` (wanted, rows) among the ``number`` that each row has.
-
-    A row's points are in the order of x and then of y. A negative rank gives NaN.
+    ``x`` and ``y`` are tiles, sorted by x and then by y. ``ranks`` and the result have the shape
+    (wanted, samples). Ranks count from 0, and a negative rank gives NaN.
     """
-    if (huge := _huge(x) | _huge(y)).any():
-        x, y = np.where(huge, x / 2, x), np.where(huge, y / 2, y)
-    x, y, n, codes = seasons.arranged(x), seasons.arranged(y), seasons.n, seasons.codes
-    few = seasons.pairs <= ALL_PAIRS * (ALL_PAIRS - 1) // 2
-    out, short = np.full(ranks.shape, np.nan), np.flatnonzero((number > 0) & few)
-    width = int(seasons.pairs[short].max(initial=1))
-    room = np.empty((min(max(_TILE // width, 1), n.size), width))
-    for start in range(0, short.size, len(room)):
-        rows = short[start : start + len(room)]
-        slopes, own = room[: rows.size], None if codes is None else codes[rows]
-        kernels.slopes.every_slope(x[rows], y[rows], own, n[rows], slopes)
+    may_overflow = _has_huge_values(x) | _has_huge_values(y)
+    if may_overflow.any():
+        # Halving both coordinates does not change a slope.
+        x = np.where(may_overflow, x / 2, x)
+        y = np.where(may_overflow, y / 2, y)
+    x = seasons.sort_by_season(x)
+    y = seasons.sort_by_season(y)
+
+    selected = np.full(ranks.shape, np.nan)
+    has_slopes = n_slopes > 0
+    is_short = seasons.n_pairs <= MAX_POINTS_TO_SORT * (MAX_POINTS_TO_SORT - 1) // 2
+    _select_by_sorting(x, y, seasons, ranks, np.flatnonzero(has_slopes & is_short), selected)
+
+    for row in np.flatnonzero(has_slopes & ~is_short):
+        n = seasons.n[row]
+        points = np.stack([x[row, :n], y[row, :n]], axis=1)
+        search = _SlopeSearch(points, seasons.ends(int(row)), int(n_slopes[row]))
+        selected[:, row] = [
+            search.select(int(rank)) if rank >= 0 else np.nan for rank in ranks[:, row]
+        ]
+
+    # Adding 0.0 turns -0.0 into 0.0.
+    return np.where(ranks >= 0, selected + 0.0, np.nan)
+
+
+def _has_huge_values(tile: Floats) -> Bools:
+    """Whether a difference within each row could overflow, with the shape (samples, 1)."""
+    is_huge = (np.abs(tile) > _MAX_FLOAT / 2) & (tile < np.inf)
+    return np.asarray(is_huge.any(axis=1, keepdims=True))
+
+
+def _select_by_sorting(
+    x: Floats, y: Floats, seasons: Seasons, ranks: Ints, rows: Ints, out: Floats
+) -> None:
+    """Sort all slopes of the samples in ``rows``, and write the slopes at ``ranks`` to ``out``."""
+    width = int(seasons.n_pairs[rows].max(initial=1))
+    rows_per_tile = min(max(_SLOPES_PER_TILE // width, 1), len(x))
+    scratch = np.empty((rows_per_tile, width))
+
+    for start in range(0, rows.size, rows_per_tile):
+        tile_rows = rows[start : start + rows_per_tile]
+        labels = None if seasons.sorted_labels is None else seasons.sorted_labels[tile_rows]
+        slopes = scratch[: tile_rows.size]
+        kernels.slopes.all_slopes(x[tile_rows], y[tile_rows], labels, seasons.n[tile_rows], slopes)
         slopes.sort()
-        out[:, rows] = slopes[np.arange(rows.size), ranks[:, rows]]
-    for s in np.flatnonzero((number > 0) & ~few):
-        points = np.stack([x[s, : n[s]], y[s, : n[s]]], axis=1)
-        search = _Search(points, seasons.ends(int(s)), int(number[s]))
-        out[:, s] = [search.find(int(rank)) if rank >= 0 else np.nan for rank in ranks[:, s]]
-    return np.where(ranks >= 0, out + 0.0, np.nan)
+        out[:, tile_rows] = slopes[np.arange(tile_rows.size), ranks[:, tile_rows]]
 
 
-class _Search:
-    def __init__(self, points: Floats, ends: Ints, number: int) -> None:
-        self._points, self._ends, self._number = points, ends, number
-        self._room = np.empty((2, len(points), 4))
-        self._first = self._sample(points, np.inf, number)
-        #: The run of slopes that was last formed, and the rank of its first.
-        self._known, self._start = np.empty(0), 0
+@dataclass
+class _Bracket:
+    """The slopes from ``low`` up to, but not including, ``high``."""
 
-    def _sample(self, points: Floats, high: float, inside: int) -> Floats:
-        """All the slopes from those of this order to below ``high``, or if many a fair share."""
-        every = 1 if inside <= 6 * len(points) else inside // (2 * len(points))
-        out = np.empty(inside // every + 1)
-        taken = kernels.slopes.turn(points, self._ends, high, every, self._room, out)[1]
-        return np.sort(out[:taken])
+    #: The (n, 2) points, with each season sorted by ``y - low * x``.
+    points: Floats
+    low: float
+    high: float
+    n_below: int
+    n_inside: int
 
-    def find(self, rank: int) -> float:
-        if 0 <= rank - self._start < self._known.size:
-            return self._known[rank - self._start]
-        points, sample, stalled = self._points, self._first, False
-        low, high, below, inside = -np.inf, np.inf, 0, self._number
-        while inside > 6 * len(points):
-            # Where ties have kept the last cuts from helping, these two isolate one value.
-            place, reach = (
-                (rank - below) * sample.size // inside,
-                isqrt(sample.size) * (not stalled),
-            )
-            a, b = sample[np.clip([place - reach, place + reach], 0, sample.size - 1)]
-            before, near = inside, True
-            for side, pivot in zip((-1, 1), np.clip([a, b], -_LARGEST, _LARGEST), strict=True):
-                cut = pivot + side * (abs(pivot) * _ROUNDING + _LEAST)
-                if not low < cut < high:
-                    continue
-                count = kernels.slopes.turn(points, self._ends, cut, 1, self._room, np.empty(0))[0]
-                near &= (rank - below < count) == (side > 0)
-                if rank - below < count:
-                    high, inside = cut, count
-                    break
-                points, low = self._room[0, :, :2].copy(), cut
-                below, inside = below + count, inside - count
-            if near and a == b:
-                self._known, self._start = np.broadcast_to(a, inside), below
-                return a
-            sample, stalled = self._sample(points, high, inside), 2 * inside > before
-        self._known, self._start = sample, below
-        return sample[min(rank - below, sample.size - 1)]
+    @property
+    def can_be_listed(self) -> bool:
+        return self.n_inside <= _LISTED_SLOPES_PER_POINT * len(self.points)
+
+
+class _SlopeSearch:
+    """Selects slopes of one long series, by the search that the module's docstring describes.
+
+    ``points`` has the shape (n, 2). It is sorted by season, then by x, then by y.
+    """
+
+    def __init__(self, points: Floats, season_ends: Ints, n_slopes: int) -> None:
+        self._points = points
+        self._season_ends = season_ends
+        self._n_slopes = n_slopes
+        self._scratch = np.empty((2, len(points), kernels.slopes.RECORD_SIZE))
+        self._first_subsample = self._draw_slopes(self._full_bracket())
+
+        # The slopes of the last search's final bracket, and the rank of the first of them.
+        # They usually include the next wanted slope, as the two middle ranks are adjacent.
+        self._cached_slopes = np.empty(0)
+        self._cached_rank = 0
+
+    def select(self, rank: int) -> float:
+        """Return the slope at a rank, counted from 0."""
+        if 0 <= rank - self._cached_rank < self._cached_slopes.size:
+            return self._cached_slopes[rank - self._cached_rank]
+
+        bracket = self._full_bracket()
+        subsample = self._first_subsample
+        is_stalled = False
+        while not bracket.can_be_listed:
+            # Ties can keep two distinct pivots from narrowing the bracket. The next iteration then
+            # uses one value for both pivots, which isolates the slopes that equal that value.
+            margin = 0 if is_stalled else isqrt(subsample.size)
+            expected = (rank - bracket.n_below) * subsample.size // bracket.n_inside
+            positions = np.clip([expected - margin, expected + margin], 0, subsample.size - 1)
+            low_pivot, high_pivot = subsample[positions]
+
+            n_before = bracket.n_inside
+            is_between_pivots = self._narrow(bracket, rank, low_pivot, high_pivot)
+            if is_between_pivots and low_pivot == high_pivot:
+                # All slopes in the bracket are equal, apart from rounding.
+                self._cached_slopes = np.broadcast_to(low_pivot, bracket.n_inside)
+                self._cached_rank = bracket.n_below
+                return low_pivot
+
+            subsample = self._draw_slopes(bracket)
+            is_stalled = 2 * bracket.n_inside > n_before
+
+        self._cached_slopes = subsample
+        self._cached_rank = bracket.n_below
+        return subsample[min(rank - bracket.n_below, subsample.size - 1)]
+
+    def _full_bracket(self) -> _Bracket:
+        return _Bracket(self._points, -np.inf, np.inf, n_below=0, n_inside=self._n_slopes)
+
+    def _narrow(self, bracket: _Bracket, rank: int, low_pivot: float, high_pivot: float) -> bool:
+        """Cut the bracket at both pivots, in place, and keep the part that contains ``rank``.
+
+        Return whether that part is the one between the pivots.
+        """
+        # Pivots are rounded, but the counts use more digits. So each cut is moved outwards, to keep
+        # the pivot's own pair between the cuts.
+        pivots = np.clip([low_pivot, high_pivot], -_MAX_FLOAT, _MAX_FLOAT)
+        low_margin, high_margin = np.abs(pivots) * _SLOPE_TOLERANCE + _MIN_POSITIVE
+        low_cut = pivots[0] - low_margin
+        high_cut = pivots[1] + high_margin
+
+        if bracket.low < low_cut < bracket.high:
+            is_below_low_cut = self._cut(bracket, rank, low_cut)
+            if is_below_low_cut:
+                return False
+        if bracket.low < high_cut < bracket.high:
+            return self._cut(bracket, rank, high_cut)
+        return True
+
+    def _cut(self, bracket: _Bracket, rank: int, cut: float) -> bool:
+        """Keep the side of ``cut`` that contains ``rank``. Return whether it is the lower side."""
+        n_below_cut, _ = kernels.slopes.count_and_draw_slopes(
+            bracket.points, self._season_ends, cut, 1, self._scratch, np.empty(0)
+        )
+        if rank - bracket.n_below < n_below_cut:
+            bracket.high = cut
+            bracket.n_inside = n_below_cut
+            return True
+
+        # The kernel has left the points sorted for the new lower end.
+        bracket.points = self._scratch[0, :, :2].copy()
+        bracket.low = cut
+        bracket.n_below += n_below_cut
+        bracket.n_inside -= n_below_cut
+        return False
+
+    def _draw_slopes(self, bracket: _Bracket) -> Floats:
+        """Return the bracket's slopes in order: all if they are few, or about two per point."""
+        stride = 1 if bracket.can_be_listed else bracket.n_inside // (2 * len(bracket.points))
+        slopes = np.empty(bracket.n_inside // stride + 1)
+        _, n_drawn = kernels.slopes.count_and_draw_slopes(
+            bracket.points, self._season_ends, bracket.high, stride, self._scratch, slopes
+        )
+        return np.sort(slopes[:n_drawn])

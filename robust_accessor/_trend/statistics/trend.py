@@ -1,128 +1,244 @@
-"""The slope of Theil (1950) and Sen (1968), with the test of Mann and Kendall.
+"""The Theil-Sen slope, with its confidence interval and the Mann-Kendall test.
 
-Their seasonal forms are those of Hirsch, Slack and Smith (1982).
+The slope of Theil (1950) and Sen (1968) is the median of the slopes between all pairs of points.
+The ends of its confidence interval are two more order statistics of those slopes. The test uses
+Kendall's S: the number of rising pairs minus the number of falling pairs.
+
+With seasons, only pairs within one season are used, as in Hirsch, Slack and Smith (1982).
+
+All two-dimensional arrays here are tiles, with a row for each sample and +inf for no value.
 """
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import scipy
 
-from robust_accessor._core.tables import Schema
-from robust_accessor._core.types import Floats, Ints, Numbers
+from robust_accessor._core.tables import Fields, Schema
+from robust_accessor._core.types import Floats, Ints
 from robust_accessor._engine.ordered import SortedTile, difference
 from robust_accessor._engine.quantiles import median_from_middle
 from robust_accessor._engine.samples import WholeSampleStatistic
 from robust_accessor._rank_tests.statistics.correlation import Concordance, complete_cases
 from robust_accessor._rank_tests.statistics.inference import TailProbabilities
-from robust_accessor._trend.statistics.autocorrelation import Memory
+from robust_accessor._trend.statistics.autocorrelation import (
+    Autocorrelation,
+    estimate_autocorrelation,
+)
 from robust_accessor._trend.statistics.seasons import Seasons
 from robust_accessor._trend.statistics.slopes import select_slopes
 
-_LARGEST, _ROUNDING = np.finfo(np.float64).max, 2.0**-48
-#: A trend counts as found under this p-value.
-FOUND = 0.05
-SLOPES = ("slope", "ci_low", "ci_high")
-# Users store these names. They never change meaning.
-SCHEMA = Schema(
+#: The residuals are checked for autocorrelation only if the trend's p-value is below this level.
+SIGNIFICANCE_LEVEL = 0.05
+#: The fields that have the units of y divided by the units of x.
+SLOPE_FIELDS = ("slope", "ci_low", "ci_high")
+#: Users store these names, so their meanings must never change.
+PUBLIC_SCHEMA = Schema(
     ("n", "slope", "intercept", "ci_low", "ci_high", "statistic", "pvalue"),
     counts=("n",),
-    unitless=(*SLOPES, "statistic", "pvalue"),
+    unitless=(*SLOPE_FIELDS, "statistic", "pvalue"),
 )
 
-
-def _pairs(y: Floats, x: Floats) -> Floats:
-    """S and its variance; the number of slopes and Sen's variance; and the ties in x."""
-    tile = np.concatenate([y, x])
-    found = Concordance.of(tile, np.argsort(tile), np.arange(len(tile)).reshape(2, -1))
-    # Sen's variance lacks the terms for ties in both x and y.
-    twos, threes = found.a_twos + found.b_twos, found.a_threes + found.b_threes
-    sens = (found.twos - twos) / 2 + (found.threes - threes) / 9
-    number = (found.twos - found.b_twos) / 2
-    return np.stack([found.score, found.variance, number, sens, found.b_twos])
+_MAX_FLOAT = np.finfo(np.float64).max
+#: A residual below this fraction of the values that it was computed from is rounding error.
+_RESIDUAL_TOLERANCE = 2.0**-48
 
 
-def _median(tile: Floats) -> Floats:
-    return SortedTile.of(tile).candidates().median()
+class _PairCounts(NamedTuple):
+    """Counts over the pairs of points in each sample. Each count can be summed over seasons."""
+
+    #: Kendall's S, and its variance if there is no trend.
+    score: Floats
+    variance: Floats
+    #: The number of pairs whose x differ. Only those pairs have a slope.
+    n_slopes: Floats
+    #: The variance of S for Sen's interval. It omits the terms for ties in both x and y.
+    sen_variance: Floats
+    #: The number of ordered pairs with equal x.
+    x_ties: Floats
 
 
-def _rise(slope: Floats, x: Floats) -> Floats:
-    return np.clip(slope[:, np.newaxis] * x, -_LARGEST, _LARGEST)
+class _SlopeFit(NamedTuple):
+    """The slope of each sample for one unit of x, with its confidence interval and p-value."""
 
-
-def _memory(y: Floats, x: Floats, slope: Floats, seasons: Seasons) -> Memory:
-    rise = _rise(np.nan_to_num(slope), x)
-    residuals = difference(y, np.where(x < np.inf, rise, np.inf))
-    residuals = difference(residuals, _median(residuals)[:, np.newaxis])
-    # The rounding of an exact line has a pattern too.
-    noise = _ROUNDING * np.maximum(np.abs(y), np.abs(rise))
-    noise = np.maximum(noise, _median(noise)[:, np.newaxis])
-    residuals[np.abs(residuals) < noise] = 0
-    return Memory.of(x, residuals, seasons)
+    slope: Floats
+    ci_low: Floats
+    ci_high: Floats
+    pvalue: Floats
 
 
 @dataclass(frozen=True)
 class Trend(WholeSampleStatistic):
-    """Of the first values against the second, with a slope for each ``per`` of those.
+    """The trend of a first tile, y, against a second, x. An optional third tile has the seasons.
 
-    Any third are the labels of their seasons. It gives the fields of ``SCHEMA``, then whether the
-    sample has values but none with a season, then whether any x is repeated, and last the p-value
-    of the residuals' memory, if it ``doubts`` a finding.
+    The public fields are followed by three diagnostics:
+
+    - ``lacks_seasons``: the sample has points, but none of them has a season.
+    - ``has_repeated_x``: two points of one season have the same x.
+    - ``autocorrelation_pvalue``: tests whether the residuals are independent. It is 1 unless
+      ``check_autocorrelation`` is set and the trend is significant.
     """
 
     confidence: float
+    #: The change in x that the slope is given for.
     per: float = 1.0
-    joint: bool = False  # The intercept is the median of y - slope * x.
+    #: If True, the intercept is median(y - slope * x), and not median(y) - slope * median(x).
+    joint_intercept: bool = False
+    #: Whether to correct the test and the interval for AR(1) residuals.
     ar1: bool = False
-    doubts: bool = False
-    fields: ClassVar[int] = len(SCHEMA.fields) + 3
+    check_autocorrelation: bool = False
 
-    def __call__(self, first: Floats, second: Floats | None, *third: Floats) -> list[Numbers]:
+    schema: ClassVar[Schema] = PUBLIC_SCHEMA.with_fields(
+        "lacks_seasons", "has_repeated_x", "autocorrelation_pvalue"
+    )
+
+    def __call__(self, first: Floats, second: Floats | None, *season_tile: Floats) -> Fields:
         assert second is not None
-        y, x, *labels = tiles = complete_cases(first, second, *third)
-        if not ((x[:, 1:] > x[:, :-1]) | (x[:, 1:] == np.inf)).all():
-            y, x, *labels = np.take_along_axis(tiles, np.lexsort(tiles[:2])[np.newaxis], axis=2)
+        y, x, labels = _sorted_points(first, second, *season_tile)
         n = np.count_nonzero(x < np.inf, axis=1)
-        seasons = Seasons(n, labels[0] if labels else None)
-        score, variance, count, sens, repeats = seasons.summed(_pairs, 5, y, x)
-        number, tail = count.astype(np.int64), (1 - self.confidence) / 2
-        central = np.stack([(number - 1) >> 1, number >> 1])
+        seasons = Seasons(n, labels)
+        counts = _PairCounts(*seasons.sum(_count_pairs, len(_PairCounts._fields), y, x))
 
-        def slopes(*ranks: Ints) -> Floats:
-            return select_slopes(x, y, seasons, number, np.vstack(ranks))
+        fit_slope = _fit_with_ar1_errors if self.ar1 else _fit_with_independent_errors
+        fit = fit_slope(y, x, seasons, counts, tail=(1 - self.confidence) / 2)
 
-        def ends(quantile: Floats) -> Ints:
-            reach = np.sqrt(sens) * quantile
-            ranks = np.rint([(number - reach) / 2, (number + reach) / 2]) - [[1], [0]]
-            return np.nan_to_num(np.clip(ranks, 0, number - 1), nan=-1).astype(np.int64)
+        autocorrelation_pvalue = np.ones(n.size)
+        if self.check_autocorrelation:
+            rows = np.flatnonzero(fit.pvalue < SIGNIFICANCE_LEVEL)
+            if rows.size:
+                row_seasons = Seasons(n[rows], None if labels is None else labels[rows])
+                estimate = _residual_autocorrelation(y[rows], x[rows], fit.slope[rows], row_seasons)
+                autocorrelation_pvalue[rows] = estimate.pvalue()
 
-        if self.ar1:
-            a, b = slopes(central)
-            slope = median_from_middle(a, b, number)
-            memory = _memory(y, x, slope, seasons)
-            widening, freedom = np.sqrt(memory.factor), memory.freedom
-            low, high = slopes(ends(-scipy.special.stdtrit(freedom, tail) * widening))
-            t = np.maximum(np.abs(score) - 1, 0) / np.sqrt(variance) / widening
-            pvalue = np.where(variance > 0, 2 * scipy.special.stdtr(freedom, -t), np.nan)
+        if self.joint_intercept:
+            intercept = _median(difference(y, _slope_times_x(fit.slope, x)))
         else:
-            a, b, low, high = slopes(central, ends(-scipy.special.ndtri(tail)))
-            slope, pvalue = (
-                median_from_middle(a, b, number),
-                TailProbabilities.normal(score, variance, 1).pvalue("two-sided"),
-            )
-        doubt = np.ones(n.size)
-        if self.doubts and (some := np.flatnonzero(pvalue < FOUND)).size:
-            part = Seasons(n[some], labels[0][some] if labels else None)
-            doubt[some] = _memory(y[some], x[some], slope[some], part).pvalue()
-        if self.joint:
-            intercept = _median(difference(y, _rise(slope, x)))
-        else:
-            intercept = _median(y) - slope * SortedTile(x, n).candidates().median()
-        line = slope * self.per, intercept, low * self.per, high * self.per
+            median_x = SortedTile(x, n).candidates().median()
+            intercept = _median(y) - fit.slope * median_x
+
         lacks_seasons = np.zeros(n.size, bool)
-        if labels:
-            has_values = (np.maximum(first, second) < np.inf).any(axis=1)
-            lacks_seasons = has_values & (n == 0)
-        statistic = np.where(n > 0, score, np.nan)
-        return [n, *line, statistic, pvalue, lacks_seasons, repeats > 0, doubt]
+        if labels is not None:
+            has_points = (np.maximum(first, second) < np.inf).any(axis=1)
+            lacks_seasons = has_points & (n == 0)
+
+        return {
+            "n": n,
+            "slope": fit.slope * self.per,
+            "intercept": intercept,
+            "ci_low": fit.ci_low * self.per,
+            "ci_high": fit.ci_high * self.per,
+            "statistic": np.where(n > 0, counts.score, np.nan),
+            "pvalue": fit.pvalue,
+            "lacks_seasons": lacks_seasons,
+            "has_repeated_x": counts.x_ties > 0,
+            "autocorrelation_pvalue": autocorrelation_pvalue,
+        }
+
+
+def _sorted_points(
+    y: Floats, x: Floats, *season_tile: Floats
+) -> tuple[Floats, Floats, Floats | None]:
+    """Return y, x and any season labels of the complete points, sorted by x and then by y."""
+    tiles = complete_cases(y, x, *season_tile)
+    y, x, *labels = tiles
+    is_sorted = ((x[:, 1:] > x[:, :-1]) | (x[:, 1:] == np.inf)).all()
+    if not is_sorted:
+        order = np.lexsort(tiles[:2])
+        y, x, *labels = np.take_along_axis(tiles, order[np.newaxis], axis=2)
+    return y, x, labels[0] if labels else None
+
+
+def _count_pairs(y: Floats, x: Floats) -> _PairCounts:
+    # Concordance compares rows of one tile. Each row of y is its "a", and that row of x its "b".
+    tile = np.concatenate([y, x])
+    row_pairs = np.arange(len(tile)).reshape(2, -1)
+    kendall = Concordance.of(tile, np.argsort(tile), row_pairs)
+
+    tied_pairs = kendall.a_twos + kendall.b_twos
+    tied_triples = kendall.a_threes + kendall.b_threes
+    return _PairCounts(
+        score=kendall.score,
+        variance=kendall.variance,
+        n_slopes=(kendall.twos - kendall.b_twos) / 2,
+        sen_variance=(kendall.twos - tied_pairs) / 2 + (kendall.threes - tied_triples) / 9,
+        x_ties=kendall.b_twos,
+    )
+
+
+def _fit_with_independent_errors(
+    y: Floats, x: Floats, seasons: Seasons, counts: _PairCounts, tail: float
+) -> _SlopeFit:
+    """Use the normal approximation to S. The interval leaves out ``tail`` on each side."""
+    n_slopes = counts.n_slopes.astype(np.int64)
+    critical_value = -scipy.special.ndtri(tail)
+    interval_ranks = _interval_ranks(n_slopes, counts.sen_variance, critical_value)
+    ranks = np.vstack([_middle_ranks(n_slopes), interval_ranks])
+    lower_middle, upper_middle, ci_low, ci_high = select_slopes(x, y, seasons, n_slopes, ranks)
+
+    slope = median_from_middle(lower_middle, upper_middle, n_slopes)
+    # The last argument is the continuity correction.
+    tails = TailProbabilities.normal(counts.score, counts.variance, 1)
+    return _SlopeFit(slope, ci_low, ci_high, tails.pvalue("two-sided"))
+
+
+def _fit_with_ar1_errors(
+    y: Floats, x: Floats, seasons: Seasons, counts: _PairCounts, tail: float
+) -> _SlopeFit:
+    """Inflate the variance of S for the residuals' autocorrelation, and use Student's t.
+
+    The slopes are selected twice, because the interval depends on the median slope's residuals.
+    """
+    n_slopes = counts.n_slopes.astype(np.int64)
+    lower_middle, upper_middle = select_slopes(x, y, seasons, n_slopes, _middle_ranks(n_slopes))
+    slope = median_from_middle(lower_middle, upper_middle, n_slopes)
+
+    autocorrelation = _residual_autocorrelation(y, x, slope, seasons)
+    std_inflation = np.sqrt(autocorrelation.variance_inflation)
+    df = autocorrelation.degrees_of_freedom
+
+    critical_value = -scipy.special.stdtrit(df, tail) * std_inflation
+    interval_ranks = _interval_ranks(n_slopes, counts.sen_variance, critical_value)
+    ci_low, ci_high = select_slopes(x, y, seasons, n_slopes, interval_ranks)
+
+    # Subtracting 1 is the continuity correction.
+    t = np.maximum(np.abs(counts.score) - 1, 0) / np.sqrt(counts.variance) / std_inflation
+    pvalue = np.where(counts.variance > 0, 2 * scipy.special.stdtr(df, -t), np.nan)
+    return _SlopeFit(slope, ci_low, ci_high, pvalue)
+
+
+def _middle_ranks(n_slopes: Ints) -> Ints:
+    """Return the ranks of the two middle slopes, with the shape (2, samples)."""
+    return np.stack([(n_slopes - 1) // 2, n_slopes // 2])
+
+
+def _interval_ranks(n_slopes: Ints, variance: Floats, critical_value: Floats) -> Ints:
+    """Return the ranks of the ends of Sen's interval, as (2, samples). A rank of -1 means none."""
+    width = np.sqrt(variance) * critical_value
+    low = np.rint((n_slopes - width) / 2) - 1
+    high = np.rint((n_slopes + width) / 2)
+    ranks = np.clip([low, high], 0, n_slopes - 1)
+    return np.nan_to_num(ranks, nan=-1).astype(np.int64)
+
+
+def _residual_autocorrelation(
+    y: Floats, x: Floats, slope: Floats, seasons: Seasons
+) -> Autocorrelation:
+    line = _slope_times_x(np.nan_to_num(slope), x)
+    residuals = difference(y, np.where(x < np.inf, line, np.inf))
+    residuals = difference(residuals, _median(residuals)[:, np.newaxis])
+
+    # The rounding errors of an exact line have a pattern, which would look like autocorrelation.
+    tolerance = _RESIDUAL_TOLERANCE * np.maximum(np.abs(y), np.abs(line))
+    tolerance = np.maximum(tolerance, _median(tolerance)[:, np.newaxis])
+    residuals[np.abs(residuals) < tolerance] = 0
+    return estimate_autocorrelation(x, residuals, seasons)
+
+
+def _slope_times_x(slope: Floats, x: Floats) -> Floats:
+    """Multiply each row of x by its slope. An overflow is clipped, as +inf would mean no value."""
+    return np.clip(slope[:, np.newaxis] * x, -_MAX_FLOAT, _MAX_FLOAT)
+
+
+def _median(tile: Floats) -> Floats:
+    return SortedTile.of(tile).candidates().median()
