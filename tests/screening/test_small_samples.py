@@ -48,7 +48,7 @@ def test_each_sample_uses_its_own_finite_count():
 
 
 def test_the_simulation_meets_the_tables_without_reading_them(monkeypatch):
-    monkeypatch.setattr(small_samples, "_tables", None)
+    monkeypatch.setattr(small_samples, "_load_constants", None)
     ours, theirs = (
         calibrate([5, 12, 21], samples=200_000, progress=False),
         PUBLISHED.loc[[5, 12, 21]],
@@ -75,7 +75,7 @@ def test_curves_against_a_plain_loop(n):
     distance = abs(x - np.median(x, axis=1, keepdims=True))
     mad = np.median(distance, axis=1, keepdims=True)
     expected = [(x.mean(axis=1, where=distance <= c * mad) ** 2).sum() for c in minimax.GRID]
-    curve, mads = simulation._curve(x)
+    curve, mads = simulation._sum_squared_means(x)
     assert_allclose(curve, expected, rtol=1e-9)
     assert mads == pytest.approx(mad.sum())
 

@@ -1,0 +1,1 @@
+"""The small-sample constants of the modified Z score: their look-up, and their simulation."""

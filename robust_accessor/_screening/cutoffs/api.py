@@ -1,4 +1,4 @@
-"""``cutoffs`` and ``calibrate``."""
+"""The public functions ``cutoffs``, a look-up, and ``calibrate``, the simulation behind it."""
 
 from collections.abc import Iterable
 
@@ -8,11 +8,11 @@ import pandas as pd
 from robust_accessor._core import limits, validation
 from robust_accessor._core.errors import format_names, warn
 from robust_accessor._core.options import current_options
-from robust_accessor._screening.cutoffs import minimax
+from robust_accessor._screening.cutoffs.minimax import Calibration, estimate_cutoff
 from robust_accessor._screening.statistics.small_samples import LEAST_SIZE, constants
 
-#: One sample of this size still keeps the simulation within its memory.
-_LARGEST_SIMULATED = 1_000_000
+#: The largest n for which a single sample stays within the simulation's memory limit.
+_MAX_SIMULATED_SIZE = 1_000_000
 
 
 def cutoffs(n: int | Iterable[int]) -> pd.DataFrame:
@@ -42,7 +42,8 @@ def cutoffs(n: int | Iterable[int]) -> pd.DataFrame:
     30  0.6567  2.4882
     """
     sizes = np.array(validation.validate_sizes(n, 2**63 - 1))
-    return pd.DataFrame(constants(sizes).T, pd.Index(sizes, name="n"), ["d", "cutoff"])
+    index = pd.Index(sizes, name="n")
+    return pd.DataFrame(constants(sizes).T, index=index, columns=["d", "cutoff"])
 
 
 def calibrate(
@@ -94,11 +95,12 @@ def calibrate(
     n
     10  0.6     2.4
     """
+    # These are imported here to keep importing the package fast. The simulation loads numba.
     from tqdm.auto import tqdm  # noqa: PLC0415
 
     from robust_accessor._screening.cutoffs.simulation import Simulation  # noqa: PLC0415
 
-    sizes = validation.validate_sizes(n, _LARGEST_SIMULATED)
+    sizes = validation.validate_sizes(n, _MAX_SIMULATED_SIZE)
     samples = validation.validate_count("samples", samples, 100)
     seed = validation.validate_seed(seed)
     limits.DRAWS.check(
@@ -106,16 +108,22 @@ def calibrate(
         f"Drawing {samples:,} samples of each size",
         "Lower samples=, ask for fewer or smaller sizes, or look them up with cutoffs(n).",
     )
-    truncate, threads, rows = validation.validate_truncate(truncate), current_options().threads, []
-    hidden = not validation.validate_flag("progress", progress)
-    with tqdm(total=samples * len(sizes), unit=" samples", unit_scale=True, disable=hidden) as bar:
+    truncate = validation.validate_truncate(truncate)
+    progress = validation.validate_flag("progress", progress)
+    threads = current_options().threads
+
+    rows = []
+    total = samples * len(sizes)
+    with tqdm(total=total, unit=" samples", unit_scale=True, disable=not progress) as bar:
         for size in sizes:
             blocks = Simulation(size, samples, seed, truncate).run(threads, bar.update)
-            rows.append(minimax.estimate(size, blocks))
-    table = pd.DataFrame(rows, pd.Index(sizes, name="n"), list(minimax.COLUMNS))
-    if missing := [size for size in table.index[table["cutoff"].isna()] if size >= LEAST_SIZE]:
+            rows.append(estimate_cutoff(size, blocks))
+    table = pd.DataFrame(rows, index=pd.Index(sizes, name="n"), columns=list(Calibration._fields))
+
+    failed_sizes = [size for size in table.index[table["cutoff"].isna()] if size >= LEAST_SIZE]
+    if failed_sizes:
         warn(
-            f"For n = {format_names(missing)} the curves of badness do not cross between 1 and 4, "
-            "so the cutoff is NaN. Raise samples= or truncate=."
+            f"For n = {format_names(failed_sizes)} the curves of badness do not cross between 1 "
+            "and 4, so the cutoff is NaN. Raise samples= or truncate=."
         )
     return table

@@ -1,4 +1,4 @@
-"""The squared mean of what a cutoff keeps, for every cutoff of a grid at once."""
+"""The inner loop of ``calibrate``: the squared mean of the retained values, for every cutoff."""
 
 import numpy as np
 
@@ -8,23 +8,34 @@ from robust_accessor._engine.kernels.jit import kernel, unsigned
 
 @kernel
 def add_badness_steps(tile: Floats, median: Floats, mad: Floats, step: float, out: Floats) -> None:
-    """Add to ``out[g]`` what the sorted rows' squared means gain at a cutoff of 1 + g step MADs.
+    """Add to ``out[g]`` the change in each row's squared mean at a cutoff of 1 + g * step MADs.
 
-    The running sum of ``out`` is then the total of the squared means at each cutoff. A row
-    is walked outwards from its median, so that its cost does not grow with the grid.
+    The rows of ``tile`` are sorted and have no missing values. Afterwards, ``out.cumsum()`` is the
+    sum of the squared means at each cutoff. The values of a row are visited in the order of their
+    distance from the median, so the cost does not depend on the number of cutoffs.
     """
     n = tile.shape[1]
-    for s in range(tile.shape[0]):
-        left, right, center = n // 2 - 1, n // 2, median[s]
-        total = square = 0.0
-        for kept in range(1, n + 1):
-            below = center - tile[s, unsigned(left)] if left >= 0 else np.inf
-            above = tile[s, unsigned(right)] - center if right < n else np.inf
-            place = np.ceil((min(below, above) / mad[s] - 1.0) / step)
-            if not place < out.size:
+    for row in range(tile.shape[0]):
+        center = median[row]
+        # The nearest values on each side that are not retained yet.
+        left = n // 2 - 1
+        right = n // 2
+        total = 0.0
+        previous_square = 0.0
+        for n_retained in range(1, n + 1):
+            left_distance = center - tile[row, unsigned(left)] if left >= 0 else np.inf
+            right_distance = tile[row, unsigned(right)] - center if right < n else np.inf
+            distance_in_mads = min(left_distance, right_distance) / mad[row]
+            first_cutoff = np.ceil((distance_in_mads - 1.0) / step)
+            if not first_cutoff < out.size:
                 break
-            down = int(below < above)
-            total += tile[s, unsigned(left if down else right)]
-            left, right = left - down, right + 1 - down
-            before, square = square, (total / kept) ** 2
-            out[unsigned(max(place, 0.0))] += square - before
+
+            # The side is unpredictable, so the positions advance by arithmetic, not by a branch.
+            takes_left = int(left_distance < right_distance)
+            total += tile[row, unsigned(left if takes_left else right)]
+            left -= takes_left
+            right += 1 - takes_left
+
+            square = (total / n_retained) ** 2
+            out[unsigned(max(first_cutoff, 0.0))] += square - previous_square
+            previous_square = square

@@ -1,4 +1,9 @@
-"""What is left of some samples within bounds, answered from questions about the whole samples."""
+"""Lets a fence rule run again on the values that earlier iterations have retained.
+
+The retained values are never copied. They have consecutive ranks in their sample, so each question
+about them can be answered with questions about the whole sample. ``rounds=`` therefore works in
+the same way in memory and on dask.
+"""
 
 import numpy as np
 
@@ -7,53 +12,77 @@ from robust_accessor._engine.samples import Moments, Samples
 
 
 class RetainedValues:
-    """``Values``. They are a run of ranks in their sample, and ``kept`` are their moments."""
+    """The ``FiniteValues`` of some samples from ``lower`` to ``upper``, both included.
+
+    ``kept`` has the moments of those values, which the caller knows already.
+    """
 
     def __init__(self, samples: Samples, lower: Floats, upper: Floats, kept: Moments) -> None:
-        self._samples, self._lower, self._upper, self._kept = samples, lower, upper, kept
-        self.count = kept.n.astype(np.int64)
-        self._first: Ints | None = None
-        #: The moments within the bounds that ``any_within`` tried last.
-        self.tried = kept
+        self._samples = samples
+        self._lower = lower
+        self._upper = upper
+        self._moments = kept
+        #: The rank of the lowest retained value in its whole sample, once it has been needed.
+        self._first_rank: Ints | None = None
 
-    def _at(self, ranks: Ints) -> tuple[Floats, Floats]:
-        if self._first is None:
-            self._first = self._samples.rank_of(self._lower)
-        last = self.count - 1
-        at, after = self._samples.order_statistics(self._first + np.clip(ranks, 0, last))
-        return at, np.where((ranks >= 0) & (ranks < last), after, at)
+        self.count = kept.n.astype(np.int64)
+        #: The moments within the bounds last passed to ``any_within``, for the next iteration.
+        self.tried = kept
 
     def order_statistics(self, ranks: Ints, about: Floats | None = None) -> tuple[Floats, Floats]:
         if about is None:
-            return self._at(ranks)
-        # The r + 1 values nearest to a center are neighbours. Among the survivors they are the
-        # first so many, the last so many, or else the same as in the whole sample.
-        last = self.count - 1
-        (least, greatest), _ = self._at(np.stack([np.zeros_like(last), last]))
-        at, after = self._at(np.concatenate([ranks, last - ranks - 1]))
-        half, found = len(ranks), []
-        ends = (at[:half], after[half:]), (after[:half], at[half:])
-        for (up, down), inner in zip(
-            ends, self._samples.order_statistics(ranks, about), strict=True
-        ):
-            from_top = np.where(greatest - about <= about - down, about - down, inner)
-            found.append(np.where(about - least <= up - about, up - about, from_top))
-        return found[0], found[1]
+            return self._values_at(ranks)
+        return self._distances_at(ranks, about)
 
     def moments(self, lower: Floats, upper: Floats, about: Floats | None = None) -> Moments:
         assert about is None, "No rule asks for the moments of distances."
         if (lower == -np.inf).all() and (upper == np.inf).all():
-            return self._kept
-        return self._within(lower, upper)
-
-    def _within(self, lower: Floats, upper: Floats) -> Moments:
-        return self._samples.moments(np.fmax(lower, self._lower), np.fmin(upper, self._upper))
+            return self._moments
+        return self._moments_within(lower, upper)
 
     def any_within(self, lower: Floats, upper: Floats) -> Bools:
-        self.tried = self._within(lower, upper)
+        self.tried = self._moments_within(lower, upper)
         return self.tried.n > 0
 
     def whole_samples(self) -> Floats:
         tile = self._samples.whole_samples()
-        lost = (tile < self._lower[:, np.newaxis]) | (tile > self._upper[:, np.newaxis])
-        return np.where(lost, np.inf, tile)
+        is_removed = (tile < self._lower[:, np.newaxis]) | (tile > self._upper[:, np.newaxis])
+        return np.where(is_removed, np.inf, tile)
+
+    def _moments_within(self, lower: Floats, upper: Floats) -> Moments:
+        return self._samples.moments(np.fmax(lower, self._lower), np.fmin(upper, self._upper))
+
+    def _values_at(self, ranks: Ints) -> tuple[Floats, Floats]:
+        """Return the retained values at ``ranks`` and ``ranks + 1``, clipped to either end."""
+        if self._first_rank is None:
+            self._first_rank = self._samples.rank_of(self._lower)
+        last_rank = self.count - 1
+        sample_ranks = self._first_rank + np.clip(ranks, 0, last_rank)
+        values, next_values = self._samples.order_statistics(sample_ranks)
+        has_next = (ranks >= 0) & (ranks < last_rank)
+        return values, np.where(has_next, next_values, values)
+
+    def _distances_at(self, ranks: Ints, center: Floats) -> tuple[Floats, Floats]:
+        """Return the retained values' distances from ``center`` at ``ranks`` and ``ranks + 1``.
+
+        The r + 1 values that are nearest to a center are adjacent in sorted order. So they are the
+        lowest r + 1 retained values, or the highest r + 1, or the same as in the whole sample.
+        """
+        last_rank = self.count - 1
+        (minimum, maximum), _ = self._values_at(np.stack([np.zeros_like(last_rank), last_rank]))
+
+        # One question fetches the values at ranks r and r + 1, counted from both ends.
+        values, next_values = self._values_at(np.concatenate([ranks, last_rank - ranks - 1]))
+        n_ranks = len(ranks)
+        in_whole_sample, next_in_whole_sample = self._samples.order_statistics(ranks, center)
+
+        def distance(from_bottom: Floats, from_top: Floats, otherwise: Floats) -> Floats:
+            lowest_are_nearest = center - minimum <= from_bottom - center
+            highest_are_nearest = maximum - center <= center - from_top
+            result = np.where(highest_are_nearest, center - from_top, otherwise)
+            return np.where(lowest_are_nearest, from_bottom - center, result)
+
+        return (
+            distance(values[:n_ranks], next_values[n_ranks:], in_whole_sample),
+            distance(next_values[:n_ranks], values[n_ranks:], next_in_whole_sample),
+        )

@@ -1,4 +1,9 @@
-"""The fence rules. One added to ``RULES`` works on every container, eager or lazy."""
+"""The fence rules, such as ``rule="iqr"``.
+
+A rule says where its fences start and which spread they are measured in. ``fences.py`` then applies
+k and checks the preconditions. To add a rule, write a function that returns ``Anchors``, and list
+it in ``RULES``. It then works on every container, in memory and on dask.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,65 +19,85 @@ from robust_accessor._screening.statistics.small_samples import LEAST_SIZE, cons
 
 
 class Anchors(NamedTuple):
-    """The fences are ``left - k * cutoff * spread / d`` and ``right +`` the same."""
+    """What a rule measures in each sample.
+
+    The lower fence is ``left - k * cutoffs[0] * spread / d``, and the upper fence is
+    ``right + k * cutoffs[1] * spread / d``.
+    """
 
     left: Floats
     right: Floats
     spread: Floats
+    #: The consistency constant, which converts a MAD to a standard deviation.
     d: Floats | float = 1.0
-    cutoffs: tuple[Floats | float, Floats | float] = (1.0, 1.0)  # one for each side
+    #: Further factors on the distance to the lower and to the upper fence.
+    cutoffs: tuple[Floats | float, Floats | float] = (1.0, 1.0)
 
 
 @dataclass(frozen=True)
 class Rule:
+    """A fence rule, with its defaults for the arguments ``k``, ``min_count`` and ``rounds``."""
+
     anchors: Callable[[Quantiles], Anchors]
-    k: float | None  # the default; None if the rule takes no k
-    min_count: int  # the default
-    least_count: int = 1  # the least min_count that the rule is defined for
-    rounds: int = 1  # the default
-    #: For a rule of means, the k from which it keeps one stray value among n, however far off.
+    #: None if the rule takes no k.
+    k: float | None
+    min_count: int
+    rounds: int = 1
+    #: The smallest ``min_count`` that the rule is defined for.
+    least_count: int = 1
+    #: For a rule that is prone to masking: given n, returns the k from which a single outlier among
+    #: n values is never flagged, however extreme it is.
     blind_from: Callable[[Numbers], Floats] | None = None
-    #: Its k are the shares of the sample at which the fences lie, and no multiple of a spread.
+    #: Whether k is the fraction of the sample beyond a fence, and not a multiple of a spread.
     shares: bool = False
     takes_weights: bool = True
 
 
-def _iqr(of: Quantiles) -> Anchors:
-    q1, q3 = of.quartiles()
-    return Anchors(q1, q3, q3 - q1)
+def _iqr(quantiles: Quantiles) -> Anchors:
+    q1, q3 = quantiles.quartiles()
+    return Anchors(q1, q3, spread=q3 - q1)
 
 
-def _mad(of: Quantiles) -> Anchors:
-    mad = of.mad()  # In moving windows, the median comes with it.
-    return Anchors(of.median(), of.median(), mad, NORMAL_MAD)
+def _mad(quantiles: Quantiles) -> Anchors:
+    # The MAD comes first, because moving windows find the median along with it.
+    mad = quantiles.mad()
+    median = quantiles.median()
+    return Anchors(median, median, spread=mad, d=NORMAL_MAD)
 
 
-def _minimax(of: Quantiles) -> Anchors:
-    d, cutoff = constants(of.samples.count)
-    return Anchors(of.median(), of.median(), of.mad(), d, (cutoff, cutoff))
+def _minimax(quantiles: Quantiles) -> Anchors:
+    """The MAD rule, with a constant and a cutoff that depend on the sample size."""
+    d, cutoff = constants(quantiles.samples.count)
+    median = quantiles.median()
+    return Anchors(median, median, spread=quantiles.mad(), d=d, cutoffs=(cutoff, cutoff))
 
 
-def _sigma(of: Quantiles) -> Anchors:
-    moments = all_moments(of.samples)
+def _sigma(quantiles: Quantiles) -> Anchors:
+    moments = all_moments(quantiles.samples)
     mean = moments.mean
-    return Anchors(mean, mean, moments.std)
+    return Anchors(mean, mean, spread=moments.std)
 
 
-def _sigma_clip(of: Quantiles) -> Anchors:
-    rms = all_moments(of.samples).rms
-    return Anchors(of.median(), of.median(), rms)
+def _sigma_clip(quantiles: Quantiles) -> Anchors:
+    """The median, with the standard deviation for ddof=0."""
+    std = all_moments(quantiles.samples).rms
+    median = quantiles.median()
+    return Anchors(median, median, spread=std)
 
 
-def _skewed(of: Quantiles) -> Anchors:
-    """The adjusted box plot of Hubert and Vandervieren (2008)."""
-    skew = medcouple(of.samples.whole_samples())
-    below, above = np.exp(skew * np.where(skew >= 0, [[-4], [3]], [[-3], [4]]))
-    return _iqr(of)._replace(cutoffs=(below, above))
+def _skewed(quantiles: Quantiles) -> Anchors:
+    """The adjusted box plot of Hubert and Vandervieren (2008), which widens the long side."""
+    skew = medcouple(quantiles.samples.whole_samples())
+    is_right_skewed = skew >= 0
+    lower_factor = np.exp(skew * np.where(is_right_skewed, -4, -3))
+    upper_factor = np.exp(skew * np.where(is_right_skewed, 3, 4))
+    return _iqr(quantiles)._replace(cutoffs=(lower_factor, upper_factor))
 
 
-def _no_spread(of: Quantiles) -> Anchors:
-    wide = np.full(of.samples.count.shape, np.inf)
-    return Anchors(-wide, wide, wide)
+def _no_spread(quantiles: Quantiles) -> Anchors:
+    """A placeholder for the rule "quantile", whose fences are computed from k alone."""
+    infinite = np.full(quantiles.samples.count.shape, np.inf)
+    return Anchors(-infinite, infinite, spread=infinite)
 
 
 RULES = {
@@ -90,9 +115,9 @@ RULES = {
 }
 
 
-def floored(spread: Floats, d: Floats | float, least: float) -> tuple[Floats, Floats | float]:
-    """The spread and its divisor, changed where their ratio is less than ``least``."""
-    if not least:
+def floored(spread: Floats, d: Floats | float, min_spread: float) -> tuple[Floats, Floats | float]:
+    """Return ``spread`` and ``d``, replaced by ``min_spread`` and 1 where their ratio is lower."""
+    if not min_spread:
         return spread, d
-    enough = spread / d >= least
-    return np.where(enough, spread, least), np.where(enough, d, 1.0)
+    is_wide_enough = spread / d >= min_spread
+    return np.where(is_wide_enough, spread, min_spread), np.where(is_wide_enough, d, 1.0)
