@@ -1,10 +1,12 @@
-"""``summary_table``: a summary for a paper, with each estimate and its error rounded together."""
+"""The public function ``summary_table``, which turns a summary into a flat table for a paper.
+
+``containers/`` flattens the summary, ``notation.py`` writes each estimate with its error, and
+``latex.py`` converts the other cells to LaTeX.
+"""
 
 from __future__ import annotations
 
-from decimal import Context, Decimal
-from math import isfinite
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -13,110 +15,12 @@ from robust_accessor._adapters import dask_frames, library_of, xarray_objects
 from robust_accessor._adapters.common.labels import unused_name
 from robust_accessor._api.annotations import Data
 from robust_accessor._core import validation
+from robust_accessor._core.tables import Schema
 from robust_accessor._ensembles.containers import for_pandas, for_xarray
 from robust_accessor._ensembles.latex import escape_label, escape_labels, format_statistics
+from robust_accessor._ensembles.notation import STYLES, Measurement, format_measurement
 from robust_accessor._ensembles.statistics import error_bars
 from robust_accessor._screening.statistics import fences
-
-STYLES = ("compact", "brackets", "plus_minus", "asymmetric")
-
-#: Holds any float to the place of any other.
-_WIDE = Context(prec=800)
-#: Beyond these powers of ten, "compact" has an exponent. The other styles have one sooner.
-_PLAIN = range(-9, 15)
-_LEAST, _TOO_LARGE = 1e-4, 1e6
-
-
-class _Number(NamedTuple):
-    estimate: float
-    error: float
-    low: float = np.nan
-    high: float = np.nan
-
-
-def _written(number: _Number, digits: int, style: str, latex: bool) -> str:
-    """Without the signs of math mode."""
-    estimate, error = number[:2]
-    sides = [number.high - estimate, number.low - estimate] if style == "asymmetric" else [error]
-    least = min((abs(side) for side in sides if side), default=0.0)
-    if not (isfinite(estimate) and least > 0 and all(map(isfinite, sides))):
-        bare, _, exponent = f"{estimate:.15g}".partition("e")
-        if latex:
-            bare = bare.replace("nan", r"\mathrm{NaN}").replace("inf", r"\infty")
-        text = _times_ten(bare, int(exponent or 0), latex) if latex else f"{estimate:.15g}"
-        return text + (r"(\infty)" if latex else "(inf)") if error == np.inf else text
-    place = Decimal(f"{least:.{digits - 1}e}")
-    rounded = [Decimal(each).quantize(place, context=_WIDE) for each in (estimate, *sides)]
-    power = max(each.copy_abs() for each in rounded).adjusted()
-    if power in _PLAIN if style == "compact" else _LEAST <= max(abs(estimate), error) < _TOO_LARGE:
-        power = 0
-    value, first, *second = (each.scaleb(-power, _WIDE) for each in rounded)
-    if style in ("compact", "brackets"):
-        bare = f"{first:f}"
-        if style == "compact" or first < 1:
-            bare = bare.replace(".", "").lstrip("0")
-        return _times_ten(f"{value:zf}({bare})", power, latex)
-    if style == "plus_minus":
-        sign = r"\pm" if latex else "\u00b1"
-        text = f"{value:zf} {sign} {first:f}"
-    else:
-        down = f"{second[0]:+f}" if second[0] else f"-{second[0].copy_abs():f}"
-        text = (
-            f"{value:zf}^{{{first:+zf}}}_{{{down}}}" if latex else f"{value:zf} {first:+zf} {down}"
-        )
-    return _times_ten(f"({text})", power, latex) if power else text
-
-
-def _times_ten(text: str, power: int, latex: bool) -> str:
-    if not power:
-        return text
-    return rf"{text} \times 10^{{{power}}}" if latex else f"{text}e{power}"
-
-
-def _results(columns: list[pd.Series], digits: int, style: str, latex: bool) -> list[str]:
-    """From the fields of a ``_Number``."""
-    unit = ""
-    if columns[0].dtype.kind == "m" or any(each is pd.NaT for each in columns[0].iloc[:1]):
-        # One NaT alone has no type of its own.
-        columns = [pd.to_timedelta(each.astype(object)) / pd.Timedelta(1, "s") for each in columns]
-        unit = r"\,\mathrm{s}" if latex else " s"
-    numbers = (_Number(*row) for row in zip(*(each.astype(float) for each in columns), strict=True))
-    texts = (_written(number, digits, style, latex) + unit for number in numbers)
-    return [f"${text}$" if latex else text for text in texts]
-
-
-def _table(fields: pd.DataFrame, digits: int, style: str | None, latex: bool) -> pd.DataFrame:
-    is_bars = set(error_bars.FIELDS) <= set(fields.columns)
-    if not is_bars and not set(fences.FIELDS) <= set(fields.columns):
-        raise TypeError(
-            "summary_table takes a whole result of error_bars, describe or sensitivity, with all "
-            "its fields. Select columns afterwards."
-        )
-    if style == "asymmetric" and not is_bars:
-        raise ValueError('style="asymmetric" needs an interval. Give it a result of error_bars.')
-    schema = error_bars.SCHEMA if is_bars else fences.SCHEMA
-    table = fields[list(schema.fields)].astype(dict.fromkeys(schema.counts, np.int64))
-    status = table["status"]
-    coded = pd.api.types.is_numeric_dtype(status)
-    table["status"] = [error_bars.STATUSES[int(each)] if coded else str(each) for each in status]
-    names = error_bars.FIELDS[:4] if is_bars else ("mean_robust", "std_robust")
-    style = style or ("brackets" if is_bars else "compact")
-    table["result"] = _results([table[name] for name in names], digits, style, latex)
-    if latex:
-        table["status"] = escape_labels(table["status"])
-    if latex and not is_bars:
-        table = format_statistics(table)
-    return table[["result", "n_kept", "status"]] if is_bars else table
-
-
-def _flatten(summary: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the labels and the fields of a summary, each with a row for each sample."""
-    library = library_of(summary)
-    if library is xarray_objects:
-        return for_xarray.flat(summary)
-    if library is dask_frames:
-        summary = summary.compute() if hasattr(summary, "compute") else None
-    return for_pandas.flat(summary)
 
 
 def summary_table(
@@ -168,11 +72,81 @@ def summary_table(
     if style is not None:
         validation.validate_choice("style", style, STYLES)
     latex = validation.validate_flag("latex", latex)
+
     labels, fields = _flatten(summary)
-    table = _table(fields, digits, style, latex)
+    table = _format_fields(fields, digits, style, latex)
     table.columns = pd.Index([unused_name(name, labels.columns) for name in table.columns])
+    if not latex:
+        return pd.concat([labels, table], axis=1)
+
+    escaped = {name: escape_labels(column) for name, column in labels.items()}
+    labels = pd.DataFrame(escaped, index=labels.index)
+    return pd.concat([labels, table], axis=1).rename(columns=escape_label)
+
+
+def _flatten(summary: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the labels and the fields of a summary, each with a row for each sample."""
+    library = library_of(summary)
+    if library is xarray_objects:
+        return for_xarray.flatten_summary(summary)
+    if library is dask_frames:
+        summary = summary.compute() if hasattr(summary, "compute") else None
+    return for_pandas.flatten_summary(summary)
+
+
+def _format_fields(
+    fields: pd.DataFrame, digits: int, style: str | None, latex: bool
+) -> pd.DataFrame:
+    """Return the columns of the table that follow the labels."""
+    if set(error_bars.FIELDS) <= set(fields.columns):
+        table = _select_fields(fields, error_bars.SCHEMA, latex)
+        columns = [table[name] for name in ("estimate", "error", "ci_low", "ci_high")]
+        table["result"] = _format_results(columns, digits, style or "brackets", latex)
+        return table[["result", "n_kept", "status"]]
+
+    if not set(fences.FIELDS) <= set(fields.columns):
+        raise TypeError(
+            "summary_table takes a whole result of error_bars, describe or sensitivity, with all "
+            "its fields. Select columns afterwards."
+        )
+    if style == "asymmetric":
+        raise ValueError('style="asymmetric" needs an interval. Give it a result of error_bars.')
+    table = _select_fields(fields, fences.SCHEMA, latex)
+    columns = [table["mean_robust"], table["std_robust"]]
+    table["result"] = _format_results(columns, digits, style or "compact", latex)
+    return format_statistics(table) if latex else table
+
+
+def _select_fields(fields: pd.DataFrame, schema: Schema, latex: bool) -> pd.DataFrame:
+    """Return the fields of a schema, with the counts as integers and the status as text."""
+    table = fields[list(schema.fields)].astype(dict.fromkeys(schema.counts, np.int64))
+    status = table["status"]
+    if pd.api.types.is_numeric_dtype(status):
+        # The statuses of error_bars begin with those of describe, so one list serves both.
+        table["status"] = [error_bars.STATUSES[int(code)] for code in status]
+    else:
+        table["status"] = [str(name) for name in status]
     if latex:
-        escaped = {name: escape_labels(column) for name, column in labels.items()}
-        labels = pd.DataFrame(escaped, index=labels.index)
-    table = pd.concat([labels, table], axis=1)
-    return table.rename(columns=escape_label) if latex else table
+        table["status"] = escape_labels(table["status"])
+    return table
+
+
+def _format_results(columns: list[pd.Series], digits: int, style: str, latex: bool) -> list[str]:
+    """Return the column "result", given one column for each field of a ``Measurement``."""
+    unit = ""
+    if _has_durations(columns[0]):
+        second = pd.Timedelta(1, "s")
+        columns = [pd.to_timedelta(column.astype(object)) / second for column in columns]
+        unit = r"\,\mathrm{s}" if latex else " s"
+
+    results = []
+    for row in zip(*(column.astype(float) for column in columns), strict=True):
+        text = format_measurement(Measurement(*row), digits, style, latex) + unit
+        results.append(f"${text}$" if latex else text)
+    return results
+
+
+def _has_durations(column: pd.Series) -> bool:
+    # pandas cannot infer a duration dtype for a column that holds a single NaT.
+    starts_with_nat = len(column) > 0 and column.iloc[0] is pd.NaT
+    return column.dtype.kind == "m" or starts_with_nat

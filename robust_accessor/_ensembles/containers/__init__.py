@@ -1,0 +1,1 @@
+"""Flattens the summaries of each library into plain frames, for ``summary_table``."""

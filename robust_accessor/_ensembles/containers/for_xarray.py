@@ -1,4 +1,6 @@
-"""TODO: say what this module is for."""
+"""Splits an xarray summary into the labels and the fields of its samples, for ``summary_table``."""
+
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
@@ -9,33 +11,55 @@ from robust_accessor._adapters.xarray_objects.results import fields_of
 from robust_accessor._adapters.xarray_objects.tables import index_along
 
 
-def flat(summary: object) -> tuple[pd.DataFrame, pd.DataFrame]:
+def flatten_summary(summary: object) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the labels and the fields, each with a row for each sample.
+
+    The labels are the node of a tree, the variable of a Dataset, and the coordinates. Both frames
+    are empty if ``summary`` holds no summary.
+    """
     if isinstance(summary, xr.DataArray | xr.Dataset | xr.DataTree):
         summary = summary.compute()
     nodes = {"": summary}
     if isinstance(summary, xr.DataTree):
-        nodes = {n.relative_to(summary): n.to_dataset() for n in summary.subtree if n.data_vars}
-    labels, fields, names = [], [], []
+        nodes = {
+            node.relative_to(summary): node.to_dataset()
+            for node in summary.subtree
+            if node.data_vars
+        }
+
+    label_frames = []
+    field_frames = []
+    node_column: list[Hashable] = []
+    variable_column: list[Hashable] = []
     for path, node in nodes.items():
-        for name, each in fields_of(node).items():
-            dims = next((variable.dims for variable in each.data_vars.values()), ())
-            places = (
-                np.indices([each.sizes[dim] for dim in dims]).reshape(len(dims), -1) if dims else ()
-            )
-            levels = [
-                one
-                for d, at in zip(dims, places, strict=True)
-                for one in levels_at(index_along(each, d), at)
-            ]
-            fields.append(
-                pd.DataFrame({f: v.transpose(*dims).values.ravel() for f, v in each.items()})
-            )
-            labels.append(pd.DataFrame({level.name: level for level in levels}, fields[-1].index))
-            names += [(path, name)] * len(fields[-1])
-    if not labels:
+        for variable_name, dataset in fields_of(node).items():
+            labels, fields = _flatten_variable(dataset)
+            label_frames.append(labels)
+            field_frames.append(fields)
+            node_column += [path] * len(fields)
+            variable_column += [variable_name] * len(fields)
+    if not label_frames:
         return pd.DataFrame(), pd.DataFrame()
-    table = stack_frames(labels, last=["k"])
-    for part, title in ((1, "variable"), (0, "node")):
-        if any(pair[part] not in ("", None) for pair in names):
-            table.insert(0, unused_name(title, table.columns), [pair[part] for pair in names])
-    return table, pd.concat(fields, ignore_index=True)
+
+    labels = stack_frames(label_frames, last=["k"])
+    for title, column in (("variable", variable_column), ("node", node_column)):
+        if any(name not in ("", None) for name in column):
+            labels.insert(0, unused_name(title, labels.columns), column)
+    return labels, pd.concat(field_frames, ignore_index=True)
+
+
+def _flatten_variable(dataset: xr.Dataset) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Flatten the summary of one variable, which is a Dataset with a variable for each field."""
+    dims = next((field.dims for field in dataset.data_vars.values()), ())
+
+    levels: list[pd.Index] = []
+    if dims:
+        shape = [dataset.sizes[dim] for dim in dims]
+        positions_by_dim = np.indices(shape).reshape(len(dims), -1)
+        for dim, positions in zip(dims, positions_by_dim, strict=True):
+            levels += levels_at(index_along(dataset, dim), positions)
+
+    columns = {name: field.transpose(*dims).values.ravel() for name, field in dataset.items()}
+    fields = pd.DataFrame(columns)
+    labels = pd.DataFrame({level.name: level for level in levels}, index=fields.index)
+    return labels, fields
