@@ -15,9 +15,7 @@ from math import ceil, pi, sqrt
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from robust_accessor._core.tables import ResultTable
 from robust_accessor._core.types import Floats
-from robust_accessor._engine.batch import SCORE_PARAMETERS
 from robust_accessor._engine.eager.eager_batch import EagerBatch
 from robust_accessor._engine.eager.threads import map_in_threads, split_range
 from robust_accessor._screening.cutoffs.minimax import GRID, GRID_STEP, Totals, add_totals
@@ -114,8 +112,6 @@ def _sum_squared_means(tile: Floats) -> tuple[Floats, float]:
     """Return two sums over sorted rows: the squared retained mean at each cutoff, and the MAD."""
     batch = EagerBatch.of(tile, (1,), None)
     parameters = batch.reduce(Score(zero_mad="inf", small_sample=False))
-    if not isinstance(parameters, ResultTable):
-        parameters = ResultTable(SCORE_PARAMETERS, parameters)
     # The batch has a single group.
     median = parameters["center"][0]
     mad = parameters["divisor"][0]
