@@ -122,15 +122,12 @@ def _span_in_nanoseconds(span: str | Duration | pd.offsets.BaseOffset) -> int:
         return to_offset(pd.Timedelta(span)).nanos
 
     offset: Any = to_offset(span)
-    if (
-        type(offset) is pd.DateOffset
-        and offset.kwds.keys() <= _FIXED_UNITS
-        and not offset.normalize
-    ):
+    offset_type = type(offset)
+    if offset_type is pd.DateOffset and offset.kwds.keys() <= _FIXED_UNITS and not offset.normalize:
         units = offset.kwds or {"days": 1}  # A bare DateOffset() is one day.
         return offset.n * to_offset(pd.Timedelta(**units)).nanos
     # pandas reads "2W" as every other Sunday, which has no length. The user means 14 days.
-    if type(offset) is pd.offsets.Week and (offset.weekday is None or str(span).endswith("W")):
+    if offset_type is pd.offsets.Week and (offset.weekday is None or str(span).endswith("W")):
         return offset.n * to_offset("7D").nanos
     return offset.nanos
 

@@ -1,4 +1,4 @@
-"""Arguments that differ from column to column: known bounds, and floors on the spread."""
+"""Arguments with a value for each column, such as ``min_spread={"price": 100}``."""
 
 from collections.abc import Collection, Hashable, Iterable
 from dataclasses import dataclass
@@ -11,16 +11,23 @@ from robust_accessor._core.types import Floats
 
 
 class Amounts(NamedTuple):
-    """Numbers in the units of the data. Durations are in nanoseconds."""
+    """The argument's value for one column: one number, or a pair of bounds."""
 
+    #: In the units of the data. Durations are in nanoseconds.
     numbers: tuple[float, ...]
-    durations: bool | None = None  # None if they suit either
+    #: Whether the user gave durations. It is None if the numbers suit any data, as 0 does.
+    durations: bool | None = None
 
 
 @dataclass(frozen=True)
 class ColumnArguments:
+    """A mapping from column names to the values of one argument."""
+
+    #: The name of the argument, such as "min_spread".
     argument: str
+    #: Pairs of a column's name and its value.
     entries: tuple[tuple[Hashable, Amounts], ...]
+    #: The value for the columns that are not named.
     others: Amounts
 
     @property
@@ -28,32 +35,44 @@ class ColumnArguments:
         return [name for name, _ in self.entries]
 
     def check(self, known: Collection[Hashable], lone: bool = False) -> None:
-        """A ``lone`` sample may have been picked from a table, whose other names are not known."""
-        lacking = [name for name in self.names if name not in known]
-        if lacking and (not lone or len(lacking) == len(self.entries)):
-            hint = " For values without a name, give no mapping." if lone else ""
-            raise unknown_name_error(
-                self.argument, lacking[0], "a column or a variable", known, hint
-            )
+        """Raise if the mapping names a column that does not exist.
+
+        ``lone`` is for a Series or a DataArray. The mapping may be written for the table that
+        it came from, so it is enough that one name matches.
+        """
+        unknown = [name for name in self.names if name not in known]
+        has_match = len(unknown) < len(self.entries)
+        if not unknown or (lone and has_match):
+            return
+        hint = " For values without a name, give no mapping." if lone else ""
+        raise unknown_name_error(self.argument, unknown[0], "a column or a variable", known, hint)
 
     def check_screened(self, known: Collection[Hashable], screened: Collection[Hashable]) -> None:
-        if passed := [name for name in self.names if name in known and name not in screened]:
+        """Raise if the mapping names a column that exists, but that the call does not screen."""
+        unscreened = [name for name in self.names if name in known and name not in screened]
+        if unscreened:
             raise ValueError(
-                f"{self.argument} names {passed[0]!r}, which is not screened: it is a key, or "
+                f"{self.argument} names {unscreened[0]!r}, which is not screened: it is a key, or "
                 "holds no numbers. Convert it, or name a frame's durations in columns=."
             )
 
     def table(self, names: Iterable[Hashable], dtype: Any) -> Floats:
-        """(numbers, names), as columns of that dtype hold them: 0.3 is on a bound of 0.3."""
-        entries, found = dict(self.entries), []
+        """Return the values for some columns of one dtype, with the shape (numbers, columns)."""
+        entries = dict(self.entries)
+        is_duration = dtype.kind == "m"
+        rows = []
         for name in names:
-            numbers, given = entries.get(name, self.others)
-            if given not in (None, dtype.kind == "m"):
+            numbers, are_durations = entries.get(name, self.others)
+            if are_durations not in (None, is_duration):
                 raise TypeError(
                     f"{self.argument} does not have the units of {name!r}. Give a duration, such "
                     'as pd.Timedelta("1s"), for durations alone, and a number for numbers.'
                 )
-            found.append(numbers)
-        narrow = self.argument == "fences" and dtype.kind == "f" and dtype.itemsize < 8
+            rows.append(numbers)
+
+        # Bounds are rounded as the column was. Otherwise a float32 value of 0.3 would lie above
+        # an upper bound of 0.3.
+        is_narrow_float = dtype.kind == "f" and dtype.itemsize < 8
+        precision = f"f{dtype.itemsize}" if self.argument == "fences" and is_narrow_float else "f8"
         with np.errstate(over="ignore"):
-            return np.array(found, f"f{dtype.itemsize}" if narrow else "f8").astype(np.float64).T
+            return np.array(rows, precision).astype(np.float64).T

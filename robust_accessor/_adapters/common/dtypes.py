@@ -1,4 +1,9 @@
-"""Which cells are values, and how they become plain numbers. Durations are kept apart."""
+"""Decides which dtypes hold numbers, and converts them to NumPy arrays and back.
+
+The engine reads NumPy integers, floats and durations. pandas can also store numbers in nullable,
+Arrow, sparse and object arrays. Those are converted to floats with ``as_floats``, and a masked or
+clipped result is converted back with ``restore_dtype``.
+"""
 
 from decimal import Decimal
 from numbers import Real
@@ -12,34 +17,13 @@ from robust_accessor._adapters.interface import Request
 from robust_accessor._core.types import Bools, Duration, Floats, Numbers
 from robust_accessor._engine.missing import masked_to_nan
 
-
-def is_duration(dtype: object) -> bool:
-    return getattr(dtype, "kind", None) == "m"
-
-
-def mixed_dtypes_error(what: str) -> TypeError:
-    return TypeError(
-        f"{what} would put durations beside plain numbers. Use one kind at a time, or convert the "
-        "durations, as with .dt.total_seconds()."
-    )
-
-
-def check_unit_args(request: Request, kinds: set[bool]) -> None:
-    """``kinds`` says of each array of values whether it holds durations."""
-    for name, amount in request.unit_args:
-        given = isinstance(amount, Duration)
-        if amount is not None and (given or amount != 0 or name == "decimals") and kinds != {given}:
-            cure = 'Give a duration, such as pd.Timedelta("1s"), for durations alone'
-            raise TypeError(
-                f"{name}={amount!r} does not have the units of the values. "
-                f"{'Use .dt.round()' if name == 'decimals' else cure}, and a number for numbers."
-            )
-
-
 SeriesOrFrame: TypeAlias = pd.Series | pd.DataFrame
-_Same = TypeVar("_Same", pd.Series, pd.DataFrame, SeriesOrFrame)
+_PandasT = TypeVar("_PandasT", pd.Series, pd.DataFrame, SeriesOrFrame)
 
+#: Results of pandas' ``infer_dtype`` that mean real numbers, and results that might.
 _NUMBER_KINDS = {"integer", "floating", "mixed-integer-float", "decimal"}
+_MIXED_KINDS = {"mixed", "mixed-integer"}
+#: The cells that ``valid=`` accepts. The numbers 1 and 0 are equal to True and False.
 _FLAGS: dict[object, bool] = {
     True: True,
     False: False,
@@ -47,11 +31,14 @@ _FLAGS: dict[object, bool] = {
     **dict.fromkeys(["true", "1", "1.0"], True),
     **dict.fromkeys(["false", "0", "0.0", ""], False),
 }
-_MIXED_KINDS = {"mixed", "mixed-integer"}
+
+
+def is_duration(dtype: object) -> bool:
+    return getattr(dtype, "kind", None) == "m"
 
 
 def is_plain(dtype: object) -> TypeGuard[np.dtype[np.number]]:
-    """Whether kernels can take this dtype as it is."""
+    """Return whether this is a NumPy integer or float dtype, which needs no conversion."""
     return isinstance(dtype, np.dtype) and dtype.kind in "iuf"
 
 
@@ -60,13 +47,14 @@ def is_object(dtype: object) -> bool:
 
 
 def is_numeric(dtype: object) -> bool:
-    """Whether the dtype alone says that these are values."""
+    """Return whether a dtype always holds real numbers. Booleans and objects do not count."""
     if isinstance(dtype, pd.ArrowDtype) and dtype.type is Decimal:
         return True
     return getattr(dtype, "kind", "O") in "iuf"
 
 
 def has_units(dtype: object) -> str:
+    """Return the end of an error message about a column of pint-pandas."""
     return (
         f"has dtype {dtype}, whose units would be lost. Convert it to the units that you want, "
         "and take the plain numbers with .pint.magnitude."
@@ -74,10 +62,11 @@ def has_units(dtype: object) -> str:
 
 
 def holds_numbers(cells: Numbers) -> bool:
-    """Whether an object array has nothing but real numbers and missing values."""
+    """Return whether an object array holds nothing but real numbers and missing values."""
     cells = np.ravel(cells)
     if cells.size and isinstance(cells[0], str):
-        return False
+        return False  # This shortcut avoids reading a whole column of text.
+
     present = cells[~pd.isna(cells)]
     kind = pd.api.types.infer_dtype(present)
     if kind in _MIXED_KINDS:
@@ -89,16 +78,23 @@ def holds_numbers(cells: Numbers) -> bool:
 
 
 def float_dtype(dtype: object) -> np.dtype[np.generic]:
-    """The dtype that ``as_floats`` gives. Single precision and durations stay in sight."""
+    """Return the dtype that ``as_floats`` gives: float64, unless it is float32 or a duration."""
     if is_duration(dtype):
-        return dtype if isinstance(dtype, np.dtype) else np.dtype(dtype.numpy_dtype)  # type: ignore[attr-defined]
-    inner = getattr(dtype, "subtype", None) or getattr(dtype, "numpy_dtype", None)
-    single = isinstance(inner, np.dtype) and inner.kind == "f" and inner.itemsize == 4
-    return np.dtype(np.float32 if single else np.float64)
+        if isinstance(dtype, np.dtype):
+            return dtype
+        return np.dtype(dtype.numpy_dtype)  # type: ignore[attr-defined]
+
+    # A sparse dtype has a subtype. A nullable or Arrow dtype has a numpy_dtype.
+    storage = getattr(dtype, "subtype", None) or getattr(dtype, "numpy_dtype", None)
+    is_float32 = isinstance(storage, np.dtype) and storage.kind == "f" and storage.itemsize == 4
+    return np.dtype(np.float32 if is_float32 else np.float64)
 
 
 def as_floats(cells: Numbers | ExtensionArray) -> Numbers:
-    """An extension or object array of numbers as floats, with NaN for what is missing."""
+    """Convert an extension array or an object array to floats, with NaN for missing values.
+
+    Durations instead become NumPy durations, with NaT.
+    """
     if isinstance(cells.dtype, pd.ArrowDtype) and cells.dtype.type is Decimal:
         # Arrow's own cast does not always give the nearest float.
         cells = cells.to_numpy(object, na_value=np.nan)
@@ -112,54 +108,67 @@ def as_floats(cells: Numbers | ExtensionArray) -> Numbers:
             ) from None
     if is_duration(cells.dtype):
         # pandas 2.2 gives 0 for a missing Arrow duration, whatever its na_value.
-        gap = np.timedelta64("NaT", "s")
-        return np.where(pd.isna(cells), gap, cells.to_numpy(float_dtype(cells.dtype), na_value=gap))
+        nat = np.timedelta64("NaT", "s")
+        durations = cells.to_numpy(float_dtype(cells.dtype), na_value=nat)
+        return np.where(pd.isna(cells), nat, durations)
     return cells.to_numpy(float_dtype(cells.dtype), na_value=np.nan)
 
 
 def as_kernel_array(array: Numbers) -> Numbers:
-    """A partition need not have the dtype that its frame declares."""
+    """Convert an object array, which a dask partition can hold although its meta says float."""
     return as_floats(array) if is_object(array.dtype) else array
 
 
-def restore_dtype(action: str, cells: Any, new: Floats) -> Numbers | ExtensionArray:
-    """Masked or clipped ``cells``, in their family of dtypes, from the same done in floats."""
-    dtype = cells.dtype
+def restore_dtype(action: str, original: Any, result: Floats) -> Numbers | ExtensionArray:
+    """Convert masked or clipped floats back to the kind of array that the user had.
+
+    ``action`` is "mask" or "clip". Masking keeps the dtype of a nullable, Arrow or object array.
+    Clipping gives floats, because a fence is seldom a whole number.
+    """
+    dtype = original.dtype
     if is_plain(dtype):
-        return new
+        return result
     if is_duration(dtype):
-        return new if isinstance(dtype, np.dtype) else pd.array(new, dtype)
+        return result if isinstance(dtype, np.dtype) else pd.array(result, dtype)
     if isinstance(dtype, pd.SparseDtype):
         subtype = dtype.subtype if dtype.kind == "f" else np.float64
-        sparse = pd.SparseDtype(subtype, np.float64(cells.fill_value))
-        return pd.arrays.SparseArray(new, dtype=sparse)
+        sparse_dtype = pd.SparseDtype(subtype, np.float64(original.fill_value))
+        return pd.arrays.SparseArray(result, dtype=sparse_dtype)
     if is_object(dtype) and action == "clip":
-        return new
-    absent = np.asarray(pd.isna(cells))
-    lost = np.isnan(new) & ~np.isnan(as_floats(cells))
+        return result
+
+    is_removed = np.isnan(result) & ~np.isnan(as_floats(original))
     if action == "mask":
-        kept = cells.copy()
-        kept[lost] = np.nan if is_object(dtype) else dtype.na_value
-        return kept
-    narrow = new.astype(dtype.numpy_dtype) if dtype.kind == "f" else new
+        # Copy the original, so that large integers and decimals keep all their digits.
+        masked = original.copy()
+        masked[is_removed] = np.nan if is_object(dtype) else dtype.na_value
+        return masked
+
+    is_missing = np.asarray(pd.isna(original)) | is_removed
+    clipped = result.astype(dtype.numpy_dtype) if dtype.kind == "f" else result
     if isinstance(dtype, pd.ArrowDtype):
         import pyarrow  # noqa: PLC0415
 
-        return pd.arrays.ArrowExtensionArray(pyarrow.array(narrow, mask=absent | lost))
-    return pd.arrays.FloatingArray(np.ascontiguousarray(narrow), absent | lost)
+        return pd.arrays.ArrowExtensionArray(pyarrow.array(clipped, mask=is_missing))
+    return pd.arrays.FloatingArray(np.ascontiguousarray(clipped), is_missing)
 
 
-def in_native_byte_order(obj: _Same) -> _Same:
-    """pandas cannot take rows of byte-swapped columns, such as netCDF and FITS files give."""
-    kinds = obj.dtypes.to_list() if isinstance(obj, pd.DataFrame) else [obj.dtype]
-    swapped = {i: kind for i, kind in enumerate(kinds) if is_plain(kind) and not kind.isnative}
-    if not swapped:
+def in_native_byte_order(obj: _PandasT) -> _PandasT:
+    """Convert byte-swapped columns, which netCDF and FITS files give and pandas cannot index."""
+    dtypes = obj.dtypes.to_list() if isinstance(obj, pd.DataFrame) else [obj.dtype]
+    native_dtypes = {
+        position: dtype.newbyteorder("=")
+        for position, dtype in enumerate(dtypes)
+        if is_plain(dtype) and not dtype.isnative
+    }
+    if not native_dtypes:
         return obj
     if not isinstance(obj, pd.DataFrame):
-        return obj.astype(swapped[0].newbyteorder("="))
+        return obj.astype(native_dtypes[0])
+
     obj = obj.copy(deep=False)
-    for place, kind in swapped.items():
-        obj.isetitem(place, obj.iloc[:, place].to_numpy(kind.newbyteorder("=")))
+    for position, dtype in native_dtypes.items():
+        obj.isetitem(position, obj.iloc[:, position].to_numpy(dtype))
     return obj
 
 
@@ -171,7 +180,7 @@ def _parse_flag(cell: object) -> bool | None:
 
 
 def as_flags(cells: Any) -> Bools:
-    """For ``valid``: booleans, also as 0 and 1 or as a file spells them. A missing one is False."""
+    """Convert ``valid`` to booleans. It may hold 1 and 0, or text. A missing cell is False."""
     if isinstance(cells.dtype, np.dtype) and cells.dtype.kind == "b":
         return np.ma.filled(cells, False)
     if isinstance(cells, np.ndarray):
@@ -188,4 +197,33 @@ def as_flags(cells: Any) -> Bools:
             f"valid must hold booleans, or 1 and 0, but it holds {wrong_cell!r}. Correct that "
             f"value, or say which rows are valid, as in valid=lambda fits: {example}."
         )
+    # The code of a missing cell is -1, which picks the False at the end.
     return np.array([*meanings, False], bool)[codes].reshape(cells.shape)
+
+
+def mixed_dtypes_error(what: str) -> TypeError:
+    return TypeError(
+        f"{what} would put durations beside plain numbers. Use one kind at a time, or convert the "
+        "durations, as with .dt.total_seconds()."
+    )
+
+
+def check_unit_args(request: Request, holds_durations: set[bool]) -> None:
+    """Raise if an argument such as ``min_spread`` is a number for durations, or the reverse.
+
+    ``holds_durations`` contains True if any values are durations, and False if any are numbers.
+    """
+    for name, amount in request.unit_args:
+        is_given_as_duration = isinstance(amount, Duration)
+        # A plain 0 suits any units. But decimals=0 would round, which needs numbers.
+        suits_any_units = not is_given_as_duration and amount == 0 and name != "decimals"
+        if amount is None or suits_any_units or holds_durations == {is_given_as_duration}:
+            continue
+        if name == "decimals":
+            hint = "Use .dt.round()"
+        else:
+            hint = 'Give a duration, such as pd.Timedelta("1s"), for durations alone'
+        raise TypeError(
+            f"{name}={amount!r} does not have the units of the values. "
+            f"{hint}, and a number for numbers."
+        )

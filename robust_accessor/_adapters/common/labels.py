@@ -1,4 +1,4 @@
-"""The labels of samples and of outliers, as words for a message and as the index of a table."""
+"""Builds the index and the column names of result tables from the user's labels."""
 
 from collections.abc import Collection, Hashable, Sequence
 from typing import TypeVar
@@ -7,37 +7,55 @@ import pandas as pd
 
 from robust_accessor._core.types import Ints
 
-Name = TypeVar("Name", bound=Hashable)
+_NameT = TypeVar("_NameT", bound=Hashable)
 
 
-def unused_name(ours: Name, theirs: Collection[Hashable]) -> Name | str:
-    """A name of ours, with a trailing underscore if the user has it too."""
-    return unused_name(f"{ours}_", theirs) if ours in theirs else ours
+def unused_name(name: _NameT, taken: Collection[Hashable]) -> _NameT | str:
+    """Return ``name``, with underscores appended until it differs from all names in ``taken``."""
+    return unused_name(f"{name}_", taken) if name in taken else name
 
 
-def levels_at(labels: pd.Index, places: Ints) -> list[pd.Index]:
-    """Each level's labels at some places. They are missing at -1."""
-    if (places >= 0).all():
-        taken = labels[places]
-        return [taken.get_level_values(number) for number in range(taken.nlevels)]
-    levels = map(labels.get_level_values, range(labels.nlevels))
-    return [pd.Index(pd.Series(each).reindex(places), name=each.name) for each in levels]
+def with_unused_name(level: pd.Index, taken: Collection[Hashable]) -> pd.Index:
+    """Rename an index as ``unused_name`` does, if its name is a string."""
+    if isinstance(level.name, str):
+        return level.rename(unused_name(level.name, taken))
+    return level
 
 
-def with_unused_name(level: pd.Index, theirs: Collection[Hashable]) -> pd.Index:
-    """With a trailing underscore, if another level has its name."""
-    return level.rename(unused_name(level.name, theirs)) if isinstance(level.name, str) else level
+def levels_at(labels: pd.Index, positions: Ints) -> list[pd.Index]:
+    """Return the labels at some positions, with one index for each level.
+
+    A position of -1 gives a missing label.
+    """
+    if (positions >= 0).all():
+        selected = labels[positions]
+        return [selected.get_level_values(number) for number in range(selected.nlevels)]
+    levels = [labels.get_level_values(number) for number in range(labels.nlevels)]
+    return [pd.Index(pd.Series(level).reindex(positions), name=level.name) for level in levels]
 
 
 def stack_frames(frames: Sequence[pd.DataFrame], last: Collection[Hashable] = ()) -> pd.DataFrame:
-    """A label that only some frames have is None in the others, and keeps its type."""
+    """Concatenate frames of labels whose columns may differ. The columns in ``last`` go last.
+
+    A column that only some frames have becomes an object column, with None for the other frames.
+    ``pd.concat`` alone would fill it with NaN, and so turn integer labels into floats.
+    """
     names = list(dict.fromkeys(name for frame in frames for name in frame))
-    names.sort(key=last.__contains__)
-    partly = {name for name in names if not all(name in frame for frame in frames)}
+    names.sort(key=lambda name: name in last)
+    in_all_frames = {name for name in names if all(name in frame for frame in frames)}
+
     parts = []
     for frame in frames:
-        cells = {name: frame[name].astype(object) if name in frame else None for name in partly}
-        parts.append(
-            pd.DataFrame({n: cells[n] if n in partly else frame[n] for n in names}, frame.index)
-        )
-    return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
+        columns: dict[Hashable, pd.Series | None] = {}
+        for name in names:
+            if name in in_all_frames:
+                columns[name] = frame[name]
+            elif name in frame:
+                columns[name] = frame[name].astype(object)
+            else:
+                columns[name] = None
+        parts.append(pd.DataFrame(columns, frame.index))
+
+    # An empty frame must not influence the dtypes, unless all frames are empty.
+    nonempty = [part for part in parts if len(part)]
+    return pd.concat(nonempty or parts[:1], ignore_index=True)

@@ -1,4 +1,8 @@
-"""Matches labels: the rows of two samples, the sides of a long table, and stored samples."""
+"""Matches the labels of one object with those of another.
+
+This is needed to pair the rows of two objects, to split a long table into two samples with
+``between=``, and to find a group among stored results or among the groups of all partitions.
+"""
 
 import threading
 from collections.abc import Hashable, Sequence
@@ -13,8 +17,11 @@ from robust_accessor._core.types import Floats, Ints, Numbers
 
 
 def alignment_order(ours: pd.Index, theirs: pd.Index, what: str) -> Ints | None:
-    """Where each of our labels stands among theirs; None if the two indexes are equal."""
-    theirs = _in_levels_of(ours, theirs)
+    """Return the position in ``theirs`` of each label in ``ours``, or None if they are equal.
+
+    Raise unless both hold the same labels. ``what`` names the two objects in that error.
+    """
+    theirs = _with_level_order_of(ours, theirs)
     if ours.equals(theirs):
         return None
     if len(ours) != len(theirs):
@@ -34,167 +41,212 @@ def alignment_order(ours: pd.Index, theirs: pd.Index, what: str) -> Ints | None:
     )
 
 
-def _in_levels_of(ours: pd.Index, theirs: pd.Index) -> pd.Index:
-    """pandas matches levels by their place, even where their names say otherwise."""
+def _with_level_order_of(ours: pd.Index, theirs: pd.Index) -> pd.Index:
+    """Reorder the levels of ``theirs`` by name, because pandas matches levels by position."""
     names = list(ours.names)
-    same = len(set(names)) == len(names) > 1 and set(names) == set(theirs.names)
-    return theirs.reorder_levels(names) if same and isinstance(theirs, pd.MultiIndex) else theirs
+    has_distinct_names = len(names) > 1 and len(set(names)) == len(names)
+    if has_distinct_names and set(names) == set(theirs.names) and isinstance(theirs, pd.MultiIndex):
+        return theirs.reorder_levels(names)
+    return theirs
 
 
 def union_of_groups(ours: pd.Index, theirs: pd.Index, sort: bool) -> tuple[pd.Index, Ints, Ints]:
-    """The labels of the groups of either sample, and the places of each one's among them."""
+    """Merge the group labels of two samples.
+
+    Return all labels, the position of each of our groups among them, and the same for theirs.
+    """
     if ours.nlevels != theirs.nlevels:
         raise ValueError(
             f"This object is grouped by {format_names(ours.names)}, and other by "
             f"{format_names(theirs.names)}. Group both by the same keys."
         )
-    theirs = _in_levels_of(ours, theirs)
-    places, labels = ours.get_indexer(theirs), ours
-    new = places < 0
-    rank = np.arange(len(ours) + new.sum())
-    if new.any():
-        places[new] = rank[len(ours) :]
-        labels = ours.append(theirs[new]).set_names(ours.names)
-        if sort:
-            labels, order = _sorted(labels)
-            rank = np.argsort(order)
-    return labels, rank[: len(ours)], rank[places]
+    theirs = _with_level_order_of(ours, theirs)
+    their_positions = ours.get_indexer(theirs)
+    is_new = their_positions < 0
+    if not is_new.any():
+        return ours, np.arange(len(ours)), their_positions
+
+    labels = ours.append(theirs[is_new]).set_names(ours.names)
+    their_positions[is_new] = np.arange(len(ours), len(labels))
+    if not sort:
+        return labels, np.arange(len(ours)), their_positions
+    sorted_labels, order = _sort_labels(labels)
+    sorted_position = np.argsort(order)
+    return sorted_labels, sorted_position[: len(ours)], sorted_position[their_positions]
 
 
-def _sorted(labels: pd.Index) -> tuple[pd.Index, Ints]:
+def _sort_labels(labels: pd.Index) -> tuple[pd.Index, Ints]:
     try:
         return labels.sort_values(return_indexer=True)
     except TypeError:
         raise TypeError(
-            f"The group keys of the two samples are of different kinds: {format_names(labels[[0, -1]])}."
-            " Convert them to the same type."
+            "The group keys of the two samples are of different kinds: "
+            f"{format_names(labels[[0, -1]])}. Convert them to the same type."
         ) from None
 
 
-def recode(codes: Ints, places: Ints) -> Ints:
-    return np.append(places, -1)[codes]
+def recode(codes: Ints, new_codes: Ints) -> Ints:
+    """Replace each group code i with ``new_codes[i]``. The code -1 stays -1."""
+    return np.append(new_codes, -1)[codes]
 
 
-def distinct_labels(*labels: pd.Series | Numbers) -> pd.Series:
-    """The labels that occur in any of some arrays, as a Series."""
-    found = [in_native_byte_order(pd.Series(part)).dropna().drop_duplicates() for part in labels]
-    found = [part for part in found if len(part)] or found[:1]
-    return concat_labels(found).drop_duplicates()
+def distinct_labels(*arrays: pd.Series | Numbers) -> pd.Series:
+    """Return each label that occurs in any of the arrays, once, without missing labels."""
+    parts = [in_native_byte_order(pd.Series(array)).dropna().drop_duplicates() for array in arrays]
+    # An empty part must not influence the dtype, unless all parts are empty.
+    nonempty = [part for part in parts if len(part)]
+    return concat_labels(nonempty or parts[:1]).drop_duplicates()
 
 
 def concat_labels(parts: Sequence[pd.Series | pd.Index | Numbers]) -> pd.Series:
-    """Labels from several partitions as one Series.
+    """Concatenate the labels of several partitions.
 
-    Categories that differ were found in each partition. They are sorted, as in the whole frame.
+    If the partitions have different categories, each partition has inferred its own. The result
+    then has all those categories, sorted, as pandas would infer them from the whole frame.
     """
-    kinds = [part.dtype for part in parts if isinstance(part.dtype, pd.CategoricalDtype)]
-    if len(kinds) < len(parts):
+    categoricals = [part.dtype for part in parts if isinstance(part.dtype, pd.CategoricalDtype)]
+    if len(categoricals) < len(parts):
         parts = [np.asarray(part) if part.dtype == "category" else part for part in parts]
-    elif not all(kind.categories.equals(kinds[0].categories) for kind in kinds):
+    elif not all(dtype.categories.equals(categoricals[0].categories) for dtype in categoricals):
         labels = concat_labels([np.asarray(part) for part in parts])
-        every = pd.factorize(concat_labels([kind.categories for kind in kinds]), sort=True)[1]
-        return labels.astype(pd.CategoricalDtype(every, kinds[0].ordered))
+        all_categories = concat_labels([dtype.categories for dtype in categoricals])
+        _, categories = pd.factorize(all_categories, sort=True)
+        return labels.astype(pd.CategoricalDtype(categories, categoricals[0].ordered))
     return pd.concat([pd.Series(part) for part in parts], ignore_index=True)
 
 
 def choose_levels(
     name: Hashable, levels: Sequence[Hashable] | None, labels: pd.Series
 ) -> list[Hashable]:
-    """The labels of the first and the second sample, given the ``distinct`` ones."""
-    found = pd.factorize(labels, sort=True)[1]
-    if len(found) == 0:
+    """Return the labels of the first and the second sample, or nothing if there are no labels.
+
+    ``name`` and ``levels`` are the user's ``between=`` and ``levels=``. ``labels`` are the distinct
+    labels of that column.
+    """
+    _, available = pd.factorize(labels, sort=True)
+    if len(available) == 0:
         return []
     if levels is None:
-        if len(found) != 2:
-            cure = "Name two" if len(found) > 2 else "Check the column, which needs two, named"
+        if len(available) != 2:
+            hint = "Name two" if len(available) > 2 else "Check the column, which needs two, named"
             raise ValueError(
-                f"between={name!r} has {format_count(len(found), 'label')}: "
-                f"{format_names(found)}. {cure} in levels=(first, second)."
+                f"between={name!r} has {format_count(len(available), 'label')}: "
+                f"{format_names(available)}. {hint} in levels=(first, second)."
             )
-        return list(found)
-    chosen, boxed = [], np.empty((), object)
+        return list(available)
+
+    chosen = []
     for level in levels:
-        boxed[()] = level  # So that NumPy compares with a tuple as one label.
-        equal = np.flatnonzero(np.asarray(found.to_numpy(object) == boxed))
-        if equal.size == 0 and level in found:
-            equal = np.atleast_1d(np.arange(len(found))[found.get_loc(level)])
-        if equal.size != 1:
-            raise unknown_name_error("levels", level, f"a label of between={name!r}", found)
-        chosen.append(found[equal[0]])
+        matches = _positions_of(level, available)
+        if matches.size != 1:
+            raise unknown_name_error("levels", level, f"a label of between={name!r}", available)
+        chosen.append(available[matches[0]])
     if chosen[0] == chosen[1]:
         raise ValueError(f"levels={levels!r} names {chosen[0]!r} twice. Give two different labels.")
     return chosen
 
 
+def _positions_of(label: Hashable, index: Any) -> Ints:
+    """Return the positions of a label in an index, by equality or else by pandas' lookup."""
+    # Inside a 0-dimensional array, a tuple is compared as one label and not as a sequence.
+    boxed = np.empty((), object)
+    boxed[()] = label
+    positions = np.flatnonzero(np.asarray(index.to_numpy(object) == boxed))
+    if positions.size == 0 and label in index:
+        # pandas also finds labels that are not equal, such as "2024-01-01" among dates.
+        return np.atleast_1d(np.arange(len(index))[index.get_loc(label)])
+    return positions
+
+
 def sample_sides(labels: pd.Series, levels: list[Hashable]) -> Ints:
-    """0 for each row of the first sample, 1 for the second, and -1 for the others."""
-    codes, found = pd.factorize(in_native_byte_order(labels))
-    side = np.full(len(found) + 1, -1, np.int8)
-    for number, level in enumerate(levels):
-        side[:-1][pd.Index(found).isin([level])] = number
-    return side[codes]
+    """Return 0 for each row of the first sample, 1 for the second sample, and -1 for other rows."""
+    codes, distinct = pd.factorize(in_native_byte_order(labels))
+    side_by_code = np.full(len(distinct), -1, np.int8)
+    for side, level in enumerate(levels):
+        side_by_code[pd.Index(distinct).isin([level])] = side
+    # The code of a missing label is -1, which picks the appended entry.
+    return np.append(side_by_code, np.int8(-1))[codes]
 
 
-#: pandas builds an index's hash table on first use, and not safely on several threads.
-_BUILDING = threading.Lock()
+#: pandas builds the hash table of an index on first use, which is not thread-safe.
+_HASH_TABLE_LOCK = threading.Lock()
 
 
-def _levels(labels: pd.Index) -> list[tuple[Ints, Any]]:
-    """For each level its codes, with -1 where a label is missing, and what they stand for."""
-    found = []
+def _factorize_levels(labels: pd.Index) -> list[tuple[Ints, Any]]:
+    """Return the codes and the distinct labels of each level. A missing label has the code -1."""
+    levels = []
     for number in range(labels.nlevels):
         codes, distinct = labels.get_level_values(number).factorize()
         if isinstance(distinct, pd.CategoricalIndex):
             distinct = distinct.categories[distinct.codes]
-        found.append((codes, distinct))
-    return found
+        levels.append((codes, distinct))
+    return levels
 
 
 class LabelLookup:
-    """Some labels. After the first, a search costs only as much as its own labels."""
+    """Finds labels in a fixed index, which may have several levels and missing labels.
+
+    It is built once for all groups, and then searched for the groups of each partition. The cost
+    of a search depends only on the number of labels that are sought.
+
+    The levels are matched one at a time. The labels that agree in the levels so far share a
+    *prefix code*. Combining that code with the code of the next level gives a *pair number*, and
+    the distinct pair numbers define the next prefix codes. After the last level, the prefix code
+    of a unique label is its position.
+    """
 
     def __init__(self, labels: pd.Index) -> None:
-        self._steps = []
-        places = np.zeros(len(labels), np.int64)
-        for codes, distinct in _levels(labels):
-            places, seen = pd.factorize(places * (len(distinct) + 1) + codes + 1)
-            self._steps.append((distinct, pd.Index(seen)))
-        self.is_unique = len(seen) == len(labels)
+        #: For each level, its distinct labels and the distinct pair numbers.
+        self._levels = []
+        prefix_codes = np.zeros(len(labels), np.int64)
+        for codes, distinct in _factorize_levels(labels):
+            # Adding 1 makes room for the missing label, whose code is -1.
+            pair_numbers = prefix_codes * (len(distinct) + 1) + (codes + 1)
+            prefix_codes, distinct_pairs = pd.factorize(pair_numbers)
+            self._levels.append((distinct, pd.Index(distinct_pairs)))
+        self.is_unique = len(distinct_pairs) == len(labels)
 
     def find(self, labels: pd.Index) -> Ints:
-        """The place of each label, or -1. Missing labels are equal."""
-        places = np.zeros(len(labels), np.int64)
-        for (codes, theirs), (ours, seen) in zip(_levels(labels), self._steps, strict=True):
-            with _BUILDING:
-                among = ours.get_indexer_for(theirs) if len(theirs) else np.zeros(0, np.int64)
-                level = np.append(np.where(among < 0, -1, among + 1), 0)[codes]
-                known = (places >= 0) & (level >= 0)
-                places = seen.get_indexer(np.where(known, places * (len(ours) + 1) + level, -1))
-        return places
+        """Return the position of each label, or -1. A missing label matches a missing label."""
+        prefix_codes = np.zeros(len(labels), np.int64)
+        levels = zip(_factorize_levels(labels), self._levels, strict=True)
+        for (codes, sought), (known, known_pairs) in levels:
+            with _HASH_TABLE_LOCK:
+                positions = known.get_indexer_for(sought) if len(sought) else np.zeros(0, np.int64)
+                # As in __init__, 0 is the missing label. An unknown label gets -1.
+                shifted = np.where(positions < 0, -1, positions + 1)
+                level_codes = np.append(shifted, 0)[codes]
+                is_known = (prefix_codes >= 0) & (level_codes >= 0)
+                pair_numbers = np.where(is_known, prefix_codes * (len(known) + 1) + level_codes, -1)
+                prefix_codes = known_pairs.get_indexer(pair_numbers)
+        return prefix_codes
 
 
 def label_numbers(labels: Any) -> Floats:
-    """A number for each label, or NaN for none. It does not depend on what other labels there are.
+    """Hash each label to a whole number that float64 holds exactly, or to NaN if it is missing.
 
-    Two labels have the same with a chance of 2 ** -53.
+    This lets the engine carry labels, such as clusters, as a numeric column. Unlike codes, hashes
+    agree between partitions. Two different labels collide with a probability of 2 ** -53.
     """
-    shape, (codes, found) = (
-        labels.shape,
-        pd.factorize(labels.ravel() if labels.ndim > 1 else labels),
-    )
-    found = pd.Index(np.asarray(found)).infer_objects()
-    if found.dtype.kind in "iuf":
-        # A whole number is a float where a partition has a gap. Large integers keep their digits.
-        numbers = found.to_numpy()
-        whole = found.dtype.kind != "f" or (np.floor(numbers) == numbers) & (abs(numbers) < 2**63)
-        bits = np.where(
-            whole,
-            np.where(whole, numbers, 0).astype(np.int64),
-            numbers.astype(np.float64).view(np.int64),
-        )
-        hashes = pd.util.hash_array(bits)
+    codes, distinct = pd.factorize(labels.ravel() if labels.ndim > 1 else labels)
+    distinct = pd.Index(np.asarray(distinct)).infer_objects()
+    if distinct.dtype.kind in "iuf":
+        hashes = pd.util.hash_array(_number_bits(distinct.to_numpy()))
     else:
-        hashes = pd.util.hash_array(
-            np.array(list(map(repr, found.tolist())), object), categorize=False
-        )
-    return np.append(hashes >> np.uint64(11), np.nan)[codes].reshape(shape)
+        texts = np.array([repr(label) for label in distinct.tolist()], object)
+        hashes = pd.util.hash_array(texts, categorize=False)
+    top_53_bits = hashes >> np.uint64(11)
+    return np.append(top_53_bits, np.nan)[codes].reshape(labels.shape)
+
+
+def _number_bits(numbers: Numbers) -> Ints:
+    """Return an int64 for each number, which is the same for 3 and for 3.0.
+
+    An integer column becomes float in a partition that has a missing value.
+    """
+    if numbers.dtype.kind != "f":
+        return numbers.astype(np.int64)
+    is_whole = (np.floor(numbers) == numbers) & (abs(numbers) < 2**63)
+    as_integers = np.where(is_whole, numbers, 0).astype(np.int64)
+    float_bits = numbers.astype(np.float64).view(np.int64)
+    return np.where(is_whole, as_integers, float_bits)

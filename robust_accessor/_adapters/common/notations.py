@@ -1,11 +1,22 @@
-"""The ways in which numbers are written as text, and the code that converts each."""
+"""Recognises numbers that are written as text, and suggests the code that converts them.
+
+A CSV file may hold "1.234,5", "$12", "2.27(4)" or "5 K", and ``read_csv`` then leaves the column as
+text. We never convert such a column ourselves, because the right reading can be ambiguous. Instead:
+
+- ``parse_number`` decides whether one cell is a number in some notation.
+- ``conversion_advice`` writes the pandas code that would convert a column, for a message. It finds
+  that code by trying a list of string replacements on the cells, and keeping those that matter.
+"""
 
 import re
 from typing import NamedTuple
 
 
-class _Step(NamedTuple):
-    """A call of ``.str.replace``. Patterns keep to what both ``re`` and Arrow understand."""
+class _Replacement(NamedTuple):
+    """One call of ``.str.replace``, which we can both apply and print.
+
+    A pattern must mean the same to ``re`` and to Arrow, since the user's strings may be either.
+    """
 
     old: str
     new: str
@@ -22,51 +33,74 @@ class _Step(NamedTuple):
 
 
 def _quoted(text: str) -> str:
-    return f"r'{text}'" if "\\" in text and "'" not in text and text.isprintable() else repr(text)
+    """Return a string literal for the text: a raw string if that is easier to read."""
+    can_be_raw = "'" not in text and text.isprintable()
+    return f"r'{text}'" if "\\" in text and can_be_raw else repr(text)
 
 
-#: The most cells that a cure lists as missing.
-_LISTED = 10
+#: The most distinct cells that the advice lists as missing values.
+_MAX_LISTED = 10
+#: The ordinary, no-break, narrow no-break and thin space.
 _SPACES = " \u00a0\u202f\u2009"
-_GROUPERS = f"'\u2019{_SPACES}"
+#: Thousands marks that cannot be mistaken for a decimal mark: apostrophes and spaces.
+_OTHER_THOUSANDS_MARKS = f"'\u2019{_SPACES}"
 _PLUS_MINUS = r"(?:±|\+/?-)"
 
-#: What is taken off a cell, in this order, to leave a number with its sign and unit.
-_WRAPPINGS = (
-    _Step(r"^\s+|\s+$", ""),
-    _Step("\u2212", "-", regex=False),
-    _Step("\u2013", "-", regex=False),
-    _Step("\uff0e", ".", regex=False),
-    _Step(r"""^=?["']([^"']*)["']?$|^=""", r"\1"),  # ="2.27"
-    _Step(r"^(?:np\.(?:float|u?int)\d+|array|tensor)\((.*)\)$", r"\1"),  # np.float64(2.27)
-    _Step(r"^\[+ *([^ ,\]]+) *\]+$", r"\1"),  # [2.27]
-    _Step(r"([\d.])[dD]([-+]?\d)", r"\1e\2"),  # 2.27D+00
-    _Step(" *[x\u00d7*] *10\\^", "e"),  # 2.27 x 10^3
-    _Step(rf"^\((.*?)\s*{_PLUS_MINUS}[^)]*\)", r"\1"),  # (2.27+/-0.01)e-3
-    _Step(rf"([A-Za-z%])\s*{_PLUS_MINUS}.*", r"\1"),  # 2.27 K +/- 0.01 K
-    _Step(rf"\s*{_PLUS_MINUS}\s*(?:[\d.,]+(?:[eE][-+]?\d+)?|nan|inf)", ""),  # 2.27+/-0.01
-    _Step(r"([\d.]) ?\([\d.,]+\)", r"\1"),  # 2.27(4)
-    _Step(r"(\d)[.,]-+", r"\1"),  # 5,- is a round price, and not negative
+#: Applied in this order, these leave only a number with its sign and unit.
+_CLEAN_UPS = (
+    _Replacement(r"^\s+|\s+$", ""),
+    _Replacement("\u2212", "-", regex=False),  # the minus sign
+    _Replacement("\u2013", "-", regex=False),  # the en dash
+    _Replacement("\uff0e", ".", regex=False),  # the full-width full stop
+    _Replacement(r"""^=?["']([^"']*)["']?$|^=""", r"\1"),  # ="2.27"
+    _Replacement(r"^(?:np\.(?:float|u?int)\d+|array|tensor)\((.*)\)$", r"\1"),  # np.float64(2.27)
+    _Replacement(r"^\[+ *([^ ,\]]+) *\]+$", r"\1"),  # [2.27]
+    _Replacement(r"([\d.])[dD]([-+]?\d)", r"\1e\2"),  # 2.27D+00
+    _Replacement(" *[x\u00d7*] *10\\^", "e"),  # 2.27 x 10^3
+    _Replacement(rf"^\((.*?)\s*{_PLUS_MINUS}[^)]*\)", r"\1"),  # (2.27+/-0.01)e-3
+    _Replacement(rf"([A-Za-z%])\s*{_PLUS_MINUS}.*", r"\1"),  # 2.27 K +/- 0.01 K
+    _Replacement(rf"\s*{_PLUS_MINUS}\s*(?:[\d.,]+(?:[eE][-+]?\d+)?|nan|inf)", ""),  # 2.27+/-0.01
+    _Replacement(r"([\d.]) ?\([\d.,]+\)", r"\1"),  # 2.27(4)
+    _Replacement(r"(\d)[.,]-+", r"\1"),  # 5,- is a round price, and not negative
 )
-_ANY_WRAPPING = re.compile("|".join(step.old for step in _WRAPPINGS), re.ASCII)
-_NEGATIVES = (_Step(r"^\(-?(.*)\)$", r"-\1"), _Step(r"^(.*)-$", r"-\1"))
-_LIMIT = _Step("^[<>\u2264\u2265].*", "nan")
+_NEEDS_CLEANING = re.compile("|".join(step.old for step in _CLEAN_UPS), re.ASCII)
+#: Accountants write -5 as (5) or as 5-.
+_NEGATIVES = (_Replacement(r"^\(-?(.*)\)$", r"-\1"), _Replacement(r"^(.*)-$", r"-\1"))
+#: A cell such as "<0.01" gives a detection limit, not a value.
+_DETECTION_LIMIT = _Replacement("^[<>\u2264\u2265].*", "nan")
 
 
-def _digits(decimal: str, thousands: str) -> re.Pattern[str]:
-    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands}]\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}(?=\.|$)"
-    return re.compile(rf"(?:{grouped}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+")
+def _digits_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    """Return the pattern of an unsigned number with this decimal mark and these thousands marks."""
+    groups_of_three = rf"[1-9]\d{{0,2}}(?:[{thousands}]\d{{3}})+"  # 1,234,567
+    indian_groups = r"[1-9]\d?(?:,\d\d)+,\d{3}(?=\.|$)"  # 12,34,567
+    whole_part = rf"(?:{groups_of_three}|{indian_groups}|\d+)"
+    return re.compile(rf"{whole_part}(?:[{decimal}]\d*)?|[{decimal}]\d+")
 
 
-_WITH_POINT = _digits(".", f",{_GROUPERS}")
-_WITH_COMMA = _digits(",", f".{_GROUPERS}")
+_WITH_POINT = _digits_pattern(".", f",{_OTHER_THOUSANDS_MARKS}")
+_WITH_COMMA = _digits_pattern(",", f".{_OTHER_THOUSANDS_MARKS}")
+#: Anything that looks like a unit, such as "%", "km/h" or "m s^-1", except "am" and "pm".
+_ANY_UNIT = (
+    r"(?!(?i:[ap]\.?m\b))"
+    r"(?:[%‰°℃$€£¥₹]|/?[^\W\d_])"  # a symbol or a letter
+    r"[\w%°/.*·^⁻]*(?:-\d)?"  # the rest of the word
+    r"(?: [^\W\d_]+\^?-\d)*"  # further words with negative powers
+)
+#: A whole cell. Signs and parentheses can appear in four places, which ``_VALID_SIGN`` checks.
 _NUMBER = re.compile(
-    rf"(?P<before>[-+(]*)(?P<currency>[$€£¥₹]|USD|EUR|GBP|CHF)?(?P<between>[-+({_SPACES}]*)"
-    rf"(?P<digits>{_WITH_POINT.pattern}|{_WITH_COMMA.pattern})(?:[eE][-+]?\d+)?(?P<after>[-)]?)"
-    rf"(?P<gap>[{_SPACES}]*)(?P<unit>(?!(?i:[ap]\.?m\b))(?:[%‰°℃$€£¥₹]|/?[^\W\d_])[\w%°/.*·^⁻]*(?:-\d)?"
-    r"(?: [^\W\d_]+\^?-\d)*)?(?P<end>\)?)"
+    r"(?P<before>[-+(]*)"
+    r"(?P<currency>[$€£¥₹]|USD|EUR|GBP|CHF)?"
+    rf"(?P<between>[-+({_SPACES}]*)"
+    rf"(?P<digits>{_WITH_POINT.pattern}|{_WITH_COMMA.pattern})(?:[eE][-+]?\d+)?"
+    r"(?P<after>[-)]?)"
+    rf"(?P<gap>[{_SPACES}]*)"
+    rf"(?P<unit>{_ANY_UNIT})?"
+    r"(?P<end>\)?)"
 )
-_SIGN = re.compile(r"[-+]?0|0-|\(-?0\)")
+#: The ways to write a sign, with 0 standing for the number.
+_VALID_SIGN = re.compile(r"[-+]?0|0-|\(-?0\)")
+#: A common unit, with an optional SI prefix and an optional power.
 _SIMPLE_UNIT = (
     "(?:[TGMkhdcmuµμnpf]?(?:[mgsAKVWJNTFHSMLlΩ]|mol|Hz|Pa|eV|Wh|Ah|bar|rad|cal|Bq|Gy|Sv|[Oo]hm)"
     "|[kKMGT]i?B|°[CFNSEW]?|deg[CF]?|[%‰℃ÅCdh$€£¥₹]|USD|EUR|GBP|CHF|min|sec|hrs?|yr|in|ft|mi|lbs?"
@@ -75,7 +109,7 @@ _SIMPLE_UNIT = (
 )
 _KNOWN_UNIT = re.compile(rf"{_SIMPLE_UNIT}(?:[/*·. ]{_SIMPLE_UNIT})*")
 #: Cells that can be read as one number, but are as often footnotes, pairs, codes or addresses.
-_DOUBTFUL = re.compile(r"\[\d+\]|\(\d+(,\d+)?\)|\d+ ?\(\d+\)|\d+[dD]\d+|\d+(\.\d+){3}")
+_AMBIGUOUS = re.compile(r"\[\d+\]|\(\d+(,\d+)?\)|\d+ ?\(\d+\)|\d+[dD]\d+|\d+(\.\d+){3}")
 
 
 class Number(NamedTuple):
@@ -84,39 +118,58 @@ class Number(NamedTuple):
     cell: str
     digits: str
     unit: str
-    spaced: bool  # whether the unit stands apart
+    has_space_before_unit: bool
 
     @property
-    def doubtful(self) -> bool:
-        return bool(_DOUBTFUL.fullmatch(self.cell.strip()))
+    def is_ambiguous(self) -> bool:
+        return bool(_AMBIGUOUS.fullmatch(self.cell.strip()))
 
-    def is_quantity(self, only_unit: bool) -> bool:
-        """Whether its letters are a unit, as in '2.27 K', and no label, as in '2B' or '12 Oak'."""
-        fraction = not self.digits.isdigit()
+    def is_quantity(self, is_only_unit: bool) -> bool:
+        """Guess whether the letters are a unit, as in "2.27 K", or a label, as in "12 Oak".
+
+        ``is_only_unit`` says that no cell in the column has other letters. The rules are heuristics.
+        """
+        is_integer = self.digits.isdigit()
         if not _KNOWN_UNIT.fullmatch(self.unit):
-            return only_unit and self.spaced and fraction and self.digits[-1].isdigit()
-        if fraction or not re.fullmatch("[A-Za-z][0-9]?", self.unit):
+            # An unknown word counts only after a fraction, as in "2.5 knots". "3. Floor" has none.
+            has_decimals = not is_integer and self.digits[-1].isdigit()
+            return is_only_unit and self.has_space_before_unit and has_decimals
+
+        # One letter after an integer may be a label, such as the seat "12A".
+        is_single_letter = re.fullmatch("[A-Za-z][0-9]?", self.unit)
+        if not (is_integer and is_single_letter):
             return True
-        return only_unit and (self.spaced or self.unit in "KVWmg")
+        return is_only_unit and (self.has_space_before_unit or self.unit in "KVWmg")
 
 
-def read(cell: str) -> Number | None:
-    bare = cell
-    if _ANY_WRAPPING.search(cell):
-        for step in _WRAPPINGS:
-            bare = step.apply(bare)
-    found = _NUMBER.fullmatch(bare)
-    if not found or (found["currency"] and found["unit"]):
+def parse_number(cell: str) -> Number | None:
+    """Return the parts of a cell, or None if it is not one number."""
+    cleaned = cell
+    if _NEEDS_CLEANING.search(cell):
+        for replacement in _CLEAN_UPS:
+            cleaned = replacement.apply(cleaned)
+
+    match = _NUMBER.fullmatch(cleaned)
+    if not match or (match["currency"] and match["unit"]):
         return None
-    sign = "{before}{between}0{after}{end}".format_map(found.groupdict())
-    if not _SIGN.fullmatch("".join(sign.split())):
+    sign = f"{match['before']}{match['between']}0{match['after']}{match['end']}"
+    if not _VALID_SIGN.fullmatch("".join(sign.split())):
         return None
-    unit = found["currency"] or found["unit"] or ""
-    return Number(cell, found["digits"], unit, bool(found["gap"]))
+    unit = match["currency"] or match["unit"] or ""
+    return Number(cell, match["digits"], unit, bool(match["gap"]))
 
 
-def cure(numbers: list[Number], strays: list[str]) -> str:
-    """Sentences on how to convert a column of these numbers, and of cells that are none."""
+class _Reading(NamedTuple):
+    """One way to interpret the points and commas in a column."""
+
+    #: What the user must confirm, or "" if this is the only possible reading.
+    assumption: str
+    decimal: str
+    thousands: str
+
+
+def conversion_advice(numbers: list[Number], non_numbers: list[str]) -> str:
+    """Say how to convert a column, given its distinct numbers and its other distinct cells."""
     units = list(dict.fromkeys(number.unit for number in numbers if number.unit))
     if len(units) > 1:
         return (
@@ -126,63 +179,101 @@ def cure(numbers: list[Number], strays: list[str]) -> str:
     readings = _readings([number.digits for number in numbers])
     if not readings:
         return "It mixes decimal points, decimal commas and thousands marks: mend the file."
-    limits = [cell for cell in strays if _LIMIT.apply(cell.strip()) == "nan"]
-    listed = strays if len(strays) <= _LISTED else [cell for cell in strays if cell not in limits]
-    if len(listed) > _LISTED:
+
+    # The advice lists the cells to treat as missing. If there are too many, detection limits are
+    # left to a replacement instead.
+    limits = [cell for cell in non_numbers if _DETECTION_LIMIT.apply(cell.strip()) == "nan"]
+    cells = [number.cell for number in numbers]
+    listed = non_numbers
+    if len(non_numbers) > _MAX_LISTED:
+        listed = [cell for cell in non_numbers if cell not in limits]
+        cells += limits
+    if len(listed) > _MAX_LISTED:
         return (
             f"Many different cells are no number, such as {listed[0]!r} and {listed[1]!r}: "
             "mend them, or make them missing."
         )
-    cells = [number.cell for number in numbers] + (limits if listed != strays else [])
+
     conditions = []
-    if strays:
-        conditions.append(f"cells like {strays[0]!r} mark missing values")
+    if non_numbers:
+        conditions.append(f"cells like {non_numbers[0]!r} mark missing values")
     if units and not all(number.unit for number in numbers):
         conditions.append(f"the bare numbers are in {units[0]!r} too")
+
     sentences = []
-    for condition, decimal, thousands in readings:
-        way = _way(cells, listed, units, decimal, thousands)
-        assumed = " and ".join(filter(None, [condition, *conditions]))
-        sentences.append(f"If {assumed}, {way}" if assumed else way[0].upper() + way[1:])
+    for reading in readings:
+        instruction = _instruction(cells, listed, units, reading)
+        assumptions = [reading.assumption, *conditions] if reading.assumption else conditions
+        if assumptions:
+            sentences.append(f"If {' and '.join(assumptions)}, {instruction}")
+        else:
+            sentences.append(instruction[0].upper() + instruction[1:])
     if limits:
         sentences.append("Leaving out values beyond a limit biases every statistic.")
     return " ".join(sentences)
 
 
-def _readings(digits: list[str]) -> list[tuple[str, str, str]]:
-    """Each way to read all of these: what it assumes, its decimal mark and its thousands mark."""
-    point, comma = (all(map(kind.fullmatch, digits)) for kind in (_WITH_POINT, _WITH_COMMA))
-    if point and comma and any("," in one for one in digits):
-        return [("',' marks thousands", ".", ","), ("',' marks decimals", ",", ".")]
-    if point or comma:
-        return [("", ".", ",") if point else ("", ",", ".")]
-    if all(one.count(".") + one.count(",") <= 1 for one in digits):
-        return [("both '.' and ',' mark decimals", ",", "")]
+def _readings(digits: list[str]) -> list[_Reading]:
+    """Return each reading that fits all of the numbers."""
+    fits_decimal_point = all(map(_WITH_POINT.fullmatch, digits))
+    fits_decimal_comma = all(map(_WITH_COMMA.fullmatch, digits))
+    if fits_decimal_point and fits_decimal_comma and any("," in number for number in digits):
+        return [_Reading("',' marks thousands", ".", ","), _Reading("',' marks decimals", ",", ".")]
+    if fits_decimal_point:
+        return [_Reading("", ".", ",")]
+    if fits_decimal_comma:
+        return [_Reading("", ",", ".")]
+    if all(number.count(".") + number.count(",") <= 1 for number in digits):
+        return [_Reading("both '.' and ',' mark decimals", ",", "")]
     return []
 
 
-def _way(
-    cells: list[str], strays: list[str], units: list[str], decimal: str, thousands: str
-) -> str:
-    marks = [_Step(mark, "", regex=False) for mark in thousands + _GROUPERS]
-    marks.append(_Step(decimal, ".", regex=False))
-    # A unit 'e' must not take the exponent with it.
-    unit = [_Step(rf"{u}(\)?)$", r"\1") if u in "eE" else _Step(u, "", regex=False) for u in units]
-    steps = []
-    for step in (*_WRAPPINGS, *unit, *marks, *_NEGATIVES, _LIMIT):
-        before, cells = cells, [step.apply(cell) for cell in cells]
-        if cells != before:
-            steps.append(step)
-    column = f"s.mask(s.isin({strays!r}))" if strays else "s"
-    code = f"{column}.astype('string'){''.join(map(str, steps))}.astype(float)"
-    way = f"convert the column s with `{code}`"
-    if any(step not in marks for step in steps):
-        return f"{way}; pd.to_numeric alone would lose such cells."
-    dropped = [step.old for step in steps if not step.new]
-    if len(dropped) > 1 or not thousands or not (steps or strays):
-        return f"{way}."
-    options = [f"decimal={decimal!r}"] if decimal == "," else []
-    options += [f"thousands={mark!r}" for mark in dropped]
-    options += ["engine='python'" for mark in dropped if not mark.isascii()]
-    options += [f"na_values={strays!r}"] if strays else []
-    return f"read the file with `{', '.join(options)}`, or {way}."
+def _remove_unit(unit: str) -> _Replacement:
+    if unit in "eE":
+        # Remove this letter only at the end, because elsewhere it starts an exponent.
+        return _Replacement(rf"{unit}(\)?)$", r"\1")
+    return _Replacement(unit, "", regex=False)
+
+
+def _instruction(cells: list[str], missing: list[str], units: list[str], reading: _Reading) -> str:
+    """Return the end of a sentence, with code that converts ``cells`` and masks ``missing``."""
+    thousands_marks = reading.thousands + _OTHER_THOUSANDS_MARKS
+    mark_fixes = [_Replacement(mark, "", regex=False) for mark in thousands_marks]
+    mark_fixes.append(_Replacement(reading.decimal, ".", regex=False))
+
+    # Keep only the replacements that change some cell.
+    needed = []
+    candidates = (
+        *_CLEAN_UPS,
+        *map(_remove_unit, units),
+        *mark_fixes,
+        *_NEGATIVES,
+        _DETECTION_LIMIT,
+    )
+    for replacement in candidates:
+        replaced = [replacement.apply(cell) for cell in cells]
+        if replaced != cells:
+            needed.append(replacement)
+        cells = replaced
+
+    column = f"s.mask(s.isin({missing!r}))" if missing else "s"
+    code = f"{column}.astype('string'){''.join(map(str, needed))}.astype(float)"
+    instruction = f"convert the column s with `{code}`"
+    if any(replacement not in mark_fixes for replacement in needed):
+        return f"{instruction}; pd.to_numeric alone would lose such cells."
+
+    # Only marks and missing values are in the way, so read_csv may be able to do the job. It takes
+    # one thousands mark and one decimal mark.
+    removed_marks = [replacement.old for replacement in needed if not replacement.new]
+    if len(removed_marks) > 1 or not reading.thousands or not (needed or missing):
+        return f"{instruction}."
+    options = []
+    if reading.decimal == ",":
+        options.append(f"decimal={reading.decimal!r}")
+    for mark in removed_marks:
+        options.append(f"thousands={mark!r}")
+        if not mark.isascii():
+            options.append("engine='python'")
+    if missing:
+        options.append(f"na_values={missing!r}")
+    return f"read the file with `{', '.join(options)}`, or {instruction}."

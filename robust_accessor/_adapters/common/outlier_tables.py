@@ -1,4 +1,6 @@
-"""TODO: say what this module is for."""
+"""Builds the DataFrame that lists flagged values, for pandas and xarray objects alike."""
+
+from enum import IntEnum
 
 import numpy as np
 import pandas as pd
@@ -7,17 +9,36 @@ from robust_accessor._adapters.common.labels import unused_name
 from robust_accessor._core.types import Bools, Floats, Ints
 from robust_accessor._engine.missing import Dtype, as_durations, rounding_direction
 
-#: Why a value is an outlier. "invalid" comes before all, and "joint" holds where no other does.
-CAUSES = ("low", "high", "infinite", "missing", "joint", "invalid")
-
-
-def cause_of(values: Floats, lower: Floats, upper: Floats, invalid: Bools) -> Ints:
-    """Codes into ``CAUSES``."""
-    found = [invalid, np.isinf(values), np.isnan(values), values < lower, values > upper]
-    return np.select(found, [5, 2, 3, 0, 1], 4)
-
-
 OUTLIER_COLUMNS = ("value", "lower", "upper", "cause")
+
+
+class Cause(IntEnum):
+    """Why a value is an outlier. Users store these codes, so they never change."""
+
+    LOW = 0
+    HIGH = 1
+    INFINITE = 2
+    MISSING = 3
+    #: Another value of the same row or replicate is an outlier.
+    JOINT = 4
+    #: The user has marked the value with ``valid=``.
+    INVALID = 5
+
+
+_CAUSE_NAMES = [cause.name.lower() for cause in Cause]
+
+
+def _causes(values: Floats, lower: Floats, upper: Floats, is_invalid: Bools) -> Ints:
+    """Return why each flagged value is an outlier, as a ``Cause`` code."""
+    # The first condition that holds wins.
+    conditions = {
+        Cause.INVALID: is_invalid,
+        Cause.INFINITE: np.isinf(values),
+        Cause.MISSING: np.isnan(values),
+        Cause.LOW: values < lower,
+        Cause.HIGH: values > upper,
+    }
+    return np.select(list(conditions.values()), list(conditions), default=Cause.JOINT)
 
 
 def with_times(outliers: pd.DataFrame, times: pd.Index) -> pd.DataFrame:
@@ -31,14 +52,26 @@ def with_times(outliers: pd.DataFrame, times: pd.Index) -> pd.DataFrame:
 
 
 def outlier_frame(levels: list[pd.Index], entries: Floats, durations: Dtype | None) -> pd.DataFrame:
-    """From the ``entries`` of what was ``Picked``."""
+    """Return a table with a row for each outlier.
+
+    ``levels`` become the index, and ``entries`` are those of ``FlaggedValues``. ``durations`` is
+    the dtype of the results if the values are durations, and otherwise None.
+    """
     value, lower, upper, invalid = entries
-    cause = pd.Categorical.from_codes(cause_of(value, lower, upper, invalid > 0), pd.Index(CAUSES))
-    cells = [value, lower, upper]
-    if durations is not None:
-        ways = map(rounding_direction, OUTLIER_COLUMNS)
-        cells = [as_durations(each, durations, next(ways)) for each in cells]
-    theirs = [level.name for level in levels]
-    names = [unused_name(name, theirs) for name in OUTLIER_COLUMNS]
-    index = pd.MultiIndex.from_arrays(levels) if len(levels) > 1 else next(iter(levels), None)
-    return pd.DataFrame(dict(zip(names, [*cells, cause], strict=True)), index)
+    columns: dict[str, object] = {}
+    for name, numbers in {"value": value, "lower": lower, "upper": upper}.items():
+        if durations is None:
+            columns[name] = numbers
+        else:
+            columns[name] = as_durations(numbers, durations, rounding_direction(name))
+    codes = _causes(value, lower, upper, invalid > 0)
+    columns["cause"] = pd.Categorical.from_codes(codes, pd.Index(_CAUSE_NAMES))
+
+    index = None
+    if len(levels) > 1:
+        index = pd.MultiIndex.from_arrays(levels)
+    elif levels:
+        index = levels[0]  # type: ignore[assignment]
+    level_names = [level.name for level in levels]
+    renamed = {unused_name(name, level_names): column for name, column in columns.items()}
+    return pd.DataFrame(renamed, index)

@@ -21,7 +21,7 @@ def similar_label_hints(marked: list[tuple[Bools, list[pd.Index]]]) -> list[str]
 
     Each item of ``marked`` is a mask over a table of samples, with the labels along its axes.
     """
-    pairs = []
+    pairs: list[tuple[str, str]] = []
     for mask, axes in marked:
         for labels, is_marked in _text_levels(mask, axes):
             pairs += _similar_pairs(labels, is_marked)

@@ -1,4 +1,8 @@
-"""The labels that a moving window or a trend runs along."""
+"""Converts the labels that a moving window or a trend runs along into NumPy arrays.
+
+The labels can be numbers, durations, or dates in several forms: datetime64 with or without a time
+zone, periods, Python's dates, and the cftime dates of climate models.
+"""
 
 import re
 from collections.abc import Hashable
@@ -14,32 +18,43 @@ from robust_accessor._core.errors import format_names, warn
 from robust_accessor._core.types import Numbers
 from robust_accessor._engine.windows import Timeline, Window
 
-#: Without a unit, pandas takes numbers for nanoseconds since 1970.
+#: This hint names the unit, because pandas would read plain numbers as nanoseconds since 1970.
 DATES_FROM_NUMBERS_HINT = (
     'Convert the day numbers of a spreadsheet with pd.to_datetime(x, unit="D", '
     'origin="1899-12-30"), and seconds with pd.to_datetime(x, unit="s").'
 )
-#: In microseconds. The year is that of the Gregorian calendar.
-DAY, YEAR = 86_400 * 10**6, 31_556_952 * 10**6
-_DAYS = {"360_day": 360, "noleap": 365, "all_leap": 366, "julian": 365.25}
-_DATE = re.compile(
+#: A day, in microseconds.
+DAY = 86_400 * 10**6
+#: The mean year of the Gregorian calendar, in microseconds.
+YEAR = 31_556_952 * 10**6
+#: The cftime calendars whose year has another length.
+_DAYS_PER_YEAR = {"360_day": 360, "noleap": 365, "all_leap": 366, "julian": 365.25}
+#: Matches text that starts with a date such as 2024-03-01, 1.3.2024 or 3/1/24.
+_DATE_TEXT = re.compile(
     r"\s*(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3\d{4}|\d\d?/\d\d?/\d\d)(\s|T|$)"
 )
 
 
-def _model_dates(labels: pd.Index) -> xr.CFTimeIndex | None:
-    """Those that are not missing, if they are cftime's. A column holds them as mere objects."""
+def _cftime_dates(labels: pd.Index) -> xr.CFTimeIndex | None:
+    """Return the labels that are not missing if they are cftime dates, and otherwise None."""
     if isinstance(labels, xr.CFTimeIndex):
         return labels
     if labels.dtype != object or isinstance(labels, pd.MultiIndex):
         return None
+    # A column holds cftime dates as plain objects.
     present = labels.to_numpy()[labels.notna()]
-    return xr.CFTimeIndex(present) if present.size and hasattr(present[0], "calendar") else None
+    if present.size and hasattr(present[0], "calendar"):
+        return xr.CFTimeIndex(present)
+    return None
 
 
 def as_times(labels: pd.Index) -> Numbers | None:
-    """Return dates or durations as a NumPy array, or None if the labels are neither."""
-    if (dates := _model_dates(labels)) is not None:
+    """Return dates or durations as a NumPy array, or None if the labels are neither.
+
+    Dates with a time zone become UTC. cftime dates become durations since 1970 in their calendar.
+    """
+    dates = _cftime_dates(labels)
+    if dates is not None:
         times = np.full(len(labels), "NaT", "m8[us]")
         times[labels.notna()] = dates.asi8
         return times
@@ -49,11 +64,15 @@ def as_times(labels: pd.Index) -> Numbers | None:
         labels = pd.to_datetime(labels, utc=True)
     if labels.dtype.kind == "M":
         stamps = pd.DatetimeIndex(labels)
-        return (stamps if stamps.tz is None else stamps.tz_convert(None)).to_numpy()
-    return pd.TimedeltaIndex(labels).to_numpy() if labels.dtype.kind == "m" else None
+        if stamps.tz is not None:
+            stamps = stamps.tz_convert(None)
+        return stamps.to_numpy()
+    if labels.dtype.kind == "m":
+        return pd.TimedeltaIndex(labels).to_numpy()
+    return None
 
 
-def _conversion(labels: pd.Index) -> str:
+def _conversion_hint(labels: pd.Index) -> str:
     if dtypes.is_numeric(labels.dtype):
         return DATES_FROM_NUMBERS_HINT
     return (
@@ -63,46 +82,55 @@ def _conversion(labels: pd.Index) -> str:
 
 
 def holds_dates(cells: pd.Series) -> bool:
-    """Also if a file reader has left them as text."""
+    """Return whether a column seems to hold dates, even as text. It only serves for warnings."""
     if cells.dtype.kind == "M" or isinstance(cells.dtype, pd.PeriodDtype):
         return True
     if cells.dtype.kind not in "OUT":
         return False
     first = next(iter(cells.iloc[:100].dropna()), None)
     if isinstance(first, str):
-        return bool(_DATE.match(first))
+        return bool(_DATE_TEXT.match(first))
     return isinstance(first, date) or hasattr(first, "calendar")
 
 
 def date_part(dates: pd.Series, part: str) -> pd.Series | None:
-    """Such as the month of each, if they are dates and have that part."""
-    if (own := _model_dates(pd.Index(dates))) is None:
-        found = getattr(getattr(dates, "dt", None), part, None)
-        return found if isinstance(found, pd.Series) else None
-    if not isinstance(found := getattr(own, part, None), np.ndarray):
+    """Return a part of each date, such as "month", or None if the column has no such part."""
+    cftime_dates = _cftime_dates(pd.Index(dates))
+    if cftime_dates is None:
+        accessor = getattr(dates, "dt", None)
+        values = getattr(accessor, part, None)
+        return values if isinstance(values, pd.Series) else None
+
+    values = getattr(cftime_dates, part, None)
+    if not isinstance(values, np.ndarray):
         return None
-    cells = pd.Series(found, np.flatnonzero(dates.notna()), name=dates.name)
-    return cells.reindex(range(len(dates))).set_axis(dates.index)
+    # Put the rows with a missing date back.
+    by_position = pd.Series(values, np.flatnonzero(dates.notna()), name=dates.name)
+    return by_position.reindex(range(len(dates))).set_axis(dates.index)
 
 
 def warn_of_positions(dates: list[Hashable]) -> None:
-    """For a trend that has nothing but row numbers to run along."""
+    """Warn that a trend runs along row numbers, if the frame has the date columns ``dates``."""
     if dates:
         warn(
-            f"The trend runs along the row numbers, and not along the dates in {format_names(dates)}. "
-            f"Write x={dates[0]!r}, after pd.to_datetime if they are text. For a slope for each "
-            "row, pass the row numbers as x."
+            "The trend runs along the row numbers, and not along the dates in "
+            f"{format_names(dates)}. Write x={dates[0]!r}, after pd.to_datetime if they are text. "
+            "For a slope for each row, pass the row numbers as x."
         )
 
 
 def make_timeline(window: Window, labels: pd.Index, named: bool, what: str, drop: str) -> Timeline:
-    """A count of rows looks at the labels only if the user has ``named`` them."""
+    """Return a window together with the axis that it moves along, or raise if they do not match.
+
+    ``named`` says whether the user chose the labels with ``on=``. If not, a window that counts rows
+    ignores the labels. ``what`` names the labels in an error, and ``drop`` is for the ``Timeline``.
+    """
     if not (window.is_span or named):
         return Timeline(window, None)
     if window.kind != "numbers" and (times := as_times(labels)) is not None:
         return Timeline(window, times, drop)
     if window.kind != "time" and dtypes.is_numeric(labels.dtype):
-        return Timeline(window, _as_axis(labels), drop)
+        return Timeline(window, _numeric_axis(labels), drop)
     if isinstance(labels, pd.MultiIndex):
         raise TypeError(f"{what} has several levels. Name the one with the times in on=.")
     if window.kind == "numbers":
@@ -115,43 +143,55 @@ def make_timeline(window: Window, labels: pd.Index, named: bool, what: str, drop
     span = " A span along numbers is a float, as 2.5 is." if dtypes.is_numeric(labels.dtype) else ""
     raise TypeError(
         f"{what} has dtype {labels.dtype}, and a window needs dates or durations to run along. "
-        f"Name those in on=, or give the window as {count}.{span} {_conversion(labels)}"
+        f"Name those in on=, or give the window as {count}.{span} {_conversion_hint(labels)}"
     )
 
 
-def _as_axis(labels: pd.Index) -> Numbers:
-    """Integers keep all their digits, and single precision stays in sight."""
+def _numeric_axis(labels: pd.Index) -> Numbers:
+    """Convert numeric labels to NumPy, without losing digits.
+
+    float32 stays float32, because the edges of a window allow for the rounding of the labels.
+    """
     if labels.dtype.kind in "iu" and not labels.hasnans and not (labels >= 2**63 - 1).any():
         return labels.to_numpy(np.int64)
-    single = np.float32 in (labels.dtype, dtypes.float_dtype(labels.dtype))
-    return labels.to_numpy(np.float32 if single else np.float64, na_value=np.nan)
+    is_float32 = np.float32 in (labels.dtype, dtypes.float_dtype(labels.dtype))
+    return labels.to_numpy(np.float32 if is_float32 else np.float64, na_value=np.nan)
 
 
 def x_kind(labels: pd.Index, what: str) -> XKind:
-    if as_times(labels.dropna()[:1] if labels.dtype == object else labels[:1]) is not None:
+    """Return whether the x of a trend holds numbers, dates or durations. One label decides."""
+    first_label = labels.dropna()[:1] if labels.dtype == object else labels[:1]
+    if as_times(first_label) is not None:
         return "durations" if labels.dtype.kind == "m" else "dates"
     if dtypes.is_numeric(labels.dtype):
         return "numbers"
     raise TypeError(
         f"{what} has dtype {labels.dtype}, and a trend runs along numbers, dates or durations. "
-        f"Name those in x=, or convert these with pd.to_numeric. {_conversion(labels)}"
+        f"Name those in x=, or convert these with pd.to_numeric. {_conversion_hint(labels)}"
     )
 
 
 def x_values(labels: pd.Index, in_years: bool = False) -> Numbers:
-    """Dates as NumPy's, and durations as microseconds.
+    """Return dates as datetime64, and durations as floats in microseconds.
 
-    ``in_years`` stretches a model's calendar, so that its year has the usual length.
+    With ``in_years``, a cftime calendar is stretched so that its year lasts ``YEAR``. A slope per
+    year is then right for a calendar of 360 days too.
     """
     times = as_times(labels)
     if times is None:
-        raise TypeError(f"x holds objects that are not dates. {_conversion(labels)}")
+        raise TypeError(f"x holds objects that are not dates. {_conversion_hint(labels)}")
     if labels.dtype.kind == "m":
         return times / np.timedelta64(1, "us")
-    if in_years and (dates := _model_dates(labels)) is not None and dates.calendar in _DAYS:
-        own, present = round(_DAYS[dates.calendar] * DAY), ~np.isnat(times)
-        years, rest = np.divmod(times[present].view(np.int64), own)
-        times[present] = years * YEAR + np.rint(rest * (YEAR / own)).astype(np.int64)
+
+    dates = _cftime_dates(labels) if in_years else None
+    if dates is not None and dates.calendar in _DAYS_PER_YEAR:
+        calendar_year = round(_DAYS_PER_YEAR[dates.calendar] * DAY)
+        is_present = ~np.isnat(times)
+        # Whole years are stretched as integers, because a float cannot hold all the digits.
+        years, remainder = np.divmod(times[is_present].view(np.int64), calendar_year)
+        stretched_remainder = np.rint(remainder * (YEAR / calendar_year)).astype(np.int64)
+        times[is_present] = years * YEAR + stretched_remainder
+    # as_times gives cftime dates as durations since 1970. This view makes them dates.
     return times.view(times.dtype.str.replace("m8", "M8"))
 
 

@@ -1,4 +1,4 @@
-"""TODO: say what this module is for."""
+"""Checks the number of variables for methods that relate variables to each other."""
 
 from collections.abc import Hashable
 
@@ -7,7 +7,7 @@ from robust_accessor._core.errors import format_names
 
 
 class OneVariableError(ValueError):
-    """A tree passes over a node that raises this."""
+    """There are too few variables. A DataTree skips a node that raises this error."""
 
 
 def check_variables(names: list[Hashable]) -> None:
