@@ -1,106 +1,26 @@
-"""``influence`` and ``regress``."""
+"""The public functions ``influence`` and ``regress``."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
 from typing import Literal
 
-import numpy as np
-
 from robust_accessor._adapters import run
-from robust_accessor._adapters.interface import By, ResultKind, Scope, Step
+from robust_accessor._adapters.interface import By, Scope
 from robust_accessor._api import returns
 from robust_accessor._api.annotations import Data, Family, FitMethod, Names, Partner
-from robust_accessor._core import validation
-from robust_accessor._regression.request import ModelContainer, RegressionRequest
-from robust_accessor._regression.statistics import robust
+from robust_accessor._core.validation import validate_confidence, validate_flag, validate_seed
+from robust_accessor._regression.request import RegressionRequest
+from robust_accessor._regression.statistics.coefficients import Regress
 from robust_accessor._regression.statistics.families import FAMILIES
-from robust_accessor._regression.statistics.influence import Influence
 from robust_accessor._regression.statistics.models import Model
-from robust_accessor._regression.statistics.terms import COVARIANCES, Regress
-
-
-@dataclass(frozen=True)
-class FitTerms(Step[ModelContainer]):
-    model: Model
-
-    def __call__(self, data: ModelContainer) -> object:
-        return data.fit(self.model)
-
-
-class FitRows(FitTerms):
-    result_kind = ResultKind.VALUES
-
-
-def _is_robust(method: str, family: str, firth: bool, request: RegressionRequest) -> bool:
-    """It also refuses the arguments that do not go together."""
-    validation.validate_choice("family", family, FAMILIES)
-    firth = validation.validate_flag("firth", firth)
-    if validation.validate_choice("method", method, robust.METHODS) != "ols":
-        _refuse(method, family != "gaussian", f"family={family!r}, since it is for linear models")
-        _refuse(method, firth, "firth=True, since it is for linear models")
-        _refuse(method, request.weights is not None, "weights=, since it finds its own")
-        _refuse(method, request.offset is not None, "offset=, which you can subtract from y first")
-        _refuse(method, request.trials is not None, "trials=, since it is for linear models")
-        return True
-    if family != "binomial" and (firth or request.trials is not None):
-        raise ValueError(
-            f"{'firth=True' if firth else 'trials='} is for logistic fits. Add "
-            'family="binomial", or leave it out.'
-        )
-    return False
-
-
-def _refuse(method: str, given: bool, what: str) -> None:
-    if given:
-        raise ValueError(
-            f'method="{method}" does not take {what}. Leave that out, or use method="ols".'
-        )
-
-
-def influence_call(
-    request: RegressionRequest, *, method: str, family: str, firth: bool, seed: int, alpha: float
-) -> tuple[Model, RegressionRequest]:
-    """The request comes back with a ``variance`` only if that is a column."""
-    alpha, seed = (
-        validation.validate_probability("alpha", alpha, 0.05),
-        validation.validate_seed(seed),
-    )
-    estimate = False
-    if isinstance(request.variance, bool | np.bool_):
-        estimate, request = bool(request.variance), replace(request, variance=None)
-    unequal = estimate or request.variance is not None
-    if _is_robust(method, family, firth, request):
-        beyond = f"alpha={alpha!r}, since its outliers lie beyond {robust.CUTOFF} scales"
-        _refuse(method, alpha != 0.05, beyond)
-        _refuse(method, unequal, "variance=, since it has one scale for all rows")
-        return robust.RobustInfluence(method, seed), request
-    if unequal and (family != "gaussian" or request.weights is not None):
-        other = "weights=" if family == "gaussian" else f"family={family!r}"
-        raise ValueError(
-            f"variance= is for least squares without weights, and {other} gives the rows their "
-            "variances already. Leave out either."
-        )
-    return Influence(FAMILIES[family], bool(firth), alpha, estimate), request
-
-
-def _errors(cov: str, lags: object, cluster: object) -> tuple[str, int | None]:
-    validation.validate_choice("cov", cov, COVARIANCES)
-    if lags is not None and cov != "HAC":
-        raise ValueError('lags= is for autocorrelated rows. Add cov="HAC", or leave it out.')
-    if cluster is None:
-        return cov, None if lags is None else validation.validate_count("lags", lags, 0)
-    if cov != "classical":
-        raise ValueError(
-            f"cluster= has errors of its own, which allow for unequal variances and any "
-            f"correlation within a cluster. Leave out either it or cov={cov!r}."
-        )
-    if isinstance(cluster, list) and len(cluster) < 4:
-        raise TypeError(
-            f"cluster takes one key, not {cluster!r}. Give its name alone; for the combinations "
-            "of several, number them first, as with groupby(keys).ngroup()."
-        )
-    return "cluster", None
+from robust_accessor._regression.statistics.robust import RobustRegress
+from robust_accessor._regression.steps import FitRows, FitTerms
+from robust_accessor._regression.validation import (
+    check_method_supports_errors,
+    validate_influence_args,
+    validate_method,
+    validate_standard_errors,
+)
 
 
 @returns.summaries
@@ -168,9 +88,9 @@ def influence(
        residual  leverage  studentized
     5     -1.61      0.89       -25.92
     """
-    intercept = validation.validate_flag("intercept", intercept)
+    intercept = validate_flag("intercept", intercept)
     request = RegressionRequest(y, x, weights, intercept, offset, trials, variance=variance)
-    model, request = influence_call(
+    model, request = validate_influence_args(
         request, method=method, family=family, firth=firth, seed=seed, alpha=alpha
     )
     return run(FitRows(model), obj, Scope(by, dim), request)
@@ -262,25 +182,20 @@ def regress(
     >>> table.robust.regress("y", "x", method="mm")["estimate"].round(1).tolist()
     [0.2, 1.9]
     """
-    (errors, lags), small = (
-        _errors(cov, lags, cluster),
-        validation.validate_flag("small_sample", small_sample),
-    )
-    confidence, seed = validation.validate_confidence(confidence), validation.validate_seed(seed)
-    intercept = validation.validate_flag("intercept", intercept)
+    error_kind, lags = validate_standard_errors(cov, lags, cluster)
+    small_sample = validate_flag("small_sample", small_sample)
+    confidence = validate_confidence(confidence)
+    seed = validate_seed(seed)
+    intercept = validate_flag("intercept", intercept)
     request = RegressionRequest(
-        y, x, weights, intercept, offset, trials, cluster, ordered=cov == "HAC"
+        y, x, weights, intercept, offset, trials, cluster, is_ordered=cov == "HAC"
     )
+    validate_method(method, family, firth, request)
+    check_method_supports_errors(method, error_kind, small_sample)
+
     model: Model
-    if _is_robust(method, family, firth, request):
-        given = f"cov={cov!r}" if cluster is None else "cluster="
-        _refuse(method, errors != "classical", f"{given}, since it has standard errors of its own")
-        model = robust.RobustRegress(method, seed, confidence, small)
+    if method == "ols":
+        model = Regress(FAMILIES[family], bool(firth), error_kind, lags, confidence)
     else:
-        model = Regress(FAMILIES[family], bool(firth), errors, lags, confidence)
-    if small and method != "mm":
-        raise ValueError(
-            f'small_sample=True corrects the intervals of method="mm", not of method="{method}". '
-            "Leave it out, or use that method."
-        )
+        model = RobustRegress(method, seed, confidence, small_sample)
     return run(FitTerms(model), obj, Scope(by, dim), request)

@@ -1,4 +1,4 @@
-"""``distance`` and ``cov``: several columns at once."""
+"""The public functions ``distance`` and ``cov``, which examine several columns at once."""
 
 from __future__ import annotations
 
@@ -8,16 +8,11 @@ from robust_accessor._adapters import run
 from robust_accessor._adapters.interface import By, Scope
 from robust_accessor._api import returns
 from robust_accessor._api.annotations import Data, Names
-from robust_accessor._core import validation
-from robust_accessor._regression.api import FitRows, FitTerms
+from robust_accessor._core.validation import validate_flag, validate_probability, validate_seed
 from robust_accessor._regression.request import CovarianceRequest
-from robust_accessor._regression.statistics.covariance import mcd
-
-
-def _support(value: object) -> float:
-    if not 0.5 <= (value := validation.validate_number("support", value)) <= 1:
-        raise ValueError(f"support must lie from 0.5 to 1, not {value!r}. For 75%, write 0.75.")
-    return float(value)
+from robust_accessor._regression.statistics.covariance.mcd import Covariance, Distance
+from robust_accessor._regression.steps import FitRows, FitTerms
+from robust_accessor._regression.validation import validate_support
 
 
 @returns.summaries
@@ -71,9 +66,9 @@ def distance(
     >>> fits.index[fits.robust.distance(alpha=1e-12)["is_outlier"]].tolist()
     [7]
     """
-    alpha = validation.validate_probability("alpha", alpha, 0.05)
-    small_sample = validation.validate_flag("small_sample", small_sample)
-    model = mcd.Distance(_support(support), validation.validate_seed(seed), alpha, small_sample)
+    alpha = validate_probability("alpha", alpha, 0.05)
+    small_sample = validate_flag("small_sample", small_sample)
+    model = Distance(validate_support(support), validate_seed(seed), alpha, small_sample)
     return run(FitRows(model), obj, Scope(by, dim, columns), CovarianceRequest(along))
 
 
@@ -120,5 +115,5 @@ def cov(
     a  1.0  1.0
     b  1.0  2.0
     """
-    model = mcd.Covariance(_support(support), validation.validate_seed(seed))
+    model = Covariance(validate_support(support), validate_seed(seed))
     return run(FitTerms(model), obj, Scope(by, dim, columns), CovarianceRequest(along))

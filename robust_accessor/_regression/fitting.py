@@ -1,112 +1,196 @@
-"""Fits a model to each sample of some columns, a tile of samples at a time."""
+"""Fit a model to each sample of some aligned columns, in memory or lazily.
 
-from dataclasses import dataclass
+The containers call ``fit_and_warn``. It hands a ``Fitting`` to the engine, which calls it back on
+columns in memory: on all the data, or on the whole samples that one dask task holds. The
+``Fitting`` then copies a tile of samples at a time into a ``FitData``, and calls the model.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from math import prod
+from typing import NamedTuple
 
 import numpy as np
 
 from robust_accessor._core import limits
 from robust_accessor._core.tables import ResultTable, Schema
-from robust_accessor._core.types import Floats, Ints
+from robust_accessor._core.types import Floats, Ints, Numbers
+from robust_accessor._engine.batch import Columns
+from robust_accessor._engine.diagnostics import chunk_callback, report_diagnostics
 from robust_accessor._engine.eager.columns import ColumnTask, EagerColumns
 from robust_accessor._engine.eager.threads import map_in_threads
 from robust_accessor._engine.samples import RowFunction
+from robust_accessor._regression.design import Terms
 from robust_accessor._regression.statistics.fits import FitData
-from robust_accessor._regression.statistics.models import Model
+from robust_accessor._regression.statistics.models import (
+    FIT_DIAGNOSTICS,
+    Model,
+    NamedFields,
+    blank_table,
+)
+from robust_accessor._regression.warnings import FitLabels, warn_of_fits
 
-#: Values of all columns in a tile, unless one sample has more.
-_FIT_TILE = 150_000
-FIT_DIAGNOSTICS = Schema(("fit_status",))
+#: The number of values in the design matrices of one tile, unless a single fit has more.
+_TILE_SIZE = 150_000
+
+
+def fit_and_warn(
+    columns: Columns, model: Model, terms: Terms, labels: FitLabels | None = None
+) -> ResultTable:
+    """Return the table of results, and warn about fits that went wrong, now or when computed.
+
+    ``columns`` is in the order of ``Design.columns``. The table has an entry for each row or for
+    each fit, depending on the model. ``labels`` is used only for data in memory.
+    """
+    fitting = Fitting.for_terms(model, terms)
+    reporter = partial(warn_of_fits, model=model)
+    if model.is_per_row:
+        table, diagnostics = columns.map_rows(fitting, chunk_callback(reporter))
+        if diagnostics is not None:
+            report_diagnostics([diagnostics], partial(reporter, labels=labels))
+        return table
+
+    table = columns.reduce(fitting)
+    if table.is_lazy:
+        reporter = partial(reporter, n_slices=prod(table.sample_shape[1:]))
+    else:
+        reporter = partial(reporter, labels=labels)
+    return report_diagnostics([table], reporter)[0]
+
+
+class _ColumnsByRole(NamedTuple):
+    y: Numbers
+    weights: Numbers
+    extra: dict[str, Numbers]
+    terms: Sequence[Numbers]
 
 
 @dataclass(frozen=True)
 class Fitting(RowFunction):
-    """A model of the columns: the response, the weights, those ``beside`` them, and the terms.
-
-    A table has all the terms for one of the model's fields after another, and last the status.
-    """
+    """The statistic that fits a model to columns in the order of ``Design.columns``."""
 
     model: Model
     intercept: bool
-    terms: int
-    extra_columns: tuple[str, ...] = ()  # fields of ``Data``
+    n_terms: int
+    #: The roles of the extra columns, which are fields of ``FitData``.
+    extra_columns: tuple[str, ...] = ()
+
+    # The random search of a robust fit picks rows by position, and HAC errors use adjacent rows.
+    needs_row_order = True
+
+    @classmethod
+    def for_terms(cls, model: Model, terms: Terms) -> "Fitting":
+        return cls(model, terms.intercept, len(terms.names), terms.extra_columns)
 
     @property
     def row_schema(self) -> Schema:
-        return self.model.schema(self.terms)
-
-    needs_row_order = True  # The random search of a robust fit counts the rows.
+        return self.model.schema(self.n_terms)
 
     @property
     def schema(self) -> Schema:
-        names = self.row_schema.fields
-        return Schema((*names, "fit_status"), lengths=dict.fromkeys(names, self.terms))
+        """The fields of the model, followed by the diagnostics."""
+        public = self.model.schema(self.n_terms)
+        return replace(
+            public,
+            fields=public.fields + FIT_DIAGNOSTICS.fields,
+            flags=public.flags + FIT_DIAGNOSTICS.flags,
+        )
 
     def reduce(self, columns: EagerColumns) -> Floats:
-        _check_fit(columns, self, (self.schema.n_rows - 1) * columns.n_groups)
-        table = columns.new_table(self.schema)
-        by_term = table[:-1].reshape(len(self.row_schema.fields), self.terms, *table.shape[1:])
-        table[-1] = _fit(columns, self, by_term.swapaxes(1, -1))
-        return table
+        schema = self.schema
+        self._check(columns, results_per_slice=schema.n_rows * columns.n_groups)
+        table = ResultTable(schema, columns.new_table(schema))
+        diagnostics = self._fit_tiles(columns, partial(_store_per_fit, table))
+        table.array[-FIT_DIAGNOSTICS.n_rows :] = diagnostics.array
+        return table.array
 
     def map_rows(self, columns: EagerColumns) -> tuple[Floats, ResultTable]:
-        _check_fit(columns, self, self.row_schema.n_rows * columns.n_rows)
-        table = self.blank(columns.n_slices, columns.n_rows)
-        status = _fit(columns, self, table)
-        return table, ResultTable(FIT_DIAGNOSTICS, status[np.newaxis])
+        schema = self.row_schema
+        self._check(columns, results_per_slice=schema.n_rows * columns.n_rows)
+        table = blank_table(schema, (columns.n_slices, columns.n_rows))
+        diagnostics = self._fit_tiles(columns, partial(_store_per_row, table))
+        return table.array, diagnostics
 
     def blank(self, *shape: int) -> Floats:
-        """The fields of rows that are in no fit."""
-        table = np.full((len(self.row_schema.fields), *shape), np.nan)
-        table[len(table) - len(self.model.flags) :] = False
-        return table
+        return blank_table(self.row_schema, shape).array
+
+    def _by_role(self, columns: Sequence[Numbers]) -> _ColumnsByRole:
+        y, weights, *others = columns
+        n_extra = len(self.extra_columns)
+        extra = dict(zip(self.extra_columns, others[:n_extra], strict=True))
+        return _ColumnsByRole(y, weights, extra, others[n_extra:])
+
+    def _check(self, columns: EagerColumns, results_per_slice: int) -> None:
+        """Raise if the model cannot take the values, or if the fits would need too much memory."""
+        inputs = self._by_role(columns.columns)
+        with np.errstate(all="ignore"):
+            self.model.check_values(inputs.y, inputs.weights, inputs.extra)
+
+        copies_per_slice = columns.n_copied_columns() * columns.n_rows
+        limits.VALUES.check(
+            columns.n_slices * (results_per_slice + copies_per_slice),
+            f"Fitting {self.n_terms:,} terms to {columns.n_slices * columns.n_rows:,} rows",
+            "Use fewer terms, or fit a part of the groups or slices at a time. On xarray, check "
+            "that the predictors' dimensions are named like the response's, or call chunk() first.",
+        )
+
+        # Only the largest group must fit, but the groups are counted only if that can matter.
+        max_rows = columns.n_rows
+        if columns.codes is not None and max_rows * self.n_terms > limits.DESIGN.most:
+            max_rows = int(np.bincount(columns.codes[columns.codes >= 0]).max(initial=0))
+        limits.DESIGN.check(
+            max_rows * self.n_terms,
+            f"One fit of {self.n_terms:,} terms to {max_rows:,} rows",
+            "Use fewer terms or rows, or fit groups with by=.",
+        )
+
+    def _fit_tiles(
+        self, columns: EagerColumns, store: Callable[[ColumnTask, NamedFields], None]
+    ) -> ResultTable:
+        """Fit all samples, pass each tile's fields to ``store``, and return the diagnostics."""
+        inputs = self._by_role(columns.flat_columns())
+        diagnostics = blank_table(FIT_DIAGNOSTICS, (columns.n_groups, columns.n_slices))
+
+        def fit_tile(task: ColumnTask) -> None:
+            result = self.model(_read_tile(task, inputs), self.intercept)
+            store(task, result.fields)
+            _store_per_fit(diagnostics, task, result.diagnostics.items())
+
+        tasks = list(columns.tasks(_TILE_SIZE // self.n_terms))
+        map_in_threads(fit_tile, tasks, columns.threads)
+        return diagnostics
 
 
-def _check_fit(source: EagerColumns, fitting: Fitting, results: int) -> None:
-    """``results`` are those of one slice."""
-    y, weights, *rest = source.columns
-    with np.errstate(all="ignore"):
-        fitting.model.check(y, weights, dict(zip(fitting.extra_columns, rest, strict=False)))
-    slices, rows, terms = source.n_slices, source.n_rows, fitting.terms
-    copies = source.n_copied_columns()
-    limits.VALUES.check(
-        slices * (results + copies * rows),
-        f"Fitting {terms:,} terms to {slices * rows:,} rows",
-        "Use fewer terms, or fit a part of the groups or slices at a time. On xarray, check "
-        "that the predictors' dimensions are named like the response's, or call chunk() first.",
-    )
-    if source.codes is not None and rows * terms > limits.DESIGN.most:
-        rows = int(np.bincount(source.codes[source.codes >= 0]).max(initial=0))
-    limits.DESIGN.check(
-        rows * terms,
-        f"One fit of {terms:,} terms to {rows:,} rows",
-        "Use fewer terms or rows, or fit groups with by=.",
-    )
+def _read_tile(task: ColumnTask, inputs: _ColumnsByRole) -> FitData:
+    """Copy the samples of one task to float64 arrays."""
+
+    def read(column: Numbers) -> Floats:
+        return np.array(task.take(column), np.float64)
+
+    y = read(inputs.y)
+    weights = read(inputs.weights)
+    if task.real is not None:
+        weights[~task.real] = 0  # the rows that pad a short group
+    # Each term is contiguous across the fits, so that NumPy can work on it in a single loop.
+    x = np.stack([task.take(term) for term in inputs.terms], dtype=np.float64).swapaxes(0, 1)
+    extra = {role: read(column) for role, column in inputs.extra.items()}
+    return FitData.from_columns(y, x, weights, **extra)
 
 
-def _fit(source: EagerColumns, fitting: Fitting, table: Floats) -> Floats:
-    """Fill (fields, slices, rows) or (fields, slices, groups, terms), and give the statuses."""
-    model, (y, weights, *rest) = fitting.model, source.flat_columns()
-    beside, x = (
-        dict(zip(fitting.extra_columns, rest, strict=False)),
-        rest[len(fitting.extra_columns) :],
-    )
-    status = np.empty((source.n_groups, source.n_slices))
+def _store_per_fit(table: ResultTable, task: ColumnTask, fields: NamedFields) -> None:
+    """Write the results of one tile to a table whose samples are (groups, slices)."""
+    for name, values in fields:
+        table[name][..., task.groups, task.slices] = values
 
-    def run(task: ColumnTask) -> None:
-        response, tile = (np.array(task.take(each), np.float64) for each in (y, weights))
-        if task.real is not None:
-            tile[~task.real] = 0
-        # Each term lies in one piece, so that NumPy need not loop over the fits to work on it.
-        design = np.stack([task.take(term) for term in x], dtype=np.float64).swapaxes(0, 1)
-        more = {name: np.array(task.take(each), np.float64) for name, each in beside.items()}
-        found, fields = model(FitData.of(response, design, tile, **more), fitting.intercept)
-        status[task.groups, task.slices] = found
-        places: tuple[Ints | slice, ...] = task.at if model.by_row else task[:2]
-        if model.by_row and task.real is not None:
-            places = tuple(np.asarray(each)[task.real] for each in places)
-            fields = (field[task.real] for field in fields)
-        for out, field in zip(table, fields, strict=True):
-            out[places] = field
 
-    map_in_threads(run, list(source.tasks(_FIT_TILE // fitting.terms)), source.threads)
-    return status
+def _store_per_row(table: ResultTable, task: ColumnTask, fields: NamedFields) -> None:
+    """Write the results of one tile, without its padding, to a table of (slices, rows)."""
+    index: tuple[Ints | slice, ...] = task.at
+    if task.real is not None:
+        index = tuple(np.asarray(positions)[task.real] for positions in index)
+
+    for name, values in fields:
+        arrays: Iterable[Numbers] = values if name in table.schema.lengths else [np.asarray(values)]
+        for table_row, array in zip(table.schema.rows(name), arrays, strict=True):
+            table.array[table_row][index] = array if task.real is None else array[task.real]

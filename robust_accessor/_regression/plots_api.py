@@ -1,27 +1,19 @@
-"""``plot_influence``."""
+"""The public function ``plot_influence``. The drawing itself is in ``plots.py``."""
 
 from __future__ import annotations
 
-from functools import partial
 from typing import Any
 
 from robust_accessor._adapters import run
 from robust_accessor._adapters.interface import By, Scope
 from robust_accessor._api import returns
 from robust_accessor._api.annotations import Data, Family, FitMethod, Names, Panels, Partner
-from robust_accessor._core import panels, validation
+from robust_accessor._core import panels
+from robust_accessor._core.validation import validate_flag, validate_integer
 from robust_accessor._regression import plot_labels, plots
-from robust_accessor._regression.api import FitRows, influence_call
-from robust_accessor._regression.request import ModelContainer, RegressionRequest
-
-
-class EachFit(FitRows):
-    """The name and the rows of each fit."""
-
-    computes_input = True
-
-    def __call__(self, data: ModelContainer) -> object:
-        return data.each(self.model, panels.check_panel_count)
+from robust_accessor._regression.request import RegressionRequest
+from robust_accessor._regression.steps import FitPanels
+from robust_accessor._regression.validation import validate_influence_args
 
 
 @returns.picture
@@ -75,20 +67,26 @@ def plot_influence(
     >>> table.robust.plot_influence("y", "x").texts[0].get_text()
     '5'
     """
-    intercept = validation.validate_flag("intercept", intercept)
+    intercept = validate_flag("intercept", intercept)
     request = RegressionRequest(y, x, weights, intercept, offset, trials, variance=variance)
-    model, request = influence_call(
+    model, request = validate_influence_args(
         request, method=method, family=family, firth=firth, seed=seed, alpha=alpha
     )
-    most = validation.validate_integer("max_labels", max_labels, 0)
-    panels.pyplot()
-    each: Any = run(EachFit(model), obj, Scope(by, dim), request)
-    axes = panels.make_axes(len(each), ax, height=3.8)
-    # Elsewhere Cook's distance does not follow from the two axes.
-    plain = variance is None or variance is False
-    curves = plain and family in ("gaussian", "binomial") and trials is None
-    draw = partial(plots.draw, family, curves) if method == "ols" else plots.draw_robust
-    texts = [draw(panel, name, rows, most) for panel, (name, rows) in zip(axes, each, strict=True)]
+    max_labels = validate_integer("max_labels", max_labels, 0)
+    panels.pyplot()  # If matplotlib is missing, fail before fitting.
+    fits: Any = run(FitPanels(model), obj, Scope(by, dim), request)
+
+    # In other models, Cook's distance does not follow from the two axes.
+    has_equal_variances = variance is None or variance is False
+    has_contours = has_equal_variances and family in ("gaussian", "binomial") and trials is None
+
+    axes = panels.make_axes(len(fits), ax, height=3.8)
+    labels = []
+    for panel, (title, rows) in zip(axes, fits, strict=True):
+        if method == "ols":
+            labels.append(plots.draw(family, has_contours, panel, title, rows, max_labels))
+        else:
+            labels.append(plots.draw_robust(panel, title, rows, max_labels))
     result = panels.finish_figure(axes, own_figure=ax is None)
-    plot_labels.write(axes, texts, own_figure=ax is None)
+    plot_labels.write(axes, labels, own_figure=ax is None)
     return result

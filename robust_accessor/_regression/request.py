@@ -1,4 +1,4 @@
-"""TODO: say what this module is for."""
+"""What regressions and covariances need from an object, and which containers provide it."""
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
@@ -9,17 +9,22 @@ import pandas as pd
 from robust_accessor._adapters.interface import Containers, Request, date_column_of
 from robust_accessor._regression.statistics.models import Model
 
+_EXTRA_ARGUMENTS = ("offset", "trials", "cluster", "variance")
+
 
 @dataclass(frozen=True)
 class RegressionRequest(Request):
+    """The arguments that give the columns of a fit, as the user passed them."""
+
     CONTAINERS: ClassVar[Containers] = Containers(
         "robust_accessor._regression.containers.for_pandas:PandasRegression",
         "robust_accessor._regression.containers.for_xarray:XarrayRegression",
         "robust_accessor._regression.containers.for_dask:DaskRegression",
     )
     LIST_ARGUMENTS = ("x", "y")
-    AUXILIARY_ARGUMENTS = ("weights", "offset", "trials", "cluster", "variance")
-    ROW_ARGUMENTS = ("y", "x", "weights", "offset", "trials", "cluster", "variance")
+    AUXILIARY_ARGUMENTS = ("weights", *_EXTRA_ARGUMENTS)
+    ROW_ARGUMENTS = ("y", "x", "weights", *_EXTRA_ARGUMENTS)
+
     y: Any
     x: Any
     weights: Any
@@ -28,14 +33,14 @@ class RegressionRequest(Request):
     trials: Any = None
     cluster: Any = None
     variance: Any = None
-    #: The order of the rows counts.
-    ordered: bool = False
+    #: Whether the result depends on the order of the rows, as it does with ``cov="HAC"``.
+    is_ordered: bool = False
 
     @property
     def extra_columns(self) -> dict[str, Any]:
-        """What goes with the rows, after the weights."""
-        given = {name: getattr(self, name) for name in self.ROW_ARGUMENTS[3:]}
-        return {name: each for name, each in given.items() if each is not None}
+        """The offset, trials, cluster and variance by name, for those that were passed."""
+        arguments = {name: getattr(self, name) for name in _EXTRA_ARGUMENTS}
+        return {name: value for name, value in arguments.items() if value is not None}
 
     def row_arguments(self) -> list[Any]:
         return super().row_arguments() + date_column_of(self.cluster)
@@ -43,21 +48,28 @@ class RegressionRequest(Request):
 
 @dataclass(frozen=True)
 class CovarianceRequest(Request):
-    """The values are judged together: a frame's columns, or what lies ``along`` a dimension."""
+    """Asks for several variables at once: a frame's columns, or the slices along a dimension."""
 
     CONTAINERS: ClassVar[Containers] = Containers(
-        "robust_accessor._regression.containers.for_pandas:PandasScatter",
-        "robust_accessor._regression.containers.for_xarray:XarrayScatter",
+        "robust_accessor._regression.containers.for_pandas:PandasCovariance",
+        "robust_accessor._regression.containers.for_xarray:XarrayCovariance",
         "robust_accessor._regression.containers.for_dask:DaskModels",
     )
+
+    #: The dimension of a DataArray that lists the variables.
     along: Hashable
 
 
 class ModelContainer(Protocol):
-    """The response, terms and weights of a fit for each sample."""
+    """Holds the response, the weights and the terms of one fit for each sample."""
 
     def fit(self, model: Model) -> object:
-        """The model's result under the labels of the object."""
+        """Fit the model, and return its result with the labels of the user's object."""
 
-    def each(self, model: Model, check: Callable[[int], None]) -> list[tuple[str, pd.DataFrame]]:
-        """Each fit's name and its rows. ``check`` first sees how many there are."""
+    def rows_by_fit(
+        self, model: Model, check_count: Callable[[int], None]
+    ) -> list[tuple[str, pd.DataFrame]]:
+        """Return the name of each fit with the results of its rows.
+
+        ``check_count`` may reject the number of fits before anything is fitted.
+        """

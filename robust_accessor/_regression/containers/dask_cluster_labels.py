@@ -11,15 +11,15 @@ from robust_accessor._adapters.pandas_objects.samples import row_labels
 from robust_accessor._engine.lazy.graphs import Graph
 
 
-def add_cluster_check(out: Graph, setup: CallSetup, partitions: list[Key]) -> TaskRef | None:
+def add_cluster_check(graph: Graph, setup: CallSetup, partitions: list[Key]) -> TaskRef | None:
     """Add a task that warns of similar cluster labels, or return None if there are no clusters."""
     if getattr(setup.call.request, "cluster", None) is None:
         return None
-    parts = [out.add("clusters", _partition_labels, setup, TaskRef(key)) for key in partitions]
-    all_labels = out.tree("clusters", text_labels, parts)
-    return out.add("check-clusters", warn_of_similar_clusters, all_labels)
+    parts = [graph.add("clusters", _partition_labels, setup, TaskRef(key)) for key in partitions]
+    all_labels = graph.tree("clusters", text_labels, parts)
+    return graph.add("check-clusters", warn_of_similar_clusters, all_labels)
 
 
-def _partition_labels(setup: CallSetup, packed: SeriesOrFrame) -> pd.Index:
-    request, selected, table = setup.parts(packed)
+def _partition_labels(setup: CallSetup, partition: SeriesOrFrame) -> pd.Index:
+    request, selected, table = setup.parts(partition)
     return text_labels(row_labels("cluster", request.cluster, selected, table))

@@ -1,4 +1,8 @@
-"""Fits and covariances of the columns of a dask frame."""
+"""The containers that fit a model to each group of a dask frame.
+
+Each partition builds its own rows of the design, as a pandas object would. The engine then brings
+the rows of each fit together. The terms are known in advance, from the trial (``setup.labels``).
+"""
 
 from functools import partial
 from operator import itemgetter
@@ -17,12 +21,15 @@ from robust_accessor._adapters.dask_frames.samples import CallSetup, DaskSamples
 from robust_accessor._adapters.interface import Call, Request, load_class
 from robust_accessor._adapters.pandas_objects.values import is_boolean
 from robust_accessor._core.errors import combine_warnings, format_names
+from robust_accessor._core.tables import ResultTable
 from robust_accessor._core.types import Floats, Numbers
+from robust_accessor._engine.batch import Columns
 from robust_accessor._engine.lazy.graphs import Graph
 from robust_accessor._engine.lazy.spill import load
-from robust_accessor._regression.containers.common import fitted
 from robust_accessor._regression.containers.dask_cluster_labels import add_cluster_check
-from robust_accessor._regression.containers.for_pandas import Design
+from robust_accessor._regression.containers.pandas_results import frame_by_row, frame_by_term
+from robust_accessor._regression.design import Design, Terms
+from robust_accessor._regression.fitting import Fitting, fit_and_warn
 from robust_accessor._regression.formulas.design import (
     is_formula,
     refuse_stateful_transforms,
@@ -37,90 +44,53 @@ from robust_accessor._regression.request import RegressionRequest
 from robust_accessor._regression.statistics.models import Model
 
 
-def formula_of(request: Request, meta: PartitionMeta) -> str | None:
-    if isinstance(request, RegressionRequest) and is_formula(request.y, meta.meta):
-        return str(request.y)
-    return None
-
-
-def _design(setup: CallSetup, packed: SeriesOrFrame) -> Design:
-    meta, terms = setup.meta, setup.labels
-    kind = load_class(setup.call.request.CONTAINERS.pandas)
-    keys = frozenset(
-        meta.grouping.keys if meta.grouping and meta.grouping.selection is None else ()
-    )
-    with combine_warnings():
-        design = kind.design_of(
-            meta.bound(setup.call, packed), meta.selected(packed), meta.table(packed), keys
-        )
-    if not design.terms.names.equals(terms.names):
-        formula = formula_of(setup.call.request, meta)
-        if formula is not None and meta.table(packed).dtypes.equals(meta.meta.dtypes):
-            raise unknown_levels(formula)
-        raise ValueError(
-            f"A partition gives the terms {format_names(design.terms.names)}, but the frame's meta "
-            f"gives {format_names(terms.names)}. Give all partitions the same dtypes and categories."
-        )
-    return design
-
-
-def _columns(setup: CallSetup, packed: SeriesOrFrame) -> tuple[Numbers, ...]:
-    return tuple(_design(setup, packed).columns)
-
-
-def _columns_and_test_rows(
-    setup: CallSetup, packed: SeriesOrFrame, *after: object
-) -> tuple[tuple[Numbers, ...], EvaluatedRows]:
-    design = _design(setup, packed)
-    return tuple(design.columns), pick_test_rows(packed, design)
-
-
-def _by_term(
-    setup: CallSetup, model: Model, sizes: pd.Series | None, table: Floats
-) -> SeriesOrFrame:
-    return setup.labels.by_term(model, None if sizes is None else sizes.index, table)
-
-
-def _by_row(setup: CallSetup, model: Model, packed: object, table: Floats) -> SeriesOrFrame:
-    return setup.labels.by_row(model, load(packed).index, table)
-
-
 class DaskModels(DaskSamples):
-    """``Fits``. Each partition gives its own rows of the design."""
+    """A ``ModelContainer`` whose results are graphs."""
 
     def fit(self, model: Model) -> HighLevelGraph:
-        setup, fitting = self._setup, self._setup.labels.fitting(model)
-        out = Graph(tokenize(self._source, setup.metas, setup.call.scope, setup.call.request))
-        formula = formula_of(setup.call.request, setup.meta)
+        setup = self._setup
+        graph = Graph(tokenize(self._source, setup.metas, setup.call.scope, setup.call.request))
+        formula = _find_formula(setup.call.request, setup.meta)
+
+        columns: Columns
         checked_model: Model | TaskRef = model
         if formula is None or len(self._keys) == 1:
-            columns = self._aligned(out, ((_columns, setup, TaskRef(key)) for key in self._keys))
+            tasks = ((_partition_columns, setup, TaskRef(key)) for key in self._keys)
+            columns = self._aligned(graph, tasks)
         else:
-            # Waiting for the store lets dask put each design away as soon as it is made.
-            designs = [
-                out.add("design", _columns_and_test_rows, setup, TaskRef(key), self._kept.store)
-                for key in self._keys
-            ]
-            test_rows = [out.add("test-rows", itemgetter(1), design) for design in designs]
-            check = out.tree(
-                "row-wise", check_together, test_rows, formula, partial(_design, setup)
-            )
-            # The results need this task, so no result is given before the check has passed.
-            checked_model = out.put(
-                (f"robust-checked-{self.name}", 0), first_argument, model, check
-            )
-            columns = self._aligned(out, ((itemgetter(0), design) for design in designs))
-        tables = [fitted(columns, fitting, None)]
-        if model.by_row:
-            return self._each(_by_row, tables, checked_model)
-        return self._once(_by_term, checked_model, tables)
+            designs, check = self._add_checked_designs(graph, formula)
+            # The results get the model from a task that waits for the check, so no result is given
+            # before the check has passed.
+            checked_key = (f"robust-checked-{self.name}", 0)
+            checked_model = graph.put(checked_key, first_argument, model, check)
+            columns = self._aligned(graph, ((itemgetter(0), design) for design in designs))
+
+        table = fit_and_warn(columns, model, setup.labels)
+        if model.is_per_row:
+            return self._each(_label_rows, [table.array], checked_model)
+        return self._once(_label_terms, checked_model, [table.array])
+
+    def _add_checked_designs(self, graph: Graph, formula: str) -> tuple[list[TaskRef], TaskRef]:
+        """Add a ``_columns_and_test_rows`` task for each partition, and a check of the test rows.
+
+        The check raises if the formula's value for a row depends on the other rows.
+        """
+        setup = self._setup
+        # Waiting for the store lets dask put each design away as soon as it is made.
+        designs = [
+            graph.add("design", _columns_and_test_rows, setup, TaskRef(key), self._kept.store)
+            for key in self._keys
+        ]
+        test_rows = [graph.add("test-rows", itemgetter(1), design) for design in designs]
+        evaluate = partial(_partition_design, setup)
+        return designs, graph.tree("row-wise", check_together, test_rows, formula, evaluate)
 
     @classmethod
     def columns_to_read(
         cls, frame: Frame, call: Call[Any], trial: Any
     ) -> tuple[list[object], list[str]]:
-        text = frame.meta().text_columns(trial.keys) if call.scope.columns is None else []
-        return list(trial.design.used), text
+        text_columns = frame.meta().text_columns(trial.keys) if call.scope.columns is None else []
+        return list(trial.design.used), text_columns
 
 
 class DaskRegression(DaskModels):
@@ -128,7 +98,7 @@ class DaskRegression(DaskModels):
 
     @classmethod
     def check_before_trial(cls, frame: Frame, request: Any) -> None:
-        formula = formula_of(request, frame.meta())
+        formula = _find_formula(request, frame.meta())
         if formula is not None and frame.obj.npartitions > 1:
             refuse_stateful_transforms(formula)
 
@@ -137,15 +107,17 @@ class DaskRegression(DaskModels):
         cls, frame: Frame, call: Call[Any], trial: Any
     ) -> tuple[list[object], list[str]]:
         request = call.request
-        used, text = super().columns_to_read(frame, call, trial)
-        if formula_of(request, frame.meta()) is not None:
+        used, text_columns = super().columns_to_read(frame, call, trial)
+        if _find_formula(request, frame.meta()) is not None:
             for name in used:
-                if frame.obj[name].dtype == "category" and not frame.obj[name].cat.known:
+                column = frame.obj[name]
+                if column.dtype == "category" and not column.cat.known:
                     raise unknown_levels(request.y)
             return used, []
+        # Text columns can be misread predictors only if the user has not named the predictors.
         if request.x is not None:
             return used, []
-        return used, [name for name in text if name not in [request.cluster]]
+        return used, [name for name in text_columns if name not in [request.cluster]]
 
     @classmethod
     def add_check(cls, graph: Graph, setup: CallSetup, keys: list[Key]) -> TaskRef | None:
@@ -154,3 +126,59 @@ class DaskRegression(DaskModels):
     @classmethod
     def would_be_used(cls, column: pd.Series) -> bool:
         return super().would_be_used(column) or is_boolean(column)
+
+
+def _find_formula(request: Request, meta: PartitionMeta) -> str | None:
+    """Return the formula of a request, or None if it has none."""
+    if isinstance(request, RegressionRequest) and is_formula(request.y, meta.meta):
+        return str(request.y)
+    return None
+
+
+def _partition_design(setup: CallSetup, partition: SeriesOrFrame) -> Design:
+    """Return the design of one partition, or raise if its terms are not those of the trial."""
+    meta = setup.meta
+    container = load_class(setup.call.request.CONTAINERS.pandas)
+    grouping = meta.grouping
+    keys = frozenset(grouping.keys if grouping and grouping.selection is None else ())
+    with combine_warnings():
+        call = meta.bound(setup.call, partition)
+        design = container.build_design(call, meta.selected(partition), meta.table(partition), keys)
+
+    expected_names = setup.labels.names
+    if design.terms.names.equals(expected_names):
+        return design
+    formula = _find_formula(setup.call.request, meta)
+    if formula is not None and meta.table(partition).dtypes.equals(meta.meta.dtypes):
+        raise unknown_levels(formula)
+    raise ValueError(
+        f"A partition gives the terms {format_names(design.terms.names)}, but the frame's meta "
+        f"gives {format_names(expected_names)}. Give all partitions the same dtypes and categories."
+    )
+
+
+def _partition_columns(setup: CallSetup, partition: SeriesOrFrame) -> tuple[Numbers, ...]:
+    return tuple(_partition_design(setup, partition).columns)
+
+
+def _columns_and_test_rows(
+    setup: CallSetup, partition: SeriesOrFrame, *dependencies: object
+) -> tuple[tuple[Numbers, ...], EvaluatedRows]:
+    """Return the columns of a partition and its test rows. ``dependencies`` only delay the task."""
+    design = _partition_design(setup, partition)
+    return tuple(design.columns), pick_test_rows(partition, design)
+
+
+def _label_terms(
+    setup: CallSetup, model: Model, group_sizes: pd.Series | None, array: Floats
+) -> pd.DataFrame:
+    terms: Terms = setup.labels
+    table = ResultTable(Fitting.for_terms(model, terms).schema, array)
+    groups = None if group_sizes is None else group_sizes.index
+    return frame_by_term(table, model, terms.names, groups)
+
+
+def _label_rows(setup: CallSetup, model: Model, handle: object, array: Floats) -> pd.DataFrame:
+    terms: Terms = setup.labels
+    table = ResultTable(model.schema(len(terms.names)), array)
+    return frame_by_row(table, terms.names, load(handle).index)

@@ -1,46 +1,66 @@
-"""Whether counts are more spread than their family allows."""
+"""Test whether counts vary more than the Poisson or binomial family allows.
+
+A fit is *overdispersed* if its Pearson dispersion is large, and chance is unlikely to explain that.
+The thresholds are heuristics, which the benchmark "dispersion" checks.
+"""
 
 import numpy as np
 import scipy
 
-from robust_accessor._core.types import Floats, Ints
-from robust_accessor._regression.statistics import fits
+from robust_accessor._core.types import Bools, Floats
 from robust_accessor._regression.statistics.basis import squares, times
 from robust_accessor._regression.statistics.families import Likelihood
-from robust_accessor._regression.statistics.fits import Fit, FitData
+from robust_accessor._regression.statistics.fits import Fit, FitData, Status
 
-#: A fit is overdispersed above this dispersion of Pearson's, if chance is so unlikely to give it.
-_DISPERSION, LEVEL = 1.5, 1e-3
-#: Under this p-value, chance is no likely cause even among thousands of fits.
-_SURE = 1e-7
+#: Pearson's chi-square must be more than this multiple of its degrees of freedom.
+_MIN_DISPERSION = 1.5
+#: The significance level of the test of one fit.
+LEVEL = 1e-3
+#: Below this p-value, chance is an unlikely cause even among thousands of fits.
+_SEVERE_LEVEL = 1e-7
+
+
+def find_overdispersion(data: FitData, fit: Fit, family: Likelihood) -> tuple[Bools, Bools]:
+    """Return whether each fit is overdispersed, and whether it is so only mildly."""
+    df = data.n - fit.basis.rank
+    is_candidate = np.isin(fit.status, (Status.OK, Status.COLLINEAR))
+    is_candidate &= squares(fit.weighted) > _MIN_DISPERSION * df
+    if family.top == 1:
+        # The mean of a single binomial trial fixes its variance, so it cannot be overdispersed.
+        is_candidate &= data.trials is not None and (data.trials > 1).any(axis=1)
+
+    pvalue = np.ones(len(is_candidate))
+    candidates = np.flatnonzero(is_candidate)
+    if candidates.size:
+        pvalue[candidates] = _pvalue(data.take(candidates), fit.take(candidates), family)
+    is_overdispersed = pvalue < LEVEL
+    return is_overdispersed, is_overdispersed & (pvalue > _SEVERE_LEVEL)
 
 
 def _pvalue(data: FitData, fit: Fit, family: Likelihood) -> Floats:
-    """Pearson's sum is far from chi-square where counts are sparse.
+    """Return the p-value of a weighted sum of each fit's squared Pearson residuals.
 
-    So a row with a variance under 1 counts by that variance, as in Dean's (1992) score test, and
-    the chi-square gets the mean and variance of that sum, given the estimates (McCullagh 1985).
+    The plain sum is far from chi-square if the counts are sparse. So a row with a variance below 1
+    is weighted by that variance, as in Dean's (1992) score test. The sum is then compared with a
+    scaled chi-square that has the same mean and variance, given the estimates (McCullagh 1985).
     """
     assert fit.linear is not None
+    q = fit.basis.q
+    # The largest possible mean is 1 for the binomial. For Poisson it is infinite, which turns the
+    # binomial moments below into those of Poisson.
+    max_mean = family.top
     variance = data.weights * family.at(data.y, fit.linear).information
-    share = np.minimum(variance, 1)
-    skew = (1 - 2 * family.mean(fit.linear) / family.top) * share / np.sqrt(variance)
-    skew, slack = np.where(data.used, skew, 0), 1 - squares(fit.basis.q.swapaxes(1, 2))
-    plain = 2 * share**2 * (1 - 1 / (family.top * np.where(data.used, data.weights, 1)))
-    spread = (plain * slack).sum(axis=1) + squares(skew) - squares(times(fit.basis.q, skew))
-    mean, total = (share * slack).sum(axis=1), (share * fit.weighted**2).sum(axis=1)
-    return scipy.special.gammaincc(mean**2 / spread, total * mean / spread)
+    row_weight = np.minimum(variance, 1)
+    slack = 1 - squares(q.swapaxes(1, 2))  # 1 - leverage
 
+    # The variance of a squared residual has a part that is due to skewness. The estimates absorb
+    # the projection of that part onto the terms.
+    skew = (1 - 2 * family.mean(fit.linear) / max_mean) * row_weight / np.sqrt(variance)
+    skew = np.where(data.used, skew, 0)
+    symmetric = 2 * row_weight**2 * (1 - 1 / (max_mean * np.where(data.used, data.weights, 1)))
+    null_variance = (symmetric * slack).sum(axis=1) + squares(skew) - squares(times(q, skew))
+    null_mean = (row_weight * slack).sum(axis=1)
 
-def overdispersed(data: FitData, fit: Fit, family: Likelihood) -> tuple[Ints, Ints]:
-    """The statuses, and the notes that go with them."""
-    freedom = data.n - fit.basis.rank
-    over = np.isin(fit.status, (fits.OK, fits.COLLINEAR))
-    over &= squares(fit.weighted) > _DISPERSION * freedom
-    if family.top == 1:  # A single trial has no spread but its mean's.
-        over &= data.trials is not None and (data.trials > 1).any(axis=1)
-    pvalue = np.ones(len(over))
-    if (some := np.flatnonzero(over)).size:
-        pvalue[some] = _pvalue(data.take(some), fit.take(some), family)
-    over = pvalue < LEVEL
-    return np.where(over, fits.OVERDISPERSED, fit.status), fits.MILD * (over & (pvalue > _SURE))
+    statistic = (row_weight * fit.weighted**2).sum(axis=1)
+    shape = null_mean**2 / null_variance
+    return scipy.special.gammaincc(shape, statistic * null_mean / null_variance)

@@ -1,5 +1,9 @@
-"""What a fit of any family gives, and the fit by least squares."""
+"""The input and the output of a fit of any family, and the fit by least squares.
 
+``FitData`` and ``Fit`` each hold many fits, along the first axis of their arrays.
+"""
+
+from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,115 +19,185 @@ from robust_accessor._regression.statistics.basis import (
     squares,
 )
 
-# Users store these names and codes. They never change meaning.
-STATUSES = (
-    "ok",
-    "too_few",
-    "collinear",
-    "separated",
-    "not_converged",
-    "exact_fit",
-    "full_leverage",
-    "overdispersed",
-)
-OK, TOO_FEW, COLLINEAR, SEPARATED, NOT_CONVERGED, EXACT_FIT, FULL_LEVERAGE, OVERDISPERSED = range(8)
-#: Notes are added to a status on its way to the warning. No result holds them.
-NOTES = (256, 512, 1024, 2048, 4096, 8192)
-MILD, FEW_CLUSTERS, LEANING, MANY_LAGS, LOST_EVENTS, UNSORTED_DATES = NOTES
+
+class Status(IntEnum):
+    """How a fit ended. Users store these codes and their names, so they must never change."""
+
+    OK = 0
+    TOO_FEW = 1
+    COLLINEAR = 2
+    SEPARATED = 3
+    NOT_CONVERGED = 4
+    EXACT_FIT = 5
+    FULL_LEVERAGE = 6
+    OVERDISPERSED = 7
+
+
+#: The name that the user sees for each code.
+STATUS_NAMES = tuple(status.name.lower() for status in Status)
+
+OK = Status.OK
+TOO_FEW = Status.TOO_FEW
+COLLINEAR = Status.COLLINEAR
+SEPARATED = Status.SEPARATED
+NOT_CONVERGED = Status.NOT_CONVERGED
+EXACT_FIT = Status.EXACT_FIT
+
+
+def has_estimates(status: Ints) -> Bools:
+    """Return whether each fit has estimates to report. The results of the other fits are NaN."""
+    return ~np.isin(status, (Status.TOO_FEW, Status.SEPARATED, Status.NOT_CONVERGED))
 
 
 class FitData(NamedTuple):
+    """The data of several fits. Arrays are (fits, rows) unless a comment says otherwise."""
+
     y: Floats
+    #: The design matrices, (fits, terms, rows).
     x: Floats
+    #: A row with a weight of 0 is not used.
     weights: Floats
     offset: Floats | None = None
-    trials: Floats | None = None  # They are in the weights already, and y is a share of them.
+    #: If there are trials, ``weights`` includes them, and ``y`` is the fraction of successes.
+    trials: Floats | None = None
+    #: A number that identifies each row's cluster.
     cluster: Floats | None = None
+    #: The variance of each row, up to a factor.
     variance: Floats | None = None
-    dates: Floats | None = None  # Only their order matters. NaN is a row without a date.
-    #: For each fit with an offset, whether a row with a positive response has an offset of -inf.
+    #: Numbers that sort as the dates of the rows do. NaN is a row without a date.
+    dates: Floats | None = None
+    #: (fits,). Whether a row with a positive response had an offset of -inf, and so was left out.
     has_lost_events: Bools | None = None
 
     @classmethod
-    def of(cls, y: Floats, x: Floats, weights: Floats, **extra_columns: Floats) -> "FitData":
-        """Takes over the arrays, and clears the rows that are incomplete or have no weight."""
+    def from_columns(
+        cls, y: Floats, x: Floats, weights: Floats, **extra_columns: Floats
+    ) -> "FitData":
+        """Set the rows that are incomplete or have no weight to 0, overwriting the arrays."""
         dates = extra_columns.pop("dates", None)  # A row without a date is still fitted.
         if "trials" in extra_columns:
-            extra_columns["trials"] = trials = np.round(extra_columns["trials"])
-            y, weights = np.round(y) / trials, weights * trials
+            trials = np.round(extra_columns["trials"])
+            extra_columns["trials"] = trials
+            y = np.round(y) / trials
+            weights = weights * trials
+
         has_lost_events = None
         if "offset" in extra_columns:
             is_lost = (extra_columns["offset"] == -np.inf) & (y > 0) & (weights > 0)
             has_lost_events = is_lost.any(axis=1)
-        out = ~(np.isfinite(x).all(axis=1) & (weights > 0))
-        for column in (columns := [y, weights, *extra_columns.values()]):
-            out |= ~np.isfinite(column)
-        if out.any():
-            for column in (*columns, x.transpose(0, 2, 1)):
-                column[out] = 0
+
+        columns = [y, weights, *extra_columns.values()]
+        is_unused = ~(np.isfinite(x).all(axis=1) & (weights > 0))
+        for column in columns:
+            is_unused |= ~np.isfinite(column)
+        if is_unused.any():
+            for column in columns:
+                column[is_unused] = 0
+            x.transpose(0, 2, 1)[is_unused] = 0
         return cls(y, x, weights, **extra_columns, dates=dates, has_lost_events=has_lost_events)
 
     @property
     def used(self) -> Bools:
+        """Whether each row is part of its fit."""
         return self.weights > 0
 
     @property
     def n(self) -> Ints:
+        """The number of rows that each fit uses."""
         return np.count_nonzero(self.weights, axis=1)
 
     @property
-    def net(self) -> Floats:
+    def y_minus_offset(self) -> Floats:
         """What the terms of a linear fit have to explain."""
         return self.y if self.offset is None else self.y - self.offset
 
     def take(self, fits: Ints) -> "FitData":
+        """Return the data of some fits, whose positions must be ascending and distinct."""
         if fits.size == len(self.y):
             return self
-        return FitData._make(part if part is None else part[fits] for part in self)
+        return FitData._make(None if array is None else array[fits] for array in self)
 
 
 class Fit(NamedTuple):
-    basis: Basis  # under the weights of the last step
+    """The solutions of several fits by least squares or maximum likelihood."""
+
+    #: The QR decomposition of the weighted terms. An iterative fit uses its last weights.
+    basis: Basis
+    #: (fits,). A ``Status`` code.
     status: Ints
+    #: (fits, terms). The coefficients.
     estimate: Floats
+    #: (fits, rows)
     fitted: Floats
+    #: (fits, rows)
     residual: Floats
-    weighted: Floats  # the residual over its standard deviation, if the scale were 1
+    #: (fits, rows). The Pearson residual: the residual divided by the standard deviation that it
+    #: would have if the scale were 1.
+    weighted: Floats
+    #: (fits,). The residual standard deviation, or 1 if the family fixes the variance.
     scale: Floats
-    noise: Floats  # the most that rounding adds to a weighted residual
-    linear: Floats | None = None  # the predictor, where there is a link
+    #: (fits,). A bound on the rounding error of a weighted residual.
+    noise: Floats
+    #: (fits, rows). The linear predictor, if the family has a link function.
+    linear: Floats | None = None
 
     def take(self, fits: Ints) -> "Fit":
-        parts: Any = (part if part is None else part[fits] for part in self[1:])
-        return Fit(self.basis.take(fits), *parts)
+        """Return some of the fits, whose positions must be ascending and distinct."""
+        basis, *arrays = self
+        selected: list[Any] = [None if array is None else array[fits] for array in arrays]
+        return Fit(basis.take(fits), *selected)
 
 
 def first_status(data: FitData, basis: Basis) -> Ints:
-    return np.where(data.n <= basis.rank, TOO_FEW, np.where(basis.kept.all(axis=1), OK, COLLINEAR))
+    """Return the status that follows from each design alone, before anything is fitted."""
+    status = np.where(basis.kept.all(axis=1), Status.OK, Status.COLLINEAR)
+    return np.where(data.n <= basis.rank, Status.TOO_FEW, status)
 
 
 def least_squares(data: FitData) -> Fit:
-    root = np.sqrt(data.weights)
-    basis = Basis.of(data.x, root)
-    coefficients, weighted, noise = basis.solve(data.net * root)
+    """Fit by weighted least squares."""
+    root_weights = np.sqrt(data.weights)
+    basis = Basis.of(data.x, root_weights)
+    coefficients, weighted, noise = basis.solve(data.y_minus_offset * root_weights)
     if data.offset is not None:
-        noise += NOISE * peak(data.offset * root)
+        noise += NOISE * peak(data.offset * root_weights)
+
+    # If all residuals of a fit could be rounding errors, the fit is exact.
     weighted[peak(weighted) <= noise] = 0
-    residual, scale = weighted / root, norm(weighted) / np.sqrt(data.n - basis.rank)
-    estimate, status = coefficients / basis.length, first_status(data, basis)
-    return Fit(basis, status, estimate, data.y - residual, residual, weighted, scale, noise)
+    residual = weighted / root_weights
+    return Fit(
+        basis=basis,
+        status=first_status(data, basis),
+        estimate=coefficients / basis.length,
+        scale=norm(weighted) / np.sqrt(data.n - basis.rank),
+        fitted=data.y - residual,
+        residual=residual,
+        weighted=weighted,
+        noise=noise,
+    )
 
 
-def deleted_scale(data: FitData, fit: Fit, standardized: Floats) -> Floats:
-    """The residual standard deviation without each row, over that with it."""
-    freedom = (data.n - fit.basis.rank)[:, np.newaxis]
-    share = np.where(freedom > 1, 1 - standardized**2 / freedom, np.nan)
-    kept = np.sqrt(share)
-    # A gross outlier is nearly all of the sum of squares, so the rest is summed without it.
-    for fits, rows in in_turn(share < CANCELLED):
-        basis, y = fit.basis.take(fits), data.net[fits] * np.sqrt(data.weights[fits])
+def deleted_scale_ratio(data: FitData, fit: Fit, standardized: Floats) -> Floats:
+    """Return the residual standard deviation without each row, divided by that of the whole fit.
+
+    ``standardized`` holds the standardized residuals. It is (fits, rows), as is the result.
+    """
+    df = (data.n - fit.basis.rank)[:, np.newaxis]
+    # The fraction of the residual sum of squares that remains without the row.
+    remaining = np.where(df > 1, 1 - standardized**2 / df, np.nan)
+    norm_ratio = np.sqrt(remaining)
+
+    # A gross outlier makes up nearly all of the sum of squares, so the subtraction above loses its
+    # digits. Instead, set the outlier's response to 0 and project its row out of the residuals.
+    for fits, rows in in_turn(remaining < CANCELLED):
+        basis = fit.basis.take(fits)
+        y = data.y_minus_offset[fits] * np.sqrt(data.weights[fits])
         y[np.arange(fits.size), rows] = 0
-        (_, rest, noise), column = basis.solve(y), basis.beyond(rows)
-        rest -= column * ((column * rest).sum(axis=1) / squares(column))[:, np.newaxis]
-        kept[fits, rows] = norm(rest) * (peak(rest) > noise) / norm(fit.weighted[fits])
-    return kept * np.sqrt(freedom / (freedom - 1))
+        _, residuals, noise = basis.solve(y)
+
+        direction = basis.beyond(rows)  # the row's column of I - H
+        projection = (direction * residuals).sum(axis=1) / squares(direction)
+        residuals -= direction * projection[:, np.newaxis]
+        residual_norm = np.where(peak(residuals) <= noise, 0, norm(residuals))
+        norm_ratio[fits, rows] = residual_norm / norm(fit.weighted[fits])
+    return norm_ratio * np.sqrt(df / (df - 1))

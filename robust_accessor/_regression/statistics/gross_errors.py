@@ -10,16 +10,18 @@ A row is a *gross error* if it meets all of these conditions:
 All three follow from the QR decomposition of the fit. One pass over the rows rules out nearly all
 of them, and only the remaining candidates are tested.
 
-The finding reaches the warning as a note on the fit's status, so it needs no field in the result.
+``find_gross_errors`` examines each fit and returns diagnostics. Before the user is warned,
+``select_ruined_fits`` corrects for the number of fits in the call.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from robust_accessor._core.types import Floats, Ints
-from robust_accessor._regression.statistics import fits
 from robust_accessor._regression.statistics.basis import NOISE, norm, peak, squares, times
-from robust_accessor._regression.statistics.fits import Fit, FitData
+from robust_accessor._regression.statistics.fits import Fit, FitData, least_squares
 
 #: The largest probability that a call warns on data with normal errors.
 LEVEL = 5e-4
@@ -28,127 +30,135 @@ _MIN_STUDENTIZED = 8
 #: If 1 - leverage is smaller, it has too few correct digits, and the fit is repeated instead.
 _MIN_SLACK = 1e-8
 
-# Bits 16 to 23 of a note hold -10 log10(p), rounded down. The higher bits hold the row's position.
-_PVALUE_SHIFT = 16
-_ROW_SHIFT = 24
-_MAX_DECIBELS = 255
+
+class _Candidates(NamedTuple):
+    """The rows with a large studentized residual. Each array has one entry for each such row."""
+
+    fits: Ints
+    #: The position within the fit.
+    rows: Ints
+    #: 1 - leverage, but at least ``_MIN_SLACK``.
+    slack: Floats
 
 
-def gross_error_notes(data: FitData, fit: Fit) -> Ints:
-    """Return a note for each fit that describes its worst gross error, or 0 if it has none."""
-    notes = np.zeros(len(data.y), np.int64)
+def find_gross_errors(data: FitData, fit: Fit) -> dict[str, Floats]:
+    """Return the diagnostics of each fit's worst gross error, which are blank if it has none."""
     df = data.n - fit.basis.rank - 1  # of the fit without one row
-    samples, rows, slack = _find_candidates(data, fit, df)
-    if samples.size == 0:
-        return notes
+    candidates = _find_candidates(data, fit, df)
+    fits, rows, slack = candidates
+    if fits.size == 0:
+        return {}
 
-    studentized = _studentize(data, fit, df, samples, rows, slack)
-    inverse = fit.basis.inverse[samples]
-    pulls = times(inverse, fit.basis.q[samples, :, rows]) / norm(inverse)
+    studentized = _studentize(data, fit, df[fits], candidates)
+    inverse = fit.basis.inverse[fits]
+    pulls = times(inverse, fit.basis.q[fits, :, rows]) / norm(inverse)
     # fmax ignores the NaN of a collinear term.
     dfbetas = np.fmax.reduce(np.abs(pulls), axis=1) * studentized / np.sqrt(slack)
-    pvalue = 2 * data.n[samples] * scipy.special.stdtr(df[samples], -studentized)
+    pvalue = 2 * data.n[fits] * scipy.special.stdtr(df[fits], -studentized)
     is_gross = (dfbetas > _MIN_DFBETAS) & (studentized > _MIN_STUDENTIZED) & (pvalue < LEVEL)
 
     # Sort by decreasing DFBETAS, so that the first entry of each fit is its worst row.
     gross = np.flatnonzero(is_gross)
     gross = gross[np.argsort(-dfbetas[gross])]
-    ruined, first = np.unique(samples[gross], return_index=True)
+    affected_fits, first = np.unique(fits[gross], return_index=True)
     worst = gross[first]
-    decibels = np.minimum(-10 * np.log10(pvalue[worst]), _MAX_DECIBELS).astype(np.int64)
-    notes[ruined] = (rows[worst] << _ROW_SHIFT) | (decibels << _PVALUE_SHIFT)
-    return notes
+
+    worst_row = np.full(len(data.y), np.nan)
+    worst_row[affected_fits] = rows[worst]
+    worst_pvalue = np.full(len(data.y), np.nan)
+    worst_pvalue[affected_fits] = _round_up(pvalue[worst])
+    return {"gross_error_row": worst_row, "gross_error_pvalue": worst_pvalue}
 
 
-def find_ruined_fits(notes: Ints, n_fits: int) -> tuple[Ints, Ints]:
-    """Return the fits with a gross error that chance does not explain, and the row in each.
+def select_ruined_fits(pvalues: Floats, n_fits: int) -> Ints:
+    """Return the positions of the fits with a gross error that chance does not explain.
 
-    ``notes`` may cover only a chunk of the ``n_fits`` fits of the call. The step-up procedure of
-    Benjamini and Hochberg (1995) holds ``LEVEL`` for the whole call. It accepts one very small
-    p-value, or many moderately small ones.
+    ``pvalues`` is NaN for a fit without a gross error, and may cover only a chunk of the ``n_fits``
+    fits of the call. The step-up procedure of Benjamini and Hochberg (1995) holds ``LEVEL`` for the
+    whole call. It accepts one very small p-value, or many moderately small ones.
     """
-    decibels = (notes >> _PVALUE_SHIFT) & _MAX_DECIBELS
-    noted = np.flatnonzero(decibels)
-    pvalues = 10 ** (-decibels[noted] / 10)
-    ordered = np.sort(pvalues)
-    limits = LEVEL * np.arange(1, noted.size + 1) / max(n_fits, 1)
-    cutoff = ordered[ordered <= limits].max(initial=0)
-    ruined = noted[pvalues <= cutoff]
-    return ruined, notes[ruined] >> _ROW_SHIFT
+    ordered = np.sort(pvalues[~np.isnan(pvalues)])
+    thresholds = LEVEL * np.arange(1, ordered.size + 1) / max(n_fits, 1)
+    cutoff = ordered[ordered <= thresholds].max(initial=0)
+    return np.flatnonzero(pvalues <= cutoff)
 
 
-def _find_candidates(data: FitData, fit: Fit, df: Ints) -> tuple[Ints, Ints, Floats]:
-    """Return the fit, the position and 1 - leverage of each row with a large studentized residual.
+def _round_up(pvalues: Floats) -> Floats:
+    """Round up to a power of 10 ** 0.1, which makes the test slightly conservative."""
+    return 10 ** (-np.floor(-10 * np.log10(pvalues)) / 10)
+
+
+def _find_candidates(data: FitData, fit: Fit, df: Ints) -> _Candidates:
+    """Return the rows whose studentized residual may be beyond ``_MIN_STUDENTIZED``.
 
     With residual e, leverage h and residual sum of squares RSS, the studentized residual is beyond
     t exactly if h + e² / (RSS t² / (t² + df)) > 1.
     """
     q = fit.basis.q
+    n_rows = q.shape[2]
     limit = fit.scale * np.sqrt((df + 1) / (1 + df / _MIN_STUDENTIZED**2))
     limit[(df < 1) | (limit == 0)] = np.nan
-    if q.shape[2] > 1000:
+    if n_rows > 1000:
         # In long fits, a bound on that sum usually rules out all rows without a temporary array.
         bound = squares(peak(q)) + (peak(fit.weighted) / limit) ** 2
         if not (bound > 1 - _MIN_SLACK).any():
-            return np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0)
+            return _Candidates(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
 
     score = fit.weighted / limit[:, np.newaxis]
     score *= score
     leverage = np.einsum("ftr,ftr->fr", q, q)
     score += leverage
-    samples, rows = np.divmod(np.flatnonzero(score > 1 - _MIN_SLACK), q.shape[2])
-    slack = np.maximum(1 - leverage[samples, rows], _MIN_SLACK)
+    fits, rows = np.divmod(np.flatnonzero(score > 1 - _MIN_SLACK), n_rows)
+    slack = np.maximum(1 - leverage[fits, rows], _MIN_SLACK)
 
     # The only row of a level has a leverage of 1 and no residual, and is not worth a second fit.
     # So has a row with a fill value such as 1e20 in a predictor, which must remain a candidate.
-    has_residual = np.abs(fit.weighted[samples, rows]) > fit.noise[samples]
-    is_huge = peak(data.x[samples, :, rows]) > 1e10
+    has_residual = np.abs(fit.weighted[fits, rows]) > fit.noise[fits]
+    is_huge = peak(data.x[fits, :, rows]) > 1e10
     keep = has_residual | is_huge
-    return samples[keep], rows[keep], slack[keep]
+    return _Candidates(fits[keep], rows[keep], slack[keep])
 
 
-def _studentize(
-    data: FitData, fit: Fit, df: Ints, samples: Ints, rows: Ints, slack: Floats
-) -> Floats:
-    """Return the absolute studentized residual of each candidate."""
-    df = df[samples]
+def _studentize(data: FitData, fit: Fit, df: Ints, candidates: _Candidates) -> Floats:
+    """Return the absolute studentized residuals. ``df`` has one entry for each candidate."""
+    fits, rows, slack = candidates
     # All sums of squares are fractions of that of the full fit, so that they cannot overflow.
-    length = fit.scale[samples] * np.sqrt(df + 1)
-    removed = (fit.weighted[samples, rows] / length) ** 2 / slack
+    residual_norm = fit.scale[fits] * np.sqrt(df + 1)
+    removed = (fit.weighted[fits, rows] / residual_norm) ** 2 / slack
     for candidate in np.flatnonzero(slack == _MIN_SLACK):
-        removed[candidate] = _removed_by_refit(data, fit, samples[candidate], rows[candidate])
+        removed[candidate] = _removed_by_refit(data, fit, fits[candidate], rows[candidate])
     variance = np.maximum(1 - removed, 0) / df
 
     # A few rounded values often lie exactly on a line, and any other row would then be infinitely
     # far from it. Their variance is taken to be at least that of the rounding.
     is_exact = removed > 1 - 1e-6
     if is_exact.any():
-        rounding = _rounding_error(data, samples[is_exact]) / length[is_exact]
+        rounding = _rounding_error(data, fits[is_exact]) / residual_norm[is_exact]
         variance[is_exact] = np.maximum(variance[is_exact], rounding**2)
     return np.sqrt(removed / variance)
 
 
 def _removed_by_refit(data: FitData, fit: Fit, sample: int, row: int) -> float:
-    """Return the fraction of a fit's residual sum of squares that disappears without one row."""
-    others = np.arange(data.y.shape[1]) != row
-    rest = FitData(
-        data.net[[sample]][:, others],
-        data.x[[sample]][:, :, others],
-        data.weights[[sample]][:, others],
+    """Return the fraction of one fit's residual sum of squares that disappears without one row."""
+    is_other_row = np.arange(data.y.shape[1]) != row
+    other_rows = FitData(
+        data.y_minus_offset[[sample]][:, is_other_row],
+        data.x[[sample]][:, :, is_other_row],
+        data.weights[[sample]][:, is_other_row],
     )
-    refit = fits.least_squares(rest)
+    refit = least_squares(other_rows)
     if refit.basis.rank[0] < fit.basis.rank[sample]:
         return 0.0  # The row determines a term alone, so no other row contradicts it.
     remaining = norm(refit.weighted) / norm(fit.weighted[[sample]])
     return float(1 - remaining[0] ** 2)
 
 
-def _rounding_error(data: FitData, samples: Ints) -> Floats:
+def _rounding_error(data: FitData, fits: Ints) -> Floats:
     """Return the weighted standard deviation of rounding the response to its smallest step."""
-    weights = data.weights[samples]
-    y = np.sort(np.where(weights > 0, data.y[samples], np.nan), axis=1)
+    weights = data.weights[fits]
+    y = np.sort(np.where(weights > 0, data.y[fits], np.nan), axis=1)
     steps = np.diff(y, axis=1)
     is_step = steps > NOISE * np.abs(y[:, 1:])
     step = steps.min(axis=1, where=is_step, initial=np.inf)
-    mean_weight = weights.sum(axis=1) / data.n[samples]
+    mean_weight = weights.sum(axis=1) / data.n[fits]
     return np.asarray(step * np.sqrt(mean_weight / 12))

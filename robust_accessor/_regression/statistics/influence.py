@@ -1,159 +1,197 @@
-"""What ``influence`` gives: how odd each row of a fit is, and how far it moves that fit."""
+"""The classical measures of ``influence``: how unusual each row is, and how far it moves the fit.
 
-from collections.abc import Iterator
+The measures are those of Belsley, Kuh and Welsch (1980) for least squares, and of Pregibon (1981)
+for generalised linear models. All follow from one fit, so no fit is repeated without a row.
+
+Arrays are (fits, rows), and values for a whole fit are (fits, 1). ``slack`` is 1 - leverage.
+"""
+
 from dataclasses import dataclass
 
 import numpy as np
 import scipy
 
 from robust_accessor._core.errors import warn
-from robust_accessor._core.types import Bools, Floats, Ints, Numbers
-from robust_accessor._regression.statistics import fits, variances
+from robust_accessor._core.tables import Schema
+from robust_accessor._core.types import Bools, Floats, Ints
+from robust_accessor._regression.statistics import variances
 from robust_accessor._regression.statistics.basis import Basis, squares
 from robust_accessor._regression.statistics.families import Likelihood
-from robust_accessor._regression.statistics.fits import Fit, FitData
-from robust_accessor._regression.statistics.models import (
-    NOT_TRIALS,
-    Classical,
-    Outcome,
-    two_sided,
-    usable,
+from robust_accessor._regression.statistics.fits import (
+    Fit,
+    FitData,
+    deleted_scale_ratio,
+    has_estimates,
 )
+from robust_accessor._regression.statistics.models import (
+    FRACTIONAL_WEIGHTS,
+    ClassicalModel,
+    ModelResult,
+    NamedFields,
+    two_sided_pvalue,
+)
+
+_COMMON_MEASURES = (
+    "fitted",
+    "residual",
+    "leverage",
+    "mahalanobis",
+    "standardized",
+    "studentized",
+    "p_bonferroni",
+    "cooks_d",
+)
+_COMMON_FLAGS = ("is_outlier", "is_high_leverage", "is_influential")
 
 
 @dataclass(frozen=True)
-class Influence(Classical):
+class Influence(ClassicalModel):
+    """``influence`` for a fit by least squares or maximum likelihood."""
+
     alpha: float
-    #: The rows' variances are to be estimated. If they are known, the data has them.
-    unequal: bool = False
-    by_row = True
+    #: True for ``variance=True``. Variances that the user knows are in ``FitData.variance``.
+    estimates_variances: bool = False
+    is_per_row = True
 
-    @property
-    def has_link(self) -> bool:
-        return isinstance(self.family, Likelihood)
+    def schema(self, n_terms: int) -> Schema:
+        measures: tuple[str, ...]
+        if self.has_link:
+            measures = (*_COMMON_MEASURES, "dfbetas")
+            flags = (*_COMMON_FLAGS, "is_separated")
+        else:
+            measures = (*_COMMON_MEASURES, "dffits", "covratio", "dfbetas")
+            flags = (*_COMMON_FLAGS, "alters_precision")
+        return Schema(measures + flags, flags=flags, lengths={"dfbetas": n_terms})
 
-    def names(self, terms: int) -> tuple[str, ...]:
-        return (
-            *("fitted", "residual", "leverage", "mahalanobis", "standardized", "studentized"),
-            *("p_bonferroni", "cooks_d"),
-            *(() if self.has_link else ("dffits", "covratio")),
-            *("dfbetas",) * terms,
-            *self.flags,
-        )
-
-    @property
-    def flags(self) -> tuple[str, ...]:
-        last = "is_separated" if self.has_link else "alters_precision"
-        return "is_outlier", "is_high_leverage", "is_influential", last
-
-    def check_fractions(self, weights: Floats) -> None:
-        # The mean may have been taken with or without the zeros, and over more rows than these.
-        if not weights.mean() / 1.1 < 1 < weights[weights > 0].mean() * 1.1:
+    def warn_of_fractional_weights(self, weights: Floats) -> None:
+        # Weights with a mean near 1 are fine. The user may have taken that mean with or without
+        # the zeros, and over more rows than these.
+        is_normalised = weights.mean() / 1.1 < 1 < weights[weights > 0].mean() * 1.1
+        if not is_normalised:
             warn(
-                f"{NOT_TRIALS}, so which rows are flagged depends on their scale. Divide survey "
-                "weights by their mean."
+                f"{FRACTIONAL_WEIGHTS}, so which rows are flagged depends on their scale. Divide "
+                "survey weights by their mean."
             )
 
-    def __call__(self, data: FitData, intercept: bool) -> Outcome:
-        fit, notes, separated = self.solve(data)
-        notes = notes + self.lost_event_notes(data)
-        return fit.status + notes, self._fields(data, fit, intercept, separated)
+    def __call__(self, data: FitData, intercept: bool) -> ModelResult:
+        fit, diagnostics, is_separated = self.solve(data)
+        diagnostics["fit_status"] = fit.status
+        return ModelResult(self._fields(data, fit, intercept, is_separated), diagnostics)
 
-    def _of_deviance(self, data: FitData, fit: Fit, h: Floats, slack: Floats) -> Floats:
-        """Williams' (1987) studentized residual, as R's ``rstudent`` has it."""
+    def _fields(
+        self, data: FitData, fit: Fit, intercept: bool, is_separated: Bools | None
+    ) -> NamedFields:
+        n = data.n[:, np.newaxis]
+        rank = fit.basis.rank[:, np.newaxis]
+        has_result = data.used & has_estimates(fit.status)[:, np.newaxis]
+
+        def masked(values: Floats) -> Floats:
+            return np.where(has_result, values, np.nan)
+
+        leverage, slack = fit.basis.leverage()
+        yield "leverage", masked(leverage)
+        # The margin keeps rounding from flagging a leverage that is exactly on the limit.
+        yield "is_high_leverage", has_result & (leverage > 2 * rank / n * (1 + 1e-12))
+        yield "mahalanobis", masked(self._mahalanobis(data, fit, intercept))
+        if self.has_link:
+            yield "fitted", masked(fit.fitted)
+            yield "residual", masked(fit.residual)
+        else:
+            # Least squares passes exactly through a row with a leverage of 1.
+            yield "fitted", masked(np.where(slack > 0, fit.fitted, data.y))
+            yield "residual", masked(fit.residual * (slack > 0))
+
+        slack[slack == 0] = np.nan  # The remaining measures are undefined for such a row.
+        standardized = fit.weighted / fit.scale[:, np.newaxis] / np.sqrt(slack)
+        cooks_d = standardized**2 * leverage / (rank * slack)
+        yield "cooks_d", masked(cooks_d)
+        yield "is_influential", has_result & (cooks_d > 4 / n)
+
+        if self.has_link:
+            assert is_separated is not None
+            yield "is_separated", is_separated
+            studentized = self._studentized_deviance(data, fit, leverage, slack)
+            shift = masked(standardized / np.sqrt(slack))
+        else:
+            scale_ratio = deleted_scale_ratio(data, fit, standardized)
+            studentized = standardized / scale_ratio
+            covratio = scale_ratio ** (2 * rank) / slack
+            yield "dffits", masked(studentized * np.sqrt(leverage / slack))
+            yield "covratio", masked(covratio)
+            yield "alters_precision", has_result & (np.abs(covratio - 1) > 3 * rank / n)
+            shift = masked(studentized / np.sqrt(slack))
+        # A row's DFBETAS are its shift times its pull on each coefficient.
+        yield "dfbetas", (pull * shift for pull in fit.basis.pulls().transpose(1, 0, 2))
+
+        # Unequal variances change only the test for outliers, and not the measures above.
+        if has_result.any() and (self.estimates_variances or data.variance is not None):
+            variance = data.variance
+            if variance is None:
+                variance = variances.estimate_variances(data, fit, slack, studentized, intercept)
+            standardized, studentized = variances.rescale_residuals(
+                data, fit, variance, leverage, standardized, studentized
+            )
+        df = n - rank - 1 if self.family.free_scale else None
+        pvalue = _bonferroni_pvalue(studentized, n, df)
+        yield "standardized", masked(standardized)
+        yield "studentized", masked(studentized)
+        yield "p_bonferroni", masked(pvalue)
+        yield "is_outlier", has_result & (pvalue < self.alpha)
+
+    def _studentized_deviance(
+        self, data: FitData, fit: Fit, leverage: Floats, slack: Floats
+    ) -> Floats:
+        """Return Williams' (1987) studentized residual, as R's ``rstudent`` does."""
         assert isinstance(self.family, Likelihood)
         assert fit.linear is not None
         deviance = data.weights * self.family.deviance(data.y, fit.linear)
-        squared = deviance + h * fit.weighted**2 / slack
+        squared = deviance + leverage * fit.weighted**2 / slack
         if self.family.free_scale:
-            # One step can take more than all the deviance. R then gives NaN for the wildest row.
-            rest = np.maximum(deviance.sum(axis=1, keepdims=True) - deviance / slack, 0)
-            freedom = (data.n - fit.basis.rank - 1)[:, np.newaxis]
-            squared /= np.where((freedom > 0) & (fit.scale > 0)[:, None], rest / freedom, np.nan)
+            # The deviance without a row is a one-step approximation, which can be negative for the
+            # most extreme row. R then gives NaN, whereas clipping at 0 gives infinity.
+            remaining = np.maximum(deviance.sum(axis=1, keepdims=True) - deviance / slack, 0)
+            df = (data.n - fit.basis.rank - 1)[:, np.newaxis]
+            has_scale = (df > 0) & (fit.scale > 0)[:, np.newaxis]
+            squared /= np.where(has_scale, remaining / df, np.nan)
         return np.sign(fit.weighted) * np.sqrt(squared)
 
-    def _fields(
-        self, data: FitData, fit: Fit, intercept: bool, separated: Bools | None
-    ) -> Iterator[Numbers]:
-        n, p = data.n[:, np.newaxis], fit.basis.rank[:, np.newaxis]
-        known = data.used & usable(fit.status)
-        h, slack = fit.basis.leverage()
-        fitted, residual = fit.fitted, fit.residual
-        if not self.has_link:
-            fitted, residual = np.where(slack > 0, fitted, data.y), residual * (slack > 0)
-        slack[slack == 0] = np.nan
-        standardized = fit.weighted / fit.scale[:, np.newaxis] / np.sqrt(slack)
-        cooks_d = standardized**2 * h / (p * slack)
-        if self.has_link:
-            studentized = self._of_deviance(data, fit, h, slack)
-            shift, own, last = standardized, [], np.asarray(separated)
+    def _mahalanobis(self, data: FitData, fit: Fit, intercept: bool) -> Floats:
+        """Return the distance of each row's predictors from their unweighted mean.
+
+        It follows from the QR decomposition of a constant and the predictors, without weights.
+        """
+        is_unweighted = not self.has_link and (data.weights == data.used).all()
+        if intercept and is_unweighted:
+            basis = fit.basis
         else:
-            deleted = fits.deleted_scale(data, fit, standardized)
-            studentized = shift = standardized / deleted
-            covratio = deleted ** (2 * p) / slack
-            own = [studentized * np.sqrt(h / slack), covratio]
-            last = known & (np.abs(covratio - 1) > 3 * p / n)
-        if known.any() and (self.unequal or data.variance is not None):
-            given = data.variance
-            if given is None:
-                given = variances.estimated(data, fit, slack, studentized, intercept)
-            # Equal ones keep the results that have all their digits beside a gross outlier.
-            differ = (data.used & (given != given.max(axis=1, keepdims=True, initial=0))).any(
-                axis=1
-            )
-            found, differ = variances.standardized(data, fit, given, h), differ[:, np.newaxis]
-            standardized = np.where(differ, found, standardized)
-            studentized = np.where(differ, variances.studentized(found, n - p), studentized)
-        pvalue = _bonferroni(studentized, n, n - p - 1 if self.family.free_scale else None)
-        plain = intercept and not self.has_link and (data.weights == data.used).all()
-        distance = _mahalanobis(data, fit.basis if plain else None, intercept)
-        for field in (
-            fitted,
-            residual,
-            h,
-            distance,
-            standardized,
-            studentized,
-            pvalue,
-            cooks_d,
-            *own,
-        ):
-            yield np.where(known, field, np.nan)
-        shift = np.where(known, shift / np.sqrt(slack), np.nan)
-        yield from (pull * shift for pull in fit.basis.pulls().transpose(1, 0, 2))
-        # The margin keeps rounding from flagging a leverage that is exactly on the limit.
-        high = h > 2 * p / n * (1 + 1e-12)
-        yield from (known & flag for flag in (pvalue < self.alpha, high, cooks_d > 4 / n))
-        yield last
+            ones = data.used.astype(float)
+            x = data.x if intercept else np.concatenate([ones[:, np.newaxis], data.x], axis=1)
+            basis = Basis.of(x, ones)
+        centred = basis.q[:, 1:].transpose(0, 2, 1)
+        return np.sqrt((data.n[:, np.newaxis] - 1) * squares(centred))
 
 
-def _bonferroni(t: Floats, n: Ints, freedom: Ints | None) -> Floats:
-    out = np.where(np.isnan(t), np.nan, 1.0)
-    # Student's tail is heavier than the normal one, so most rows are known to give 1.
-    fit, row = np.nonzero(np.abs(t) > -scipy.special.ndtri(0.5 / n))
-    each = two_sided(t[fit, row], None if freedom is None else freedom[fit, 0])
-    out[fit, row] = np.minimum(1, n[fit, 0] * each)
-    return out
+def _bonferroni_pvalue(studentized: Floats, n: Ints, df: Ints | None) -> Floats:
+    """Return ``n`` times the two-sided p-value of each residual, but at most 1."""
+    adjusted = np.where(np.isnan(studentized), np.nan, 1.0)
+    # Student's tail is heavier than the normal one, so rows within this cutoff are known to give 1.
+    cutoff = -scipy.special.ndtri(0.5 / n)
+    fits, rows = np.nonzero(np.abs(studentized) > cutoff)
+    pvalue = two_sided_pvalue(studentized[fits, rows], None if df is None else df[fits, 0])
+    adjusted[fits, rows] = np.minimum(1, n[fits, 0] * pvalue)
+    return adjusted
 
 
-def _mahalanobis(data: FitData, basis: Basis | None, intercept: bool) -> Floats:
-    """``basis`` is that of the unweighted terms after an intercept, if it is at hand."""
-    if basis is None:
-        ones = data.used.astype(float)
-        x = data.x if intercept else np.concatenate([ones[:, np.newaxis], data.x], axis=1)
-        basis = Basis.of(x, ones)
-    return np.sqrt((data.n[:, np.newaxis] - 1) * squares(basis.q[:, 1:].transpose(0, 2, 1)))
+def studentized_at(cooks_d: float, leverage: Floats, rank: int, df: int | None) -> Floats:
+    """Return the studentized residual that gives a Cook's distance at each leverage, or NaN.
 
-
-def studentized_at(cooks_d: float, h: Floats, p: int, freedom: int | None) -> Floats:
-    """The studentized residual that has this Cook's distance at each leverage, or NaN if none.
-
-    ``freedom`` is None for a logistic fit, where this holds for rows of weight 1.
+    This is a contour of ``plot_influence``. ``df`` is the residual degrees of freedom of least
+    squares. It is None for a logistic fit, where the contour holds for rows with a weight of 1.
     """
     with np.errstate(all="ignore"):
-        squared = cooks_d * p * (1 - h) / h
-        if freedom is None:
-            return np.sqrt(2 * np.log1p(squared * (1 - h)) + h * squared)
-        return np.where(
-            squared < freedom, np.sqrt(squared * (freedom - 1) / (freedom - squared)), np.nan
-        )
+        squared = cooks_d * rank * (1 - leverage) / leverage  # the standardized residual, squared
+        if df is None:
+            deviance = 2 * np.log1p(squared * (1 - leverage))
+            return np.sqrt(deviance + leverage * squared)
+        studentized = np.sqrt(squared * (df - 1) / (df - squared))
+        return np.where(squared < df, studentized, np.nan)

@@ -1,4 +1,11 @@
-"""What all models share, and what execution sees of them."""
+"""The interface between ``fitting.py`` and the models, and the code that the models share.
+
+A *model* says what is fitted to each sample and which fields are returned. There are two kinds:
+
+- A ``ClassicalModel`` is fitted by least squares or maximum likelihood. It works on all fits of a
+  tile at once, although short groups are padded with unused rows.
+- An ``UnpaddedModel`` is a robust fit or a robust covariance. It sees only the rows in use.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
@@ -10,79 +17,104 @@ import scipy
 
 from robust_accessor._core.errors import warn
 from robust_accessor._core.student_t import t_sf
-from robust_accessor._core.tables import Schema
+from robust_accessor._core.tables import ResultTable, Schema
 from robust_accessor._core.types import Bools, Floats, Ints, Numbers
-from robust_accessor._regression.statistics import fits
-from robust_accessor._regression.statistics.dispersion import overdispersed
+from robust_accessor._regression.statistics.dispersion import find_overdispersion
 from robust_accessor._regression.statistics.families import Binomial, Family, Likelihood, fractional
-from robust_accessor._regression.statistics.fits import Fit, FitData
+from robust_accessor._regression.statistics.fits import Fit, FitData, Status, least_squares
 from robust_accessor._regression.statistics.newton import NewtonSolver, firth_ascent
 
-NOT_TRIALS = "A logistic fit counts weights as trials, but these are not whole numbers"
-Outcome: TypeAlias = tuple[Ints, Iterable[Numbers]]
+_DIAGNOSTIC_FLAGS = (
+    "is_mildly_overdispersed",  # overdispersed, but chance could explain that among many fits
+    "has_few_clusters",
+    "has_dominant_cluster",  # a term depends on one or very few clusters
+    "has_too_many_lags",
+    "has_unsorted_dates",
+    "has_lost_events",  # a row with a positive response has an offset of -inf
+)
+#: What ``warnings.py`` needs to know about each fit. "fit_status" is a ``Status`` code. The row of
+#: a gross error is its position within the fit, and the row and p-value are NaN if there is none.
+FIT_DIAGNOSTICS = Schema(
+    ("fit_status", *_DIAGNOSTIC_FLAGS, "gross_error_row", "gross_error_pvalue"),
+    flags=_DIAGNOSTIC_FLAGS,
+)
+
+#: Pairs of a field's name and its values. The values are (fits, rows) if the model has a result
+#: for each row, and otherwise (fits,). A vector field has an extra first axis, and in a result for
+#: each row it may be an iterator over that axis.
+#:
+#: Pairs are used instead of a mapping so that a generator can produce them. A field can be as large
+#: as the data, and is then stored and freed before the next field is computed.
+NamedFields: TypeAlias = Iterable[tuple[str, Numbers | Iterable[Numbers]]]
+
+#: The start of a warning, which each classical model completes with its own advice.
+FRACTIONAL_WEIGHTS = "A logistic fit counts weights as trials, but these are not whole numbers"
+
+
+class ModelResult(NamedTuple):
+    fields: NamedFields
+    #: "fit_status" and any other fields of ``FIT_DIAGNOSTICS`` that apply, each of shape (fits,).
+    diagnostics: Mapping[str, Numbers]
 
 
 class Model(ABC):
-    """What is fitted to each sample. With ``intercept``, the first term is a column of ones."""
+    """What is fitted to each sample. Subclasses are frozen dataclasses, for dask's sake."""
 
-    by_row: ClassVar[bool]
+    #: Whether there is a result for each row, as in ``influence``, or for each fit.
+    is_per_row: ClassVar[bool]
 
-    def check(self, y: Numbers, weights: Numbers, extra_columns: Mapping[str, Numbers]) -> None:  # noqa: B027
-        """Refuse values that the model cannot take."""
-
-    @property
-    def flags(self) -> tuple[str, ...]:
-        """The last fields, which are booleans."""
-        return ()
-
-    def schema(self, terms: int) -> Schema:
-        return Schema(self.names(terms), ("n",), self.flags, coded={"status": fits.STATUSES})
+    def check_values(  # noqa: B027
+        self, y: Numbers, weights: Numbers, extra_columns: Mapping[str, Numbers]
+    ) -> None:
+        """Raise or warn if the columns hold values that do not suit the model."""
 
     @abstractmethod
-    def names(self, terms: int) -> tuple[str, ...]:
-        """The fields of the result. One that is named several times has a value for each term."""
+    def schema(self, n_terms: int) -> Schema:
+        """Return the fields that the user sees."""
 
     @abstractmethod
-    def __call__(self, data: FitData, intercept: bool) -> Outcome:
-        """Each fit's status with its notes, and the fields: (fits, rows) or else (fits, terms)."""
+    def __call__(self, data: FitData, intercept: bool) -> ModelResult:
+        """Fit the model. If ``intercept`` is true, the first term is a column of ones."""
 
 
-class Solved(NamedTuple):
+class Solution(NamedTuple):
     fit: Fit
-    notes: Ints
-    separated: Bools | None = None  # the rows, where there is a link
+    #: The fields of ``FIT_DIAGNOSTICS`` that solving has found, other than the status.
+    diagnostics: dict[str, Numbers]
+    #: (fits, rows). Whether the terms predict a row perfectly. None if that was not examined.
+    is_separated: Bools | None = None
 
 
 @dataclass(frozen=True)
-class Classical(Model):
-    """Least squares, or a generalised linear fit."""
+class ClassicalModel(Model):
+    """Least squares, or a generalised linear model."""
 
     family: Family
     firth: bool
 
     @property
-    def trusts_family(self) -> bool:
-        """Whether the results rest on the variances that the family gives."""
+    def has_link(self) -> bool:
+        """Whether this is a generalised linear model, as opposed to least squares."""
+        return isinstance(self.family, Likelihood)
+
+    @property
+    def assumes_family_variance(self) -> bool:
+        """Whether the results are valid only if the variance is what the family says."""
         return not self.family.free_scale
 
-    def check(self, y: Numbers, weights: Numbers, extra_columns: Mapping[str, Numbers]) -> None:
-        if (bad := weights[weights < 0]).size:
-            raise ValueError(
-                f"weights must not be negative, but one is {bad[0]:g}. They are inverse "
-                "variances; a weight of 0 leaves its row out."
-            )
-        if (given := extra_columns.get("variance")) is not None and (bad := given[given <= 0]).size:
-            raise ValueError(
-                f"variance must be above 0, but one is {bad[0]:g}. NaN leaves its row out, and "
-                "variance=True estimates them all."
-            )
+    def check_values(
+        self, y: Numbers, weights: Numbers, extra_columns: Mapping[str, Numbers]
+    ) -> None:
+        _check_weights_and_variance(weights, extra_columns.get("variance"))
         self.family.check(y, extra_columns.get("trials"))
-        if not self.trusts_family:
+        if not self.assumes_family_variance:
             return
+
         if isinstance(self.family, Binomial):
-            if (weights[weights < np.inf] % 1).any():
-                self.check_fractions(weights[weights < np.inf])
-        # A rate with its exposure as the weight is as good as the count.
+            finite_weights = weights[weights < np.inf]
+            if (finite_weights % 1).any():
+                self.warn_of_fractional_weights(finite_weights)
+        # A rate with its exposure as the weight is equivalent to a count.
         elif fractional(y).any() and fractional(y * weights).any():
             warn(
                 'family="poisson" takes counts, but the response is not whole, so the errors and '
@@ -91,66 +123,114 @@ class Classical(Model):
             )
 
     @abstractmethod
-    def check_fractions(self, weights: Floats) -> None:
-        """Warn of weights in a logistic fit that cannot be numbers of trials."""
+    def warn_of_fractional_weights(self, weights: Floats) -> None:
+        """Warn about the weights of a logistic fit that cannot be numbers of trials."""
 
-    def lost_event_notes(self, data: FitData) -> Ints | int:
-        """Return a note for each fit that leaves out events because their exposure is zero."""
-        if data.has_lost_events is None or not isinstance(self.family, Likelihood):
-            return 0
-        return fits.LOST_EVENTS * data.has_lost_events
-
-    def solve(self, data: FitData) -> Solved:
+    def solve(self, data: FitData) -> Solution:
+        """Estimate the coefficients, and look for separation and overdispersion."""
         family = self.family
-        notes: Ints = np.zeros(len(data.y), np.int64)
         if not isinstance(family, Likelihood):
-            return Solved(fits.least_squares(data), notes)
+            return Solution(least_squares(data), {})
+
+        is_separated = None
         if self.firth:
-            separated = NewtonSolver(data, family).find_separation() if self.by_row else None
+            # Firth's estimates are finite despite separation, so only influence reports it.
+            if self.is_per_row:
+                is_separated = NewtonSolver(data, family).find_separation()
             fit = firth_ascent(data, family).finish()
         else:
-            ascent = NewtonSolver(data, family)
-            separated, fit = ascent.find_separation(), ascent.finish()
-        if self.trusts_family:
-            status, notes = overdispersed(data, fit, family)
-            fit = fit._replace(status=status)
-        return Solved(fit, notes, separated)
+            solver = NewtonSolver(data, family)
+            is_separated = solver.find_separation()
+            fit = solver.finish()
+
+        diagnostics: dict[str, Numbers] = {}
+        if data.has_lost_events is not None:
+            diagnostics["has_lost_events"] = data.has_lost_events
+        if self.assumes_family_variance:
+            is_overdispersed, is_mild = find_overdispersion(data, fit, family)
+            fit = fit._replace(status=np.where(is_overdispersed, Status.OVERDISPERSED, fit.status))
+            diagnostics["is_mildly_overdispersed"] = is_mild
+        return Solution(fit, diagnostics, is_separated)
 
 
-class Unpadded(Model):
-    """A model that sees only the rows in use, so that no other fit can change even its rounding."""
+def _check_weights_and_variance(weights: Numbers, variance: Numbers | None) -> None:
+    invalid = weights[weights < 0]
+    if invalid.size:
+        raise ValueError(
+            f"weights must not be negative, but one is {invalid[0]:g}. They are inverse "
+            "variances; a weight of 0 leaves its row out."
+        )
+    if variance is None:
+        return
+    invalid = variance[variance <= 0]
+    if invalid.size:
+        raise ValueError(
+            f"variance must be above 0, but one is {invalid[0]:g}. NaN leaves its row out, and "
+            "variance=True estimates them all."
+        )
+
+
+class UnpaddedModel(Model):
+    """A model that sees only the rows in use.
+
+    Fits with the same number of rows are solved together, without padding. So the other fits of
+    a call cannot change a result, not even by rounding.
+    """
 
     @abstractmethod
-    def at_a_time(self, terms: int) -> int:
-        """The most fits to hand to ``complete``."""
+    def max_fits_at_once(self, n_terms: int) -> int:
+        """Return the largest number of fits to pass to one call of ``fit_unpadded``."""
 
     @abstractmethod
-    def complete(self, y: Floats, x: Floats, intercept: bool) -> Outcome:
-        """For fits with the same number of rows, at least 1."""
+    def fit_unpadded(self, y: Floats, x: Floats, intercept: bool) -> ModelResult:
+        """Fit ``y`` (fits, rows) on ``x`` (fits, terms, rows). There is at least one row.
 
-    def __call__(self, data: FitData, intercept: bool) -> Outcome:
-        (count, terms, width), n, used = data.x.shape, data.n, data.used
-        names, most = self.names(terms), self.at_a_time(terms)
-        status = np.full(count, fits.TOO_FEW)
-        table = np.full((len(names), count, width if self.by_row else terms), np.nan)
-        for name, empty in {"n": 0, "status": fits.TOO_FEW, **dict.fromkeys(self.flags, 0)}.items():
-            table[[each == name for each in names]] = empty
-        for size in np.unique(n[n > 0]):
-            alike = np.flatnonzero(n == size)
-            for some in np.split(alike, range(most, alike.size, most)):
-                rows = np.nonzero(used[some])[1].reshape(some.size, size)
-                x = np.ascontiguousarray(np.take_along_axis(data.x[some], rows[:, np.newaxis], 2))
-                status[some], fields = self.complete(data.y[some[:, None], rows], x, intercept)
-                for out, field in zip(table, fields, strict=False):
-                    out[(some[:, np.newaxis], rows) if self.by_row else some] = field
-        return status, table
+        Fields that are not returned stay blank. The only diagnostic is "fit_status".
+        """
+
+    def __call__(self, data: FitData, intercept: bool) -> ModelResult:
+        n_fits, n_terms, n_padded_rows = data.x.shape
+        schema = self.schema(n_terms)
+        shape = (n_fits, n_padded_rows) if self.is_per_row else (n_fits,)
+
+        # A fit without any rows keeps these initial values.
+        status = np.full(n_fits, Status.TOO_FEW)
+        table = blank_table(schema, shape)
+        if "status" in table:
+            table["status"][:] = status
+
+        is_used = data.used
+        for fits, n_rows in _batches_of_equal_size(data.n, self.max_fits_at_once(n_terms)):
+            rows = np.nonzero(is_used[fits])[1].reshape(fits.size, n_rows)
+            row_index = (fits[:, np.newaxis], rows)
+            x = np.ascontiguousarray(np.take_along_axis(data.x[fits], rows[:, np.newaxis], axis=2))
+            result = self.fit_unpadded(data.y[row_index], x, intercept)
+
+            status[fits] = result.diagnostics["fit_status"]
+            index = row_index if self.is_per_row else (..., fits)
+            for name, values in result.fields:
+                table[name][index] = values
+        return ModelResult([(name, table[name]) for name in schema.fields], {"fit_status": status})
 
 
-def usable(status: Ints) -> Numbers:
-    return ~np.isin(status, (fits.TOO_FEW, fits.SEPARATED, fits.NOT_CONVERGED))[:, np.newaxis]
+def _batches_of_equal_size(sizes: Ints, max_fits: int) -> Iterable[tuple[Ints, int]]:
+    """Yield the positions of up to ``max_fits`` fits with the same positive size, and that size."""
+    for size in np.unique(sizes[sizes > 0]):
+        fits = np.flatnonzero(sizes == size)
+        for start in range(0, fits.size, max_fits):
+            yield fits[start : start + max_fits], size
 
 
-def two_sided(statistic: Floats, freedom: Ints | None) -> Floats:
-    if freedom is None:
+def blank_table(schema: Schema, shape: tuple[int, ...]) -> ResultTable:
+    """Return a table whose fields have ``shape``. Counts and flags are 0, and all else is NaN."""
+    table = ResultTable(schema, np.full((schema.n_rows, *shape), np.nan))
+    for name in schema.counts + schema.flags:
+        table[name][...] = 0
+    return table
+
+
+def two_sided_pvalue(statistic: Floats, df: Ints | None) -> Floats:
+    """Return the p-value from Student's t, or from the normal distribution if ``df`` is None."""
+    if df is None:
         return 2 * scipy.special.ndtr(-np.abs(statistic))
-    return 2 * t_sf(statistic, freedom)
+    return 2 * t_sf(statistic, df)

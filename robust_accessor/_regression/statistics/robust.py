@@ -1,95 +1,132 @@
-"""What ``regress`` and ``influence`` give for fits that resist outliers."""
+"""The results of ``regress`` and ``influence`` for the robust methods "huber" and "mm".
+
+The estimates themselves come from ``resistant.py``.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
+from robust_accessor._core.tables import Schema
 from robust_accessor._core.types import Bools, Floats, Numbers
-from robust_accessor._regression.statistics import terms as table
 from robust_accessor._regression.statistics.basis import Basis, norm
-from robust_accessor._regression.statistics.fits import FULL_LEVERAGE, OK
-from robust_accessor._regression.statistics.models import Outcome, Unpadded, usable
+from robust_accessor._regression.statistics.coefficients import Coefficients, coefficient_schema
+from robust_accessor._regression.statistics.fits import Status, has_estimates
+from robust_accessor._regression.statistics.models import ModelResult, UnpaddedModel
 from robust_accessor._regression.statistics.resistant import ResistantFit
 
-METHODS = ("ols", "huber", "mm")
-#: A row is an outlier beyond so many scales.
+#: A row is an outlier if its residual is beyond this number of robust scales.
 CUTOFF = 3
-#: A row with a remote x is as good as alone if 1 - h is under this.
-_SLACK = 1e-6
-#: Made by tests/generators/simulate_small_samples.py.
-_SMALL = (-0.425, 1.111, 0.784)
+#: A row with remote predictors counts as having full leverage if 1 - leverage is at most this.
+_REMOTE_SLACK = 1e-6
+#: Fitted by tests/generators/simulate_small_samples.py.
+_SMALL_SAMPLE_CONSTANTS = (-0.425, 1.111, 0.784)
 
-
-def small_sample(n: int, p: Numbers, constants: Iterable[float] = _SMALL) -> tuple[Floats, Numbers]:
-    """For "mm": the factor on the errors of weighted least squares, and the degrees of freedom."""
-    first, second, power = constants
-    factor = np.exp(p / n * (first + second * p / n * np.log(np.maximum(p, 1))))
-    return factor, np.maximum(n - p, 1) ** power
-
-
-def _on_one_row(basis: Basis, levers: Bools) -> Bools:
-    """The terms that a single row decides."""
-    alone = basis.leverage()[1] <= np.where(levers, _SLACK, 0)
-    if not alone.any():
-        return np.zeros(basis.kept.shape, bool)
-    least_pull = np.where(levers, 0.5, 0)[:, np.newaxis]
-    return np.asarray(((np.abs(basis.pulls()) > least_pull) & alone[:, np.newaxis]).any(axis=2))
+_INFLUENCE_SCHEMA = Schema(
+    ("fitted", "residual", "standardized", "weight", "is_outlier"), flags=("is_outlier",)
+)
 
 
 @dataclass(frozen=True)
-class Robust(Unpadded):
+class RobustModel(UnpaddedModel):
     method: str
     seed: int
 
-    def at_a_time(self, terms: int) -> int:
-        return max(1, 1024 // terms) if self.method == "mm" else 2**16
+    def max_fits_at_once(self, n_terms: int) -> int:
+        # The search of "mm" holds hundreds of candidates for each fit.
+        return max(1, 1024 // n_terms) if self.method == "mm" else 2**16
 
 
 @dataclass(frozen=True)
-class RobustRegress(Robust):
+class RobustRegress(RobustModel):
     confidence: float
     small_sample: bool
-    by_row = False
+    is_per_row = False
 
-    def names(self, terms: int) -> tuple[str, ...]:
-        return (*table.FIELDS, "scale")
+    def schema(self, n_terms: int) -> Schema:
+        return coefficient_schema(n_terms).with_fields("scale")
 
-    def complete(self, y: Floats, x: Floats, intercept: bool) -> Outcome:
+    def fit_unpadded(self, y: Floats, x: Floats, intercept: bool) -> ModelResult:
+        n_fits, n_rows = y.shape
         fit = ResistantFit.of(y, x, intercept, self.method, self.seed)
-        n, root = np.full((len(y), 1), y.shape[1]), np.ones(y.shape)
         if self.method == "mm":
-            root = np.sqrt(np.nan_to_num(fit.weight, nan=1))
-        basis = Basis.of(x * fit.kept[..., np.newaxis], root, 0)._replace(kept=fit.kept)
-        freedom = np.maximum(n - basis.rank[:, np.newaxis], 1)
-        error, status = fit.error, fit.status
+            root_weights = np.sqrt(np.nan_to_num(fit.weight, nan=1))
+        else:
+            root_weights = np.ones(y.shape)
+        # The fit has already decided which terms are collinear, so the tolerance is 0.
+        basis = Basis.of(x * fit.kept[..., np.newaxis], root_weights, 0)._replace(kept=fit.kept)
+        rank = basis.rank[:, np.newaxis]
+
+        std_error = fit.error
+        df: Numbers = np.maximum(n_rows - rank, 1)
         if self.small_sample:
-            # The usual errors rest on few residuals, and are often far too small by chance.
-            factor, freedom = small_sample(y.shape[1], basis.rank[:, np.newaxis])
-            error = np.maximum(error, factor * fit.scale * norm(basis.inverse) / basis.length)
+            # The usual standard errors depend on few residuals, and are often far too small by
+            # chance. A multiple of those of weighted least squares is a lower limit.
+            factor, df = small_sample_correction(n_rows, rank)
+            lower_limit = factor * fit.scale * norm(basis.inverse) / basis.length
+            std_error = np.maximum(std_error, lower_limit)
+
+        status = fit.status
         if self.method == "mm":
-            # Its errors are made of residuals, as HC errors are, and a row alone has none.
-            lacking = _on_one_row(basis, fit.levers)
-            error = np.where(lacking, np.nan, error)
-            status = np.where((status == OK) & lacking.any(axis=1), FULL_LEVERAGE, status)
-        found = table.Terms(fit.estimate, error, freedom, n, basis, status)
-        scale = np.where(usable(status), fit.scale, np.nan)
-        return status, [*found.fields(intercept, self.confidence), scale]
+            # These standard errors are made of residuals, as HC errors are, and a row that
+            # determines a term alone has no residual.
+            lacks_error = _depends_on_one_row(basis, is_remote=fit.levers)
+            std_error = np.where(lacks_error, np.nan, std_error)
+            has_full_leverage = (status == Status.OK) & lacks_error.any(axis=1)
+            status = np.where(has_full_leverage, Status.FULL_LEVERAGE, status)
+
+        n = np.full(n_fits, n_rows)
+        coefficients = Coefficients(fit.estimate, std_error, df, n, basis, status)
+        fields = dict(coefficients.fields(intercept, self.confidence))
+        fields["scale"] = np.where(has_estimates(status), fit.scale[:, 0], np.nan)
+        return ModelResult(fields.items(), {"fit_status": status})
 
 
 @dataclass(frozen=True)
-class RobustInfluence(Robust):
-    by_row = True
+class RobustInfluence(RobustModel):
+    is_per_row = True
 
-    def names(self, terms: int) -> tuple[str, ...]:
-        return "fitted", "residual", "standardized", "weight", *self.flags
+    def schema(self, n_terms: int) -> Schema:
+        return _INFLUENCE_SCHEMA
 
-    @property
-    def flags(self) -> tuple[str, ...]:
-        return ("is_outlier",)
-
-    def complete(self, y: Floats, x: Floats, intercept: bool) -> Outcome:
+    def fit_unpadded(self, y: Floats, x: Floats, intercept: bool) -> ModelResult:
         fit = ResistantFit.of(y, x, intercept, self.method, self.seed)
-        fields = fit.fitted, fit.residual, fit.standardized, fit.weight
-        known = [np.where(usable(fit.status), field, np.nan) for field in fields]
-        return fit.status, [*known, np.abs(known[2]) > CUTOFF]
+        has_result = has_estimates(fit.status)[:, np.newaxis]
+        standardized = np.where(has_result, fit.standardized, np.nan)
+        fields = {
+            "fitted": np.where(has_result, fit.fitted, np.nan),
+            "residual": np.where(has_result, fit.residual, np.nan),
+            "standardized": standardized,
+            "weight": np.where(has_result, fit.weight, np.nan),
+            "is_outlier": np.abs(standardized) > CUTOFF,
+        }
+        return ModelResult(fields.items(), {"fit_status": fit.status})
+
+
+def small_sample_correction(
+    n: int, rank: Numbers, constants: Iterable[float] = _SMALL_SAMPLE_CONSTANTS
+) -> tuple[Floats, Numbers]:
+    """Return the factor and the degrees of freedom for the intervals of "mm" on ``n`` rows.
+
+    The factor multiplies the standard errors of weighted least squares. Both formulas are
+    empirical, and the benchmark "few" checks their coverage.
+    """
+    linear, quadratic, df_power = constants
+    factor = np.exp(rank / n * (linear + quadratic * rank / n * np.log(np.maximum(rank, 1))))
+    df = np.maximum(n - rank, 1) ** df_power
+    return factor, df
+
+
+def _depends_on_one_row(basis: Basis, is_remote: Bools) -> Bools:
+    """Return whether a single row determines each term, as (fits, terms).
+
+    ``is_remote`` (fits, rows) marks the rows whose predictors are far from those of the others.
+    Such a row has some pull on every term, so it counts only for the terms that it dominates.
+    """
+    has_full_leverage = basis.leverage()[1] <= np.where(is_remote, _REMOTE_SLACK, 0)
+    if not has_full_leverage.any():
+        return np.zeros(basis.kept.shape, bool)
+    min_pull = np.where(is_remote, 0.5, 0)[:, np.newaxis]
+    determines_term = (np.abs(basis.pulls()) > min_pull) & has_full_leverage[:, np.newaxis]
+    return np.asarray(determines_term.any(axis=2))

@@ -1,113 +1,181 @@
-"""Standard errors that allow for unequal variances, clusters or autocorrelation.
+"""Sandwich standard errors, which allow for heteroskedasticity, autocorrelation or clusters.
 
-Each gives the standard deviation of the rows as each term feels it: (fits, terms).
+A classical standard error is the residual standard deviation times a factor that depends only on
+the design. Each estimator here replaces that standard deviation by one *scale* for each term.
+
+The scales are computed from *scores*. The score of a row for a term is the row's residual times its
+*pull* (``Basis.pulls``), which says how strongly the row's response moves that coefficient.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from robust_accessor._core.types import Bools, Floats, Ints
-from robust_accessor._regression.statistics import fits
 from robust_accessor._regression.statistics.basis import norm, peak
 from robust_accessor._regression.statistics.fits import Fit, FitData
 
-#: Clustered errors are unsteady with fewer clusters than this.
-FEW_CLUSTERS = 10
-#: A term leans on too few clusters if, on independent rows, its variance would come out as less
-#: than the first share of the truth. Under the second, only rounding is left of it.
-_LEANING, _NOTHING = 0.5, 1e-10
+#: Clustered standard errors are noisy with fewer clusters than this.
+MIN_CLUSTERS = 10
+#: A term depends on too few clusters if, on independent rows, its clustered variance would be less
+#: than this fraction of the true variance. The value is a heuristic.
+_MIN_VARIANCE_FRACTION = 0.5
+#: Below this fraction, the clustered variance is only a rounding error.
+_NEGLIGIBLE_FRACTION = 1e-10
 
 
-def _inflation(data: FitData, fit: Fit) -> Floats:
+class ErrorScale(NamedTuple):
+    #: (fits, terms), or (fits, 1) if all terms have the same scale.
+    scale: Floats
+    #: Flags of ``FIT_DIAGNOSTICS``, which say why the standard errors may be wrong.
+    diagnostics: dict[str, Bools]
+    #: (fits, 1). The degrees of freedom, if the estimator has its own.
+    df: Ints | None = None
+
+
+def hc_scale(data: FitData, fit: Fit, cov: str) -> ErrorScale:
+    """Return the scale of "HC0", "HC1", "HC2" or "HC3" (MacKinnon and White 1985)."""
+    residuals = fit.weighted
+    if cov == "HC1":
+        residuals = residuals * np.sqrt(_df_correction(data, fit))
+    elif cov in ("HC2", "HC3"):
+        slack = fit.basis.leverage()[1]  # 1 - leverage
+        residuals = residuals / (slack if cov == "HC3" else np.sqrt(slack))
+        residuals = np.where(slack > 0, residuals, np.nan)
+    return ErrorScale(norm(_scores(fit, fit.basis.pulls(), residuals)), diagnostics={})
+
+
+def hac_scale(data: FitData, fit: Fit, lags: int | None) -> ErrorScale:
+    """Return the scale of Newey and West (1987).
+
+    Their weighted sum over the lags equals the sum of the squared totals of all windows of
+    ``lags`` + 1 rows, divided by that width. With cumulative sums, the time is linear in the number
+    of rows. As in R, a row that is not used leaves no gap.
+    """
+    n = data.n[:, np.newaxis]
+    n_padded_rows = data.y.shape[1]
+    if lags is None:
+        # The margin is for sizes at which the power is a whole number.
+        width = 1 + np.floor(4 * (n / 100) ** (2 / 9) + 1e-9)
+    else:
+        width = 1 + np.full(n.shape, float(lags))
+
+    scores = _scores(fit, fit.basis.pulls(), fit.weighted)
+    used_first = np.argsort(~data.used, axis=1, kind="stable")[:, np.newaxis]
+    cumulative = np.zeros((*scores.shape[:2], n_padded_rows + 1))
+    np.cumsum(np.take_along_axis(scores, used_first, axis=2), axis=2, out=cumulative[..., 1:])
+
+    # The scores add up to 0, so windows that hold all rows add nothing, and no window needs to be
+    # wider than the fit. Windows that overhang either end are cut off.
+    capped_width = np.minimum(width, n).astype(np.int64)
+    stops = np.arange(1, n_padded_rows + capped_width.max(initial=0))
+    starts = np.clip(stops - capped_width, 0, n_padded_rows)[:, np.newaxis]
+    stops = np.minimum(stops, n_padded_rows)
+    window_totals = cumulative[..., stops] - np.take_along_axis(cumulative, starts, axis=2)
+    scale = norm(window_totals) * np.sqrt(_df_correction(data, fit) / width)
+
+    diagnostics = {"has_too_many_lags": (width > n)[:, 0]}
+    # With no lags, the standard errors do not depend on the order of the rows.
+    if data.dates is not None and lags != 0:
+        diagnostics["has_unsorted_dates"] = _has_unsorted_dates(data.dates, data.used)
+    return ErrorScale(scale, diagnostics)
+
+
+def clustered_scale(data: FitData, fit: Fit) -> ErrorScale:
+    """Return the scale of Liang and Zeger (1986), with the small-sample factor of HC1."""
+    n_fits, n_terms, _ = data.x.shape
+    pulls = fit.basis.pulls()
+    clusters = _find_clusters(data)
+    scores = _scores(fit, pulls, fit.weighted)
+    # The scores are divided by their largest value, so that their squares cannot overflow.
+    largest_score = peak(scores)
+    unit = np.where(largest_score > 0, largest_score, 1)
+    q = fit.basis.q.swapaxes(1, 2).reshape(-1, n_terms)
+
+    variance = np.empty((n_fits, n_terms))
+    # The fraction of the true variance that the estimator would miss on independent rows, because
+    # the fit absorbs it (Bell and McCaffrey 2002).
+    bias = np.empty((n_fits, n_terms))
+    for term in range(n_terms):
+        variance[:, term] = clusters.sum_squared_totals(
+            scores[:, term] / unit[:, [term]], np.ones((len(q), 1))
+        )
+        bias[:, term] = clusters.sum_squared_totals(pulls[:, term], q)
+
+    n = data.n[:, np.newaxis]
+    n_clusters = np.bincount(clusters.fits, minlength=n_fits)[:, np.newaxis]
+    correction = n_clusters / (n_clusters - 1) * (n - 1) / n * _df_correction(data, fit)
+    fraction = np.where(fit.basis.kept, 1 - bias, 1)
+    is_estimable = fraction > _NEGLIGIBLE_FRACTION
+    scale = np.where(is_estimable, np.sqrt(variance * correction) * unit, np.nan)
+
+    has_few_clusters = n_clusters[:, 0] < MIN_CLUSTERS
+    is_underestimated = is_estimable & (fraction * correction < _MIN_VARIANCE_FRACTION)
+    diagnostics = {
+        "has_few_clusters": has_few_clusters,
+        "has_dominant_cluster": is_underestimated.any(axis=1) & ~has_few_clusters,
+    }
+    return ErrorScale(scale, diagnostics, df=np.maximum(n_clusters - 1, 1))
+
+
+class _Clusters(NamedTuple):
+    """The clusters of all fits, in the layout of a sparse matrix with a row for each cluster."""
+
+    #: The rows in use, cluster after cluster, as positions in a flattened (fits, rows) array.
+    rows: Ints
+    #: Where each cluster starts in ``rows``, followed by the length of ``rows``.
+    edges: Ints
+    #: The fit that each cluster belongs to.
+    fits: Ints
+
+    def sum_squared_totals(self, values: Floats, columns: Floats) -> Floats:
+        """Total ``values`` times each column within each cluster, and sum the squares by fit.
+
+        ``values`` is (fits, rows), ``columns`` is (fits * rows, k), and the result is (fits,).
+        """
+        shape = (self.fits.size, values.size)
+        entries = (values.ravel()[self.rows], self.rows, self.edges)
+        totals = scipy.sparse.csr_array(entries, shape=shape) @ columns
+        by_fit = np.bincount(self.fits, np.square(totals).sum(axis=1), minlength=len(values))
+        return np.asarray(by_fit, np.float64)
+
+
+def _find_clusters(data: FitData) -> _Clusters:
+    assert data.cluster is not None
+    keys = np.where(data.used, data.cluster, np.inf)  # Unused rows sort last.
+    order = np.argsort(keys, axis=1, kind="stable")
+    keys = np.take_along_axis(keys, order, axis=1)
+    is_used = keys < np.inf
+
+    starts_cluster = (np.diff(keys, axis=1, prepend=-np.inf) != 0)[is_used]
+    fit_of_row = np.nonzero(is_used)[0]
+    rows = order[is_used] + fit_of_row * keys.shape[1]
+    edges = np.append(np.flatnonzero(starts_cluster), rows.size)
+    return _Clusters(rows, edges, fit_of_row[starts_cluster])
+
+
+def _df_correction(data: FitData, fit: Fit) -> Floats:
+    """Return n / (n - rank), with the shape (fits, 1)."""
     return (data.n / np.maximum(data.n - fit.basis.rank, 1))[:, np.newaxis]
 
 
-def _scores(fit: Fit, pulls: Floats, rows: Floats) -> Floats:
-    """How far each row has moved each term: not at all, if that term's rows are all fitted."""
-    real = norm(pulls * fit.weighted[:, np.newaxis]) > fit.noise[:, np.newaxis]
-    return np.where(pulls != 0, pulls * rows[:, np.newaxis], 0) * real[..., np.newaxis]
+def _scores(fit: Fit, pulls: Floats, residuals: Floats) -> Floats:
+    """Return how far each row has moved each coefficient, as (fits, terms, rows).
+
+    The scores of a term are 0 if all rows that affect the term are fitted to within rounding.
+    """
+    exceeds_rounding = norm(pulls * fit.weighted[:, np.newaxis]) > fit.noise[:, np.newaxis]
+    # A NaN residual must not reach the terms that its row does not affect.
+    scores = np.where(pulls != 0, pulls * residuals[:, np.newaxis], 0)
+    scores *= exceeds_rounding[..., np.newaxis]  # Multiplying keeps NaN, unlike assigning 0.
+    return scores
 
 
-def unequal(data: FitData, fit: Fit, cov: str) -> Floats:
-    """MacKinnon and White (1985)."""
-    rows = fit.weighted
-    if cov == "HC1":
-        rows = rows * np.sqrt(_inflation(data, fit))
-    elif cov != "HC0":
-        slack = fit.basis.leverage()[1]
-        rows = np.where(slack > 0, rows / (slack if cov == "HC3" else np.sqrt(slack)), np.nan)
-    return norm(_scores(fit, fit.basis.pulls(), rows))
-
-
-def _has_unsorted_dates(dates: Floats, used: Bools) -> Bools:
+def _has_unsorted_dates(dates: Floats, is_used: Bools) -> Bools:
     """Return whether each fit's dates neither ascend nor descend. The inputs are (fits, rows)."""
-    dates = np.where(used, dates, np.nan)
+    dates = np.where(is_used, dates, np.nan)
     # fmax and fmin skip NaN, so each date is compared with all the known dates before it.
     steps_back = dates < np.fmax.accumulate(dates, axis=1)
     steps_forward = dates > np.fmin.accumulate(dates, axis=1)
     return np.asarray(steps_back.any(axis=1) & steps_forward.any(axis=1))
-
-
-def serial(data: FitData, fit: Fit, lags: int | None) -> tuple[Floats, Ints]:
-    """Newey and West (1987), and the notes.
-
-    Their sum over lags is the mean square of the sums of all windows of ``lags`` + 1 rows, which
-    takes a time that is linear in the rows. Rows that stay out leave no gap, as in R.
-    """
-    n, width = data.n[:, np.newaxis], data.y.shape[1]
-    # The margin is for sizes at which the power is a whole number.
-    usual = np.floor(4 * (n / 100) ** (2 / 9) + 1e-9)
-    span = 1 + (usual if lags is None else np.full(n.shape, float(lags)))
-    scores = _scores(fit, fit.basis.pulls(), fit.weighted)
-    order = np.argsort(~data.used, axis=1, kind="stable")[:, np.newaxis]
-    sums = np.zeros((*scores.shape[:2], width + 1))
-    np.cumsum(np.take_along_axis(scores, order, 2), axis=2, out=sums[..., 1:])
-    # Of the windows that hold every row, one is enough: the scores add up to 0.
-    reach = np.minimum(span, n).astype(np.int64)
-    ends = np.arange(1, width + reach.max(initial=0))
-    starts = np.clip(ends - reach, 0, width)[:, np.newaxis]
-    windows = sums[..., np.minimum(ends, width)] - np.take_along_axis(sums, starts, 2)
-    notes = fits.MANY_LAGS * (span > n)[:, 0]
-    # With no lags, the errors do not depend on the order of the rows.
-    if data.dates is not None and lags != 0:
-        notes += fits.UNSORTED_DATES * _has_unsorted_dates(data.dates, data.used)
-    return norm(windows) * np.sqrt(_inflation(data, fit) / span), notes
-
-
-def _members(data: FitData) -> tuple[Ints, Ints, Ints]:
-    """The flat rows in use, cluster after cluster; where each cluster starts; and its fit."""
-    assert data.cluster is not None
-    keys = np.where(data.used, data.cluster, np.inf)
-    order = np.argsort(keys, axis=1, kind="stable")
-    keys = np.take_along_axis(keys, order, 1)
-    used = keys < np.inf
-    first = (np.diff(keys, axis=1, prepend=-np.inf) != 0)[used]
-    owners = np.nonzero(used)[0]
-    return order[used] + owners * keys.shape[1], np.flatnonzero(first), owners[first]
-
-
-def clustered(data: FitData, fit: Fit) -> tuple[Floats, Ints, Ints]:
-    """Liang and Zeger (1986), with the factor of HC1; the number of clusters; and the notes."""
-    (count, terms, _), pulls = data.x.shape, fit.basis.pulls()
-    rows, starts, owners = _members(data)
-    scores = _scores(fit, pulls, fit.weighted)
-    unit = np.where((unit := peak(scores)) > 0, unit, 1)
-    q, edges = fit.basis.q.swapaxes(1, 2).reshape(-1, terms), np.append(starts, rows.size)
-
-    def summed(values: Floats, times: Floats) -> Floats:
-        """For each fit, the squares of the clusters' sums of ``values`` ``times`` some columns."""
-        matrix = values.ravel()[rows], rows, edges
-        sums = scipy.sparse.csr_array(matrix, shape=(starts.size, len(q))) @ times
-        return np.asarray(np.bincount(owners, np.square(sums).sum(axis=1), count), np.float64)
-
-    variance, lost = np.empty((2, count, terms))
-    for term in range(terms):
-        variance[:, term] = summed(scores[:, term] / unit[:, [term]], np.ones((len(q), 1)))
-        lost[:, term] = summed(pulls[:, term], q)  # Bell and McCaffrey (2002)
-    clusters, n = np.bincount(owners, minlength=count)[:, np.newaxis], data.n[:, np.newaxis]
-    factor = clusters / (clusters - 1) * (n - 1) / n * _inflation(data, fit)
-    left = np.where(fit.basis.kept, 1 - lost, 1)
-    error = np.where(left > _NOTHING, np.sqrt(variance * factor) * unit, np.nan)
-    leans = ((left > _NOTHING) & (left * factor < _LEANING)).any(axis=1)
-    notes = np.where(clusters[:, 0] < FEW_CLUSTERS, fits.FEW_CLUSTERS, fits.LEANING * leans)
-    return error, clusters, notes

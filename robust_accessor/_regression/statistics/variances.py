@@ -1,10 +1,15 @@
-"""Residuals of least squares, judged by variances that differ from row to row."""
+"""Standardize the residuals of least squares when the rows have unequal variances.
 
-from typing import Any
+This serves ``influence(variance=...)``. The fit itself stays unweighted. The user either knows the
+variances, or has ``estimate_variances`` model them from the absolute residuals. The thresholds of
+that model are heuristics, which the benchmark "variances" checks.
+
+Arrays are (fits, rows) unless a docstring says otherwise. ``slack`` is 1 - leverage.
+"""
 
 import numpy as np
 
-from robust_accessor._core.types import Bools, Floats, Ints
+from robust_accessor._core.types import Bools, Floats
 from robust_accessor._regression.statistics.basis import (
     CANCELLED,
     Basis,
@@ -18,90 +23,147 @@ from robust_accessor._regression.statistics.basis import (
 from robust_accessor._regression.statistics.fits import Fit, FitData, least_squares
 from robust_accessor._regression.statistics.resistant import median
 
-#: A residual counts for at most so many standard deviations; and the mean of that for normal ones.
-_CLIP, _CLIPPED_MEAN = 2.5, 0.793876
-#: With fewer rows, a curve that can bend would follow an outlier at either end.
-_ROWS_TO_BEND = 100
-#: No residual counts as less than this share of the usual one, so that no variance becomes 0.
-_LEAST = 1e-3
-#: Beyond this studentized residual, the wildest row has no say in the variances.
-_GROSS = 8
-_STEPS, _TOLERANCE = 200, 1e-9
+#: Absolute residuals are clipped at this number of standard deviations.
+_CLIP = 2.5
+#: The mean of the clipped absolute value of a standard normal variable.
+_CLIPPED_MEAN = 0.793876
+#: With fewer rows, a parabola would follow an outlier at either end.
+_MIN_ROWS_FOR_PARABOLA = 100
+#: Absolute residuals are raised to this fraction of their median, so that no variance becomes 0.
+_MIN_RELATIVE_RESIDUAL = 1e-3
+#: The most extreme row is left out of the estimate if its studentized residual is beyond this.
+_GROSS_OUTLIER = 8
+_MAX_STEPS = 200
+_TOLERANCE = 1e-9
 
 
-def _log_size(x: Floats, sizes: Floats, used: Bools, start: Floats) -> Floats:
-    """The combination of ``x`` that leaves the clipped sizes their mean under each of its terms.
+def estimate_variances(
+    data: FitData, fit: Fit, slack: Floats, studentized: Floats, intercept: bool
+) -> Floats:
+    """Return each row's variance up to a factor, or 0 for a row that is not used.
 
-    In a row that is not used, it is held within its range in the others.
+    The log of the standard deviation is first fitted as a linear function of the terms. In a large
+    sample it is then fitted as a parabola in that linear function, which suits noise that grows as
+    a power of a term. ``slack`` must be NaN where the leverage is 1.
     """
-    basis, log, fits = Basis.of(x, used.astype(np.float64)), start.copy(), np.arange(len(start))
-    for _ in range(_STEPS):
-        part, rows = basis.take(fits), used[fits]
-        excess = np.minimum(sizes[fits] / np.exp(log[fits]), _CLIP) / _CLIPPED_MEAN - 1
-        change = times(part.inverse, times(part.q, np.where(rows, excess, 0))) / part.length
-        step = combine(change, x if fits.size == len(x) else x[fits])
-        log[fits] += step
-        if (fits := fits[peak(step * rows) > _TOLERANCE]).size == 0:
-            break
-    how: dict[str, Any] = {"axis": 1, "keepdims": True, "where": used}
-    return np.clip(log, log.min(initial=np.inf, **how), log.max(initial=-np.inf, **how))
+    sizes = _absolute_residuals(data, fit, slack, studentized)
+    has_residual = sizes < np.inf
+    typical_size = median(np.where(has_residual & (sizes > 0), sizes, np.inf))[:, np.newaxis]
+    sizes = np.fmax(sizes / typical_size, _MIN_RELATIVE_RESIDUAL)
+
+    ones = np.ones_like(sizes)
+    x = data.x if intercept else np.concatenate([ones[:, np.newaxis], data.x], axis=1)
+    log_std = _fit_log_std(x, sizes, has_residual, start=np.zeros_like(sizes))
+
+    large_fits = np.flatnonzero(data.n >= _MIN_ROWS_FOR_PARABOLA)
+    if large_fits.size:
+        line = log_std[large_fits]
+        is_used = has_residual[large_fits]
+        mean = (line * is_used).sum(axis=1, keepdims=True) / is_used.sum(axis=1, keepdims=True)
+        centred = line - mean
+        parabola = np.stack([ones[large_fits], centred, centred**2], axis=1)
+        log_std[large_fits] = _fit_log_std(parabola, sizes[large_fits], is_used, start=line)
+    return np.where(data.used, np.exp(2 * log_std), 0)
 
 
-def _sizes(data: FitData, fit: Fit, slack: Floats, studentized: Floats) -> Floats:
-    """Of the residuals, or NaN. A gross outlier would tilt the fit, and explain itself away."""
+def _absolute_residuals(data: FitData, fit: Fit, slack: Floats, studentized: Floats) -> Floats:
+    """Return the absolute residuals corrected for leverage, or NaN for a row that has none.
+
+    A gross outlier would tilt the fit and inflate its own variance, and so mask itself. A fit with
+    such an outlier is therefore repeated without its most extreme row.
+    """
     sizes = np.where(data.used, np.abs(fit.weighted) / np.sqrt(slack), np.nan)
-    wildness = np.nan_to_num(np.abs(studentized) * data.used)
-    if (some := np.flatnonzero(peak(wildness) > _GROSS)).size:
-        y, weights = data.net[some], data.weights[some]
-        wildest = np.arange(some.size), wildness[some].argmax(axis=1)
-        y[wildest] = weights[wildest] = 0
-        fit = least_squares(rest := FitData(y, data.x[some], weights))
-        slack = fit.basis.leverage()[1]
-        sizes[some] = np.where(rest.used, np.abs(fit.weighted) / np.sqrt(slack), np.nan)
+    extremeness = np.nan_to_num(np.abs(studentized) * data.used)
+    fits = np.flatnonzero(peak(extremeness) > _GROSS_OUTLIER)
+    if fits.size == 0:
+        return sizes
+
+    other_rows = FitData(data.y_minus_offset[fits], data.x[fits], data.weights[fits])
+    most_extreme = (np.arange(fits.size), extremeness[fits].argmax(axis=1))
+    other_rows.y[most_extreme] = 0
+    other_rows.weights[most_extreme] = 0
+    refit = least_squares(other_rows)
+    slack = refit.basis.leverage()[1]
+    sizes[fits] = np.where(other_rows.used, np.abs(refit.weighted) / np.sqrt(slack), np.nan)
     return sizes
 
 
-def estimated(
-    data: FitData, fit: Fit, slack: Floats, studentized: Floats, intercept: bool
-) -> Floats:
-    """Log-linear in the terms, and in a large sample then a parabola in that line.
+def _fit_log_std(x: Floats, sizes: Floats, is_used: Bools, start: Floats) -> Floats:
+    """Fit the log of the standard deviation as a linear function of ``x`` (fits, terms, rows).
 
-    The bend serves noise that grows as a power of a term. ``slack`` is NaN where h is 1.
+    Each step divides the absolute residuals ``sizes`` by the current standard deviations, clips
+    them, and regresses their relative excess over the expected mean on ``x``. At the solution, no
+    term explains any of that excess.
     """
-    used = (sizes := _sizes(data, fit, slack, studentized)) < np.inf
-    usual = median(np.where(used & (sizes > 0), sizes, np.inf))[:, np.newaxis]
-    sizes, ones = np.fmax(sizes / usual, _LEAST), np.ones_like(sizes)
-    x = data.x if intercept else np.concatenate([ones[:, np.newaxis], data.x], axis=1)
-    log = _log_size(x, sizes, used, np.zeros_like(sizes))
-    if (some := np.flatnonzero(data.n >= _ROWS_TO_BEND)).size:
-        line, rows = log[some], used[some]
-        centred = line - (line * rows).sum(axis=1, keepdims=True) / rows.sum(axis=1, keepdims=True)
-        curve = np.stack([ones[some], centred, centred**2], axis=1)
-        log[some] = _log_size(curve, sizes[some], rows, line)
-    return np.where(data.used, np.exp(2 * log), 0)
+    basis = Basis.of(x, is_used.astype(np.float64))
+    log_std = start.copy()
+    active = np.arange(len(start))  # the fits that have not converged
+    for _ in range(_MAX_STEPS):
+        active_basis = basis.take(active)
+        active_rows = is_used[active]
+        excess = np.minimum(sizes[active] / np.exp(log_std[active]), _CLIP) / _CLIPPED_MEAN - 1
+        coordinates = times(active_basis.q, np.where(active_rows, excess, 0))
+        coefficients = times(active_basis.inverse, coordinates) / active_basis.length
+        step = combine(coefficients, x if active.size == len(x) else x[active])
+        log_std[active] += step
+        active = active[peak(step * active_rows) > _TOLERANCE]
+        if active.size == 0:
+            break
+
+    # Do not extrapolate to the rows that were left out.
+    lowest = log_std.min(axis=1, keepdims=True, where=is_used, initial=np.inf)
+    highest = log_std.max(axis=1, keepdims=True, where=is_used, initial=-np.inf)
+    return np.clip(log_std, lowest, highest)
 
 
-def _of_residuals(basis: Basis, variances: Floats, h: Floats) -> Floats:
-    """The diagonal of (I - H) V (I - H): the row's own part, and that of all the others."""
-    root = np.sqrt(variances)
-    mixed = Basis.of(basis.q, root, 0)
-    every = squares(basis.q.swapaxes(1, 2) @ (mixed.r * mixed.length[:, np.newaxis]).swapaxes(1, 2))
-    found = variances * (1 - 2 * h) + every
-    for fits, rows in in_turn(found < CANCELLED * every):
-        found[fits, rows] = squares(basis.take(fits).beyond(rows) * root[fits])
-    return found
+def rescale_residuals(
+    data: FitData,
+    fit: Fit,
+    variances: Floats,
+    leverage: Floats,
+    standardized: Floats,
+    studentized: Floats,
+) -> tuple[Floats, Floats]:
+    """Return the standardized and the studentized residuals under unequal variances.
+
+    ``variances`` is known up to a factor, and is 0 in the rows that are not used. A fit whose
+    variances are all equal keeps the residuals that are passed in, because those are accurate even
+    next to a gross outlier.
+    """
+    largest = variances.max(axis=1, keepdims=True, initial=0)
+    is_unequal = (data.used & (variances != largest)).any(axis=1, keepdims=True)
+    rescaled = _standardize(data, fit, variances, leverage)
+    standardized = np.where(is_unequal, rescaled, standardized)
+
+    # This is the usual formula for equal variances. It gives infinity for a row that outweighs the
+    # whole sum of squares.
+    df = (data.n - fit.basis.rank)[:, np.newaxis]
+    remaining = np.where(df > 1, np.maximum(df - rescaled**2, 0), np.nan)
+    studentized = np.where(is_unequal, rescaled * np.sqrt((df - 1) / remaining), studentized)
+    return standardized, studentized
 
 
-def standardized(data: FitData, fit: Fit, variances: Floats, h: Floats) -> Floats:
-    """``variances`` are known up to a factor, and 0 in the rows that stay out."""
+def _standardize(data: FitData, fit: Fit, variances: Floats, leverage: Floats) -> Floats:
+    """Divide each residual by its standard deviation, estimating the variances' common factor."""
     variances = variances / peak(variances)[:, np.newaxis]
-    spread = _of_residuals(fit.basis, variances, h)
+    residual_variance = _residual_variances(fit.basis, variances, leverage)
     variances = np.where(data.used, variances, np.inf)
-    scale = norm(fit.weighted / np.sqrt(variances)) / np.sqrt((spread / variances).sum(axis=1))
-    return np.where(spread > 0, fit.weighted / scale[:, np.newaxis] / np.sqrt(spread), np.nan)
+    expected_norm = np.sqrt((residual_variance / variances).sum(axis=1))
+    scale = (norm(fit.weighted / np.sqrt(variances)) / expected_norm)[:, np.newaxis]
+    standardized = fit.weighted / scale / np.sqrt(residual_variance)
+    return np.where(residual_variance > 0, standardized, np.nan)
 
 
-def studentized(standardized: Floats, freedom: Ints) -> Floats:
-    """As with equal variances. It is infinite where a row outweighs the whole sum of squares."""
-    rest = np.where(freedom > 1, np.maximum(freedom - standardized**2, 0), np.nan)
-    return standardized * np.sqrt((freedom - 1) / rest)
+def _residual_variances(basis: Basis, variances: Floats, leverage: Floats) -> Floats:
+    """Return the diagonal of (I - H) V (I - H), for the hat matrix H and the variances V."""
+    std = np.sqrt(variances)
+    # With H = Q Q' and Q' V Q = R' R, the diagonal of H V H holds the squared rows of Q R'.
+    weighted_q = Basis.of(basis.q, std, 0)
+    r = weighted_q.r * weighted_q.length[:, np.newaxis]
+    fitted_variance = squares(basis.q.swapaxes(1, 2) @ r.swapaxes(1, 2))
+    residual_variance = variances * (1 - 2 * leverage) + fitted_variance
+
+    # Where that sum cancels, use the row's column of I - H instead.
+    for fits, rows in in_turn(residual_variance < CANCELLED * fitted_variance):
+        residual_variance[fits, rows] = squares(basis.take(fits).beyond(rows) * std[fits])
+    return residual_variance

@@ -1,4 +1,16 @@
-"""The reweighted MCD, and what ``distance`` and ``cov`` give of it."""
+"""The reweighted minimum covariance determinant (MCD), and the models of ``distance`` and ``cov``.
+
+The estimator is that of Rousseeuw and Van Driessen (1999), with the factors of R's robustbase:
+
+1. Centre and scale each column robustly.
+2. Search for the subset of rows whose covariance has the smallest determinant. Its mean and its
+   corrected covariance are the *raw* estimate.
+3. Keep the rows that are close to the raw estimate. Their mean and their corrected covariance are
+   the *reweighted* estimate.
+
+Here a "fit" is one sample, and its "terms" are the columns. ``z`` always holds the standardized
+columns, with the shape (fits, columns, rows).
+"""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -7,133 +19,194 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from robust_accessor._core.tables import Schema
 from robust_accessor._core.types import Bools, Floats, Numbers
-from robust_accessor._regression.statistics import fits
 from robust_accessor._regression.statistics.basis import Basis, norm
 from robust_accessor._regression.statistics.covariance import factors
 from robust_accessor._regression.statistics.covariance.factors import KEPT
 from robust_accessor._regression.statistics.covariance.search import tightest
 from robust_accessor._regression.statistics.covariance.starts import spread
-from robust_accessor._regression.statistics.models import Outcome, Unpadded
+from robust_accessor._regression.statistics.fits import Status
+from robust_accessor._regression.statistics.models import ModelResult, UnpaddedModel
 from robust_accessor._regression.statistics.resistant import median
 
-#: Values further out, in spreads, are held here in the search. Their squares stay finite.
-_FAR = 1e100
-_LARGEST = np.finfo(np.float64).max
-#: Rows are on a hyperplane if less than this share of a column remains after the earlier ones.
-_FLAT = 4e-7
+#: Standardized values are clipped here for estimation, so that their squares stay finite.
+_CLIP = 1e100
+_MAX_FLOAT = np.finfo(np.float64).max
+#: Rows lie on a hyperplane if the earlier columns explain all but this fraction of a column's norm.
+_HYPERPLANE_TOLERANCE = 4e-7
+
+_DISTANCE_SCHEMA = Schema(("distance", "pvalue", "is_outlier"), flags=("is_outlier",))
 
 
 class Ellipsoid(NamedTuple):
-    """The mean and the covariance of some rows, with the latter times ``factor``."""
+    """The mean and the covariance of some rows of each fit, held as a QR decomposition."""
 
-    basis: Basis  # of a constant and the columns
-    factor: Floats  # over the number of rows less 1
+    #: The decomposition of a constant followed by the columns. The constant centres the columns.
+    basis: Basis
+    #: (fits, 1). This factor turns the centred sums of products into the covariance.
+    factor: Floats
 
     @classmethod
-    def of(cls, z: Floats, rows: Bools, factor: Floats | float) -> "Ellipsoid":
+    def from_rows(cls, z: Floats, is_included: Bools, correction: Floats | float) -> "Ellipsoid":
+        """Estimate from the included rows, and multiply their covariance by ``correction``."""
         terms = np.concatenate([np.ones_like(z[:, :1]), z], axis=1)
-        basis = Basis.of(terms, rows.astype(float), _FLAT)
-        return cls(basis, factor / (rows.sum(axis=1, keepdims=True) - 1))
+        basis = Basis.of(terms, is_included.astype(float), _HYPERPLANE_TOLERANCE)
+        return cls(basis, correction / (is_included.sum(axis=1, keepdims=True) - 1))
 
     def distances(self, z: Floats) -> Floats:
-        mix = (self.basis.inverse / self.basis.length[..., np.newaxis])[..., 1:]
-        # A far row is brought near, so that only its distance can overflow.
-        size = np.maximum(np.abs(z).max(axis=1, keepdims=True) / _FAR, 1)
-        turned = (z / size).swapaxes(1, 2) @ mix[:, 1:] + mix[:, :1]
-        return norm(turned) / np.sqrt(self.factor) * size[:, 0]
+        """Return the Mahalanobis distance of each row, as (fits, rows)."""
+        # This matrix maps a row, with a 1 in front, to centred and uncorrelated coordinates.
+        whitening = (self.basis.inverse / self.basis.length[..., np.newaxis])[..., 1:]
+        # A very remote row is scaled down first, so that only its final distance can overflow.
+        shrinkage = np.maximum(np.abs(z).max(axis=1, keepdims=True) / _CLIP, 1)
+        whitened = (z / shrinkage).swapaxes(1, 2) @ whitening[:, 1:] + whitening[:, :1]
+        return norm(whitened) / np.sqrt(self.factor) * shrinkage[:, 0]
 
     def covariance(self, units: Floats) -> Floats:
-        root = (self.basis.r * self.basis.length[:, np.newaxis])[:, 1:, 1:] * units[:, np.newaxis]
+        """Return the (fits, columns, columns) covariances, given the scale of each column."""
+        centred_r = (self.basis.r * self.basis.length[:, np.newaxis])[:, 1:, 1:]
+        root = centred_r * units[:, np.newaxis]
         root *= np.sqrt(self.factor)[..., np.newaxis]
         return root.swapaxes(1, 2) @ root
 
 
-def core_size(p: int, n: int, support: float) -> int:
-    half = (n + p + 1) // 2
-    return int(2 * half - n + 2 * (n - half) * support)
+class McdEstimate(NamedTuple):
+    #: The reweighted estimate, in standardized units.
+    ellipsoid: Ellipsoid
+    z: Floats
+    #: (fits, columns). The scale that each column was divided by.
+    units: Floats
+    #: (fits, rows). The rows of the raw estimate.
+    is_in_subset: Bools
+    #: (fits,). Whether neither the raw nor the reweighted covariance is singular.
+    is_regular: Bools
 
 
-def _small_sample_pvalues(z: Floats, core: Bools) -> Floats:
-    """By Cerioli's (2010) reweighting, at a cutoff that keeps as many rows as it is meant to.
+def subset_size(n_columns: int, n_rows: int, support: float) -> int:
+    """Return the number of rows in the raw estimate: about half at a support of 0.5, all at 1."""
+    half = (n_rows + n_columns + 1) // 2
+    return int(2 * half - n_rows + 2 * (n_rows - half) * support)
 
-    A kept row's distance is then nearly beta, as in a whole normal sample, and another's nearly F.
+
+def _estimate_mcd(x: Floats, support: float, seed: int) -> McdEstimate | None:
+    """Return the estimate for ``x`` (fits, columns, rows), or None if there are too few rows."""
+    n_fits, n_columns, n_rows = x.shape
+    raw_factor, reweighted_factor = factors.small_sample(n_columns, n_rows, support)
+    has_valid_factors = 0 < raw_factor < np.inf and 0 < reweighted_factor < np.inf
+    if n_rows < 2 * n_columns or not has_valid_factors:
+        return None
+
+    z = x - median(x)[..., np.newaxis]
+    units = spread(x)
+    z = np.clip(z / units[..., np.newaxis], -_MAX_FLOAT, _MAX_FLOAT)
+    clipped = np.clip(z, -_CLIP, _CLIP)
+
+    n_subset = subset_size(n_columns, n_rows, support)
+    if n_subset < n_rows:
+        is_in_subset = tightest(clipped, n_subset, seed)
+    else:
+        is_in_subset = np.ones((n_fits, n_rows), bool)
+    correction = factors.consistency(n_columns, n_subset / n_rows) * raw_factor
+    raw = Ellipsoid.from_rows(clipped, is_in_subset, correction)
+
+    is_kept = raw.distances(clipped) < np.sqrt(scipy.special.chdtri(n_columns, 1 - KEPT))
+    correction = factors.consistency(n_columns, KEPT) * reweighted_factor
+    keeps_all_rows = is_kept.all(axis=1, keepdims=True)
+    reweighted = Ellipsoid.from_rows(clipped, is_kept, np.where(keeps_all_rows, 1, correction))
+
+    is_regular = np.asarray((raw.basis.kept & reweighted.basis.kept).all(axis=1))
+    return McdEstimate(reweighted, z, units, is_in_subset, is_regular)
+
+
+def _small_sample_pvalues(z: Floats, is_in_subset: Bools) -> Floats:
+    """Return the p-value of each row by Cerioli's (2010) method.
+
+    The raw estimate is reweighted again, at a cutoff that keeps the intended fraction of a small
+    normal sample. The squared distance of a kept row then has nearly a scaled beta distribution, as
+    in a whole normal sample, and that of any other row has nearly a scaled F distribution.
     """
-    (_, p, n), h, held = z.shape, int(core[0].sum()), np.clip(z, -_FAR, _FAR)
-    rows, factor = core, 1.0
-    if h < n:
-        raw = Ellipsoid.of(held, core, factors.consistency(p, h / n))
-        rows = raw.distances(held) ** 2 < factors.raw_cutoff(p, n, h)
-        factor = factors.consistency(p, KEPT)
-    m = rows.sum(axis=1, keepdims=True)
-    squared = Ellipsoid.of(held, rows, factor).distances(z) ** 2 * m / (m - 1)
-    inside = scipy.special.betainc((m - p - 1) / 2, p / 2, np.maximum(1 - squared / (m - 1), 0))
-    outside = scipy.special.fdtrc(p, m - p, squared * (m - p) / (p * (m + 1)))
-    return np.where(rows, np.where(m > p + 1, inside, 1), outside)
+    _, n_columns, n_rows = z.shape
+    n_subset = int(is_in_subset[0].sum())
+    clipped = np.clip(z, -_CLIP, _CLIP)
+    if n_subset < n_rows:
+        correction = factors.consistency(n_columns, n_subset / n_rows)
+        raw = Ellipsoid.from_rows(clipped, is_in_subset, correction)
+        is_kept = raw.distances(clipped) ** 2 < factors.raw_cutoff(n_columns, n_rows, n_subset)
+        correction = factors.consistency(n_columns, KEPT)
+    else:
+        is_kept = is_in_subset
+        correction = 1.0
+
+    n_kept = is_kept.sum(axis=1, keepdims=True)
+    df = n_kept - n_columns
+    squared = Ellipsoid.from_rows(clipped, is_kept, correction).distances(z) ** 2
+    squared = squared * n_kept / (n_kept - 1)
+    if_kept = scipy.special.betainc(
+        (df - 1) / 2, n_columns / 2, np.maximum(1 - squared / (n_kept - 1), 0)
+    )
+    if_rejected = scipy.special.fdtrc(n_columns, df, squared * df / (n_columns * (n_kept + 1)))
+    return np.where(is_kept, np.where(df > 1, if_kept, 1), if_rejected)
 
 
 @dataclass(frozen=True)
-class Scatter(Unpadded):
-    """Its terms are the columns. It has no response and no intercept."""
+class McdModel(UnpaddedModel):
+    """A model whose terms are the columns. It ignores the response, and has no intercept."""
 
     support: float
     seed: int
 
-    def at_a_time(self, terms: int) -> int:
-        return max(1, 2048 // terms**2)
+    def max_fits_at_once(self, n_terms: int) -> int:
+        # The search holds hundreds of candidate matrices for each fit.
+        return max(1, 2048 // n_terms**2)
 
     @abstractmethod
-    def _fields(self, found: Ellipsoid, z: Floats, units: Floats, core: Bools) -> list[Numbers]: ...
+    def _fields(self, estimate: McdEstimate) -> dict[str, Numbers]:
+        """Return the fields of the result, which are blank for a singular estimate."""
 
-    def complete(self, y: Floats, x: Floats, intercept: bool) -> Outcome:
-        count, p, n = x.shape
-        raw_factor, factor = factors.small_sample(p, n, self.support)
-        if n < 2 * p or not (0 < raw_factor < np.inf and 0 < factor < np.inf):
-            return np.full(count, fits.TOO_FEW), []
-        h, z = core_size(p, n, self.support), x - median(x)[..., np.newaxis]
-        units = spread(x)
-        z = np.clip(z / units[..., np.newaxis], -_LARGEST, _LARGEST)
-        held = np.clip(z, -_FAR, _FAR)
-        core = tightest(held, h, self.seed) if h < n else np.ones((count, n), bool)
-        raw = Ellipsoid.of(held, core, factors.consistency(p, h / n) * raw_factor)
-        rows = raw.distances(held) < np.sqrt(scipy.special.chdtri(p, 1 - KEPT))
-        factor = np.where(rows.all(axis=1, keepdims=True), 1, factors.consistency(p, KEPT) * factor)
-        found = Ellipsoid.of(held, rows, factor)
-        full = np.asarray((raw.basis.kept & found.basis.kept).all(axis=1, keepdims=True))
-        fields = self._fields(found, z, units, core)
-        return np.where(full[:, 0], fits.OK, fits.COLLINEAR), [
-            field & full if field.dtype == bool else np.where(full, field, np.nan)
-            for field in fields
-        ]
+    def fit_unpadded(self, y: Floats, x: Floats, intercept: bool) -> ModelResult:
+        estimate = _estimate_mcd(x, self.support, self.seed)
+        if estimate is None:
+            return ModelResult([], {"fit_status": np.full(len(x), Status.TOO_FEW)})
+        status = np.where(estimate.is_regular, Status.OK, Status.COLLINEAR)
+        return ModelResult(self._fields(estimate).items(), {"fit_status": status})
 
 
 @dataclass(frozen=True)
-class Distance(Scatter):
+class Distance(McdModel):
     alpha: float
     small_sample: bool
-    by_row = True
+    is_per_row = True
 
-    def names(self, terms: int) -> tuple[str, ...]:
-        return "distance", "pvalue", *self.flags
+    def schema(self, n_terms: int) -> Schema:
+        return _DISTANCE_SCHEMA
 
-    @property
-    def flags(self) -> tuple[str, ...]:
-        return ("is_outlier",)
-
-    def _fields(self, found: Ellipsoid, z: Floats, units: Floats, core: Bools) -> list[Numbers]:
-        distance = found.distances(z)
+    def _fields(self, estimate: McdEstimate) -> dict[str, Numbers]:
+        distance = estimate.ellipsoid.distances(estimate.z)
         if self.small_sample:
-            pvalue = _small_sample_pvalues(z, core)
+            pvalue = _small_sample_pvalues(estimate.z, estimate.is_in_subset)
         else:
-            pvalue = scipy.special.chdtrc(z.shape[1], distance**2)
-        return [distance, pvalue, pvalue < self.alpha]
+            n_columns = estimate.z.shape[1]
+            pvalue = scipy.special.chdtrc(n_columns, distance**2)
+
+        is_regular = estimate.is_regular[:, np.newaxis]
+        return {
+            "distance": np.where(is_regular, distance, np.nan),
+            "pvalue": np.where(is_regular, pvalue, np.nan),
+            "is_outlier": is_regular & (pvalue < self.alpha),
+        }
 
 
-class Covariance(Scatter):
-    by_row = False
+@dataclass(frozen=True)
+class Covariance(McdModel):
+    """Its only field, "cov", is a vector that holds the matrix row after row."""
 
-    def names(self, terms: int) -> tuple[str, ...]:
-        return ("cov",) * terms
+    is_per_row = False
 
-    def _fields(self, found: Ellipsoid, z: Floats, units: Floats, core: Bools) -> list[Numbers]:
-        return list(found.covariance(units).swapaxes(0, 1))
+    def schema(self, n_terms: int) -> Schema:
+        return Schema(("cov",), lengths={"cov": n_terms**2})
+
+    def _fields(self, estimate: McdEstimate) -> dict[str, Numbers]:
+        matrices = estimate.ellipsoid.covariance(estimate.units)
+        elements = matrices.reshape(len(matrices), -1).T
+        return {"cov": np.where(estimate.is_regular, elements, np.nan)}

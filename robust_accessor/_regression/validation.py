@@ -1,0 +1,151 @@
+"""Check the arguments of the public functions, and build the models that they describe."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+
+import numpy as np
+
+from robust_accessor._core.validation import (
+    validate_choice,
+    validate_count,
+    validate_flag,
+    validate_number,
+    validate_probability,
+    validate_seed,
+)
+from robust_accessor._regression.request import RegressionRequest
+from robust_accessor._regression.statistics.coefficients import COVARIANCES
+from robust_accessor._regression.statistics.families import FAMILIES
+from robust_accessor._regression.statistics.influence import Influence
+from robust_accessor._regression.statistics.models import Model
+from robust_accessor._regression.statistics.robust import CUTOFF, RobustInfluence
+
+_METHODS = ("ols", "huber", "mm")
+
+
+def validate_method(method: str, family: str, firth: bool, request: RegressionRequest) -> None:
+    """Raise if the method or the family is unknown, or does not suit the other arguments."""
+    validate_choice("family", family, FAMILIES)
+    firth = validate_flag("firth", firth)
+    validate_choice("method", method, _METHODS)
+
+    if method == "ols":
+        if family != "binomial" and (firth or request.trials is not None):
+            argument = "firth=True" if firth else "trials="
+            raise ValueError(
+                f'{argument} is for logistic fits. Add family="binomial", or leave it out.'
+            )
+        return
+
+    if family != "gaussian":
+        raise _unsupported_error(method, f"family={family!r}, since it is for linear models")
+    if firth:
+        raise _unsupported_error(method, "firth=True, since it is for linear models")
+    if request.weights is not None:
+        raise _unsupported_error(method, "weights=, since it finds its own")
+    if request.offset is not None:
+        raise _unsupported_error(method, "offset=, which you can subtract from y first")
+    if request.trials is not None:
+        raise _unsupported_error(method, "trials=, since it is for linear models")
+
+
+def _unsupported_error(method: str, argument_and_reason: str) -> ValueError:
+    return ValueError(
+        f'method="{method}" does not take {argument_and_reason}. Leave that out, or use '
+        'method="ols".'
+    )
+
+
+def validate_influence_args(
+    request: RegressionRequest, *, method: str, family: str, firth: bool, seed: int, alpha: float
+) -> tuple[Model, RegressionRequest]:
+    """Return the model of ``influence``, and the request to run it with.
+
+    A boolean ``variance`` is an option of the model and not a column, so the request loses it.
+    """
+    alpha = validate_probability("alpha", alpha, 0.05)
+    seed = validate_seed(seed)
+    estimates_variances = False
+    if isinstance(request.variance, bool | np.bool_):
+        estimates_variances = bool(request.variance)
+        request = replace(request, variance=None)
+    has_variances = estimates_variances or request.variance is not None
+    validate_method(method, family, firth, request)
+
+    if method != "ols":
+        if alpha != 0.05:
+            reason = f"since its outliers lie beyond {CUTOFF} scales"
+            raise _unsupported_error(method, f"alpha={alpha!r}, {reason}")
+        if has_variances:
+            raise _unsupported_error(method, "variance=, since it has one scale for all rows")
+        return RobustInfluence(method, seed), request
+
+    if has_variances and (family != "gaussian" or request.weights is not None):
+        conflict = "weights=" if family == "gaussian" else f"family={family!r}"
+        raise ValueError(
+            f"variance= is for least squares without weights, and {conflict} gives the rows their "
+            "variances already. Leave out either."
+        )
+    return Influence(FAMILIES[family], bool(firth), alpha, estimates_variances), request
+
+
+def validate_standard_errors(cov: str, lags: object, cluster: object) -> tuple[str, int | None]:
+    """Return the kind of standard errors, which is ``cov`` or "cluster", and the lags."""
+    validate_choice("cov", cov, COVARIANCES)
+    if lags is not None and cov != "HAC":
+        raise ValueError('lags= is for autocorrelated rows. Add cov="HAC", or leave it out.')
+    if cluster is None:
+        return cov, None if lags is None else validate_count("lags", lags, 0)
+
+    if cov != "classical":
+        raise ValueError(
+            f"cluster= has errors of its own, which allow for unequal variances and any "
+            f"correlation within a cluster. Leave out either it or cov={cov!r}."
+        )
+    # A short list is probably a list of keys, and a longer one a label for each row.
+    if isinstance(cluster, list) and len(cluster) < 4:
+        raise TypeError(
+            f"cluster takes one key, not {cluster!r}. Give its name alone; for the combinations "
+            "of several, number them first, as with groupby(keys).ngroup()."
+        )
+    return "cluster", None
+
+
+def check_method_supports_errors(method: str, error_kind: str, small_sample: bool) -> None:
+    """Raise if the method cannot give the standard errors that ``regress`` was asked for."""
+    if method != "ols" and error_kind != "classical":
+        argument = "cluster=" if error_kind == "cluster" else f"cov={error_kind!r}"
+        raise _unsupported_error(method, f"{argument}, since it has standard errors of its own")
+    if small_sample and method != "mm":
+        raise ValueError(
+            f'small_sample=True corrects the intervals of method="mm", not of method="{method}". '
+            "Leave it out, or use that method."
+        )
+
+
+def validate_support(value: object) -> float:
+    support = validate_number("support", value)
+    if not 0.5 <= support <= 1:
+        raise ValueError(f"support must lie from 0.5 to 1, not {support!r}. For 75%, write 0.75.")
+    return float(support)
+
+
+def use_object_as_response(request: RegressionRequest, object_type: str) -> RegressionRequest:
+    """Return the request for a Series or a DataArray, which is itself the response.
+
+    The first positional argument, ``y``, then holds the predictors, and is moved to ``x``.
+    """
+    if request.y is not None and request.x is not None:
+        raise TypeError(
+            f"This {object_type} is the response. Give only its predictors: regress(['a', 'b'])."
+        )
+    x = request.y if request.x is None else request.x
+    if x is None:
+        raise TypeError(f"This {object_type} is the response. Name its predictors in x.")
+    return replace(request, y=None, x=x)
+
+
+def require_response_name(request: RegressionRequest, noun: str) -> None:
+    """Raise unless ``y`` is a name. ``noun`` is "column" or "variable"."""
+    if request.y is None or not isinstance(request.y, Hashable):
+        raise TypeError(f"y must name the one {noun} that is the response, not {request.y!r}.")
