@@ -28,7 +28,7 @@ def mm_fits() -> Iterator[tuple[int, int, Floats, Floats, Floats]]:
             fit = ResistantFit.of(y, x, True, "mm", 0)
             basis = Basis.of(x, np.sqrt(fit.weight))
             found = np.abs(fit.estimate), fit.error, fit.scale * norm(basis.inverse) / basis.length
-            yield n, p, *(each[fit.status == fits.OK] for each in found)
+            yield n, p, *(each[fit.status == fits.Status.OK] for each in found)
 
 
 def for_mm() -> Floats:
@@ -36,7 +36,7 @@ def for_mm() -> Floats:
 
     def misses(constants: Floats) -> Iterator[Floats]:
         for n, p, miss, usual, plain in samples:
-            factor, freedom = robust.small_sample(n, p, constants)
+            factor, freedom = robust.small_sample_correction(n, p, constants)
             found = np.nanquantile(miss / np.maximum(usual, factor * plain), LEVELS)
             yield WEIGHTS * np.log(found / scipy.special.stdtrit(freedom, 0.5 + LEVELS / 2))
 
@@ -50,8 +50,8 @@ def mcd_cutoffs() -> Iterator[tuple[Floats, float]]:
             count = max(8, (12_000 if p < 7 else 5_000) // n)
             x = np.random.default_rng([n, p]).normal(size=(count, p, n))
             z = (x - median(x)[..., np.newaxis]) / spread(x)[..., np.newaxis]
-            for h in sorted({mcd.core_size(p, n, support) for support in (0.5, 0.7, 0.9)} - {n}):
-                raw = mcd.Ellipsoid.of(z, tightest(z, h, 0), factors.consistency(p, h / n))
+            for h in sorted({mcd.subset_size(p, n, support) for support in (0.5, 0.7, 0.9)} - {n}):
+                raw = mcd.Ellipsoid.from_rows(z, tightest(z, h, 0), factors.consistency(p, h / n))
                 cutoff = np.quantile(raw.distances(z) ** 2, factors.KEPT)
                 large = scipy.special.chdtri(p, 1 - factors.KEPT)
                 yield factors.cutoff_terms(p, n, h), np.log(cutoff / large)
@@ -67,5 +67,5 @@ def for_distance() -> Floats:
 
 if __name__ == "__main__":
     with np.errstate(all="ignore"):
-        print("regression/robust.py:", for_mm().round(3).tolist(), flush=True)
+        print("statistics/robust.py:", for_mm().round(3).tolist(), flush=True)
         print("scatter/factors.py:", for_distance().round(3).tolist())
