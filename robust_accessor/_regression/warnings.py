@@ -167,7 +167,6 @@ def _is_overdispersion_due_to_chance(diagnostics: Diagnostics) -> bool:
     """Return whether the overdispersed fits are as few and as mild as among many valid fits."""
     is_mild = diagnostics["is_mildly_overdispersed"].astype(bool)
     is_severe = (diagnostics["fit_status"] == Status.OVERDISPERSED) & ~is_mild
-    is_severe &= diagnostics["has_lost_events"] == 0
     n_mild = np.count_nonzero(is_mild)
     if n_mild == 0 or is_severe.any():
         return False

@@ -189,3 +189,14 @@ def test_zero_exposure_without_events_or_weight_does_not_warn(column):
     options = {"family": "poisson", "offset": "log_exposure", "weights": "w"}
     for call in calls_on_every_container(frame, **options):
         assert messages(call) == []
+
+
+def test_lost_events_do_not_hide_severe_overdispersion():
+    # The first fit is severely overdispersed. The second is so mild that chance could explain it.
+    deviations = np.repeat([60, 15] + [5] * 18, 30) * np.tile([-1, 1], 300)
+    frame = pd.DataFrame({"y": 100 + deviations, "site": np.arange(600) // 30, "offset": 0.0})
+    frame.loc[0, "offset"] = -np.inf
+    options = {"family": "poisson", "offset": "offset", "by": "site"}
+    (message,) = messages(frame.robust.regress, "y", [], **options)
+    assert LOST in message
+    assert "'overdispersed' in 2 of 20 fits" in message
