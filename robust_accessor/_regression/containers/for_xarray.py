@@ -118,7 +118,9 @@ class XarrayModels(XarraySamples):
             codes = self._groups.codes.set_dims(sizes).values
             position = int(np.flatnonzero(codes == group)[position])
         indices = dict(zip(sizes, np.unravel_index(position, list(sizes.values())), strict=True))
-        return {dim: self._obj.get_index(dim)[[indices[dim]]].tolist()[0] for dim in self._dims}
+        return {
+            dim: self._obj.get_index(dim)[[int(indices[dim])]].tolist()[0] for dim in self._dims
+        }
 
     def _label_rows(self, table: ResultTable, dims: list[Hashable]) -> xr.Dataset:
         """Return a Dataset in the shape of the object, from a table whose fields have ``dims``."""
