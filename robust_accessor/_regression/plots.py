@@ -1,4 +1,9 @@
-"""One fit's residuals, against its leverages or, for a robust fit, its fitted values."""
+"""Draws one panel of ``plot_influence``, from one fit's part of the result of ``influence``.
+
+A classical fit shows its studentized residuals against its leverages. A robust fit shows its
+standardized residuals against its fitted values. Each function returns the labels of the flagged
+rows, which ``plot_labels.py`` places once the layout of the figure is final.
+"""
 
 from typing import TYPE_CHECKING, Any
 
@@ -7,7 +12,7 @@ import pandas as pd
 
 from robust_accessor._core.panels import KEPT_COLOR, MEAN_COLOR, REMOVED_COLOR, escape_mathtext
 from robust_accessor._core.sample_labels import as_text
-from robust_accessor._core.types import Floats
+from robust_accessor._core.types import Bools, Floats
 from robust_accessor._regression.plot_labels import Label
 from robust_accessor._regression.statistics.influence import studentized_at
 from robust_accessor._regression.statistics.robust import CUTOFF
@@ -15,111 +20,151 @@ from robust_accessor._regression.statistics.robust import CUTOFF
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-#: Beyond this the axis of residuals is logarithmic, so that one row cannot flatten the rest.
-_LINEAR = 6
-#: More points than this are drawn as an image in vector formats.
-_MANY = 5000
+#: If some residuals are very large, the axis is logarithmic beyond this value, so that one row
+#: cannot flatten all the others.
+_LINEAR_RANGE = 6
+#: More points than this are drawn as an image, even in a vector format.
+_MAX_VECTOR_POINTS = 5000
+_NO_FIT = "no fit: see the status in regress"
 
 
-def _contours(ax: "Axes", n: int, p: int, right: float, binomial: bool) -> None:
-    h = np.linspace(0, min(right, 1), 400)[1:-1]
-    levels = {"4/n": (4 / n, ":"), "0.5": (0.5, "--"), "1": (1, "-")}
-    for name, (distance, style) in levels.items():
-        t = studentized_at(distance, h, p, None if binomial else n - p)
-        how: dict[str, Any] = {"color": MEAN_COLOR, "linestyle": style, "linewidth": 0.9}
-        ax.plot(h, t, label=f"Cook's distance {name}", **how)
-        ax.plot(h, -t, **how)
+def draw(
+    family: str, show_contours: bool, ax: "Axes", name: str, rows: pd.DataFrame, max_labels: int
+) -> list[Label]:
+    """Draw a classical fit, and return its labels with the largest Cook's distance first."""
+    ax.set(xlabel="leverage", ylabel="studentized residual")
+    is_binomial = family == "binomial"
+    is_separated = "is_separated" in rows and rows["is_separated"].any()
+    rows = rows[rows["leverage"].notna()]
+    if rows.empty:
+        if not is_separated:
+            reason = _NO_FIT
+        elif is_binomial:
+            reason = "separated: try firth=True"
+        else:
+            reason = "separated: a level has only zeros"
+        _draw_empty_panel(ax, name, reason)
+        return []
+
+    leverage = rows["leverage"].to_numpy()
+    x_limit = 1.12 * max(leverage.max(), 1 / len(rows))
+    ax.set_xlim(0, x_limit)
+    if show_contours:
+        n_terms = round(leverage.sum())  # The leverages add up to the rank of the design.
+        _draw_cooks_contours(ax, len(rows), n_terms, x_limit, is_binomial)
+
+    residuals = rows["studentized"].to_numpy()
+    priority = rows["cooks_d"].to_numpy()
+    labels = _draw_residuals(ax, name, rows, leverage, residuals, priority, min_range=2.5)
+    return labels[:max_labels]
 
 
-def _no_fit(ax: "Axes", name: str, why: str = "no fit: see the status in regress") -> list[Label]:
-    ax.set_title(_title(name, why), fontsize="medium", color=REMOVED_COLOR)
-    ax.set(xticks=[], yticks=[])
-    return []
+def draw_robust(ax: "Axes", name: str, rows: pd.DataFrame, max_labels: int) -> list[Label]:
+    """Draw a robust fit, and return its labels with the largest residual first."""
+    ax.set(xlabel="fitted", ylabel="standardized residual")
+    rows = rows[rows["fitted"].notna()]
+    if rows.empty:
+        _draw_empty_panel(ax, name, _NO_FIT)
+        return []
+
+    style: dict[str, Any] = {"color": MEAN_COLOR, "linestyle": "--", "linewidth": 0.9}
+    ax.axhline(CUTOFF, label=f"±{CUTOFF} scales", **style)
+    ax.axhline(-CUTOFF, label=None, **style)
+
+    fitted = rows["fitted"].to_numpy()
+    residuals = rows["standardized"].to_numpy()
+    labels = _draw_residuals(ax, name, rows, fitted, residuals, np.abs(residuals), min_range=CUTOFF)
+    return labels[:max_labels]
 
 
 def _title(name: str, text: str) -> str:
     return f"{escape_mathtext(name)}; {text}" if name else text
 
 
-def draw(
-    family: str, curves: bool, ax: "Axes", name: str, rows: pd.DataFrame, most: int
-) -> list[Label]:
-    """Draw one fit's part of the result of ``influence``, and return the labels to write."""
-    ax.set(xlabel="leverage", ylabel="studentized residual")
-    binomial, separated = (
-        family == "binomial",
-        "is_separated" in rows and rows["is_separated"].any(),
-    )
-    rows = rows[rows["leverage"].notna()]
-    if rows.empty:
-        why = "separated: try firth=True" if binomial else "separated: a level has only zeros"
-        return _no_fit(ax, name, why) if separated else _no_fit(ax, name)
-    h = rows["leverage"].to_numpy()
-    right = 1.12 * max(h.max(), 1 / len(rows))
-    ax.set_xlim(0, right)
-    if curves:
-        _contours(ax, len(rows), round(h.sum()), right, binomial)
-    return _points(ax, name, rows, h, rows["studentized"].to_numpy(), rows["cooks_d"].to_numpy())[
-        :most
-    ]
+def _draw_empty_panel(ax: "Axes", name: str, reason: str) -> None:
+    ax.set_title(_title(name, reason), fontsize="medium", color=REMOVED_COLOR)
+    ax.set(xticks=[], yticks=[])
 
 
-def draw_robust(ax: "Axes", name: str, rows: pd.DataFrame, most: int) -> list[Label]:
-    """The same for a robust fit."""
-    ax.set(xlabel="fitted", ylabel="standardized residual")
-    rows = rows[rows["fitted"].notna()]
-    if rows.empty:
-        return _no_fit(ax, name)
-    for side, label in ((1, f"±{CUTOFF} scales"), (-1, None)):
-        ax.axhline(side * CUTOFF, color=MEAN_COLOR, linestyle="--", linewidth=0.9, label=label)
-    t = rows["standardized"].to_numpy()
-    return _points(ax, name, rows, rows["fitted"].to_numpy(), t, np.abs(t), CUTOFF)[:most]
+def _draw_cooks_contours(
+    ax: "Axes", n_rows: int, n_terms: int, x_limit: float, is_binomial: bool
+) -> None:
+    """Draw the curves on which Cook's distance has its three customary thresholds."""
+    leverage = np.linspace(0, min(x_limit, 1), 400)[1:-1]  # The curves are undefined at 0 and 1.
+    df = None if is_binomial else n_rows - n_terms
+    contours = [("4/n", 4 / n_rows, ":"), ("0.5", 0.5, "--"), ("1", 1, "-")]
+    for text, distance, linestyle in contours:
+        residuals = studentized_at(distance, leverage, n_terms, df)
+        style: dict[str, Any] = {"color": MEAN_COLOR, "linestyle": linestyle, "linewidth": 0.9}
+        ax.plot(leverage, residuals, label=f"Cook's distance {text}", **style)
+        ax.plot(leverage, -residuals, **style)
 
 
-def _points(
+def _draw_residuals(
     ax: "Axes",
     name: str,
     rows: pd.DataFrame,
     x: Floats,
-    t: Floats,
-    rank: Floats,
-    least: float = 2.5,
+    residuals: Floats,
+    priority: Floats,
+    min_range: float,
 ) -> list[Label]:
-    """Draw residuals, and return the labels of the flagged rows, the highest ``rank`` first."""
-    flagged, n = rows.select_dtypes(bool).any(axis=1).to_numpy(), len(rows)
-    top = 1.15 * np.abs(t[np.isfinite(t)]).max(initial=least)
-    if top > 2 * _LINEAR:
-        ax.set_yscale("symlog", linthresh=_LINEAR, linscale=max(1, np.log10(top) / 2))
-        top *= 2
-        decades = int(np.log10(top))
-        ticks = np.array([_LINEAR / 2, *10.0 ** np.arange(1, decades + 1, 1 + decades // 4)])
+    """Draw the points and the title. Return the flagged rows' labels, by decreasing priority."""
+    is_flagged = rows.select_dtypes(bool).any(axis=1).to_numpy()
+    y_limit = _set_residual_axis(ax, residuals, min_range)
+
+    # An infinite residual is drawn at the edge of the panel, and an undefined one at 0.
+    y = np.nan_to_num(residuals, posinf=y_limit, neginf=-y_limit)
+    _scatter(ax, x, y, residuals, is_flagged)
+    summary = f"{is_flagged.sum():,} of {len(rows):,} rows flagged"
+    ax.set_title(_title(name, summary), fontsize="medium")
+
+    order = np.argsort(-np.nan_to_num(priority, nan=np.inf), kind="stable")
+    positions = order[is_flagged[order]]
+    return [
+        Label(escape_mathtext(as_text(row_label)), (x[position], y[position]))
+        for row_label, position in zip(rows.index[positions].tolist(), positions, strict=True)
+    ]
+
+
+def _set_residual_axis(ax: "Axes", residuals: Floats, min_range: float) -> float:
+    """Make the y axis symmetric and at least ``min_range`` high, and return its upper limit."""
+    limit = 1.15 * np.abs(residuals[np.isfinite(residuals)]).max(initial=min_range)
+    if limit > 2 * _LINEAR_RANGE:
+        ax.set_yscale("symlog", linthresh=_LINEAR_RANGE, linscale=max(1, np.log10(limit) / 2))
+        limit *= 2
+
+        # Each side has one tick in the linear range, and at most four powers of ten.
+        n_decades = int(np.log10(limit))
+        exponents = np.arange(1, n_decades + 1, 1 + n_decades // 4)
+        ticks = np.array([_LINEAR_RANGE / 2, *10.0**exponents])
         ax.set_yticks([*-ticks[::-1], 0, *ticks])
         ax.yaxis.set_major_formatter("{x:g}")
-    ax.set_ylim(-top, top)
+    ax.set_ylim(-limit, limit)
     ax.axhline(0, color=KEPT_COLOR, linewidth=0.6)
+    return limit
 
-    # An infinite residual goes to the margin, and one that is 0/0 on the middle line.
-    y = np.nan_to_num(t, posinf=top, neginf=-top)
+
+def _scatter(ax: "Axes", x: Floats, y: Floats, residuals: Floats, is_flagged: Bools) -> None:
+    """Draw the points (x, y), each with the marker for its kind of residual."""
+    is_finite = np.isfinite(residuals)
     kinds = [
-        (np.isfinite(t) & ~flagged, "o", KEPT_COLOR, None),
-        (np.isfinite(t) & flagged, "o", REMOVED_COLOR, "flagged"),
-        (np.isinf(t), "D", REMOVED_COLOR, "infinite residual"),
-        (np.isnan(t), "x", REMOVED_COLOR, "no residual"),
+        (is_finite & ~is_flagged, "o", KEPT_COLOR, None),
+        (is_finite & is_flagged, "o", REMOVED_COLOR, "flagged"),
+        (np.isinf(residuals), "D", REMOVED_COLOR, "infinite residual"),
+        (np.isnan(residuals), "x", REMOVED_COLOR, "no residual"),
     ]
-    for shown, marker, colour, label in kinds:
-        if shown.any():
-            how: dict[str, Any] = {
-                "label": label,
-                "clip_on": False,
-                "rasterized": n > _MANY,
-                "zorder": 3,
-            }
-            ax.scatter(x[shown], y[shown], 18 if n < 200 else 6, colour, marker=marker, **how)
-    order = np.argsort(-np.nan_to_num(rank, nan=np.inf), kind="stable")
-    ax.set_title(_title(name, f"{flagged.sum():,} of {n:,} rows flagged"), fontsize="medium")
-    order = order[flagged[order]]
-    labels = rows.index[order].tolist()
-    return [
-        (escape_mathtext(as_text(label)), (x[row], y[row]))
-        for label, row in zip(labels, order, strict=True)
-    ]
+    for mask, marker, colour, label in kinds:
+        if not mask.any():
+            continue
+        ax.scatter(
+            x[mask],
+            y[mask],
+            s=18 if len(x) < 200 else 6,
+            c=colour,
+            marker=marker,
+            label=label,
+            clip_on=False,
+            rasterized=len(x) > _MAX_VECTOR_POINTS,
+            zorder=3,
+        )

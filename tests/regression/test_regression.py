@@ -362,8 +362,8 @@ def test_a_steep_fit_is_not_taken_for_separation_nor_the_reverse():
 
 
 def test_a_fit_that_runs_out_of_steps_gives_no_numbers(monkeypatch):
-    monkeypatch.setattr(newton, "FIRST_STEPS", 1)
-    monkeypatch.setattr(newton, "MORE_STEPS", 1)
+    monkeypatch.setattr(newton, "STEPS_BEFORE_SEPARATION_CHECK", 1)
+    monkeypatch.setattr(newton, "MAX_STEPS", 1)
     with pytest.warns(UserWarning, match="'not_converged'"):
         terms = table([0, 1, 0, 1, 1], range(5)).robust.regress("y", **LOGISTIC)
     assert set(terms["status"]) == {"not_converged"}

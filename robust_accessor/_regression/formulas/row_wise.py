@@ -16,27 +16,30 @@ import pandas as pd
 from robust_accessor._adapters.common.dtypes import SeriesOrFrame
 from robust_accessor._core.errors import hold_warnings
 from robust_accessor._core.types import Floats, Ints
-from robust_accessor._regression.containers.for_pandas import Design
+from robust_accessor._regression.design import Design
 from robust_accessor._regression.formulas.design import not_row_wise
 
 _EVENLY_SPACED_ROWS = 64
 
 
 class EvaluatedRows(NamedTuple):
+    """Some test rows, with the values that the formula gave them."""
+
     rows: SeriesOrFrame
     values: Floats  # (response and terms, rows)
 
 
 def pick_test_rows(partition: SeriesOrFrame, design: Design) -> EvaluatedRows:
     """Return evenly spaced rows, the extremes of each column, and a row of each level."""
-    count = len(partition)
+    n_rows = len(partition)
     assert design.formula_data is not None
     outputs = _outputs(design)
     inputs = [column.to_numpy() for _, column in design.formula_data.inputs.items()]
 
-    picked = [np.linspace(0, count - 1, min(count, _EVENLY_SPACED_ROWS)).astype(np.int64)]
+    evenly_spaced = np.linspace(0, n_rows - 1, min(n_rows, _EVENLY_SPACED_ROWS)).astype(np.int64)
+    picked: list[Ints] = [evenly_spaced]
     for column in (*outputs, *inputs):
-        if column.dtype.kind in "fbmM":
+        if column.dtype.kind in "fbmM":  # floats, booleans, durations and dates
             picked.append(_extremes(np.asarray(column)))
     # Without a row of each level, the test rows would give fewer terms than the partition.
     used = np.flatnonzero(~np.isnan(outputs[-1]))  # Rows that are left out have NaN terms.
@@ -61,28 +64,29 @@ def _extremes(column: Floats) -> Ints:
 def check_together(
     formula: str, evaluate: Callable[[SeriesOrFrame], Design], *parts: EvaluatedRows
 ) -> EvaluatedRows:
-    """Raise if the rows get other values together than apart. Return the next test rows."""
-    filled = [part for part in parts if len(part.rows)]
-    if len(filled) < 2:
-        return filled[0] if filled else parts[0]
-    rows = pd.concat([part.rows for part in filled])
-    apart = np.hstack([part.values for part in filled])
+    """Raise if joining the parts changes their values. Return test rows for the joined parts."""
+    non_empty = [part for part in parts if len(part.rows)]
+    if len(non_empty) < 2:
+        return non_empty[0] if non_empty else parts[0]
+
+    rows = pd.concat([part.rows for part in non_empty])
+    values_apart = np.hstack([part.values for part in non_empty])
     with hold_warnings():  # The partitions have already warned about these rows.
         design = evaluate(rows)
-    for before, after in zip(apart, _outputs(design), strict=True):
-        if not _agree(before, after):
+    for before, after in zip(values_apart, _outputs(design), strict=True):
+        if not _is_close(before, after):
             raise not_row_wise(formula, "its value for a row depends on the other rows")
     return pick_test_rows(rows, design)
 
 
 def _outputs(design: Design) -> list[Floats]:
     """Return the response and the terms, without the intercept."""
-    first_term = 2 + len(design.terms.extra_columns) + design.terms.intercept
-    return [np.asarray(column) for column in (design.columns[0], *design.columns[first_term:])]
+    return [np.asarray(column) for column in (design.response, *design.predictors)]
 
 
-def _agree(before: Floats, after: Floats) -> bool:
+def _is_close(before: Floats, after: Floats) -> bool:
     """Return whether two columns differ only by rounding, or by a tiny part of their spread."""
     distinct = np.unique(before[np.isfinite(before)])
+    # This estimate of the range is robust to outliers.
     spread = np.median(np.diff(distinct)) * distinct.size if distinct.size > 2 else 0.0
     return np.allclose(before, after, rtol=1e-14, atol=1e-6 * spread, equal_nan=True)

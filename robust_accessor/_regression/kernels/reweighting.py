@@ -1,7 +1,15 @@
-"""Linear fits by reweighted least squares.
+"""The inner loops of robust regression: iteratively reweighted least squares.
 
-``data`` is (fits, terms + 1, rows), with the response last. Each fit has several candidates:
-``betas`` is (fits, candidates, terms).
+Each iteration improves a *candidate*, which is one vector of coefficients ``beta``:
+
+1. Compute the residuals.
+2. Update their scale.
+3. Give each row a weight that falls as its residual grows, relative to the scale.
+4. Fit the residuals by weighted least squares, and add that fit to ``beta``.
+
+``statistics/resistant`` prepares the data and chooses the candidates. The kernels take ``data`` as
+(fits, terms + 1, rows), with the response last, and ``betas`` as (fits, candidates, terms). Their
+helpers take the data of one fit, and one candidate.
 """
 
 import math
@@ -10,189 +18,342 @@ import numpy as np
 
 from robust_accessor._core.types import Bools, Floats, Ints
 from robust_accessor._engine.kernels.jit import helper, kernel, summing_helper, unsigned
-from robust_accessor._regression.kernels.tools import STRETCH, dot, factorise, select
+from robust_accessor._regression.kernels.linear_algebra import STRIP, cholesky_in_place, dot
+from robust_accessor._regression.kernels.quickselect import quickselect
 
-#: How the scale is found at each step: from the median residual, from rho, or not again.
-HUBER, S, M = range(3)
+#: Huber's weights, with the scale taken from the median absolute residual.
+HUBER = 0
+#: Bisquare weights, with the scale at which the bisquare loss sums to half the degrees of freedom.
+S_ESTIMATE = 1
+#: Bisquare weights, with a fixed scale.
+M_ESTIMATE = 2
+
+#: The median absolute value of a standard normal variable.
+_NORMAL_MAD = 0.6745
+
+# The rows of the scratch array that holds one strip of the data.
+_WEIGHT = 0
+_WEIGHTED_RESIDUAL = 1
+_WEIGHTED_TERM = 2
+
+
+@helper
+def _pass_through_row(data: Floats, row: int, beta: Floats, directions: Floats, count: int) -> bool:
+    """Move ``beta`` so that it fits one more row exactly. Return False if that is not possible.
+
+    ``directions[:count]`` is an orthonormal basis of the rows that ``beta`` already fits. The part
+    of the new row that is orthogonal to them (Gram-Schmidt) becomes ``directions[count]``. Moving
+    along that direction leaves the earlier rows fitted. A linearly dependent row has no such part.
+    """
+    n_terms = beta.size
+    residual = data[n_terms, row]
+    for j in range(n_terms):
+        directions[count, j] = data[j, row]
+        residual -= beta[j] * data[j, row]
+    squared_length = dot(directions, count, directions, count, 0, n_terms)
+
+    for k in range(count):
+        projection = dot(directions, k, directions, count, 0, n_terms)
+        for j in range(n_terms):
+            directions[count, j] -= projection * directions[k, j]
+    squared_remainder = dot(directions, count, directions, count, 0, n_terms)
+
+    is_independent = squared_remainder > 1e-14 * squared_length
+    normaliser = 1 / math.sqrt(squared_remainder) if is_independent else 0.0
+    for j in range(n_terms):
+        directions[count, j] *= normaliser
+        # The tiny constant avoids 0 / 0 for a dependent row.
+        beta[j] += directions[count, j] * residual / math.sqrt(squared_remainder + 1e-300)
+    return is_independent
 
 
 @kernel
-def through_rows(data: Floats, order: Ints, starts: Ints, rank: Ints, betas: Floats) -> None:
-    """Fit each candidate exactly to as many rows as it takes. ``betas`` start as zeros.
+def fit_through_rows(data: Floats, order: Ints, starts: Ints, rank: Ints, betas: Floats) -> None:
+    """Fit each candidate exactly to ``rank`` linearly independent rows. ``betas`` must start as 0.
 
-    Each row is the first from its start in ``order`` that is independent of those so far.
+    ``order`` is a permutation of the rows, and ``starts`` (candidates, terms) holds positions in
+    it. If the row at such a position depends on the rows already chosen, the next row is tried.
     """
-    terms, n = betas.shape[2], data.shape[2]
-    rows = np.empty((terms, terms))
-    for f in range(len(data)):
-        for c in range(len(starts)):
-            for found in range(rank[f]):
-                for tried in range(n):
-                    i = order[(starts[c, found] + tried) % n]
-                    miss = data[f, terms, i]
-                    for j in range(terms):
-                        rows[found, j] = data[f, j, i]
-                        miss -= betas[f, c, j] * data[f, j, i]
-                    whole = dot(rows, found, rows, found, 0, terms)
-                    for k in range(found):
-                        along = dot(rows, k, rows, found, 0, terms)
-                        for j in range(terms):
-                            rows[found, j] -= along * rows[k, j]
-                    rest = dot(rows, found, rows, found, 0, terms)
-                    for j in range(terms):
-                        rows[found, j] *= 1 / math.sqrt(rest) if rest > 1e-14 * whole else 0.0
-                        betas[f, c, j] += rows[found, j] * miss / math.sqrt(rest + 1e-300)
-                    if rest > 1e-14 * whole:
+    n_terms = betas.shape[2]
+    n_rows = data.shape[2]
+    directions = np.empty((n_terms, n_terms))
+    for fit in range(len(data)):
+        values = data[fit]
+        for candidate in range(len(starts)):
+            beta = betas[fit, candidate]
+            for n_chosen in range(rank[fit]):
+                for attempt in range(n_rows):
+                    row = order[(starts[candidate, n_chosen] + attempt) % n_rows]
+                    if _pass_through_row(values, row, beta, directions, n_chosen):
                         break
 
 
 @helper
-def _residuals(data: Floats, beta: Floats, out: Floats) -> None:
-    for start in range(0, out.size, STRETCH):
-        length = min(STRETCH, out.size - start)
+def _write_residuals(data: Floats, beta: Floats, out: Floats) -> None:
+    n_terms = beta.size
+    for start in range(0, out.size, STRIP):
+        length = min(STRIP, out.size - start)
         for i in range(length):
-            out[unsigned(start + i)] = data[beta.size, unsigned(start + i)]
-        for j in range(beta.size):
-            b = beta[j]
+            out[unsigned(start + i)] = data[n_terms, unsigned(start + i)]
+        for j in range(n_terms):
+            coefficient = beta[j]
             for i in range(length):
-                out[unsigned(start + i)] -= b * data[j, unsigned(start + i)]
+                out[unsigned(start + i)] -= coefficient * data[j, unsigned(start + i)]
 
 
 @helper
-def _sizes_at(residuals: Floats, lower: int, upper: int, room: Floats) -> float:
-    """The mean of the sizes at two ranks, which are equal or neighbours."""
+def _scale_at_ranks(residuals: Floats, lower_rank: int, upper_rank: int, scratch: Floats) -> float:
+    """Estimate the scale from the absolute residuals at two equal or adjacent central ranks."""
     for i in range(residuals.size):
-        room[i] = abs(residuals[i])
-    high, low = select(room, upper), 0.0
-    for i in range(upper if lower < upper else 0):
-        low = max(low, room[i])
-    return (low + high) / 2 if lower < upper else high
+        scratch[i] = abs(residuals[i])
+    upper = quickselect(scratch, upper_rank)
+    if lower_rank == upper_rank:
+        return upper / _NORMAL_MAD
+
+    lower = 0.0
+    for i in range(upper_rank):
+        lower = max(lower, scratch[i])
+    return (lower + upper) / 2 / _NORMAL_MAD
 
 
 @summing_helper
-def _rescaled(residuals: Floats, scale: float, c: float, freedom: int) -> float:
-    """A step toward the scale at which the bisquare's rho sums to half of the freedom."""
-    total, factor = 0.0, 1 / (scale * c)
+def _next_s_scale(residuals: Floats, scale: float, tuning: float, df: int) -> float:
+    """Take one fixed-point step towards the scale at which the bisquare loss sums to df / 2."""
+    total_loss = 0.0
+    inverse_cutoff = 1 / (scale * tuning)
     for i in range(residuals.size):
-        u = residuals[i] * factor
-        rest = 1 - u * u if u * u < 1 else 0.0
-        total += 1 - rest * rest * rest
-    return scale * math.sqrt(2 * total / freedom)
+        u = residuals[i] * inverse_cutoff
+        taper = 1 - u * u if u * u < 1 else 0.0
+        total_loss += 1 - taper * taper * taper
+    return scale * math.sqrt(2 * total_loss / df)
 
 
 @summing_helper
-def _weigh(
-    residuals: Floats, start: int, length: int, reach: float, huber: bool, out: Floats
+def _weigh_strip(
+    residuals: Floats, start: int, length: int, cutoff: float, is_huber: bool, strip: Floats
 ) -> float:
-    """Writes the weights to row 0, and those times the residuals to row 1. Returns their sum."""
+    """Write the weights and the weighted residuals of a strip, and return the sum of the weights.
+
+    At a residual of ``cutoff``, Huber's weight starts to fall, and the bisquare weight reaches 0.
+    """
     total = 0.0
     for i in range(length):
-        u = abs(residuals[unsigned(start + i)]) * (1 / reach)
-        rest = 1 - u * u if u < 1 else 0.0
-        out[0, i] = weight = (1 / u if u > 1 else 1.0) if huber else rest * rest
-        out[1, i] = weight * residuals[unsigned(start + i)]
+        u = abs(residuals[unsigned(start + i)]) * (1 / cutoff)
+        taper = 1 - u * u if u < 1 else 0.0
+        huber_weight = 1 / u if u > 1 else 1.0
+        weight = huber_weight if is_huber else taper * taper
+        strip[_WEIGHT, i] = weight
+        strip[_WEIGHTED_RESIDUAL, i] = weight * residuals[unsigned(start + i)]
         total += weight
     return total
 
 
 @helper
-def _step(
+def _reweighted_step(
     data: Floats,
     residuals: Floats,
-    reach: float,
-    huber: bool,
+    cutoff: float,
+    method: int,
     beta: Floats,
-    sums: Floats,
-    room: Floats,
+    equations: Floats,
+    strip: Floats,
 ) -> float:
-    """Add the weighted fit of the residuals to beta, and return its root mean square.
+    """Add the weighted fit of the residuals to ``beta``, and return that fit's root mean square.
 
-    An error in the normal equations then slows the way to the answer, and does not change it.
+    Because the residuals are fitted, and not the response, rounding error in the normal equations
+    only slows convergence, and does not change the answer.
+
+    ``equations`` (terms + 1, terms) and ``strip`` (3, STRIP) are scratch space.
     """
-    terms, total, moved = beta.size, 0.0, 0.0
-    for j in range(terms + 1):
-        for k in range(terms):
-            sums[j, k] = 0.0
-    for start in range(0, residuals.size, STRETCH):
-        length = min(STRETCH, residuals.size - start)
-        total += _weigh(residuals, start, length, reach, huber, room)
-        for j in range(terms):
-            sums[terms, j] += dot(room, 1, data, j, start, length)
+    n_terms = beta.size
+    for j in range(n_terms + 1):
+        for k in range(n_terms):
+            equations[j, k] = 0.0
+
+    # Sum the normal equations: the lower triangle of X'WX, and X'Wr in the last row.
+    total_weight = 0.0
+    for start in range(0, residuals.size, STRIP):
+        length = min(STRIP, residuals.size - start)
+        total_weight += _weigh_strip(residuals, start, length, cutoff, method == HUBER, strip)
+        for j in range(n_terms):
+            equations[n_terms, j] += dot(strip, _WEIGHTED_RESIDUAL, data, j, start, length)
             for i in range(length):
-                room[2, i] = room[0, i] * data[j, unsigned(start + i)]
+                strip[_WEIGHTED_TERM, i] = strip[_WEIGHT, i] * data[j, unsigned(start + i)]
             for k in range(j + 1):
-                sums[j, k] += dot(room, 2, data, k, start, length)
-    factorise(sums, terms)
-    for j in range(terms):
-        moved += sums[terms, j] * sums[terms, j]
-    for j in range(terms - 1, -1, -1):
-        for k in range(j + 1, terms):
-            sums[terms, j] -= sums[k, j] * sums[terms, k]
-        sums[terms, j] /= sums[j, j]
-        beta[j] += sums[terms, j]
-    return math.sqrt(moved / total)
+                equations[j, k] += dot(strip, _WEIGHTED_TERM, data, k, start, length)
+
+    # The factorisation also does the forward substitution on the last row. The squares of that row
+    # then add up to the weighted sum of squares of the fit.
+    cholesky_in_place(equations, n_terms)
+    sum_of_squares = 0.0
+    for j in range(n_terms):
+        sum_of_squares += equations[n_terms, j] * equations[n_terms, j]
+
+    # Back substitution gives the change in each coefficient.
+    for j in range(n_terms - 1, -1, -1):
+        for k in range(j + 1, n_terms):
+            equations[n_terms, j] -= equations[k, j] * equations[n_terms, k]
+        equations[n_terms, j] /= equations[j, j]
+        beta[j] += equations[n_terms, j]
+    return math.sqrt(sum_of_squares / total_weight)
 
 
 @helper
-def _level(sizes: Floats, beta: Floats) -> float:
-    total = sizes[beta.size]
+def _residual_error(column_errors: Floats, beta: Floats) -> float:
+    """Bound the error in a residual, from the errors in the terms and, last, in the response."""
+    total = column_errors[beta.size]
     for j in range(beta.size):
-        total += sizes[j] * abs(beta[j])
+        total += column_errors[j] * abs(beta[j])
     return total
+
+
+@helper
+def _update_s_scale(
+    residuals: Floats,
+    scale: float,
+    floor: float,
+    rank: int,
+    tuning: float,
+    tolerance: float,
+    step: int,
+    is_last_step: bool,
+    scratch: Floats,
+) -> float:
+    """Return the S-estimate's next scale. A scale of ``floor`` or less means an exact fit."""
+    n_rows = residuals.size
+
+    # A central residual gives the first scale. It is checked again now and then, because it shows
+    # at once if the candidate fits enough rows exactly for the scale to be 0.
+    if step == 0 or step % 16 == 15:
+        central_rank = (n_rows + rank - 1) // 2
+        rough_scale = _scale_at_ranks(residuals, central_rank, central_rank, scratch)
+        if step == 0 or rough_scale <= floor:
+            scale = rough_scale
+
+    # One iteration is enough while the coefficients still move. The final scale must converge.
+    max_iterations = 1000 if is_last_step else 1
+    for _ in range(max_iterations):
+        previous = scale
+        scale = _next_s_scale(residuals, scale, tuning, n_rows - rank) if scale > floor else 0.0
+        if abs(scale - previous) <= tolerance * scale:
+            break
+    return scale
+
+
+@helper
+def _finish_exact_fit(
+    data: Floats,
+    residuals: Floats,
+    column_floors: Floats,
+    method: int,
+    beta: Floats,
+    equations: Floats,
+    strip: Floats,
+) -> float:
+    """Polish a candidate that fits most rows exactly, and return the scale to record for it."""
+    floor = _residual_error(column_floors, beta)
+    if method == HUBER:
+        # The rows of a rare level may still be converging when the other rows are already fitted.
+        for _ in range(200):
+            change = _reweighted_step(data, residuals, floor, method, beta, equations, strip)
+            _write_residuals(data, beta, residuals)
+            floor = _residual_error(column_floors, beta)
+            if change <= floor:
+                break
+
+    # Refit only the rows that lie on the fit: bisquare weights are 0 for all other rows. The cast
+    # keeps numba from compiling the step a second time, for a literal argument.
+    cutoff = 100 * floor
+    bisquare = np.int64(M_ESTIMATE)
+    _reweighted_step(data, residuals, cutoff, bisquare, beta, equations, strip)  # type: ignore[arg-type]
+
+    scale = 0.0
+    if method == S_ESTIMATE:
+        for i in range(residuals.size):
+            if abs(residuals[i]) <= cutoff:
+                scale -= 1
+    return scale
 
 
 @kernel
 def refine(
     data: Floats,
     rank: Ints,
-    noise: Floats,
-    how: tuple[int, float, int, float],
+    column_rounding: Floats,
+    column_floors: Floats,
+    method: int,
+    tuning: float,
+    max_steps: int,
+    tolerance: float,
     betas: Floats,
     scales: Floats,
-    settled: Bools,
+    converged: Bools,
 ) -> None:
-    """Reweight each candidate. ``how`` is the kind, its constant, the most steps and a tolerance.
+    """Iterate each candidate in place, until it converges or has taken ``max_steps`` steps.
 
-    ``noise`` is (fits, 2, terms + 1). Times the sizes of the coefficients and 1, it gives what
-    rounding adds to a residual, and the scale at which a fit is exact. That scale is written as 0,
-    or for S as minus the number of rows on the fit, so that the least is still the best.
+    ``method`` is HUBER, S_ESTIMATE or M_ESTIMATE, and ``tuning`` is the cutoff of its weights, in
+    scales. ``scales`` and ``converged`` are outputs of shape (fits, candidates), except that
+    M_ESTIMATE reads its fixed scale from ``scales``.
+
+    ``column_rounding`` and ``column_floors`` are (fits, terms + 1). From them, ``_residual_error``
+    gives the rounding error of a residual, and the *floor*: the scale at which a fit is exact.
+
+    The scale of an exact fit is written as 0. S_ESTIMATE instead writes minus the number of rows
+    that lie on the fit, so that the smallest scale still marks the best candidate.
     """
-    (kind, c, steps, tolerance), n, terms = how, data.shape[2], betas.shape[2]
-    residuals, sizes = np.empty(n), np.empty(n)
-    sums, room = np.empty((terms + 1, terms)), np.empty((3, STRETCH))
+    n_rows = data.shape[2]
+    n_terms = betas.shape[2]
+    residuals = np.empty(n_rows)
+    scratch = np.empty(n_rows)
+    equations = np.empty((n_terms + 1, n_terms))
+    strip = np.empty((3, STRIP))
+
     for task in range(scales.size):
-        f, k = divmod(task, scales.shape[1])
-        own, beta, scale, freedom = data[f], betas[f, k], scales[f, k], n - rank[f]
-        rounding, least, done = noise[f, 0], noise[f, 1], kind == M and scale == 0
-        for step in range(0 if done else steps + 1):
-            _residuals(own, beta, residuals)
-            before, floor = scale, _level(least, beta)
-            if kind == HUBER:
-                scale = _sizes_at(residuals, (n - 1) >> 1, n >> 1, sizes) / 0.6745
-            elif kind == S and (step == 0 or step % 16 == 15):
-                enough = (n + rank[f] - 1) >> 1
-                rough = _sizes_at(residuals, enough, enough, sizes) / 0.6745
-                scale = rough if step == 0 or rough <= floor else scale
-            for _ in range(0 if kind != S else 1000 if done or step == steps else 1):
-                last = scale
-                scale = _rescaled(residuals, scale, c, freedom) if scale > floor else 0.0
-                if abs(scale - last) <= tolerance * scale:
-                    break
-            if kind != M and scale <= floor:
-                # The rows of a rare level may still be on their way when the others have arrived.
-                for _ in range(200 if kind == HUBER else 0):
-                    moved = _step(own, residuals, floor, kind == HUBER, beta, sums, room)
-                    _residuals(own, beta, residuals)
-                    floor = _level(least, beta)
-                    if moved <= floor:
-                        break
-                # A plain False would have numba compile the step once more, for that constant.
-                _step(own, residuals, 100 * floor, kind == M, beta, sums, room)
-                scale, done = 0.0, True
-                for i in range(n if kind == S else 0):
-                    scale -= abs(residuals[i]) <= 100 * floor
-            if done or step == steps:
+        fit, candidate = divmod(task, scales.shape[1])
+        scale = scales[fit, candidate]
+        if method == M_ESTIMATE and scale == 0:
+            converged[fit, candidate] = True  # The fit is already exact.
+            continue
+
+        values = data[fit]
+        beta = betas[fit, candidate]
+        rounding = column_rounding[fit]
+        floors = column_floors[fit]
+        has_converged = False
+
+        # The last iteration only updates the scale, so that it belongs to the final coefficients.
+        for step in range(max_steps + 1):
+            is_last_step = has_converged or step == max_steps
+            _write_residuals(values, beta, residuals)
+            floor = _residual_error(floors, beta)
+
+            previous_scale = scale
+            if method == HUBER:
+                scale = _scale_at_ranks(residuals, (n_rows - 1) // 2, n_rows // 2, scratch)
+            elif method == S_ESTIMATE:
+                scale = _update_s_scale(
+                    residuals,
+                    scale,
+                    floor,
+                    rank[fit],
+                    tuning,
+                    tolerance,
+                    step,
+                    is_last_step,
+                    scratch,
+                )
+
+            if method != M_ESTIMATE and scale <= floor:
+                scale = _finish_exact_fit(values, residuals, floors, method, beta, equations, strip)
+                has_converged = True
                 break
-            moved = _step(own, residuals, c * scale, kind == HUBER, beta, sums, room)
-            done = max(moved, abs(scale - before)) <= tolerance * scale + _level(rounding, beta)
-        scales[f, k], settled[f, k] = scale, done
+            if is_last_step:
+                break
+
+            cutoff = tuning * scale
+            fit_change = _reweighted_step(values, residuals, cutoff, method, beta, equations, strip)
+            change = max(fit_change, abs(scale - previous_scale))
+            has_converged = change <= tolerance * scale + _residual_error(rounding, beta)
+
+        scales[fit, candidate] = scale
+        converged[fit, candidate] = has_converged

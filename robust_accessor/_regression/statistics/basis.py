@@ -1,4 +1,14 @@
-"""The QR decomposition of each design, from which all else follows."""
+"""The QR decomposition of many design matrices at once, and the array helpers that it needs.
+
+Least squares, Newton's method, leverages and standard errors are all computed from a ``Basis``.
+
+A design is stored transposed, as (fits, terms, rows), so that each term is contiguous. In these
+docstrings a *row* is always a row of the user's data, which is a position on the last axis.
+
+The decomposition is Gram-Schmidt orthogonalisation, run twice, which is as accurate as
+Householder's method (Giraud and others 2005). Unlike LAPACK's QR, it can skip a collinear term in
+each fit separately, and it keeps the terms in their order, as R does.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -7,143 +17,189 @@ import numpy as np
 
 from robust_accessor._core.types import Bools, Floats, Ints
 
-#: A term is collinear if less than this share of its length remains after the earlier ones.
+#: A term is collinear if less than this fraction of its length is orthogonal to the earlier terms.
 COLLINEAR = 1e-7
-#: The share of a result that may be rounding, for each unit of the terms that it is summed from.
+#: The rounding error of a sum, relative to the size of the values that are added.
 NOISE = 4 * float(np.finfo(np.float64).eps)
-#: A difference that is less than this share of its parts is found in another way.
+#: A difference that is less than this fraction of its operands has lost digits to cancellation,
+#: and is computed in another way.
 CANCELLED = 1e-3
-#: In rows up to this length, what NumPy spends on starting each row counts.
-_SHORT = 256
+#: For vectors up to this length, NumPy's overhead for each vector matters.
+_SHORT_VECTOR = 256
 
 
 def peak(values: Floats) -> Floats:
-    """The largest magnitude in each row."""
-    if values.size == 0 or values.shape[-1] > _SHORT:
+    """Return the largest absolute value along the last axis, or 0 if that axis is empty."""
+    length = values.shape[-1]
+    if values.size == 0 or length > _SHORT_VECTOR:
+        # Two reductions avoid a temporary array of absolute values.
         return np.maximum(values.max(axis=-1, initial=0.0), -values.min(axis=-1, initial=0.0))
-    flat, starts = np.abs(values, order="C").ravel(), np.arange(0, values.size, values.shape[-1])
+
+    flat = np.abs(values, order="C").ravel()
+    starts = np.arange(0, values.size, length)
     return np.maximum.reduceat(flat, starts).reshape(values.shape[:-1])
 
 
-def _unit(values: Floats) -> Floats:
-    """A power of two near the largest value of each row. Dividing by it rounds nothing."""
-    return np.ldexp(0.5, np.frexp(peak(values))[1])
+def _power_of_two_unit(values: Floats) -> Floats:
+    """Return each vector's ``peak``, rounded down to a power of two. Dividing by it is exact."""
+    _, exponent = np.frexp(peak(values))
+    return np.ldexp(0.5, exponent)
 
 
 def squares(values: Floats) -> Floats:
+    """Return the sum of squares along the last axis."""
     return np.einsum("...i,...i->...", values, values)
 
 
 def norm(values: Floats) -> Floats:
-    """The length of each row, even where its squares would leave the range of float64."""
+    """Return the Euclidean length along the last axis, even if squares overflow or underflow."""
     length = np.sqrt(squares(values))
     if ((length > 1e-140) & (length < 1e140)).all():
         return length
-    unit = _unit(values)
+    unit = _power_of_two_unit(values)
     return np.sqrt(squares(values / unit[..., np.newaxis])) * unit
 
 
 def times(matrices: Floats, vectors: Floats) -> Floats:
-    if vectors.shape[-1] <= _SHORT:
+    """Multiply each matrix (..., i, j) by its vector (..., j)."""
+    if vectors.shape[-1] <= _SHORT_VECTOR:
         return np.einsum("...ij,...j->...i", matrices, vectors)
     return (matrices @ vectors[..., np.newaxis])[..., 0]
 
 
-def combine(weights: Floats, rows: Floats) -> Floats:
-    if rows.shape[1] == 1:  # matmul has no fast loop for this.
-        return np.einsum("f,fr->fr", weights[:, 0], rows[:, 0])
-    return (weights[:, np.newaxis] @ rows)[:, 0]
+def combine(coefficients: Floats, terms: Floats) -> Floats:
+    """Sum the ``terms`` (fits, terms, rows) of each fit, times ``coefficients`` (fits, terms)."""
+    if terms.shape[1] == 1:  # matmul has no fast loop for a single term.
+        return np.einsum("f,fr->fr", coefficients[:, 0], terms[:, 0])
+    return (coefficients[:, np.newaxis] @ terms)[:, 0]
 
 
 def _project(q: Floats, vectors: Floats) -> tuple[Floats, Floats]:
-    """Coordinates in orthonormal rows, and what is left. A second pass removes the rounding."""
+    """Return the coordinates of ``vectors`` (fits, rows) in the basis ``q``, and the remainder."""
+    # The second projection removes the rounding error of the first.
+    projections = [q, q]
+    if q.shape[1] > 1:
+        # Begin with the first term alone. If it is an intercept, a large mean then costs no digits.
+        projections.insert(0, q[:, :1])
+
     coordinates = np.zeros(q.shape[:2])
-    # The first row alone goes first: if it is an intercept, a large offset then costs no digits.
-    for part in (q[:, :1], q, q)[q.shape[1] < 2 :]:
-        step = times(part, vectors)
-        along = combine(step, part)
-        vectors = np.subtract(vectors, along, out=along)
-        coordinates[:, : step.shape[1]] += step
-    return coordinates, vectors
+    remainder = vectors
+    for terms in projections:
+        correction = times(terms, remainder)
+        explained = combine(correction, terms)
+        remainder = np.subtract(remainder, explained, out=explained)
+        coordinates[:, : correction.shape[1]] += correction
+    return coordinates, remainder
 
 
-def in_turn(marked: Bools) -> Iterator[tuple[Ints, Ints]]:
-    """The marked rows as (fits, rows), with at most one row of each fit at a time."""
-    marked = marked.copy()
-    while (fits := np.flatnonzero(marked.any(axis=1))).size:
-        rows = marked[fits].argmax(axis=1)
-        marked[fits, rows] = False
+def in_turn(mask: Bools) -> Iterator[tuple[Ints, Ints]]:
+    """Yield the indices (fits, rows) at which ``mask`` is True, with one row per fit at a time."""
+    remaining = mask.copy()
+    while (fits := np.flatnonzero(remaining.any(axis=1))).size:
+        rows = remaining[fits].argmax(axis=1)
+        remaining[fits, rows] = False
         yield fits, rows
 
 
 class Basis(NamedTuple):
-    """QR of the weighted terms at unit length. A collinear term is 0 in ``q`` and ``inverse``."""
+    """The QR decomposition of each fit's weighted terms, after each term is scaled to length 1.
 
-    q: Floats  # (fits, terms, rows)
+    A collinear term is 0 in ``q`` and ``inverse``, so its coefficient is 0.
+    """
+
+    #: (fits, terms, rows): the orthonormal terms.
+    q: Floats
+    #: (fits, terms, terms): the upper triangular factor.
     r: Floats
-    inverse: Floats  # of r
-    length: Floats  # of each weighted term
-    peak: Floats  # a bound on the values of each term at unit length
+    #: (fits, terms, terms): the inverse of ``r``.
+    inverse: Floats
+    #: (fits, terms): the length of each weighted term before scaling.
+    length: Floats
+    #: (fits, terms): a bound on the absolute values of each scaled term.
+    peak: Floats
+    #: (fits, terms): False for a collinear term.
     kept: Bools
 
     @classmethod
-    def of(cls, x: Floats, root: Floats, tolerance: float = COLLINEAR) -> "Basis":
-        """``root`` is the square root of each row's weight.
-
-        Gram-Schmidt, run twice, is as accurate as Householder's method (Giraud and others 2005).
-        It takes the terms in their order, and can pass over one in each fit on its own.
-        """
-        q = x * root[:, np.newaxis]
-        unit = _unit(q)
+    def of(cls, x: Floats, root_weights: Floats, tolerance: float = COLLINEAR) -> "Basis":
+        """Decompose ``x`` (fits, terms, rows), given the square root of each row's weight."""
+        # Bring the values of each term below 2, so that their squares cannot overflow.
+        q = x * root_weights[:, np.newaxis]
+        unit = _power_of_two_unit(q)
         q /= unit[..., np.newaxis]
         length = np.sqrt(squares(q))
         length[length == 0] = 1
-        fits, terms = length.shape
-        r, inverse = np.zeros((2, fits, terms, terms))
-        kept = np.zeros((fits, terms), bool)
-        for j in range(terms):
-            coordinates, rest = _project(q[:, :j], q[:, j]) if j else (r[:, :0, 0], q[:, 0])
-            r[:, :j, j] = coordinates / length[:, j, np.newaxis]
-            r[:, j, j] = np.sqrt(squares(rest)) / length[:, j]
+
+        n_fits, n_terms = length.shape
+        r, inverse = np.zeros((2, n_fits, n_terms, n_terms))
+        kept = np.zeros((n_fits, n_terms), bool)
+        for j in range(n_terms):
+            # Column j of r: the parts of term j along the earlier terms, and what remains.
+            if j == 0:
+                remainder = q[:, 0]
+            else:
+                coordinates, remainder = _project(q[:, :j], q[:, j])
+                r[:, :j, j] = coordinates / length[:, j, np.newaxis]
+            r[:, j, j] = np.sqrt(squares(remainder)) / length[:, j]
             kept[:, j] = r[:, j, j] > tolerance
-            inverse[:, j, j] = np.where(kept[:, j], 1 / r[:, j, j], 0)
-            inverse[:, :j, j] = -times(inverse[:, :j, :j], r[:, :j, j]) * inverse[:, j, j, None]
-            np.multiply(rest, (inverse[:, j, j] / length[:, j])[:, np.newaxis], out=q[:, j])
-        return cls(q, r, inverse, length * unit, 2 / length, kept)
+
+            # Column j of the inverse follows from its earlier columns.
+            reciprocal = np.where(kept[:, j], 1 / r[:, j, j], 0)
+            inverse[:, j, j] = reciprocal
+            inverse[:, :j, j] = -times(inverse[:, :j, :j], r[:, :j, j]) * reciprocal[:, np.newaxis]
+
+            # The normalised remainder replaces the term.
+            np.multiply(remainder, (reciprocal / length[:, j])[:, np.newaxis], out=q[:, j])
+        return cls(q, r, inverse, length=length * unit, peak=2 / length, kept=kept)
 
     @property
     def rank(self) -> Ints:
         return self.kept.sum(axis=1)
 
     def take(self, fits: Ints) -> "Basis":
-        return self if fits.size == len(self.q) else Basis._make(part[fits] for part in self)
+        """Select fits by their distinct, ascending positions. Selecting all copies nothing."""
+        if fits.size == len(self.q):
+            return self
+        return Basis._make(field[fits] for field in self)
 
     def solve(self, y: Floats) -> tuple[Floats, Floats, Floats]:
-        """The coefficients at unit length, the residuals, and the most that rounding gives one."""
+        """Fit a weighted response (fits, rows) by least squares.
+
+        Return the coefficients of the scaled terms (fits, terms), the residuals (fits, rows), and a
+        bound on the rounding error of a residual (fits,).
+        """
         coordinates, residual = _project(self.q, y)
         coefficients = times(self.inverse, coordinates)
-        largest = peak(y) + (np.abs(coefficients) * self.peak).sum(axis=1)
-        return coefficients, residual, NOISE * largest
+        magnitude = peak(y) + (np.abs(coefficients) * self.peak).sum(axis=1)
+        return coefficients, residual, NOISE * magnitude
 
     def beyond(self, rows: Ints) -> Floats:
-        """For a row of each fit, the column of I - H; 0 where the row alone decides a term."""
-        single = np.zeros_like(self.q[:, 0])
-        single[np.arange(rows.size), rows] = 1
-        _, column, noise = self.solve(single)
-        return column * (peak(column) > noise)[:, np.newaxis]
+        """Return the column of I - H for one row of each fit, where H is the hat matrix.
+
+        The result is (fits, rows). It is exactly 0 if the row alone determines a term.
+        """
+        indicator = np.zeros_like(self.q[:, 0])
+        indicator[np.arange(rows.size), rows] = 1
+        _, column, noise = self.solve(indicator)
+        is_above_noise = peak(column) > noise
+        return column * is_above_noise[:, np.newaxis]
 
     def leverage(self) -> tuple[Floats, Floats]:
-        """h and 1 - h, each with all its digits."""
-        h = np.einsum("ftr,ftr->fr", self.q, self.q)
-        slack = 1 - h
-        for fits, rows in in_turn(slack < CANCELLED):
-            slack[fits, rows] = squares(self.take(fits).beyond(rows))
-            h[fits, rows] = 1 - slack[fits, rows]
-        return h, slack
+        """Return the leverage h and 1 - h, each (fits, rows) and accurate even if h is near 1."""
+        leverage = np.einsum("ftr,ftr->fr", self.q, self.q)
+        complement = 1 - leverage
+        # I - H is a projection, so a diagonal entry is also the sum of squares of its column.
+        for fits, rows in in_turn(complement < CANCELLED):
+            complement[fits, rows] = squares(self.take(fits).beyond(rows))
+            leverage[fits, rows] = 1 - complement[fits, rows]
+        return leverage, complement
 
     def pulls(self) -> Floats:
-        """How far each row's response moves each coefficient, as a unit vector for each term."""
-        pulls = self.inverse / norm(self.inverse)[..., np.newaxis] @ self.q
+        """Return how much each row's response moves each coefficient, as (fits, terms, rows).
+
+        Each term's vector is scaled to length 1, and entries within rounding error are set to 0.
+        """
+        pulls = (self.inverse / norm(self.inverse)[..., np.newaxis]) @ self.q
         noise = NOISE * np.abs(self.inverse).sum(axis=(1, 2))
         pulls[np.abs(pulls) < noise[:, np.newaxis, np.newaxis]] = 0
         return pulls

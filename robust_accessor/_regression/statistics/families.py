@@ -1,4 +1,9 @@
-"""The distributions that a response can have, each with its link."""
+"""The distributions that a response can have, each with its link function.
+
+A family checks the response, and gives ``newton.py`` the log-likelihood and its derivatives. Their
+arguments are the response ``y`` and the linear predictor ``linear``, both (fits, rows). Each result
+is that of a row with a weight of 1. If there are trials, ``y`` is the fraction of successes.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -9,170 +14,213 @@ import scipy
 
 from robust_accessor._core.types import Bools, Floats, Numbers
 
-#: A variance is held above this, so that every row keeps a weight.
-_LEAST = 1e-280
+#: Variances are raised to this value, so that no row's working weight underflows to 0.
+_MIN_VARIANCE = 1e-280
 
 
 def fractional(counts: Numbers) -> Bools:
-    """Where they are not whole, by more than a product such as 0.07 * 100 can be."""
+    """Mark the values that are not whole numbers, allowing for rounding as in ``0.07 * 100``."""
     return np.abs(counts - np.round(counts)) > 1e-6 * np.maximum(np.abs(counts), 1)
 
 
-def _refuse(values: Numbers, bad: Bools, needs: str, cure: str) -> None:
-    if (bad := bad & np.isfinite(values)).any():
-        first = np.broadcast_to(values, bad.shape)[bad][0]
-        raise ValueError(f"{needs}, but it holds {first:g}. {cure}")
+def _reject_invalid(values: Numbers, is_invalid: Bools, requirement: str, hint: str) -> None:
+    """Raise for the first finite value that is invalid. Other rows are left out of a fit anyway."""
+    is_invalid = is_invalid & np.isfinite(values)
+    if is_invalid.any():
+        first = np.broadcast_to(values, is_invalid.shape)[is_invalid][0]
+        raise ValueError(f"{requirement}, but it holds {first:g}. {hint}")
 
 
-class Point(NamedTuple):
-    """Of each row's log-likelihood at a weight of 1, as a function of its linear predictor."""
+class Derivatives(NamedTuple):
+    """The derivatives of each row's log-likelihood with respect to its linear predictor."""
 
-    slope: Floats
-    curvature: Floats  # with its sign turned
-    information: Floats  # the mean of that
+    #: The first derivative.
+    score: Floats
+    #: Minus the second derivative: the observed information.
+    curvature: Floats
+    #: The expected value of the curvature: the Fisher information.
+    information: Floats
 
 
 @dataclass(frozen=True)
 class Family:
-    """By itself it is least squares, which needs no steps."""
+    """A response distribution. This base class is the normal one, fitted by least squares."""
 
     name: str
-    #: The scale is estimated from the residuals. Else the mean fixes the variance.
+    #: Whether the scale is estimated from the residuals. Otherwise the mean fixes the variance.
     free_scale: bool
 
     def check(self, y: Numbers, trials: Numbers | None) -> None:
-        """Refuse a response outside the family's range."""
+        """Raise if the response is outside the family's range."""
 
 
 class Likelihood(Family, ABC):
-    """What ``Ascent`` needs. ``y`` is a share of the trials, if there are any."""
+    """A family that is fitted by Newton's method. The default link is the logarithm."""
 
-    #: The greatest mean. A row on it, or on 0, can be predicted perfectly.
+    #: The upper limit of the mean. A response of this value, or of 0, can be predicted perfectly.
     top: ClassVar[float] = np.inf
 
-    def sides(self, y: Floats) -> Floats:
-        """Toward which infinity each row's likelihood keeps rising, or 0 if it has a peak."""
+    def boundary_signs(self, y: Floats) -> Floats:
+        """Return 1 where the response is at its upper limit, -1 where it is 0, and otherwise 0.
+
+        A row's likelihood keeps rising as its linear predictor goes to infinity with that sign.
+        The likelihood of a row with a sign of 0 has a finite maximum.
+        """
         return np.subtract(y == self.top, y == 0, dtype=np.float64)
 
     def mean(self, linear: Floats) -> Floats:
+        """Apply the inverse of the link function."""
         return np.exp(linear)
 
     def residual(self, y: Floats, linear: Floats) -> Floats:
         return y - self.mean(linear)
 
     @abstractmethod
-    def guess(self, y: Floats) -> Floats:
-        """A finite linear predictor for each row."""
+    def initial_predictor(self, y: Floats) -> Floats:
+        """Return a finite linear predictor for each row, from which to start the fit."""
 
     @abstractmethod
     def log_likelihood(self, y: Floats, linear: Floats) -> Floats:
-        """But for what depends on y alone."""
+        """Return each row's log-likelihood, without the terms that depend only on ``y``."""
 
     @abstractmethod
-    def deviance(self, y: Floats, linear: Floats) -> Floats: ...
+    def deviance(self, y: Floats, linear: Floats) -> Floats:
+        """Return each row's contribution to the deviance."""
 
     @abstractmethod
-    def at(self, y: Floats, linear: Floats) -> Point: ...
+    def at(self, y: Floats, linear: Floats) -> Derivatives:
+        """Return the derivatives of the log-likelihood at this linear predictor."""
 
 
 class Binomial(Likelihood):
-    """With the logit link."""
+    """The binomial distribution with the logit link."""
 
     top = 1
 
     def check(self, y: Numbers, trials: Numbers | None) -> None:
         if trials is None:
-            needs = 'family="binomial" needs a response of 0 and 1, or booleans'
-            cure = "Recode it, as in y == y.max(). If it counts successes, give their trials=."
-            _refuse(y, (y != 0) & (y != 1), needs, cure)
+            _reject_invalid(
+                y,
+                (y != 0) & (y != 1),
+                'family="binomial" needs a response of 0 and 1, or booleans',
+                "Recode it, as in y == y.max(). If it counts successes, give their trials=.",
+            )
             return
-        needs, cure = "trials must be a column of counts", "Survey weights belong in weights=."
-        _refuse(trials, (trials < 0) | fractional(trials), needs, cure)
-        needs = "With trials= the response counts successes, from 0 up to its trials"
-        cure = "Multiply a share by its trials and round it, and add failures to the trials."
-        _refuse(y, (y < 0) | (np.round(y) > np.round(trials)) | fractional(y), needs, cure)
+        _reject_invalid(
+            trials,
+            (trials < 0) | fractional(trials),
+            "trials must be a column of counts",
+            "Survey weights belong in weights=.",
+        )
+        _reject_invalid(
+            y,
+            (y < 0) | (np.round(y) > np.round(trials)) | fractional(y),
+            "With trials= the response counts successes, from 0 up to its trials",
+            "Multiply a share by its trials and round it, and add failures to the trials.",
+        )
 
     def mean(self, linear: Floats) -> Floats:
         return scipy.special.expit(linear)
 
     def residual(self, y: Floats, linear: Floats) -> Floats:
-        return self.at(y, linear).slope
+        # The score equals y - mean, and is accurate even where the mean rounds to 1.
+        return self.at(y, linear).score
 
-    def guess(self, y: Floats) -> Floats:
+    def initial_predictor(self, y: Floats) -> Floats:
         return np.zeros_like(y)
 
     def log_likelihood(self, y: Floats, linear: Floats) -> Floats:
-        size = np.abs(linear)
-        return scipy.special.log_expit(size) - size * np.where(linear > 0, 1 - y, y)
+        # The likelier outcome has the log-probability log_expit(log_odds), and that of the other
+        # outcome is lower by log_odds. Both terms are negative, so nothing cancels.
+        log_odds = np.abs(linear)
+        return scipy.special.log_expit(log_odds) - log_odds * np.where(linear > 0, 1 - y, y)
 
     def deviance(self, y: Floats, linear: Floats) -> Floats:
         entropy = scipy.special.entr(y) + scipy.special.entr(1 - y)
         return np.maximum(-2 * (self.log_likelihood(y, linear) + entropy), 0)
 
-    def at(self, y: Floats, linear: Floats) -> Point:
-        yes, no = self.mean(linear), self.mean(-linear)
-        variance = np.maximum(yes * no, _LEAST)
-        return Point(y * no - (1 - y) * yes, variance, variance)
+    def at(self, y: Floats, linear: Floats) -> Derivatives:
+        p_success = self.mean(linear)
+        p_failure = self.mean(-linear)  # more accurate than 1 - p_success
+        variance = np.maximum(p_success * p_failure, _MIN_VARIANCE)
+        score = y * p_failure - (1 - y) * p_success
+        return Derivatives(score, curvature=variance, information=variance)
 
 
 class Poisson(Likelihood):
-    """With the log link."""
+    """The Poisson distribution with the log link."""
 
     def check(self, y: Numbers, trials: Numbers | None) -> None:
-        needs = f'family="{self.name}" needs a response of 0 or more'
-        _refuse(y, y < 0, needs, "If that is a code for no value, make it NaN.")
+        _reject_invalid(
+            y,
+            y < 0,
+            f'family="{self.name}" needs a response of 0 or more',
+            "If that is a code for no value, make it NaN.",
+        )
 
-    def guess(self, y: Floats) -> Floats:
-        # Relative to the mean where that is small, since a quasi-Poisson response has any units.
-        positive = np.maximum(np.count_nonzero(y, axis=1, keepdims=True), 1)
-        usual = y.sum(axis=1, keepdims=True) / positive
-        return np.log(y + np.where(usual > 0, np.minimum(usual, 1), 1) / 2)
+    def initial_predictor(self, y: Floats) -> Floats:
+        # Adding 1/2 keeps the logarithm finite. A quasi-Poisson response can have any units, so
+        # less is added if the positive values average less than 1.
+        n_positive = np.maximum(np.count_nonzero(y, axis=1, keepdims=True), 1)
+        positive_mean = y.sum(axis=1, keepdims=True) / n_positive
+        unit = np.where(positive_mean > 0, np.minimum(positive_mean, 1), 1)
+        return np.log(y + unit / 2)
 
     def log_likelihood(self, y: Floats, linear: Floats) -> Floats:
         return y * linear - np.exp(linear)
 
     def deviance(self, y: Floats, linear: Floats) -> Floats:
-        return 2 * np.where(y > 0, y * _bend(linear - np.log(y)), np.exp(linear))
+        return 2 * np.where(y > 0, y * _exp_above_tangent(linear - np.log(y)), np.exp(linear))
 
-    def at(self, y: Floats, linear: Floats) -> Point:
+    def at(self, y: Floats, linear: Floats) -> Derivatives:
         mean = np.exp(linear)
-        variance = np.maximum(mean, _LEAST)
-        return Point(y - mean, variance, variance)
+        variance = np.maximum(mean, _MIN_VARIANCE)
+        return Derivatives(score=y - mean, curvature=variance, information=variance)
 
 
 class Gamma(Likelihood):
-    """With the log link."""
+    """The gamma distribution with the log link."""
 
     def check(self, y: Numbers, trials: Numbers | None) -> None:
-        needs = 'family="gamma" needs a response above 0'
-        _refuse(y, y <= 0, needs, 'Make such values NaN, or with zeros use family="quasipoisson".')
+        _reject_invalid(
+            y,
+            y <= 0,
+            'family="gamma" needs a response above 0',
+            'Make such values NaN, or with zeros use family="quasipoisson".',
+        )
 
-    def guess(self, y: Floats) -> Floats:
-        return np.log(np.where(y > 0, y, 1))
+    def initial_predictor(self, y: Floats) -> Floats:
+        return _log_response(y)
 
     def log_likelihood(self, y: Floats, linear: Floats) -> Floats:
         return -y / np.exp(linear) - linear
 
     def deviance(self, y: Floats, linear: Floats) -> Floats:
-        return 2 * _bend(self.guess(y) - linear)
+        return 2 * _exp_above_tangent(_log_response(y) - linear)
 
-    def at(self, y: Floats, linear: Floats) -> Point:
+    def at(self, y: Floats, linear: Floats) -> Derivatives:
         ratio = y / np.exp(linear)
-        return Point(ratio - 1, np.maximum(ratio, _LEAST), np.ones_like(y))
+        curvature = np.maximum(ratio, _MIN_VARIANCE)
+        return Derivatives(score=ratio - 1, curvature=curvature, information=np.ones_like(y))
 
 
-def _bend(t: Floats) -> Floats:
-    """How far exp lies above its tangent at 0."""
+def _log_response(y: Floats) -> Floats:
+    """Return log(y), or 0 for the rows that are left out, whose response is stored as 0."""
+    return np.log(np.where(y > 0, y, 1))
+
+
+def _exp_above_tangent(t: Floats) -> Floats:
+    """Return exp(t) - (1 + t), and never a negative value through rounding."""
     return np.maximum(np.expm1(t) - t, 0)
 
 
 FAMILIES = {
     family.name: family
     for family in (
-        Family("gaussian", True),
-        Binomial("binomial", False),
-        Poisson("poisson", False),
-        Poisson("quasipoisson", True),
-        Gamma("gamma", True),
+        Family("gaussian", free_scale=True),
+        Binomial("binomial", free_scale=False),
+        Poisson("poisson", free_scale=False),
+        Poisson("quasipoisson", free_scale=True),
+        Gamma("gamma", free_scale=True),
     )
 }

@@ -1,4 +1,16 @@
-"""Generalised linear fits by maximum likelihood, or logistic ones with Firth's penalty."""
+"""Fit generalised linear models by Newton's method, many fits at a time.
+
+1. Start from the least-squares fit to the family's initial linear predictor.
+2. Compute Newton's step. This is a weighted least-squares problem, which a ``Basis`` solves.
+3. Halve the step until the log-likelihood does not fall, and take it.
+4. Repeat from 2 until the step is negligible.
+
+If some combination of the terms predicts some rows perfectly, the likelihood has no maximum. This
+is called *separation*. ``find_separation`` looks for it after the first few steps.
+
+Firth's logistic regression adds a penalty to the log-likelihood: half the log determinant of the
+information matrix. Its estimates are finite even under separation.
+"""
 
 import copy
 
@@ -17,161 +29,239 @@ from robust_accessor._regression.statistics.fits import (
 )
 from robust_accessor._regression.statistics.separation import separated_rows
 
-#: Steps before a fit is examined for separation, and the most that it may take after that.
-FIRST_STEPS, MORE_STEPS = 20, 1000
-_HALVINGS = 50
-#: Steps toward the plain maximum, between the places from which Firth's fit is started.
-_BETWEEN_STARTS = (4, 4)
-#: A fit has converged when a step moves no row's linear predictor by more than this share.
+#: The most steps before a fit is checked for separation.
+STEPS_BEFORE_SEPARATION_CHECK = 20
+#: The most steps after that check.
+MAX_STEPS = 1000
+_MAX_HALVINGS = 50
+#: The unpenalised steps from each starting point of Firth's fit to the next. This is a heuristic.
+_STEPS_BETWEEN_FIRTH_STARTS = (4, 4)
+#: A fit has converged when a step changes no linear predictor by more than this fraction.
 _TOLERANCE = 1e-8
-#: Rows with a linear predictor within this have weight enough for a step to show their pull.
-_MODERATE = 20
-#: Under the working weights, a term that keeps less than this of its length is lost in rounding.
-_LOST = 1e-13
+#: A row with a larger absolute linear predictor may have too little weight to affect a step.
+_MAX_MODERATE_PREDICTOR = 20
+#: The tolerance for collinearity under the working weights, which are often very unequal. Only a
+#: term that is lost in rounding error is dropped.
+_WORKING_TOLERANCE = 1e-13
 
 
-def _weighted(data: FitData, weights: Floats, more: Floats) -> tuple[Basis, Floats]:
-    root = np.sqrt(weights) * np.sqrt(more)
-    return Basis.of(data.x, root, _LOST), root
+def _working_basis(x: Floats, weights: Floats, curvature: Floats) -> tuple[Basis, Floats]:
+    """Return the basis under the working weights (weights * curvature), and their roots."""
+    root_weights = np.sqrt(weights) * np.sqrt(curvature)
+    return Basis.of(x, root_weights, _WORKING_TOLERANCE), root_weights
 
 
 class NewtonSolver:
-    """The fits on their way up. Collinear terms are cleared first, and keep a coefficient of 0."""
+    """The state of Newton's method for many fits. Each fit stops when it has converged.
+
+    Collinear terms are set to zero at the start, and keep a coefficient of 0.
+    """
 
     def __init__(self, data: FitData, family: Likelihood) -> None:
-        root = np.sqrt(data.weights)
-        basis = Basis.of(data.x, root)
-        self.status, self._rank, self._kept = first_status(data, basis), basis.rank, basis.kept
-        self._data = data = data._replace(x=data.x * basis.kept[..., np.newaxis])
-        self._family, self.firth, self.converged = family, False, np.zeros(len(data.y), bool)
+        root_weights = np.sqrt(data.weights)
+        basis = Basis.of(data.x, root_weights)
+        self._status = first_status(data, basis)
+        self._rank = basis.rank
+        self._kept = basis.kept
+        self._data = data._replace(x=data.x * basis.kept[..., np.newaxis])
+        self._family = family
         self._offset = 0 if data.offset is None else data.offset
-        start = times(basis.q, root * (family.guess(data.y) - self._offset))
+        self.is_penalised = False
+        self.converged = np.zeros(len(data.y), bool)
+
+        start = times(basis.q, root_weights * (family.initial_predictor(data.y) - self._offset))
+        #: The coefficients, (fits, terms).
         self.estimate = times(basis.inverse, start) / basis.length
-        self.linear = combine(self.estimate, data.x) + self._offset
+        #: The linear predictor, (fits, rows).
+        self.linear = combine(self.estimate, self._data.x) + self._offset
 
-    def _height(self, data: FitData, linear: Floats) -> tuple[Floats, Floats]:
-        """What is maximised, and the size of its parts."""
-        parts = data.weights * self._family.log_likelihood(data.y, linear)
-        total, size = parts.sum(axis=1), np.abs(parts).sum(axis=1)
-        if self.firth:
-            basis, _ = _weighted(data, data.weights, self._family.at(data.y, linear).information)
-            diagonal = np.diagonal(basis.r, axis1=1, axis2=2) * basis.length
-            total += np.log(np.where(data.x.any(axis=2), diagonal, 1)).sum(axis=1)
-            size = np.abs(total)
-        return total, size
-
-    def _step(self, data: FitData, linear: Floats) -> tuple[Floats, Ints]:
-        """Newton's step, and the rank that it was found with."""
-        slope, curvature, _ = self._family.at(data.y, linear)
-        (basis, root), score = _weighted(data, data.weights, curvature), data.weights * slope
-        if self.firth:
-            # The penalty acts as h more trials in each row, half of them successes.
-            h = np.square(basis.q).sum(axis=1)
-            basis, root = _weighted(data, data.weights + h, curvature)
-            score -= h * np.tanh(linear / 2) / 2
-        pull = times(basis.q, np.where(data.used, score / root, 0))
-        return times(basis.inverse, pull) / basis.length, basis.rank
-
-    def climb(self, steps: int) -> None:
-        fits = np.flatnonzero(~self.converged & ~np.isin(self.status, (TOO_FEW, SEPARATED)))
-        for _ in range(steps):
-            if fits.size == 0:
+    def iterate(self, max_steps: int) -> None:
+        """Take up to ``max_steps`` steps in each fit that has not converged."""
+        active = np.flatnonzero(self._is_unfinished())
+        for _ in range(max_steps):
+            if active.size == 0:
                 break
-            data, linear = self._data.take(fits), self.linear[fits]
-            step, rank = self._step(data, linear)
+            data = self._data.take(active)
+            linear = self.linear[active]
+            step, rank = self._newton_step(data, linear)
             change = combine(step, data.x)
-            small = (np.abs(change) <= _TOLERANCE * (1 + np.abs(linear))).all(axis=1)
-            share = self._share(data, linear, change)
-            moved = share > 0
-            self.estimate[fits[moved]] += (share[:, np.newaxis] * step)[moved]
-            self.linear[fits[moved]] += (share[:, np.newaxis] * change)[moved]
-            self.converged[fits] = small & (rank == self._rank[fits])
-            fits = fits[~small & moved]
+            is_negligible = (np.abs(change) <= _TOLERANCE * (1 + np.abs(linear))).all(axis=1)
 
-    def _share(self, data: FitData, linear: Floats, change: Floats) -> Floats:
-        """How much of each step can be taken without going downhill."""
-        size, share = peak(change), np.ones(len(linear))
-        # No curvature grows by more than exp(size), so a step of up to 1 must go uphill.
-        sure = size <= (_TOLERANCE if self.firth else 1)
-        if (worse := np.flatnonzero(~sure)).size == 0:
-            return share
-        floor, parts = self._height(data, linear)
-        floor -= 1e-12 * parts
-        for _ in range(_HALVINGS):
-            if worse.size == 0:
+            fraction = self._step_fraction(data, linear, change)
+            has_moved = fraction > 0
+            self.estimate[active[has_moved]] += (fraction[:, np.newaxis] * step)[has_moved]
+            self.linear[active[has_moved]] += (fraction[:, np.newaxis] * change)[has_moved]
+
+            # If the working weights have lost a term, a small step does not show a maximum.
+            self.converged[active] = is_negligible & (rank == self._rank[active])
+            active = active[~is_negligible & has_moved]
+
+    def _is_unfinished(self) -> Bools:
+        """Mark the fits that have not converged, and are not known to lack a solution."""
+        return ~self.converged & ~np.isin(self._status, (TOO_FEW, SEPARATED))
+
+    def _objective(self, data: FitData, linear: Floats) -> tuple[Floats, Floats]:
+        """Return each fit's log-likelihood with any penalty, and the size of its summands."""
+        by_row = data.weights * self._family.log_likelihood(data.y, linear)
+        total = by_row.sum(axis=1)
+        if not self.is_penalised:
+            return total, np.abs(by_row).sum(axis=1)
+
+        # Half the log determinant of the information is the sum of the logs of R's diagonal.
+        basis, _ = _working_basis(data.x, data.weights, self._family.at(data.y, linear).information)
+        diagonal = np.diagonal(basis.r, axis1=1, axis2=2) * basis.length
+        is_kept = data.x.any(axis=2)
+        total += np.log(np.where(is_kept, diagonal, 1)).sum(axis=1)
+        return total, np.abs(total)
+
+    def _newton_step(self, data: FitData, linear: Floats) -> tuple[Floats, Ints]:
+        """Return the change in the coefficients (fits, terms), and the working basis's rank."""
+        unweighted_score, curvature, _ = self._family.at(data.y, linear)
+        basis, root_weights = _working_basis(data.x, data.weights, curvature)
+        score = data.weights * unweighted_score
+        if self.is_penalised:
+            # The penalty acts like h more trials in a row of leverage h, half of them successes.
+            # Their score is h (1/2 - mean), and 1/2 - mean is -tanh(linear / 2) / 2.
+            leverage = np.square(basis.q).sum(axis=1)
+            basis, root_weights = _working_basis(data.x, data.weights + leverage, curvature)
+            score -= leverage * np.tanh(linear / 2) / 2
+
+        coordinates = times(basis.q, np.where(data.used, score / root_weights, 0))
+        return times(basis.inverse, coordinates) / basis.length, basis.rank
+
+    def _step_fraction(self, data: FitData, linear: Floats, change: Floats) -> Floats:
+        """Return the fraction of each fit's step that does not lower the objective, or else 0.
+
+        ``change`` is the change in the linear predictor that the whole step would make.
+        """
+        # A change of d multiplies a row's curvature by at most exp(d), so a step with changes of up
+        # to 1 must raise the likelihood. That argument does not cover the penalty.
+        safe_change = _TOLERANCE if self.is_penalised else 1
+        is_safe = peak(change) <= safe_change
+        fraction = np.ones(len(linear))
+        pending = np.flatnonzero(~is_safe)
+        if pending.size == 0:
+            return fraction
+
+        current, magnitude = self._objective(data, linear)
+        acceptable = current - 1e-12 * magnitude  # allows for rounding
+        for _ in range(_MAX_HALVINGS):
+            if pending.size == 0:
                 break
-            tried = linear[worse] + share[worse, np.newaxis] * change[worse]
-            worse = worse[~(self._height(data.take(worse), tried)[0] >= floor[worse])]
-            share[worse] /= 2
-        share[worse] = 0
-        return share
+            proposal = linear[pending] + fraction[pending, np.newaxis] * change[pending]
+            objective, _magnitude = self._objective(data.take(pending), proposal)
+            is_accepted = objective >= acceptable[pending]  # False for NaN
+            pending = pending[~is_accepted]
+            fraction[pending] /= 2
+        fraction[pending] = 0
+        return fraction
 
     def find_separation(self) -> Bools:
-        """Mark the separated fits in ``status``, and return the rows that cause it.
+        """Take the first steps, and return the rows that are predicted perfectly, as (fits, rows).
 
-        Most fits need no program, since the steps so far solve it. At a true maximum the misses
-        solve its dual, and predictors that all have the right sign separate every row.
+        The fits with such rows get the status SEPARATED. In general, finding those rows takes a
+        linear program. But the steps usually solve it already: either they reach a true maximum,
+        whose residuals solve the dual program, or they give every row the right sign.
         """
-        self.climb(FIRST_STEPS)
-        data, sides = self._data, self._family.sides(self._data.y)
-        settled = self.converged[:, np.newaxis] & (np.abs(self.linear) < _MODERATE)
-        held = data.used & (settled | (sides == 0))
-        overlap = (held == data.used).all(axis=1)
-        if (doubted := np.flatnonzero(~overlap & held.any(axis=1))).size:
-            rank = Basis.of(data.x[doubted], held[doubted].astype(float)).rank
-            overlap[doubted] = rank == self._rank[doubted]
-        open_ = ~overlap & (self.status != TOO_FEW)
-        complete = open_ & ((sides * (self.linear - self._offset) > 1) | ~data.used).all(axis=1)
-        rows = data.used & complete[:, np.newaxis]
-        for fit in np.flatnonzero(open_ & ~complete):
+        self.iterate(STEPS_BEFORE_SEPARATION_CHECK)
+        data = self._data
+        signs = self._family.boundary_signs(data.y)
+        is_suspect = ~self._has_finite_maximum(signs) & (self._status != TOO_FEW)
+
+        # Separation is complete if every row's predictor clearly has the sign of its outcome.
+        is_predicted = signs * (self.linear - self._offset) > 1
+        is_complete = is_suspect & (is_predicted | ~data.used).all(axis=1)
+        separated = data.used & is_complete[:, np.newaxis]
+
+        for fit in np.flatnonzero(is_suspect & ~is_complete):
             used = data.weights[fit] > 0
-            found = separated_rows(data.x[fit][self._kept[fit]][:, used].T, sides[fit, used])
-            if found is None:
-                self.status[fit] = NOT_CONVERGED
+            terms = data.x[fit][self._kept[fit]][:, used]
+            is_separated = separated_rows(terms.T, signs[fit, used])
+            if is_separated is None:
+                self._status[fit] = NOT_CONVERGED
             else:
-                rows[fit, used] = found
-        self.status[rows.any(axis=1)] = SEPARATED
-        return rows
+                separated[fit, used] = is_separated
+
+        self._status[separated.any(axis=1)] = SEPARATED
+        return separated
+
+    def _has_finite_maximum(self, signs: Floats) -> Bools:
+        """Mark the fits that are already known not to be separated.
+
+        A row is *anchored* if its own likelihood has a finite maximum, or if the fit has converged
+        with a moderate predictor for it. No separating direction can move an anchored row. So there
+        is no such direction if the anchored rows determine all the coefficients.
+        """
+        data = self._data
+        is_moderate = np.abs(self.linear) < _MAX_MODERATE_PREDICTOR
+        is_anchored = data.used & ((self.converged[:, np.newaxis] & is_moderate) | (signs == 0))
+        has_maximum: Bools = np.asarray((is_anchored == data.used).all(axis=1))
+
+        partly_anchored = np.flatnonzero(~has_maximum & is_anchored.any(axis=1))
+        if partly_anchored.size:
+            basis = Basis.of(data.x[partly_anchored], is_anchored[partly_anchored].astype(float))
+            has_maximum[partly_anchored] = basis.rank == self._rank[partly_anchored]
+        return has_maximum
 
     def finish(self) -> Fit:
-        self.climb(MORE_STEPS)
-        data, family, linear = self._data, self._family, self.linear
-        slope, _, information = family.at(data.y, linear)
-        basis, root = _weighted(data, data.weights, information)
-        failed = ~self.converged & ~np.isin(self.status, (TOO_FEW, SEPARATED))
-        status = np.where(failed, NOT_CONVERGED, self.status)
-        pearson = np.sqrt(data.weights) * slope / np.sqrt(information)
-        # Only a row whose likelihood has a peak can be fitted exactly.
-        reach = 1 + peak(linear) + (np.abs(self.estimate) * peak(data.x)).sum(axis=1)
-        noise = 4 * NOISE * reach * peak(root * (family.sides(data.y) == 0))
+        """Iterate to convergence, and return the fits with their residuals."""
+        self.iterate(MAX_STEPS)
+        data = self._data
+        family = self._family
+        linear = self.linear
+        status = np.where(self._is_unfinished(), NOT_CONVERGED, self._status)
+
+        score, _, information = family.at(data.y, linear)
+        basis, root_weights = _working_basis(data.x, data.weights, information)
+        pearson = np.sqrt(data.weights) * score / np.sqrt(information)
+
+        # Residuals within rounding error mean an exact fit. Only a row whose likelihood has a
+        # finite maximum can be fitted exactly, so only such rows count towards that error.
+        magnitude = 1 + peak(linear) + (np.abs(self.estimate) * peak(data.x)).sum(axis=1)
+        is_interior = family.boundary_signs(data.y) == 0
+        noise = 4 * NOISE * magnitude * peak(root_weights * is_interior)
         pearson[peak(pearson) <= noise] = 0
-        scale = np.ones(len(status))
+
         if family.free_scale:
             scale = norm(pearson) / np.sqrt(data.n - basis.rank)
+        else:
+            scale = np.ones(len(status))
+
         trials = 1 if data.trials is None else data.trials
-        fitted, residual = family.mean(linear) * trials, family.residual(data.y, linear) * trials
+        fitted = family.mean(linear) * trials
+        residual = family.residual(data.y, linear) * trials
         return Fit(basis, status, self.estimate, fitted, residual, pearson, scale, noise, linear)
 
-    def penalised(self) -> "NewtonSolver":
-        """Firth's fits, on their way up from where these are."""
-        other = copy.copy(self)
-        other.estimate, other.linear, other.firth = self.estimate.copy(), self.linear.copy(), True
-        other.converged = np.zeros_like(self.converged)
-        other.climb(MORE_STEPS)
-        return other
+    def solve_penalised(self) -> "NewtonSolver":
+        """Return a copy that has maximised Firth's penalised likelihood, starting from here."""
+        solver = copy.copy(self)
+        solver.estimate = self.estimate.copy()
+        solver.linear = self.linear.copy()
+        solver.converged = np.zeros_like(self.converged)
+        solver.is_penalised = True
+        solver.iterate(MAX_STEPS)
+        return solver
 
     def adopt_better(self, other: "NewtonSolver") -> None:
-        ours, theirs = (self._height(self._data, each.linear)[0] for each in (self, other))
-        better = other.converged & (~self.converged | (theirs > ours + 1e-9 * np.abs(ours)))
-        self.estimate[better], self.linear[better] = other.estimate[better], other.linear[better]
-        self.converged |= better
+        """Take each fit from ``other`` that has converged, unless this solver's is as good."""
+        objective, _ = self._objective(self._data, self.linear)
+        other_objective, _ = self._objective(self._data, other.linear)
+        is_higher = other_objective > objective + 1e-9 * np.abs(objective)
+        is_better = other.converged & (~self.converged | is_higher)
+        self.estimate[is_better] = other.estimate[is_better]
+        self.linear[is_better] = other.linear[is_better]
+        self.converged |= is_better
 
 
 def firth_ascent(data: FitData, family: Likelihood) -> NewtonSolver:
-    """The penalised likelihood can have several maxima, so the climb starts from several places."""
-    plain = NewtonSolver(data, family)
-    best = plain.penalised()
-    for steps in _BETWEEN_STARTS:
-        plain.climb(steps)
-        best.adopt_better(plain.penalised())
+    """Return a solver at the highest maximum found of Firth's penalised likelihood.
+
+    There can be several maxima, so the search starts from several points along the path of the
+    unpenalised fit.
+    """
+    unpenalised = NewtonSolver(data, family)
+    best = unpenalised.solve_penalised()
+    for steps in _STEPS_BETWEEN_FIRTH_STARTS:
+        unpenalised.iterate(steps)
+        best.adopt_better(unpenalised.solve_penalised())
     return best

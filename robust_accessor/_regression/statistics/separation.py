@@ -1,8 +1,12 @@
-"""Which rows some combination of the terms predicts perfectly, by linear programs (Konis 2007).
+"""Find the rows that some combination of the terms predicts perfectly (Konis 2007).
 
-With each row signed by its outcome, a direction separates if no row has a negative margin along
-it and some have a positive one. A row that must stay where it is, as a count above 0 must, is
-taken with both signs.
+Multiply each row of the design by the sign of its outcome. The *margin* of a row along a direction
+of the coefficients is then their dot product. The direction *separates* if no margin is negative
+and some are positive: moving along it raises the likelihood without end. A linear program looks for
+such a direction by maximising the sum of the margins.
+
+A row whose likelihood has a finite maximum, such as a count above 0, must have a margin of exactly
+0. So it enters the program twice, once with each sign.
 """
 
 import numpy as np
@@ -11,55 +15,74 @@ import scipy
 from robust_accessor._core.types import Bools, Floats
 from robust_accessor._regression.statistics.basis import Basis, norm
 
-#: Margins within this of 0 are ties. Rows have unit length, and terms are orthogonal.
-_TIE = 1e-9
-#: Rows that a program gains at a time. Few of a long table's ever bind.
-_BATCH = 200
+#: Margins this close to 0 count as 0. They have no units, because the rows are normalised.
+_ZERO_MARGIN = 1e-9
+#: The number of constraints that are added to the program at a time.
+_CONSTRAINTS_PER_ITERATION = 200
 
 
-def _balanced(rows: Floats) -> Floats:
-    """The same problem, freed of units, of far-off rows and of the terms' correlation."""
-    sizes = np.abs(rows.T)
-    rows = rows / [np.median(size[size > 0]) for size in sizes]
-    rows = _unit_rows(rows)
-    return _unit_rows(Basis.of(rows.T[np.newaxis], np.ones((1, len(rows))), 0).q[0].T)
+def separated_rows(x: Floats, signs: Floats) -> Bools | None:
+    """Mark the separated rows of one fit, or return None if the linear program fails.
+
+    ``x`` is (rows, terms) and has full rank. ``signs`` comes from ``Likelihood.boundary_signs``.
+    """
+    factors = np.where(signs < 0, -1, 1)[:, np.newaxis]
+    rows = _normalise(np.vstack([x * factors, -x[signs == 0]]))
+
+    # One direction may not separate all the rows that can be separated. The rows that it does
+    # separate cannot block a second direction, because a large multiple of the first can be added
+    # to the second. So those rows are removed, and the search is repeated.
+    is_separated = np.zeros(len(rows), bool)
+    while not is_separated.all():
+        margins = _maximise_margins(rows[~is_separated])
+        if margins is None:
+            return None
+        if margins.max() <= 10 * _ZERO_MARGIN:
+            break
+        is_separated[~is_separated] = margins > 10 * _ZERO_MARGIN
+    return is_separated[: len(x)] & (signs != 0)
 
 
-def _unit_rows(rows: Floats) -> Floats:
+def _normalise(rows: Floats) -> Floats:
+    """Return an equivalent problem that is well conditioned.
+
+    Rescaling a row, or changing the basis of the terms, does not change which rows are separated.
+    So this removes the terms' units, the size of outlying rows, and the correlation of the terms.
+    """
+    typical_sizes = [np.median(sizes[sizes > 0]) for sizes in np.abs(rows.T)]
+    rows = _to_unit_length(rows / typical_sizes)
+    basis = Basis.of(rows.T[np.newaxis], np.ones((1, len(rows))), tolerance=0)
+    return _to_unit_length(basis.q[0].T)
+
+
+def _to_unit_length(rows: Floats) -> Floats:
     length = norm(rows)
     return rows / np.where(length > 0, length, 1)[:, np.newaxis]
 
 
-def _widest_margins(rows: Floats) -> Floats | None:
-    """The margins whose sum is greatest, with none negative. None if the solver fails."""
-    binding = np.arange(len(rows)) % max(1, len(rows) // _BATCH) == 0
+def _maximise_margins(rows: Floats) -> Floats | None:
+    """Return the non-negative margins with the greatest sum, or None if the solver fails.
+
+    Few rows of a long table ever constrain the solution. So the program starts with evenly spaced
+    rows as its constraints, and gains the most violated rows until no row is violated.
+    """
+    spacing = max(1, len(rows) // _CONSTRAINTS_PER_ITERATION)
+    is_constraint = np.arange(len(rows)) % spacing == 0
     while True:
+        # linprog minimises, subject to upper bounds, so both signs are reversed.
         result = scipy.optimize.linprog(
-            -rows.sum(axis=0),
-            -rows[binding],
-            np.zeros(binding.sum()),
+            c=-rows.sum(axis=0),
+            A_ub=-rows[is_constraint],
+            b_ub=np.zeros(is_constraint.sum()),
             bounds=(-1, 1),
-            options={"primal_feasibility_tolerance": _TIE / 10},
+            options={"primal_feasibility_tolerance": _ZERO_MARGIN / 10},
         )
         if not result.success:
             return None
+
         margins = rows @ result.x
-        broken = np.flatnonzero((margins < -_TIE) & ~binding)
-        if broken.size == 0:
+        violated = np.flatnonzero((margins < -_ZERO_MARGIN) & ~is_constraint)
+        if violated.size == 0:
             return margins
-        binding[broken[np.argsort(margins[broken])[:_BATCH]]] = True
-
-
-def separated_rows(x: Floats, sides: Floats) -> Bools | None:
-    """``x`` is (rows, terms), of full rank. None if there is no verdict."""
-    rows = _balanced(np.vstack([x * np.where(sides < 0, -1, 1)[:, np.newaxis], -x[sides == 0]]))
-    found = np.zeros(len(rows), bool)
-    # Rows that one direction has separated do not hinder another: enough of the first is added.
-    while not found.all():
-        margins = _widest_margins(rows[~found])
-        if margins is None:
-            return None
-        if margins.max() <= 10 * _TIE:
-            break
-        found[~found] = margins > 10 * _TIE
-    return found[: len(x)] & (sides != 0)
+        worst_first = violated[np.argsort(margins[violated])]
+        is_constraint[worst_first[:_CONSTRAINTS_PER_ITERATION]] = True
