@@ -127,7 +127,7 @@ class Number(NamedTuple):
     def is_quantity(self, is_only_unit: bool) -> bool:
         """Guess whether the letters are a unit, as in "2.27 K", or a label, as in "12 Oak".
 
-        ``is_only_unit`` says that no cell in the column has other letters. The rules are heuristics.
+        ``is_only_unit`` says that no cell in the column has other letters. These are heuristics.
         """
         is_integer = self.digits.isdigit()
         if not _KNOWN_UNIT.fullmatch(self.unit):
