@@ -9,6 +9,7 @@ from robust_accessor._adapters.interface import By, Scope
 from robust_accessor._api import returns
 from robust_accessor._api.annotations import Data, Names, Partner, Span
 from robust_accessor._core.validation import validate_choice, validate_confidence
+from robust_accessor._rank_tests.request import ComparisonKind
 from robust_accessor._trend.request import TrendRequest
 from robust_accessor._trend.steps import FitTrend
 from robust_accessor._trend.validation import validate_per
@@ -86,7 +87,7 @@ def trend(
     [14.0, 2.0]
     """
     period = validate_per("1D" if per is None else per)
-    request = TrendRequest("x", x, same_units=False, season=season, per=period)
+    request = TrendRequest(ComparisonKind.X, x, same_units=False, season=season, per=period)
     intercept = validate_choice("intercept_method", intercept_method, ("separate", "joint"))
     if autocorrelation is not None:
         validate_choice("autocorrelation", autocorrelation, ("ar1",))

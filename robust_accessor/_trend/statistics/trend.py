@@ -150,6 +150,7 @@ def _sorted_points(
 
 
 def _count_pairs(y: Floats, x: Floats) -> _PairCounts:
+    """Count the pairs in each row of two tiles, as if the row were a single season."""
     # Concordance compares rows of one tile. Each row of y is its "a", and that row of x its "b".
     tile = np.concatenate([y, x])
     row_pairs = np.arange(len(tile)).reshape(2, -1)
