@@ -14,7 +14,7 @@ import robust_accessor
 from robust_accessor._engine import tiles
 from robust_accessor._engine.eager import eager_batch, grouping, scanned, warm_up
 from robust_accessor._engine.eager import sorted as sorted_samples
-from robust_accessor._engine.lazy import regrouping
+from robust_accessor._engine.lazy import shuffle
 from robust_accessor._engine.lazy.passes import scans
 
 each_method = pytest.mark.parametrize("method", METHODS)
@@ -104,8 +104,8 @@ def test_any_chunks(method, data):
 def test_any_chunks_beyond_the_budget(method, data):
     with (
         mock.patch.object(scans, "TILE", 2048),
-        mock.patch.object(regrouping, "_PIECES_PER_CHUNK", 4),
-        mock.patch.object(regrouping, "_PIECES", data.draw(st.sampled_from([0, 2**15]))),
+        mock.patch.object(shuffle, "_PIECES_PER_CHUNK", 4),
+        mock.patch.object(shuffle, "_PIECES", data.draw(st.sampled_from([0, 2**15]))),
         robust_accessor.set_options(
             memory=data.draw(st.sampled_from([1, "20kB"])), reread=data.draw(st.booleans())
         ),

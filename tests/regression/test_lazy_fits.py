@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
 import robust_accessor
-from robust_accessor._engine.lazy import lazy_columns, regrouping
+from robust_accessor._engine.lazy import lazy_columns, shuffle
 
 rng = np.random.default_rng(0)
 CUBE = xr.Dataset(
@@ -56,8 +56,8 @@ def test_any_chunks(method, how, data):
         patch.setattr(
             lazy_columns, "_RESULT_VALUES", data.draw(st.sampled_from([200, 2000, 10**6]))
         )
-        patch.setattr(regrouping, "_PIECES", data.draw(st.sampled_from([0, 2**15])))
-        patch.setattr(regrouping, "_PIECES_PER_CHUNK", 4)
+        patch.setattr(shuffle, "_PIECES", data.draw(st.sampled_from([0, 2**15])))
+        patch.setattr(shuffle, "_PIECES_PER_CHUNK", 4)
         result = lazily(method, lazy, y="y", x=["t", "x"], **where, **how)
     expected = getattr(CUBE.robust, method)("y", ["t", "x"], **where, **how)
     xr.testing.assert_allclose(result, expected, rtol=1e-9)

@@ -36,8 +36,8 @@ from robust_accessor._engine.lazy.handles import ChunkHandles
 from robust_accessor._engine.lazy.overlap import Overlap, Work
 from robust_accessor._engine.lazy.passes.questions import needs_whole
 from robust_accessor._engine.lazy.recipes import can_run_again
-from robust_accessor._engine.lazy.regrouping import Shuffle
 from robust_accessor._engine.lazy.routing import ChunkStack, Router, Sizes
+from robust_accessor._engine.lazy.shuffle import Shuffle
 from robust_accessor._engine.legacy import accepts_legacy, as_table, unnamed
 from robust_accessor._engine.missing import FillValues, masked_to_nan
 from robust_accessor._engine.samples import AnyStatistic

@@ -22,8 +22,8 @@ from robust_accessor._engine.lazy.chunk_tasks import ChunkLocation, Rows, column
 from robust_accessor._engine.lazy.graphs import Graph, collector_paused
 from robust_accessor._engine.lazy.lazy_batch import Index, LazyBatch
 from robust_accessor._engine.lazy.plan import Plan
-from robust_accessor._engine.lazy.regrouping import Buckets
 from robust_accessor._engine.lazy.routing import ChunkStack, warn_of_readings
+from robust_accessor._engine.lazy.shuffle import Buckets
 from robust_accessor._engine.lazy.spill import Chunk, load, peek
 from robust_accessor._engine.samples import RowFunction
 

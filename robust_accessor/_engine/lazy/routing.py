@@ -21,7 +21,7 @@ from robust_accessor._engine.lazy.plan import (
     task_values,
     tries_needed,
 )
-from robust_accessor._engine.lazy.regrouping import Buckets, Shuffle, Work, all_buckets
+from robust_accessor._engine.lazy.shuffle import Buckets, Shuffle, Work, all_buckets
 from robust_accessor._engine.samples import AnyStatistic, MultiColumnStatistic, WholeSampleStatistic
 
 #: Values that a chunk of unknown length is taken to have at most, to count the passes.
