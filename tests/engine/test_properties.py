@@ -86,7 +86,7 @@ def test_samples_that_are_scanned(method, data):
     with (
         mock.patch.multiple(eager_batch, SHORT=4, TILE=data.draw(st.sampled_from([200, 10**5]))),
         mock.patch.object(scanned, "MARGINS", (data.draw(st.sampled_from([0.1, 4.0])), np.inf)),
-        mock.patch.object(tiles, "ROUNDS", data.draw(st.sampled_from([1, 40, 40]))),
+        mock.patch.object(tiles, "MAX_SELECTION_ROUNDS", data.draw(st.sampled_from([1, 40, 40]))),
         mock.patch.object(grouping, "_ROWS", 16),
         robust_accessor.set_options(threads=3),
     ):

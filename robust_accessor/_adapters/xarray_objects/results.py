@@ -63,7 +63,7 @@ class SampleLabels:
         if not isinstance(self.obj, xr.DataArray) or not is_duration(self.obj.dtype):
             return values
         dtype = duration_result_dtype(self.obj.dtype)
-        convert = partial(as_durations, dtype=dtype, way=rounding_direction(field))
+        convert = partial(as_durations, dtype=dtype, direction=rounding_direction(field))
         return xr.apply_ufunc(convert, values, dask="parallelized", output_dtypes=[dtype])
 
     def axes(self, dims: Collection[Hashable]) -> list[pd.Index]:

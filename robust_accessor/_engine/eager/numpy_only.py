@@ -111,7 +111,7 @@ class SortedRows(NumpySamples):
 def transform(
     op: int, values: Numbers, table: Floats, codes: Ints, positions: Ints, box: Ints, out: Numbers
 ) -> None:
-    """Does what a loop of ``_kernels.elementwise`` does, for any layout."""
+    """Does what a loop of ``kernels.elementwise`` does, for any layout."""
     outer, rows, inner = map(slice, box[::2], box[1::2])
     groups = np.maximum(codes[rows], 0) if codes.size else slice(1)
     fields = table[:, outer, groups, inner]
@@ -121,7 +121,7 @@ def transform(
         len(table) == 4,
         values[outer, rows, inner].astype(np.float64),
         places[:, np.newaxis],
-        *(fields[min(k, len(table) - 1)] for k in range(4)),
+        tuple(fields[min(k, len(table) - 1)] for k in range(4)),
     )
 
 

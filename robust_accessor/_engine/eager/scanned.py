@@ -120,7 +120,7 @@ class ScannedSamples:
             skip = ranks - under - (np.cumsum(equal, axis=0) - equal)
             for part, w in np.argwhere(((skip >= 0) & (skip < equal)).any(axis=2)):
                 span = self._spans[part]
-                place = tiles.place_of(self._tile(span), values[w], skip[part, w])
+                place = tiles.find_occurrence(self._tile(span), values[w], skip[part, w])
                 places[w] = np.where(place >= 0, span[0] + place, places[w])
         return self._selection.positions(places)
 

@@ -86,7 +86,9 @@ class SortedSamples:
     def positions(self, ranks: Ints, values: Floats) -> Floats:
         places = np.full(ranks.shape, -1)
         for w in np.flatnonzero((ranks >= 0).any(axis=1)):
-            places[w] = tiles.place_of(self._tile, values[w], ranks[w] - self.rank_of(values[w]))
+            places[w] = tiles.find_occurrence(
+                self._tile, values[w], ranks[w] - self.rank_of(values[w])
+            )
         return self._selection.positions(places)
 
     def moments(self, lower: Floats, upper: Floats, about: Floats | None = None) -> Moments:

@@ -1,4 +1,9 @@
-"""Counts the values around brackets with vector comparisons, and collects the few inside."""
+"""Counts the values around brackets, and collects the few values inside them.
+
+A *bracket* is a narrow interval that should contain a wanted quantile. The counts give the rank of
+each value inside the bracket, so the quantile can then be selected from those values alone. See
+``tiles.Bracketed``.
+"""
 
 from typing import Any
 
@@ -14,77 +19,102 @@ from robust_accessor._engine.kernels.instructions import (
 )
 from robust_accessor._engine.kernels.jit import helper, kernel, unsigned
 
-#: Spare room that a buffer needs after the last value collected into it.
+#: The first axis of the counts: where a value lies in relation to a bracket.
+BELOW_LOW, AT_LOW, INSIDE, AT_HIGH = range(4)
+#: The spare room that a buffer needs after the last value that is collected into it.
 SLACK = BLOCK
-#: Passed in place of a literal 0, for which numba would compile a second version.
+
+#: Passed in place of a literal 0, for which numba would compile a second version of a helper.
 _ZERO: Any = np.int64(0)
 
 
 @helper
-def _split(
-    values: Floats, n: int, low: float, high: float, out: Floats, end: int
+def _split_row(
+    row: Floats, n: int, low: float, high: float, out: Floats, end: int
 ) -> tuple[int, int, int, int]:
-    """Count the values under and up to each bound. Append those between, if there is an out."""
-    whole, collect = n & -BLOCK, out.size > 0
-    under_low = to_low = under_high = to_high = 0
-    for start in range(0, whole, BLOCK):
-        before, inside = bits_up_to(values, start, low), bits_below(values, start, high)
-        under_low += count_bits(bits_below(values, start, low))
-        to_low += count_bits(before)
-        under_high += count_bits(inside)
-        to_high += count_bits(bits_up_to(values, start, high))
-        inside &= ~before
-        if collect:
-            # Four at a time, needed or not: a spare copy is cheaper than a missed branch.
-            slot, end = end, end + count_bits(inside)
+    """Count the values of ``row[:n]`` that are < low, <= low, < high and <= high.
+
+    Unless ``out`` is empty, also write the values strictly inside the bracket to ``out[end:]``.
+    """
+    should_collect = out.size > 0
+    n_below_low = n_up_to_low = n_below_high = n_up_to_high = 0
+
+    n_in_blocks = n & -BLOCK  # Round down to a multiple of BLOCK.
+    for start in range(0, n_in_blocks, BLOCK):
+        up_to_low = bits_up_to(row, start, low)
+        below_high = bits_below(row, start, high)
+        n_below_low += count_bits(bits_below(row, start, low))
+        n_up_to_low += count_bits(up_to_low)
+        n_below_high += count_bits(below_high)
+        n_up_to_high += count_bits(bits_up_to(row, start, high))
+
+        inside = below_high & ~up_to_low
+        if should_collect:
+            slot = end
+            end += count_bits(inside)
+            # Copy four values at a time, needed or not, because a spare copy is cheaper than a
+            # mispredicted branch. When no bit is left, ``lowest_bit`` gives 64, which is wrapped
+            # to 0. That spare copy lands beyond ``end``, where it is overwritten or ignored.
             while True:
                 for k in range(4):
-                    out[unsigned(slot + k)] = values[
-                        unsigned(start + (lowest_bit(inside) & (BLOCK - 1)))
-                    ]
+                    offset = lowest_bit(inside) & (BLOCK - 1)
+                    out[unsigned(slot + k)] = row[unsigned(start + offset)]
                     inside &= inside - 1
                 slot += 4
                 if not inside:
                     break
-    for j in range(whole, n):
-        x = values[unsigned(j)]
-        under_low += int(x < low)
-        to_low += int(x <= low)
-        under_high += int(x < high)
-        to_high += int(x <= high)
-        if collect:
-            out[unsigned(end)] = x
-            end += int((x > low) & (x < high))
-    return under_low, to_low, max(under_high, to_low), to_high
+
+    for j in range(n_in_blocks, n):
+        value = row[unsigned(j)]
+        n_below_low += int(value < low)
+        n_up_to_low += int(value <= low)
+        n_below_high += int(value < high)
+        n_up_to_high += int(value <= high)
+        if should_collect:
+            out[unsigned(end)] = value
+            end += int((value > low) & (value < high))
+
+    # If low == high, the maximum keeps the counts cumulative. Ties then count as equal to ``low``.
+    return n_below_low, n_up_to_low, max(n_below_high, n_up_to_low), n_up_to_high
 
 
 @kernel
 def split_at_brackets(tile: Floats, low: Floats, high: Floats, counts: Ints, inside: Floats) -> int:
-    """Count around each bracket, and collect what lies strictly inside it.
+    """Count the values around each bracket, and return the total number strictly inside.
 
-    ``low`` and ``high`` are (brackets, rows), and a NaN bracket is passed over. ``counts``
-    gains a first axis of 4: the values under ``low``, on it, inside, and on ``high``. Ties with
-    an end are only counted, so they take no memory. ``inside`` is filled row by row, bracket
-    by bracket, unless it is empty. Returns the number of values inside.
+    ``low`` and ``high`` are (brackets, samples), and ``counts`` is (4, brackets, samples). A
+    bracket whose ``low`` is NaN gets counts of 0.
+
+    Unless ``inside`` is empty, it receives the values strictly inside the brackets, ordered by
+    sample and then by bracket. Values equal to an end are only counted, so ties take no memory.
     """
     end = _ZERO
-    for s in range(tile.shape[0]):
-        for w in range(low.shape[0]):
-            n = 0 if np.isnan(low[w, s]) else tile.shape[1]
-            a, b, c, d = _split(tile[s], n, low[w, s], high[w, s], inside, end)
-            counts[0, w, s], counts[1, w, s] = a, b - a
-            counts[2, w, s], counts[3, w, s] = c - b, d - c
-            end += c - b
+    for sample in range(tile.shape[0]):
+        for bracket in range(low.shape[0]):
+            n = 0 if np.isnan(low[bracket, sample]) else tile.shape[1]
+            n_below_low, n_up_to_low, n_below_high, n_up_to_high = _split_row(
+                tile[sample], n, low[bracket, sample], high[bracket, sample], inside, end
+            )
+            n_inside = n_below_high - n_up_to_low
+
+            counts[BELOW_LOW, bracket, sample] = n_below_low
+            counts[AT_LOW, bracket, sample] = n_up_to_low - n_below_low
+            counts[INSIDE, bracket, sample] = n_inside
+            counts[AT_HIGH, bracket, sample] = n_up_to_high - n_below_high
+            end += n_inside
     return end
 
 
 @kernel
-def append_runs(runs: Floats, sizes: Ints, filled: Ints, tile: Floats) -> None:
-    """Append consecutive runs of ``sizes`` values to the rows of a tile."""
+def append_runs(values: Floats, sizes: Ints, n_filled: Ints, tile: Floats) -> None:
+    """Cut ``values`` into runs of the given sizes, and append one run to each row of a tile.
+
+    ``n_filled`` is the number of values that each row already has, and is updated.
+    """
     start = 0
-    for s in range(sizes.size):
-        first = filled[s]
-        for j in range(sizes[s]):
-            tile[s, unsigned(first + j)] = runs[unsigned(start + j)]
-        filled[s] += sizes[s]
-        start += sizes[s]
+    for row in range(sizes.size):
+        first_free = n_filled[row]
+        for j in range(sizes[row]):
+            tile[row, unsigned(first_free + j)] = values[unsigned(start + j)]
+        n_filled[row] += sizes[row]
+        start += sizes[row]

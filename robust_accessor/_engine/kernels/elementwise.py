@@ -1,11 +1,13 @@
-"""Judge each value by the parameters of its sample.
+"""The loops of ``Batch.transform``, which apply ``operations.transform_value`` to every value.
 
-Every loop takes ``(values, table, codes, positions, box, out)``, and fills a box of ``out`` from
-the same box of ``values``, which is (outer, n, inner). The fields of ``table`` are the parameters
-of ``verdict``.
+There is one loop for each way in which samples can lie in memory. All take the same arguments:
 
-Empty ``codes`` mean one group, and a row in no group is judged as if in the first. Empty
-``positions`` mean 0, 1, 2 and so on.
+- ``values`` and ``out`` have the shape (outer, n, inner), and the samples run along n.
+- ``table`` holds the parameters of each sample. Its shape depends on the loop: see ``Loops``.
+- ``codes`` holds the group code of each of the n rows, or is empty if there are no groups. A row
+  that is in no group is treated as a row of group 0, and the caller then corrects its result.
+- ``positions`` holds the position of each row in the data, or is empty for 0, 1, 2 and so on.
+- ``box`` is the part of ``out`` to fill: a start and a stop for each of the three axes.
 """
 
 from collections.abc import Callable
@@ -19,76 +21,113 @@ from robust_accessor._engine.kernels.instructions import prefetch
 from robust_accessor._engine.kernels.jit import helper, kernel, unsigned
 from robust_accessor._engine.kernels.operations import transform_value
 
-#: Rows ahead for which the entry of their group is loaded.
-_AHEAD = 32
+#: The parameters of a row's group are prefetched this many rows early (a heuristic).
+_PREFETCH_ROWS = 32
 
 Loop = Callable[[Numbers, Floats, Ints, Ints, Ints, Numbers], None]
 
-
+# The function is registered here because ``operations.py`` must not import numba.
 helper(transform_value)
 
 
 class Loops(NamedTuple):
-    """One loop for each way in which samples lie in memory. Only those in use are compiled."""
+    """The loops of one operation. A loop is compiled only when it is first called."""
 
-    along: Loop  # inner is 1, and there are no groups; the table is (fields, outer, 1, 1)
-    scattered: Loop  # inner is 1; the table is (outer, groups, 1, fields)
-    across: Loop  # the table is (fields, outer, groups, inner)
+    #: For inner = 1 and no groups, so that each sample is contiguous.
+    #: The table is (fields, outer, 1, 1).
+    along: Loop
+    #: For inner = 1 with groups. The table is (outer, groups, 1, fields), so that the fields of a
+    #: group are adjacent in memory.
+    scattered: Loop
+    #: For inner > 1, so that adjacent values belong to different samples.
+    #: The table is (fields, outer, groups, inner).
+    across: Loop
 
 
 @cache
-def transform_loops(op: int, fields: int) -> Loops:
-    """The loops with the operation as a constant, which lets them use vector instructions."""
-    ties, third, last = fields == 4, min(2, fields - 1), fields - 1
+def transform_loops(operation: int, n_fields: int) -> Loops:
+    """Return the loops for an operation whose table has 2, 3 or 4 fields.
+
+    The loops are closures, so both arguments are constants to the compiler. It can then remove the
+    branches of the other operations, and vectorise what remains.
+    """
+    has_ties = n_fields == 4
+    # ``transform_value`` always takes four parameters. A shorter table repeats its last field.
+    last = n_fields - 1
+    third = min(2, last)
 
     def along(
         values: Numbers, table: Floats, codes: Ints, positions: Ints, box: Ints, out: Numbers
     ) -> None:
-        start, stop = box[2], box[3]
-        for o in range(box[0], box[1]):
-            a, b = table[0, unsigned(o), 0, 0], table[1, unsigned(o), 0, 0]
-            c, d = table[third, unsigned(o), 0, 0], table[last, unsigned(o), 0, 0]
-            for j in range(start, stop):
-                place = positions[unsigned(j)] if ties and positions.size else j
-                v = np.float64(values[unsigned(o), unsigned(j), 0])
-                out[unsigned(o), unsigned(j), 0] = transform_value(op, ties, v, place, a, b, c, d)
+        outer_start, outer_stop = box[0], box[1]
+        row_start, row_stop = box[2], box[3]
+        for i in range(outer_start, outer_stop):
+            outer = unsigned(i)
+            parameters = (
+                table[0, outer, 0, 0],
+                table[1, outer, 0, 0],
+                table[third, outer, 0, 0],
+                table[last, outer, 0, 0],
+            )
+            for j in range(row_start, row_stop):
+                row = unsigned(j)
+                position = positions[row] if has_ties and positions.size else j
+                value = np.float64(values[outer, row, 0])
+                result = transform_value(operation, has_ties, value, position, parameters)
+                out[outer, row, 0] = result
 
     def scattered(
         values: Numbers, table: Floats, codes: Ints, positions: Ints, box: Ints, out: Numbers
     ) -> None:
-        groups, stop = table.shape[1], box[3]
-        for o in range(box[0], box[1]):
-            for j in range(box[2], stop):
-                entry = (o * groups + codes[unsigned(min(j + _AHEAD, stop - 1))]) * fields
-                prefetch(table, entry)
-                prefetch(table, entry + last)
-                g = unsigned(max(codes[unsigned(j)], 0))
-                a, b = table[unsigned(o), g, 0, 0], table[unsigned(o), g, 0, 1]
-                c, d = table[unsigned(o), g, 0, third], table[unsigned(o), g, 0, last]
-                place = positions[unsigned(j)] if ties and positions.size else j
-                v = np.float64(values[unsigned(o), unsigned(j), 0])
-                out[unsigned(o), unsigned(j), 0] = transform_value(op, ties, v, place, a, b, c, d)
+        outer_start, outer_stop = box[0], box[1]
+        row_start, row_stop = box[2], box[3]
+        n_groups = table.shape[1]
+        for i in range(outer_start, outer_stop):
+            outer = unsigned(i)
+            for j in range(row_start, row_stop):
+                # The groups come in any order, so a large table would miss the cache on most rows.
+                # The fields of one group can span two cache lines.
+                later_code = codes[unsigned(min(j + _PREFETCH_ROWS, row_stop - 1))]
+                later_entry = (i * n_groups + later_code) * n_fields
+                prefetch(table, later_entry)
+                prefetch(table, later_entry + last)
+
+                row = unsigned(j)
+                group = unsigned(max(codes[row], 0))
+                parameters = (
+                    table[outer, group, 0, 0],
+                    table[outer, group, 0, 1],
+                    table[outer, group, 0, third],
+                    table[outer, group, 0, last],
+                )
+                position = positions[row] if has_ties and positions.size else j
+                value = np.float64(values[outer, row, 0])
+                result = transform_value(operation, has_ties, value, position, parameters)
+                out[outer, row, 0] = result
 
     def across(
         values: Numbers, table: Floats, codes: Ints, positions: Ints, box: Ints, out: Numbers
     ) -> None:
-        start, stop = box[4], box[5]
-        for o in range(box[0], box[1]):
-            for j in range(box[2], box[3]):
-                g = unsigned(max(codes[unsigned(j)], 0) if codes.size else 0)
-                place = positions[unsigned(j)] if ties and positions.size else j
-                for i in range(start, stop):
-                    a, b = (
-                        table[0, unsigned(o), g, unsigned(i)],
-                        table[1, unsigned(o), g, unsigned(i)],
+        outer_start, outer_stop = box[0], box[1]
+        row_start, row_stop = box[2], box[3]
+        inner_start, inner_stop = box[4], box[5]
+        for i in range(outer_start, outer_stop):
+            outer = unsigned(i)
+            for j in range(row_start, row_stop):
+                row = unsigned(j)
+                group = unsigned(max(codes[row], 0) if codes.size else 0)
+                position = positions[row] if has_ties and positions.size else j
+                for k in range(inner_start, inner_stop):
+                    inner = unsigned(k)
+                    parameters = (
+                        table[0, outer, group, inner],
+                        table[1, outer, group, inner],
+                        table[third, outer, group, inner],
+                        table[last, outer, group, inner],
                     )
-                    c, d = (
-                        table[third, unsigned(o), g, unsigned(i)],
-                        table[last, unsigned(o), g, unsigned(i)],
-                    )
-                    v = np.float64(values[unsigned(o), unsigned(j), unsigned(i)])
-                    out[unsigned(o), unsigned(j), unsigned(i)] = transform_value(
-                        op, ties, v, place, a, b, c, d
-                    )
+                    value = np.float64(values[outer, row, inner])
+                    result = transform_value(operation, has_ties, value, position, parameters)
+                    out[outer, row, inner] = result
 
-    return Loops(*(kernel(loop, f"_{op}_{fields}") for loop in (along, scattered, across)))
+    variant = f"_{operation}_{n_fields}"
+    return Loops(kernel(along, variant), kernel(scattered, variant), kernel(across, variant))

@@ -1,7 +1,13 @@
-"""Single operations that numba has no spelling for. They can be called only from a kernel.
+"""Processor instructions that numba does not expose. Only compiled code can call them.
 
-They are plain LLVM, which picks the widest vectors that the processor has. None checks bounds.
-After a change here, delete ``__pycache__``: numba does not see that its callers are stale.
+Each is a numba *intrinsic*. The decorated function receives the numba types of the arguments. It
+returns a signature and a function ``emit``, which writes LLVM code into the calling kernel. The
+code uses generic vectors, which LLVM maps to the widest vector registers that the processor has.
+
+Each intrinsic also has a Python version, which runs under ``NUMBA_DISABLE_JIT``. That version is
+the easiest way to see what the instruction does.
+
+Arrays must be C-contiguous, an index counts along the flattened array, and no bounds are checked.
 """
 
 from collections.abc import Callable
@@ -16,154 +22,212 @@ from robust_accessor._core.types import Floats, Numbers
 from robust_accessor._engine.kernels.jit import INTERPRETED
 from robust_accessor._engine.kernels.operations import choose
 
-#: Values that one comparison takes: as many as an integer has bits.
+#: The number of values in one vector comparison. The result has one bit of an int64 for each.
 BLOCK = 64
-#: Samples that a sorting network takes at once.
+#: The number of samples that a sorting network sorts at once.
 LANES = 32
 
 
 def _intrinsic(in_python: Callable[..., object]) -> Callable[[Any], Any]:
-    """``in_python`` takes the place of the instruction under ``NUMBA_DISABLE_JIT``."""
-    return (lambda _: in_python) if INTERPRETED else intrinsic
+    """Return numba's ``intrinsic``, or a decorator that substitutes ``in_python`` without JIT."""
+    if INTERPRETED:
+        return lambda _: in_python
+    return intrinsic
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
-    return builder.gep(context.make_array(kind)(context, builder, array).data, [index])
+def _element_pointer(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
+    data = context.make_array(array_type)(context, builder, array).data
+    return builder.gep(data, [index])
 
 
-def _block(context: Any, builder: Any, kind: Any, array: Any, start: Any) -> Any:
-    """A pointer to the BLOCK values from ``start`` on."""
-    vector = ir.VectorType(context.get_data_type(kind.dtype), BLOCK)
-    return builder.bitcast(_address(context, builder, kind, array, start), vector.as_pointer())
+def _block_pointer(context: Any, builder: Any, array_type: Any, array: Any, start: Any) -> Any:
+    """Emit a pointer to ``array[start : start + BLOCK]`` as one vector."""
+    vector_type = ir.VectorType(context.get_data_type(array_type.dtype), BLOCK)
+    pointer = _element_pointer(context, builder, array_type, array, start)
+    return builder.bitcast(pointer, vector_type.as_pointer())
 
 
-def _repeat(builder: Any, value: Any) -> Any:
-    places = ir.VectorType(ir.IntType(32), BLOCK)(None)
-    empty = ir.VectorType(value.type, BLOCK)(ir.Undefined)
-    first = builder.insert_element(empty, value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, places)
+def _broadcast(builder: Any, value: Any) -> Any:
+    """Emit a vector of BLOCK copies of a value."""
+    # LLVM's idiom is to set element 0, and then to shuffle with indices that are all 0.
+    undefined = ir.VectorType(value.type, BLOCK)(ir.Undefined)
+    vector = builder.insert_element(undefined, value, ir.IntType(32)(0))
+    zeros = ir.VectorType(ir.IntType(32), BLOCK)(None)
+    return builder.shuffle_vector(vector, vector, zeros)
 
 
-def _comparison(operator: str, function: np.ufunc) -> Any:
+def _block_comparison(operator: str, ufunc: np.ufunc) -> Any:
+    """Return an intrinsic that compares a block of values with a bound, and gives a bit mask."""
+
     def in_python(array: Numbers, start: int, bound: float) -> int:
-        holds = function(array.ravel()[start : start + BLOCK], bound)
-        return int.from_bytes(np.packbits(holds, bitorder="little").tobytes(), "little")
+        matches = ufunc(array.ravel()[start : start + BLOCK], bound)
+        return int.from_bytes(np.packbits(matches, bitorder="little").tobytes(), "little")
 
     @_intrinsic(in_python)
-    def compare(typing: Any, array: Any, start: Any, bound: Any) -> Any:
+    def compare(typing_context: Any, array_type: Any, start_type: Any, bound_type: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            block = builder.load(_block(context, builder, array, *arguments[:2]), align=1)
-            test = builder.icmp_signed if array.dtype == numba.int8 else builder.fcmp_ordered
-            holds = test(operator, block, _repeat(builder, arguments[2]))
-            return builder.bitcast(holds, ir.IntType(BLOCK))
+            array, start, bound = arguments
+            pointer = _block_pointer(context, builder, array_type, array, start)
+            block = builder.load(pointer, align=1)
 
-        return numba.int64(array, numba.int64, array.dtype), emit
+            # An "ordered" comparison of floats is false for NaN.
+            test = builder.icmp_signed if array_type.dtype == numba.int8 else builder.fcmp_ordered
+            matches = test(operator, block, _broadcast(builder, bound))
+            return builder.bitcast(matches, ir.IntType(BLOCK))
+
+        return numba.int64(array_type, numba.int64, array_type.dtype), emit
 
     return compare
 
 
-#: ``(array, start, bound)``: a bit for each of the BLOCK floats or int8 from ``start`` on. The
-#: array's type must hold ``bound`` exactly.
-bits_below = _comparison("<", np.less)
-bits_up_to = _comparison("<=", np.less_equal)
-bits_equal = _comparison("==", np.equal)
+#: ``bits_below(array, start, bound)`` has bit k set if ``array[start + k] < bound``, for k under
+#: BLOCK. The array holds floats or int8, and its dtype must represent ``bound`` exactly.
+bits_below = _block_comparison("<", np.less)
+bits_up_to = _block_comparison("<=", np.less_equal)
+bits_equal = _block_comparison("==", np.equal)
 
 
-def _to_bytes_in_python(
+def _quantise_block_in_python(
     array: Floats, start: int, center: float, scale: float, out: Numbers
 ) -> None:
-    places = slice(start, start + BLOCK)
-    out[places] = np.fmax(np.fmin((array[places] - center) * scale, 127), -128)
+    block = slice(start, start + BLOCK)
+    out[block] = np.fmax(np.fmin((array[block] - center) * scale, 127), -128)
 
 
-@_intrinsic(_to_bytes_in_python)
-def to_bytes(typing: Any, array: Any, start: Any, center: Any, scale: Any, out: Any) -> Any:
-    """Write ``(x - center) * scale`` as int8 for BLOCK floats, held to its range. NaN is 127."""
+def _clip_to_int8_range(builder: Any, vector: Any, test: Any, number: type) -> Any:
+    """Emit a clip of a vector to [-128, 127]. NaN fails the first test, and so becomes 127."""
+    for operator, end in (("<", 127), (">", -128)):
+        limit = vector.type([number(end)] * BLOCK)
+        vector = builder.select(test(operator, vector, limit), vector, limit)
+    return vector
+
+
+@_intrinsic(_quantise_block_in_python)
+def quantise_block(
+    typing_context: Any,
+    array_type: Any,
+    start_type: Any,
+    center_type: Any,
+    scale_type: Any,
+    out_type: Any,
+) -> Any:
+    """Write ``(x - center) * scale`` for a block of floats, clipped to int8. NaN becomes 127."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        x = builder.load(_block(context, builder, array, *arguments[:2]), align=1)
-        x = builder.fsub(x, _repeat(builder, arguments[2]))
-        x = builder.fmul(x, _repeat(builder, arguments[3]))
-        for operator, end in (("<", 127.0), (">", -128.0)):
-            limit = x.type([end] * BLOCK)
-            x = builder.select(builder.fcmp_ordered(operator, x, limit), x, limit)
-        whole = builder.fptosi(x, ir.VectorType(ir.IntType(32), BLOCK))
-        # Clamping once more lets the processor narrow them with one saturating instruction.
-        for operator, end in (("<", 127), (">", -128)):
-            limit = whole.type([end] * BLOCK)
-            whole = builder.select(builder.icmp_signed(operator, whole, limit), whole, limit)
-        target = _block(context, builder, out, arguments[4], arguments[1])
-        builder.store(builder.trunc(whole, ir.VectorType(ir.IntType(8), BLOCK)), target, align=1)
+        array, start, center, scale, out = arguments
+        floats = builder.load(_block_pointer(context, builder, array_type, array, start), align=1)
+        floats = builder.fsub(floats, _broadcast(builder, center))
+        floats = builder.fmul(floats, _broadcast(builder, scale))
+        floats = _clip_to_int8_range(builder, floats, builder.fcmp_ordered, float)
 
-    return numba.void(array, numba.int64, array.dtype, array.dtype, out), emit
+        integers = builder.fptosi(floats, ir.VectorType(ir.IntType(32), BLOCK))
+        # This clip changes no value. It lets LLVM narrow them with one saturating instruction.
+        integers = _clip_to_int8_range(builder, integers, builder.icmp_signed, int)
+
+        target = _block_pointer(context, builder, out_type, out, start)
+        builder.store(builder.trunc(integers, ir.VectorType(ir.IntType(8), BLOCK)), target, align=1)
+
+    float_type = array_type.dtype
+    return numba.void(array_type, numba.int64, float_type, float_type, out_type), emit
 
 
-@_intrinsic(lambda word: (int(word) % 2**BLOCK).bit_count())
-def count_bits(typing: Any, word: Any) -> Any:
+@_intrinsic(lambda mask: (int(mask) % 2**BLOCK).bit_count())
+def count_bits(typing_context: Any, mask_type: Any) -> Any:
+    """Return the number of bits that are set in an int64."""
+
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.ctpop(arguments[0])
+        (mask,) = arguments
+        return builder.ctpop(mask)
 
     return numba.int64(numba.int64), emit
 
 
-@_intrinsic(lambda word: (word & -word).bit_length() - 1 if word else BLOCK)
-def lowest_bit(typing: Any, word: Any) -> Any:
-    """The place of the lowest bit that is set; 64 if none is."""
+@_intrinsic(lambda mask: (mask & -mask).bit_length() - 1 if mask else BLOCK)
+def lowest_bit(typing_context: Any, mask_type: Any) -> Any:
+    """Return the position of the lowest bit that is set in an int64, or 64 if no bit is set."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.cttz(arguments[0], ir.IntType(1)(0))
+        (mask,) = arguments
+        is_undefined_for_zero = ir.IntType(1)(0)
+        return builder.cttz(mask, is_undefined_for_zero)
 
     return numba.int64(numba.int64), emit
 
 
 @_intrinsic(lambda value: int(np.float64(value).view(np.int64)))
-def bits_of(typing: Any, value: Any) -> Any:
-    """The bits of a float64 as an int64."""
+def float_bits(typing_context: Any, value_type: Any) -> Any:
+    """Return the bits of a float64 as an int64."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.bitcast(arguments[0], ir.IntType(64))
+        (value,) = arguments
+        return builder.bitcast(value, ir.IntType(64))
 
     return numba.int64(numba.float64), emit
 
 
 @_intrinsic(lambda array, index: None)
-def prefetch(typing: Any, array: Any, index: Any) -> Any:
-    """Start to load an element into the cache. An index out of bounds does no harm."""
+def prefetch(typing_context: Any, array_type: Any, index_type: Any) -> Any:
+    """Start to load an element into the CPU cache. An index that is out of bounds does no harm."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer, i32 = ir.IntType(8).as_pointer(), ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [pointer, i32, i32, i32])
-        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
-        address = _address(context, builder, signature.args[0], *arguments)
-        builder.call(function, [builder.bitcast(address, pointer), i32(0), i32(2), i32(1)])
+        array, index = arguments
+        byte_pointer = ir.IntType(8).as_pointer()
+        int32 = ir.IntType(32)
+        function_type = ir.FunctionType(ir.VoidType(), [byte_pointer, int32, int32, int32])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [byte_pointer], function_type)
 
-    return numba.void(array, numba.int64), emit
+        pointer = _element_pointer(context, builder, array_type, array, index)
+        for_reading = int32(0)
+        locality = int32(2)  # From 0 (needed once) to 3 (keep it as close as possible).
+        data_cache = int32(1)
+        address = builder.bitcast(pointer, byte_pointer)
+        builder.call(function, [address, for_reading, locality, data_cache])
+
+    return numba.void(array_type, numba.int64), emit
 
 
-def _exchange_in_python(array: Floats, first: int, second: int) -> None:
-    a, b = (array.ravel()[start : start + LANES] for start in (first, second))
-    a[:], b[:] = np.where(a < b, a, b), np.where(a < b, b, a)
+def _compare_exchange_in_python(array: Floats, first_start: int, second_start: int) -> None:
+    first = array.ravel()[first_start : first_start + LANES]
+    second = array.ravel()[second_start : second_start + LANES]
+    is_ordered = first < second
+    first[:], second[:] = np.where(is_ordered, first, second), np.where(is_ordered, second, first)
 
 
-@_intrinsic(_exchange_in_python)
-def exchange(typing: Any, array: Any, first: Any, second: Any) -> Any:
-    """Put in order each of LANES pairs of float64 values, from two starts on. None is NaN."""
+@_intrinsic(_compare_exchange_in_python)
+def compare_exchange(
+    typing_context: Any, array_type: Any, first_start_type: Any, second_start_type: Any
+) -> Any:
+    """Replace two runs of LANES float64 values with their elementwise minimum and maximum.
+
+    This is one step of a sorting network. No value may be NaN.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = ir.VectorType(ir.DoubleType(), LANES).as_pointer()
-        low, high = (
-            builder.bitcast(_address(context, builder, signature.args[0], arguments[0], i), pointer)
-            for i in arguments[1:]
-        )
-        a, b = builder.load(low, align=8), builder.load(high, align=8)
-        below = builder.fcmp_ordered("<", a, b)
-        builder.store(builder.select(below, a, b), low, align=8)
-        builder.store(builder.select(below, b, a), high, align=8)
+        array, first_start, second_start = arguments
 
-    return numba.void(array, numba.int64, numba.int64), emit
+        def vector_pointer(start: Any) -> Any:
+            pointer = _element_pointer(context, builder, array_type, array, start)
+            return builder.bitcast(pointer, ir.VectorType(ir.DoubleType(), LANES).as_pointer())
+
+        first_pointer = vector_pointer(first_start)
+        second_pointer = vector_pointer(second_start)
+        first = builder.load(first_pointer, align=8)
+        second = builder.load(second_pointer, align=8)
+
+        is_ordered = builder.fcmp_ordered("<", first, second)
+        builder.store(builder.select(is_ordered, first, second), first_pointer, align=8)
+        builder.store(builder.select(is_ordered, second, first), second_pointer, align=8)
+
+    return numba.void(array_type, numba.int64, numba.int64), emit
 
 
-type_callable(choose)(lambda context: lambda condition, yes, no: numba.float64)
-lower_builtin(choose, numba.boolean, numba.float64, numba.float64)(
-    lambda context, builder, signature, arguments: builder.select(*arguments)
-)
+# In a kernel, ``operations.choose`` is one select instruction on floats, with no branch. It is
+# registered here because ``operations.py`` must not import numba.
+@type_callable(choose)
+def _type_choose(context: Any) -> Any:
+    return lambda condition, if_true, if_false: numba.float64
+
+
+@lower_builtin(choose, numba.boolean, numba.float64, numba.float64)
+def _emit_choose(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.select(*arguments)

@@ -1,10 +1,7 @@
-"""The verdict on a value, written once for arrays in NumPy and for single values in kernels.
+"""Defines how one value is flagged, masked, clipped or scored.
 
-The four parameters of a sample are:
-
-- for SCORE, a center, a divisor and a factor;
-- else the least and the greatest value to keep. For ties there follow the first position that
-  keeps the least and the last that keeps the greatest, or NaN where all do.
+The definition is written once, so that NumPy and the kernels give the same results. NumPy runs
+``transform_value`` on whole arrays, and ``elementwise.py`` compiles it for single values.
 
 This module does not load numba.
 """
@@ -13,31 +10,56 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+#: The members of ``batch.Operation``, as plain integers that can be compiled into a kernel.
 FLAG, MASK, CLIP, SCORE, FLAG_MISSING = range(5)
 
-Some: TypeAlias = Any  # one value in a kernel, an array elsewhere
+#: One number in a kernel, and an array in NumPy.
+Operand: TypeAlias = Any
 
 
-def choose(condition: Some, yes: Some, no: Some) -> Some:
-    return np.where(condition, yes, no)
+def choose(condition: Operand, if_true: Operand, if_false: Operand) -> Operand:
+    """Do what ``np.where`` does. ``instructions.py`` defines the version that kernels use."""
+    return np.where(condition, if_true, if_false)
 
 
 def transform_value(
-    op: int, ties: bool, v: Some, j: Some, a: Some, b: Some, c: Some, d: Some
-) -> Some:
-    """What becomes of the value ``v`` at position ``j``."""
-    if op == SCORE:
-        # Halves keep the difference of two huge values finite.
-        half = choose(abs(v - a) == np.inf, 0.5, 1.0)
-        z = choose(v == a, 0.0, c * (half * v - half * a) / (half * b))
-        return choose(abs(v) == np.inf, v, z)
-    if op == CLIP:
-        low, high = (v < a) | (v == -np.inf), (v > b) | (v == np.inf)
-        limit = choose(low, a, b)
-        return choose(low | high, choose(abs(limit) < np.inf, limit, np.nan), v)
-    outside = (v < a) | (v > b) | (abs(v) == np.inf)
-    if ties:
-        outside |= ((v == a) & (j < c)) | ((v == b) & (j > d))
-    if op == MASK:
-        return choose(outside, np.nan, v)
-    return choose(outside | ((op == FLAG_MISSING) & (v != v)), 1.0, 0.0)
+    operation: int,
+    has_ties: bool,
+    value: Operand,
+    position: Operand,
+    parameters: tuple[Operand, ...],
+) -> Operand:
+    """Return the result of an operation on a value, as a float. A flag is 1 or 0.
+
+    ``parameters`` always has four entries. It starts with the fields of the value's sample, as in
+    ``batch.SCORE_PARAMETERS``, ``BOUNDS`` or (if ``has_ties``) ``BOUNDS_WITH_TIES``. Any further
+    entries are ignored. ``position`` is the value's position in the data, which only ties need.
+    """
+    if operation == SCORE:
+        center, divisor, factor, _ = parameters
+        # If the difference of two huge values overflows, work with their halves.
+        shrink = choose(abs(value - center) == np.inf, 0.5, 1.0)
+        score = factor * (shrink * value - shrink * center) / (shrink * divisor)
+        # The center has a score of 0 even if the divisor is 0.
+        score = choose(value == center, 0.0, score)
+        return choose(abs(value) == np.inf, value, score)
+
+    lower, upper, first_kept, last_kept = parameters
+    if operation == CLIP:
+        is_low = (value < lower) | (value == -np.inf)
+        is_high = (value > upper) | (value == np.inf)
+        bound = choose(is_low, lower, upper)
+        # An infinite value is masked if there is no finite bound to clip it to.
+        clipped = choose(abs(bound) < np.inf, bound, np.nan)
+        return choose(is_low | is_high, clipped, value)
+
+    is_outlier = (value < lower) | (value > upper) | (abs(value) == np.inf)
+    if has_ties:
+        # A position of NaN fails both comparisons, and so keeps all the tied values.
+        is_outlier |= (value == lower) & (position < first_kept)
+        is_outlier |= (value == upper) & (position > last_kept)
+    if operation == MASK:
+        return choose(is_outlier, np.nan, value)
+
+    is_nan = value != value
+    return choose(is_outlier | ((operation == FLAG_MISSING) & is_nan), 1.0, 0.0)

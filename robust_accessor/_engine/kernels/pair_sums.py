@@ -1,7 +1,18 @@
-"""Selection among the sums ``a[i] + b[j]`` of two sorted rows, without forming them.
+"""Finds the sum with a given rank among all ``a[i] + b[j]``, without forming all the sums.
 
-After Johnson and Mizoguchi (1978) and Monahan (1984). For each i, the sums that may still be the
-wanted one are a range of j. A pivot is drawn from them, and one walk cuts every range at it.
+The Hodges-Lehmann estimators, Qn and the medcouple all need this. The method follows Johnson and
+Mizoguchi (1978) and Monahan (1984), and resembles quickselect.
+
+Both ``a`` and ``b`` are sorted, so the sums form a matrix that increases along its rows and its
+columns. In row i, the *candidates* that may still be the answer are the columns from ``starts[i]``
+up to ``stops[i]``. Each iteration has three steps:
+
+1. Draw BLOCK candidates at random, and choose as the pivot one that should be near the answer.
+2. Find where each row crosses the pivot. That column never increases from one row to the next,
+   so one walk of ``len(a) + len(b)`` steps finds all the crossings.
+3. Keep only the candidates on the side of the pivot that contains the wanted rank.
+
+When at most BLOCK candidates remain, they are sorted.
 """
 
 import numpy as np
@@ -9,86 +20,137 @@ import numpy as np
 from robust_accessor._core.types import Floats, Ints
 from robust_accessor._engine.kernels.instructions import BLOCK, bits_below, count_bits
 from robust_accessor._engine.kernels.jit import helper, kernel, unsigned
+from robust_accessor._engine.kernels.pseudorandom import RANDOM_BITS, RANDOM_MASK, next_random
 
 
 @helper
 def _sort_block(values: Floats, out: Floats) -> None:
-    """Sort BLOCK values, none of them NaN, by counting those below each."""
+    """Sort BLOCK values into ``out``, by counting the values below each. None may be NaN."""
     for k in range(BLOCK):
         out[k] = -np.inf
     for k in range(BLOCK):
-        out[unsigned(count_bits(bits_below(values, 0, values[k])))] = values[k]
+        rank = count_bits(bits_below(values, 0, values[k]))
+        out[unsigned(rank)] = values[k]
+    # Equal values were all written to one position. Fill the gap that follows that position.
     for k in range(1, BLOCK):
         out[k] = max(out[k], out[k - 1])
 
 
 @helper
-def _draw(a: Floats, b: Floats, low: Ints, high: Ints, left: int, picked: Floats) -> None:
-    """One of the sums that are left from each of BLOCK equal stretches, or all there are."""
-    state, i, before = left & 0xFFFFFFF, 0, 0
+def _draw_candidates(
+    a: Floats, b: Floats, starts: Ints, stops: Ints, n_candidates: int, out: Floats
+) -> None:
+    """Write a stratified sample of BLOCK candidates, or all the candidates followed by +inf.
+
+    The candidates are numbered row by row, and one is drawn from each of BLOCK equal ranges.
+    """
+    state = n_candidates & RANDOM_MASK
+    i = 0
+    n_in_earlier_rows = 0
     for k in range(BLOCK):
-        state = (state * 1103515245 + 12345) & 0xFFFFFFF
-        place = k if left <= BLOCK else min(int((k + state / 2**28) * (left / BLOCK)), left - 1)
-        picked[k] = np.inf
-        if place < left:
-            while before + high[unsigned(i)] - low[unsigned(i)] <= place:
-                before += high[unsigned(i)] - low[unsigned(i)]
+        state = next_random(state)
+        if n_candidates <= BLOCK:
+            index = k
+        else:
+            jitter = state / 2**RANDOM_BITS
+            index = min(int((k + jitter) * (n_candidates / BLOCK)), n_candidates - 1)
+
+        out[k] = np.inf
+        if index < n_candidates:
+            # Advance to the row that holds this candidate.
+            while n_in_earlier_rows + stops[unsigned(i)] - starts[unsigned(i)] <= index:
+                n_in_earlier_rows += stops[unsigned(i)] - starts[unsigned(i)]
                 i += 1
-            picked[k] = a[unsigned(i)] + b[unsigned(low[unsigned(i)] + place - before)]
+            j = starts[unsigned(i)] + index - n_in_earlier_rows
+            out[k] = a[unsigned(i)] + b[unsigned(j)]
 
 
 @helper
-def _cut(a: Floats, b: Floats, low: Ints, high: Ints, pivot: float, strict: bool, cut: Ints) -> int:
-    """Find where each range passes the pivot, and count the sums before that."""
-    j, count = b.size, 0
+def _partition(
+    a: Floats, b: Floats, starts: Ints, stops: Ints, pivot: float, is_strict: bool, splits: Ints
+) -> int:
+    """Split the candidates of each row at the pivot, and return the size of the lower part.
+
+    The lower part holds the sums < pivot if ``is_strict``, and otherwise the sums <= pivot. In row
+    i, it is the columns from ``starts[i]`` up to ``splits[i]``.
+    """
+    j = b.size
+    n_lower = 0
     for i in range(a.size):
-        j = min(j, high[i])
-        while j > low[i]:
-            value = a[i] + b[unsigned(j - 1)]
-            if (value < pivot) | ((value == pivot) & (not strict)):
+        j = min(j, stops[i])
+        while j > starts[i]:
+            pair_sum = a[i] + b[unsigned(j - 1)]
+            if (pair_sum < pivot) | ((pair_sum == pivot) & (not is_strict)):
                 break
             j -= 1
-        cut[i] = max(j, low[i])
-        count += cut[i] - low[i]
-    return count
+        splits[i] = max(j, starts[i])
+        n_lower += splits[i] - starts[i]
+    return n_lower
 
 
 @helper
-def _select(a: Floats, b: Floats, triangle: bool, rank: int, room: Ints, pivots: Floats) -> float:
-    low, high, cut, left = room[0], room[1], room[2], 0
+def _select_sum(
+    a: Floats, b: Floats, is_triangle: bool, rank: int, workspace: Ints, draws: Floats
+) -> float:
+    """Return the sum with a given rank. ``draws`` (2, BLOCK) is for a draw and its sorted copy."""
+    starts, stops, splits = workspace[0], workspace[1], workspace[2]
+    n_candidates = 0
     for i in range(a.size):
-        low[i], high[i] = i if triangle else 0, b.size
-        left += high[i] - low[i]
+        starts[i] = i if is_triangle else 0
+        stops[i] = b.size
+        n_candidates += stops[i] - starts[i]
+
     while True:
-        _draw(a, b, low, high, left, pivots[0])
-        _sort_block(pivots[0], pivots[1])
-        if left <= BLOCK:
-            return pivots[1, rank]
-        # Aiming a little toward the middle tends to leave the wanted sum in the smaller part.
-        share = rank / left
-        pivot = pivots[1, int(share * (BLOCK - 6) + 3)]
-        count = _cut(a, b, low, high, pivot, share < 0.5, cut)
-        if (count > rank) != (share < 0.5):
-            count = _cut(a, b, low, high, pivot, share >= 0.5, cut)
-            if (count > rank) == (share < 0.5):
+        _draw_candidates(a, b, starts, stops, n_candidates, draws[0])
+        _sort_block(draws[0], draws[1])
+        if n_candidates <= BLOCK:
+            return draws[1, rank]
+
+        # Aiming up to 3 positions toward the middle tends to leave the answer in the smaller part.
+        fraction = rank / n_candidates
+        pivot = draws[1, int(fraction * (BLOCK - 6) + 3)]
+        expect_lower = fraction < 0.5
+
+        # Put the sums that equal the pivot in the part that is expected to be discarded.
+        n_lower = _partition(a, b, starts, stops, pivot, expect_lower, splits)
+        if (n_lower > rank) != expect_lower:
+            # The answer is in the other part. If moving the sums that equal the pivot out of that
+            # part also moves the answer, then the answer is the pivot.
+            n_lower = _partition(a, b, starts, stops, pivot, not expect_lower, splits)
+            if (n_lower > rank) == expect_lower:
                 return pivot
-        if count > rank:
-            high, cut, left = cut, high, count
+
+        if n_lower > rank:
+            stops, splits = splits, stops
+            n_candidates = n_lower
         else:
-            low, cut, left, rank = cut, low, left - count, rank - count
+            starts, splits = splits, starts
+            n_candidates -= n_lower
+            rank -= n_lower
 
 
 @kernel
 def select_sums(
-    a: Floats, m: Ints, b: Floats, n: Ints, triangle: bool, ranks: Ints, room: Ints, out: Floats
+    a: Floats,
+    n_a: Ints,
+    b: Floats,
+    n_b: Ints,
+    is_triangle: bool,
+    ranks: Ints,
+    workspace: Ints,
+    out: Floats,
 ) -> None:
-    """Find the sums at ``ranks`` (wanted, rows) of ``a[s, :m[s]]`` and ``b[s, :n[s]]``.
+    """Find the pairwise sums at ``ranks``, for each sample of two sorted tiles.
 
-    A negative rank is passed over. A ``triangle`` has only the sums with i <= j.
-    ``room`` has three rows of the width of ``a``.
+    ``n_a`` and ``n_b`` are the sizes of the samples. ``ranks`` and ``out`` are (wanted, samples),
+    and ``out`` is not changed where a rank is negative. If ``is_triangle``, only the sums with
+    i <= j are ranked. ``workspace`` is (3, width of ``a``).
     """
-    pivots = np.empty((2, BLOCK))
-    for s in range(a.shape[0]):
-        for w in range(ranks.shape[0]):
-            if ranks[w, s] >= 0:
-                out[w, s] = _select(a[s][: m[s]], b[s][: n[s]], triangle, ranks[w, s], room, pivots)
+    draws = np.empty((2, BLOCK))
+    for sample in range(a.shape[0]):
+        for wanted in range(ranks.shape[0]):
+            rank = ranks[wanted, sample]
+            if rank >= 0:
+                a_row = a[sample][: n_a[sample]]
+                b_row = b[sample][: n_b[sample]]
+                out[wanted, sample] = _select_sum(a_row, b_row, is_triangle, rank, workspace, draws)

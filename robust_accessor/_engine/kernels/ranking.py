@@ -1,36 +1,56 @@
-"""Ranks two sorted samples together."""
+"""Ranks two sorted samples together by merging them, and sums what the rank tests need."""
 
 from robust_accessor._core.types import Floats, Ints
 from robust_accessor._engine.kernels.jit import kernel, unsigned
 
+#: The rows of the result. They are the fields of ``ordered.PooledRanks``, which describes them.
+N_DISTINCT, RANK_SUM, RANK_SQUARES, SCORE_SUM, SCORE_MEAN, SCORE_SQUARES = range(6)
+
 
 @kernel
-def merge_ranks(first: Floats, m: Ints, second: Floats, n: Ints, out: Floats) -> None:
-    """Rank the sorted values ``first[s, :m[s]]`` and ``second[s, :n[s]]`` together.
+def merge_ranks(x: Floats, n_x: Ints, y: Floats, n_y: Ints, out: Floats) -> None:
+    """Rank each row of ``x`` together with the same row of ``y``, and fill ``out`` (6, samples).
 
-    ``out`` is (6, rows): the number of distinct values; the rank sum of the first; the sum of
-    squares of all ranks about their mean; and for Ansari-Bradley scores the sum of the first,
-    the mean of all, and their sum of squares about it.
+    ``x`` and ``y`` are sorted tiles, and ``n_x`` and ``n_y`` are the sizes of their samples. Ranks
+    are counted from 1, and tied values share their mean rank.
     """
-    for s in range(first.shape[0]):
-        total, i, j = m[s] + n[s], 0, 0
-        distinct = ranks = rank_squares = scores = mean = squares = 0.0
-        while i + j < total:
-            in_first = j == n[s] or (i < m[s] and first[s, unsigned(i)] <= second[s, unsigned(j)])
-            value = first[s, unsigned(i)] if in_first else second[s, unsigned(j)]
-            before, before_in_first = i + j, i
-            while i < m[s] and first[s, unsigned(i)] <= value:
+    for row in range(x.shape[0]):
+        n_total = n_x[row] + n_y[row]
+        n_distinct = rank_sum = rank_squares = 0.0
+        score_sum = score_mean = score_squares = 0.0
+
+        # Each iteration consumes all the copies of the least remaining value.
+        i = j = 0
+        while i + j < n_total:
+            is_in_x = j == n_y[row] or (i < n_x[row] and x[row, unsigned(i)] <= y[row, unsigned(j)])
+            value = x[row, unsigned(i)] if is_in_x else y[row, unsigned(j)]
+            n_below = i + j
+            n_below_in_x = i
+            while i < n_x[row] and x[row, unsigned(i)] <= value:
                 i += 1
-            while j < n[s] and second[s, unsigned(j)] <= value:
+            while j < n_y[row] and y[row, unsigned(j)] <= value:
                 j += 1
-            tied, rank = i + j - before, (before + i + j + 1) / 2
-            score = min(rank, total + 1 - rank)
-            distinct += 1
-            ranks += (i - before_in_first) * rank
-            rank_squares += tied * (rank - (total + 1) / 2) ** 2
-            scores += (i - before_in_first) * score
-            step, share = score - mean, tied / (i + j)
-            mean += step * share
-            squares += step * step * share * before
-        out[0, s], out[1, s], out[2, s] = distinct, ranks, rank_squares
-        out[3, s], out[4, s], out[5, s] = scores, mean, squares
+            n_tied = i + j - n_below
+            n_tied_in_x = i - n_below_in_x
+
+            rank = (n_below + i + j + 1) / 2
+            n_distinct += 1
+            rank_sum += n_tied_in_x * rank
+            rank_squares += n_tied * (rank - (n_total + 1) / 2) ** 2
+
+            # The Ansari-Bradley score is the rank counted from the nearer end.
+            score = min(rank, n_total + 1 - rank)
+            score_sum += n_tied_in_x * score
+
+            # Ties change the mean score, so update it by Welford's method, with n_tied as a weight.
+            deviation = score - score_mean
+            tied_fraction = n_tied / (i + j)
+            score_mean += deviation * tied_fraction
+            score_squares += deviation * deviation * tied_fraction * n_below
+
+        out[N_DISTINCT, row] = n_distinct
+        out[RANK_SUM, row] = rank_sum
+        out[RANK_SQUARES, row] = rank_squares
+        out[SCORE_SUM, row] = score_sum
+        out[SCORE_MEAN, row] = score_mean
+        out[SCORE_SQUARES, row] = score_squares

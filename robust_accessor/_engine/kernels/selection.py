@@ -1,8 +1,16 @@
-"""Selection in unsorted rows, by a byte for each value.
+"""Finds the values with given ranks in unsorted rows, by working on a one-byte key for each value.
 
-A greater value never gets a lesser byte. So vector comparisons on the bytes, eight times as many
-at once as on the values, find the few values among which a rank lies. How the bytes are spread
-decides the cost, never the answer.
+A vector instruction compares eight times as many bytes as float64 values. So each round narrows
+the search with bytes, in three steps:
+
+1. Map the values linearly to keys from -128 to 127, clipping at both ends. A greater value never
+   gets a smaller key. NaN and +inf get 127.
+2. Find the key that has the wanted rank, by a binary search that counts the smaller keys.
+3. If all the values with that key are equal, that value is the answer. Otherwise collect those
+   values. If they are few, rank them directly. If not, they are the input of the next round.
+
+The linear map is chosen from a small subsample. A poor map costs more rounds, but never changes
+the answer. The keys of the first round are computed once for each row, and serve all its ranks.
 """
 
 import numpy as np
@@ -15,128 +23,200 @@ from robust_accessor._engine.kernels.instructions import (
     bits_equal,
     count_bits,
     lowest_bit,
-    to_bytes,
+    quantise_block,
 )
 from robust_accessor._engine.kernels.jit import helper, kernel, unsigned
+from robust_accessor._engine.kernels.pseudorandom import RANDOM_BITS, next_random
 
-Bytes = NDArray[np.int8]
+Keys = NDArray[np.int8]
 
-#: Spare room that a buffer needs after its last value.
+#: The spare room that a buffer needs after its last value, since it is read in whole blocks.
 SLACK = BLOCK
-#: So many values show where a row lies, and no more are ranked by comparing all pairs.
+
+#: The most values that are ranked directly, by comparing all pairs (a heuristic).
 _FEW = 16
+#: The subsample has one value from each of this many equal parts of the row.
+_STRATUM_BITS = 4
+_N_STRATA = 2**_STRATUM_BITS
+#: The number of random bits that choose a position within a stratum.
+_JITTER_BITS = 10
 
 
 @helper
-def _encode(values: Floats, n: int, skewed: bool, keys: Bytes) -> None:
-    """Spread half of the bytes over the bulk of the values, or if ``skewed`` between any two."""
+def _compute_keys(values: Floats, n: int, is_skewed: bool, keys: Keys) -> None:
+    """Write the keys of ``values[:n]``, followed by a block of padding.
+
+    An interval [low, high] is mapped to the middle half of the keys, from -64 to 64. It normally
+    runs from the second least to the second greatest value of the subsample, and so covers the
+    bulk of the values. In very skewed data, most values then still share one key. So if
+    ``is_skewed``, the ends are two random values, which split the data as quickselect's pivots do.
+    """
     least = low = np.inf
     greatest = high = -np.inf
-    state, one, other = n, 0.0, 0.0
-    for k in range(_FEW):
-        state = (state * 1103515245 + 12345) & 0xFFFFFFF
-        x = np.float64(values[unsigned((((k * 7 + 1) % _FEW << 10 | state >> 18) * n) >> 14)])
-        if x < np.inf:
-            low, high = min(low, max(least, x)), max(high, min(greatest, x))
-            least, greatest, one, other = min(least, x), max(greatest, x), x, one
-    if skewed or low > high:
-        low, high = min(one, other), max(one, other)
+    latest = previous = 0.0
+    state = n
+    for k in range(_N_STRATA):
+        # The strata are visited out of order, so that the last two draws lie far apart in the row.
+        stratum = (k * 7 + 1) % _N_STRATA
+        state = next_random(state)
+        jitter = state >> (RANDOM_BITS - _JITTER_BITS)
+        # This is n * (stratum + a random fraction) / _N_STRATA, in fixed-point arithmetic.
+        index = ((stratum << _JITTER_BITS | jitter) * n) >> (_STRATUM_BITS + _JITTER_BITS)
+
+        value = np.float64(values[unsigned(index)])
+        if value < np.inf:
+            low = min(low, max(least, value))
+            high = max(high, min(greatest, value))
+            least = min(least, value)
+            greatest = max(greatest, value)
+            previous = latest
+            latest = value
+
+    # With fewer than three finite draws, low can exceed high.
+    if is_skewed or low > high:
+        low = min(latest, previous)
+        high = max(latest, previous)
+
+    # Halving avoids overflow. The scale is kept finite even if low == high.
+    center = low / 2 + high / 2
     scale = min(np.float64(64) / (high / 2 - low / 2), np.finfo(values.dtype).max)
     for start in range(0, n, BLOCK):
-        to_bytes(values, max(min(start, n - BLOCK), 0), low / 2 + high / 2, scale, keys)
+        # The last block overlaps the one before it, so that it does not read past the row.
+        quantise_block(values, max(min(start, n - BLOCK), 0), center, scale, keys)
+
+    # The padding is never counted, because 127 is not below any key.
     for j in range(BLOCK):
         keys[unsigned(n + j)] = 127
 
 
 @helper
-def _find(keys: Bytes, n: int, rank: int) -> tuple[int, int, int]:
-    """The byte at ``rank``, and the number of those below it and equal to it."""
-    key, below, up_to, step = -128, 0, n, 128
+def _find_key(keys: Keys, n: int, rank: int) -> tuple[int, int, int]:
+    """Return the key at ``rank``, the number of smaller keys, and the number of equal keys."""
+    key = -128
+    n_below = 0
+    n_up_to = n
+    step = 128
     while step:
         count = 0
         for start in range(0, n, BLOCK):
             count += count_bits(bits_below(keys, start, key + step))
         if count <= rank:
-            key, below = key + step, count
+            key += step
+            n_below = count
         else:
-            up_to = count
+            n_up_to = count
         step >>= 1
-    return key, below, up_to - below
+    return key, n_below, n_up_to - n_below
 
 
 @helper
-def _tie(values: Floats, keys: Bytes, n: int, key: int) -> float:
-    """The one value that has a byte, or NaN if several have it."""
-    tie = np.nan
-    for block in range(0, n, BLOCK):
-        start = max(min(block, n - BLOCK), 0)
-        found = bits_equal(keys, start, key)
-        if tie != tie and found != 0:
-            tie = values[unsigned(start + lowest_bit(found))]
-        if found & ~bits_equal(values, start, tie):
+def _tied_value(values: Floats, keys: Keys, n: int, key: int) -> float:
+    """Return the value that all the entries with a key share, or NaN if they are not all equal."""
+    tied_value = np.nan
+    for block_start in range(0, n, BLOCK):
+        start = max(min(block_start, n - BLOCK), 0)  # The last block overlaps the one before it.
+        has_key = bits_equal(keys, start, key)
+        if tied_value != tied_value and has_key != 0:  # Still NaN, so this is the first match.
+            tied_value = values[unsigned(start + lowest_bit(has_key))]
+        if has_key & ~bits_equal(values, start, tied_value):
             return np.nan
-    return tie
+    return tied_value
 
 
 @helper
-def _collect(values: Floats, keys: Bytes, n: int, key: int, out: Floats) -> int:
-    """Collect the finite values that have a byte, and put inf after them. Returns their number."""
-    end = 0
+def _collect(values: Floats, keys: Keys, n: int, key: int, out: Floats) -> int:
+    """Write the finite values that have a key to ``out``, and return their number.
+
+    They are followed by _FEW copies of +inf. ``out`` may be ``values`` itself.
+    """
+    n_collected = 0
     for start in range(0, n, BLOCK):
-        found = bits_equal(keys, start, key)
+        has_key = bits_equal(keys, start, key)
         if n - start < BLOCK:
-            found &= (1 << (n - start)) - 1
-        while found:
-            out[unsigned(end)] = x = values[unsigned(start + lowest_bit(found))]
-            end += int(x < np.inf)
-            found &= found - 1
+            has_key &= (1 << (n - start)) - 1  # Ignore the padding.
+        while has_key:
+            value = values[unsigned(start + lowest_bit(has_key))]
+            out[unsigned(n_collected)] = value
+            n_collected += int(value < np.inf)
+            has_key &= has_key - 1
+
     for j in range(_FEW):
-        out[unsigned(end + j)] = np.inf
-    return end
+        out[unsigned(n_collected + j)] = np.inf
+    return n_collected
 
 
 @helper
-def _among_few(values: Floats, n: int, rank: int) -> tuple[float, float]:
-    first = second = -np.inf
+def _select_among_few(values: Floats, n: int, rank: int) -> tuple[float, float]:
+    """Return the values at ``rank`` and ``rank + 1`` among n values, padded to _FEW with +inf.
+
+    The first result is +inf if ``rank >= n``. The second is valid only if ``rank + 1 < n``.
+    """
+    # The value at a rank is the greatest value that has at most that many values below it.
+    at_rank = at_next_rank = -np.inf
     for k in range(n):
-        x, below = values[k], 0
-        for j in range(_FEW):
-            below += int(values[j] < x)
-        first = max(first, x if below <= rank else -np.inf)
-        second = max(second, x if below <= rank + 1 else -np.inf)
-    return first if rank < n else np.inf, second
+        value = values[k]
+        n_below = 0
+        for j in range(_FEW):  # The fixed length lets the compiler use vector comparisons.
+            n_below += int(values[j] < value)
+        at_rank = max(at_rank, value if n_below <= rank else -np.inf)
+        at_next_rank = max(at_next_rank, value if n_below <= rank + 1 else -np.inf)
+    return (at_rank if rank < n else np.inf), at_next_rank
 
 
 @kernel
-def select_pairs(tile: Floats, ranks: Ints, rounds: int, room: Floats, out: Floats) -> None:
-    """Find the values at ``ranks`` (wanted, rows), and the next ones: ``out[0]`` and ``out[1]``.
+def select_pairs(tile: Floats, ranks: Ints, max_rounds: int, buffer: Floats, out: Floats) -> None:
+    """Write the values at ``ranks`` to ``out[0]``, and the values at ``ranks + 1`` to ``out[1]``.
 
-    A rank must be that of a finite value, or negative to be passed over. The next value is
-    inf if there is none. ``out`` must start as NaN, and stays so where ``rounds`` do not suffice.
-    The tile is at least BLOCK wide, and ``room`` has its width + SLACK.
+    ``ranks`` is (wanted, samples). Each rank must be that of a finite value, or be negative to be
+    ignored. The next value is +inf if there is none. ``out`` must start as NaN, and stays NaN
+    wherever ``max_rounds`` were not enough.
+
+    The tile must be at least BLOCK wide. ``buffer`` has the tile's dtype, and its width + SLACK.
     """
     width = tile.shape[1]
-    row_keys, room_keys = np.empty(width + SLACK, np.int8), np.empty(width + SLACK, np.int8)
-    for s in range(tile.shape[0]):
-        row = tile[s]
-        _encode(row, width, width < 0, row_keys)
-        for task in range(2 * len(ranks)):
-            w, step = task >> 1, task & 1
-            if ranks[w, s] < 0 or not np.isnan(out[step, w, s]):
+    row_keys = np.empty(width + SLACK, np.int8)
+    buffer_keys = np.empty(width + SLACK, np.int8)
+    # This is False. For a literal False, numba would compile a second version of the helper.
+    is_row_skewed = width < 0
+
+    for sample in range(tile.shape[0]):
+        row = tile[sample]
+        _compute_keys(row, width, is_row_skewed, row_keys)
+
+        # Each wanted rank has two searches: step 0 for the rank, and step 1 for the next rank.
+        # Step 0 usually finds both values, and step 1 is then skipped.
+        for search in range(2 * len(ranks)):
+            wanted = search >> 1
+            step = search & 1
+            if ranks[wanted, sample] < 0 or not np.isnan(out[step, wanted, sample]):
                 continue
-            values, keys, n, rank = row, row_keys, width, ranks[w, s] + step
-            for _ in range(rounds):
-                key, below, kept = _find(keys, n, rank)
-                rank -= below
-                first = second = _tie(values, keys, n, key) if rank < kept > _FEW else np.nan
-                if np.isnan(first):
-                    kept = _collect(values, keys, n, key, room)
-                    if rank < kept > _FEW:
-                        _encode(room, kept, 2 * kept > n, room_keys)
-                        values, keys, n = room, room_keys, kept
+
+            values = row
+            keys = row_keys
+            n = width
+            rank = ranks[wanted, sample] + step
+            for _ in range(max_rounds):
+                key, n_below, n_with_key = _find_key(keys, n, rank)
+                rank -= n_below
+
+                # No round can separate equal values, so test for a tie before collecting many.
+                value = np.nan
+                if rank < n_with_key and n_with_key > _FEW:
+                    value = _tied_value(values, keys, n, key)
+                next_value = value
+
+                if np.isnan(value):
+                    n_with_key = _collect(values, keys, n, key, buffer)
+                    if rank < n_with_key and n_with_key > _FEW:
+                        is_skewed = 2 * n_with_key > n  # This round kept over half of the values.
+                        _compute_keys(buffer, n_with_key, is_skewed, buffer_keys)
+                        values = buffer
+                        keys = buffer_keys
+                        n = n_with_key
                         continue
-                    first, second = _among_few(room, min(kept, _FEW), rank)
-                out[step, w, s] = first
-                if step == 0 and rank + 1 < kept:
-                    out[1, w, s] = second
+                    value, next_value = _select_among_few(buffer, min(n_with_key, _FEW), rank)
+
+                out[step, wanted, sample] = value
+                if step == 0 and rank + 1 < n_with_key:
+                    out[1, wanted, sample] = next_value
                 break

@@ -1,4 +1,8 @@
-"""Every use of a private part of numba."""
+"""Makes numba's disk cache safe to share between processes, and harmless when it is damaged.
+
+That requires private parts of numba, and every use of them is in this module. ``jit.kernel`` calls
+``enable_cache`` in place of numba's ``cache=True``.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -48,7 +52,7 @@ class _ProbingLocator:
 
 
 class _ForgivingCache:
-    """numba's cache of one kernel. Whatever is wrong with its files costs only a compilation."""
+    """Wraps numba's cache of one kernel, so that an error in its files counts as a cache miss."""
 
     def __init__(self, cache: Any) -> None:
         self._cache = cache
@@ -57,16 +61,16 @@ class _ForgivingCache:
         return getattr(self._cache, name)
 
     def load_overload(self, *arguments: object) -> object:
-        return self._attempt(self._cache.load_overload, *arguments)
+        return self._call_or_reset(self._cache.load_overload, *arguments)
 
     def save_overload(self, *arguments: object) -> None:
-        self._attempt(self._cache.save_overload, *arguments)
+        self._call_or_reset(self._cache.save_overload, *arguments)
 
-    def _attempt(self, step: Callable[..., object], *arguments: object) -> object:
+    def _call_or_reset(self, method: Callable[..., object], *arguments: object) -> object:
         try:
-            return step(*arguments)
+            return method(*arguments)
         except Exception:  # A damaged pickle can raise anything.
-            # An empty index can be added to again, and points to no file that was not written.
+            # Empty the index, so that later saves work and no entry points to an unwritten file.
             with suppress(OSError):
                 self._cache.flush()
             return None
