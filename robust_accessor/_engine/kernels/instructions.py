@@ -223,11 +223,11 @@ def compare_exchange(
 
 # In a kernel, ``operations.choose`` is one select instruction on floats, with no branch. It is
 # registered here because ``operations.py`` must not import numba.
-@type_callable(choose)
+@type_callable(choose)  # type: ignore[untyped-decorator]
 def _type_choose(context: Any) -> Any:
     return lambda condition, if_true, if_false: numba.float64
 
 
-@lower_builtin(choose, numba.boolean, numba.float64, numba.float64)
+@lower_builtin(choose, numba.boolean, numba.float64, numba.float64)  # type: ignore[untyped-decorator]
 def _emit_choose(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.select(*arguments)
