@@ -153,7 +153,8 @@ class Fitting(RowFunction):
         diagnostics = blank_table(FIT_DIAGNOSTICS, (columns.n_groups, columns.n_slices))
 
         def fit_tile(task: ColumnTask) -> None:
-            result = self.model(_read_tile(task, inputs), self.intercept)
+            data = _read_tile(task, inputs)
+            result = self.model(data, self.intercept)
             store(task, result.fields)
             _store_per_fit(diagnostics, task, result.diagnostics.items())
 

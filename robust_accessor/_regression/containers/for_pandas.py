@@ -19,8 +19,7 @@ from robust_accessor._regression.containers.pandas_designs import (
     regression_design,
 )
 from robust_accessor._regression.containers.pandas_results import frame_by_row, frame_by_term
-from robust_accessor._regression.design import Design as Design
-from robust_accessor._regression.design import Terms
+from robust_accessor._regression.design import Design, Terms
 from robust_accessor._regression.fitting import fit_and_warn
 from robust_accessor._regression.statistics.models import Model
 from robust_accessor._regression.warnings import FitLabels

@@ -21,7 +21,7 @@ from robust_accessor._regression.statistics.basis import (
     times,
 )
 from robust_accessor._regression.statistics.fits import Fit, FitData, least_squares
-from robust_accessor._regression.statistics.resistant import median
+from robust_accessor._regression.statistics.medians import median
 
 #: Absolute residuals are clipped at this number of standard deviations.
 _CLIP = 2.5

@@ -27,8 +27,8 @@ from robust_accessor._regression.statistics.covariance.factors import KEPT
 from robust_accessor._regression.statistics.covariance.search import tightest
 from robust_accessor._regression.statistics.covariance.starts import spread
 from robust_accessor._regression.statistics.fits import Status
+from robust_accessor._regression.statistics.medians import median
 from robust_accessor._regression.statistics.models import ModelResult, UnpaddedModel
-from robust_accessor._regression.statistics.resistant import median
 
 #: Standardized values are clipped here for estimation, so that their squares stay finite.
 _CLIP = 1e100
