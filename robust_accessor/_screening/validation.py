@@ -256,7 +256,7 @@ def _validate_sides(
         raise _misplaced_name_error(argument, value)
 
     plain = value.tolist() if isinstance(value, np.ndarray) else value
-    sides = list(plain) if isinstance(plain, tuple | list) else [plain, plain]
+    sides: list[Any] = list(plain) if isinstance(plain, tuple | list) else [plain, plain]
     if if_open is not None and len(sides) == 2:
         pairs = zip(sides, if_open, strict=True)
         sides = [default if side is None else side for side, default in pairs]

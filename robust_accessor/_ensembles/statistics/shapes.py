@@ -140,7 +140,7 @@ def _has_wide_gap(grid: Floats, is_jump: Bools) -> Bools:
     right_width = grid[-2] - grid[2:]
 
     jumps_so_far = np.cumsum(is_jump, axis=0)
-    left_jumps = jumps_so_far[:-1] - is_jump[:-1]
+    left_jumps: Ints = jumps_so_far[:-1] - is_jump[:-1]
     right_jumps = jumps_so_far[-1] - jumps_so_far[1:]
     n_jumps = np.minimum(left_jumps, right_jumps)
 
@@ -192,7 +192,7 @@ def _tie_sizes(is_tied: Bools, n: Ints) -> Ints:
     All other steps get 0. The argument and the result have the shape (N_STEPS, samples).
     """
     ranks_per_step = np.diff(grid_ranks(n), axis=0)
-    running_size = np.cumsum(is_tied * ranks_per_step, axis=0)
+    running_size: Ints = np.cumsum(is_tied * ranks_per_step, axis=0)
     # Restart the running total at each step that is not tied.
     running_size -= np.maximum.accumulate(running_size * ~is_tied)
 
