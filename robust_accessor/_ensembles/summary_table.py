@@ -20,7 +20,7 @@ from robust_accessor._ensembles.containers import for_pandas, for_xarray
 from robust_accessor._ensembles.latex import escape_label, escape_labels, format_statistics
 from robust_accessor._ensembles.notation import STYLES, Measurement, format_measurement
 from robust_accessor._ensembles.statistics import error_bars
-from robust_accessor._screening.statistics import fences
+from robust_accessor._screening.statistics import describe
 
 
 def summary_table(
@@ -104,14 +104,14 @@ def _format_fields(
         table["result"] = _format_results(columns, digits, style or "brackets", latex)
         return table[["result", "n_kept", "status"]]
 
-    if not set(fences.FIELDS) <= set(fields.columns):
+    if not set(describe.FIELDS) <= set(fields.columns):
         raise TypeError(
             "summary_table takes a whole result of error_bars, describe or sensitivity, with all "
             "its fields. Select columns afterwards."
         )
     if style == "asymmetric":
         raise ValueError('style="asymmetric" needs an interval. Give it a result of error_bars.')
-    table = _select_fields(fields, fences.SCHEMA, latex)
+    table = _select_fields(fields, describe.SCHEMA, latex)
     columns = [table["mean_robust"], table["std_robust"]]
     table["result"] = _format_results(columns, digits, style or "compact", latex)
     return format_statistics(table) if latex else table

@@ -17,8 +17,8 @@ from robust_accessor._rolling.operations import WindowOperation
 from robust_accessor._rolling.request import WindowContainer
 from robust_accessor._rolling.statistics.moving import MovingFence, MovingScore, MovingStatistic
 from robust_accessor._rolling.warnings import report_unchecked_values
+from robust_accessor._screening.batches import with_column_min_spread
 from robust_accessor._screening.statistics.fences import STATUSES
-from robust_accessor._screening.steps import with_column_min_spread
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from robust_accessor._engine.eager.eager_batch import EagerBatch
 from robust_accessor._engine.eager.threads import map_in_threads
 from robust_accessor._screening.batches import apply_masks, transform_batches
 from robust_accessor._screening.request import ScreeningContainer
-from robust_accessor._screening.statistics.fences import SCHEMA
+from robust_accessor._screening.statistics.describe import SCHEMA
 from robust_accessor._screening.summary import Summary
 
 _AXIS_LIMITS = Schema(("axis_low", "axis_high"))

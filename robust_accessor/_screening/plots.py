@@ -20,7 +20,8 @@ from robust_accessor._core.panels import (
 )
 from robust_accessor._core.tables import ResultTable
 from robust_accessor._core.types import Floats
-from robust_accessor._screening.statistics.fences import SCHEMA, STATUSES, Status
+from robust_accessor._screening.statistics.describe import SCHEMA
+from robust_accessor._screening.statistics.fences import STATUSES, Status
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

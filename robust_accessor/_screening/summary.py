@@ -29,6 +29,7 @@ from robust_accessor._screening.batches import (
 )
 from robust_accessor._screening.request import ScreeningContainer
 from robust_accessor._screening.statistics.describe import (
+    SCHEMA,
     Describe,
     RawStats,
     RetainedMoments,
@@ -36,7 +37,7 @@ from robust_accessor._screening.statistics.describe import (
     stack_fences,
     with_k_axis,
 )
-from robust_accessor._screening.statistics.fences import SCHEMA, Fence
+from robust_accessor._screening.statistics.fences import Fence
 from robust_accessor._screening.statistics.rules import RULES
 from robust_accessor._screening.validation import OpenSide, OutlierCriteria, validate_k
 

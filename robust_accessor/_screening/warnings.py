@@ -3,22 +3,16 @@
 Each ``warn_`` function is a reporter (see ``_engine/diagnostics.py``) for one diagnostic field.
 """
 
-import pandas as pd
-
 from robust_accessor._adapters.common.similar_labels import similar_label_hints
 from robust_accessor._adapters.interface import ValuesContainer
 from robust_accessor._core.errors import UnscreenedWarning, warn
 from robust_accessor._core.tables import ResultTable
-from robust_accessor._core.types import Floats
 from robust_accessor._engine.diagnostics import Diagnostics, Reporter, report_diagnostics
 from robust_accessor._screening.statistics.fences import Fence
 from robust_accessor._screening.statistics.rules import RULES
 
 #: Among fewer values than this, no value can stand out from the others.
 FEWEST_VALUES = 3
-
-#: An array of per-sample counts with the labels along its axes. Only moving windows use it.
-Watched = tuple[Floats, list[pd.Index]]
 
 MOSTLY_EQUAL_HINT = (
     "If the data are rounded, give their step as min_spread=. If they are mostly 0 by nature, as "

@@ -7,7 +7,7 @@ import pandas as pd
 
 from robust_accessor._adapters.common.labels import unused_name
 from robust_accessor._ensembles.statistics import error_bars
-from robust_accessor._screening.statistics import fences
+from robust_accessor._screening.statistics import describe
 
 
 def flatten_summary(summary: object) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -22,7 +22,7 @@ def flatten_summary(summary: object) -> tuple[pd.DataFrame, pd.DataFrame]:
     if not isinstance(summary, pd.DataFrame):
         return pd.DataFrame(), pd.DataFrame()
 
-    field_names = error_bars.FIELDS if "error_of_error" in summary.columns else fences.FIELDS
+    field_names = error_bars.FIELDS if "error_of_error" in summary.columns else describe.FIELDS
     # A group key may have the same name as a field. The key is then the earlier column.
     is_field = summary.columns.isin(field_names) & ~summary.columns.duplicated(keep="last")
     keys = summary.loc[:, ~is_field].reset_index(drop=True)

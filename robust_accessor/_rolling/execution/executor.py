@@ -38,7 +38,7 @@ from robust_accessor._rolling.operations import WindowOperation
 from robust_accessor._rolling.statistics.interpolation import interpolation_bounds
 from robust_accessor._rolling.statistics.moving import MovingStatistic, WindowStats, WindowTargets
 from robust_accessor._rolling.statistics.tally import TALLY, tally_windows
-from robust_accessor._screening.statistics.fences import EMPTY, OK
+from robust_accessor._screening.statistics.fences import Status
 
 # These sizes are heuristics. The "windows" benchmark checks the speed that they give.
 
@@ -273,7 +273,7 @@ class RollingExecutor:
 
         if operation is WindowOperation.STATUS:
             status = windows.stats.status
-            return np.full(values.shape, OK, np.int8) if status is None else status
+            return np.full(values.shape, Status.OK, np.int8) if status is None else status
 
         field = operation.value
         dtype = operation.result_dtype(values.dtype)
@@ -292,7 +292,7 @@ class RollingExecutor:
         if self._operation.transform in (Operation.MASK, Operation.CLIP):
             out[:, has_no_group] = self._values[:, has_no_group]
         elif self._operation is WindowOperation.STATUS:
-            out[:, has_no_group] = EMPTY
+            out[:, has_no_group] = Status.EMPTY
         elif out.dtype.kind == "b":
             out[:, has_no_group] = False
         elif out.dtype.kind == "m":

@@ -23,14 +23,7 @@ from robust_accessor._engine.batch import BOUNDS, SCORE_PARAMETERS
 from robust_accessor._engine.quantiles import Middle, Quantiles
 from robust_accessor._engine.samples import Samples, is_kept
 from robust_accessor._rolling.statistics.skipped import find_far_values
-from robust_accessor._screening.statistics.fences import (
-    EMPTY,
-    OK,
-    TOO_FEW,
-    ZERO_SPREAD,
-    CheckedFence,
-    Fence,
-)
+from robust_accessor._screening.statistics.fences import CheckedFence, Fence, Status
 from robust_accessor._screening.statistics.rules import RULES
 from robust_accessor._screening.statistics.scores import Score
 
@@ -103,7 +96,7 @@ class SeriesSpread:
     schema: ClassVar[Schema] = Schema(("divisor", "factor"))
 
     def __call__(self, samples: Samples) -> Fields:
-        _, divisor, factor = self.score.of(_Distances(samples))
+        _, divisor, factor = self.score.from_quantiles(_Distances(samples))
         return {"divisor": np.where(samples.count > 0, divisor, np.nan), "factor": factor}
 
 
@@ -163,7 +156,7 @@ class MovingFence:
         is_far_masking = None
         if is_masking is not None and is_masking.any():
             # These windows cannot flag anything, so search them as if they had been skipped.
-            is_far_masking = find_far(np.where(is_masking, TOO_FEW, fences.status))
+            is_far_masking = find_far(np.where(is_masking, Status.TOO_FEW.value, fences.status))
             is_far_masking &= is_masking & is_kept(targets.values, fences.lower, fences.upper)
 
         bounds = self._bounds(windows, targets, fences)
@@ -179,7 +172,7 @@ class MovingFence:
             center = anchors.left
         else:
             center = anchors.left / 2 + anchors.right / 2
-        return self.fence.guarded(windows, anchors), center
+        return self.fence.apply_rule(windows, anchors), center
 
     def _fences_from_series(
         self, windows: Quantiles, targets: WindowTargets
@@ -203,16 +196,16 @@ class MovingFence:
         upper = np.maximum(middle.median + upper_width, middle.above + upper_width / 2)
 
         # Check the preconditions. A later status overrides an earlier one.
-        status = np.full(lower.shape, OK, np.int8)
+        status = np.full(lower.shape, Status.OK, np.int8)
         has_too_few = _count_with_target(windows, targets) < self.fence.min_count
         has_spread = mad > 0
         if has_too_few.any() or not has_spread.all():
             is_empty = windows.samples.count == 0
-            status[np.broadcast_to(~has_spread, status.shape)] = ZERO_SPREAD
-            status[has_too_few | np.isnan(mad)] = TOO_FEW
-            status[is_empty] = EMPTY
+            status[np.broadcast_to(~has_spread, status.shape)] = Status.ZERO_SPREAD
+            status[has_too_few | np.isnan(mad)] = Status.TOO_FEW
+            status[is_empty] = Status.EMPTY
 
-            is_skipped = status != OK
+            is_skipped = status != Status.OK
             lower[is_skipped] = -np.inf
             upper[is_skipped] = np.inf
             lower[is_empty] = np.nan
@@ -228,7 +221,7 @@ class MovingFence:
         needed_count = min_count_to_flag(self.fence)
         if needed_count <= self.fence.min_count:
             return None
-        return (status == OK) & (windows.samples.count < needed_count)
+        return (status == Status.OK) & (windows.samples.count < needed_count)
 
     def _bounds(
         self, windows: Quantiles, targets: WindowTargets, fences: CheckedFence
@@ -261,7 +254,7 @@ class MovingScore:
             divisor = np.broadcast_to(series_spread["divisor"], center.shape)
             factor = np.broadcast_to(series_spread["factor"], center.shape)
         else:
-            center, divisor, factor = self.score.of(windows)
+            center, divisor, factor = self.score.from_quantiles(windows)
         fields = {"center": center, "divisor": divisor, "factor": factor}
         return WindowStats(ResultTable.from_fields(SCORE_PARAMETERS, fields))
 

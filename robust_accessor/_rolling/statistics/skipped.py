@@ -15,7 +15,7 @@ import numpy as np
 
 from robust_accessor._core.types import Bools, Floats, Ints
 from robust_accessor._engine.quantiles import NORMAL_MAD, Quantiles
-from robust_accessor._screening.statistics.fences import TOO_FEW, ZERO_SPREAD
+from robust_accessor._screening.statistics.fences import Status
 
 #: The number of evenly spaced windows from which the typical spread of a series is taken.
 _N_PROBES = 15
@@ -62,8 +62,8 @@ def find_far_values(
     """
     is_far = np.zeros(status.shape, bool)
     is_finite = values < np.inf
-    is_too_few = status == TOO_FEW
-    differs_from_constant = (status == ZERO_SPREAD) & (values != center)
+    is_too_few = status == Status.TOO_FEW
+    differs_from_constant = (status == Status.ZERO_SPREAD) & (values != center)
     candidates = np.flatnonzero((is_too_few | differs_from_constant) & is_finite)
     if not candidates.size:
         return is_far

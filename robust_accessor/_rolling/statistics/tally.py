@@ -5,7 +5,7 @@ import numpy as np
 from robust_accessor._core.tables import Schema
 from robust_accessor._core.types import Bools, Ints
 from robust_accessor._rolling.statistics.moving import WindowStats
-from robust_accessor._screening.statistics.fences import TOO_FEW, ZERO_SPREAD
+from robust_accessor._screening.statistics.fences import Status
 
 #: The diagnostics of a series. Every field counts finite values only. A value is "far" if it looks
 #: like an outlier although it was not checked; see ``skipped.py``.
@@ -32,11 +32,13 @@ def tally_windows(stats: WindowStats, is_counted: Bools, group_ends: Ints) -> In
     """
     masks = {"n_finite": is_counted}
     if stats.status is not None:
-        has_too_few = is_counted & (stats.status == TOO_FEW)
+        has_too_few = is_counted & (stats.status == Status.TOO_FEW)
         masks["n_too_few"] = has_too_few
         if stats.is_far is not None and stats.is_far.any():
             masks["n_far_too_few"] = stats.is_far & has_too_few
-            masks["n_far_zero_spread"] = stats.is_far & is_counted & (stats.status == ZERO_SPREAD)
+            masks["n_far_zero_spread"] = (
+                stats.is_far & is_counted & (stats.status == Status.ZERO_SPREAD)
+            )
     if stats.is_masking is not None:
         masks["n_masking"] = stats.is_masking & is_counted
     if stats.is_far_masking is not None:

@@ -22,7 +22,7 @@ from robust_accessor._core.types import Floats, Numbers
 from robust_accessor._engine.quantiles import quantiles_of
 from robust_accessor._engine.samples import Moments, Samples, Weighted
 from robust_accessor._screening.statistics.fences import (
-    SCHEMA,
+    STATUSES,
     Fence,
     Status,
     open_bounds,
@@ -32,6 +32,24 @@ from robust_accessor._screening.statistics.rules import RULES
 
 #: Results without a k axis, which are read by name.
 NamedArrays: TypeAlias = Mapping[str, Numbers] | ResultTable
+
+#: The fields of ``describe``. Users store these names, so their meaning may never change.
+FIELDS = (
+    "count",
+    "n_nonfinite",
+    "min",
+    "q1",
+    "median",
+    "q3",
+    "max",
+    "lower",
+    "upper",
+    "n_removed",
+    "mean_robust",
+    "std_robust",
+    "status",
+)
+SCHEMA = Schema(FIELDS, counts=("count", "n_nonfinite", "n_removed"), coded={"status": STATUSES})
 
 #: The fields that ``describe`` takes unchanged from ``RawStats``.
 _SHARED_FIELDS = ("count", "n_nonfinite", "min", "q1", "median", "q3", "max", "lower", "upper")
@@ -118,7 +136,7 @@ class RawStats:
             common["weight_with_missing"] = samples.weight_with_missing
 
         for fence in self.fences:
-            first = fence.guarded(quantiles, anchors)
+            first = fence.apply_rule(quantiles, anchors)
             yield common | fence.iterate(samples, first)._asdict()
 
 

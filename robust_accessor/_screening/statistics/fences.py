@@ -57,29 +57,6 @@ class Status(IntEnum):
 
 #: The names that the user sees, in the order of their codes.
 STATUSES = tuple(status.name.lower() for status in Status)
-# The codes that moving windows use, as plain integers.
-OK = Status.OK.value
-EMPTY = Status.EMPTY.value
-TOO_FEW = Status.TOO_FEW.value
-ZERO_SPREAD = Status.ZERO_SPREAD.value
-
-#: The fields of ``describe``. Users store these names, so their meaning may never change.
-FIELDS = (
-    "count",
-    "n_nonfinite",
-    "min",
-    "q1",
-    "median",
-    "q3",
-    "max",
-    "lower",
-    "upper",
-    "n_removed",
-    "mean_robust",
-    "std_robust",
-    "status",
-)
-SCHEMA = Schema(FIELDS, counts=("count", "n_nonfinite", "n_removed"), coded={"status": STATUSES})
 
 
 def update_status(status: Numbers, conditions: Mapping[int, Bools]) -> Numbers:
@@ -119,10 +96,10 @@ class Fence:
 
     def compute(self, samples: Samples) -> CheckedFence:
         """Return the fence of each sample, after all iterations."""
-        first = self.guarded(quantiles_of(samples, self.quantile_method))
+        first = self.apply_rule(quantiles_of(samples, self.quantile_method))
         return self.iterate(samples, first)
 
-    def guarded(self, quantiles: Quantiles, anchors: Anchors | None = None) -> CheckedFence:
+    def apply_rule(self, quantiles: Quantiles, anchors: Anchors | None = None) -> CheckedFence:
         """Apply the rule once, and skip the samples that fail a precondition.
 
         A caller that already has the rule's ``anchors`` can pass them, to save computing them.
@@ -199,7 +176,7 @@ class Fence:
                     moments = moments[:, selected]
                 retained = RetainedValues(samples, old_lower, old_upper, Moments(*moments))
 
-            new = self.guarded(quantiles_of(retained, self.quantile_method))
+            new = self.apply_rule(quantiles_of(retained, self.quantile_method))
             is_active &= new.status == Status.OK
             updated = positions[is_active]
             lower[updated] = np.maximum(new.lower, old_lower)[is_active]

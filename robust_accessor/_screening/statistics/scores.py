@@ -37,9 +37,9 @@ class Score:
     schema: ClassVar[Schema] = SCORE_PARAMETERS
 
     def __call__(self, samples: Samples) -> Fields:
-        return self.of(quantiles_of(samples))._asdict()
+        return self.from_quantiles(quantiles_of(samples))._asdict()
 
-    def of(self, quantiles: Quantiles) -> ScoreParameters:
+    def from_quantiles(self, quantiles: Quantiles) -> ScoreParameters:
         """Return the parameters, given the quantiles of some samples or moving windows."""
         mad = quantiles.mad()
         median = quantiles.median()
