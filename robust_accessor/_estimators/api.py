@@ -64,8 +64,8 @@ def quantile(
     {0.25: 2.0, 0.75: 4.0}
     """
     probabilities = validate_quantiles(q, method)
-    along = ExtraAxis("quantile", probabilities, scalar=np.ndim(q) == 0)
-    step = SingleStatistic(QuantileStatistic(probabilities, method), along)
+    quantile_axis = ExtraAxis("quantile", probabilities, scalar=np.ndim(q) == 0)
+    step = SingleStatistic(QuantileStatistic(probabilities, method), quantile_axis)
     request = values_request(weights, method, WEIGHTED_METHODS)
     return run(step, obj, Scope(by, dim, columns), request)
 
@@ -197,6 +197,9 @@ def esd_test(
     >>> values.robust.esd_test()[["n_outliers", "lower", "upper"]].tolist()
     [1, 1.0, 9.0]
     """
-    statistic = Esd(validate_max_outliers(max_outliers), validate_probability("alpha", alpha, 0.05))
+    statistic = Esd(
+        max_outliers=validate_max_outliers(max_outliers),
+        alpha=validate_probability("alpha", alpha, usual=0.05),
+    )
     request = ValuesRequest(weights_unsupported_by="esd_test")
     return run(EsdTest(statistic), obj, Scope(by, dim, columns), request)

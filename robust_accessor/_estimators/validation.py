@@ -9,7 +9,7 @@ _QUARTILES = (0, 0.25, 0.5, 0.75, 1)
 
 def validate_quantiles(q: object, method: object) -> tuple[float, ...]:
     """Return ``q`` as a tuple, or raise unless ``method`` defines all of those quantiles."""
-    probabilities = tuple(map(float, validate_numbers("q", q, "[0.16, 0.84]")))
+    probabilities = tuple(map(float, validate_numbers("q", q, example="[0.16, 0.84]")))
     if not all(0 <= probability <= 1 for probability in probabilities):
         raise ValueError(f"q must lie from 0 to 1, not {q!r}. For 16%, write 0.16.")
 
@@ -26,7 +26,7 @@ def validate_max_outliers(value: object) -> int | None:
     if value is None:
         return None
     # No sample is as long as the cap, which keeps the number within int64.
-    return min(validate_integer("max_outliers", value, 1), 2**62)
+    return min(validate_integer("max_outliers", value, least=1), 2**62)
 
 
 def values_request(

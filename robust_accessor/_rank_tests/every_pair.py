@@ -22,9 +22,9 @@ from robust_accessor._rank_tests.statistics.correlation import Correlation
 # These heuristics bound the memory that one thread uses.
 #: The most values in a tile, over all columns, unless one sample has more.
 _MAX_TILE_VALUES = 250_000
-#: The most correlations that are computed in one call.
+#: The most pairs of columns in one call of ``test_pairs``, counted over all samples.
 _MAX_PAIRS_PER_CALL = 10_000
-#: The most pairs of values in one call, unless one correlation has more.
+#: The most (x, y) points in one such call, unless one correlation has more.
 _MAX_VALUES_PER_CALL = 4_000_000
 
 
@@ -53,13 +53,15 @@ class EveryPair(MultiColumnStatistic):
         return Schema(fields, lengths=dict.fromkeys(fields, self.n_pairs))
 
     def reduce(self, columns: EagerColumns) -> Floats:
+        """Correlate the pairs of columns in every sample, and return the array of the table."""
         schema = self.schema
         table = ResultTable(schema, columns.new_table(schema))
         arrays = columns.flat_columns()
         first_columns, second_columns = self.pairs
         tasks = list(columns.tasks(_MAX_TILE_VALUES // self.n_columns))
 
-        # Threads share out the tiles if there are enough of them, and else the pairs of each tile.
+        # Threads share out the tiles if each thread gets several. Otherwise they share out the
+        # pairs of columns within each tile.
         has_enough_tiles = len(tasks) >= 4 * columns.threads
         tile_threads = columns.threads if has_enough_tiles else 1
         pair_threads = 1 if has_enough_tiles else columns.threads
@@ -71,6 +73,7 @@ class EveryPair(MultiColumnStatistic):
             prepared = self.correlation.prepare(tiles.reshape(-1, width))
 
             def correlate_span(span: tuple[int, int]) -> None:
+                # The correlations of a tile are numbered by sample, and then by pair of columns.
                 sample, pair = np.divmod(np.arange(*span), self.n_pairs)
                 first_rows = first_columns[pair] * n_samples + sample
                 second_rows = second_columns[pair] * n_samples + sample

@@ -21,7 +21,7 @@ class ComparisonKind(StrEnum):
     BETWEEN = "between"
     #: Nothing. The object's numeric columns are paired with each other.
     COLUMNS = "columns"
-    #: The x coordinate of each value, which may be a date. A subclass of the container reads it.
+    #: The x coordinate of each value, which may be a date. Only ``trend`` uses this kind.
     X = "x"
 
 

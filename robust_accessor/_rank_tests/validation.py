@@ -20,8 +20,9 @@ def validate_exact(value: object) -> bool | None:
 def validate_decimals(value: object) -> int | None:
     if value is None:
         return None
+    # 10**308 is the largest power of ten in float64, which sets the lower limit.
     # Rounding to 400 decimals changes no float64, so any larger number means the same.
-    return min(validate_integer("decimals", value, -308), 400)
+    return min(validate_integer("decimals", value, least=-308), 400)
 
 
 def paired_request(other: object, **unit_args: object) -> Request:

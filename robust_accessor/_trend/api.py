@@ -88,14 +88,14 @@ def trend(
     """
     period = validate_per("1D" if per is None else per)
     request = TrendRequest(ComparisonKind.X, x, same_units=False, season=season, per=period)
-    intercept = validate_choice("intercept_method", intercept_method, ("separate", "joint"))
+    method = validate_choice("intercept_method", intercept_method, ("separate", "joint"))
     if autocorrelation is not None:
         validate_choice("autocorrelation", autocorrelation, ("ar1",))
 
     step = FitTrend(
         confidence=validate_confidence(confidence),
         per=None if per is None else period,
-        joint_intercept=intercept == "joint",
+        joint_intercept=method == "joint",
         ar1=autocorrelation is not None,
         has_season=season is not None,
     )

@@ -11,7 +11,7 @@ from robust_accessor._trend.request import SlopePeriod
 
 #: Matches "Y", "10Y", "2.5 years" and the like. The first group is the number, if there is one.
 _YEARS_PATTERN = re.compile(r"\s*(\d+\.?\d*|\.\d+)?\s*(Y|[Yy]ears?)\s*")
-#: The length of each unit, from the longest to the shortest.
+#: The length of each unit, from the longest to the shortest. ``DAY`` is in microseconds.
 _NANOSECONDS = {"day": 1000 * DAY, "hour": 3600 * 10**9, "minute": 60 * 10**9, "second": 10**9}
 
 
@@ -30,7 +30,7 @@ def validate_per(value: object) -> SlopePeriod:
     nanoseconds = validate_time_span("per", value, hint)
     unit = _display_unit(nanoseconds)
     label = _format_period(nanoseconds / _NANOSECONDS[unit], unit)
-    return SlopePeriod(nanoseconds / 1000, label, in_years=False)
+    return SlopePeriod(microseconds=nanoseconds / 1000, label=label, in_years=False)
 
 
 def _parse_years(value: object) -> float | None:
@@ -40,7 +40,7 @@ def _parse_years(value: object) -> float | None:
         return float(match[1] or 1) if match else None
     if type(value) is pd.DateOffset and value.kwds.keys() == {"years"}:
         return value.n * value.kwds["years"]
-    if isinstance(value, np.timedelta64) and value.dtype == "m8[Y]":
+    if isinstance(value, np.timedelta64) and value.dtype == "timedelta64[Y]":
         return int(value.astype(np.int64))
     return None
 

@@ -25,7 +25,7 @@ def median_distances(tile: Floats, n: Ints, out: Floats) -> None:
     """
     for sample in range(tile.shape[0]):
         x = tile[sample]
-        rank = n[sample] >> 1
+        rank = n[sample] // 2
         start = 0
         for i in range(n[sample]):
             # Slide the window while the next value above it is nearer than its lowest value.
@@ -76,13 +76,15 @@ def remove_extremes(
         x = tile[sample]
         low = 0
         high = n[sample] - 1
-        middle = n[sample] >> 1
+        middle = n[sample] // 2
+        # Deviations are divided by ``unit``, so that their squares stay within the range of floats.
         unit = np.inf
         for step in range(n_steps[sample]):
             half_range = _half_difference(x, high, low)
             if half_range == 0:
                 break
-            # Sum at the first step, and again in a smaller unit before the squares can underflow.
+            # This holds at the first step. It holds again if the remaining values are so close
+            # together that their squares could underflow in the old unit.
             if half_range < 1e-100 * unit:
                 unit = half_range
                 _sum_outward(x, middle, low, unit, sums)

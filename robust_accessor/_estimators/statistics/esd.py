@@ -43,9 +43,11 @@ class Esd(WholeSampleStatistic):
         steps = np.arange(scores.shape[1])
         n_remaining = np.maximum(n[:, np.newaxis] - steps, 0)
         critical = _critical_values(n_remaining, self.alpha)
-        n_removed = np.where(scores > critical, steps + 1, 0).max(axis=1, keepdims=True)
+        # Every step up to the last significant one has removed an outlier.
+        n_outlier_steps = np.where(scores > critical, steps + 1, 0).max(axis=1, keepdims=True)
 
-        start, stop = _retained_range(sample, positions, is_outlier=steps < n_removed)
+        start, stop = _retained_range(sample, positions, is_outlier=steps < n_outlier_steps)
+        # An empty sample gets the rank -1, which selects NaN.
         lower, upper = sample.candidates().select(np.where(n > 0, [start, stop - 1], -1))
         n_outliers = n - (stop - start)
         return {

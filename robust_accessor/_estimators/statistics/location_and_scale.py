@@ -54,7 +54,7 @@ def _mad_scale(quantiles: Quantiles) -> Floats:
 
 def _iqr_scale(quantiles: Quantiles) -> Floats:
     q1, q3 = quantiles.quartiles()
-    # Halving each quartile first prevents overflow.
+    # For normal data, half of the IQR equals the MAD. Halving first prevents overflow.
     return (q3 / 2 - q1 / 2) / NORMAL_MAD
 
 
@@ -71,15 +71,17 @@ def qn_scale(sample: SortedTile) -> Floats:
     See Rousseeuw and Croux (1993).
     """
     n = sample.n
+    # Qn is the k-th smallest distance, for k = half * (half - 1) / 2. Ranks count from 0.
     half = n // 2 + 1
     rank_among_distances = half * (half - 1) // 2 - 1
     # Among all n * n differences, the distances come after their negatives and after n zeros.
     rank = n * (n + 1) // 2 + rank_among_distances
     distance = np.abs(sample.differences(sample).select(rank[np.newaxis])[0])
 
+    # Beyond its table of factors, robustbase uses these polynomials in 1 / n.
     bias_if_odd = 1.60188 - (2.1284 + 5.172 / n) / n
     bias_if_even = 3.67561 + (1.9654 + (6.987 - 77 / n) / n) / n
-    bias = np.where(n & 1, bias_if_odd, bias_if_even)
+    bias = np.where(n % 2 == 1, bias_if_odd, bias_if_even)
     factor = _correction_factor(n, _QN_FACTORS, otherwise=n / (n + bias))
     return _QN_CONSTANT * (distance * factor)
 
@@ -94,7 +96,7 @@ def _sn_scale(sample: SortedTile) -> Floats:
     kernels.sorted_rows.median_distances(sample.values, n, distances)
     low_median = SortedTile(np.sort(distances), n).candidates().select((n - 1) // 2)
 
-    factor = _correction_factor(n, _SN_FACTORS, otherwise=np.where(n & 1, n / (n - 0.9), 1))
+    factor = _correction_factor(n, _SN_FACTORS, otherwise=np.where(n % 2 == 1, n / (n - 0.9), 1))
     return _SN_CONSTANT * (low_median * factor)
 
 
@@ -139,7 +141,8 @@ def _biweight_scale(sample: SortedTile) -> Floats:
 def tau_scale(sample: SortedTile) -> Floats:
     """Return the tau scale of Maronna and Zamar (2002), as in R's robustbase.
 
-    It is the root mean square of the clipped deviations from a biweighted mean.
+    It is the root mean square of the clipped deviations from a biweighted mean. It is not a
+    method of ``scale``, but serves the starting estimates of the robust covariance.
     """
     cutoff = 4.5
     _, mad, u, w = _biweight_terms(sample, cutoff)
@@ -158,6 +161,7 @@ def _huber_location(sample: SortedTile) -> Floats:
     estimate, and moves the estimate to their mean.
     """
     median, deviations, mad = sample.deviations()
+    # ``shift`` (of the estimate) and ``z`` (of the values) are from the median, in scaled MADs.
     shift = np.zeros(mad.shape)
 
     # The samples that have not converged. ``z`` and ``is_present`` have a row for each.
@@ -192,7 +196,8 @@ _FROM_SORTED: dict[str, Callable[[SortedTile], Floats]] = {
 _SCHEMA = Schema(("estimate",))
 
 
-# These statistics hold the name of a function, because the repr of a function is not deterministic.
+# A statistic's repr goes into the keys of a dask graph. The repr of a function is not
+# deterministic, so these statistics hold the function's name.
 @dataclass(frozen=True)
 class _FromQuantiles:
     name: str

@@ -66,7 +66,7 @@ def count_pairings(x: Ints, y: Ints, is_kendall: bool, counts: Floats) -> None:
     n = x.size
     width = counts.shape[1]
     all_taken = (1 << n) - 1
-    counts[0, width >> 1] = 1.0
+    counts[0, width // 2] = 1.0
     for taken in range(all_taken):
         # x[start:stop] is the run that chooses next. No step ends in the middle of a run.
         start = count_bits(taken)
@@ -89,7 +89,10 @@ def count_pairings(x: Ints, y: Ints, is_kendall: bool, counts: Floats) -> None:
         chosen = free
         while chosen:
             if count_bits(chosen) == stop - start:
-                gain = _score_gain(y, taken, chosen) if is_kendall else x[start] * _sum(y, chosen)
+                if is_kendall:
+                    gain = _kendall_gain(y, taken, chosen)
+                else:
+                    gain = x[start] * _sum_of_chosen(y, chosen)
                 for j in range(low, high):
                     counts[unsigned(taken | chosen), unsigned(j + gain)] += source[unsigned(j)]
             # This steps through every subset of ``free``.
@@ -97,7 +100,7 @@ def count_pairings(x: Ints, y: Ints, is_kendall: bool, counts: Floats) -> None:
 
 
 @helper
-def _sum(y: Ints, chosen: int) -> int:
+def _sum_of_chosen(y: Ints, chosen: int) -> int:
     """Return the sum of the y that are in a bit mask."""
     total = 0
     for j in range(y.size):
@@ -107,7 +110,7 @@ def _sum(y: Ints, chosen: int) -> int:
 
 
 @helper
-def _score_gain(y: Ints, taken: int, chosen: int) -> int:
+def _kendall_gain(y: Ints, taken: int, chosen: int) -> int:
     """Return what the ``chosen`` y add to Kendall's S, if all ``taken`` y have a smaller x."""
     gain = 0
     for j in range(y.size):

@@ -1,4 +1,4 @@
-"""Ranks the complete pairs of two rows, for Kendall's and Spearman's correlation."""
+"""Ranks a row where a second row has values too, for Kendall's and Spearman's correlation."""
 
 import numpy as np
 
@@ -16,8 +16,8 @@ def rank_complete(
     ``complete_order`` gets the complete positions, in that order. ``ranks`` gets their ranks from
     1, and +inf elsewhere. Equal values share the mean of their ranks.
 
-    Return the number of complete positions, and the sums of t(t - 1) and of t(t - 1)(t - 2) over
-    the runs of t equal values.
+    Return the number of complete positions, and the numbers of ordered pairs and triples that are
+    tied in ``x``. A run of t equal values has t(t - 1) such pairs and t(t - 1)(t - 2) such triples.
     """
     n = 0
     for j in range(order.size):
@@ -27,8 +27,8 @@ def rank_complete(
         complete_order[unsigned(n)] = position
         n += (x[unsigned(position)] < np.inf) & (y[unsigned(position)] < np.inf)
 
-    tied_twos = 0.0
-    tied_threes = 0.0
+    tied_pairs = 0.0
+    tied_triples = 0.0
     start = 0
     for stop in range(1, n + 1):
         run_value = x[unsigned(complete_order[unsigned(start)])]
@@ -37,7 +37,7 @@ def rank_complete(
         for j in range(start, stop):
             ranks[unsigned(complete_order[unsigned(j)])] = (start + stop + 1) / 2
         t = float(stop - start)
-        tied_twos += t * (t - 1)
-        tied_threes += t * (t - 1) * (t - 2)
+        tied_pairs += t * (t - 1)
+        tied_triples += t * (t - 1) * (t - 2)
         start = stop
-    return n, tied_twos, tied_threes
+    return n, tied_pairs, tied_triples

@@ -1,8 +1,8 @@
 """The sums behind Pearson's r, of values or of their ranks.
 
 Let u and v be two rows, centred and scaled to unit length. Then |u + v|² = 2 + 2r and
-|u - v|² = 2 - 2r. These squared lengths keep their digits where r is close to -1 or 1, whereas a
-dot product would lose them.
+|u - v|² = 2 - 2r. These squared lengths are called ``plus`` and ``minus``. They keep their digits
+where r is close to -1 or 1, whereas a dot product would lose them.
 
 A position is *complete* if both rows have a value there. ``order`` is the argsort of each row if
 ranks are to be correlated, and has no columns if the values themselves are.
@@ -42,6 +42,7 @@ def center_rows(
         for j in range(tile.shape[1]):
             n += tile[row, j] < np.inf
         counts[row] = n
+        # A row that is paired with itself is complete wherever it has a value.
         inverse_norms[row] = _center_complete(
             tile[row], tile[row], n, order[row], int_scratch, float_scratch, centered[row]
         )
@@ -54,25 +55,26 @@ def compare_rows(
     centered: Floats,
     counts: Ints,
     inverse_norms: Floats,
-    pairs: Ints,
+    row_pairs: Ints,
     int_scratch: Ints,
     float_scratch: Floats,
     n_complete: Ints,
     plus: Floats,
     minus: Floats,
 ) -> None:
-    """Find n, 2 + 2r and 2 - 2r for the two rows in each column of ``pairs``.
+    """Find n, 2 + 2r and 2 - 2r for the two rows in each column of ``row_pairs``.
 
     ``centered``, ``counts`` and ``inverse_norms`` come from ``center_rows``. ``int_scratch`` has
     the length of a row, and ``float_scratch`` the shape (3, width). The last three arrays get the
     results, with an entry for each pair.
     """
     width = tile.shape[1]
+    is_ranked = order.size > 0
     recentered = float_scratch[:2]
     ranks = float_scratch[2]
-    for pair in range(pairs.shape[1]):
-        a = pairs[0, pair]
-        b = pairs[1, pair]
+    for pair in range(row_pairs.shape[1]):
+        a = row_pairs[0, pair]
+        b = row_pairs[1, pair]
         a_factor = inverse_norms[a]
         b_factor = inverse_norms[b]
 
@@ -85,7 +87,7 @@ def compare_rows(
         if n == counts[a] == counts[b]:
             # The rows have their values at the same positions, so they are already centred.
             plus[pair], minus[pair] = _squared_lengths(centered, a, b, a_factor, b_factor)
-        elif order.size == 0 and not math.isnan(r):
+        elif not is_ranked and not math.isnan(r):
             plus[pair] = 2 + 2 * r
             minus[pair] = 2 - 2 * r
         else:
@@ -107,7 +109,8 @@ def _center_complete(
 
     Return the factor that scales ``out`` to unit length.
     """
-    if order.size:
+    is_ranked = order.size > 0
+    if is_ranked:
         rank_complete(x, y, order, int_scratch, ranks)
         return 1 / math.sqrt(_subtract_mean(ranks, y, n, 1.0, out))
 
@@ -115,7 +118,7 @@ def _center_complete(
     if not 1e-200 < squares < 1e200:
         # The squares may have overflowed or underflowed, so scale the values to about 1. Scaling
         # by a power of two causes no rounding.
-        largest = 1e-300
+        largest = 1e-300  # This floor keeps the scale finite.
         for j in range(x.size):
             if max(x[j], y[j]) < np.inf:
                 largest = max(largest, abs(x[j]))

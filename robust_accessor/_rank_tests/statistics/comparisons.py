@@ -44,6 +44,7 @@ class Sign(HypothesisTest):
         # Counting the values above mu directly would also count the padding of +inf.
         n_above = sample.n - np.count_nonzero(sample.values <= self.mu, axis=1)
         n_tested = n_above + n_below
+        # At least n_above values above mu is the same event as at most n_below values below it.
         tails = TailProbabilities(binomial_cdf(n_above, n_tested), binomial_cdf(n_below, n_tested))
 
         values = sample.candidates()
@@ -77,7 +78,7 @@ class SignedRank(HypothesisTest):
         return {**self._test(sample), **self._estimate(sample)}
 
     def _test(self, sample: SortedTile) -> Fields:
-        # The statistic is the rank sum of the distances above mu, among those on both sides.
+        """Rank the distances on both sides of mu together, and test the sum of those above."""
         deviations = sample.less(self.mu, self.decimals).values
         above = _positive_values(deviations)
         below = _positive_values(-deviations)
@@ -85,13 +86,14 @@ class SignedRank(HypothesisTest):
         n = above.n + below.n
 
         mean = n * (n + 1) / 4
-        # The variance is a quarter of the ranks' sum of squares about zero.
+        # The variance is a quarter of the ranks' sum of squares about zero. ``rank_squares`` is
+        # about their mean, and the second term adds n times the square of that mean.
         variance = (ranks.rank_squares + mean * (n + 1)) / 4
         tails = TailProbabilities.normal(ranks.rank_sum - mean, variance, correction=0.5)
 
         # A value that equals mu counts as a tie too.
         has_ties = (ranks.distinct < n) | (n < sample.n)
-        exactness = Exactness.choose(self.exact, n > 0, n, n, has_ties)
+        exactness = Exactness.choose(self.exact, is_testable=n > 0, m=n, n=n, has_ties=has_ties)
         tails.make_exact(exactness.without_ties, ranks.rank_sum, null_distributions.signed_rank, n)
         tied = exactness.with_ties
         if tied.any():
@@ -111,6 +113,7 @@ class SignedRank(HypothesisTest):
         """Return the median of the Walsh averages (x[i] + x[j]) / 2, and its interval."""
         averages = sample.walsh_averages()
         alpha = alpha_per_tail(self.confidence, self.alternative)
+        # This is n(n + 1)(2n + 1) / 24, the variance of the statistic without ties.
         variance = averages.number / 12 * (2 * sample.n + 1)
         depth = interval_depth(
             alpha, averages.number, variance, null_distributions.signed_rank, sample.n
@@ -244,6 +247,7 @@ def _positive_values(tile: Floats) -> SortedTile:
 
 
 def _nan_if_empty(values: Numbers, count: Ints) -> Floats:
+    """Return NaN where ``count`` is 0. For two samples, pass m * n, which is 0 if either is."""
     return np.where(count > 0, values, np.nan)
 
 
@@ -303,8 +307,9 @@ def _make_exact_with_ties(
 def _has_split_ties(x: SortedTile, y: SortedTile, shift: Floats) -> Bools:
     """Return whether centring seems to have separated values that should be tied.
 
-    In floats, 0.3 - 0.1 differs from 1.3 - 1.1. The heuristic is that the samples have exact ties,
-    as rounded data do, and also a gap as small as the rounding error of subtracting ``shift``.
+    In floats, 0.3 - 0.1 differs from 1.3 - 1.1. The heuristic is that the samples have at least two
+    exact ties, as rounded data do, and also a gap as small as the rounding error of subtracting
+    ``shift``.
     """
     pooled = np.sort(np.hstack([x.values, y.values]))
     gaps = np.diff(pooled)

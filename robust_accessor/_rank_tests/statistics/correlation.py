@@ -3,7 +3,7 @@
 The work has two stages. First each row of a tile is *prepared*: sorted, centred or both. Then any
 two rows can be correlated. So a table of many columns prepares each column only once.
 
-``pairs`` always has the shape (2, number of pairs), and holds the numbers of the two rows.
+``row_pairs`` always has the shape (2, correlations), and holds the numbers of the two rows.
 """
 
 from dataclasses import dataclass
@@ -26,7 +26,7 @@ METHODS = ("kendall", "spearman", "pearson")
 #: Up to this sample size, the p-value of a rank correlation is exact whatever the ties.
 _MAX_ENUMERATED = 9
 #: The probability 1 / n! of one ordering of n values. The last entries underflow to 0.
-_ONE_ORDERING = np.array([1 / factorial(n) for n in range(180)])
+_ORDERING_PROBABILITY = np.array([1 / factorial(n) for n in range(180)])
 
 
 def complete_cases(*tiles: Floats) -> Floats:
@@ -39,51 +39,51 @@ def complete_cases(*tiles: Floats) -> Floats:
 class Concordance(NamedTuple):
     """Kendall's S for pairs of rows a and b, with the tie counts that its variance needs.
 
-    "Twos" and "threes" count ordered pairs and triples of observations. Among t observations there
-    are t(t - 1) twos and t(t - 1)(t - 2) threes.
+    The tie counts are of *ordered* pairs and triples of observations, so t equal values count as
+    t(t - 1) pairs and t(t - 1)(t - 2) triples.
     """
 
     #: The number of observations that have a value in both rows.
     n: Floats
     #: Kendall's S: the number of concordant pairs minus the number of discordant pairs.
-    score: Floats
-    #: The twos and threes that are tied in row a, and those that are tied in row b.
-    a_twos: Floats
-    a_threes: Floats
-    b_twos: Floats
-    b_threes: Floats
+    kendall_s: Floats
+    #: The pairs and triples that are tied in row a, and those that are tied in row b.
+    a_tied_pairs: Floats
+    a_tied_triples: Floats
+    b_tied_pairs: Floats
+    b_tied_triples: Floats
 
     @classmethod
-    def of(cls, tile: Floats, order: Ints, pairs: Ints) -> "Concordance":
+    def from_rows(cls, tile: Floats, order: Ints, row_pairs: Ints) -> "Concordance":
         """Count for each pair of rows. ``order`` is the argsort of each row of the tile."""
         width = tile.shape[1]
         float_scratch = np.empty((2, width))
         int_scratch = np.empty((3, width + 1), np.int64)
-        out = np.empty((len(cls._fields), pairs.shape[1]))
-        kernels.kendall.count_concordance(tile, order, pairs, float_scratch, int_scratch, out)
+        out = np.empty((len(cls._fields), row_pairs.shape[1]))
+        kernels.kendall.count_concordance(tile, order, row_pairs, float_scratch, int_scratch, out)
         return cls(*out)
 
     @property
-    def twos(self) -> Floats:
+    def ordered_pairs(self) -> Floats:
         return self.n * (self.n - 1)
 
     @property
-    def threes(self) -> Floats:
-        return self.twos * (self.n - 2)
+    def ordered_triples(self) -> Floats:
+        return self.ordered_pairs * (self.n - 2)
 
     @property
     def untied_product(self) -> Floats:
-        """The product of the two rows' numbers of untied twos. It is 0 if a row is constant."""
-        return (self.twos - self.a_twos) * (self.twos - self.b_twos)
+        """The product of the two rows' numbers of untied pairs. It is 0 if a row is constant."""
+        return (self.ordered_pairs - self.a_tied_pairs) * (self.ordered_pairs - self.b_tied_pairs)
 
     @property
     def variance(self) -> Floats:
         """The variance of S if the rows are independent, given their ties."""
-        threes = self.threes
+        triples = self.ordered_triples
         untied_product = self.untied_product
-        pair_term = untied_product / (2 * self.twos)
-        untied_threes_product = (threes - self.a_threes) * (threes - self.b_threes)
-        triple_term = untied_threes_product / (9 * np.maximum(threes, 1))
+        pair_term = untied_product / (2 * self.ordered_pairs)
+        untied_triples_product = (triples - self.a_tied_triples) * (triples - self.b_tied_triples)
+        triple_term = untied_triples_product / (9 * np.maximum(triples, 1))
         return np.where(untied_product > 0, pair_term + triple_term, 0)
 
 
@@ -104,22 +104,25 @@ class _KendallRows:
         self._tile = tile
         self._order = np.argsort(tile)
 
-    def correlate(self, pairs: Ints) -> _Result:
-        counts = Concordance.of(self._tile, self._order, pairs)
+    def correlate(self, row_pairs: Ints) -> _Result:
+        counts = Concordance.from_rows(self._tile, self._order, row_pairs)
         n = counts.n.astype(np.int64)
-        score = counts.score
-        tails = TailProbabilities.normal(score, counts.variance)
+        kendall_s = counts.kendall_s
+        tails = TailProbabilities.normal(kendall_s, counts.variance)
 
-        has_ties = counts.a_twos + counts.b_twos > 0
+        has_ties = counts.a_tied_pairs + counts.b_tied_pairs > 0
         is_small_untied = (n > 1) & (n < DEFAULT_EXACT_BELOW) & ~has_ties
-        n_concordant = score / 2 + counts.twos / 4  # This holds only without ties.
+        # Without ties, concordant + discordant = ordered_pairs / 2. Their difference is S.
+        n_concordant = kendall_s / 2 + counts.ordered_pairs / 4
         tails.make_exact(is_small_untied, n_concordant, null_distributions.kendall, n)
 
         is_enumerated = has_ties & (n <= _MAX_ENUMERATED) & (counts.untied_product > 0)
-        _make_exact_by_enumeration(tails, is_enumerated, self._tile, pairs, score, is_kendall=True)
+        _make_exact_by_enumeration(
+            tails, is_enumerated, self._tile, row_pairs, kendall_s, is_kendall=True
+        )
 
-        tau = np.clip(2 * score / np.sqrt(counts.untied_product), -1, 1)
-        statistic = np.where(n > 0, score, np.nan)
+        tau = np.clip(2 * kendall_s / np.sqrt(counts.untied_product), -1, 1)
+        statistic = np.where(n > 0, kendall_s, np.nan)
         return _Result(n, statistic, tails, is_small_untied | is_enumerated, tau)
 
 
@@ -148,25 +151,26 @@ class _ProductMomentRows:
             self._inverse_norms,
         )
 
-    def correlate(self, pairs: Ints) -> _Result:
-        n, plus, minus = self._squared_lengths(pairs)
+    def correlate(self, row_pairs: Ints) -> _Result:
+        n, plus, minus = self._squared_lengths(row_pairs)
         r = (plus - minus) / (plus + minus)
+        # This is r * sqrt((n - 2) / (1 - r²)), without the cancellation in 1 - r².
         t = np.where(n > 2, (plus - minus) / 2 * np.sqrt((n - 2) / (plus * minus)), np.nan)
         tails = TailProbabilities.student(t, n - 2)
         if not self._is_ranked:
             return _Result(n, t, tails, np.zeros(n.shape, bool), r)
 
         is_exact = (n <= _MAX_ENUMERATED) & ~np.isnan(r)
-        _make_exact_by_enumeration(tails, is_exact, self._tile, pairs, r, is_kendall=False)
+        _make_exact_by_enumeration(tails, is_exact, self._tile, row_pairs, r, is_kendall=False)
         # Student's t gives 0 for a perfect correlation, but no tail is rarer than one ordering.
-        floor = _ONE_ORDERING.take(n, mode="clip")
+        floor = _ORDERING_PROBABILITY.take(n, mode="clip")
         tails = TailProbabilities(np.maximum(tails.lower, floor), np.maximum(tails.upper, floor))
         return _Result(n, t, tails, is_exact, r)
 
-    def _squared_lengths(self, pairs: Ints) -> tuple[Ints, Floats, Floats]:
+    def _squared_lengths(self, row_pairs: Ints) -> tuple[Ints, Floats, Floats]:
         """Return n, 2 + 2r and 2 - 2r, which keep their digits where r is close to -1 or 1."""
         width = self._tile.shape[1]
-        n_pairs = pairs.shape[1]
+        n_pairs = row_pairs.shape[1]
         n = np.empty(n_pairs, np.int64)
         plus = np.empty(n_pairs)
         minus = np.empty(n_pairs)
@@ -178,7 +182,7 @@ class _ProductMomentRows:
             self._centered,
             self._counts,
             self._inverse_norms,
-            pairs,
+            row_pairs,
             int_scratch,
             float_scratch,
             n,
@@ -195,7 +199,7 @@ def _make_exact_by_enumeration(
     tails: TailProbabilities,
     mask: Bools,
     tile: Floats,
-    pairs: Ints,
+    row_pairs: Ints,
     statistic: Floats,
     is_kendall: bool,
 ) -> None:
@@ -205,7 +209,8 @@ def _make_exact_by_enumeration(
     """
     if not mask.any():
         return
-    x, y = map(SortedTile.of, complete_cases(*tile[pairs[:, mask]]))
+    x_rows, y_rows = row_pairs[:, mask]
+    x, y = map(SortedTile.of, complete_cases(tile[x_rows], tile[y_rows]))
 
     n, x_ties, y_ties = np.zeros((3, mask.size), np.int64)
     n[mask] = x.n

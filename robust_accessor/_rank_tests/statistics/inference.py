@@ -50,7 +50,7 @@ class TailProbabilities(NamedTuple):
     @classmethod
     def student(cls, t: Floats, df: Ints) -> "TailProbabilities":
         """Return the tails of Student's t distribution."""
-        smaller_tail = t_sf(t, df)
+        smaller_tail = t_sf(t, df)  # This is the tail beyond |t|.
         lower = np.where(t < 0, smaller_tail, 1 - smaller_tail)
         upper = np.where(t < 0, 1 - smaller_tail, smaller_tail)
         return cls(lower, upper)
@@ -137,6 +137,7 @@ def alpha_per_tail(confidence: float, alternative: str) -> float:
     out an interval whose coverage is exactly 90%.
     """
     n_tails = 2 if alternative == "two-sided" else 1
+    # 2**-54 bounds the rounding error of ``confidence``. The factor is a further relative margin.
     alpha = (1 - confidence + 2**-54) / n_tails
     return alpha * (1 + 1e-13)
 
@@ -153,7 +154,7 @@ def interval_depth(
     Small samples use the exact ``distribution`` of T for their ``sizes``. Larger samples use the
     normal approximation with that ``variance``.
     """
-    # Keeping alpha below 1 keeps z finite.
+    # 1 - 2**-53 is the largest float below 1, and keeps z finite.
     z = scipy.special.ndtri(min(alpha, 1 - 2**-53))
     depth = np.floor(n_candidates / 2 + 0.5 + np.sqrt(variance) * z)
 
@@ -176,6 +177,7 @@ def median_interval_depth(alpha: float, n: Ints) -> Ints:
     high = sizes
     while (low < high).any():
         middle = (low + high + 1) // 2
+        # A size whose search has finished (low == high) must keep its answer.
         is_allowed = (low == high) | (binomial_cdf(middle - 1, sizes) <= alpha)
         low = np.where(is_allowed, middle, low)
         high = np.where(is_allowed, high, middle - 1)

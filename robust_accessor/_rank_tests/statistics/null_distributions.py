@@ -49,9 +49,9 @@ def subset_sum_tails(scores: Ints, observed: Ints) -> tuple[Floats, Floats]:
     """
     counts = _count_subset_sums(scores)
     total = counts.sum(axis=1)
-    excess = np.arange(counts.shape[1]) - observed[:, np.newaxis]
-    lower = (counts * (excess <= 0)).sum(axis=1) / total
-    upper = (counts * (excess >= 0)).sum(axis=1) / total
+    from_observed = np.arange(counts.shape[1]) - observed[:, np.newaxis]
+    lower = (counts * (from_observed <= 0)).sum(axis=1) / total
+    upper = (counts * (from_observed >= 0)).sum(axis=1) / total
     return lower, upper
 
 
@@ -128,6 +128,7 @@ def pairings(is_kendall: bool, n: int, x_ties: int, y_ties: int) -> NullDistribu
     The statistic is Kendall's S, or else the sum of the products of paired ``_centered_ranks``.
     Bit i of ``x_ties`` or ``y_ties`` is set if the sorted values i and i + 1 are equal.
     """
+    # The statistic is largest if the two rankings agree and have no ties.
     maximum = n * (n - 1) // 2 if is_kendall else (n**3 - n) // 3
     counts = np.zeros((2**n, 2 * maximum + 1))
     x = _centered_ranks(n, x_ties)

@@ -3,6 +3,8 @@
 In the model, two values that lie a distance d apart have the correlation ``phi ** d``. So gaps and
 uneven steps need no special treatment. Distances are fractions of the length of the whole series,
 which makes phi the correlation between its two ends.
+
+A *time* is a distinct value of x, and a *step* is the distance from the previous time.
 """
 
 import math
@@ -17,6 +19,10 @@ from robust_accessor._engine.kernels.jit import helper, kernel
 _MAX_PHI = 0.9
 #: The bias correction divides by the number of distinct x minus 4.
 _MIN_TIMES = 5
+
+#: Newton's method stops after this many iterations, or at a relative change below the tolerance.
+_MAX_ITERATIONS = 60
+_TOLERANCE = 1e-12
 
 #: The rows of the scratch array, which holds one series with a single entry for each distinct x.
 _STEP = 0
@@ -60,18 +66,19 @@ def fit_ar1(
             continue
 
         # If the true lag-1 correlation is r, that of a line's residuals is too small by
-        # (2 + 4 r) / n_times. Solve for r, and allow for having one product fewer than squares.
+        # (2 + 4 r) / n_times. Solve for r.
         correlation = (n_times * lag_products / squares + 2) / (n_times - 4)
+        # The sum of the lag products has one term fewer than the sum of squares.
         correlation = correlation * n_times / (n_times - 1)
         log_phi = -np.inf
         if correlation > 0:
             _normalise_steps(steps)
             log_phi = _solve_log_phi(steps[1:], correlation)
-        weighted_sum, plain_sum = _sum_correlations(steps, merged_weights, log_phi)
+        weighted_sum, unweighted_sum = _sum_correlations(steps, merged_weights, log_phi)
 
         # The scores are centred on their own mean, which absorbs a part of the variance. The
         # stronger the correlation, the larger that part is.
-        ar1_variance = squares / (n_times - plain_sum / n_times)
+        ar1_variance = squares / (n_times - unweighted_sum / n_times)
         independent_variance = _sum_of_squares(scores[row], n_values) / (n_values - 1)
         variance_ratio = ar1_variance / independent_variance
         inflation = weighted_sum / _sum_of_squares(weights[row], n_values) * variance_ratio
@@ -132,21 +139,21 @@ def _solve_log_phi(steps: Floats, correlation: float) -> float:
     the log of the mean is convex in the log of phi.
     """
     log_phi = math.log(_MAX_PHI)
-    for _ in range(60):
+    for _ in range(_MAX_ITERATIONS):
         total = 0.0
         derivative = 0.0
         previous_step = 0.0
-        power = 1.0
+        step_correlation = 1.0
         for step in steps:
             # Most series are evenly spaced, so the exponential is rarely computed again.
             if step != previous_step:
                 previous_step = step
-                power = math.exp(log_phi * step)
-            total += power
-            derivative += step * power
+                step_correlation = math.exp(log_phi * step)
+            total += step_correlation
+            derivative += step * step_correlation
 
         decrease = math.log(total / steps.size / correlation) * total / derivative
-        if not decrease > 1e-12 * abs(log_phi):
+        if not decrease > _TOLERANCE * abs(log_phi):
             break
         log_phi -= decrease
     return log_phi
@@ -160,10 +167,10 @@ def _sum_correlations(steps: Floats, weights: Floats, log_phi: float) -> tuple[f
     steps between them, so a sum over all earlier values can be updated at each step.
     """
     weighted_sum = 0.0
-    plain_sum = 0.0
+    unweighted_sum = 0.0
     # The sums of R[i, j] * weights[j] and of R[i, j], over all j < i.
     earlier_weighted = 0.0
-    earlier_plain = 0.0
+    earlier_unweighted = 0.0
     previous_step = 0.0
     step_correlation = 0.0
     for i in range(steps.size):
@@ -172,7 +179,7 @@ def _sum_correlations(steps: Floats, weights: Floats, log_phi: float) -> tuple[f
                 previous_step = steps[i]
                 step_correlation = math.exp(log_phi * steps[i])
             earlier_weighted = step_correlation * (earlier_weighted + weights[i - 1])
-            earlier_plain = step_correlation * (earlier_plain + 1)
+            earlier_unweighted = step_correlation * (earlier_unweighted + 1)
         weighted_sum += weights[i] * (weights[i] + 2 * earlier_weighted)
-        plain_sum = plain_sum + 1 + 2 * earlier_plain
-    return weighted_sum, plain_sum
+        unweighted_sum = unweighted_sum + 1 + 2 * earlier_unweighted
+    return weighted_sum, unweighted_sum

@@ -84,11 +84,11 @@ def count_and_draw_slopes(
     """
     n_swaps = 0
     n_drawn = 0
-    next_draw = stride >> 1 if out.size else _NEVER
+    next_draw = stride // 2 if out.size else _NEVER
     start = 0
     for end in season_ends:
         # Each level of the merge sort moves the records to the other buffer. Start in the buffer
-        # from which the last level ends in scratch[0].
+        # from which the last level ends in scratch[0]: swap the two once for each level.
         source = scratch[0][start:end]
         target = scratch[1][start:end]
         width = 1
@@ -141,13 +141,14 @@ def _merge_sort(
                 # A record from the right half swaps with all that remain in the left half.
                 n_swaps += takes_right * (middle - i)
                 while next_draw < n_swaps:
+                    # The latest swaps are with the records i to middle - 1, in that order.
                     partner = unsigned(middle - (n_swaps - next_draw))
                     rise = source[right, _Y] - source[partner, _Y]
                     run = source[right, _X] - source[partner, _X]
                     out[unsigned(n_drawn)] = rise / run
                     n_drawn += 1
                     # A varying offset keeps the draws from following a period in the data.
-                    offset = int(n_drawn * _GOLDEN_FRACTION % 1 * stride)
+                    offset = int(((n_drawn * _GOLDEN_FRACTION) % 1) * stride)
                     next_draw = n_drawn * stride + offset if n_drawn < out.size else _NEVER
 
                 taken = unsigned(i + takes_right * (j - i))
@@ -203,6 +204,7 @@ def _write_records(points: Floats, slope: float, out: Floats) -> None:
 @helper
 def _precise_height(x: float, y: float, slope: float) -> tuple[float, float]:
     """Return ``y - slope * x`` as a rounded value and its rounding error."""
+    # Dekker's product: ``product + product_error`` equals slope * x exactly.
     product = slope * x
     slope_high, slope_low = _split(slope)
     x_high, x_low = _split(x)

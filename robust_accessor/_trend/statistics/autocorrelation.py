@@ -23,8 +23,11 @@ from robust_accessor._engine.ordered import SortedTile
 from robust_accessor._trend import kernels
 from robust_accessor._trend.statistics.seasons import Seasons
 
-#: A heuristic: with fewer bursts than this, the correlation between them is not estimated.
+# A *burst* is a run of nearby x, such as repeated readings during one visit. The correlation
+# between bursts is estimated only if there are enough of them, and clearly fewer than the distinct
+# x. Both limits are heuristics. Randomly spaced x usually exceed the second limit.
 _MIN_BURSTS = 10
+_MAX_BURSTS_PER_TIME = 0.75
 
 
 class Autocorrelation(NamedTuple):
@@ -42,7 +45,7 @@ class Autocorrelation(NamedTuple):
         """The degrees of freedom for the t test of the trend.
 
         The inflation is itself an estimate, and the larger it is, the less precise it is. Without
-        inflation the result is so large that the t distribution is normal.
+        inflation the formula is infinite. It is capped at 1e12, where t is as good as normal.
         """
         return np.minimum(2 * np.maximum(self.n_times, 1) / (self.variance_inflation - 1), 1e12)
 
@@ -57,19 +60,19 @@ class Autocorrelation(NamedTuple):
 def estimate_autocorrelation(x: Floats, residuals: Floats, seasons: Seasons) -> Autocorrelation:
     """Estimate the autocorrelation in each row of two tiles, which are sorted by x."""
     scores = seasons.transform(_normal_scores, residuals)
-    weights = seasons.transform(_centred_ranks, x)
+    weights = seasons.transform(_centered_ranks, x)
     estimate = _fit_ar1(x, scores, weights, seasons.n)
 
     # Measurement noise lowers the correlation within a burst, as if the correlation decayed very
     # fast, and that hides the correlation between bursts. So the fit is repeated with each burst
-    # as one value, and the larger inflation is used. Merging removes under a quarter of times that
-    # are merely random, and such samples need no second fit.
+    # as one value, and the larger inflation is used.
     burst_x, n_bursts = _merge_bursts(x)
-    rows = np.flatnonzero((n_bursts >= _MIN_BURSTS) & (n_bursts <= 0.75 * estimate.n_times))
+    has_bursts = (n_bursts >= _MIN_BURSTS) & (n_bursts <= _MAX_BURSTS_PER_TIME * estimate.n_times)
+    rows = np.flatnonzero(has_bursts)
     between_bursts = _fit_ar1(burst_x[rows], scores[rows], weights[rows], seasons.n[rows])
     inflation = estimate.variance_inflation
     inflation[rows] = np.maximum(inflation[rows], between_bursts.variance_inflation)
-    return estimate
+    return estimate._replace(variance_inflation=inflation)
 
 
 def _fit_ar1(x: Floats, scores: Floats, weights: Floats, n: Ints) -> Autocorrelation:
@@ -80,7 +83,7 @@ def _fit_ar1(x: Floats, scores: Floats, weights: Floats, n: Ints) -> Autocorrela
     return estimate
 
 
-def _centred_ranks(tile: Floats) -> Ints:
+def _centered_ranks(tile: Floats) -> Ints:
     """Return ``2 * rank - (n + 1)`` for each value, and 0 for no value.
 
     Tied values share their mean rank. Doubling the ranks keeps them integers.
@@ -99,7 +102,7 @@ def _normal_scores(tile: Floats) -> Floats:
     is_present = tile < np.inf
     n = np.count_nonzero(is_present, axis=1, keepdims=True)
     # The argument equals (rank - 3/8) / (n + 1/4).
-    scores = scipy.special.ndtri(0.5 + _centred_ranks(tile) / (2 * n + 0.5))
+    scores = scipy.special.ndtri(0.5 + _centered_ranks(tile) / (2 * n + 0.5))
     # Ties can move the mean away from 0.
     mean = scores.sum(axis=1, keepdims=True) / n
     return np.where(is_present, scores - mean, 0)
@@ -109,7 +112,8 @@ def _merge_bursts(x: Floats) -> tuple[Floats, Ints]:
     """Return x with each value moved to the start of its burst, and the number of bursts per row.
 
     Each row of ``x`` ascends and is padded with +inf. A burst is a run of steps that are shorter
-    than a tenth of the length-weighted median step, such as repeated readings during one visit.
+    than a tenth of the length-weighted median step. Half of the series' length lies in steps that
+    are no longer than that median.
     """
     is_present = x < np.inf
     # Halving keeps the differences from overflowing.

@@ -95,6 +95,7 @@ class _Bracket:
     points: Floats
     low: float
     high: float
+    #: The number of slopes below ``low``, and the number in the bracket.
     n_below: int
     n_inside: int
 
@@ -119,12 +120,12 @@ class _SlopeSearch:
         # The slopes of the last search's final bracket, and the rank of the first of them.
         # They usually include the next wanted slope, as the two middle ranks are adjacent.
         self._cached_slopes = np.empty(0)
-        self._cached_rank = 0
+        self._first_cached_rank = 0
 
     def select(self, rank: int) -> float:
         """Return the slope at a rank, counted from 0."""
-        if 0 <= rank - self._cached_rank < self._cached_slopes.size:
-            return self._cached_slopes[rank - self._cached_rank]
+        if 0 <= rank - self._first_cached_rank < self._cached_slopes.size:
+            return self._cached_slopes[rank - self._first_cached_rank]
 
         bracket = self._full_bracket()
         subsample = self._first_subsample
@@ -142,14 +143,14 @@ class _SlopeSearch:
             if is_between_pivots and low_pivot == high_pivot:
                 # All slopes in the bracket are equal, apart from rounding.
                 self._cached_slopes = np.broadcast_to(low_pivot, bracket.n_inside)
-                self._cached_rank = bracket.n_below
+                self._first_cached_rank = bracket.n_below
                 return low_pivot
 
             subsample = self._draw_slopes(bracket)
             is_stalled = 2 * bracket.n_inside > n_before
 
         self._cached_slopes = subsample
-        self._cached_rank = bracket.n_below
+        self._first_cached_rank = bracket.n_below
         return subsample[min(rank - bracket.n_below, subsample.size - 1)]
 
     def _full_bracket(self) -> _Bracket:
@@ -163,9 +164,9 @@ class _SlopeSearch:
         # Pivots are rounded, but the counts use more digits. So each cut is moved outwards, to keep
         # the pivot's own pair between the cuts.
         pivots = np.clip([low_pivot, high_pivot], -_MAX_FLOAT, _MAX_FLOAT)
-        low_margin, high_margin = np.abs(pivots) * _SLOPE_TOLERANCE + _MIN_POSITIVE
-        low_cut = pivots[0] - low_margin
-        high_cut = pivots[1] + high_margin
+        low_tolerance, high_tolerance = np.abs(pivots) * _SLOPE_TOLERANCE + _MIN_POSITIVE
+        low_cut = pivots[0] - low_tolerance
+        high_cut = pivots[1] + high_tolerance
 
         if bracket.low < low_cut < bracket.high:
             is_below_low_cut = self._cut(bracket, rank, low_cut)
@@ -177,6 +178,7 @@ class _SlopeSearch:
 
     def _cut(self, bracket: _Bracket, rank: int, cut: float) -> bool:
         """Keep the side of ``cut`` that contains ``rank``. Return whether it is the lower side."""
+        # With an empty output the kernel only counts, and ignores the stride of 1.
         n_below_cut, _ = kernels.slopes.count_and_draw_slopes(
             bracket.points, self._season_ends, cut, 1, self._scratch, np.empty(0)
         )
@@ -185,7 +187,7 @@ class _SlopeSearch:
             bracket.n_inside = n_below_cut
             return True
 
-        # The kernel has left the points sorted for the new lower end.
+        # The kernel has left the points sorted for the new lower end. Copy their x and y.
         bracket.points = self._scratch[0, :, :2].copy()
         bracket.low = cut
         bracket.n_below += n_below_cut

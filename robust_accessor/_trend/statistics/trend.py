@@ -37,6 +37,7 @@ SLOPE_FIELDS = ("slope", "ci_low", "ci_high")
 PUBLIC_SCHEMA = Schema(
     ("n", "slope", "intercept", "ci_low", "ci_high", "statistic", "pvalue"),
     counts=("n",),
+    # These fields do not have the units of y.
     unitless=(*SLOPE_FIELDS, "statistic", "pvalue"),
 )
 
@@ -49,14 +50,14 @@ class _PairCounts(NamedTuple):
     """Counts over the pairs of points in each sample. Each count can be summed over seasons."""
 
     #: Kendall's S, and its variance if there is no trend.
-    score: Floats
+    kendall_s: Floats
     variance: Floats
     #: The number of pairs whose x differ. Only those pairs have a slope.
     n_slopes: Floats
     #: The variance of S for Sen's interval. It omits the terms for ties in both x and y.
     sen_variance: Floats
     #: The number of ordered pairs with equal x.
-    x_ties: Floats
+    x_tied_pairs: Floats
 
 
 class _SlopeFit(NamedTuple):
@@ -101,7 +102,7 @@ class Trend(WholeSampleStatistic):
         counts = _PairCounts(*seasons.sum(_count_pairs, len(_PairCounts._fields), y, x))
 
         fit_slope = _fit_with_ar1_errors if self.ar1 else _fit_with_independent_errors
-        fit = fit_slope(y, x, seasons, counts, tail=(1 - self.confidence) / 2)
+        fit = fit_slope(y, x, seasons, counts, tail_probability=(1 - self.confidence) / 2)
 
         autocorrelation_pvalue = np.ones(n.size)
         if self.check_autocorrelation:
@@ -128,10 +129,10 @@ class Trend(WholeSampleStatistic):
             "intercept": intercept,
             "ci_low": fit.ci_low * self.per,
             "ci_high": fit.ci_high * self.per,
-            "statistic": np.where(n > 0, counts.score, np.nan),
+            "statistic": np.where(n > 0, counts.kendall_s, np.nan),
             "pvalue": fit.pvalue,
             "lacks_seasons": lacks_seasons,
-            "has_repeated_x": counts.x_ties > 0,
+            "has_repeated_x": counts.x_tied_pairs > 0,
             "autocorrelation_pvalue": autocorrelation_pvalue,
         }
 
@@ -144,7 +145,7 @@ def _sorted_points(
     y, x, *labels = tiles
     is_sorted = ((x[:, 1:] > x[:, :-1]) | (x[:, 1:] == np.inf)).all()
     if not is_sorted:
-        order = np.lexsort(tiles[:2])
+        order = np.lexsort(tiles[:2])  # The keys are y and x, and the last key sorts first.
         y, x, *labels = np.take_along_axis(tiles, order[np.newaxis], axis=2)
     return y, x, labels[0] if labels else None
 
@@ -154,37 +155,39 @@ def _count_pairs(y: Floats, x: Floats) -> _PairCounts:
     # Concordance compares rows of one tile. Each row of y is its "a", and that row of x its "b".
     tile = np.concatenate([y, x])
     row_pairs = np.arange(len(tile)).reshape(2, -1)
-    kendall = Concordance.of(tile, np.argsort(tile), row_pairs)
+    kendall = Concordance.from_rows(tile, np.argsort(tile), row_pairs)
 
-    tied_pairs = kendall.a_twos + kendall.b_twos
-    tied_triples = kendall.a_threes + kendall.b_threes
+    tied_pairs = kendall.a_tied_pairs + kendall.b_tied_pairs
+    tied_triples = kendall.a_tied_triples + kendall.b_tied_triples
+    x_tied_pairs = kendall.b_tied_pairs
+    pair_term = (kendall.ordered_pairs - tied_pairs) / 2
+    triple_term = (kendall.ordered_triples - tied_triples) / 9
     return _PairCounts(
-        score=kendall.score,
+        kendall_s=kendall.kendall_s,
         variance=kendall.variance,
-        n_slopes=(kendall.twos - kendall.b_twos) / 2,
-        sen_variance=(kendall.twos - tied_pairs) / 2 + (kendall.threes - tied_triples) / 9,
-        x_ties=kendall.b_twos,
+        n_slopes=(kendall.ordered_pairs - x_tied_pairs) / 2,
+        sen_variance=pair_term + triple_term,
+        x_tied_pairs=x_tied_pairs,
     )
 
 
 def _fit_with_independent_errors(
-    y: Floats, x: Floats, seasons: Seasons, counts: _PairCounts, tail: float
+    y: Floats, x: Floats, seasons: Seasons, counts: _PairCounts, tail_probability: float
 ) -> _SlopeFit:
-    """Use the normal approximation to S. The interval leaves out ``tail`` on each side."""
+    """Use the normal approximation to S. ``tail_probability`` is for each end of the interval."""
     n_slopes = counts.n_slopes.astype(np.int64)
-    critical_value = -scipy.special.ndtri(tail)
+    critical_value = -scipy.special.ndtri(tail_probability)
     interval_ranks = _interval_ranks(n_slopes, counts.sen_variance, critical_value)
     ranks = np.vstack([_middle_ranks(n_slopes), interval_ranks])
     lower_middle, upper_middle, ci_low, ci_high = select_slopes(x, y, seasons, n_slopes, ranks)
 
     slope = median_from_middle(lower_middle, upper_middle, n_slopes)
-    # The last argument is the continuity correction.
-    tails = TailProbabilities.normal(counts.score, counts.variance, 1)
+    tails = TailProbabilities.normal(counts.kendall_s, counts.variance, correction=1)
     return _SlopeFit(slope, ci_low, ci_high, tails.pvalue("two-sided"))
 
 
 def _fit_with_ar1_errors(
-    y: Floats, x: Floats, seasons: Seasons, counts: _PairCounts, tail: float
+    y: Floats, x: Floats, seasons: Seasons, counts: _PairCounts, tail_probability: float
 ) -> _SlopeFit:
     """Inflate the variance of S for the residuals' autocorrelation, and use Student's t.
 
@@ -198,12 +201,12 @@ def _fit_with_ar1_errors(
     std_inflation = np.sqrt(autocorrelation.variance_inflation)
     df = autocorrelation.degrees_of_freedom
 
-    critical_value = -scipy.special.stdtrit(df, tail) * std_inflation
+    critical_value = -scipy.special.stdtrit(df, tail_probability) * std_inflation
     interval_ranks = _interval_ranks(n_slopes, counts.sen_variance, critical_value)
     ci_low, ci_high = select_slopes(x, y, seasons, n_slopes, interval_ranks)
 
     # Subtracting 1 is the continuity correction.
-    t = np.maximum(np.abs(counts.score) - 1, 0) / np.sqrt(counts.variance) / std_inflation
+    t = np.maximum(np.abs(counts.kendall_s) - 1, 0) / np.sqrt(counts.variance) / std_inflation
     pvalue = np.where(counts.variance > 0, 2 * scipy.special.stdtr(df, -t), np.nan)
     return _SlopeFit(slope, ci_low, ci_high, pvalue)
 
