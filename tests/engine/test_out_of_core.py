@@ -29,7 +29,8 @@ from xarray.testing import assert_allclose
 import robust_accessor
 from robust_accessor._engine import tiles
 from robust_accessor._engine.lazy import spill
-from robust_accessor._engine.lazy.passes.scans import Sketch, _sorted_near
+from robust_accessor._engine.lazy.passes.grids import sort_near_brackets
+from robust_accessor._engine.lazy.passes.sketches import Sketch
 
 layouts = pytest.mark.parametrize("layout", sources.SHAPES)
 on_linux = pytest.mark.skipif(not Path("/proc/self/fd").exists(), reason="reads /proc")
@@ -156,7 +157,7 @@ PATTERNS = {
 def test_a_sketch_keeps_its_promise(pattern, folded):
     rng = np.random.default_rng(0)
     parts = [PATTERNS[pattern](rng.normal(i, 3, (2, rng.integers(1, 1500)))) for i in range(12)]
-    sketches = [Sketch.of(part.copy(), 32) for part in parts]
+    sketches = [Sketch.from_tile(part.copy(), 32) for part in parts]
     sketch = Sketch.pool([Sketch.pool(sketches[i::3], 32) for i in range(3)], 32)
     exact = np.hstack(parts)
     n = np.isfinite(exact).sum(axis=1)
@@ -172,7 +173,7 @@ def test_a_sketch_keeps_its_promise(pattern, folded):
         low, high = sketch.bracket(np.full(2, rank), np.full(2, rank + 1), folded)
         assert ((low <= exact[:, rank]) & (exact[:, rank + 1] <= high)).all()
         inside = ((exact > low[:, None]) & (exact < high[:, None])).sum(axis=1)
-        assert (inside <= sketch.most_between(low, high)).all()
+        assert (inside <= sketch.max_count_between(low, high)).all()
         assert (inside <= (4 if folded else 2) * sketch.error + 1).all()
 
 
@@ -202,7 +203,7 @@ def test_a_bracket_on_one_zero_holds_the_other(zero):
     x[np.abs(x) < 0.4] = 0.0
     x[1] = -0.0
     for row in x, -x:
-        near, under = _sorted_near(row, np.array([zero]), np.array([zero]))
+        near, under = sort_near_brackets(row, np.array([zero]), np.array([zero]))
         assert_array_equal(near, np.zeros(np.sum(row == 0)))
         assert under == np.sum(row < 0)
 

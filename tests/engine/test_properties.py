@@ -15,7 +15,7 @@ from robust_accessor._engine import tiles
 from robust_accessor._engine.eager import eager_batch, grouping, scanned, warm_up
 from robust_accessor._engine.eager import sorted as sorted_samples
 from robust_accessor._engine.lazy import shuffle
-from robust_accessor._engine.lazy.passes import scans
+from robust_accessor._engine.lazy.passes import chunk_tiles
 
 each_method = pytest.mark.parametrize("method", METHODS)
 
@@ -103,9 +103,9 @@ def test_any_chunks(method, data):
 @given(data=st.data())
 def test_any_chunks_beyond_the_budget(method, data):
     with (
-        mock.patch.object(scans, "TILE", 2048),
+        mock.patch.object(chunk_tiles, "_TILE_VALUES", 2048),
         mock.patch.object(shuffle, "_PIECES_PER_CHUNK", 4),
-        mock.patch.object(shuffle, "_PIECES", data.draw(st.sampled_from([0, 2**15]))),
+        mock.patch.object(shuffle, "_MAX_PIECES", data.draw(st.sampled_from([0, 2**15]))),
         robust_accessor.set_options(
             memory=data.draw(st.sampled_from([1, "20kB"])), reread=data.draw(st.booleans())
         ),

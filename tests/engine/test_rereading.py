@@ -112,15 +112,15 @@ def test_brackets_that_barely_hold(seed, monkeypatch):
 
 
 def test_what_a_guess_holds_grows_with_the_root_of_the_length(monkeypatch):
-    held, pool = [], speculative_quantiles.GuessScan.pool
+    held, pool = [], speculative_quantiles.SpeculativeScan.pool
 
     def watched(self, findings):
         overview, guess = found = pool(self, findings)
-        size = sum(bracket.found.counts[2].sum() for bracket in guess.brackets)
+        size = sum(bracket.contents.counts[2].sum() for bracket in guess.brackets)
         held.append((overview.extent.n.item(), size))
         return found
 
-    monkeypatch.setattr(speculative_quantiles.GuessScan, "pool", watched)
+    monkeypatch.setattr(speculative_quantiles.SpeculativeScan, "pool", watched)
     data = da.random.default_rng(0).normal(size=64 * 20_000, chunks=20_000)
     xr.DataArray(data).robust.describe().compute()
     assert max(held)[0] == data.size

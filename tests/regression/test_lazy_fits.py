@@ -56,7 +56,7 @@ def test_any_chunks(method, how, data):
         patch.setattr(
             lazy_columns, "_RESULT_VALUES", data.draw(st.sampled_from([200, 2000, 10**6]))
         )
-        patch.setattr(shuffle, "_PIECES", data.draw(st.sampled_from([0, 2**15])))
+        patch.setattr(shuffle, "_MAX_PIECES", data.draw(st.sampled_from([0, 2**15])))
         patch.setattr(shuffle, "_PIECES_PER_CHUNK", 4)
         result = lazily(method, lazy, y="y", x=["t", "x"], **where, **how)
     expected = getattr(CUBE.robust, method)("y", ["t", "x"], **where, **how)

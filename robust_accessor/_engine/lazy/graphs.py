@@ -1,4 +1,4 @@
-"""A small builder of dask graphs."""
+"""A small builder of dask graphs, for work that dask's array operations cannot express."""
 
 import gc
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -9,61 +9,77 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, Task, TaskRef
 from dask.typing import Key
 
-#: Begins the name of a result that is small but costly, and is never made again to reread a chunk.
+#: Starts the name of a result that is small but costly. When a chunk is recomputed from its
+#: recipe (see ``recipes.py``), such a result is reused and not computed again.
 KEEP_PREFIX = "robust-kept-"
-#: Results that one task of a tree pools.
+#: The number of results that one task of a tree combines.
 FAN_IN = 8
 
 
 class Graph:
-    """Tasks under one token. Arguments are taken as they are, but for references to tasks."""
+    """A growing set of tasks, whose generated keys all contain one dask token.
+
+    An argument that is a ``TaskRef`` is replaced by that task's result. Any other argument is
+    passed as it is, so a reference inside a list is not replaced. See ``as_list``.
+    """
 
     def __init__(self, token: str) -> None:
         self.token = token
         self.tasks: dict[Key, Any] = {}
 
     def put(self, key: Key, function: Callable[..., object], *arguments: object) -> TaskRef:
+        """Add a task under the given key."""
         self.tasks[key] = Task(key, function, *arguments)
         return TaskRef(key)
 
-    def _key(self, step: str) -> Key:
-        return f"robust-{step}-{self.token}", len(self.tasks)
+    def add(self, name: str, function: Callable[..., object], *arguments: object) -> TaskRef:
+        """Add a task under a new key, which starts with "robust-" and ``name``."""
+        return self.put(self._new_key(name), function, *arguments)
 
-    def add(self, step: str, function: Callable[..., object], *arguments: object) -> TaskRef:
-        return self.put(self._key(step), function, *arguments)
-
-    def constant(self, step: str, value: object) -> TaskRef:
-        key = self._key(step)
+    def constant(self, name: str, value: object) -> TaskRef:
+        """Add a value under a new key, so that many tasks can share one copy of it."""
+        key = self._new_key(name)
         self.tasks[key] = DataNode(key, value)
         return TaskRef(key)
 
     def tree(
-        self, step: str, pool: Callable[..., object], parts: Sequence[TaskRef], *first: object
+        self,
+        name: str,
+        combine: Callable[..., object],
+        parts: Sequence[TaskRef],
+        *arguments: object,
     ) -> TaskRef:
-        """Pool results in their order, a few at a time. The ``first`` arguments go before."""
+        """Combine the results of tasks in their order, ``FAN_IN`` at a time, until one is left.
+
+        Each new task calls ``combine(*arguments, *results)``. A single part is returned as it is.
+        """
         while len(parts) > 1:
-            parts = [self.add(step, pool, *first, *batch) for batch in batched(parts, FAN_IN)]
+            batches = batched(parts, FAN_IN)
+            parts = [self.add(name, combine, *arguments, *batch) for batch in batches]
         return parts[0]
+
+    def _new_key(self, name: str) -> Key:
+        return f"robust-{name}-{self.token}", len(self.tasks)
 
 
 @contextmanager
-def collector_paused() -> Iterator[None]:
-    """Looking for cycles among many new tasks would double the time to build a graph."""
-    enabled = gc.isenabled()
+def pause_garbage_collection() -> Iterator[None]:
+    """Pause Python's search for reference cycles, which doubles the time to build a graph."""
+    was_enabled = gc.isenabled()
     gc.disable()
     try:
         yield
     finally:
-        if enabled:
+        if was_enabled:
             gc.enable()
 
 
 def with_layer(name: str, tasks: Mapping[Key, Any], *graphs: HighLevelGraph) -> HighLevelGraph:
-    """The graphs merged, with a layer on top that may use any of theirs."""
+    """Merge the graphs, and add a layer of tasks that may depend on any of their layers."""
     merged = HighLevelGraph.merge(*graphs)
-    return HighLevelGraph(
-        {**merged.layers, name: tasks}, {**merged.dependencies, name: set(merged.layers)}
-    )
+    layers = {**merged.layers, name: tasks}
+    dependencies = {**merged.dependencies, name: set(merged.layers)}
+    return HighLevelGraph(layers, dependencies)
 
 
 def batched(items: Sequence[TaskRef], size: int) -> list[Sequence[TaskRef]]:
@@ -71,4 +87,5 @@ def batched(items: Sequence[TaskRef], size: int) -> list[Sequence[TaskRef]]:
 
 
 def as_list(*items: object) -> list[object]:
+    """Return the arguments as a list. As a task, this gathers the results of other tasks."""
     return list(items)

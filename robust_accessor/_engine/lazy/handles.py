@@ -1,4 +1,13 @@
-"""Lets a graph come back to a chunk that dask has let go: from a store, or by making it again."""
+"""Lets a graph use a chunk again later, without making dask keep that chunk in memory.
+
+dask keeps a result until the last task that depends on it has run. If a second pass depended on
+the chunks themselves, all of them would stay in memory until the first pass had ended. So later
+tasks depend on a small *handle* for each chunk, and call ``load`` on it. There are three cases:
+
+- Normally a ``Store`` keeps the chunk, in memory or in a spill file (``spill.py``).
+- With the option ``reread``, the handle recomputes the chunk (``recipes.py``).
+- A persisted chunk is in memory anyway, so it serves as its own handle.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -14,15 +23,21 @@ from robust_accessor._engine.lazy.graphs import KEEP_PREFIX, Graph
 from robust_accessor._engine.lazy.recipes import Recipes, is_data
 from robust_accessor._engine.lazy.spill import Store
 
-#: Data of so many times the budget is all spilled. Keeping a part would save too little.
-_FAR_BEYOND = 4
+#: A heuristic: data of more than this many times the memory budget is spilled entirely, because
+#: keeping a part of it in memory would save too little.
+_SPILL_ALL_FACTOR = 4
 
 
 class ChunkHandles:
-    """Handles for the chunks of a collection. All calls in one ``compute`` share them.
+    """The tasks that give a handle for each chunk of a dask collection.
 
-    With ``apart``, a source that is reread is no part of the graph: the first reading is by recipe
-    too. dask can then join the user's own reading with what uses it, and need not hold the chunks.
+    Their keys depend only on the collection and the options, so all calls in one ``compute``
+    share the handles. ``graph`` has these tasks and all that they depend on, ``name`` is the name
+    of their layer, and ``store`` refers to the ``Store``.
+
+    ``detach_source`` matters only with the option ``reread``. Even the first reading then runs
+    from the recipes, so the source's own tasks are left out of the graph. If the user's code
+    also reads the source, dask can fuse that reading with its use, and need not keep the chunks.
     """
 
     def __init__(
@@ -32,50 +47,78 @@ class ChunkHandles:
         graph: HighLevelGraph,
         options: Options,
         nbytes: float = 0,
-        apart: bool = False,
+        detach_source: bool = False,
     ) -> None:
         directory = options.directory or dask.config.get("temporary-directory", None)
-        budget = 0 if nbytes > _FAR_BEYOND * options.memory else options.memory
-        store = f"{KEEP_PREFIX}store-{tokenize(budget, directory)}"
-        layer = graph.layers.get(name)
-        # Keeping persisted chunks again would gain nothing.
-        exists = isinstance(layer, MaterializedLayer) and all(is_data(layer.get(k)) for k in keys)
-        recipes = Recipes(graph) if options.reread and not exists else None
-        apart = apart and recipes is not None
-        token = tokenize(name, store, options.reread, exists, apart)
-        self.name, self.store = f"{KEEP_PREFIX}chunk-{token}", TaskRef(store)
+        budget = 0 if nbytes > _SPILL_ALL_FACTOR * options.memory else options.memory
+        store_key = f"{KEEP_PREFIX}store-{tokenize(budget, directory)}"
+        self.store = TaskRef(store_key)
+
+        is_persisted = _is_persisted(name, keys, graph)
+        uses_recipes = options.reread and not is_persisted
+        detach_source = detach_source and uses_recipes
+        token = tokenize(name, store_key, options.reread, is_persisted, detach_source)
+        self.name = f"{KEEP_PREFIX}chunk-{token}"
+
         self._chunks = {key: TaskRef(key) for key in keys}
-        self._handles, out, inputs = dict(self._chunks), Graph(token), set[Key]()
-        for place, key in enumerate(() if exists else keys):
-            if recipes is None:
-                self._handles[key] = out.put(
-                    (self.name, place), Store.hold, self.store, TaskRef(key)
-                )
-                continue
-            recipe = recipes.of(key)
-            given = list(map(TaskRef, recipe.inputs))
-            inputs.update(recipe.inputs)
-            if apart:
-                self._chunks[key] = out.put((f"robust-read-{token}", place), recipe.make, *given)
-            self._handles[key] = out.put(
-                (self.name, place), recipe.handle, self._chunks[key], *given
-            )
-        if apart:
-            graph = graph.cull_layers(
-                [n for n, each in graph.layers.items() if inputs & each.keys()]
-            )
+        self._handles = dict(self._chunks)
+        layer = Graph(token)
+        if uses_recipes:
+            inputs = self._add_recipe_handles(layer, keys, Recipes(graph), detach_source)
+            if detach_source:
+                graph = _cull_to_keys(graph, inputs)
+        elif not is_persisted:
+            self._add_stored_handles(layer, keys)
+
         layers: dict[str, Mapping[Key, Any]] = {
             **graph.layers,
-            store: {store: Task(store, Store, budget, directory)},
-            self.name: out.tasks,
+            store_key: {store_key: Task(store_key, Store, budget, directory)},
+            self.name: layer.tasks,
         }
-        needs = set(graph.layers) if options.reread else {name}
-        dependencies = {**graph.dependencies, store: set(), self.name: needs | {store}}
+        # The inputs of a recipe can be in any layer.
+        source_layers = set(graph.layers) if options.reread else {name}
+        dependencies = {
+            **graph.dependencies,
+            store_key: set(),
+            self.name: source_layers | {store_key},
+        }
         self.graph = HighLevelGraph(layers, dependencies)
 
     def chunk(self, key: Key) -> TaskRef:
-        """The first reading."""
+        """Return the task that gives the chunk itself, for its first reading."""
         return self._chunks[key]
 
     def handle(self, key: Key) -> TaskRef:
+        """Return the task that gives the chunk's handle, for later readings."""
         return self._handles[key]
+
+    def _add_stored_handles(self, layer: Graph, keys: Sequence[Key]) -> None:
+        for index, key in enumerate(keys):
+            self._handles[key] = layer.put((self.name, index), Store.hold, self.store, TaskRef(key))
+
+    def _add_recipe_handles(
+        self, layer: Graph, keys: Sequence[Key], recipes: Recipes, detach_source: bool
+    ) -> set[Key]:
+        """Add handles that recompute their chunks, and return the keys that the recipes need."""
+        all_inputs: set[Key] = set()
+        for index, key in enumerate(keys):
+            recipe = recipes.recipe_for(key)
+            all_inputs.update(recipe.inputs)
+            inputs = [TaskRef(input_key) for input_key in recipe.inputs]
+            if detach_source:
+                read_key = f"robust-read-{layer.token}", index
+                self._chunks[key] = layer.put(read_key, recipe.compute, *inputs)
+            self._handles[key] = layer.put(
+                (self.name, index), recipe.make_handle, self._chunks[key], *inputs
+            )
+        return all_inputs
+
+
+def _is_persisted(name: str, keys: Sequence[Key], graph: HighLevelGraph) -> bool:
+    layer = graph.layers.get(name)
+    return isinstance(layer, MaterializedLayer) and all(is_data(layer.get(key)) for key in keys)
+
+
+def _cull_to_keys(graph: HighLevelGraph, keys: set[Key]) -> HighLevelGraph:
+    """Keep only the layers that have any of the keys, and the layers that those depend on."""
+    return graph.cull_layers([name for name, layer in graph.layers.items() if keys & layer.keys()])

@@ -31,12 +31,17 @@ from robust_accessor._engine.diagnostics import OnChunk
 from robust_accessor._engine.eager.eager_batch import EagerBatch
 from robust_accessor._engine.eager.window_index import WindowIndex
 from robust_accessor._engine.lazy import chunk_tasks, plan
-from robust_accessor._engine.lazy.graphs import KEEP_PREFIX, Graph, collector_paused, with_layer
+from robust_accessor._engine.lazy.graphs import (
+    KEEP_PREFIX,
+    Graph,
+    pause_garbage_collection,
+    with_layer,
+)
 from robust_accessor._engine.lazy.handles import ChunkHandles
 from robust_accessor._engine.lazy.overlap import Overlap, Work
-from robust_accessor._engine.lazy.passes.questions import needs_whole
+from robust_accessor._engine.lazy.passes.dry_run import needs_whole_samples
 from robust_accessor._engine.lazy.recipes import can_run_again
-from robust_accessor._engine.lazy.routing import ChunkStack, Router, Sizes
+from robust_accessor._engine.lazy.routing import ChunkStack, GroupSizes, Router
 from robust_accessor._engine.lazy.shuffle import Shuffle
 from robust_accessor._engine.legacy import accepts_legacy, as_table, unnamed
 from robust_accessor._engine.missing import FillValues, masked_to_nan
@@ -84,9 +89,9 @@ def zip_chunks(columns: Sequence[Array], join: Callable[..., object] = _together
     return da.Array(layers, name, chunks, meta=np.empty((0,) * len(shape), arrays[0].dtype))
 
 
-def _handles(array: Array, options: Options, apart: bool = False) -> ChunkHandles:
+def _handles(array: Array, options: Options, detach_source: bool = False) -> ChunkHandles:
     keys = list(flatten(array.__dask_keys__()))
-    return ChunkHandles(array.name, keys, array.dask, options, array.nbytes, apart)
+    return ChunkHandles(array.name, keys, array.dask, options, array.nbytes, detach_source)
 
 
 class LazyBatch:
@@ -180,14 +185,14 @@ class LazyBatch:
         )
         return ResultTable(schema, self._array(name, graph, chunks, np.float64, *others))
 
-    def _group_sizes(self, graph: Graph, needed: bool) -> Sizes:
+    def _group_sizes(self, graph: Graph, needed: bool) -> GroupSizes:
         """With ``needed``, the rows of a lone group of unknown size are counted."""
         if self._sizes is not None:
             return TaskRef((self._sizes.name, 0))
         if self._groups is None and needed and np.isnan(self._rows):
             chunks = self._column((0,) * len(self._kept)).handles
             parts = [graph.add("sizes", chunk_tasks.count_rows, *chunk[:2]) for chunk in chunks]
-            return graph.tree("sizes", plan.add, parts)
+            return graph.tree("sizes", plan.add_counts, parts)
         if self._groups is None:
             return None if np.isnan(self._rows) else np.array([self._rows])
         repeats = int(self._rows) // max(self._groups.codes.size, 1)
@@ -195,16 +200,19 @@ class LazyBatch:
             return plan.group_sizes(self._count, repeats, self._groups.codes)
         handles = map(self._code_handles.handle, flatten(self._codes.__dask_keys__()))
         parts = [graph.add("sizes", plan.group_sizes, self._count, repeats, h) for h in handles]
-        return graph.tree("sizes", plan.add, parts)
+        return graph.tree("sizes", plan.add_counts, parts)
 
-    def _regrouping(self, graph: Graph) -> Shuffle:
+    def _shuffle(self, graph: Graph) -> Shuffle:
         return Shuffle(graph, self._handles.store, self._options, not np.isnan(self._rows))
 
     def _router(self, graph: Graph, statistic: AnyStatistic) -> Router:
-        sizes, grouped = self._group_sizes(graph, needs_whole(statistic)), self._groups is not None
-        return Router(self._regrouping(graph), statistic, sizes, self._rows, grouped)
+        sizes, grouped = (
+            self._group_sizes(graph, needs_whole_samples(statistic)),
+            self._groups is not None,
+        )
+        return Router(self._shuffle(graph), statistic, sizes, self._rows, grouped)
 
-    @collector_paused()
+    @pause_garbage_collection()
     @accepts_legacy
     def reduce(self, statistic: AnyStatistic) -> ResultTable:
         graph = Graph(tokenize(self._token, repr(statistic)))
@@ -214,7 +222,7 @@ class LazyBatch:
             key: Key = (name, 0, 0, *across)
             column = self._column(across)
             if router:
-                router.add(key, column)
+                router.add_reduction(key, column)
             else:
                 graph.put(
                     key, chunk_tasks.reduce_in_place, statistic, self._count, *column.chunks[0]
@@ -298,10 +306,10 @@ class LazyBatch:
                 graph.add("sum", chunk_tasks.sum_in_chunk, function, table.schema, *given, *chunk)
             )
         for across, counts in parts.items():
-            graph.put((name, *across), plan.add, graph.tree("sum", plan.add, counts))
+            graph.put((name, *across), plan.add_counts, graph.tree("sum", plan.add_counts, counts))
         return self._table(name, graph, schema, windows, flags)
 
-    @collector_paused()
+    @pause_garbage_collection()
     def map_overlap(
         self, function: WindowFunction, timeline: Timeline, on_chunk: OnChunk | None = None
     ) -> tuple[Array, None]:

@@ -19,10 +19,10 @@ from robust_accessor._engine.diagnostics import OnChunk
 from robust_accessor._engine.eager.columns import EagerColumns
 from robust_accessor._engine.eager.threads import split_range
 from robust_accessor._engine.lazy.chunk_tasks import ChunkLocation, Rows, columns_of, count_rows
-from robust_accessor._engine.lazy.graphs import Graph, collector_paused
+from robust_accessor._engine.lazy.graphs import Graph, pause_garbage_collection
 from robust_accessor._engine.lazy.lazy_batch import Index, LazyBatch
-from robust_accessor._engine.lazy.plan import Plan
-from robust_accessor._engine.lazy.routing import ChunkStack, warn_of_readings
+from robust_accessor._engine.lazy.plan import Part, Plan
+from robust_accessor._engine.lazy.routing import ChunkStack, warn_if_many_readings
 from robust_accessor._engine.lazy.shuffle import Buckets
 from robust_accessor._engine.lazy.spill import Chunk, load, peek
 from robust_accessor._engine.samples import RowFunction
@@ -32,7 +32,6 @@ _RESULT_VALUES = 2**23
 
 #: A span along each of the axes that are not pooled.
 _Block = tuple[tuple[int, int], ...]
-_Fitted = tuple[int, slice, Rows]
 
 
 def _fit_in_place(
@@ -68,9 +67,9 @@ def _fit_band(function: RowFunction, on_chunk: OnChunk | None, rows: Rows, group
     return Rows(tuple(table.array), None, rows.positions)
 
 
-def _addressed(edges: list[list[int]], fitted: _Fitted) -> Rows:
+def _addressed(edges: list[list[int]], fitted: Part) -> Rows:
     """With the number of each row's chunk as its code."""
-    rows = fitted[2]
+    rows: Rows = fitted.result
     assert rows.positions is not None
     places = np.unravel_index(rows.positions, [each[-1] for each in edges])
     parts = [np.searchsorted(e, at, "right") - 1 for e, at in zip(edges, places, strict=True)]
@@ -97,9 +96,9 @@ def _placed(
 
 
 def _placed_whole(
-    function: RowFunction, place: ChunkLocation, cells: Index, fitted: _Fitted
+    function: RowFunction, place: ChunkLocation, cells: Index, fitted: Part
 ) -> Floats:
-    return _placed(function, place, np.array(place.lengths), cells, [fitted[2]])
+    return _placed(function, place, np.array(place.lengths), cells, [fitted.result])
 
 
 class LazyColumns(LazyBatch):
@@ -117,7 +116,7 @@ class LazyColumns(LazyBatch):
             slices //= max(*lengths, 1)
         return found[::-1]
 
-    @collector_paused()
+    @pause_garbage_collection()
     def map_rows(
         self, function: RowFunction, on_chunk: OnChunk | None = None
     ) -> tuple[ResultTable, None]:
@@ -138,8 +137,8 @@ class LazyColumns(LazyBatch):
             edges = (0, *accumulate(map(prod, shapes)))
             work, every = partial(_fit_band, function, on_chunk), Buckets(edges, range(bands))
             if router and self._options.reread:
-                warn_of_readings(every.size)
-            fitted = router.regroup(work, column, every) if router else {}
+                warn_if_many_readings(every.size)
+            fitted = router.map_buckets(work, column, every) if router else {}
             for i, number in enumerate(numbers):
                 at = tuple(map(add, first, number))
                 parts = [
@@ -174,12 +173,12 @@ class LazyColumns(LazyBatch):
     ) -> list[tuple[object, ...]]:
         """For each chunk of a column, the task that gathers its rows from the fitted bands."""
         depth = len(column.chunks)
-        plan = graph.constant("plan", Plan.one_each(depth))
+        plan = graph.constant("plan", Plan.one_range_per_group(depth))
         sources, tasks = [(self._edges, band) for band in bands], {}
         every = Buckets((0, prod(cells)), range(depth))
         downs = list(self._indices(self._pooled))
-        for band, pieces, _ in self._regrouping(graph).pieces(every, plan, _addressed, sources):
-            place, handle, _ = column.handles[number := band.bands.start]
+        for band, pieces, _ in self._shuffle(graph).add_pieces(every, plan, _addressed, sources):
+            place, handle, _ = column.handles[number := band.group_ranges.start]
             chunks = (self._values.chunks[axis] for axis in self._pooled)
             lengths: object = [each[i] for each, i in zip(chunks, downs[number], strict=True)]
             if isnan(self._rows):

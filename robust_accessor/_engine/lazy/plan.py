@@ -1,143 +1,135 @@
-"""How the memory budget sizes tasks, and shares out samples among passes and bands."""
+"""Assigns each group to the passes or to a bucket, and joins their results into one table.
 
-from math import ceil, log
-from typing import NamedTuple
+Long groups are processed together, in passes. The short groups are divided, in order, into
+*group ranges* with about equal numbers of rows. A bucket of the shuffle holds one group range,
+for some or all of the slices. Data without groups counts as one group.
+
+The sizes of the groups may be known only during the computation. A ``Plan`` is therefore a value
+in the dask graph, which tasks receive as an argument.
+"""
+
+from math import prod
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from robust_accessor._core.types import Floats, Ints
-from robust_accessor._engine.lazy.graphs import FAN_IN
 from robust_accessor._engine.lazy.spill import Chunk, load
 
-_FEWEST_POINTS, _MOST_POINTS = 256, 4096
-#: Up to so many ranks each have a scan and a sketch of their own. More share one of each.
-FEW_RANKS = 32
-_FEWEST_AT_ONCE, _MOST_AT_ONCE, _POINTS_A_RANK = 128, 1024, 64
-
-
-def task_values(memory: int) -> int:
-    """The float64 values that one task may gather. Larger tasks would be no quicker."""
-    return max(min(memory // 2, 48 * 2**20) // 8, 256)
-
-
-def guess_values(memory: int) -> int:
-    """The values that one guess may hold. A task pools several."""
-    return memory // 32
-
-
-def _share(memory: int, samples: int) -> int:
-    # A point takes 16 bytes, and a tree of sketches holds some 16 of them at a time.
-    return task_values(memory) // (32 * max(samples, 1))
-
-
-def most_sketched(memory: int) -> int:
-    """The samples whose sketches fit the budget."""
-    return max(_share(memory, 1) // _FEWEST_POINTS, 1)
-
-
-def ranks_at_once(memory: int, samples: int, ranks: int) -> int:
-    """How many of a question's ranks are sought together. The rest wait for further passes."""
-    room = _share(memory, samples) // _POINTS_A_RANK
-    return min(ranks, max(room, _FEWEST_AT_ONCE), _MOST_AT_ONCE)
-
-
-def sketch_points(memory: int, samples: int, ranks: int) -> int:
-    """For the sketch of one bracket, or of all if there are many ranks at once."""
-    if ranks <= FEW_RANKS:
-        return min(max(_share(memory, samples), _FEWEST_POINTS), _MOST_POINTS)
-    return min(max(_share(memory, samples), _POINTS_A_RANK * ranks), _POINTS_A_RANK * _MOST_AT_ONCE)
-
-
-def tries_needed(
-    memory: int, samples: int, values: int, chunks: int, brackets: int, folded: bool
-) -> int:
-    """The passes after which the brackets sought at once in so many values are sure to fit."""
-    # Each level of pooling adds an error of one step, and a bracket spans two errors, or four
-    # if it is on distances.
-    shrink = (
-        (4 if folded else 2)
-        * (2 + ceil(log(max(chunks, 2), FAN_IN)))
-        / sketch_points(memory, samples, brackets)
-    )
-    excess = values / task_values(memory)
-    if brackets <= FEW_RANKS:
-        excess *= max(brackets, 3)
-    else:
-        shrink *= brackets
-    return max(1, ceil(log(max(excess, 1)) / -log(shrink)))
-
-
-class Budget(NamedTuple):
-    points: int  # in the sketch of each sample
-    collected: int  # values that a pass may collect
-    tries: int  # passes for one search; the last collects, whatever that takes
-    ranks: int  # that one search may seek
-
-
-#: A band of groups, a run of cells, and their table.
-Part = tuple[int, slice, Floats]
+#: Replaces the number of a group range for a long group, which is in no range. The shuffle and
+#: ``assemble_table`` rely on its being one less than the first range.
+LONG = -1
 
 
 class Plan(NamedTuple):
-    """The fate of each group."""
+    """Where each group is processed."""
 
-    band: Ints  # its band of groups, or -1 if it is long
-    rank: Ints  # its place among the groups of that band, or among the long ones
-    groups: Ints  # how many groups each band has; last, how many are long
-    rows: Ints  # likewise, how many rows
+    #: (groups,): the number of each group's range, or ``LONG``.
+    range_of_group: Ints
+    #: (groups,): each group's code among the groups of its range, or among the long groups.
+    local_code: Ints
+    #: (ranges,)
+    groups_per_range: Ints
+    rows_per_range: Ints
+    n_long_groups: int
+    n_long_rows: int
 
     @classmethod
-    def of(cls, sizes: Ints, longest: int, bands: int, used: int | None = None) -> "Plan":
-        """Groups up to ``longest`` are shared out in their order, about equally by rows.
+    def from_sizes(
+        cls, sizes: Ints, max_short_rows: int, n_ranges: int, n_used: int | None = None
+    ) -> "Plan":
+        """Make the plan for groups with ``sizes`` rows. Those above ``max_short_rows`` are long.
 
-        With ``used``, only so many of the bands get any.
+        With ``n_used``, only that many of the ranges receive any groups.
         """
-        long = sizes > longest
-        weight = np.where(long, 0, sizes + 1)
-        before = np.cumsum(weight) - weight
-        band = np.where(
-            long, -1, (before / max(weight.sum(), 1) * (used or bands)).astype(np.int64)
+        is_long = sizes > max_short_rows
+        is_short = ~is_long
+        short_sizes = sizes[is_short]
+        n_long_groups = sizes.size - short_sizes.size
+
+        # A group's range follows from the fraction of all rows that come before it. Each group
+        # counts as one row more than it has, so that empty groups are spread out too.
+        weights = short_sizes + 1
+        fraction_before = (np.cumsum(weights) - weights) / max(weights.sum(), 1)
+        ranges = (fraction_before * (n_used or n_ranges)).astype(np.int64)
+        groups_per_range = np.bincount(ranges, minlength=n_ranges)
+        rows_per_range = np.bincount(ranges, short_sizes, n_ranges).astype(np.int64)
+
+        range_of_group = np.full(sizes.size, LONG, np.int64)
+        range_of_group[is_short] = ranges
+
+        groups_before_range = np.cumsum(groups_per_range) - groups_per_range
+        local_code = np.empty(sizes.size, np.int64)
+        local_code[is_short] = np.arange(ranges.size) - groups_before_range[ranges]
+        local_code[is_long] = np.arange(n_long_groups)
+
+        n_long_rows = int(sizes[is_long].sum())
+        return cls(
+            range_of_group, local_code, groups_per_range, rows_per_range, n_long_groups, n_long_rows
         )
-        order = np.where(long, bands, band)
-        count = np.bincount(order, minlength=bands + 1)
-        rows = np.bincount(order, sizes, bands + 1).astype(np.int64)
-        rank = np.empty_like(band)
-        rank[np.argsort(order, kind="stable")] = np.arange(sizes.size)
-        return cls(band, rank - (np.cumsum(count) - count)[order], count, rows)
 
     @classmethod
-    def one_each(cls, groups: int) -> "Plan":
-        """Each group is a band. Its rows are not counted."""
-        zeros = np.zeros(groups + 1, np.int64)
-        return cls(np.arange(groups), zeros[1:], np.append(zeros[1:] + 1, 0), zeros)
+    def one_range_per_group(cls, n_groups: int) -> "Plan":
+        """Make a plan in which each group is a range of its own. The rows are not counted."""
+        return cls(
+            range_of_group=np.arange(n_groups),
+            local_code=np.zeros(n_groups, np.int64),
+            groups_per_range=np.ones(n_groups, np.int64),
+            rows_per_range=np.zeros(n_groups, np.int64),
+            n_long_groups=0,
+            n_long_rows=0,
+        )
 
-    def bands_of(self, codes: Ints) -> Ints:
-        """The band of each row; -1 if its group is long, and -2 if it has none."""
-        return np.where(codes < 0, -2, self.band[codes] if self.band.size else -2)
+    @property
+    def n_ranges(self) -> int:
+        return self.groups_per_range.size
 
-    def long_codes(self, codes: Ints) -> Ints:
-        """Codes among the long groups, and -1 for other rows."""
-        if not self.band.size:
+    def range_of_rows(self, codes: Ints) -> Ints:
+        """Return each row's group range. A row without a group is in none, so it gets ``LONG``."""
+        if not self.range_of_group.size:
+            return np.full(codes.shape, LONG)
+        return np.where(codes < 0, LONG, self.range_of_group[codes])
+
+    def codes_among_long_groups(self, codes: Ints) -> Ints:
+        """Return group codes that number only the long groups. Other rows get -1, for no group."""
+        if not self.range_of_group.size:
             return codes
-        return np.where(self.bands_of(codes) == -1, self.rank[codes], -1)
+        is_in_long_group = (codes >= 0) & (self.range_of_group[codes] == LONG)
+        return np.where(is_in_long_group, self.local_code[codes], -1)
 
 
-def group_sizes(groups: int, repeats: int, codes: Chunk) -> Ints:
-    flat = np.ravel(load(codes))
-    return repeats * np.bincount(flat[flat >= 0].astype(np.int64), minlength=groups)
+class Part(NamedTuple):
+    """The result for one bucket, or for all the long groups of a chunk stack."""
+
+    group_range: int  # or ``LONG``
+    slices: slice
+    #: For a statistic, this is an array (fields, groups, slices).
+    result: Any
 
 
-def add(*sizes: Ints) -> Ints:
-    return np.sum(sizes, axis=0)
+def group_sizes(n_groups: int, rows_per_code: int, codes: Chunk) -> Ints:
+    """Count the rows of each group. A code stands for several rows if the codes are broadcast."""
+    flat_codes = np.ravel(load(codes))
+    counts = np.bincount(flat_codes[flat_codes >= 0].astype(np.int64), minlength=n_groups)
+    return rows_per_code * counts
 
 
-def assemble(fields: int, shape: tuple[int, ...], plan: Plan, *parts: Part) -> Floats:
-    """The table of one column of chunks, from its parts."""
-    table = np.empty((fields, plan.band.size, *shape))
-    flat = table.reshape(fields, plan.band.size, int(np.prod(shape)))
-    members = np.split(
-        np.argsort(plan.band % plan.groups.size, kind="stable"), plan.groups.cumsum()
-    )
-    for band, cells, part in parts:
-        flat[:, members[band % plan.groups.size], cells] = part
+def add_counts(*counts: Ints) -> Ints:
+    return np.sum(counts, axis=0)
+
+
+def assemble_table(n_fields: int, shape: tuple[int, ...], plan: Plan, *parts: Part) -> Floats:
+    """Join the parts of one chunk stack into its table, as (n_fields, groups, *shape)."""
+    n_groups = plan.range_of_group.size
+    table = np.empty((n_fields, n_groups, *shape))
+    flat_table = table.reshape(n_fields, n_groups, prod(shape))
+
+    # Sorting by range puts the long groups first, and then the groups of each range in turn.
+    order = np.argsort(plan.range_of_group, kind="stable")
+    long_groups = order[: plan.n_long_groups]
+    groups_by_range = np.split(order[plan.n_long_groups :], plan.groups_per_range.cumsum())
+
+    for part in parts:
+        groups = long_groups if part.group_range == LONG else groups_by_range[part.group_range]
+        flat_table[:, groups, part.slices] = part.result
     return table

@@ -1,4 +1,13 @@
-"""Makes a chunk again, from the tasks that made it."""
+"""Recomputes a chunk each time that it is needed. This implements the option ``reread``.
+
+A *recipe* is the part of a dask graph that computes one chunk. A handle runs its recipe inside
+whichever task loads it, so the chunk is never stored. Results that already exist, or that would
+be too costly to compute again for each chunk, are left out of the recipe. They are its *inputs*,
+which the scheduler computes once.
+
+The passes assume that a chunk is the same on every reading, so each reading is compared with a
+fingerprint of the first.
+"""
 
 import zlib
 from collections import Counter
@@ -17,79 +26,109 @@ from dask.typing import Key
 from robust_accessor._core.types import Array, Numbers
 from robust_accessor._engine.lazy.graphs import KEEP_PREFIX
 from robust_accessor._engine.lazy.spill import Handle
-from robust_accessor._engine.lazy.upstream import runs_once
+from robust_accessor._engine.lazy.upstream import has_external_state
 
-#: A result that several tasks share is made again for each if it takes no more tasks than this.
-_CHEAP = 16
-#: In a row of a checksum. It is a prime, so that no shape of chunk lines up with it.
-_WORDS = 1021
-
-
-def fingerprint(chunk: Array) -> object:
-    if isinstance(chunk, tuple):
-        return tuple(map(fingerprint, chunk))
-    if isinstance(chunk, int):
-        return chunk
-    if isinstance(chunk, pd.DataFrame | pd.Series):
-        try:
-            chunk = pd.util.hash_pandas_object(chunk).to_numpy()
-        except TypeError:  # Cells such as lists have no hash.
-            chunk = pd.util.hash_pandas_object(chunk.astype(str)).to_numpy()
-    array = np.ma.filled(chunk)
-    if array.dtype.kind == "f" and array.dtype.itemsize > 8:
-        array = array.astype(np.float64)  # The padding of a long double is arbitrary.
-    return array.shape, _checksum(np.ascontiguousarray(array).reshape(-1).view(np.uint8))
+#: A heuristic: a result that several tasks share is recomputed in each recipe if it takes at most
+#: this many tasks. A costlier result becomes an input.
+_MAX_SHARED_COST = 16
+#: The 64-bit words in each row of a checksum's table. The number is prime, so that the rows of a
+#: chunk are unlikely to line up with it.
+_WORDS_PER_ROW = 1021
 
 
-def _checksum(data: Numbers) -> int:
-    """Of the sums of words along the rows and the columns of a table: twice as quick as of all."""
-    whole = data.size - data.size % (8 * _WORDS)
-    table = data[:whole].view(np.uint64).reshape(-1, _WORDS)
-    return zlib.crc32(b"".join(a.tobytes() for a in (table.sum(0), table.sum(1), data[whole:])))
+class Recipes:
+    """Divides a graph into one recipe for each chunk."""
+
+    def __init__(self, graph: Mapping[Key, Any]) -> None:
+        self._retries = _retries_by_key(graph)
+        self._graph = dict(graph)
+        self._dependencies = {
+            key: set() if is_data(node) else dask.core.get_dependencies(self._graph, key)
+            for key, node in self._graph.items()
+        }
+        self._inputs = self._find_inputs()
+
+    def _find_inputs(self) -> set[Key]:
+        """Return the keys whose results are passed to recipes, and not recomputed by them."""
+        n_dependents = Counter(key for keys in self._dependencies.values() for key in keys)
+        inputs: set[Key] = set()
+        # The cost of a key is the number of tasks that recomputing it would take.
+        cost: dict[Key, int] = {}
+        for key in dask.core.toposort(self._graph, self._dependencies):
+            cost[key] = 1 + sum(cost[needed] for needed in self._dependencies[key] - inputs)
+            is_shared_and_costly = n_dependents[key] > 1 and cost[key] > _MAX_SHARED_COST
+            name = key[0] if isinstance(key, tuple) else key
+            is_marked_to_keep = str(name).startswith(KEEP_PREFIX)
+            if is_shared_and_costly or is_marked_to_keep or is_data(self._graph[key]):
+                inputs.add(key)
+        return inputs
+
+    def recipe_for(self, chunk_key: Key) -> "Recipe":
+        """Return the recipe of a chunk: the tasks that it depends on, back to the inputs."""
+        tasks = {}
+        inputs = []
+        pending = [chunk_key]
+        while pending:
+            key = pending.pop()
+            # The chunk itself is always recomputed, unless the graph holds it as data.
+            is_input = is_data(self._graph[key]) if key == chunk_key else key in self._inputs
+            if is_input:
+                inputs.append(key)
+            elif key not in tasks:
+                tasks[key] = self._graph[key]
+                pending += self._dependencies[key]
+
+        # dask also takes the maximum when it fuses tasks.
+        retries = max((self._retries.get(key, 0) for key in tasks), default=0)
+        unique_inputs = list(dict.fromkeys(inputs))
+        return Recipe(chunk_key, tasks, unique_inputs, retries)
 
 
 class Recipe:
-    """The tasks that make one chunk. It is opaque, so that dask does not run them itself."""
+    """The tasks that compute one chunk, and the keys of the inputs that those tasks need.
+
+    This is a plain class and not a tuple or a dict, so that dask does not find and run the tasks.
+    """
 
     def __init__(self, key: Key, tasks: dict[Key, Any], inputs: list[Key], retries: int) -> None:
-        self.key, self.tasks, self.inputs = key, tasks, inputs
+        self.key = key
+        self.tasks = tasks
+        self.inputs = inputs
         self.retries = retries
 
-    def make(self, *inputs: object) -> object:
+    def compute(self, *input_values: object) -> object:
+        """Compute the chunk in this thread, given the result for each key in ``inputs``."""
         # The scheduler cannot see these tasks, so it cannot apply their ``retries`` annotation.
         for _ in range(self.retries):
             with suppress(Exception):
-                return self._run(inputs)
-        return self._run(inputs)
+                return self._compute_once(input_values)
+        return self._compute_once(input_values)
 
-    def _run(self, inputs: tuple[object, ...]) -> object:
-        shared = (_Once(each) if isinstance(each, _Rereader) else each for each in inputs)
-        given = {key: DataNode(key, each) for key, each in zip(self.inputs, shared, strict=True)}
-        return dask.core.get(self.tasks | given, [self.key])[0]
+    def _compute_once(self, input_values: tuple[object, ...]) -> object:
+        graph = dict(self.tasks)
+        for key, value in zip(self.inputs, input_values, strict=True):
+            # An input can be the handle from an earlier call. All tasks here share one reading.
+            shared = _CachedHandle(value) if isinstance(value, _RecipeHandle) else value
+            graph[key] = DataNode(key, shared)
+        return dask.core.get(graph, [self.key])[0]
 
-    def handle(self, chunk: object, *inputs: object) -> Handle:
-        """From a first reading."""
-        return _Rereader(self, inputs, fingerprint(chunk))
-
-
-class _Once(Handle):
-    """The tasks of one recipe share a reading."""
-
-    def __init__(self, handle: Handle) -> None:
-        self._load = cache(handle.load)
-
-    def load(self) -> object:
-        return self._load()
+    def make_handle(self, chunk: object, *input_values: object) -> Handle:
+        """Return a handle that recomputes the chunk, given the chunk's first reading."""
+        return _RecipeHandle(self, input_values, fingerprint(chunk))
 
 
-class _Rereader(Handle):
-    def __init__(self, recipe: Recipe, inputs: tuple[object, ...], first: object) -> None:
-        self._recipe, self._inputs, self._first = recipe, inputs, first
+class _RecipeHandle(Handle):
+    """Recomputes a chunk on every ``load``, and checks that the chunk has not changed."""
+
+    def __init__(self, recipe: Recipe, input_values: tuple[object, ...], expected: object) -> None:
+        self._recipe = recipe
+        self._input_values = input_values
+        self._expected_fingerprint = expected
 
     def load(self) -> object:
         recipe = self._recipe
-        chunk = recipe.make(*self._inputs)
-        if fingerprint(chunk) != self._first:
+        chunk = recipe.compute(*self._input_values)
+        if fingerprint(chunk) != self._expected_fingerprint:
             raise RuntimeError(
                 f"The source changed between two passes: chunk {recipe.key!r} has other values "
                 "now. The data may be random or may have been modified, or workers with different "
@@ -99,24 +138,36 @@ class _Rereader(Handle):
         return chunk
 
 
+class _CachedHandle(Handle):
+    """Loads another handle at most once."""
+
+    def __init__(self, handle: Handle) -> None:
+        self._load = cache(handle.load)
+
+    def load(self) -> object:
+        return self._load()
+
+
 def is_data(node: object) -> bool:
-    """Whether a graph's entry is a result that exists already, here or on a cluster."""
+    """Return whether an entry of a graph is a result that already exists, here or on a cluster."""
+    # A future of dask.distributed has a client.
     return isinstance(node, np.ndarray | DataNode | TaskRef) or hasattr(node, "client")
 
 
 def can_run_again(graph: Mapping[Key, Any]) -> bool:
-    """Whether any worker can run any of its tasks a second time."""
-    layers = graph.layers.values() if isinstance(graph, HighLevelGraph) else ()
-    restrictions = {"workers", "resources", "executor"}
-    if any(restrictions & set(layer.annotations or ()) for layer in layers):
-        return False
+    """Return whether any worker can run any task of the graph a second time, as recipes need."""
+    if isinstance(graph, HighLevelGraph):
+        restrictions = {"workers", "resources", "executor"}
+        if any(restrictions & set(layer.annotations or ()) for layer in graph.layers.values()):
+            return False
+
     tasks = dict(graph)
     for key, node in tasks.items():
-        # A task that holds a future needs what is not in the graph.
-        outside = not is_data(node) and any(
-            k not in tasks for k in getattr(node, "dependencies", ())
-        )
-        if outside or runs_once(key, node):
+        if has_external_state(key, node):
+            return False
+        # A task that holds a future depends on a key that is not in the graph.
+        dependencies = () if is_data(node) else getattr(node, "dependencies", ())
+        if any(dependency not in tasks for dependency in dependencies):
             return False
     return True
 
@@ -136,35 +187,32 @@ def _retries_by_key(graph: Mapping[Key, Any]) -> dict[Key, int]:
     return retries
 
 
-class Recipes:
-    """Cuts a graph into one recipe for each chunk."""
+def fingerprint(chunk: Array) -> object:
+    """Return a small value that almost surely changes if the chunk's shape or values change."""
+    if isinstance(chunk, tuple):
+        return tuple(map(fingerprint, chunk))
+    if isinstance(chunk, int):
+        return chunk
+    if isinstance(chunk, pd.DataFrame | pd.Series):
+        try:
+            chunk = pd.util.hash_pandas_object(chunk).to_numpy()
+        except TypeError:  # Values such as lists have no hash.
+            chunk = pd.util.hash_pandas_object(chunk.astype(str)).to_numpy()
 
-    def __init__(self, graph: Mapping[Key, Any]) -> None:
-        self._retries = _retries_by_key(graph)
-        self._graph = graph = dict(graph)
-        self._needs = {
-            key: set() if is_data(node) else dask.core.get_dependencies(graph, key)
-            for key, node in graph.items()
-        }
-        users = Counter(need for needs in self._needs.values() for need in needs)
-        self._inputs: set[Key] = set()
-        cost: dict[Key, int] = {}
-        for key in dask.core.toposort(graph, self._needs):
-            cost[key] = 1 + sum(cost[need] for need in self._needs[key] - self._inputs)
-            name = key[0] if isinstance(key, tuple) else key
-            shared = users[key] > 1 and cost[key] > _CHEAP
-            if shared or is_data(graph[key]) or str(name).startswith(KEEP_PREFIX):
-                self._inputs.add(key)
+    array = np.ma.filled(chunk)
+    if array.dtype.kind == "f" and array.dtype.itemsize > 8:
+        array = array.astype(np.float64)  # The padding bytes of a long double are arbitrary.
+    raw_bytes = np.ascontiguousarray(array).reshape(-1).view(np.uint8)
+    return array.shape, _checksum(raw_bytes)
 
-    def of(self, chunk: Key) -> Recipe:
-        tasks, inputs, pending = {}, [], [chunk]
-        while pending:
-            key = pending.pop()
-            if key in self._inputs and (key != chunk or is_data(self._graph[key])):
-                inputs.append(key)
-            elif key not in tasks:
-                tasks[key] = self._graph[key]
-                pending += self._needs[key]
-        # dask also takes the maximum when it fuses tasks.
-        retries = max((self._retries.get(key, 0) for key in tasks), default=0)
-        return Recipe(chunk, tasks, list(dict.fromkeys(inputs)), retries)
+
+def _checksum(raw_bytes: Numbers) -> int:
+    """Return a checksum of an array of bytes, twice as quickly as a CRC of all of them.
+
+    The bytes are read as a table of 64-bit words. The CRC covers only the sums of the table's
+    columns and rows, and the bytes that do not fill a row.
+    """
+    table_size = raw_bytes.size - raw_bytes.size % (8 * _WORDS_PER_ROW)
+    table = raw_bytes[:table_size].view(np.uint64).reshape(-1, _WORDS_PER_ROW)
+    summaries = table.sum(axis=0), table.sum(axis=1), raw_bytes[table_size:]
+    return zlib.crc32(b"".join(summary.tobytes() for summary in summaries))

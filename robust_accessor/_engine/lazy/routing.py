@@ -1,4 +1,12 @@
-"""Chooses, for samples that span chunks, between regrouping and passes, or sets up both."""
+"""Chooses how to reduce samples that span several chunks: by a shuffle, in passes, or both.
+
+Short samples are shuffled into buckets (``shuffle.py``), and long samples are read in passes
+(``passes/``). One array can have both kinds, if its groups differ in size.
+
+The number of buckets and passes must be fixed when the graph is built. If the sizes of the groups
+are not known by then, the graph is built for the worst case, and a task makes the ``Plan`` later.
+A bucket or a pass that the plan leaves empty does little work.
+"""
 
 from functools import partial
 from math import ceil, isnan, prod
@@ -10,188 +18,299 @@ from dask.typing import Key
 
 from robust_accessor._core.errors import warn
 from robust_accessor._core.types import Ints
-from robust_accessor._engine.lazy.chunk_tasks import ChunkRefs, Rows
-from robust_accessor._engine.lazy.passes.progress import Passes
-from robust_accessor._engine.lazy.passes.questions import DryRun
-from robust_accessor._engine.lazy.plan import (
-    Plan,
-    assemble,
-    most_sketched,
+from robust_accessor._engine.lazy.budget import (
+    max_sketched_samples,
     ranks_at_once,
     task_values,
     tries_needed,
 )
-from robust_accessor._engine.lazy.shuffle import Buckets, Shuffle, Work, all_buckets
+from robust_accessor._engine.lazy.chunk_tasks import ChunkRefs, Rows
+from robust_accessor._engine.lazy.passes.dry_run import DryRun
+from robust_accessor._engine.lazy.passes.tasks import add_passes
+from robust_accessor._engine.lazy.plan import Plan, assemble_table
+from robust_accessor._engine.lazy.shuffle import BucketFunction, Buckets, Shuffle
 from robust_accessor._engine.samples import AnyStatistic, MultiColumnStatistic, WholeSampleStatistic
 
-#: Values that a chunk of unknown length is taken to have at most, to count the passes.
-_ASSUMED_VALUES = 2**24
-_ANY_SIZE = 2**62
-#: Of the source, before ``reread`` draws a warning.
-_MOST_READINGS = 8
+#: To count the passes, a chunk of unknown length is assumed to have at most this many values.
+_ASSUMED_CHUNK_VALUES = 2**24
+#: A limit on the rows of a short group that makes every group short.
+_NO_LIMIT = 2**62
+#: ``reread`` warns if it reads the source more often than this.
+_MAX_READINGS = 8
 
-#: Of the groups: a reference if only the values can tell, or None for one group of unknown size.
-Sizes: TypeAlias = Ints | TaskRef | None
+#: The number of rows in each group. It is a task if only the data can tell, and None if there
+#: is one group of unknown size.
+GroupSizes: TypeAlias = Ints | TaskRef | None
 
 
 class ChunkStack(NamedTuple):
-    """The chunks that share their samples. Each comes as (place, values, codes)."""
+    """The chunks that hold parts of the same samples. Each is (location, values, codes)."""
 
-    shape: tuple[int, ...]  # of the axes that are not pooled
-    chunks: list[ChunkRefs]
-    handles: list[ChunkRefs]
+    shape: tuple[int, ...]  # of the axes that are not reduced
+    chunks: list[ChunkRefs]  # for the first reading
+    handles: list[ChunkRefs]  # the same chunks, for later readings
 
 
 class _Route(NamedTuple):
+    """How many buckets and passes a chunk stack gets."""
+
     plan: TaskRef
-    runs: int  # of cells; 0 if no sample is short
-    bands: int  # of groups
-    tries: int  # 0 if no sample is long
-    ranks: int = 0  # that passes seek at once
-
-
-def warn_of_readings(bands: int, values: float | None = None, cells: int = 1) -> None:
-    """Each band reads the source, after a first reading. ``values`` are those of all bands."""
-    if bands < _MOST_READINGS:
-        return
-    cure = "Leave reread out, and it is read once and spilled."
-    if values is not None:
-        # A few cells do not divide evenly, which can double the bands.
-        parts = _MOST_READINGS - 1 if cells >= _MOST_READINGS else _MOST_READINGS // 2
-        cure += (
-            f' Or set_options(memory="{ceil(8 * values / parts / 2**20)}MiB") brings that down to '
-            f"{_MOST_READINGS} or fewer; each thread then holds so much."
-        )
-    warn(f"reread=True reads the source {bands + 1:,} times, since samples span chunks. {cure}")
-
-
-def _late_plan(sizes: Ints, longest: int, bands: int, cells: int, reread: int | None) -> Plan:
-    """For unknown lengths. ``reread`` is the size of a band, if each reads the source."""
-    longest = max(longest, int(sizes.sum()) // bands)
-    if reread is None:
-        return Plan.of(sizes, longest, bands)
-    values = int(sizes[sizes <= longest].sum()) * cells
-    used = min(max(ceil(values / reread), 1), bands)
-    warn_of_readings(min(used, int((sizes <= longest).sum())), values)
-    return Plan.of(sizes, longest, bands, used)
+    n_slice_ranges: int = 0  # 0 if no sample can be short, so that there is no shuffle
+    n_group_ranges: int = 0
+    max_tries: int = 0  # of a search; 0 if no sample can be long, so that there are no passes
+    ranks_at_once: int = 0
 
 
 class Router:
-    """Adds the tasks that reduce each column of an array with ``rows`` pooled rows."""
+    """Adds the tasks that compute a statistic for each chunk stack of one array.
+
+    ``n_rows`` is the number of positions along the reduced axes, or NaN if that is unknown.
+    """
 
     def __init__(
         self,
-        regrouping: Shuffle,
+        shuffle: Shuffle,
         statistic: AnyStatistic,
-        sizes: Sizes,
-        rows: float,
-        grouped: bool,
+        sizes: GroupSizes,
+        n_rows: float,
+        is_grouped: bool,
     ) -> None:
-        self._regrouping, self._graph, self._options = (
-            regrouping,
-            regrouping.graph,
-            regrouping.options,
-        )
-        self._statistic, self._sizes, self._rows, self._grouped = statistic, sizes, rows, grouped
-        self._ordered = isinstance(statistic, MultiColumnStatistic) and statistic.needs_row_order
-        if not isinstance(statistic, WholeSampleStatistic | MultiColumnStatistic):
-            self._ordered = DryRun(statistic).tie_breaks > 0
+        self._shuffle = shuffle
+        self._graph = shuffle.graph
+        self._memory = shuffle.options.memory
+        self._reread = shuffle.options.reread
+        self._statistic = statistic
+        self._sizes = sizes
+        self._n_rows = n_rows
+        self._is_grouped = is_grouped
+        # Chunk stacks with the same number of slices share a route.
         self._routes: dict[int, _Route] = {}
-        # A band that is reread costs a whole reading, and nothing else is held then.
-        memory, reread = self._options.memory, self._options.reread
-        self._band = max(task_values(memory), memory // 8 * reread)
-        self._reread = self._band if reread else None
 
-    def _plan(self, longest: int, bands: int) -> TaskRef:
-        if isinstance(self._sizes, TaskRef):
-            return self._graph.add("plan", Plan.of, self._sizes, longest, bands)
-        assert self._sizes is not None
-        return self._graph.constant("plan", Plan.of(self._sizes, longest, bands))
-
-    def _route(self, cells: int, depth: int) -> _Route:
-        graph, sizes, memory = self._graph, self._sizes, self._options.memory
-        longest = task_values(memory)
-        statistic = self._statistic
-        if (
-            isinstance(statistic, WholeSampleStatistic | MultiColumnStatistic)
-            or (asks := DryRun(statistic)).needs_whole
-        ):
-            return self._whole_route(cells, depth)
-        if isnan(self._rows):
-            samples = cells if sizes is None else cells * depth
-            ranks = ranks_at_once(memory, samples, asks.brackets)
-            tries = tries_needed(
-                memory, samples, depth * _ASSUMED_VALUES, depth, ranks, asks.folded
-            )
-            if sizes is None:
-                one_long = Plan.of(np.ones(1, np.int64), 0, 1)
-                return _Route(graph.constant("plan", one_long), 0, 0, tries, ranks)
-            # With a band for each chunk, a band is about as large as a chunk.
-            plan = graph.add(
-                "plan", _late_plan, sizes, longest // cells, depth, cells, self._reread
-            )
-            return _Route(plan, 1, depth, tries, ranks)
-        rows = int(self._rows)
-        # Nothing is gained by tasks smaller than a chunk.
-        longest = max(longest, rows * cells // depth)
-        if self._reread and rows * cells > 2 * self._band:
-            # Passes then read less than bands do, for as many samples as can be sketched.
-            longest = min(longest, rows * cells // most_sketched(memory))
-        if isinstance(sizes, TaskRef):
-            short_rows, long_rows, long_groups = rows, rows * (rows > longest), rows // longest
+        self._dry_run: DryRun | None = None
+        if isinstance(statistic, MultiColumnStatistic):
+            self._keep_order = statistic.needs_row_order
+        elif isinstance(statistic, WholeSampleStatistic):
+            self._keep_order = False
         else:
-            assert sizes is not None
-            long = sizes > longest
-            short_rows, long_rows = int(sizes[~long].sum()), int(sizes[long].sum())
-            long_groups = int(long.sum())
-        count = max(1, ceil(short_rows * cells / max(longest, self._band)))
-        runs = max(1, min(cells, count))
-        bands = ceil(count / runs)
-        ranks = ranks_at_once(memory, long_groups * cells, asks.brackets)
-        tries = tries_needed(
-            memory, long_groups * cells, long_rows * cells, depth, ranks, asks.folded
-        )
-        short = isinstance(sizes, TaskRef) or long_groups < max(len(sizes), 1)
-        return _Route(
-            self._plan(longest, bands), runs * short, bands, tries * bool(long_rows), ranks
-        )
+            self._dry_run = DryRun(statistic)
+            self._keep_order = self._dry_run.n_tie_breaks > 0
 
-    def _whole_route(self, cells: int, depth: int) -> _Route:
-        """No sample counts as long. A band is about as large as a chunk, or is one sample."""
-        count = depth
-        if not isnan(self._rows):
-            count = min(depth, ceil(self._rows * cells / self._band))
-        runs = max(1, min(cells, count))
-        bands = max(1, ceil(count / runs)) if self._grouped else 1
-        if isnan(self._rows) and self._reread and bands > 1:
-            given = self._sizes, _ANY_SIZE, bands, cells, self._reread
-            return _Route(self._graph.add("plan", _late_plan, *given), runs, bands, 0)
-        return _Route(self._plan(_ANY_SIZE, bands), runs, bands, 0)
+        # With reread, each bucket costs a reading of the whole source, and nothing else is kept
+        # in memory. So a bucket may then fill the whole budget.
+        self._bucket_values = task_values(self._memory)
+        if self._reread:
+            self._bucket_values = max(self._bucket_values, self._memory // 8)
 
-    def _first(self, column: ChunkStack) -> list[ChunkRefs]:
-        """While a plan waits for every chunk, the chunks must wait in their handles."""
-        return column.handles if isinstance(self._sizes, TaskRef) else column.chunks
+    def add_reduction(self, key: Key, stack: ChunkStack) -> None:
+        """Add the tasks that compute the table of one chunk stack, under ``key``."""
+        statistic = self._statistic
+        n_slices = prod(stack.shape)
+        if n_slices not in self._routes:
+            self._routes[n_slices] = self._choose_route(n_slices, len(stack.chunks))
+        route = self._routes[n_slices]
 
-    def regroup(
-        self, work: Work, column: ChunkStack, bands: Buckets, plan: TaskRef | None = None
-    ) -> dict[Buckets, TaskRef]:
-        """Without a plan, no sample counts as long."""
-        plan = plan or self._plan(_ANY_SIZE, len(bands.bands))
-        chunks = column.handles if self._reread else self._first(column)
-        return self._regrouping.add(work, bands, plan, self._ordered, chunks)
-
-    def add(self, key: Key, column: ChunkStack) -> None:
-        statistic, cells = self._statistic, prod(column.shape)
-        if cells not in self._routes:
-            self._routes[cells] = self._route(cells, len(column.chunks))
-        (plan, runs, bands, tries, ranks), parts = self._routes[cells], []
-        if tries:
+        parts = []
+        if route.max_tries:
             assert not isinstance(statistic, WholeSampleStatistic | MultiColumnStatistic)
-            passes = Passes(self._graph, statistic, plan, self._options.memory)
-            parts.append(passes.add(cells, tries, ranks, self._first(column), column.handles))
-        if runs:
-            if self._reread and not isnan(self._rows):
-                warn_of_readings(runs * (bands if self._grouped else 1), self._rows * cells, cells)
-            work = partial(Rows.reduce, statistic=statistic)
-            parts += self.regroup(work, column, all_buckets(cells, runs, bands), plan).values()
-        self._graph.put(key, assemble, statistic.schema.n_rows, column.shape, plan, *parts)
+            long_part = add_passes(
+                self._graph,
+                statistic,
+                route.plan,
+                self._first_reading(stack),
+                stack.handles,
+                memory=self._memory,
+                n_slices=n_slices,
+                max_tries=route.max_tries,
+                ranks_at_once=route.ranks_at_once,
+            )
+            parts.append(long_part)
+
+        if route.n_slice_ranges:
+            buckets = Buckets.covering(n_slices, route.n_slice_ranges, route.n_group_ranges)
+            if self._reread and not isnan(self._n_rows):
+                n_buckets = buckets.size if self._is_grouped else buckets.n_slice_ranges
+                warn_if_many_readings(n_buckets, self._n_rows * n_slices, n_slices)
+            reduce_bucket = partial(Rows.reduce, statistic=statistic)
+            parts += self.map_buckets(reduce_bucket, stack, buckets, route.plan).values()
+
+        n_fields = statistic.schema.n_rows
+        self._graph.put(key, assemble_table, n_fields, stack.shape, route.plan, *parts)
+
+    def map_buckets(
+        self,
+        function: BucketFunction,
+        stack: ChunkStack,
+        buckets: Buckets,
+        plan: TaskRef | None = None,
+    ) -> dict[Buckets, TaskRef]:
+        """Shuffle a chunk stack, and return for each bucket the task that gives its ``Part``.
+
+        Without a plan, every sample counts as short.
+        """
+        if plan is None:
+            plan = self._add_plan(_NO_LIMIT, len(buckets.group_ranges))
+        chunks = stack.handles if self._reread else self._first_reading(stack)
+        return self._shuffle.map_buckets(function, buckets, plan, self._keep_order, chunks)
+
+    def _first_reading(self, stack: ChunkStack) -> list[ChunkRefs]:
+        # If a task counts the groups, no work can start until that task has seen every chunk. The
+        # chunks must then wait in their handles, or dask would keep them all in memory.
+        return stack.handles if isinstance(self._sizes, TaskRef) else stack.chunks
+
+    def _choose_route(self, n_slices: int, n_chunks: int) -> _Route:
+        dry_run = self._dry_run
+        if dry_run is None or dry_run.needs_whole_samples:
+            return self._route_for_whole_samples(n_slices, n_chunks)
+        if isnan(self._n_rows):
+            return self._route_for_unknown_length(dry_run, n_slices, n_chunks)
+        return self._route_for_known_length(dry_run, n_slices, n_chunks)
+
+    def _route_for_whole_samples(self, n_slices: int, n_chunks: int) -> _Route:
+        """Shuffle every sample, however long, into buckets of at least about a chunk's size."""
+        n_buckets = n_chunks
+        if not isnan(self._n_rows):
+            n_buckets = min(n_chunks, ceil(self._n_rows * n_slices / self._bucket_values))
+        n_slice_ranges, n_group_ranges = _arrange_buckets(n_buckets, n_slices)
+        if not self._is_grouped:
+            n_group_ranges = 1
+
+        if isnan(self._n_rows) and self._reread and n_group_ranges > 1:
+            plan = self._add_plan_for_unknown_length(_NO_LIMIT, n_group_ranges, n_slices)
+        else:
+            plan = self._add_plan(_NO_LIMIT, n_group_ranges)
+        return _Route(plan, n_slice_ranges, n_group_ranges)
+
+    def _route_for_unknown_length(self, dry_run: DryRun, n_slices: int, n_chunks: int) -> _Route:
+        """Provide for both long and short groups. Data without groups always counts as long."""
+        # A long group is larger than an average chunk, so there are fewer of them than chunks.
+        max_long_groups = 1 if self._sizes is None else n_chunks
+        max_tries, n_ranks = self._size_searches(
+            dry_run, max_long_groups * n_slices, n_chunks * _ASSUMED_CHUNK_VALUES, n_chunks
+        )
+        if self._sizes is None:
+            one_long_group = Plan.from_sizes(np.ones(1, np.int64), max_short_rows=0, n_ranges=1)
+            plan = self._graph.constant("plan", one_long_group)
+            return _Route(plan, max_tries=max_tries, ranks_at_once=n_ranks)
+
+        # With one bucket for each chunk, a bucket is about as large as a chunk.
+        max_short_rows = task_values(self._memory) // n_slices
+        plan = self._add_plan_for_unknown_length(max_short_rows, n_chunks, n_slices)
+        return _Route(plan, 1, n_chunks, max_tries, n_ranks)
+
+    def _route_for_known_length(self, dry_run: DryRun, n_slices: int, n_chunks: int) -> _Route:
+        """Provide passes if some group can be long, and buckets if some group can be short."""
+        n_rows = int(self._n_rows)
+        max_short_rows = self._max_short_rows(n_rows * n_slices, n_chunks)
+
+        sizes = self._sizes
+        assert sizes is not None
+        if isinstance(sizes, TaskRef):
+            # The sizes are not known yet, so each of these numbers is its own worst case.
+            n_short_rows = n_rows
+            n_long_rows = n_rows if n_rows > max_short_rows else 0
+            n_long_groups = n_rows // max_short_rows
+            needs_shuffle = True
+        else:
+            is_long = sizes > max_short_rows
+            n_short_rows = int(sizes[~is_long].sum())
+            n_long_rows = int(sizes[is_long].sum())
+            n_long_groups = int(is_long.sum())
+            needs_shuffle = n_long_groups < len(sizes) or len(sizes) == 0
+
+        n_buckets = ceil(n_short_rows * n_slices / max(max_short_rows, self._bucket_values))
+        n_slice_ranges, n_group_ranges = _arrange_buckets(n_buckets, n_slices)
+        max_tries, n_ranks = self._size_searches(
+            dry_run, n_long_groups * n_slices, n_long_rows * n_slices, n_chunks
+        )
+        return _Route(
+            plan=self._add_plan(max_short_rows, n_group_ranges),
+            n_slice_ranges=n_slice_ranges if needs_shuffle else 0,
+            n_group_ranges=n_group_ranges,
+            max_tries=max_tries if n_long_rows else 0,
+            ranks_at_once=n_ranks,
+        )
+
+    def _max_short_rows(self, n_values: int, n_chunks: int) -> int:
+        """Return the length of the longest short sample, in a chunk stack of ``n_values``."""
+        # Nothing is gained by tasks that are smaller than a chunk.
+        limit = max(task_values(self._memory), n_values // n_chunks)
+        if self._reread and n_values > 2 * self._bucket_values:
+            # Passes then read the source less often than buckets do. So count as many samples as
+            # long as can be sketched.
+            limit = min(limit, n_values // max_sketched_samples(self._memory))
+        return limit
+
+    def _size_searches(
+        self, dry_run: DryRun, n_samples: int, n_values: int, n_chunks: int
+    ) -> tuple[int, int]:
+        """Return the passes that one search may need, and how many ranks it seeks at once."""
+        n_ranks = ranks_at_once(self._memory, n_samples, dry_run.max_ranks)
+        max_tries = tries_needed(
+            self._memory, n_samples, n_values, n_chunks, n_ranks, dry_run.ranks_distances
+        )
+        return max_tries, n_ranks
+
+    def _add_plan(self, max_short_rows: int, n_ranges: int) -> TaskRef:
+        if isinstance(self._sizes, TaskRef):
+            return self._graph.add("plan", Plan.from_sizes, self._sizes, max_short_rows, n_ranges)
+        assert self._sizes is not None
+        return self._graph.constant("plan", Plan.from_sizes(self._sizes, max_short_rows, n_ranges))
+
+    def _add_plan_for_unknown_length(
+        self, max_short_rows: int, n_ranges: int, n_slices: int
+    ) -> TaskRef:
+        reread_bucket_values = self._bucket_values if self._reread else None
+        arguments = self._sizes, max_short_rows, n_ranges, n_slices, reread_bucket_values
+        return self._graph.add("plan", _plan_for_unknown_length, *arguments)
+
+
+def _arrange_buckets(n_buckets: int, n_slices: int) -> tuple[int, int]:
+    """Return the numbers of slice ranges and group ranges that give at least ``n_buckets``.
+
+    The groups are divided only if there are too few slices.
+    """
+    n_slice_ranges = max(1, min(n_slices, n_buckets))
+    n_group_ranges = max(1, ceil(n_buckets / n_slice_ranges))
+    return n_slice_ranges, n_group_ranges
+
+
+def _plan_for_unknown_length(
+    sizes: Ints, max_short_rows: int, n_ranges: int, n_slices: int, reread_bucket_values: int | None
+) -> Plan:
+    """Make the plan in a task, once the rows have been counted.
+
+    ``reread_bucket_values`` is the size of a bucket with the option ``reread``, and else None.
+    """
+    # A group that is no larger than an average range counts as short.
+    max_short_rows = max(max_short_rows, int(sizes.sum()) // n_ranges)
+    if reread_bucket_values is None:
+        return Plan.from_sizes(sizes, max_short_rows, n_ranges)
+
+    # Each bucket with any rows reads the whole source, so use as few buckets as possible.
+    short_sizes = sizes[sizes <= max_short_rows]
+    n_short_values = int(short_sizes.sum()) * n_slices
+    n_used = min(max(ceil(n_short_values / reread_bucket_values), 1), n_ranges)
+    warn_if_many_readings(min(n_used, short_sizes.size), n_short_values)
+    return Plan.from_sizes(sizes, max_short_rows, n_ranges, n_used)
+
+
+def warn_if_many_readings(n_buckets: int, n_values: float | None = None, n_slices: int = 1) -> None:
+    """Warn if a shuffle with ``reread`` reads the source too often.
+
+    There is one first reading, and one for each bucket. Given ``n_values``, the total for all
+    buckets, the warning also says how much memory would avoid it.
+    """
+    n_readings = n_buckets + 1
+    if n_readings <= _MAX_READINGS:
+        return
+
+    hint = "Leave reread out, and it is read once and spilled."
+    if n_values is not None:
+        # A few slices do not divide evenly among the buckets, which can double their number.
+        target_buckets = _MAX_READINGS - 1 if n_slices >= _MAX_READINGS else _MAX_READINGS // 2
+        mebibytes = ceil(8 * n_values / target_buckets / 2**20)
+        hint += (
+            f' Or set_options(memory="{mebibytes}MiB") brings that down to '
+            f"{_MAX_READINGS} or fewer; each thread then holds so much."
+        )
+    warn(f"reread=True reads the source {n_readings:,} times, since samples span chunks. {hint}")

@@ -1,10 +1,13 @@
-"""Runs a statistic on the answers known so far, and stops it at the first open question."""
+"""Replays a statistic on the answers known so far, and stops it at its first new question.
+
+A statistic is a pure function, so it asks the same questions in the same order on every run. The
+answers can therefore be a plain list. When that list runs out, an exception carries the new
+question out of the statistic. The arrays of a question have the samples along their last axis.
+"""
 
 from collections import deque
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
-from math import ceil
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,203 +15,183 @@ import numpy as np
 from robust_accessor._core.tables import ResultTable
 from robust_accessor._core.types import Bools, Floats, Ints
 from robust_accessor._engine import tiles
-from robust_accessor._engine.lazy.passes.scans import FourthScan, Overview
-from robust_accessor._engine.samples import (
-    AnyStatistic,
-    Moments,
-    MultiColumnStatistic,
-    Samples,
-    Statistic,
-    WholeSampleStatistic,
-)
+from robust_accessor._engine.lazy.passes.scans import Overview
+from robust_accessor._engine.samples import Moments, Samples, Statistic
 
 
 @dataclass(frozen=True)
-class AskRanks:
-    ranks: Ints
+class RankQuestion:
+    """Asks for the values at ``ranks`` and ``ranks + 1``, as an array (2, wanted, samples)."""
+
+    ranks: Ints  # (wanted, samples)
+    #: Rank the distances from these centers, and not the values.
     about: Floats | None = None
+    #: The values at the ranks, if they are known and the question is for their positions. A
+    #: negative rank then needs no answer.
     ties: Floats | None = None
 
+    @property
+    def is_about_values(self) -> bool:
+        return self.about is None and self.ties is None
+
 
 @dataclass(frozen=True)
-class AskMoments:
+class MomentsQuestion:
+    """Asks for the ``Moments`` of the values, or of their distances, within closed bounds."""
+
     lower: Floats
     upper: Floats
     about: Floats | None
 
 
 @dataclass(frozen=True)
-class AskWithin:
-    """For the moments within bounds that may hold nothing, and those of all values."""
+class AnyWithinQuestion:
+    """Asks whether any value lies within closed bounds.
+
+    The answer is a list of two ``Moments``: of the values within the bounds, and of all values.
+    A statistic usually asks for one or the other next, which then needs no further pass.
+    """
 
     lower: Floats
     upper: Floats
 
 
-Question: TypeAlias = AskRanks | AskMoments | AskWithin | FourthScan
+@dataclass(frozen=True)
+class FourthMomentQuestion:
+    """Asks for the sum of ``((x - center) / scale) ** 4``."""
+
+    center: Floats
+    scale: Floats
+
+
+Question: TypeAlias = RankQuestion | MomentsQuestion | AnyWithinQuestion | FourthMomentQuestion
 Answer: TypeAlias = Floats | Moments | list[Moments]
-
-
-class _Open(Exception):
-    """Carries a question that has no answer yet."""
-
-
-class _KnownAnswers:
-    """``Samples`` that answer from the overview where they can, and else from a list."""
-
-    def __init__(self, overview: Overview, answers: Sequence[Answer], hopeful: bool) -> None:
-        self._overview, self._answers, self._guessed = overview, deque(answers), hopeful
-        self._witnesses = [overview.sketch.values.T]
-        self._tried: tuple[AskWithin, list[Moments]] | None = None
-        self.size, self.count, self.n_infinite = (
-            overview.size,
-            overview.extent.n,
-            overview.n_infinite,
-        )
-
-    @property
-    def _hopeful(self) -> bool:
-        """Up to the last answer, which is the guess, a trial goes as the real run did."""
-        return self._guessed and not self._answers
-
-    def _answer(self, question: Question) -> Any:
-        if not self._answers:
-            raise _Open(question)
-        return self._answers.popleft()
-
-    def whole_samples(self) -> Floats:
-        raise AssertionError("A statistic that needs whole samples is regrouped.")
-
-    def rank_of(self, values: Floats) -> Ints:
-        if not (values > self.extremes()[0]).any():
-            return np.zeros_like(self.count)
-        below = AskMoments(np.full(values.shape, -np.inf), np.nextafter(values, -np.inf), None)
-        return self._answer(below).n.astype(np.int64)
-
-    def subset(self, wanted: Bools) -> tuple[Samples, Ints]:
-        return self, np.arange(wanted.size * wanted.any())
-
-    def extremes(self) -> tuple[Floats, Floats]:
-        return self._overview.extent.least, self._overview.extent.greatest
-
-    def order_statistics(self, ranks: Ints, about: Floats | None = None) -> tuple[Floats, Floats]:
-        first, second = self._answer(AskRanks(ranks, about))
-        if about is None:
-            self._witnesses += [first, second]
-        return first, second
-
-    def positions(self, ranks: Ints, values: Floats) -> Floats:
-        if (ranks < 0).all():
-            return np.full(ranks.shape, np.nan)
-        return self._answer(AskRanks(ranks, ties=values))[0]
-
-    def moments(self, lower: Floats, upper: Floats, about: Floats | None = None) -> Moments:
-        least, greatest = self.extremes()
-        whole, known = ~((lower > least) | (upper < greatest)), self._overview.moments
-        if about is None and known is not None and not self._hopeful and whole.all():
-            return known
-        if about is None and self._tried:
-            tried, (within, everything) = self._tried
-            if (whole | ((lower == tried.lower) & (upper == tried.upper))).all():
-                return Moments(*np.where(whole, everything, within))
-        return self._answer(AskMoments(lower, upper, about))
-
-    def fourth_moment(self, center: Floats, scale: Floats) -> Floats:
-        return self._answer(FourthScan(center, scale))
-
-    def any_within(self, lower: Floats, upper: Floats) -> Bools:
-        if self._hopeful:
-            return self.count > 0
-        seen = tiles.moments(np.vstack(self._witnesses).T, lower, upper).n > 0
-        if (seen | (self.count == 0)).all():
-            return self.count > 0
-        asked = AskWithin(lower.copy(), upper.copy())
-        self._tried = asked, self._answer(asked)
-        return self._tried[1][0].n > 0
 
 
 def next_question(
     statistic: Statistic,
     overview: Overview,
     answers: Sequence[Answer],
-    hopeful: bool = False,
+    speculative: bool = False,
 ) -> Floats | Question:
-    """The statistic's result or its next question. ``hopeful`` is for a trial on guesses."""
-    try:
-        fields = statistic(_KnownAnswers(overview, answers, hopeful))
-        return ResultTable.from_fields(statistic.schema, fields).array
-    except _Open as stop:
-        return stop.args[0]
+    """Return the statistic's first unanswered question, or its result (schema.n_rows, samples).
 
-
-class DryRun:
-    """The most that a statistic can ask, from a dry run. Data can only cut its questions short.
-
-    Bounds that ``any_within`` has tried may be opened wide in place, but not otherwise changed.
-    Their moments then take no further pass.
+    With ``speculative``, the last answer is made up, to learn what the statistic would ask next.
     """
+    try:
+        fields = statistic(_ReplayedSamples(overview, answers, speculative))
+    except _Unanswered as unanswered:
+        return unanswered.question
+    return ResultTable.from_fields(statistic.schema, fields).array
 
-    def __init__(self, statistic: Statistic) -> None:
-        self.selections = self.tie_breaks = self.sums = self.brackets = 0
-        self._asked = self.opens_with_sums = self.folded = False
-        self._tried: tuple[Floats, Floats] | None = None
-        self.size = self.count = np.full(1, 100)
-        self.n_infinite = np.full(1, 0)
-        self.needs_whole = False
-        with np.errstate(all="ignore"), suppress(_Open):
-            statistic(self)
+
+class _Unanswered(Exception):
+    """Stops a statistic at a question that has no answer yet."""
+
+    def __init__(self, question: Question) -> None:
+        self.question = question
+
+
+class _ReplayedSamples:
+    """``Samples`` that answer from the overview where they can, and otherwise from a list."""
+
+    def __init__(self, overview: Overview, answers: Sequence[Answer], speculative: bool) -> None:
+        self.size = overview.size
+        self.count = overview.extent.n
+        self.n_infinite = overview.n_infinite
+
+        self._overview = overview
+        self._answers = deque(answers)
+        self._speculative = speculative
+        # Values that are known to occur in each sample, as arrays (values, samples).
+        self._known_values = [overview.sketch.values.T]
+        # The last ``AnyWithinQuestion`` and its answer.
+        self._any_within: tuple[AnyWithinQuestion, list[Moments]] | None = None
+
+    @property
+    def _is_speculating(self) -> bool:
+        """Whether the made-up answer has been used.
+
+        Until then, the run must ask exactly what the real run asked, to get the same answers.
+        """
+        return self._speculative and not self._answers
+
+    def _answer(self, question: Question) -> Any:
+        if not self._answers:
+            raise _Unanswered(question)
+        return self._answers.popleft()
 
     def whole_samples(self) -> Floats:
-        self.needs_whole = True
-        raise _Open
-
-    def rank_of(self, values: Floats) -> Ints:
-        self.sums += 1
-        return np.zeros(1, np.int64)
+        raise AssertionError("A statistic that needs whole samples is shuffled.")
 
     def subset(self, wanted: Bools) -> tuple[Samples, Ints]:
-        return self, np.zeros(1, np.int64)
+        # A pass reads all samples anyway, so the subset is all of them or none.
+        return self, np.arange(wanted.size if wanted.any() else 0)
 
     def extremes(self) -> tuple[Floats, Floats]:
-        return np.zeros(1), np.ones(1)
+        return self._overview.extent.least, self._overview.extent.greatest
+
+    def rank_of(self, values: Floats) -> Ints:
+        least, _ = self.extremes()
+        if not (values > least).any():
+            return np.zeros_like(self.count)
+
+        # The moments of the lesser values include their number.
+        lower = np.full(values.shape, -np.inf)
+        upper = np.nextafter(values, -np.inf)
+        return self._answer(MomentsQuestion(lower, upper, None)).n.astype(np.int64)
 
     def order_statistics(self, ranks: Ints, about: Floats | None = None) -> tuple[Floats, Floats]:
-        self.selections += 1
-        self.folded |= about is not None
-        self.brackets = max(self.brackets, len(ranks))
-        self._asked = True
-        return np.zeros(ranks.shape), np.zeros(ranks.shape)
+        at_ranks, at_next_ranks = self._answer(RankQuestion(ranks, about))
+        if about is None:
+            self._known_values += [at_ranks, at_next_ranks]
+        return at_ranks, at_next_ranks
 
     def positions(self, ranks: Ints, values: Floats) -> Floats:
-        self.tie_breaks += 1
-        return values
+        if (ranks < 0).all():
+            return np.full(ranks.shape, np.nan)
+        positions, _ = self._answer(RankQuestion(ranks, ties=values))
+        return positions
 
     def moments(self, lower: Floats, upper: Floats, about: Floats | None = None) -> Moments:
-        # Until a first question has been answered, there is nothing to set bounds by.
-        if self._asked or np.isfinite([lower, upper]).any():
-            tried = self._tried and lower is self._tried[0] and upper is self._tried[1]
-            self.sums += int(about is not None or not tried)
-        else:
-            self.opens_with_sums = True
-        self._asked = True
-        return Moments(np.full(1, 100.0), np.zeros(1), np.zeros(1), np.ones(1))
+        known = self._known_moments(lower, upper) if about is None else None
+        if known is not None:
+            return known
+        return self._answer(MomentsQuestion(lower, upper, about))
+
+    def _known_moments(self, lower: Floats, upper: Floats) -> Moments | None:
+        """Return the moments within the bounds, if an earlier pass has already measured them."""
+        least, greatest = self.extremes()
+        # The comparisons are negated so that an empty sample, whose extremes are NaN, gives True.
+        covers_all = ~((lower > least) | (upper < greatest))
+
+        # A speculative run must reach the question, because its purpose is to see the bounds.
+        if self._overview.moments is not None and not self._is_speculating and covers_all.all():
+            return self._overview.moments
+
+        if self._any_within is not None:
+            question, (moments_within, moments_of_all) = self._any_within
+            has_same_bounds = (lower == question.lower) & (upper == question.upper)
+            if (covers_all | has_same_bounds).all():
+                return Moments(*np.where(covers_all, moments_of_all, moments_within))
+        return None
 
     def fourth_moment(self, center: Floats, scale: Floats) -> Floats:
-        self.sums += 1
-        return np.ones(1)
+        return self._answer(FourthMomentQuestion(center, scale))
 
     def any_within(self, lower: Floats, upper: Floats) -> Bools:
-        self.sums += 1
-        self._tried = lower, upper
-        return np.ones(1, bool)
+        if self._is_speculating:
+            # Assume the usual case, in which a fence contains some values.
+            return self.count > 0
 
-    def later_passes(self, tries: int, ranks_at_once: int) -> int:
-        searches = self.selections * ceil(self.brackets / max(ranks_at_once, 1))
-        return searches * tries + self.tie_breaks * (tries + 1) + self.sums
+        known_values = np.vstack(self._known_values).T
+        has_known_value_within = tiles.moments(known_values, lower, upper).n > 0
+        if (has_known_value_within | (self.count == 0)).all():
+            return self.count > 0
 
-
-def needs_whole(statistic: AnyStatistic) -> bool:
-    return (
-        isinstance(statistic, WholeSampleStatistic | MultiColumnStatistic)
-        or DryRun(statistic).needs_whole
-    )
+        # The bounds are copied because the statistic may change them in place afterwards.
+        question = AnyWithinQuestion(lower.copy(), upper.copy())
+        answer = self._answer(question)
+        self._any_within = question, answer
+        moments_within, _ = answer
+        return moments_within.n > 0

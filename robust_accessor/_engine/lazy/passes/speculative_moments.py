@@ -1,4 +1,18 @@
-"""Moments measured early, while each fence is known only to lie in a narrow zone."""
+"""Measures the moments inside a fence one pass early, before the fence is known exactly.
+
+A statistic such as ``describe`` asks for quantiles, computes a fence from them, and then asks for
+the moments of the values inside the fence. That last question normally needs a pass of its own.
+But while the quantiles are being collected, each is already known to lie in a narrow bracket, and
+so is each end of the fence::
+
+    outer_low      inner_low                    inner_high     outer_high
+        |--collected--|-----------summed------------|--collected--|
+          lower fence                                 upper fence
+
+The same pass can therefore sum the values between the two brackets, and collect the few values
+inside them. Once the fence is known, the collected values inside it are added to the sums. If the
+fence falls outside its brackets, this work is discarded, and the moments get their own pass.
+"""
 
 from collections.abc import Sequence
 from itertools import product
@@ -8,16 +22,20 @@ import numpy as np
 
 from robust_accessor._core.types import Floats
 from robust_accessor._engine import tiles
-from robust_accessor._engine.lazy.passes.questions import Answer, AskMoments, next_question
-from robust_accessor._engine.lazy.passes.scans import Block, BracketScan, Overview, Sketch
+from robust_accessor._engine.lazy.passes.bracket_scans import BracketScan, padded_size
+from robust_accessor._engine.lazy.passes.chunk_tiles import ChunkTile
+from robust_accessor._engine.lazy.passes.questions import Answer, MomentsQuestion, next_question
+from robust_accessor._engine.lazy.passes.scans import Overview
+from robust_accessor._engine.lazy.passes.sketches import Sketch
 from robust_accessor._engine.samples import Moments, Statistic
 from robust_accessor._engine.tiles import Bracketed
 
 
-class Zones(NamedTuple):
-    """A scan that sums what lies within the inner bounds, and collects the rest within the outer.
+class FenceBrackets(NamedTuple):
+    """Brackets for both ends of each sample's fence. This is also the scan that measures them.
 
-    Where nothing is sure to be kept, the inner bounds are inf and -inf.
+    If a sample's two brackets overlap, no value is certain to be inside the fence. Its inner
+    bounds are then inf and -inf, and all values within its outer bounds are collected.
     """
 
     outer_low: Floats
@@ -26,80 +44,120 @@ class Zones(NamedTuple):
     outer_high: Floats
 
     @classmethod
-    def foreseen(
+    def predict(
         cls,
         statistic: Statistic,
         overview: Overview,
         answers: Sequence[Answer],
-        low: Sequence[Floats],
-        high: Sequence[Floats],
-    ) -> "Zones | None":
-        """Try the statistic on the ends of some brackets, to see if it will ask for moments."""
+        lows: Sequence[Floats],
+        highs: Sequence[Floats],
+    ) -> "FenceBrackets | None":
+        """Predict the fence from the brackets of the ranks that the statistic is waiting for.
+
+        ``lows`` and ``highs`` have an array (samples,) for each of those ranks. The statistic is
+        replayed on every combination of their ends, and the prediction spans the fences that
+        result. Returns None unless the next question is always for the moments of the values.
+        """
         fences = []
-        for corner in product(*zip(low, high, strict=True)):
-            guess = np.stack([corner, corner])
-            asked = next_question(statistic, overview, (*answers, guess), hopeful=True)
-            if not isinstance(asked, AskMoments) or asked.about is not None:
+        for ends in product(*zip(lows, highs, strict=True)):
+            # An answer has the values at each rank and at the next rank. The end serves for both.
+            made_up_answer = np.stack([ends, ends])
+            question = next_question(
+                statistic, overview, (*answers, made_up_answer), speculative=True
+            )
+            if not isinstance(question, MomentsQuestion) or question.about is not None:
                 return None
-            fences.append([asked.lower, asked.upper])
-        least, most = np.min(fences, axis=0), np.max(fences, axis=0)
-        known = np.isfinite([low, high]).all(axis=(0, 1)) & ~np.isnan(least).any(axis=0)
-        apart = known & (most[0] <= least[1])
+            fences.append([question.lower, question.upper])
+
+        min_lower, min_upper = np.min(fences, axis=0)
+        max_lower, max_upper = np.max(fences, axis=0)
+        has_finite_ends = np.isfinite([lows, highs]).all(axis=(0, 1))
+        is_predicted = has_finite_ends & ~np.isnan(min_lower) & ~np.isnan(min_upper)
+        has_inner_part = is_predicted & (max_lower <= min_upper)
         return cls(
-            np.where(known, least[0], -np.inf),
-            np.where(apart, most[0], np.inf),
-            np.where(apart, least[1], -np.inf),
-            np.where(known, most[1], np.inf),
+            outer_low=np.where(is_predicted, min_lower, -np.inf),
+            inner_low=np.where(has_inner_part, max_lower, np.inf),
+            inner_high=np.where(has_inner_part, min_upper, -np.inf),
+            outer_high=np.where(is_predicted, max_upper, np.inf),
         )
 
     @classmethod
-    def common(cls, parts: Sequence["Zones"]) -> "Zones":
-        a, b, c, d = zip(*parts, strict=True)
-        return cls(np.max(a, axis=0), np.min(b, axis=0), np.max(c, axis=0), np.min(d, axis=0))
+    def intersect(cls, parts: Sequence["FenceBrackets"]) -> "FenceBrackets":
+        return cls(
+            outer_low=np.max([part.outer_low for part in parts], axis=0),
+            inner_low=np.min([part.inner_low for part in parts], axis=0),
+            inner_high=np.max([part.inner_high for part in parts], axis=0),
+            outer_high=np.min([part.outer_high for part in parts], axis=0),
+        )
 
-    def rims(self) -> list[BracketScan]:
-        under, over = np.nextafter(self.outer_low, -np.inf), np.nextafter(self.outer_high, np.inf)
-        hollow = self.inner_low > self.inner_high
+    def collecting_scans(self) -> list[BracketScan]:
+        """Return the scans that collect the values near the lower and near the upper fence."""
+        # A scan collects only what is strictly inside its bracket, but the outer bounds count too.
+        below_outer = np.nextafter(self.outer_low, -np.inf)
+        above_outer = np.nextafter(self.outer_high, np.inf)
+
+        # Without an inner part, the first scan collects everything, and NaN turns the second off.
+        has_no_inner_part = self.inner_low > self.inner_high
         return [
-            BracketScan(under, np.where(hollow, over, self.inner_low)),
-            BracketScan(np.where(hollow, np.nan, self.inner_high), over),
+            BracketScan(below_outer, np.where(has_no_inner_part, above_outer, self.inner_low)),
+            BracketScan(np.where(has_no_inner_part, np.nan, self.inner_high), above_outer),
         ]
 
-    def most_collected(self, sketch: Sketch) -> int:
-        inside = (sketch.most_between(rim.low, rim.high) for rim in self.rims())
-        return sum(int(n.max()) * n.size for n in inside)
+    def max_collected(self, sketch: Sketch) -> int:
+        """Return an upper limit on the size of the tiles that the collected values will need."""
+        return sum(
+            padded_size(sketch.max_count_between(scan.low, scan.high))
+            for scan in self.collecting_scans()
+        )
 
-    def measure(self, block: Block) -> "Forecast":
-        rims = [rim.measure(block)[0] for rim in self.rims()]
-        return Forecast(self, block.moments(self.inner_low, self.inner_high), rims)
+    def measure(self, tile: ChunkTile) -> "SpeculativeMoments":
+        collected = [scan.measure(tile).bracketed for scan in self.collecting_scans()]
+        return SpeculativeMoments(self, tile.moments(self.inner_low, self.inner_high), collected)
 
-    def pool(self, findings: Sequence["Forecast"]) -> "Forecast":
-        """The findings may be for wider zones."""
-        _, cores, rims = zip(*(each.within(self) for each in findings), strict=True)
-        sides = [Bracketed.pool(side) for side in zip(*rims, strict=True)]
-        return Forecast(self, Moments.pool(cores), sides)
+    def pool(self, findings: Sequence["SpeculativeMoments"]) -> "SpeculativeMoments":
+        """Pool findings that were measured with these brackets, or with wider ones."""
+        parts = [finding.narrow_to(self) for finding in findings]
+        inner_moments = Moments.pool([part.inner_moments for part in parts])
+        collected_by_side = zip(*(part.collected for part in parts), strict=True)
+        collected = [Bracketed.pool(side) for side in collected_by_side]
+        return SpeculativeMoments(self, inner_moments, collected)
 
 
-class Forecast(NamedTuple):
-    zones: Zones
-    core: Moments
-    rims: list[Bracketed]
+class SpeculativeMoments(NamedTuple):
+    """The finding of ``FenceBrackets``. It gives the moments for any fence in those brackets."""
 
-    def _collected(self) -> Floats:
-        return np.hstack([rim.inside() for rim in self.rims])
+    brackets: FenceBrackets
+    inner_moments: Moments  # of the values within the inner bounds
+    collected: list[Bracketed]  # the values near the lower fence, and near the upper fence
 
-    def within(self, zones: Zones) -> "Forecast":
-        """The same for narrower zones."""
-        if np.array_equal(zones, self.zones):
+    def _collected_tile(self) -> Floats:
+        return np.hstack([side.inside() for side in self.collected])
+
+    def narrow_to(self, brackets: FenceBrackets) -> "SpeculativeMoments":
+        """Return the finding that narrower brackets would have given."""
+        if np.array_equal(brackets, self.brackets):
             return self
-        tile = self._collected()
-        core = Moments.pool([self.core, tiles.moments(tile, zones.inner_low, zones.inner_high)])
-        rims = [Bracketed.of(tile, r.low[np.newaxis], r.high[np.newaxis]) for r in zones.rims()]
-        return Forecast(zones, core, rims)
 
-    def moments(self, asked: AskMoments) -> Moments | None:
-        """The answer, if the fences have fallen in their zones."""
-        (lower, upper), (a, b, c, d) = (asked.lower, asked.upper), self.zones
-        if asked.about is not None or ((lower < a) | (lower > b) | (upper < c) | (upper > d)).any():
+        # Each collected value is now summed, collected again, or dropped.
+        values = self._collected_tile()
+        newly_inner = tiles.moments(values, brackets.inner_low, brackets.inner_high)
+        inner_moments = Moments.pool([self.inner_moments, newly_inner])
+        collected = [
+            Bracketed.of(values, scan.low[np.newaxis], scan.high[np.newaxis])
+            for scan in brackets.collecting_scans()
+        ]
+        return SpeculativeMoments(brackets, inner_moments, collected)
+
+    def answer(self, question: MomentsQuestion) -> Moments | None:
+        """Return the moments, or None if the fence of any sample is outside its brackets."""
+        if question.about is not None:
             return None
-        return Moments.pool([self.core, tiles.moments(self._collected(), lower, upper)])
+
+        outer_low, inner_low, inner_high, outer_high = self.brackets
+        lower_missed = (question.lower < outer_low) | (question.lower > inner_low)
+        upper_missed = (question.upper < inner_high) | (question.upper > outer_high)
+        if lower_missed.any() or upper_missed.any():
+            return None
+
+        near_fence = tiles.moments(self._collected_tile(), question.lower, question.upper)
+        return Moments.pool([self.inner_moments, near_fence])
