@@ -14,11 +14,11 @@ from robust_accessor._regression.statistics.coefficients import Regress
 from robust_accessor._regression.statistics.families import FAMILIES
 from robust_accessor._regression.statistics.models import Model
 from robust_accessor._regression.statistics.robust import RobustRegress
-from robust_accessor._regression.steps import FitRows, FitTerms
+from robust_accessor._regression.steps import FitModel, FitWithRowResults
 from robust_accessor._regression.validation import (
-    check_method_supports_errors,
+    check_method_and_family,
+    check_method_supports_standard_errors,
     validate_influence_args,
-    validate_method,
     validate_standard_errors,
 )
 
@@ -93,7 +93,7 @@ def influence(
     model, request = validate_influence_args(
         request, method=method, family=family, firth=firth, seed=seed, alpha=alpha
     )
-    return run(FitRows(model), obj, Scope(by, dim), request)
+    return run(FitWithRowResults(model), obj, Scope(by, dim), request)
 
 
 @returns.summaries
@@ -182,7 +182,7 @@ def regress(
     >>> table.robust.regress("y", "x", method="mm")["estimate"].round(1).tolist()
     [0.2, 1.9]
     """
-    error_kind, lags = validate_standard_errors(cov, lags, cluster)
+    cov_type, lags = validate_standard_errors(cov, lags, cluster)
     small_sample = validate_flag("small_sample", small_sample)
     confidence = validate_confidence(confidence)
     seed = validate_seed(seed)
@@ -190,12 +190,12 @@ def regress(
     request = RegressionRequest(
         y, x, weights, intercept, offset, trials, cluster, is_ordered=cov == "HAC"
     )
-    validate_method(method, family, firth, request)
-    check_method_supports_errors(method, error_kind, small_sample)
+    check_method_and_family(method, family, firth, request)
+    check_method_supports_standard_errors(method, cov_type, small_sample)
 
     model: Model
     if method == "ols":
-        model = Regress(FAMILIES[family], bool(firth), error_kind, lags, confidence)
+        model = Regress(FAMILIES[family], bool(firth), cov_type, lags, confidence)
     else:
         model = RobustRegress(method, seed, confidence, small_sample)
-    return run(FitTerms(model), obj, Scope(by, dim), request)
+    return run(FitModel(model), obj, Scope(by, dim), request)

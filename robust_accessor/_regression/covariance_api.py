@@ -11,7 +11,7 @@ from robust_accessor._api.annotations import Data, Names
 from robust_accessor._core.validation import validate_flag, validate_probability, validate_seed
 from robust_accessor._regression.request import CovarianceRequest
 from robust_accessor._regression.statistics.covariance.mcd import Covariance, Distance
-from robust_accessor._regression.steps import FitRows, FitTerms
+from robust_accessor._regression.steps import FitModel, FitWithRowResults
 from robust_accessor._regression.validation import validate_support
 
 
@@ -66,10 +66,10 @@ def distance(
     >>> fits.index[fits.robust.distance(alpha=1e-12)["is_outlier"]].tolist()
     [7]
     """
-    alpha = validate_probability("alpha", alpha, 0.05)
+    alpha = validate_probability("alpha", alpha, usual=0.05)
     small_sample = validate_flag("small_sample", small_sample)
     model = Distance(validate_support(support), validate_seed(seed), alpha, small_sample)
-    return run(FitRows(model), obj, Scope(by, dim, columns), CovarianceRequest(along))
+    return run(FitWithRowResults(model), obj, Scope(by, dim, columns), CovarianceRequest(along))
 
 
 @returns.matrix
@@ -116,4 +116,4 @@ def cov(
     b  1.0  2.0
     """
     model = Covariance(validate_support(support), validate_seed(seed))
-    return run(FitTerms(model), obj, Scope(by, dim, columns), CovarianceRequest(along))
+    return run(FitModel(model), obj, Scope(by, dim, columns), CovarianceRequest(along))

@@ -33,11 +33,11 @@ class Terms(NamedTuple):
 
 
 class FormulaData(NamedTuple):
-    """The intermediate values of a formula, each with an entry for every row."""
+    """The intermediate values of a formula, from which ``row_wise.py`` picks its test rows."""
 
     #: The columns that the formula names.
     inputs: pd.DataFrame
-    #: The values of each categorical factor.
+    #: For each categorical factor, the level of every row.
     labels: list[Any]
 
 
@@ -59,7 +59,8 @@ class Design(NamedTuple):
     @property
     def predictors(self) -> list[Numbers]:
         """The columns of all terms except the intercept."""
-        term_columns = self.columns[2 + len(self.terms.extra_columns) :]
+        _response, _weights, *extra_and_terms = self.columns
+        term_columns = extra_and_terms[len(self.terms.extra_columns) :]
         return term_columns[1:] if self.terms.intercept else term_columns
 
 

@@ -53,6 +53,7 @@ def fit_and_warn(
 
     table = columns.reduce(fitting)
     if table.is_lazy:
+        # The first axis of the samples lists the groups, and the other axes list the slices.
         reporter = partial(reporter, n_slices=prod(table.sample_shape[1:]))
     else:
         reporter = partial(reporter, labels=labels)
@@ -85,16 +86,17 @@ class Fitting(RowFunction):
 
     @property
     def row_schema(self) -> Schema:
+        """The fields that ``map_rows`` returns, for a model with a result for each row."""
         return self.model.schema(self.n_terms)
 
     @property
     def schema(self) -> Schema:
-        """The fields of the model, followed by the diagnostics."""
-        public = self.model.schema(self.n_terms)
+        """The fields that ``reduce`` returns: those of the model, and then the diagnostics."""
+        model_schema = self.model.schema(self.n_terms)
         return replace(
-            public,
-            fields=public.fields + FIT_DIAGNOSTICS.fields,
-            flags=public.flags + FIT_DIAGNOSTICS.flags,
+            model_schema,
+            fields=model_schema.fields + FIT_DIAGNOSTICS.fields,
+            flags=model_schema.flags + FIT_DIAGNOSTICS.flags,
         )
 
     def reduce(self, columns: EagerColumns) -> Floats:
@@ -135,7 +137,8 @@ class Fitting(RowFunction):
             "that the predictors' dimensions are named like the response's, or call chunk() first.",
         )
 
-        # Only the largest group must fit, but the groups are counted only if that can matter.
+        # The limit applies to the largest group. If all rows together are within the limit, there
+        # is no need to count the rows of each group.
         max_rows = columns.n_rows
         if columns.codes is not None and max_rows * self.n_terms > limits.DESIGN.most:
             max_rows = int(np.bincount(columns.codes[columns.codes >= 0]).max(initial=0))
@@ -192,6 +195,8 @@ def _store_per_row(table: ResultTable, task: ColumnTask, fields: NamedFields) ->
         index = tuple(np.asarray(positions)[task.real] for positions in index)
 
     for name, values in fields:
-        arrays: Iterable[Numbers] = values if name in table.schema.lengths else [np.asarray(values)]
+        # A vector field, such as dfbetas, has one array and one row of the table for each term.
+        is_vector = name in table.schema.lengths
+        arrays: Iterable[Numbers] = values if is_vector else [np.asarray(values)]
         for table_row, array in zip(table.schema.rows(name), arrays, strict=True):
             table.array[table_row][index] = array if task.real is None else array[task.real]

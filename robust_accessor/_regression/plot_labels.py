@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from matplotlib.transforms import Bbox
 
 # These lengths are in typographic points, of 1/72 inch.
-_DISTANCES = (5, 14, 24, 36)
-_HORIZONTAL_GAP = 7
+_DISTANCES = (5, 14, 24, 36)  # from a point to its label
+_HORIZONTAL_GAP = 7  # between two labels
 _VERTICAL_GAP = 1
 _MARKER_RADIUS = 2.5
 
@@ -34,7 +34,7 @@ class _Placement(NamedTuple):
     padded_box: "Bbox"  # in pixels
 
 
-def write(axes: list["Axes"], labels: list[list[Label]], own_figure: bool) -> None:
+def write_labels(axes: list["Axes"], labels: list[list[Label]], own_figure: bool) -> None:
     """Write the labels of each panel. ``own_figure`` is False if the user supplied the axes."""
     if own_figure:
         # The room for labels is known only when the panels have their final size.
@@ -45,6 +45,7 @@ def write(axes: list["Axes"], labels: list[list[Label]], own_figure: bool) -> No
 
 
 def _write_panel(ax: "Axes", labels: list[Label]) -> None:
+    """Write each label in turn at the nearest free position, if there is one."""
     from matplotlib.transforms import Bbox  # noqa: PLC0415
 
     # A label must not cover any labelled point.

@@ -28,7 +28,7 @@ _MAX_VECTOR_POINTS = 5000
 _NO_FIT = "no fit: see the status in regress"
 
 
-def draw(
+def draw_classical(
     family: str, show_contours: bool, ax: "Axes", name: str, rows: pd.DataFrame, max_labels: int
 ) -> list[Label]:
     """Draw a classical fit, and return its labels with the largest Cook's distance first."""
@@ -47,7 +47,7 @@ def draw(
         return []
 
     leverage = rows["leverage"].to_numpy()
-    x_limit = 1.12 * max(leverage.max(), 1 / len(rows))
+    x_limit = 1.12 * max(leverage.max(), 1 / len(rows))  # with a margin of 12%
     ax.set_xlim(0, x_limit)
     if show_contours:
         n_terms = round(leverage.sum())  # The leverages add up to the rank of the design.
@@ -55,7 +55,7 @@ def draw(
 
     residuals = rows["studentized"].to_numpy()
     priority = rows["cooks_d"].to_numpy()
-    labels = _draw_residuals(ax, name, rows, leverage, residuals, priority, min_range=2.5)
+    labels = _draw_residuals(ax, name, rows, leverage, residuals, priority, min_limit=2.5)
     return labels[:max_labels]
 
 
@@ -73,7 +73,7 @@ def draw_robust(ax: "Axes", name: str, rows: pd.DataFrame, max_labels: int) -> l
 
     fitted = rows["fitted"].to_numpy()
     residuals = rows["standardized"].to_numpy()
-    labels = _draw_residuals(ax, name, rows, fitted, residuals, np.abs(residuals), min_range=CUTOFF)
+    labels = _draw_residuals(ax, name, rows, fitted, residuals, np.abs(residuals), min_limit=CUTOFF)
     return labels[:max_labels]
 
 
@@ -91,10 +91,10 @@ def _draw_cooks_contours(
 ) -> None:
     """Draw the curves on which Cook's distance has its three customary thresholds."""
     leverage = np.linspace(0, min(x_limit, 1), 400)[1:-1]  # The curves are undefined at 0 and 1.
-    df = None if is_binomial else n_rows - n_terms
+    residual_df = None if is_binomial else n_rows - n_terms
     contours = [("4/n", 4 / n_rows, ":"), ("0.5", 0.5, "--"), ("1", 1, "-")]
     for text, distance, linestyle in contours:
-        residuals = studentized_at(distance, leverage, n_terms, df)
+        residuals = studentized_at(distance, leverage, n_terms, residual_df)
         style: dict[str, Any] = {"color": MEAN_COLOR, "linestyle": linestyle, "linewidth": 0.9}
         ax.plot(leverage, residuals, label=f"Cook's distance {text}", **style)
         ax.plot(leverage, -residuals, **style)
@@ -107,11 +107,12 @@ def _draw_residuals(
     x: Floats,
     residuals: Floats,
     priority: Floats,
-    min_range: float,
+    min_limit: float,
 ) -> list[Label]:
     """Draw the points and the title. Return the flagged rows' labels, by decreasing priority."""
+    # Every boolean column of influence is a flag, such as is_outlier or is_influential.
     is_flagged = rows.select_dtypes(bool).any(axis=1).to_numpy()
-    y_limit = _set_residual_axis(ax, residuals, min_range)
+    y_limit = _set_residual_axis(ax, residuals, min_limit)
 
     # An infinite residual is drawn at the edge of the panel, and an undefined one at 0.
     y = np.nan_to_num(residuals, posinf=y_limit, neginf=-y_limit)
@@ -127,12 +128,12 @@ def _draw_residuals(
     ]
 
 
-def _set_residual_axis(ax: "Axes", residuals: Floats, min_range: float) -> float:
-    """Make the y axis symmetric and at least ``min_range`` high, and return its upper limit."""
-    limit = 1.15 * np.abs(residuals[np.isfinite(residuals)]).max(initial=min_range)
+def _set_residual_axis(ax: "Axes", residuals: Floats, min_limit: float) -> float:
+    """Make the y axis symmetric about 0, and return its limit, which exceeds ``min_limit``."""
+    limit = 1.15 * np.abs(residuals[np.isfinite(residuals)]).max(initial=min_limit)
     if limit > 2 * _LINEAR_RANGE:
         ax.set_yscale("symlog", linthresh=_LINEAR_RANGE, linscale=max(1, np.log10(limit) / 2))
-        limit *= 2
+        limit *= 2  # A logarithmic axis needs a larger factor to leave a margin.
 
         # Each side has one tick in the linear range, and at most four powers of ten.
         n_decades = int(np.log10(limit))

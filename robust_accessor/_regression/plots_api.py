@@ -12,7 +12,7 @@ from robust_accessor._core import panels
 from robust_accessor._core.validation import validate_flag, validate_integer
 from robust_accessor._regression import plot_labels, plots
 from robust_accessor._regression.request import RegressionRequest
-from robust_accessor._regression.steps import FitPanels
+from robust_accessor._regression.steps import FitForPlot
 from robust_accessor._regression.validation import validate_influence_args
 
 
@@ -74,9 +74,9 @@ def plot_influence(
     )
     max_labels = validate_integer("max_labels", max_labels, 0)
     panels.pyplot()  # If matplotlib is missing, fail before fitting.
-    fits: Any = run(FitPanels(model), obj, Scope(by, dim), request)
+    fits: Any = run(FitForPlot(model), obj, Scope(by, dim), request)
 
-    # In other models, Cook's distance does not follow from the two axes.
+    # Contours need a model in which the residual and the leverage determine Cook's distance.
     has_equal_variances = variance is None or variance is False
     has_contours = has_equal_variances and family in ("gaussian", "binomial") and trials is None
 
@@ -84,9 +84,11 @@ def plot_influence(
     labels = []
     for panel, (title, rows) in zip(axes, fits, strict=True):
         if method == "ols":
-            labels.append(plots.draw(family, has_contours, panel, title, rows, max_labels))
+            labels.append(
+                plots.draw_classical(family, has_contours, panel, title, rows, max_labels)
+            )
         else:
             labels.append(plots.draw_robust(panel, title, rows, max_labels))
     result = panels.finish_figure(axes, own_figure=ax is None)
-    plot_labels.write(axes, labels, own_figure=ax is None)
+    plot_labels.write_labels(axes, labels, own_figure=ax is None)
     return result

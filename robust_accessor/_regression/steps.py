@@ -9,8 +9,8 @@ from robust_accessor._regression.statistics.models import Model
 
 
 @dataclass(frozen=True)
-class FitTerms(Step[ModelContainer]):
-    """Fit a model that has a result for each term, as ``regress`` and ``cov`` do."""
+class FitModel(Step[ModelContainer]):
+    """Fit a model. The result is a summary of each sample, as in ``regress`` and ``cov``."""
 
     model: Model
 
@@ -18,13 +18,13 @@ class FitTerms(Step[ModelContainer]):
         return container.fit(self.model)
 
 
-class FitRows(FitTerms):
+class FitWithRowResults(FitModel):
     """Fit a model that has a result for each row, as ``influence`` and ``distance`` do."""
 
     result_kind = ResultKind.VALUES
 
 
-class FitPanels(FitRows):
+class FitForPlot(FitWithRowResults):
     """Return the title and the rows of each fit, for one panel of a plot each."""
 
     computes_input = True

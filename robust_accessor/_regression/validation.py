@@ -21,9 +21,13 @@ from robust_accessor._regression.statistics.models import Model
 from robust_accessor._regression.statistics.robust import CUTOFF, RobustInfluence
 
 _METHODS = ("ols", "huber", "mm")
+#: The default of ``influence``. A robust fit does not use ``alpha``, and refuses any other value.
+_DEFAULT_ALPHA = 0.05
 
 
-def validate_method(method: str, family: str, firth: bool, request: RegressionRequest) -> None:
+def check_method_and_family(
+    method: str, family: str, firth: bool, request: RegressionRequest
+) -> None:
     """Raise if the method or the family is unknown, or does not suit the other arguments."""
     validate_choice("family", family, FAMILIES)
     firth = validate_flag("firth", firth)
@@ -61,19 +65,20 @@ def validate_influence_args(
 ) -> tuple[Model, RegressionRequest]:
     """Return the model of ``influence``, and the request to run it with.
 
-    A boolean ``variance`` is an option of the model and not a column, so the request loses it.
+    ``variance=True`` asks the model to estimate the variances. A boolean ``variance`` is thus not a
+    column, and is removed from the request.
     """
-    alpha = validate_probability("alpha", alpha, 0.05)
+    alpha = validate_probability("alpha", alpha, usual=_DEFAULT_ALPHA)
     seed = validate_seed(seed)
     estimates_variances = False
     if isinstance(request.variance, bool | np.bool_):
         estimates_variances = bool(request.variance)
         request = replace(request, variance=None)
     has_variances = estimates_variances or request.variance is not None
-    validate_method(method, family, firth, request)
+    check_method_and_family(method, family, firth, request)
 
     if method != "ols":
-        if alpha != 0.05:
+        if alpha != _DEFAULT_ALPHA:
             reason = f"since its outliers lie beyond {CUTOFF} scales"
             raise _unsupported_error(method, f"alpha={alpha!r}, {reason}")
         if has_variances:
@@ -111,10 +116,10 @@ def validate_standard_errors(cov: str, lags: object, cluster: object) -> tuple[s
     return "cluster", None
 
 
-def check_method_supports_errors(method: str, error_kind: str, small_sample: bool) -> None:
+def check_method_supports_standard_errors(method: str, cov_type: str, small_sample: bool) -> None:
     """Raise if the method cannot give the standard errors that ``regress`` was asked for."""
-    if method != "ols" and error_kind != "classical":
-        argument = "cluster=" if error_kind == "cluster" else f"cov={error_kind!r}"
+    if method != "ols" and cov_type != "classical":
+        argument = "cluster=" if cov_type == "cluster" else f"cov={cov_type!r}"
         raise _unsupported_error(method, f"{argument}, since it has standard errors of its own")
     if small_sample and method != "mm":
         raise ValueError(

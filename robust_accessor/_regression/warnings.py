@@ -121,8 +121,9 @@ def warn_of_fits(
 ) -> None:
     """Give one warning that lists all problems of the fits, if there are any.
 
-    A chunk of a lazy table has all groups but only some slices. ``n_slices`` is then the number of
-    slices in the whole table, from which the test for gross errors learns the number of fits.
+    The test for a *gross error*, which is a single row that ruins a fit, corrects for the total
+    number of fits. A chunk of a lazy table has all groups but only some slices, so ``n_slices``
+    then gives the number of slices in the whole table.
     """
     noun = "samples" if isinstance(model, McdModel) else "fits"
     lines = []
@@ -164,7 +165,11 @@ def _find_problems(diagnostics: Diagnostics, model: Model) -> Iterator[tuple[_Pr
 
 
 def _is_overdispersion_due_to_chance(diagnostics: Diagnostics) -> bool:
-    """Return whether the overdispersed fits are as few and as mild as among many valid fits."""
+    """Return whether every overdispersed fit could be a false positive.
+
+    Among many valid fits, a few fail the test by chance. That explanation is accepted if all cases
+    are mild, and if their number is not significant at the 1% level.
+    """
     is_mild = diagnostics["is_mildly_overdispersed"].astype(bool)
     is_severe = (diagnostics["fit_status"] == Status.OVERDISPERSED) & ~is_mild
     n_mild = np.count_nonzero(is_mild)

@@ -32,7 +32,12 @@ from robust_accessor._rolling import plots, returns
 from robust_accessor._rolling.operations import WindowOperation
 from robust_accessor._rolling.request import WindowContainer, WindowRequest
 from robust_accessor._rolling.statistics.moving import MovingFence, MovingMedian
-from robust_accessor._rolling.steps import CollectTraces, LabelValues, ListOutliers, RemoveOutliers
+from robust_accessor._rolling.steps import (
+    CollectTraces,
+    EvaluateWindows,
+    ListOutliers,
+    RemoveOutliers,
+)
 from robust_accessor._rolling.validation import (
     validate_action,
     validate_flag_operation,
@@ -172,7 +177,7 @@ class Rolling(Generic[T]):
         with combine_warnings():
             statistic = self._make_fence(fence_args, spread)
             operation = validate_flag_operation(missing)
-            return self._run(LabelValues(statistic, operation), min_spread)
+            return self._run(EvaluateWindows(statistic, operation), min_spread)
 
     @shared_parameters
     def outlier_table(
@@ -253,7 +258,7 @@ class Rolling(Generic[T]):
         validate_missing(missing)
         fence_args = FenceArgs(k, rule, min_count, min_spread, quantile_method)
         statistic = validate_moving_fence(fence_args, spread)
-        return self._run(LabelValues(statistic, WindowOperation.STATUS), min_spread)
+        return self._run(EvaluateWindows(statistic, WindowOperation.STATUS), min_spread)
 
     @shared_parameters
     def mad_z(
@@ -282,7 +287,7 @@ class Rolling(Generic[T]):
         [0.0, 11.8, -0.7]
         """
         statistic = validate_moving_score(spread, small_sample, zero_mad, min_spread)
-        return self._run(LabelValues(statistic, WindowOperation.SCORE), min_spread)
+        return self._run(EvaluateWindows(statistic, WindowOperation.SCORE), min_spread)
 
     def median(self) -> T:
         """The median of the finite values in each window, however few.
@@ -297,7 +302,7 @@ class Rolling(Generic[T]):
         >>> pd.Series([1, 2, 30, 4, float("inf")]).robust.rolling(3).median().tolist()
         [1.5, 2.0, 4.0, 17.0, 4.0]
         """
-        return self._run(LabelValues(MovingMedian(), WindowOperation.MEDIAN))
+        return self._run(EvaluateWindows(MovingMedian(), WindowOperation.MEDIAN))
 
     @shared_parameters
     def plot(

@@ -45,9 +45,10 @@ class WindowOperation(StrEnum):
 
     @property
     def depth(self) -> int:
-        """1 if a result needs only its own window, or 2 if also the windows of those rows.
+        """How many windows away a value can affect a result.
 
-        Interpolation must know which neighbours are retained, so it needs their windows too.
+        It is 1 if a result depends only on its own window. It is 2 for interpolation, which must
+        know whether each neighbour is retained, and so also needs the neighbours' windows.
         """
         return 2 if self is WindowOperation.INTERPOLATE else 1
 

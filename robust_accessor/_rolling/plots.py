@@ -86,7 +86,7 @@ def _set_up_time_axis(ax: "Axes", times: pd.Index, rows: Ints) -> Numbers:
     elif times.dtype.kind == "M":
         x = _set_up_date_axis(ax, pd.DatetimeIndex(times))
     elif times.dtype.kind == "m":
-        nanoseconds = (pd.TimedeltaIndex(times) / pd.Timedelta(1)).to_numpy()
+        nanoseconds = (pd.TimedeltaIndex(times) / pd.Timedelta(1, "ns")).to_numpy()
         unit = duration_unit(np.fmax.reduce(np.abs(nanoseconds), initial=0))
         x = nanoseconds / NANOSECONDS_PER_UNIT[unit]
     elif times.dtype.kind in "iuf":
@@ -156,7 +156,7 @@ def _y_limits(curves: _Curves, outliers: Floats) -> tuple[float, float]:
     low = near_outliers.min(initial=low)
     high = near_outliers.max(initial=high)
 
-    # The alternatives give a constant series an axis of positive length.
+    # A constant series has no range, so its margin comes from its level, or is 1 if that is 0.
     margin = (high - low) / 12 or abs(high) / 12 or 1.0
     return low - margin, high + margin
 

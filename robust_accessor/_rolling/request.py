@@ -39,4 +39,4 @@ class WindowContainer(ScreeningContainer, Protocol):
     time_labels: pd.Index
 
     def label_codes(self, arrays: list[Array], meanings: tuple[str, ...]) -> object:
-        """Return integer codes under the labels of the values. Code i means ``meanings[i]``."""
+        """Return integer codes, labelled like the input. Code i means ``meanings[i]``."""

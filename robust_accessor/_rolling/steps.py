@@ -22,8 +22,8 @@ from robust_accessor._screening.statistics.fences import STATUSES
 
 
 @dataclass(frozen=True)
-class LabelValues(Step[WindowContainer]):
-    """Returns a flag, score, median or status for each value, under the labels of the values."""
+class EvaluateWindows(Step[WindowContainer]):
+    """Returns a flag, score, median or status for each value, labelled like the input."""
 
     statistic: MovingStatistic
     operation: WindowOperation

@@ -63,22 +63,23 @@ def _report_masking(fence: Fence, tally: Diagnostics) -> None:
     """Warn of series whose windows are too small for "sigma", mostly or at a far value."""
     is_mostly_masking = _is_most_of_series(tally, "n_masking", min_count_to_flag(fence))
     has_far_value = tally["n_far_masking"] > 0
-    subject = tally.affected_samples(is_mostly_masking | has_far_value)
-    if subject:
-        warn(f"{subject} not fully checked. {_explain_masking(fence)}", UnscreenedWarning)
+    sentence_start = tally.affected_samples(is_mostly_masking | has_far_value)
+    if sentence_start:
+        warn(f"{sentence_start} not fully checked. {_explain_masking(fence)}", UnscreenedWarning)
 
 
 def _report_mostly_too_few(fence: Fence, tally: Diagnostics) -> None:
+    """Warn of series in which most windows have fewer than ``min_count`` values."""
     is_affected = _is_most_of_series(tally, "n_too_few", fence.min_count)
-    subject = tally.affected_samples(is_affected)
-    if not subject:
+    sentence_start = tally.affected_samples(is_affected)
+    if not sentence_start:
         return
 
     # A series may be short only because its group label is misspelled.
     label_hints = [] if tally.is_chunk else similar_label_hints(tally.with_labels(is_affected))
     hint = " ".join(label_hints) or _widening_hint(fence)
     warn(
-        f"{subject} left mostly unscreened, with fewer than {fence.min_count} finite values in a "
+        f"{sentence_start} left mostly unscreened, with fewer than {fence.min_count} finite values in a "
         f"window (too_few). {hint}",
         UnscreenedWarning,
     )
@@ -86,10 +87,10 @@ def _report_mostly_too_few(fence: Fence, tally: Diagnostics) -> None:
 
 def _report_far_values(tally: Diagnostics, field: str, reason: str) -> None:
     counts = tally[field]
-    subject = tally.affected_samples(counts > 0)
-    if subject:
+    sentence_start = tally.affected_samples(counts > 0)
+    if sentence_start:
         values = "values" if tally.is_chunk else format_count(int(counts.sum()), "value")
-        warn(f"{subject} left unscreened at {values} {reason}", UnscreenedWarning)
+        warn(f"{sentence_start} left unscreened at {values} {reason}", UnscreenedWarning)
 
 
 def _is_most_of_series(tally: Diagnostics, field: str, needed_count: int) -> Bools:
@@ -104,7 +105,7 @@ def _is_most_of_series(tally: Diagnostics, field: str, needed_count: int) -> Boo
 
     # A chunk may hold only the ends of a series, where windows are always smaller. So the groups
     # of the chunk must together have more small windows than two such ends could explain.
-    shape = tally.tables[0].sample_shape
+    shape = tally.tables[0].sample_shape  # (groups, *slices)
     is_most = is_most.reshape(shape)
     n_small_windows = counts.reshape(shape).sum(axis=0, where=is_most)
     return (is_most & (n_small_windows >= 2 * needed_count)).ravel()

@@ -38,7 +38,7 @@ def expanded(
     """
     if call.request.x is not None:
         raise ValueError(f"The formula {call.request.y!r} names its predictors. Leave out x.")
-    if call.dtypes_only and len(table) == 0:
+    if call.dtypes_only and len(table) == 0:  # the trial of a dask frame, or an empty partition
         return _evaluate_without_rows(call, table, reserved)
     return evaluate(call, table, weights, reserved)
 
@@ -56,7 +56,7 @@ def _evaluate_without_rows(
     dummy.columns = table.columns
 
     middle = _N_DUMMY_ROWS // 2
-    weights = np.ones(1)
+    weights = np.ones(1)  # This is broadcast to any number of rows.
     with hold_warnings():
         whole = evaluate(call, dummy, weights, reserved)
         first_half = evaluate(call, dummy[:middle], weights, reserved)
@@ -69,7 +69,8 @@ def _evaluate_without_rows(
     if not np.allclose(values, values_of_halves, equal_nan=True):
         raise not_row_wise(call.request.y, "its value for a row depends on the other rows")
 
-    response, *predictors = values[:, :0]
+    empty_columns = values[:, :0]
+    response, *predictors = empty_columns
     data = FormulaData(whole.data.inputs.iloc[:0], labels=[])
     return whole._replace(response=response, predictors=predictors, data=data)
 

@@ -4,6 +4,8 @@
 2. Let formulaic build the response and the design from the usable rows: those with no missing value
    and a positive, finite weight.
 3. Put the other rows back as NaN, so that the result lines up with the user's rows.
+
+``dtypes_only`` is True if the DataFrame is a partition of a dask frame, or stands in for one.
 """
 
 import re
@@ -78,12 +80,13 @@ def evaluate(
     is_finite = np.isfinite(response) & np.isfinite(terms).all(axis=0)
     _warn_of_lost_rows(call, is_usable, is_finite)
 
+    # formulaic calls the intercept "1", and puts it first.
     has_intercept = "1" in map(str, x.model_spec.terms)
     first_predictor = 1 if has_intercept else 0
     return EvaluatedFormula(
         response=response,
         predictors=list(terms[first_predictor:]),
-        terms=term_names(x.columns[first_predictor:], None, has_intercept),
+        terms=term_names(x.columns[first_predictor:], response=None, intercept=has_intercept),
         intercept=has_intercept,
         used=list(inputs.columns),
         data=FormulaData(inputs, labels),
@@ -117,6 +120,7 @@ def _convert_column(column: pd.Series, is_only_categorical: bool) -> pd.Series:
     are then labels, and are not converted to floats.
     """
     if is_boolean(column):
+        # NumPy's bool cannot hold a missing value.
         return column.astype("boolean").astype(np.float64 if column.hasnans else bool)
     if is_numeric_column(column) and not is_only_categorical:
         # Integers could overflow in a power or a product.
@@ -124,11 +128,12 @@ def _convert_column(column: pd.Series, is_only_categorical: bool) -> pd.Series:
         return pd.Series(np.where(np.isinf(values), np.nan, values))
     if column.dtype.kind in "mM" or isinstance(column.dtype, pd.CategoricalDtype | pd.PeriodDtype):
         return column
-    if hasattr(column.dtype, "units"):
+    if hasattr(column.dtype, "units"):  # a column with physical units, as in pint
         raise TypeError(f"Column {column.name!r} {diagnose_misread_column(column)}")
 
     # Everything else is categorical.
-    if not is_only_categorical and (complaint := diagnose_numbers_as_text(column)):
+    complaint = None if is_only_categorical else diagnose_numbers_as_text(column)
+    if complaint:
         hint = f"It is fitted as categories; write C({column.name}) to accept that."
         warn(f"Column {column.name!r} {complaint} {hint}")
     labels: Numbers = column.to_numpy(object, na_value=None)  # type: ignore[call-overload]
@@ -159,7 +164,8 @@ def _build_matrices(
     with np.errstate(all="ignore"), warnings.catch_warnings(action="error", category=mismatch):
         y, x = materializer.get_model_matrix(f"_usable + {formula}")
 
-    # The columns of a categorical response are named after its levels, and not after its term.
+    # y must have two columns: _usable, and the user's response. A categorical response is
+    # recognised by its column's name, which is that of a level and not that of the term.
     if y.shape[1] != 2 or y.columns[1] not in map(str, y.model_spec.terms):
         raise ValueError("It must have one numeric response. For labels, write I(y == 'yes').")
     return y.iloc[:, 1:], x, upstream.categorical_labels(materializer)

@@ -42,10 +42,11 @@ def pick_test_rows(partition: SeriesOrFrame, design: Design) -> EvaluatedRows:
         if column.dtype.kind in "fbmM":  # floats, booleans, durations and dates
             picked.append(_extremes(np.asarray(column)))
     # Without a row of each level, the test rows would give fewer terms than the partition.
-    used = np.flatnonzero(~np.isnan(outputs[-1]))  # Rows that are left out have NaN terms.
+    # A row that is left out is NaN in every output, so any one output shows which rows are usable.
+    usable_rows = np.flatnonzero(~np.isnan(outputs[-1]))
     for labels in design.formula_data.labels:
-        is_repeat = pd.Series(np.asarray(labels)[used]).duplicated().to_numpy()
-        picked.append(used[~is_repeat])
+        is_repeat = pd.Series(np.asarray(labels)[usable_rows]).duplicated().to_numpy()
+        picked.append(usable_rows[~is_repeat])
 
     positions = np.unique(np.concatenate(picked))
     values = np.stack([column[positions] for column in outputs], dtype=np.float64)
@@ -87,6 +88,6 @@ def _outputs(design: Design) -> list[Floats]:
 def _is_close(before: Floats, after: Floats) -> bool:
     """Return whether two columns differ only by rounding, or by a tiny part of their spread."""
     distinct = np.unique(before[np.isfinite(before)])
-    # This estimate of the range is robust to outliers.
+    # The range is the sum of the gaps between values. Using the median gap makes it robust.
     spread = np.median(np.diff(distinct)) * distinct.size if distinct.size > 2 else 0.0
     return np.allclose(before, after, rtol=1e-14, atol=1e-6 * spread, equal_nan=True)

@@ -42,7 +42,7 @@ def check_expansion(tree: Any) -> None:
 
 
 def _count_terms(node: Any, operand_sizes: list[int]) -> int:
-    """Return the most terms that an operator can give, from the numbers in its operands."""
+    """Return the most terms that an operator can give, given how many each operand has."""
     symbol = node.operator.symbol
     last_token = getattr(node.args[-1], "token", "")
     if symbol in ("**", "^") and last_token.isdecimal():
@@ -52,10 +52,11 @@ def _count_terms(node: Any, operand_sizes: list[int]) -> int:
         # this count itself cheap.
         n_products = max(power, n_terms ** min(power, 64))
         limits.PRODUCTS.check(n_products, "The formula's power", _EXPANSION_HINT)
+        # What remains is one interaction for each subset of at most ``power`` terms.
         return sum(comb(n_terms, order) for order in range(1, min(power, n_terms) + 1))
     if symbol == ":":
         return prod(operand_sizes)
-    if symbol == "*":
+    if symbol == "*":  # a * b means a + b + a:b
         return prod(operand_sizes) + sum(operand_sizes)
     if symbol == "-":
         return operand_sizes[0]
@@ -100,7 +101,7 @@ class _Width(NamedTuple):
 
 def _factor_width(factor: Any, dropped_rows: Sequence[int]) -> _Width:
     values = factor_values(factor)
-    if isinstance(values, dict):
+    if isinstance(values, dict):  # A transform, such as a spline, can return named columns.
         return _Width(len(values))
     if np.ndim(values) != 1:
         return _Width(prod(np.shape(values)[1:]))

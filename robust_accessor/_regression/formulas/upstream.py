@@ -35,6 +35,7 @@ def checked_materializer_class(check: Callable[..., None]) -> Any:
     from formulaic.materializers import PandasMaterializer  # noqa: PLC0415
 
     class CheckedMaterializer(PandasMaterializer):  # type: ignore[misc]
+        # Otherwise formulaic's metaclass expects its own @override decorator on the method.
         INTERFACE_EXPLICIT_OVERRIDES = False
 
         def _build_model_matrix(self, spec: Any, drop_rows: Sequence[int]) -> Any:

@@ -6,11 +6,12 @@ rows by group. A *position* counts along that order, so each window is a range o
 
 The array is divided into tasks, which run in threads. Each task does the following:
 
-1. It copies its values, and any others that their windows reach, into a tile. The tile has a row
-   for each pair of an outer and an inner index, and a column for each position.
-2. It computes the statistic of every window.
+1. It copies its values, and any others that their windows reach, into a tile. The tile has a
+   *tile row* for each pair of an outer and an inner index, and a column for each position. Unlike
+   the engine's tiles, it holds several series in one tile row if there are groups.
+2. It computes the statistic of every window. The value that a window belongs to is its *target*.
 3. It applies the operation, and writes the results into the output.
-4. It counts the unchecked values of each series.
+4. It counts the unchecked values of each series. These counts, the *tally*, are used to warn.
 """
 
 from collections.abc import Iterator
@@ -46,7 +47,7 @@ from robust_accessor._screening.statistics.fences import Status
 TASK_SIZE = 2**16
 #: A task is at least this many windows long, because a kernel must first fill one window.
 MIN_TASK_WINDOWS = 8
-#: Series that are adjacent on the inner axis share cache lines, so a task takes this many at once.
+#: Series that are adjacent on the inner axis share cache lines, so a task reads this many together.
 _SERIES_PER_CACHE_LINE = 8
 #: The NumPy path copies every window. This many copied values count as one value when deciding
 #: whether to use kernels.
@@ -84,7 +85,8 @@ class RollingExecutor:
     """Runs one ``RollingFunction`` on one batch.
 
     ``series_spreads`` is the table from the first pass, if the statistic has one. ``counted_rows``
-    marks the rows that the tally counts, or is None if it counts all rows.
+    marks the rows that the tally counts, or is None if it counts all rows. A lazy chunk excludes
+    its halo in this way, because the neighbouring chunks count those rows.
     """
 
     def __init__(
@@ -125,7 +127,8 @@ class RollingExecutor:
         # Tasks write to separate parts of the output. They can share a series, so their counts
         # are added up here, in one thread.
         n_outer, _, n_inner = shape
-        tally = np.zeros((TALLY.n_rows, n_outer, self._index.ends.size, n_inner))
+        n_groups = self._index.ends.size
+        tally = np.zeros((TALLY.n_rows, n_outer, n_groups, n_inner))
         tasks = list(self._split_into_tasks())
         run_task = partial(self._run_task, out, fences)
         for task, groups, counts in map_in_threads(run_task, tasks, self._batch.threads):
@@ -147,7 +150,8 @@ class RollingExecutor:
             task_size = TASK_SIZE
             min_length = MIN_TASK_WINDOWS * self._max_width
         else:
-            # NumPy copies every window, so wider windows need smaller tasks.
+            # NumPy copies every window, so wider windows need smaller tasks. The copies of one
+            # task hold up to 4 * TASK_SIZE values.
             task_size = max(4 * TASK_SIZE // self._max_width, 1)
             min_length = 1
 
@@ -221,17 +225,17 @@ class RollingExecutor:
             by_row = array.reshape(*array.shape[:-1], len(tile), -1)
             return by_row[..., _relative_to(task.positions, target_begin)]
 
-        table, *diagnostics = stats
-        cropped_table = ResultTable(table.schema, crop(table.array))
-        cropped_diagnostics = [None if array is None else crop(array) for array in diagnostics]
         return _TaskWindows(
             original_values=original[:, _relative_to(task.positions, tile_begin)],
             float_values=crop(targets.values),
-            stats=WindowStats(cropped_table, *cropped_diagnostics),
+            stats=stats.map_arrays(crop),
         )
 
     def _target_range(self, task: _Task) -> tuple[int, int]:
-        """Return the range of the positions whose windows the task needs."""
+        """Return the range of the positions whose windows the task needs.
+
+        These are the task's own positions and, for interpolation, all positions in their windows.
+        """
         if self._operation.depth == 1:
             return task.positions.start, task.positions.stop
         first_and_last = np.array([task.positions.start, task.positions.stop - 1])

@@ -38,12 +38,17 @@ class _ScaledMoments(NamedTuple):
     mean: Floats
     #: The root mean square deviation from the mean.
     rms: Floats
-    #: The sum of the absolute deviations from one value of the window.
+    #: The sum of the absolute deviations from one value of the window. It shows whether the values
+    #: need rescaling.
     absolute_sum: Floats
 
 
 class SlidingSamples:
-    """The ``FiniteValues`` of the windows of a tile. ``targets`` has the target of each window."""
+    """Answers the questions of ``FiniteValues`` for the windows of a tile.
+
+    ``targets`` holds the value that each window belongs to. ``count`` is the number of finite
+    values in each window.
+    """
 
     def __init__(self, tile: Floats, start: Ints, stop: Ints, targets: Floats) -> None:
         self._tile = tile
@@ -71,7 +76,12 @@ class SlidingSamples:
     ) -> Floats:
         """Return an array of the shape (n_results, windows) from the kernel ``slide_sorted``.
 
-        By default the rows are the median and the MAD. The kernel describes the other cases.
+        The arguments decide what the rows hold. Results beyond ``n_results`` are not computed.
+
+        - ``ranks``: the value at each rank.
+        - ``bounds``: the smallest value that is not below the bound.
+        - ``excluded``: the median without that value, and the values below and above that median.
+        - None of these: the median, and the MAD.
         """
         ring_bits = 0
         if self._max_width > MAX_FLAT_WIDTH:
@@ -98,12 +108,12 @@ class SlidingSamples:
         return at_rank, after_rank
 
     def moments(self, lower: Floats, upper: Floats, about: Floats | None = None) -> Moments:
-        """Return the moments of each window. With ``about``, only the mean distance is computed.
+        """Return the moments of each window. With ``about``, compute only the mean of |x - about|.
 
         The bounds are ignored, because no moving statistic sets any.
         """
         n = self.count.astype(np.float64)
-        offset = np.zeros(n.size)
+        offset = np.zeros(n.size)  # Moments stores the mean as a pivot plus an offset.
         if about is not None:
             return Moments(n, self._mean_distance(about), offset, np.full(n.size, np.nan))
 
@@ -121,7 +131,7 @@ class SlidingSamples:
         """Return the moments of the values after they are multiplied by ``scale``."""
         sums = kernels.sums
         left_sums = np.empty((sums.N_SUMS, self._tile.shape[1]))
-        out = np.zeros((sums.N_SUMS + 1, n.size))
+        out = np.zeros((sums.N_SUMS + 1, n.size))  # the sums, and the pivot
         sums.slide_sums(self._tile, self._start, self._stop, self.count, scale, left_sums, out)
 
         total = out[sums.SUM]
@@ -166,7 +176,7 @@ class SlidingSamples:
         if is_complete:
             return has_value
 
-        (smallest,) = self.slide_sorted(1, bounds=lower)
+        (smallest,) = self.slide_sorted(n_results=1, bounds=lower)
         return (lower <= smallest) & (smallest <= upper) & (smallest < np.inf)
 
     def whole_samples(self) -> Floats:
@@ -181,20 +191,20 @@ class SlidingQuantiles(Quantiles):
 
     def median(self) -> Floats:
         if self._median is None:
-            self._median = self.samples.slide_sorted(1)[0]
+            self._median = self.samples.slide_sorted(n_results=1)[0]
         return self._median
 
     def median_without(self, excluded: Floats) -> Floats:
-        (median,) = self.samples.slide_sorted(1, excluded=excluded)
+        (median,) = self.samples.slide_sorted(n_results=1, excluded=excluded)
         return median
 
     def middle_without(self, excluded: Floats) -> Middle:
-        median, below, above = self.samples.slide_sorted(3, excluded=excluded)
+        median, below, above = self.samples.slide_sorted(n_results=3, excluded=excluded)
         return Middle(median, below, above)
 
     def mad(self) -> Floats:
         if self._mad is None:
-            self._median, self._mad = self.samples.slide_sorted(2)
+            self._median, self._mad = self.samples.slide_sorted(n_results=2)
         assert self._mad is not None
         return self._mad
 

@@ -27,7 +27,7 @@ class Trace(NamedTuple):
 
 
 def series_traces(batch: Batch, fence: MovingStatistic, timeline: Timeline) -> list[Trace]:
-    """Return a trace for each series, in the order of a table. Lazy values are computed."""
+    """Return a trace for each slice of each group, group by group. Lazy values are computed."""
     has_durations = is_duration(batch.dtype)
     loaded = batch.in_memory()
     index = loaded.window_index(timeline)
@@ -39,7 +39,7 @@ def series_traces(batch: Batch, fence: MovingStatistic, timeline: Timeline) -> l
         return np.moveaxis(np.asarray(array, np.float64), loaded.layout.reduced_axes[0], -1)
 
     def compute_bound(function: RollingFunction) -> Floats:
-        bound = function(loaded, index, series_spreads, None).values
+        bound = function(loaded, index, series_spreads, own_rows=None).values
         return floats_with_rows_last(decode_missing(bound))
 
     values = floats_with_rows_last(decode_missing(loaded.given, loaded.fill))

@@ -17,7 +17,7 @@ import numpy as np
 from robust_accessor._core.types import Floats, Ints
 from robust_accessor._engine.kernels.jit import helper, kernel, unsigned
 
-# The rows of the output. Row 1 has a different meaning if a value is excluded.
+# The rows of the output. The last two replace _MAD if a value is excluded.
 _MEDIAN = 0
 _MAD = 1
 _BELOW_MEDIAN = 1
@@ -29,6 +29,7 @@ def _slot(rotations: Ints, ring_bits: int, rank: int) -> int:
     """Return the index in the buffer of the value that has a rank."""
     if ring_bits == 0:
         return unsigned(rank)
+    # The high bits of a rank select its ring, and the low bits count within that ring.
     ring_mask = (1 << ring_bits) - 1
     ring_start = rank & ~ring_mask
     within_ring = (rank + rotations[unsigned(rank >> ring_bits)]) & ring_mask
@@ -71,6 +72,7 @@ def _replace(
         ring_size = 1 << ring_bits
         ring_mask = ring_size - 1
         direction = 1 if new_rank > hole else -1
+        # The rank within a ring at which the hole enters it: first if it moves up, else last.
         ring_entrance = 0 if direction > 0 else ring_mask
         while hole != new_rank:
             # If the hole must cross a whole ring, fill it from the next ring, and rotate this one.

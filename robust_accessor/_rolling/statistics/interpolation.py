@@ -47,6 +47,7 @@ def interpolation_bounds(
     fraction = _fraction_of_interval(times, left, position, right)
     replacements = interpolate(values[row_start + left], values[row_start + right], fraction)
 
+    # Bounds of -inf and +inf leave the retained values unchanged.
     bounds = ResultTable(BOUNDS, np.tile([[-np.inf], [np.inf]], values.size))
     bounds["lower"][removed] = np.inf  # Clipping to an infinite bound gives a missing value.
     bounds["lower"][row_start + position] = replacements

@@ -12,13 +12,14 @@ series. That takes two passes over the windows:
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
 from robust_accessor._core.tables import Fields, ResultTable, Schema
-from robust_accessor._core.types import Bools, Floats, Ints
+from robust_accessor._core.types import Bools, Floats, Ints, Numbers
 from robust_accessor._engine.batch import BOUNDS, SCORE_PARAMETERS
 from robust_accessor._engine.quantiles import Middle, Quantiles
 from robust_accessor._engine.samples import Samples, is_kept
@@ -68,14 +69,26 @@ class WindowStats(NamedTuple):
     status: Ints | None = None
     #: The target was skipped, but looks like an outlier.
     is_far: Bools | None = None
-    #: The window is too small for "sigma" to flag any value. See ``min_count_to_flag``.
+    #: The window is too small for "sigma" to flag any value. This is masking in the statistical
+    #: sense, and is unrelated to ``action="mask"``. See ``min_count_to_flag``.
     is_masking: Bools | None = None
-    #: Such a window has retained its target, although the target looks like an outlier.
+    #: The window is masking, and has retained a target that looks like an outlier.
     is_far_masking: Bools | None = None
+
+    def map_arrays(self, function: Callable[[Numbers], Numbers]) -> "WindowStats":
+        """Apply a function to the array of the table, and to each optional array that exists."""
+        table, *optional_arrays = self
+        return WindowStats(
+            ResultTable(table.schema, function(table.array)),
+            *(None if array is None else function(array) for array in optional_arrays),
+        )
 
 
 class _Distances(Quantiles):
-    """Quantiles of samples that are distances from a center, so that their median is the MAD."""
+    """Lets a ``Score`` read samples whose values are already distances from their centers.
+
+    The center that ``median`` reports is therefore 0, and the MAD is the plain median of the values.
+    """
 
     def median(self) -> Floats:
         return np.zeros(self.samples.count.shape)
@@ -136,6 +149,7 @@ class MovingFence:
         return SeriesSpread(score)
 
     def __call__(self, windows: Quantiles, targets: WindowTargets) -> WindowStats:
+        """Compute the fences, and look for likely outliers where a window could not flag them."""
         if self.uses_series_spread:
             fences, center = self._fences_from_series(windows, targets)
         else:
@@ -168,6 +182,8 @@ class MovingFence:
     def _fences_from_windows(self, windows: Quantiles) -> tuple[CheckedFence, Floats]:
         """Return the ordinary fence of each window, and the center of that fence."""
         anchors = RULES[self.fence.rule].anchors(windows)
+        # The anchors are the points from which the two bounds are measured. They are the quartiles
+        # for "iqr", and the same array for the other rules.
         if anchors.left is anchors.right:
             center = anchors.left
         else:
@@ -322,10 +338,11 @@ def _median_of_others(windows: Quantiles, targets: WindowTargets) -> Floats:
 
 
 def _step_adjusted_center(middle: Middle, values: Floats) -> Floats:
-    """Return a center from which a value lies more than k spreads exactly if it is flagged at k.
+    """Return a center with which ``|value - center| > k * spread`` matches the fence near a step.
 
-    This is the median, moved toward the value until their distance is at most twice the distance
-    by which the value lies outside the interval from ``middle.below`` to ``middle.above``.
+    ``_fences_from_series`` flags a high value only if both ``value - middle.median`` and
+    ``2 * (value - middle.above)`` exceed k spreads. So the median is moved toward the value until
+    ``value - center`` is the smaller of these two, or 0. A low value uses ``middle.below`` instead.
     """
     lowest = np.minimum(values, middle.above - (values - middle.above))
     highest = np.maximum(values, middle.below + (middle.below - values))

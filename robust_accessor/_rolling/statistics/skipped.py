@@ -2,7 +2,8 @@
 
 A window with too few values or with no spread has no fence, so its value is skipped. That is
 usually harmless, and deserves a warning only if the value is extreme. Without a fence of its own,
-the value is compared with the *typical spread* of the other windows of its series.
+the value is compared with the *typical spread* of the other windows of its series. A window is
+called *full* if it has at least ``min_count`` values and belongs to a finite value.
 
 The result decides only whether to warn, so the typical spread comes from a few of the windows in
 the current tile. All thresholds here are heuristics. ``tests/rolling/test_despiking.py`` checks
@@ -19,14 +20,14 @@ from robust_accessor._screening.statistics.fences import Status
 
 #: The number of evenly spaced windows from which the typical spread of a series is taken.
 _N_PROBES = 15
-#: A value with too few neighbours is far beyond this many spreads, or beyond k if k is larger.
+#: To be far, a value with too few neighbours must deviate by more than max(k, this) spreads.
 _MIN_FAR_SPREADS = 20
 #: In a series with fewer full windows, the typical spread is noisy, and the limit rises steeply.
 _MIN_RELIABLE_WINDOWS = 30
 
 
 class _FullWindows(NamedTuple):
-    """The windows that have enough values, and that belong to a finite value."""
+    """Where the full windows of each series are."""
 
     #: The positions of these windows among all windows, in increasing order.
     positions: Ints
@@ -42,8 +43,9 @@ class _SeriesScale(NamedTuple):
     #: The range of the windows' centers, without the most extreme probe on each side.
     low_center: Floats
     high_center: Floats
-    #: A factor on the limits. It is near 1 for a long series, and large for a short one.
-    allowance: Floats
+    #: Multiplies the deviation that makes a value far. It is near 1 for a long series, and large
+    #: for a short one, whose typical spread is noisy.
+    safety_factor: Floats
 
 
 def find_far_values(
@@ -80,7 +82,7 @@ def find_far_values(
     has_too_few = is_too_few[candidates]
     candidate_values = values[candidates]
     deviation = candidate_values - center[candidates]
-    side_k = np.where(deviation < 0, *k)
+    side_k = _k_on_side(deviation, k)
 
     # In a window without spread, a value is far if the fence of a typical window would flag it.
     is_beyond_fence = np.abs(deviation) > side_k * typical_spread
@@ -89,9 +91,9 @@ def find_far_values(
     is_beyond_series = _is_beyond_series(candidate_values, series, scale, k)
     is_far[candidates] = np.where(has_too_few, is_beyond_series, is_beyond_fence)
 
-    # Such a value is also far if it deviates greatly from its few neighbours. The series may just
-    # be steep or noisy there, so the local spread must confirm the deviation.
-    limit = np.maximum(side_k, _MIN_FAR_SPREADS) * scale.allowance[series] * typical_spread
+    # A value with too few neighbours is also far if it deviates greatly from them. The series may
+    # just be steep or noisy there, so a second test, with half the threshold, uses the local spread.
+    limit = np.maximum(side_k, _MIN_FAR_SPREADS) * scale.safety_factor[series] * typical_spread
     is_suspect = has_too_few & (np.abs(deviation) > limit)
     if is_suspect.any():
         suspects = candidates[is_suspect]
@@ -101,10 +103,17 @@ def find_far_values(
     return is_far
 
 
+def _k_on_side(deviation: Floats, k: tuple[float, float]) -> Floats:
+    """Return the k of the lower or the upper fence, depending on the sign of each deviation."""
+    k_lower, k_upper = k
+    return np.where(deviation < 0, k_lower, k_upper)
+
+
 def _probe_series(full: _FullWindows, center: Floats, spread: Floats) -> _SeriesScale:
     """Estimate the scale of each series from ``_N_PROBES`` of its full windows."""
     n_full = np.diff(full.edges)
     offsets = np.arange(_N_PROBES)[:, np.newaxis] * (n_full - 1) // (_N_PROBES - 1)
+    # A series without full windows gets arbitrary probes, and its typical spread is set to NaN.
     probes = full.positions.take(full.edges[:-1] + offsets, mode="clip")  # (probes, series)
 
     # Take a high quantile of the spreads, because a chunk may be a calm part of its series. Do not
@@ -115,7 +124,7 @@ def _probe_series(full: _FullWindows, center: Floats, spread: Floats) -> _Series
         typical_spread=np.where(n_full > 0, high_spread, np.nan),
         low_center=sorted_centers[1],
         high_center=sorted_centers[-2],
-        allowance=1 + np.square(_MIN_RELIABLE_WINDOWS / n_full),
+        safety_factor=1 + np.square(_MIN_RELIABLE_WINDOWS / n_full),
     )
 
 
@@ -126,11 +135,12 @@ def _is_beyond_series(
     # Dividing first prevents an overflow.
     midrange = scale.low_center / 2 + scale.high_center / 2
     quarter_range = scale.high_center / 4 - scale.low_center / 4
+    # The range over which the centers drift counts as four spreads.
     overall_spread = np.maximum(scale.typical_spread, quarter_range)
 
     deviation = values - midrange[series]
-    n_spreads = np.maximum(np.where(deviation < 0, *k), _MIN_FAR_SPREADS)
-    return np.abs(deviation) > n_spreads * scale.allowance[series] * overall_spread[series]
+    n_spreads = np.maximum(_k_on_side(deviation, k), _MIN_FAR_SPREADS)
+    return np.abs(deviation) > n_spreads * scale.safety_factor[series] * overall_spread[series]
 
 
 def _local_spread(windows: Quantiles, full: _FullWindows, positions: Ints, series: Ints) -> Floats:

@@ -46,7 +46,8 @@ def tally_windows(stats: WindowStats, is_counted: Bools, group_ends: Ints) -> In
 
     counts = np.zeros((TALLY.n_rows, len(is_counted), group_ends.size), np.int64)
     for name, mask in masks.items():
-        _count_by_group(mask, group_ends, out=counts[TALLY.rows(name).start])
+        (field_row,) = TALLY.rows(name)
+        _count_by_group(mask, group_ends, out=counts[field_row])
     return counts
 
 
