@@ -79,8 +79,8 @@ def _report_mostly_too_few(fence: Fence, tally: Diagnostics) -> None:
     label_hints = [] if tally.is_chunk else similar_label_hints(tally.with_labels(is_affected))
     hint = " ".join(label_hints) or _widening_hint(fence)
     warn(
-        f"{sentence_start} left mostly unscreened, with fewer than {fence.min_count} finite values in a "
-        f"window (too_few). {hint}",
+        f"{sentence_start} left mostly unscreened, with fewer than {fence.min_count} finite values "
+        f"in a window (too_few). {hint}",
         UnscreenedWarning,
     )
 

@@ -33,7 +33,7 @@ from robust_accessor._regression.fitting import Fitting, fit_and_warn
 from robust_accessor._regression.formulas.design import (
     is_formula,
     refuse_stateful_transforms,
-    unknown_levels,
+    unknown_levels_error,
 )
 from robust_accessor._regression.formulas.row_wise import (
     EvaluatedRows,
@@ -112,7 +112,7 @@ class DaskRegression(DaskModels):
             for name in used:
                 column = frame.obj[name]
                 if column.dtype == "category" and not column.cat.known:
-                    raise unknown_levels(request.y)
+                    raise unknown_levels_error(request.y)
             return used, []
         # Text columns can be misread predictors only if the user has not named the predictors.
         if request.x is not None:
@@ -150,7 +150,7 @@ def _partition_design(setup: CallSetup, partition: SeriesOrFrame) -> Design:
         return design
     formula = _find_formula(setup.call.request, meta)
     if formula is not None and meta.table(partition).dtypes.equals(meta.meta.dtypes):
-        raise unknown_levels(formula)
+        raise unknown_levels_error(formula)
     raise ValueError(
         f"A partition gives the terms {format_names(design.terms.names)}, but the frame's meta "
         f"gives {format_names(expected_names)}. Give all partitions the same dtypes and categories."

@@ -36,7 +36,7 @@ from robust_accessor._core.errors import format_names, hold_warnings, warn
 from robust_accessor._core.types import Numbers
 from robust_accessor._regression.containers.date_order import index_date_numbers
 from robust_accessor._regression.design import TERM, Design, FormulaData, Terms, term_names
-from robust_accessor._regression.formulas.design import expanded, is_formula
+from robust_accessor._regression.formulas.design import expand_formula, is_formula
 from robust_accessor._regression.request import CovarianceRequest, RegressionRequest
 from robust_accessor._regression.validation import require_response_name, use_object_as_response
 
@@ -224,7 +224,7 @@ def _evaluate_formula(
     keys: Keys,
 ) -> _Variables:
     """Return the response and the predictors of a formula, evaluated on the rows of the fit."""
-    formula = expanded(call, table, _zero_unusable_weights(weights, extra_columns), keys)
+    formula = expand_formula(call, table, _zero_unusable_weights(weights, extra_columns), keys)
     response = formula.response
 
     # Rows with an offset of -inf must not affect the terms, but the fit needs their response to
@@ -236,7 +236,7 @@ def _evaluate_formula(
         weights = _zero_unusable_weights(weights, with_finite_offset)
         # A formula that fails only on these rows is no error, because they stay out of the fit.
         with hold_warnings(), suppress(ValueError):
-            full_response = expanded(call, table, weights, keys).response
+            full_response = expand_formula(call, table, weights, keys).response
             response = np.where(has_zero_exposure, full_response, response)
 
     return _Variables(

@@ -26,7 +26,7 @@ def is_formula(y: object, table: pd.Series | pd.DataFrame) -> bool:
     return isinstance(y, str) and "~" in y and table.ndim == 2 and y not in table.columns
 
 
-def expanded(
+def expand_formula(
     call: Call[RegressionRequest],
     table: pd.DataFrame,
     weights: Numbers,
@@ -62,12 +62,12 @@ def _evaluate_without_rows(
         first_half = evaluate(call, dummy[:middle], weights, reserved)
         second_half = evaluate(call, dummy[middle:], weights, reserved)
     if first_half.terms != whole.terms or second_half.terms != whole.terms:
-        raise unknown_levels(call.request.y)
+        raise unknown_levels_error(call.request.y)
 
     values = _stack_columns(whole)
     values_of_halves = np.hstack([_stack_columns(first_half), _stack_columns(second_half)])
     if not np.allclose(values, values_of_halves, equal_nan=True):
-        raise not_row_wise(call.request.y, "its value for a row depends on the other rows")
+        raise not_row_wise_error(call.request.y, "its value for a row depends on the other rows")
 
     empty_columns = values[:, :0]
     response, *predictors = empty_columns
@@ -99,10 +99,10 @@ def refuse_stateful_transforms(formula: str) -> None:
     """Raise if the formula has a transform that would need all rows of a dask frame at once."""
     name = find_stateful_transform(import_formulaic(), formula)
     if name:
-        raise not_row_wise(formula, f"{name}() estimates its parameters from all the rows")
+        raise not_row_wise_error(formula, f"{name}() estimates its parameters from all the rows")
 
 
-def not_row_wise(formula: str, reason: str) -> ValueError:
+def not_row_wise_error(formula: str, reason: str) -> ValueError:
     return ValueError(
         f"The formula {formula!r} cannot be evaluated one partition at a time, because {reason}. "
         "Compute that column first, as in df.assign(z=df['x'] - df['x'].mean()), and name it in "
@@ -111,7 +111,7 @@ def not_row_wise(formula: str, reason: str) -> ValueError:
     )
 
 
-def unknown_levels(formula: str) -> ValueError:
+def unknown_levels_error(formula: str) -> ValueError:
     return ValueError(
         f"The formula {formula!r} has a categorical term whose levels depend on the rows, so the "
         "partitions of a dask frame could give different terms. Compute that column first, give it "

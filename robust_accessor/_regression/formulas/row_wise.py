@@ -17,7 +17,7 @@ from robust_accessor._adapters.common.dtypes import SeriesOrFrame
 from robust_accessor._core.errors import hold_warnings
 from robust_accessor._core.types import Floats, Ints
 from robust_accessor._regression.design import Design
-from robust_accessor._regression.formulas.design import not_row_wise
+from robust_accessor._regression.formulas.design import not_row_wise_error
 
 _EVENLY_SPACED_ROWS = 64
 
@@ -42,7 +42,7 @@ def pick_test_rows(partition: SeriesOrFrame, design: Design) -> EvaluatedRows:
         if column.dtype.kind in "fbmM":  # floats, booleans, durations and dates
             picked.append(_extremes(np.asarray(column)))
     # Without a row of each level, the test rows would give fewer terms than the partition.
-    # A row that is left out is NaN in every output, so any one output shows which rows are usable.
+    # A row that is left out is NaN in every term, so the last term shows which rows are usable.
     usable_rows = np.flatnonzero(~np.isnan(outputs[-1]))
     for labels in design.formula_data.labels:
         is_repeat = pd.Series(np.asarray(labels)[usable_rows]).duplicated().to_numpy()
@@ -76,7 +76,7 @@ def check_together(
         design = evaluate(rows)
     for before, after in zip(values_apart, _outputs(design), strict=True):
         if not _is_close(before, after):
-            raise not_row_wise(formula, "its value for a row depends on the other rows")
+            raise not_row_wise_error(formula, "its value for a row depends on the other rows")
     return pick_test_rows(rows, design)
 
 

@@ -87,7 +87,7 @@ class WindowStats(NamedTuple):
 class _Distances(Quantiles):
     """Lets a ``Score`` read samples whose values are already distances from their centers.
 
-    The center that ``median`` reports is therefore 0, and the MAD is the plain median of the values.
+    The center that ``median`` reports is thus 0, and the MAD is the plain median of the values.
     """
 
     def median(self) -> Floats:

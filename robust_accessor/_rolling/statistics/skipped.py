@@ -92,7 +92,7 @@ def find_far_values(
     is_far[candidates] = np.where(has_too_few, is_beyond_series, is_beyond_fence)
 
     # A value with too few neighbours is also far if it deviates greatly from them. The series may
-    # just be steep or noisy there, so a second test, with half the threshold, uses the local spread.
+    # just be steep or noisy there, so the local spread must confirm this, at a lower threshold.
     limit = np.maximum(side_k, _MIN_FAR_SPREADS) * scale.safety_factor[series] * typical_spread
     is_suspect = has_too_few & (np.abs(deviation) > limit)
     if is_suspect.any():
