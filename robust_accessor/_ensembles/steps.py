@@ -16,7 +16,7 @@ from robust_accessor._core.types import Array
 from robust_accessor._engine.batch import Batch, Operation, RemovalReason
 from robust_accessor._engine.combining import combine_tables
 from robust_accessor._ensembles.statistics.error_bars import SCHEMA, ErrorBars, ReplicateStats
-from robust_accessor._ensembles.warnings import warn_of_statuses
+from robust_accessor._ensembles.warnings import warn_if_not_ok
 from robust_accessor._screening.batches import open_bounds_like, outlier_masks
 from robust_accessor._screening.request import ScreeningContainer
 from robust_accessor._screening.summary import Summary, retained_moments
@@ -81,7 +81,7 @@ class FindErrorBars(Step[ScreeningContainer]):
             full_fit = None if full_fits is None else full_fits[position]
             tables[position] = self._summarise(data, position, screened, full_fit)
 
-        reporter = partial(warn_of_statuses, self.error_bars.min_count, data.weighted)
+        reporter = partial(warn_if_not_ok, self.error_bars.min_count, data.weighted)
         tables = report_batches(data, tables, reporter)
         return data.summary(replace(SCHEMA, attrs=self.attrs), list(tables.values()))
 

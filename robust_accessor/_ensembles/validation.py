@@ -33,7 +33,7 @@ def validate_replicate_args(
     """
     if fence_args.k is None:
         rule = RULES[validate_choice("rule", fence_args.rule, RULES)]
-        k_is_a_width = rule.k is not None and not rule.shares
+        k_is_a_width = rule.k is not None and not rule.k_is_fraction
         if k_is_a_width:
             fence_args = fence_args._replace(k=_DEFAULT_K)
 

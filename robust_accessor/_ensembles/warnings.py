@@ -40,7 +40,7 @@ _HINTS = {
 }
 
 
-def warn_of_statuses(min_count: int, weighted: bool, diagnostics: Diagnostics) -> None:
+def warn_if_not_ok(min_count: int, weighted: bool, diagnostics: Diagnostics) -> None:
     """Give one warning for each status that occurs. Constant samples are left out."""
     status = diagnostics["status"]
     needs_warning = (status != Status.OK) & (diagnostics["is_constant"] == 0)

@@ -45,7 +45,7 @@ def reduce_with_checks(
     """
     batches = data.batches + data.auxiliary
     fence = check_masking_of
-    if fence and RULES[fence.rule].blind_from is None:
+    if fence and RULES[fence.rule].masking_k is None:
         fence = None  # This rule is not prone to masking.
 
     reporters: list[Reporter] = []

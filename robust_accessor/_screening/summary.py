@@ -163,7 +163,7 @@ class Summary(Step[ScreeningContainer]):
     def _describe_statistic(self, data: ScreeningContainer, position: int) -> Describe:
         dtype = data.batches[position].dtype
         # A fence at quantiles removes a fixed fraction by design, so that is never too many.
-        is_quantile_rule = RULES[self.criteria.fence.rule].shares
+        is_quantile_rule = RULES[self.criteria.fence.rule].k_is_fraction
         return Describe(
             self._raw_statistic(data, position),
             max_removed=np.inf if is_quantile_rule else self.max_removed,

@@ -80,13 +80,15 @@ class FenceArgs(NamedTuple):
         else:
             lower_k, upper_k = validate_k(name, self.k)
 
-        if rule.shares and self.min_spread is not None:
+        if rule.k_is_fraction and self.min_spread is not None:
             raise ValueError(
                 'rule="quantile" has no spread, so it takes no min_spread. Leave that out.'
             )
 
         min_count = rule.min_count if self.min_count is None else self.min_count
-        min_count = validate_count("min_count", min_count, rule.least_count, f" for rule={name!r}")
+        min_count = validate_count(
+            "min_count", min_count, rule.lowest_min_count, f" for rule={name!r}"
+        )
         method = validate_choice("quantile_method", self.quantile_method, QUANTILE_METHODS)
         k = (float(validate_number("k", lower_k)), float(validate_number("k", upper_k)))
         rounds = rule.rounds if self.rounds is None else _validate_rounds(self.rounds)
@@ -124,7 +126,7 @@ def validate_screening_args(
     if has_stored_fences:
         weights_unsupported_by: str | None = "fences=, which learns nothing from the data,"
     else:
-        weights_unsupported_by = _argument_without_weights(criteria.fence)
+        weights_unsupported_by = _weights_unsupported_by(criteria.fence)
 
     request = ScreeningRequest(
         joint=joint,
@@ -187,7 +189,7 @@ def _validate_screen_on(screen_on: Any, is_joint: bool) -> list[Hashable] | None
     return names
 
 
-def _argument_without_weights(fence: Fence) -> str | None:
+def _weights_unsupported_by(fence: Fence) -> str | None:
     """Return the argument of the fence that has no weighted form, as the user wrote it."""
     if not RULES[fence.rule].takes_weights:
         return f"rule={fence.rule!r}"
@@ -215,7 +217,7 @@ def min_spread_args(min_spread: object) -> tuple[tuple[str, object], ...]:
 
 def validate_k(rule: str, k: object) -> tuple[float, float]:
     """Return the k of the lower and the upper side. The k of an open side is infinite."""
-    return _validate_quantile_k(k) if RULES[rule].shares else _validate_width_k(k)
+    return _validate_quantile_k(k) if RULES[rule].k_is_fraction else _validate_width_k(k)
 
 
 def _validate_width_k(k: object) -> tuple[float, float]:
@@ -351,7 +353,7 @@ def validate_ks(value: object, rule: str) -> tuple[tuple[float, ...], OpenSide]:
     if not all(k > 0 for k in ks) or len(set(ks)) < len(ks):
         raise ValueError(f"ks must be positive and all different, not {numbers!r}.")
 
-    if RULES[rule].shares:
+    if RULES[rule].k_is_fraction:
         if open_side and max(ks) > 1:
             raise ValueError(
                 f'With rule="quantile", ks holds quantiles up to 1, not {value!r}. For the 95th '

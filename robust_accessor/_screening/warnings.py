@@ -68,7 +68,7 @@ def _too_few_hint(fence: Fence, largest_size: int) -> str:
     remedies = ["Pool more values into each sample"]
     if largest_size >= mad_min_count and fence.min_count == rule.min_count:
         remedies.append(f'use rule="mad", which starts at {mad_min_count}')
-    if largest_size >= max(FEWEST_VALUES, rule.least_count):
+    if largest_size >= max(FEWEST_VALUES, rule.lowest_min_count):
         remedies.append("lower min_count= and accept more false alarms")
     return f"{', or '.join(remedies)}."
 

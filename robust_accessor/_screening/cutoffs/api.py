@@ -9,7 +9,10 @@ from robust_accessor._core import limits, validation
 from robust_accessor._core.errors import format_names, warn
 from robust_accessor._core.options import current_options
 from robust_accessor._screening.cutoffs.minimax import Calibration, estimate_cutoff
-from robust_accessor._screening.statistics.small_samples import LEAST_SIZE, constants
+from robust_accessor._screening.statistics.small_samples import (
+    MIN_CUTOFF_SIZE,
+    small_sample_constants,
+)
 
 #: The largest n for which a single sample stays within the simulation's memory limit.
 _MAX_SIMULATED_SIZE = 1_000_000
@@ -43,7 +46,7 @@ def cutoffs(n: int | Iterable[int]) -> pd.DataFrame:
     """
     sizes = np.array(validation.validate_sizes(n, 2**63 - 1))
     index = pd.Index(sizes, name="n")
-    return pd.DataFrame(constants(sizes).T, index=index, columns=["d", "cutoff"])
+    return pd.DataFrame(small_sample_constants(sizes).T, index=index, columns=["d", "cutoff"])
 
 
 def calibrate(
@@ -120,7 +123,7 @@ def calibrate(
             rows.append(estimate_cutoff(size, blocks))
     table = pd.DataFrame(rows, index=pd.Index(sizes, name="n"), columns=list(Calibration._fields))
 
-    failed_sizes = [size for size in table.index[table["cutoff"].isna()] if size >= LEAST_SIZE]
+    failed_sizes = [size for size in table.index[table["cutoff"].isna()] if size >= MIN_CUTOFF_SIZE]
     if failed_sizes:
         warn(
             f"For n = {format_names(failed_sizes)} the curves of badness do not cross between 1 "

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robust_accessor._core.types import Floats
-from robust_accessor._screening.statistics.small_samples import LEAST_SIZE
+from robust_accessor._screening.statistics.small_samples import MIN_CUTOFF_SIZE
 
 GRID_STEP = 0.01
 #: The simulated cutoffs, in MADs. As modified Z scores they reach beyond 4, in steps under 0.007.
@@ -70,7 +70,7 @@ def estimate_cutoff(n: int, blocks: list[Totals]) -> Calibration:
 def _point_estimates(n: int, totals: Totals) -> Calibration:
     """Return all results except the standard error."""
     d = totals.mad / totals.n_samples
-    if n < LEAST_SIZE:
+    if n < MIN_CUTOFF_SIZE:
         return Calibration(d)
     cutoffs = d * GRID
 

@@ -19,7 +19,7 @@ from robust_accessor._core.types import Floats
 from robust_accessor._engine.eager.eager_batch import EagerBatch
 from robust_accessor._engine.eager.threads import map_in_threads, split_range
 from robust_accessor._screening.cutoffs.minimax import GRID, GRID_STEP, Totals, add_totals
-from robust_accessor._screening.kernels.badness import add_badness_steps
+from robust_accessor._screening.kernels.badness import add_badness_increments
 from robust_accessor._screening.statistics.scores import Score
 
 #: The batches are summed into this many blocks, which the jackknife leaves out in turn.
@@ -117,5 +117,5 @@ def _sum_squared_means(tile: Floats) -> tuple[Floats, float]:
     mad = parameters["divisor"][0]
 
     increments = np.zeros(GRID.size)
-    add_badness_steps(tile, median, mad, GRID_STEP, increments)
+    add_badness_increments(tile, median, mad, GRID_STEP, increments)
     return increments.cumsum(), float(mad.sum())

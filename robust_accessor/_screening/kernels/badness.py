@@ -7,7 +7,9 @@ from robust_accessor._engine.kernels.jit import kernel, unsigned
 
 
 @kernel
-def add_badness_steps(tile: Floats, median: Floats, mad: Floats, step: float, out: Floats) -> None:
+def add_badness_increments(
+    tile: Floats, median: Floats, mad: Floats, step: float, out: Floats
+) -> None:
     """Add to ``out[g]`` the change in each row's squared mean at a cutoff of 1 + g * step MADs.
 
     The rows of ``tile`` are sorted and have no missing values. Afterwards, ``out.cumsum()`` is the

@@ -55,7 +55,7 @@ class WithMaskingCheck:
 
     def _is_prone_to_masking(self, samples: Samples) -> Bools:
         """Return whether each side of the fence would keep any one outlier, as (2, samples)."""
-        least_masking_k = RULES[self.fence.rule].blind_from
+        least_masking_k = RULES[self.fence.rule].masking_k
         assert least_masking_k is not None
         k = np.reshape(self.fence.k, (2, 1))
         n = effective_size(samples)

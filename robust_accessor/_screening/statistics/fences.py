@@ -29,7 +29,7 @@ from robust_accessor._engine.samples import (
     effective_size,
 )
 from robust_accessor._screening.statistics.retained import RetainedValues
-from robust_accessor._screening.statistics.rules import RULES, Anchors, floored
+from robust_accessor._screening.statistics.rules import RULES, Anchors, apply_min_spread
 
 
 class Status(IntEnum):
@@ -109,9 +109,9 @@ class Fence:
         if anchors is None:
             anchors = rule.anchors(quantiles)
         left, right, spread, divisor, (lower_cutoff, upper_cutoff) = anchors
-        spread, divisor = floored(spread, divisor, self.min_spread)
+        spread, divisor = apply_min_spread(spread, divisor, self.min_spread)
 
-        if rule.shares:
+        if rule.k_is_fraction:
             lower, upper = self._quantile_bounds(quantiles)
         else:
             lower_k, upper_k = self.k
@@ -188,7 +188,7 @@ class Fence:
             else:
                 # Checking that the new fence keeps a value has already summed the values inside
                 # it. Reusing those moments saves a pass over the data.
-                moments = np.where(is_active, retained.tried, moments)
+                moments = np.where(is_active, retained.last_moments, moments)
                 n_inside = Moments(*moments).n
             is_active &= n_inside < retained.count
 

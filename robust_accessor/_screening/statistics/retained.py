@@ -27,7 +27,7 @@ class RetainedValues:
 
         self.count = kept.n.astype(np.int64)
         #: The moments within the bounds last passed to ``any_within``, for the next iteration.
-        self.tried = kept
+        self.last_moments = kept
 
     def order_statistics(self, ranks: Ints, about: Floats | None = None) -> tuple[Floats, Floats]:
         if about is None:
@@ -41,8 +41,8 @@ class RetainedValues:
         return self._moments_within(lower, upper)
 
     def any_within(self, lower: Floats, upper: Floats) -> Bools:
-        self.tried = self._moments_within(lower, upper)
-        return self.tried.n > 0
+        self.last_moments = self._moments_within(lower, upper)
+        return self.last_moments.n > 0
 
     def whole_samples(self) -> Floats:
         tile = self._samples.whole_samples()

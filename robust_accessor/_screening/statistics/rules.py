@@ -15,7 +15,10 @@ from robust_accessor._core.types import Floats, Numbers
 from robust_accessor._engine.quantiles import NORMAL_MAD, Quantiles
 from robust_accessor._engine.samples import all_moments
 from robust_accessor._screening.statistics.medcouple import medcouple
-from robust_accessor._screening.statistics.small_samples import LEAST_SIZE, constants
+from robust_accessor._screening.statistics.small_samples import (
+    MIN_CUTOFF_SIZE,
+    small_sample_constants,
+)
 
 
 class Anchors(NamedTuple):
@@ -44,12 +47,12 @@ class Rule:
     min_count: int
     rounds: int = 1
     #: The smallest ``min_count`` that the rule is defined for.
-    least_count: int = 1
+    lowest_min_count: int = 1
     #: For a rule that is prone to masking: given n, returns the k from which a single outlier among
     #: n values is never flagged, however extreme it is.
-    blind_from: Callable[[Numbers], Floats] | None = None
+    masking_k: Callable[[Numbers], Floats] | None = None
     #: Whether k is the fraction of the sample beyond a fence, and not a multiple of a spread.
-    shares: bool = False
+    k_is_fraction: bool = False
     takes_weights: bool = True
 
 
@@ -67,7 +70,7 @@ def _mad(quantiles: Quantiles) -> Anchors:
 
 def _minimax(quantiles: Quantiles) -> Anchors:
     """The MAD rule, with a constant and a cutoff that depend on the sample size."""
-    d, cutoff = constants(quantiles.samples.count)
+    d, cutoff = small_sample_constants(quantiles.samples.count)
     median = quantiles.median()
     return Anchors(median, median, spread=quantiles.mad(), d=d, cutoffs=(cutoff, cutoff))
 
@@ -94,7 +97,7 @@ def _skewed(quantiles: Quantiles) -> Anchors:
     return _iqr(quantiles)._replace(cutoffs=(lower_factor, upper_factor))
 
 
-def _no_spread(quantiles: Quantiles) -> Anchors:
+def _placeholder_anchors(quantiles: Quantiles) -> Anchors:
     """A placeholder for the rule "quantile", whose fences are computed from k alone."""
     infinite = np.full(quantiles.samples.count.shape, np.inf)
     return Anchors(-infinite, infinite, spread=infinite)
@@ -103,19 +106,25 @@ def _no_spread(quantiles: Quantiles) -> Anchors:
 RULES = {
     "iqr": Rule(_iqr, k=1.5, min_count=8),
     "mad": Rule(_mad, k=3.5, min_count=5),
-    "sigma": Rule(_sigma, k=3.0, min_count=5, blind_from=lambda n: (n - 1) / np.sqrt(n)),
+    "sigma": Rule(_sigma, k=3.0, min_count=5, masking_k=lambda n: (n - 1) / np.sqrt(n)),
     "minimax": Rule(
-        _minimax, k=None, min_count=LEAST_SIZE, least_count=LEAST_SIZE, takes_weights=False
+        _minimax,
+        k=None,
+        min_count=MIN_CUTOFF_SIZE,
+        lowest_min_count=MIN_CUTOFF_SIZE,
+        takes_weights=False,
     ),
     "sigma_clip": Rule(
-        _sigma_clip, k=3.0, min_count=5, rounds=5, blind_from=lambda n: n / np.sqrt(n - 1)
+        _sigma_clip, k=3.0, min_count=5, rounds=5, masking_k=lambda n: n / np.sqrt(n - 1)
     ),
     "skewed": Rule(_skewed, k=1.5, min_count=8, takes_weights=False),
-    "quantile": Rule(_no_spread, k=0.01, min_count=5, shares=True),
+    "quantile": Rule(_placeholder_anchors, k=0.01, min_count=5, k_is_fraction=True),
 }
 
 
-def floored(spread: Floats, d: Floats | float, min_spread: float) -> tuple[Floats, Floats | float]:
+def apply_min_spread(
+    spread: Floats, d: Floats | float, min_spread: float
+) -> tuple[Floats, Floats | float]:
     """Return ``spread`` and ``d``, replaced by ``min_spread`` and 1 where their ratio is lower."""
     if not min_spread:
         return spread, d

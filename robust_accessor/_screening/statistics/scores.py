@@ -11,8 +11,8 @@ from robust_accessor._core.types import Floats
 from robust_accessor._engine.batch import SCORE_PARAMETERS
 from robust_accessor._engine.quantiles import NORMAL_MAD, Quantiles, quantiles_of
 from robust_accessor._engine.samples import Samples, all_moments
-from robust_accessor._screening.statistics.rules import floored
-from robust_accessor._screening.statistics.small_samples import constants
+from robust_accessor._screening.statistics.rules import apply_min_spread
+from robust_accessor._screening.statistics.small_samples import small_sample_constants
 
 ZERO_MAD_CHOICES = ("nan", "inf", "meanad")
 
@@ -46,8 +46,8 @@ class Score:
 
         factor: Floats | float = NORMAL_MAD
         if self.small_sample:
-            factor, _ = constants(quantiles.samples.count)
-        mad, factor = floored(mad, factor, self.min_spread)
+            factor, _ = small_sample_constants(quantiles.samples.count)
+        mad, factor = apply_min_spread(mad, factor, self.min_spread)
         has_spread = mad > 0
 
         fallback: Floats | float

@@ -16,12 +16,12 @@ from robust_accessor._core.types import Floats, Ints
 from robust_accessor._engine.quantiles import NORMAL_MAD
 
 #: The smallest n that has a cutoff.
-LEAST_SIZE = 5
+MIN_CUTOFF_SIZE = 5
 SIMULATED = Path(__file__).with_name("simulated_cutoffs.csv")
 _PUBLISHED = Path(__file__).with_name("published_cutoffs.csv")
 
 
-def constants(n: Ints) -> Floats:
+def small_sample_constants(n: Ints) -> Floats:
     """Return d and the cutoff for each sample size, with the shape (2, *n.shape).
 
     d is NaN for n below 2, and the cutoff is NaN for n below 5.
@@ -54,7 +54,7 @@ def _load_constants() -> tuple[Floats, Floats]:
     table = np.full((2, last_published + 1), np.nan)
     table[:, published_n.astype(int)] = published_d, published_cutoff
     # The smallest sizes have a simulated d, and no cutoff.
-    is_tiny = n < LEAST_SIZE
+    is_tiny = n < MIN_CUTOFF_SIZE
     table[0, n[is_tiny].astype(int)] = d[is_tiny]
 
     # The fits smooth out the noise of the simulation. The noise in d falls as 1 / sqrt(n), and the
