@@ -1,4 +1,8 @@
-"""A scikit-learn transformer. It needs the extra ``sklearn``."""
+"""``FenceTransformer``, which screens outliers in a scikit-learn pipeline.
+
+``fit`` stores the result of ``describe``, and ``transform`` passes it to ``fence`` as ``fences=``.
+This module needs the extra ``sklearn``.
+"""
 
 from __future__ import annotations
 
@@ -57,6 +61,11 @@ class FenceTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  
     [4.0, 19.0]
     """
 
+    # Users pickle fitted transformers, so no attribute may be renamed, not even a private one.
+    # ``fit`` sets two private attributes:
+    # - ``_columns``: the labels of all columns of the training data, whether screened or not.
+    # - ``_fitted_on_pandas``: whether the training data was a pandas DataFrame.
+
     def __init__(
         self,
         k: Any = None,
@@ -68,57 +77,13 @@ class FenceTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  
         min_count: int | None = None,
         min_spread: Any = None,
     ) -> None:
-        self.k, self.rule, self.action, self.by, self.columns = k, rule, action, by, columns
-        self.min_count, self.min_spread = min_count, min_spread
-
-    def _frame(self, X: Any, reset: bool) -> pd.DataFrame:
-        """Validate X, and return it as a pandas frame with the labels of the training data."""
-        if isinstance(X, pd.DataFrame):
-            frame: pd.DataFrame = validate_data(self, X, reset=reset, skip_check_array=True)
-        else:
-            values = validate_data(
-                self, X, reset=reset, dtype=[np.float64, np.float32], ensure_all_finite=False
-            )
-            # scikit-learn turns a polars frame into an array, but records its column names.
-            names = getattr(self, "feature_names_in_", None)
-            frame = pd.DataFrame(values, columns=None if self._selects_by_number() else names)
-        if reset:
-            self._columns = frame.columns
-            self._fitted_on_pandas = isinstance(X, pd.DataFrame)
-        return frame.set_axis(self._columns, axis=1)
-
-    def _selects_by_number(self) -> bool:
-        """Return whether ``by`` or ``columns`` refers to a column by its number."""
-        for selection in (self.by, self.columns):
-            labels = selection if is_list_like(selection) else [selection]
-            if any(is_integer(label) for label in labels):
-                return True
-        return False
-
-    def _in_fitted_order(self, X: pd.DataFrame) -> pd.DataFrame:
-        """Reorder the columns of X if they are those of the training data in another order."""
-        if hasattr(self, "feature_names_in_"):
-            return X  # scikit-learn checks string names itself, and refuses another order.
-        # Older pickles lack the attribute. In those, the labels 0, 1, ... suggest an array.
-        is_numbered = self._columns.equals(pd.RangeIndex(len(self._columns)))
-        if not getattr(self, "_fitted_on_pandas", not is_numbered):
-            return X
-        fitted = self._columns.to_flat_index()
-        given = X.columns.to_flat_index()
-        if len(given) != len(fitted) or not (given.is_unique and fitted.is_unique):
-            return X
-        positions = given.get_indexer(fitted)
-        if (positions < 0).any():
-            return X
-        return X.iloc[:, positions]
-
-    def _describe_arguments(self) -> dict[str, Any]:
-        """Return the parameters that ``describe`` takes, including any that a subclass adds."""
-        names = {"k", "rule", "by", "columns", "min_count", "min_spread"}
-        names.update(self.get_params(deep=False))
-        return {
-            name: getattr(self, name) for name in signature(describe).parameters if name in names
-        }
+        self.k = k
+        self.rule = rule
+        self.action = action
+        self.by = by
+        self.columns = columns
+        self.min_count = min_count
+        self.min_spread = min_spread
 
     def fit(self, X: Any, y: object = None, sample_weight: Any = None) -> Self:
         """Find the fences. ``y`` is ignored.
@@ -134,12 +99,7 @@ class FenceTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  
         frame = self._frame(X, reset=True)
         arguments = self._describe_arguments()
         if sample_weight is not None:
-            weights = np.asarray(sample_weight)
-            if weights.ndim == 0:
-                weights = np.full(len(frame), weights)
-            if weights.shape != (len(frame),) or not weights.any():
-                raise ValueError("sample_weight needs one weight for each row, and not all zero.")
-            arguments["weights"] = weights
+            arguments["weights"] = _validate_sample_weight(sample_weight, len(frame))
         self.fences_ = describe(frame, **arguments)
         return self
 
@@ -160,27 +120,117 @@ class FenceTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  
         check_is_fitted(self)
         if isinstance(X, pd.DataFrame):
             X = self._in_fitted_order(X)
-        frame, fences = self._frame(X, reset=False), self.fences_
-        labels: Any = fences.index
-        seen = np.ones(1, bool)
-        if self.by is not None:
-            keys = labels.nlevels - frame.columns.nlevels
-            groups = frame.groupby(self.by, observed=True, dropna=False).size().index
-            seen = groups.isin(labels.droplevel(list(range(keys, labels.nlevels))))
-            labels = labels.droplevel(list(range(keys))).unique()
-            if not seen.all():
-                warn(
-                    f"The groups {format_names(groups[~seen])} were not in the training data, and are "
-                    "left unscreened. Fit on all groups, or leave by= out.",
-                    UnscreenedWarning,
-                )
-        how = {"action": self.action, "by": self.by, "columns": list(labels)}
-        with hold_warnings():  # A guard, as for a column of 0 and 1, is no news in every batch.
-            out = fence(frame, fences=fences, **how) if seen.any() else frame.copy()
-        return out.set_axis(X.columns, axis=1) if isinstance(X, pd.DataFrame) else out.to_numpy()
+        frame = self._frame(X, reset=False)
+
+        if self.by is None:
+            screened = self._apply_fences(frame, self.fences_.index)
+        else:
+            screened = self._apply_fences_by_group(frame)
+
+        if isinstance(X, pd.DataFrame):
+            return screened.set_axis(X.columns, axis=1)
+        return screened.to_numpy()
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+    def _frame(self, X: Any, reset: bool) -> pd.DataFrame:
+        """Validate X, and return it as a pandas frame with the labels of the training data.
+
+        As in scikit-learn, ``reset`` means that X is the training data, whose columns are recorded.
+        """
+        if isinstance(X, pd.DataFrame):
+            frame: pd.DataFrame = validate_data(self, X, reset=reset, skip_check_array=True)
+        else:
+            values = validate_data(
+                self, X, reset=reset, dtype=[np.float64, np.float32], ensure_all_finite=False
+            )
+            # scikit-learn turns a polars frame into an array, but records its column names. They
+            # become the labels, unless ``by`` or ``columns`` needs the labels 0, 1, ...
+            names = getattr(self, "feature_names_in_", None)
+            frame = pd.DataFrame(values, columns=None if self._selects_by_number() else names)
+        if reset:
+            self._columns = frame.columns
+            self._fitted_on_pandas = isinstance(X, pd.DataFrame)
+        return frame.set_axis(self._columns, axis=1)
+
+    def _selects_by_number(self) -> bool:
+        """Return whether ``by`` or ``columns`` refers to a column by its number."""
+        for selection in (self.by, self.columns):
+            labels = selection if is_list_like(selection) else [selection]
+            if any(is_integer(label) for label in labels):
+                return True
+        return False
+
+    def _describe_arguments(self) -> dict[str, Any]:
+        """Return the parameters that ``describe`` takes, including any that a subclass adds."""
+        # ``get_params`` lists only the parameters of a subclass's own ``__init__``.
+        names = {"k", "rule", "by", "columns", "min_count", "min_spread"}
+        names.update(self.get_params(deep=False))
+        return {
+            name: getattr(self, name) for name in signature(describe).parameters if name in names
+        }
+
+    def _in_fitted_order(self, X: pd.DataFrame) -> pd.DataFrame:
+        """Reorder the columns of X if they are those of the training data in another order."""
+        if hasattr(self, "feature_names_in_"):
+            return X  # scikit-learn checks string names itself, and refuses another order.
+        if not self._was_fitted_on_pandas():
+            return X  # The columns of an array have no labels to match.
+
+        fitted_labels = self._columns.to_flat_index()
+        new_labels = X.columns.to_flat_index()
+        are_unique = new_labels.is_unique and fitted_labels.is_unique
+        if len(new_labels) != len(fitted_labels) or not are_unique:
+            return X
+        positions = new_labels.get_indexer(fitted_labels)
+        is_missing = positions < 0
+        return X if is_missing.any() else X.iloc[:, positions]
+
+    def _was_fitted_on_pandas(self) -> bool:
+        if hasattr(self, "_fitted_on_pandas"):
+            return self._fitted_on_pandas
+        # Older pickles lack the attribute. In those, the labels 0, 1, ... suggest an array.
+        return not self._columns.equals(pd.RangeIndex(len(self._columns)))
+
+    def _apply_fences_by_group(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Apply the fences, and warn about the groups that were not in the training data."""
+        # The index of ``fences_`` has the levels of the group keys, then those of the columns.
+        index: Any = self.fences_.index
+        levels = list(range(index.nlevels))
+        n_keys = index.nlevels - frame.columns.nlevels
+        fitted_groups = index.droplevel(levels[n_keys:])
+        screened_columns = index.droplevel(levels[:n_keys]).unique()
+
+        groups = frame.groupby(self.by, observed=True, dropna=False).size().index
+        is_known = groups.isin(fitted_groups)
+        if not is_known.all():
+            warn(
+                f"The groups {format_names(groups[~is_known])} were not in the training data, and "
+                "are left unscreened. Fit on all groups, or leave by= out.",
+                UnscreenedWarning,
+            )
+        if not is_known.any():
+            return frame.copy()
+        return self._apply_fences(frame, screened_columns)
+
+    def _apply_fences(self, frame: pd.DataFrame, columns: pd.Index) -> pd.DataFrame:
+        # The warnings are discarded. Otherwise a sample that ``fit`` has skipped, such as a column
+        # of mostly 0 and some 1, would cause the same warning in every call of ``transform``.
+        with hold_warnings():
+            return fence(
+                frame, fences=self.fences_, action=self.action, by=self.by, columns=list(columns)
+            )
+
+
+def _validate_sample_weight(sample_weight: Any, n_rows: int) -> np.ndarray:
+    """Return a weight for each row. A single number is repeated."""
+    weights = np.asarray(sample_weight)
+    if weights.ndim == 0:
+        weights = np.full(n_rows, weights)
+    if weights.shape != (n_rows,) or not weights.any():
+        raise ValueError("sample_weight needs one weight for each row, and not all zero.")
+    return weights
