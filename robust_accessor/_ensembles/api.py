@@ -121,7 +121,7 @@ def error_bars(
     center_kind = validate_center(center)
     if center_kind == "full":
         request = replace(request, center=center)
-    confidence = validate_probability("confidence", confidence, 0.68)
+    confidence = validate_probability("confidence", confidence, usual=0.68)
 
     attrs = _result_attrs(criteria.fence, kind, confidence)
     step = FindErrorBars(
@@ -139,7 +139,8 @@ def error_bars(
 def _result_attrs(fence: Fence, kind: str, confidence: float) -> dict[str, Any]:
     """Return the ``attrs`` that record how the error bars were computed."""
     attrs: dict[str, Any] = {}
-    if RULES[fence.rule].k is not None:
+    rule_takes_k = RULES[fence.rule].k is not None
+    if rule_takes_k:
         lower_k, upper_k = fence.k
         attrs["k"] = lower_k if lower_k == upper_k else [lower_k, upper_k]
     return attrs | {"rule": fence.rule, "kind": kind, "confidence": confidence}

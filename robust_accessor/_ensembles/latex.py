@@ -77,6 +77,7 @@ def _significant_digits(median: object, std: object) -> int:
         return 15
     magnitude = max(abs(median), std)
     shared_digits = math.floor(math.log10(magnitude)) - math.floor(math.log10(std))
+    # 17 digits are enough to tell any two floats apart.
     return min(max(shared_digits + 3, 6), 17)
 
 
@@ -91,6 +92,7 @@ def _number_to_latex(number: str) -> str:
 
 
 def _escape_character(character: str) -> str:
+    """Return one character as LaTeX. Whitespace and control characters become a space."""
     if character in _ESCAPES:
         return _ESCAPES[character]
     if character.isspace() or unicodedata.category(character) == "Cc":
@@ -114,4 +116,5 @@ def _escape_character(character: str) -> str:
     from pylatexenc.latexencode import unicode_to_latex  # noqa: PLC0415
 
     command = unicode_to_latex(character, unknown_char_warning=False)
+    # Write \ensuremath{\alpha} as $\alpha$.
     return re.sub(r"^\\ensuremath\{([^{}]+)\}$", r"$\1$", command)

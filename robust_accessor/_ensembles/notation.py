@@ -47,9 +47,9 @@ def format_measurement(measurement: Measurement, digits: int, style: str, latex:
         return _format_unrounded(measurement, latex)
 
     # quantize rounds a number to the last decimal place of its argument.
-    precision = Decimal(f"{smallest_error:.{digits - 1}e}")
+    last_place = Decimal(f"{smallest_error:.{digits - 1}e}")
     rounded = [
-        Decimal(number).quantize(precision, context=_DECIMAL_CONTEXT)
+        Decimal(number).quantize(last_place, context=_DECIMAL_CONTEXT)
         for number in (estimate, *errors)
     ]
     exponent = _shared_exponent(measurement, rounded, style)

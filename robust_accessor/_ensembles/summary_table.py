@@ -90,6 +90,7 @@ def _flatten(summary: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
     if library is xarray_objects:
         return for_xarray.flatten_summary(summary)
     if library is dask_frames:
+        # None gives empty frames, for which ``_format_fields`` raises a TypeError.
         summary = summary.compute() if hasattr(summary, "compute") else None
     return for_pandas.flatten_summary(summary)
 

@@ -33,8 +33,8 @@ def validate_replicate_args(
     """
     if fence_args.k is None:
         rule = RULES[validate_choice("rule", fence_args.rule, RULES)]
-        k_is_a_width = rule.k is not None and not rule.k_is_fraction
-        if k_is_a_width:
+        k_is_multiple_of_spread = rule.k is not None and not rule.k_is_fraction
+        if k_is_multiple_of_spread:
             fence_args = fence_args._replace(k=_DEFAULT_K)
 
     # Screening reads ``joint=None`` as False. So the default is validated as True, then restored.

@@ -42,6 +42,7 @@ def reduce_with_checks(
     """Reduce some batches, each with its own statistic, and warn about masking and lost weights.
 
     ``statistics`` and the result are keyed by position. Only screened batches are checked.
+    ``check_masking_of`` is the fence that the statistics compute, or None for no masking check.
     """
     batches = data.batches + data.auxiliary
     fence = check_masking_of
@@ -113,6 +114,7 @@ def transform_batches(
 
 
 def apply_masks(data: ScreeningContainer, operation: Operation, masks: list[Array]) -> list[Array]:
+    """Apply an operation to each batch, given a mask of its outliers in place of bounds."""
     pairs = zip(data.batches, masks, strict=True)
     return [batch.apply_flags(operation, mask) for batch, mask in pairs]
 

@@ -81,6 +81,7 @@ def _axis_limits(description: ResultTable) -> Fields:
     low = np.nan_to_num(low)
     high = np.nan_to_num(high)
 
+    # Leave 3% of free space at each end, and enough that the limits differ after rounding.
     usual_margin = np.maximum(0.03 * (high - low), 1e-12 * np.abs(low))
     margin_if_constant = np.where(low == 0, 1, np.abs(low) / 10)
     margin = np.where(high > low, usual_margin, margin_if_constant)
@@ -88,12 +89,13 @@ def _axis_limits(description: ResultTable) -> Fields:
 
 
 def _lower_limit(least: Floats, fence: Floats, q1: Floats, iqr: Floats) -> Floats:
+    """Return the lower limit of the axis, before a margin is added."""
     # A fence that is too far away becomes NaN, which ``fmin`` ignores.
     fence = np.where(fence >= q1 - _FARTHEST_FENCE_IQRS * iqr, fence, np.nan)
-    widest = np.fmin(q1 - _ALWAYS_SHOWN_IQRS * iqr, fence - iqr)
-    widest = np.where(iqr > 0, widest, least)
+    lowest_allowed = np.fmin(q1 - _ALWAYS_SHOWN_IQRS * iqr, fence - iqr)
+    lowest_allowed = np.where(iqr > 0, lowest_allowed, least)
     # The axis goes below the least value only to show the fence.
-    return np.fmin(np.maximum(widest, least), fence)
+    return np.fmin(np.maximum(lowest_allowed, least), fence)
 
 
 def _count_in_bins(bins: int, batch: EagerBatch, limits: ResultTable, flags: Bools) -> Floats:
@@ -108,7 +110,7 @@ def _count_in_bins(bins: int, batch: EagerBatch, limits: ResultTable, flags: Boo
     flags = batch.layout.pack(flags)
 
     n_samples = low.size
-    n_rows = 2 * (bins + 2)
+    n_counts = 2 * (bins + 2)
     sample_numbers = np.arange(n_samples).reshape(low.shape)
 
     def count_box(box: Ints) -> Ints:
@@ -120,13 +122,13 @@ def _count_in_bins(bins: int, batch: EagerBatch, limits: ResultTable, flags: Boo
         sample = (outer, np.maximum(codes, 0), inner)
         is_counted = np.isfinite(values) & (codes >= 0)[:, np.newaxis]
 
-        row = _result_row(values, flags[outer, rows, inner], low[sample], high[sample], bins)
-        flat_index = row * n_samples + sample_numbers[sample]
-        return np.bincount(flat_index[is_counted], minlength=n_rows * n_samples)
+        result_row = _result_row(values, flags[outer, rows, inner], low[sample], high[sample], bins)
+        flat_index = result_row * n_samples + sample_numbers[sample]
+        return np.bincount(flat_index[is_counted], minlength=n_counts * n_samples)
 
     boxes = batch.boxes() if n_samples else []
-    total = sum(map_in_threads(count_box, boxes, batch.threads), np.zeros(n_rows * n_samples))
-    return batch.layout.unpack_table(np.reshape(total, (n_rows, *low.shape)))
+    total = sum(map_in_threads(count_box, boxes, batch.threads), np.zeros(n_counts * n_samples))
+    return batch.layout.unpack_table(np.reshape(total, (n_counts, *low.shape)))
 
 
 def _result_row(values: Numbers, is_removed: Bools, low: Floats, high: Floats, bins: int) -> Ints:

@@ -122,14 +122,14 @@ def _format_summary(stats: dict[str, float], unit: str, has_valid: bool) -> str:
 def _format_mean_and_std(mean: float, std: float) -> str:
     """Round both numbers to the second significant digit of the standard deviation."""
     if std == 0:
-        return f"{mean:.6g} \u00b1 0"
+        return f"{mean:.6g} \N{PLUS-MINUS SIGN} 0"
     if not 0 < std < np.inf:
         return f"{mean:.6g}"
     if 1e-5 < std < 1e7:
         decimals = max(1 - floor(log10(std)), 0)
-        return f"{mean:z,.{decimals}f} \u00b1 {std:,.{decimals}f}"
+        return f"{mean:z,.{decimals}f} \N{PLUS-MINUS SIGN} {std:,.{decimals}f}"
     digits = 2 + floor(log10(max(abs(mean), std))) - floor(log10(std))
-    return f"{mean:.{min(digits, 17)}g} \u00b1 {std:.2g}"
+    return f"{mean:.{min(digits, 17)}g} \N{PLUS-MINUS SIGN} {std:.2g}"
 
 
 def _draw_bars(ax: "Axes", stats: dict[str, float], bin_edges: Floats, counts: Floats) -> None:
@@ -193,7 +193,14 @@ def _draw_mean(ax: "Axes", stats: dict[str, float], low: float, high: float) -> 
         "scaley": False,
     }
     ax.plot(np.clip([mean - std, mean, mean + std], low, high), [_MEAN_HEIGHT] * 3, **style)
-    ax.plot([mean], [_MEAN_HEIGHT], "o-", markersize=4, label="robust mean \u00b1 std", **style)
+    ax.plot(
+        [mean],
+        [_MEAN_HEIGHT],
+        "o-",
+        markersize=4,
+        label="robust mean \N{PLUS-MINUS SIGN} std",
+        **style,
+    )
 
 
 def _annotate_side(
@@ -219,8 +226,9 @@ def _annotate_side(
         lines.append(f"fence at {fence:.{digits}g}")
 
     if lines:
+        inset = 0.012 if side.alignment == "left" else -0.012
         ax.text(
-            abs(side.x - 0.012),  # Just inside the panel.
+            side.x + inset,
             _NOTES_HEIGHT,
             "\n".join(lines),
             transform=ax.transAxes,
@@ -242,6 +250,7 @@ def _space_ticks(ax: "Axes") -> None:
     """Limit the number of ticks, so that each label has room for its digits, sign and point."""
     first_label = ax.xaxis.get_major_ticks(1)[0].label1
     font_size = first_label.get_fontproperties().get_size_in_points()
+    # Allow 0.65 em for each digit, and 1.5 em for the rest. A point is 1/72 of an inch.
     label_ems = 0.65 * min(_significant_digits(ax), 8) + 1.5
     label_pixels = label_ems * font_size * ax.figure.dpi / 72
     n_labels = int(ax.bbox.width / label_pixels)

@@ -113,6 +113,7 @@ class ListOutliers(Step[ScreeningContainer]):
     def __call__(self, data: ScreeningContainer) -> object:
         bounds = find_bounds(data, self.criteria)
         all_flags = _flag_values(data, self.criteria.flag_operation, bounds)
+        # ``bounds`` also covers the auxiliary batches, whose values are not listed.
         flagged_values = [
             batch.list_flagged(flags, table, data.joint)
             for batch, flags, table in zip(data.batches, all_flags, bounds, strict=False)

@@ -78,6 +78,7 @@ class Summary(Step[ScreeningContainer]):
         return data.summary(SCHEMA, tables)
 
     def describe(self, data: ScreeningContainer) -> Descriptions:
+        """Return the table of each batch, without labels. With ``ks``, the tables have a k axis."""
         if not data.joint:
             positions = range(len(data.batches))
             statistics = [self._describe_statistic(data, position) for position in positions]
@@ -105,10 +106,10 @@ class Summary(Step[ScreeningContainer]):
         tables = self._reduce(data, statistics, check_masking)
         auxiliary_positions = range(n_batches, len(data.is_screened))
 
-        for number, fence in enumerate(self._fences()):
+        for fence_number, fence in enumerate(self._fences()):
             raw_stats = tables
             if self.ks:
-                select = partial(select_fence, number)
+                select = partial(select_fence, fence_number)
                 schema = statistics[0].schema_of_one_fence
                 raw_stats = [combine_tables(select, schema, table) for table in tables]
 

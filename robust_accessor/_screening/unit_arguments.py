@@ -71,7 +71,7 @@ def _validate_bounds(pair: object) -> Amounts:
 
     bounds = []
     # Whether each bound is a duration. An open side and a zero suit both numbers and durations.
-    kinds = set()
+    duration_flags = set()
     for side, open_bound in zip(pair, _OPEN_BOUNDS.numbers, strict=True):
         if side is None or (is_number(side) and side == open_bound):
             bounds.append(open_bound)
@@ -79,9 +79,9 @@ def _validate_bounds(pair: object) -> Amounts:
         bound = validate_amount("fences", side)
         bounds.append(bound)
         if bound != 0:
-            kinds.add(isinstance(side, Duration))
+            duration_flags.add(isinstance(side, Duration))
 
     lower, upper = bounds
-    if lower > upper or len(kinds) > 1:
+    if lower > upper or len(duration_flags) > 1:
         raise ValueError(f"fences={pair!r} must be (lower, upper), in the same units.")
-    return Amounts((lower, upper), kinds.pop() if kinds else None)
+    return Amounts((lower, upper), duration_flags.pop() if duration_flags else None)

@@ -90,6 +90,7 @@ class FenceArgs(NamedTuple):
             "min_count", min_count, rule.lowest_min_count, f" for rule={name!r}"
         )
         method = validate_choice("quantile_method", self.quantile_method, QUANTILE_METHODS)
+        # ``validate_number`` rejects an integer that is too large for a float.
         k = (float(validate_number("k", lower_k)), float(validate_number("k", upper_k)))
         rounds = rule.rounds if self.rounds is None else _validate_rounds(self.rounds)
         return Fence(name, k, min_count, method, validate_min_spread(self.min_spread), rounds)
@@ -124,6 +125,7 @@ def validate_screening_args(
     screened_names = _validate_screen_on(screen_on, is_joint)
 
     if has_stored_fences:
+        # This is the subject of a sentence, which goes on after the last comma.
         weights_unsupported_by: str | None = "fences=, which learns nothing from the data,"
     else:
         weights_unsupported_by = _weights_unsupported_by(criteria.fence)

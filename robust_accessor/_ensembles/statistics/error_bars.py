@@ -83,7 +83,8 @@ class ReplicateStats:
     def ranks(self) -> int:
         """The number of ranks that a call asks for. See ``Statistic``."""
         n_grid_ranks = shapes.N_STEPS + 1 if self.check_shapes else 0
-        return 3 + n_grid_ranks
+        n_quantiles = 3  # The median and the two ends of the interval.
+        return n_quantiles + n_grid_ranks
 
     def __call__(self, samples: Samples) -> Fields:
         moments = all_moments(samples)
@@ -92,13 +93,14 @@ class ReplicateStats:
         n = samples.count
         weight: Numbers = n
         if isinstance(samples, Weighted):
+            # The tests of shape treat a weighted sample as one of its effective size.
             n = samples.effective_size.round().astype(np.int64)
             weight = samples.weight
 
         grid_ranks = shapes.grid_ranks(collapse_if_equal(n))
         needs_grid = self.check_shapes and (n >= shapes.MIN_COUNT).any()
         if not needs_grid:
-            grid_ranks = grid_ranks[:0]
+            grid_ranks = grid_ranks[:0]  # Ask for no ranks.
 
         # One selection finds both the quantiles and the grid.
         levels = ((1 - self.confidence) / 2, 0.5, (1 + self.confidence) / 2)

@@ -7,8 +7,8 @@ where values are sparse and short where they are dense. A *span* is several cons
 - A pile is a span that is far shorter than the spans next to it.
 - Two modes show as a valley: a span that is far longer than the shortest span on each side.
 
-Discrete data, such as counts, would fail both tests. So where ties occur throughout a sample,
-stricter tests must confirm the finding.
+Discrete data, such as counts, would trigger both tests. Ties that occur throughout a sample are
+called *natural*. Where a sample has natural ties, stricter tests must confirm the finding.
 
 Only ratios of steps matter, so neither the order of the values nor their units do. All thresholds
 are heuristics. The benchmark "shapes" measures their rates of detection and of false positives.
@@ -60,27 +60,31 @@ def detect_shapes(grid: Floats, next_values: Floats, n: Ints) -> Shapes:
 
     # The number of steps that hold four values, rounded up. Spans grow with this number, so that
     # a few values that are close by chance cannot fill a span.
-    coarseness = np.where(n >= MIN_COUNT, -(-4 * N_STEPS // np.maximum(n, 1)), 0)
-    for level in np.unique(coarseness[coarseness > 0]).tolist():
-        is_at_level = coarseness == level
+    steps_for_four = np.ceil(4 * N_STEPS / np.maximum(n, 1)).astype(np.int64)
+    # A sample that is too small to be tested gets 0.
+    span_units = np.where(n >= MIN_COUNT, steps_for_four, 0)
+    for span_unit in np.unique(span_units[span_units > 0]).tolist():
+        is_selected = span_units == span_unit
         # A slice saves copying the grids in the usual case, where all samples are alike in size.
-        selected = slice(None) if is_at_level.all() else is_at_level
-        result = _detect(grid[:, selected], next_values[:, selected], n[selected], level)
+        selected = slice(None) if is_selected.all() else is_selected
+        result = _detect(grid[:, selected], next_values[:, selected], n[selected], span_unit)
         shapes.has_two_modes[selected] = result.has_two_modes
         shapes.has_pile[selected] = result.has_pile
     return shapes
 
 
-def _detect(grid: Floats, next_values: Floats, n: Ints, coarseness: int) -> Shapes:
+def _detect(grid: Floats, next_values: Floats, n: Ints, span_unit: int) -> Shapes:
+    """Test samples in which ``span_unit`` steps hold at least four values."""
     halved = grid / 2  # No difference of halves can overflow.
-    has_pile = _has_pile(halved, span=max(3, 2 * coarseness))
+    has_pile = _has_pile(halved, span=max(3, 2 * span_unit))
     has_two_modes = _has_valley(
         halved,
-        valley_span=max(2, coarseness),
-        peak_span=max(5, 2 * coarseness),
-        min_ratio=5 + 1500 / n,
+        valley_span=max(2, span_unit),
+        peak_span=max(5, 2 * span_unit),
+        min_ratio=5 + 1500 / n,  # A smaller sample needs a deeper valley.
     )
 
+    # Where the ties are natural, a finding must pass a stricter test too.
     suspects = np.flatnonzero(has_pile | has_two_modes)
     if suspects.size:
         is_repeated = (grid == next_values)[:, suspects]
@@ -164,6 +168,7 @@ def _find_ties(grid: Floats, is_repeated: Bools, n: Ints) -> _Ties:
     middle_width = grid[N_STEPS * 9 // 10] - grid[N_STEPS // 10]
     is_tied = steps <= _MAX_TIED_STEP * middle_width
     is_jump = steps > _MIN_JUMP * middle_width
+    # Many means that the untied steps exceed a fifth of all steps, or of n if that is smaller.
     has_many_values = (~is_tied).sum(axis=0) > np.minimum(N_STEPS, n) // 5
 
     tie_sizes = _tie_sizes(is_tied, n)
@@ -177,6 +182,7 @@ def _find_ties(grid: Floats, is_repeated: Bools, n: Ints) -> _Ties:
     # A tie that is too small to fill a step still shows, as a grid value that is repeated.
     is_outside_ties = ~(is_tied[:-1] | is_tied[1:])
     n_small_ties = (is_repeated[1:-1] & is_outside_ties).sum(axis=0)
+    # Such ties are many if they occur at more than a fifth of the remaining grid values.
     has_many_small_ties = 5 * n_small_ties > is_outside_ties.sum(axis=0)
 
     return _Ties(

@@ -29,7 +29,7 @@ class Totals(NamedTuple):
 
     n_samples: int
     #: The sum of the MADs of the normal samples.
-    mad: float
+    mad_sum: float
     normal: Floats
     slash: Floats
     #: From a second, independent set of slash samples.
@@ -69,10 +69,10 @@ def estimate_cutoff(n: int, blocks: list[Totals]) -> Calibration:
 
 def _point_estimates(n: int, totals: Totals) -> Calibration:
     """Return all results except the standard error."""
-    d = totals.mad / totals.n_samples
+    d = totals.mad_sum / totals.n_samples
     if n < MIN_CUTOFF_SIZE:
         return Calibration(d)
-    cutoffs = d * GRID
+    cutoffs = d * GRID  # The mean MAD, d, converts MADs to modified Z scores.
 
     # The minimum of a noisy curve is biased low. So one set of samples locates the minimum, and
     # the fresh set measures it.

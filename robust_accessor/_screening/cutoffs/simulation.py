@@ -5,7 +5,10 @@ divided by a uniform. For each cutoff of a grid, it sums the squared means of th
 ``minimax.py`` then finds the best cutoff. The simulation uses none of the tabulated constants.
 
 The grid is in MADs, and is converted to modified Z scores only at the end, when d is known. So a
-single pass gives both d and the curves.
+single pass gives both d and the curves. Here d is the mean MAD of the normal samples.
+
+The samples are simulated in *batches*, each in one thread. A *wave* is a set of batches that are
+started together. Their totals are added to *blocks*, which the jackknife leaves out in turn.
 """
 
 from collections.abc import Callable
@@ -22,11 +25,9 @@ from robust_accessor._screening.cutoffs.minimax import GRID, GRID_STEP, Totals, 
 from robust_accessor._screening.kernels.badness import add_badness_increments
 from robust_accessor._screening.statistics.scores import Score
 
-#: The batches are summed into this many blocks, which the jackknife leaves out in turn.
 _N_BLOCKS = 20
 _VALUES_PER_BATCH = 200_000
-#: These two limit the memory: the batches that are started together, before their totals are added
-#: up, and the values in the batches that all threads work on at one time.
+# These two limit the memory that waiting totals and running batches take.
 _MAX_BATCHES_PER_WAVE = 256
 _MAX_VALUES_IN_THREADS = 3_000_000
 
@@ -80,6 +81,7 @@ def _draw_slash(rng: np.random.Generator, n_samples: int, n: int, limit: float) 
     """Return (n_samples, n) slash values between -limit and limit, with each row sorted."""
 
     def draw(size: int) -> Floats:
+        # ``random`` can return 0 but not 1, so the divisor is never 0.
         return rng.standard_normal(size) / (1 - rng.random(size))
 
     values = draw(n_samples * n)

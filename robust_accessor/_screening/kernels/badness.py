@@ -28,8 +28,9 @@ def add_badness_increments(
             left_distance = center - tile[row, unsigned(left)] if left >= 0 else np.inf
             right_distance = tile[row, unsigned(right)] - center if right < n else np.inf
             distance_in_mads = min(left_distance, right_distance) / mad[row]
-            first_cutoff = np.ceil((distance_in_mads - 1.0) / step)
-            if not first_cutoff < out.size:
+            # The first cutoff that retains this value. The negation also catches NaN.
+            grid_index = np.ceil((distance_in_mads - 1.0) / step)
+            if not grid_index < out.size:
                 break
 
             # The side is unpredictable, so the positions advance by arithmetic, not by a branch.
@@ -39,5 +40,5 @@ def add_badness_increments(
             right += 1 - takes_left
 
             square = (total / n_retained) ** 2
-            out[unsigned(max(first_cutoff, 0.0))] += square - previous_square
+            out[unsigned(max(grid_index, 0.0))] += square - previous_square
             previous_square = square

@@ -55,8 +55,8 @@ class WithMaskingCheck:
 
     def _is_prone_to_masking(self, samples: Samples) -> Bools:
         """Return whether each side of the fence would keep any one outlier, as (2, samples)."""
-        least_masking_k = RULES[self.fence.rule].masking_k
-        assert least_masking_k is not None
+        masking_k = RULES[self.fence.rule].masking_k
+        assert masking_k is not None
         k = np.reshape(self.fence.k, (2, 1))
         n = effective_size(samples)
 
@@ -66,7 +66,7 @@ class WithMaskingCheck:
 
         is_closed = k < np.inf
         has_enough_values = n >= max(self.fence.min_count, 2)
-        return is_closed & has_enough_values & (k >= least_masking_k(np.maximum(m, 2)))
+        return is_closed & has_enough_values & (k >= masking_k(np.maximum(m, 2)))
 
 
 @dataclass(frozen=True)

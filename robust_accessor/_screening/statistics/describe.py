@@ -82,9 +82,9 @@ def stack_fences(schema: Schema, *results: NamedArrays) -> Fields:
     return {name: [result[name] for result in results] for name in schema.fields}
 
 
-def select_fence(position: int, table: ResultTable) -> Fields:
+def select_fence(fence_number: int, table: ResultTable) -> Fields:
     """Return the results of one fence, from a table with a k axis."""
-    return {name: table[name][position] for name in table.schema.lengths}
+    return {name: table[name][fence_number] for name in table.schema.lengths}
 
 
 @dataclass(frozen=True)
@@ -220,9 +220,8 @@ class Describe:
 
         if self.raw_stats.weighted:
             # With weights, ``max_removed`` is a fraction of the total weight.
-            total = raw[
-                "weight_with_missing" if self.missing_is_outlier else "weight_with_infinite"
-            ]
+            field = "weight_with_missing" if self.missing_is_outlier else "weight_with_infinite"
+            total = raw[field]
             lost = total - retained["weight"]
         else:
             total = raw["count"] + n_flagged_nonfinite

@@ -108,15 +108,15 @@ class Fence:
         n = effective_size(quantiles.samples)
         if anchors is None:
             anchors = rule.anchors(quantiles)
-        left, right, spread, divisor, (lower_cutoff, upper_cutoff) = anchors
-        spread, divisor = apply_min_spread(spread, divisor, self.min_spread)
+        spread, d = apply_min_spread(anchors.spread, anchors.d, self.min_spread)
 
         if rule.k_is_fraction:
             lower, upper = self._quantile_bounds(quantiles)
         else:
             lower_k, upper_k = self.k
-            lower = left - lower_k * lower_cutoff * spread / divisor
-            upper = right + upper_k * upper_cutoff * spread / divisor
+            lower_factor, upper_factor = anchors.side_factors
+            lower = anchors.left - lower_k * lower_factor * spread / d
+            upper = anchors.right + upper_k * upper_factor * spread / d
 
         status = np.zeros(n.shape, np.int8)
         is_skipped = ~((spread > 0) & (n >= self.min_count))
@@ -135,7 +135,7 @@ class Fence:
             lower[keeps_nothing] = -open_bound
             upper[keeps_nothing] = open_bound
 
-        return CheckedFence(lower, upper, spread / divisor, status)
+        return CheckedFence(lower, upper, spread / d, status)
 
     def iterate(self, samples: Samples, first: CheckedFence) -> CheckedFence:
         """Apply the rule again and again to the retained values, starting from a first fence.
@@ -151,6 +151,7 @@ class Fence:
         upper = first.upper.copy()
         spread = first.spread.copy()
         least, greatest = samples.extremes()
+        # A sample is active for as long as its latest iteration has removed a value.
         is_active = (least < lower) | (greatest > upper)
         # The loop narrows ``samples`` down. These are their positions in the three arrays above.
         positions = np.arange(least.size)
@@ -176,15 +177,15 @@ class Fence:
                     moments = moments[:, selected]
                 retained = RetainedValues(samples, old_lower, old_upper, Moments(*moments))
 
-            new = self.apply_rule(quantiles_of(retained, self.quantile_method))
-            is_active &= new.status == Status.OK
+            new_fence = self.apply_rule(quantiles_of(retained, self.quantile_method))
+            is_active &= new_fence.status == Status.OK
             updated = positions[is_active]
-            lower[updated] = np.maximum(new.lower, old_lower)[is_active]
-            upper[updated] = np.minimum(new.upper, old_upper)[is_active]
-            spread[updated] = new.spread[is_active]
+            lower[updated] = np.maximum(new_fence.lower, old_lower)[is_active]
+            upper[updated] = np.minimum(new_fence.upper, old_upper)[is_active]
+            spread[updated] = new_fence.spread[is_active]
 
-            if moments is None:
-                n_inside, _ = retained.count_and_weight(new.lower, new.upper)
+            if moments is None:  # The samples are weighted.
+                n_inside, _ = retained.count_and_weight(new_fence.lower, new_fence.upper)
             else:
                 # Checking that the new fence keeps a value has already summed the values inside
                 # it. Reusing those moments saves a pass over the data.

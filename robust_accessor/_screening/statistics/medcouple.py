@@ -43,7 +43,7 @@ def _log_distances(sample: SortedTile) -> tuple[SortedTile, SortedTile]:
     Tied values are left out. All logarithms of one row are shifted by the same constant.
     """
     median = sample.candidates().median()[:, np.newaxis]
-    # Halving keeps the differences from overflowing.
+    # Halving keeps the differences from overflowing. The tolerance is halved to match.
     deviations = sample.values / 2 - median / 2
     distances = np.abs(deviations)
     is_untied = (distances > _TOLERANCE / 2 * np.abs(median)) & (distances < np.inf)

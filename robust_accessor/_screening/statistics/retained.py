@@ -14,20 +14,20 @@ from robust_accessor._engine.samples import Moments, Samples
 class RetainedValues:
     """The ``FiniteValues`` of some samples from ``lower`` to ``upper``, both included.
 
-    ``kept`` has the moments of those values, which the caller knows already.
+    ``moments`` describes those values. The caller passes it, because it is known already.
     """
 
-    def __init__(self, samples: Samples, lower: Floats, upper: Floats, kept: Moments) -> None:
+    def __init__(self, samples: Samples, lower: Floats, upper: Floats, moments: Moments) -> None:
         self._samples = samples
         self._lower = lower
         self._upper = upper
-        self._moments = kept
+        self._moments = moments
         #: The rank of the lowest retained value in its whole sample, once it has been needed.
         self._first_rank: Ints | None = None
 
-        self.count = kept.n.astype(np.int64)
+        self.count = moments.n.astype(np.int64)
         #: The moments within the bounds last passed to ``any_within``, for the next iteration.
-        self.last_moments = kept
+        self.last_moments = moments
 
     def order_statistics(self, ranks: Ints, about: Floats | None = None) -> tuple[Floats, Floats]:
         if about is None:
@@ -74,6 +74,9 @@ class RetainedValues:
         # One question fetches the values at ranks r and r + 1, counted from both ends.
         values, next_values = self._values_at(np.concatenate([ranks, last_rank - ranks - 1]))
         n_ranks = len(ranks)
+        low, next_low = values[:n_ranks], next_values[:n_ranks]
+        # Counted from the top, rank r + 1 is the lower of the two values.
+        next_high, high = values[n_ranks:], next_values[n_ranks:]
         in_whole_sample, next_in_whole_sample = self._samples.order_statistics(ranks, center)
 
         def distance(from_bottom: Floats, from_top: Floats, otherwise: Floats) -> Floats:
@@ -83,6 +86,6 @@ class RetainedValues:
             return np.where(lowest_are_nearest, from_bottom - center, result)
 
         return (
-            distance(values[:n_ranks], next_values[n_ranks:], in_whole_sample),
-            distance(next_values[:n_ranks], values[n_ranks:], next_in_whole_sample),
+            distance(low, high, in_whole_sample),
+            distance(next_low, next_high, next_in_whole_sample),
         )

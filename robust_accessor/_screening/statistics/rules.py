@@ -24,17 +24,17 @@ from robust_accessor._screening.statistics.small_samples import (
 class Anchors(NamedTuple):
     """What a rule measures in each sample.
 
-    The lower fence is ``left - k * cutoffs[0] * spread / d``, and the upper fence is
-    ``right + k * cutoffs[1] * spread / d``.
+    The lower fence is ``left - k * side_factors[0] * spread / d``, and the upper fence is
+    ``right + k * side_factors[1] * spread / d``.
     """
 
     left: Floats
     right: Floats
     spread: Floats
-    #: The consistency constant, which converts a MAD to a standard deviation.
+    #: The consistency constant, by which a MAD is divided to estimate a standard deviation.
     d: Floats | float = 1.0
     #: Further factors on the distance to the lower and to the upper fence.
-    cutoffs: tuple[Floats | float, Floats | float] = (1.0, 1.0)
+    side_factors: tuple[Floats | float, Floats | float] = (1.0, 1.0)
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Rule:
     """A fence rule, with its defaults for the arguments ``k``, ``min_count`` and ``rounds``."""
 
     anchors: Callable[[Quantiles], Anchors]
-    #: None if the rule takes no k.
+    #: The default k, or None if the rule takes no k.
     k: float | None
     min_count: int
     rounds: int = 1
@@ -51,7 +51,8 @@ class Rule:
     #: For a rule that is prone to masking: given n, returns the k from which a single outlier among
     #: n values is never flagged, however extreme it is.
     masking_k: Callable[[Numbers], Floats] | None = None
-    #: Whether k is the fraction of the sample beyond a fence, and not a multiple of a spread.
+    #: Whether k is a fraction of the sample, and not a multiple of a spread. ``Fence.k`` then holds
+    #: the levels of two quantiles, such as (0.01, 0.99).
     k_is_fraction: bool = False
     takes_weights: bool = True
 
@@ -72,7 +73,7 @@ def _minimax(quantiles: Quantiles) -> Anchors:
     """The MAD rule, with a constant and a cutoff that depend on the sample size."""
     d, cutoff = small_sample_constants(quantiles.samples.count)
     median = quantiles.median()
-    return Anchors(median, median, spread=quantiles.mad(), d=d, cutoffs=(cutoff, cutoff))
+    return Anchors(median, median, spread=quantiles.mad(), d=d, side_factors=(cutoff, cutoff))
 
 
 def _sigma(quantiles: Quantiles) -> Anchors:
@@ -94,11 +95,11 @@ def _skewed(quantiles: Quantiles) -> Anchors:
     is_right_skewed = skew >= 0
     lower_factor = np.exp(skew * np.where(is_right_skewed, -4, -3))
     upper_factor = np.exp(skew * np.where(is_right_skewed, 3, 4))
-    return _iqr(quantiles)._replace(cutoffs=(lower_factor, upper_factor))
+    return _iqr(quantiles)._replace(side_factors=(lower_factor, upper_factor))
 
 
 def _placeholder_anchors(quantiles: Quantiles) -> Anchors:
-    """A placeholder for the rule "quantile", whose fences are computed from k alone."""
+    """The rule "quantile" needs no anchors. An infinite spread passes the check for zero spread."""
     infinite = np.full(quantiles.samples.count.shape, np.inf)
     return Anchors(-infinite, infinite, spread=infinite)
 

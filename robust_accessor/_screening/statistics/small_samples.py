@@ -55,17 +55,21 @@ def _load_constants() -> tuple[Floats, Floats]:
     table[:, published_n.astype(int)] = published_d, published_cutoff
     # The smallest sizes have a simulated d, and no cutoff.
     is_tiny = n < MIN_CUTOFF_SIZE
-    table[0, n[is_tiny].astype(int)] = d[is_tiny]
+    table_d, _ = table
+    table_d[n[is_tiny].astype(int)] = d[is_tiny]
 
     # The fits smooth out the noise of the simulation. The noise in d falls as 1 / sqrt(n), and the
     # constant term of d is fixed at its limit for large n.
     is_large = n > last_published
     n = n[is_large]
-    d_coefficients = polynomial.polyfit(1 / n, d[is_large] - NORMAL_MAD, [1, 2], w=np.sqrt(n))
+    d_coefficients = polynomial.polyfit(1 / n, d[is_large] - NORMAL_MAD, deg=[1, 2], w=np.sqrt(n))
     d_coefficients[0] = NORMAL_MAD
-    cutoff_coefficients = polynomial.polyfit(1 / n, cutoff[is_large], 2, w=1 / cutoff_se[is_large])
+    cutoff_coefficients = polynomial.polyfit(
+        1 / n, cutoff[is_large], deg=2, w=1 / cutoff_se[is_large]
+    )
     return table, np.stack([d_coefficients, cutoff_coefficients], axis=1)
 
 
 def _read_columns(path: Path) -> Floats:
+    # The file starts with a comment and a header.
     return np.loadtxt(path, delimiter=",", skiprows=2, unpack=True)

@@ -33,7 +33,8 @@ class Trim:
         first_rank = np.where(is_trimmed, n_low, 0)
         last_rank = np.where(is_trimmed, n - 1 - n_high, n - 1)
 
-        # The values just below and just above each of the two cuts, as (2, samples).
+        # The values just below and just above each cut, as (2, samples) with the lower cut first.
+        # The kept values lie above the lower cut, and below the upper cut.
         below_cut, above_cut = samples.order_statistics(np.stack([first_rank - 1, last_rank]))
         _, greatest_kept = below_cut
         least_kept, _ = above_cut
