@@ -80,7 +80,7 @@ def validate_moving_fence(fence_args: FenceArgs, spread: object) -> MovingFence:
 
     # A min_spread that differs by column is put into the fence later, for each batch.
     common_min_spread, _ = split_min_spread(fence_args.min_spread)
-    fence = fence_args._replace(min_spread=common_min_spread).fence()
+    fence = fence_args._replace(min_spread=common_min_spread).validate()
     return MovingFence(fence, uses_series_spread)
 
 

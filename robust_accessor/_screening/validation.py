@@ -67,7 +67,7 @@ class FenceArgs(NamedTuple):
     quantile_method: Any = "linear"
     rounds: Any = None
 
-    def fence(self) -> Fence:
+    def validate(self) -> Fence:
         """Validate the arguments, and replace each None with the default of the rule."""
         name = validate_choice("rule", self.rule, RULES)
         rule = RULES[name]
@@ -117,7 +117,7 @@ def validate_screening_args(
     if min_spread_by_column:
         # A placeholder, which the step replaces for each batch.
         fence_args = fence_args._replace(min_spread=0)
-    criteria = OutlierCriteria(fence_args.fence(), validate_missing(missing), has_stored_fences)
+    criteria = OutlierCriteria(fence_args.validate(), validate_missing(missing), has_stored_fences)
 
     if isinstance(valid, bool | np.bool_):
         raise TypeError(f'valid says which fits are sound, as in valid="converged", not {valid}.')
