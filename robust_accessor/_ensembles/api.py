@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import Any, Literal
+from typing import Literal
 
 import xarray as xr
 
@@ -20,15 +19,11 @@ from robust_accessor._api.annotations import (
     RuleName,
     Valid,
 )
-from robust_accessor._core.validation import validate_choice, validate_probability
-from robust_accessor._ensembles.statistics.error_bars import KINDS, ErrorBars
-from robust_accessor._ensembles.steps import FindErrorBars
-from robust_accessor._ensembles.validation import validate_center, validate_replicate_args
+from robust_accessor._ensembles.validation import (
+    validate_ensemble_args,
+)
 from robust_accessor._screening.request import Joint
-from robust_accessor._screening.statistics.fences import Fence
-from robust_accessor._screening.statistics.rules import RULES
-from robust_accessor._screening.summary import Summary
-from robust_accessor._screening.validation import FenceArgs, validate_max_removed
+from robust_accessor._screening.validation import FenceArgs
 
 
 @returns.summary
@@ -107,40 +102,20 @@ def error_bars(
         estimate  error  n_kept  n_invalid  n_outliers status
     tc      2.27   0.01     998          1           1     ok
     """
-    validate_choice("kind", kind, KINDS)
-    criteria, request = validate_replicate_args(
+    step, request = validate_ensemble_args(
         FenceArgs(k, rule, min_count, min_spread),
+        kind=kind,
+        center=center,
+        confidence=confidence,
+        max_removed=max_removed,
         joint=joint,
         joint_by=joint_by,
         valid=valid,
         screen_on=screen_on,
         weights=weights,
     )
-    if kind == "jackknife":
-        request = replace(request, weights_unsupported_by='kind="jackknife"')
-    center_kind = validate_center(center)
-    if center_kind == "full":
-        request = replace(request, center=center)
-    confidence = validate_probability("confidence", confidence, usual=0.68)
-
-    attrs = _result_attrs(criteria.fence, kind, confidence)
-    step = FindErrorBars(
-        Summary(criteria, validate_max_removed(max_removed)),
-        ErrorBars(kind, center_kind, confidence, criteria.fence.min_count),
-        attrs,
-    )
     result = run(step, obj, Scope(by, dim, columns), request)
     if isinstance(result, xr.DataTree):
         # The step runs on each node that has data, which the root may not have.
-        result.attrs = {**result.attrs, **attrs}
+        result.attrs = {**result.attrs, **step.attrs}
     return result
-
-
-def _result_attrs(fence: Fence, kind: str, confidence: float) -> dict[str, Any]:
-    """Return the ``attrs`` that record how the error bars were computed."""
-    attrs: dict[str, Any] = {}
-    rule_takes_k = RULES[fence.rule].k is not None
-    if rule_takes_k:
-        lower_k, upper_k = fence.k
-        attrs["k"] = lower_k if lower_k == upper_k else [lower_k, upper_k]
-    return attrs | {"rule": fence.rule, "kind": kind, "confidence": confidence}

@@ -71,19 +71,35 @@ class FindErrorBars(Step[ScreeningContainer]):
     error_bars: ErrorBars
     attrs: dict[str, Any]
 
-    def __call__(self, data: ScreeningContainer) -> object:
-        # This comes first, so that a ``center`` with wrong labels raises before any work is done.
-        full_fits = data.full_fits() if self.error_bars.center == "full" else None
-        all_screened = screen_replicates(data, self.summary, self.error_bars.is_bootstrap)
+    @property
+    def removes_outliers(self) -> bool:
+        return self.error_bars.is_bootstrap
 
-        tables = {}
+    def __call__(self, data: ScreeningContainer) -> object:
+        tables = self.warn(data, self.tables(data, self.screen(data)))
+        return self.label(data, tables)
+
+    def screen(self, data: ScreeningContainer) -> list[ScreenedReplicates]:
+        return screen_replicates(data, self.summary, self.removes_outliers)
+
+    def tables(
+        self, data: ScreeningContainer, all_screened: list[ScreenedReplicates]
+    ) -> list[ResultTable]:
+        """Return the error bars of each batch, with their diagnostics."""
+        full_fits = data.full_fits() if self.error_bars.center == "full" else None
+        tables = []
         for position, screened in enumerate(all_screened):
             full_fit = None if full_fits is None else full_fits[position]
-            tables[position] = self._summarise(data, position, screened, full_fit)
+            tables.append(self._summarise(data, position, screened, full_fit))
+        return tables
 
+    def warn(self, data: ScreeningContainer, tables: list[ResultTable]) -> list[ResultTable]:
+        """Warn about the samples that are not "ok". Use the tables that are returned."""
         reporter = partial(warn_if_not_ok, self.error_bars.min_count, data.weighted)
-        tables = report_batches(data, tables, reporter)
-        return data.summary(replace(SCHEMA, attrs=self.attrs), list(tables.values()))
+        return list(report_batches(data, dict(enumerate(tables)), reporter).values())
+
+    def label(self, data: ScreeningContainer, tables: list[ResultTable]) -> object:
+        return data.summary(replace(SCHEMA, attrs=self.attrs), tables)
 
     def _summarise(
         self,

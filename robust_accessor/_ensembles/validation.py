@@ -1,15 +1,21 @@
 """Checks the arguments of ``error_bars``, and adapts those of screening to an ensemble."""
 
 from dataclasses import replace
+from typing import Any
 
 from robust_accessor._adapters.interface import By
-from robust_accessor._core.validation import validate_choice
+from robust_accessor._core.validation import validate_choice, validate_probability
+from robust_accessor._ensembles.statistics.error_bars import KINDS, ErrorBars
+from robust_accessor._ensembles.steps import FindErrorBars
 from robust_accessor._screening.containers.stored_messages import no_full_fit_error
 from robust_accessor._screening.request import Joint, ScreeningRequest
+from robust_accessor._screening.statistics.fences import Fence
 from robust_accessor._screening.statistics.rules import RULES
+from robust_accessor._screening.summary import Summary
 from robust_accessor._screening.validation import (
     FenceArgs,
     OutlierCriteria,
+    validate_max_removed,
     validate_screening_args,
 )
 
@@ -17,7 +23,45 @@ from robust_accessor._screening.validation import (
 _DEFAULT_K = 10
 
 
-def validate_replicate_args(
+def validate_ensemble_args(
+    fence_args: FenceArgs,
+    *,
+    kind: str,
+    center: object,
+    confidence: float,
+    max_removed: float,
+    joint: Joint,
+    joint_by: By,
+    valid: object,
+    screen_on: object,
+    weights: object,
+) -> tuple[FindErrorBars, ScreeningRequest]:
+    """Validate the arguments of ``error_bars``, and return its step and its request."""
+    validate_choice("kind", kind, KINDS)
+    criteria, request = _validate_replicate_args(
+        fence_args,
+        joint=joint,
+        joint_by=joint_by,
+        valid=valid,
+        screen_on=screen_on,
+        weights=weights,
+    )
+    if kind == "jackknife":
+        request = replace(request, weights_unsupported_by='kind="jackknife"')
+    center_kind = _validate_center(center)
+    if center_kind == "full":
+        request = replace(request, center=center)
+    confidence = validate_probability("confidence", confidence, usual=0.68)
+
+    step = FindErrorBars(
+        Summary(criteria, validate_max_removed(max_removed)),
+        ErrorBars(kind, center_kind, confidence, criteria.fence.min_count),
+        _result_attrs(criteria.fence, kind, confidence),
+    )
+    return step, request
+
+
+def _validate_replicate_args(
     fence_args: FenceArgs,
     *,
     joint: Joint,
@@ -53,10 +97,20 @@ def validate_replicate_args(
     return criteria, request
 
 
-def validate_center(center: object) -> str:
+def _validate_center(center: object) -> str:
     """Return "mean", "median", or "full" if ``center`` is the fit to the full data."""
     if isinstance(center, str):
         return validate_choice("center", center, ("mean", "median"))
     if center is None or isinstance(center, bool):
         raise no_full_fit_error(center)
     return "full"
+
+
+def _result_attrs(fence: Fence, kind: str, confidence: float) -> dict[str, Any]:
+    """Return the ``attrs`` that record how the error bars were computed."""
+    attrs: dict[str, Any] = {}
+    rule_takes_k = RULES[fence.rule].k is not None
+    if rule_takes_k:
+        lower_k, upper_k = fence.k
+        attrs["k"] = lower_k if lower_k == upper_k else [lower_k, upper_k]
+    return attrs | {"rule": fence.rule, "kind": kind, "confidence": confidence}
