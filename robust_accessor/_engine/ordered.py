@@ -39,7 +39,7 @@ class SortedTile(NamedTuple):
         width = max(n.max(), 1)
         return cls(np.ascontiguousarray(np.sort(tile)[:, :width]), n)
 
-    def less(self, amount: Floats | float, decimals: int | None) -> "SortedTile":
+    def subtract(self, amount: Floats | float, decimals: int | None) -> "SortedTile":
         """Subtract an amount from every value, and round the results if ``decimals`` is given."""
         values = difference(self.values, amount)
         if decimals is not None:
@@ -115,12 +115,12 @@ class Candidates(NamedTuple):
     """
 
     #: The number of candidates in each sample.
-    number: Ints
+    n: Ints
     #: Returns the candidates at ranks (wanted, samples), counted from 0. A negative rank gives NaN.
     select: Callable[[Ints], Floats]
 
     def median(self) -> Floats:
-        n = self.number
+        n = self.n
         lower_rank = (n - 1) >> 1
         # Only an even number of candidates needs a second selection.
         upper_rank = np.where((n & 1 == 0) & (n > 0), n >> 1, -1)
@@ -135,8 +135,8 @@ class Candidates(NamedTuple):
         """
         has_limit = np.array([[alternative != "less"], [alternative != "greater"]])
         is_bounded = (depth > 0) & has_limit
-        ends = self.select(np.where(is_bounded, [depth - 1, self.number - depth], -1))
-        low, high = np.where(is_bounded | (self.number == 0), ends, [[-np.inf], [np.inf]])
+        ends = self.select(np.where(is_bounded, [depth - 1, self.n - depth], -1))
+        low, high = np.where(is_bounded | (self.n == 0), ends, [[-np.inf], [np.inf]])
         return low, high
 
 
@@ -144,7 +144,7 @@ class PooledRanks(NamedTuple):
     """The sums that rank tests need, from ranking two samples together."""
 
     #: The number of distinct values in both samples together.
-    distinct: Floats
+    n_distinct: Floats
     #: The sum of the ranks of the first sample.
     rank_sum: Floats
     #: The sum of the squared deviations of all the ranks from their mean.
@@ -157,7 +157,7 @@ class PooledRanks(NamedTuple):
     score_squares: Floats
 
     @classmethod
-    def of(cls, first: SortedTile, second: SortedTile) -> "PooledRanks":
+    def from_samples(cls, first: SortedTile, second: SortedTile) -> "PooledRanks":
         out = np.empty((len(cls._fields), first.n.size))
         kernels.ranking.merge_ranks(first.values, first.n, second.values, second.n, out)
         return cls(*out)

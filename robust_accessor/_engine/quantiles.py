@@ -131,13 +131,13 @@ class Quantiles:
         self._quartiles = interpolate(lower[:2], upper[:2], fractions)
         return self._quartiles
 
-    def at(self, q: Sequence[float]) -> Floats:
+    def at_levels(self, q: Sequence[float]) -> Floats:
         """Return any quantiles as (len(q), samples), from one request."""
         no_ranks = np.empty((0, self._n.size), np.int64)
-        quantiles, _, _ = self.beside(q, no_ranks)
+        quantiles, _, _ = self.at_levels_and_ranks(q, no_ranks)
         return quantiles
 
-    def beside(self, q: Sequence[float], ranks: Ints) -> tuple[Floats, Floats, Floats]:
+    def at_levels_and_ranks(self, q: Sequence[float], ranks: Ints) -> tuple[Floats, Floats, Floats]:
         """Return quantiles and the values at ``ranks`` and ``ranks + 1``, all from one request."""
         quantile_ranks, fractions = self._locate(np.array(q)[:, np.newaxis])
         lower, upper = self._order_statistics(np.concatenate([quantile_ranks, ranks]))
@@ -156,21 +156,21 @@ class Quantiles:
         """Return the median absolute deviation from the median, without a scale factor."""
         return self._median_about(self.median())
 
-    def median_without(self, own: Floats) -> Floats:
-        """Return the median of each sample without ``own``, which is one of its values or +inf."""
-        n_others = self.samples.count - (own < np.inf)
+    def median_without(self, excluded: Floats) -> Floats:
+        """Return the median of each sample without ``excluded``, which is one of its values or +inf."""
+        n_others = self.samples.count - (excluded < np.inf)
         middle_ranks = np.stack([(n_others - 1) >> 1, n_others >> 1])
-        lower, upper = self._values_without(own, middle_ranks)
+        lower, upper = self._values_without(excluded, middle_ranks)
         return np.where(n_others > 0, median_from_middle(lower, upper, n_others), np.nan)
 
-    def middle_without(self, own: Floats) -> Middle:
-        """Return the ``Middle`` of each sample without ``own``, which is one value or +inf."""
-        n_others = self.samples.count - (own < np.inf)
+    def middle_without(self, excluded: Floats) -> Middle:
+        """Return the ``Middle`` of each sample without ``excluded``, which is one value or +inf."""
+        n_others = self.samples.count - (excluded < np.inf)
         rank_below = np.maximum(n_others // 2 - 1, 0)
         rank_above = np.minimum((n_others + 1) // 2, n_others - 1)
-        values = self._values_without(own, np.stack([rank_below, rank_above]))
+        values = self._values_without(excluded, np.stack([rank_below, rank_above]))
         below, above = np.where(n_others > 0, values, np.nan)
-        return Middle(self.median_without(own), below, above)
+        return Middle(self.median_without(excluded), below, above)
 
     @property
     def _median_rank(self) -> Ints:
@@ -215,20 +215,20 @@ class _WeightedQuantiles(Quantiles):
         self._is_linear = method == "linear"
 
     def quartiles(self, with_median: bool = False) -> Floats:
-        return self.at((0.25, 0.75))
+        return self.at_levels((0.25, 0.75))
 
-    def at(self, q: Sequence[float]) -> Floats:
+    def at_levels(self, q: Sequence[float]) -> Floats:
         levels = np.array(q)[:, np.newaxis]
         if self._is_linear:
-            return interpolate(*self._weighted.around(levels))
-        return self._weighted.reached(levels)
+            return interpolate(*self._weighted.interpolation_terms(levels))
+        return self._weighted.inverted_cdf(levels)
 
-    def beside(self, q: Sequence[float], ranks: Ints) -> tuple[Floats, Floats, Floats]:
-        return self.at(q), *self.samples.order_statistics(ranks)
+    def at_levels_and_ranks(self, q: Sequence[float], ranks: Ints) -> tuple[Floats, Floats, Floats]:
+        return self.at_levels(q), *self.samples.order_statistics(ranks)
 
     def _median_about(self, center: Floats | None) -> Floats:
         samples = self._weighted if center is None else self._weighted.distances(center)
-        lower, upper, fraction = samples.around(np.full((1, 1), 0.5))[:, 0]
+        lower, upper, fraction = samples.interpolation_terms(np.full((1, 1), 0.5))[:, 0]
 
         # A midpoint is rounded as in the unweighted median, so that equal weights change nothing.
         even_count = np.zeros(1, np.int64)

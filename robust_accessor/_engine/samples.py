@@ -162,14 +162,14 @@ class Weighted(ABC):
     weight_with_missing: Floats
 
     @abstractmethod
-    def around(self, q: Floats) -> Floats:
+    def interpolation_terms(self, q: Floats) -> Floats:
         """Return what is needed to interpolate the quantiles ``q`` by the method "linear".
 
         The first axis holds the value below, the value above, and the fraction of the way between.
         """
 
     @abstractmethod
-    def reached(self, q: Floats) -> Floats:
+    def inverted_cdf(self, q: Floats) -> Floats:
         """Return the smallest values at which the cumulative weight reaches the fractions ``q``."""
 
     @abstractmethod

@@ -109,11 +109,11 @@ class WeightedSamples(Weighted):
         """Return the values whose segments contain some points (points, samples) of the line."""
         return self._read_windows(points, length_per_weight)[kernels.weighted.FIRST_VALUE]
 
-    def around(self, q: Floats) -> Floats:
+    def interpolation_terms(self, q: Floats) -> Floats:
         """Return the three arguments of ``quantiles.interpolate`` that give "linear" quantiles."""
         return self._read_windows((self.effective_size - 1) * q)
 
-    def reached(self, q: Floats) -> Floats:
+    def inverted_cdf(self, q: Floats) -> Floats:
         """Return the least values at which the cumulative weight reaches the fractions ``q``."""
         # Look just before the fraction q of the weight, so that a value whose segment ends exactly
         # there is chosen. Equal weights are all 1, so their sums need no allowance for rounding.

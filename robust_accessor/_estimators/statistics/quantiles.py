@@ -25,7 +25,7 @@ class QuantileStatistic:
         return len(self.q)
 
     def __call__(self, samples: Samples) -> Fields:
-        return {"quantile": quantiles_of(samples, self.method).at(self.q)}
+        return {"quantile": quantiles_of(samples, self.method).at_levels(self.q)}
 
 
 @cache

@@ -79,10 +79,10 @@ class SignedRank(HypothesisTest):
 
     def _test(self, sample: SortedTile) -> Fields:
         """Rank the distances on both sides of mu together, and test the sum of those above."""
-        deviations = sample.less(self.mu, self.decimals).values
+        deviations = sample.subtract(self.mu, self.decimals).values
         above = _positive_values(deviations)
         below = _positive_values(-deviations)
-        ranks = PooledRanks.of(above, below)
+        ranks = PooledRanks.from_samples(above, below)
         n = above.n + below.n
 
         mean = n * (n + 1) / 4
@@ -92,7 +92,7 @@ class SignedRank(HypothesisTest):
         tails = TailProbabilities.normal(ranks.rank_sum - mean, variance, correction=0.5)
 
         # A value that equals mu counts as a tie too.
-        has_ties = (ranks.distinct < n) | (n < sample.n)
+        has_ties = (ranks.n_distinct < n) | (n < sample.n)
         exactness = Exactness.choose(self.exact, is_testable=n > 0, m=n, n=n, has_ties=has_ties)
         tails.make_exact(exactness.without_ties, ranks.rank_sum, null_distributions.signed_rank, n)
         tied = exactness.with_ties
@@ -114,9 +114,9 @@ class SignedRank(HypothesisTest):
         averages = sample.walsh_averages()
         alpha = alpha_per_tail(self.confidence, self.alternative)
         # This is n(n + 1)(2n + 1) / 24, the variance of the statistic without ties.
-        variance = averages.number / 12 * (2 * sample.n + 1)
+        variance = averages.n / 12 * (2 * sample.n + 1)
         depth = interval_depth(
-            alpha, averages.number, variance, null_distributions.signed_rank, sample.n
+            alpha, averages.n, variance, null_distributions.signed_rank, sample.n
         )
         ci_low, ci_high = averages.interval(depth, self.alternative)
         return {"estimate": averages.median(), "ci_low": ci_low, "ci_high": ci_high}
@@ -138,12 +138,12 @@ class RankSum(HypothesisTest):
 
     def __call__(self, first: Floats, second: Floats | None) -> Fields:
         x, y = _two_samples(first, second)
-        test = self._test(x.less(self.mu, self.decimals), y.less(0, self.decimals))
+        test = self._test(x.subtract(self.mu, self.decimals), y.subtract(0, self.decimals))
         return {**test, **self._estimate(x, y)}
 
     def _test(self, x: SortedTile, y: SortedTile) -> Fields:
         m, n = x.n, y.n
-        ranks = PooledRanks.of(x, y)
+        ranks = PooledRanks.from_samples(x, y)
         u = ranks.rank_sum - m * (m + 1) / 2
         variance = _variance_of_sum(m, n, ranks.rank_squares)
         tails = TailProbabilities.normal(u - m * n / 2, variance, correction=0.5)
@@ -185,8 +185,8 @@ class AnsariBradley(HypothesisTest):
         x, y = _two_samples(first, second)
         x_center = self._center_of(x)
         y_center = self._center_of(y)
-        x = x.less(x_center, self.decimals)
-        y = y.less(y_center, self.decimals)
+        x = x.subtract(x_center, self.decimals)
+        y = y.subtract(y_center, self.decimals)
 
         if self.center and self.decimals is None:
             has_split_ties = _has_split_ties(x, y, abs(x_center) + abs(y_center))
@@ -202,7 +202,7 @@ class AnsariBradley(HypothesisTest):
 
     def _test(self, x: SortedTile, y: SortedTile) -> Fields:
         m, n = x.n, y.n
-        ranks = PooledRanks.of(x, y)
+        ranks = PooledRanks.from_samples(x, y)
         score_sum = ranks.score_sum
         variance = _variance_of_sum(m, n, ranks.score_squares)
         tails = TailProbabilities.normal(score_sum - m * ranks.score_mean, variance)
@@ -268,8 +268,8 @@ def _variance_of_sum(m: Ints, n: Ints, sum_of_squares: Floats) -> Floats:
 
 
 def _two_sample_exactness(exact: bool | None, m: Ints, n: Ints, ranks: PooledRanks) -> Exactness:
-    is_testable = (m * n > 0) & (ranks.distinct > 1)
-    return Exactness.choose(exact, is_testable, m, n, has_ties=ranks.distinct < m + n)
+    is_testable = (m * n > 0) & (ranks.n_distinct > 1)
+    return Exactness.choose(exact, is_testable, m, n, has_ties=ranks.n_distinct < m + n)
 
 
 def _twice_pooled_ranks(x: SortedTile, y: SortedTile, mask: Bools) -> Ints:

@@ -201,7 +201,7 @@ class Fence:
         bounds = np.array([-infinity, infinity])
         is_closed = np.isfinite(self.k)
         if is_closed.any():
-            bounds[is_closed] = quantiles.at([k for k in self.k if np.isfinite(k)])
+            bounds[is_closed] = quantiles.at_levels([k for k in self.k if np.isfinite(k)])
         return bounds
 
 

@@ -81,7 +81,7 @@ def _select_ratios(log_ratios: Candidates, n_tied: Ints, n_below: Ints, ranks: I
 
 def _select_or_infinity(candidates: Candidates, ranks: Ints) -> Floats:
     """Select by rank, with -inf before the first candidate and inf after the last."""
-    is_past_end = ranks >= candidates.number
+    is_past_end = ranks >= candidates.n
     selected = candidates.select(np.where(is_past_end, -1, ranks))
     selected = np.where(is_past_end, np.inf, selected)
     return np.where(ranks < 0, -np.inf, selected)
