@@ -12,7 +12,6 @@ import numpy as np
 from robust_accessor._core.tables import ResultTable
 from robust_accessor._core.types import Array, Bools, Numbers
 from robust_accessor._engine.batch import Batch, Reducible
-from robust_accessor._engine.legacy import accepts_legacy
 from robust_accessor._engine.missing import FillValues, decode_missing, masked_to_nan
 from robust_accessor._engine.samples import Statistic
 from robust_accessor._engine.weighted_samples import WeightedStatistic
@@ -78,7 +77,6 @@ class WeightedBatch:
         self._values = values
         self._valid = valid
 
-    @accepts_legacy
     def reduce(self, statistic: Statistic) -> ResultTable:
         columns = self._with_weights(self._values, self._valid)
         return columns.reduce(WeightedStatistic(statistic))
