@@ -32,8 +32,10 @@ def combine_tables(
         array = table.array
         if not table.is_lazy:
             array = da.from_array(array, (-1, *template.chunks[1:]))
-        # The tables have different numbers of rows, so each first axis gets its own label.
-        arguments += [array, [-1 - number, *sample_axes]]
+        # The first axis holds the fields, and its length differs between tables. So each table
+        # labels that axis differently: -1, -2 and so on. The result labels it 0.
+        field_axis = -1 - number
+        arguments += [array, [field_axis, *sample_axes]]
     combined = da.blockwise(
         on_arrays,
         [0, *sample_axes],

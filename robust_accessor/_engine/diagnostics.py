@@ -87,8 +87,9 @@ def report_diagnostics(
     positions = [position for position, table in enumerate(tables) if not table.is_lazy]
     if positions:
         in_memory = [tables[position] for position in positions]
-        own_labels = None if labels is None else lambda number: labels(positions[number])
-        reporter(Diagnostics(in_memory, own_labels))
+        # The reporter numbers only the tables in memory, but ``labels`` numbers all the tables.
+        in_memory_labels = None if labels is None else lambda number: labels(positions[number])
+        reporter(Diagnostics(in_memory, in_memory_labels))
     if len(positions) == len(tables):
         return list(tables)
 

@@ -38,18 +38,18 @@ def make_batch(
     """
     options = options or current_options()
     codes = None if groups is None else groups.codes
-    has_lazy_partner = is_lazy(valid) or is_lazy(weights) or is_lazy(codes)
+    has_other_lazy_input = is_lazy(valid) or is_lazy(weights) or is_lazy(codes)
 
     if weights is not None:
-        if has_lazy_partner and not is_lazy(values):
+        if has_other_lazy_input and not is_lazy(values):
             import dask.array as da  # noqa: PLC0415
 
             values = da.from_array(values, -1)
         unweighted = make_batch(values, reduced_axes, groups, options, fill, valid)
-        with_weights = partial(_weighted_columns, reduced_axes, groups, options, fill, weights)
-        return cast(Batch, WeightedBatch(unweighted, with_weights, values, valid))
+        attach_weights = partial(_weighted_columns, reduced_axes, groups, options, fill, weights)
+        return cast(Batch, WeightedBatch(unweighted, attach_weights, values, valid))
 
-    if is_lazy(values) or has_lazy_partner:
+    if is_lazy(values) or has_other_lazy_input:
         reject_query_planning()
         from robust_accessor._engine.lazy.lazy_batch import LazyBatch  # noqa: PLC0415
 

@@ -2,7 +2,8 @@
 
 Data can mark a missing value with a mask, with NaT, or with a fill value such as -9999. Inside the
 engine, every missing value is NaN. A value that the user has marked as invalid is +inf, so that it
-is always an outlier. A duration is a float64 number of nanoseconds.
+is always an outlier. A duration is a float64 number of nanoseconds. A *tick* is the unit of a
+timedelta dtype, such as one second.
 """
 
 from typing import TypeAlias

@@ -62,6 +62,7 @@ class SortedTile(NamedTuple):
         first = np.maximum.accumulate(np.where(equals_previous, 0, columns), axis=1)
         run_ends = np.where(np.roll(equals_previous, -1, axis=1), columns.size, columns)
         last = np.minimum.accumulate(run_ends[:, ::-1], axis=1)[:, ::-1]
+        # Twice the mean rank of a run is its first rank plus its last, each counted from 1.
         return (first + last + 2) * (self.values < np.inf)
 
     def take(self, rows: Ints | Bools) -> "SortedTile":
@@ -116,14 +117,16 @@ class Candidates(NamedTuple):
 
     #: The number of candidates in each sample.
     n: Ints
-    #: Returns the candidates at ranks (wanted, samples), counted from 0. A negative rank gives NaN.
+    #: Returns the candidates at some ranks, which are counted from 0 and have the shape (number of
+    #: ranks, samples). A negative rank gives NaN.
     select: Callable[[Ints], Floats]
 
     def median(self) -> Floats:
         n = self.n
         lower_rank = (n - 1) >> 1
         # Only an even number of candidates needs a second selection.
-        upper_rank = np.where((n & 1 == 0) & (n > 0), n >> 1, -1)
+        is_even = (n & 1) == 0
+        upper_rank = np.where(is_even & (n > 0), n >> 1, -1)
         lower, upper = self.select(np.stack([lower_rank, upper_rank]))
         return median_from_middle(lower, upper, n)
 

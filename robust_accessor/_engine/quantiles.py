@@ -15,8 +15,8 @@ import numpy as np
 from robust_accessor._core.types import Floats, Ints
 from robust_accessor._engine.samples import FiniteValues, Weighted, collapse_if_equal
 
-#: The MAD of the standard normal distribution, which is its 0.75 quantile. It is the limit of the
-#: small-sample constant d(n).
+#: The MAD of the standard normal distribution, which is its 0.75 quantile. The mean MAD of n
+#: standard normal values tends to it as n grows.
 NORMAL_MAD = 0.6744897501960817
 
 #: Given n and q, returns the position of the quantile q among n sorted values, counted from 0.
@@ -33,7 +33,8 @@ def _hinge_position(n: Ints, q: Floats) -> Floats:
 
     A hinge is the median of one half of the sample. If n is odd, both halves include the median.
     """
-    depth = (n + 3) // 2 / 2  # The position from the nearer end, counted from 1.
+    half_size = (n + 1) // 2
+    depth = (half_size + 1) / 2  # The position from the nearer end, counted from 1.
     return np.select([q == 0.25, q == 0.75], [depth - 1, n - depth], default=(n - 1) * q)
 
 
@@ -126,13 +127,14 @@ class Quantiles:
             ranks = np.concatenate([ranks, self._median_rank])
         lower, upper = self._order_statistics(ranks)
 
+        # Rows 0 and 1 are for the quartiles, and row 2 is for the median.
         if with_median:
             self._median = median_from_middle(lower[2], upper[2], self._n)
         self._quartiles = interpolate(lower[:2], upper[:2], fractions)
         return self._quartiles
 
     def at_levels(self, q: Sequence[float]) -> Floats:
-        """Return any quantiles as (len(q), samples), from one request."""
+        """Return the quantiles at levels ``q`` from 0 to 1, as (len(q), samples)."""
         no_ranks = np.empty((0, self._n.size), np.int64)
         quantiles, _, _ = self.at_levels_and_ranks(q, no_ranks)
         return quantiles
@@ -157,14 +159,14 @@ class Quantiles:
         return self._median_about(self.median())
 
     def median_without(self, excluded: Floats) -> Floats:
-        """Return the median of each sample without ``excluded``, which is one of its values or +inf."""
+        """Return each sample's median without ``excluded``: one of its values, or +inf for none."""
         n_others = self.samples.count - (excluded < np.inf)
         middle_ranks = np.stack([(n_others - 1) >> 1, n_others >> 1])
         lower, upper = self._values_without(excluded, middle_ranks)
         return np.where(n_others > 0, median_from_middle(lower, upper, n_others), np.nan)
 
     def middle_without(self, excluded: Floats) -> Middle:
-        """Return the ``Middle`` of each sample without ``excluded``, which is one value or +inf."""
+        """Return each sample's ``Middle`` without ``excluded``, as in ``median_without``."""
         n_others = self.samples.count - (excluded < np.inf)
         rank_below = np.maximum(n_others // 2 - 1, 0)
         rank_above = np.minimum((n_others + 1) // 2, n_others - 1)
@@ -231,8 +233,8 @@ class _WeightedQuantiles(Quantiles):
         lower, upper, fraction = samples.interpolation_terms(np.full((1, 1), 0.5))[:, 0]
 
         # A midpoint is rounded as in the unweighted median, so that equal weights change nothing.
-        even_count = np.zeros(1, np.int64)
-        midpoint = median_from_middle(lower, upper, even_count)
+        any_even_n = np.zeros(1, np.int64)
+        midpoint = median_from_middle(lower, upper, any_even_n)
         return np.where(fraction == 0.5, midpoint, interpolate(lower, upper, fraction))
 
 

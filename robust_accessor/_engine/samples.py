@@ -178,7 +178,10 @@ class Weighted(ABC):
 
     @abstractmethod
     def within(self, lower: Floats, upper: Floats) -> Any:
-        """Return the samples with only the values from ``lower`` to ``upper``, inclusive."""
+        """Return the samples with only the values from ``lower`` to ``upper``, inclusive.
+
+        The result is again both ``Weighted`` and ``Samples``.
+        """
 
     @abstractmethod
     def count_and_weight(self, lower: Floats, upper: Floats) -> list[Numbers]:

@@ -3,6 +3,8 @@
 A tile has the shape (samples, width). It holds one float64 row for each sample, with +inf or NaN
 where there is no value. Every function except ``rank_of`` also accepts float32 rows, and gives the
 same answers for them. The eager and the lazy engine both answer questions with these functions.
+
+In a shape such as (wanted, samples), "wanted" is the number of ranks asked for in each sample.
 """
 
 from collections.abc import Sequence
@@ -69,7 +71,8 @@ def distances(tile: Floats, about: Floats | None) -> Floats:
     result = tile - np.where(np.isnan(about), 0.0, about)[:, np.newaxis]
     np.abs(result, out=result)
 
-    # A distance that overflows must not look like a missing value. Only a huge center can cause it.
+    # A distance that overflows must not look like a missing value. Only a huge center causes that:
+    # adding less than about 1e292 to the largest float rounds back to that float.
     if np.fmax.reduce(np.abs(about), initial=0.0) > 1e290:
         result[np.isinf(result) & np.isfinite(tile)] = np.finfo(np.float64).max
     return result
@@ -213,7 +216,8 @@ class Bracketed(NamedTuple):
         """
         n_below_low, n_up_to_low, n_below_high, n_up_to_high = np.cumsum(self.counts, axis=0)
 
-        # Select two adjacent values from those inside each bracket.
+        # Select two adjacent values from those inside each bracket. The tile of those values has
+        # its rows in the order (samples, brackets), so the ranks and the results are transposed.
         rank_inside = np.maximum(ranks[0] - n_up_to_low, 0)
         wanted = np.where(rank_inside < self.n_inside, rank_inside, -1)
         pairs = select(self.inside(), wanted.T.reshape(1, -1))

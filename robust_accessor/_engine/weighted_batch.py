@@ -62,27 +62,28 @@ def encode_weights_of_chunk(fill: FillValues, *inputs: Any) -> tuple[Numbers, ..
 class WeightedBatch:
     """A ``Batch`` whose statistics are weighted.
 
-    ``with_weights(values, valid)`` returns the values and the weights as two ``Columns``.
+    ``attach_weights(values, valid)`` returns a ``Columns`` of the values and their weights.
     """
 
     def __init__(
         self,
         unweighted: Batch,
-        with_weights: Callable[[Array, Array | None], Reducible],
+        attach_weights: Callable[[Array, Array | None], Reducible],
         values: Array,
         valid: Array | None,
     ) -> None:
         self._unweighted = unweighted
-        self._with_weights = with_weights
+        self._attach_weights = attach_weights
         self._values = values
         self._valid = valid
 
     def reduce(self, statistic: Statistic) -> ResultTable:
-        columns = self._with_weights(self._values, self._valid)
+        columns = self._attach_weights(self._values, self._valid)
         return columns.reduce(WeightedStatistic(statistic))
 
     def for_values(self, values: Array) -> "WeightedBatch":
-        return WeightedBatch(self._unweighted.for_values(values), self._with_weights, values, None)
+        unweighted = self._unweighted.for_values(values)
+        return WeightedBatch(unweighted, self._attach_weights, values, valid=None)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._unweighted, name)

@@ -118,8 +118,8 @@ class WeightedSamples(Weighted):
         # Look just before the fraction q of the weight, so that a value whose segment ends exactly
         # there is chosen. Equal weights are all 1, so their sums need no allowance for rounding.
         has_equal_weights = self.weight == self.count
-        allowance = np.where(has_equal_weights, 1, 1 - _TOLERANCE)
-        points = np.nextafter(self.weight * q * allowance, -1)
+        shrink_factor = np.where(has_equal_weights, 1, 1 - _TOLERANCE)
+        points = np.nextafter(self.weight * q * shrink_factor, -1)  # The next float down.
 
         # Integer weights are counted exactly. To match NumPy's rounding, find the least cumulative
         # count for which ``count / total >= q`` in floating point, and look half a count before it.
@@ -128,9 +128,10 @@ class WeightedSamples(Weighted):
         total = counts.sum(axis=1)
         has_integer_weights = (np.abs(user_weights - counts) <= _TOLERANCE * counts).all(axis=1)
         is_countable = has_integer_weights & (total < 1 / _TOLERANCE) & ~has_equal_weights
-        needed = np.round(q * total)
-        needed = np.where(needed / total < q, needed + 1, needed)
-        points = np.where(is_countable, (needed - 0.5) / self._max_weight, points)
+
+        needed_count = np.round(q * total)
+        needed_count = np.where(needed_count / total < q, needed_count + 1, needed_count)
+        points = np.where(is_countable, (needed_count - 0.5) / self._max_weight, points)
 
         quantiles = self._values_at(points, length_per_weight=np.ones(total.shape))
         if (q == 1).any():

@@ -55,7 +55,10 @@ class Window:
         # As in pandas, a span excludes its start and includes its end.
         behind = ceil(self.width) - 1
         if not self.center:
-            return min(behind // tick, 2 * _MAX_REACH - 1), -1
+            max_int64 = 2**63 - 1
+            return min(behind // tick, max_int64), -1
+
+        # A centred window reaches half of its width to each side.
         ahead = floor(self.width)
         return min(behind // (2 * tick), _MAX_REACH), min(ahead // (2 * tick), _MAX_REACH)
 
@@ -98,7 +101,10 @@ class WindowFunction(Protocol):
 
     @property
     def depth(self) -> int:
-        """1 if a result needs only its own window, or 2 if also the windows of those rows."""
+        """1 if a result needs only its window, or 2 if it also needs the window of each row in it.
+
+        The depth determines how many rows a chunk needs from its neighbours.
+        """
 
     @property
     def lists_flagged(self) -> bool:

@@ -26,7 +26,8 @@ from typing import TYPE_CHECKING
 
 from robust_accessor._core.lazy_modules import import_on_first_use
 
-# The digest is read now, because an upgrade may come before the first kernel is compiled.
+# This import hashes the source files, to name the cache files. It must happen now, because the
+# package may be upgraded on disk before the first kernel is compiled.
 from robust_accessor._engine.kernels import sources  # noqa: F401
 
 __all__ = [

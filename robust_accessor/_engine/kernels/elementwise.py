@@ -53,8 +53,8 @@ def transform_loops(operation: int, n_fields: int) -> Loops:
     """
     has_ties = n_fields == 4
     # ``transform_value`` always takes four parameters. A shorter table repeats its last field.
-    last = n_fields - 1
-    third = min(2, last)
+    last_field = n_fields - 1
+    third_field = min(2, last_field)
 
     def along(
         values: Numbers, table: Floats, codes: Ints, positions: Ints, box: Ints, out: Numbers
@@ -66,8 +66,8 @@ def transform_loops(operation: int, n_fields: int) -> Loops:
             parameters = (
                 table[0, outer, 0, 0],
                 table[1, outer, 0, 0],
-                table[third, outer, 0, 0],
-                table[last, outer, 0, 0],
+                table[third_field, outer, 0, 0],
+                table[last_field, outer, 0, 0],
             )
             for j in range(row_start, row_stop):
                 row = unsigned(j)
@@ -90,15 +90,15 @@ def transform_loops(operation: int, n_fields: int) -> Loops:
                 later_code = codes[unsigned(min(j + _PREFETCH_ROWS, row_stop - 1))]
                 later_entry = (i * n_groups + later_code) * n_fields
                 prefetch(table, later_entry)
-                prefetch(table, later_entry + last)
+                prefetch(table, later_entry + last_field)
 
                 row = unsigned(j)
                 group = unsigned(max(codes[row], 0))
                 parameters = (
                     table[outer, group, 0, 0],
                     table[outer, group, 0, 1],
-                    table[outer, group, 0, third],
-                    table[outer, group, 0, last],
+                    table[outer, group, 0, third_field],
+                    table[outer, group, 0, last_field],
                 )
                 position = positions[row] if has_ties and positions.size else j
                 value = np.float64(values[outer, row, 0])
@@ -122,8 +122,8 @@ def transform_loops(operation: int, n_fields: int) -> Loops:
                     parameters = (
                         table[0, outer, group, inner],
                         table[1, outer, group, inner],
-                        table[third, outer, group, inner],
-                        table[last, outer, group, inner],
+                        table[third_field, outer, group, inner],
+                        table[last_field, outer, group, inner],
                     )
                     value = np.float64(values[outer, row, inner])
                     result = transform_value(operation, has_ties, value, position, parameters)

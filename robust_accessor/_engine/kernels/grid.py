@@ -7,7 +7,8 @@ chunks use this to build sketches, and to find many quantiles at once.
 Three numbers place the grid: ``center``, ``scale`` and ``shift``. The cells lie symmetrically about
 ``center``, in *octaves* of ``2 ** (52 - shift)`` equal cells. The first octave on each side has the
 width ``1 / scale``, and each further octave is twice as wide, so the grid also resolves long tails.
-The outermost cells take every finite value beyond them. One more cell at the end is for +inf.
+The outermost cells take every finite value beyond them. One more cell at the end is for +inf. So
+a grid has ``2 * n_per_side + 1`` cells, and ``len(grid) >> 1`` is the number on each side.
 """
 
 import numpy as np
@@ -19,6 +20,7 @@ from robust_accessor._engine.kernels.jit import helper, kernel, unsigned
 #: The columns of a grid, which has one row for each cell.
 COUNT, GREATEST = range(2)
 
+#: The float64 1.0, read as an integer.
 _BITS_OF_ONE = 1023 << 52
 #: Cells are found for this many values at a time. That loop vectorises, but counting does not.
 _RUN = 512

@@ -64,7 +64,7 @@ def _compare_block(tile: Floats, sample: int, start: int, bound: float) -> tuple
     length = min(tile.shape[1] - start, BLOCK)
     if flat_start + BLOCK <= tile.size:
         # The block may run on into the next rows, so clear the bits that belong to those rows.
-        in_row = -1 if length == BLOCK else (1 << length) - 1
+        in_row = -1 if length == BLOCK else (1 << length) - 1  # -1 has every bit set.
         below = bits_below(tile, flat_start, bound) & in_row
         up_to = bits_up_to(tile, flat_start, bound) & in_row
         return below, up_to

@@ -106,12 +106,14 @@ def _select_sum(
         if n_candidates <= BLOCK:
             return draws[1, rank]
 
-        # Aiming up to 3 positions toward the middle tends to leave the answer in the smaller part.
+        # The fraction, from 0 to 1, is mapped to the sorted draws from 3 to BLOCK - 3. Aiming up to
+        # 3 positions toward the middle tends to leave the answer in the smaller part.
         fraction = rank / n_candidates
         pivot = draws[1, int(fraction * (BLOCK - 6) + 3)]
         expect_lower = fraction < 0.5
 
         # Put the sums that equal the pivot in the part that is expected to be discarded.
+        # The answer is in the lower part if ``n_lower > rank``.
         n_lower = _partition(a, b, starts, stops, pivot, expect_lower, splits)
         if (n_lower > rank) != expect_lower:
             # The answer is in the other part. If moving the sums that equal the pivot out of that

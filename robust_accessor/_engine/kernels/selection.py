@@ -57,6 +57,7 @@ def _compute_keys(values: Floats, n: int, is_skewed: bool, keys: Keys) -> None:
     state = n
     for k in range(_N_STRATA):
         # The strata are visited out of order, so that the last two draws lie far apart in the row.
+        # Each is visited once, because 7 has no factor in common with _N_STRATA.
         stratum = (k * 7 + 1) % _N_STRATA
         state = next_random(state)
         jitter = state >> (RANDOM_BITS - _JITTER_BITS)
@@ -95,17 +96,17 @@ def _find_key(keys: Keys, n: int, rank: int) -> tuple[int, int, int]:
     key = -128
     n_below = 0
     n_up_to = n
-    step = 128
-    while step:
+    key_step = 128
+    while key_step:
         count = 0
         for start in range(0, n, BLOCK):
-            count += count_bits(bits_below(keys, start, key + step))
+            count += count_bits(bits_below(keys, start, key + key_step))
         if count <= rank:
-            key += step
+            key += key_step
             n_below = count
         else:
             n_up_to = count
-        step >>= 1
+        key_step >>= 1
     return key, n_below, n_up_to - n_below
 
 
@@ -199,6 +200,7 @@ def select_pairs(tile: Floats, ranks: Ints, max_rounds: int, buffer: Floats, out
                 key, n_below, n_with_key = _find_key(keys, n, rank)
                 rank -= n_below
 
+                # ``rank >= n_with_key`` means that the search is past the last finite value.
                 # No round can separate equal values, so test for a tie before collecting many.
                 value = np.nan
                 if rank < n_with_key and n_with_key > _FEW:

@@ -3,6 +3,7 @@
 Imagine the sorted values of a sample laid along a line, each as a segment whose length is
 proportional to its weight. A weighted quantile is the mean value over a *window* of length 1 on
 that line, or the value at the start of the window. ``weighted_samples.py`` chooses the windows.
+They have nothing to do with the moving windows of ``rolling``.
 
 Only the values that a window overlaps need to be in order, so each sample takes three steps:
 
@@ -83,7 +84,8 @@ def _read_window(values: Floats, ends: Floats, start: float) -> tuple[float, flo
     others_fraction = min(max(start - (ends[first] - 1), 0.0), 1.0) if first < last else 0.0
 
     # The mean of the other values is the second value plus each later increase, weighted by the
-    # part of the window that lies beyond the increase. Halving keeps the differences finite.
+    # part of the window that lies beyond the increase. Halving keeps the differences finite, and
+    # the half is then added twice because doubling it could overflow.
     half_increase = 0.0
     for i in range(first + 2, last + 1):
         length_beyond = start - (ends[i - 1] - 1)
@@ -106,7 +108,7 @@ def read_windows(
     cover. ``out`` is not changed for a sample that has no weight.
     """
     n_samples, width = tile.shape
-    n_cells = min(width // 4 + 1, _MAX_CELLS)
+    n_cells = min(width // 4 + 1, _MAX_CELLS)  # About four values in a cell (a heuristic).
     cells = np.empty(width, np.int32)
     collected = np.empty(width + 1, np.int64)
     weight_before = np.empty(n_cells + 2)
@@ -115,7 +117,7 @@ def read_windows(
     for sample in range(n_samples):
         row = tile[sample]
         weights = weight_tile[sample]
-        unit = length_per_weight[sample]
+        to_length = length_per_weight[sample]
         _tally_weights(row, weights, cells, weight_before)
         total_weight = weight_before[n_cells]
         if not total_weight > 0:
@@ -124,8 +126,8 @@ def read_windows(
         # Mark the cells that a window overlaps. A window beyond an end of the line marks that end.
         is_wanted[:] = 0
         for start in starts[:, sample]:
-            low = min(start / unit, total_weight) - _MARGIN / unit
-            high = (max(start, 0.0) + 1 + _MARGIN) / unit
+            low = min(start / to_length, total_weight) - _MARGIN / to_length
+            high = (max(start, 0.0) + 1 + _MARGIN) / to_length
             first_cell = _find_segment(weight_before[1:], n_cells - 1, low)
             last_cell = _find_segment(weight_before[1:], n_cells - 1, high)
             is_wanted[first_cell : last_cell + 1] = 1
@@ -142,7 +144,7 @@ def read_windows(
         for i in range(n):
             cell = cells[order[i]]
             weight_before[cell] += weights[order[i]]
-            ends[i] = weight_before[cell] * unit
+            ends[i] = weight_before[cell] * to_length
 
         values = row[order]
         for window in range(starts.shape[0]):

@@ -104,9 +104,8 @@ class ReplicateStats:
 
         # One selection finds both the quantiles and the grid.
         levels = ((1 - self.confidence) / 2, 0.5, (1 + self.confidence) / 2)
-        (low, median, high), grid, next_values = quantiles_of(samples).at_levels_and_ranks(
-            levels, grid_ranks
-        )
+        quantiles, grid, next_values = quantiles_of(samples).at_levels_and_ranks(levels, grid_ranks)
+        low, median, high = quantiles
         if needs_grid:
             detected = shapes.detect_shapes(grid, next_values, n)
         else:
