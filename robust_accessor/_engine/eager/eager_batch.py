@@ -28,6 +28,7 @@ from robust_accessor._engine.eager.scanned import ScannedSamples
 from robust_accessor._engine.eager.sorted import SortedSamples
 from robust_accessor._engine.eager.source import Layout, Selection, Source
 from robust_accessor._engine.eager.threads import map_in_threads, split_range
+from robust_accessor._engine.eager.transform import apply_flags
 from robust_accessor._engine.eager.warm_up import should_use_kernels
 from robust_accessor._engine.eager.window_index import WindowIndex
 from robust_accessor._engine.kernels import operations
@@ -200,7 +201,7 @@ class EagerBatch:
         return loops.scattered, np.stack(list(table), axis=-1)
 
     def list_flagged(self, flags: Bools, bounds: ResultTable, joint: bool = False) -> Floats:
-        picked = self.listed(flags)
+        picked = self.list_with_fences(flags)
         entries, codes, at = FlaggedValues.of(picked)
         others = np.delete(at, self.layout.reduced_axes, axis=0)[:, codes >= 0]
         entries[1:3, codes >= 0] = [
@@ -208,7 +209,7 @@ class EagerBatch:
         ]
         return picked
 
-    def listed(self, flags: Bools, *fences: Floats) -> Floats:
+    def list_with_fences(self, flags: Bools, *fences: Floats) -> Floats:
         """As ``pick``, with the two fences of each value, or else with NaN."""
         at, pooled = np.argwhere(flags).T, self.layout.reduced_axes
         codes = np.zeros(at.shape[1], np.int64)
@@ -242,7 +243,7 @@ class EagerBatch:
         index = self.window_index(timeline)
         result = function(self, index, self.run_first_pass(function, index), None)
         if function.lists_flagged:
-            return self.listed(result.values, *result.fences), result.diagnostics
+            return self.list_with_fences(result.values, *result.fences), result.diagnostics
         return result.values, result.diagnostics
 
     def run_first_pass(self, function: WindowFunction, index: WindowIndex) -> ResultTable | None:
@@ -284,26 +285,6 @@ def _apply(statistic: AnyStatistic, samples: Selection, width: int, threads: int
     if width <= SHORT or width * samples.size.size <= 4 * SHORT:
         return statistic(SortedSamples(samples, width))
     return statistic(ScannedSamples(samples, width, max(1, TILE // samples.size.size), threads))
-
-
-def apply_flags(
-    op: Operation, values: Numbers, hits: Numbers, fill: FillValues, invalid: Bools | None
-) -> Numbers:
-    if op == "sort_out":
-        numbers = decode_missing(values, fill, invalid)
-        out = numbers.astype(result_dtype(op, numbers.dtype), order="K")
-        np.copyto(out, np.nan, where=np.isinf(out))
-        if hits.any():
-            np.copyto(out, np.where(hits == 1, np.inf, np.nan), where=hits > 0)
-        return out
-    if op == "flag_missing":
-        return np.broadcast_to(hits, values.shape).copy()
-    if op == "flag":
-        return hits & ~np.isnan(decode_missing(values, fill, invalid))
-    numbers = decode_missing(values)
-    masked = numbers.astype(result_dtype(op, numbers.dtype))
-    np.copyto(masked, np.nan, where=hits)
-    return restore_fill_values(masked, values, fill)
 
 
 def _boxes(shape: tuple[int, ...], threads: int) -> list[Ints]:

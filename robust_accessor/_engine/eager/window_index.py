@@ -121,12 +121,12 @@ class WindowIndex:
         found = np.repeat(stop - np.cumsum(sizes), sizes) + np.arange(sizes.sum())
         return found if self.order is None else np.sort(self.order[found])
 
-    def edge(self, last: bool, depth: int) -> Ints:
+    def edge_rows(self, last: bool, depth: int) -> Ints:
         """The rows in the window of each group's first or last row."""
         sizes = np.diff(self.ends, prepend=0)
         return self.reached((self.ends - (1 if last else sizes))[sizes > 0], depth)
 
-    def around(self, edges: list[int], depth: int) -> Iterator[Ints]:
+    def halo_rows(self, edges: list[int], depth: int) -> Iterator[Ints]:
         """For each run of rows between two edges, the other rows that its windows hold."""
         if self.order is not None:
             place_of = np.full(edges[-1], -1)

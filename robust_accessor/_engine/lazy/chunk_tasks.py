@@ -12,7 +12,8 @@ from robust_accessor._core.tables import ResultTable, Schema
 from robust_accessor._core.types import Bools, Floats, Ints, Numbers
 from robust_accessor._engine.batch import BOUNDS, ChunkSum, Groups, Operation, flat_codes
 from robust_accessor._engine.eager.columns import EagerColumns
-from robust_accessor._engine.eager.eager_batch import EagerBatch, apply_flags
+from robust_accessor._engine.eager.eager_batch import EagerBatch
+from robust_accessor._engine.eager.transform import apply_flags
 from robust_accessor._engine.lazy.spill import Chunk, load, peek
 from robust_accessor._engine.missing import FillValues, decode_missing, invalid_mask, masked_to_nan
 from robust_accessor._engine.samples import AnyStatistic

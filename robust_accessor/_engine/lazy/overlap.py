@@ -113,14 +113,16 @@ class Overlap:
             return out.copy("K")
         values = np.moveaxis(own.values, 0, self.axis)
         groups = None if own.codes is None else Groups(own.codes, 0)
-        picked = EagerBatch.of(values, (self.axis,), groups, fill=fill).listed(out, *fences)
+        picked = EagerBatch.of(values, (self.axis,), groups, fill=fill).list_with_fences(
+            out, *fences
+        )
         picked[-len(corner) :] += np.reshape(corner, (-1, 1))
         return picked
 
     def halos(self, runs: WindowIndex, edges: list[int]) -> list[list[tuple[int, Ints | slice]]]:
         """For each chunk of known length: the others that it needs, each with those rows."""
         halos = []
-        for rows in runs.around(edges, self.depth):
+        for rows in runs.halo_rows(edges, self.depth):
             owners, first = np.unique(np.searchsorted(edges, rows, "right") - 1, return_index=True)
             parts = zip(owners.tolist(), np.split(rows, first)[1:], strict=True)
             halos.append([(j, _compact(part - edges[j])) for j, part in parts])
@@ -137,7 +139,7 @@ class Overlap:
         return [graph.add("halo", self._cut, store, rows, *chunks[j]) for j, rows in halo]
 
     def _edge(self, last: bool, piece: Piece) -> Piece:
-        return piece.take(piece.runs(self.timeline, piece.groups()[0]).edge(last, self.depth))
+        return piece.take(piece.runs(self.timeline, piece.groups()[0]).edge_rows(last, self.depth))
 
     def _own_edge(self, store: Store, last: bool, *chunk: object) -> object:
         return store.hold(self._edge(last, self._piece(*chunk)))
