@@ -83,7 +83,7 @@ def lazy_result(call: Call[Any], obj: upstream.DaskObject) -> object:
     call = replace(call, request=container_class.request_after_trial(request, trial))
     options = replace(current_options(), directory=dask.config.get("temporary-directory", None))
     metas = [each.meta() for each in (frame, *others)]
-    setup = CallSetup(metas, call, options, trial.decided(), frame.obj.known_divisions)
+    setup = CallSetup(metas, call, options, trial.trial_decisions(), frame.obj.known_divisions)
     if isinstance(result, pd.Series) and frame.grouping is None and frame.obj.ndim == 2:
         # dask broadcasts a Series across a frame if its divisions span the names of the columns.
         with suppress(TypeError):

@@ -16,7 +16,7 @@ from dask.task_spec import Task, TaskRef
 from dask.typing import Key
 from numpy.typing import DTypeLike
 
-from robust_accessor._adapters.common.dtypes import SeriesOrFrame, as_kernel_array
+from robust_accessor._adapters.common.dtypes import SeriesOrFrame
 from robust_accessor._adapters.dask_frames.frames import Frame
 from robust_accessor._adapters.dask_frames.partitions import (
     PartitionMeta,
@@ -26,8 +26,8 @@ from robust_accessor._adapters.dask_frames.partitions import (
     lookup_of,
 )
 from robust_accessor._adapters.interface import Call, ExtraAxis, Request
+from robust_accessor._adapters.pandas_objects.arguments import row_weights
 from robust_accessor._adapters.pandas_objects.results import ResultLabels
-from robust_accessor._adapters.pandas_objects.samples import weights_of
 from robust_accessor._adapters.pandas_objects.values import NumericColumns, is_numeric_column
 from robust_accessor._core.options import Options
 from robust_accessor._core.tables import ResultTable, Schema
@@ -36,7 +36,6 @@ from robust_accessor._engine.batch import Groups
 from robust_accessor._engine.lazy.graphs import KEEP_PREFIX, Graph, with_layer
 from robust_accessor._engine.lazy.handles import ChunkHandles
 from robust_accessor._engine.lazy.lazy_columns import LazyColumns
-from robust_accessor._engine.legacy import arrays_of
 
 
 @dataclass(frozen=True)
@@ -46,8 +45,8 @@ class CallSetup:
     metas: list[PartitionMeta]  # of the frame, and of any independent sample
     call: Call[Any]
     options: Options
-    #: What pandas' container has ``decided``.
-    labels: Any
+    #: The result of ``trial_decisions``: a ``TrialDecisions``, or the ``Terms`` of a model.
+    decisions: Any
     known_divisions: bool
 
     @property
@@ -56,32 +55,37 @@ class CallSetup:
 
     @property
     def columns(self) -> NumericColumns:
-        return self.labels[0]
+        return self.decisions.columns
 
     def parts(self, packed: SeriesOrFrame) -> tuple[Any, SeriesOrFrame, SeriesOrFrame]:
         """A partition's own request, its selected columns, and the frame that names refer to."""
         meta = self.meta
         return meta.bound(self.call, packed).request, meta.selected(packed), meta.table(packed)
 
-    def labelling(self, sizes: pd.Series | None) -> ResultLabels:
-        return ResultLabels(
-            self.meta.selected_meta(), self.labels[1], None if sizes is None else sizes.index
-        )
+    def result_labels(self, sizes: pd.Series | None) -> ResultLabels:
+        groups = None if sizes is None else sizes.index
+        obj = self.meta.selected_meta()
+        return ResultLabels(obj, self.columns, groups, self.decisions.is_pairwise)
 
 
 def _label(
-    setup: CallSetup, how: Callable[..., object], sizes: pd.Series | None, *tables: Floats
+    schemas: list[Schema],
+    setup: CallSetup,
+    how: Callable[..., object],
+    sizes: pd.Series | None,
+    *arrays: Floats,
 ) -> object:
-    return how(setup.labelling(sizes), list(tables))
+    tables = [ResultTable(schema, array) for schema, array in zip(schemas, arrays, strict=True)]
+    return how(setup.result_labels(sizes), tables)
 
 
 def _partition_weights(setup: CallSetup, packed: SeriesOrFrame) -> Numbers | None:
     request, obj, table = setup.parts(packed)
-    return weights_of(request.weights, obj, table)
+    return row_weights(request.weights, obj, table)
 
 
 def _partition_values(setup: CallSetup, block: int, packed: SeriesOrFrame) -> Numbers:
-    return as_kernel_array(setup.columns.array(setup.meta.selected(packed), block))
+    return setup.columns.block_values(setup.meta.selected(packed), block)
 
 
 class DaskSamples:
@@ -199,7 +203,9 @@ class DaskSamples:
         selected = meta.selected_meta()
         is_frame = isinstance(selected, pd.DataFrame)
         names = trial.columns.names(selected).tolist() if is_frame else []
-        return names, meta.text_columns(trial.keys) if call.scope.columns is None else []
+        return names, meta.text_columns(
+            trial.excluded_columns
+        ) if call.scope.columns is None else []
 
     @classmethod
     def trial_may_warn(cls, request: Any) -> bool:
@@ -235,19 +241,16 @@ class DaskSummaries(DaskSamples):
     def summary(
         self, schema: Schema, tables: list[ResultTable], along: ExtraAxis | None = None
     ) -> HighLevelGraph:
-        return self._labelled(
-            partial(ResultLabels.summary, schema=schema, along=along), arrays_of(tables, schema)
-        )
+        return self._labelled(partial(ResultLabels.summary, schema=schema, along=along), tables)
 
     def single_statistic(
         self, tables: list[ResultTable], along: ExtraAxis | None = None
     ) -> HighLevelGraph:
-        return self._labelled(
-            partial(ResultLabels.single_statistic, along=along), arrays_of(tables)
-        )
+        return self._labelled(partial(ResultLabels.single_statistic, along=along), tables)
 
-    def _labelled(self, how: Callable[..., object], tables: list[Array]) -> HighLevelGraph:
-        return self._once(_label, how, tables)
+    def _labelled(self, how: Callable[..., object], tables: list[ResultTable]) -> HighLevelGraph:
+        schemas = [table.schema for table in tables]
+        return self._once(partial(_label, schemas), how, [table.array for table in tables])
 
     def _value_blocks(self) -> list[Array]:
         """Return a lazy (rows, columns) array for each block of numeric columns."""

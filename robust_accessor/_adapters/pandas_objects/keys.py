@@ -15,7 +15,7 @@ _FEWEST = 2**17
 
 Encoded = tuple[Ints, pd.Index]
 #: The columns of one table that have been encoded.
-Known = dict[Hashable, Encoded]
+KeyCache = dict[Hashable, Encoded]
 
 
 class Key(NamedTuple):
@@ -43,7 +43,7 @@ def _encoded(key: Any) -> Encoded | None:
     return (codes, pd.Index(labels)) if plain else None
 
 
-def counted_keys(keys: Sequence[Key], known: Known) -> Encoded | None:
+def counted_keys(keys: Sequence[Key], known: KeyCache) -> Encoded | None:
     """The codes and labels that a sorted groupby gives, or None where it is the better way."""
     if len(keys) == 1:
         found = encode_integers(np.asarray(keys[0].values)) if _is_whole(keys[0].values) else None

@@ -1,4 +1,8 @@
-"""Per-sample results as pandas objects."""
+"""Builds the pandas results that have an entry for each sample, and the table of outliers.
+
+The engine returns one ``ResultTable`` for each block of columns, in which a field has the shape
+(groups, columns). An object that is not grouped counts as one group.
+"""
 
 from collections.abc import Collection, Hashable
 from functools import cache
@@ -11,7 +15,7 @@ from robust_accessor._adapters.common.dtypes import SeriesOrFrame
 from robust_accessor._adapters.common.labels import levels_at, unused_name, with_unused_name
 from robust_accessor._adapters.common.outlier_tables import outlier_frame, with_times
 from robust_accessor._adapters.interface import ExtraAxis, NamedSamples
-from robust_accessor._adapters.pandas_objects.values import Blocks, NumericColumns
+from robust_accessor._adapters.pandas_objects.values import NumericColumns
 from robust_accessor._core.sample_labels import sample_names
 from robust_accessor._core.tables import ResultTable, Schema
 from robust_accessor._core.types import Floats, Ints, Numbers
@@ -20,157 +24,234 @@ from robust_accessor._engine.missing import Dtype, as_durations, rounding_direct
 
 
 class ResultLabels(NamedTuple):
-    """Labels the (fields, groups, columns) tables of an object's blocks."""
+    """The labels of an object's samples, with methods that put those labels on results."""
 
+    #: Only ``outlier_table`` needs its rows, so a dask frame can pass an empty object otherwise.
     obj: SeriesOrFrame
-    columns: Blocks
+    columns: NumericColumns
+    #: The key of each group, or None if the object is not grouped.
     groups: pd.Index | None
+    #: True for correlations between all columns. There is then a single table, in which a field
+    #: has the shape (groups, pairs of columns).
+    is_pairwise: bool = False
 
-    @property
-    def blocks(self) -> tuple[tuple[bool, Ints], ...]:
-        assert isinstance(self.columns, NumericColumns)
-        return self.columns.blocks
-
-    def _joined(self, tables: list[Floats]) -> Floats:
-        if len(tables) == 1:
-            return tables[0]
-        assert isinstance(self.columns, NumericColumns)
-        return np.concatenate(tables, axis=2)[:, :, self.columns.order]
-
-    def single_statistic(self, tables: list[Floats], along: ExtraAxis | None = None) -> object:
-        (obj, columns, groups), table = self, self._joined(tables)
-        index, name = None if groups is None else groups.view(), along and along.labels[0]
-        if along and not along.scalar:
-            more = pd.Index(along.labels, np.float64)
-            index = more if groups is None else product_index(groups, more, spare=False)
-        rows = table.transpose(1, 0, 2).reshape(-1, table.shape[2])
-        if (durations := columns.durations()) is not None:
-            rows = as_durations(rows, durations)
-        if isinstance(obj, pd.DataFrame):
-            if index is None:
-                return pd.Series(rows[0], columns.names(obj), name=name)
-            return pd.DataFrame(rows, index, columns.names(obj))
-        if index is None:
-            return rows[0, 0] if durations is None else pd.Timedelta(rows[0, 0])
-        return pd.Series(rows[:, 0], index, name=obj.name)
-
-    def axes(self, places: Ints) -> list[pd.Index]:
-        """The labels along a (groups, columns) table, where it has any."""
+    def axes(self, positions: Ints) -> list[pd.Index]:
+        """Return the labels of the groups and of some columns, but omit an axis that has none."""
         if isinstance(self.obj, pd.DataFrame):
-            names: list[Any] = self.obj.columns[places].tolist()
+            names: list[Any] = self.obj.columns[positions].tolist()
         else:
             names = [] if self.obj.name is None else [self.obj.name]
-        axes = [self.groups, pd.Index(names, tupleize_cols=False) if names else None]
-        return [axis for axis in axes if axis is not None]
 
-    def named_samples(self, tables: list[Floats], schema: Schema) -> NamedSamples:
-        table, names = self._joined(tables), sample_names(self.axes(self.columns.places))
-        durations = self.columns.durations() is not None
-        flat = ResultTable(schema, table.reshape(len(table), -1))
-        return NamedSamples(names, flat, table.shape[1:], durations)
+        axes = [] if self.groups is None else [self.groups]
+        if names:
+            axes.append(pd.Index(names, tupleize_cols=False))
+        return axes
+
+    def block_axes(self) -> list[list[pd.Index]]:
+        """Return the ``axes`` of each block."""
+        return [self.axes(block.positions) for block in self.columns.blocks]
 
     def summary(
-        self, tables: list[Floats], schema: Schema, along: ExtraAxis | None = None
+        self, tables: list[ResultTable], schema: Schema, along: ExtraAxis | None = None
     ) -> SeriesOrFrame:
-        table, index = self._joined(tables), self.groups
-        durations = self.columns.durations() if any(map(schema.has_units, schema.fields)) else None
+        """Return a frame with a row for each sample and a column for each field of ``schema``.
+
+        The index has levels for the groups, the columns and ``along``, as far as those exist. If
+        none exists, there is only one sample, and the result is a Series of its fields.
+        """
+        table = self._join_blocks([table.select(schema) for table in tables])
+        has_units = any(map(schema.has_units, schema.fields))
+        duration_dtype = self._duration_dtype() if has_units else None
+
+        index = self.groups
         if isinstance(self.obj, pd.DataFrame):
-            names = self.columns.names(self.obj)
-            index = names if index is None else product_index(index, names)
-        elif index is None and along is None:
-            return _with_attrs(_as_series(schema, table, self.obj.name, durations), schema)
+            index = _append_levels(index, self._column_index(self.obj))
         if along:
-            more = pd.Index(along.labels, name=unused_name(along.name, getattr(index, "names", ())))
-            index = more if index is None else product_index(index, more)
-            table = np.stack(np.split(table, len(more)), axis=-1)
-        assert index is not None
-        frame = as_frame(schema, table.reshape(len(table), -1), index.view(), durations)
-        return _with_attrs(frame, schema)
+            level_name = unused_name(along.name, () if index is None else index.names)
+            index = _append_levels(index, pd.Index(along.labels, name=level_name))
+
+        result: SeriesOrFrame
+        if index is None:
+            result = _fields_as_series(table, self.obj.name, duration_dtype)
+        else:
+            result = _fields_as_frame(table, index.view(), duration_dtype)
+        if schema.attrs:
+            result.attrs = dict(schema.attrs.items())
+        return result
+
+    def single_statistic(self, tables: list[ResultTable], along: ExtraAxis | None = None) -> object:
+        """Return the only field of the tables, shaped as pandas' ``median`` or ``quantile`` is.
+
+        The result has a row for each group and each label of ``along``, and a column for each
+        column. An axis without labels is dropped, so a plain Series gives a scalar.
+        """
+        obj = self.obj
+        index = None if self.groups is None else self.groups.view()
+        if along and not along.scalar:
+            labels = pd.Index(along.labels, np.float64)
+            index = labels if index is None else product_index(index, labels, name_columns=False)
+
+        # (labels, groups, columns) becomes (groups * labels, columns).
+        array = self._join_blocks(tables).array
+        values = array.transpose(1, 0, 2).reshape(-1, array.shape[2])
+        duration_dtype = self._duration_dtype()
+        if duration_dtype is not None:
+            values = as_durations(values, duration_dtype)
+
+        if isinstance(obj, pd.DataFrame):
+            if index is None:
+                name = along.labels[0] if along else None
+                return pd.Series(values[0], self._column_index(obj), name=name)
+            return pd.DataFrame(values, index, self._column_index(obj))
+        if index is None:
+            return values[0, 0] if duration_dtype is None else pd.Timedelta(values[0, 0])
+        return pd.Series(values[:, 0], index, name=obj.name)
+
+    def named_samples(self, tables: list[ResultTable]) -> NamedSamples:
+        """Return the tables as one flat table, with a name for each sample."""
+        table = self._join_blocks(tables)
+        names = sample_names(self.axes(self.columns.positions))
+        has_durations = self._duration_dtype() is not None
+        flat_table = ResultTable(table.schema, table.array.reshape(table.schema.n_rows, -1))
+        return NamedSamples(names, flat_table, table.sample_shape, has_durations)
 
     def outlier_table(
         self,
-        picked: list[Floats],
+        flagged: list[Floats],
         codes: Ints | None,
-        skipped: Collection[object],
+        keys_in_index: Collection[object],
         times: pd.Index | None = None,
     ) -> SeriesOrFrame:
-        """A row for each outlier. The ``skipped`` keys are levels of the index too.
+        """Return a row for each outlier, labelled by its group, its row and its column.
 
-        ``times`` has an entry for each row of the object, and is shown in a last column.
+        ``flagged`` has the result of ``Batch.list_flagged`` for each block. ``codes`` and ``times``
+        have an entry for each row of the object, and the times become the last column.
+        ``keys_in_index`` names the group keys that the object's index shows already.
         """
-        obj, columns, groups = self
-        assert isinstance(columns, NumericColumns)
-        parts = [FlaggedValues.of(each) for each in picked]
-        blocks = zip(columns.blocks, parts, strict=True)
-        places = np.concatenate([places[part.places[1]] for (_, places), part in blocks])
-        rows = np.concatenate([part.places[0] for part in parts])
-        order = np.lexsort((places, rows))
-        rows, table = rows[order], np.hstack([part.entries for part in parts])
+        obj = self.obj
+        rows, positions, entries = self._sorted_outliers(flagged)
+
         levels = levels_at(obj.index, rows)
-        if groups is not None and codes is not None:
-            keys = [key for key in levels_at(groups, codes[rows]) if key.name not in skipped]
-            levels = [*(with_unused_name(key, obj.index.names) for key in keys), *levels]
+        if self.groups is not None and codes is not None:
+            key_levels = [
+                with_unused_name(level, obj.index.names)
+                for level in levels_at(self.groups, codes[rows])
+                if level.name not in keys_in_index
+            ]
+            levels = key_levels + levels
         if isinstance(obj, pd.DataFrame):
-            names = obj.columns.set_names(_column_names(obj.columns))
-            theirs = [level.name for level in levels]
-            levels += [with_unused_name(level, theirs) for level in levels_at(names, places[order])]
-        outliers = outlier_frame(levels, table[:, order], columns.durations())
+            taken_names = [level.name for level in levels]
+            column_index = obj.columns.set_names(_column_level_names(obj.columns))
+            for level in levels_at(column_index, positions):
+                levels.append(with_unused_name(level, taken_names))
+
+        outliers = outlier_frame(levels, entries, self._duration_dtype())
         return outliers if times is None else with_times(outliers, times[rows])
 
+    def _sorted_outliers(self, flagged: list[Floats]) -> tuple[Ints, Ints, Floats]:
+        """Return the rows, column positions and entries of all outliers, by row and then column."""
+        row_parts = []
+        position_parts = []
+        entry_parts = []
+        for block, array in zip(self.columns.blocks, flagged, strict=True):
+            outliers = FlaggedValues.of(array)
+            rows_in_block, columns_in_block = outliers.places
+            row_parts.append(rows_in_block)
+            position_parts.append(block.positions[columns_in_block])
+            entry_parts.append(outliers.entries)
 
-def _with_attrs(result: SeriesOrFrame, schema: Schema) -> SeriesOrFrame:
-    if schema.attrs:
-        result.attrs = dict(schema.attrs.items())
-    return result
+        rows = np.concatenate(row_parts)
+        positions = np.concatenate(position_parts)
+        order = np.lexsort((positions, rows))
+        return rows[order], positions[order], np.hstack(entry_parts)[:, order]
+
+    def _join_blocks(self, tables: list[ResultTable]) -> ResultTable:
+        """Return one table of all columns, in the order of the result."""
+        if len(tables) == 1:
+            return tables[0]
+        array = np.concatenate([table.array for table in tables], axis=2)
+        return ResultTable(tables[0].schema, array[:, :, self.columns.order])
+
+    def _column_index(self, frame: pd.DataFrame) -> pd.Index:
+        names = self.columns.names(frame)
+        return _pair_index(names) if self.is_pairwise else names
+
+    def _duration_dtype(self) -> Dtype | None:
+        # A correlation has no units, whatever the columns hold.
+        return None if self.is_pairwise else self.columns.duration_dtype()
 
 
 def typed_field(
-    schema: Schema, name: str, values: Floats, durations: Dtype | None = None
+    schema: Schema, name: str, values: Floats, duration_dtype: Dtype | None = None
 ) -> "pd.Categorical[str] | Numbers":
+    """Convert the flat float64 values of a field to the type that the user sees."""
     if name in schema.coded:
         return pd.Categorical.from_codes(values.astype(np.int8), pd.Index(schema.coded[name]))
-    if durations is not None and schema.has_units(name):
-        return as_durations(values, durations, rounding_direction(name))
+    if duration_dtype is not None and schema.has_units(name):
+        return as_durations(values, duration_dtype, rounding_direction(name))
     return values.astype(schema.dtype(name), copy=False)
 
 
-def as_frame(
-    schema: Schema, table: Floats, index: pd.Index, durations: Dtype | None = None
+def _fields_as_frame(
+    table: ResultTable, index: pd.Index, duration_dtype: Dtype | None
 ) -> pd.DataFrame:
-    """One row for each label of ``index``, from a (fields, samples) table."""
-    fields = zip(schema.fields, table, strict=True)
-    cells = {name: typed_field(schema, name, values, durations) for name, values in fields}
-    return pd.DataFrame(cells, index, copy=False)
+    """Return a column for each field. ``index`` labels the samples in row-major order."""
+    schema = table.schema
+    columns = {}
+    for name in schema.fields:
+        values = table[name]
+        if name in schema.lengths:
+            # The extra axis is the first axis of a field, but the last level of the index.
+            values = values.transpose(1, 2, 0)
+        columns[name] = typed_field(schema, name, values.reshape(-1), duration_dtype)
+    return pd.DataFrame(columns, index, copy=False)
+
+
+def _fields_as_series(
+    table: ResultTable, name: Hashable, duration_dtype: Dtype | None
+) -> pd.Series:
+    """Return the fields of a table with one sample, as a Series of Python values."""
+    schema = table.schema
+    values: list[object] = []
+    # One call of tolist is quicker than indexing each field, which matters for a small Series.
+    for field, number in zip(schema.fields, table.array.ravel().tolist(), strict=True):
+        if field in schema.coded:
+            values.append(schema.coded[field][int(number)])
+        elif duration_dtype is not None and schema.has_units(field):
+            durations = as_durations(np.array([number]), duration_dtype, rounding_direction(field))
+            values.append(pd.Timedelta(durations[0]))
+        else:
+            values.append(schema.dtype(field)(number).item())
+    return pd.Series(np.array(values, object), _field_index(schema.fields).view(), object, name)
 
 
 @cache
 def _field_index(fields: tuple[str, ...]) -> pd.Index:
+    """Return the fields as an Index, which is slow to build. Give a result only a view of it."""
     return pd.Index(fields)
 
 
-def _as_series(schema: Schema, table: Floats, name: Hashable, durations: Dtype | None) -> pd.Series:
-    """The fields of one sample, as plain Python values."""
-    cells: list[object] = []
-    for field, value in zip(schema.fields, table.ravel().tolist(), strict=True):
-        if field in schema.coded:
-            cells.append(schema.coded[field][int(value)])
-        elif durations is not None and schema.has_units(field):
-            cells.append(
-                pd.Timedelta(
-                    as_durations(np.array([value]), durations, rounding_direction(field))[0]
-                )
-            )
-        else:
-            cells.append(schema.dtype(field)(value).item())
-    return pd.Series(np.array(cells, object), _field_index(schema.fields).view(), object, name)
+def _append_levels(index: pd.Index | None, inner: pd.Index) -> pd.Index:
+    return inner if index is None else product_index(index, inner)
 
 
-def _column_names(columns: pd.Index) -> list[Hashable]:
-    spare = ["column"] if columns.nlevels == 1 else [f"column_{i}" for i in range(columns.nlevels)]
-    return [s if name is None else name for name, s in zip(columns.names, spare, strict=True)]
+def product_index(groups: pd.Index, columns: pd.Index, name_columns: bool = True) -> pd.Index:
+    """Return every group's label with every column's label. Either may be a MultiIndex.
+
+    With ``name_columns``, an unnamed level of ``columns`` gets a default name such as "column".
+    """
+    group_levels, group_codes = _levels_and_codes(groups)
+    column_levels, column_codes = _levels_and_codes(columns)
+    codes: list[Any] = [np.repeat(level_codes, len(columns)) for level_codes in group_codes]
+    codes += [np.tile(level_codes, len(groups)) for level_codes in column_codes]
+
+    column_names = _column_level_names(columns) if name_columns else columns.names
+    names = [*groups.names, *column_names]
+    return pd.MultiIndex(group_levels + column_levels, codes, names=names, verify_integrity=False)
 
 
-def _levels(index: pd.Index) -> tuple[list[Any], list[Any]]:
+def _levels_and_codes(index: pd.Index) -> tuple[list[Any], list[Any]]:
+    """Return the ``levels`` and the ``codes`` that any index would have as a MultiIndex."""
     if isinstance(index, pd.MultiIndex):
         return list(index.levels), list(index.codes)
     if index.is_unique and not index.hasnans:
@@ -179,11 +260,23 @@ def _levels(index: pd.Index) -> tuple[list[Any], list[Any]]:
     return [level], [codes]
 
 
-def product_index(groups: pd.Index, columns: pd.Index, spare: bool = True) -> pd.Index:
-    """Each group's label with each column's. Either may be a MultiIndex."""
-    (outer_levels, outer), (inner_levels, inner) = _levels(groups), _levels(columns)
-    names = _column_names(columns) if spare else columns.names
-    codes: list[Any] = [np.repeat(each, len(columns)) for each in outer]
-    codes += [np.tile(each, len(groups)) for each in inner]
-    levels, names = outer_levels + inner_levels, [*groups.names, *names]
-    return pd.MultiIndex(levels, codes, names=names, verify_integrity=False)
+def _column_level_names(columns: pd.Index) -> list[Hashable]:
+    """Return the name of each level of a frame's columns, with a default for unnamed levels."""
+    names: list[Hashable] = []
+    for number, name in enumerate(columns.names):
+        default = "column" if columns.nlevels == 1 else f"column_{number}"
+        names.append(default if name is None else name)
+    return names
+
+
+def _pair_index(names: pd.Index) -> pd.Index:
+    """Return a label for each pair of names, in the order (a, b), (a, c), (b, c)."""
+    names = names.to_flat_index()
+    first, second = np.triu_indices(len(names), 1)
+
+    # Encode each name once, not once for each of its pairs. The last name is never the first of a
+    # pair, and the first name is never the second, so the second level is shifted by one.
+    encoded = pd.MultiIndex.from_arrays([names[:-1], names[1:]], names=["column", "other"])
+    levels: list[Any] = list(encoded.levels)
+    codes: list[Any] = [encoded.codes[0][first], encoded.codes[1][second - 1]]
+    return pd.MultiIndex(levels, codes, names=encoded.names, verify_integrity=False)

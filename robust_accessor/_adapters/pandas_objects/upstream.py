@@ -11,7 +11,7 @@ from pandas.api.typing import DataFrameGroupBy, Resampler, SeriesGroupBy
 
 from robust_accessor._adapters.common.dtypes import SeriesOrFrame
 from robust_accessor._adapters.interface import By
-from robust_accessor._adapters.pandas_objects.keys import Key, Known, counted_keys
+from robust_accessor._adapters.pandas_objects.keys import Key, KeyCache, counted_keys
 from robust_accessor._core import limits
 from robust_accessor._core.types import Ints
 
@@ -55,7 +55,7 @@ class PandasGroups(NamedTuple):
 
 
 def pandas_groups(
-    grouped: Any, unobserved: bool = True, known: Known | None = None
+    grouped: Any, unobserved: bool = True, cache: KeyCache | None = None
 ) -> PandasGroups:
     """``ngroup`` cannot serve: it skips empty groups, and follows a Grouper's sorting.
 
@@ -66,7 +66,7 @@ def pandas_groups(
     table = obj if obj.ndim == 2 else _source_of(grouped)
     if obj.ndim == 2 and grouped._selection is not None:
         obj, keys = obj[grouped._selection], frozenset()
-    if counted := _counted(grouped, {} if known is None else known):
+    if counted := _counted(grouped, {} if cache is None else cache):
         return PandasGroups(obj, *counted, keys, table)
     if PANDAS_3 and not unobserved and not grouped.observed and len(grouper.names) > 1:
         grouper = _observed(grouper)
@@ -120,7 +120,7 @@ def _source_of(grouped: Any) -> SeriesOrFrame:
     return grouped.obj
 
 
-def grouped_alike(grouped: Any, other: PandasObject) -> "Grouped | None":
+def group_like(grouped: Any, other: PandasObject) -> "Grouped | None":
     """``other`` in its own groups or by the same names; None if it lacks such names."""
     if isinstance(other, GROUPBY_TYPES):
         return other
@@ -135,18 +135,18 @@ def grouped_alike(grouped: Any, other: PandasObject) -> "Grouped | None":
         if key is None or not isinstance(key, Hashable) or isinstance(key, type(grouped._grouper)):
             return None
     try:
-        return other.groupby(unused(keys), dropna=grouped.dropna, observed=True)
+        return other.groupby(reset_grouper(keys), dropna=grouped.dropna, observed=True)
     except (KeyError, TypeError, ValueError):
         return None
 
 
-def _counted(grouped: Any, known: Known) -> tuple[Ints, pd.Index] | None:
+def _counted(grouped: Any, cache: KeyCache) -> tuple[Ints, pd.Index] | None:
     """The codes and labels of sorted keys, where counting beats pandas' hashing."""
     if not grouped.sort or isinstance(grouped.keys, pd.Grouper) or _is_bins(grouped._grouper):
         return None
     groupings = grouped._grouper.groupings
     keys = [Key(each.grouping_vector, each.name, _is_column(each)) for each in groupings]
-    return counted_keys(keys, known)
+    return counted_keys(keys, cache)
 
 
 def _is_column(grouping: Any) -> bool:
@@ -166,7 +166,7 @@ def _sorting(grouped: Any) -> Ints | None:
     return None
 
 
-def unused(key: By) -> By:
+def reset_grouper(key: By) -> By:
     """The key, or a copy of a Grouper that has forgotten how it sorted an earlier object."""
     if isinstance(key, pd.Grouper):
         key = copy.copy(key)

@@ -15,7 +15,7 @@ from dask.base import tokenize
 from dask.task_spec import TaskRef
 
 from robust_accessor._adapters.common import matching
-from robust_accessor._adapters.common.dtypes import SeriesOrFrame, as_kernel_array
+from robust_accessor._adapters.common.dtypes import SeriesOrFrame
 from robust_accessor._adapters.dask_frames.frames import Frame
 from robust_accessor._adapters.dask_frames.samples import CallSetup, DaskSummaries
 from robust_accessor._adapters.interface import Request
@@ -52,17 +52,18 @@ class DaskComparison(DaskSummaries):
         if request.kind == ComparisonKind.COLUMNS:
             column_tasks = [(_every_column, setup, TaskRef(key)) for key in self._keys]
             columns = self._aligned(Graph(token), column_tasks)
-            yield ColumnPairsBatch(columns, setup.columns.order.size, is_square=False)
+            yield ColumnPairsBatch(columns, setup.columns.n_columns, is_square=False)
             return
 
         shared_graph = Graph(token)
         levels = None
         if request.kind == ComparisonKind.BETWEEN:
             levels = self._add_levels(shared_graph)
-        for block, (_, positions) in enumerate(setup.columns.blocks):
-            graph = Graph(tokenize(token, block))
+        for block_number, block in enumerate(setup.columns.blocks):
+            graph = Graph(tokenize(token, block_number))
             graph.tasks |= shared_graph.tasks
-            yield self._aligned(graph, self._partition_tasks(block, levels), positions.size)
+            tasks = self._partition_tasks(block_number, levels)
+            yield self._aligned(graph, tasks, block.positions.size)
 
     def _add_levels(self, graph: Graph) -> TaskRef:
         """Add the tasks that choose the two labels of ``between``, from all partitions."""
@@ -105,11 +106,11 @@ def _distinct_labels(setup: CallSetup, packed: SeriesOrFrame, store: object) -> 
 
 
 def _every_column(setup: CallSetup, packed: SeriesOrFrame) -> tuple[Numbers, ...]:
-    return tuple(setup.columns.each(setup.meta.selected(packed)))
+    return tuple(setup.columns.column_values(setup.meta.selected(packed)))
 
 
 def _block_values(setup: CallSetup, block: int, packed: SeriesOrFrame) -> Numbers:
-    return as_kernel_array(setup.columns.array(setup.meta.selected(packed), block))
+    return setup.columns.block_values(setup.meta.selected(packed), block)
 
 
 def _other_values(setup: CallSetup, block: int, other: SeriesOrFrame) -> Numbers:

@@ -11,20 +11,19 @@ import pandas as pd
 from robust_accessor._adapters.common import matching
 from robust_accessor._adapters.common.dtypes import (
     SeriesOrFrame,
-    as_kernel_array,
     check_unit_args,
     is_duration,
     mixed_dtypes_error,
 )
 from robust_accessor._adapters.interface import Call
 from robust_accessor._adapters.pandas_objects import upstream
-from robust_accessor._adapters.pandas_objects.samples import (
-    PandasSummaries,
+from robust_accessor._adapters.pandas_objects.arguments import (
     align_rows,
     as_pandas,
     column_or_level,
 )
-from robust_accessor._adapters.pandas_objects.values import ColumnPairs, NumericColumns, numbers_in
+from robust_accessor._adapters.pandas_objects.samples import PandasSummaries
+from robust_accessor._adapters.pandas_objects.values import NumericColumns, numbers_in
 from robust_accessor._core import limits
 from robust_accessor._core.errors import format_names, missing_keys_error, only_other_grouped_error
 from robust_accessor._core.types import Ints, Numbers
@@ -57,7 +56,7 @@ def matching_values(
 
     A Series is compared with every column. The columns of a DataFrame are matched by name.
     """
-    _, positions = columns.blocks[block]
+    positions = columns.blocks[block].positions
     if not isinstance(other, pd.DataFrame):
         values = numbers_in(other, dtypes_only)[:, np.newaxis]
         return np.broadcast_to(values, (len(other), positions.size))
@@ -103,15 +102,16 @@ class PandasComparison(PandasSummaries):
         self._by_dtype = call.dtypes_only
 
         if call.scope.columns is None:
-            self.keys |= self._no_values()
-        self.columns = NumericColumns.of(self._obj, call.scope.columns, self.keys, call.dtypes_only)
-        self.rows = self.columns
-        duration_flags = {is_duration(dtype) for dtype in self.columns.kinds}
+            self.excluded_columns |= self._no_values()
+        self.columns = NumericColumns.select(
+            self._obj, call.scope.columns, self.excluded_columns, call.dtypes_only
+        )
+        duration_flags = self.columns.duration_flags
         check_unit_args(request, duration_flags)
 
         if request.kind == ComparisonKind.COLUMNS:
-            n_groups = 1 if self._labels is None else len(self._labels)
-            self.rows = ColumnPairs.of(self._obj, self.columns, n_groups)
+            self._check_column_pairs()
+            self.is_pairwise = True
         elif request.kind == ComparisonKind.BETWEEN:
             self._sides = self._find_sides()
         elif request.kind in (ComparisonKind.PAIRED, ComparisonKind.INDEPENDENT):
@@ -126,7 +126,7 @@ class PandasComparison(PandasSummaries):
     def batches(self) -> Iterator[Reducible]:
         """The batches are made one at a time, because each may be a copy of its values."""
         if self._request.kind == ComparisonKind.COLUMNS:
-            arrays = self.columns.each(self._obj)
+            arrays = self.columns.column_values(self._obj)
             columns = make_columns(arrays, (0,), self._groups)
             yield ColumnPairsBatch(columns, len(arrays), is_square=False)
             return
@@ -136,6 +136,23 @@ class PandasComparison(PandasSummaries):
     def _no_values(self) -> set[Hashable]:
         """Return the columns that serve as an argument, and so are not tested by default."""
         return {self._request.other} if self._request.is_name else set()
+
+    def _check_column_pairs(self) -> None:
+        """Raise if there is no pair of columns to correlate, or if there are too many pairs."""
+        n_columns = self.columns.n_columns
+        if n_columns < 2:
+            raise TypeError(
+                "There is one column of values, and nothing to correlate it with. Pass the other "
+                "as in a.robust.corr(b), or call this on a DataFrame with two or more."
+            )
+        n_groups = 1 if self._group_labels is None else len(self._group_labels)
+        n_pairs = n_columns * (n_columns - 1) // 2
+        in_groups = f" in {n_groups:,} groups" if n_groups > 1 else ""
+        limits.SAMPLES.check(
+            n_pairs * max(n_groups, 1),
+            f"Every two of {n_columns:,} columns{in_groups}",
+            "Choose fewer with columns=, or correlate all with one, as in df.robust.corr(df['a']).",
+        )
 
     def _find_sides(self) -> Ints:
         """Return which sample each row belongs to, according to ``between``."""
@@ -151,7 +168,7 @@ class PandasComparison(PandasSummaries):
         if not isinstance(other, pd.DataFrame):
             return {is_duration(other.dtype)}
         # The last axis of the labels has the names of the columns. A Series may have no axes.
-        axes = self._labelling().axes(self.columns.places)
+        axes = self._result_labels().axes(self.columns.positions)
         names = list(axes[-1]) if axes else []
         is_compared = other.columns.to_flat_index().isin(names)
         return {is_duration(dtype) for dtype in other.dtypes[is_compared]}
@@ -161,28 +178,28 @@ class PandasComparison(PandasSummaries):
 
         ``other`` is grouped by the same keys as the object, and its rows follow the object's rows.
         """
-        grouped = self._grouped
-        if grouped is None or self._groups is None or self._labels is None:
+        grouped = self._groupby
+        if grouped is None or self._groups is None or self._group_labels is None:
             if isinstance(other, upstream.GROUPBY_TYPES):
                 raise only_other_grouped_error()
             return other
 
-        other_grouped = upstream.grouped_alike(grouped, other)
+        other_grouped = upstream.group_like(grouped, other)
         if other_grouped is None:
-            raise missing_keys_error(self._labels.names)
+            raise missing_keys_error(self._group_labels.names)
         other_groups = upstream.pandas_groups(other_grouped)
 
-        self._labels, new_codes, other_new_codes = matching.union_of_groups(
-            self._labels, other_groups.labels, bool(grouped.sort)
+        self._group_labels, new_codes, other_new_codes = matching.union_of_groups(
+            self._group_labels, other_groups.labels, bool(grouped.sort)
         )
         codes = matching.recode(self._groups.codes, new_codes)
         other_codes = matching.recode(other_groups.codes, other_new_codes)
-        self._groups = Groups(np.concatenate([codes, other_codes]), len(self._labels))
+        self._groups = Groups(np.concatenate([codes, other_codes]), len(self._group_labels))
         return other_groups.obj
 
     def _pair(self, block: int) -> list[Numbers]:
         """Return the aligned arrays of a block, each with the shape (rows, columns)."""
-        values = as_kernel_array(self.columns.array(self._obj, block))
+        values = self.columns.block_values(self._obj, block)
         if self._request.kind == ComparisonKind.BETWEEN:
             return split_by_side(values, self._sides)
 

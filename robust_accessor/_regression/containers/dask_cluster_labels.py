@@ -7,7 +7,7 @@ from dask.typing import Key
 from robust_accessor._adapters.common.dtypes import SeriesOrFrame
 from robust_accessor._adapters.common.similar_labels import text_labels, warn_of_similar_clusters
 from robust_accessor._adapters.dask_frames.samples import CallSetup
-from robust_accessor._adapters.pandas_objects.samples import row_labels
+from robust_accessor._adapters.pandas_objects.arguments import row_labels
 from robust_accessor._engine.lazy.graphs import Graph
 
 

@@ -1,7 +1,7 @@
 """The containers that fit a model to each group of a dask frame.
 
 Each partition builds its own rows of the design, as a pandas object would. The engine then brings
-the rows of each fit together. The terms are known in advance, from the trial (``setup.labels``).
+the rows of each fit together. The terms are already known from the trial (``setup.decisions``).
 """
 
 from functools import partial
@@ -65,7 +65,7 @@ class DaskModels(DaskSamples):
             checked_model = graph.put(checked_key, first_argument, model, check)
             columns = self._aligned(graph, ((itemgetter(0), design) for design in designs))
 
-        table = fit_and_warn(columns, model, setup.labels)
+        table = fit_and_warn(columns, model, setup.decisions)
         if model.is_per_row:
             return self._each(_label_rows, [table.array], checked_model)
         return self._once(_label_terms, checked_model, [table.array])
@@ -89,7 +89,9 @@ class DaskModels(DaskSamples):
     def columns_to_read(
         cls, frame: Frame, call: Call[Any], trial: Any
     ) -> tuple[list[object], list[str]]:
-        text_columns = frame.meta().text_columns(trial.keys) if call.scope.columns is None else []
+        text_columns = (
+            frame.meta().text_columns(trial.excluded_columns) if call.scope.columns is None else []
+        )
         return list(trial.design.used), text_columns
 
 
@@ -145,7 +147,7 @@ def _partition_design(setup: CallSetup, partition: SeriesOrFrame) -> Design:
         call = meta.bound(setup.call, partition)
         design = container.build_design(call, meta.selected(partition), meta.table(partition), keys)
 
-    expected_names = setup.labels.names
+    expected_names = setup.decisions.names
     if design.terms.names.equals(expected_names):
         return design
     formula = _find_formula(setup.call.request, meta)
@@ -172,13 +174,13 @@ def _columns_and_test_rows(
 def _label_terms(
     setup: CallSetup, model: Model, group_sizes: pd.Series | None, array: Floats
 ) -> pd.DataFrame:
-    terms: Terms = setup.labels
+    terms: Terms = setup.decisions
     table = ResultTable(Fitting.for_terms(model, terms).schema, array)
     groups = None if group_sizes is None else group_sizes.index
     return frame_by_term(table, model, terms.names, groups)
 
 
 def _label_rows(setup: CallSetup, model: Model, handle: object, array: Floats) -> pd.DataFrame:
-    terms: Terms = setup.labels
+    terms: Terms = setup.decisions
     table = ResultTable(model.schema(len(terms.names)), array)
     return frame_by_row(table, terms.names, load(handle).index)

@@ -30,7 +30,7 @@ class PandasModels(PandasSamples, ABC):
 
     def __init__(self, obj: PandasObject, call: Call[Any]) -> None:
         super().__init__(obj, call)
-        self.design = self.build_design(call, self._obj, self._table, self.keys)
+        self.design = self.build_design(call, self._obj, self._table, self.excluded_columns)
 
     @staticmethod
     @abstractmethod
@@ -39,33 +39,33 @@ class PandasModels(PandasSamples, ABC):
     ) -> Design:
         """Return the design. The method is static so that a dask partition can use it too."""
 
-    def decided(self) -> Terms:
+    def trial_decisions(self) -> Terms:
         """Return what a dask frame needs to know from its trial."""
         return self.design.terms
 
     def fit(self, model: Model) -> pd.DataFrame:
         terms = self.design.terms
         columns = make_columns(self.design.columns, (0,), self._groups)
-        fit_label = None if self._labels is None else self._fit_label
+        fit_label = None if self._group_labels is None else self._fit_label
         table = fit_and_warn(columns, model, terms, FitLabels(fit_label, self._row_label))
         if model.is_per_row:
             return frame_by_row(table, terms.names, self._obj.index)
-        return self._with_keys(frame_by_term(table, model, terms.names, self._labels))
+        return self._apply_as_index(frame_by_term(table, model, terms.names, self._group_labels))
 
     def rows_by_fit(
         self, model: Model, check_count: Callable[[int], None]
     ) -> list[tuple[str, pd.DataFrame]]:
-        if self._groups is None or self._labels is None:
+        if self._groups is None or self._group_labels is None:
             return [("", self.fit(model))]
-        check_count(len(self._labels))
+        check_count(len(self._group_labels))
         rows = self.fit(model)
-        names = sample_names([self._labels])
+        names = sample_names([self._group_labels])
         return [(name, rows[self._groups.codes == fit]) for fit, name in enumerate(names)]
 
     def _fit_label(self, fit: int) -> object:
         """Return the key of a group. ``tolist`` gives Python values, which print plainly."""
-        assert self._labels is not None
-        return self._labels[[fit]].tolist()[0]
+        assert self._group_labels is not None
+        return self._group_labels[[fit]].tolist()[0]
 
     def _row_label(self, fit: int, position: int) -> object:
         """Return the index label of the row at a position within one fit."""

@@ -12,13 +12,13 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from robust_accessor._adapters.common.dtypes import SeriesOrFrame, is_duration, is_numeric
+from robust_accessor._adapters.common.dtypes import SeriesOrFrame, is_numeric
 from robust_accessor._adapters.common.matching import label_numbers
 from robust_accessor._adapters.common.similar_labels import warn_of_similar_clusters
 from robust_accessor._adapters.common.times import durations_unsupported_error
 from robust_accessor._adapters.common.variables import check_variables
 from robust_accessor._adapters.interface import Call
-from robust_accessor._adapters.pandas_objects.samples import (
+from robust_accessor._adapters.pandas_objects.arguments import (
     align_rows,
     column_or_level,
     is_column,
@@ -94,12 +94,12 @@ def covariance_design(
             f"along={call.request.along!r} is for a DataArray. Here the variables are columns: "
             "pick them with columns=, after pivoting a long table."
         )
-    columns = NumericColumns.of(obj, call.scope.columns, keys, call.dtypes_only)
-    if any(map(is_duration, columns.kinds)):
+    columns = NumericColumns.select(obj, call.scope.columns, keys, call.dtypes_only)
+    if any(columns.duration_flags):
         raise durations_unsupported_error("A covariance")
     names = columns.names(obj) if isinstance(obj, pd.DataFrame) else pd.Index([obj.name])
     check_variables(names.tolist())
-    return Design(Terms(names), [_ZERO, _ONE, *columns.each(obj)], names.tolist())
+    return Design(Terms(names), [_ZERO, _ONE, *columns.column_values(obj)], names.tolist())
 
 
 def _read_auxiliary_columns(

@@ -14,7 +14,7 @@ def frame_by_term(
 ) -> pd.DataFrame:
     """Return a frame with a row for each group and term, and without the diagnostics."""
     n_terms = len(terms)
-    index = terms.view() if groups is None else product_index(groups, terms, spare=False)
+    index = terms.view() if groups is None else product_index(groups, terms, name_columns=False)
     if isinstance(model, Covariance):
         (n_groups,) = table.sample_shape
         matrices = table["cov"].reshape(n_terms, n_terms, n_groups)

@@ -11,6 +11,7 @@ from dask.highlevelgraph import HighLevelGraph
 
 from robust_accessor._adapters.common.dtypes import SeriesOrFrame
 from robust_accessor._adapters.dask_frames.samples import CallSetup
+from robust_accessor._adapters.pandas_objects import value_results
 from robust_accessor._core.types import Array, Floats, Numbers
 from robust_accessor._engine.lazy.spill import load
 from robust_accessor._engine.windows import Timeline
@@ -55,7 +56,7 @@ def _label_partition_codes(
     setup: CallSetup, meanings: tuple[str, ...], handle: object, *arrays: Numbers
 ) -> SeriesOrFrame:
     selected = setup.meta.selected(load(handle))
-    return setup.columns.label_codes(selected, list(arrays), meanings)
+    return value_results.label_codes(selected, setup.columns, list(arrays), meanings)
 
 
 def _list_partition_outliers(setup: CallSetup, handle: object, *flagged: Floats) -> SeriesOrFrame:

@@ -7,7 +7,8 @@ import pandas as pd
 from robust_accessor._adapters.common.dtypes import SeriesOrFrame
 from robust_accessor._adapters.common.times import make_timeline
 from robust_accessor._adapters.interface import Call
-from robust_accessor._adapters.pandas_objects.samples import column_or_level
+from robust_accessor._adapters.pandas_objects import value_results
+from robust_accessor._adapters.pandas_objects.arguments import column_or_level
 from robust_accessor._adapters.pandas_objects.upstream import PandasObject
 from robust_accessor._core.types import Numbers
 from robust_accessor._engine.windows import Timeline, Window
@@ -19,13 +20,18 @@ class PandasWindows(PandasScreening):
     """The ``WindowContainer`` for pandas objects."""
 
     def __init__(self, obj: PandasObject, call: Call[WindowRequest]) -> None:
-        super().__init__(obj, call)
         request = call.request
         self._request = request
+        super().__init__(obj, call)
         self.time_labels, self.timeline = find_times(request.window, self._table, request.on)
 
     def label_codes(self, arrays: list[Numbers], meanings: tuple[str, ...]) -> SeriesOrFrame:
-        return self.columns.label_codes(self._obj, arrays, meanings)
+        return value_results.label_codes(self._obj, self.columns, arrays, meanings)
+
+    def _arguments_to_exclude(self) -> list[object]:
+        arguments = super()._arguments_to_exclude()
+        on = self._request.on
+        return [*arguments, on] if isinstance(on, Hashable) else arguments
 
     def _times_to_list(self) -> pd.Index | None:
         return times_to_list(self._request.window, self._table, self._request.on)

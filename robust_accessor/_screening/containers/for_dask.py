@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
 from operator import getitem
 from typing import Any, NamedTuple
 
@@ -27,9 +26,8 @@ from robust_accessor._adapters.dask_frames.partitions import (
 )
 from robust_accessor._adapters.dask_frames.samples import CallSetup, DaskSummaries
 from robust_accessor._adapters.interface import Request
-from robust_accessor._adapters.pandas_objects import upstream
+from robust_accessor._adapters.pandas_objects import upstream, value_results
 from robust_accessor._adapters.pandas_objects.results import ResultLabels
-from robust_accessor._adapters.pandas_objects.values import without_rows
 from robust_accessor._core.errors import combine_warnings, warn_all_keys_missing
 from robust_accessor._core.tables import ResultTable, Schema
 from robust_accessor._core.types import Array, Bools, Floats, Numbers
@@ -39,23 +37,24 @@ from robust_accessor._engine.lazy.graphs import KEEP_PREFIX, Graph
 from robust_accessor._engine.lazy.handles import ChunkHandles
 from robust_accessor._engine.lazy.spill import load
 from robust_accessor._screening.containers.for_pandas import (
-    ColumnSelection,
     PandasScreening,
-    axes_of,
     flagged_rows,
-    stored_tables,
     valid_rows,
 )
+from robust_accessor._screening.containers.pandas_selection import ColumnSelection
+from robust_accessor._screening.containers.pandas_stored import all_block_axes, bounds_tables
 from robust_accessor._screening.containers.stored_messages import warn_of_open
 from robust_accessor._screening.request import FULL_FIT
 
 
 def _screened(setup: CallSetup) -> ColumnSelection:
-    return setup.labels[2]
+    return setup.decisions.selection
 
 
 def _values(setup: CallSetup, block: int, packed: SeriesOrFrame) -> Numbers:
-    return _screened(setup).array(setup.meta.selected(packed), setup.meta.table(packed), block)
+    return _screened(setup).block_values(
+        setup.meta.selected(packed), setup.meta.table(packed), block
+    )
 
 
 def _valid(setup: CallSetup, packed: SeriesOrFrame) -> Bools | None:
@@ -80,15 +79,17 @@ def with_values(setup: CallSetup, action: str, packed: object, *arrays: Numbers)
             part.isetitem(place, _as_declared(part.iloc[:, place], meta.dtypes.iloc[place]).array)
     elif isinstance(part, pd.Series) and isinstance(meta, pd.Series):
         part = _as_declared(part, meta.dtype)
-    return setup.columns.with_values(part, action, list(arrays))
+    return value_results.replace_values(part, setup.columns, action, list(arrays))
 
 
 def _without(setup: CallSetup, packed: object, flagged: Bools) -> SeriesOrFrame:
-    return without_rows(setup.meta.selected(load(packed)), flagged)
+    return value_results.drop_rows(setup.meta.selected(load(packed)), flagged)
 
 
 def _labelled(setup: CallSetup, packed: object, *arrays: Numbers) -> SeriesOrFrame:
-    return setup.columns.label_values(setup.meta.selected(load(packed)), list(arrays))
+    return value_results.label_values(
+        setup.meta.selected(load(packed)), setup.columns, list(arrays)
+    )
 
 
 def listed(
@@ -109,16 +110,17 @@ def listed(
 def _bounds(setup: CallSetup, sizes: pd.Series | None) -> list[Floats]:
     """The stored fences of all the groups, once those are known."""
     meta, screened, groups = setup.meta, _screened(setup), None if sizes is None else sizes.index
-    labellings = screened.labellings(meta.selected_meta(), meta.meta, groups)
-    tables = stored_tables(setup.call.request.fences, labellings, must_match=True)
+    labels = screened.result_labels(meta.selected_meta(), meta.meta, groups)
+    tables = bounds_tables(setup.call.request.fences, labels, must_match=True)
     # Without groups, the user was told at the call.
     if sizes is not None and not isinstance(setup.call.request.fences, ColumnArguments):
-        warn_of_open(tables, axes_of(labellings), screened.is_screened)
+        warn_of_open(tables, all_block_axes(labels), screened.is_screened)
     return [table.array for table in tables]
 
 
 def _full_fits(setup: CallSetup, sizes: pd.Series | None) -> list[Floats]:
-    return setup.call.request.center.tables(setup.labelling(sizes))
+    tables = setup.call.request.center.tables(setup.result_labels(sizes))
+    return [table.array for table in tables]
 
 
 class _Failed(NamedTuple):
@@ -170,7 +172,7 @@ class DaskScreening(DaskSummaries):
         )
         blocks = self._value_blocks()
         blocks += [
-            self._column(_values, setup.labels, i) for i in range(shown, len(self.is_screened))
+            self._column(_values, setup.decisions, i) for i in range(shown, len(self.is_screened))
         ]
         self._widths = [block.shape[1] for block in blocks]
         batches = [
@@ -233,8 +235,7 @@ class DaskScreening(DaskSummaries):
         return self._each(_labelled, arrays)
 
     def named_samples(self, tables: list[ResultTable]) -> HighLevelGraph:
-        label = partial(ResultLabels.named_samples, schema=tables[0].schema)
-        return self._labelled(label, [table.array for table in tables])
+        return self._labelled(ResultLabels.named_samples, tables)
 
     @classmethod
     def trial_may_warn(cls, request: Any) -> bool:
@@ -258,7 +259,10 @@ class _Partition(PandasScreening):
     def __init__(self, setup: CallSetup, packed: SeriesOrFrame) -> None:
         self._setup, self._packed = setup, packed
         call = replace(setup.meta.bound(setup.call, packed), is_partial=True)
-        super().__init__(setup.meta.opened(packed), call, chosen=_screened(setup))
+        super().__init__(setup.meta.opened(packed), call)
+
+    def _make_selection(self) -> ColumnSelection:
+        return _screened(self._setup)
 
     def with_values(self, action: str, arrays: list[Floats]) -> SeriesOrFrame:
         return with_values(self._setup, action, self._packed, *arrays)

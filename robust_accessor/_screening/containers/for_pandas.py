@@ -1,316 +1,272 @@
-"""Screening Series and DataFrames."""
+"""The screening container for a Series, a DataFrame or a GroupBy.
+
+``pandas_selection`` chooses its columns, and ``pandas_stored`` matches stored fences with its
+samples. The container for dask frames calls this module's functions on each partition.
+"""
 
 from collections.abc import Hashable
+from dataclasses import dataclass
 from functools import reduce
-from typing import Any, NamedTuple, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from robust_accessor._adapters.common import dtypes
 from robust_accessor._adapters.common.column_arguments import ColumnArguments
-from robust_accessor._adapters.common.dtypes import (
-    SeriesOrFrame,
-    check_unit_args,
-    in_native_byte_order,
-    is_duration,
-)
+from robust_accessor._adapters.common.dtypes import SeriesOrFrame, as_flags
 from robust_accessor._adapters.interface import Call, NamedSamples
+from robust_accessor._adapters.pandas_objects import value_results
+from robust_accessor._adapters.pandas_objects.arguments import align_rows, column_or_level
 from robust_accessor._adapters.pandas_objects.results import ResultLabels
-from robust_accessor._adapters.pandas_objects.samples import (
-    PandasSummaries,
-    align_rows,
-    column_or_level,
-    make_groupby,
-    weights_of,
-)
+from robust_accessor._adapters.pandas_objects.samples import TrialDecisions, make_groupby
 from robust_accessor._adapters.pandas_objects.upstream import PandasObject, pandas_groups
-from robust_accessor._adapters.pandas_objects.values import (
-    NumericColumns,
-    without_rows,
-)
+from robust_accessor._adapters.pandas_objects.values import NumericColumns
+from robust_accessor._adapters.pandas_objects.values_container import PandasValues
 from robust_accessor._core.errors import warn, warn_all_keys_missing
 from robust_accessor._core.tables import ResultTable
 from robust_accessor._core.types import Array, Bools, Floats, Ints, Numbers
-from robust_accessor._engine.batch import BOUNDS, has_no_group
-from robust_accessor._engine.factory import make_batch
-from robust_accessor._screening.containers import stored_messages as messages
-from robust_accessor._screening.containers.pandas_stored import FullFit, StoredFences
+from robust_accessor._engine.batch import has_no_group
+from robust_accessor._screening.containers.pandas_selection import ColumnSelection, select_columns
+from robust_accessor._screening.containers.pandas_stored import (
+    FullFit,
+    StoredFences,
+    all_block_axes,
+    bounds_tables,
+)
 from robust_accessor._screening.containers.stored_messages import warn_of_open
-from robust_accessor._screening.request import FULL_FIT, Joint, ScreeningRequest
+from robust_accessor._screening.request import FULL_FIT, ScreeningRequest
 
-#: Rows of a group that are looked at for a hint.
-_GLANCE = 2000
-_NAME_THE_FIT = 'In a long table, name the column that identifies one fit, as in joint_by="rep".'
+#: How many rows of a group are inspected to guess which column identifies the replicates.
+_ROWS_TO_INSPECT = 2000
+_JOINT_BY_HINT = 'In a long table, name the column that identifies one fit, as in joint_by="rep".'
+
+
+@dataclass(frozen=True)
+class ScreeningDecisions(TrialDecisions):
+    selection: ColumnSelection
+
+
+class PandasScreening(PandasValues):
+    """The ``ScreeningContainer`` for pandas objects. Each block of columns is a batch."""
+
+    _call: Call[ScreeningRequest]
+    _selection: ColumnSelection
+    #: With ``joint_by``, the code of each row's replicate, or -1 if its label is missing.
+    _replicate_codes: Ints | None = None
+
+    def __init__(self, obj: PandasObject, call: Call[ScreeningRequest]) -> None:
+        super().__init__(obj, call)
+        request = call.request
+        selection = self._selection
+
+        self.joint = request.is_joint
+        self.weighted = self._weights is not None
+        self.is_screened = selection.is_screened
+        self.min_spread_by_column = selection.min_spread_by_column
+        self.auxiliary = [
+            self._make_batch(selection.block_values(self._obj, self._table, block_number))
+            for block_number in range(len(self.batches), len(self.is_screened))
+        ]
+        # On first use, these two are replaced by a StoredFences and a FullFit. A dask frame takes
+        # them over from its trial, so that it parses the user's objects only once.
+        self.fences = request.fences
+        self.center = request.center
+
+    def _arguments_to_exclude(self) -> list[object]:
+        request = self._call.request
+        return [request.valid, request.weights]
+
+    def _select_columns(self) -> NumericColumns:
+        # The replicates come first, because their key columns must not be selected.
+        if self._call.request.joint_by is not None:
+            self._find_replicates()
+        self._selection = self._make_selection()
+        self._check_joint()
+        return self._selection.shown
+
+    def _make_selection(self) -> ColumnSelection:
+        """A dask partition overrides this, to use the selection of the whole frame."""
+        return select_columns(self._call, self._obj, self._table, self.excluded_columns)
+
+    def _valid_rows(self) -> Bools | None:
+        return valid_rows(self._call.request.valid, self._obj, self._table)
+
+    def _find_replicates(self) -> None:
+        """Group the rows by ``joint_by``, and exclude its columns from the values."""
+        groupby = make_groupby(self._table, self._call.request.joint_by, "joint_by", observed=True)
+        replicates = pandas_groups(groupby, cache=self._key_cache)
+        self._replicate_codes = replicates.codes
+        self.excluded_columns |= replicates.keys
+        if has_no_group(replicates.codes):
+            warn_all_keys_missing("joint_by", replicates.labels.names)
+
+    def _check_joint(self) -> None:
+        """Raise if ``joint`` names a dimension, and warn if the user seems to need ``joint_by``."""
+        joint = self._call.request.joint
+        if joint is False:
+            return
+        shown = self._selection.shown
+        has_several_columns = shown.n_columns > 1 or self._selection.auxiliary is not None
+        if not isinstance(joint, bool | None):
+            hint = "Write joint=True to let an outlier take its whole row. "
+            raise TypeError(
+                f"joint={joint!r} names a dimension, which is for xarray objects. "
+                f"{hint if has_several_columns else ''}{_JOINT_BY_HINT}"
+            )
+        if self._call.is_partial:
+            return
+
+        if not has_several_columns:
+            if joint:
+                warn(f"joint=True has no effect, since each row has one value. {_JOINT_BY_HINT}")
+        elif self._groups is not None and isinstance(self._obj, pd.DataFrame):
+            name = _guess_replicate_column(self._obj, shown, self._groups.codes)
+            if name is not None:
+                warn(
+                    "An outlier takes its row, which does not reach across groups, but column "
+                    f"{name!r} looks like the label of a fit. If it is, write joint_by={name!r}, "
+                    "and no joint."
+                )
+
+    def trial_decisions(self) -> ScreeningDecisions:
+        return ScreeningDecisions(self.columns, self.is_pairwise, self._selection)
+
+    def _all_labels(self) -> list[ResultLabels]:
+        """Return the labels of the shown columns, followed by those of any auxiliary columns."""
+        return self._selection.result_labels(self._obj, self._table, self._group_labels)
+
+    def sample_labels(self, batch: int) -> list[pd.Index]:
+        n_shown = len(self.batches)
+        if batch < n_shown:
+            return super().sample_labels(batch)
+        _, auxiliary = self._all_labels()
+        return auxiliary.axes(auxiliary.columns.blocks[batch - n_shown].positions)
+
+    def stored_bounds(self) -> list[ResultTable]:
+        if not isinstance(self.fences, StoredFences | ColumnArguments):
+            self.fences = StoredFences.parse(self.fences, self._result_labels())
+
+        # One partition may well hold only groups that have no stored fence.
+        is_whole_object = not self._call.is_partial
+        labels = self._all_labels()
+        tables = bounds_tables(self.fences, labels, must_match=is_whole_object)
+        if is_whole_object and isinstance(self.fences, StoredFences):
+            batches = None if self._call.dtypes_only else self.batches + self.auxiliary
+            warn_of_open(tables, all_block_axes(labels), self.is_screened, batches)
+        return tables
+
+    def full_fits(self) -> list[ResultTable]:
+        labels = self._result_labels()
+        self.center = FullFit.parse(self.center, labels)
+        if not self._call.dtypes_only or self._group_labels is None:
+            return self.center.tables(labels)
+
+        # The groups of a dask frame are not known yet, so its trial gets placeholders.
+        n_groups = len(self._group_labels)
+        return [
+            ResultTable(FULL_FIT, np.zeros((FULL_FIT.n_rows, n_groups, block.positions.size)))
+            for block in self.columns.blocks
+        ]
+
+    def propagate_flags(self, flags: list[Bools]) -> list[Bools]:
+        is_flagged = flagged_rows(flags)
+        codes = self._replicate_codes
+        if codes is not None:
+            # The code -1 picks the extra last entry. That entry is reset to False, because rows
+            # whose label is missing do not belong together.
+            n_replicates = codes.max(initial=-1) + 1
+            has_outlier = np.zeros(n_replicates + 1, bool)
+            has_outlier[codes[is_flagged[:, 0]]] = True
+            has_outlier[-1] = False
+            is_flagged = is_flagged | has_outlier[codes, np.newaxis]
+        return [is_flagged] * len(self.batches)
+
+    def with_values(self, action: str, arrays: list[Floats]) -> SeriesOrFrame:
+        return value_results.replace_values(self._obj, self.columns, action, arrays)
+
+    def drop_flagged(self, flags: list[Bools]) -> SeriesOrFrame:
+        return value_results.drop_rows(self._obj, flagged_rows(flags))
+
+    def label_values(self, arrays: list[Numbers], units: bool = False) -> SeriesOrFrame:
+        return value_results.label_values(self._obj, self.columns, arrays)
+
+    def named_samples(self, tables: list[ResultTable]) -> NamedSamples:
+        return self._result_labels().named_samples(tables)
+
+    def outlier_table(self, picked: list[Floats]) -> SeriesOrFrame:
+        codes = None if self._groups is None else self._groups.codes
+        labels = self._result_labels()
+        return labels.outlier_table(picked, codes, self._keys_in_index(), self._times_to_list())
+
+    def _keys_in_index(self) -> set[str]:
+        """Return the names of the group keys that are also levels of the object's index.
+
+        The values are compared too, because a key such as ``index.floor("D")`` keeps the name of
+        the level that it was computed from.
+        """
+        if self._groups is None or self._group_labels is None:
+            return set()
+        index = self._obj.index
+        codes = self._groups.codes
+
+        names = set()
+        for name in self._group_labels.names:
+            if isinstance(name, str) and name in index.names:
+                has_group = codes >= 0
+                row_keys = self._group_labels.get_level_values(name)[codes[has_group]]
+                if row_keys.equals(index.get_level_values(name)[has_group]):
+                    names.add(name)
+        return names
+
+    def _times_to_list(self) -> pd.Index | None:
+        """Rolling windows override this, to add the times in ``on=`` to the table of outliers."""
+        return None
 
 
 def flagged_rows(flags: list[Array]) -> Array:
-    """Whether each row holds a flag in any block, as one column."""
+    """Return whether each row has a flag in any block, with the shape (rows, 1)."""
     return reduce(np.logical_or, (block.any(axis=1, keepdims=True) for block in flags))
 
 
 def valid_rows(valid: Any, obj: SeriesOrFrame, table: SeriesOrFrame) -> Bools | None:
-    """As one column."""
+    """Return the argument ``valid`` as a mask with the shape (rows, 1), if it is given."""
     if valid is None:
         return None
     if callable(valid):
         valid = valid(table.copy(deep=False))
     elif isinstance(valid, Hashable):
         valid = column_or_level(table, "valid", valid)
-    if isinstance(flags := align_rows(obj, valid, "valid"), pd.DataFrame):
+
+    column = align_rows(obj, valid, "valid")
+    if isinstance(column, pd.DataFrame):
         raise TypeError("valid must be one column, not a DataFrame. Join them with .all(axis=1).")
-    return dtypes.as_flags(flags.values if isinstance(flags.dtype, np.dtype) else flags.array)[
-        :, np.newaxis
-    ]
+    values = column.values if isinstance(column.dtype, np.dtype) else column.array
+    return as_flags(values)[:, np.newaxis]
 
 
-class ColumnSelection(NamedTuple):
-    """The value columns of the object, and those of its table that only decide."""
+def _guess_replicate_column(frame: pd.DataFrame, columns: NumericColumns, codes: Ints) -> Hashable:
+    """Return the name of a column that seems to number the replicates of a long table, or None.
 
-    shown: NumericColumns
-    auxiliary: NumericColumns | None = None
-    min_spread_by_column: tuple[float, ...] = ()  # for each block
-
-    @property
-    def is_screened(self) -> list[bool]:
-        return [*self.shown.is_screened, *(self.auxiliary.is_screened if self.auxiliary else ())]
-
-    def array(self, obj: SeriesOrFrame, table: SeriesOrFrame, block: int) -> Numbers:
-        """The blocks of hidden columns come last."""
-        shown = len(self.shown.blocks)
-        if self.auxiliary is None or block < shown:
-            return dtypes.as_kernel_array(self.shown.array(obj, block))
-        return dtypes.as_kernel_array(
-            self.auxiliary.array(in_native_byte_order(table), block - shown)
-        )
-
-    def floored(
-        self, obj: SeriesOrFrame, table: SeriesOrFrame, min_spread_by_column: ColumnArguments
-    ) -> "ColumnSelection":
-        """With one ``min_spread`` in each block."""
-        parts, found = [], list[float]()
-        for each, columns in (obj, self.shown), (table, self.auxiliary):
-            if columns:
-                parts.append(
-                    columns.split([own[0] for own in columns.tables(each, min_spread_by_column)])
-                )
-                found += [own[0, 0].item() for own in parts[-1].tables(each, min_spread_by_column)]
-        return ColumnSelection(parts[0], parts[1] if self.auxiliary else None, tuple(found))
-
-    def labellings(
-        self, obj: SeriesOrFrame, table: SeriesOrFrame, groups: pd.Index | None
-    ) -> list[ResultLabels]:
-        parts = (obj, self.shown), (table, self.auxiliary)
-        return [ResultLabels(each, columns, groups) for each, columns in parts if columns]
-
-
-def axes_of(labellings: list[ResultLabels]) -> list[list[pd.Index]]:
-    """For each block."""
-    return [each.axes(places) for each in labellings for _, places in each.blocks]
-
-
-def stored_tables(
-    fences: StoredFences | ColumnArguments, labellings: list[ResultLabels], must_match: bool
-) -> list[ResultTable]:
-    """For each block."""
-    if isinstance(fences, ColumnArguments):
-        return [
-            ResultTable(
-                BOUNDS,
-                np.repeat(table[:, np.newaxis], 1 if groups is None else len(groups), axis=1),
-            )
-            for obj, columns, groups in labellings
-            for table in cast(NumericColumns, columns).tables(obj, fences)
-        ]
-    shown, *hidden = labellings
-    if hidden and not fences.by_column:
-        raise messages.no_match_error()
-    tables = fences.tables(shown, must_match and not hidden)
-    tables += [table for each in hidden for table in fences.tables(each, must_match)]
-    return [ResultTable(BOUNDS, table) for table in tables]
-
-
-class PandasScreening(PandasSummaries):
-    """``Screening``. Each block of value columns is a batch, pooled down its rows."""
-
-    def __init__(
-        self, obj: PandasObject, call: Call[ScreeningRequest], chosen: ColumnSelection | None = None
-    ) -> None:
-        super().__init__(obj, call)
-        self._call, request = call, call.request
-        for given in request.valid, request.weights:
-            self._exclude_column(given, call.dtypes_only)
-        if isinstance(on := getattr(request, "on", None), Hashable):
-            self._exclude_column(on, call.dtypes_only)
-        #: A code for the fit that each row belongs to, or -1.
-        self._fits: Ints | None = None
-        if request.joint_by is not None:
-            fits = pandas_groups(
-                make_groupby(self._table, request.joint_by, "joint_by", observed=True),
-                known=self._known,
-            )
-            self._fits, self.keys = fits.codes, self.keys | fits.keys
-            if has_no_group(fits.codes):
-                warn_all_keys_missing("joint_by", fits.labels.names)
-        self.screened = screened = chosen or self._choose(call)
-        self.rows = self.columns = screened.shown
-        self.joint, self.is_screened = request.is_joint, screened.is_screened
-        #: Once they are matched with the labels, a lazy frame takes them over.
-        self.fences, self.center = request.fences, request.center
-        self._check_joint(request.joint)
-        check_unit_args(request, set(map(is_duration, self.columns.kinds)))
-        valid = valid_rows(request.valid, self._obj, self._table)
-        weights = weights_of(request.weights, self._obj, self._table, call.dtypes_only)
-        self.weighted, self.min_spread_by_column = (
-            weights is not None,
-            screened.min_spread_by_column,
-        )
-        arrays = (screened.array(self._obj, self._table, i) for i in range(len(self.is_screened)))
-        batches = [
-            make_batch(array, (0,), self._groups, valid=valid, weights=weights) for array in arrays
-        ]
-        self.batches, self.auxiliary = (
-            batches[: len(self.columns.blocks)],
-            batches[len(self.columns.blocks) :],
-        )
-
-    def _choose(self, call: Call[ScreeningRequest]) -> ColumnSelection:
-        request, obj, table, wanted = call.request, self._obj, self._table, call.scope.columns
-        for each in request.column_arguments:
-            each.check(getattr(table, "columns", [getattr(table, "name", None)]), table.ndim == 1)
-        columns = NumericColumns.of(obj, wanted, self.keys, call.dtypes_only)
-        for each in (
-            request.column_arguments if wanted is None and isinstance(obj, pd.DataFrame) else ()
-        ):
-            each.check_screened(obj.columns, columns.names(cast(pd.DataFrame, obj)))
-        if (alone := request.columns_to_process(call.step.result_kind)) and isinstance(
-            obj, pd.DataFrame
-        ):
-            alone = [name for name in columns.names(obj) if name in alone]
-            columns = (
-                NumericColumns.of(obj, alone, self.keys, call.dtypes_only) if alone else columns
-            )
-        found, names = ColumnSelection(columns), request.screen_on
-        ours = columns.names(obj) if isinstance(obj, pd.DataFrame) else pd.Index([obj.name])
-        if names is None and request.bounded_columns:
-            beside = request.is_joint and table.ndim == 2
-            if not (names := [name for name in request.bounded_columns if beside or name in ours]):
-                raise messages.no_match_error()
-        if names is not None:
-            found = ColumnSelection(
-                *columns.screened_on(obj, table, names, self.keys, call.dtypes_only)
-            )
-        request.warn_if_weights_are_screened(ours)
-        return (
-            found.floored(obj, table, request.min_spread_by_column)
-            if request.min_spread_by_column
-            else found
-        )
-
-    def decided(self) -> tuple[Any, ...]:
-        return self.columns, self.rows, self.screened
-
-    def _check_joint(self, joint: Joint) -> None:
-        several = self.columns.order.size > 1 or self.screened.auxiliary is not None
-        if not isinstance(joint, bool | None):
-            rows = "Write joint=True to let an outlier take its whole row. " if several else ""
-            raise TypeError(
-                f"joint={joint!r} names a dimension, which is for xarray objects. "
-                f"{rows}{_NAME_THE_FIT}"
-            )
-        if joint is False or self._call.is_partial:
-            return
-        if joint and not several:
-            warn(f"joint=True has no effect, since each row has one value. {_NAME_THE_FIT}")
-        elif several and (label := self._label_of_fits()) is not None:
-            warn(
-                f"An outlier takes its row, which does not reach across groups, but column "
-                f"{label!r} looks like the label of a fit. If it is, write joint_by={label!r}, and "
-                "no joint."
-            )
-
-    def _label_of_fits(self) -> Hashable:
-        """In what seems a long table: integers that recur in the next group, but not within one.
-
-        It only words a warning, so it looks at the first rows of the first groups.
-        """
-        if self._groups is None or not isinstance(frame := self._obj, pd.DataFrame):
-            return None
-        kinds, codes = frame.dtypes.to_list(), self._groups.codes
-        whole = [place for place in self.columns.places if kinds[place].kind in "iu"]
-        if not whole or self.columns.order.size - len(whole) > 1:
-            return None
-        first, second = (np.flatnonzero(codes == group)[:_GLANCE] for group in (0, 1))
-        for place in whole:
-            cells = frame.iloc[:, place].array
-            ours, theirs = pd.Index(cells[first]), pd.Index(cells[second])
-            if ours.is_unique and theirs.is_unique and 2 * ours.isin(theirs).sum() > len(ours):
-                head = pd.DataFrame({"group": codes[:_GLANCE], "label": cells[:_GLANCE]})
-                if not head.duplicated().any():
-                    return frame.columns[place]
+    Such a column holds integers that are unique within each group, and most of which recur in the
+    next group. This is a heuristic that only triggers a warning, so it inspects few rows.
+    """
+    dtypes = frame.dtypes.to_list()
+    candidates = [position for position in columns.positions if dtypes[position].kind in "iu"]
+    n_other_columns = columns.n_columns - len(candidates)
+    if not candidates or n_other_columns > 1:  # A long table has only one column of values.
         return None
 
-    def _labellings(self) -> list[ResultLabels]:
-        return self.screened.labellings(self._obj, self._table, self._labels)
-
-    def sample_labels(self, batch: int) -> list[pd.Index]:
-        shown, *hidden = self._labellings()
-        own, block = (
-            (shown, batch) if batch < len(self.batches) else (hidden[0], batch - len(self.batches))
-        )
-        return own.axes(own.blocks[block][1])
-
-    def stored_bounds(self) -> list[ResultTable]:
-        if not isinstance(self.fences, StoredFences | ColumnArguments):
-            self.fences = StoredFences.of(self.fences, self._labelling())
-        tables = stored_tables(
-            self.fences, self._labellings(), must_match=not self._call.is_partial
-        )
-        if not self._call.is_partial and not isinstance(self.fences, ColumnArguments):
-            batches = None if self._call.dtypes_only else self.batches + self.auxiliary
-            warn_of_open(tables, axes_of(self._labellings()), self.is_screened, batches)
-        return tables
-
-    def full_fits(self) -> list[ResultTable]:
-        self.center = FullFit.of(self.center, self._labelling())
-        if self._call.dtypes_only and self._labels is not None:  # The groups are not known yet.
-            arrays = [np.zeros((1, len(self._labels), at.size)) for _, at in self.columns.blocks]
-        else:
-            arrays = self.center.tables(self._labelling())
-        return [ResultTable(FULL_FIT, array) for array in arrays]
-
-    def outlier_table(self, picked: list[Floats]) -> SeriesOrFrame:
-        index, labels, skipped = self._obj.index, self._labels, set()
-        codes = None if self._groups is None else self._groups.codes
-        if labels is not None and codes is not None:
-            for name in {n for n in labels.names if isinstance(n, str) and n in index.names}:
-                key = labels.get_level_values(name)[codes[codes >= 0]]
-                if key.equals(index.get_level_values(name)[codes >= 0]):
-                    skipped.add(name)
-        return self._labelling().outlier_table(picked, codes, skipped, self._times_to_list())
-
-    def _times_to_list(self) -> pd.Index | None:
-        """Rolling windows override this, to show the times in ``on=``."""
-        return None
-
-    def propagate_flags(self, flags: list[Bools]) -> list[Bools]:
-        rows, fits = flagged_rows(flags), self._fits
-        if fits is not None:
-            failed = np.zeros(fits.max(initial=-1) + 2, bool)
-            failed[fits[rows[:, 0]]] = True
-            failed[-1] = False  # A row with a missing label stands alone.
-            rows = rows | failed[fits, np.newaxis]
-        return [rows] * len(self.batches)
-
-    def with_values(self, action: str, arrays: list[Floats]) -> SeriesOrFrame:
-        return self.columns.with_values(self._obj, action, arrays)
-
-    def drop_flagged(self, flags: list[Bools]) -> SeriesOrFrame:
-        return without_rows(self._obj, flagged_rows(flags))
-
-    def named_samples(self, tables: list[ResultTable]) -> NamedSamples:
-        arrays = [table.array for table in tables]
-        return self._labelling().named_samples(arrays, tables[0].schema)
-
-    def label_values(self, arrays: list[Numbers], units: bool = False) -> SeriesOrFrame:
-        return self.columns.label_values(self._obj, arrays)
+    first_rows = np.flatnonzero(codes == 0)[:_ROWS_TO_INSPECT]
+    second_rows = np.flatnonzero(codes == 1)[:_ROWS_TO_INSPECT]
+    for position in candidates:
+        labels = frame.iloc[:, position].array
+        first = pd.Index(labels[first_rows])
+        second = pd.Index(labels[second_rows])
+        if not (first.is_unique and second.is_unique):
+            continue
+        if first.isin(second).sum() <= len(first) / 2:
+            continue
+        head = pd.DataFrame({"group": codes[:_ROWS_TO_INSPECT], "label": labels[:_ROWS_TO_INSPECT]})
+        if not head.duplicated().any():
+            return frame.columns[position]
+    return None

@@ -1,199 +1,331 @@
-"""Earlier fences, or the fit to the full data, matched with the samples of a pandas object."""
+"""Matches numbers that the user has stored with the samples of a pandas object.
+
+Two arguments have an entry for each sample: ``fences`` can be an earlier result of ``describe``,
+and ``center`` can be the fit to the full data. Each is handled in two stages:
+
+1. ``parse`` reads the user's object, and works out which of its labels are group keys and which
+   are column names. This needs the names of the keys, but not the groups themselves.
+2. ``tables`` looks up the entry of each sample.
+
+A dask frame runs the first stage in its trial, and the second when its groups are known.
+"""
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from robust_accessor._adapters.common.column_arguments import ColumnArguments
 from robust_accessor._adapters.common.dtypes import is_duration, mixed_dtypes_error
 from robust_accessor._adapters.common.matching import LabelLookup
 from robust_accessor._adapters.pandas_objects.results import ResultLabels, product_index
 from robust_accessor._adapters.pandas_objects.values import NumericColumns, numbers_in
 from robust_accessor._core.errors import format_names
+from robust_accessor._core.tables import ResultTable
 from robust_accessor._core.types import Duration, Floats, Ints, is_lazy
+from robust_accessor._engine.batch import BOUNDS
 from robust_accessor._engine.missing import decode_missing
 from robust_accessor._screening.containers import stored_messages as messages
+from robust_accessor._screening.containers.pandas_selection import block_arguments
+from robust_accessor._screening.request import FULL_FIT
 
-#: Stands for the key of an object that has none, and for the column of a Series' summary.
-_ONLY = pd.Index([0])
-
-
-def _as_table(given: object, keys: list[object]) -> pd.DataFrame:
-    table = given.to_frame().T.infer_objects() if isinstance(given, pd.Series) else given
-    if not isinstance(table, pd.DataFrame) or not {"lower", "upper"} <= set(table.columns):
-        raise messages.not_a_result_error(given, "pandas or dask")
-    # With as_index=False, or from a file without an index, the labels come before the fields.
-    firsts = {"count", "n", "lower"}.difference(keys)
-    start = next((i for i, name in enumerate(table.columns) if name in firsts), 0)
-    if start and not any(key in table.index.names for key in keys if key is not None):
-        return table.set_index(table.columns[:start].tolist())
-    return table
-
-
-def _check_name(ours: object, theirs: object) -> None:
-    """A row that was picked from a table by group has the column's name last."""
-    names = (None, theirs, *theirs[-1:]) if isinstance(theirs, tuple) else (None, theirs)
-    if theirs is not None and ours not in names:
-        raise messages.other_sample(repr(ours), repr(theirs), ".rename(None)")
+#: The label of an entry always has a part for the group and a part for the column. This stands in
+#: for a part that does not exist, such as the group of an object that is not grouped.
+_PLACEHOLDER = pd.Index([0])
 
 
 @dataclass(frozen=True)
-class _ByLabel:
-    lookup: LabelLookup | None  # of the keys, then the columns; None if one entry serves all
-    numbers: Floats  # (fields, samples), and last NaN for a sample that is not there
-    by_column: bool
+class _LabelledEntries:
+    """Stored numbers, which can be looked up by the group and the column of a sample."""
 
-    def _places(self, labelling: ResultLabels) -> list[Ints]:
-        """(groups, columns) for each block."""
-        groups, places = _ONLY if labelling.groups is None else labelling.groups, list[Ints]()
-        for _, block in labelling.blocks:
-            found = np.zeros((len(groups), block.size), np.int64)
+    #: Finds the position of an entry from its label. It is None if one entry serves all samples.
+    lookup: LabelLookup | None
+    #: The shape is (fields, entries + 1). The last entry is NaN, and the position -1 selects it.
+    numbers: Floats
+    #: Whether the labels include the names of columns. If not, they are for a single column.
+    has_column_labels: bool
+
+    def _find_entries(self, labels: ResultLabels) -> list[Ints]:
+        """Return the entry of each sample, or -1, as a (groups, columns) array for each block."""
+        groups = _PLACEHOLDER if labels.groups is None else labels.groups
+        entries_by_block = []
+        for block in labels.columns.blocks:
+            entries = np.zeros((len(groups), block.positions.size), np.int64)
             if self.lookup:
-                names = _column_labels(labelling, block) if self.by_column else _ONLY
-                found += self.lookup.find(product_index(groups, names)).reshape(
-                    len(groups), len(names)
-                )
-            places.append(found)
-        return places
+                names = _PLACEHOLDER
+                if self.has_column_labels:
+                    names = _column_names(labels, block.positions)
+                positions = self.lookup.find(product_index(groups, names))
+                entries[:] = positions.reshape(len(groups), len(names))
+            entries_by_block.append(entries)
+        return entries_by_block
 
 
-class StoredFences(_ByLabel):
+class StoredFences(_LabelledEntries):
+    """The lower and upper bounds from an earlier result of ``describe``."""
+
     @classmethod
-    def of(cls, given: object, labelling: ResultLabels) -> "StoredFences":
-        obj, columns, groups = labelling
-        assert isinstance(columns, NumericColumns)
-        if is_lazy(given) and hasattr(given, "npartitions"):
-            given = given.compute()  # type: ignore[attr-defined]
-        keys = [] if groups is None else list(groups.names)
-        table, lone = _as_table(given, keys), columns.order.size == 1
-        if lone and isinstance(given, pd.Series):
-            _check_name(_column_labels(labelling, columns.places)[0], given.name)
-        rest = [table.index.get_level_values(level) for level in range(table.index.nlevels)]
-        rest, levels = [] if lone and isinstance(given, pd.Series) else rest, []
+    def parse(cls, fences: object, labels: ResultLabels) -> Self:
+        if is_lazy(fences) and hasattr(fences, "npartitions"):  # a dask frame
+            fences = fences.compute()  # type: ignore[attr-defined]
+        keys = _key_names(labels)
+        summary = _as_summary_frame(fences, keys)
+        names = _column_names(labels, labels.columns.positions)
+        has_one_column = len(names) == 1
+
+        levels = _index_levels(summary.index)
+        if has_one_column and isinstance(fences, pd.Series):
+            # The summary of one sample has no labels other than its name.
+            _check_same_name(names[0], fences.name)
+            levels = []
+
+        key_levels = []
         for key in keys:
-            if key not in (names := [level.name for level in rest]):
-                raise messages.other_labels(keys, table.index.names)
-            levels.append(rest.pop(names.index(key)))
-        if not (
-            len(rest) == _column_labels(labelling, columns.places).nlevels or (lone and not rest)
-        ):
-            raise messages.other_labels(
-                [*keys, "column"] if obj.ndim == 2 else keys, table.index.names
-            )
-        only = [_ONLY.repeat(len(table))]
-        lookup = LabelLookup(pd.MultiIndex.from_arrays([*(levels or only), *(rest or only)]))
+            level_names = [level.name for level in levels]
+            if key not in level_names:
+                raise messages.other_labels(keys, summary.index.names)
+            key_levels.append(levels.pop(level_names.index(key)))
+        column_levels = levels
+        if not _can_identify_columns(column_levels, names):
+            raise messages.other_labels(_required_labels(labels), summary.index.names)
+
+        lookup = LabelLookup(_entry_labels(key_levels, column_levels, len(summary)))
         if not lookup.is_unique:
             raise messages.repeated()
-        sides = [table["lower"], table["upper"]]
-        kinds = {is_duration(side.dtype) for side in sides if side.notna().any()}
-        if len(kinds.union(map(is_duration, columns.kinds))) > 1:
-            raise mixed_dtypes_error("fences")
-        bounds = np.full((2, len(table) + 1), np.nan)
-        for row, side in zip(bounds, sides, strict=True):
-            known = np.flatnonzero(side.notna())
-            row[known] = decode_missing(side.iloc[known].to_numpy()) if known.size else np.nan
-        return cls(lookup, bounds, bool(rest))
+        return cls(lookup, _read_bounds(summary, labels.columns), bool(column_levels))
 
-    def tables(self, labelling: ResultLabels, must_match: bool) -> list[Floats]:
-        """One for each block of columns."""
-        places = self._places(labelling)
-        if must_match and places[0].size and all((found < 0).all() for found in places):
+    def tables(self, labels: ResultLabels, must_match: bool) -> list[ResultTable]:
+        """Return the bounds for each block. They are NaN for a sample that has no entry.
+
+        With ``must_match``, it is an error if there are samples but none of them has an entry.
+        """
+        entries_by_block = self._find_entries(labels)
+        has_samples = entries_by_block[0].size > 0
+        if must_match and has_samples and all((entries < 0).all() for entries in entries_by_block):
             raise messages.no_match_error()
-        return [self.numbers[:, found] for found in places]
+        return [ResultTable(BOUNDS, self.numbers[:, entries]) for entries in entries_by_block]
 
 
-class FullFit(_ByLabel):
+def bounds_tables(
+    fences: StoredFences | ColumnArguments, all_labels: list[ResultLabels], must_match: bool
+) -> list[ResultTable]:
+    """Return the bounds for each block of the shown columns, and then of the auxiliary columns.
+
+    ``all_labels`` comes from ``ColumnSelection.result_labels``.
+    """
+    if isinstance(fences, ColumnArguments):
+        return [table for labels in all_labels for table in _bounds_by_column(fences, labels)]
+    if len(all_labels) == 1:
+        return fences.tables(all_labels[0], must_match)
+
+    if not fences.has_column_labels:
+        raise messages.no_match_error()
+    shown, auxiliary = all_labels
+    # The auxiliary columns are certain to be screened, but the shown columns may need no fence.
+    return fences.tables(shown, must_match=False) + fences.tables(auxiliary, must_match)
+
+
+def all_block_axes(all_labels: list[ResultLabels]) -> list[list[pd.Index]]:
+    """Return the labels of the samples in each table that ``bounds_tables`` returns."""
+    return [axes for labels in all_labels for axes in labels.block_axes()]
+
+
+def _bounds_by_column(fences: ColumnArguments, labels: ResultLabels) -> list[ResultTable]:
+    """Return the tables for ``fences={column: (lower, upper)}``, which applies to all groups."""
+    n_groups = 1 if labels.groups is None else len(labels.groups)
+    tables = []
+    for block in labels.columns.blocks:
+        bounds = block_arguments(fences, labels.obj, block)
+        tables.append(ResultTable(BOUNDS, np.repeat(bounds[:, np.newaxis], n_groups, axis=1)))
+    return tables
+
+
+def _as_summary_frame(fences: object, keys: list[Hashable]) -> pd.DataFrame:
+    """Return a result of ``describe`` with a row for each sample, and its labels in the index."""
+    summary = fences.to_frame().T.infer_objects() if isinstance(fences, pd.Series) else fences
+    if not isinstance(summary, pd.DataFrame) or not {"lower", "upper"} <= set(summary.columns):
+        raise messages.not_a_result_error(fences, "pandas or dask")
+
+    # With as_index=False, or after a round trip through a file, the labels are ordinary columns.
+    # They are the columns before the first field.
+    first_fields = {"count", "n", "lower"}.difference(keys)
+    field_positions = (i for i, name in enumerate(summary.columns) if name in first_fields)
+    n_label_columns = next(field_positions, 0)
+    if n_label_columns and not _has_key_in_index(summary, keys):
+        return summary.set_index(summary.columns[:n_label_columns].tolist())
+    return summary
+
+
+def _check_same_name(name: object, stored_name: object) -> None:
+    """Raise if the summary of one sample was made for another column. None matches any name."""
+    if stored_name is None:
+        return
+    accepted_names = [None, stored_name]
+    if isinstance(stored_name, tuple):
+        # A row that was selected from a grouped summary is named (*keys, column).
+        accepted_names += stored_name[-1:]
+    if name not in accepted_names:
+        raise messages.other_sample(repr(name), repr(stored_name), ".rename(None)")
+
+
+def _read_bounds(summary: pd.DataFrame, columns: NumericColumns) -> Floats:
+    """Return the lower and the upper bounds as two rows, each with a NaN at the end."""
+    sides = [summary["lower"], summary["upper"]]
+    duration_flags = {is_duration(side.dtype) for side in sides if side.notna().any()}
+    if len(duration_flags | columns.duration_flags) > 1:
+        raise mixed_dtypes_error("fences")
+
+    bounds = np.full((2, len(summary) + 1), np.nan)
+    for row, side in zip(bounds, sides, strict=True):
+        present = np.flatnonzero(side.notna())
+        if present.size:
+            row[present] = decode_missing(side.iloc[present].to_numpy())
+    return bounds
+
+
+class FullFit(_LabelledEntries):
+    """The estimates from the full data, which ``error_bars`` takes as ``center``."""
+
     @classmethod
-    def of(cls, given: Any, labelling: ResultLabels) -> "FullFit":
-        obj, columns, groups = labelling
-        assert isinstance(columns, NumericColumns)
-        keys, ours = (
-            [] if groups is None else list(groups.names),
-            _column_labels(labelling, columns.places),
-        )
-        cells, levels = _long(given, keys)
-        named = {
-            level.name: level for level in levels if level.name in keys and level.name is not None
-        }
-        rest = [level for level in levels if level.name not in named]
-        # Labels that have no names stand in the order of the keys, and the columns' come last.
-        free = iter(rest)
-        first = [named[key] if key in named else next(free, None) for key in keys]
-        rest, only = list(free), [_ONLY.repeat(len(cells))]
+    def parse(cls, center: Any, labels: ResultLabels) -> Self:
+        keys = _key_names(labels)
+        names = _column_names(labels, labels.columns.positions)
+        estimates, levels = _flatten_center(center, keys)
         if not levels:
-            return cls(None, np.array([[*_numbers(cells, columns), np.nan]]), False)
-        if any(level is None for level in first) or len(rest) not in (
-            ours.nlevels,
-            0 if len(ours) == 1 else -1,
-        ):
+            return cls(None, _read_estimates(estimates, labels.columns), False)
+
+        key_levels, column_levels = _assign_levels(levels, keys)
+        if len(key_levels) < len(keys) or not _can_identify_columns(column_levels, names):
             raise ValueError(
                 f"center is labelled by {len(levels)} of these, and needs all: "
-                f"{format_names([*keys, 'column'] if obj.ndim == 2 else keys)}. Give a frame that is "
-                "indexed by the keys, and has a column for each parameter."
+                f"{format_names(_required_labels(labels))}. Give a frame that is indexed by the "
+                "keys, and has a column for each parameter."
             )
-        labels = pd.MultiIndex.from_arrays([*(first or only), *(rest or only)])
-        # Other columns of a table, such as a fit's message, need be no numbers.
-        if rest:
-            wanted = LabelLookup(ours).find(pd.MultiIndex.from_arrays(rest)) >= 0
+        entry_labels = _entry_labels(key_levels, column_levels, len(estimates))
+
+        # The user's table may have further columns that are not numeric, such as a fit's message.
+        if column_levels:
+            is_needed = LabelLookup(names).find(pd.MultiIndex.from_arrays(column_levels)) >= 0
         else:
-            wanted = ~cells.map(lambda cell: isinstance(cell, str | bool)).to_numpy(bool)
-        cells, lookup = cells[wanted], LabelLookup(labels[wanted])
+            is_needed = ~estimates.map(lambda value: isinstance(value, str | bool)).to_numpy(bool)
+        lookup = LabelLookup(entry_labels[is_needed])
         if not lookup.is_unique:
             raise messages.repeated("center")
-        return cls(lookup, np.array([[*_numbers(cells, columns), np.nan]]), bool(rest))
+        numbers = _read_estimates(estimates[is_needed], labels.columns)
+        return cls(lookup, numbers, bool(column_levels))
 
-    def tables(self, labelling: ResultLabels) -> list[Floats]:
-        places = self._places(labelling)
-        axes = [labelling.axes(block) for _, block in labelling.blocks]
-        messages.check_full_fit([found < 0 for found in places], axes)
-        return [self.numbers[:, found] for found in places]
-
-
-def _long(given: Any, keys: list[Hashable]) -> tuple[pd.Series, list[pd.Index]]:
-    """The cells of a full fit, and each level of their labels. A lone number has none."""
-    if is_lazy(given):
-        given = given.compute()
-    if isinstance(given, xr.DataArray):
-        given = given.to_series() if given.dims else given.values[()]
-    elif isinstance(given, xr.Dataset):
-        given = given.reset_coords(drop=True)
-        given = given.to_dataframe() if given.dims else {n: v.values[()] for n, v in given.items()}
-    if isinstance(given, Mapping):
-        nested = all(isinstance(each, Mapping | pd.Series) for each in given.values())
-        given = pd.DataFrame(given) if nested else pd.Series(given, dtype=object)
-    if isinstance(given, pd.DataFrame):
-        if named := [key for key in keys if key in given.columns and key not in given.index.names]:
-            given = given.set_index(
-                named, append=any(key in given.index.names for key in keys if key is not None)
-            )
-        cells = given.to_numpy(object).ravel()
-        labels = (
-            product_index(given.index, given.columns, spare=False)
-            if keys or len(given) > 1
-            else given.columns
-        )
-        given = pd.Series(cells, labels, object)
-    if isinstance(given, pd.Series):
-        return given, [given.index.get_level_values(level) for level in range(given.index.nlevels)]
-    if isinstance(given, Real | Duration):
-        return pd.Series([given]), []
-    raise messages.no_full_fit_error(given)
+    def tables(self, labels: ResultLabels) -> list[ResultTable]:
+        """Return the estimates for each block, or raise if a sample has none."""
+        entries_by_block = self._find_entries(labels)
+        messages.check_full_fit([entries < 0 for entries in entries_by_block], labels.block_axes())
+        return [ResultTable(FULL_FIT, self.numbers[:, entries]) for entries in entries_by_block]
 
 
-def _numbers(cells: pd.Series, columns: NumericColumns) -> Floats:
-    cells, numbers = cells.reset_index(drop=True), np.full(len(cells), np.nan)
-    known = cells.dropna().infer_objects().rename("center")
-    if len(known):
-        if len({is_duration(known.dtype), *map(is_duration, columns.kinds)}) > 1:
+def _flatten_center(center: Any, keys: list[Hashable]) -> tuple[pd.Series, list[pd.Index]]:
+    """Return all values of ``center``, and the levels of their labels. A number has no levels."""
+    if is_lazy(center):
+        center = center.compute()
+
+    # Each conversion leads to a type that is handled further down.
+    if isinstance(center, xr.DataArray):
+        center = center.to_series() if center.dims else center.values[()]
+    elif isinstance(center, xr.Dataset):
+        center = center.reset_coords(drop=True)
+        if center.dims:
+            center = center.to_dataframe()
+        else:
+            center = {name: variable.values[()] for name, variable in center.items()}
+    if isinstance(center, Mapping):
+        is_nested = all(isinstance(value, Mapping | pd.Series) for value in center.values())
+        center = pd.DataFrame(center) if is_nested else pd.Series(center, dtype=object)
+    if isinstance(center, pd.DataFrame):
+        center = _stack_frame(center, keys)
+
+    if isinstance(center, pd.Series):
+        return center, _index_levels(center.index)
+    if isinstance(center, Real | Duration):
+        return pd.Series([center]), []
+    raise messages.no_full_fit_error(center)
+
+
+def _stack_frame(frame: pd.DataFrame, keys: list[Hashable]) -> pd.Series:
+    """Return all values of a frame as a Series that is labelled by row and column."""
+    key_columns = [key for key in keys if key in frame.columns and key not in frame.index.names]
+    if key_columns:
+        frame = frame.set_index(key_columns, append=_has_key_in_index(frame, keys))
+
+    if keys or len(frame) > 1:
+        index = product_index(frame.index, frame.columns, name_columns=False)
+    else:
+        index = frame.columns  # Without groups, the label of a single row means nothing.
+    return pd.Series(frame.to_numpy(object).ravel(), index, object)
+
+
+def _assign_levels(
+    levels: list[pd.Index], keys: list[Hashable]
+) -> tuple[list[pd.Index], list[pd.Index]]:
+    """Return the level for each key, and the remaining levels, which must name the columns.
+
+    A key gets the level with its name, or else the first level that is not named after any key.
+    If the levels run out, the first list is shorter than ``keys``.
+    """
+    named = {level.name: level for level in levels if level.name is not None and level.name in keys}
+    remaining = [level for level in levels if level.name not in named]
+    key_levels = []
+    for key in keys:
+        if key in named:
+            key_levels.append(named[key])
+        elif remaining:
+            key_levels.append(remaining.pop(0))
+    return key_levels, remaining
+
+
+def _read_estimates(estimates: pd.Series, columns: NumericColumns) -> Floats:
+    """Return the estimates as one row of floats, with a NaN at the end."""
+    numbers = np.full(len(estimates) + 1, np.nan)
+    # The name is the subject of any error message.
+    present = estimates.reset_index(drop=True).dropna().infer_objects().rename("center")
+    if len(present):
+        if columns.duration_flags != {is_duration(present.dtype)}:
             raise mixed_dtypes_error("center")
-        numbers[known.index] = numbers_in(known)
-    return numbers
+        numbers[present.index] = numbers_in(present)
+    return numbers[np.newaxis]
 
 
-def _column_labels(labelling: ResultLabels, places: np.ndarray) -> pd.Index:
-    obj = labelling.obj
-    return obj.columns[places] if isinstance(obj, pd.DataFrame) else pd.Index([obj.name])
+def _entry_labels(
+    key_levels: list[pd.Index], column_levels: list[pd.Index], n_entries: int
+) -> pd.MultiIndex:
+    placeholder = [_PLACEHOLDER.repeat(n_entries)]
+    return pd.MultiIndex.from_arrays((key_levels or placeholder) + (column_levels or placeholder))
+
+
+def _can_identify_columns(column_levels: list[pd.Index], names: pd.Index) -> bool:
+    """Return whether there are as many levels as the names have. One column needs no label."""
+    return len(column_levels) == names.nlevels or (len(names) == 1 and not column_levels)
+
+
+def _has_key_in_index(frame: pd.DataFrame, keys: list[Hashable]) -> bool:
+    return any(key in frame.index.names for key in keys if key is not None)
+
+
+def _index_levels(index: pd.Index) -> list[pd.Index]:
+    return [index.get_level_values(number) for number in range(index.nlevels)]
+
+
+def _key_names(labels: ResultLabels) -> list[Hashable]:
+    return [] if labels.groups is None else list(labels.groups.names)
+
+
+def _required_labels(labels: ResultLabels) -> list[Hashable]:
+    """Return what identifies a sample, for error messages."""
+    keys = _key_names(labels)
+    return [*keys, "column"] if labels.obj.ndim == 2 else keys
+
+
+def _column_names(labels: ResultLabels, positions: Ints) -> pd.Index:
+    obj = labels.obj
+    return obj.columns[positions] if isinstance(obj, pd.DataFrame) else pd.Index([obj.name])

@@ -8,7 +8,7 @@ import pandas as pd
 from dask.base import tokenize
 from dask.task_spec import TaskRef
 
-from robust_accessor._adapters.common import dtypes, times
+from robust_accessor._adapters.common import times
 from robust_accessor._adapters.common.dtypes import SeriesOrFrame
 from robust_accessor._adapters.dask_frames.frames import Frame
 from robust_accessor._adapters.dask_frames.samples import CallSetup, DaskSummaries
@@ -17,7 +17,7 @@ from robust_accessor._core.types import Numbers
 from robust_accessor._engine.batch import Reducible
 from robust_accessor._engine.lazy.graphs import Graph
 from robust_accessor._trend.containers.for_pandas import (
-    TrialDecisions,
+    TrendDecisions,
     date_columns,
     x_and_season_arrays,
     x_labels,
@@ -43,11 +43,12 @@ class DaskTrends(DaskSummaries):
         token = tokenize(
             self._source, setup.metas, setup.call.request, self._kept.name, setup.columns
         )
-        for block, (_, positions) in enumerate(setup.columns.blocks):
+        for block_number, block in enumerate(setup.columns.blocks):
             tasks = [
-                (_partition_arrays, setup, block, TaskRef(key), self.x_kind) for key in self._keys
+                (_partition_arrays, setup, block_number, TaskRef(key), self.x_kind)
+                for key in self._keys
             ]
-            yield self._aligned(Graph(tokenize(token, block)), tasks, positions.size)
+            yield self._aligned(Graph(tokenize(token, block_number)), tasks, block.positions.size)
 
     @classmethod
     def columns_to_read(
@@ -66,7 +67,7 @@ class DaskTrends(DaskSummaries):
 
 
 def _uses_row_numbers(setup: CallSetup) -> bool:
-    decisions: TrialDecisions = setup.labels
+    decisions: TrendDecisions = setup.decisions
     return decisions.uses_row_numbers
 
 
@@ -80,6 +81,6 @@ def _partition_arrays(
 ) -> tuple[Numbers, ...]:
     """Return the aligned arrays of one block of a partition: its values, x and any season."""
     request, obj, table = setup.parts(partition)
-    values = dtypes.as_kernel_array(setup.columns.array(obj, block))
+    values = setup.columns.block_values(obj, block)
     x = x_labels(request, obj, table, setup.meta.key_names)
     return values, *x_and_season_arrays(request, obj, table, x, x_kind)

@@ -4,29 +4,28 @@ The dask container calls the functions of this module on each partition.
 """
 
 from collections.abc import Collection, Hashable
-from typing import Any, NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from robust_accessor._adapters.common import dtypes, times
-from robust_accessor._adapters.common.dtypes import SeriesOrFrame, is_duration
+from robust_accessor._adapters.common.dtypes import SeriesOrFrame
 from robust_accessor._adapters.common.matching import label_numbers
 from robust_accessor._adapters.interface import Call, XKind
 from robust_accessor._adapters.pandas_objects import upstream
-from robust_accessor._adapters.pandas_objects.samples import is_column, row_labels
-from robust_accessor._adapters.pandas_objects.values import NumericColumns, numbers_in
+from robust_accessor._adapters.pandas_objects.arguments import is_column, row_labels
+from robust_accessor._adapters.pandas_objects.samples import TrialDecisions
+from robust_accessor._adapters.pandas_objects.values import numbers_in
 from robust_accessor._core.errors import format_names
 from robust_accessor._core.types import Numbers
 from robust_accessor._rank_tests.containers.for_pandas import PandasComparison, partner
 from robust_accessor._trend.request import TrendRequest
 
 
-class TrialDecisions(NamedTuple):
-    """What a dask frame takes over from its trial. Every summary has the first two fields."""
-
-    columns: NumericColumns
-    rows: Any
+@dataclass(frozen=True)
+class TrendDecisions(TrialDecisions):
+    #: Whether x defaults to an index that seems to hold only row numbers.
     uses_row_numbers: bool
 
 
@@ -38,7 +37,7 @@ class PandasTrends(PandasComparison):
     def __init__(self, obj: upstream.PandasObject, call: Call[TrendRequest]) -> None:
         super().__init__(obj, call)
         request = call.request
-        if any(map(is_duration, self.columns.kinds)):
+        if any(self.columns.duration_flags):
             raise times.durations_unsupported_error("trend")
 
         x = x_labels(request, self._obj, self._table, self.key_names)
@@ -46,7 +45,7 @@ class PandasTrends(PandasComparison):
         self._uses_row_numbers = uses_index and x.name is None and x.dtype.kind in "iu"
         self.may_restart = self._uses_row_numbers and _has_restarts(x)
         if self._uses_row_numbers:
-            times.warn_of_positions(date_columns(self._table, self.keys))
+            times.warn_of_positions(date_columns(self._table, self.excluded_columns))
 
         self.x_kind = times.x_kind(x, "The index" if uses_index else "x")
         self._x_and_season = x_and_season_arrays(request, self._obj, self._table, x, self.x_kind)
@@ -64,11 +63,11 @@ class PandasTrends(PandasComparison):
 
     def _pair(self, block: int) -> list[Numbers]:
         """Return the aligned arrays of a block: its values, x and any season."""
-        values = dtypes.as_kernel_array(self.columns.array(self._obj, block))
+        values = self.columns.block_values(self._obj, block)
         return [values, *self._x_and_season]
 
-    def decided(self) -> TrialDecisions:
-        return TrialDecisions(self.columns, self.rows, self._uses_row_numbers)
+    def trial_decisions(self) -> TrendDecisions:
+        return TrendDecisions(self.columns, self.is_pairwise, self._uses_row_numbers)
 
 
 def x_labels(
