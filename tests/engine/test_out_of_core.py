@@ -167,7 +167,7 @@ def test_a_sketch_keeps_its_promise(pattern, folded):
     if folded:
         center = np.sort(exact)[:, n.min() // 3]
         with np.errstate(over="ignore"):
-            sketch, exact = sketch.about(center), tiles.distances(exact, center)
+            sketch, exact = sketch.fold(center), tiles.distances(exact, center)
     exact.sort()
     for rank in [*range(0, n.min() - 1, 17), n.min() - 2]:
         low, high = sketch.bracket(np.full(2, rank), np.full(2, rank + 1), folded)

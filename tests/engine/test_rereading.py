@@ -107,7 +107,7 @@ def test_a_guess_may_fail_but_never_errs(pattern):
 @pytest.mark.parametrize("seed", range(8))
 def test_brackets_that_barely_hold(seed, monkeypatch):
     """With narrow margins, ranks fall on the ends of brackets and just beyond them."""
-    monkeypatch.setattr(speculative_quantiles, "_SIGMAS", 2 + seed / 4)
+    monkeypatch.setattr(speculative_quantiles, "_STANDARD_ERRORS", 2 + seed / 4)
     readings("describe", draws(seed)[:, :1].round(1 + seed % 3))
 
 
@@ -150,7 +150,7 @@ def test_many_readings_draw_a_warning_whose_advice_works():
     assert count() == 8
 
 
-def test_the_groups_of_a_frame_are_reread_in_few_bands():
+def test_the_groups_of_a_frame_are_reread_in_few_buckets():
     frame, made = pd.DataFrame({"g": np.arange(4000) % 50, "x": np.arange(4000.0)}), []
 
     def read(number):

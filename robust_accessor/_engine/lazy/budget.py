@@ -2,6 +2,8 @@
 
 The limits here are heuristics. They trade memory against the number of tasks and passes.
 ``test_readings_are_as_documented`` checks the numbers of passes that result.
+
+``passes/__init__.py`` explains the terms used here, such as sketch, search and finding.
 """
 
 from math import ceil, log
@@ -12,12 +14,12 @@ from robust_accessor._engine.lazy.graphs import FAN_IN
 #: Up to this many ranks each get their own bracket scan and sketch. More ranks share one of each.
 FEW_RANKS = 32
 
-#: The range of the size of a sketch that serves few ranks.
+#: The least and greatest size of a sketch that serves few ranks.
 _MIN_POINTS = 256
 _MAX_POINTS = 4096
 #: The points that a shared sketch needs for each of its ranks.
 _POINTS_PER_RANK = 64
-#: The range of the limit on how many ranks are sought at once.
+#: How many ranks are sought at once depends on the memory, but stays within these limits.
 _MIN_RANKS_AT_ONCE = 128
 _MAX_RANKS_AT_ONCE = 1024
 
@@ -43,13 +45,13 @@ def speculative_values(memory: int) -> int:
 
     They take a quarter of the memory, because a task pools several findings.
     """
-    return memory // 32
+    return memory // 4 // 8
 
 
 def _affordable_points(memory: int, n_samples: int) -> int:
     """Return how many points the sketch of each sample can have within the budget."""
     # A point takes the space of 2 values, and a tree of pooling tasks holds about 16 sketches.
-    return task_values(memory) // (32 * max(n_samples, 1))
+    return task_values(memory) // (2 * 16 * max(n_samples, 1))
 
 
 def max_sketched_samples(memory: int) -> int:
@@ -77,7 +79,7 @@ def sketch_points(memory: int, n_samples: int, n_ranks: int) -> int:
 def tries_needed(
     memory: int, n_samples: int, n_values: int, n_chunks: int, n_ranks: int, is_folded: bool
 ) -> int:
-    """Return the number of passes within which a search is sure to be able to collect.
+    """Return the most passes that a search needs, including the last, which collects values.
 
     ``n_values`` counts the values of all samples, and ``n_ranks`` is the number of ranks that are
     sought at once. ``is_folded`` says that distances from a center are ranked.
@@ -92,9 +94,13 @@ def tries_needed(
     # The values must shrink by this factor to fit in one task.
     excess = n_values / task_values(memory)
     if n_ranks <= FEW_RANKS:
-        # Each bracket shrinks on its own, but all are collected together.
+        # Each bracket shrinks on its own, but all are collected together. Counting at least 3
+        # brackets errs on the side of more tries.
         excess *= max(n_ranks, 3)
     else:
         # The brackets share a sketch, so each try keeps the union of all of them.
         fraction_kept *= n_ranks
-    return max(1, ceil(log(max(excess, 1)) / -log(fraction_kept)))
+
+    # Solve excess * fraction_kept ** n_tries = 1.
+    n_tries = log(max(excess, 1)) / -log(fraction_kept)
+    return max(1, ceil(n_tries))

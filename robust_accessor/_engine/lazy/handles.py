@@ -35,14 +35,18 @@ class ChunkHandles:
     share the handles. ``graph`` has these tasks and all that they depend on, ``name`` is the name
     of their layer, and ``store`` refers to the ``Store``.
 
+    The collection, or *source*, is given by its dask name, the keys of its chunks and its graph.
+    ``nbytes`` is its total size, if that is known.
+
     ``detach_source`` matters only with the option ``reread``. Even the first reading then runs
-    from the recipes, so the source's own tasks are left out of the graph. If the user's code
-    also reads the source, dask can fuse that reading with its use, and need not keep the chunks.
+    from the recipes, so the source's own tasks are left out of the graph. This helps if the user's
+    code also reads the source, as in ``a.where(~a.robust.outliers())``. dask can then fuse that
+    reading with ``where``, and need not keep the chunks until the fences are known.
     """
 
     def __init__(
         self,
-        name: str,
+        source_name: str,
         keys: Sequence[Key],
         graph: HighLevelGraph,
         options: Options,
@@ -54,10 +58,10 @@ class ChunkHandles:
         store_key = f"{KEEP_PREFIX}store-{tokenize(budget, directory)}"
         self.store = TaskRef(store_key)
 
-        is_persisted = _is_persisted(name, keys, graph)
+        is_persisted = _is_persisted(source_name, keys, graph)
         uses_recipes = options.reread and not is_persisted
         detach_source = detach_source and uses_recipes
-        token = tokenize(name, store_key, options.reread, is_persisted, detach_source)
+        token = tokenize(source_name, store_key, options.reread, is_persisted, detach_source)
         self.name = f"{KEEP_PREFIX}chunk-{token}"
 
         self._chunks = {key: TaskRef(key) for key in keys}
@@ -76,7 +80,7 @@ class ChunkHandles:
             self.name: layer.tasks,
         }
         # The inputs of a recipe can be in any layer.
-        source_layers = set(graph.layers) if options.reread else {name}
+        source_layers = set(graph.layers) if options.reread else {source_name}
         dependencies = {
             **graph.dependencies,
             store_key: set(),

@@ -16,8 +16,8 @@ import numpy as np
 from robust_accessor._core.types import Floats, Ints
 from robust_accessor._engine.lazy.spill import Chunk, load
 
-#: Replaces the number of a group range for a long group, which is in no range. The shuffle and
-#: ``assemble_table`` rely on its being one less than the first range.
+#: Replaces the number of a group range for a long group, which is in no range. It must be -1,
+#: because the shuffle and ``assemble_table`` sort it just before range 0.
 LONG = -1
 
 
@@ -40,7 +40,7 @@ class Plan(NamedTuple):
     ) -> "Plan":
         """Make the plan for groups with ``sizes`` rows. Those above ``max_short_rows`` are long.
 
-        With ``n_used``, only that many of the ranges receive any groups.
+        The graph has ``n_ranges`` group ranges. With ``n_used``, only that many receive groups.
         """
         is_long = sizes > max_short_rows
         is_short = ~is_long
@@ -51,16 +51,16 @@ class Plan(NamedTuple):
         # counts as one row more than it has, so that empty groups are spread out too.
         weights = short_sizes + 1
         fraction_before = (np.cumsum(weights) - weights) / max(weights.sum(), 1)
-        ranges = (fraction_before * (n_used or n_ranges)).astype(np.int64)
-        groups_per_range = np.bincount(ranges, minlength=n_ranges)
-        rows_per_range = np.bincount(ranges, short_sizes, n_ranges).astype(np.int64)
+        short_ranges = (fraction_before * (n_used or n_ranges)).astype(np.int64)
+        groups_per_range = np.bincount(short_ranges, minlength=n_ranges)
+        rows_per_range = np.bincount(short_ranges, short_sizes, n_ranges).astype(np.int64)
 
         range_of_group = np.full(sizes.size, LONG, np.int64)
-        range_of_group[is_short] = ranges
+        range_of_group[is_short] = short_ranges
 
         groups_before_range = np.cumsum(groups_per_range) - groups_per_range
         local_code = np.empty(sizes.size, np.int64)
-        local_code[is_short] = np.arange(ranges.size) - groups_before_range[ranges]
+        local_code[is_short] = np.arange(short_ranges.size) - groups_before_range[short_ranges]
         local_code[is_long] = np.arange(n_long_groups)
 
         n_long_rows = int(sizes[is_long].sum())

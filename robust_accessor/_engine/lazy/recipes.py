@@ -70,8 +70,10 @@ class Recipes:
         pending = [chunk_key]
         while pending:
             key = pending.pop()
-            # The chunk itself is always recomputed, unless the graph holds it as data.
-            is_input = is_data(self._graph[key]) if key == chunk_key else key in self._inputs
+            is_input = key in self._inputs
+            if key == chunk_key:
+                # The chunk itself is always recomputed, unless the graph holds it as data.
+                is_input = is_data(self._graph[key])
             if is_input:
                 inputs.append(key)
             elif key not in tasks:

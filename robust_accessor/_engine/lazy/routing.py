@@ -99,7 +99,7 @@ class Router:
         # in memory. So a bucket may then fill the whole budget.
         self._bucket_values = task_values(self._memory)
         if self._reread:
-            self._bucket_values = max(self._bucket_values, self._memory // 8)
+            self._bucket_values = max(self._bucket_values, self._memory // 8)  # 8 bytes a value
 
     def add_reduction(self, key: Key, stack: ChunkStack) -> None:
         """Add the tasks that compute the table of one chunk stack, under ``key``."""
@@ -184,7 +184,7 @@ class Router:
         """Provide for both long and short groups. Data without groups always counts as long."""
         # A long group is larger than an average chunk, so there are fewer of them than chunks.
         max_long_groups = 1 if self._sizes is None else n_chunks
-        max_tries, n_ranks = self._size_searches(
+        max_tries, n_ranks = self._search_limits(
             dry_run, max_long_groups * n_slices, n_chunks * _ASSUMED_CHUNK_VALUES, n_chunks
         )
         if self._sizes is None:
@@ -195,7 +195,13 @@ class Router:
         # With one bucket for each chunk, a bucket is about as large as a chunk.
         max_short_rows = task_values(self._memory) // n_slices
         plan = self._add_plan_for_unknown_length(max_short_rows, n_chunks, n_slices)
-        return _Route(plan, 1, n_chunks, max_tries, n_ranks)
+        return _Route(
+            plan,
+            n_slice_ranges=1,
+            n_group_ranges=n_chunks,
+            max_tries=max_tries,
+            ranks_at_once=n_ranks,
+        )
 
     def _route_for_known_length(self, dry_run: DryRun, n_slices: int, n_chunks: int) -> _Route:
         """Provide passes if some group can be long, and buckets if some group can be short."""
@@ -219,7 +225,7 @@ class Router:
 
         n_buckets = ceil(n_short_rows * n_slices / max(max_short_rows, self._bucket_values))
         n_slice_ranges, n_group_ranges = _arrange_buckets(n_buckets, n_slices)
-        max_tries, n_ranks = self._size_searches(
+        max_tries, n_ranks = self._search_limits(
             dry_run, n_long_groups * n_slices, n_long_rows * n_slices, n_chunks
         )
         return _Route(
@@ -232,21 +238,21 @@ class Router:
 
     def _max_short_rows(self, n_values: int, n_chunks: int) -> int:
         """Return the length of the longest short sample, in a chunk stack of ``n_values``."""
-        # Nothing is gained by tasks that are smaller than a chunk.
+        # A chunk must fit in memory anyway, so a sample as large as an average chunk is short.
         limit = max(task_values(self._memory), n_values // n_chunks)
         if self._reread and n_values > 2 * self._bucket_values:
-            # Passes then read the source less often than buckets do. So count as many samples as
-            # long as can be sketched.
+            # Passes then read the source less often than buckets do. So lower the limit, but only
+            # so far that the sketches of all long samples still fit in the budget.
             limit = min(limit, n_values // max_sketched_samples(self._memory))
         return limit
 
-    def _size_searches(
+    def _search_limits(
         self, dry_run: DryRun, n_samples: int, n_values: int, n_chunks: int
     ) -> tuple[int, int]:
         """Return the passes that one search may need, and how many ranks it seeks at once."""
         n_ranks = ranks_at_once(self._memory, n_samples, dry_run.max_ranks)
         max_tries = tries_needed(
-            self._memory, n_samples, n_values, n_chunks, n_ranks, dry_run.ranks_distances
+            self._memory, n_samples, n_values, n_chunks, n_ranks, dry_run.asks_about_distances
         )
         return max_tries, n_ranks
 
@@ -306,7 +312,7 @@ def warn_if_many_readings(n_buckets: int, n_values: float | None = None, n_slice
 
     hint = "Leave reread out, and it is read once and spilled."
     if n_values is not None:
-        # A few slices do not divide evenly among the buckets, which can double their number.
+        # With few slices, ``_arrange_buckets`` rounds up, and can nearly double the buckets.
         target_buckets = _MAX_READINGS - 1 if n_slices >= _MAX_READINGS else _MAX_READINGS // 2
         mebibytes = ceil(8 * n_values / target_buckets / 2**20)
         hint += (

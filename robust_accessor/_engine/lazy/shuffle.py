@@ -40,7 +40,7 @@ _MAX_PIECES = 2**16
 #: The limit is lower for chunks of unknown length, because they may be tiny.
 _MAX_PIECES_IF_LENGTH_UNKNOWN = 2**11
 
-#: The stored pieces that one task has cut for one set of buckets.
+#: The stored pieces that one task has cut for one set of buckets. In the first stage there is one.
 _Pieces: TypeAlias = list[Rows | Handle]
 #: Returns the rows of one input of a shuffle, which is usually a chunk.
 Reader: TypeAlias = Callable[..., Rows]
@@ -114,20 +114,22 @@ class Shuffle(NamedTuple):
         if not self.options.reread:
             inputs = [(location, keep_order, values, codes) for location, values, codes in chunks]
             return {
-                bucket: graph.add("band", _apply_to_pieces, function, bucket, plan, buffer, *pieces)
+                bucket: graph.add(
+                    "bucket", _apply_to_pieces, function, bucket, plan, buffer, *pieces
+                )
                 for bucket, pieces, buffer in self.add_pieces(buckets, plan, read, inputs)
             }
 
         # All buckets share these three lists, so the graph has no edge for each chunk and bucket.
         locations, values, codes = zip(*chunks, strict=True)
         shared = (
-            graph.constant("places", list(locations)),
+            graph.constant("locations", list(locations)),
             graph.add("handles", as_list, *values),
             graph.add("handles", as_list, *codes),
         )
         return {
             bucket: graph.add(
-                "band", _reread_and_apply, function, bucket, plan, keep_order, *shared
+                "bucket", _reread_and_apply, function, bucket, plan, keep_order, *shared
             )
             for bucket in buckets.split(buckets.size)
         }
@@ -138,7 +140,7 @@ class Shuffle(NamedTuple):
         """Add the tasks that cut the inputs into pieces, and store those pieces.
 
         Each input is a list of arguments for ``reader``, and is cut as soon as it is computed.
-        Yields each bucket, the tasks that give its pieces, and a ``Buffer`` to join them in.
+        Yields each bucket, the tasks that give its pieces, and reusable memory to join them in.
         """
         graph = self.graph
         max_values = task_values(self.options.memory)
@@ -185,7 +187,9 @@ def _fan_out(n_buckets: int, n_inputs: int, has_known_lengths: bool) -> int:
 # The functions below run inside tasks.
 
 
-def _cut(rows: Rows, first_slice: int, subsets: Sequence[Buckets], plan: Plan) -> Iterator[Rows]:
+def _cut(
+    rows: Rows, subsets: Sequence[Buckets], plan: Plan, first_slice: int = 0
+) -> Iterator[Rows]:
     """Yield a copy of the part of ``rows`` that belongs to each set of buckets.
 
     ``rows`` holds the slices from ``first_slice`` on. Rows of a long group, and rows without a
@@ -217,6 +221,7 @@ def _sort_by_range(codes: Ints, plan: Plan) -> tuple[Ints, Ints]:
     # NumPy sorts 16-bit integers by counting, which is quicker.
     sort_keys = ranges.astype(np.int16) if plan.n_ranges < 2**15 else ranges
     order = np.argsort(sort_keys, stable=True)
+    # ``bincount`` takes no negative numbers, so shift ``LONG`` to 0 and every range up by one.
     counts = np.bincount(ranges - LONG, minlength=plan.n_ranges + 1)
     return order, np.cumsum(counts)
 
@@ -225,7 +230,8 @@ def _cut_input(
     store: Store, subsets: Sequence[Buckets], plan: Plan, reader: Reader, *arguments: object
 ) -> list[_Pieces]:
     """Read one input, and store its piece for each set of buckets."""
-    return [[store.hold(piece)] for piece in _cut(reader(*arguments), 0, subsets, plan)]
+    pieces = _cut(reader(*arguments), subsets, plan)
+    return [[store.hold(piece)] for piece in pieces]
 
 
 def _recut(
@@ -240,7 +246,7 @@ def _recut(
     first_slice = subsets[0].slice_edges[0]
     pieces_by_subset: list[_Pieces] = [[] for _ in subsets]
     for rows in _join_in_batches(map(peek, chain(*pieces)), max_values, buffer):
-        new_pieces = _cut(rows, first_slice, subsets, plan)
+        new_pieces = _cut(rows, subsets, plan, first_slice)
         for stored, piece in zip(pieces_by_subset, new_pieces, strict=True):
             stored.append(store.hold(piece))
     return pieces_by_subset
@@ -303,7 +309,7 @@ def _reread_and_apply(
     """Compute the result of one bucket by reading the chunks again, one at a time."""
 
     def read_piece(location: ChunkLocation, values: Chunk, codes: Chunk | None) -> Rows:
-        return next(_cut(read(location, keep_order, values, codes), 0, [bucket], plan))
+        return next(_cut(read(location, keep_order, values, codes), [bucket], plan))
 
     pieces: Iterator[Rows] = map(read_piece, locations, value_handles, code_handles)
     if plan.rows_per_range[bucket.group_ranges.start] == 0:

@@ -27,8 +27,8 @@ from robust_accessor._engine.lazy.upstream import add_finish_callback, has_room,
 
 T = TypeVar("T")
 
-#: A thread starts a new file after at least this many bytes. Disk space is freed a file at a
-#: time, so smaller files return it sooner.
+#: A spill file takes at least this many bytes before its thread starts a new file. Disk space is
+#: freed a file at a time, so smaller files return it sooner.
 _MIN_FILE_BYTES = 2**28
 #: The size of a huge memory page. Data of at least this size is quicker to map than to read.
 _HUGE_PAGE_BYTES = 2**21
@@ -178,6 +178,7 @@ class _SpillFile:
         self.close = weakref.finalize(self, self._file.close)
 
     def append(self, data: memoryview) -> _Span:
+        """Write the bytes at the next aligned offset, and return where they lie."""
         # Aligned data can be mapped, and the system caches it in larger pages. The alignment is a
         # power of two of at most an eighth of the data, which limits the space that is wasted.
         next_power_of_two = 1 << data.nbytes.bit_length()
@@ -247,7 +248,7 @@ class _OnDisk(_StoredHandle):
         self._file = file
         self._n_bytes = n_bytes
 
-        # Only a contiguous array is pickled as a separate buffer.
+        # Only a contiguous array (``forc``: in F or C order) is pickled as a separate buffer.
         if isinstance(data, np.ndarray) and not data.flags.forc:
             data = data.copy(order="K")
         pickled, buffers = _serialize(data)

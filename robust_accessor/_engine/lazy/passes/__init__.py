@@ -16,7 +16,8 @@ Take ``describe`` with the IQR rule:
 2. The statistic asks for the quartiles. The sketch gives a *bracket* for each quartile, which is
    an interval that is certain to contain it. The next pass counts the values below each bracket
    and collects the values inside, and the quartile is selected from those. If a bracket holds too
-   many values to collect, a pass first sketches them, to get a narrower bracket.
+   many values to collect, a pass first sketches them, to get a narrower bracket. These passes
+   together are a *search*, and each of them is one *try*.
 3. The statistic computes its fence, and asks for the moments of the values inside the fence. One
    more pass sums them.
 

@@ -3,6 +3,9 @@
 The values strictly inside a bracket are *collected* if they fit in memory, and are otherwise
 *sketched*, so that the next pass can use a narrower bracket. Values that equal an end of a
 bracket are only counted, so ties take no memory.
+
+A search can also break a tie. It then ranks the *positions* of the tied values, which number them
+in the order of the whole data, to find which of them a stable sort would put at a given rank.
 """
 
 from collections.abc import Sequence
@@ -32,7 +35,7 @@ class CumulativeCounts(NamedTuple):
 
 
 def padded_size(counts: Ints) -> int:
-    """Return the size of a tile that has a row for each count, and fits the longest row."""
+    """Return the size of a tile whose rows, before they are padded, have these lengths."""
     return int(counts.max()) * counts.size
 
 
@@ -47,7 +50,7 @@ class BracketFinding(NamedTuple):
 class BracketScan:
     """Scans one bracket in each sample. The arrays have the shape (samples,).
 
-    The bracket is on the values themselves, unless ``about`` or ``ties`` is given.
+    The bracket is on the values themselves, unless ``about`` or ``tied_values`` is given.
     """
 
     low: Floats  # NaN for a sample that is not scanned
@@ -55,7 +58,7 @@ class BracketScan:
     #: The bracket is on the distances from these centers.
     about: Floats | None = None
     #: The bracket is on the positions of the values that equal these values.
-    ties: Floats | None = None
+    tied_values: Floats | None = None
     #: The size of the sketch, or None to collect the values.
     n_points: int | None = None
 
@@ -67,7 +70,8 @@ class BracketScan:
         if self.n_points is not None:
             return BracketFinding(counts_only, tile.sketch(bracketed.inside(), self.n_points))
 
-        # The collected values lie sample after sample, so only their counts need expanding.
+        # One tile gives one run, which is a pair of flat arrays: the number of values collected for
+        # each sample, and those values. Only the numbers need expanding to all samples.
         [(_, collected)] = bracketed.runs
         run = counts_only.n_inside[0], collected
         return BracketFinding(Bracketed(counts_only.counts, [run]), None)
@@ -75,15 +79,16 @@ class BracketScan:
     def _sort_keys(self, tile: ChunkTile) -> Floats:
         """Return the tile of the numbers that are ranked."""
         values = tile.values_or_distances(self.about)
-        if self.ties is None:
+        if self.tied_values is None:
             return values
 
         # Lesser values sort first and greater values last. Each tied value, which is represented
         # by its position, then has the same rank as in a stable sort of the sample.
-        tie = self.ties[tile.samples, np.newaxis]
-        return np.where(
-            values == tie, tile.positions(), np.where(values < tie, BEFORE_ALL_POSITIONS, np.inf)
-        )
+        tied_value = self.tied_values[tile.samples, np.newaxis]
+        is_tied = values == tied_value
+        positions = tile.positions()
+        first_or_last = np.where(values < tied_value, BEFORE_ALL_POSITIONS, np.inf)
+        return np.where(is_tied, positions, first_or_last)
 
     def pool(self, findings: Sequence[BracketFinding]) -> BracketFinding:
         parts, sketches = zip(*findings, strict=True)

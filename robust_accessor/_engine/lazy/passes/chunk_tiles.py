@@ -21,7 +21,8 @@ from robust_accessor._engine.samples import Moments
 _TILE_VALUES = 1_000_000
 #: A tile for sketching is this many times larger. Longer rows give fewer sketches to pool.
 _SKETCHING_FACTOR = 4
-#: This many samples can share a cache line, so a tile for sketching loads them together.
+#: If samples are columns of an array in C order, the values of this many can share a cache line.
+#: A tile for sketching has room for at least so many rows, so that it loads them together.
 _SAMPLES_PER_CACHE_LINE = 8
 #: A tile may grow beyond its usual size, so that its rows can have this length.
 _MIN_WIDTH = 1024
@@ -45,7 +46,8 @@ class ChunkTile:
     def positions(self) -> Floats:
         """Return the position of each value in the whole data, with NaN for the padding."""
         indices = np.arange(self.start, self.start + self.values.shape[1])[:, np.newaxis]
-        return self.selection.positions(np.where(indices < self.selection.size, indices, -1)).T
+        indices = np.where(indices < self.selection.size, indices, -1)  # -1 marks the padding
+        return self.selection.positions(indices).T
 
     def expand(self, array: Numbers, fill: float = 0) -> Numbers:
         """Expand an array from (..., rows) to (..., n_samples)."""
@@ -75,21 +77,23 @@ class ChunkTile:
         )
 
 
-def load_tiles(rows: Rows, n_groups: int, for_sketching: bool) -> Iterator[ChunkTile]:
+def load_tiles(chunk: Rows, n_groups: int, for_sketching: bool) -> Iterator[ChunkTile]:
     """Yield a chunk's values in tiles that are at least half full, however unequal its groups.
 
     An empty chunk gives one empty tile, so that it too has findings.
     """
-    source = rows.batch(n_groups).source()
-    n_samples = n_groups * rows.values.shape[1]
+    source = chunk.batch(n_groups).source()
+    n_samples = n_groups * chunk.values.shape[1]
     all_samples = source.select(np.arange(n_groups), 0, n_samples)
 
-    # The source numbers its samples as (outer, groups, inner), which depends on the chunk's order
-    # in memory. All chunks must agree, so renumber the samples by group and then by slice.
+    # The source numbers its samples as (outer, groups, inner). The slices are on the outer or the
+    # inner axis, depending on the chunk's order in memory (see ``eager/source.py``). All chunks
+    # must agree, so renumber the samples by group and then by slice.
     source_numbers = np.arange(n_samples).reshape(source.values.shape[0], n_groups, -1)
     order = source_numbers.transpose(1, 0, 2).ravel()
     offsets = all_samples.first[order]
     sizes = all_samples.size[order]
+    # In an empty chunk, sample 0 serves as the row of the one empty tile.
     present = np.flatnonzero(sizes) if sizes.any() else np.arange(1)
 
     if for_sketching:

@@ -27,17 +27,17 @@ class _NeedsWholeSamples(Exception):
 class DryRun:
     """Runs a statistic on one dummy sample of 100 values, and records what it asks.
 
-    After ``any_within``, a statistic may set some of the bounds that it passed to -inf and inf,
-    in place, but must not change them in any other way. Asking for the moments within those same
-    arrays then costs no further pass.
+    One pass answers both ``any_within`` and a later ``moments`` with the same arrays of bounds, so
+    the pair counts once. Between the two calls, a statistic may drop a sample's fence by setting
+    its bounds to -inf and inf in place. It must not change the arrays in any other way.
     """
 
     def __init__(self, statistic: Statistic) -> None:
         #: The questions for order statistics, and the most ranks that one of them asks for.
-        self.n_selections = 0
+        self.n_rank_questions = 0
         self.max_ranks = 0
         #: Whether one of those questions ranks distances from a center, as the MAD does.
-        self.ranks_distances = False
+        self.asks_about_distances = False
         #: The questions for the positions of tied values.
         self.n_tie_breaks = 0
         #: The questions that one pass of sums can answer.
@@ -55,11 +55,11 @@ class DryRun:
 
     def n_later_passes(self, max_tries: int, ranks_at_once: int) -> int:
         """Return the most passes that can follow the first, if a search takes ``max_tries``."""
-        searches_per_selection = ceil(self.max_ranks / max(ranks_at_once, 1))
-        selection_passes = self.n_selections * searches_per_selection * max_tries
+        searches_per_question = ceil(self.max_ranks / max(ranks_at_once, 1))
+        rank_passes = self.n_rank_questions * searches_per_question * max_tries
         # The first pass makes no sketch of positions, so a search among them takes one more try.
         tie_break_passes = self.n_tie_breaks * (max_tries + 1)
-        return selection_passes + tie_break_passes + self.n_sums
+        return rank_passes + tie_break_passes + self.n_sums
 
     # The methods below implement ``Samples``.
 
@@ -78,10 +78,10 @@ class DryRun:
         return np.zeros(1, np.int64)
 
     def order_statistics(self, ranks: Ints, about: Floats | None = None) -> tuple[Floats, Floats]:
-        self.n_selections += 1
+        self.n_rank_questions += 1
         self.max_ranks = max(self.max_ranks, len(ranks))
         if about is not None:
-            self.ranks_distances = True
+            self.asks_about_distances = True
         self._has_answer = True
         return np.zeros(ranks.shape), np.zeros(ranks.shape)
 
@@ -90,8 +90,8 @@ class DryRun:
         return values
 
     def moments(self, lower: Floats, upper: Floats, about: Floats | None = None) -> Moments:
-        # Before the first answer, the bounds cannot depend on the data. If they are infinite in
-        # the dry run, they are therefore always infinite.
+        # Before the first answer, the statistic has no fence. Infinite bounds then ask for all
+        # values, whatever the data.
         if not self._has_answer and not np.isfinite([lower, upper]).any():
             self.starts_with_moments = True
         elif about is not None or not self._are_any_within_bounds(lower, upper):

@@ -1,7 +1,9 @@
 """Avoids sorting a long row, by counting its values in the cells of a grid.
 
-The cells are narrowest near the middle of the row, and twice as wide in each further *octave*. A
-greater value never falls in an earlier cell, so counting the cells orders the row roughly. Only
+The grid is centered near the median. Each side consists of *octaves*, which are intervals with
+equally many cells. Each octave is twice as wide as the one before, so the grid covers long tails.
+
+A greater value never falls in an earlier cell, so counting the cells orders the row roughly. Only
 the few cells whose exact order matters are then sorted. The counts are exact wherever the grid
 is placed, so a badly placed grid only costs time. The loops are in ``kernels/grid.py``.
 """
@@ -23,7 +25,7 @@ _MANTISSA_BITS = 52
 
 def _n_cells(bits: int) -> int:
     """Return the size of a grid with ``2 ** bits`` cells in each octave, and one cell for +inf."""
-    return (2 * _OCTAVES << bits) + 1
+    return 2 * _OCTAVES * 2**bits + 1
 
 
 def _place_grid(row: Floats, bits: int) -> tuple[float, float, int] | None:
@@ -40,9 +42,10 @@ def _place_grid(row: Floats, bits: int) -> tuple[float, float, int] | None:
     if subsample.size < 4 or 2 * n_ties > subsample.size:
         return None
 
-    q1, median, q3 = subsample[np.arange(1, 4) * subsample.size // 4].tolist()
+    quartile_ranks = np.array([1, 2, 3]) * subsample.size // 4
+    q1, median, q3 = subsample[quartile_ranks].tolist()
     iqr = q3 - q1
-    if not 1e-300 < iqr < np.inf:
+    if not 1e-300 < iqr < np.inf:  # The scale must be positive and finite.
         return None
     return median, 2 / iqr, _MANTISSA_BITS - bits
 
@@ -53,7 +56,7 @@ def sketch_with_grid(row: Floats, n_points: int, values: Floats, weights: Ints) 
     Both outputs have ``2 * n_points`` entries, and the weights must start at 0. Returns False,
     and writes nothing, if the row should be sorted instead.
     """
-    bits = (n_points - 1).bit_length()
+    bits = (n_points - 1).bit_length()  # An octave has at least n_points cells.
     placement = _place_grid(row, bits)
     if placement is None:
         return False
@@ -63,7 +66,7 @@ def sketch_with_grid(row: Floats, n_points: int, values: Floats, weights: Ints) 
     kernels.grid.tally(row, *placement, grid)
     counts = grid[:-1, kernels.grid.COUNT]
     n_finite = row.size - int(grid[-1, kernels.grid.COUNT])
-    max_weight = -(-n_finite // n_points)
+    max_weight = -(-n_finite // n_points)  # rounded up
 
     # A crowded cell has more values than one point may stand for, so it is sorted and divided.
     # The kernel that collects those values needs one spare entry.

@@ -83,17 +83,17 @@ class Progress:
         return progress.with_answer(answer).replay(speculation.moments)
 
     def _after_search_pass(self, findings: Findings) -> "Progress":
+        # Each search has one finding. If the pass also speculated on the moments, theirs is last.
+        n_searches = len(self.searches)
+        speculative_moments = findings[-1] if len(findings) > n_searches else None
         searches = [
             search.advance(finding)
-            for search, finding in zip(self.searches, findings, strict=False)
+            for search, finding in zip(self.searches, findings[:n_searches], strict=True)
         ]
         # The searches of one question all finish in the same pass.
         answers = [search.answer for search in searches if search.answer is not None]
         if not answers:
             return self._plan_search_pass(searches)
-
-        # If there is one more finding than searches, the pass also speculated on the moments.
-        speculative_moments = findings[-1] if len(findings) > len(searches) else None
         return self.with_answer(np.concatenate(answers, axis=1)).replay(speculative_moments)
 
     def with_answer(self, answer: Answer) -> "Progress":
@@ -115,13 +115,14 @@ class Progress:
 
             case AnyWithinQuestion(lower, upper):
                 infinity = np.full(lower.shape, np.inf)
-                scans = MomentsScan(lower, upper), MomentsScan(-infinity, infinity)
-                return replace(self, scans=scans)
+                within_bounds = MomentsScan(lower, upper)
+                all_values = MomentsScan(-infinity, infinity)
+                return replace(self, scans=(within_bounds, all_values))
 
             case FourthMomentQuestion(center, scale):
                 return replace(self, scans=(FourthMomentScan(center, scale),))
 
-            case result:
+            case result:  # The statistic has returned, and has no more questions.
                 return replace(self, scans=(), result=result)
 
     def _start_searches(self, question: RankQuestion) -> Sequence[BracketSearch | UnionSearch]:
@@ -151,7 +152,7 @@ class Progress:
     ) -> FenceBrackets | None:
         """Return a scan for speculative moments, if one is possible and fits the budget."""
         assert self.overview is not None
-        if isinstance(searches[0], UnionSearch) or searches[0].ties is not None:
+        if isinstance(searches[0], UnionSearch) or searches[0].tied_values is not None:
             return None
 
         lows = [search.low for search in searches]

@@ -28,11 +28,11 @@ class RankQuestion:
     about: Floats | None = None
     #: The values at the ranks, if they are known and the question is for their positions. A
     #: negative rank then needs no answer.
-    ties: Floats | None = None
+    tied_values: Floats | None = None
 
     @property
     def is_about_values(self) -> bool:
-        return self.about is None and self.ties is None
+        return self.about is None and self.tied_values is None
 
 
 @dataclass(frozen=True)
@@ -150,7 +150,7 @@ class _ReplayedSamples:
     def positions(self, ranks: Ints, values: Floats) -> Floats:
         if (ranks < 0).all():
             return np.full(ranks.shape, np.nan)
-        positions, _ = self._answer(RankQuestion(ranks, ties=values))
+        positions, _ = self._answer(RankQuestion(ranks, tied_values=values))
         return positions
 
     def moments(self, lower: Floats, upper: Floats, about: Floats | None = None) -> Moments:
@@ -184,6 +184,7 @@ class _ReplayedSamples:
             # Assume the usual case, in which a fence contains some values.
             return self.count > 0
 
+        # No pass is needed if each sample has a known value within its bounds, or is empty.
         known_values = np.vstack(self._known_values).T
         has_known_value_within = tiles.moments(known_values, lower, upper).n > 0
         if (has_known_value_within | (self.count == 0)).all():

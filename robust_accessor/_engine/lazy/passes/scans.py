@@ -55,11 +55,11 @@ class OverviewScan:
     with_moments: bool
 
     def measure(self, tile: ChunkTile) -> Overview:
-        extent, _ = tiles.extent(tile.values)
+        row_extent, _ = tiles.extent(tile.values)
         extent = tiles.Extent(
-            n=tile.expand(extent.n),
-            least=tile.expand(extent.least, np.nan),
-            greatest=tile.expand(extent.greatest, np.nan),
+            n=tile.expand(row_extent.n),
+            least=tile.expand(row_extent.least, np.nan),
+            greatest=tile.expand(row_extent.greatest, np.nan),
         )
 
         moments = None
@@ -70,7 +70,11 @@ class OverviewScan:
         values = tile.values if self.n_points > 1 else tile.values[:, :1].copy()
         sketch = tile.sketch(values, self.n_points)
         return Overview(
-            tile.expand(tile.sizes()), tile.expand(tile.n_infinite), extent, moments, sketch
+            size=tile.expand(tile.sizes()),
+            n_infinite=tile.expand(tile.n_infinite),
+            extent=extent,
+            moments=moments,
+            sketch=sketch,
         )
 
     def pool(self, findings: Sequence[Overview]) -> Overview:

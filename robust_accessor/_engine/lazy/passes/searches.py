@@ -8,6 +8,9 @@ counts the values around the brackets, and does one of two things with the value
 
 A search is immutable: ``advance`` returns the search as it stands after a pass. ``Progress``
 decides whether a pass sketches or collects.
+
+The ranks of a question have the shape (wanted, samples). One *row* of them is one rank for each
+sample, such as the rank of its median.
 """
 
 from dataclasses import dataclass, replace
@@ -55,6 +58,7 @@ class _Search:
     def _narrow(self, sketch: Sketch, ranks_in_sketch: Ints, counts: CumulativeCounts) -> Self:
         """Return the search with narrower brackets, given a sketch of the values inside them."""
         low, high = sketch.bracket(ranks_in_sketch[0], ranks_in_sketch[1])
+        # The new bracket must lie within the old one. The sketch alone can give infinite bounds.
         low = np.maximum(np.minimum(low, self.high), self.low)
         high = np.minimum(high, self.high)
 
@@ -76,20 +80,23 @@ class BracketSearch(_Search):
     """Searches for one row of a ``RankQuestion``, with one bracket in each sample."""
 
     about: Floats | None = None
-    ties: Floats | None = None
+    tied_values: Floats | None = None
 
     @classmethod
     def start_all(cls, question: RankQuestion, overview: Overview, max_tries: int) -> list[Self]:
         """Return a search for each row of the question."""
-        sketch = overview.sketch.about(question.about)
-        if question.ties is None:
+        sketch = overview.sketch
+        if question.about is not None:
+            sketch = sketch.fold(question.about)
+
+        if question.tied_values is None:
             return [
                 cls._for_values(ranks, question.about, sketch, overview.extent.n, max_tries)
                 for ranks in question.ranks
             ]
         return [
-            cls._for_positions(ranks, ties, sketch, max_tries)
-            for ranks, ties in zip(question.ranks, question.ties, strict=True)
+            cls._for_positions(ranks, tied_values, sketch, max_tries)
+            for ranks, tied_values in zip(question.ranks, question.tied_values, strict=True)
         ]
 
     @classmethod
@@ -110,13 +117,17 @@ class BracketSearch(_Search):
         )
 
     @classmethod
-    def _for_positions(cls, ranks: Ints, ties: Floats, sketch: Sketch, max_tries: int) -> Self:
-        """Start a search among the positions of the values that equal ``ties``.
+    def _for_positions(
+        cls, ranks: Ints, tied_values: Floats, sketch: Sketch, max_tries: int
+    ) -> Self:
+        """Start a search among the positions of the values that equal ``tied_values``.
 
         Nothing is known about the positions yet. The first bracket therefore contains all of
         them, and the search gets one more try.
         """
-        max_ties = sketch.max_count_between(np.nextafter(ties, -np.inf), np.nextafter(ties, np.inf))
+        just_below = np.nextafter(tied_values, -np.inf)
+        just_above = np.nextafter(tied_values, np.inf)
+        max_ties = sketch.max_count_between(just_below, just_above)
         needs_answer = ranks >= 0
         return cls(
             ranks=np.stack([ranks, ranks]),
@@ -124,15 +135,16 @@ class BracketSearch(_Search):
             high=np.full(ranks.shape, np.inf),
             max_inside=np.where(needs_answer, max_ties, 0),
             tries_left=max_tries + 1,
-            ties=ties,
+            tied_values=tied_values,
         )
 
     def scan(self, n_points: int | None) -> BracketScan:
         """Return the scan of the next try. It collects if ``n_points`` is None."""
-        return BracketScan(self.low, self.high, self.about, self.ties, n_points)
+        return BracketScan(self.low, self.high, self.about, self.tied_values, n_points)
 
     def advance(self, finding: BracketFinding) -> Self:
-        # A ``Bracketed`` has an axis for several brackets in each sample. Here its length is 1.
+        # The counts are of the values below the bracket, on its low end, inside it and on its high
+        # end. Their second axis is for several brackets in each sample, but here there is only one.
         counts = CumulativeCounts(*np.cumsum(finding.bracketed.counts[:, 0], axis=0))
         self._check_brackets(counts)
         if finding.sketch is not None:
@@ -150,13 +162,13 @@ class UnionSearch(_Search):
 
     The brackets have the shape (brackets, samples). The values inside any bracket of a sample,
     which are its *union*, are treated as one smaller sample. The budget limits how many rows are
-    sought at once, so the search starts again for each further batch of rows.
+    sought at once, so the search starts again for each further set of rows.
     """
 
     overview: Overview
     budget: PassBudget
-    later_ranks: Ints  # the rows of the question that are left for later batches
-    earlier_answers: tuple[Floats, ...]  # one for each finished batch
+    later_ranks: Ints  # the rows of the question that are left for later searches
+    earlier_answers: tuple[Floats, ...]  # one for each finished set of rows
 
     @classmethod
     def start(
@@ -166,7 +178,7 @@ class UnionSearch(_Search):
         budget: PassBudget,
         earlier_answers: tuple[Floats, ...] = (),
     ) -> Self:
-        """Start the search for the first batch of ``ranks``, which are (wanted, samples)."""
+        """Start the search for the first rows of ``ranks``, which are (wanted, samples)."""
         n_finite = overview.extent.n
         rank_pairs = tiles.adjacent_ranks(ranks[: budget.ranks_at_once], n_finite)
         low, high = overview.sketch.bracket(rank_pairs[0], rank_pairs[1])
@@ -202,7 +214,7 @@ class UnionSearch(_Search):
     def _select(
         self, collected: list[list[Floats]], ranks_in_union: Ints, counts: CumulativeCounts
     ) -> Floats:
-        """Return the values at the ranks of this batch, as (2, brackets, samples)."""
+        """Return the values at ``self.ranks``, as (2, brackets, samples)."""
         # A rank that is not strictly inside its bracket falls on one of the bracket's ends.
         is_on_low = (self.ranks < counts.up_to_low) | np.isnan(self.low)
         values = np.where(is_on_low, self.low, self.high)

@@ -59,6 +59,7 @@ class Sketch(NamedTuple):
     @classmethod
     def _from_sorted_tile(cls, tile: Floats, n_points: int) -> "Sketch":
         """Keep the values at evenly spaced ranks of each row."""
+        # The finite values are those below the padding of +inf.
         n_finite = tiles.rank_of(tile, np.full(len(tile), np.inf))
         cumulative, step = _evenly_spaced_counts(n_finite, min(n_points, tile.shape[1]))
         indices = np.maximum(cumulative - 1, 0)
@@ -88,7 +89,8 @@ class Sketch(NamedTuple):
         total = cumulative[:, -1]
         targets, step = _evenly_spaced_counts(total, n_points)
 
-        # Adding an offset puts each row above the previous row, so one search serves all rows.
+        # Each row is raised above all earlier rows, by adding their totals and a gap. The flattened
+        # array is then sorted, so one search serves all rows.
         offset = (np.cumsum(total + 1) - total)[:, np.newaxis]
         flat_indices = np.searchsorted((cumulative + offset).ravel(), targets + offset)
         indices = flat_indices % cumulative.shape[1]
@@ -107,13 +109,11 @@ class Sketch(NamedTuple):
         weights = np.take_along_axis(self.weights, order, 1)
         return Sketch(values, weights, self.error)
 
-    def about(self, center: Floats | None) -> "Sketch":
-        """Return the *folded* sketch, of the distances ``|x - center|``, or else this sketch.
+    def fold(self, center: Floats) -> "Sketch":
+        """Return the *folded* sketch, which is a sketch of the distances ``|x - center|``.
 
         A point of a folded sketch can stand for greater distances as well as lesser ones.
         """
-        if center is None:
-            return self
         return self._replace(values=tiles.distances(self.values, center)).sort_points()
 
     def bracket(
@@ -134,7 +134,7 @@ class Sketch(NamedTuple):
         # The high bound is the first point that surely has more than last_rank values up to it.
         n_points_before_high = _search_rows(cumulative, last_rank, "right")
 
-        # Where there is no such point, the bound is infinite.
+        # Where there is no such point, the bound is infinite. Column i is the i-th point, from 1.
         padded = np.pad(self.values, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
         samples = np.arange(len(padded))
         return padded[samples, n_points_to_low], padded[samples, n_points_before_high + 1]
@@ -156,6 +156,6 @@ def _search_rows(rows: Numbers, targets: Numbers, side: Literal["left", "right"]
 
 def _evenly_spaced_counts(total: Ints, n_points: int) -> tuple[Ints, Ints]:
     """Return counts (samples, n_points) that rise evenly to each total, and their steps."""
-    step = np.maximum(-(-total // n_points), 1)
+    step = np.maximum(-(-total // n_points), 1)  # rounded up
     counts = np.outer(step, np.arange(1, n_points + 1))
     return np.minimum(counts, total[:, np.newaxis]), step

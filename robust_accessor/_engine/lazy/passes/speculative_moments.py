@@ -59,7 +59,8 @@ class FenceBrackets(NamedTuple):
         result. Returns None unless the next question is always for the moments of the values.
         """
         fences = []
-        for ends in product(*zip(lows, highs, strict=True)):
+        brackets = zip(lows, highs, strict=True)
+        for ends in product(*brackets):  # one end, low or high, of each bracket
             # An answer has the values at each rank and at the next rank. The end serves for both.
             made_up_answer = np.stack([ends, ends])
             question = next_question(

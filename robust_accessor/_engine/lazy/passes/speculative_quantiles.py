@@ -40,7 +40,7 @@ from robust_accessor._engine.tiles import Bracketed
 
 #: A bracket reaches this many standard errors to each side of its rank. One bracket in 500
 #: million then misses by chance.
-_SIGMAS = 6
+_STANDARD_ERRORS = 6
 
 
 def expected_values_kept(n_values: float, n_brackets: int) -> float:
@@ -48,7 +48,7 @@ def expected_values_kept(n_values: float, n_brackets: int) -> float:
 
     The standard error of a rank is greatest at the median, where it is ``sqrt(n_values) / 2``.
     """
-    return _SIGMAS * n_values**0.5 * n_brackets
+    return _STANDARD_ERRORS * n_values**0.5 * n_brackets
 
 
 def _rank_margins(ranks: Ints, n_values: Ints) -> Ints:
@@ -56,7 +56,7 @@ def _rank_margins(ranks: Ints, n_values: Ints) -> Ints:
     # The number of values below a quantile is binomial. The constant term widens the brackets of
     # extreme ranks, whose standard error is near 0.
     standard_error = np.sqrt(ranks * (1 - ranks / np.maximum(n_values, 1)))
-    return (_SIGMAS * standard_error + _SIGMAS**2 / 2).astype(np.int64)
+    return (_STANDARD_ERRORS * standard_error + _STANDARD_ERRORS**2 / 2).astype(np.int64)
 
 
 class _Bracket(NamedTuple):
@@ -72,7 +72,7 @@ class _Bracket(NamedTuple):
         return self.contents.select(ranks, self.low[np.newaxis], self.high[np.newaxis])[:, 0]
 
     def narrow_to(self, low: Floats, high: Floats) -> "_Bracket":
-        """Return the bracket that bounds within the present bounds would have given."""
+        """Return a narrower bracket, with the contents that scanning it would have given."""
         contents = Bracketed.of(self.contents.inside(), low[np.newaxis], high[np.newaxis])
 
         # The new counts cover only the collected values. Add the values that were only counted,
@@ -233,7 +233,8 @@ class SpeculativeScan:
         if predicted is None:
             return None
 
-        # A part has no values outside its own fence brackets, so the result must lie within them.
+        # Each part collected values only in its own fence brackets, so the pooled brackets must lie
+        # within all of those.
         common = FenceBrackets.intersect([predicted, *(part.brackets for part in moments)])
         return common.pool(moments)
 

@@ -5,6 +5,8 @@ turns the pooled findings into the next ``Progress``::
 
     ask -> pass1 (each chunk) -> pool -> ask -> pass2 (each chunk) -> pool -> ask ... -> answer
 
+These are the names of the tasks. An "ask" task makes the ``Progress``, which holds the next scans.
+
 The graph fixes only the number of passes. What each pass measures is decided during the
 computation, by the ``Progress`` that its tasks receive.
 """
@@ -49,18 +51,16 @@ def add_passes(
     first_inputs: list[tuple[object, ...]] = list(chunks)
     if n_later_passes:
         # The first pass also depends on each chunk's handles, although it does not use them.
-        # dask must then store a chunk before it makes many more.
+        # This makes dask store each chunk soon, and not let many chunks pile up in memory first.
         first_inputs = [
-            (*chunk, values_handle, codes_handle)
-            for chunk, (_, values_handle, codes_handle) in zip(chunks, handles, strict=True)
+            (*refs, values_handle, codes_handle)
+            for refs, (_, values_handle, codes_handle) in zip(chunks, handles, strict=True)
         ]
 
     progress = graph.add("ask", _start, statistic, memory, max_tries, ranks_at_once, n_slices, plan)
-    for number in range(1, n_later_passes + 2):
-        inputs = first_inputs if number == 1 else handles
-        findings = [
-            graph.add(f"pass{number}", _measure, progress, plan, *chunk) for chunk in inputs
-        ]
+    inputs_by_pass = [first_inputs] + [list(handles)] * n_later_passes
+    for number, inputs in enumerate(inputs_by_pass, start=1):
+        findings = [graph.add(f"pass{number}", _measure, progress, plan, *refs) for refs in inputs]
         pooled = graph.tree("pool", _pool, findings, progress)
         progress = graph.add("ask", _advance, progress, pooled)
     return graph.add("answer", _finish, progress, n_slices, plan)
@@ -81,7 +81,7 @@ def _start(
         return Progress(statistic, limits, scans=(), result=np.empty((statistic.schema.n_rows, 0)))
 
     dry_run = DryRun(statistic)
-    if not dry_run.n_selections:
+    if not dry_run.n_rank_questions:
         overview_scan = OverviewScan(n_points=1, with_moments=dry_run.starts_with_moments)
         return Progress(statistic, limits, scans=(overview_scan,))
 
@@ -110,7 +110,9 @@ def _measure(
     if not scans:
         return []
 
-    needs_positions = any(isinstance(scan, BracketScan) and scan.ties is not None for scan in scans)
+    needs_positions = any(
+        isinstance(scan, BracketScan) and scan.tied_values is not None for scan in scans
+    )
     rows = read(location, needs_positions, chunk, codes)
     if rows.codes is not None:
         rows = rows._replace(codes=plan.codes_among_long_groups(rows.codes))
