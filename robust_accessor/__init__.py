@@ -4,7 +4,7 @@ from robust_accessor import _accessors
 from robust_accessor._core.errors import UnscreenedWarning
 from robust_accessor._core.options import set_options
 from robust_accessor._ensembles.api import error_bars
-from robust_accessor._ensembles.summary_table import summary_table
+from robust_accessor._ensembles.tables.summary_table import summary_table
 from robust_accessor._estimators.api import esd_test, location, quantile, scale
 from robust_accessor._rank_tests.api import (
     ansari_bradley_test,

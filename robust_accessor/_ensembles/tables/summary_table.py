@@ -1,7 +1,7 @@
 """The public function ``summary_table``, which turns a summary into a flat table for a paper.
 
-``containers/`` flattens the summary, ``notation.py`` writes each estimate with its error, and
-``latex.py`` converts the other cells to LaTeX.
+``for_pandas.py`` and ``for_xarray.py`` flatten the summary, ``notation.py`` writes each estimate
+with its error, and ``latex.py`` converts the other cells to LaTeX.
 """
 
 from __future__ import annotations
@@ -16,10 +16,10 @@ from robust_accessor._adapters.common.labels import unused_name
 from robust_accessor._api.annotations import Data
 from robust_accessor._core import validation
 from robust_accessor._core.tables import Schema
-from robust_accessor._ensembles.containers import for_pandas, for_xarray
-from robust_accessor._ensembles.latex import escape_label, escape_labels, format_statistics
-from robust_accessor._ensembles.notation import STYLES, Measurement, format_measurement
 from robust_accessor._ensembles.statistics import error_bars
+from robust_accessor._ensembles.tables import for_pandas, for_xarray
+from robust_accessor._ensembles.tables.latex import escape_label, escape_labels, format_statistics
+from robust_accessor._ensembles.tables.notation import STYLES, Measurement, format_measurement
 from robust_accessor._screening.statistics import describe
 
 

@@ -1,1 +1,0 @@
-"""Flattens the summaries of each library into plain frames, for ``summary_table``."""
