@@ -1,4 +1,13 @@
-"""Series, DataFrames and their GroupBy objects."""
+"""The adapter for Series, DataFrames and their GroupBy objects.
+
+This package implements ``_adapters.Library``. Its modules, in the order in which a call uses them:
+
+- ``samples`` and ``values_container`` have the base classes of the containers.
+- ``upstream`` reads the groups from a GroupBy, and ``keys`` does that faster for large tables.
+- ``values`` chooses the numeric columns, and reads them as arrays.
+- ``arguments`` resolves arguments that name a column or go with the rows, such as ``weights``.
+- ``results`` labels results for each sample, and ``value_results`` labels those for each value.
+"""
 
 from typing import Any
 

@@ -72,6 +72,7 @@ class ResultLabels(NamedTuple):
 
         result: SeriesOrFrame
         if index is None:
+            assert isinstance(self.obj, pd.Series)
             result = _fields_as_series(table, self.obj.name, duration_dtype)
         else:
             result = _fields_as_frame(table, index.view(), duration_dtype)

@@ -1,4 +1,11 @@
-"""Every use of a private part of pandas or formulaic. Tests hold each against public results."""
+"""Every use of a private part of pandas, mostly to read the groups of a GroupBy.
+
+``tests/adapters/test_upstream.py`` compares the results with those of pandas' public methods.
+
+Three of pandas' terms appear here. A GroupBy has a *grouper*, which assigns the rows to groups.
+The grouper has a *grouping* for each key. ``pd.Grouper`` is something else: it is a kind of key
+that the user can pass, as in ``pd.Grouper(freq="D")``.
+"""
 
 import copy
 from collections.abc import Hashable
@@ -11,7 +18,12 @@ from pandas.api.typing import DataFrameGroupBy, Resampler, SeriesGroupBy
 
 from robust_accessor._adapters.common.dtypes import SeriesOrFrame
 from robust_accessor._adapters.interface import By
-from robust_accessor._adapters.pandas_objects.keys import Key, KeyCache, counted_keys
+from robust_accessor._adapters.pandas_objects.keys import (
+    EncodedKey,
+    Key,
+    KeyCache,
+    encode_by_counting,
+)
 from robust_accessor._core import limits
 from robust_accessor._core.types import Ints
 
@@ -22,152 +34,207 @@ Grouped: TypeAlias = "SeriesGroupBy[Any, Any] | DataFrameGroupBy[Any, Any]"
 PandasObject: TypeAlias = "SeriesOrFrame | Grouped"
 
 
-def in_class_of(like: Any, new: Any) -> SeriesOrFrame:
-    """A plain Series or DataFrame in the subclass of ``like``, as pandas' methods would give it."""
-    if type(like) is type(new):
-        return new
-    dressed = like._constructor_from_mgr(new._mgr, new.axes).__finalize__(like)
-    if new.ndim == 1:
-        dressed.name = new.name
-    return dressed
+def in_class_of(original: Any, result: Any) -> SeriesOrFrame:
+    """Convert a plain result to the subclass of ``original``, as pandas' own methods do."""
+    if type(original) is type(result):
+        return result
+    converted = original._constructor_from_mgr(result._mgr, result.axes).__finalize__(original)
+    if result.ndim == 1:
+        converted.name = result.name
+    return converted
 
 
 def as_groupby(obj: Any) -> PandasObject:
-    """A Resampler as the GroupBy of its bins. Other objects stay as they are."""
+    """Convert a Resampler to a GroupBy of its time bins, and return other objects unchanged."""
     if not isinstance(obj, Resampler):
         return obj
-    bins: Any = obj
     if "_groupby" in vars(obj):
         raise TypeError(
             "groupby(...).resample(...) has no .robust. Give all the keys at once, as in "
             'by=["site", pd.Grouper(freq="D")].'
         )
-    kind: Any = SeriesGroupBy if bins.obj.ndim == 1 else DataFrameGroupBy
-    return kind(bins.obj, keys=bins._timegrouper, grouper=bins._grouper, exclusions=bins.exclusions)
+    resampler: Any = obj
+    groupby_class: Any = SeriesGroupBy if resampler.obj.ndim == 1 else DataFrameGroupBy
+    return groupby_class(
+        resampler.obj,
+        keys=resampler._timegrouper,
+        grouper=resampler._grouper,
+        exclusions=resampler.exclusions,
+    )
 
 
 class PandasGroups(NamedTuple):
-    obj: SeriesOrFrame  # the selected columns, with the rows in the order given
+    """The contents of a GroupBy. The rows are in the order in which the user had them."""
+
+    #: The columns that the GroupBy has selected.
+    obj: SeriesOrFrame
+    #: For each row, the position of its group in ``labels``, or -1 if it has no group.
     codes: Ints
     labels: pd.Index
-    keys: frozenset[Hashable]  # columns that are keys, not values
-    table: SeriesOrFrame  # the frame that ``obj`` was selected from, in the same order
+    #: The names of the columns of ``obj`` that are group keys, and so are not values.
+    keys: frozenset[Hashable]
+    #: The frame from which ``obj`` was selected, or else ``obj`` itself.
+    table: SeriesOrFrame
 
 
 def pandas_groups(
-    grouped: Any, unobserved: bool = True, cache: KeyCache | None = None
+    groupby: Any, unobserved: bool = True, cache: KeyCache | None = None
 ) -> PandasGroups:
-    """``ngroup`` cannot serve: it skips empty groups, and follows a Grouper's sorting.
+    """Take a GroupBy apart.
 
-    Without ``unobserved``, combinations of keys that no row has are left out, whatever the
-    GroupBy says. There can be far more of them than rows.
+    The public ``ngroup`` cannot give the codes: it skips empty groups, and it follows the order in
+    which a ``pd.Grouper`` has sorted the rows.
+
+    If ``unobserved`` is False, combinations of keys that no row has are left out, even if the
+    GroupBy has ``observed=False``. There can be far more such combinations than rows.
     """
-    grouper, obj, keys = grouped._grouper, grouped.obj, grouped.exclusions
-    table = obj if obj.ndim == 2 else _source_of(grouped)
-    if obj.ndim == 2 and grouped._selection is not None:
-        obj, keys = obj[grouped._selection], frozenset()
-    if counted := _counted(grouped, {} if cache is None else cache):
-        return PandasGroups(obj, *counted, keys, table)
-    if PANDAS_3 and not unobserved and not grouped.observed and len(grouper.names) > 1:
-        grouper = _observed(grouper)
-    if unobserved and not grouped.observed and not _is_bins(grouper):
-        vectors = (grouping.grouping_vector for grouping in grouper.groupings)
-        limits.SAMPLES.check(
-            prod(len(v.categories) for v in vectors if isinstance(v, pd.Categorical)),
-            "Every combination of the keys' categories",
-            "Group with groupby(..., observed=True).",
-        )
-    labels = grouper.result_index
-    codes = grouper.ids if hasattr(grouper, "ids") else grouper.group_info[0]
-    if not PANDAS_3 and unobserved and not grouped.observed and labels.nlevels > 1:
-        # pandas 2 adds the unobserved combinations of categories only to finished results.
-        indexed = copy.copy(grouped)
-        indexed.as_index = True
-        old = indexed._reindex_output(pd.Series(np.arange(len(labels)), labels), fill_value=-1)
-        new = np.full(len(labels) + 1, -1)
-        new[old[old >= 0].to_numpy()] = np.flatnonzero(old >= 0)
-        codes, labels = new[codes], old.index
-    if len(labels) and labels.nlevels == 1 and _is_bins(grouper) and pd.isna(labels[0]):
-        # pandas 2 keeps a bin for missing times.
-        codes, labels = codes - 1, labels[1:]
-    order = _sorting(grouped)
-    if order is not None and len(order) == len(obj):
-        back = np.empty_like(order)
-        back[order] = np.arange(len(order))
-        obj, codes, table = obj.take(back), codes[back], table.take(back)
+    obj = groupby.obj
+    keys = groupby.exclusions
+    table = obj if obj.ndim == 2 else _source_frame(groupby)
+    if obj.ndim == 2 and groupby._selection is not None:
+        obj = obj[groupby._selection]
+        keys = frozenset()  # A key that the user has selected is also a column of values.
+
+    counted = _counted_codes(groupby, {} if cache is None else cache)
+    if counted is not None:
+        return PandasGroups(obj, counted.codes, counted.labels, keys, table)
+
+    codes, labels = _grouper_codes(groupby, unobserved)
+    sort_order = _sort_order(groupby)
+    if sort_order is not None and len(sort_order) == len(obj):
+        # Undo the sorting, with the inverse permutation.
+        original_order = np.empty_like(sort_order)
+        original_order[sort_order] = np.arange(len(sort_order))
+        obj = obj.take(original_order)
+        codes = codes[original_order]
+        table = table.take(original_order)
     return PandasGroups(obj, codes, labels, keys, table)
 
 
-def _observed(grouper: Any) -> Any:
-    """A grouper with the same codes for each key, which combines only those that occur."""
+def _counted_codes(groupby: Any, cache: KeyCache) -> EncodedKey | None:
+    """Return the codes and labels if counting can find them faster than pandas, or else None."""
+    if not groupby.sort or isinstance(groupby.keys, pd.Grouper) or _has_bins(groupby._grouper):
+        return None
+    keys = []
+    for grouping in groupby._grouper.groupings:
+        is_column = grouping.in_axis and not isinstance(grouping._orig_grouper, pd.Grouper)
+        keys.append(Key(grouping.grouping_vector, grouping.name, is_column))
+    return encode_by_counting(keys, cache)
+
+
+def _grouper_codes(groupby: Any, unobserved: bool) -> tuple[Ints, pd.Index]:
+    """Return the group codes and labels that pandas computes."""
+    grouper = groupby._grouper
+    includes_unobserved = unobserved and not groupby.observed
+    if PANDAS_3 and not unobserved and not groupby.observed and len(grouper.names) > 1:
+        grouper = _observed_grouper(grouper)
+    if includes_unobserved and not _has_bins(grouper):
+        keys = (grouping.grouping_vector for grouping in grouper.groupings)
+        limits.SAMPLES.check(
+            prod(len(key.categories) for key in keys if isinstance(key, pd.Categorical)),
+            "Every combination of the keys' categories",
+            "Group with groupby(..., observed=True).",
+        )
+
+    labels = grouper.result_index
+    codes = grouper.ids if hasattr(grouper, "ids") else grouper.group_info[0]
+    if not PANDAS_3 and includes_unobserved and labels.nlevels > 1:
+        codes, labels = _add_unobserved_groups(groupby, codes, labels)
+    if len(labels) and labels.nlevels == 1 and _has_bins(grouper) and pd.isna(labels[0]):
+        # pandas 2 puts missing times into a first bin. Its rows get the code -1.
+        return codes - 1, labels[1:]
+    return codes, labels
+
+
+def _observed_grouper(grouper: Any) -> Any:
+    """Return a grouper with the same codes for each key, but only the combinations that occur."""
     groupings = []
     for grouping in grouper.groupings:
-        _ = grouping.codes  # Cached now, for all the categories.
-        groupings.append(copy.copy(grouping))
-        groupings[-1]._observed = True
+        _ = grouping.codes  # This caches the codes for all categories, so the copy shares them.
+        observed_grouping = copy.copy(grouping)
+        observed_grouping._observed = True
+        groupings.append(observed_grouping)
     return type(grouper)(grouper.axis, groupings, sort=grouper._sort, dropna=grouper.dropna)
 
 
-def _source_of(grouped: Any) -> SeriesOrFrame:
-    """The frame whose column a SeriesGroupBy holds, or else that Series.
+def _add_unobserved_groups(groupby: Any, codes: Ints, labels: pd.Index) -> tuple[Ints, pd.Index]:
+    """Return the codes and labels with all combinations of categories, in pandas 2.
 
-    A ``pd.Grouper`` cannot tell: it keeps a sorted frame, perhaps that of an earlier use.
+    That version adds the unobserved combinations only to a finished result. So we let it complete
+    a result that holds each group's code, and then see where each code has moved.
     """
-    for grouping in [] if isinstance(grouped.keys, pd.Grouper) else grouped._grouper.groupings:
-        source = None if isinstance(grouping._orig_grouper, pd.Grouper) else grouping.obj
-        if source is not None and source.index.equals(grouped.obj.index):
+    groupby = copy.copy(groupby)
+    groupby.as_index = True
+    old_codes = groupby._reindex_output(pd.Series(np.arange(len(labels)), labels), fill_value=-1)
+    is_observed = old_codes >= 0
+
+    new_codes = np.full(len(labels) + 1, -1)  # The extra last entry maps the code -1 to itself.
+    new_codes[old_codes[is_observed].to_numpy()] = np.flatnonzero(is_observed)
+    return new_codes[codes], old_codes.index
+
+
+def _source_frame(groupby: Any) -> SeriesOrFrame:
+    """Return the frame from which a SeriesGroupBy was selected, or else its own Series.
+
+    Each grouping remembers the object that it was made for. A ``pd.Grouper`` is not trusted,
+    because it keeps a sorted frame, which may even be that of an earlier use.
+    """
+    if isinstance(groupby.keys, pd.Grouper):
+        return groupby.obj
+    for grouping in groupby._grouper.groupings:
+        if isinstance(grouping._orig_grouper, pd.Grouper):
+            continue
+        source = grouping.obj
+        if source is not None and source.index.equals(groupby.obj.index):
             return source
-    return grouped.obj
+    return groupby.obj
 
 
-def group_like(grouped: Any, other: PandasObject) -> "Grouped | None":
-    """``other`` in its own groups or by the same names; None if it lacks such names."""
+def _has_bins(grouper: object) -> bool:
+    """Return whether a grouper divides time into bins, as that of ``resample`` does."""
+    return hasattr(grouper, "binlabels")
+
+
+def _sort_order(groupby: Any) -> Ints | None:
+    """Return the order into which a single ``pd.Grouper`` has sorted the rows, if it has."""
+    if _has_bins(groupby._grouper):
+        return groupby._grouper.indexer
+    if isinstance(groupby.keys, pd.Grouper) and groupby.keys.sort:
+        return groupby.keys._indexer_deprecated  # type: ignore[attr-defined]
+    return None
+
+
+def group_like(groupby: Any, other: PandasObject) -> "Grouped | None":
+    """Group ``other`` by the same keys as a GroupBy, unless it is grouped already.
+
+    Return None if ``other`` lacks the keys, or if they only fit the rows of the GroupBy's own
+    object, as an array of labels does.
+    """
     if isinstance(other, GROUPBY_TYPES):
         return other
-    keys = grouped.keys
-    if keys is None:
-        keys = list(grouped._grouper.names)
-        if None in keys and grouped.obj.index.names == other.index.names:
-            return other.groupby(level=grouped.level, dropna=grouped.dropna, observed=True)
-    elif grouped.level is not None:
+
+    keys = groupby.keys
+    if keys is None:  # The user has grouped with level=.
+        keys = list(groupby._grouper.names)
+        if None in keys and groupby.obj.index.names == other.index.names:
+            return other.groupby(level=groupby.level, dropna=groupby.dropna, observed=True)
+    elif groupby.level is not None:
         return None
+
     for key in keys if isinstance(keys, list) else [keys]:
-        if key is None or not isinstance(key, Hashable) or isinstance(key, type(grouped._grouper)):
+        if key is None or not isinstance(key, Hashable) or isinstance(key, type(groupby._grouper)):
             return None
     try:
-        return other.groupby(reset_grouper(keys), dropna=grouped.dropna, observed=True)
+        return other.groupby(reset_grouper(keys), dropna=groupby.dropna, observed=True)
     except (KeyError, TypeError, ValueError):
         return None
 
 
-def _counted(grouped: Any, cache: KeyCache) -> tuple[Ints, pd.Index] | None:
-    """The codes and labels of sorted keys, where counting beats pandas' hashing."""
-    if not grouped.sort or isinstance(grouped.keys, pd.Grouper) or _is_bins(grouped._grouper):
-        return None
-    groupings = grouped._grouper.groupings
-    keys = [Key(each.grouping_vector, each.name, _is_column(each)) for each in groupings]
-    return counted_keys(keys, cache)
-
-
-def _is_column(grouping: Any) -> bool:
-    return grouping.in_axis and not isinstance(grouping._orig_grouper, pd.Grouper)
-
-
-def _is_bins(grouper: object) -> bool:
-    return hasattr(grouper, "binlabels")
-
-
-def _sorting(grouped: Any) -> Ints | None:
-    """The order in which a lone Grouper has taken the rows, if it has moved them."""
-    if _is_bins(grouped._grouper):
-        return grouped._grouper.indexer
-    if isinstance(grouped.keys, pd.Grouper) and grouped.keys.sort:
-        return grouped.keys._indexer_deprecated  # type: ignore[attr-defined]
-    return None
-
-
 def reset_grouper(key: By) -> By:
-    """The key, or a copy of a Grouper that has forgotten how it sorted an earlier object."""
+    """Return a copy of a ``pd.Grouper`` that has forgotten how it sorted an earlier object.
+
+    Any other key is returned unchanged.
+    """
     if isinstance(key, pd.Grouper):
         key = copy.copy(key)
         key._grouper = key._indexer = key._indexer_deprecated = None

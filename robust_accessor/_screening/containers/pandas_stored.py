@@ -52,7 +52,7 @@ class _LabelledEntries:
     def _find_entries(self, labels: ResultLabels) -> list[Ints]:
         """Return the entry of each sample, or -1, as a (groups, columns) array for each block."""
         groups = _PLACEHOLDER if labels.groups is None else labels.groups
-        entries_by_block = []
+        entries_by_block: list[Ints] = []
         for block in labels.columns.blocks:
             entries = np.zeros((len(groups), block.positions.size), np.int64)
             if self.lookup:

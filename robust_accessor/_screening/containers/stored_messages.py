@@ -1,7 +1,10 @@
-"""What the user is told of samples that stored fences, or a full fit, have nothing for."""
+"""The errors and warnings for when ``fences`` or ``center`` does not match the samples.
+
+The containers for pandas and for xarray share these messages. In the functions that take ``axes``,
+each list has an entry for each batch, and ``axes`` holds the indexes that label its samples.
+"""
 
 from collections.abc import Hashable, Iterable, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,40 +22,48 @@ from robust_accessor._core.types import Bools
 from robust_accessor._engine.batch import Batch
 from robust_accessor._screening.statistics.describe import RetainedMoments
 
-_SAME_CALL = "Give this call the by= and dim= that made the result."
+_SAME_CALL_HINT = "Give this call the by= and dim= that made the result."
 
 
-def not_a_result_error(fences: object, kind: str) -> TypeError:
-    cure = conversion_hint(fences) or "to_xarray() and to_dataframe() convert one."
+def not_a_result_error(fences: object, libraries: str) -> TypeError:
+    hint = conversion_hint(fences) or "to_xarray() and to_dataframe() convert one."
     return TypeError(
-        f"fences must be a result of describe, with its lower and upper, from {kind} objects. "
-        f"This {type_name(fences)} is not. {cure}"
+        f"fences must be a result of describe, with its lower and upper, from {libraries} objects. "
+        f"This {type_name(fences)} is not. {hint}"
     )
 
 
 def other_labels(
-    ours: Iterable[Hashable], theirs: Iterable[Hashable], argument: str = "fences"
+    names: Iterable[Hashable], stored_names: Iterable[Hashable], argument: str = "fences"
 ) -> ValueError:
-    cure = f"{_SAME_CALL} From a result of sensitivity, select one k."
-    if argument != "fences":
-        cure = "Give it a value for each sample, under the same names."
+    """Return the error for an argument that has other keys or dimensions than the samples have."""
+    if argument == "fences":
+        hint = f"{_SAME_CALL_HINT} From a result of sensitivity, select one k."
+    else:
+        hint = "Give it a value for each sample, under the same names."
     return ValueError(
-        f"These samples are labelled by {format_names(ours)}, and those of {argument} by "
-        f"{format_names(theirs)}. {cure}"
+        f"These samples are labelled by {format_names(names)}, and those of {argument} by "
+        f"{format_names(stored_names)}. {hint}"
     )
 
 
 def no_match_error() -> ValueError:
     return ValueError(
         "fences matches none of these samples. They are matched by the names of columns and "
-        f"variables, and by labels, which must be of the same type. {_SAME_CALL}"
+        f"variables, and by labels, which must be of the same type. {_SAME_CALL_HINT}"
     )
 
 
-def other_sample(ours: object, theirs: object, cure: str, argument: str = "fences") -> ValueError:
+def other_sample(
+    label: object, stored_label: object, code: str, argument: str = "fences"
+) -> ValueError:
+    """Return the error for a result that was made for a different sample.
+
+    ``code`` is what the user can type to remove the stored label.
+    """
     return ValueError(
-        f"{argument} is the result for {theirs}, and these values are {ours}. If it is meant for "
-        f"them too, take its label off with {cure}."
+        f"{argument} is the result for {stored_label}, and these values are {label}. If it is "
+        f"meant for them too, take its label off with {code}."
     )
 
 
@@ -61,17 +72,17 @@ def repeated(argument: str = "fences") -> ValueError:
 
 
 def no_full_fit_error(center: object) -> TypeError:
+    hint = conversion_hint(center) or "Give them, as in dict(zip(names, values))."
     return TypeError(
         'center must be "mean", "median" or the fit to the full data: a number, a mapping, or a '
         f"pandas or xarray object with the labels of the samples. This {type_name(center)} has no "
-        f"such labels. {conversion_hint(center) or 'Give them, as in dict(zip(names, values)).'}"
+        f"such labels. {hint}"
     )
 
 
-def check_full_fit(lacking: list[Bools], axes: list[list[pd.Index]]) -> None:
-    if subject := format_affected_samples(
-        list(zip(lacking, axes, strict=True)), sum(m.size for m in lacking)
-    ):
+def check_full_fit(is_missing: list[Bools], axes: list[list[pd.Index]]) -> None:
+    """Raise if ``center`` has no entry for some samples."""
+    if subject := _affected_samples(is_missing, axes):
         raise ValueError(
             f"{subject} not found in center. It needs a value for each, matched by the names of "
             "columns and variables and by labels of the same type. Add them, or leave those "
@@ -85,19 +96,28 @@ def warn_of_open(
     is_screened: Sequence[bool],
     batches: list[Batch] | None = None,
 ) -> None:
-    """Of samples in memory, those that have no finite value are no news."""
-    marks: list[Any] = [
-        own & ~np.isfinite(table["lower"]) & ~np.isfinite(table["upper"])
-        for table, own in zip(tables, is_screened, strict=True)
-    ]
-    for marked, batch in zip(marks, batches or (), strict=False):
-        if marked.any() and not batch.lazy:
-            marked &= batch.reduce(RetainedMoments())["n"] > 0
-    if subject := format_affected_samples(
-        list(zip(marks, axes, strict=True)), sum(m.size for m in marks)
-    ):
+    """Warn about the samples that should be screened, but whose stored fence has no finite bound.
+
+    A sample without finite values needs no fence. It is left out of the warning if that can be
+    checked at once, which is when its batch is given and is in memory.
+    """
+    masks = []
+    for number, table in enumerate(tables):
+        has_bound = np.isfinite(table["lower"]) | np.isfinite(table["upper"])
+        lacks_fence = is_screened[number] & ~has_bound
+        if batches and not batches[number].lazy and lacks_fence.any():
+            lacks_fence &= batches[number].reduce(RetainedMoments())["n"] > 0
+        masks.append(lacks_fence)
+
+    if subject := _affected_samples(masks, axes):
         warn(
             f"{subject} left unscreened: in fences, missing, empty or under a guard. Check the "
             "labels, and the status in that result.",
             UnscreenedWarning,
         )
+
+
+def _affected_samples(masks: list[Bools], axes: list[list[pd.Index]]) -> str:
+    """Return the start of a sentence, such as "2 of 10 samples (a; b) were", or "" for none."""
+    n_samples = sum(mask.size for mask in masks)
+    return format_affected_samples(list(zip(masks, axes, strict=True)), n_samples)
