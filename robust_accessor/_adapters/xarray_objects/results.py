@@ -1,4 +1,13 @@
-"""Per-sample results as xarray Datasets."""
+"""Turns tables of per-sample results into labelled xarray objects.
+
+There are three layouts:
+
+- The summary of a DataArray is a Dataset with a variable for each field.
+- The summary of a Dataset keeps the variables, and has the fields along the dimension "statistic".
+- A single statistic has the layout of the object's own ``median()`` or ``quantile()``.
+
+In this module, ``dims`` are the dimensions of the variable that a table was computed from.
+"""
 
 from collections.abc import Collection, Hashable, Iterable
 from dataclasses import dataclass
@@ -10,100 +19,171 @@ import xarray as xr
 
 from robust_accessor._adapters.common.dtypes import is_duration
 from robust_accessor._adapters.interface import ExtraAxis
-from robust_accessor._adapters.xarray_objects.conventions import derived_attrs
+from robust_accessor._adapters.xarray_objects.conventions import derived_attrs, flag_attrs
 from robust_accessor._adapters.xarray_objects.upstream import ArrayOrDataset, GroupLabels
 from robust_accessor._core.errors import format_names
-from robust_accessor._core.tables import Schema
+from robust_accessor._core.tables import ResultTable, Schema
 from robust_accessor._core.types import Array
+from robust_accessor._engine.batch import BOUNDS
 from robust_accessor._engine.missing import as_durations, duration_result_dtype, rounding_direction
 
+#: The dimension that lists the fields in the summary of a Dataset.
 STATISTIC = "statistic"
-#: A variable with all the fields has no single ``units``. Users store this name.
+#: The two dimensions of a result that has an entry for each pair of a Dataset's variables.
+PAIR_DIMS = ("variable", "variable_other")
+#: A variable that holds all the fields has no single ``units``. But bounds can be applied to other
+#: data later, so this attribute records their units. Users store it, so its name is fixed.
 FENCE_UNITS = "fence_units"
-
-
-def flag_attrs(meanings: tuple[str, ...]) -> dict[str, object]:
-    codes = np.arange(len(meanings), dtype=np.int8)
-    return {"flag_values": codes, "flag_meanings": " ".join(meanings)}
+#: A temporary name for the first axis of a table.
+_ROWS = "__fields__"
 
 
 @dataclass(frozen=True)
-class SampleLabels:
-    """The dimensions and coordinates that tell the samples of an object apart."""
+class ResultLabels:
+    """The dimensions and coordinates that identify the samples of an object."""
 
     obj: ArrayOrDataset
     reduced_dims: list[Hashable]
     groups: GroupLabels
 
-    def variable(
-        self,
-        dims: Collection[Hashable],
-        table: Array,
-        fields: Hashable,
-        along: ExtraAxis | None = None,
+    def to_variable(
+        self, dims: Collection[Hashable], array: Array, row_dim: Hashable
     ) -> xr.Variable:
-        """A table, with the group dimensions where the first pooled one was."""
-        kept = [d for d in dims if d not in self.reduced_dims]
-        sizes = [len(index) for index, _ in self.groups.values()]
-        if not sizes:
-            table = table[:, 0]
-        elif len(sizes) > 1:
-            table = table.reshape(table.shape[0], *sizes, *table.shape[2:])
-        at = next((axis for axis, d in enumerate(dims) if d in self.reduced_dims), 0)
-        variable = xr.Variable([fields, *self.groups, *kept], table)
-        variable = variable.transpose(fields, *kept[:at], *self.groups, *kept[at:])
-        if along is None or along.scalar:
-            return variable
-        count = len(along.labels)
-        split = variable.data.reshape(count, len(table) // count, *variable.shape[1:])
-        return xr.Variable([along.name, *variable.dims], split).transpose(..., along.name)
+        """Name the axes of an array of the shape (rows, groups, *other axes).
 
-    def with_units(self, values: xr.Variable, field: str = "") -> xr.Variable:
-        """As durations, if the values were."""
-        if not isinstance(self.obj, xr.DataArray) or not is_duration(self.obj.dtype):
-            return values
-        dtype = duration_result_dtype(self.obj.dtype)
-        convert = partial(as_durations, dtype=dtype, direction=rounding_direction(field))
-        return xr.apply_ufunc(convert, values, dask="parallelized", output_dtypes=[dtype])
+        The first axis becomes ``row_dim``. The group axis becomes one dimension for each key, and
+        these stand where the first reduced dimension was.
+        """
+        group_sizes = [len(index) for index, _ in self.groups.values()]
+        if not group_sizes:
+            array = array[:, 0]
+        elif len(group_sizes) > 1:
+            array = array.reshape(array.shape[0], *group_sizes, *array.shape[2:])
+
+        other_dims = [dim for dim in dims if dim not in self.reduced_dims]
+        variable = xr.Variable([row_dim, *self.groups, *other_dims], array)
+
+        first_reduced = next((axis for axis, dim in enumerate(dims) if dim in self.reduced_dims), 0)
+        dims_before = other_dims[:first_reduced]
+        dims_after = other_dims[first_reduced:]
+        return variable.transpose(row_dim, *dims_before, *self.groups, *dims_after)
 
     def axes(self, dims: Collection[Hashable]) -> list[pd.Index]:
-        """The labels along each axis of a (*groups, *other axes) table."""
+        """Return a flat, named index for each group key, and then for each other dimension."""
         indexes = {name: index for name, (index, _) in self.groups.items()}
         for dim in dims:
             if dim not in self.reduced_dims:
                 indexes[dim] = self.obj.indexes.get(dim, pd.RangeIndex(self.obj.sizes[dim]))
-        return [i.to_flat_index().rename(name) for name, i in indexes.items()]
+        return [index.to_flat_index().rename(name) for name, index in indexes.items()]
 
-    def sample(self, dims: Collection[Hashable], place: int) -> dict[Hashable, object]:
-        """The labels of the sample at a place of a flattened table."""
+    def sample_coords(self, dims: Collection[Hashable], position: int) -> dict[Hashable, object]:
+        """Return the labels of the sample at a position in a flattened field."""
         axes = self.axes(dims)
-        at = np.unravel_index(place, list(map(len, axes)))
-        return {index.name: index[[int(i)]].tolist()[0] for index, i in zip(axes, at, strict=True)}
+        axis_positions = np.unravel_index(position, [len(index) for index in axes])
+        # tolist() gives plain Python values, which read well in a message.
+        return {
+            index.name: index[[int(axis_position)]].tolist()[0]
+            for index, axis_position in zip(axes, axis_positions, strict=True)
+        }
 
-    def dataset(self, reserved: Iterable[Hashable], along: ExtraAxis | None = None) -> xr.Dataset:
-        """The coordinates alone, checked to leave the ``reserved`` names free."""
-        coords = self.obj.coords.to_dataset()
-        empty = coords.drop_dims([d for d in self.reduced_dims if d in coords.dims])
+    def empty_dataset(
+        self, new_names: Iterable[Hashable], along: ExtraAxis | None = None
+    ) -> xr.Dataset:
+        """Return a Dataset with only the coordinates of a result.
+
+        Raise if the object already uses one of the ``new_names`` that the result will add.
+        """
+        dataset = self.obj.coords.to_dataset()
+        dataset = dataset.drop_dims([dim for dim in self.reduced_dims if dim in dataset.dims])
         for name, (index, attrs) in self.groups.items():
             if isinstance(index, pd.MultiIndex):
-                empty = empty.assign_coords(xr.Coordinates.from_pandas_multiindex(index, name))
+                dataset = dataset.assign_coords(xr.Coordinates.from_pandas_multiindex(index, name))
             else:
-                empty = empty.assign_coords({name: (name, index, attrs)})
-        names = {*empty.coords, *(d for d in self.obj.dims if d not in self.reduced_dims)}
-        if taken := [name for name in [*reserved, *(along or ())[:1]] if name in names]:
-            raise ValueError(
-                f"The result needs the names {format_names(taken)}, which label this object. "
-                f"Rename them first, as in .rename({{{taken[0]!r}: '{taken[0]}_'}})."
-            )
+                dataset = dataset.assign_coords({name: (name, index, attrs)})
+
         if along is None:
-            return empty
-        return empty.assign_coords(
-            {along.name: along.labels[0] if along.scalar else [*along.labels]}
-        )
+            self._check_names_are_free(new_names, dataset)
+            return dataset
+        self._check_names_are_free([*new_names, along.name], dataset)
+        extra_labels = along.labels[0] if along.scalar else list(along.labels)
+        return dataset.assign_coords({along.name: extra_labels})
+
+    def _check_names_are_free(self, new_names: Iterable[Hashable], dataset: xr.Dataset) -> None:
+        other_dims = [dim for dim in self.obj.dims if dim not in self.reduced_dims]
+        used_names = {*dataset.coords, *other_dims}
+        clashes = [name for name in new_names if name in used_names]
+        if clashes:
+            raise ValueError(
+                f"The result needs the names {format_names(clashes)}, which label this object. "
+                f"Rename them first, as in .rename({{{clashes[0]!r}: '{clashes[0]}_'}})."
+            )
 
 
-def field_of(schema: Schema, name: str, values: xr.Variable, units: object) -> xr.Variable:
-    """One field in its own dtype, with the attrs that say what it means."""
+def label_array_summary(
+    schema: Schema, table: ResultTable, labels: ResultLabels, along: ExtraAxis | None
+) -> xr.Dataset:
+    """Return the summary of a DataArray, with a variable for each field of ``schema``."""
+    source = labels.obj
+    coords = labels.empty_dataset(schema.fields, along).coords
+    # Arranging all fields at once is quicker than one by one, and gives dask fewer tasks.
+    stacked = _stack_fields(table.select(schema), labels, source.dims, _ROWS, along)
+
+    variables = {}
+    for name, values in zip(schema.fields, stacked, strict=True):
+        field = finish_field(schema, name, values, source.attrs.get("units"))
+        if schema.has_units(name):
+            field = _restore_durations(field, source, name)
+        variables[name] = field
+    return xr.Dataset(variables, coords, {**derived_attrs(source.attrs), **schema.attrs})
+
+
+def label_dataset_summary(
+    schema: Schema,
+    tables: dict[Hashable, ResultTable],
+    labels: ResultLabels,
+    along: ExtraAxis | None,
+) -> xr.Dataset:
+    """Return the summary of a Dataset, in which each variable has its fields along a dimension."""
+    dataset = labels.empty_dataset([STATISTIC, *tables], along)
+    coords = dataset.assign_coords({STATISTIC: np.array(schema.fields, object)}).coords
+
+    code_attrs: dict[str, object] = {}
+    for meanings in schema.coded.values():
+        code_attrs |= flag_attrs(meanings)
+    has_bounds = all(name in schema.fields for name in BOUNDS.fields)
+
+    variables = {}
+    for name, table in tables.items():
+        source = labels.obj.variables[name]
+        variable = _stack_fields(table.select(schema), labels, source.dims, STATISTIC, along)
+        variable.attrs = derived_attrs(source.attrs) | code_attrs
+        if has_bounds and "units" in source.attrs:
+            variable.attrs[FENCE_UNITS] = source.attrs["units"]
+        variables[name] = variable
+    return xr.Dataset(variables, coords, {**labels.obj.attrs, **code_attrs, **schema.attrs})
+
+
+def label_single_statistic(
+    tables: dict[Hashable, ResultTable], labels: ResultLabels, along: ExtraAxis | None
+) -> ArrayOrDataset:
+    """Return tables of one field as a DataArray or a Dataset, whichever the object is."""
+    obj = labels.obj
+    if isinstance(obj, xr.DataArray):
+        (table,) = tables.values()
+        coords = labels.empty_dataset([], along).coords
+        variable = _single_field(table, obj.variable, labels, along)
+        return xr.DataArray(variable, coords, name=obj.name, attrs=variable.attrs)
+
+    coords = labels.empty_dataset(tables, along).coords
+    variables = {
+        name: _single_field(table, obj.variables[name], labels, along)
+        for name, table in tables.items()
+    }
+    return xr.Dataset(variables, coords, obj.attrs)
+
+
+def finish_field(schema: Schema, name: str, values: xr.Variable, units: object) -> xr.Variable:
+    """Return a field in the dtype that the user sees, with its units or its codes' meanings."""
     field = values.astype(schema.dtype(name), copy=False)
     if name in schema.coded:
         field.attrs = flag_attrs(schema.coded[name])
@@ -112,64 +192,65 @@ def field_of(schema: Schema, name: str, values: xr.Variable, units: object) -> x
     return field
 
 
-def as_dataset(
-    schema: Schema, table: Array, labels: SampleLabels, along: ExtraAxis | None
-) -> xr.Dataset:
-    """A DataArray's results: one variable for each field."""
-    empty, attrs = labels.dataset(schema.fields, along), labels.obj.attrs
-    stacked, variables = labels.variable(labels.obj.dims, table, "__fields__", along), {}
-    for place, name in enumerate(schema.fields):
-        field = field_of(schema, name, stacked[place], attrs.get("units"))
-        variables[name] = labels.with_units(field, name) if schema.has_units(name) else field
-    return xr.Dataset(variables, empty.coords, {**derived_attrs(attrs), **schema.attrs})
-
-
-def like_median(
-    tables: dict[Hashable, Array], labels: SampleLabels, along: ExtraAxis | None
-) -> ArrayOrDataset:
-    obj, variables = labels.obj, {}
-    empty = labels.dataset(tables if isinstance(obj, xr.Dataset) else [], along)
-    for name, table in tables.items():
-        source = obj.variable if isinstance(obj, xr.DataArray) else obj.variables[name]
-        variable = labels.with_units(labels.variable(source.dims, table, "__fields__", along)[0])
-        if along and not along.scalar and not labels.groups:
-            variable = variable.transpose(along.name, ...)
-        variable.attrs = derived_attrs(source.attrs, units=True)
-        variables[name] = variable
-    if isinstance(obj, xr.DataArray):
-        return xr.DataArray(variable, empty.coords, name=obj.name, attrs=variable.attrs)
-    return xr.Dataset(variables, empty.coords, obj.attrs)
-
-
-def as_statistics(
-    schema: Schema, tables: dict[Hashable, Array], labels: SampleLabels, along: ExtraAxis | None
-) -> xr.Dataset:
-    """A Dataset's results: each variable with its fields along a new dimension."""
-    empty = labels.dataset([STATISTIC, *tables], along)
-    meanings = {k: v for codes in schema.coded.values() for k, v in flag_attrs(codes).items()}
-    variables = {}
-    for name, table in tables.items():
-        source = labels.obj.variables[name]
-        variables[name] = labels.variable(source.dims, table, STATISTIC, along)
-        variables[name].attrs = derived_attrs(source.attrs) | meanings
-        if "lower" in schema.fields and "units" in source.attrs:
-            variables[name].attrs[FENCE_UNITS] = source.attrs["units"]
-    coords = empty.assign_coords({STATISTIC: np.array(schema.fields, object)}).coords
-    return xr.Dataset(variables, coords, {**labels.obj.attrs, **meanings, **schema.attrs})
-
-
 def fields_of(summary: object) -> dict[Hashable, xr.Dataset]:
-    """A stored summary with a variable for each field: under None if it was a DataArray's."""
+    """Read a summary in either layout, and return for each variable a Dataset of its fields.
+
+    The summary of a DataArray is listed under None. Any other type of object gives no entries.
+    """
     if isinstance(summary, xr.DataArray) and STATISTIC in summary.dims:
+        # This is one variable from the summary of a Dataset.
         summary = summary.to_dataset(name=summary.name or "")
     if not isinstance(summary, xr.Dataset):
         return {}
     if STATISTIC not in summary.dims:
         return {None: summary}
-    arrays = summary.data_vars.items()
-    return {name: each.to_dataset(STATISTIC) for name, each in arrays if STATISTIC in each.dims}
+    return {
+        name: array.to_dataset(STATISTIC)
+        for name, array in summary.data_vars.items()
+        if STATISTIC in array.dims
+    }
 
 
-def fence_units(fields: xr.Dataset) -> object:
-    """From a part of ``fields_of``."""
-    return fields.attrs.get(FENCE_UNITS, fields["lower"].attrs.get("units"))
+def _stack_fields(
+    table: ResultTable,
+    labels: ResultLabels,
+    dims: Collection[Hashable],
+    field_dim: Hashable,
+    along: ExtraAxis | None,
+) -> xr.Variable:
+    """Return a table as one variable, with the fields first and any extra axis last."""
+    variable = labels.to_variable(dims, table.array, field_dim)
+    if along is None or along.scalar:
+        return variable
+
+    # Each field is a vector, which has one row of the table for each label of the extra axis.
+    n_fields = len(table.schema.fields)
+    array = variable.data.reshape(n_fields, len(along.labels), *variable.shape[1:])
+    variable = xr.Variable([field_dim, along.name, *variable.dims[1:]], array)
+    return variable.transpose(..., along.name)
+
+
+def _single_field(
+    table: ResultTable, source: xr.Variable, labels: ResultLabels, along: ExtraAxis | None
+) -> xr.Variable:
+    """Return the only field of a table, with the units and attributes of its ``source``."""
+    if along is None or along.scalar:
+        variable = labels.to_variable(source.dims, table.array, _ROWS)[0]
+    else:
+        variable = labels.to_variable(source.dims, table.array, along.name)
+        # xarray's quantile() puts the extra axis first, but last for a GroupBy.
+        if labels.groups:
+            variable = variable.transpose(..., along.name)
+
+    variable = _restore_durations(variable, labels.obj)
+    variable.attrs = derived_attrs(source.attrs, units=True)
+    return variable
+
+
+def _restore_durations(values: xr.Variable, obj: ArrayOrDataset, field: str = "") -> xr.Variable:
+    """Turn results from nanoseconds into durations, if the object holds durations."""
+    if not isinstance(obj, xr.DataArray) or not is_duration(obj.dtype):
+        return values
+    dtype = duration_result_dtype(obj.dtype)
+    convert = partial(as_durations, dtype=dtype, direction=rounding_direction(field))
+    return xr.apply_ufunc(convert, values, dask="parallelized", output_dtypes=[dtype])

@@ -1,4 +1,8 @@
-"""Outliers and summaries of xarray objects as DataFrames."""
+"""Lists the flagged values of an xarray object in a DataFrame.
+
+The engine gives the position and the group code of each flagged value. This module turns them into
+the levels of an index: the group keys, then the dimensions, and for a Dataset the variable's name.
+"""
 
 from collections.abc import Hashable
 
@@ -14,66 +18,90 @@ from robust_accessor._adapters.common.labels import (
     with_unused_name,
 )
 from robust_accessor._adapters.common.outlier_tables import outlier_frame
-from robust_accessor._adapters.xarray_objects.results import SampleLabels
+from robust_accessor._adapters.xarray_objects.results import ResultLabels
 from robust_accessor._core.types import Floats, Ints
 from robust_accessor._engine.batch import FlaggedValues
 from robust_accessor._engine.missing import duration_result_dtype
 
 
+def outlier_table(
+    labels: ResultLabels, variables: dict[Hashable, xr.Variable], flagged: list[Floats]
+) -> pd.DataFrame:
+    """Return a row for each outlier, given the result of ``list_flagged`` for each variable."""
+    obj = labels.obj
+    outliers_by_variable = [_sort_by_position(array) for array in flagged]
+
+    frames = [
+        _label_frame(labels, variable.dims, outliers)
+        for variable, outliers in zip(variables.values(), outliers_by_variable, strict=True)
+    ]
+    all_labels = stack_frames(frames)
+    if isinstance(obj, xr.Dataset):
+        names = pd.Index(list(variables), tupleize_cols=False)
+        counts = [len(frame) for frame in frames]
+        all_labels[unused_name("variable", all_labels.columns)] = names.repeat(counts)
+    levels = [pd.Index(column, dtype=column.dtype) for _, column in all_labels.items()]
+
+    duration_dtype = None
+    if isinstance(obj, xr.DataArray) and is_duration(obj.dtype):
+        duration_dtype = duration_result_dtype(obj.dtype)
+    entries = np.hstack([outliers.entries for outliers in outliers_by_variable])
+    return outlier_frame(levels, entries, duration_dtype)
+
+
+def outlier_positions(
+    variables: dict[Hashable, xr.Variable], flagged: list[Floats], dim: Hashable
+) -> Ints:
+    """Return the position along ``dim`` of each row of the ``outlier_table``."""
+    positions = []
+    for variable, array in zip(variables.values(), flagged, strict=True):
+        axis = variable.dims.index(dim)
+        positions.append(_sort_by_position(array).places[axis])
+    return np.concatenate(positions)
+
+
 def index_along(obj: xr.DataArray | xr.Dataset, dim: Hashable) -> pd.Index:
+    """Return the named labels of a dimension, or its positions if it has no labels."""
     if dim not in obj.indexes:
         return pd.RangeIndex(obj.sizes[dim], name=dim)
     index = obj.indexes[dim]
     return index if index.nlevels > 1 else pd.Index(index, name=dim)
 
 
-def _locations(
-    labels: SampleLabels, dims: tuple[Hashable, ...], picked: FlaggedValues
+def _sort_by_position(flagged: Floats) -> FlaggedValues:
+    """Put the outliers in the order of the array. Lazy data lists them one chunk after another."""
+    outliers = FlaggedValues.of(flagged)
+    if len(outliers.places) == 0:  # The array has no dimensions.
+        return outliers
+    order = np.lexsort(outliers.places[::-1])  # lexsort's last key is the primary one.
+    return FlaggedValues.of(flagged[:, order])
+
+
+def _label_frame(
+    labels: ResultLabels, dims: tuple[Hashable, ...], outliers: FlaggedValues
 ) -> pd.DataFrame:
-    _, codes, places = picked
-    indexes = [index_along(labels.obj, dim) for dim in dims]
-    levels = [one for each in zip(indexes, places, strict=True) for one in levels_at(*each)]
-    theirs, keys = [*labels.obj.dims, *(level.name for level in levels)], []
+    """Return the labels of one variable's outliers, with a column for each level of the index."""
+    dim_levels = []
+    for dim, positions in zip(dims, outliers.places, strict=True):
+        dim_levels += levels_at(index_along(labels.obj, dim), positions)
+
+    used_names = [*labels.obj.dims, *(level.name for level in dim_levels)]
+    levels = _key_levels(labels, outliers.codes, used_names) + dim_levels
+    return pd.DataFrame({level.name: level for level in levels}, range(outliers.codes.size))
+
+
+def _key_levels(labels: ResultLabels, codes: Ints, used_names: list[Hashable]) -> list[pd.Index]:
+    """Return, for each group key, the label of each outlier. Its name avoids the ``used_names``."""
+    levels: list[pd.Index] = []
+    # A group code is a flat position in the product of the keys, so the last key varies fastest.
     for name, (index, _) in reversed(labels.groups.items()):
-        at, codes = np.where(codes < 0, -1, codes % max(len(index), 1)), codes // max(len(index), 1)
-        # A key that is the coordinate of its dimension locates the value already.
-        if name not in theirs or not labels.obj[name].to_index().isin(index).all():
-            keys.append(
-                with_unused_name(levels_at(index.to_flat_index().rename(name), at)[0], theirs)
-            )
-    return pd.DataFrame({level.name: level for level in [*keys[::-1], *levels]}, range(codes.size))
+        n_labels = max(len(index), 1)
+        positions = np.where(codes < 0, -1, codes % n_labels)
+        codes = codes // n_labels
 
-
-def _in_order(picked: Floats) -> FlaggedValues:
-    """Chunks come in their own order."""
-    places = FlaggedValues.of(picked).places
-    return FlaggedValues.of(picked[:, np.lexsort(places[::-1])] if len(places) else picked)
-
-
-def outlier_table(
-    labels: SampleLabels, variables: dict[Hashable, xr.Variable], picked: list[Floats]
-) -> pd.DataFrame:
-    found = list(map(_in_order, picked))
-    parts = [_locations(labels, v.dims, p) for v, p in zip(variables.values(), found, strict=True)]
-    frame, obj = stack_frames(parts), labels.obj
-    if isinstance(obj, xr.Dataset):
-        names = pd.Index(list(variables), tupleize_cols=False)
-        frame[unused_name("variable", frame.columns)] = names.repeat(list(map(len, parts)))
-    durations = (
-        duration_result_dtype(obj.dtype)
-        if isinstance(obj, xr.DataArray) and is_duration(obj.dtype)
-        else None
-    )
-    levels = [pd.Index(column, dtype=column.dtype) for _, column in frame.items()]
-    return outlier_frame(levels, np.hstack([each.entries for each in found]), durations)
-
-
-def outlier_positions(
-    variables: dict[Hashable, xr.Variable], picked: list[Floats], dim: Hashable
-) -> Ints:
-    """Return the position along ``dim`` of each row of the ``outlier_table``."""
-    positions = []
-    for variable, outliers in zip(variables.values(), picked, strict=True):
-        axis = variable.dims.index(dim)
-        positions.append(_in_order(outliers).places[axis])
-    return np.concatenate(positions)
+        # If the key is simply the coordinate of a dimension, the table shows it already.
+        is_redundant = name in used_names and labels.obj[name].to_index().isin(index).all()
+        if not is_redundant:
+            level = levels_at(index.to_flat_index().rename(name), positions)[0]
+            levels.insert(0, with_unused_name(level, used_names))
+    return levels

@@ -1,36 +1,94 @@
-"""A DataTree: each node that has values is handed back as a Dataset, and the tree is kept."""
+"""Runs a call on a DataTree, by running it on each node as a Dataset.
 
-from collections.abc import Callable
-from itertools import product
-from pathlib import PurePosixPath
-from typing import Any
+``nodes`` has the rules that adapt the request to each node, and ``tree_results`` joins the results.
+A node is skipped if it has no values, or lacks something that the call needs.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from robust_accessor._adapters.common.labels import stack_frames, unused_name
-from robust_accessor._adapters.common.outlier_tables import OUTLIER_COLUMNS
 from robust_accessor._adapters.common.variables import OneVariableError
-from robust_accessor._adapters.interface import Call, NamedSamples, ResultKind, Scope, load_class
-from robust_accessor._adapters.xarray_objects.nodes import Nodes, as_list
-from robust_accessor._adapters.xarray_objects.samples import NoValuesError, has_name
+from robust_accessor._adapters.interface import Call, ResultKind, Scope, load_class
+from robust_accessor._adapters.xarray_objects.arguments import has_name
+from robust_accessor._adapters.xarray_objects.nodes import NodeRules, Nodes, as_list
+from robust_accessor._adapters.xarray_objects.samples import NoValuesError
+from robust_accessor._adapters.xarray_objects.tree_results import (
+    KEEP_LABELS_HINT,
+    ancestor_paths,
+    join_results,
+)
 from robust_accessor._core.errors import format_names
-from robust_accessor._core.tables import ResultTable
 
-_ROW = "__row__"
-_KEEP_LABELS = 'Nodes that share a dimension must keep its labels: use action="mask".'
+#: Runs a call on a node, which comes with its ancestors.
+RunOnNode: TypeAlias = Callable[[Call[Any], xr.Dataset, Sequence[xr.Dataset]], object]
 
-
-def _has(node: xr.Dataset, key: object) -> bool:
-    if isinstance(key, xr.DataArray):
-        return set(key.dims) <= set(node.dims)
-    return has_name(node, key)
+#: Starts the name of a temporary coordinate that numbers the positions along a dimension.
+_POSITION_PREFIX = "__row__"
 
 
-def _scope_in(node: xr.Dataset, scope: Scope) -> Scope | None:
-    """None if the node has nothing along the dimensions or the keys."""
-    if scope.by is not None and not all(_has(node, key) for key in as_list(scope.by)):
+def run_on_tree(run_on_node: RunOnNode, call: Call[Any], tree: xr.DataTree) -> object:
+    nodes = {node.relative_to(tree): node.to_dataset() for node in tree.subtree}
+    dims = list(dict.fromkeys(dim for node in nodes.values() for dim in node.dims))
+    variable_names = [name for node in nodes.values() for name in node.variables]
+
+    rules: NodeRules = load_class(call.request.CONTAINERS.tree)()
+    rules.check_call(call, dims, variable_names)
+    scope = rules.scope_for_tree(call, nodes)
+
+    # xarray checks that a node agrees with its ancestors, but along a dimension without labels it
+    # can only compare the lengths. Temporary coordinates show whether the same rows were dropped.
+    if call.step.drops_rows:
+        nodes = {path: _add_positions(node) for path, node in nodes.items()}
+
+    results = _run_on_nodes(run_on_node, call, scope, rules, nodes)
+    if not results:
+        raise TypeError(
+            "No node of this DataTree has numbers along the dim= and by= that were given, with all "
+            f"else that the call names or needs. Its dimensions are {format_names(dims)}."
+        )
+    rules.check_results(call.request, results)
+
+    if call.step.drops_rows:
+        _check_same_positions(nodes | results)
+        nodes = _drop_positions(nodes)
+        results = _drop_positions(results)
+
+    # A step that returns the user's object passes the skipped nodes through.
+    if call.step.result_kind != ResultKind.OBJECT:
+        nodes = _empty_nodes(nodes, results)
+    return join_results(results, nodes, tree.name)
+
+
+def _run_on_nodes(
+    run_on_node: RunOnNode, call: Call[Any], scope: Scope, rules: NodeRules, nodes: Nodes
+) -> Nodes:
+    """Return the result of each node that is not skipped."""
+    n_nodes_with_data = sum(1 for node in nodes.values() if node.data_vars)
+    results = {}
+    for path, node in nodes.items():
+        node_scope = _scope_for_node(node, scope)
+        request = rules.request_for_node(node, path, call.request)
+        if not node.data_vars or not node.dims or node_scope is None or request is None:
+            continue
+
+        node_call = Call(call.step, node_scope, request, is_partial=n_nodes_with_data > 1)
+        ancestors = [nodes[ancestor] for ancestor in ancestor_paths(path)]
+        try:
+            results[path] = run_on_node(node_call, node, ancestors)
+        except (NoValuesError, OneVariableError):
+            continue
+        except (TypeError, ValueError) as error:
+            error.add_note(f"This is about the node {path!r} of the DataTree.")
+            raise
+    return results
+
+
+def _scope_for_node(node: xr.Dataset, scope: Scope) -> Scope | None:
+    """Return the scope with only the node's dimensions, or None if it lacks them all or a key."""
+    if scope.by is not None and not all(_has_key(node, key) for key in as_list(scope.by)):
         return None
     if scope.dim is None or scope.dim is ...:
         return scope
@@ -38,142 +96,48 @@ def _scope_in(node: xr.Dataset, scope: Scope) -> Scope | None:
     return scope._replace(dim=dims) if dims else None
 
 
-def over_nodes(run: Callable[..., object], call: Call[Any], tree: xr.DataTree) -> object:
-    """``run`` is the code for a Dataset."""
-    step, scope, request = call.step, call.scope, call.request
-    nodes = {node.relative_to(tree): node.to_dataset() for node in tree.subtree}
-    dims = list(dict.fromkeys(dim for node in nodes.values() for dim in node.dims))
-    rules = load_class(request.CONTAINERS.tree)()
-    rules.check_call(call, dims, [name for node in nodes.values() for name in node.variables])
-    scope = rules.scope_for_tree(call, nodes)
-    if step.drops_rows:
-        nodes = {path: _numbered(node) for path, node in nodes.items()}
-    several, results = sum(bool(node.data_vars) for node in nodes.values()) > 1, Nodes()
-    for path, node in nodes.items():
-        where, what = _scope_in(node, scope), rules.request_for_node(node, path, request)
-        if node.data_vars and node.dims and where and what:
-            above = (nodes[each] for each in _above(path))
-            try:
-                results[path] = run(Call(step, where, what, is_partial=several), node, *above)
-            except (NoValuesError, OneVariableError):
-                continue
-            except (TypeError, ValueError) as error:
-                error.add_note(f"This is about the node {path!r} of the DataTree.")
-                raise
-    if not results:
-        raise TypeError(
-            "No node of this DataTree has numbers along the dim= and by= that were given, with all "
-            f"else that the call names or needs. Its dimensions are {format_names(dims)}."
-        )
-    rules.check_results(request, results)
-    if step.drops_rows:
-        nodes, results = _unnumbered(nodes, results)
-    if step.result_kind != ResultKind.OBJECT:
-        kept = {each for path in results for each in _above(path)}
-        nodes = {
-            path: xr.Dataset(attrs=node.attrs)
-            for path, node in nodes.items()
-            if path in kept or (node.attrs and not node.data_vars)
-        }
-    return _joined(tree, nodes, results)
+def _has_key(node: xr.Dataset, key: object) -> bool:
+    if isinstance(key, xr.DataArray):
+        return set(key.dims) <= set(node.dims)
+    return has_name(node, key)
 
 
-def _above(path: str) -> list[str]:
-    """The paths of a node's ancestors, nearest first."""
-    return [str(each) for each in PurePosixPath(path).parents]
-
-
-def _numbered(node: xr.Dataset) -> xr.Dataset:
-    """With the positions along each dimension that has no index, to show which are dropped."""
-    bare = (dim for dim in node.dims if dim not in node.indexes)
-    return node.assign_coords({f"{_ROW}{dim}": (dim, np.arange(node.sizes[dim])) for dim in bare})
-
-
-def _unnumbered(nodes: Nodes, results: Nodes) -> tuple[Nodes, Nodes]:
-    """xarray notices only where nodes are left with other labels, or other lengths."""
-    kept = nodes | results
-    numbers = {
-        path: [n for n in node.coords if str(n).startswith(_ROW)] for path, node in kept.items()
+def _empty_nodes(nodes: Nodes, results: Nodes) -> Nodes:
+    """Return, with only their attrs, the ancestors of the results and the nodes of pure attrs."""
+    ancestors = {ancestor for path in results for ancestor in ancestor_paths(path)}
+    return {
+        path: xr.Dataset(attrs=node.attrs)
+        for path, node in nodes.items()
+        if path in ancestors or (node.attrs and not node.data_vars)
     }
-    for path, node in kept.items():
-        for above, name in product(_above(path), numbers[path]):
-            if name in kept[above] and not node[name].variable.equals(kept[above][name].variable):
-                raise ValueError(
-                    f"The nodes {above!r} and {path!r} would lose different rows along "
-                    f"{node[name].dims[0]!r}, and no longer pair up. {_KEEP_LABELS}"
-                )
-    kept = {path: node.drop_vars(numbers[path]) for path, node in kept.items()}
-    return kept, {path: kept[path] for path in results}
 
 
-def _with_shared_variables(results: Nodes) -> Nodes:
-    """A node must have the labels of those above it, so their matrices are padded with NaN."""
-    nested = [path for path in results if any(each in results for each in _above(path))]
-    related = {each for path in nested for each in (path, *_above(path)) if each in results}
-    paths = [path for path in results if path in related and "variable_other" in results[path].dims]
-    names = list(
-        dict.fromkeys(name for path in paths for name in results[path].indexes["variable"])
-    )
-    labels = {"variable": names, "variable_other": names}
-    return results | {path: results[path].reindex(labels) for path in paths}
+def _add_positions(node: xr.Dataset) -> xr.Dataset:
+    """Add a coordinate of positions to each dimension that has no labels."""
+    coords = {
+        f"{_POSITION_PREFIX}{dim}": (dim, np.arange(size))
+        for dim, size in node.sizes.items()
+        if dim not in node.indexes
+    }
+    return node.assign_coords(coords)
 
 
-def _joined(tree: xr.DataTree, passed: dict[str, xr.Dataset], results: dict[str, Any]) -> object:
-    first = next(iter(results.values()))
-    if isinstance(first, NamedSamples):
-        names = [
-            f"{path}/{name}".removesuffix("/")
-            for path, each in results.items()
-            for name in each.names
-        ]
-        array = np.hstack([samples.table.array for samples in results.values()])
-        return NamedSamples(names, ResultTable(first.table.schema, array))
-    if isinstance(first, list):  # Each entry is a tuple that starts with a sample's name.
-        return [
-            (f"{path}/{name}".removesuffix("/"), *rest)
-            for path, each in results.items()
-            for name, *rest in each
-        ]
-    if isinstance(first, pd.DataFrame):
-        return _one_table(results)
-    if isinstance(first, xr.DataArray):
-        results = {path: each.to_dataset(name="cov") for path, each in results.items()}
-    results = _with_shared_variables(results)
-    passed = {path: _without_dropped(node, results) for path, node in passed.items()}
-    nodes = passed | results
-    try:
-        return xr.DataTree.from_dict(
-            {"/" if p == "." else p: n for p, n in nodes.items()}, name=tree.name
-        )
-    except ValueError as error:
-        error.add_note(_KEEP_LABELS)
-        raise
+def _position_names(node: xr.Dataset) -> list[str]:
+    return [str(name) for name in node.coords if str(name).startswith(_POSITION_PREFIX)]
 
 
-def _one_table(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    """Each node's table has its variable as the last level, under a name that was free there."""
-    places = [each.index.to_frame(index=False) for each in tables.values()]
-    labels = stack_frames([each.iloc[:, :-1] for each in places])
-    labels[unused_name("variable", labels.columns)] = [v for p in places for v in p.iloc[:, -1]]
-    paths = np.repeat(list(tables), list(map(len, places)))
-    labels.insert(0, unused_name("node", labels.columns), paths)
-    names = [unused_name(name, labels.columns) for name in OUTLIER_COLUMNS]
-    parts = []
-    for table in tables.values():
-        # A moving window with on= adds a column of times.
-        added = [
-            unused_name(name, [*labels.columns, *names]) for name in table.columns[len(names) :]
-        ]
-        parts.append(table.set_axis([*names, *added], axis=1).reset_index(drop=True))
-    cells = stack_frames(parts)
-    return pd.concat([labels, cells], axis=1).set_index(labels.columns.tolist())
+def _drop_positions(nodes: Nodes) -> Nodes:
+    return {path: node.drop_vars(_position_names(node)) for path, node in nodes.items()}
 
 
-def _without_dropped(node: xr.Dataset, results: dict[str, xr.Dataset]) -> xr.Dataset:
-    """Coordinates that a node only hands down lose the labels that the others dropped."""
-    used = {dim for variable in node.data_vars.values() for dim in variable.dims}
-    for dim in set(node.dims).intersection(node.indexes) - used:
-        left = [each.indexes[dim] for each in results.values() if dim in each.indexes]
-        if left and all(len(index) < node.sizes[dim] for index in left):
-            node = node.isel({dim: node.indexes[dim].isin(left[0])})
-    return node
+def _check_same_positions(nodes: Nodes) -> None:
+    """Raise if a node has kept other positions along a dimension than one of its ancestors."""
+    for path, node in nodes.items():
+        for ancestor_path in ancestor_paths(path):
+            ancestor = nodes[ancestor_path]
+            for name in _position_names(node):
+                if name in ancestor and not node[name].variable.equals(ancestor[name].variable):
+                    raise ValueError(
+                        f"The nodes {ancestor_path!r} and {path!r} would lose different rows along "
+                        f"{node[name].dims[0]!r}, and no longer pair up. {KEEP_LABELS_HINT}"
+                    )

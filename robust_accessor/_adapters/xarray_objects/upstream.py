@@ -1,4 +1,8 @@
-"""Every use of a private part of xarray. Tests hold each against public results."""
+"""Every use of a private part of xarray.
+
+xarray has no public way to get the group codes of a GroupBy, or the classes of some of its objects.
+``tests/adapters/test_upstream.py`` checks these uses against xarray's public results.
+"""
 
 from collections.abc import Callable, Hashable
 from contextlib import suppress
@@ -48,24 +52,28 @@ else:
 ArrayOrDataset: TypeAlias = xr.DataArray | xr.Dataset
 Weighted: TypeAlias = DataArrayWeighted | DatasetWeighted
 Grouped: TypeAlias = DataArrayGroupBy | DatasetGroupBy | DataArrayResample | DatasetResample
-#: For each key of a grouping, an index and its attrs.
+#: For each key of a grouping, by name: the labels of its groups, and the attrs of the key.
 GroupLabels: TypeAlias = "dict[Hashable, tuple[pd.Index, dict[Hashable, object]]]"
 
 
-def chunk_of(data: Array) -> object:
-    """An empty array of the type that a dask array's chunks have, or else the array."""
-    return data._meta if hasattr(data, "map_blocks") and hasattr(data, "_meta") else data
-
-
 class XarrayGroups(NamedTuple):
+    """The groups of an object. There is one for every combination of the keys' labels."""
+
+    #: The object without its grouping.
     obj: ArrayOrDataset
-    codes: xr.Variable  # into the product of the labels; see ``layers``
+    #: The group of each row, as a flat position in the product of the labels, or -1 for no group.
+    codes: xr.Variable
     labels: GroupLabels
+    #: The names of the data variables that are keys.
     keys: frozenset[Hashable]
 
     @property
     def layers(self) -> dict[Hashable, int]:
-        """Where groups overlap, the codes have a dimension more, with a group in each layer."""
+        """The dimensions of the codes that the object lacks, with their sizes.
+
+        There are none unless groups overlap, as the seasons "DJFM" and "MAMJ" do. A row is then in
+        several groups, so xarray gives it several codes: one in each *layer*.
+        """
         return {dim: size for dim, size in self.codes.sizes.items() if dim not in self.obj.dims}
 
     @property
@@ -74,52 +82,85 @@ class XarrayGroups(NamedTuple):
         return tuple(dim for dim in self.codes.dims if dim in self.obj.dims)
 
 
-def _same(ours: xr.Variable, key: xr.DataArray) -> bool:
-    theirs = key.variable
-    if ours.chunks is None and theirs.chunks is None:
-        return ours.equals(theirs)
-    return ours.chunks == theirs.chunks and ours.data.name == theirs.data.name
-
-
-def is_variable(array: xr.DataArray, obj: ArrayOrDataset) -> bool:
-    """One that is computed from a data variable has its name too, but not its values."""
-    return array.name in getattr(obj, "data_vars", ()) and _same(obj.variables[array.name], array)
-
-
-def weights_of(weighted: Weighted) -> xr.DataArray:
-    """As they were given, if they are a variable: xarray puts a check on top of lazy ones."""
-    obj, weights = weighted.obj, weighted.weights
-    if weights.chunks and weights.name in getattr(obj, "data_vars", ()):
-        own, checked = obj[weights.name], weights.data
-        if own.chunks and checked.dask.dependencies[checked.name] == {own.data.name}:
-            return own
-    return weights
-
-
 def ungrouped(obj: ArrayOrDataset | Grouped) -> ArrayOrDataset:
     return obj._original_obj if isinstance(obj, Grouped) else obj
 
 
-def key_names(grouped: Grouped) -> list[Hashable]:
-    """For each key, the name that would group in the same way, or None if there is none."""
-    obj, names = grouped._original_obj, []
+def read_groups(grouped: Grouped) -> XarrayGroups:
+    obj = grouped._original_obj
+    labels = {}
+    key_variables = set()
     for grouper in grouped.groupers:
-        key, name = grouper.group, None
-        if type(grouper.grouper) is xr.groupers.UniqueGrouper and isinstance(key, xr.DataArray):
-            for candidate in (key.name, *(f"{dim}.{key.name}" for dim in key.dims)):
-                with suppress(KeyError, AttributeError):
-                    name = name or (candidate if _same(obj[candidate].variable, key) else None)
-        names.append(name)
+        name = grouper.name
+        if isinstance(grouped, DataArrayResample | DatasetResample) and name == "__resample_dim__":
+            name = grouped._dim  # xarray also restores this name in its own results.
+
+        key = grouper.group
+        labels[name] = (grouper.full_index, getattr(key, "attrs", {}))
+        if isinstance(key, xr.DataArray) and is_data_variable(key, obj):
+            key_variables.add(key.name)
+    return XarrayGroups(obj, grouped.encoded.codes.variable, labels, frozenset(key_variables))
+
+
+def key_names(grouped: Grouped) -> list[Hashable]:
+    """Return, for each key, a name that ``groupby`` would turn into the same groups, or None."""
+    names = []
+    for grouper in grouped.groupers:
+        key = grouper.group
+        # A name alone cannot describe bins or resampling.
+        groups_by_value = type(grouper.grouper) is xr.groupers.UniqueGrouper
+        if groups_by_value and isinstance(key, xr.DataArray):
+            names.append(_find_name(key, grouped._original_obj))
+        else:
+            names.append(None)
     return names
 
 
-def groups(grouped: Grouped) -> XarrayGroups:
-    obj, labels, keys = grouped._original_obj, {}, set()
-    for grouper in grouped.groupers:
-        name, key = grouper.name, grouper.group
-        if isinstance(grouped, DataArrayResample | DatasetResample) and name == "__resample_dim__":
-            name = grouped._dim
-        labels[name] = (grouper.full_index, getattr(key, "attrs", {}))
-        if isinstance(key, xr.DataArray) and is_variable(key, obj):
-            keys.add(key.name)
-    return XarrayGroups(obj, grouped.encoded.codes.variable, labels, frozenset(keys))
+def is_data_variable(array: xr.DataArray, obj: ArrayOrDataset) -> bool:
+    """Return whether an array is one of the object's data variables.
+
+    The name is not enough, because ``ds["w"] ** 2`` is also named "w".
+    """
+    if array.name not in getattr(obj, "data_vars", ()):
+        return False
+    return _has_same_values(obj.variables[array.name], array.variable)
+
+
+def original_weights(weighted: Weighted) -> xr.DataArray:
+    """Return the weights of ``obj.weighted(weights)``, in a form that ``is_data_variable`` knows.
+
+    xarray wraps lazy weights in a task that checks for NaN. If that task directly wraps a data
+    variable, return that variable.
+    """
+    obj = weighted.obj
+    weights = weighted.weights
+    if weights.chunks and weights.name in getattr(obj, "data_vars", ()):
+        variable = obj[weights.name]
+        wrapped = weights.data
+        if variable.chunks and wrapped.dask.dependencies[wrapped.name] == {variable.data.name}:
+            return variable
+    return weights
+
+
+def example_chunk(data: Array) -> object:
+    """Return an empty array of the type of a dask array's chunks. Return other arrays unchanged."""
+    is_dask_array = hasattr(data, "map_blocks") and hasattr(data, "_meta")
+    return data._meta if is_dask_array else data
+
+
+def _find_name(key: xr.DataArray, obj: ArrayOrDataset) -> Hashable:
+    """Return the name under which the object has this key, or None."""
+    # The key "time.month" has the name "month".
+    candidates = [key.name, *(f"{dim}.{key.name}" for dim in key.dims)]
+    for name in candidates:
+        with suppress(KeyError, AttributeError):
+            if _has_same_values(obj[name].variable, key.variable):
+                return name
+    return None
+
+
+def _has_same_values(first: xr.Variable, second: xr.Variable) -> bool:
+    """Compare without computing: lazy variables are the same if they are one dask array."""
+    if first.chunks is None and second.chunks is None:
+        return first.equals(second)
+    return first.chunks == second.chunks and first.data.name == second.data.name

@@ -1,26 +1,137 @@
-"""The container for methods that need only the numeric variables of an xarray object."""
+"""The container for methods that treat each numeric variable of an xarray object on its own."""
+
+from collections.abc import Hashable
+from typing import Any
 
 import pandas as pd
+import xarray as xr
 
 from robust_accessor._adapters.interface import Call, ValuesRequest
+from robust_accessor._adapters.xarray_objects.arguments import align_to, variable_named
 from robust_accessor._adapters.xarray_objects.conventions import fill_values
+from robust_accessor._adapters.xarray_objects.grouping import repeat_for_layers
 from robust_accessor._adapters.xarray_objects.samples import XarraySamples
 from robust_accessor._adapters.xarray_objects.upstream import ArrayOrDataset, Grouped
+from robust_accessor._adapters.xarray_objects.values import decode_numbers
+from robust_accessor._core.errors import format_names, type_name
+from robust_accessor._core.types import Array
+from robust_accessor._engine.batch import Batch
+from robust_accessor._engine.factory import make_batch
 
 
 class XarrayValues(XarraySamples):
-    """A ``ValuesContainer`` with one batch for each numeric variable."""
+    """A ``ValuesContainer`` with one batch for each numeric variable.
+
+    A subclass that reads more arguments overrides ``_build_batches``, and may use every method.
+    """
+
+    batches: list[Batch]
+    #: The variable behind each batch. A subclass may list further ones after ``_variables``.
+    _batch_variables: dict[Hashable, xr.Variable]
 
     def __init__(self, obj: ArrayOrDataset | Grouped, call: Call[ValuesRequest]) -> None:
         super().__init__(obj, call)
-        self._leave_out(call.request.weights)
-        arrays = self._take_stored()
-        weights = self._weights(call.request.weights)
+        self._build_batches(call)
+
+    def sample_labels(self, batch: int) -> list[pd.Index]:
+        name, variable = list(self._batch_variables.items())[batch]
+        axes = self._result_labels().axes(variable.dims)
+        if name is None:
+            return axes
+        return [pd.Index([name], tupleize_cols=False), *axes]
+
+    def _build_batches(self, call: Call[Any]) -> None:
+        """Select the variables, and set ``batches`` and ``_batch_variables``."""
+        self._exclude_argument(call.request.weights)
+        arrays = self._select_stored()
+        weights = self._resolve_weights(call.request.weights)
+        self._batch_variables = self._variables
         self.batches = [
-            self._batch(variable, arrays[name], fill_values(variable), None, weights)
+            self._make_batch(variable, arrays[name], weights)
             for name, variable in self._variables.items()
         ]
 
-    def sample_labels(self, batch: int) -> list[pd.Index]:
-        name, variable = list(self._variables.items())[batch]
-        return self._labels_of(name, variable)
+    def _make_batch(
+        self,
+        variable: xr.Variable,
+        stored: Array,
+        weights: xr.Variable | None,
+        valid: xr.Variable | None = None,
+    ) -> Batch:
+        """Wrap the ``stored`` numbers of a variable. The engine decodes the fill values itself."""
+        fill = fill_values(variable)
+        dims = variable.dims
+        if self._layers:
+            layered = repeat_for_layers(xr.Variable(dims, stored), self._layers)
+            dims = layered.dims
+            stored = layered.data
+
+        valid_array = _valid_for_dims(valid, dims)
+        weights_array = _weights_for_dims(weights, dims)
+        reduced_axes, groups = self._axes_and_groups(dims)
+        return make_batch(
+            stored, reduced_axes, groups, fill=fill, valid=valid_array, weights=weights_array
+        )
+
+    def _resolve_weights(self, value: object) -> xr.Variable | None:
+        """Return ``weights=`` as numbers, in the order of the object."""
+        if value is None:
+            return None
+        if isinstance(value, Hashable):
+            value = variable_named(self._obj, "weights", value)
+        weights = self._align_argument("weights", value, "one DataArray", ".sum()")
+        if weights.dtype == bool:
+            weights = weights.astype(float)
+        return decode_numbers(weights, "weights", allow_durations=False)
+
+    def _align_argument(
+        self, argument: str, value: object, expected: str, reduction: str
+    ) -> xr.Variable:
+        """Return a DataArray that accompanies the values, in the order of the object.
+
+        Error messages say that ``expected`` is needed, and suggest the code in ``reduction`` to
+        remove a dimension that the object lacks.
+        """
+        if not isinstance(value, xr.DataArray):
+            raise TypeError(
+                f"{argument} must be a name or {expected}, not {type_name(value)}. Wrap it in "
+                "xarray.DataArray, and name its dimensions."
+            )
+        extra_dims = [dim for dim in value.dims if dim not in self._obj.dims]
+        if extra_dims:
+            raise ValueError(
+                f"{argument} has the dimensions {format_names(extra_dims)}, which this object "
+                f"lacks. Rename them, or reduce them with {reduction}."
+            )
+        return align_to(self._obj, value, value.dims, argument).variable.to_base_variable()
+
+
+def _valid_for_dims(valid: xr.Variable | None, dims: tuple[Hashable, ...]) -> Array | None:
+    """Return ``valid`` as an array that broadcasts against a variable with these dimensions.
+
+    Return None if it does not apply, because it runs only along other dimensions.
+    """
+    if valid is None or (valid.dims and set(valid.dims).isdisjoint(dims)):
+        return None
+    extra_dims = [dim for dim in valid.dims if dim not in dims]
+    if extra_dims:
+        # Each value then has several flags, and is valid only if all of them are True.
+        valid = valid.all(extra_dims)
+    return valid.set_dims(dims).data
+
+
+def _weights_for_dims(weights: xr.Variable | None, dims: tuple[Hashable, ...]) -> Array | None:
+    """Return the weights as an array that broadcasts against a variable with these dimensions.
+
+    A variable that has none of the dimensions of the weights gets equal weights.
+    """
+    if weights is None:
+        return None
+    if set(weights.dims) <= set(dims):
+        return weights.set_dims(dims).data
+    if set(weights.dims).isdisjoint(dims):
+        return xr.Variable((), 1.0).set_dims(dims).data
+    raise ValueError(
+        f"weights has the dimensions {format_names(weights.dims)}, and a variable only "
+        f"{format_names(dims)}. Select the variables that have them all."
+    )

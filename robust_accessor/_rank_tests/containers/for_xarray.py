@@ -16,18 +16,18 @@ from robust_accessor._adapters.common import matching
 from robust_accessor._adapters.common.dtypes import is_duration, mixed_dtypes_error
 from robust_accessor._adapters.interface import By, Call, Scope
 from robust_accessor._adapters.xarray_objects import upstream
-from robust_accessor._adapters.xarray_objects.conventions import warn_if_units_differ
-from robust_accessor._adapters.xarray_objects.samples import (
-    XarraySamples,
+from robust_accessor._adapters.xarray_objects.arguments import (
     align_to,
     broadcast_along,
     has_name,
-    make_groups,
-    repeat_for_layers,
     variable_named,
 )
+from robust_accessor._adapters.xarray_objects.conventions import warn_if_units_differ
+from robust_accessor._adapters.xarray_objects.grouping import make_groups, repeat_for_layers
+from robust_accessor._adapters.xarray_objects.results import PAIR_DIMS
+from robust_accessor._adapters.xarray_objects.samples import XarraySamples
 from robust_accessor._adapters.xarray_objects.upstream import ArrayOrDataset, Grouped, XarrayGroups
-from robust_accessor._adapters.xarray_objects.values import numbers_of
+from robust_accessor._adapters.xarray_objects.values import decode_numbers
 from robust_accessor._core import limits
 from robust_accessor._core.errors import format_names, missing_keys_error, only_other_grouped_error
 from robust_accessor._core.types import Array, Ints, is_lazy
@@ -48,19 +48,19 @@ class XarrayComparison(XarraySamples):
         request = call.request
         self._request = request
         if request.is_name:
-            self._left_out.add(request.other)
+            self._excluded_names.add(request.other)
 
         # For ``ComparisonKind.X``, a subclass makes the batches.
         if request.kind == ComparisonKind.COLUMNS:
             self.batches = [self._every_pair()]
         elif request.kind == ComparisonKind.BETWEEN:
-            self.batches = self._between(self._second(request))
+            self.batches = self._between_batches(self._resolve_other(request))
         elif request.kind == ComparisonKind.PAIRED:
-            self.batches = self._paired(upstream.ungrouped(self._second(request)))
+            self.batches = self._paired_batches(upstream.ungrouped(self._resolve_other(request)))
         elif request.kind == ComparisonKind.INDEPENDENT:
-            self.batches = self._independent(obj, self._second(request), call.scope)
+            self.batches = self._independent_batches(obj, self._resolve_other(request), call.scope)
 
-    def _second(self, request: ComparisonRequest) -> ArrayOrDataset | Grouped:
+    def _resolve_other(self, request: ComparisonRequest) -> ArrayOrDataset | Grouped:
         """Return the request's ``other`` as an xarray object."""
         other = request.other
         if request.is_name:
@@ -82,23 +82,23 @@ class XarrayComparison(XarraySamples):
                 "Say what to correlate this with, as in a.robust.corr(b) or, for a coordinate, "
                 'a.robust.corr("time"). For every two of its slices, call to_dataset(dim) first.'
             )
-        names, variables = self._take_together()
-        columns = self._aligned(variables[0].dims, *variables)
+        names, variables = self._select_multivariate()
+        columns = self._make_columns(variables[0].dims, *variables)
 
         # The result takes its labels from the object, and has two more dimensions, as cov's does.
-        pair_dims = ("variable", "variable_other")
-        self._labels().dataset(pair_dims)  # This raises if the object already uses those names.
-        self._obj = self._obj.expand_dims(dict.fromkeys(pair_dims, names.to_numpy()), axis=(-2, -1))
+        # Making an empty result raises if the object already uses those names.
+        self._result_labels().empty_dataset(PAIR_DIMS)
+        self._obj = self._obj.expand_dims(dict.fromkeys(PAIR_DIMS, names.to_numpy()), axis=(-2, -1))
         return ColumnPairsBatch(columns, len(names), is_square=True)
 
-    def _between(self, labels: ArrayOrDataset | Grouped) -> list[Reducible]:
+    def _between_batches(self, labels: ArrayOrDataset | Grouped) -> list[Reducible]:
         """Return batches in which ``labels`` divide each variable into two samples."""
         if not isinstance(labels, xr.DataArray) or not set(labels.dims) <= set(self._obj.dims):
             raise TypeError(
                 f"between must be one array of labels along some of {format_names(self._obj.dims)}."
             )
         labels = align_to(self._obj, labels, labels.dims, "between")
-        self._dims += [dim for dim in labels.dims if dim not in self._dims]
+        self._reduced_dims += [dim for dim in labels.dims if dim not in self._reduced_dims]
 
         find_sides = partial(_find_sides, labels.name, self._request.levels)
         if labels.chunks is None:
@@ -110,17 +110,17 @@ class XarrayComparison(XarraySamples):
             sides = xr.Variable(labels.dims, lazy_sides)
 
         batches: list[Reducible] = []
-        for variable in self._take_values(labels.dims).values():
+        for variable in self._select_decoded(labels.dims).values():
             first = _keep_where(variable, sides == 0)
             second = _keep_where(variable, sides == 1)
-            batches.append(self._aligned(variable.dims, first, second))
+            batches.append(self._make_columns(variable.dims, first, second))
         return batches
 
-    def _paired(self, other: ArrayOrDataset, *seasons: xr.Variable) -> list[Reducible]:
+    def _paired_batches(self, other: ArrayOrDataset, *seasons: xr.Variable) -> list[Reducible]:
         """Return batches that pair each value with one of ``other``, and with a trend's season."""
         batches: list[Reducible] = []
         for variable, other_variable in self._match_variables(other, unaligned_dims=set()):
-            reduced_dims = [dim for dim in variable.dims if dim in self._dims]
+            reduced_dims = [dim for dim in variable.dims if dim in self._reduced_dims]
             missing_dims = [dim for dim in reduced_dims if dim not in other_variable.dims]
             if missing_dims:
                 raise _missing_dims_error(self._request.argument, missing_dims, other_variable)
@@ -133,10 +133,10 @@ class XarrayComparison(XarraySamples):
                     "lacks. Select the variables that have them."
                 )
             second = other_variable.to_base_variable()
-            batches.append(self._aligned(variable.dims, variable, second, *seasons))
+            batches.append(self._make_columns(variable.dims, variable, second, *seasons))
         return batches
 
-    def _independent(
+    def _independent_batches(
         self, obj: ArrayOrDataset | Grouped, other: ArrayOrDataset | Grouped, scope: Scope
     ) -> list[Reducible]:
         """Return batches in which the rows of ``other`` follow those of the user's ``obj``."""
@@ -149,7 +149,7 @@ class XarrayComparison(XarraySamples):
         other = upstream.ungrouped(other)
 
         grouped_dims = other_groups.dims if other_groups else ()
-        reduced_dims = {*self._dims, *grouped_dims}
+        reduced_dims = {*self._reduced_dims, *grouped_dims}
         if self._groups is None and (scope.dim is None or scope.dim is ...):
             # Each object is then one sample, whatever its dimensions are called.
             reduced_dims.update(other.dims)
@@ -158,13 +158,15 @@ class XarrayComparison(XarraySamples):
         for variable, other_variable in self._match_variables(other, reduced_dims):
             other_dims = set(other_variable.dims)
             if other_dims.isdisjoint(reduced_dims) or not other_dims.issuperset(grouped_dims):
-                raise _missing_dims_error("other", grouped_dims or self._dims, other_variable)
+                raise _missing_dims_error(
+                    "other", grouped_dims or self._reduced_dims, other_variable
+                )
             batches.append(self._stack(variable, other_variable, other_groups))
         return batches
 
     def _stack(self, x: xr.Variable, y: xr.Variable, y_groups: XarrayGroups | None) -> Reducible:
         """Return a batch of two columns, each with the rows of x and then the rows of y."""
-        slice_sizes = {dim: size for dim, size in x.sizes.items() if dim not in self._dims}
+        slice_sizes = {dim: size for dim, size in x.sizes.items() if dim not in self._reduced_dims}
 
         groups = None
         if self._groups and y_groups:
@@ -172,7 +174,7 @@ class XarrayComparison(XarraySamples):
             y = repeat_for_layers(y, y_groups.layers)
             x_codes = _code_of_each_row(self._groups, x, slice_sizes)
             y_codes = _code_of_each_row(y_groups, y, slice_sizes)
-            groups = Groups(np.concatenate([x_codes, y_codes]), self._count())
+            groups = Groups(np.concatenate([x_codes, y_codes]), self._n_groups())
 
         def rows(variable: xr.Variable, keep: bool) -> Array:
             return _as_rows(_keep_where(variable, keep), slice_sizes)
@@ -197,7 +199,7 @@ class XarrayComparison(XarraySamples):
         _check_broadcast_size(self._obj, other, unaligned_dims, new_dims)
 
         matches = []
-        for name, variable in self._take_values().items():
+        for name, variable in self._select_decoded().items():
             other_variable = _variable_for(name, other)
             allowed_dims = {*variable.dims, *unaligned_dims}
             extra_dims = [dim for dim in other_variable.dims if dim not in allowed_dims]
@@ -210,7 +212,7 @@ class XarrayComparison(XarraySamples):
             if request.kind == ComparisonKind.X and other_variable.dtype.kind == "M":
                 matches.append((variable, other_variable))  # The engine converts dates itself.
             else:
-                matches.append((variable, numbers_of(other_variable, request.argument)))
+                matches.append((variable, decode_numbers(other_variable, request.argument)))
             if request.same_units:
                 _check_same_units(self._variables[name], other_variable)
         return matches
@@ -314,7 +316,7 @@ def _group_like(
 ) -> XarrayGroups:
     """Return the groups of ``other``. It needs the same keys as the ``groups`` of ``obj``."""
     if isinstance(other, Grouped):
-        other_groups = upstream.groups(other)
+        other_groups = upstream.read_groups(other)
     else:
         keys = upstream.key_names(obj) if isinstance(obj, Grouped) else by
         names = keys if isinstance(keys, list | tuple | dict) else [keys]

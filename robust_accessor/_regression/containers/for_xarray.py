@@ -16,16 +16,16 @@ from robust_accessor._adapters.common.similar_labels import (
 from robust_accessor._adapters.common.times import durations_unsupported_error
 from robust_accessor._adapters.common.variables import check_variables
 from robust_accessor._adapters.interface import Call
-from robust_accessor._adapters.xarray_objects.conventions import derived_attrs
-from robust_accessor._adapters.xarray_objects.results import SampleLabels, field_of
-from robust_accessor._adapters.xarray_objects.samples import (
-    XarraySamples,
+from robust_accessor._adapters.xarray_objects.arguments import (
     align_to,
     broadcast_along,
+    hash_labels,
     key_along_dims,
-    numbered,
     validate_dims,
 )
+from robust_accessor._adapters.xarray_objects.conventions import derived_attrs
+from robust_accessor._adapters.xarray_objects.results import ResultLabels, finish_field
+from robust_accessor._adapters.xarray_objects.samples import XarraySamples
 from robust_accessor._adapters.xarray_objects.upstream import ArrayOrDataset, Grouped
 from robust_accessor._core.errors import format_names
 from robust_accessor._core.sample_labels import sample_names
@@ -66,12 +66,12 @@ class XarrayModels(XarraySamples):
 
     def fit(self, model: Model) -> ArrayOrDataset:
         other_dims = list(self._slice_sizes())
-        dims = other_dims + self._dims
+        dims = other_dims + self._reduced_dims
         fit_label = None
         if self._groups or other_dims:
-            fit_label = partial(self._labels().sample, self._obj.dims)
+            fit_label = partial(self._result_labels().sample_coords, self._obj.dims)
 
-        columns = self._aligned(dims, *self._columns)
+        columns = self._make_columns(dims, *self._columns)
         table = fit_and_warn(columns, model, self._terms, FitLabels(fit_label, self._row_label))
         if self._cluster_check is not None:
             checked = table.array.map_blocks(_after_check, self._cluster_check, meta=table.array)
@@ -87,7 +87,7 @@ class XarrayModels(XarraySamples):
         slice_sizes = self._slice_sizes()
         other_dims = list(slice_sizes)
         n_slices = prod(slice_sizes.values())
-        check_count(n_slices * self._count())
+        check_count(n_slices * self._n_groups())
         result = self.fit(model)
         assert isinstance(result, xr.Dataset)
         result = result.drop_dims(TERM, errors="ignore")
@@ -99,27 +99,30 @@ class XarrayModels(XarraySamples):
             fit_numbers = fit_numbers + self._groups.codes * n_slices
         result[_FIT] = fit_numbers
 
-        rows = result.compute().to_dataframe(other_dims + self._dims)[list(result.data_vars)]
+        rows = result.compute().to_dataframe(other_dims + self._reduced_dims)[
+            list(result.data_vars)
+        ]
         if other_dims:
             rows = rows.droplevel(other_dims)
         fit_of_row = rows[_FIT].to_numpy()
-        names = sample_names(self._labels().axes(self._obj.dims))
+        names = sample_names(self._result_labels().axes(self._obj.dims))
         return [(name, rows[fit_of_row == fit]) for fit, name in enumerate(names)]
 
     def _slice_sizes(self) -> dict[Hashable, int]:
         """Return the size of each dimension that is not reduced."""
-        return {dim: size for dim, size in self._obj.sizes.items() if dim not in self._dims}
+        return {dim: size for dim, size in self._obj.sizes.items() if dim not in self._reduced_dims}
 
     def _row_label(self, fit: int, position: int) -> dict[Hashable, object]:
         """Return the coordinates of the row at a position within one fit."""
-        sizes = {**self._layers, **{dim: self._obj.sizes[dim] for dim in self._dims}}
+        sizes = {**self._layers, **{dim: self._obj.sizes[dim] for dim in self._reduced_dims}}
         if self._groups:
             group = fit // prod(self._slice_sizes().values())
             codes = self._groups.codes.set_dims(sizes).values
             position = int(np.flatnonzero(codes == group)[position])
         indices = dict(zip(sizes, np.unravel_index(position, list(sizes.values())), strict=True))
         return {
-            dim: self._obj.get_index(dim)[[int(indices[dim])]].tolist()[0] for dim in self._dims
+            dim: self._obj.get_index(dim)[[int(indices[dim])]].tolist()[0]
+            for dim in self._reduced_dims
         }
 
     def _label_rows(self, table: ResultTable, dims: list[Hashable]) -> xr.Dataset:
@@ -134,32 +137,32 @@ class XarrayModels(XarraySamples):
                 fields[name] = xr.Variable([TERM, *object_dims], table[name]).transpose(..., TERM)
             else:
                 fields[name] = xr.Variable(object_dims, table[name])
-        return self._as_dataset(table, fields, SampleLabels(self._obj, [], {}))
+        return self._as_dataset(table, fields, ResultLabels(self._obj, [], {}))
 
     def _label_terms(self, table: ResultTable, model: Model) -> ArrayOrDataset:
         """Return a Dataset with the model's fields for each fit, and without the diagnostics."""
-        labels = self._labels()
+        labels = self._result_labels()
         fields = {}
         for name in model.schema(len(self._terms.names)).fields:
             rows = table.schema.rows(name)
-            field = labels.variable(self._obj.dims, table.array[rows.start : rows.stop], TERM)
+            field = labels.to_variable(self._obj.dims, table.array[rows.start : rows.stop], TERM)
             fields[name] = field.transpose(..., TERM) if name in table.schema.lengths else field[0]
         return self._as_dataset(table, fields, labels)
 
     def _as_dataset(
-        self, table: ResultTable, fields: dict[str, xr.Variable], labels: SampleLabels
+        self, table: ResultTable, fields: dict[str, xr.Variable], labels: ResultLabels
     ) -> xr.Dataset:
         """Give some fields of a table their dtypes, attributes and coordinates."""
         variables = {}
         for name, field in fields.items():
             units = self._obj.attrs.get("units") if name in _FIELDS_WITH_UNITS else None
-            variables[name] = field_of(table.schema, name, field, units)
+            variables[name] = finish_field(table.schema, name, field, units)
 
         if table.schema.lengths:
-            coords = labels.dataset([TERM, *variables])
+            coords = labels.empty_dataset([TERM, *variables])
             coords = coords.assign_coords({TERM: self._terms.names.to_numpy()})
         else:
-            coords = labels.dataset(variables)
+            coords = labels.empty_dataset(variables)
         return coords.assign(variables).assign_attrs(derived_attrs(self._obj.attrs))
 
 
@@ -199,7 +202,7 @@ class XarrayRegression(XarrayModels):
         roles = tuple(request.extra_columns)
         if request.is_ordered:
             is_lazy = any(column.chunks is not None for column in self._columns)
-            dates = find_dates(response, self._dims[0], self._left_out, is_lazy)
+            dates = find_dates(response, self._reduced_dims[0], self._excluded_names, is_lazy)
             if dates is not None:
                 self._columns.insert(1 + n_auxiliary, dates)  # just before the terms
                 roles += ("dates",)
@@ -220,27 +223,27 @@ class XarrayRegression(XarrayModels):
             raise TypeError("Name the predictors in x, as in regress('y', ['a', 'b']).")
         if call.scope.dim is None and not self._groups:
             # By default the fit runs along the response, and not along all of the Dataset.
-            self._dims = list(response.dims)
+            self._reduced_dims = list(response.dims)
         return request, response
 
     def _check_dims(self, response: xr.DataArray, is_ordered: bool) -> None:
-        if not self._dims or not set(self._dims) <= set(response.dims):
+        if not self._reduced_dims or not set(self._reduced_dims) <= set(response.dims):
             raise ValueError(
-                f"A fit runs along {format_names(self._dims)}, but the response has the dimensions "
-                f"{format_names(response.dims)}. Name one of those in dim=."
+                f"A fit runs along {format_names(self._reduced_dims)}, but the response has the "
+                f"dimensions {format_names(response.dims)}. Name one of those in dim=."
             )
-        if is_ordered and len(self._dims) > 1:
+        if is_ordered and len(self._reduced_dims) > 1:
             raise ValueError(
                 'cov="HAC" needs rows in one order, but they run along '
-                f"{format_names(self._dims)}. Name one of those in dim=, or for a panel use "
-                "cluster= instead."
+                f"{format_names(self._reduced_dims)}. Name one of those in dim=, or for a panel "
+                "use cluster= instead."
             )
 
     def _check_predictor_dims(self, name: Hashable, predictor: xr.DataArray) -> None:
-        if set(self._dims).isdisjoint(predictor.dims):
+        if set(self._reduced_dims).isdisjoint(predictor.dims):
             raise ValueError(
-                f"Predictor {name!r} does not run along {format_names(self._dims)}: its dimensions "
-                f"are {format_names(predictor.dims)}. Rename them, or change dim=."
+                f"Predictor {name!r} does not run along {format_names(self._reduced_dims)}: its "
+                f"dimensions are {format_names(predictor.dims)}. Rename them, or change dim=."
             )
 
     def _auxiliary_inputs(self, request: RegressionRequest) -> list[tuple[str, xr.DataArray]]:
@@ -255,8 +258,8 @@ class XarrayRegression(XarrayModels):
             is_plain_vector = isinstance(value, list | np.ndarray) and np.ndim(value) == 1
             if role == "cluster":
                 array = self._cluster_numbers(value)
-            elif is_plain_vector and len(self._dims) == 1:
-                array = xr.DataArray(value, dims=self._dims)
+            elif is_plain_vector and len(self._reduced_dims) == 1:
+                array = xr.DataArray(value, dims=self._reduced_dims)
             else:
                 array = find_array(self._obj, role, value)
             inputs.append((role, array))
@@ -264,12 +267,12 @@ class XarrayRegression(XarrayModels):
 
     def _cluster_numbers(self, cluster: object) -> xr.DataArray:
         """Return a number for each cluster label, and check for labels that are nearly equal."""
-        labels = key_along_dims(self._obj, self._dims, "cluster", cluster)
+        labels = key_along_dims(self._obj, self._reduced_dims, "cluster", cluster)
         if labels.chunks is None:
             warn_of_similar_clusters(labels.values)
         else:
             self._cluster_check = lazy_cluster_check(labels.data)
-        return xr.DataArray(numbered(labels.variable), labels.coords)
+        return xr.DataArray(hash_labels(labels.variable), labels.coords)
 
 
 class XarrayCovariance(XarrayModels):
@@ -287,7 +290,7 @@ class XarrayCovariance(XarrayModels):
             has_named_dims = call.scope.dim is not None and call.scope.dim is not ...
             names, variables = self._split_along(self._obj, along, has_named_dims)
         elif along is None:
-            names, variables = self._take_together()
+            names, variables = self._select_multivariate()
         else:
             raise TypeError(
                 f"along={along!r} is for a DataArray. Select one, or leave it out to judge the "
@@ -309,7 +312,7 @@ class XarrayCovariance(XarrayModels):
         if is_duration(array.dtype):
             raise durations_unsupported_error("A covariance")
         along, *further_dims = validate_dims(array, "along", along)
-        holds_rows = along in self._grouped or (has_named_dims and along in self._dims)
+        holds_rows = along in self._grouped_dims or (has_named_dims and along in self._reduced_dims)
         if further_dims or array.ndim < 2 or holds_rows:
             raise ValueError(
                 "along= takes the one dimension of the variables, and rows run along others. Take "
@@ -318,10 +321,10 @@ class XarrayCovariance(XarrayModels):
 
         names = array.get_index(along).to_flat_index()
         check_variables(names.tolist())
-        (values,) = self._take_values().values()
+        (values,) = self._select_decoded().values()
         coords_along = [name for name, coord in array.coords.items() if along in coord.dims]
         self._obj = array.drop_vars(coords_along).isel({along: 0})
-        self._dims = [dim for dim in self._dims if dim != along]
+        self._reduced_dims = [dim for dim in self._reduced_dims if dim != along]
         self._along = along
         return names, [values.isel({along: position}) for position in range(len(names))]
 
@@ -331,13 +334,13 @@ class XarrayCovariance(XarrayModels):
         row_dim = self._along
         column_dim = f"{self._along}_other"
         matrix_dims = (row_dim, column_dim)
-        labels = self._labels()
+        labels = self._result_labels()
         matrix_coords = {dim: names.rename(dim) for dim in matrix_dims}
-        coords = labels.dataset(matrix_dims).assign_coords(matrix_coords).coords
+        coords = labels.empty_dataset(matrix_dims).assign_coords(matrix_coords).coords
 
         elements = table["cov"]
         matrix_rows = [
-            labels.variable(self._obj.dims, elements[start : start + len(names)], column_dim)
+            labels.to_variable(self._obj.dims, elements[start : start + len(names)], column_dim)
             for start in range(0, len(elements), len(names))
         ]
         matrices = xr.Variable.concat(matrix_rows, row_dim).transpose(..., *matrix_dims)

@@ -5,9 +5,9 @@ from collections.abc import Collection, Hashable, Mapping
 import numpy as np
 import xarray as xr
 
-from robust_accessor._adapters.xarray_objects.samples import variable_named
+from robust_accessor._adapters.xarray_objects.arguments import variable_named
 from robust_accessor._adapters.xarray_objects.upstream import ArrayOrDataset
-from robust_accessor._adapters.xarray_objects.values import numbers_of
+from robust_accessor._adapters.xarray_objects.values import decode_numbers
 from robust_accessor._regression.containers.date_order import array_date_numbers
 
 
@@ -52,7 +52,7 @@ def as_numbers(array: xr.DataArray, description: str) -> xr.Variable:
     variable = array.variable.to_base_variable()
     if array.dtype.kind == "b":
         variable = variable.astype(np.int8)
-    return numbers_of(variable, description, durations=False)
+    return decode_numbers(variable, description, allow_durations=False)
 
 
 def find_dates(

@@ -6,8 +6,8 @@ from typing import Any
 import xarray as xr
 
 from robust_accessor._adapters.interface import Call, Scope
+from robust_accessor._adapters.xarray_objects.arguments import has_name
 from robust_accessor._adapters.xarray_objects.nodes import Nodes
-from robust_accessor._adapters.xarray_objects.samples import has_name
 from robust_accessor._screening.containers.for_trees import ScreeningNodeRules
 
 

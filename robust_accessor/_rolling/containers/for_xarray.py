@@ -8,8 +8,8 @@ import xarray as xr
 from robust_accessor._adapters.common.outlier_tables import with_times
 from robust_accessor._adapters.common.times import make_timeline
 from robust_accessor._adapters.interface import Call
-from robust_accessor._adapters.xarray_objects.results import flag_attrs
-from robust_accessor._adapters.xarray_objects.samples import validate_dims, variable_named
+from robust_accessor._adapters.xarray_objects.arguments import validate_dims, variable_named
+from robust_accessor._adapters.xarray_objects.conventions import flag_attrs
 from robust_accessor._adapters.xarray_objects.tables import outlier_positions
 from robust_accessor._adapters.xarray_objects.upstream import ArrayOrDataset
 from robust_accessor._core.errors import format_names
@@ -21,13 +21,13 @@ from robust_accessor._screening.containers.for_xarray import XarrayScreening, co
 class XarrayWindows(XarrayScreening):
     """The ``WindowContainer`` for xarray objects."""
 
-    def _settle(self, call: Call[WindowRequest]) -> None:
+    def _adjust_scope(self, call: Call[WindowRequest]) -> None:
         """Choose the dimension and the times, before the base class builds the batches."""
         on = call.request.on
         is_name = on is not None and not isinstance(on, xr.DataArray)
         times = on
         if is_name:
-            self._left_out.add(on)  # The times are not checked for outliers.
+            self._excluded_names.add(on)  # The times are not checked for outliers.
             times = variable_named(self._obj, "on", on)
 
         dim = self._choose_dim(times, call.scope.dim)
@@ -50,16 +50,16 @@ class XarrayWindows(XarrayScreening):
     def _choose_dim(self, times: xr.DataArray | None, requested_dim: object) -> Hashable:
         """Return the dimension that the windows run along, and make it the reduced dimension."""
         if times is not None and times.ndim == 1 and requested_dim is None and not self._groups:
-            self._dims = validate_dims(self._obj, "on", times.dims)
-        if not self._dims:
+            self._reduced_dims = validate_dims(self._obj, "on", times.dims)
+        if not self._reduced_dims:
             raise ValueError("A window needs a dimension to run along, and this is a single value.")
-        if len(self._dims) != 1:
+        if len(self._reduced_dims) != 1:
             raise ValueError(
-                f"A window runs along one dimension, not along {format_names(self._dims)}. "
+                f"A window runs along one dimension, not along {format_names(self._reduced_dims)}. "
                 "Name it in dim=, and group only by labels along it."
             )
 
-        (dim,) = self._dims
+        (dim,) = self._reduced_dims
         if times is not None and times.dims != (dim,):
             raise ValueError(
                 f"on={times.name!r} must lie along {dim!r} alone, not {format_names(times.dims)}."
@@ -81,7 +81,7 @@ class XarrayWindows(XarrayScreening):
         outliers = super().outlier_table(computed)
         if self._index_has_times:
             return outliers
-        positions = outlier_positions(self._variables, computed, self._dims[0])
+        positions = outlier_positions(self._variables, computed, self._reduced_dims[0])
         return with_times(outliers, self.time_labels[positions])
 
     def label_codes(self, arrays: list[Array], meanings: tuple[str, ...]) -> ArrayOrDataset:

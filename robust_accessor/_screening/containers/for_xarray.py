@@ -1,7 +1,9 @@
-"""Screening DataArrays, Datasets and their GroupBy objects."""
+"""The screening container for DataArrays, Datasets and their GroupBy objects.
+
+``xarray_joint`` works out joint screening, and ``xarray_stored`` matches ``fences`` and ``center``.
+"""
 
 from collections.abc import Hashable
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,193 +12,251 @@ import xarray as xr
 
 from robust_accessor._adapters.common import dtypes
 from robust_accessor._adapters.common.column_arguments import ColumnArguments
-from robust_accessor._adapters.common.dtypes import is_duration
 from robust_accessor._adapters.interface import Call, NamedSamples
-from robust_accessor._adapters.xarray_objects.conventions import (
-    derived_attrs,
-    fill_values,
-    unpacked_attrs,
-)
-from robust_accessor._adapters.xarray_objects.samples import (
-    XarraySamples,
-    variable_named,
-)
+from robust_accessor._adapters.xarray_objects.arguments import variable_named
+from robust_accessor._adapters.xarray_objects.conventions import derived_attrs, unpacked_attrs
 from robust_accessor._adapters.xarray_objects.tables import outlier_table
-from robust_accessor._adapters.xarray_objects.upstream import ArrayOrDataset, Grouped
+from robust_accessor._adapters.xarray_objects.upstream import ArrayOrDataset
 from robust_accessor._adapters.xarray_objects.values import require_numbers
+from robust_accessor._adapters.xarray_objects.values_container import XarrayValues
 from robust_accessor._core.errors import format_names, unknown_name_error
 from robust_accessor._core.sample_labels import sample_names
 from robust_accessor._core.tables import ResultTable
 from robust_accessor._core.types import Array, Floats, is_lazy
 from robust_accessor._engine.batch import BOUNDS
 from robust_accessor._screening.containers.stored_messages import check_full_fit, warn_of_open
-from robust_accessor._screening.containers.xarray_joint import Link, links
-from robust_accessor._screening.containers.xarray_stored import full_fits, stored_bounds
-from robust_accessor._screening.request import FULL_FIT, ScreeningRequest
+from robust_accessor._screening.containers.xarray_joint import JointRule, joint_rules
+from robust_accessor._screening.containers.xarray_stored import match_full_fits, match_stored_bounds
+from robust_accessor._screening.request import ScreeningRequest
 
 
-def compute_arrays(arrays: list[Array]) -> list[Floats]:
-    if not any(map(is_lazy, arrays)):
-        return arrays
-    import dask  # noqa: PLC0415
+class XarrayScreening(XarrayValues):
+    """The ``ScreeningContainer`` for xarray objects.
 
-    return list(dask.compute(*arrays))
+    Each numeric variable is a batch, and each coordinate in ``screen_on`` is an auxiliary batch.
+    ``_batch_variables`` lists both kinds. A subclass can override ``_adjust_scope``.
+    """
 
+    _call: Call[ScreeningRequest]
+    #: A rule for each of the ``_batch_variables``. It is empty unless the screening is joint.
+    _joint_rules: list[JointRule]
 
-class XarrayScreening(XarraySamples):
-    """A ``Screening``. Each screened variable is a batch."""
+    # Building the batches
 
-    def __init__(self, obj: ArrayOrDataset | Grouped, call: Call[ScreeningRequest]) -> None:
-        super().__init__(obj, call)
-        self._settle(call)
-        request, pooled = call.request, frozenset(self._dims)
-        self.joint, self._call = request.is_joint, call
+    def _adjust_scope(self, call: Call[Any]) -> None:
+        """Change the reduced dimensions or the excluded names, before variables are selected."""
+
+    def _build_batches(self, call: Call[ScreeningRequest]) -> None:
+        self._adjust_scope(call)
+        request = call.request
+        self._call = call
+        self.joint = request.is_joint
         if self.joint:
-            self._refuse_overlaps()
-        for given in request.valid, request.weights:
-            self._leave_out(given)
-        if (alone := request.columns_to_process(call.step.result_kind)) and isinstance(
-            self._obj, xr.Dataset
-        ):
-            self._check_names(request)
-            self._left_out |= set(self._obj.data_vars).difference(alone)
-        arrays = self._take_stored()
-        self._check_names(request)
-        #: The screened variables, and then the coordinates that only decide.
-        self._every = self._variables | self._deciding_coordinates(request.screen_on or [])
-        arrays |= {
-            n: require_numbers(v, f"Coordinate {n!r}")
-            for n, v in self._every.items()
-            if n not in arrays
-        }
-        deciding = request.screen_on or request.bounded_columns
-        self.is_screened = [not deciding or name in deciding for name in arrays]
-        request.warn_if_weights_are_screened(self._variables)
-        variables, values, valid = list(self._every.values()), list(arrays.values()), self._valid()
-        self._links = (
-            links(self._obj, variables, self.is_screened, pooled, call) if self.joint else []
-        )
-        weights = self._weights(request.weights)
-        self.weighted = weights is not None
-        self.min_spread_by_column = tuple(
-            each.item() for each in self._by_name(request.min_spread_by_column)
-        )
-        others = any(each is not None and is_lazy(each.data) for each in (valid, weights))
-        lazy = [is_lazy(each) or others for each in values]
-        for place, link in enumerate(self._links):
-            if not is_lazy(values[place]) and any(lazy[source] for source in link.sources):
-                values[place] = xr.Variable(variables[place].dims, values[place]).chunk().data
-        batches = [
-            self._batch(v, a, fill_values(v), valid, weights)
-            for v, a in zip(variables, values, strict=True)
-        ]
-        self.batches, self.auxiliary = (
-            batches[: len(self._variables)],
-            batches[len(self._variables) :],
-        )
+            self._reject_overlapping_groups()
 
-    def _deciding_coordinates(self, names: list[Hashable]) -> dict[Hashable, xr.Variable]:
-        coords, found = self._obj.coords, {}
-        usable = [name for name in coords if not set(coords[name].dims).isdisjoint(self._dims)]
-        for name in names:
-            if name in usable and set(self._grouped) <= set(coords[name].dims):
-                found[name] = coords[name].variable.to_base_variable()
+        arrays = self._select_batch_variables()
+        variables = list(self._batch_variables.values())
+        screened_names = request.screen_on or request.bounded_columns
+        self.is_screened = [
+            not screened_names or name in screened_names for name in self._batch_variables
+        ]
+        request.warn_if_weights_are_screened(self._variables)
+
+        valid = self._resolve_valid(request.valid)
+        self._joint_rules = []
+        if self.joint:
+            reduced_dims = frozenset(self._reduced_dims)
+            self._joint_rules = joint_rules(
+                self._obj, variables, self.is_screened, reduced_dims, call
+            )
+
+        weights = self._resolve_weights(request.weights)
+        self.weighted = weights is not None
+        self.min_spread_by_column = ()
+        if request.min_spread_by_column is not None:
+            min_spreads = self._numbers_by_variable(request.min_spread_by_column)
+            self.min_spread_by_column = tuple(numbers.item() for numbers in min_spreads)
+
+        if self.joint:
+            arrays = self._chunk_if_flags_are_lazy(arrays, valid, weights)
+        batches = [
+            self._make_batch(variable, array, weights, valid)
+            for variable, array in zip(variables, arrays, strict=True)
+        ]
+        self.batches = batches[: len(self._variables)]
+        self.auxiliary = batches[len(self._variables) :]
+
+    def _select_batch_variables(self) -> list[Array]:
+        """Fill ``_variables`` and ``_batch_variables``, and return the numbers of each batch."""
+        request = self._call.request
+        self._exclude_argument(request.valid)
+        self._exclude_argument(request.weights)
+
+        names_to_process = request.columns_to_process(self._call.step.result_kind)
+        if names_to_process and isinstance(self._obj, xr.Dataset):
+            # Report a misspelt name now. Otherwise the error would be that no variable is left.
+            self._check_column_arguments()
+            self._excluded_names |= set(self._obj.data_vars).difference(names_to_process)
+        arrays = self._select_stored()
+        self._check_column_arguments()
+
+        coords = self._screened_coords(request.screen_on or [])
+        self._batch_variables = self._variables | coords
+        for name, coord in coords.items():
+            if name not in arrays:
+                arrays[name] = require_numbers(coord, f"Coordinate {name!r}")
+        return list(arrays.values())
+
+    def _check_column_arguments(self) -> None:
+        """Check the names in mappings such as ``min_spread={"price": 1}``."""
+        if self._call.is_partial:
+            return  # The names may belong to other nodes, and were checked for the whole tree.
+        request = self._call.request
+        obj = self._obj
+        is_array = isinstance(obj, xr.DataArray)
+        names = [obj.name] if isinstance(obj, xr.DataArray) else list(obj.data_vars)
+        for argument in request.column_arguments:
+            argument.check([*names, *(request.screen_on or ())], is_array)
+            if self._variables:
+                argument.check_screened(names, self._variables)
+
+    def _screened_coords(self, screen_on: list[Hashable]) -> dict[Hashable, xr.Variable]:
+        """Return the coordinates in ``screen_on``. Its other names must be selected variables."""
+        coords = self._obj.coords
+        candidates = [
+            name for name in coords if not set(coords[name].dims).isdisjoint(self._reduced_dims)
+        ]
+        screened = {}
+        for name in screen_on:
+            if name in candidates and set(self._grouped_dims) <= set(coords[name].dims):
+                screened[name] = coords[name].variable.to_base_variable()
             elif name not in self._variables:
                 hint = " For labels along a dimension, make them variables with to_dataset(dim)."
-                choices = [each for each in (*self._variables, *usable) if each is not None]
+                choices = [known for known in (*self._variables, *candidates) if known is not None]
                 raise unknown_name_error(
                     "screen_on", name, "a screened variable or a coordinate", choices, hint
                 )
-        return found
+        return screened
 
-    def _check_names(self, request: ScreeningRequest) -> None:
-        if self._call.is_partial:
-            return
-        obj = self._obj
-        names = [obj.name] if isinstance(obj, xr.DataArray) else list(obj.data_vars)
-        for each in request.column_arguments:
-            each.check([*names, *(request.screen_on or ())], isinstance(obj, xr.DataArray))
-            if self._variables:
-                each.check_screened(names, self._variables)
-
-    def _by_name(self, amounts: ColumnArguments | None) -> list[Floats]:
-        if amounts is None:
-            return []
-        tables = []
-        for name, variable in self._every.items():
-            dtype = variable.dtype
-            plain = dtype if isinstance(dtype, np.dtype) else dtypes.float_dtype(dtype)
-            tables.append(amounts.table([name], plain)[:, 0])
-        return tables
-
-    def _valid(self) -> xr.Variable | None:
-        obj, valid = self._obj, self._call.request.valid
-        if valid is None:
+    def _resolve_valid(self, value: Any) -> xr.Variable | None:
+        """Return ``valid=`` as booleans, in the order of the object."""
+        if value is None:
             return None
-        if callable(valid):
-            valid = valid(obj.copy(deep=False))
-        elif isinstance(valid, Hashable):
-            valid = variable_named(obj, "valid", valid)
-        flags = self._fitting("valid", valid, "one DataArray of booleans", ".all()")
-        if not is_lazy(flags.data):
-            return xr.Variable(flags.dims, dtypes.as_flags(flags.data))
-        meta = np.empty((0,) * flags.ndim, bool)
-        return xr.Variable(flags.dims, flags.data.map_blocks(dtypes.as_flags, meta=meta))
+        if callable(value):
+            value = value(self._obj.copy(deep=False))
+        elif isinstance(value, Hashable):
+            value = variable_named(self._obj, "valid", value)
 
-    def _settle(self, call: Call[Any]) -> None:
-        """Change the pooled dimensions or what is left out, before the values are taken."""
+        valid = self._align_argument("valid", value, "one DataArray of booleans", ".all()")
+        if not is_lazy(valid.data):
+            return xr.Variable(valid.dims, dtypes.as_flags(valid.data))
+        meta = np.empty((0,) * valid.ndim, bool)
+        return xr.Variable(valid.dims, valid.data.map_blocks(dtypes.as_flags, meta=meta))
 
-    def _wrap(self, arrays: list[Array]) -> list[xr.Variable]:
-        pairs = zip(self._variables.values(), arrays, strict=True)
-        return [xr.Variable(variable.dims, array) for variable, array in pairs]
+    def _numbers_by_variable(self, argument: ColumnArguments) -> list[Floats]:
+        """Return an argument's numbers, such as a pair of bounds, for all batches."""
+        numbers = []
+        for name, variable in self._batch_variables.items():
+            dtype = variable.dtype
+            if not isinstance(dtype, np.dtype):
+                dtype = dtypes.float_dtype(dtype)
+            numbers.append(argument.table([name], dtype)[:, 0])
+        return numbers
 
-    def sample_labels(self, batch: int) -> list[pd.Index]:
-        name, variable = list(self._every.items())[batch]
-        return self._labels_of(name, variable)
+    def _chunk_if_flags_are_lazy(
+        self, arrays: list[Array], valid: xr.Variable | None, weights: xr.Variable | None
+    ) -> list[Array]:
+        """Turn an array in memory into a dask array if joint screening will give it lazy flags."""
+        has_lazy_argument = any(
+            argument is not None and is_lazy(argument.data) for argument in (valid, weights)
+        )
+        has_lazy_flags = [has_lazy_argument or is_lazy(array) for array in arrays]
+
+        result = []
+        variables = self._batch_variables.values()
+        for array, variable, rule in zip(arrays, variables, self._joint_rules, strict=True):
+            if not is_lazy(array) and any(has_lazy_flags[source] for source in rule.sources):
+                result.append(xr.Variable(variable.dims, array).chunk().data)
+            else:
+                result.append(array)
+        return result
+
+    # Values that the user gives for each sample
 
     def stored_bounds(self) -> list[ResultTable]:
-        call, axes = self._call, list(map(self.sample_labels, range(len(self._every))))
-        if isinstance(known := call.request.fences, ColumnArguments):
-            shapes = (
-                (self._count(), *(n for d, n in v.sizes.items() if d not in self._dims))
-                for v in self._every.values()
-            )
-            pairs = zip(self._by_name(known), shapes, strict=True)
-            return [
-                ResultTable(BOUNDS, np.multiply.outer(pair, np.ones(shape)))
-                for pair, shape in pairs
-            ]
-        arrays = stored_bounds(
-            call.request.fences, self._labels(), self._every, not call.is_partial
-        )
-        tables = [ResultTable(BOUNDS, array) for array in arrays]
+        fences = self._call.request.fences
+        if isinstance(fences, ColumnArguments):
+            return self._constant_bounds(fences)
+
+        must_match = not self._call.is_partial
+        labels = self._result_labels()
+        tables = match_stored_bounds(fences, labels, self._batch_variables, must_match)
+        axes = self._labels_of_batches(len(tables))
         warn_of_open(tables, axes, self.is_screened, self.batches + self.auxiliary)
         return tables
 
-    def full_fits(self) -> list[ResultTable]:
-        arrays, lacking = full_fits(self._call.request.center, self._labels(), self._variables)
-        check_full_fit(lacking, list(map(self.sample_labels, range(len(arrays)))))
-        return [ResultTable(FULL_FIT, array) for array in arrays]
+    def _constant_bounds(self, fences: ColumnArguments) -> list[ResultTable]:
+        """Return tables that repeat each variable's pair of bounds for all its samples."""
+        tables = []
+        pairs = self._numbers_by_variable(fences)
+        for pair, variable in zip(pairs, self._batch_variables.values(), strict=True):
+            sizes = [size for dim, size in variable.sizes.items() if dim not in self._reduced_dims]
+            array = np.multiply.outer(pair, np.ones((self._n_groups(), *sizes)))
+            tables.append(ResultTable(BOUNDS, array))
+        return tables
 
-    def outlier_table(self, picked: list[Array]) -> pd.DataFrame:
-        return outlier_table(self._labels(), self._variables, compute_arrays(picked))
+    def full_fits(self) -> list[ResultTable]:
+        center = self._call.request.center
+        tables, missing_masks = match_full_fits(center, self._result_labels(), self._variables)
+        check_full_fit(missing_masks, self._labels_of_batches(len(tables)))
+        return tables
+
+    def _labels_of_batches(self, n_batches: int) -> list[list[pd.Index]]:
+        return [self.sample_labels(batch) for batch in range(n_batches)]
+
+    # Joint screening
 
     def propagate_flags(self, flags: list[Array]) -> list[Array]:
-        deciding = compress(enumerate(self._every.values()), self.is_screened)
-        marks = {i: xr.Variable(each.dims, f) for (i, each), f in zip(deciding, flags, strict=True)}
-        own = list(zip(self._links, self._variables.values(), strict=False))
-        hits = {link: link.hits(marks) for link in {link for link, _ in own}}
-        return [hits[link].set_dims(variable.dims).data for link, variable in own]
+        variables = list(self._batch_variables.values())
+        sources = [position for position, screened in enumerate(self.is_screened) if screened]
+        flags_by_source = {
+            source: xr.Variable(variables[source].dims, array)
+            for source, array in zip(sources, flags, strict=True)
+        }
+
+        # Variables often have the same rule, so each mask is computed only once.
+        rules = self._joint_rules[: len(self._variables)]
+        masks = {rule: rule.combine_flags(flags_by_source) for rule in set(rules)}
+        return [
+            masks[rule].set_dims(variable.dims).data
+            for rule, variable in zip(rules, self._variables.values(), strict=True)
+        ]
+
+    # Labelling the results
 
     def with_values(self, action: str, arrays: list[Array]) -> ArrayOrDataset:
-        new = {}
+        results = {}
         for (name, variable), array in zip(self._variables.items(), arrays, strict=True):
-            if not dtypes.is_plain(variable.dtype) and not is_duration(variable.dtype):
+            if not dtypes.is_plain(variable.dtype) and not dtypes.is_duration(variable.dtype):
                 array = dtypes.restore_dtype(action, variable.data, array)
-            new[name] = xr.Variable(variable.dims, array, unpacked_attrs(variable))
+            results[name] = xr.Variable(variable.dims, array, unpacked_attrs(variable))
+
         if isinstance(self._obj, xr.DataArray):
-            return _like(self._obj, *new.values())
-        return self._obj.assign(new)
+            return _replace_variable(self._obj, results[self._obj.name])
+        return self._obj.assign(results)
+
+    def label_values(
+        self, arrays: list[Array], units: bool = False, **attrs: object
+    ) -> ArrayOrDataset:
+        """Label new values that have the shape of the variables, and give them further attrs."""
+        results = {}
+        for (name, variable), array in zip(self._variables.items(), arrays, strict=True):
+            result_attrs = derived_attrs(variable.attrs, units) | attrs
+            results[name] = xr.Variable(variable.dims, array, result_attrs)
+
+        if isinstance(self._obj, xr.DataArray):
+            return _replace_variable(self._obj, results[self._obj.name])
+        return xr.Dataset(results, self._obj.coords, self._obj.attrs)
 
     def drop_flagged(self, flags: list[Array]) -> ArrayOrDataset:
         if any(map(is_lazy, flags)):
@@ -204,46 +264,67 @@ class XarrayScreening(XarraySamples):
                 'action="drop" needs the values to know the shape of its result, and these are '
                 'lazy. Use action="mask", or call compute() first.'
             )
-        dims = [d for d in self._dims if any(d in each.dims for each in self._variables.values())]
+        dim = self._dim_to_drop_from()
+
+        # A label is dropped if any variable has a flag there, in any slice.
+        is_flagged = np.zeros(self._obj.sizes[dim], bool)
+        for variable, array in zip(self._variables.values(), flags, strict=True):
+            other_axes = tuple(axis for axis, name in enumerate(variable.dims) if name != dim)
+            is_flagged |= array.any(axis=other_axes)
+
+        result = self._obj.isel({dim: np.flatnonzero(~is_flagged)})
+        # The encoding records the shape and the chunks of the file, which no longer hold.
+        return _drop_encoding(result)
+
+    def _dim_to_drop_from(self) -> Hashable:
+        """Return the only reduced dimension of the variables, or raise if there are several."""
+        used_dims = {dim for variable in self._variables.values() for dim in variable.dims}
+        dims = [dim for dim in self._reduced_dims if dim in used_dims]
         if len(dims) != 1:
             raise ValueError(
-                f'action="drop" takes labels from one dimension, but the pooled ones are '
+                'action="drop" takes labels from one dimension, but the pooled ones are '
                 f'{format_names(dims)}. Name one in dim=, or use action="mask".'
             )
-        (dim,) = dims
-        hits = Link(tuple(range(len(flags))), frozenset(self._dims)).hits(
-            dict(enumerate(self._wrap(flags)))
-        )
-        flagged = np.broadcast_to(hits.values, self._obj.sizes[dim])
-        kept = self._obj.isel({dim: np.flatnonzero(~flagged)})
-        # The stored shape and chunks no longer hold.
-        kept = kept.copy(deep=False)
-        for each in [kept] if isinstance(kept, xr.DataArray) else kept.variables.values():
-            each.attrs = unpacked_attrs(each)
-        return kept.drop_encoding()
+        return dims[0]
+
+    def outlier_table(self, flagged: list[Array]) -> pd.DataFrame:
+        return outlier_table(self._result_labels(), self._variables, compute_arrays(flagged))
 
     def named_samples(self, tables: list[ResultTable]) -> NamedSamples:
         arrays = compute_arrays([table.array for table in tables])
-        axes = list(map(self.sample_labels, range(len(tables))))
-        alike = all(list(map(len, each)) == list(map(len, axes[0])) for each in axes)
-        shape = (len(axes), *map(len, axes[0])) if alike else ()
         joined = np.hstack([array.reshape(len(array), -1) for array in arrays])
         table = ResultTable(tables[0].schema, joined)
-        names = [name for each in axes for name in sample_names(each)]
-        return NamedSamples(names, table, shape, is_duration(self.batches[0].dtype))
 
-    def label_values(
-        self, arrays: list[Array], units: bool = False, **attrs: object
-    ) -> ArrayOrDataset:
-        new = dict(zip(self._variables, self._wrap(arrays), strict=True))
-        for name, variable in new.items():
-            variable.attrs = derived_attrs(self._variables[name].attrs, units) | attrs
-        if isinstance(self._obj, xr.DataArray):
-            return _like(self._obj, *new.values())
-        return xr.Dataset(new, self._obj.coords, self._obj.attrs)
+        axes_by_batch = self._labels_of_batches(len(tables))
+        names = [name for axes in axes_by_batch for name in sample_names(axes)]
+
+        # The samples form one grid only if those of all variables have the same shape.
+        shapes = [tuple(map(len, axes)) for axes in axes_by_batch]
+        grid_shape = (len(shapes), *shapes[0]) if len(set(shapes)) == 1 else ()
+        return NamedSamples(names, table, grid_shape, dtypes.is_duration(self.batches[0].dtype))
 
 
-def _like(array: xr.DataArray, variable: xr.Variable) -> xr.DataArray:
-    new = array.copy(deep=False, data=variable.data)
-    new.attrs, new.encoding = variable.attrs, {}
-    return new
+def compute_arrays(arrays: list[Array]) -> list[Floats]:
+    """Return the arrays in memory. Lazy arrays are computed together, so they share their work."""
+    if not any(map(is_lazy, arrays)):
+        return arrays
+    import dask  # noqa: PLC0415
+
+    return list(dask.compute(*arrays))
+
+
+def _replace_variable(array: xr.DataArray, variable: xr.Variable) -> xr.DataArray:
+    """Return a DataArray with the labels of ``array``, and the values and attrs of ``variable``."""
+    result = array.copy(deep=False, data=variable.data)
+    result.attrs = variable.attrs
+    result.encoding = {}
+    return result
+
+
+def _drop_encoding(obj: ArrayOrDataset) -> ArrayOrDataset:
+    """Return a copy without its encoding, and without the attrs that depend on the encoding."""
+    obj = obj.copy(deep=False)
+    variables = [obj] if isinstance(obj, xr.DataArray) else obj.variables.values()
+    for variable in variables:
+        variable.attrs = unpacked_attrs(variable)
+    return obj.drop_encoding()

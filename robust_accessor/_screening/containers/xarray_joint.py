@@ -1,103 +1,178 @@
-"""Which values of an xarray object an outlier takes with it."""
+"""Works out which other values of an xarray object an outlier removes in joint screening.
+
+``joint`` and ``joint_by`` have several forms, but each comes down to one ``JointRule`` for each
+variable. The rule says which variables' flags matter, and along which dimensions they are matched.
+"""
 
 from collections.abc import Hashable, Mapping, Sequence
 from functools import reduce
 from operator import or_
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import xarray as xr
 
 from robust_accessor._adapters.interface import Call
-from robust_accessor._adapters.xarray_objects.samples import validate_dims
+from robust_accessor._adapters.xarray_objects.arguments import validate_dims
 from robust_accessor._adapters.xarray_objects.upstream import ArrayOrDataset
 from robust_accessor._core.errors import UnknownName, format_names, warn
 from robust_accessor._screening.request import ScreeningRequest
 
-Dims = frozenset[Hashable]
+Dims: TypeAlias = frozenset[Hashable]
 
 
-class Link(NamedTuple):
-    """A flag in one of the ``sources`` takes all that shares its labels along ``on``."""
+class JointRule(NamedTuple):
+    """A value is removed if a source has a flag at the same position along ``matched_dims``.
 
+    For example, with the dimensions (draw, param) and only "draw" matched, one flagged parameter
+    removes all parameters of its draw.
+    """
+
+    #: The variables whose flags count, as positions in the list of variables.
     sources: tuple[int, ...]
-    on: Dims
+    matched_dims: Dims
 
-    def hits(self, flags: Mapping[int, xr.Variable]) -> xr.Variable:
-        marks = (flags[source] for source in self.sources)
-        hits = [mark.any([dim for dim in mark.dims if dim not in self.on]) for mark in marks]
-        return reduce(or_, hits) if hits else xr.Variable((), False)
+    def combine_flags(self, flags: Mapping[int, xr.Variable]) -> xr.Variable:
+        """Return the mask of removed positions. It has no dimensions but the matched ones."""
+        masks = []
+        for source in self.sources:
+            unmatched_dims = [dim for dim in flags[source].dims if dim not in self.matched_dims]
+            masks.append(flags[source].any(unmatched_dims))
+        return reduce(or_, masks) if masks else xr.Variable((), False)
 
 
-def links(
+def joint_rules(
     obj: ArrayOrDataset,
     variables: Sequence[xr.Variable],
     is_screened: Sequence[bool],
-    pooled: Dims,
+    reduced_dims: Dims,
     call: Call[ScreeningRequest],
-) -> list[Link]:
-    """One for each variable. Only those that decide are sources."""
-    request, dims = call.request, [frozenset(variable.dims) for variable in variables]
+) -> list[JointRule]:
+    """Return a rule for each variable. Only the screened variables are sources."""
+    request = call.request
+    variable_dims = [frozenset(variable.dims) for variable in variables]
 
     if request.joint_by is not None:
-        found = _by_label(obj, dims, request.joint_by)
+        rules = _rules_for_joint_by(obj, variable_dims, request.joint_by)
     elif request.joint is None:
-        fits = [own & pooled for own in dims]
-        found = [
-            Link(tuple(i for i, other in enumerate(fits) if other == own), own) for own in fits
-        ]
-    elif request.joint is not True:
-        found = _along(obj, variables, pooled, request)
+        rules = _rules_for_replicates(variable_dims, reduced_dims)
+    elif request.joint is True:
+        rules = _rules_for_joint_true(obj, variable_dims, reduced_dims)
+        if not call.is_partial and not _has_effect(rules, obj, variable_dims, reduced_dims):
+            warn(f"joint=True has no effect here. {_joint_by_hint(variables)}")
     else:
-        found = [
-            Link(
-                tuple(i for i, other in enumerate(dims) if own & other & pooled),
-                pooled if isinstance(obj, xr.DataArray) else own,
-            )
-            for own in dims
-        ]
-        beside = [dim for dim, size in obj.sizes.items() if dim not in pooled and size != 1]
-        alone = all(len(link.sources) <= 1 for link in found)
-        if alone and not (beside and found[0].on != dims[0]) and not call.is_partial:
-            warn(f"joint=True has no effect here. {_name_the_fit(variables)}")
-    return [Link(tuple(i for i in link.sources if is_screened[i]), link.on) for link in found]
+        rules = _rules_for_joint_dims(obj, variables, reduced_dims, request)
+
+    return [
+        rule._replace(sources=tuple(source for source in rule.sources if is_screened[source]))
+        for rule in rules
+    ]
 
 
-def _along(
-    obj: ArrayOrDataset, variables: Sequence[xr.Variable], pooled: Dims, request: ScreeningRequest
-) -> list[Link]:
-    along = frozenset(validate_dims(obj, "joint", request.joint))
-    if both := along & pooled:
-        raise ValueError(
-            f"joint={format_names(both)} is pooled, so one outlier would take its whole sample. "
-            f"{_name_the_fit(variables)}"
-        )
-    if request.screen_on is not None:
-        raise ValueError(
-            f"joint={request.joint!r} stays within each variable, so none can follow those in "
-            f"screen_on. {_name_the_fit(variables)}"
-        )
-    return [Link((place,), frozenset(each.dims) - along) for place, each in enumerate(variables)]
+def _rules_for_joint_by(
+    obj: ArrayOrDataset, variable_dims: list[Dims], joint_by: object
+) -> list[JointRule]:
+    """Match all variables along the dimensions that identify a replicate.
 
-
-def _name_the_fit(variables: Sequence[xr.Variable]) -> str:
-    dims = {dim: None for each in variables for dim, size in each.sizes.items() if size != 1}
-    if len(dims) < 2:
-        return "If this is a long table, unstack it and name the dimensions of a fit in joint_by=."
-    return f"Name the dimensions that identify one fit in joint_by=, among {format_names(dims)}."
-
-
-def _by_label(obj: ArrayOrDataset, dims: list[Dims], given: object) -> list[Link]:
-    """A variable that lacks one of the dimensions belongs to no fit, and stands alone."""
+    A variable that lacks one of these dimensions is in no replicate, and is screened on its own.
+    """
     try:
-        names = validate_dims(obj, "joint_by", given)
+        names = validate_dims(obj, "joint_by", joint_by)
     except UnknownName as error:
         raise UnknownName(
             f"{error} For labels in a coordinate, unstack first, or use to_dataframe()."
         ) from None
-    fit = frozenset(names)
-    members = tuple(place for place, own in enumerate(dims) if fit <= own)
+
+    replicate_dims = frozenset(names)
+    members = tuple(
+        position for position, dims in enumerate(variable_dims) if replicate_dims <= dims
+    )
     if not members:
         raise ValueError(
             f"No variable of values has all of joint_by={names!r}. Name dimensions that they share."
         )
-    return [Link(members, fit) if fit <= own else Link((i,), own) for i, own in enumerate(dims)]
+
+    shared_rule = JointRule(members, replicate_dims)
+    return [
+        shared_rule if position in members else JointRule((position,), dims)
+        for position, dims in enumerate(variable_dims)
+    ]
+
+
+def _rules_for_replicates(variable_dims: list[Dims], reduced_dims: Dims) -> list[JointRule]:
+    """Treat each position along the reduced dimensions as a replicate, as ``error_bars`` does.
+
+    Variables share their replicates if they have the same reduced dimensions.
+    """
+    replicate_dims = [dims & reduced_dims for dims in variable_dims]
+    rules = []
+    for dims in replicate_dims:
+        sources = [source for source, other_dims in enumerate(replicate_dims) if other_dims == dims]
+        rules.append(JointRule(tuple(sources), dims))
+    return rules
+
+
+def _rules_for_joint_true(
+    obj: ArrayOrDataset, variable_dims: list[Dims], reduced_dims: Dims
+) -> list[JointRule]:
+    """Spread a flag along a DataArray's other dimensions, or across a Dataset's variables.
+
+    Two variables affect each other if they share a reduced dimension. In a Dataset they are matched
+    along all the dimensions that they share.
+    """
+    rules = []
+    for dims in variable_dims:
+        sources = [
+            source
+            for source, other_dims in enumerate(variable_dims)
+            if dims & other_dims & reduced_dims
+        ]
+        matched_dims = reduced_dims if isinstance(obj, xr.DataArray) else dims
+        rules.append(JointRule(tuple(sources), matched_dims))
+    return rules
+
+
+def _has_effect(
+    rules: list[JointRule], obj: ArrayOrDataset, variable_dims: list[Dims], reduced_dims: Dims
+) -> bool:
+    """Return whether the rules of ``joint=True`` let a flag reach any other value."""
+    if any(len(rule.sources) > 1 for rule in rules):
+        return True
+    # Otherwise a flag can only spread within its variable, along a dimension that is not matched.
+    has_unmatched_dims = rules[0].matched_dims != variable_dims[0]
+    has_slices = any(size != 1 for dim, size in obj.sizes.items() if dim not in reduced_dims)
+    return has_unmatched_dims and has_slices
+
+
+def _rules_for_joint_dims(
+    obj: ArrayOrDataset,
+    variables: Sequence[xr.Variable],
+    reduced_dims: Dims,
+    request: ScreeningRequest,
+) -> list[JointRule]:
+    """Spread a flag along the dimensions that ``joint`` names, within each variable."""
+    joint_dims = frozenset(validate_dims(obj, "joint", request.joint))
+    conflicts = joint_dims & reduced_dims
+    if conflicts:
+        raise ValueError(
+            f"joint={format_names(conflicts)} is pooled, so one outlier would take its whole "
+            f"sample. {_joint_by_hint(variables)}"
+        )
+    if request.screen_on is not None:
+        raise ValueError(
+            f"joint={request.joint!r} stays within each variable, so none can follow those in "
+            f"screen_on. {_joint_by_hint(variables)}"
+        )
+    return [
+        JointRule((position,), frozenset(variable.dims) - joint_dims)
+        for position, variable in enumerate(variables)
+    ]
+
+
+def _joint_by_hint(variables: Sequence[xr.Variable]) -> str:
+    """Return advice on how to use ``joint_by`` instead."""
+    dims = dict.fromkeys(
+        dim for variable in variables for dim, size in variable.sizes.items() if size != 1
+    )
+    if len(dims) < 2:
+        return "If this is a long table, unstack it and name the dimensions of a fit in joint_by=."
+    return f"Name the dimensions that identify one fit in joint_by=, among {format_names(dims)}."

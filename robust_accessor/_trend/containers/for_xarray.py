@@ -14,8 +14,8 @@ import xarray as xr
 from robust_accessor._adapters.common import times
 from robust_accessor._adapters.common.dtypes import is_duration
 from robust_accessor._adapters.interface import Call, ExtraAxis
-from robust_accessor._adapters.xarray_objects.conventions import variables_of
-from robust_accessor._adapters.xarray_objects.samples import align_to, key_along_dims, numbered
+from robust_accessor._adapters.xarray_objects.arguments import align_to, hash_labels, key_along_dims
+from robust_accessor._adapters.xarray_objects.grid import named_variables
 from robust_accessor._adapters.xarray_objects.upstream import ArrayOrDataset, Grouped
 from robust_accessor._core.errors import format_names
 from robust_accessor._core.tables import ResultTable, Schema
@@ -37,7 +37,7 @@ class XarrayTrends(XarrayComparison):
 
         x = self._find_x(request)
         labels = _x_as_index(x)
-        subject = repr(self._dims[0]) if request.other is None else "x"
+        subject = repr(self._reduced_dims[0]) if request.other is None else "x"
         self.x_kind = times.x_kind(labels, subject)
 
         #: The change in x that a slope is for, such as "day" or "km", if it is known.
@@ -47,7 +47,7 @@ class XarrayTrends(XarrayComparison):
         else:
             self._per_label = request.per.label
             x = _convert_times(x, labels, request.per.in_years)
-        self.batches = self._paired(x, *seasons)
+        self.batches = self._paired_batches(x, *seasons)
 
     def summary(
         self, schema: Schema, tables: list[ResultTable], along: ExtraAxis | None = None
@@ -71,26 +71,26 @@ class XarrayTrends(XarrayComparison):
 
     def _season_numbers(self, season: Any) -> xr.Variable:
         """Return a number for the season of each value. The season itself gets no trend."""
-        self._leave_out(season)
-        labels = key_along_dims(self._obj, self._dims, "season", season)
+        self._exclude_argument(season)
+        labels = key_along_dims(self._obj, self._reduced_dims, "season", season)
         aligned = align_to(self._obj, labels, labels.dims, "season")
-        return numbered(aligned.variable)
+        return hash_labels(aligned.variable)
 
     def _find_x(self, request: TrendRequest) -> xr.DataArray:
         """Return the array that ``x=`` refers to, or the coordinate of the reduced dimension."""
         if isinstance(self._obj, xr.DataArray) and is_duration(self._obj.dtype):
             raise times.durations_unsupported_error("trend")
         if request.other is None:
-            if len(self._dims) != 1:
+            if len(self._reduced_dims) != 1:
                 raise ValueError(
-                    f"A trend runs along one coordinate, not along {format_names(self._dims)}. "
-                    "Name its dimension in dim=, or give x=."
+                    "A trend runs along one coordinate, not along "
+                    f"{format_names(self._reduced_dims)}. Name its dimension in dim=, or give x=."
                 )
-            dim = self._dims[0]
+            dim = self._reduced_dims[0]
             self._warn_if_dates_are_unused(dim)
             request = replace(request, other=self._obj[dim])
 
-        x = self._second(request)
+        x = self._resolve_other(request)
         if not isinstance(x, xr.DataArray):
             raise TypeError(f"x must be one DataArray, or its name, not a {type(x).__name__}.")
         return x
@@ -104,8 +104,8 @@ class XarrayTrends(XarrayComparison):
             return
         date_names = [
             name
-            for name, variable in variables_of(self._obj).items()
-            if variable.dims == (dim,) and name not in self._left_out and _has_dates(variable)
+            for name, variable in named_variables(self._obj).items()
+            if variable.dims == (dim,) and name not in self._excluded_names and _has_dates(variable)
         ]
         times.warn_of_positions(date_names)
 

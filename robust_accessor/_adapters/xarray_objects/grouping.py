@@ -1,0 +1,87 @@
+"""Turns ``by=`` into group codes. xarray's own ``groupby`` does the work, so any key works."""
+
+from collections.abc import Hashable
+from math import prod
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from robust_accessor._adapters.interface import By
+from robust_accessor._adapters.xarray_objects.arguments import variable_named
+from robust_accessor._adapters.xarray_objects.upstream import (
+    ArrayOrDataset,
+    Grouped,
+    XarrayGroups,
+    read_groups,
+)
+from robust_accessor._core import limits
+from robust_accessor._core.errors import format_names, grouped_twice_error
+
+
+def make_groups(obj: ArrayOrDataset | Grouped, by: By) -> XarrayGroups:
+    """Return the groups of ``obj.groupby(by)``."""
+    if isinstance(obj, Grouped):
+        raise grouped_twice_error()
+
+    keys = list(by) if isinstance(by, list | tuple | dict) else [by]
+    for key in keys:
+        _check_key(obj, key)
+    if isinstance(by, list | tuple) and len(by) > 1:
+        _check_group_count(obj, keys)
+
+    # To group along several dimensions, xarray stacks a copy of the object. So we give it a small
+    # stand-in without the values.
+    groups = read_groups(_keys_only(obj, keys).groupby(by))
+    return groups._replace(obj=obj)
+
+
+def repeat_for_layers(variable: xr.Variable, layers: dict[Hashable, int]) -> xr.Variable:
+    """Return the values once for each layer of overlapping groups. See ``XarrayGroups.layers``."""
+    for dim, size in layers.items():
+        # Broadcasting would be cheaper, but it loses the mask of a masked array.
+        repeated = np.stack([variable.data] * size)
+        variable = xr.Variable([dim, *variable.dims], repeated)
+    return variable
+
+
+def _check_key(obj: ArrayOrDataset, key: object) -> None:
+    labels = variable_named(obj, "by", key) if isinstance(key, str) else key
+    if isinstance(labels, xr.DataArray) and not labels.dims:
+        raise ValueError(
+            f"by={labels.name!r} is a single label, with no dimension to group along. Keep the "
+            "dimension when you select, by giving a list: isel(time=[0])."
+        )
+
+
+def _check_group_count(obj: ArrayOrDataset, keys: list[Any]) -> None:
+    """Raise if there would be too many groups. xarray makes one for every combination of labels."""
+    arrays = [obj[key] for key in keys if isinstance(key, str)]
+    label_counts = [
+        pd.Series(array.values.ravel()).nunique() for array in arrays if array.chunks is None
+    ]
+    limits.SAMPLES.check(
+        prod(label_counts),
+        f"Every combination of the labels of {format_names(keys)}",
+        "Group by fewer keys, or by one that numbers the combinations that occur.",
+    )
+
+
+def _keys_only(obj: ArrayOrDataset, keys: list[Any]) -> xr.Dataset:
+    """Return a Dataset with only the dimensions, the indexes and the keys of an object."""
+    key_names = {
+        getattr(key, "name", key) for key in keys if isinstance(key, Hashable | xr.DataArray)
+    }
+    # A key such as "time.month" needs "time".
+    key_names |= {name.split(".")[0] for name in key_names if isinstance(name, str)}
+
+    data_names = getattr(obj, "data_vars", ())
+    variables = {name: obj.variables[name] for name in data_names if name in key_names}
+    # A dimension without a coordinate exists only as long as some variable has it.
+    for dim, size in obj.sizes.items():
+        variables["size of", dim] = xr.Variable([dim], np.zeros(size, bool))
+
+    coords = obj.coords.to_dataset()
+    unneeded_names = set(coords.coords) - key_names - set(coords.xindexes)
+    return coords.drop_vars(unneeded_names).assign(variables)
