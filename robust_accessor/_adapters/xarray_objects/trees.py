@@ -30,6 +30,7 @@ _POSITION_PREFIX = "__row__"
 
 
 def run_on_tree(run_on_node: RunOnNode, call: Call[Any], tree: xr.DataTree) -> object:
+    """Check the call against the whole tree, run it on each node, and join the results."""
     nodes = {node.relative_to(tree): node.to_dataset() for node in tree.subtree}
     dims = list(dict.fromkeys(dim for node in nodes.values() for dim in node.dims))
     variable_names = [name for node in nodes.values() for name in node.variables]

@@ -87,6 +87,7 @@ def ungrouped(obj: ArrayOrDataset | Grouped) -> ArrayOrDataset:
 
 
 def read_groups(grouped: Grouped) -> XarrayGroups:
+    """Return the codes and the labels that a GroupBy has already computed."""
     obj = grouped._original_obj
     labels = {}
     key_variables = set()

@@ -37,6 +37,7 @@ class XarrayScreening(XarrayValues):
     ``_batch_variables`` lists both kinds. A subclass can override ``_adjust_scope``.
     """
 
+    min_spread_by_column: tuple[float, ...]
     _call: Call[ScreeningRequest]
     #: A rule for each of the ``_batch_variables``. It is empty unless the screening is joint.
     _joint_rules: list[JointRule]

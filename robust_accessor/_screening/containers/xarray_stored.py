@@ -220,7 +220,7 @@ def _copy_matching_samples(
     fields = out.reshape(len(out), *shape)  # This is a view: the added axes have the length 1.
     for row, name in enumerate(source.data_vars):
         values = source[name].transpose(*dims).values
-        fields[(row, *target_grid)] = decode_missing(values)[source_grid]
+        fields[row, ...][target_grid] = decode_missing(values)[source_grid]
 
     is_found = np.zeros(shape, bool)
     is_found[target_grid] = True
