@@ -6,23 +6,32 @@ from typing import Any
 import pandas as pd
 
 from robust_accessor._adapters.common.labels import unused_name
-from robust_accessor._ensembles.statistics import error_bars
-from robust_accessor._screening.statistics import describe
+from robust_accessor._ensembles.tables.layouts import REGRESS, find_layout, not_a_summary_error
 
 
 def flatten_summary(summary: object) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the labels and the fields, each with a row for each sample.
-
-    Both frames are empty if ``summary`` is not a pandas object.
-    """
+    """Return the labels and the fields, each with a row for each sample or term."""
     if isinstance(summary, pd.Series):
-        # A Series holds the fields of a single sample.
-        label = {} if summary.name is None else {"column": [summary.name]}
-        return pd.DataFrame(label, index=[0]), summary.to_frame(0).T.infer_objects()
-    if not isinstance(summary, pd.DataFrame):
-        return pd.DataFrame(), pd.DataFrame()
+        return _flatten_series(summary)
+    if isinstance(summary, pd.DataFrame):
+        return _flatten_frame(summary)
+    raise not_a_summary_error()
 
-    field_names = error_bars.FIELDS if "error_of_error" in summary.columns else describe.FIELDS
+
+def _flatten_series(summary: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Flatten the fields of a single sample, or one row of a coefficient table."""
+    if find_layout(summary.index) is REGRESS:
+        return _flatten_frame(summary.to_frame().T.infer_objects())
+    label = {} if summary.name is None else {"column": [summary.name]}
+    return pd.DataFrame(label, index=[0]), summary.to_frame(0).T.infer_objects()
+
+
+def _flatten_frame(summary: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    layout = find_layout(summary.columns)
+    field_names = list(layout.schema.fields)
+    if layout is REGRESS and _has_robust_scale(summary.columns.tolist()):
+        field_names.append("scale")
+
     # A group key may have the same name as a field. The key is then the earlier column.
     is_field = summary.columns.isin(field_names) & ~summary.columns.duplicated(keep="last")
     keys = summary.loc[:, ~is_field].reset_index(drop=True)
@@ -30,18 +39,26 @@ def flatten_summary(summary: object) -> tuple[pd.DataFrame, pd.DataFrame]:
 
     index = summary.index
     has_row_numbers = index.names == [None] and index.dtype.kind == "i"
-    if keys.shape[1] and has_row_numbers:
-        # All labels are in columns already, as after reset_index().
-        return keys, fields
-
-    labels = _index_levels(index)
+    labels: dict[Hashable, Any] = {}
+    # After reset_index(), all labels are in columns already.
+    if not (keys.shape[1] and has_row_numbers):
+        labels = _index_levels(index, lists_columns=layout is not REGRESS)
     for name, column in keys.items():
         labels[unused_name(name, labels)] = column
     return pd.DataFrame(labels, index=fields.index), fields
 
 
-def _index_levels(index: pd.Index) -> dict[Hashable, Any]:
-    """Return each level of an index under a unique name, and invent names for unnamed levels."""
+def _has_robust_scale(columns: list[str]) -> bool:
+    """Return whether "scale" is the field of a robust fit, and not only a group key."""
+    # Group keys come before the fields.
+    return "scale" in columns[columns.index("estimate") :]
+
+
+def _index_levels(index: pd.Index, lists_columns: bool) -> dict[Hashable, Any]:
+    """Return each level of an index under a unique name, and invent names for unnamed levels.
+
+    ``lists_columns`` says whether an unnamed level can hold the names of the data's columns.
+    """
     levels = [index.get_level_values(position) for position in range(index.nlevels)]
     # The level "k" comes from sensitivity, and does not label the data.
     has_one_unnamed_level = [level.name for level in levels if level.name != "k"] == [None]
@@ -50,7 +67,7 @@ def _index_levels(index: pd.Index) -> dict[Hashable, Any]:
     for position, level in enumerate(levels):
         if level.name is not None:
             name = level.name
-        elif not has_one_unnamed_level:
+        elif not (lists_columns and has_one_unnamed_level):
             name = f"level_{position}"
         elif level.dtype.kind in "mM":
             name = "index"

@@ -9,13 +9,13 @@ import xarray as xr
 from robust_accessor._adapters.common.labels import levels_at, stack_frames, unused_name
 from robust_accessor._adapters.xarray_objects.results import fields_of
 from robust_accessor._adapters.xarray_objects.tables import index_along
+from robust_accessor._ensembles.tables.layouts import find_layout, not_a_summary_error
 
 
 def flatten_summary(summary: object) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the labels and the fields, each with a row for each sample.
+    """Return the labels and the fields, each with a row for each sample or term.
 
-    The labels are the node of a tree, the variable of a Dataset, and the coordinates. Both frames
-    are empty if ``summary`` holds no summary.
+    The labels are the node of a tree, the variable of a Dataset, and the coordinates.
     """
     if isinstance(summary, xr.DataArray | xr.Dataset | xr.DataTree):
         summary = summary.compute()
@@ -39,7 +39,12 @@ def flatten_summary(summary: object) -> tuple[pd.DataFrame, pd.DataFrame]:
             node_column += [path] * len(fields)
             variable_column += [variable_name] * len(fields)
     if not label_frames:
-        return pd.DataFrame(), pd.DataFrame()
+        raise not_a_summary_error()
+    if len({tuple(fields.columns) for fields in field_frames}) > 1:
+        raise TypeError(
+            "The nodes of this tree hold results of different methods, which do not fit in one "
+            "table. Pass one node at a time, as in summary_table(tree[name].to_dataset())."
+        )
 
     labels = stack_frames(label_frames, last=["k"])
     for title, column in (("variable", variable_column), ("node", node_column)):
@@ -50,16 +55,18 @@ def flatten_summary(summary: object) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 def _flatten_variable(dataset: xr.Dataset) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Flatten the summary of one variable, which is a Dataset with a variable for each field."""
-    dims = next((field.dims for field in dataset.data_vars.values()), ())
+    field_names = find_layout(dataset.data_vars).schema.fields
+    # A field of a whole fit, such as n, lacks the dimension "term", and is repeated along it.
+    sizes = {dim: size for name in field_names for dim, size in dataset[name].sizes.items()}
+    dims = list(sizes)
 
     levels: list[pd.Index] = []
     if dims:
-        shape = [dataset.sizes[dim] for dim in dims]
-        positions_by_dim = np.indices(shape).reshape(len(dims), -1)
+        positions_by_dim = np.indices(list(sizes.values())).reshape(len(dims), -1)
         for dim, positions in zip(dims, positions_by_dim, strict=True):
             levels += levels_at(index_along(dataset, dim), positions)
 
-    columns = {name: field.transpose(*dims).values.ravel() for name, field in dataset.items()}
+    columns = {name: dataset[name].variable.set_dims(sizes).values.ravel() for name in field_names}
     fields = pd.DataFrame(columns)
     labels = pd.DataFrame({level.name: level for level in levels}, index=fields.index)
     return labels, fields

@@ -6,6 +6,9 @@ For an estimate of 4.5 with an error of 3.5, the styles give:
 - "brackets": 4.5(3.5)
 - "plus_minus": 4.5 and 3.5, joined by a plus-minus sign
 - "asymmetric": 4.5 +3.9 -3.1, from the confidence interval
+
+If the estimate is outside its interval, both offsets of "asymmetric" would have the same sign, and
+would be misread. The ends of the interval are written instead: 4.5, CI [1.2, 3.8].
 """
 
 from decimal import Context, Decimal
@@ -46,12 +49,10 @@ def format_measurement(measurement: Measurement, digits: int, style: str, latex:
     if not (isfinite(estimate) and smallest_error > 0 and all(map(isfinite, errors))):
         return _format_unrounded(measurement, latex)
 
-    # quantize rounds a number to the last decimal place of its argument.
-    last_place = Decimal(f"{smallest_error:.{digits - 1}e}")
-    rounded = [
-        Decimal(number).quantize(last_place, context=_DECIMAL_CONTEXT)
-        for number in (estimate, *errors)
-    ]
+    if style == "asymmetric" and not measurement.ci_low <= estimate <= measurement.ci_high:
+        return _format_with_interval(measurement, digits, latex)
+
+    rounded = _round_together([estimate, *errors], smallest_error, digits)
     exponent = _shared_exponent(measurement, rounded, style)
     value, *scaled_errors = (number.scaleb(-exponent, _DECIMAL_CONTEXT) for number in rounded)
 
@@ -71,6 +72,28 @@ def format_measurement(measurement: Measurement, digits: int, style: str, latex:
         upper_error, lower_error = scaled_errors
         text = _format_asymmetric(value, upper_error, lower_error, latex)
     return _append_exponent(f"({text})", exponent, latex) if exponent else text
+
+
+def _format_with_interval(measurement: Measurement, digits: int, latex: bool) -> str:
+    """Write an estimate that is outside its interval, followed by the ends of the interval."""
+    estimate, _, ci_low, ci_high = measurement
+    # The width sets the rounding, so that the two ends differ in print. An interval that is a
+    # single point must differ from the estimate instead.
+    resolution = (ci_high - ci_low) or (estimate - ci_low)
+    rounded = _round_together([estimate, ci_low, ci_high], resolution, digits)
+    exponent = _shared_exponent(measurement, rounded, "asymmetric")
+    value, low, high = (number.scaleb(-exponent, _DECIMAL_CONTEXT) for number in rounded)
+
+    separator = r",\ \mathrm{CI}\ " if latex else ", CI "
+    text = f"{value:zf}{separator}[{low:zf}, {high:zf}]"
+    return _append_exponent(f"({text})", exponent, latex) if exponent else text
+
+
+def _round_together(numbers: list[float], error: float, digits: int) -> list[Decimal]:
+    """Round all numbers to the decimal place at which ``error`` has so many significant digits."""
+    # quantize rounds a number to the last decimal place of its argument.
+    last_place = Decimal(f"{error:.{digits - 1}e}")
+    return [Decimal(number).quantize(last_place, context=_DECIMAL_CONTEXT) for number in numbers]
 
 
 def _shared_exponent(measurement: Measurement, rounded: list[Decimal], style: str) -> int:
@@ -101,7 +124,7 @@ def _format_asymmetric(
 ) -> str:
     # An error of zero is written as +0 above the estimate, and as -0 below it.
     upper = f"{upper_error:+zf}"
-    lower = f"{lower_error:+f}" if lower_error else f"-{lower_error.copy_abs():f}"
+    lower = f"-{lower_error.copy_abs():f}"
     if latex:
         return f"{value:zf}^{{{upper}}}_{{{lower}}}"
     return f"{value:zf} {upper} {lower}"

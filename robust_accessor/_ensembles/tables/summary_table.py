@@ -1,11 +1,13 @@
 """The public function ``summary_table``, which turns a summary into a flat table for a paper.
 
-``for_pandas.py`` and ``for_xarray.py`` flatten the summary, ``notation.py`` writes each estimate
-with its error, and ``latex.py`` converts the other cells to LaTeX.
+``for_pandas.py`` and ``for_xarray.py`` flatten the summary, and ``layouts.py`` says which of its
+fields to print. ``notation.py`` writes each estimate with its error, ``labels.py`` writes the
+labels, and ``latex.py`` converts cells to LaTeX.
 """
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -15,12 +17,11 @@ from robust_accessor._adapters import dask_frames, library_of, xarray_objects
 from robust_accessor._adapters.common.labels import unused_name
 from robust_accessor._api.annotations import Data
 from robust_accessor._core import validation
-from robust_accessor._core.tables import Schema
-from robust_accessor._ensembles.statistics import error_bars
 from robust_accessor._ensembles.tables import for_pandas, for_xarray
-from robust_accessor._ensembles.tables.latex import escape_label, escape_labels, format_statistics
+from robust_accessor._ensembles.tables.labels import join_labels, validate_labels
+from robust_accessor._ensembles.tables.latex import escape_labels, format_statistics
+from robust_accessor._ensembles.tables.layouts import DESCRIBE, SummaryLayout, find_layout
 from robust_accessor._ensembles.tables.notation import STYLES, Measurement, format_measurement
-from robust_accessor._screening.statistics import describe
 
 
 def summary_table(
@@ -29,107 +30,137 @@ def summary_table(
     *,
     style: Literal["compact", "brackets", "plus_minus", "asymmetric"] | None = None,
     latex: bool = False,
+    labels: Mapping[Any, str] | None = None,
 ) -> pd.DataFrame:
-    """A result of ``error_bars``, ``describe`` or ``sensitivity`` as a flat table for a paper.
+    """Format estimates and their standard errors as a table for a paper.
+
+    Each estimate is rounded to the same decimal place as its standard error. For example,
+    2.39381 with a standard error of 0.00203 is written as "2.3938(20)".
 
     Parameters
     ----------
     summary : Series, DataFrame, Dataset or DataTree
-        A lazy one is computed.
+        A result of ``error_bars``, ``regress``, ``describe`` or ``sensitivity``, with all its
+        fields. It may have been saved and read back. A lazy result is computed.
     digits : int, default 2
-        The significant digits of the error in ``result``.
+        The number of significant digits of the standard error.
     style : {"compact", "brackets", "plus_minus", "asymmetric"}, optional
-        How 4.5 with an error of 3.5 is written: "4.5(35)", "4.5(3.5)", with a plus-minus sign, or
-        from the interval of ``error_bars`` as "4.5 +3.9 -3.1". By default "brackets" for
-        ``error_bars``, and else "compact".
+        How to write an estimate of 4.5 with a standard error of 3.5:
+
+        - "brackets" gives "4.5(3.5)". It is the default for ``error_bars`` and ``regress``.
+        - "compact" gives "4.5(35)". It is the default for ``describe`` and ``sensitivity``.
+        - "plus_minus" joins 4.5 and 3.5 with a plus-minus sign.
+        - "asymmetric" gives the distances to the ends of the confidence interval, as in
+          "4.5 +3.9 -3.1". If the estimate is outside the interval, the ends themselves are
+          written, as in "4.5, CI [1.2, 3.8]". By default the interval of ``error_bars`` covers
+          68%, and the interval of ``regress`` covers 95%. The other results have no interval.
     latex : bool, default False
-        Prepare the table for ``to_latex(index=False)``. ``result`` and all floats become strings
-        in math mode, and all text is escaped.
+        If True, prepare the table for ``to_latex(index=False)``. Floats and ``result`` become
+        strings in math mode, and text is escaped.
+    labels : mapping, optional
+        The text to print in place of a label, as in ``{"Tc": "$T_c$"}``. This text is never
+        escaped. A label can be the name of a parameter or term, the value of a group key or
+        coordinate, or a column header. Labels that are not in the table are ignored, so one
+        mapping can serve several tables.
 
     Returns
     -------
     DataFrame
-        A row for each sample, with its labels as the first columns and ``status`` as its name.
-        ``result`` has the estimate and its error rounded together: "2.3938(20)" for
-        2.39381 +/- 0.00203. Where the error is 0 or NaN, it has the estimate alone. Beside it stand
-        ``n_kept`` and ``status`` of ``error_bars``, or all the fields of ``describe``.
+        One row for each sample, or for each term of each fit. The first columns hold the labels.
+        The other columns depend on the summary:
+
+        - ``error_bars`` gives ``result``, ``n_kept`` and ``status``.
+        - ``regress`` gives ``result``, ``n`` and ``status``. ``result`` is made from ``estimate``
+          and ``std_error``.
+        - ``describe`` and ``sensitivity`` give all their fields, and ``result``, which is made
+          from ``mean_robust`` and ``std_robust``.
+
+        ``status`` holds names, such as "ok". If the standard error is 0 or NaN, ``result`` holds
+        only the estimate.
 
     Examples
     --------
     >>> import pandas as pd, robust_accessor
     >>> fits = pd.DataFrame({"tc": [2.391, 2.393, 2.394, 2.396], "chi2": [11, 12, 14, 15]})
-    >>> robust_accessor.summary_table(fits.robust.describe())[["column", "result", "status"]]
-      column      result   status
-    0     tc  2.3935(21)  too_few
-    1   chi2    13.0(18)  too_few
-    >>> robust_accessor.summary_table(fits.robust.error_bars(min_count=4), style="asymmetric")
+    >>> bars = fits.robust.error_bars(min_count=4)
+    >>> robust_accessor.summary_table(bars, style="asymmetric")
       column                  result  n_kept status
     0     tc  2.3935 +0.0015 -0.0015       4     ok
     1   chi2          13.0 +1.5 -1.5       4     ok
+    >>> robust_accessor.summary_table(bars, latex=True, labels={"tc": "$T_c$"})
+      column        result  n\\_kept status
+    0  $T_c$  $2.3935(21)$        4     ok
+    1   chi2   $13.0(1.8)$        4     ok
+    >>> points = pd.DataFrame({"x": [1, 2, 3, 4, 5], "y": [2.1, 3.9, 6.2, 7.8, 10.1]})
+    >>> robust_accessor.summary_table(points.robust.regress("y", "x"))
+            term     result  n status
+    0  intercept   0.05(20)  5     ok
+    1          x  1.990(60)  5     ok
     """
     if validation.validate_integer("digits", digits, 1) > 17:
         raise ValueError(f"digits must be 17 or less, as a float has no more, not {digits}.")
     if style is not None:
         validation.validate_choice("style", style, STYLES)
     latex = validation.validate_flag("latex", latex)
+    texts = validate_labels(labels)
 
-    labels, fields = _flatten(summary)
-    table = _format_fields(fields, digits, style, latex)
-    table.columns = pd.Index([unused_name(name, labels.columns) for name in table.columns])
-    if not latex:
-        return pd.concat([labels, table], axis=1)
-
-    escaped = {name: escape_labels(column) for name, column in labels.items()}
-    labels = pd.DataFrame(escaped, index=labels.index)
-    return pd.concat([labels, table], axis=1).rename(columns=escape_label)
+    row_labels, fields = _flatten(summary)
+    layout = find_layout(fields.columns)
+    table = _format_fields(fields, layout, digits, style or layout.default_style, latex)
+    table.columns = pd.Index([unused_name(name, row_labels.columns) for name in table.columns])
+    return join_labels(row_labels, table, texts, latex)
 
 
 def _flatten(summary: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the labels and the fields of a summary, each with a row for each sample."""
+    """Return the labels and the fields of a summary, each with the rows of the table."""
     library = library_of(summary)
     if library is xarray_objects:
         return for_xarray.flatten_summary(summary)
-    if library is dask_frames:
-        # None gives empty frames, for which ``_format_fields`` raises a TypeError.
-        summary = summary.compute() if hasattr(summary, "compute") else None
+    if library is dask_frames and hasattr(summary, "compute"):
+        summary = summary.compute()
     return for_pandas.flatten_summary(summary)
 
 
 def _format_fields(
-    fields: pd.DataFrame, digits: int, style: str | None, latex: bool
+    fields: pd.DataFrame, layout: SummaryLayout, digits: int, style: str, latex: bool
 ) -> pd.DataFrame:
     """Return the columns of the table that follow the labels."""
-    if set(error_bars.FIELDS) <= set(fields.columns):
-        table = _select_fields(fields, error_bars.SCHEMA, latex)
-        columns = [table[name] for name in ("estimate", "error", "ci_low", "ci_high")]
-        table["result"] = _format_results(columns, digits, style or "brackets", latex)
-        return table[["result", "n_kept", "status"]]
-
-    if not set(describe.FIELDS) <= set(fields.columns):
-        raise TypeError(
-            "summary_table takes a whole result of error_bars, describe or sensitivity, with all "
-            "its fields. Select columns afterwards."
+    if style == "asymmetric" and "ci_low" not in layout.measurement:
+        raise ValueError(
+            'style="asymmetric" needs an interval. Give it a result of error_bars or regress.'
         )
-    if style == "asymmetric":
-        raise ValueError('style="asymmetric" needs an interval. Give it a result of error_bars.')
-    table = _select_fields(fields, describe.SCHEMA, latex)
-    columns = [table["mean_robust"], table["std_robust"]]
-    table["result"] = _format_results(columns, digits, style or "compact", latex)
-    return format_statistics(table) if latex else table
+    schema = layout.schema
+    status = _status_names(fields["status"], schema.coded["status"])
 
-
-def _select_fields(fields: pd.DataFrame, schema: Schema, latex: bool) -> pd.DataFrame:
-    """Return the fields of a schema, with the counts as integers and the status as text."""
     table = fields[list(schema.fields)].astype(dict.fromkeys(schema.counts, np.int64))
-    status = table["status"]
-    if pd.api.types.is_numeric_dtype(status):
-        # The statuses of error_bars begin with those of describe, so one list serves both.
-        table["status"] = [error_bars.STATUSES[int(code)] for code in status]
-    else:
-        table["status"] = [str(name) for name in status]
+    table["status"] = status
     if latex:
         table["status"] = escape_labels(table["status"])
-    return table
+    columns = [table[name] for name in layout.measurement]
+    table["result"] = _format_results(columns, digits, style, latex)
+
+    table = table[list(layout.columns)]
+    return format_statistics(table) if latex and layout is DESCRIBE else table
+
+
+def _status_names(status: pd.Series, names: tuple[str, ...]) -> list[str]:
+    """Return the name of each status. pandas results hold names, and xarray results hold codes."""
+    if status.isna().any():
+        raise ValueError(
+            "Some rows of the summary have no status, as happens after where() or reindex(). Pass "
+            "the result as it was computed, and select rows of the table afterwards."
+        )
+    if not pd.api.types.is_numeric_dtype(status):
+        return [str(name) for name in status]
+
+    unknown = status[~status.isin(range(len(names)))]
+    if len(unknown):
+        raise ValueError(
+            f"The summary has the status {unknown.iloc[0]:g}, but its codes run from 0 to "
+            f"{len(names) - 1}. Pass the result as it was computed. If a newer version of "
+            "robust-accessor saved it, upgrade this one."
+        )
+    return [names[int(code)] for code in status]
 
 
 def _format_results(columns: list[pd.Series], digits: int, style: str, latex: bool) -> list[str]:
