@@ -43,7 +43,7 @@ from robust_accessor._screening.containers.for_pandas import (
 )
 from robust_accessor._screening.containers.pandas_selection import ColumnSelection
 from robust_accessor._screening.containers.pandas_stored import all_block_axes, bounds_tables
-from robust_accessor._screening.containers.stored_messages import warn_of_open
+from robust_accessor._screening.containers.stored_messages import warn_if_no_bounds
 from robust_accessor._screening.request import FULL_FIT
 
 
@@ -114,7 +114,7 @@ def _bounds(setup: CallSetup, sizes: pd.Series | None) -> list[Floats]:
     tables = bounds_tables(setup.call.request.fences, labels, must_match=True)
     # Without groups, the user was told at the call.
     if sizes is not None and not isinstance(setup.call.request.fences, ColumnArguments):
-        warn_of_open(tables, all_block_axes(labels), screened.is_screened)
+        warn_if_no_bounds(tables, all_block_axes(labels), screened.is_screened)
     return [table.array for table in tables]
 
 

@@ -33,7 +33,7 @@ from robust_accessor._screening.containers.pandas_stored import (
     all_block_axes,
     bounds_tables,
 )
-from robust_accessor._screening.containers.stored_messages import warn_of_open
+from robust_accessor._screening.containers.stored_messages import warn_if_no_bounds
 from robust_accessor._screening.request import FULL_FIT, ScreeningRequest
 
 #: How many rows of a group are inspected to guess which column identifies the replicates.
@@ -152,7 +152,7 @@ class PandasScreening(PandasValues):
         tables = bounds_tables(self.fences, labels, must_match=is_whole_object)
         if is_whole_object and isinstance(self.fences, StoredFences):
             batches = None if self._call.dtypes_only else self.batches + self.auxiliary
-            warn_of_open(tables, all_block_axes(labels), self.is_screened, batches)
+            warn_if_no_bounds(tables, all_block_axes(labels), self.is_screened, batches)
         return tables
 
     def full_fits(self) -> list[ResultTable]:

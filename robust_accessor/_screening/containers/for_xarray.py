@@ -24,7 +24,7 @@ from robust_accessor._core.sample_labels import sample_names
 from robust_accessor._core.tables import ResultTable
 from robust_accessor._core.types import Array, Floats, is_lazy
 from robust_accessor._engine.batch import BOUNDS
-from robust_accessor._screening.containers.stored_messages import check_full_fit, warn_of_open
+from robust_accessor._screening.containers.stored_messages import check_full_fit, warn_if_no_bounds
 from robust_accessor._screening.containers.xarray_joint import JointRule, joint_rules
 from robust_accessor._screening.containers.xarray_stored import match_full_fits, match_stored_bounds
 from robust_accessor._screening.request import ScreeningRequest
@@ -193,7 +193,7 @@ class XarrayScreening(XarrayValues):
         labels = self._result_labels()
         tables = match_stored_bounds(fences, labels, self._batch_variables, must_match)
         axes = self._labels_of_batches(len(tables))
-        warn_of_open(tables, axes, self.is_screened, self.batches + self.auxiliary)
+        warn_if_no_bounds(tables, axes, self.is_screened, self.batches + self.auxiliary)
         return tables
 
     def _constant_bounds(self, fences: ColumnArguments) -> list[ResultTable]:

@@ -87,15 +87,15 @@ class StoredFences(_LabelledEntries):
         for key in keys:
             level_names = [level.name for level in levels]
             if key not in level_names:
-                raise messages.other_labels(keys, summary.index.names)
+                raise messages.different_labels_error(keys, summary.index.names)
             key_levels.append(levels.pop(level_names.index(key)))
         column_levels = levels
         if not _can_identify_columns(column_levels, names):
-            raise messages.other_labels(_required_labels(labels), summary.index.names)
+            raise messages.different_labels_error(_required_labels(labels), summary.index.names)
 
         lookup = LabelLookup(_entry_labels(key_levels, column_levels, len(summary)))
         if not lookup.is_unique:
-            raise messages.repeated()
+            raise messages.duplicate_labels_error()
         return cls(lookup, _read_bounds(summary, labels.columns), bool(column_levels))
 
     def tables(self, labels: ResultLabels, must_match: bool) -> list[ResultTable]:
@@ -169,7 +169,7 @@ def _check_same_name(name: object, stored_name: object) -> None:
         # A row that was selected from a grouped summary is named (*keys, column).
         accepted_names += stored_name[-1:]
     if name not in accepted_names:
-        raise messages.other_sample(repr(name), repr(stored_name), ".rename(None)")
+        raise messages.different_sample_error(repr(name), repr(stored_name), ".rename(None)")
 
 
 def _read_bounds(summary: pd.DataFrame, columns: NumericColumns) -> Floats:
@@ -214,7 +214,7 @@ class FullFit(_LabelledEntries):
             is_needed = ~estimates.map(lambda value: isinstance(value, str | bool)).to_numpy(bool)
         lookup = LabelLookup(entry_labels[is_needed])
         if not lookup.is_unique:
-            raise messages.repeated("center")
+            raise messages.duplicate_labels_error("center")
         numbers = _read_estimates(estimates[is_needed], labels.columns)
         return cls(lookup, numbers, bool(column_levels))
 

@@ -33,7 +33,7 @@ def not_a_result_error(fences: object, libraries: str) -> TypeError:
     )
 
 
-def other_labels(
+def different_labels_error(
     names: Iterable[Hashable], stored_names: Iterable[Hashable], argument: str = "fences"
 ) -> ValueError:
     """Return the error for an argument that has other keys or dimensions than the samples have."""
@@ -54,7 +54,7 @@ def no_match_error() -> ValueError:
     )
 
 
-def other_sample(
+def different_sample_error(
     label: object, stored_label: object, code: str, argument: str = "fences"
 ) -> ValueError:
     """Return the error for a result that was made for a different sample.
@@ -67,7 +67,7 @@ def other_sample(
     )
 
 
-def repeated(argument: str = "fences") -> ValueError:
+def duplicate_labels_error(argument: str = "fences") -> ValueError:
     return ValueError(f"{argument} has two samples with the same labels. Keep one of each.")
 
 
@@ -90,7 +90,7 @@ def check_full_fit(is_missing: list[Bools], axes: list[list[pd.Index]]) -> None:
         )
 
 
-def warn_of_open(
+def warn_if_no_bounds(
     tables: list[ResultTable],
     axes: list[list[pd.Index]],
     is_screened: Sequence[bool],

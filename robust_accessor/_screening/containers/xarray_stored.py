@@ -188,7 +188,7 @@ def _as_data_array(value: Any, dims: list[Hashable]) -> xr.DataArray:
 def _series_to_array(series: pd.Series, dims: list[Hashable]) -> xr.DataArray:
     """Convert a Series. Its unnamed levels take the dimensions that no level names, in order."""
     if not series.index.is_unique:
-        raise messages.repeated("center")
+        raise messages.duplicate_labels_error("center")
     free_dims = iter([dim for dim in dims if dim not in series.index.names])
     names = [next(free_dims, "index") if name is None else name for name in series.index.names]
     return series.infer_objects().rename_axis(names).to_xarray()
@@ -234,7 +234,7 @@ def _check_scalar_coords(source: xr.Dataset, labels: ResultLabels, argument: str
         if coord is None or coord.dims or source_coord.dims:
             continue
         if not coord.variable.equals(source_coord.variable):
-            raise messages.other_sample(
+            raise messages.different_sample_error(
                 f"{name}={coord.values}",
                 f"{name}={source_coord.values}",
                 f".drop_vars({name!r})",
@@ -256,7 +256,7 @@ def _with_scalar_axes(
         dim for dim in source.dims if dim not in dims and dim in coords and not coords[dim].dims
     ]
     if set(source.dims) != {*dims, *scalar_dims}:
-        raise messages.other_labels(dims, source.dims, argument)
+        raise messages.different_labels_error(dims, source.dims, argument)
     return axes + [pd.Index(coords[dim].values.reshape(1), name=dim) for dim in scalar_dims]
 
 
@@ -268,7 +268,7 @@ def _find_labels(index: pd.Index, source: xr.Dataset, labels: ResultLabels, argu
     if has_labels and source_has_labels:
         lookup = LabelLookup(source.indexes[dim].to_flat_index())
         if not lookup.is_unique:
-            raise messages.repeated(argument)
+            raise messages.duplicate_labels_error(argument)
         return lookup.find(index)
     if not has_labels and not source_has_labels and len(index) == source.sizes[dim]:
         return np.arange(len(index))
