@@ -97,6 +97,7 @@ class Request:
     #: The row arguments that accept any groupby key.
     KEY_ARGUMENTS: ClassVar[tuple[str, ...]] = ()
     #: The row arguments whose column is excluded from the values, even if it is given as a Series.
+    #: Unlike the auxiliary columns of ``screen_on``, these columns are not screened.
     AUXILIARY_ARGUMENTS: ClassVar[tuple[str, ...]] = ()
 
     #: The name and value of each argument that has the units of the data, such as ``min_spread``.
@@ -172,7 +173,10 @@ class ValuesRequest(Request):
 
 
 def date_column_of(key: object) -> list[str]:
-    """Return ``["time"]`` for a key such as "time.month", to add to ``row_arguments``."""
+    """Return ``["time"]`` for a key such as "time.month", to add to ``row_arguments``.
+
+    A name without a dot gives ``[""]``, and a key that is not text gives an empty list.
+    """
     return [key.rpartition(".")[0]] if isinstance(key, str) else []
 
 
@@ -201,7 +205,7 @@ class NamedSamples:
     #: If the samples form a grid, such as groups by columns, this is the shape of the grid.
     shape: tuple[int, ...] = ()
     #: Whether the values are durations. The table is then in nanoseconds.
-    durations: bool = False
+    has_durations: bool = False
 
 
 class SummaryContainer(Protocol):
@@ -228,7 +232,10 @@ class ValuesContainer(SummaryContainer, Protocol):
     batches: list[Batch]
 
     def sample_labels(self, batch: int) -> list[pd.Index]:
-        """Return the indexes whose product labels the samples of a batch in memory."""
+        """Return the indexes whose product labels the samples of ``batches[batch]``.
+
+        This is only for data in memory.
+        """
 
 
 # Steps and calls

@@ -99,5 +99,5 @@ def plot(
     axes = panels.make_axes(len(samples.names), ax, height=2.8, shape=samples.shape)
     for panel, name, entries in zip(axes, samples.names, samples.table.array.T, strict=True):
         sample = ResultTable(samples.table.schema, entries)
-        plots.draw_panel(panel, name, sample, samples.durations, has_valid=valid is not None)
+        plots.draw_panel(panel, name, sample, samples.has_durations, has_valid=valid is not None)
     return panels.finish_figure(axes, own_figure=ax is None, inside="center right")

@@ -47,7 +47,7 @@ def column_or_level(table: SeriesOrFrame, argument: str, name: Hashable) -> pd.S
     if name is not None and name in table.index.names:
         return pd.Series(table.index.get_level_values(name), table.index)  # type: ignore[arg-type]
     reject_number_as_name(argument, name)
-    raise unknown_column_error(table, argument, name, "values")
+    raise unknown_column_error(table, argument, name, alternative="values")
 
 
 def unknown_column_error(
@@ -97,7 +97,8 @@ def as_pandas(value: object, argument: str) -> upstream.PandasObject:
 def align_rows(obj: SeriesOrFrame, value: object, argument: str) -> SeriesOrFrame:
     """Return ``value`` as a Series or DataFrame whose rows are in the order of those of ``obj``.
 
-    A pandas object is matched by its index, and a flat array of the right length by position.
+    A pandas object is matched by its index, and a flat array of the right length by position. Only
+    the order of the rows is aligned, so the result may have another index than ``obj``.
     """
     other = as_pandas(value, argument)
     was_array = other is not value

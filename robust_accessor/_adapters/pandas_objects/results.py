@@ -2,6 +2,9 @@
 
 The engine returns one ``ResultTable`` for each block of columns, in which a field has the shape
 (groups, columns). An object that is not grouped counts as one group.
+
+A result gets a ``view()`` of any index that is used elsewhere too, so that renaming the result's
+index changes nothing else.
 """
 
 from collections.abc import Collection, Hashable
@@ -36,7 +39,10 @@ class ResultLabels(NamedTuple):
     is_pairwise: bool = False
 
     def axes(self, positions: Ints) -> list[pd.Index]:
-        """Return the labels of the groups and of some columns, but omit an axis that has none."""
+        """Return ``[group keys, column names]`` for the columns at ``positions``.
+
+        The keys are omitted if the object is not grouped, and the names for an unnamed Series.
+        """
         if isinstance(self.obj, pd.DataFrame):
             names: list[Any] = self.obj.columns[positions].tolist()
         else:
@@ -101,6 +107,7 @@ class ResultLabels(NamedTuple):
 
         if isinstance(obj, pd.DataFrame):
             if index is None:
+                # pandas names the result of quantile(0.5) after its probability.
                 name = along.labels[0] if along else None
                 return pd.Series(values[0], self._column_index(obj), name=name)
             return pd.DataFrame(values, index, self._column_index(obj))
@@ -223,7 +230,8 @@ def _fields_as_series(
             values.append(pd.Timedelta(durations[0]))
         else:
             values.append(schema.dtype(field)(number).item())
-    return pd.Series(np.array(values, object), _field_index(schema.fields).view(), object, name)
+    index = _field_index(schema.fields).view()
+    return pd.Series(np.array(values, object), index, dtype=object, name=name)
 
 
 @cache
@@ -236,19 +244,20 @@ def _append_levels(index: pd.Index | None, inner: pd.Index) -> pd.Index:
     return inner if index is None else product_index(index, inner)
 
 
-def product_index(groups: pd.Index, columns: pd.Index, name_columns: bool = True) -> pd.Index:
-    """Return every group's label with every column's label. Either may be a MultiIndex.
+def product_index(outer: pd.Index, inner: pd.Index, name_columns: bool = True) -> pd.Index:
+    """Return every outer label with every inner label. Either index may be a MultiIndex.
 
-    With ``name_columns``, an unnamed level of ``columns`` gets a default name such as "column".
+    ``name_columns`` says that ``inner`` holds the names of columns. An unnamed level of ``inner``
+    then gets a default name such as "column".
     """
-    group_levels, group_codes = _levels_and_codes(groups)
-    column_levels, column_codes = _levels_and_codes(columns)
-    codes: list[Any] = [np.repeat(level_codes, len(columns)) for level_codes in group_codes]
-    codes += [np.tile(level_codes, len(groups)) for level_codes in column_codes]
+    outer_levels, outer_codes = _levels_and_codes(outer)
+    inner_levels, inner_codes = _levels_and_codes(inner)
+    codes: list[Any] = [np.repeat(level_codes, len(inner)) for level_codes in outer_codes]
+    codes += [np.tile(level_codes, len(outer)) for level_codes in inner_codes]
 
-    column_names = _column_level_names(columns) if name_columns else columns.names
-    names = [*groups.names, *column_names]
-    return pd.MultiIndex(group_levels + column_levels, codes, names=names, verify_integrity=False)
+    inner_names = _column_level_names(inner) if name_columns else inner.names
+    names = [*outer.names, *inner_names]
+    return pd.MultiIndex(outer_levels + inner_levels, codes, names=names, verify_integrity=False)
 
 
 def _levels_and_codes(index: pd.Index) -> tuple[list[Any], list[Any]]:

@@ -97,7 +97,8 @@ class PandasSamples:
 class TrialDecisions:
     """What a dask frame takes over from its trial, so that all partitions are treated alike.
 
-    The fields are those of ``PandasSummaries``. A feature that decides more adds fields.
+    The trial is a run of the call on a pandas frame with no rows. The fields are attributes of
+    ``PandasSummaries``. A feature that decides more adds fields.
     """
 
     columns: NumericColumns
@@ -139,5 +140,6 @@ def make_groupby(obj: Any, by: By, argument: str = "by", **options: bool) -> Any
         return obj.groupby(upstream.reset_grouper(by), **options)
     except KeyError as error:
         key = error.args[0] if isinstance(by, list) and error.args else by
+        # For joint_by= on a Series, the message suggests passing the labels in place of a name.
         alternative = None if argument == "by" else "labels"
         raise unknown_column_error(obj, argument, key, alternative) from error

@@ -125,18 +125,21 @@ def _counted_codes(groupby: Any, cache: KeyCache) -> EncodedKey | None:
 def _grouper_codes(groupby: Any, unobserved: bool) -> tuple[Ints, pd.Index]:
     """Return the group codes and labels that pandas computes."""
     grouper = groupby._grouper
-    includes_unobserved = unobserved and not groupby.observed
-    if PANDAS_3 and not unobserved and not groupby.observed and len(grouper.names) > 1:
+    # A GroupBy with observed=False has empty groups, which the caller may or may not want.
+    includes_unobserved = not groupby.observed and unobserved
+    drops_unobserved = not groupby.observed and not unobserved
+    if PANDAS_3 and drops_unobserved and len(grouper.names) > 1:
         grouper = _observed_grouper(grouper)
     if includes_unobserved and not _has_bins(grouper):
-        keys = (grouping.grouping_vector for grouping in grouper.groupings)
+        key_values = (grouping.grouping_vector for grouping in grouper.groupings)
         limits.SAMPLES.check(
-            prod(len(key.categories) for key in keys if isinstance(key, pd.Categorical)),
+            prod(len(key.categories) for key in key_values if isinstance(key, pd.Categorical)),
             "Every combination of the keys' categories",
             "Group with groupby(..., observed=True).",
         )
 
     labels = grouper.result_index
+    # The attribute that holds the codes depends on the version of pandas.
     codes = grouper.ids if hasattr(grouper, "ids") else grouper.group_info[0]
     if not PANDAS_3 and includes_unobserved and labels.nlevels > 1:
         codes, labels = _add_unobserved_groups(groupby, codes, labels)
@@ -216,13 +219,16 @@ def group_like(groupby: Any, other: PandasObject) -> "Grouped | None":
     keys = groupby.keys
     if keys is None:  # The user has grouped with level=.
         keys = list(groupby._grouper.names)
+        # A level without a name cannot serve as a key, so it is passed as level= again.
         if None in keys and groupby.obj.index.names == other.index.names:
             return other.groupby(level=groupby.level, dropna=groupby.dropna, observed=True)
     elif groupby.level is not None:
         return None
 
     for key in keys if isinstance(keys, list) else [keys]:
-        if key is None or not isinstance(key, Hashable) or isinstance(key, type(groupby._grouper)):
+        # Arrays, which are not hashable, and pandas' internal groupers are tied to their rows.
+        is_tied_to_rows = not isinstance(key, Hashable) or isinstance(key, type(groupby._grouper))
+        if key is None or is_tied_to_rows:
             return None
     try:
         return other.groupby(reset_grouper(keys), dropna=groupby.dropna, observed=True)

@@ -97,6 +97,7 @@ def _frame_like(
 ) -> pd.DataFrame:
     """Join frames side by side, reorder the columns, and add the index and ``attrs``.
 
+    Column i of the result is column ``order[i]`` of the joined parts, and is named ``names[i]``.
     Each part must have the default index, so that ``concat`` has nothing to align.
     """
     frame = parts[0] if len(parts) == 1 else pd.concat(parts, axis=1, ignore_index=True)

@@ -62,7 +62,8 @@ class NumericColumns:
         if not isinstance(obj, pd.DataFrame):
             _validate_series(obj, columns, dtypes_only)
             positions = np.zeros(1, np.int64)
-            return cls((Block(positions, *_array_dtype(obj.dtype)),), order=positions)
+            dtype, is_converted = _array_dtype(obj.dtype)
+            return cls(blocks=(Block(positions, dtype, is_converted),), order=positions)
         if columns is None:
             return cls.from_positions(obj, _numeric_positions(obj, excluded))
         return cls.from_positions(obj, named_positions(obj, columns, excluded, dtypes_only))
@@ -76,23 +77,24 @@ class NumericColumns:
         A column whose position is in ``keep_apart`` never shares a block with one that is not.
         """
         column_dtypes = frame.dtypes.to_list()
-        # For each block, the numbers that its columns have in the result.
+        # For each block, the indices of its columns in ``positions``, and so in the result.
         members: dict[tuple[Dtype, bool, bool], list[int]] = {}
-        for number, position in enumerate(positions):
+        for index, position in enumerate(positions):
             dtype, is_converted = _array_dtype(column_dtypes[position])
-            members.setdefault((dtype, is_converted, position in keep_apart), []).append(number)
+            block_key = (dtype, is_converted, position in keep_apart)
+            members.setdefault(block_key, []).append(index)
 
         blocks = tuple(
-            Block(np.take(positions, numbers), dtype, is_converted)
-            for (dtype, is_converted, _), numbers in members.items()
+            Block(np.take(positions, indices), dtype, is_converted)
+            for (dtype, is_converted, _), indices in members.items()
         )
         return cls(blocks, order=np.argsort(np.concatenate(list(members.values()))))
 
     def with_blocks(self, blocks: Sequence[Block]) -> "NumericColumns":
         """Return the same columns in the same order, but divided into other blocks."""
-        number_of = {position: number for number, position in enumerate(self.positions.tolist())}
-        numbers = [number_of[position] for block in blocks for position in block.positions.tolist()]
-        return NumericColumns(tuple(blocks), order=np.argsort(numbers))
+        index_of = {position: index for index, position in enumerate(self.positions.tolist())}
+        indices = [index_of[position] for block in blocks for position in block.positions.tolist()]
+        return NumericColumns(tuple(blocks), order=np.argsort(indices))
 
     @property
     def n_columns(self) -> int:
@@ -109,7 +111,10 @@ class NumericColumns:
 
     @property
     def duration_flags(self) -> set[bool]:
-        """A set that contains True if any column holds durations, and False if any does not."""
+        """{True} if the columns hold durations, {False} if numbers, and {True, False} if both.
+
+        Two sets of columns mix durations with numbers if the union of their flags has both values.
+        """
         return {is_duration(block.dtype) for block in self.blocks}
 
     def duration_dtype(self) -> Dtype | None:
@@ -142,13 +147,14 @@ class NumericColumns:
         arrays: list[Numbers] = []
         for block_number in range(len(self.blocks)):
             arrays.extend(self.block_values(obj, block_number).T)
-        return [arrays[number] for number in self.order]
+        return [arrays[index] for index in self.order]
 
 
 def _array_dtype(column_dtype: object) -> tuple[Dtype, bool]:
     """Return the dtype in which a column is read, and whether that needs a conversion."""
     if dtypes.is_plain(column_dtype):
         return column_dtype, False
+    # Despite its name, float_dtype gives a NumPy duration dtype for any column of durations.
     is_numpy_duration = isinstance(column_dtype, np.dtype) and is_duration(column_dtype)
     return dtypes.float_dtype(column_dtype), not is_numpy_duration
 

@@ -70,4 +70,6 @@ class PandasValues(PandasSummaries):
 
     def _make_batch(self, values: Numbers) -> Batch:
         """Return the batch for (rows, columns) values. Its samples run along the rows."""
-        return make_batch(values, (0,), self._groups, valid=self._valid, weights=self._weights)
+        return make_batch(
+            values, reduced_axes=(0,), groups=self._groups, valid=self._valid, weights=self._weights
+        )

@@ -25,8 +25,8 @@ from robust_accessor._engine.lazy.graphs import KEEP_PREFIX, Graph
 from robust_accessor._engine.lazy.spill import load
 from robust_accessor._engine.missing import keep_where
 from robust_accessor._rank_tests.containers.for_pandas import (
+    aligned_other,
     matching_values,
-    partner,
     split_by_side,
 )
 from robust_accessor._rank_tests.every_pair import ColumnPairsBatch
@@ -93,7 +93,7 @@ class DaskComparison(DaskSummaries):
 
 
 def _other_of(setup: CallSetup, packed: SeriesOrFrame) -> Any:
-    return partner(*setup.parts(packed))
+    return aligned_other(*setup.parts(packed))
 
 
 def _distinct_labels(setup: CallSetup, packed: SeriesOrFrame, store: object) -> pd.Series:

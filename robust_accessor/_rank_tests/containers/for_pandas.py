@@ -34,7 +34,9 @@ from robust_accessor._rank_tests.every_pair import ColumnPairsBatch
 from robust_accessor._rank_tests.request import ComparisonKind, ComparisonRequest
 
 
-def partner(request: ComparisonRequest, obj: SeriesOrFrame, table: SeriesOrFrame) -> SeriesOrFrame:
+def aligned_other(
+    request: ComparisonRequest, obj: SeriesOrFrame, table: SeriesOrFrame
+) -> SeriesOrFrame:
     """Return the request's ``other``, with one row for each row of ``obj`` and in the same order.
 
     A name is looked up in ``table``, which also has the columns that a GroupBy has not selected.
@@ -50,22 +52,28 @@ def partner(request: ComparisonRequest, obj: SeriesOrFrame, table: SeriesOrFrame
 
 
 def matching_values(
-    obj: SeriesOrFrame, columns: NumericColumns, block: int, other: SeriesOrFrame, dtypes_only: bool
+    obj: SeriesOrFrame,
+    columns: NumericColumns,
+    block_number: int,
+    other: SeriesOrFrame,
+    dtypes_only: bool,
 ) -> Numbers:
     """Return the values of ``other`` that a block of ``obj`` is compared with, as (rows, columns).
 
     A Series is compared with every column. The columns of a DataFrame are matched by name.
     """
-    positions = columns.blocks[block].positions
+    positions = columns.blocks[block_number].positions
     if not isinstance(other, pd.DataFrame):
         values = numbers_in(other, dtypes_only)[:, np.newaxis]
         return np.broadcast_to(values, (len(other), positions.size))
 
     if not isinstance(obj, pd.DataFrame):
-        positions = _find_columns(other, [obj.name])
-    elif not obj.columns.equals(other.columns):
-        positions = _find_columns(other, obj.columns[positions])
-    arrays = [numbers_in(other.iloc[:, position], dtypes_only) for position in positions]
+        other_positions = _find_columns(other, [obj.name])
+    elif obj.columns.equals(other.columns):
+        other_positions = positions
+    else:
+        other_positions = _find_columns(other, obj.columns[positions])
+    arrays = [numbers_in(other.iloc[:, position], dtypes_only) for position in other_positions]
     return np.stack(arrays).T
 
 
@@ -93,16 +101,20 @@ def split_by_side(values: Numbers, sides: Ints) -> list[Numbers]:
 
 
 class PandasComparison(PandasSummaries):
-    """A ``SummaryContainer`` whose batches each hold a block and what it is compared with."""
+    """A ``SummaryContainer`` whose batches each hold a block and what it is compared with.
+
+    The kind ``X`` is left to the subclass ``PandasTrends``, which overrides ``_argument_columns``
+    and ``_block_arrays``.
+    """
 
     def __init__(self, obj: upstream.PandasObject, call: Call[ComparisonRequest]) -> None:
         super().__init__(obj, call)
         request = call.request
         self._request = request
-        self._by_dtype = call.dtypes_only
+        self._dtypes_only = call.dtypes_only
 
         if call.scope.columns is None:
-            self.excluded_columns |= self._no_values()
+            self.excluded_columns |= self._argument_columns()
         self.columns = NumericColumns.select(
             self._obj, call.scope.columns, self.excluded_columns, call.dtypes_only
         )
@@ -118,7 +130,7 @@ class PandasComparison(PandasSummaries):
             if request.is_stacked:
                 self._other = self._append_groups(as_pandas(request.other, "other"))
             else:
-                self._other = partner(request, self._obj, self._table)
+                self._other = aligned_other(request, self._obj, self._table)
             if request.same_units and len(duration_flags | self._other_duration_flags()) > 1:
                 raise mixed_dtypes_error("This comparison")
 
@@ -127,13 +139,15 @@ class PandasComparison(PandasSummaries):
         """The batches are made one at a time, because each may be a copy of its values."""
         if self._request.kind == ComparisonKind.COLUMNS:
             arrays = self.columns.column_values(self._obj)
-            columns = make_columns(arrays, (0,), self._groups)
+            columns = make_columns(arrays, reduced_axes=(0,), groups=self._groups)
             yield ColumnPairsBatch(columns, len(arrays), is_square=False)
             return
-        for block in range(len(self.columns.blocks)):
-            yield make_columns(self._pair(block), (0,), self._groups)
+        for block_number in range(len(self.columns.blocks)):
+            yield make_columns(
+                self._block_arrays(block_number), reduced_axes=(0,), groups=self._groups
+            )
 
-    def _no_values(self) -> set[Hashable]:
+    def _argument_columns(self) -> set[Hashable]:
         """Return the columns that serve as an argument, and so are not tested by default."""
         return {self._request.other} if self._request.is_name else set()
 
@@ -156,7 +170,7 @@ class PandasComparison(PandasSummaries):
 
     def _find_sides(self) -> Ints:
         """Return which sample each row belongs to, according to ``between``."""
-        labels = partner(self._request, self._obj, self._table)
+        labels = aligned_other(self._request, self._obj, self._table)
         assert isinstance(labels, pd.Series)
         distinct = matching.distinct_labels(labels)
         levels = matching.choose_levels(labels.name, self._request.levels, distinct)
@@ -174,9 +188,10 @@ class PandasComparison(PandasSummaries):
         return {is_duration(dtype) for dtype in other.dtypes[is_compared]}
 
     def _append_groups(self, other: upstream.PandasObject) -> SeriesOrFrame:
-        """Extend the groups to the rows of an independent sample, and return it ungrouped.
+        """Add the groups of an independent sample to ``_groups``, and return the ungrouped sample.
 
         ``other`` is grouped by the same keys as the object, and its rows follow the object's rows.
+        ``_group_labels`` gains the groups that only ``other`` has.
         """
         grouped = self._groupby
         if grouped is None or self._groups is None or self._group_labels is None:
@@ -197,13 +212,15 @@ class PandasComparison(PandasSummaries):
         self._groups = Groups(np.concatenate([codes, other_codes]), len(self._group_labels))
         return other_groups.obj
 
-    def _pair(self, block: int) -> list[Numbers]:
+    def _block_arrays(self, block_number: int) -> list[Numbers]:
         """Return the aligned arrays of a block, each with the shape (rows, columns)."""
-        values = self.columns.block_values(self._obj, block)
+        values = self.columns.block_values(self._obj, block_number)
         if self._request.kind == ComparisonKind.BETWEEN:
             return split_by_side(values, self._sides)
 
-        other_values = matching_values(self._obj, self.columns, block, self._other, self._by_dtype)
+        other_values = matching_values(
+            self._obj, self.columns, block_number, self._other, self._dtypes_only
+        )
         if not self._request.is_stacked:
             return [values, other_values]
 
@@ -214,6 +231,12 @@ class PandasComparison(PandasSummaries):
             f"Comparing {n_rows:,} rows of other with each of {n_columns:,} columns",
             "Choose fewer at a time with columns=.",
         )
-        first = np.concatenate([keep_where(values, True), keep_where(other_values, False)])
-        second = np.concatenate([keep_where(values, False), keep_where(other_values, True)])
+        # The engine needs arrays with the same rows, so each sample is padded with NaN:
+        # first is [values, NaN], and second is [NaN, other_values].
+        first = np.concatenate(
+            [keep_where(values, kept=True), keep_where(other_values, kept=False)]
+        )
+        second = np.concatenate(
+            [keep_where(values, kept=False), keep_where(other_values, kept=True)]
+        )
         return [first, second]

@@ -14,7 +14,7 @@ from robust_accessor._adapters.pandas_objects.upstream import PandasObject
 from robust_accessor._core.sample_labels import sample_names
 from robust_accessor._engine.factory import make_columns
 from robust_accessor._regression.containers.pandas_designs import (
-    Keys,
+    ColumnNames,
     covariance_design,
     regression_design,
 )
@@ -35,7 +35,7 @@ class PandasModels(PandasSamples, ABC):
     @staticmethod
     @abstractmethod
     def build_design(
-        call: Call[Any], obj: SeriesOrFrame, table: SeriesOrFrame, keys: Keys
+        call: Call[Any], obj: SeriesOrFrame, table: SeriesOrFrame, excluded: ColumnNames
     ) -> Design:
         """Return the design. The method is static so that a dask partition can use it too."""
 
@@ -45,7 +45,7 @@ class PandasModels(PandasSamples, ABC):
 
     def fit(self, model: Model) -> pd.DataFrame:
         terms = self.design.terms
-        columns = make_columns(self.design.columns, (0,), self._groups)
+        columns = make_columns(self.design.columns, reduced_axes=(0,), groups=self._groups)
         fit_label = None if self._group_labels is None else self._fit_label
         table = fit_and_warn(columns, model, terms, FitLabels(fit_label, self._row_label))
         if model.is_per_row:
@@ -60,17 +60,17 @@ class PandasModels(PandasSamples, ABC):
         check_count(len(self._group_labels))
         rows = self.fit(model)
         names = sample_names([self._group_labels])
-        return [(name, rows[self._groups.codes == fit]) for fit, name in enumerate(names)]
+        return [(name, rows[self._groups.codes == code]) for code, name in enumerate(names)]
 
-    def _fit_label(self, fit: int) -> object:
+    def _fit_label(self, group_code: int) -> object:
         """Return the key of a group. ``tolist`` gives Python values, which print plainly."""
         assert self._group_labels is not None
-        return self._group_labels[[fit]].tolist()[0]
+        return self._group_labels[[group_code]].tolist()[0]
 
-    def _row_label(self, fit: int, position: int) -> object:
-        """Return the index label of the row at a position within one fit."""
+    def _row_label(self, group_code: int, position: int) -> object:
+        """Return the index label of the row at a position within one group."""
         if self._groups is not None:
-            position = int(np.flatnonzero(self._groups.codes == fit)[position])
+            position = int(np.flatnonzero(self._groups.codes == group_code)[position])
         return self._obj.index[[position]].tolist()[0]
 
 

@@ -1,8 +1,11 @@
 """Build a ``Design`` from a pandas object, which may be one partition of a dask frame.
 
 Throughout, ``obj`` holds the columns that the user selected, and ``table`` is the whole frame in
-which names are looked up. ``keys`` names the columns that already have a role, such as group keys.
-They do not become predictors unless the user names them.
+which names are looked up. ``excluded`` names the columns that already have a role, such as group
+keys. They do not become predictors unless the user names them.
+
+The *extra columns* are the arguments other than the weights that have a value for each row, such
+as ``offset``, ``trials`` and ``cluster``. An extra column's *role* is the name of its argument.
 """
 
 from collections.abc import Hashable
@@ -40,12 +43,12 @@ from robust_accessor._regression.formulas.design import expand_formula, is_formu
 from robust_accessor._regression.request import CovarianceRequest, RegressionRequest
 from robust_accessor._regression.validation import require_response_name, use_object_as_response
 
-Keys: TypeAlias = frozenset[Hashable]
+ColumnNames: TypeAlias = frozenset[Hashable]
 _NamedColumns: TypeAlias = list[tuple[Hashable, pd.Series]]
 
 # Constant columns, which the engine broadcasts to all rows.
-_ZERO = np.zeros(1, np.int8)
-_ONE = np.ones(1, np.int8)
+_ZEROS = np.zeros(1, np.int8)
+_ONES = np.ones(1, np.int8)
 
 
 class _Variables(NamedTuple):
@@ -60,33 +63,33 @@ class _Variables(NamedTuple):
 
 
 def regression_design(
-    call: Call[RegressionRequest], obj: SeriesOrFrame, table: SeriesOrFrame, keys: Keys
+    call: Call[RegressionRequest], obj: SeriesOrFrame, table: SeriesOrFrame, excluded: ColumnNames
 ) -> Design:
     """Return the design of ``regress`` or ``influence``."""
     request = call.request
-    weights, extra_columns, auxiliary_names = _read_auxiliary_columns(call, obj, table)
-    keys |= auxiliary_names
+    weights, extra_columns, source_names = _read_weights_and_extras(call, obj, table)
+    excluded |= source_names
     if isinstance(obj, pd.DataFrame):
         require_response_name(request, "column")
     else:
         request = use_object_as_response(request, "Series")
 
     if isinstance(table, pd.DataFrame) and is_formula(request.y, table):
-        variables = _evaluate_formula(call, table, weights, extra_columns, keys)
+        variables = _evaluate_formula(call, table, weights, extra_columns, excluded)
     else:
-        variables = _read_variables(request, obj, table, keys, call.dtypes_only)
+        variables = _read_variables(request, obj, table, excluded, call.dtypes_only)
     if request.is_ordered:
-        extra_columns["dates"] = index_date_numbers(obj.index, keys)
+        extra_columns["dates"] = index_date_numbers(obj.index, excluded)
 
     names = pd.Index(variables.term_names, name=TERM, tupleize_cols=False)
     terms = Terms(names, variables.intercept, tuple(extra_columns))
-    term_columns = [_ONE, *variables.predictors] if variables.intercept else variables.predictors
+    term_columns = [_ONES, *variables.predictors] if variables.intercept else variables.predictors
     columns = [variables.response, weights, *extra_columns.values(), *term_columns]
     return Design(terms, columns, variables.used_columns, variables.formula_data)
 
 
 def covariance_design(
-    call: Call[CovarianceRequest], obj: SeriesOrFrame, table: SeriesOrFrame, keys: Keys
+    call: Call[CovarianceRequest], obj: SeriesOrFrame, table: SeriesOrFrame, excluded: ColumnNames
 ) -> Design:
     """Return the design of ``distance`` or ``cov``, with a dummy response and equal weights."""
     if call.request.along is not None:
@@ -94,15 +97,17 @@ def covariance_design(
             f"along={call.request.along!r} is for a DataArray. Here the variables are columns: "
             "pick them with columns=, after pivoting a long table."
         )
-    columns = NumericColumns.select(obj, call.scope.columns, keys, call.dtypes_only)
+    columns = NumericColumns.select(obj, call.scope.columns, excluded, call.dtypes_only)
     if any(columns.duration_flags):
         raise durations_unsupported_error("A covariance")
     names = columns.names(obj) if isinstance(obj, pd.DataFrame) else pd.Index([obj.name])
     check_variables(names.tolist())
-    return Design(Terms(names), [_ZERO, _ONE, *columns.column_values(obj)], names.tolist())
+    response = _ZEROS
+    weights = _ONES
+    return Design(Terms(names), [response, weights, *columns.column_values(obj)], names.tolist())
 
 
-def _read_auxiliary_columns(
+def _read_weights_and_extras(
     call: Call[RegressionRequest], obj: SeriesOrFrame, table: SeriesOrFrame
 ) -> tuple[Numbers, dict[str, Numbers], set[Hashable]]:
     """Return the weights, the extra columns by role, and the names of their source columns."""
@@ -122,9 +127,10 @@ def _read_auxiliary_columns(
             columns[role] = _as_numbers(column, call.dtypes_only)
 
         # The user may have passed the column's name, or the column itself as in weights=df["w"].
+        # A key such as "time.month" is listed as it is, so the column "time" is not excluded.
         if isinstance(argument, Hashable) or (not call.dtypes_only and is_column(column, table)):
             names.add(argument if isinstance(argument, str) else column.name)
-    weights = columns.pop("weights", _ONE)
+    weights = columns.pop("weights", _ONES)
     return weights, columns, names
 
 
@@ -132,13 +138,13 @@ def _read_variables(
     request: RegressionRequest,
     obj: SeriesOrFrame,
     table: SeriesOrFrame,
-    keys: Keys,
+    excluded: ColumnNames,
     dtypes_only: bool,
 ) -> _Variables:
     """Return the response and the predictors of a call without a formula."""
     response = column_or_level(table, "y", request.y) if isinstance(obj, pd.DataFrame) else obj
     if request.x is None and isinstance(obj, pd.DataFrame):
-        predictors = _default_predictors(obj, keys | {request.y}, dtypes_only)
+        predictors = _default_predictors(obj, excluded | {request.y}, dtypes_only)
     else:
         predictors = _named_predictors(table, request.x)
 
@@ -174,11 +180,13 @@ def _named_predictors(table: SeriesOrFrame, x: Any) -> _NamedColumns:
     return predictors
 
 
-def _default_predictors(frame: pd.DataFrame, keys: Keys, dtypes_only: bool) -> _NamedColumns:
+def _default_predictors(
+    frame: pd.DataFrame, excluded: ColumnNames, dtypes_only: bool
+) -> _NamedColumns:
     """Return the numeric and boolean columns that have no other role."""
     predictors = []
     for name, column in frame.items():
-        if name in keys:
+        if name in excluded:
             continue
         if dtypes_only and not (column.dtype.kind == "b" or is_numeric(column.dtype)):
             continue
@@ -221,14 +229,15 @@ def _evaluate_formula(
     table: pd.DataFrame,
     weights: Numbers,
     extra_columns: dict[str, Numbers],
-    keys: Keys,
+    excluded: ColumnNames,
 ) -> _Variables:
     """Return the response and the predictors of a formula, evaluated on the rows of the fit."""
-    formula = expand_formula(call, table, _zero_unusable_weights(weights, extra_columns), keys)
+    formula = expand_formula(call, table, _zero_unusable_weights(weights, extra_columns), excluded)
     response = formula.response
 
-    # Rows with an offset of -inf must not affect the terms, but the fit needs their response to
-    # warn of lost events. So the formula is evaluated again with these rows, for the response only.
+    # An offset is the log of an exposure, so -inf means zero exposure. Such rows must not affect
+    # the terms, but the fit needs their response, to warn if it counts events that cannot occur.
+    # So the formula is evaluated again with these rows, for the response only.
     offset = extra_columns.get("offset")
     if offset is not None and (offset == -np.inf).any():
         has_zero_exposure = offset == -np.inf
@@ -236,11 +245,16 @@ def _evaluate_formula(
         weights = _zero_unusable_weights(weights, with_finite_offset)
         # A formula that fails only on these rows is no error, because they stay out of the fit.
         with hold_warnings(), suppress(ValueError):
-            full_response = expand_formula(call, table, weights, keys).response
+            full_response = expand_formula(call, table, weights, excluded).response
             response = np.where(has_zero_exposure, full_response, response)
 
     return _Variables(
-        response, formula.predictors, formula.terms, formula.intercept, formula.used, formula.data
+        response=response,
+        predictors=formula.predictors,
+        term_names=formula.terms,
+        intercept=formula.intercept,
+        used_columns=formula.used,
+        formula_data=formula.data,
     )
 
 

@@ -17,6 +17,8 @@ def frame_by_term(
     index = terms.view() if groups is None else product_index(groups, terms, name_columns=False)
     if isinstance(model, Covariance):
         (n_groups,) = table.sample_shape
+        # (matrix rows, matrix columns, groups) becomes (matrix rows, groups * matrix columns).
+        # A covariance matrix is symmetric, so its rows can serve as the columns of the frame.
         matrices = table["cov"].reshape(n_terms, n_terms, n_groups)
         by_column = matrices.swapaxes(1, 2).reshape(n_terms, len(index))
         return pd.DataFrame(by_column.T, index, terms)
@@ -25,6 +27,7 @@ def frame_by_term(
     columns = {}
     for name in schema.fields:
         if name in schema.lengths:
+            # The field is (terms, groups), but the index lists all terms of one group together.
             values = table[name].T.ravel()
         else:
             # A field of the whole fit, such as n, is repeated for each term.

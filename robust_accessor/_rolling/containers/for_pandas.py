@@ -19,10 +19,11 @@ from robust_accessor._screening.containers.for_pandas import PandasScreening
 class PandasWindows(PandasScreening):
     """The ``WindowContainer`` for pandas objects."""
 
+    _call: Call[WindowRequest]
+
     def __init__(self, obj: PandasObject, call: Call[WindowRequest]) -> None:
-        request = call.request
-        self._request = request
         super().__init__(obj, call)
+        request = call.request
         self.time_labels, self.timeline = find_times(request.window, self._table, request.on)
 
     def label_codes(self, arrays: list[Numbers], meanings: tuple[str, ...]) -> SeriesOrFrame:
@@ -30,11 +31,12 @@ class PandasWindows(PandasScreening):
 
     def _arguments_to_exclude(self) -> list[object]:
         arguments = super()._arguments_to_exclude()
-        on = self._request.on
+        on = self._call.request.on
         return [*arguments, on] if isinstance(on, Hashable) else arguments
 
     def _times_to_list(self) -> pd.Index | None:
-        return times_to_list(self._request.window, self._table, self._request.on)
+        request = self._call.request
+        return times_to_list(request.window, self._table, request.on)
 
 
 def find_times(window: Window, table: SeriesOrFrame, on: object) -> tuple[pd.Index, Timeline]:
@@ -42,8 +44,10 @@ def find_times(window: Window, table: SeriesOrFrame, on: object) -> tuple[pd.Ind
     # If some rows have no time, the error message suggests drop_code to remove them.
     if on is None:
         drop_code = "obj[obj.index.notna()]"
-        return table.index, make_timeline(window, table.index, False, "The index", drop_code)
+        is_named = False
+        return table.index, make_timeline(window, table.index, is_named, "The index", drop_code)
 
+    # Convert an Index or a name to a Series.
     drop_code = "obj[on.notna()], on both"
     if isinstance(on, pd.Index) and len(on) == len(table):
         on = on.to_series(table.index)
@@ -59,7 +63,8 @@ def find_times(window: Window, table: SeriesOrFrame, on: object) -> tuple[pd.Ind
             "on takes the name of a column or an index level, or a Series with the same index."
         )
     labels = pd.Index(on)
-    return labels, make_timeline(window, labels, True, f"on={on.name!r}", drop_code)
+    is_named = True
+    return labels, make_timeline(window, labels, is_named, f"on={on.name!r}", drop_code)
 
 
 def times_to_list(window: Window, table: SeriesOrFrame, on: object) -> pd.Index | None:

@@ -47,7 +47,11 @@ class ScreeningDecisions(TrialDecisions):
 
 
 class PandasScreening(PandasValues):
-    """The ``ScreeningContainer`` for pandas objects. Each block of columns is a batch."""
+    """The ``ScreeningContainer`` for pandas objects. Each block of columns is a batch.
+
+    ``batches`` holds the columns of the result, and ``auxiliary`` the columns that are screened
+    only to remove rows. ``ScreeningContainer`` documents the public attributes and methods.
+    """
 
     _call: Call[ScreeningRequest]
     _selection: ColumnSelection
@@ -63,12 +67,14 @@ class PandasScreening(PandasValues):
         self.weighted = self._weights is not None
         self.is_screened = selection.is_screened
         self.min_spread_by_column = selection.min_spread_by_column
+        n_shown = len(self.batches)
+        n_blocks = len(selection.is_screened)
         self.auxiliary = [
             self._make_batch(selection.block_values(self._obj, self._table, block_number))
-            for block_number in range(len(self.batches), len(self.is_screened))
+            for block_number in range(n_shown, n_blocks)
         ]
-        # On first use, these two are replaced by a StoredFences and a FullFit. A dask frame takes
-        # them over from its trial, so that it parses the user's objects only once.
+        # These start as the user's objects. stored_bounds and full_fits replace them with their
+        # parsed forms, which a dask frame takes over from its trial, so that it parses only once.
         self.fences = request.fences
         self.center = request.center
 
@@ -107,7 +113,7 @@ class PandasScreening(PandasValues):
             return
         shown = self._selection.shown
         has_several_columns = shown.n_columns > 1 or self._selection.auxiliary is not None
-        if not isinstance(joint, bool | None):
+        if not isinstance(joint, bool | None):  # None is the default of error_bars.
             hint = "Write joint=True to let an outlier take its whole row. "
             raise TypeError(
                 f"joint={joint!r} names a dimension, which is for xarray objects. "
@@ -188,6 +194,7 @@ class PandasScreening(PandasValues):
         return value_results.drop_rows(self._obj, flagged_rows(flags))
 
     def label_values(self, arrays: list[Numbers], units: bool = False) -> SeriesOrFrame:
+        """``units`` is ignored, because it is for the metadata of xarray objects."""
         return value_results.label_values(self._obj, self.columns, arrays)
 
     def named_samples(self, tables: list[ResultTable]) -> NamedSamples:
@@ -264,8 +271,10 @@ def _guess_replicate_column(frame: pd.DataFrame, columns: NumericColumns, codes:
         second = pd.Index(labels[second_rows])
         if not (first.is_unique and second.is_unique):
             continue
-        if first.isin(second).sum() <= len(first) / 2:
+        n_recurring = first.isin(second).sum()
+        if n_recurring <= len(first) / 2:
             continue
+        # The labels must be unique within the other groups too, as far as the first rows show.
         head = pd.DataFrame({"group": codes[:_ROWS_TO_INSPECT], "label": labels[:_ROWS_TO_INSPECT]})
         if not head.duplicated().any():
             return frame.columns[position]

@@ -1,9 +1,10 @@
 """Decides which columns of a pandas object a screening call reads, and which have a fence.
 
-By default, every numeric column is screened and is part of the result. Arguments can change that:
+A *screened* column has a fence, and a *shown* column is part of the result. By default, every
+numeric column is both. Arguments can change that:
 
 - With ``screen_on`` or ``fences={...}``, only the named columns are screened. A named column that
-  is not part of the result is *auxiliary*: its outliers only serve to remove rows.
+  is not shown is *auxiliary*: its outliers only serve to remove rows.
 - With ``min_spread={...}``, the columns have different parameters.
 
 The engine treats all columns of a batch alike, so columns that differ in either way are put into
@@ -39,7 +40,8 @@ class ColumnSelection(NamedTuple):
 
     #: The columns of the result. Their positions refer to the object.
     shown: NumericColumns
-    #: Their positions refer to the table, which also has the columns that a GroupBy left out.
+    #: The columns that are screened but not shown. Their positions refer to the table, which also
+    #: has the columns that a GroupBy left out.
     auxiliary: NumericColumns | None
     #: For each block: whether it has a fence.
     is_screened: list[bool]
@@ -114,7 +116,8 @@ def _shown_columns(
         for argument in column_arguments:
             argument.check_screened(obj.columns, columns.names(obj))
 
-    # The columns that the call cannot change need not be read.
+    # With fences={"price": ...}, fence() changes no other column, and so need not read any other.
+    # If ``changeable`` is empty, all columns are read.
     changeable = request.columns_to_process(call.step.result_kind)
     names = [name for name in columns.names(obj) if name in changeable] if changeable else []
     if names:
@@ -184,21 +187,22 @@ def _split_by_min_spread(
     min_spread: ColumnArguments,
 ) -> ColumnSelection:
     """Split the blocks until all columns of a block have the same ``min_spread``."""
-    was_screened = iter(selection.is_screened)
+    # These two lists get an entry for each new block, over both calls of split.
     is_screened: list[bool] = []
     block_spreads: list[float] = []
 
-    def split(columns: NumericColumns, source: SeriesOrFrame) -> NumericColumns:
+    def split(columns: NumericColumns, source: SeriesOrFrame, first_block: int) -> NumericColumns:
         new_blocks = []
-        for block in columns.blocks:
-            has_fence = next(was_screened)
+        for block_number, block in enumerate(columns.blocks, start=first_block):
             (spreads,) = block_arguments(min_spread, source, block)
             for spread in np.unique(spreads).tolist():
                 new_blocks.append(block._replace(positions=block.positions[spreads == spread]))
-                is_screened.append(has_fence)
+                is_screened.append(selection.is_screened[block_number])
                 block_spreads.append(spread)
         return columns.with_blocks(new_blocks)
 
-    shown = split(selection.shown, obj)
-    auxiliary = None if selection.auxiliary is None else split(selection.auxiliary, table)
+    shown = split(selection.shown, obj, first_block=0)
+    auxiliary = None
+    if selection.auxiliary is not None:
+        auxiliary = split(selection.auxiliary, table, first_block=len(selection.shown.blocks))
     return ColumnSelection(shown, auxiliary, is_screened, tuple(block_spreads))

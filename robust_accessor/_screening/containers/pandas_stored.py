@@ -70,6 +70,7 @@ class StoredFences(_LabelledEntries):
 
     @classmethod
     def parse(cls, fences: object, labels: ResultLabels) -> Self:
+        """Read the bounds, or raise if they are not labelled by this call's keys and columns."""
         if is_lazy(fences) and hasattr(fences, "npartitions"):  # a dask frame
             fences = fences.compute()  # type: ignore[attr-defined]
         keys = _key_names(labels)
@@ -83,6 +84,7 @@ class StoredFences(_LabelledEntries):
             _check_same_name(names[0], fences.name)
             levels = []
 
+        # Each key claims the level with its name. The levels that remain must name the columns.
         key_levels = []
         for key in keys:
             level_names = [level.name for level in levels]
@@ -96,7 +98,9 @@ class StoredFences(_LabelledEntries):
         lookup = LabelLookup(_entry_labels(key_levels, column_levels, len(summary)))
         if not lookup.is_unique:
             raise messages.duplicate_labels_error()
-        return cls(lookup, _read_bounds(summary, labels.columns), bool(column_levels))
+        return cls(
+            lookup, _read_bounds(summary, labels.columns), has_column_labels=bool(column_levels)
+        )
 
     def tables(self, labels: ResultLabels, must_match: bool) -> list[ResultTable]:
         """Return the bounds for each block. They are NaN for a sample that has no entry.
@@ -151,7 +155,8 @@ def _as_summary_frame(fences: object, keys: list[Hashable]) -> pd.DataFrame:
         raise messages.not_a_result_error(fences, "pandas or dask")
 
     # With as_index=False, or after a round trip through a file, the labels are ordinary columns.
-    # They are the columns before the first field.
+    # They are the columns before the first field, whose name depends on the method that made the
+    # result, and on the fields that the user has kept.
     first_fields = {"count", "n", "lower"}.difference(keys)
     field_positions = (i for i, name in enumerate(summary.columns) if name in first_fields)
     n_label_columns = next(field_positions, 0)
@@ -192,11 +197,13 @@ class FullFit(_LabelledEntries):
 
     @classmethod
     def parse(cls, center: Any, labels: ResultLabels) -> Self:
+        """Read a number, a mapping, or a pandas or xarray object with an estimate per sample."""
         keys = _key_names(labels)
         names = _column_names(labels, labels.columns.positions)
         estimates, levels = _flatten_center(center, keys)
         if not levels:
-            return cls(None, _read_estimates(estimates, labels.columns), False)
+            numbers = _read_estimates(estimates, labels.columns)
+            return cls(lookup=None, numbers=numbers, has_column_labels=False)
 
         key_levels, column_levels = _assign_levels(levels, keys)
         if len(key_levels) < len(keys) or not _can_identify_columns(column_levels, names):
@@ -208,6 +215,7 @@ class FullFit(_LabelledEntries):
         entry_labels = _entry_labels(key_levels, column_levels, len(estimates))
 
         # The user's table may have further columns that are not numeric, such as a fit's message.
+        # Their entries are recognised by the column's name if there is one, and else by their type.
         if column_levels:
             is_needed = LabelLookup(names).find(pd.MultiIndex.from_arrays(column_levels)) >= 0
         else:
@@ -216,7 +224,7 @@ class FullFit(_LabelledEntries):
         if not lookup.is_unique:
             raise messages.duplicate_labels_error("center")
         numbers = _read_estimates(estimates[is_needed], labels.columns)
-        return cls(lookup, numbers, bool(column_levels))
+        return cls(lookup, numbers, has_column_labels=bool(column_levels))
 
     def tables(self, labels: ResultLabels) -> list[ResultTable]:
         """Return the estimates for each block, or raise if a sample has none."""
@@ -299,6 +307,7 @@ def _read_estimates(estimates: pd.Series, columns: NumericColumns) -> Floats:
 def _entry_labels(
     key_levels: list[pd.Index], column_levels: list[pd.Index], n_entries: int
 ) -> pd.MultiIndex:
+    """Return each entry's label, made of its group keys and then the name of its column."""
     placeholder = [_PLACEHOLDER.repeat(n_entries)]
     return pd.MultiIndex.from_arrays((key_levels or placeholder) + (column_levels or placeholder))
 

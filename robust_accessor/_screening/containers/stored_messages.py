@@ -72,6 +72,7 @@ def duplicate_labels_error(argument: str = "fences") -> ValueError:
 
 
 def no_full_fit_error(center: object) -> TypeError:
+    """Return the error for a ``center`` of an unsupported type, such as a list."""
     hint = conversion_hint(center) or "Give them, as in dict(zip(names, values))."
     return TypeError(
         'center must be "mean", "median" or the fit to the full data: a number, a mapping, or a '
@@ -82,7 +83,8 @@ def no_full_fit_error(center: object) -> TypeError:
 
 def check_full_fit(is_missing: list[Bools], axes: list[list[pd.Index]]) -> None:
     """Raise if ``center`` has no entry for some samples."""
-    if subject := _affected_samples(is_missing, axes):
+    subject = _affected_samples(is_missing, axes)
+    if subject:
         raise ValueError(
             f"{subject} not found in center. It needs a value for each, matched by the names of "
             "columns and variables and by labels of the same type. Add them, or leave those "
@@ -106,10 +108,13 @@ def warn_if_no_bounds(
         has_bound = np.isfinite(table["lower"]) | np.isfinite(table["upper"])
         lacks_fence = is_screened[number] & ~has_bound
         if batches and not batches[number].lazy and lacks_fence.any():
-            lacks_fence &= batches[number].reduce(RetainedMoments())["n"] > 0
+            # Without bounds, the retained values are all the finite values.
+            n_finite = batches[number].reduce(RetainedMoments())["n"]
+            lacks_fence &= n_finite > 0
         masks.append(lacks_fence)
 
-    if subject := _affected_samples(masks, axes):
+    subject = _affected_samples(masks, axes)
+    if subject:
         warn(
             f"{subject} left unscreened: in fences, missing, empty or under a guard. Check the "
             "labels, and the status in that result.",

@@ -19,7 +19,7 @@ from robust_accessor._adapters.pandas_objects.samples import TrialDecisions
 from robust_accessor._adapters.pandas_objects.values import numbers_in
 from robust_accessor._core.errors import format_names
 from robust_accessor._core.types import Numbers
-from robust_accessor._rank_tests.containers.for_pandas import PandasComparison, partner
+from robust_accessor._rank_tests.containers.for_pandas import PandasComparison, aligned_other
 from robust_accessor._trend.request import TrendRequest
 
 
@@ -43,6 +43,7 @@ class PandasTrends(PandasComparison):
         x = x_labels(request, self._obj, self._table, self.key_names)
         uses_index = request.other is None
         self._uses_row_numbers = uses_index and x.name is None and x.dtype.kind in "iu"
+        # Row numbers that start again from 0, as after pd.concat, can lead to a warning.
         self.may_restart = self._uses_row_numbers and _has_restarts(x)
         if self._uses_row_numbers:
             times.warn_of_positions(date_columns(self._table, self.excluded_columns))
@@ -50,20 +51,20 @@ class PandasTrends(PandasComparison):
         self.x_kind = times.x_kind(x, "The index" if uses_index else "x")
         self._x_and_season = x_and_season_arrays(request, self._obj, self._table, x, self.x_kind)
 
-    def _no_values(self) -> set[Hashable]:
+    def _argument_columns(self) -> set[Hashable]:
         """Return the columns that get no trend, because they hold x or the season."""
-        excluded = super()._no_values()
+        excluded = super()._argument_columns()
         season = self._request.season
         if isinstance(season, pd.Series):
-            is_table_column = not self._by_dtype and is_column(season, self._table)
+            is_table_column = not self._dtypes_only and is_column(season, self._table)
             season = season.name if is_table_column else None
         if season is not None and isinstance(season, Hashable):
             return excluded | {season}
         return excluded
 
-    def _pair(self, block: int) -> list[Numbers]:
+    def _block_arrays(self, block_number: int) -> list[Numbers]:
         """Return the aligned arrays of a block: its values, x and any season."""
-        values = self.columns.block_values(self._obj, block)
+        values = self.columns.block_values(self._obj, block_number)
         return [values, *self._x_and_season]
 
     def trial_decisions(self) -> TrendDecisions:
@@ -80,7 +81,7 @@ def x_labels(
     """
     if request.other is None:
         return _default_x(obj.index, keys)
-    return pd.Index(partner(request, obj, table).infer_objects())
+    return pd.Index(aligned_other(request, obj, table).infer_objects())
 
 
 def x_and_season_arrays(
@@ -102,7 +103,7 @@ def date_columns(table: SeriesOrFrame, keys: Collection[Hashable]) -> list[Hasha
     if not isinstance(table, pd.DataFrame):
         return []
     non_numeric = np.flatnonzero([not dtypes.is_numeric(dtype) for dtype in table.dtypes])
-    head = table.iloc[:100, non_numeric]
+    head = table.iloc[:100, non_numeric]  # The result only serves a warning, so few rows will do.
     return [name for name, column in head.items() if name not in keys and times.holds_dates(column)]
 
 
