@@ -4,7 +4,7 @@
 
 - ``samples`` and ``values_container``: the base classes of the containers.
 - ``arguments``, ``grouping`` and ``values``: read the user's arguments, groups and numbers.
-- ``results`` and ``tables``: put labels on the results.
+- ``results`` and ``outlier_tables``: put labels on the results.
 - ``conventions`` and ``grid``: interpret the attributes of the CF conventions.
 - ``trees``, ``nodes`` and ``tree_results``: run a call on each node of a DataTree.
 - ``upstream``: all uses of the private parts of xarray.

@@ -39,7 +39,7 @@ _ROWS = "__fields__"
 
 
 @dataclass(frozen=True)
-class ResultLabels:
+class XarrayLabels:
     """The dimensions and coordinates that identify the samples of an object."""
 
     obj: ArrayOrDataset
@@ -120,7 +120,7 @@ class ResultLabels:
 
 
 def label_array_summary(
-    schema: Schema, table: ResultTable, labels: ResultLabels, along: ExtraAxis | None
+    schema: Schema, table: ResultTable, labels: XarrayLabels, along: ExtraAxis | None
 ) -> xr.Dataset:
     """Return the summary of a DataArray, with a variable for each field of ``schema``."""
     source = labels.obj
@@ -140,7 +140,7 @@ def label_array_summary(
 def label_dataset_summary(
     schema: Schema,
     tables: dict[Hashable, ResultTable],
-    labels: ResultLabels,
+    labels: XarrayLabels,
     along: ExtraAxis | None,
 ) -> xr.Dataset:
     """Return the summary of a Dataset, in which each variable has its fields along a dimension."""
@@ -164,7 +164,7 @@ def label_dataset_summary(
 
 
 def label_single_statistic(
-    tables: dict[Hashable, ResultTable], labels: ResultLabels, along: ExtraAxis | None
+    tables: dict[Hashable, ResultTable], labels: XarrayLabels, along: ExtraAxis | None
 ) -> ArrayOrDataset:
     """Return tables of one field as a DataArray or a Dataset, whichever the object is."""
     obj = labels.obj
@@ -192,7 +192,7 @@ def finish_field(schema: Schema, name: str, values: xr.Variable, units: object) 
     return field
 
 
-def fields_of(summary: object) -> dict[Hashable, xr.Dataset]:
+def split_summary(summary: object) -> dict[Hashable, xr.Dataset]:
     """Read a summary in either layout, and return for each variable a Dataset of its fields.
 
     The summary of a DataArray is listed under None. Any other type of object gives no entries.
@@ -213,7 +213,7 @@ def fields_of(summary: object) -> dict[Hashable, xr.Dataset]:
 
 def _stack_fields(
     table: ResultTable,
-    labels: ResultLabels,
+    labels: XarrayLabels,
     dims: Collection[Hashable],
     field_dim: Hashable,
     along: ExtraAxis | None,
@@ -231,7 +231,7 @@ def _stack_fields(
 
 
 def _single_field(
-    table: ResultTable, source: xr.Variable, labels: ResultLabels, along: ExtraAxis | None
+    table: ResultTable, source: xr.Variable, labels: XarrayLabels, along: ExtraAxis | None
 ) -> xr.Variable:
     """Return the only field of a table, with the units and attributes of its ``source``."""
     if along is None or along.scalar:

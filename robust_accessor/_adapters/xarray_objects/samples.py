@@ -18,7 +18,7 @@ from robust_accessor._adapters.xarray_objects.arguments import validate_dims
 from robust_accessor._adapters.xarray_objects.grid import grid_variables
 from robust_accessor._adapters.xarray_objects.grouping import make_groups, repeat_for_layers
 from robust_accessor._adapters.xarray_objects.results import (
-    ResultLabels,
+    XarrayLabels,
     label_array_summary,
     label_dataset_summary,
     label_single_statistic,
@@ -120,9 +120,9 @@ class XarraySamples:
         tables_by_name = dict(zip(self._variables, tables, strict=True))
         return label_single_statistic(tables_by_name, self._result_labels(), along)
 
-    def _result_labels(self) -> ResultLabels:
+    def _result_labels(self) -> XarrayLabels:
         group_labels = self._groups.labels if self._groups else {}
-        return ResultLabels(self._obj, self._reduced_dims, group_labels)
+        return XarrayLabels(self._obj, self._reduced_dims, group_labels)
 
     def _n_groups(self) -> int:
         """Return the number of groups, which is 1 if there is no grouping."""

@@ -7,8 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from robust_accessor._adapters.common.labels import levels_at, stack_frames, unused_name
-from robust_accessor._adapters.xarray_objects.results import fields_of
-from robust_accessor._adapters.xarray_objects.tables import index_along
+from robust_accessor._adapters.xarray_objects.outlier_tables import index_along
+from robust_accessor._adapters.xarray_objects.results import split_summary
 from robust_accessor._ensembles.tables.layouts import find_layout, not_a_summary_error
 
 
@@ -32,7 +32,7 @@ def flatten_summary(summary: object) -> tuple[pd.DataFrame, pd.DataFrame]:
     node_column: list[Hashable] = []
     variable_column: list[Hashable] = []
     for path, node in nodes.items():
-        for variable_name, dataset in fields_of(node).items():
+        for variable_name, dataset in split_summary(node).items():
             labels, fields = _flatten_variable(dataset)
             label_frames.append(labels)
             field_frames.append(fields)

@@ -24,7 +24,7 @@ from robust_accessor._adapters.xarray_objects.arguments import (
     validate_dims,
 )
 from robust_accessor._adapters.xarray_objects.conventions import derived_attrs
-from robust_accessor._adapters.xarray_objects.results import ResultLabels, finish_field
+from robust_accessor._adapters.xarray_objects.results import XarrayLabels, finish_field
 from robust_accessor._adapters.xarray_objects.samples import XarraySamples
 from robust_accessor._adapters.xarray_objects.upstream import ArrayOrDataset, Grouped
 from robust_accessor._core.errors import format_names
@@ -137,7 +137,7 @@ class XarrayModels(XarraySamples):
                 fields[name] = xr.Variable([TERM, *object_dims], table[name]).transpose(..., TERM)
             else:
                 fields[name] = xr.Variable(object_dims, table[name])
-        return self._as_dataset(table, fields, ResultLabels(self._obj, [], {}))
+        return self._as_dataset(table, fields, XarrayLabels(self._obj, [], {}))
 
     def _label_terms(self, table: ResultTable, model: Model) -> ArrayOrDataset:
         """Return a Dataset with the model's fields for each fit, and without the diagnostics."""
@@ -150,7 +150,7 @@ class XarrayModels(XarraySamples):
         return self._as_dataset(table, fields, labels)
 
     def _as_dataset(
-        self, table: ResultTable, fields: dict[str, xr.Variable], labels: ResultLabels
+        self, table: ResultTable, fields: dict[str, xr.Variable], labels: XarrayLabels
     ) -> xr.Dataset:
         """Give some fields of a table their dtypes, attributes and coordinates."""
         variables = {}

@@ -10,7 +10,7 @@ from robust_accessor._adapters.common.times import make_timeline
 from robust_accessor._adapters.interface import Call
 from robust_accessor._adapters.xarray_objects.arguments import validate_dims, variable_named
 from robust_accessor._adapters.xarray_objects.conventions import flag_attrs
-from robust_accessor._adapters.xarray_objects.tables import outlier_positions
+from robust_accessor._adapters.xarray_objects.outlier_tables import outlier_positions
 from robust_accessor._adapters.xarray_objects.upstream import ArrayOrDataset
 from robust_accessor._core.errors import format_names
 from robust_accessor._core.types import Array, is_lazy

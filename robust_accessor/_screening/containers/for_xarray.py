@@ -15,7 +15,7 @@ from robust_accessor._adapters.common.column_arguments import ColumnArguments
 from robust_accessor._adapters.interface import Call, NamedSamples
 from robust_accessor._adapters.xarray_objects.arguments import variable_named
 from robust_accessor._adapters.xarray_objects.conventions import derived_attrs, unpacked_attrs
-from robust_accessor._adapters.xarray_objects.tables import outlier_table
+from robust_accessor._adapters.xarray_objects.outlier_tables import outlier_table
 from robust_accessor._adapters.xarray_objects.upstream import ArrayOrDataset
 from robust_accessor._adapters.xarray_objects.values import require_numbers
 from robust_accessor._adapters.xarray_objects.values_container import XarrayValues

@@ -21,8 +21,8 @@ from robust_accessor._adapters.common.matching import LabelLookup
 from robust_accessor._adapters.xarray_objects.conventions import warn_if_units_differ
 from robust_accessor._adapters.xarray_objects.results import (
     FENCE_UNITS,
-    ResultLabels,
-    fields_of,
+    XarrayLabels,
+    split_summary,
 )
 from robust_accessor._core.tables import ResultTable, Schema
 from robust_accessor._core.types import Bools, Duration, Floats, Ints, is_lazy
@@ -38,7 +38,7 @@ _CENTER = "__full__"
 
 
 def match_stored_bounds(
-    fences: object, labels: ResultLabels, variables: dict[Hashable, xr.Variable], must_match: bool
+    fences: object, labels: XarrayLabels, variables: dict[Hashable, xr.Variable], must_match: bool
 ) -> list[ResultTable]:
     """Return a table of ``BOUNDS`` for each variable, with NaN for a sample that ``fences`` lacks.
 
@@ -70,7 +70,7 @@ def match_stored_bounds(
 
 
 def match_full_fits(
-    center: Any, labels: ResultLabels, variables: dict[Hashable, xr.Variable]
+    center: Any, labels: XarrayLabels, variables: dict[Hashable, xr.Variable]
 ) -> tuple[list[ResultTable], list[Bools]]:
     """Return, for each variable, a table of ``FULL_FIT`` and a mask of the samples not found."""
     if is_lazy(center):
@@ -108,7 +108,7 @@ def match_full_fits(
     return tables, missing_masks
 
 
-def _as_table(schema: Schema, array: Floats, labels: ResultLabels) -> ResultTable:
+def _as_table(schema: Schema, array: Floats, labels: XarrayLabels) -> ResultTable:
     """Wrap an array of the shape (fields, *keys, *other axes), with one axis for all the keys."""
     n_keys = len(labels.groups)
     n_groups = prod(array.shape[1 : 1 + n_keys])
@@ -118,7 +118,7 @@ def _as_table(schema: Schema, array: Floats, labels: ResultLabels) -> ResultTabl
 
 def _read_bounds(fences: object) -> dict[Hashable, xr.Dataset]:
     """Return, for each variable of a summary, a Dataset in memory with the fields of ``BOUNDS``."""
-    summaries = fields_of(fences)
+    summaries = split_summary(fences)
     if not any(set(BOUNDS.fields) <= set(summary) for summary in summaries.values()):
         raise messages.not_a_result_error(fences, "xarray")
 
@@ -195,7 +195,7 @@ def _series_to_array(series: pd.Series, dims: list[Hashable]) -> xr.DataArray:
 
 
 def _copy_matching_samples(
-    source: xr.Dataset, out: Floats, axes: list[pd.Index], labels: ResultLabels, argument: str
+    source: xr.Dataset, out: Floats, axes: list[pd.Index], labels: XarrayLabels, argument: str
 ) -> Bools:
     """Copy the values of the samples that ``source`` has, and return a mask of those samples.
 
@@ -227,7 +227,7 @@ def _copy_matching_samples(
     return is_found.reshape(out.shape[1:])
 
 
-def _check_scalar_coords(source: xr.Dataset, labels: ResultLabels, argument: str) -> None:
+def _check_scalar_coords(source: xr.Dataset, labels: XarrayLabels, argument: str) -> None:
     """Raise if the source and the object are different slices, as of site "a" and of site "b"."""
     for name, source_coord in source.coords.items():
         coord = labels.obj.coords.get(name)
@@ -243,7 +243,7 @@ def _check_scalar_coords(source: xr.Dataset, labels: ResultLabels, argument: str
 
 
 def _with_scalar_axes(
-    axes: list[pd.Index], source: xr.Dataset, labels: ResultLabels, argument: str
+    axes: list[pd.Index], source: xr.Dataset, labels: XarrayLabels, argument: str
 ) -> list[pd.Index]:
     """Return an axis for each dimension of the source, or raise if the dimensions differ.
 
@@ -260,7 +260,7 @@ def _with_scalar_axes(
     return axes + [pd.Index(coords[dim].values.reshape(1), name=dim) for dim in scalar_dims]
 
 
-def _find_labels(index: pd.Index, source: xr.Dataset, labels: ResultLabels, argument: str) -> Ints:
+def _find_labels(index: pd.Index, source: xr.Dataset, labels: XarrayLabels, argument: str) -> Ints:
     """Return the position in the source of each label of one axis, or -1 if it is not there."""
     dim = index.name
     has_labels = dim in labels.groups or dim in labels.obj.coords

@@ -18,14 +18,14 @@ from robust_accessor._adapters.common.labels import (
     with_unused_name,
 )
 from robust_accessor._adapters.common.outlier_tables import outlier_frame
-from robust_accessor._adapters.xarray_objects.results import ResultLabels
+from robust_accessor._adapters.xarray_objects.results import XarrayLabels
 from robust_accessor._core.types import Floats, Ints
 from robust_accessor._engine.batch import FlaggedValues
 from robust_accessor._engine.missing import duration_result_dtype
 
 
 def outlier_table(
-    labels: ResultLabels, variables: dict[Hashable, xr.Variable], flagged: list[Floats]
+    labels: XarrayLabels, variables: dict[Hashable, xr.Variable], flagged: list[Floats]
 ) -> pd.DataFrame:
     """Return a row for each outlier, given the result of ``list_flagged`` for each variable."""
     obj = labels.obj
@@ -78,7 +78,7 @@ def _sort_by_position(flagged: Floats) -> FlaggedValues:
 
 
 def _label_frame(
-    labels: ResultLabels, dims: tuple[Hashable, ...], outliers: FlaggedValues
+    labels: XarrayLabels, dims: tuple[Hashable, ...], outliers: FlaggedValues
 ) -> pd.DataFrame:
     """Return the labels of one variable's outliers, with a column for each level of the index."""
     dim_levels = []
@@ -90,7 +90,7 @@ def _label_frame(
     return pd.DataFrame({level.name: level for level in levels}, range(outliers.codes.size))
 
 
-def _key_levels(labels: ResultLabels, codes: Ints, used_names: list[Hashable]) -> list[pd.Index]:
+def _key_levels(labels: XarrayLabels, codes: Ints, used_names: list[Hashable]) -> list[pd.Index]:
     """Return, for each group key, the label of each outlier. Its name avoids the ``used_names``."""
     levels: list[pd.Index] = []
     # A group code is a flat position in the product of the keys, so the last key varies fastest.
