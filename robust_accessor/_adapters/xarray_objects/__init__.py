@@ -1,6 +1,7 @@
 """The adapter for DataArrays, Datasets, DataTrees and GroupBy objects, in memory or on dask.
 
-``run`` builds the container that a request names, and runs the step on it. The modules are:
+``MODULE``, ``types`` and ``run`` implement the protocol ``_adapters.Library``. ``run`` builds the
+container that a request names, and runs the step on it. The modules are:
 
 - ``samples`` and ``values_container``: the base classes of the containers.
 - ``arguments``, ``grouping`` and ``values``: read the user's arguments, groups and numbers.

@@ -43,6 +43,7 @@ def variable_named(obj: ArrayOrDataset, argument: str, name: Hashable) -> xr.Dat
 
 def validate_dims(obj: ArrayOrDataset, argument: str, value: Any) -> list[Hashable]:
     """Return one dimension, or several, as a list without repeats."""
+    # A tuple can be the name of one dimension.
     is_tuple_name = isinstance(value, tuple) and value in obj.dims
     is_list = pd.api.types.is_list_like(value) and not is_tuple_name
     names = list(value) if is_list else [value]
@@ -106,7 +107,7 @@ def align_to(
 
         subject = f"this object and {argument} along {dim!r}"
         order = matching.alignment_order(labels, other_labels, subject)
-        if order is not None:
+        if order is not None:  # None means that the order is already the same.
             other = other.isel({dim: order})
     return other
 
@@ -116,6 +117,7 @@ def broadcast_along(obj: _XarrayT, other: ArrayOrDataset, dims: list[Hashable]) 
     if not dims:
         return obj
 
+    # Take only the coordinates that label the new dimensions. A scalar coordinate labels none.
     other_coords = other.coords.to_dataset()
     unrelated_names = [
         name

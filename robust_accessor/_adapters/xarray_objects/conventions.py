@@ -35,17 +35,16 @@ _STORAGE_ATTRS = frozenset(
 )
 
 
-def derived_attrs(attrs: Mapping[Hashable, object], units: bool = False) -> dict[Hashable, object]:
-    """Return the attributes that still hold for the flags, scores or summaries of a variable.
-
-    Set ``units`` if the result has the units of the variable.
-    """
+def derived_attrs(
+    attrs: Mapping[Hashable, object], keep_units: bool = False
+) -> dict[Hashable, object]:
+    """Return the attributes that still hold for the flags, scores or summaries of a variable."""
     return {
         key: value
         for key, value in attrs.items()
         if key not in _STORAGE_ATTRS
-        and not str(key).startswith("_Quantize")
-        and (units or key != "units")
+        and not str(key).startswith("_Quantize")  # netCDF's records of lossy compression
+        and (keep_units or key != "units")
     }
 
 
@@ -63,9 +62,9 @@ def flag_attrs(meanings: tuple[str, ...]) -> dict[str, object]:
 
 
 def fill_values(variable: xr.Variable) -> FillValues:
-    """Return the distinct fill values in a variable's attrs. Any that is no number is ignored."""
+    """Return the distinct fill values in a variable's attrs, ignoring NaN and non-numbers."""
     dtype = variable.dtype
-    if dtype.kind == "m":
+    if dtype.kind == "m":  # Durations mark a missing value with NaT.
         return ()
 
     numbers = []

@@ -70,6 +70,7 @@ def _check_group_count(obj: ArrayOrDataset, keys: list[Any]) -> None:
 
 def _keys_only(obj: ArrayOrDataset, keys: list[Any]) -> xr.Dataset:
     """Return a Dataset with only the dimensions, the indexes and the keys of an object."""
+    # A key is a name, or an array that has a name.
     key_names = {
         getattr(key, "name", key) for key in keys if isinstance(key, Hashable | xr.DataArray)
     }
@@ -80,7 +81,8 @@ def _keys_only(obj: ArrayOrDataset, keys: list[Any]) -> xr.Dataset:
     variables = {name: obj.variables[name] for name in data_names if name in key_names}
     # A dimension without a coordinate exists only as long as some variable has it.
     for dim, size in obj.sizes.items():
-        variables["size of", dim] = xr.Variable([dim], np.zeros(size, bool))
+        placeholder_name = ("size of", dim)
+        variables[placeholder_name] = xr.Variable([dim], np.zeros(size, bool))
 
     coords = obj.coords.to_dataset()
     unneeded_names = set(coords.coords) - key_names - set(coords.xindexes)

@@ -24,7 +24,10 @@ class NodeRules:
     """The default rules: a node is processed if it has everything that the call names."""
 
     def check_call(self, call: Call[Any], dims: list[Hashable], variables: list[Hashable]) -> None:
-        """Raise if the call names something that is not among the dims or variables of any node."""
+        """Raise if the call names something that no node has.
+
+        ``dims`` and ``variables`` are the names in the whole tree. Subclasses use ``variables``.
+        """
         check_dimension_names("dim", call.scope.dim, dims)
 
     def scope_for_tree(self, call: Call[Any], nodes: Nodes) -> Scope:
@@ -106,7 +109,10 @@ def check_array_dimensions(argument: str, value: object, dims: list[Hashable]) -
 
 
 def _suits_node(value: object, node: xr.Dataset) -> bool:
-    """Return whether a node has the names in an argument, or a dimension of an array."""
+    """Return whether a row argument can be used with a node.
+
+    The node must have every name in the argument. An array must share a dimension with the node.
+    """
     if isinstance(value, xr.DataArray):
         return not shares_no_dimension(value, node)
     if isinstance(value, Mapping):

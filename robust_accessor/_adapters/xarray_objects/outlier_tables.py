@@ -91,17 +91,20 @@ def _label_frame(
 
 
 def _key_levels(labels: XarrayLabels, codes: Ints, used_names: list[Hashable]) -> list[pd.Index]:
-    """Return, for each group key, the label of each outlier. Its name avoids the ``used_names``."""
+    """Return an index level for each group key, which holds the label of each outlier.
+
+    A level is renamed if its name is one of the ``used_names``.
+    """
     levels: list[pd.Index] = []
     # A group code is a flat position in the product of the keys, so the last key varies fastest.
     for name, (index, _) in reversed(labels.groups.items()):
-        n_labels = max(len(index), 1)
-        positions = np.where(codes < 0, -1, codes % n_labels)
+        n_labels = max(len(index), 1)  # A key with no labels must not cause a division by zero.
+        positions = np.where(codes < 0, -1, codes % n_labels)  # -1 gives a missing label.
         codes = codes // n_labels
 
         # If the key is simply the coordinate of a dimension, the table shows it already.
         is_redundant = name in used_names and labels.obj[name].to_index().isin(index).all()
         if not is_redundant:
-            level = levels_at(index.to_flat_index().rename(name), positions)[0]
+            (level,) = levels_at(index.to_flat_index().rename(name), positions)
             levels.insert(0, with_unused_name(level, used_names))
     return levels

@@ -6,7 +6,8 @@ There are three layouts:
 - The summary of a Dataset keeps the variables, and has the fields along the dimension "statistic".
 - A single statistic has the layout of the object's own ``median()`` or ``quantile()``.
 
-In this module, ``dims`` are the dimensions of the variable that a table was computed from.
+In this module, ``dims`` are the dimensions of the variable that a table was computed from. The
+*rows* of a table are its first axis: one for each field, or for each element of a vector field.
 """
 
 from collections.abc import Collection, Hashable, Iterable
@@ -20,7 +21,11 @@ import xarray as xr
 from robust_accessor._adapters.common.dtypes import is_duration
 from robust_accessor._adapters.interface import ExtraAxis
 from robust_accessor._adapters.xarray_objects.conventions import derived_attrs, flag_attrs
-from robust_accessor._adapters.xarray_objects.upstream import ArrayOrDataset, GroupLabels
+from robust_accessor._adapters.xarray_objects.upstream import (
+    ArrayOrDataset,
+    GroupLabels,
+    group_shape,
+)
 from robust_accessor._core.errors import format_names
 from robust_accessor._core.tables import ResultTable, Schema
 from robust_accessor._core.types import Array
@@ -54,11 +59,11 @@ class XarrayLabels:
         The first axis becomes ``row_dim``. The group axis becomes one dimension for each key, and
         these stand where the first reduced dimension was.
         """
-        group_sizes = [len(index) for index, _ in self.groups.values()]
-        if not group_sizes:
+        # With exactly one key, the group axis is already that key's dimension.
+        if not self.groups:
             array = array[:, 0]
-        elif len(group_sizes) > 1:
-            array = array.reshape(array.shape[0], *group_sizes, *array.shape[2:])
+        elif len(self.groups) > 1:
+            array = array.reshape(array.shape[0], *group_shape(self.groups), *array.shape[2:])
 
         other_dims = [dim for dim in dims if dim not in self.reduced_dims]
         variable = xr.Variable([row_dim, *self.groups, *other_dims], array)
@@ -89,7 +94,7 @@ class XarrayLabels:
     def empty_dataset(
         self, new_names: Iterable[Hashable], along: ExtraAxis | None = None
     ) -> xr.Dataset:
-        """Return a Dataset with only the coordinates of a result.
+        """Return a Dataset with only the coordinates of a result, including any extra axis.
 
         Raise if the object already uses one of the ``new_names`` that the result will add.
         """
@@ -123,18 +128,18 @@ def label_array_summary(
     schema: Schema, table: ResultTable, labels: XarrayLabels, along: ExtraAxis | None
 ) -> xr.Dataset:
     """Return the summary of a DataArray, with a variable for each field of ``schema``."""
-    source = labels.obj
+    source_array = labels.obj
     coords = labels.empty_dataset(schema.fields, along).coords
     # Arranging all fields at once is quicker than one by one, and gives dask fewer tasks.
-    stacked = _stack_fields(table.select(schema), labels, source.dims, _ROWS, along)
+    stacked = _stack_fields(table.select(schema), labels, source_array.dims, _ROWS, along)
 
     variables = {}
     for name, values in zip(schema.fields, stacked, strict=True):
-        field = finish_field(schema, name, values, source.attrs.get("units"))
+        field = finish_field(schema, name, values, source_array.attrs.get("units"))
         if schema.has_units(name):
-            field = _restore_durations(field, source, name)
+            field = _restore_durations(field, source_array, name)
         variables[name] = field
-    return xr.Dataset(variables, coords, {**derived_attrs(source.attrs), **schema.attrs})
+    return xr.Dataset(variables, coords, {**derived_attrs(source_array.attrs), **schema.attrs})
 
 
 def label_dataset_summary(
@@ -243,12 +248,15 @@ def _single_field(
             variable = variable.transpose(..., along.name)
 
     variable = _restore_durations(variable, labels.obj)
-    variable.attrs = derived_attrs(source.attrs, units=True)
+    variable.attrs = derived_attrs(source.attrs, keep_units=True)
     return variable
 
 
 def _restore_durations(values: xr.Variable, obj: ArrayOrDataset, field: str = "") -> xr.Variable:
-    """Turn results from nanoseconds into durations, if the object holds durations."""
+    """Turn results from nanoseconds into durations, if the object holds durations.
+
+    The name of the ``field`` decides the rounding: a fence's bounds are rounded inward.
+    """
     if not isinstance(obj, xr.DataArray) or not is_duration(obj.dtype):
         return values
     dtype = duration_result_dtype(obj.dtype)

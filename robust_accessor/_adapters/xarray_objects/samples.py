@@ -27,6 +27,7 @@ from robust_accessor._adapters.xarray_objects.upstream import (
     ArrayOrDataset,
     Grouped,
     XarrayGroups,
+    group_shape,
     is_data_variable,
     read_groups,
     ungrouped,
@@ -68,7 +69,7 @@ class XarraySamples:
     _groups: XarrayGroups | None
     #: The dimensions that the group keys run along. They are always reduced.
     _grouped_dims: tuple[Hashable, ...]
-    #: It is empty unless groups overlap. See ``XarrayGroups.layers``.
+    #: The extra dimension of overlapping groups, if any. See ``XarrayGroups.layers``.
     _layers: dict[Hashable, int]
     #: The names of the data variables that must not be selected.
     _excluded_names: set[Hashable]
@@ -89,6 +90,7 @@ class XarraySamples:
             groups = make_groups(obj, scope.by)
         elif isinstance(obj, Grouped):
             groups = read_groups(obj)
+        # Lazy codes are not checked, because that would compute them.
         if groups and not groups.codes.chunks and has_no_group(groups.codes.data):
             warn_all_keys_missing("by", groups.labels)
 
@@ -96,10 +98,11 @@ class XarraySamples:
         self._groups = groups
         self._grouped_dims = groups.dims if groups else ()
         self._layers = groups.layers if groups else {}
-        self._excluded_names = set(groups.keys if groups else ())
+        self._excluded_names = set(groups.key_variables if groups else ())
         self._reduced_dims = self._find_reduced_dims(scope.dim)
         self._variables = {}
 
+        # Only a DataArray can supply durations: those in a Dataset are never selected.
         holds_durations = isinstance(self._obj, xr.DataArray) and is_duration(self._obj.dtype)
         check_unit_args(call.request, {holds_durations})
         if call.is_per_value:
@@ -128,7 +131,7 @@ class XarraySamples:
         """Return the number of groups, which is 1 if there is no grouping."""
         if self._groups is None:
             return 1
-        return prod(len(index) for index, _ in self._groups.labels.values())
+        return prod(group_shape(self._groups.labels))
 
     def _find_reduced_dims(self, dim: Any) -> list[Hashable]:
         """Interpret ``dim=``. The default is the grouped dimensions, or else all dimensions."""
@@ -185,7 +188,9 @@ class XarraySamples:
             if values is not None:
                 self._variables[name] = variable
                 arrays[name] = values
-            elif problem := diagnose_unusable_numbers(variable):
+                continue
+            problem = diagnose_unusable_numbers(variable)
+            if problem:
                 warn(f"Variable {name!r} {problem} It is left out.")
 
         if not arrays:
@@ -237,6 +242,7 @@ class XarraySamples:
         """Wrap variables for the engine, with their axes in the order of ``dims``.
 
         A variable that lacks one of the dimensions gets an axis of length 1, which broadcasts.
+        So if groups overlap, it is enough to repeat the ``first`` variable for each layer.
         """
         dims = [*self._layers, *dims]
         variables = [repeat_for_layers(first, self._layers), *others]

@@ -29,8 +29,11 @@ def ancestor_paths(path: str) -> list[str]:
     return [str(parent) for parent in PurePosixPath(path).parents]
 
 
-def join_results(results: Nodes, other_nodes: Nodes, tree_name: str | None) -> object:
-    """Join results that all have one type. A tree takes ``other_nodes`` where it has no result."""
+def join_results(results: Nodes, fallback_nodes: Nodes, tree_name: str | None) -> object:
+    """Join the results of the nodes, which all have one type.
+
+    If they form a tree, then a path without a result gets its Dataset from ``fallback_nodes``.
+    """
     first = next(iter(results.values()))
     if isinstance(first, NamedSamples):
         return _join_named_samples(results)
@@ -42,7 +45,7 @@ def join_results(results: Nodes, other_nodes: Nodes, tree_name: str | None) -> o
         results = {
             path: array.to_dataset(name=_ARRAY_RESULT_NAME) for path, array in results.items()
         }
-    return _build_tree(results, other_nodes, tree_name)
+    return _build_tree(results, fallback_nodes, tree_name)
 
 
 def _name_with_path(path: str, sample_name: str) -> str:
@@ -73,6 +76,7 @@ def _join_outlier_tables(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     user's names. They can thus differ between nodes, so they are matched by position.
     """
     node_labels = [table.index.to_frame(index=False) for table in tables.values()]
+    # The last level of each node's index holds the name of the variable.
     labels = stack_frames([frame.iloc[:, :-1] for frame in node_labels])
     variable_names = [name for frame in node_labels for name in frame.iloc[:, -1]]
     labels[unused_name("variable", labels.columns)] = variable_names
@@ -92,11 +96,13 @@ def _join_outlier_tables(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.concat([labels, stack_frames(parts)], axis=1).set_index(labels.columns.tolist())
 
 
-def _build_tree(results: Nodes, other_nodes: Nodes, name: str | None) -> xr.DataTree:
+def _build_tree(results: Nodes, fallback_nodes: Nodes, name: str | None) -> xr.DataTree:
     """Return a DataTree. It requires each node to have the same labels as its ancestors."""
     results = _pad_pair_dims(results)
-    other_nodes = {path: _drop_unused_labels(node, results) for path, node in other_nodes.items()}
-    nodes = other_nodes | results
+    fallback_nodes = {
+        path: _drop_unused_labels(node, results) for path, node in fallback_nodes.items()
+    }
+    nodes = fallback_nodes | results
     datasets = {("/" if path == "." else path): node for path, node in nodes.items()}
     try:
         return xr.DataTree.from_dict(datasets, name=name)
@@ -106,7 +112,11 @@ def _build_tree(results: Nodes, other_nodes: Nodes, name: str | None) -> xr.Data
 
 
 def _pad_pair_dims(results: Nodes) -> Nodes:
-    """Give nested results that are matrices over variables the same labels, by padding with NaN."""
+    """Pad matrices over pairs of variables with NaN, so that a node agrees with its ancestors.
+
+    A parent and its child usually have different variables. Their correlation matrices then have
+    different labels along ``PAIR_DIMS``, which a DataTree does not allow.
+    """
     nested_paths = set()
     for path in results:
         for ancestor in ancestor_paths(path):
@@ -126,7 +136,11 @@ def _pad_pair_dims(results: Nodes) -> Nodes:
 
 
 def _drop_unused_labels(node: xr.Dataset, results: Nodes) -> xr.Dataset:
-    """Shorten the coordinates that a node holds only for its children, if those dropped rows."""
+    """Remove from a node's coordinates the labels that the results have dropped.
+
+    For example, the root may hold only the time coordinate of its children. If ``trim`` drops rows
+    from the children, the root must lose the same times.
+    """
     data_dims = {dim for variable in node.data_vars.values() for dim in variable.dims}
     for dim in set(node.dims).intersection(node.indexes) - data_dims:
         remaining = [result.indexes[dim] for result in results.values() if dim in result.indexes]

@@ -58,9 +58,9 @@ def run_on_tree(run_on_node: RunOnNode, call: Call[Any], tree: xr.DataTree) -> o
         results = _drop_positions(results)
 
     # A step that returns the user's object passes the skipped nodes through.
-    if call.step.result_kind != ResultKind.OBJECT:
-        nodes = _empty_nodes(nodes, results)
-    return join_results(results, nodes, tree.name)
+    if call.step.result_kind == ResultKind.OBJECT:
+        return join_results(results, nodes, tree.name)
+    return join_results(results, _empty_nodes(nodes, results), tree.name)
 
 
 def _run_on_nodes(
@@ -72,8 +72,10 @@ def _run_on_nodes(
     for path, node in nodes.items():
         node_scope = _scope_for_node(node, scope)
         request = rules.request_for_node(node, path, call.request)
-        if not node.data_vars or not node.dims or node_scope is None or request is None:
+        if not node.data_vars or not node.dims:
             continue
+        if node_scope is None or request is None:
+            continue  # The node lacks something that the call names.
 
         node_call = Call(call.step, node_scope, request, is_partial=n_nodes_with_data > 1)
         ancestors = [nodes[ancestor] for ancestor in ancestor_paths(path)]
@@ -88,7 +90,10 @@ def _run_on_nodes(
 
 
 def _scope_for_node(node: xr.Dataset, scope: Scope) -> Scope | None:
-    """Return the scope with only the node's dimensions, or None if it lacks them all or a key."""
+    """Return the scope, with ``dim`` narrowed to the dimensions that the node has.
+
+    Return None if the node has none of those dimensions, or lacks one of the keys in ``by``.
+    """
     if scope.by is not None and not all(_has_key(node, key) for key in as_list(scope.by)):
         return None
     if scope.dim is None or scope.dim is ...:
@@ -104,7 +109,10 @@ def _has_key(node: xr.Dataset, key: object) -> bool:
 
 
 def _empty_nodes(nodes: Nodes, results: Nodes) -> Nodes:
-    """Return, with only their attrs, the ancestors of the results and the nodes of pure attrs."""
+    """Return the nodes that a tree of new results keeps, as Datasets that hold only attrs.
+
+    These are the ancestors of the results, and the nodes that have attrs but no data variables.
+    """
     ancestors = {ancestor for path in results for ancestor in ancestor_paths(path)}
     return {
         path: xr.Dataset(attrs=node.attrs)

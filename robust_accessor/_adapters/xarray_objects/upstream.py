@@ -64,8 +64,8 @@ class XarrayGroups(NamedTuple):
     #: The group of each row, as a flat position in the product of the labels, or -1 for no group.
     codes: xr.Variable
     labels: GroupLabels
-    #: The names of the data variables that are keys.
-    keys: frozenset[Hashable]
+    #: The names of the data variables that serve as keys, and so hold no samples.
+    key_variables: frozenset[Hashable]
 
     @property
     def layers(self) -> dict[Hashable, int]:
@@ -80,6 +80,11 @@ class XarrayGroups(NamedTuple):
     def dims(self) -> tuple[Hashable, ...]:
         """The grouped dimensions of the object."""
         return tuple(dim for dim in self.codes.dims if dim in self.obj.dims)
+
+
+def group_shape(labels: GroupLabels) -> list[int]:
+    """Return the number of labels of each key. Their product is the number of groups."""
+    return [len(index) for index, _attrs in labels.values()]
 
 
 def ungrouped(obj: ArrayOrDataset | Grouped) -> ArrayOrDataset:
@@ -128,18 +133,21 @@ def is_data_variable(array: xr.DataArray, obj: ArrayOrDataset) -> bool:
 
 
 def original_weights(weighted: Weighted) -> xr.DataArray:
-    """Return the weights of ``obj.weighted(weights)``, in a form that ``is_data_variable`` knows.
+    """Return the weights that the user passed to ``obj.weighted(weights)``.
 
-    xarray wraps lazy weights in a task that checks for NaN. If that task directly wraps a data
-    variable, return that variable.
+    xarray wraps lazy weights in a task that checks for NaN, so ``is_data_variable`` would not
+    recognise ``ds["w"]`` in ``ds.weighted(ds["w"])``. In that case, return the variable itself.
     """
     obj = weighted.obj
     weights = weighted.weights
     if weights.chunks and weights.name in getattr(obj, "data_vars", ()):
         variable = obj[weights.name]
         wrapped = weights.data
-        if variable.chunks and wrapped.dask.dependencies[wrapped.name] == {variable.data.name}:
-            return variable
+        if variable.chunks:
+            # The check must read the variable directly, and not something like ds["w"] ** 2.
+            input_names = wrapped.dask.dependencies[wrapped.name]
+            if input_names == {variable.data.name}:
+                return variable
     return weights
 
 

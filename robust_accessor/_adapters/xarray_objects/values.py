@@ -19,7 +19,7 @@ from robust_accessor._engine.batch import Operation, result_dtype
 
 
 def stored_numbers(variable: xr.Variable, subject: str) -> Array | None:
-    """Return the stored numbers, or None if the variable holds something else, even durations."""
+    """Return the stored numbers, or None if the variable holds text, dates, durations and so on."""
     dtype = variable.dtype
     if dtypes.is_plain(dtype):
         values = _plain_array(variable.data, subject)
@@ -66,17 +66,20 @@ def decode_fill_values(variable: xr.Variable, stored: Array) -> xr.Variable:
 
 
 def diagnose_unusable_numbers(variable: xr.Variable) -> str | None:
-    """Return the rest of a sentence if a variable seems to hold numbers as text or with units."""
+    """Say why a variable's numbers cannot be used: they are text, or carry units in their dtype.
+
+    The text continues a sentence that starts with the variable's name. Otherwise return None.
+    """
     if hasattr(variable.dtype, "units"):
         return dtypes.has_units(variable.dtype)
-    may_be_text = variable.dtype.kind in "OUT"
+    may_be_text = variable.dtype.kind in ("O", "U", "T")  # objects, and NumPy's two string types
     if variable.chunks is not None or not may_be_text:
         return None
     return diagnose_numbers_as_text(pd.Series(np.ravel(variable.values), dtype=object))
 
 
 def _holds_numbers_as_objects(variable: xr.Variable) -> bool:
-    """Objects must be inspected, so the answer is False for a lazy variable."""
+    """Return whether the dtype is object but the values are numbers. Lazy data gives False."""
     if not dtypes.is_object(variable.dtype) or variable.chunks is not None:
         return False
     return dtypes.holds_numbers(variable.values)

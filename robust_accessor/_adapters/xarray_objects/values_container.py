@@ -79,7 +79,9 @@ class XarrayValues(XarraySamples):
             return None
         if isinstance(value, Hashable):
             value = variable_named(self._obj, "weights", value)
-        weights = self._align_argument("weights", value, "one DataArray", ".sum()")
+        weights = self._align_argument(
+            "weights", value, expected="one DataArray", reduction=".sum()"
+        )
         if weights.dtype == bool:
             weights = weights.astype(float)
         return decode_numbers(weights, "weights", allow_durations=False)

@@ -50,7 +50,7 @@ class XarrayComparison(XarraySamples):
         if request.is_name:
             self._excluded_names.add(request.other)
 
-        # For ``ComparisonKind.X``, a subclass makes the batches.
+        # The remaining kind, X, is for trends. XarrayTrends makes those batches.
         if request.kind == ComparisonKind.COLUMNS:
             self.batches = [self._every_pair()]
         elif request.kind == ComparisonKind.BETWEEN:
@@ -100,6 +100,7 @@ class XarrayComparison(XarraySamples):
         labels = align_to(self._obj, labels, labels.dims, "between")
         self._reduced_dims += [dim for dim in labels.dims if dim not in self._reduced_dims]
 
+        # The side of a label is 0 for the first sample, and 1 for the second.
         find_sides = partial(_find_sides, labels.name, self._request.levels)
         if labels.chunks is None:
             sides = xr.Variable(labels.dims, find_sides(labels.data))
@@ -109,6 +110,7 @@ class XarrayComparison(XarraySamples):
             lazy_sides = labels.data.rechunk(-1).map_blocks(find_sides, meta=meta)
             sides = xr.Variable(labels.dims, lazy_sides)
 
+        # Each column is the whole variable, with NaN for the values that are not in its sample.
         batches: list[Reducible] = []
         for variable in self._select_decoded(labels.dims).values():
             first = _keep_where(variable, sides == 0)
@@ -117,7 +119,10 @@ class XarrayComparison(XarraySamples):
         return batches
 
     def _paired_batches(self, other: ArrayOrDataset, *seasons: xr.Variable) -> list[Reducible]:
-        """Return batches that pair each value with one of ``other``, and with a trend's season."""
+        """Return batches whose columns are a variable and the paired values of ``other``.
+
+        A seasonal trend passes one variable in ``seasons``, which becomes a third column.
+        """
         batches: list[Reducible] = []
         for variable, other_variable in self._match_variables(other, unaligned_dims=set()):
             reduced_dims = [dim for dim in variable.dims if dim in self._reduced_dims]
@@ -165,7 +170,11 @@ class XarrayComparison(XarraySamples):
         return batches
 
     def _stack(self, x: xr.Variable, y: xr.Variable, y_groups: XarrayGroups | None) -> Reducible:
-        """Return a batch of two columns, each with the rows of x and then the rows of y."""
+        """Return a batch of two columns that holds two samples of different lengths.
+
+        The rows of y follow the rows of x. The first column is ``[x, NaN]``, and the second column
+        is ``[NaN, y]``.
+        """
         slice_sizes = {dim: size for dim, size in x.sizes.items() if dim not in self._reduced_dims}
 
         groups = None
@@ -176,20 +185,24 @@ class XarrayComparison(XarraySamples):
             y_codes = _code_of_each_row(y_groups, y, slice_sizes)
             groups = Groups(np.concatenate([x_codes, y_codes]), self._n_groups())
 
-        def rows(variable: xr.Variable, keep: bool) -> Array:
-            return _as_rows(_keep_where(variable, keep), slice_sizes)
+        def values(variable: xr.Variable) -> Array:
+            return _as_rows(_keep_where(variable, True), slice_sizes)
 
-        first = np.concatenate([rows(x, keep=True), rows(y, keep=False)])
-        second = np.concatenate([rows(x, keep=False), rows(y, keep=True)])
-        return make_columns([first, second], (0,), groups)
+        def nans_like(variable: xr.Variable) -> Array:
+            return _as_rows(_keep_where(variable, False), slice_sizes)
+
+        first = np.concatenate([values(x), nans_like(y)])
+        second = np.concatenate([nans_like(x), values(y)])
+        return make_columns([first, second], reduced_axes=(0,), groups=groups)
 
     def _match_variables(
         self, other: ArrayOrDataset, unaligned_dims: set[Hashable]
     ) -> list[tuple[xr.Variable, xr.Variable]]:
         """Return each numeric variable with the variable of ``other`` that it is compared with.
 
-        Except along ``unaligned_dims``, ``other`` is put in the order of the object, and the object
-        is broadcast along the dimensions that only ``other`` has.
+        ``unaligned_dims`` are the reduced dimensions of independent samples, and are empty for
+        paired samples. Along all other dimensions, ``other`` is put in the order of the object. If
+        ``other`` has further dimensions, ``_obj`` is replaced by a view that is broadcast to them.
         """
         request = self._request
         other = align_to(self._obj, other, set(other.dims) - unaligned_dims, request.argument)
@@ -247,7 +260,7 @@ def _check_broadcast_size(
     An array in memory is copied along the dimensions that only the other array has. ``obj`` has
     already been broadcast along ``new_dims``, as a view.
     """
-    is_independent = bool(unaligned_dims)
+    is_independent = bool(unaligned_dims)  # Paired samples are aligned along every dimension.
     arrays = obj.data_vars.items() if isinstance(obj, xr.Dataset) else [(obj.name, obj)]
     for name, array in arrays:
         other_array = other.data_vars.get(name) if isinstance(other, xr.Dataset) else other
@@ -262,10 +275,10 @@ def _check_broadcast_size(
         largest_copy = array.size if is_in_memory else 0
         # dask pairs values chunk by chunk, but an independent sample is repeated before that.
         if other_array.chunks is None and (is_in_memory or is_independent):
-            other_copy = prod({**other_array.sizes, **sizes}.values())
-            largest_copy = max(largest_copy, other_copy)
+            broadcast_sizes = {**other_array.sizes, **sizes}
+            largest_copy = max(largest_copy, prod(broadcast_sizes.values()))
         limits.VALUES.check(
-            2 * largest_copy,
+            2 * largest_copy,  # A batch has two columns.
             f"Repeating this object and other along {format_names(repeated_dims)}",
             "Name matching dimensions alike, select along them, or call chunk() on both.",
         )
@@ -314,7 +327,10 @@ def _code_of_each_row(
 def _group_like(
     other: ArrayOrDataset | Grouped, obj: ArrayOrDataset | Grouped, by: By, groups: XarrayGroups
 ) -> XarrayGroups:
-    """Return the groups of ``other``. It needs the same keys as the ``groups`` of ``obj``."""
+    """Group ``other`` by the same keys as the user's ``obj``, whose groups are ``groups``.
+
+    If ``other`` is already a GroupBy, only check that its keys are the same.
+    """
     if isinstance(other, Grouped):
         other_groups = upstream.read_groups(other)
     else:
@@ -336,7 +352,8 @@ def _unite_groups(first: XarrayGroups, second: XarrayGroups) -> tuple[XarrayGrou
     """Return both groupings with the union of their labels, so that equal codes mean one group."""
     labels = {}
     # These map each old group code to its new code. A code is a flat position in the product of
-    # the labels of all keys, so the maps are extended by one key at a time.
+    # the labels of all keys, so the maps are extended by one key at a time:
+    # code = code for the earlier keys * number of labels of this key + position of the label.
     first_map = second_map = np.zeros(1, np.int64)
     for name, (first_index, attrs) in first.labels.items():
         second_index, _ = second.labels[name]
@@ -345,7 +362,7 @@ def _unite_groups(first: XarrayGroups, second: XarrayGroups) -> tuple[XarrayGrou
         )
         labels[name] = union, attrs
         limits.SAMPLES.check(
-            prod(len(index) for index, _ in labels.values()),
+            prod(upstream.group_shape(labels)),
             f"Every combination of both objects' labels of {format_names(labels)}",
             "Group by fewer keys, or by one that numbers the combinations that occur.",
         )

@@ -59,7 +59,7 @@ class XarrayModels(XarraySamples):
     """
 
     _terms: Terms
-    #: In the order of ``Design.columns``.
+    #: The response, the weights, the extra columns and the terms, in that order.
     _columns: list[xr.Variable]
     #: A dask task that checks lazy cluster labels, and is computed with the fit.
     _cluster_check: object = None
@@ -67,6 +67,8 @@ class XarrayModels(XarraySamples):
     def fit(self, model: Model) -> ArrayOrDataset:
         other_dims = list(self._slice_sizes())
         dims = other_dims + self._reduced_dims
+
+        # A warning names the fit that it is about, unless there is only one fit.
         fit_label = None
         if self._groups or other_dims:
             fit_label = partial(self._result_labels().sample_coords, self._obj.dims)
@@ -84,6 +86,7 @@ class XarrayModels(XarraySamples):
     def rows_by_fit(
         self, model: Model, check_count: Callable[[int], None]
     ) -> list[tuple[str, pd.DataFrame]]:
+        """Return the name of each fit, with a frame of the results for that fit's rows."""
         slice_sizes = self._slice_sizes()
         other_dims = list(slice_sizes)
         n_slices = prod(slice_sizes.values())
@@ -99,9 +102,8 @@ class XarrayModels(XarraySamples):
             fit_numbers = fit_numbers + self._groups.codes * n_slices
         result[_FIT] = fit_numbers
 
-        rows = result.compute().to_dataframe(other_dims + self._reduced_dims)[
-            list(result.data_vars)
-        ]
+        rows = result.compute().to_dataframe(other_dims + self._reduced_dims)
+        rows = rows[list(result.data_vars)]  # to_dataframe also makes columns of coordinates.
         if other_dims:
             rows = rows.droplevel(other_dims)
         fit_of_row = rows[_FIT].to_numpy()
@@ -116,6 +118,7 @@ class XarrayModels(XarraySamples):
         """Return the coordinates of the row at a position within one fit."""
         sizes = {**self._layers, **{dim: self._obj.sizes[dim] for dim in self._reduced_dims}}
         if self._groups:
+            # Turn the position within the group into a position among all rows.
             group = fit // prod(self._slice_sizes().values())
             codes = self._groups.codes.set_dims(sizes).values
             position = int(np.flatnonzero(codes == group)[position])
@@ -133,11 +136,15 @@ class XarrayModels(XarraySamples):
 
         fields = {}
         for name in table.schema.fields:
-            if name in table.schema.lengths:
+            has_value_per_term = name in table.schema.lengths
+            if has_value_per_term:
                 fields[name] = xr.Variable([TERM, *object_dims], table[name]).transpose(..., TERM)
             else:
                 fields[name] = xr.Variable(object_dims, table[name])
-        return self._as_dataset(table, fields, XarrayLabels(self._obj, [], {}))
+
+        # The result keeps every dimension of the object.
+        labels = XarrayLabels(self._obj, reduced_dims=[], groups={})
+        return self._as_dataset(table, fields, labels)
 
     def _label_terms(self, table: ResultTable, model: Model) -> ArrayOrDataset:
         """Return a Dataset with the model's fields for each fit, and without the diagnostics."""
@@ -146,7 +153,8 @@ class XarrayModels(XarraySamples):
         for name in model.schema(len(self._terms.names)).fields:
             rows = table.schema.rows(name)
             field = labels.to_variable(self._obj.dims, table.array[rows.start : rows.stop], TERM)
-            fields[name] = field.transpose(..., TERM) if name in table.schema.lengths else field[0]
+            has_value_per_term = name in table.schema.lengths
+            fields[name] = field.transpose(..., TERM) if has_value_per_term else field[0]
         return self._as_dataset(table, fields, labels)
 
     def _as_dataset(
@@ -158,12 +166,13 @@ class XarrayModels(XarraySamples):
             units = self._obj.attrs.get("units") if name in _FIELDS_WITH_UNITS else None
             variables[name] = finish_field(table.schema, name, field, units)
 
-        if table.schema.lengths:
-            coords = labels.empty_dataset([TERM, *variables])
-            coords = coords.assign_coords({TERM: self._terms.names.to_numpy()})
+        has_term_dim = bool(table.schema.lengths)
+        if has_term_dim:
+            dataset = labels.empty_dataset([TERM, *variables])
+            dataset = dataset.assign_coords({TERM: self._terms.names.to_numpy()})
         else:
-            coords = labels.empty_dataset(variables)
-        return coords.assign(variables).assign_attrs(derived_attrs(self._obj.attrs))
+            dataset = labels.empty_dataset(variables)
+        return dataset.assign(variables).assign_attrs(derived_attrs(self._obj.attrs))
 
 
 def _after_check(table: Array, check: None) -> Array:
@@ -182,10 +191,10 @@ class XarrayRegression(XarrayModels):
         self._check_dims(response, request.is_ordered)
 
         # The arrays that follow the response, each with its description for error messages.
-        inputs = self._auxiliary_inputs(request)
-        n_auxiliary = len(inputs)
+        inputs = self._weights_and_extra_columns(request)
+        first_term_position = 1 + len(inputs)  # In _columns, the response comes before these.
         if request.intercept:
-            inputs.append(("", xr.DataArray(constant_column(1))))
+            inputs.append(("The intercept", xr.DataArray(constant_column(1))))
         for name, array in predictors:
             self._check_predictor_dims(name, array)
             inputs.append((f"Predictor {name!r}", array))
@@ -201,10 +210,11 @@ class XarrayRegression(XarrayModels):
 
         roles = tuple(request.extra_columns)
         if request.is_ordered:
+            # cov="HAC" depends on the order of the rows, so any dates become an extra column.
             is_lazy = any(column.chunks is not None for column in self._columns)
             dates = find_dates(response, self._reduced_dims[0], self._excluded_names, is_lazy)
             if dates is not None:
-                self._columns.insert(1 + n_auxiliary, dates)  # just before the terms
+                self._columns.insert(first_term_position, dates)
                 roles += ("dates",)
         index = pd.Index(names, dtype=object, tupleize_cols=False)
         self._terms = Terms(index, request.intercept, roles)
@@ -246,7 +256,9 @@ class XarrayRegression(XarrayModels):
                 f"dimensions are {format_names(predictor.dims)}. Rename them, or change dim=."
             )
 
-    def _auxiliary_inputs(self, request: RegressionRequest) -> list[tuple[str, xr.DataArray]]:
+    def _weights_and_extra_columns(
+        self, request: RegressionRequest
+    ) -> list[tuple[str, xr.DataArray]]:
         """Return the weights and the extra columns, each with its role."""
         if request.weights is None:
             weights = xr.DataArray(constant_column(1))
@@ -287,8 +299,8 @@ class XarrayCovariance(XarrayModels):
         #: The dimension that lists the variables in a covariance matrix.
         self._along: Hashable = "variable"
         if isinstance(self._obj, xr.DataArray):
-            has_named_dims = call.scope.dim is not None and call.scope.dim is not ...
-            names, variables = self._split_along(self._obj, along, has_named_dims)
+            is_dim_given = call.scope.dim is not None and call.scope.dim is not ...
+            names, variables = self._split_along(self._obj, along, is_dim_given)
         elif along is None:
             names, variables = self._select_multivariate()
         else:
@@ -297,11 +309,14 @@ class XarrayCovariance(XarrayModels):
                 "variables of this Dataset together."
             )
         self._terms = Terms(names)
-        # The response is a dummy, and all weights are equal.
-        self._columns = [constant_column(0), constant_column(1), *variables]
+
+        # A covariance has no response, but is computed from the same columns as a regression.
+        dummy_response = constant_column(0)
+        equal_weights = constant_column(1)
+        self._columns = [dummy_response, equal_weights, *variables]
 
     def _split_along(
-        self, array: xr.DataArray, along: Hashable, has_named_dims: bool
+        self, array: xr.DataArray, along: Hashable, is_dim_given: bool
     ) -> tuple[pd.Index, list[xr.Variable]]:
         """Return the labels and the slices along a dimension, and drop it from the object."""
         if along is None:
@@ -312,7 +327,8 @@ class XarrayCovariance(XarrayModels):
         if is_duration(array.dtype):
             raise durations_unsupported_error("A covariance")
         along, *further_dims = validate_dims(array, "along", along)
-        holds_rows = along in self._grouped_dims or (has_named_dims and along in self._reduced_dims)
+        # By default all dimensions are reduced, so only an explicit dim= can conflict with along=.
+        holds_rows = along in self._grouped_dims or (is_dim_given and along in self._reduced_dims)
         if further_dims or array.ndim < 2 or holds_rows:
             raise ValueError(
                 "along= takes the one dimension of the variables, and rows run along others. Take "
@@ -338,6 +354,7 @@ class XarrayCovariance(XarrayModels):
         matrix_coords = {dim: names.rename(dim) for dim in matrix_dims}
         coords = labels.empty_dataset(matrix_dims).assign_coords(matrix_coords).coords
 
+        # The field holds the elements of the matrix, one row after another.
         elements = table["cov"]
         matrix_rows = [
             labels.to_variable(self._obj.dims, elements[start : start + len(names)], column_dim)

@@ -12,6 +12,8 @@ from robust_accessor._screening.containers.for_trees import ScreeningNodeRules
 
 
 class WindowNodeRules(ScreeningNodeRules):
+    """The rules for moving windows. They infer ``dim`` from ``on`` once, for the whole tree."""
+
     def scope_for_tree(self, call: Call[Any], nodes: Nodes) -> Scope:
         """Return the scope, with the dimension of ``on`` if the user has not given ``dim``."""
         if call.request.on is None or call.scope.dim is not None:

@@ -42,9 +42,12 @@ class XarrayWindows(XarrayScreening):
 
         # If some rows have no time, the error message suggests drop_code to remove them.
         drop_code = f"obj.isel({{{dim!r}: obj[{self.time_labels.name!r}].notnull()}})"
+        is_on_given = on is not None
         self.timeline = make_timeline(
-            call.request.window, self.time_labels, on is not None, subject, drop_code
+            call.request.window, self.time_labels, is_on_given, subject, drop_code
         )
+
+        # The index of the outlier table holds the labels of dim, which may include the times.
         self._index_has_times = on is None or (is_name and on in self._obj.get_index(dim).names)
 
     def _choose_dim(self, times: xr.DataArray | None, requested_dim: object) -> Hashable:

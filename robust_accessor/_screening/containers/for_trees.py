@@ -41,7 +41,10 @@ class ScreeningNodeRules(WeightedNodeRules):
         check_dimension_names("joint_by", request.joint_by, dims)
 
     def request_for_node(self, node: xr.Dataset, path: str, request: Any) -> Request | None:
-        """Skip a node if the call names the variables to screen, and the node has none of them."""
+        """Return the request for one node.
+
+        Return None if the call names the variables to screen, and the node has none of them.
+        """
         fences = request.fences
         summaries = _stored_summaries(fences)
         if summaries is not None:
@@ -49,6 +52,7 @@ class ScreeningNodeRules(WeightedNodeRules):
 
         center = request.center
         if isinstance(center, xr.DataTree):
+            # An empty Dataset matches no sample, so the container reports the missing center.
             center = nodes_with_data(center).get(path, xr.Dataset())
 
         screen_on = request.screen_on

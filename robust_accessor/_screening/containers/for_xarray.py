@@ -57,6 +57,8 @@ class XarrayScreening(XarrayValues):
 
         arrays = self._select_batch_variables()
         variables = list(self._batch_variables.values())
+
+        # If the call names no variables to screen, all of them are screened.
         screened_names = request.screen_on or request.bounded_columns
         self.is_screened = [
             not screened_names or name in screened_names for name in self._batch_variables
@@ -99,12 +101,12 @@ class XarrayScreening(XarrayValues):
             self._check_column_arguments()
             self._excluded_names |= set(self._obj.data_vars).difference(names_to_process)
         arrays = self._select_stored()
-        self._check_column_arguments()
+        self._check_column_arguments()  # Now it can also check that the names were selected.
 
         coords = self._screened_coords(request.screen_on or [])
         self._batch_variables = self._variables | coords
         for name, coord in coords.items():
-            if name not in arrays:
+            if name not in arrays:  # A DataArray can have the name of one of its coordinates.
                 arrays[name] = require_numbers(coord, f"Coordinate {name!r}")
         return list(arrays.values())
 
@@ -148,7 +150,9 @@ class XarrayScreening(XarrayValues):
         elif isinstance(value, Hashable):
             value = variable_named(self._obj, "valid", value)
 
-        valid = self._align_argument("valid", value, "one DataArray of booleans", ".all()")
+        valid = self._align_argument(
+            "valid", value, expected="one DataArray of booleans", reduction=".all()"
+        )
         if not is_lazy(valid.data):
             return xr.Variable(valid.dims, dtypes.as_flags(valid.data))
         meta = np.empty((0,) * valid.ndim, bool)
@@ -161,7 +165,8 @@ class XarrayScreening(XarrayValues):
             dtype = variable.dtype
             if not isinstance(dtype, np.dtype):
                 dtype = dtypes.float_dtype(dtype)
-            numbers.append(argument.table([name], dtype)[:, 0])
+            table = argument.table([name], dtype)  # It has the shape (numbers, 1).
+            numbers.append(table[:, 0])
         return numbers
 
     def _chunk_if_flags_are_lazy(
@@ -202,7 +207,8 @@ class XarrayScreening(XarrayValues):
         pairs = self._numbers_by_variable(fences)
         for pair, variable in zip(pairs, self._batch_variables.values(), strict=True):
             sizes = [size for dim, size in variable.sizes.items() if dim not in self._reduced_dims]
-            array = np.multiply.outer(pair, np.ones((self._n_groups(), *sizes)))
+            samples_shape = (self._n_groups(), *sizes)
+            array = np.multiply.outer(pair, np.ones(samples_shape))  # (2, *samples_shape)
             tables.append(ResultTable(BOUNDS, array))
         return tables
 
@@ -213,11 +219,13 @@ class XarrayScreening(XarrayValues):
         return tables
 
     def _labels_of_batches(self, n_batches: int) -> list[list[pd.Index]]:
+        """Return the ``sample_labels`` of each of the first ``n_batches`` batches."""
         return [self.sample_labels(batch) for batch in range(n_batches)]
 
     # Joint screening
 
     def propagate_flags(self, flags: list[Array]) -> list[Array]:
+        """Turn the flags of each screened batch into a mask for each variable of the result."""
         variables = list(self._batch_variables.values())
         sources = [position for position, screened in enumerate(self.is_screened) if screened]
         flags_by_source = {
@@ -225,8 +233,9 @@ class XarrayScreening(XarrayValues):
             for source, array in zip(sources, flags, strict=True)
         }
 
-        # Variables often have the same rule, so each mask is computed only once.
+        # The auxiliary batches come last, and need no mask.
         rules = self._joint_rules[: len(self._variables)]
+        # Variables often have the same rule, so each mask is computed only once.
         masks = {rule: rule.combine_flags(flags_by_source) for rule in set(rules)}
         return [
             masks[rule].set_dims(variable.dims).data
@@ -252,7 +261,7 @@ class XarrayScreening(XarrayValues):
         """Label new values that have the shape of the variables, and give them further attrs."""
         results = {}
         for (name, variable), array in zip(self._variables.items(), arrays, strict=True):
-            result_attrs = derived_attrs(variable.attrs, units) | attrs
+            result_attrs = derived_attrs(variable.attrs, keep_units=units) | attrs
             results[name] = xr.Variable(variable.dims, array, result_attrs)
 
         if isinstance(self._obj, xr.DataArray):

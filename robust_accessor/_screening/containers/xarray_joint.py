@@ -53,7 +53,7 @@ def joint_rules(
 
     if request.joint_by is not None:
         rules = _rules_for_joint_by(obj, variable_dims, request.joint_by)
-    elif request.joint is None:
+    elif request.joint is None:  # This is the default of error_bars.
         rules = _rules_for_replicates(variable_dims, reduced_dims)
     elif request.joint is True:
         rules = _rules_for_joint_true(obj, variable_dims, reduced_dims)
@@ -138,6 +138,7 @@ def _has_effect(
     if any(len(rule.sources) > 1 for rule in rules):
         return True
     # Otherwise a flag can only spread within its variable, along a dimension that is not matched.
+    # That happens only in a DataArray, whose own rule is the first.
     has_unmatched_dims = rules[0].matched_dims != variable_dims[0]
     has_slices = any(size != 1 for dim, size in obj.sizes.items() if dim not in reduced_dims)
     return has_unmatched_dims and has_slices

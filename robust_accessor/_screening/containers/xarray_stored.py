@@ -61,7 +61,9 @@ def match_stored_bounds(
         if bounds is not None:
             _check_bounds_units(bounds, variable)
             is_found = _copy_matching_samples(bounds, array, axes, labels, "fences")
-            has_match |= bool(is_found.any()) or is_found.size == 0
+            # A variable with no samples has nothing to match, which is not an error.
+            if is_found.any() or is_found.size == 0:
+                has_match = True
         tables.append(_as_table(BOUNDS, array, labels))
 
     if must_match and not has_match:
@@ -90,7 +92,8 @@ def match_full_fits(
         if entry is not None:
             values = _as_data_array(entry, [index.name for index in axes])
             # Only a plain number can serve several variables without naming them.
-            if entry is center and has_several_variables and not is_number:
+            is_matched_by_name = entry is not center
+            if not is_matched_by_name and has_several_variables and not is_number:
                 raise messages.no_full_fit_error(center)
             if is_duration(values.dtype) != is_duration(variable.dtype):
                 raise mixed_dtypes_error("center")
@@ -168,10 +171,12 @@ def _as_data_array(value: Any, dims: list[Hashable]) -> xr.DataArray:
         if dataset.dims:
             value = dataset.to_dataframe()
         else:
+            # [()] takes the value out of a 0-D array. Unlike item(), it keeps a duration's type.
             value = {name: scalar.values[()] for name, scalar in dataset.items()}
     if isinstance(value, Mapping):
         value = pd.Series(value)
     if isinstance(value, pd.DataFrame):
+        # In a frame of one row, the columns label the samples. Otherwise both axes label them.
         is_one_row_of_labels = len(value) == 1 and len(dims) == 1
         value = value.iloc[0] if is_one_row_of_labels else value.stack(future_stack=True)
     if isinstance(value, pd.Series):
@@ -180,6 +185,7 @@ def _as_data_array(value: Any, dims: list[Hashable]) -> xr.DataArray:
         # Going through pandas turns any kind of duration into a timedelta64.
         value = xr.DataArray(pd.Series([value]).to_numpy()[0])
 
+    # The kinds are integers, floats and durations.
     if not isinstance(value, xr.DataArray) or value.dtype.kind not in "iufm":
         raise messages.no_full_fit_error(value)
     return value
@@ -220,7 +226,8 @@ def _copy_matching_samples(
     fields = out.reshape(len(out), *shape)  # This is a view: the added axes have the length 1.
     for row, name in enumerate(source.data_vars):
         values = source[name].transpose(*dims).values
-        fields[row, ...][target_grid] = decode_missing(values)[source_grid]
+        field = fields[row, ...]  # The ellipsis gives a view even if there are no axes.
+        field[target_grid] = decode_missing(values)[source_grid]
 
     is_found = np.zeros(shape, bool)
     is_found[target_grid] = True

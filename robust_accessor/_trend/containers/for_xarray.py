@@ -28,6 +28,7 @@ from robust_accessor._trend.statistics.trend import SLOPE_FIELDS
 class XarrayTrends(XarrayComparison):
     """The ``TrendContainer`` for a DataArray or Dataset."""
 
+    # Only the row numbers of a frame are checked for starting again from 0.
     may_restart = False
 
     def __init__(self, obj: ArrayOrDataset | Grouped, call: Call[TrendRequest]) -> None:
@@ -35,24 +36,25 @@ class XarrayTrends(XarrayComparison):
         request = call.request
         seasons = [] if request.season is None else [self._season_numbers(request.season)]
 
+        # A trend is a paired comparison with x, so the user's x= is in request.other.
         x = self._find_x(request)
-        labels = _x_as_index(x)
+        x_index = _x_as_index(x)
         subject = repr(self._reduced_dims[0]) if request.other is None else "x"
-        self.x_kind = times.x_kind(labels, subject)
+        self.x_kind = times.x_kind(x_index, subject)
 
-        #: The change in x that a slope is for, such as "day" or "km", if it is known.
+        #: The unit of x in the slope, such as "day" in "mm / day", or None if it is unknown.
         self._per_label: object
         if self.x_kind == "numbers":
             self._per_label = x.attrs.get("units")
         else:
             self._per_label = request.per.label
-            x = _convert_times(x, labels, request.per.in_years)
+            x = _convert_times(x, x_index, request.per.in_years)
         self.batches = self._paired_batches(x, *seasons)
 
     def summary(
         self, schema: Schema, tables: list[ResultTable], along: ExtraAxis | None = None
     ) -> ArrayOrDataset:
-        """Return the labelled results, with ``attrs`` that say what the slope is for."""
+        """Return the labelled results, with ``attrs`` that give the units of the slope."""
         result = super().summary(schema, tables, along)
         per = self._per_label
         if not per:
@@ -112,9 +114,11 @@ class XarrayTrends(XarrayComparison):
 
 def _has_dates(variable: xr.Variable) -> bool:
     """Whether a 1-D variable holds dates. Objects and text are inspected only in memory."""
-    if variable.chunks is not None or variable.dtype.kind not in "OUT":
+    is_object_or_text = variable.dtype.kind in ("O", "U", "T")
+    if variable.chunks is not None or not is_object_or_text:
         return variable.dtype.kind == "M"
-    return times.holds_dates(pd.Series(variable[:100].values, dtype=object))
+    first_values = variable[:100].values  # These are enough to decide whether to warn.
+    return times.holds_dates(pd.Series(first_values, dtype=object))
 
 
 def _x_as_index(x: xr.DataArray) -> pd.Index:
@@ -129,12 +133,13 @@ def _x_as_index(x: xr.DataArray) -> pd.Index:
     return _flat_index(x.values)
 
 
-def _convert_times(x: xr.DataArray, labels: pd.Index, in_years: bool) -> xr.DataArray:
-    """Apply ``times.x_values`` to dates or durations. ``labels`` is ``_x_as_index(x)``."""
+def _convert_times(x: xr.DataArray, x_index: pd.Index, in_years: bool) -> xr.DataArray:
+    """Apply ``times.x_values`` to dates or durations. ``x_index`` is ``_x_as_index(x)``."""
     if x.chunks is None:
-        values = times.x_values(labels, in_years).reshape(x.shape)
+        values = times.x_values(x_index, in_years).reshape(x.shape)
         return xr.DataArray(values, x.coords, x.dims)
-    meta = times.x_values(labels).reshape((0,) * x.ndim)
+    # The index of a lazy x is empty. Converting it shows the dtype of the result.
+    meta = times.x_values(x_index).reshape((0,) * x.ndim)
     return x.copy(data=x.data.map_blocks(_convert_chunk, in_years, meta=meta))
 
 
