@@ -1,4 +1,8 @@
-"""The dask frames that a call is given: the object, its keys, and all that its request holds."""
+"""Collects the dask objects of a call: the user's frame, its group keys and its row arguments.
+
+``InputFrame`` does this when the call is made. Its results are one packed dask frame, and the
+``PartitionMeta`` that tasks need to unpack its partitions (see ``partitions.py``).
+"""
 
 from collections.abc import Hashable
 from dataclasses import replace
@@ -9,98 +13,119 @@ import dask.dataframe as dd
 import pandas as pd
 
 from robust_accessor._adapters.dask_frames import upstream
+from robust_accessor._adapters.dask_frames.groups import GroupKeys
 from robust_accessor._adapters.dask_frames.partitions import (
-    Extra,
-    GroupKeys,
+    Attachment,
     PartitionMeta,
     first_argument,
     pack,
 )
-from robust_accessor._adapters.dask_frames.upstream import DaskObject, DaskTable
+from robust_accessor._adapters.dask_frames.upstream import DaskObject, DaskSeriesOrFrame
 from robust_accessor._adapters.interface import By, Request
 from robust_accessor._adapters.pandas_objects.samples import make_groupby
 from robust_accessor._adapters.pandas_objects.upstream import PandasObject
 from robust_accessor._core.errors import conversion_hint, missing_keys_error, type_name
 
 
-class Frame:
-    """With ``observed``, groups that have no rows are left out whatever the GroupBy says."""
+class InputFrame:
+    """A dask Series or DataFrame, with its grouping and the dask objects attached to its rows.
+
+    If ``observed`` is True, groups with no rows are left out, whatever the user's GroupBy says.
+    """
 
     def __init__(self, obj: DaskObject, by: By = None, observed: bool = False) -> None:
-        #: Objects that come along, each with its argument, or "" for a key.
-        self._extras: list[tuple[DaskTable, str]] = []
+        self._attachments: list[DaskSeriesOrFrame] = []
+        #: For each attachment, the name of its argument, or None if it is a group key.
+        self._arguments: list[str | None] = []
         self.grouping: GroupKeys | None = None
+
         if by is not None:
             obj = make_groupby(obj, by)
-        if not isinstance(obj, DaskTable):
-            obj, keys, selection, options = upstream.groups(obj)
+        if not isinstance(obj, DaskSeriesOrFrame):
+            obj, keys, selection, options = upstream.groupby_parts(obj)
             options["observed"] |= observed
-            self.grouping = GroupKeys(tuple(map(self._key, keys)), selection, options)
-        self.obj: DaskTable = obj
+            self.grouping = GroupKeys(tuple(map(self._attach_key, keys)), selection, options)
+        self.obj: DaskSeriesOrFrame = obj
 
-    def _extra(self, obj: DaskTable, argument: str) -> Extra:
-        self._extras.append((obj, argument))
-        return Extra(len(self._extras) - 1)
-
-    def _key(self, key: By) -> By:
-        return self._extra(key, "") if isinstance(key, DaskTable) else key
+    @property
+    def selection(self) -> Any:
+        """The names in ``groupby(...)[names]``, or None if there is no such selection."""
+        return None if self.grouping is None else self.grouping.selection
 
     def meta(self) -> PartitionMeta:
-        extras = tuple(upstream.meta(extra) for extra, _ in self._extras)
-        return PartitionMeta(upstream.meta(self.obj), extras, self.grouping)
+        attachment_metas = tuple(map(upstream.meta, self._attachments))
+        return PartitionMeta(upstream.meta(self.obj), attachment_metas, self.grouping)
 
-    def empty(self) -> PandasObject:
-        """The user's object in memory, without any rows."""
-        shape = self.meta()
-        return shape.opened(shape.packed_meta())
+    def empty_pandas_object(self) -> PandasObject:
+        """Return a pandas object that is like the user's object, but has no rows."""
+        meta = self.meta()
+        return meta.pandas_object(meta.packed_meta())
 
-    def packed(self) -> DaskTable:
-        """One frame that holds the extras too, as ``PartitionMeta`` takes them apart."""
-        if not self._extras:
+    def packed(self) -> DaskSeriesOrFrame:
+        """Return one dask frame that holds the user's frame and all its attachments."""
+        if not self._attachments:
             return self.obj
-        extras, paired = zip(*self._extras, strict=True)
-        # A step of their own keeps dask from putting a rewritten filter in the wrong place.
-        apart = upstream.kept_partitions if any(paired) else _copied
+        # Arguments can come from other files than the frame, so their partitions must be pinned.
+        has_arguments = any(argument is not None for argument in self._arguments)
+        protect = upstream.pin_partitions if has_arguments else _add_identity_step
+        inputs = [protect(obj) for obj in [self.obj, *self._attachments]]
         return dd.map_partitions(
-            partial(pack, paired),
-            *map(apart, [self.obj, *extras]),
+            partial(pack, tuple(self._arguments)),
+            *inputs,
             meta=self.meta().packed_meta(),
             align_dataframes=False,
             enforce_metadata=False,
         )
 
-    def take_in(self, request: Request) -> Request:
-        """The request with an ``Extra`` for each dask object. It may name unselected columns."""
-        if (
-            self.grouping
-            and self.grouping.selection is not None
-            and (request.row_arguments() or request.named_columns())
-        ):
-            self.obj = upstream.before_selection(self.obj)
-        return request.map_row_arguments(partial(self._taken, request))
+    def attach_arguments(self, request: Request) -> Request:
+        """Attach the request's dask objects, and return it with an ``Attachment`` for each."""
+        if self.selection is not None and (request.row_arguments() or request.named_columns()):
+            # An argument may name a column outside the selection, as weights="w" often does.
+            self.obj = upstream.undo_selection(self.obj)
+        return request.map_row_arguments(partial(self._attach_argument, request))
 
-    def _taken(self, request: Request, argument: str, given: Any) -> object:
+    def _attach(self, obj: DaskSeriesOrFrame, argument: str | None) -> Attachment:
+        self._attachments.append(obj)
+        self._arguments.append(argument)
+        return Attachment(len(self._attachments) - 1)
+
+    def _attach_key(self, key: By) -> By:
+        """Attach a group key that is a dask object. Return any other key unchanged."""
+        return self._attach(key, None) if isinstance(key, DaskSeriesOrFrame) else key
+
+    def _attach_argument(self, request: Request, argument: str, value: Any) -> object:
+        """Return what stands for one row argument in the request: an attachment or a name."""
         if argument in request.KEY_ARGUMENTS:
-            keys = upstream.groups(make_groupby(self.obj, [given], argument, observed=True))[1]
-            return self._key(*keys)
-        if isinstance(given, DaskObject):
-            return self._partner(argument, Frame(given), argument in request.AUXILIARY_ARGUMENTS)
-        if isinstance(given, Hashable) or (isinstance(given, pd.Index) and argument == "x"):
-            return given
-        cure = conversion_hint(given) or "Use dask.dataframe.from_pandas."
+            # Let dask check and normalise the key.
+            grouped = make_groupby(self.obj, [value], argument, observed=True)
+            (key,) = upstream.groupby_parts(grouped).keys
+            return self._attach_key(key)
+
+        if isinstance(value, DaskObject):
+            other_frame = InputFrame(value)
+            other = other_frame.obj
+            if other_frame.selection is not None:
+                other = other[other_frame.selection]
+            if argument in request.AUXILIARY_ARGUMENTS and upstream.is_column(other, self.obj):
+                # Treat weights=df["w"] as weights="w", so that "w" is not a column of values.
+                return other.name
+            return self._attach(self._match_partitions(other, argument), argument)
+
+        if isinstance(value, Hashable) or (isinstance(value, pd.Index) and argument == "x"):
+            return value
+        hint = conversion_hint(value) or "Use dask.dataframe.from_pandas."
         raise TypeError(
             f"{argument} must be a dask Series or DataFrame, or a column's name, not "
-            f"{type_name(given)}. {cure}"
+            f"{type_name(value)}. {hint}"
         )
 
-    def _partner(self, argument: str, theirs: "Frame", is_auxiliary: bool) -> Hashable:
-        selection = theirs.grouping and theirs.grouping.selection
-        obj, other = self.obj, theirs.obj if selection is None else theirs.obj[selection]
-        if is_auxiliary and upstream.is_column(other, obj):
-            return other.name
+    def _match_partitions(self, other: DaskSeriesOrFrame, argument: str) -> DaskSeriesOrFrame:
+        """Return ``other`` partitioned like the frame, or raise if that is not possible."""
+        obj = self.obj
         if obj.known_divisions and other.known_divisions and obj.divisions != other.divisions:
-            ends = [(each.divisions[0], each.divisions[-1]) for each in (obj, other)]
-            if ends[0] == ends[1]:
+            has_same_start = obj.divisions[0] == other.divisions[0]
+            has_same_end = obj.divisions[-1] == other.divisions[-1]
+            if has_same_start and has_same_end:
                 other = other.repartition(divisions=obj.divisions)
         if obj.npartitions != other.npartitions:
             raise ValueError(
@@ -108,10 +133,10 @@ class Frame:
                 f"in different ways, into {obj.npartitions} and {other.npartitions} partitions. "
                 "Merge the two, and name the column."
             )
-        return self._extra(other, argument)
+        return other
 
-    def alike(self, other: object) -> "Frame":
-        """An independent sample, grouped by the same names."""
+    def independent_sample(self, other: object) -> "InputFrame":
+        """Return a second sample that has rows of its own, grouped like this frame."""
         if isinstance(other, pd.Series | pd.DataFrame):
             other = dd.from_pandas(other, npartitions=1, sort=False)
         if not isinstance(other, DaskObject):
@@ -119,20 +144,34 @@ class Frame:
                 "other must be a Series or DataFrame, a dask GroupBy, or a column's name, not "
                 f"{type_name(other)}. {conversion_hint(other) or 'Convert it first.'}"
             )
-        theirs, ours = Frame(other), self.meta().key_names
+        sample = InputFrame(other)
         if self.grouping is None:
-            return theirs
-        if (grouping := theirs.grouping) is not None:
-            keys = dict(zip(theirs.meta().key_names, grouping.keys, strict=True))
-            if set(keys) == set(ours) and len(keys) == len(grouping.keys):
-                theirs.grouping = replace(grouping, keys=tuple(map(keys.get, ours)))
-            return theirs
-        names = [*(theirs.obj.columns if theirs.obj.ndim == 2 else ()), theirs.obj.index.name]
-        if not all(key in names for key in self.grouping.keys):
-            raise missing_keys_error(ours)
-        theirs.grouping = replace(self.grouping, selection=None)
-        return theirs
+            return sample
+
+        key_names = self.meta().key_names
+        if sample.grouping is not None:
+            # If the sample is grouped by the same names, put its keys in the same order.
+            keys_by_name = dict(zip(sample.meta().key_names, sample.grouping.keys, strict=True))
+            has_unique_names = len(keys_by_name) == len(sample.grouping.keys)
+            if has_unique_names and set(keys_by_name) == set(key_names):
+                keys = tuple(keys_by_name[name] for name in key_names)
+                sample.grouping = replace(sample.grouping, keys=keys)
+            return sample
+
+        # The sample is not grouped yet, so it needs a column or an index for each key.
+        available_names = list(sample.obj.columns) if sample.obj.ndim == 2 else []
+        available_names.append(sample.obj.index.name)
+        if not all(key in available_names for key in self.grouping.keys):
+            raise missing_keys_error(key_names)
+        sample.grouping = replace(self.grouping, selection=None)
+        return sample
 
 
-def _copied(obj: DaskTable) -> DaskTable:
+def _add_identity_step(obj: DaskSeriesOrFrame) -> DaskSeriesOrFrame:
+    """Return the same frame behind an expression that has no other input.
+
+    When dask simplifies a filter with an "or" condition, it puts the new filter in the first input
+    of the filter's user, even if the filter was another input. A filtered key would then replace
+    the frame in ``pack``.
+    """
     return obj.map_partitions(first_argument, meta=upstream.meta(obj), enforce_metadata=False)

@@ -1,19 +1,42 @@
-"""Every use of a private part of ``dask.dataframe``. Tests hold each against pandas.
+"""Every use of a private part of ``dask.dataframe``, most of them to restrain its optimiser.
 
-A result is an expression on the user's frame, not a finished graph. It then shares one evaluation
-with that frame, and dask pairs the two row by row, as in ``df.assign(z=df.x.robust.mad_z())``.
+A dask frame is a tree of *expressions*, such as "read these files" or "filter that frame". Our
+result is one more expression on the user's frame, and not a finished graph. So the result and the
+frame share one evaluation, and dask can pair their rows, as in ``df[df.x.robust.mad_z() < 3]``.
 
-dask's optimiser takes every condition for a function of single rows, and moves it to other rows.
-Our answer does not depend on that:
+The price is that the optimiser rewrites our inputs. It assumes that the condition of a filter
+depends on each row alone, and so can be evaluated at an earlier point of the query::
 
-- It is computed from the frame as the user gave it, behind a ``Seal``.
-- Each partition is handed out only for the rows that it was computed from. If dask asks for
-  others, they are matched by label and content, or that is an error.
-- So that it does not come to that, the seals count as users that need all rows and columns.
+    positive = df[df.y > 0]
+    positive[~positive.x.robust.outliers()]
+
+Left alone, dask would merge the two filters and look for outliers in all of ``df``. That is another
+sample, with other fences. There are three defences:
+
+1. ``Seals`` count as users of the frame that need all its rows and columns, so the optimiser
+   does not try to move the filter.
+2. If it moves the filter anyway, the result is still computed from the frame as the user gave it,
+   because the optimiser cannot replace what is inside a ``Seal``.
+3. ``RobustRows`` then notices that dask wants results for another frame. The rows are matched by
+   label and content, and it is an error if they do not match (see ``call.py``).
+
+The optimiser also merges small files into larger partitions. ``PinnedPartitions`` prevents that
+where partitions are paired or selected by number.
+
+dask calls these private methods of an expression:
+
+- ``_simplify_up(parent, dependents)`` may return a replacement for ``parent``, which is a user of
+  the expression. ``dependents`` maps the name of each expression to weak references to its users.
+- ``_substitute(old, new, ...)`` replaces an expression anywhere among the inputs.
+- ``_lower()`` may replace the expression with simpler ones.
+- ``_layer()`` returns the expression's own tasks.
+
+``test_dask_pipelines.py`` compares random queries with pandas, and tests the cases described here.
 """
 
+from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import dask.dataframe as dd
 from dask.base import tokenize
@@ -37,50 +60,75 @@ from robust_accessor._adapters.dask_frames.partitions import Sources, first_argu
 from robust_accessor._adapters.interface import By
 from robust_accessor._engine.lazy.recipes import can_run_again
 
-DaskTable: TypeAlias = dd.Series | dd.DataFrame
-DaskObject: TypeAlias = DaskTable | GroupBy
+DaskSeriesOrFrame: TypeAlias = dd.Series | dd.DataFrame
+DaskObject: TypeAlias = DaskSeriesOrFrame | GroupBy
 
 
-def meta(obj: DaskTable) -> SeriesOrFrame:
+class GroupByParts(NamedTuple):
+    """The parts of ``frame.groupby(keys, **options)[selection]``."""
+
+    frame: DaskSeriesOrFrame
+    keys: list[By]
+    #: None if no columns were selected.
+    selection: Any
+    options: dict[str, bool]
+
+
+def meta(obj: DaskSeriesOrFrame) -> SeriesOrFrame:
+    """Return a pandas object with the columns and dtypes of ``obj``, and no rows."""
     return obj._meta
 
 
-def groups(grouped: GroupBy) -> tuple[DaskTable, list[By], Any, dict[str, bool]]:
-    """The frame, keys, selected columns and options of a GroupBy."""
+def groupby_parts(grouped: GroupBy) -> GroupByParts:
     keys = [new_collection(key) if isinstance(key, Expr) else key for key in grouped.by]
+    # dask stores None for an option that the user has not set.
     options = {
         "sort": grouped.sort is not False,
         "dropna": grouped.dropna is not False,
         "observed": bool(grouped.observed),
     }
-    return grouped.obj, keys, grouped._slice, options
+    return GroupByParts(grouped.obj, keys, grouped._slice, options)
 
 
-def before_selection(obj: DaskTable) -> DaskTable:
-    """The frame of a GroupBy, with the columns that a selection has dropped."""
-    return new_collection(obj.expr.frame) if isinstance(obj.expr, Projection) else obj
+def undo_selection(obj: DaskSeriesOrFrame) -> DaskSeriesOrFrame:
+    """Return the frame of a GroupBy with the columns that ``groupby(...)[names]`` has dropped."""
+    if isinstance(obj.expr, Projection):
+        return new_collection(obj.expr.frame)
+    return obj
 
 
-def is_column(series: DaskTable, frame: DaskTable) -> bool:
-    """Whether the Series is a column of the frame as it stands, or before columns were picked."""
-
-    def source(expr: Expr) -> str:
-        return source(expr.frame) if isinstance(expr, Projection) else expr._name
-
-    named = series.ndim == 1 and frame.ndim == 2 and series.name in frame.columns
-    return named and source(series.expr) == source(frame.expr)
+def is_column(series: DaskSeriesOrFrame, frame: DaskSeriesOrFrame) -> bool:
+    """Whether the Series is one of the frame's columns, and does not merely have the same name."""
+    if series.ndim != 1 or frame.ndim != 2 or series.name not in frame.columns:
+        return False
+    return _skip_projections(series.expr)._name == _skip_projections(frame.expr)._name
 
 
-def is_parquet(obj: DaskTable) -> bool:
-    """Whether the frame comes straight from files whose columns are read one by one."""
-    return all(isinstance(step, Projection | ReadParquet) for step in obj.expr.walk())
+def _skip_projections(expr: Any) -> Any:
+    """Return the expression from which columns were selected to give ``expr``."""
+    while isinstance(expr, Projection):
+        expr = expr.frame
+    return expr
+
+
+def is_parquet(obj: DaskSeriesOrFrame) -> bool:
+    """Whether the frame comes straight from Parquet files, whose columns can be read separately."""
+    return all(isinstance(expr, Projection | ReadParquet) for expr in obj.expr.walk())
 
 
 class Seal(Expr):
-    """A frame whose rows the optimiser cannot exchange. It may still join its tasks or files."""
+    """Refers to a frame, which the optimiser cannot replace with a frame of other rows.
+
+    dask moves a filter by substituting an earlier frame throughout the filter's condition. Without
+    the seal, that would also change the sample that our result is computed from.
+
+    A seal has no tasks. Its users read the partitions of ``frame`` directly.
+    """
 
     _parameters = ["frame"]  # noqa: RUF012
-    _joins: tuple[type, ...] = (Fused, FusedIO)
+    #: dask also uses substitution to fuse tasks and to merge files. Both keep the rows, and the
+    #: sealed frame must follow them to share its evaluation with the user's frame.
+    _allowed_substitutes: tuple[type, ...] = (Fused, FusedIO)
 
     @property
     def _meta(self) -> Any:
@@ -97,37 +145,57 @@ class Seal(Expr):
         return {}
 
     def _substitute(self, old: Any, new: Any, _seen: Any) -> Any:
-        return super()._substitute(old, new, _seen) if isinstance(new, self._joins) else self
+        if isinstance(new, self._allowed_substitutes):
+            return super()._substitute(old, new, _seen)
+        return self
 
 
-class KeptPartitions(Seal):
-    """A frame whose files are not joined either."""
+class PinnedPartitions(Seal):
+    """A sealed frame that also keeps its partitions, because its files are not merged.
 
-    _joins = (Fused,)
+    The fewer of a file's columns are read, the more files dask merges into one partition. So two
+    frames that the user has partitioned alike can end up with different numbers of partitions.
+
+    Unlike a plain seal, it has tasks, so any expression can read it.
+    """
+
+    _allowed_substitutes = (Fused,)
 
     def rewrite(self, *arguments: object, **keywords: object) -> Any:
+        # dask merges files in its "tune" stage, which descends through this method.
         return self
 
     def _layer(self) -> dict[Key, Any]:
-        keys = zip(self.__dask_keys__(), self.frame.__dask_keys__(), strict=True)
-        return {ours: Task(ours, first_argument, TaskRef(theirs)) for ours, theirs in keys}
+        key_pairs = zip(self.__dask_keys__(), self.frame.__dask_keys__(), strict=True)
+        return {key: Task(key, first_argument, TaskRef(source)) for key, source in key_pairs}
 
 
-def kept_partitions(obj: DaskTable) -> DaskTable:
-    """The frame with the partitions that it has now, to be paired with those of another."""
-    return new_collection(KeptPartitions(obj.expr))
+def pin_partitions(obj: DaskSeriesOrFrame) -> DaskSeriesOrFrame:
+    """Return the frame with its partitions fixed, so that they can be paired with another's."""
+    return new_collection(PinnedPartitions(obj.expr))
 
 
 class Seals(_DelayedExpr):
-    """The seals of the frames that are read, then those of the steps that made them.
+    """All the seals of one call.
 
-    To dask, what a delayed expression uses is no part of a condition that it stands in.
+    The operands are the number of input frames, a seal for each input frame, and then a seal for
+    each *intermediate*: each expression that leads to the first input frame.
+
+    dask moves a filter past a frame only if all other users of that frame are part of the filter's
+    condition. It does not look inside a delayed expression when it collects those parts. With this
+    base class, the seals therefore count as users outside the condition, and the filter stays.
+
+    The intermediates are sealed because dask makes narrower copies of them when the user selects
+    columns later. The copies would have no seal, so a filter could move past them, and would then
+    be applied to other rows than its condition was computed for.
     """
 
-    _parameters = ["read"]  # noqa: RUF012
+    _parameters = ["n_inputs"]  # noqa: RUF012
 
     def __init__(self, *operands: object, **keywords: object) -> None:
-        pass  # Older versions of the base class take one operand, and a delayed one.
+        # ``Expr.__new__`` stores the operands. In older versions of dask, the base class has an
+        # ``__init__`` that accepts only one delayed object.
+        pass
 
     @cached_property
     def _name(self) -> str:
@@ -144,83 +212,152 @@ class Seals(_DelayedExpr):
         return {}
 
     @property
-    def frames(self) -> list[Any]:
-        return [seal.frame for seal in self.operands[1 : 1 + self.operands[0]]]
+    def input_seals(self) -> list[Any]:
+        return self.operands[1 : 1 + self.operand("n_inputs")]
+
+    @property
+    def intermediate_seals(self) -> list[Any]:
+        return self.operands[1 + self.operand("n_inputs") :]
 
     def _simplify_up(self, parent: Any, dependents: Any) -> Any:
-        """A sealed step reads all its columns, so it is set free unless our result can meet it."""
-        read, steps = self.operands[: 1 + self.operands[0]], self.operands[1 + self.operands[0] :]
-        if not steps:
+        """Remove the seals of the intermediates that do not need one.
+
+        A seal needs all the columns of its frame. If every seal stayed, even
+        ``df[df.y > 0].x.robust.describe()`` would read every column of the files. An intermediate
+        needs its seal only if the rest of the query uses it too, and combines our result with
+        something else.
+        """
+        if not self.intermediate_seals:
             return None
-        ours = {step._name for step in self.walk()}
 
-        def is_shared(step: Any) -> bool:
-            users = (reference() for reference in dependents[step._name])
-            # Selecting partitions copies the steps before it, and dask can split those unevenly.
-            return isinstance(step, Partitions) or any(
-                user is not None and user._name not in ours and user is not parent for user in users
-            )
+        needed_seals = []
+        if _is_combined_later(parent, dependents):
+            names_in_call = {expr._name for expr in self.walk()}
+            for seal in self.intermediate_seals:
+                is_shared = any(
+                    user is not parent and user._name not in names_in_call
+                    for user in _users(seal.frame, dependents)
+                )
+                # To select partitions, dask copies the expressions before the selection. Without
+                # the seal, it can partition those copies differently from each other.
+                if is_shared or isinstance(seal.frame, Partitions):
+                    needed_seals.append(seal)
 
-        kept = [s for s in steps if is_shared(s.frame)] if _is_combined(parent, dependents) else []
-        seals = Seals(*read, *kept)
-        return type(parent)(*(seals if each is self else each for each in parent.operands))
+        seals = Seals(len(self.input_seals), *self.input_seals, *needed_seals)
+        operands = [seals if operand is self else operand for operand in parent.operands]
+        return type(parent)(*operands)
 
 
-def _is_combined(expr: Any, dependents: Any) -> bool:
-    pending, seen = [expr], set()
+def _users(expr: Any, dependents: Any) -> Iterator[Any]:
+    """Yield the expressions that use ``expr`` directly, and that still exist."""
+    for reference in dependents[expr._name]:
+        user = reference()
+        if user is not None:
+            yield user
+
+
+def _is_combined_later(result: Any, dependents: Any) -> bool:
+    """Whether our result leads to an expression with several inputs, such as a filter."""
+    pending = [result]
+    seen = set()
     while pending:
-        for user in (reference() for reference in dependents[pending.pop()._name]):
-            if isinstance(user, Expr) and user._name not in seen:
-                if len(user.dependencies()) > 1 and not isinstance(user, Seals | RobustSummary):
-                    return True
-                seen.add(user._name)
-                pending.append(user)
+        for user in _users(pending.pop(), dependents):
+            if not isinstance(user, Expr) or user._name in seen:
+                continue
+            if len(user.dependencies()) > 1 and not isinstance(user, Seals | RobustSummary):
+                return True
+            seen.add(user._name)
+            pending.append(user)
     return False
 
 
-def _steps(frame: Any) -> list[Any]:
-    """All that leads to a frame, but for the sources: no filter moves into those."""
-    steps = (step for step in frame.walk() if step.ndim and step.dependencies())
-    return [step for step in steps if not isinstance(step, Seal | ArrowStringConversion)]
+def _intermediates(frame: Any) -> list[Any]:
+    """Return the expressions that lead to a frame, and that a filter could be moved past.
+
+    That leaves out scalars, seals and the sources of the data. ``ArrowStringConversion`` counts as
+    part of a source.
+    """
+    return [
+        expr
+        for expr in frame.walk()
+        if expr.ndim > 0
+        and expr.dependencies()
+        and not isinstance(expr, Seal | ArrowStringConversion)
+    ]
+
+
+def _seal_frames(frames: list[DaskSeriesOrFrame]) -> Seals:
+    inputs = [frame.expr for frame in frames]
+    seals = [Seal(expr) for expr in [*inputs, *_intermediates(inputs[0])]]
+    return Seals(len(inputs), *seals)
+
+
+def _rereadable_graph(frames: list[Any]) -> Mapping[Key, object] | None:
+    """Return the tasks that make the frames, or None if they cannot be run a second time."""
+    class_names = [type(expr).__name__ for frame in frames for expr in frame.walk()]
+    # The tasks of dask's own shuffles can run only once.
+    if any("Shuffle" in name or "P2P" in name for name in class_names):
+        return None
+
+    graph: dict[Key, Any] = {}
+    for frame in frames:
+        graph.update(frame.__dask_graph__())
+    return graph if graph and can_run_again(graph) else None
 
 
 class RobustSummary(Expr):
-    """One partition, made from all those of the sealed frames."""
+    """A result with one partition, which is computed from all partitions of the sealed frames.
 
-    _parameters = ["seals", "call", "result", "ends"]  # noqa: RUF012
+    The operand ``builder`` is the ``GraphBuilder`` of ``call.py``.
+    """
+
+    _parameters = ["seals", "builder", "result_meta", "result_divisions"]  # noqa: RUF012
 
     @cached_property
     def _meta(self) -> Any:
-        return self.operand("result")
+        return self.operand("result_meta")
 
     def _divisions(self) -> Any:
-        return self.operand("ends")
+        return self.operand("result_divisions")
 
-    def _moved(self) -> list[Key] | None:
+    def _moved_keys(self) -> list[Key] | None:
+        """Return the value of ``Sources.moved_keys``."""
         return None
 
     def _layer(self) -> dict[Key, Any]:
-        # Each call in a chain may ask for the graph of all before it. A cached_property is pickled.
+        # In a chain of calls, each call may ask for the graph of all the calls before it, so the
+        # tasks are cached. dask would pickle a ``cached_property`` along with the expression.
         if "_tasks" not in vars(self):
-            frames, call, moved = self.operand("seals").frames, self.operand("call"), self._moved()
-            steps = [type(step).__name__ for frame in frames for step in frame.walk()]
-            # The tasks of a shuffle cannot be run a second time.
-            shuffled = any("Shuffle" in step or "P2P" in step for step in steps)
-            again = call.setup.options.reread and not shuffled
-            graph = {k: t for f in frames for k, t in f.__dask_graph__().items()} if again else None
-            graph = graph if graph and can_run_again(graph) else None
-            sources = Sources([frame.__dask_keys__() for frame in frames], graph, moved)
-            vars(self)["_tasks"] = call.tasks(self._name, sources)
+            vars(self)["_tasks"] = self._build_tasks()
         return vars(self)["_tasks"]
+
+    def _build_tasks(self) -> dict[Key, Any]:
+        builder = self.operand("builder")
+        frames = [seal.frame for seal in self.operand("seals").input_seals]
+        sources = Sources(
+            keys=[frame.__dask_keys__() for frame in frames],
+            graph=_rereadable_graph(frames) if builder.setup.options.reread else None,
+            moved_keys=self._moved_keys(),
+        )
+        return builder.build_tasks(self._name, sources)
 
 
 class RobustRows(RobustSummary, CumulativeAggregations):
-    """Like a cumulative sum: partitioned as its frame, though each part depends on others."""
+    """A result with one partition for each partition of its frame.
 
-    _parameters = ["frame", "seals", "call", "result"]  # noqa: RUF012
+    dask pairs the partitions of two frames directly only if it knows that they come from the same
+    source. It knows that for a cumulative sum, whose partitions also depend on each other, so this
+    class poses as one.
+
+    The frame is referred to twice. The result is computed from the frame in ``seals``. The operand
+    ``frame`` is not sealed, so it shows which rows the optimiser wants results for.
+    """
+
+    _parameters = ["frame", "seals", "builder", "result_meta"]  # noqa: RUF012
 
     @property
     def _projection_columns(self) -> Any:
+        # These are the columns that dask must not drop. The default is the columns of the result.
         return self.frame.columns
 
     @property
@@ -230,28 +367,43 @@ class RobustRows(RobustSummary, CumulativeAggregations):
     def _divisions(self) -> Any:
         return self.frame.divisions
 
-    def _moved(self) -> list[Key] | None:
-        same = self.frame._name == self.operand("seals").frames[0]._name
-        return None if same else self.frame.__dask_keys__()
+    def _moved_keys(self) -> list[Key] | None:
+        sealed_frame = self.operand("seals").input_seals[0].frame
+        if self.frame._name == sealed_frame._name:
+            return None
+        return self.frame.__dask_keys__()
 
     def _lower(self) -> None:
+        # The base class would replace this expression with the steps of a cumulative sum.
         return None
 
     def _simplify_up(self, parent: Any, dependents: Any) -> Any:
-        if not isinstance(parent, Partitions) or isinstance(self.frame, KeptPartitions):
+        """Pin the partitions of the frame if the user selects some, as in ``result.partitions[1]``.
+
+        Otherwise dask would merge files first, and the numbers would then select other rows.
+
+        This also disables the rule of the base class, which moves a selection of columns from the
+        result to the frame. A column of our result can depend on the other columns.
+        """
+        if not isinstance(parent, Partitions) or isinstance(self.frame, PinnedPartitions):
             return None
-        # The numbers of the partitions would be applied after files have been joined.
-        kept, (read, _, *others) = KeptPartitions(self.frame), self.operand("seals").operands
-        rows = RobustRows(kept, Seals(read, Seal(kept), *others), *self.operands[2:])
+        pinned = PinnedPartitions(self.frame)
+        n_inputs, _, *other_seals = self.operand("seals").operands
+        seals = Seals(n_inputs, Seal(pinned), *other_seals)
+        rows = RobustRows(pinned, seals, self.operand("builder"), self.operand("result_meta"))
         return Partitions(rows, *parent.operands[1:])
 
 
-def collection(
-    frames: list[DaskTable], call: object, meta: object, by_row: bool, ends: tuple[object, object]
+def lazy_summary(
+    frames: list[DaskSeriesOrFrame],
+    builder: object,
+    result_meta: object,
+    divisions: tuple[object, object],
 ) -> object:
-    """``ends`` are the divisions of a summary."""
-    read = [frame.expr for frame in frames]
-    seals = Seals(len(read), *map(Seal, [*read, *_steps(read[0])]))
-    if by_row:
-        return new_collection(RobustRows(read[0], seals, call, meta))
-    return new_collection(RobustSummary(seals, call, meta, ends))
+    """Return a dask object with one partition, whose tasks ``builder`` will make."""
+    return new_collection(RobustSummary(_seal_frames(frames), builder, result_meta, divisions))
+
+
+def lazy_rows(frames: list[DaskSeriesOrFrame], builder: object, result_meta: object) -> object:
+    """Return a dask object partitioned like the first frame, whose tasks ``builder`` will make."""
+    return new_collection(RobustRows(frames[0].expr, _seal_frames(frames), builder, result_meta))

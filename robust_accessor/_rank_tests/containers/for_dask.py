@@ -2,7 +2,7 @@
 
 Each partition gets a task that returns its aligned arrays. The partitions of a separate independent
 sample follow those of the frame. A *packed* partition also carries the call's other dask arguments,
-which ``CallSetup.parts`` takes out again.
+which ``CallSetup.unpack`` takes out again.
 """
 
 from collections.abc import Hashable, Iterator
@@ -16,7 +16,7 @@ from dask.task_spec import TaskRef
 
 from robust_accessor._adapters.common import matching
 from robust_accessor._adapters.common.dtypes import SeriesOrFrame
-from robust_accessor._adapters.dask_frames.frames import Frame
+from robust_accessor._adapters.dask_frames.frames import InputFrame
 from robust_accessor._adapters.dask_frames.samples import CallSetup, DaskSummaries
 from robust_accessor._adapters.interface import Request
 from robust_accessor._core.types import Numbers
@@ -37,21 +37,21 @@ class DaskComparison(DaskSummaries):
     """A ``SummaryContainer`` whose lazy batches each hold a block and what it is compared with."""
 
     @classmethod
-    def take_arguments(cls, frame: Frame, request: Any) -> tuple[Request, list[Frame]]:
+    def attach_arguments(cls, frame: InputFrame, request: Any) -> tuple[Request, list[InputFrame]]:
         if not request.is_stacked:
-            return super().take_arguments(frame, request)
-        other = frame.alike(request.other)
-        return replace(request, other=other.empty()), [other]
+            return super().attach_arguments(frame, request)
+        other = frame.independent_sample(request.other)
+        return replace(request, other=other.empty_pandas_object()), [other]
 
     @property
     def batches(self) -> Iterator[Reducible]:
         setup = self._setup
         request = setup.call.request
-        token = tokenize(self._source, setup.metas, request, self._kept.name, setup.columns)
+        token = tokenize(self._source_name, setup.metas, request, self._handles.name, setup.columns)
 
         if request.kind == ComparisonKind.COLUMNS:
-            column_tasks = [(_every_column, setup, TaskRef(key)) for key in self._keys]
-            columns = self._aligned(Graph(token), column_tasks)
+            column_tasks = [(_every_column, setup, TaskRef(key)) for key in self._partition_keys]
+            columns = self._make_columns(Graph(token), column_tasks)
             yield ColumnPairsBatch(columns, setup.columns.n_columns, is_square=False)
             return
 
@@ -63,14 +63,14 @@ class DaskComparison(DaskSummaries):
             graph = Graph(tokenize(token, block_number))
             graph.tasks |= shared_graph.tasks
             tasks = self._partition_tasks(block_number, levels)
-            yield self._aligned(graph, tasks, block.positions.size)
+            yield self._make_columns(graph, tasks, block.positions.size)
 
     def _add_levels(self, graph: Graph) -> TaskRef:
         """Add the tasks that choose the two labels of ``between``, from all partitions."""
         setup = self._setup
         partition_labels = [
-            graph.add("levels", _distinct_labels, setup, TaskRef(key), self._kept.store)
-            for key in self._keys
+            graph.add("levels", _distinct_labels, setup, TaskRef(key), self._handles.store)
+            for key in self._partition_keys
         ]
         all_labels = graph.tree("levels", matching.distinct_labels, partition_labels)
 
@@ -83,17 +83,19 @@ class DaskComparison(DaskSummaries):
         setup = self._setup
         if levels is not None:
             # The partitions must wait for the levels, so they are read through handles.
-            return [(_split_arrays, setup, block, handle, levels) for handle in self.handles()]
+            return [
+                (_split_arrays, setup, block, handle, levels) for handle in self.partition_handles()
+            ]
         if len(setup.metas) > 1:  # There is a second frame.
             return [
-                (_stacked_arrays, setup, block, origin, TaskRef(key))
-                for origin, key in zip(self._origins, self._keys, strict=True)
+                (_stacked_arrays, setup, block, frame_number, TaskRef(key))
+                for frame_number, key in zip(self._frame_numbers, self._partition_keys, strict=True)
             ]
-        return [(_paired_arrays, setup, block, TaskRef(key)) for key in self._keys]
+        return [(_paired_arrays, setup, block, TaskRef(key)) for key in self._partition_keys]
 
 
 def _other_of(setup: CallSetup, packed: SeriesOrFrame) -> Any:
-    return aligned_other(*setup.parts(packed))
+    return aligned_other(*setup.unpack(packed))
 
 
 def _distinct_labels(setup: CallSetup, packed: SeriesOrFrame, store: object) -> pd.Series:
@@ -106,11 +108,11 @@ def _distinct_labels(setup: CallSetup, packed: SeriesOrFrame, store: object) -> 
 
 
 def _every_column(setup: CallSetup, packed: SeriesOrFrame) -> tuple[Numbers, ...]:
-    return tuple(setup.columns.column_values(setup.meta.selected(packed)))
+    return tuple(setup.columns.column_values(setup.meta.selected_columns(packed)))
 
 
 def _block_values(setup: CallSetup, block: int, packed: SeriesOrFrame) -> Numbers:
-    return setup.columns.block_values(setup.meta.selected(packed), block)
+    return setup.columns.block_values(setup.meta.selected_columns(packed), block)
 
 
 def _other_values(setup: CallSetup, block: int, other: SeriesOrFrame) -> Numbers:
@@ -133,15 +135,15 @@ def _split_arrays(
 
 
 def _stacked_arrays(
-    setup: CallSetup, block: int, origin: int, packed: SeriesOrFrame
+    setup: CallSetup, block: int, frame_number: int, packed: SeriesOrFrame
 ) -> tuple[Numbers, ...]:
     """Return a partition's values and an array of NaN, in the order of the two samples.
 
-    ``origin`` is 0 for a partition of the frame, and 1 for a partition of the second sample.
+    ``frame_number`` is 0 for a partition of the frame, and 1 for a partition of the second sample.
     """
-    is_first_sample = origin == 0
+    is_first_sample = frame_number == 0
     if is_first_sample:
         values = _block_values(setup, block, packed)
     else:
-        values = _other_values(setup, block, setup.metas[origin].selected(packed))
+        values = _other_values(setup, block, setup.metas[frame_number].selected_columns(packed))
     return keep_where(values, is_first_sample), keep_where(values, not is_first_sample)

@@ -21,5 +21,5 @@ def add_cluster_check(graph: Graph, setup: CallSetup, partitions: list[Key]) -> 
 
 
 def _partition_labels(setup: CallSetup, partition: SeriesOrFrame) -> pd.Index:
-    request, selected, table = setup.parts(partition)
+    request, selected, table = setup.unpack(partition)
     return text_labels(row_labels("cluster", request.cluster, selected, table))

@@ -15,7 +15,7 @@ from dask.task_spec import TaskRef
 from dask.typing import Key
 
 from robust_accessor._adapters.common.dtypes import SeriesOrFrame
-from robust_accessor._adapters.dask_frames.frames import Frame
+from robust_accessor._adapters.dask_frames.frames import InputFrame
 from robust_accessor._adapters.dask_frames.partitions import PartitionMeta, first_argument
 from robust_accessor._adapters.dask_frames.samples import CallSetup, DaskSamples
 from robust_accessor._adapters.interface import Call, Request, load_class
@@ -49,26 +49,28 @@ class DaskModels(DaskSamples):
 
     def fit(self, model: Model) -> HighLevelGraph:
         setup = self._setup
-        graph = Graph(tokenize(self._source, setup.metas, setup.call.scope, setup.call.request))
+        graph = Graph(
+            tokenize(self._source_name, setup.metas, setup.call.scope, setup.call.request)
+        )
         formula = _find_formula(setup.call.request, setup.meta)
 
         columns: Columns
         checked_model: Model | TaskRef = model
-        if formula is None or len(self._keys) == 1:
-            tasks = ((_partition_columns, setup, TaskRef(key)) for key in self._keys)
-            columns = self._aligned(graph, tasks)
+        if formula is None or len(self._partition_keys) == 1:
+            tasks = ((_partition_columns, setup, TaskRef(key)) for key in self._partition_keys)
+            columns = self._make_columns(graph, tasks)
         else:
             designs, check = self._add_checked_designs(graph, formula)
             # The results get the model from a task that waits for the check, so no result is given
             # before the check has passed.
             checked_key = (f"robust-checked-{self.name}", 0)
             checked_model = graph.put(checked_key, first_argument, model, check)
-            columns = self._aligned(graph, ((itemgetter(0), design) for design in designs))
+            columns = self._make_columns(graph, ((itemgetter(0), design) for design in designs))
 
         table = fit_and_warn(columns, model, setup.decisions)
         if model.is_per_row:
-            return self._each(_label_rows, [table.array], checked_model)
-        return self._once(_label_terms, checked_model, [table.array])
+            return self._map_partitions(_label_rows, [table.array], checked_model)
+        return self._summary_graph(_label_terms, [table.array], checked_model)
 
     def _add_checked_designs(self, graph: Graph, formula: str) -> tuple[list[TaskRef], TaskRef]:
         """Add a ``_columns_and_test_rows`` task for each partition, and a check of the test rows.
@@ -78,8 +80,8 @@ class DaskModels(DaskSamples):
         setup = self._setup
         # Waiting for the store lets dask put each design away as soon as it is made.
         designs = [
-            graph.add("design", _columns_and_test_rows, setup, TaskRef(key), self._kept.store)
-            for key in self._keys
+            graph.add("design", _columns_and_test_rows, setup, TaskRef(key), self._handles.store)
+            for key in self._partition_keys
         ]
         test_rows = [graph.add("test-rows", itemgetter(1), design) for design in designs]
         evaluate = partial(_partition_design, setup)
@@ -87,7 +89,7 @@ class DaskModels(DaskSamples):
 
     @classmethod
     def columns_to_read(
-        cls, frame: Frame, call: Call[Any], trial: Any
+        cls, frame: InputFrame, call: Call[Any], trial: Any
     ) -> tuple[list[object], list[str]]:
         text_columns = (
             frame.meta().text_columns(trial.excluded_columns) if call.scope.columns is None else []
@@ -99,14 +101,14 @@ class DaskRegression(DaskModels):
     """Adds the checks that formulas and clusters need on a dask frame."""
 
     @classmethod
-    def check_before_trial(cls, frame: Frame, request: Any) -> None:
+    def check_before_trial(cls, frame: InputFrame, request: Any) -> None:
         formula = _find_formula(request, frame.meta())
         if formula is not None and frame.obj.npartitions > 1:
             refuse_stateful_transforms(formula)
 
     @classmethod
     def columns_to_read(
-        cls, frame: Frame, call: Call[Any], trial: Any
+        cls, frame: InputFrame, call: Call[Any], trial: Any
     ) -> tuple[list[object], list[str]]:
         request = call.request
         used, text_columns = super().columns_to_read(frame, call, trial)
@@ -132,7 +134,7 @@ class DaskRegression(DaskModels):
 
 def _find_formula(request: Request, meta: PartitionMeta) -> str | None:
     """Return the formula of a request, or None if it has none."""
-    if isinstance(request, RegressionRequest) and is_formula(request.y, meta.meta):
+    if isinstance(request, RegressionRequest) and is_formula(request.y, meta.frame_meta):
         return str(request.y)
     return None
 
@@ -144,14 +146,16 @@ def _partition_design(setup: CallSetup, partition: SeriesOrFrame) -> Design:
     grouping = meta.grouping
     keys = frozenset(grouping.keys if grouping and grouping.selection is None else ())
     with combine_warnings():
-        call = meta.bound(setup.call, partition)
-        design = container.build_design(call, meta.selected(partition), meta.table(partition), keys)
+        call = meta.bind_call(setup.call, partition)
+        design = container.build_design(
+            call, meta.selected_columns(partition), meta.all_columns(partition), keys
+        )
 
     expected_names = setup.decisions.names
     if design.terms.names.equals(expected_names):
         return design
     formula = _find_formula(setup.call.request, meta)
-    if formula is not None and meta.table(partition).dtypes.equals(meta.meta.dtypes):
+    if formula is not None and meta.all_columns(partition).dtypes.equals(meta.frame_meta.dtypes):
         raise unknown_levels_error(formula)
     raise ValueError(
         f"A partition gives the terms {format_names(design.terms.names)}, but the frame's meta "

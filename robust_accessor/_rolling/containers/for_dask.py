@@ -16,7 +16,8 @@ from robust_accessor._core.types import Array, Floats, Numbers
 from robust_accessor._engine.lazy.spill import load
 from robust_accessor._engine.windows import Timeline
 from robust_accessor._rolling.containers.for_pandas import find_times, times_to_list
-from robust_accessor._screening.containers.for_dask import DaskScreening, listed
+from robust_accessor._screening.containers.dask_tasks import list_outliers
+from robust_accessor._screening.containers.for_dask import DaskScreening
 
 
 class DaskWindows(DaskScreening):
@@ -30,19 +31,19 @@ class DaskWindows(DaskScreening):
             return timeline
 
         request = self._setup.call.request
-        time_column = self._column(_partition_times, [request.on, request.window.kind])
+        time_column = self._extract_array(_partition_times, [request.on, request.window.kind])
         return timeline._replace(times=time_column[:, 0])
 
     def label_codes(self, arrays: list[Array], meanings: tuple[str, ...]) -> HighLevelGraph:
-        return self._each(_label_partition_codes, arrays, meanings)
+        return self._map_partitions(_label_partition_codes, arrays, meanings)
 
     def outlier_table(self, flagged: list[Array]) -> HighLevelGraph:
-        return self._each(_list_partition_outliers, flagged)
+        return self._map_partitions(_list_partition_outliers, flagged)
 
 
 def _partition_timeline(setup: CallSetup, partition: SeriesOrFrame) -> Timeline:
-    request = setup.meta.bound(setup.call, partition).request
-    _, timeline = find_times(request.window, setup.meta.table(partition), request.on)
+    request = setup.partition_request(partition)
+    _, timeline = find_times(request.window, setup.meta.all_columns(partition), request.on)
     return timeline
 
 
@@ -55,12 +56,12 @@ def _partition_times(setup: CallSetup, partition: SeriesOrFrame) -> Numbers:
 def _label_partition_codes(
     setup: CallSetup, meanings: tuple[str, ...], handle: object, *arrays: Numbers
 ) -> SeriesOrFrame:
-    selected = setup.meta.selected(load(handle))
+    selected = setup.meta.selected_columns(load(handle))
     return value_results.label_codes(selected, setup.columns, list(arrays), meanings)
 
 
 def _list_partition_outliers(setup: CallSetup, handle: object, *flagged: Floats) -> SeriesOrFrame:
     partition = load(handle)
-    request = setup.meta.bound(setup.call, partition).request
-    times = times_to_list(request.window, setup.meta.table(partition), request.on)
-    return listed(setup, partition, *flagged, times=times)
+    request = setup.partition_request(partition)
+    times = times_to_list(request.window, setup.meta.all_columns(partition), request.on)
+    return list_outliers(setup, partition, *flagged, times=times)

@@ -10,7 +10,7 @@ from dask.task_spec import TaskRef
 
 from robust_accessor._adapters.common import times
 from robust_accessor._adapters.common.dtypes import SeriesOrFrame
-from robust_accessor._adapters.dask_frames.frames import Frame
+from robust_accessor._adapters.dask_frames.frames import InputFrame
 from robust_accessor._adapters.dask_frames.samples import CallSetup, DaskSummaries
 from robust_accessor._adapters.interface import Call, XKind
 from robust_accessor._core.types import Numbers
@@ -41,18 +41,20 @@ class DaskTrends(DaskSummaries):
     def batches(self) -> Iterator[Reducible]:
         setup = self._setup
         token = tokenize(
-            self._source, setup.metas, setup.call.request, self._kept.name, setup.columns
+            self._source_name, setup.metas, setup.call.request, self._handles.name, setup.columns
         )
         for block_number, block in enumerate(setup.columns.blocks):
             tasks = [
                 (_partition_arrays, setup, block_number, TaskRef(key), self.x_kind)
-                for key in self._keys
+                for key in self._partition_keys
             ]
-            yield self._aligned(Graph(tokenize(token, block_number)), tasks, block.positions.size)
+            yield self._make_columns(
+                Graph(tokenize(token, block_number)), tasks, block.positions.size
+            )
 
     @classmethod
     def columns_to_read(
-        cls, frame: Frame, call: Call[Any], trial: Any
+        cls, frame: InputFrame, call: Call[Any], trial: Any
     ) -> tuple[list[object], list[str]]:
         value_columns, text_columns = super().columns_to_read(frame, call, trial)
         # A season may well be text, so it is not suspected of holding misread numbers.
@@ -72,7 +74,7 @@ def _uses_row_numbers(setup: CallSetup) -> bool:
 
 
 def _partition_x(setup: CallSetup, partition: SeriesOrFrame) -> pd.Index:
-    request, obj, table = setup.parts(partition)
+    request, obj, table = setup.unpack(partition)
     return x_labels(request, obj, table, setup.meta.key_names)
 
 
@@ -80,7 +82,7 @@ def _partition_arrays(
     setup: CallSetup, block: int, partition: SeriesOrFrame, x_kind: XKind
 ) -> tuple[Numbers, ...]:
     """Return the aligned arrays of one block of a partition: its values, x and any season."""
-    request, obj, table = setup.parts(partition)
+    request, obj, table = setup.unpack(partition)
     values = setup.columns.block_values(obj, block)
     x = x_labels(request, obj, table, setup.meta.key_names)
     return values, *x_and_season_arrays(request, obj, table, x, x_kind)
