@@ -9,9 +9,10 @@ from robust_accessor._core.types import Floats
 from robust_accessor._regression.statistics import fits, robust
 from robust_accessor._regression.statistics.basis import Basis, norm
 from robust_accessor._regression.statistics.covariance import factors, mcd
-from robust_accessor._regression.statistics.covariance.search import tightest
-from robust_accessor._regression.statistics.covariance.starts import spread
-from robust_accessor._regression.statistics.resistant import ResistantFit, median
+from robust_accessor._regression.statistics.covariance.search import find_mcd_subset
+from robust_accessor._regression.statistics.covariance.starts import positive_scale
+from robust_accessor._regression.statistics.medians import median
+from robust_accessor._regression.statistics.resistant.fit import fit_resistant
 
 #: The levels of the intervals that are fitted, and the weight of each.
 LEVELS, WEIGHTS = np.array([0.68, 0.95, 0.99]), np.array([1, 2, 1])
@@ -25,9 +26,13 @@ def mm_fits() -> Iterator[tuple[int, int, Floats, Floats, Floats]]:
             rng, count = np.random.default_rng([n, p, 1]), (4000 if p < 9 else 2400) // p
             x, y = rng.normal(size=(count, p, n)), rng.normal(size=(count, n))
             x[:, 0] = 1
-            fit = ResistantFit.of(y, x, True, "mm", 0)
-            basis = Basis.of(x, np.sqrt(fit.weight))
-            found = np.abs(fit.estimate), fit.error, fit.scale * norm(basis.inverse) / basis.length
+            fit = fit_resistant(y, x, True, "mm", 0)
+            basis = Basis.decompose(x, np.sqrt(fit.weight))
+            found = (
+                np.abs(fit.estimate),
+                fit.std_error,
+                fit.scale * norm(basis.inverse) / basis.length,
+            )
             yield n, p, *(each[fit.status == fits.Status.OK] for each in found)
 
 
@@ -49,11 +54,13 @@ def mcd_cutoffs() -> Iterator[tuple[Floats, float]]:
         for n in sorted({2 * p + 1, 3 * p, 4 * p + 1, 6 * p, 10 * p + 1, 20 * p, 50 * p}):
             count = max(8, (12_000 if p < 7 else 5_000) // n)
             x = np.random.default_rng([n, p]).normal(size=(count, p, n))
-            z = (x - median(x)[..., np.newaxis]) / spread(x)[..., np.newaxis]
+            z = (x - median(x)[..., np.newaxis]) / positive_scale(x)[..., np.newaxis]
             for h in sorted({mcd.subset_size(p, n, support) for support in (0.5, 0.7, 0.9)} - {n}):
-                raw = mcd.Ellipsoid.from_rows(z, tightest(z, h, 0), factors.consistency(p, h / n))
-                cutoff = np.quantile(raw.distances(z) ** 2, factors.KEPT)
-                large = scipy.special.chdtri(p, 1 - factors.KEPT)
+                raw = mcd.Ellipsoid.from_rows(
+                    z, find_mcd_subset(z, h, 0), factors.consistency_factor(p, h / n)
+                )
+                cutoff = np.quantile(raw.distances(z) ** 2, factors.KEPT_FRACTION)
+                large = scipy.special.chdtri(p, 1 - factors.KEPT_FRACTION)
                 yield factors.cutoff_terms(p, n, h), np.log(cutoff / large)
 
 
@@ -68,4 +75,4 @@ def for_distance() -> Floats:
 if __name__ == "__main__":
     with np.errstate(all="ignore"):
         print("statistics/robust.py:", for_mm().round(3).tolist(), flush=True)
-        print("scatter/factors.py:", for_distance().round(3).tolist())
+        print("covariance/factors.py:", for_distance().round(3).tolist())

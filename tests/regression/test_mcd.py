@@ -16,12 +16,12 @@ from scipy import stats
 from robust_accessor._engine.ordered import SortedTile
 from robust_accessor._estimators.statistics.location_and_scale import tau_scale
 from robust_accessor._regression.statistics.covariance import search, starts
-from robust_accessor._regression.statistics.resistant import median
+from robust_accessor._regression.statistics.medians import median
 
 
 def standardised(x):
     x = np.ascontiguousarray(x.to_numpy().T[np.newaxis])
-    return (x - median(x)[..., np.newaxis]) / starts.spread(x)[..., np.newaxis]
+    return (x - median(x)[..., np.newaxis]) / starts.positive_scale(x)[..., np.newaxis]
 
 
 @pytest.fixture
@@ -53,7 +53,7 @@ def test_a_larger_support(x, theirs):
 @each_result("mcd_fast_best_of_20", frame)
 def test_any_seed_reaches_the_best_of_robustbases_random_search(x, theirs):
     for seed in range(5):
-        rows = search.tightest(standardised(x), theirs["h"], seed)[0]
+        rows = search.find_mcd_subset(standardised(x), theirs["h"], seed)[0]
         size = np.linalg.slogdet(x[rows].cov())[1]
         assert rows.sum() == theirs["h"]
         assert size <= theirs["logdet"] + 1e-9
@@ -66,7 +66,7 @@ def test_any_seed_finds_the_tightest_rows_of_mtcars():
     theirs = json.loads((Path(__file__).parents[1] / "data/searches.json").read_text())["mtcars"]
     x = pd.DataFrame(theirs["columns"])
     for seed in range(30):
-        rows = search.tightest(standardised(x), 20, seed)[0]
+        rows = search.find_mcd_subset(standardised(x), 20, seed)[0]
         assert np.linalg.slogdet(x[rows].cov())[1] == pytest.approx(theirs["log_determinant"])
     assert np.flatnonzero(x.robust.distance()["is_outlier"]).tolist() == theirs["flagged"]
 
@@ -74,7 +74,7 @@ def test_any_seed_finds_the_tightest_rows_of_mtcars():
 @pytest.mark.parametrize("seed", range(3))
 def test_no_exchange_of_one_row_improves_on_a_small_search(seed):
     x = pd.DataFrame(np.random.default_rng(seed).normal(size=(100, 8)))
-    rows, x = search.tightest(standardised(x), 54, 0)[0], x.to_numpy()
+    rows, x = search.find_mcd_subset(standardised(x), 54, 0)[0], x.to_numpy()
     inside, least = x[rows], np.linalg.det(np.cov(x[rows].T))
     for old, new in product(range(54), x[~rows]):
         assert np.linalg.det(np.cov(np.vstack([np.delete(inside, old, 0), new]).T)) > least

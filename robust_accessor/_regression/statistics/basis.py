@@ -18,17 +18,17 @@ import numpy as np
 from robust_accessor._core.types import Bools, Floats, Ints
 
 #: A term is collinear if less than this fraction of its length is orthogonal to the earlier terms.
-COLLINEAR = 1e-7
+COLLINEARITY_TOLERANCE = 1e-7
 #: The rounding error of a sum, relative to the size of the values that are added.
-NOISE = 4 * float(np.finfo(np.float64).eps)
+RELATIVE_ROUNDING = 4 * float(np.finfo(np.float64).eps)
 #: A difference that is less than this fraction of its operands has lost digits to cancellation,
 #: and is computed in another way.
-CANCELLED = 1e-3
+CANCELLATION_LIMIT = 1e-3
 #: For vectors up to this length, NumPy's overhead for each vector matters.
 _SHORT_VECTOR = 256
 
 
-def peak(values: Floats) -> Floats:
+def max_abs(values: Floats) -> Floats:
     """Return the largest absolute value along the last axis, or 0 if that axis is empty."""
     length = values.shape[-1]
     if values.size == 0 or length > _SHORT_VECTOR:
@@ -41,33 +41,33 @@ def peak(values: Floats) -> Floats:
 
 
 def _power_of_two_unit(values: Floats) -> Floats:
-    """Return each vector's ``peak``, rounded down to a power of two. Dividing by it is exact."""
-    _, exponent = np.frexp(peak(values))
+    """Return each vector's ``max_abs``, rounded down to a power of two. Dividing by it is exact."""
+    _, exponent = np.frexp(max_abs(values))
     return np.ldexp(0.5, exponent)
 
 
-def squares(values: Floats) -> Floats:
+def sum_of_squares(values: Floats) -> Floats:
     """Return the sum of squares along the last axis."""
     return np.einsum("...i,...i->...", values, values)
 
 
 def norm(values: Floats) -> Floats:
     """Return the Euclidean length along the last axis, even if squares overflow or underflow."""
-    length = np.sqrt(squares(values))
+    length = np.sqrt(sum_of_squares(values))
     if ((length > 1e-140) & (length < 1e140)).all():
         return length
     unit = _power_of_two_unit(values)
-    return np.sqrt(squares(values / unit[..., np.newaxis])) * unit
+    return np.sqrt(sum_of_squares(values / unit[..., np.newaxis])) * unit
 
 
-def times(matrices: Floats, vectors: Floats) -> Floats:
+def matvec(matrices: Floats, vectors: Floats) -> Floats:
     """Multiply each matrix (..., i, j) by its vector (..., j)."""
     if vectors.shape[-1] <= _SHORT_VECTOR:
         return np.einsum("...ij,...j->...i", matrices, vectors)
     return (matrices @ vectors[..., np.newaxis])[..., 0]
 
 
-def combine(coefficients: Floats, terms: Floats) -> Floats:
+def linear_combination(coefficients: Floats, terms: Floats) -> Floats:
     """Sum the ``terms`` (fits, terms, rows) of each fit, times ``coefficients`` (fits, terms)."""
     if terms.shape[1] == 1:  # matmul has no fast loop for a single term.
         return np.einsum("f,fr->fr", coefficients[:, 0], terms[:, 0])
@@ -85,14 +85,14 @@ def _project(q: Floats, vectors: Floats) -> tuple[Floats, Floats]:
     coordinates = np.zeros(q.shape[:2])
     remainder = vectors
     for terms in projections:
-        correction = times(terms, remainder)
-        explained = combine(correction, terms)
+        correction = matvec(terms, remainder)
+        explained = linear_combination(correction, terms)
         remainder = np.subtract(remainder, explained, out=explained)
         coordinates[:, : correction.shape[1]] += correction
     return coordinates, remainder
 
 
-def in_turn(mask: Bools) -> Iterator[tuple[Ints, Ints]]:
+def one_row_per_fit(mask: Bools) -> Iterator[tuple[Ints, Ints]]:
     """Yield the indices (fits, rows) at which ``mask`` is True, with one row per fit at a time."""
     remaining = mask.copy()
     while (fits := np.flatnonzero(remaining.any(axis=1))).size:
@@ -116,23 +116,25 @@ class Basis(NamedTuple):
     #: (fits, terms): the length of each weighted term before scaling.
     length: Floats
     #: (fits, terms): a bound on the absolute values of each scaled term.
-    peak: Floats
+    value_bound: Floats
     #: (fits, terms): False for a collinear term.
-    kept: Bools
+    is_kept: Bools
 
     @classmethod
-    def of(cls, x: Floats, root_weights: Floats, tolerance: float = COLLINEAR) -> "Basis":
+    def decompose(
+        cls, x: Floats, root_weights: Floats, tolerance: float = COLLINEARITY_TOLERANCE
+    ) -> "Basis":
         """Decompose ``x`` (fits, terms, rows), given the square root of each row's weight."""
         # Bring the values of each term below 2, so that their squares cannot overflow.
         q = x * root_weights[:, np.newaxis]
         unit = _power_of_two_unit(q)
         q /= unit[..., np.newaxis]
-        length = np.sqrt(squares(q))
+        length = np.sqrt(sum_of_squares(q))
         length[length == 0] = 1
 
         n_fits, n_terms = length.shape
         r, inverse = np.zeros((2, n_fits, n_terms, n_terms))
-        kept = np.zeros((n_fits, n_terms), bool)
+        is_kept = np.zeros((n_fits, n_terms), bool)
         for j in range(n_terms):
             # Column j of r: the parts of term j along the earlier terms, and what remains.
             if j == 0:
@@ -140,21 +142,21 @@ class Basis(NamedTuple):
             else:
                 coordinates, remainder = _project(q[:, :j], q[:, j])
                 r[:, :j, j] = coordinates / length[:, j, np.newaxis]
-            r[:, j, j] = np.sqrt(squares(remainder)) / length[:, j]
-            kept[:, j] = r[:, j, j] > tolerance
+            r[:, j, j] = np.sqrt(sum_of_squares(remainder)) / length[:, j]
+            is_kept[:, j] = r[:, j, j] > tolerance
 
             # Column j of the inverse follows from its earlier columns.
-            reciprocal = np.where(kept[:, j], 1 / r[:, j, j], 0)
+            reciprocal = np.where(is_kept[:, j], 1 / r[:, j, j], 0)
             inverse[:, j, j] = reciprocal
-            inverse[:, :j, j] = -times(inverse[:, :j, :j], r[:, :j, j]) * reciprocal[:, np.newaxis]
+            inverse[:, :j, j] = -matvec(inverse[:, :j, :j], r[:, :j, j]) * reciprocal[:, np.newaxis]
 
             # The normalised remainder replaces the term.
             np.multiply(remainder, (reciprocal / length[:, j])[:, np.newaxis], out=q[:, j])
-        return cls(q, r, inverse, length=length * unit, peak=2 / length, kept=kept)
+        return cls(q, r, inverse, length=length * unit, value_bound=2 / length, is_kept=is_kept)
 
     @property
     def rank(self) -> Ints:
-        return self.kept.sum(axis=1)
+        return self.is_kept.sum(axis=1)
 
     def take(self, fits: Ints) -> "Basis":
         """Select fits by their distinct, ascending positions. Selecting all copies nothing."""
@@ -169,37 +171,37 @@ class Basis(NamedTuple):
         bound on the rounding error of a residual (fits,).
         """
         coordinates, residual = _project(self.q, y)
-        coefficients = times(self.inverse, coordinates)
-        magnitude = peak(y) + (np.abs(coefficients) * self.peak).sum(axis=1)
-        return coefficients, residual, NOISE * magnitude
+        coefficients = matvec(self.inverse, coordinates)
+        magnitude = max_abs(y) + (np.abs(coefficients) * self.value_bound).sum(axis=1)
+        return coefficients, residual, RELATIVE_ROUNDING * magnitude
 
-    def beyond(self, rows: Ints) -> Floats:
+    def residual_maker_column(self, rows: Ints) -> Floats:
         """Return the column of I - H for one row of each fit, where H is the hat matrix.
 
         The result is (fits, rows). It is exactly 0 if the row alone determines a term.
         """
         indicator = np.zeros_like(self.q[:, 0])
         indicator[np.arange(rows.size), rows] = 1
-        _, column, noise = self.solve(indicator)
-        is_above_noise = peak(column) > noise
-        return column * is_above_noise[:, np.newaxis]
+        _, column, rounding_error = self.solve(indicator)
+        exceeds_rounding = max_abs(column) > rounding_error
+        return column * exceeds_rounding[:, np.newaxis]
 
     def leverage(self) -> tuple[Floats, Floats]:
         """Return the leverage h and 1 - h, each (fits, rows) and accurate even if h is near 1."""
         leverage = np.einsum("ftr,ftr->fr", self.q, self.q)
-        complement = 1 - leverage
+        one_minus_h = 1 - leverage
         # I - H is a projection, so a diagonal entry is also the sum of squares of its column.
-        for fits, rows in in_turn(complement < CANCELLED):
-            complement[fits, rows] = squares(self.take(fits).beyond(rows))
-            leverage[fits, rows] = 1 - complement[fits, rows]
-        return leverage, complement
+        for fits, rows in one_row_per_fit(one_minus_h < CANCELLATION_LIMIT):
+            one_minus_h[fits, rows] = sum_of_squares(self.take(fits).residual_maker_column(rows))
+            leverage[fits, rows] = 1 - one_minus_h[fits, rows]
+        return leverage, one_minus_h
 
-    def pulls(self) -> Floats:
+    def sensitivities(self) -> Floats:
         """Return how much each row's response moves each coefficient, as (fits, terms, rows).
 
         Each term's vector is scaled to length 1, and entries within rounding error are set to 0.
         """
-        pulls = (self.inverse / norm(self.inverse)[..., np.newaxis]) @ self.q
-        noise = NOISE * np.abs(self.inverse).sum(axis=(1, 2))
-        pulls[np.abs(pulls) < noise[:, np.newaxis, np.newaxis]] = 0
-        return pulls
+        sensitivities = (self.inverse / norm(self.inverse)[..., np.newaxis]) @ self.q
+        rounding_error = RELATIVE_ROUNDING * np.abs(self.inverse).sum(axis=(1, 2))
+        sensitivities[np.abs(sensitivities) < rounding_error[:, np.newaxis, np.newaxis]] = 0
+        return sensitivities

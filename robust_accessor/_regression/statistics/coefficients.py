@@ -72,7 +72,7 @@ class Coefficients(NamedTuple):
             "ci_high": self.estimate + half_width,
             "vif": _variance_inflation(self.basis, intercept),
         }
-        is_estimated = self.basis.kept & has_estimates(self.status)[:, np.newaxis]
+        is_estimated = self.basis.is_kept & has_estimates(self.status)[:, np.newaxis]
         for name, values in term_fields.items():
             yield name, np.where(is_estimated, values, np.nan).T
 
@@ -108,7 +108,7 @@ def _condition_number(basis: Basis, status: Ints) -> Floats:
     """
     # These two statuses replace COLLINEAR if both apply.
     may_be_collinear = np.isin(status, (Status.EXACT_FIT, Status.OVERDISPERSED))
-    is_collinear = (status == Status.COLLINEAR) | (may_be_collinear & ~basis.kept.all(axis=1))
+    is_collinear = (status == Status.COLLINEAR) | (may_be_collinear & ~basis.is_kept.all(axis=1))
     is_regular = has_estimates(status) & ~is_collinear & np.isfinite(basis.r).all(axis=(1, 2))
 
     # The eigenvalues of R'R are quicker than an SVD, but lose twice as many digits. So the SVD is
@@ -156,7 +156,7 @@ class Regress(ClassicalModel):
         std_error = error_at_unit_scale * errors.scale
 
         df = errors.df
-        if df is None and self.family.free_scale:
+        if df is None and self.family.has_free_scale:
             df = np.maximum(n - fit.basis.rank, 1)[:, np.newaxis]
 
         status = fit.status
@@ -166,7 +166,7 @@ class Regress(ClassicalModel):
             status = np.where(lacks_error, Status.FULL_LEVERAGE, status)
 
         # In an exact fit, a coefficient that is only a rounding error would get an infinite t.
-        rounding = (fit.noise * np.sqrt(n))[:, np.newaxis] * error_at_unit_scale
+        rounding = (fit.rounding_error * np.sqrt(n))[:, np.newaxis] * error_at_unit_scale
         is_zero = (std_error == 0) & (np.abs(fit.estimate) <= rounding)
         estimate = np.where(is_zero, 0, fit.estimate)
 

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from robust_accessor._core.types import Bools, Floats
-from robust_accessor._regression.statistics.basis import squares, times
+from robust_accessor._regression.statistics.basis import matvec, sum_of_squares
 from robust_accessor._regression.statistics.families import Likelihood
 from robust_accessor._regression.statistics.fits import Fit, FitData, Status
 
@@ -24,8 +24,8 @@ def find_overdispersion(data: FitData, fit: Fit, family: Likelihood) -> tuple[Bo
     """Return whether each fit is overdispersed, and whether it is so only mildly."""
     df = data.n - fit.basis.rank
     is_candidate = np.isin(fit.status, (Status.OK, Status.COLLINEAR))
-    is_candidate &= squares(fit.weighted) > _MIN_DISPERSION * df
-    if family.top == 1:
+    is_candidate &= sum_of_squares(fit.pearson_residual) > _MIN_DISPERSION * df
+    if family.max_mean == 1:
         # The mean of a single binomial trial fixes its variance, so it cannot be overdispersed.
         is_candidate &= data.trials is not None and (data.trials > 1).any(axis=1)
 
@@ -44,23 +44,27 @@ def _pvalue(data: FitData, fit: Fit, family: Likelihood) -> Floats:
     is weighted by that variance, as in Dean's (1992) score test. The sum is then compared with a
     scaled chi-square that has the same mean and variance, given the estimates (McCullagh 1985).
     """
-    assert fit.linear is not None
+    assert fit.linear_predictor is not None
     q = fit.basis.q
     # The largest possible mean is 1 for the binomial. For Poisson it is infinite, which turns the
     # binomial moments below into those of Poisson.
-    max_mean = family.top
-    variance = data.weights * family.at(data.y, fit.linear).information
+    max_mean = family.max_mean
+    variance = data.weights * family.derivatives(data.y, fit.linear_predictor).information
     row_weight = np.minimum(variance, 1)
-    slack = 1 - squares(q.swapaxes(1, 2))  # 1 - leverage
+    one_minus_h = 1 - sum_of_squares(q.swapaxes(1, 2))  # 1 - leverage
 
     # The variance of a squared residual has a part that is due to skewness. The estimates absorb
     # the projection of that part onto the terms.
-    skew = (1 - 2 * family.mean(fit.linear) / max_mean) * row_weight / np.sqrt(variance)
-    skew = np.where(data.used, skew, 0)
-    symmetric = 2 * row_weight**2 * (1 - 1 / (max_mean * np.where(data.used, data.weights, 1)))
-    null_variance = (symmetric * slack).sum(axis=1) + squares(skew) - squares(times(q, skew))
-    null_mean = (row_weight * slack).sum(axis=1)
+    skew = (1 - 2 * family.mean(fit.linear_predictor) / max_mean) * row_weight / np.sqrt(variance)
+    skew = np.where(data.is_used, skew, 0)
+    symmetric = 2 * row_weight**2 * (1 - 1 / (max_mean * np.where(data.is_used, data.weights, 1)))
+    null_variance = (
+        (symmetric * one_minus_h).sum(axis=1)
+        + sum_of_squares(skew)
+        - sum_of_squares(matvec(q, skew))
+    )
+    null_mean = (row_weight * one_minus_h).sum(axis=1)
 
-    statistic = (row_weight * fit.weighted**2).sum(axis=1)
+    statistic = (row_weight * fit.pearson_residual**2).sum(axis=1)
     shape = null_mean**2 / null_variance
     return scipy.special.gammaincc(shape, statistic * null_mean / null_variance)

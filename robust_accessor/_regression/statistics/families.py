@@ -18,7 +18,7 @@ from robust_accessor._core.types import Bools, Floats, Numbers
 _MIN_VARIANCE = 1e-280
 
 
-def fractional(counts: Numbers) -> Bools:
+def is_fractional(counts: Numbers) -> Bools:
     """Mark the values that are not whole numbers, allowing for rounding as in ``0.07 * 100``."""
     return np.abs(counts - np.round(counts)) > 1e-6 * np.maximum(np.abs(counts), 1)
 
@@ -48,7 +48,7 @@ class Family:
 
     name: str
     #: Whether the scale is estimated from the residuals. Otherwise the mean fixes the variance.
-    free_scale: bool
+    has_free_scale: bool
 
     def check(self, y: Numbers, trials: Numbers | None) -> None:
         """Raise if the response is outside the family's range."""
@@ -58,7 +58,7 @@ class Likelihood(Family, ABC):
     """A family that is fitted by Newton's method. The default link is the logarithm."""
 
     #: The upper limit of the mean. A response of this value, or of 0, can be predicted perfectly.
-    top: ClassVar[float] = np.inf
+    max_mean: ClassVar[float] = np.inf
 
     def boundary_signs(self, y: Floats) -> Floats:
         """Return 1 where the response is at its upper limit, -1 where it is 0, and otherwise 0.
@@ -66,7 +66,7 @@ class Likelihood(Family, ABC):
         A row's likelihood keeps rising as its linear predictor goes to infinity with that sign.
         The likelihood of a row with a sign of 0 has a finite maximum.
         """
-        return np.subtract(y == self.top, y == 0, dtype=np.float64)
+        return np.subtract(y == self.max_mean, y == 0, dtype=np.float64)
 
     def mean(self, linear: Floats) -> Floats:
         """Apply the inverse of the link function."""
@@ -88,14 +88,14 @@ class Likelihood(Family, ABC):
         """Return each row's contribution to the deviance."""
 
     @abstractmethod
-    def at(self, y: Floats, linear: Floats) -> Derivatives:
+    def derivatives(self, y: Floats, linear: Floats) -> Derivatives:
         """Return the derivatives of the log-likelihood at this linear predictor."""
 
 
 class Binomial(Likelihood):
     """The binomial distribution with the logit link."""
 
-    top = 1
+    max_mean = 1
 
     def check(self, y: Numbers, trials: Numbers | None) -> None:
         if trials is None:
@@ -108,13 +108,13 @@ class Binomial(Likelihood):
             return
         _reject_invalid(
             trials,
-            (trials < 0) | fractional(trials),
+            (trials < 0) | is_fractional(trials),
             "trials must be a column of counts",
             "Survey weights belong in weights=.",
         )
         _reject_invalid(
             y,
-            (y < 0) | (np.round(y) > np.round(trials)) | fractional(y),
+            (y < 0) | (np.round(y) > np.round(trials)) | is_fractional(y),
             "With trials= the response counts successes, from 0 up to its trials",
             "Multiply a share by its trials and round it, and add failures to the trials.",
         )
@@ -124,7 +124,7 @@ class Binomial(Likelihood):
 
     def residual(self, y: Floats, linear: Floats) -> Floats:
         # The score equals y - mean, and is accurate even where the mean rounds to 1.
-        return self.at(y, linear).score
+        return self.derivatives(y, linear).score
 
     def initial_predictor(self, y: Floats) -> Floats:
         return np.zeros_like(y)
@@ -139,7 +139,7 @@ class Binomial(Likelihood):
         entropy = scipy.special.entr(y) + scipy.special.entr(1 - y)
         return np.maximum(-2 * (self.log_likelihood(y, linear) + entropy), 0)
 
-    def at(self, y: Floats, linear: Floats) -> Derivatives:
+    def derivatives(self, y: Floats, linear: Floats) -> Derivatives:
         p_success = self.mean(linear)
         p_failure = self.mean(-linear)  # more accurate than 1 - p_success
         variance = np.maximum(p_success * p_failure, _MIN_VARIANCE)
@@ -172,7 +172,7 @@ class Poisson(Likelihood):
     def deviance(self, y: Floats, linear: Floats) -> Floats:
         return 2 * np.where(y > 0, y * _exp_above_tangent(linear - np.log(y)), np.exp(linear))
 
-    def at(self, y: Floats, linear: Floats) -> Derivatives:
+    def derivatives(self, y: Floats, linear: Floats) -> Derivatives:
         mean = np.exp(linear)
         variance = np.maximum(mean, _MIN_VARIANCE)
         return Derivatives(score=y - mean, curvature=variance, information=variance)
@@ -198,7 +198,7 @@ class Gamma(Likelihood):
     def deviance(self, y: Floats, linear: Floats) -> Floats:
         return 2 * _exp_above_tangent(_log_response(y) - linear)
 
-    def at(self, y: Floats, linear: Floats) -> Derivatives:
+    def derivatives(self, y: Floats, linear: Floats) -> Derivatives:
         ratio = y / np.exp(linear)
         curvature = np.maximum(ratio, _MIN_VARIANCE)
         return Derivatives(score=ratio - 1, curvature=curvature, information=np.ones_like(y))
@@ -217,10 +217,10 @@ def _exp_above_tangent(t: Floats) -> Floats:
 FAMILIES = {
     family.name: family
     for family in (
-        Family("gaussian", free_scale=True),
-        Binomial("binomial", free_scale=False),
-        Poisson("poisson", free_scale=False),
-        Poisson("quasipoisson", free_scale=True),
-        Gamma("gamma", free_scale=True),
+        Family("gaussian", has_free_scale=True),
+        Binomial("binomial", has_free_scale=False),
+        Poisson("poisson", has_free_scale=False),
+        Poisson("quasipoisson", has_free_scale=True),
+        Gamma("gamma", has_free_scale=True),
     )
 }

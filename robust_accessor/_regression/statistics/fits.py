@@ -10,13 +10,13 @@ import numpy as np
 
 from robust_accessor._core.types import Bools, Floats, Ints
 from robust_accessor._regression.statistics.basis import (
-    CANCELLED,
-    NOISE,
+    CANCELLATION_LIMIT,
+    RELATIVE_ROUNDING,
     Basis,
-    in_turn,
+    max_abs,
     norm,
-    peak,
-    squares,
+    one_row_per_fit,
+    sum_of_squares,
 )
 
 
@@ -35,13 +35,6 @@ class Status(IntEnum):
 
 #: The name that the user sees for each code.
 STATUS_NAMES = tuple(status.name.lower() for status in Status)
-
-OK = Status.OK
-TOO_FEW = Status.TOO_FEW
-COLLINEAR = Status.COLLINEAR
-SEPARATED = Status.SEPARATED
-NOT_CONVERGED = Status.NOT_CONVERGED
-EXACT_FIT = Status.EXACT_FIT
 
 
 def has_estimates(status: Ints) -> Bools:
@@ -97,7 +90,7 @@ class FitData(NamedTuple):
         return cls(y, x, weights, **extra_columns, dates=dates, has_lost_events=has_lost_events)
 
     @property
-    def used(self) -> Bools:
+    def is_used(self) -> Bools:
         """Whether each row is part of its fit."""
         return self.weights > 0
 
@@ -133,13 +126,13 @@ class Fit(NamedTuple):
     residual: Floats
     #: (fits, rows). The Pearson residual: the residual divided by the standard deviation that it
     #: would have if the scale were 1.
-    weighted: Floats
+    pearson_residual: Floats
     #: (fits,). The residual standard deviation, or 1 if the family fixes the variance.
     scale: Floats
     #: (fits,). A bound on the rounding error of a weighted residual.
-    noise: Floats
+    rounding_error: Floats
     #: (fits, rows). The linear predictor, if the family has a link function.
-    linear: Floats | None = None
+    linear_predictor: Floats | None = None
 
     def take(self, fits: Ints) -> "Fit":
         """Return some of the fits, whose positions must be ascending and distinct."""
@@ -148,32 +141,32 @@ class Fit(NamedTuple):
         return Fit(basis.take(fits), *selected)
 
 
-def first_status(data: FitData, basis: Basis) -> Ints:
+def initial_status(data: FitData, basis: Basis) -> Ints:
     """Return the status that follows from each design alone, before anything is fitted."""
-    status = np.where(basis.kept.all(axis=1), Status.OK, Status.COLLINEAR)
+    status = np.where(basis.is_kept.all(axis=1), Status.OK, Status.COLLINEAR)
     return np.where(data.n <= basis.rank, Status.TOO_FEW, status)
 
 
 def least_squares(data: FitData) -> Fit:
     """Fit by weighted least squares."""
     root_weights = np.sqrt(data.weights)
-    basis = Basis.of(data.x, root_weights)
-    coefficients, weighted, noise = basis.solve(data.y_minus_offset * root_weights)
+    basis = Basis.decompose(data.x, root_weights)
+    coefficients, pearson_residual, rounding_error = basis.solve(data.y_minus_offset * root_weights)
     if data.offset is not None:
-        noise += NOISE * peak(data.offset * root_weights)
+        rounding_error += RELATIVE_ROUNDING * max_abs(data.offset * root_weights)
 
     # If all residuals of a fit could be rounding errors, the fit is exact.
-    weighted[peak(weighted) <= noise] = 0
-    residual = weighted / root_weights
+    pearson_residual[max_abs(pearson_residual) <= rounding_error] = 0
+    residual = pearson_residual / root_weights
     return Fit(
         basis=basis,
-        status=first_status(data, basis),
+        status=initial_status(data, basis),
         estimate=coefficients / basis.length,
-        scale=norm(weighted) / np.sqrt(data.n - basis.rank),
+        scale=norm(pearson_residual) / np.sqrt(data.n - basis.rank),
         fitted=data.y - residual,
         residual=residual,
-        weighted=weighted,
-        noise=noise,
+        pearson_residual=pearson_residual,
+        rounding_error=rounding_error,
     )
 
 
@@ -189,15 +182,15 @@ def deleted_scale_ratio(data: FitData, fit: Fit, standardized: Floats) -> Floats
 
     # A gross outlier makes up nearly all of the sum of squares, so the subtraction above loses its
     # digits. Instead, set the outlier's response to 0 and project its row out of the residuals.
-    for fits, rows in in_turn(remaining < CANCELLED):
+    for fits, rows in one_row_per_fit(remaining < CANCELLATION_LIMIT):
         basis = fit.basis.take(fits)
         y = data.y_minus_offset[fits] * np.sqrt(data.weights[fits])
         y[np.arange(fits.size), rows] = 0
-        _, residuals, noise = basis.solve(y)
+        _, residuals, rounding_error = basis.solve(y)
 
-        direction = basis.beyond(rows)  # the row's column of I - H
-        projection = (direction * residuals).sum(axis=1) / squares(direction)
+        direction = basis.residual_maker_column(rows)  # the row's column of I - H
+        projection = (direction * residuals).sum(axis=1) / sum_of_squares(direction)
         residuals -= direction * projection[:, np.newaxis]
-        residual_norm = np.where(peak(residuals) <= noise, 0, norm(residuals))
-        norm_ratio[fits, rows] = residual_norm / norm(fit.weighted[fits])
+        residual_norm = np.where(max_abs(residuals) <= rounding_error, 0, norm(residuals))
+        norm_ratio[fits, rows] = residual_norm / norm(fit.pearson_residual[fits])
     return norm_ratio * np.sqrt(df / (df - 1))

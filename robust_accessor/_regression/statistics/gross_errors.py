@@ -20,7 +20,13 @@ import numpy as np
 import scipy
 
 from robust_accessor._core.types import Floats, Ints
-from robust_accessor._regression.statistics.basis import NOISE, norm, peak, squares, times
+from robust_accessor._regression.statistics.basis import (
+    RELATIVE_ROUNDING,
+    matvec,
+    max_abs,
+    norm,
+    sum_of_squares,
+)
 from robust_accessor._regression.statistics.fits import Fit, FitData, least_squares
 
 #: The largest probability that a call warns on data with normal errors.
@@ -28,7 +34,7 @@ LEVEL = 5e-4
 _MIN_DFBETAS = 5
 _MIN_STUDENTIZED = 8
 #: If 1 - leverage is smaller, it has too few correct digits, and the fit is repeated instead.
-_MIN_SLACK = 1e-8
+_MIN_ONE_MINUS_H = 1e-8
 
 
 class _Candidates(NamedTuple):
@@ -37,23 +43,23 @@ class _Candidates(NamedTuple):
     fits: Ints
     #: The position within the fit.
     rows: Ints
-    #: 1 - leverage, but at least ``_MIN_SLACK``.
-    slack: Floats
+    #: 1 - leverage, but at least ``_MIN_ONE_MINUS_H``.
+    one_minus_h: Floats
 
 
 def find_gross_errors(data: FitData, fit: Fit) -> dict[str, Floats]:
     """Return the diagnostics of each fit's worst gross error, which are blank if it has none."""
     df = data.n - fit.basis.rank - 1  # of the fit without one row
     candidates = _find_candidates(data, fit, df)
-    fits, rows, slack = candidates
+    fits, rows, one_minus_h = candidates
     if fits.size == 0:
         return {}
 
     studentized = _studentize(data, fit, df[fits], candidates)
     inverse = fit.basis.inverse[fits]
-    pulls = times(inverse, fit.basis.q[fits, :, rows]) / norm(inverse)
+    sensitivities = matvec(inverse, fit.basis.q[fits, :, rows]) / norm(inverse)
     # fmax ignores the NaN of a collinear term.
-    dfbetas = np.fmax.reduce(np.abs(pulls), axis=1) * studentized / np.sqrt(slack)
+    dfbetas = np.fmax.reduce(np.abs(sensitivities), axis=1) * studentized / np.sqrt(one_minus_h)
     pvalue = 2 * data.n[fits] * scipy.special.stdtr(df[fits], -studentized)
     is_gross = (dfbetas > _MIN_DFBETAS) & (studentized > _MIN_STUDENTIZED) & (pvalue < LEVEL)
 
@@ -100,32 +106,32 @@ def _find_candidates(data: FitData, fit: Fit, df: Ints) -> _Candidates:
     limit[(df < 1) | (limit == 0)] = np.nan
     if n_rows > 1000:
         # In long fits, a bound on that sum usually rules out all rows without a temporary array.
-        bound = squares(peak(q)) + (peak(fit.weighted) / limit) ** 2
-        if not (bound > 1 - _MIN_SLACK).any():
+        bound = sum_of_squares(max_abs(q)) + (max_abs(fit.pearson_residual) / limit) ** 2
+        if not (bound > 1 - _MIN_ONE_MINUS_H).any():
             return _Candidates(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
 
-    score = fit.weighted / limit[:, np.newaxis]
+    score = fit.pearson_residual / limit[:, np.newaxis]
     score *= score
     leverage = np.einsum("ftr,ftr->fr", q, q)
     score += leverage
-    fits, rows = np.divmod(np.flatnonzero(score > 1 - _MIN_SLACK), n_rows)
-    slack = np.maximum(1 - leverage[fits, rows], _MIN_SLACK)
+    fits, rows = np.divmod(np.flatnonzero(score > 1 - _MIN_ONE_MINUS_H), n_rows)
+    one_minus_h = np.maximum(1 - leverage[fits, rows], _MIN_ONE_MINUS_H)
 
     # The only row of a level has a leverage of 1 and no residual, and is not worth a second fit.
     # So has a row with a fill value such as 1e20 in a predictor, which must remain a candidate.
-    has_residual = np.abs(fit.weighted[fits, rows]) > fit.noise[fits]
-    is_huge = peak(data.x[fits, :, rows]) > 1e10
+    has_residual = np.abs(fit.pearson_residual[fits, rows]) > fit.rounding_error[fits]
+    is_huge = max_abs(data.x[fits, :, rows]) > 1e10
     keep = has_residual | is_huge
-    return _Candidates(fits[keep], rows[keep], slack[keep])
+    return _Candidates(fits[keep], rows[keep], one_minus_h[keep])
 
 
 def _studentize(data: FitData, fit: Fit, df: Ints, candidates: _Candidates) -> Floats:
     """Return the absolute studentized residuals. ``df`` has one entry for each candidate."""
-    fits, rows, slack = candidates
+    fits, rows, one_minus_h = candidates
     # All sums of squares are fractions of that of the full fit, so that they cannot overflow.
     residual_norm = fit.scale[fits] * np.sqrt(df + 1)
-    removed = (fit.weighted[fits, rows] / residual_norm) ** 2 / slack
-    for candidate in np.flatnonzero(slack == _MIN_SLACK):
+    removed = (fit.pearson_residual[fits, rows] / residual_norm) ** 2 / one_minus_h
+    for candidate in np.flatnonzero(one_minus_h == _MIN_ONE_MINUS_H):
         removed[candidate] = _removed_by_refit(data, fit, fits[candidate], rows[candidate])
     variance = np.maximum(1 - removed, 0) / df
 
@@ -133,7 +139,7 @@ def _studentize(data: FitData, fit: Fit, df: Ints, candidates: _Candidates) -> F
     # far from it. Their variance is taken to be at least that of the rounding.
     is_exact = removed > 1 - 1e-6
     if is_exact.any():
-        rounding = _rounding_error(data, fits[is_exact]) / residual_norm[is_exact]
+        rounding = _response_rounding_std(data, fits[is_exact]) / residual_norm[is_exact]
         variance[is_exact] = np.maximum(variance[is_exact], rounding**2)
     return np.sqrt(removed / variance)
 
@@ -149,16 +155,16 @@ def _removed_by_refit(data: FitData, fit: Fit, sample: int, row: int) -> float:
     refit = least_squares(other_rows)
     if refit.basis.rank[0] < fit.basis.rank[sample]:
         return 0.0  # The row determines a term alone, so no other row contradicts it.
-    remaining = norm(refit.weighted) / norm(fit.weighted[[sample]])
+    remaining = norm(refit.pearson_residual) / norm(fit.pearson_residual[[sample]])
     return float(1 - remaining[0] ** 2)
 
 
-def _rounding_error(data: FitData, fits: Ints) -> Floats:
+def _response_rounding_std(data: FitData, fits: Ints) -> Floats:
     """Return the weighted standard deviation of rounding the response to its smallest step."""
     weights = data.weights[fits]
     y = np.sort(np.where(weights > 0, data.y[fits], np.nan), axis=1)
     steps = np.diff(y, axis=1)
-    is_step = steps > NOISE * np.abs(y[:, 1:])
+    is_step = steps > RELATIVE_ROUNDING * np.abs(y[:, 1:])
     step = steps.min(axis=1, where=is_step, initial=np.inf)
     mean_weight = weights.sum(axis=1) / data.n[fits]
     return np.asarray(step * np.sqrt(mean_weight / 12))

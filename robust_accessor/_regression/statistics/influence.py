@@ -3,7 +3,7 @@
 The measures are those of Belsley, Kuh and Welsch (1980) for least squares, and of Pregibon (1981)
 for generalised linear models. All follow from one fit, so no fit is repeated without a row.
 
-Arrays are (fits, rows), and values for a whole fit are (fits, 1). ``slack`` is 1 - leverage.
+Arrays are (fits, rows), and values for a whole fit are (fits, 1). ``one_minus_h`` is 1 - leverage.
 """
 
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from robust_accessor._core.errors import warn
 from robust_accessor._core.tables import Schema
 from robust_accessor._core.types import Bools, Floats, Ints
 from robust_accessor._regression.statistics import variances
-from robust_accessor._regression.statistics.basis import Basis, squares
+from robust_accessor._regression.statistics.basis import Basis, sum_of_squares
 from robust_accessor._regression.statistics.families import Likelihood
 from robust_accessor._regression.statistics.fits import (
     Fit,
@@ -83,12 +83,12 @@ class Influence(ClassicalModel):
     ) -> NamedFields:
         n = data.n[:, np.newaxis]
         rank = fit.basis.rank[:, np.newaxis]
-        has_result = data.used & has_estimates(fit.status)[:, np.newaxis]
+        has_result = data.is_used & has_estimates(fit.status)[:, np.newaxis]
 
         def masked(values: Floats) -> Floats:
             return np.where(has_result, values, np.nan)
 
-        leverage, slack = fit.basis.leverage()
+        leverage, one_minus_h = fit.basis.leverage()
         yield "leverage", masked(leverage)
         # The margin keeps rounding from flagging a leverage that is exactly on the limit.
         yield "is_high_leverage", has_result & (leverage > 2 * rank / n * (1 + 1e-12))
@@ -98,40 +98,47 @@ class Influence(ClassicalModel):
             yield "residual", masked(fit.residual)
         else:
             # Least squares passes exactly through a row with a leverage of 1.
-            yield "fitted", masked(np.where(slack > 0, fit.fitted, data.y))
-            yield "residual", masked(fit.residual * (slack > 0))
+            yield "fitted", masked(np.where(one_minus_h > 0, fit.fitted, data.y))
+            yield "residual", masked(fit.residual * (one_minus_h > 0))
 
-        slack[slack == 0] = np.nan  # The remaining measures are undefined for such a row.
-        standardized = fit.weighted / fit.scale[:, np.newaxis] / np.sqrt(slack)
-        cooks_d = standardized**2 * leverage / (rank * slack)
+        one_minus_h[one_minus_h == 0] = (
+            np.nan
+        )  # The remaining measures are undefined for such a row.
+        standardized = fit.pearson_residual / fit.scale[:, np.newaxis] / np.sqrt(one_minus_h)
+        cooks_d = standardized**2 * leverage / (rank * one_minus_h)
         yield "cooks_d", masked(cooks_d)
         yield "is_influential", has_result & (cooks_d > 4 / n)
 
         if self.has_link:
             assert is_separated is not None
             yield "is_separated", is_separated
-            studentized = self._studentized_deviance(data, fit, leverage, slack)
-            shift = masked(standardized / np.sqrt(slack))
+            studentized = self._studentized_deviance(data, fit, leverage, one_minus_h)
+            shift = masked(standardized / np.sqrt(one_minus_h))
         else:
             scale_ratio = deleted_scale_ratio(data, fit, standardized)
             studentized = standardized / scale_ratio
-            covratio = scale_ratio ** (2 * rank) / slack
-            yield "dffits", masked(studentized * np.sqrt(leverage / slack))
+            covratio = scale_ratio ** (2 * rank) / one_minus_h
+            yield "dffits", masked(studentized * np.sqrt(leverage / one_minus_h))
             yield "covratio", masked(covratio)
             yield "alters_precision", has_result & (np.abs(covratio - 1) > 3 * rank / n)
-            shift = masked(studentized / np.sqrt(slack))
+            shift = masked(studentized / np.sqrt(one_minus_h))
         # A row's DFBETAS are its shift times its pull on each coefficient.
-        yield "dfbetas", (pull * shift for pull in fit.basis.pulls().transpose(1, 0, 2))
+        yield (
+            "dfbetas",
+            (sensitivity * shift for sensitivity in fit.basis.sensitivities().transpose(1, 0, 2)),
+        )
 
         # Unequal variances change only the test for outliers, and not the measures above.
         if has_result.any() and (self.estimates_variances or data.variance is not None):
             variance = data.variance
             if variance is None:
-                variance = variances.estimate_variances(data, fit, slack, studentized, intercept)
+                variance = variances.estimate_variances(
+                    data, fit, one_minus_h, studentized, intercept
+                )
             standardized, studentized = variances.rescale_residuals(
                 data, fit, variance, leverage, standardized, studentized
             )
-        df = n - rank - 1 if self.family.free_scale else None
+        df = n - rank - 1 if self.family.has_free_scale else None
         pvalue = _bonferroni_pvalue(studentized, n, df)
         yield "standardized", masked(standardized)
         yield "studentized", masked(studentized)
@@ -139,36 +146,36 @@ class Influence(ClassicalModel):
         yield "is_outlier", has_result & (pvalue < self.alpha)
 
     def _studentized_deviance(
-        self, data: FitData, fit: Fit, leverage: Floats, slack: Floats
+        self, data: FitData, fit: Fit, leverage: Floats, one_minus_h: Floats
     ) -> Floats:
         """Return Williams' (1987) studentized residual, as R's ``rstudent`` does."""
         assert isinstance(self.family, Likelihood)
-        assert fit.linear is not None
-        deviance = data.weights * self.family.deviance(data.y, fit.linear)
-        squared = deviance + leverage * fit.weighted**2 / slack
-        if self.family.free_scale:
+        assert fit.linear_predictor is not None
+        deviance = data.weights * self.family.deviance(data.y, fit.linear_predictor)
+        squared = deviance + leverage * fit.pearson_residual**2 / one_minus_h
+        if self.family.has_free_scale:
             # The deviance without a row is a one-step approximation, which can be negative for the
             # most extreme row. R then gives NaN, whereas clipping at 0 gives infinity.
-            remaining = np.maximum(deviance.sum(axis=1, keepdims=True) - deviance / slack, 0)
+            remaining = np.maximum(deviance.sum(axis=1, keepdims=True) - deviance / one_minus_h, 0)
             df = (data.n - fit.basis.rank - 1)[:, np.newaxis]
             has_scale = (df > 0) & (fit.scale > 0)[:, np.newaxis]
             squared /= np.where(has_scale, remaining / df, np.nan)
-        return np.sign(fit.weighted) * np.sqrt(squared)
+        return np.sign(fit.pearson_residual) * np.sqrt(squared)
 
     def _mahalanobis(self, data: FitData, fit: Fit, intercept: bool) -> Floats:
         """Return the distance of each row's predictors from their unweighted mean.
 
         It follows from the QR decomposition of a constant and the predictors, without weights.
         """
-        is_unweighted = not self.has_link and (data.weights == data.used).all()
+        is_unweighted = not self.has_link and (data.weights == data.is_used).all()
         if intercept and is_unweighted:
             basis = fit.basis
         else:
-            ones = data.used.astype(float)
+            ones = data.is_used.astype(float)
             x = data.x if intercept else np.concatenate([ones[:, np.newaxis], data.x], axis=1)
-            basis = Basis.of(x, ones)
+            basis = Basis.decompose(x, ones)
         centred = basis.q[:, 1:].transpose(0, 2, 1)
-        return np.sqrt((data.n[:, np.newaxis] - 1) * squares(centred))
+        return np.sqrt((data.n[:, np.newaxis] - 1) * sum_of_squares(centred))
 
 
 def _bonferroni_pvalue(studentized: Floats, n: Ints, df: Ints | None) -> Floats:

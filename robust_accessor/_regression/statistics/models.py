@@ -20,9 +20,14 @@ from robust_accessor._core.student_t import t_sf
 from robust_accessor._core.tables import ResultTable, Schema
 from robust_accessor._core.types import Bools, Floats, Ints, Numbers
 from robust_accessor._regression.statistics.dispersion import find_overdispersion
-from robust_accessor._regression.statistics.families import Binomial, Family, Likelihood, fractional
+from robust_accessor._regression.statistics.families import (
+    Binomial,
+    Family,
+    Likelihood,
+    is_fractional,
+)
 from robust_accessor._regression.statistics.fits import Fit, FitData, Status, least_squares
-from robust_accessor._regression.statistics.newton import NewtonSolver, firth_ascent
+from robust_accessor._regression.statistics.newton import NewtonSolver, solve_firth
 
 _DIAGNOSTIC_FLAGS = (
     "is_mildly_overdispersed",  # overdispersed, but chance could explain that among many fits
@@ -100,7 +105,7 @@ class ClassicalModel(Model):
     @property
     def assumes_family_variance(self) -> bool:
         """Whether the results are valid only if the variance is what the family says."""
-        return not self.family.free_scale
+        return not self.family.has_free_scale
 
     def check_values(
         self, y: Numbers, weights: Numbers, extra_columns: Mapping[str, Numbers]
@@ -115,7 +120,7 @@ class ClassicalModel(Model):
             if (finite_weights % 1).any():
                 self.warn_of_fractional_weights(finite_weights)
         # A rate with its exposure as the weight is equivalent to a count.
-        elif fractional(y).any() and fractional(y * weights).any():
+        elif is_fractional(y).any() and is_fractional(y * weights).any():
             warn(
                 'family="poisson" takes counts, but the response is not whole, so the errors and '
                 "flags depend on its units. Fit a rate as its count, with the log of the exposure "
@@ -137,7 +142,7 @@ class ClassicalModel(Model):
             # Firth's estimates are finite despite separation, so only influence reports it.
             if self.is_per_row:
                 is_separated = NewtonSolver(data, family).find_separation()
-            fit = firth_ascent(data, family).finish()
+            fit = solve_firth(data, family).finish()
         else:
             solver = NewtonSolver(data, family)
             is_separated = solver.find_separation()
@@ -199,7 +204,7 @@ class UnpaddedModel(Model):
         if "status" in table:
             table["status"][:] = status
 
-        is_used = data.used
+        is_used = data.is_used
         for fits, n_rows in _batches_of_equal_size(data.n, self.max_fits_at_once(n_terms)):
             rows = np.nonzero(is_used[fits])[1].reshape(fits.size, n_rows)
             row_index = (fits[:, np.newaxis], rows)

@@ -17,16 +17,16 @@ import copy
 import numpy as np
 
 from robust_accessor._core.types import Bools, Floats, Ints
-from robust_accessor._regression.statistics.basis import NOISE, Basis, combine, norm, peak, times
-from robust_accessor._regression.statistics.families import Likelihood
-from robust_accessor._regression.statistics.fits import (
-    NOT_CONVERGED,
-    SEPARATED,
-    TOO_FEW,
-    Fit,
-    FitData,
-    first_status,
+from robust_accessor._regression.statistics.basis import (
+    RELATIVE_ROUNDING,
+    Basis,
+    linear_combination,
+    matvec,
+    max_abs,
+    norm,
 )
+from robust_accessor._regression.statistics.families import Likelihood
+from robust_accessor._regression.statistics.fits import Fit, FitData, Status, initial_status
 from robust_accessor._regression.statistics.separation import separated_rows
 
 #: The most steps before a fit is checked for separation.
@@ -48,7 +48,7 @@ _WORKING_TOLERANCE = 1e-13
 def _working_basis(x: Floats, weights: Floats, curvature: Floats) -> tuple[Basis, Floats]:
     """Return the basis under the working weights (weights * curvature), and their roots."""
     root_weights = np.sqrt(weights) * np.sqrt(curvature)
-    return Basis.of(x, root_weights, _WORKING_TOLERANCE), root_weights
+    return Basis.decompose(x, root_weights, _WORKING_TOLERANCE), root_weights
 
 
 class NewtonSolver:
@@ -59,21 +59,21 @@ class NewtonSolver:
 
     def __init__(self, data: FitData, family: Likelihood) -> None:
         root_weights = np.sqrt(data.weights)
-        basis = Basis.of(data.x, root_weights)
-        self._status = first_status(data, basis)
+        basis = Basis.decompose(data.x, root_weights)
+        self._status = initial_status(data, basis)
         self._rank = basis.rank
-        self._kept = basis.kept
-        self._data = data._replace(x=data.x * basis.kept[..., np.newaxis])
+        self._is_kept = basis.is_kept
+        self._data = data._replace(x=data.x * basis.is_kept[..., np.newaxis])
         self._family = family
         self._offset = 0 if data.offset is None else data.offset
         self.is_penalised = False
         self.converged = np.zeros(len(data.y), bool)
 
-        start = times(basis.q, root_weights * (family.initial_predictor(data.y) - self._offset))
+        start = matvec(basis.q, root_weights * (family.initial_predictor(data.y) - self._offset))
         #: The coefficients, (fits, terms).
-        self.estimate = times(basis.inverse, start) / basis.length
+        self.estimate = matvec(basis.inverse, start) / basis.length
         #: The linear predictor, (fits, rows).
-        self.linear = combine(self.estimate, self._data.x) + self._offset
+        self.linear = linear_combination(self.estimate, self._data.x) + self._offset
 
     def iterate(self, max_steps: int) -> None:
         """Take up to ``max_steps`` steps in each fit that has not converged."""
@@ -84,7 +84,7 @@ class NewtonSolver:
             data = self._data.take(active)
             linear = self.linear[active]
             step, rank = self._newton_step(data, linear)
-            change = combine(step, data.x)
+            change = linear_combination(step, data.x)
             is_negligible = (np.abs(change) <= _TOLERANCE * (1 + np.abs(linear))).all(axis=1)
 
             fraction = self._step_fraction(data, linear, change)
@@ -98,7 +98,7 @@ class NewtonSolver:
 
     def _is_unfinished(self) -> Bools:
         """Mark the fits that have not converged, and are not known to lack a solution."""
-        return ~self.converged & ~np.isin(self._status, (TOO_FEW, SEPARATED))
+        return ~self.converged & ~np.isin(self._status, (Status.TOO_FEW, Status.SEPARATED))
 
     def _objective(self, data: FitData, linear: Floats) -> tuple[Floats, Floats]:
         """Return each fit's log-likelihood with any penalty, and the size of its summands."""
@@ -108,7 +108,9 @@ class NewtonSolver:
             return total, np.abs(by_row).sum(axis=1)
 
         # Half the log determinant of the information is the sum of the logs of R's diagonal.
-        basis, _ = _working_basis(data.x, data.weights, self._family.at(data.y, linear).information)
+        basis, _ = _working_basis(
+            data.x, data.weights, self._family.derivatives(data.y, linear).information
+        )
         diagonal = np.diagonal(basis.r, axis1=1, axis2=2) * basis.length
         is_kept = data.x.any(axis=2)
         total += np.log(np.where(is_kept, diagonal, 1)).sum(axis=1)
@@ -116,7 +118,7 @@ class NewtonSolver:
 
     def _newton_step(self, data: FitData, linear: Floats) -> tuple[Floats, Ints]:
         """Return the change in the coefficients (fits, terms), and the working basis's rank."""
-        unweighted_score, curvature, _ = self._family.at(data.y, linear)
+        unweighted_score, curvature, _ = self._family.derivatives(data.y, linear)
         basis, root_weights = _working_basis(data.x, data.weights, curvature)
         score = data.weights * unweighted_score
         if self.is_penalised:
@@ -126,8 +128,8 @@ class NewtonSolver:
             basis, root_weights = _working_basis(data.x, data.weights + leverage, curvature)
             score -= leverage * np.tanh(linear / 2) / 2
 
-        coordinates = times(basis.q, np.where(data.used, score / root_weights, 0))
-        return times(basis.inverse, coordinates) / basis.length, basis.rank
+        coordinates = matvec(basis.q, np.where(data.is_used, score / root_weights, 0))
+        return matvec(basis.inverse, coordinates) / basis.length, basis.rank
 
     def _step_fraction(self, data: FitData, linear: Floats, change: Floats) -> Floats:
         """Return the fraction of each fit's step that does not lower the objective, or else 0.
@@ -137,7 +139,7 @@ class NewtonSolver:
         # A change of d multiplies a row's curvature by at most exp(d), so a step with changes of up
         # to 1 must raise the likelihood. That argument does not cover the penalty.
         safe_change = _TOLERANCE if self.is_penalised else 1
-        is_safe = peak(change) <= safe_change
+        is_safe = max_abs(change) <= safe_change
         fraction = np.ones(len(linear))
         pending = np.flatnonzero(~is_safe)
         if pending.size == 0:
@@ -166,23 +168,23 @@ class NewtonSolver:
         self.iterate(STEPS_BEFORE_SEPARATION_CHECK)
         data = self._data
         signs = self._family.boundary_signs(data.y)
-        is_suspect = ~self._has_finite_maximum(signs) & (self._status != TOO_FEW)
+        is_suspect = ~self._has_finite_maximum(signs) & (self._status != Status.TOO_FEW)
 
         # Separation is complete if every row's predictor clearly has the sign of its outcome.
         is_predicted = signs * (self.linear - self._offset) > 1
-        is_complete = is_suspect & (is_predicted | ~data.used).all(axis=1)
-        separated = data.used & is_complete[:, np.newaxis]
+        is_complete = is_suspect & (is_predicted | ~data.is_used).all(axis=1)
+        separated = data.is_used & is_complete[:, np.newaxis]
 
         for fit in np.flatnonzero(is_suspect & ~is_complete):
-            used = data.weights[fit] > 0
-            terms = data.x[fit][self._kept[fit]][:, used]
-            is_separated = separated_rows(terms.T, signs[fit, used])
+            is_used = data.weights[fit] > 0
+            terms = data.x[fit][self._is_kept[fit]][:, is_used]
+            is_separated = separated_rows(terms.T, signs[fit, is_used])
             if is_separated is None:
-                self._status[fit] = NOT_CONVERGED
+                self._status[fit] = Status.NOT_CONVERGED
             else:
-                separated[fit, used] = is_separated
+                separated[fit, is_used] = is_separated
 
-        self._status[separated.any(axis=1)] = SEPARATED
+        self._status[separated.any(axis=1)] = Status.SEPARATED
         return separated
 
     def _has_finite_maximum(self, signs: Floats) -> Bools:
@@ -194,12 +196,14 @@ class NewtonSolver:
         """
         data = self._data
         is_moderate = np.abs(self.linear) < _MAX_MODERATE_PREDICTOR
-        is_anchored = data.used & ((self.converged[:, np.newaxis] & is_moderate) | (signs == 0))
-        has_maximum: Bools = np.asarray((is_anchored == data.used).all(axis=1))
+        is_anchored = data.is_used & ((self.converged[:, np.newaxis] & is_moderate) | (signs == 0))
+        has_maximum: Bools = np.asarray((is_anchored == data.is_used).all(axis=1))
 
         partly_anchored = np.flatnonzero(~has_maximum & is_anchored.any(axis=1))
         if partly_anchored.size:
-            basis = Basis.of(data.x[partly_anchored], is_anchored[partly_anchored].astype(float))
+            basis = Basis.decompose(
+                data.x[partly_anchored], is_anchored[partly_anchored].astype(float)
+            )
             has_maximum[partly_anchored] = basis.rank == self._rank[partly_anchored]
         return has_maximum
 
@@ -209,20 +213,20 @@ class NewtonSolver:
         data = self._data
         family = self._family
         linear = self.linear
-        status = np.where(self._is_unfinished(), NOT_CONVERGED, self._status)
+        status = np.where(self._is_unfinished(), Status.NOT_CONVERGED, self._status)
 
-        score, _, information = family.at(data.y, linear)
+        score, _, information = family.derivatives(data.y, linear)
         basis, root_weights = _working_basis(data.x, data.weights, information)
         pearson = np.sqrt(data.weights) * score / np.sqrt(information)
 
         # Residuals within rounding error mean an exact fit. Only a row whose likelihood has a
         # finite maximum can be fitted exactly, so only such rows count towards that error.
-        magnitude = 1 + peak(linear) + (np.abs(self.estimate) * peak(data.x)).sum(axis=1)
+        magnitude = 1 + max_abs(linear) + (np.abs(self.estimate) * max_abs(data.x)).sum(axis=1)
         is_interior = family.boundary_signs(data.y) == 0
-        noise = 4 * NOISE * magnitude * peak(root_weights * is_interior)
-        pearson[peak(pearson) <= noise] = 0
+        rounding_error = 4 * RELATIVE_ROUNDING * magnitude * max_abs(root_weights * is_interior)
+        pearson[max_abs(pearson) <= rounding_error] = 0
 
-        if family.free_scale:
+        if family.has_free_scale:
             scale = norm(pearson) / np.sqrt(data.n - basis.rank)
         else:
             scale = np.ones(len(status))
@@ -230,7 +234,9 @@ class NewtonSolver:
         trials = 1 if data.trials is None else data.trials
         fitted = family.mean(linear) * trials
         residual = family.residual(data.y, linear) * trials
-        return Fit(basis, status, self.estimate, fitted, residual, pearson, scale, noise, linear)
+        return Fit(
+            basis, status, self.estimate, fitted, residual, pearson, scale, rounding_error, linear
+        )
 
     def solve_penalised(self) -> "NewtonSolver":
         """Return a copy that has maximised Firth's penalised likelihood, starting from here."""
@@ -253,7 +259,7 @@ class NewtonSolver:
         self.converged |= is_better
 
 
-def firth_ascent(data: FitData, family: Likelihood) -> NewtonSolver:
+def solve_firth(data: FitData, family: Likelihood) -> NewtonSolver:
     """Return a solver at the highest maximum found of Firth's penalised likelihood.
 
     There can be several maxima, so the search starts from several points along the path of the

@@ -14,12 +14,12 @@ from robust_accessor._regression.statistics.basis import Basis, norm
 from robust_accessor._regression.statistics.coefficients import Coefficients, coefficient_schema
 from robust_accessor._regression.statistics.fits import Status, has_estimates
 from robust_accessor._regression.statistics.models import ModelResult, UnpaddedModel
-from robust_accessor._regression.statistics.resistant import ResistantFit
+from robust_accessor._regression.statistics.resistant.fit import fit_resistant
 
 #: A row is an outlier if its residual is beyond this number of robust scales.
 CUTOFF = 3
 #: A row with remote predictors counts as having full leverage if 1 - leverage is at most this.
-_REMOTE_SLACK = 1e-6
+_REMOTE_ONE_MINUS_H = 1e-6
 #: Fitted by tests/generators/simulate_small_samples.py.
 _SMALL_SAMPLE_CONSTANTS = (-0.425, 1.111, 0.784)
 
@@ -49,16 +49,18 @@ class RobustRegress(RobustModel):
 
     def fit_unpadded(self, y: Floats, x: Floats, intercept: bool) -> ModelResult:
         n_fits, n_rows = y.shape
-        fit = ResistantFit.of(y, x, intercept, self.method, self.seed)
+        fit = fit_resistant(y, x, intercept, self.method, self.seed)
         if self.method == "mm":
             root_weights = np.sqrt(np.nan_to_num(fit.weight, nan=1))
         else:
             root_weights = np.ones(y.shape)
         # The fit has already decided which terms are collinear, so the tolerance is 0.
-        basis = Basis.of(x * fit.kept[..., np.newaxis], root_weights, 0)._replace(kept=fit.kept)
+        basis = Basis.decompose(x * fit.is_kept[..., np.newaxis], root_weights, 0)._replace(
+            is_kept=fit.is_kept
+        )
         rank = basis.rank[:, np.newaxis]
 
-        std_error = fit.error
+        std_error = fit.std_error
         df: Numbers = np.maximum(n_rows - rank, 1)
         if self.small_sample:
             # The usual standard errors depend on few residuals, and are often far too small by
@@ -71,7 +73,7 @@ class RobustRegress(RobustModel):
         if self.method == "mm":
             # These standard errors are made of residuals, as HC errors are, and a row that
             # determines a term alone has no residual.
-            lacks_error = _depends_on_one_row(basis, is_remote=fit.levers)
+            lacks_error = _depends_on_one_row(basis, is_remote=fit.is_leverage_point)
             std_error = np.where(lacks_error, np.nan, std_error)
             has_full_leverage = (status == Status.OK) & lacks_error.any(axis=1)
             status = np.where(has_full_leverage, Status.FULL_LEVERAGE, status)
@@ -91,7 +93,7 @@ class RobustInfluence(RobustModel):
         return _INFLUENCE_SCHEMA
 
     def fit_unpadded(self, y: Floats, x: Floats, intercept: bool) -> ModelResult:
-        fit = ResistantFit.of(y, x, intercept, self.method, self.seed)
+        fit = fit_resistant(y, x, intercept, self.method, self.seed)
         has_result = has_estimates(fit.status)[:, np.newaxis]
         standardized = np.where(has_result, fit.standardized, np.nan)
         fields = {
@@ -124,9 +126,11 @@ def _depends_on_one_row(basis: Basis, is_remote: Bools) -> Bools:
     ``is_remote`` (fits, rows) marks the rows whose predictors are far from those of the others.
     Such a row has some pull on every term, so it counts only for the terms that it dominates.
     """
-    has_full_leverage = basis.leverage()[1] <= np.where(is_remote, _REMOTE_SLACK, 0)
+    has_full_leverage = basis.leverage()[1] <= np.where(is_remote, _REMOTE_ONE_MINUS_H, 0)
     if not has_full_leverage.any():
-        return np.zeros(basis.kept.shape, bool)
-    min_pull = np.where(is_remote, 0.5, 0)[:, np.newaxis]
-    determines_term = (np.abs(basis.pulls()) > min_pull) & has_full_leverage[:, np.newaxis]
+        return np.zeros(basis.is_kept.shape, bool)
+    min_sensitivity = np.where(is_remote, 0.5, 0)[:, np.newaxis]
+    determines_term = (np.abs(basis.sensitivities()) > min_sensitivity) & has_full_leverage[
+        :, np.newaxis
+    ]
     return np.asarray(determines_term.any(axis=2))

@@ -13,7 +13,7 @@ import numpy as np
 import scipy
 
 from robust_accessor._core.types import Bools, Floats, Ints
-from robust_accessor._regression.statistics.basis import norm, peak
+from robust_accessor._regression.statistics.basis import max_abs, norm
 from robust_accessor._regression.statistics.fits import Fit, FitData
 
 #: Clustered standard errors are noisy with fewer clusters than this.
@@ -36,14 +36,14 @@ class ErrorScale(NamedTuple):
 
 def hc_scale(data: FitData, fit: Fit, cov: str) -> ErrorScale:
     """Return the scale of "HC0", "HC1", "HC2" or "HC3" (MacKinnon and White 1985)."""
-    residuals = fit.weighted
+    residuals = fit.pearson_residual
     if cov == "HC1":
         residuals = residuals * np.sqrt(_df_correction(data, fit))
     elif cov in ("HC2", "HC3"):
-        slack = fit.basis.leverage()[1]  # 1 - leverage
-        residuals = residuals / (slack if cov == "HC3" else np.sqrt(slack))
-        residuals = np.where(slack > 0, residuals, np.nan)
-    return ErrorScale(norm(_scores(fit, fit.basis.pulls(), residuals)), diagnostics={})
+        one_minus_h = fit.basis.leverage()[1]  # 1 - leverage
+        residuals = residuals / (one_minus_h if cov == "HC3" else np.sqrt(one_minus_h))
+        residuals = np.where(one_minus_h > 0, residuals, np.nan)
+    return ErrorScale(norm(_scores(fit, fit.basis.sensitivities(), residuals)), diagnostics={})
 
 
 def hac_scale(data: FitData, fit: Fit, lags: int | None) -> ErrorScale:
@@ -61,8 +61,8 @@ def hac_scale(data: FitData, fit: Fit, lags: int | None) -> ErrorScale:
     else:
         width = 1 + np.full(n.shape, float(lags))
 
-    scores = _scores(fit, fit.basis.pulls(), fit.weighted)
-    used_first = np.argsort(~data.used, axis=1, kind="stable")[:, np.newaxis]
+    scores = _scores(fit, fit.basis.sensitivities(), fit.pearson_residual)
+    used_first = np.argsort(~data.is_used, axis=1, kind="stable")[:, np.newaxis]
     cumulative = np.zeros((*scores.shape[:2], n_padded_rows + 1))
     np.cumsum(np.take_along_axis(scores, used_first, axis=2), axis=2, out=cumulative[..., 1:])
 
@@ -78,18 +78,18 @@ def hac_scale(data: FitData, fit: Fit, lags: int | None) -> ErrorScale:
     diagnostics = {"has_too_many_lags": (width > n)[:, 0]}
     # With no lags, the standard errors do not depend on the order of the rows.
     if data.dates is not None and lags != 0:
-        diagnostics["has_unsorted_dates"] = _has_unsorted_dates(data.dates, data.used)
+        diagnostics["has_unsorted_dates"] = _has_unsorted_dates(data.dates, data.is_used)
     return ErrorScale(scale, diagnostics)
 
 
 def clustered_scale(data: FitData, fit: Fit) -> ErrorScale:
     """Return the scale of Liang and Zeger (1986), with the small-sample factor of HC1."""
     n_fits, n_terms, _ = data.x.shape
-    pulls = fit.basis.pulls()
+    sensitivities = fit.basis.sensitivities()
     clusters = _find_clusters(data)
-    scores = _scores(fit, pulls, fit.weighted)
+    scores = _scores(fit, sensitivities, fit.pearson_residual)
     # The scores are divided by their largest value, so that their squares cannot overflow.
-    largest_score = peak(scores)
+    largest_score = max_abs(scores)
     unit = np.where(largest_score > 0, largest_score, 1)
     q = fit.basis.q.swapaxes(1, 2).reshape(-1, n_terms)
 
@@ -101,12 +101,12 @@ def clustered_scale(data: FitData, fit: Fit) -> ErrorScale:
         variance[:, term] = clusters.sum_squared_totals(
             scores[:, term] / unit[:, [term]], np.ones((len(q), 1))
         )
-        bias[:, term] = clusters.sum_squared_totals(pulls[:, term], q)
+        bias[:, term] = clusters.sum_squared_totals(sensitivities[:, term], q)
 
     n = data.n[:, np.newaxis]
     n_clusters = np.bincount(clusters.fits, minlength=n_fits)[:, np.newaxis]
     correction = n_clusters / (n_clusters - 1) * (n - 1) / n * _df_correction(data, fit)
-    fraction = np.where(fit.basis.kept, 1 - bias, 1)
+    fraction = np.where(fit.basis.is_kept, 1 - bias, 1)
     is_estimable = fraction > _NEGLIGIBLE_FRACTION
     scale = np.where(is_estimable, np.sqrt(variance * correction) * unit, np.nan)
 
@@ -143,7 +143,7 @@ class _Clusters(NamedTuple):
 
 def _find_clusters(data: FitData) -> _Clusters:
     assert data.cluster is not None
-    keys = np.where(data.used, data.cluster, np.inf)  # Unused rows sort last.
+    keys = np.where(data.is_used, data.cluster, np.inf)  # Unused rows sort last.
     order = np.argsort(keys, axis=1, kind="stable")
     keys = np.take_along_axis(keys, order, axis=1)
     is_used = keys < np.inf
@@ -160,14 +160,17 @@ def _df_correction(data: FitData, fit: Fit) -> Floats:
     return (data.n / np.maximum(data.n - fit.basis.rank, 1))[:, np.newaxis]
 
 
-def _scores(fit: Fit, pulls: Floats, residuals: Floats) -> Floats:
+def _scores(fit: Fit, sensitivities: Floats, residuals: Floats) -> Floats:
     """Return how far each row has moved each coefficient, as (fits, terms, rows).
 
     The scores of a term are 0 if all rows that affect the term are fitted to within rounding.
     """
-    exceeds_rounding = norm(pulls * fit.weighted[:, np.newaxis]) > fit.noise[:, np.newaxis]
+    exceeds_rounding = (
+        norm(sensitivities * fit.pearson_residual[:, np.newaxis])
+        > fit.rounding_error[:, np.newaxis]
+    )
     # A NaN residual must not reach the terms that its row does not affect.
-    scores = np.where(pulls != 0, pulls * residuals[:, np.newaxis], 0)
+    scores = np.where(sensitivities != 0, sensitivities * residuals[:, np.newaxis], 0)
     scores *= exceeds_rounding[..., np.newaxis]  # Multiplying keeps NaN, unlike assigning 0.
     return scores
 

@@ -51,7 +51,7 @@ def _normalise(rows: Floats) -> Floats:
     """
     typical_sizes = [np.median(sizes[sizes > 0]) for sizes in np.abs(rows.T)]
     rows = _to_unit_length(rows / typical_sizes)
-    basis = Basis.of(rows.T[np.newaxis], np.ones((1, len(rows))), tolerance=0)
+    basis = Basis.decompose(rows.T[np.newaxis], np.ones((1, len(rows))), tolerance=0)
     return _to_unit_length(basis.q[0].T)
 
 

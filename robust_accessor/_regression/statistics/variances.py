@@ -4,21 +4,21 @@ This serves ``influence(variance=...)``. The fit itself stays unweighted. The us
 variances, or has ``estimate_variances`` model them from the absolute residuals. The thresholds of
 that model are heuristics, which the benchmark "variances" checks.
 
-Arrays are (fits, rows) unless a docstring says otherwise. ``slack`` is 1 - leverage.
+Arrays are (fits, rows) unless a docstring says otherwise. ``one_minus_h`` is 1 - leverage.
 """
 
 import numpy as np
 
 from robust_accessor._core.types import Bools, Floats
 from robust_accessor._regression.statistics.basis import (
-    CANCELLED,
+    CANCELLATION_LIMIT,
     Basis,
-    combine,
-    in_turn,
+    linear_combination,
+    matvec,
+    max_abs,
     norm,
-    peak,
-    squares,
-    times,
+    one_row_per_fit,
+    sum_of_squares,
 )
 from robust_accessor._regression.statistics.fits import Fit, FitData, least_squares
 from robust_accessor._regression.statistics.medians import median
@@ -38,15 +38,15 @@ _TOLERANCE = 1e-9
 
 
 def estimate_variances(
-    data: FitData, fit: Fit, slack: Floats, studentized: Floats, intercept: bool
+    data: FitData, fit: Fit, one_minus_h: Floats, studentized: Floats, intercept: bool
 ) -> Floats:
     """Return each row's variance up to a factor, or 0 for a row that is not used.
 
     The log of the standard deviation is first fitted as a linear function of the terms. In a large
     sample it is then fitted as a parabola in that linear function, which suits noise that grows as
-    a power of a term. ``slack`` must be NaN where the leverage is 1.
+    a power of a term. ``one_minus_h`` must be NaN where the leverage is 1.
     """
-    sizes = _absolute_residuals(data, fit, slack, studentized)
+    sizes = _absolute_residuals(data, fit, one_minus_h, studentized)
     has_residual = sizes < np.inf
     typical_size = median(np.where(has_residual & (sizes > 0), sizes, np.inf))[:, np.newaxis]
     sizes = np.fmax(sizes / typical_size, _MIN_RELATIVE_RESIDUAL)
@@ -63,18 +63,20 @@ def estimate_variances(
         centred = line - mean
         parabola = np.stack([ones[large_fits], centred, centred**2], axis=1)
         log_std[large_fits] = _fit_log_std(parabola, sizes[large_fits], is_used, start=line)
-    return np.where(data.used, np.exp(2 * log_std), 0)
+    return np.where(data.is_used, np.exp(2 * log_std), 0)
 
 
-def _absolute_residuals(data: FitData, fit: Fit, slack: Floats, studentized: Floats) -> Floats:
+def _absolute_residuals(
+    data: FitData, fit: Fit, one_minus_h: Floats, studentized: Floats
+) -> Floats:
     """Return the absolute residuals corrected for leverage, or NaN for a row that has none.
 
     A gross outlier would tilt the fit and inflate its own variance, and so mask itself. A fit with
     such an outlier is therefore repeated without its most extreme row.
     """
-    sizes = np.where(data.used, np.abs(fit.weighted) / np.sqrt(slack), np.nan)
-    extremeness = np.nan_to_num(np.abs(studentized) * data.used)
-    fits = np.flatnonzero(peak(extremeness) > _GROSS_OUTLIER)
+    sizes = np.where(data.is_used, np.abs(fit.pearson_residual) / np.sqrt(one_minus_h), np.nan)
+    extremeness = np.nan_to_num(np.abs(studentized) * data.is_used)
+    fits = np.flatnonzero(max_abs(extremeness) > _GROSS_OUTLIER)
     if fits.size == 0:
         return sizes
 
@@ -83,8 +85,10 @@ def _absolute_residuals(data: FitData, fit: Fit, slack: Floats, studentized: Flo
     other_rows.y[most_extreme] = 0
     other_rows.weights[most_extreme] = 0
     refit = least_squares(other_rows)
-    slack = refit.basis.leverage()[1]
-    sizes[fits] = np.where(other_rows.used, np.abs(refit.weighted) / np.sqrt(slack), np.nan)
+    one_minus_h = refit.basis.leverage()[1]
+    sizes[fits] = np.where(
+        other_rows.is_used, np.abs(refit.pearson_residual) / np.sqrt(one_minus_h), np.nan
+    )
     return sizes
 
 
@@ -95,18 +99,18 @@ def _fit_log_std(x: Floats, sizes: Floats, is_used: Bools, start: Floats) -> Flo
     them, and regresses their relative excess over the expected mean on ``x``. At the solution, no
     term explains any of that excess.
     """
-    basis = Basis.of(x, is_used.astype(np.float64))
+    basis = Basis.decompose(x, is_used.astype(np.float64))
     log_std = start.copy()
     active = np.arange(len(start))  # the fits that have not converged
     for _ in range(_MAX_STEPS):
         active_basis = basis.take(active)
         active_rows = is_used[active]
         excess = np.minimum(sizes[active] / np.exp(log_std[active]), _CLIP) / _CLIPPED_MEAN - 1
-        coordinates = times(active_basis.q, np.where(active_rows, excess, 0))
-        coefficients = times(active_basis.inverse, coordinates) / active_basis.length
-        step = combine(coefficients, x if active.size == len(x) else x[active])
+        coordinates = matvec(active_basis.q, np.where(active_rows, excess, 0))
+        coefficients = matvec(active_basis.inverse, coordinates) / active_basis.length
+        step = linear_combination(coefficients, x if active.size == len(x) else x[active])
         log_std[active] += step
-        active = active[peak(step * active_rows) > _TOLERANCE]
+        active = active[max_abs(step * active_rows) > _TOLERANCE]
         if active.size == 0:
             break
 
@@ -131,7 +135,7 @@ def rescale_residuals(
     next to a gross outlier.
     """
     largest = variances.max(axis=1, keepdims=True, initial=0)
-    is_unequal = (data.used & (variances != largest)).any(axis=1, keepdims=True)
+    is_unequal = (data.is_used & (variances != largest)).any(axis=1, keepdims=True)
     rescaled = _standardize(data, fit, variances, leverage)
     standardized = np.where(is_unequal, rescaled, standardized)
 
@@ -145,12 +149,12 @@ def rescale_residuals(
 
 def _standardize(data: FitData, fit: Fit, variances: Floats, leverage: Floats) -> Floats:
     """Divide each residual by its standard deviation, estimating the variances' common factor."""
-    variances = variances / peak(variances)[:, np.newaxis]
+    variances = variances / max_abs(variances)[:, np.newaxis]
     residual_variance = _residual_variances(fit.basis, variances, leverage)
-    variances = np.where(data.used, variances, np.inf)
+    variances = np.where(data.is_used, variances, np.inf)
     expected_norm = np.sqrt((residual_variance / variances).sum(axis=1))
-    scale = (norm(fit.weighted / np.sqrt(variances)) / expected_norm)[:, np.newaxis]
-    standardized = fit.weighted / scale / np.sqrt(residual_variance)
+    scale = (norm(fit.pearson_residual / np.sqrt(variances)) / expected_norm)[:, np.newaxis]
+    standardized = fit.pearson_residual / scale / np.sqrt(residual_variance)
     return np.where(residual_variance > 0, standardized, np.nan)
 
 
@@ -158,12 +162,14 @@ def _residual_variances(basis: Basis, variances: Floats, leverage: Floats) -> Fl
     """Return the diagonal of (I - H) V (I - H), for the hat matrix H and the variances V."""
     std = np.sqrt(variances)
     # With H = Q Q' and Q' V Q = R' R, the diagonal of H V H holds the squared rows of Q R'.
-    weighted_q = Basis.of(basis.q, std, 0)
+    weighted_q = Basis.decompose(basis.q, std, 0)
     r = weighted_q.r * weighted_q.length[:, np.newaxis]
-    fitted_variance = squares(basis.q.swapaxes(1, 2) @ r.swapaxes(1, 2))
+    fitted_variance = sum_of_squares(basis.q.swapaxes(1, 2) @ r.swapaxes(1, 2))
     residual_variance = variances * (1 - 2 * leverage) + fitted_variance
 
     # Where that sum cancels, use the row's column of I - H instead.
-    for fits, rows in in_turn(residual_variance < CANCELLED * fitted_variance):
-        residual_variance[fits, rows] = squares(basis.take(fits).beyond(rows) * std[fits])
+    for fits, rows in one_row_per_fit(residual_variance < CANCELLATION_LIMIT * fitted_variance):
+        residual_variance[fits, rows] = sum_of_squares(
+            basis.take(fits).residual_maker_column(rows) * std[fits]
+        )
     return residual_variance

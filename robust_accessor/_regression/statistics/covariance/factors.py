@@ -17,7 +17,7 @@ import scipy
 from robust_accessor._core.types import Floats
 
 #: The fraction of the rows of normal data that reweighting keeps.
-KEPT = 0.975
+KEPT_FRACTION = 0.975
 #: The coefficients of ``cutoff_terms``, fitted by tests/generators/simulate_small_samples.py.
 _CUTOFF_FIT = (2.162, 0.083, 0.563, 1.103, -0.131, -0.213, 1.004, 0.119, 0.47, 0.143, -0.091)
 
@@ -72,7 +72,7 @@ _REWEIGHTED_CURVES = (
 )
 
 
-def consistency(p: int, fraction: float) -> float:
+def consistency_factor(p: int, fraction: float) -> float:
     """Return the factor for the covariance of the central ``fraction`` of a large normal sample."""
     squared_radius = scipy.special.chdtri(p, 1 - fraction)
     return fraction / scipy.special.chdtr(p + 2, squared_radius)
@@ -85,7 +85,7 @@ def _simulated_factors() -> dict[tuple[int, int], Floats]:
     return {(int(p), int(n)): np.array(factors) for p, n, *factors in table}
 
 
-def small_sample(p: int, n: int, support: float) -> Floats:
+def small_sample_factors(p: int, n: int, support: float) -> Floats:
     """Return the factors for the raw and the reweighted estimate.
 
     In a tiny sample a factor can be negative, and the estimate is then unusable.
@@ -125,9 +125,9 @@ def cutoff_terms(p: int, n: int, h: int) -> Floats:
 
 
 def raw_cutoff(p: int, n: int, h: int) -> float:
-    """Return the squared distance from the raw estimate that encloses ``KEPT`` of a normal sample.
+    """Return the squared distance from the raw estimate that encloses ``KEPT_FRACTION`` of a normal sample.
 
     This is the chi-square quantile of a large sample, times a factor above 1 from simulation.
     """
     log_factor = np.exp(cutoff_terms(p, n, h) @ _CUTOFF_FIT)
-    return scipy.special.chdtri(p, 1 - KEPT) * np.exp(log_factor)
+    return scipy.special.chdtri(p, 1 - KEPT_FRACTION) * np.exp(log_factor)

@@ -23,9 +23,9 @@ from robust_accessor._core.tables import Schema
 from robust_accessor._core.types import Bools, Floats, Numbers
 from robust_accessor._regression.statistics.basis import Basis, norm
 from robust_accessor._regression.statistics.covariance import factors
-from robust_accessor._regression.statistics.covariance.factors import KEPT
-from robust_accessor._regression.statistics.covariance.search import tightest
-from robust_accessor._regression.statistics.covariance.starts import spread
+from robust_accessor._regression.statistics.covariance.factors import KEPT_FRACTION
+from robust_accessor._regression.statistics.covariance.search import find_mcd_subset
+from robust_accessor._regression.statistics.covariance.starts import positive_scale
 from robust_accessor._regression.statistics.fits import Status
 from robust_accessor._regression.statistics.medians import median
 from robust_accessor._regression.statistics.models import ModelResult, UnpaddedModel
@@ -51,7 +51,7 @@ class Ellipsoid(NamedTuple):
     def from_rows(cls, z: Floats, is_included: Bools, correction: Floats | float) -> "Ellipsoid":
         """Estimate from the included rows, and multiply their covariance by ``correction``."""
         terms = np.concatenate([np.ones_like(z[:, :1]), z], axis=1)
-        basis = Basis.of(terms, is_included.astype(float), _HYPERPLANE_TOLERANCE)
+        basis = Basis.decompose(terms, is_included.astype(float), _HYPERPLANE_TOLERANCE)
         return cls(basis, correction / (is_included.sum(axis=1, keepdims=True) - 1))
 
     def distances(self, z: Floats) -> Floats:
@@ -92,30 +92,30 @@ def subset_size(n_columns: int, n_rows: int, support: float) -> int:
 def _estimate_mcd(x: Floats, support: float, seed: int) -> McdEstimate | None:
     """Return the estimate for ``x`` (fits, columns, rows), or None if there are too few rows."""
     n_fits, n_columns, n_rows = x.shape
-    raw_factor, reweighted_factor = factors.small_sample(n_columns, n_rows, support)
+    raw_factor, reweighted_factor = factors.small_sample_factors(n_columns, n_rows, support)
     has_valid_factors = 0 < raw_factor < np.inf and 0 < reweighted_factor < np.inf
     if n_rows < 2 * n_columns or not has_valid_factors:
         return None
 
     z = x - median(x)[..., np.newaxis]
-    units = spread(x)
+    units = positive_scale(x)
     z = np.clip(z / units[..., np.newaxis], -_MAX_FLOAT, _MAX_FLOAT)
     clipped = np.clip(z, -_CLIP, _CLIP)
 
     n_subset = subset_size(n_columns, n_rows, support)
     if n_subset < n_rows:
-        is_in_subset = tightest(clipped, n_subset, seed)
+        is_in_subset = find_mcd_subset(clipped, n_subset, seed)
     else:
         is_in_subset = np.ones((n_fits, n_rows), bool)
-    correction = factors.consistency(n_columns, n_subset / n_rows) * raw_factor
+    correction = factors.consistency_factor(n_columns, n_subset / n_rows) * raw_factor
     raw = Ellipsoid.from_rows(clipped, is_in_subset, correction)
 
-    is_kept = raw.distances(clipped) < np.sqrt(scipy.special.chdtri(n_columns, 1 - KEPT))
-    correction = factors.consistency(n_columns, KEPT) * reweighted_factor
+    is_kept = raw.distances(clipped) < np.sqrt(scipy.special.chdtri(n_columns, 1 - KEPT_FRACTION))
+    correction = factors.consistency_factor(n_columns, KEPT_FRACTION) * reweighted_factor
     keeps_all_rows = is_kept.all(axis=1, keepdims=True)
     reweighted = Ellipsoid.from_rows(clipped, is_kept, np.where(keeps_all_rows, 1, correction))
 
-    is_regular = np.asarray((raw.basis.kept & reweighted.basis.kept).all(axis=1))
+    is_regular = np.asarray((raw.basis.is_kept & reweighted.basis.is_kept).all(axis=1))
     return McdEstimate(reweighted, z, units, is_in_subset, is_regular)
 
 
@@ -130,10 +130,10 @@ def _small_sample_pvalues(z: Floats, is_in_subset: Bools) -> Floats:
     n_subset = int(is_in_subset[0].sum())
     clipped = np.clip(z, -_CLIP, _CLIP)
     if n_subset < n_rows:
-        correction = factors.consistency(n_columns, n_subset / n_rows)
+        correction = factors.consistency_factor(n_columns, n_subset / n_rows)
         raw = Ellipsoid.from_rows(clipped, is_in_subset, correction)
         is_kept = raw.distances(clipped) ** 2 < factors.raw_cutoff(n_columns, n_rows, n_subset)
-        correction = factors.consistency(n_columns, KEPT)
+        correction = factors.consistency_factor(n_columns, KEPT_FRACTION)
     else:
         is_kept = is_in_subset
         correction = 1.0

@@ -43,10 +43,10 @@ _FINALISTS = 4
 _MAX_STEPS = 200
 
 
-def tightest(z: Floats, h: int, seed: int) -> Bools:
+def find_mcd_subset(z: Floats, h: int, seed: int) -> Bools:
     """Mark the best h rows of each sample, as (samples, rows).
 
-    Each column of ``z`` must have a median of 0 and a ``starts.spread`` of 1.
+    Each column of ``z`` must have a median of 0 and a ``starts.positive_scale`` of 1.
     """
     n_samples, p, n = z.shape
     rng = np.random.default_rng(seed)

@@ -25,12 +25,12 @@ def _robust_scale(values: Floats) -> Floats:
     return scales.reshape(values.shape[:-1])
 
 
-def spread(values: Floats) -> Floats:
+def positive_scale(values: Floats) -> Floats:
     """Return a robust scale along the last axis that is always positive."""
     scales = _robust_scale(values)
     is_degenerate = ~(scales > 0)
     if is_degenerate.any():
-        # The scale only standardises the data, so any size with the right units will do.
+        # The scale only standardizes the data, so any size with the right units will do.
         tied = values[is_degenerate]
         scales[is_degenerate] = typical_size(tied - median(tied)[:, np.newaxis])
     return scales
@@ -39,7 +39,7 @@ def spread(values: Floats) -> Floats:
 def deterministic_starts(z: Floats) -> Floats:
     """Return the candidates (samples, 6, p + 1, p): each a covariance matrix above a centre.
 
-    Each column of ``z`` must have a median of 0 and a ``spread`` of 1.
+    Each column of ``z`` must have a median of 0 and a ``positive_scale`` of 1.
     """
     twice_ranks = _twice_ranks(z)
     lengths = np.sqrt(np.square(z).sum(axis=1, keepdims=True))
@@ -58,7 +58,7 @@ def _candidate_from_shape(z: Floats, shape: Floats) -> Floats:
     """Return the candidate (samples, p + 1, p) whose axes are the eigenvectors of ``shape``."""
     axes = np.linalg.eigh(np.nan_to_num(shape)).eigenvectors
     rotated = axes.swapaxes(1, 2) @ z
-    spreads = spread(rotated)[:, np.newaxis]
+    spreads = positive_scale(rotated)[:, np.newaxis]
     root = axes * spreads
     covariance = root @ root.swapaxes(1, 2)
 

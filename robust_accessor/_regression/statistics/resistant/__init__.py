@@ -7,13 +7,8 @@ There are two methods, which are both computed by iteratively reweighted least s
   It first finds an *S-estimate*: the fit with the smallest robust scale of residuals. It then keeps
   that scale fixed, and refines the fit with a more efficient M-estimate.
 
-``fit.py`` runs the whole method. It uses ``problem.py`` to standardise the data, ``s_estimate.py``
+``fit.py`` runs the whole method. It uses ``problem.py`` to standardize the data, ``s_estimate.py``
 to search for the S-estimate, ``losses.py`` for the weights, and ``standard_errors.py``.
 
 The fits that are computed together have the same number of rows, and all rows are used.
 """
-
-from robust_accessor._regression.statistics.medians import median
-from robust_accessor._regression.statistics.resistant.fit import ResistantFit
-
-__all__ = ["ResistantFit", "median"]

@@ -1,4 +1,4 @@
-"""Run a robust fit from start to end: standardise, solve, and convert back to the user's units."""
+"""Run a robust fit from start to end: standardize, solve, and convert back to the user's units."""
 
 from typing import NamedTuple
 
@@ -6,8 +6,13 @@ import numpy as np
 
 from robust_accessor._core.types import Bools, Floats, Ints
 from robust_accessor._regression import kernels
-from robust_accessor._regression.statistics import fits
-from robust_accessor._regression.statistics.basis import combine, in_turn, norm, times
+from robust_accessor._regression.statistics.basis import (
+    linear_combination,
+    matvec,
+    norm,
+    one_row_per_fit,
+)
+from robust_accessor._regression.statistics.fits import Status
 from robust_accessor._regression.statistics.resistant.losses import (
     HUBER_TUNING,
     M_TUNING,
@@ -20,7 +25,7 @@ from robust_accessor._regression.statistics.resistant.problem import (
     TOLERANCE,
     Iteration,
     Problem,
-    standardise,
+    standardize,
 )
 from robust_accessor._regression.statistics.resistant.s_estimate import find_s_estimate
 from robust_accessor._regression.statistics.resistant.standard_errors import huber_errors, mm_errors
@@ -30,24 +35,26 @@ class ResistantFit(NamedTuple):
     """The results of some robust fits, in the user's units."""
 
     status: Ints  # (fits,)
-    kept: Bools  # (fits, terms): False for a collinear term
+    is_kept: Bools  # (fits, terms): False for a collinear term
     estimate: Floats  # (fits, terms)
-    error: Floats  # (fits, terms): the standard errors, which are NaN in an exact fit
+    std_error: Floats  # (fits, terms): the standard errors, which are NaN in an exact fit
     scale: Floats  # (fits, 1)
     fitted: Floats  # (fits, rows), like all the fields below
     residual: Floats
     standardized: Floats  # the residual divided by the scale
     weight: Floats
-    levers: Bools  # the leverage points: rows with a remote predictor, but no remote response
+    is_leverage_point: (
+        Bools  # the leverage points: rows with a remote predictor, but no remote response
+    )
 
-    @classmethod
-    def of(cls, y: Floats, x: Floats, intercept: bool, method: str, seed: int) -> "ResistantFit":
-        """Fit ``y`` (fits, rows) on ``x`` (fits, terms, rows) by the method "huber" or "mm"."""
-        problem = standardise(y, x, intercept, downweight_outlying_x=method == "mm")
-        fit = _fit(problem, y, x, method, seed)
-        if fit.levers.any():
-            _retry_through_leverage_points(fit, y, x, intercept, method, seed)
-        return fit
+
+def fit_resistant(y: Floats, x: Floats, intercept: bool, method: str, seed: int) -> ResistantFit:
+    """Fit ``y`` (fits, rows) on ``x`` (fits, terms, rows) by the method "huber" or "mm"."""
+    problem = standardize(y, x, intercept, downweight_outlying_x=method == "mm")
+    fit = _fit(problem, y, x, method, seed)
+    if fit.is_leverage_point.any():
+        _retry_through_leverage_points(fit, y, x, intercept, method, seed)
+    return fit
 
 
 def _retry_through_leverage_points(
@@ -58,15 +65,15 @@ def _retry_through_leverage_points(
     A slope of almost 0 can pass through a row with a remote predictor. The search can find that
     slope only in a basis that gives the row its full weight.
     """
-    retried = np.flatnonzero(fit.levers.any(axis=1))
+    retried = np.flatnonzero(fit.is_leverage_point.any(axis=1))
     y = y[retried]
     x = x[retried]
-    levers = fit.levers[retried]
-    problem = standardise(y, x, intercept, downweight_outlying_x=False)
-    refit = _fit(problem, y, x, method, seed)._replace(levers=levers)
+    is_leverage_point = fit.is_leverage_point[retried]
+    problem = standardize(y, x, intercept, downweight_outlying_x=False)
+    refit = _fit(problem, y, x, method, seed)._replace(is_leverage_point=is_leverage_point)
 
-    accepts_leverage_point = (levers & (refit.weight > 0)).any(axis=1)
-    has_same_terms = (refit.kept == fit.kept[retried]).all(axis=1)
+    accepts_leverage_point = (is_leverage_point & (refit.weight > 0)).any(axis=1)
+    has_same_terms = (refit.is_kept == fit.is_kept[retried]).all(axis=1)
     is_as_tight = refit.scale[:, 0] < fit.scale[retried, 0] * (1 + 1e-6)
     is_better = accepts_leverage_point & has_same_terms & is_as_tight
     for field, refitted_field in zip(fit, refit, strict=True):
@@ -86,7 +93,7 @@ class _Solution(NamedTuple):
 def _solve_huber(problem: Problem) -> _Solution:
     # Start from least squares. A remote response is clipped, or it would leave the other residuals
     # without any correct digits.
-    start = times(problem.basis.q, np.clip(problem.response, -REMOTE, REMOTE))
+    start = matvec(problem.basis.q, np.clip(problem.response, -REMOTE, REMOTE))
     betas = np.ascontiguousarray(start[:, np.newaxis])
     scale = np.zeros((len(betas), 1))
     iteration = Iteration(kernels.reweighting.HUBER, HUBER_TUNING, MAX_STEPS, TOLERANCE)
@@ -105,10 +112,10 @@ def _solve_mm(problem: Problem, seed: int) -> _Solution:
 def _status(problem: Problem, solution: _Solution) -> Ints:
     """Return each fit's status. A later condition overrides an earlier one."""
     n_rows = problem.data.shape[2]
-    status = np.where(problem.basis.kept.all(axis=1), fits.OK, fits.COLLINEAR)
-    status[solution.scale[:, 0] == 0] = fits.EXACT_FIT
-    status[~solution.converged[:, 0]] = fits.NOT_CONVERGED
-    status[n_rows <= problem.basis.rank] = fits.TOO_FEW
+    status = np.where(problem.basis.is_kept.all(axis=1), Status.OK, Status.COLLINEAR)
+    status[solution.scale[:, 0] == 0] = Status.EXACT_FIT
+    status[~solution.converged[:, 0]] = Status.NOT_CONVERGED
+    status[n_rows <= problem.basis.rank] = Status.TOO_FEW
     return status
 
 
@@ -129,14 +136,16 @@ def _fit(problem: Problem, y: Floats, x: Floats, method: str, seed: int) -> Resi
     scale = solution.scale * y_unit
 
     # The residuals come from the centred data, so that a large centre does not cost them digits.
-    explained = combine(times(problem.to_coefficients, beta), x - x_centre[..., np.newaxis])
+    explained = linear_combination(
+        matvec(problem.to_coefficients, beta), x - x_centre[..., np.newaxis]
+    )
     fitted = y_centre + explained
     residual = y_moved - y_centre - explained
 
     # Undo the centring, which changes only the intercept.
     to_estimate = problem.to_coefficients.copy()
-    to_estimate[:, 0] -= combine(x_centre, to_estimate)
-    estimate = times(to_estimate, beta)
+    to_estimate[:, 0] -= linear_combination(x_centre, to_estimate)
+    estimate = matvec(to_estimate, beta)
     estimate[:, 0] += y_centre[:, 0]
     estimate_unit = norm(to_estimate)
 
@@ -146,7 +155,7 @@ def _fit(problem: Problem, y: Floats, x: Floats, method: str, seed: int) -> Resi
     residual[is_exact & (np.abs(residual) <= 100 * floor * y_unit * problem.x_extent)] = 0
     estimate[is_exact & (np.abs(estimate) <= floor * estimate_unit * np.sqrt(y.shape[1]))] = 0
 
-    for lone_fits, rows in in_turn(is_lone):
+    for lone_fits, rows in one_row_per_fit(is_lone):
         shift = y[lone_fits, rows] - y_moved[lone_fits, rows]
         estimate[lone_fits] += problem.lone_row_effects(lone_fits, rows) * shift[:, np.newaxis]
         fitted[lone_fits, rows] = y[lone_fits, rows]
@@ -163,13 +172,13 @@ def _fit(problem: Problem, y: Floats, x: Floats, method: str, seed: int) -> Resi
     has_remote_x = problem.root_weights < 1 / REMOTE
     return ResistantFit(
         status=_status(problem, solution),
-        kept=problem.basis.kept,
+        is_kept=problem.basis.is_kept,
         estimate=estimate,
-        error=np.where(is_exact, np.nan, relative_error * solution.scale * estimate_unit),
+        std_error=np.where(is_exact, np.nan, relative_error * solution.scale * estimate_unit),
         scale=scale,
         fitted=fitted,
         residual=residual,
         standardized=standardized,
         weight=weight,
-        levers=has_remote_x & (np.abs(problem.response) < REMOTE),
+        is_leverage_point=has_remote_x & (np.abs(problem.response) < REMOTE),
     )

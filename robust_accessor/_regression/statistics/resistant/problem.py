@@ -15,20 +15,20 @@ import numpy as np
 from robust_accessor._core.types import Bools, Floats, Ints
 from robust_accessor._regression import kernels
 from robust_accessor._regression.statistics.basis import (
-    COLLINEAR,
-    NOISE,
+    COLLINEARITY_TOLERANCE,
+    RELATIVE_ROUNDING,
     Basis,
-    combine,
+    linear_combination,
+    matvec,
+    max_abs,
     norm,
-    peak,
-    times,
 )
 from robust_accessor._regression.statistics.medians import median, typical_size
 
 #: A value is *remote* if it is this many typical sizes from the centre. The rounding error of such
 #: a value must be kept away from the other rows.
 REMOTE = 1e3
-#: Standardised values are clipped to this size, so that their squares stay finite.
+#: Standardized values are clipped to this size, so that their squares stay finite.
 _MAX_VALUE = 1e100
 #: The limits for iterating a candidate to convergence. The tolerance is relative to the scale.
 MAX_STEPS = 5000
@@ -47,7 +47,7 @@ class Iteration(NamedTuple):
 class Problem(NamedTuple):
     """Some fits in standard form. Coefficients in this form are called ``beta``."""
 
-    #: (fits, terms + 1, rows): the transformed terms, and then the standardised response.
+    #: (fits, terms + 1, rows): the transformed terms, and then the standardized response.
     data: Floats
     basis: Basis
     #: (fits, rows): the square root of each row's weight in ``basis``.
@@ -62,7 +62,7 @@ class Problem(NamedTuple):
     centre: Floats
     #: (fits,): the value by which the response was divided.
     y_unit: Floats
-    #: (fits, rows): a quarter of each row's largest standardised term, and at least 1.
+    #: (fits, rows): a quarter of each row's largest standardized term, and at least 1.
     x_extent: Floats
 
     @property
@@ -97,11 +97,11 @@ class Problem(NamedTuple):
 
     def residuals(self, beta: Floats) -> Floats:
         """Return the residuals (fits, rows) of one candidate (fits, terms) for each fit."""
-        return self.response - combine(beta, self.terms)
+        return self.response - linear_combination(beta, self.terms)
 
     def floors(self, betas: Floats) -> Floats:
         """Return the scale below which each candidate is an exact fit, as (fits, candidates)."""
-        return times(np.abs(betas), self.column_floors[:, :-1]) + self.column_floors[:, -1:]
+        return matvec(np.abs(betas), self.column_floors[:, :-1]) + self.column_floors[:, -1:]
 
     def find_lone_rows(self) -> Bools:
         """Mark the rows that have a remote response and determine a term alone.
@@ -111,8 +111,8 @@ class Problem(NamedTuple):
         is_lone = np.abs(self.response) > REMOTE
         fits = np.flatnonzero(is_lone.any(axis=1))
         if fits.size:
-            _, one_minus_leverage = self.basis.take(fits).leverage()
-            is_lone[fits] &= one_minus_leverage == 0
+            _, one_minus_h = self.basis.take(fits).leverage()
+            is_lone[fits] &= one_minus_h == 0
         return is_lone
 
     def lone_row_effects(self, fits: Ints, rows: Ints) -> Floats:
@@ -121,16 +121,16 @@ class Problem(NamedTuple):
         ``rows`` has one row for each of ``fits``, and the result is (fits, terms).
         """
         to_coefficients = self.to_coefficients[fits]
-        effects = times(to_coefficients, self.basis.q[fits, :, rows])
+        effects = matvec(to_coefficients, self.basis.q[fits, :, rows])
         # Most coefficients do not depend on the row. Their effect must be exactly 0, because it
         # will be multiplied by a remote value.
-        effects[np.abs(effects) < COLLINEAR * norm(to_coefficients)] = 0
+        effects[np.abs(effects) < COLLINEARITY_TOLERANCE * norm(to_coefficients)] = 0
         # Undo the centring, which changes only the intercept.
         effects[:, 0] -= (self.centre[fits, :-1] * effects).sum(axis=1)
         return effects * (self.root_weights[fits, rows] / self.y_unit[fits])[:, np.newaxis]
 
 
-def standardise(y: Floats, x: Floats, intercept: bool, downweight_outlying_x: bool) -> Problem:
+def standardize(y: Floats, x: Floats, intercept: bool, downweight_outlying_x: bool) -> Problem:
     """Return the standard form of ``y`` (fits, rows) and ``x`` (fits, terms, rows).
 
     With ``downweight_outlying_x``, a row with outlying predictors affects the basis no more than
@@ -145,29 +145,30 @@ def standardise(y: Floats, x: Floats, intercept: bool, downweight_outlying_x: bo
     units = typical_size(data)
     if not downweight_outlying_x:
         # Enlarge the units so that no predictor is clipped. The basis rescales each term anyway.
-        units[:, :-1] = np.maximum(units[:, :-1], peak(data[:, :-1]) / _MAX_VALUE)
+        units[:, :-1] = np.maximum(units[:, :-1], max_abs(data[:, :-1]) / _MAX_VALUE)
     data = np.clip(data / units[..., np.newaxis], -_MAX_VALUE, _MAX_VALUE)
 
     # The weights only choose the basis. Dividing by them afterwards leaves the fit unweighted.
     x_extent = np.maximum(np.abs(data[:, :-1]).max(axis=1) / 4, 1)
     root_weights = 1 / x_extent if downweight_outlying_x else np.ones(y.shape)
-    basis = Basis.of(data[:, :-1], root_weights)
+    basis = Basis.decompose(data[:, :-1], root_weights)
     data[:, :-1] = basis.q / root_weights[:, np.newaxis]
     change_of_basis = basis.inverse / basis.length[..., np.newaxis]
 
-    # Rounding has two sources: arithmetic on the standardised values, whose size is about 1, and
+    # Rounding has two sources: arithmetic on the standardized values, whose size is about 1, and
     # the storage of the original values, whose size includes the centre.
     sizes = np.stack([np.ones_like(units), 1 + np.abs(centre) / units], axis=1)
     sizes[..., :-1] = sizes[..., :-1] @ np.abs(change_of_basis)
-    standardised_size, original_size = sizes.swapaxes(0, 1)
+    standardized_size, original_size = sizes.swapaxes(0, 1)
 
     unit_ratios = units[:, -1:] / units[:, :-1]
     return Problem(
         data=data,
         basis=basis,
         root_weights=root_weights,
-        column_rounding=NOISE * standardised_size,
-        column_floors=NOISE * (1024 * standardised_size + original_size),  # a heuristic margin
+        column_rounding=RELATIVE_ROUNDING * standardized_size,
+        column_floors=RELATIVE_ROUNDING
+        * (1024 * standardized_size + original_size),  # a heuristic margin
         to_coefficients=change_of_basis * unit_ratios[..., np.newaxis],
         centre=centre,
         y_unit=units[:, -1],

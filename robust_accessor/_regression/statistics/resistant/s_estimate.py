@@ -18,7 +18,7 @@ import numpy as np
 
 from robust_accessor._core.types import Bools, Floats
 from robust_accessor._regression import kernels
-from robust_accessor._regression.statistics.basis import Basis, squares
+from robust_accessor._regression.statistics.basis import Basis, sum_of_squares
 from robust_accessor._regression.statistics.resistant.losses import S_TUNING, bisquare_taper
 from robust_accessor._regression.statistics.resistant.problem import (
     MAX_STEPS,
@@ -137,10 +137,10 @@ def _try_rejected_rows(problem: Problem, betas: Floats, scale: Floats) -> bool:
     root_weights = np.where(scale > 0, bisquare_taper(residuals / scale, S_TUNING), 1)
 
     # The leverage of a row x is x' (X'WX)⁻¹ x, which is its squared length after whitening.
-    basis = Basis.of(problem.terms, root_weights)
+    basis = Basis.decompose(problem.terms, root_weights)
     whitening = basis.inverse / basis.length[..., np.newaxis]
     whitened = problem.terms.swapaxes(1, 2) @ whitening  # (fits, rows, terms)
-    leverage = np.where(root_weights == 0, squares(whitened), 0)  # of the rejected rows only
+    leverage = np.where(root_weights == 0, sum_of_squares(whitened), 0)  # of the rejected rows only
 
     priority = np.where(leverage > _MIN_LEVERAGE_TRIED, leverage, 0)
     rows = np.argsort(-priority, kind="stable")[:, :_MAX_ROWS_TRIED]

@@ -8,7 +8,7 @@ holds the residuals divided by the scale.
 import numpy as np
 
 from robust_accessor._core.types import Floats, Ints
-from robust_accessor._regression.statistics.basis import norm, times
+from robust_accessor._regression.statistics.basis import matvec, norm
 from robust_accessor._regression.statistics.resistant.losses import (
     HUBER_TUNING,
     M_TUNING,
@@ -50,8 +50,8 @@ def mm_errors(problem: Problem, combinations: Floats, u: Floats, s_u: Floats) ->
 
     influence = _row_influence(problem, combinations, psi_slope)
     sandwich = np.square(influence * psi[:, np.newaxis]).sum(axis=2)
-    scale_effect = times(influence, psi_slope * u) / rho_sensitivity
-    covariance_with_rho = times(influence, psi * rho)
+    scale_effect = matvec(influence, psi_slope * u) / rho_sensitivity
+    covariance_with_rho = matvec(influence, psi * rho)
     partial_variance = sandwich - 2 * covariance_with_rho * scale_effect / n
 
     # The published formula takes the mean of rho to be 1/2, and can be negative in a small fit.
@@ -71,7 +71,7 @@ def _row_influence(problem: Problem, combinations: Floats, psi_slope: Floats) ->
     terms = problem.terms
     hessian = (terms * psi_slope[:, np.newaxis]) @ terms.swapaxes(1, 2)
     # A collinear term is all zeros. A 1 on its diagonal keeps the matrix invertible.
-    is_collinear = ~problem.basis.kept
+    is_collinear = ~problem.basis.is_kept
     hessian += np.eye(terms.shape[1]) * is_collinear[:, np.newaxis]
 
     # Scale the diagonal to size 1, and invert through the eigenvalues. Unlike ``np.linalg.inv``,
