@@ -132,10 +132,10 @@ def _exchange_row(whitened: Floats, distances: Floats, h: int, rows: Ints) -> bo
     best_ratio = 1 - 1e-9  # A swap must gain more than rounding error.
     best_position = -1
     best_row = -1
-    n_passed = 0
+    next_member = 0  # the position in ``rows`` of the next row that is in the subset
     for new_row in range(distances.size):
-        if n_passed < h and rows[n_passed] == new_row:
-            n_passed += 1  # This row is already in the subset.
+        if next_member < h and rows[next_member] == new_row:
+            next_member += 1  # This row is already in the subset.
             continue
 
         growth = 1 + 1 / h + distances[new_row] / (h - 1)
@@ -144,6 +144,7 @@ def _exchange_row(whitened: Floats, distances: Floats, h: int, rows: Ints) -> bo
             continue
 
         for i in range(h):
+            # Start with the lower bound, and add the second term only if the swap can still win.
             ratio = growth * (1 - 1 / h - distances[rows[i]] / (h - 1))
             if ratio < best_ratio:
                 product = 0.0
@@ -170,8 +171,8 @@ def fit_subsets(z: Floats, subsets: Ints, candidates: Floats) -> None:
     size = subsets.shape[1]
     centred = np.empty((z.shape[1], size))
     for sample in range(len(z)):
-        for number in range(len(subsets)):
-            _fit_rows(z[sample], subsets[number], size, candidates[sample, number], centred)
+        for index in range(len(subsets)):
+            _fit_rows(z[sample], subsets[index], size, candidates[sample, index], centred)
 
 
 @kernel
@@ -200,9 +201,9 @@ def concentrate(
     scratch = np.empty(n)
 
     for task in range(log_determinants.size):
-        sample, number = divmod(task, log_determinants.shape[1])
+        sample, index = divmod(task, log_determinants.shape[1])
         values = z[sample]
-        candidate = candidates[sample, number]
+        candidate = candidates[sample, index]
         _factorise(candidate, cholesky)
 
         # A start need not come from h rows, so its determinant is not comparable with later ones.
@@ -224,7 +225,7 @@ def concentrate(
             _fit_rows(values, rows, h, candidate, workspace)
             log_determinant = _factorise(candidate, cholesky)
 
-        log_determinants[sample, number] = log_determinant
-        if number == 0:
+        log_determinants[sample, index] = log_determinant
+        if index == 0:
             for i in range(h):
                 first_subset[sample, unsigned(rows[i])] = True

@@ -30,7 +30,7 @@ def cholesky_in_place(matrix: Floats, size: int) -> float:
     """
     log_determinant = 0.0
     for j in range(size):
-        min_pivot = _MIN_PIVOT * matrix[j, j] + 1e-40
+        min_pivot = _MIN_PIVOT * matrix[j, j] + 1e-40  # positive even if the diagonal is 0
         for i in range(j, len(matrix)):
             for k in range(j):
                 matrix[i, j] -= matrix[i, k] * matrix[j, k]

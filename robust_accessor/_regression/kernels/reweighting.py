@@ -219,14 +219,17 @@ def _update_s_scale(
     is_last_step: bool,
     scratch: Floats,
 ) -> float:
-    """Return the S-estimate's next scale. A scale of ``floor`` or less means an exact fit."""
+    """Return the S-estimate's next scale. A scale of ``floor`` or less means an exact fit.
+
+    ``rank`` is the number of terms that are not collinear.
+    """
     n_rows = residuals.size
 
     # A central residual gives the first scale. It is checked again now and then, because it shows
     # at once if the candidate fits enough rows exactly for the scale to be 0.
     if step == 0 or step % 16 == 15:
-        central_rank = (n_rows + rank - 1) // 2
-        rough_scale = _scale_at_ranks(residuals, central_rank, central_rank, scratch)
+        middle = (n_rows + rank - 1) // 2
+        rough_scale = _scale_at_ranks(residuals, middle, middle, scratch)
         if step == 0 or rough_scale <= floor:
             scale = rough_scale
 
@@ -267,6 +270,7 @@ def _finish_exact_fit(
     bisquare = np.int64(M_ESTIMATE)
     _reweighted_step(data, residuals, cutoff, bisquare, beta, equations, strip)  # type: ignore[arg-type]
 
+    # The S-estimate records minus the number of rows on the fit, so that more rows rank better.
     scale = 0.0
     if method == S_ESTIMATE:
         for i in range(residuals.size):

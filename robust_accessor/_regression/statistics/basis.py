@@ -54,6 +54,7 @@ def sum_of_squares(values: Floats) -> Floats:
 def norm(values: Floats) -> Floats:
     """Return the Euclidean length along the last axis, even if squares overflow or underflow."""
     length = np.sqrt(sum_of_squares(values))
+    # Within these limits, the square of a length is well inside the range of float64.
     if ((length > 1e-140) & (length < 1e140)).all():
         return length
     unit = _power_of_two_unit(values)
@@ -95,7 +96,8 @@ def _project(q: Floats, vectors: Floats) -> tuple[Floats, Floats]:
 def one_row_per_fit(mask: Bools) -> Iterator[tuple[Ints, Ints]]:
     """Yield the indices (fits, rows) at which ``mask`` is True, with one row per fit at a time."""
     remaining = mask.copy()
-    while (fits := np.flatnonzero(remaining.any(axis=1))).size:
+    while remaining.any():
+        fits = np.flatnonzero(remaining.any(axis=1))
         rows = remaining[fits].argmax(axis=1)
         remaining[fits, rows] = False
         yield fits, rows
@@ -152,6 +154,8 @@ class Basis(NamedTuple):
 
             # The normalised remainder replaces the term.
             np.multiply(remainder, (reciprocal / length[:, j])[:, np.newaxis], out=q[:, j])
+
+        # The values were below 2 before each term was divided by its length.
         return cls(q, r, inverse, length=length * unit, value_bound=2 / length, is_kept=is_kept)
 
     @property

@@ -106,7 +106,7 @@ def _condition_number(basis: Basis, status: Ints) -> Floats:
 
     It is infinite for a collinear design, and NaN for a fit that has no estimates.
     """
-    # These two statuses replace COLLINEAR if both apply.
+    # A fit with one of these statuses may also be collinear, because they override COLLINEAR.
     may_be_collinear = np.isin(status, (Status.EXACT_FIT, Status.OVERDISPERSED))
     is_collinear = (status == Status.COLLINEAR) | (may_be_collinear & ~basis.is_kept.all(axis=1))
     is_regular = has_estimates(status) & ~is_collinear & np.isfinite(basis.r).all(axis=(1, 2))

@@ -9,7 +9,7 @@ import scipy
 
 from robust_accessor._core.types import Bools, Floats
 from robust_accessor._regression.statistics.basis import matvec, sum_of_squares
-from robust_accessor._regression.statistics.families import Likelihood
+from robust_accessor._regression.statistics.families import Binomial, Likelihood
 from robust_accessor._regression.statistics.fits import Fit, FitData, Status
 
 #: Pearson's chi-square must be more than this multiple of its degrees of freedom.
@@ -25,9 +25,10 @@ def find_overdispersion(data: FitData, fit: Fit, family: Likelihood) -> tuple[Bo
     df = data.n - fit.basis.rank
     is_candidate = np.isin(fit.status, (Status.OK, Status.COLLINEAR))
     is_candidate &= sum_of_squares(fit.pearson_residual) > _MIN_DISPERSION * df
-    if family.max_mean == 1:
+    if isinstance(family, Binomial):
         # The mean of a single binomial trial fixes its variance, so it cannot be overdispersed.
-        is_candidate &= data.trials is not None and (data.trials > 1).any(axis=1)
+        has_several_trials = False if data.trials is None else (data.trials > 1).any(axis=1)
+        is_candidate &= has_several_trials
 
     pvalue = np.ones(len(is_candidate))
     candidates = np.flatnonzero(is_candidate)
@@ -51,20 +52,23 @@ def _pvalue(data: FitData, fit: Fit, family: Likelihood) -> Floats:
     max_mean = family.max_mean
     variance = data.weights * family.derivatives(data.y, fit.linear_predictor).information
     row_weight = np.minimum(variance, 1)
-    one_minus_h = 1 - sum_of_squares(q.swapaxes(1, 2))  # 1 - leverage
+    one_minus_h = 1 - sum_of_squares(q.swapaxes(1, 2))  # h is the leverage
 
-    # The variance of a squared residual has a part that is due to skewness. The estimates absorb
-    # the projection of that part onto the terms.
+    # The variance of a squared residual has two parts: one that is due to skewness, and the rest.
+    # The estimates absorb the projection of the skewness part onto the terms.
     skew = (1 - 2 * family.mean(fit.linear_predictor) / max_mean) * row_weight / np.sqrt(variance)
     skew = np.where(data.is_used, skew, 0)
-    symmetric = 2 * row_weight**2 * (1 - 1 / (max_mean * np.where(data.is_used, data.weights, 1)))
+    other_variance = (
+        2 * row_weight**2 * (1 - 1 / (max_mean * np.where(data.is_used, data.weights, 1)))
+    )
     null_variance = (
-        (symmetric * one_minus_h).sum(axis=1)
+        (other_variance * one_minus_h).sum(axis=1)
         + sum_of_squares(skew)
         - sum_of_squares(matvec(q, skew))
     )
     null_mean = (row_weight * one_minus_h).sum(axis=1)
 
     statistic = (row_weight * fit.pearson_residual**2).sum(axis=1)
+    # A scaled chi-square is a gamma distribution, and gammaincc gives its upper tail.
     shape = null_mean**2 / null_variance
     return scipy.special.gammaincc(shape, statistic * null_mean / null_variance)

@@ -98,6 +98,7 @@ class Binomial(Likelihood):
     max_mean = 1
 
     def check(self, y: Numbers, trials: Numbers | None) -> None:
+        """Raise unless the response is 0 or 1, or counts the successes among whole trials."""
         if trials is None:
             _reject_invalid(
                 y,

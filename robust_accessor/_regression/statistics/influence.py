@@ -3,7 +3,7 @@
 The measures are those of Belsley, Kuh and Welsch (1980) for least squares, and of Pregibon (1981)
 for generalised linear models. All follow from one fit, so no fit is repeated without a row.
 
-Arrays are (fits, rows), and values for a whole fit are (fits, 1). ``one_minus_h`` is 1 - leverage.
+Arrays are (fits, rows), and values for a whole fit are (fits, 1). The letter h is the leverage.
 """
 
 from dataclasses import dataclass
@@ -66,7 +66,8 @@ class Influence(ClassicalModel):
     def warn_of_fractional_weights(self, weights: Floats) -> None:
         # Weights with a mean near 1 are fine. The user may have taken that mean with or without
         # the zeros, and over more rows than these.
-        is_normalised = weights.mean() / 1.1 < 1 < weights[weights > 0].mean() * 1.1
+        margin = 1.1
+        is_normalised = weights.mean() / margin < 1 < weights[weights > 0].mean() * margin
         if not is_normalised:
             warn(
                 f"{FRACTIONAL_WEIGHTS}, so which rows are flagged depends on their scale. Divide "
@@ -81,6 +82,7 @@ class Influence(ClassicalModel):
     def _fields(
         self, data: FitData, fit: Fit, intercept: bool, is_separated: Bools | None
     ) -> NamedFields:
+        """Yield the fields of ``schema``, which are blank for rows that have no result."""
         n = data.n[:, np.newaxis]
         rank = fit.basis.rank[:, np.newaxis]
         has_result = data.is_used & has_estimates(fit.status)[:, np.newaxis]
@@ -113,7 +115,7 @@ class Influence(ClassicalModel):
             assert is_separated is not None
             yield "is_separated", is_separated
             studentized = self._studentized_deviance(data, fit, leverage, one_minus_h)
-            shift = masked(standardized / np.sqrt(one_minus_h))
+            scaled_residual = masked(standardized / np.sqrt(one_minus_h))
         else:
             scale_ratio = deleted_scale_ratio(data, fit, standardized)
             studentized = standardized / scale_ratio
@@ -121,11 +123,14 @@ class Influence(ClassicalModel):
             yield "dffits", masked(studentized * np.sqrt(leverage / one_minus_h))
             yield "covratio", masked(covratio)
             yield "alters_precision", has_result & (np.abs(covratio - 1) > 3 * rank / n)
-            shift = masked(studentized / np.sqrt(one_minus_h))
-        # A row's DFBETAS are its shift times its pull on each coefficient.
+            scaled_residual = masked(studentized / np.sqrt(one_minus_h))
+        # DFBETAS is the row's scaled residual times each coefficient's sensitivity to the row.
         yield (
             "dfbetas",
-            (sensitivity * shift for sensitivity in fit.basis.sensitivities().transpose(1, 0, 2)),
+            (
+                sensitivity * scaled_residual
+                for sensitivity in fit.basis.sensitivities().transpose(1, 0, 2)
+            ),
         )
 
         # Unequal variances change only the test for outliers, and not the measures above.

@@ -63,7 +63,10 @@ class ModelResult(NamedTuple):
 
 
 class Model(ABC):
-    """What is fitted to each sample. Subclasses are frozen dataclasses, for dask's sake."""
+    """What is fitted to each sample.
+
+    Subclasses are frozen dataclasses, so that dask can pickle them and give them a stable token.
+    """
 
     #: Whether there is a result for each row, as in ``influence``, or for each fit.
     is_per_row: ClassVar[bool]
@@ -110,6 +113,7 @@ class ClassicalModel(Model):
     def check_values(
         self, y: Numbers, weights: Numbers, extra_columns: Mapping[str, Numbers]
     ) -> None:
+        """Raise for invalid values, and warn if the family needs counts but gets fractions."""
         _check_weights_and_variance(weights, extra_columns.get("variance"))
         self.family.check(y, extra_columns.get("trials"))
         if not self.assumes_family_variance:
@@ -139,7 +143,8 @@ class ClassicalModel(Model):
 
         is_separated = None
         if self.firth:
-            # Firth's estimates are finite despite separation, so only influence reports it.
+            # Firth's estimates are finite despite separation, so only ``influence``, the model
+            # with a result for each row, needs to find the separated rows.
             if self.is_per_row:
                 is_separated = NewtonSolver(data, family).find_separation()
             fit = solve_firth(data, family).finish()
@@ -194,6 +199,7 @@ class UnpaddedModel(Model):
         """
 
     def __call__(self, data: FitData, intercept: bool) -> ModelResult:
+        """Remove the unused rows, fit batches of equal size, and gather their results."""
         n_fits, n_terms, n_padded_rows = data.x.shape
         schema = self.schema(n_terms)
         shape = (n_fits, n_padded_rows) if self.is_per_row else (n_fits,)

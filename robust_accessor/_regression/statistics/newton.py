@@ -235,7 +235,15 @@ class NewtonSolver:
         fitted = family.mean(linear) * trials
         residual = family.residual(data.y, linear) * trials
         return Fit(
-            basis, status, self.estimate, fitted, residual, pearson, scale, rounding_error, linear
+            basis=basis,
+            status=status,
+            estimate=self.estimate,
+            fitted=fitted,
+            residual=residual,
+            pearson_residual=pearson,
+            scale=scale,
+            rounding_error=rounding_error,
+            linear_predictor=linear,
         )
 
     def solve_penalised(self) -> "NewtonSolver":

@@ -1,6 +1,6 @@
 """The results of ``regress`` and ``influence`` for the robust methods "huber" and "mm".
 
-The estimates themselves come from ``resistant.py``.
+The estimates themselves come from ``resistant/fit.py``.
 """
 
 from collections.abc import Iterable
@@ -40,6 +40,8 @@ class RobustModel(UnpaddedModel):
 
 @dataclass(frozen=True)
 class RobustRegress(RobustModel):
+    """``regress`` by a robust method. The coefficient table also holds the robust scale."""
+
     confidence: float
     small_sample: bool
     is_per_row = False
@@ -48,6 +50,7 @@ class RobustRegress(RobustModel):
         return coefficient_schema(n_terms).with_fields("scale")
 
     def fit_unpadded(self, y: Floats, x: Floats, intercept: bool) -> ModelResult:
+        """Fit, adjust the standard errors where they are unreliable, and fill in the table."""
         n_fits, n_rows = y.shape
         fit = fit_resistant(y, x, intercept, self.method, self.seed)
         if self.method == "mm":
@@ -55,9 +58,8 @@ class RobustRegress(RobustModel):
         else:
             root_weights = np.ones(y.shape)
         # The fit has already decided which terms are collinear, so the tolerance is 0.
-        basis = Basis.decompose(x * fit.is_kept[..., np.newaxis], root_weights, 0)._replace(
-            is_kept=fit.is_kept
-        )
+        basis = Basis.decompose(x * fit.is_kept[..., np.newaxis], root_weights, tolerance=0)
+        basis = basis._replace(is_kept=fit.is_kept)
         rank = basis.rank[:, np.newaxis]
 
         std_error = fit.std_error
@@ -87,6 +89,8 @@ class RobustRegress(RobustModel):
 
 @dataclass(frozen=True)
 class RobustInfluence(RobustModel):
+    """``influence`` by a robust method: the residual and the final weight of each row."""
+
     is_per_row = True
 
     def schema(self, n_terms: int) -> Schema:
@@ -124,9 +128,10 @@ def _depends_on_one_row(basis: Basis, is_remote: Bools) -> Bools:
     """Return whether a single row determines each term, as (fits, terms).
 
     ``is_remote`` (fits, rows) marks the rows whose predictors are far from those of the others.
-    Such a row has some pull on every term, so it counts only for the terms that it dominates.
+    Such a row affects every term a little, so it counts only for the terms that it dominates.
     """
-    has_full_leverage = basis.leverage()[1] <= np.where(is_remote, _REMOTE_ONE_MINUS_H, 0)
+    _, one_minus_h = basis.leverage()
+    has_full_leverage = one_minus_h <= np.where(is_remote, _REMOTE_ONE_MINUS_H, 0)
     if not has_full_leverage.any():
         return np.zeros(basis.is_kept.shape, bool)
     min_sensitivity = np.where(is_remote, 0.5, 0)[:, np.newaxis]

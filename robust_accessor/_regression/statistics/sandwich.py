@@ -4,7 +4,7 @@ A classical standard error is the residual standard deviation times a factor tha
 the design. Each estimator here replaces that standard deviation by one *scale* for each term.
 
 The scales are computed from *scores*. The score of a row for a term is the row's residual times its
-*pull* (``Basis.pulls``), which says how strongly the row's response moves that coefficient.
+*sensitivity* (``Basis.sensitivities``): how strongly the row's response moves that coefficient.
 """
 
 from typing import NamedTuple
@@ -40,7 +40,7 @@ def hc_scale(data: FitData, fit: Fit, cov: str) -> ErrorScale:
     if cov == "HC1":
         residuals = residuals * np.sqrt(_df_correction(data, fit))
     elif cov in ("HC2", "HC3"):
-        one_minus_h = fit.basis.leverage()[1]  # 1 - leverage
+        _, one_minus_h = fit.basis.leverage()
         residuals = residuals / (one_minus_h if cov == "HC3" else np.sqrt(one_minus_h))
         residuals = np.where(one_minus_h > 0, residuals, np.nan)
     return ErrorScale(norm(_scores(fit, fit.basis.sensitivities(), residuals)), diagnostics={})
@@ -56,7 +56,8 @@ def hac_scale(data: FitData, fit: Fit, lags: int | None) -> ErrorScale:
     n = data.n[:, np.newaxis]
     n_padded_rows = data.y.shape[1]
     if lags is None:
-        # The margin is for sizes at which the power is a whole number.
+        # The usual rule of thumb for the number of lags. The margin keeps rounding error from
+        # lowering a result that is a whole number.
         width = 1 + np.floor(4 * (n / 100) ** (2 / 9) + 1e-9)
     else:
         width = 1 + np.full(n.shape, float(lags))
@@ -97,21 +98,20 @@ def clustered_scale(data: FitData, fit: Fit) -> ErrorScale:
     # The fraction of the true variance that the estimator would miss on independent rows, because
     # the fit absorbs it (Bell and McCaffrey 2002).
     bias = np.empty((n_fits, n_terms))
+    ones = np.ones((len(q), 1))  # gives the plain total of each cluster
     for term in range(n_terms):
-        variance[:, term] = clusters.sum_squared_totals(
-            scores[:, term] / unit[:, [term]], np.ones((len(q), 1))
-        )
+        variance[:, term] = clusters.sum_squared_totals(scores[:, term] / unit[:, [term]], ones)
         bias[:, term] = clusters.sum_squared_totals(sensitivities[:, term], q)
 
     n = data.n[:, np.newaxis]
     n_clusters = np.bincount(clusters.fits, minlength=n_fits)[:, np.newaxis]
     correction = n_clusters / (n_clusters - 1) * (n - 1) / n * _df_correction(data, fit)
-    fraction = np.where(fit.basis.is_kept, 1 - bias, 1)
-    is_estimable = fraction > _NEGLIGIBLE_FRACTION
+    captured_fraction = np.where(fit.basis.is_kept, 1 - bias, 1)
+    is_estimable = captured_fraction > _NEGLIGIBLE_FRACTION
     scale = np.where(is_estimable, np.sqrt(variance * correction) * unit, np.nan)
 
     has_few_clusters = n_clusters[:, 0] < MIN_CLUSTERS
-    is_underestimated = is_estimable & (fraction * correction < _MIN_VARIANCE_FRACTION)
+    is_underestimated = is_estimable & (captured_fraction * correction < _MIN_VARIANCE_FRACTION)
     diagnostics = {
         "has_few_clusters": has_few_clusters,
         "has_dominant_cluster": is_underestimated.any(axis=1) & ~has_few_clusters,

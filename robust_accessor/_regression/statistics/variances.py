@@ -4,7 +4,7 @@ This serves ``influence(variance=...)``. The fit itself stays unweighted. The us
 variances, or has ``estimate_variances`` model them from the absolute residuals. The thresholds of
 that model are heuristics, which the benchmark "variances" checks.
 
-Arrays are (fits, rows) unless a docstring says otherwise. ``one_minus_h`` is 1 - leverage.
+Arrays are (fits, rows) unless a docstring says otherwise. The letter h is the leverage.
 """
 
 import numpy as np
@@ -85,7 +85,7 @@ def _absolute_residuals(
     other_rows.y[most_extreme] = 0
     other_rows.weights[most_extreme] = 0
     refit = least_squares(other_rows)
-    one_minus_h = refit.basis.leverage()[1]
+    _, one_minus_h = refit.basis.leverage()
     sizes[fits] = np.where(
         other_rows.is_used, np.abs(refit.pearson_residual) / np.sqrt(one_minus_h), np.nan
     )
@@ -162,8 +162,8 @@ def _residual_variances(basis: Basis, variances: Floats, leverage: Floats) -> Fl
     """Return the diagonal of (I - H) V (I - H), for the hat matrix H and the variances V."""
     std = np.sqrt(variances)
     # With H = Q Q' and Q' V Q = R' R, the diagonal of H V H holds the squared rows of Q R'.
-    weighted_q = Basis.decompose(basis.q, std, 0)
-    r = weighted_q.r * weighted_q.length[:, np.newaxis]
+    weighted_basis = Basis.decompose(basis.q, std, tolerance=0)
+    r = weighted_basis.r * weighted_basis.length[:, np.newaxis]
     fitted_variance = sum_of_squares(basis.q.swapaxes(1, 2) @ r.swapaxes(1, 2))
     residual_variance = variances * (1 - 2 * leverage) + fitted_variance
 

@@ -125,9 +125,10 @@ def cutoff_terms(p: int, n: int, h: int) -> Floats:
 
 
 def raw_cutoff(p: int, n: int, h: int) -> float:
-    """Return the squared distance from the raw estimate that encloses ``KEPT_FRACTION`` of a normal sample.
+    """Return the squared raw distance that encloses ``KEPT_FRACTION`` of a normal sample.
 
     This is the chi-square quantile of a large sample, times a factor above 1 from simulation.
     """
+    # The model predicts log(log(factor)), which keeps the factor above 1.
     log_factor = np.exp(cutoff_terms(p, n, h) @ _CUTOFF_FIT)
     return scipy.special.chdtri(p, 1 - KEPT_FRACTION) * np.exp(log_factor)

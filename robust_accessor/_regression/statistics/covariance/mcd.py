@@ -56,7 +56,8 @@ class Ellipsoid(NamedTuple):
 
     def distances(self, z: Floats) -> Floats:
         """Return the Mahalanobis distance of each row, as (fits, rows)."""
-        # This matrix maps a row, with a 1 in front, to centred and uncorrelated coordinates.
+        # This matrix maps a row, with a 1 in front, to centred and uncorrelated coordinates. Its
+        # first row multiplies that 1. The coordinate along the constant is not needed.
         whitening = (self.basis.inverse / self.basis.length[..., np.newaxis])[..., 1:]
         # A very remote row is scaled down first, so that only its final distance can overflow.
         shrinkage = np.maximum(np.abs(z).max(axis=1, keepdims=True) / _CLIP, 1)
@@ -112,6 +113,7 @@ def _estimate_mcd(x: Floats, support: float, seed: int) -> McdEstimate | None:
 
     is_kept = raw.distances(clipped) < np.sqrt(scipy.special.chdtri(n_columns, 1 - KEPT_FRACTION))
     correction = factors.consistency_factor(n_columns, KEPT_FRACTION) * reweighted_factor
+    # If no row is rejected, the sample is not truncated, and its covariance needs no correction.
     keeps_all_rows = is_kept.all(axis=1, keepdims=True)
     reweighted = Ellipsoid.from_rows(clipped, is_kept, np.where(keeps_all_rows, 1, correction))
 
@@ -142,11 +144,16 @@ def _small_sample_pvalues(z: Floats, is_in_subset: Bools) -> Floats:
     df = n_kept - n_columns
     squared = Ellipsoid.from_rows(clipped, is_kept, correction).distances(z) ** 2
     squared = squared * n_kept / (n_kept - 1)
-    if_kept = scipy.special.betainc(
+
+    # The upper tails of the beta and the F distribution. With df <= 1, all kept rows are equally
+    # far from their mean, so the beta distribution does not apply.
+    pvalue_if_kept = scipy.special.betainc(
         (df - 1) / 2, n_columns / 2, np.maximum(1 - squared / (n_kept - 1), 0)
     )
-    if_rejected = scipy.special.fdtrc(n_columns, df, squared * df / (n_columns * (n_kept + 1)))
-    return np.where(is_kept, np.where(df > 1, if_kept, 1), if_rejected)
+    pvalue_if_rejected = scipy.special.fdtrc(
+        n_columns, df, squared * df / (n_columns * (n_kept + 1))
+    )
+    return np.where(is_kept, np.where(df > 1, pvalue_if_kept, 1), pvalue_if_rejected)
 
 
 @dataclass(frozen=True)
@@ -174,6 +181,8 @@ class McdModel(UnpaddedModel):
 
 @dataclass(frozen=True)
 class Distance(McdModel):
+    """``distance``: each row's robust Mahalanobis distance, and its test as an outlier."""
+
     alpha: float
     small_sample: bool
     is_per_row = True
@@ -199,7 +208,7 @@ class Distance(McdModel):
 
 @dataclass(frozen=True)
 class Covariance(McdModel):
-    """Its only field, "cov", is a vector that holds the matrix row after row."""
+    """``cov``: the robust covariance. The only field is a vector of the matrix's rows in turn."""
 
     is_per_row = False
 

@@ -1,4 +1,4 @@
-"""Linear regression that is robust to outliers.
+"""Linear regression that is robust to outliers, which is also called *resistant* regression.
 
 There are two methods, which are both computed by iteratively reweighted least squares:
 

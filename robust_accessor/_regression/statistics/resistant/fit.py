@@ -125,8 +125,9 @@ def _fit(problem: Problem, y: Floats, x: Floats, method: str, seed: int) -> Resi
     y_centre = problem.centre[:, -1:]
     y_unit = problem.y_unit[:, np.newaxis]
 
-    # A lone row is fitted exactly, whatever its response is. So its remote response is moved to the
-    # centre, where it adds no rounding error, and the coefficients are corrected afterwards.
+    # A *lone* row determines a term alone, so it is fitted exactly whatever its response is. If
+    # that response is remote, it is moved to the centre, where it adds no rounding error, and the
+    # coefficients are corrected afterwards.
     is_lone = problem.find_lone_rows()
     y_moved = np.where(is_lone, y_centre, y)
     problem.response[is_lone] = 0
@@ -147,9 +148,11 @@ def _fit(problem: Problem, y: Floats, x: Floats, method: str, seed: int) -> Resi
     to_estimate[:, 0] -= linear_combination(x_centre, to_estimate)
     estimate = matvec(to_estimate, beta)
     estimate[:, 0] += y_centre[:, 0]
+    # Each estimate is this multiple of a combination of ``beta`` that has length 1.
     estimate_unit = norm(to_estimate)
 
-    # In an exact fit, report residuals and coefficients that are within rounding error as 0.
+    # In an exact fit, report residuals and coefficients that are within rounding error as 0. The
+    # kernel also takes a row to lie on the fit if its residual is within 100 floors.
     is_exact = solution.scale == 0
     floor = problem.floors(solution.betas)
     residual[is_exact & (np.abs(residual) <= 100 * floor * y_unit * problem.x_extent)] = 0

@@ -1,7 +1,7 @@
 """Put robust fits into a standard form, in which the kernels can solve them accurately.
 
 1. If there is an intercept, subtract the median from each other column.
-2. Divide each column by its typical size.
+2. Divide each column by its *typical size*: the median of its non-zero absolute values.
 3. Replace the terms with an orthonormal basis, which removes their correlation.
 
 An outlier can be many orders of magnitude larger than the other values. So the standard form also
@@ -62,7 +62,8 @@ class Problem(NamedTuple):
     centre: Floats
     #: (fits,): the value by which the response was divided.
     y_unit: Floats
-    #: (fits, rows): a quarter of each row's largest standardized term, and at least 1.
+    #: (fits, rows): how outlying each row's predictors are. It is 1 if all are within 4 typical
+    #: sizes of the centre, and otherwise grows in proportion to the largest.
     x_extent: Floats
 
     @property
@@ -158,6 +159,7 @@ def standardize(y: Floats, x: Floats, intercept: bool, downweight_outlying_x: bo
     # Rounding has two sources: arithmetic on the standardized values, whose size is about 1, and
     # the storage of the original values, whose size includes the centre.
     sizes = np.stack([np.ones_like(units), 1 + np.abs(centre) / units], axis=1)
+    # Both sizes are (fits, terms + 1). Those of the terms are carried over to the new basis.
     sizes[..., :-1] = sizes[..., :-1] @ np.abs(change_of_basis)
     standardized_size, original_size = sizes.swapaxes(0, 1)
 

@@ -5,7 +5,8 @@ The scale has many local minima. The search follows Salibian-Barrera and Yohai (
 1. Make many candidates, each an exact fit through a few random rows. Some will avoid all outliers.
 2. Improve them in stages. Early stages take a few steps on a subsample, and only the best
    candidates go on to more steps and more rows.
-3. Try moving the best candidate through rows that it rejects. This step is for rare levels.
+3. Try moving the best candidate through rows that it rejects. This helps if a category of a
+   predictor has few rows.
 4. Iterate the best candidate to convergence.
 
 The numbers of starts, rows and steps are heuristics, which trade time against the chance of missing
@@ -119,9 +120,10 @@ def _costs(problem: Problem, betas: Floats, scales: Floats) -> Floats:
     floors = problem.floors(betas)
     largest_scales = np.maximum(scales, 0) + floors
 
-    # Each candidate sets a limit on the floor of a believable exact fit.
-    far_coarser = REMOTE**2 * (floors + problem.column_floors.sum(axis=1, keepdims=True))
-    max_floor = np.where(scales > 0, largest_scales, far_coarser).min(axis=1, keepdims=True)
+    # Each candidate sets a limit on the floor of a believable exact fit. For an inexact
+    # candidate the limit is its scale, and for an exact candidate a million times its own floor.
+    limit_if_exact = REMOTE**2 * (floors + problem.column_floors.sum(axis=1, keepdims=True))
+    max_floor = np.where(scales > 0, largest_scales, limit_if_exact).min(axis=1, keepdims=True)
     is_exact = (scales <= 0) & (floors <= max_floor)
     return np.where(is_exact, scales, largest_scales)
 

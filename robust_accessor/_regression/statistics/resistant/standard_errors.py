@@ -19,7 +19,10 @@ from robust_accessor._regression.statistics.resistant.problem import Problem
 
 
 def huber_errors(u: Floats, rank: Ints) -> Floats:
-    """Return the standard error (fits, 1). The terms are orthonormal, so one value serves all."""
+    """Return the standard error (fits, 1), with Huber's correction for small samples.
+
+    The terms are orthonormal, so one value serves for all of them.
+    """
     n = u.shape[1]
     fraction_unclipped = (np.abs(u) <= HUBER_TUNING).mean(axis=1)
     small_sample_factor = 1 + rank * (1 - fraction_unclipped) / (fraction_unclipped * (n - 1))
