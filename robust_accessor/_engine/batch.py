@@ -12,14 +12,14 @@ and gives an array of shape (1000, 3).
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum, StrEnum
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
 from robust_accessor._core.tables import ResultTable, Schema
 from robust_accessor._core.types import Array, Bools, Floats, Ints
 from robust_accessor._engine.diagnostics import OnChunk
-from robust_accessor._engine.samples import RowFunction
+from robust_accessor._engine.samples import AnyStatistic, RowFunction
 from robust_accessor._engine.windows import Timeline, WindowFunction
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ class Operation(StrEnum):
     #: Give ``factor * (value - center) / divisor``.
     SCORE = "score"
     #: Only for ``apply_flags``: record why each value is removed. See ``RemovalReason``.
-    ENCODE_REMOVED = "sort_out"
+    ENCODE_REMOVED = "encode_removed"
 
 
 class RemovalReason(IntEnum):
@@ -91,25 +91,42 @@ class Groups:
     count: int | Array
 
 
-class FlaggedValues(NamedTuple):
-    """The result of ``Batch.list_flagged``, taken apart. The last axis runs over the outliers."""
+class FlaggedRow(IntEnum):
+    """The rows of the array from ``Batch.list_flagged``, which has a column for each value."""
 
-    #: Four rows: the value, its lower fence, its upper fence, and 1 if the value is invalid.
+    VALUE = 0
+    LOWER = 1
+    UPPER = 2
+    #: 1 if the user has marked the value as invalid, and otherwise 0.
+    IS_INVALID = 3
+    GROUP_CODE = 4
+    #: The value's position on the first axis of the data. One row follows for each further axis.
+    FIRST_POSITION = 5
+
+
+class FlaggedValues(NamedTuple):
+    """The result of ``Batch.list_flagged``, taken apart. The last axis runs over the values."""
+
+    #: The rows ``VALUE``, ``LOWER``, ``UPPER`` and ``IS_INVALID`` of ``FlaggedRow``.
     entries: Floats
     #: The group code.
     codes: Ints
-    #: The position of the value, with a row for each axis of the array.
+    #: The position of the value, with a row for each axis of the data.
     places: Ints
 
     @classmethod
-    def of(cls, picked: Floats) -> "FlaggedValues":
-        return cls(picked[:4], picked[4].astype(np.int64), picked[5:].astype(np.int64))
+    def of(cls, listing: Floats) -> "FlaggedValues":
+        return cls(
+            entries=listing[: FlaggedRow.GROUP_CODE],
+            codes=listing[FlaggedRow.GROUP_CODE].astype(np.int64),
+            places=listing[FlaggedRow.FIRST_POSITION :].astype(np.int64),
+        )
 
 
 class Reducible(Protocol):
     """Samples of which a statistic can be computed."""
 
-    def reduce(self, statistic: Any) -> Any:  # TEMPORARY: AnyStatistic -> ResultTable
+    def reduce(self, statistic: AnyStatistic) -> ResultTable:
         """Compute a statistic of each sample. A field has the shape (groups, *other axes)."""
 
 

@@ -77,12 +77,12 @@ def test_an_upgrade_of_an_inlined_file_replaces_the_cached_kernels(tmp_path):
 
 
 def test_kernels_take_over_once_they_pay(monkeypatch):
-    monkeypatch.setattr(warm_up, "PATIENCE", 2 * warm_up.SMALL)
-    monkeypatch.setattr(warm_up, "_spent", Counter())
+    monkeypatch.setattr(warm_up, "PATIENCE", 2 * warm_up.MAX_NUMPY_SIZE)
+    monkeypatch.setattr(warm_up, "_cost_by_job", Counter())
     loop = [warm_up.should_use_kernels("loop", 10) for _ in range(1000)]
     assert loop == sorted(loop)
     assert 100 < loop.index(True) < 1000
-    sizes = [warm_up.SMALL, warm_up.SMALL + 1, 10]
+    sizes = [warm_up.MAX_NUMPY_SIZE, warm_up.MAX_NUMPY_SIZE + 1, 10]
     assert [warm_up.should_use_kernels("large", size) for size in sizes] == [False, True, True]
 
 

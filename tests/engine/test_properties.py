@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import robust_accessor
 from robust_accessor._engine import tiles
-from robust_accessor._engine.eager import eager_batch, grouping, scanned, warm_up
+from robust_accessor._engine.eager import grouping, scanned, thresholds, warm_up
 from robust_accessor._engine.eager import sorted as sorted_samples
 from robust_accessor._engine.lazy import shuffle
 from robust_accessor._engine.lazy.passes import chunk_tiles
@@ -37,7 +37,7 @@ def test_short_samples(method, data):
 @each_method
 @given(data=st.data())
 def test_samples_in_a_sorting_network(method, data):
-    with mock.patch.object(sorted_samples, "FEW", 1):
+    with mock.patch.object(sorted_samples, "MIN_NETWORK_SAMPLES", 1):
         check(method, data, 100)
 
 
@@ -46,7 +46,7 @@ def test_the_network_sorts_zeros_and_ones(width):
     """A network that sorts all of these sorts anything. Of long ones, a sample is tried."""
     bits = np.arange(2**width)[:, None] >> np.arange(width) & 1 if width < 14 else None
     x = np.random.default_rng(0).integers(0, 2, (200, width)) if bits is None else bits
-    for i, j in sorted_samples.network(width):
+    for i, j in sorted_samples.sorting_network(width):
         x[:, i], x[:, j] = x[:, i] & x[:, j], x[:, i] | x[:, j]
     assert (np.diff(x) >= 0).all()
 
@@ -84,10 +84,14 @@ def test_small_arrays_in_numpy(method, data):
 def test_samples_that_are_scanned(method, data):
     """Small limits send small arrays down the paths of large ones, missed brackets included."""
     with (
-        mock.patch.multiple(eager_batch, SHORT=4, TILE=data.draw(st.sampled_from([200, 10**5]))),
-        mock.patch.object(scanned, "MARGINS", (data.draw(st.sampled_from([0.1, 4.0])), np.inf)),
+        mock.patch.multiple(
+            thresholds, MAX_SORTED_SIZE=4, TILE_VALUES=data.draw(st.sampled_from([200, 10**5]))
+        ),
+        mock.patch.object(
+            scanned, "BRACKET_MARGINS", (data.draw(st.sampled_from([0.1, 4.0])), np.inf)
+        ),
         mock.patch.object(tiles, "MAX_SELECTION_ROUNDS", data.draw(st.sampled_from([1, 40, 40]))),
-        mock.patch.object(grouping, "_ROWS", 16),
+        mock.patch.object(grouping, "_MIN_ROWS_PER_THREAD", 16),
         robust_accessor.set_options(threads=3),
     ):
         check(method, data, 700)

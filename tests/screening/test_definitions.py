@@ -114,7 +114,7 @@ def test_trimmed_mean_is_scipys():
 
 @pytest.mark.parametrize("dtype", ["i1", "u1", "f2", "f4", ">f4", ">i2", "u8", np.longdouble])
 def test_narrow_types_near_their_limits(dtype, monkeypatch):
-    monkeypatch.setattr(warm_up, "_spent", Counter())  # Both dtypes then take the same path.
+    monkeypatch.setattr(warm_up, "_cost_by_job", Counter())  # Both dtypes then take the same path.
     top = np.finfo(dtype).max if np.dtype(dtype) == "f2" else 127
     values = np.tile(np.array([top, top * 0.9, top * 0.95, top * 0.97, 0]).astype(dtype), 20_000)
     values.flags.writeable = False

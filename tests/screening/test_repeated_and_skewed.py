@@ -17,8 +17,8 @@ from numpy.testing import assert_allclose
 from peers import each_result, series
 
 import robust_accessor
-from robust_accessor._engine.eager import eager_batch, warm_up
 from robust_accessor._engine.eager import sorted as sorted_samples
+from robust_accessor._engine.eager import thresholds, warm_up
 from robust_accessor._screening.statistics.medcouple import medcouple
 
 pytestmark = pytest.mark.usefixtures("either_path")
@@ -90,12 +90,12 @@ def test_skewed_is_robustbases_adjusted_box_plot(x, theirs):
 
 
 PATHS = {
-    "network": mock.patch.object(sorted_samples, "FEW", 1),
+    "network": mock.patch.object(sorted_samples, "MIN_NETWORK_SAMPLES", 1),
     "numpy": mock.patch.object(warm_up, "PATIENCE", 10**15),
-    "scanned": mock.patch.multiple(eager_batch, SHORT=4, TILE=200),
-    "one tile": mock.patch.object(eager_batch, "SHORT", 4),
-    "chunks": mock.patch.object(sorted_samples, "FEW", 16),
-    "passes": mock.patch.object(sorted_samples, "FEW", 16),
+    "scanned": mock.patch.multiple(thresholds, MAX_SORTED_SIZE=4, TILE_VALUES=200),
+    "one tile": mock.patch.object(thresholds, "MAX_SORTED_SIZE", 4),
+    "chunks": mock.patch.object(sorted_samples, "MIN_NETWORK_SAMPLES", 16),
+    "passes": mock.patch.object(sorted_samples, "MIN_NETWORK_SAMPLES", 16),
 }
 
 

@@ -1,4 +1,10 @@
-"""Aligned columns in memory, worked a tile of whole samples at a time."""
+"""``EagerColumns``, the ``Columns`` of several aligned arrays in memory.
+
+Statistics of several columns, such as a correlation or a regression, need whole samples. Each
+column is viewed as (slices, rows), and the samples are bundled into ``ColumnTask`` objects. A task
+is an index that takes the same samples from any column. So the columns are never arranged by group
+as a whole, as the values of a batch are.
+"""
 
 from collections.abc import Iterator, Sequence
 from math import prod
@@ -10,12 +16,12 @@ from robust_accessor._core.tables import ResultTable, Schema
 from robust_accessor._core.types import Bools, Floats, Ints, Numbers
 from robust_accessor._engine.batch import Groups, flat_codes
 from robust_accessor._engine.diagnostics import OnChunk
-from robust_accessor._engine.eager.eager_batch import ROWS, WHOLE_TILE, check_results
+from robust_accessor._engine.eager import thresholds
 from robust_accessor._engine.eager.grouping import Grouping
 from robust_accessor._engine.eager.numpy_only import NumpyGrouping
+from robust_accessor._engine.eager.reduce import check_table_size
 from robust_accessor._engine.eager.threads import map_in_threads, split_range
 from robust_accessor._engine.eager.warm_up import should_use_kernels
-from robust_accessor._engine.legacy import accepts_legacy
 from robust_accessor._engine.missing import decode_missing, masked_to_nan
 from robust_accessor._engine.samples import (
     AnyStatistic,
@@ -25,139 +31,208 @@ from robust_accessor._engine.samples import (
 )
 from robust_accessor._engine.tiles import read_only
 
+_UNLIMITED = 2**62
+
 
 class ColumnTask(NamedTuple):
-    """Some samples. Those of groups are padded to the same number of rows."""
+    """Some whole samples. Groups of different sizes are padded to the same number of rows."""
 
+    #: The slice of each sample.
     slices: Ints
+    #: The group of each sample, or 0 if there are no groups.
     groups: Ints
-    at: tuple[slice, slice] | tuple[Ints, Ints]  # into a column, giving (samples, rows)
-    real: Bools | None  # the places that are no padding
+    #: An index into a column of the shape (slices, rows), which gives (samples, rows).
+    at: tuple[slice, slice] | tuple[Ints, Ints]
+    #: (samples, rows): True for a row of the data, and False for padding. None without groups.
+    real: Bools | None
 
     def take(self, column: Numbers) -> Numbers:
-        """``column[at]``, with no look-up along an axis on which it does not vary."""
-        rows = self.at[1]
-        if isinstance(rows, slice) or (len(column) > 1 and column.strides[0]):
+        """Return ``column[self.at]``, but skip the indexing along any axis that only broadcasts."""
+        _, rows = self.at
+        varies_by_slice = len(column) > 1 and column.strides[0] != 0
+        if isinstance(rows, slice) or varies_by_slice:
             return column[self.at]
-        if column.size and column.strides == (0, 0):
+
+        is_constant = column.size > 0 and column.strides == (0, 0)
+        if is_constant:
             return np.broadcast_to(column[0, 0], rows.shape)
-        # take is the faster, but would first copy all of a column that is not in one piece.
-        flags = column[0].flags
-        return column[0].take(rows) if flags.contiguous and flags.aligned else column[0][rows]
+
+        # ``take`` is faster than indexing, but it would first copy an array that is not contiguous.
+        first_slice = column[0]
+        if first_slice.flags.contiguous and first_slice.flags.aligned:
+            return first_slice.take(rows)
+        return first_slice[rows]
 
     def tiles(self, columns: Sequence[Numbers]) -> Floats:
-        """(columns, samples, rows), with +inf for no value."""
+        """Return the samples as (columns, samples, rows), with +inf where there is no value."""
         parts = [self.take(column) for column in columns]
-        tiles = np.empty((len(parts), *parts[0].shape))
-        for tile, part in zip(tiles, parts, strict=True):
-            tile[:] = self._microseconds(part) if part.dtype.kind == "M" else part
-        absent = ~np.isfinite(tiles)
-        np.copyto(tiles, np.inf, where=absent if self.real is None else absent | ~self.real)
-        return tiles if tiles.shape[2] else np.full((*tiles.shape[:2], 1), np.inf)
+        n_samples, n_rows = parts[0].shape
+        if n_rows == 0:
+            # Even a tile of empty samples has one column.
+            return np.full((len(parts), n_samples, 1), np.inf)
 
-    def _microseconds(self, dates: Numbers) -> Floats:
-        """The first is subtracted in integers, since floats cannot hold a date's every digit."""
-        ticks, known = dates.view(np.int64), ~np.isnat(dates)
+        tiles = np.empty((len(parts), n_samples, n_rows))
+        for tile, part in zip(tiles, parts, strict=True):
+            tile[:] = self._microseconds_since_start(part) if part.dtype.kind == "M" else part
+
+        has_no_value = ~np.isfinite(tiles)
         if self.real is not None:
-            known &= self.real
-        first = ticks.min(axis=1, keepdims=True, initial=np.iinfo(np.int64).max, where=known)
-        since = (ticks - first).view(np.uint64)
-        tick = float(np.ones((), dates.dtype.str.lower()) / np.timedelta64(1, "us"))
-        return np.where(known, since / round(1 / tick) if tick < 1 else since * tick, np.nan)
+            has_no_value |= ~self.real
+        np.copyto(tiles, np.inf, where=has_no_value)
+        return tiles
+
+    def _microseconds_since_start(self, dates: Numbers) -> Floats:
+        """Convert (samples, rows) dates to the time since each sample's earliest date, or NaN."""
+        is_known = ~np.isnat(dates)
+        if self.real is not None:
+            is_known &= self.real
+
+        # Subtract in integers, because a float cannot hold every digit of a date. The difference
+        # can overflow an int64, but is correct when it is read as unsigned.
+        ticks = dates.view(np.int64)
+        earliest = ticks.min(axis=1, keepdims=True, initial=np.iinfo(np.int64).max, where=is_known)
+        elapsed_ticks = (ticks - earliest).view(np.uint64)
+
+        # Lowering "M8[s]" to "m8[s]" turns a date into a duration of the same unit.
+        one_tick = np.ones((), dates.dtype.str.lower())
+        microseconds_per_tick = float(one_tick / np.timedelta64(1, "us"))
+        if microseconds_per_tick < 1:
+            # Divide by a whole number, because a factor such as 0.001 is not exact as a float.
+            microseconds = elapsed_ticks / round(1 / microseconds_per_tick)
+        else:
+            microseconds = elapsed_ticks * microseconds_per_tick
+        return np.where(is_known, microseconds, np.nan)
 
 
 class EagerColumns:
-    """``Columns``, each with all the axes, of which those of length 1 broadcast."""
+    """The samples of several NumPy arrays. ``Columns`` documents ``reduce`` and ``map_rows``.
+
+    Every array has all the axes, and an axis of length 1 broadcasts. The other public methods are
+    for a ``MultiColumnStatistic``, which divides up its work itself.
+    """
 
     def __init__(
         self,
         columns: Sequence[Numbers],
-        pooled: tuple[int, ...],
+        reduced_axes: tuple[int, ...],
         groups: Groups | None,
         threads: int = 1,
     ) -> None:
         self.columns = [decode_missing(masked_to_nan(column)) for column in columns]
+        self.threads = threads
+
         shape = np.broadcast_shapes(*{column.shape for column in self.columns})
-        kept = [axis for axis in range(len(shape)) if axis not in pooled]
-        self._axes, self.threads = [*kept, *pooled], threads
-        self._kept, self._pooled = (tuple(shape[axis] for axis in a) for a in (kept, pooled))
-        self.n_slices, self.n_rows = prod(self._kept), prod(self._pooled)
-        self.codes = None if groups is None else read_only(flat_codes(groups.codes, self._pooled))
+        self._other_axes = [axis for axis in range(len(shape)) if axis not in reduced_axes]
+        self._axis_order = [*self._other_axes, *reduced_axes]
+        self._other_shape = tuple(shape[axis] for axis in self._other_axes)
+        self._reduced_shape = tuple(shape[axis] for axis in reduced_axes)
+        self.n_slices = prod(self._other_shape)
+        self.n_rows = prod(self._reduced_shape)
+
         self.n_groups = 1 if groups is None else groups.count
+        self.codes: Ints | None = None
+        if groups is not None:
+            self.codes = read_only(flat_codes(groups.codes, self._reduced_shape))
 
-    def _flat(self, column: Numbers) -> Numbers:
-        """As (slices, rows). One that is the same in every slice is not copied for each."""
-        column = column.transpose(self._axes)
-        if column.shape != self._kept + self._pooled:
-            own = column.shape[: len(self._kept)]
-            column = np.broadcast_to(column, own + self._pooled).reshape(*own, self.n_rows)
-            column = np.broadcast_to(column, (*self._kept, self.n_rows))
-        return column.reshape(self.n_slices, self.n_rows)
-
-    def tasks(self, rows: int, samples: int = 2**62) -> Iterator[ColumnTask]:
-        """Each has about so many ``rows`` in all, and at most so many ``samples``."""
-
-        def steps(count: int, width: int) -> list[tuple[int, int]]:
-            return split_range(count, max(1, min(samples, rows // max(1, width))))
-
-        if self.codes is None:
-            for span in steps(self.n_slices, self.n_rows):
-                slices = np.arange(*span)
-                yield ColumnTask(slices, np.zeros_like(slices), (slice(*span), slice(None)), None)
-            return
-        kind = Grouping if should_use_kernels("columns", self.n_rows) else NumpyGrouping
-        grouping = kind.of(self.codes, self.n_groups, self.threads)
-        order = grouping.rows()
-        for members, width in grouping.classes():
-            for span in steps(self.n_slices * members.size, width):
-                slices, places = np.divmod(np.arange(*span), members.size)
-                groups = members[places]
-                real = np.arange(width) < grouping.size[groups, np.newaxis]
-                taken = order.take((grouping.start[groups, np.newaxis] + np.arange(width)) * real)
-                index = np.broadcast_to(slices[:, np.newaxis], taken.shape), taken
-                yield ColumnTask(slices, groups, index, real)
-
-    def flat_columns(self) -> list[Numbers]:
-        """Return each column with the shape (slices, rows), which a ``ColumnTask`` indexes."""
-        return [self._flat(column) for column in self.columns]
-
-    def n_copied_columns(self) -> int:
-        """Count the columns that vary along only some of the other axes, and must be copied."""
-        other_axes = self._axes[: len(self._kept)]
-        sizes = [prod(column.shape[axis] for axis in other_axes) for column in self.columns]
-        return sum(1 < size < self.n_slices for size in sizes)
-
-    def new_table(self, schema: Schema) -> Floats:
-        """Return an empty array of the shape (schema.n_rows, groups, slices)."""
-        check_results(schema.n_rows, self.n_groups * self.n_slices)
-        return np.empty((schema.n_rows, self.n_groups, self.n_slices))
-
-    @accepts_legacy
     def reduce(self, statistic: AnyStatistic) -> ResultTable:
         if isinstance(statistic, MultiColumnStatistic):
             table = statistic.reduce(self)
         else:
             assert isinstance(statistic, WholeSampleStatistic)
-            table = self.new_table(statistic.schema)
-            self._compare(statistic, table)
-        return ResultTable(statistic.schema, table.reshape(*table.shape[:2], *self._kept))
-
-    def _compare(self, statistic: WholeSampleStatistic, table: Floats) -> None:
-        columns = list(map(self._flat, self.columns))
-
-        def run(task: ColumnTask) -> None:
-            for out, field in zip(
-                table, statistic.schema.iter_rows(statistic(*task.tiles(columns))), strict=True
-            ):
-                out[task.groups, task.slices] = field
-
-        map_in_threads(run, list(self.tasks(WHOLE_TILE, ROWS)), self.threads)
+            table = self._reduce_tiles(statistic)
+        return ResultTable(statistic.schema, self._unflatten_slices(table))
 
     def map_rows(
         self, function: RowFunction, on_chunk: OnChunk | None = None
     ) -> tuple[ResultTable, ResultTable]:
-        table, diagnostics = function.map_rows(self)
-        table = table.reshape(len(table), *self._kept, *self._pooled)
-        table = table.transpose(0, *np.argsort(self._axes) + 1)
-        by_sample = diagnostics.array.reshape(*diagnostics.array.shape[:2], *self._kept)
-        return ResultTable(function.row_schema, table), ResultTable(diagnostics.schema, by_sample)
+        results, diagnostics = function.map_rows(self)
+
+        # Restore the axes of the columns, after the first axis, which holds the fields.
+        results = results.reshape(len(results), *self._other_shape, *self._reduced_shape)
+        results = results.transpose(0, *(np.argsort(self._axis_order) + 1))
+
+        diagnostics = ResultTable(diagnostics.schema, self._unflatten_slices(diagnostics.array))
+        return ResultTable(function.row_schema, results), diagnostics
+
+    def flat_columns(self) -> list[Numbers]:
+        """Return each column with the shape (slices, rows), which a ``ColumnTask`` indexes."""
+        return [self._flatten(column) for column in self.columns]
+
+    def n_copied_columns(self) -> int:
+        """Count the columns that vary along only some of the other axes, and must be copied."""
+        sizes = [prod(column.shape[axis] for axis in self._other_axes) for column in self.columns]
+        return sum(1 < size < self.n_slices for size in sizes)
+
+    def new_table(self, schema: Schema) -> Floats:
+        """Return an empty array of the shape (schema.n_rows, groups, slices)."""
+        check_table_size(schema.n_rows, self.n_groups * self.n_slices)
+        return np.empty((schema.n_rows, self.n_groups, self.n_slices))
+
+    def tasks(self, max_rows: int, max_samples: int = _UNLIMITED) -> Iterator[ColumnTask]:
+        """Bundle all samples into tasks.
+
+        A task has at most ``max_samples`` samples, which together have at most ``max_rows`` rows.
+        A sample that is longer than that gets a task to itself.
+        """
+
+        def split_samples(n_samples: int, width: int) -> list[tuple[int, int]]:
+            samples_per_task = min(max_samples, max_rows // max(1, width))
+            return split_range(n_samples, max(1, samples_per_task))
+
+        if self.codes is None:
+            for begin, end in split_samples(self.n_slices, self.n_rows):
+                slices = np.arange(begin, end)
+                index = (slice(begin, end), slice(None))
+                yield ColumnTask(slices, np.zeros_like(slices), index, None)
+            return
+
+        grouping_class = Grouping if should_use_kernels("columns", self.n_rows) else NumpyGrouping
+        grouping = grouping_class.from_codes(self.codes, self.n_groups, self.threads)
+        original_rows = grouping.original_rows()
+        for groups, width in grouping.size_classes():
+            for begin, end in split_samples(self.n_slices * groups.size, width):
+                slices, group_indices = np.divmod(np.arange(begin, end), groups.size)
+                yield _grouped_task(grouping, original_rows, slices, groups[group_indices], width)
+
+    def _reduce_tiles(self, statistic: WholeSampleStatistic) -> Floats:
+        """Call the statistic on a tile of each column, and return a table as from ``new_table``."""
+        schema = statistic.schema
+        table = self.new_table(schema)
+        columns = self.flat_columns()
+
+        def run_task(task: ColumnTask) -> None:
+            fields = statistic(*task.tiles(columns))
+            for table_row, results in zip(table, schema.iter_rows(fields), strict=True):
+                table_row[task.groups, task.slices] = results
+
+        tasks = self.tasks(thresholds.WHOLE_SAMPLE_TILE_VALUES, thresholds.MAX_TILE_SAMPLES)
+        map_in_threads(run_task, list(tasks), self.threads)
+        return table
+
+    def _flatten(self, column: Numbers) -> Numbers:
+        """Return a column as (slices, rows)."""
+        column = column.transpose(self._axis_order)
+        if column.shape != self._other_shape + self._reduced_shape:
+            # Flattening the rows may copy them. Do that before broadcasting over the slices, so
+            # that a column that is the same in every slice is not copied for each slice.
+            unbroadcast_shape = column.shape[: len(self._other_shape)]
+            column = np.broadcast_to(column, unbroadcast_shape + self._reduced_shape)
+            column = column.reshape(*unbroadcast_shape, self.n_rows)
+            column = np.broadcast_to(column, (*self._other_shape, self.n_rows))
+        return column.reshape(self.n_slices, self.n_rows)
+
+    def _unflatten_slices(self, table: Floats) -> Floats:
+        """Convert (fields, groups, slices) to (fields, groups, *other axes)."""
+        return table.reshape(*table.shape[:2], *self._other_shape)
+
+
+def _grouped_task(
+    grouping: Grouping, original_rows: Ints, slices: Ints, groups: Ints, width: int
+) -> ColumnTask:
+    """Return the task of the samples with these slices and groups, padded to ``width`` rows."""
+    offsets = np.arange(width)
+    is_real = offsets < grouping.sizes[groups, np.newaxis]
+    # Multiplying by the mask points the padding at row 0, which exists. It is faster than np.where.
+    rows = original_rows.take((grouping.starts[groups, np.newaxis] + offsets) * is_real)
+    index = (np.broadcast_to(slices[:, np.newaxis], rows.shape), rows)
+    return ColumnTask(slices, groups, index, is_real)

@@ -1,7 +1,21 @@
-"""Samples for which a few scans are quicker than a sort. Long ones go a tile at a time."""
+"""Answers the questions of ``Samples`` about long samples, for which a few scans beat a sort.
+
+If the samples fit in one tile, a selection kernel finds their order statistics directly. Longer
+samples are read one tile at a time, in threads, and are never copied as a whole. Their order
+statistics are found by the method of Floyd and Rivest (1975):
+
+1. Sort a small random subsample.
+2. Use the subsample to place a *bracket*: an interval that very probably holds the wanted rank.
+3. Scan all values. Count the values below the bracket, and collect the few values inside it.
+4. Select the answer from the collected values.
+
+The counts reveal a bracket that has missed its rank, and the scan is then repeated with an
+unbounded bracket. So the subsample affects only the cost, and never the answer.
+"""
 
 from collections.abc import Callable
-from typing import TypeVar
+from functools import partial
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
@@ -10,119 +24,165 @@ from robust_accessor._engine import tiles
 from robust_accessor._engine.eager.source import Selection
 from robust_accessor._engine.eager.threads import map_in_threads, split_range
 from robust_accessor._engine.samples import Moments, Samples
-from robust_accessor._engine.tiles import Bracketed, count_around
+from robust_accessor._engine.tiles import Bracketed, Extent, count_around
 
-R = TypeVar("R")
-Span = tuple[int, int]
+Result = TypeVar("Result")
+#: The part of each sample that one tile holds, as a start and a stop.
+Span: TypeAlias = tuple[int, int]
 
-#: Standard errors between a rank's estimate and each end of its bracket, try by try.
-MARGINS = (4.0, np.inf)
-#: Values that show a fence not to be empty, in a sample that needs no subsample.
-_GLANCE = 32
-
-
-def _subsample_places(width: int) -> Ints:
-    """One place at random in each of some equal stretches, so that no order or period hurts."""
-    m = int(width ** (2 / 3))
-    return ((np.arange(m) + np.random.default_rng(0).random(m)) * (width / m)).astype(np.int64)
+#: For each attempt, how many standard errors a bracket extends to either side of its estimate.
+BRACKET_MARGINS = (4.0, np.inf)
+#: Samples that fit in one tile need a subsample only for ``any_within``. This many of their first
+#: values serve as that subsample (a heuristic).
+_SMALL_SUBSAMPLE_SIZE = 32
 
 
 class ScannedSamples:
-    """Answers the questions of ``Samples`` in passes, as Floyd and Rivest (1975) select.
+    """Samples of at most ``width`` values, which are read ``tile_width`` values at a time."""
 
-    A subsample brackets the wanted ranks. It decides the cost, never the answer.
-    """
-
-    def __init__(self, selection: Selection, width: int, step: int, threads: int) -> None:
-        self._selection, self._threads = selection, threads
-        self._spans = split_range(width, step)
-        self._places = _subsample_places(width) if len(self._spans) > 1 else np.arange(_GLANCE)
-        self._at_hand: dict[Span, Floats] = {}
+    def __init__(self, selection: Selection, width: int, tile_width: int, threads: int) -> None:
+        self._selection = selection
+        self._width = width
+        self._tile_width = tile_width
+        self._threads = threads
+        self._spans = split_range(width, tile_width)
+        self._is_one_tile = len(self._spans) == 1
+        self._cached_tiles: dict[Span, Floats] = {}
         self.size = selection.size
-        extents, infinite, picks = zip(
-            *map_in_threads(self._survey, self._spans, threads), strict=True
-        )
-        self._extent = tiles.Extent.pool(extents)
-        self.count, self.n_infinite = self._extent.n, np.sum(infinite, axis=0)
-        self._subsample = np.concatenate(picks, axis=1, dtype=np.float64)
+
+        if self._is_one_tile:
+            self._subsample_offsets = np.arange(_SMALL_SUBSAMPLE_SIZE)
+        else:
+            self._subsample_offsets = _choose_subsample(width)
+
+        first_scans = map_in_threads(self._first_scan, self._spans, threads)
+        extents, infinite_counts, subsamples = zip(*first_scans, strict=True)
+        self._extent = Extent.pool(extents)
+        self.count = self._extent.n
+        self.n_infinite = np.sum(infinite_counts, axis=0)
+        self._subsample = np.concatenate(subsamples, axis=1, dtype=np.float64)
         self._subsample[np.isnan(self._subsample)] = np.inf
 
-    def _survey(self, span: Span) -> tuple[tiles.Extent, Ints, Floats]:
-        tile, infinite = self._selection.view(*span), np.zeros_like(self.size)
-        extent, usable = (None, False) if tile is None else tiles.extent(tile)
-        if tile is None or extent is None or not usable:
-            tile = self._selection.load(*span, infinite=infinite, narrow=True)
+    def _first_scan(self, span: Span) -> tuple[Extent, Ints, Floats]:
+        """Return a tile's extent, its number of infinite values, and its part of the subsample."""
+        n_infinite = np.zeros_like(self.size)
+
+        # A view of the data can serve as the tile, unless it has infinite values.
+        tile = self._selection.view(*span)
+        is_usable_view = False
+        if tile is not None:
+            extent, is_usable_view = tiles.extent(tile)
+        if tile is None or not is_usable_view:
+            tile = self._selection.load(*span, infinite=n_infinite, keep_float32=True)
             extent, _ = tiles.extent(tile)
-        if usable or len(self._spans) == 1:
-            self._at_hand[span] = tile
-        places = self._places[slice(*np.searchsorted(self._places, span))]
-        return extent, infinite, tile.take(places - span[0], axis=1)
+
+        # Keeping several loaded tiles would amount to a copy of the samples. A view costs nothing.
+        if is_usable_view or self._is_one_tile:
+            self._cached_tiles[span] = tile
+
+        first, stop = np.searchsorted(self._subsample_offsets, span)
+        tile_start, _ = span
+        columns = self._subsample_offsets[first:stop] - tile_start
+        return extent, n_infinite, tile.take(columns, axis=1)
 
     def _tile(self, span: Span) -> Floats:
-        tile = self._at_hand.get(span)
-        return self._selection.load(*span, narrow=True) if tile is None else tile
+        if span in self._cached_tiles:
+            return self._cached_tiles[span]
+        return self._selection.load(*span, keep_float32=True)
 
-    def _scan(self, function: Callable[[Floats], R], about: Floats | None = None) -> list[R]:
-        def scan(span: Span) -> R:
+    def _scan(
+        self, function: Callable[[Floats], Result], about: Floats | None = None
+    ) -> list[Result]:
+        """Call a function on each tile, or on the tile's distances from ``about``."""
+
+        def scan_tile(span: Span) -> Result:
             return function(tiles.distances(self._tile(span), about))
 
-        return map_in_threads(scan, self._spans, self._threads)
+        return map_in_threads(scan_tile, self._spans, self._threads)
 
     def extremes(self) -> tuple[Floats, Floats]:
         return self._extent.least, self._extent.greatest
 
     def order_statistics(self, ranks: Ints, about: Floats | None = None) -> tuple[Floats, Floats]:
-        both = tiles.adjacent_ranks(ranks, self.count)
-        if len(self._spans) == 1:
-            tile = tiles.distances(self._tile(self._spans[0]), about)
-            first, second = tiles.select(tile, np.where(self.count > 0, both[0], -1))
-            return first, np.where(both[1] > both[0], second, first)
-        known = np.sort(tiles.distances(self._subsample, about))
-        rows = np.arange(len(known))
-        m = tiles.rank_of(known, np.full(rows.shape, np.inf))
-        share = both[0] / np.maximum(self.count, 1)
-        error = np.sqrt(m * share * (1 - share)) + 1
+        rank_pairs = tiles.adjacent_ranks(ranks, self.count)
+        if self._is_one_tile:
+            return self._select_in_tile(rank_pairs, about)
+        return self._select_with_brackets(rank_pairs, about)
 
-        def end(place: Floats) -> Floats:
-            value = known[rows, np.clip(place, 0, known.shape[1] - 1).astype(np.int64)]
-            return np.where(place < 0, -np.inf, np.where(place < m, value, np.inf))
+    def _select_in_tile(self, rank_pairs: Ints, about: Floats | None) -> tuple[Floats, Floats]:
+        """Return the values at ``rank_pairs``, which has the shape (2, wanted, samples)."""
+        ranks, next_ranks = rank_pairs
+        tile = tiles.distances(self._tile(self._spans[0]), about)
+        at_rank, at_next_rank = tiles.select(tile, np.where(self.count > 0, ranks, -1))
+        # At either end of a sample, both ranks have been clipped to the same rank.
+        return at_rank, np.where(next_ranks > ranks, at_next_rank, at_rank)
 
-        values = np.full(both.shape, np.nan)
-        for margin in MARGINS:
-            wanted = np.isnan(values).any(axis=0) & (self.count > 0)
-            if not wanted.any():
+    def _select_with_brackets(
+        self, rank_pairs: Ints, about: Floats | None
+    ) -> tuple[Floats, Floats]:
+        """Return the values at ``rank_pairs``, by the method of Floyd and Rivest."""
+        subsample = np.sort(tiles.distances(self._subsample, about))
+        n_finite = tiles.rank_of(subsample, np.full(len(subsample), np.inf))
+
+        # The number of subsample values below a quantile is about binomial.
+        fraction = rank_pairs[0] / np.maximum(self.count, 1)
+        expected_rank = n_finite * fraction
+        standard_error = np.sqrt(expected_rank * (1 - fraction)) + 1
+
+        values = np.full(rank_pairs.shape, np.nan)
+        for margin in BRACKET_MARGINS:
+            is_unknown = np.isnan(values).any(axis=0) & (self.count > 0)
+            if not is_unknown.any():
                 break
-            low = np.where(wanted, end(m * share - margin * error), np.nan)
-            found = self._select(both, low, end(m * share + margin * error), about)
-            values = np.where(wanted, found, values)
+            low = _bracket_end(subsample, n_finite, expected_rank - margin * standard_error)
+            high = _bracket_end(subsample, n_finite, expected_rank + margin * standard_error)
+            # A bracket that starts at NaN collects nothing.
+            low = np.where(is_unknown, low, np.nan)
+
+            parts = self._scan(partial(Bracketed.of, low=low, high=high), about)
+            selected = Bracketed.pool(parts).select(rank_pairs, low, high)
+            del parts  # Free the collected values before another attempt.
+            values = np.where(is_unknown, selected, values)
         return values[0], values[1]
 
-    def _select(self, ranks: Ints, low: Floats, high: Floats, about: Floats | None) -> Floats:
-        parts = self._scan(lambda tile: Bracketed.of(tile, low, high), about)
-        return Bracketed.pool(parts).select(ranks, low, high)
-
     def whole_samples(self) -> Floats:
-        return self._selection.load(0, self._spans[-1][1])
+        return self._selection.load(0, self._width)
 
     def rank_of(self, values: Floats) -> Ints:
-        row = values[np.newaxis]
-        return np.sum(self._scan(lambda tile: count_around(tile, row, row)[0, 0]), axis=0)
+        n_below, _ = self._count_below_and_equal(values[np.newaxis])
+        return np.asarray(n_below.sum(axis=0)[0])
+
+    def _count_below_and_equal(self, values: Floats) -> tuple[Ints, Ints]:
+        """Count in each tile. ``values`` is (wanted, samples), and the counts are (tiles, ...)."""
+        counts = self._scan(lambda tile: count_around(tile, values, values))
+        n_below, n_equal, _, _ = np.stack(counts, axis=1)
+        return n_below, n_equal
 
     def subset(self, wanted: Bools) -> tuple[Samples, Ints]:
-        how = self._spans[-1][1], self._spans[0][1], self._threads
-        return self._selection.subset(wanted, self, lambda s: ScannedSamples(s, *how))
+        def make_samples(part: Selection) -> Samples:
+            return ScannedSamples(part, self._width, self._tile_width, self._threads)
+
+        return self._selection.subset(wanted, self, make_samples)
 
     def positions(self, ranks: Ints, values: Floats) -> Floats:
-        places = np.full(ranks.shape, -1)
-        if (ranks >= 0).any():
-            counts = np.array(self._scan(lambda tile: count_around(tile, values, values)))
-            under, equal = counts[:, 0].sum(axis=0), counts[:, 1]
-            skip = ranks - under - (np.cumsum(equal, axis=0) - equal)
-            for part, w in np.argwhere(((skip >= 0) & (skip < equal)).any(axis=2)):
-                span = self._spans[part]
-                place = tiles.find_occurrence(self._tile(span), values[w], skip[part, w])
-                places[w] = np.where(place >= 0, span[0] + place, places[w])
-        return self._selection.positions(places)
+        if not (ranks >= 0).any():
+            return np.full(ranks.shape, np.nan)
+
+        # A stable sort keeps equal values in their order. So a rank is a certain occurrence of its
+        # value, and the counts of each tile tell which tile holds that occurrence.
+        n_below, n_equal = self._count_below_and_equal(values)
+        n_equal_in_earlier_tiles = np.cumsum(n_equal, axis=0) - n_equal
+        occurrences = ranks - n_below.sum(axis=0) - n_equal_in_earlier_tiles
+        is_in_tile = (occurrences >= 0) & (occurrences < n_equal)
+
+        offsets = np.full(ranks.shape, -1)
+        for tile_index, wanted in np.argwhere(is_in_tile.any(axis=2)):
+            span = self._spans[tile_index]
+            tile_start, _ = span
+            occurrence = occurrences[tile_index, wanted]
+            columns = tiles.find_occurrence(self._tile(span), values[wanted], occurrence)
+            offsets[wanted] = np.where(columns >= 0, tile_start + columns, offsets[wanted])
+        return self._selection.positions(offsets)
 
     def moments(self, lower: Floats, upper: Floats, about: Floats | None = None) -> Moments:
         return Moments.pool(self._scan(lambda tile: tiles.moments(tile, lower, upper), about))
@@ -131,6 +191,28 @@ class ScannedSamples:
         return np.sum(self._scan(lambda tile: tiles.fourth_moment(tile, center, scale)), axis=0)
 
     def any_within(self, lower: Floats, upper: Floats) -> Bools:
-        if ((tiles.moments(self._subsample, lower, upper).n > 0) | (self.count == 0)).all():
+        # The subsample usually has a value within the bounds, which saves a scan.
+        is_in_subsample = tiles.moments(self._subsample, lower, upper).n > 0
+        if (is_in_subsample | (self.count == 0)).all():
             return self.count > 0
         return self.moments(lower, upper).n > 0
+
+
+def _choose_subsample(width: int) -> Ints:
+    """Return ascending offsets of about ``width ** (2 / 3)`` values within a sample.
+
+    One offset is drawn at random from each of that many equal stretches. So the subsample is
+    representative even if the data are sorted or periodic.
+    """
+    size = int(width ** (2 / 3))
+    jitter = np.random.default_rng(0).random(size)
+    return ((np.arange(size) + jitter) * (width / size)).astype(np.int64)
+
+
+def _bracket_end(sorted_subsample: Floats, n_finite: Ints, ranks: Floats) -> Floats:
+    """Return the subsample's values at (wanted, samples) ranks, or -inf and inf beyond its ends."""
+    n_samples, width = sorted_subsample.shape
+    columns = np.clip(ranks, 0, width - 1).astype(np.int64)
+    values = sorted_subsample[np.arange(n_samples), columns]
+    values = np.where(ranks < n_finite, values, np.inf)
+    return np.where(ranks < 0, -np.inf, values)

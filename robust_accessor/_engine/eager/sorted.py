@@ -1,4 +1,9 @@
-"""Samples short enough to sort. A sorting network takes many at a time, one in each vector lane."""
+"""Answers the questions of ``Samples`` by sorting the samples, and looking up the answers.
+
+``SortedSamples`` is for short samples. A sorting network sorts many of them at once, one in each
+lane of a vector register, as ``kernels/lanes.py`` explains. ``SortedLongSamples`` is for long
+samples of which many ranks are wanted.
+"""
 
 from copy import copy
 from functools import lru_cache
@@ -7,107 +12,164 @@ import numpy as np
 
 from robust_accessor._core.types import Bools, Floats, Ints
 from robust_accessor._engine import kernels, tiles
+from robust_accessor._engine.eager.numpy_only import NumpySamples
 from robust_accessor._engine.eager.source import Selection
 from robust_accessor._engine.samples import Moments, Samples, collapse_if_equal
 
-#: Fewer samples would leave most lanes idle, so NumPy sorts them.
-FEW = 16
-#: Spare columns, so that rows of a power of two in length do not evict each other.
-_SKEW = 40
+#: Fewer samples than this would leave most lanes idle, so NumPy sorts them (a heuristic).
+MIN_NETWORK_SAMPLES = 16
+#: Rows whose length is a power of two evict each other from the cache. Spare columns prevent that.
+_SPARE_COLUMNS = 40
 
 
 @lru_cache(64)
-def network(width: int) -> Ints:
-    """The pairs of places to put in order: Batcher's merge exchange (Knuth, algorithm 5.2.2M)."""
-    powers = [2**t for t in reversed(range((width - 1).bit_length()))]
+def sorting_network(width: int) -> Ints:
+    """Return the pairs of positions to put in order to sort ``width`` values, as (steps, 2).
+
+    This is Batcher's merge exchange. The names p, q, d and r are those of Knuth's algorithm 5.2.2M.
+    """
+    n_bits = (width - 1).bit_length()
+    powers_of_two = [2**bit for bit in reversed(range(n_bits))]
     pairs = [np.empty((0, 2), np.int64)]
-    for p in powers:
-        for d, r in [(p, 0), *((q - p, p) for q in powers if q > p)]:
-            pairs.append(np.add.outer(np.flatnonzero(np.arange(width - d) & p == r), (0, d)))
+    for p in powers_of_two:
+        rounds = [(p, 0)] + [(q - p, p) for q in powers_of_two if q > p]
+        for d, r in rounds:
+            # Compare each position i with i + d, if the bit p of i equals r.
+            positions = np.flatnonzero((np.arange(width - d) & p) == r)
+            pairs.append(np.add.outer(positions, (0, d)))
     return tiles.read_only(np.concatenate(pairs))
 
 
 class SortedSamples:
-    """Answers the questions of ``Samples`` by looking them up. Each rank has a row of its own."""
+    """Short samples, sorted into an array with a row for each rank and a column for each sample."""
 
     def __init__(self, selection: Selection, width: int) -> None:
-        self._selection, self.size = selection, selection.size
-        self.n_infinite, self.count = np.zeros((2, self.size.size), np.int64)
-        self._tile = selection.load(0, max(width, 1), infinite=self.n_infinite)
-        rows, width = self._tile.shape
-        self._lanes = np.empty((width, rows + _SKEW * (rows >= FEW)))
-        if rows < FEW:
-            kernels.lanes.sort_lanes(np.sort(self._tile), network(1), self._lanes, self.count)
+        n_samples = selection.n_samples
+        self._selection = selection
+        self.size = selection.size
+        self.n_infinite = np.zeros(n_samples, np.int64)
+        self.count = np.zeros(n_samples, np.int64)
+        self._unsorted = selection.load_whole(width, infinite=self.n_infinite)
+
+        # The kernels take ``_lanes``, which may have spare columns. ``_sorted`` is a view without.
+        width = self._unsorted.shape[1]
+        if n_samples >= MIN_NETWORK_SAMPLES:
+            tile = self._unsorted
+            network = sorting_network(width)
+            self._lanes = np.empty((width, n_samples + _SPARE_COLUMNS))
         else:
-            kernels.lanes.sort_lanes(self._tile, network(width), self._lanes, self.count)
-        self._sorted = self._lanes[:, :rows]
+            # With an empty network, the kernel only transposes the tile and counts its values.
+            tile = np.sort(self._unsorted)
+            network = sorting_network(1)
+            self._lanes = np.empty((width, n_samples))
+        kernels.lanes.sort_lanes(tile, network, self._lanes, self.count)
+        self._sorted = self._lanes[:, :n_samples]
+
+        # The count that all samples share, or 0 if their counts differ.
         counts = collapse_if_equal(self.count)
-        self._common = int(counts[0]) if counts.size == 1 else 0  # the count of all, or else 0
-        self._last_found: Floats | None = None
+        self._common_count = int(counts[0]) if counts.size == 1 else 0
+        # One value of each sample, from the latest question. ``any_within`` tries it first.
+        self._recent_values: Floats | None = None
 
     def _look_up(self, ranks: Ints, about: Floats | None = None) -> Floats:
-        if about is None and self._common and (same := collapse_if_equal(ranks)).shape[1] == 1:
-            return self._sorted[tiles.adjacent_ranks(same[:, 0], np.array(self._common))]
+        """Return the two results of ``order_statistics``, as (2, wanted, samples)."""
+        if about is None and self._common_count:
+            # If all samples have the same count and want the same ranks, take whole rows.
+            common_ranks = collapse_if_equal(ranks)
+            if common_ranks.shape[1] == 1:
+                rows = tiles.adjacent_ranks(common_ranks[:, 0], np.array(self._common_count))
+                return self._sorted[rows]
+
         out = np.empty((2, *ranks.shape))
         center = np.empty(0) if about is None else tiles.kernel_argument(about)
         kernels.lanes.look_up(self._lanes, self.count, np.array(ranks, order="C"), center, out)
         return out
 
     def extremes(self) -> tuple[Floats, Floats]:
-        if self._common:
-            return self._sorted[0], self._sorted[self._common - 1]
-        least, greatest = self._look_up(np.stack([np.zeros_like(self.count), self.count]))[0]
+        if self._common_count:
+            return self._sorted[0], self._sorted[self._common_count - 1]
+        # A rank beyond the end gives the last value.
+        end_ranks = np.stack([np.zeros_like(self.count), self.count])
+        least, greatest = self._look_up(end_ranks)[0]
         return least, greatest
 
     def order_statistics(self, ranks: Ints, about: Floats | None = None) -> tuple[Floats, Floats]:
-        first, second = self._look_up(ranks, about)
+        at_rank, at_next_rank = self._look_up(ranks, about)
         if about is None:
-            self._last_found = first[-1]
-        return first, second
+            self._recent_values = at_rank[-1]
+        return at_rank, at_next_rank
 
     def rank_of(self, values: Floats) -> Ints:
-        return np.asarray((self._sorted < values).sum(axis=0, dtype=np.int16), np.int64)
+        # The samples are short, so int16 can hold the count, and it is quicker to sum than int64.
+        n_below = (self._sorted < values).sum(axis=0, dtype=np.int16)
+        return np.asarray(n_below, np.int64)
 
     def whole_samples(self) -> Floats:
-        return self._tile
+        return self._unsorted
 
     def subset(self, wanted: Bools) -> tuple[Samples, Ints]:
-        return self._selection.subset(wanted, self, lambda part: copy(self).narrowed(part))
+        return self._selection.subset(wanted, self, self._take)
 
-    def narrowed(self, part: Selection) -> "SortedSamples":
-        """Keep only a part of the samples, which need no second sort."""
-        self._selection, self.size, self._last_found = part, part.size, None
-        places = np.asarray(part.slots)
-        self.n_infinite, self.count = self.n_infinite[places], self.count[places]
-        self._tile = self._tile.take(places, axis=0)
-        self._lanes = self._sorted = self._lanes.take(places, axis=1)
-        return self
+    def _take(self, part: Selection) -> "SortedSamples":
+        """Return the samples of a result of ``Selection.take``, without sorting them again."""
+        indices = np.asarray(part.slots)
+        result = copy(self)
+        result._selection = part
+        result.size = part.size
+        result.n_infinite = self.n_infinite[indices]
+        result.count = self.count[indices]
+        result._unsorted = self._unsorted.take(indices, axis=0)
+        result._lanes = result._sorted = self._lanes.take(indices, axis=1)
+        result._recent_values = None
+        return result
 
     def positions(self, ranks: Ints, values: Floats) -> Floats:
-        places = np.full(ranks.shape, -1)
-        for w in np.flatnonzero((ranks >= 0).any(axis=1)):
-            places[w] = tiles.find_occurrence(
-                self._tile, values[w], ranks[w] - self.rank_of(values[w])
-            )
-        return self._selection.positions(places)
+        offsets = np.full(ranks.shape, -1)
+        for wanted in np.flatnonzero((ranks >= 0).any(axis=1)):
+            # A stable sort keeps equal values in order, so a rank is one occurrence of its value.
+            occurrence = ranks[wanted] - self.rank_of(values[wanted])
+            offsets[wanted] = tiles.find_occurrence(self._unsorted, values[wanted], occurrence)
+        return self._selection.positions(offsets)
 
     def moments(self, lower: Floats, upper: Floats, about: Floats | None = None) -> Moments:
-        if about is not None or lower.size < FEW:
-            return tiles.moments(tiles.distances(self._tile, about), lower, upper)
-        out = np.empty((4, lower.size))
-        bounds = tiles.kernel_argument(lower), tiles.kernel_argument(upper)
-        kernels.lanes.lane_moments(self._lanes, self.count, *bounds, out)
-        if (again := np.flatnonzero(np.isnan(out[3]))).size:
-            out[:, again] = tiles.moments(self._tile[again], lower[again], upper[again])
-        return Moments(*out)
+        n_samples = lower.size
+        if about is not None or n_samples < MIN_NETWORK_SAMPLES:
+            return tiles.moments(tiles.distances(self._unsorted, about), lower, upper)
+
+        out = np.empty((len(Moments._fields), n_samples))
+        kernels.lanes.lane_moments(
+            self._lanes, self.count, tiles.kernel_argument(lower), tiles.kernel_argument(upper), out
+        )
+        moments = Moments(*out)
+
+        # The kernel gives NaN where its single pass is not accurate. ``moments`` is a view of
+        # ``out``, so it sees the corrections.
+        failed = np.flatnonzero(np.isnan(moments.rms))
+        if failed.size:
+            out[:, failed] = tiles.moments(self._unsorted[failed], lower[failed], upper[failed])
+        return moments
 
     def fourth_moment(self, center: Floats, scale: Floats) -> Floats:
-        return tiles.fourth_moment(self._tile, center, scale)
+        return tiles.fourth_moment(self._unsorted, center, scale)
 
     def any_within(self, lower: Floats, upper: Floats) -> Bools:
-        if self._last_found is not None:
-            found = (lower <= self._last_found) & (self._last_found <= upper)
-            if (found | (self.count == 0)).all():
-                return found
+        # A fence usually contains the quantiles that it was computed from, which saves a search.
+        if self._recent_values is not None:
+            is_within = (lower <= self._recent_values) & (self._recent_values <= upper)
+            if (is_within | (self.count == 0)).all():
+                return is_within
+
+        # Otherwise, test the smallest value that is not below the lower bound.
         rank = self.rank_of(lower)
-        return (rank < self.count) & (self._look_up(rank[np.newaxis])[0, 0] <= upper)
+        candidates = self._look_up(rank[np.newaxis])[0, 0]
+        return (rank < self.count) & (candidates <= upper)
+
+
+class SortedLongSamples(NumpySamples):
+    """Long samples of which many ranks are wanted. NumPy sorts them, and kernels do the sums."""
+
+    def moments(self, lower: Floats, upper: Floats, about: Floats | None = None) -> Moments:
+        return tiles.moments(tiles.distances(self._sorted, about), lower, upper)
+
+    def fourth_moment(self, center: Floats, scale: Floats) -> Floats:
+        return tiles.fourth_moment(self._sorted, center, scale)

@@ -1,9 +1,13 @@
-"""Finds the samples of an array, seen as C-ordered (outer, n, inner), and loads them as tiles."""
+"""Locates the samples in packed values, and loads them as tiles.
+
+A ``Source`` holds values of the shape (outer, n, inner), in which the rows of each group are
+adjacent. In the flattened values, a sample is then described by where it starts and by its size,
+and its values are ``inner`` apart. A ``Selection`` lists those two numbers for some samples.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
-from math import prod
+from functools import cached_property
 
 import numpy as np
 
@@ -11,69 +15,6 @@ from robust_accessor._core.types import Bools, Floats, Ints, Numbers
 from robust_accessor._engine import kernels
 from robust_accessor._engine.eager.grouping import Grouping
 from robust_accessor._engine.samples import Samples
-from robust_accessor._engine.tiles import read_only
-
-Axes = tuple[int, ...]
-
-
-def _kernel_dtype(dtype: np.dtype[np.generic]) -> np.dtype[np.generic]:
-    if dtype.kind == "f":
-        return np.dtype(np.float32 if dtype.itemsize <= 4 else np.float64)
-    return dtype.newbyteorder("=")
-
-
-def _inverse(axes: list[int]) -> list[int]:
-    return sorted(range(len(axes)), key=axes.__getitem__)
-
-
-class Layout:
-    """The axes that make up outer, n and inner, chosen so that most arrays need no copy."""
-
-    def __init__(self, shape: Axes, strides: Axes, pooled: Axes) -> None:
-        step = list(map(abs, strides))
-        kept = [axis for axis in range(len(shape)) if axis not in pooled]
-        slowest = sorted(kept, key=lambda axis: -step[axis])
-        finest = min((step[axis] for axis in pooled if shape[axis] > 1), default=0)
-        outer = [axis for axis in slowest if step[axis] > finest]
-        inner = slowest[len(outer) :]
-        self.reduced_axes, self._axes = pooled, [*outer, *pooled, *inner]
-        self._outer, self._n, self._inner = ([shape[a] for a in x] for x in (outer, pooled, inner))
-        self._packed = prod(self._outer), prod(self._n), prod(self._inner)
-        # Which axis of (fields, groups, *other axes) stands at each place in a packed table.
-        before, after = ([2 + kept.index(axis) for axis in axes] for axes in (outer, inner))
-        self._table_axes = [0, *before, 1, *after]
-
-    @staticmethod
-    def of(values: Numbers, pooled: Axes) -> "Layout":
-        return _recent(values.shape, values.strides, pooled)
-
-    def pack(self, values: Numbers) -> Numbers:
-        moved, dtype = values.transpose(self._axes), _kernel_dtype(values.dtype)
-        if dtype != moved.dtype:
-            with np.errstate(over="ignore"):
-                moved = np.asarray(moved, dtype, order="C")
-        return read_only(moved).reshape(self._packed)
-
-    def arrange(self, values: Numbers) -> Numbers:
-        """As ``pack``, in the same dtype and in any order in memory."""
-        return values.transpose(self._axes).reshape(self._packed)
-
-    def unpack(self, packed: Numbers) -> Numbers:
-        return packed.reshape(self._outer + self._n + self._inner).transpose(_inverse(self._axes))
-
-    def pack_table(self, table: Floats) -> Floats:
-        """From (fields, groups, *other axes) to (fields, outer, groups, inner)."""
-        shape = len(table), prod(self._outer), table.shape[1], prod(self._inner)
-        packed = table.transpose(self._table_axes).reshape(shape)
-        return packed if packed.flags.carray else packed.copy()
-
-    def unpack_table(self, packed: Floats) -> Floats:
-        fields, _, groups, _ = packed.shape
-        shape = [fields, *self._outer, groups, *self._inner]
-        return packed.reshape(shape).transpose(_inverse(self._table_axes))
-
-
-_recent = lru_cache(64)(Layout)
 
 
 @dataclass(frozen=True)
@@ -81,104 +22,154 @@ class Selection:
     """Some samples of a source, which can be loaded whole or a part at a time."""
 
     source: "Source"
-    slots: Ints | slice  # their places in a flattened (outer, groups, inner) table
-    first: Ints  # where they begin in the flattened values
+    #: Where the samples' results belong in a flattened (outer, groups, inner) table. For a
+    #: selection from ``take``, these are instead the samples' positions in the parent selection.
+    slots: Ints | slice
+    #: The index of each sample's first value in the flattened values.
+    first: Ints
+    #: The number of values in each sample, finite or not.
     size: Ints
 
-    def load(
-        self, begin: int, end: int, infinite: Ints | None = None, narrow: bool = False
-    ) -> Floats:
-        """A new tile of values ``begin`` to ``end`` of each sample.
+    @property
+    def n_samples(self) -> int:
+        return self.size.size
 
-        The number of infinite values in each row is added to ``infinite``. If ``narrow``, float32
-        values stay so.
+    def load(
+        self, begin: int, end: int, infinite: Ints | None = None, keep_float32: bool = False
+    ) -> Floats:
+        """Return a new tile with the values from ``begin`` to before ``end`` of each sample.
+
+        The tile has +inf for every value that is not finite, and beyond the end of a sample. The
+        number of infinite values in each row is added to ``infinite``. The tile is float64, unless
+        the values are float32 and ``keep_float32`` is set.
         """
         values = self.source.values
-        flat, stride = values.reshape(-1), values.shape[2]
-        first = self.first + begin * stride
-        size = np.maximum(np.minimum(self.size, end) - begin, 0)
-        dtype = flat.dtype if narrow and flat.dtype == np.float32 else np.float64
-        tile = np.empty((size.size, end - begin), dtype)
-        self._gather(flat, first, stride, size, tile, infinite)
+        stride = values.shape[2]
+        starts = self.first + begin * stride
+        sizes = np.maximum(np.minimum(self.size, end) - begin, 0)
+
+        dtype = np.float32 if keep_float32 and values.dtype == np.float32 else np.float64
+        tile = np.empty((sizes.size, end - begin), dtype)
+        self._gather(values.reshape(-1), starts, stride, sizes, tile, infinite)
         return tile
+
+    def load_whole(self, width: int, infinite: Ints | None = None) -> Floats:
+        """Load samples of at most ``width`` values. Even empty samples get one column."""
+        return self.load(0, max(width, 1), infinite)
 
     @staticmethod
     def _gather(
-        flat: Numbers, first: Ints, stride: int, size: Ints, tile: Floats, infinite: Ints | None
+        flat: Numbers, starts: Ints, stride: int, sizes: Ints, tile: Floats, infinite: Ints | None
     ) -> None:
-        if kernels.gather.gather(flat, first, stride, size, tile) and infinite is not None:
-            kernels.gather.count_infinite(flat, first, stride, size, infinite)
+        """Fill the tile. ``NumpySelection`` overrides this."""
+        has_infinite = kernels.gather.gather(flat, starts, stride, sizes, tile)
+        if has_infinite and infinite is not None:
+            kernels.gather.count_infinite(flat, starts, stride, sizes, infinite)
 
     def view(self, begin: int, end: int) -> Floats | None:
-        """The same without a copy, if they lie so in memory. It may hold NaN and -inf."""
-        values, rows, width = self.source.values, self.size.size, end - begin
-        if values.dtype.kind != "f" or values.shape[2] > 1 or self.size.min() < end:
-            return None
-        if self.first[-1] - self.first[0] != (rows - 1) * width:
-            return None
-        return values.reshape(-1)[self.first[0] + begin :][: rows * width].reshape(rows, width)
+        """Return the values that ``load`` would copy, if they already form a block in memory.
 
-    def take(self, places: Ints) -> "Selection":
-        return replace(self, slots=places, first=self.first[places], size=self.size[places])
+        Return None if they do not. Unlike a loaded tile, the view may hold NaN and -inf.
+        """
+        values = self.source.values
+        is_interleaved = values.shape[2] > 1
+        if values.dtype.kind != "f" or is_interleaved or self.size.min() < end:
+            return None
+
+        n_samples = self.n_samples
+        width = end - begin
+        has_gaps = self.first[-1] - self.first[0] != (n_samples - 1) * width
+        if has_gaps:
+            return None
+        start = self.first[0] + begin
+        return values.reshape(-1)[start : start + n_samples * width].reshape(n_samples, width)
+
+    def take(self, indices: Ints) -> "Selection":
+        """Return a selection of some of these samples."""
+        return replace(self, slots=indices, first=self.first[indices], size=self.size[indices])
 
     def subset(
-        self, wanted: Bools, whole: Samples, part: Callable[["Selection"], Samples]
+        self, wanted: Bools, samples: Samples, make_samples: Callable[["Selection"], Samples]
     ) -> tuple[Samples, Ints]:
-        """For ``Samples.among``. Loading the wanted ones anew pays once they are a minority."""
-        places = np.flatnonzero(wanted)
-        if 2 * places.size > wanted.size:
-            return whole, np.arange(wanted.size)
-        return part(self.take(places)) if places.size else whole, places
+        """Do ``Samples.subset`` for ``samples``, which were made from this selection.
 
-    def positions(self, places: Ints) -> Floats:
-        """The positions of ``places`` (wanted, samples) in the data; NaN for negative ones."""
-        found = places >= 0
-        if not found.any():
-            return np.full(places.shape, np.nan)
-        _, n, inner = self.source.values.shape
-        rows = np.where(found, self.first // inner % n + places, 0)
-        positions = self.source.positions
-        return np.where(found, rows if positions is None else positions[rows], np.nan)
+        Making new ``Samples`` has a cost, so it is done only if at most half are wanted.
+        """
+        indices = np.flatnonzero(wanted)
+        if indices.size == 0:
+            return samples, indices
+        if 2 * indices.size > wanted.size:
+            return samples, np.arange(wanted.size)
+        return make_samples(self.take(indices)), indices
+
+    def positions(self, offsets: Ints) -> Floats:
+        """Convert offsets within the samples to positions of rows in the user's data.
+
+        The last axis of ``offsets`` runs over the samples. A negative offset gives NaN.
+        """
+        is_wanted = offsets >= 0
+        if not is_wanted.any():
+            return np.full(offsets.shape, np.nan)
+
+        _, n_rows, n_inner = self.source.values.shape
+        first_rows = self.first // n_inner % n_rows
+        rows = np.where(is_wanted, first_rows + offsets, 0)
+        if self.source.row_positions is not None:
+            rows = self.source.row_positions[rows]
+        return np.where(is_wanted, rows, np.nan)
 
 
 class Source:
-    """Packed values, arranged by group."""
+    """Packed values, arranged by group. ``positions`` are those of ``EagerBatch``."""
 
     def __init__(
         self,
         values: Numbers,
         grouping: Grouping | None,
         positions: Ints | None,
-        selection: type[Selection] = Selection,
+        selection_class: type[Selection] = Selection,
     ) -> None:
-        self._selection = selection
         self.values = values if grouping is None else grouping.arrange(values)
-        self._grouping, self._positions = grouping, positions
+        self._grouping = grouping
+        self._positions = positions
+        self._selection_class = selection_class
 
     @cached_property
-    def positions(self) -> Ints | None:
-        """Where each row stood in the data; None if it has not moved. Only ties need this."""
-        return self._positions if self._grouping is None else self._grouping.rows(self._positions)
+    def row_positions(self) -> Ints | None:
+        """The position of each row in the user's data, or None if that is simply 0, 1, 2 and so on.
 
-    def classes(self) -> Iterator[tuple[Ints, int]]:
-        """Sets of groups of much the same size, each with its greatest size."""
+        This is computed on demand, because only a cut through tied values needs it.
+        """
+        if self._grouping is None:
+            return self._positions
+        return self._grouping.original_rows(self._positions)
+
+    def size_classes(self) -> Iterator[tuple[Ints, int]]:
+        """Yield sets of groups of similar size, each with the size of its largest group."""
         if self._grouping is None:
             yield np.zeros(1, np.int64), self.values.shape[1]
         else:
-            yield from self._grouping.classes()
+            yield from self._grouping.size_classes()
 
     def select(self, groups: Ints, begin: int, end: int) -> Selection:
-        """Samples ``begin`` to ``end`` of those in ``groups``, counted in table order."""
-        _, n, inner = self.values.shape
-        index = np.arange(begin, end)
-        rest = index // inner
-        i = index - rest * inner
+        """Select the samples from ``begin`` to before ``end``, among all samples of ``groups``.
+
+        Those samples are numbered in the C order of (outer, groups, inner).
+        """
+        _, n_rows, n_inner = self.values.shape
+        # Dividing and subtracting gives the quotient and the remainder with only one division.
+        sample = np.arange(begin, end)
+        outer_and_group = sample // n_inner
+        inner = sample - outer_and_group * n_inner
+
         if self._grouping is None:
-            return self._selection(
-                self, slice(begin, end), rest * (n * inner) + i, np.full_like(i, n)
+            first = outer_and_group * (n_rows * n_inner) + inner
+            return self._selection_class(
+                self, slice(begin, end), first, np.full_like(inner, n_rows)
             )
-        start, size = self._grouping.start, self._grouping.size
-        o = rest // groups.size
-        g = groups[rest - o * groups.size]
-        slots = (o * size.size + g) * inner + i
-        return self._selection(self, slots, (o * n + start[g]) * inner + i, size[g])
+
+        outer = outer_and_group // groups.size
+        group = groups[outer_and_group - outer * groups.size]
+        slots = (outer * self._grouping.n_groups + group) * n_inner + inner
+        first = (outer * n_rows + self._grouping.starts[group]) * n_inner + inner
+        return self._selection_class(self, slots, first, self._grouping.sizes[group])

@@ -1,4 +1,8 @@
-"""A plain thread pool. It lasts for one call, so it is safe across forks and threads."""
+"""Runs tasks in threads. The kernels and most of NumPy release the GIL, so they run in parallel.
+
+Each call starts its own threads and ends them. With no shared pool, the library is safe to use from
+several threads at once, and after a fork.
+"""
 
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -8,44 +12,59 @@ from typing import TypeVar
 
 import numpy as np
 
-T = TypeVar("T")
-R = TypeVar("R")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
-def map_in_threads(function: Callable[[T], R], items: Sequence[T], threads: int) -> list[R]:
-    """Map in order. NaN and inf are ordinary values here, so NumPy does not warn of them."""
+def map_in_threads(
+    function: Callable[[Item], Result], items: Sequence[Item], threads: int
+) -> list[Result]:
+    """Return the function's result for each item, in order.
+
+    NumPy's floating-point warnings are off, because NaN and inf are ordinary values in the engine.
+    """
     if threads == 1 or len(items) < 2:
         with np.errstate(all="ignore"):
             return list(map(function, items))
-    results: dict[int, R] = {}
-    waiting = deque(enumerate(items))
+
+    results: dict[int, Result] = {}
+    queue = deque(enumerate(items))
 
     def work() -> None:
+        # The error state must be set in each thread.
         with np.errstate(all="ignore"):
             try:
-                while task := _next(waiting):
-                    results[task[0]] = function(task[1])
+                while (task := _pop_or_none(queue)) is not None:
+                    position, item = task
+                    results[position] = function(item)
             finally:
-                waiting.clear()  # After a failure or Ctrl-C the others stop too.
+                # After an exception or Ctrl-C, this stops the other threads too.
+                queue.clear()
 
-    # The caller is one of the threads. Waking it for each result would hold up the others.
-    helpers, others = min(threads, len(items)) - 1, []
-    with ThreadPoolExecutor(helpers) as pool:
-        with suppress(RuntimeError):  # At exit, or at the system's limit, no thread starts.
-            for _ in range(helpers):
-                others.append(pool.submit(work))
+    # The calling thread works too. If it only waited, waking it for each result would hold up the
+    # other threads.
+    n_extra_threads = min(threads, len(items)) - 1
+    futures = []
+    with ThreadPoolExecutor(n_extra_threads) as pool:
+        # No thread can start while Python exits, or at the system's limit. The work is still done.
+        with suppress(RuntimeError):
+            for _ in range(n_extra_threads):
+                futures.append(pool.submit(work))
         work()
-    for other in others:
-        other.result()
-    return [results[place] for place in range(len(items))]
+
+    for future in futures:
+        future.result()  # This raises the thread's exception, if any.
+    return [results[position] for position in range(len(items))]
 
 
-def _next(waiting: deque[T]) -> T | None:
+def _pop_or_none(queue: deque[Item]) -> Item | None:
+    # Checking the length first would not be safe, since another thread could take the last item.
     try:
-        return waiting.popleft()
+        return queue.popleft()
     except IndexError:
         return None
 
 
 def split_range(length: int, step: int) -> list[tuple[int, int]]:
+    """Cut ``range(length)`` into (start, stop) spans of ``step`` items. The last may be shorter."""
     return [(start, min(start + step, length)) for start in range(0, length, step)]

@@ -1,23 +1,39 @@
-"""Decides when NumPy does the work, because compiling or loading kernels would not yet pay."""
+"""Decides whether a job is done by compiled kernels, or by the plain NumPy of ``numpy_only.py``.
+
+Kernels are faster, but each process must first import numba, and load or compile them. That would
+dominate a script that makes only a few small calls. So small arrays go to NumPy, until NumPy has
+lost about as much time as the kernels take to load. A large array uses the kernels at once.
+
+Time is estimated by counting values. The sizes below are heuristics, and the benchmark "start" in
+``tests/benchmarks`` measures the first calls of a process.
+"""
 
 import os
 from collections import Counter
 from collections.abc import Hashable
 
-#: The most values in an array that NumPy may take.
-SMALL = 2**20
-#: Values after which NumPy has lost about as much time as kernels take to load.
+#: An array with more values than this always uses the kernels.
+MAX_NUMPY_SIZE = 2**20
+#: After this many values, NumPy has lost about as much time as the kernels take to load.
 PATIENCE = 2**23
-#: What a call loses whatever its size, in values.
-_CALL = 3000
-_DISABLED = os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0")
+#: The time that NumPy loses on every call whatever its size, as a number of values.
+_CALL_OVERHEAD = 3000
+#: With numba's compiler turned off, the kernels would run as slow Python loops.
+_IS_JIT_DISABLED = os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0")
 
-_spent: Counter[Hashable] = Counter()
+_cost_by_job: Counter[Hashable] = Counter()
 
 
-def should_use_kernels(job: Hashable, values: int) -> bool:
-    """Jobs that are equal need the same kernels. Once one has used them, all later ones do."""
-    if _DISABLED:
+def should_use_kernels(job: Hashable, n_values: int) -> bool:
+    """Record a call on ``n_values`` values, and return whether it should use the kernels.
+
+    ``job`` identifies the kernels that the call needs. Once a job has used its kernels, they are
+    loaded, and so all later calls with an equal job use them too.
+    """
+    if _IS_JIT_DISABLED:
         return False
-    _spent[job] += PATIENCE if values > SMALL else values + _CALL
-    return _spent[job] >= PATIENCE
+    if n_values > MAX_NUMPY_SIZE:
+        _cost_by_job[job] += PATIENCE
+    else:
+        _cost_by_job[job] += n_values + _CALL_OVERHEAD
+    return _cost_by_job[job] >= PATIENCE
