@@ -195,11 +195,13 @@ class GraphBuilder:
         container_class = _container_class(self.setup.call)
         frame = partition if has_only_text else self.setup.meta.selected_columns(partition)
         with combine_warnings():
-            if problem := diagnose_misread_frame(frame):
+            problem = diagnose_misread_frame(frame)
+            if problem:
                 warn(problem)
             if not self.text_columns:
                 return
 
+            assert isinstance(frame, pd.DataFrame)
             text = frame[self.text_columns]
             container_class.inspect_text(self.setup, text)
             for name, column in text.items():

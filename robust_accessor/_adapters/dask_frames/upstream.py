@@ -10,8 +10,8 @@ depends on each row alone, and so can be evaluated at an earlier point of the qu
     positive = df[df.y > 0]
     positive[~positive.x.robust.outliers()]
 
-Left alone, dask would merge the two filters and look for outliers in all of ``df``. That is another
-sample, with other fences. There are three defences:
+Without precautions, dask would merge the two filters and look for outliers in all of ``df``. That
+is another sample, with other fences. There are three defences:
 
 1. ``Seals`` count as users of the frame that need all its rows and columns, so the optimiser
    does not try to move the filter.

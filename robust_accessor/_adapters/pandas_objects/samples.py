@@ -14,7 +14,6 @@ from robust_accessor._adapters.common.dtypes import in_native_byte_order
 from robust_accessor._adapters.common.text import diagnose_misread_frame
 from robust_accessor._adapters.interface import By, Call, ExtraAxis, Request
 from robust_accessor._adapters.pandas_objects import upstream
-from robust_accessor._adapters.pandas_objects.arguments import align_rows as align_rows
 from robust_accessor._adapters.pandas_objects.arguments import unknown_column_error
 from robust_accessor._adapters.pandas_objects.keys import KeyCache
 from robust_accessor._adapters.pandas_objects.results import ResultLabels

@@ -83,9 +83,8 @@ class DaskComparison(DaskSummaries):
         setup = self._setup
         if levels is not None:
             # The partitions must wait for the levels, so they are read through handles.
-            return [
-                (_split_arrays, setup, block, handle, levels) for handle in self.partition_handles()
-            ]
+            handles = self.partition_handles()
+            return [(_split_arrays, setup, block, handle, levels) for handle in handles]
         if len(setup.metas) > 1:  # There is a second frame.
             return [
                 (_stacked_arrays, setup, block, frame_number, TaskRef(key))

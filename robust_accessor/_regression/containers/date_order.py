@@ -22,7 +22,8 @@ def date_numbers(labels: pd.Index) -> Floats:
     if times is None:
         return np.full(len(labels), np.nan)
     unit, _ = np.datetime_data(times.dtype)
-    microseconds_per_tick = np.timedelta64(1, unit) / np.timedelta64(1, "us")
+    tick = np.array(1, f"timedelta64[{unit}]")
+    microseconds_per_tick = tick / np.timedelta64(1, "us")
     return np.where(np.isnat(times), np.nan, times.view(np.int64) * microseconds_per_tick)
 
 

@@ -49,9 +49,8 @@ class DaskModels(DaskSamples):
 
     def fit(self, model: Model) -> HighLevelGraph:
         setup = self._setup
-        graph = Graph(
-            tokenize(self._source_name, setup.metas, setup.call.scope, setup.call.request)
-        )
+        token = tokenize(self._source_name, setup.metas, setup.call.scope, setup.call.request)
+        graph = Graph(token)
         formula = _find_formula(setup.call.request, setup.meta)
 
         columns: Columns
@@ -91,9 +90,9 @@ class DaskModels(DaskSamples):
     def columns_to_read(
         cls, frame: InputFrame, call: Call[Any], trial: Any
     ) -> tuple[list[object], list[str]]:
-        text_columns = (
-            frame.meta().text_columns(trial.excluded_columns) if call.scope.columns is None else []
-        )
+        text_columns = []
+        if call.scope.columns is None:
+            text_columns = frame.meta().text_columns(trial.excluded_columns)
         return list(trial.design.used), text_columns
 
 
@@ -147,16 +146,20 @@ def _partition_design(setup: CallSetup, partition: SeriesOrFrame) -> Design:
     keys = frozenset(grouping.keys if grouping and grouping.selection is None else ())
     with combine_warnings():
         call = meta.bind_call(setup.call, partition)
-        design = container.build_design(
-            call, meta.selected_columns(partition), meta.all_columns(partition), keys
-        )
+        obj = meta.selected_columns(partition)
+        table = meta.all_columns(partition)
+        design = container.build_design(call, obj, table, keys)
 
     expected_names = setup.decisions.names
     if design.terms.names.equals(expected_names):
         return design
     formula = _find_formula(setup.call.request, meta)
-    if formula is not None and meta.all_columns(partition).dtypes.equals(meta.frame_meta.dtypes):
-        raise unknown_levels_error(formula)
+    if formula is not None:
+        # A formula can only be used with a DataFrame.
+        assert isinstance(table, pd.DataFrame)
+        assert isinstance(meta.frame_meta, pd.DataFrame)
+        if table.dtypes.equals(meta.frame_meta.dtypes):
+            raise unknown_levels_error(formula)
     raise ValueError(
         f"A partition gives the terms {format_names(design.terms.names)}, but the frame's meta "
         f"gives {format_names(expected_names)}. Give all partitions the same dtypes and categories."

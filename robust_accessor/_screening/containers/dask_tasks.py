@@ -1,7 +1,7 @@
 """The tasks that read a dask frame's partitions for screening, and that label the results.
 
-Most take one *packed* partition, which also carries the call's other dask arguments, or a handle
-to one. Some only need the groups. They do the same as the methods of ``PandasScreening``.
+The tasks mirror the methods of ``PandasScreening``. ``packed`` is a partition that also carries
+the call's other dask arguments. ``handle`` is such a partition, or a handle to one.
 """
 
 from contextlib import suppress

@@ -48,9 +48,8 @@ class DaskTrends(DaskSummaries):
                 (_partition_arrays, setup, block_number, TaskRef(key), self.x_kind)
                 for key in self._partition_keys
             ]
-            yield self._make_columns(
-                Graph(tokenize(token, block_number)), tasks, block.positions.size
-            )
+            graph = Graph(tokenize(token, block_number))
+            yield self._make_columns(graph, tasks, block.positions.size)
 
     @classmethod
     def columns_to_read(
