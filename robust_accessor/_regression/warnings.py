@@ -11,7 +11,7 @@ from robust_accessor._core.types import Bools
 from robust_accessor._engine.diagnostics import Diagnostics
 from robust_accessor._regression.statistics import dispersion, sandwich
 from robust_accessor._regression.statistics.covariance.mcd import McdModel
-from robust_accessor._regression.statistics.fits import STATUS_NAMES, Status
+from robust_accessor._regression.statistics.fits import STATUS_NAMES, FitStatus
 from robust_accessor._regression.statistics.gross_errors import select_ruined_fits
 from robust_accessor._regression.statistics.models import Model
 
@@ -35,31 +35,31 @@ class _Problem(NamedTuple):
 
 
 _STATUS_ADVICE = {
-    Status.TOO_FEW: (
+    FitStatus.TOO_FEW: (
         "There are no more complete rows than terms, so the results are NaN. "
         "Look for a column that is mostly missing, or use fewer terms."
     ),
-    Status.COLLINEAR: (
+    FitStatus.COLLINEAR: (
         "A term that repeats earlier ones is NaN, and the others are fitted without it, "
         "which can change what they stand for."
     ),
-    Status.SEPARATED: (
+    FitStatus.SEPARATED: (
         "The terms predict some rows perfectly, so no finite estimate exists. influence marks "
         "those rows in is_separated. In a logistic fit firth=True gives finite estimates; for "
         "counts, drop or merge the levels that have only zeros."
     ),
-    Status.NOT_CONVERGED: "The results are NaN. Look for extreme values, or use fewer terms.",
-    Status.EXACT_FIT: (
+    FitStatus.NOT_CONVERGED: "The results are NaN. Look for extreme values, or use fewer terms.",
+    FitStatus.EXACT_FIT: (
         "The fit passes through most rows, so its scale is 0 and its errors are NaN. All other "
         'rows count as outliers. If the response is coarse or mostly one value, use method="ols", '
         "as also where there are few rows for so many terms."
     ),
-    Status.FULL_LEVERAGE: (
+    FitStatus.FULL_LEVERAGE: (
         "A term rests on one row or cluster alone, so its error is NaN. Least squares shows such a "
         'row with a leverage of 1. Drop it or merge its level, or use method="ols" with '
         'cov="classical".'
     ),
-    Status.OVERDISPERSED: (
+    FitStatus.OVERDISPERSED: (
         "The counts are more spread than their family allows, so errors are too small and too many "
         'rows are flagged. Use family="quasipoisson" in place of "poisson", or give regress '
         'cov="HC3" or cluster=. In a binomial fit, read the flags of influence only as a ranking.'
@@ -71,12 +71,12 @@ _STATUS_PROBLEMS = {
 }
 #: ``distance`` and ``cov`` do not show a status, so their warnings describe it in words.
 _COVARIANCE_PROBLEMS = {
-    Status.TOO_FEW: _Problem(
+    FitStatus.TOO_FEW: _Problem(
         "There are too few complete rows",
         "It takes twice as many as there are columns, or a few more, so the results are NaN. "
         "Look for a column that is mostly missing, or use fewer columns.",
     ),
-    Status.COLLINEAR: _Problem(
+    FitStatus.COLLINEAR: _Problem(
         "Most rows lie on a hyperplane",
         "Their covariance is singular, so the results are NaN. Leave out any column that is "
         "mostly one value, or that follows from others, such as their sum. If only a part of the "
@@ -154,10 +154,10 @@ def warn_of_fits(
 def _find_problems(diagnostics: Diagnostics, model: Model) -> Iterator[tuple[_Problem, Bools]]:
     """Yield the problems that may need a warning, each with a mask of the fits that have it."""
     statuses = diagnostics["fit_status"]
-    if (statuses != Status.OK).any():
+    if (statuses != FitStatus.OK).any():
         problems = _COVARIANCE_PROBLEMS if isinstance(model, McdModel) else _STATUS_PROBLEMS
         for status, problem in problems.items():
-            if status == Status.OVERDISPERSED and _is_overdispersion_due_to_chance(diagnostics):
+            if status == FitStatus.OVERDISPERSED and _is_overdispersion_due_to_chance(diagnostics):
                 continue
             yield problem, statuses == status
     for name, problem in _FLAG_PROBLEMS.items():
@@ -171,7 +171,7 @@ def _is_overdispersion_due_to_chance(diagnostics: Diagnostics) -> bool:
     are mild, and if their number is not significant at the 1% level.
     """
     is_mild = diagnostics["is_mildly_overdispersed"].astype(bool)
-    is_severe = (diagnostics["fit_status"] == Status.OVERDISPERSED) & ~is_mild
+    is_severe = (diagnostics["fit_status"] == FitStatus.OVERDISPERSED) & ~is_mild
     n_mild = np.count_nonzero(is_mild)
     if n_mild == 0 or is_severe.any():
         return False

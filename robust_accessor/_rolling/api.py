@@ -35,8 +35,8 @@ from robust_accessor._rolling.statistics.moving import MovingFence, MovingMedian
 from robust_accessor._rolling.steps import (
     CollectTraces,
     EvaluateWindows,
-    ListOutliers,
-    RemoveOutliers,
+    ListWindowOutliers,
+    RemoveWindowOutliers,
 )
 from robust_accessor._rolling.validation import (
     validate_action,
@@ -140,7 +140,7 @@ class Rolling(Generic[T]):
         with combine_warnings():
             statistic = self._make_fence(fence_args, spread)
             statistic = replace(statistic, clips_to_median=action == "median")
-            return self._run(RemoveOutliers(statistic, operation), min_spread)
+            return self._run(RemoveWindowOutliers(statistic, operation), min_spread)
 
     @shared_parameters
     def outliers(
@@ -219,7 +219,7 @@ class Rolling(Generic[T]):
         fence_args = FenceArgs(k, rule, min_count, min_spread, quantile_method)
         with combine_warnings():
             statistic = self._make_fence(fence_args, spread)
-            table = self._run(ListOutliers(statistic, lists_missing), min_spread)
+            table = self._run(ListWindowOutliers(statistic, lists_missing), min_spread)
         return table if isinstance(table, pd.DataFrame) else table.compute()
 
     @shared_parameters

@@ -38,7 +38,7 @@ class EvaluateWindows(Step[WindowContainer]):
 
 
 @dataclass(frozen=True)
-class ListOutliers(Step[WindowContainer]):
+class ListWindowOutliers(Step[WindowContainer]):
     """Returns a table with one row for each outlier."""
 
     statistic: MovingFence
@@ -54,7 +54,7 @@ class ListOutliers(Step[WindowContainer]):
 
 
 @dataclass(frozen=True)
-class RemoveOutliers(Step[WindowContainer]):
+class RemoveWindowOutliers(Step[WindowContainer]):
     """Returns the object with its outliers replaced. If the operation flags, rows are dropped."""
 
     statistic: MovingFence

@@ -33,7 +33,7 @@ def mm_fits() -> Iterator[tuple[int, int, Floats, Floats, Floats]]:
                 fit.std_error,
                 fit.scale * norm(basis.inverse) / basis.length,
             )
-            yield n, p, *(each[fit.status == fits.Status.OK] for each in found)
+            yield n, p, *(each[fit.status == fits.FitStatus.OK] for each in found)
 
 
 def for_mm() -> Floats:

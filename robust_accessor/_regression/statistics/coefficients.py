@@ -16,7 +16,7 @@ from robust_accessor._regression.statistics.fits import (
     STATUS_NAMES,
     Fit,
     FitData,
-    Status,
+    FitStatus,
     has_estimates,
 )
 from robust_accessor._regression.statistics.gross_errors import find_gross_errors
@@ -107,8 +107,8 @@ def _condition_number(basis: Basis, status: Ints) -> Floats:
     It is infinite for a collinear design, and NaN for a fit that has no estimates.
     """
     # A fit with one of these statuses may also be collinear, because they override COLLINEAR.
-    may_be_collinear = np.isin(status, (Status.EXACT_FIT, Status.OVERDISPERSED))
-    is_collinear = (status == Status.COLLINEAR) | (may_be_collinear & ~basis.is_kept.all(axis=1))
+    may_be_collinear = np.isin(status, (FitStatus.EXACT_FIT, FitStatus.OVERDISPERSED))
+    is_collinear = (status == FitStatus.COLLINEAR) | (may_be_collinear & ~basis.is_kept.all(axis=1))
     is_regular = has_estimates(status) & ~is_collinear & np.isfinite(basis.r).all(axis=(1, 2))
 
     # The eigenvalues of R'R are quicker than an SVD, but lose twice as many digits. So the SVD is
@@ -162,8 +162,8 @@ class Regress(ClassicalModel):
         status = fit.status
         if self.cov in ("HC2", "HC3", "cluster"):
             # These standard errors are NaN for a term that one row or cluster determines alone.
-            lacks_error = (status == Status.OK) & np.isnan(std_error).any(axis=1)
-            status = np.where(lacks_error, Status.FULL_LEVERAGE, status)
+            lacks_error = (status == FitStatus.OK) & np.isnan(std_error).any(axis=1)
+            status = np.where(lacks_error, FitStatus.FULL_LEVERAGE, status)
 
         # In an exact fit, a coefficient that is only a rounding error would get an infinite t.
         rounding = (fit.rounding_error * np.sqrt(n))[:, np.newaxis] * error_at_unit_scale

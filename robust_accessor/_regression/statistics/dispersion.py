@@ -10,7 +10,7 @@ import scipy
 from robust_accessor._core.types import Bools, Floats
 from robust_accessor._regression.statistics.basis import matvec, sum_of_squares
 from robust_accessor._regression.statistics.families import Binomial, Likelihood
-from robust_accessor._regression.statistics.fits import Fit, FitData, Status
+from robust_accessor._regression.statistics.fits import Fit, FitData, FitStatus
 
 #: Pearson's chi-square must be more than this multiple of its degrees of freedom.
 _MIN_DISPERSION = 1.5
@@ -23,7 +23,7 @@ _SEVERE_LEVEL = 1e-7
 def find_overdispersion(data: FitData, fit: Fit, family: Likelihood) -> tuple[Bools, Bools]:
     """Return whether each fit is overdispersed, and whether it is so only mildly."""
     df = data.n - fit.basis.rank
-    is_candidate = np.isin(fit.status, (Status.OK, Status.COLLINEAR))
+    is_candidate = np.isin(fit.status, (FitStatus.OK, FitStatus.COLLINEAR))
     is_candidate &= sum_of_squares(fit.pearson_residual) > _MIN_DISPERSION * df
     if isinstance(family, Binomial):
         # The mean of a single binomial trial fixes its variance, so it cannot be overdispersed.

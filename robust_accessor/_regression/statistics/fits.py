@@ -20,7 +20,7 @@ from robust_accessor._regression.statistics.basis import (
 )
 
 
-class Status(IntEnum):
+class FitStatus(IntEnum):
     """How a fit ended. Users store these codes and their names, so they must never change."""
 
     OK = 0
@@ -34,12 +34,12 @@ class Status(IntEnum):
 
 
 #: The name that the user sees for each code.
-STATUS_NAMES = tuple(status.name.lower() for status in Status)
+STATUS_NAMES = tuple(status.name.lower() for status in FitStatus)
 
 
 def has_estimates(status: Ints) -> Bools:
     """Return whether each fit has estimates to report. The results of the other fits are NaN."""
-    return ~np.isin(status, (Status.TOO_FEW, Status.SEPARATED, Status.NOT_CONVERGED))
+    return ~np.isin(status, (FitStatus.TOO_FEW, FitStatus.SEPARATED, FitStatus.NOT_CONVERGED))
 
 
 class FitData(NamedTuple):
@@ -116,7 +116,7 @@ class Fit(NamedTuple):
 
     #: The QR decomposition of the weighted terms. An iterative fit uses its last weights.
     basis: Basis
-    #: (fits,). A ``Status`` code.
+    #: (fits,). A ``FitStatus`` code.
     status: Ints
     #: (fits, terms). The coefficients.
     estimate: Floats
@@ -143,8 +143,8 @@ class Fit(NamedTuple):
 
 def initial_status(data: FitData, basis: Basis) -> Ints:
     """Return the status that follows from each design alone, before anything is fitted."""
-    status = np.where(basis.is_kept.all(axis=1), Status.OK, Status.COLLINEAR)
-    return np.where(data.n <= basis.rank, Status.TOO_FEW, status)
+    status = np.where(basis.is_kept.all(axis=1), FitStatus.OK, FitStatus.COLLINEAR)
+    return np.where(data.n <= basis.rank, FitStatus.TOO_FEW, status)
 
 
 def least_squares(data: FitData) -> Fit:

@@ -26,7 +26,7 @@ from robust_accessor._regression.statistics.families import (
     Likelihood,
     is_fractional,
 )
-from robust_accessor._regression.statistics.fits import Fit, FitData, Status, least_squares
+from robust_accessor._regression.statistics.fits import Fit, FitData, FitStatus, least_squares
 from robust_accessor._regression.statistics.newton import NewtonSolver, solve_firth
 
 _DIAGNOSTIC_FLAGS = (
@@ -37,7 +37,7 @@ _DIAGNOSTIC_FLAGS = (
     "has_unsorted_dates",
     "has_lost_events",  # a row with a positive response has an offset of -inf
 )
-#: What ``warnings.py`` needs to know about each fit. "fit_status" is a ``Status`` code. The row of
+#: What ``warnings.py`` needs to know about each fit. "fit_status" is a ``FitStatus`` code. The row of
 #: a gross error is its position within the fit, and the row and p-value are NaN if there is none.
 FIT_DIAGNOSTICS = Schema(
     ("fit_status", *_DIAGNOSTIC_FLAGS, "gross_error_row", "gross_error_pvalue"),
@@ -158,7 +158,9 @@ class ClassicalModel(Model):
             diagnostics["has_lost_events"] = data.has_lost_events
         if self.assumes_family_variance:
             is_overdispersed, is_mild = find_overdispersion(data, fit, family)
-            fit = fit._replace(status=np.where(is_overdispersed, Status.OVERDISPERSED, fit.status))
+            fit = fit._replace(
+                status=np.where(is_overdispersed, FitStatus.OVERDISPERSED, fit.status)
+            )
             diagnostics["is_mildly_overdispersed"] = is_mild
         return Solution(fit, diagnostics, is_separated)
 
@@ -205,7 +207,7 @@ class UnpaddedModel(Model):
         shape = (n_fits, n_padded_rows) if self.is_per_row else (n_fits,)
 
         # A fit without any rows keeps these initial values.
-        status = np.full(n_fits, Status.TOO_FEW)
+        status = np.full(n_fits, FitStatus.TOO_FEW)
         table = blank_table(schema, shape)
         if "status" in table:
             table["status"][:] = status

@@ -26,7 +26,7 @@ from robust_accessor._regression.statistics.basis import (
     norm,
 )
 from robust_accessor._regression.statistics.families import Likelihood
-from robust_accessor._regression.statistics.fits import Fit, FitData, Status, initial_status
+from robust_accessor._regression.statistics.fits import Fit, FitData, FitStatus, initial_status
 from robust_accessor._regression.statistics.separation import separated_rows
 
 #: The most steps before a fit is checked for separation.
@@ -98,7 +98,7 @@ class NewtonSolver:
 
     def _is_unfinished(self) -> Bools:
         """Mark the fits that have not converged, and are not known to lack a solution."""
-        return ~self.converged & ~np.isin(self._status, (Status.TOO_FEW, Status.SEPARATED))
+        return ~self.converged & ~np.isin(self._status, (FitStatus.TOO_FEW, FitStatus.SEPARATED))
 
     def _objective(self, data: FitData, linear: Floats) -> tuple[Floats, Floats]:
         """Return each fit's log-likelihood with any penalty, and the size of its summands."""
@@ -168,7 +168,7 @@ class NewtonSolver:
         self.iterate(STEPS_BEFORE_SEPARATION_CHECK)
         data = self._data
         signs = self._family.boundary_signs(data.y)
-        is_suspect = ~self._has_finite_maximum(signs) & (self._status != Status.TOO_FEW)
+        is_suspect = ~self._has_finite_maximum(signs) & (self._status != FitStatus.TOO_FEW)
 
         # Separation is complete if every row's predictor clearly has the sign of its outcome.
         is_predicted = signs * (self.linear - self._offset) > 1
@@ -180,11 +180,11 @@ class NewtonSolver:
             terms = data.x[fit][self._is_kept[fit]][:, is_used]
             is_separated = separated_rows(terms.T, signs[fit, is_used])
             if is_separated is None:
-                self._status[fit] = Status.NOT_CONVERGED
+                self._status[fit] = FitStatus.NOT_CONVERGED
             else:
                 separated[fit, is_used] = is_separated
 
-        self._status[separated.any(axis=1)] = Status.SEPARATED
+        self._status[separated.any(axis=1)] = FitStatus.SEPARATED
         return separated
 
     def _has_finite_maximum(self, signs: Floats) -> Bools:
@@ -213,7 +213,7 @@ class NewtonSolver:
         data = self._data
         family = self._family
         linear = self.linear
-        status = np.where(self._is_unfinished(), Status.NOT_CONVERGED, self._status)
+        status = np.where(self._is_unfinished(), FitStatus.NOT_CONVERGED, self._status)
 
         score, _, information = family.derivatives(data.y, linear)
         basis, root_weights = _working_basis(data.x, data.weights, information)

@@ -12,7 +12,7 @@ from robust_accessor._core.tables import Schema
 from robust_accessor._core.types import Bools, Floats, Numbers
 from robust_accessor._regression.statistics.basis import Basis, norm
 from robust_accessor._regression.statistics.coefficients import Coefficients, coefficient_schema
-from robust_accessor._regression.statistics.fits import Status, has_estimates
+from robust_accessor._regression.statistics.fits import FitStatus, has_estimates
 from robust_accessor._regression.statistics.models import ModelResult, UnpaddedModel
 from robust_accessor._regression.statistics.resistant.fit import fit_resistant
 
@@ -77,8 +77,8 @@ class RobustRegress(RobustModel):
             # determines a term alone has no residual.
             lacks_error = _depends_on_one_row(basis, is_remote=fit.is_leverage_point)
             std_error = np.where(lacks_error, np.nan, std_error)
-            has_full_leverage = (status == Status.OK) & lacks_error.any(axis=1)
-            status = np.where(has_full_leverage, Status.FULL_LEVERAGE, status)
+            has_full_leverage = (status == FitStatus.OK) & lacks_error.any(axis=1)
+            status = np.where(has_full_leverage, FitStatus.FULL_LEVERAGE, status)
 
         n = np.full(n_fits, n_rows)
         coefficients = Coefficients(fit.estimate, std_error, df, n, basis, status)

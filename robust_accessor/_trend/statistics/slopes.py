@@ -88,7 +88,7 @@ def _select_by_sorting(
 
 
 @dataclass
-class _Bracket:
+class _SlopeBracket:
     """The slopes from ``low`` up to, but not including, ``high``."""
 
     #: The (n, 2) points, with each season sorted by ``y - low * x``.
@@ -153,10 +153,12 @@ class _SlopeSearch:
         self._first_cached_rank = bracket.n_below
         return subsample[min(rank - bracket.n_below, subsample.size - 1)]
 
-    def _full_bracket(self) -> _Bracket:
-        return _Bracket(self._points, -np.inf, np.inf, n_below=0, n_inside=self._n_slopes)
+    def _full_bracket(self) -> _SlopeBracket:
+        return _SlopeBracket(self._points, -np.inf, np.inf, n_below=0, n_inside=self._n_slopes)
 
-    def _narrow(self, bracket: _Bracket, rank: int, low_pivot: float, high_pivot: float) -> bool:
+    def _narrow(
+        self, bracket: _SlopeBracket, rank: int, low_pivot: float, high_pivot: float
+    ) -> bool:
         """Cut the bracket at both pivots, in place, and keep the part that contains ``rank``.
 
         Return whether that part is the one between the pivots.
@@ -176,7 +178,7 @@ class _SlopeSearch:
             return self._cut(bracket, rank, high_cut)
         return True
 
-    def _cut(self, bracket: _Bracket, rank: int, cut: float) -> bool:
+    def _cut(self, bracket: _SlopeBracket, rank: int, cut: float) -> bool:
         """Keep the side of ``cut`` that contains ``rank``. Return whether it is the lower side."""
         # With an empty output the kernel only counts, and ignores the stride of 1.
         n_below_cut, _ = kernels.slopes.count_and_draw_slopes(
@@ -194,7 +196,7 @@ class _SlopeSearch:
         bracket.n_inside -= n_below_cut
         return False
 
-    def _draw_slopes(self, bracket: _Bracket) -> Floats:
+    def _draw_slopes(self, bracket: _SlopeBracket) -> Floats:
         """Return the bracket's slopes in order: all if they are few, or about two per point."""
         stride = 1 if bracket.can_be_listed else bracket.n_inside // (2 * len(bracket.points))
         slopes = np.empty(bracket.n_inside // stride + 1)

@@ -26,7 +26,7 @@ from robust_accessor._regression.statistics.covariance import factors
 from robust_accessor._regression.statistics.covariance.factors import KEPT_FRACTION
 from robust_accessor._regression.statistics.covariance.search import find_mcd_subset
 from robust_accessor._regression.statistics.covariance.starts import positive_scale
-from robust_accessor._regression.statistics.fits import Status
+from robust_accessor._regression.statistics.fits import FitStatus
 from robust_accessor._regression.statistics.medians import median
 from robust_accessor._regression.statistics.models import ModelResult, UnpaddedModel
 
@@ -174,8 +174,8 @@ class McdModel(UnpaddedModel):
     def fit_unpadded(self, y: Floats, x: Floats, intercept: bool) -> ModelResult:
         estimate = _estimate_mcd(x, self.support, self.seed)
         if estimate is None:
-            return ModelResult([], {"fit_status": np.full(len(x), Status.TOO_FEW)})
-        status = np.where(estimate.is_regular, Status.OK, Status.COLLINEAR)
+            return ModelResult([], {"fit_status": np.full(len(x), FitStatus.TOO_FEW)})
+        status = np.where(estimate.is_regular, FitStatus.OK, FitStatus.COLLINEAR)
         return ModelResult(self._fields(estimate).items(), {"fit_status": status})
 
 

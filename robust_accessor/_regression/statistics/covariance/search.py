@@ -21,7 +21,7 @@ from robust_accessor._regression import kernels
 from robust_accessor._regression.statistics.covariance.starts import deterministic_starts
 
 
-class _Stage(NamedTuple):
+class _SearchStage(NamedTuple):
     subsample_size: int | None  # None for all rows
     n_candidates: int
     max_steps: int
@@ -29,9 +29,9 @@ class _Stage(NamedTuple):
 
 _RANDOM_STARTS = 500
 _STAGES = (
-    _Stage(subsample_size=300, n_candidates=_RANDOM_STARTS, max_steps=3),
-    _Stage(subsample_size=1500, n_candidates=40, max_steps=8),
-    _Stage(subsample_size=None, n_candidates=10, max_steps=2),
+    _SearchStage(subsample_size=300, n_candidates=_RANDOM_STARTS, max_steps=3),
+    _SearchStage(subsample_size=1500, n_candidates=40, max_steps=8),
+    _SearchStage(subsample_size=None, n_candidates=10, max_steps=2),
 )
 #: A subsample is enlarged to have this many rows for each column.
 _MIN_ROWS_PER_COLUMN = 10
@@ -73,7 +73,7 @@ def find_mcd_subset(z: Floats, h: int, seed: int) -> Bools:
     return subset
 
 
-def _rows_in_stage(stage: _Stage, p: int, n: int) -> int:
+def _rows_in_stage(stage: _SearchStage, p: int, n: int) -> int:
     """Return the size of a stage's subsample, or n if it would have half of the rows or more."""
     if stage.subsample_size is None:
         return n

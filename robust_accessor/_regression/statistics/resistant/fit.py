@@ -12,7 +12,7 @@ from robust_accessor._regression.statistics.basis import (
     norm,
     one_row_per_fit,
 )
-from robust_accessor._regression.statistics.fits import Status
+from robust_accessor._regression.statistics.fits import FitStatus
 from robust_accessor._regression.statistics.resistant.losses import (
     HUBER_TUNING,
     M_TUNING,
@@ -112,10 +112,10 @@ def _solve_mm(problem: Problem, seed: int) -> _Solution:
 def _status(problem: Problem, solution: _Solution) -> Ints:
     """Return each fit's status. A later condition overrides an earlier one."""
     n_rows = problem.data.shape[2]
-    status = np.where(problem.basis.is_kept.all(axis=1), Status.OK, Status.COLLINEAR)
-    status[solution.scale[:, 0] == 0] = Status.EXACT_FIT
-    status[~solution.converged[:, 0]] = Status.NOT_CONVERGED
-    status[n_rows <= problem.basis.rank] = Status.TOO_FEW
+    status = np.where(problem.basis.is_kept.all(axis=1), FitStatus.OK, FitStatus.COLLINEAR)
+    status[solution.scale[:, 0] == 0] = FitStatus.EXACT_FIT
+    status[~solution.converged[:, 0]] = FitStatus.NOT_CONVERGED
+    status[n_rows <= problem.basis.rank] = FitStatus.TOO_FEW
     return status
 
 
