@@ -37,8 +37,8 @@ _DIAGNOSTIC_FLAGS = (
     "has_unsorted_dates",
     "has_lost_events",  # a row with a positive response has an offset of -inf
 )
-#: What ``warnings.py`` needs to know about each fit. "fit_status" is a ``FitStatus`` code. The row of
-#: a gross error is its position within the fit, and the row and p-value are NaN if there is none.
+#: What ``warnings.py`` needs to know about each fit. "fit_status" is a ``FitStatus`` code. The row
+#: of a gross error is its position in the fit. The row and the p-value are NaN if there is none.
 FIT_DIAGNOSTICS = Schema(
     ("fit_status", *_DIAGNOSTIC_FLAGS, "gross_error_row", "gross_error_pvalue"),
     flags=_DIAGNOSTIC_FLAGS,
