@@ -14,7 +14,7 @@ from robust_accessor._core.panels import KEPT_COLOR, MEAN_COLOR, REMOVED_COLOR, 
 from robust_accessor._core.sample_labels import as_text
 from robust_accessor._core.types import Bools, Floats
 from robust_accessor._regression.plot_labels import Label
-from robust_accessor._regression.statistics.influence import studentized_at
+from robust_accessor._regression.statistics.influence import cooks_distance_contour
 from robust_accessor._regression.statistics.robust import CUTOFF
 
 if TYPE_CHECKING:
@@ -94,7 +94,7 @@ def _draw_cooks_contours(
     residual_df = None if is_binomial else n_rows - n_terms
     contours = [("4/n", 4 / n_rows, ":"), ("0.5", 0.5, "--"), ("1", 1, "-")]
     for text, distance, linestyle in contours:
-        residuals = studentized_at(distance, leverage, n_terms, residual_df)
+        residuals = cooks_distance_contour(distance, leverage, n_terms, residual_df)
         style: dict[str, Any] = {"color": MEAN_COLOR, "linestyle": linestyle, "linewidth": 0.9}
         ax.plot(leverage, residuals, label=f"Cook's distance {text}", **style)
         ax.plot(leverage, -residuals, **style)

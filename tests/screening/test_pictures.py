@@ -12,7 +12,7 @@ from matplotlib.patches import StepPatch
 from numpy.testing import assert_allclose, assert_array_equal
 
 import robust_accessor
-from robust_accessor._regression.statistics.influence import studentized_at
+from robust_accessor._regression.statistics.influence import cooks_distance_contour
 
 
 @pytest.fixture(autouse=True)
@@ -164,7 +164,9 @@ def test_influence_points_labels_and_contours(df, family):
     assert texts(ax) == flagged.index.tolist() != []
     assert texts(frame.robust.plot_influence(**how, max_labels=1)) == texts(ax)[:1]
     row = flagged.iloc[0]
-    t = studentized_at(row["cooks_d"], row["leverage"], 2, None if family == "binomial" else 38)
+    t = cooks_distance_contour(
+        row["cooks_d"], row["leverage"], 2, None if family == "binomial" else 38
+    )
     assert t == pytest.approx(abs(row["studentized"]))
     contour = np.interp(rows["leverage"], *lines(ax, "Cook's distance 4/n")[0].get_data())
     assert_array_equal(rows["studentized"].abs() > contour, rows["is_influential"])

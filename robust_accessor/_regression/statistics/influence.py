@@ -194,7 +194,7 @@ def _bonferroni_pvalue(studentized: Floats, n: Ints, df: Ints | None) -> Floats:
     return adjusted
 
 
-def studentized_at(cooks_d: float, leverage: Floats, rank: int, df: int | None) -> Floats:
+def cooks_distance_contour(cooks_d: float, leverage: Floats, rank: int, df: int | None) -> Floats:
     """Return the studentized residual that gives a Cook's distance at each leverage, or NaN.
 
     This is a contour of ``plot_influence``. ``df`` is the residual degrees of freedom of least
