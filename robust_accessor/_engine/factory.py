@@ -74,7 +74,7 @@ def _weighted_columns(
     if not is_lazy(values):
         return make_columns(encode_weights(fill, *inputs), reduced_axes, groups)
 
-    from robust_accessor._engine.lazy.lazy_batch import zip_chunks  # noqa: PLC0415
+    from robust_accessor._engine.lazy.alignment import zip_chunks  # noqa: PLC0415
     from robust_accessor._engine.lazy.lazy_columns import LazyColumns  # noqa: PLC0415
 
     chunks = zip_chunks(inputs, partial(encode_weights_of_chunk, fill))
@@ -88,7 +88,7 @@ def make_columns(
     has_lazy_groups = groups is not None and is_lazy(groups.codes)
     if any(map(is_lazy, columns)) or has_lazy_groups:
         reject_query_planning()
-        from robust_accessor._engine.lazy.lazy_batch import zip_chunks  # noqa: PLC0415
+        from robust_accessor._engine.lazy.alignment import zip_chunks  # noqa: PLC0415
         from robust_accessor._engine.lazy.lazy_columns import LazyColumns  # noqa: PLC0415
 
         return LazyColumns(zip_chunks(columns), reduced_axes, groups, current_options())

@@ -24,10 +24,11 @@ from robust_accessor._engine.lazy.budget import (
     task_values,
     tries_needed,
 )
-from robust_accessor._engine.lazy.chunk_tasks import ChunkRefs, Rows
+from robust_accessor._engine.lazy.chunks import ChunkRefs
 from robust_accessor._engine.lazy.passes.dry_run import DryRun
 from robust_accessor._engine.lazy.passes.tasks import add_passes
 from robust_accessor._engine.lazy.plan import Plan, assemble_table
+from robust_accessor._engine.lazy.rows import Rows
 from robust_accessor._engine.lazy.shuffle import BucketFunction, Buckets, Shuffle
 from robust_accessor._engine.samples import AnyStatistic, MultiColumnStatistic, WholeSampleStatistic
 

@@ -25,9 +25,10 @@ from dask.task_spec import TaskRef
 from robust_accessor._core.options import Options
 from robust_accessor._core.types import Ints
 from robust_accessor._engine.lazy.budget import task_values
-from robust_accessor._engine.lazy.chunk_tasks import Buffer, ChunkLocation, ChunkRefs, Rows, read
+from robust_accessor._engine.lazy.chunks import ChunkLocation, ChunkRefs
 from robust_accessor._engine.lazy.graphs import Graph, as_list, batched
 from robust_accessor._engine.lazy.plan import LONG, Part, Plan
+from robust_accessor._engine.lazy.rows import Buffer, Rows, read_rows
 from robust_accessor._engine.lazy.spill import Chunk, Handle, Store, peek
 
 # These three heuristics decide when a shuffle gets another stage.
@@ -117,7 +118,7 @@ class Shuffle(NamedTuple):
                 bucket: graph.add(
                     "bucket", _apply_to_pieces, function, bucket, plan, buffer, *pieces
                 )
-                for bucket, pieces, buffer in self.add_pieces(buckets, plan, read, inputs)
+                for bucket, pieces, buffer in self.add_pieces(buckets, plan, read_rows, inputs)
             }
 
         # All buckets share these three lists, so the graph has no edge for each chunk and bucket.
@@ -309,7 +310,7 @@ def _reread_and_apply(
     """Compute the result of one bucket by reading the chunks again, one at a time."""
 
     def read_piece(location: ChunkLocation, values: Chunk, codes: Chunk | None) -> Rows:
-        return next(_cut(read(location, keep_order, values, codes), [bucket], plan))
+        return next(_cut(read_rows(location, keep_order, values, codes), [bucket], plan))
 
     pieces: Iterator[Rows] = map(read_piece, locations, value_handles, code_handles)
     if plan.rows_per_range[bucket.group_ranges.start] == 0:

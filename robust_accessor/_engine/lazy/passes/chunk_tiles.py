@@ -13,8 +13,8 @@ import numpy as np
 from robust_accessor._core.types import Floats, Ints, Numbers
 from robust_accessor._engine import tiles
 from robust_accessor._engine.eager.source import Selection
-from robust_accessor._engine.lazy.chunk_tasks import Rows
 from robust_accessor._engine.lazy.passes.sketches import Sketch
+from robust_accessor._engine.lazy.rows import Rows
 from robust_accessor._engine.samples import Moments
 
 #: The values in a tile. A tile should stay in the CPU cache from one scan to the next.
@@ -82,7 +82,7 @@ def load_tiles(chunk: Rows, n_groups: int, for_sketching: bool) -> Iterator[Chun
 
     An empty chunk gives one empty tile, so that it too has findings.
     """
-    source = chunk.batch(n_groups).source()
+    source = chunk.to_batch(n_groups).source()
     n_samples = n_groups * chunk.values.shape[1]
     all_samples = source.select(np.arange(n_groups), 0, n_samples)
 

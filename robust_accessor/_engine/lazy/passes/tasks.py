@@ -15,7 +15,7 @@ import numpy as np
 from dask.task_spec import TaskRef
 
 from robust_accessor._engine.lazy import budget
-from robust_accessor._engine.lazy.chunk_tasks import ChunkLocation, ChunkRefs, read
+from robust_accessor._engine.lazy.chunks import ChunkLocation, ChunkRefs
 from robust_accessor._engine.lazy.graphs import FAN_IN, Graph
 from robust_accessor._engine.lazy.passes.bracket_scans import BracketScan
 from robust_accessor._engine.lazy.passes.chunk_tiles import load_tiles
@@ -27,6 +27,7 @@ from robust_accessor._engine.lazy.passes.speculative_quantiles import (
     expected_values_kept,
 )
 from robust_accessor._engine.lazy.plan import LONG, Part, Plan
+from robust_accessor._engine.lazy.rows import read_rows
 from robust_accessor._engine.lazy.spill import Chunk
 from robust_accessor._engine.samples import Statistic
 
@@ -113,7 +114,7 @@ def _measure(
     needs_positions = any(
         isinstance(scan, BracketScan) and scan.tied_values is not None for scan in scans
     )
-    rows = read(location, needs_positions, chunk, codes)
+    rows = read_rows(location, needs_positions, chunk, codes)
     if rows.codes is not None:
         rows = rows._replace(codes=plan.codes_among_long_groups(rows.codes))
 
