@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Literal
-
 import xarray as xr
 
 from robust_accessor._adapters import run
@@ -19,9 +17,8 @@ from robust_accessor._api.annotations import (
     RuleName,
     Valid,
 )
-from robust_accessor._ensembles.validation import (
-    validate_ensemble_args,
-)
+from robust_accessor._ensembles.statistics.error_bars import Kind
+from robust_accessor._ensembles.validation import DEFAULT_RULE, validate_ensemble_args
 from robust_accessor._screening.request import Joint
 from robust_accessor._screening.validation import FenceArgs
 
@@ -31,7 +28,7 @@ def error_bars(
     obj: Data,
     k: FenceSides | None = None,
     *,
-    kind: Literal["bootstrap", "jackknife"] = "bootstrap",
+    kind: Kind = "bootstrap",
     center: Center = "mean",
     confidence: float = 0.6827,
     valid: Valid = None,
@@ -39,7 +36,7 @@ def error_bars(
     weights: Partner = None,
     joint: Joint = None,
     joint_by: By = None,
-    rule: RuleName = "iqr",
+    rule: RuleName = DEFAULT_RULE,
     min_count: int | None = None,
     min_spread: Floor = None,
     max_removed: float = 0.02,
@@ -47,11 +44,16 @@ def error_bars(
     dim: Names = None,
     columns: Names = None,
 ) -> object:
-    """An estimate and its error bar from an ensemble of fits, without those that failed.
+    """Compute an estimate and its standard error from replicates, leaving out those that failed.
 
-    A fit stands or falls whole. It falls if it is not ``valid``, or if a value that decides is not
-    finite or lies beyond its fence. The survivors are those of ``fence(k, missing="outlier")``.
-    ``robust_accessor.summary_table`` writes the result for a paper.
+    **This function expects replicates**, such as one fit for each bootstrap resample, and reports
+    their standard deviation as the error. For raw measurements, pass ``kind="measurements"`` to get
+    the standard error of their mean.
+
+    A replicate is removed as a whole if ``valid`` is False, or if one of its screened values is
+    NaN, infinite or beyond its fence. ``robust_accessor.summary_table`` formats the result for a
+    paper. ``robust_accessor.ensemble`` takes the same arguments, and also gives the covariance,
+    the retained replicates and a plot.
 
     Parameters
     ----------
@@ -59,20 +61,32 @@ def error_bars(
     k : float or (float, float), optional
         The width of the fence, or of its lower and upper side. By default 10. In a pair, None
         leaves that side open.
-    kind : {"bootstrap", "jackknife"}, default "bootstrap"
-        "bootstrap" is for posterior and other Monte Carlo draws too. Jackknife replicates lie far
-        closer together than their error, and no fence removes one.
+    kind : {"bootstrap", "jackknife", "posterior", "measurements"}, default "bootstrap"
+        What the values are.
+
+        - "bootstrap": fits to resampled data. The fence removes outliers. The error is the
+          standard deviation of the retained replicates, and the interval is their quantiles.
+        - "jackknife": fits that each leave out one part of the data. The fence removes none, the
+          error is scaled up by the jackknife formula, and the interval is normal.
+        - "posterior": draws whose tails are real, as from MCMC or nested sampling. The fields are
+          those of a bootstrap, but there is no fence, so ``k``, ``rule`` and ``min_spread`` are
+          errors. The status does not test convergence, and does not replace R-hat.
+        - "measurements": independent raw measurements, or the bin means of a Monte Carlo run.
+          The fence removes outliers. The estimate is the mean, the error is the standard error
+          of the mean, and the interval uses Student's t.
     center : {"mean", "median"}, number, mapping, or pandas or xarray object, default "mean"
-        The estimate: that of the survivors, or the fit to the full data, matched by label. For
-        ``by="L"``, that is a frame indexed by ``L`` with a column for each parameter. A lazy
-        ``center`` is computed at the call.
+        The estimate to report: the mean or median of the retained replicates, or your fit to the
+        full data, which is matched by label. With ``by="L"``, pass that fit as a frame indexed by
+        ``L``, with a column for each parameter. A lazy ``center`` is computed at the call.
+        With ``kind="measurements"`` it must be "mean".
     confidence : float, default 0.6827
-        The level of the interval. The default is that of one standard deviation.
+        The level of the confidence interval. The default corresponds to one standard deviation.
     {valid}
     {weights}
     joint : bool or str, optional
-        By default a fit is a row of a DataFrame, or all that shares a position along ``dim``.
-        True, False and the name of a dimension mean what they do in ``fence``.
+        Which values are removed together. By default a replicate is a row of a DataFrame, or all
+        the values at one position along ``dim``. False screens each parameter separately. True
+        and the name of a dimension have the same meaning as in ``fence``.
     {joint_by}
     {rule}
     {max_removed}
@@ -81,16 +95,22 @@ def error_bars(
     Returns
     -------
     Series, DataFrame or Dataset
-        For each sample: ``estimate``; ``error``; the interval ``ci_low`` to ``ci_high``; ``bias``,
-        which needs the full fit; ``error_of_error``, for independent draws; the numbers of fits
-        ``n_kept``, ``n_invalid`` and ``n_outliers``; and ``status``, which is one of ``describe``,
-        or 8 "two_modes", 9 "piled_up", 10 "biased", 11 "dominated" or 12 "incomplete". It is
-        shaped as for ``describe``, and lazy if ``obj`` is.
+        It has the same layout as the result of ``describe``, and is lazy if ``obj`` is lazy.
+        The fields for each sample are:
+
+        - ``estimate``, and its standard error ``error``.
+        - ``ci_low`` and ``ci_high``, the ends of the confidence interval.
+        - ``bias``, which is NaN unless ``center`` is the fit to the full data.
+        - ``error_of_error``, the standard error of ``error`` if the replicates are independent.
+        - ``n_kept``, ``n_invalid`` and ``n_outliers``, which count the replicates.
+        - ``status``: a status of ``describe``, or 8 "two_modes", 9 "piled_up", 10 "biased",
+          11 "dominated", 12 "incomplete" or 13 "heavy_tails".
 
     Warns
     -----
     UnscreenedWarning
-        Once, of the samples that are not "ok" and not constant. If lazy, when it is computed.
+        If a sample that is not constant has a status other than "ok". The warning gives the cause
+        and a remedy. A lazy result warns when it is computed.
 
     Examples
     --------
@@ -101,6 +121,12 @@ def error_bars(
     >>> bars[["estimate", "error", "n_kept", "n_invalid", "n_outliers", "status"]].round(2)
         estimate  error  n_kept  n_invalid  n_outliers status
     tc      2.27   0.01     998          1           1     ok
+
+    The standard error of the mean of raw measurements:
+
+    >>> readings = pd.Series(np.random.default_rng(0).normal(5, 1, 400))
+    >>> print(round(readings.robust.error_bars(kind="measurements")["error"], 2))
+    0.05
     """
     step, request = validate_ensemble_args(
         FenceArgs(k, rule, min_count, min_spread),

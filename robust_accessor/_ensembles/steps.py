@@ -5,7 +5,6 @@
 """
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,10 +14,13 @@ from robust_accessor._core.tables import ResultTable
 from robust_accessor._core.types import Array
 from robust_accessor._engine.batch import Batch, Operation, RemovalReason
 from robust_accessor._engine.combining import combine_tables
+from robust_accessor._engine.diagnostics import Diagnostics
+from robust_accessor._ensembles.fence_losses import count_fence_losses
 from robust_accessor._ensembles.statistics.error_bars import SCHEMA, ErrorBars, ReplicateStats
-from robust_accessor._ensembles.warnings import warn_if_not_ok
+from robust_accessor._ensembles.warnings import StatusReporter
 from robust_accessor._screening.batches import open_bounds_like, outlier_masks
 from robust_accessor._screening.request import ScreeningContainer
+from robust_accessor._screening.statistics.fences import Status
 from robust_accessor._screening.summary import Summary, retained_moments
 from robust_accessor._screening.warnings import report_batches
 
@@ -59,21 +61,27 @@ def retained_replicates(
     return batch.for_values(batch.apply_flags(Operation.ENCODE_REMOVED, reasons))
 
 
+def _is_one_chunk(tables: list[ResultTable]) -> bool:
+    return len(tables) == 1 and tables[0].is_lazy and tables[0].array.npartitions == 1
+
+
 @dataclass(frozen=True)
 class FindErrorBars(Step[ScreeningContainer]):
     """Screens the replicates, and summarises those that are retained.
 
-    A bootstrap loses its outliers. A jackknife needs every replicate, so its fence removes none,
-    and only serves to find the status.
+    A bootstrap and measurements lose their outliers. A jackknife needs every replicate, so its
+    fence removes none, and only serves to find the status. The fence of a posterior is open.
     """
 
     summary: Summary
     error_bars: ErrorBars
     attrs: dict[str, Any]
+    #: Whether an outlier in one group can remove values of another group, as with ``joint_by``.
+    replicates_span_groups: bool = False
 
     @property
     def removes_outliers(self) -> bool:
-        return self.error_bars.is_bootstrap
+        return self.error_bars.kind in ("bootstrap", "measurements")
 
     def __call__(self, data: ScreeningContainer) -> object:
         tables = self.warn(data, self.tables(data, self.screen(data)))
@@ -95,11 +103,30 @@ class FindErrorBars(Step[ScreeningContainer]):
 
     def warn(self, data: ScreeningContainer, tables: list[ResultTable]) -> list[ResultTable]:
         """Warn about the samples that are not "ok". Use the tables that are returned."""
-        reporter = partial(warn_if_not_ok, self.error_bars.min_count, data.weighted)
+        reporter = StatusReporter(
+            kind=self.error_bars.kind,
+            min_count=self.error_bars.min_count,
+            max_removed=self.summary.max_removed,
+            weighted=data.weighted,
+            joint=data.joint,
+            replicates_span_groups=self.replicates_span_groups,
+            is_one_chunk=not data.auxiliary and _is_one_chunk(tables),
+            fence_losses=self._fence_losses(data, tables),
+        )
         return list(report_batches(data, dict(enumerate(tables)), reporter).values())
 
     def label(self, data: ScreeningContainer, tables: list[ResultTable]) -> object:
         return data.summary(replace(SCHEMA, attrs=self.attrs), tables)
+
+    def _fence_losses(
+        self, data: ScreeningContainer, tables: list[ResultTable]
+    ) -> Diagnostics | None:
+        """Count what each fence removes by itself, if that is needed for a warning."""
+        if not (data.joint and self.removes_outliers) or any(table.is_lazy for table in tables):
+            return None
+        if not any((table["status"] == Status.MANY_REMOVED).any() for table in tables):
+            return None
+        return count_fence_losses(data, self.summary.criteria.fence)
 
     def _summarise(
         self,
@@ -110,14 +137,13 @@ class FindErrorBars(Step[ScreeningContainer]):
     ) -> ResultTable:
         """Return the error bars of one batch."""
         batch = data.batches[position]
-        is_bootstrap = self.error_bars.is_bootstrap
-        statistic = ReplicateStats(self.error_bars.confidence, check_shapes=is_bootstrap)
-        replicates = retained_replicates(batch, screened, is_bootstrap).reduce(statistic)
+        statistic = ReplicateStats(self.error_bars.kind, self.error_bars.confidence)
+        replicates = retained_replicates(batch, screened, self.removes_outliers).reduce(statistic)
 
-        if is_bootstrap:
-            inside_fence = replicates
-        else:
+        if self.error_bars.kind == "jackknife":
             inside_fence = retained_moments(batch, screened.is_flagged, data.weighted)
+        else:
+            inside_fence = replicates
         description = self.summary.combine(data, position, screened.raw_stats, inside_fence)
 
         inputs = [screened.raw_stats, description, replicates]

@@ -1,9 +1,11 @@
 """Checks the arguments of ``error_bars``, and adapts those of screening to an ensemble."""
 
 from dataclasses import replace
-from typing import Any
+from math import inf
+from typing import Any, cast
 
 from robust_accessor._adapters.interface import By
+from robust_accessor._api.annotations import RuleName
 from robust_accessor._core.validation import validate_choice, validate_probability
 from robust_accessor._ensembles.statistics.error_bars import KINDS, ErrorBars
 from robust_accessor._ensembles.steps import FindErrorBars
@@ -23,6 +25,17 @@ from robust_accessor._screening.validation import (
 _DEFAULT_K = 10
 
 
+class _DefaultRule(str):
+    """A string that shows by its type that the user did not pass ``rule``."""
+
+    __slots__ = ()
+
+
+#: The default of ``rule`` in the public signatures. It equals "iqr" and prints as "iqr", but
+#: ``kind="posterior"`` can tell it from an explicit ``rule="iqr"``.
+DEFAULT_RULE = cast(RuleName, _DefaultRule("iqr"))
+
+
 def validate_ensemble_args(
     fence_args: FenceArgs,
     *,
@@ -38,6 +51,14 @@ def validate_ensemble_args(
 ) -> tuple[FindErrorBars, ScreeningRequest]:
     """Validate the arguments of ``error_bars``, and return its step and its request."""
     validate_choice("kind", kind, KINDS)
+    if kind == "posterior":
+        _reject_fence_args(fence_args)
+        # An open fence removes nothing, but still gives each sample a status.
+        fence_args = fence_args._replace(k=inf)
+    if isinstance(fence_args.rule, _DefaultRule):
+        # The rule goes into the result's attrs, which must hold only plain types.
+        fence_args = fence_args._replace(rule=str(fence_args.rule))
+
     criteria, request = _validate_replicate_args(
         fence_args,
         joint=joint,
@@ -48,7 +69,7 @@ def validate_ensemble_args(
     )
     if kind == "jackknife":
         request = replace(request, weights_unsupported_by='kind="jackknife"')
-    center_kind = _validate_center(center)
+    center_kind = _validate_center(center, kind)
     if center_kind == "full":
         request = replace(request, center=center)
     confidence = validate_probability("confidence", confidence, usual=0.68)
@@ -57,8 +78,23 @@ def validate_ensemble_args(
         Summary(criteria, validate_max_removed(max_removed)),
         ErrorBars(kind, center_kind, confidence, criteria.fence.min_count),
         _result_attrs(criteria.fence, kind, confidence),
+        replicates_span_groups=joint_by is not None,
     )
     return step, request
+
+
+def _reject_fence_args(fence_args: FenceArgs) -> None:
+    """Raise if the user passed an argument of the fence, which a posterior does not have."""
+    is_passed = {
+        "k=": fence_args.k is not None,
+        "rule=": not isinstance(fence_args.rule, _DefaultRule),
+        "min_spread=": fence_args.min_spread is not None,
+    }
+    if passed := " and ".join(name for name in is_passed if is_passed[name]):
+        raise ValueError(
+            f'kind="posterior" has no fence, so {passed} would have no effect. Leave out {passed}, '
+            'and mark any bad draws with valid=. To remove outliers, use kind="bootstrap".'
+        )
 
 
 def _validate_replicate_args(
@@ -97,8 +133,14 @@ def _validate_replicate_args(
     return criteria, request
 
 
-def _validate_center(center: object) -> str:
+def _validate_center(center: object, kind: str) -> str:
     """Return "mean", "median", or "full" if ``center`` is the fit to the full data."""
+    is_mean = isinstance(center, str) and center == "mean"
+    if kind == "measurements" and not is_mean:
+        raise ValueError(
+            'kind="measurements" gives the standard error of the mean, so center must be "mean". '
+            "Leave out center=. For another estimate, bootstrap it and pass the replicates."
+        )
     if isinstance(center, str):
         return validate_choice("center", center, ("mean", "median"))
     if center is None or isinstance(center, bool):
@@ -108,9 +150,13 @@ def _validate_center(center: object) -> str:
 
 def _result_attrs(fence: Fence, kind: str, confidence: float) -> dict[str, Any]:
     """Return the ``attrs`` that record how the error bars were computed."""
+    common = {"kind": kind, "confidence": confidence}
+    if kind == "posterior":
+        return common
+
     attrs: dict[str, Any] = {}
     rule_takes_k = RULES[fence.rule].k is not None
     if rule_takes_k:
         lower_k, upper_k = fence.k
         attrs["k"] = lower_k if lower_k == upper_k else [lower_k, upper_k]
-    return attrs | {"rule": fence.rule, "kind": kind, "confidence": confidence}
+    return attrs | {"rule": fence.rule} | common

@@ -1,67 +1,263 @@
-"""Warns about the samples of ``error_bars`` whose status is not "ok", with a hint for each."""
+"""Warns about the samples of ``error_bars`` whose status is not "ok", with the cause and a remedy.
+
+Most statuses have one hint. The status "many_removed" has three possible causes, which are told
+apart by counts: the replicates are invalid, one parameter's fence removes them, or the fences of
+many parameters each remove a few.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
 
 from robust_accessor._adapters.common.similar_labels import similar_label_hints
 from robust_accessor._core.errors import UnscreenedWarning, warn
+from robust_accessor._core.sample_labels import MAX_SAMPLES_NAMED, sample_name
+from robust_accessor._core.types import Bools, Floats, Ints
 from robust_accessor._engine.diagnostics import Diagnostics
 from robust_accessor._ensembles.statistics.error_bars import STATUSES
 from robust_accessor._screening.statistics.fences import Status
 
+#: As for the status "many_removed", fewer replicates than this are never many.
+_MIN_MANY = 10
+#: A heuristic: one fence explains a loss if it alone removes this fraction of the outliers.
+_MAIN_CAUSE_FRACTION = 2 / 3
+
 _HINTS = {
-    "empty": "No fit is left. Look at valid=, and for a column that is missing throughout.",
+    "empty": "No replicate is left. Check valid=, and look for a parameter that is always NaN.",
     "too_few": "There are too few replicates to screen. Make more.",
     "zero_spread": (
-        "Most replicates are one value, as at a bound or a starting value, so none was screened. "
-        "Repair the fit, or for rounded values give min_spread=."
+        "Most replicates have the same value, such as a bound or a starting value, so they were "
+        "not checked for outliers. Repair the fit, or pass the rounding step as min_spread=."
     ),
-    "fallback": "The fence would keep nothing. Raise k.",
-    "many_removed": (
-        "Many fits failed, so the error bar describes only a part of them. Repair the fit, or say "
-        "how many went and raise max_removed=. outlier_table gives the causes."
+    "fallback": "The fence would have removed every value, so it was not applied. Raise k.",
+    "inflated": (
+        "There are so many outliers that they have widened the fence, and inflate the error. "
+        'Mark them with valid=, or try rule="mad".'
     ),
-    "inflated": 'Strays have pushed the fence open. Mark them with valid=, or try rule="mad".',
-    "tiny_spread": "The spread may be rounding error. Round the values, or give min_spread=.",
+    "tiny_spread": "The spread may be rounding error. Round the values, or pass min_spread=.",
     "two_modes": (
-        "The replicates lie in two groups, as with a second minimum or a stray chain. See plot(10),"
-        " then repair the fit, or mark one group with valid=."
+        "The replicates form two groups, as with a second minimum or a chain that is stuck "
+        "elsewhere. Look at ensemble(...).plot(), then repair the fit, or mark one group with "
+        "valid=."
     ),
     "piled_up": (
-        "Many replicates sit on one spot: a bound, a starting value or a frozen chain. See "
-        "plot(10), then repair the fit, or mark them with valid=."
+        "Many replicates have the same value, such as a bound or a starting value, so the error is "
+        "unreliable. Look at ensemble(...).plot(). If those fits failed, mark them with valid=. If "
+        "the bound is real, k=np.inf keeps all replicates, and you can quote the interval."
     ),
     "biased": (
-        "The full fit is not among its replicates. Check that it has found the same minimum, and "
-        "that center has the right labels."
+        "The fit to the full data is far from its replicates. Check that it found the same "
+        "minimum, and that center has the right labels."
     ),
     "dominated": (
-        "A few replicates make most of the error. Check those fits and the data that they leave "
-        "out, which outlier_table(10) lists, or use a bootstrap."
+        "A few replicates cause most of the error. Find them with ensemble(...).plot(), and check "
+        "those fits and the data that they leave out, or use a bootstrap."
     ),
-    "incomplete": "A jackknife needs all its replicates. Repair the fits that failed.",
+    "incomplete": (
+        "A jackknife needs all its replicates. Repair the fits that failed, which "
+        "ensemble(...).outlier_table() lists."
+    ),
+    "heavy_tails": (
+        "The error is much larger than the central 68% interval implies. Some fits may have failed "
+        "inside the fence: add their chi-squared to screen_on=, and look at "
+        'ensemble(...).plot(against="chi2"). If the distribution really has a long tail, quote the '
+        "interval from ci_low to ci_high."
+    ),
 }
 
+#: The hints that replace those above for one kind. A posterior has no fence to adjust.
+_HINTS_BY_KIND = {
+    "posterior": {
+        "too_few": "There are too few draws to check. Make more.",
+        "zero_spread": (
+            "Most draws have the same value, so the error is unreliable. If a chain is stuck, mark "
+            "its draws with valid=. If the parameter is discrete, quote the frequencies."
+        ),
+        "inflated": (
+            "Extreme draws make the error far larger than the spread of the other draws. Quote the "
+            "interval from ci_low to ci_high, or mark those draws with valid= if they are wrong."
+        ),
+        "tiny_spread": "The spread may be rounding error. Check whether the parameter is fixed.",
+        "piled_up": (
+            "Many draws have the same value, as on a bound or in a frozen chain, so the error is "
+            "unreliable. Look at ensemble(...).plot(), then quote the interval, or mark the draws "
+            "of a frozen chain with valid=."
+        ),
+    },
+    "measurements": {
+        "empty": "No measurement is left. Check valid=, and look for a column that is always NaN.",
+        "too_few": "There are too few measurements to check for outliers. Collect more.",
+        "zero_spread": (
+            "Most measurements have the same value, so they were not checked for outliers. If "
+            "they are rounded, pass the rounding step as min_spread=."
+        ),
+    },
+}
 
-def warn_if_not_ok(min_count: int, weighted: bool, diagnostics: Diagnostics) -> None:
-    """Give one warning for each status that occurs. Constant samples are left out."""
-    status = diagnostics["status"]
-    needs_warning = (status != Status.OK) & (diagnostics["is_constant"] == 0)
-    if not needs_warning.any():
-        return
-
-    for code, name in enumerate(STATUSES):
-        if subject := diagnostics.affected_samples(needs_warning & (status == code)):
-            hint = _hint(name, min_count, weighted)
-            warn(f"{subject} given the status {name}. {hint}", UnscreenedWarning)
-
-    if not diagnostics.is_chunk:  # A lazy chunk has no labels.
-        for hint in similar_label_hints(diagnostics.with_labels(needs_warning)):
-            warn(hint, UnscreenedWarning)
+_NOUNS = {"posterior": "draws", "measurements": "measurements"}
+_ACCEPT_LOSS = "If the loss is expected, report it and raise max_removed=."
 
 
-def _hint(status: str, min_count: int, weighted: bool) -> str:
-    if status == "too_few" and weighted:
-        return (
-            "The effective sample size, sum(weights)**2 / sum(weights**2), is below "
-            f"{max(min_count, 2)}. If a few replicates hold most of the weight, check the largest "
-            "values in weights=. If the weights are about equal, make more replicates."
+@dataclass(frozen=True)
+class StatusReporter:
+    """Gives one warning for each status and cause that occurs. Constant samples are left out."""
+
+    kind: str
+    min_count: int
+    max_removed: float
+    weighted: bool
+    joint: bool
+    replicates_span_groups: bool
+    #: Whether the result is lazy, and one chunk of it has all the screened samples.
+    is_one_chunk: bool
+    #: The result of ``count_fence_losses``. It is None for lazy data.
+    fence_losses: Diagnostics | None
+
+    def __call__(self, diagnostics: Diagnostics) -> None:
+        status = diagnostics["status"]
+        needs_warning = (status != Status.OK) & (diagnostics["is_constant"] == 0)
+        if not needs_warning.any():
+            return
+
+        for code, name in enumerate(STATUSES):
+            has_status = needs_warning & (status == code)
+            if not has_status.any():
+                continue
+            if code == Status.MANY_REMOVED:
+                explanations = self._explain_many_removed(diagnostics, has_status)
+            else:
+                explanations = [(has_status, self._hint(name))]
+            for is_affected, hint in explanations:
+                if subject := diagnostics.affected_samples(is_affected):
+                    warn(f"{subject} given the status {name}. {hint}", UnscreenedWarning)
+
+        if not diagnostics.is_chunk:  # A lazy chunk has no labels.
+            for hint in similar_label_hints(diagnostics.with_labels(needs_warning)):
+                warn(hint, UnscreenedWarning)
+
+    @property
+    def _noun(self) -> str:
+        return _NOUNS.get(self.kind, "replicates")
+
+    def _hint(self, status: str) -> str:
+        if status == "too_few" and self.weighted:
+            return (
+                "The effective sample size, sum(weights)**2 / sum(weights**2), is below "
+                f"{max(self.min_count, 2)}. If a few {self._noun} hold most of the weight, check "
+                "the largest values in weights=. If the weights are about equal, make more "
+                f"{self._noun}."
+            )
+        return _HINTS_BY_KIND.get(self.kind, {}).get(status, _HINTS[status])
+
+    def _explain_many_removed(
+        self, diagnostics: Diagnostics, has_status: Bools
+    ) -> list[tuple[Bools, str]]:
+        """Return the samples and the hint for each cause. A sample can have several causes."""
+        n_invalid = diagnostics["n_invalid"]
+        n_outliers = diagnostics["n_outliers"]
+        n_replicates = diagnostics["n_kept"] + n_invalid + n_outliers
+        many = np.maximum(np.floor(self.max_removed * n_replicates) + 1, _MIN_MANY)
+        has_many_invalid = has_status & (n_invalid >= np.minimum(many, n_outliers))
+        has_many_outliers = has_status & (n_outliers >= np.minimum(many, n_invalid + 1))
+
+        explanations = [(has_many_invalid, self._invalid_hint())]
+        if has_many_outliers.any():
+            explanations += self._explain_outliers(diagnostics, has_many_outliers, many)
+        return explanations
+
+    def _explain_outliers(
+        self, diagnostics: Diagnostics, is_affected: Bools, many: Floats
+    ) -> list[tuple[Bools, str]]:
+        """Tell the losses that one fence causes from those that many fences cause together."""
+        if not self.joint:
+            return [(is_affected, self._one_fence_hint(_names(diagnostics, is_affected)))]
+        if self.fence_losses is None:
+            return self._explain_without_counts(diagnostics, is_affected)
+
+        # A fence can only be the cause for the samples of its own group.
+        groups = self._group_codes(diagnostics)
+        n_groups = groups.max() + 1
+        most_outliers = _MAIN_CAUSE_FRACTION * diagnostics["n_outliers"]
+        loss_to_name = np.full(n_groups, np.inf)
+        np.minimum.at(
+            loss_to_name, groups[is_affected], np.minimum(many, most_outliers)[is_affected]
         )
-    return _HINTS[status]
+
+        losses = self.fence_losses["n_beyond_fence"]
+        fence_groups = self._group_codes(self.fence_losses)
+        names = _names(self.fence_losses, losses >= loss_to_name[fence_groups])
+        largest_loss = np.zeros(n_groups)
+        np.maximum.at(largest_loss, fence_groups, losses)
+
+        has_named_fence = is_affected & (largest_loss >= loss_to_name)[groups]
+        is_joint_loss = is_affected & (largest_loss[groups] < most_outliers)
+        return [(has_named_fence, self._one_fence_hint(names)), (is_joint_loss, self._joint_hint())]
+
+    def _explain_without_counts(
+        self, diagnostics: Diagnostics, is_affected: Bools
+    ) -> list[tuple[Bools, str]]:
+        """Explain the losses of a lazy chunk, which only knows which fences remove anything."""
+        groups = self._group_codes(diagnostics)
+        n_active_fences = np.bincount(groups, weights=diagnostics["has_own_outliers"])
+        has_one_fence = (n_active_fences[groups] == 1) & self.is_one_chunk
+        return [
+            (is_affected & has_one_fence, self._one_fence_hint([])),
+            (is_affected & ~has_one_fence, self._joint_hint()),
+        ]
+
+    def _group_codes(self, diagnostics: Diagnostics) -> Ints:
+        """Return the group of each sample. Groups that share their replicates count as one."""
+        shapes = [table.sample_shape for table in diagnostics.tables]
+        codes = np.concatenate([np.indices(shape)[0].ravel() for shape in shapes])
+        return np.zeros_like(codes) if self.replicates_span_groups else codes
+
+    def _invalid_hint(self) -> str:
+        return (
+            f"Many {self._noun} are marked invalid by valid=, or are NaN or infinite, so the "
+            "result describes only the others. List them with ensemble(...).outlier_table(), and "
+            "repair the cause. If NaN pads ensembles of different sizes, analyse each ensemble "
+            "separately, without its padding. "
+            f"{_ACCEPT_LOSS}"
+        )
+
+    def _one_fence_hint(self, names: list[str]) -> str:
+        if len(names) > MAX_SAMPLES_NAMED:
+            names = [*names[:MAX_SAMPLES_NAMED], "..."]
+        if len(names) > 1:
+            subject = f"The fences of {'; '.join(names)} each"
+        else:
+            subject = f"The fence of {names[0] if names else 'one parameter'}"
+
+        if self.kind == "measurements":
+            remedy = "If the tail is real, raise k."
+        else:
+            remedy = 'If those fits failed, repair them. If the tail is real, use kind="posterior".'
+        return (
+            f"{subject} removed many {self._noun}. Look at ensemble(...).plot() and "
+            f"ensemble(...).outlier_table(). {remedy} {_ACCEPT_LOSS}"
+        )
+
+    def _joint_hint(self) -> str:
+        posterior = (
+            "" if self.kind == "measurements" else 'kind="posterior" if the tails are real, '
+        )
+        return (
+            f"The joint fence removed many {self._noun}: an outlier in any parameter removes the "
+            "values of all parameters, so the losses add up. ensemble(...).outlier_table() shows "
+            "the outliers of each parameter. List only the parameters that reveal "
+            f"a failure in screen_on=, or use {posterior}joint=False to screen each parameter "
+            "separately, or joint_by= if a dimension holds independent ensembles, as in "
+            f'joint_by=["ensemble", "replicate"]. {_ACCEPT_LOSS}'
+        )
+
+
+def _names(diagnostics: Diagnostics, mask: Bools) -> list[str]:
+    """Return the names of the first few marked samples of each table. A lazy chunk has none."""
+    if diagnostics.is_chunk:
+        return []
+    names = [
+        sample_name(axes, position, repr)
+        for part, axes in diagnostics.with_labels(mask)
+        for position in np.flatnonzero(part)[: MAX_SAMPLES_NAMED + 1]
+    ]
+    return [name for name in names if name]

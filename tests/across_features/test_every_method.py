@@ -66,6 +66,8 @@ CASES = [
     ("outlier_table", {"valid": HIT}),
     ("error_bars", {"valid": HIT, "screen_on": "a", "center": 0.1, "max_removed": 1}),
     ("error_bars", {"kind": "jackknife", "confidence": 0.9}),
+    ("error_bars", {"kind": "posterior", "valid": HIT}),
+    ("error_bars", {"kind": "measurements", "weights": "t"}),
     ("mad_z", {"small_sample": True, "zero_mad": "meanad"}),
     ("fence", {"weights": "t", "k": 3, "rounds": 2, "min_spread": {"a": 2}}),
     ("fence", {"rule": "quantile", "k": 0.1, "action": "clip"}),

@@ -49,8 +49,13 @@ def rates(seed=2027):
         found = (_statuses(make, n, seed).isin(["two_modes", "piled_up"]).mean() for n in SIZES)
         cells = zip(found, (2 if n == 2_000 else None for n in SIZES), strict=True)
         row(name, *(against(name, 100 * share, most=most, unit="%") for share, most in cells))
+    table("Ensembles with light tails that get `heavy_tails`, of 2,000", "Draws", *sizes)
+    for name, make in ensembles.LIGHT_TAILED.items():
+        found = ((_statuses(make, n, seed) == "heavy_tails").mean() for n in SIZES)
+        cells = zip(found, (2 if n == 2_000 else None for n in SIZES), strict=True)
+        row(name, *(against(name, 100 * share, most=most, unit="%") for share, most in cells))
     table("Unsound ensembles that are not `ok`, of 2,000", "Draws", *sizes)
-    for name, make in ensembles.UNSOUND.items():
+    for name, make in (ensembles.UNSOUND | ensembles.CONTAMINATED).items():
         found = ((_statuses(make, n, seed) != "ok").mean() for n in SIZES)
         cells = zip(found, (95 if n == 2_000 else None for n in SIZES), strict=True)
         row(name, *(against(name, 100 * share, least=least, unit="%") for share, least in cells))

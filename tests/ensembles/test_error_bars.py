@@ -17,7 +17,7 @@ FIELDS = (
     "estimate error ci_low ci_high bias error_of_error n_kept n_invalid n_outliers status".split()
 )
 STATUSES = """ok empty too_few zero_spread fallback many_removed inflated tiny_spread two_modes
-piled_up biased dominated incomplete""".split()
+piled_up biased dominated incomplete heavy_tails""".split()
 
 
 def ensemble(n, seed=0):
@@ -220,7 +220,7 @@ def test_a_jackknife_of_the_mean_gives_the_standard_error():
 
 def test_the_error_of_the_error_is_its_spread_over_many_ensembles():
     draws = np.random.default_rng(0).exponential(size=(1000, 600))
-    result = pd.DataFrame(draws).robust.error_bars(np.inf)
+    result = pd.DataFrame(draws).robust.error_bars(kind="posterior")
     assert result["error_of_error"].mean() == pytest.approx(result["error"].std(), rel=0.1)
 
 

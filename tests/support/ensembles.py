@@ -100,3 +100,27 @@ UNSOUND = {
     "one chain of four frozen": frozen_chain,
     "one chain of four 30 sigma away": stray_chain,
 }
+
+
+def _shifted(rng, shape, fraction, distance):
+    return _mixed(rng, shape, fraction, rng.normal(distance, size=shape))
+
+
+#: These should rarely get the status "heavy_tails".
+LIGHT_TAILED = {
+    "normal": SOUND["normal"],
+    "uniform": SOUND["uniform"],
+    "exponential": SOUND["exponential"],
+    "gamma(2)": lambda rng, shape: rng.gamma(2, size=shape),
+    "t with 5 degrees": lambda rng, shape: rng.standard_t(5, shape),
+    "counts": SOUND["counts with means of 0.5 to 1,000"],
+    "rounded values": rounded,
+    "bootstrapped medians": medians,
+}
+
+#: These have failed fits inside the fence, which inflate the standard error.
+CONTAMINATED = {
+    "2% of draws 12 sigma away": lambda rng, shape: _shifted(rng, shape, 0.02, 12),
+    "5% of draws 8 sigma away": lambda rng, shape: _shifted(rng, shape, 0.05, 8),
+    "the same, rounded to 0.1 sigma": lambda rng, shape: _shifted(rng, shape, 0.05, 8).round(1),
+}

@@ -6,7 +6,7 @@ the result from those measurements, without reading the data again.
 
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 import scipy
@@ -14,13 +14,21 @@ import scipy
 from robust_accessor._core.tables import Fields, ResultTable, Schema
 from robust_accessor._core.types import Bools, Floats, Numbers
 from robust_accessor._engine.quantiles import quantiles_of
-from robust_accessor._engine.samples import Samples, Weighted, all_moments, collapse_if_equal
-from robust_accessor._ensembles.statistics import shapes
+from robust_accessor._engine.samples import (
+    Moments,
+    Samples,
+    Weighted,
+    all_moments,
+    collapse_if_equal,
+)
+from robust_accessor._engine.weighted_samples import WeightedSamples
+from robust_accessor._ensembles.statistics import point_masses, shapes
 from robust_accessor._screening.statistics import fences
 from robust_accessor._screening.statistics.describe import WEIGHTED_MOMENTS, read_moments
 from robust_accessor._screening.statistics.fences import Status, update_status
 
-KINDS = ("bootstrap", "jackknife")
+Kind: TypeAlias = Literal["bootstrap", "jackknife", "posterior", "measurements"]
+KINDS: tuple[str, ...] = get_args(Kind)
 
 
 class EnsembleStatus(IntEnum):
@@ -37,6 +45,8 @@ class EnsembleStatus(IntEnum):
     DOMINATED = 11
     #: A jackknife lacks some of its replicates.
     INCOMPLETE = 12
+    #: The standard error of a bootstrap is much larger than its central 68% interval implies.
+    HEAVY_TAILS = 13
 
 
 #: The names that the user sees, in the order of their codes.
@@ -66,8 +76,8 @@ class ReplicateStats:
     invalid replicates are NaN. The fields include all those of ``RetainedMoments``.
     """
 
+    kind: str
     confidence: float
-    check_shapes: bool
     schema: ClassVar[Schema] = WEIGHTED_MOMENTS.with_fields(
         "n_replicates",
         "n_outliers",
@@ -75,9 +85,14 @@ class ReplicateStats:
         "low_quantile",
         "median",
         "high_quantile",
-        "has_two_modes",
-        "has_pile",
+        "error_of_mean",
+        *shapes.Shapes._fields,
+        *point_masses.PointMass._fields,
     )
+
+    @property
+    def check_shapes(self) -> bool:
+        return self.kind in ("bootstrap", "posterior")
 
     @property
     def ranks(self) -> int:
@@ -107,9 +122,16 @@ class ReplicateStats:
         quantiles, grid, next_values = quantiles_of(samples).at_levels_and_ranks(levels, grid_ranks)
         low, median, high = quantiles
         if needs_grid:
-            detected = shapes.detect_shapes(grid, next_values, n)
+            detected = shapes.detect_shapes(grid, next_values, n, moments.std, kurtosis)
+            point_mass = point_masses.find_point_mass(grid, n)
         else:
             detected = shapes.Shapes.none(n.size)
+            point_mass = point_masses.PointMass.none(n.size)
+
+        if self.kind == "measurements":
+            error_of_mean = _error_of_mean(samples, moments)
+        else:
+            error_of_mean = np.full(n.shape, np.nan)
 
         return {
             **moments._asdict(),
@@ -121,13 +143,33 @@ class ReplicateStats:
             "low_quantile": low,
             "median": median,
             "high_quantile": high,
-            "has_two_modes": detected.has_two_modes,
-            "has_pile": detected.has_pile,
+            "error_of_mean": error_of_mean,
+            **detected._asdict(),
+            **point_mass._asdict(),
         }
 
 
+def _error_of_mean(samples: Samples, moments: Moments) -> Floats:
+    """Return the standard error of the mean of m independent values, which is std / sqrt(m).
+
+    With weights it is the sandwich estimate HC1. For the deviations d from the weighted mean, its
+    square is m / (m - 1) * sum(w**2 * d**2) / sum(w)**2.
+    """
+    m = samples.count
+    if not isinstance(samples, WeightedSamples):
+        return moments.std / np.sqrt(m)
+
+    # No question of ``Weighted`` uses the squares of the weights, so this reads the tiles.
+    values = samples._values  # noqa: SLF001
+    fractions = samples._weights / samples.weight[:, np.newaxis]  # noqa: SLF001
+    # Halving keeps the differences finite, and hypot adds squares without overflow.
+    half_deviations = np.where(values < np.inf, values / 2 - moments.mean[:, np.newaxis] / 2, 0)
+    root_sum_of_squares = 2 * np.hypot.reduce(fractions * half_deviations, axis=1)
+    return np.where(m > 1, root_sum_of_squares * np.sqrt(m / (m - 1)), np.nan)
+
+
 class _Uncertainty(NamedTuple):
-    """The results that a bootstrap and a jackknife compute differently."""
+    """The results that each kind of ensemble computes in its own way."""
 
     error: Floats
     ci_low: Floats
@@ -141,7 +183,8 @@ class ErrorBars:
     """Computes the fields of ``error_bars`` from other tables, through ``combine_tables``.
 
     The diagnostic ``is_constant`` marks the samples that have the status "zero_spread" because
-    all their values are equal. Such a sample needs no warning.
+    all their values are equal. Such a sample needs no warning. The diagnostic ``has_own_outliers``
+    marks the samples that have a value beyond their own fence.
     """
 
     kind: str
@@ -149,11 +192,7 @@ class ErrorBars:
     center: str
     confidence: float
     min_count: int
-    schema: ClassVar[Schema] = SCHEMA.with_fields("is_constant")
-
-    @property
-    def is_bootstrap(self) -> bool:
-        return self.kind == "bootstrap"
+    schema: ClassVar[Schema] = SCHEMA.with_fields("is_constant", "has_own_outliers")
 
     @np.errstate(all="ignore")
     def __call__(
@@ -170,19 +209,26 @@ class ErrorBars:
         estimate = estimates[self.center]
         shift = mean - full_estimate
 
-        if self.is_bootstrap:
-            result = _bootstrap(description, replicates, shift)
-        else:
+        if self.kind == "jackknife":
             result = self._jackknife(raw_stats, description, replicates, estimate, shift)
+        elif self.kind == "measurements":
+            result = self._measurements(description, replicates)
+        else:
+            result = _bootstrap_or_posterior(description, replicates, shift)
 
         status = result.status
         if full_fit is not None:
             # The negation also catches a bias or an error that is NaN.
             is_biased = ~(np.abs(result.bias) <= result.error)
             status = update_status(status, {EnsembleStatus.BIASED: is_biased})
+        if self.kind == "bootstrap":
+            has_heavy_tails = replicates["has_heavy_tails"] > 0
+            status = update_status(status, {EnsembleStatus.HEAVY_TAILS: has_heavy_tails})
 
         n_kept = replicates["n_values"]
         n_outliers = replicates["n_outliers"]
+        has_low_outlier = description["min"] < description["lower"]
+        has_high_outlier = description["max"] > description["upper"]
         has_one_value = description["min"] == description["max"]
         return {
             "estimate": estimate,
@@ -196,7 +242,25 @@ class ErrorBars:
             "n_outliers": n_outliers,
             "status": status,
             "is_constant": (status == Status.ZERO_SPREAD) & has_one_value,
+            "has_own_outliers": has_low_outlier | has_high_outlier,
         }
+
+    def _measurements(self, description: ResultTable, replicates: ResultTable) -> _Uncertainty:
+        """Return the standard error of the mean, with an interval from Student's t."""
+        moments = read_moments(replicates)
+        error = replicates["error_of_mean"]
+        # The quantile of t is slow, and most samples have the same size. With weights, n is the
+        # effective size.
+        sizes, size_numbers = np.unique(moments.n.ravel(), return_inverse=True)
+        t_by_size = -scipy.special.stdtrit(sizes - 1, (1 - self.confidence) / 2)
+        half_width = t_by_size[size_numbers].reshape(error.shape) * error
+        return _Uncertainty(
+            error=error,
+            ci_low=moments.mean - half_width,
+            ci_high=moments.mean + half_width,
+            bias=np.full(error.shape, np.nan),
+            status=_status_of_retained(description, moments),
+        )
 
     def _jackknife(
         self,
@@ -232,17 +296,27 @@ class ErrorBars:
         )
 
 
-def _bootstrap(description: ResultTable, replicates: ResultTable, shift: Floats) -> _Uncertainty:
+def _status_of_retained(description: ResultTable, moments: Moments) -> Numbers:
+    """Return the status of ``describe``, unless it is "ok" although almost no value is retained.
+
+    Joint screening can empty a small sample, and still remove too few values for "many_removed".
+    """
+    conditions: dict[int, Bools] = {Status.EMPTY: moments.n == 0, Status.TOO_FEW: moments.n < 2}
+    return update_status(description["status"], conditions)
+
+
+def _bootstrap_or_posterior(
+    description: ResultTable, replicates: ResultTable, shift: Floats
+) -> _Uncertainty:
     """Return the standard deviation of the replicates, with a percentile interval.
 
     ``shift`` is the mean of the replicates minus the fit to the full data.
     """
     moments = read_moments(replicates)
+    status = _status_of_retained(description, moments)
+    is_due_to_point_mass = point_masses.explains_status(description, replicates)
+    status = np.where(is_due_to_point_mass, EnsembleStatus.PILED_UP, status)
     conditions: dict[int, Bools] = {
-        # Joint screening can leave almost nothing of a sample, while removing too few values for
-        # the status "many_removed".
-        Status.EMPTY: moments.n == 0,
-        Status.TOO_FEW: moments.n < 2,
         EnsembleStatus.TWO_MODES: replicates["has_two_modes"] > 0,
         EnsembleStatus.PILED_UP: replicates["has_pile"] > 0,
     }
@@ -251,7 +325,7 @@ def _bootstrap(description: ResultTable, replicates: ResultTable, shift: Floats)
         ci_low=replicates["low_quantile"],
         ci_high=replicates["high_quantile"],
         bias=shift,
-        status=update_status(description["status"], conditions),
+        status=update_status(status, conditions),
     )
 
 

@@ -1,13 +1,14 @@
-"""Detects replicates that form two modes, or that pile up at one value.
+"""Detects replicates that form two modes, pile up at one value, or have heavy tails.
 
-Both tests look only at a *grid*: 101 values of the sample, at evenly spaced ranks. A *step* is the
+The tests look at a *grid*: 101 values of the sample, at evenly spaced ranks. A *step* is the
 distance between two neighbouring grid values. It holds a hundredth of the sample, so it is long
 where values are sparse and short where they are dense. A *span* is several consecutive steps.
 
 - A pile is a span that is far shorter than the spans next to it.
 - Two modes show as a valley: a span that is far longer than the shortest span on each side.
+- Heavy tails make the standard deviation far larger than the central 68% interval implies.
 
-Discrete data, such as counts, would trigger both tests. Ties that occur throughout a sample are
+Discrete data, such as counts, would trigger each test. Ties that occur throughout a sample are
 called *natural*. Where a sample has natural ties, stricter tests must confirm the finding.
 
 Only ratios of steps matter, so neither the order of the values nor their units do. All thresholds
@@ -36,16 +37,25 @@ _MAX_TIED_STEP = 1e-6
 #: A longer step than this is a *jump* between two distinct values.
 _MIN_JUMP = 2e-3
 
+#: The positions in the grid of the central 68% interval.
+_INTERVAL_START = 16
+_INTERVAL_END = 84
+#: Among natural ties, heavy tails need a greater kurtosis than this. A normal sample has 3.
+_MIN_TIED_KURTOSIS = 8.5
+#: Among unevenly spaced ties, the tail must also lie this many half-intervals from the mean.
+_MIN_TAIL_DISTANCE = 5.5
+
 
 class Shapes(NamedTuple):
-    """The findings for each sample. At most one of the two is True."""
+    """The findings for each sample. Two modes and a pile exclude each other."""
 
     has_two_modes: Bools
     has_pile: Bools
+    has_heavy_tails: Bools
 
     @classmethod
     def none(cls, n_samples: int) -> "Shapes":
-        return cls(np.zeros(n_samples, bool), np.zeros(n_samples, bool))
+        return cls(*np.zeros((len(cls._fields), n_samples), bool))
 
 
 def grid_ranks(n: Ints) -> Ints:
@@ -54,7 +64,9 @@ def grid_ranks(n: Ints) -> Ints:
     return (step_numbers * np.maximum(n - 1, 0) + N_STEPS // 2) // N_STEPS
 
 
-def detect_shapes(grid: Floats, next_values: Floats, n: Ints) -> Shapes:
+def detect_shapes(
+    grid: Floats, next_values: Floats, n: Ints, std: Floats, kurtosis: Floats
+) -> Shapes:
     """Test each sample, given its grid and the value that is one rank above each grid value."""
     shapes = Shapes.none(n.size)
 
@@ -67,13 +79,64 @@ def detect_shapes(grid: Floats, next_values: Floats, n: Ints) -> Shapes:
         is_selected = span_units == span_unit
         # A slice saves copying the grids in the usual case, where all samples are alike in size.
         selected = slice(None) if is_selected.all() else is_selected
-        result = _detect(grid[:, selected], next_values[:, selected], n[selected], span_unit)
-        shapes.has_two_modes[selected] = result.has_two_modes
-        shapes.has_pile[selected] = result.has_pile
-    return shapes
+        shapes.has_two_modes[selected], shapes.has_pile[selected] = _detect_modes_and_piles(
+            grid[:, selected], next_values[:, selected], n[selected], span_unit
+        )
+    return shapes._replace(has_heavy_tails=_has_heavy_tails(grid, next_values, n, std, kurtosis))
 
 
-def _detect(grid: Floats, next_values: Floats, n: Ints, span_unit: int) -> Shapes:
+def _has_heavy_tails(
+    grid: Floats, next_values: Floats, n: Ints, std: Floats, kurtosis: Floats
+) -> Bools:
+    """Return whether the standard deviation is much larger than the central 68% interval implies.
+
+    The ratio of the standard deviation to half of that interval is 1 for a normal distribution, and
+    1.21 for an exponential one. The limit lies above both, with a margin for sampling noise.
+    """
+    max_ratio = 1.25 + 2 / np.sqrt(np.maximum(n, 1))
+    half_width = grid[_INTERVAL_END] / 2 - grid[_INTERVAL_START] / 2
+    has_heavy_tails: Bools = (n >= MIN_COUNT) & (std > max_ratio * half_width)
+
+    suspects = np.flatnonzero(has_heavy_tails)
+    if suspects.size:
+        halved = grid[:, suspects] / 2
+        is_repeated = grid[:, suspects] == next_values[:, suspects]
+        ties = _find_ties(halved, is_repeated, n[suspects])
+        is_confirmed = _has_heavy_tails_despite_ties(
+            halved, std[suspects] / 2, kurtosis[suspects], max_ratio[suspects]
+        )
+        has_heavy_tails[suspects] = ~ties.are_natural | is_confirmed
+    return has_heavy_tails
+
+
+def _has_heavy_tails_despite_ties(
+    grid: Floats, std: Floats, kurtosis: Floats, max_ratio: Floats
+) -> Bools:
+    """Apply the stricter test for discrete values, whose central interval can be narrow by chance.
+
+    The interval is widened, and the kurtosis must confirm that some values are far away.
+    """
+    # A tied value stands for half the distance to each neighbouring value, so the two ends add one
+    # such distance. It is measured inside the interval, since a step outside may reach an outlier.
+    steps = _span_widths(grid, 1)
+    width = grid[_INTERVAL_END] - grid[_INTERVAL_START]
+    n_inner_steps = (steps[_INTERVAL_START:_INTERVAL_END] > 0).sum(axis=0)
+    shortest_step = steps.min(axis=0, where=steps > 0, initial=np.inf)
+    spacing = np.where(n_inner_steps > 0, width / np.maximum(n_inner_steps, 1), shortest_step)
+    ratio = std / (width / 2 + spacing / 2)
+
+    # Counts and rounded values are evenly spaced. A bootstrapped median is not: it takes the values
+    # of the data, which can cluster. The product std * sqrt(kurtosis) is the typical distance of
+    # the values that make up the variance.
+    is_evenly_spaced = shortest_step > 0.99 * spacing  # Allow for rounding error.
+    has_distant_tail = ratio * np.sqrt(kurtosis) > _MIN_TAIL_DISTANCE
+    has_tail = (kurtosis > _MIN_TIED_KURTOSIS) & (is_evenly_spaced | has_distant_tail)
+    return np.asarray((ratio > max_ratio) & has_tail)
+
+
+def _detect_modes_and_piles(
+    grid: Floats, next_values: Floats, n: Ints, span_unit: int
+) -> tuple[Bools, Bools]:
     """Test samples in which ``span_unit`` steps hold at least four values."""
     halved = grid / 2  # No difference of halves can overflow.
     has_pile = _has_pile(halved, span=max(3, 2 * span_unit))
@@ -92,7 +155,7 @@ def _detect(grid: Floats, next_values: Floats, n: Ints, span_unit: int) -> Shape
         has_pile[suspects] &= ~ties.are_natural | ties.has_dominant_tie
         has_wide_gap = _has_wide_gap(halved[:, suspects], ties.is_jump)
         has_two_modes[suspects] &= ~ties.are_natural | has_wide_gap
-    return Shapes(has_two_modes & ~has_pile, has_pile)
+    return has_two_modes & ~has_pile, has_pile
 
 
 def _span_widths(grid: Floats, span: int) -> Floats:
@@ -171,7 +234,7 @@ def _find_ties(grid: Floats, is_repeated: Bools, n: Ints) -> _Ties:
     # Many means that the untied steps exceed a fifth of all steps, or of n if that is smaller.
     has_many_values = (~is_tied).sum(axis=0) > np.minimum(N_STEPS, n) // 5
 
-    tie_sizes = _tie_sizes(is_tied, n)
+    tie_sizes = measure_ties(is_tied, n)
     second_largest, largest = np.sort(tie_sizes, axis=0)[-2:]
     values_per_step = n / N_STEPS
     is_far_larger = largest >= _PILE_SIZE_RATIO * (second_largest + values_per_step)
@@ -192,7 +255,7 @@ def _find_ties(grid: Floats, is_repeated: Bools, n: Ints) -> _Ties:
     )
 
 
-def _tie_sizes(is_tied: Bools, n: Ints) -> Ints:
+def measure_ties(is_tied: Bools, n: Ints) -> Ints:
     """Return the number of ranks that each run of tied steps covers, at the run's last step.
 
     All other steps get 0. The argument and the result have the shape (N_STEPS, samples).
