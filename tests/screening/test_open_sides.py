@@ -71,6 +71,7 @@ def test_rolling(how):
         assert np.flatnonzero(np.asarray(rolling.outliers((6, None), **how))).tolist() == [50]
 
 
+@pytest.mark.filterwarnings("ignore:.*heavy_tails")  # The open side keeps an outlier.
 def test_error_bars():
     bars = VALUES.robust.error_bars((None, 10))
     assert bars["error"] == pytest.approx(VALUES.drop(150).std())
