@@ -4,6 +4,7 @@ from robust_accessor import _accessors
 from robust_accessor._core.errors import UnscreenedWarning
 from robust_accessor._core.options import set_options
 from robust_accessor._ensembles.api import error_bars
+from robust_accessor._ensembles.ensemble_api import Ensemble, ensemble
 from robust_accessor._ensembles.tables.summary_table import summary_table
 from robust_accessor._estimators.api import esd_test, location, quantile, scale
 from robust_accessor._rank_tests.api import (
@@ -33,6 +34,7 @@ from robust_accessor._trend.api import trend
 
 __version__ = "0.1.0"
 __all__ = [
+    "Ensemble",
     "Rolling",
     "UnscreenedWarning",
     "ansari_bradley_test",
@@ -42,6 +44,7 @@ __all__ = [
     "cutoffs",
     "describe",
     "distance",
+    "ensemble",
     "error_bars",
     "esd_test",
     "fence",

@@ -68,6 +68,10 @@ CASES = [
     ("error_bars", {"kind": "jackknife", "confidence": 0.9}),
     ("error_bars", {"kind": "posterior", "valid": HIT}),
     ("error_bars", {"kind": "measurements", "weights": "t"}),
+    ("ensemble.error_bars", {}),
+    ("ensemble.cov", {}),
+    ("ensemble.kept", {}),
+    ("ensemble.outlier_table", {}),
     ("mad_z", {"small_sample": True, "zero_mad": "meanad"}),
     ("fence", {"weights": "t", "k": 3, "rounds": 2, "min_spread": {"a": 2}}),
     ("fence", {"rule": "quantile", "k": 0.1, "action": "clip"}),
@@ -119,15 +123,19 @@ CASES = [
     ("rolling.plot", {}),
 ]
 WINDOW = {"window": 17, "center": True, "on": "t"}
+#: test_ensemble.py checks that ``ensemble`` takes the arguments of ``error_bars``.
+ENSEMBLE = {"k": 5, "valid": HIT, "weights": "t", "max_removed": 1}
 #: These say where the values are, so each container has its own.
 PLACES = {"obj", "self", "by", "dim", "columns", "along"}
 
-ROLLING_METHODS = {
-    f"rolling.{name}": function
-    for name, function in vars(robust_accessor.Rolling).items()
-    if not name.startswith("_")
-}
-FUNCTIONS = {name: f for name, f in (METHODS | ROLLING_METHODS).items() if name != "rolling"}
+
+def methods_of(prefix, cls):
+    return {f"{prefix}.{name}": f for name, f in vars(cls).items() if not name.startswith("_")}
+
+
+FUNCTIONS = {name: f for name, f in METHODS.items() if name not in ("rolling", "ensemble")}
+FUNCTIONS |= methods_of("rolling", robust_accessor.Rolling)
+FUNCTIONS |= methods_of("ensemble", robust_accessor.Ensemble)
 
 #: Arguments that work together. A method gets those of them that it takes.
 EXAMPLES = [
@@ -198,12 +206,13 @@ CONTAINERS = {
 }
 #: These draw or list, and so compute.
 COMPUTING = {"outlier_table", "plot", "plot_influence", "rolling.plot", "rolling.outlier_table"}
+COMPUTING |= {"ensemble.outlier_table", "ensemble.plot"}
 
 
 def refusal(method, how, container):
     """The words of the error, where it follows from the meaning of the method."""
     alone = CONTAINERS[container][1]
-    if alone and method in ("distance", "cov"):
+    if alone and method in ("distance", "cov", "ensemble.cov"):
         return "two or more|along="
     if alone and method == "corr" and "other" not in how:
         return "correlate"
@@ -244,6 +253,9 @@ def run(method, how, data, alone, grouping):
         how["fences"] = (
             summary.compute(scheduler="sync") if hasattr(summary, "compute") else summary
         )
+    if method.startswith("ensemble."):
+        settings = {name: given(value) for name, value in ENSEMBLE.items()}
+        return getattr(obj.robust.ensemble(**settings, **where), method.split(".")[1])(**how)
     if method.startswith("rolling."):
         return getattr(obj.robust.rolling(**WINDOW, **where), method.split(".")[1])(**how)
     return getattr(obj.robust, method)(**how, **where)
@@ -260,6 +272,7 @@ def panels(axes):
 
 def cells(result, method):
     """Each number of a result under the set of all its labels, however they are laid out."""
+    method = method.removeprefix("ensemble.")
     if isinstance(result, xr.DataTree):
         result = result["node"].to_dataset()
     if isinstance(result, xr.Dataset) and method == "regress":
@@ -284,7 +297,11 @@ def cells(result, method):
                 *np.ravel(labels).astype(str),
             ]
             if not (method == "corr" and len(set(words)) < len(words)):
-                key = frozenset(words) - {"node", "cov"} - (set() if method == "cov" else {"a"})
+                key = (
+                    frozenset(words)
+                    - {"node", "cov", "kept"}
+                    - (set() if method == "cov" else {"a"})
+                )
                 found[key] = STATUSES.index(value) if isinstance(value, str) else float(value)
     return found
 

@@ -90,7 +90,7 @@ def lazy_result(call: Call[Any], obj: upstream.DaskObject) -> object:
     )
     builder = GraphBuilder(setup, text_columns)
     frames = [input_frame.packed() for input_frame in inputs] + text_frames
-    result_meta, divisions = _meta_and_divisions(trial_result, frame)
+    result_meta, divisions = _meta_and_divisions(trial_result, frame, call.is_per_value)
     if call.is_per_value:
         return upstream.lazy_rows(frames, builder, result_meta)
     return upstream.lazy_summary(frames, builder, result_meta, divisions)
@@ -126,11 +126,12 @@ def _columns_in_use(
 
 
 def _meta_and_divisions(
-    trial_result: object, frame: InputFrame
+    trial_result: object, frame: InputFrame, is_per_value: bool
 ) -> tuple[object, tuple[object, object]]:
     """Return dask's meta for the result, and its divisions if it has a single partition."""
     divisions = (None, None)
-    if isinstance(trial_result, pd.Series) and frame.grouping is None and frame.obj.ndim == 2:
+    summarises_columns = not is_per_value and frame.grouping is None and frame.obj.ndim == 2
+    if summarises_columns and isinstance(trial_result, pd.Series):
         # The Series has an entry for each column. dask broadcasts it across a frame, as in
         # df - df.robust.location(), only if its divisions span the names of the columns.
         with suppress(TypeError):  # The names may not be comparable.

@@ -20,7 +20,7 @@ from robust_accessor._core.tables import ResultTable
 
 KEEP_LABELS_HINT = 'Nodes that share a dimension must keep its labels: use action="mask".'
 #: A node must be a Dataset, so a result that is an unnamed DataArray needs a name. ``cov`` is the
-#: only method that turns a Dataset into a DataArray.
+#: only method that turns a Dataset into an unnamed DataArray.
 _ARRAY_RESULT_NAME = "cov"
 
 
@@ -43,7 +43,8 @@ def join_results(results: Nodes, fallback_nodes: Nodes, tree_name: str | None) -
         return _join_outlier_tables(results)
     if isinstance(first, xr.DataArray):
         results = {
-            path: array.to_dataset(name=_ARRAY_RESULT_NAME) for path, array in results.items()
+            path: array.to_dataset(name=array.name or _ARRAY_RESULT_NAME)
+            for path, array in results.items()
         }
     return _build_tree(results, fallback_nodes, tree_name)
 

@@ -67,7 +67,7 @@ class XarrayValues(XarraySamples):
             stored = layered.data
 
         valid_array = _valid_for_dims(valid, dims)
-        weights_array = _weights_for_dims(weights, dims)
+        weights_array = weights_for_dims(weights, dims)
         reduced_axes, groups = self._axes_and_groups(dims)
         return make_batch(
             stored, reduced_axes, groups, fill=fill, valid=valid_array, weights=weights_array
@@ -122,7 +122,7 @@ def _valid_for_dims(valid: xr.Variable | None, dims: tuple[Hashable, ...]) -> Ar
     return valid.set_dims(dims).data
 
 
-def _weights_for_dims(weights: xr.Variable | None, dims: tuple[Hashable, ...]) -> Array | None:
+def weights_for_dims(weights: xr.Variable | None, dims: tuple[Hashable, ...]) -> Array | None:
     """Return the weights as an array that broadcasts against a variable with these dimensions.
 
     A variable that has none of the dimensions of the weights gets equal weights.

@@ -192,7 +192,9 @@ class ErrorBars:
     center: str
     confidence: float
     min_count: int
-    schema: ClassVar[Schema] = SCHEMA.with_fields("is_constant", "has_own_outliers")
+    schema: ClassVar[Schema] = SCHEMA.with_fields(
+        "retained_mean", "is_constant", "has_own_outliers"
+    )
 
     @np.errstate(all="ignore")
     def __call__(
@@ -241,6 +243,7 @@ class ErrorBars:
             "n_invalid": replicates["n_replicates"] - n_kept - n_outliers,
             "n_outliers": n_outliers,
             "status": status,
+            "retained_mean": mean,
             "is_constant": (status == Status.ZERO_SPREAD) & has_one_value,
             "has_own_outliers": has_low_outlier | has_high_outlier,
         }

@@ -1,0 +1,120 @@
+"""The covariance of an ensemble's estimates.
+
+It is computed in two stages, so that lazy data needs little memory for any number of replicates:
+
+1. ``sum_products`` adds up the products of the parameters' deviations, one chunk at a time.
+2. ``covariance_from_products`` turns those sums into correlations, and multiplies by the standard
+   errors of ``error_bars``. So the scaling for each ``kind`` is defined in only one place, and the
+   diagonal is exactly the squared standard error.
+
+The last axis of the values, and so of each table, lists the parameters.
+"""
+
+from collections.abc import Iterator
+from math import prod
+
+import numpy as np
+
+from robust_accessor._core.tables import Fields, ResultTable, Schema
+from robust_accessor._core.types import Floats, Ints, Numbers
+from robust_accessor._engine.eager.eager_batch import EagerBatch
+
+#: The fields that both stages read from the table of ``error_bars``.
+SCALES = Schema(("retained_mean", "error"))
+
+
+def products_schema(n_parameters: int) -> Schema:
+    """Return the schema of ``sum_products``.
+
+    "n_unshared" counts a parameter's retained replicates in which another parameter is missing.
+    """
+    return Schema(("products", "n_unshared"), lengths={"products": n_parameters})
+
+
+def covariance_schema(n_parameters: int) -> Schema:
+    return Schema(("cov",), lengths={"cov": n_parameters})
+
+
+@np.errstate(all="ignore")
+def sum_products(
+    weight_power: int, batch: EagerBatch, scales: ResultTable, weights: Numbers
+) -> Floats:
+    """Return the sums of ``weight ** weight_power * d[i] * d[j]``, for the deviations d.
+
+    This is a ``ChunkSum``. The values of removed replicates must not be finite.
+    """
+    reduced_axes = batch.layout.reduced_axes
+    shape = batch.given.shape
+    values = _by_row(batch.given, shape, reduced_axes)
+    weights = _by_row(weights, (*shape[:-1], 1), reduced_axes)
+    _, n_slices, n_parameters = values.shape
+
+    n_groups = scales.sample_shape[0]
+    field_shape = (n_groups, n_slices, n_parameters)
+    means = scales["retained_mean"].reshape(field_shape)
+    errors = scales["error"].reshape(field_shape)
+    # Correlations do not depend on units. In units of the error, no product overflows.
+    units = np.where(errors > 0, errors, 1.0)
+
+    sums = np.zeros((n_parameters + 1, *field_shape))
+    table = ResultTable(products_schema(n_parameters), sums)
+    for group, rows in _rows_of_groups(batch):
+        is_retained = np.isfinite(values[rows]) & (weights[rows] > 0)
+        is_complete = is_retained.all(axis=2, keepdims=True)
+        table["n_unshared"][group] = (is_retained & ~is_complete).sum(axis=0)
+
+        deviations = (values[rows] - means[group]) / units[group]
+        deviations *= np.float_power(weights[rows], weight_power / 2)
+        deviations[~is_retained] = 0
+        by_slice = deviations.transpose(1, 0, 2)
+        matrices = by_slice.transpose(0, 2, 1) @ by_slice
+        table["products"][:, group] = matrices.transpose(1, 0, 2)
+    return sums.reshape(len(sums), *scales.sample_shape)
+
+
+def _by_row(array: Numbers, shape: tuple[int, ...], reduced_axes: tuple[int, ...]) -> Numbers:
+    """Broadcast an array to ``shape``, and arrange it as (rows, slices, last axis)."""
+    n_reduced = len(reduced_axes)
+    moved = np.moveaxis(np.broadcast_to(array, shape), reduced_axes, range(n_reduced))
+    n_rows = prod(moved.shape[:n_reduced])
+    n_slices = prod(moved.shape[n_reduced:-1])
+    return moved.reshape(n_rows, n_slices, shape[-1])
+
+
+def _rows_of_groups(batch: EagerBatch) -> Iterator[tuple[int, Ints | slice]]:
+    """Yield the code and the rows of each group that has rows in this batch."""
+    if batch.groups is None:
+        yield 0, slice(None)
+        return
+    order = np.argsort(batch.codes, kind="stable")
+    codes, starts = np.unique(batch.codes[order], return_index=True)
+    for code, rows in zip(codes.tolist(), np.split(order, starts)[1:], strict=True):
+        if code >= 0:
+            yield code, rows
+
+
+@np.errstate(all="ignore")
+def covariance_from_products(sums: ResultTable, scales: ResultTable) -> Fields:
+    """Return the covariance matrices, or raise if the parameters have different replicates."""
+    if sums["n_unshared"].any():
+        raise ValueError(
+            "cov() needs all parameters in every retained replicate, but a parameter that is not "
+            "in screen_on= is missing or infinite in some of them. Add that parameter to "
+            "screen_on=, or leave screen_on= out, so that those replicates are removed."
+        )
+
+    # The matrices have the shape (groups, *other axes, parameters, parameters).
+    products = np.moveaxis(sums["products"], 0, -2)
+    norms = np.sqrt(np.diagonal(products, axis1=-2, axis2=-1))
+    correlations = np.clip(products / _outer(norms), -1, 1)
+    diagonal = np.arange(products.shape[-1])
+    correlations[..., diagonal, diagonal] = 1
+
+    # A constant parameter has no correlations, but its covariances are 0.
+    error_products = _outer(scales["error"])
+    covariances = np.where(error_products == 0, 0.0, correlations * error_products)
+    return {"cov": np.moveaxis(covariances, -2, 0)}
+
+
+def _outer(vectors: Floats) -> Floats:
+    return vectors[..., :, np.newaxis] * vectors[..., np.newaxis, :]
