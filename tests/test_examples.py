@@ -74,3 +74,11 @@ def test_cluster():
     ((period, _, kept),) = numbers(" *period", output)
     assert 0.98 * 20_000 < kept < 20_000
     assert period == pytest.approx(10.7, abs=0.2)
+
+
+def test_ensemble(tmp_path):
+    output = python(str(EXAMPLES / "ensemble.py"), str(tmp_path))
+    assert re.search(r"\$T\$ & \$10\.62\d\(5\d\)\$", output)
+    (correlated,), (independent,), (direct,) = numbers("error", output)
+    assert correlated == direct < 0.8 * independent
+    assert (tmp_path / "ensemble.png").read_bytes().startswith(b"\x89PNG")
