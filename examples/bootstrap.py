@@ -32,8 +32,8 @@ same_fits = {"valid": "converged", "joint": True, "missing": "outlier"}
 check = robust_accessor.summary_table(fits.robust.sensitivity(**same_fits), style="brackets")
 print(check.pivot(index="column", columns="k", values="result").loc[bars.index].to_string())
 
-print("\nCovariance of the survivors, in a method chain")
-print(fits.robust.fence(10, **same_fits).dropna()[sunspots.PARAMETERS].cov().round(4).to_string())
+print("\nThe covariance of the estimates")
+print(fits.robust.ensemble(valid="converged").cov().round(4).to_string())
 
 print("\nA lazy ensemble of 8 chunks of 500 fits")
 lazy = sunspots.ensemble(batches=8, replicates=500).robust.error_bars(dim="replicate")

@@ -45,7 +45,15 @@ def test_works_where_no_cache_can_be_written():
     "method",
     sorted(
         set(robust_accessor.__all__)
-        - {"Rolling", "UnscreenedWarning", "calibrate", "cutoffs", "set_options", "summary_table"}
+        - {
+            "Ensemble",
+            "Rolling",
+            "UnscreenedWarning",
+            "calibrate",
+            "cutoffs",
+            "set_options",
+            "summary_table",
+        }
     ),
 )
 def test_methods_show_their_own_signature(method):

@@ -18,7 +18,9 @@ def describe_ensemble(
 ) -> str:
     """Return one line with the settings, and one with the size of the data."""
     attrs = analysis.attrs
-    settings = {name: attrs[name] for name in ("kind", "rule", "k") if name in attrs}
+    settings: dict[str, object] = {
+        name: attrs[name] for name in ("kind", "rule", "k") if name in attrs
+    }
     settings["center"] = analysis.error_bars.center if request.center is None else request.center
     settings["confidence"] = attrs["confidence"]
     optional = {

@@ -212,15 +212,23 @@ def ensemble(
     """Set up one analysis of an ensemble, for its error bars, covariance, replicates and plot.
 
     An ensemble is a set of replicates, such as bootstrap fits or posterior draws. This function
-    takes the arguments of ``error_bars``, which explains them. It computes nothing yet.
+    takes the arguments of ``error_bars``, which explains them in full. It computes nothing yet.
 
     Parameters
     ----------
     {obj}
-    k, kind, center, confidence, joint
-        See ``error_bars``.
+    k : float or (float, float), optional
+        The width of the fence, or of its lower and upper side. The default is 10.
+    kind : {"bootstrap", "jackknife", "posterior", "measurements"}, default "bootstrap"
+        What the replicates are. This decides which are removed, and how the error is scaled.
+    center : {"mean", "median"}, number, mapping, or pandas or xarray object, default "mean"
+        The estimate: a statistic of the retained replicates, or the fit to the full data.
+    confidence : float, default 0.6827
+        The level of the confidence interval.
     {valid}
     {weights}
+    joint : bool or str, optional
+        By default an outlier removes its whole replicate. Other values work as in ``fence``.
     {joint_by}
     {rule}
     {max_removed}

@@ -184,7 +184,8 @@ class ErrorBars:
 
     The diagnostic ``is_constant`` marks the samples that have the status "zero_spread" because
     all their values are equal. Such a sample needs no warning. The diagnostic ``has_own_outliers``
-    marks the samples that have a value beyond their own fence.
+    marks the samples that have a value beyond their own fence. The covariance needs
+    ``retained_mean``.
     """
 
     kind: str
