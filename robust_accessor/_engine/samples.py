@@ -187,6 +187,10 @@ class Weighted(ABC):
     def count_and_weight(self, lower: Floats, upper: Floats) -> list[Numbers]:
         """Return the number and the total weight of the values from ``lower`` to ``upper``."""
 
+    @abstractmethod
+    def norm_of_weighted_deviations(self, center: Floats) -> Floats:
+        """Return ``sqrt(sum((w * (x - center)) ** 2)) / sum(w)``."""
+
 
 def effective_size(samples: FiniteValues) -> Numbers:
     """Return the effective sample size if there are weights, and otherwise the count."""

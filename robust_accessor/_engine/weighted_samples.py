@@ -209,6 +209,13 @@ class WeightedSamples(Weighted):
         # All the samples are kept, unless none is wanted.
         return self, np.arange(wanted.size if wanted.any() else 0)
 
+    def norm_of_weighted_deviations(self, center: Floats) -> Floats:
+        values = self._values
+        fractions = self._weights / self.weight[:, np.newaxis]
+        # Halving keeps the differences finite, and hypot adds squares without overflow.
+        half_deviations = np.where(values < np.inf, values / 2 - center[:, np.newaxis] / 2, 0)
+        return 2 * np.hypot.reduce(fractions * half_deviations, axis=1)
+
 
 def _normalise_in_place(weights: Floats) -> Floats:
     """Divide each row of weights by its maximum, and return the maxima.

@@ -53,7 +53,7 @@ class Layout:
         return _cached_layout(values.shape, values.strides, reduced_axes)
 
     def pack(self, values: Numbers) -> Numbers:
-        """Return the values as the kernels need them: packed, read-only and in a dtype they know."""
+        """Return the values for the kernels: packed, read-only and in a dtype that they support."""
         transposed = values.transpose(self._axis_order)
         dtype = _kernel_dtype(values.dtype)
         if dtype != transposed.dtype:

@@ -51,7 +51,7 @@ class ScannedSamples:
         self.size = selection.size
 
         if self._is_one_tile:
-            self._subsample_offsets = np.arange(_SMALL_SUBSAMPLE_SIZE)
+            self._subsample_offsets: Ints = np.arange(_SMALL_SUBSAMPLE_SIZE)
         else:
             self._subsample_offsets = _choose_subsample(width)
 

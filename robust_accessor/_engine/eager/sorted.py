@@ -112,16 +112,20 @@ class SortedSamples:
 
     def _take(self, part: Selection) -> "SortedSamples":
         """Return the samples of a result of ``Selection.take``, without sorting them again."""
-        indices = np.asarray(part.slots)
         result = copy(self)
-        result._selection = part
-        result.size = part.size
-        result.n_infinite = self.n_infinite[indices]
-        result.count = self.count[indices]
-        result._unsorted = self._unsorted.take(indices, axis=0)
-        result._lanes = result._sorted = self._lanes.take(indices, axis=1)
-        result._recent_values = None
+        result.narrow_to(part)
         return result
+
+    def narrow_to(self, part: Selection) -> None:
+        """Drop all samples but those of ``part``. No array is changed in place."""
+        indices = np.asarray(part.slots)
+        self._selection = part
+        self.size = part.size
+        self.n_infinite = self.n_infinite[indices]
+        self.count = self.count[indices]
+        self._unsorted = self._unsorted.take(indices, axis=0)
+        self._lanes = self._sorted = self._lanes.take(indices, axis=1)
+        self._recent_values = None
 
     def positions(self, ranks: Ints, values: Floats) -> Floats:
         offsets = np.full(ranks.shape, -1)

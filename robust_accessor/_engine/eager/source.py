@@ -49,7 +49,7 @@ class Selection:
         sizes = np.maximum(np.minimum(self.size, end) - begin, 0)
 
         dtype = np.float32 if keep_float32 and values.dtype == np.float32 else np.float64
-        tile = np.empty((sizes.size, end - begin), dtype)
+        tile: Numbers = np.empty((sizes.size, end - begin), dtype)
         self._gather(values.reshape(-1), starts, stride, sizes, tile, infinite)
         return tile
 

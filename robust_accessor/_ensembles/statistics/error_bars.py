@@ -21,7 +21,6 @@ from robust_accessor._engine.samples import (
     all_moments,
     collapse_if_equal,
 )
-from robust_accessor._engine.weighted_samples import WeightedSamples
 from robust_accessor._ensembles.statistics import point_masses, shapes
 from robust_accessor._screening.statistics import fences
 from robust_accessor._screening.statistics.describe import WEIGHTED_MOMENTS, read_moments
@@ -156,15 +155,10 @@ def _error_of_mean(samples: Samples, moments: Moments) -> Floats:
     square is m / (m - 1) * sum(w**2 * d**2) / sum(w)**2.
     """
     m = samples.count
-    if not isinstance(samples, WeightedSamples):
+    if not isinstance(samples, Weighted):
         return moments.std / np.sqrt(m)
 
-    # No question of ``Weighted`` uses the squares of the weights, so this reads the tiles.
-    values = samples._values  # noqa: SLF001
-    fractions = samples._weights / samples.weight[:, np.newaxis]  # noqa: SLF001
-    # Halving keeps the differences finite, and hypot adds squares without overflow.
-    half_deviations = np.where(values < np.inf, values / 2 - moments.mean[:, np.newaxis] / 2, 0)
-    root_sum_of_squares = 2 * np.hypot.reduce(fractions * half_deviations, axis=1)
+    root_sum_of_squares = samples.norm_of_weighted_deviations(moments.mean)
     return np.where(m > 1, root_sum_of_squares * np.sqrt(m / (m - 1)), np.nan)
 
 
