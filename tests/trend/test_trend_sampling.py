@@ -60,6 +60,18 @@ def test_a_dense_series_gets_the_interval_of_a_thinned_copy():
     assert widths[0] == pytest.approx(widths[1], rel=0.25)
 
 
+def test_dense_sampling_does_not_narrow_the_interval():
+    # With the lag-1 correlation alone, the dense intervals were typically 13% narrower.
+    innovations = np.random.default_rng(3).normal(size=(40, 10_000))
+    dense = xr.DataArray(signal.lfilter([1], [1, -0.998], innovations), dims=("series", "t"))
+    dense = dense.assign_coords(t=np.arange(10_000))
+    widths = []
+    for array in dense, dense.isel(t=slice(None, None, 100)):
+        result = array.robust.trend(dim="t", autocorrelation="ar1")
+        widths.append(result["ci_high"] - result["ci_low"])
+    assert np.median(widths[0] / widths[1]) == pytest.approx(1, abs=0.08)
+
+
 CONTAINERS = {
     "pandas": lambda frame: frame,
     "dask frame": lambda frame: dd.from_pandas(frame, 3),

@@ -20,6 +20,13 @@ _MAX_PHI = 0.9
 #: The bias correction divides by the number of distinct x minus 4.
 _MIN_TIMES = 5
 
+#: In a dense series, neighbours are so close that the roughness of the rank transform shows: it
+#: adds to their small differences, and so lowers their correlation. The lag is therefore doubled
+#: while the correlation exceeds this limit. The limit is a heuristic.
+_MAX_LAG_CORRELATION = 0.8
+#: The series must stay at least this many lags long, or the bias correction would be too crude.
+_MIN_LAGS_IN_SERIES = 100
+
 #: Newton's method stops after this many iterations, or at a relative change below the tolerance.
 _MAX_ITERATIONS = 60
 _TOLERANCE = 1e-12
@@ -55,9 +62,7 @@ def fit_ar1(
         merged_weights = scratch[_WEIGHT, :n_times]
 
         squares = _sum_of_squares(merged_scores, n_times)
-        lag_products = 0.0
-        for i in range(1, n_times):
-            lag_products += merged_scores[i] * merged_scores[i - 1]
+        lag_products = _lag_products(merged_scores, 1)
 
         out_n_times[row] = n_times
         out_correlation[row] = lag_products / squares
@@ -65,15 +70,24 @@ def fit_ar1(
         if n_times < _MIN_TIMES or not squares > 0:
             continue
 
-        # If the true lag-1 correlation is r, that of a line's residuals is too small by
-        # (2 + 4 r) / n_times. Solve for r.
-        correlation = (n_times * lag_products / squares + 2) / (n_times - 4)
-        # The sum of the lag products has one term fewer than the sum of squares.
-        correlation = correlation * n_times / (n_times - 1)
+        lag = 1
+        while (
+            lag_products > _MAX_LAG_CORRELATION * squares
+            and n_times >= 2 * lag * _MIN_LAGS_IN_SERIES
+        ):
+            lag *= 2
+            lag_products = _lag_products(merged_scores, lag)
+
+        # If the true correlation is r, that of a line's residuals is too small by
+        # (2 + 4 r) / n_lags. Solve for r.
+        n_lags = n_times / lag
+        correlation = (n_lags * lag_products / squares + 2) / (n_lags - 4)
+        # The sum of the lag products has fewer terms than the sum of squares.
+        correlation = correlation * n_times / (n_times - lag)
         log_phi = -np.inf
         if correlation > 0:
             _normalise_steps(steps)
-            log_phi = _solve_log_phi(steps[1:], correlation)
+            log_phi = _solve_log_phi(_lag_distances(steps, lag), correlation)
         weighted_sum, unweighted_sum = _sum_correlations(steps, merged_weights, log_phi)
 
         # The scores are centred on their own mean, which absorbs a part of the variance. The
@@ -119,6 +133,25 @@ def _sum_of_squares(values: Floats, n: int) -> float:
     for i in range(n):
         total += values[i] * values[i]
     return total
+
+
+@helper
+def _lag_products(values: Floats, lag: int) -> float:
+    total = 0.0
+    for i in range(lag, values.size):
+        total += values[i] * values[i - lag]
+    return total
+
+
+@helper
+def _lag_distances(steps: Floats, lag: int) -> Floats:
+    """Return the distances from each ``lag``-th time to the next. ``steps[0]`` is no step."""
+    if lag == 1:
+        return steps[1:]
+    distances = np.zeros((steps.size - 1) // lag)
+    for i in range(distances.size * lag):
+        distances[i // lag] += steps[1 + i]
+    return distances
 
 
 @helper
