@@ -37,7 +37,7 @@ class WindowIndex:
     def __init__(
         self, timeline: Timeline, n_rows: int, codes: Ints | None = None, n_groups: int = 1
     ) -> None:
-        use_kernels = should_use_kernels("windows", n_rows)
+        use_kernels = should_use_kernels("window_index", n_rows)
         if codes is None:
             self.order = None
             self.ends = np.array([n_rows])
