@@ -16,7 +16,7 @@ class Amounts(NamedTuple):
     #: In the units of the data. Durations are in nanoseconds.
     numbers: tuple[float, ...]
     #: Whether the user gave durations. It is None if the numbers suit any data, as 0 does.
-    durations: bool | None = None
+    are_durations: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class ColumnArguments:
     #: Pairs of a column's name and its value.
     entries: tuple[tuple[Hashable, Amounts], ...]
     #: The value for the columns that are not named.
-    others: Amounts
+    default: Amounts
 
     @property
     def names(self) -> list[Hashable]:
@@ -37,8 +37,8 @@ class ColumnArguments:
     def check(self, known: Collection[Hashable], lone: bool = False) -> None:
         """Raise if the mapping names a column that does not exist.
 
-        ``lone`` is for a Series or a DataArray. The mapping may be written for the table that
-        it came from, so it is enough that one name matches.
+        ``lone`` is True for a Series or a DataArray. The mapping may be written for the
+        whole DataFrame or Dataset, so it is then enough that one name matches.
         """
         unknown = [name for name in self.names if name not in known]
         has_match = len(unknown) < len(self.entries)
@@ -62,7 +62,7 @@ class ColumnArguments:
         is_duration = dtype.kind == "m"
         rows = []
         for name in names:
-            numbers, are_durations = entries.get(name, self.others)
+            numbers, are_durations = entries.get(name, self.default)
             if are_durations not in (None, is_duration):
                 raise TypeError(
                     f"{self.argument} does not have the units of {name!r}. Give a duration, such "
@@ -73,6 +73,8 @@ class ColumnArguments:
         # Bounds are rounded as the column was. Otherwise a float32 value of 0.3 would lie above
         # an upper bound of 0.3.
         is_narrow_float = dtype.kind == "f" and dtype.itemsize < 8
-        precision = f"f{dtype.itemsize}" if self.argument == "fences" and is_narrow_float else "f8"
+        precision = "float64"
+        if self.argument == "fences" and is_narrow_float:
+            precision = f"float{8 * dtype.itemsize}"
         with np.errstate(over="ignore"):
             return np.array(rows, precision).astype(np.float64).T

@@ -24,7 +24,7 @@ _PandasT = TypeVar("_PandasT", pd.Series, pd.DataFrame, SeriesOrFrame)
 _NUMBER_KINDS = {"integer", "floating", "mixed-integer-float", "decimal"}
 _MIXED_KINDS = {"mixed", "mixed-integer"}
 #: The cells that ``valid=`` accepts. The numbers 1 and 0 are equal to True and False.
-_FLAGS: dict[object, bool] = {
+_BOOLEANS: dict[object, bool] = {
     True: True,
     False: False,
     # One cell that is not a number makes read_csv return the whole column as text.
@@ -172,11 +172,11 @@ def in_native_byte_order(obj: _PandasT) -> _PandasT:
     return obj
 
 
-def _parse_flag(cell: object) -> bool | None:
-    """Return the boolean that a cell stands for, or None if it is not a flag."""
+def _parse_boolean(cell: object) -> bool | None:
+    """Return the boolean that a cell stands for, or None if it stands for neither."""
     if isinstance(cell, str):
         cell = cell.strip().lower()
-    return _FLAGS.get(cell)
+    return _BOOLEANS.get(cell)
 
 
 def as_flags(cells: Any) -> Bools:
@@ -186,7 +186,7 @@ def as_flags(cells: Any) -> Bools:
     if isinstance(cells, np.ndarray):
         cells = masked_to_nan(cells)
     codes, distinct = pd.factorize(cells.ravel() if isinstance(cells, np.ndarray) else cells)
-    meanings = [_parse_flag(cell) for cell in distinct]
+    meanings = [_parse_boolean(cell) for cell in distinct]
     if None in meanings:
         wrong_cell = distinct.tolist()[meanings.index(None)]
         if isinstance(wrong_cell, str):
@@ -215,9 +215,10 @@ def check_unit_args(request: Request, holds_durations: set[bool]) -> None:
     """
     for name, amount in request.unit_args:
         is_given_as_duration = isinstance(amount, Duration)
+        matches_all_values = holds_durations == {is_given_as_duration}
         # A plain 0 suits any units. But decimals=0 would round, which needs numbers.
         suits_any_units = not is_given_as_duration and amount == 0 and name != "decimals"
-        if amount is None or suits_any_units or holds_durations == {is_given_as_duration}:
+        if amount is None or suits_any_units or matches_all_values:
             continue
         if name == "decimals":
             hint = "Use .dt.round()"

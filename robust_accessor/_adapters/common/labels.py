@@ -41,7 +41,7 @@ def stack_frames(frames: Sequence[pd.DataFrame], last: Collection[Hashable] = ()
     ``pd.concat`` alone would fill it with NaN, and so turn integer labels into floats.
     """
     names = list(dict.fromkeys(name for frame in frames for name in frame))
-    names.sort(key=lambda name: name in last)
+    names.sort(key=lambda name: name in last)  # The sort is stable, and False comes first.
     in_all_frames = {name for name in names if all(name in frame for frame in frames)}
 
     parts = []

@@ -71,7 +71,7 @@ def union_of_groups(ours: pd.Index, theirs: pd.Index, sort: bool) -> tuple[pd.In
     if not sort:
         return labels, np.arange(len(ours)), their_positions
     sorted_labels, order = _sort_labels(labels)
-    sorted_position = np.argsort(order)
+    sorted_position = np.argsort(order)  # This inverts the permutation.
     return sorted_labels, sorted_position[: len(ours)], sorted_position[their_positions]
 
 
@@ -87,7 +87,7 @@ def _sort_labels(labels: pd.Index) -> tuple[pd.Index, Ints]:
 
 def recode(codes: Ints, new_codes: Ints) -> Ints:
     """Replace each group code i with ``new_codes[i]``. The code -1 stays -1."""
-    return np.append(new_codes, -1)[codes]
+    return np.append(new_codes, -1)[codes]  # The code -1 picks the appended entry.
 
 
 def distinct_labels(*arrays: pd.Series | Numbers) -> pd.Series:
@@ -106,6 +106,7 @@ def concat_labels(parts: Sequence[pd.Series | pd.Index | Numbers]) -> pd.Series:
     """
     categoricals = [part.dtype for part in parts if isinstance(part.dtype, pd.CategoricalDtype)]
     if len(categoricals) < len(parts):
+        # Some parts are not categorical, so the result has plain labels.
         parts = [np.asarray(part) if part.dtype == "category" else part for part in parts]
     elif not all(dtype.categories.equals(categoricals[0].categories) for dtype in categoricals):
         labels = concat_labels([np.asarray(part) for part in parts])
@@ -128,10 +129,13 @@ def choose_levels(
         return []
     if levels is None:
         if len(available) != 2:
-            hint = "Name two" if len(available) > 2 else "Check the column, which needs two, named"
+            if len(available) > 2:
+                hint = "Name two in levels=(first, second)."
+            else:
+                hint = "Check the column, which needs two, named in levels=(first, second)."
             raise ValueError(
                 f"between={name!r} has {format_count(len(available), 'label')}: "
-                f"{format_names(available)}. {hint} in levels=(first, second)."
+                f"{format_names(available)}. {hint}"
             )
         return list(available)
 
@@ -154,7 +158,8 @@ def _positions_of(label: Hashable, index: Any) -> Ints:
     positions = np.flatnonzero(np.asarray(index.to_numpy(object) == boxed))
     if positions.size == 0 and label in index:
         # pandas also finds labels that are not equal, such as "2024-01-01" among dates.
-        return np.atleast_1d(np.arange(len(index))[index.get_loc(label)])
+        location = index.get_loc(label)  # a position, a slice or a mask
+        return np.atleast_1d(np.arange(len(index))[location])
     return positions
 
 
@@ -193,6 +198,11 @@ class LabelLookup:
     *prefix code*. Combining that code with the code of the next level gives a *pair number*, and
     the distinct pair numbers define the next prefix codes. After the last level, the prefix code
     of a unique label is its position.
+
+    For example, take the labels (a, x), (a, y) and (b, x). After the first level, their prefix
+    codes are 0, 0 and 1. The second level has three possible codes: 0 for missing, 1 for x and 2
+    for y. So the pair numbers, ``3 * prefix + code``, are 1, 2 and 4, and the new prefix codes are
+    0, 1 and 2.
     """
 
     def __init__(self, labels: pd.Index) -> None:
@@ -215,7 +225,7 @@ class LabelLookup:
                 positions = known.get_indexer_for(sought) if len(sought) else np.zeros(0, np.int64)
                 # As in __init__, 0 is the missing label. An unknown label gets -1.
                 shifted = np.where(positions < 0, -1, positions + 1)
-                level_codes = np.append(shifted, 0)[codes]
+                level_codes = np.append(shifted, 0)[codes]  # A missing label picks the appended 0.
                 is_known = (prefix_codes >= 0) & (level_codes >= 0)
                 pair_numbers = np.where(is_known, prefix_codes * (len(known) + 1) + level_codes, -1)
                 prefix_codes = known_pairs.get_indexer(pair_numbers)

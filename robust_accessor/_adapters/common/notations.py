@@ -139,7 +139,9 @@ class Number(NamedTuple):
         is_single_letter = re.fullmatch("[A-Za-z][0-9]?", self.unit)
         if not (is_integer and is_single_letter):
             return True
-        return is_only_unit and (self.has_space_before_unit or self.unit in "KVWmg")
+        # Kelvin, volts, watts, metres and grams count as units even with no space, as in "12V".
+        is_common_unit = self.unit in "KVWmg"
+        return is_only_unit and (self.has_space_before_unit or is_common_unit)
 
 
 def parse_number(cell: str) -> Number | None:
@@ -152,6 +154,7 @@ def parse_number(cell: str) -> Number | None:
     match = _NUMBER.fullmatch(cleaned)
     if not match or (match["currency"] and match["unit"]):
         return None
+    # Reduce the cell to its signs and parentheses: "($ 12)" becomes "(0)".
     sign = f"{match['before']}{match['between']}0{match['after']}{match['end']}"
     if not _VALID_SIGN.fullmatch("".join(sign.split())):
         return None
@@ -162,10 +165,10 @@ def parse_number(cell: str) -> Number | None:
 class _Reading(NamedTuple):
     """One way to interpret the points and commas in a column."""
 
-    #: What the user must confirm, or "" if this is the only possible reading.
-    assumption: str
     decimal: str
     thousands: str
+    #: What the user must confirm, or "" if this is the only possible reading.
+    assumption: str = ""
 
 
 def conversion_advice(numbers: list[Number], non_numbers: list[str]) -> str:
@@ -184,13 +187,13 @@ def conversion_advice(numbers: list[Number], non_numbers: list[str]) -> str:
     # left to a replacement instead.
     limits = [cell for cell in non_numbers if _DETECTION_LIMIT.apply(cell.strip()) == "nan"]
     cells = [number.cell for number in numbers]
-    listed = non_numbers
+    missing = non_numbers
     if len(non_numbers) > _MAX_LISTED:
-        listed = [cell for cell in non_numbers if cell not in limits]
+        missing = [cell for cell in non_numbers if cell not in limits]
         cells += limits
-    if len(listed) > _MAX_LISTED:
+    if len(missing) > _MAX_LISTED:
         return (
-            f"Many different cells are no number, such as {listed[0]!r} and {listed[1]!r}: "
+            f"Many different cells are no number, such as {missing[0]!r} and {missing[1]!r}: "
             "mend them, or make them missing."
         )
 
@@ -202,7 +205,7 @@ def conversion_advice(numbers: list[Number], non_numbers: list[str]) -> str:
 
     sentences = []
     for reading in readings:
-        instruction = _instruction(cells, listed, units, reading)
+        instruction = _instruction(cells, missing, units, reading)
         assumptions = [reading.assumption, *conditions] if reading.assumption else conditions
         if assumptions:
             sentences.append(f"If {' and '.join(assumptions)}, {instruction}")
@@ -218,13 +221,16 @@ def _readings(digits: list[str]) -> list[_Reading]:
     fits_decimal_point = all(map(_WITH_POINT.fullmatch, digits))
     fits_decimal_comma = all(map(_WITH_COMMA.fullmatch, digits))
     if fits_decimal_point and fits_decimal_comma and any("," in number for number in digits):
-        return [_Reading("',' marks thousands", ".", ","), _Reading("',' marks decimals", ",", ".")]
+        return [
+            _Reading(decimal=".", thousands=",", assumption="',' marks thousands"),
+            _Reading(decimal=",", thousands=".", assumption="',' marks decimals"),
+        ]
     if fits_decimal_point:
-        return [_Reading("", ".", ",")]
+        return [_Reading(decimal=".", thousands=",")]
     if fits_decimal_comma:
-        return [_Reading("", ",", ".")]
+        return [_Reading(decimal=",", thousands=".")]
     if all(number.count(".") + number.count(",") <= 1 for number in digits):
-        return [_Reading("both '.' and ',' mark decimals", ",", "")]
+        return [_Reading(decimal=",", thousands="", assumption="both '.' and ',' mark decimals")]
     return []
 
 
@@ -235,14 +241,25 @@ def _remove_unit(unit: str) -> _Replacement:
     return _Replacement(unit, "", regex=False)
 
 
+def _needed_replacements(
+    candidates: tuple[_Replacement, ...], cells: list[str]
+) -> list[_Replacement]:
+    """Apply the replacements in order, and return those that change some cell."""
+    needed = []
+    for replacement in candidates:
+        replaced = [replacement.apply(cell) for cell in cells]
+        if replaced != cells:
+            needed.append(replacement)
+        cells = replaced
+    return needed
+
+
 def _instruction(cells: list[str], missing: list[str], units: list[str], reading: _Reading) -> str:
     """Return the end of a sentence, with code that converts ``cells`` and masks ``missing``."""
     thousands_marks = reading.thousands + _OTHER_THOUSANDS_MARKS
     mark_fixes = [_Replacement(mark, "", regex=False) for mark in thousands_marks]
     mark_fixes.append(_Replacement(reading.decimal, ".", regex=False))
 
-    # Keep only the replacements that change some cell.
-    needed = []
     candidates = (
         *_CLEAN_UPS,
         *map(_remove_unit, units),
@@ -250,11 +267,7 @@ def _instruction(cells: list[str], missing: list[str], units: list[str], reading
         *_NEGATIVES,
         _DETECTION_LIMIT,
     )
-    for replacement in candidates:
-        replaced = [replacement.apply(cell) for cell in cells]
-        if replaced != cells:
-            needed.append(replacement)
-        cells = replaced
+    needed = _needed_replacements(candidates, cells)
 
     column = f"s.mask(s.isin({missing!r}))" if missing else "s"
     code = f"{column}.astype('string'){''.join(map(str, needed))}.astype(float)"
@@ -272,7 +285,7 @@ def _instruction(cells: list[str], missing: list[str], units: list[str], reading
         options.append(f"decimal={reading.decimal!r}")
     for mark in removed_marks:
         options.append(f"thousands={mark!r}")
-        if not mark.isascii():
+        if not mark.isascii():  # The default engine does not recognise such a mark.
             options.append("engine='python'")
     if missing:
         options.append(f"na_values={missing!r}")

@@ -51,19 +51,21 @@ def with_times(outliers: pd.DataFrame, times: pd.Index) -> pd.DataFrame:
     return result
 
 
-def outlier_frame(levels: list[pd.Index], entries: Floats, durations: Dtype | None) -> pd.DataFrame:
+def outlier_frame(
+    levels: list[pd.Index], entries: Floats, duration_dtype: Dtype | None
+) -> pd.DataFrame:
     """Return a table with a row for each outlier.
 
-    ``levels`` become the index, and ``entries`` are those of ``FlaggedValues``. ``durations`` is
-    the dtype of the results if the values are durations, and otherwise None.
+    ``levels`` become the index. ``entries`` is ``FlaggedValues.entries``, with the shape
+    (4, outliers). ``duration_dtype`` is None unless the values are durations.
     """
     value, lower, upper, invalid = entries
     columns: dict[str, object] = {}
     for name, numbers in {"value": value, "lower": lower, "upper": upper}.items():
-        if durations is None:
+        if duration_dtype is None:
             columns[name] = numbers
         else:
-            columns[name] = as_durations(numbers, durations, rounding_direction(name))
+            columns[name] = as_durations(numbers, duration_dtype, rounding_direction(name))
     codes = _causes(value, lower, upper, invalid > 0)
     columns["cause"] = pd.Categorical.from_codes(codes, pd.Index(_CAUSE_NAMES))
 

@@ -15,11 +15,15 @@ from robust_accessor._core.errors import warn
 from robust_accessor._core.sample_labels import MAX_SAMPLES_NAMED
 from robust_accessor._core.types import Array, Bools
 
+#: The dtype kinds that can hold text: objects, and strings of fixed and of variable width.
+_TEXT_KINDS = "OUT"
+
 
 def similar_label_hints(marked: list[tuple[Bools, list[pd.Index]]]) -> list[str]:
     """Return a message for each of the first few marked labels that look like another label.
 
-    Each item of ``marked`` is a mask over a table of samples, with the labels along its axes.
+    A label is *marked* if the caller is warning about one of its samples. Each item of ``marked``
+    is a mask of those samples in one table, and the labels along the axes of that table.
     """
     pairs: list[tuple[str, str]] = []
     for mask, axes in marked:
@@ -33,7 +37,7 @@ def text_labels(*parts: Array) -> pd.Index:
     """Return the distinct strings in some NumPy arrays, Series or indexes."""
     strings = []
     for part in parts:
-        if part.dtype.kind not in "OUT":
+        if part.dtype.kind not in _TEXT_KINDS:
             continue
         if isinstance(part, np.ndarray):
             part = pd.Index(part.ravel().astype(object), dtype=object)
@@ -45,11 +49,12 @@ def lazy_cluster_check(labels: Array) -> object:
     """Return a dask task that checks a dask array of cluster labels, or None if it has no text."""
     from dask.delayed import delayed  # noqa: PLC0415  (dask is optional)
 
-    if labels.dtype.kind not in "OUT":
+    if labels.dtype.kind not in _TEXT_KINDS:
         return None
     collect = delayed(text_labels, pure=True)
     chunks = labels.to_delayed(optimize_graph=False).ravel()
-    all_labels = collect(*map(collect, chunks))
+    labels_by_chunk = [collect(chunk) for chunk in chunks]
+    all_labels = collect(*labels_by_chunk)
     return delayed(warn_of_similar_clusters, pure=True)(all_labels)
 
 

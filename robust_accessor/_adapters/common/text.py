@@ -49,12 +49,12 @@ def diagnose_numbers_as_text(column: pd.Series) -> str | None:
     if len(inspected) < min(len(column), _N_INSPECTED) // 2:
         # The column is mostly missing, so pay for a full pass to find more cells.
         inspected = _evenly_spaced(column.dropna())
-    objects = inspected.tolist()
+    raw_cells = inspected.tolist()
     # Write floats with an exponent, so that 1.234 is not taken for a number with a thousands mark.
-    cells = [f"{cell:.17e}" if isinstance(cell, float) else str(cell) for cell in objects]
+    cells = [f"{cell:.17e}" if isinstance(cell, float) else str(cell) for cell in raw_cells]
     if not _are_mostly_numbers(cells):
         return None
-    if all(isinstance(cell, list | np.ndarray) and np.ndim(cell) for cell in objects):
+    if all(isinstance(cell, list | np.ndarray) and np.ndim(cell) for cell in raw_cells):
         return "holds arrays of one number. Convert the column s with `s.explode().astype(float)`."
 
     unreadable = [cell for cell in cells if not _is_float_text(cell)]
@@ -62,13 +62,13 @@ def diagnose_numbers_as_text(column: pd.Series) -> str | None:
         # Unreadable cells are rare, so the inspected cells may have missed some kinds of them.
         unreadable = [str(cell) for cell in column.dropna().tolist() if not _is_float_text(cell)]
     if not unreadable:
-        example = next((cell for cell in objects if isinstance(cell, str)), str(objects[0]))
+        example = next((cell for cell in raw_cells if isinstance(cell, str)), str(raw_cells[0]))
         return f"holds numbers as text, like {example!r}. Convert it with pd.to_numeric."
 
     distinct = pd.Series(unreadable, dtype=object).drop_duplicates()
-    unreadable = _evenly_spaced(distinct).tolist()
-    advice = _conversion_advice(unreadable + cells)
-    return f"is mostly numbers, but is text because of cells like {unreadable[0]!r}. {advice}"
+    examples = _evenly_spaced(distinct).tolist()
+    advice = _conversion_advice(examples + cells)
+    return f"is mostly numbers, but is text because of cells like {examples[0]!r}. {advice}"
 
 
 def _evenly_spaced(column: pd.Series) -> pd.Series:
@@ -137,6 +137,7 @@ def _commented_names(header: list[str]) -> list[str]:
 
 def _diagnose_commented_header(frame: pd.DataFrame) -> str | None:
     """Detect a header such as "# a b c" whose names have ended up over the wrong columns."""
+    # With index_col=0, the "#" has become the name of the index.
     first = "#" if frame.index.names[0] == "#" else frame.columns[0]
     if not (isinstance(first, str) and first.startswith("#")):
         return None
@@ -146,18 +147,23 @@ def _diagnose_commented_header(frame: pd.DataFrame) -> str | None:
 
     names = _commented_names(header)
     if first == "#" and frame[header[-1:]].isna().all(axis=None):
-        # The "#" was read as a name. That shifts all names, and leaves the last column empty.
+        # The "#" was read as a name. That shifts all names, and leaves the last column empty:
+        # "# a b" over rows such as "1.5 2.5" gives the columns "#", "a" and an empty "b".
         n_named_columns = len(header) - 1 if header[0] == "#" else len(header)
         is_misread = len(names) == n_named_columns and n_named_columns > 0
     else:
         # The header may use another separator than the rows, so that all names are in one cell.
-        # read_csv then makes an unnamed index of the columns that it has no names for.
+        # read_csv then makes an unnamed index of the columns that it has no names for:
+        # "# a b" over rows such as "1.5,2.5" gives one column "# a b", and 1.5 in the index.
         n_header_cells = 2 if first == "#" else 1
         is_unsplit = len(header) == n_header_cells and len(names) > 1
         n_index_columns = frame.index.nlevels if frame.index.names[0] is None else 0
         names_fit = len(names) in (len(header), len(header) + n_index_columns)
         first_cell = frame.iat[0, 0] if len(names) == len(header) else frame.index[0]
-        is_misread = is_unsplit and names_fit and isinstance(first_cell, float | tuple)
+        # A real name, such as "# of fits", may have an index of integers or text beside it. Only a
+        # float or the tuple of a MultiIndex suggests misplaced data.
+        starts_with_data = isinstance(first_cell, float | tuple)
+        is_misread = is_unsplit and names_fit and starts_with_data
     if not is_misread:
         return None
     return (
@@ -226,8 +232,10 @@ def diagnose_misread_header(frame: object) -> str:
     separator = next((mark for mark in _SEPARATORS if any(mark in name for name in names)), None)
     if names[0].startswith("# "):
         if len(names) > 1:
-            options = f"names={[names[0][2:], *names[1:]]!r}"
+            # The header was split properly, but the first name has kept the "# ".
+            options = f"names={[names[0].removeprefix('# '), *names[1:]]!r}"
         else:
+            # The whole header is in one name, so guess the separator too.
             separator = separator or ("," if "," in names[0] else r"\s+")
             options = f"names={_commented_names(names)!r}, sep={separator!r}"
         return f" If '#' only opens the header, read the file with `comment='#', {options}`."

@@ -85,8 +85,9 @@ def holds_dates(cells: pd.Series) -> bool:
     """Return whether a column seems to hold dates, even as text. It only serves for warnings."""
     if cells.dtype.kind == "M" or isinstance(cells.dtype, pd.PeriodDtype):
         return True
-    if cells.dtype.kind not in "OUT":
+    if cells.dtype.kind not in "OUT":  # objects and strings
         return False
+    # The first value decides. To stay cheap, look for it only at the top of the column.
     first = next(iter(cells.iloc[:100].dropna()), None)
     if isinstance(first, str):
         return bool(_DATE_TEXT.match(first))
@@ -119,30 +120,36 @@ def warn_of_positions(dates: list[Hashable]) -> None:
         )
 
 
-def make_timeline(window: Window, labels: pd.Index, named: bool, what: str, drop: str) -> Timeline:
+def make_timeline(
+    window: Window, labels: pd.Index, is_on_given: bool, subject: str, drop_code: str
+) -> Timeline:
     """Return a window together with the axis that it moves along, or raise if they do not match.
 
-    ``named`` says whether the user chose the labels with ``on=``. If not, a window that counts rows
-    ignores the labels. ``what`` names the labels in an error, and ``drop`` is for the ``Timeline``.
+    A window that counts rows ignores the labels, unless the user chose them with ``on=``. The last
+    two arguments are for error messages: ``subject`` names the labels, as "The index" does, and
+    ``drop_code`` is the code that would drop the rows with no time.
     """
-    if not (window.is_span or named):
+    if not (window.is_span or is_on_given):
         return Timeline(window, None)
-    if window.kind != "numbers" and (times := as_times(labels)) is not None:
-        return Timeline(window, times, drop)
-    if window.kind != "time" and dtypes.is_numeric(labels.dtype):
-        return Timeline(window, _numeric_axis(labels), drop)
+    if window.kind in ("rows", "time"):
+        times = as_times(labels)
+        if times is not None:
+            return Timeline(window, times, drop_code)
+    if window.kind in ("rows", "numbers") and dtypes.is_numeric(labels.dtype):
+        return Timeline(window, _numeric_axis(labels), drop_code)
+
     if isinstance(labels, pd.MultiIndex):
-        raise TypeError(f"{what} has several levels. Name the one with the times in on=.")
+        raise TypeError(f"{subject} has several levels. Name the one with the times in on=.")
     if window.kind == "numbers":
         raise TypeError(
-            f"A window of {window.width!r} is a span along numbers. {what} has dtype "
+            f"A window of {window.width!r} is a span along numbers. {subject} has dtype "
             f"{labels.dtype}, so name the numbers in on=, or give a count of rows as an integer, "
             'or a span of time such as "7h".'
         )
-    count = "a count of rows, without on=" if named else "a count of rows"
+    count = "a count of rows, without on=" if is_on_given else "a count of rows"
     span = " A span along numbers is a float, as 2.5 is." if dtypes.is_numeric(labels.dtype) else ""
     raise TypeError(
-        f"{what} has dtype {labels.dtype}, and a window needs dates or durations to run along. "
+        f"{subject} has dtype {labels.dtype}, and a window needs dates or durations to run along. "
         f"Name those in on=, or give the window as {count}.{span} {_conversion_hint(labels)}"
     )
 
@@ -172,7 +179,7 @@ def x_kind(labels: pd.Index, what: str) -> XKind:
 
 
 def x_values(labels: pd.Index, in_years: bool = False) -> Numbers:
-    """Return dates as datetime64, and durations as floats in microseconds.
+    """Convert the x of a trend: dates to datetime64, and durations to floats in microseconds.
 
     With ``in_years``, a cftime calendar is stretched so that its year lasts ``YEAR``. A slope per
     year is then right for a calendar of 360 days too.

@@ -11,6 +11,7 @@ class OneVariableError(ValueError):
 
 
 def check_variables(names: list[Hashable]) -> None:
+    """Raise if there are too many or too few variables for a covariance matrix."""
     limits.TERMS.check(len(names), f"A covariance of {len(names):,} columns", "Select fewer.")
     if len(names) < 2:
         raise OneVariableError(

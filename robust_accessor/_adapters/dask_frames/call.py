@@ -152,6 +152,8 @@ class GraphBuilder:
 
     def build_tasks(self, name: str, sources: Sources) -> dict[Key, Any]:
         """Return the tasks that lead from the partitions in ``sources`` to the keys (name, i)."""
+        # ``reread`` stays on only if the partitions can be made again. The reading is shared,
+        # because one partition supplies all the blocks and the group keys.
         options = replace(self.setup.options, reread=sources.graph is not None, shared_reading=True)
         setup = replace(self.setup, options=options)
         container_class = _container_class(setup.call)
@@ -181,6 +183,7 @@ class GraphBuilder:
             results = _add_row_matching(graph, results, handles, moved_keys)
 
         # dask runs only the tasks that a result needs, so the first result waits for the checks.
+        # The cells are inspected in the first partition, of the text frame if there is one.
         first_key = text_keys[0][0] if text_keys else frame_keys[0]
         inspection = graph.add("look", self._inspect_cells, TaskRef(first_key), bool(text_keys))
         check = container_class.add_check(graph, setup, frame_keys)

@@ -36,7 +36,7 @@ class InputFrame:
     def __init__(self, obj: DaskObject, by: By = None, observed: bool = False) -> None:
         self._attachments: list[DaskSeriesOrFrame] = []
         #: For each attachment, the name of its argument, or None if it is a group key.
-        self._arguments: list[str | None] = []
+        self._argument_names: list[str | None] = []
         self.grouping: GroupKeys | None = None
 
         if by is not None:
@@ -65,12 +65,13 @@ class InputFrame:
         """Return one dask frame that holds the user's frame and all its attachments."""
         if not self._attachments:
             return self.obj
-        # Arguments can come from other files than the frame, so their partitions must be pinned.
-        has_arguments = any(argument is not None for argument in self._arguments)
-        protect = upstream.pin_partitions if has_arguments else _add_identity_step
-        inputs = [protect(obj) for obj in [self.obj, *self._attachments]]
+        # Arguments can come from other files than the frame. Pinning stops dask from merging those
+        # files into partitions that no longer pair up with the frame's.
+        has_arguments = any(argument is not None for argument in self._argument_names)
+        shield_from_optimiser = upstream.pin_partitions if has_arguments else _add_identity_step
+        inputs = [shield_from_optimiser(obj) for obj in [self.obj, *self._attachments]]
         return dd.map_partitions(
-            partial(pack, tuple(self._arguments)),
+            partial(pack, tuple(self._argument_names)),
             *inputs,
             meta=self.meta().packed_meta(),
             align_dataframes=False,
@@ -86,7 +87,7 @@ class InputFrame:
 
     def _attach(self, obj: DaskSeriesOrFrame, argument: str | None) -> Attachment:
         self._attachments.append(obj)
-        self._arguments.append(argument)
+        self._argument_names.append(argument)
         return Attachment(len(self._attachments) - 1)
 
     def _attach_key(self, key: By) -> By:
@@ -111,6 +112,7 @@ class InputFrame:
                 return other.name
             return self._attach(self._match_partitions(other, argument), argument)
 
+        # The predictors of a fit may be given as an Index of names, such as df.columns[1:].
         if isinstance(value, Hashable) or (isinstance(value, pd.Index) and argument == "x"):
             return value
         hint = conversion_hint(value) or "Use dask.dataframe.from_pandas."
@@ -170,8 +172,8 @@ class InputFrame:
 def _add_identity_step(obj: DaskSeriesOrFrame) -> DaskSeriesOrFrame:
     """Return the same frame behind an expression that has no other input.
 
-    When dask simplifies a filter with an "or" condition, it puts the new filter in the first input
-    of the filter's user, even if the filter was another input. A filtered key would then replace
-    the frame in ``pack``.
+    This works around dask's rewriting of a filter with an "or" condition. dask puts the new filter
+    in the first input of the next expression, even if the old filter was a later input. A filtered
+    group key would then replace the frame in ``pack``. With a single input, there is no mix-up.
     """
     return obj.map_partitions(first_argument, meta=upstream.meta(obj), enforce_metadata=False)

@@ -31,7 +31,8 @@ class Sources(NamedTuple):
     keys: list[list[Key]]
     #: The tasks that make the partitions, if the option ``reread`` is set and they can run again.
     graph: Mapping[Key, object] | None
-    #: If the optimiser wants results for another frame than the first input, that frame's keys.
+    #: Normally None. If the optimiser has moved a filter, it may want our results for the rows of
+    #: another frame than the first input. These are that frame's keys. See ``RobustRows``.
     moved_keys: list[Key] | None
 
 
@@ -169,16 +170,17 @@ class PartitionMeta:
         # Shift the codes, so that the rows with no group are counted in a first bin of their own.
         sizes = np.bincount(groups.codes + 1, minlength=n_groups + 1)[1:]
         # The codes are kept until all partitions are grouped, so use the smallest signed type.
+        # Asking for a negative number makes NumPy choose a signed one.
         codes = groups.codes.astype(np.min_scalar_type(-n_groups - 1))
         return LocalGroups(codes, GroupSizes(pd.Series(sizes, groups.labels), len(codes)))
 
-    def text_columns(self, keys: frozenset[Hashable]) -> list[str]:
-        """Return the selected text columns except ``keys``. They may hold misread numbers."""
+    def text_columns(self, excluded: frozenset[Hashable]) -> list[str]:
+        """Return the selected text columns that are not excluded. They may hold misread numbers."""
         meta = self.selected_meta()
         if not isinstance(meta, pd.DataFrame):
             return []
         is_text = np.array([pd.api.types.is_string_dtype(dtype) for dtype in meta.dtypes], bool)
-        is_text[column_positions(meta, keys)] = False
+        is_text[column_positions(meta, excluded)] = False
         return meta.columns[is_text].tolist()
 
     def needed_columns(self, used: Iterable[object]) -> list[str] | None:

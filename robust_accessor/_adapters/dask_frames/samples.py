@@ -46,7 +46,8 @@ class CallSetup:
     metas: list[PartitionMeta]
     call: Call[Any]
     options: Options
-    #: The result of ``trial_decisions``: a ``TrialDecisions``, or the ``Terms`` of a model.
+    #: What the trial has decided for all partitions, such as which columns hold the values. It is
+    #: a ``TrialDecisions``, or the ``Terms`` of a model.
     decisions: Any
     #: Whether dask knows the range of the index in each partition of the user's frame.
     known_divisions: bool
@@ -66,7 +67,8 @@ class CallSetup:
     def unpack(self, packed: SeriesOrFrame) -> tuple[Any, SeriesOrFrame, SeriesOrFrame]:
         """Return a partition's request, its selected columns, and all its columns.
 
-        The last two are what the pandas containers call ``obj`` and ``table``.
+        The selected columns hold the values. Names in arguments, as in ``weights="w"``, are looked
+        up among all columns. The pandas containers call these two frames ``obj`` and ``table``.
         """
         request = self.partition_request(packed)
         return request, self.meta.selected_columns(packed), self.meta.all_columns(packed)
@@ -144,8 +146,8 @@ class DaskSamples:
         assert grouping is not None
         token = tokenize(self._source_name, metas, store.key, options.reread)
 
-        # 1. Group each partition. The dependency on the store makes dask create the store early,
-        # so that a partition does not stay in memory while it waits for its handle.
+        # 1. Group each partition. The store keeps the partitions for later passes. Depending on it
+        # makes dask create it early, so that no partition waits in memory for its handle.
         local = Graph(token)
         local_name = f"robust-groups-{token}"
         for index, key in enumerate(self._partition_keys):
@@ -155,7 +157,8 @@ class DaskSamples:
         local_graph = self._graph_with_layer(local_name, local.tasks)
         local_handles = ChunkHandles(local_name, local_keys, local_graph, options)
 
-        # 2. Combine the labels and sizes of all partitions.
+        # 2. Combine the labels and sizes of all partitions. KEEP_PREFIX marks the results that are
+        # reused, and not recomputed, when a partition is read again.
         merged = Graph(token)
         sizes_name = f"{KEEP_PREFIX}sizes-{token}"
         get_sizes = attrgetter("group_sizes")
@@ -226,21 +229,21 @@ class DaskSamples:
     # These methods turn the engine's arrays into the graph of the result.
 
     def _summary_graph(
-        self, label: Callable[..., object], arrays: list[Array], *arguments: object
+        self, label_result: Callable[..., object], arrays: list[Array], *arguments: object
     ) -> HighLevelGraph:
-        """Return a result with one partition: ``label(setup, *arguments, group_sizes, *arrays)``.
+        """Return a result with one partition, from arrays that each have a single chunk.
 
-        Each of the arrays must have a single chunk.
+        The partition is ``label_result(setup, *arguments, group_sizes, *arrays)``.
         """
         chunks = [TaskRef((array.name, *(0,) * array.ndim)) for array in arrays]
         graph = Graph(self.name)
-        graph.put((self.name, 0), label, self._setup, *arguments, self._group_sizes, *chunks)
+        graph.put((self.name, 0), label_result, self._setup, *arguments, self._group_sizes, *chunks)
         return self._graph_with_layer(self.name, graph.tasks, *(array.dask for array in arrays))
 
     def _map_partitions(
-        self, label: Callable[..., object], arrays: list[Array], *arguments: object
+        self, label_result: Callable[..., object], arrays: list[Array], *arguments: object
     ) -> HighLevelGraph:
-        """Return a result whose partitions are ``label(setup, *arguments, handle, *chunks)``.
+        """Return a result with the partitions ``label_result(setup, *arguments, handle, *chunks)``.
 
         ``handle`` stands for a packed partition, and each array must have one chunk for it.
         """
@@ -249,7 +252,7 @@ class DaskSamples:
         graph = Graph(self.name)
         for index, (handle, *keys) in enumerate(inputs):
             chunks = map(TaskRef, keys)
-            graph.put((self.name, index), label, self._setup, *arguments, handle, *chunks)
+            graph.put((self.name, index), label_result, self._setup, *arguments, handle, *chunks)
         return self._graph_with_layer(self.name, graph.tasks, *(array.dask for array in arrays))
 
     # call.py calls the methods below, in this order. A feature overrides those that it needs.
@@ -339,7 +342,9 @@ class DaskSummaries(DaskSamples):
     def _weights(self) -> Array | None:
         """Return the request's weights as a lazy (rows, 1) array, if it has any."""
         weights = self._setup.call.request.weights
-        return None if weights is None else self._extract_array(_partition_weights, [weights])
+        if weights is None:
+            return None
+        return self._extract_array(_partition_weights, identity=[weights])
 
 
 def _label_computed_tables(

@@ -13,8 +13,9 @@ depends on each row alone, and so can be evaluated at an earlier point of the qu
 Without precautions, dask would merge the two filters and look for outliers in all of ``df``. That
 is another sample, with other fences. There are three defences:
 
-1. ``Seals`` count as users of the frame that need all its rows and columns, so the optimiser
-   does not try to move the filter.
+1. We wrap the frame in an expression of our own, a ``Seal``. It counts as a *dependent* of the
+   frame (an expression that reads it) that needs all its rows and columns, so the optimiser does
+   not try to move the filter.
 2. If it moves the filter anyway, the result is still computed from the frame as the user gave it,
    because the optimiser cannot replace what is inside a ``Seal``.
 3. ``RobustRows`` then notices that dask wants results for another frame. The rows are matched by
@@ -25,8 +26,8 @@ where partitions are paired or selected by number.
 
 dask calls these private methods of an expression:
 
-- ``_simplify_up(parent, dependents)`` may return a replacement for ``parent``, which is a user of
-  the expression. ``dependents`` maps the name of each expression to weak references to its users.
+- ``_simplify_up(parent, dependents)`` may return a replacement for ``parent``, which is one of the
+  expression's dependents. ``dependents`` has weak references to those of each expression, by name.
 - ``_substitute(old, new, ...)`` replaces an expression anywhere among the inputs.
 - ``_lower()`` may replace the expression with simpler ones.
 - ``_layer()`` returns the expression's own tasks.
@@ -122,7 +123,7 @@ class Seal(Expr):
     dask moves a filter by substituting an earlier frame throughout the filter's condition. Without
     the seal, that would also change the sample that our result is computed from.
 
-    A seal has no tasks. Its users read the partitions of ``frame`` directly.
+    A seal has no tasks. Its dependents read the partitions of ``frame`` directly.
     """
 
     _parameters = ["frame"]  # noqa: RUF012
@@ -175,15 +176,15 @@ def pin_partitions(obj: DaskSeriesOrFrame) -> DaskSeriesOrFrame:
     return new_collection(PinnedPartitions(obj.expr))
 
 
-class Seals(_DelayedExpr):
+class SealGroup(_DelayedExpr):
     """All the seals of one call.
 
     The operands are the number of input frames, a seal for each input frame, and then a seal for
     each *intermediate*: each expression that leads to the first input frame.
 
-    dask moves a filter past a frame only if all other users of that frame are part of the filter's
-    condition. It does not look inside a delayed expression when it collects those parts. With this
-    base class, the seals therefore count as users outside the condition, and the filter stays.
+    dask moves a filter past a frame only if the frame's other dependents are all part of the
+    filter's condition. It does not look inside a delayed expression when it collects those parts.
+    With this base class, the seals count as dependents outside the condition, and the filter stays.
 
     The intermediates are sealed because dask makes narrower copies of them when the user selects
     columns later. The copies would have no seal, so a filter could move past them, and would then
@@ -235,25 +236,25 @@ class Seals(_DelayedExpr):
             names_in_call = {expr._name for expr in self.walk()}
             for seal in self.intermediate_seals:
                 is_shared = any(
-                    user is not parent and user._name not in names_in_call
-                    for user in _users(seal.frame, dependents)
+                    dependent is not parent and dependent._name not in names_in_call
+                    for dependent in _live_dependents(seal.frame, dependents)
                 )
                 # To select partitions, dask copies the expressions before the selection. Without
                 # the seal, it can partition those copies differently from each other.
                 if is_shared or isinstance(seal.frame, Partitions):
                     needed_seals.append(seal)
 
-        seals = Seals(len(self.input_seals), *self.input_seals, *needed_seals)
+        seals = SealGroup(len(self.input_seals), *self.input_seals, *needed_seals)
         operands = [seals if operand is self else operand for operand in parent.operands]
         return type(parent)(*operands)
 
 
-def _users(expr: Any, dependents: Any) -> Iterator[Any]:
+def _live_dependents(expr: Any, dependents: Any) -> Iterator[Any]:
     """Yield the expressions that use ``expr`` directly, and that still exist."""
     for reference in dependents[expr._name]:
-        user = reference()
-        if user is not None:
-            yield user
+        dependent = reference()
+        if dependent is not None:
+            yield dependent
 
 
 def _is_combined_later(result: Any, dependents: Any) -> bool:
@@ -261,13 +262,14 @@ def _is_combined_later(result: Any, dependents: Any) -> bool:
     pending = [result]
     seen = set()
     while pending:
-        for user in _users(pending.pop(), dependents):
-            if not isinstance(user, Expr) or user._name in seen:
+        for dependent in _live_dependents(pending.pop(), dependents):
+            if not isinstance(dependent, Expr) or dependent._name in seen:
                 continue
-            if len(user.dependencies()) > 1 and not isinstance(user, Seals | RobustSummary):
+            is_ours = isinstance(dependent, SealGroup | RobustSummary)
+            if len(dependent.dependencies()) > 1 and not is_ours:
                 return True
-            seen.add(user._name)
-            pending.append(user)
+            seen.add(dependent._name)
+            pending.append(dependent)
     return False
 
 
@@ -286,10 +288,10 @@ def _intermediates(frame: Any) -> list[Any]:
     ]
 
 
-def _seal_frames(frames: list[DaskSeriesOrFrame]) -> Seals:
+def _seal_frames(frames: list[DaskSeriesOrFrame]) -> SealGroup:
     inputs = [frame.expr for frame in frames]
     seals = [Seal(expr) for expr in [*inputs, *_intermediates(inputs[0])]]
-    return Seals(len(inputs), *seals)
+    return SealGroup(len(inputs), *seals)
 
 
 def _rereadable_graph(frames: list[Any]) -> Mapping[Key, object] | None:
@@ -388,8 +390,9 @@ class RobustRows(RobustSummary, CumulativeAggregations):
         if not isinstance(parent, Partitions) or isinstance(self.frame, PinnedPartitions):
             return None
         pinned = PinnedPartitions(self.frame)
+        # The first seal is that of ``frame``, so it must refer to the pinned frame too.
         n_inputs, _, *other_seals = self.operand("seals").operands
-        seals = Seals(n_inputs, Seal(pinned), *other_seals)
+        seals = SealGroup(n_inputs, Seal(pinned), *other_seals)
         rows = RobustRows(pinned, seals, self.operand("builder"), self.operand("result_meta"))
         return Partitions(rows, *parent.operands[1:])
 

@@ -41,6 +41,8 @@ class DaskComparison(DaskSummaries):
         if not request.is_stacked:
             return super().attach_arguments(frame, request)
         other = frame.independent_sample(request.other)
+        # The rows of the second sample arrive as partitions. The request keeps only an empty
+        # stand-in, against which the trial checks the call.
         return replace(request, other=other.empty_pandas_object()), [other]
 
     @property
@@ -74,26 +76,27 @@ class DaskComparison(DaskSummaries):
         ]
         all_labels = graph.tree("levels", matching.distinct_labels, partition_labels)
 
-        name = _other_of(setup, self._meta.packed_meta()).name
+        name = _partition_other(setup, self._meta.packed_meta()).name
         choose_levels = partial(matching.choose_levels, name, setup.call.request.levels)
         return graph.put((f"{KEEP_PREFIX}levels-{graph.token}", 0), choose_levels, all_labels)
 
-    def _partition_tasks(self, block: int, levels: TaskRef | None) -> list[tuple[Any, ...]]:
+    def _partition_tasks(self, block_number: int, levels: TaskRef | None) -> list[tuple[Any, ...]]:
         """Return a task for each partition, which gives the two arrays of a block."""
         setup = self._setup
         if levels is not None:
             # The partitions must wait for the levels, so they are read through handles.
             handles = self.partition_handles()
-            return [(_split_arrays, setup, block, handle, levels) for handle in handles]
+            return [(_split_arrays, setup, block_number, handle, levels) for handle in handles]
         if len(setup.metas) > 1:  # There is a second frame.
             return [
-                (_stacked_arrays, setup, block, frame_number, TaskRef(key))
+                (_stacked_arrays, setup, block_number, frame_number, TaskRef(key))
                 for frame_number, key in zip(self._frame_numbers, self._partition_keys, strict=True)
             ]
-        return [(_paired_arrays, setup, block, TaskRef(key)) for key in self._partition_keys]
+        return [(_paired_arrays, setup, block_number, TaskRef(key)) for key in self._partition_keys]
 
 
-def _other_of(setup: CallSetup, packed: SeriesOrFrame) -> Any:
+def _partition_other(setup: CallSetup, packed: SeriesOrFrame) -> Any:
+    """Return a partition's rows of ``other``: the second sample, or the labels of ``between``."""
     return aligned_other(*setup.unpack(packed))
 
 
@@ -103,38 +106,40 @@ def _distinct_labels(setup: CallSetup, packed: SeriesOrFrame, store: object) -> 
     ``store`` is only a dependency. It makes dask create the store of handles early, so that a
     partition does not stay in memory while it waits for its handle.
     """
-    return matching.distinct_labels(_other_of(setup, packed))
+    return matching.distinct_labels(_partition_other(setup, packed))
 
 
 def _every_column(setup: CallSetup, packed: SeriesOrFrame) -> tuple[Numbers, ...]:
     return tuple(setup.columns.column_values(setup.meta.selected_columns(packed)))
 
 
-def _block_values(setup: CallSetup, block: int, packed: SeriesOrFrame) -> Numbers:
-    return setup.columns.block_values(setup.meta.selected_columns(packed), block)
+def _block_values(setup: CallSetup, block_number: int, packed: SeriesOrFrame) -> Numbers:
+    return setup.columns.block_values(setup.meta.selected_columns(packed), block_number)
 
 
-def _other_values(setup: CallSetup, block: int, other: SeriesOrFrame) -> Numbers:
+def _other_values(setup: CallSetup, block_number: int, other: SeriesOrFrame) -> Numbers:
     obj = setup.meta.selected_meta()
-    return matching_values(obj, setup.columns, block, other, dtypes_only=True)
+    return matching_values(obj, setup.columns, block_number, other, dtypes_only=True)
 
 
-def _paired_arrays(setup: CallSetup, block: int, packed: SeriesOrFrame) -> tuple[Numbers, ...]:
-    values = _block_values(setup, block, packed)
-    return values, _other_values(setup, block, _other_of(setup, packed))
+def _paired_arrays(
+    setup: CallSetup, block_number: int, packed: SeriesOrFrame
+) -> tuple[Numbers, ...]:
+    values = _block_values(setup, block_number, packed)
+    return values, _other_values(setup, block_number, _partition_other(setup, packed))
 
 
 def _split_arrays(
-    setup: CallSetup, block: int, handle: object, levels: list[Hashable]
+    setup: CallSetup, block_number: int, handle: object, levels: list[Hashable]
 ) -> tuple[Numbers, ...]:
     packed = load(handle)
-    values = _block_values(setup, block, packed)
-    sides = matching.sample_sides(_other_of(setup, packed), levels)
+    values = _block_values(setup, block_number, packed)
+    sides = matching.sample_sides(_partition_other(setup, packed), levels)
     return tuple(split_by_side(values, sides))
 
 
 def _stacked_arrays(
-    setup: CallSetup, block: int, frame_number: int, packed: SeriesOrFrame
+    setup: CallSetup, block_number: int, frame_number: int, packed: SeriesOrFrame
 ) -> tuple[Numbers, ...]:
     """Return a partition's values and an array of NaN, in the order of the two samples.
 
@@ -142,7 +147,8 @@ def _stacked_arrays(
     """
     is_first_sample = frame_number == 0
     if is_first_sample:
-        values = _block_values(setup, block, packed)
+        values = _block_values(setup, block_number, packed)
     else:
-        values = _other_values(setup, block, setup.metas[frame_number].selected_columns(packed))
+        other = setup.metas[frame_number].selected_columns(packed)
+        values = _other_values(setup, block_number, other)
     return keep_where(values, is_first_sample), keep_where(values, not is_first_sample)

@@ -35,7 +35,9 @@ def array_date_numbers(labels: Numbers) -> Floats:
 def index_date_numbers(index: pd.Index, group_keys: frozenset[object]) -> Floats:
     """Return ``date_numbers`` for the innermost level that holds dates and is not a group key."""
     for level in reversed(range(index.nlevels)):
-        if index.nlevels > 1 and index.names[level] in group_keys - {None}:
+        name = index.names[level]
+        is_group_key = name is not None and name in group_keys
+        if index.nlevels > 1 and is_group_key:
             continue
         numbers = date_numbers(index.get_level_values(level))
         if not np.isnan(numbers).all():

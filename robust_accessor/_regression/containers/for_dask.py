@@ -2,11 +2,14 @@
 
 Each partition builds its own rows of the design, as a pandas object would. The engine then brings
 the rows of each fit together. The terms are already known from the trial (``setup.decisions``).
+
+A formula such as ``y ~ I(x - x.mean())`` would mean something else in each partition. To detect
+that, each partition sets aside a few *test rows*, which ``formulas/row_wise.py`` evaluates again.
 """
 
 from functools import partial
-from operator import itemgetter
-from typing import Any
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 import pandas as pd
 from dask.base import tokenize
@@ -45,7 +48,7 @@ from robust_accessor._regression.statistics.models import Model
 
 
 class DaskModels(DaskSamples):
-    """A ``ModelContainer`` whose results are graphs."""
+    """A ``ModelContainer`` whose results are graphs. ``distance`` and ``cov`` use it as it is."""
 
     def fit(self, model: Model) -> HighLevelGraph:
         setup = self._setup
@@ -64,7 +67,8 @@ class DaskModels(DaskSamples):
             # before the check has passed.
             checked_key = (f"robust-checked-{self.name}", 0)
             checked_model = graph.put(checked_key, first_argument, model, check)
-            columns = self._make_columns(graph, ((itemgetter(0), design) for design in designs))
+            column_tasks = ((attrgetter("columns"), design) for design in designs)
+            columns = self._make_columns(graph, column_tasks)
 
         table = fit_and_warn(columns, model, setup.decisions)
         if model.is_per_row:
@@ -77,12 +81,13 @@ class DaskModels(DaskSamples):
         The check raises if the formula's value for a row depends on the other rows.
         """
         setup = self._setup
-        # Waiting for the store lets dask put each design away as soon as it is made.
+        # Depending on the store of handles makes dask create that store early, so that no design
+        # waits in memory for its handle.
         designs = [
             graph.add("design", _columns_and_test_rows, setup, TaskRef(key), self._handles.store)
             for key in self._partition_keys
         ]
-        test_rows = [graph.add("test-rows", itemgetter(1), design) for design in designs]
+        test_rows = [graph.add("test-rows", attrgetter("test_rows"), design) for design in designs]
         evaluate = partial(_partition_design, setup)
         return designs, graph.tree("row-wise", check_together, test_rows, formula, evaluate)
 
@@ -141,14 +146,15 @@ def _find_formula(request: Request, meta: PartitionMeta) -> str | None:
 def _partition_design(setup: CallSetup, partition: SeriesOrFrame) -> Design:
     """Return the design of one partition, or raise if its terms are not those of the trial."""
     meta = setup.meta
-    container = load_class(setup.call.request.CONTAINERS.pandas)
+    pandas_class = load_class(setup.call.request.CONTAINERS.pandas)
     grouping = meta.grouping
-    keys = frozenset(grouping.keys if grouping and grouping.selection is None else ())
+    # The group keys are excluded from the model, unless the user has selected the columns.
+    excluded = frozenset(grouping.keys if grouping and grouping.selection is None else ())
     with combine_warnings():
         call = meta.bind_call(setup.call, partition)
         obj = meta.selected_columns(partition)
         table = meta.all_columns(partition)
-        design = container.build_design(call, obj, table, keys)
+        design = pandas_class.build_design(call, obj, table, excluded)
 
     expected_names = setup.decisions.names
     if design.terms.names.equals(expected_names):
@@ -159,6 +165,7 @@ def _partition_design(setup: CallSetup, partition: SeriesOrFrame) -> Design:
         assert isinstance(table, pd.DataFrame)
         assert isinstance(meta.frame_meta, pd.DataFrame)
         if table.dtypes.equals(meta.frame_meta.dtypes):
+            # The dtypes agree, so the terms differ because the partition has other levels.
             raise unknown_levels_error(formula)
     raise ValueError(
         f"A partition gives the terms {format_names(design.terms.names)}, but the frame's meta "
@@ -170,12 +177,17 @@ def _partition_columns(setup: CallSetup, partition: SeriesOrFrame) -> tuple[Numb
     return tuple(_partition_design(setup, partition).columns)
 
 
+class _DesignWithTestRows(NamedTuple):
+    columns: tuple[Numbers, ...]
+    test_rows: EvaluatedRows
+
+
 def _columns_and_test_rows(
     setup: CallSetup, partition: SeriesOrFrame, *dependencies: object
-) -> tuple[tuple[Numbers, ...], EvaluatedRows]:
+) -> _DesignWithTestRows:
     """Return the columns of a partition and its test rows. ``dependencies`` only delay the task."""
     design = _partition_design(setup, partition)
-    return tuple(design.columns), pick_test_rows(partition, design)
+    return _DesignWithTestRows(tuple(design.columns), pick_test_rows(partition, design))
 
 
 def _label_terms(

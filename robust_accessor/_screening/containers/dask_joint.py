@@ -34,9 +34,9 @@ def add_replicate_flags(
     The flags of a partition have the shape (rows, 1), both before and after.
     """
     inputs = list(zip(partition_handles, flag_handles, strict=True))
-    parts = [graph.add("failed", _find_flagged_replicates, setup, *handles) for handles in inputs]
-    united = graph.tree("fits", _unite, parts)
-    labels = graph.put((f"{KEEP_PREFIX}failed-{graph.token}", 0), _final_labels, united)
+    parts = [graph.add("flagged", _find_flagged_replicates, setup, *handles) for handles in inputs]
+    united = graph.tree("unite", _unite, parts)
+    labels = graph.put((f"{KEEP_PREFIX}flagged-{graph.token}", 0), _final_labels, united)
     for index, handles in enumerate(inputs):
         graph.put((name, index, 0), _flag_replicate_rows, setup, *handles, labels)
 

@@ -32,7 +32,7 @@ def add_streaming_tasks(graph: Graph, setup: CallSetup, keys: list[Key]) -> list
 
     # The warning about groups with no stored fence needs the labels of all groups. Only the last
     # result waits for it, so that the other results can be used and released at once.
-    sizes = [graph.add("met", attrgetter("group_sizes"), part) for part in screened]
+    sizes = [graph.add("sizes", attrgetter("group_sizes"), part) for part in screened]
     check = graph.add("check", _check_groups, setup, graph.tree("labels", add_sizes, sizes))
     results[-1] = graph.add("last", first_argument, results[-1], check)
     return results

@@ -1,7 +1,8 @@
 """The tasks that read a dask frame's partitions for screening, and that label the results.
 
 The tasks mirror the methods of ``PandasScreening``. ``packed`` is a partition that also carries
-the call's other dask arguments. ``handle`` is such a partition, or a handle to one.
+the call's other dask arguments. ``load(handle)`` gives such a partition. A partition can serve as
+its own handle, so these functions also work on one that is already in memory.
 """
 
 from contextlib import suppress

@@ -52,11 +52,12 @@ class DaskScreening(DaskSummaries):
             valid = self._extract_array(dask_tasks.valid_mask, request.valid)
         weights = self._weights()
 
+        # The blocks of the result come first, and then the blocks of auxiliary columns.
         blocks = self._value_blocks()
-        n_shown = len(blocks)
+        n_result_blocks = len(blocks)
         blocks += [
             self._extract_array(dask_tasks.auxiliary_values, setup.decisions, block_number)
-            for block_number in range(n_shown, len(self.is_screened))
+            for block_number in range(n_result_blocks, len(self.is_screened))
         ]
         self._block_widths = [block.shape[1] for block in blocks]
 
@@ -64,15 +65,15 @@ class DaskScreening(DaskSummaries):
             make_batch(block, (0,), self._groups, setup.options, valid=valid, weights=weights)
             for block in blocks
         ]
-        self.batches = batches[:n_shown]
-        self.auxiliary = batches[n_shown:]
+        self.batches = batches[:n_result_blocks]
+        self.auxiliary = batches[n_result_blocks:]
 
     def stored_bounds(self) -> list[ResultTable]:
         return self._match_with_groups(dask_tasks.match_stored_bounds, BOUNDS, self._block_widths)
 
     def full_fits(self) -> list[ResultTable]:
-        shown_widths = self._block_widths[: len(self.batches)]
-        return self._match_with_groups(dask_tasks.match_full_fits, FULL_FIT, shown_widths)
+        result_widths = self._block_widths[: len(self.batches)]
+        return self._match_with_groups(dask_tasks.match_full_fits, FULL_FIT, result_widths)
 
     def _match_with_groups(
         self, match: Callable[..., list[Floats]], schema: Schema, block_widths: list[int]
@@ -114,7 +115,7 @@ class DaskScreening(DaskSummaries):
         flag_handles = [flags.handle(key) for key in flag_keys]
 
         graph = Graph(tokenize(is_flagged.name, setup.meta, setup.call.request.joint_by))
-        name = f"robust-fits-{graph.token}"
+        name = f"robust-replicates-{graph.token}"
         add_replicate_flags(graph, name, setup, self.partition_handles(), flag_handles)
         full_graph = self._graph_with_layer(name, graph.tasks, flags.graph)
         return self._wrap_as_array(name, full_graph, n_columns=1, dtype=bool)
@@ -146,6 +147,6 @@ class DaskScreening(DaskSummaries):
     @classmethod
     def stream(cls, graph: Graph, setup: CallSetup, keys: list[Key]) -> list[TaskRef] | None:
         request = setup.call.request
-        if request.fences and request.joint_by is None:
+        if request.fences is not None and request.joint_by is None:
             return add_streaming_tasks(graph, setup, keys)
         return None

@@ -34,6 +34,7 @@ class DaskTrends(DaskSummaries):
 
     @property
     def may_restart(self) -> bool:
+        # The row numbers may start from 0 in each partition, as they do after read_csv.
         # Known divisions mean that the index is sorted across the partitions.
         return _uses_row_numbers(self._setup) and not self._setup.known_divisions
 
@@ -78,10 +79,10 @@ def _partition_x(setup: CallSetup, partition: SeriesOrFrame) -> pd.Index:
 
 
 def _partition_arrays(
-    setup: CallSetup, block: int, partition: SeriesOrFrame, x_kind: XKind
+    setup: CallSetup, block_number: int, partition: SeriesOrFrame, x_kind: XKind
 ) -> tuple[Numbers, ...]:
     """Return the aligned arrays of one block of a partition: its values, x and any season."""
     request, obj, table = setup.unpack(partition)
-    values = setup.columns.block_values(obj, block)
+    values = setup.columns.block_values(obj, block_number)
     x = x_labels(request, obj, table, setup.meta.key_names)
     return values, *x_and_season_arrays(request, obj, table, x, x_kind)
