@@ -10,11 +10,11 @@ from typing import Any, TypeGuard
 import numpy as np
 import xarray as xr
 
-from robust_accessor._adapters.common.column_arguments import Amounts, ColumnArguments
+from robust_accessor._adapters.common.column_arguments import ColumnArguments, ColumnValue
 from robust_accessor._core.types import Duration
 from robust_accessor._core.validation import is_number, validate_amount
 
-_OPEN_BOUNDS = Amounts((-np.inf, np.inf))
+_OPEN_BOUNDS = ColumnValue((-np.inf, np.inf))
 
 
 def _is_column_mapping(value: object) -> TypeGuard[Mapping[Any, object]]:
@@ -42,8 +42,8 @@ def split_min_spread(value: object) -> tuple[object, ColumnArguments | None]:
         min_spread = validate_min_spread(entry)
         # Zero suits both numbers and durations.
         is_duration = isinstance(entry, Duration) if min_spread else None
-        entries.append((name, Amounts((min_spread,), is_duration)))
-    return None, ColumnArguments("min_spread", tuple(entries), Amounts((0.0,)))
+        entries.append((name, ColumnValue((min_spread,), is_duration)))
+    return None, ColumnArguments("min_spread", tuple(entries), ColumnValue((0.0,)))
 
 
 def validate_fences(fences: object) -> object:
@@ -61,7 +61,7 @@ def validate_fences(fences: object) -> object:
     return ColumnArguments("fences", entries, _OPEN_BOUNDS)
 
 
-def _validate_bounds(pair: object) -> Amounts:
+def _validate_bounds(pair: object) -> ColumnValue:
     """Validate a pair (lower, upper), in which None leaves a side open."""
     if not isinstance(pair, tuple | list) or len(pair) != 2:
         raise TypeError(
@@ -84,4 +84,4 @@ def _validate_bounds(pair: object) -> Amounts:
     lower, upper = bounds
     if lower > upper or len(duration_flags) > 1:
         raise ValueError(f"fences={pair!r} must be (lower, upper), in the same units.")
-    return Amounts((lower, upper), duration_flags.pop() if duration_flags else None)
+    return ColumnValue((lower, upper), duration_flags.pop() if duration_flags else None)

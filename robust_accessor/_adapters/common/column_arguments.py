@@ -10,7 +10,7 @@ from robust_accessor._core.errors import unknown_name_error
 from robust_accessor._core.types import Floats
 
 
-class Amounts(NamedTuple):
+class ColumnValue(NamedTuple):
     """The argument's value for one column: one number, or a pair of bounds."""
 
     #: In the units of the data. Durations are in nanoseconds.
@@ -26,25 +26,25 @@ class ColumnArguments:
     #: The name of the argument, such as "min_spread".
     argument: str
     #: Pairs of a column's name and its value.
-    entries: tuple[tuple[Hashable, Amounts], ...]
+    entries: tuple[tuple[Hashable, ColumnValue], ...]
     #: The value for the columns that are not named.
-    default: Amounts
+    default: ColumnValue
 
     @property
     def names(self) -> list[Hashable]:
         return [name for name, _ in self.entries]
 
-    def check(self, known: Collection[Hashable], lone: bool = False) -> None:
+    def check(self, known: Collection[Hashable], is_one_column: bool = False) -> None:
         """Raise if the mapping names a column that does not exist.
 
-        ``lone`` is True for a Series or a DataArray. The mapping may be written for the
+        ``is_one_column`` is True for a Series or a DataArray. The mapping may be written for the
         whole DataFrame or Dataset, so it is then enough that one name matches.
         """
         unknown = [name for name in self.names if name not in known]
         has_match = len(unknown) < len(self.entries)
-        if not unknown or (lone and has_match):
+        if not unknown or (is_one_column and has_match):
             return
-        hint = " For values without a name, give no mapping." if lone else ""
+        hint = " For values without a name, give no mapping." if is_one_column else ""
         raise unknown_name_error(self.argument, unknown[0], "a column or a variable", known, hint)
 
     def check_screened(self, known: Collection[Hashable], screened: Collection[Hashable]) -> None:

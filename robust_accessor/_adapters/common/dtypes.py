@@ -53,7 +53,7 @@ def is_numeric(dtype: object) -> bool:
     return getattr(dtype, "kind", "O") in "iuf"
 
 
-def has_units(dtype: object) -> str:
+def format_units_problem(dtype: object) -> str:
     """Return the end of an error message about a column of pint-pandas."""
     return (
         f"has dtype {dtype}, whose units would be lost. Convert it to the units that you want, "

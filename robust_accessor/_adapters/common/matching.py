@@ -232,7 +232,7 @@ class LabelLookup:
         return prefix_codes
 
 
-def label_numbers(labels: Any) -> Floats:
+def hash_labels(labels: Any) -> Floats:
     """Hash each label to a whole number that float64 holds exactly, or to NaN if it is missing.
 
     This lets the engine carry labels, such as clusters, as a numeric column. Unlike codes, hashes

@@ -110,7 +110,7 @@ def date_part(dates: pd.Series, part: str) -> pd.Series | None:
     return by_position.reindex(range(len(dates))).set_axis(dates.index)
 
 
-def warn_of_positions(dates: list[Hashable]) -> None:
+def warn_of_row_numbers(dates: list[Hashable]) -> None:
     """Warn that a trend runs along row numbers, if the frame has the date columns ``dates``."""
     if dates:
         warn(

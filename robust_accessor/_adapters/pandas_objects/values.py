@@ -288,7 +288,7 @@ def diagnose_misread_column(column: pd.Series) -> str | None:
     The text continues a sentence that starts with the column's name.
     """
     if hasattr(column.dtype, "units"):  # a column of pint-pandas
-        return dtypes.has_units(column.dtype)
+        return dtypes.format_units_problem(column.dtype)
     return diagnose_numbers_as_text(column)
 
 

@@ -85,9 +85,9 @@ def key_along_dims(
 def hash_labels(labels: xr.Variable) -> xr.Variable:
     """Return a number for each label, so that the engine can carry the labels as a column."""
     if labels.chunks is None:
-        return xr.Variable(labels.dims, matching.label_numbers(labels.values))
+        return xr.Variable(labels.dims, matching.hash_labels(labels.values))
     meta = np.empty((0,) * labels.ndim)
-    return xr.Variable(labels.dims, labels.data.map_blocks(matching.label_numbers, meta=meta))
+    return xr.Variable(labels.dims, labels.data.map_blocks(matching.hash_labels, meta=meta))
 
 
 def align_to(

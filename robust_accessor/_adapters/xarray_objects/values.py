@@ -71,7 +71,7 @@ def diagnose_unusable_numbers(variable: xr.Variable) -> str | None:
     The text continues a sentence that starts with the variable's name. Otherwise return None.
     """
     if hasattr(variable.dtype, "units"):
-        return dtypes.has_units(variable.dtype)
+        return dtypes.format_units_problem(variable.dtype)
     may_be_text = variable.dtype.kind in ("O", "U", "T")  # objects, and NumPy's two string types
     if variable.chunks is not None or not may_be_text:
         return None

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from robust_accessor._adapters.common.dtypes import SeriesOrFrame, is_numeric
-from robust_accessor._adapters.common.matching import label_numbers
+from robust_accessor._adapters.common.matching import hash_labels
 from robust_accessor._adapters.common.similar_labels import warn_of_similar_clusters
 from robust_accessor._adapters.common.times import durations_unsupported_error
 from robust_accessor._adapters.common.variables import check_variables
@@ -119,7 +119,7 @@ def _read_weights_and_extras(
             continue
         if role == "cluster":
             column = row_labels(role, argument, obj, table)
-            columns[role] = label_numbers(column)
+            columns[role] = hash_labels(column)
             if not call.dtypes_only:  # A dask frame compares the labels across its partitions.
                 warn_of_similar_clusters(column)
         else:

@@ -107,7 +107,7 @@ def _shown_columns(
         if isinstance(table, pd.DataFrame):
             argument.check(table.columns)
         else:
-            argument.check([table.name], lone=True)
+            argument.check([table.name], is_one_column=True)
 
     columns = NumericColumns.select(obj, call.scope.columns, excluded, call.dtypes_only)
     if not isinstance(obj, pd.DataFrame):

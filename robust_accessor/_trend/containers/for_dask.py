@@ -65,7 +65,7 @@ class DaskTrends(DaskSummaries):
     def inspect_text(cls, setup: CallSetup, text_columns: pd.DataFrame) -> None:
         """Warn if x defaults to row numbers although a text column holds dates."""
         if _uses_row_numbers(setup):
-            times.warn_of_positions(date_columns(text_columns, keys=()))
+            times.warn_of_row_numbers(date_columns(text_columns, keys=()))
 
 
 def _uses_row_numbers(setup: CallSetup) -> bool:

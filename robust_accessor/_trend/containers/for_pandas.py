@@ -11,7 +11,7 @@ import pandas as pd
 
 from robust_accessor._adapters.common import dtypes, times
 from robust_accessor._adapters.common.dtypes import SeriesOrFrame
-from robust_accessor._adapters.common.matching import label_numbers
+from robust_accessor._adapters.common.matching import hash_labels
 from robust_accessor._adapters.interface import Call, XKind
 from robust_accessor._adapters.pandas_objects import upstream
 from robust_accessor._adapters.pandas_objects.arguments import is_column, row_labels
@@ -46,7 +46,7 @@ class PandasTrends(PandasComparison):
         # Row numbers that start again from 0, as after pd.concat, can lead to a warning.
         self.may_restart = self._uses_row_numbers and _has_restarts(x)
         if self._uses_row_numbers:
-            times.warn_of_positions(date_columns(self._table, self.excluded_columns))
+            times.warn_of_row_numbers(date_columns(self._table, self.excluded_columns))
 
         self.x_kind = times.x_kind(x, "The index" if uses_index else "x")
         self._x_and_season = x_and_season_arrays(request, self._obj, self._table, x, self.x_kind)
@@ -94,7 +94,7 @@ def x_and_season_arrays(
         arrays = [times.x_values(x, request.per.in_years)]
     if request.season is not None:
         seasons = row_labels("season", request.season, obj, table)
-        arrays.append(label_numbers(seasons))
+        arrays.append(hash_labels(seasons))
     return [array[:, np.newaxis] for array in arrays]
 
 

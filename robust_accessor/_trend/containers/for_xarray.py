@@ -109,7 +109,7 @@ class XarrayTrends(XarrayComparison):
             for name, variable in named_variables(self._obj).items()
             if variable.dims == (dim,) and name not in self._excluded_names and _has_dates(variable)
         ]
-        times.warn_of_positions(date_names)
+        times.warn_of_row_numbers(date_names)
 
 
 def _has_dates(variable: xr.Variable) -> bool:
