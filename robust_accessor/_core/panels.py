@@ -12,8 +12,8 @@ import numpy as np
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_PANELS = 36
-_MOST_COLUMNS = 6
+MAX_PANELS = 36
+_MAX_COLUMNS = 6
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 KEPT_COLOR = "#9a9a9a"
 REMOVED_COLOR = "#d55e00"
@@ -43,9 +43,9 @@ def pyplot() -> ModuleType:
 
 
 def check_panel_count(count: float) -> None:
-    if count > MOST_PANELS:
+    if count > MAX_PANELS:
         raise ValueError(
-            f"This would take {count:,.0f} panels, and a picture has at most {MOST_PANELS}. "
+            f"This would take {count:,.0f} panels, and a picture has at most {MAX_PANELS}. "
             "Select some columns, groups or slices first, by their status if in doubt."
         )
 
@@ -63,7 +63,7 @@ def _grid_positions(count: int, shape: tuple[int, ...]) -> list[tuple[int, int]]
         return [divmod(panel, n_columns) for panel in range(count)]
 
     positions = [divmod(panel, lengths[-1]) for panel in range(count)]
-    if lengths[-1] <= _MOST_COLUMNS:
+    if lengths[-1] <= _MAX_COLUMNS:
         return positions
     return [(column, row) for row, column in positions]
 

@@ -102,7 +102,7 @@ def validate_truncate(value: object) -> float:
     return float(value)
 
 
-def finite(argument: str, value: object) -> float:
+def validate_finite(argument: str, value: object) -> float:
     value = validate_number(argument, value)
     if not abs(value) < np.inf:
         raise ValueError(f"{argument} must be finite, not {value!r}.")
@@ -113,7 +113,7 @@ def validate_amount(argument: str, value: object) -> float:
     """Return a number that has the units of the data. A duration is converted to nanoseconds."""
     if isinstance(value, Duration) and not pd.isna(value):
         return pd.Timedelta(value) / pd.Timedelta(1)
-    return finite(argument, value)
+    return validate_finite(argument, value)
 
 
 def _span_in_nanoseconds(span: str | Duration | pd.offsets.BaseOffset) -> int:
@@ -164,7 +164,7 @@ def validate_numbers(argument: str, value: object, example: str) -> tuple[float,
 
 def validate_probability(argument: str, value: object, usual: float) -> float:
     """Return a number strictly between 0 and 1. The error shows ``usual`` as an example."""
-    value = finite(argument, value)
+    value = validate_finite(argument, value)
     if not 0 < value < 1:
         raise ValueError(
             f"{argument} must lie between 0 and 1, not {value!r}. For {usual:.0%}, write {usual}."

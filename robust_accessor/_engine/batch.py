@@ -112,14 +112,14 @@ class FlaggedValues(NamedTuple):
     #: The group code.
     codes: Ints
     #: The position of the value, with a row for each axis of the data.
-    places: Ints
+    positions: Ints
 
     @classmethod
-    def of(cls, listing: Floats) -> "FlaggedValues":
+    def from_array(cls, listing: Floats) -> "FlaggedValues":
         return cls(
             entries=listing[: FlaggedRow.GROUP_CODE],
             codes=listing[FlaggedRow.GROUP_CODE].astype(np.int64),
-            places=listing[FlaggedRow.FIRST_POSITION :].astype(np.int64),
+            positions=listing[FlaggedRow.FIRST_POSITION :].astype(np.int64),
         )
 
 
@@ -150,7 +150,7 @@ class Batch(Reducible, Protocol):
         """
 
     def list_flagged(self, flags: Array, bounds: ResultTable, joint: bool) -> Array:
-        """List the flagged values, in a float array that ``FlaggedValues.of`` takes apart.
+        """List the flagged values, in a float array that ``FlaggedValues.from_array`` takes apart.
 
         Set ``joint`` if the flags depend on other arrays, so that a lazy batch keeps its chunks
         until the flags are known. A lazy result has one chunk for each chunk of the values. Along

@@ -174,8 +174,8 @@ def _read_tile(task: ColumnTask, inputs: _ColumnsByRole) -> FitData:
 
     y = read(inputs.y)
     weights = read(inputs.weights)
-    if task.real is not None:
-        weights[~task.real] = 0  # the rows that pad a short group
+    if task.is_real is not None:
+        weights[~task.is_real] = 0  # the rows that pad a short group
     # Each term is contiguous across the fits, so that NumPy can work on it in a single loop.
     x = np.stack([task.take(term) for term in inputs.terms], dtype=np.float64).swapaxes(0, 1)
     extra = {role: read(column) for role, column in inputs.extra.items()}
@@ -190,13 +190,13 @@ def _store_per_fit(table: ResultTable, task: ColumnTask, fields: NamedFields) ->
 
 def _store_per_row(table: ResultTable, task: ColumnTask, fields: NamedFields) -> None:
     """Write the results of one tile, without its padding, to a table of (slices, rows)."""
-    index: tuple[Ints | slice, ...] = task.at
-    if task.real is not None:
-        index = tuple(np.asarray(positions)[task.real] for positions in index)
+    index: tuple[Ints | slice, ...] = task.index_pair
+    if task.is_real is not None:
+        index = tuple(np.asarray(positions)[task.is_real] for positions in index)
 
     for name, values in fields:
         # A vector field, such as dfbetas, has one array and one row of the table for each term.
         is_vector = name in table.schema.lengths
         arrays: Iterable[Numbers] = values if is_vector else [np.asarray(values)]
         for table_row, array in zip(table.schema.rows(name), arrays, strict=True):
-            table.array[table_row][index] = array if task.real is None else array[task.real]
+            table.array[table_row][index] = array if task.is_real is None else array[task.is_real]

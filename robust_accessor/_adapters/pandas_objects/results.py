@@ -162,8 +162,8 @@ class ResultLabels(NamedTuple):
         position_parts = []
         entry_parts = []
         for block, array in zip(self.columns.blocks, flagged, strict=True):
-            outliers = FlaggedValues.of(array)
-            rows_in_block, columns_in_block = outliers.places
+            outliers = FlaggedValues.from_array(array)
+            rows_in_block, columns_in_block = outliers.positions
             row_parts.append(rows_in_block)
             position_parts.append(block.positions[columns_in_block])
             entry_parts.append(outliers.entries)

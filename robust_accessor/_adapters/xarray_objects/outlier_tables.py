@@ -56,7 +56,7 @@ def outlier_positions(
     positions = []
     for variable, array in zip(variables.values(), flagged, strict=True):
         axis = variable.dims.index(dim)
-        positions.append(_sort_by_position(array).places[axis])
+        positions.append(_sort_by_position(array).positions[axis])
     return np.concatenate(positions)
 
 
@@ -70,11 +70,11 @@ def index_along(obj: xr.DataArray | xr.Dataset, dim: Hashable) -> pd.Index:
 
 def _sort_by_position(flagged: Floats) -> FlaggedValues:
     """Put the outliers in the order of the array. Lazy data lists them one chunk after another."""
-    outliers = FlaggedValues.of(flagged)
-    if len(outliers.places) == 0:  # The array has no dimensions.
+    outliers = FlaggedValues.from_array(flagged)
+    if len(outliers.positions) == 0:  # The array has no dimensions.
         return outliers
-    order = np.lexsort(outliers.places[::-1])  # lexsort's last key is the primary one.
-    return FlaggedValues.of(flagged[:, order])
+    order = np.lexsort(outliers.positions[::-1])  # lexsort's last key is the primary one.
+    return FlaggedValues.from_array(flagged[:, order])
 
 
 def _label_frame(
@@ -82,7 +82,7 @@ def _label_frame(
 ) -> pd.DataFrame:
     """Return the labels of one variable's outliers, with a column for each level of the index."""
     dim_levels = []
-    for dim, positions in zip(dims, outliers.places, strict=True):
+    for dim, positions in zip(dims, outliers.positions, strict=True):
         dim_levels += levels_at(index_along(labels.obj, dim), positions)
 
     used_names = [*labels.obj.dims, *(level.name for level in dim_levels)]

@@ -42,16 +42,16 @@ class ColumnTask(NamedTuple):
     #: The group of each sample, or 0 if there are no groups.
     groups: Ints
     #: An index into a column of the shape (slices, rows), which gives (samples, rows).
-    at: tuple[slice, slice] | tuple[Ints, Ints]
+    index_pair: tuple[slice, slice] | tuple[Ints, Ints]
     #: (samples, rows): True for a row of the data, and False for padding. None without groups.
-    real: Bools | None
+    is_real: Bools | None
 
     def take(self, column: Numbers) -> Numbers:
-        """Return ``column[self.at]``, but skip the indexing along any axis that only broadcasts."""
-        _, rows = self.at
+        """Return ``column[self.index_pair]``, without indexing an axis that only broadcasts."""
+        _, rows = self.index_pair
         varies_by_slice = len(column) > 1 and column.strides[0] != 0
         if isinstance(rows, slice) or varies_by_slice:
-            return column[self.at]
+            return column[self.index_pair]
 
         is_constant = column.size > 0 and column.strides == (0, 0)
         if is_constant:
@@ -76,16 +76,16 @@ class ColumnTask(NamedTuple):
             tile[:] = self._microseconds_since_start(part) if part.dtype.kind == "M" else part
 
         has_no_value = ~np.isfinite(tiles)
-        if self.real is not None:
-            has_no_value |= ~self.real
+        if self.is_real is not None:
+            has_no_value |= ~self.is_real
         np.copyto(tiles, np.inf, where=has_no_value)
         return tiles
 
     def _microseconds_since_start(self, dates: Numbers) -> Floats:
         """Convert (samples, rows) dates to the time since each sample's earliest date, or NaN."""
         is_known = ~np.isnat(dates)
-        if self.real is not None:
-            is_known &= self.real
+        if self.is_real is not None:
+            is_known &= self.is_real
 
         # Subtract in integers, because a float cannot hold every digit of a date. The difference
         # can overflow an int64, but is correct when it is read as unsigned.

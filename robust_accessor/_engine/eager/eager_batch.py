@@ -43,7 +43,7 @@ class EagerBatch:
     """The samples of one NumPy array. ``Batch`` documents the operations."""
 
     #: The user's array, unchanged.
-    given: Numbers
+    original_values: Numbers
     layout: Layout
     #: The values as (outer, n, inner), with NaN for missing values and +inf for invalid values.
     values: Numbers
@@ -84,7 +84,7 @@ class EagerBatch:
 
     @property
     def dtype(self) -> np.dtype[np.generic]:
-        return self.given.dtype
+        return self.original_values.dtype
 
     def reduce(self, statistic: AnyStatistic) -> ResultTable:
         return reduce_batch(self, statistic)
@@ -93,7 +93,7 @@ class EagerBatch:
         return transform_batch(self, op, transform_parameters(op, table))
 
     def apply_flags(self, op: Operation, flags: Numbers) -> Numbers:
-        return apply_flags(op, self.given, flags, self.fill, self.invalid)
+        return apply_flags(op, self.original_values, flags, self.fill, self.invalid)
 
     def list_flagged(self, flags: Bools, bounds: ResultTable, joint: bool = False) -> Floats:
         return flagged.list_with_bounds(self, flags, bounds)

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 def list_with_bounds(batch: "EagerBatch", flags: Bools, bounds: ResultTable) -> Floats:
     """List the flagged values, each with the bounds of its sample, or NaN if it is in no group."""
     listing = list_with_fences(batch, flags, fences=())
-    _, codes, positions = FlaggedValues.of(listing)
+    _, codes, positions = FlaggedValues.from_array(listing)
 
     has_group = codes >= 0
     slice_positions = np.delete(positions, batch.layout.reduced_axes, axis=0)
@@ -40,7 +40,7 @@ def list_with_fences(batch: "EagerBatch", flags: Bools, fences: Sequence[Floats]
     positions = np.argwhere(flags).T
     n_flagged = positions.shape[1]
     # An array with no axes gives its one value whatever the flag is, so cut to the right length.
-    values = np.atleast_1d(batch.given[tuple(positions)])[:n_flagged]
+    values = np.atleast_1d(batch.original_values[tuple(positions)])[:n_flagged]
 
     listing = np.empty((FlaggedRow.FIRST_POSITION + flags.ndim, n_flagged))
     listing[FlaggedRow.VALUE] = decode_missing(values, batch.fill)
@@ -67,5 +67,5 @@ def _group_codes(batch: "EagerBatch", positions: Ints) -> Ints:
     if batch.groups is None:
         return np.zeros(positions.shape[1], np.int64)
     reduced_axes = list(batch.layout.reduced_axes)
-    reduced_shape = [batch.given.shape[axis] for axis in reduced_axes]
+    reduced_shape = [batch.original_values.shape[axis] for axis in reduced_axes]
     return batch.codes.reshape(reduced_shape)[tuple(positions[reduced_axes])]

@@ -35,7 +35,7 @@ class NumpySelection(Selection):
 
     @staticmethod
     def _gather(
-        flat: Numbers, starts: Ints, stride: int, sizes: Ints, tile: Floats, infinite: Ints | None
+        flat: Numbers, starts: Ints, stride: int, sizes: Ints, tile: Floats, n_infinite: Ints | None
     ) -> None:
         offsets = np.arange(tile.shape[1])
         is_in_sample = offsets < sizes[:, np.newaxis]
@@ -44,8 +44,8 @@ class NumpySelection(Selection):
         # The padding is NaN at first, so that it is not counted as infinite.
         tile[:] = np.nan
         tile[is_in_sample] = flat[flat_indices]
-        if infinite is not None:
-            infinite += np.isinf(tile).sum(axis=1)
+        if n_infinite is not None:
+            n_infinite += np.isinf(tile).sum(axis=1)
         tile[~np.isfinite(tile)] = np.inf
 
 
@@ -54,9 +54,9 @@ class NumpySamples:
 
     def __init__(self, selection: Selection, width: int) -> None:
         self._selection = selection
-        self.size = selection.size
-        self.n_infinite = np.zeros_like(selection.size)
-        self._unsorted = selection.load_whole(width, infinite=self.n_infinite)
+        self.size = selection.sizes
+        self.n_infinite = np.zeros_like(selection.sizes)
+        self._unsorted = selection.load_whole(width, n_infinite=self.n_infinite)
         self._sorted = np.sort(self._unsorted)
         self._sample_indices = np.arange(len(self._sorted))
         self.count = (self._sorted < np.inf).sum(axis=1)

@@ -48,7 +48,7 @@ class ScannedSamples:
         self._spans = split_range(width, tile_width)
         self._is_one_tile = len(self._spans) == 1
         self._cached_tiles: dict[Span, Floats] = {}
-        self.size = selection.size
+        self.size = selection.sizes
 
         if self._is_one_tile:
             self._subsample_offsets: Ints = np.arange(_SMALL_SUBSAMPLE_SIZE)
@@ -73,7 +73,7 @@ class ScannedSamples:
         if tile is not None:
             extent, is_usable_view = tiles.extent(tile)
         if tile is None or not is_usable_view:
-            tile = self._selection.load(*span, infinite=n_infinite, keep_float32=True)
+            tile = self._selection.load(*span, n_infinite=n_infinite, keep_float32=True)
             extent, _ = tiles.extent(tile)
 
         # Keeping several loaded tiles would amount to a copy of the samples. A view costs nothing.

@@ -46,10 +46,10 @@ class SortedSamples:
     def __init__(self, selection: Selection, width: int) -> None:
         n_samples = selection.n_samples
         self._selection = selection
-        self.size = selection.size
+        self.size = selection.sizes
         self.n_infinite = np.zeros(n_samples, np.int64)
         self.count = np.zeros(n_samples, np.int64)
-        self._unsorted = selection.load_whole(width, infinite=self.n_infinite)
+        self._unsorted = selection.load_whole(width, n_infinite=self.n_infinite)
 
         # The kernels take ``_lanes``, which may have spare columns. ``_sorted`` is a view without.
         width = self._unsorted.shape[1]
@@ -120,7 +120,7 @@ class SortedSamples:
         """Drop all samples but those of ``part``. No array is changed in place."""
         indices = np.asarray(part.slots)
         self._selection = part
-        self.size = part.size
+        self.size = part.sizes
         self.n_infinite = self.n_infinite[indices]
         self.count = self.count[indices]
         self._unsorted = self._unsorted.take(indices, axis=0)

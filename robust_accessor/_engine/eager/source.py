@@ -26,45 +26,45 @@ class Selection:
     #: selection from ``take``, these are instead the samples' positions in the parent selection.
     slots: Ints | slice
     #: The index of each sample's first value in the flattened values.
-    first: Ints
+    starts: Ints
     #: The number of values in each sample, finite or not.
-    size: Ints
+    sizes: Ints
 
     @property
     def n_samples(self) -> int:
-        return self.size.size
+        return self.sizes.size
 
     def load(
-        self, begin: int, end: int, infinite: Ints | None = None, keep_float32: bool = False
+        self, begin: int, end: int, n_infinite: Ints | None = None, keep_float32: bool = False
     ) -> Floats:
         """Return a new tile with the values from ``begin`` to before ``end`` of each sample.
 
         The tile has +inf for every value that is not finite, and beyond the end of a sample. The
-        number of infinite values in each row is added to ``infinite``. The tile is float64, unless
-        the values are float32 and ``keep_float32`` is set.
+        number of infinite values in each row is added to ``n_infinite``. The tile is float64,
+        unless the values are float32 and ``keep_float32`` is set.
         """
         values = self.source.values
         stride = values.shape[2]
-        starts = self.first + begin * stride
-        sizes = np.maximum(np.minimum(self.size, end) - begin, 0)
+        starts = self.starts + begin * stride
+        sizes = np.maximum(np.minimum(self.sizes, end) - begin, 0)
 
         dtype = np.float32 if keep_float32 and values.dtype == np.float32 else np.float64
         tile: Numbers = np.empty((sizes.size, end - begin), dtype)
-        self._gather(values.reshape(-1), starts, stride, sizes, tile, infinite)
+        self._gather(values.reshape(-1), starts, stride, sizes, tile, n_infinite)
         return tile
 
-    def load_whole(self, width: int, infinite: Ints | None = None) -> Floats:
+    def load_whole(self, width: int, n_infinite: Ints | None = None) -> Floats:
         """Load samples of at most ``width`` values. Even empty samples get one column."""
-        return self.load(0, max(width, 1), infinite)
+        return self.load(0, max(width, 1), n_infinite)
 
     @staticmethod
     def _gather(
-        flat: Numbers, starts: Ints, stride: int, sizes: Ints, tile: Floats, infinite: Ints | None
+        flat: Numbers, starts: Ints, stride: int, sizes: Ints, tile: Floats, n_infinite: Ints | None
     ) -> None:
         """Fill the tile. ``NumpySelection`` overrides this."""
         has_infinite = kernels.gather.gather(flat, starts, stride, sizes, tile)
-        if has_infinite and infinite is not None:
-            kernels.gather.count_infinite(flat, starts, stride, sizes, infinite)
+        if has_infinite and n_infinite is not None:
+            kernels.gather.count_infinite(flat, starts, stride, sizes, n_infinite)
 
     def view(self, begin: int, end: int) -> Floats | None:
         """Return the values that ``load`` would copy, if they already form a block in memory.
@@ -73,20 +73,20 @@ class Selection:
         """
         values = self.source.values
         is_interleaved = values.shape[2] > 1
-        if values.dtype.kind != "f" or is_interleaved or self.size.min() < end:
+        if values.dtype.kind != "f" or is_interleaved or self.sizes.min() < end:
             return None
 
         n_samples = self.n_samples
         width = end - begin
-        has_gaps = self.first[-1] - self.first[0] != (n_samples - 1) * width
+        has_gaps = self.starts[-1] - self.starts[0] != (n_samples - 1) * width
         if has_gaps:
             return None
-        start = self.first[0] + begin
+        start = self.starts[0] + begin
         return values.reshape(-1)[start : start + n_samples * width].reshape(n_samples, width)
 
     def take(self, indices: Ints) -> "Selection":
         """Return a selection of some of these samples."""
-        return replace(self, slots=indices, first=self.first[indices], size=self.size[indices])
+        return replace(self, slots=indices, starts=self.starts[indices], sizes=self.sizes[indices])
 
     def subset(
         self, wanted: Bools, samples: Samples, make_samples: Callable[["Selection"], Samples]
@@ -112,7 +112,7 @@ class Selection:
             return np.full(offsets.shape, np.nan)
 
         _, n_rows, n_inner = self.source.values.shape
-        first_rows = self.first // n_inner % n_rows
+        first_rows = self.starts // n_inner % n_rows
         rows = np.where(is_wanted, first_rows + offsets, 0)
         if self.source.row_positions is not None:
             rows = self.source.row_positions[rows]
@@ -163,13 +163,13 @@ class Source:
         inner = sample - outer_and_group * n_inner
 
         if self._grouping is None:
-            first = outer_and_group * (n_rows * n_inner) + inner
+            starts = outer_and_group * (n_rows * n_inner) + inner
             return self._selection_class(
-                self, slice(begin, end), first, np.full_like(inner, n_rows)
+                self, slice(begin, end), starts, np.full_like(inner, n_rows)
             )
 
         outer = outer_and_group // groups.size
         group = groups[outer_and_group - outer * groups.size]
         slots = (outer * self._grouping.n_groups + group) * n_inner + inner
-        first = (outer * n_rows + self._grouping.starts[group]) * n_inner + inner
-        return self._selection_class(self, slots, first, self._grouping.sizes[group])
+        starts = (outer * n_rows + self._grouping.starts[group]) * n_inner + inner
+        return self._selection_class(self, slots, starts, self._grouping.sizes[group])

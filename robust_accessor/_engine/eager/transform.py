@@ -57,11 +57,11 @@ def transform_batch(batch: "EagerBatch", op: Operation, parameters: ResultTable)
     if dtype.itemsize > result.itemsize:
         # A long double was rounded to float64, but a value that is kept must keep all its digits.
         is_flagged = transform_batch(batch, Operation.FLAG, parameters)
-        return np.where(is_flagged, result, batch.given)
+        return np.where(is_flagged, result, batch.original_values)
 
     result = result.astype(dtype, copy=False)
     if is_replacing:
-        return restore_fill_values(result, batch.given, batch.fill)
+        return restore_fill_values(result, batch.original_values, batch.fill)
     return result
 
 

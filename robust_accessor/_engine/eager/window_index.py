@@ -30,7 +30,7 @@ class WindowIndex:
     #: The row at each position, or None if there are no groups and so no row has moved.
     order: Ints | None
     #: For each group, the position after its last row.
-    ends: Ints
+    group_ends: Ints
     #: The number of positions.
     size: int
 
@@ -40,19 +40,19 @@ class WindowIndex:
         use_kernels = should_use_kernels("window_index", n_rows)
         if codes is None:
             self.order = None
-            self.ends = np.array([n_rows])
+            self.group_ends = np.array([n_rows])
         else:
             grouping_class = Grouping if use_kernels else numpy_only.NumpyGrouping
             grouping = grouping_class.from_codes(read_only(codes), n_groups, threads=1)
             self.order = grouping.original_rows()
-            self.ends = grouping.starts + grouping.sizes
-        self.size = int(self.ends.max(initial=0))
+            self.group_ends = grouping.starts + grouping.sizes
+        self.size = int(self.group_ends.max(initial=0))
 
         times = timeline.times
         if times is not None:
             if self.order is not None:
                 times = times[self.order]
-            _check_times(times, self.ends, timeline.drop)
+            _check_times(times, self.group_ends, timeline.drop)
         self._times = times
 
         # A window of a fixed number of rows is simple to compute on demand. A span needs a search.
@@ -60,9 +60,11 @@ class WindowIndex:
         if window.is_span:
             assert times is not None
             if times.dtype.kind == "f":
-                self._starts, self._stops = _float_spans(times, self.ends, window)
+                self._starts, self._stops = _float_spans(times, self.group_ends, window)
             else:
-                self._starts, self._stops = _integer_spans(times, self.ends, window, use_kernels)
+                self._starts, self._stops = _integer_spans(
+                    times, self.group_ends, window, use_kernels
+                )
 
     def rows(self, begin: int, end: int) -> Ints | slice:
         """Return the rows at a range of positions."""
@@ -72,17 +74,17 @@ class WindowIndex:
         """Return the groups in a range of positions, and where each group ends within the range."""
         first_group, last_group = self._groups_at(np.array([begin, end - 1]))
         groups = slice(first_group, last_group + 1)
-        return groups, np.clip(self.ends[groups], begin, end) - begin
+        return groups, np.clip(self.group_ends[groups], begin, end) - begin
 
-    def axis(self, begin: int, end: int) -> Numbers:
+    def times_between(self, begin: int, end: int) -> Numbers:
         """Return the times at a range of positions, or the positions if there are no times."""
         return np.arange(begin, end) if self._times is None else self._times[begin:end]
 
-    def widest(self) -> int:
+    def max_width(self) -> int:
         """Return an upper bound on the number of rows in a window."""
         if self._window.is_span:
             return int((self._stops - self._starts).max(initial=1))
-        largest_group = int(_group_sizes(self.ends).max(initial=1))
+        largest_group = int(_group_sizes(self.group_ends).max(initial=1))
         return min(int(self._window.width), largest_group)
 
     def spans(self, positions: Ints, depth: int = 1) -> tuple[Ints, Ints]:
@@ -98,15 +100,15 @@ class WindowIndex:
 
         behind, ahead = self._window.rows()
         groups = 0 if self.order is None else self._groups_at(positions)
-        group_starts = np.where(groups > 0, self.ends[groups - 1], 0)
+        group_starts = np.where(groups > 0, self.group_ends[groups - 1], 0)
         starts = np.maximum(positions - behind, group_starts)
-        stops = np.minimum(positions + ahead + 1, self.ends[groups])
+        stops = np.minimum(positions + ahead + 1, self.group_ends[groups])
         return starts, stops
 
     def edge_rows(self, last: bool, depth: int) -> Ints:
         """Return the rows in the window of each group's first row, or of its ``last`` row."""
-        sizes = _group_sizes(self.ends)
-        positions = self.ends - 1 if last else self.ends - sizes
+        sizes = _group_sizes(self.group_ends)
+        positions = self.group_ends - 1 if last else self.group_ends - sizes
         return self._rows_in_windows(positions[sizes > 0], depth)
 
     def halo_rows(self, edges: list[int], depth: int) -> Iterator[Ints]:
@@ -135,7 +137,7 @@ class WindowIndex:
         return np.concatenate([np.arange(starts[0], begin), np.arange(end, stops[-1])])
 
     def _groups_at(self, positions: Ints) -> Ints:
-        return np.searchsorted(self.ends, positions, "right")
+        return np.searchsorted(self.group_ends, positions, "right")
 
     def _rows_in_windows(self, positions: Ints, depth: int) -> Ints:
         """Return, in ascending order, the rows in any of the windows at ascending ``positions``."""

@@ -44,8 +44,8 @@ def sum_products(
     This is a ``ChunkSum``. The values of removed replicates must not be finite.
     """
     reduced_axes = batch.layout.reduced_axes
-    shape = batch.given.shape
-    values = _by_row(batch.given, shape, reduced_axes)
+    shape = batch.original_values.shape
+    values = _by_row(batch.original_values, shape, reduced_axes)
     weights = _by_row(weights, (*shape[:-1], 1), reduced_axes)
     _, n_slices, n_parameters = values.shape
 

@@ -103,7 +103,7 @@ class RollingExecutor:
         self._batch = batch
         self._index = index
         self._counted_rows = counted_rows
-        self._values = batch.layout.arrange(batch.given)
+        self._values = batch.layout.arrange(batch.original_values)
 
         #: Each field has the shape (outer, groups, inner).
         self._series_spreads: ResultTable | None = None
@@ -111,7 +111,7 @@ class RollingExecutor:
             packed = batch.layout.pack_table(series_spreads.array)
             self._series_spreads = ResultTable(series_spreads.schema, packed)
 
-        self._max_width = index.widest()
+        self._max_width = index.max_width()
         numpy_cost = self._values.size * self._max_width // _COPIES_PER_VALUE
         self._uses_kernels = should_use_kernels("windows", numpy_cost)
 
@@ -127,7 +127,7 @@ class RollingExecutor:
         # Tasks write to separate parts of the output. They can share a series, so their counts
         # are added up here, in one thread.
         n_outer, _, n_inner = shape
-        n_groups = self._index.ends.size
+        n_groups = self._index.group_ends.size
         tally = np.zeros((TALLY.n_rows, n_outer, n_groups, n_inner))
         tasks = list(self._split_into_tasks())
         run_task = partial(self._run_task, out, fences)
@@ -214,7 +214,7 @@ class RollingExecutor:
         stats = self._statistic(windows, targets)
 
         if self._operation is WindowOperation.INTERPOLATE:
-            times = index.axis(target_begin, target_end)
+            times = index.times_between(target_begin, target_end)
             bounds = interpolation_bounds(
                 targets.values, stats.table, start - target_begin, stop - target_begin, times
             )

@@ -42,13 +42,13 @@ def series_traces(batch: Batch, fence: MovingStatistic, timeline: Timeline) -> l
         bound = function(loaded, index, series_spreads, own_rows=None).values
         return floats_with_rows_last(decode_missing(bound))
 
-    values = floats_with_rows_last(decode_missing(loaded.given, loaded.fill))
+    values = floats_with_rows_last(decode_missing(loaded.original_values, loaded.fill))
     lower = compute_bound(lower_function)
     upper = compute_bound(upper_function)
 
     # Splitting at the end of every group leaves an empty last part.
     rows_in_group_order = np.arange(values.shape[-1])[index.rows(0, index.size)]
-    rows_by_group = np.split(rows_in_group_order, index.ends)[:-1]
+    rows_by_group = np.split(rows_in_group_order, index.group_ends)[:-1]
 
     traces = []
     for rows in rows_by_group:

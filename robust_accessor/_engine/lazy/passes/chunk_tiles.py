@@ -41,12 +41,12 @@ class ChunkTile:
 
     def sizes(self) -> Ints:
         """Return the number of values in each row, finite or not."""
-        return np.clip(self.selection.size - self.start, 0, self.values.shape[1])
+        return np.clip(self.selection.sizes - self.start, 0, self.values.shape[1])
 
     def positions(self) -> Floats:
         """Return the position of each value in the whole data, with NaN for the padding."""
         indices = np.arange(self.start, self.start + self.values.shape[1])[:, np.newaxis]
-        indices = np.where(indices < self.selection.size, indices, -1)  # -1 marks the padding
+        indices = np.where(indices < self.selection.sizes, indices, -1)  # -1 marks the padding
         return self.selection.positions(indices).T
 
     def expand(self, array: Numbers, fill: float = 0) -> Numbers:
@@ -91,8 +91,8 @@ def load_tiles(chunk: Rows, n_groups: int, for_sketching: bool) -> Iterator[Chun
     # must agree, so renumber the samples by group and then by slice.
     source_numbers = np.arange(n_samples).reshape(source.values.shape[0], n_groups, -1)
     order = source_numbers.transpose(1, 0, 2).ravel()
-    offsets = all_samples.first[order]
-    sizes = all_samples.size[order]
+    offsets = all_samples.starts[order]
+    sizes = all_samples.sizes[order]
     # In an empty chunk, sample 0 serves as the row of the one empty tile.
     present = np.flatnonzero(sizes) if sizes.any() else np.arange(1)
 
@@ -106,8 +106,8 @@ def load_tiles(chunk: Rows, n_groups: int, for_sketching: bool) -> Iterator[Chun
 
     def load_tile(samples: Ints, start: int, stop: int) -> ChunkTile:
         selection = Selection(source, samples, offsets[samples], sizes[samples])
-        n_infinite = np.zeros_like(selection.size)
-        values = selection.load(start, stop, infinite=n_infinite)
+        n_infinite = np.zeros_like(selection.sizes)
+        values = selection.load(start, stop, n_infinite=n_infinite)
         return ChunkTile(values, n_infinite, selection, start, samples, n_samples)
 
     for first_row in range(0, present.size, max_rows):
