@@ -57,7 +57,7 @@ class _Attribute:
         return RobustAccessor if obj is None else RobustAccessor(obj)
 
 
-#: In pandas 3 these no longer cache the accessor, so we can use the official way.
+#: pandas' official way to add an accessor. We use it from pandas 3 on, where it does not cache.
 _DECORATORS = {pd.Series: register_series_accessor, pd.DataFrame: register_dataframe_accessor}
 
 

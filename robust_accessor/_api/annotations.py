@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from robust_accessor._adapters.xarray_objects import upstream
 
+#: One number for both sides of a sample, or one each for the lower and the upper side.
 Sides: TypeAlias = float | tuple[float, float]
 #: None leaves that side of a fence open.
 SidePair: TypeAlias = tuple[float | None, float | None]
@@ -22,13 +23,17 @@ QuantileMethod: TypeAlias = Literal[
     "interpolated_inverted_cdf", "hazen", "weibull", "median_unbiased", "normal_unbiased",
     "lower", "higher", "midpoint", "nearest", "hinges",
 ]  # fmt: skip
+#: A quantity in the units of the data, which may be durations.
 Amount: TypeAlias = float | timedelta | np.timedelta64
+#: The argument ``min_spread``: one amount, or an amount for each column.
 Floor: TypeAlias = Amount | Mapping[Any, Amount] | None
 Bounds: TypeAlias = tuple[Amount | None, Amount | None]
+#: A length of time, such as "7D".
 Span: TypeAlias = str | timedelta | np.timedelta64 | pd.offsets.BaseOffset
 Missing: TypeAlias = Literal["ignore", "outlier"]
 Action: TypeAlias = Literal["mask", "clip", "drop"]
 Alternative: TypeAlias = Literal["two-sided", "less", "greater"]
+#: The two labels in the column ``between`` that mark the first and the second sample.
 Levels: TypeAlias = Sequence[Hashable] | None
 FitMethod: TypeAlias = Literal["ols", "huber", "mm"]
 Family: TypeAlias = Literal["gaussian", "binomial", "poisson", "quasipoisson", "gamma"]
@@ -39,6 +44,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from pandas.api.typing import DataFrameGroupBy, Resampler, SeriesGroupBy
 
+    #: A DataArray in any form. This is unrelated to the ``Array`` of ``_core/types.py``.
     Array: TypeAlias = (
         xr.DataArray
         | upstream.DataArrayGroupBy
@@ -57,9 +63,9 @@ if TYPE_CHECKING:
     Partner: TypeAlias = Data | Collection[object] | Hashable
     Valid: TypeAlias = Callable[[Any], object] | Partner
     Fences: TypeAlias = Data | Bounds | Mapping[Any, Bounds] | None
-    #: The fit to the full data.
+    #: The estimate that an ensemble reports: a statistic of its replicates, or the user's values.
     Center: TypeAlias = Literal["mean", "median"] | Amount | Mapping[Any, Any] | Data
     Panels: TypeAlias = Axes | Sequence[Axes] | NDArray[np.object_]
 else:
-    # Naming their parts would import dask and matplotlib.
+    # At run time these are placeholders, because the real aliases would import dask and matplotlib.
     Data = Partner = Valid = Fences = Center = Panels = object

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+#: A docstring line such as ``{obj}`` is replaced by the part of that name. Parts can be nested.
 _PARTS = {
     "obj": """\
 obj : Series, DataFrame, DataArray, Dataset, DataTree, or a GroupBy or resampler
@@ -206,11 +207,16 @@ columns : label or list of labels, optional
 
 
 def _filled(text: str) -> str:
+    """Replace each line that names a part with that part, at the indentation of the line."""
     lines = []
     for line in text.split("\n"):
-        name = line.strip()
-        part = _PARTS.get(name[1:-1]) if name.startswith("{") else None
-        lines.append(line if part is None else indent(_filled(part), line[: line.index("{")]))
+        content = line.strip()
+        name = content.removeprefix("{").removesuffix("}")
+        if content.startswith("{") and name in _PARTS:
+            margin, _, _ = line.partition("{")
+            lines.append(indent(_filled(_PARTS[name]), margin))
+        else:
+            lines.append(line)
     return "\n".join(lines)
 
 

@@ -56,7 +56,7 @@ def format_count(count: int, noun: str) -> str:
 def unknown_name_error(
     argument: str, value: object, kind: str, valid: Iterable[object], hint: str = ""
 ) -> UnknownName:
-    """Return the error for a name that does not exist. ``kind`` is such as "a dimension"."""
+    """Return the error for a name that is not ``kind``, for example not "a dimension"."""
     return UnknownName(
         f"{argument}={value!r} is not {kind}. Choose from: {format_names(valid)}.{hint}"
     )
@@ -92,7 +92,10 @@ def only_other_grouped_error() -> ValueError:
 
 
 def reject_number_as_name(argument: str, name: object) -> None:
-    """Raise if a number names no column, because the user then probably meant it as a value."""
+    """Raise a more helpful error if an unknown name is a number, and so probably meant as a value.
+
+    Call this only after the look-up of ``name`` has failed, since a column's name can be a number.
+    """
     if argument in ("trials", "offset", "variance", "season") and isinstance(name, int | float):
         raise TypeError(
             f"{argument}={name!r} is no name. It takes an entry for each row: assign those to a "

@@ -12,7 +12,9 @@ class TooLarge(ValueError):
 
 
 class Limit(NamedTuple):
+    #: The largest count that is allowed.
     most: int
+    #: What is counted, as the error message names it.
     unit: str
 
     def check(self, count: int, cause: str, hint: str) -> None:
@@ -27,16 +29,18 @@ class Limit(NamedTuple):
 
 #: The terms of a regression, or the columns of a covariance matrix.
 TERMS = Limit(10_000, "terms")
-#: formulaic expands a formula in full before it drops repeated terms, and it expands a power to
-#: every order of the factors. These two limits apply to that intermediate list.
+#: formulaic expands a formula in full before it drops repeated terms. This limits the full list.
 EXPANDED = Limit(100_000, "terms before repeats are dropped")
+#: For a sum of n terms to the power k, formulaic first forms all n**k products.
 PRODUCTS = Limit(10_000_000, "products of terms")
 #: The design matrix of one fit. A fit holds about four copies of it.
 DESIGN = Limit(2_000_000_000, "values in a design")
+#: The values of a large result or intermediate array, such as a table of statistics.
 VALUES = Limit(8_000_000_000, "values in memory")
 SAMPLES = Limit(500_000_000, "samples")
 #: The argument ``n`` of ``cutoffs`` and ``calibrate``.
 SIZES = Limit(10_000_000, "sample sizes")
 #: A ``range`` that is given as a list of numbers, such as ``ks``.
 LISTED = Limit(1_000_000, "numbers from a range")
+#: The random values that one call of ``calibrate`` draws.
 DRAWS = Limit(10**13, "simulated values")

@@ -20,8 +20,8 @@ class Options:
     #: dask's "temporary-directory" at the time of the call. A dask frame records it here, because
     #: its graph is built later, when dask's configuration may have changed.
     directory: str | None = None
-    #: Whether other tasks use the same first reading of each chunk. That holds for a dask frame,
-    #: whose partitions also supply the other columns and the group keys.
+    #: Whether the first pass must get its chunks from the source's tasks, even with ``reread``.
+    #: A dask frame sets this, because one read of a partition supplies all its columns and keys.
     shared_reading: bool = False
 
 
@@ -46,7 +46,7 @@ class _Change:
     """The values that one call of ``set_options`` has set."""
 
     values: dict[str, Any]
-    #: Once the ``set_options`` object is gone, no ``with`` block can undo the change.
+    #: The object that made the change. Once it is gone, it cannot start or end a ``with`` block.
     owner: "weakref.ref[set_options]"
     thread: threading.Thread
     is_with_block: bool = False
@@ -57,6 +57,10 @@ class _Settings:
 
     A simple stack would not work, because ``with`` blocks in several threads can end in any order.
     """
+
+    #: The current options of an ordinary call, and those of a call from within a dask task.
+    outside_task: Options
+    inside_task: Options
 
     def __init__(self) -> None:
         self._lock = threading.RLock()
@@ -77,6 +81,7 @@ class _Settings:
             if block not in self._changes:
                 return
             position = self._changes.index(block)
+            # Of the later changes, keep other ``with`` blocks and the calls of other threads.
             self._changes[position:] = [
                 change
                 for change in self._changes[position + 1 :]

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MAX_PANELS = 36
+#: The most labels of one axis that may run across a figure.
 _MAX_COLUMNS = 6
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 KEPT_COLOR = "#9a9a9a"
@@ -58,7 +59,7 @@ def _grid_positions(count: int, shape: tuple[int, ...]) -> list[tuple[int, int]]
     """
     lengths = [length for length in shape if length > 1]
     if len(lengths) < 2:
-        # A panel is wider than it is high, so use fewer columns than rows.
+        # A panel is wider than it is high, so aim for 1.5 rows per column, and at most 4 columns.
         n_columns = 1 if count < 3 else min(ceil(sqrt(count / 1.5)), 4)
         return [divmod(panel, n_columns) for panel in range(count)]
 
@@ -90,8 +91,9 @@ def make_axes(count: int, ax: Any, height: float, shape: tuple[int, ...] = ()) -
 
     positions = _grid_positions(count, shape)
     n_rows, n_columns = np.max(positions, axis=0) + 1
-    size = (max(5.2 * n_columns, 6.4), height * n_rows + 0.4)
-    figure = plt.figure(figsize=size, layout="constrained")
+    width_inches = max(5.2 * n_columns, 6.4)  # 6.4 is matplotlib's default width.
+    height_inches = height * n_rows + 0.4
+    figure = plt.figure(figsize=(width_inches, height_inches), layout="constrained")
     grid = figure.add_gridspec(n_rows, n_columns)
     return [figure.add_subplot(grid[position]) for position in positions]
 

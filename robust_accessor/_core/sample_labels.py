@@ -21,18 +21,20 @@ def as_text(label: object) -> str:
     """Return a label as short text, without spurious digits or a time of midnight."""
     if isinstance(label, tuple):
         return " ".join(map(as_text, label))
-    # A float32 label of 0.1 arrives here as 0.10000000149011612.
+    # A float32 label of 0.1 arrives here as 0.10000000149011612. Large labels are left as they
+    # are, because NumPy may print a large float32 with an exponent.
     if isinstance(label, float) and abs(label) < 1e6 and label == float(np.float32(label)):
         return str(np.float32(label))
     return str(label).removesuffix(" 00:00:00")
 
 
 def sample_name(
-    axes: Sequence[pd.Index], position: int, format_string: Callable[[str], str] = str
+    axes: Sequence[pd.Index], position: int, format_text: Callable[[str], str] = str
 ) -> str:
     """Return the name of the sample at a position in a flattened table.
 
-    Labels from unnamed indexes, which are usually column names, come first.
+    Labels from unnamed indexes, which are usually column names, come first. ``format_text`` is
+    applied to the labels that are strings: ``repr`` puts them in quotes.
     """
     unnamed = []
     named = []
@@ -42,7 +44,7 @@ def sample_name(
         label = index[[int(position_on_axis)]].tolist()[0]
         level_labels = label if index.nlevels > 1 else [label]
         for level_name, value in zip(index.names, level_labels, strict=True):
-            text = format_string(value) if isinstance(value, str) else as_text(value)
+            text = format_text(value) if isinstance(value, str) else as_text(value)
             if level_name is None:
                 unnamed.append(text)
             else:

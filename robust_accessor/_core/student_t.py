@@ -6,7 +6,12 @@ module evaluates a series instead, wherever the series is accurate to rounding e
 With ``u = log(1 + t**2 / df)`` and ``rate = df / 2 - 1 / 4``, the two-sided tail is the fraction
 of the integral of ``exp(-rate * v) / sqrt(sinh(v / 2))`` over v > 0 that lies beyond ``u``.
 Expanding the square root in powers of v turns that integral into a sum of incomplete gamma
-functions. Their recurrence reduces the sum to one ``erfc`` and a polynomial in ``u``.
+functions G(p + 1/2, z), where ``z = rate * u``. They obey the recurrence
+
+    G(p + 1/2, z) = (p - 1/2) * G(p - 1/2, z) + z ** (p - 1/2) * exp(-z)
+
+which ends at ``G(1/2, z) = sqrt(pi) * erfc(sqrt(z))``. So the sum reduces to one ``erfc`` and a
+polynomial in ``u``.
 """
 
 from math import factorial
@@ -46,6 +51,7 @@ def _two_sided_tail(u: Floats, rate: Floats) -> Floats:
     weight = np.zeros_like(rate)
     polynomial = np.zeros_like(u)
     # Run the recurrence from the highest power down, and evaluate the polynomial by Horner's rule.
+    # ``weight`` is the factor of the current G, including what the higher powers have passed down.
     # The operations are in place, because allocation would take much of the time.
     for power in range(2 * _N_TERMS - 2, 0, -1):
         if power % 2 == 0:
@@ -58,6 +64,7 @@ def _two_sided_tail(u: Floats, rate: Floats) -> Floats:
     # 1 + weight is now the whole integral, relative to its first term.
     z = rate * u
     correction = np.sqrt(z / np.pi) * polynomial / (1 + weight)
+    # erfcx(x) is erfc(x) * exp(x**2), so both terms share the factor exp(-z).
     return (scipy.special.erfcx(np.sqrt(z)) + correction) * np.exp(-z)
 
 

@@ -31,7 +31,7 @@ def validate_choice(argument: str, value: object, valid: Collection[str]) -> str
 
 
 def is_number(value: object) -> TypeGuard[float]:
-    """Return whether a value is a real number. Booleans and durations only pretend to be."""
+    """Return whether a value is a real number. Booleans and durations do not count."""
     return isinstance(value, Real) and not isinstance(value, bool | np.timedelta64)
 
 
@@ -59,7 +59,7 @@ def validate_integer(argument: str, value: object, least: int, reason: str = "")
 
 
 def validate_count(argument: str, value: object, least: int, reason: str = "") -> int:
-    """Return an integer that is small enough to be used in floating-point arithmetic."""
+    """Do ``validate_integer``, and also reject an integer that is too large for a float."""
     checked = validate_integer(argument, value, least, reason)
     validate_number(argument, checked)
     return checked
@@ -112,7 +112,7 @@ def validate_finite(argument: str, value: object) -> float:
 def validate_amount(argument: str, value: object) -> float:
     """Return a number that has the units of the data. A duration is converted to nanoseconds."""
     if isinstance(value, Duration) and not pd.isna(value):
-        return pd.Timedelta(value) / pd.Timedelta(1)
+        return pd.Timedelta(value) / pd.Timedelta(1, "ns")
     return validate_finite(argument, value)
 
 
@@ -152,11 +152,11 @@ def validate_numbers(argument: str, value: object, example: str) -> tuple[float,
         length = len(value[: limits.LISTED.most + 1])
         limits.LISTED.check(length, argument, f"Give a few, as in {argument}={example}.")
 
-    builtin = value.tolist() if hasattr(value, "tolist") else value
-    if isinstance(builtin, Sequence) and not isinstance(builtin, str):
-        numbers = tuple(builtin)
+    python_value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(python_value, Sequence) and not isinstance(python_value, str):
+        numbers = tuple(python_value)
     else:
-        numbers = (builtin,)
+        numbers = (python_value,)
     if not numbers or not all(map(is_number, numbers)):
         raise TypeError(f"{argument} takes numbers, as in {argument}={example}, not {value!r}.")
     return tuple(validate_number(argument, number) for number in numbers)

@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol
 import numpy as np
 
 from robust_accessor._core.tables import ResultTable, Schema
-from robust_accessor._core.types import Array, Bools, Floats, Ints
+from robust_accessor._core.types import Array, Floats, Ints, Numbers
 from robust_accessor._engine.diagnostics import OnChunk
 from robust_accessor._engine.samples import AnyStatistic, RowFunction
 from robust_accessor._engine.windows import Timeline, WindowFunction
@@ -44,9 +44,10 @@ class Operation(StrEnum):
 
 
 class RemovalReason(IntEnum):
-    """The flags of ``Operation.ENCODE_REMOVED``, which gives plain floats.
+    """Why a value is removed. These codes are the flags of ``Operation.ENCODE_REMOVED``.
 
-    A statistic of the result can count both reasons: outliers are infinite, and the rest are NaN.
+    That operation writes the reason into the values, as infinity or NaN. A statistic of the result
+    can then count the removed values of each kind without a second array.
     """
 
     #: A finite value stays as it is. Any other value becomes NaN.
@@ -62,6 +63,7 @@ BOUNDS = Schema(("lower", "upper"))
 #: A trim can cut through equal values. A value equal to ``lower`` is then kept only from position
 #: ``first_kept`` on, and a value equal to ``upper`` only up to ``last_kept``. NaN keeps them all.
 BOUNDS_WITH_TIES = BOUNDS.with_fields("first_kept", "last_kept")
+#: The fields that ``Operation.SCORE`` reads instead of bounds.
 SCORE_PARAMETERS = Schema(("center", "divisor", "factor"))
 
 
@@ -74,9 +76,10 @@ def transform_parameters(operation: Operation, table: ResultTable) -> ResultTabl
     return table.select(BOUNDS)
 
 
-#: Counts or sums something in each sample, given a batch in memory, a table and a mask over the
-#: values. It returns an array of the shape (rows, groups, *other axes).
-ChunkSum = Callable[["EagerBatch", ResultTable, Bools], Floats]
+#: Counts or sums something in each sample of one chunk. It receives the chunk as a batch in memory,
+#: and a table of those samples. Its last argument is any array that broadcasts against the values,
+#: such as a mask or weights. It returns an array of the shape (schema.n_rows, groups, *other axes).
+ChunkSum = Callable[["EagerBatch", ResultTable, Numbers], Floats]
 
 
 @dataclass(frozen=True)
@@ -168,7 +171,11 @@ class Batch(Reducible, Protocol):
     def sum_over_chunks(
         self, function: ChunkSum, schema: Schema, table: ResultTable, flags: Array
     ) -> ResultTable:
-        """Call a function on each chunk, and add up the results of each sample."""
+        """Call a function on each chunk, and add up the results of each sample.
+
+        ``schema`` describes the sums. The function receives the chunk's part of ``table`` and of
+        ``flags``, which is any array that broadcasts against the values, such as a mask or weights.
+        """
 
     def map_overlap(
         self, function: WindowFunction, timeline: Timeline, on_chunk: OnChunk | None = None
@@ -183,7 +190,10 @@ class Batch(Reducible, Protocol):
         """Return the batch with its values computed. The groups must be in memory already."""
 
     def for_values(self, values: Array) -> "Batch":
-        """Return a batch of other values with the same groups. None is invalid or a fill value."""
+        """Return a batch of other values with the same groups.
+
+        The new batch has no invalid values and no fill values.
+        """
 
 
 class Columns(Reducible, Protocol):
@@ -230,6 +240,7 @@ def result_dtype(op: Operation, dtype: np.dtype[np.generic]) -> np.dtype[np.gene
         return np.dtype(bool)
     if dtype.kind == "f" and op != Operation.SCORE:
         return dtype
-    if dtype.kind == "m" and op in (Operation.MASK, Operation.CLIP):
+    is_duration = dtype.kind == "m"
+    if is_duration and op in (Operation.MASK, Operation.CLIP):
         return dtype
     return np.dtype(np.float64)

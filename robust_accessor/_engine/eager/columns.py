@@ -35,7 +35,10 @@ _UNLIMITED = 2**62
 
 
 class ColumnTask(NamedTuple):
-    """Some whole samples. Groups of different sizes are padded to the same number of rows."""
+    """Some whole samples. Groups of different sizes are padded to the same number of rows.
+
+    In the shapes here, "rows" are the rows of the user's data. They run along the last axis.
+    """
 
     #: The slice of each sample.
     slices: Ints
@@ -73,7 +76,8 @@ class ColumnTask(NamedTuple):
 
         tiles = np.empty((len(parts), n_samples, n_rows))
         for tile, part in zip(tiles, parts, strict=True):
-            tile[:] = self._microseconds_since_start(part) if part.dtype.kind == "M" else part
+            is_date = part.dtype.kind == "M"
+            tile[:] = self._microseconds_since_start(part) if is_date else part
 
         has_no_value = ~np.isfinite(tiles)
         if self.is_real is not None:
@@ -93,7 +97,7 @@ class ColumnTask(NamedTuple):
         earliest = ticks.min(axis=1, keepdims=True, initial=np.iinfo(np.int64).max, where=is_known)
         elapsed_ticks = (ticks - earliest).view(np.uint64)
 
-        # Lowering "M8[s]" to "m8[s]" turns a date into a duration of the same unit.
+        # In lower case, a date's dtype such as "M8[s]" names the duration of the same unit.
         one_tick = np.ones((), dates.dtype.str.lower())
         microseconds_per_tick = float(one_tick / np.timedelta64(1, "us"))
         if microseconds_per_tick < 1:

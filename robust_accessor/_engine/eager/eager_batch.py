@@ -99,11 +99,11 @@ class EagerBatch:
         return flagged.list_with_bounds(self, flags, bounds)
 
     def list_with_fences(self, flags: Bools, *fences: Floats) -> Floats:
-        """Do what ``list_flagged`` does, given the lower and the upper fence of every value."""
+        """Do ``list_flagged`` with a fence for each value, instead of a fence for each sample."""
         return flagged.list_with_fences(self, flags, fences)
 
     def sum_over_chunks(
-        self, function: ChunkSum, schema: Schema, table: ResultTable, flags: Bools
+        self, function: ChunkSum, schema: Schema, table: ResultTable, flags: Numbers
     ) -> ResultTable:
         return ResultTable(schema, function(self, table, flags))
 
@@ -112,7 +112,7 @@ class EagerBatch:
     ) -> tuple[Numbers, ResultTable]:
         index = self.window_index(timeline)
         first_pass_table = self.run_first_pass(function, index)
-        result = function(self, index, first_pass_table, None)
+        result = function(self, index, first_pass_table, own_rows=None)
         if function.lists_flagged:
             return self.list_with_fences(result.values, *result.fences), result.diagnostics
         return result.values, result.diagnostics
@@ -128,7 +128,7 @@ class EagerBatch:
         first_pass = function.first_pass
         if first_pass is None:
             return None
-        values = first_pass.function(self, index, None, None).values
+        values = first_pass.function(self, index, first_pass_table=None, own_rows=None).values
         return self.for_values(values).reduce(first_pass.statistic)
 
     def in_memory(self) -> "EagerBatch":

@@ -11,6 +11,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -71,12 +72,13 @@ class Grouping:
         out = np.empty((n_outer, self.sizes.sum(), n_inner), values.dtype)
 
         # If there are few values at each outer index, a task takes several outer indices.
-        outer_step = max(1, 8 * _MIN_ROWS_PER_THREAD // max(1, n_rows * n_inner))
+        values_per_task = 8 * _MIN_ROWS_PER_THREAD  # a heuristic
+        outer_step = max(1, values_per_task // max(1, n_rows * n_inner))
         tasks = [(span, part) for span in split_range(n_outer, outer_step) for part in self.parts]
 
         def move_rows(task: tuple[tuple[int, int], _Part]) -> None:
             outer_span, part = task
-            box = np.array([*outer_span, *part.row_span])
+            box = np.array([*outer_span, *part.row_span])  # The part of the values to copy.
             kernels.groups.scatter_rows(values, self.codes, box, part.destinations, out)
 
         map_in_threads(move_rows, tasks, self.threads)
@@ -96,7 +98,7 @@ class Grouping:
         """
         # There are four classes for each doubling of the size. A little padding costs next to
         # nothing, so the sizes are first raised to at least 16, and to a multiple of 8.
-        padded_sizes = (np.maximum(self.sizes, 16) + 7) & ~7
+        padded_sizes = (np.maximum(self.sizes, 16) + 7) & ~7  # ``& ~7`` clears the last 3 bits.
         size_class = (4 * np.log2(padded_sizes, dtype=np.float32)).astype(np.uint8)
 
         groups_by_class = np.argsort(size_class, kind="stable")
@@ -113,6 +115,7 @@ def encode_integers(keys: Ints, threads: int) -> tuple[Ints, Ints] | None:
     exceeds the number of keys, or if there are too few keys for this method to pay off.
     """
     n_keys = keys.size
+    # The offsets below are int64, which cannot hold every uint64.
     if n_keys < _MIN_ROWS_PER_THREAD or keys.dtype == np.uint64:
         return None
     if not should_use_kernels("keys", n_keys):
@@ -163,7 +166,7 @@ def _count_in_parts(codes: Ints, n_groups: int, threads: int) -> tuple[list[tupl
     # there are still at least four rows for each counter.
     threads = min(threads, n_rows // _MIN_ROWS_PER_THREAD, n_rows // (4 * n_groups + 1))
     threads = max(threads, 1)
-    rows_per_part = max(1, -(-n_rows // threads))
+    rows_per_part = max(1, ceil(n_rows / threads))
     row_spans = split_range(n_rows, rows_per_part)
     counts = np.zeros((len(row_spans), n_groups), _index_dtype(n_rows))
 

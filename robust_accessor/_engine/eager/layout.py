@@ -26,6 +26,7 @@ class Layout:
         self.reduced_axes = reduced_axes
         other_axes = [axis for axis in range(len(shape)) if axis not in reduced_axes]
 
+        # An axis is outer if one step along it goes further in memory than a step to the next row.
         steps = [abs(stride) for stride in strides]
         row_step = min((steps[axis] for axis in reduced_axes if shape[axis] > 1), default=0)
         slowest_first = sorted(other_axes, key=lambda axis: -steps[axis])
@@ -43,9 +44,10 @@ class Layout:
         )
 
         # A table is (fields, groups, *other axes). Packing moves the groups to where the rows are.
-        outer_table_axes = [2 + other_axes.index(axis) for axis in outer_axes]
-        inner_table_axes = [2 + other_axes.index(axis) for axis in inner_axes]
-        self._table_axis_order = [0, *outer_table_axes, 1, *inner_table_axes]
+        field_axis, group_axis, first_other_axis = range(3)
+        outer_table_axes = [first_other_axis + other_axes.index(axis) for axis in outer_axes]
+        inner_table_axes = [first_other_axis + other_axes.index(axis) for axis in inner_axes]
+        self._table_axis_order = [field_axis, *outer_table_axes, group_axis, *inner_table_axes]
 
     @staticmethod
     def for_array(values: Numbers, reduced_axes: tuple[int, ...]) -> "Layout":
@@ -77,7 +79,7 @@ class Layout:
         n_outer, _, n_inner = self._packed_shape
         transposed = table.transpose(self._table_axis_order)
         packed = transposed.reshape(n_fields, n_outer, n_groups, n_inner)
-        # Any table that is not C-ordered, aligned and writable would need another compilation.
+        # ``carray`` means C-ordered, aligned and writable. numba would compile anew for any other.
         return packed if packed.flags.carray else packed.copy()
 
     def unpack_table(self, packed: Floats) -> Floats:

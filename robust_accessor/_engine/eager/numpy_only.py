@@ -101,7 +101,7 @@ class NumpySamples:
         values = np.where(is_kept, tile, 0.0)
 
         # Scale each sample so that its squares neither overflow nor underflow. The scale is a power
-        # of two, which causes no rounding error.
+        # of two, which causes no rounding error. The clip keeps the scale itself within float64.
         _, exponent = np.frexp(abs(values).max(axis=1))
         scale = np.ldexp(1.0, -np.clip(exponent, -1000, 1000))
         values *= scale[:, np.newaxis]
@@ -138,12 +138,13 @@ def transform_box(
     box: Ints,
     out: Numbers,
 ) -> None:
-    """Replace any loop of ``kernels/elementwise.py``, which describes the arguments.
+    """The NumPy version of the loops in ``kernels/elementwise.py``, which describes the arguments.
 
     The table has the shape (fields, outer, groups, inner).
     """
-    outer, rows, inner = map(slice, box[::2], box[1::2])
-    groups = np.maximum(codes[rows], 0) if codes.size else slice(1)
+    outer, rows, inner = (slice(start, stop) for start, stop in box.reshape(3, 2))
+    # A row in no group is treated as a row of group 0. Without groups, all rows share that entry.
+    groups = np.maximum(codes[rows], 0) if codes.size else slice(0, 1)
     fields = table[:, outer, groups, inner]
     # ``transform_value`` always takes four parameters. A shorter table repeats its last field.
     last_field = len(fields) - 1
@@ -159,7 +160,7 @@ def transform_box(
 def find_spans(
     times: Ints, group_ends: Ints, behind: int, ahead: int, starts: Ints, stops: Ints
 ) -> None:
-    """Replace the kernel of this name in ``kernels/window_spans.py``."""
+    """The NumPy version of the kernel in ``kernels/window_spans.py``, which describes it."""
     # Give each row a key that sorts by group and then by time, so one search serves all groups.
     # The key holds the rank of the time, because the time itself could overflow.
     distinct_times = np.unique(times)
@@ -171,7 +172,7 @@ def find_spans(
     int64 = np.iinfo(np.int64)
     earliest = np.maximum(times, int64.min + behind) - behind
     starts[:] = keys.searchsorted(group_keys + distinct_times.searchsorted(earliest))
-    if ahead < 0:
+    if ahead < 0:  # A trailing window ends with its own row.
         stops[:] = np.arange(times.size) + 1
     else:
         latest = np.minimum(times, int64.max - ahead) + ahead

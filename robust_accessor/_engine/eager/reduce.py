@@ -28,11 +28,12 @@ _TASKS_PER_THREAD = 4
 
 
 class _Task(NamedTuple):
-    """The samples from ``begin`` to before ``end``, among all samples of some groups."""
+    """The arguments of ``Source.select`` that give one task its samples."""
 
     groups: Ints
     #: The size of the largest of those groups.
     width: int
+    #: The groups have one sample for each slice. The task takes this range of those samples.
     begin: int
     end: int
 
@@ -111,7 +112,8 @@ def _plan_tasks(
 def _needs_long_sort(statistic: AnyStatistic, width: int) -> bool:
     """Return whether the samples are long, but so many ranks are wanted that a sort is quickest."""
     is_long = width > thresholds.MAX_SORTED_SIZE
-    return is_long and getattr(statistic, "ranks", 0) > thresholds.MAX_SCANNED_RANKS
+    n_ranks = getattr(statistic, "ranks", 0)  # This attribute is optional: see ``Statistic``.
+    return is_long and n_ranks > thresholds.MAX_SCANNED_RANKS
 
 
 def _apply_statistic(
@@ -119,7 +121,7 @@ def _apply_statistic(
 ) -> Fields:
     """Call the statistic on samples of at most ``width`` values, in the form that suits them."""
     if isinstance(statistic, WholeSampleStatistic):
-        return statistic(selection.load_whole(width), None)
+        return statistic(selection.load_whole(width), None)  # A batch has no second column.
     assert not isinstance(statistic, MultiColumnStatistic)
 
     if isinstance(selection, NumpySelection):
@@ -127,7 +129,7 @@ def _apply_statistic(
     if _needs_long_sort(statistic, width):
         return statistic(SortedLongSamples(selection, width))
 
-    # A task with very few values in all is sorted, even if its samples are not quite short.
+    # A task with very few values in all is sorted, even if its samples are longer (a heuristic).
     is_tiny_task = width * selection.n_samples <= 4 * thresholds.MAX_SORTED_SIZE
     if width <= thresholds.MAX_SORTED_SIZE or is_tiny_task:
         return statistic(SortedSamples(selection, width))

@@ -11,6 +11,8 @@ statistics are found by the method of Floyd and Rivest (1975):
 
 The counts reveal a bracket that has missed its rank, and the scan is then repeated with an
 unbounded bracket. So the subsample affects only the cost, and never the answer.
+
+In a shape such as (wanted, samples), "wanted" is the number of ranks asked of each sample.
 """
 
 from collections.abc import Callable
@@ -55,6 +57,7 @@ class ScannedSamples:
         else:
             self._subsample_offsets = _choose_subsample(width)
 
+        # One scan gives each sample's count and extremes (its ``Extent``), and the subsample.
         first_scans = map_in_threads(self._first_scan, self._spans, threads)
         extents, infinite_counts, subsamples = zip(*first_scans, strict=True)
         self._extent = Extent.pool(extents)
@@ -113,6 +116,7 @@ class ScannedSamples:
         """Return the values at ``rank_pairs``, which has the shape (2, wanted, samples)."""
         ranks, next_ranks = rank_pairs
         tile = tiles.distances(self._tile(self._spans[0]), about)
+        # The rank -1 gives NaN for an empty sample.
         at_rank, at_next_rank = tiles.select(tile, np.where(self.count > 0, ranks, -1))
         # At either end of a sample, both ranks have been clipped to the same rank.
         return at_rank, np.where(next_ranks > ranks, at_next_rank, at_rank)
@@ -124,7 +128,8 @@ class ScannedSamples:
         subsample = np.sort(tiles.distances(self._subsample, about))
         n_finite = tiles.rank_of(subsample, np.full(len(subsample), np.inf))
 
-        # The number of subsample values below a quantile is about binomial.
+        # The number of subsample values below a quantile is about binomial. Adding 1 to its
+        # standard error keeps a bracket from having no width at the ends of the sample.
         fraction = rank_pairs[0] / np.maximum(self.count, 1)
         expected_rank = n_finite * fraction
         standard_error = np.sqrt(expected_rank * (1 - fraction)) + 1
@@ -154,7 +159,8 @@ class ScannedSamples:
 
     def _count_below_and_equal(self, values: Floats) -> tuple[Ints, Ints]:
         """Count in each tile. ``values`` is (wanted, samples), and the counts are (tiles, ...)."""
-        counts = self._scan(lambda tile: count_around(tile, values, values))
+        # A bracket from a value to itself has nothing inside, so only two of its counts matter.
+        counts = self._scan(lambda tile: count_around(tile, low=values, high=values))
         n_below, n_equal, _, _ = np.stack(counts, axis=1)
         return n_below, n_equal
 

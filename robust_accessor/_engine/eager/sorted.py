@@ -72,7 +72,7 @@ class SortedSamples:
         self._recent_values: Floats | None = None
 
     def _look_up(self, ranks: Ints, about: Floats | None = None) -> Floats:
-        """Return the two results of ``order_statistics``, as (2, wanted, samples)."""
+        """Return the two results of ``order_statistics``, as (2, number of ranks, samples)."""
         if about is None and self._common_count:
             # If all samples have the same count and want the same ranks, take whole rows.
             common_ranks = collapse_if_equal(ranks)
@@ -81,6 +81,7 @@ class SortedSamples:
                 return self._sorted[rows]
 
         out = np.empty((2, *ranks.shape))
+        # The kernel takes an empty array in place of None.
         center = np.empty(0) if about is None else tiles.kernel_argument(about)
         kernels.lanes.look_up(self._lanes, self.count, np.array(ranks, order="C"), center, out)
         return out
@@ -90,7 +91,7 @@ class SortedSamples:
             return self._sorted[0], self._sorted[self._common_count - 1]
         # A rank beyond the end gives the last value.
         end_ranks = np.stack([np.zeros_like(self.count), self.count])
-        least, greatest = self._look_up(end_ranks)[0]
+        (least, greatest), _ = self._look_up(end_ranks)
         return least, greatest
 
     def order_statistics(self, ranks: Ints, about: Floats | None = None) -> tuple[Floats, Floats]:
@@ -111,7 +112,7 @@ class SortedSamples:
         return self._selection.subset(wanted, self, self._take)
 
     def _take(self, part: Selection) -> "SortedSamples":
-        """Return the samples of a result of ``Selection.take``, without sorting them again."""
+        """Return only the samples in ``part``, from ``Selection.take``, without sorting again."""
         result = copy(self)
         result.narrow_to(part)
         return result
@@ -165,7 +166,7 @@ class SortedSamples:
 
         # Otherwise, test the smallest value that is not below the lower bound.
         rank = self.rank_of(lower)
-        candidates = self._look_up(rank[np.newaxis])[0, 0]
+        (candidates,), _ = self._look_up(rank[np.newaxis])
         return (rank < self.count) & (candidates <= upper)
 
 

@@ -112,6 +112,7 @@ class Selection:
             return np.full(offsets.shape, np.nan)
 
         _, n_rows, n_inner = self.source.values.shape
+        # A flat index is (outer * n_rows + row) * n_inner + inner.
         first_rows = self.starts // n_inner % n_rows
         rows = np.where(is_wanted, first_rows + offsets, 0)
         if self.source.row_positions is not None:

@@ -6,6 +6,7 @@ flags are already known.
 """
 
 from functools import partial
+from math import ceil
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -69,7 +70,8 @@ def _prepare_parameters(
     op: Operation, parameters: ResultTable, dtype: np.dtype[np.generic]
 ) -> ResultTable:
     """Adapt a table to the loops, for a result of the given dtype."""
-    if op == Operation.CLIP and dtype.itemsize < 8:
+    is_narrower_than_float64 = dtype.itemsize < 8
+    if op == Operation.CLIP and is_narrower_than_float64:
         # No value can be clipped to a bound that its dtype cannot hold, so that bound is infinite.
         bounds = parameters.array
         is_out_of_range = np.abs(bounds) > np.finfo(dtype.str).max
@@ -131,6 +133,7 @@ def _choose_loop(
         has_ties = "first_kept" in parameters
         return partial(numpy_only.transform_box, kernel_operation, has_ties), table
 
+    # There is a loop for each way in which samples can lie in memory. ``Loops`` describes them.
     loops = kernels.elementwise.transform_loops(kernel_operation, n_fields)
     if is_interleaved:
         return loops.across, table
@@ -147,6 +150,7 @@ def split_into_boxes(shape: tuple[int, ...], threads: int) -> list[Ints]:
     """
     n_outer, n_rows, n_inner = shape
     box_values = thresholds.TILE_VALUES
+    # Fill a box along the inner axis first, then with rows, and then along the outer axis.
     min_rows = max(1, min(n_rows, _MIN_BOX_ROWS))
     inner_step = max(1, min(n_inner, box_values // min_rows))
     row_step = max(1, box_values // inner_step)
@@ -160,7 +164,7 @@ def split_into_boxes(shape: tuple[int, ...], threads: int) -> list[Ints]:
 
     # Reorder the boxes so that those that run at the same time lie far apart in memory. Otherwise
     # two threads would wait for the system to allocate the same new page of the result.
-    boxes_per_thread = max(1, -(-len(boxes) // threads))
+    boxes_per_thread = max(1, ceil(len(boxes) / threads))
     return [box for start in range(boxes_per_thread) for box in boxes[start::boxes_per_thread]]
 
 
@@ -175,6 +179,7 @@ def apply_flags(
     if op == Operation.FLAG:
         return flags & ~np.isnan(decode_missing(values, fill, invalid))
 
+    # The remaining operation is MASK.
     numbers = decode_missing(values)
     masked = numbers.astype(result_dtype(op, numbers.dtype))
     np.copyto(masked, np.nan, where=flags)

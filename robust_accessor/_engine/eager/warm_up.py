@@ -33,7 +33,7 @@ def should_use_kernels(job: Hashable, n_values: int) -> bool:
     if _IS_JIT_DISABLED:
         return False
     if n_values > MAX_NUMPY_SIZE:
-        _cost_by_job[job] += PATIENCE
+        _cost_by_job[job] += PATIENCE  # This reaches the threshold at once.
     else:
         _cost_by_job[job] += n_values + _CALL_OVERHEAD
     return _cost_by_job[job] >= PATIENCE

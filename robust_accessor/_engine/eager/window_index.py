@@ -55,7 +55,8 @@ class WindowIndex:
             _check_times(times, self.group_ends, timeline.drop)
         self._times = times
 
-        # A window of a fixed number of rows is simple to compute on demand. A span needs a search.
+        # A window of a fixed number of rows is simple to compute on demand. A window whose width is
+        # a span of time, or of a numeric axis, needs a search, which is done once for all rows.
         window = self._window = timeline.window
         if window.is_span:
             assert times is not None
@@ -156,10 +157,15 @@ def _group_sizes(group_ends: Ints) -> Ints:
     return np.diff(group_ends, prepend=0)
 
 
-def _check_times(times: Numbers, group_ends: Ints, drop: str) -> None:
-    """Raise if a time is missing, or if the times decrease within a group."""
+def _check_times(times: Numbers, group_ends: Ints, drop_hint: str) -> None:
+    """Raise if a time is missing, or if the times decrease within a group.
+
+    ``drop_hint`` is the code that the error suggests for dropping the rows with no time.
+    """
     if not np.isfinite(times).all():
-        raise ValueError(f"Some rows have no time, and so no window. Drop them first, with {drop}.")
+        raise ValueError(
+            f"Some rows have no time, and so no window. Drop them first, with {drop_hint}."
+        )
 
     decreases = np.flatnonzero(times[1:] < times[:-1]) + 1
     # The first time of a group may be earlier than the last time of the previous group.
@@ -192,6 +198,7 @@ def _float_spans(times: Floats, group_ends: Ints, window: Window) -> tuple[Ints,
     by rounding error counts as on the edge, so that 0.1 + 0.2 is treated as 0.3. Moving both edges
     slightly later achieves that.
     """
+    # The relative error to allow: one rounding in the dtype of the times, or four in float64.
     tolerance = max(float(np.finfo(times.dtype).eps), 4 * float(np.finfo(np.float64).eps))
     reach = window.width / 2 if window.center else window.width
     times = times.astype(np.float64)
@@ -208,6 +215,7 @@ def _float_spans(times: Floats, group_ends: Ints, window: Window) -> tuple[Ints,
         return np.column_stack([groups, values]).view(complex)[:, 0]
 
     with np.errstate(over="ignore"):
+        # copysign moves negative times later too.
         slightly_later = times * (1 + np.copysign(tolerance, times))
         # However narrow a window is, it must hold its own row.
         earlier_edges = np.minimum(
