@@ -9,19 +9,23 @@ import pandas as pd
 import xarray as xr
 
 from robust_accessor._adapters import dask_frames, library_of, run
-from robust_accessor._adapters.interface import By, Scope
+from robust_accessor._adapters.interface import By, NamedSamples, Scope
 from robust_accessor._adapters.pandas_objects.upstream import PANDAS_3
+from robust_accessor._adapters.xarray_objects.upstream import Weighted
 from robust_accessor._api.annotations import (
     Center,
     Data,
     FenceSides,
     Floor,
     Names,
+    Panels,
     Partner,
     RuleName,
     Valid,
 )
-from robust_accessor._ensembles import ensemble_steps, returns
+from robust_accessor._core import panels
+from robust_accessor._core.tables import ResultTable
+from robust_accessor._ensembles import ensemble_steps, plot_steps, plots, returns
 from robust_accessor._ensembles.descriptions import describe_ensemble
 from robust_accessor._ensembles.memo import Memo
 from robust_accessor._ensembles.request import EnsembleRequest
@@ -186,6 +190,61 @@ class Ensemble:
         """
         table = self._run(ensemble_steps.ListRemoved(self._analysis))
         return table if isinstance(table, pd.DataFrame) else table.compute()
+
+    def plot(self, against: Hashable = None, ax: Panels | None = None) -> Any:
+        """Draw a panel for each parameter, with the results of ``error_bars()``.
+
+        By default a panel shows a histogram of the retained replicates, the estimate with its
+        standard error, and the confidence interval. Its title gives the result and the status.
+        Removed replicates are marked along the axis, or counted at its edges.
+
+        Parameters
+        ----------
+        against : str, optional
+            A column, variable or coordinate, such as "chi2". Each parameter is then drawn against
+            it, with retained and removed replicates in different colours. Fits that found a false
+            minimum show as a separate cluster. This loads lazy data into memory.
+        ax : Axes or sequence of Axes, optional
+            Where to draw. By default, a new figure is made.
+
+        Returns
+        -------
+        Axes, or a flat array of them if there are several panels
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd
+        >>> fits = pd.Series(np.random.default_rng(0).normal(2.27, 0.01, 500))
+        >>> fits[7] = 1e6
+        >>> fits.robust.ensemble().plot().get_title()
+        '2.270(10), ok; 499 of 500 kept'
+        """
+        if not isinstance(against, Hashable):
+            raise TypeError(
+                "against takes the name of a column, variable or coordinate. Assign the values to "
+                "the data first, and pass that name."
+            )
+        panels.pyplot()  # If matplotlib is missing, say so before any work is done.
+        error_bars = self._analysis.error_bars
+        is_weighted = self._request.weights is not None or isinstance(self._obj, Weighted)
+        settings = plots.PlotSettings(error_bars.kind, error_bars.confidence, is_weighted)
+
+        if against is None:
+            result = self._run(plot_steps.CountReplicates(self._analysis))
+            samples = result if isinstance(result, NamedSamples) else result.compute()
+            axes = panels.make_axes(len(samples.names), ax, height=2.8, shape=samples.shape)
+            for panel, name, entries in zip(
+                axes, samples.names, samples.table.array.T, strict=True
+            ):
+                results = ResultTable(samples.table.schema, entries)
+                plots.draw_histogram(panel, name, results, samples.has_durations, settings)
+        else:
+            scatters = self._run(plot_steps.PairReplicates(self._analysis, against))
+            axes = panels.make_axes(len(scatters), ax, height=3.0)
+            for panel, scatter in zip(axes, scatters, strict=True):
+                # A tree returns plain tuples, because it puts each node's path into the name.
+                plots.draw_scatter(panel, plot_steps.ScatterPanel(*scatter), against, settings)
+        return panels.finish_figure(axes, own_figure=ax is None, inside="center right")
 
 
 @returns.analysis

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar
 from robust_accessor._adapters.interface import Call, Containers
 from robust_accessor._core.tables import ResultTable
 from robust_accessor._core.types import Array
-from robust_accessor._engine.batch import Batch
+from robust_accessor._engine.batch import Batch, Groups
 from robust_accessor._ensembles.memo import Memo
 from robust_accessor._screening.request import ScreeningContainer, ScreeningRequest
 
@@ -47,6 +47,20 @@ class Parameters(NamedTuple):
     weights: Array
 
 
+class Pairs(NamedTuple):
+    """The values of one batch, and another quantity of the same replicates."""
+
+    #: These include the values that are not valid.
+    values: Array
+    #: It broadcasts against the values.
+    against: Array
+    reduced_axes: tuple[int, ...]
+    groups: Groups | None
+
+
+T = TypeVar("T")
+
+
 class EnsembleContainer(ScreeningContainer, Protocol):
     """Serves an ``EnsembleRequest``. A list has one entry for each of the ``batches``."""
 
@@ -72,6 +86,12 @@ class EnsembleContainer(ScreeningContainer, Protocol):
 
     def label_covariance(self, table: ResultTable, along: Hashable) -> object:
         """Return the result of ``cov``, from a table for the batch of ``stack_parameters``."""
+
+    def pair_with(self, against: Hashable, position: int) -> Pairs:
+        """Pair a batch with a column, variable or coordinate. A dask frame is computed first."""
+
+    def in_result_order(self, items: list[T]) -> list[T]:
+        """Reorder an item for each sample, batch after batch, like the rows of ``error_bars``."""
 
 
 ContainerT = TypeVar("ContainerT", bound=EnsembleContainer)

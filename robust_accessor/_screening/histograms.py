@@ -59,11 +59,11 @@ class Histograms(Step[ScreeningContainer]):
         for batch, description, flags in zip(data.batches, descriptions, all_flags, strict=True):
             limits = combine_tables(_axis_limits, _AXIS_LIMITS, description)
             counts = batch.sum_over_chunks(count, counts_schema, limits, flags)
-            tables.append(combine_tables(_merge_fields, schema, description, limits, counts))
+            tables.append(combine_tables(merge_fields, schema, description, limits, counts))
         return data.named_samples(tables)
 
 
-def _merge_fields(*tables: ResultTable) -> Fields:
+def merge_fields(*tables: ResultTable) -> Fields:
     return {name: table[name] for table in tables for name in table.schema.fields}
 
 

@@ -84,7 +84,7 @@ def draw_panel(
     bin_edges = np.linspace(low, high, BINS + 1)
     # The first and the last count of a histogram are for the values beyond the axis.
     _draw_bars(ax, stats, bin_edges, sample["kept"][1:-1])
-    _space_ticks(ax)
+    space_ticks(ax)
     _draw_removed(ax, bin_edges, sample["removed"][1:-1])
 
     for side in _SIDES:
@@ -134,14 +134,14 @@ def _format_mean_and_std(mean: float, std: float) -> str:
 
 def _draw_bars(ax: "Axes", stats: dict[str, float], bin_edges: Floats, counts: Floats) -> None:
     axis_width = bin_edges[-1] - bin_edges[0]
-    bar_edges = _bar_edges(stats, axis_width, counts).astype(np.int64)
+    bar_edges = choose_bar_edges(stats, axis_width, counts).astype(np.int64)
     heights = np.add.reduceat(counts, bar_edges[:-1])
     ax.stairs(heights, bin_edges[bar_edges], fill=True, color=KEPT_COLOR, label="kept")
     ax.set_ylim(0, max(heights.max(), 1) / _TALLEST_BAR_HEIGHT)
     ax.locator_params("y", integer=True, nbins=4)
 
 
-def _bar_edges(stats: dict[str, float], axis_width: float, counts: Floats) -> Floats:
+def choose_bar_edges(stats: dict[str, float], axis_width: float, counts: Floats) -> Floats:
     """Return the edges of the bars as bin numbers, spaced by the Freedman-Diaconis rule."""
     iqr = stats["q3"] - stats["q1"]
     ideal_width = 2 * iqr / stats["count"] ** (1 / 3) / axis_width * BINS
@@ -246,7 +246,7 @@ def _significant_digits(ax: "Axes") -> int:
     return min(max(3 + shared_digits, 4), 17)
 
 
-def _space_ticks(ax: "Axes") -> None:
+def space_ticks(ax: "Axes") -> None:
     """Limit the number of ticks, so that each label has room for its digits, sign and point."""
     first_label = ax.xaxis.get_major_ticks(1)[0].label1
     font_size = first_label.get_fontproperties().get_size_in_points()

@@ -71,6 +71,8 @@ CASES = [
     ("ensemble.error_bars", {}),
     ("ensemble.cov", {}),
     ("ensemble.kept", {}),
+    ("ensemble.plot", {"ax": None}),
+    ("ensemble.plot", {"against": "t"}),
     ("ensemble.outlier_table", {}),
     ("mad_z", {"small_sample": True, "zero_mad": "meanad"}),
     ("fence", {"weights": "t", "k": 3, "rounds": 2, "min_spread": {"a": 2}}),

@@ -12,16 +12,18 @@ import pandas as pd
 
 from robust_accessor._adapters.common.dtypes import SeriesOrFrame
 from robust_accessor._adapters.interface import Call
+from robust_accessor._adapters.pandas_objects.arguments import column_or_level
 from robust_accessor._adapters.pandas_objects.results import product_index
 from robust_accessor._adapters.pandas_objects.upstream import PandasObject
-from robust_accessor._adapters.pandas_objects.values import NumericColumns
+from robust_accessor._adapters.pandas_objects.values import NumericColumns, numbers_in
 from robust_accessor._core import limits
 from robust_accessor._core.tables import ResultTable
 from robust_accessor._core.types import Array, Bools, is_lazy
 from robust_accessor._engine.batch import Groups
 from robust_accessor._engine.factory import make_batch
+from robust_accessor._engine.missing import decode_missing
 from robust_accessor._ensembles.memo import Memo
-from robust_accessor._ensembles.request import Parameters, reuse_container
+from robust_accessor._ensembles.request import Pairs, Parameters, T, reuse_container
 from robust_accessor._screening.containers.for_pandas import PandasScreening
 
 
@@ -70,6 +72,26 @@ class PandasEnsemble(PandasScreening):
         assert isinstance(self._obj, pd.DataFrame)
         names = self.columns.names(self._obj)
         return self._apply_as_index(covariance_frame(table, names, self._group_labels))
+
+    def pair_with(self, against: Hashable, position: int) -> Pairs:
+        column = numbers_in(column_or_level(self._table, "against", against))
+        values = self.columns.block_values(self._obj, position)
+        return Pairs(
+            decode_missing(values), decode_missing(column)[:, np.newaxis], (0,), self._groups
+        )
+
+    def in_result_order(self, items: list[T]) -> list[T]:
+        n_groups = 1 if self._groups is None else self._groups.count
+        # Number the items of each block as (groups, columns), and join the blocks like tables.
+        numbers = []
+        start = 0
+        for block in self.columns.blocks:
+            n_columns = block.positions.size
+            numbers.append(
+                np.arange(start, start + n_groups * n_columns).reshape(n_groups, n_columns)
+            )
+            start += n_groups * n_columns
+        return [items[int(number)] for number in join_blocks(self.columns, numbers).ravel()]
 
 
 def open_pandas_ensemble(obj: PandasObject, call: Call[Any]) -> PandasEnsemble:

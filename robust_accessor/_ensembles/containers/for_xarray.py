@@ -15,9 +15,15 @@ import xarray as xr
 
 from robust_accessor._adapters.common.variables import OneVariableError
 from robust_accessor._adapters.interface import Call, Request
-from robust_accessor._adapters.xarray_objects.arguments import validate_dims
+from robust_accessor._adapters.xarray_objects.arguments import (
+    has_name,
+    validate_dims,
+    variable_named,
+)
 from robust_accessor._adapters.xarray_objects.conventions import derived_attrs
+from robust_accessor._adapters.xarray_objects.samples import NoValuesError
 from robust_accessor._adapters.xarray_objects.upstream import ArrayOrDataset, Grouped
+from robust_accessor._adapters.xarray_objects.values import decode_numbers
 from robust_accessor._adapters.xarray_objects.values_container import weights_for_dims
 from robust_accessor._core import limits
 from robust_accessor._core.errors import format_names
@@ -25,7 +31,7 @@ from robust_accessor._core.tables import ResultTable
 from robust_accessor._core.types import Array, is_lazy
 from robust_accessor._engine.factory import make_batch
 from robust_accessor._ensembles.memo import Memo
-from robust_accessor._ensembles.request import Parameters, reuse_container
+from robust_accessor._ensembles.request import Pairs, Parameters, T, reuse_container
 from robust_accessor._screening.containers.for_trees import ScreeningNodeRules
 from robust_accessor._screening.containers.for_xarray import XarrayScreening
 
@@ -50,6 +56,25 @@ class XarrayEnsemble(XarrayScreening):
     def outlier_table(self, flagged: list[Array]) -> pd.DataFrame:
         self._reject_overlapping_groups()
         return super().outlier_table(flagged)
+
+    def pair_with(self, against: Hashable, position: int) -> Pairs:
+        self._reject_overlapping_groups()
+        if self._call.is_partial and not has_name(self._obj, against):
+            raise NoValuesError(f"This node has no {against!r}.")  # The tree then skips the node.
+        name, variable = list(self._variables.items())[position]
+        other = variable_named(self._obj, "against", against).variable.to_base_variable()
+        if not set(other.dims) <= set(variable.dims):
+            raise ValueError(
+                f"against={against!r} has the dimensions {format_names(other.dims)}, but {name!r} "
+                f"has only {format_names(variable.dims)}. Select the variables that have them all."
+            )
+        values = decode_numbers(variable, f"Variable {name!r}").data
+        other = decode_numbers(other, "against", allow_durations=False)
+        reduced_axes, groups = self._axes_and_groups(variable.dims)
+        return Pairs(values, other.set_dims(variable.dims).data, reduced_axes, groups)
+
+    def in_result_order(self, items: list[T]) -> list[T]:
+        return items
 
     # The retained replicates
 

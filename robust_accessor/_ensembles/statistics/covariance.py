@@ -10,14 +10,14 @@ It is computed in two stages, so that lazy data needs little memory for any numb
 The last axis of the values, and so of each table, lists the parameters.
 """
 
-from collections.abc import Iterator
 from math import prod
 
 import numpy as np
 
 from robust_accessor._core.tables import Fields, ResultTable, Schema
-from robust_accessor._core.types import Floats, Ints, Numbers
+from robust_accessor._core.types import Floats, Numbers
 from robust_accessor._engine.eager.eager_batch import EagerBatch
+from robust_accessor._ensembles.statistics.arranging import rows_by_slices, rows_of_groups
 
 #: The fields that both stages read from the table of ``error_bars``.
 SCALES = Schema(("retained_mean", "error"))
@@ -45,9 +45,13 @@ def sum_products(
     """
     reduced_axes = batch.layout.reduced_axes
     shape = batch.original_values.shape
-    values = _by_row(batch.original_values, shape, reduced_axes)
-    weights = _by_row(weights, (*shape[:-1], 1), reduced_axes)
-    _, n_slices, n_parameters = values.shape
+    n_rows = prod(shape[axis] for axis in reduced_axes)
+    n_slices = prod(scales.sample_shape[1:-1])
+    n_parameters = shape[-1]
+    values = rows_by_slices(batch.original_values, shape, reduced_axes).reshape(
+        n_rows, n_slices, n_parameters
+    )
+    weights = rows_by_slices(weights, (*shape[:-1], 1), reduced_axes)[..., np.newaxis]
 
     n_groups = scales.sample_shape[0]
     field_shape = (n_groups, n_slices, n_parameters)
@@ -58,7 +62,7 @@ def sum_products(
 
     sums = np.zeros((n_parameters + 1, *field_shape))
     table = ResultTable(products_schema(n_parameters), sums)
-    for group, rows in _rows_of_groups(batch):
+    for group, rows in rows_of_groups(None if batch.groups is None else batch.codes):
         is_retained = np.isfinite(values[rows]) & (weights[rows] > 0)
         is_complete = is_retained.all(axis=2, keepdims=True)
         table["n_unshared"][group] = (is_retained & ~is_complete).sum(axis=0)
@@ -70,27 +74,6 @@ def sum_products(
         matrices = by_slice.transpose(0, 2, 1) @ by_slice
         table["products"][:, group] = matrices.transpose(1, 0, 2)
     return sums.reshape(len(sums), *scales.sample_shape)
-
-
-def _by_row(array: Numbers, shape: tuple[int, ...], reduced_axes: tuple[int, ...]) -> Numbers:
-    """Broadcast an array to ``shape``, and arrange it as (rows, slices, last axis)."""
-    n_reduced = len(reduced_axes)
-    moved = np.moveaxis(np.broadcast_to(array, shape), reduced_axes, range(n_reduced))
-    n_rows = prod(moved.shape[:n_reduced])
-    n_slices = prod(moved.shape[n_reduced:-1])
-    return moved.reshape(n_rows, n_slices, shape[-1])
-
-
-def _rows_of_groups(batch: EagerBatch) -> Iterator[tuple[int, Ints | slice]]:
-    """Yield the code and the rows of each group that has rows in this batch."""
-    if batch.groups is None:
-        yield 0, slice(None)
-        return
-    order = np.argsort(batch.codes, kind="stable")
-    codes, starts = np.unique(batch.codes[order], return_index=True)
-    for code, rows in zip(codes.tolist(), np.split(order, starts)[1:], strict=True):
-        if code >= 0:
-            yield code, rows
 
 
 @np.errstate(all="ignore")

@@ -1,0 +1,207 @@
+"""The steps of ``Ensemble.plot``, which gather what each panel shows.
+
+Both steps describe each replicate by its *drawing weight*. That is its weight, or 1 without
+weights, if the replicate is retained. It is ``REMOVED`` if the replicate is removed, and 0 if the
+replicate has no positive weight.
+"""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from functools import partial
+from math import prod
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from robust_accessor._adapters.common.dtypes import is_duration
+from robust_accessor._core import panels
+from robust_accessor._core.sample_labels import sample_names
+from robust_accessor._core.tables import Fields, ResultTable, Schema
+from robust_accessor._core.types import Array, Floats, Numbers
+from robust_accessor._engine.batch import flat_codes
+from robust_accessor._engine.combining import combine_tables
+from robust_accessor._engine.eager.eager_batch import EagerBatch
+from robust_accessor._engine.missing import decode_missing
+from robust_accessor._engine.quantiles import quantiles_of
+from robust_accessor._engine.samples import Samples, Weighted
+from robust_accessor._ensembles.ensemble_steps import EnsembleStep
+from robust_accessor._ensembles.request import EnsembleContainer
+from robust_accessor._ensembles.statistics.arranging import rows_by_slices, rows_of_groups
+from robust_accessor._ensembles.statistics.error_bars import SCHEMA
+from robust_accessor._ensembles.steps import retained_replicates
+from robust_accessor._screening.containers.for_xarray import compute_arrays
+from robust_accessor._screening.histograms import merge_fields
+from robust_accessor._screening.plots import BINS
+
+REMOVED = -1.0
+
+#: Retained values are shown up to this many IQRs beyond a quartile. That covers all that the
+#: default fence keeps. With weights the limit is lower, since far values often weigh nothing.
+_SHOWN_IQRS = 12
+_SHOWN_IQRS_WITH_WEIGHTS = 4
+
+#: Each histogram has the count below the range, ``BINS`` bins, and the count above the range.
+_HISTOGRAMS = ("kept", "kept_weight", "removed")
+_COUNTS = Schema(_HISTOGRAMS, lengths=dict.fromkeys(_HISTOGRAMS, BINS + 2))
+
+
+@dataclass(frozen=True)
+class ShownRange:
+    """The statistic that gives the range of the retained values that a panel shows."""
+
+    schema: ClassVar[Schema] = Schema(("shown_low", "shown_high", "q1", "q3"))
+
+    def __call__(self, samples: Samples) -> Fields:
+        q1, q3 = quantiles_of(samples).at_levels([0.25, 0.75])
+        least, greatest = samples.extremes()
+        n_iqrs = _SHOWN_IQRS_WITH_WEIGHTS if isinstance(samples, Weighted) else _SHOWN_IQRS
+        reach = np.where(q3 > q1, n_iqrs * (q3 - q1), np.inf)
+        # The range of an empty sample is NaN.
+        low = np.nan_to_num(np.maximum(least, q1 - reach))
+        high = np.nan_to_num(np.minimum(greatest, q3 + reach))
+
+        # Widen a range that is too narrow to divide into bins.
+        min_width = 1e-11 * np.abs(low)
+        margin_if_constant = np.where(low == 0, 1, np.abs(low) / 10)
+        margin = np.where(
+            high > low, np.where(high - low < min_width, min_width, 0), margin_if_constant
+        )
+        return {"shown_low": low - margin, "shown_high": high + margin, "q1": q1, "q3": q3}
+
+
+_PANEL = SCHEMA.with_fields(*ShownRange.schema.fields)
+
+
+class _PlotStep(EnsembleStep):
+    def panel_tables(self, data: EnsembleContainer) -> list[ResultTable]:
+        """Return the error bars and the shown range of each batch."""
+        error_bars = self.error_bar_tables(data)
+        # The number of groups of a dask frame is NaN until it is computed.
+        panels.check_panel_count(np.nansum([prod(table.sample_shape) for table in error_bars]))
+
+        tables = []
+        for batch, screened, bars in zip(
+            data.batches, self.screened(data), error_bars, strict=True
+        ):
+            retained = retained_replicates(batch, screened, self.analysis.removes_outliers)
+            tables.append(
+                combine_tables(_merge_if_few, _PANEL, bars, retained.reduce(ShownRange()))
+            )
+        return tables
+
+    def drawing_weights(self, data: EnsembleContainer) -> list[Array]:
+        arrays = []
+        for position, is_removed in enumerate(self.removed_masks(data)):
+            weights = data.batch_weights(position)
+            if weights is None:
+                arrays.append(np.where(is_removed, REMOVED, 1.0))
+            else:
+                arrays.append(np.where(weights > 0, np.where(is_removed, REMOVED, weights), 0.0))
+        return arrays
+
+
+def _merge_if_few(*tables: ResultTable) -> Fields:
+    # This is the first moment at which the number of groups of a dask frame is known.
+    panels.check_panel_count(prod(tables[0].sample_shape))
+    return merge_fields(*tables)
+
+
+class CountReplicates(_PlotStep):
+    """Gives ``NamedSamples`` with histograms. Lazy data is counted chunk by chunk."""
+
+    def __call__(self, data: EnsembleContainer) -> object:
+        schema = replace(_PANEL.with_fields(*_HISTOGRAMS), lengths=_COUNTS.lengths)
+        tables = []
+        inputs = zip(data.batches, self.panel_tables(data), self.drawing_weights(data), strict=True)
+        for batch, panel_table, weights in inputs:
+            counts = batch.sum_over_chunks(_count_in_bins, _COUNTS, panel_table, weights)
+            tables.append(combine_tables(merge_fields, schema, panel_table, counts))
+        return data.named_samples(tables)
+
+
+@np.errstate(all="ignore")
+def _count_in_bins(batch: EagerBatch, table: ResultTable, drawing_weights: Numbers) -> Floats:
+    """Return the three histograms of each sample. This is a ``ChunkSum``."""
+    arrange = partial(
+        rows_by_slices, shape=batch.given.shape, reduced_axes=batch.layout.reduced_axes
+    )
+    # Unlike ``batch.values``, these include the values of the replicates that are not valid.
+    values = arrange(decode_missing(batch.given, batch.fill))
+    drawing_weights = arrange(drawing_weights)
+
+    n_groups = table.sample_shape[0]
+    n_slices = values.shape[1]
+    lows = table["shown_low"].reshape(n_groups, n_slices)
+    highs = table["shown_high"].reshape(n_groups, n_slices)
+    counts = ResultTable(_COUNTS, np.zeros((_COUNTS.n_rows, n_groups, n_slices)))
+    for group, rows in rows_of_groups(None if batch.groups is None else batch.codes):
+        for column in range(n_slices):
+            is_finite = np.isfinite(values[rows, column])
+            sample = values[rows, column][is_finite].astype(np.float64)
+            weights = drawing_weights[rows, column][is_finite]
+            bins = _bin_numbers(sample, lows[group, column], highs[group, column])
+            amounts = {
+                "kept": weights > 0,
+                "kept_weight": np.maximum(weights, 0),
+                "removed": weights == REMOVED,
+            }
+            for name, amount in amounts.items():
+                counts[name][:, group, column] = np.bincount(bins, amount, BINS + 2)
+    return counts.array.reshape(_COUNTS.n_rows, *table.sample_shape)
+
+
+def _bin_numbers(values: Floats, low: float, high: float) -> Numbers:
+    """Return 0 below the range, 1 to ``BINS`` inside it, and ``BINS + 1`` above it."""
+    # Halving keeps the differences finite.
+    fractions = (values / 2 - low / 2) / (high / 2 - low / 2)
+    inside = np.clip(np.floor(fractions * BINS), 0, BINS - 1) + 1
+    return np.select([values < low, values > high], [0, BINS + 1], inside).astype(np.int64)
+
+
+class ScatterPanel(NamedTuple):
+    """One parameter of one group, with an entry for each replicate in the three arrays."""
+
+    name: str
+    results: ResultTable
+    values: Floats
+    against: Floats
+    drawing_weights: Floats
+    has_durations: bool
+
+
+@dataclass(frozen=True)
+class PairReplicates(_PlotStep):
+    """Gives a ``ScatterPanel`` for each sample. Every replicate is drawn, so data is computed."""
+
+    against: Hashable
+    computes_input = True
+
+    def __call__(self, data: EnsembleContainer) -> object:
+        all_pairs = [
+            data.pair_with(self.against, position) for position in range(len(data.batches))
+        ]
+        inputs = zip(all_pairs, self.panel_tables(data), self.drawing_weights(data), strict=True)
+
+        scatter_panels = []
+        for position, (pairs, table, weights) in enumerate(inputs):
+            codes = np.zeros(()) if pairs.groups is None else pairs.groups.codes
+            arrays = compute_arrays([table.array, codes, pairs.values, pairs.against, weights])
+            results, codes, *columns = arrays
+            shape = columns[0].shape
+            columns = [rows_by_slices(column, shape, pairs.reduced_axes) for column in columns]
+
+            row_shape = tuple(shape[axis] for axis in pairs.reduced_axes)
+            row_codes = None if pairs.groups is None else flat_codes(codes, row_shape)  # type: ignore[arg-type]
+            rows_by_group = dict(rows_of_groups(row_codes))
+            n_slices = columns[0].shape[1]
+            has_durations = is_duration(data.batches[position].dtype)
+            flat_results = results.reshape(len(results), -1)
+            for number, name in enumerate(sample_names(data.sample_labels(position))):
+                group, column = divmod(number, n_slices)
+                rows = rows_by_group.get(group, slice(0))
+                values, against, drawn = (array[rows, column].astype(float) for array in columns)
+                sample = ResultTable(table.schema, flat_results[:, number])
+                scatter_panels.append(
+                    ScatterPanel(name, sample, values, against, drawn, has_durations)
+                )
+        return data.in_result_order(scatter_panels)
