@@ -123,10 +123,10 @@ class CountReplicates(_PlotStep):
 def _count_in_bins(batch: EagerBatch, table: ResultTable, drawing_weights: Numbers) -> Floats:
     """Return the three histograms of each sample. This is a ``ChunkSum``."""
     arrange = partial(
-        rows_by_slices, shape=batch.given.shape, reduced_axes=batch.layout.reduced_axes
+        rows_by_slices, shape=batch.original_values.shape, reduced_axes=batch.layout.reduced_axes
     )
     # Unlike ``batch.values``, these include the values of the replicates that are not valid.
-    values = arrange(decode_missing(batch.given, batch.fill))
+    values = arrange(decode_missing(batch.original_values, batch.fill))
     drawing_weights = arrange(drawing_weights)
 
     n_groups = table.sample_shape[0]

@@ -21,7 +21,18 @@ _TALLEST_BAR_HEIGHT = 0.76
 _ESTIMATE_HEIGHT = 0.82
 #: With more points than this, a vector file stores them as an image, to stay small.
 _MAX_VECTOR_POINTS = 5000
-_ESTIMATE_LABEL = "estimate \N{PLUS-MINUS SIGN} error"
+#: Where a scatter panel shows the error bar, as a fraction of the panel's width.
+_SCATTER_ESTIMATE_POSITION = 0.02
+#: A scatter panel shows the other quantity up to this many IQRs beyond a quartile. The number is a
+#: compromise between showing distant clusters and leaving room for the bulk.
+_AGAINST_SHOWN_IQRS = 30
+_ESTIMATE_STYLE: dict[str, Any] = {
+    "fmt": "o",
+    "color": MEAN_COLOR,
+    "markersize": 4,
+    "capsize": 3,
+    "label": "estimate \N{PLUS-MINUS SIGN} error",
+}
 
 
 class PlotSettings(NamedTuple):
@@ -112,11 +123,7 @@ def draw_histogram(
         stats["estimate"],
         _ESTIMATE_HEIGHT,
         xerr=stats["error"] if np.isfinite(stats["error"]) else None,
-        fmt="o",
-        color=MEAN_COLOR,
-        markersize=4,
-        capsize=3,
-        label=_ESTIMATE_LABEL,
+        **_ESTIMATE_STYLE,
         **along_x,
     )
 
@@ -207,7 +214,14 @@ def draw_scatter(ax: "Axes", panel: ScatterPanel, against: object, settings: Plo
     if np.isfinite([stats["ci_low"], stats["ci_high"]]).all():
         ax.axhspan(stats["ci_low"], stats["ci_high"], **_interval_style(settings))
     if np.isfinite(stats["estimate"]):
-        ax.axhline(stats["estimate"], color=MEAN_COLOR, linewidth=1, label="estimate")
+        ax.axhline(stats["estimate"], color=MEAN_COLOR, linewidth=1)
+        ax.errorbar(
+            _SCATTER_ESTIMATE_POSITION,
+            stats["estimate"],
+            yerr=stats["error"] if np.isfinite(stats["error"]) else None,
+            transform=ax.get_yaxis_transform(),
+            **_ESTIMATE_STYLE,
+        )
 
 
 def _against_limits(kept: Floats, removed: Floats) -> tuple[float, float]:
@@ -222,6 +236,6 @@ def _against_limits(kept: Floats, removed: Floats) -> tuple[float, float]:
         return 0.0, 1.0
     q1, q3 = np.quantile(kept if kept.size else values, [0.25, 0.75])
     if q3 > q1:
-        reach = 30 * (q3 - q1)  # A heuristic: the bulk keeps at least a twentieth of the axis.
+        reach = _AGAINST_SHOWN_IQRS * (q3 - q1)
         values = values[(values >= q1 - reach) & (values <= q3 + reach)]
     return _with_margin(values.min(), values.max())
