@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 from matplotlib.patches import Rectangle, StepPatch
 from numpy.testing import assert_allclose
+from scipy.stats import norm
 
 import robust_accessor
 
@@ -122,7 +123,8 @@ def test_a_panel_agrees_with_the_table(kind):
 
 
 def test_the_title_has_the_status_of_error_bars():
-    on_a_bound = pd.Series(np.maximum(np.random.default_rng(0).normal(size=N) - 0.65, 0))
+    normal_scores = norm.ppf((np.arange(N) + 0.5) / N)
+    on_a_bound = pd.Series(np.maximum(normal_scores - 0.65, 0))
     ax = on_a_bound.robust.ensemble().plot()
     assert "piled_up" in ax.get_title()
 
