@@ -21,16 +21,19 @@ because a sample can be spread over many chunks. Each sample is reduced in one o
 If the groups of an array differ in size, some can be shuffled while others are read in passes.
 
 Two rules explain most of the graphs here. First, dask keeps a result in memory until its last use,
-so a task that needs a chunk late depends on a small *handle* instead of the chunk. Second, a graph
-is built before any data is seen. For a dask frame, even the lengths of the chunks and the number
-of groups are unknown, and are NaN in the shapes of arrays.
+so a task that needs a chunk late depends on a small *handle* instead of the chunk. The chunk itself
+waits in a *store*, in memory or on disk. With the option ``reread``, it is instead computed again
+from its *recipe*, a copy of the tasks that made it.
+
+Second, a graph is built before any data is seen. For a dask frame, even the lengths of the chunks
+and the number of groups are unknown, and are NaN in the shapes of arrays.
 
 The operations:
 
 ``lazy_batch``, ``lazy_columns``
     Implement ``Batch`` and ``Columns``. Start here.
 ``chunk_grid``
-    Finds the chunks of an array and its group codes in a graph, for all the operations.
+    Gives each task the keys of its chunk and group codes, and wraps the tasks in a dask array.
 ``alignment``
     Gives several arrays matching chunks, and zips them into one array.
 ``chunk_tasks``

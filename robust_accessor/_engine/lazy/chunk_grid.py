@@ -43,8 +43,15 @@ Index: TypeAlias = tuple[int, ...]
 
 
 def make_handles(array: Array, options: Options, detach_source: bool = False) -> ChunkHandles:
+    """Return the handles of an array's chunks. ``ChunkHandles`` explains ``detach_source``."""
     keys = list(flatten(array.__dask_keys__()))
     return ChunkHandles(array.name, keys, array.dask, options, array.nbytes, detach_source)
+
+
+def _can_recompute(values: Array, groups: Groups | None) -> bool:
+    """Return whether the chunks of the values and of the codes can be computed a second time."""
+    arrays = [values] if groups is None else [values, groups.codes]
+    return all(can_run_again(array.dask) for array in arrays if is_lazy(array))
 
 
 class ChunkGrid:
@@ -61,8 +68,8 @@ class ChunkGrid:
         options: Options,
         fill: FillValues,
     ) -> None:
-        inputs = [values] if groups is None else [values, groups.codes]
-        if options.reread and not all(can_run_again(a.dask) for a in filter(is_lazy, inputs)):
+        if options.reread and not _can_recompute(values, groups):
+            # Store the chunks instead.
             options = replace(options, reread=False)
 
         self.values = values
@@ -72,7 +79,10 @@ class ChunkGrid:
 
         self.reduced_axes = reduced_axes
         self.other_axes = tuple(axis for axis in range(values.ndim) if axis not in reduced_axes)
+        #: For each axis of the array, its place in ``other_axes + reduced_axes``.
         self._axis_order = np.argsort(self.other_axes + reduced_axes).tolist()
+        #: The lengths of the chunks along the other axes. A table has the same chunks there.
+        self.other_chunks = tuple(values.chunks[axis] for axis in self.other_axes)
         #: For each reduced axis, where each chunk starts, and where the last chunk ends.
         self.edges = [chunk_edges(values.chunks[axis]) for axis in reduced_axes]
         #: The number of positions along the reduced axes, or NaN if that is unknown.
@@ -96,7 +106,9 @@ class ChunkGrid:
                 self.n_groups = groups.count
 
         #: Whether each chunk can be reduced on its own, without waiting for any other chunk.
+        #: That needs whole samples in each chunk, and a number of groups that is known in advance.
         self.is_in_place = self.chunks_per_stack == 1 and self.lazy_group_sizes is None
+        # Detaching keeps chunks from waiting in memory, and a chunk reduced in place never waits.
         detach_source = not (self.is_in_place or options.shared_reading)
         self._handles = make_handles(values, options, detach_source)
         #: Refers to the ``Store`` that holds data for later tasks.
@@ -141,13 +153,19 @@ class ChunkGrid:
     def indices_and_corners(self) -> Iterator[tuple[Index, list[int]]]:
         """Yield the index of every chunk, and its *corner*: where it starts along each axis.
 
-        Along an axis of unknown length, every chunk starts at 0.
+        Along an axis of unknown length, every chunk starts at 0. This differs from ``edges``, which
+        keeps the rows of such chunks in order.
         """
+        # ``nancumsum`` counts an unknown length as 0.
         starts = [
             np.nancumsum([0, *lengths]).astype(int).tolist() for lengths in self.values.chunks
         ]
         for index in self.indices():
             yield index, [axis_starts[i] for axis_starts, i in zip(starts, index, strict=True)]
+
+    def chunk_lengths(self, axes: tuple[int, ...], index: Index) -> tuple[int, ...]:
+        """Return a chunk's lengths along some axes, given its index along the same axes."""
+        return tuple(self.values.chunks[axis][i] for axis, i in zip(axes, index, strict=True))
 
     # The inputs of tasks
 
@@ -173,10 +191,10 @@ class ChunkGrid:
         return ChunkRefs(location, values, codes)
 
     def stack(self, stack_index: Index) -> ChunkStack:
+        """Return the chunks of one stack, both for their first reading and as handles."""
         indices = self.indices_in_stack(stack_index)
-        positions = zip(self.other_axes, stack_index, strict=True)
         return ChunkStack(
-            shape=tuple(self.values.chunks[axis][i] for axis, i in positions),
+            shape=self.chunk_lengths(self.other_axes, stack_index),
             chunks=[self.chunk_refs(index, use_handle=False) for index in indices],
             handles=[self.chunk_refs(index, use_handle=True) for index in indices],
         )
@@ -192,6 +210,13 @@ class ChunkGrid:
         A table has the axes (fields, groups, *other axes), and one chunk along the first two.
         """
         return (table_name, 0, 0, *(index[axis] for axis in self.other_axes))
+
+    def listing_key(self, listing_name: str, number: int) -> Key:
+        """Return the key of the flagged values of one chunk, numbered in the order of ``indices``.
+
+        A listing has the axes (``FlaggedRow``, flagged values), and one chunk along the first.
+        """
+        return (listing_name, 0, number)
 
     # Results
 
@@ -221,14 +246,13 @@ class ChunkGrid:
         self, name: str, graph: Graph, schema: Schema, *other_inputs: HighLevelGraph
     ) -> ResultTable:
         """Return a lazy table, from a graph that has one task for each stack. See ``table_key``."""
-        other_chunks = (self.values.chunks[axis] for axis in self.other_axes)
-        chunks = ((schema.n_rows,), (self.n_groups,), *other_chunks)
+        chunks = ((schema.n_rows,), (self.n_groups,), *self.other_chunks)
         return ResultTable(schema, self.make_array(name, graph, chunks, np.float64, *other_inputs))
 
     def make_listing(self, name: str, graph: Graph, *other_inputs: HighLevelGraph) -> Array:
         """Return a lazy list of flagged values, in the form that ``FlaggedValues`` takes apart.
 
-        The graph has the task ``(name, 0, number)`` for each chunk, in the order of ``indices``.
+        The graph has one task for each chunk. See ``listing_key``.
         """
         n_listing_rows = FlaggedRow.FIRST_POSITION + self.values.ndim
         chunks = ((n_listing_rows,), (np.nan,) * self.values.npartitions)

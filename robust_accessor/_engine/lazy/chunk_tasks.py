@@ -4,6 +4,8 @@ Each task wraps its chunk in an eager batch, and calls the eager form of its ope
 arguments ``location``, ``chunk`` and ``codes`` are the fields of a ``ChunkRefs``, so the last two
 may be handles. A table arrives as the plain array of its entries for the chunk's slices, with the
 shape (fields, groups, *other axes).
+
+``load`` gives the data of a handle. So does ``peek``, but the task must then keep no view of it.
 """
 
 from math import prod
@@ -47,7 +49,7 @@ def _to_batch(
 
 
 def count_rows(location: ChunkLocation, chunk: Chunk) -> Ints:
-    """Return the length of a chunk as an array of one count, like the sizes of one group."""
+    """Return ``[number of rows]``: the group sizes of a chunk whose rows all form one group."""
     column_shapes = [split_valid(column).values.shape for column in peek_columns(chunk)]
     shape = np.broadcast_shapes(*column_shapes)
     return np.array([prod(shape[axis] for axis in location.reduced_axes)])
@@ -77,17 +79,20 @@ def transform_chunk(
     codes: Chunk | None,
     *_dependencies: object,
 ) -> Numbers:
+    """Transform one chunk. ``_dependencies`` only affect the order in which dask runs tasks."""
     row_codes = load(codes)
-    if row_codes is not None and 0 < row_codes.size < table.shape[1]:
+    n_groups = table.shape[1]
+    if row_codes is not None and 0 < row_codes.size < n_groups:
         # The table has more groups than the chunk has rows. The cost of a chunk must not grow
-        # with the groups of all other chunks, so make a table with one entry for each row.
+        # with the groups of all other chunks, so make each row a group with its own entry.
+        n_groups = row_codes.size
         table = table[:, row_codes.ravel().astype(np.int64)]
-        row_numbers = np.arange(row_codes.size).reshape(row_codes.shape)
+        row_numbers = np.arange(n_groups).reshape(row_codes.shape)
         row_codes = np.where(row_codes < 0, -1, row_numbers)
 
     # A trim that cuts through equal values tells them apart by their positions.
     with_positions = "first_kept" in schema.fields
-    batch = _to_batch(location, chunk, row_codes, table.shape[1], with_positions)
+    batch = _to_batch(location, chunk, row_codes, n_groups, with_positions)
     return batch.transform(op, ResultTable(schema, table))
 
 
@@ -108,7 +113,7 @@ def apply_flags_to_chunk(
     op: Operation, flags: Numbers, location: ChunkLocation, chunk: Chunk
 ) -> Numbers:
     values, valid = split_valid(peek(chunk))
-    invalid = invalid_mask(valid, location.reduced_axes, None)
+    invalid = invalid_mask(valid, location.reduced_axes, codes=None)
     return apply_flags(op, values, flags, location.fill, invalid)
 
 

@@ -34,12 +34,14 @@ class ChunkLocation(NamedTuple):
     start: tuple[int, ...]
     #: The length of the whole array along each reduced axis, as ``chunk_edges`` counts it.
     total_lengths: tuple[int, ...]
+    #: The values that stand for missing data.
     fill: FillValues
 
     def positions(self, chunk_shape: tuple[int, ...]) -> Ints:
         """Return the position of each of the chunk's rows among the rows of the whole array.
 
-        Rows are numbered in the C order of the reduced axes.
+        Rows are numbered in the C order of the reduced axes. With two such axes, the row (i, j)
+        has the position ``i * total_lengths[1] + j``. The loop adds one axis at a time.
         """
         positions = np.zeros(1, np.int64)
         axes = zip(self.reduced_axes, self.start, self.total_lengths, strict=True)

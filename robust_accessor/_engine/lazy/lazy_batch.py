@@ -62,11 +62,12 @@ class LazyReducible:
     def reduce(self, statistic: AnyStatistic) -> ResultTable:
         grid = self._grid
         graph = Graph(tokenize(grid.token, repr(statistic)))
+        # The prefix keeps a recipe that uses this table from repeating the reduction.
         name = f"{KEEP_PREFIX}table-{graph.token}"
         router = None if grid.is_in_place else self._make_router(graph, statistic)
 
         for stack_index in grid.stack_indices():
-            key: Key = (name, 0, 0, *stack_index)
+            key: Key = (name, 0, 0, *stack_index)  # See ``ChunkGrid.table_key``.
             stack = grid.stack(stack_index)
             if router is None:
                 (chunk,) = stack.chunks
@@ -81,11 +82,11 @@ class LazyReducible:
 
     def _make_router(self, graph: Graph, statistic: AnyStatistic) -> Router:
         grid = self._grid
-        is_grouped = grid.groups is not None
-        if grid.groups is not None:
-            sizes = self._group_sizes(graph, grid.groups)
-        else:
+        if grid.groups is None:
             sizes = self._size_without_groups(graph, statistic)
+        else:
+            sizes = self._group_sizes(graph, grid.groups)
+        is_grouped = grid.groups is not None
         return Router(self._make_shuffle(graph), statistic, sizes, grid.n_rows, is_grouped)
 
     def _group_sizes(self, graph: Graph, groups: Groups) -> GroupSizes:
@@ -139,7 +140,7 @@ class LazyBatch(LazyReducible):
         if valid is not None:
             values = zip_chunks([values, valid], ChunkWithValid)
         elif not is_lazy(values):
-            values = da.from_array(values, -1)
+            values = da.from_array(values, chunks=-1)  # One chunk.
         super().__init__(values, reduced_axes, groups, options, fill)
         self.dtype = values.dtype
 
@@ -159,8 +160,8 @@ class LazyBatch(LazyReducible):
                 parameters.schema,
                 TaskRef(grid.table_key(lazy_parameters.name, index)),
                 *grid.chunk_refs(index, use_handle=use_handles),
-                # The task does not use the store. The dependency makes dask create the store
-                # early, so that no chunk has to wait in memory before it can be stored.
+                # The task does not use the store, but this dependency makes dask create it early.
+                # Until the store exists, every chunk that has been read stays in memory.
                 grid.store,
             )
         dtype = result_dtype(op, self.dtype)
@@ -175,7 +176,7 @@ class LazyBatch(LazyReducible):
         name = f"robust-pick-{graph.token}"
         for number, (index, corner) in enumerate(grid.indices_and_corners()):
             graph.put(
-                (name, 0, number),
+                grid.listing_key(name, number),
                 chunk_tasks.list_flagged_in_chunk,
                 corner,
                 TaskRef(grid.table_key(lazy_bounds.name, index)),
@@ -236,10 +237,12 @@ class LazyBatch(LazyReducible):
         self, function: WindowFunction, timeline: Timeline, on_chunk: OnChunk | None = None
     ) -> tuple[Array, None]:
         first_pass = function.first_pass
-        overlap = OverlapGraph(self._grid, timeline, function.depth, first_pass is not None)
+        has_first_pass = first_pass is not None
+        overlap = OverlapGraph(self._grid, timeline, function.depth, has_first_pass)
         if first_pass is None:
             return overlap.apply(function, on_chunk), None
 
+        # The function needs a statistic of each whole sample of another window function's results.
         first_results = overlap.apply(first_pass.function)
         first_pass_table = self.for_values(first_results).reduce(first_pass.statistic)
         return overlap.apply(function, on_chunk, first_pass_table), None
@@ -257,9 +260,8 @@ class LazyBatch(LazyReducible):
         """Return the array of a table as a dask array, with one chunk for each chunk stack."""
         if table.is_lazy:
             return table.array
-        grid = self._grid
-        other_chunks = (grid.values.chunks[axis] for axis in grid.other_axes)
-        return da.from_array(table.array, (-1, -1, *other_chunks))
+        # The fields and the groups are not divided, which dask writes as -1.
+        return da.from_array(table.array, chunks=(-1, -1, *self._grid.other_chunks))
 
     def _must_wait_for(self, table: ResultTable) -> bool:
         """Return whether a chunk's entries in the table can depend on other chunks."""

@@ -13,6 +13,9 @@ then made in one of three ways:
   results form one chunk, which spans the whole of the reduced axes.
 - If the groups are divided among several buckets, or the number of rows is unknown, a second
   shuffle sends each row's results back to the chunk that the row came from.
+
+A bucket holds the slices of one box, for one *group range*: a run of consecutive groups. Its
+results are a ``Part``. See ``plan.py`` for both.
 """
 
 from collections.abc import Sequence
@@ -95,8 +98,10 @@ class _RowResultsBuilder:
         self._name = f"robust-rows-{graph.token}"
 
         if grid.has_known_lengths:
-            values_per_slice = int(grid.n_rows) * function.row_schema.n_rows
+            results_per_row = function.row_schema.n_rows
+            values_per_slice = int(grid.n_rows) * results_per_row
             slices_per_box = _RESULT_VALUES // max(values_per_slice, 1)
+            # If even one slice has too many results, its groups are divided among buckets.
             n_group_ranges = max(ceil(values_per_slice / _RESULT_VALUES), 1)
         else:
             slices_per_box = 1
@@ -136,9 +141,10 @@ class _RowResultsBuilder:
                 if self._keeps_row_chunks:
                     self._add_shuffle_back(shuffle, stack, box, parts)
                 else:
+                    (part,) = parts
                     location = stack.chunks[0].location
                     self._graph.put(
-                        self._key(box), _assemble_box, self._function, location, box.shape, *parts
+                        self._key(box), _assemble_box, self._function, location, box.shape, part
                     )
 
     def make_table(self) -> ResultTable:
@@ -190,6 +196,7 @@ class _RowResultsBuilder:
 
         map_bucket = partial(_map_bucket, self._function, self._on_chunk)
         part_by_bucket = router.map_buckets(map_bucket, stack, buckets)
+        # The key of a part is a set of just one bucket: one box and one group range.
         return [
             [part_by_bucket[Buckets(box_edges, range(i, i + 1))] for i in group_ranges]
             for box_edges in pairwise(slice_edges)
@@ -208,11 +215,13 @@ class _RowResultsBuilder:
         n_chunks = grid.chunks_per_stack
         plan = graph.constant("plan", Plan.one_range_per_group(n_chunks))
         buckets = Buckets(slice_edges=(0, prod(box.shape)), group_ranges=range(n_chunks))
-        inputs = [(grid.edges, part) for part in parts]
+        reader_arguments = [(grid.edges, part) for part in parts]
+        pieces_by_bucket = shuffle.add_pieces(buckets, plan, _group_by_chunk, reader_arguments)
         reduced_indices = list(grid.reduced_indices())
 
+        # The buckets need not arrive in the order of their chunks.
         arguments_by_chunk = {}
-        for bucket, pieces, _ in shuffle.add_pieces(buckets, plan, _group_by_chunk, inputs):
+        for bucket, pieces, _buffer in pieces_by_bucket:
             number = bucket.group_ranges.start
             chunk = stack.handles[number]
             reduced_shape = self._reduced_shape(chunk, reduced_indices[number])
@@ -222,13 +231,12 @@ class _RowResultsBuilder:
             key = self._key(box, reduced_index)
             graph.put(key, _assemble_chunk, self._function, *arguments_by_chunk[number])
 
-    def _reduced_shape(self, chunk: ChunkRefs, reduced_index: Index) -> list[int] | TaskRef:
+    def _reduced_shape(self, chunk: ChunkRefs, reduced_index: Index) -> tuple[int, ...] | TaskRef:
         """Return a chunk's length along each reduced axis, or the task that counts its rows."""
         grid = self._grid
         if not grid.has_known_lengths:
             return self._graph.add("sizes", count_rows, chunk.location, chunk.values)
-        positions = zip(grid.reduced_axes, reduced_index, strict=True)
-        return [grid.values.chunks[axis][i] for axis, i in positions]
+        return grid.chunk_lengths(grid.reduced_axes, reduced_index)
 
 
 def _split_other_axes(grid: ChunkGrid, slices_per_box: int) -> list[list[list[_Span]]]:
@@ -245,7 +253,9 @@ def _split_other_axes(grid: ChunkGrid, slices_per_box: int) -> list[list[list[_S
         # An empty chunk gets one empty span, so that the result has a chunk for it.
         spans_by_chunk = [split_range(length, max(max_length, 1)) or [(0, 0)] for length in lengths]
         spans_by_axis.append(spans_by_chunk)
-        max_length //= max(*lengths, 1)
+        # One step along the axis before this one covers up to ``longest`` steps along this one.
+        longest = max(*lengths, 1)
+        max_length //= longest
     return spans_by_axis[::-1]
 
 
@@ -306,7 +316,7 @@ def _group_by_chunk(edges_by_axis: list[list[int]], part: Part) -> Rows:
 def _assemble_chunk(
     function: RowFunction,
     location: ChunkLocation,
-    reduced_shape: Ints,
+    reduced_shape: Ints | tuple[int, ...],
     box_shape: tuple[int, ...],
     *pieces: Sequence[object],
 ) -> Floats:
@@ -315,11 +325,12 @@ def _assemble_chunk(
     Each of ``pieces`` is a list of ``Rows`` or their handles. A row that is in no group is in no
     piece, and keeps the function's blank result.
     """
-    table = function.blank(prod(reduced_shape), prod(box_shape))
+    table = function.blank(prod(reduced_shape), prod(box_shape))  # (fields, rows, slices)
     chunk_start = np.reshape(location.start, (-1, 1))
     for piece in map(peek, chain(*pieces)):
         if piece.positions.size == 0:
             continue
+        # Convert positions in the whole array to row numbers in this chunk.
         coordinates = np.unravel_index(piece.positions, location.total_lengths) - chunk_start
         rows = np.ravel_multi_index(tuple(coordinates), tuple(reduced_shape))
         for field, column in zip(table, piece.columns, strict=True):
@@ -327,8 +338,9 @@ def _assemble_chunk(
 
     # Restore the axes of the data. They follow the axis of the fields.
     table = table.reshape(len(table), *reduced_shape, *box_shape)
-    current_axes = range(1, 1 + len(reduced_shape))
-    return np.moveaxis(table, current_axes, [1 + axis for axis in location.reduced_axes])
+    source = range(1, 1 + len(reduced_shape))
+    destination = [1 + axis for axis in location.reduced_axes]
+    return np.moveaxis(table, source, destination)
 
 
 def _assemble_box(

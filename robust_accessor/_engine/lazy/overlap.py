@@ -1,17 +1,19 @@
 """Builds the graph of ``map_overlap``, which applies a function to each value's moving window.
 
-A window near the edge of a chunk holds rows of other chunks. Those rows are the chunk's *halo*.
+A window near either end of a chunk holds rows of other chunks. Those rows are the chunk's *halo*.
 One task joins each chunk with its halo, runs the window function in memory, and keeps the results
 for the chunk's own rows. dask's own ``map_overlap`` shares a fixed number of rows between chunks.
 Here the halo depends on the groups and the times, and its rows can be many chunks away.
 
-The halos are found in one of two ways:
+A *segment* is some rows with their values, group codes and times. A halo consists of segments,
+which are found in one of two ways:
 
 - For a dask array, the codes and the times are in memory. So the rows of each halo are known when
   the graph is built, and a small task cuts them from each chunk that has some.
 - For a dask frame, not even the lengths of the chunks are known, and any chunk may be too short to
   fill a window. So a chain of tasks carries the last rows of each group forward from chunk to
-  chunk. For a centred window, a second chain carries the first rows backward.
+  chunk. For a centred window, a second chain carries the first rows backward. In either
+  direction, the rows that are passed on are called the *tail*.
 """
 
 from collections.abc import Sequence
@@ -43,7 +45,7 @@ from robust_accessor._engine.windows import Timeline, WindowFunction
 _Halo: TypeAlias = dict[int, Ints | slice]
 
 
-class _SeriesRefs(NamedTuple):
+class _SegmentRefs(NamedTuple):
     """The tasks that give one chunk's values, group codes and times, or their handles."""
 
     values: TaskRef
@@ -54,7 +56,7 @@ class _SeriesRefs(NamedTuple):
 class _ChunkWithHalo(NamedTuple):
     """A chunk, and the tasks that give the segments of its halo, in the order of their rows."""
 
-    chunk: _SeriesRefs
+    chunk: _SegmentRefs
     before: list[TaskRef]
     after: list[TaskRef]
 
@@ -78,8 +80,9 @@ class _WindowCall(NamedTuple):
 class OverlapGraph:
     """The tasks that give each chunk its halo, along the one reduced axis.
 
-    ``depth`` is that of the window function. With ``has_first_pass``, ``apply`` is called twice,
-    and both passes share the halos.
+    ``depth`` is 1 if a result needs only its window, or 2 if it also needs the window of each row
+    in that window. With ``has_first_pass``, ``apply`` is called twice: first for the results that
+    are reduced to ``first_pass_table``, and then with that table. Both passes share the halos.
     """
 
     def __init__(
@@ -127,7 +130,7 @@ class OverlapGraph:
             other_inputs = [*self._other_inputs, first_pass_table.array.dask]
 
         for number, (index, corner) in enumerate(grid.indices_and_corners()):
-            key: Key = (name, 0, number) if function.lists_flagged else (name, *index)
+            key: Key = grid.listing_key(name, number) if function.lists_flagged else (name, *index)
             table = None
             if first_pass_table is not None:
                 table = TaskRef(grid.table_key(first_pass_table.array.name, index))
@@ -155,14 +158,14 @@ class OverlapGraph:
         # All stacks have the same halos, codes and times.
         codes_and_times = []
         for start, stop in pairwise(edges):
-            chunk_codes = self._add_labels(codes, slice(start, stop))
-            chunk_times = self._add_labels(self._timeline.times, slice(start, stop))
+            chunk_codes = self._add_constant_rows(codes, slice(start, stop))
+            chunk_times = self._add_constant_rows(self._timeline.times, slice(start, stop))
             codes_and_times.append((chunk_codes, chunk_times))
 
         for stack_index in grid.stack_indices():
             indices = grid.indices_in_stack(stack_index)
             chunks = [
-                _SeriesRefs(self._first_reading(index), chunk_codes, chunk_times)
+                _SegmentRefs(self._first_reading(index), chunk_codes, chunk_times)
                 for index, (chunk_codes, chunk_times) in zip(indices, codes_and_times, strict=True)
             ]
             for number, index in enumerate(indices):
@@ -170,20 +173,22 @@ class OverlapGraph:
                 self._first_inputs[index] = inputs
                 self._second_inputs[index] = self._for_second_pass(inputs, index)
 
-        # The tasks may read the source's own chunks, which the graph of the handles can lack.
+        # ``_first_reading`` may bypass the handles, whose graph need not have the array's tasks.
         self._other_inputs.append(grid.values.dask)
 
-    def _add_labels(self, labels: Numbers | None, rows: slice) -> TaskRef | None:
+    def _add_constant_rows(self, array: Numbers | None, rows: slice) -> TaskRef | None:
         """Put the codes or the times of one chunk in the graph, if there are any."""
-        return None if labels is None else self._halo_graph.constant("labels", labels[rows])
+        return None if array is None else self._halo_graph.constant("labels", array[rows])
 
     def _first_reading(self, index: Index) -> TaskRef:
+        """Return the task that gives a chunk's values in the first or only pass."""
         if self._must_store:
+            # Use the reading that the handle is made from. With ``reread`` it can be another task.
             return self._grid.chunk_refs(index, use_handle=False).values
         # There is no later reading, so the values need no handles.
         return TaskRef((self._grid.values.name, *index))
 
-    def _add_halo(self, chunks: list[_SeriesRefs], number: int, halo: _Halo) -> _ChunkWithHalo:
+    def _add_halo(self, chunks: list[_SegmentRefs], number: int, halo: _Halo) -> _ChunkWithHalo:
         """Add the tasks that cut the halo of ``chunks[number]`` from the other chunks."""
         store = self._grid.store if self._must_store else None
         before = []
@@ -214,7 +219,7 @@ class OverlapGraph:
         chunks = []
         for index, times in zip(indices, self._add_time_handles(), strict=True):
             refs = grid.chunk_refs(index, use_handle=True)
-            chunks.append(_SeriesRefs(refs.values, refs.codes, times))
+            chunks.append(_SegmentRefs(refs.values, refs.codes, times))
 
         halos_before = self._add_chain(chunks, is_forward=True)
         halos_after: list[list[TaskRef]] = [[] for _ in chunks]
@@ -235,7 +240,7 @@ class OverlapGraph:
         self._other_inputs.append(handles.graph)
         return [handles.handle(key) for key in times.__dask_keys__()]
 
-    def _add_chain(self, chunks: list[_SeriesRefs], is_forward: bool) -> list[list[TaskRef]]:
+    def _add_chain(self, chunks: list[_SegmentRefs], is_forward: bool) -> list[list[TaskRef]]:
         """Add the tasks that carry rows along ``chunks``, and return what each chunk receives.
 
         The first chunk receives no segment, and each later chunk receives one.
@@ -243,15 +248,19 @@ class OverlapGraph:
         graph = self._halo_graph
         store = self._grid.store
 
-        # These names give keys that start with KEEP_PREFIX, so a recipe never repeats the chain.
-        def add_link(carried: TaskRef, edge: TaskRef) -> TaskRef:
-            return graph.add("kept-carry", self._tasks.carry, store, is_forward, carried, edge)
+        # "kept-" gives keys that start with ``graphs.KEEP_PREFIX``. So if a later call recomputes
+        # one chunk of the result, it does not repeat the chain.
+        def add_link(carried: TaskRef, tail: TaskRef) -> TaskRef:
+            return graph.add("kept-carry", self._tasks.carry, store, is_forward, carried, tail)
 
-        edges = [
-            graph.add("kept-edge", self._tasks.cut_edge, store, is_forward, *chunk)
+        tails = [
+            graph.add("kept-edge", self._tasks.cut_tail, store, is_forward, *chunk)
             for chunk in chunks[:-1]
         ]
-        return [[], *([carried] for carried in accumulate(edges, add_link))]
+        halos: list[list[TaskRef]] = [[]]
+        for carried in accumulate(tails, add_link):
+            halos.append([carried])
+        return halos
 
 
 def _split_by_chunk(rows: Ints, edges: list[int]) -> _Halo:
@@ -285,6 +294,7 @@ class _Segment(NamedTuple):
 
     def take(self, rows: Ints | slice) -> "_Segment":
         """Return a copy of some rows. A view would keep the whole chunk in memory."""
+        # The order "K" keeps the layout of the values in memory.
         return _Segment(
             values=self.values[rows].copy("K"),
             codes=None if self.codes is None else self.codes[rows].copy(),
@@ -312,11 +322,11 @@ class _Segment(NamedTuple):
         if codes is None:
             return None, slice(None)
         n_groups = int(codes.max(initial=0)) + 1
-        if n_groups <= codes.size + 1:
+        if n_groups <= codes.size + 1:  # The 1 allows for the one group of an empty segment.
             return Groups(codes.astype(np.int64), n_groups), slice(n_groups)
 
         # The cost of a chunk must not grow with the groups of all other chunks. So number only
-        # the groups that occur here.
+        # the groups that occur here. If the code -1 occurs, it gets a group that has no rows.
         global_codes, local_codes = np.unique(codes, return_inverse=True)
         return Groups(np.where(codes < 0, -1, local_codes), global_codes.size), global_codes
 
@@ -337,18 +347,18 @@ class _WindowTasks:
         segment = self._load(values, codes, times).take(rows)
         return segment if store is None else store.hold(segment)
 
-    def cut_edge(
+    def cut_tail(
         self, store: Store, is_forward: bool, values: object, codes: object, times: object
     ) -> object:
         """Return a handle for the rows of a chunk that the next chunks in a chain may need."""
-        return store.hold(self._edge(self._load(values, codes, times), is_forward))
+        return store.hold(self._tail(self._load(values, codes, times), is_forward))
 
-    def carry(self, store: Store, is_forward: bool, carried: object, edge: object) -> object:
-        """Add the edge of one more chunk to the carried rows, and drop the rows out of reach."""
-        segments = [load(carried), load(edge)]
+    def carry(self, store: Store, is_forward: bool, carried: object, tail: object) -> object:
+        """Add one more chunk's tail to the carried rows, and return a handle for the new tail."""
+        segments = [load(carried), load(tail)]
         if not is_forward:
             segments.reverse()
-        return store.hold(self._edge(_Segment.join(segments), is_forward))
+        return store.hold(self._tail(_Segment.join(segments), is_forward))
 
     def apply(
         self,
@@ -412,8 +422,12 @@ class _WindowTasks:
             return WindowIndex(timeline, n_rows)
         return WindowIndex(timeline, n_rows, groups.codes, groups.count)
 
-    def _edge(self, segment: _Segment, is_forward: bool) -> _Segment:
-        """Return the rows in the window of each group's last row, or going backward, its first."""
+    def _tail(self, segment: _Segment, is_forward: bool) -> _Segment:
+        """Return the rows that later chunks in a chain may need.
+
+        Going forward, these are the rows in the window of each group's last row. Going backward,
+        they are the rows in the window of its first row.
+        """
         groups, _ = segment.local_groups()
         rows = self._window_index(segment, groups).edge_rows(is_forward, self.depth)
         return segment.take(rows)

@@ -22,7 +22,10 @@ from robust_accessor._engine.samples import AnyStatistic
 
 
 class Buffer(threading.local):
-    """Memory that each thread reuses from task to task, because fresh pages are slow to touch."""
+    """Memory that each thread reuses from task to task, because fresh pages are slow to touch.
+
+    It has numbered *slots*, so that several columns can be in use at the same time.
+    """
 
     def __init__(self) -> None:
         self._memory_by_slot: dict[int, Numbers] = {}
@@ -71,8 +74,9 @@ class Rows(NamedTuple):
 
     @classmethod
     def join(cls, parts: Iterable["Rows"], n_rows: int, buffer: Buffer) -> "Rows":
-        """Concatenate parts that have ``n_rows`` rows in all. The columns lie in the buffer.
+        """Concatenate parts that have ``n_rows`` rows in all.
 
+        The columns use the buffer's memory, so this thread's next ``join`` can overwrite them.
         The parts are copied one at a time, so an iterator can load each part when it is needed.
         """
         columns: list[Any] = []
@@ -85,8 +89,8 @@ class Rows(NamedTuple):
                     buffer.empty_like(slot, column, n_rows)
                     for slot, column in enumerate(part.columns)
                 ]
-                codes = _empty_labels(part.codes, n_rows)
-                positions = _empty_labels(part.positions, n_rows)
+                codes = _empty_or_none(part.codes, n_rows)
+                positions = _empty_or_none(part.positions, n_rows)
 
             rows = slice(n_copied, n_copied + len(part.values))
             for slot, column in enumerate(part.columns):
@@ -118,9 +122,9 @@ class Rows(NamedTuple):
         return None if self.codes is None else Groups(self.codes, n_groups)
 
 
-def _empty_labels(labels: Ints | None, n_rows: int) -> Ints | None:
+def _empty_or_none(template: Ints | None, n_rows: int) -> Ints | None:
     """Allocate the codes or the positions of ``n_rows`` rows, if the rows have any."""
-    return None if labels is None else np.empty_like(labels, shape=n_rows)
+    return None if template is None else np.empty_like(template, shape=n_rows)
 
 
 def _copy_into(target: Any, rows: slice, source: Numbers | None) -> Any:
@@ -143,7 +147,7 @@ def read_rows(
     """
     reduced_axes = location.reduced_axes
     columns = [
-        decode_missing(values, location.fill, invalid_mask(valid, reduced_axes, None))
+        decode_missing(values, location.fill, invalid_mask(valid, reduced_axes, codes=None))
         for values, valid in map(split_valid, peek_columns(chunk))
     ]
     shape = np.broadcast_shapes(*(column.shape for column in columns))
