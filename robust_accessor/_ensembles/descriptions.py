@@ -1,4 +1,4 @@
-"""Writes the ``repr`` of an ``Ensemble``, without computing anything."""
+"""Builds the ``repr`` of an ``Ensemble``, without computing anything."""
 
 from typing import Any
 
@@ -14,14 +14,14 @@ from robust_accessor._screening.request import ScreeningRequest
 
 
 def describe_ensemble(
-    obj: object, scope: Scope, request: ScreeningRequest, analysis: FindErrorBars
+    obj: object, scope: Scope, request: ScreeningRequest, step: FindErrorBars
 ) -> str:
     """Return one line with the settings, and one with the size of the data."""
-    attrs = analysis.attrs
+    attrs = step.attrs
     settings: dict[str, object] = {
         name: attrs[name] for name in ("kind", "rule", "k") if name in attrs
     }
-    settings["center"] = analysis.error_bars.center if request.center is None else request.center
+    settings["center"] = step.error_bars.center if request.center is None else request.center
     settings["confidence"] = attrs["confidence"]
     optional = {
         "valid": request.valid,
@@ -47,6 +47,7 @@ def _short_repr(value: object) -> str:
 
 
 def _size(obj: Any) -> str:
+    """Return a phrase such as "500 rows and 2 columns"."""
     library = library_of(obj)
     if isinstance(obj, xr.DataTree):
         n_nodes = sum(1 for node in obj.subtree if node.data_vars)
@@ -58,6 +59,7 @@ def _size(obj: Any) -> str:
             return f"{format_count(len(source.data_vars), 'variable')} along ({sizes})"
         return f"the dimensions ({sizes})"
 
+    # A GroupBy of pandas or dask is the only object here that has no method ``groupby``.
     is_grouped = not hasattr(type(obj), "groupby")
     frame = obj.obj if is_grouped else obj
     if library is dask_frames:

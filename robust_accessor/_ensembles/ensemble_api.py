@@ -55,15 +55,15 @@ class Ensemble:
     """
 
     def __init__(
-        self, obj: object, scope: Scope, request: EnsembleRequest, analysis: FindErrorBars
+        self, obj: object, scope: Scope, request: EnsembleRequest, error_bars_step: FindErrorBars
     ) -> None:
         self._obj = obj
         self._scope = scope
         self._request = request
-        self._analysis = analysis
+        self._error_bars_step = error_bars_step
 
     def __repr__(self) -> str:
-        return describe_ensemble(self._obj, self._scope, self._request, self._analysis)
+        return describe_ensemble(self._obj, self._scope, self._request, self._error_bars_step)
 
     def _run(self, step: ensemble_steps.EnsembleStep) -> Any:
         return run(step, self._obj, self._scope, self._request)
@@ -86,10 +86,10 @@ class Ensemble:
         a    1.0     499     ok
         b    1.0     499     ok
         """
-        result = self._run(ensemble_steps.LabelErrorBars(self._analysis))
+        result = self._run(ensemble_steps.LabelErrorBars(self._error_bars_step))
         if isinstance(result, xr.DataTree):
             # The step runs on each node that has data, which the root may not have.
-            result.attrs = {**result.attrs, **self._analysis.attrs}
+            result.attrs = {**result.attrs, **self._error_bars_step.attrs}
         return result
 
     def cov(self, along: Hashable = None) -> Any:
@@ -140,7 +140,7 @@ class Ensemble:
                 "no covariance. Leave joint= out of ensemble(), so that an outlier removes its "
                 "whole replicate."
             )
-        return self._run(ensemble_steps.FindCovariance(self._analysis, along))
+        return self._run(ensemble_steps.FindCovariance(self._error_bars_step, along))
 
     def kept(self) -> Any:
         """Return which replicates are retained, and so are counted in ``n_kept``.
@@ -168,7 +168,7 @@ class Ensemble:
         >>> len(retained), 7 in retained.index
         (499, False)
         """
-        return self._run(ensemble_steps.MarkKept(self._analysis))
+        return self._run(ensemble_steps.MarkKept(self._error_bars_step))
 
     def outlier_table(self) -> pd.DataFrame:
         """List the values of the removed replicates, with the cause of each removal.
@@ -188,7 +188,7 @@ class Ensemble:
         >>> fits.robust.ensemble().outlier_table()["cause"].to_dict()
         {(7, 'a'): 'high', (7, 'b'): 'joint'}
         """
-        table = self._run(ensemble_steps.ListRemoved(self._analysis))
+        table = self._run(ensemble_steps.ListRemoved(self._error_bars_step))
         return table if isinstance(table, pd.DataFrame) else table.compute()
 
     def plot(self, against: Hashable = None, ax: Panels | None = None) -> Any:
@@ -225,24 +225,23 @@ class Ensemble:
                 "the data first, and pass that name."
             )
         panels.pyplot()  # If matplotlib is missing, say so before any work is done.
-        error_bars = self._analysis.error_bars
+        error_bars = self._error_bars_step.error_bars
         is_weighted = self._request.weights is not None or isinstance(self._obj, Weighted)
         settings = plots.PlotSettings(error_bars.kind, error_bars.confidence, is_weighted)
 
         if against is None:
-            result = self._run(plot_steps.CountReplicates(self._analysis))
+            result = self._run(plot_steps.CountReplicates(self._error_bars_step))
             samples = result if isinstance(result, NamedSamples) else result.compute()
             axes = panels.make_axes(len(samples.names), ax, height=2.8, shape=samples.shape)
-            for panel, name, entries in zip(
-                axes, samples.names, samples.table.array.T, strict=True
-            ):
-                results = ResultTable(samples.table.schema, entries)
+            fields_by_sample = samples.table.array.T
+            for panel, name, fields in zip(axes, samples.names, fields_by_sample, strict=True):
+                results = ResultTable(samples.table.schema, fields)
                 plots.draw_histogram(panel, name, results, samples.has_durations, settings)
         else:
-            scatters = self._run(plot_steps.PairReplicates(self._analysis, against))
+            scatters = self._run(plot_steps.PairReplicates(self._error_bars_step, against))
             axes = panels.make_axes(len(scatters), ax, height=3.0)
             for panel, scatter in zip(axes, scatters, strict=True):
-                # A tree returns plain tuples, because it puts each node's path into the name.
+                # A DataTree returns plain tuples, after adding each node's path to the name.
                 plots.draw_scatter(panel, plot_steps.ScatterPanel(*scatter), against, settings)
         return panels.finish_figure(axes, own_figure=ax is None, inside="center right")
 
@@ -314,7 +313,7 @@ def ensemble(
     >>> np.allclose(np.diag(analysis.cov()), analysis.error_bars()["error"] ** 2)
     True
     """
-    analysis, request = validate_ensemble_args(
+    error_bars_step, request = validate_ensemble_args(
         FenceArgs(k, rule, min_count, min_spread),
         kind=kind,
         center=center,
@@ -331,4 +330,4 @@ def ensemble(
         # Under copy-on-write this copies no data, but shields us from later changes to the object.
         obj = obj.copy(deep=False)
     ensemble_request = EnsembleRequest.from_screening(request, memo)
-    return Ensemble(obj, Scope(by, dim, columns), ensemble_request, analysis)
+    return Ensemble(obj, Scope(by, dim, columns), ensemble_request, error_bars_step)

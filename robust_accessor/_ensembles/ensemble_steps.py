@@ -1,7 +1,7 @@
 """The steps behind the methods of ``Ensemble``.
 
-Each step holds the step of ``error_bars``, as ``analysis``, and gets its screening from there. So
-the methods cannot disagree about which replicates are removed.
+Each step holds the step of ``error_bars``, and lets that step screen the data. So the methods
+cannot disagree about which replicates are removed.
 """
 
 from collections.abc import Hashable
@@ -27,30 +27,35 @@ from robust_accessor._screening.batches import add_unscreened_flags, apply_masks
 class EnsembleStep(Step[EnsembleContainer]):
     """The base of the steps. Its methods compute each result only once for a container."""
 
-    analysis: FindErrorBars
+    error_bars_step: FindErrorBars
 
     def screened(self, data: EnsembleContainer) -> list[ScreenedReplicates]:
-        return data.memo.get("screened", partial(self.analysis.screen, data))
+        return data.memo.get("screened", partial(self.error_bars_step.screen, data))
 
     def error_bar_tables(self, data: EnsembleContainer) -> list[ResultTable]:
-        return data.memo.get("tables", lambda: self.analysis.tables(data, self.screened(data)))
+        step = self.error_bars_step
+        return data.memo.get("tables", lambda: step.summarise(data, self.screened(data)))
 
     def removed_masks(self, data: EnsembleContainer) -> list[Array]:
         """Return a mask of the removed replicates for each batch, which broadcasts against it."""
-        if self.analysis.removes_outliers:
+        if self.error_bars_step.removes_outliers:
             return [screened.is_flagged for screened in self.screened(data)]
         return [screened.is_invalid for screened in self.screened(data)]
 
 
 class LabelErrorBars(EnsembleStep):
+    """The step of ``Ensemble.error_bars``."""
+
     def __call__(self, data: EnsembleContainer) -> object:
-        tables = self.analysis.warn(data, self.error_bar_tables(data))
+        tables = self.error_bars_step.warn(data, self.error_bar_tables(data))
         # The user may change the result, which must not be a view of the remembered tables.
         copies = [ResultTable(table.schema, table.array.copy()) for table in tables]
-        return self.analysis.label(data, copies)
+        return self.error_bars_step.label(data, copies)
 
 
 class MarkKept(EnsembleStep):
+    """The step of ``Ensemble.kept``."""
+
     result_kind = ResultKind.VALUES
 
     def __call__(self, data: EnsembleContainer) -> object:
@@ -58,11 +63,14 @@ class MarkKept(EnsembleStep):
 
 
 class ListRemoved(EnsembleStep):
+    """The step of ``Ensemble.outlier_table``."""
+
     result_kind = ResultKind.VALUES
 
     def __call__(self, data: EnsembleContainer) -> object:
         bounds = [screened.raw_stats.select(BOUNDS) for screened in self.screened(data)]
-        if not self.analysis.removes_outliers:
+        if not self.error_bars_step.removes_outliers:
+            # A value beyond the fence is retained, so it must not be listed as low or high.
             bounds = [open_bounds_like(table) for table in bounds]
 
         masks = add_unscreened_flags(data, Operation.FLAG_MISSING, self.removed_masks(data), bounds)
@@ -76,6 +84,8 @@ class ListRemoved(EnsembleStep):
 
 @dataclass(frozen=True)
 class FindCovariance(EnsembleStep):
+    """The step of ``Ensemble.cov``. ``statistics/covariance.py`` explains the method."""
+
     #: For a DataArray, the dimension that lists the parameters.
     along: Hashable
 
@@ -84,16 +94,18 @@ class FindCovariance(EnsembleStep):
         if any(is_duration(batch.dtype) for batch in data.batches):
             raise durations_unsupported_error("A covariance")
 
-        tables = self.analysis.warn(data, self.error_bar_tables(data))
+        tables = self.error_bars_step.warn(data, self.error_bar_tables(data))
         scales = [table.select(covariance.SCALES) for table in tables]
+        # Replace removed values with NaN. The product is 0, which is KEPT, where a mask is False.
         retained = [
             batch.apply_flags(Operation.ENCODE_REMOVED, mask * np.int8(RemovalReason.INVALID))
             for batch, mask in zip(data.batches, self.removed_masks(data), strict=True)
         ]
         parameters = data.stack_parameters(retained, scales, self.along)
 
-        # The variance of a weighted mean has squared weights. That of weighted draws does not.
-        weight_power = 2 if self.analysis.error_bars.kind == "measurements" else 1
+        # The error of a weighted mean sums w**2 * d**2 over the deviations d. The spread of
+        # weighted replicates sums w * d**2.
+        weight_power = 2 if self.error_bars_step.kind == "measurements" else 1
         n_parameters = parameters.table.sample_shape[-1]
         sums = parameters.batch.sum_over_chunks(
             partial(covariance.sum_products, weight_power),

@@ -1,4 +1,4 @@
-"""Counts the values beyond each sample's own fence, so that a warning can name the parameter.
+"""Counts the values beyond each parameter's fence, so that a warning can name the parameter.
 
 After joint screening, all the parameters of a replicate have the same ``n_outliers``. That number
 does not show which parameter's fence removed the replicates. Counting reads the data again, so it

@@ -19,7 +19,7 @@ class Memo:
         self._entries: dict[Hashable, tuple[Any, HeldWarnings]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # A copy starts empty, because the results can be as large as the data.
+        # A pickled memo starts empty, because the results can be as large as the data.
         return Memo, ()
 
     def get(self, key: Hashable, compute: Callable[[], T]) -> T:
@@ -33,6 +33,7 @@ class Memo:
                     result = compute()
                 self._entries[key] = (result, held)
         finally:
+            # Give the warnings even if ``compute`` has raised.
             for message, category in held.items():
                 warn(message, category)
         return result

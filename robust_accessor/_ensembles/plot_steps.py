@@ -1,11 +1,13 @@
 """The steps of ``Ensemble.plot``, which gather what each panel shows.
 
-Both steps describe each replicate by its *drawing weight*. That is its weight, or 1 without
-weights, if the replicate is retained. It is ``REMOVED`` if the replicate is removed, and 0 if the
-replicate has no positive weight.
+Both steps describe each replicate by one number, its *drawing weight*:
+
+- A retained replicate has its weight, or 1 if there are no weights.
+- A removed replicate has the marker ``REMOVED``.
+- A replicate without a positive weight has 0, and is not drawn.
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 from math import prod
@@ -25,7 +27,7 @@ from robust_accessor._engine.missing import decode_missing
 from robust_accessor._engine.quantiles import quantiles_of
 from robust_accessor._engine.samples import Samples, Weighted
 from robust_accessor._ensembles.ensemble_steps import EnsembleStep
-from robust_accessor._ensembles.request import EnsembleContainer
+from robust_accessor._ensembles.request import EnsembleContainer, Pairs
 from robust_accessor._ensembles.statistics.arranging import rows_by_slices, rows_of_groups
 from robust_accessor._ensembles.statistics.error_bars import SCHEMA
 from robust_accessor._ensembles.steps import retained_replicates
@@ -35,14 +37,14 @@ from robust_accessor._screening.plots import BINS
 
 REMOVED = -1.0
 
-#: Retained values are shown up to this many IQRs beyond a quartile. That covers all that the
-#: default fence keeps. With weights the limit is lower, since far values often weigh nothing.
+#: Retained values are shown up to this many IQRs beyond a quartile. That range includes the
+#: default fence. With weights the limit is lower, since distant values often have almost no weight.
 _SHOWN_IQRS = 12
 _SHOWN_IQRS_WITH_WEIGHTS = 4
 
 #: Each histogram has the count below the range, ``BINS`` bins, and the count above the range.
 _HISTOGRAMS = ("kept", "kept_weight", "removed")
-_COUNTS = Schema(_HISTOGRAMS, lengths=dict.fromkeys(_HISTOGRAMS, BINS + 2))
+_COUNTS_SCHEMA = Schema(_HISTOGRAMS, lengths=dict.fromkeys(_HISTOGRAMS, BINS + 2))
 
 
 @dataclass(frozen=True)
@@ -61,18 +63,19 @@ class ShownRange:
         high = np.nan_to_num(np.minimum(greatest, q3 + reach))
 
         # Widen a range that is too narrow to divide into bins.
-        min_width = 1e-11 * np.abs(low)
+        min_width = 1e-11 * np.abs(low)  # Far above the rounding error of float64.
+        margin_if_varying = np.where(high - low < min_width, min_width, 0)
         margin_if_constant = np.where(low == 0, 1, np.abs(low) / 10)
-        margin = np.where(
-            high > low, np.where(high - low < min_width, min_width, 0), margin_if_constant
-        )
+        margin = np.where(high > low, margin_if_varying, margin_if_constant)
         return {"shown_low": low - margin, "shown_high": high + margin, "q1": q1, "q3": q3}
 
 
-_PANEL = SCHEMA.with_fields(*ShownRange.schema.fields)
+_PANEL_SCHEMA = SCHEMA.with_fields(*ShownRange.schema.fields)
 
 
 class _PlotStep(EnsembleStep):
+    """Computes what the histograms and the scatter plots both need."""
+
     def panel_tables(self, data: EnsembleContainer) -> list[ResultTable]:
         """Return the error bars and the shown range of each batch."""
         error_bars = self.error_bar_tables(data)
@@ -83,13 +86,13 @@ class _PlotStep(EnsembleStep):
         for batch, screened, bars in zip(
             data.batches, self.screened(data), error_bars, strict=True
         ):
-            retained = retained_replicates(batch, screened, self.analysis.removes_outliers)
-            tables.append(
-                combine_tables(_merge_if_few, _PANEL, bars, retained.reduce(ShownRange()))
-            )
+            retained = retained_replicates(batch, screened, self.error_bars_step.removes_outliers)
+            shown_range = retained.reduce(ShownRange())
+            tables.append(combine_tables(_check_count_and_merge, _PANEL_SCHEMA, bars, shown_range))
         return tables
 
     def drawing_weights(self, data: EnsembleContainer) -> list[Array]:
+        """Return the drawing weights of each batch, which broadcast against its values."""
         arrays = []
         for position, is_removed in enumerate(self.removed_masks(data)):
             weights = data.batch_weights(position)
@@ -100,21 +103,21 @@ class _PlotStep(EnsembleStep):
         return arrays
 
 
-def _merge_if_few(*tables: ResultTable) -> Fields:
+def _check_count_and_merge(*tables: ResultTable) -> Fields:
     # This is the first moment at which the number of groups of a dask frame is known.
     panels.check_panel_count(prod(tables[0].sample_shape))
     return merge_fields(*tables)
 
 
 class CountReplicates(_PlotStep):
-    """Gives ``NamedSamples`` with histograms. Lazy data is counted chunk by chunk."""
+    """Returns ``NamedSamples`` with histograms. Lazy data is counted chunk by chunk."""
 
     def __call__(self, data: EnsembleContainer) -> object:
-        schema = replace(_PANEL.with_fields(*_HISTOGRAMS), lengths=_COUNTS.lengths)
+        schema = replace(_PANEL_SCHEMA.with_fields(*_HISTOGRAMS), lengths=_COUNTS_SCHEMA.lengths)
         tables = []
         inputs = zip(data.batches, self.panel_tables(data), self.drawing_weights(data), strict=True)
         for batch, panel_table, weights in inputs:
-            counts = batch.sum_over_chunks(_count_in_bins, _COUNTS, panel_table, weights)
+            counts = batch.sum_over_chunks(_count_in_bins, _COUNTS_SCHEMA, panel_table, weights)
             tables.append(combine_tables(merge_fields, schema, panel_table, counts))
         return data.named_samples(tables)
 
@@ -133,21 +136,21 @@ def _count_in_bins(batch: EagerBatch, table: ResultTable, drawing_weights: Numbe
     n_slices = values.shape[1]
     lows = table["shown_low"].reshape(n_groups, n_slices)
     highs = table["shown_high"].reshape(n_groups, n_slices)
-    counts = ResultTable(_COUNTS, np.zeros((_COUNTS.n_rows, n_groups, n_slices)))
+    counts = ResultTable(_COUNTS_SCHEMA, np.zeros((_COUNTS_SCHEMA.n_rows, n_groups, n_slices)))
     for group, rows in rows_of_groups(None if batch.groups is None else batch.codes):
-        for column in range(n_slices):
-            is_finite = np.isfinite(values[rows, column])
-            sample = values[rows, column][is_finite].astype(np.float64)
-            weights = drawing_weights[rows, column][is_finite]
-            bins = _bin_numbers(sample, lows[group, column], highs[group, column])
-            amounts = {
+        for slice_number in range(n_slices):
+            is_finite = np.isfinite(values[rows, slice_number])
+            sample = values[rows, slice_number][is_finite].astype(np.float64)
+            weights = drawing_weights[rows, slice_number][is_finite]
+            bins = _bin_numbers(sample, lows[group, slice_number], highs[group, slice_number])
+            contributions = {
                 "kept": weights > 0,
                 "kept_weight": np.maximum(weights, 0),
                 "removed": weights == REMOVED,
             }
-            for name, amount in amounts.items():
-                counts[name][:, group, column] = np.bincount(bins, amount, BINS + 2)
-    return counts.array.reshape(_COUNTS.n_rows, *table.sample_shape)
+            for name, contribution in contributions.items():
+                counts[name][:, group, slice_number] = np.bincount(bins, contribution, BINS + 2)
+    return counts.array.reshape(_COUNTS_SCHEMA.n_rows, *table.sample_shape)
 
 
 def _bin_numbers(values: Floats, low: float, high: float) -> Numbers:
@@ -171,7 +174,7 @@ class ScatterPanel(NamedTuple):
 
 @dataclass(frozen=True)
 class PairReplicates(_PlotStep):
-    """Gives a ``ScatterPanel`` for each sample. Every replicate is drawn, so data is computed."""
+    """Returns a ``ScatterPanel`` for each sample. Lazy data is computed, to draw each replicate."""
 
     against: Hashable
     computes_input = True
@@ -184,24 +187,49 @@ class PairReplicates(_PlotStep):
 
         scatter_panels = []
         for position, (pairs, table, weights) in enumerate(inputs):
-            codes = np.zeros(()) if pairs.groups is None else pairs.groups.codes
-            arrays = compute_arrays([table.array, codes, pairs.values, pairs.against, weights])
-            results, codes, *columns = arrays
-            shape = columns[0].shape
-            columns = [rows_by_slices(column, shape, pairs.reduced_axes) for column in columns]
-
-            row_shape = tuple(shape[axis] for axis in pairs.reduced_axes)
-            row_codes = None if pairs.groups is None else flat_codes(codes, row_shape)  # type: ignore[arg-type]
-            rows_by_group = dict(rows_of_groups(row_codes))
-            n_slices = columns[0].shape[1]
+            names = sample_names(data.sample_labels(position))
             has_durations = is_duration(data.batches[position].dtype)
-            flat_results = results.reshape(len(results), -1)
-            for number, name in enumerate(sample_names(data.sample_labels(position))):
-                group, column = divmod(number, n_slices)
-                rows = rows_by_group.get(group, slice(0))
-                values, against, drawn = (array[rows, column].astype(float) for array in columns)
-                sample = ResultTable(table.schema, flat_results[:, number])
-                scatter_panels.append(
-                    ScatterPanel(name, sample, values, against, drawn, has_durations)
-                )
+            scatter_panels += _split_into_panels(pairs, table, weights, names, has_durations)
         return data.in_result_order(scatter_panels)
+
+
+def _split_into_panels(
+    pairs: Pairs,
+    table: ResultTable,
+    drawing_weights: Array,
+    names: Iterable[str],
+    has_durations: bool,
+) -> list[ScatterPanel]:
+    """Compute the arrays of one batch, and return a panel for each of its samples."""
+    # Without groups, the codes are a placeholder that is not read.
+    codes = np.zeros(()) if pairs.groups is None else pairs.groups.codes
+    results, codes, values, against, weights = compute_arrays(
+        [table.array, codes, pairs.values, pairs.against, drawing_weights]
+    )
+
+    row_shape = tuple(values.shape[axis] for axis in pairs.reduced_axes)
+    row_codes = None if pairs.groups is None else flat_codes(codes, row_shape)  # type: ignore[arg-type]
+    rows_by_group = dict(rows_of_groups(row_codes))
+    no_rows = slice(0)
+
+    arrange = partial(rows_by_slices, shape=values.shape, reduced_axes=pairs.reduced_axes)
+    values = arrange(values)
+    against = arrange(against)
+    weights = arrange(weights)
+    n_slices = values.shape[1]
+    results = results.reshape(len(results), -1)  # (fields, samples)
+
+    scatter_panels = []
+    for sample, name in enumerate(names):
+        group, slice_number = divmod(sample, n_slices)
+        rows = rows_by_group.get(group, no_rows)
+        panel = ScatterPanel(
+            name,
+            ResultTable(table.schema, results[:, sample]),
+            values[rows, slice_number].astype(float),
+            against[rows, slice_number].astype(float),
+            weights[rows, slice_number].astype(float),
+            has_durations,
+        )
+        scatter_panels.append(panel)
+    return scatter_panels

@@ -19,6 +19,9 @@ if TYPE_CHECKING:
 # Heights, as fractions of the panel's height.
 _TALLEST_BAR_HEIGHT = 0.76
 _ESTIMATE_HEIGHT = 0.82
+_EDGE_LABEL_HEIGHT = 0.93
+
+_NANOSECONDS_PER_SECOND = 1e9
 #: With more points than this, a vector file stores them as an image, to stay small.
 _MAX_VECTOR_POINTS = 5000
 #: Where a scatter panel shows the error bar, as a fraction of the panel's width.
@@ -52,13 +55,15 @@ def _read_results(results: ResultTable, has_durations: bool) -> dict[str, float]
     schema = results.schema
     stats = {name: float(results[name]) for name in schema.fields if name not in schema.lengths}
     if has_durations:
-        stats |= {name: stats[name] / 1e9 for name in stats if schema.has_units(name)}
+        stats |= {
+            name: stats[name] / _NANOSECONDS_PER_SECOND for name in stats if schema.has_units(name)
+        }
     return stats
 
 
 def _set_title(ax: "Axes", name: str, stats: dict[str, float], has_durations: bool) -> None:
     measurement = Measurement(stats["estimate"], stats["error"], stats["ci_low"], stats["ci_high"])
-    result = format_measurement(measurement, 2, "brackets", latex=False)
+    result = format_measurement(measurement, digits=2, style="brackets", latex=False)
     unit = " s" if has_durations else ""
     n_replicates = stats["n_kept"] + stats["n_invalid"] + stats["n_outliers"]
     status = STATUSES[int(stats["status"])]
@@ -76,8 +81,8 @@ def _parameter_limits(stats: dict[str, float], kind: str) -> tuple[float, float]
         [estimate - stats["error"], estimate + stats["error"], stats["ci_low"], stats["ci_high"]]
     )
     marks = marks[np.isfinite(marks)]
-    # The error of a jackknife is always far wider than its replicates. For other kinds that is a
-    # fault, and showing all of the error bar would squash the replicates.
+    # The error bar of a jackknife is always far wider than the spread of its replicates. For other
+    # kinds such an error bar signals a problem, and showing all of it would squash the replicates.
     if kind != "jackknife":
         width = high - low
         marks = np.clip(marks, low - width / 2, high + width / 2)
@@ -85,6 +90,7 @@ def _parameter_limits(stats: dict[str, float], kind: str) -> tuple[float, float]
 
 
 def _with_margin(low: float, high: float) -> tuple[float, float]:
+    # The first margin that is not 0 is used, so that the two limits always differ.
     margin = 0.04 * (high - low) or abs(low) / 10 or 1.0
     return low - margin, high + margin
 
@@ -110,11 +116,12 @@ def draw_histogram(
 
     bin_centers = (bin_edges[:-1] + bin_edges[1:]) / 2
     marks = bin_centers[results["removed"][1:-1] > 0]
-    along_x: dict[str, Any] = {"transform": ax.get_xaxis_transform()}
+    # With this transform, x is in data units and y is a fraction of the panel's height.
+    relative_height: dict[str, Any] = {"transform": ax.get_xaxis_transform()}
     if marks.size:
-        ax.vlines(marks, 0, 0.07, REMOVED_COLOR, linewidth=1, label="removed", **along_x)
-    for is_left, position in (True, 0), (False, -1):
-        _mark_edge(ax, is_left, results["removed"][position], results["kept"][position])
+        ax.vlines(marks, 0, 0.07, REMOVED_COLOR, linewidth=1, label="removed", **relative_height)
+    _mark_edge(ax, results["removed"][0], results["kept"][0], is_left=True)
+    _mark_edge(ax, results["removed"][-1], results["kept"][-1], is_left=False)
 
     if np.isfinite([stats["ci_low"], stats["ci_high"]]).all():
         style = _interval_style(settings)
@@ -124,7 +131,7 @@ def draw_histogram(
         _ESTIMATE_HEIGHT,
         xerr=stats["error"] if np.isfinite(stats["error"]) else None,
         **_ESTIMATE_STYLE,
-        **along_x,
+        **relative_height,
     )
 
 
@@ -141,18 +148,20 @@ def _interval_style(settings: PlotSettings) -> dict[str, Any]:
 def _draw_bars(
     ax: "Axes", stats: dict[str, float], results: ResultTable, bin_edges: Floats, is_weighted: bool
 ) -> None:
-    spread = {"q1": stats["q1"], "q3": stats["q3"], "count": stats["n_kept"]}
+    """Merge the narrow bins of the histogram into bars, and draw the bars."""
+    quartiles_and_count = {"q1": stats["q1"], "q3": stats["q3"], "count": stats["n_kept"]}
     width = bin_edges[-1] - bin_edges[0]
-    bar_edges = choose_bar_edges(spread, width, results["kept"][1:-1]).astype(np.int64)
-    heights = np.add.reduceat(results["kept_weight"][1:-1], bar_edges[:-1])
+    bin_counts = results["kept"][1:-1]
+    edge_indices = choose_bar_edges(quartiles_and_count, width, bin_counts).astype(np.int64)
+    heights = np.add.reduceat(results["kept_weight"][1:-1], edge_indices[:-1])
     if is_weighted:
         heights = heights / results["kept_weight"].sum()
-    ax.stairs(heights, bin_edges[bar_edges], fill=True, color=KEPT_COLOR, label="kept")
+    ax.stairs(heights, bin_edges[edge_indices], fill=True, color=KEPT_COLOR, label="kept")
     ax.set_ylim(0, (heights.max() or 1) / _TALLEST_BAR_HEIGHT)
     ax.locator_params("y", integer=not is_weighted, nbins=4)
 
 
-def _mark_edge(ax: "Axes", is_left: bool, n_removed: float, n_kept: float) -> None:
+def _mark_edge(ax: "Axes", n_removed: float, n_kept: float, *, is_left: bool) -> None:
     """Say how many replicates lie beyond one end of the histogram."""
     counts = {"removed": n_removed, "kept": n_kept}
     text = ", ".join(f"{count:,.0f} {label}" for label, count in counts.items() if count)
@@ -160,10 +169,10 @@ def _mark_edge(ax: "Axes", is_left: bool, n_removed: float, n_kept: float) -> No
         return
     color = REMOVED_COLOR if n_removed else "dimgray"
     x, arrow, alignment = (0.012, "<", "left") if is_left else (0.988, ">", "right")
-    ax.plot(x, 0.93, arrow, color=color, markersize=5, transform=ax.transAxes)
+    ax.plot(x, _EDGE_LABEL_HEIGHT, arrow, color=color, markersize=5, transform=ax.transAxes)
     ax.annotate(
         text,
-        (x, 0.93),
+        (x, _EDGE_LABEL_HEIGHT),
         xycoords="axes fraction",
         xytext=(7 if is_left else -7, 0),
         textcoords="offset points",
@@ -182,7 +191,7 @@ def draw_scatter(ax: "Axes", panel: ScatterPanel, against: object, settings: Plo
     if panel.has_durations:
         ax.set_ylabel("s")
 
-    values = panel.values / 1e9 if panel.has_durations else panel.values
+    values = panel.values / _NANOSECONDS_PER_SECOND if panel.has_durations else panel.values
     is_drawn = np.isfinite(values) & ~np.isnan(panel.against)
     is_kept = is_drawn & (panel.drawing_weights > 0)
     is_removed = is_drawn & (panel.drawing_weights == REMOVED)
@@ -227,7 +236,7 @@ def draw_scatter(ax: "Axes", panel: ScatterPanel, against: object, settings: Plo
 def _against_limits(kept: Floats, removed: Floats) -> tuple[float, float]:
     """Return limits that show the bulk of the retained replicates, and any points near it.
 
-    A retained fit can have a huge chi-square too, so the limits depend on its quartiles.
+    Even a retained replicate can have a huge chi-square, so the limits depend on the quartiles.
     """
     values = np.concatenate([kept, removed])
     values = values[np.isfinite(values)]

@@ -50,9 +50,9 @@ class Parameters(NamedTuple):
 class Pairs(NamedTuple):
     """The values of one batch, and another quantity of the same replicates."""
 
-    #: These include the values that are not valid.
+    #: The values, including those of the replicates that ``valid=`` rejects.
     values: Array
-    #: It broadcasts against the values.
+    #: The other quantity, such as chi-square. It broadcasts against the values.
     against: Array
     reduced_axes: tuple[int, ...]
     groups: Groups | None
@@ -62,7 +62,7 @@ T = TypeVar("T")
 
 
 class EnsembleContainer(ScreeningContainer, Protocol):
-    """Serves an ``EnsembleRequest``. A list has one entry for each of the ``batches``."""
+    """Serves an ``EnsembleRequest``. Lists of arrays or tables have an entry for each batch."""
 
     #: Holds the results of screening this container.
     memo: Memo
@@ -82,7 +82,7 @@ class EnsembleContainer(ScreeningContainer, Protocol):
     def stack_parameters(
         self, arrays: list[Array], tables: list[ResultTable], along: Hashable
     ) -> Parameters:
-        """Join values that have the shapes of the batches, and the batches' tables."""
+        """Join one array and one table from each batch, so that one batch has all parameters."""
 
     def label_covariance(self, table: ResultTable, along: Hashable) -> object:
         """Return the result of ``cov``, from a table for the batch of ``stack_parameters``."""
@@ -91,7 +91,10 @@ class EnsembleContainer(ScreeningContainer, Protocol):
         """Pair a batch with a column, variable or coordinate. A dask frame is computed first."""
 
     def in_result_order(self, items: list[T]) -> list[T]:
-        """Reorder an item for each sample, batch after batch, like the rows of ``error_bars``."""
+        """Put the items into the order of the rows of ``error_bars``.
+
+        There is one item for each sample. The items of the first batch come first.
+        """
 
 
 ContainerT = TypeVar("ContainerT", bound=EnsembleContainer)
@@ -107,10 +110,11 @@ def reuse_container(
 
     # All methods share the container, so it is built for the step of ``error_bars``. That step
     # needs the most: it also lists the categories that no row has.
-    error_bars_step = getattr(call.step, "analysis", call.step)
+    error_bars_step = getattr(call.step, "error_bars_step", call.step)
     shared_call = replace(call, step=error_bars_step)
     key = call.request.node_path
     container = memo.get(key, lambda: container_class(obj, shared_call))
     if any(batch.lazy for batch in container.batches):
-        memo.forget(key)  # A graph is cheap to keep, but it would freeze the options of this call.
+        # A lazy batch stores the current options, so reusing it would ignore later changes to them.
+        memo.forget(key)
     return container

@@ -39,6 +39,7 @@ def screen_replicates(
     data: ScreeningContainer, summary: Summary, removes_outliers: bool
 ) -> list[ScreenedReplicates]:
     """Compute the fences, and mark the invalid and the outlying replicates of each batch."""
+    # ``screen`` yields a result for each fence, and an ensemble has only one fence.
     (result,) = summary.screen(data, check_masking=removes_outliers)
     # Open bounds flag only the values that are invalid or not finite.
     open_bounds = [open_bounds_like(table) for table in result.bounds]
@@ -62,6 +63,7 @@ def retained_replicates(
 
 
 def _is_one_chunk(tables: list[ResultTable]) -> bool:
+    """Return whether the results are lazy, and a single chunk holds all of them."""
     return len(tables) == 1 and tables[0].is_lazy and tables[0].array.npartitions == 1
 
 
@@ -69,10 +71,11 @@ def _is_one_chunk(tables: list[ResultTable]) -> bool:
 class FindErrorBars(Step[ScreeningContainer]):
     """Screens the replicates, and summarises those that are retained.
 
-    A bootstrap and measurements lose their outliers. A jackknife needs every replicate, so its
-    fence removes none, and only serves to find the status. The fence of a posterior is open.
+    Outliers are removed from a bootstrap and from measurements. A jackknife needs every replicate,
+    so its fence only serves to find the status. The fence of a posterior has infinite bounds.
     """
 
+    #: Computes the fences, and the fields of ``describe``.
     summary: Summary
     error_bars: ErrorBars
     attrs: dict[str, Any]
@@ -80,17 +83,22 @@ class FindErrorBars(Step[ScreeningContainer]):
     replicates_span_groups: bool = False
 
     @property
+    def kind(self) -> str:
+        return self.error_bars.kind
+
+    @property
     def removes_outliers(self) -> bool:
-        return self.error_bars.kind in ("bootstrap", "measurements")
+        return self.kind in ("bootstrap", "measurements")
 
     def __call__(self, data: ScreeningContainer) -> object:
-        tables = self.warn(data, self.tables(data, self.screen(data)))
+        tables = self.summarise(data, self.screen(data))
+        tables = self.warn(data, tables)
         return self.label(data, tables)
 
     def screen(self, data: ScreeningContainer) -> list[ScreenedReplicates]:
         return screen_replicates(data, self.summary, self.removes_outliers)
 
-    def tables(
+    def summarise(
         self, data: ScreeningContainer, all_screened: list[ScreenedReplicates]
     ) -> list[ResultTable]:
         """Return the error bars of each batch, with their diagnostics."""
@@ -98,13 +106,16 @@ class FindErrorBars(Step[ScreeningContainer]):
         tables = []
         for position, screened in enumerate(all_screened):
             full_fit = None if full_fits is None else full_fits[position]
-            tables.append(self._summarise(data, position, screened, full_fit))
+            tables.append(self._summarise_batch(data, position, screened, full_fit))
         return tables
 
     def warn(self, data: ScreeningContainer, tables: list[ResultTable]) -> list[ResultTable]:
-        """Warn about the samples that are not "ok". Use the tables that are returned."""
+        """Warn about the samples that are not "ok".
+
+        Use the tables that are returned: a lazy table warns only if that version is computed.
+        """
         reporter = StatusReporter(
-            kind=self.error_bars.kind,
+            kind=self.kind,
             min_count=self.error_bars.min_count,
             max_removed=self.summary.max_removed,
             weighted=data.weighted,
@@ -128,7 +139,7 @@ class FindErrorBars(Step[ScreeningContainer]):
             return None
         return count_fence_losses(data, self.summary.criteria.fence)
 
-    def _summarise(
+    def _summarise_batch(
         self,
         data: ScreeningContainer,
         position: int,
@@ -137,10 +148,11 @@ class FindErrorBars(Step[ScreeningContainer]):
     ) -> ResultTable:
         """Return the error bars of one batch."""
         batch = data.batches[position]
-        statistic = ReplicateStats(self.error_bars.kind, self.error_bars.confidence)
+        statistic = ReplicateStats(self.kind, self.error_bars.confidence)
         replicates = retained_replicates(batch, screened, self.removes_outliers).reduce(statistic)
 
-        if self.error_bars.kind == "jackknife":
+        if self.kind == "jackknife":
+            # A jackknife retains its outliers, but ``describe`` needs the moments without them.
             inside_fence = retained_moments(batch, screened.is_flagged, data.weighted)
         else:
             inside_fence = replicates

@@ -90,7 +90,8 @@ def _reject_fence_args(fence_args: FenceArgs) -> None:
         "rule=": not isinstance(fence_args.rule, _DefaultRule),
         "min_spread=": fence_args.min_spread is not None,
     }
-    if passed := " and ".join(name for name in is_passed if is_passed[name]):
+    passed = " and ".join(name for name in is_passed if is_passed[name])
+    if passed:
         raise ValueError(
             f'kind="posterior" has no fence, so {passed} would have no effect. Leave out {passed}, '
             'and mark any bad draws with valid=. To remove outliers, use kind="bootstrap".'
@@ -117,7 +118,8 @@ def _validate_replicate_args(
         if k_is_multiple_of_spread:
             fence_args = fence_args._replace(k=_DEFAULT_K)
 
-    # Screening reads ``joint=None`` as False. So the default is validated as True, then restored.
+    # In a request, ``joint=None`` means that an outlier removes its whole replicate. But
+    # ``validate_screening_args`` would read None as False, so pass True and restore None later.
     is_default_joint = joint is None and joint_by is None
     criteria, request = validate_screening_args(
         fence_args,

@@ -17,8 +17,8 @@ from robust_accessor._engine.diagnostics import Diagnostics
 from robust_accessor._ensembles.statistics.error_bars import STATUSES
 from robust_accessor._screening.statistics.fences import Status
 
-#: As for the status "many_removed", fewer replicates than this are never many.
-_MIN_MANY = 10
+#: The status "many_removed" needs at least this many removed replicates, as in ``describe``.
+_MIN_MANY_REMOVED = 10
 #: A heuristic: one fence explains a loss if it alone removes this fraction of the outliers.
 _MAIN_CAUSE_FRACTION = 2 / 3
 
@@ -128,7 +128,8 @@ class StatusReporter:
             else:
                 explanations = [(has_status, self._hint(name))]
             for is_affected, hint in explanations:
-                if subject := diagnostics.affected_samples(is_affected):
+                subject = diagnostics.affected_samples(is_affected)
+                if subject:
                     warn(f"{subject} given the status {name}. {hint}", UnscreenedWarning)
 
         if not diagnostics.is_chunk:  # A lazy chunk has no labels.
@@ -156,19 +157,22 @@ class StatusReporter:
         n_invalid = diagnostics["n_invalid"]
         n_outliers = diagnostics["n_outliers"]
         n_replicates = diagnostics["n_kept"] + n_invalid + n_outliers
-        many = np.maximum(np.floor(self.max_removed * n_replicates) + 1, _MIN_MANY)
-        has_many_invalid = has_status & (n_invalid >= np.minimum(many, n_outliers))
-        has_many_outliers = has_status & (n_outliers >= np.minimum(many, n_invalid + 1))
+        # The smallest number of removed replicates that gives the status.
+        n_for_status = np.maximum(np.floor(self.max_removed * n_replicates) + 1, _MIN_MANY_REMOVED)
+
+        # A cause is reported if it would give the status by itself, or if it is the larger cause.
+        has_many_invalid = has_status & ((n_invalid >= n_for_status) | (n_invalid >= n_outliers))
+        has_many_outliers = has_status & ((n_outliers >= n_for_status) | (n_outliers > n_invalid))
 
         explanations = [(has_many_invalid, self._invalid_hint())]
         if has_many_outliers.any():
-            explanations += self._explain_outliers(diagnostics, has_many_outliers, many)
+            explanations += self._explain_outliers(diagnostics, has_many_outliers, n_for_status)
         return explanations
 
     def _explain_outliers(
-        self, diagnostics: Diagnostics, is_affected: Bools, many: Floats
+        self, diagnostics: Diagnostics, is_affected: Bools, n_for_status: Floats
     ) -> list[tuple[Bools, str]]:
-        """Tell the losses that one fence causes from those that many fences cause together."""
+        """Return the samples and hints for two causes: a single fence, and many fences together."""
         if not self.joint:
             return [(is_affected, self._one_fence_hint(_names(diagnostics, is_affected)))]
         if self.fence_losses is None:
@@ -177,20 +181,22 @@ class StatusReporter:
         # A fence can only be the cause for the samples of its own group.
         groups = self._group_codes(diagnostics)
         n_groups = groups.max() + 1
-        most_outliers = _MAIN_CAUSE_FRACTION * diagnostics["n_outliers"]
-        loss_to_name = np.full(n_groups, np.inf)
-        np.minimum.at(
-            loss_to_name, groups[is_affected], np.minimum(many, most_outliers)[is_affected]
-        )
+
+        # A fence is named if its loss would give the status by itself, or is the main cause. Each
+        # group uses the lowest threshold of its affected samples.
+        n_for_main_cause = _MAIN_CAUSE_FRACTION * diagnostics["n_outliers"]
+        sample_thresholds = np.minimum(n_for_status, n_for_main_cause)
+        group_thresholds = np.full(n_groups, np.inf)
+        np.minimum.at(group_thresholds, groups[is_affected], sample_thresholds[is_affected])
 
         losses = self.fence_losses["n_beyond_fence"]
         fence_groups = self._group_codes(self.fence_losses)
-        names = _names(self.fence_losses, losses >= loss_to_name[fence_groups])
+        names = _names(self.fence_losses, losses >= group_thresholds[fence_groups])
         largest_loss = np.zeros(n_groups)
         np.maximum.at(largest_loss, fence_groups, losses)
 
-        has_named_fence = is_affected & (largest_loss >= loss_to_name)[groups]
-        is_joint_loss = is_affected & (largest_loss[groups] < most_outliers)
+        has_named_fence = is_affected & (largest_loss >= group_thresholds)[groups]
+        is_joint_loss = is_affected & (largest_loss[groups] < n_for_main_cause)
         return [(has_named_fence, self._one_fence_hint(names)), (is_joint_loss, self._joint_hint())]
 
     def _explain_without_counts(
@@ -208,6 +214,7 @@ class StatusReporter:
     def _group_codes(self, diagnostics: Diagnostics) -> Ints:
         """Return the group of each sample. Groups that share their replicates count as one."""
         shapes = [table.sample_shape for table in diagnostics.tables]
+        # The first axis of a table's samples lists the groups.
         codes = np.concatenate([np.indices(shape)[0].ravel() for shape in shapes])
         return np.zeros_like(codes) if self.replicates_span_groups else codes
 

@@ -82,16 +82,17 @@ class PandasEnsemble(PandasScreening):
 
     def in_result_order(self, items: list[T]) -> list[T]:
         n_groups = 1 if self._groups is None else self._groups.count
-        # Number the items of each block as (groups, columns), and join the blocks like tables.
-        numbers = []
+        # Arrange the indices of each block's items as (groups, columns). Joining the blocks then
+        # puts the indices into the order of the result.
+        indices = []
         start = 0
         for block in self.columns.blocks:
             n_columns = block.positions.size
-            numbers.append(
-                np.arange(start, start + n_groups * n_columns).reshape(n_groups, n_columns)
-            )
-            start += n_groups * n_columns
-        return [items[int(number)] for number in join_blocks(self.columns, numbers).ravel()]
+            stop = start + n_groups * n_columns
+            indices.append(np.arange(start, stop).reshape(n_groups, n_columns))
+            start = stop
+        order = join_blocks(self.columns, indices).ravel()
+        return [items[int(index)] for index in order]
 
 
 def open_pandas_ensemble(obj: PandasObject, call: Call[Any]) -> PandasEnsemble:
@@ -99,7 +100,7 @@ def open_pandas_ensemble(obj: PandasObject, call: Call[Any]) -> PandasEnsemble:
 
 
 def only_counted_rows(mask: Array, groups: Groups | None, weights: Array | None) -> Array:
-    """Clear a (rows, columns) mask in the rows that have no group or no positive weight."""
+    """Return a (rows, columns) mask with False in the rows that lack a group or positive weight."""
     if groups is not None:
         mask = mask & (groups.codes >= 0)[:, np.newaxis]
     if weights is not None:

@@ -84,8 +84,8 @@ class XarrayEnsemble(XarrayScreening):
         if not self.joint:
             return self.label_values([variable.data for variable in kept])
 
-        # A variable that lacks a dimension has merged the flags along it, so the variables that
-        # have the dimension know better.
+        # If a variable lacks a dimension, one outlier anywhere along that dimension removes its
+        # value. Such a mask is too coarse, so skip it if another mask has further dimensions.
         finest = [
             variable
             for variable in kept
@@ -102,6 +102,7 @@ class XarrayEnsemble(XarrayScreening):
         kept = xr.Variable(dims, mask)
         if self.joint:
             matched_dims = self._matched_dims(position)
+            # The mask has the length 1 along the other dimensions, so drop them.
             kept = kept.isel({dim: 0 for dim in dims if dim not in matched_dims})
 
         # The order of the operands keeps the dimensions in the variable's order.
@@ -110,7 +111,8 @@ class XarrayEnsemble(XarrayScreening):
         if self._weights is not None and set(self._weights.dims) <= set(dims):
             kept = kept & (self._weights > 0)
 
-        # With joint_by=, an outlier can spread along a reduced dimension. The result keeps it.
+        # The result has every reduced dimension. With joint_by=, one of them may have been dropped
+        # above, so broadcast along it. The copy makes the broadcast array writable.
         sizes = self._obj.sizes
         shape = {dim: sizes[dim] for dim in dims if dim in kept.dims or dim in self._reduced_dims}
         if len(shape) > kept.ndim:
@@ -143,6 +145,7 @@ class XarrayEnsemble(XarrayScreening):
         )
 
     def _check_along(self, array: xr.DataArray, along: Hashable) -> None:
+        """Raise unless ``along`` is one dimension whose parameters share their replicates."""
         if along is None:
             raise TypeError(
                 "cov() needs the dimension that lists the parameters. Name it in along=, from: "
@@ -168,6 +171,7 @@ class XarrayEnsemble(XarrayScreening):
             )
 
     def _check_variables(self, along: Hashable) -> None:
+        """Raise unless the variables of a Dataset share their dimensions and their replicates."""
         if along is not None:
             raise TypeError(
                 f"along={along!r} is for a DataArray. Select one variable, or leave along= out to "
@@ -181,7 +185,9 @@ class XarrayEnsemble(XarrayScreening):
                 f"and {first_name!r} differ. Select some, or join them with "
                 'to_stacked_array("param", sample_dims) and call cov(along="param").'
             )
-        if len(set(self._joint_rules[: len(self._variables)])) > 1:
+        # Any further rules belong to auxiliary variables, which are not parameters.
+        parameter_rules = self._joint_rules[: len(self._variables)]
+        if len(set(parameter_rules)) > 1:
             raise ValueError(
                 "The variables lose different replicates, so they have no covariance. Leave out "
                 "joint= and joint_by=, or pass joint=True to ensemble()."
@@ -226,7 +232,7 @@ class XarrayEnsemble(XarrayScreening):
 
         if is_lazy(values.data):
             values = values.chunk({dims[-1]: -1})
-            # Each chunk of the values reads the chunk of the table that has its slices.
+            # Chunk the table like the values, so that each chunk of values needs one chunk of it.
             chunks = {dim: values.chunksizes.get(dim, -1) for dim in stacked_table.dims}
             stacked_table = stacked_table.chunk(chunks)
 
@@ -242,7 +248,7 @@ class XarrayEnsemble(XarrayScreening):
         row_dim = dims[-1]
         column_dim = f"{row_dim}_other"
 
-        # The labels of the result are those of one parameter's samples.
+        # All parameters have the same groups and slices, so take those labels from the first one.
         if isinstance(self._obj, xr.DataArray):
             coords_along = [name for name, c in self._obj.coords.items() if row_dim in c.dims]
             template = self._obj.drop_vars(coords_along).isel({row_dim: 0})
@@ -261,7 +267,7 @@ class XarrayEnsemble(XarrayScreening):
 
 
 def _stack(variables: list[xr.Variable], dims: list[Hashable]) -> xr.Variable:
-    """Arrange a DataArray's one variable in ``dims``, or stack a Dataset's along the last one."""
+    """Return one variable with ``dims``. Several variables are stacked along ``dims[-1]``."""
     if len(variables) == 1:
         return variables[0].transpose(*dims)
     aligned = [variable.transpose(*dims[:-1]) for variable in variables]

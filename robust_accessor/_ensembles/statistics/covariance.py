@@ -19,7 +19,7 @@ from robust_accessor._core.types import Floats, Numbers
 from robust_accessor._engine.eager.eager_batch import EagerBatch
 from robust_accessor._ensembles.statistics.arranging import rows_by_slices, rows_of_groups
 
-#: The fields that both stages read from the table of ``error_bars``.
+#: The fields of ``error_bars`` that centre and scale each parameter.
 SCALES = Schema(("retained_mean", "error"))
 
 
@@ -60,18 +60,20 @@ def sum_products(
     # Correlations do not depend on units. In units of the error, no product overflows.
     units = np.where(errors > 0, errors, 1.0)
 
-    sums = np.zeros((n_parameters + 1, *field_shape))
-    table = ResultTable(products_schema(n_parameters), sums)
+    schema = products_schema(n_parameters)
+    sums = np.zeros((schema.n_rows, *field_shape))
+    table = ResultTable(schema, sums)
     for group, rows in rows_of_groups(None if batch.groups is None else batch.codes):
         is_retained = np.isfinite(values[rows]) & (weights[rows] > 0)
         is_complete = is_retained.all(axis=2, keepdims=True)
         table["n_unshared"][group] = (is_retained & ~is_complete).sum(axis=0)
 
         deviations = (values[rows] - means[group]) / units[group]
+        # Each of the two factors of a product carries half of the weight's power.
         deviations *= np.float_power(weights[rows], weight_power / 2)
         deviations[~is_retained] = 0
-        by_slice = deviations.transpose(1, 0, 2)
-        matrices = by_slice.transpose(0, 2, 1) @ by_slice
+        by_slice = deviations.transpose(1, 0, 2)  # (slices, rows, parameters)
+        matrices = by_slice.transpose(0, 2, 1) @ by_slice  # (slices, parameters, parameters)
         table["products"][:, group] = matrices.transpose(1, 0, 2)
     return sums.reshape(len(sums), *scales.sample_shape)
 

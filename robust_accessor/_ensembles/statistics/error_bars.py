@@ -90,13 +90,13 @@ class ReplicateStats:
     )
 
     @property
-    def check_shapes(self) -> bool:
+    def checks_shapes(self) -> bool:
         return self.kind in ("bootstrap", "posterior")
 
     @property
     def ranks(self) -> int:
         """The number of ranks that a call asks for. See ``Statistic``."""
-        n_grid_ranks = shapes.N_STEPS + 1 if self.check_shapes else 0
+        n_grid_ranks = shapes.N_STEPS + 1 if self.checks_shapes else 0
         n_quantiles = 3  # The median and the two ends of the interval.
         return n_quantiles + n_grid_ranks
 
@@ -107,12 +107,12 @@ class ReplicateStats:
         n = samples.count
         weight: Numbers = n
         if isinstance(samples, Weighted):
-            # The tests of shape treat a weighted sample as one of its effective size.
+            # For a weighted sample, the tests in ``shapes.py`` use the effective sample size.
             n = samples.effective_size.round().astype(np.int64)
             weight = samples.weight
 
         grid_ranks = shapes.grid_ranks(collapse_if_equal(n))
-        needs_grid = self.check_shapes and (n >= shapes.MIN_COUNT).any()
+        needs_grid = self.checks_shapes and (n >= shapes.MIN_COUNT).any()
         if not needs_grid:
             grid_ranks = grid_ranks[:0]  # Ask for no ranks.
 
@@ -158,8 +158,9 @@ def _error_of_mean(samples: Samples, moments: Moments) -> Floats:
     if not isinstance(samples, Weighted):
         return moments.std / np.sqrt(m)
 
-    root_sum_of_squares = samples.norm_of_weighted_deviations(moments.mean)
-    return np.where(m > 1, root_sum_of_squares * np.sqrt(m / (m - 1)), np.nan)
+    # This is sqrt(sum(w**2 * d**2)) / sum(w).
+    uncorrected_error = samples.norm_of_weighted_deviations(moments.mean)
+    return np.where(m > 1, uncorrected_error * np.sqrt(m / (m - 1)), np.nan)
 
 
 class _Uncertainty(NamedTuple):
@@ -204,7 +205,7 @@ class ErrorBars:
         full_estimate = np.full(mean.shape, np.nan) if full_fit is None else full_fit["center"]
         estimates = {"mean": mean, "median": replicates["median"], "full": full_estimate}
         estimate = estimates[self.center]
-        shift = mean - full_estimate
+        shift = mean - full_estimate  # NaN without a fit to the full data.
 
         if self.kind == "jackknife":
             result = self._jackknife(raw_stats, description, replicates, estimate, shift)
@@ -247,11 +248,11 @@ class ErrorBars:
         """Return the standard error of the mean, with an interval from Student's t."""
         moments = read_moments(replicates)
         error = replicates["error_of_mean"]
-        # The quantile of t is slow, and most samples have the same size. With weights, n is the
-        # effective size.
-        sizes, size_numbers = np.unique(moments.n.ravel(), return_inverse=True)
+        # The quantile of t is slow, so compute it once for each distinct size. With weights, n is
+        # the effective size.
+        sizes, size_indices = np.unique(moments.n.ravel(), return_inverse=True)
         t_by_size = -scipy.special.stdtrit(sizes - 1, (1 - self.confidence) / 2)
-        half_width = t_by_size[size_numbers].reshape(error.shape) * error
+        half_width = t_by_size[size_indices].reshape(error.shape) * error
         return _Uncertainty(
             error=error,
             ci_low=moments.mean - half_width,

@@ -1,8 +1,8 @@
 """Finds out whether a point mass is the real cause of "many_removed" or "inflated".
 
 A *point mass* is one value that a large part of the replicates share, as on a bound of the fit.
-It collapses the IQR, or one half of it. The fence then cuts off valid replicates, or the standard
-deviation looks inflated, although no fit has failed.
+It shrinks the IQR, or one *half of the IQR*: the distance from the median to a quartile. The fence
+then cuts off valid replicates, or the standard deviation looks inflated, though no fit has failed.
 
 ``find_point_mass`` measures the retained replicates on the grid of ``shapes.py``, and
 ``explains_status`` compares those measurements with the fence. All thresholds are heuristics,
@@ -25,9 +25,10 @@ _SIZE_RATIO = 4
 #: Optimisers stop slightly short of a bound, so a step is tied up to this fraction of the width of
 #: the middle 98% of the sample.
 _MAX_TIED_STEP = 1e-8
-#: A fence cuts through the distribution if the retained values reach this far towards it.
+#: A fence cuts through the distribution if the retained values cover this fraction of the distance
+#: from the point mass to the fence.
 _MIN_REACH = 0.6
-#: A fence that retains little but the point mass has collapsed, whatever the other values reach.
+#: A fence also counts as too narrow if the point mass is this fraction of the retained values.
 _COLLAPSED_FRACTION = 0.9
 #: The factor in the test for "inflated", which is repeated here without the point mass.
 _INFLATION_FACTOR = 20
@@ -51,7 +52,8 @@ class PointMass(NamedTuple):
 def find_point_mass(grid: Floats, n: Ints) -> PointMass:
     """Measure the point mass of each sample, from a grid of the shape (N_STEPS + 1, samples)."""
     result = PointMass.none(n.size)
-    tolerance = _MAX_TIED_STEP * grid[-2] - _MAX_TIED_STEP * grid[1]
+    # Row i of the grid is the i-th percentile. Scaling before subtracting avoids overflow.
+    tolerance = _MAX_TIED_STEP * grid[99] - _MAX_TIED_STEP * grid[1]
 
     # A point mass covers the whole of some fifth of the grid. This quick test clears most samples.
     fifth = N_STEPS // 5
@@ -65,18 +67,20 @@ def find_point_mass(grid: Floats, n: Ints) -> PointMass:
     tolerance = tolerance[suspects]
     tie_sizes = measure_ties(np.diff(grid, axis=0) <= tolerance, n)
     second_largest, largest = np.sort(tie_sizes, axis=0)[-2:]
-    fraction = largest / (n - 1)
+    fraction = largest / (n - 1)  # The whole grid covers n - 1 ranks.
     value = grid[tie_sizes.argmax(axis=0), np.arange(n.size)]
 
-    # Sorting moves the NaNs, which replace the point mass, behind the other values.
+    # Find the quartiles of the values outside the point mass, which spans at most N_STEPS tied
+    # steps. The point mass is replaced with NaN, which sorts last.
     is_other = np.abs(grid - value) > N_STEPS * tolerance
     others = np.sort(np.where(is_other, grid, np.nan), axis=0)
-    quartile_rows = np.outer([1, 2, 3], is_other.sum(axis=0)) // 4
+    n_others = is_other.sum(axis=0)
+    quartile_rows = np.stack([n_others // 4, n_others // 2, 3 * n_others // 4])
     q1, median, q3 = np.take_along_axis(others, quartile_rows, axis=0)
     narrower_half = np.minimum(median - q1, q3 - median)
 
     is_point_mass = (fraction >= _MIN_FRACTION) & (largest >= _SIZE_RATIO * second_largest)
-    measured = PointMass(value, fraction, narrower_half, grid[1], grid[-2])
+    measured = PointMass(value, fraction, narrower_half, grid[1], grid[99])
     for field, values in zip(result, measured, strict=True):
         field[suspects] = np.where(is_point_mass, values, np.nan)
     return result
@@ -106,7 +110,8 @@ def explains_status(description: ResultTable, replicates: ResultTable) -> Bools:
     n_invalid = replicates["n_replicates"] - replicates["n_values"] - n_outliers
     explains_removal = (cuts_below | cuts_above) & (n_outliers > n_invalid)
 
-    # Outliers would inflate the standard deviation even without the point mass.
+    # Repeat the test for "inflated" with the IQR of the other values. If the standard deviation now
+    # passes, the cause was the point mass. With real outliers it would still fail.
     largest_std = _INFLATION_FACTOR * point_mass.narrower_half_of_others
     explains_inflation = description["std_robust"] <= largest_std
 

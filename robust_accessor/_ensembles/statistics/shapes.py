@@ -14,7 +14,8 @@ called *natural*. Where a sample has natural ties, stricter tests must confirm t
 Only ratios of steps matter, so neither the order of the values nor their units do. All thresholds
 are heuristics. The benchmark "shapes" measures their rates of detection and of false positives.
 
-A grid has the shape (N_STEPS + 1, samples), and each test returns one flag for each sample.
+A grid has the shape (N_STEPS + 1, samples), and each test returns one flag for each sample. The
+tests halve the grid before they subtract its values, so that no difference overflows.
 """
 
 from typing import NamedTuple
@@ -36,6 +37,8 @@ _PILE_SIZE_RATIO = 4
 _MAX_TIED_STEP = 1e-6
 #: A longer step than this is a *jump* between two distinct values.
 _MIN_JUMP = 2e-3
+#: Ties are natural if at least this many of them are followed by a jump.
+_MIN_NATURAL_TIES = 5
 
 #: The positions in the grid of the central 68% interval.
 _INTERVAL_START = 16
@@ -74,13 +77,13 @@ def detect_shapes(
     # a few values that are close by chance cannot fill a span.
     steps_for_four = np.ceil(4 * N_STEPS / np.maximum(n, 1)).astype(np.int64)
     # A sample that is too small to be tested gets 0.
-    span_units = np.where(n >= MIN_COUNT, steps_for_four, 0)
-    for span_unit in np.unique(span_units[span_units > 0]).tolist():
-        is_selected = span_units == span_unit
+    steps_for_four = np.where(n >= MIN_COUNT, steps_for_four, 0)
+    for min_span in np.unique(steps_for_four[steps_for_four > 0]).tolist():
+        is_selected = steps_for_four == min_span
         # A slice saves copying the grids in the usual case, where all samples are alike in size.
         selected = slice(None) if is_selected.all() else is_selected
         shapes.has_two_modes[selected], shapes.has_pile[selected] = _detect_modes_and_piles(
-            grid[:, selected], next_values[:, selected], n[selected], span_unit
+            grid[:, selected], next_values[:, selected], n[selected], min_span
         )
     return shapes._replace(has_heavy_tails=_has_heavy_tails(grid, next_values, n, std, kurtosis))
 
@@ -135,15 +138,15 @@ def _has_heavy_tails_despite_ties(
 
 
 def _detect_modes_and_piles(
-    grid: Floats, next_values: Floats, n: Ints, span_unit: int
+    grid: Floats, next_values: Floats, n: Ints, min_span: int
 ) -> tuple[Bools, Bools]:
-    """Test samples in which ``span_unit`` steps hold at least four values."""
-    halved = grid / 2  # No difference of halves can overflow.
-    has_pile = _has_pile(halved, span=max(3, 2 * span_unit))
+    """Test samples in which ``min_span`` steps hold at least four values."""
+    halved = grid / 2
+    has_pile = _has_pile(halved, span=max(3, 2 * min_span))
     has_two_modes = _has_valley(
         halved,
-        valley_span=max(2, span_unit),
-        peak_span=max(5, 2 * span_unit),
+        valley_span=max(2, min_span),
+        peak_span=max(5, 2 * min_span),
         min_ratio=5 + 1500 / n,  # A smaller sample needs a deeper valley.
     )
 
@@ -172,6 +175,7 @@ def _has_pile(grid: Floats, span: int) -> Bools:
     # For each span, the shorter of that span and the span that follows it.
     shorter_of_two = np.minimum(widths[:-span], widths[span:])
 
+    # These are the spans that have two spans after them, and those that have two spans before them.
     leading_widths = widths[: len(widths) - 2 * span]
     trailing_widths = widths[2 * span :]
     is_denser_than_next = leading_widths * _PILE_DENSITY_RATIO < shorter_of_two[span:]
@@ -196,16 +200,17 @@ def _has_valley(grid: Floats, valley_span: int, peak_span: int, min_ratio: Float
 
 
 def _has_wide_gap(grid: Floats, is_jump: Bools) -> Bools:
-    """Return whether some span of two steps is wider than all the values on each side of it.
+    """Return whether some span of two steps is wider than the range of the values on each side.
 
-    This is the test for two modes among natural ties. Each side needs at least five jumps, and
-    with fewer than ten jumps the gap must be wider in proportion.
+    This is the test for two modes among natural ties. Each side needs at least five jumps. If a
+    side has j < 10 jumps, the gap must be 10 / j times as wide as the wider side.
     """
     gaps = _span_widths(grid, 2)
     # The least and the greatest grid value do not count towards the width of their side.
     left_width = grid[:-2] - grid[1]
     right_width = grid[-2] - grid[2:]
 
+    # Count the jumps before and after each gap, without the two steps of the gap.
     jumps_so_far = np.cumsum(is_jump, axis=0)
     left_jumps: Ints = jumps_so_far[:-1] - is_jump[:-1]
     right_jumps = jumps_so_far[-1] - jumps_so_far[1:]
@@ -231,7 +236,8 @@ def _find_ties(grid: Floats, is_repeated: Bools, n: Ints) -> _Ties:
     middle_width = grid[N_STEPS * 9 // 10] - grid[N_STEPS // 10]
     is_tied = steps <= _MAX_TIED_STEP * middle_width
     is_jump = steps > _MIN_JUMP * middle_width
-    # Many means that the untied steps exceed a fifth of all steps, or of n if that is smaller.
+    # A sample has many distinct values if over a fifth of its steps are not tied. A small sample
+    # has at most n such steps, so it needs only a fifth of n.
     has_many_values = (~is_tied).sum(axis=0) > np.minimum(N_STEPS, n) // 5
 
     tie_sizes = measure_ties(is_tied, n)
@@ -250,7 +256,7 @@ def _find_ties(grid: Floats, is_repeated: Bools, n: Ints) -> _Ties:
 
     return _Ties(
         is_jump,
-        are_natural=(n_separate_ties >= 5) | has_many_small_ties | ~has_many_values,
+        are_natural=(n_separate_ties >= _MIN_NATURAL_TIES) | has_many_small_ties | ~has_many_values,
         has_dominant_tie=has_many_values & is_far_larger,
     )
 
