@@ -89,7 +89,12 @@ def test_no_partition_of_a_result_escapes_the_check(reread):
         "poly(age, 2, raw=True)",
         "scale(age, center=50, scale=10)",
         "bs(age, knots=[50], lower_bound=0, upper_bound=90)",
+        "bs(age, knots=[40, 60], lower_bound=20, upper_bound=80)",
+        "bs(np.log(age), knots=[4], lower_bound=2, upper_bound=5)",
         "C(age > 50, levels=[False, True])",
+        "C(site, levels=[2, 1]) * age",
+        "C(np.floor(wave), contr.sum, levels=[10, 20, 40, 80])",
+        "C(kind, levels=['b', 'a'])",
         "C(kind, contr.sum) + Q('age')",
     ],
 )
@@ -117,6 +122,27 @@ def test_one_partition_holds_all_the_rows():
 @pytest.mark.parametrize("term", ["C(age > 50)", "C(noise > 50)", "C(np.floor(wave))"])
 def test_levels_that_depend_on_the_rows_are_refused(term):
     with pytest.raises(ValueError, match="levels depend on the rows"):
+        partitioned().robust.regress(f"y ~ {term}").compute(scheduler="sync")
+
+
+def test_text_with_listed_levels_needs_no_categories():
+    table = TABLE.assign(half=np.where(AGE > 50, "old", "young"))
+    formula = "y ~ C(half, levels=['young', 'old'])"
+    lazy = dd.from_pandas(table, 4).robust.regress(formula)
+    assert_frame_equal(lazy.compute(scheduler="sync"), table.robust.regress(formula))
+
+
+@pytest.mark.parametrize(
+    ("term", "message"),
+    [
+        ("C(site, levels=[1, 3])", "outside of the nominated levels"),
+        ("bs(age, knots=[50], lower_bound=30, upper_bound=80)", "extend beyond"),
+        ("bs(age, df=5, lower_bound=20, upper_bound=80)", "depends on the other rows"),
+        ("cr(age, df=4, lower_bound=20, upper_bound=80)", "depends on the other rows"),
+    ],
+)
+def test_levels_and_bounds_do_not_hide_a_real_problem(term, message):
+    with pytest.raises(ValueError, match=message):
         partitioned().robust.regress(f"y ~ {term}").compute(scheduler="sync")
 
 

@@ -58,9 +58,9 @@ def _evaluate_without_rows(
     middle = _N_DUMMY_ROWS // 2
     weights = np.ones(1)  # This is broadcast to any number of rows.
     with hold_warnings():
-        whole = evaluate(call, dummy, weights, reserved)
-        first_half = evaluate(call, dummy[:middle], weights, reserved)
-        second_half = evaluate(call, dummy[middle:], weights, reserved)
+        whole = evaluate(call, dummy, weights, reserved, is_dummy=True)
+        first_half = evaluate(call, dummy[:middle], weights, reserved, is_dummy=True)
+        second_half = evaluate(call, dummy[middle:], weights, reserved, is_dummy=True)
     if first_half.terms != whole.terms or second_half.terms != whole.terms:
         raise unknown_levels_error(call.request.y)
 

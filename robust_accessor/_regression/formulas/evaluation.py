@@ -29,7 +29,7 @@ from robust_accessor._core import limits
 from robust_accessor._core.errors import format_names, warn
 from robust_accessor._core.types import Bools, Floats, Numbers
 from robust_accessor._regression.design import FormulaData, term_names
-from robust_accessor._regression.formulas import parsing, sizes, upstream
+from robust_accessor._regression.formulas import dummy_inputs, parsing, sizes, upstream
 from robust_accessor._regression.request import RegressionRequest
 
 #: The terminal colour codes in formulaic's error messages.
@@ -55,8 +55,12 @@ def evaluate(
     table: pd.DataFrame,
     weights: Numbers,
     reserved: frozenset[Hashable],
+    is_dummy: bool = False,
 ) -> EvaluatedFormula:
-    """Evaluate the formula in ``call.request.y``. A dot does not stand for ``reserved`` columns."""
+    """Evaluate the formula in ``call.request.y``. A dot does not stand for ``reserved`` columns.
+
+    ``is_dummy`` says that the rows are made up, so they need not respect any levels or bounds.
+    """
     request = call.request
     errors = parsing.import_formulaic().errors
     formulaic_errors = (errors.FormulaicError, errors.DataMismatchWarning)
@@ -67,7 +71,7 @@ def evaluate(
         inputs = _select_inputs(formula, table, call.dtypes_only)
         # Missing values are found in the inputs, because a factor such as I(x > 0) would hide them.
         is_usable = inputs.notna().all(axis=1).to_numpy() & (weights > 0) & (weights < np.inf)
-        y, x, labels = _build_matrices(formula, inputs, is_usable)
+        y, x, labels = _build_matrices(formula, inputs, is_usable, is_dummy)
         response = _restore_rows(y, inputs.index)[0]
         terms = _restore_rows(x, inputs.index)
     except (*formulaic_errors, SyntaxError, TypeError, ValueError) as error:
@@ -141,7 +145,7 @@ def _convert_column(column: pd.Series, is_only_categorical: bool) -> pd.Series:
 
 
 def _build_matrices(
-    formula: str, inputs: pd.DataFrame, is_usable: Bools
+    formula: str, inputs: pd.DataFrame, is_usable: Bools, is_dummy: bool
 ) -> tuple[Any, Any, list[Any]]:
     """Return formulaic's response and design matrices, and each categorical factor's labels."""
     formulaic = parsing.import_formulaic()
@@ -152,7 +156,10 @@ def _build_matrices(
     for name in ("center", "scale", "standardize"):
         context[name] = _on_finite_values(transforms[name])
     for name in transforms.keys() & sizes.SIZED_TRANSFORMS:
-        context[name] = sizes.with_size_check(name, transforms[name], len(inputs))
+        transform = transforms[name]
+        if is_dummy:
+            transform = dummy_inputs.with_valid_input(transform)
+        context[name] = sizes.with_size_check(name, transform, len(inputs))
 
     # formulaic 1.2 ignores drop_rows for a formula with two sides, but it does drop the rows with a
     # NaN. So the formula gets an extra response, which is NaN in the unusable rows.
