@@ -7,9 +7,9 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
-import statsmodels.formula.api as smf
 import xarray as xr
 from pandas.testing import assert_frame_equal
+from scipy import stats
 
 from robust_accessor import summary_table
 
@@ -30,17 +30,20 @@ def assert_same_cells(table, expected):
     assert table.to_dict("list") == expected.to_dict("list")
 
 
-def test_coefficients_agree_with_statsmodels():
-    reference = smf.ols("y ~ x_1", DATA).fit()
+def test_coefficients_agree_with_scipy():
+    line = stats.linregress(DATA["x_1"], DATA["y"])
+    estimates = np.array([line.intercept, line.slope])
+    errors = np.array([line.intercept_stderr, line.stderr])
+    intervals = np.transpose(stats.t.interval(0.95, len(DATA) - 2, estimates, errors))
     fit = DATA.robust.regress("y ~ x_1")
     table = summary_table(fit, 5, style="plus_minus")
     assert table.columns.tolist() == ["term", "result", "n", "status"]
     printed = [numbers_in(text) for text in table["result"]]
-    np.testing.assert_allclose(printed, np.c_[reference.params, reference.bse], atol=1e-5)
+    np.testing.assert_allclose(printed, np.c_[estimates, errors], atol=1e-5)
 
     printed = [numbers_in(text) for text in summary_table(fit, 5, style="asymmetric")["result"]]
     ends = [[value + minus, value + plus] for value, plus, minus in printed]
-    np.testing.assert_allclose(ends, reference.conf_int(), atol=2e-5)
+    np.testing.assert_allclose(ends, intervals, atol=2e-5)
 
 
 @pytest.mark.parametrize("by", [None, "site"])
