@@ -5,6 +5,8 @@ Arrow, sparse and object arrays. Those are converted to floats with ``as_floats`
 clipped result is converted back with ``restore_dtype``.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from decimal import Decimal
 from numbers import Real
 from typing import Any, TypeAlias, TypeGuard, TypeVar
@@ -90,6 +92,21 @@ def float_dtype(dtype: object) -> np.dtype[np.generic]:
     return np.dtype(np.float32 if is_float32 else np.float64)
 
 
+@contextmanager
+def refuse_huge_integers() -> Iterator[None]:
+    """Explain the error that a conversion raises for an integer beyond the range of floats.
+
+    pandas 2 already raises that error when it infers a dtype.
+    """
+    try:
+        yield
+    except OverflowError:
+        raise ValueError(
+            "An integer in the data or in an argument is too large for a float, which ends "
+            "near 1.8e308. Give a smaller number, or rescale the values."
+        ) from None
+
+
 def as_floats(cells: Numbers | ExtensionArray) -> Numbers:
     """Convert an extension array or an object array to floats, with NaN for missing values.
 
@@ -99,13 +116,8 @@ def as_floats(cells: Numbers | ExtensionArray) -> Numbers:
         # Arrow's own cast does not always give the nearest float.
         cells = cells.to_numpy(object, na_value=np.nan)
     if isinstance(cells, np.ndarray):
-        try:
+        with refuse_huge_integers():
             return np.where(pd.isna(cells), np.nan, cells).astype(np.float64)
-        except OverflowError:
-            raise ValueError(
-                "An integer in the data or in an argument is too large for a float, which ends "
-                "near 1.8e308. Give a smaller number, or rescale the values."
-            ) from None
     if is_duration(cells.dtype):
         # pandas 2.2 gives 0 for a missing Arrow duration, whatever its na_value.
         nat = np.timedelta64("NaT", "s")

@@ -14,7 +14,11 @@ import numpy as np
 import pandas as pd
 
 from robust_accessor._adapters.common import matching, times
-from robust_accessor._adapters.common.dtypes import SeriesOrFrame, in_native_byte_order
+from robust_accessor._adapters.common.dtypes import (
+    SeriesOrFrame,
+    in_native_byte_order,
+    refuse_huge_integers,
+)
 from robust_accessor._adapters.common.text import diagnose_misread_header
 from robust_accessor._adapters.pandas_objects import upstream
 from robust_accessor._adapters.pandas_objects.values import is_boolean, numbers_in
@@ -87,7 +91,8 @@ def as_pandas(value: object, argument: str) -> upstream.PandasObject:
     if isinstance(value, upstream.TYPES):
         return value
     if isinstance(value, _ARRAY_TYPES) and np.ndim(value) == 1:
-        return pd.Series(masked_to_nan(value) if isinstance(value, np.ndarray) else value)
+        with refuse_huge_integers():
+            return pd.Series(masked_to_nan(value) if isinstance(value, np.ndarray) else value)
     raise TypeError(
         f"{argument} must be a pandas object in memory, a column's name or a flat array, not "
         f"{type_name(value)}. {conversion_hint(value) or 'Convert or compute it first.'}"

@@ -20,7 +20,11 @@ import pandas as pd
 import xarray as xr
 
 from robust_accessor._adapters.common.column_arguments import ColumnArguments
-from robust_accessor._adapters.common.dtypes import is_duration, mixed_dtypes_error
+from robust_accessor._adapters.common.dtypes import (
+    is_duration,
+    mixed_dtypes_error,
+    refuse_huge_integers,
+)
 from robust_accessor._adapters.common.matching import LabelLookup
 from robust_accessor._adapters.pandas_objects.results import ResultLabels, product_index
 from robust_accessor._adapters.pandas_objects.values import NumericColumns, numbers_in
@@ -256,7 +260,8 @@ def _flatten_center(center: Any, keys: list[Hashable]) -> tuple[pd.Series, list[
     if isinstance(center, pd.Series):
         return center, _index_levels(center.index)
     if isinstance(center, Real | Duration):
-        return pd.Series([center]), []
+        with refuse_huge_integers():
+            return pd.Series([center]), []
     raise messages.no_full_fit_error(center)
 
 
@@ -295,8 +300,9 @@ def _assign_levels(
 def _read_estimates(estimates: pd.Series, columns: NumericColumns) -> Floats:
     """Return the estimates as one row of floats, with a NaN at the end."""
     numbers = np.full(len(estimates) + 1, np.nan)
-    # The name is the subject of any error message.
-    present = estimates.reset_index(drop=True).dropna().infer_objects().rename("center")
+    with refuse_huge_integers():
+        present = estimates.reset_index(drop=True).dropna().infer_objects()
+    present = present.rename("center")  # The name is the subject of any error message.
     if len(present):
         if columns.duration_flags != {is_duration(present.dtype)}:
             raise mixed_dtypes_error("center")
