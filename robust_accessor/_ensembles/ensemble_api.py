@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -232,17 +233,27 @@ class Ensemble:
         if against is None:
             result = self._run(plot_steps.CountReplicates(self._error_bars_step))
             samples = result if isinstance(result, NamedSamples) else result.compute()
-            axes = panels.make_axes(len(samples.names), ax, height=2.8, shape=samples.shape)
+            axes = panels.make_axes(len(samples.names), ax, height=3.0, shape=samples.shape)
             fields_by_sample = samples.table.array.T
             for panel, name, fields in zip(axes, samples.names, fields_by_sample, strict=True):
                 results = ResultTable(samples.table.schema, fields)
                 plots.draw_histogram(panel, name, results, samples.has_durations, settings)
         else:
-            scatters = self._run(plot_steps.PairReplicates(self._error_bars_step, against))
-            axes = panels.make_axes(len(scatters), ax, height=3.0)
+            step = plot_steps.PairReplicates(self._error_bars_step, against)
+            entries: Any = run(
+                step, self._obj, self._scope, replace(self._request, against=against)
+            )
+            # A DataTree returns plain tuples, after adding each node's path to the name.
+            scatters = [plot_steps.ScatterPanel(*entry) for entry in entries]
+            is_one_grid = bool(scatters) and not isinstance(self._obj, xr.DataTree)
+            shape = scatters[0].grid_shape if is_one_grid else ()
+            axes = panels.make_axes(len(scatters), ax, height=3.6, shape=shape)
             for panel, scatter in zip(axes, scatters, strict=True):
-                # A DataTree returns plain tuples, after adding each node's path to the name.
-                plots.draw_scatter(panel, plot_steps.ScatterPanel(*scatter), against, settings)
+                plots.draw_scatter(panel, scatter, against, settings)
+        if ax is None:
+            # Keep each axis label apart from the title below it.
+            layout: Any = axes[0].figure.get_layout_engine()
+            layout.set(h_pad=0.1, w_pad=0.1)
         return panels.finish_figure(axes, own_figure=ax is None, inside="center right")
 
 

@@ -16,6 +16,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from robust_accessor._adapters.common.dtypes import is_duration
+from robust_accessor._adapters.interface import NamedSamples
 from robust_accessor._core import panels
 from robust_accessor._core.sample_labels import sample_names
 from robust_accessor._core.tables import Fields, ResultTable, Schema
@@ -37,10 +38,13 @@ from robust_accessor._screening.plots import BINS
 
 REMOVED = -1.0
 
-#: Retained values are shown up to this many IQRs beyond a quartile. That range includes the
-#: default fence. With weights the limit is lower, since distant values often have almost no weight.
-_SHOWN_IQRS = 12
-_SHOWN_IQRS_WITH_WEIGHTS = 4
+# The *width* of a sample is that of its central 68%. Unlike the IQR, it does not collapse when most
+# values sit on a bound. The two numbers below are heuristics.
+#: A panel shows all retained values, unless some are this many widths beyond the central 68%. That
+#: range includes the default fence.
+_FARTHEST_WIDTHS = 15
+#: If some values are that far away, the panel ends this many widths beyond the central 68%.
+BULK_WIDTHS = 3
 
 #: Each histogram has the count below the range, ``BINS`` bins, and the count above the range.
 _HISTOGRAMS = ("kept", "kept_weight", "removed")
@@ -51,26 +55,48 @@ _COUNTS_SCHEMA = Schema(_HISTOGRAMS, lengths=dict.fromkeys(_HISTOGRAMS, BINS + 2
 class ShownRange:
     """The statistic that gives the range of the retained values that a panel shows."""
 
-    schema: ClassVar[Schema] = Schema(("shown_low", "shown_high", "q1", "q3"))
+    schema: ClassVar[Schema] = Schema(
+        ("shown_low", "shown_high", "spread", "effective_size"), unitless=("effective_size",)
+    )
 
+    @np.errstate(all="ignore")
     def __call__(self, samples: Samples) -> Fields:
-        q1, q3 = quantiles_of(samples).at_levels([0.25, 0.75])
+        levels = [0, 0.16, 0.25, 0.75, 0.84, 1]
+        first, q16, q1, q3, q84, last = quantiles_of(samples).at_levels(levels)
         least, greatest = samples.extremes()
-        n_iqrs = _SHOWN_IQRS_WITH_WEIGHTS if isinstance(samples, Weighted) else _SHOWN_IQRS
-        reach = np.where(q3 > q1, n_iqrs * (q3 - q1), np.inf)
-        # The range of an empty sample is NaN.
-        low = np.nan_to_num(np.maximum(least, q1 - reach))
-        high = np.nan_to_num(np.minimum(greatest, q3 + reach))
+        width = q84 - q16
+        # The range of an empty sample is NaN. The upper end is the lower end of the mirror image.
+        low = np.nan_to_num(_lowest_shown(least, first, q16, width))
+        high = np.nan_to_num(-_lowest_shown(-greatest, -last, -q84, width))
 
         # Widen a range that is too narrow to divide into bins.
         min_width = 1e-11 * np.abs(low)  # Far above the rounding error of float64.
         margin_if_varying = np.where(high - low < min_width, min_width, 0)
         margin_if_constant = np.where(low == 0, 1, np.abs(low) / 10)
         margin = np.where(high > low, margin_if_varying, margin_if_constant)
-        return {"shown_low": low - margin, "shown_high": high + margin, "q1": q1, "q3": q3}
+        size = samples.effective_size if isinstance(samples, Weighted) else samples.count
+        return {
+            "shown_low": low - margin,
+            "shown_high": high + margin,
+            "spread": np.maximum(q3 - q1, width / 2),  # This sets the width of the bars.
+            "effective_size": size,
+        }
 
 
-_PANEL_SCHEMA = SCHEMA.with_fields(*ShownRange.schema.fields)
+def _lowest_shown(least: Floats, first: Floats, q16: Floats, width: Floats) -> Floats:
+    """Return the lower end of the shown range. ``first`` is the quantile at the level 0.
+
+    Without weights, ``first`` is the least value. With weights, it is far above the least value if
+    the lowest values have almost no weight, as in nested sampling.
+    """
+    lowest = np.where(width > 0, np.maximum(least, first - width), least)
+    is_too_far = (width > 0) & (lowest < q16 - _FARTHEST_WIDTHS * width)
+    return np.where(is_too_far, q16 - BULK_WIDTHS * width, lowest)
+
+
+_PANEL_SCHEMA = replace(
+    SCHEMA.with_fields(*ShownRange.schema.fields), unitless=ShownRange.schema.unitless
+)
 
 
 class _PlotStep(EnsembleStep):
@@ -170,6 +196,8 @@ class ScatterPanel(NamedTuple):
     against: Floats
     drawing_weights: Floats
     has_durations: bool
+    #: The shape of the grid that all the samples form, as in ``NamedSamples``.
+    grid_shape: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -183,14 +211,25 @@ class PairReplicates(_PlotStep):
         all_pairs = [
             data.pair_with(self.against, position) for position in range(len(data.batches))
         ]
-        inputs = zip(all_pairs, self.panel_tables(data), self.drawing_weights(data), strict=True)
+        tables = self.panel_tables(data)
+        inputs = zip(all_pairs, tables, self.drawing_weights(data), strict=True)
 
         scatter_panels = []
         for position, (pairs, table, weights) in enumerate(inputs):
             names = sample_names(data.sample_labels(position))
             has_durations = is_duration(data.batches[position].dtype)
             scatter_panels += _split_into_panels(pairs, table, weights, names, has_durations)
-        return data.in_result_order(scatter_panels)
+        shape = _grid_shape(data, tables)
+        return [panel._replace(grid_shape=shape) for panel in data.in_result_order(scatter_panels)]
+
+
+def _grid_shape(data: EnsembleContainer, tables: list[ResultTable]) -> tuple[int, ...]:
+    """Return the shape of the grid of histograms. Blank tables avoid computing lazy ones again."""
+    schema = Schema(("blank",))
+    blanks = [ResultTable(schema, np.zeros((1, *table.sample_shape))) for table in tables]
+    samples = data.named_samples(blanks)
+    assert isinstance(samples, NamedSamples)
+    return samples.shape
 
 
 def _split_into_panels(

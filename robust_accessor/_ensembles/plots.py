@@ -6,8 +6,8 @@ import numpy as np
 
 from robust_accessor._core.panels import KEPT_COLOR, MEAN_COLOR, REMOVED_COLOR, escape_mathtext
 from robust_accessor._core.tables import ResultTable
-from robust_accessor._core.types import Floats
-from robust_accessor._ensembles.plot_steps import REMOVED, ScatterPanel
+from robust_accessor._core.types import Bools, Floats
+from robust_accessor._ensembles.plot_steps import BULK_WIDTHS, REMOVED, ScatterPanel
 from robust_accessor._ensembles.statistics.error_bars import STATUSES
 from robust_accessor._ensembles.tables.notation import Measurement, format_measurement
 from robust_accessor._screening.plots import BINS, choose_bar_edges, space_ticks
@@ -17,18 +17,23 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # Heights, as fractions of the panel's height.
-_TALLEST_BAR_HEIGHT = 0.76
-_ESTIMATE_HEIGHT = 0.82
-_EDGE_LABEL_HEIGHT = 0.93
+_BASELINE_HEIGHT = 0.07
+_TALLEST_BAR_HEIGHT = 0.78
+_ESTIMATE_HEIGHT = 0.84
+_EDGE_LABEL_HEIGHT = 0.95
 
 _NANOSECONDS_PER_SECOND = 1e9
 #: With more points than this, a vector file stores them as an image, to stay small.
 _MAX_VECTOR_POINTS = 5000
 #: Where a scatter panel shows the error bar, as a fraction of the panel's width.
 _SCATTER_ESTIMATE_POSITION = 0.02
-#: A scatter panel shows the other quantity up to this many IQRs beyond a quartile. The number is a
-#: compromise between showing distant clusters and leaving room for the bulk.
-_AGAINST_SHOWN_IQRS = 30
+#: An axis grows by at most this many times its length, on each side, to show something besides the
+#: bulk of the retained replicates. This is a compromise between showing it and squashing the bulk.
+_MAX_GROWTH = 3
+#: A histogram gets a logarithmic axis if one bar is this many times as tall as every other bar.
+_PILE_FACTOR = 10
+#: Points need a darker grey than bars.
+_KEPT_POINT_COLOR = "#666666"
 _ESTIMATE_STYLE: dict[str, Any] = {
     "fmt": "o",
     "color": MEAN_COLOR,
@@ -69,7 +74,13 @@ def _set_title(ax: "Axes", name: str, stats: dict[str, float], has_durations: bo
     status = STATUSES[int(stats["status"])]
     summary = f"{result}{unit}, {status}; {stats['n_kept']:,.0f} of {n_replicates:,.0f} kept"
     color = "black" if stats["status"] == Status.OK else REMOVED_COLOR
-    ax.set_title(f"{escape_mathtext(name)}\n{summary}".strip(), fontsize="medium", color=color)
+    title = f"{escape_mathtext(name)}\n{summary}".strip()
+    ax.set_title(title, fontsize="medium", color=color, pad=8)
+
+
+def _parameter_label(name: str, has_durations: bool) -> str:
+    label = escape_mathtext(name) or "value"
+    return f"{label} (s)" if has_durations else label
 
 
 def _parameter_limits(stats: dict[str, float], kind: str) -> tuple[float, float]:
@@ -77,15 +88,16 @@ def _parameter_limits(stats: dict[str, float], kind: str) -> tuple[float, float]
     low = stats["shown_low"]
     high = stats["shown_high"]
     estimate = stats["estimate"]
+    error = stats["error"]
     marks = np.array(
-        [estimate - stats["error"], estimate + stats["error"], stats["ci_low"], stats["ci_high"]]
+        [estimate, estimate - error, estimate + error, stats["ci_low"], stats["ci_high"]]
     )
-    marks = marks[np.isfinite(marks)]
-    # The error bar of a jackknife is always far wider than the spread of its replicates. For other
-    # kinds such an error bar signals a problem, and showing all of it would squash the replicates.
-    if kind != "jackknife":
-        width = high - low
-        marks = np.clip(marks, low - width / 2, high + width / 2)
+    # Marks that are farther away signal a problem, and showing them would squash the replicates.
+    reach = _MAX_GROWTH * (high - low)
+    if kind == "jackknife":
+        # The error of a jackknife is about sqrt(n) times the spread of its replicates.
+        reach *= np.sqrt(stats["n_kept"] + stats["n_invalid"])
+    marks = marks[(marks >= low - reach) & (marks <= high + reach)]
     return _with_margin(marks.min(initial=low), marks.max(initial=high))
 
 
@@ -102,9 +114,8 @@ def draw_histogram(
     stats = _read_results(results, has_durations)
     _set_title(ax, name, stats, has_durations)
     limits = _parameter_limits(stats, settings.kind)
-    ax.set(xlim=limits, ylabel="fraction of weight" if settings.is_weighted else "replicates")
-    if has_durations:
-        ax.set_xlabel("s")
+    ax.set(xlim=limits, xlabel=_parameter_label(name, has_durations))
+    ax.set_ylabel("fraction of weight" if settings.is_weighted else "replicates")
     if stats["n_kept"] == 0:
         ax.set(xticks=[], yticks=[])
         return
@@ -116,23 +127,45 @@ def draw_histogram(
 
     bin_centers = (bin_edges[:-1] + bin_edges[1:]) / 2
     marks = bin_centers[results["removed"][1:-1] > 0]
-    # With this transform, x is in data units and y is a fraction of the panel's height.
-    relative_height: dict[str, Any] = {"transform": ax.get_xaxis_transform()}
     if marks.size:
-        ax.vlines(marks, 0, 0.07, REMOVED_COLOR, linewidth=1, label="removed", **relative_height)
-    _mark_edge(ax, results["removed"][0], results["kept"][0], is_left=True)
-    _mark_edge(ax, results["removed"][-1], results["kept"][-1], is_left=False)
+        # The marks are below the bars, so that they hide none. With this transform, x is in data
+        # units and y is a fraction of the panel's height.
+        style: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "linewidth": 1}
+        ax.vlines(marks, 0.012, _BASELINE_HEIGHT - 0.012, REMOVED_COLOR, label="removed", **style)
+    _mark_edge(ax, results, settings.is_weighted, is_left=True)
+    _mark_edge(ax, results, settings.is_weighted, is_left=False)
 
     if np.isfinite([stats["ci_low"], stats["ci_high"]]).all():
-        style = _interval_style(settings)
-        ax.axvspan(stats["ci_low"], stats["ci_high"], 0, _ESTIMATE_HEIGHT + 0.04, **style)
-    ax.errorbar(
-        stats["estimate"],
-        _ESTIMATE_HEIGHT,
-        xerr=stats["error"] if np.isfinite(stats["error"]) else None,
-        **_ESTIMATE_STYLE,
-        **relative_height,
-    )
+        heights = (_BASELINE_HEIGHT, _ESTIMATE_HEIGHT + 0.04)
+        ax.axvspan(stats["ci_low"], stats["ci_high"], *heights, **_interval_style(settings))
+    _draw_estimate(ax, stats, is_along_x=True)
+
+
+def _draw_estimate(ax: "Axes", stats: dict[str, float], *, is_along_x: bool) -> None:
+    """Draw the estimate with its error bar. An estimate that is off the axis also gets an arrow."""
+    estimate = stats["estimate"]
+    if not np.isfinite(estimate):
+        return
+    error = stats["error"] if np.isfinite(stats["error"]) else None
+
+    if is_along_x:
+        low, high = ax.get_xlim()
+        transform = ax.get_xaxis_transform()
+        ax.errorbar(estimate, _ESTIMATE_HEIGHT, xerr=error, transform=transform, **_ESTIMATE_STYLE)
+        arrow = "<" if estimate < low else ">"
+        edge = (np.clip(estimate, low, high), _ESTIMATE_HEIGHT)
+    else:
+        low, high = ax.get_ylim()
+        transform = ax.get_yaxis_transform()
+        x = _SCATTER_ESTIMATE_POSITION
+        ax.axhline(estimate, color=MEAN_COLOR, linewidth=1)
+        ax.errorbar(x, estimate, yerr=error, transform=transform, **_ESTIMATE_STYLE)
+        arrow = "v" if estimate < low else "^"
+        edge = (x, np.clip(estimate, low, high))
+
+    if not low <= estimate <= high:
+        label = "estimate, off the axis"
+        ax.plot(*edge, arrow, color=MEAN_COLOR, transform=transform, clip_on=False, label=label)
 
 
 def _interval_style(settings: PlotSettings) -> dict[str, Any]:
@@ -140,7 +173,7 @@ def _interval_style(settings: PlotSettings) -> dict[str, Any]:
         "color": MEAN_COLOR,
         "alpha": 0.15,
         "linewidth": 0,
-        "zorder": 0,
+        "zorder": 1.5,  # In front of the bars, and behind the points and lines.
         "label": settings.interval_label,
     }
 
@@ -149,22 +182,51 @@ def _draw_bars(
     ax: "Axes", stats: dict[str, float], results: ResultTable, bin_edges: Floats, is_weighted: bool
 ) -> None:
     """Merge the narrow bins of the histogram into bars, and draw the bars."""
-    quartiles_and_count = {"q1": stats["q1"], "q3": stats["q3"], "count": stats["n_kept"]}
     width = bin_edges[-1] - bin_edges[0]
+    # The IQR of two modes spans the gap between them, and would give too few bars to show either.
+    iqr = min(stats["spread"], width / 4)
+    quartiles_and_count = {"q1": 0, "q3": iqr, "count": stats["effective_size"]}
+    # Rounded values are recognised by having many in each bin. One pile must not look like that.
     bin_counts = results["kept"][1:-1]
+    bin_counts = np.minimum(bin_counts, np.sort(bin_counts)[-2] + 1)
     edge_indices = choose_bar_edges(quartiles_and_count, width, bin_counts).astype(np.int64)
     heights = np.add.reduceat(results["kept_weight"][1:-1], edge_indices[:-1])
     if is_weighted:
         heights = heights / results["kept_weight"].sum()
     ax.stairs(heights, bin_edges[edge_indices], fill=True, color=KEPT_COLOR, label="kept")
-    ax.set_ylim(0, (heights.max() or 1) / _TALLEST_BAR_HEIGHT)
-    ax.locator_params("y", integer=not is_weighted, nbins=4)
+
+    tallest = heights.max() or 1
+    other_heights = np.sort(heights)[:-1]
+    if 0 < _PILE_FACTOR * other_heights.max(initial=0) < tallest:
+        # The axis is linear up to about the height of one replicate, so that it can include 0.
+        one_replicate = 10 ** -np.ceil(np.log10(stats["effective_size"])) if is_weighted else 1
+        ax.set_yscale("symlog", linthresh=one_replicate, linscale=0.4)
+        ax.yaxis.set_major_formatter("{x:,g}")
+    else:
+        ax.locator_params("y", integer=not is_weighted, nbins=4, steps=[1, 2, 5, 10])
+
+    # Leave a strip below the bars for the removed replicates, and room above for the error bar.
+    scale = ax.yaxis.get_transform()
+    length = scale.transform([tallest])[0] / (_TALLEST_BAR_HEIGHT - _BASELINE_HEIGHT)
+    scaled_limits = length * np.array([-_BASELINE_HEIGHT, 1 - _BASELINE_HEIGHT])
+    bottom, top = scale.inverted().transform(scaled_limits)
+    ax.set_ylim(bottom, top)
+    ax.set_yticks([tick for tick in ax.get_yticks() if 0 <= tick <= top])
 
 
-def _mark_edge(ax: "Axes", n_removed: float, n_kept: float, *, is_left: bool) -> None:
+def _mark_edge(ax: "Axes", results: ResultTable, is_weighted: bool, *, is_left: bool) -> None:
     """Say how many replicates lie beyond one end of the histogram."""
-    counts = {"removed": n_removed, "kept": n_kept}
-    text = ", ".join(f"{count:,.0f} {label}" for label, count in counts.items() if count)
+    end = 0 if is_left else -1
+    n_removed = results["removed"][end]
+    n_kept = results["kept"][end]
+    fraction = results["kept_weight"][end] / results["kept_weight"].sum()
+
+    parts = [f"{n_removed:,.0f} removed"] if n_removed else []
+    if is_weighted and fraction >= 0.0005:  # A smaller fraction would be written as 0.0%.
+        parts.append(f"{fraction:.1%} of weight")
+    elif n_kept and not is_weighted:
+        parts.append(f"{n_kept:,.0f} kept")
+    text = ", ".join(parts)
     if not text:
         return
     color = REMOVED_COLOR if n_removed else "dimgray"
@@ -187,64 +249,120 @@ def draw_scatter(ax: "Axes", panel: ScatterPanel, against: object, settings: Plo
     """Draw one parameter against another quantity, with a point for each replicate."""
     stats = _read_results(panel.results, panel.has_durations)
     _set_title(ax, panel.name, stats, panel.has_durations)
-    ax.set_xlabel(escape_mathtext(against))
-    if panel.has_durations:
-        ax.set_ylabel("s")
+    ax.set_ylabel(_parameter_label(panel.name, panel.has_durations))
 
-    values = panel.values / _NANOSECONDS_PER_SECOND if panel.has_durations else panel.values
-    is_drawn = np.isfinite(values) & ~np.isnan(panel.against)
+    x = panel.against
+    y = panel.values / _NANOSECONDS_PER_SECOND if panel.has_durations else panel.values
+    has_value = np.isfinite(y) & (panel.drawing_weights != 0)
+    is_drawn = has_value & ~np.isnan(x)
     is_kept = is_drawn & (panel.drawing_weights > 0)
     is_removed = is_drawn & (panel.drawing_weights == REMOVED)
-    x_limits = _against_limits(panel.against[is_kept], panel.against[is_removed])
-    y_limits = _parameter_limits(stats, settings.kind)
-    ax.set(xlim=x_limits, ylim=y_limits)
+    n_missing = np.count_nonzero(has_value & ~is_drawn)
+    note = f" (missing for {n_missing:,}, not drawn)" if n_missing else ""
+    ax.set_xlabel(escape_mathtext(against) + note)
 
-    # A point beyond the limits is drawn on the edge, as a cross.
-    x = np.clip(panel.against, *x_limits)
-    y = np.clip(values, *y_limits)
-    is_outside = (x != panel.against) | (y != values)
-    sizes = np.full(values.shape, 9.0)
-    if settings.is_weighted and is_kept.any():
-        weights = panel.drawing_weights[is_kept]
-        sizes[is_kept] = 30 * weights / weights.max()
-    for label, color, is_member in (
-        ("kept", KEPT_COLOR, is_kept),
-        ("removed", REMOVED_COLOR, is_removed),
-    ):
-        style: dict[str, Any] = {"color": color, "rasterized": is_member.sum() > _MAX_VECTOR_POINTS}
-        dots = is_member & ~is_outside
-        crosses = is_member & is_outside
-        if dots.any():
-            ax.scatter(x[dots], y[dots], sizes[dots], linewidths=0, label=label, **style)
-        if crosses.any():
-            style |= {"marker": "x", "linewidths": 1, "clip_on": False, "zorder": 3}
-            ax.scatter(x[crosses], y[crosses], 18, label=f"{label}, off the axes", **style)
+    ax.set_ylim(_parameter_limits(stats, settings.kind))
+    _set_against_axis(ax, x[is_kept], panel.drawing_weights[is_kept], x[is_removed])
+
+    # The more points there are, the smaller each one is drawn.
+    area = np.clip(300 / np.sqrt(np.fmax(stats["effective_size"], 1)), 2, 14)
+    areas = np.full(y.shape, max(area, 12))
+    areas[is_kept] = area * _relative_weights(panel.drawing_weights[is_kept])
+    _draw_points(ax, x[is_kept], y[is_kept], areas[is_kept], is_removed=False)
+    _draw_points(ax, x[is_removed], y[is_removed], areas[is_removed], is_removed=True)
 
     if np.isfinite([stats["ci_low"], stats["ci_high"]]).all():
         ax.axhspan(stats["ci_low"], stats["ci_high"], **_interval_style(settings))
-    if np.isfinite(stats["estimate"]):
-        ax.axhline(stats["estimate"], color=MEAN_COLOR, linewidth=1)
-        ax.errorbar(
-            _SCATTER_ESTIMATE_POSITION,
-            stats["estimate"],
-            yerr=stats["error"] if np.isfinite(stats["error"]) else None,
-            transform=ax.get_yaxis_transform(),
-            **_ESTIMATE_STYLE,
+    _draw_estimate(ax, stats, is_along_x=False)
+
+
+def _relative_weights(weights: Floats) -> Floats:
+    """Divide by the weighted mean of the weights, so that the points that matter are visible."""
+    if weights.size == 0:
+        return weights
+    weights = weights / weights.max()
+    return weights / np.average(weights, weights=weights)
+
+
+def _draw_points(ax: "Axes", x: Floats, y: Floats, areas: Floats, *, is_removed: bool) -> None:
+    """Draw retained or removed replicates. A point off the axes becomes an arrow at the edge."""
+    label, color, marker = ("kept", _KEPT_POINT_COLOR, "o")
+    if is_removed:
+        # The shape differs too, for printing in black and white.
+        label, color, marker = ("removed", REMOVED_COLOR, "x")
+
+    left, right = ax.get_xlim()
+    bottom, top = ax.get_ylim()
+    # The first condition that holds wins.
+    conditions: dict[str, Bools] = {">": x > right, "<": x < left, "^": y > top, "v": y < bottom}
+    markers = np.select(list(conditions.values()), list(conditions), default=marker)
+
+    for symbol in (marker, *conditions):
+        # Points with almost no weight are too small to see.
+        is_shown = (markers == symbol) & (areas > 1e-3)
+        if not is_shown.any():
+            continue
+        is_arrow = symbol != marker
+        ax.scatter(
+            np.clip(x[is_shown], left, right),
+            np.clip(y[is_shown], bottom, top),
+            np.minimum(4 * areas[is_shown], 28) if is_arrow else areas[is_shown],
+            color=color,
+            marker=symbol,
+            alpha=0.6 if symbol == "o" else 0.9,
+            linewidths=0.9 if symbol == "x" else 0,
+            clip_on=False,
+            # Retained replicates at an edge matter most, so no removed one may hide them.
+            zorder=3 if is_arrow and not is_removed else 2,
+            rasterized=is_shown.sum() > _MAX_VECTOR_POINTS,
+            label=f"{label}, off the axes" if is_arrow else label,
         )
 
 
-def _against_limits(kept: Floats, removed: Floats) -> tuple[float, float]:
-    """Return limits that show the bulk of the retained replicates, and any points near it.
+def _set_against_axis(ax: "Axes", kept: Floats, weights: Floats, removed: Floats) -> None:
+    """Fit the x axis to the bulk of the retained replicates, and to any points near it.
 
-    Even a retained replicate can have a huge chi-square, so the limits depend on the quartiles.
+    The axis is logarithmic if that shows more points, as it does for false minima in chi-square.
     """
     values = np.concatenate([kept, removed])
     values = values[np.isfinite(values)]
-    kept = kept[np.isfinite(kept)]
     if values.size == 0:
-        return 0.0, 1.0
-    q1, q3 = np.quantile(kept if kept.size else values, [0.25, 0.75])
-    if q3 > q1:
-        reach = _AGAINST_SHOWN_IQRS * (q3 - q1)
-        values = values[(values >= q1 - reach) & (values <= q3 + reach)]
-    return _with_margin(values.min(), values.max())
+        return
+    is_finite = np.isfinite(kept)
+    if is_finite.any():
+        bulk = _bulk_range(kept[is_finite], weights[is_finite])
+    else:
+        bulk = _bulk_range(values, np.ones(values.size))
+    low, high = _grow_range(bulk, values)
+
+    if values.min() > 0:
+        log_low, log_high = _grow_range(np.log10(bulk), np.log10(values))
+        # The factor allows for rounding in the logarithm.
+        shows_more = 10**log_high > 1.001 * high
+        if shows_more and log_high - log_low > 1:
+            ax.set_xscale("log")
+            ax.set_xlim(10 ** np.array(_with_margin(log_low, log_high)))
+            return
+    ax.set_xlim(_with_margin(low, high))
+    space_ticks(ax)
+
+
+def _bulk_range(values: Floats, weights: Floats) -> Floats:
+    """Return the least and the greatest value near the central 68% of the weight.
+
+    Even a retained replicate can have a huge chi-square, so the extremes of all values will not do.
+    """
+    order = np.argsort(values)
+    cumulative = np.cumsum(weights[order] / weights.max())
+    q16, q84 = values[order[np.searchsorted(cumulative / cumulative[-1], [0.16, 0.84])]]
+    reach = BULK_WIDTHS * (q84 - q16) or np.inf
+    bulk = values[(values >= q16 - reach) & (values <= q84 + reach)]
+    return np.array([bulk.min(), bulk.max()])
+
+
+def _grow_range(bulk: Floats, values: Floats) -> tuple[float, float]:
+    """Return the least and the greatest of the values that are near the range of the bulk."""
+    low, high = bulk
+    reach = _MAX_GROWTH * (high - low) or np.inf
+    nearby = values[(values >= low - reach) & (values <= high + reach)]
+    return nearby.min(initial=low), nearby.max(initial=high)

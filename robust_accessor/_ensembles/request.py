@@ -27,6 +27,12 @@ class EnsembleRequest(ScreeningRequest):
     memo: Memo | None = field(default=None, repr=False, compare=False)
     #: The path of the node in a DataTree, since each node has its own container.
     node_path: str = ""
+    #: The name in ``plot(against=...)``, so that a dask frame keeps it and a DataTree checks it.
+    against: Hashable = None
+
+    def named_columns(self) -> list[Hashable]:
+        names = super().named_columns()
+        return names if self.against is None else [*names, self.against]
 
     @classmethod
     def from_screening(cls, request: ScreeningRequest, memo: Memo | None) -> "EnsembleRequest":

@@ -163,3 +163,64 @@ def test_an_unknown_name_is_refused(container):
     data, options = CONTAINERS[container]
     with pytest.raises((KeyError, ValueError), match="chisq"):
         data.robust.ensemble(**options).plot(against="chisq")
+
+
+def test_a_tree_with_several_nodes_names_an_unknown_name():
+    tree = xr.DataTree.from_dict({"first": DATASET, "second": DATASET})
+    with pytest.raises((KeyError, ValueError), match="chisq"):
+        tree.robust.ensemble().plot(against="chisq")
+
+
+@pytest.mark.parametrize("selection", ["a", ["a"]])
+def test_against_can_be_outside_the_selection_of_a_dask_groupby(selection):
+    grouped = dd.from_pandas(GOOD_FITS, npartitions=3).groupby("run")[selection]
+    axes = grouped.robust.ensemble().plot(against="chi2")
+    for ax, (_, fits) in zip(axes, GOOD_FITS.groupby("run"), strict=True):
+        assert_allclose(drawn_points(ax, "kept"), fits[["chi2", "a"]])
+
+
+@pytest.mark.parametrize("against", [None, "chi2"])
+def test_each_group_has_a_row_of_labelled_panels(against):
+    axes = FITS.assign(c=-FITS["b"]).robust.ensemble(columns=[*NAMES, "c"], by="run").plot(against)
+    assert [ax.get_subplotspec().rowspan.start for ax in axes] == [0, 0, 0, 1, 1, 1]
+    label = axes[4].get_xlabel() if against is None else axes[4].get_ylabel()
+    assert label == "b, run=1"
+
+
+@pytest.mark.parametrize("kind", ["posterior", "jackknife"])
+def test_a_distant_retained_replicate_does_not_squash_the_others(kind):
+    ax = FITS["a"].robust.ensemble(kind=kind).plot()
+    low, high = ax.get_xlim()
+    assert high - low < 2 * np.ptp(GOOD_FITS["a"])
+    assert [text.get_text() for text in ax.texts] == ["1 kept"]
+    # The mean is far from the other replicates, so an arrow at the edge stands for it.
+    (arrow,) = [line for line in ax.lines if line.get_label() == "estimate, off the axis"]
+    assert arrow.get_xdata() == [high]
+
+
+def test_the_tail_of_a_pile_is_shown():
+    on_a_bound = pd.Series(np.maximum(norm.ppf((np.arange(N) + 0.5) / N) - 0.65, 0))
+    ax = on_a_bound.robust.ensemble(k=np.inf).plot()
+    assert drawn_bars(ax).values.sum() == N
+    assert ax.get_yscale() == "symlog"
+    assert len(drawn_bars(ax).values) < 60  # Narrower bars would look like a comb.
+
+
+def test_replicates_with_almost_no_weight_do_not_widen_the_axis():
+    prior = pd.Series(np.linspace(-20, 20, 2001))
+    ax = prior.robust.ensemble(kind="posterior", weights=norm.pdf(prior)).plot()
+    assert 3 < ax.get_xlim()[1] < 6
+    assert not ax.texts
+
+
+def test_false_minima_are_shown_and_do_not_squash_the_bulk():
+    fits = GOOD_FITS.copy()
+    fits.loc[[20, 21, 22], "chi2"] = [900, 1e9, np.nan]
+    ax = fits.robust.ensemble(columns=["a"]).plot(against="chi2")
+
+    assert 900 < ax.get_xlim()[1] < 2000
+    assert_allclose(drawn_points(ax, "kept, off"), [[ax.get_xlim()[1], fits.loc[21, "a"]]])
+    bulk = [(GOOD_FITS["chi2"].min(), 0), (GOOD_FITS["chi2"].max(), 0)]
+    left, right = (ax.transData - ax.transAxes).transform(bulk)[:, 0]
+    assert right - left > 0.25
+    assert ax.get_xlabel() == "chi2 (missing for 1, not drawn)"

@@ -26,7 +26,7 @@ from robust_accessor._adapters.xarray_objects.upstream import ArrayOrDataset, Gr
 from robust_accessor._adapters.xarray_objects.values import decode_numbers
 from robust_accessor._adapters.xarray_objects.values_container import weights_for_dims
 from robust_accessor._core import limits
-from robust_accessor._core.errors import format_names
+from robust_accessor._core.errors import format_names, unknown_name_error
 from robust_accessor._core.tables import ResultTable
 from robust_accessor._core.types import Array, is_lazy
 from robust_accessor._engine.factory import make_batch
@@ -280,6 +280,15 @@ def open_xarray_ensemble(obj: ArrayOrDataset | Grouped, call: Call[Any]) -> Xarr
 
 class EnsembleNodeRules(ScreeningNodeRules):
     """The rules of screening. In addition, each node's request records the node's path."""
+
+    def check_call(self, call: Call[Any], dims: list[Hashable], variables: list[Hashable]) -> None:
+        super().check_call(call, dims, variables)
+        against = call.request.against
+        known_names = dict.fromkeys([*variables, *dims])
+        # A name such as "time.month" is a part of a variable.
+        name = against.split(".")[0] if isinstance(against, str) else against
+        if against is not None and against not in known_names and name not in known_names:
+            raise unknown_name_error("against", against, "a variable or coordinate", known_names)
 
     def request_for_node(self, node: xr.Dataset, path: str, request: Any) -> Request | None:
         return super().request_for_node(node, path, replace(request, node_path=path))
