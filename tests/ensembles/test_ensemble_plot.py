@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from matplotlib.patches import Rectangle, StepPatch
+from matplotlib.patches import StepPatch
 from numpy.testing import assert_allclose
 from scipy.stats import norm
 
@@ -54,8 +54,9 @@ def drawn_error_bar(ax, axis):
 
 
 def drawn_interval(ax):
-    (band,) = [patch for patch in ax.patches if isinstance(patch, Rectangle)]
-    return band.get_x(), band.get_x() + band.get_width()
+    (band,) = [patch for patch in ax.patches if not isinstance(patch, StepPatch)]
+    corners = band.get_patch_transform().transform(band.get_path().vertices)
+    return corners[:, 0].min(), corners[:, 0].max()
 
 
 def drawn_bars(ax):

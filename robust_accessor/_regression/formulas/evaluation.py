@@ -173,7 +173,9 @@ def _build_matrices(
 
     # y must have two columns: _usable, and the user's response. A categorical response is
     # recognised by its column's name, which is that of a level and not that of the term.
-    if y.shape[1] != 2 or y.columns[1] not in map(str, y.model_spec.terms):
+    # formulaic 1.1 puts a term with a colon in backticks, but not the name of its column.
+    responses = [str(term).replace("`", "") for term in y.model_spec.terms]
+    if y.shape[1] != 2 or y.columns[1].replace("`", "") not in responses:
         raise ValueError("It must have one numeric response. For labels, write I(y == 'yes').")
     return y.iloc[:, 1:], x, upstream.categorical_labels(materializer)
 
