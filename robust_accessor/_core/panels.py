@@ -3,11 +3,14 @@
 A *panel* is one matplotlib Axes, and shows one sample.
 """
 
-from math import ceil, sqrt
+from math import ceil, prod, sqrt
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+from robust_accessor._core.tables import ResultTable
+from robust_accessor._core.types import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -49,6 +52,20 @@ def check_panel_count(count: float) -> None:
             f"This would take {count:,.0f} panels, and a picture has at most {MAX_PANELS}. "
             "Select some columns, groups or slices first, by their status if in doubt."
         )
+
+
+def check_sample_count(*tables: ResultTable) -> None:
+    """Raise if the tables have too many samples to give each sample a panel.
+
+    The number of groups of a dask frame is NaN until the frame is computed, and is then left out
+    of the count. So a plot calls this check once at the start, and again in a task of the graph.
+    """
+    check_panel_count(np.nansum([prod(table.sample_shape) for table in tables]))
+
+
+def margin_around_constant(value: Floats | float) -> Floats:
+    """Return how far an axis extends on each side of a sample whose values are all equal."""
+    return np.where(value == 0, 1, np.abs(value) / 10)
 
 
 def _grid_positions(count: int, shape: tuple[int, ...]) -> list[tuple[int, int]]:

@@ -49,6 +49,11 @@ def combine_tables(
     return ResultTable(schema, combined)
 
 
+def merge_fields(*tables: ResultTable) -> Fields:
+    """Return the fields of all the tables. Pass this to ``combine_tables`` to join tables."""
+    return {name: table[name] for table in tables for name in table.schema.fields}
+
+
 def _call_with_tables(
     function: Callable[..., Fields | ResultTable],
     schema: Schema,

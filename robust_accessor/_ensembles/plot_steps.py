@@ -10,7 +10,6 @@ Both steps describe each replicate by one number, its *drawing weight*:
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
-from math import prod
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -22,7 +21,7 @@ from robust_accessor._core.sample_labels import sample_names
 from robust_accessor._core.tables import Fields, ResultTable, Schema
 from robust_accessor._core.types import Array, Floats, Numbers
 from robust_accessor._engine.batch import flat_codes
-from robust_accessor._engine.combining import combine_tables
+from robust_accessor._engine.combining import combine_tables, merge_fields
 from robust_accessor._engine.eager.eager_batch import EagerBatch
 from robust_accessor._engine.missing import decode_missing
 from robust_accessor._engine.quantiles import quantiles_of
@@ -33,7 +32,6 @@ from robust_accessor._ensembles.statistics.arranging import rows_by_slices, rows
 from robust_accessor._ensembles.statistics.error_bars import SCHEMA
 from robust_accessor._ensembles.steps import retained_replicates
 from robust_accessor._screening.containers.for_xarray import compute_arrays
-from robust_accessor._screening.histograms import merge_fields
 from robust_accessor._screening.plots import BINS
 
 REMOVED = -1.0
@@ -62,34 +60,36 @@ class ShownRange:
     @np.errstate(all="ignore")
     def __call__(self, samples: Samples) -> Fields:
         levels = [0, 0.16, 0.25, 0.75, 0.84, 1]
-        first, q16, q1, q3, q84, last = quantiles_of(samples).at_levels(levels)
+        q0, q16, q25, q75, q84, q100 = quantiles_of(samples).at_levels(levels)
         least, greatest = samples.extremes()
         width = q84 - q16
-        # The range of an empty sample is NaN. The upper end is the lower end of the mirror image.
-        low = np.nan_to_num(_lowest_shown(least, first, q16, width))
-        high = np.nan_to_num(-_lowest_shown(-greatest, -last, -q84, width))
+        low = _lowest_shown(least, q0, q16, width)
+        # The upper end is the lower end of the mirror image.
+        high = -_lowest_shown(-greatest, -q100, -q84, width)
+        # Both ends are NaN for an empty sample, whose panel is then centred on 0.
+        low = np.nan_to_num(low)
+        high = np.nan_to_num(high)
 
         # Widen a range that is too narrow to divide into bins.
         min_width = 1e-11 * np.abs(low)  # Far above the rounding error of float64.
         margin_if_varying = np.where(high - low < min_width, min_width, 0)
-        margin_if_constant = np.where(low == 0, 1, np.abs(low) / 10)
-        margin = np.where(high > low, margin_if_varying, margin_if_constant)
+        margin = np.where(high > low, margin_if_varying, panels.margin_around_constant(low))
         size = samples.effective_size if isinstance(samples, Weighted) else samples.count
         return {
             "shown_low": low - margin,
             "shown_high": high + margin,
-            "spread": np.maximum(q3 - q1, width / 2),  # This sets the width of the bars.
+            "spread": np.maximum(q75 - q25, width / 2),  # This sets the width of the bars.
             "effective_size": size,
         }
 
 
-def _lowest_shown(least: Floats, first: Floats, q16: Floats, width: Floats) -> Floats:
-    """Return the lower end of the shown range. ``first`` is the quantile at the level 0.
+def _lowest_shown(least: Floats, q0: Floats, q16: Floats, width: Floats) -> Floats:
+    """Return the lower end of the shown range. ``q0`` is the quantile at the level 0.
 
-    Without weights, ``first`` is the least value. With weights, it is far above the least value if
+    Without weights, ``q0`` is the least value. With weights, it is far above the least value if
     the lowest values have almost no weight, as in nested sampling.
     """
-    lowest = np.where(width > 0, np.maximum(least, first - width), least)
+    lowest = np.where(width > 0, np.maximum(least, q0 - width), least)
     is_too_far = (width > 0) & (lowest < q16 - _FARTHEST_WIDTHS * width)
     return np.where(is_too_far, q16 - BULK_WIDTHS * width, lowest)
 
@@ -105,8 +105,7 @@ class _PlotStep(EnsembleStep):
     def panel_tables(self, data: EnsembleContainer) -> list[ResultTable]:
         """Return the error bars and the shown range of each batch."""
         error_bars = self.error_bar_tables(data)
-        # The number of groups of a dask frame is NaN until it is computed.
-        panels.check_panel_count(np.nansum([prod(table.sample_shape) for table in error_bars]))
+        panels.check_sample_count(*error_bars)
 
         tables = []
         for batch, screened, bars in zip(
@@ -131,7 +130,7 @@ class _PlotStep(EnsembleStep):
 
 def _check_count_and_merge(*tables: ResultTable) -> Fields:
     # This is the first moment at which the number of groups of a dask frame is known.
-    panels.check_panel_count(prod(tables[0].sample_shape))
+    panels.check_sample_count(tables[0])
     return merge_fields(*tables)
 
 

@@ -4,7 +4,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from robust_accessor._core.panels import KEPT_COLOR, MEAN_COLOR, REMOVED_COLOR, escape_mathtext
+from robust_accessor._core.panels import (
+    KEPT_COLOR,
+    MEAN_COLOR,
+    NANOSECONDS_PER_UNIT,
+    REMOVED_COLOR,
+    escape_mathtext,
+    margin_around_constant,
+)
 from robust_accessor._core.tables import ResultTable
 from robust_accessor._core.types import Bools, Floats
 from robust_accessor._ensembles.plot_steps import BULK_WIDTHS, REMOVED, ScatterPanel
@@ -22,7 +29,6 @@ _TALLEST_BAR_HEIGHT = 0.78
 _ESTIMATE_HEIGHT = 0.84
 _EDGE_LABEL_HEIGHT = 0.95
 
-_NANOSECONDS_PER_SECOND = 1e9
 #: With more points than this, a vector file stores them as an image, to stay small.
 _MAX_VECTOR_POINTS = 5000
 #: Where a scatter panel shows the error bar, as a fraction of the panel's width.
@@ -61,7 +67,9 @@ def _read_results(results: ResultTable, has_durations: bool) -> dict[str, float]
     stats = {name: float(results[name]) for name in schema.fields if name not in schema.lengths}
     if has_durations:
         stats |= {
-            name: stats[name] / _NANOSECONDS_PER_SECOND for name in stats if schema.has_units(name)
+            name: stats[name] / NANOSECONDS_PER_UNIT["s"]
+            for name in stats
+            if schema.has_units(name)
         }
     return stats
 
@@ -102,8 +110,10 @@ def _parameter_limits(stats: dict[str, float], kind: str) -> tuple[float, float]
 
 
 def _with_margin(low: float, high: float) -> tuple[float, float]:
-    # The first margin that is not 0 is used, so that the two limits always differ.
-    margin = 0.04 * (high - low) or abs(low) / 10 or 1.0
+    """Add free space at both ends of a range, so that the two limits always differ."""
+    margin = 0.04 * (high - low)
+    if margin == 0:
+        margin = float(margin_around_constant(low))
     return low - margin, high + margin
 
 
@@ -252,7 +262,7 @@ def draw_scatter(ax: "Axes", panel: ScatterPanel, against: object, settings: Plo
     ax.set_ylabel(_parameter_label(panel.name, panel.has_durations))
 
     x = panel.against
-    y = panel.values / _NANOSECONDS_PER_SECOND if panel.has_durations else panel.values
+    y = panel.values / NANOSECONDS_PER_UNIT["s"] if panel.has_durations else panel.values
     has_value = np.isfinite(y) & (panel.drawing_weights != 0)
     is_drawn = has_value & ~np.isnan(x)
     is_kept = is_drawn & (panel.drawing_weights > 0)
@@ -286,10 +296,10 @@ def _relative_weights(weights: Floats) -> Floats:
 
 def _draw_points(ax: "Axes", x: Floats, y: Floats, areas: Floats, *, is_removed: bool) -> None:
     """Draw retained or removed replicates. A point off the axes becomes an arrow at the edge."""
-    label, color, marker = ("kept", _KEPT_POINT_COLOR, "o")
-    if is_removed:
-        # The shape differs too, for printing in black and white.
-        label, color, marker = ("removed", REMOVED_COLOR, "x")
+    label = "removed" if is_removed else "kept"
+    color = REMOVED_COLOR if is_removed else _KEPT_POINT_COLOR
+    # The shape differs too, for printing in black and white.
+    marker = "x" if is_removed else "o"
 
     left, right = ax.get_xlim()
     bottom, top = ax.get_ylim()

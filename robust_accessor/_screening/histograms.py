@@ -7,7 +7,6 @@ There are two histograms, one of the kept values and one of the removed values. 
 
 from dataclasses import dataclass, replace
 from functools import partial
-from math import prod
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from robust_accessor._core import panels
 from robust_accessor._core.tables import Fields, ResultTable, Schema
 from robust_accessor._core.types import Bools, Floats, Ints, Numbers
 from robust_accessor._engine.batch import Operation
-from robust_accessor._engine.combining import combine_tables
+from robust_accessor._engine.combining import combine_tables, merge_fields
 from robust_accessor._engine.eager.eager_batch import EagerBatch
 from robust_accessor._engine.eager.threads import map_in_threads
 from robust_accessor._screening.batches import apply_masks, transform_batches
@@ -43,8 +42,7 @@ class Histograms(Step[ScreeningContainer]):
 
     def __call__(self, data: ScreeningContainer) -> object:
         descriptions, joint_masks = self.summary.describe(data)
-        # The number of groups of a dask frame is NaN until it is computed.
-        panels.check_panel_count(np.nansum([prod(table.sample_shape) for table in descriptions]))
+        panels.check_sample_count(*descriptions)
         if joint_masks is None:
             all_flags = transform_batches(data, Operation.FLAG, descriptions)
         else:
@@ -63,14 +61,10 @@ class Histograms(Step[ScreeningContainer]):
         return data.named_samples(tables)
 
 
-def merge_fields(*tables: ResultTable) -> Fields:
-    return {name: table[name] for table in tables for name in table.schema.fields}
-
-
 def _axis_limits(description: ResultTable) -> Fields:
     """Return limits that show the bulk of each sample and its fence, but not far outliers."""
     # This is the first moment at which the number of groups of a dask frame is known.
-    panels.check_panel_count(prod(description.sample_shape))
+    panels.check_sample_count(description)
 
     stats = ResultTable(description.schema, np.clip(description.array, -_LARGEST, _LARGEST))
     iqr = stats["q3"] - stats["q1"]
@@ -83,8 +77,7 @@ def _axis_limits(description: ResultTable) -> Fields:
 
     # Leave 3% of free space at each end, and enough that the limits differ after rounding.
     usual_margin = np.maximum(0.03 * (high - low), 1e-12 * np.abs(low))
-    margin_if_constant = np.where(low == 0, 1, np.abs(low) / 10)
-    margin = np.where(high > low, usual_margin, margin_if_constant)
+    margin = np.where(high > low, usual_margin, panels.margin_around_constant(low))
     return {"axis_low": low - margin, "axis_high": high + margin}
 
 
