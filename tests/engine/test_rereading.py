@@ -2,6 +2,7 @@
 
 import re
 import tracemalloc
+from unittest import mock
 
 import dask.array as da
 import dask.dataframe as dd
@@ -9,12 +10,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+import zarr
 from helpers import call, lazily
 from xarray.testing import assert_allclose
 
 import robust_accessor
 from robust_accessor._engine.lazy.passes import speculative_quantiles
 from robust_accessor._engine.lazy.recipes import fingerprint
+from robust_accessor._engine.lazy.spill import Store
 
 #: Two levels of pooling, with chunks that are far shorter than the others.
 LENGTHS = (20_000,) * 5 + (0, 3) + (20_000,) * 4 + (700,)
@@ -160,6 +163,89 @@ def test_the_groups_of_a_frame_are_reread_in_few_buckets():
     result = dd.from_map(read, range(20), meta=frame[:0]).robust.describe(by="g").compute()
     pd.testing.assert_frame_equal(result, frame.robust.describe(by="g"))
     assert made.count(1) <= 4
+
+
+#: Each makes several chunks depend on one chunk of the source.
+SHARING = {
+    "split": lambda x: x.chunk(rep=2_000),
+    "misaligned": lambda x: x.chunk(rep=23_000),
+    "split along the samples": lambda x: x.chunk(p=1),
+    "all to all": lambda x: x.chunk(rep=-1, p=1),
+    "split after many steps": lambda x: sum(x * i for i in range(20)).chunk(rep=5_000),
+    "overlapping": lambda x: x.copy(data=x.data.map_overlap(np.negative, (1, 0), "none")),
+    "repeated": lambda x: xr.concat([x, -x, 2 * x], "rep"),
+}
+
+
+@pytest.mark.parametrize("change", SHARING.values(), ids=SHARING)
+def test_chunks_that_share_a_source_chunk_do_not_each_read_it(change):
+    lazy, count = counted(draws()[:120_000], (20_000,) * 6)
+    lazy = change(lazy)
+    result = lazy.robust.fence(dim="rep").compute()
+    assert count() == 1
+    xr.testing.assert_equal(result, lazy.compute().robust.fence(dim="rep"))
+
+
+@pytest.mark.parametrize("memory", ["64KiB", "64MiB"])
+def test_a_rechunked_zarr_store_is_read_once(memory, tmp_path, monkeypatch):
+    eager = xr.DataArray(draws()[:30_000], dims=["rep", "p"], name="x")
+    eager.chunk(rep=10_000).to_zarr(tmp_path, zarr_format=2, consolidated=False)
+    lazy = xr.open_zarr(tmp_path, consolidated=False)["x"].chunk(rep=1_000)
+    reads, read = [], zarr.Array.__getitem__
+    monkeypatch.setattr(zarr.Array, "__getitem__", lambda *args: reads.append(1) or read(*args))
+    with robust_accessor.set_options(memory=memory):
+        result = lazy.robust.describe(dim="rep").compute()
+    assert len(reads) == 3
+    assert_allclose(result, eager.robust.describe(dim="rep"), rtol=1e-11)
+
+
+@pytest.mark.parametrize("chunks", [(5_000, 3), (-1, 1)])
+def test_large_shared_chunks_are_spilled_and_not_kept_in_memory(chunks):
+    lazy = xr.DataArray(counted(draws())[0].data.rechunk(chunks))
+    with mock.patch.object(Store, "hold", autospec=True, side_effect=Store.hold) as hold:
+        lazy.robust.mad_z().compute()
+    assert hold.called
+
+
+def test_a_small_shared_result_is_computed_once_and_spills_nothing(monkeypatch):
+    monkeypatch.delattr(Store, "hold")
+    lazy, count = counted(draws())
+    offset, count_offset = counted(np.ones((1, 3)), (1,))
+    (lazy - offset[0]).robust.fence(dim="rep").compute()
+    assert (count(), count_offset()) == (2, 1)
+
+
+def counted_frame():
+    """A dask frame, and the list of the partitions that have been read."""
+    frame, made = pd.DataFrame({"g": np.arange(4000) % 5, "x": draws()[:4000, 0]}), []
+
+    def read(number):
+        made.append(number)
+        return frame[1000 * number :][:1000]
+
+    lazy = dd.from_map(read, range(4), meta=frame[:0], divisions=(0, 1000, 2000, 3000, 3999))
+    return lazy, made
+
+
+@pytest.mark.parametrize("by", [None, "g"])
+@pytest.mark.parametrize(
+    "change",
+    [lambda df: df.repartition(npartitions=12), lambda df: df.assign(x=df["x"].shift())],
+    ids=["split", "shifted"],
+)
+def test_partitions_that_share_a_source_partition_do_not_each_read_it(change, by):
+    lazy, made = counted_frame()
+    result = change(lazy).robust.fence(1, by=by).compute()
+    assert made.count(1) == 1
+    pd.testing.assert_frame_equal(result, change(lazy).compute().robust.fence(1, by=by))
+
+
+def test_a_frame_that_shares_only_its_mean_is_not_spilled(monkeypatch):
+    monkeypatch.delattr(Store, "hold")
+    column = counted_frame()[0]["x"]
+    centered = column - column.mean()
+    result = centered.robust.fence(1).compute()
+    pd.testing.assert_series_equal(result, centered.compute().robust.fence(1))
 
 
 def test_a_checksum_notices_small_changes():

@@ -74,7 +74,6 @@ class ChunkGrid:
 
         self.values = values
         self.groups = groups
-        self.options = options
         self.fill = fill
 
         self.reduced_axes = reduced_axes
@@ -111,6 +110,10 @@ class ChunkGrid:
         # Detaching keeps chunks from waiting in memory, and a chunk reduced in place never waits.
         detach_source = not (self.is_in_place or options.shared_reading)
         self._handles = make_handles(values, options, detach_source)
+        if self._handles.is_stored:
+            # A shuffle then stores its pieces too, and does not load every chunk for each bucket.
+            options = replace(options, reread=False)
+        self.options = options
         #: Refers to the ``Store`` that holds data for later tasks.
         self.store = self._handles.store
 

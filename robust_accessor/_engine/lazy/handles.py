@@ -5,7 +5,8 @@ the chunks themselves, all of them would stay in memory until the first pass had
 tasks depend on a small *handle* for each chunk, and call ``load`` on it. There are three cases:
 
 - Normally a ``Store`` keeps the chunk, in memory or in a spill file (``spill.py``).
-- With the option ``reread``, the handle recomputes the chunk (``recipes.py``).
+- With the option ``reread``, the handle recomputes the chunk (``recipes.py``), if it can do so
+  without repeating the work of other chunks.
 - A persisted chunk is in memory anyway, so it serves as its own handle.
 """
 
@@ -33,7 +34,8 @@ class ChunkHandles:
 
     Their keys depend only on the collection and the options, so all calls in one ``compute``
     share the handles. ``graph`` has these tasks and all that they depend on, ``name`` is the name
-    of their layer, and ``store`` refers to the ``Store``.
+    of their layer, and ``store`` refers to the ``Store``. ``is_stored`` says whether the chunks
+    are put in that store.
 
     The collection, or *source*, is given by its dask name, the keys of its chunks and its graph.
     ``nbytes`` is its total size, if that is known.
@@ -59,19 +61,24 @@ class ChunkHandles:
         self.store = TaskRef(store_key)
 
         is_persisted = _is_persisted(source_name, keys, graph)
-        uses_recipes = options.reread and not is_persisted
-        detach_source = detach_source and uses_recipes
-        token = tokenize(source_name, store_key, options.reread, is_persisted, detach_source)
+        recipes = None
+        if options.reread and not is_persisted:
+            recipes = Recipes(graph, keys)
+            if recipes.shared_bytes() > options.memory:
+                recipes = None
+        self.is_stored = recipes is None and not is_persisted
+        detach_source = detach_source and recipes is not None
+        token = tokenize(source_name, store_key, self.is_stored, is_persisted, detach_source)
         self.name = f"{KEEP_PREFIX}chunk-{token}"
 
         self._chunks = {key: TaskRef(key) for key in keys}
         self._handles = dict(self._chunks)
         layer = Graph(token)
-        if uses_recipes:
-            inputs = self._add_recipe_handles(layer, keys, Recipes(graph), detach_source)
+        if recipes is not None:
+            inputs = self._add_recipe_handles(layer, keys, recipes, detach_source)
             if detach_source:
                 graph = _cull_to_keys(graph, inputs)
-        elif not is_persisted:
+        elif self.is_stored:
             self._add_stored_handles(layer, keys)
 
         layers: dict[str, Mapping[Key, Any]] = {
@@ -80,7 +87,7 @@ class ChunkHandles:
             self.name: layer.tasks,
         }
         # The inputs of a recipe can be in any layer.
-        source_layers = set(graph.layers) if options.reread else {source_name}
+        source_layers = {source_name} if recipes is None else set(graph.layers)
         dependencies = {
             **graph.dependencies,
             store_key: set(),
@@ -106,7 +113,7 @@ class ChunkHandles:
         """Add handles that recompute their chunks, and return the keys that the recipes need."""
         all_inputs: set[Key] = set()
         for index, key in enumerate(keys):
-            recipe = recipes.recipe_for(key)
+            recipe = recipes.by_chunk[key]
             all_inputs.update(recipe.inputs)
             inputs = [TaskRef(input_key) for input_key in recipe.inputs]
             if detach_source:

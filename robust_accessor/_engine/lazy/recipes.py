@@ -1,9 +1,13 @@
 """Recomputes a chunk each time that it is needed. This implements the option ``reread``.
 
 A *recipe* is the part of a dask graph that computes one chunk. A handle runs its recipe inside
-whichever task loads it, so the chunk is never stored. Results that already exist, or that would
-be too costly to compute again for each chunk, are left out of the recipe. They are its *inputs*,
-which the scheduler computes once.
+whichever task loads it, so the chunk is never stored.
+
+A task that several chunks need would run once for each of them, if it were in their recipes. So
+it is left out, as are results that already exist. These are the *inputs* of the recipes. The
+scheduler computes each input once, and keeps it in memory until the last pass. That suits a small
+input, such as the mean in ``a - a.mean()``. If the inputs are large, as after splitting large
+chunks into small ones, recipes cannot be used and the chunks are stored instead.
 
 The passes assume that a chunk is the same on every reading, so each reading is compared with a
 fingerprint of the first.
@@ -11,9 +15,10 @@ fingerprint of the first.
 
 import zlib
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cache
+from math import inf, isnan, nan, prod
 from typing import Any
 
 import dask.core
@@ -28,51 +33,84 @@ from robust_accessor._engine.lazy.graphs import KEEP_PREFIX
 from robust_accessor._engine.lazy.spill import Handle
 from robust_accessor._engine.lazy.upstream import has_external_state
 
-#: A heuristic: a result that several tasks share is recomputed in each recipe if it takes at most
-#: this many tasks. A costlier result becomes an input.
-_MAX_SHARED_COST = 16
 #: The 64-bit words in each row of a checksum's table. The number is prime, so that the rows of a
 #: chunk are unlikely to line up with it.
 _WORDS_PER_ROW = 1021
 
 
 class Recipes:
-    """Divides a graph into one recipe for each chunk."""
+    """Divides a graph into one recipe for each of some chunks."""
 
-    def __init__(self, graph: Mapping[Key, Any]) -> None:
+    def __init__(self, graph: HighLevelGraph, chunk_keys: Sequence[Key]) -> None:
+        self._layers = graph.layers
         self._retries = _retries_by_key(graph)
         self._graph = dict(graph)
         self._dependencies = {
             key: set() if is_data(node) else dask.core.get_dependencies(self._graph, key)
             for key, node in self._graph.items()
         }
-        self._inputs = self._find_inputs()
+        self._shared = self._find_shared_tasks(chunk_keys)
+        #: The recipe of each chunk.
+        self.by_chunk = {key: self._make_recipe(key) for key in chunk_keys}
 
-    def _find_inputs(self) -> set[Key]:
-        """Return the keys whose results are passed to recipes, and not recomputed by them."""
-        n_dependents = Counter(key for keys in self._dependencies.values() for key in keys)
-        inputs: set[Key] = set()
-        # The cost of a key is the number of tasks that recomputing it would take.
-        cost: dict[Key, int] = {}
-        for key in dask.core.toposort(self._graph, self._dependencies):
-            cost[key] = 1 + sum(cost[needed] for needed in self._dependencies[key] - inputs)
-            is_shared_and_costly = n_dependents[key] > 1 and cost[key] > _MAX_SHARED_COST
-            name = key[0] if isinstance(key, tuple) else key
-            is_marked_to_keep = str(name).startswith(KEEP_PREFIX)
-            if is_shared_and_costly or is_marked_to_keep or is_data(self._graph[key]):
-                inputs.add(key)
-        return inputs
+    def shared_bytes(self) -> float:
+        """Estimate the memory that the results of the shared tasks take. It may be infinite."""
+        n_users = Counter(key for recipe in self.by_chunk.values() for key in recipe.inputs)
+        n_keys_by_name = Counter(map(_name_of, self._shared))
+        total = 0.0
+        for key in self._shared:
+            name = _name_of(key)
+            n_bytes = self._chunk_bytes(name)
+            if isnan(n_bytes):
+                # A single result that every chunk needs, such as a column's mean or an open file,
+                # is in memory whenever a chunk is computed. Any other result may be large.
+                is_always_needed = n_keys_by_name[name] == 1 and n_users[key] == len(self.by_chunk)
+                n_bytes = 0 if is_always_needed else inf
+            total += n_bytes
+        return total
 
-    def recipe_for(self, chunk_key: Key) -> "Recipe":
+    def _chunk_bytes(self, name: str) -> float:
+        """Return the size of the largest chunk of the dask array with this name, or else NaN."""
+        # dask describes each array in the layer that has the array's name.
+        description = getattr(self._layers.get(name), "collection_annotations", None) or {}
+        if "chunksize" not in description:
+            return nan
+        return prod(description["chunksize"]) * description["dtype"].itemsize
+
+    def _is_constant(self, key: Key) -> bool:
+        """Return whether a key needs no work, like the object that stands for a zarr array."""
+        return not dask.core.istask(self._graph[key]) and not self._dependencies[key]
+
+    def _is_kept(self, key: Key) -> bool:
+        """Return whether a key is an input however few chunks need it."""
+        return is_data(self._graph[key]) or _name_of(key).startswith(KEEP_PREFIX)
+
+    def _find_shared_tasks(self, chunk_keys: Sequence[Key]) -> set[Key]:
+        """Return the tasks that would otherwise be in the recipes of several chunks."""
+        shared: set[Key] = set()
+        user_by_key = {key: key for key in chunk_keys}  # the first chunk found to need each key
+        # In this order, all that needs a key is visited before the key itself.
+        for key in reversed(dask.core.toposort(self._graph, self._dependencies)):
+            if key not in user_by_key or key in shared:
+                continue
+            user = user_by_key[key]
+            for needed in self._dependencies[key]:
+                if self._is_constant(needed) or self._is_kept(needed):
+                    continue
+                if user_by_key.setdefault(needed, user) != user:
+                    shared.add(needed)
+        return shared
+
+    def _make_recipe(self, chunk_key: Key) -> "Recipe":
         """Return the recipe of a chunk: the tasks that it depends on, back to the inputs."""
         tasks = {}
         inputs = []
         pending = [chunk_key]
         while pending:
             key = pending.pop()
-            is_input = key in self._inputs
-            if key == chunk_key:
-                # The chunk itself is always recomputed, unless the graph holds it as data.
+            is_input = key in self._shared or self._is_kept(key)
+            if key == chunk_key and key not in self._shared:
+                # The chunk itself is recomputed whatever its name, unless it is data.
                 is_input = is_data(self._graph[key])
             if is_input:
                 inputs.append(key)
@@ -150,6 +188,10 @@ class _CachedHandle(Handle):
         return self._load()
 
 
+def _name_of(key: Key) -> str:
+    return str(key[0] if isinstance(key, tuple) else key)
+
+
 def is_data(node: object) -> bool:
     """Return whether an entry of a graph is a result that already exists, here or on a cluster."""
     # A future of dask.distributed has a client.
@@ -174,10 +216,8 @@ def can_run_again(graph: Mapping[Key, Any]) -> bool:
     return True
 
 
-def _retries_by_key(graph: Mapping[Key, Any]) -> dict[Key, int]:
+def _retries_by_key(graph: HighLevelGraph) -> dict[Key, int]:
     """Return the number of retries of each task that was made under ``dask.annotate(retries=)``."""
-    if not isinstance(graph, HighLevelGraph):
-        return {}
     retries = {}
     for layer in graph.layers.values():
         annotation = (layer.annotations or {}).get("retries")
