@@ -19,7 +19,7 @@ import numpy as np
 from robust_accessor._core.tables import ResultTable, Schema
 from robust_accessor._core.types import Array, Floats, Ints, Numbers
 from robust_accessor._engine.diagnostics import OnChunk
-from robust_accessor._engine.samples import AnyStatistic, RowFunction
+from robust_accessor._engine.samples import AnyStatistic, RowFunction, Statistic
 from robust_accessor._engine.windows import Timeline, WindowFunction
 
 if TYPE_CHECKING:
@@ -166,6 +166,18 @@ class Batch(Reducible, Protocol):
         ``MASK`` replaces the flagged values with NaN. ``FLAG_MISSING`` broadcasts the flags, and
         ``FLAG`` also clears them where the value is missing. For ``ENCODE_REMOVED`` the flags are
         ``RemovalReason`` codes.
+        """
+
+    def reduce_retained(self, statistic: Statistic, reasons: Array) -> ResultTable:
+        """Compute a statistic of the values that ``apply_flags`` gives for ``ENCODE_REMOVED``.
+
+        A lazy batch does not store those values, but applies the reasons whenever it reads a chunk.
+        """
+
+    def keep_flags(self, flags: Array) -> Array:
+        """Return the same flags, in a form that is computed only once.
+
+        With the option ``reread``, each use of lazy flags would otherwise read their data again.
         """
 
     def sum_over_chunks(

@@ -1,7 +1,7 @@
 """A batch with weights.
 
 Weights change only the statistics. Flagging, masking and clipping work as they do without weights.
-So ``WeightedBatch`` implements ``reduce``, and leaves everything else to an ordinary batch.
+So ``WeightedBatch`` implements the reductions, and leaves everything else to an ordinary batch.
 """
 
 from collections.abc import Callable
@@ -11,7 +11,7 @@ import numpy as np
 
 from robust_accessor._core.tables import ResultTable
 from robust_accessor._core.types import Array, Bools, Numbers
-from robust_accessor._engine.batch import Batch, Reducible
+from robust_accessor._engine.batch import Batch, Operation, Reducible
 from robust_accessor._engine.missing import FillValues, decode_missing, masked_to_nan
 from robust_accessor._engine.samples import Statistic
 from robust_accessor._engine.weighted_samples import WeightedStatistic
@@ -80,6 +80,10 @@ class WeightedBatch:
     def reduce(self, statistic: Statistic) -> ResultTable:
         columns = self._attach_weights(self._values, self._valid)
         return columns.reduce(WeightedStatistic(statistic))
+
+    def reduce_retained(self, statistic: Statistic, reasons: Array) -> ResultTable:
+        retained = self._unweighted.apply_flags(Operation.ENCODE_REMOVED, reasons)
+        return self.for_values(retained).reduce(statistic)
 
     def for_values(self, values: Array) -> "WeightedBatch":
         unweighted = self._unweighted.for_values(values)

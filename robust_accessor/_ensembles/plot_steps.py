@@ -30,7 +30,7 @@ from robust_accessor._ensembles.ensemble_steps import EnsembleStep
 from robust_accessor._ensembles.request import EnsembleContainer, Pairs
 from robust_accessor._ensembles.statistics.arranging import rows_by_slices, rows_of_groups
 from robust_accessor._ensembles.statistics.error_bars import SCHEMA
-from robust_accessor._ensembles.steps import retained_replicates
+from robust_accessor._ensembles.steps import removal_reasons
 from robust_accessor._screening.containers.for_xarray import compute_arrays
 from robust_accessor._screening.plots import BINS
 
@@ -111,8 +111,8 @@ class _PlotStep(EnsembleStep):
         for batch, screened, bars in zip(
             data.batches, self.screened(data), error_bars, strict=True
         ):
-            retained = retained_replicates(batch, screened, self.error_bars_step.removes_outliers)
-            shown_range = retained.reduce(ShownRange())
+            reasons = removal_reasons(screened, self.error_bars_step.removes_outliers)
+            shown_range = batch.reduce_retained(ShownRange(), reasons)
             tables.append(combine_tables(_check_count_and_merge, _PANEL_SCHEMA, bars, shown_range))
         return tables
 

@@ -12,7 +12,7 @@ import numpy as np
 from robust_accessor._adapters.interface import Step
 from robust_accessor._core.tables import ResultTable
 from robust_accessor._core.types import Array
-from robust_accessor._engine.batch import Batch, Operation, RemovalReason
+from robust_accessor._engine.batch import Operation, RemovalReason
 from robust_accessor._engine.combining import combine_tables
 from robust_accessor._engine.diagnostics import Diagnostics
 from robust_accessor._ensembles.fence_losses import count_fence_losses
@@ -49,17 +49,15 @@ def screen_replicates(
     return [ScreenedReplicates(*part) for part in parts]
 
 
-def retained_replicates(
-    batch: Batch, screened: ScreenedReplicates, removes_outliers: bool
-) -> Batch:
-    """Return the batch with NaN for invalid replicates, and inf for any removed outliers."""
+def removal_reasons(screened: ScreenedReplicates, removes_outliers: bool) -> Array:
+    """Return the ``RemovalReason`` of each replicate, for ``Batch.reduce_retained``."""
     # The masks can be as large as the data, and multiplying is faster than ``np.where``. It leaves
     # 0, which is KEPT, where a mask is False.
     reasons = screened.is_invalid * np.int8(RemovalReason.INVALID)
     if removes_outliers:
         # An invalid replicate is flagged too. INVALID is the greater code, so it wins.
         reasons = np.maximum(reasons, screened.is_flagged * np.int8(RemovalReason.OUTLIER))
-    return batch.for_values(batch.apply_flags(Operation.ENCODE_REMOVED, reasons))
+    return reasons
 
 
 def _is_one_chunk(tables: list[ResultTable]) -> bool:
@@ -149,7 +147,8 @@ class FindErrorBars(Step[ScreeningContainer]):
         """Return the error bars of one batch."""
         batch = data.batches[position]
         statistic = ReplicateStats(self.kind, self.error_bars.confidence)
-        replicates = retained_replicates(batch, screened, self.removes_outliers).reduce(statistic)
+        reasons = removal_reasons(screened, self.removes_outliers)
+        replicates = batch.reduce_retained(statistic, reasons)
 
         if self.kind == "jackknife":
             # A jackknife retains its outliers, but ``describe`` needs the moments without them.

@@ -134,12 +134,25 @@ def outlier_masks(
             for batch, table, is_screened in batches
             if is_screened
         ]
-        return data.propagate_flags(flags)
+        return _keep_if_shared(data, flags, data.propagate_flags(flags))
 
     # Here a batch is unscreened only if ``fences=`` has no bounds for it, and then it loses
     # nothing. ``& False`` clears a mask whether it is lazy or in memory.
     masks = zip(transform_batches(data, flag_operation, bounds), data.is_screened, strict=True)
     return [mask if is_screened else mask & False for mask, is_screened in masks]
+
+
+def _keep_if_shared(
+    data: ScreeningContainer, flags: list[Array], masks: list[Array]
+) -> list[Array]:
+    """Keep the joint masks, if a chunk of a mask can depend on several chunks of the flags.
+
+    With the option ``reread``, each of those chunks would otherwise read all the others again.
+    """
+    chunk_counts = {getattr(array, "npartitions", 1) for array in (*flags, *masks)}
+    if len(flags) == len(masks) == len(chunk_counts) == 1:
+        return masks
+    return [batch.keep_flags(mask) for batch, mask in zip(data.batches, masks, strict=True)]
 
 
 def add_unscreened_flags(

@@ -18,7 +18,7 @@ import numpy as np
 from robust_accessor._adapters.interface import ExtraAxis, Step
 from robust_accessor._core.tables import ResultTable
 from robust_accessor._core.types import Array
-from robust_accessor._engine.batch import BOUNDS, Batch, Operation
+from robust_accessor._engine.batch import BOUNDS, Batch
 from robust_accessor._engine.combining import combine_tables
 from robust_accessor._engine.samples import Statistic
 from robust_accessor._screening.batches import (
@@ -176,5 +176,4 @@ class Summary(Step[ScreeningContainer]):
 def retained_moments(batch: Batch, outlier_mask: Array, weighted: bool) -> ResultTable:
     """Return the moments of the finite values that are not under the mask."""
     # A boolean mask is a valid array of reasons, because True equals ``RemovalReason.OUTLIER``.
-    retained = batch.for_values(batch.apply_flags(Operation.ENCODE_REMOVED, outlier_mask))
-    return retained.reduce(RetainedMoments(weighted))
+    return batch.reduce_retained(RetainedMoments(weighted), outlier_mask)

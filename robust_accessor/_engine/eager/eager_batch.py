@@ -33,7 +33,7 @@ from robust_accessor._engine.eager.transform import (
 )
 from robust_accessor._engine.eager.window_index import WindowIndex
 from robust_accessor._engine.missing import FillValues, decode_missing, invalid_mask
-from robust_accessor._engine.samples import AnyStatistic
+from robust_accessor._engine.samples import AnyStatistic, Statistic
 from robust_accessor._engine.tiles import read_only
 from robust_accessor._engine.windows import Timeline, WindowFunction
 
@@ -94,6 +94,13 @@ class EagerBatch:
 
     def apply_flags(self, op: Operation, flags: Numbers) -> Numbers:
         return apply_flags(op, self.original_values, flags, self.fill, self.invalid)
+
+    def reduce_retained(self, statistic: Statistic, reasons: Numbers) -> ResultTable:
+        retained = self.apply_flags(Operation.ENCODE_REMOVED, reasons)
+        return self.for_values(retained).reduce(statistic)
+
+    def keep_flags(self, flags: Bools) -> Bools:
+        return flags
 
     def list_flagged(self, flags: Bools, bounds: ResultTable, joint: bool = False) -> Floats:
         return flagged.list_with_bounds(self, flags, bounds)

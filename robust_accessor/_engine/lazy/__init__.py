@@ -60,6 +60,8 @@ The data inside a task:
     The flat form of a chunk, which the shuffle and the passes work on.
 ``handles``, ``spill``, ``recipes``
     Give a chunk back to a later task: from memory, from disk, or by computing it again.
+``retained``
+    Applies compressed flags to such a chunk, so that the retained values are not stored too.
 
 ``graphs`` is a small builder of dask graphs, and ``upstream`` has every use of a private part of
 dask's schedulers.

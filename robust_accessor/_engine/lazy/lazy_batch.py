@@ -5,11 +5,13 @@ inputs with the ``ChunkGrid``, and wraps the graph in a dask array.
 """
 
 from collections import defaultdict
+from collections.abc import Callable
 from typing import ClassVar
 
 import dask.array as da
 import numpy as np
 from dask.base import tokenize
+from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import TaskRef
 from dask.typing import Key
 
@@ -28,16 +30,17 @@ from robust_accessor._engine.diagnostics import OnChunk
 from robust_accessor._engine.eager.eager_batch import EagerBatch
 from robust_accessor._engine.lazy import chunk_tasks
 from robust_accessor._engine.lazy.alignment import align_chunks, broadcast_key, zip_chunks
-from robust_accessor._engine.lazy.chunk_grid import ChunkGrid
+from robust_accessor._engine.lazy.chunk_grid import ChunkGrid, Index
 from robust_accessor._engine.lazy.chunks import ChunkWithValid
 from robust_accessor._engine.lazy.graphs import KEEP_PREFIX, Graph, pause_garbage_collection
 from robust_accessor._engine.lazy.overlap import OverlapGraph
 from robust_accessor._engine.lazy.passes.dry_run import needs_whole_samples
 from robust_accessor._engine.lazy.plan import add_counts, group_sizes
-from robust_accessor._engine.lazy.routing import GroupSizes, Router
+from robust_accessor._engine.lazy.retained import compress_flags, keep_flags, retained_refs
+from robust_accessor._engine.lazy.routing import ChunkStack, GroupSizes, Router
 from robust_accessor._engine.lazy.shuffle import Shuffle
 from robust_accessor._engine.missing import FillValues, masked_to_nan
-from robust_accessor._engine.samples import AnyStatistic
+from robust_accessor._engine.samples import AnyStatistic, Statistic
 from robust_accessor._engine.windows import Timeline, WindowFunction
 
 
@@ -60,21 +63,31 @@ class LazyReducible:
 
     @pause_garbage_collection()
     def reduce(self, statistic: AnyStatistic) -> ResultTable:
+        graph = Graph(tokenize(self._grid.token, repr(statistic)))
+        return self._reduce_stacks(statistic, graph, self._grid.stack)
+
+    def _reduce_stacks(
+        self,
+        statistic: AnyStatistic,
+        graph: Graph,
+        stack_at: Callable[[Index], ChunkStack],
+        *other_inputs: HighLevelGraph,
+    ) -> ResultTable:
+        """Reduce the chunks that ``stack_at`` returns for each stack index."""
         grid = self._grid
-        graph = Graph(tokenize(grid.token, repr(statistic)))
         # The prefix keeps a recipe that uses this table from repeating the reduction.
         name = f"{KEEP_PREFIX}table-{graph.token}"
         router = None if grid.is_in_place else self._make_router(graph, statistic)
 
         for stack_index in grid.stack_indices():
             key: Key = (name, 0, 0, *stack_index)  # See ``ChunkGrid.table_key``.
-            stack = grid.stack(stack_index)
+            stack = stack_at(stack_index)
             if router is None:
                 (chunk,) = stack.chunks
                 graph.put(key, chunk_tasks.reduce_in_place, statistic, grid.n_groups, *chunk)
             else:
                 router.add_reduction(key, stack)
-        return grid.make_table(name, graph, statistic.schema)
+        return grid.make_table(name, graph, statistic.schema, *other_inputs)
 
     def _make_shuffle(self, graph: Graph) -> Shuffle:
         grid = self._grid
@@ -205,6 +218,33 @@ class LazyBatch(LazyReducible):
         dtype = result_dtype(op, self.dtype)
         return grid.make_array(name, graph, grid.values.chunks, dtype, flags.dask)
 
+    @pause_garbage_collection()
+    def reduce_retained(self, statistic: Statistic, reasons: Array) -> ResultTable:
+        grid = self._grid
+        if grid.options.reread:
+            # Nothing is stored anyway. If a chunk's reasons depend on no other chunk, its recipe
+            # finds them in the same reading that it makes for the statistic.
+            retained = self.apply_flags(Operation.ENCODE_REMOVED, reasons)
+            return self.for_values(retained).reduce(statistic)
+
+        compressed = compress_flags(align_chunks(reasons, grid.values.chunks))
+        removes_rows = self._has_one_entry_per_row(reasons)
+
+        def retained_stack(stack_index: Index) -> ChunkStack:
+            stack = grid.stack(stack_index)
+            indices = grid.indices_in_stack(stack_index)
+            chunks = [
+                retained_refs(handle, TaskRef(broadcast_key(compressed, index)), removes_rows)
+                for handle, index in zip(stack.handles, indices, strict=True)
+            ]
+            return stack._replace(chunks=chunks, handles=chunks)
+
+        graph = Graph(tokenize(grid.token, repr(statistic), compressed.name))
+        return self._reduce_stacks(statistic, graph, retained_stack, compressed.dask)
+
+    def keep_flags(self, flags: Array) -> Array:
+        return keep_flags(flags) if self._grid.options.reread and is_lazy(flags) else flags
+
     def sum_over_chunks(
         self, function: ChunkSum, schema: Schema, table: ResultTable, flags: Array
     ) -> ResultTable:
@@ -262,6 +302,13 @@ class LazyBatch(LazyReducible):
             return table.array
         # The fields and the groups are not divided, which dask writes as -1.
         return da.from_array(table.array, chunks=(-1, -1, *self._grid.other_chunks))
+
+    def _has_one_entry_per_row(self, array: Array) -> bool:
+        """Return whether an array broadcasts along all the other axes, and no reduced axis."""
+        grid = self._grid
+        is_same_in_all_slices = all(array.shape[axis] == 1 for axis in grid.other_axes)
+        covers_all_rows = all(array.shape[axis] != 1 for axis in grid.reduced_axes)
+        return is_same_in_all_slices and covers_all_rows
 
     def _must_wait_for(self, table: ResultTable) -> bool:
         """Return whether a chunk's entries in the table can depend on other chunks."""

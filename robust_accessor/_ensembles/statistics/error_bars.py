@@ -71,7 +71,7 @@ SCHEMA = Schema(FIELDS, counts=("n_kept", "n_invalid", "n_outliers"), coded={"st
 class ReplicateStats:
     """The statistics of the retained replicates.
 
-    The samples must come from ``Operation.ENCODE_REMOVED``, so that outliers are infinite and
+    The samples must come from ``Batch.reduce_retained``, so that outliers are infinite and
     invalid replicates are NaN. The fields include all those of ``RetainedMoments``.
     """
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from robust_accessor._core.types import Floats, Ints, Numbers
 from robust_accessor._engine import tiles
+from robust_accessor._engine.batch import RemovalReason
 from robust_accessor._engine.eager.source import Selection
 from robust_accessor._engine.lazy.passes.sketches import Sketch
 from robust_accessor._engine.lazy.rows import Rows
@@ -48,6 +49,17 @@ class ChunkTile:
         indices = np.arange(self.start, self.start + self.values.shape[1])[:, np.newaxis]
         indices = np.where(indices < self.selection.sizes, indices, -1)  # -1 marks the padding
         return self.selection.positions(indices).T
+
+    def remove_rows(self, reasons: Numbers) -> None:
+        """Change the tile to what ``ENCODE_REMOVED`` gives, for a chunk without groups.
+
+        ``reasons`` has a ``RemovalReason`` for each row of the chunk, which is a column here.
+        """
+        reasons = reasons[self.start : self.start + self.values.shape[1]]
+        removed = np.flatnonzero(reasons != RemovalReason.KEPT.value)
+        self.values[:, removed] = np.inf
+        # Only the outliers count as infinite. All other values that are not finite count as NaN.
+        self.n_infinite[:] = np.count_nonzero(reasons[removed] == RemovalReason.OUTLIER.value)
 
     def expand(self, array: Numbers, fill: float = 0) -> Numbers:
         """Expand an array from (..., rows) to (..., n_samples)."""

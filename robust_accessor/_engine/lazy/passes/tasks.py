@@ -27,6 +27,7 @@ from robust_accessor._engine.lazy.passes.speculative_quantiles import (
     expected_values_kept,
 )
 from robust_accessor._engine.lazy.plan import LONG, Part, Plan
+from robust_accessor._engine.lazy.retained import RetainedChunk
 from robust_accessor._engine.lazy.rows import read_rows
 from robust_accessor._engine.lazy.spill import Chunk
 from robust_accessor._engine.samples import Statistic
@@ -114,7 +115,13 @@ def _measure(
     needs_positions = any(
         isinstance(scan, BracketScan) and scan.tied_values is not None for scan in scans
     )
-    rows = read_rows(location, needs_positions, chunk, codes)
+    row_reasons = None
+    if isinstance(chunk, RetainedChunk) and chunk.removes_rows and codes is None:
+        # Removing the rows from each tile saves a copy of the whole chunk.
+        row_reasons = chunk.reasons.load().ravel()
+        rows = read_rows(chunk.location, needs_positions, chunk.original, codes)
+    else:
+        rows = read_rows(location, needs_positions, chunk, codes)
     if rows.codes is not None:
         rows = rows._replace(codes=plan.codes_among_long_groups(rows.codes))
 
@@ -122,6 +129,8 @@ def _measure(
     for_sketching = isinstance(scans[0], SpeculativeScan)
     with np.errstate(all="ignore"):
         for tile in load_tiles(rows, plan.n_long_groups, for_sketching):
+            if row_reasons is not None:
+                tile.remove_rows(row_reasons)
             findings_by_tile.append([scan.measure(tile) for scan in scans])
             del tile  # The next tile can then reuse its memory.
     return _pool(progress, *findings_by_tile)
