@@ -69,7 +69,9 @@ def awkward_windows():
 
 def clipping():
     table('`outliers(rule="sigma_clip")`', "Frames x pixels", "Ours", "astropy", "Lead")
-    shapes = sized([(25, 400_000), (1_000, 10_000), (10_000, 1_000)], [(25, 200), (1_000, 10)])
+    shapes = sized(
+        [(25, 160_000), (25, 400_000), (1_000, 10_000), (10_000, 1_000)], [(25, 200), (1_000, 10)]
+    )
     for frames, pixels in shapes:
         stack = workloads.ensemble(pixels, frames, pooled_first=True)
         ours = partial(stack.robust.outliers, rule="sigma_clip", dim="rep")

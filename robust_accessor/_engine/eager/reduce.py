@@ -5,6 +5,7 @@ writes the results into its own part of one shared table. ``eager/__init__.py`` 
 """
 
 from functools import partial
+from math import ceil, log2
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -98,15 +99,32 @@ def _plan_tasks(
             samples_per_task = max(samples_per_task, n_interleaved)
         samples_per_task = max(samples_per_task, 1)
 
-        spans = split_range(n_outer * groups.size * n_inner, samples_per_task)
+        n_samples = n_outer * groups.size * n_inner
+        has_several_tiles = can_split_samples and samples_per_task * width > thresholds.TILE_VALUES
+        if not has_several_tiles:
+            samples_per_task = _balance_tasks(n_samples, samples_per_task)
+        spans = split_range(n_samples, samples_per_task)
         tasks = [_Task(groups, width, begin, end) for begin, end in spans]
 
-        has_several_tiles = can_split_samples and samples_per_task * width > thresholds.TILE_VALUES
         if has_several_tiles and len(tasks) < _TASKS_PER_THREAD * threads:
             multi_thread_tasks += tasks
         else:
             single_thread_tasks += tasks
     return single_thread_tasks, multi_thread_tasks
+
+
+def _balance_tasks(n_samples: int, samples_per_task: int) -> int:
+    """Return a number of samples for each task that leaves no thread idle at the end.
+
+    With three tasks on two threads, one thread would wait for half of the time. So a few tasks are
+    replaced by 2, 4, 8 or 16 tasks of equal size. The number of threads is not used, because the
+    last digits of a sum must not depend on it.
+    """
+    n_tasks = ceil(n_samples / samples_per_task)
+    if not 1 < n_tasks <= 16:
+        return samples_per_task
+    next_power_of_two: int = 2 ** ceil(log2(n_tasks))
+    return ceil(n_samples / next_power_of_two)
 
 
 def _needs_long_sort(statistic: AnyStatistic, width: int) -> bool:
