@@ -35,7 +35,7 @@ def test_works_where_no_cache_can_be_written():
         "def refuse(*a, **k): raise PermissionError\n"
         "tempfile.TemporaryFile = refuse\n"  # how numba tries a folder
         "print(pandas.Series([1, 2, 6] * 400_000).robust.describe()['median'])\n"
-        "kernel = robust_accessor._engine.kernels.gather.gather\n"
+        "kernel = robust_accessor._engine.kernels.gather.gather.compiled\n"
         "print(len(kernel.signatures), kernel.stats.cache_path)"
     )
     assert python("-c", code).split() == ["2.0", "1", "None"]

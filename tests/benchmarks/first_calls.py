@@ -16,6 +16,13 @@ from harness import against, in_child, row, sized, table
 import robust_accessor
 
 ARGUMENTS = {"describe": (), "fence": (), "outliers": (), "mad_z": (), "trim": (0.1,)}
+SMALL_TABLE_CALLS = {
+    "weights": lambda x, y: x.robust.describe(weights=y.abs()),
+    "rank_sum_test": lambda x, y: x.robust.rank_sum_test(y),
+    "qn": lambda x, y: x.robust.scale(method="qn"),
+    "trend": lambda x, y: x.robust.trend(y),
+    "corr": lambda x, y: x.robust.corr(y),
+}
 
 
 def start_up():
@@ -26,6 +33,10 @@ def start_up():
             work,
             *(against(f"first {m}", t, most=0.3, unit=" s", digits=2) for m, t in times.items()),
         )
+    table("First use on a small table, with an empty cache", "Call", "49 rows", "200 rows")
+    for name in sized(SMALL_TABLE_CALLS, ["trend"]):
+        times = [_cold_and_warm(1, "table", name, n_rows)[0] for n_rows in (49, 200)]
+        row(name, *(against(f"first {name}", t, most=1, unit=" s", digits=2) for t in times))
     table("Twelve different calls", "Values", "Empty cache", "In a later process")
     for n in sized((1_000_000, 10_000_000), (10_000,)):
         row(f"{n:,}", *(f"{seconds:.1f} s" for seconds in _cold_and_warm(2, "notebook", n)))
@@ -52,6 +63,11 @@ def _small(method, work):
     return [partial(getattr(robust_accessor, method), series, *ARGUMENTS[method], by=by)]
 
 
+def _small_table(name, n_rows):
+    x, y = map(pd.Series, workloads.values(2 * int(n_rows)).reshape(2, -1))
+    return [partial(SMALL_TABLE_CALLS[name], x, y)]
+
+
 def _notebook(n):
     frame = workloads.long_table(sized(10_000, 100), int(n))
     objects = [
@@ -67,7 +83,8 @@ def _notebook(n):
 
 
 if __name__ == "__main__":
-    calls = {"small": _small, "notebook": _notebook}[sys.argv[1]](*sys.argv[2:])
+    jobs = {"small": _small, "table": _small_table, "notebook": _notebook}
+    calls = jobs[sys.argv[1]](*sys.argv[2:])
     start = time.perf_counter()
     for call in calls:
         call()

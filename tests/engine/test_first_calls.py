@@ -56,7 +56,7 @@ def test_an_upgrade_of_an_inlined_file_replaces_the_cached_kernels(tmp_path):
         "from robust_accessor._engine.kernels.elementwise import transform_loops\n"
         "flag, none, out = transform_loops(0, 2).along, np.empty(0, int), np.zeros((1, 1, 1))\n"
         "flag(out + 5, np.zeros((2, 1, 1, 1)), none, none, np.array([0, 1] * 3), out)\n"
-        "print(out.item(), len(flag.stats.cache_hits))"
+        "print(out.item(), len(flag.compiled.stats.cache_hits))"
     )
     upgrade = (
         "path = pathlib.Path(robust_accessor.operations.__file__)\n"
@@ -122,7 +122,7 @@ def test_a_damaged_or_unwritable_cache(tmp_path):
 
     def hits(first=""):
         code = f"{first}\nfrom loop import twice\nassert twice(2) == 4\n"
-        code += "print(len(twice.stats.cache_hits))"
+        code += "print(len(twice.compiled.stats.cache_hits))"
         env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
         return int(python("-c", code, cwd=tmp_path, env=env))
 

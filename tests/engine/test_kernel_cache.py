@@ -53,7 +53,7 @@ def assert_compiles_once_and_is_then_cached():
     for expected_hits in (0, 1):
         later = new_kernel()
         assert later(FLOATS) == 499.5
-        assert len(later.stats.cache_hits) == expected_hits
+        assert len(later.compiled.stats.cache_hits) == expected_hits
 
 
 def test_a_race_between_two_dtypes():

@@ -58,7 +58,7 @@ def test_a_read_only_installation_uses_the_users_cache(deny, tmp_path, monkeypat
     deny(Path(__file__).parent)
     twice = new_kernel()
     assert twice(2) == 4
-    assert Path(twice.stats.cache_path).is_relative_to(tmp_path)
+    assert Path(twice.compiled.stats.cache_path).is_relative_to(tmp_path)
     files = [path for path in tmp_path.rglob("*") if path.is_file()]
     assert sorted(path.suffix for path in files) == [".nbc", ".nbi"]
 

@@ -16,8 +16,9 @@ from robust_accessor._engine.kernels.instructions import (
     bits_up_to,
     count_bits,
     lowest_bit,
+    unsigned,
 )
-from robust_accessor._engine.kernels.jit import helper, kernel, unsigned
+from robust_accessor._engine.kernels.jit import helper, kernel
 
 #: The first axis of the counts: where a value lies in relation to a bracket.
 BELOW_LOW, AT_LOW, INSIDE, AT_HIGH = range(4)

@@ -17,8 +17,8 @@ from typing import NamedTuple
 import numpy as np
 
 from robust_accessor._core.types import Floats, Ints, Numbers
-from robust_accessor._engine.kernels.instructions import prefetch
-from robust_accessor._engine.kernels.jit import helper, kernel, unsigned
+from robust_accessor._engine.kernels.instructions import prefetch, unsigned
+from robust_accessor._engine.kernels.jit import helper, kernel
 from robust_accessor._engine.kernels.operations import transform_value
 
 #: The parameters of a row's group are prefetched this many rows early (a heuristic).
@@ -26,7 +26,7 @@ _PREFETCH_ROWS = 32
 
 Loop = Callable[[Numbers, Floats, Ints, Ints, Ints, Numbers], None]
 
-# The function is registered here because ``operations.py`` must not import numba.
+# NumPy calls this function too, so it is not marked as a helper where it is defined.
 helper(transform_value)
 
 

@@ -12,8 +12,8 @@ The sizes below are heuristics, which affect only the speed.
 import numpy as np
 
 from robust_accessor._core.types import Floats, Ints, Numbers
-from robust_accessor._engine.kernels.instructions import prefetch
-from robust_accessor._engine.kernels.jit import helper, kernel, unsigned
+from robust_accessor._engine.kernels.instructions import prefetch, unsigned
+from robust_accessor._engine.kernels.jit import helper, kernel
 
 #: The number of values that are taken from one sample before turning to the next sample.
 _RUN = 8

@@ -14,8 +14,8 @@ a grid has ``2 * n_per_side + 1`` cells, and ``len(grid) >> 1`` is the number on
 import numpy as np
 
 from robust_accessor._core.types import Floats, Ints
-from robust_accessor._engine.kernels.instructions import float_bits
-from robust_accessor._engine.kernels.jit import helper, kernel, unsigned
+from robust_accessor._engine.kernels.instructions import float_bits, unsigned
+from robust_accessor._engine.kernels.jit import helper, kernel
 
 #: The columns of a grid, which has one row for each cell.
 COUNT, GREATEST = range(2)

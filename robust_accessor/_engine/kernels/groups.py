@@ -5,8 +5,8 @@ The second pass moves the rows. Both ignore a row with a negative code, which is
 """
 
 from robust_accessor._core.types import Ints, Numbers
-from robust_accessor._engine.kernels.instructions import prefetch
-from robust_accessor._engine.kernels.jit import kernel, unsigned
+from robust_accessor._engine.kernels.instructions import prefetch, unsigned
+from robust_accessor._engine.kernels.jit import kernel
 
 #: The destination of a row is prefetched this many rows early (a heuristic).
 _PREFETCH_ROWS = 32

@@ -1,34 +1,67 @@
-"""The decorators that compile kernels, so that all kernels have the same options and disk cache.
+"""The decorators that mark functions for compilation.
 
-Use ``@kernel`` for a function that Python calls, and ``@helper`` or ``@summing_helper`` for a
-function that only compiled code calls. Each is compiled on first use, for each type of argument.
+- ``@kernel`` is for a function that Python calls.
+- ``@kernel_or_python`` is for a kernel that has no NumPy alternative, but that small data needs.
+- ``@helper`` and ``@summing_helper`` are for functions that only kernels call.
+
+Importing numba takes half a second, and compiling a kernel takes up to several seconds. So the
+decorators only take note of their functions. ``compiler.py`` loads numba when a kernel first needs
+to be compiled, and the kernel is then compiled for each type of argument that it receives.
 """
 
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
-from pathlib import Path
-from typing import TypeVar
+from functools import cached_property
+from typing import Any, TypeVar, cast
 
-import numba
-from numba.extending import register_jitable
-
-from robust_accessor._engine.kernels.sources import DIGEST
-from robust_accessor._engine.kernels.upstream import enable_cache
-
-#: Whether ``NUMBA_DISABLE_JIT`` is set, so that kernels run as Python.
-INTERPRETED = bool(numba.config.DISABLE_JIT)
-#: Marks an index as not negative, so that numba leaves out its test for a negative index.
-unsigned = int if INTERPRETED else numba.uint64
+import numpy as np
 
 F = TypeVar("F", bound=Callable[..., object])
 
-_OPTIONS = {
-    # Division by zero gives inf or NaN, and does not raise.
-    "error_model": "numpy",
-    # No kernel is called from C, so that wrapper need not be compiled.
-    "no_cfunc_wrapper": True,
-}
+#: How many steps each kernel may take as plain Python, over all its calls in a process. A step is
+#: about a microsecond, so this is less than it takes to load numba. The benchmark "start" in
+#: ``tests/benchmarks`` measures the effect.
+PYTHON_STEP_BUDGET = 400_000
+#: The steps that are counted for any call, so that a loop of tiny calls also ends up compiled.
+_STEPS_PER_CALL = 100
+
+#: The helpers that numba has not yet been told about, and whether each may reorder its sums.
+_pending_helpers: list[tuple[Callable[..., object], bool]] = []
+
+
+class Kernel:
+    """A function that is compiled when that is first needed. See the decorators below."""
+
+    def __init__(
+        self,
+        function: Callable[..., object],
+        variant: str = "",
+        count_steps: Callable[..., float] | None = None,
+    ) -> None:
+        self.function = function
+        self._variant = variant
+        self._count_steps = count_steps
+        self._python_steps = 0.0
+
+    def __call__(self, *arguments: Any) -> object:
+        if self._should_run_as_python(arguments):
+            # Compiled code gives inf and NaN without a warning, so Python must do the same.
+            with np.errstate(all="ignore"):
+                return self.function(*arguments)
+        return self.compiled(*arguments)
+
+    @cached_property
+    def compiled(self) -> Any:
+        """numba's version of the function."""
+        from robust_accessor._engine.kernels.compiler import compile_kernel  # noqa: PLC0415
+
+        return compile_kernel(self.function, self._variant, _pending_helpers)
+
+    def _should_run_as_python(self, arguments: tuple[Any, ...]) -> bool:
+        """Charge a call to the budget, and return whether the budget covers the call."""
+        if self._count_steps is None or self._python_steps >= PYTHON_STEP_BUDGET:
+            return False
+        self._python_steps += self._count_steps(*arguments) + _STEPS_PER_CALL
+        return self._python_steps < PYTHON_STEP_BUDGET
 
 
 def kernel(function: F, variant: str = "") -> F:
@@ -37,34 +70,34 @@ def kernel(function: F, variant: str = "") -> F:
     Each closure of one function needs a different ``variant``. That gives the closure its own
     cache files, and its own symbol names in the machine code.
     """
-    # numba names the cache files after the function. With the digest in that name, a change to a
-    # helper or a constant in another file also causes a recompilation. See ``sources.py``.
-    function.__qualname__ += f"{variant}_{DIGEST}"
-    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
-
-    if DIGEST and not INTERPRETED:
-        folder = enable_cache(compiled)
-        if folder is not None:
-            _remove_stale_files(folder)
-    return compiled
+    return cast(F, Kernel(function, variant))
 
 
-@cache
-def _remove_stale_files(folder: str) -> None:
-    """Delete the cache files that were compiled from another version of the source.
+def kernel_or_python(count_steps: Callable[..., float]) -> Callable[[F], F]:
+    """Make a kernel that runs as plain Python until it has used up ``PYTHON_STEP_BUDGET``.
 
-    numba gives each source folder its own cache folder, so no other package has files there.
+    ``count_steps`` receives the arguments of a call, and estimates how many microseconds the call
+    would take as plain Python. The estimate can be wrong by a factor of two without harm.
+
+    The function and its helpers must give the same results in Python as when compiled. In Python:
+
+    - Division by zero raises unless an operand is a NumPy number, such as an element of an array.
+    - The functions of ``math`` raise outside their domain, whereas those of NumPy do not.
+    - Adding two NumPy booleans gives a boolean, and not a count.
+
+    ``tests/engine/test_kernels_as_python.py`` compares the two versions on awkward data.
     """
-    with suppress(OSError):
-        for path in Path(folder).glob("*.nb[ci]*"):
-            if DIGEST not in path.name:
-                path.unlink(missing_ok=True)
+
+    def decorate(function: F) -> F:
+        return cast(F, Kernel(function, count_steps=count_steps))
+
+    return decorate
 
 
 def helper(function: F, reorder_sums: bool = False) -> F:
     """Let kernels call a function. It gets no wrapper for Python, so it compiles sooner."""
-    fastmath = {"reassoc"} if reorder_sums else False
-    return register_jitable(fastmath=fastmath, **_OPTIONS)(function)
+    _pending_helpers.append((function, reorder_sums))
+    return function
 
 
 def summing_helper(function: F) -> F:

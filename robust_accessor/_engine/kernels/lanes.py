@@ -12,8 +12,8 @@ sorted sample, which ends with +inf where there is no value. The array may have 
 import numpy as np
 
 from robust_accessor._core.types import Floats, Ints
-from robust_accessor._engine.kernels.instructions import LANES, compare_exchange
-from robust_accessor._engine.kernels.jit import helper, kernel, unsigned
+from robust_accessor._engine.kernels.instructions import LANES, compare_exchange, unsigned
+from robust_accessor._engine.kernels.jit import helper, kernel
 from robust_accessor._engine.kernels.moments import (
     COUNT,
     MAX_FLOAT,

@@ -3,7 +3,6 @@
 The definition is written once, so that NumPy and the kernels give the same results. NumPy runs
 ``transform_value`` on whole arrays, and ``elementwise.py`` compiles it for single values.
 
-This module does not load numba.
 """
 
 from typing import Any, TypeAlias
@@ -18,7 +17,7 @@ Operand: TypeAlias = Any
 
 
 def choose(condition: Operand, if_true: Operand, if_false: Operand) -> Operand:
-    """Do what ``np.where`` does. ``instructions.py`` defines the version that kernels use."""
+    """Do what ``np.where`` does. ``instructions_llvm.py`` has the compiled version."""
     return np.where(condition, if_true, if_false)
 
 

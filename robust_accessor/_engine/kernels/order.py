@@ -10,8 +10,9 @@ from robust_accessor._engine.kernels.instructions import (
     count_bits,
     float_bits,
     lowest_bit,
+    unsigned,
 )
-from robust_accessor._engine.kernels.jit import helper, kernel, unsigned
+from robust_accessor._engine.kernels.jit import helper, kernel
 
 #: The largest int64, in which every bit is set except the sign bit.
 _MAX_INT = 2**63 - 1

@@ -18,8 +18,8 @@ When at most BLOCK candidates remain, they are sorted.
 import numpy as np
 
 from robust_accessor._core.types import Floats, Ints
-from robust_accessor._engine.kernels.instructions import BLOCK, bits_below, count_bits
-from robust_accessor._engine.kernels.jit import helper, kernel, unsigned
+from robust_accessor._engine.kernels.instructions import BLOCK, bits_below, count_bits, unsigned
+from robust_accessor._engine.kernels.jit import helper, kernel_or_python
 from robust_accessor._engine.kernels.pseudorandom import RANDOM_BITS, RANDOM_MASK, next_random
 
 
@@ -131,7 +131,14 @@ def _select_sum(
             rank -= n_lower
 
 
-@kernel
+def _steps_to_select_sums(
+    a: Floats, n_a: Ints, b: Floats, n_b: Ints, is_triangle: bool, ranks: Ints, *_: object
+) -> int:
+    # Each rank takes a few iterations, and each iteration sorts a block and walks both samples.
+    return ranks.size * (20 * BLOCK + 15 * (a.shape[1] + b.shape[1]))
+
+
+@kernel_or_python(_steps_to_select_sums)
 def select_sums(
     a: Floats,
     n_a: Ints,

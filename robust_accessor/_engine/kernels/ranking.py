@@ -1,13 +1,14 @@
 """Ranks two sorted samples together by merging them, and sums what the rank tests need."""
 
 from robust_accessor._core.types import Floats, Ints
-from robust_accessor._engine.kernels.jit import kernel, unsigned
+from robust_accessor._engine.kernels.instructions import unsigned
+from robust_accessor._engine.kernels.jit import kernel_or_python
 
 #: The rows of the result. They are the fields of ``ordered.PooledRanks``, which describes them.
 N_DISTINCT, RANK_SUM, RANK_SQUARES, SCORE_SUM, SCORE_MEAN, SCORE_SQUARES = range(6)
 
 
-@kernel
+@kernel_or_python(lambda x, n_x, y, *_: 8 * (x.size + y.size))
 def merge_ranks(x: Floats, n_x: Ints, y: Floats, n_y: Ints, out: Floats) -> None:
     """Rank each row of ``x`` together with the same row of ``y``, and fill ``out`` (6, samples).
 

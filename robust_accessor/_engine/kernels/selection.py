@@ -24,8 +24,9 @@ from robust_accessor._engine.kernels.instructions import (
     count_bits,
     lowest_bit,
     quantise_block,
+    unsigned,
 )
-from robust_accessor._engine.kernels.jit import helper, kernel, unsigned
+from robust_accessor._engine.kernels.jit import helper, kernel
 from robust_accessor._engine.kernels.pseudorandom import RANDOM_BITS, next_random
 
 Keys = NDArray[np.int8]

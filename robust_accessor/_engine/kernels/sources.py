@@ -1,7 +1,7 @@
 """Computes a digest of all the source code that can be compiled into a kernel.
 
 numba recompiles a cached function when the function's own file changes, but not when a helper or
-a constant in another file changes. So ``jit.kernel`` puts this digest into the name of each cache
+a constant in another file changes. So ``compiler.py`` puts this digest into the name of each cache
 file. A test checks that kernels import only from the files that the digest covers.
 
 This module does not load numba.

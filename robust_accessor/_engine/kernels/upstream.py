@@ -1,6 +1,6 @@
 """Makes numba's disk cache safe to share between processes, and harmless when it is damaged.
 
-That requires private parts of numba, and every use of them is in this module. ``jit.kernel`` calls
+That requires private parts of numba, and every use of them is in this module. ``compiler.py`` calls
 ``enable_cache`` in place of numba's ``cache=True``.
 """
 

@@ -15,7 +15,8 @@ Only the values that a window overlaps need to be in order, so each sample takes
 import numpy as np
 
 from robust_accessor._core.types import Floats, Ints
-from robust_accessor._engine.kernels.jit import helper, kernel, unsigned
+from robust_accessor._engine.kernels.instructions import unsigned
+from robust_accessor._engine.kernels.jit import helper, kernel_or_python
 
 #: The first axis of the result. See ``read_windows``.
 FIRST_VALUE, OTHERS_MEAN, OTHERS_FRACTION = range(3)
@@ -97,7 +98,13 @@ def _read_window(values: Floats, ends: Floats, start: float) -> tuple[float, flo
     return values[first], others_mean, others_fraction
 
 
-@kernel
+def _steps_to_read_windows(
+    tile: Floats, weight_tile: Floats, length_per_weight: Floats, starts: Floats, out: Floats
+) -> int:
+    return 4 * tile.size + 30 * starts.size
+
+
+@kernel_or_python(_steps_to_read_windows)
 def read_windows(
     tile: Floats, weight_tile: Floats, length_per_weight: Floats, starts: Floats, out: Floats
 ) -> None:

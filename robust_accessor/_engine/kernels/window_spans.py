@@ -1,7 +1,8 @@
 """Finds the rows in each moving window, for windows whose width is a span of time."""
 
 from robust_accessor._core.types import Ints
-from robust_accessor._engine.kernels.jit import kernel, unsigned
+from robust_accessor._engine.kernels.instructions import unsigned
+from robust_accessor._engine.kernels.jit import kernel
 
 
 @kernel

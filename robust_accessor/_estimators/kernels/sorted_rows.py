@@ -6,14 +6,15 @@ Both take a sorted tile: row ``s`` holds ``n[s]`` values in ascending order, and
 import numpy as np
 
 from robust_accessor._core.types import Floats, Ints
-from robust_accessor._engine.kernels.jit import helper, kernel, unsigned
+from robust_accessor._engine.kernels.instructions import unsigned
+from robust_accessor._engine.kernels.jit import helper, kernel_or_python
 
 # The rows of the array of cumulative sums.
 _SUM = 0
 _SUM_OF_SQUARES = 1
 
 
-@kernel
+@kernel_or_python(lambda tile, *_: 4 * tile.size)
 def median_distances(tile: Floats, n: Ints, out: Floats) -> None:
     """For each value, find the high median of its distances from all values, itself included.
 
@@ -59,7 +60,7 @@ def _sum_outward(x: Floats, middle: int, end: int, unit: float, sums: Floats) ->
         sums[_SUM_OF_SQUARES, unsigned(j)] = squares
 
 
-@kernel
+@kernel_or_python(lambda tile, *_: 5 * tile.size)
 def remove_extremes(
     tile: Floats, n: Ints, n_steps: Ints, sums: Floats, scores: Floats, positions: Ints
 ) -> None:

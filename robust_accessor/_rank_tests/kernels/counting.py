@@ -5,11 +5,11 @@ that receives counts must start as zeros.
 """
 
 from robust_accessor._core.types import Floats, Ints
-from robust_accessor._engine.kernels.instructions import count_bits
-from robust_accessor._engine.kernels.jit import helper, kernel, unsigned
+from robust_accessor._engine.kernels.instructions import add_arrays, count_bits, unsigned
+from robust_accessor._engine.kernels.jit import helper, kernel_or_python
 
 
-@kernel
+@kernel_or_python(lambda scores, widths, counts: 4 * scores.size * len(counts))
 def count_draw_sums(scores: Ints, widths: Ints, counts: Floats) -> None:
     """Count the ways to draw m of some sorted scores, by their sum.
 
@@ -29,13 +29,10 @@ def count_draw_sums(scores: Ints, widths: Ints, counts: Floats) -> None:
         for k in range(largest_k, smallest_k - 1, -1):
             shift = scores[i] - scores[k - 1]
             widths[k] = min(shift + widths[k - 1], counts.shape[1])
-            source = counts[k - 1]
-            target = counts[k, shift:]
-            for j in range(widths[k] - shift):
-                target[j] += source[j]
+            add_arrays(counts[k, shift:], counts[k - 1], widths[k] - shift)
 
 
-@kernel
+@kernel_or_python(lambda scores, counts: scores.shape[1] * counts.size / 3)
 def count_subset_sums(scores: Ints, counts: Floats) -> None:
     """Count the subsets, of any size, of each row's scores by their sum. A score of 0 is padding.
 
@@ -53,7 +50,7 @@ def count_subset_sums(scores: Ints, counts: Floats) -> None:
                 counts[row, unsigned(j)] += counts[row, unsigned(j - score)]
 
 
-@kernel
+@kernel_or_python(lambda x, y, is_kendall, counts: 3**x.size + counts.size / 4)
 def count_pairings(x: Ints, y: Ints, is_kendall: bool, counts: Floats) -> None:
     """Count the ways to pair sorted scores, by Kendall's S or else by the sum of their products.
 
@@ -84,7 +81,7 @@ def count_pairings(x: Ints, y: Ints, is_kendall: bool, counts: Floats) -> None:
         while counts[taken, high - 1] == 0:
             high -= 1
 
-        source = counts[taken]
+        source = counts[taken, low:]
         free = all_taken - taken
         chosen = free
         while chosen:
@@ -93,8 +90,7 @@ def count_pairings(x: Ints, y: Ints, is_kendall: bool, counts: Floats) -> None:
                     gain = _kendall_gain(y, taken, chosen)
                 else:
                     gain = x[start] * _sum_of_chosen(y, chosen)
-                for j in range(low, high):
-                    counts[unsigned(taken | chosen), unsigned(j + gain)] += source[unsigned(j)]
+                add_arrays(counts[taken | chosen, low + gain :], source, high - low)
             # This steps through every subset of ``free``.
             chosen = (chosen - 1) & free
 

@@ -10,7 +10,8 @@ it, with ``i & (i - 1)``, leads to the node for the ranks just below.
 """
 
 from robust_accessor._core.types import Floats, Ints
-from robust_accessor._engine.kernels.jit import helper, kernel, unsigned
+from robust_accessor._engine.kernels.instructions import unsigned
+from robust_accessor._engine.kernels.jit import helper, kernel_or_python
 from robust_accessor._rank_tests.kernels.mid_ranks import rank_complete
 
 # The rows of the result, in the order of the fields of ``Concordance``.
@@ -22,7 +23,7 @@ _B_TIED_PAIRS = 4
 _B_TIED_TRIPLES = 5
 
 
-@kernel
+@kernel_or_python(lambda tile, order, row_pairs, *_: 15 * tile.shape[1] * row_pairs.shape[1])
 def count_concordance(
     tile: Floats,
     order: Ints,

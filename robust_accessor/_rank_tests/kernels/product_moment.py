@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from robust_accessor._core.types import Floats, Ints
-from robust_accessor._engine.kernels.jit import helper, kernel, summing_helper
+from robust_accessor._engine.kernels.jit import helper, kernel_or_python, summing_helper
 from robust_accessor._rank_tests.kernels.mid_ranks import rank_complete
 
 #: A subtraction that leaves less than this fraction of its terms is taken to have lost too many
@@ -21,7 +21,7 @@ from robust_accessor._rank_tests.kernels.mid_ranks import rank_complete
 _MIN_REMAINDER = 0.01
 
 
-@kernel
+@kernel_or_python(lambda tile, *_: 5 * tile.size)
 def center_rows(
     tile: Floats,
     order: Ints,
@@ -40,7 +40,7 @@ def center_rows(
     for row in range(tile.shape[0]):
         n = 0
         for j in range(tile.shape[1]):
-            n += tile[row, j] < np.inf
+            n += int(tile[row, j] < np.inf)
         counts[row] = n
         # A row that is paired with itself is complete wherever it has a value.
         inverse_norms[row] = _center_complete(
@@ -48,7 +48,21 @@ def center_rows(
         )
 
 
-@kernel
+def _steps_to_compare_rows(
+    tile: Floats,
+    order: Ints,
+    centered: Floats,
+    counts: Ints,
+    inverse_norms: Floats,
+    row_pairs: Ints,
+    *_: object,
+) -> int:
+    n_pairs: int = row_pairs.shape[1]
+    width: int = tile.shape[1]
+    return 5 * n_pairs * width
+
+
+@kernel_or_python(_steps_to_compare_rows)
 def compare_rows(
     tile: Floats,
     order: Ints,
@@ -112,7 +126,7 @@ def _center_complete(
     is_ranked = order.size > 0
     if is_ranked:
         rank_complete(x, y, order, int_scratch, ranks)
-        return 1 / math.sqrt(_subtract_mean(ranks, y, n, 1.0, out))
+        return 1 / np.sqrt(_subtract_mean(ranks, y, n, 1.0, out))
 
     squares = _subtract_mean(x, y, n, 1.0, out)
     if not 1e-200 < squares < 1e200:
@@ -124,7 +138,7 @@ def _center_complete(
                 largest = max(largest, abs(x[j]))
         exponent = math.frexp(largest)[1]
         squares = _subtract_mean(x, y, n, math.ldexp(1.0, -exponent), out)
-    return 1 / math.sqrt(squares)
+    return 1 / np.sqrt(squares)
 
 
 @summing_helper
@@ -140,7 +154,7 @@ def _subtract_mean(x: Floats, y: Floats, n: int, scale: float, out: Floats) -> f
             pivot = x[j] * scale
             break
 
-    total = 0.0
+    total = np.float64(0)  # A NumPy float can be divided by zero in Python too.
     for j in range(x.size):
         offset = x[j] * scale - pivot
         offset = offset if (x[j] < np.inf) & (y[j] < np.inf) else 0.0
@@ -181,7 +195,8 @@ def _one_pass_correlation(
     Each row was centred on all its values, so the sums are corrected for the mean of the complete
     ones. r is NaN if that correction, or the later 1 - |r|, would lose too many digits.
     """
-    n = sum_x = sum_y = sum_xx = sum_yy = sum_xy = 0.0
+    # A NumPy float can be divided by zero in Python too.
+    n = sum_x = sum_y = sum_xx = sum_yy = sum_xy = np.float64(0)
     for j in range(tile.shape[1]):
         # A weight of 0 or 1 instead of a branch lets the loop vectorise.
         weight = 1.0 if (tile[a, j] < np.inf) & (tile[b, j] < np.inf) else 0.0
@@ -196,7 +211,7 @@ def _one_pass_correlation(
 
     x_squares = sum_xx - sum_x * sum_x / n
     y_squares = sum_yy - sum_y * sum_y / n
-    r = (sum_xy - sum_x * sum_y / n) / (math.sqrt(x_squares) * math.sqrt(y_squares))
+    r = (sum_xy - sum_x * sum_y / n) / (np.sqrt(x_squares) * np.sqrt(y_squares))
 
     # The first two products are the fractions that remain of each whole row's sum of squares.
     is_accurate = (

@@ -3,7 +3,8 @@
 import math
 
 from robust_accessor._core.types import Floats
-from robust_accessor._engine.kernels.jit import helper, summing_helper, unsigned
+from robust_accessor._engine.kernels.instructions import unsigned
+from robust_accessor._engine.kernels.jit import helper, summing_helper
 
 #: Kernels work on a *strip* of this many data rows at a time, which stays in the L1 cache.
 STRIP = 256

@@ -17,7 +17,8 @@ import math
 import numpy as np
 
 from robust_accessor._core.types import Bools, Floats, Ints
-from robust_accessor._engine.kernels.jit import helper, kernel, summing_helper, unsigned
+from robust_accessor._engine.kernels.instructions import unsigned
+from robust_accessor._engine.kernels.jit import helper, kernel, summing_helper
 from robust_accessor._regression.kernels.linear_algebra import STRIP, cholesky_in_place, dot
 from robust_accessor._regression.kernels.quickselect import quickselect
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from robust_accessor._core.types import Bools, Floats, Ints
-from robust_accessor._engine.kernels.jit import kernel, unsigned
+from robust_accessor._engine.kernels.instructions import unsigned
+from robust_accessor._engine.kernels.jit import kernel
 
 _LARGEST_FLOAT = float(np.finfo(np.float64).max)
 

@@ -15,7 +15,8 @@ mispredicted branches.
 import numpy as np
 
 from robust_accessor._core.types import Floats, Ints
-from robust_accessor._engine.kernels.jit import helper, kernel, unsigned
+from robust_accessor._engine.kernels.instructions import unsigned
+from robust_accessor._engine.kernels.jit import helper, kernel
 
 # The rows of the output. The last two replace _MAD if a value is excluded.
 _MEDIAN = 0

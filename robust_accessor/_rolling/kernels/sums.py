@@ -14,7 +14,8 @@ window has moved past the split, a new split is chosen.
 import numpy as np
 
 from robust_accessor._core.types import Floats, Ints
-from robust_accessor._engine.kernels.jit import helper, kernel, unsigned
+from robust_accessor._engine.kernels.instructions import unsigned
+from robust_accessor._engine.kernels.jit import helper, kernel
 
 # The rows of the arrays of slide_sums. Only its output has the row PIVOT.
 SUM = 0

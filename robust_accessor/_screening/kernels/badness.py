@@ -3,7 +3,8 @@
 import numpy as np
 
 from robust_accessor._core.types import Floats
-from robust_accessor._engine.kernels.jit import kernel, unsigned
+from robust_accessor._engine.kernels.instructions import unsigned
+from robust_accessor._engine.kernels.jit import kernel
 
 
 @kernel

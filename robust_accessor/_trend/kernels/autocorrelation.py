@@ -7,12 +7,10 @@ which makes phi the correlation between its two ends.
 A *time* is a distinct value of x, and a *step* is the distance from the previous time.
 """
 
-import math
-
 import numpy as np
 
 from robust_accessor._core.types import Floats, Ints
-from robust_accessor._engine.kernels.jit import helper, kernel
+from robust_accessor._engine.kernels.jit import helper, kernel_or_python
 
 #: The greatest correlation between the first and the last value of a series, which is then close
 #: to a random walk. A limit for each step would be too low for dense series and for close pairs.
@@ -37,7 +35,7 @@ _SCORE = 1
 _WEIGHT = 2
 
 
-@kernel
+@kernel_or_python(lambda x, *_: 15 * x.size)
 def fit_ar1(
     x: Floats,
     scores: Floats,
@@ -119,7 +117,7 @@ def _merge_equal_x(x: Floats, scores: Floats, weights: Floats, n: int, out: Floa
 
         # Only the ratios of steps matter, and halving keeps the differences from overflowing.
         out[_STEP, n_times] = x[start] / 2 - x[start - 1] / 2 if start > 0 else 0.0
-        root_count = math.sqrt(end - start)
+        root_count = np.sqrt(end - start)
         out[_SCORE, n_times] = score_sum / root_count
         out[_WEIGHT, n_times] = weight_sum / root_count
         n_times += 1
@@ -129,7 +127,7 @@ def _merge_equal_x(x: Floats, scores: Floats, weights: Floats, n: int, out: Floa
 
 @helper
 def _sum_of_squares(values: Floats, n: int) -> float:
-    total = 0.0
+    total = np.float64(0)  # A NumPy float can be divided by zero in Python too.
     for i in range(n):
         total += values[i] * values[i]
     return total
@@ -171,7 +169,7 @@ def _solve_log_phi(steps: Floats, correlation: float) -> float:
     Newton's method starts at the greatest allowed phi. It descends without overshooting, because
     the log of the mean is convex in the log of phi.
     """
-    log_phi = math.log(_MAX_PHI)
+    log_phi = np.log(_MAX_PHI)
     for _ in range(_MAX_ITERATIONS):
         total = 0.0
         derivative = 0.0
@@ -181,11 +179,11 @@ def _solve_log_phi(steps: Floats, correlation: float) -> float:
             # Most series are evenly spaced, so the exponential is rarely computed again.
             if step != previous_step:
                 previous_step = step
-                step_correlation = math.exp(log_phi * step)
+                step_correlation = np.exp(log_phi * step)
             total += step_correlation
             derivative += step * step_correlation
 
-        decrease = math.log(total / steps.size / correlation) * total / derivative
+        decrease = np.log(total / steps.size / correlation) * total / derivative
         if not decrease > _TOLERANCE * abs(log_phi):
             break
         log_phi -= decrease
@@ -210,7 +208,7 @@ def _sum_correlations(steps: Floats, weights: Floats, log_phi: float) -> tuple[f
         if i > 0:
             if steps[i] != previous_step:
                 previous_step = steps[i]
-                step_correlation = math.exp(log_phi * steps[i])
+                step_correlation = np.exp(log_phi * steps[i])
             earlier_weighted = step_correlation * (earlier_weighted + weights[i - 1])
             earlier_unweighted = step_correlation * (earlier_unweighted + 1)
         weighted_sum += weights[i] * (weights[i] + 2 * earlier_weighted)

@@ -14,7 +14,8 @@ import math
 import numpy as np
 
 from robust_accessor._core.types import Floats, Ints
-from robust_accessor._engine.kernels.jit import helper, kernel, unsigned
+from robust_accessor._engine.kernels.instructions import unsigned
+from robust_accessor._engine.kernels.jit import helper, kernel, kernel_or_python
 
 #: The columns of a record, which is what the merge sort moves. A point has only the first two.
 _X = 0
@@ -34,7 +35,7 @@ _NEVER = 2**62
 _GOLDEN_FRACTION = 0.6180339887
 
 
-@kernel
+@kernel_or_python(lambda x, y, labels, n, out: 1.5 * out.size)
 def all_slopes(x: Floats, y: Floats, labels: Floats | None, n: Ints, out: Floats) -> None:
     """Fill each row of ``out`` with the slopes of all pairs within a season, in no set order.
 
