@@ -93,11 +93,13 @@ def report_diagnostics(
     if len(positions) == len(tables):
         return list(tables)
 
-    report_and_return = partial(_report_and_return, chunk_callback(reporter))
-    return [
-        combine_tables(report_and_return, table.schema, table) if table.is_lazy else table
-        for table in tables
-    ]
+    on_chunk = chunk_callback(reporter)
+    return [report_when_computed(table, on_chunk) if table.is_lazy else table for table in tables]
+
+
+def report_when_computed(table: ResultTable, on_chunk: OnChunk) -> ResultTable:
+    """Return a version of a lazy table that passes each chunk to ``on_chunk``."""
+    return combine_tables(partial(_report_and_return, on_chunk), table.schema, table)
 
 
 def chunk_callback(reporter: Reporter) -> OnChunk:

@@ -14,6 +14,7 @@ from robust_accessor._engine.samples import Samples, Weighted
 from robust_accessor._screening.batches import with_column_min_spread
 from robust_accessor._screening.request import ScreeningContainer
 from robust_accessor._screening.statistics.fences import Fence
+from robust_accessor._screening.warnings import batch_diagnostics
 
 
 @dataclass(frozen=True)
@@ -39,8 +40,10 @@ def count_fence_losses(data: ScreeningContainer, fence: Fence) -> Diagnostics | 
     if not positions or any(batches[position].lazy for position in positions):
         return None
 
-    tables = [
-        batches[position].reduce(_FenceLosses(with_column_min_spread(data, position, fence)))
+    tables = {
+        position: batches[position].reduce(
+            _FenceLosses(with_column_min_spread(data, position, fence))
+        )
         for position in positions
-    ]
-    return Diagnostics(tables, lambda number: data.sample_labels(positions[number]))
+    }
+    return batch_diagnostics(data, tables)

@@ -207,16 +207,22 @@ class PairReplicates(_PlotStep):
     computes_input = True
 
     def __call__(self, data: EnsembleContainer) -> object:
-        all_pairs = [
-            data.pair_with(self.against, position) for position in range(len(data.batches))
-        ]
+        # The panels are made for one variable at a time, so any bundles are split.
+        bundles = data.bundles
+        dtypes = {
+            position: batch.dtype
+            for number, batch in enumerate(data.batches)
+            for position in bundles.variables_of(number)
+        }
+        all_pairs = [data.pair_with(self.against, position) for position in sorted(dtypes)]
         tables = self.panel_tables(data)
-        inputs = zip(all_pairs, tables, self.drawing_weights(data), strict=True)
+        all_weights = bundles.split_arrays(self.drawing_weights(data))
+        inputs = zip(all_pairs, bundles.split_tables(tables), all_weights, strict=True)
 
         scatter_panels = []
         for position, (pairs, table, weights) in enumerate(inputs):
             names = sample_names(data.sample_labels(position))
-            has_durations = is_duration(data.batches[position].dtype)
+            has_durations = is_duration(dtypes[position])
             scatter_panels += _split_into_panels(pairs, table, weights, names, has_durations)
         shape = _grid_shape(data, tables)
         return [panel._replace(grid_shape=shape) for panel in data.in_result_order(scatter_panels)]

@@ -94,7 +94,10 @@ class EnsembleContainer(ScreeningContainer, Protocol):
         """Return the result of ``cov``, from a table for the batch of ``stack_parameters``."""
 
     def pair_with(self, against: Hashable, position: int) -> Pairs:
-        """Pair a batch with a column, variable or coordinate. A dask frame is computed first."""
+        """Pair a batch with a column, variable or coordinate. A dask frame is computed first.
+
+        If there are bundles, ``position`` is that of a variable, as in ``sample_labels``.
+        """
 
     def in_result_order(self, items: list[T]) -> list[T]:
         """Put the items into the order of the rows of ``error_bars``.

@@ -60,8 +60,10 @@ def removal_reasons(screened: ScreenedReplicates, removes_outliers: bool) -> Arr
     return reasons
 
 
-def _is_one_chunk(tables: list[ResultTable]) -> bool:
-    """Return whether the results are lazy, and a single chunk holds all of them."""
+def _is_one_chunk(data: ScreeningContainer, tables: list[ResultTable]) -> bool:
+    """Return whether the results are lazy, and a reporter sees all screened samples at once."""
+    if data.auxiliary or data.bundles.is_bundle(0):
+        return False
     return len(tables) == 1 and tables[0].is_lazy and tables[0].array.npartitions == 1
 
 
@@ -119,7 +121,7 @@ class FindErrorBars(Step[ScreeningContainer]):
             weighted=data.weighted,
             joint=data.joint,
             replicates_span_groups=self.replicates_span_groups,
-            is_one_chunk=not data.auxiliary and _is_one_chunk(tables),
+            is_one_chunk=_is_one_chunk(data, tables),
             fence_losses=self._fence_losses(data, tables),
         )
         return list(report_batches(data, dict(enumerate(tables)), reporter).values())

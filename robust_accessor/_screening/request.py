@@ -16,6 +16,7 @@ from robust_accessor._core.errors import warn
 from robust_accessor._core.tables import ResultTable, Schema
 from robust_accessor._core.types import Array
 from robust_accessor._engine.batch import Batch
+from robust_accessor._screening.bundles import Bundles
 
 Joint: TypeAlias = bool | Hashable | Sequence[Hashable]
 
@@ -102,6 +103,9 @@ class ScreeningContainer(ValuesContainer, Protocol):
 
     #: The batches that are screened, and so can remove rows, but are not part of the result.
     auxiliary: list[Batch]
+    #: Which batches hold several variables of a Dataset. If any do, ``sample_labels`` takes the
+    #: position of a variable, and not that of a batch.
+    bundles: Bundles
     #: For all batches: whether the batch has a fence.
     is_screened: list[bool]
     #: Whether an outlier also removes the other values of its row or replicate.

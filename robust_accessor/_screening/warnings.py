@@ -3,11 +3,20 @@
 Each ``warn_`` function is a reporter (see ``_engine/diagnostics.py``) for one diagnostic field.
 """
 
+from functools import partial
+
 from robust_accessor._adapters.common.similar_labels import similar_label_hints
-from robust_accessor._adapters.interface import ValuesContainer
 from robust_accessor._core.errors import UnscreenedWarning, warn
 from robust_accessor._core.tables import ResultTable
-from robust_accessor._engine.diagnostics import Diagnostics, Reporter, report_diagnostics
+from robust_accessor._engine.diagnostics import (
+    Diagnostics,
+    OnChunk,
+    Reporter,
+    chunk_callback,
+    report_when_computed,
+)
+from robust_accessor._screening.bundles import split_table
+from robust_accessor._screening.request import ScreeningContainer
 from robust_accessor._screening.statistics.fences import Fence
 from robust_accessor._screening.statistics.rules import RULES
 
@@ -22,14 +31,38 @@ MOSTLY_EQUAL_HINT = (
 
 
 def report_batches(
-    data: ValuesContainer, tables: dict[int, ResultTable], reporter: Reporter
+    data: ScreeningContainer, tables: dict[int, ResultTable], reporter: Reporter
 ) -> dict[int, ResultTable]:
-    """Call ``report_diagnostics`` on tables that are keyed by the position of their batch."""
-    positions = list(tables)
-    reported = report_diagnostics(
-        list(tables.values()), reporter, lambda number: data.sample_labels(positions[number])
-    )
-    return dict(zip(positions, reported, strict=True))
+    """Do what ``report_diagnostics`` does, for tables that are keyed by their batch's position.
+
+    The reporter sees a separate table for each variable of a bundle.
+    """
+    in_memory = {position: table for position, table in tables.items() if not table.is_lazy}
+    if in_memory:
+        reporter(batch_diagnostics(data, in_memory))
+    if len(in_memory) == len(tables):
+        return tables
+
+    on_chunk = chunk_callback(reporter)
+    on_bundle_chunk = partial(_report_each_variable, on_chunk)
+    reported = dict(tables)
+    for position, table in tables.items():
+        if table.is_lazy:
+            callback = on_bundle_chunk if data.bundles.is_bundle(position) else on_chunk
+            reported[position] = report_when_computed(table, callback)
+    return reported
+
+
+def batch_diagnostics(data: ScreeningContainer, tables: dict[int, ResultTable]) -> Diagnostics:
+    """Label tables in memory that are keyed by their batch's position, and split any bundles."""
+    parts = data.bundles.split_some_tables(tables)
+    positions = list(parts)
+    return Diagnostics(list(parts.values()), lambda number: data.sample_labels(positions[number]))
+
+
+def _report_each_variable(on_chunk: OnChunk, bundle_table: ResultTable) -> None:
+    for table in split_table(bundle_table):
+        on_chunk(table)
 
 
 def warn_if_skipped(fence: Fence, weighted: bool, diagnostics: Diagnostics) -> None:

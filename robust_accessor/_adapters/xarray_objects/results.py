@@ -131,7 +131,7 @@ def label_array_summary(
     source_array = labels.obj
     coords = labels.empty_dataset(schema.fields, along).coords
     # Arranging all fields at once is quicker than one by one, and gives dask fewer tasks.
-    stacked = _stack_fields(table.select(schema), labels, source_array.dims, _ROWS, along)
+    stacked = stack_fields(table.select(schema), labels, source_array.dims, along)
 
     variables = {}
     for name, values in zip(schema.fields, stacked, strict=True):
@@ -144,12 +144,12 @@ def label_array_summary(
 
 def label_dataset_summary(
     schema: Schema,
-    tables: dict[Hashable, ResultTable],
+    summaries: dict[Hashable, xr.Variable],
     labels: XarrayLabels,
     along: ExtraAxis | None,
 ) -> xr.Dataset:
-    """Return the summary of a Dataset, in which each variable has its fields along a dimension."""
-    dataset = labels.empty_dataset([STATISTIC, *tables], along)
+    """Return the summary of a Dataset, given a result of ``stack_fields`` for each variable."""
+    dataset = labels.empty_dataset([STATISTIC, *summaries], along)
     coords = dataset.assign_coords({STATISTIC: np.array(schema.fields, object)}).coords
 
     code_attrs: dict[str, object] = {}
@@ -158,13 +158,13 @@ def label_dataset_summary(
     has_bounds = all(name in schema.fields for name in BOUNDS.fields)
 
     variables = {}
-    for name, table in tables.items():
+    for name, summary in summaries.items():
         source = labels.obj.variables[name]
-        variable = _stack_fields(table.select(schema), labels, source.dims, STATISTIC, along)
-        variable.attrs = derived_attrs(source.attrs) | code_attrs
+        dims = [STATISTIC, *summary.dims[1:]]
+        attrs = derived_attrs(source.attrs) | code_attrs
         if has_bounds and "units" in source.attrs:
-            variable.attrs[FENCE_UNITS] = source.attrs["units"]
-        variables[name] = variable
+            attrs[FENCE_UNITS] = source.attrs["units"]
+        variables[name] = xr.Variable(dims, summary.data, attrs)
     return xr.Dataset(variables, coords, {**labels.obj.attrs, **code_attrs, **schema.attrs})
 
 
@@ -216,22 +216,21 @@ def split_summary(summary: object) -> dict[Hashable, xr.Dataset]:
     }
 
 
-def _stack_fields(
+def stack_fields(
     table: ResultTable,
     labels: XarrayLabels,
     dims: Collection[Hashable],
-    field_dim: Hashable,
     along: ExtraAxis | None,
 ) -> xr.Variable:
     """Return a table as one variable, with the fields first and any extra axis last."""
-    variable = labels.to_variable(dims, table.array, field_dim)
+    variable = labels.to_variable(dims, table.array, _ROWS)
     if along is None or along.scalar:
         return variable
 
     # Each field is a vector, which has one row of the table for each label of the extra axis.
     n_fields = len(table.schema.fields)
     array = variable.data.reshape(n_fields, len(along.labels), *variable.shape[1:])
-    variable = xr.Variable([field_dim, along.name, *variable.dims[1:]], array)
+    variable = xr.Variable([_ROWS, along.name, *variable.dims[1:]], array)
     return variable.transpose(..., along.name)
 
 

@@ -22,6 +22,7 @@ from robust_accessor._adapters.xarray_objects.results import (
     label_array_summary,
     label_dataset_summary,
     label_single_statistic,
+    stack_fields,
 )
 from robust_accessor._adapters.xarray_objects.upstream import (
     ArrayOrDataset,
@@ -114,8 +115,17 @@ class XarraySamples:
         labels = self._result_labels()
         if isinstance(self._obj, xr.DataArray):
             return label_array_summary(schema, tables[0], labels, along)
-        tables_by_name = dict(zip(self._variables, tables, strict=True))
-        return label_dataset_summary(schema, tables_by_name, labels, along)
+        summaries = self._summary_variables([table.select(schema) for table in tables], along)
+        summaries_by_name = dict(zip(self._variables, summaries, strict=True))
+        return label_dataset_summary(schema, summaries_by_name, labels, along)
+
+    def _summary_variables(
+        self, tables: list[ResultTable], along: ExtraAxis | None
+    ) -> list[xr.Variable]:
+        """Return the result of ``stack_fields`` for each variable of a Dataset."""
+        labels = self._result_labels()
+        pairs = zip(tables, self._variables.values(), strict=True)
+        return [stack_fields(table, labels, variable.dims, along) for table, variable in pairs]
 
     def single_statistic(
         self, tables: list[ResultTable], along: ExtraAxis | None = None

@@ -1,6 +1,7 @@
 """The container for methods that treat each numeric variable of an xarray object on its own."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -34,8 +35,10 @@ class XarrayValues(XarraySamples):
         self._build_batches(call)
 
     def sample_labels(self, batch: int) -> list[pd.Index]:
-        name, variable = list(self._batch_variables.items())[batch]
-        axes = self._result_labels().axes(variable.dims)
+        return self._labels_of_variable(list(self._batch_variables)[batch])
+
+    def _labels_of_variable(self, name: Hashable) -> list[pd.Index]:
+        axes = self._result_labels().axes(self._batch_variables[name].dims)
         if name is None:
             return axes
         return [pd.Index([name], tupleize_cols=False), *axes]
@@ -59,18 +62,28 @@ class XarrayValues(XarraySamples):
         valid: xr.Variable | None = None,
     ) -> Batch:
         """Wrap the ``stored`` numbers of a variable. The engine decodes the fill values itself."""
-        fill = fill_values(variable)
-        dims = variable.dims
         if self._layers:
-            layered = repeat_for_layers(xr.Variable(dims, stored), self._layers)
-            dims = layered.dims
-            stored = layered.data
+            stored = repeat_for_layers(xr.Variable(variable.dims, stored), self._layers).data
+        layer_dims = tuple(reversed(self._layers))  # Each layer has become the new first axis.
+        return self._batch_factory(variable, layer_dims, weights, valid)(stored)
 
-        valid_array = _valid_for_dims(valid, dims)
-        weights_array = weights_for_dims(weights, dims)
+    def _batch_factory(
+        self,
+        variable: xr.Variable,
+        new_dims: tuple[Hashable, ...],
+        weights: xr.Variable | None,
+        valid: xr.Variable | None,
+    ) -> Callable[[Array], Batch]:
+        """Return a function that wraps an array with ``new_dims`` before the variable's own."""
+        dims = (*new_dims, *variable.dims)
         reduced_axes, groups = self._axes_and_groups(dims)
-        return make_batch(
-            stored, reduced_axes, groups, fill=fill, valid=valid_array, weights=weights_array
+        return partial(
+            make_batch,
+            reduced_axes=reduced_axes,
+            groups=groups,
+            fill=fill_values(variable),
+            valid=_valid_for_dims(valid, dims),
+            weights=weights_for_dims(weights, variable.dims, new_dims),
         )
 
     def _resolve_weights(self, value: object) -> xr.Variable | None:
@@ -122,17 +135,20 @@ def _valid_for_dims(valid: xr.Variable | None, dims: tuple[Hashable, ...]) -> Ar
     return valid.set_dims(dims).data
 
 
-def weights_for_dims(weights: xr.Variable | None, dims: tuple[Hashable, ...]) -> Array | None:
+def weights_for_dims(
+    weights: xr.Variable | None, dims: tuple[Hashable, ...], new_dims: tuple[Hashable, ...] = ()
+) -> Array | None:
     """Return the weights as an array that broadcasts against a variable with these dimensions.
 
-    A variable that has none of the dimensions of the weights gets equal weights.
+    A variable that has none of the dimensions of the weights gets equal weights. The result has
+    a leading axis of length 1 for each of the ``new_dims``.
     """
     if weights is None:
         return None
     if set(weights.dims) <= set(dims):
-        return weights.set_dims(dims).data
+        return weights.set_dims([*new_dims, *dims]).data
     if set(weights.dims).isdisjoint(dims):
-        return xr.Variable((), 1.0).set_dims(dims).data
+        return xr.Variable((), 1.0).set_dims([*new_dims, *dims]).data
     raise ValueError(
         f"weights has the dimensions {format_names(weights.dims)}, and a variable only "
         f"{format_names(dims)}. Select the variables that have them all."

@@ -34,6 +34,7 @@ from robust_accessor._ensembles.memo import Memo
 from robust_accessor._ensembles.request import Pairs, Parameters, T, reuse_container
 from robust_accessor._screening.containers.for_trees import ScreeningNodeRules
 from robust_accessor._screening.containers.for_xarray import XarrayScreening
+from robust_accessor._screening.containers.xarray_bundles import BUNDLE_DIM
 
 #: The dimension of a covariance matrix that lists the variables of a Dataset.
 _VARIABLE_DIM = "variable"
@@ -50,8 +51,7 @@ class XarrayEnsemble(XarrayScreening):
         self._weights = self._resolve_weights(call.request.weights)
 
     def batch_weights(self, position: int) -> Array | None:
-        variable = list(self._variables.values())[position]
-        return weights_for_dims(self._weights, variable.dims)
+        return weights_for_dims(self._weights, self._batch_dims[position])
 
     def outlier_table(self, flagged: list[Array]) -> pd.DataFrame:
         self._reject_overlapping_groups()
@@ -84,12 +84,15 @@ class XarrayEnsemble(XarrayScreening):
         if not self.joint:
             return self.label_values([variable.data for variable in kept])
 
+        # One mask serves all variables, so a replicate must be kept in all those of a bundle.
+        kept = [mask.all(BUNDLE_DIM) if BUNDLE_DIM in mask.dims else mask for mask in kept]
         # If a variable lacks a dimension, one outlier anywhere along that dimension removes its
         # value. Such a mask is too coarse, so skip it if another mask has further dimensions.
+        all_dims = {frozenset(variable.dims) for variable in kept}
         finest = [
             variable
             for variable in kept
-            if not any(set(variable.dims) < set(other.dims) for other in kept)
+            if not any(set(variable.dims) < other_dims for other_dims in all_dims)
         ]
         mask = reduce(and_, finest)
         coords = self._obj.coords.to_dataset()
@@ -98,7 +101,7 @@ class XarrayEnsemble(XarrayScreening):
 
     def _kept_in_batch(self, position: int, mask: Array) -> xr.Variable:
         """Label one batch's mask, and clear the replicates with no group or no positive weight."""
-        dims = list(self._variables.values())[position].dims
+        dims = self._batch_dims[position]
         kept = xr.Variable(dims, mask)
         if self.joint:
             matched_dims = self._matched_dims(position)
@@ -113,17 +116,16 @@ class XarrayEnsemble(XarrayScreening):
 
         # The result has every reduced dimension. With joint_by=, one of them may have been dropped
         # above, so broadcast along it. The copy makes the broadcast array writable.
-        sizes = self._obj.sizes
+        sizes = {**self._obj.sizes, **kept.sizes}
         shape = {dim: sizes[dim] for dim in dims if dim in kept.dims or dim in self._reduced_dims}
         if len(shape) > kept.ndim:
             return kept.set_dims(shape).copy()
         return kept.transpose(*shape)
 
     def _matched_dims(self, position: int) -> set[Hashable]:
-        """Return the dimensions along which a variable's replicates are removed independently."""
+        """Return the dimensions along which a batch's replicates are removed independently."""
         rule = self._joint_rules[position]
-        variables = list(self._batch_variables.values())
-        source_dims = {dim for source in rule.sources for dim in variables[source].dims}
+        source_dims = {dim for source in rule.sources for dim in self._batch_dims[source]}
         return source_dims & rule.matched_dims
 
     # The covariance
@@ -186,8 +188,9 @@ class XarrayEnsemble(XarrayScreening):
                 'to_stacked_array("param", sample_dims) and call cov(along="param").'
             )
         # Any further rules belong to auxiliary variables, which are not parameters.
-        parameter_rules = self._joint_rules[: len(self._variables)]
-        if len(set(parameter_rules)) > 1:
+        parameter_rules = set(self._joint_rules[: len(self.batches)])
+        differ_within_bundle = any(BUNDLE_DIM in rule.matched_dims for rule in parameter_rules)
+        if len(parameter_rules) > 1 or differ_within_bundle:
             raise ValueError(
                 "The variables lose different replicates, so they have no covariance. Leave out "
                 "joint= and joint_by=, or pass joint=True to ensemble()."
@@ -222,6 +225,8 @@ class XarrayEnsemble(XarrayScreening):
         self, arrays: list[Array], tables: list[ResultTable], along: Hashable
     ) -> Parameters:
         dims = self._stacked_dims(along)
+        arrays = self.bundles.split_arrays(arrays)
+        tables = self.bundles.split_tables(tables)
         value_parts = []
         table_parts = []
         for variable, array, table in zip(self._variables.values(), arrays, tables, strict=True):

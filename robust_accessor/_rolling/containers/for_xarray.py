@@ -21,6 +21,8 @@ from robust_accessor._screening.containers.for_xarray import XarrayScreening, co
 class XarrayWindows(XarrayScreening):
     """The ``WindowContainer`` for xarray objects."""
 
+    _ALLOWS_BUNDLES = False
+
     def _adjust_scope(self, call: Call[WindowRequest]) -> None:
         """Choose the dimension and the times, before the base class builds the batches."""
         on = call.request.on

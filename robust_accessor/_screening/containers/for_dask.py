@@ -26,6 +26,7 @@ from robust_accessor._engine.batch import BOUNDS
 from robust_accessor._engine.factory import make_batch
 from robust_accessor._engine.lazy.graphs import KEEP_PREFIX, Graph
 from robust_accessor._engine.lazy.handles import ChunkHandles
+from robust_accessor._screening.bundles import Bundles
 from robust_accessor._screening.containers import dask_tasks
 from robust_accessor._screening.containers.dask_joint import add_replicate_flags
 from robust_accessor._screening.containers.dask_streaming import add_streaming_tasks
@@ -36,6 +37,8 @@ from robust_accessor._screening.request import FULL_FIT
 
 class DaskScreening(DaskSummaries):
     """The ``ScreeningContainer`` for dask frames. Each block of columns is a lazy batch."""
+
+    bundles = Bundles()
 
     def __init__(self, setup: CallSetup, name: str, sources: Sources) -> None:
         super().__init__(setup, name, sources)

@@ -26,6 +26,7 @@ from robust_accessor._core.errors import warn, warn_all_keys_missing
 from robust_accessor._core.tables import ResultTable
 from robust_accessor._core.types import Array, Bools, Floats, Ints, Numbers
 from robust_accessor._engine.batch import has_no_group
+from robust_accessor._screening.bundles import Bundles
 from robust_accessor._screening.containers.pandas_selection import ColumnSelection, select_columns
 from robust_accessor._screening.containers.pandas_stored import (
     FullFit,
@@ -53,6 +54,7 @@ class PandasScreening(PandasValues):
     only to remove rows. ``ScreeningContainer`` documents the public attributes and methods.
     """
 
+    bundles = Bundles()
     _call: Call[ScreeningRequest]
     _selection: ColumnSelection
     #: With ``joint_by``, the code of each row's replicate, or -1 if its label is missing.

@@ -1,10 +1,12 @@
 """The screening container for DataArrays, Datasets and their GroupBy objects.
 
-``xarray_joint`` works out joint screening, and ``xarray_stored`` matches ``fences`` and ``center``.
+``xarray_joint`` works out joint screening, ``xarray_stored`` matches ``fences`` and ``center``, and
+``xarray_bundles`` chooses the small variables that share a batch.
 """
 
-from collections.abc import Hashable
-from typing import Any
+from collections.abc import Hashable, Sequence
+from itertools import zip_longest
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -12,10 +14,11 @@ import xarray as xr
 
 from robust_accessor._adapters.common import dtypes
 from robust_accessor._adapters.common.column_arguments import ColumnArguments
-from robust_accessor._adapters.interface import Call, NamedSamples
+from robust_accessor._adapters.interface import Call, ExtraAxis, NamedSamples
 from robust_accessor._adapters.xarray_objects.arguments import variable_named
 from robust_accessor._adapters.xarray_objects.conventions import derived_attrs, unpacked_attrs
 from robust_accessor._adapters.xarray_objects.outlier_tables import outlier_table
+from robust_accessor._adapters.xarray_objects.results import stack_fields
 from robust_accessor._adapters.xarray_objects.upstream import ArrayOrDataset
 from robust_accessor._adapters.xarray_objects.values import require_numbers
 from robust_accessor._adapters.xarray_objects.values_container import XarrayValues
@@ -23,9 +26,20 @@ from robust_accessor._core.errors import format_names, unknown_name_error
 from robust_accessor._core.sample_labels import sample_names
 from robust_accessor._core.tables import ResultTable
 from robust_accessor._core.types import Array, Floats, is_lazy
-from robust_accessor._engine.batch import BOUNDS
+from robust_accessor._engine.batch import BOUNDS, Batch
+from robust_accessor._screening.bundles import Bundles
 from robust_accessor._screening.containers.stored_messages import check_full_fit, warn_if_no_bounds
-from robust_accessor._screening.containers.xarray_joint import JointRule, joint_rules
+from robust_accessor._screening.containers.xarray_bundles import (
+    BUNDLE_DIM,
+    BundleMaker,
+    choose_bundles,
+    split_listing,
+)
+from robust_accessor._screening.containers.xarray_joint import (
+    JointRule,
+    joint_rules,
+    rules_for_batches,
+)
 from robust_accessor._screening.containers.xarray_stored import match_full_fits, match_stored_bounds
 from robust_accessor._screening.request import ScreeningRequest
 
@@ -33,13 +47,20 @@ from robust_accessor._screening.request import ScreeningRequest
 class XarrayScreening(XarrayValues):
     """The ``ScreeningContainer`` for xarray objects.
 
-    Each numeric variable is a batch, and each coordinate in ``screen_on`` is an auxiliary batch.
-    ``_batch_variables`` lists both kinds. A subclass can override ``_adjust_scope``.
+    Each numeric variable is a batch or a part of a bundle, and each coordinate in ``screen_on`` is
+    an auxiliary batch. ``_batch_variables`` lists the variables and then the coordinates, and
+    ``bundles`` says which of them each batch holds. A subclass can override ``_adjust_scope``.
     """
 
+    #: A subclass clears this if its steps need a batch for each variable.
+    _ALLOWS_BUNDLES: ClassVar[bool] = True
+
+    bundles: Bundles
     min_spread_by_column: tuple[float, ...]
     _call: Call[ScreeningRequest]
-    #: A rule for each of the ``_batch_variables``. It is empty unless the screening is joint.
+    #: For all batches: the dimensions of the values, which for a bundle start with ``BUNDLE_DIM``.
+    _batch_dims: list[tuple[Hashable, ...]]
+    #: For all batches: the batch's rule. It is empty unless the screening is joint.
     _joint_rules: list[JointRule]
 
     # Building the batches
@@ -59,38 +80,79 @@ class XarrayScreening(XarrayValues):
         variables = list(self._batch_variables.values())
 
         # If the call names no variables to screen, all of them are screened.
-        screened_names = request.screen_on or request.bounded_columns
-        self.is_screened = [
+        screened_names = set(request.screen_on or request.bounded_columns)
+        is_screened = [
             not screened_names or name in screened_names for name in self._batch_variables
         ]
         request.warn_if_weights_are_screened(self._variables)
 
         valid = self._resolve_valid(request.valid)
-        self._joint_rules = []
+        rules = []
         if self.joint:
             reduced_dims = frozenset(self._reduced_dims)
-            self._joint_rules = joint_rules(
-                self._obj, variables, self.is_screened, reduced_dims, call
-            )
+            rules = joint_rules(self._obj, variables, is_screened, reduced_dims, call)
 
         weights = self._resolve_weights(request.weights)
         self.weighted = weights is not None
-        self.min_spread_by_column = ()
+        min_spreads = []
         if request.min_spread_by_column is not None:
-            min_spreads = self._numbers_by_variable(request.min_spread_by_column)
-            self.min_spread_by_column = tuple(numbers.item() for numbers in min_spreads)
-
+            numbers = self._numbers_by_variable(request.min_spread_by_column)
+            min_spreads = [number.item() for number in numbers]
         if self.joint:
-            arrays = self._chunk_if_flags_are_lazy(arrays, valid, weights)
-        batches = [
-            self._make_batch(variable, array, weights, valid)
-            for variable, array in zip(variables, arrays, strict=True)
+            arrays = self._chunk_if_flags_are_lazy(arrays, rules, valid, weights)
+
+        # The lists above have an entry for each variable, and those below have one for each batch.
+        self.bundles = self._choose_bundles(arrays, list(zip_longest(is_screened, min_spreads)))
+        firsts = [members[0] for members in self.bundles.members]
+        self.is_screened = [is_screened[first] for first in firsts]
+        self.min_spread_by_column = tuple(min_spreads[first] for first in firsts if min_spreads)
+        self._joint_rules = rules_for_batches(rules, self.bundles) if self.joint else []
+        self._batch_dims = [
+            (BUNDLE_DIM, *variables[first].dims)
+            if self.bundles.is_bundle(batch)
+            else variables[first].dims
+            for batch, first in enumerate(firsts)
         ]
-        self.batches = batches[: len(self._variables)]
-        self.auxiliary = batches[len(self._variables) :]
+
+        batches = self._make_batches(arrays, weights, valid)
+        n_result_batches = sum(first < len(self._variables) for first in firsts)
+        self.batches = batches[:n_result_batches]
+        self.auxiliary = batches[n_result_batches:]
+
+    def _choose_bundles(self, arrays: list[Array], settings: Sequence[Hashable]) -> Bundles:
+        """Divide the variables into batches. Those in a bundle must have equal ``settings``."""
+        # Given fences leave no statistic to compute, and so little work that a bundle could share.
+        has_given_fences = self._call.request.fences is not None
+        members = []
+        n_candidates = 0
+        if self._ALLOWS_BUNDLES and not has_given_fences and not self._layers:
+            candidates = list(self._variables.values())
+            n_candidates = len(candidates)
+            members = choose_bundles(
+                candidates, arrays[:n_candidates], settings, self._reduced_dims, self._n_groups()
+            )
+        members += [[position] for position in range(n_candidates, len(arrays))]
+        return Bundles(members)
+
+    def _make_batches(
+        self, arrays: list[Array], weights: xr.Variable | None, valid: xr.Variable | None
+    ) -> list[Batch]:
+        """Return all batches, given the numbers of each of the ``_batch_variables``."""
+        variables = list(self._batch_variables.values())
+        bundle_maker = BundleMaker()
+        batches = []
+        for members in self.bundles.members:
+            first = members[0]
+            if len(members) == 1:
+                batch = self._make_batch(variables[first], arrays[first], weights, valid)
+            else:
+                wrap = self._batch_factory(variables[first], (BUNDLE_DIM,), weights, valid)
+                batch = bundle_maker.make_batch(wrap, [arrays[member] for member in members])
+            batches.append(batch)
+        return batches
 
     def _select_batch_variables(self) -> list[Array]:
-        """Fill ``_variables`` and ``_batch_variables``, and return the numbers of each batch."""
+        """Fill ``_variables`` and ``_batch_variables``, and return the numbers of the latter."""
         request = self._call.request
         self._exclude_argument(request.valid)
         self._exclude_argument(request.weights)
@@ -159,7 +221,7 @@ class XarrayScreening(XarrayValues):
         return xr.Variable(valid.dims, valid.data.map_blocks(dtypes.as_flags, meta=meta))
 
     def _numbers_by_variable(self, argument: ColumnArguments) -> list[Floats]:
-        """Return an argument's numbers, such as a pair of bounds, for all batches."""
+        """Return an argument's numbers, such as a pair of bounds, for the ``_batch_variables``."""
         numbers = []
         for name, variable in self._batch_variables.items():
             dtype = variable.dtype
@@ -170,17 +232,23 @@ class XarrayScreening(XarrayValues):
         return numbers
 
     def _chunk_if_flags_are_lazy(
-        self, arrays: list[Array], valid: xr.Variable | None, weights: xr.Variable | None
+        self,
+        arrays: list[Array],
+        rules: list[JointRule],
+        valid: xr.Variable | None,
+        weights: xr.Variable | None,
     ) -> list[Array]:
         """Turn an array in memory into a dask array if joint screening will give it lazy flags."""
         has_lazy_argument = any(
             argument is not None and is_lazy(argument.data) for argument in (valid, weights)
         )
         has_lazy_flags = [has_lazy_argument or is_lazy(array) for array in arrays]
+        if not any(has_lazy_flags):
+            return arrays
 
         result = []
         variables = self._batch_variables.values()
-        for array, variable, rule in zip(arrays, variables, self._joint_rules, strict=True):
+        for array, variable, rule in zip(arrays, variables, rules, strict=True):
             if not is_lazy(array) and any(has_lazy_flags[source] for source in rule.sources):
                 result.append(xr.Variable(variable.dims, array).chunk().data)
             else:
@@ -190,6 +258,7 @@ class XarrayScreening(XarrayValues):
     # Values that the user gives for each sample
 
     def stored_bounds(self) -> list[ResultTable]:
+        # There are no bundles here, so each variable is a batch.
         fences = self._call.request.fences
         if isinstance(fences, ColumnArguments):
             return self._constant_bounds(fences)
@@ -197,7 +266,7 @@ class XarrayScreening(XarrayValues):
         must_match = not self._call.is_partial
         labels = self._result_labels()
         tables = match_stored_bounds(fences, labels, self._batch_variables, must_match)
-        axes = self._labels_of_batches(len(tables))
+        axes = [self._labels_of_variable(name) for name in self._batch_variables]
         warn_if_no_bounds(tables, axes, self.is_screened, self.batches + self.auxiliary)
         return tables
 
@@ -215,36 +284,54 @@ class XarrayScreening(XarrayValues):
     def full_fits(self) -> list[ResultTable]:
         center = self._call.request.center
         tables, missing_masks = match_full_fits(center, self._result_labels(), self._variables)
-        check_full_fit(missing_masks, self._labels_of_batches(len(tables)))
-        return tables
-
-    def _labels_of_batches(self, n_batches: int) -> list[list[pd.Index]]:
-        """Return the ``sample_labels`` of each of the first ``n_batches`` batches."""
-        return [self.sample_labels(batch) for batch in range(n_batches)]
+        check_full_fit(missing_masks, [self._labels_of_variable(name) for name in self._variables])
+        return [self.bundles.join_tables(batch, tables) for batch in range(len(self.batches))]
 
     # Joint screening
 
     def propagate_flags(self, flags: list[Array]) -> list[Array]:
-        """Turn the flags of each screened batch into a mask for each variable of the result."""
-        variables = list(self._batch_variables.values())
+        """Turn the flags of each screened batch into a mask for each batch of the result."""
         sources = [position for position, screened in enumerate(self.is_screened) if screened]
         flags_by_source = {
-            source: xr.Variable(variables[source].dims, array)
+            source: xr.Variable(self._batch_dims[source], array)
             for source, array in zip(sources, flags, strict=True)
         }
 
         # The auxiliary batches come last, and need no mask.
-        rules = self._joint_rules[: len(self._variables)]
-        # Variables often have the same rule, so each mask is computed only once.
+        rules = self._joint_rules[: len(self.batches)]
+        # Batches often have the same rule, so each mask is computed only once.
         masks = {rule: rule.combine_flags(flags_by_source) for rule in set(rules)}
         return [
-            masks[rule].set_dims(variable.dims).data
-            for rule, variable in zip(rules, self._variables.values(), strict=True)
+            masks[rule].set_dims(dims).data
+            for rule, dims in zip(rules, self._batch_dims, strict=False)
         ]
 
     # Labelling the results
 
+    def _summary_variables(
+        self, tables: list[ResultTable], along: ExtraAxis | None
+    ) -> list[xr.Variable]:
+        # A bundle is arranged before it is split, which is quicker and gives dask fewer tasks.
+        labels = self._result_labels()
+        summaries = [
+            stack_fields(table, labels, dims, along)
+            for table, dims in zip(tables, self._batch_dims, strict=False)
+        ]
+        return self._split_variables(summaries, axis=1)  # The fields come first.
+
+    def _split_variables(self, results: list[xr.Variable], axis: int) -> list[xr.Variable]:
+        """Turn a result for each batch into a result for each variable."""
+        dims_by_variable: dict[int, list[Hashable]] = {}
+        for batch, result in enumerate(results):
+            dims = [dim for dim in result.dims if dim != BUNDLE_DIM]
+            dims_by_variable |= dict.fromkeys(self.bundles.variables_of(batch), dims)
+        arrays = self.bundles.split_arrays([result.data for result in results], axis)
+        return [
+            xr.Variable(dims_by_variable[position], array) for position, array in enumerate(arrays)
+        ]
+
     def with_values(self, action: str, arrays: list[Array]) -> ArrayOrDataset:
+        arrays = self.bundles.split_arrays(arrays)
         results = {}
         for (name, variable), array in zip(self._variables.items(), arrays, strict=True):
             if not dtypes.is_plain(variable.dtype) and not dtypes.is_duration(variable.dtype):
@@ -259,6 +346,7 @@ class XarrayScreening(XarrayValues):
         self, arrays: list[Array], units: bool = False, **attrs: object
     ) -> ArrayOrDataset:
         """Label new values that have the shape of the variables, and give them further attrs."""
+        arrays = self.bundles.split_arrays(arrays)
         results = {}
         for (name, variable), array in zip(self._variables.items(), arrays, strict=True):
             result_attrs = derived_attrs(variable.attrs, keep_units=units) | attrs
@@ -278,8 +366,8 @@ class XarrayScreening(XarrayValues):
 
         # A label is dropped if any variable has a flag there, in any slice.
         is_flagged = np.zeros(self._obj.sizes[dim], bool)
-        for variable, array in zip(self._variables.values(), flags, strict=True):
-            other_axes = tuple(axis for axis, name in enumerate(variable.dims) if name != dim)
+        for dims, array in zip(self._batch_dims, flags, strict=False):
+            other_axes = tuple(axis for axis, name in enumerate(dims) if name != dim)
             is_flagged |= array.any(axis=other_axes)
 
         result = self._obj.isel({dim: np.flatnonzero(~is_flagged)})
@@ -298,18 +386,25 @@ class XarrayScreening(XarrayValues):
         return dims[0]
 
     def outlier_table(self, flagged: list[Array]) -> pd.DataFrame:
-        return outlier_table(self._result_labels(), self._variables, compute_arrays(flagged))
+        listings: dict[int, Array] = {}
+        for members, listing in zip(self.bundles.members, compute_arrays(flagged), strict=False):
+            parts = split_listing(listing, len(members)) if len(members) > 1 else [listing]
+            listings.update(zip(members, parts, strict=True))
+        in_order = [listings[position] for position in range(len(self._variables))]
+        return outlier_table(self._result_labels(), self._variables, in_order)
 
     def named_samples(self, tables: list[ResultTable]) -> NamedSamples:
         arrays = compute_arrays([table.array for table in tables])
-        joined = np.hstack([array.reshape(len(array), -1) for array in arrays])
-        table = ResultTable(tables[0].schema, joined)
+        schema = tables[0].schema
+        tables = self.bundles.split_tables([ResultTable(schema, array) for array in arrays])
+        joined = np.hstack([table.array.reshape(schema.n_rows, -1) for table in tables])
+        table = ResultTable(schema, joined)
 
-        axes_by_batch = self._labels_of_batches(len(tables))
-        names = [name for axes in axes_by_batch for name in sample_names(axes)]
+        axes_by_variable = [self._labels_of_variable(name) for name in self._variables]
+        names = [name for axes in axes_by_variable for name in sample_names(axes)]
 
         # The samples form one grid only if those of all variables have the same shape.
-        shapes = [tuple(map(len, axes)) for axes in axes_by_batch]
+        shapes = [tuple(map(len, axes)) for axes in axes_by_variable]
         grid_shape = (len(shapes), *shapes[0]) if len(set(shapes)) == 1 else ()
         return NamedSamples(names, table, grid_shape, dtypes.is_duration(self.batches[0].dtype))
 

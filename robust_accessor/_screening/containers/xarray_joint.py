@@ -5,7 +5,7 @@ variable. The rule says which variables' flags matter, and along which dimension
 """
 
 from collections.abc import Hashable, Mapping, Sequence
-from functools import reduce
+from functools import cache, reduce
 from operator import or_
 from typing import NamedTuple, TypeAlias
 
@@ -15,6 +15,8 @@ from robust_accessor._adapters.interface import Call
 from robust_accessor._adapters.xarray_objects.arguments import validate_dims
 from robust_accessor._adapters.xarray_objects.upstream import ArrayOrDataset
 from robust_accessor._core.errors import UnknownName, format_names, warn
+from robust_accessor._screening.bundles import Bundles
+from robust_accessor._screening.containers.xarray_bundles import BUNDLE_DIM
 from robust_accessor._screening.request import ScreeningRequest
 
 Dims: TypeAlias = frozenset[Hashable]
@@ -27,7 +29,7 @@ class JointRule(NamedTuple):
     removes all parameters of its draw.
     """
 
-    #: The variables whose flags count, as positions in the list of variables.
+    #: The positions of the variables whose flags count, or of batches: see ``rules_for_batches``.
     sources: tuple[int, ...]
     matched_dims: Dims
 
@@ -62,10 +64,37 @@ def joint_rules(
     else:
         rules = _rules_for_joint_dims(obj, variables, reduced_dims, request)
 
-    return [
-        rule._replace(sources=tuple(source for source in rule.sources if is_screened[source]))
-        for rule in rules
-    ]
+    if all(is_screened):
+        return rules
+
+    @cache  # Many variables have the same rule.
+    def without_unscreened(rule: JointRule) -> JointRule:
+        return rule._replace(
+            sources=tuple(source for source in rule.sources if is_screened[source])
+        )
+
+    return [without_unscreened(rule) for rule in rules]
+
+
+def rules_for_batches(rules: Sequence[JointRule], bundles: Bundles) -> list[JointRule]:
+    """Turn the rule of each variable into a rule for each batch, whose sources are batches."""
+    batch_of_variable = {
+        variable: batch for batch, members in enumerate(bundles.members) for variable in members
+    }
+
+    @cache
+    def batches_of(sources: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(sorted({batch_of_variable[source] for source in sources}))
+
+    batch_rules = []
+    for members in bundles.members:
+        rule = rules[members[0]]
+        matched_dims = rule.matched_dims
+        # The variables of a bundle either share one rule, or else each is its own only source.
+        if rule != rules[members[-1]]:
+            matched_dims |= {BUNDLE_DIM}
+        batch_rules.append(JointRule(batches_of(rule.sources), matched_dims))
+    return batch_rules
 
 
 def _rules_for_joint_by(
@@ -93,7 +122,7 @@ def _rules_for_joint_by(
 
     shared_rule = JointRule(members, replicate_dims)
     return [
-        shared_rule if position in members else JointRule((position,), dims)
+        shared_rule if replicate_dims <= dims else JointRule((position,), dims)
         for position, dims in enumerate(variable_dims)
     ]
 
@@ -104,11 +133,11 @@ def _rules_for_replicates(variable_dims: list[Dims], reduced_dims: Dims) -> list
     Variables share their replicates if they have the same reduced dimensions.
     """
     replicate_dims = [dims & reduced_dims for dims in variable_dims]
-    rules = []
-    for dims in replicate_dims:
+    rules = {}
+    for dims in set(replicate_dims):
         sources = [source for source, other_dims in enumerate(replicate_dims) if other_dims == dims]
-        rules.append(JointRule(tuple(sources), dims))
-    return rules
+        rules[dims] = JointRule(tuple(sources), dims)
+    return [rules[dims] for dims in replicate_dims]
 
 
 def _rules_for_joint_true(
@@ -119,16 +148,16 @@ def _rules_for_joint_true(
     Two variables affect each other if they share a reduced dimension. In a Dataset they are matched
     along all the dimensions that they share.
     """
-    rules = []
-    for dims in variable_dims:
+    rules = {}
+    for dims in set(variable_dims):
         sources = [
             source
             for source, other_dims in enumerate(variable_dims)
             if dims & other_dims & reduced_dims
         ]
         matched_dims = reduced_dims if isinstance(obj, xr.DataArray) else dims
-        rules.append(JointRule(tuple(sources), matched_dims))
-    return rules
+        rules[dims] = JointRule(tuple(sources), matched_dims)
+    return [rules[dims] for dims in variable_dims]
 
 
 def _has_effect(
