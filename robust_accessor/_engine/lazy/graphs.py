@@ -9,6 +9,8 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, Task, TaskRef
 from dask.typing import Key
 
+from robust_accessor._engine.lazy.upstream import queued_task
+
 #: Starts the name of a result that is small but costly. When a chunk is recomputed from its
 #: recipe (see ``recipes.py``), such a result is reused and not computed again.
 KEEP_PREFIX = "robust-kept-"
@@ -35,6 +37,12 @@ class Graph:
     def add(self, name: str, function: Callable[..., object], *arguments: object) -> TaskRef:
         """Add a task under a new key, which starts with "robust-" and ``name``."""
         return self.put(self._new_key(name), function, *arguments)
+
+    def add_queued(self, name: str, function: Callable[..., object], *arguments: object) -> TaskRef:
+        """Add a task as ``add`` does, but let no worker fetch its inputs long before it runs."""
+        key = self._new_key(name)
+        self.tasks[key] = queued_task(key, function, *arguments)
+        return TaskRef(key)
 
     def constant(self, name: str, value: object) -> TaskRef:
         """Add a value under a new key, so that many tasks can share one copy of it."""

@@ -9,6 +9,9 @@ has several *stages*. A chunk is first cut into a few large pieces, each for a s
 Those pieces are joined and cut again, until each piece is for one bucket. The graph then grows
 about linearly with the number of chunks.
 
+The tasks that join pieces all become ready at the same time. They are *queued*, because the workers
+of a cluster would otherwise fetch all pieces at once, run out of memory, and spill them again.
+
 With the option ``reread``, nothing is stored. Each bucket's task reads every chunk again, and
 keeps only its own piece.
 """
@@ -115,7 +118,7 @@ class Shuffle(NamedTuple):
         if not self.options.reread:
             inputs = [(location, keep_order, values, codes) for location, values, codes in chunks]
             return {
-                bucket: graph.add(
+                bucket: graph.add_queued(
                     "bucket", _apply_to_pieces, function, bucket, plan, buffer, *pieces
                 )
                 for bucket, pieces, buffer in self.add_pieces(buckets, plan, read_rows, inputs)
@@ -166,7 +169,9 @@ class Shuffle(NamedTuple):
                 # A piece is about 1 / len(subsets) of a chunk, so a batch is as large as a chunk.
                 finer = subset.split(fan_out)
                 recuts = [
-                    graph.add("recut", _recut, self.store, finer, plan, max_values, buffer, *batch)
+                    graph.add_queued(
+                        "recut", _recut, self.store, finer, plan, max_values, buffer, *batch
+                    )
                     for batch in batched(pieces, len(subsets))
                 ]
                 pending.append((finer, recuts))

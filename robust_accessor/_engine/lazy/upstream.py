@@ -8,6 +8,9 @@ from collections.abc import Callable
 from types import FrameType
 from typing import Any
 
+from dask.task_spec import Task
+from dask.typing import Key
+
 #: A worker keeps chunks in memory until it uses this fraction of its memory limit.
 _MAX_MEMORY_FRACTION = 0.35
 
@@ -30,6 +33,15 @@ def add_finish_callback(finish: Callable[..., None]) -> None:
                 if isinstance(callbacks, list) and callback not in callbacks:
                     callbacks.append(callback)
             frame = frame.f_back
+
+
+def queued_task(key: Key, function: Callable[..., object], *arguments: object) -> Task:
+    """Return a task that dask.distributed sends to a worker only when that worker is nearly idle.
+
+    Other tasks are sent as soon as their inputs exist, and a worker at once fetches the inputs of
+    all its tasks. dask queues the tasks that read data, so this task poses as one of those.
+    """
+    return Task(key, function, *arguments, _data_producer=True)
 
 
 def is_spilling_worker(worker: Any) -> bool:
