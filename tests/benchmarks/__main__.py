@@ -48,6 +48,7 @@ BENCHMARKS = {
     "variances": "rates.variances",
     "few": "rates.few_rows",
     "stores": "out_of_core.stores",
+    "readings": "out_of_core.readings",
     "lazy-fits": "out_of_core.fits",
     "growth": "out_of_core.growth",
     "writes": "out_of_core.bare_writes",

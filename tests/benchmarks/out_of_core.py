@@ -9,13 +9,16 @@ import shutil
 import sys
 import tempfile
 import time
+from collections import Counter
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
+from unittest import mock
 
 import dask.array as da
 import numpy as np
 import xarray as xr
+import zarr
 from dask.utils import ensure_dict
 from harness import against, in_child, memory, row, sized, table
 
@@ -170,14 +173,14 @@ def _jobs(tall):
         "describe": Job("`describe`", "mean", 2, 900),
         "quantile": Job("`quantile` of five values", "mean"),
         "joint": Job("`describe(10, joint=True)`", "mean"),
-        "error_bars": Job("`error_bars`, over that", "joint", 2),
+        "error_bars": Job("`error_bars`", "mean", *((3, 810) if tall else (4, 1438))),
         "reread": Job("`describe`, `reread=True`", "mean", 1.2, 1024),
         "where": Job("`where(~outliers())`, `reread=True`", "mean", None, 1024),
         "write": Job("`fence(...).to_zarr(...)`", "mean"),
         "rechunk": Job("Rechunk, `quantile`, `where`", "mean"),
         "cluster mean": Job("`mean`, two workers of 1 GiB; the peak of either", "cluster mean"),
         "cluster describe": Job(
-            "`describe` there", "cluster mean", *((2, 650) if tall else (3, 1024))
+            "`describe` there", "cluster mean", *((2, 650) if tall else (3, 721))
         ),
         "cluster reread": Job("`describe`, `reread=True` there", "cluster mean", 1.5, 650),
     }
@@ -191,7 +194,7 @@ def stores():
         with store(layout) as path:
             results = {}
             for key, (name, over, slowest, largest) in _jobs(layout == "32M x 16").items():
-                twice = key == over or (slowest and over != "joint")
+                twice = key == over or slowest
                 result = results[key] = run(key, path, 2 if twice else 1)
                 if key.split()[-1] in ("reread", "rechunk", "describe"):
                     np.testing.assert_allclose(
@@ -201,6 +204,52 @@ def stores():
                 what, ratio = f"{key} on {layout}", result["seconds"] / results[over]["seconds"]
                 seconds, peak = f"{result['seconds']:.1f} s", _peak(what, result, largest)
                 row(layout, name, seconds, against(what, ratio, most=slowest), peak)
+
+
+def _count_reads(job, source):
+    """Run a job with ``reread=True``, and return how often it reads a chunk of its zarr store."""
+    reads = []
+    read = zarr.Array.__getitem__
+
+    def counted_read(array, selection):
+        reads.append((array.path, str(selection)))
+        return read(array, selection)
+
+    with (
+        robust_accessor.set_options(reread=True, memory="256KiB"),
+        mock.patch.object(zarr.Array, "__getitem__", counted_read),
+    ):
+        job(source.robust).compute()
+    return max(Counter(reads).values())
+
+
+def readings():
+    table("Readings of each stored chunk with `reread=True`", "Source", "Job", "Readings")
+    jobs = {
+        "`describe`": lambda robust: robust.describe(dim="rep"),
+        "`describe(10, joint=True)`": lambda robust: robust.describe(10, joint=True, dim="rep"),
+        "`error_bars`": lambda robust: robust.error_bars(dim="rep"),
+    }
+    n_variables, step = sized((16, 10_000), (3, 1_000))
+    rng = da.random.default_rng(0)
+    variables = {
+        f"x{i}": ("rep", rng.normal(size=4 * step, chunks=step)) for i in range(n_variables)
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        xr.Dataset(variables).to_zarr(folder, consolidated=False)
+        dataset = xr.open_zarr(folder, consolidated=False)
+        pair = dataset[["x0", "x1"]]
+        sources = {
+            "2 variables, split into smaller chunks": pair.chunk(rep=step // sized(20, 2)),
+            f"{n_variables} variables": dataset,
+        }
+        for job_name, job in jobs.items():
+            baseline = _count_reads(job, pair)
+            row("2 variables", job_name, baseline)
+            for source_name, source in sources.items():
+                what = f"readings in {job_name} of {source_name}"
+                count = _count_reads(job, source)
+                row(source_name, job_name, against(what, count, most=baseline, unit="", digits=0))
 
 
 def fits():
