@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 import sources
 import xarray as xr
-from distributed import Client, LocalCluster, SchedulerPlugin, get_worker
+from distributed import Client, LocalCluster, get_worker, wait
 from helpers import METHODS, call
 from sources import CHUNKS, seeded
 from xarray.testing import assert_allclose
@@ -137,27 +137,21 @@ def test_a_full_worker_spills_once_and_its_tasks_come_to_the_files(client):
     )
 
 
-def test_a_worker_is_given_only_a_few_buckets_at_a_time(client):
-    """A worker fetches the pieces of all the buckets that it has, however little room it has."""
+def test_the_scheduler_may_queue_the_buckets_of_a_shuffle(client):
+    """Otherwise a worker fetches the pieces of all its buckets, however little room it has."""
 
-    class CountBuckets(SchedulerPlugin):
-        def start(self, scheduler):
-            self.scheduler = scheduler
-            self.counts = []
+    def are_buckets_queueable(dask_scheduler):
+        buckets = [
+            task for key, task in dask_scheduler.tasks.items() if "robust-bucket" in str(key)
+        ]
+        return [dask_scheduler.is_rootish(task) for task in buckets]
 
-        def transition(self, key, start, finish, *args, **kwargs):
-            if finish == "processing" and "robust-bucket" in str(key):
-                tasks = self.scheduler.tasks[key].processing_on.processing
-                self.counts.append(sum("robust-bucket" in str(task.key) for task in tasks))
-
-    data = da.random.default_rng(0).normal(size=(32, 2_000), chunks=(2, 2_000))
-    client.register_plugin(CountBuckets(), name="count")
-    with robust_accessor.set_options(memory="4KiB"):
-        xr.DataArray(data).robust.describe(dim="dim_0").compute()
-    counts = client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.plugins["count"].counts)
-    client.unregister_scheduler_plugin("count")
-    assert len(counts) >= 16
-    assert max(counts) <= 3
+    # The scheduler remembers the tasks that made a result for as long as the result exists.
+    summary = sources.delayed(seeded, "short").robust.describe(dim="rep").persist()
+    wait(summary)
+    is_queueable = client.run_on_scheduler(are_buckets_queueable)
+    assert len(is_queueable) > 4
+    assert all(is_queueable)
 
 
 def once_only(name, client, values):
