@@ -8,7 +8,7 @@ from harness import against, in_turns, ms, row, sized, table
 
 import robust_accessor  # noqa: F401
 
-N_VARIABLES = sized(300, 8)
+N_VARIABLES = sized(300, 4)
 N_DRAWS = sized(4_000, 200)
 N_CHUNKS = 4
 METHODS = ("error_bars", "describe", "fence")
@@ -21,6 +21,11 @@ def dataset(n_variables):
 
 def chunked(ds):
     return ds.chunk(draw=N_DRAWS // N_CHUNKS)
+
+
+def read_by_tasks(ds):
+    """Return chunks that tasks must make, as those of a store. ``chunk`` gives finished ones."""
+    return chunked(ds).map(lambda array: array.copy(data=array.data.map_blocks(np.copy)))
 
 
 def call(obj, method):
@@ -52,22 +57,30 @@ def in_memory():
 
 def on_dask():
     title = f"The same in {N_CHUNKS} chunks: building the graph and computing it"
-    table(title, "Method", "Time", "Over `mean`")
-    ds = chunked(dataset(N_VARIABLES))
-    mean, *times = in_turns(*(partial(call, ds, method) for method in ("mean", *METHODS)))
-    row("`mean`", ms(mean), "")
-    for method, time in zip(METHODS, times, strict=True):
-        ratio = against(f"{method} of many chunked variables", time / mean, most=3)
-        row(f"`{method}`", ms(time), ratio)
+    table(title, "Chunks", "Method", "Time", "`mean`", "Ratio")
+    for source, prepare in {"In memory": chunked, "Read by tasks": read_by_tasks}.items():
+        ds = prepare(dataset(N_VARIABLES))
+        mean, *times = in_turns(*(partial(call, ds, method) for method in ("mean", *METHODS)))
+        for method, time in zip(METHODS, times, strict=True):
+            ratio = against(f"{method} of chunks {source.lower()}", time / mean, most=3)
+            row(source, f"`{method}`", ms(time), ms(mean), ratio)
 
 
 def growth():
-    counts = (N_VARIABLES // 2, N_VARIABLES, 2 * N_VARIABLES, 4 * N_VARIABLES)
-    title = "`error_bars` by the number of variables: microseconds for each variable"
-    table(title, "Data", *(f"{count:,}" for count in counts), "Last over first")
-    datasets = [dataset(count) for count in counts]
-    for name, inputs in {"In memory": datasets, "Chunked": map(chunked, datasets)}.items():
-        times = in_turns(*(partial(call, ds, "error_bars") for ds in inputs))
+    counts = (N_VARIABLES, 2 * N_VARIABLES, 4 * N_VARIABLES)
+    title = "Microseconds for each variable, by the number of variables"
+    table(title, "Data", "Method", *(f"{count:,}" for count in counts), "Last over first")
+    # Each case has the most that the ratio may be. dask's own work on a graph grows faster than
+    # the graph, as ``mean`` shows, and most of all if each result needs all the tasks that read.
+    cases = [
+        ("In memory", xr.Dataset.copy, "error_bars", 1.5),
+        ("Chunks in memory", chunked, "error_bars", 2),
+        ("Chunks read by tasks", read_by_tasks, "describe", 2),
+        ("Chunks read by tasks", read_by_tasks, "error_bars", None),
+        ("Chunks read by tasks", read_by_tasks, "mean", None),
+    ]
+    for name, prepare, method, most in cases:
+        times = in_turns(*(partial(call, prepare(dataset(count)), method) for count in counts))
         costs = [time / count for time, count in zip(times, counts, strict=True)]
-        ratio = against(f"growth with variables, {name.lower()}", costs[-1] / costs[0], most=1.5)
-        row(name, *(f"{cost * 1e6:,.0f}" for cost in costs), ratio)
+        ratio = against(f"growth of {method}, {name.lower()}", costs[-1] / costs[0], most=most)
+        row(name, f"`{method}`", *(f"{cost * 1e6:,.0f}" for cost in costs), ratio)

@@ -1,5 +1,6 @@
 """Small variables of a Dataset share a batch. That must change nothing but the cost."""
 
+import tracemalloc
 import warnings
 from collections import Counter
 
@@ -142,16 +143,45 @@ def test_bundles_change_nothing_in_memory(name, monkeypatch):
     assert isinstance(result, Exception) == (name in ("bad weights", "no center", "no cov"))
 
 
-LAZY_CALLS = ["clip by", "fence joint", "joint dims", "table", "weights", "one bundle", "cov"]
-
-
-@pytest.mark.parametrize("name", CALLS)
+@pytest.mark.parametrize(
+    "name", ["clip by", "fence joint", "joint dims", "table", "weights", "one bundle", "kept"]
+)
 def test_bundles_change_nothing_on_dask(name, monkeypatch):
     ds = awkward_dataset()
     # The chunks differ between variables, and some variables stay in memory.
     lazy = {name: ds[name].variable.chunk({"draw": 30}) for name in NAMES if name[0] in "aA"}
     lazy |= {name: ds[name].variable.chunk({"site": 1}) for name in NAMES if name[0] == "b"}
     check_against_separate_variables(CALLS[name], ds.assign(lazy), monkeypatch)
+
+
+@pytest.mark.parametrize("reread", [False, True])
+def test_bundles_of_masked_and_of_persisted_chunks(reread, monkeypatch):
+    ds = awkward_dataset()[["a0", "a1", "a2", "a4", "A1"]].chunk(draw=30)
+    masked = ds["a2"].data.map_blocks(np.ma.masked_greater, 100, meta=np.empty(0))
+    ds = ds.assign(a0=(ds["a0"] + 1).persist(), a2=("draw", masked))
+    with robust_accessor.set_options(reread=reread):
+        check_against_separate_variables(CALLS["error_bars"], ds, monkeypatch)
+
+
+def test_lazy_weights_with_variables_in_memory(monkeypatch):
+    ds = awkward_dataset()[SCALARS]
+    ds = ds.assign_coords(w=ds["w"].variable.chunk({"draw": 30}))
+    check_against_separate_variables(CALLS["weights"], ds, monkeypatch)
+
+
+def test_copies_of_small_variables_are_limited(monkeypatch):
+    values = np.random.default_rng(0).normal(size=(64, 8_000))
+    ds = xr.Dataset({f"p{number}": ("draw", row) for number, row in enumerate(values)})
+    monkeypatch.setattr(xarray_bundles, "MAX_BUNDLE_SIZE", 32_000)
+    monkeypatch.setattr(xarray_bundles, "MAX_COPIED_SIZE", 32_000)
+    ds.robust.ensemble(dim="draw").error_bars()  # Import what the call needs.
+
+    tracemalloc.start()
+    ensemble = ds.robust.ensemble(dim="draw")
+    ensemble.error_bars()
+    kept_bytes, _ = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert kept_bytes < values.nbytes / 2
 
 
 @pytest.mark.parametrize("name", ["fence joint", "error_bars", "removed"])

@@ -9,8 +9,9 @@ from collections.abc import Sequence
 import dask.array as da
 import numpy as np
 from dask.base import tokenize
-from dask.highlevelgraph import HighLevelGraph
+from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from dask.task_spec import TaskRef
+from dask.typing import Key
 
 from robust_accessor._core.types import Array, Numbers
 from robust_accessor._engine.lazy.graphs import Graph, pause_garbage_collection
@@ -23,11 +24,24 @@ def bundle_chunks(arrays: Sequence[Array]) -> Array:
     first = arrays[0]
     graph = Graph(tokenize([array.name for array in arrays]))
     name = f"robust-bundle-{graph.token}"
-    for index in np.ndindex(first.numblocks):
-        inputs = [TaskRef((array.name, *index)) for array in arrays]
-        graph.put((name, 0, *index), _stack_chunks, *inputs)
+    indices = list(np.ndindex(first.numblocks))
 
-    layers = HighLevelGraph.from_collections(name, graph.tasks, arrays)
+    # dask orders a graph in a time that grows with the number of source chunks times the number of
+    # results that need them. So chunks that exist already are passed directly, and not by key.
+    inputs_by_array: list[Sequence[object]] = []
+    dependencies = []
+    for array in arrays:
+        keys = [(array.name, *index) for index in indices]
+        existing = _existing_chunks(array, keys)
+        if existing is None:
+            inputs_by_array.append([TaskRef(key) for key in keys])
+            dependencies.append(array)
+        else:
+            inputs_by_array.append(existing)
+
+    for index, *inputs in zip(indices, *inputs_by_array, strict=True):
+        graph.put((name, 0, *index), _stack_chunks, *inputs)
+    layers = HighLevelGraph.from_collections(name, graph.tasks, dependencies)
     chunks = ((len(arrays),), *first.chunks)
     return da.Array(layers, name, chunks, meta=np.empty((0,) * len(chunks), first.dtype))
 
@@ -52,6 +66,15 @@ def split_chunks(array: Array, axis: int) -> list[Array]:
         layers = HighLevelGraph.from_collections(name, graph.tasks, [array])
         parts.append(da.Array(layers, name, chunks, meta=meta))
     return parts
+
+
+def _existing_chunks(array: Array, keys: Sequence[Key]) -> list[Numbers] | None:
+    """Return the chunks if the graph holds them all, as after ``ds.chunk()``. Otherwise None."""
+    layer = array.dask.layers.get(array.name)
+    if not isinstance(layer, MaterializedLayer):
+        return None
+    chunks = [layer.get(key) for key in keys]
+    return chunks if all(isinstance(chunk, np.ndarray) for chunk in chunks) else None
 
 
 def _stack_chunks(*chunks: Array) -> Numbers:

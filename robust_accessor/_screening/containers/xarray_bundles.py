@@ -28,6 +28,9 @@ BUNDLE_DIM = "__variables__"
 MAX_VARIABLE_SIZE = 2**17
 #: The most values in a bundle.
 MAX_BUNDLE_SIZE = 2**21
+#: The most variables in a lazy bundle. The time that dask takes to prepare the graph of a bundle
+#: grows with the square of their number.
+MAX_LAZY_VARIABLES = 128
 #: Fewer variables than this gain too little, and so stay independent of each other.
 MIN_VARIABLES = 4
 #: The most values that a container keeps as copies in memory. See ``_TransientBundle``.
@@ -78,11 +81,12 @@ def _capacity(
     if not is_small or type(example_chunk(array)) is not np.ndarray:
         return 1
 
-    max_size = MAX_BUNDLE_SIZE
+    capacity = MAX_BUNDLE_SIZE // size
     if is_lazy(array):
         # A task may hold a whole bundle, so allow it an eighth of the budget, at 8 bytes a value.
-        max_size = min(max_size, current_options().memory // 64)
-    return max(int(max_size // size), 1)
+        budget_size = current_options().memory // 64
+        capacity = min(capacity, budget_size // size, MAX_LAZY_VARIABLES)
+    return max(int(capacity), 1)
 
 
 class BundleMaker:
