@@ -168,6 +168,12 @@ class Batch(Reducible, Protocol):
         ``RemovalReason`` codes.
         """
 
+    def reduce_and_keep(self, statistic: Statistic) -> ResultTable:
+        """Do ``reduce``, for a caller that will read the values again once it has the table.
+
+        A lazy batch must then store its chunks, so it also computes the table from that copy.
+        """
+
     def reduce_retained(self, statistic: Statistic, reasons: Array) -> ResultTable:
         """Compute a statistic of the values that ``apply_flags`` gives for ``ENCODE_REMOVED``.
 

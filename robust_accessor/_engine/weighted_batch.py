@@ -81,6 +81,9 @@ class WeightedBatch:
         columns = self._attach_weights(self._values, self._valid)
         return columns.reduce(WeightedStatistic(statistic))
 
+    def reduce_and_keep(self, statistic: Statistic) -> ResultTable:
+        return self.reduce(statistic)
+
     def reduce_retained(self, statistic: Statistic, reasons: Array) -> ResultTable:
         retained = self._unweighted.apply_flags(Operation.ENCODE_REMOVED, reasons)
         return self.for_values(retained).reduce(statistic)

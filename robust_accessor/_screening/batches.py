@@ -37,12 +37,16 @@ def with_column_min_spread(
 
 
 def reduce_with_checks(
-    data: ScreeningContainer, statistics: Mapping[int, Statistic], check_masking_of: Fence | None
+    data: ScreeningContainer,
+    statistics: Mapping[int, Statistic],
+    check_masking_of: Fence | None,
+    keep_values: bool = False,
 ) -> dict[int, ResultTable]:
     """Reduce some batches, each with its own statistic, and warn about masking and lost weights.
 
     ``statistics`` and the result are keyed by position. Only screened batches are checked.
     ``check_masking_of`` is the fence that the statistics compute, or None for no masking check.
+    With ``keep_values``, the batches are reduced by ``Batch.reduce_and_keep``.
     """
     batches = data.batches + data.auxiliary
     fence = check_masking_of
@@ -62,7 +66,9 @@ def reduce_with_checks(
                 statistic = WithMaskingCheck(statistic, fence)
             if data.weighted:
                 statistic = WithWeightCheck(statistic)
-        tables[position] = batches[position].reduce(statistic)
+        batch = batches[position]
+        reduce = batch.reduce_and_keep if keep_values else batch.reduce
+        tables[position] = reduce(statistic)
 
     checked = {position: tables[position] for position in tables if data.is_screened[position]}
     for reporter in reporters:

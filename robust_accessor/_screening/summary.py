@@ -103,7 +103,7 @@ class Summary(Step[ScreeningContainer]):
         """
         n_batches = len(data.batches)
         statistics = [self._raw_statistic(data, position) for position in range(n_batches)]
-        tables = self._reduce(data, statistics, check_masking)
+        tables = self._reduce(data, statistics, check_masking, keep_values=True)
         auxiliary_positions = range(n_batches, len(data.is_screened))
 
         for fence_number, fence in enumerate(self._fences()):
@@ -136,11 +136,15 @@ class Summary(Step[ScreeningContainer]):
         return tables
 
     def _reduce(
-        self, data: ScreeningContainer, statistics: Sequence[Statistic], check_masking: bool
+        self,
+        data: ScreeningContainer,
+        statistics: Sequence[Statistic],
+        check_masking: bool,
+        keep_values: bool = False,
     ) -> list[ResultTable]:
         """Reduce each batch with its statistic. Masking is only checked for a single fence."""
         fence = self.criteria.fence if check_masking and not self.ks else None
-        tables = reduce_with_checks(data, dict(enumerate(statistics)), check_masking_of=fence)
+        tables = reduce_with_checks(data, dict(enumerate(statistics)), fence, keep_values)
         return list(tables.values())
 
     def _fences(self) -> list[Fence]:

@@ -95,6 +95,9 @@ class EagerBatch:
     def apply_flags(self, op: Operation, flags: Numbers) -> Numbers:
         return apply_flags(op, self.original_values, flags, self.fill, self.invalid)
 
+    def reduce_and_keep(self, statistic: Statistic) -> ResultTable:
+        return self.reduce(statistic)
+
     def reduce_retained(self, statistic: Statistic, reasons: Numbers) -> ResultTable:
         retained = self.apply_flags(Operation.ENCODE_REMOVED, reasons)
         return self.for_values(retained).reduce(statistic)

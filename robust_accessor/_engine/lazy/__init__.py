@@ -47,6 +47,8 @@ Samples that span several chunks:
     Choose between a shuffle and passes, and record that choice for each group.
 ``shuffle``
     Moves the rows of short samples into buckets.
+``piece_views``
+    Lets a shuffle read a chunk that is spilled already, and not spill it again.
 ``passes``
     Reduces long samples.
 ``budget``

@@ -219,6 +219,19 @@ class LazyBatch(LazyReducible):
         return grid.make_array(name, graph, grid.values.chunks, dtype, flags.dask)
 
     @pause_garbage_collection()
+    def reduce_and_keep(self, statistic: Statistic) -> ResultTable:
+        grid = self._grid
+        if grid.options.reread:
+            return self.reduce(statistic)  # Loading a handle would cost a reading.
+
+        def stored_stack(stack_index: Index) -> ChunkStack:
+            stack = grid.stack(stack_index)
+            return stack._replace(chunks=stack.handles)
+
+        graph = Graph(tokenize(grid.token, repr(statistic), "stored"))
+        return self._reduce_stacks(statistic, graph, stored_stack)
+
+    @pause_garbage_collection()
     def reduce_retained(self, statistic: Statistic, reasons: Array) -> ResultTable:
         grid = self._grid
         if grid.options.reread:

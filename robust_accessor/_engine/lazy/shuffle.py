@@ -20,7 +20,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain, islice, pairwise
 from math import ceil
 from operator import getitem
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from dask.task_spec import TaskRef
@@ -30,6 +30,7 @@ from robust_accessor._core.types import Ints
 from robust_accessor._engine.lazy.budget import task_values
 from robust_accessor._engine.lazy.chunks import ChunkLocation, ChunkRefs
 from robust_accessor._engine.lazy.graphs import Graph, as_list, batched
+from robust_accessor._engine.lazy.piece_views import view_pieces
 from robust_accessor._engine.lazy.plan import LONG, Part, Plan
 from robust_accessor._engine.lazy.rows import Buffer, Rows, read_rows
 from robust_accessor._engine.lazy.spill import Chunk, Handle, Store, peek
@@ -233,9 +234,15 @@ def _sort_by_range(codes: Ints, plan: Plan) -> tuple[Ints, Ints]:
 
 
 def _cut_input(
-    store: Store, subsets: Sequence[Buckets], plan: Plan, reader: Reader, *arguments: object
+    store: Store, subsets: Sequence[Buckets], plan: Plan, reader: Reader, *arguments: Any
 ) -> list[_Pieces]:
     """Read one input, and store its piece for each set of buckets."""
+    if reader is read_rows:
+        slice_ranges = [slice(subset.slice_edges[0], subset.slice_edges[-1]) for subset in subsets]
+        views = view_pieces(slice_ranges, *arguments)
+        if views is not None:
+            return [[view] for view in views]
+
     pieces = _cut(reader(*arguments), subsets, plan)
     return [[store.hold(piece)] for piece in pieces]
 

@@ -12,8 +12,9 @@ import tempfile
 import threading
 import weakref
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, NamedTuple, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeGuard, TypeVar
 
 import cloudpickle
 import dask
@@ -271,6 +272,35 @@ class _OnDisk(_StoredHandle):
     def peek(self) -> object:
         pickled = self._file.map(self._pickle_span)
         return pickle.loads(pickled, buffers=[self._file.map(span) for span in self._buffer_spans])
+
+
+class PartOnDisk(_StoredHandle):
+    """A part of some spilled data. ``copy_part(data)`` must return a copy of about ``n_bytes``."""
+
+    def __init__(self, whole: _OnDisk, copy_part: Callable[[Any], object], n_bytes: int) -> None:
+        self.store = whole.store
+        self._whole = whole
+        self._copy_part = copy_part
+        self._n_bytes = n_bytes
+
+    def __sizeof__(self) -> int:
+        # ``_OnDisk`` explains the two sizes.
+        return self._n_bytes if current_worker() else object.__sizeof__(self)
+
+    def load(self) -> object:
+        return self._copy_part(self._whole.peek())
+
+
+def is_on_disk(handle: object) -> TypeGuard[_OnDisk]:
+    return isinstance(handle, _OnDisk)
+
+
+def is_mapped(array: Numbers) -> bool:
+    """Return whether an array is a view of a file, of which only the pages in use are read."""
+    owner: object = array
+    while isinstance(owner, np.ndarray | memoryview):
+        owner = owner.base if isinstance(owner, np.ndarray) else owner.obj
+    return isinstance(owner, mmap.mmap)
 
 
 def _serialize(data: object) -> tuple[memoryview, list[pickle.PickleBuffer]]:
