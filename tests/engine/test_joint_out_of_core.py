@@ -11,7 +11,7 @@ from xarray.testing import assert_allclose
 import robust_accessor
 from robust_accessor._engine.lazy import spill
 
-pytestmark = pytest.mark.filterwarnings("ignore::robust_accessor.RobustWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::robust_accessor.UnscreenedWarning")
 
 N_CHUNKS = 3
 CHUNK_ROWS = 1000
@@ -52,11 +52,11 @@ CONTAINERS = {
 @pytest.mark.parametrize(
     ("container", "method", "most"),
     [
-        ("dataset", "error_bars", 6),
+        ("dataset", "error_bars", 7),
         ("dataset", "describe", 4),
         ("dataset", "fence", 5),
-        ("dataset", "cov", 8),
-        ("array", "error_bars", 6),
+        ("dataset", "cov", 9),
+        ("array", "error_bars", 7),
         ("tree", "describe", 4),
     ],
 )

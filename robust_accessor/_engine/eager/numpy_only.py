@@ -11,7 +11,7 @@ from robust_accessor._engine import tiles
 from robust_accessor._engine.eager.grouping import Grouping
 from robust_accessor._engine.eager.source import Selection
 from robust_accessor._engine.kernels.operations import transform_value
-from robust_accessor._engine.samples import Moments, Samples, kept_in_rows
+from robust_accessor._engine.samples import Moments, Samples, collapse_if_equal, kept_in_rows
 
 
 class NumpyGrouping(Grouping):
@@ -71,6 +71,15 @@ class NumpySamples:
         tile = self._sorted
         if about is not None:
             tile = np.sort(tiles.distances(tile, about))
+
+        common_count = collapse_if_equal(self.count)
+        common_ranks = collapse_if_equal(ranks)
+        if common_count.size == common_ranks.shape[1] == 1 and common_count[0] > 0:
+            # If all samples have the same count and want the same ranks, take whole columns.
+            columns = tiles.adjacent_ranks(common_ranks[:, 0], common_count)
+            at_rank, at_next_rank = tile.T[columns]
+            return at_rank, at_next_rank
+
         pairs = tile[self._sample_indices, tiles.adjacent_ranks(ranks, self.count)]
         at_rank, at_next_rank = np.where(self.count > 0, pairs, np.nan)
         return at_rank, at_next_rank

@@ -17,7 +17,7 @@ from dask.task_spec import TaskRef
 from robust_accessor._engine.lazy import budget
 from robust_accessor._engine.lazy.chunks import ChunkLocation, ChunkRefs
 from robust_accessor._engine.lazy.graphs import FAN_IN, Graph
-from robust_accessor._engine.lazy.passes.bracket_scans import BracketScan
+from robust_accessor._engine.lazy.passes.bracket_scans import BracketScan, UnionScan
 from robust_accessor._engine.lazy.passes.chunk_tiles import load_tiles
 from robust_accessor._engine.lazy.passes.dry_run import DryRun
 from robust_accessor._engine.lazy.passes.progress import Progress
@@ -126,7 +126,8 @@ def _measure(
         rows = rows._replace(codes=plan.codes_among_long_groups(rows.codes))
 
     findings_by_tile = []
-    for_sketching = isinstance(scans[0], SpeculativeScan)
+    # These scans have a fixed cost for each row of a tile, so they need long rows.
+    for_sketching = isinstance(scans[0], SpeculativeScan | UnionScan)
     with np.errstate(all="ignore"):
         for tile in load_tiles(rows, plan.n_long_groups, for_sketching):
             if row_reasons is not None:
