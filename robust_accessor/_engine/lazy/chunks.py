@@ -14,7 +14,7 @@ from math import isnan
 from typing import Any, NamedTuple
 
 import numpy as np
-from dask.task_spec import Task, TaskRef
+from dask.task_spec import TaskRef
 
 from robust_accessor._core.types import Bools, Ints, Numbers
 from robust_accessor._engine.batch import Groups
@@ -58,7 +58,7 @@ class ChunkRefs(NamedTuple):
     """
 
     location: ChunkLocation
-    values: TaskRef | Task  # a ``Task`` only for retained values: see ``retained.py``
+    values: TaskRef
     codes: TaskRef | None  # None if there are no groups
 
 

@@ -10,6 +10,7 @@ can stay in memory even if the data is far larger than memory.
 
 import zlib
 from dataclasses import dataclass
+from typing import cast
 
 import dask.array as da
 import numpy as np
@@ -77,4 +78,4 @@ def retained_refs(chunk: ChunkRefs, reasons: TaskRef, removes_rows: bool) -> Chu
     # tasks depend on the original chunk, and sends them to the worker that holds that chunk.
     retained = Task(None, RetainedChunk, chunk.location, chunk.values, reasons, removes_rows)
     # The retained values have NaN in place of any fill values.
-    return ChunkRefs(chunk.location._replace(fill=()), retained, chunk.codes)
+    return ChunkRefs(chunk.location._replace(fill=()), cast(TaskRef, retained), chunk.codes)
