@@ -7,7 +7,7 @@ quick and does not load dask.
 # The thread pool cannot be imported once Python is shutting down, and a user's first call may come
 # from an atexit handler. So it is imported now.
 import concurrent.futures.thread  # noqa: F401
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import partial
 from typing import cast
 
@@ -96,6 +96,20 @@ def make_columns(
     from robust_accessor._engine.eager.columns import EagerColumns  # noqa: PLC0415
 
     return EagerColumns(columns, reduced_axes, groups, current_options().threads)
+
+
+def avoid_repeated_reading(arrays: dict[Hashable, Array]) -> dict[Hashable, Array]:
+    """Return equal arrays, for which ``reread`` does not read a shared source once for each."""
+    options = current_options()
+    lazy_arrays = {name: array for name, array in arrays.items() if is_lazy(array)}
+    if not options.reread or len(lazy_arrays) < 2:
+        return arrays
+
+    reject_query_planning()
+    from robust_accessor._engine.lazy.shared_sources import mark_arrays_to_store  # noqa: PLC0415
+
+    marked = mark_arrays_to_store(list(lazy_arrays.values()), options.memory)
+    return arrays | dict(zip(lazy_arrays, marked, strict=True))
 
 
 def reject_query_planning() -> None:

@@ -215,6 +215,26 @@ def test_a_small_shared_result_is_computed_once_and_spills_nothing(monkeypatch):
     assert (count(), count_offset()) == (2, 1)
 
 
+@pytest.mark.parametrize("memory", ["256KiB", "64MiB"])
+@pytest.mark.parametrize("method", ["quantile", "fence", "error_bars"])
+def test_variables_that_share_a_source_do_not_each_read_it(method, memory):
+    lazy, count = counted(draws()[:60_000], (20_000,) * 3)
+    dataset = lazy.assign_coords(p=list("abc")).to_dataset("p")
+    how = {"q": 0.5} if method == "quantile" else {}
+    with robust_accessor.set_options(memory=memory):
+        result = lazily(method, dataset, dim="rep", **how)
+    assert count() == 1
+    assert_allclose(result, call(method, dataset.compute(), dim="rep", **how), rtol=1e-11)
+
+
+def test_large_variables_that_share_a_small_source_are_not_spilled(monkeypatch):
+    monkeypatch.delattr(Store, "hold")
+    offset = counted(np.ones((1, 3)), (1,))[0][0]
+    dataset = xr.Dataset({name: counted(draws(i))[0] - offset for i, name in enumerate("ab")})
+    result = dataset.robust.quantile(0.5, dim="rep").compute()
+    assert_allclose(result, dataset.compute().robust.quantile(0.5, dim="rep"))
+
+
 def counted_frame():
     """A dask frame, and the list of the partitions that have been read."""
     frame, made = pd.DataFrame({"g": np.arange(4000) % 5, "x": draws()[:4000, 0]}), []

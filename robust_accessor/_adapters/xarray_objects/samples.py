@@ -43,7 +43,7 @@ from robust_accessor._core.errors import format_names, warn, warn_all_keys_missi
 from robust_accessor._core.tables import ResultTable, Schema
 from robust_accessor._core.types import Array
 from robust_accessor._engine.batch import Columns, Groups, has_no_group
-from robust_accessor._engine.factory import make_columns
+from robust_accessor._engine.factory import avoid_repeated_reading, make_columns
 
 
 class NoValuesError(TypeError):
@@ -209,7 +209,7 @@ class XarraySamples:
                 f"{format_names(self._reduced_dims)}. "
                 f"Its data variables are {format_names(obj.data_vars)}."
             )
-        return arrays
+        return avoid_repeated_reading(arrays)
 
     def _select_decoded(
         self, required_dims: Iterable[Hashable] = ()

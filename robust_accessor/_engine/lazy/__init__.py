@@ -62,6 +62,8 @@ The data inside a task:
     The flat form of a chunk, which the shuffle and the passes work on.
 ``handles``, ``spill``, ``recipes``
     Give a chunk back to a later task: from memory, from disk, or by computing it again.
+``shared_sources``
+    Finds the arrays that are too costly to compute again, because they share a source.
 ``retained``
     Applies compressed flags to such a chunk, so that the retained values are not stored too.
 

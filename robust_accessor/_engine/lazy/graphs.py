@@ -14,6 +14,8 @@ from robust_accessor._engine.lazy.upstream import queued_task
 #: Starts the name of a result that is small but costly. When a chunk is recomputed from its
 #: recipe (see ``recipes.py``), such a result is reused and not computed again.
 KEEP_PREFIX = "robust-kept-"
+#: Starts the name of an array that is stored even with the option ``reread``.
+STORE_PREFIX = "robust-stored-"
 #: The number of results that one task of a tree combines.
 FAN_IN = 8
 

@@ -29,7 +29,7 @@ from dask.task_spec import DataNode, TaskRef
 from dask.typing import Key
 
 from robust_accessor._core.types import Array, Numbers
-from robust_accessor._engine.lazy.graphs import KEEP_PREFIX
+from robust_accessor._engine.lazy.graphs import KEEP_PREFIX, STORE_PREFIX
 from robust_accessor._engine.lazy.spill import Handle
 from robust_accessor._engine.lazy.upstream import has_external_state
 
@@ -52,6 +52,10 @@ class Recipes:
         self._shared = self._find_shared_tasks(chunk_keys)
         #: The recipe of each chunk.
         self.by_chunk = {key: self._make_recipe(key) for key in chunk_keys}
+
+    def needs_shared_task(self, chunk_key: Key) -> bool:
+        """Return whether a chunk needs a task that another chunk needs too."""
+        return not self._shared.isdisjoint(self.by_chunk[chunk_key].inputs)
 
     def shared_bytes(self) -> float:
         """Estimate the memory that the results of the shared tasks take. It may be infinite."""
@@ -207,7 +211,7 @@ def can_run_again(graph: Mapping[Key, Any]) -> bool:
 
     tasks = dict(graph)
     for key, node in tasks.items():
-        if has_external_state(key, node):
+        if has_external_state(key, node) or _name_of(key).startswith(STORE_PREFIX):
             return False
         # A task that holds a future depends on a key that is not in the graph.
         dependencies = () if is_data(node) else getattr(node, "dependencies", ())
