@@ -12,7 +12,7 @@ from functools import partial
 from typing import cast
 
 from robust_accessor._core.options import Options, current_options
-from robust_accessor._core.types import Array, Ints, is_lazy
+from robust_accessor._core.types import Array, is_lazy
 from robust_accessor._engine.batch import Batch, Columns, Groups
 from robust_accessor._engine.missing import FillValues
 from robust_accessor._engine.weighted_batch import (
@@ -121,10 +121,3 @@ def reject_query_planning() -> None:
             "robust_accessor does not work on dask arrays or frames under dask's experimental "
             '"array.query-planning". Turn that off before dask.array is imported.'
         )
-
-
-def encode_integers(keys: Ints) -> tuple[Ints, Ints] | None:
-    """Return group codes and the sorted distinct keys, or None if pandas would be faster."""
-    from robust_accessor._engine.eager import grouping  # noqa: PLC0415
-
-    return grouping.encode_integers(keys, current_options().threads)

@@ -97,7 +97,8 @@ def long_table():
         jobs = partial(frame.robust.fence, 10, action="drop", **how), partial(_polars_drop, theirs)
         np.testing.assert_array_equal(*(job()["value"].to_numpy() for job in jobs))
         ours, rival = in_turns(*jobs)
-        row(name, ms(ours), ms(rival), against(f"long table, {name}", rival / ours, least=1))
+        target = 1 if name == "Integers" else 2
+        row(name, ms(ours), ms(rival), against(f"long table, {name}", rival / ours, least=target))
 
 
 def weighted():

@@ -1,130 +1,158 @@
-"""Computes the group codes of a large table faster than pandas does.
+"""Computes the group codes of a large table faster than pandas does, with the same result.
 
-pandas finds groups by hashing. Integers in a narrow range can instead be counted in an array, as
-``encode_integers`` does. Several keys are reduced to that case in three steps:
+Each key is first encoded alone, by the first of these methods that applies:
 
-1. Each key is encoded separately, as codes and sorted labels.
-2. The codes of a row are combined into one integer, like the digits of a number.
-3. Those integers are encoded by counting, which drops the combinations that no row has.
+- Integers in a narrow range are counted in an array, if the groups are to be sorted.
+- Categoricals, Arrow strings and other numbers are reduced to a few representative rows, and pandas
+  groups only those. ``_engine/eager/representatives.py`` explains how.
+- pandas groups all rows.
 
-The result is the same as that of a sorted groupby. Wherever this method does not apply or would
-not be faster, the functions return None, and the caller uses pandas' own codes.
+With several keys, the codes of a row are then combined into one integer, like the digits of a
+number. Those integers are encoded as one more key, which drops the combinations that no row has.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from math import prod
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from robust_accessor._core.options import current_options
 from robust_accessor._core.types import Ints
-from robust_accessor._engine.factory import encode_integers
 
-#: With fewer rows than this, pandas combines several keys about as quickly. It is a heuristic.
-_MIN_ROWS = 2**17
+#: With fewer rows than this, pandas finds the groups about as quickly. It is a heuristic.
+MIN_ROWS = 2**17
 
 
 class Key(NamedTuple):
     """One key of a groupby."""
 
-    #: An array, an Index or a Series with an entry for each row.
+    #: A NumPy array or a pandas array, with an entry for each row.
     values: Any
-    name: Hashable
-    #: Whether the key is a column of the table. Only then does the name identify the values.
-    is_column: bool
+    name: Hashable = None
+    #: Identifies the key and the options of its groupby in a ``KeyCache``. None is never cached.
+    identity: Hashable = None
+    #: The user's categories, if the key is categorical. pandas may have dropped or reordered some
+    #: of them in ``values``.
+    categories: pd.Index | None = None
 
 
 class EncodedKey(NamedTuple):
-    """The label of row i is ``labels[codes[i]]``. The labels are sorted and distinct."""
+    """The label of row i is ``labels[codes[i]]``. A row that is in no group has the code -1."""
 
     codes: Ints
     labels: pd.Index
 
 
-#: The columns of one table that are encoded already, by name. ``by`` and ``joint_by`` share it.
+#: The columns of one table that are encoded already. ``by`` and ``joint_by`` share it.
 KeyCache: TypeAlias = dict[Hashable, EncodedKey]
+#: Lets pandas group an array, with the options of the user's groupby.
+PandasEncoder: TypeAlias = Callable[[Any], EncodedKey]
 
 
-def encode_by_counting(keys: Sequence[Key], cache: KeyCache) -> EncodedKey | None:
-    """Return the group codes and labels for the keys, or None if pandas should compute them."""
+def encode_keys(
+    keys: Sequence[Key], sort: bool, with_pandas: PandasEncoder, cache: KeyCache
+) -> EncodedKey | None:
+    """Return the group codes and labels for the keys, or None if pandas should compute them.
+
+    With several keys, the result has only the combinations of labels that occur.
+    """
     if len(keys) == 1:
-        return _encode_single_key(keys[0])
-    if not all(_is_integer(key.values) or _may_be_text(key.values) for key in keys):
-        return None
-    n_rows = len(keys[0].values)
-    if n_rows < _MIN_ROWS:
-        return None
-
-    encoded_keys: list[EncodedKey] = []
-    for key in keys:
-        is_cached = key.is_column and key.name in cache
-        encoded = cache[key.name] if is_cached else _encode_level(key.values)
+        encoded = _encode_quickly(keys[0], sort, with_pandas)
         if encoded is None:
             return None
-        if key.is_column:
-            cache[key.name] = encoded
+        return EncodedKey(encoded.codes, encoded.labels.rename(keys[0].name))
+
+    encoded_keys = []
+    for key in keys:
+        encoded = cache.get(key.identity) or _encode(key, sort, with_pandas)
+        if key.identity is not None:
+            cache[key.identity] = encoded
         encoded_keys.append(encoded)
-
-        # Counting needs a counter for each combination of labels, whether it occurs or not.
-        if prod(len(labels) for _, labels in encoded_keys) > n_rows:
-            return None
-    return _combine_levels(encoded_keys, [key.name for key in keys])
+    return _combine(encoded_keys, [key.name for key in keys], sort, with_pandas)
 
 
-def _encode_single_key(key: Key) -> EncodedKey | None:
-    if not _is_integer(key.values):
+def _encode(key: Key, sort: bool, with_pandas: PandasEncoder) -> EncodedKey:
+    encoded = _encode_quickly(key, sort, with_pandas)
+    return encoded or with_pandas(_with_user_categories(key.values, key))
+
+
+def _encode_quickly(key: Key, sort: bool, with_pandas: PandasEncoder) -> EncodedKey | None:
+    """Encode one key by counting or from its representatives. Return None if neither applies."""
+    # The engine is imported on first use, so that ``import robust_accessor`` stays quick.
+    from robust_accessor._engine.eager import grouping, representatives  # noqa: PLC0415
+
+    values = key.values
+    threads = current_options().threads
+    if sort and _is_numpy(values, "iu") and (counted := grouping.encode_integers(values, threads)):
+        codes, integers = counted
+        return EncodedKey(codes, pd.Index(integers))
+
+    text = _arrow_text(values)
+    if text is not None:
+        found = representatives.of_text(text, threads)
+    elif isinstance(values, pd.Categorical):
+        found = representatives.of_categorical(values.codes, len(values.categories), threads)
+    elif _is_numpy(values, "iuf"):
+        found = representatives.of_numbers(values, threads)
+    else:
+        found = None
+    if found is None:
         return None
-    counted = encode_integers(np.asarray(key.values))
-    if counted is None:
-        return None
-    codes, labels = counted
-    return EncodedKey(codes, pd.Index(labels, name=key.name))
+
+    if text is None:
+        few_values = _with_user_categories(values.take(found.rows), key)
+    else:
+        few_values = values.dtype.__from_arrow__(representatives.take_text(text, found.rows))
+    group_codes, labels = with_pandas(few_values)
+    return EncodedKey(found.codes_of_all_rows(group_codes), labels)
 
 
-def _encode_level(values: Any) -> EncodedKey | None:
-    """Encode one of several keys. Return None unless it has only integers or only text."""
-    if _is_integer(values):
-        integers = np.asarray(values)
-        codes, labels = encode_integers(integers) or pd.factorize(integers, sort=True)
-        return EncodedKey(codes, pd.Index(labels))
-
-    codes, labels = pd.factorize(values, sort=True)
-    if pd.api.types.infer_dtype(labels) != "string" or codes.min() < 0:  # -1 is a missing value.
-        return None
-    return EncodedKey(codes, pd.Index(labels))
-
-
-def _combine_levels(encoded_keys: list[EncodedKey], names: list[Hashable]) -> EncodedKey | None:
+def _combine(
+    encoded_keys: list[EncodedKey], names: list[Hashable], sort: bool, with_pandas: PandasEncoder
+) -> EncodedKey | None:
     """Return a code for each row's combination of labels, and a MultiIndex of the combinations."""
-    # The first product is a new array, because the codes may be cached or be the user's own
-    # column. All later arithmetic is done in place.
-    first, second, *further = encoded_keys
-    combined = np.multiply(first.codes, len(second.labels), dtype=np.int64)
-    combined += second.codes
-    for key in further:
-        combined *= len(key.labels)
-        combined += key.codes
+    from robust_accessor._engine.eager import grouping  # noqa: PLC0415
 
-    counted = encode_integers(combined)
-    if counted is None:
-        return None
-    codes, combinations = counted
     levels: list[Any] = [key.labels for key in encoded_keys]
-    level_codes: Any = np.unravel_index(combinations, [len(level) for level in levels])
+    shape = [len(level) for level in levels]
+    if not 0 < prod(shape) <= np.iinfo(np.intp).max:
+        return None
+    all_codes = [key.codes for key in encoded_keys]
+    combined = grouping.combine_codes(all_codes, shape, current_options().threads)
+    codes, labels = _encode(Key(combined), sort, with_pandas)
+    combinations = labels.to_numpy()
+
+    # The rows with a missing key have formed a group of their own, with the label -1.
+    is_group = combinations >= 0
+    if not is_group.all():
+        new_codes = np.where(is_group, np.cumsum(is_group) - 1, -1)
+        codes = new_codes[codes]
+        combinations = combinations[is_group]
+
+    level_codes: Any = np.unravel_index(combinations, shape)
     labels = pd.MultiIndex(levels, level_codes, names=names, verify_integrity=False)
     return EncodedKey(codes, labels)
 
 
-def _is_integer(values: object) -> bool:
-    """Return whether the values have a NumPy integer dtype, and so cannot be missing."""
-    dtype = getattr(values, "dtype", None)
-    return isinstance(dtype, np.dtype) and dtype.kind in "iu"
+def _with_user_categories(values: Any, key: Key) -> Any:
+    """Return some or all values of a key, with the categories that the user gave it, if any."""
+    if key.categories is None or values.categories is key.categories:
+        return values
+    return values.set_categories(key.categories)
 
 
-def _may_be_text(values: object) -> bool:
-    """Return whether the values have a string dtype or the dtype object."""
-    dtype = getattr(values, "dtype", None)
-    if dtype is None or isinstance(dtype, pd.CategoricalDtype):
+def _is_numpy(values: object, kinds: str) -> bool:
+    """Return whether the values are a plain NumPy array of these kinds, with at most 64 bits."""
+    if type(values) is not np.ndarray:
         return False
-    return pd.api.types.is_string_dtype(dtype)
+    return values.dtype.kind in kinds and values.dtype.isnative and values.itemsize <= 8
+
+
+def _arrow_text(values: Any) -> Any:
+    """Return the chunked Arrow array of a pandas array that stores strings in one, or else None."""
+    if not isinstance(values, pd.arrays.ArrowExtensionArray):
+        return None
+    chunks = values.__arrow_array__()  # type: ignore[attr-defined]
+    return chunks if str(chunks.type) in ("string", "large_string") else None

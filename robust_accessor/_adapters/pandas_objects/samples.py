@@ -15,7 +15,7 @@ from robust_accessor._adapters.common.text import diagnose_misread_frame
 from robust_accessor._adapters.interface import By, Call, ExtraAxis, Request
 from robust_accessor._adapters.pandas_objects import upstream
 from robust_accessor._adapters.pandas_objects.arguments import unknown_column_error
-from robust_accessor._adapters.pandas_objects.keys import KeyCache
+from robust_accessor._adapters.pandas_objects.keys import MIN_ROWS, KeyCache
 from robust_accessor._adapters.pandas_objects.results import ResultLabels
 from robust_accessor._adapters.pandas_objects.values import NumericColumns
 from robust_accessor._core.errors import grouped_twice_error, warn, warn_all_keys_missing
@@ -42,7 +42,7 @@ class PandasSamples:
         The names of the columns that must not be processed as values, such as the group keys. A
         subclass adds the columns that its arguments use.
     _key_cache
-        Pass it to ``pandas_groups`` to group the table again without encoding a key twice.
+        Pass it to ``group_rows`` to group the table again without encoding a key twice.
     """
 
     def __init__(self, obj: upstream.PandasObject, call: Call[Request]) -> None:
@@ -52,20 +52,21 @@ class PandasSamples:
                 f"dim={scope.dim!r} is for xarray objects. Here a sample runs down a column: "
                 "pick columns with columns= and groups with by=."
             )
-        if scope.by is not None:
-            obj = make_groupby(obj, scope.by)
-        obj = upstream.as_groupby(obj)
-
         self._groupby: upstream.Grouped | None = None
         self._groups: Groups | None = None
         self._group_labels: pd.Index | None = None
         self._key_cache: KeyCache = {}
         self.excluded_columns: frozenset[Hashable] = frozenset()
+
+        # A result with an entry for each value has no use for groups that have no rows.
+        unobserved = not call.is_per_value
+        groups = None
+        if scope.by is not None:
+            obj, groups = group_rows(obj, scope.by, self._key_cache, unobserved=unobserved)
+        obj = upstream.as_groupby(obj)
+
         if isinstance(obj, upstream.GROUPBY_TYPES):
-            # A result with an entry for each value has no use for groups that have no rows.
-            groups = upstream.pandas_groups(
-                obj, unobserved=not call.is_per_value, cache=self._key_cache
-            )
+            groups = groups or upstream.pandas_groups(obj, unobserved, self._key_cache)
             self._groupby = obj
             self._groups = Groups(groups.codes, len(groups.labels))
             self._group_labels = groups.labels
@@ -124,6 +125,37 @@ class PandasSummaries(PandasSamples):
 
     def _result_labels(self) -> ResultLabels:
         return ResultLabels(self._obj, self.columns, self._group_labels, self.is_pairwise)
+
+
+def group_rows(
+    obj: Any,
+    by: By,
+    cache: KeyCache,
+    argument: str = "by",
+    observed: bool = upstream.PANDAS_3,
+    unobserved: bool = True,
+) -> tuple[upstream.Grouped, upstream.PandasGroups]:
+    """Return a pandas object's GroupBy and its groups. ``pandas_groups`` explains ``unobserved``."""
+    if observed and _has_long_categorical(obj, by):
+        # With observed=True, ``groupby`` itself would spend a long time on the categorical.
+        groupby = make_groupby(obj, by, argument, observed=False)
+        groups = upstream.observed_groups(groupby, cache)
+        if groups is not None:
+            return groupby, groups
+    groupby = make_groupby(obj, by, argument, observed=observed)
+    return groupby, upstream.pandas_groups(groupby, unobserved, cache)
+
+
+def _has_long_categorical(obj: Any, by: By) -> bool:
+    """Return whether the object is long, and a key is a categorical array or column."""
+    if not isinstance(obj, pd.Series | pd.DataFrame) or len(obj) < MIN_ROWS:
+        return False
+    for key in by if isinstance(by, list) else [by]:
+        is_column = obj.ndim == 2 and pd.api.types.is_hashable(key) and key in obj.columns
+        values = obj[key] if is_column else key
+        if isinstance(getattr(values, "dtype", None), pd.CategoricalDtype):
+            return True
+    return False
 
 
 def make_groupby(obj: Any, by: By, argument: str = "by", **options: bool) -> Any:

@@ -9,8 +9,10 @@ that the user can pass, as in ``pd.Grouper(freq="D")``.
 
 import copy
 from collections.abc import Hashable
+from functools import partial
 from math import prod
 from typing import Any, NamedTuple, TypeAlias
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -22,7 +24,8 @@ from robust_accessor._adapters.pandas_objects.keys import (
     EncodedKey,
     Key,
     KeyCache,
-    encode_by_counting,
+    MIN_ROWS,
+    encode_keys,
 )
 from robust_accessor._core import limits
 from robust_accessor._core.types import Ints
@@ -32,6 +35,10 @@ GROUPBY_TYPES = (SeriesGroupBy, DataFrameGroupBy)
 TYPES = (pd.Series, pd.DataFrame, *GROUPBY_TYPES)
 Grouped: TypeAlias = "SeriesGroupBy[Any, Any] | DataFrameGroupBy[Any, Any]"
 PandasObject: TypeAlias = "SeriesOrFrame | Grouped"
+
+#: The groups that ``_quick_codes`` has found for each grouper that still exists. pandas keeps its
+#: own codes in the same way, so that a second call on one GroupBy need not find them again.
+_known_groups: WeakKeyDictionary[Any, EncodedKey] = WeakKeyDictionary()
 
 
 def in_class_of(original: Any, result: Any) -> SeriesOrFrame:
@@ -88,38 +95,98 @@ def pandas_groups(
     If ``unobserved`` is False, combinations of keys that no row has are left out, even if the
     GroupBy has ``observed=False``. There can be far more such combinations than rows.
     """
+    # With several keys, only pandas can list the combinations of categories that do not occur.
+    groupings = groupby._grouper.groupings
+    has_categorical = any(grouping._passed_categorical for grouping in groupings)
+    needs_pandas = unobserved and not groupby.observed and has_categorical and len(groupings) > 1
+    encoded = None if needs_pandas else _quick_codes(groupby, groupby.observed, cache)
+    if encoded is not None:
+        return _take_apart(groupby, *encoded)
+
+    groups = _take_apart(groupby, *_grouper_codes(groupby, unobserved))
+    sort_order = _sort_order(groupby)
+    if sort_order is None or len(sort_order) != len(groups.obj):
+        return groups
+    # Undo the sorting, with the inverse permutation.
+    original_order = np.empty_like(sort_order)
+    original_order[sort_order] = np.arange(len(sort_order))
+    return groups._replace(
+        obj=groups.obj.take(original_order),
+        codes=groups.codes[original_order],
+        table=groups.table.take(original_order),
+    )
+
+
+def observed_groups(groupby: Any, cache: KeyCache) -> PandasGroups | None:
+    """Take a GroupBy apart as if it had ``observed=True``. Return None if only pandas can do so."""
+    encoded = _quick_codes(groupby, True, cache)
+    return None if encoded is None else _take_apart(groupby, *encoded)
+
+
+def _take_apart(groupby: Any, codes: Ints, labels: pd.Index) -> PandasGroups:
     obj = groupby.obj
     keys = groupby.exclusions
     table = obj if obj.ndim == 2 else _source_frame(groupby)
     if obj.ndim == 2 and groupby._selection is not None:
         obj = obj[groupby._selection]
         keys = frozenset()  # A key that the user has selected is also a column of values.
-
-    counted = _counted_codes(groupby, {} if cache is None else cache)
-    if counted is not None:
-        return PandasGroups(obj, counted.codes, counted.labels, keys, table)
-
-    codes, labels = _grouper_codes(groupby, unobserved)
-    sort_order = _sort_order(groupby)
-    if sort_order is not None and len(sort_order) == len(obj):
-        # Undo the sorting, with the inverse permutation.
-        original_order = np.empty_like(sort_order)
-        original_order[sort_order] = np.arange(len(sort_order))
-        obj = obj.take(original_order)
-        codes = codes[original_order]
-        table = table.take(original_order)
     return PandasGroups(obj, codes, labels, keys, table)
 
 
-def _counted_codes(groupby: Any, cache: KeyCache) -> EncodedKey | None:
-    """Return the codes and labels if counting can find them faster than pandas, or else None."""
-    if not groupby.sort or isinstance(groupby.keys, pd.Grouper) or _has_bins(groupby._grouper):
+def _quick_codes(groupby: Any, observed: bool, cache: KeyCache | None) -> EncodedKey | None:
+    """Return the codes and labels if ``encode_keys`` finds them faster than pandas, or None."""
+    grouper = groupby._grouper
+    if len(groupby.obj) < MIN_ROWS or not _has_plain_keys(groupby) or _has_codes(grouper):
         return None
+    if grouper in _known_groups:
+        return _known_groups[grouper]
+
+    options = {"sort": groupby.sort, "dropna": groupby.dropna, "observed": observed}
+    # A Series can have the name of a column and other values, so only a name identifies a column.
+    user_keys = groupby.keys if isinstance(groupby.keys, list) else [groupby.keys]
+    are_names = all(isinstance(key, Hashable) for key in user_keys)
     keys = []
+    for grouping in grouper.groupings:
+        values = grouping.grouping_vector
+        if isinstance(values, pd.Index):
+            values = values._values
+        is_column = are_names and grouping.in_axis
+        identity = (grouping.name, *options.values()) if is_column else None
+        keys.append(Key(values, grouping.name, identity, grouping._orig_cats))
+
+    with_pandas = partial(_encode_with_pandas, **options)
+    encoded = encode_keys(keys, groupby.sort, with_pandas, {} if cache is None else cache)
+    # Integers can be their own codes. Those are not kept, because the user may change them.
+    if encoded is not None and encoded.codes is not keys[0].values:
+        _known_groups[grouper] = encoded
+    return encoded
+
+
+def _has_plain_keys(groupby: Any) -> bool:
+    """Return whether each key is an array of labels, which pandas groups with the usual options."""
+    if isinstance(groupby.keys, pd.Grouper) or _has_bins(groupby._grouper):
+        return False
+    options = (groupby.sort, groupby.dropna, groupby.observed)
     for grouping in groupby._grouper.groupings:
-        is_column = grouping.in_axis and not isinstance(grouping._orig_grouper, pd.Grouper)
-        keys.append(Key(grouping.grouping_vector, grouping.name, is_column))
-    return encode_by_counting(keys, cache)
+        values = grouping.grouping_vector
+        if isinstance(grouping._orig_grouper, pd.Grouper) or isinstance(values, pd.MultiIndex):
+            return False
+        if getattr(values, "shape", None) != (len(groupby.obj),):
+            return False
+        if (grouping._sort, grouping._dropna, grouping._observed) != options:
+            return False
+    return True
+
+
+def _has_codes(grouper: Any) -> bool:
+    """Return whether pandas has already computed the codes, for an earlier call on the GroupBy."""
+    return ("result_index_and_ids" if PANDAS_3 else "group_info") in getattr(grouper, "_cache", ())
+
+
+def _encode_with_pandas(values: Any, **options: Any) -> EncodedKey:
+    """Return the codes and labels that pandas gives an array, as the only key of a groupby."""
+    rows = pd.DataFrame(index=pd.RangeIndex(len(values)))
+    return EncodedKey(*_grouper_codes(rows.groupby([values], **options), unobserved=False))
 
 
 def _grouper_codes(groupby: Any, unobserved: bool) -> tuple[Ints, pd.Index]:

@@ -6,7 +6,8 @@
    of each part belong.
 3. Each thread copies its rows to those places. No two threads write to the same place.
 
-``encode_integers`` uses the same counting to turn integer keys into group codes.
+``encode_integers`` uses the same counting to turn integer keys into group codes, and
+``combine_codes`` turns several keys into one integer key.
 """
 
 from collections.abc import Iterator
@@ -24,6 +25,8 @@ from robust_accessor._engine.tiles import read_only
 
 #: Fewer rows than this are not worth a thread (a heuristic).
 _MIN_ROWS_PER_THREAD = 2**17
+#: The codes of this many rows fit in the CPU cache (a heuristic).
+_STEP_ROWS = 2**16
 
 
 class _Part(NamedTuple):
@@ -151,6 +154,28 @@ def encode_integers(keys: Ints, threads: int) -> tuple[Ints, Ints] | None:
 
     map_in_threads(look_up_codes, split_range(n_keys, _MIN_ROWS_PER_THREAD), threads)
     return codes, distinct_keys
+
+
+def combine_codes(all_codes: list[Ints], shape: list[int], threads: int) -> Ints:
+    """Return ``np.ravel_multi_index(all_codes, shape)``, with -1 where any of the codes is -1."""
+    n_rows = all_codes[0].size
+    combined = np.empty(n_rows, np.int64)
+
+    def combine_part(span: tuple[int, int]) -> None:
+        # Small steps keep the intermediate results in the CPU cache.
+        for start in range(*span, _STEP_ROWS):
+            rows = slice(start, min(start + _STEP_ROWS, span[1]))
+            out = combined[rows]
+            out[:] = all_codes[0][rows]
+            for codes, n_codes in zip(all_codes[1:], shape[1:], strict=True):
+                out *= n_codes
+                out += codes[rows]
+            for codes in all_codes:
+                if codes[rows].min() < 0:
+                    out[codes[rows] < 0] = -1
+
+    map_in_threads(combine_part, split_range(n_rows, ceil(n_rows / threads)), threads)
+    return combined
 
 
 def _find_present(codes: Ints, n_groups: int, threads: int) -> Bools:

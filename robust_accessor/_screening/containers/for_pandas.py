@@ -18,8 +18,8 @@ from robust_accessor._adapters.interface import Call, NamedSamples
 from robust_accessor._adapters.pandas_objects import value_results
 from robust_accessor._adapters.pandas_objects.arguments import align_rows, column_or_level
 from robust_accessor._adapters.pandas_objects.results import ResultLabels
-from robust_accessor._adapters.pandas_objects.samples import TrialDecisions, make_groupby
-from robust_accessor._adapters.pandas_objects.upstream import PandasObject, pandas_groups
+from robust_accessor._adapters.pandas_objects.samples import TrialDecisions, group_rows
+from robust_accessor._adapters.pandas_objects.upstream import PandasObject
 from robust_accessor._adapters.pandas_objects.values import NumericColumns
 from robust_accessor._adapters.pandas_objects.values_container import PandasValues
 from robust_accessor._core.errors import warn, warn_all_keys_missing
@@ -101,8 +101,8 @@ class PandasScreening(PandasValues):
 
     def _find_replicates(self) -> None:
         """Group the rows by ``joint_by``, and exclude its columns from the values."""
-        groupby = make_groupby(self._table, self._call.request.joint_by, "joint_by", observed=True)
-        replicates = pandas_groups(groupby, cache=self._key_cache)
+        joint_by = self._call.request.joint_by
+        _, replicates = group_rows(self._table, joint_by, self._key_cache, "joint_by", observed=True)
         self._replicate_codes = replicates.codes
         self.excluded_columns |= replicates.keys
         if has_no_group(replicates.codes):

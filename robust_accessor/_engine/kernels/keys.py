@@ -1,0 +1,156 @@
+"""Loops that find the distinct values of a group key. ``eager/representatives.py`` calls them.
+
+A *word* is a uint64 that stands for a key. A number is its own word, bit for bit. The word of a
+string is described in ``text_to_words``. Strings have Arrow's layout: string i is the bytes
+``text[offsets[i] : offsets[i + 1]]``.
+
+All arithmetic on words is unsigned, because numba turns a mix of uint64 and int64 into floats.
+"""
+
+import numpy as np
+
+from robust_accessor._core.types import Ints, Numbers
+from robust_accessor._engine.kernels.jit import helper, kernel, unsigned
+
+#: A string of at most this many bytes fits into its word, together with its length.
+MAX_SHORT_LENGTH = 7
+#: The word of a missing string. No string has it, because no short string has the length 8.
+MISSING_WORD = 8 << 56
+#: Marks a slot of the hash table that holds no code.
+EMPTY = -1
+
+#: 2**64 divided by the golden ratio. Multiplying by it spreads similar words far apart.
+_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
+_TOP_BIT = np.uint64(1 << 63)
+
+
+@helper
+def _mix(word: int) -> int:
+    """Scramble a word, so that each of its bits affects the high bits of the result."""
+    # A product carries bits only upwards, so the high half is first folded into the low half.
+    return (word ^ (word >> unsigned(32))) * _MULTIPLIER
+
+
+@kernel
+def number_words(
+    words: Numbers, slots: Ints, known_words: Numbers, n_known: int, codes: Ints, new_rows: Ints
+) -> int:
+    """Give each word a code, in the order of first appearance. Return how many words were new.
+
+    ``slots`` is a hash table with linear probing, whose size is a power of two up to 2**32. A slot
+    holds a code, and ``known_words[code]`` is its word. The codes below ``n_known`` are in use.
+    The position of each new word is written to ``new_rows``.
+
+    The caller must leave room for every word to be new, and for one more empty slot.
+    """
+    last_slot = unsigned(slots.size - 1)
+    n_new = 0
+    for row in range(words.size):
+        word = words[row]
+        slot = (_mix(_mix(word)) >> unsigned(32)) & last_slot
+        code = slots[slot]
+        while code != EMPTY and known_words[unsigned(code)] != word:
+            slot = (slot + unsigned(1)) & last_slot
+            code = slots[slot]
+
+        if code == EMPTY:
+            code = n_known + n_new
+            slots[slot] = code
+            known_words[code] = word
+            new_rows[n_new] = row
+            n_new += 1
+        codes[row] = code
+    return n_new
+
+
+@helper
+def _read_word(text: Numbers, start: int) -> int:
+    """Return the 8 bytes from ``start`` on, with the first as the lowest byte."""
+    word = unsigned(0)
+    for i in range(8):  # The compiler merges these reads into one.
+        word |= unsigned(text[unsigned(start + i)]) << unsigned(8 * i)
+    return word
+
+
+@helper
+def _short_word(text: Numbers, start: int, length: int) -> int:
+    """Return the bytes of a short string, with its length in the highest byte."""
+    if start + 8 <= text.size:
+        # Reading 8 bytes and clearing the surplus is faster than a loop of varying length.
+        mask = (unsigned(1) << unsigned(8 * length)) - unsigned(1)
+        word = _read_word(text, start) & mask
+    else:
+        word = unsigned(0)
+        for i in range(length):
+            word |= unsigned(text[start + i]) << unsigned(8 * i)
+    return word | (unsigned(length) << unsigned(56))
+
+
+@helper
+def _long_word(text: Numbers, start: int, length: int) -> int:
+    """Return a hash of a string of at least 8 bytes, with the top bit set."""
+    # The last 8 bytes may overlap the bytes before them, so that no read passes the string's end.
+    last = start + length - 8
+    word = unsigned(length) * _MULTIPLIER
+    while start < last:
+        word = _mix(_mix(word ^ _read_word(text, start)))
+        start += 8
+    return _mix(word ^ _read_word(text, last)) | _TOP_BIT
+
+
+@kernel
+def text_to_words(offsets: Ints, text: Numbers, words: Numbers) -> None:
+    """Write the word of each string.
+
+    The word of a short string is unique. The word of a long string is a hash, which another long
+    string may share, so the caller must confirm the matches with ``long_strings_match``.
+    """
+    for row in range(words.size):
+        start = offsets[row]
+        length = offsets[row + 1] - start
+        if length <= MAX_SHORT_LENGTH:
+            words[row] = _short_word(text, start, length)
+        else:
+            words[row] = _long_word(text, start, length)
+
+
+@kernel
+def long_strings_match(
+    offsets: Ints, text: Numbers, codes: Ints, known_offsets: Ints, known_text: Numbers
+) -> bool:
+    """Return whether each string equals the known string of its code, wherever that is long."""
+    differences = unsigned(0)
+    for row in range(codes.size):
+        known_start = known_offsets[unsigned(codes[row])]
+        length = known_offsets[unsigned(codes[row] + 1)] - known_start
+        if length <= MAX_SHORT_LENGTH:
+            continue
+        start = offsets[row]
+        if offsets[row + 1] - start != length:
+            return False
+
+        last = length - 8
+        i = 0
+        while i < last:
+            differences |= _read_word(text, start + i) ^ _read_word(known_text, known_start + i)
+            i += 8
+        differences |= _read_word(text, start + last) ^ _read_word(known_text, known_start + last)
+    return differences == 0
+
+
+@kernel
+def find_first_rows(codes: Ints, first_row: int, first_rows: Ints) -> None:
+    """Lower ``first_rows[code]`` to the first row with that code. The code -1 has the last entry.
+
+    The rows are numbered from ``first_row``.
+    """
+    for i in range(codes.size):
+        if first_row + i < first_rows[codes[i]]:
+            first_rows[codes[i]] = first_row + i
+
+
+@kernel
+def translate_codes(codes: Ints, new_codes: Ints, out: Ints) -> None:
+    """Write ``new_codes[code]`` for each code. ``out`` may be ``codes`` itself."""
+    for row in range(codes.size):
+        out[row] = new_codes[codes[row]]
