@@ -17,6 +17,7 @@ from robust_accessor import UnscreenedWarning
 BENCHMARKS = {
     "along": "speed.along_a_dimension",
     "grouped": "speed.by_group",
+    "keys": "speed.kinds_of_key",
     "long": "speed.long_table",
     "weighted": "speed.weighted",
     "patterns": "scaling.input_patterns",

@@ -1,5 +1,6 @@
 """Our time against each rival's, with every rival's answer checked against ours."""
 
+import timeit
 from functools import partial
 
 import numpy as np
@@ -60,6 +61,57 @@ def by_group():
             if method == "describe":
                 leads.insert(0, against(what, min(times.values()) / ours, least=2))
             row(name, ms(ours), *map(ms, times.values()), *leads)
+
+
+def _keys_of_each_kind(codes, n_groups):
+    """Return keys that all give the same groups in the same order, with the target of each."""
+    digits = len(str(n_groups))
+    names = pd.array([f"p{i:0{digits}}" for i in range(n_groups)], "string[pyarrow]")
+    return {
+        "Dense integers": (codes, None),
+        "Categorical": (pd.Categorical.from_codes(codes, names), 1.2),
+        "Text": (names.take(codes), 1.7),
+        "Longer text": (("parameter_" + names).take(codes), None),
+        "Floats": (codes / 10, 1.7),
+        "Sparse integers": (codes * 10**9, 1.7),
+    }
+
+
+def _time_of_new_groupby(frame):
+    """Time only our call. A GroupBy remembers its groups, so each run needs a new one."""
+    grouped = frame.groupby("key", observed=True)["x"]
+    return timeit.timeit(grouped.robust.describe, number=1)
+
+
+def _time_of(method, frame, **where):
+    return timeit.timeit(partial(call, method, frame, columns=["x"], **where), number=1)
+
+
+def kinds_of_key():
+    timers = {
+        "`describe(by=key)`": partial(_time_of, "describe", by="key"),
+        "`groupby(key).robust.describe()`": _time_of_new_groupby,
+        "`describe(by=[key, other])`": partial(_time_of, "describe", by=["key", "other"]),
+        "`outliers(joint_by=key)`": partial(_time_of, "outliers", joint_by="key"),
+    }
+    rng, n_rows = np.random.default_rng(0), sized(10_000_000, 1_000)
+    base = pd.DataFrame({"other": rng.integers(2, size=n_rows), "x": rng.normal(size=n_rows)})
+    for n_groups in sized((8, 10_000), (8,)):
+        keys = _keys_of_each_kind(rng.integers(n_groups, size=n_rows), n_groups)
+        frames = [base.assign(key=key) for key, _ in keys.values()]
+        medians = [frame["x"].robust.describe(by=frame["key"])["median"] for frame in frames]
+        for median in medians:
+            np.testing.assert_allclose(median, frames[0].groupby("key")["x"].median())
+
+        table(f"10M rows in {n_groups:,} groups, over dense integer keys", "Call", *keys)
+        for name, timer in timers.items():
+            rounds = [[timer(frame) for frame in frames] for _ in range(sized(4, 1))]
+            times = np.min(rounds, axis=0)
+            cells = [ms(times[0])]
+            for (kind, (_, target)), time in list(zip(keys.items(), times, strict=True))[1:]:
+                what = f"{name}, {kind}, {n_groups:,} groups"
+                cells.append(against(what, time / times[0], most=target, digits=2))
+            row(name, *cells)
 
 
 def _polars_drop(frame, k=10):

@@ -20,6 +20,8 @@ import pandas as pd
 
 from robust_accessor._core.options import current_options
 from robust_accessor._core.types import Ints
+from robust_accessor._engine.eager import key_codes, representatives
+from robust_accessor._engine.eager.warm_up import should_use_kernels
 
 #: With fewer rows than this, pandas finds the groups about as quickly. It is a heuristic.
 MIN_ROWS = 2**17
@@ -58,36 +60,45 @@ def encode_keys(
 
     With several keys, the result has only the combinations of labels that occur.
     """
+    # Different dtypes need different kernels.
+    job = ("keys", *(key.values.dtype.name for key in keys))
+    if not should_use_kernels(job, len(keys[0].values)):
+        return None
+
     if len(keys) == 1:
-        encoded = _encode_quickly(keys[0], sort, with_pandas)
+        encoded = _encode_quickly(keys[0], sort, with_pandas, compact=False)
         if encoded is None:
             return None
         return EncodedKey(encoded.codes, encoded.labels.rename(keys[0].name))
 
     encoded_keys = []
     for key in keys:
-        encoded = cache.get(key.identity) or _encode(key, sort, with_pandas)
+        encoded = cache.get(key.identity) or _encode(key, sort, with_pandas, compact=True)
         if key.identity is not None:
             cache[key.identity] = encoded
         encoded_keys.append(encoded)
     return _combine(encoded_keys, [key.name for key in keys], sort, with_pandas)
 
 
-def _encode(key: Key, sort: bool, with_pandas: PandasEncoder) -> EncodedKey:
-    encoded = _encode_quickly(key, sort, with_pandas)
+def _encode(key: Key, sort: bool, with_pandas: PandasEncoder, compact: bool) -> EncodedKey:
+    encoded = _encode_quickly(key, sort, with_pandas, compact)
     return encoded or with_pandas(_with_user_categories(key.values, key))
 
 
-def _encode_quickly(key: Key, sort: bool, with_pandas: PandasEncoder) -> EncodedKey | None:
-    """Encode one key by counting or from its representatives. Return None if neither applies."""
-    # The engine is imported on first use, so that ``import robust_accessor`` stays quick.
-    from robust_accessor._engine.eager import grouping, representatives  # noqa: PLC0415
+def _encode_quickly(
+    key: Key, sort: bool, with_pandas: PandasEncoder, compact: bool
+) -> EncodedKey | None:
+    """Encode one key by counting or from its representatives. Return None if neither applies.
 
+    ``key_codes.code_dtype`` explains ``compact``.
+    """
     values = key.values
     threads = current_options().threads
-    if sort and _is_numpy(values, "iu") and (counted := grouping.encode_integers(values, threads)):
-        codes, integers = counted
-        return EncodedKey(codes, pd.Index(integers))
+    if sort and _is_numpy(values, "iu"):
+        counted = key_codes.encode_integers(values, threads, compact)
+        if counted is not None:
+            codes, integers = counted
+            return EncodedKey(codes, pd.Index(integers))
 
     text = _arrow_text(values)
     if text is not None:
@@ -106,6 +117,7 @@ def _encode_quickly(key: Key, sort: bool, with_pandas: PandasEncoder) -> Encoded
     else:
         few_values = values.dtype.__from_arrow__(representatives.take_text(text, found.rows))
     group_codes, labels = with_pandas(few_values)
+    group_codes = group_codes.astype(key_codes.code_dtype(len(labels), compact))
     return EncodedKey(found.codes_of_all_rows(group_codes), labels)
 
 
@@ -113,27 +125,39 @@ def _combine(
     encoded_keys: list[EncodedKey], names: list[Hashable], sort: bool, with_pandas: PandasEncoder
 ) -> EncodedKey | None:
     """Return a code for each row's combination of labels, and a MultiIndex of the combinations."""
-    from robust_accessor._engine.eager import grouping  # noqa: PLC0415
-
     levels: list[Any] = [key.labels for key in encoded_keys]
     shape = [len(level) for level in levels]
     if not 0 < prod(shape) <= np.iinfo(np.intp).max:
         return None
     all_codes = [key.codes for key in encoded_keys]
-    combined = grouping.combine_codes(all_codes, shape, current_options().threads)
-    codes, labels = _encode(Key(combined), sort, with_pandas)
-    combinations = labels.to_numpy()
+    threads = current_options().threads
+    combined = key_codes.combine_codes(all_codes, shape, threads)
 
-    # The rows with a missing key have formed a group of their own, with the label -1.
-    is_group = combinations >= 0
-    if not is_group.all():
-        new_codes = np.where(is_group, np.cumsum(is_group) - 1, -1)
-        codes = new_codes[codes]
-        combinations = combinations[is_group]
+    if sort and prod(shape) <= combined.size:
+        codes, combinations = key_codes.drop_unused_codes(combined, prod(shape), threads)
+    else:
+        codes, labels = _encode(Key(combined), sort, with_pandas, compact=False)
+        # Any rows with a missing key have formed a group of their own, with the label -1.
+        is_group = labels.to_numpy() >= 0
+        combinations = labels.to_numpy()[is_group]
+        if not is_group.all():
+            new_codes = np.where(is_group, np.cumsum(is_group) - 1, -1)
+            codes = key_codes.look_up(new_codes, codes, threads)
 
-    level_codes: Any = np.unravel_index(combinations, shape)
+    level_codes: Any = _unravel(combinations, shape)
     labels = pd.MultiIndex(levels, level_codes, names=names, verify_integrity=False)
     return EncodedKey(codes, labels)
+
+
+def _unravel(combinations: Ints, shape: list[int]) -> list[Ints]:
+    """Do ``np.unravel_index``, but with NumPy's much faster division of a whole array."""
+    remaining: Ints = combinations.astype(np.int32 if prod(shape) < 2**31 else np.int64)
+    digits = []
+    for size in reversed(shape[1:]):
+        quotient = remaining // size
+        digits.append(remaining - quotient * size)
+        remaining = quotient
+    return [remaining, *reversed(digits)]
 
 
 def _with_user_categories(values: Any, key: Key) -> Any:
@@ -154,5 +178,5 @@ def _arrow_text(values: Any) -> Any:
     """Return the chunked Arrow array of a pandas array that stores strings in one, or else None."""
     if not isinstance(values, pd.arrays.ArrowExtensionArray):
         return None
-    chunks = values.__arrow_array__()  # type: ignore[attr-defined]
+    chunks = values.__arrow_array__()
     return chunks if str(chunks.type) in ("string", "large_string") else None

@@ -135,7 +135,7 @@ def group_rows(
     observed: bool = upstream.PANDAS_3,
     unobserved: bool = True,
 ) -> tuple[upstream.Grouped, upstream.PandasGroups]:
-    """Return a pandas object's GroupBy and its groups. ``pandas_groups`` explains ``unobserved``."""
+    """Return an object's GroupBy and its groups. ``pandas_groups`` explains ``unobserved``."""
     if observed and _has_long_categorical(obj, by):
         # With observed=True, ``groupby`` itself would spend a long time on the categorical.
         groupby = make_groupby(obj, by, argument, observed=False)

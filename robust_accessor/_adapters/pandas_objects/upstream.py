@@ -21,10 +21,10 @@ from pandas.api.typing import DataFrameGroupBy, Resampler, SeriesGroupBy
 from robust_accessor._adapters.common.dtypes import SeriesOrFrame
 from robust_accessor._adapters.interface import By
 from robust_accessor._adapters.pandas_objects.keys import (
+    MIN_ROWS,
     EncodedKey,
     Key,
     KeyCache,
-    MIN_ROWS,
     encode_keys,
 )
 from robust_accessor._core import limits
@@ -138,28 +138,37 @@ def _quick_codes(groupby: Any, observed: bool, cache: KeyCache | None) -> Encode
     grouper = groupby._grouper
     if len(groupby.obj) < MIN_ROWS or not _has_plain_keys(groupby) or _has_codes(grouper):
         return None
-    if grouper in _known_groups:
+    has_own_options = observed == groupby.observed
+    if has_own_options and grouper in _known_groups:
         return _known_groups[grouper]
 
     options = {"sort": groupby.sort, "dropna": groupby.dropna, "observed": observed}
+    keys = _read_keys(groupby, tuple(options.values()))
+    with_pandas = partial(_encode_with_pandas, **options)
+    encoded = encode_keys(keys, groupby.sort, with_pandas, {} if cache is None else cache)
+    if encoded is None:
+        return None
+    # Integers can be their own codes. Those are not kept, because the user may change them.
+    is_new_array = encoded.codes.flags.owndata and encoded.codes is not keys[0].values
+    if has_own_options and is_new_array:
+        _known_groups[grouper] = encoded
+    return encoded
+
+
+def _read_keys(groupby: Any, options: Hashable) -> list[Key]:
+    """Return the keys of a GroupBy. A column is identified by its name and the ``options``."""
     # A Series can have the name of a column and other values, so only a name identifies a column.
     user_keys = groupby.keys if isinstance(groupby.keys, list) else [groupby.keys]
     are_names = all(isinstance(key, Hashable) for key in user_keys)
     keys = []
-    for grouping in grouper.groupings:
+    for grouping in groupby._grouper.groupings:
         values = grouping.grouping_vector
         if isinstance(values, pd.Index):
-            values = values._values
+            values = values._values  # type: ignore[attr-defined]
         is_column = are_names and grouping.in_axis
-        identity = (grouping.name, *options.values()) if is_column else None
+        identity = (grouping.name, options) if is_column else None
         keys.append(Key(values, grouping.name, identity, grouping._orig_cats))
-
-    with_pandas = partial(_encode_with_pandas, **options)
-    encoded = encode_keys(keys, groupby.sort, with_pandas, {} if cache is None else cache)
-    # Integers can be their own codes. Those are not kept, because the user may change them.
-    if encoded is not None and encoded.codes is not keys[0].values:
-        _known_groups[grouper] = encoded
-    return encoded
+    return keys
 
 
 def _has_plain_keys(groupby: Any) -> bool:

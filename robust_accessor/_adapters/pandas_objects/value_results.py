@@ -5,6 +5,10 @@ A result gets *views* of the object's index and columns, so that renaming an axi
 does not rename that of the user's object.
 """
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
@@ -17,6 +21,7 @@ from robust_accessor._adapters.pandas_objects.values import (
     take_columns,
 )
 from robust_accessor._core.types import Bools, Floats, Ints, Numbers
+from robust_accessor._engine.eager.threads import map_in_threads
 
 
 def replace_values(
@@ -73,8 +78,11 @@ def label_codes(
     return _frame_like(obj, [frame], columns.order, columns.names(obj))
 
 
-def drop_rows(obj: SeriesOrFrame, is_flagged: Bools) -> SeriesOrFrame:
+def drop_rows(obj: SeriesOrFrame, is_flagged: Bools, threads: int = 1) -> SeriesOrFrame:
     """Return the object without the flagged rows."""
+    if type(obj) is pd.DataFrame and _is_faster_by_column(obj, is_flagged):
+        return _drop_rows_by_column(obj, is_flagged, threads)
+
     retained = obj.take(np.flatnonzero(~is_flagged))
     retained.index = retained.index.view()
     if isinstance(retained, pd.DataFrame):
@@ -82,6 +90,38 @@ def drop_rows(obj: SeriesOrFrame, is_flagged: Bools) -> SeriesOrFrame:
     elif isinstance(obj, pd.Series):
         retained.name = obj.name  # pandas loses the name if a subclass has replaced _metadata.
     return retained
+
+
+def _is_faster_by_column(frame: pd.DataFrame, is_flagged: Bools) -> bool:
+    """Return whether a frame is long and narrow, and loses few rows. The limits are heuristics."""
+    n_rows, n_columns = frame.shape
+    if n_rows < 2**17 or not 0 < n_columns <= 16:
+        return False
+    return bool(0 < np.count_nonzero(is_flagged) < n_rows / 16)
+
+
+def _drop_rows_by_column(frame: pd.DataFrame, is_flagged: Bools, threads: int) -> pd.DataFrame:
+    """Filter the columns in threads. A mask copies whole runs of rows, which ``take`` cannot."""
+    is_retained = ~is_flagged.reshape(-1)
+
+    def filter_column(column: pd.Series) -> pd.Series:
+        return pd.Series(column_array(column)[is_retained], dtype=column.dtype, copy=False)
+
+    def filter_index() -> pd.Index:
+        index = frame.index
+        positions = np.flatnonzero(is_retained)
+        if isinstance(index, pd.RangeIndex) and index.start == 0 and index.step == 1:
+            return pd.Index(positions, name=index.name, copy=False)
+        return index.take(positions)
+
+    tasks: list[Callable[[], Any]] = [filter_index]
+    tasks += [partial(filter_column, column) for _, column in frame.items()]
+    index, *columns = map_in_threads(lambda task: task(), tasks, threads)
+
+    retained = pd.DataFrame(dict(enumerate(columns)), copy=False)
+    retained.index = index
+    retained.columns = frame.columns.view()
+    return retained.__finalize__(frame)  # type: ignore[operator]
 
 
 def _series_like(original: pd.Series, values: Numbers | ExtensionArray) -> pd.Series:

@@ -5,9 +5,6 @@
 2. Cumulative sums of the counts tell where each group starts, and where within the group the rows
    of each part belong.
 3. Each thread copies its rows to those places. No two threads write to the same place.
-
-``encode_integers`` uses the same counting to turn integer keys into group codes, and
-``combine_codes`` turns several keys into one integer key.
 """
 
 from collections.abc import Iterator
@@ -17,16 +14,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robust_accessor._core.types import Bools, Ints, Numbers
+from robust_accessor._core.types import Ints, Numbers
 from robust_accessor._engine import kernels
 from robust_accessor._engine.eager.threads import map_in_threads, split_range
-from robust_accessor._engine.eager.warm_up import should_use_kernels
 from robust_accessor._engine.tiles import read_only
 
 #: Fewer rows than this are not worth a thread (a heuristic).
 _MIN_ROWS_PER_THREAD = 2**17
-#: The codes of this many rows fit in the CPU cache (a heuristic).
-_STEP_ROWS = 2**16
 
 
 class _Part(NamedTuple):
@@ -109,79 +103,6 @@ class Grouping:
         for groups in np.split(groups_by_class, class_ends[:-1]):
             if groups.size:
                 yield groups, int(self.sizes[groups].max())
-
-
-def encode_integers(keys: Ints, threads: int) -> tuple[Ints, Ints] | None:
-    """Return the group code of each key and the sorted distinct keys, without hashing.
-
-    There is one counter for each integer in the range of the keys. The result is None if that range
-    exceeds the number of keys, or if there are too few keys for this method to pay off.
-    """
-    n_keys = keys.size
-    # The offsets below are int64, which cannot hold every uint64.
-    if n_keys < _MIN_ROWS_PER_THREAD or keys.dtype == np.uint64:
-        return None
-    if not should_use_kernels("keys", n_keys):
-        return None
-
-    extremes = map_in_threads(lambda find_extreme: find_extreme(keys), [np.min, np.max], threads)
-    least, greatest = map(int, extremes)
-    key_range = greatest - least
-    if key_range >= n_keys:
-        return None
-
-    # Counting from 0 saves a subtraction. Do so if it at most doubles the number of counters.
-    if 0 <= least <= key_range:
-        origin = 0
-        offsets = keys.astype(np.int64, copy=False)
-    else:
-        origin = least
-        offsets = np.subtract(keys, origin, dtype=np.int64)
-
-    is_present = _find_present(offsets, greatest - origin + 1, threads)
-    distinct_keys = (np.flatnonzero(is_present) + origin).astype(keys.dtype)
-    if distinct_keys.size == is_present.size:
-        return offsets, distinct_keys
-
-    # Some integers do not occur, so number those that do.
-    code_of_offset = np.cumsum(is_present, dtype=_index_dtype(n_keys)) - 1
-    codes = np.empty(n_keys, np.int64)
-
-    def look_up_codes(span: tuple[int, int]) -> None:
-        rows = slice(*span)
-        # No offset is out of range, and "clip" skips the check that would raise.
-        codes[rows] = code_of_offset.take(offsets[rows], mode="clip")
-
-    map_in_threads(look_up_codes, split_range(n_keys, _MIN_ROWS_PER_THREAD), threads)
-    return codes, distinct_keys
-
-
-def combine_codes(all_codes: list[Ints], shape: list[int], threads: int) -> Ints:
-    """Return ``np.ravel_multi_index(all_codes, shape)``, with -1 where any of the codes is -1."""
-    n_rows = all_codes[0].size
-    combined = np.empty(n_rows, np.int64)
-
-    def combine_part(span: tuple[int, int]) -> None:
-        # Small steps keep the intermediate results in the CPU cache.
-        for start in range(*span, _STEP_ROWS):
-            rows = slice(start, min(start + _STEP_ROWS, span[1]))
-            out = combined[rows]
-            out[:] = all_codes[0][rows]
-            for codes, n_codes in zip(all_codes[1:], shape[1:], strict=True):
-                out *= n_codes
-                out += codes[rows]
-            for codes in all_codes:
-                if codes[rows].min() < 0:
-                    out[codes[rows] < 0] = -1
-
-    map_in_threads(combine_part, split_range(n_rows, ceil(n_rows / threads)), threads)
-    return combined
-
-
-def _find_present(codes: Ints, n_groups: int, threads: int) -> Bools:
-    """Return which of the codes from 0 to ``n_groups - 1`` occur."""
-    _, counts = _count_in_parts(read_only(codes), n_groups, threads)
-    return np.asarray(counts.any(axis=0))
 
 
 def _count_in_parts(codes: Ints, n_groups: int, threads: int) -> tuple[list[tuple[int, int]], Ints]:

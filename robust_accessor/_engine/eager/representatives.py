@@ -17,19 +17,17 @@ The functions return None if the method would not pay off, as when most keys are
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from math import ceil
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from robust_accessor._core.types import Ints, Numbers
 from robust_accessor._engine import kernels
+from robust_accessor._engine.eager.key_codes import split_rows
 from robust_accessor._engine.eager.threads import map_in_threads, split_range
-from robust_accessor._engine.eager.warm_up import should_use_kernels
 from robust_accessor._engine.tiles import read_only
 
 # These sizes are heuristics.
-_MIN_ROWS_PER_PART = 2**17
 #: Each part repeats the representatives, so more threads would leave more work for pandas.
 _MAX_PARTS = 8
 #: With fewer rows than this for each representative, too little of pandas' work is saved.
@@ -63,11 +61,12 @@ class Representatives(NamedTuple):
     def codes_of_all_rows(self, group_codes: Ints) -> Ints:
         """Return each row's group code, given those of the representatives. Call this only once."""
         # To save memory, the local codes are overwritten, unless they are a categorical's own.
-        is_reusable = self.local_codes.flags.writeable
-        codes = self.local_codes if is_reusable else np.empty(self.local_codes.size, np.int64)
+        codes = self.local_codes
+        if not codes.flags.writeable or codes.dtype != group_codes.dtype:
+            codes = np.empty(codes.size, group_codes.dtype)
 
         def translate(part: _Part) -> None:
-            new_codes = group_codes[part.positions].astype(np.int64)
+            new_codes = group_codes[part.positions]
             kernels.keys.translate_codes(self.local_codes[part.rows], new_codes, codes[part.rows])
 
         map_in_threads(translate, self.parts, self.threads)
@@ -79,8 +78,6 @@ def of_categorical(codes: Ints, n_categories: int, threads: int) -> Representati
     n_rows = codes.size
     if n_categories * _MIN_ROWS_PER_KEY > n_rows:
         return None
-    if not should_use_kernels(("categorical keys", codes.dtype), n_rows):
-        return None
     # The kernels check no bounds, and pandas lets a user skip the validation of codes.
     if codes.min() < -1 or codes.max() >= n_categories:
         return None
@@ -91,7 +88,7 @@ def of_categorical(codes: Ints, n_categories: int, threads: int) -> Representati
         kernels.keys.find_first_rows(codes[rows], rows.start, first_rows)
         return first_rows
 
-    row_slices = _split_rows(n_rows, threads)
+    row_slices = split_rows(n_rows, min(threads, _MAX_PARTS))
     first_rows = np.min(map_in_threads(first_rows_in, row_slices, threads), axis=0)
     representatives = np.sort(first_rows[first_rows < n_rows])
     # A code that does not occur is never looked up, so any valid position will do for it.
@@ -102,8 +99,6 @@ def of_categorical(codes: Ints, n_categories: int, threads: int) -> Representati
 
 def of_numbers(keys: Numbers, threads: int) -> Representatives | None:
     """Return the representatives of integers or floats of at most 64 bits."""
-    if not should_use_kernels("hashed keys", keys.size):
-        return None
     bits = keys.view(f"u{keys.itemsize}")
 
     def words_of(rows: slice) -> Iterator[Numbers]:
@@ -116,7 +111,7 @@ def of_numbers(keys: Numbers, threads: int) -> Representatives | None:
 def of_text(text: ArrowText, threads: int) -> Representatives | None:
     """Return the representatives of a chunked Arrow array of strings."""
     n_rows = len(text)
-    if text.num_chunks * _MIN_CHUNK_ROWS > n_rows or not should_use_kernels("text keys", n_rows):
+    if text.num_chunks * _MIN_CHUNK_ROWS > n_rows:
         return None
 
     def words_of(rows: slice) -> Iterator[Numbers]:
@@ -198,7 +193,7 @@ def _find_by_hashing(
             start = stop
         return np.concatenate(first_rows)
 
-    row_slices = _split_rows(n_rows, threads)
+    row_slices = split_rows(n_rows, min(threads, _MAX_PARTS))
     first_rows_by_part = map_in_threads(first_rows_in, row_slices, threads)
 
     parts = []
@@ -209,11 +204,6 @@ def _find_by_hashing(
         parts.append(_Part(rows, representatives.size + np.arange(first_rows.size)))
         representatives = np.concatenate([representatives, first_rows])
     return Representatives(representatives, local_codes, parts, threads)
-
-
-def _split_rows(n_rows: int, threads: int) -> list[slice]:
-    n_parts = max(1, min(threads, _MAX_PARTS, n_rows // _MIN_ROWS_PER_PART))
-    return [slice(*span) for span in split_range(n_rows, ceil(n_rows / n_parts))]
 
 
 def _in_steps(text: ArrowText) -> Iterator[ArrowText]:

@@ -1,4 +1,4 @@
-"""Loops that find the distinct values of a group key. ``eager/representatives.py`` calls them.
+"""Loops that turn group keys into codes, for ``key_codes.py`` and ``representatives.py``.
 
 A *word* is a uint64 that stands for a key. A number is its own word, bit for bit. The word of a
 string is described in ``text_to_words``. Strings have Arrow's layout: string i is the bytes
@@ -7,9 +7,11 @@ string is described in ``text_to_words``. Strings have Arrow's layout: string i 
 All arithmetic on words is unsigned, because numba turns a mix of uint64 and int64 into floats.
 """
 
+from typing import Any
+
 import numpy as np
 
-from robust_accessor._core.types import Ints, Numbers
+from robust_accessor._core.types import Bools, Ints, Numbers
 from robust_accessor._engine.kernels.jit import helper, kernel, unsigned
 
 #: A string of at most this many bytes fits into its word, together with its length.
@@ -25,10 +27,12 @@ _TOP_BIT = np.uint64(1 << 63)
 
 
 @helper
-def _mix(word: int) -> int:
+def _mix(word: Any) -> Any:
     """Scramble a word, so that each of its bits affects the high bits of the result."""
     # A product carries bits only upwards, so the high half is first folded into the low half.
-    return (word ^ (word >> unsigned(32))) * _MULTIPLIER
+    for _ in range(2):
+        word = (word ^ (word >> unsigned(32))) * _MULTIPLIER
+    return word
 
 
 @kernel
@@ -47,7 +51,7 @@ def number_words(
     n_new = 0
     for row in range(words.size):
         word = words[row]
-        slot = (_mix(_mix(word)) >> unsigned(32)) & last_slot
+        slot = (_mix(word) >> unsigned(32)) & last_slot
         code = slots[slot]
         while code != EMPTY and known_words[unsigned(code)] != word:
             slot = (slot + unsigned(1)) & last_slot
@@ -72,46 +76,36 @@ def _read_word(text: Numbers, start: int) -> int:
     return word
 
 
-@helper
-def _short_word(text: Numbers, start: int, length: int) -> int:
-    """Return the bytes of a short string, with its length in the highest byte."""
-    if start + 8 <= text.size:
-        # Reading 8 bytes and clearing the surplus is faster than a loop of varying length.
-        mask = (unsigned(1) << unsigned(8 * length)) - unsigned(1)
-        word = _read_word(text, start) & mask
-    else:
-        word = unsigned(0)
-        for i in range(length):
-            word |= unsigned(text[start + i]) << unsigned(8 * i)
-    return word | (unsigned(length) << unsigned(56))
-
-
-@helper
-def _long_word(text: Numbers, start: int, length: int) -> int:
-    """Return a hash of a string of at least 8 bytes, with the top bit set."""
-    # The last 8 bytes may overlap the bytes before them, so that no read passes the string's end.
-    last = start + length - 8
-    word = unsigned(length) * _MULTIPLIER
-    while start < last:
-        word = _mix(_mix(word ^ _read_word(text, start)))
-        start += 8
-    return _mix(word ^ _read_word(text, last)) | _TOP_BIT
-
-
 @kernel
 def text_to_words(offsets: Ints, text: Numbers, words: Numbers) -> None:
     """Write the word of each string.
 
-    The word of a short string is unique. The word of a long string is a hash, which another long
-    string may share, so the caller must confirm the matches with ``long_strings_match``.
+    The word of a short string holds its bytes, with its length as the highest byte, and so is
+    unique. The word of a long string is a hash, which another long string may share. The caller
+    must confirm those matches with ``long_strings_match``.
     """
     for row in range(words.size):
         start = offsets[row]
         length = offsets[row + 1] - start
-        if length <= MAX_SHORT_LENGTH:
-            words[row] = _short_word(text, start, length)
+        if length > MAX_SHORT_LENGTH:
+            # The last read may overlap the one before, so that it ends where the string ends.
+            last = start + length - 8
+            word = _mix(unsigned(length) * _MULTIPLIER + _read_word(text, last))
+            while start < last:
+                word = _mix(word ^ _read_word(text, start))
+                start += 8
+            words[row] = word | _TOP_BIT
+            continue
+
+        if start + 8 <= text.size:
+            # Reading 8 bytes and clearing the surplus is faster than a loop of varying length.
+            mask = (unsigned(1) << unsigned(8 * length)) - unsigned(1)
+            word = _read_word(text, start) & mask
         else:
-            words[row] = _long_word(text, start, length)
+            word = unsigned(0)
+            for i in range(length):
+                word |= unsigned(text[start + i]) << unsigned(8 * i)
+        words[row] = word | (unsigned(length) << unsigned(56))
 
 
 @kernel
@@ -130,12 +124,39 @@ def long_strings_match(
             return False
 
         last = length - 8
+        differences |= _read_word(text, start + last) ^ _read_word(known_text, known_start + last)
         i = 0
         while i < last:
             differences |= _read_word(text, start + i) ^ _read_word(known_text, known_start + i)
             i += 8
-        differences |= _read_word(text, start + last) ^ _read_word(known_text, known_start + last)
     return differences == 0
+
+
+@kernel
+def find_range(integers: Ints) -> tuple[int, int]:
+    """Return the least and the greatest of one or more integers."""
+    least = greatest = integers[0]
+    for row in range(integers.size):
+        least = min(least, integers[row])
+        greatest = max(greatest, integers[row])
+    return least, greatest
+
+
+@kernel
+def mark_present(codes: Ints, is_present: Bools) -> None:
+    """Set the entry of each code that occurs. The code -1 has the last entry."""
+    for row in range(codes.size):
+        # Threads share the array, and they would slow each other down by writing needlessly.
+        if not is_present[codes[row]]:
+            is_present[codes[row]] = True
+
+
+@kernel
+def combine_codes(first: Ints, second: Ints, n_second: int, out: Ints) -> None:
+    """Number each pair of codes, or write -1 if either is -1. ``out`` may be ``first`` itself."""
+    for row in range(out.size):
+        is_missing = (first[row] < 0) | (second[row] < 0)
+        out[row] = -1 if is_missing else first[row] * n_second + second[row]
 
 
 @kernel

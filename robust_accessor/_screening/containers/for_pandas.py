@@ -23,9 +23,11 @@ from robust_accessor._adapters.pandas_objects.upstream import PandasObject
 from robust_accessor._adapters.pandas_objects.values import NumericColumns
 from robust_accessor._adapters.pandas_objects.values_container import PandasValues
 from robust_accessor._core.errors import warn, warn_all_keys_missing
+from robust_accessor._core.options import current_options
 from robust_accessor._core.tables import ResultTable
 from robust_accessor._core.types import Array, Bools, Floats, Ints, Numbers
 from robust_accessor._engine.batch import has_no_group
+from robust_accessor._engine.eager.key_codes import look_up
 from robust_accessor._screening.bundles import Bundles
 from robust_accessor._screening.containers.pandas_selection import ColumnSelection, select_columns
 from robust_accessor._screening.containers.pandas_stored import (
@@ -59,6 +61,7 @@ class PandasScreening(PandasValues):
     _selection: ColumnSelection
     #: With ``joint_by``, the code of each row's replicate, or -1 if its label is missing.
     _replicate_codes: Ints | None = None
+    _n_replicates = 0
 
     def __init__(self, obj: PandasObject, call: Call[ScreeningRequest]) -> None:
         super().__init__(obj, call)
@@ -102,8 +105,11 @@ class PandasScreening(PandasValues):
     def _find_replicates(self) -> None:
         """Group the rows by ``joint_by``, and exclude its columns from the values."""
         joint_by = self._call.request.joint_by
-        _, replicates = group_rows(self._table, joint_by, self._key_cache, "joint_by", observed=True)
+        _, replicates = group_rows(
+            self._table, joint_by, self._key_cache, "joint_by", observed=True
+        )
         self._replicate_codes = replicates.codes
+        self._n_replicates = len(replicates.labels)
         self.excluded_columns |= replicates.keys
         if has_no_group(replicates.codes):
             warn_all_keys_missing("joint_by", replicates.labels.names)
@@ -182,18 +188,18 @@ class PandasScreening(PandasValues):
         if codes is not None:
             # The code -1 picks the extra last entry. That entry is reset to False, because rows
             # whose label is missing do not belong together.
-            n_replicates = codes.max(initial=-1) + 1
-            has_outlier = np.zeros(n_replicates + 1, bool)
+            has_outlier = np.zeros(self._n_replicates + 1, bool)
             has_outlier[codes[is_flagged[:, 0]]] = True
             has_outlier[-1] = False
-            is_flagged = is_flagged | has_outlier[codes, np.newaxis]
+            is_in_flagged_replicate = look_up(has_outlier, codes, current_options().threads)
+            is_flagged = is_flagged | is_in_flagged_replicate[:, np.newaxis]
         return [is_flagged] * len(self.batches)
 
     def with_values(self, action: str, arrays: list[Floats]) -> SeriesOrFrame:
         return value_results.replace_values(self._obj, self.columns, action, arrays)
 
     def drop_flagged(self, flags: list[Bools]) -> SeriesOrFrame:
-        return value_results.drop_rows(self._obj, flagged_rows(flags))
+        return value_results.drop_rows(self._obj, flagged_rows(flags), current_options().threads)
 
     def label_values(self, arrays: list[Numbers], units: bool = False) -> SeriesOrFrame:
         """``units`` is ignored, because it is for the metadata of xarray objects."""
