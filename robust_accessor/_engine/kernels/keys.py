@@ -7,12 +7,11 @@ string is described in ``text_to_words``. Strings have Arrow's layout: string i 
 All arithmetic on words is unsigned, because numba turns a mix of uint64 and int64 into floats.
 """
 
-from typing import Any
-
 import numpy as np
 
 from robust_accessor._core.types import Bools, Ints, Numbers
-from robust_accessor._engine.kernels.jit import helper, kernel, unsigned
+from robust_accessor._engine.kernels.instructions import unsigned
+from robust_accessor._engine.kernels.jit import helper, kernel
 
 #: A string of at most this many bytes fits into its word, together with its length.
 MAX_SHORT_LENGTH = 7
@@ -27,11 +26,11 @@ _TOP_BIT = np.uint64(1 << 63)
 
 
 @helper
-def _mix(word: Any) -> Any:
+def _mix(word: np.uint64) -> np.uint64:
     """Scramble a word, so that each of its bits affects the high bits of the result."""
     # A product carries bits only upwards, so the high half is first folded into the low half.
     for _ in range(2):
-        word = (word ^ (word >> unsigned(32))) * _MULTIPLIER
+        word = (word ^ (word >> np.uint64(32))) * _MULTIPLIER
     return word
 
 
@@ -47,14 +46,14 @@ def number_words(
 
     The caller must leave room for every word to be new, and for one more empty slot.
     """
-    last_slot = unsigned(slots.size - 1)
+    last_slot = np.uint64(slots.size - 1)
     n_new = 0
     for row in range(words.size):
         word = words[row]
-        slot = (_mix(word) >> unsigned(32)) & last_slot
+        slot = (_mix(word) >> np.uint64(32)) & last_slot
         code = slots[slot]
         while code != EMPTY and known_words[unsigned(code)] != word:
-            slot = (slot + unsigned(1)) & last_slot
+            slot = (slot + np.uint64(1)) & last_slot
             code = slots[slot]
 
         if code == EMPTY:
@@ -68,11 +67,11 @@ def number_words(
 
 
 @helper
-def _read_word(text: Numbers, start: int) -> int:
+def _read_word(text: Numbers, start: int) -> np.uint64:
     """Return the 8 bytes from ``start`` on, with the first as the lowest byte."""
-    word = unsigned(0)
+    word = np.uint64(0)
     for i in range(8):  # The compiler merges these reads into one.
-        word |= unsigned(text[unsigned(start + i)]) << unsigned(8 * i)
+        word |= np.uint64(text[unsigned(start + i)]) << np.uint64(8 * i)
     return word
 
 
@@ -90,7 +89,7 @@ def text_to_words(offsets: Ints, text: Numbers, words: Numbers) -> None:
         if length > MAX_SHORT_LENGTH:
             # The last read may overlap the one before, so that it ends where the string ends.
             last = start + length - 8
-            word = _mix(unsigned(length) * _MULTIPLIER + _read_word(text, last))
+            word = _mix(np.uint64(length) * _MULTIPLIER + _read_word(text, last))
             while start < last:
                 word = _mix(word ^ _read_word(text, start))
                 start += 8
@@ -99,13 +98,13 @@ def text_to_words(offsets: Ints, text: Numbers, words: Numbers) -> None:
 
         if start + 8 <= text.size:
             # Reading 8 bytes and clearing the surplus is faster than a loop of varying length.
-            mask = (unsigned(1) << unsigned(8 * length)) - unsigned(1)
+            mask = (np.uint64(1) << np.uint64(8 * length)) - np.uint64(1)
             word = _read_word(text, start) & mask
         else:
-            word = unsigned(0)
+            word = np.uint64(0)
             for i in range(length):
-                word |= unsigned(text[start + i]) << unsigned(8 * i)
-        words[row] = word | (unsigned(length) << unsigned(56))
+                word |= np.uint64(text[start + i]) << np.uint64(8 * i)
+        words[row] = word | (np.uint64(length) << np.uint64(56))
 
 
 @kernel
@@ -113,7 +112,7 @@ def long_strings_match(
     offsets: Ints, text: Numbers, codes: Ints, known_offsets: Ints, known_text: Numbers
 ) -> bool:
     """Return whether each string equals the known string of its code, wherever that is long."""
-    differences = unsigned(0)
+    differences = np.uint64(0)
     for row in range(codes.size):
         known_start = known_offsets[unsigned(codes[row])]
         length = known_offsets[unsigned(codes[row] + 1)] - known_start
@@ -129,7 +128,7 @@ def long_strings_match(
         while i < last:
             differences |= _read_word(text, start + i) ^ _read_word(known_text, known_start + i)
             i += 8
-    return differences == 0
+    return bool(differences == 0)
 
 
 @kernel
