@@ -127,7 +127,10 @@ class Samples(FiniteValues, Protocol):
         """Return how many values of each sample are less than its entry in ``values``."""
 
     def fourth_moment(self, center: Floats, scale: Floats) -> Floats:
-        """Return the sum of ``((x - center) / scale) ** 4``."""
+        """Return the sum of ``((x - center) / scale) ** 4``.
+
+        No later question may depend on this sum, because one pass can answer both questions.
+        """
 
     def positions(self, ranks: Ints, values: Floats) -> Floats:
         """Return the row that a stable sort would put at each rank, or NaN for a negative rank.

@@ -52,11 +52,11 @@ CONTAINERS = {
 @pytest.mark.parametrize(
     ("container", "method", "most"),
     [
-        ("dataset", "error_bars", 7),
+        ("dataset", "error_bars", 6),
         ("dataset", "describe", 4),
         ("dataset", "fence", 5),
-        ("dataset", "cov", 9),
-        ("array", "error_bars", 7),
+        ("dataset", "cov", 8),
+        ("array", "error_bars", 6),
         ("tree", "describe", 4),
     ],
 )

@@ -70,7 +70,7 @@ def readings(method, values, **how):
         ("fence", {"rule": "sigma"}, 2),
         ("mad_z", {}, 3),
         ("trim", {"cut": 0.1}, 2),
-        ("error_bars", {}, 4),
+        ("error_bars", {}, 3),
     ],
 )
 def test_readings_are_as_documented(method, how, times):

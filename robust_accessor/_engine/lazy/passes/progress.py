@@ -64,8 +64,12 @@ class Progress:
         """Return the state after a pass, given the pooled finding of each of its scans."""
         if self.overview is None:
             return self._after_first_pass(findings[0])
+        if self.searches and isinstance(self.scans[-1], FourthMomentScan):
+            # The sum replaces the placeholder from ``_plan_fourth_moment_pass``.
+            progress = replace(self, answers=(*self.answers[:-1], findings[-1]))
+            return progress.after_search_pass(findings[:-1])
         if self.searches:
-            return self._after_search_pass(findings)
+            return self.after_search_pass(findings)
         # The sums are the answer. Only an ``AnyWithinQuestion`` has more than one scan.
         answer = findings[0] if len(findings) == 1 else list(findings)
         return self.with_answer(answer).replay()
@@ -82,7 +86,7 @@ class Progress:
             return progress.replay()
         return progress.with_answer(answer).replay(speculation.moments)
 
-    def _after_search_pass(self, findings: Findings) -> "Progress":
+    def after_search_pass(self, findings: Findings) -> "Progress":
         # Each search has one finding. If the pass also speculated on the moments, theirs is last.
         n_searches = len(self.searches)
         speculative_moments = findings[-1] if len(findings) > n_searches else None
@@ -93,7 +97,7 @@ class Progress:
         # The searches of one question all finish in the same pass.
         answers = [search.answer for search in searches if search.answer is not None]
         if not answers:
-            return self._plan_search_pass(searches)
+            return self.plan_search_pass(searches)
         return self.with_answer(np.concatenate(answers, axis=1)).replay(speculative_moments)
 
     def with_answer(self, answer: Answer) -> "Progress":
@@ -104,7 +108,7 @@ class Progress:
         assert self.overview is not None
         match next_question(self.statistic, self.overview, self.answers):
             case RankQuestion() as question:
-                return self._plan_search_pass(self._start_searches(question))
+                return self.plan_search_pass(self._start_searches(question))
 
             case MomentsQuestion(lower, upper, about) as question:
                 if speculative_moments is not None:
@@ -120,10 +124,22 @@ class Progress:
                 return replace(self, scans=(within_bounds, all_values))
 
             case FourthMomentQuestion(center, scale):
-                return replace(self, scans=(FourthMomentScan(center, scale),))
+                return self._plan_fourth_moment_pass(FourthMomentScan(center, scale))
 
             case result:  # The statistic has returned, and has no more questions.
                 return replace(self, scans=(), result=result)
+
+    def _plan_fourth_moment_pass(self, scan: FourthMomentScan) -> "Progress":
+        """Plan the pass of the scan. If the next question is for ranks, it also starts on those."""
+        assert self.overview is not None
+        # No question depends on a fourth moment, so a placeholder is enough to see the next one.
+        ahead = self.with_answer(np.full(scan.center.shape, np.nan))
+        question = next_question(self.statistic, self.overview, ahead.answers)
+        if not isinstance(question, RankQuestion):
+            return replace(self, scans=(scan,))
+
+        ahead = ahead.plan_search_pass(self._start_searches(question))
+        return replace(ahead, scans=(*ahead.scans, scan))
 
     def _start_searches(self, question: RankQuestion) -> Sequence[BracketSearch | UnionSearch]:
         assert self.overview is not None
@@ -132,7 +148,7 @@ class Progress:
         assert question.is_about_values, "Only quantiles ask for so many ranks."
         return [UnionSearch.start(question.ranks, self.overview, self.budget)]
 
-    def _plan_search_pass(self, searches: Sequence[BracketSearch | UnionSearch]) -> "Progress":
+    def plan_search_pass(self, searches: Sequence[BracketSearch | UnionSearch]) -> "Progress":
         """Plan a pass that collects the values inside the brackets, or else sketches them."""
         # All searches collect in the same pass, so that the whole question is answered at once.
         n_to_collect = sum(padded_size(search.max_inside) for search in searches)
