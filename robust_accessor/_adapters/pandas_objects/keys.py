@@ -144,20 +144,15 @@ def _combine(
             new_codes = np.where(is_group, np.cumsum(is_group) - 1, -1)
             codes = key_codes.look_up(new_codes, codes, threads)
 
-    level_codes: Any = _unravel(combinations, shape)
+    level_codes: Any
+    if sort and combinations.size == prod(shape):
+        # Every combination occurs, so their codes can be listed without any division.
+        dtype = np.min_scalar_type(-max(shape))  # A negative number gives a signed type.
+        level_codes = list(np.indices(shape, dtype).reshape(len(shape), -1))
+    else:
+        level_codes = np.unravel_index(combinations, shape)
     labels = pd.MultiIndex(levels, level_codes, names=names, verify_integrity=False)
     return EncodedKey(codes, labels)
-
-
-def _unravel(combinations: Ints, shape: list[int]) -> list[Ints]:
-    """Do ``np.unravel_index``, but with NumPy's much faster division of a whole array."""
-    remaining: Ints = combinations.astype(np.int32 if prod(shape) < 2**31 else np.int64)
-    digits = []
-    for size in reversed(shape[1:]):
-        quotient = remaining // size
-        digits.append(remaining - quotient * size)
-        remaining = quotient
-    return [remaining, *reversed(digits)]
 
 
 def _with_user_categories(values: Any, key: Key) -> Any:

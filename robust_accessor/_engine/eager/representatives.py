@@ -17,6 +17,7 @@ The functions return None if the method would not pay off, as when most keys are
 """
 
 from collections.abc import Callable, Iterable, Iterator
+from math import isqrt
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -100,6 +101,8 @@ def of_categorical(codes: Ints, n_categories: int, threads: int) -> Representati
 def of_numbers(keys: Numbers, threads: int) -> Representatives | None:
     """Return the representatives of integers or floats of at most 64 bits."""
     bits = keys.view(f"u{keys.itemsize}")
+    if _are_mostly_distinct(lambda rows: bits[rows], keys.size, threads):
+        return None
 
     def words_of(rows: slice) -> Iterator[Numbers]:
         for start, stop in split_range(rows.stop - rows.start, _STEP_ROWS):
@@ -112,6 +115,8 @@ def of_text(text: ArrowText, threads: int) -> Representatives | None:
     """Return the representatives of a chunked Arrow array of strings."""
     n_rows = len(text)
     if text.num_chunks * _MIN_CHUNK_ROWS > n_rows:
+        return None
+    if _are_mostly_distinct(lambda rows: _text_to_words(take_text(text, rows)), n_rows, threads):
         return None
 
     def words_of(rows: slice) -> Iterator[Numbers]:
@@ -173,6 +178,19 @@ class _HashTable:
         self.number(old_words, np.empty(old_words.size, np.int64))
 
 
+def _are_mostly_distinct(words_at: Callable[[Ints], Numbers], n_rows: int, threads: int) -> bool:
+    """Guess from random rows whether the first part has too many keys. Only speed is at stake."""
+    n_part_rows = split_rows(n_rows, min(threads, _MAX_PARTS))[0].stop
+    n_drawn = min(8 * isqrt(n_part_rows), n_part_rows)
+    rows = np.sort(np.random.default_rng(0).choice(n_part_rows, n_drawn, replace=False))
+    words = np.sort(words_at(rows))
+    n_repeats = int(np.count_nonzero(words[1:] == words[:-1]))
+    # If each key has m rows, two rows have the same key with the probability (m - 1) / n_part_rows.
+    n_pairs = n_drawn**2 / 2
+    rows_per_key = 1 + n_repeats / n_pairs * n_part_rows
+    return rows_per_key < _MIN_ROWS_PER_KEY
+
+
 def _find_by_hashing(
     words_of: Callable[[slice], Iterable[Numbers]], n_rows: int, threads: int
 ) -> Representatives | None:
@@ -180,6 +198,7 @@ def _find_by_hashing(
     local_codes = np.empty(n_rows, np.int64)
 
     def first_rows_in(rows: slice) -> Ints | None:
+        # A few common keys can hide many rare keys from ``_are_mostly_distinct``.
         # The second limit keeps the codes within the int32 of the hash table.
         max_keys = min((rows.stop - rows.start) // _MIN_ROWS_PER_KEY, 2**29)
         table = _HashTable()

@@ -40,6 +40,7 @@ def low_limits(monkeypatch):
     monkeypatch.setattr(key_codes, "_MIN_ROWS_PER_PART", 16)
     monkeypatch.setattr(representatives, "_STEP_ROWS", 100)
     monkeypatch.setattr(representatives, "_MIN_CHUNK_ROWS", 1)
+    monkeypatch.setattr(representatives, "_MIN_ROWS_PER_KEY", 3)
     with robust_accessor.set_options(threads=3):
         yield
 
@@ -83,8 +84,8 @@ KEYS = {
     "text under nulls": text_under_nulls,
     "floats": lambda rng: draw(rng, np.array([0.0, -0.0, 0.1, -np.inf, np.inf, 5e-324, *NANS])),
     "float32": lambda rng: draw(rng, np.float32([0.0, -0.0, 0.1, -2, np.nan])),
-    "strided floats": lambda rng: np.repeat(draw(rng, rng.normal(size=70)), 2)[::-2],
-    "sorted floats": lambda rng: np.sort(draw(rng, rng.normal(size=150))),
+    "strided floats": lambda rng: np.repeat(draw(rng, rng.normal(size=35)), 2)[::-2],
+    "sorted floats": lambda rng: np.sort(draw(rng, rng.normal(size=60))),
     "sparse integers": lambda rng: draw(rng, np.array([-(2**63), 2**63 - 1, -1, 0, 2**40])),
     "uint64": lambda rng: draw(rng, np.array([2**64 - 1, 2**63, 0, 1], np.uint64)),
     "int8": lambda rng: draw(rng, np.int8([-128, 127, -1, 0])),
@@ -99,6 +100,7 @@ if upstream.PANDAS_3:
 KEYS_FOR_PANDAS = {
     "distinct floats": lambda rng: rng.normal(size=N_ROWS),
     "distinct text": lambda rng: pd.array(rng.normal(size=N_ROWS).astype(str), "string[pyarrow]"),
+    "half distinct": lambda rng: rng.normal(size=N_ROWS).clip(min=0),
     "objects": lambda rng: pd.Series(draw(rng, np.array(["b", "a", None])), dtype=object),
     "nullable integers": lambda rng: draw(rng, pd.array([3, 1, None], "Int64")),
     "times": lambda rng: draw(rng, pd.to_datetime(["2021", "2020", None], utc=True)),
