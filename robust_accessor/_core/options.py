@@ -127,6 +127,7 @@ class set_options:
     reread : bool, optional
         If True, nothing is kept or spilled: each pass reads the source again, and raises if a
         chunk has changed. At first False, which evaluates each chunk once per ``compute``.
+        A source is still spilled if it cannot be read again, or if its chunks share much work.
 
     Notes
     -----
