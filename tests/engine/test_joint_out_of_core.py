@@ -60,16 +60,17 @@ CONTAINERS = {
         ("tree", "describe", 4),
     ],
 )
-def test_readings_do_not_grow_with_the_parameters(container, method, most):
+def test_readings_do_not_grow_with_the_parameters(container, method, most, spilled):
     counts = []
     for n_columns in (2, 5):
         readings = Counter()
         obj = CONTAINERS[container](counted_columns(n_columns, readings))
-        # Each variable outgrows the memory, so the variables are not processed together.
+        # A variable outgrows the memory, so the variables are not processed together.
         with robust_accessor.set_options(reread=True, memory="16KiB"):
             result = CALLS[method](obj).compute(scheduler="sync")
         counts.append(max(readings.values()))
     assert counts[0] == counts[1] <= most
+    assert not spilled
 
     expected = CALLS[method](obj.compute())
     if container == "tree":

@@ -234,13 +234,15 @@ class LazyBatch(LazyReducible):
     @pause_garbage_collection()
     def reduce_retained(self, statistic: Statistic, reasons: Array) -> ResultTable:
         grid = self._grid
-        if grid.options.reread:
+        reasons = align_chunks(reasons, grid.values.chunks)
+        chunks_share_reasons = reasons.npartitions < grid.values.npartitions
+        if grid.options.reread and not chunks_share_reasons:
             # Nothing is stored anyway. If a chunk's reasons depend on no other chunk, its recipe
             # finds them in the same reading that it makes for the statistic.
             retained = self.apply_flags(Operation.ENCODE_REMOVED, reasons)
             return self.for_values(retained).reduce(statistic)
 
-        compressed = compress_flags(align_chunks(reasons, grid.values.chunks))
+        compressed = compress_flags(reasons)
         removes_rows = self._has_one_entry_per_row(reasons)
 
         def retained_stack(stack_index: Index) -> ChunkStack:
