@@ -36,6 +36,7 @@ BENCHMARKS = {
     "alarms": "small_samples.false_alarms",
     "bars": "error_bars.cost",
     "shapes": "error_bars.rates",
+    "variables": "variables.many_variables",
     "ranks": "ranks.tests",
     "wide": "ranks.wide_correlation",
     "hodges": "ranks.hodges_lehmann",

@@ -36,6 +36,8 @@ The operations:
     Gives each task the keys of its chunk and group codes, and wraps the tasks in a dask array.
 ``alignment``
     Gives several arrays matching chunks, and zips them into one array.
+``bundling``
+    Stacks small arrays into one array with the same number of chunks, and splits the results.
 ``chunk_tasks``
     The tasks that work on one chunk, and need no other chunk.
 ``overlap``
