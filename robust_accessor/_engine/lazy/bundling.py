@@ -68,7 +68,7 @@ def split_chunks(array: Array, axis: int) -> list[Array]:
     return parts
 
 
-def _existing_chunks(array: Array, keys: Sequence[Key]) -> list[Numbers] | None:
+def _existing_chunks(array: Array, keys: Sequence[Key]) -> list[Array] | None:
     """Return the chunks if the graph holds them all, as after ``ds.chunk()``. Otherwise None."""
     layer = array.dask.layers.get(array.name)
     if not isinstance(layer, MaterializedLayer):

@@ -116,7 +116,7 @@ class XarrayEnsemble(XarrayScreening):
 
         # The result has every reduced dimension. With joint_by=, one of them may have been dropped
         # above, so broadcast along it. The copy makes the broadcast array writable.
-        sizes = {**self._obj.sizes, **kept.sizes}
+        sizes = {**kept.sizes, **self._obj.sizes}  # Only the mask has the axis of a bundle.
         shape = {dim: sizes[dim] for dim in dims if dim in kept.dims or dim in self._reduced_dims}
         if len(shape) > kept.ndim:
             return kept.set_dims(shape).copy()
