@@ -1,6 +1,7 @@
 """Outlier screening for pandas, xarray and dask. Importing it registers ``.robust``."""
 
 from robust_accessor import _accessors
+from robust_accessor._api.status import status_names
 from robust_accessor._core.errors import UnscreenedWarning
 from robust_accessor._core.options import set_options
 from robust_accessor._ensembles.api import error_bars
@@ -65,6 +66,7 @@ __all__ = [
     "set_options",
     "sign_test",
     "signed_rank_test",
+    "status_names",
     "summary_table",
     "trend",
     "trim",

@@ -8,22 +8,64 @@ import sys
 from collections.abc import Callable
 from functools import partial, wraps
 from types import MethodType
+from typing import NoReturn
 
 import pandas as pd
 from pandas.api.extensions import register_dataframe_accessor, register_series_accessor
 
 from robust_accessor._adapters import LIBRARIES, Library
 from robust_accessor._adapters.pandas_objects.upstream import PANDAS_3
+from robust_accessor._api.docstrings import without_obj
+from robust_accessor._api.hints import accessor_suggestions, unknown_method_error
 from robust_accessor._api.returns import METHODS
 from robust_accessor._core.errors import format_names, warn
 from robust_accessor._core.import_hook import after_import
 
+#: The methods that the accessor's ``repr`` lists. A test checks that none is missing.
+METHODS_BY_TASK = {
+    "Find outliers": "outliers, outlier_table, mad_z, plot, esd_test, distance",
+    "Remove or clip outliers": "fence, trim",
+    "Summarise": "describe, quantile, location, scale, cov, sensitivity",
+    "Error bars from replicates": "error_bars, ensemble",
+    "Time series": "rolling, trend",
+    "Compare samples": "rank_sum_test, signed_rank_test, sign_test,\n"
+    "ansari_bradley_test, hodges_lehmann, corr",
+    "Fit models": "regress, influence, plot_influence",
+}
+
 
 class RobustAccessor:
-    """Outlier screening, rank tests, fits and their pictures."""
+    """Statistics that are robust to outliers, for pandas, xarray and dask objects.
+
+    Importing ``robust_accessor`` adds this accessor to those objects as ``.robust``. Print
+    ``obj.robust`` to list the methods by task.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import robust_accessor
+    >>> pd.Series([1, 2, 3, 4, 5, 6, 7, 8, 9, 100]).robust.fence().tolist()
+    [1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 9.0, nan]
+    """
 
     def __init__(self, obj: object) -> None:
         self._obj = obj
+
+    def __repr__(self) -> str:
+        width = max(map(len, METHODS_BY_TASK)) + 2
+        lines = [f"Robust methods of this {type(self._obj).__name__}:"]
+        for task, methods in METHODS_BY_TASK.items():
+            first_line, *more_lines = methods.splitlines()
+            lines.append(f"  {task:{width}}{first_line}")
+            lines += [f"  {'':{width}}{line}" for line in more_lines]
+        lines.append("To read about a method, use help(obj.robust.fence).")
+        return "\n".join(lines)
+
+    def __getattr__(self, name: str) -> NoReturn:
+        # Python calls this only for a name that does not exist. pickle asks for such names before
+        # the accessor has its object.
+        suggestions = accessor_suggestions(name, vars(self).get("_obj"))
+        raise unknown_method_error(".robust", name, METHODS, suggestions)
 
 
 class _Method:
@@ -38,6 +80,7 @@ class _Method:
         def method(self: RobustAccessor, /, *arguments: object, **keywords: object) -> object:
             return function(self._obj, *arguments, **keywords)
 
+        method.__doc__ = without_obj(function.__doc__ or "")
         self._function = function
         self._method = method
 

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_integer, is_list_like
 
+from robust_accessor._api.public import public
 from robust_accessor._core.errors import UnscreenedWarning, format_names, hold_warnings, warn
 from robust_accessor._core.validation import validate_choice
 from robust_accessor._screening.api import describe, fence
@@ -66,6 +67,7 @@ class FenceTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  
     # - ``_columns``: the labels of all columns of the training data, whether screened or not.
     # - ``_fitted_on_pandas``: whether the training data was a pandas DataFrame.
 
+    @public
     def __init__(
         self,
         k: Any = None,

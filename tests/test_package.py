@@ -52,6 +52,7 @@ def test_works_where_no_cache_can_be_written():
             "calibrate",
             "cutoffs",
             "set_options",
+            "status_names",
             "summary_table",
         }
     ),
@@ -72,8 +73,10 @@ def test_methods_show_their_own_signature(method):
         assert "robust" in dir(obj)
         completed = rlcompleter.Completer({"obj": obj}).attr_matches(f"obj.robust.{method}")
         assert f"obj.robust.{method}(" in completed
+        assert "obj :" not in bound.__doc__
+        assert ":" not in str(inspect.signature(bound))  # No annotations are shown.
     for name in inspect.signature(function).parameters:
-        assert f"\n{name} : " in inspect.getdoc(function)
+        assert re.search(rf"\n\**{name} : ", inspect.getdoc(function))
 
 
 def test_options_come_back_after_a_block():

@@ -1,5 +1,6 @@
 """Parameter descriptions that several public functions share."""
 
+import re
 from collections.abc import Callable
 from textwrap import indent
 from typing import Any, TypeVar
@@ -218,6 +219,12 @@ def _filled(text: str) -> str:
         else:
             lines.append(line)
     return "\n".join(lines)
+
+
+def without_obj(docstring: str) -> str:
+    """Remove the entry for ``obj``, which a method of ``.robust`` does not take."""
+    # The entry is its first line, and the lines after it that are indented further.
+    return re.sub(r"^( *)obj : .*\n(?:\1 +.*\n)*", "", docstring, flags=re.MULTILINE)
 
 
 def shared_parameters(function: F) -> F:

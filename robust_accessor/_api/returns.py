@@ -16,7 +16,7 @@ without pandas-stubs, every object matches the pandas types.
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Concatenate, Generic, ParamSpec, overload
 
-from robust_accessor._api.docstrings import shared_parameters
+from robust_accessor._api.public import public
 
 P = ParamSpec("P")
 
@@ -25,9 +25,9 @@ METHODS: dict[str, Callable[..., object]] = {}
 
 
 def register_method(function: Callable[..., object]) -> Callable[..., object]:
-    """Add a function to ``METHODS``, and fill in the shared parts of its docstring."""
-    METHODS[function.__name__] = function
-    return shared_parameters(function)
+    """Add a function to ``METHODS``, and return the version of it that users call."""
+    METHODS[function.__name__] = public(function)
+    return METHODS[function.__name__]
 
 
 if not TYPE_CHECKING:

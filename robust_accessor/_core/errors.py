@@ -1,6 +1,7 @@
 """Exception classes, and the parts of error messages that several packages share."""
 
 import inspect
+import json
 import os
 import sys
 import threading
@@ -11,6 +12,9 @@ from contextvars import ContextVar
 from functools import lru_cache
 from itertools import islice
 from typing import Any
+
+import numpy as np
+import pandas as pd
 
 #: The most names that a message lists.
 _MAX_NAMES_LISTED = 30
@@ -47,6 +51,24 @@ def format_names(names: Iterable[object]) -> str:
     if len(shown) > _MAX_NAMES_LISTED:
         shown[-1] = "..."
     return ", ".join(shown) or "none"
+
+
+def _double_quoted(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False)
+
+
+def short_repr(value: object, quote: Callable[[str], str] = _double_quoted) -> str:
+    """Show names and numbers as they are, and anything that may be large by its type."""
+    if isinstance(value, list | tuple) and len(value) <= 10:
+        items = ", ".join(short_repr(item, quote) for item in value)
+        return f"({items})" if isinstance(value, tuple) and len(value) > 1 else f"[{items}]"
+    if isinstance(value, np.number | np.str_) and not isinstance(value, np.timedelta64):
+        return short_repr(value.item(), quote)
+    if isinstance(value, str):
+        return quote(value)
+    if pd.api.types.is_scalar(value):
+        return repr(value)
+    return f"<{type(value).__name__}>"
 
 
 def format_count(count: int, noun: str) -> str:

@@ -2,13 +2,12 @@
 
 from typing import Any
 
-import pandas as pd
 import xarray as xr
 
 from robust_accessor._adapters import dask_frames, library_of, xarray_objects
 from robust_accessor._adapters.interface import Scope
 from robust_accessor._adapters.xarray_objects.upstream import Weighted, ungrouped
-from robust_accessor._core.errors import format_count
+from robust_accessor._core.errors import format_count, short_repr
 from robust_accessor._ensembles.steps import FindErrorBars
 from robust_accessor._screening.request import ScreeningRequest
 
@@ -33,17 +32,8 @@ def describe_ensemble(
         **scope._asdict(),
     }
     settings |= {name: value for name, value in optional.items() if value is not None}
-    arguments = ", ".join(f"{name}={_short_repr(value)}" for name, value in settings.items())
+    arguments = ", ".join(f"{name}={short_repr(value, repr)}" for name, value in settings.items())
     return f"Ensemble({arguments})\n{type(obj).__name__} with {_size(obj)}"
-
-
-def _short_repr(value: object) -> str:
-    """Show names and numbers as they are, and anything that may be large by its type."""
-    if isinstance(value, list | tuple) and len(value) <= 10:
-        return f"[{', '.join(map(_short_repr, value))}]"
-    if pd.api.types.is_scalar(value):
-        return repr(value)
-    return f"<{type(value).__name__}>"
 
 
 def _size(obj: Any) -> str:

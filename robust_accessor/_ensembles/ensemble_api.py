@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import pandas as pd
 import xarray as xr
@@ -24,6 +24,8 @@ from robust_accessor._api.annotations import (
     RuleName,
     Valid,
 )
+from robust_accessor._api.hints import unknown_method_error
+from robust_accessor._api.public import public
 from robust_accessor._core import panels
 from robust_accessor._core.tables import ResultTable
 from robust_accessor._ensembles import ensemble_steps, plot_steps, plots, returns
@@ -66,9 +68,16 @@ class Ensemble:
     def __repr__(self) -> str:
         return describe_ensemble(self._obj, self._scope, self._request, self._error_bars_step)
 
+    if not TYPE_CHECKING:  # A type checker would otherwise accept any attribute.
+
+        def __getattr__(self, name: str) -> NoReturn:
+            methods = [method for method in vars(Ensemble) if not method.startswith("_")]
+            raise unknown_method_error("Ensemble", name, methods)
+
     def _run(self, step: ensemble_steps.EnsembleStep) -> Any:
         return run(step, self._obj, self._scope, self._request)
 
+    @public
     def error_bars(self) -> Any:
         """Return the estimate and the standard error of each parameter.
 
@@ -93,6 +102,7 @@ class Ensemble:
             result.attrs = {**result.attrs, **self._error_bars_step.attrs}
         return result
 
+    @public
     def cov(self, along: Hashable = None) -> Any:
         """Return the covariance matrix of the estimates.
 
@@ -143,6 +153,7 @@ class Ensemble:
             )
         return self._run(ensemble_steps.FindCovariance(self._error_bars_step, along))
 
+    @public
     def kept(self) -> Any:
         """Return which replicates are retained, and so are counted in ``n_kept``.
 
@@ -171,6 +182,7 @@ class Ensemble:
         """
         return self._run(ensemble_steps.MarkKept(self._error_bars_step))
 
+    @public
     def outlier_table(self) -> pd.DataFrame:
         """List the values of the removed replicates, with the cause of each removal.
 
@@ -192,6 +204,7 @@ class Ensemble:
         table = self._run(ensemble_steps.ListRemoved(self._error_bars_step))
         return table if isinstance(table, pd.DataFrame) else table.compute()
 
+    @public
     def plot(self, against: Hashable = None, ax: Panels | None = None) -> Any:
         """Draw a panel for each parameter, with the results of ``error_bars()``.
 

@@ -33,11 +33,11 @@ from robust_accessor._estimators.validation import (
 def quantile(
     obj: Data,
     q: float | Sequence[float] | np.ndarray = 0.5,
+    dim: Names = None,
     *,
     method: QuantileMethod = "linear",
     weights: Partner = None,
     by: By = None,
-    dim: Names = None,
     columns: Names = None,
 ) -> object:
     """The exact quantiles of each sample's finite values, also of lazy data in any chunks.

@@ -6,14 +6,15 @@ Each method of ``Rolling`` validates its arguments into a moving statistic, and 
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Literal, NoReturn, TypeVar
 
 import pandas as pd
 
 from robust_accessor._adapters import library_of, run
 from robust_accessor._adapters.interface import By, Scope, Step
+from robust_accessor._api import hints
 from robust_accessor._api.annotations import (
     Action,
     Data,
@@ -25,9 +26,9 @@ from robust_accessor._api.annotations import (
     QuantileMethod,
     Span,
 )
-from robust_accessor._api.docstrings import shared_parameters
+from robust_accessor._api.public import public
 from robust_accessor._core import panels
-from robust_accessor._core.errors import combine_warnings
+from robust_accessor._core.errors import combine_warnings, short_repr
 from robust_accessor._rolling import plots, returns
 from robust_accessor._rolling.operations import WindowOperation
 from robust_accessor._rolling.request import WindowContainer, WindowRequest
@@ -44,6 +45,7 @@ from robust_accessor._rolling.validation import (
     validate_moving_fence,
     validate_moving_score,
     validate_window,
+    window_along_dim,
 )
 from robust_accessor._rolling.warnings import warn_if_window_too_small
 from robust_accessor._screening.unit_arguments import split_min_spread
@@ -58,6 +60,8 @@ T = TypeVar("T")
 MovingRule = Literal["mad", "iqr", "sigma"]
 Spread = Literal["window", "series"]
 
+_METHODS = ("fence", "outliers", "outlier_table", "status", "mad_z", "median", "plot")
+
 
 class Rolling(Generic[T]):
     """Judges each value by its own window. ``robust_accessor.rolling`` makes one.
@@ -69,6 +73,23 @@ class Rolling(Generic[T]):
         self._obj = obj
         self._scope = scope
         self._request = request
+
+    def __repr__(self) -> str:
+        window = self._request.window
+        settings: dict[str, object] = {"window": window.width, "center": window.center}
+        if window.kind == "time":
+            settings["window"] = str(pd.Timedelta(window.width))
+        optional = {"on": self._request.on, **self._scope._asdict()}
+        settings |= {name: value for name, value in optional.items() if value is not None}
+        arguments = ", ".join(f"{name}={short_repr(item, repr)}" for name, item in settings.items())
+        alignment = "is centred on its value" if window.center else "ends at its value"
+        return f"Rolling({arguments})\nEach window {alignment}. Methods: {', '.join(_METHODS)}."
+
+    if not TYPE_CHECKING:  # A type checker would otherwise accept any attribute.
+
+        def __getattr__(self, name: str) -> NoReturn:
+            suggestions = hints.ROLLING_HINTS.get(name, [])
+            raise hints.unknown_method_error("Rolling", name, _METHODS, suggestions)
 
     def _run(self, step: Step[WindowContainer], min_spread: object = None) -> Any:
         """Run a step on the object.
@@ -90,7 +111,7 @@ class Rolling(Generic[T]):
         warn_if_window_too_small(statistic.fence, self._request.window)
         return statistic
 
-    @shared_parameters
+    @public
     def fence(
         self,
         k: FenceSides | None = None,
@@ -142,7 +163,7 @@ class Rolling(Generic[T]):
             statistic = replace(statistic, clips_to_median=action == "median")
             return self._run(RemoveWindowOutliers(statistic, operation), min_spread)
 
-    @shared_parameters
+    @public
     def outliers(
         self,
         k: FenceSides | None = None,
@@ -179,7 +200,7 @@ class Rolling(Generic[T]):
             operation = validate_flag_operation(missing)
             return self._run(EvaluateWindows(statistic, operation), min_spread)
 
-    @shared_parameters
+    @public
     def outlier_table(
         self,
         k: FenceSides | None = None,
@@ -222,7 +243,7 @@ class Rolling(Generic[T]):
             table = self._run(ListWindowOutliers(statistic, lists_missing), min_spread)
         return table if isinstance(table, pd.DataFrame) else table.compute()
 
-    @shared_parameters
+    @public
     def status(
         self,
         k: FenceSides | None = None,
@@ -260,7 +281,7 @@ class Rolling(Generic[T]):
         statistic = validate_moving_fence(fence_args, spread)
         return self._run(EvaluateWindows(statistic, WindowOperation.STATUS), min_spread)
 
-    @shared_parameters
+    @public
     def mad_z(
         self,
         *,
@@ -289,6 +310,7 @@ class Rolling(Generic[T]):
         statistic = validate_moving_score(spread, small_sample, zero_mad, min_spread)
         return self._run(EvaluateWindows(statistic, WindowOperation.SCORE), min_spread)
 
+    @public
     def median(self) -> T:
         """The median of the finite values in each window, however few.
 
@@ -304,7 +326,7 @@ class Rolling(Generic[T]):
         """
         return self._run(EvaluateWindows(MovingMedian(), WindowOperation.MEDIAN))
 
-    @shared_parameters
+    @public
     def plot(
         self,
         k: FenceSides | None = None,
@@ -347,16 +369,18 @@ class Rolling(Generic[T]):
         return panels.finish_figure(axes, own_figure=ax is None)
 
 
-@returns.windows
+# mypy objects that **window_by_dim could hold a second "obj". It still infers the right types.
+@returns.windows  # type: ignore[arg-type]
 def rolling(
     obj: Data,
-    window: float | Span,
+    window: float | Span | None = None,
     *,
     center: bool = True,
     on: By = None,
     by: By = None,
     dim: Hashable = None,
     columns: Names = None,
+    **window_by_dim: float | Span,
 ) -> object:
     """Moving windows, for series that drift: each value is judged by its own window.
 
@@ -380,6 +404,9 @@ def rolling(
         or the only one.
     columns : label or list of labels, optional
         On a DataFrame, the value columns. By default all integer and float ones but keys.
+    **window_by_dim : int, float, str or Timedelta
+        On xarray, the dimension and the window in one keyword, as in ``rolling(time=7)``. Use this
+        in place of ``window`` and ``dim``.
 
     Returns
     -------
@@ -396,5 +423,12 @@ def rolling(
     [1.0, 2.0, 3.0, nan, 5.0, 6.0, 7.0, 8.0, 9.0]
     """
     library_of(obj)  # Raises if the type of the object is not supported.
+    if window_by_dim or isinstance(window, Mapping):
+        window, dim = window_along_dim(obj, window, dim, window_by_dim)
+    if window is None:
+        raise TypeError(
+            'rolling() needs the width of the window, as in rolling(7) or rolling("7D"). On xarray '
+            "you can also write rolling(time=7)."
+        )
     request = WindowRequest(window=validate_window(window, center), on=on)
     return Rolling(obj, Scope(by, dim, columns), request)

@@ -1,8 +1,15 @@
 """Checks the arguments of ``rolling`` and its methods, and builds windows and statistics."""
 
 import math
+from collections.abc import Hashable, Mapping
 from numbers import Integral
+from typing import Any
 
+import xarray as xr
+
+from robust_accessor._adapters.xarray_objects.upstream import Weighted, ungrouped
+from robust_accessor._api import hints
+from robust_accessor._core.errors import format_names, short_repr
 from robust_accessor._core.validation import (
     is_number,
     validate_choice,
@@ -44,6 +51,58 @@ def validate_window(width: object, center: object) -> Window:
     if not 0 < width < math.inf:
         raise ValueError(f"window={width!r} is no positive, finite span. {_WINDOW_HINT}")
     return Window(float(width), "numbers", is_centered)
+
+
+def window_along_dim(
+    obj: Any, window: Any, dim: Hashable, keywords: Mapping[str, Any]
+) -> tuple[Any, Hashable]:
+    """Return the window and the dimension of xarray's ``rolling(time=7)`` or its dict form.
+
+    ``keywords`` holds the keywords of the call that are not parameters of ``rolling``.
+    """
+    source = obj.obj if isinstance(obj, Weighted) else ungrouped(obj)
+    known_dims = set()
+    if isinstance(source, xr.DataTree):
+        known_dims = {name for node in source.subtree for name in node.dims}
+    elif isinstance(source, xr.DataArray | xr.Dataset):
+        known_dims = set(source.dims)
+
+    for name in keywords:
+        if name not in known_dims:
+            raise _unknown_keyword_error(obj, window, keywords, name, known_dims)
+
+    windows_by_dim: dict[Hashable, Any] = dict(keywords.items())
+    if isinstance(window, Mapping):
+        windows_by_dim |= window
+    elif window is not None:
+        raise TypeError("rolling() got two windows. Write rolling(time=7) or rolling(7, dim=...).")
+    if len(windows_by_dim) != 1:
+        raise TypeError(
+            f"A window runs along one dimension, but rolling() got {format_names(windows_by_dim)}. "
+            "Name one dimension, as in rolling(time=7)."
+        )
+
+    ((window_dim, width),) = windows_by_dim.items()
+    if dim is not None and dim != window_dim:
+        raise TypeError(f"rolling() got dim={dim!r}, but a window along {window_dim!r}. Omit dim=.")
+    return width, window_dim
+
+
+def _unknown_keyword_error(
+    obj: object, window: object, keywords: Mapping[str, Any], name: str, dims: set[Hashable]
+) -> TypeError:
+    """Return the error for a keyword of ``rolling`` that is not a parameter or a dimension."""
+    arguments = [] if window is None else [window]
+    call = hints.UserCall("obj.robust.rolling", obj, arguments, keywords)
+    if name in ("min_periods", "min_count"):
+        corrected = call.replace_keyword(name, {}).format()
+        return TypeError(
+            f"rolling() got an unexpected keyword argument {name!r}. Pass min_count= to the method "
+            f"that follows, as in {corrected}.fence(min_count={short_repr(keywords[name])})."
+        )
+    dim_names = sorted(dim for dim in dims if isinstance(dim, str))
+    parameters = ["window", "center", "on", "by", "dim", "columns", *dim_names]
+    return hints.unknown_keyword_error(call, name, parameters)
 
 
 def validate_action(action: str, missing: object) -> WindowOperation:

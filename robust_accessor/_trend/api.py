@@ -40,7 +40,8 @@ def trend(
     {obj}
     x : label, Series or DataArray, optional
         Numbers, dates or durations to run along. By default the index, or the coordinate of
-        ``dim``, with its real spacing.
+        ``dim``, with its real spacing. On xarray, if ``x`` has one dimension and ``dim`` is not
+        given, the trend is fitted along that dimension.
     per : str or Timedelta, optional
         With dates or durations, the span of time that the slope is for, by default a day. "1Y" and
         "10Y" are years of the data's own calendar.

@@ -16,6 +16,7 @@ import pandas as pd
 from robust_accessor._adapters import dask_frames, library_of, xarray_objects
 from robust_accessor._adapters.common.labels import unused_name
 from robust_accessor._api.annotations import Data
+from robust_accessor._api.public import public
 from robust_accessor._core import validation
 from robust_accessor._ensembles.tables import for_pandas, for_xarray
 from robust_accessor._ensembles.tables.labels import join_labels, validate_labels
@@ -24,6 +25,7 @@ from robust_accessor._ensembles.tables.layouts import DESCRIBE, SummaryLayout, f
 from robust_accessor._ensembles.tables.notation import STYLES, Measurement, format_measurement
 
 
+@public
 def summary_table(
     summary: Data,
     digits: int = 2,

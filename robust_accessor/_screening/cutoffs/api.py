@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from robust_accessor._api.public import public
 from robust_accessor._core import limits, validation
 from robust_accessor._core.errors import format_names, warn
 from robust_accessor._core.options import current_options
@@ -18,6 +19,7 @@ from robust_accessor._screening.statistics.small_samples import (
 _MAX_SIMULATED_SIZE = 1_000_000
 
 
+@public
 def cutoffs(n: int | Iterable[int]) -> pd.DataFrame:
     """The constants behind ``rule="minimax"`` and ``mad_z(small_sample=True)``.
 
@@ -49,6 +51,7 @@ def cutoffs(n: int | Iterable[int]) -> pd.DataFrame:
     return pd.DataFrame(small_sample_constants(sizes).T, index=index, columns=["d", "cutoff"])
 
 
+@public
 def calibrate(
     n: int | Iterable[int],
     *,

@@ -34,6 +34,8 @@ class XarrayTrends(XarrayComparison):
     def __init__(self, obj: ArrayOrDataset | Grouped, call: Call[TrendRequest]) -> None:
         super().__init__(obj, call)
         request = call.request
+        if request.other is not None and call.scope.dim is None and self._groups is None:
+            self._reduce_along_x(request)
         seasons = [] if request.season is None else [self._season_numbers(request.season)]
 
         # A trend is a paired comparison with x, so the user's x= is in request.other.
@@ -70,6 +72,12 @@ class XarrayTrends(XarrayComparison):
             for name in self._variables:
                 result[name].attrs |= {"per": per}
         return result.assign_attrs(per=per)
+
+    def _reduce_along_x(self, request: TrendRequest) -> None:
+        """If x has one dimension, fit along that dimension instead of along all of them."""
+        x = self._resolve_other(request)
+        if isinstance(x, xr.DataArray) and x.ndim == 1 and x.dims[0] in self._obj.dims:
+            self._reduced_dims = list(x.dims)
 
     def _season_numbers(self, season: Any) -> xr.Variable:
         """Return a number for the season of each value. The season itself gets no trend."""

@@ -1,0 +1,85 @@
+"""The decorator that prepares a function or method for users.
+
+It fills in the docstring, gives ``help()`` a readable signature, and adds the hints of ``hints.py``
+to the errors of wrong calls.
+"""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar, cast
+
+from robust_accessor._api import hints
+from robust_accessor._api.docstrings import shared_parameters
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+#: These positional parameters never take the name of a dimension or a column.
+_OPTION_PARAMETERS = ("k", "ks", "cut", "q", "method", "max_outliers")
+
+
+def public(function: F) -> F:
+    """Return the version of a function that users call. Type checkers see the original."""
+
+    @wraps(shared_parameters(function))
+    def wrapper(*arguments: Any, **keywords: Any) -> Any:
+        try:
+            return function(*arguments, **keywords)
+        except (TypeError, ValueError) as error:
+            _add_hint(error, function, arguments, keywords)
+            raise
+
+    wrapper.__signature__ = readable_signature(function)  # type: ignore[attr-defined]
+    return cast(F, wrapper)
+
+
+def readable_signature(function: Callable[..., object]) -> inspect.Signature:
+    """Return a signature without annotations, which name aliases that users cannot look up.
+
+    The docstring describes the type of each parameter in words.
+    """
+    parameters = inspect.signature(function).parameters.values()
+    return inspect.Signature([item.replace(annotation=item.empty) for item in parameters])
+
+
+def _add_hint(
+    error: Exception,
+    function: Callable[..., object],
+    arguments: tuple[Any, ...],
+    keywords: dict[str, Any],
+) -> None:
+    """Change the message of an error if the call that raised it is a known wrong guess."""
+    parameters = dict(inspect.signature(function).parameters)
+    first_name = next(iter(parameters))
+    if first_name == "obj" and arguments:
+        del parameters["obj"]
+        prefix = f"obj.robust.{function.__name__}"
+        call = hints.UserCall(prefix, arguments[0], arguments[1:], keywords)
+    elif first_name == "self" and arguments:
+        del parameters["self"]
+        is_constructor = function.__name__ == "__init__"
+        prefix = type(arguments[0]).__name__ if is_constructor else function.__name__
+        call = hints.UserCall(prefix, None, arguments[1:], keywords)
+    else:
+        call = hints.UserCall(function.__name__, None, arguments, keywords)
+
+    # A function with **keywords explains an unknown keyword itself.
+    takes_any_keyword = any(item.kind == item.VAR_KEYWORD for item in parameters.values())
+    unknown_names = [name for name in keywords if name not in parameters]
+    if unknown_names and not takes_any_keyword:
+        error.args = hints.unknown_keyword_error(call, unknown_names[0], parameters).args
+    elif "dim" in parameters and not takes_any_keyword:
+        _add_misplaced_name_hint(error, call, parameters)
+
+
+def _add_misplaced_name_hint(
+    error: Exception, call: hints.UserCall, parameters: dict[str, inspect.Parameter]
+) -> None:
+    names = [name for name, item in parameters.items() if item.kind != item.KEYWORD_ONLY]
+    for position in range(len(call.arguments)):
+        is_surplus = position >= len(names)
+        if is_surplus or names[position] in _OPTION_PARAMETERS:
+            hint = hints.misplaced_name_hint(call, position)
+            if hint is not None:
+                error.args = (f"{str(error).removesuffix('.')}. {hint}",)
+                return
