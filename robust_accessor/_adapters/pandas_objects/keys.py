@@ -94,8 +94,8 @@ def _encode_quickly(
     """
     values = key.values
     threads = current_options().threads
-    if sort and _is_numpy(values, "iu"):
-        counted = key_codes.encode_integers(values, threads, compact)
+    if sort and isinstance(values, np.ndarray) and values.dtype.kind in "iu":
+        counted = key_codes.encode_integers(np.asarray(values), threads, compact)
         if counted is not None:
             codes, integers = counted
             return EncodedKey(codes, pd.Index(integers))
@@ -105,7 +105,7 @@ def _encode_quickly(
         found = representatives.of_text(text, threads)
     elif isinstance(values, pd.Categorical):
         found = representatives.of_categorical(values.codes, len(values.categories), threads)
-    elif _is_numpy(values, "iuf"):
+    elif _has_plain_numbers(values):
         found = representatives.of_numbers(values, threads)
     else:
         found = None
@@ -162,11 +162,11 @@ def _with_user_categories(values: Any, key: Key) -> Any:
     return values.set_categories(key.categories)
 
 
-def _is_numpy(values: object, kinds: str) -> bool:
-    """Return whether the values are a plain NumPy array of these kinds, with at most 64 bits."""
+def _has_plain_numbers(values: object) -> bool:
+    """Return whether the values are a plain NumPy array of integers or floats of at most 64 bits."""
     if type(values) is not np.ndarray:
         return False
-    return values.dtype.kind in kinds and values.dtype.isnative and values.itemsize <= 8
+    return values.dtype.kind in "iuf" and values.dtype.isnative and values.itemsize <= 8
 
 
 def _arrow_text(values: Any) -> Any:

@@ -105,7 +105,8 @@ def _drop_rows_by_column(frame: pd.DataFrame, is_flagged: Bools, threads: int) -
     is_retained = ~is_flagged.reshape(-1)
 
     def filter_column(column: pd.Series) -> pd.Series:
-        return pd.Series(column_array(column)[is_retained], dtype=column.dtype, copy=False)
+        values = _filter(column_array(column), is_retained)
+        return pd.Series(values, dtype=column.dtype, copy=False)
 
     def filter_index() -> pd.Index:
         index = frame.index
@@ -122,6 +123,19 @@ def _drop_rows_by_column(frame: pd.DataFrame, is_flagged: Bools, threads: int) -
     retained.index = index
     retained.columns = frame.columns.view()
     return retained.__finalize__(frame)  # type: ignore[operator]
+
+
+def _filter(values: Any, mask: Bools) -> Any:
+    """Return ``values[mask]``."""
+    if not isinstance(values, pd.arrays.ArrowExtensionArray):
+        return values[mask]
+    import pyarrow  # noqa: PLC0415
+
+    # Arrow stores a mask as bits, and NumPy packs them much faster than Arrow does.
+    bits = pyarrow.py_buffer(np.packbits(mask, bitorder="little"))
+    arrow_mask = pyarrow.Array.from_buffers(pyarrow.bool_(), mask.size, [None, bits])
+    dtype: Any = values.dtype
+    return dtype.__from_arrow__(values.__arrow_array__().filter(arrow_mask))
 
 
 def _series_like(original: pd.Series, values: Numbers | ExtensionArray) -> pd.Series:
