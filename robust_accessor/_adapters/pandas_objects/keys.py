@@ -163,7 +163,7 @@ def _with_user_categories(values: Any, key: Key) -> Any:
 
 
 def _has_plain_numbers(values: object) -> bool:
-    """Return whether the values are a plain NumPy array of integers or floats of at most 64 bits."""
+    """Return whether the values are a NumPy array of integers or floats of at most 64 bits."""
     if type(values) is not np.ndarray:
         return False
     return values.dtype.kind in "iuf" and values.dtype.isnative and values.itemsize <= 8
