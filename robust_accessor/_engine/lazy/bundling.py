@@ -73,7 +73,7 @@ def _existing_chunks(array: Array, keys: Sequence[Key]) -> list[Array] | None:
     layer = array.dask.layers.get(array.name)
     if not isinstance(layer, MaterializedLayer):
         return None
-    chunks = [layer.get(key) for key in keys]
+    chunks: list[Array] = [layer.get(key) for key in keys]
     return chunks if all(isinstance(chunk, np.ndarray) for chunk in chunks) else None
 
 
