@@ -191,12 +191,25 @@ def _has_valley(grid: Floats, valley_span: int, peak_span: int, min_ratio: Float
 
     # For each valley, the shortest peak that ends before it, and the shortest that starts after it.
     offset = valley_span + peak_span
-    left_peak = np.minimum.accumulate(peak_widths[:-offset])
-    right_peak = np.minimum.accumulate(peak_widths[offset:][::-1])[::-1]
+    left_peak = _running_minimum(peak_widths[:-offset])
+    right_peak = _running_minimum(peak_widths[offset:][::-1])[::-1]
 
     scaled_widths = valley_widths * (peak_span / valley_span)
     is_valley = scaled_widths > min_ratio * np.maximum(left_peak, right_peak)
     return np.asarray(is_valley.any(axis=0))
+
+
+def _running_minimum(rows: Floats) -> Floats:
+    """Return the cumulative minimum down each column."""
+    result: Floats = np.empty(rows.shape)
+    if rows.shape[1] < 256:
+        return np.minimum.accumulate(rows, out=result)
+
+    # NumPy would walk down one column at a time, which is several times slower for many columns.
+    result[0] = rows[0]
+    for i in range(1, len(rows)):
+        np.minimum(result[i - 1], rows[i], out=result[i])
+    return result
 
 
 def _has_wide_gap(grid: Floats, is_jump: Bools) -> Bools:
