@@ -11,6 +11,7 @@ from typing import Any, TypeVar, cast
 
 from robust_accessor._api import hints
 from robust_accessor._api.docstrings import shared_parameters
+from robust_accessor._core.errors import explain_unprintable_integer
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -62,6 +63,10 @@ def _add_hint(
         call = hints.UserCall(prefix, None, arguments[1:], keywords)
     else:
         call = hints.UserCall(function.__name__, None, arguments, keywords)
+
+    explain_unprintable_integer(
+        error, dict(zip(parameters, call.arguments, strict=False)) | keywords
+    )
 
     # A function with **keywords explains an unknown keyword itself.
     takes_any_keyword = any(item.kind == item.VAR_KEYWORD for item in parameters.values())

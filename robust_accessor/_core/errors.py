@@ -6,7 +6,7 @@ import os
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import lru_cache
@@ -21,14 +21,42 @@ _MAX_NAMES_LISTED = 30
 
 
 class UnscreenedWarning(UserWarning):
-    """Some samples could not be screened soundly, and may still hold outliers.
+    """Warns that some data could not be checked properly, and may still contain outliers.
+
+    A *sample* is the values that are processed together: one column, group or slice. A sample is
+    not checked if it has too few values, or if most of its values are equal. The message names the
+    affected samples, gives the cause, and suggests a remedy. The call still returns its result.
+
+    See Also
+    --------
+    describe : Report the status of each sample, such as ``"too_few"`` or ``"zero_spread"``.
+    fence : Replace outliers with NaN. ``min_count`` and ``min_spread`` affect what is checked.
+
+    Notes
+    -----
+    This is a subclass of ``UserWarning``. For dask data, a warning that depends on the values
+    appears when the result is computed, and may not name the samples.
 
     Examples
     --------
-    >>> import warnings, pandas as pd, robust_accessor
+    Three prices are too few to check, so the price of 900 is kept and the call warns:
+
+    >>> import warnings
+    >>> import pandas as pd
+    >>> import robust_accessor
+    >>> prices = pd.Series([10.0, 12.0, 900.0])
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     prices.robust.fence().tolist()
+    [10.0, 12.0, 900.0]
+    >>> caught[0].category.__name__
+    'UnscreenedWarning'
+
+    If you expect such samples, silence the warning. To raise it as an error instead, use
+    ``action="error"``.
+
     >>> with warnings.catch_warnings(action="ignore", category=robust_accessor.UnscreenedWarning):
-    ...     pd.Series([1, 2, 900]).robust.fence().tolist()
-    [1.0, 2.0, 900.0]
+    ...     prices.robust.fence().tolist()
+    [10.0, 12.0, 900.0]
     """
 
     __module__ = "robust_accessor"
@@ -92,9 +120,12 @@ def conversion_hint(obj: object) -> str | None:
         call = ".collect().to_pandas()" if cls.__name__ == "LazyFrame" else ".to_pandas()"
         return f"Convert it with {call}."
     if cls.__name__ == "InferenceData":
-        return "Take a group, such as its .posterior, or convert it all with .to_datatree()."
+        return (
+            "Select one of its groups, such as .posterior, or convert all groups with "
+            ".to_datatree()."
+        )
     if cls.__name__ == "BootstrapResult":
-        return "Take its replicates, as in pd.DataFrame(result.bootstrap_distribution.T)."
+        return "Pass its replicates instead, as in pd.DataFrame(result.bootstrap_distribution.T)."
     return None
 
 
@@ -106,11 +137,11 @@ def type_name(obj: object) -> str:
 
 
 def grouped_twice_error() -> ValueError:
-    return ValueError("This object is grouped already. Leave out by=, or the groupby call.")
+    return ValueError("This object is grouped already. Remove either by= or the call to groupby.")
 
 
 def only_other_grouped_error() -> ValueError:
-    return ValueError("other is grouped, but this object is not. Group both or neither.")
+    return ValueError("other is grouped, but this object is not. Group both objects, or neither.")
 
 
 def reject_number_as_name(argument: str, name: object) -> None:
@@ -120,18 +151,40 @@ def reject_number_as_name(argument: str, name: object) -> None:
     """
     if argument in ("trials", "offset", "variance", "season") and isinstance(name, int | float):
         raise TypeError(
-            f"{argument}={name!r} is no name. It takes an entry for each row: assign those to a "
-            "column or coordinate, and name that."
+            f"{argument}={name!r} is not the name of a column or coordinate. {argument}= needs a "
+            "value for each row. Store those values in a column or coordinate, and pass its name."
         )
     if argument == "other" and isinstance(name, int | float):
-        raise TypeError(f"other={name!r} is no sample. To test against a value, write mu={name}.")
+        raise TypeError(
+            f"other={name!r} is a single number, but other= expects a second sample. To test "
+            f"against a fixed value, use mu={name}."
+        )
+
+
+def explain_unprintable_integer(error: Exception, arguments: Mapping[str, object]) -> None:
+    """Change the message of an error if Python raised it while we were writing our own message.
+
+    Python refuses to print an integer with thousands of digits, so any message that shows such an
+    argument fails with a ValueError about that limit.
+    """
+    if "for integer string conversion" not in str(error):
+        return
+    for argument, value in arguments.items():
+        try:
+            repr(value)
+        except ValueError:
+            error.args = (
+                f"{argument} has an integer with thousands of digits, which is too large. "
+                "Check how that value was computed.",
+            )
+            return
 
 
 def missing_keys_error(keys: Iterable[object]) -> ValueError:
     return ValueError(
-        f"other cannot be grouped like this object, by {format_names(keys)}: it needs those keys "
-        "under the same names. Group it yourself, or put both samples in one table and use "
-        "between=."
+        "other cannot be grouped like this object, because other lacks some of the keys "
+        f"{format_names(keys)}. Add those keys to other, or group other yourself. You can also "
+        "put both samples in one table and use between=."
     )
 
 
@@ -171,10 +224,10 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
 
 
 def warn_all_keys_missing(argument: str, names: Iterable[object]) -> None:
-    effect = "no row belongs to a fit" if argument == "joint_by" else "no row is in a sample"
+    unit = "replicate" if argument == "joint_by" else "group"
     warn(
-        f"No row has a label in {format_names(names)}, so {effect}. Check that {argument}= "
-        "names the right key, or fill in the missing labels.",
+        f"No row has a label in {format_names(names)}, so no row belongs to a {unit}. Check that "
+        f"{argument}= names the right key, or fill in the missing labels.",
         UnscreenedWarning,
     )
 

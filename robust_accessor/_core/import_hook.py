@@ -34,7 +34,9 @@ class _Loader:
             # Our failure must not break the other package's import. We log instead of warning,
             # because a filter can turn a warning into an exception.
             logger = logging.getLogger("robust_accessor")
-            logger.exception("robust_accessor's set-up for %s raised.", module.__name__)
+            logger.exception(
+                "robust_accessor could not set up its support for %s.", module.__name__
+            )
 
 
 class _Finder:

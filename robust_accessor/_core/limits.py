@@ -30,11 +30,11 @@ class Limit(NamedTuple):
 #: The terms of a regression, or the columns of a covariance matrix.
 TERMS = Limit(10_000, "terms")
 #: formulaic expands a formula in full before it drops repeated terms. This limits the full list.
-EXPANDED = Limit(100_000, "terms before repeats are dropped")
+EXPANDED = Limit(100_000, "terms before duplicates are removed")
 #: For a sum of n terms to the power k, formulaic first forms all n**k products.
 PRODUCTS = Limit(10_000_000, "products of terms")
 #: The design matrix of one fit. A fit holds about four copies of it.
-DESIGN = Limit(2_000_000_000, "values in a design")
+DESIGN = Limit(2_000_000_000, "values in a design matrix")
 #: The values of a large result or intermediate array, such as a table of statistics.
 VALUES = Limit(8_000_000_000, "values in memory")
 SAMPLES = Limit(500_000_000, "samples")

@@ -8,6 +8,7 @@ from numbers import Integral, Real
 from typing import Any, Self
 
 from robust_accessor._core.cores import is_in_dask_task, usable_cores
+from robust_accessor._core.errors import explain_unprintable_integer
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,22 @@ def _parse_memory(memory: object) -> int:
     if n_bytes < 1:
         raise ValueError(f'memory must be a positive size, such as "512MiB", not {memory!r}.')
     return n_bytes
+
+
+def _validate_options(threads: object, memory: object, reread: object) -> dict[str, Any]:
+    """Return the options that are given, by name."""
+    values: dict[str, Any] = {}
+    if threads is not None:
+        if isinstance(threads, bool) or not isinstance(threads, Integral) or int(threads) < 1:
+            raise ValueError(f"threads must be an integer of 1 or more, not {threads!r}.")
+        values["threads"] = int(threads)
+    if memory is not None:
+        values["memory"] = _parse_memory(memory)
+    if reread is not None:
+        if not isinstance(reread, bool):
+            raise ValueError(f"reread must be True or False, not {reread!r}.")
+        values["reread"] = reread
+    return values
 
 
 @dataclass(eq=False)
@@ -152,17 +169,12 @@ class set_options:
         memory: str | int | None = None,
         reread: bool | None = None,
     ) -> None:
-        values: dict[str, Any] = {}
-        if threads is not None:
-            if isinstance(threads, bool) or not isinstance(threads, Integral) or threads < 1:
-                raise ValueError(f"threads must be an integer of 1 or more, not {threads!r}.")
-            values["threads"] = int(threads)
-        if memory is not None:
-            values["memory"] = _parse_memory(memory)
-        if reread is not None:
-            if not isinstance(reread, bool):
-                raise ValueError(f"reread must be True or False, not {reread!r}.")
-            values["reread"] = reread
+        arguments = {"threads": threads, "memory": memory, "reread": reread}
+        try:
+            values = _validate_options(**arguments)
+        except ValueError as error:
+            explain_unprintable_integer(error, arguments)
+            raise
         self._change = _Change(values, weakref.ref(self), threading.current_thread())
         _settings.add(self._change)
 

@@ -41,7 +41,7 @@ def pyplot() -> ModuleType:
         import matplotlib.pyplot  # noqa: PLC0415
     except ImportError as error:
         raise ImportError(
-            "Pictures need matplotlib: pip install 'robust-accessor[plot]'."
+            "Plotting needs matplotlib. Install it with: pip install 'robust-accessor[plot]'"
         ) from error
     return matplotlib.pyplot
 
@@ -49,8 +49,8 @@ def pyplot() -> ModuleType:
 def check_panel_count(count: float) -> None:
     if count > MAX_PANELS:
         raise ValueError(
-            f"This would take {count:,.0f} panels, and a picture has at most {MAX_PANELS}. "
-            "Select some columns, groups or slices first, by their status if in doubt."
+            f"This plot would need {count:,.0f} panels, but the limit is {MAX_PANELS}. Each "
+            "column, group or slice gets its own panel, so select fewer of them before plotting."
         )
 
 
@@ -93,7 +93,10 @@ def make_axes(count: int, ax: Any, height: float, shape: tuple[int, ...] = ()) -
     """
     check_panel_count(count)
     if count == 0:
-        raise ValueError("There is nothing to draw: the data have no groups or no slices.")
+        raise ValueError(
+            "There is nothing to plot, because the data have no groups or no slices. Check that "
+            "the data are not empty."
+        )
     plt = pyplot()
     if ax is not None:
         axes = list(np.ravel(ax))
@@ -101,8 +104,8 @@ def make_axes(count: int, ax: Any, height: float, shape: tuple[int, ...] = ()) -
             raise TypeError(f"ax must be a matplotlib Axes, or a sequence of them, not {ax!r}.")
         if len(axes) < count:
             raise ValueError(
-                f"This takes {count} panels, but ax has {len(axes)}. Pass the axes of "
-                f"plt.subplots({count}), or leave ax= out."
+                f"This plot needs {count} panels, but ax has only {len(axes)}. Pass the axes from "
+                f"plt.subplots({count}), or leave out ax=."
             )
         return axes[:count]
 

@@ -42,7 +42,8 @@ def validate_number(argument: str, value: object) -> float:
         float(value)
     except OverflowError:
         raise ValueError(
-            f"{argument} is too large for a float, which ends near 1.8e308. Give a smaller number."
+            f"{argument} is too large for a float, whose maximum is about 1.8e308. Pass a smaller "
+            "number."
         ) from None
     return value
 
@@ -83,11 +84,11 @@ def validate_sizes(n: object, most: int) -> list[int]:
             candidates = candidates[:enough]
         else:
             candidates = list(islice(candidates, enough))
-        limits.SIZES.check(len(candidates), "n", "Ask for fewer, as in n=range(5, 31).")
+        limits.SIZES.check(len(candidates), "n", "Pass fewer sizes, as in n=range(5, 31).")
 
     sizes = [validate_count("n", size, 2) for size in candidates]
     if not sizes:
-        raise ValueError("n is empty. Give a sample size, or several, as in n=range(5, 31).")
+        raise ValueError("n is empty. Pass one or more sample sizes, as in n=10 or n=range(5, 31).")
     if max(sizes) > most:
         raise ValueError(f"n must be at most {most:,}, not {max(sizes)}.")
     return sizes
@@ -135,13 +136,15 @@ def _span_in_nanoseconds(span: str | Duration | pd.offsets.BaseOffset) -> int:
 def validate_time_span(argument: str, value: object, hint: str) -> int:
     """Return a positive span of time in nanoseconds. ``hint`` ends the error message."""
     if not isinstance(value, str | Duration | pd.offsets.BaseOffset):
-        raise TypeError(f"{argument}={value!r} is no span of time. {hint}")
+        raise TypeError(f"{argument}={value!r} is not a time span. {hint}")
     try:
         nanoseconds = _span_in_nanoseconds(value)
     except (ValueError, TypeError, OverflowError):
         nanoseconds = 0
     if nanoseconds <= 0:
-        raise ValueError(f"{argument}={value!r} is no positive, fixed span of time. {hint}")
+        raise ValueError(
+            f"{argument}={value!r} is not a positive time span of fixed length. {hint}"
+        )
     return nanoseconds
 
 
@@ -150,7 +153,7 @@ def validate_numbers(argument: str, value: object, example: str) -> tuple[float,
     if isinstance(value, range | pd.RangeIndex):
         # The slice keeps len() from overflowing on a huge range.
         length = len(value[: limits.LISTED.most + 1])
-        limits.LISTED.check(length, argument, f"Give a few, as in {argument}={example}.")
+        limits.LISTED.check(length, argument, f"Pass fewer numbers, as in {argument}={example}.")
 
     python_value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(python_value, Sequence) and not isinstance(python_value, str):
@@ -158,7 +161,10 @@ def validate_numbers(argument: str, value: object, example: str) -> tuple[float,
     else:
         numbers = (python_value,)
     if not numbers or not all(map(is_number, numbers)):
-        raise TypeError(f"{argument} takes numbers, as in {argument}={example}, not {value!r}.")
+        raise TypeError(
+            f"{argument} must be one or more numbers, not {value!r}. For example, use "
+            f"{argument}={example}."
+        )
     return tuple(validate_number(argument, number) for number in numbers)
 
 

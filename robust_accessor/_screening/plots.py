@@ -218,7 +218,7 @@ def _annotate_side(
         counts = {"removed": n_removed, "kept": n_kept}
         parts = [f"{count:,.0f} {label}" for label, count in counts.items() if count]
         lines.append(f"off the axis: {', '.join(parts)}")
-        preposition = "at" if n_beyond == 1 else "out to"
+        preposition = "at" if n_beyond == 1 else "farthest at"
         lines.append(f"{preposition} {stats[side.extreme]:.{digits}g}")
 
     fence = stats[side.fence]

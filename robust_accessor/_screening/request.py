@@ -88,9 +88,10 @@ class ScreeningRequest(ValuesRequest):
         name = getattr(self.weights, "name", None)
         if name is not None and name in screened_names:
             warn(
-                f"{name!r} has the name of the weights, but is screened as a value, and so removes "
-                f"fits. Assign the weights to it and write weights={name!r}, or name the values "
-                "that decide in screen_on=."
+                f"{name!r} has the same name as the weights, but it is checked for outliers like "
+                "the other data, so an extreme weight removes its whole row or replicate. Store "
+                f"the weights under that name and pass weights={name!r}, or list the data to "
+                "check in screen_on=."
             )
 
 

@@ -28,7 +28,10 @@ def validate_min_spread(value: object) -> float:
         return 0.0
     min_spread = validate_amount("min_spread", value)
     if min_spread < 0:
-        raise ValueError(f"min_spread must be 0 or more, in the data's units, not {value!r}.")
+        raise ValueError(
+            f"min_spread must be 0 or more, not {value!r}. It is the smallest spread to assume, "
+            "in the units of the data."
+        )
     return min_spread
 
 
@@ -56,7 +59,10 @@ def validate_fences(fences: object) -> object:
     if not _is_column_mapping(fences):
         return fences
     if not fences:
-        raise ValueError('fences is empty. Name a column, as in {"price": (0, 5e4)}.')
+        raise ValueError(
+            "fences is empty. Pass the bounds of at least one column, as in "
+            'fences={"price": (0, 500)}.'
+        )
     entries = tuple((name, _validate_bounds(pair)) for name, pair in fences.items())
     return ColumnArguments("fences", entries, _OPEN_BOUNDS)
 
@@ -65,8 +71,8 @@ def _validate_bounds(pair: object) -> ColumnValue:
     """Validate a pair (lower, upper), in which None leaves a side open."""
     if not isinstance(pair, tuple | list) or len(pair) != 2:
         raise TypeError(
-            f"Known fences are a pair, such as (0, 100) or (0, None), not {pair!r}. Else give a "
-            "result of describe."
+            "The bounds in fences= must be a pair (lower, upper), such as (0, 100) or (0, None), "
+            f"not {pair!r}. You can also pass a result of describe() as fences=."
         )
 
     bounds = []
@@ -83,5 +89,8 @@ def _validate_bounds(pair: object) -> ColumnValue:
 
     lower, upper = bounds
     if lower > upper or len(duration_flags) > 1:
-        raise ValueError(f"fences={pair!r} must be (lower, upper), in the same units.")
+        raise ValueError(
+            f"The bounds {pair!r} in fences= are not valid. Pass (lower, upper) with lower <= "
+            "upper, as two numbers or as two durations."
+        )
     return ColumnValue((lower, upper), duration_flags.pop() if duration_flags else None)

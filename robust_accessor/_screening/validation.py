@@ -82,7 +82,8 @@ class FenceArgs(NamedTuple):
 
         if rule.k_is_fraction and self.min_spread is not None:
             raise ValueError(
-                'rule="quantile" has no spread, so it takes no min_spread. Leave that out.'
+                'min_spread cannot be used with rule="quantile", because that rule does not use a '
+                "spread. Leave out min_spread=."
             )
 
         min_count = rule.min_count if self.min_count is None else self.min_count
@@ -120,13 +121,15 @@ def validate_screening_args(
     criteria = OutlierCriteria(fence_args.validate(), validate_missing(missing), has_stored_fences)
 
     if isinstance(valid, bool | np.bool_):
-        raise TypeError(f'valid says which fits are sound, as in valid="converged", not {valid}.')
+        raise TypeError(
+            f"valid must have a True or False for each row, not the single value {valid}. Pass a "
+            'boolean column or its name, as in valid="converged".'
+        )
     is_joint = joint is not False or joint_by is not None
     screened_names = _validate_screen_on(screen_on, is_joint)
 
     if has_stored_fences:
-        # This is the subject of a sentence, which goes on after the last comma.
-        weights_unsupported_by: str | None = "fences=, which learns nothing from the data,"
+        weights_unsupported_by: str | None = "A call with fences="
     else:
         weights_unsupported_by = _weights_unsupported_by(criteria.fence)
 
@@ -151,12 +154,14 @@ def _validate_joint(joint: Any, joint_by: By) -> Any:
         joint = bool(joint)
     if isinstance(joint_by, bool | np.bool_):
         raise TypeError(
-            f'joint_by takes the names that identify one fit, as in joint_by="rep", not {joint_by}.'
+            "joint_by must name the columns or dimensions that identify a replicate, as in "
+            f'joint_by="rep", not {joint_by}. To remove each row that has an outlier, use '
+            "joint=True."
         )
     if joint is not False and joint_by is not None:
         raise ValueError(
-            "Give joint or joint_by, not both. joint_by already reaches across all groups, "
-            "columns and variables, so leave joint out."
+            "Pass joint or joint_by, not both. joint_by already removes the whole replicate from "
+            "all groups, columns and variables, so leave out joint=."
         )
     return joint
 
@@ -171,8 +176,8 @@ def _reject_fence_args(fence_args: FenceArgs) -> None:
     ]
     if ignored:
         raise ValueError(
-            f"fences= takes the fences as they are, so {format_names(ignored)} would do nothing. "
-            "Give that to the describe call that finds them."
+            f"{format_names(ignored)} cannot be used with fences=, because the fences are already "
+            "computed. Pass such arguments to the describe() call that computes the fences."
         )
 
 
@@ -182,11 +187,14 @@ def _validate_screen_on(screen_on: Any, is_joint: bool) -> list[Hashable] | None
     is_collection = isinstance(screen_on, list | tuple | set | pd.Index | np.ndarray)
     names = list(screen_on) if is_collection else [screen_on]
     if not names or not all(isinstance(name, Hashable) for name in names):
-        raise TypeError("screen_on takes one or more names of columns or variables.")
+        raise TypeError(
+            "screen_on must be the name of a column or variable, or a list of one or more names."
+        )
     if not is_joint:
         raise ValueError(
-            "screen_on names the values that decide about a fit, so it needs joint=True or "
-            "joint_by= to say what a fit is. To screen only some columns, use columns=."
+            "screen_on needs joint=True or joint_by=, because it lists the columns whose outliers "
+            "remove a whole row or replicate. To check only some columns, each on its own, use "
+            "columns=."
         )
     return names
 
@@ -207,8 +215,9 @@ def _reject_unused_bounds(request: ScreeningRequest) -> None:
     unused = [name for name in request.bounded_columns if name not in request.screen_on]
     if unused:
         raise ValueError(
-            f"fences gives bounds for {format_names(unused)}, but only what screen_on names has a "
-            "fence. Leave screen_on out: the columns that have bounds then decide."
+            f"fences has bounds for {format_names(unused)}, which screen_on does not list, so "
+            "those bounds would be ignored. Leave out screen_on= to check every column that has "
+            "bounds."
         )
 
 
@@ -242,9 +251,9 @@ def _validate_quantile_k(k: object) -> tuple[float, float]:
     is_upper_valid = 0 <= upper <= 1 or upper == np.inf
     if not (is_lower_valid and is_upper_valid and lower < upper):
         raise ValueError(
-            'With rule="quantile", k is a pair of rising shares, or one under 0.5 for each tail, '
-            f"not {k!r}. For the 1st and 99th percentiles, write k=(0.01, 0.99). "
-            "To leave a side open, use None, as in k=(None, 0.99)."
+            'With rule="quantile", k must be two increasing quantiles from 0 to 1, or one '
+            f"fraction below 0.5 for each tail, not {k!r}. For the 1st and 99th percentiles, "
+            "write k=(0.01, 0.99). To leave a side open, use None, as in k=(None, 0.99)."
         )
     return lower, upper
 
@@ -268,8 +277,12 @@ def _validate_sides(
     if not all(map(is_number, sides)):
         raise TypeError(f"{argument} must be a number or a pair of numbers, not {value!r}.")
     if len(sides) != 2:
-        hint = " To try several, call sensitivity(ks=...)." if argument == "k" else ""
-        raise ValueError(f"{argument}={value!r} must be one number, or two: (lower, upper).{hint}")
+        hint = (
+            " To compare several values of k, call sensitivity(ks=...)." if argument == "k" else ""
+        )
+        raise ValueError(
+            f"{argument}={value!r} must be one number, or a pair (lower, upper).{hint}"
+        )
     lower, upper = sides
     return lower, upper
 
@@ -279,25 +292,29 @@ def _misplaced_name_error(argument: str, name: str) -> TypeError:
     if argument == "k" and name in RULES:
         suggestion = f"rule={name!r}"
     else:
-        suggestion = f"dim={name!r} for a dimension, by={name!r} for a key or columns={name!r}"
+        suggestion = (
+            f"dim={name!r} for a dimension, by={name!r} for a group key, or columns={name!r} for "
+            "a column"
+        )
     suggestion = suggestion.replace("'", '"')
     return TypeError(
-        f"The first argument is {argument}, a number, not {name!r}. Write {suggestion}."
+        f"The first argument is {argument}, which must be a number, not {name!r}. Write "
+        f"{suggestion}."
     )
 
 
 def takes_no_k_error(rule: str, hint: str) -> ValueError:
     return ValueError(
-        f"rule={rule!r} takes no k, since the size of each sample sets its cutoff. "
-        f'{hint}, or use rule="mad".'
+        f"rule={rule!r} takes no k, because it chooses its cutoff from the sample size. {hint}, "
+        'or use rule="mad".'
     )
 
 
 def _validate_rounds(value: object) -> int:
     if is_number(value) and not 1 <= validate_number("rounds", value) <= _MAX_ROUNDS:
         raise ValueError(
-            f"rounds must be from 1 to {_MAX_ROUNDS}, not {value!r}. To go on until nothing more "
-            f"is removed, write rounds={_MAX_ROUNDS}."
+            f"rounds must be from 1 to {_MAX_ROUNDS}, not {value!r}. To repeat until no more "
+            f"values are removed, write rounds={_MAX_ROUNDS}."
         )
     return validate_integer("rounds", value, 1)
 
@@ -322,8 +339,9 @@ def validate_action(value: object, criteria: OutlierCriteria, request: Screening
     for argument, is_given in conflicts.items():
         if is_given:
             raise ValueError(
-                f'{argument} does not combine with action="clip": it removes values that lie '
-                'beyond no fence, and so have none to move to. Use action="mask" or "drop".'
+                f'{argument} cannot be used with action="clip". It flags values that are not '
+                'beyond a fence, so there is no bound to clip them to. Use action="mask" or '
+                'action="drop".'
             )
     return action
 
@@ -332,7 +350,7 @@ def validate_max_removed(value: object) -> float:
     fraction = validate_number("max_removed", value)
     if not 0 <= fraction <= 1:
         raise ValueError(
-            f"max_removed is a share from 0 to 1, not {fraction!r}. For 2%, write 0.02."
+            f"max_removed must be a fraction from 0 to 1, not {fraction!r}. For 2%, write 0.02."
         )
     return float(fraction)
 
@@ -348,7 +366,7 @@ def validate_score_args(small_sample: object, zero_mad: object, min_spread: obje
 def validate_ks(value: object, rule: str) -> tuple[tuple[float, ...], OpenSide]:
     """Return the numbers in the ``ks`` of ``sensitivity``, and the side that they leave open."""
     if RULES[rule].k is None:
-        raise takes_no_k_error(rule, "Call describe")
+        raise takes_no_k_error(rule, "Call describe() instead of sensitivity()")
 
     numbers, open_side = _split_open_side(value)
     ks = validate_numbers("ks", numbers, "(3, 5, 10, 20)")
@@ -358,12 +376,13 @@ def validate_ks(value: object, rule: str) -> tuple[tuple[float, ...], OpenSide]:
     if RULES[rule].k_is_fraction:
         if open_side and max(ks) > 1:
             raise ValueError(
-                f'With rule="quantile", ks holds quantiles up to 1, not {value!r}. For the 95th '
-                "and 99th percentiles, write ks=[(None, 0.95), (None, 0.99)]."
+                f'With rule="quantile", the quantiles in ks must be at most 1, not {value!r}. For '
+                "the 95th and 99th percentiles, write ks=[(None, 0.95), (None, 0.99)]."
             )
         if not open_side and max(ks) >= 0.5:
             raise ValueError(
-                'With rule="quantile", give ks as shares of each tail, such as [0.01, 0.05].'
+                'With rule="quantile", each number in ks is the fraction to cut from each tail, '
+                "and must be below 0.5. For 1% and 5%, write ks=[0.01, 0.05]."
             )
     return ks, open_side
 
@@ -396,9 +415,10 @@ def validate_cut(value: object) -> tuple[float, float]:
     looks_like_percentiles = are_counts and low + high == 100 and low != high
     if looks_like_percentiles:
         warn(
-            f"cut=({low}, {high}) counts values: {low} from the lower tail and {high} from the "
-            f"upper. If you meant percentiles, write cut={min(low, high) / 100}, the share of each "
-            "tail. If you meant counts, trim one tail at a time."
+            f"cut=({low}, {high}) is read as counts: {low} values from the lower tail and {high} "
+            f"from the upper tail. If you meant percentiles, write cut={min(low, high) / 100}, "
+            "which is the fraction to cut from each tail. If you meant counts, trim one tail at a "
+            "time to avoid this warning."
         )
     return low, high
 
@@ -412,7 +432,7 @@ def _validate_tail(tail: float, cut: object) -> float:
     if not is_count and 0 <= tail < 0.5:
         return float(tail)
     raise ValueError(
-        f"cut={cut!r} is out of range. Give a count as an int of 0 or more, "
-        "or a share as a float from 0 up to, but not including, 0.5. Each is taken from its "
-        "own tail: for the 1st and 99th percentiles, write cut=0.01."
+        f"cut={cut!r} is out of range. Pass the amount to cut from each tail: a fraction (a float "
+        "of at least 0 and below 0.5) or a count (an int of 0 or more). For the 1st and 99th "
+        "percentiles, write cut=0.01."
     )

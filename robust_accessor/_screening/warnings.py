@@ -24,9 +24,8 @@ from robust_accessor._screening.statistics.rules import RULES
 FEWEST_VALUES = 3
 
 MOSTLY_EQUAL_HINT = (
-    "If the data are rounded, give their step as min_spread=. If they are mostly 0 by nature, as "
-    "rainfall is, that would remove most other values: leave them alone, or screen them where "
-    "they are positive, as in np.log(x.where(x > 0))."
+    "If the data are rounded, pass the rounding step as min_spread=. If the data are naturally "
+    "mostly zero, like rainfall, check only the positive values, as in np.log(x.where(x > 0))."
 )
 
 
@@ -77,15 +76,18 @@ def warn_if_skipped(fence: Fence, weighted: bool, diagnostics: Diagnostics) -> N
     lines = []
     if subject := diagnostics.affected_samples(has_too_few):
         largest_size = int(n_unchecked[has_too_few].max())
-        kind = "effective" if weighted else "finite"
+        if weighted:
+            needed = f"an effective sample size of at least {fence.min_count}"
+        else:
+            needed = f"at least {fence.min_count} finite values"
         lines.append(
-            f"{subject} left unscreened, with fewer than {fence.min_count} {kind} values "
-            f"(too_few). {_too_few_hint(fence, largest_size)}"
+            f"{subject} not checked for outliers, because a fence needs {needed} (too_few). "
+            f"{_too_few_hint(fence, largest_size)}"
         )
     if subject := diagnostics.affected_samples(has_zero_spread):
         lines.append(
-            f"{subject} left unscreened: most values are equal, but not all (zero_spread). "
-            f"{MOSTLY_EQUAL_HINT}"
+            f"{subject} not checked for outliers, because most values are equal, so the spread is "
+            f"zero (zero_spread). {MOSTLY_EQUAL_HINT}"
         )
     if not diagnostics.is_chunk:
         # A misspelt key makes a tiny group of its own.
@@ -98,12 +100,12 @@ def _too_few_hint(fence: Fence, largest_size: int) -> str:
     rule = RULES[fence.rule]
     mad_min_count = RULES["mad"].min_count
 
-    remedies = ["Pool more values into each sample"]
+    remedies = ["Use larger samples, such as fewer groups."]
     if largest_size >= mad_min_count and fence.min_count == rule.min_count:
-        remedies.append(f'use rule="mad", which starts at {mad_min_count}')
+        remedies.append(f'Or use rule="mad", which needs only {mad_min_count} values.')
     if largest_size >= max(FEWEST_VALUES, rule.lowest_min_count):
-        remedies.append("lower min_count= and accept more false alarms")
-    return f"{', or '.join(remedies)}."
+        remedies.append("Or lower min_count=, which gives more false positives.")
+    return " ".join(remedies)
 
 
 def warn_if_masked(fence: Fence, weighted: bool, diagnostics: Diagnostics) -> None:
@@ -113,13 +115,17 @@ def warn_if_masked(fence: Fence, weighted: bool, diagnostics: Diagnostics) -> No
         return
     if weighted:
         reason = (
-            "the effective sample size is so small, or one weight so large, that an outlier can "
-            f"widen the fence of rule={fence.rule!r} enough to stay inside it"
+            "The effective sample size is so small, or one weight is so large, that an outlier "
+            f"can widen the fence of rule={fence.rule!r} enough to stay inside it."
         )
     else:
-        reason = f"among so few, rule={fence.rule!r} can remove none at this k, however far it lies"
+        reason = (
+            f"With so few values, rule={fence.rule!r} cannot flag any value at this k, because an "
+            "outlier inflates the standard deviation."
+        )
     warn(
-        f'{subject} left with a value that lies far off: {reason}. Use rule="mad".',
+        f'{subject} checked, but an extreme value was not flagged. {reason} Use rule="mad" '
+        "instead.",
         UnscreenedWarning,
     )
 

@@ -46,7 +46,7 @@ lazy = da.copy(data=da.chunk(2).data)
         (lambda: s.robust.describe(max_removed=2), ValueError, "0.02"),
         (lambda: s.robust.mad_z(zero_mad="0"), ValueError, "'nan', 'inf', 'meanad'"),
         (lambda: s.robust.trim(0.5), ValueError, "cut=0.5"),
-        (lambda: s.robust.trim(1.0), ValueError, "as an int"),
+        (lambda: s.robust.trim(1.0), ValueError, "a count (an int"),
         (lambda: s.robust.trim((1, -1)), ValueError, "cut=(1, -1)"),
         (lambda: df.robust.fence(joint=True, action="clip"), ValueError, 'action="mask"'),
         (lambda: df.robust.fence(joint="x"), TypeError, "joint=True"),

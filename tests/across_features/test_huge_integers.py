@@ -26,6 +26,23 @@ def test_the_message_names_the_argument(argument, value):
         CALLS[argument](value)
 
 
+CALLS_THAT_PRINT_THE_VALUE = {
+    "per": lambda value: TABLE.robust.trend(per=value),
+    "offset": lambda value: TABLE.robust.regress("y", "x", offset=value),
+    "weights": lambda value: TABLE.robust.fence(weights=value),
+    "fences": lambda value: TABLE.robust.fence(fences={"x": value}),
+    "k": lambda value: TABLE.robust.fence(-value),
+    "digits": lambda value: robust_accessor.summary_table(TABLE.robust.describe(), digits=value),
+    "memory": lambda value: robust_accessor.set_options(memory=value),
+}
+
+
+@pytest.mark.parametrize("argument", CALLS_THAT_PRINT_THE_VALUE)
+def test_an_integer_that_python_refuses_to_print(argument):
+    with pytest.raises(ValueError, match=f"^{argument} has an integer with thousands of digits"):
+        CALLS_THAT_PRINT_THE_VALUE[argument](10**5000)
+
+
 @pytest.mark.parametrize("options", [{"center": HUGE}, {"center": {"x": HUGE, "y": 0}}])
 def test_a_huge_center(options):
     with pytest.raises(ValueError, match="too large for a float"):

@@ -18,7 +18,7 @@ FLAT = CLEAN.assign(x=np.where(np.arange(1200) % 20 == 9, 9.0, 0))
 CASES = {
     "too_few": (TINY, lambda r, how: r.fence(**how)),
     "zero_spread": (FLAT, lambda r, how: r.outliers(**how)),
-    "can remove none": (
+    "cannot flag any value": (
         CLEAN.assign(g=np.arange(1200) // 6, x=CLEAN["x"].mask(CLEAN.index % 60 == 0, 1e9)),
         lambda r, how: r.describe(rule="sigma", **how),
     ),

@@ -105,10 +105,10 @@ def test_sensitivity_reads_its_source_once(layout, joint):
     ("call", "words"),
     [
         (lambda s: s.quantile(16), "write 0.16"),
-        (lambda s: s.quantile([]), "takes numbers"),
+        (lambda s: s.quantile([]), "one or more numbers"),
         (lambda s: s.quantile(np.nan), "from 0 to 1"),
         (lambda s: s.quantile(0.1, method="hinges"), "Tukey defined"),
-        (lambda s: s.sensitivity([3, (3, 10)]), "takes numbers"),
+        (lambda s: s.sensitivity([3, (3, 10)]), "one or more numbers"),
         (lambda s: s.sensitivity([3, 3]), "all different"),
         (lambda s: s.sensitivity(rule="minimax"), "takes no k"),
         (lambda s: s.describe((3, 5, 10)), r"\(lower, upper\).*sensitivity"),

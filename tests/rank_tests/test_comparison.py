@@ -345,7 +345,11 @@ def test_lazy_labels_are_checked_when_they_are_seen(df, da):
         (lambda df: df.robust.rank_sum_test(between="k", levels=(1, "2")), KeyError, "'2' is not"),
         (lambda df: df.robust.rank_sum_test(df["x"], by="site"), ValueError, "between="),
         (lambda df: df.robust.rank_sum_test(df, by=df["k"] % 2), ValueError, "between="),
-        (lambda df: df.robust.rank_sum_test(df.groupby("k")), ValueError, "both or neither"),
+        (
+            lambda df: df.robust.rank_sum_test(df.groupby("k")),
+            ValueError,
+            "both objects, or neither",
+        ),
         (lambda df: df.robust.rank_sum_test(df.to_xarray()), TypeError, "pandas object"),
     ],
 )

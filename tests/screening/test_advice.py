@@ -242,7 +242,7 @@ def test_fixed_spans(span, hours):
     "span", [pd.DateOffset(months=1), pd.DateOffset(hour=6), "7", "1 month", "MS"]
 )
 def test_spans_that_are_not_fixed(span):
-    with pytest.raises(ValueError, match="fixed span"):
+    with pytest.raises(ValueError, match="span of fixed length"):
         pd.Series([1.0]).robust.rolling(span)
 
 
@@ -288,5 +288,5 @@ def test_a_bootstrap_of_scipy():
     ],
 )
 def test_numbers_beyond_all_reason(method, how):
-    with pytest.raises(ValueError, match=r"Give a (few|smaller number)"):
+    with pytest.raises(ValueError, match=r"Pass (fewer numbers|a smaller number)"):
         getattr(pd.Series([1.0]).robust, method)(**how)

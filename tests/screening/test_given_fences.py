@@ -60,11 +60,11 @@ def test_percentiles_with_other_arguments():
     follows = FIRMS[["a", "b"]].robust.describe(joint=True, screen_on="a", **how).loc["b"]
     assert follows[["lower", "n_removed"]].tolist() == [-np.inf, 6]
     for k in ((1, 99), (0.9, 0.1), 0.5, 3):
-        with pytest.raises(ValueError, match=r"shares.*k=\(0.01, 0.99\)"):
+        with pytest.raises(ValueError, match=r"quantiles.*k=\(0.01, 0.99\)"):
             values.fence(k, **how)
-    with pytest.raises(ValueError, match="no min_spread"):
+    with pytest.raises(ValueError, match="min_spread cannot be used"):
         values.fence(min_spread=1, **how)
-    with pytest.raises(ValueError, match="give ks as shares"):
+    with pytest.raises(ValueError, match="ks is the fraction to cut"):
         values.sensitivity(**how)
 
 
@@ -109,7 +109,7 @@ def test_known_bounds_of_durations():
         ({"fences": (2, 1)}, "lower, upper"),
         ({"fences": (0, np.nan)}, "fences must be"),
         ({"fences": {}}, "empty"),
-        ({"fences": (0, 1), "k": 3}, "would do nothing"),
+        ({"fences": (0, 1), "k": 3}, "cannot be used with fences="),
         ({"min_spread": {"a": -1}}, "0 or more"),
     ],
 )
@@ -178,7 +178,7 @@ def test_columns_without_bounds_decide_nothing():
         assert found["a"].notna().tolist() == [True, True, False] * 4
     assert len(frame.robust.outlier_table(**how)) == 4
     assert frame.robust.fence(columns="b", joint=True, **how)["b"][2::3].isna().all()
-    with pytest.raises(ValueError, match="Leave screen_on out"):
+    with pytest.raises(ValueError, match="Leave out screen_on="):
         frame.robust.fence(joint=True, screen_on="b", **how)
 
 

@@ -189,10 +189,16 @@ def test_joint_on_a_long_table_names_its_label():
     ("call", "words"),
     [
         (lambda f: f.robust.fence(joint=True, joint_by="rep"), "not both"),
-        (lambda f: f.robust.fence(joint_by="rep", action="clip"), "joint_by does not combine"),
-        (lambda f: f.robust.fence(missing="outlier", action="clip"), "missing=.* not combine"),
+        (
+            lambda f: f.robust.fence(joint_by="rep", action="clip"),
+            "joint_by cannot be used with action",
+        ),
+        (
+            lambda f: f.robust.fence(missing="outlier", action="clip"),
+            "missing=.* cannot be used with",
+        ),
         (lambda f: f.robust.fence(missing="drop"), "'ignore', 'outlier'"),
-        (lambda f: f.robust.fence(joint_by=True), "names that identify"),
+        (lambda f: f.robust.fence(joint_by=True), "dimensions that identify"),
         (lambda f: f.robust.fence(joint_by="fit"), "joint_by='fit' is not a column"),
         (lambda f: f.v.robust.fence(joint_by="rep"), "no columns beside it"),
         (lambda f: f.v.robust.fence(joint="rep"), r"objects\. In a long table.*joint_by"),

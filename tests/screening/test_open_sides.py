@@ -111,7 +111,7 @@ def test_other_uses_of_none_are_refused():
     for ks in [(None, 3), [(None, 3), (5, None)], [(None, None)], [3, (None, 5)]]:
         with pytest.raises(TypeError, match="open on the same side"):
             VALUES.robust.sensitivity(ks)
-    with pytest.raises(ValueError, match="quantiles up to 1"):
+    with pytest.raises(ValueError, match="quantiles in ks must be at most 1"):
         VALUES.robust.sensitivity([(None, 95)], rule="quantile")
     with pytest.raises(TypeError, match="cut must be a number"):
         VALUES.robust.trim((None, 1))

@@ -64,7 +64,7 @@ def test_a_panel_shows_the_fence_and_keeps_the_bulk_readable(df):
     marks = [segment[0, 0] for segment in ax.collections[0].get_segments()]
     near = x[x.robust.outliers() & x.between(low, high)].to_numpy()
     assert np.abs(np.subtract.outer(near, marks)).min(axis=1).max() < (high - low) / 720
-    assert texts(ax) == ["off the axis: 2 removed\nout to 2e+06"]
+    assert texts(ax) == ["off the axis: 2 removed\nfarthest at 2e+06"]
     assert lines(ax, "robust mean \u00b1 std")[0].get_xdata() == [summary["mean_robust"]]
     assert ax.get_title().startswith(f"a\nok: {summary['n_removed']} of 898 removed, 2 not finite")
 
@@ -123,7 +123,7 @@ def test_axes_are_taken_and_returned(df):
     assert list(df[["a", "b"]].robust.plot(ax=grid)) == list(grid[0])
     assert df.robust.plot_influence("b", "g", ax=grid[1, 0]) is grid[1, 0]
     assert plt.get_fignums() == [figure.number]
-    with pytest.raises(ValueError, match="takes 3 panels, but ax has 1"):
+    with pytest.raises(ValueError, match="needs 3 panels, but ax has only 1"):
         df.robust.plot(ax=grid[0, 0])
     with pytest.raises(TypeError, match="ax must be"):
         df.robust.plot(ax=figure)
@@ -137,9 +137,9 @@ def test_too_many_panels_and_none(df):
         lambda: many.robust.plot_influence("b", "a", by="g"),
         lambda: xr.DataArray(np.ones((37, 9))).chunk().robust.plot(dim="dim_1"),
     ):
-        with pytest.raises(ValueError, match=r"37 panels.*at most 36"):
+        with pytest.raises(ValueError, match=r"37 panels.*limit is 36"):
             draw()
-    with pytest.raises(ValueError, match="nothing to draw"):
+    with pytest.raises(ValueError, match="nothing to plot"):
         df[:0].robust.plot(by="g")
     assert not plt.get_fignums()
 

@@ -147,5 +147,5 @@ def test_bad_rounds(rounds):
 
 def test_stored_fences_have_no_rounds():
     x = series("chem")
-    with pytest.raises(ValueError, match="'rounds' would do nothing"):
+    with pytest.raises(ValueError, match="'rounds' cannot be used with fences="):
         x.robust.fence(fences=x.robust.describe(), rounds=2)

@@ -103,7 +103,7 @@ def test_samples_without_a_fence_are_left_alone_with_one_warning(run):
         ({"fences": pd.concat([FENCES] * 2), "by": "site"}, "same labels"),
         ({"fences": TRAIN}, "result of describe"),
         ({"fences": FENCES.to_xarray()}, "from pandas or dask"),
-        ({"fences": FENCES, "k": 3}, "'k' would do nothing"),
+        ({"fences": FENCES, "k": 3}, "'k' cannot be used with fences="),
         ({"fences": FENCES, "rule": "mad", "min_spread": 1}, "'rule', 'min_spread'"),
     ],
 )

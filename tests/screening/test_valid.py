@@ -1,4 +1,4 @@
-"""``valid`` and ``screen_on``: which fits are sound, and which values decide."""
+"""``valid`` and ``screen_on``: True or False for each row, and which values decide."""
 
 import dask.dataframe as dd
 import numpy as np
@@ -197,8 +197,8 @@ def test_a_tree_screens_the_nodes_that_have_what_decides():
         ({"valid": "chi2 < 3"}, "valid='chi2 < 3' is not a"),
         ({"valid": "chi2"}, "must hold booleans"),
         ({"valid": lambda f: f[["ok"]]}, "one (column|DataArray)"),
-        ({"valid": True}, "which fits are sound"),
-        ({"valid": "ok", "action": "clip"}, "valid does not combine"),
+        ({"valid": True}, "True or False for each row"),
+        ({"valid": "ok", "action": "clip"}, "valid cannot be used with action"),
         ({"screen_on": "a"}, "needs joint=True or joint_by"),
         ({"screen_on": "c", "joint": True}, "screen_on='c' is not a"),
         ({"screen_on": [], "joint": True}, "one or more names"),

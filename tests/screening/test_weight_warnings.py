@@ -94,7 +94,7 @@ def test_a_heavy_outlier_warns_although_the_effective_sample_size_is_large():
     values[0] = 1e6
     weights = np.where(values.index == 0, 18, 1)  # The effective sample size is 32.
 
-    with pytest.warns(UnscreenedWarning, match="one weight so large"):
+    with pytest.warns(UnscreenedWarning, match="one weight is so large"):
         assert not values.robust.outliers(rule="sigma", weights=weights)[0]
     assert values.robust.outliers(rule="mad", weights=weights)[0]
     assert not values[1:].robust.outliers(rule="sigma", weights=weights[:-1]).any()

@@ -230,7 +230,7 @@ def test_the_weights_do_not_vote_in_silence():
     assert list(found) == ["x"]
     assert found["x"].sel(statistic="error") == pytest.approx(expected["error"]["x"])
     for obj in (frame, dd.from_pandas(frame, 3), chunked):
-        with pytest.warns(UserWarning, match="'w' has the name of the weights"):
+        with pytest.warns(UserWarning, match="'w' has the same name as the weights"):
             obj.robust.error_bars(weights=obj["w"] / 7)
         obj.robust.error_bars(weights=obj["w"] / 7, screen_on="x")
 

@@ -155,7 +155,7 @@ def test_samples_with_nothing_to_find():
     [
         (pd.Series(Y), {"per": "1D"}, "plain numbers"),
         (pd.Series(Y, DATES), {"per": "YS"}, "365.25D"),
-        (pd.Series(Y, DATES), {"per": 7}, "no span of time"),
+        (pd.Series(Y, DATES), {"per": 7}, "not a time span"),
         (pd.Series(Y, DATES.astype(str)), {}, "pd.to_datetime"),
         (pd.Series(Y, [DAYS, DAYS]), {}, "in x="),
         (pd.Series(DATES - DATES[0]), {}, "total_seconds"),
