@@ -1,6 +1,7 @@
 """Worker processes on 127.0.0.1, which share no spill folder with each other."""
 
 import os
+import re
 import signal
 import time
 from unittest import mock
@@ -106,11 +107,12 @@ def test_a_worker_that_does_not_spill_lends_its_folder(tmp_path):
     }
     with LocalCluster(**how, data=dict, local_directory=tmp_path) as cluster:
         (worker,) = cluster.workers.values()
-        (tmp_path / "file").touch()
+        not_a_folder = tmp_path / "file"
+        not_a_folder.touch()
         lazy = sources.delayed(seeded, "long").robust.describe(dim="rep")
         with Client(cluster, set_as_default=False) as client, pytest.MonkeyPatch.context() as patch:
-            patch.setattr(worker, "local_directory", str(tmp_path / "file"))
-            with pytest.raises(OSError, match=f"Cannot spill to '{tmp_path}/file'"):
+            patch.setattr(worker, "local_directory", str(not_a_folder))
+            with pytest.raises(OSError, match=re.escape(f"Cannot spill to {str(not_a_folder)!r}")):
                 lazy.compute(scheduler=client)
 
 

@@ -48,7 +48,9 @@ def test_everything_runs_with_the_compiler_switched_off():
 def test_an_upgrade_of_an_inlined_file_replaces_the_cached_kernels(tmp_path):
     package = tmp_path / "robust_accessor"
     ignore = shutil.ignore_patterns("__pycache__")
-    shutil.copytree(Path(robust_accessor.__file__).parent, package, ignore=ignore)
+    source = Path(robust_accessor.__file__).parent
+    # The default way to copy a file calls a function of Windows that Wine 8 lacks.
+    shutil.copytree(source, package, ignore=ignore, copy_function=shutil.copyfile)
     (package / "__init__.py").write_text("from ._engine.kernels import operations")  # no pandas
     code = (
         "import pathlib, numpy as np, robust_accessor\n"
@@ -60,7 +62,7 @@ def test_an_upgrade_of_an_inlined_file_replaces_the_cached_kernels(tmp_path):
     )
     upgrade = (
         "path = pathlib.Path(robust_accessor.operations.__file__)\n"
-        "path.write_text(path.read_text().replace('1.0, 0.0)', '7.0, 0.0)'))"
+        "path.write_bytes(path.read_bytes().replace(b'1.0, 0.0)', b'7.0, 0.0)'))"
     )
 
     def run(meanwhile=""):

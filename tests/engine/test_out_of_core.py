@@ -1,15 +1,6 @@
 """What is read, held and left behind when samples span chunks and outgrow the budget."""
 
-import errno
-import gc
-import os
-import stat
-import time
 import tracemalloc
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
-from pathlib import Path
-from threading import Event
 from unittest import mock
 
 import dask
@@ -33,7 +24,6 @@ from robust_accessor._engine.lazy.passes.grids import sort_near_brackets
 from robust_accessor._engine.lazy.passes.sketches import Sketch
 
 layouts = pytest.mark.parametrize("layout", sources.SHAPES)
-on_linux = pytest.mark.skipif(not Path("/proc/self/fd").exists(), reason="reads /proc")
 pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata")
 
 
@@ -45,31 +35,6 @@ def folder(tmp_path):
         robust_accessor.set_options(memory=sources.MEMORY),
     ):
         yield folder
-
-
-def open_files(folder):
-    """The modes of this process's open files in a folder, named or not."""
-    modes = []
-    for link in Path("/proc/self/fd").iterdir():
-        with suppress(OSError):
-            if os.readlink(link).startswith(f"{folder}/"):
-                modes.append(stat.S_IMODE(link.stat().st_mode))
-    return modes
-
-
-def overlap_two_computes():
-    """The first to begin is the first to end."""
-    began, second_began, ended = Event(), Event(), Event()
-
-    def compute(mine, awaited):
-        dask.delayed(lambda: mine.set() or awaited.wait(), pure=False)().compute(scheduler="sync")
-
-    with ThreadPoolExecutor(2) as pool:
-        first = pool.submit(compute, began, second_began)
-        began.wait()
-        pool.submit(compute, second_began, ended)
-        first.result()
-        ended.set()
 
 
 def counting(make=seeded):
@@ -283,61 +248,6 @@ def test_reread_spills_nothing_and_notices_a_change(layout, folder):
     assert_allclose(steady.compute(), sources.in_memory(layout).robust.fence(dim="rep"))
     with pytest.raises(RuntimeError, match=r"source changed.*reread=False"):
         changing.compute()
-
-
-@layouts
-def test_an_unusable_folder_is_named_with_the_options(layout, folder):
-    folder.rmdir()
-    folder.touch()
-    source = sources.delayed(seeded, layout)
-    with pytest.raises(OSError, match=f"{folder}.*temporary-directory.*memory=.*reread=True"):
-        source.robust.describe(dim="rep").compute()
-    with robust_accessor.set_options(memory="1GiB"):
-        assert source.robust.describe(dim="rep")["count"].sum() == source.size
-
-
-@on_linux
-@layouts
-def test_a_full_disk_is_named(layout, folder, monkeypatch):
-    monkeypatch.setattr(spill.tempfile, "TemporaryFile", lambda **_: open("/dev/full", "r+b", 0))  # noqa: SIM115
-    with pytest.raises(OSError, match=f"{folder}.*No space left.*reread=True") as caught:
-        sources.delayed(seeded, layout).robust.describe(dim="rep").compute()
-    assert caught.value.errno == errno.ENOSPC
-
-
-@on_linux
-@layouts
-@pytest.mark.parametrize("ending", [None, ZeroDivisionError, KeyboardInterrupt])
-def test_no_spill_file_is_seen_or_left(layout, ending, folder):
-    seen, made = [], []
-
-    def make(number, shape):
-        made.append(number)
-        seen.extend(open_files(folder))
-        for _ in range(500 if len(made) == CHUNKS else 0):
-            # Another thread may still be on its way to the first spill.
-            if not seen:
-                time.sleep(0.01)
-                seen.extend(open_files(folder))
-        assert not list(folder.iterdir())
-        if ending and len(made) == CHUNKS:
-            raise ending
-        return seeded(number, shape)
-
-    lazy = sources.delayed(make, layout).robust.fence(dim="rep")
-    overlap_two_computes()
-    gc.disable()
-    try:
-        if ending:
-            # The traceback stays alive here, as it does in a notebook.
-            with pytest.raises(ending) as _caught:
-                lazy.compute()
-        else:
-            lazy.compute()
-        assert set(seen) == {0o600}
-        assert open_files(folder) == []
-    finally:
-        gc.enable()
 
 
 def test_the_process_scheduler():

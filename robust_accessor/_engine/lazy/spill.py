@@ -165,9 +165,10 @@ class _Span(NamedTuple):
 
 
 class _SpillFile:
-    """A temporary file without a name, which only its owner can open.
+    """A temporary file that the operating system deletes when it is closed or the process dies.
 
-    The operating system deletes the file when it is closed, or when the process dies.
+    On Linux and macOS the file has no name, and only its owner can open it. On Windows it has a
+    name until it is deleted, and it inherits the permissions of its folder.
     """
 
     def __init__(self, directory: str) -> None:
