@@ -1,7 +1,7 @@
-"""``FenceTransformer``, which screens outliers in a scikit-learn pipeline.
+"""Clip or mask outliers in a scikit-learn pipeline, with ``FenceTransformer``.
 
-``fit`` stores the result of ``describe``, and ``transform`` passes it to ``fence`` as ``fences=``.
-This module needs the extra ``sklearn``.
+Its ``fit`` stores the result of ``describe``, and its ``transform`` passes that result to ``fence``
+as ``fences=``. This module needs scikit-learn: ``pip install "robust-accessor[sklearn]"``.
 """
 
 from __future__ import annotations
@@ -13,8 +13,9 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_integer, is_list_like
 
+from robust_accessor._api.docstrings import shared_parameters
 from robust_accessor._api.public import public
-from robust_accessor._core.errors import UnscreenedWarning, format_names, hold_warnings, warn
+from robust_accessor._core.errors import UnscreenedWarning, format_count, format_names, hold_warnings, warn
 from robust_accessor._core.validation import validate_choice
 from robust_accessor._screening.api import describe, fence
 
@@ -23,43 +24,99 @@ try:
     from sklearn.utils.validation import check_is_fitted, validate_data
 except ImportError as error:
     raise ImportError(
-        "FenceTransformer needs scikit-learn 1.6 or later: pip install 'robust-accessor[sklearn]'."
+        "FenceTransformer needs scikit-learn 1.6 or later. Install it with: "
+        'pip install "robust-accessor[sklearn]"'
     ) from error
 
 __all__ = ["FenceTransformer"]
 
 
+@shared_parameters
 class FenceTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
-    """Learn fences from training data, and clip or mask any later batch by them.
+    """Clip outliers to fences that are learned from the training data.
+
+    A *fence* is the range outside which a value is an outlier. By default it reaches 1.5
+    interquartile ranges (IQRs) beyond each quartile. ``fit`` computes a fence for each numeric
+    column, and ``transform`` applies those same fences to any data. So no information leaks from
+    the test data, and you can transform a single row. Rows are never dropped.
 
     Parameters
     ----------
-    k, rule, min_count, min_spread
-        As in ``robust_accessor.describe``. To cap only the top 5%, pass ``k=(None, 0.95)`` and
-        ``rule="quantile"``.
+    {k}
+    {rule_name}
     action : {"clip", "mask"}, default "clip"
-        Move outliers to the fence, or make them missing. No row is ever dropped.
+        What to do with the outliers.
+
+        - "clip": replace each outlier with the nearest end of the fence.
+        - "mask": replace each outlier with NaN, for example to impute it in the next step.
     by : label or list of labels, optional
-        Columns whose groups each have their own fences. Those of an array are numbered from 0.
+        The columns that define groups. Each group has its own fences. The columns of an array are
+        numbered from 0. By default the data is not grouped.
     columns : label or list of labels, optional
-        The columns to screen. By default all numeric ones but ``by``. Others pass through.
+        The columns to check for outliers. The default is all numeric columns that are not in
+        ``by``. The other columns are returned unchanged.
+    {rule_minimums}
 
     Attributes
     ----------
-    fences_ : DataFrame
-        The result of ``describe`` on the training data.
+    fences_ : pandas.DataFrame
+        The result of ``describe`` for the training data. ``lower`` and ``upper`` are the fences,
+        and ``status`` shows whether a column was skipped.
     n_features_in_ : int
-        The number of columns.
-    feature_names_in_ : ndarray
-        Their names, if they are all text.
+        The number of columns in the training data.
+    feature_names_in_ : numpy.ndarray
+        The names of those columns. It is defined only if all the names are strings.
+
+    See Also
+    --------
+    fence : Mask, clip or drop outliers outside a pipeline.
+    describe : Compute the fences, and explain each status.
+    sklearn.preprocessing.RobustScaler : Scale by the median and the IQR, but keep the outliers.
+
+    Notes
+    -----
+    A column that has too few values or zero spread, such as a column of mostly 0 and a few 1, has
+    no fence. Its finite values are returned unchanged and without a warning, so check
+    ``fences_["status"]``. Missing values stay missing.
+
+    A pandas DataFrame can contain columns that are not numeric. An array or a polars DataFrame must
+    be entirely numeric.
+
+    The transformer does not pass all of scikit-learn's estimator checks. Integer sample weights are
+    not equivalent to repeated rows. The ``set_output`` checks that fit on an array and then
+    transform a DataFrame also fail, and so do the checks of weights with ``rule="skewed"``.
 
     Examples
     --------
+    Learn the fence from nine house areas, and apply it to new data.
+
     >>> import pandas as pd
     >>> from robust_accessor.sklearn import FenceTransformer
-    >>> fitted = FenceTransformer(3).fit(pd.DataFrame({"price": range(1, 10)}))
-    >>> fitted.transform(pd.DataFrame({"price": [4, 900]}))["price"].tolist()
-    [4.0, 19.0]
+    >>> train = pd.DataFrame({"area": [50, 60, 70, 80, 90, 100, 110, 120, 130]})
+    >>> new = pd.DataFrame({"area": [75, 9999]})
+    >>> transformer = FenceTransformer().fit(train)
+    >>> transformer.fences_[["lower", "upper", "status"]]
+          lower  upper status
+    area   10.0  170.0     ok
+    >>> transformer.transform(new)
+        area
+    0   75.0
+    1  170.0
+
+    In a pipeline, the transformer stops a typing error from causing an absurd prediction.
+
+    >>> from sklearn.linear_model import LinearRegression
+    >>> from sklearn.pipeline import make_pipeline
+    >>> price = 3 * train["area"]
+    >>> model = make_pipeline(FenceTransformer(), LinearRegression()).fit(train, price)
+    >>> model.predict(new).round().tolist()
+    [225.0, 510.0]
+
+    Cap each column at the 95th percentile of its training data.
+
+    >>> capper = FenceTransformer(k=(None, 0.95), rule="quantile").fit(train)
+    >>> capper.transform(new)["area"].round(1).tolist()
+    [75.0, 126.0]
     """
 
     # Users pickle fitted transformers, so no attribute may be renamed, not even a private one.
@@ -88,14 +145,38 @@ class FenceTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  
         self.min_spread = min_spread
 
     def fit(self, X: Any, y: object = None, sample_weight: Any = None) -> Self:
-        """Find the fences. ``y`` is ignored.
+        """Compute the fences from the training data, and store them in ``fences_``.
 
-        ``sample_weight`` is a weight for each row, or one number for all rows.
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (n_samples, n_features)
+            The training data. It can contain missing and infinite values.
+        y : None
+            Ignored. It is accepted so that the transformer works in a pipeline.
+        sample_weight : array-like of shape (n_samples,) or float, optional
+            The weight of each row, or one number for all rows. The weights are relative, as in
+            ``describe``, so a weight of 2 is not the same as repeating a row. By default all rows
+            have the same weight.
+
+        Returns
+        -------
+        FenceTransformer
+            This transformer, now fitted.
+
+        See Also
+        --------
+        FenceTransformer.transform : Apply the fences.
+        describe : Compute the same fences outside a pipeline.
 
         Examples
         --------
-        >>> FenceTransformer().fit([[x] for x in range(9)]).fences_["upper"].tolist()
-        [12.0]
+        Learn the fence of one column of house areas.
+
+        >>> from robust_accessor.sklearn import FenceTransformer
+        >>> areas = [[50], [60], [70], [80], [90], [100], [110], [120], [130]]
+        >>> FenceTransformer().fit(areas).fences_[["lower", "upper"]]
+           lower  upper
+        0   10.0  170.0
         """
         validate_choice("action", self.action, ("clip", "mask"))
         frame = self._frame(X, reset=True)
@@ -106,18 +187,44 @@ class FenceTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  
         return self
 
     def transform(self, X: Any) -> Any:
-        """Apply the fences. A DataFrame gives a DataFrame, and anything else an array.
+        """Clip or mask the values that are outside the fences of the training data.
 
-        If the column labels are those of the training data in another order, the columns are
-        matched by label and returned in the training order. Other columns are matched by
-        position. scikit-learn itself refuses string names that differ or are in another order.
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (n_samples, n_features)
+            The data to transform, with the same columns as the training data. It is not modified.
 
-        A group that was not in the training data is left alone, with a warning.
+        Returns
+        -------
+        pandas.DataFrame or numpy.ndarray
+            The transformed data, with the same shape as ``X``. A pandas DataFrame gives a
+            DataFrame, and any other input gives an array, unless you have called ``set_output``.
+
+        Warns
+        -----
+        UnscreenedWarning
+            If a group was not in the training data. The rows of that group are not checked.
+
+        See Also
+        --------
+        FenceTransformer.fit : Compute the fences.
+        fence : Apply stored fences outside a pipeline, with ``fences=``.
+
+        Notes
+        -----
+        If the column names are strings, scikit-learn requires the same names in the same order as
+        in the training data. Other labels, such as years, can be in any order: the columns are then
+        matched by label, and returned in the training order. In all other cases, the columns are
+        matched by position.
 
         Examples
         --------
-        >>> FenceTransformer().fit([[x] for x in range(9)]).transform([[99]]).tolist()
-        [[12.0]]
+        The area of 9999 is clipped to the upper end of the fence.
+
+        >>> from robust_accessor.sklearn import FenceTransformer
+        >>> areas = [[50], [60], [70], [80], [90], [100], [110], [120], [130]]
+        >>> FenceTransformer().fit(areas).transform([[75], [9999]]).tolist()
+        [[75.0], [170.0]]
         """
         check_is_fitted(self)
         if isinstance(X, pd.DataFrame):
@@ -211,8 +318,9 @@ class FenceTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  
         is_known = groups.isin(fitted_groups)
         if not is_known.all():
             warn(
-                f"The groups {format_names(groups[~is_known])} were not in the training data, and "
-                "are left unscreened. Fit on all groups, or leave by= out.",
+                f"The groups {format_names(groups[~is_known])} were not in the training data, so "
+                "their rows were not checked for outliers. Fit on data that contains every group, "
+                "or leave out by= to use the same fences for all groups.",
                 UnscreenedWarning,
             )
         if not is_known.any():
@@ -233,6 +341,14 @@ def _validate_sample_weight(sample_weight: Any, n_rows: int) -> np.ndarray:
     weights = np.asarray(sample_weight)
     if weights.ndim == 0:
         weights = np.full(n_rows, weights)
-    if weights.shape != (n_rows,) or not weights.any():
-        raise ValueError("sample_weight needs one weight for each row, and not all zero.")
+    if weights.shape != (n_rows,):
+        raise ValueError(
+            f"sample_weight has the shape {weights.shape}, but X has "
+            f"{format_count(n_rows, 'row')}. Pass one weight for each row, in a flat array."
+        )
+    if not weights.any():
+        raise ValueError(
+            "The weights in sample_weight are all zero. Give at least one row a positive weight, "
+            "or leave out sample_weight."
+        )
     return weights

@@ -127,39 +127,73 @@ def current_options() -> Options:
 
 
 class set_options:
-    """Set options for the process, or for the length of a ``with`` block.
+    """Set the number of threads, and how dask computations use memory and disk.
 
-    Options change the cost of a call, and its result by rounding at most.
-    One that is left out keeps its value.
+    Call ``set_options`` to change the options for the whole process, or use it in a ``with`` block
+    to change them temporarily. An option that you leave out keeps its current value. The options
+    affect speed and memory use. They do not affect results, except for floating-point rounding.
 
     Parameters
     ----------
     threads : int, optional
-        Threads for data in memory. At first, all the cores that the process may use, within its
-        CPU quota, and one for a call inside a dask task. Lazy data always takes one a task.
+        The number of threads for data in memory. The initial value is the number of cores that the
+        process can use, within any CPU quota, or 1 for a call inside a dask task. Lazy data always
+        uses one thread for each task, so configure dask to control its parallelism.
     memory : str or int, optional
-        The bytes of lazy data that one ``compute`` keeps in memory between passes, as a number
-        or as in "512MiB"; at first 128 MiB. The rest goes to dask's ``temporary-directory``.
-        It also sizes the work of a task. Each thread needs room for a few chunks besides.
+        How much lazy data one ``compute`` can keep in memory between its passes over the data. Pass
+        a number of bytes, or a string such as "512MiB". The initial value is "128MiB". The
+        remaining data is written to temporary files in dask's ``temporary-directory``.
+
+        This is not a limit on the total memory, because each thread also needs room for about four
+        chunks. Half of ``memory``, up to 48 MiB, is the amount of data that one task gathers.
     reread : bool, optional
-        If True, nothing is kept or spilled: each pass reads the source again, and raises if a
-        chunk has changed. At first False, which evaluates each chunk once per ``compute``.
-        A source is still spilled if it cannot be read again, or if its chunks share much work.
+        How a method gets lazy data again when it needs more than one pass. The initial value is
+        False.
+
+        - False: compute each chunk once, and keep it in memory or in a temporary file. Use this if
+          the chunks are expensive to compute, or random.
+        - True: read the source again for each pass, and raise an error if a chunk has changed. Use
+          this for long samples that are already on disk, as in a zarr store. Temporary files are
+          still used if the source cannot be read again, or if its chunks share much work.
+
+    See Also
+    --------
+    dask.config.set : Set dask's scheduler and its ``temporary-directory``.
+    xarray.set_options : Set the options of xarray.
 
     Notes
     -----
-    A method reads the options when it is called, not at ``compute``. They travel in its graph,
-    so the workers of a cluster need no set-up.
+    A method reads the options when you call it, and not when you call ``compute``. The options are
+    stored in the dask graph, so you do not need to set them on the workers of a cluster.
 
-    Where blocks overlap in several threads, the latest to begin holds. When the last one ends,
-    the earlier values are back.
+    A worker of ``dask.distributed`` keeps chunks in memory until it uses 35% of its
+    ``memory_limit``, and writes the rest to its ``local_directory``. On such a worker, ``memory``
+    normally sets only the size of the tasks.
+
+    The options are shared by all threads. If ``with`` blocks overlap in several threads, the block
+    that began last applies. When all blocks have ended, the earlier values are restored.
 
     Examples
     --------
-    >>> import pandas as pd, robust_accessor
+    Use a single thread for one call.
+
+    >>> import pandas as pd
+    >>> import robust_accessor
+    >>> prices = pd.Series([3, 4, 3, 5, 4, 3, 4, 30])
     >>> with robust_accessor.set_options(threads=1):
-    ...     pd.Series([1, 2, 3]).robust.describe()["median"]
-    2.0
+    ...     summary = prices.robust.describe()
+    >>> summary["n_removed"]
+    1
+
+    Read a dask array again instead of writing temporary files. The call must be inside the block,
+    but ``compute`` can come later.
+
+    >>> import xarray as xr
+    >>> lazy_prices = xr.DataArray(prices, dims="sale").chunk(sale=4)
+    >>> with robust_accessor.set_options(reread=True, memory="512MiB"):
+    ...     lazy_summary = lazy_prices.robust.describe()
+    >>> lazy_summary.compute()["n_removed"].item()
+    1
     """
 
     def __init__(

@@ -54,11 +54,12 @@ def plot(
     columns: Names = None,
     ax: Panels | None = None,
 ) -> object:
-    """Draw what a fence does to each sample, in up to 36 panels.
+    """Draw a histogram of the data that shows the fence and the outliers.
 
-    A panel has a histogram of the kept values, marks for the removed ones, the fences, the
-    robust mean and standard deviation, and the status. Values far from the rest are counted at
-    the margin. Lazy data is computed, and binned chunk by chunk. It needs the extra ``plot``.
+    The *fence* is the range outside which a value is an outlier. There is one panel for each
+    *sample*, which is one column, one group of a column (``by=``), or one slice of an array
+    (``dim=``). The plot shows what ``fence`` and ``describe`` do with the same arguments. It needs
+    matplotlib: ``pip install "robust-accessor[plot]"``.
 
     Parameters
     ----------
@@ -72,14 +73,55 @@ def plot(
 
     Returns
     -------
-    Axes, or a flat array of them if there are several panels
-        The figure is not shown.
+    matplotlib Axes, or numpy.ndarray of Axes
+        The Axes of the panel, or a flat array in the order of the samples if there are several
+        panels. In a script, call ``matplotlib.pyplot.show()`` to display the figure.
+
+    See Also
+    --------
+    describe : Return the numbers that the plot shows, and explain each status.
+    outlier_table : List the outliers, with their labels.
+    Rolling.plot : Draw a time series with its moving fence.
+    Ensemble.plot : Draw bootstrap or posterior replicates with their error bars.
+
+    Notes
+    -----
+    Each panel shows:
+
+    - Grey bars for the retained values. The bars count values, even if you pass weights.
+    - Orange ticks for the removed values. One tick can represent several values.
+    - Dashed lines for the fence. A fence that is far from the data is given in a note instead.
+    - A triangle at the edge if some values are outside the axis. A note gives their number and the
+      most extreme value.
+    - A blue bar for ``mean_robust`` ± ``std_robust``.
+    - A title with the status, the number of removed values, and that mean and standard deviation.
+      The title is orange if the status is not "ok".
+
+    A figure can have at most 36 panels. If there are more samples, use the status of ``describe``
+    to select those that need attention. Lazy data is computed immediately, one chunk at a time.
 
     Examples
     --------
+    Plot ten temperatures, of which one is a faulty reading.
+
     >>> import pandas as pd
-    >>> pd.Series([1, 2, 3, 4, 5, 6, 7, 8, 9, 1e6]).robust.plot().get_title()
-    'ok: 1 of 10 removed; 5.0 ± 2.7'
+    >>> import robust_accessor
+    >>> temperature = pd.Series([20, 21, 19, 22, 20, 21, 23, 19, 20, 85])
+    >>> ax = temperature.robust.plot()
+    >>> ax.get_title()
+    'ok: 1 of 10 removed; 20.6 ± 1.3'
+
+    With ``by``, each group has its own panel.
+
+    >>> sales = pd.DataFrame(
+    ...     {
+    ...         "item": ["tea"] * 8 + ["cake"] * 8,
+    ...         "price": [3, 4, 3, 5, 4, 3, 4, 30, 28, 30, 32, 29, 31, 30, 27, 33],
+    ...     }
+    ... )
+    >>> axes = sales.robust.plot(by="item")
+    >>> len(axes)
+    2
     """
     fence_args = FenceArgs(k, rule, min_count, min_spread, quantile_method, rounds)
     criteria, request = validate_screening_args(

@@ -3,79 +3,132 @@
 PARTS = {
     "k": """\
 k : float or (float, float), optional
-    The width of the fence, or of its lower and upper side. In a pair, None leaves that
-    side open, as in ``k=(None, 3)``.
-    By default 1.5 for "iqr" and "skewed", 3.5 for "mad", and else 3. For error bars use
-    ``k=10``, which removes failed fits and leaves honest tails.
-    For "quantile" it is the shares at which the fences lie, by default (0.01, 0.99).
-    The quantiles 0 and 1 are not open sides. They are fences at the minimum and maximum,
-    which also apply to later data, and with weights they can lie inside those extremes.
-    To cap only the top, use ``k=(None, 0.95)``.
-    A pair is one fence, not two to compare; for that there is ``sensitivity``.""",
+    The width of the fence, as a multiple of the spread that ``rule`` uses. A larger ``k`` flags
+    fewer values. The default depends on the rule, and is 1.5 for the default rule.
+
+    - One number applies to both sides. With the default rule, 1.5 finds values that deserve a look,
+      3 finds clear outliers, and 10 finds only gross errors, such as failed fits.
+    - A pair, such as ``k=(3, 10)``, sets the lower and the upper side separately.
+    - None in a pair leaves that side open. ``k=(None, 3)`` flags only high values.
+    - With ``rule="quantile"``, ``k`` is a pair of quantiles, such as ``(0.01, 0.99)`` or
+      ``(None, 0.95)``. One number is the fraction in each tail: 0.05 means ``(0.05, 0.95)``.""",
     "fences": """\
-fences : a result of ``describe`` or ``esd_test``, a pair, or a mapping of pairs, optional
-    Use its ``lower`` and ``upper``, matched by label, and learn nothing from the data at hand.
-    A sample for which it has no fence is left alone, with a warning.
-    Known bounds are as in ``{"price": (0, 5e4)}``, with None for an open side.""",
+fences : (float, float), dict of pairs, or a result of describe or esd_test, optional
+    Use these fences instead of computing fences from the data. You cannot also pass ``k``, ``rule``
+    or any other argument that says how to compute a fence.
+
+    - A pair ``(lower, upper)`` applies to all values. None leaves a side open.
+    - A dict, such as ``{"price": (0, 5000)}``, gives the bounds of each column or variable.
+      Columns that are not in the dict are not checked.
+    - A result of ``describe`` or ``esd_test`` supplies its ``lower`` and ``upper``, so that you can
+      apply the fences of old data to new data. Pass the same ``by`` and ``dim`` to both calls.
+      Samples are matched by label. A sample that has no fence in the result is skipped, with a
+      warning. A lazy result is computed immediately.""",
     "rule": """\
-rule : {"iqr", "mad", "sigma", "minimax", "sigma_clip", "skewed", "quantile"}, default "iqr"
-    The fences are Q1 - k IQR and Q3 + k IQR (Tukey), the median -/+ k MAD / 0.6745
-    (Iglewicz and Hoaglin), or the mean -/+ k standard deviations. "minimax" is "mad"
-    with constants for each sample's size, from ``robust_accessor.cutoffs``, and takes no k.
-    "sigma_clip" is astropy's: the median -/+ k standard deviations (ddof 0), repeated.
-    "skewed" is "iqr" with more room on the side of the longer tail (Hubert and Vandervieren).
-    "quantile" puts them at the quantiles k.
+{rule_name}
+{rule_minimums}""",
+    "rule_name": """\
+rule : {"iqr", "mad", "sigma", "sigma_clip", "skewed", "quantile", "minimax"}, default "iqr"
+    How the fence is computed. Q1 and Q3 are the quartiles, the IQR is Q3 - Q1, and the MAD is the
+    median absolute deviation from the median. "Default k" below is that of ``fence``.
+
+    - "iqr": from ``Q1 - k * IQR`` to ``Q3 + k * IQR``, as in Tukey's box plot. Default k: 1.5.
+    - "mad": the median ± ``k * MAD / 0.6745``. Use it for small samples, or if more than a quarter
+      of the values may be outliers. Default k: 3.5.
+    - "sigma": the mean ± k standard deviations (``ddof=1``). This rule is not robust, because an
+      outlier widens its own fence. Default k: 3.
+    - "sigma_clip": the median ± k standard deviations (``ddof=0``), iterated up to 5 times, as in
+      ``astropy.stats.sigma_clip``. Default k: 3.
+    - "skewed": like "iqr", but wider on the side of the longer tail. This is the adjusted box plot
+      of Hubert and Vandervieren (2008). Default k: 1.5.
+    - "quantile": from one quantile to another. Default k: ``(0.01, 0.99)``.
+    - "minimax": like "mad", but the sample size sets the width (see ``cutoffs``), so you cannot
+      pass ``k``. Use it to estimate the mean of 5 to 30 values. It flags many valid values.""",
+    "rule_minimums": """\
 min_count : int, optional
-    A sample with fewer finite values loses none of them. By default 8 for "iqr" and
-    "skewed", else 5.
-min_spread : float or Timedelta, or a mapping of those by column, optional
-    A floor on the rule's IQR, MAD / 0.6745 or standard deviation, in the data's units.
-    For data that are coarsely rounded, give the step.""",
+    The number of finite values that a sample needs. A smaller sample is not checked, and has the
+    status "too_few". The default is 8 for the rules "iqr" and "skewed", and 5 for the other rules.
+    With weights, ``min_count`` applies to the effective sample size, ``sum(w)**2 / sum(w**2)``.
+min_spread : float, Timedelta or dict, optional
+    A lower limit for the spread that the rule uses (the IQR, ``MAD / 0.6745`` or the standard
+    deviation), in the units of the data. A dict gives a limit for each column or variable. By
+    default there is no limit, and a sample whose spread is zero is not checked.
+
+    If the data is coarsely rounded, pass the rounding step. Do not use ``min_spread`` for data that
+    is mostly zero, such as rainfall, because nearly all other values would become outliers.""",
     "fit": """\
 quantile_method : str, default "linear"
-    How Q1 and Q3 are found: a method of ``numpy.quantile``, or "hinges" for Tukey's.
+    How the quartiles are computed. Pass any ``method`` of ``numpy.quantile``, or "hinges" for
+    Tukey's hinges, as in R's ``boxplot.stats``. The default matches pandas, NumPy and R's
+    ``quantile``. The median is not affected.
 rounds : int, optional
-    Find the fence again on the survivors, until nothing goes or after so many rounds, at most
-    100. A removed value never returns. By default 5 for "sigma_clip", else 1.
+    The maximum number of iterations, from 1 to 100. Each iteration computes the fence again from
+    the retained values, until no more outliers are found. An outlier of an earlier iteration stays
+    an outlier. The default is 5 for ``rule="sigma_clip"``, and 1 for the other rules.
 joint : bool or str, default False
-    True lets an outlier take its row of a DataFrame, its position in every variable of a
-    Dataset, or all that a DataArray has along the dimensions that are not pooled.
-    The name of a dimension spreads it along that one.
+    Whether one outlier makes the related values outliers too. Use this when a row is one record,
+    such as the parameters of one fit. Each fence is still computed from its own sample.
+
+    - False: each value is flagged separately.
+    - True: an outlier flags its whole row in a DataFrame, and the same position in every variable
+      of a Dataset. In a DataArray, it flags all values at the same position along ``dim``.
+    - The name of a dimension: an outlier flags all values along that dimension.
 {joint_by}
 missing : {"ignore", "outlier"}, default "ignore"
-    With "outlier" a missing value is one, as an infinite value is, and so can take its fit.
+    How missing values, such as NaN, are treated. They never affect the fence.
+
+    - "ignore": a missing value is not an outlier.
+    - "outlier": a missing value is an outlier. With ``joint=True``, its whole row is flagged.
 {valid}
 {weights}""",
     "joint_by": """\
-joint_by : optional
-    The names that identify one fit. Values that share those labels stand or fall together,
-    across all groups, columns and variables. On pandas and dask frames it takes what ``by``
-    takes, and its columns are no values. On xarray it names dimensions.""",
+joint_by : label or list of labels, optional
+    The keys that identify one record, if a record spans several rows, as in a table in long format.
+    One outlier then flags all values that have the same keys, in all groups, columns and variables.
+    On pandas and dask frames, pass any groupby key. The key columns are not checked for outliers.
+    On xarray, pass dimensions, such as ``["chain", "draw"]``. Do not pass ``joint`` as well.""",
     "valid": """\
 valid : label, Series, DataArray or callable, optional
-    Which fits are sound: the name of a boolean column, variable or coordinate, such an object, or
-    a function that makes one from the whole object, as in ``lambda f: f.converged & (f.chi2 < 3)``.
-    It must judge each row alone. Other values shape no fence, and are outliers.
+    Which rows are valid, for example which fits have converged. Rows where ``valid`` is False or
+    missing are ignored when the fences are computed, and are always rejected. By default all rows
+    are valid.
+
+    - The name of a boolean column, variable or coordinate, such as ``"converged"``.
+    - A boolean Series or DataArray that is aligned with the data.
+    - A function that computes such an object from the data, such as ``lambda df: df["chi2"] < 3``.
+      It must test each row separately, because it may be called on one partition at a time.
 screen_on : label or list of labels, optional
-    The columns or variables that decide about a fit; by default all that are screened. The others
-    follow their fit, and have no fence. It may name some that are not in ``columns``.""",
+    With ``joint`` or ``joint_by``: the columns or variables that are checked for outliers. The
+    other columns have no fence, and their values are flagged together with their row. You can list
+    a column that is not in ``columns``, such as a goodness of fit. By default all are checked.""",
     "score": """\
 small_sample : bool, default False
-    In place of 0.6745, use the mean MAD of as many normal values as the sample has finite
-    ones: the ``d`` of ``robust_accessor.cutoffs``.
+    If True, replace 0.6745 with the expected MAD of n standard normal values, where n is the number
+    of finite values. This corrects for the MAD being too small in small samples. The constant is
+    the ``d`` of ``cutoffs``.
 zero_mad : {"nan", "inf", "meanad"}, default "nan"
-    Where the MAD is 0, a value at the median scores 0. The others score NaN, -/+inf, or
-    (x - median) / (1.2533 mean(abs(x - median))).
-min_spread : float, optional
-    A floor on MAD / 0.6745, in the data's units, for data that are coarsely rounded.""",
+    What to do if the MAD is zero, which happens when more than half of the values are equal. Values
+    that equal the median always score 0. The other values score:
+
+    - "nan": NaN.
+    - "inf": -inf below the median, and inf above the median.
+    - "meanad": ``(x - median) / (1.2533 * mean(abs(x - median)))``, which uses the mean absolute
+      deviation instead of the MAD.
+min_spread : float, Timedelta or dict, optional
+    A lower limit for ``MAD / 0.6745``, in the units of the data. If the data is coarsely rounded,
+    pass the rounding step. A dict gives a limit for each column or variable. By default there is
+    no limit.""",
     "unscreened": """\
 Warns
 -----
 UnscreenedWarning
-    Once, of the samples that are too small to screen, or that have no spread and are not
-    constant. A lazy result warns when it is computed.""",
+    If a sample could not be checked, for example because it has fewer than ``min_count`` values, or
+    because its spread is zero although it is not constant. The finite values of that sample are
+    kept. A lazy result warns when it is computed.""",
     "max_removed": """\
 max_removed : float, default 0.02
-    The status is "many_removed" when 10 or more values go, and more than this share.
-    Infinite values count, and so do missing ones if they are outliers.""",
+    The fraction of a sample that you expect to lose at most. If a larger fraction is removed, and
+    at least 10 values, the status is "many_removed". Infinite and invalid values count as removed,
+    and so do missing values if they are treated as outliers. This argument affects only the status,
+    and does not limit how many values are removed.""",
 }

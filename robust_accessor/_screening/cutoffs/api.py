@@ -21,24 +21,51 @@ _MAX_SIMULATED_SIZE = 1_000_000
 
 @public
 def cutoffs(n: int | Iterable[int]) -> pd.DataFrame:
-    """The constants behind ``rule="minimax"`` and ``mad_z(small_sample=True)``.
+    """Look up the constants that adapt the modified z-score to a small sample.
 
-    From 5 to 30 they are those of Ahmadi and Sarmad (2009). For other sizes they come from
-    ``calibrate``, smoothed in 1/n above 30.
+    The modified z-score is ``d * (x - median) / MAD``, where the MAD is the median absolute
+    deviation. Usually d is 0.6745, and a score beyond 3.5 marks an outlier. This function returns
+    a d and a cutoff for each sample size. ``mad_z(small_sample=True)`` uses this d, and
+    ``rule="minimax"`` uses both constants.
 
     Parameters
     ----------
     n : int or iterable of int
-        Sample sizes, each 2 or more.
+        The sample sizes. Each must be at least 2.
 
     Returns
     -------
-    DataFrame
-        Indexed by ``n``. ``d`` is the mean MAD of n standard normal values. ``cutoff`` is the
-        largest ``abs(d * (x - median) / MAD)`` that the rule keeps, and NaN for n below 5.
+    pandas.DataFrame
+        A row for each ``n``, with the columns:
+
+        - ``d``: the expected MAD of n standard normal values.
+        - ``cutoff``: the largest absolute score that ``rule="minimax"`` keeps. It is NaN if n is
+          below 5.
+
+    See Also
+    --------
+    calibrate : Compute these constants by simulation.
+    mad_z : Compute the modified z-score of each value.
+    fence : Mask the outliers, for example with ``rule="minimax"``.
+
+    Notes
+    -----
+    For n from 5 to 30, the constants are those of Ahmadi and Sarmad (2009). For other sizes they
+    were simulated with ``calibrate``, and above 30 they are smoothed by a quadratic in 1/n.
+
+    The cutoff is chosen to give an accurate mean, for both normal and heavy-tailed data. It flags
+    many valid values, such as 7.5% of normal values when n is 5. So do not use it to decide that a
+    value is faulty.
+
+    References
+    ----------
+    M. V. Ahmadi and M. Sarmad (2009), Detecting outliers in normal data using modified
+    Z-scores. Journal of Statistical Sciences 3(2), 119-139.
 
     Examples
     --------
+    As the sample grows, d approaches 0.6745.
+
     >>> import robust_accessor
     >>> robust_accessor.cutoffs([5, 30])
              d  cutoff
@@ -60,33 +87,57 @@ def calibrate(
     truncate: float = 80,
     progress: bool = True,
 ) -> pd.DataFrame:
-    """Find the minimax cutoff of the modified Z score by simulation.
+    """Compute the small-sample constants of the modified z-score by simulation.
 
-    The badness of a cutoff is the expected square of the mean of the values that it keeps. It
-    is measured on normal and on slash samples, each time over its least possible value. The
-    minimax cutoff is where those two curves cross.
+    Use this function to reproduce the constants of ``rule="minimax"``, or to see how they depend on
+    the assumptions. To look the constants up, use ``cutoffs``, which is instant. Calling
+    ``calibrate`` does not change the constants that other functions use.
 
     Parameters
     ----------
     n : int or iterable of int
-        Sample sizes, from 2 to 1,000,000. Below 5, only ``d`` is found.
+        The sample sizes, from 2 to 1,000,000. For a size below 5, only ``d`` is computed.
     samples : int, default 1,000,000
-        How many samples of each size to draw, at least 100. The time grows as ``n * samples``,
-        whose total may be up to 10**13.
+        The number of samples to simulate for each size, at least 100. The run time is proportional
+        to ``samples`` times the sum of the sizes. That product must not exceed ``10**13``.
     seed : int, default 0
-        A seed gives the same result on any number of threads, whatever other sizes are asked.
+        The random seed. The result for one size does not depend on the other sizes, or on the
+        number of threads.
     truncate : float, default 80
-        The slash distribution is cut off at -/+ this, which must be finite and at least 1.
+        The heavy-tailed samples contain only values between ``-truncate`` and ``truncate``. It must
+        be finite and at least 1.
     progress : bool, default True
         Whether to show a progress bar.
 
     Returns
     -------
-    DataFrame
-        Indexed by ``n``, with ``d`` and ``cutoff`` as in ``cutoffs``; ``slash_best_cutoff``
-        and its ``slash_least_badness``; ``normal_loss`` and ``slash_gain``, the changes in
-        scaled badness against a cutoff of 3.5; and ``cutoff_se``, the standard error of the
-        simulated cutoff.
+    pandas.DataFrame
+        A row for each ``n``. The notes define badness and the slash distribution. The columns are:
+
+        - ``d``: the mean median absolute deviation (MAD) of n standard normal values.
+        - ``cutoff``: the minimax cutoff for the score ``abs(d * (x - median) / MAD)``. It is NaN,
+          with a warning, if the simulation finds no such cutoff between 1 and 4.
+        - ``slash_best_cutoff``: the cutoff that is best for slash samples alone.
+        - ``slash_least_badness``: the badness of slash samples at that best cutoff.
+        - ``normal_loss``: how much higher the scaled badness of normal samples is with the minimax
+          cutoff than with the usual cutoff of 3.5.
+        - ``slash_gain``: how much lower the scaled badness of slash samples is.
+        - ``cutoff_se``: the standard error of ``cutoff`` that is due to the simulation.
+
+    See Also
+    --------
+    cutoffs : Look up the constants without a simulation.
+    mad_z : Compute the modified z-score of each value.
+
+    Notes
+    -----
+    The *badness* of a cutoff is the mean squared error of the mean of the retained values. It is
+    measured on normal samples, where a high cutoff is best, and on heavy-tailed samples, where a
+    low cutoff is best. The heavy-tailed samples come from the *slash* distribution, which is a
+    standard normal variable divided by a uniform variable.
+
+    Each of the two badness curves is scaled by dividing it by its minimum. The *minimax* cutoff is
+    where the scaled curves cross, because the larger of the two is lowest there.
 
     References
     ----------
@@ -95,8 +146,11 @@ def calibrate(
 
     Examples
     --------
+    Run a short simulation for samples of 10 values.
+
     >>> import robust_accessor
-    >>> robust_accessor.calibrate(10, samples=100_000, progress=False)[["d", "cutoff"]].round(1)
+    >>> result = robust_accessor.calibrate(10, samples=100_000, progress=False)
+    >>> result[["d", "cutoff"]].round(1)
           d  cutoff
     n
     10  0.6     2.4
@@ -112,7 +166,8 @@ def calibrate(
     limits.DRAWS.check(
         samples * sum(sizes),
         f"Drawing {samples:,} samples of each size",
-        "Lower samples=, ask for fewer or smaller sizes, or look them up with cutoffs(n).",
+        "Lower samples=, or pass fewer or smaller sizes. To look up the constants without a "
+        "simulation, use cutoffs(n).",
     )
     truncate = validation.validate_truncate(truncate)
     progress = validation.validate_flag("progress", progress)
@@ -129,7 +184,7 @@ def calibrate(
     failed_sizes = [size for size in table.index[table["cutoff"].isna()] if size >= MIN_CUTOFF_SIZE]
     if failed_sizes:
         warn(
-            f"For n = {format_names(failed_sizes)} the curves of badness do not cross between 1 "
-            "and 4, so the cutoff is NaN. Raise samples= or truncate=."
+            f"For n = {format_names(failed_sizes)}, the simulation found no minimax cutoff between "
+            "1 and 4, so the cutoff is NaN. Increase samples= or truncate=."
         )
     return table
