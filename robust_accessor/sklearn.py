@@ -15,7 +15,13 @@ from pandas.api.types import is_integer, is_list_like
 
 from robust_accessor._api.docstrings import shared_parameters
 from robust_accessor._api.public import public
-from robust_accessor._core.errors import UnscreenedWarning, format_count, format_names, hold_warnings, warn
+from robust_accessor._core.errors import (
+    UnscreenedWarning,
+    format_count,
+    format_names,
+    hold_warnings,
+    warn,
+)
 from robust_accessor._core.validation import validate_choice
 from robust_accessor._screening.api import describe, fence
 

@@ -72,8 +72,10 @@ def test_polars_columns_are_selected_by_name_or_number(columns, label):
 def test_a_scalar_weight_applies_to_every_row():
     fitted = FenceTransformer().fit(YEARS, sample_weight=2.5)
     assert_frame_equal(fitted.transform(LATER), CLIPPED)
-    with pytest.raises(ValueError, match="not all zero"):
+    with pytest.raises(ValueError, match="sample_weight are all zero"):
         FenceTransformer().fit(YEARS, sample_weight=0)
+    with pytest.raises(ValueError, match=rf"has the shape \(2,\), but X has {len(YEARS)} rows"):
+        FenceTransformer().fit(YEARS, sample_weight=[1, 2])
 
 
 def test_a_subclass_with_other_arguments():

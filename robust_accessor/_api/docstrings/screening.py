@@ -4,14 +4,16 @@ PARTS = {
     "k": """\
 k : float or (float, float), optional
     The width of the fence, as a multiple of the spread that ``rule`` uses. A larger ``k`` flags
-    fewer values. The default depends on the rule, and is 1.5 for the default rule.
+    fewer values. The default is 1.5 for the rules "iqr" and "skewed", 3.5 for "mad", and 3 for
+    "sigma" and "sigma_clip".
 
     - One number applies to both sides. With the default rule, 1.5 finds values that deserve a look,
       3 finds clear outliers, and 10 finds only gross errors, such as failed fits.
     - A pair, such as ``k=(3, 10)``, sets the lower and the upper side separately.
     - None in a pair leaves that side open. ``k=(None, 3)`` flags only high values.
-    - With ``rule="quantile"``, ``k`` is a pair of quantiles, such as ``(0.01, 0.99)`` or
-      ``(None, 0.95)``. One number is the fraction in each tail: 0.05 means ``(0.05, 0.95)``.""",
+    - With ``rule="quantile"``, ``k`` is a pair of quantiles, by default ``(0.01, 0.99)``. One
+      number is the fraction in each tail, so 0.05 means ``(0.05, 0.95)``. ``(None, 0.95)`` flags
+      only the highest 5%.""",
     "fences": """\
 fences : (float, float), dict of pairs, or a result of describe or esd_test, optional
     Use these fences instead of computing fences from the data. You cannot also pass ``k``, ``rule``
@@ -30,18 +32,18 @@ fences : (float, float), dict of pairs, or a result of describe or esd_test, opt
     "rule_name": """\
 rule : {"iqr", "mad", "sigma", "sigma_clip", "skewed", "quantile", "minimax"}, default "iqr"
     How the fence is computed. Q1 and Q3 are the quartiles, the IQR is Q3 - Q1, and the MAD is the
-    median absolute deviation from the median. "Default k" below is that of ``fence``.
+    median absolute deviation from the median.
 
-    - "iqr": from ``Q1 - k * IQR`` to ``Q3 + k * IQR``, as in Tukey's box plot. Default k: 1.5.
+    - "iqr": from ``Q1 - k * IQR`` to ``Q3 + k * IQR``, as in Tukey's box plot.
     - "mad": the median ± ``k * MAD / 0.6745``. Use it for small samples, or if more than a quarter
-      of the values may be outliers. Default k: 3.5.
+      of the values may be outliers.
     - "sigma": the mean ± k standard deviations (``ddof=1``). This rule is not robust, because an
-      outlier widens its own fence. Default k: 3.
+      outlier widens its own fence.
     - "sigma_clip": the median ± k standard deviations (``ddof=0``), iterated up to 5 times, as in
-      ``astropy.stats.sigma_clip``. Default k: 3.
+      ``astropy.stats.sigma_clip``.
     - "skewed": like "iqr", but wider on the side of the longer tail. This is the adjusted box plot
-      of Hubert and Vandervieren (2008). Default k: 1.5.
-    - "quantile": from one quantile to another. Default k: ``(0.01, 0.99)``.
+      of Hubert and Vandervieren (2008).
+    - "quantile": between the two quantiles that ``k`` gives.
     - "minimax": like "mad", but the sample size sets the width (see ``cutoffs``), so you cannot
       pass ``k``. Use it to estimate the mean of 5 to 30 values. It flags many valid values.""",
     "rule_minimums": """\
