@@ -23,9 +23,14 @@ _MAX_NAMES_LISTED = 30
 class UnscreenedWarning(UserWarning):
     """Warns that some data could not be checked properly, and may still contain outliers.
 
-    A *sample* is the values that are processed together: one column, group or slice. A sample is
-    not checked if it has too few values, or if most of its values are equal. The message names the
-    affected samples, gives the cause, and suggests a remedy. The call still returns its result.
+    The call still returns its result. The message gives the cause and suggests a remedy. A *sample*
+    is the values that are processed together: one column, group or slice. The usual causes are:
+
+    - A sample has too few values (the status "too_few").
+    - Most values of a sample are equal, so its spread is zero (the status "zero_spread").
+    - The fences that you passed as ``fences=`` do not include a sample.
+    - All the weights of a sample, or all the group keys, are missing.
+    - A result of ``error_bars`` has a status other than "ok".
 
     See Also
     --------

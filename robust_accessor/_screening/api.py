@@ -122,8 +122,8 @@ def fence(
     ``describe`` shows which samples were skipped. Rows whose group key is missing are not checked.
 
     **The default fence also removes some valid values.** On normal data it removes 0.7% of a large
-    sample, and about 4% of a sample of 10. With ``k=3`` it removes 2 in a million and 0.6%. If the
-    data is positive and skewed, like incomes, check its logarithm or use ``rule="skewed"``.
+    sample, and about 4% of a sample of 10. With ``k=3``, those rates fall to 0.0002% and 0.6%. If
+    the data is positive and skewed, like incomes, check its logarithm or use ``rule="skewed"``.
 
     With ``rule="quantile"``, the quantiles 0 and 1 are not open sides. They put the fence at the
     minimum and the maximum, which matters if you apply that fence to later data. With weights, they
@@ -323,7 +323,7 @@ def describe(
     dim: Names = None,
     columns: Names = None,
 ) -> object:
-    """Summarise the data: its quartiles, its outliers, and its mean and spread without them.
+    """Summarise the data, with the mean and standard deviation computed without outliers.
 
     There is one summary for each *sample*, which is one column, one group of a column (``by=``), or
     one slice of an array (``dim=``). An outlier is a value outside the sample's *fence*, which by
@@ -380,7 +380,7 @@ def describe(
     Warns
     -----
     UnscreenedWarning
-        If a sample is so small that the rule "sigma" or "sigma_clip" cannot remove an obvious
+        If a sample is so small that the rule "sigma" or "sigma_clip" cannot remove an extreme
         outlier, or if all its weights are zero or missing. A status other than "ok" does not cause
         a warning, so check the status yourself.
 
@@ -727,7 +727,7 @@ def sensitivity(
 
     Notes
     -----
-    This is faster than calling ``describe`` in a loop, because the quartiles are computed only once.
+    Unlike a loop over ``describe``, this method computes the quartiles only once.
 
     Examples
     --------

@@ -60,9 +60,9 @@ min_spread : float, Timedelta or dict, optional
     is mostly zero, such as rainfall, because nearly all other values would become outliers.""",
     "fit": """\
 quantile_method : str, default "linear"
-    How the quartiles are computed. Pass any ``method`` of ``numpy.quantile``, or "hinges" for
-    Tukey's hinges, as in R's ``boxplot.stats``. The default matches pandas, NumPy and R's
-    ``quantile``. The median is not affected.
+    How the quartiles, and the quantiles of ``rule="quantile"``, are computed. The default matches
+    pandas, NumPy and R. Pass any ``method`` of ``numpy.quantile``. For the quartiles you can also
+    pass "hinges", to match R's ``boxplot.stats``. The median is not affected.
 rounds : int, optional
     The maximum number of iterations, from 1 to 100. Each iteration computes the fence again from
     the retained values, until no more outliers are found. An outlier of an earlier iteration stays
