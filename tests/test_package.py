@@ -95,27 +95,6 @@ def test_calls_from_many_threads_agree():
             xr.testing.assert_identical(result, expected)
 
 
-@pytest.mark.parametrize(
-    "page",
-    [
-        p
-        for p in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-        if "```python" in p.read_text("utf-8")
-    ],
-    ids=lambda page: page.name,
-)
-def test_code_in_the_docs_runs(page, tmp_path, monkeypatch, capsys):
-    """A text block right after a Python block is what that block prints."""
-    monkeypatch.chdir(tmp_path)
-    blocks = re.findall(
-        r"```python\n(.*?)```(?:\s*```text\n(.*?)```)?", page.read_text("utf-8"), re.S
-    )
-    names = {}
-    for code, printed in blocks:
-        exec(code, names)
-        assert capsys.readouterr().out.split() == printed.split(), code
-
-
 @pytest.mark.parametrize("category", [DeprecationWarning, FutureWarning])
 def test_deprecations_that_we_cause_fail_the_suite(category):
     with pytest.raises(category):

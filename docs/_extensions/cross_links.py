@@ -6,8 +6,10 @@ roles. Instead, this extension adds the links when the site is built:
 - A public name in code font, such as ``fence`` or ``Rolling.fence``, links to its API page.
 - So does a name under "See Also" in a docstring.
 - Each API page links to the page of the user guide that explains it.
+- A link to a script in ``examples`` leads to its page in the gallery.
 """
 
+import re
 from typing import Any
 
 from docutils import nodes
@@ -29,7 +31,9 @@ GUIDE_PAGES = {
     "dask": "set_options quantile",
     "time-series": "rolling Rolling trend",
     "scikit-learn": "FenceTransformer",
-    "rank-tests": "sign_test signed_rank_test rank_sum_test ansari_bradley_test hodges_lehmann corr",
+    "rank-tests": (
+        "sign_test signed_rank_test rank_sum_test ansari_bradley_test hodges_lehmann corr"
+    ),
     "regression": "regress influence plot_influence",
     "files": "summary_table",
 }
@@ -83,9 +87,16 @@ def _link_code_in_manual(app: Sphinx, doctree: nodes.document, docname: str) -> 
             literal.replace_self(link)
 
 
+def _link_to_site_pages(app: Sphinx, docname: str, source: list[str]) -> None:
+    """Point the Markdown links to scripts in ``examples`` at their pages in the gallery."""
+    source[0] = re.sub(r"\]\([./]*examples/(\w+)\.py\)", r"](/gallery/\1.rst)", source[0])
+    source[0] = re.sub(r"\]\([./]*examples/?\)", "](/gallery/index.rst)", source[0])
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
     # The low priority number runs this before numpydoc, which changes the layout of the lines.
     app.connect("autodoc-process-docstring", _link_to_guide, priority=100)
+    app.connect("source-read", _link_to_site_pages)
     app.connect("missing-reference", _resolve_see_also)
     app.connect("doctree-resolved", _link_code_in_manual)
     return {"parallel_read_safe": True}
