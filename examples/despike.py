@@ -12,8 +12,8 @@ import robust_accessor  # noqa: F401
 
 
 def temperatures() -> pd.DataFrame:
-    file = Path(__file__).with_name("data") / "temperatures.csv.gz"
-    return pd.read_csv(file, comment="#", parse_dates=["time"], index_col="time")
+    file = Path(__file__).with_name("data") / "weather.csv.gz"
+    return pd.read_csv(file, usecols=["origin", "time", "temp"], parse_dates=["time"], index_col="time")
 
 
 if __name__ == "__main__":

@@ -156,8 +156,9 @@ def test_against_a_plain_reference(path):
 
 
 def test_spikes_in_real_temperatures():
-    file = Path(__file__).parents[2] / "examples" / "data" / "temperatures.csv.gz"
-    weather, rng = pd.read_csv(file, comment="#"), np.random.default_rng(7)
+    file = Path(__file__).parents[2] / "examples" / "data" / "weather.csv.gz"
+    weather = pd.read_csv(file, usecols=["origin", "time", "temp"])
+    rng = np.random.default_rng(7)
     truth = weather.pop("temp")
     spiked = rng.choice(np.flatnonzero(truth.notna()), 200, replace=False)
     weather["temp"] = truth.add(pd.Series(rng.choice([-15, 15], 200), spiked), fill_value=0)
@@ -277,8 +278,8 @@ def test_a_lone_far_value_draws_a_warning_wherever_it_lies(n):
 
 
 def test_rounded_weather_draws_no_warning_in_any_partitions():
-    file = Path(__file__).parents[2] / "examples" / "data" / "temperatures.csv.gz"
-    weather = pd.read_csv(file, comment="#")[["origin", "temp"]]
+    file = Path(__file__).parents[2] / "examples" / "data" / "weather.csv.gz"
+    weather = pd.read_csv(file)[["origin", "temp"]]
     flags = weather.robust.rolling(7, by="origin").outliers(10)
     for parts in 9, 13, 29:
         lazy = dd.from_pandas(weather, parts).robust.rolling(7, by="origin").outliers(10)
