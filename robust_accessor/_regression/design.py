@@ -70,12 +70,16 @@ def term_names(names: Iterable[Hashable], response: Hashable, intercept: bool) -
     terms = [INTERCEPT, *predictors] if intercept else predictors
     limits.TERMS.check(len(terms), f"A model of {len(terms):,} columns", "Name fewer predictors.")
     if not terms:
-        raise ValueError("The model has no terms. Name a predictor in x, or keep the intercept.")
+        raise ValueError(
+            "The model has no terms. Pass at least one predictor as x=, or keep the intercept."
+        )
     if response is not None and response in predictors:
-        raise ValueError(f"{response!r} is both the response and a predictor. Take it out of x.")
+        raise ValueError(f"{response!r} is both the response and a predictor. Remove it from x.")
 
     repeated = [name for name, count in Counter(terms).items() if count > 1]
     if repeated:
-        hint = " or pass intercept=False" if INTERCEPT in repeated and intercept else ""
-        raise ValueError(f"Two terms are named {format_names(repeated)}. Drop or rename one{hint}.")
+        hint = ", or pass intercept=False" if INTERCEPT in repeated and intercept else ""
+        raise ValueError(
+            f"Two terms are named {format_names(repeated)}. Drop or rename one of them{hint}."
+        )
     return terms

@@ -133,8 +133,8 @@ class Fitting(RowFunction):
         limits.VALUES.check(
             columns.n_slices * (results_per_slice + copies_per_slice),
             f"Fitting {self.n_terms:,} terms to {columns.n_slices * columns.n_rows:,} rows",
-            "Use fewer terms, or fit a part of the groups or slices at a time. On xarray, check "
-            "that the predictors' dimensions are named like the response's, or call chunk() first.",
+            "Use fewer terms, or fit fewer groups or slices at a time. On xarray, check that the "
+            "predictors and the response use the same dimension names, or call chunk() first.",
         )
 
         # The limit applies to the largest group. If all rows together are within the limit, there

@@ -1,15 +1,19 @@
-"""Writes labels next to the points of a plot, so that no two labels overlap.
+"""Writes labels next to the points of a plot, so that they cover no point and no other label.
 
 The placement is greedy. Each label tries positions around its point, from near to far, and takes
 the first that is free. So earlier labels get better positions, and a label with no room is omitted.
+A distant label is joined to its point by a *leader line*, which must not cross any label either.
 """
 
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from robust_accessor._core.types import Floats
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.path import Path
     from matplotlib.transforms import Bbox
 
 # These lengths are in typographic points, of 1/72 inch.
@@ -30,8 +34,8 @@ class Label(NamedTuple):
 
 class _Placement(NamedTuple):
     offset: tuple[float, float]  # from the point to the centre of the text, in typographic points
-    needs_leader_line: bool
-    padded_box: "Bbox"  # in pixels
+    box: "Bbox"  # in pixels
+    leader_line: "Path | None"  # in pixels
 
 
 def write_labels(axes: list["Axes"], labels: list[list[Label]], own_figure: bool) -> None:
@@ -46,18 +50,22 @@ def write_labels(axes: list["Axes"], labels: list[list[Label]], own_figure: bool
 
 def _write_panel(ax: "Axes", labels: list[Label]) -> None:
     """Write each label in turn at the nearest free position, if there is one."""
-    from matplotlib.transforms import Bbox  # noqa: PLC0415
+    if not labels:
+        return
+    all_points = np.concatenate([np.asarray(dots.get_offsets()) for dots in ax.collections])
+    points = ax.transData.transform(all_points)
 
-    # A label must not cover any labelled point.
-    radius = _MARKER_RADIUS * ax.figure.dpi / 72
-    anchors = [ax.transData.transform(label.point) for label in labels]
-    occupied = [Bbox([anchor, anchor]).padded(radius) for anchor in anchors]
+    placed: list[_Placement] = []
+    legend = ax.get_legend()
+    if legend is not None:
+        # A legend inside the panel takes up room as a label does.
+        placed.append(_Placement((0, 0), legend.get_window_extent(), leader_line=None))
 
     for label in labels:
-        placement = _find_placement(ax, label, occupied)
+        placement = _find_placement(ax, label, points, placed)
         if placement is None:
             continue
-        occupied.append(placement.padded_box)
+        placed.append(placement)
         ax.annotate(
             label.text,
             label.point,
@@ -66,14 +74,18 @@ def _write_panel(ax: "Axes", labels: list[Label]) -> None:
             ha="center",
             va="center",
             fontsize="small",
-            arrowprops=_LEADER_LINE if placement.needs_leader_line else None,
+            arrowprops=None if placement.leader_line is None else _LEADER_LINE,
             annotation_clip=False,
             in_layout=False,
         )
 
 
-def _find_placement(ax: "Axes", label: Label, occupied: list["Bbox"]) -> _Placement | None:
-    """Return the nearest position inside the panel that overlaps no occupied box, if any."""
+def _find_placement(
+    ax: "Axes", label: Label, points: Floats, placed: list[_Placement]
+) -> _Placement | None:
+    """Return the nearest free position inside the panel, if any. ``points`` is in pixels."""
+    from matplotlib.path import Path  # noqa: PLC0415
+
     pixels_per_point = ax.figure.dpi / 72
     anchor = ax.transData.transform(label.point)
     text_box = _measure_text(ax, label.text)
@@ -83,17 +95,40 @@ def _find_placement(ax: "Axes", label: Label, occupied: list["Bbox"]) -> _Placem
         for direction in np.array(_DIRECTIONS):
             # The distance is measured to the nearest edge or corner of the text.
             offset = direction * (distance * pixels_per_point / np.hypot(*direction) + half_size)
-            box = text_box.translated(*(anchor + offset))
+            centre = anchor + offset
+            box = text_box.translated(*centre)
+            leader_line = Path([anchor, centre]) if distance > _DISTANCES[0] else None
+            placement = _Placement(tuple(offset / pixels_per_point), box, leader_line)
+
             is_inside = ax.bbox.count_contains(box.corners()) == 4
-            if is_inside and not box.count_overlaps(occupied):
-                return _Placement(
-                    offset=tuple(offset / pixels_per_point),
-                    needs_leader_line=distance > _DISTANCES[0],
-                    padded_box=box.padded(
-                        _HORIZONTAL_GAP * pixels_per_point, _VERTICAL_GAP * pixels_per_point
-                    ),
-                )
+            if not is_inside:
+                continue
+            if any(_collide(placement, other, pixels_per_point) for other in placed):
+                continue
+            if not _covers_any(box.padded(_MARKER_RADIUS * pixels_per_point), points):
+                return placement
     return None
+
+
+def _collide(first: _Placement, second: _Placement, pixels_per_point: float) -> bool:
+    """Return whether two labels are too close, or the leader line of one crosses the other."""
+    padded = first.box.padded(_HORIZONTAL_GAP * pixels_per_point, _VERTICAL_GAP * pixels_per_point)
+    return (
+        padded.overlaps(second.box)
+        or _crosses(first.leader_line, second.box)
+        or _crosses(second.leader_line, first.box)
+    )
+
+
+def _crosses(line: "Path | None", box: "Bbox") -> bool:
+    return line is not None and line.intersects_bbox(box, filled=False)
+
+
+def _covers_any(box: "Bbox", points: Floats) -> bool:
+    """Return whether any of the points, which have the shape (n, 2), is inside the box."""
+    x, y = points.T
+    is_inside = (box.x0 < x) & (x < box.x1) & (box.y0 < y) & (y < box.y1)
+    return bool(is_inside.any())
 
 
 def _measure_text(ax: "Axes", text: str) -> "Bbox":

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 _LINEAR_RANGE = 6
 #: More points than this are drawn as an image, even in a vector format.
 _MAX_VECTOR_POINTS = 5000
-_NO_FIT = "no fit: see the status in regress"
+_NO_FIT = "no fit: see the status from regress()"
 
 
 def draw_classical(
@@ -42,33 +42,34 @@ def draw_classical(
         elif is_binomial:
             reason = "separated: try firth=True"
         else:
-            reason = "separated: a level has only zeros"
+            reason = "separated: a category has only zeros"
         _draw_empty_panel(ax, name, reason)
         return []
 
     leverage = rows["leverage"].to_numpy()
     x_limit = 1.12 * max(leverage.max(), 1 / len(rows))  # with a margin of 12%
     ax.set_xlim(0, x_limit)
-    if show_contours:
-        n_terms = round(leverage.sum())  # The leverages add up to the rank of the design.
-        _draw_cooks_contours(ax, len(rows), n_terms, x_limit, is_binomial)
-
     residuals = rows["studentized"].to_numpy()
     priority = rows["cooks_d"].to_numpy()
     labels = _draw_residuals(ax, name, rows, leverage, residuals, priority, min_limit=2.5)
+
+    # The points have now set the limits of the axes, which decide which contours are in view.
+    if show_contours:
+        n_terms = round(leverage.sum())  # The leverages add up to the rank of the design.
+        _draw_cooks_contours(ax, len(rows), n_terms, is_binomial)
     return labels[:max_labels]
 
 
 def draw_robust(ax: "Axes", name: str, rows: pd.DataFrame, max_labels: int) -> list[Label]:
     """Draw a robust fit, and return its labels with the largest residual first."""
-    ax.set(xlabel="fitted", ylabel="standardized residual")
+    ax.set(xlabel="fitted value", ylabel="standardized residual")
     rows = rows[rows["fitted"].notna()]
     if rows.empty:
         _draw_empty_panel(ax, name, _NO_FIT)
         return []
 
     style: dict[str, Any] = {"color": MEAN_COLOR, "linestyle": "--", "linewidth": 0.9}
-    ax.axhline(CUTOFF, label=f"±{CUTOFF} scales", **style)
+    ax.axhline(CUTOFF, label=f"outlier threshold (±{CUTOFF})", **style)
     ax.axhline(-CUTOFF, label=None, **style)
 
     fitted = rows["fitted"].to_numpy()
@@ -86,15 +87,18 @@ def _draw_empty_panel(ax: "Axes", name: str, reason: str) -> None:
     ax.set(xticks=[], yticks=[])
 
 
-def _draw_cooks_contours(
-    ax: "Axes", n_rows: int, n_terms: int, x_limit: float, is_binomial: bool
-) -> None:
-    """Draw the curves on which Cook's distance has its three customary thresholds."""
+def _draw_cooks_contours(ax: "Axes", n_rows: int, n_terms: int, is_binomial: bool) -> None:
+    """Draw the contours of Cook's distance at its three customary thresholds, if in view."""
+    _, x_limit = ax.get_xlim()
+    _, y_limit = ax.get_ylim()
     leverage = np.linspace(0, min(x_limit, 1), 400)[1:-1]  # The curves are undefined at 0 and 1.
     residual_df = None if is_binomial else n_rows - n_terms
     contours = [("4/n", 4 / n_rows, ":"), ("0.5", 0.5, "--"), ("1", 1, "-")]
     for text, distance, linestyle in contours:
         residuals = cooks_distance_contour(distance, leverage, n_terms, residual_df)
+        is_in_view = (residuals < y_limit).any()
+        if not is_in_view:
+            continue  # The legend would list a curve that nobody can see.
         style: dict[str, Any] = {"color": MEAN_COLOR, "linestyle": linestyle, "linewidth": 0.9}
         ax.plot(leverage, residuals, label=f"Cook's distance {text}", **style)
         ax.plot(leverage, -residuals, **style)
@@ -153,7 +157,7 @@ def _scatter(ax: "Axes", x: Floats, y: Floats, residuals: Floats, is_flagged: Bo
         (is_finite & ~is_flagged, "o", KEPT_COLOR, None),
         (is_finite & is_flagged, "o", REMOVED_COLOR, "flagged"),
         (np.isinf(residuals), "D", REMOVED_COLOR, "infinite residual"),
-        (np.isnan(residuals), "x", REMOVED_COLOR, "no residual"),
+        (np.isnan(residuals), "x", REMOVED_COLOR, "undefined residual"),
     ]
     for mask, marker, colour, label in kinds:
         if not mask.any():

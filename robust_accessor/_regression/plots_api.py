@@ -37,12 +37,15 @@ def plot_influence(
     max_labels: int = 20,
     ax: Panels | None = None,
 ) -> object:
-    """Draw each fit's studentized residuals against its leverages, in up to 36 panels.
+    """Plot each row's studentized residual against its leverage in a regression.
 
-    The curves are contours of Cook's distance. They are drawn for least squares without
-    ``variance``, and for logistic fits without ``trials``, where weights make them only a guide.
-    Rows with any flag of ``influence`` are coloured and labelled. A robust fit has its
-    standardized residuals drawn against its fitted values. It needs the extra ``plot``.
+    Rows on the right have unusual predictors, and rows near the top or bottom have an unusual
+    response. The curves are contours of Cook's distance, and rows beyond them have a large effect
+    on the fit. Rows with any flag from ``influence`` are orange and labelled. Most of these flags
+    are rules of thumb, so even clean data has some orange rows.
+
+    Each fit gets its own panel, up to 36 panels. Lazy data is computed immediately. This method
+    needs matplotlib.
 
     Parameters
     ----------
@@ -51,21 +54,54 @@ def plot_influence(
     {outlying}
     {fits}
     max_labels : int, default 20
-        The most rows to label in a panel. Those with the largest Cook's distance, or in a robust
-        fit the largest residual, go first.
+        The maximum number of rows to label in each panel. The rows with the largest Cook's distance
+        come first, or in a robust fit those with the largest residual. A label is omitted if it
+        cannot be placed without covering a point or another label.
     {ax}
 
     Returns
     -------
-    Axes, or a flat array of them if there are several panels
-        The figure is not shown.
+    matplotlib.axes.Axes or ndarray of Axes
+        One Axes, or a flat array if there are several panels. Call ``matplotlib.pyplot.show`` to
+        display the figure.
+
+    See Also
+    --------
+    influence : Return the plotted values and flags.
+    regress : Return the coefficients of the same fit.
+
+    Notes
+    -----
+    The contours are at Cook's distances of 4/n, 0.5 and 1, for n rows. Only the contours that are
+    in view are drawn. They are available for least squares without ``variance``, and for logistic
+    fits without ``trials``. In a weighted logistic fit they are only approximate.
+
+    With ``method="huber"`` or ``method="mm"``, the plot shows standardized residuals against fitted
+    values instead, with lines at the outlier thresholds of -3 and 3.
+
+    If a residual exceeds about 10, the vertical axis is logarithmic beyond 6. An infinite residual
+    is drawn as a diamond at the edge of the panel. An undefined residual, as in a row with a
+    leverage of 1, is drawn as a cross at zero.
 
     Examples
     --------
+    The last of these flats is very large for its rent, so it appears at the bottom right.
+
     >>> import pandas as pd
-    >>> table = pd.DataFrame({"x": [1, 2, 3, 4, 5, 12], "y": [2.1, 3.9, 6.2, 7.8, 10.1, 9.0]})
-    >>> table.robust.plot_influence("y", "x").texts[0].get_text()
-    '5'
+    >>> import robust_accessor
+    >>> flats = pd.DataFrame(
+    ...     {
+    ...         "area": [30, 40, 50, 60, 70, 80, 90, 200],
+    ...         "rent": [410, 490, 620, 690, 810, 880, 1010, 900],
+    ...     }
+    ... )
+    >>> ax = flats.robust.plot_influence("rent", "area")
+    >>> ax.get_title()
+    '1 of 8 rows flagged'
+
+    Plot the residuals of a robust fit instead.
+
+    >>> ax = flats.robust.plot_influence("rent", "area", method="mm")
     """
     intercept = validate_flag("intercept", intercept)
     request = RegressionRequest(y, x, weights, intercept, offset, trials, variance=variance)

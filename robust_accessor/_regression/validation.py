@@ -37,26 +37,31 @@ def check_method_and_family(
         if family != "binomial" and (firth or request.trials is not None):
             argument = "firth=True" if firth else "trials="
             raise ValueError(
-                f'{argument} is for logistic fits. Add family="binomial", or leave it out.'
+                f'{argument} applies only to logistic fits. Add family="binomial", or remove '
+                f"{argument} from the call."
             )
         return
 
+    linear_only = "it fits only linear models"
     if family != "gaussian":
-        raise _unsupported_error(method, f"family={family!r}, since it is for linear models")
+        raise _unsupported_error(method, f"family={family!r}", linear_only)
     if firth:
-        raise _unsupported_error(method, "firth=True, since it is for linear models")
+        raise _unsupported_error(method, "firth=True", linear_only)
     if request.weights is not None:
-        raise _unsupported_error(method, "weights=, since it finds its own")
+        raise _unsupported_error(method, "weights=", "it computes its own weight for each row")
     if request.offset is not None:
-        raise _unsupported_error(method, "offset=, which you can subtract from y first")
+        raise ValueError(
+            f'method="{method}" does not take offset=. Subtract the offset from the response '
+            'before the fit, or use method="ols".'
+        )
     if request.trials is not None:
-        raise _unsupported_error(method, "trials=, since it is for linear models")
+        raise _unsupported_error(method, "trials=", linear_only)
 
 
-def _unsupported_error(method: str, argument_and_reason: str) -> ValueError:
+def _unsupported_error(method: str, argument: str, reason: str) -> ValueError:
     return ValueError(
-        f'method="{method}" does not take {argument_and_reason}. Leave that out, or use '
-        'method="ols".'
+        f'method="{method}" does not take {argument}, because {reason}. Remove that argument, or '
+        'use method="ols".'
     )
 
 
@@ -79,17 +84,18 @@ def validate_influence_args(
 
     if method != "ols":
         if alpha != _DEFAULT_ALPHA:
-            reason = f"since its outliers lie beyond {CUTOFF} scales"
-            raise _unsupported_error(method, f"alpha={alpha!r}, {reason}")
+            reason = f"it always flags standardized residuals beyond {CUTOFF}"
+            raise _unsupported_error(method, f"alpha={alpha!r}", reason)
         if has_variances:
-            raise _unsupported_error(method, "variance=, since it has one scale for all rows")
+            raise _unsupported_error(method, "variance=", "it estimates one scale for all rows")
         return RobustInfluence(method, seed), request
 
     if has_variances and (family != "gaussian" or request.weights is not None):
         conflict = "weights=" if family == "gaussian" else f"family={family!r}"
         raise ValueError(
-            f"variance= is for least squares without weights, and {conflict} gives the rows their "
-            "variances already. Leave out either."
+            "variance= applies only to least squares without weights. It cannot be combined with "
+            f"{conflict}, which already sets the variance of each row. Remove one of the two "
+            "arguments."
         )
     return Influence(FAMILIES[family], bool(firth), alpha, estimates_variances), request
 
@@ -98,20 +104,24 @@ def validate_standard_errors(cov: str, lags: object, cluster: object) -> tuple[s
     """Return the kind of standard errors, which is ``cov`` or "cluster", and the lags."""
     validate_choice("cov", cov, COVARIANCES)
     if lags is not None and cov != "HAC":
-        raise ValueError('lags= is for autocorrelated rows. Add cov="HAC", or leave it out.')
+        raise ValueError(
+            'lags= applies only to standard errors for autocorrelated rows. Add cov="HAC", or '
+            "remove lags= from the call."
+        )
     if cluster is None:
         return cov, None if lags is None else validate_count("lags", lags, 0)
 
     if cov != "classical":
         raise ValueError(
-            f"cluster= has errors of its own, which allow for unequal variances and any "
-            f"correlation within a cluster. Leave out either it or cov={cov!r}."
+            f"cluster= cannot be combined with cov={cov!r}. Clustered standard errors already "
+            "allow for unequal variances and for any correlation within a cluster. Remove one of "
+            "the two arguments."
         )
     # A short list is probably a list of keys, and a longer one a label for each row.
     if isinstance(cluster, list) and len(cluster) < 4:
         raise TypeError(
-            f"cluster takes one key, not {cluster!r}. Give its name alone; for the combinations "
-            "of several, number them first, as with groupby(keys).ngroup()."
+            f"cluster takes one key, not {cluster!r}. Pass a single name without a list. To "
+            "cluster by the combinations of several keys, pass cluster=df.groupby(keys).ngroup()."
         )
     return "cluster", None
 
@@ -120,18 +130,20 @@ def check_method_supports_standard_errors(method: str, cov_type: str, small_samp
     """Raise if the method cannot give the standard errors that ``regress`` was asked for."""
     if method != "ols" and cov_type != "classical":
         argument = "cluster=" if cov_type == "cluster" else f"cov={cov_type!r}"
-        raise _unsupported_error(method, f"{argument}, since it has standard errors of its own")
+        raise _unsupported_error(method, argument, "it has its own formula for standard errors")
     if small_sample and method != "mm":
         raise ValueError(
-            f'small_sample=True corrects the intervals of method="mm", not of method="{method}". '
-            "Leave it out, or use that method."
+            'small_sample=True corrects the confidence intervals of method="mm", not of '
+            f'method="{method}". Use method="mm", or remove small_sample=True.'
         )
 
 
 def validate_support(value: object) -> float:
     support = validate_number("support", value)
     if not 0.5 <= support <= 1:
-        raise ValueError(f"support must lie from 0.5 to 1, not {support!r}. For 75%, write 0.75.")
+        raise ValueError(
+            f"support must be between 0.5 and 1, not {support!r}. For 75%, write 0.75."
+        )
     return float(support)
 
 
@@ -142,15 +154,22 @@ def use_object_as_response(request: RegressionRequest, object_type: str) -> Regr
     """
     if request.y is not None and request.x is not None:
         raise TypeError(
-            f"This {object_type} is the response. Give only its predictors: regress(['a', 'b'])."
+            f"This {object_type} is the response, so y and x cannot both be given. Pass only the "
+            "predictors, as in regress(x=['a', 'b'])."
         )
     x = request.y if request.x is None else request.x
     if x is None:
-        raise TypeError(f"This {object_type} is the response. Name its predictors in x.")
+        raise TypeError(
+            f"This {object_type} is the response, but no predictors were given. Pass the "
+            "predictors as x=."
+        )
     return replace(request, y=None, x=x)
 
 
 def require_response_name(request: RegressionRequest, noun: str) -> None:
     """Raise unless ``y`` is a name. ``noun`` is "column" or "variable"."""
     if request.y is None or not isinstance(request.y, Hashable):
-        raise TypeError(f"y must name the one {noun} that is the response, not {request.y!r}.")
+        raise TypeError(
+            f"y must name the one {noun} that is the response, not {request.y!r}. Pass the name "
+            "of the response first and then the predictors, as in regress('y', ['a', 'b'])."
+        )

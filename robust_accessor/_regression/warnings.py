@@ -36,33 +36,40 @@ class _Problem(NamedTuple):
 
 _STATUS_ADVICE = {
     FitStatus.TOO_FEW: (
-        "There are no more complete rows than terms, so the results are NaN. "
-        "Look for a column that is mostly missing, or use fewer terms."
+        "A fit needs more complete rows than terms, so the results are NaN. Look for a column "
+        "that is mostly missing, or use fewer terms."
     ),
     FitStatus.COLLINEAR: (
-        "A term that repeats earlier ones is NaN, and the others are fitted without it, "
-        "which can change what they stand for."
+        "A term is a linear combination of earlier terms, so its estimate is NaN. The other terms "
+        "were fitted without that term, which can change their meaning. Remove the redundant term "
+        "from the model."
     ),
     FitStatus.SEPARATED: (
-        "The terms predict some rows perfectly, so no finite estimate exists. influence marks "
-        "those rows in is_separated. In a logistic fit firth=True gives finite estimates; for "
-        "counts, drop or merge the levels that have only zeros."
+        "The terms predict some rows perfectly, so no finite estimate exists. In a logistic fit, "
+        "pass firth=True to get finite estimates. For counts, drop or merge the categories whose "
+        "counts are all zero. To find the rows, call influence() and look at is_separated."
     ),
-    FitStatus.NOT_CONVERGED: "The results are NaN. Look for extreme values, or use fewer terms.",
+    FitStatus.NOT_CONVERGED: (
+        "The iterations did not converge, so the results are NaN. Look for extreme values in the "
+        "data, or use fewer terms."
+    ),
     FitStatus.EXACT_FIT: (
-        "The fit passes through most rows, so its scale is 0 and its errors are NaN. All other "
-        'rows count as outliers. If the response is coarse or mostly one value, use method="ols", '
-        "as also where there are few rows for so many terms."
+        "The fit passes exactly through most rows, so its scale is 0, its standard errors are "
+        "NaN, and all other rows are flagged as outliers. This happens if the response is "
+        "coarsely rounded or mostly one value, or if there are few rows per term. In these cases, "
+        'use method="ols".'
     ),
     FitStatus.FULL_LEVERAGE: (
-        "A term rests on one row or cluster alone, so its error is NaN. Least squares shows such a "
-        'row with a leverage of 1. Drop it or merge its level, or use method="ols" with '
-        'cov="classical".'
+        "A single row or cluster determines a term, so the standard error of that term is NaN. "
+        "This often means that a category has only one row. Drop that row or merge its category "
+        'with another, or use method="ols" with cov="classical". In a least-squares fit, '
+        "influence() gives such a row a leverage of 1."
     ),
     FitStatus.OVERDISPERSED: (
-        "The counts are more spread than their family allows, so errors are too small and too many "
-        'rows are flagged. Use family="quasipoisson" in place of "poisson", or give regress '
-        'cov="HC3" or cluster=. In a binomial fit, read the flags of influence only as a ranking.'
+        "The counts vary more than the family assumes, so the standard errors are too small and "
+        'too many rows are flagged. Use family="quasipoisson" instead of "poisson", or pass '
+        'cov="HC3" or cluster= to regress(). In a binomial fit, use the results of influence() '
+        "only to rank the rows."
     ),
 }
 _STATUS_PROBLEMS = {
@@ -73,30 +80,35 @@ _STATUS_PROBLEMS = {
 _COVARIANCE_PROBLEMS = {
     FitStatus.TOO_FEW: _Problem(
         "There are too few complete rows",
-        "It takes twice as many as there are columns, or a few more, so the results are NaN. "
-        "Look for a column that is mostly missing, or use fewer columns.",
+        "A robust covariance needs at least twice as many complete rows as columns, and sometimes "
+        "a few more, so the results are NaN. Look for a column that is mostly missing, or use "
+        "fewer columns.",
     ),
     FitStatus.COLLINEAR: _Problem(
         "Most rows lie on a hyperplane",
-        "Their covariance is singular, so the results are NaN. Leave out any column that is "
-        "mostly one value, or that follows from others, such as their sum. If only a part of the "
-        "rows is like that, raise support= above its share.",
+        "The covariance matrix of these rows is singular, so the results are NaN. Leave out any "
+        "column that is mostly one value, or that is a linear combination of other columns, such "
+        "as their sum. If only some rows have this problem, set support= higher than the fraction "
+        "of such rows.",
     ),
 }
 _FLAG_PROBLEMS = {
     "has_few_clusters": _Problem(
         f"There are under {sandwich.MIN_CLUSTERS} clusters",
-        "The errors are then unsteady, and often too small. Cluster by a finer key if its clusters "
-        "are independent, or fit the clusters' means.",
+        "With so few clusters, the standard errors are noisy and often too small. Pass a key with "
+        "more clusters as cluster=, if those clusters are independent. Otherwise, average the "
+        "rows of each cluster and fit the averages.",
     ),
     "has_dominant_cluster": _Problem(
-        "A term rests on one or very few clusters",
-        "Its error is far too small, as for a term that marks one cluster. Report only the terms "
-        "that vary in or between many clusters.",
+        "A term depends on one or very few clusters",
+        "The standard error of that term is far too small. This happens, for example, with a "
+        "dummy variable for one cluster. Report only the terms that vary within or between many "
+        "clusters.",
     ),
     "has_too_many_lags": _Problem(
         "There are no more rows than lags",
-        "The errors are then far too small. Use fewer lags, or leave them to the default.",
+        "The standard errors are therefore far too small. Pass a smaller lags=, or omit lags= to "
+        "use the default.",
     ),
     "has_unsorted_dates": _Problem(
         "The rows are not sorted by date",
@@ -201,9 +213,9 @@ def _describe_gross_errors(
         where = _format_fits(names, len(ruined), n_fits, "fits")
     return (
         f"One outlier dominates the least-squares fit{where}. Such a row is far from the fit of "
-        "the other rows, and moves a coefficient by more than 5 standard errors. Check it for a "
-        'typing error. Use method="mm" for a fit that is robust to outliers, or call influence '
-        "with the same model to see the effect of each row."
+        "the other rows, and moves a coefficient by more than 5 standard errors. Check the row "
+        'for a typing error. Use method="mm" for a fit that is robust to outliers, or call '
+        "influence() with the same model to see the effect of each row."
     )
 
 

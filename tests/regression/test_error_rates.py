@@ -94,8 +94,8 @@ def test_estimated_variances_hold_the_level_and_see_the_quiet_end():
     [
         ({"variance": "y"}, "above 0"),
         ({"variance": np.zeros(40)}, "above 0"),
-        ({"variance": True, "weights": "v"}, "Leave out either"),
-        ({"variance": "v", "family": "gamma"}, "Leave out either"),
+        ({"variance": True, "weights": "v"}, "Remove one of the two"),
+        ({"variance": "v", "family": "gamma"}, "Remove one of the two"),
         ({"variance": True, "method": "mm"}, "variance="),
     ],
 )

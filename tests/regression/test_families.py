@@ -119,7 +119,7 @@ def test_a_level_of_zeros_is_separated(family, size):
     data = counts().assign(rare=lambda f: f["firm"] == 3)
     data["y"] = data["y"].mask(data["rare"] | (data.index == 0), 0) * size
     model = {"y": "y", "x": ["x", "rare"], "family": family}
-    with pytest.warns(UserWarning, match="'separated'.*merge the levels"):
+    with pytest.warns(UserWarning, match="'separated'.*merge the categories"):
         terms, rows = data.robust.regress(**model), data.robust.influence(**model)
     assert set(terms["status"]) == {"separated"}
     assert terms["estimate"].isna().all()
@@ -274,16 +274,16 @@ def test_a_rate_is_no_count():
         ({"y": "x", "x": "y", **POISSON}, "0 or more"),
         ({"y": "firm", "family": "gamma"}, "above 0"),
         ({"family": "binomial"}, "trials="),
-        ({"family": "binomial", "trials": "firm"}, "up to its trials"),
-        ({"y": "log", "family": "binomial", "trials": [9] * 120}, "Multiply a share"),
-        ({"family": "binomial", "trials": "x"}, "counts"),
+        ({"family": "binomial", "trials": "firm"}, "between 0 and the number of trials"),
+        ({"y": "log", "family": "binomial", "trials": [9] * 120}, "proportion, multiply"),
+        ({"family": "binomial", "trials": "x"}, "trials must be whole numbers"),
         ({"trials": "firm", **POISSON}, 'Add family="binomial"'),
         ({"firth": True, **POISSON}, 'Add family="binomial"'),
         ({"family": "binomial", "trials": 99}, "each row"),
         ({"offset": "nothing"}, "nothing"),
-        ({"offset": "log", "method": "mm"}, "subtract"),
+        ({"offset": "log", "method": "mm"}, "Subtract the offset"),
         ({"cluster": "firm", "method": "huber"}, "cluster="),
-        ({"cluster": "firm", "cov": "HC1"}, "Leave out either"),
+        ({"cluster": "firm", "cov": "HC1"}, "Remove one of the two"),
         ({"cluster": ["firm", "log"]}, "one key"),
         ({"lags": 3}, 'Add cov="HAC"'),
         ({"cov": "HAC", "lags": -1}, "0 or more"),

@@ -247,7 +247,7 @@ def test_xarray_warns_and_has_a_status(da):
         ({"y": "y ~ a +"}, ValueError, "Cannot use the formula"),
         ({"y": "~ a"}, ValueError, "one numeric response"),
         ({"y": "kind ~ a"}, ValueError, "one numeric response"),
-        ({"y": "y ~ a", "x": "k"}, ValueError, "Leave out x"),
+        ({"y": "y ~ a", "x": "k"}, ValueError, "Remove the argument x"),
     ],
 )
 def test_bad_input_on_pandas(df, how, error, message):
@@ -258,7 +258,7 @@ def test_bad_input_on_pandas(df, how, error, message):
 @pytest.mark.parametrize(
     ("bad", "error", "message"),
     [
-        (lambda da: da.robust.regress(dim="t"), TypeError, "Name its predictors"),
+        (lambda da: da.robust.regress(dim="t"), TypeError, "no predictors were given"),
         (lambda da: da.robust.regress("y", "t"), TypeError, "is the response"),
         (lambda da: da.robust.regress("z", dim="t"), KeyError, "x='z'"),
         (lambda da: da.robust.regress("p", dim="p"), TypeError, "'p' has dtype"),

@@ -153,5 +153,5 @@ def test_what_a_partition_shows_is_said_when_it_is_computed():
     text = TABLE[["y", "x"]].assign(z=[f"{i},5" for i in range(90)])
     with pytest.warns(UserWarning, match="'z' is mostly numbers"):
         dd.from_pandas(text, 2, sort=False).robust.regress("y").compute()
-    with pytest.raises(ValueError, match="name the predictors"):
+    with pytest.raises(ValueError, match="list the predictors"):
         dd.from_pandas(text.assign(**{"Unnamed: 3": np.nan}), 2).robust.regress("y")

@@ -168,11 +168,11 @@ CUBE = xr.DataArray(ridge(20), dims=["rep", "param"])
     ("obj", "how", "message"),
     [
         (ridge(20)["a"], {}, "two or more"),
-        (ridge(20), {"support": 0.3}, "from 0.5 to 1"),
-        (ridge(20), {"along": "a"}, "for a DataArray"),
+        (ridge(20), {"support": 0.3}, "between 0.5 and 1"),
+        (ridge(20), {"along": "a"}, "only to a DataArray"),
         (ridge(20), {"seed": None}, "seed must be an integer"),
-        (CUBE, {}, "in along="),
-        (CUBE, {"along": "param", "dim": ["rep", "param"]}, "out of dim="),
+        (CUBE, {}, "along= must name the dimension"),
+        (CUBE, {"along": "param", "dim": ["rep", "param"]}, "same dimension in dim="),
         (xr.Dataset({"mu": ("rep", np.ones(20)), "theta": CUBE}), {}, "to_stacked_array"),
     ],
 )

@@ -189,4 +189,4 @@ def test_fits_without_numbers_say_so():
         assert "firth" in frame.robust.plot_influence("y", "x", family="binomial").get_title()
     ax = frame.robust.plot_influence("y")
     assert (1, 0) in points(ax)
-    assert "no residual" in ax.get_legend_handles_labels()[1]
+    assert "undefined residual" in ax.get_legend_handles_labels()[1]

@@ -168,8 +168,9 @@ def _partition_design(setup: CallSetup, partition: SeriesOrFrame) -> Design:
             # The dtypes agree, so the terms differ because the partition has other levels.
             raise unknown_levels_error(formula)
     raise ValueError(
-        f"A partition gives the terms {format_names(design.terms.names)}, but the frame's meta "
-        f"gives {format_names(expected_names)}. Give all partitions the same dtypes and categories."
+        f"A partition gives the terms {format_names(design.terms.names)}, but the dtypes that the "
+        f"dask DataFrame declares (its meta) give the terms {format_names(expected_names)}. Use "
+        "astype() or categorize() to give all partitions the same dtypes and categories."
     )
 
 

@@ -230,7 +230,10 @@ class XarrayRegression(XarrayModels):
         require_response_name(request, "variable")
         response = find_array(self._obj, "y", request.y)
         if request.x is None:
-            raise TypeError("Name the predictors in x, as in regress('y', ['a', 'b']).")
+            raise TypeError(
+                "A fit on a Dataset needs predictors. Name the predictors in x, as in "
+                "regress('y', ['a', 'b'])."
+            )
         if call.scope.dim is None and not self._groups:
             # By default the fit runs along the response, and not along all of the Dataset.
             self._reduced_dims = list(response.dims)
@@ -239,21 +242,23 @@ class XarrayRegression(XarrayModels):
     def _check_dims(self, response: xr.DataArray, is_ordered: bool) -> None:
         if not self._reduced_dims or not set(self._reduced_dims) <= set(response.dims):
             raise ValueError(
-                f"A fit runs along {format_names(self._reduced_dims)}, but the response has the "
-                f"dimensions {format_names(response.dims)}. Name one of those in dim=."
+                f"The fit would run along {format_names(self._reduced_dims)}, but the response "
+                f"has the dimensions {format_names(response.dims)}. Pass a dimension of the "
+                "response as dim=."
             )
         if is_ordered and len(self._reduced_dims) > 1:
             raise ValueError(
-                'cov="HAC" needs rows in one order, but they run along '
-                f"{format_names(self._reduced_dims)}. Name one of those in dim=, or for a panel "
-                "use cluster= instead."
+                'cov="HAC" needs the rows in order along one dimension, but the fit runs along '
+                f"{format_names(self._reduced_dims)}. Pass one of these dimensions as dim=. For "
+                'panel data, use cluster= instead of cov="HAC".'
             )
 
     def _check_predictor_dims(self, name: Hashable, predictor: xr.DataArray) -> None:
         if set(self._reduced_dims).isdisjoint(predictor.dims):
             raise ValueError(
                 f"Predictor {name!r} does not run along {format_names(self._reduced_dims)}: its "
-                f"dimensions are {format_names(predictor.dims)}. Rename them, or change dim=."
+                f"dimensions are {format_names(predictor.dims)}. Rename the dimensions of the "
+                "predictor to match the response, or change dim=."
             )
 
     def _weights_and_extra_columns(
@@ -305,8 +310,9 @@ class XarrayCovariance(XarrayModels):
             names, variables = self._select_multivariate()
         else:
             raise TypeError(
-                f"along={along!r} is for a DataArray. Select one, or leave it out to judge the "
-                "variables of this Dataset together."
+                f"along={along!r} applies only to a DataArray. Remove along= to analyse the "
+                "variables of this Dataset together, or select one variable first, as in "
+                "ds['name']."
             )
         self._terms = Terms(names)
 
@@ -321,8 +327,8 @@ class XarrayCovariance(XarrayModels):
         """Return the labels and the slices along a dimension, and drop it from the object."""
         if along is None:
             raise TypeError(
-                "Name the dimension of the variables in along=. "
-                f"Choose from: {format_names(array.dims)}."
+                "On a DataArray, along= must name the dimension that lists the variables. Choose "
+                f"from: {format_names(array.dims)}."
             )
         if is_duration(array.dtype):
             raise durations_unsupported_error("A covariance")
@@ -331,8 +337,10 @@ class XarrayCovariance(XarrayModels):
         holds_rows = along in self._grouped_dims or (is_dim_given and along in self._reduced_dims)
         if further_dims or array.ndim < 2 or holds_rows:
             raise ValueError(
-                "along= takes the one dimension of the variables, and rows run along others. Take "
-                "it out of dim= and by=, or join several with stack()."
+                "along= must name one dimension, which lists the variables, and the observations "
+                "must run along at least one other dimension. Do not use the same dimension in "
+                "dim= or by=. If the variables span several dimensions, combine those dimensions "
+                "with stack() first."
             )
 
         names = array.get_index(along).to_flat_index()

@@ -94,8 +94,9 @@ def covariance_design(
     """Return the design of ``distance`` or ``cov``, with a dummy response and equal weights."""
     if call.request.along is not None:
         raise TypeError(
-            f"along={call.request.along!r} is for a DataArray. Here the variables are columns: "
-            "pick them with columns=, after pivoting a long table."
+            f"along={call.request.along!r} applies only to a DataArray. In a DataFrame, each "
+            "column is a variable. Remove along=, and select the variables with columns=. If the "
+            "table is in long format, call pivot() first."
         )
     columns = NumericColumns.select(obj, call.scope.columns, excluded, call.dtypes_only)
     if any(columns.duration_flags):
@@ -194,7 +195,8 @@ def _default_predictors(
         if str(name).startswith("Unnamed: "):
             if dtypes_only:
                 raise ValueError(
-                    f"Column {name!r} may be empty. Drop it, or name the predictors in x."
+                    f"Column {name!r} may be empty, as happens when each line of a file ends with "
+                    "a separator. Drop the column, or list the predictors in x=."
                 )
             if column.isna().all():
                 continue
@@ -202,12 +204,17 @@ def _default_predictors(
         if is_boolean(column) or is_numeric_column(column):
             predictors.append((name, column))
         elif problem := diagnose_misread_column(column):
-            warn(f"Column {name!r} {problem} It is left out; name the predictors to accept that.")
+            warn(
+                f"Column {name!r} {problem} This column was not used as a predictor. To silence "
+                "this warning, list the predictors in x=."
+            )
 
     if not predictors:
         raise TypeError(
-            f"No column is left to be a predictor among {format_names(frame.columns)}: it needs "
-            "numbers or booleans. Fit labels with a formula, or pass x=[] for the intercept alone."
+            f"None of the columns {format_names(frame.columns)} can be a predictor. A predictor "
+            "must be numeric or boolean, and must not already be the response, a group key or "
+            "another argument. For categorical predictors, use a formula such as 'y ~ C(group)'. "
+            "To fit only the intercept, pass x=[]."
         )
     return predictors
 
@@ -218,8 +225,9 @@ def _as_numbers(column: pd.Series, dtypes_only: bool) -> Numbers:
     # A column that looks misread is left to numbers_in, whose error names the cause.
     if not is_numeric_column(column, dtypes_only) and not diagnose_misread_column(column):
         raise TypeError(
-            f"Column {column.name!r} has dtype {column.dtype}, but a fit needs numbers. "
-            f"Convert it, or fit labels with a formula, as in 'y ~ C({column.name})'."
+            f"Column {column.name!r} has dtype {column.dtype}, but a fit needs numbers. Convert "
+            "the column to numbers. If it is a categorical predictor, use a formula such as 'y ~ "
+            f"C({column.name})'."
         )
     return numbers_in(column)
 

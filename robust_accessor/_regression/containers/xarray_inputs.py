@@ -22,14 +22,14 @@ def find_array(obj: ArrayOrDataset, argument: str, value: object) -> xr.DataArra
         return value
     if isinstance(value, str) and "~" in value and value not in obj.coords:
         raise ValueError(
-            f"{value!r} is a formula, which needs a DataFrame. Call to_dataframe() first, or "
-            'give the terms as DataArrays, as in x={"t": da.t, "t2": da.t**2}.'
+            f"{value!r} is a formula, which needs a DataFrame. Call to_dataframe() first, or pass "
+            'the terms as DataArrays, as in x={"t": da.t, "t2": da.t**2}.'
         )
     if isinstance(value, Hashable):
         return variable_named(obj, argument, value)
     raise TypeError(
-        f"{argument} takes names of coordinates and DataArrays, not {type(value).__name__}. "
-        "Wrap the values in xarray.DataArray, and name their dimensions."
+        f"{argument} must be a DataArray or the name of a coordinate or variable, not "
+        f"{type(value).__name__}. Wrap the values in xarray.DataArray(values, dims=...)."
     )
 
 

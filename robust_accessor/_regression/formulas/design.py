@@ -37,7 +37,9 @@ def expand_formula(
     ``reserved`` names the columns that have another role, and that a dot does not stand for.
     """
     if call.request.x is not None:
-        raise ValueError(f"The formula {call.request.y!r} names its predictors. Leave out x.")
+        raise ValueError(
+            f"The formula {call.request.y!r} already names the predictors. Remove the argument x."
+        )
     if call.dtypes_only and len(table) == 0:  # the trial of a dask frame, or an empty partition
         return _evaluate_without_rows(call, table, reserved)
     return evaluate(call, table, weights, reserved)

@@ -138,7 +138,10 @@ def _convert_column(column: pd.Series, is_only_categorical: bool) -> pd.Series:
     # Everything else is categorical.
     complaint = None if is_only_categorical else diagnose_numbers_as_text(column)
     if complaint:
-        hint = f"It is fitted as categories; write C({column.name}) to accept that."
+        hint = (
+            "This column was treated as categorical. To silence this warning, write "
+            f"C({column.name}) in the formula."
+        )
         warn(f"Column {column.name!r} {complaint} {hint}")
     labels: Numbers = column.to_numpy(object, na_value=None)  # type: ignore[call-overload]
     return pd.Series(labels, dtype=object)
@@ -176,7 +179,10 @@ def _build_matrices(
     # formulaic 1.1 puts a term with a colon in backticks, but not the name of its column.
     responses = [str(term).replace("`", "") for term in y.model_spec.terms]
     if y.shape[1] != 2 or y.columns[1].replace("`", "") not in responses:
-        raise ValueError("It must have one numeric response. For labels, write I(y == 'yes').")
+        raise ValueError(
+            "The formula must have one numeric response. For a categorical response, compare it "
+            "with one category, as in I(y == 'yes') ~ x."
+        )
     return y.iloc[:, 1:], x, upstream.categorical_labels(materializer)
 
 
@@ -203,9 +209,9 @@ def _unusable_formula_error(formula: str, table: pd.DataFrame, error: Exception)
     reason = _COLOUR_CODES.sub("", str(error))
     columns = format_names(f"{name}: {dtype}" for name, dtype in table.dtypes.items())
     return ValueError(
-        f"Cannot use the formula {formula!r}. {reason}\nThe columns are {columns}. Put a name with "
-        "spaces or signs in `backticks`, and convert dates to numbers."
-        f"{diagnose_misread_header(table)}"
+        f"Cannot use the formula {formula!r}. {reason}\nThe columns are {columns}. If a column "
+        "name contains spaces or punctuation, put it in `backticks`. Dates must be converted to "
+        f"numbers first.{diagnose_misread_header(table)}"
     )
 
 
@@ -217,7 +223,7 @@ def _warn_of_lost_rows(call: Call[RegressionRequest], is_usable: Bools, is_finit
     # One partition of a dask frame does not know the totals.
     count = "some" if call.dtypes_only else f"{n_lost:,} of {is_usable.sum():,}"
     warn(
-        f"The formula {call.request.y!r} gives no finite value for {count} complete rows, so they "
-        "are left out, which can bias the fit. Change the transform, as np.log to np.log1p "
-        "where there are zeros, or drop those rows first."
+        f"The formula {call.request.y!r} gives no finite value for {count} complete rows. These "
+        "rows were left out, which can bias the fit. Change the transform (for example, use "
+        "np.log1p instead of np.log if there are zeros), or drop these rows first."
     )

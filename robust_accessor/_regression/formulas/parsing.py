@@ -38,8 +38,9 @@ def import_formulaic() -> ModuleType:
         import formulaic  # noqa: PLC0415
     except ImportError as error:
         raise ImportError(
-            "Formulas need formulaic: pip install 'robust-accessor[formula]'. Or name the columns, "
-            'as in regress("y", ["a", "b"]).'
+            "Formulas need the package formulaic. Install it with pip install "
+            '"robust-accessor[formula]", or name the columns instead, as in regress("y", ["a", '
+            '"b"]).'
         ) from error
     return formulaic
 
@@ -63,7 +64,7 @@ def expand_dot(formula: str, columns: pd.Index, reserved: frozenset[Hashable]) -
     """Replace the dot in ``y ~ .`` with all columns except the response and ``reserved``."""
     left, right = formula.split("~", 1)
     if not left.strip():
-        raise ValueError("It must have one numeric response before the ~.")
+        raise ValueError("The formula must have one numeric response before the ~, as in 'y ~ x'.")
     has_dot = any(not match["quoted"] for match in _QUOTED_OR_DOT.finditer(right))
     if not has_dot:
         return formula
@@ -82,13 +83,14 @@ def parse_factors(formula: str) -> set[str]:
     sizes.check_expansion(formulaic.parser.DefaultFormulaParser().get_ast(formula))
     parsed = formulaic.Formula(formula)
     if not isinstance(parsed.rhs, formulaic.SimpleFormula):
-        raise ValueError("It must have one set of terms after the ~.")
+        raise ValueError("The formula must have one set of terms after the ~, as in 'y ~ a + b'.")
 
     factors = {factor.expr for term in (*parsed.lhs, *parsed.rhs) for factor in term.factors}
     if any(_USES_OTHER_ROWS.search(factor) for factor in factors):
         raise ValueError(
-            "It looks at other rows, and would do so across groups and gaps. Make that column "
-            "first, as in df.groupby('site')['x'].shift()."
+            "The formula uses values from other rows, which would mix different groups and ignore "
+            "gaps in the data. Compute that column first, as in df.groupby('site')['x'].shift(), "
+            "and name the new column in the formula."
         )
     return factors
 

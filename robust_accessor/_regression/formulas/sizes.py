@@ -81,7 +81,7 @@ def with_size_check(
             value = arguments.get(argument)
             size = len(value) if isinstance(value, Sized) else value
             if isinstance(size, Integral):
-                _check_limits(int(size), n_rows, f"{name}()", f"Ask for less in {argument}=.")
+                _check_limits(int(size), n_rows, f"{name}()", f"Pass a smaller {argument}=.")
         return transform(*args, **kwargs)
 
     return checked_transform
@@ -137,6 +137,6 @@ def check_design_size(
         max(sum(reduced_widths.values()), full_widths[widest]),
         n_rows,
         f"The formula, whose widest term {widest!r} has {full_widths[widest]:,} columns,",
-        "Leave out columns that identify rows, merge rare levels, or take labels out of the "
-        "formula and fit each on its own with by=.",
+        "Remove ID columns from the formula, or merge rare categories. To fit each category "
+        "separately, pass its column as by= instead.",
     )

@@ -144,8 +144,8 @@ class Regress(ClassicalModel):
 
     def warn_of_fractional_weights(self, weights: Floats) -> None:
         warn(
-            f"{FRACTIONAL_WEIGHTS}, so the errors and p-values depend on their scale. For survey "
-            'weights use cov="HC1".'
+            f"{FRACTIONAL_WEIGHTS}. The standard errors and p-values are wrong if they are survey "
+            'weights. In that case, pass cov="HC1", or cluster= if the survey sampled clusters.'
         )
 
     def __call__(self, data: FitData, intercept: bool) -> ModelResult:

@@ -28,7 +28,7 @@ def _reject_invalid(values: Numbers, is_invalid: Bools, requirement: str, hint: 
     is_invalid = is_invalid & np.isfinite(values)
     if is_invalid.any():
         first = np.broadcast_to(values, is_invalid.shape)[is_invalid][0]
-        raise ValueError(f"{requirement}, but it holds {first:g}. {hint}")
+        raise ValueError(f"{requirement}, but the data contains {first:g}. {hint}")
 
 
 class Derivatives(NamedTuple):
@@ -104,20 +104,24 @@ class Binomial(Likelihood):
                 y,
                 (y != 0) & (y != 1),
                 'family="binomial" needs a response of 0 and 1, or booleans',
-                "Recode it, as in y == y.max(). If it counts successes, give their trials=.",
+                "Convert the response to booleans, as in y == y.max(). If the response counts "
+                "successes, pass the number of trials as trials=.",
             )
             return
         _reject_invalid(
             trials,
             (trials < 0) | is_fractional(trials),
-            "trials must be a column of counts",
-            "Survey weights belong in weights=.",
+            "trials must be whole numbers of 0 or more",
+            'If these are survey weights, pass them as weights= instead, and pass cov="HC1" to '
+            "regress().",
         )
         _reject_invalid(
             y,
             (y < 0) | (np.round(y) > np.round(trials)) | is_fractional(y),
-            "With trials= the response counts successes, from 0 up to its trials",
-            "Multiply a share by its trials and round it, and add failures to the trials.",
+            "With trials=, the response must be a whole number of successes between 0 and the "
+            "number of trials",
+            "If the response is a proportion, multiply it by the number of trials and round it. "
+            "Check that trials= counts both successes and failures.",
         )
 
     def mean(self, linear: Floats) -> Floats:
@@ -156,7 +160,7 @@ class Poisson(Likelihood):
             y,
             y < 0,
             f'family="{self.name}" needs a response of 0 or more',
-            "If that is a code for no value, make it NaN.",
+            "If that value is a code for missing data, replace it with NaN.",
         )
 
     def initial_predictor(self, y: Floats) -> Floats:
@@ -187,7 +191,8 @@ class Gamma(Likelihood):
             y,
             y <= 0,
             'family="gamma" needs a response above 0',
-            'Make such values NaN, or with zeros use family="quasipoisson".',
+            'If zeros are valid values, use family="quasipoisson". Otherwise, replace the invalid '
+            "values with NaN.",
         )
 
     def initial_predictor(self, y: Floats) -> Floats:

@@ -70,8 +70,8 @@ class Influence(ClassicalModel):
         is_normalised = weights.mean() / margin < 1 < weights[weights > 0].mean() * margin
         if not is_normalised:
             warn(
-                f"{FRACTIONAL_WEIGHTS}, so which rows are flagged depends on their scale. Divide "
-                "survey weights by their mean."
+                f"{FRACTIONAL_WEIGHTS}. Multiplying all weights by a constant would change which "
+                "rows are flagged. If they are survey weights, divide them by their mean."
             )
 
     def __call__(self, data: FitData, intercept: bool) -> ModelResult:

@@ -53,7 +53,9 @@ FIT_DIAGNOSTICS = Schema(
 NamedFields: TypeAlias = Iterable[tuple[str, Numbers | Iterable[Numbers]]]
 
 #: The start of a warning, which each classical model completes with its own advice.
-FRACTIONAL_WEIGHTS = "A logistic fit counts weights as trials, but these are not whole numbers"
+FRACTIONAL_WEIGHTS = (
+    "A logistic fit counts weights as trials, but these weights are not whole numbers"
+)
 
 
 class ModelResult(NamedTuple):
@@ -126,9 +128,10 @@ class ClassicalModel(Model):
         # A rate with its exposure as the weight is equivalent to a count.
         elif is_fractional(y).any() and is_fractional(y * weights).any():
             warn(
-                'family="poisson" takes counts, but the response is not whole, so the errors and '
-                "flags depend on its units. Fit a rate as its count, with the log of the exposure "
-                'as offset=, or use family="quasipoisson".'
+                'family="poisson" expects counts, but the response has values that are not whole '
+                "numbers. The standard errors and flags therefore depend on the units of the "
+                'response. Use family="quasipoisson". If the response is a rate, you can instead '
+                "fit the counts and pass the log of the exposure as offset=."
             )
 
     @abstractmethod
@@ -169,16 +172,17 @@ def _check_weights_and_variance(weights: Numbers, variance: Numbers | None) -> N
     invalid = weights[weights < 0]
     if invalid.size:
         raise ValueError(
-            f"weights must not be negative, but one is {invalid[0]:g}. They are inverse "
-            "variances; a weight of 0 leaves its row out."
+            f"weights must not be negative, but one weight is {invalid[0]:g}. Correct the "
+            "negative weights, or set them to 0 to leave their rows out of the fit."
         )
     if variance is None:
         return
     invalid = variance[variance <= 0]
     if invalid.size:
         raise ValueError(
-            f"variance must be above 0, but one is {invalid[0]:g}. NaN leaves its row out, and "
-            "variance=True estimates them all."
+            f"variance must be above 0, but one variance is {invalid[0]:g}. Replace such values "
+            "with NaN to leave their rows out of the fit, or pass variance=True to estimate the "
+            "variances."
         )
 
 
