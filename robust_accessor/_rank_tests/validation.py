@@ -43,19 +43,25 @@ def independent_request(
     unit_items = tuple(unit_args.items())
     if between is not None and other is not None:
         raise ValueError(
-            "Give other or between=, not both. other is a second sample, and between= tells two "
-            "samples apart within this object."
+            "Pass either other or between=, not both. Use other if the second sample is a "
+            "separate object or column. Use between= if a column of labels divides the rows into "
+            "two samples."
         )
     if between is not None:
         labels = _validate_levels(levels)
         return ComparisonRequest(ComparisonKind.BETWEEN, between, labels, unit_args=unit_items)
 
     if levels is not None:
-        raise ValueError(f"levels={levels!r} needs between=, the column that holds those labels.")
+        raise ValueError(
+            f"levels={levels!r} needs between=. Pass the name of the column or coordinate that "
+            'contains these labels, as in between="group".'
+        )
     if other is None:
         raise TypeError(
-            'This test needs two samples. Pass the other one, or write between="arm" to name the '
-            "column that tells them apart."
+            "This test needs two samples. To compare two groups of rows, name the column of "
+            'group labels, as in between="group". Or pass the second sample as the argument '
+            "other. Note that by= and groupby() do not compare groups: they repeat the test "
+            "within each group."
         )
     return ComparisonRequest(ComparisonKind.INDEPENDENT, other, unit_args=unit_items)
 
@@ -68,5 +74,8 @@ def _validate_levels(value: object) -> tuple[Hashable, Hashable] | None:
         # A third label is enough to reject the iterable, which may be endless.
         labels = tuple(islice(value, 3))
     if len(labels) != 2 or not all(isinstance(label, Hashable) for label in labels):
-        raise ValueError(f"levels must be two labels in order, (first, second), not {value!r}.")
+        raise ValueError(
+            f"levels must be two labels, not {value!r}. Pass the labels of the first and the "
+            'second sample as a tuple, such as levels=("treated", "control").'
+        )
     return labels[0], labels[1]

@@ -10,12 +10,13 @@ from robust_accessor._rank_tests.statistics.inference import MAX_EXACT_SIZE
 _MESSAGES = {
     "is_too_large_for_exact": (
         "exact=True gives a NaN p-value for {count} samples, which "
-        f"have more than {MAX_EXACT_SIZE} values. Leave exact= out to approximate theirs."
+        f"have more than {MAX_EXACT_SIZE} values. Exact p-values are not computed for such large "
+        "samples. Remove exact=True to use the normal approximation for them."
     ),
     "has_split_ties": (
-        "In {count} samples, subtracting the medians leaves values that "
-        "differ only by rounding, which can pass for a difference in spread. Tie them with "
-        "decimals=, one more than your data have."
+        "In {count} samples, subtracting the medians left tiny floating-point differences between "
+        "values that should be equal. This can make the p-value wrong. Pass decimals= with one "
+        "more decimal place than your data has, such as decimals=2 for values like 20.5."
     ),
 }
 

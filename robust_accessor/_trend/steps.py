@@ -49,7 +49,8 @@ class FitTrend(Step[TrendContainer]):
             return DAY if self.per is None else self.per.microseconds
         if self.per is not None:
             raise TypeError(
-                "per= is for dates and durations, and x holds plain numbers. Leave it out for a "
-                f"slope for each unit of x. {DATES_FROM_NUMBERS_HINT}"
+                "per= can be used only if x holds dates or durations, but x holds plain numbers. "
+                "Remove per= to get the slope per unit of x, or pass dates as x=. "
+                f"{DATES_FROM_NUMBERS_HINT}"
             )
         return 1

@@ -20,12 +20,14 @@ def validate_per(value: object) -> SlopePeriod:
     years = _parse_years(value)
     if years is not None:
         if years <= 0:
-            raise ValueError(f'per={value!r} is no positive span of time. Give one such as "1Y".')
+            raise ValueError(
+                f'per={value!r} is not a positive time span. For the slope per year, pass per="1Y".'
+            )
         return SlopePeriod(years * YEAR, _format_period(years, "year"), in_years=True)
 
     hint = (
-        'With dates, give one such as "7D" or "365.25D", or years of their calendar, as "1Y" or '
-        '"10Y". With numbers, leave it out.'
+        'Pass a fixed time span, such as per="7D" or per="365.25D", or a number of calendar '
+        'years, such as per="1Y" or per="10Y". If x holds numbers instead of dates, remove per=.'
     )
     nanoseconds = validate_time_span("per", value, hint)
     unit = _display_unit(nanoseconds)

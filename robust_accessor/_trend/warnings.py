@@ -21,9 +21,10 @@ def warn_about_trends(diagnostics: Diagnostics, *, n_samples: int, may_restart: 
         )
     if may_restart and diagnostics["has_repeated_x"].any():
         warn(
-            "The trend runs along the row numbers of the index, but those start again within a "
-            "sample, as they do in each partition that dask reads, and after pd.concat. Name "
-            "what it runs along in x=."
+            "The trend runs along the row numbers of the index, but these numbers start again "
+            "from 0 within a sample, so the slope may be wrong. This happens after pd.concat, "
+            "and when dask reads several partitions. Name the column of times or positions, as "
+            'in x="date".'
         )
     _warn_if_autocorrelated(diagnostics, n_samples)
 
@@ -42,6 +43,7 @@ def _warn_if_autocorrelated(diagnostics: Diagnostics, n_samples: int) -> None:
         affected = f"{n_affected:,} of {format_count(n_samples, 'sample')}"
     warn(
         f"In {affected} the trend has p < {SIGNIFICANCE_LEVEL}, but the residuals are "
-        "autocorrelated, so that p-value is void and the interval too narrow. Add "
-        'autocorrelation="ar1", and for a yearly cycle a season, such as season="time.month".'
+        "autocorrelated. The p-value is therefore too small, and the confidence interval is too "
+        'narrow. Pass autocorrelation="ar1" to correct both. If the data has a yearly cycle, '
+        'also pass a season, such as season="time.month".'
     )

@@ -47,7 +47,10 @@ def aligned_other(
     other = align_rows(obj, request.other, request.argument)
     needs_one_column = request.kind in (ComparisonKind.X, ComparisonKind.BETWEEN)
     if needs_one_column and isinstance(other, pd.DataFrame):
-        raise TypeError(f"{request.argument} must be one column, or its name, not a DataFrame.")
+        raise TypeError(
+            f"{request.argument} must be one column, not a DataFrame. Pass a Series or the name "
+            "of a column."
+        )
     return other
 
 
@@ -82,8 +85,10 @@ def _find_columns(other: pd.DataFrame, names: pd.Index | list[Hashable]) -> Ints
     unmatched = [name for name in names if not _has_exactly_one(other.columns, name)]
     if unmatched:
         raise ValueError(
-            f"other needs exactly one column named {format_names(unmatched)}. Its columns are "
-            f"{format_names(other.columns)}. Rename them, select the shared ones, or pass a Series."
+            "Columns are matched by name, so other needs exactly one column named "
+            f"{format_names(unmatched)}. The columns of other are {format_names(other.columns)}. "
+            "Rename the columns to match, or select the shared columns in both objects. To "
+            "compare every column with the same values, pass a Series as other."
         )
     return np.array([other.columns.get_loc(name) for name in names])
 
@@ -156,16 +161,18 @@ class PandasComparison(PandasSummaries):
         n_columns = self.columns.n_columns
         if n_columns < 2:
             raise TypeError(
-                "There is one column of values, and nothing to correlate it with. Pass the other "
-                "as in a.robust.corr(b), or call this on a DataFrame with two or more."
+                "The data has only one numeric column, so there is nothing to correlate it with. "
+                "Pass a second Series, as in a.robust.corr(b), or call corr on a DataFrame with "
+                "at least two numeric columns."
             )
         n_groups = 1 if self._group_labels is None else len(self._group_labels)
         n_pairs = n_columns * (n_columns - 1) // 2
         in_groups = f" in {n_groups:,} groups" if n_groups > 1 else ""
         limits.SAMPLES.check(
             n_pairs * max(n_groups, 1),
-            f"Every two of {n_columns:,} columns{in_groups}",
-            "Choose fewer with columns=, or correlate all with one, as in df.robust.corr(df['a']).",
+            f"Correlating every pair of {n_columns:,} columns{in_groups}",
+            "Select fewer columns with columns=, or correlate every column with just one column, "
+            'as in df.robust.corr("price").',
         )
 
     def _find_sides(self) -> Ints:
@@ -229,7 +236,7 @@ class PandasComparison(PandasSummaries):
         limits.VALUES.check(
             2 * other_values.size,
             f"Comparing {n_rows:,} rows of other with each of {n_columns:,} columns",
-            "Choose fewer at a time with columns=.",
+            "Use columns= to compare fewer columns in each call.",
         )
         # The engine needs arrays with the same rows, so each sample is padded with NaN:
         # first is [values, NaN], and second is [NaN, other_values].

@@ -72,15 +72,18 @@ class XarrayComparison(XarraySamples):
             return xr.DataArray(other, dims=dims)
         raise TypeError(
             f"{request.argument} must be an xarray object or the name of a coordinate, not "
-            f"{type(other).__name__}. Wrap it in xarray.DataArray, and name its dimensions."
+            f"{type(other).__name__}. Convert it with xarray.DataArray(values, dims=...), using "
+            "the dimension names of the data."
         )
 
     def _every_pair(self) -> ColumnPairsBatch:
         """Return one batch that pairs each variable of a Dataset with each variable."""
         if not isinstance(self._obj, xr.Dataset):
             raise TypeError(
-                "Say what to correlate this with, as in a.robust.corr(b) or, for a coordinate, "
-                'a.robust.corr("time"). For every two of its slices, call to_dataset(dim) first.'
+                "corr needs to know what to correlate this DataArray with. Pass a second "
+                "DataArray, as in a.robust.corr(b), or the name of a numeric coordinate, as in "
+                'a.robust.corr("depth"). To correlate every pair of slices along a dimension, '
+                'use a.to_dataset(dim="station").robust.corr().'
             )
         names, variables = self._select_multivariate()
         columns = self._make_columns(variables[0].dims, *variables)
@@ -95,7 +98,9 @@ class XarrayComparison(XarraySamples):
         """Return batches in which ``labels`` divide each variable into two samples."""
         if not isinstance(labels, xr.DataArray) or not set(labels.dims) <= set(self._obj.dims):
             raise TypeError(
-                f"between must be one array of labels along some of {format_names(self._obj.dims)}."
+                "between must be one array of labels, and may have only dimensions that the data "
+                f"has: {format_names(self._obj.dims)}. Pass the name of a coordinate, or a "
+                "DataArray along one or more of these dimensions."
             )
         labels = align_to(self._obj, labels, labels.dims, "between")
         self._reduced_dims += [dim for dim in labels.dims if dim not in self._reduced_dims]
@@ -134,8 +139,9 @@ class XarrayComparison(XarraySamples):
             extra_dims = [dim for dim in season_dims if dim not in variable.dims]
             if extra_dims:
                 raise ValueError(
-                    f"season has the dimensions {format_names(extra_dims)}, which a variable "
-                    "lacks. Select the variables that have them."
+                    f"season has the dimensions {format_names(extra_dims)}, but at least one data "
+                    "variable does not. Select the variables that have these dimensions, as in "
+                    'ds[["temperature"]].robust.trend(...).'
                 )
             second = other_variable.to_base_variable()
             batches.append(self._make_columns(variable.dims, variable, second, *seasons))
@@ -218,8 +224,10 @@ class XarrayComparison(XarraySamples):
             extra_dims = [dim for dim in other_variable.dims if dim not in allowed_dims]
             if extra_dims:
                 raise ValueError(
-                    f"{request.argument} has the dimensions {format_names(extra_dims)}, which "
-                    f"{name!r} lacks. Select along them, or broadcast the two first."
+                    f"{request.argument} has the dimensions {format_names(extra_dims)}, but the "
+                    f"variable {name!r} does not. Select one position along these dimensions with "
+                    "isel(), or first give both objects the same dimensions with "
+                    "xarray.broadcast()."
                 )
 
             if request.kind == ComparisonKind.X and other_variable.dtype.kind == "M":
@@ -237,8 +245,9 @@ def _variable_for(name: Hashable, other: ArrayOrDataset) -> xr.Variable:
         return other.variable
     if name not in other.data_vars:
         raise ValueError(
-            f"other has no variable {name!r}. Its data variables are "
-            f"{format_names(other.data_vars)}. Rename them, or select the shared ones."
+            f"other has no variable {name!r}. Variables are matched by name, and the data "
+            f"variables of other are {format_names(other.data_vars)}. Rename the variables to "
+            "match, or pass one DataArray as other."
         )
     return other[name].variable
 
@@ -279,15 +288,17 @@ def _check_broadcast_size(
             largest_copy = max(largest_copy, prod(broadcast_sizes.values()))
         limits.VALUES.check(
             2 * largest_copy,  # A batch has two columns.
-            f"Repeating this object and other along {format_names(repeated_dims)}",
-            "Name matching dimensions alike, select along them, or call chunk() on both.",
+            f"Broadcasting the two arrays along {format_names(repeated_dims)}",
+            "If two dimensions are meant to be the same, give them the same name with rename(). "
+            "Otherwise, select less data, or call chunk() on both objects.",
         )
 
 
 def _missing_dims_error(argument: str, dims: Iterable[Hashable], other: xr.Variable) -> ValueError:
     return ValueError(
         f"{argument} must run along {format_names(dims)}, but its dimensions are "
-        f"{format_names(other.dims)}. Name the shared dimensions in dim=, or rename them to match."
+        f"{format_names(other.dims)}. Use dim= to reduce only dimensions that {argument} shares "
+        f"with the data, or rename the dimensions of {argument} to match the data."
     )
 
 
@@ -342,8 +353,9 @@ def _group_like(
 
     if list(groups.labels) != list(other_groups.labels):
         raise ValueError(
-            f"This object is grouped by {format_names(groups.labels)}, and other by "
-            f"{format_names(other_groups.labels)}. Group both by the same keys, in the same order."
+            f"The data is grouped by {format_names(groups.labels)}, but other is grouped by "
+            f"{format_names(other_groups.labels)}. Group both objects by the same keys, in the "
+            "same order."
         )
     return other_groups
 
@@ -363,8 +375,9 @@ def _unite_groups(first: XarrayGroups, second: XarrayGroups) -> tuple[XarrayGrou
         labels[name] = union, attrs
         limits.SAMPLES.check(
             prod(upstream.group_shape(labels)),
-            f"Every combination of both objects' labels of {format_names(labels)}",
-            "Group by fewer keys, or by one that numbers the combinations that occur.",
+            f"Grouping both objects by every combination of {format_names(labels)}",
+            "Group by fewer keys, or create a single key that labels only the combinations that "
+            "occur in the data.",
         )
         first_map = np.add.outer(first_map * len(union), first_positions).ravel()
         second_map = np.add.outer(second_map * len(union), second_positions).ravel()

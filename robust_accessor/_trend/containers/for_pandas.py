@@ -114,8 +114,8 @@ def _default_x(index: pd.Index, keys: Collection[Hashable]) -> pd.Index:
     levels = [level for level, name in enumerate(index.names) if name is None or name not in keys]
     if len(levels) != 1:
         raise TypeError(
-            f"The index has the levels {format_names(index.names)}. Name the one that the trend "
-            "runs along in x=."
+            f"The index has the levels {format_names(index.names)}, so trend cannot tell which "
+            'values to use as x. Pass the name of a level or column in x=, as in x="date".'
         )
     return index.get_level_values(levels[0])
 

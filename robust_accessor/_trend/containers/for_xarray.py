@@ -93,8 +93,9 @@ class XarrayTrends(XarrayComparison):
         if request.other is None:
             if len(self._reduced_dims) != 1:
                 raise ValueError(
-                    "A trend runs along one coordinate, not along "
-                    f"{format_names(self._reduced_dims)}. Name its dimension in dim=, or give x=."
+                    "A trend is fitted along one dimension, but this call reduces the dimensions "
+                    f"{format_names(self._reduced_dims)}. Name one dimension in dim=, as in "
+                    'dim="time", or pass the x values as x=.'
                 )
             dim = self._reduced_dims[0]
             self._warn_if_dates_are_unused(dim)
@@ -102,7 +103,10 @@ class XarrayTrends(XarrayComparison):
 
         x = self._resolve_other(request)
         if not isinstance(x, xr.DataArray):
-            raise TypeError(f"x must be one DataArray, or its name, not a {type(x).__name__}.")
+            raise TypeError(
+                f"x must be one DataArray, not a {type(x).__name__}. Pass a DataArray, or the "
+                "name of a coordinate or variable."
+            )
         return x
 
     def _warn_if_dates_are_unused(self, dim: Hashable) -> None:
