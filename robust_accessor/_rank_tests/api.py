@@ -50,7 +50,7 @@ def sign_test(
     ----------
     {obj}
     {paired}
-    mu : float, default 0
+    mu : float or Timedelta, default 0
         The median under the null hypothesis. Values that equal ``mu`` are left out of the p-value.
         The comparison is made in float64, so a float32 value of 0.1 does not equal ``mu=0.1``.
     {alternative}
@@ -143,7 +143,7 @@ def signed_rank_test(
     ----------
     {obj}
     {paired}
-    mu : float, default 0
+    mu : float or Timedelta, default 0
         The median under the null hypothesis. Values that equal ``mu`` are left out of the p-value.
     {alternative}
     {confidence}
@@ -204,7 +204,7 @@ def signed_rank_test(
     >>> packets = pd.DataFrame({"grams": [497, 495, 501, 492, 494, 498, 496, 450]})
     >>> packets.robust.signed_rank_test(mu=500).round(3)
            n  statistic  pvalue  exact  estimate  ci_low  ci_high
-    grams  8        1.0   0.016   True     495.5   472.5    498.0
+    grams  8        1.0   0.016   True    495.25   472.5    498.5
 
     Test whether the scores of six students rose after a course. The estimated gain is 4.5 points.
 
@@ -257,7 +257,7 @@ def rank_sum_test(
     ----------
     {obj}
     {independent}
-    mu : float, default 0
+    mu : float or Timedelta, default 0
         The shift between the samples under the null hypothesis, as the first minus the second.
     alternative : {"two-sided", "less", "greater"}, default "two-sided"
         The alternative hypothesis.
@@ -310,7 +310,7 @@ def rank_sum_test(
 
     Examples
     --------
-    Compare the test scores of two classes. Class A scores about 10.5 points more than class B.
+    Compare the test scores of two classes. Class A scores about 11 points more than class B.
 
     >>> import pandas as pd
     >>> import robust_accessor
@@ -318,7 +318,7 @@ def rank_sum_test(
     >>> class_b = pd.DataFrame({"score": [61, 66, 70, 71]})
     >>> class_a.robust.rank_sum_test(class_b).round(3)
            n  n_other  statistic     u  pvalue  exact  estimate  ci_low  ci_high
-    score  4        4       26.0  16.0   0.029   True      10.5     1.0     37.0
+    score  4        4       26.0  16.0   0.029   True      11.0     1.0     37.0
 
     If both samples are in one table, name the column of labels in ``between``. Here ``levels``
     makes the estimate the new method minus the old method.
@@ -339,7 +339,10 @@ def rank_sum_test(
 
     >>> result = exams.robust.rank_sum_test(between="method", levels=("new", "old"), by="school")
     >>> result[["n", "n_other", "pvalue", "estimate"]].round(3)
-    XXX
+                   n  n_other  pvalue  estimate
+    school column
+    north  score   4        4   0.029      11.0
+    south  score   4        4   1.000       0.0
     """
     test = comparisons.RankSum(
         alternative=validate_alternative(alternative),
@@ -470,7 +473,7 @@ def hodges_lehmann(
     dim: Names = None,
     columns: Names = None,
 ) -> object:
-    """Estimate the centre of a sample, or the shift between two, with the Hodges-Lehmann method.
+    """Compute the Hodges-Lehmann estimate of the centre, or of the shift between two samples.
 
     For one sample (one column, group or slice), the estimate is the median of all averages of two
     values. It is robust to outliers, and almost as precise as the mean on normal data. For two
@@ -597,6 +600,7 @@ def corr(
         - ``estimate``: the correlation coefficient, between -1 and 1.
 
         {test_result}
+
         Without ``other``, the result for a DataFrame names each pair in the index levels ``column``
         and ``other``. The result for a Dataset has each field as a square matrix, with the
         dimensions ``variable`` and ``variable_other``.
@@ -635,12 +639,18 @@ def corr(
     ...     }
     ... )
     >>> days.robust.corr().round(3)
-    XXX
+                           n  statistic  pvalue  exact  estimate
+    column      other
+    temperature ice_cream  6       11.0   0.056   True     0.733
+                soup       6      -15.0   0.003   True    -1.000
+    ice_cream   soup       6      -11.0   0.056   True    -0.733
 
     Correlate each column with the temperature, using Spearman's rho.
 
     >>> days.robust.corr("temperature", method="spearman")[["estimate", "pvalue"]].round(3)
-    XXX
+               estimate  pvalue
+    ice_cream     0.886   0.033
+    soup         -1.000   0.003
     """
     test = correlation.Correlation(
         alternative=validate_alternative(alternative),

@@ -64,7 +64,8 @@ def trend(
           or coordinate that holds the dates.
         - The name of a column or coordinate of labels, or the labels themselves.
     autocorrelation : {"ar1"}, optional
-        How to allow for errors that are correlated with their neighbours. The slope is not affected.
+        How to allow for errors that are correlated with their neighbours. This does not change
+        the slope.
 
         - None (the default): assume that the errors are independent.
         - "ar1": assume that the errors follow a first-order autoregressive process, and correct the
@@ -86,7 +87,8 @@ def trend(
         These fields for each sample:
 
         - ``n``: the number of points that were used.
-        - ``slope``: the change per unit of x, or per ``per`` if x holds dates or durations.
+        - ``slope``: the change per unit of x. If x holds dates or durations, it is the change per
+          day, or per the time span given in ``per``.
         - ``intercept``: the value of the line at x = 0. If x holds dates, it is the value at the
           first date of the sample.
         - ``ci_low``, ``ci_high``: the confidence interval of the slope.
@@ -96,6 +98,7 @@ def trend(
           sample is constant.
 
         {test_result}
+
         If a DataArray has the attribute ``units``, the slope has units such as "K / 10 year".
         Otherwise, on xarray, the attribute ``per`` gives the unit of x, if that unit is known.
 
@@ -148,12 +151,14 @@ def trend(
     >>> dates = pd.date_range("2024-01-01", periods=8)
     >>> river = pd.DataFrame({"level": [50, 52, 55, 700, 58, 60, 61, 64]}, index=dates)
     >>> river.robust.trend().round(3)
-    XXX
+           n  slope  intercept  ci_low  ci_high  statistic  pvalue
+    level  8    2.0       52.0     1.5      2.5       20.0   0.019
 
     Use ``per`` to get the change per week.
 
     >>> river.robust.trend(per="7D")[["slope", "ci_low", "ci_high"]].round(1)
-    XXX
+           slope  ci_low  ci_high
+    level   14.0    10.5     17.5
 
     Name a column in ``x``, and fit one trend for each city.
 
@@ -165,7 +170,10 @@ def trend(
     ...     }
     ... )
     >>> rents.groupby("city")["rent"].robust.trend("year")[["n", "slope"]]
-    XXX
+           n  slope
+    city
+    Leeds  4   20.0
+    York   4   50.0
 
     With ``season``, summers are compared only with summers, and winters only with winters.
 
@@ -177,7 +185,8 @@ def trend(
     ...     }
     ... )
     >>> weather.robust.trend("year", season="season")[["slope", "pvalue"]].round(3)
-    XXX
+                 slope  pvalue
+    temperature    0.5   0.008
     """
     period = validate_per("1D" if per is None else per)
     request = TrendRequest(ComparisonKind.X, x, same_units=False, season=season, per=period)

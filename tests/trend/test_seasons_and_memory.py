@@ -133,9 +133,9 @@ def test_degenerate_samples_and_far_values():
     assert_allclose(*(each.robust.trend(season="month", **HOW) for each in far), 1e-12)
 
 
-def test_a_void_pvalue_draws_one_warning():
+def test_autocorrelated_residuals_warn_once():
     for obj in SEA["sst"], SEA["sst"].to_xarray().chunk(50), dd.from_pandas(SEA["sst"], 3):
-        with pytest.warns(UserWarning, match='void.*autocorrelation="ar1"') as caught:
+        with pytest.warns(UserWarning, match='too small.*autocorrelation="ar1"') as caught:
             dask.compute(obj.robust.trend())
         assert len(caught) == 1
     assert SEA["sst"].robust.trend(autocorrelation="ar1", season="time.month")["pvalue"] < 0.05
@@ -204,7 +204,7 @@ def test_a_slope_says_what_it_is_for():
         (SEA, {"season": "year"}, "not a column"),
         (SEA, {"season": "time.moon"}, "no part of 'time'"),
         (SEA, {"season": SEA}, "one column"),
-        (SEA, {"per": "0Y"}, "no positive"),
+        (SEA, {"per": "0Y"}, "not a positive time span"),
         (SEA.to_xarray(), {"season": "year"}, "not a coordinate"),
         (SEA.to_xarray(), {"season": xr.DataArray([1, 2])}, "must run along 'time'"),
     ],

@@ -63,9 +63,12 @@ decimals : int, optional
     Round to this many decimal places just before ranking. By default nothing is rounded.
     Subtraction can separate values that should be tied, and so change the p-value: in floating
     point, 0.3 - 0.1 is not equal to 0.2. For rounded data, pass one more decimal place than the
-    data has.""",
+    data has. This argument cannot be used with durations.""",
     "test_result": """\
-The result has the same layout as the result of ``describe``, and is lazy for dask data.""",
+A Series gives a Series of these fields. A DataFrame or a pandas GroupBy gives a DataFrame
+with a column for each field. A DataArray gives a Dataset with a variable for each field. A
+Dataset gives a Dataset with the fields along the dimension ``statistic``, all as floats. The
+result is lazy for dask data.""",
     "test_notes": """\
 A two-sided p-value is twice the smaller one-sided p-value, and at most 1. P-values are not
 adjusted for multiple testing. To adjust them, use ``scipy.stats.false_discovery_control``.

@@ -82,8 +82,8 @@ class XarrayComparison(XarraySamples):
             raise TypeError(
                 "corr needs to know what to correlate this DataArray with. Pass a second "
                 "DataArray, as in a.robust.corr(b), or the name of a numeric coordinate, as in "
-                'a.robust.corr("depth"). To correlate every pair of slices along a dimension, '
-                'use a.to_dataset(dim="station").robust.corr().'
+                'a.robust.corr("depth", dim="depth"). To correlate every pair of slices along a '
+                'dimension, use a.to_dataset(dim="station").robust.corr().'
             )
         names, variables = self._select_multivariate()
         columns = self._make_columns(variables[0].dims, *variables)
