@@ -67,8 +67,8 @@ decimals : int, optional
     "test_result": """\
 A Series gives a Series of these fields. A DataFrame or a pandas GroupBy gives a DataFrame
 with a column for each field. A DataArray gives a Dataset with a variable for each field. A
-Dataset gives a Dataset with the fields along the dimension ``statistic``, all as floats. The
-result is lazy for dask data.""",
+Dataset gives a Dataset with the fields along the dimension ``statistic``, all as floats.
+The result is lazy for dask data.""",
     "test_notes": """\
 A two-sided p-value is twice the smaller one-sided p-value, and at most 1. P-values are not
 adjusted for multiple testing. To adjust them, use ``scipy.stats.false_discovery_control``.
