@@ -375,7 +375,7 @@ def _unite_groups(first: XarrayGroups, second: XarrayGroups) -> tuple[XarrayGrou
         labels[name] = union, attrs
         limits.SAMPLES.check(
             prod(upstream.group_shape(labels)),
-            f"Grouping both objects by every combination of {format_names(labels)}",
+            f"Grouping by every combination of both objects' labels of {format_names(labels)}",
             "Group by fewer keys, or create a single key that labels only the combinations that "
             "occur in the data.",
         )
