@@ -85,6 +85,7 @@ class _Method:
         self._method = method
 
     def __get__(self, accessor: RobustAccessor | None, owner: type) -> Callable[..., object]:
+        # ``accessor`` is None for a lookup on the class, as in ``pd.Series.robust.fence``.
         return self._function if accessor is None else MethodType(self._method, accessor)
 
 
@@ -113,6 +114,7 @@ def _is_taken(cls: type) -> bool:
 
 
 def _attach(*libraries: Library) -> None:
+    """Put ``.robust`` on the classes of some libraries, and warn if that replaces another."""
     classes = [cls for library in libraries for cls in library.types()]
     taken = [cls.__name__ for cls in classes if _is_taken(cls)]
     for cls in classes:

@@ -51,11 +51,12 @@ ACCESSOR_HINTS: dict[str, list[tuple[str, str]]] = {
     "weighted": [("Pass weights=, as in", "obj.robust.describe(weights=weights)")],
 }
 
-#: The calls above that are written differently for a Series or DataArray, or in xarray.
+#: The calls above are written for a DataFrame. These replacements of text adapt them to a Series
+#: or a DataArray, and to any xarray object.
 _ONE_VARIABLE_FORMS = {'regress("y", "x", ': "regress(x, ", '"key"': "key"}
 _XARRAY_FORMS = {'resample("MS")': 'resample(time="MS")'}
 
-#: The same for the methods of ``Rolling``, where ``obj`` is the ``Rolling`` object.
+#: Like ``ACCESSOR_HINTS``, but for ``Rolling``, where ``obj`` is the ``Rolling`` object.
 ROLLING_HINTS: dict[str, list[tuple[str, str]]] = {
     "mean": [("For a robust moving average, use", "obj.median()")],
     "zscore": [("For robust Z scores, use", "obj.mad_z()")],

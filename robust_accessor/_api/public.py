@@ -15,7 +15,8 @@ from robust_accessor._core.errors import explain_unprintable_integer
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-#: These positional parameters never take the name of a dimension or a column.
+#: These positional parameters never take the name of a dimension or a column. So if one receives
+#: such a name, the user probably meant ``dim=`` or ``columns=``.
 _OPTION_PARAMETERS = ("k", "ks", "cut", "q", "method", "max_outliers")
 
 
@@ -64,9 +65,8 @@ def _add_hint(
     else:
         call = hints.UserCall(function.__name__, None, arguments, keywords)
 
-    explain_unprintable_integer(
-        error, dict(zip(parameters, call.arguments, strict=False)) | keywords
-    )
+    arguments_by_name = dict(zip(parameters, call.arguments, strict=False)) | keywords
+    explain_unprintable_integer(error, arguments_by_name)
 
     # A function with **keywords explains an unknown keyword itself.
     takes_any_keyword = any(item.kind == item.VAR_KEYWORD for item in parameters.values())
@@ -80,6 +80,7 @@ def _add_hint(
 def _add_misplaced_name_hint(
     error: Exception, call: hints.UserCall, parameters: dict[str, inspect.Parameter]
 ) -> None:
+    """Extend the message if a positional argument was meant for ``dim=`` or ``columns=``."""
     names = [name for name, item in parameters.items() if item.kind != item.KEYWORD_ONLY]
     for position in range(len(call.arguments)):
         is_surplus = position >= len(names)

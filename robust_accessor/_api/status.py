@@ -62,7 +62,7 @@ def status_names(result: Any) -> Any:
     if isinstance(result, xr.DataArray):
         return _array_names(result, result.attrs)
     is_lazy = library_of(result) is dask_frames  # This raises for an object of another library.
-    if not hasattr(type(result), "groupby"):  # The object is a GroupBy.
+    if not hasattr(type(result), "groupby"):  # Only a GroupBy lacks this method.
         raise _no_status_error(result)
     return _frame_names(result, is_lazy)
 
@@ -85,7 +85,8 @@ def _frame_names(result: Any, is_lazy: bool) -> Any:
             raise _no_status_error(result)
         return _column_names(result["status"])
 
-    # The summary of one Series has the dtype object, and the status is one of its entries.
+    # The summary of one Series has the dtype object, and the status is one of its entries. The
+    # index of a lazy summary cannot be searched without computing it.
     if result.dtype == object and (is_lazy or "status" in result.index):
         return result["status"]
     if result.name == "status" or isinstance(result.dtype, pd.CategoricalDtype):
@@ -122,7 +123,8 @@ def _tree_names(result: xr.DataTree) -> xr.DataTree:
 
 def _dataset_names(result: xr.Dataset) -> xr.DataArray | xr.Dataset:
     """Return the names in any of the three layouts of a Dataset."""
-    # The summary of a Dataset has its fields along a dimension. Rolling.status has only codes.
+    # 1. The summary of a Dataset has its fields along the dimension STATISTIC.
+    # 2. In the result of Rolling.status, every variable holds status codes.
     has_meanings = ["flag_meanings" in array.attrs for array in result.data_vars.values()]
     if STATISTIC in result.coords or (has_meanings and all(has_meanings)):
         names = {
@@ -131,14 +133,14 @@ def _dataset_names(result: xr.Dataset) -> xr.DataArray | xr.Dataset:
         }
         return xr.Dataset(names)
 
-    # The summary of a DataArray, and a fit, have a variable for each field.
+    # 3. The summary of a DataArray, and a fit, have a variable for each field.
     if "status" not in result.data_vars:
         raise _no_status_error(result)
     return _array_names(result["status"], result["status"].attrs)
 
 
 def _array_names(array: xr.DataArray, attrs: Mapping[Hashable, Any]) -> xr.DataArray:
-    """Decode an array of codes, using the CF attributes that say what each code means."""
+    """Decode status codes with flag_values and flag_meanings, the attrs of the CF conventions."""
     if STATISTIC in array.coords:
         if "status" not in array[STATISTIC].values:
             raise _no_status_error(array)

@@ -26,8 +26,8 @@ _TABLE_AXIS = 2
 class Bundles:
     """Says which variables each batch holds. Both are identified by their positions."""
 
-    #: For all batches: the positions of the batch's variables. A container that never has bundles
-    #: leaves this empty.
+    #: For each batch, the positions of its variables. [[0, 2, 3, 4], [1]] means one bundle and one
+    #: ordinary batch. A container that never has bundles leaves this empty.
     members: Sequence[Sequence[int]] = ()
 
     def variables_of(self, batch: int) -> Sequence[int]:
@@ -39,7 +39,8 @@ class Bundles:
     def split_arrays(self, arrays: Sequence[Array], axis: int = 0) -> list[Array]:
         """Turn an array for each batch into an array for each variable.
 
-        ``axis`` lists the variables of a bundle. It has the length 1 if they share one result.
+        ``axis`` lists the variables of a bundle. It has the length 1 if they share one result, such
+        as a joint mask.
         """
         parts: dict[int, Array] = {}
         for batch, array in enumerate(arrays):

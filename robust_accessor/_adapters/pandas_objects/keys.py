@@ -2,7 +2,8 @@
 
 Each key is first encoded alone, by the first of these methods that applies:
 
-- Integers in a narrow range are counted in an array, if the groups are to be sorted.
+- Integers in a narrow range are used as indices into an array, if the groups are to be sorted.
+  ``_engine/eager/key_codes.py`` explains how.
 - Categoricals, Arrow strings and other numbers are reduced to a few representative rows, and pandas
   groups only those. ``_engine/eager/representatives.py`` explains how.
 - pandas groups all rows.
@@ -49,7 +50,7 @@ class EncodedKey(NamedTuple):
 
 #: The columns of one table that are encoded already. ``by`` and ``joint_by`` share it.
 KeyCache: TypeAlias = dict[Hashable, EncodedKey]
-#: Lets pandas group an array, with the options of the user's groupby.
+#: A function that encodes an array by calling pandas, with the options of the user's groupby.
 PandasEncoder: TypeAlias = Callable[[Any], EncodedKey]
 
 
@@ -81,6 +82,7 @@ def encode_keys(
 
 
 def _encode(key: Key, sort: bool, with_pandas: PandasEncoder, compact: bool) -> EncodedKey:
+    """Encode one key quickly if that is possible, and otherwise with pandas."""
     encoded = _encode_quickly(key, sort, with_pandas, compact)
     return encoded or with_pandas(_with_user_categories(key.values, key))
 
@@ -88,7 +90,7 @@ def _encode(key: Key, sort: bool, with_pandas: PandasEncoder, compact: bool) -> 
 def _encode_quickly(
     key: Key, sort: bool, with_pandas: PandasEncoder, compact: bool
 ) -> EncodedKey | None:
-    """Encode one key by counting or from its representatives. Return None if neither applies.
+    """Encode one key by indexing or from its representatives. Return None if neither applies.
 
     ``key_codes.code_dtype`` explains ``compact``.
     """
@@ -113,10 +115,12 @@ def _encode_quickly(
         return None
 
     if text is None:
-        few_values = _with_user_categories(values.take(found.rows), key)
+        representative_values = _with_user_categories(values.take(found.rows), key)
     else:
-        few_values = values.dtype.__from_arrow__(representatives.take_text(text, found.rows))
-    group_codes, labels = with_pandas(few_values)
+        representative_values = values.dtype.__from_arrow__(
+            representatives.take_text(text, found.rows)
+        )
+    group_codes, labels = with_pandas(representative_values)
     group_codes = group_codes.astype(key_codes.code_dtype(len(labels), compact))
     return EncodedKey(found.codes_of_all_rows(group_codes), labels)
 
@@ -128,12 +132,13 @@ def _combine(
     levels: list[Any] = [key.labels for key in encoded_keys]
     shape = [len(level) for level in levels]
     if not 0 < prod(shape) <= np.iinfo(np.intp).max:
-        return None
+        return None  # A key has no groups, or the combined codes would overflow.
     all_codes = [key.codes for key in encoded_keys]
     threads = current_options().threads
     combined = key_codes.combine_codes(all_codes, shape, threads)
 
     if sort and prod(shape) <= combined.size:
+        # There are few enough possible combinations to have a flag for each.
         codes, combinations = key_codes.drop_unused_codes(combined, prod(shape), threads)
     else:
         codes, labels = _encode(Key(combined), sort, with_pandas, compact=False)
@@ -141,6 +146,7 @@ def _combine(
         is_group = labels.to_numpy() >= 0
         combinations = labels.to_numpy()[is_group]
         if not is_group.all():
+            # Give those rows the code -1, and close the gap that their group leaves.
             new_codes = np.where(is_group, np.cumsum(is_group) - 1, -1)
             codes = key_codes.look_up(new_codes, codes, threads)
 

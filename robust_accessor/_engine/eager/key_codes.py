@@ -23,17 +23,17 @@ _MIN_ROWS_PER_PART = 2**17
 
 
 def split_rows(n_rows: int, threads: int) -> list[slice]:
-    """Return a *part* of the rows for each thread that is worth using."""
+    """Split the rows into ranges, called *parts*: one for each thread that is worth using."""
     n_parts = max(1, min(threads, n_rows // _MIN_ROWS_PER_PART))
     rows_per_part = max(1, ceil(n_rows / n_parts))
     return [slice(*span) for span in split_range(n_rows, rows_per_part)]
 
 
 def code_dtype(n_groups: int, compact: bool) -> type[np.int8 | np.int64]:
-    """Return the dtype for group codes. A batch needs int64, but ``combine_codes`` does not.
+    """Return the dtype for group codes: int8 if ``compact`` is True and they fit, or else int64.
 
-    So the codes of one of several keys can be *compact*, which saves time and memory. Only int8 is
-    used for that, because each further dtype would need its own compiled kernels.
+    A batch needs int64. But codes that are only passed to ``combine_codes`` can be compact, which
+    saves time and memory. There is no int16 or int32, because each would need its own kernels.
     """
     return np.int8 if compact and n_groups <= np.iinfo(np.int8).max else np.int64
 
@@ -60,7 +60,8 @@ def encode_integers(keys: Ints, threads: int, compact: bool) -> tuple[Ints, Ints
     if key_range >= n_keys:
         return None
 
-    # Counting from 0 saves a subtraction. Do so if it at most doubles the number of entries.
+    # Each key becomes an index into an array of flags, by subtracting the origin. An origin of 0
+    # saves that subtraction, so it is used if it at most doubles the length of the array.
     origin = 0 if 0 <= least <= key_range else least
     offsets = integers - origin if origin else integers
 
@@ -71,7 +72,9 @@ def encode_integers(keys: Ints, threads: int, compact: bool) -> tuple[Ints, Ints
 def drop_unused_codes(
     codes: Ints, n_codes: int, threads: int, compact: bool = False
 ) -> tuple[Ints, Ints]:
-    """Number the codes below ``n_codes`` that occur. Return the new codes, and the old ones in use.
+    """Renumber codes below ``n_codes`` without gaps. Return the new codes, and the old ones in use.
+
+    For example, [5, 2, 5] gives the new codes [1, 0, 1] and the old codes [2, 5].
 
     The code -1 stays as it is. If all codes occur, the new codes are ``codes`` itself.
     """

@@ -1,12 +1,15 @@
 """Reduces a long group key to a few *representatives*: rows that stand for all identical rows.
 
+For the key ["b", "a", "b", "a"], the representatives are rows 0 and 1.
+
 The caller lets pandas group only the representatives, and then gives every row the group of its
 representative. Two rows are identical here only if their keys have the same bytes. So pandas still
 decides everything else: that -0.0 equals 0.0, what is missing, and how the groups are ordered.
 
 1. The rows are split into one *part* for each thread.
-2. Each thread turns its keys into 64-bit words, and numbers the distinct words with a hash table.
-   These numbers are the part's *local codes*. The first row with each code is a representative.
+2. Each thread turns each key into a *word*, which is a 64-bit integer (see ``kernels/keys.py``).
+   It numbers the distinct words with a hash table. These numbers are the part's *local codes*.
+   The first row with each code is a representative.
 3. The word of a long string is only a hash, so those strings are compared with their
    representatives.
 
@@ -55,6 +58,7 @@ class Representatives(NamedTuple):
 
     #: The rows that are representatives, in ascending order.
     rows: Ints
+    #: For each row, its local code. Codes from different parts cannot be compared.
     local_codes: Ints
     parts: list[_Part]
     threads: int
@@ -85,6 +89,7 @@ def of_categorical(codes: Ints, n_categories: int, threads: int) -> Representati
     codes = read_only(codes)
 
     def first_rows_in(rows: slice) -> Ints:
+        # The last entry is for the code -1. A code that does not occur keeps the value n_rows.
         first_rows = np.full(n_categories + 1, n_rows, np.int64)
         kernels.keys.find_first_rows(codes[rows], rows.start, first_rows)
         return first_rows
@@ -181,11 +186,13 @@ class _HashTable:
 def _are_mostly_distinct(words_at: Callable[[Ints], Numbers], n_rows: int, threads: int) -> bool:
     """Guess from random rows whether the first part has too many keys. Only speed is at stake."""
     n_part_rows = split_rows(n_rows, min(threads, _MAX_PARTS))[0].stop
+    # As in the birthday problem, a multiple of sqrt(n) rows is enough to see some repeated keys.
     n_drawn = min(8 * isqrt(n_part_rows), n_part_rows)
     rows = np.sort(np.random.default_rng(0).choice(n_part_rows, n_drawn, replace=False))
     words = np.sort(words_at(rows))
     n_repeats = int(np.count_nonzero(words[1:] == words[:-1]))
     # If each key has m rows, two rows have the same key with the probability (m - 1) / n_part_rows.
+    # The fraction of pairs that repeat estimates that probability, which is then solved for m.
     n_pairs = n_drawn**2 / 2
     rows_per_key = 1 + n_repeats / n_pairs * n_part_rows
     return rows_per_key < _MIN_ROWS_PER_KEY
@@ -194,7 +201,10 @@ def _are_mostly_distinct(words_at: Callable[[Ints], Numbers], n_rows: int, threa
 def _find_by_hashing(
     words_of: Callable[[slice], Iterable[Numbers]], n_rows: int, threads: int
 ) -> Representatives | None:
-    """Return the first row with each word in each part. ``words_of`` yields a part in steps."""
+    """Return the first row with each word in each part.
+
+    ``words_of(rows)`` yields the words of those rows, in arrays of at most ``_STEP_ROWS``.
+    """
     local_codes = np.empty(n_rows, np.int64)
 
     def first_rows_in(rows: slice) -> Ints | None:

@@ -41,6 +41,7 @@ def compile_kernel(
     with _lock:
         while pending_helpers:
             helper, reorder_sums = pending_helpers.pop()
+            # "reassoc" lets LLVM compute (a + b) + c as a + (b + c). NaN and inf still work.
             fastmath = {"reassoc"} if reorder_sums else False
             register_jitable(fastmath=fastmath, **_OPTIONS)(helper)
         return _make_dispatcher(function, variant)
@@ -48,8 +49,9 @@ def compile_kernel(
 
 @cache
 def _make_dispatcher(function: Callable[..., object], variant: str) -> Any:
-    # numba names the cache files after the function. With the digest in that name, a change to a
-    # helper or a constant in another file also causes a recompilation. See ``sources.py``.
+    """Return the object that compiles a function for each type of argument, and then calls it."""
+    # numba names the cache files after the function. ``DIGEST`` is a hash of the source of all
+    # kernels, so a change to a helper or a constant in another file also causes a recompilation.
     function.__qualname__ += f"{variant}_{DIGEST}"
     dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
 

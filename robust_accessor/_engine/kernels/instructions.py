@@ -14,7 +14,8 @@ from robust_accessor._core.types import Bools, Floats, Numbers
 
 #: The number of values in one vector comparison. The result has one bit of an int64 for each.
 BLOCK = 64
-#: The number of samples that a sorting network sorts at once.
+#: The number of samples that a sorting network sorts at once. A sorting network is a fixed series
+#: of ``compare_exchange`` steps, so it can sort many samples side by side.
 LANES = 32
 
 
@@ -50,7 +51,10 @@ def bits_equal(array: Numbers, start: int, bound: float) -> int:
 
 
 def quantise_block(array: Floats, start: int, center: float, scale: float, out: Numbers) -> None:
-    """Write ``(x - center) * scale`` for a block of floats, clipped to int8. NaN becomes 127."""
+    """Write ``(x - center) * scale`` for a block of floats, clipped to int8. NaN becomes 127.
+
+    ``selection.py`` searches these coarse copies first, because more of them fit in a register.
+    """
     block = slice(start, start + BLOCK)
     scaled = (array[block] - center) * scale
     out[block] = np.fmax(np.fmin(scaled, 127), -128)
@@ -66,6 +70,7 @@ def lowest_bit(mask: int) -> int:
     """Return the position of the lowest bit that is set in an int64, or 64 if no bit is set."""
     if mask == 0:
         return BLOCK
+    # Negating a number flips all the bits above its lowest set bit.
     only_lowest_bit = mask & -mask
     return only_lowest_bit.bit_length() - 1
 

@@ -4,6 +4,10 @@ Each function here receives the numba types of the arguments. It returns a signa
 ``emit``, which writes LLVM code into the calling kernel. The code uses generic vectors, which LLVM
 maps to the widest vector registers that the processor has.
 
+numba passes ``emit`` four arguments: its own ``context``, the ``builder`` that appends LLVM
+instructions, the ``signature``, and the ``arguments`` of the call as LLVM values. The methods of
+the builder are named after LLVM's instructions.
+
 Importing this module registers those functions with numba.
 """
 
@@ -39,6 +43,7 @@ def _replaces(python_version: Callable[..., object]) -> Callable[[Definition], N
             _, emit = definition(*signature.args)
             return emit(context, builder, signature, arguments)
 
+        # numba first infers the types in a kernel, and then "lowers" the kernel to LLVM code.
         type_callable(python_version)(lambda typing_context: find_signature)
         lower_builtin(python_version, numba.types.VarArg(numba.types.Any))(emit_call)
 
@@ -47,7 +52,7 @@ def _replaces(python_version: Callable[..., object]) -> Callable[[Definition], N
 
 def _element_pointer(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
     data = context.make_array(array_type)(context, builder, array).data
-    return builder.gep(data, [index])
+    return builder.gep(data, [index])  # "gep" means "get element pointer".
 
 
 def _block_pointer(context: Any, builder: Any, array_type: Any, array: Any, start: Any) -> Any:
@@ -73,11 +78,12 @@ def _block_comparison(operator: str) -> Definition:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             array, start, bound = arguments
             pointer = _block_pointer(context, builder, array_type, array, start)
-            block = builder.load(pointer, align=1)
+            block = builder.load(pointer, align=1)  # A block can start at any address.
 
             # An "ordered" comparison of floats is false for NaN.
             test = builder.icmp_signed if array_type.dtype == numba.int8 else builder.fcmp_ordered
             matches = test(operator, block, _broadcast(builder, bound))
+            # Each match is one bit, so the vector of matches can be read as one integer.
             return builder.bitcast(matches, ir.IntType(BLOCK))
 
         return numba.int64(array_type, numba.int64, array_type.dtype), emit

@@ -1,7 +1,8 @@
 """The decorators that mark functions for compilation.
 
 - ``@kernel`` is for a function that Python calls.
-- ``@kernel_or_python`` is for a kernel that has no NumPy alternative, but that small data needs.
+- ``@kernel_or_python`` is for a kernel that is also called on small data, and has no NumPy version.
+  Its first calls run as plain Python, so a short script need not load numba.
 - ``@helper`` and ``@summing_helper`` are for functions that only kernels call.
 
 Importing numba takes half a second, and compiling a kernel takes up to several seconds. So the
@@ -18,8 +19,8 @@ import numpy as np
 F = TypeVar("F", bound=Callable[..., object])
 
 #: How many steps each kernel may take as plain Python, over all its calls in a process. A step is
-#: about a microsecond, so this is less than it takes to load numba. The benchmark "start" in
-#: ``tests/benchmarks`` measures the effect.
+#: about a microsecond, so the budget is a little less than the time that numba takes to load. The
+#: benchmark "start" in ``tests/benchmarks`` measures the effect.
 PYTHON_STEP_BUDGET = 400_000
 #: The steps that are counted for any call, so that a loop of tiny calls also ends up compiled.
 _STEPS_PER_CALL = 100
@@ -67,8 +68,9 @@ class Kernel:
 def kernel(function: F, variant: str = "") -> F:
     """Compile a function that releases the GIL and does IEEE arithmetic exactly as written.
 
-    Each closure of one function needs a different ``variant``. That gives the closure its own
-    cache files, and its own symbol names in the machine code.
+    Kernels that are made by one factory function, as in ``elementwise.py``, all have the same name.
+    Each needs a different ``variant``, which is added to that name. Otherwise they would share
+    their cache files, and their symbol names in the machine code.
     """
     return cast(F, Kernel(function, variant))
 

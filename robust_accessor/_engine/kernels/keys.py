@@ -15,7 +15,8 @@ from robust_accessor._engine.kernels.jit import helper, kernel
 
 #: A string of at most this many bytes fits into its word, together with its length.
 MAX_SHORT_LENGTH = 7
-#: The word of a missing string. No string has it, because no short string has the length 8.
+#: The word of a missing string, whose highest byte is 8. No string has that word: the highest byte
+#: is at most 7 for a short string, and at least 128 for a long string.
 MISSING_WORD = 8 << 56
 #: Marks a slot of the hash table that holds no code.
 EMPTY = -1
@@ -50,6 +51,7 @@ def number_words(
     n_new = 0
     for row in range(words.size):
         word = words[row]
+        # The size is a power of two, so ``& last_slot`` is a quick remainder.
         slot = (_mix(word) >> np.uint64(32)) & last_slot
         code = slots[slot]
         while code != EMPTY and known_words[unsigned(code)] != word:
@@ -93,7 +95,7 @@ def text_to_words(offsets: Ints, text: Numbers, words: Numbers) -> None:
             while start < last:
                 word = _mix(word ^ _read_word(text, start))
                 start += 8
-            words[row] = word | _TOP_BIT
+            words[row] = word | _TOP_BIT  # No short string has this bit.
             continue
 
         if start + 8 <= text.size:
@@ -112,6 +114,7 @@ def long_strings_match(
     offsets: Ints, text: Numbers, codes: Ints, known_offsets: Ints, known_text: Numbers
 ) -> bool:
     """Return whether each string equals the known string of its code, wherever that is long."""
+    # The XOR of two equal words is 0, so this stays 0 for as long as all bytes match.
     differences = np.uint64(0)
     for row in range(codes.size):
         known_start = known_offsets[unsigned(codes[row])]
@@ -159,14 +162,14 @@ def combine_codes(first: Ints, second: Ints, n_second: int, out: Ints) -> None:
 
 
 @kernel
-def find_first_rows(codes: Ints, first_row: int, first_rows: Ints) -> None:
+def find_first_rows(codes: Ints, start: int, first_rows: Ints) -> None:
     """Lower ``first_rows[code]`` to the first row with that code. The code -1 has the last entry.
 
-    The rows are numbered from ``first_row``.
+    ``codes`` is a part of a longer array, and starts at the row ``start`` of that array.
     """
     for i in range(codes.size):
-        if first_row + i < first_rows[codes[i]]:
-            first_rows[codes[i]] = first_row + i
+        if start + i < first_rows[codes[i]]:
+            first_rows[codes[i]] = start + i
 
 
 @kernel

@@ -26,8 +26,9 @@ def bundle_chunks(arrays: Sequence[Array]) -> Array:
     name = f"robust-bundle-{graph.token}"
     indices = list(np.ndindex(first.numblocks))
 
-    # dask orders a graph in a time that grows with the number of source chunks times the number of
-    # results that need them. So chunks that exist already are passed directly, and not by key.
+    # Before it runs a graph, dask chooses the order of the tasks. That takes a time proportional to
+    # the number of source chunks times the number of results that need them. So a chunk that is
+    # already in memory is passed as an argument of its task, where dask does not see it.
     inputs_by_array: list[Sequence[object]] = []
     dependencies = []
     for array in arrays:

@@ -1,9 +1,9 @@
 """Lets a shuffle use parts of a spilled chunk as its pieces, so that the data is spilled once.
 
-A shuffle normally copies and stores the pieces of each chunk. If the whole chunk is in a spill file
-already, a piece can instead be read from that file when its bucket needs it. That works if there
-are no groups, because a piece is then a range of slices. It pays only if the piece lies in long
-runs of bytes, because the system reads whole pages.
+A shuffle cuts each chunk into *pieces*, one for each bucket, and normally stores a copy of each.
+If the whole chunk is in a spill file already, a piece can instead be read from that file when its
+bucket needs it. That works if there are no groups, because a piece is then a range of slices. It
+pays only if the piece lies in long runs of bytes, because the system reads whole pages.
 """
 
 from functools import partial
@@ -35,6 +35,7 @@ def view_pieces(
     """
     reasons = None
     if isinstance(chunk, RetainedChunk) and chunk.removes_rows:
+        # The original chunk is the one on disk. ``_copy_piece`` removes the rows from each piece.
         location = chunk.location
         reasons = chunk.reasons
         chunk = chunk.original
@@ -42,7 +43,7 @@ def view_pieces(
         return None
 
     data = chunk.peek()
-    if type(data) is tuple:  # These are aligned columns.
+    if type(data) is tuple:  # A chunk of ``Columns`` has several arrays.
         return None
     values, valid = split_valid(data)
     values = _flatten(values, location)
@@ -50,6 +51,8 @@ def view_pieces(
         return None  # ``_copy_piece`` needs exactly one entry for each row.
 
     fewest_slices = min(part.stop - part.start for part in slice_ranges)
+    # If each slice is contiguous, this is the size of the smallest piece. If each row is, this is
+    # the size of one row of that piece.
     run_bytes = fewest_slices * values.strides[1]
     if not is_mapped(values) or run_bytes < _MIN_RUN_BYTES:
         return None

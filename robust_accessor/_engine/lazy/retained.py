@@ -1,8 +1,8 @@
 """Gives tasks the retained values of a chunk, without storing a second copy of the data.
 
-In joint screening, a second statistic is computed after some rows have been removed. The original
-chunks are still in their handles. So only the flags need to be kept, and they are applied each time
-that a chunk is read.
+Joint screening first computes the fences, and then a second statistic, such as the mean, without
+the rows that have an outlier. The original chunks are still in their handles. So only the flags
+need to be kept, and they are applied each time that a chunk is read.
 
 The flags are compressed. Most of them are 0, so they then take a small fraction of a bit each, and
 can stay in memory even if the data is far larger than memory.
@@ -40,7 +40,10 @@ class CompressedFlags(Handle):
 
 
 def compress_flags(flags: Array) -> Array:
-    """Return a dask array whose chunks are ``CompressedFlags``. A recipe never recomputes them."""
+    """Return a dask array whose chunks are ``CompressedFlags``.
+
+    Its name starts with ``KEEP_PREFIX``, so the option ``reread`` never recomputes these chunks.
+    """
     graph = Graph(tokenize(flags.name))
     name = f"{KEEP_PREFIX}flags-{graph.token}"
     for index in np.ndindex(flags.numblocks):
@@ -51,14 +54,18 @@ def compress_flags(flags: Array) -> Array:
 
 
 def keep_flags(flags: Array) -> Array:
-    """Return the same flags, as a dask array that a recipe can make without reading any data."""
+    """Return the same flags, which ``reread`` then decompresses and does not compute again."""
     meta = np.empty((0,) * flags.ndim, flags.dtype)
     return compress_flags(flags).map_blocks(CompressedFlags.load, meta=meta)
 
 
 @dataclass(frozen=True)
 class RetainedChunk(Handle):
-    """A chunk and the reasons to remove its values. Loading it applies ``ENCODE_REMOVED``."""
+    """A chunk and the reasons to remove its values.
+
+    Loading it gives a copy in which outliers are infinite, and other removed values are NaN. See
+    ``RemovalReason``.
+    """
 
     location: ChunkLocation
     original: Chunk

@@ -22,7 +22,8 @@ def mark_arrays_to_store(arrays: list[Array], memory: int) -> list[Array]:
     keys_by_array = [list(flatten(array.__dask_keys__())) for array in arrays]
     recipes = Recipes(graph, [key for keys in keys_by_array for key in keys])
 
-    # Repeating a small amount of shared work is cheaper than writing large arrays to disk.
+    # Arrays that fit in memory are cheap to store. Larger arrays would be written to disk, which
+    # costs more than repeating a small amount of shared work.
     fits_in_memory = sum(array.nbytes for array in arrays) <= memory
     if not fits_in_memory and recipes.shared_bytes() <= memory:
         return arrays

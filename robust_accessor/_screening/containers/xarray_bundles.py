@@ -4,7 +4,7 @@ Only small variables are bundled, and the size of a bundle is limited. A large v
 nothing from being copied, and computing it lazily must not read other large variables.
 
 The sizes below are heuristics, whose effect the benchmark "variables" measures. Tests change them
-to turn bundles on and off, so read them as ``xarray_bundles.NAME``.
+to turn bundles on and off, so other modules must not import them by name.
 """
 
 from collections.abc import Callable, Hashable, Sequence
@@ -46,7 +46,9 @@ def choose_bundles(
 ) -> list[list[int]]:
     """Return the positions of the variables in each batch, in the order of their first variables.
 
-    ``arrays`` are the stored numbers. Variables share a batch only if their ``settings`` are equal.
+    ``arrays`` are the variables' numbers, with any fill values still in them. ``settings`` has the
+    arguments that can differ between variables, such as ``min_spread``. Variables share a batch
+    only if their settings, dimensions, dtypes, chunks and fill values are equal.
     """
     if len(variables) < MIN_VARIABLES:
         return [[position] for position in range(len(variables))]
@@ -121,11 +123,14 @@ class _TransientBundle:
         self.dtype = arrays[0].dtype
 
     def __getattr__(self, operation: str) -> Any:
+        # Python calls this for every attribute of ``Batch`` that is not defined above.
         return getattr(self._wrap(bundle_arrays(self._arrays)), operation)
 
 
 def split_listing(listing: Array, n_variables: int) -> list[Array]:
     """Split a bundle's result of ``Batch.list_flagged``, which is in memory, by variable."""
+    # The listing has a column for each flagged value. A value's position on the first axis of the
+    # bundle is the number of its variable.
     variable_numbers = listing[FlaggedRow.FIRST_POSITION].astype(np.int64)
     order = np.argsort(variable_numbers, kind="stable")
     counts = np.bincount(variable_numbers, minlength=n_variables)
