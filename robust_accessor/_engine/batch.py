@@ -240,8 +240,8 @@ def flat_codes(codes: Ints, shape: tuple[int, ...]) -> Ints:
     )
     if not can_broadcast:
         raise ValueError(
-            f"There are keys of shape {codes.shape} for values of shape {shape}. "
-            "Give each chunk the shape that its array declares."
+            f"The group keys have shape {codes.shape}, but the values have shape {shape}. Check "
+            "that each dask chunk has the shape that its array declares."
         )
     return np.broadcast_to(codes.astype(np.int64, copy=False), shape).reshape(-1)
 

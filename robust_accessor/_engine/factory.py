@@ -118,6 +118,7 @@ def reject_query_planning() -> None:
 
     if dask.config.get("array.query-planning", None):
         raise NotImplementedError(
-            "robust_accessor does not work on dask arrays or frames under dask's experimental "
-            '"array.query-planning". Turn that off before dask.array is imported.'
+            "robust_accessor does not support the experimental dask setting "
+            '"array.query-planning". Call dask.config.set({"array.query-planning": False}) before '
+            "dask.array is imported."
         )

@@ -68,11 +68,12 @@ def reject_unit_arrays(values: object) -> None:
     """Raise a TypeError for an array that has physical units, as in pint or astropy."""
     if hasattr(values, "units") or hasattr(values, "unit"):
         kind = type(values)
+        library = kind.__module__.split(".")[0]
         raise TypeError(
-            f"The values are a {kind.__module__.split('.')[0]} {kind.__name__}, whose units would "
-            "be lost. Convert all to the same units and take the plain numbers, as with "
-            '.pint.to("m").pint.dequantify() on xarray, .m_as("m") in pint or .to_value("m") '
-            "in astropy."
+            f"The values are a {library} {kind.__name__}, whose units would be lost. Convert the "
+            "values to plain numbers in one unit first. For example, use "
+            '.pint.to("m").pint.dequantify() in xarray, .m_as("m") in pint, or .to_value("m") in '
+            "astropy."
         )
 
 

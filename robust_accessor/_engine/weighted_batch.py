@@ -33,8 +33,8 @@ def encode_weights(
     weights = np.asarray(masked_to_nan(weights), np.float64)
     if (weights < 0).any() or np.isinf(weights).any():
         raise ValueError(
-            "weights must be finite and not negative. Clip them at 0, or make those values' "
-            "weights missing, as in w.where(np.isfinite(w) & (w >= 0))."
+            "weights must be finite and not negative. To ignore the values that have such "
+            "weights, set those weights to NaN, as in w.where(np.isfinite(w) & (w >= 0))."
         )
     invalid = None if valid is None else ~valid
     values = decode_missing(masked_to_nan(values), fill, invalid)

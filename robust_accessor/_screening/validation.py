@@ -415,10 +415,10 @@ def validate_cut(value: object) -> tuple[float, float]:
     looks_like_percentiles = are_counts and low + high == 100 and low != high
     if looks_like_percentiles:
         warn(
-            f"cut=({low}, {high}) is read as counts: {low} values from the lower tail and {high} "
-            f"from the upper tail. If you meant percentiles, write cut={min(low, high) / 100}, "
-            "which is the fraction to cut from each tail. If you meant counts, trim one tail at a "
-            "time to avoid this warning."
+            f"cut=({low}, {high}) is read as counts of values: {low} from the lower tail and "
+            f"{high} from the upper tail. If you meant percentiles, write "
+            f"cut={min(low, high) / 100}, which is the fraction to cut from each tail. If you "
+            "meant counts, trim one tail at a time to avoid this warning."
         )
     return low, high
 

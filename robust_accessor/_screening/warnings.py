@@ -100,11 +100,11 @@ def _too_few_hint(fence: Fence, largest_size: int) -> str:
     rule = RULES[fence.rule]
     mad_min_count = RULES["mad"].min_count
 
-    remedies = ["Use larger samples, such as fewer groups."]
+    remedies = ["Use larger samples, for example by making fewer groups."]
     if largest_size >= mad_min_count and fence.min_count == rule.min_count:
         remedies.append(f'Or use rule="mad", which needs only {mad_min_count} values.')
     if largest_size >= max(FEWEST_VALUES, rule.lowest_min_count):
-        remedies.append("Or lower min_count=, which gives more false positives.")
+        remedies.append("You can also lower min_count=, but that gives more false positives.")
     return " ".join(remedies)
 
 

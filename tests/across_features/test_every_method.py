@@ -219,7 +219,7 @@ def refusal(method, how, container):
     if alone and method == "corr" and "other" not in how:
         return "correlate"
     if "chunked" in container and how.get("action") == "drop":
-        return "the shape of its result"
+        return "the shape of the result"
     return None
 
 

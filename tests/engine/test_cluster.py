@@ -112,7 +112,9 @@ def test_a_worker_that_does_not_spill_lends_its_folder(tmp_path):
         lazy = sources.delayed(seeded, "long").robust.describe(dim="rep")
         with Client(cluster, set_as_default=False) as client, pytest.MonkeyPatch.context() as patch:
             patch.setattr(worker, "local_directory", str(not_a_folder))
-            with pytest.raises(OSError, match=re.escape(f"Cannot spill to {str(not_a_folder)!r}")):
+            with pytest.raises(
+                OSError, match=re.escape(f"Cannot write temporary files to {str(not_a_folder)!r}")
+            ):
                 lazy.compute(scheduler=client)
 
 

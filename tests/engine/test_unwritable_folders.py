@@ -79,6 +79,8 @@ def test_an_unwritable_spill_folder(deny, tmp_path):
             return float(values.robust.trim(0.1).mean())
 
     deny(tmp_path / "denied")
-    with pytest.raises(OSError, match=r"Cannot spill to .*denied.*Permission denied"):
+    with pytest.raises(
+        OSError, match=r"Cannot write temporary files to .*denied.*Permission denied"
+    ):
         trimmed_mean(tmp_path / "denied")
     assert trimmed_mean(tmp_path / "allowed") == 10_000

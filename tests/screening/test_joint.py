@@ -179,7 +179,7 @@ def test_joint_with_no_effect_warns_once(method):
 
 
 def test_joint_on_a_long_table_names_its_label():
-    with pytest.warns(UserWarning, match="write joint_by='rep'"):
+    with pytest.warns(UserWarning, match="pass joint_by='rep'"):
         long_table().robust.describe(10, by="param", joint=True)
     steps = long_table().assign(rep=[3, 4] * 10).robust.describe(10, by="param", joint=True)
     assert steps["n_removed"].tolist() == [1, 1, 0, 0]
@@ -201,10 +201,10 @@ def test_joint_on_a_long_table_names_its_label():
         (lambda f: f.robust.fence(joint_by=True), "dimensions that identify"),
         (lambda f: f.robust.fence(joint_by="fit"), "joint_by='fit' is not a column"),
         (lambda f: f.v.robust.fence(joint_by="rep"), "no columns beside it"),
-        (lambda f: f.v.robust.fence(joint="rep"), r"objects\. In a long table.*joint_by"),
+        (lambda f: f.v.robust.fence(joint="rep"), r"names here\. If each replicate.*joint_by"),
         (lambda f: f.robust.fence(joint_by="rep", columns="rep"), "'rep' is a group key"),
         (lambda f: f.to_xarray().robust.fence(joint_by="rep"), "not a dimension.*unstack"),
-        (lambda f: f.to_xarray().robust.fence(joint="index"), "is pooled.*joint_by"),
+        (lambda f: f.to_xarray().robust.fence(joint="index"), "reduced dimension.*joint_by"),
     ],
 )
 def test_refusals(call, words):

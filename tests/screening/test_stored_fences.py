@@ -97,12 +97,12 @@ def test_samples_without_a_fence_are_left_alone_with_one_warning(run):
     [
         ({"fences": FENCES.rename(str.upper, level=0), "by": "site"}, "matches none"),
         ({"fences": TRAIN.add_prefix("p").robust.describe()}, "matches none"),
-        ({"fences": FENCES}, "labelled by 'column'"),
-        ({"fences": TRAIN.robust.describe(), "by": "site"}, "labelled by 'site'"),
+        ({"fences": FENCES}, "of the samples are: 'column'"),
+        ({"fences": TRAIN.robust.describe(), "by": "site"}, "of the samples are: 'site'"),
         ({"fences": TRAIN.robust.sensitivity(by="site"), "by": "site"}, "select one k"),
         ({"fences": pd.concat([FENCES] * 2), "by": "site"}, "same labels"),
         ({"fences": TRAIN}, "result of describe"),
-        ({"fences": FENCES.to_xarray()}, "from pandas or dask"),
+        ({"fences": FENCES.to_xarray()}, "on pandas or dask"),
         ({"fences": FENCES, "k": 3}, "'k' cannot be used with fences="),
         ({"fences": FENCES, "rule": "mad", "min_spread": 1}, "'rule', 'min_spread'"),
     ],
@@ -139,8 +139,8 @@ def test_a_stored_climatology_screens_this_year(as_dataset, store, tmp_path):
         now.assign_coords(lat=[30, 11]).robust.fence(**how)
     for changed, words in [
         (now.assign_coords(lat=[1, 2]), "matches none"),
-        (now.drop_vars("lat"), "only one has labels"),
-        (now.expand_dims("member"), "labelled by"),
+        (now.drop_vars("lat"), "only one of the two has a coordinate"),
+        (now.expand_dims("member"), "labels of fences do not match"),
     ]:
         with pytest.raises(ValueError, match=words):
             changed.robust.fence(**how)
@@ -167,14 +167,14 @@ def test_one_pass_and_no_spill(layout, tmp_path):
 def test_the_result_for_one_column_or_slice_is_not_for_another():
     for_x = TRAIN["x"].robust.describe()
     for other in (TRAIN["y"], TRAIN[["y"]]):
-        with pytest.raises(ValueError, match=r"for 'x', and these values are 'y'.*rename\(None\)"):
+        with pytest.raises(ValueError, match=r"for 'x', but the data are 'y'.*rename\(None\)"):
             other.robust.outliers(fences=for_x)
     assert TRAIN["y"].robust.outliers(fences=for_x.rename(None)).sum() == 9
     assert TRAIN["x"].robust.outliers(fences=FENCES.loc["n", "x"]).sum() == 9
     da = xr.DataArray(TRAIN["x"].values.reshape(2, 9), {"site": ["n", "s"]}, ["site", "t"])
     north = da.robust.describe(dim="t").sel(site="n")
     assert not da.sel(site="n").robust.outliers(fences=north).any()
-    with pytest.raises(ValueError, match="for site=n, and these values are site=s"):
+    with pytest.raises(ValueError, match="for site=n, but the data are site=s"):
         da.sel(site="s").robust.outliers(fences=north)
     assert da.sel(site="s").robust.outliers(fences=north.drop_vars("site")).all()
 

@@ -68,7 +68,7 @@ def check_table_size(n_rows: int, n_samples: int) -> None:
     limits.VALUES.check(
         n_rows * n_samples,
         f"The results of {n_samples:,} samples",
-        "Use fewer groups, or a part of the columns or slices at a time.",
+        "Use fewer groups, or process fewer columns or slices at a time.",
     )
 
 

@@ -164,7 +164,8 @@ def _check_times(times: Numbers, group_ends: Ints, drop_hint: str) -> None:
     """
     if not np.isfinite(times).all():
         raise ValueError(
-            f"Some rows have no time, and so no window. Drop them first, with {drop_hint}."
+            "Some rows have no time, so their windows are undefined. Drop those rows first, with "
+            f"{drop_hint}."
         )
 
     decreases = np.flatnonzero(times[1:] < times[:-1]) + 1
@@ -174,9 +175,9 @@ def _check_times(times: Numbers, group_ends: Ints, drop_hint: str) -> None:
         position = decreases[0]
         pair = pd.Index(times[position - 1 : position + 1])
         raise ValueError(
-            f"The times are out of order: {pair[1]} comes after {pair[0]}. Sort them with "
-            "sort_index(), sort_values() or sortby(), since a window's axis must rise. If the rows "
-            "are of several series, by= must tell them all apart."
+            f"The times are out of order: {pair[1]} comes after {pair[0]}. A rolling window needs "
+            "increasing times, so sort the data with sort_index(), sort_values() or sortby(). If "
+            "the data contain several series, pass the keys that identify each series as by=."
         )
 
 

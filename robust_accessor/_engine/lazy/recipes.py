@@ -174,10 +174,10 @@ class _RecipeHandle(Handle):
         chunk = recipe.compute(*self._input_values)
         if fingerprint(chunk) != self._expected_fingerprint:
             raise RuntimeError(
-                f"The source changed between two passes: chunk {recipe.key!r} has other values "
-                "now. The data may be random or may have been modified, or workers with different "
-                "CPUs may have computed results that differ in the last bits. Use "
-                "robust_accessor.set_options(reread=False), which evaluates each chunk once."
+                f"The source changed between two passes: chunk {recipe.key!r} now has different "
+                "values. The data may be random or may have been modified, or workers with "
+                "different CPUs may have rounded differently. Use "
+                "robust_accessor.set_options(reread=False), which computes each chunk only once."
             )
         return chunk
 

@@ -311,13 +311,16 @@ def warn_if_many_readings(n_buckets: int, n_values: float | None = None, n_slice
     if n_readings <= _MAX_READINGS:
         return
 
-    hint = "Leave reread out, and it is read once and spilled."
+    hint = "With reread=False, the source is read once and stored in temporary files."
     if n_values is not None:
         # With few slices, ``_arrange_buckets`` rounds up, and can nearly double the buckets.
         target_buckets = _MAX_READINGS - 1 if n_slices >= _MAX_READINGS else _MAX_READINGS // 2
         mebibytes = ceil(8 * n_values / target_buckets / 2**20)
         hint += (
-            f' Or set_options(memory="{mebibytes}MiB") brings that down to '
-            f"{_MAX_READINGS} or fewer; each thread then holds so much."
+            f' Or use set_options(memory="{mebibytes}MiB") to read it at most {_MAX_READINGS} '
+            "times. Each thread then needs that much memory."
         )
-    warn(f"reread=True reads the source {n_readings:,} times, since samples span chunks. {hint}")
+    warn(
+        f"reread=True reads the source {n_readings:,} times, because the samples are spread over "
+        f"several chunks. {hint}"
+    )

@@ -101,8 +101,9 @@ class Rows(NamedTuple):
 
         if n_copied != n_rows:
             raise ValueError(
-                f"The chunks hold {n_copied} rows where {n_rows} were expected. Give each chunk "
-                "the shape that its array declares, and seed any that are random."
+                f"The dask chunks have {n_copied} rows, but {n_rows} were expected. Check that "
+                "each chunk has the shape that its array declares. If the chunks are random, set "
+                "a seed."
             )
         return cls(tuple(columns), codes, positions)
 

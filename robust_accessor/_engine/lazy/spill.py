@@ -116,10 +116,11 @@ class Store:
                 return data  # The worker may have another disk, or enough memory after all.
             raise OSError(
                 error.errno,
-                f"Cannot spill to {directory!r}: {error.strerror}. Choose a writable folder with "
-                'room in dask.config.set({"temporary-directory": ...}), keep more in memory with '
-                'robust_accessor.set_options(memory="4GiB"), or read the source again on each '
-                "pass with robust_accessor.set_options(reread=True).",
+                f"Cannot write temporary files to {directory!r}: {error.strerror}. Choose a "
+                "writable folder with free space, using "
+                'dask.config.set({"temporary-directory": ...}). Or keep more data in memory '
+                'with robust_accessor.set_options(memory="4GiB"), or avoid the files with '
+                "robust_accessor.set_options(reread=True).",
             ) from error
 
     def close(self) -> None:
@@ -145,7 +146,10 @@ class Store:
         """Return the file that this thread appends to, which is a new one if the last is full."""
         with self._lock:
             if self._is_closed:
-                raise RuntimeError("This computation has failed in another task.")
+                raise RuntimeError(
+                    "This computation has failed in another task. See the error of that task for "
+                    "the cause."
+                )
 
             thread = threading.get_ident()
             file = self._file_by_thread.get(thread)
@@ -204,7 +208,11 @@ class _SpillFile:
             while n_done < span.size:
                 n_read = self._file.readinto(data[n_done:])
                 if not n_read:
-                    raise OSError("A spill file was cut short.")
+                    raise OSError(
+                        "A temporary file is shorter than the data that were written to it. Check "
+                        'the disk that holds the "temporary-directory" of dask, and compute the '
+                        "result again."
+                    )
                 n_done += n_read
         return data
 

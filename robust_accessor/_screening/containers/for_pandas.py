@@ -41,7 +41,10 @@ from robust_accessor._screening.request import FULL_FIT, ScreeningRequest
 
 #: How many rows of a group are inspected to guess which column identifies the replicates.
 _ROWS_TO_INSPECT = 2000
-_JOINT_BY_HINT = 'In a long table, name the column that identifies one fit, as in joint_by="rep".'
+_JOINT_BY_HINT = (
+    "If each replicate has several rows, name the column that identifies the replicate, as in "
+    'joint_by="rep".'
+)
 
 
 @dataclass(frozen=True)
@@ -122,24 +125,27 @@ class PandasScreening(PandasValues):
         shown = self._selection.shown
         has_several_columns = shown.n_columns > 1 or self._selection.auxiliary is not None
         if not isinstance(joint, bool | None):  # None is the default of error_bars.
-            hint = "Write joint=True to let an outlier take its whole row. "
+            hint = "To remove each row that has an outlier, use joint=True. "
             raise TypeError(
-                f"joint={joint!r} names a dimension, which is for xarray objects. "
-                f"{hint if has_several_columns else ''}{_JOINT_BY_HINT}"
+                f"joint={joint!r} is not True or False. Only xarray objects accept dimension "
+                f"names here. {hint if has_several_columns else ''}{_JOINT_BY_HINT}"
             )
         if self._call.is_partial:
             return
 
         if not has_several_columns:
             if joint:
-                warn(f"joint=True has no effect, since each row has one value. {_JOINT_BY_HINT}")
+                warn(
+                    "joint=True has no effect, because each row has only one value. "
+                    f"{_JOINT_BY_HINT}"
+                )
         elif self._groups is not None and isinstance(self._obj, pd.DataFrame):
             name = _guess_replicate_column(self._obj, shown, self._groups.codes)
             if name is not None:
                 warn(
-                    "An outlier takes its row, which does not reach across groups, but column "
-                    f"{name!r} looks like the label of a fit. If it is, write joint_by={name!r}, "
-                    "and no joint."
+                    f"Column {name!r} looks like a replicate label, but an outlier removes only "
+                    "its own row, and not the rows of the same replicate in other groups. To "
+                    f"remove whole replicates, pass joint_by={name!r} and leave out joint=."
                 )
 
     def trial_decisions(self) -> ScreeningDecisions:
@@ -254,7 +260,9 @@ def valid_rows(valid: Any, obj: SeriesOrFrame, table: SeriesOrFrame) -> Bools | 
 
     column = align_rows(obj, valid, "valid")
     if isinstance(column, pd.DataFrame):
-        raise TypeError("valid must be one column, not a DataFrame. Join them with .all(axis=1).")
+        raise TypeError(
+            "valid must be one column, not a DataFrame. Combine the columns with .all(axis=1)."
+        )
     values = column.values if isinstance(column.dtype, np.dtype) else column.array
     return as_flags(values)[:, np.newaxis]
 

@@ -196,10 +196,12 @@ class XarrayScreening(XarrayValues):
             if name in candidates and set(self._grouped_dims) <= set(coords[name].dims):
                 screened[name] = coords[name].variable.to_base_variable()
             elif name not in self._variables:
-                hint = " For labels along a dimension, make them variables with to_dataset(dim)."
+                hint = (
+                    " To use labels of a dimension, turn them into variables with to_dataset(dim)."
+                )
                 choices = [known for known in (*self._variables, *candidates) if known is not None]
                 raise unknown_name_error(
-                    "screen_on", name, "a screened variable or a coordinate", choices, hint
+                    "screen_on", name, "a selected variable or a coordinate", choices, hint
                 )
         return screened
 
@@ -359,8 +361,8 @@ class XarrayScreening(XarrayValues):
     def drop_flagged(self, flags: list[Array]) -> ArrayOrDataset:
         if any(map(is_lazy, flags)):
             raise ValueError(
-                'action="drop" needs the values to know the shape of its result, and these are '
-                'lazy. Use action="mask", or call compute() first.'
+                'action="drop" cannot be used on dask-backed xarray data, because the shape of '
+                'the result depends on the values. Use action="mask", or call compute() first.'
             )
         dim = self._dim_to_drop_from()
 
@@ -380,8 +382,9 @@ class XarrayScreening(XarrayValues):
         dims = [dim for dim in self._reduced_dims if dim in used_dims]
         if len(dims) != 1:
             raise ValueError(
-                'action="drop" takes labels from one dimension, but the pooled ones are '
-                f'{format_names(dims)}. Name one in dim=, or use action="mask".'
+                'action="drop" needs exactly one reduced dimension to drop labels from, but the '
+                f"reduced dimensions are: {format_names(dims)}. Name one dimension in dim=, or "
+                'use action="mask".'
             )
         return dims[0]
 

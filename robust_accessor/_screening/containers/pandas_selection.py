@@ -156,8 +156,8 @@ def _screen_only(
     if not isinstance(table, pd.DataFrame):
         if names != [table.name]:
             raise TypeError(
-                f"screen_on={names!r} names columns, and this Series has none beside it. Call "
-                "the method on the DataFrame, and pick this one with columns=."
+                f"screen_on={names!r} names other columns, but the data are a single Series. Call "
+                "the method on the whole DataFrame, and select this column with columns=."
             )
         return ColumnSelection(shown, None, [True])
     screened_in_table = named_positions(table, names, excluded, dtypes_only, "screen_on")

@@ -28,7 +28,7 @@ from robust_accessor._adapters.common.dtypes import (
 from robust_accessor._adapters.common.matching import LabelLookup
 from robust_accessor._adapters.pandas_objects.results import ResultLabels, product_index
 from robust_accessor._adapters.pandas_objects.values import NumericColumns, numbers_in
-from robust_accessor._core.errors import format_names
+from robust_accessor._core.errors import format_count, format_names
 from robust_accessor._core.tables import ResultTable
 from robust_accessor._core.types import Duration, Floats, Ints, is_lazy
 from robust_accessor._engine.batch import BOUNDS
@@ -211,10 +211,11 @@ class FullFit(_LabelledEntries):
 
         key_levels, column_levels = _assign_levels(levels, keys)
         if len(key_levels) < len(keys) or not _can_identify_columns(column_levels, names):
+            n_levels = format_count(len(levels), "level")
             raise ValueError(
-                f"center is labelled by {len(levels)} of these, and needs all: "
-                f"{format_names(_required_labels(labels))}. Give a frame that is indexed by the "
-                "keys, and has a column for each parameter."
+                f"center must be labelled by {format_names(_required_labels(labels))}, but it has "
+                f"{n_levels} of labels. Pass a DataFrame with the group keys as its index and a "
+                "column for each parameter."
             )
         entry_labels = _entry_labels(key_levels, column_levels, len(estimates))
 

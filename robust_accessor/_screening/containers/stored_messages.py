@@ -22,14 +22,17 @@ from robust_accessor._core.types import Bools
 from robust_accessor._engine.batch import Batch
 from robust_accessor._screening.statistics.describe import RetainedMoments
 
-_SAME_CALL_HINT = "Give this call the by= and dim= that made the result."
+_SAME_CALL_HINT = "Use the same by= and dim= as in the describe() call that computed the fences."
 
 
 def not_a_result_error(fences: object, libraries: str) -> TypeError:
-    hint = conversion_hint(fences) or "to_xarray() and to_dataframe() convert one."
+    hint = conversion_hint(fences) or (
+        "To convert a result between pandas and xarray, use to_xarray() or to_dataframe()."
+    )
     return TypeError(
-        f"fences must be a result of describe, with its lower and upper, from {libraries} objects. "
-        f"This {type_name(fences)} is not. {hint}"
+        f'fences must be a result of describe() on {libraries} data, with the fields "lower" and '
+        f'"upper". This {type_name(fences)} is not such a result. For fixed bounds, pass a pair, '
+        f"as in fences=(0, 100). {hint}"
     )
 
 
@@ -38,19 +41,23 @@ def different_labels_error(
 ) -> ValueError:
     """Return the error for an argument that has other keys or dimensions than the samples have."""
     if argument == "fences":
-        hint = f"{_SAME_CALL_HINT} From a result of sensitivity, select one k."
+        hint = f"{_SAME_CALL_HINT} If the fences come from sensitivity(), select one k first."
     else:
-        hint = "Give it a value for each sample, under the same names."
+        hint = (
+            "Pass one value for each sample, labelled by the same keys or dimensions as the "
+            "samples."
+        )
     return ValueError(
-        f"These samples are labelled by {format_names(names)}, and those of {argument} by "
+        f"The labels of {argument} do not match the data. The keys or dimensions of the samples "
+        f"are: {format_names(names)}. The keys or dimensions of {argument} are: "
         f"{format_names(stored_names)}. {hint}"
     )
 
 
 def no_match_error() -> ValueError:
     return ValueError(
-        "fences matches none of these samples. They are matched by the names of columns and "
-        f"variables, and by labels, which must be of the same type. {_SAME_CALL_HINT}"
+        "fences matches none of the samples in the data. The column or variable names must be "
+        f"equal, and so must the group labels and their types. {_SAME_CALL_HINT}"
     )
 
 
@@ -62,22 +69,25 @@ def different_sample_error(
     ``code`` is what the user can type to remove the stored label.
     """
     return ValueError(
-        f"{argument} is the result for {stored_label}, and these values are {label}. If it is "
-        f"meant for them too, take its label off with {code}."
+        f"{argument} was computed for {stored_label}, but the data are {label}. To use it for "
+        f"these data anyway, remove its label with {code}."
     )
 
 
 def duplicate_labels_error(argument: str = "fences") -> ValueError:
-    return ValueError(f"{argument} has two samples with the same labels. Keep one of each.")
+    return ValueError(
+        f"{argument} has several entries with the same labels. Remove the duplicates, so that "
+        "each sample has one entry."
+    )
 
 
 def no_full_fit_error(center: object) -> TypeError:
     """Return the error for a ``center`` of an unsupported type, such as a list."""
-    hint = conversion_hint(center) or "Give them, as in dict(zip(names, values))."
+    hint = conversion_hint(center) or ("Add the labels, as in dict(zip(names, values)).")
     return TypeError(
-        'center must be "mean", "median" or the fit to the full data: a number, a mapping, or a '
-        f"pandas or xarray object with the labels of the samples. This {type_name(center)} has no "
-        f"such labels. {hint}"
+        'center must be "mean", "median" or the estimates from the full data. Pass the estimates '
+        "as a number, a dict, or a pandas or xarray object that is labelled like the samples. "
+        f"This {type_name(center)} has no such labels. {hint}"
     )
 
 
@@ -86,9 +96,9 @@ def check_full_fit(is_missing: list[Bools], axes: list[list[pd.Index]]) -> None:
     subject = _affected_samples(is_missing, axes)
     if subject:
         raise ValueError(
-            f"{subject} not found in center. It needs a value for each, matched by the names of "
-            "columns and variables and by labels of the same type. Add them, or leave those "
-            "samples out."
+            f"{subject} not found in center. Add a value to center for each sample, or leave "
+            "those samples out of the data. The column or variable names must be equal, and so "
+            "must the group labels and their types."
         )
 
 
@@ -116,8 +126,9 @@ def warn_if_no_bounds(
     subject = _affected_samples(masks, axes)
     if subject:
         warn(
-            f"{subject} left unscreened: in fences, missing, empty or under a guard. Check the "
-            "labels, and the status in that result.",
+            f"{subject} not checked for outliers, because fences= has no finite bounds for those "
+            "data. Check that the labels in fences= match the data, and that describe() did not "
+            "report a status such as too_few, zero_spread or empty.",
             UnscreenedWarning,
         )
 

@@ -60,7 +60,10 @@ def joint_rules(
     elif request.joint is True:
         rules = _rules_for_joint_true(obj, variable_dims, reduced_dims)
         if not call.is_partial and not _has_effect(rules, obj, variable_dims, reduced_dims):
-            warn(f"joint=True has no effect here. {_joint_by_hint(variables)}")
+            warn(
+                "joint=True has no effect here, because no other values belong to the same "
+                f"replicate as an outlier. {_joint_by_hint(variables)}"
+            )
     else:
         rules = _rules_for_joint_dims(obj, variables, reduced_dims, request)
 
@@ -108,7 +111,8 @@ def _rules_for_joint_by(
         names = validate_dims(obj, "joint_by", joint_by)
     except UnknownName as error:
         raise UnknownName(
-            f"{error} For labels in a coordinate, unstack first, or use to_dataframe()."
+            f"{error} If the replicates are labelled by a coordinate, unstack it into a dimension "
+            "first, or convert the data with to_dataframe()."
         ) from None
 
     replicate_dims = frozenset(names)
@@ -117,7 +121,8 @@ def _rules_for_joint_by(
     )
     if not members:
         raise ValueError(
-            f"No variable of values has all of joint_by={names!r}. Name dimensions that they share."
+            f"No numeric variable has all the dimensions in joint_by={names!r}. Name dimensions "
+            "that the variables share."
         )
 
     shared_rule = JointRule(members, replicate_dims)
@@ -184,13 +189,14 @@ def _rules_for_joint_dims(
     conflicts = joint_dims & reduced_dims
     if conflicts:
         raise ValueError(
-            f"joint={format_names(conflicts)} is pooled, so one outlier would take its whole "
-            f"sample. {_joint_by_hint(variables)}"
+            f"joint={format_names(conflicts)} names a reduced dimension, so one outlier would "
+            f"remove its whole sample. {_joint_by_hint(variables)}"
         )
     if request.screen_on is not None:
         raise ValueError(
-            f"joint={request.joint!r} stays within each variable, so none can follow those in "
-            f"screen_on. {_joint_by_hint(variables)}"
+            f"joint={request.joint!r} cannot be used with screen_on, because it never lets an "
+            "outlier in one variable remove values from another variable. "
+            f"{_joint_by_hint(variables)}"
         )
     return [
         JointRule((position,), frozenset(variable.dims) - joint_dims)
@@ -204,5 +210,11 @@ def _joint_by_hint(variables: Sequence[xr.Variable]) -> str:
         dim for variable in variables for dim, size in variable.sizes.items() if size != 1
     )
     if len(dims) < 2:
-        return "If this is a long table, unstack it and name the dimensions of a fit in joint_by=."
-    return f"Name the dimensions that identify one fit in joint_by=, among {format_names(dims)}."
+        return (
+            "If the data are in long format, unstack them, and pass the dimensions that identify "
+            "a replicate as joint_by=."
+        )
+    return (
+        "Instead, pass the dimensions that identify a replicate as joint_by=. Choose from: "
+        f"{format_names(dims)}."
+    )

@@ -280,6 +280,7 @@ def _find_labels(index: pd.Index, source: xr.Dataset, labels: XarrayLabels, argu
     if not has_labels and not source_has_labels and len(index) == source.sizes[dim]:
         return np.arange(len(index))
     raise ValueError(
-        f"Along {dim!r}, these samples and those of {argument} cannot be matched: only one "
-        "has labels, or neither has and their sizes differ. Give both a coordinate."
+        f"{argument} cannot be matched with the data along {dim!r}. Either only one of the two "
+        "has a coordinate for that dimension, or neither has one and their sizes differ. Add the "
+        "coordinate to both with assign_coords()."
     )

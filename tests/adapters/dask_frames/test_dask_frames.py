@@ -354,7 +354,7 @@ def test_the_folder_for_spills_is_read_at_the_call(df, tmp_path):
     unusable = dask.config.set({"temporary-directory": str(tmp_path / "file")})
     with unusable, robust_accessor.set_options(memory=1):
         result = partitioned(df).robust.describe()
-    with pytest.raises(OSError, match="Cannot spill"):
+    with pytest.raises(OSError, match="Cannot write temporary files"):
         result.compute()
 
 

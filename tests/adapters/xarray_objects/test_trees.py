@@ -89,7 +89,7 @@ def test_dropping_along_an_inherited_coordinate():
 
 def test_one_node_that_fences_do_not_match_is_left_alone():
     old = xr.DataTree.from_dict({"p": STEPS, "q": STEPS.rename(a="b")}).robust.describe()
-    with pytest.warns(UnscreenedWarning, match="missing"):
+    with pytest.warns(UnscreenedWarning, match="no finite bounds"):
         table = xr.DataTree.from_dict({"p": STEPS, "q": STEPS}).robust.outlier_table(fences=old)
     assert table.index.tolist() == [("p", 19, "a")]
 

@@ -51,8 +51,9 @@ class _Search:
         has_missed = (first_rank < counts.below_low) | (last_rank >= counts.up_to_high)
         if (has_missed & ~np.isnan(self.low)).any():
             raise RuntimeError(
-                "The source gave other values when dask made a lost chunk again. Seed the "
-                "random numbers of each chunk, or store the chunks first."
+                "The data changed during the computation: dask recomputed a lost chunk and got "
+                "different values. If the data are random, set a seed for each chunk. Otherwise, "
+                "save the data to disk first."
             )
 
     def _narrow(self, sketch: Sketch, ranks_in_sketch: Ints, counts: CumulativeCounts) -> Self:
