@@ -33,8 +33,8 @@ from robust_accessor._engine.lazy.graphs import KEEP_PREFIX, STORE_PREFIX
 from robust_accessor._engine.lazy.spill import Handle
 from robust_accessor._engine.lazy.upstream import has_external_state
 
-#: The 64-bit words in each row of a checksum's table. The number is prime, so that the rows of a
-#: chunk are unlikely to line up with it.
+#: The number of 64-bit words in each row of the table in ``_checksum``. It is prime, so that the
+#: rows of a chunk are unlikely to line up with the rows of the table.
 _WORDS_PER_ROW = 1021
 
 
@@ -86,14 +86,16 @@ class Recipes:
         return not dask.core.istask(self._graph[key]) and not self._dependencies[key]
 
     def _is_kept(self, key: Key) -> bool:
-        """Return whether a key is an input however few chunks need it."""
+        """Return whether a key is an input even if only one chunk needs it."""
         return is_data(self._graph[key]) or _name_of(key).startswith(KEEP_PREFIX)
 
     def _find_shared_tasks(self, chunk_keys: Sequence[Key]) -> set[Key]:
         """Return the tasks that would otherwise be in the recipes of several chunks."""
         shared: set[Key] = set()
-        user_by_key = {key: key for key in chunk_keys}  # the first chunk found to need each key
-        # In this order, all that needs a key is visited before the key itself.
+        # The *user* of a key is the first chunk that is found to need it. A key is shared if a
+        # second chunk needs it too.
+        user_by_key = {key: key for key in chunk_keys}
+        # In this order, every task that needs a key is visited before the key itself.
         for key in reversed(dask.core.toposort(self._graph, self._dependencies)):
             if key not in user_by_key or key in shared:
                 continue
@@ -114,7 +116,7 @@ class Recipes:
             key = pending.pop()
             is_input = key in self._shared or self._is_kept(key)
             if key == chunk_key and key not in self._shared:
-                # The chunk itself is recomputed whatever its name, unless it is data.
+                # The chunk itself is recomputed even if its name starts with KEEP_PREFIX.
                 is_input = is_data(self._graph[key])
             if is_input:
                 inputs.append(key)
@@ -151,7 +153,8 @@ class Recipe:
     def _compute_once(self, input_values: tuple[object, ...]) -> object:
         graph = dict(self.tasks)
         for key, value in zip(self.inputs, input_values, strict=True):
-            # An input can be the handle from an earlier call. All tasks here share one reading.
+            # In a chain such as fence().robust.describe(), an input can itself be a recipe's
+            # handle. Several tasks here may load it, so it is cached to run its recipe only once.
             shared = _CachedHandle(value) if isinstance(value, _RecipeHandle) else value
             graph[key] = DataNode(key, shared)
         return dask.core.get(graph, [self.key])[0]

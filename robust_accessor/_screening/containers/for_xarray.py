@@ -50,6 +50,9 @@ class XarrayScreening(XarrayValues):
     Each numeric variable is a batch or a part of a bundle, and each coordinate in ``screen_on`` is
     an auxiliary batch. ``_batch_variables`` lists the variables and then the coordinates, and
     ``bundles`` says which of them each batch holds. A subclass can override ``_adjust_scope``.
+
+    Lists "for all batches" include the auxiliary batches, which come last. Results leave those out,
+    which is why some calls of ``zip`` below have ``strict=False``.
     """
 
     #: A subclass clears this if its steps need a batch for each variable.
@@ -101,8 +104,11 @@ class XarrayScreening(XarrayValues):
         if self.joint:
             arrays = self._chunk_if_flags_are_lazy(arrays, rules, valid, weights)
 
+        settings = list(zip_longest(is_screened, min_spreads))  # min_spreads may be empty.
+        self.bundles = self._choose_bundles(arrays, settings)
+
         # The lists above have an entry for each variable, and those below have one for each batch.
-        self.bundles = self._choose_bundles(arrays, list(zip_longest(is_screened, min_spreads)))
+        # The variables of a batch have equal settings, so the first stands for all of them.
         firsts = [members[0] for members in self.bundles.members]
         self.is_screened = [is_screened[first] for first in firsts]
         self.min_spread_by_column = tuple(min_spreads[first] for first in firsts if min_spreads)
@@ -125,12 +131,14 @@ class XarrayScreening(XarrayValues):
         has_given_fences = self._call.request.fences is not None
         members = []
         n_candidates = 0
+        # Overlapping groups add leading axes of their own, the ``_layers``, and are not bundled.
         if self._ALLOWS_BUNDLES and not has_given_fences and not self._layers:
             candidates = list(self._variables.values())
             n_candidates = len(candidates)
             members = choose_bundles(
                 candidates, arrays[:n_candidates], settings, self._reduced_dims, self._n_groups()
             )
+        # Everything else, such as a coordinate in ``screen_on``, is a batch of its own.
         members += [[position] for position in range(n_candidates, len(arrays))]
         return Bundles(members)
 
@@ -260,7 +268,7 @@ class XarrayScreening(XarrayValues):
     # Values that the user gives for each sample
 
     def stored_bounds(self) -> list[ResultTable]:
-        # There are no bundles here, so each variable is a batch.
+        # A call with ``fences=`` has no bundles, so each variable is a batch.
         fences = self._call.request.fences
         if isinstance(fences, ColumnArguments):
             return self._constant_bounds(fences)

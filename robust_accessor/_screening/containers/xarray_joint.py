@@ -29,7 +29,8 @@ class JointRule(NamedTuple):
     removes all parameters of its draw.
     """
 
-    #: The positions of the variables whose flags count, or of batches: see ``rules_for_batches``.
+    #: The positions of the variables whose flags count. After ``rules_for_batches``, they are the
+    #: positions of batches.
     sources: tuple[int, ...]
     matched_dims: Dims
 
@@ -94,6 +95,7 @@ def rules_for_batches(rules: Sequence[JointRule], bundles: Bundles) -> list[Join
         rule = rules[members[0]]
         matched_dims = rule.matched_dims
         # The variables of a bundle either share one rule, or else each is its own only source.
+        # In the second case, matching along the bundle's axis keeps each flag in its variable.
         if rule != rules[members[-1]]:
             matched_dims |= {BUNDLE_DIM}
         batch_rules.append(JointRule(batches_of(rule.sources), matched_dims))
