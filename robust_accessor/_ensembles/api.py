@@ -44,89 +44,133 @@ def error_bars(
     dim: Names = None,
     columns: Names = None,
 ) -> object:
-    """Compute an estimate and its standard error from replicates, leaving out those that failed.
+    """Compute an estimate and its standard error from replicates, such as bootstrap fits.
 
-    **This function expects replicates**, such as one fit for each bootstrap resample, and reports
-    their standard deviation as the error. For raw measurements, pass ``kind="measurements"`` to get
-    the standard error of their mean.
+    **This method expects replicates, not raw measurements.** A *replicate* is one repetition of a
+    whole analysis, such as the fit to one bootstrap resample, so the standard deviation of the
+    replicates is the standard error. For raw measurements, pass ``kind="measurements"`` to get the
+    standard error of their mean.
 
-    A replicate is removed as a whole if ``valid`` is False, or if one of its screened values is
-    NaN, infinite or beyond its fence. ``robust_accessor.summary_table`` formats the result for a
-    paper. ``robust_accessor.ensemble`` takes the same arguments, and also gives the covariance,
-    the retained replicates and a plot.
+    Failed replicates are removed first. A replicate has failed if ``valid`` is False, or if any of
+    its values is NaN, infinite or outside the *fence*. By default the fence is 10 interquartile
+    ranges beyond the quartiles. Each *sample*, which is one column, group or slice, has its own
+    fence and its own result.
 
     Parameters
     ----------
-    {obj}
-    k : float or (float, float), optional
-        The width of the fence, or of its lower and upper side. By default 10. In a pair, None
-        leaves that side open.
-    kind : {"bootstrap", "jackknife", "posterior", "measurements"}, default "bootstrap"
-        What the values are.
-
-        - "bootstrap": fits to resampled data. The fence removes outliers. The error is the
-          standard deviation of the retained replicates, and the interval is their quantiles.
-        - "jackknife": fits that each leave out one part of the data. The fence removes none, the
-          error is scaled up by the jackknife formula, and the interval is normal.
-        - "posterior": draws whose tails are real, as from MCMC or nested sampling. The fields are
-          those of a bootstrap, but there is no fence, so ``k``, ``rule`` and ``min_spread`` are
-          errors. The status does not test convergence, and does not replace R-hat.
-        - "measurements": independent raw measurements, or the bin means of a Monte Carlo run.
-          The fence removes outliers. The estimate is the mean, the error is the standard error
-          of the mean, and the interval uses Student's t.
-    center : {"mean", "median"}, number, mapping, or pandas or xarray object, default "mean"
-        The estimate to report: the mean or median of the retained replicates, or your fit to the
-        full data, which is matched by label. With ``by="L"``, pass that fit as a frame indexed by
-        ``L``, with a column for each parameter. A lazy ``center`` is computed at the call.
-        With ``kind="measurements"`` it must be "mean".
-    confidence : float, default 0.6827
-        The level of the confidence interval. The default corresponds to one standard deviation.
-    {valid}
-    {weights}
-    joint : bool or str, optional
-        Which values are removed together. By default a replicate is a row of a DataFrame, or all
-        the values at one position along ``dim``. False screens each parameter separately. True
-        and the name of a dimension have the same meaning as in ``fence``.
-    {joint_by}
-    {rule}
-    {max_removed}
-    {samples}
+    {ensemble}
 
     Returns
     -------
-    Series, DataFrame or Dataset
-        It has the same layout as the result of ``describe``, and is lazy if ``obj`` is lazy.
-        The fields for each sample are:
+    Series, DataFrame, Dataset or DataTree
+        The result has the same layout as that of ``describe``, and is lazy if the data is lazy.
+        Each sample has these fields:
 
-        - ``estimate``, and its standard error ``error``.
-        - ``ci_low`` and ``ci_high``, the ends of the confidence interval.
-        - ``bias``, which is NaN unless ``center`` is the fit to the full data.
-        - ``error_of_error``, the standard error of ``error`` if the replicates are independent.
-        - ``n_kept``, ``n_invalid`` and ``n_outliers``, which count the replicates.
-        - ``status``: a status of ``describe``, or 8 "two_modes", 9 "piled_up", 10 "biased",
-          11 "dominated", 12 "incomplete" or 13 "heavy_tails".
+        - ``estimate``: the value that ``center`` selects.
+        - ``error``: the standard error of the estimate.
+        - ``ci_low`` and ``ci_high``: the ends of the confidence interval.
+        - ``bias``: the estimated bias. It is NaN unless ``center`` is the fit to the full data.
+        - ``error_of_error``: the standard error of ``error``. It is too small if the replicates are
+          correlated, as MCMC draws are.
+        - ``n_kept``: the number of retained replicates.
+        - ``n_invalid``: the number of replicates removed by ``valid``, or as NaN or infinite.
+        - ``n_outliers``: the number of other replicates that were removed.
+        - ``status``: whether the result can be trusted. xarray results hold the integer code, which
+          ``robust_accessor.status_names`` converts to the name.
+
+        The statuses and their codes are:
+
+        - "ok" (0): no problem was found.
+        - "empty" (1): no replicate is left.
+        - "too_few" (2): there are fewer than ``min_count`` replicates. With weights, the effective
+          sample size is compared with ``min_count``.
+        - "zero_spread" (3): most replicates are equal, so they were not checked for outliers.
+        - "fallback" (4): the fence would have removed every replicate, so it was not applied.
+        - "many_removed" (5): at least 10 replicates, and more than the fraction ``max_removed``,
+          were removed.
+        - "inflated" (6): extreme values inside the fence inflate the standard error.
+        - "tiny_spread" (7): the spread is so small that it may be rounding error.
+        - "two_modes" (8): the retained replicates form two separate clusters.
+        - "piled_up" (9): many replicates have the same value, such as a bound of the fit.
+        - "biased" (10): the absolute value of ``bias`` is greater than ``error``.
+        - "dominated" (11): a few replicates of a jackknife cause most of the standard error.
+        - "incomplete" (12): a replicate of a jackknife is invalid.
+        - "heavy_tails" (13): the standard error of a bootstrap is much larger than half the width
+          of its central 68% interval.
 
     Warns
     -----
     UnscreenedWarning
-        If a sample that is not constant has a status other than "ok". The warning gives the cause
-        and a remedy. A lazy result warns when it is computed.
+        If a sample has a status other than "ok", unless all its values are equal. The warning gives
+        the cause and a remedy. A lazy result warns when it is computed.
+
+    See Also
+    --------
+    ensemble : Also get the covariance, the retained replicates and a plot.
+    summary_table : Format the result for a paper.
+    sensitivity : Check how the results depend on ``k``.
+    describe : Summarise raw data with and without its outliers.
+
+    Notes
+    -----
+    For a bootstrap in a DataFrame, the retained replicates are those of
+    ``fence(10, missing="outlier", joint=True)``. If a column is not in ``screen_on``, a NaN or
+    infinite value in it is counted in the ``n_invalid`` of that column only. The ``attrs`` of the
+    result record ``kind`` and ``confidence``, and ``k`` and ``rule`` where they apply.
+
+    Suppose that ``m`` of ``N`` replicates are retained, with values ``x``, deviations
+    ``d = x - mean(x)``, and standard deviation ``s`` (with ``ddof=1``).
+
+    - For "bootstrap" and "posterior", ``error`` is ``s``, and ``bias`` is ``mean(x) - center``. The
+      interval runs between the quantiles at ``(1 - confidence) / 2`` and ``(1 + confidence) / 2``.
+    - For "jackknife", ``error`` is ``sqrt((N - 1) * sum(d**2) / m)``, and ``bias`` is
+      ``(N - 1) * (mean(x) - center)``.
+    - For "measurements", ``error`` is ``s / sqrt(m)``, with ``m - 1`` degrees of freedom. With
+      weights ``w``, it is ``sqrt(m / (m - 1) * sum(w**2 * d**2)) / sum(w)``, which is the HC1
+      standard error of the weighted mean. The degrees of freedom are then the effective sample
+      size, ``sum(w)**2 / sum(w**2)``, minus 1.
+    - ``error_of_error`` is ``error * sqrt((kurtosis - (m - 3) / (m - 1)) / (4 * m))``, where a
+      normal distribution has a kurtosis of 3.
+
+    The statuses "two_modes", "piled_up" and "heavy_tails" need at least 30 retained replicates.
+    Measurements get only the statuses 0 to 7.
 
     Examples
     --------
-    >>> import numpy as np, pandas as pd
-    >>> fits = pd.DataFrame({"tc": np.random.default_rng(0).normal(2.27, 0.01, 1000), "ok": True})
-    >>> fits.loc[0, "tc"], fits.loc[1, "ok"] = -8.6, False
-    >>> bars = fits.robust.error_bars(valid="ok")
-    >>> bars[["estimate", "error", "n_kept", "n_invalid", "n_outliers", "status"]].round(2)
-        estimate  error  n_kept  n_invalid  n_outliers status
-    tc      2.27   0.01     998          1           1     ok
+    These are 1,000 simulated bootstrap fits of a line. One fit has failed, and is removed:
 
-    The standard error of the mean of raw measurements:
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import robust_accessor
+    >>> rng = np.random.default_rng(0)
+    >>> fits = pd.DataFrame(
+    ...     {"slope": rng.normal(2, 0.1, 1000), "offset": rng.normal(5, 0.3, 1000)}
+    ... )
+    >>> fits.loc[7, "slope"] = 900
+    >>> bars = fits.robust.error_bars()
+    >>> bars[["estimate", "error", "n_kept", "status"]].round(1)
+            estimate  error  n_kept status
+    slope        2.0    0.1     999     ok
+    offset       5.0    0.3     999     ok
 
-    >>> readings = pd.Series(np.random.default_rng(0).normal(5, 1, 400))
-    >>> print(round(readings.robust.error_bars(kind="measurements")["error"], 2))
-    0.05
+    Also remove the fits that are known not to have converged:
+
+    >>> fits["converged"] = fits.index >= 3
+    >>> fits.robust.error_bars(valid="converged")[["n_kept", "n_invalid", "n_outliers"]]
+            n_kept  n_invalid  n_outliers
+    slope      996          3           1
+    offset     996          3           1
+
+    For raw measurements, pass ``kind="measurements"``. The result for a Series mixes numbers with
+    the text of the status, so drop the status before you round:
+
+    >>> grams = pd.Series([50.1, 49.8, 50.3, 49.9, 50.0, 50.2, 49.7, 50.4, 500.0])
+    >>> result = grams.robust.error_bars(kind="measurements")
+    >>> result.drop("status").astype(float).round(2)[["estimate", "error", "n_outliers"]]
+    estimate      50.05
+    error          0.09
+    n_outliers     1.00
+    dtype: float64
     """
     step, request = validate_ensemble_args(
         FenceArgs(k, rule, min_count, min_spread),

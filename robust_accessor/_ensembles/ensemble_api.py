@@ -40,21 +40,35 @@ from robust_accessor._screening.validation import FenceArgs
 
 
 class Ensemble:
-    """An analysis of an ensemble of replicates. Create one with ``obj.robust.ensemble(...)``.
+    """Analyse a set of replicates, such as bootstrap fits, with one choice of settings.
 
-    All methods use the same settings, so they agree about which replicates are removed.
+    Create this object with ``robust.ensemble``, as in ``fits.robust.ensemble()``. Its methods give
+    the error bars, the covariance, the retained and the removed replicates, and a plot. All methods
+    remove the same failed replicates.
 
-    Data in memory is screened once, by the first method that you call. Do not change the data in
-    place afterwards; create a new ``Ensemble`` instead. On dask the results are lazy, and results
-    that are computed together share their passes over the data.
+    See Also
+    --------
+    ensemble : Create this object, and choose the settings.
+    error_bars : Compute only the table of estimates and standard errors.
+
+    Notes
+    -----
+    For data in memory, the first method that you call finds the failed replicates, and the other
+    methods reuse that work. If you change the data afterwards, create a new ``Ensemble``.
+
+    On dask, ``error_bars``, ``cov`` and ``kept`` return lazy results. Compute them in one call of
+    ``dask.compute``, so that they share the work of reading the data.
 
     Examples
     --------
-    >>> import numpy as np, pandas as pd
-    >>> fits = pd.DataFrame(np.random.default_rng(0).normal(size=(500, 2)), columns=["a", "b"])
+    Printing the object shows its settings:
+
+    >>> import pandas as pd
+    >>> import robust_accessor
+    >>> fits = pd.DataFrame({"slope": [2.1, 1.9, 2.0], "offset": [4.8, 5.3, 5.0]})
     >>> fits.robust.ensemble(k=8)
     Ensemble(kind='bootstrap', rule='iqr', k=8.0, center='mean', confidence=0.6827)
-    DataFrame with 500 rows and 2 columns
+    DataFrame with 3 rows and 2 columns
     """
 
     def __init__(
@@ -79,22 +93,46 @@ class Ensemble:
 
     @public
     def error_bars(self) -> Any:
-        """Return the estimate and the standard error of each parameter.
+        """Compute the estimate and the standard error of each parameter.
+
+        The result is the same as that of ``robust.error_bars`` with the arguments that you passed
+        to ``ensemble``.
 
         Returns
         -------
         Series, DataFrame, Dataset or DataTree
-            The same as ``obj.robust.error_bars(...)``, which describes the fields.
+            The fields ``estimate``, ``error``, ``ci_low``, ``ci_high``, ``bias``,
+            ``error_of_error``, ``n_kept``, ``n_invalid``, ``n_outliers`` and ``status`` for each
+            parameter. ``robust_accessor.error_bars`` defines each field and each status.
+
+        Warns
+        -----
+        UnscreenedWarning
+            If a parameter has a status other than "ok", unless all its values are equal.
+
+        See Also
+        --------
+        error_bars : Compute the same table in one call.
+        summary_table : Format the result for a paper.
+        status_names : Convert the status codes of an xarray result to names.
 
         Examples
         --------
-        >>> import numpy as np, pandas as pd
-        >>> fits = pd.DataFrame(np.random.default_rng(0).normal(size=(500, 2)), columns=["a", "b"])
-        >>> fits.loc[7, "a"] = 1e6
-        >>> fits.robust.ensemble().error_bars()[["error", "n_kept", "status"]].round(1)
-           error  n_kept status
-        a    1.0     499     ok
-        b    1.0     499     ok
+        One of these 1,000 simulated bootstrap fits has failed, and is removed:
+
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> import robust_accessor
+        >>> rng = np.random.default_rng(0)
+        >>> fits = pd.DataFrame(
+        ...     {"slope": rng.normal(2, 0.1, 1000), "offset": rng.normal(5, 0.3, 1000)}
+        ... )
+        >>> fits.loc[7, "slope"] = 900
+        >>> bars = fits.robust.ensemble().error_bars()
+        >>> bars[["estimate", "error", "n_kept", "status"]].round(1)
+                estimate  error  n_kept status
+        slope        2.0    0.1     999     ok
+        offset       5.0    0.3     999     ok
         """
         result = self._run(ensemble_steps.LabelErrorBars(self._error_bars_step))
         if isinstance(result, xr.DataTree):
@@ -104,81 +142,130 @@ class Ensemble:
 
     @public
     def cov(self, along: Hashable = None) -> Any:
-        """Return the covariance matrix of the estimates.
+        """Compute the covariance matrix of the estimates from the retained replicates.
 
-        The matrix is computed from the retained replicates, and is scaled for the ``kind`` of the
-        ensemble. Its diagonal is the square of ``error`` in ``error_bars()``. Use the matrix to
-        find the standard error of a quantity that depends on several parameters.
+        Use the matrix to find the standard error of a quantity that depends on several parameters.
+        It takes ``kind`` and ``weights`` into account, so its diagonal is always the square of
+        ``error`` in ``Ensemble.error_bars``.
 
         Parameters
         ----------
         along : str, optional
-            For a DataArray, the dimension that lists the parameters. The parameters of a DataFrame
-            are its columns, and those of a Dataset are its variables.
+            The dimension of a DataArray that lists the parameters. It is required for a DataArray.
+            Leave it out for a DataFrame or Dataset, whose parameters are the columns or variables.
 
         Returns
         -------
         DataFrame, DataArray or DataTree
-            A matrix for each group or slice, shaped like the result of ``robust.cov``. It is lazy
-            if the data is, and its memory does not grow with the number of replicates.
+            One matrix for each group or slice, with the same layout as the result of
+            ``robust.cov``. The result is lazy if the data is lazy.
 
         Raises
         ------
         ValueError
-            If the parameters do not share their replicates. That is so with ``joint=False``, in a
-            long table, and if a parameter that is not in ``screen_on`` is missing in a retained
-            replicate. On dask, the last case is found when the result is computed.
+            If the parameters do not all have the same retained replicates. There are three common
+            causes:
+
+            - You passed ``joint=False``. Leave it out.
+            - All parameters are in one column. Pivot the table, so that each has its own column.
+            - A parameter that is not in ``screen_on`` is NaN or infinite in a retained replicate.
+              Add it to ``screen_on``. On dask, this error is raised when the result is computed.
 
         Warns
         -----
         UnscreenedWarning
-            If ``error_bars()`` would warn.
+            If a parameter has a status other than "ok", unless all its values are equal.
+
+        See Also
+        --------
+        Ensemble.error_bars : Compute the estimates and their standard errors.
+        cov : Estimate a robust covariance of raw data.
+
+        Notes
+        -----
+        Do not use ``robust.cov`` on replicates. It gives less weight to valid replicates in the
+        tails, so the standard errors would be too small.
+
+        To propagate errors automatically, pass the estimates and this matrix to
+        ``uncertainties.correlated_values``, or pass them as NumPy arrays to ``gvar.gvar``.
 
         Examples
         --------
-        >>> import numpy as np, pandas as pd
-        >>> a, noise = np.random.default_rng(0).normal(size=(2, 5000))
-        >>> fits = pd.DataFrame({"a": a, "b": a + noise})
-        >>> fits.loc[7, "a"] = 1e6
-        >>> fits.robust.ensemble().cov().round(1)
-             a    b
-        a  1.0  1.0
-        b  1.0  2.0
+        In these simulated bootstrap fits, two prices are strongly correlated. One fit has failed:
+
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> import robust_accessor
+        >>> rng = np.random.default_rng(0)
+        >>> old = rng.normal(100, 1, 5000)
+        >>> fits = pd.DataFrame({"old": old, "new": old + rng.normal(5, 0.3, 5000)})
+        >>> fits.loc[7, "old"] = 1e6
+        >>> covariance = fits.robust.ensemble().cov()
+        >>> covariance.round(1)
+             old  new
+        old  1.0  1.0
+        new  1.0  1.1
+
+        The standard error of ``new - old`` is much smaller than that of either price:
+
+        >>> gradient = np.array([-1, 1])
+        >>> print(np.sqrt(gradient @ covariance @ gradient).round(1))
+        0.3
         """
         if not self._request.is_joint:
             raise ValueError(
-                "With joint=False each parameter loses its own replicates, so the parameters have "
-                "no covariance. Leave joint= out of ensemble(), so that an outlier removes its "
-                "whole replicate."
+                "cov() needs the same replicates for all parameters, but joint=False removes "
+                "different replicates from each parameter. Leave joint= out of ensemble(), so that "
+                "an outlier removes its whole replicate."
             )
         return self._run(ensemble_steps.FindCovariance(self._error_bars_step, along))
 
     @public
     def kept(self) -> Any:
-        """Return which replicates are retained, and so are counted in ``n_kept``.
+        """Flag the replicates that are retained.
 
-        A replicate with a missing group key, or with a weight that is zero or missing, is not
-        retained.
+        These are the replicates that ``Ensemble.error_bars`` uses and counts in ``n_kept``. A
+        replicate is not retained if it has failed, if its group key is missing, or if its weight is
+        zero or missing.
 
         Returns
         -------
         Series, DataArray or DataTree of bool
-            For a pandas object or a dask frame, a Series on the object's index. For an xarray
-            object, a DataArray to pass to ``where``. It has the dimensions in ``dim``, and any
-            other dimension along which replicates are removed independently. In a DataTree, each
-            node holds such an array under the name "kept".
+            True for each retained replicate. The type depends on the data:
 
-            With ``joint=False`` each value is its own replicate, and the result has the shape of
-            ``robust.outliers``.
+            - pandas or a dask frame: a Series with the index of the data.
+            - A DataArray or Dataset: a DataArray to pass to ``where``. It has the dimensions in
+              ``dim``, and any other dimension along which replicates are removed independently.
+            - A DataTree: a tree in which each node holds such a DataArray, named "kept".
+
+            With ``joint=False`` there is a flag for each value, as in ``robust.outliers``.
+
+        See Also
+        --------
+        Ensemble.outlier_table : List the removed replicates, with the causes.
+
+        Notes
+        -----
+        If two analyses use the same resampled data, ``first.kept() & second.kept()`` selects the
+        replicates that both retain.
 
         Examples
         --------
-        >>> import numpy as np, pandas as pd
-        >>> fits = pd.DataFrame(np.random.default_rng(0).normal(size=(500, 2)), columns=["a", "b"])
-        >>> fits.loc[7, "a"] = 1e6
-        >>> retained = fits[fits.robust.ensemble().kept()]
-        >>> len(retained), 7 in retained.index
-        (499, False)
+        Select the successful fits from 1,000 simulated bootstrap fits. Fit 7 has failed:
+
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> import robust_accessor
+        >>> rng = np.random.default_rng(0)
+        >>> fits = pd.DataFrame(
+        ...     {"slope": rng.normal(2, 0.1, 1000), "offset": rng.normal(5, 0.3, 1000)}
+        ... )
+        >>> fits.loc[7, "slope"] = 900
+        >>> is_kept = fits.robust.ensemble().kept()
+        >>> len(fits[is_kept])
+        999
+        >>> fits.index[~is_kept].tolist()
+        [7]
         """
         return self._run(ensemble_steps.MarkKept(self._error_bars_step))
 
@@ -186,57 +273,103 @@ class Ensemble:
     def outlier_table(self) -> pd.DataFrame:
         """List the values of the removed replicates, with the cause of each removal.
 
+        Use the table to find out which fits failed, and in which parameter. Lazy data is computed.
+
         Returns
         -------
         DataFrame
-            A row for each removed value, with the columns of ``robust.outlier_table``. The cause
-            "joint" means that another value of the same replicate caused the removal. Lazy data is
-            computed.
+            One row for each removed value, indexed by the labels of the value. The columns are
+            ``value``, the ends ``lower`` and ``upper`` of its fence (the range of accepted values),
+            and ``cause``, which is one of:
+
+            - "low" or "high": the value is below or above the fence.
+            - "missing" or "infinite": the value is NaN or infinite.
+            - "invalid": ``valid`` is False for the replicate.
+            - "joint": another value of the same replicate caused the removal.
+
+        See Also
+        --------
+        Ensemble.kept : Flag the retained replicates.
+        outlier_table : List the outliers of raw data.
 
         Examples
         --------
-        >>> import numpy as np, pandas as pd
-        >>> fits = pd.DataFrame(np.random.default_rng(0).normal(size=(500, 2)), columns=["a", "b"])
-        >>> fits.loc[7, "a"] = 1e6
+        The slope of fit 7 is an outlier, so its offset is removed too:
+
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> import robust_accessor
+        >>> rng = np.random.default_rng(0)
+        >>> fits = pd.DataFrame(
+        ...     {"slope": rng.normal(2, 0.1, 1000), "offset": rng.normal(5, 0.3, 1000)}
+        ... )
+        >>> fits.loc[7, "slope"] = 900
         >>> fits.robust.ensemble().outlier_table()["cause"].to_dict()
-        {(7, 'a'): 'high', (7, 'b'): 'joint'}
+        {(7, 'slope'): 'high', (7, 'offset'): 'joint'}
         """
         table = self._run(ensemble_steps.ListRemoved(self._error_bars_step))
         return table if isinstance(table, pd.DataFrame) else table.compute()
 
     @public
     def plot(self, against: Hashable = None, ax: Panels | None = None) -> Any:
-        """Draw a panel for each parameter, with the results of ``error_bars()``.
+        """Plot a histogram of each parameter's replicates, with its estimate and error bar.
 
-        By default a panel shows a histogram of the retained replicates, the estimate with its
-        standard error, and the confidence interval. Its title gives the result and the status.
-        Removed replicates are marked along the axis, or counted at its edges.
+        Retained replicates are grey, and removed replicates are orange. The blue point and bar show
+        the estimate and its standard error, and the blue band is the confidence interval. The title
+        gives the result and the status. This method needs matplotlib.
 
         Parameters
         ----------
         against : str, optional
-            A column, variable or coordinate, such as "chi2". Each parameter is then drawn against
-            it, with retained and removed replicates in different colours. Fits that found a false
-            minimum show as a separate cluster. This loads lazy data into memory.
-        ax : Axes or sequence of Axes, optional
-            Where to draw. By default, a new figure is made.
+            The name of a column, variable or coordinate, such as "chi2". If given, each panel is a
+            scatter plot of the parameter against this quantity. Fits that found a false minimum
+            usually appear as a separate cluster. Lazy data is then loaded into memory, whereas the
+            default histograms are counted chunk by chunk.
+        {ax}
 
         Returns
         -------
-        Axes, or a flat array of them if there are several panels
+        matplotlib.axes.Axes or numpy.ndarray of Axes
+            One panel for each parameter of each group. Several panels are returned as a flat array.
+
+        See Also
+        --------
+        Ensemble.error_bars : Compute the numbers that the plot shows.
+        Ensemble.outlier_table : List the removed replicates.
+
+        Notes
+        -----
+        The axis covers the bulk of the retained replicates. An arrow at an edge marks replicates,
+        or an estimate, beyond that edge. For a jackknife, the error bar is much wider than the
+        histogram.
+
+        With weights, the height of a bar is its fraction of the total weight, and the area of a dot
+        is proportional to its weight. The heights are logarithmic if one bar is more than 10 times
+        as tall as every other bar. The axis of ``against`` is logarithmic if all its values are
+        positive and that shows more replicates.
 
         Examples
         --------
-        >>> import numpy as np, pandas as pd
-        >>> fits = pd.Series(np.random.default_rng(0).normal(2.27, 0.01, 500))
-        >>> fits[7] = 1e6
-        >>> fits.robust.ensemble().plot().get_title()
-        '2.270(10), ok; 499 of 500 kept'
+        Plot 1,000 simulated bootstrap fits. In the title, "1.995(98)" means an estimate of 1.995
+        with a standard error of 0.098:
+
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> import robust_accessor
+        >>> rng = np.random.default_rng(0)
+        >>> fits = pd.DataFrame(
+        ...     {"slope": rng.normal(2, 0.1, 1000), "offset": rng.normal(5, 0.3, 1000)}
+        ... )
+        >>> fits.loc[7, "slope"] = 900
+        >>> axes = fits.robust.ensemble().plot()
+        >>> print(axes[0].get_title())
+        slope
+        1.995(98), ok; 999 of 1,000 kept
         """
         if not isinstance(against, Hashable):
             raise TypeError(
-                "against takes the name of a column, variable or coordinate. Assign the values to "
-                "the data first, and pass that name."
+                "against= must be the name of a column, variable or coordinate. Add the values to "
+                "the data first, as in fits.assign(chi2=values), and then pass against='chi2'."
             )
         panels.pyplot()  # If matplotlib is missing, say so before any work is done.
         error_bars = self._error_bars_step.error_bars
@@ -291,51 +424,54 @@ def ensemble(
     dim: Names = None,
     columns: Names = None,
 ) -> Ensemble:
-    """Set up one analysis of an ensemble, for its error bars, covariance, replicates and plot.
+    """Set up an analysis of replicates, to get their error bars, covariance and plot.
 
-    An ensemble is a set of replicates, such as bootstrap fits or posterior draws. This function
-    takes the arguments of ``error_bars``, which explains them in full. It computes nothing yet.
+    An *ensemble* is a set of replicates, such as bootstrap fits or posterior draws. Usually each
+    row is a replicate, and each column is a fitted parameter. This method takes the same arguments
+    as ``error_bars``, and returns an object whose methods all remove the same failed replicates.
+
+    A replicate has failed if ``valid`` is False, or if any of its values is NaN, infinite or
+    outside the *fence*. By default the fence is 10 interquartile ranges beyond the quartiles. Each
+    *sample*, which is one column, group or slice, has its own fence.
 
     Parameters
     ----------
-    {obj}
-    k : float or (float, float), optional
-        The width of the fence, or of its lower and upper side. The default is 10.
-    kind : {"bootstrap", "jackknife", "posterior", "measurements"}, default "bootstrap"
-        What the replicates are. This decides which are removed, and how the error is scaled.
-    center : {"mean", "median"}, number, mapping, or pandas or xarray object, default "mean"
-        The estimate: a statistic of the retained replicates, or the fit to the full data.
-    confidence : float, default 0.6827
-        The level of the confidence interval.
-    {valid}
-    {weights}
-    joint : bool or str, optional
-        By default an outlier removes its whole replicate. Other values work as in ``fence``.
-    {joint_by}
-    {rule}
-    {max_removed}
-    {samples}
+    {ensemble}
 
     Returns
     -------
     Ensemble
         An object with the methods ``error_bars``, ``cov``, ``kept``, ``outlier_table`` and
-        ``plot``.
+        ``plot``. Nothing is computed until you call a method.
 
     See Also
     --------
-    error_bars : The short form, if you need only the table.
+    error_bars : Compute only the table of estimates and standard errors.
+    Ensemble.cov : Compute the covariance matrix of the estimates.
+    Ensemble.plot : Plot the replicates.
 
     Examples
     --------
-    >>> import numpy as np, pandas as pd
-    >>> fits = pd.DataFrame(np.random.default_rng(0).normal(size=(500, 2)), columns=["a", "b"])
-    >>> fits.loc[7, "a"] = 1e6
+    These are 1,000 simulated bootstrap fits of a line, of which one has failed:
+
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import robust_accessor
+    >>> rng = np.random.default_rng(0)
+    >>> fits = pd.DataFrame(
+    ...     {"slope": rng.normal(2, 0.1, 1000), "offset": rng.normal(5, 0.3, 1000)}
+    ... )
+    >>> fits.loc[7, "slope"] = 900
     >>> analysis = fits.robust.ensemble()
-    >>> int(analysis.kept().sum())
-    499
-    >>> np.allclose(np.diag(analysis.cov()), analysis.error_bars()["error"] ** 2)
-    True
+    >>> analysis.error_bars()[["estimate", "error"]].round(1)
+            estimate  error
+    slope        2.0    0.1
+    offset       5.0    0.3
+
+    Ask the same object which fits it removed:
+
+    >>> fits.index[~analysis.kept()].tolist()
+    [7]
     """
     error_bars_step, request = validate_ensemble_args(
         FenceArgs(k, rule, min_count, min_spread),

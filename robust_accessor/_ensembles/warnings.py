@@ -24,69 +24,86 @@ _MAIN_CAUSE_FRACTION = 2 / 3
 
 _HINTS = {
     "empty": "No replicate is left. Check valid=, and look for a parameter that is always NaN.",
-    "too_few": "There are too few replicates to screen. Make more.",
+    "too_few": "There are too few replicates to check for outliers. Generate more replicates.",
     "zero_spread": (
         "Most replicates have the same value, such as a bound or a starting value, so they were "
-        "not checked for outliers. Repair the fit, or pass the rounding step as min_spread=."
+        "not checked for outliers. Check that the fits converged. If the values are rounded, pass "
+        "the rounding step as min_spread=."
     ),
-    "fallback": "The fence would have removed every value, so it was not applied. Raise k.",
+    "fallback": (
+        "The fence would have removed every value, so it was not applied. Pass a larger k."
+    ),
     "inflated": (
-        "There are so many outliers that they have widened the fence, and inflate the error. "
-        'Mark them with valid=, or try rule="mad".'
+        "There are so many outliers that they have widened the fence and inflated the standard "
+        'error. Exclude the outliers with valid=, or try rule="mad".'
     ),
-    "tiny_spread": "The spread may be rounding error. Round the values, or pass min_spread=.",
+    "tiny_spread": (
+        "The spread is so small that it may be rounding error, so valid values may have been "
+        "removed. Round the values, or pass the smallest meaningful difference as min_spread=."
+    ),
     "two_modes": (
-        "The replicates form two groups, as with a second minimum or a chain that is stuck "
-        "elsewhere. Look at ensemble(...).plot(), then repair the fit, or mark one group with "
-        "valid=."
+        "The replicates form two separate clusters, so one standard error does not describe them. "
+        "Some fits may have found a second minimum, or a chain may be stuck. Look at "
+        "ensemble(...).plot(), then repair the fits, or exclude the wrong cluster with valid=."
     ),
     "piled_up": (
-        "Many replicates have the same value, such as a bound or a starting value, so the error is "
-        "unreliable. Look at ensemble(...).plot(). If those fits failed, mark them with valid=. If "
-        "the bound is real, k=np.inf keeps all replicates, and you can quote the interval."
+        "Many replicates have the same value, such as a bound or a starting value, so the standard "
+        "error is unreliable. Look at ensemble(...).plot(). If those fits failed, exclude them "
+        "with valid=. If the bound is real, pass k=np.inf to keep all replicates, and report the "
+        "confidence interval."
     ),
     "biased": (
-        "The fit to the full data is far from its replicates. Check that it found the same "
-        "minimum, and that center has the right labels."
+        "The estimated bias of the fit to the full data is larger than the standard error. Check "
+        "that the fit in center= found the same minimum as the replicates, and that its labels "
+        "are correct."
     ),
     "dominated": (
-        "A few replicates cause most of the error. Find them with ensemble(...).plot(), and check "
-        "those fits and the data that they leave out, or use a bootstrap."
+        "A few jackknife replicates cause most of the standard error. Find those replicates with "
+        "ensemble(...).plot(), and check their fits and the data that they leave out. Or use a "
+        "bootstrap instead."
     ),
     "incomplete": (
-        "A jackknife needs all its replicates. Repair the fits that failed, which "
-        "ensemble(...).outlier_table() lists."
+        "A jackknife needs all its replicates, but some are invalid, NaN or infinite. List them "
+        "with ensemble(...).outlier_table(), and repair those fits."
     ),
     "heavy_tails": (
-        "The error is much larger than the central 68% interval implies. Some fits may have failed "
-        "inside the fence: add their chi-squared to screen_on=, and look at "
-        'ensemble(...).plot(against="chi2"). If the distribution really has a long tail, quote the '
-        "interval from ci_low to ci_high."
+        "The standard error is much larger than the central 68% interval implies. Some failed fits "
+        "may be inside the fence. Add the chi-squared of the fits to screen_on=, and look at "
+        'ensemble(...).plot(against="chi2"). If the distribution really has a long tail, report '
+        "the confidence interval from ci_low to ci_high."
     ),
 }
 
 #: The hints that replace those above for one kind. A posterior has no fence to adjust.
 _HINTS_BY_KIND = {
     "posterior": {
-        "too_few": "There are too few draws to check. Make more.",
+        "too_few": "There are too few draws for a reliable result. Run the sampler for longer.",
         "zero_spread": (
-            "Most draws have the same value, so the error is unreliable. If a chain is stuck, mark "
-            "its draws with valid=. If the parameter is discrete, quote the frequencies."
+            "Most draws have the same value, so the standard error is unreliable. If a chain is "
+            "stuck, exclude its draws with valid=. If the parameter is discrete, report the "
+            "frequency of each value instead."
         ),
         "inflated": (
-            "Extreme draws make the error far larger than the spread of the other draws. Quote the "
-            "interval from ci_low to ci_high, or mark those draws with valid= if they are wrong."
+            "Extreme draws make the standard error far larger than the spread of the other draws. "
+            "Report the interval from ci_low to ci_high instead. If the extreme draws are wrong, "
+            "exclude them with valid=."
         ),
-        "tiny_spread": "The spread may be rounding error. Check whether the parameter is fixed.",
+        "tiny_spread": (
+            "The spread is so small that it may be rounding error. Check whether the parameter is "
+            "fixed."
+        ),
         "piled_up": (
-            "Many draws have the same value, as on a bound or in a frozen chain, so the error is "
-            "unreliable. Look at ensemble(...).plot(), then quote the interval, or mark the draws "
-            "of a frozen chain with valid=."
+            "Many draws have the same value, so the standard error is unreliable. Look at "
+            "ensemble(...).plot(). If the value is a bound, report the interval from ci_low to "
+            "ci_high instead. If a chain is stuck, exclude its draws with valid=."
         ),
     },
     "measurements": {
         "empty": "No measurement is left. Check valid=, and look for a column that is always NaN.",
-        "too_few": "There are too few measurements to check for outliers. Collect more.",
+        "too_few": (
+            "There are too few measurements to check for outliers, so all were used. Collect more "
+            "measurements, or lower min_count=, which gives more false positives."
+        ),
         "zero_spread": (
             "Most measurements have the same value, so they were not checked for outliers. If "
             "they are rounded, pass the rounding step as min_spread=."
@@ -95,7 +112,7 @@ _HINTS_BY_KIND = {
 }
 
 _NOUNS = {"posterior": "draws", "measurements": "measurements"}
-_ACCEPT_LOSS = "If the loss is expected, report it and raise max_removed=."
+_ACCEPT_LOSS = "If you expect to lose this many, raise max_removed= and report the loss."
 
 
 @dataclass(frozen=True)
@@ -145,7 +162,7 @@ class StatusReporter:
             return (
                 "The effective sample size, sum(weights)**2 / sum(weights**2), is below "
                 f"{max(self.min_count, 2)}. If a few {self._noun} hold most of the weight, check "
-                "the largest values in weights=. If the weights are about equal, make more "
+                "the largest values in weights=. If the weights are about equal, you need more "
                 f"{self._noun}."
             )
         return _HINTS_BY_KIND.get(self.kind, {}).get(status, _HINTS[status])
@@ -221,10 +238,9 @@ class StatusReporter:
     def _invalid_hint(self) -> str:
         return (
             f"Many {self._noun} are marked invalid by valid=, or are NaN or infinite, so the "
-            "result describes only the others. List them with ensemble(...).outlier_table(), and "
-            "repair the cause. If NaN pads ensembles of different sizes, analyse each ensemble "
-            "separately, without its padding. "
-            f"{_ACCEPT_LOSS}"
+            "result describes only the rest. Call ensemble(...).outlier_table() to list the "
+            f"removed {self._noun}, and repair the cause. If the NaN values only pad ensembles of "
+            f"different sizes, analyse each ensemble separately, without padding. {_ACCEPT_LOSS}"
         )
 
     def _one_fence_hint(self, names: list[str]) -> str:
@@ -236,25 +252,25 @@ class StatusReporter:
             subject = f"The fence of {names[0] if names else 'one parameter'}"
 
         if self.kind == "measurements":
-            remedy = "If the tail is real, raise k."
+            remedy = "If the extreme values are valid, pass a larger k."
         else:
-            remedy = 'If those fits failed, repair them. If the tail is real, use kind="posterior".'
+            remedy = (
+                "If those fits failed, repair them. If the extreme values are valid, pass "
+                'kind="posterior" to keep them.'
+            )
         return (
             f"{subject} removed many {self._noun}. Look at ensemble(...).plot() and "
             f"ensemble(...).outlier_table(). {remedy} {_ACCEPT_LOSS}"
         )
 
     def _joint_hint(self) -> str:
-        posterior = (
-            "" if self.kind == "measurements" else 'kind="posterior" if the tails are real, '
-        )
+        keep_outliers = "" if self.kind == "measurements" else 'kind="posterior" to keep outliers, '
         return (
-            f"The joint fence removed many {self._noun}: an outlier in any parameter removes the "
-            "values of all parameters, so the losses add up. ensemble(...).outlier_table() shows "
-            "the outliers of each parameter. List only the parameters that reveal "
-            f"a failure in screen_on=, or use {posterior}joint=False to screen each parameter "
-            "separately, or joint_by= if a dimension holds independent ensembles, as in "
-            f'joint_by=["ensemble", "replicate"]. {_ACCEPT_LOSS}'
+            f"Many {self._noun} were removed, because an outlier in any parameter removes the "
+            "values of all parameters. See ensemble(...).outlier_table(). List only the parameters "
+            f"that reveal a failure in screen_on=. Or pass {keep_outliers}joint=False to check "
+            'each parameter separately, or joint_by=["ensemble", "replicate"] if a dimension holds '
+            f"independent ensembles. {_ACCEPT_LOSS}"
         )
 
 

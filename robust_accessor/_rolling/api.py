@@ -64,9 +64,30 @@ _METHODS = ("fence", "outliers", "outlier_table", "status", "mad_z", "median", "
 
 
 class Rolling(Generic[T]):
-    """Judges each value by its own window. ``robust_accessor.rolling`` makes one.
+    """Compare each value of a series with the values in a moving window around it.
 
-    Results keep the rows of the object and their order, and are lazy if it is.
+    Create this object with ``robust.rolling``, as in ``series.robust.rolling(7)``, and then call
+    one of its methods. The results are lazy if the data is lazy, except for those of
+    ``outlier_table`` and ``plot``.
+
+    See Also
+    --------
+    rolling : Create this object, and choose the window.
+    Rolling.fence : Replace the outliers.
+    Rolling.outliers : Flag the outliers.
+
+    Examples
+    --------
+    Create the windows once, and use them for several results:
+
+    >>> import pandas as pd
+    >>> import robust_accessor
+    >>> temperature = pd.Series([11, 12, 13, 40, 15, 16, 17, 18, 19])
+    >>> windows = temperature.robust.rolling(5)
+    >>> temperature[windows.outliers()].tolist()
+    [40]
+    >>> windows.fence().tolist()
+    [11.0, 12.0, 13.0, nan, 15.0, 16.0, 17.0, 18.0, 19.0]
     """
 
     def __init__(self, obj: object, scope: Scope, request: WindowRequest) -> None:
@@ -124,37 +145,75 @@ class Rolling(Generic[T]):
         quantile_method: QuantileMethod = "linear",
         missing: Missing = "ignore",
     ) -> T:
-        """Remove the values that lie outside the fence of their window.
+        """Replace each value that is an outlier in its moving window with NaN.
+
+        An outlier is a value outside the *fence*, the range of values that are accepted. By default
+        the fence is the median of the window, plus or minus 3.5 robust standard deviations. For
+        spikes in a smooth signal, start with ``rolling(5).fence(7, spread="series")``.
 
         Parameters
         ----------
-        {moving}
+        {moving_fence}
         action : {"mask", "clip", "median", "interpolate", "drop"}, default "mask"
-            Make outliers missing; move them to the fence, to their window's median (the Hampel
-            filter), or onto the line between the nearest kept values on each side in their window;
-            or take out the rows that hold one. Without both ends of its line, as in any window
-            with ``center=False``, an outlier becomes missing.
+            What to do with an outlier.
+
+            - "mask": replace it with NaN.
+            - "clip": replace it with the nearest end of its fence.
+            - "median": replace it with the median of its window. This is the Hampel filter.
+            - "interpolate": interpolate linearly between the nearest retained values before and
+              after it in its window. If there is no such value on one side, the result is NaN. That
+              is always the case with ``center=False``.
+            - "drop": remove its row.
+        {moving_options}
         missing : {"ignore", "outlier"}, default "ignore"
-            With "outlier", "drop" takes the rows of missing values too.
+            How to treat missing values.
+
+            - "ignore": leave them as they are.
+            - "outlier": treat them as outliers, so that ``action="drop"`` removes their rows too.
+              The action must be "mask" or "drop".
 
         Returns
         -------
-        The same kind of object, with all that is not a value passed through.
+        Series, DataFrame, DataArray, Dataset or DataTree
+            The data with its outliers replaced or dropped, and its rows in the original order.
+            Columns that are not checked, such as text and group keys, are included.
 
-        Warns
+        {moving_warns}
+
+        See Also
+        --------
+        Rolling.outliers : Flag the outliers without changing the data.
+        Rolling.plot : Plot the series with its fence.
+        fence : Use one fence for the whole series.
+
+        Notes
         -----
-        UnscreenedWarning
-            Once, if most windows of a series are too small to screen, or a guard spares a value
-            that is far off by the standard of its series. ``status`` shows all that are spared.
-            The warning also covers windows that are too small for ``rule="sigma"`` to flag any
-            value at this k. Their status is "ok".
+        All fences are computed from the original values, so replacing one outlier does not change
+        the fence of the next value. Infinite values are always outliers.
+
+        ``spread="series"`` needs ``rule="mad"``. So that a step to a new level is not mistaken for
+        a spike, an outlier must then also be more than ``k / 2`` spreads from the median of its
+        whole window. If the window has two middle values, the outlier must be that far beyond both.
+        In a steep series with almost no noise, values at the ends and next to gaps may be flagged,
+        because all their neighbours are on one side.
+
+        Interpolation uses the times if the window is a span or if you passed ``on``. Otherwise it
+        treats the rows as equally spaced.
 
         Examples
         --------
+        Mask a spike in a rising temperature:
+
         >>> import pandas as pd
-        >>> log = pd.Series([1, 2, 3, 40, 5, 6, 7, 8, 9])
-        >>> log.robust.rolling(5).fence(action="median").tolist()
-        [1.0, 2.0, 3.0, 5.0, 5.0, 6.0, 7.0, 8.0, 9.0]
+        >>> import robust_accessor
+        >>> temperature = pd.Series([11, 12, 13, 40, 15, 16, 17, 18, 19])
+        >>> temperature.robust.rolling(5).fence().tolist()
+        [11.0, 12.0, 13.0, nan, 15.0, 16.0, 17.0, 18.0, 19.0]
+
+        Estimate the true value from its neighbours instead:
+
+        >>> temperature.robust.rolling(5).fence(action="interpolate").tolist()
+        [11.0, 12.0, 13.0, 14.0, 15.0, 16.0, 17.0, 18.0, 19.0]
         """
         operation = validate_action(action, missing)
         fence_args = FenceArgs(k, rule, min_count, min_spread, quantile_method)
@@ -175,23 +234,45 @@ class Rolling(Generic[T]):
         quantile_method: QuantileMethod = "linear",
         missing: Missing = "ignore",
     ) -> T:
-        """Flag the values that ``fence`` would remove, with the same warning.
+        """Flag each value that is an outlier in its moving window.
+
+        An outlier is a value outside the *fence*, the range of values that are accepted. By default
+        the fence is the median of the window, plus or minus 3.5 robust standard deviations. For
+        spikes in a smooth signal, start with ``rolling(5).outliers(7, spread="series")``.
 
         Parameters
         ----------
-        {moving}
+        {moving_fence}
+        {moving_options}
         missing : {"ignore", "outlier"}, default "ignore"
-            With "outlier" a missing value is one, as an infinite value is.
+            How to treat missing values. Infinite values are always flagged.
+
+            - "ignore": do not flag them.
+            - "outlier": flag them as outliers.
 
         Returns
         -------
-        Booleans under the labels of the values.
+        Series, DataFrame, DataArray, Dataset or DataTree of bool
+            True for each outlier, with the labels of the data. A finite value that could not be
+            checked is False.
+
+        {moving_warns}
+
+        See Also
+        --------
+        Rolling.fence : Replace the outliers. Its notes give the details of ``spread="series"``.
+        Rolling.status : Show which values were checked.
+        outliers : Use one fence for the whole series.
 
         Examples
         --------
+        Select the spike in a rising temperature:
+
         >>> import pandas as pd
-        >>> log = pd.Series([1, 2, 3, 40, 5, 6, 7, 8, 9])
-        >>> log[log.robust.rolling(5).outliers()].tolist()
+        >>> import robust_accessor
+        >>> temperature = pd.Series([11, 12, 13, 40, 15, 16, 17, 18, 19])
+        >>> is_outlier = temperature.robust.rolling(5).outliers()
+        >>> temperature[is_outlier].tolist()
         [40]
         """
         fence_args = FenceArgs(k, rule, min_count, min_spread, quantile_method)
@@ -212,29 +293,50 @@ class Rolling(Generic[T]):
         quantile_method: QuantileMethod = "linear",
         missing: Missing = "ignore",
     ) -> pd.DataFrame:
-        """List the values that ``fence`` would remove, with the same warning.
+        """List the values that are outliers in their moving windows.
 
-        A lazy object is computed, and only its outliers are loaded.
+        The table shows each outlier with its *fence*, the range of values that its window accepts.
+        These are the values that ``Rolling.fence`` replaces. Lazy data is computed, but only the
+        outliers are kept in memory.
 
         Parameters
         ----------
-        {moving}
+        {moving_fence}
+        {moving_options}
         missing : {"ignore", "outlier"}, default "ignore"
-            With "outlier" a missing value is listed too.
+            How to treat missing values.
+
+            - "ignore": do not list them.
+            - "outlier": list them as outliers.
 
         Returns
         -------
         DataFrame
-            As from ``robust_accessor.outlier_table``: each outlier's labels, its ``value``, the
-            ``lower`` and ``upper`` of its window, and the ``cause``. With ``on=``, a last column
-            holds the times, unless the index shows them. It has the name of ``on``, or else "on".
+            One row for each outlier, indexed by the labels of the outlier. The columns are:
+
+            - ``value``: the outlier.
+            - ``lower`` and ``upper``: the ends of the fence of its window.
+            - ``cause``: "low", "high", "infinite" or "missing".
+            - The time of the outlier, if you passed ``on`` and the index does not show the times.
+              This column has the name of ``on``, or the name "on" if the times have no name.
+
+        {moving_warns}
+
+        See Also
+        --------
+        Rolling.outliers : Return a flag for every value.
+        outlier_table : Use one fence for the whole series.
 
         Examples
         --------
+        The value 40 in row 3 is above the fence of its window:
+
         >>> import pandas as pd
-        >>> pd.Series([1, 2, 3, 40, 5, 6, 7, 8, 9]).robust.rolling(5).outlier_table().round(1)
+        >>> import robust_accessor
+        >>> temperature = pd.Series([11, 12, 13, 40, 15, 16, 17, 18, 19])
+        >>> temperature.robust.rolling(5).outlier_table().round(1)
            value  lower  upper cause
-        3   40.0   -5.4   15.4  high
+        3   40.0    4.6   25.4  high
         """
         lists_missing = validate_missing(missing)
         fence_args = FenceArgs(k, rule, min_count, min_spread, quantile_method)
@@ -255,25 +357,53 @@ class Rolling(Generic[T]):
         quantile_method: QuantileMethod = "linear",
         missing: Missing = "ignore",
     ) -> T:
-        """Say of each value whether ``outliers`` has judged it, or else why not. It never warns.
+        """Show whether each value can be checked for being an outlier, and if not, why.
+
+        A value is not checked if its window has too few values or no spread. ``Rolling.outliers``
+        returns False for such a value, just as for a good value. Call this method with the same
+        arguments to tell the two cases apart. It gives no warning about unchecked values.
 
         Parameters
         ----------
-        {moving}
+        {moving_fence}
+        {moving_options}
         missing : {"ignore", "outlier"}, default "ignore"
-            It changes no status.
+            This has no effect. It is accepted so that you can reuse the arguments of ``outliers``.
 
         Returns
         -------
-        The status of each value's window, under the labels of the values
-            It is 0 "ok", 1 "empty", 2 "too_few" or 3 "zero_spread", as in ``describe``: categorical
-            in pandas, and the code on xarray. A run of "zero_spread" can show a stuck sensor. At a
-            tiny k, a fence that would keep none of its window is 4 "fallback".
+        Series, DataFrame, DataArray, Dataset or DataTree
+            The status of each value's window, with the labels of the data. pandas results hold the
+            names as categories. xarray results hold the integer codes, which
+            ``robust_accessor.status_names`` converts to names.
+
+            - "ok" (0): the value was checked. It may or may not be an outlier.
+            - "empty" (1): the window has no finite value, or the row belongs to no group.
+            - "too_few" (2): the window has fewer than ``min_count`` finite values, as is common at
+              the ends of a series and next to gaps. Widen the window, or use ``spread="series"``.
+            - "zero_spread" (3): most values in the window are equal. With ``spread="series"``, most
+              values in the series equal their neighbours. A run of this status can reveal a stuck
+              sensor. If the data is rounded, pass the rounding step as ``min_spread``.
+            - "fallback" (4): ``k`` is so small that the fence would reject every value in the
+              window, so the fence was not applied.
+
+        See Also
+        --------
+        Rolling.outliers : Flag the outliers.
+        status_names : Convert status codes to names.
+
+        Notes
+        -----
+        A window that is too small for ``rule="sigma"`` to flag any value still has the status "ok".
 
         Examples
         --------
+        This sensor is stuck at 17. The two windows at each end have fewer than 5 values:
+
         >>> import pandas as pd
-        >>> pd.Series([1, 2, 4, 7, 7, 7, 7]).robust.rolling(5).status().tolist()
+        >>> import robust_accessor
+        >>> temperature = pd.Series([11, 12, 14, 17, 17, 17, 17])
+        >>> temperature.robust.rolling(5).status().tolist()
         ['too_few', 'too_few', 'ok', 'zero_spread', 'zero_spread', 'too_few', 'too_few']
         """
         validate_missing(missing)
@@ -290,7 +420,11 @@ class Rolling(Generic[T]):
         zero_mad: Literal["nan", "inf", "meanad"] = "nan",
         min_spread: Floor = None,
     ) -> T:
-        """Score each value by 0.6745 (x - median) / MAD, with its window as the sample.
+        """Compute the modified Z-score of each value within its moving window.
+
+        The score is ``0.6745 * (x - median) / MAD``, where the MAD is the median absolute deviation
+        from the median. Like an ordinary Z-score, it measures a distance in standard deviations,
+        but it is robust to outliers.
 
         Parameters
         ----------
@@ -299,30 +433,61 @@ class Rolling(Generic[T]):
 
         Returns
         -------
-        float64 scores under the labels of the values.
+        Series, DataFrame, DataArray, Dataset or DataTree of float64
+            The score of each value, with the labels of the data.
+
+        See Also
+        --------
+        Rolling.outliers : Flag the outliers.
+        mad_z : Use one median and one MAD for the whole series.
+
+        Notes
+        -----
+        With ``spread="series"``, the two values next to a step to a new level have large scores,
+        although ``Rolling.outliers`` does not flag them. ``small_sample=True`` cannot be combined
+        with ``spread="series"``.
 
         Examples
         --------
+        The spike is 8.4 robust standard deviations above the median of its window:
+
         >>> import pandas as pd
-        >>> pd.Series([1, 2, 3, 40, 5, 6, 7]).robust.rolling(5).mad_z().round(1).tolist()[2:5]
-        [0.0, 11.8, -0.7]
+        >>> import robust_accessor
+        >>> temperature = pd.Series([11, 12, 13, 40, 15, 16, 17, 18, 19])
+        >>> temperature.robust.rolling(5).mad_z().round(1).tolist()
+        [-0.7, -0.3, 0.0, 8.4, -0.7, -0.7, 0.0, 0.3, 0.7]
         """
         statistic = validate_moving_score(spread, small_sample, zero_mad, min_spread)
         return self._run(EvaluateWindows(statistic, WindowOperation.SCORE), min_spread)
 
     @public
     def median(self) -> T:
-        """The median of the finite values in each window, however few.
+        """Compute the median of the finite values in each moving window.
+
+        Missing and infinite values are ignored, and one finite value is enough. The result matches
+        ``rolling(window, center=True, min_periods=1).median()`` in pandas, if you use the default
+        centred windows.
 
         Returns
         -------
-        float64 medians, or durations, under the labels of the values.
+        Series, DataFrame, DataArray, Dataset or DataTree
+            The medians, with the labels of the data. The dtype is float64, or a timedelta dtype if
+            the data holds durations.
+
+        See Also
+        --------
+        Rolling.fence : With ``action="median"``, replace only the outliers with the median.
+        pandas.Series.rolling : Compute other moving statistics, such as the mean.
 
         Examples
         --------
+        Smooth a temperature series. The spike of 40 disappears:
+
         >>> import pandas as pd
-        >>> pd.Series([1, 2, 30, 4, float("inf")]).robust.rolling(3).median().tolist()
-        [1.5, 2.0, 4.0, 17.0, 4.0]
+        >>> import robust_accessor
+        >>> temperature = pd.Series([11, 12, 13, 40, 15, 16, 17, 18, 19])
+        >>> temperature.robust.rolling(3).median().tolist()
+        [11.5, 12.0, 13.0, 15.0, 16.0, 16.0, 17.0, 18.0, 18.5]
         """
         return self._run(EvaluateWindows(MovingMedian(), WindowOperation.MEDIAN))
 
@@ -338,25 +503,46 @@ class Rolling(Generic[T]):
         quantile_method: QuantileMethod = "linear",
         ax: Panels | None = None,
     ) -> Axes | NDArray[np.object_]:
-        """Draw each series against time, with its fence as a band and its outliers marked.
+        """Plot each series against time, with its moving fence and its outliers.
 
-        There are at most 36 panels. Lazy data is loaded whole. It needs the extra ``plot``.
+        The *fence* is the range of values that each window accepts, and is drawn as a blue band.
+        Retained values are grey, and outliers are orange crosses. An outlier that is off the axis
+        is an arrowhead at the edge. This method needs matplotlib, and loads lazy data into memory.
 
         Parameters
         ----------
-        {moving}
+        {moving_fence}
+        {moving_options}
         {ax}
 
         Returns
         -------
-        Axes, or a flat array of them if there are several panels
-            The figure is not shown.
+        matplotlib.axes.Axes or numpy.ndarray of Axes
+            One panel for each series, up to 36. Several panels are returned as a flat array. Call
+            ``matplotlib.pyplot.show()`` to display the figure.
+
+        See Also
+        --------
+        Rolling.outlier_table : List the outliers.
+        plot : Plot a histogram with one fence for the whole series.
+
+        Notes
+        -----
+        A series of more than 8,000 values is divided into 4,000 segments. The plot then shows the
+        range of the retained values, and the widest extent of the fence, in each segment. Every
+        outlier is still drawn. In a long series an outlier can appear inside the band of its
+        neighbours, so plot a shorter period to see the fence of each value.
 
         Examples
         --------
+        The title counts the outliers, and the values at the ends that could not be checked:
+
         >>> import pandas as pd
-        >>> pd.Series([1, 2, 3, 40, 5, 6, 7]).robust.rolling(5).plot().get_title()
-        '1 of 7 removed, 4 unscreened'
+        >>> import robust_accessor
+        >>> temperature = pd.Series([11, 12, 13, 40, 15, 16, 17, 18, 19])
+        >>> ax = temperature.robust.rolling(5).plot()
+        >>> ax.get_title()
+        '1 of 9 removed, 4 not checked'
         """
         fence_args = FenceArgs(k, rule, min_count, min_spread, quantile_method)
         statistic = self._make_fence(fence_args, spread)
@@ -382,45 +568,93 @@ def rolling(
     columns: Names = None,
     **window_by_dim: float | Span,
 ) -> object:
-    """Moving windows, for series that drift: each value is judged by its own window.
+    """Create centred moving windows, to find outliers in a series that drifts or has a cycle.
 
-    Windows hold the rows that pandas' ``rolling`` would give them, and shrink at the ends.
+    **The windows are centred by default, unlike those of pandas and xarray.** Pass ``center=False``
+    for trailing windows, which end at the current row.
+
+    One threshold for a whole series misses a spike that is unusual only for its time, such as a
+    summer temperature in winter. The methods of the returned object compare each value with its
+    neighbours instead. To find spikes, start with ``rolling(5).outliers(7, spread="series")``.
 
     Parameters
     ----------
     {obj}
     window : int, float, str or Timedelta
-        The full width. An integer is a count of rows. A float is a span along numbers, such as
-        depths, and a text such as "7h" a span of time.
+        The full width of the window. It must be more than twice as wide as the longest run of
+        outliers that you want to find. The type decides the unit:
+
+        - An integer, such as ``7``, is a number of rows.
+        - A string or Timedelta, such as ``"6h"`` or ``"30D"``, is a span of time. The span must
+          have a fixed length, so months and years are not allowed.
+        - A float, such as ``2.5``, is a span along a numeric axis, such as depth.
     center : bool, default True
-        With False, a window ends at its own row.
+        If True, each window is centred on its value. If False, each window ends at its value, so
+        the first values after a step to a new level are flagged as outliers.
     on : label, Series or DataArray, optional
-        The times or numbers, if they are not the index or the dimension's coordinate. They must
-        not decrease within a group.
-    by : optional
-        Makes each group a series. It takes what the object's own ``groupby`` takes.
+        The times or positions of the values. The default is the index, or on xarray the coordinate
+        of ``dim``. The times must not decrease within a group.
+    by : label, list of labels or any other groupby key, optional
+        Treat each group as a separate series, such as one series for each sensor. By default the
+        data is not grouped.
     dim : str, optional
-        On xarray, the dimension that windows run along. By default that of ``on`` or ``by``,
-        or the only one.
+        On xarray, the dimension that the windows move along. The default is the dimension of ``on``
+        or ``by``, or the only dimension of the data.
     columns : label or list of labels, optional
-        On a DataFrame, the value columns. By default all integer and float ones but keys.
+        The columns of a DataFrame to check. The default is all integer and float columns, except
+        for those in ``on`` and ``by``.
     **window_by_dim : int, float, str or Timedelta
         On xarray, the dimension and the window in one keyword, as in ``rolling(time=7)``. Use this
-        in place of ``window`` and ``dim``.
+        instead of ``window`` and ``dim``.
 
     Returns
     -------
     Rolling
-        With the methods ``fence``, ``outliers``, ``outlier_table``, ``status``, ``mad_z``,
-        ``median`` and ``plot``.
+        An object with the methods ``fence``, ``outliers``, ``outlier_table``, ``status``,
+        ``mad_z``, ``median`` and ``plot``. Nothing is computed until you call a method.
+
+    See Also
+    --------
+    Rolling.outliers : Flag the outliers.
+    Rolling.fence : Replace the outliers.
+    fence : Use one fence for the whole series.
+    pandas.DataFrame.rolling : Compute other moving statistics, such as the mean.
+
+    Notes
+    -----
+    A window holds the same rows as in pandas' ``rolling`` with the same ``center``, and is shorter
+    at the ends of a series. For row ``i`` at time ``t``:
+
+    - A centred window of ``w`` rows runs from row ``i - w // 2`` to row ``i + (w - 1) // 2``. A
+      trailing window runs from row ``i - w + 1`` to row ``i``.
+    - A centred span ``T`` starts after ``t - T / 2``, and includes ``t + T / 2``. A trailing span
+      starts after ``t - T``, and ends at row ``i``.
+
+    A missing value counts as a row of the window, but is ignored by the statistics. A window of
+    ``w`` rows uses the rows in their given order, and checks that order only if you pass ``on``.
+    On a numeric axis, a position within rounding error of the edge of a window counts as being on
+    the edge, so steps of 0.1 give windows of equal size.
+
+    On dask, the results do not depend on the chunks, except for rounding with ``rule="sigma"``.
+    Warnings are decided for each chunk, so they can differ. On xarray, ``on`` and ``by`` must be in
+    memory.
 
     Examples
     --------
+    Mask a spike in hourly temperatures, with a window of 5 hours:
+
     >>> import pandas as pd
-    >>> hours = pd.date_range("2024-05-01", periods=9, freq="h")
-    >>> log = pd.Series([1, 2, 3, 40, 5, 6, 7, 8, 9], hours)
-    >>> log.robust.rolling("5h").fence().tolist()
-    [1.0, 2.0, 3.0, nan, 5.0, 6.0, 7.0, 8.0, 9.0]
+    >>> import robust_accessor
+    >>> hours = pd.date_range("2024-05-01", periods=9, freq="h", name="time")
+    >>> temperature = pd.Series([11, 12, 13, 40, 15, 16, 17, 18, 19], index=hours)
+    >>> temperature.robust.rolling("5h").fence().tolist()
+    [11.0, 12.0, 13.0, nan, 15.0, 16.0, 17.0, 18.0, 19.0]
+
+    On xarray, name the dimension. This window has 5 values:
+
+    >>> is_outlier = temperature.to_xarray().robust.rolling(time=5).outliers()
+    >>> int(is_outlier.sum())
+    1
     """
     library_of(obj)  # Raises if the type of the object is not supported.
     if window_by_dim or isinstance(window, Mapping):

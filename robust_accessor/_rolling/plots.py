@@ -1,6 +1,6 @@
 """Draws one series against time, with its moving fence as a band and its outliers marked."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,12 @@ if TYPE_CHECKING:
 #: A long series is cut into this many segments, and only the extremes of each segment are drawn.
 #: Outliers are always drawn.
 _N_SEGMENTS = 4000
+#: A series with more points than this is *dense*: a panel has about one pixel or less for each.
+_MAX_SPARSE_POINTS = 600
+#: The band of a dense series. It is opaque, so that its outline and its interior look the same.
+_DENSE_BAND_COLOR = "#a6cee4"
+#: The line of a dense series is thin, so it needs a darker grey.
+_DENSE_LINE_COLOR = "#666666"
 #: To show an outlier, the y axis extends beyond the band and the retained values by at most this
 #: multiple of their range.
 _MAX_AXIS_EXTENSION = 3
@@ -36,6 +42,10 @@ class _Curves(NamedTuple):
     retained: Floats
     lower: Floats
     upper: Floats
+
+    @property
+    def is_dense(self) -> bool:
+        return self.x.size > _MAX_SPARSE_POINTS
 
 
 def draw_series(ax: "Axes", name: str, time_labels: pd.Index, trace: Trace) -> None:
@@ -57,9 +67,7 @@ def draw_series(ax: "Axes", name: str, time_labels: pd.Index, trace: Trace) -> N
     bottom, top = _y_limits(curves, outliers)
 
     _draw_band(ax, curves, bottom, top)
-    ax.plot(
-        curves.x, curves.retained, ".-", color=KEPT_COLOR, linewidth=0.7, markersize=2, label="kept"
-    )
+    _draw_retained(ax, curves)
     _draw_outliers(ax, x[is_outlier], outliers, bottom, top)
     title = f"{escape_mathtext(name)}\n{_format_counts(trace, is_outlier)}"
     ax.set_title(title.strip(), fontsize="medium")
@@ -167,7 +175,28 @@ def _draw_band(ax: "Axes", curves: _Curves, bottom: float, top: float) -> None:
     is_open_above = np.isnan(curves.upper)
     lower = np.where(is_open_below & ~is_open_above, bottom, curves.lower)
     upper = np.where(is_open_above & ~is_open_below, top, curves.upper)
-    ax.fill_between(curves.x, lower, upper, color=MEAN_COLOR, alpha=0.2, linewidth=0, label="fence")
+    style: dict[str, Any] = {"color": MEAN_COLOR, "alpha": 0.2, "linewidth": 0}
+    if curves.is_dense:
+        # Each peak of the band is narrower than a pixel, and would vanish without an outline.
+        style = {"color": _DENSE_BAND_COLOR, "linewidth": 1.5}
+    ax.fill_between(curves.x, lower, upper, label="fence", **style)
+
+
+def _draw_retained(ax: "Axes", curves: _Curves) -> None:
+    """Draw the retained values as a line with dots."""
+    style: dict[str, Any] = {"color": KEPT_COLOR, "linewidth": 0.7}
+    if curves.is_dense:
+        # A dot for every value would cover the band. Dots are needed only next to gaps, because
+        # the line between two gaps can be too short to see.
+        is_gap = np.pad(np.isnan(curves.retained), 1)
+        is_next_to_gap = is_gap[:-2] | is_gap[2:]
+        style = {
+            "color": _DENSE_LINE_COLOR,
+            "linewidth": 0.4,
+            "markevery": is_next_to_gap,
+            "markeredgewidth": 0,
+        }
+    ax.plot(curves.x, curves.retained, ".-", markersize=2, label="kept", **style)
 
 
 def _draw_outliers(ax: "Axes", x: Numbers, outliers: Floats, bottom: float, top: float) -> None:
@@ -187,16 +216,16 @@ def _draw_outliers(ax: "Axes", x: Numbers, outliers: Floats, bottom: float, top:
 
 
 def _format_counts(trace: Trace, is_outlier: Bools) -> str:
-    """Return a summary such as "1 of 7 removed, 4 unscreened"."""
+    """Return a summary such as "1 of 7 removed, 4 not checked"."""
     is_finite = np.isfinite(trace.values)
     has_fence = np.isfinite(trace.lower) | np.isfinite(trace.upper)
     n_removed = (is_outlier & is_finite).sum()
-    n_unscreened = (is_finite & ~has_fence).sum()
+    n_unchecked = (is_finite & ~has_fence).sum()
     n_nonfinite = (~is_finite).sum()
 
     summary = f"{n_removed:,} of {is_finite.sum():,} removed"
-    if n_unscreened:
-        summary += f", {n_unscreened:,} unscreened"
+    if n_unchecked:
+        summary += f", {n_unchecked:,} not checked"
     if n_nonfinite:
         summary += f", {n_nonfinite:,} not finite"
     return summary

@@ -34,8 +34,8 @@ from robust_accessor._screening.validation import (
 )
 
 _WINDOW_HINT = (
-    'Give a count of rows, such as 11, a fixed span of time, such as "7h" or "30D", or a span '
-    "along numbers, such as 2.5."
+    'Pass an integer for a number of rows, such as 11, a string for a span of time, such as "7h" '
+    'or "30D", or a float for a span along a numeric axis, such as 2.5.'
 )
 
 
@@ -49,7 +49,7 @@ def validate_window(width: object, center: object) -> Window:
         n_rows = validate_integer("window", width, 1)
         return Window(n_rows, "rows", is_centered)
     if not 0 < width < math.inf:
-        raise ValueError(f"window={width!r} is no positive, finite span. {_WINDOW_HINT}")
+        raise ValueError(f"window={width!r} is not a positive, finite number. {_WINDOW_HINT}")
     return Window(float(width), "numbers", is_centered)
 
 
@@ -110,8 +110,9 @@ def validate_action(action: str, missing: object) -> WindowOperation:
     validate_choice("action", action, (*ACTIONS, "median", "interpolate"))
     if validate_missing(missing) and action not in ("mask", "drop"):
         raise ValueError(
-            f'missing="outlier" does not combine with action="{action}". To fill gaps, use '
-            "fillna with the result of median()."
+            f'missing="outlier" cannot be combined with action="{action}". Leave out missing=. '
+            "To fill the missing values afterwards, pass the result of rolling(...).median() to "
+            "fillna()."
         )
     if action == "drop":
         return validate_flag_operation(missing)
@@ -132,7 +133,8 @@ def validate_moving_fence(fence_args: FenceArgs, spread: object) -> MovingFence:
     if uses_series_spread:
         if rule != "mad":
             raise ValueError(
-                f'spread="series" is a MAD, and does not go with rule={rule!r}. Leave out either.'
+                f'spread="series" works only with rule="mad", but you passed rule={rule!r}. '
+                "Leave out either rule= or spread=."
             )
         min_count = _validate_series_min_count(fence_args.min_count)
         fence_args = fence_args._replace(min_count=min_count)
@@ -151,8 +153,8 @@ def validate_moving_score(
     uses_series_spread = _is_series_spread(spread)
     if uses_series_spread and small_sample:
         raise ValueError(
-            'small_sample=True corrects the MAD of one window, and spread="series" takes that '
-            "of a whole series. Leave out either."
+            'small_sample=True cannot be combined with spread="series", because it corrects the '
+            "MAD of one window, not of a whole series. Leave out either small_sample= or spread=."
         )
     return MovingScore(score, uses_series_spread)
 
@@ -164,5 +166,5 @@ def _is_series_spread(spread: object) -> bool:
 def _validate_series_min_count(min_count: object) -> int:
     if min_count is None:
         return MIN_COUNT_FOR_RESIDUAL
-    reason = ' for spread="series", which needs two other values'
+    reason = ' for spread="series", which compares each value with at least two other values'
     return validate_integer("min_count", min_count, MIN_COUNT_FOR_RESIDUAL, reason)

@@ -20,9 +20,9 @@ def warn_if_window_too_small(fence: Fence, window: Window) -> None:
     """Warn if no window can flag a value. This needs no data, so lazy calls also warn at once."""
     if _is_always_too_few(fence, window):
         warn(
-            f"A window of {window.width} never has the {fence.min_count} finite values that a "
-            "fence needs, so all are left unscreened (too_few). Widen it, or lower min_count= and "
-            "accept more false alarms.",
+            "No values were checked for outliers, because a fence needs at least "
+            f"{fence.min_count} finite values, but the window has only "
+            f"{format_count(window.width, 'row')} (too_few). {_widening_hint(fence)}",
             UnscreenedWarning,
         )
     elif _is_always_masking(fence, window):
@@ -41,12 +41,13 @@ def report_unchecked_values(fence: Fence, window: Window, tally: Diagnostics) ->
         _report_mostly_too_few(fence, tally)
 
     zero_spread_reason = (
-        f"off the median of a window in which most are equal (zero_spread). {MOSTLY_EQUAL_HINT}"
+        "most values in the window are equal, so the spread is zero (zero_spread). "
+        f"{MOSTLY_EQUAL_HINT}"
     )
     _report_far_values(tally, "n_far_zero_spread", zero_spread_reason)
     too_few_reason = (
-        f"far off, in a window with fewer than {fence.min_count} finite values (too_few). "
-        f"status() shows which values were not judged. {_widening_hint(fence)}"
+        f"the window has fewer than {fence.min_count} finite values (too_few). "
+        f"{_widening_hint(fence)} To see all unchecked values, call rolling(...).status()."
     )
     _report_far_values(tally, "n_far_too_few", too_few_reason)
 
@@ -79,8 +80,8 @@ def _report_mostly_too_few(fence: Fence, tally: Diagnostics) -> None:
     label_hints = [] if tally.is_chunk else similar_label_hints(tally.with_labels(is_affected))
     hint = " ".join(label_hints) or _widening_hint(fence)
     warn(
-        f"{sentence_start} left mostly unscreened, with fewer than {fence.min_count} finite values "
-        f"in a window (too_few). {hint}",
+        f"{sentence_start} mostly not checked for outliers, because most windows have fewer than "
+        f"{fence.min_count} finite values (too_few). {hint}",
         UnscreenedWarning,
     )
 
@@ -89,8 +90,12 @@ def _report_far_values(tally: Diagnostics, field: str, reason: str) -> None:
     counts = tally[field]
     sentence_start = tally.affected_samples(counts > 0)
     if sentence_start:
-        values = "values" if tally.is_chunk else format_count(int(counts.sum()), "value")
-        warn(f"{sentence_start} left unscreened at {values} {reason}", UnscreenedWarning)
+        noun = "possible outlier"
+        values = f"{noun}s" if tally.is_chunk else format_count(int(counts.sum()), noun)
+        warn(
+            f"{sentence_start} not fully checked. The check skipped {values}, because {reason}",
+            UnscreenedWarning,
+        )
 
 
 def _is_most_of_series(tally: Diagnostics, field: str, needed_count: int) -> Bools:
@@ -121,5 +126,5 @@ def _explain_masking(fence: Fence) -> str:
 
 def _widening_hint(fence: Fence) -> str:
     if fence.min_count > FEWEST_VALUES:
-        return "Widen the window, or lower min_count= and accept more false alarms."
+        return "Widen the window. Or lower min_count=, which gives more false positives."
     return "Widen the window."

@@ -5,12 +5,26 @@ from collections.abc import Callable
 from textwrap import indent
 from typing import Any, TypeVar
 
-from robust_accessor._api.docstrings import common, rank_tests, regression, rolling, screening
+from robust_accessor._api.docstrings import (
+    common,
+    ensembles,
+    rank_tests,
+    regression,
+    rolling,
+    screening,
+)
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 #: A docstring line such as ``{obj}`` is replaced by the part of that name. Parts can be nested.
-_PARTS = common.PARTS | screening.PARTS | rolling.PARTS | rank_tests.PARTS | regression.PARTS
+_PARTS = (
+    common.PARTS
+    | screening.PARTS
+    | ensembles.PARTS
+    | rolling.PARTS
+    | rank_tests.PARTS
+    | regression.PARTS
+)
 
 
 def _filled(text: str) -> str:

@@ -1,25 +1,49 @@
 """The parts of docstrings for moving windows."""
 
 PARTS = {
-    "moving": """\
+    "moving_fence": """\
 k : float or (float, float), optional
-    The width of the fence, or of its lower and upper side. By default 3.5 for "mad", 1.5 for
-    "iqr" and 3 for "sigma". In a pair, None leaves that side open.
+    The width of the fence, as a multiple of the spread. A larger ``k`` flags fewer values. The
+    default is 3.5 for "mad", 1.5 for "iqr" and 3 for "sigma". A pair sets the lower and the upper
+    side separately, and None in a pair means that there is no limit on that side.
 rule : {"mad", "iqr", "sigma"}, default "mad"
-    As in ``robust_accessor.fence``, for each window.
-{spread}
-min_count : int, optional
-    A value stays if its window has fewer finite ones. By default 8 for "iqr", 3 with
-    ``spread="series"``, and else 5.
-min_spread : float or Timedelta, or a mapping of those by column, optional
-    A floor on the rule's spread, in the data's units. For rounded data, give the step.
-quantile_method : str, default "linear"
-    How Q1 and Q3 are found.""",
+    How the fence of each window is computed.
+
+    - "mad": the median plus or minus ``k * MAD / 0.6745``, where the MAD is the median absolute
+      deviation from the median.
+    - "iqr": from ``Q1 - k * IQR`` to ``Q3 + k * IQR``, where Q1 and Q3 are the quartiles, and the
+      IQR is their difference.
+    - "sigma": the mean plus or minus ``k`` standard deviations. At the default ``k``, this rule
+      cannot flag any value in a window of 10 or fewer values.
+{spread}""",
     "spread": """\
 spread : {"window", "series"}, default "window"
-    With "series", a value's residual is its distance from the median of the other values in its
-    window, and the MAD is the median of all the residuals of its series. The window can then be
-    narrow, and finds spikes on a cycle. It goes with the rule "mad". So that a step is not taken
-    for a spike, an outlier must also lie k/2 spreads beyond the middle values of its whole window.
-    The scores of ``mad_z`` have no such condition, and are large on both sides of a step.""",
+    Which values the spread is estimated from.
+
+    - "window": each window has its own spread. Use this if the noise level changes, and start
+      with a window of 21 rows. The spread of a narrow window is noisy, which gives many false
+      positives.
+    - "series": the whole series has one MAD. Each value is compared with the median of the
+      *other* values in its window, and the MAD is the median of these absolute differences. Use
+      this if the noise level is constant. The window can then be as narrow as 5 rows, which
+      finds spikes on a cycle or a steep trend.""",
+    "moving_options": """\
+min_count : int, optional
+    The number of finite values that a window needs. If a window has fewer, its value is not
+    checked. The default is 5, or 8 for ``rule="iqr"``, or 3 for ``spread="series"``.
+min_spread : float, Timedelta or mapping, optional
+    A lower limit on the spread, in the units of the data. For rounded data, pass the rounding
+    step, so that a window of mostly equal values can still be checked. A mapping gives a limit
+    for each column. By default there is no limit.
+quantile_method : str, default "linear"
+    How the quartiles of ``rule="iqr"`` are computed: any method of ``numpy.quantile``, or "hinges"
+    for Tukey's hinges.""",
+    "moving_warns": """\
+Warns
+-----
+UnscreenedWarning
+    If most windows of a series have too few values, or if an extreme value was not checked because
+    its window has too few values or no spread. ``Rolling.status`` shows all unchecked values. You
+    are also warned if the windows are too small for ``rule="sigma"`` to flag any value. A lazy
+    result warns when it is computed.""",
 }

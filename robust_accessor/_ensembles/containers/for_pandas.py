@@ -46,8 +46,8 @@ class PandasEnsemble(PandasScreening):
     def check_parameters(self, along: Hashable) -> None:
         if along is not None:
             raise TypeError(
-                f"along={along!r} is for a DataArray. Here the parameters are the columns, so "
-                "leave along= out."
+                f"along={along!r} is only for a DataArray. The parameters of a DataFrame are its "
+                "columns, so leave along= out."
             )
         n_columns = self.columns.n_columns
         if n_columns < 2:
@@ -57,7 +57,8 @@ class PandasEnsemble(PandasScreening):
                 'fits.pivot(index="replicate", columns="parameter", values="value"). For a single '
                 'parameter, square the "error" of error_bars().'
             )
-        limits.TERMS.check(n_columns, f"A covariance of {n_columns:,} columns", "Select fewer.")
+        remedy = "Select fewer parameters with columns=."
+        limits.TERMS.check(n_columns, f"A covariance of {n_columns:,} columns", remedy)
 
     def stack_parameters(
         self, arrays: list[Array], tables: list[ResultTable], along: Hashable

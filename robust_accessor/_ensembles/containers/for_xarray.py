@@ -66,7 +66,8 @@ class XarrayEnsemble(XarrayScreening):
         if not set(other.dims) <= set(variable.dims):
             raise ValueError(
                 f"against={against!r} has the dimensions {format_names(other.dims)}, but {name!r} "
-                f"has only {format_names(variable.dims)}. Select the variables that have them all."
+                f"has only {format_names(variable.dims)}. Before you call ensemble(), select the "
+                f"variables that have all the dimensions of {against!r}."
             )
         values = decode_numbers(variable, f"Variable {name!r}").data
         other = decode_numbers(other, "against", allow_durations=False)
@@ -143,19 +144,22 @@ class XarrayEnsemble(XarrayScreening):
                 'parameter, square the "error" of error_bars().'
             )
         limits.TERMS.check(
-            n_parameters, f"A covariance of {n_parameters:,} parameters", "Select fewer."
+            n_parameters, f"A covariance of {n_parameters:,} parameters", "Select fewer parameters."
         )
 
     def _check_along(self, array: xr.DataArray, along: Hashable) -> None:
         """Raise unless ``along`` is one dimension whose parameters share their replicates."""
         if along is None:
             raise TypeError(
-                "cov() needs the dimension that lists the parameters. Name it in along=, from: "
-                f"{format_names(array.dims)}."
+                "cov() needs the dimension that lists the parameters. Pass that dimension as "
+                f"along=. The dimensions of this DataArray are {format_names(array.dims)}."
             )
         along, *further_dims = validate_dims(array, "along", along)
         if further_dims:
-            raise ValueError("along= takes one dimension. Join several with stack() first.")
+            raise ValueError(
+                "along= takes one dimension, but you passed several. Combine them with stack() "
+                "before you call ensemble(), and pass the new dimension as along=."
+            )
         if along in self._reduced_dims:
             raise ValueError(
                 f"along={along!r} cannot list the parameters, because this ensemble's replicates "
@@ -163,28 +167,30 @@ class XarrayEnsemble(XarrayScreening):
             )
         if along in self._matched_dims(0):
             raise ValueError(
-                f"The parameters along {along!r} lose different replicates, so they have no "
-                f"covariance. Pass joint={along!r} to ensemble(), and no joint_by=."
+                "cov() needs the same replicates for all parameters, but the parameters along "
+                f"{along!r} retain different replicates. Pass joint={along!r} to ensemble(), and "
+                "leave out joint_by=."
             )
         if self._weights is not None and along in self._weights.dims:
             raise ValueError(
-                f"The weights differ along {along!r}, so the parameters have no covariance. Give "
-                "one weight to each replicate."
+                "cov() needs the same weights for all parameters, but the weights differ along "
+                f"{along!r}. Pass weights that do not have the dimension {along!r}."
             )
 
     def _check_variables(self, along: Hashable) -> None:
         """Raise unless the variables of a Dataset share their dimensions and their replicates."""
         if along is not None:
             raise TypeError(
-                f"along={along!r} is for a DataArray. Select one variable, or leave along= out to "
-                "get the covariance between the variables of this Dataset."
+                f"along={along!r} is only for a DataArray. Select one variable, or leave along= "
+                "out to get the covariance between the variables of this Dataset."
             )
         (first_name, first), *others = self._variables.items()
         mismatched = [name for name, variable in others if set(variable.dims) != set(first.dims)]
         if mismatched:
             raise ValueError(
                 f"cov() needs variables with the same dimensions, but {format_names(mismatched)} "
-                f"and {first_name!r} differ. Select some, or join them with "
+                f"and {first_name!r} differ. Select variables with the same dimensions, or combine "
+                "the variables with "
                 'to_stacked_array("param", sample_dims) and call cov(along="param").'
             )
         # Any further rules belong to auxiliary variables, which are not parameters.
@@ -192,8 +198,9 @@ class XarrayEnsemble(XarrayScreening):
         differ_within_bundle = any(BUNDLE_DIM in rule.matched_dims for rule in parameter_rules)
         if len(parameter_rules) > 1 or differ_within_bundle:
             raise ValueError(
-                "The variables lose different replicates, so they have no covariance. Leave out "
-                "joint= and joint_by=, or pass joint=True to ensemble()."
+                "cov() needs the same replicates for all variables, but the variables retain "
+                "different replicates. Leave joint= and joint_by= out of ensemble(), or pass "
+                "joint=True."
             )
 
     def _parameter_dim(self, along: Hashable) -> Hashable:

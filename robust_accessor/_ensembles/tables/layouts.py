@@ -57,6 +57,7 @@ def find_layout(field_names: Iterable[Hashable]) -> SummaryLayout:
 
 def not_a_summary_error() -> TypeError:
     return TypeError(
-        "summary_table takes a whole result of error_bars, regress, describe or sensitivity, with "
-        "all its fields. Select columns afterwards."
+        "summary_table needs a whole result of error_bars, regress, describe or sensitivity, but "
+        "this object lacks some of the fields. Pass the result unchanged, as in "
+        "summary_table(fits.robust.error_bars()), and select columns of the table afterwards."
     )

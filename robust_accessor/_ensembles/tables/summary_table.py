@@ -36,71 +36,105 @@ def summary_table(
 ) -> pd.DataFrame:
     """Format estimates and their standard errors as a table for a paper.
 
-    Each estimate is rounded to the same decimal place as its standard error. For example,
-    2.39381 with a standard error of 0.00203 is written as "2.3938(20)".
+    Each estimate is rounded to the same decimal place as its standard error. For example, 2.39381
+    with a standard error of 0.00203 is written as "2.3938(20)". The digits in brackets are the
+    standard error of the last digits of the estimate.
 
     Parameters
     ----------
     summary : Series, DataFrame, Dataset or DataTree
         A result of ``error_bars``, ``regress``, ``describe`` or ``sensitivity``, with all its
-        fields. It may have been saved and read back. A lazy result is computed.
+        fields. It may have been saved as CSV, Parquet or netCDF and read back. A lazy result is
+        computed.
     digits : int, default 2
-        The number of significant digits of the standard error.
+        The number of significant digits of the standard error, from 1 to 17.
     style : {"compact", "brackets", "plus_minus", "asymmetric"}, optional
-        How to write an estimate of 4.5 with a standard error of 3.5:
+        How to write the result. The default is "brackets" for ``error_bars`` and ``regress``, and
+        "compact" for ``describe`` and ``sensitivity``. For 4.5 with a standard error of 3.5:
 
-        - "brackets" gives "4.5(3.5)". It is the default for ``error_bars`` and ``regress``.
-        - "compact" gives "4.5(35)". It is the default for ``describe`` and ``sensitivity``.
+        - "compact" gives "4.5(35)". The error is always in units of the last digit.
+        - "brackets" gives "4.5(3.5)".
         - "plus_minus" joins 4.5 and 3.5 with a plus-minus sign.
         - "asymmetric" gives the distances to the ends of the confidence interval, as in
           "4.5 +3.9 -3.1". If the estimate is outside the interval, the ends themselves are
-          written, as in "4.5, CI [1.2, 3.8]". By default the interval of ``error_bars`` covers
-          68%, and the interval of ``regress`` covers 95%. The other results have no interval.
+          written, as in "4.5, CI [1.2, 3.8]". **By default the interval is 68% for error_bars, but
+          95% for regress.** The other results have no interval.
     latex : bool, default False
         If True, prepare the table for ``to_latex(index=False)``. Floats and ``result`` become
-        strings in math mode, and text is escaped.
+        strings in math mode, and special characters in text are escaped.
     labels : mapping, optional
         The text to print in place of a label, as in ``{"Tc": "$T_c$"}``. This text is never
-        escaped. A label can be the name of a parameter or term, the value of a group key or
-        coordinate, or a column header. Labels that are not in the table are ignored, so one
-        mapping can serve several tables.
+        escaped, so it can be LaTeX. A label can be the name of a parameter or term, the value of a
+        group key or coordinate, or a column header. Labels that are not in the table are ignored,
+        so you can use one mapping for several tables. By default no label is replaced.
 
     Returns
     -------
     DataFrame
-        One row for each sample, or for each term of each fit. The first columns hold the labels.
-        The other columns depend on the summary:
+        One row for each sample (a column, group or slice), or for each term of each regression. The
+        first columns hold the labels. The other columns depend on the summary:
 
-        - ``error_bars`` gives ``result``, ``n_kept`` and ``status``.
+        - ``error_bars`` gives ``result``, ``n_kept`` and ``status``. ``result`` is made from
+          ``estimate`` and ``error``.
         - ``regress`` gives ``result``, ``n`` and ``status``. ``result`` is made from ``estimate``
           and ``std_error``.
         - ``describe`` and ``sensitivity`` give all their fields, and ``result``, which is made
-          from ``mean_robust`` and ``std_robust``.
+          from ``mean_robust`` and ``std_robust``. The number in brackets is then the standard
+          deviation of the values, not the standard error of their mean.
 
         ``status`` holds names, such as "ok". If the standard error is 0 or NaN, ``result`` holds
-        only the estimate.
+        only the estimate. Durations in ``result`` are in seconds.
+
+    See Also
+    --------
+    error_bars : Compute estimates and standard errors from replicates.
+    regress : Fit a regression.
+    pandas.DataFrame.to_latex : Write the table as LaTeX.
+
+    Notes
+    -----
+    A result has an exponent, as in "3.199(41)e-8", if the larger of the estimate and the error is
+    below 1e-4, or is 1e6 or more. For ``style="compact"`` these limits are 1e-9 and 1e15.
+
+    With ``latex=True``, the table compiles with pdflatex and the package ``booktabs``. Greek
+    letters and mathematical symbols become LaTeX commands. Rare symbols may need ``amssymb``, and
+    some accented letters need the T1 font encoding. Scripts such as Cyrillic and Chinese are left
+    unchanged, and need XeLaTeX or LuaLaTeX. The ``float_format`` of ``to_latex`` has no effect,
+    because the floats are already strings.
+
+    If a parameter has the same name as a field, such as "n", ``labels`` replaces only the name of
+    the parameter.
 
     Examples
     --------
-    >>> import pandas as pd, robust_accessor
-    >>> fits = pd.DataFrame({"tc": [2.391, 2.393, 2.394, 2.396], "chi2": [11, 12, 14, 15]})
-    >>> bars = fits.robust.error_bars(min_count=4)
-    >>> robust_accessor.summary_table(bars, style="asymmetric")
-      column                  result  n_kept status
-    0     tc  2.3935 +0.0015 -0.0015       4     ok
-    1   chi2          13.0 +1.5 -1.5       4     ok
-    >>> robust_accessor.summary_table(bars, latex=True, labels={"tc": "$T_c$"})
-      column        result  n\\_kept status
-    0  $T_c$  $2.3935(21)$        4     ok
-    1   chi2   $13.0(1.8)$        4     ok
-    >>> points = pd.DataFrame({"x": [1, 2, 3, 4, 5], "y": [2.1, 3.9, 6.2, 7.8, 10.1]})
-    >>> robust_accessor.summary_table(points.robust.regress("y", "x"))
+    Format the coefficients of a regression:
+
+    >>> import pandas as pd
+    >>> import robust_accessor
+    >>> orders = pd.DataFrame({"items": [1, 2, 3, 4, 5], "price": [2.1, 3.9, 6.2, 7.8, 10.1]})
+    >>> fit = orders.robust.regress("price", "items")
+    >>> robust_accessor.summary_table(fit)
             term     result  n status
     0  intercept   0.05(20)  5     ok
-    1          x  1.990(60)  5     ok
+    1      items  1.990(60)  5     ok
+
+    Show the 95% confidence intervals instead:
+
+    >>> robust_accessor.summary_table(fit, style="asymmetric")["result"].tolist()
+    ['0.05 +0.63 -0.63', '1.99 +0.19 -0.19']
+
+    Prepare the table for LaTeX, with your own symbols for the terms:
+
+    >>> symbols = {"intercept": "$a$", "items": "$b$"}
+    >>> robust_accessor.summary_table(fit, latex=True, labels=symbols)
+      term       result  n status
+    0  $a$   $0.05(20)$  5     ok
+    1  $b$  $1.990(60)$  5     ok
     """
     if validation.validate_integer("digits", digits, 1) > 17:
-        raise ValueError(f"digits must be 17 or less, as a float has no more, not {digits}.")
+        raise ValueError(
+            f"digits must be 17 or less, not {digits}. A float has at most 17 significant digits."
+        )
     if style is not None:
         validation.validate_choice("style", style, STYLES)
     latex = validation.validate_flag("latex", latex)
@@ -129,7 +163,8 @@ def _format_fields(
     """Return the columns of the table that follow the labels."""
     if style == "asymmetric" and "ci_low" not in layout.measurement:
         raise ValueError(
-            'style="asymmetric" needs an interval. Give it a result of error_bars or regress.'
+            'style="asymmetric" needs a confidence interval, but this summary has none. Leave out '
+            "style=, or pass a result of error_bars or regress."
         )
     schema = layout.schema
     status = _status_names(fields["status"], schema.coded["status"])
@@ -160,7 +195,7 @@ def _status_names(status: pd.Series, names: tuple[str, ...]) -> list[str]:
         raise ValueError(
             f"The summary has the status {unknown.iloc[0]:g}, but its codes run from 0 to "
             f"{len(names) - 1}. Pass the result as it was computed. If a newer version of "
-            "robust-accessor saved it, upgrade this one."
+            "robust-accessor saved the result, upgrade robust-accessor."
         )
     return [names[int(code)] for code in status]
 

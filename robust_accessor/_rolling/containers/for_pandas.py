@@ -48,7 +48,7 @@ def find_times(window: Window, table: SeriesOrFrame, on: object) -> tuple[pd.Ind
         return table.index, make_timeline(window, table.index, is_named, "The index", drop_code)
 
     # Convert an Index or a name to a Series.
-    drop_code = "obj[on.notna()], on both"
+    drop_code = "obj[on.notna()] and on.dropna()"
     if isinstance(on, pd.Index) and len(on) == len(table):
         on = on.to_series(table.index)
     elif isinstance(on, Hashable):
@@ -60,7 +60,8 @@ def find_times(window: Window, table: SeriesOrFrame, on: object) -> tuple[pd.Ind
 
     if not isinstance(on, pd.Series) or not on.index.equals(table.index):
         raise TypeError(
-            "on takes the name of a column or an index level, or a Series with the same index."
+            "on= must be the name of a column or an index level, or a Series with the same index "
+            "as the data. To use an array of times, pass on=pd.Series(times, index=obj.index)."
         )
     labels = pd.Index(on)
     is_named = True

@@ -57,17 +57,23 @@ class XarrayWindows(XarrayScreening):
         if times is not None and times.ndim == 1 and requested_dim is None and not self._groups:
             self._reduced_dims = validate_dims(self._obj, "on", times.dims)
         if not self._reduced_dims:
-            raise ValueError("A window needs a dimension to run along, and this is a single value.")
+            raise ValueError(
+                "A window needs a dimension to run along, but the data is a single value. Call "
+                "rolling() before you select one value."
+            )
         if len(self._reduced_dims) != 1:
             raise ValueError(
-                f"A window runs along one dimension, not along {format_names(self._reduced_dims)}. "
-                "Name it in dim=, and group only by labels along it."
+                "A window runs along one dimension, but this call uses the dimensions "
+                f"{format_names(self._reduced_dims)}. Choose one dimension with dim=. Any group "
+                "keys must have only that dimension."
             )
 
         (dim,) = self._reduced_dims
         if times is not None and times.dims != (dim,):
             raise ValueError(
-                f"on={times.name!r} must lie along {dim!r} alone, not {format_names(times.dims)}."
+                f"on={times.name!r} must have only the dimension {dim!r}, which the windows run "
+                f"along, but its dimensions are ({format_names(times.dims)}). Pass a "
+                "one-dimensional coordinate as on=, and its dimension as dim=."
             )
         return dim
 
@@ -76,8 +82,8 @@ class XarrayWindows(XarrayScreening):
         has_lazy_keys = self._groups is not None and is_lazy(self._groups.codes.data)
         if has_lazy_times or has_lazy_keys:
             raise ValueError(
-                "A window needs its times and group keys in memory, and dask holds these. Load "
-                'them first, as in obj["t"].load().'
+                "rolling() needs the times in on= and the group keys in by= to be in memory, but "
+                'at least one is a dask array. Load them first, as in obj["time"].load().'
             )
 
     def outlier_table(self, flagged: list[Array]) -> pd.DataFrame:
