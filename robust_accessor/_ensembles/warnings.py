@@ -101,7 +101,7 @@ _HINTS_BY_KIND = {
     "measurements": {
         "empty": "No measurement is left. Check valid=, and look for a column that is always NaN.",
         "too_few": (
-            "There are too few measurements to check for outliers, so all were used. Collect more "
+            "There are too few measurements to check for outliers. Collect more "
             "measurements, or lower min_count=, which gives more false positives."
         ),
         "zero_spread": (

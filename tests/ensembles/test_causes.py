@@ -85,7 +85,7 @@ def test_invalid_replicates_are_told_from_outliers(convert):
     fits = normal_fits()
     fits.loc[:39, "b"] = np.nan
     message = warning_of(convert(fits))
-    assert "NaN pads" in message
+    assert "NaN values only pad" in message
     assert "fence" not in message
 
     fits.loc[:39, "b"] = 100

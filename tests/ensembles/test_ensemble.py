@@ -209,7 +209,7 @@ def test_kept_has_the_dimensions_along_which_replicates_are_independent():
         assert kept.sum("rep").to_series().to_dict() == {"p": 200, "q": 199}
         expected = np.cov(array.sel(ens="q").where(kept.sel(ens="q"), drop=True))
         assert_allclose(analysis.cov("param").sel(ens="q"), expected)
-        with pytest.raises(ValueError, match="lose different replicates"):
+        with pytest.raises(ValueError, match="retain different replicates"):
             analysis.cov("ens")
 
 
@@ -260,7 +260,7 @@ def test_a_long_table_must_be_pivoted(lazy):
     [
         (FITS[NAMES], {}, "param", "leave along= out"),
         (DATASET, {}, "param", "leave along= out"),
-        (ARRAY, {"dim": "rep"}, None, "Name it in along="),
+        (ARRAY, {"dim": "rep"}, None, "Pass that dimension as along="),
         (ARRAY, {"dim": "rep"}, "nope", "not a dimension"),
         (ARRAY, {}, "param", "dim="),
         (DATASET[["a"]], {}, None, "two or more"),

@@ -260,7 +260,9 @@ def test_a_far_value_that_is_spared_draws_a_warning(gaps, how):
     x = readings(60)
     x[gaps], x[23] = np.nan, 500
     for obj in x, dd.from_pandas(x, 2), x.to_xarray().chunk(30):
-        with pytest.warns(UnscreenedWarning, match=r"values? far off.*status\(\)") as caught:
+        with pytest.warns(
+            UnscreenedWarning, match=r"possible outliers?.*too_few.*status\(\)"
+        ) as caught:
             (flags,) = dask.compute(obj.robust.rolling(7).outliers(**{"k": 10} | how))
         assert (len(caught), bool(flags[23])) == (1, False)
     assert x.robust.rolling(7).status(**how)[23] == "too_few"
@@ -272,7 +274,7 @@ def test_a_lone_far_value_draws_a_warning_wherever_it_lies(n):
     for place in range(3, n - 3):
         x = pd.Series(np.random.default_rng(n).normal(20, 0.1, n))
         x[place - 3 : place + 4], x[place] = np.nan, 500
-        with pytest.warns(UnscreenedWarning, match="far off") as caught:
+        with pytest.warns(UnscreenedWarning, match="possible outlier.*too_few") as caught:
             x.robust.rolling(5).outliers(7, spread="series")
         assert "min_count" not in str(caught[0].message)
 
@@ -311,7 +313,7 @@ def test_clean_series_have_nothing_far_off(n, spread):
         with warnings.catch_warnings(record=True, action="always") as caught:
             for each in da, da.chunk(dim_2=max(n // 7, 15)):
                 each.robust.rolling(7, dim="dim_2").outliers(5, spread=spread).compute()
-        assert not any("far off" in str(each.message) for each in caught)
+        assert not any("possible outlier" in str(each.message) for each in caught)
 
 
 @pytest.mark.parametrize("reread", [False, True])
@@ -336,8 +338,8 @@ def test_chunks_are_read_no_more_often_than_the_manual_says(reread):
         (lambda x: x.robust.rolling(5).fence(spread="series", min_count=2), "two other values"),
         (lambda x: x.robust.rolling(5).mad_z(spread="series", small_sample=True), "Leave out"),
         (lambda x: x.robust.rolling(5).fence(action="interpolate", missing="outlier"), "fillna"),
-        (lambda x: x.robust.rolling(-2.5), "no positive"),
-        (lambda x: x.robust.rolling(np.nan), "no positive"),
+        (lambda x: x.robust.rolling(-2.5), "not a positive"),
+        (lambda x: x.robust.rolling(np.nan), "not a positive"),
         (lambda x: x.robust.rolling(2.5, on=x).median(), "out of order"),
         (lambda x: x.robust.rolling(2.5, on=x * np.inf).median(), "no time"),
         (lambda x: x.robust.rolling(2.5, on=x.astype(str)).median(), "span along numbers"),

@@ -344,10 +344,11 @@ def test_a_chunk_needs_only_its_neighbours():
 
 def test_warnings():
     steps = pd.DataFrame({"flat": [5.0] * 30, "blip": [5.0] * 20 + [500] + [5.0] * 9})
-    with pytest.warns(UnscreenedWarning, match=r"1 of 2 samples \('blip'\).* 1 value .*min_spread"):
+    message = r"1 of 2 samples \('blip'\).* 1 possible outlier,.*min_spread"
+    with pytest.warns(UnscreenedWarning, match=message):
         assert not steps.robust.rolling(7).outliers().any().any()
     assert steps.robust.rolling(7).outliers(min_spread=1)["blip"].sum() == 1
-    with pytest.warns(UnscreenedWarning, match="2 of 2 .*sensor='a'.*mostly unscreened"):
+    with pytest.warns(UnscreenedWarning, match="2 of 2 .*sensor='a'.*mostly not checked"):
         log().robust.rolling("5h", by="sensor").fence()
     for obj in (log(), dd.from_pandas(log(), 2)):
         with warnings.catch_warnings(record=True, action="always") as caught:
@@ -375,8 +376,8 @@ CUBE = xr.DataArray(np.zeros((9, 2)), {"y": ("b", [1, 2])}, ["a", "b"])
         (lambda: log().robust.rolling(7.0).median(), "count of rows"),
         (lambda: log().robust.rolling(7).fence(rule="skewed"), "'mad', 'iqr', 'sigma'"),
         (lambda: log().robust.rolling(7).fence(action="median", missing="outlier"), "fillna"),
-        (lambda: CUBE.robust.rolling(5).median(), "Name it in dim="),
-        (lambda: CUBE.robust.rolling(5, dim="a", on="y").median(), "along 'a' alone"),
+        (lambda: CUBE.robust.rolling(5).median(), "Choose one dimension with dim="),
+        (lambda: CUBE.robust.rolling(5, dim="a", on="y").median(), "only the dimension 'a'"),
         (lambda: CUBE.chunk().robust.rolling(5, on="y").median(), "Load them"),
     ],
 )  # fmt: skip
