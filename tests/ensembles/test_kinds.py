@@ -33,7 +33,7 @@ def test_a_posterior_loses_only_invalid_draws():
 
 def test_the_statuses_of_a_posterior():
     draws = pd.DataFrame({"mu": [*normal(4000), 1e6], "fixed": 1.0})
-    with pytest.warns(UnscreenedWarning, match=r"1 of 2 .*inflated.*Quote the interval.*valid="):
+    with pytest.warns(UnscreenedWarning, match=r"1 of 2 .*inflated.*Report the interval.*valid="):
         result = draws.robust.error_bars(kind="posterior")
     assert result["status"].tolist() == ["inflated", "zero_spread"]
     result = draws.robust.error_bars(kind="posterior", valid=draws["mu"] < 100)
@@ -49,7 +49,7 @@ def test_a_posterior_takes_no_fence(how):
 def test_the_default_rule_behaves_as_a_string():
     signature = inspect.signature(robust_accessor.error_bars)
     assert signature.parameters["rule"].default == "iqr"
-    assert str(signature.parameters["rule"]).endswith("= 'iqr'")
+    assert str(signature.parameters["rule"]) == "rule='iqr'"
     bound = signature.bind(pd.Series(normal(50)), kind="posterior")
     bound.apply_defaults()
     assert robust_accessor.error_bars(*bound.args, **bound.kwargs)["status"] == "ok"
