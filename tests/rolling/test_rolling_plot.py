@@ -27,7 +27,7 @@ def rendered_panel(series, **fence_args):
 
 @pytest.mark.parametrize("n_hours", [240, 2500, 8700])
 def test_the_band_is_visible_along_the_whole_series(n_hours):
-    weather = pd.read_csv(WEATHER, comment="#")
+    weather = pd.read_csv(WEATHER)
     temperature = weather.loc[weather["origin"] == "JFK", "temp"].iloc[:n_hours]
     red, _, blue = rendered_panel(temperature, k=7, spread="series")
 
