@@ -34,9 +34,9 @@ def library_of(obj: object) -> Library:
     for library in LIBRARIES:
         if library.MODULE in sys.modules and isinstance(obj, library.types()):
             return library
-    hint = conversion_hint(obj) or "Wrap plain values in pandas.Series or xarray.DataArray."
+    hint = conversion_hint(obj) or "Wrap a list or an array in pandas.Series or xarray.DataArray."
     raise TypeError(
-        "Expected a Series, DataFrame, DataArray, Dataset or DataTree, or a GroupBy, from pandas, "
+        "Expected a Series, DataFrame, DataArray, Dataset, DataTree or GroupBy from pandas, "
         f"xarray or dask, not {type_name(obj)}. {hint}"
     )
 

@@ -135,8 +135,8 @@ class Request:
     def with_weights(self, weights: object) -> Self:
         """Return the request with the weights of xarray's ``weighted()``."""
         raise ValueError(
-            "This method takes no weights from weighted(). Call it on the object itself; "
-            "regress and influence have weights= of their own."
+            "This method takes no weights from weighted(). Call the method without weighted(). "
+            "For a weighted regression, pass weights= to regress or influence."
         )
 
 
@@ -161,14 +161,17 @@ class ValuesRequest(Request):
     def __post_init__(self) -> None:
         if self.weights is not None and self.weights_unsupported_by:
             raise ValueError(
-                f"{self.weights_unsupported_by} takes no weights. Leave them out, or choose what "
-                "has a weighted form, as quantile, location, scale, mad_z and the fences do by "
-                "default."
+                f"{self.weights_unsupported_by} takes no weights. Leave out the weights, or use a "
+                "method that supports them. With their default arguments, quantile, location, "
+                "scale, mad_z, fence, outliers and describe all support weights."
             )
 
     def with_weights(self, weights: object) -> Self:
         if self.weights is not None:
-            raise ValueError("This object is weighted already. Leave out weights=, or weighted().")
+            raise ValueError(
+                "This object is weighted already, so the weights were given twice. Use either "
+                "weights= or weighted(), but not both."
+            )
         return replace(self, weights=weights)
 
 

@@ -11,13 +11,15 @@ def validate_quantiles(q: object, method: object) -> tuple[float, ...]:
     """Return ``q`` as a tuple, or raise unless ``method`` defines all of those quantiles."""
     probabilities = tuple(map(float, validate_numbers("q", q, example="[0.16, 0.84]")))
     if not all(0 <= probability <= 1 for probability in probabilities):
-        raise ValueError(f"q must lie from 0 to 1, not {q!r}. For 16%, write 0.16.")
+        raise ValueError(
+            f"q must be between 0 and 1, not {q!r}. For the 16th percentile, pass 0.16."
+        )
 
     method = validate_choice("method", method, QUANTILE_METHODS)
     if method == "hinges" and not set(probabilities).issubset(_QUARTILES):
         raise ValueError(
-            f'Tukey defined "hinges" only for q of 0, 0.25, 0.5, 0.75 and 1, not {q!r}. For other '
-            "quantiles leave method out."
+            f'method="hinges" is defined only for q of 0, 0.25, 0.5, 0.75 and 1, not {q!r}. For '
+            "other quantiles, leave out method=."
         )
     return probabilities
 

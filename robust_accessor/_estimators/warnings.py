@@ -9,8 +9,9 @@ def warn_if_mostly_constant(diagnostics: Diagnostics) -> None:
     if not subject:
         return
     warn(
-        f"{subject} mostly one value, and so not normal: the test does not hold there, and takes "
-        "any other value for an outlier. For rounded data use outliers(min_spread=) with their "
-        "step. Leave data that are mostly 0 by nature alone, or test them where they are positive.",
+        f"{subject} mostly one value. The ESD test assumes normal data, so it may flag any "
+        "different value as an outlier. If the data is rounded, use outliers(min_spread=step) "
+        "with the rounding step instead. If most values are truly zero, as with rainfall, test "
+        "only the positive values.",
         UnscreenedWarning,
     )

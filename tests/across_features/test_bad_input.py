@@ -57,7 +57,7 @@ lazy = da.copy(data=da.chunk(2).data)
         (lambda: df.robust.fence(by=["g", "h"]), KeyError, "by='h'"),
         (lambda: df.robust.fence(dim="x"), TypeError, "columns="),
         (lambda: df.groupby("g").robust.fence(by="g"), ValueError, "grouped already"),
-        (lambda: df[["g", "name"]].robust.fence(by="g"), TypeError, "no value column"),
+        (lambda: df[["g", "name"]].robust.fence(by="g"), TypeError, "no numeric column"),
         (lambda: s.robust.fence(columns="x"), TypeError, "is for DataFrames"),
         (lambda: (s > 1).robust.fence(), TypeError, "dtype bool"),
         (lambda: (s > 1).astype(object).robust.fence(), TypeError, "dtype object"),

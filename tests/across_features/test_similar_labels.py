@@ -9,7 +9,7 @@ import xarray as xr
 
 import robust_accessor
 
-HINT = "The label 'north ' equals 'north'"
+HINT = "The label 'north ' differs from 'north'"
 
 CONTAINERS = {
     "pandas": lambda frame: frame,

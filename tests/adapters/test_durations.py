@@ -73,7 +73,7 @@ def test_durations_in_a_frame_are_values_when_named():
         lambda: WAITS.to_xarray().robust.sign_test(SECONDS.to_xarray()),
         lambda: WAITS.robust.fence(fences=SECONDS.robust.describe()),
     ):
-        with pytest.raises(TypeError, match="durations beside plain numbers"):
+        with pytest.raises(TypeError, match="mix durations with plain numbers"):
             attempt()
     for attempt in (
         lambda: WAITS.robust.fence(min_spread=1),

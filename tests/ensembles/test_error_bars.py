@@ -181,7 +181,7 @@ def test_a_full_fit_on_xarray():
         ("mode", "Choose from"),
         (None, "center must be"),
         (pd.concat([CENTERS] * 2), "same labels"),
-        (pd.Timedelta("1s"), "durations beside plain numbers"),
+        (pd.Timedelta("1s"), "mix durations with plain numbers"),
     ],
 )
 def test_a_full_fit_that_does_not_match(center, words):

@@ -104,10 +104,10 @@ def test_sensitivity_reads_its_source_once(layout, joint):
 @pytest.mark.parametrize(
     ("call", "words"),
     [
-        (lambda s: s.quantile(16), "write 0.16"),
+        (lambda s: s.quantile(16), "pass 0.16"),
         (lambda s: s.quantile([]), "one or more numbers"),
-        (lambda s: s.quantile(np.nan), "from 0 to 1"),
-        (lambda s: s.quantile(0.1, method="hinges"), "Tukey defined"),
+        (lambda s: s.quantile(np.nan), "between 0 and 1"),
+        (lambda s: s.quantile(0.1, method="hinges"), "defined only for q"),
         (lambda s: s.sensitivity([3, (3, 10)]), "one or more numbers"),
         (lambda s: s.sensitivity([3, 3]), "all different"),
         (lambda s: s.sensitivity(rule="minimax"), "takes no k"),

@@ -114,7 +114,7 @@ def test_a_time_grouper_does_not_misplace_a_named_column():
     month = pd.Grouper(key="t", freq="MS")
     assert frame.groupby([month, "k"])["y"].robust.corr("x")["estimate"].item() == 1
     assert frame.robust.corr("x", by=month, columns="y")["estimate"].item() == 1
-    with pytest.raises(KeyError, match="call the method on the DataFrame"):
+    with pytest.raises(KeyError, match="call the method on the whole DataFrame"):
         frame.groupby(month)["y"].robust.corr("x")
 
 
@@ -321,7 +321,7 @@ def test_lazy_labels_are_checked_when_they_are_seen(df, da):
 @pytest.mark.parametrize(
     ("bad", "error", "message"),
     [
-        (lambda df: df["x"].robust.corr(df["y"][1:]), ValueError, "240 here and 239 in other"),
+        (lambda df: df["x"].robust.corr(df["y"][1:]), ValueError, "240 labels.*second has 239"),
         (lambda df: df["x"].robust.corr(df["y"].rename(lambda i: i + 1)), ValueError, "lacks 0"),
         (lambda df: S([1, 2], [0, 0]).robust.corr(S([1, 2])), ValueError, "repeated"),
         (lambda df: df["x"].robust.corr(), TypeError, "nothing to correlate"),

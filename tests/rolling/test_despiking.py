@@ -342,7 +342,10 @@ def test_chunks_are_read_no_more_often_than_the_manual_says(reread):
         (lambda x: x.robust.rolling(np.nan), "not a positive"),
         (lambda x: x.robust.rolling(2.5, on=x).median(), "out of order"),
         (lambda x: x.robust.rolling(2.5, on=x * np.inf).median(), "no time"),
-        (lambda x: x.robust.rolling(2.5, on=x.astype(str)).median(), "span along numbers"),
+        (
+            lambda x: x.robust.rolling(2.5, on=x.astype(str)).median(),
+            "distance along a numeric axis",
+        ),
     ],
 )
 def test_refusals(call, message):

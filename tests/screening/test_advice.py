@@ -98,7 +98,7 @@ def test_a_trend_along_an_index_that_starts_again():
 @pytest.mark.parametrize("values", [[0] * 348 + [1] * 49 + [2] * 3, [0.3] * 29 + [0.1 + 0.2]])
 def test_esd_on_data_that_are_mostly_one_value(values, held):
     obj = held(pd.DataFrame({"x": values}))
-    assert "not normal" in one_warning(obj.robust.esd_test, UnscreenedWarning)
+    assert "assumes normal data" in one_warning(obj.robust.esd_test, UnscreenedWarning)
     assert not np.any(done(obj.robust.outliers(3, min_spread=1))["x"])
     assert field(held(pd.DataFrame({"x": [0.3] * 30})).robust.esd_test(), "n_outliers") == 0
 
@@ -215,7 +215,7 @@ def test_advice_on_missing_times(holder):
 def test_a_mistyped_label_needs_no_wider_window():
     table = pd.DataFrame({"site": ["north"] * 30 + [" north "] * 2, "y": np.arange(32.0)})
     message = one_warning(table.robust.rolling(9, by="site").outliers, UnscreenedWarning)
-    assert "' north ' equals 'north'" in message
+    assert "' north ' differs from 'north'" in message
     assert "Widen" not in message
     table.assign(site=table["site"].str.strip()).robust.rolling(9, by="site").outliers()
 

@@ -104,7 +104,7 @@ def test_known_bounds_of_durations():
     [
         ({"fences": {"a": (0, 1), "c": (0, 1)}}, "'c' is not a column"),
         ({"min_spread": {"c": 1}}, "'c' is not a column"),
-        ({"fences": {"year": (0, 1)}, "by": "year"}, "not screened|no integer"),
+        ({"fences": {"year": (0, 1)}, "by": "year"}, "not checked for outliers|no integer"),
         ({"fences": {"a": 3}}, "a pair"),
         ({"fences": (2, 1)}, "lower, upper"),
         ({"fences": (0, np.nan)}, "fences must be"),

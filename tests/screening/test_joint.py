@@ -200,7 +200,7 @@ def test_joint_on_a_long_table_names_its_label():
         (lambda f: f.robust.fence(missing="drop"), "'ignore', 'outlier'"),
         (lambda f: f.robust.fence(joint_by=True), "dimensions that identify"),
         (lambda f: f.robust.fence(joint_by="fit"), "joint_by='fit' is not a column"),
-        (lambda f: f.v.robust.fence(joint_by="rep"), "no columns beside it"),
+        (lambda f: f.v.robust.fence(joint_by="rep"), "Series has no other columns"),
         (lambda f: f.v.robust.fence(joint="rep"), r"names here\. If each replicate.*joint_by"),
         (lambda f: f.robust.fence(joint_by="rep", columns="rep"), "'rep' is a group key"),
         (lambda f: f.to_xarray().robust.fence(joint_by="rep"), "not a dimension.*unstack"),

@@ -104,9 +104,9 @@ def test_a_key_with_a_typo(typed):
     ):
         message = warning_of(call)
         assert message.startswith("1 of 2 samples")
-        assert "but for case, spaces or Unicode form" in message
+        assert "only in case, spaces or Unicode form" in message
         assert "min_count=" not in message, "it would not help a group of one"
-    assert "but for case" not in warning_of(
+    assert "only in case" not in warning_of(
         lambda: frame.replace(typed, "bern").robust.fence(by="site")
     )
 

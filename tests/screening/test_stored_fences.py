@@ -188,7 +188,7 @@ def test_a_key_with_the_name_of_a_field():
 def test_a_single_step_must_keep_its_dimension():
     da = TRAIN.set_index("site")["x"].to_xarray().rename(site="t")
     fences = da.robust.describe(1.5, by="t")
-    with pytest.raises(ValueError, match="Keep the dimension"):
+    with pytest.raises(ValueError, match="To keep the dimension"):
         da.isel(t=0).robust.outliers(fences=fences, by="t")
     assert (da.isel(t=[0]) + 50).robust.outliers(fences=fences, by="t").all()
 

@@ -203,7 +203,7 @@ def test_bad_weights():
             refused()
     with pytest.raises(ValueError, match="weighted already"):
         weighted.describe(weights=data["w"])
-    with pytest.raises(ValueError, match="which this object lacks"):
+    with pytest.raises(ValueError, match="which the data does not have"):
         data["x"].robust.describe(weights=data["w"].rename(index="other"))
     with pytest.raises(TypeError, match="weights"):
         frame.assign(w="heavy").robust.describe(weights="w")
@@ -238,5 +238,5 @@ def test_the_weights_do_not_vote_in_silence():
 @pytest.mark.parametrize("argument", ["weights", "valid"])
 def test_a_tree_refuses_what_fits_no_node(argument):
     data = sample().to_xarray()
-    with pytest.raises(ValueError, match="which no node has"):
+    with pytest.raises(ValueError, match="which no node of the DataTree has"):
         xr.DataTree(data).robust.describe(**{argument: (data["w"] > 1).rename(index="draw")})

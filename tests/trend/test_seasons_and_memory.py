@@ -202,7 +202,7 @@ def test_a_slope_says_what_it_is_for():
     [
         (SEA, {"autocorrelation": True}, "'ar1'"),
         (SEA, {"season": "year"}, "not a column"),
-        (SEA, {"season": "time.moon"}, "no part of 'time'"),
+        (SEA, {"season": "time.moon"}, "'time'.*no such component"),
         (SEA, {"season": SEA}, "one column"),
         (SEA, {"per": "0Y"}, "not a positive time span"),
         (SEA.to_xarray(), {"season": "year"}, "not a coordinate"),

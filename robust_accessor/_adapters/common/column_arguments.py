@@ -44,7 +44,9 @@ class ColumnArguments:
         has_match = len(unknown) < len(self.entries)
         if not unknown or (is_one_column and has_match):
             return
-        hint = " For values without a name, give no mapping." if is_one_column else ""
+        hint = ""
+        if is_one_column:
+            hint = " If the data has no name, pass the value itself instead of a dict."
         raise unknown_name_error(self.argument, unknown[0], "a column or a variable", known, hint)
 
     def check_screened(self, known: Collection[Hashable], screened: Collection[Hashable]) -> None:
@@ -52,8 +54,10 @@ class ColumnArguments:
         unscreened = [name for name in self.names if name in known and name not in screened]
         if unscreened:
             raise ValueError(
-                f"{self.argument} names {unscreened[0]!r}, which is not screened: it is a key, or "
-                "holds no numbers. Convert it, or name a frame's durations in columns=."
+                f"{self.argument} names {unscreened[0]!r}, which is not checked for outliers "
+                f"because it is a group key or is not numeric. Remove it from {self.argument}, or "
+                "convert it to numbers. To check a DataFrame's column of durations, list it in "
+                "columns=."
             )
 
     def table(self, names: Iterable[Hashable], dtype: Any) -> Floats:
@@ -65,8 +69,8 @@ class ColumnArguments:
             numbers, are_durations = entries.get(name, self.default)
             if are_durations not in (None, is_duration):
                 raise TypeError(
-                    f"{self.argument} does not have the units of {name!r}. Give a duration, such "
-                    'as pd.Timedelta("1s"), for durations alone, and a number for numbers.'
+                    f"{self.argument} does not have the units of {name!r}. Pass a number for "
+                    'numeric data, and a duration such as pd.Timedelta("1s") for durations.'
                 )
             rows.append(numbers)
 

@@ -58,8 +58,8 @@ def is_numeric(dtype: object) -> bool:
 def format_units_problem(dtype: object) -> str:
     """Return the end of an error message about a column of pint-pandas."""
     return (
-        f"has dtype {dtype}, whose units would be lost. Convert it to the units that you want, "
-        "and take the plain numbers with .pint.magnitude."
+        f"has dtype {dtype}, whose units would be lost. Convert it to the units that you want "
+        "with .pint.to(), and then extract the numbers with .pint.magnitude."
     )
 
 
@@ -102,8 +102,8 @@ def refuse_huge_integers() -> Iterator[None]:
         yield
     except OverflowError:
         raise ValueError(
-            "An integer in the data or in an argument is too large for a float, which ends "
-            "near 1.8e308. Give a smaller number, or rescale the values."
+            "An integer in the data or in an argument is too large for a float, whose maximum is "
+            "about 1.8e308. Pass a smaller number, or rescale the values."
         ) from None
 
 
@@ -202,12 +202,13 @@ def as_flags(cells: Any) -> Bools:
     if None in meanings:
         wrong_cell = distinct.tolist()[meanings.index(None)]
         if isinstance(wrong_cell, str):
-            example = 'fits["status"].isin(["1", "ok"])'
+            example = 'df["status"].isin(["1", "ok"])'
         else:
-            example = 'fits["status"] == 0'
+            example = 'df["status"] == 0'
         raise TypeError(
             f"valid must hold booleans, or 1 and 0, but it holds {wrong_cell!r}. Correct that "
-            f"value, or say which rows are valid, as in valid=lambda fits: {example}."
+            "value, or pass a condition that is True for the valid rows, such as valid=lambda df: "
+            f"{example}."
         )
     # The code of a missing cell is -1, which picks the False at the end.
     return np.array([*meanings, False], bool)[codes].reshape(cells.shape)
@@ -215,8 +216,8 @@ def as_flags(cells: Any) -> Bools:
 
 def mixed_dtypes_error(what: str) -> TypeError:
     return TypeError(
-        f"{what} would put durations beside plain numbers. Use one kind at a time, or convert the "
-        "durations, as with .dt.total_seconds()."
+        f"{what} would mix durations with plain numbers. Convert the durations to numbers with "
+        ".dt.total_seconds(), or use only durations."
     )
 
 
@@ -233,10 +234,10 @@ def check_unit_args(request: Request, holds_durations: set[bool]) -> None:
         if amount is None or suits_any_units or matches_all_values:
             continue
         if name == "decimals":
-            hint = "Use .dt.round()"
+            hint = "Only numbers can be rounded with decimals=. Round durations with .dt.round()."
         else:
-            hint = 'Give a duration, such as pd.Timedelta("1s"), for durations alone'
-        raise TypeError(
-            f"{name}={amount!r} does not have the units of the values. "
-            f"{hint}, and a number for numbers."
-        )
+            hint = (
+                'Pass a number for numeric data, and a duration such as pd.Timedelta("1s") for '
+                "durations. If the data has both, process them in separate calls."
+            )
+        raise TypeError(f"{name}={amount!r} does not have the units of the values. {hint}")

@@ -25,19 +25,20 @@ def alignment_order(ours: pd.Index, theirs: pd.Index, what: str) -> Ints | None:
     if ours.equals(theirs):
         return None
     if len(ours) != len(theirs):
-        cause = f"there are {len(ours):,} here and {len(theirs):,} in other"
+        cause = f"the first has {len(ours):,} labels and the second has {len(theirs):,}"
     elif not (ours.is_unique and theirs.is_unique):
-        cause = "they differ, and some are repeated"
+        cause = "the labels differ, and repeated labels cannot be aligned"
     elif ours.nlevels != theirs.nlevels:
-        cause = "they have different levels"
+        cause = "the two indexes have different numbers of levels"
     else:
         order = theirs.get_indexer(ours)
         if (order >= 0).all():
             return order
-        cause = f"other lacks {format_names(ours[order < 0][:3])}"
+        cause = f"the second lacks {format_names(ours[order < 0][:3])}"
     raise ValueError(
-        f"The labels of {what} do not match: {cause}. Give both the same labels, as with "
-        'a.align(b, join="inner") or xarray.align(a, b), or drop the labels to pair by position.'
+        f"The labels of {what} do not match: {cause}. Align the two objects first, with "
+        'a.align(b, join="inner") in pandas or xr.align(a, b) in xarray. To pair the values by '
+        "position, drop the labels from both objects."
     )
 
 
@@ -57,7 +58,7 @@ def union_of_groups(ours: pd.Index, theirs: pd.Index, sort: bool) -> tuple[pd.In
     """
     if ours.nlevels != theirs.nlevels:
         raise ValueError(
-            f"This object is grouped by {format_names(ours.names)}, and other by "
+            f"This object is grouped by {format_names(ours.names)}, but other is grouped by "
             f"{format_names(theirs.names)}. Group both by the same keys."
         )
     theirs = _with_level_order_of(ours, theirs)
@@ -80,8 +81,8 @@ def _sort_labels(labels: pd.Index) -> tuple[pd.Index, Ints]:
         return labels.sort_values(return_indexer=True)
     except TypeError:
         raise TypeError(
-            "The group keys of the two samples are of different kinds: "
-            f"{format_names(labels[[0, -1]])}. Convert them to the same type."
+            "The group keys of the two samples have different types, such as "
+            f"{format_names(labels[[0, -1]])}. Convert the keys to the same type with .astype()."
         ) from None
 
 
@@ -130,9 +131,9 @@ def choose_levels(
     if levels is None:
         if len(available) != 2:
             if len(available) > 2:
-                hint = "Name two in levels=(first, second)."
+                hint = "Choose the two groups to compare with levels=(first, second)."
             else:
-                hint = "Check the column, which needs two, named in levels=(first, second)."
+                hint = "A comparison needs two groups. Check that between= names the right column."
             raise ValueError(
                 f"between={name!r} has {format_count(len(available), 'label')}: "
                 f"{format_names(available)}. {hint}"

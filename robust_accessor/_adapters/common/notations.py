@@ -176,12 +176,15 @@ def conversion_advice(numbers: list[Number], non_numbers: list[str]) -> str:
     units = list(dict.fromkeys(number.unit for number in numbers if number.unit))
     if len(units) > 1:
         return (
-            f"Its cells have different units, such as {units[0]!r} and {units[1]!r}: "
-            "bring them to one unit before you convert them."
+            f"Its cells have different units, such as {units[0]!r} and {units[1]!r}. Express all "
+            "cells in one unit, and then convert them to numbers."
         )
     readings = _readings([number.digits for number in numbers])
     if not readings:
-        return "It mixes decimal points, decimal commas and thousands marks: mend the file."
+        return (
+            "It mixes decimal points, decimal commas and thousands separators. Correct the file "
+            "so that it uses one number format."
+        )
 
     # The advice lists the cells to treat as missing. If there are too many, detection limits are
     # left to a replacement instead.
@@ -193,15 +196,15 @@ def conversion_advice(numbers: list[Number], non_numbers: list[str]) -> str:
         cells += limits
     if len(missing) > _MAX_LISTED:
         return (
-            f"Many different cells are no number, such as {missing[0]!r} and {missing[1]!r}: "
-            "mend them, or make them missing."
+            f"Many different cells are not numbers, such as {missing[0]!r} and {missing[1]!r}. "
+            "Correct those cells, or replace them with NaN."
         )
 
     conditions = []
     if non_numbers:
         conditions.append(f"cells like {non_numbers[0]!r} mark missing values")
     if units and not all(number.unit for number in numbers):
-        conditions.append(f"the bare numbers are in {units[0]!r} too")
+        conditions.append(f"the numbers without a unit are also in {units[0]!r}")
 
     sentences = []
     for reading in readings:
@@ -212,7 +215,9 @@ def conversion_advice(numbers: list[Number], non_numbers: list[str]) -> str:
         else:
             sentences.append(instruction[0].upper() + instruction[1:])
     if limits:
-        sentences.append("Leaving out values beyond a limit biases every statistic.")
+        sentences.append(
+            "Note that treating values beyond a detection limit as missing biases the statistics."
+        )
     return " ".join(sentences)
 
 
@@ -222,15 +227,19 @@ def _readings(digits: list[str]) -> list[_Reading]:
     fits_decimal_comma = all(map(_WITH_COMMA.fullmatch, digits))
     if fits_decimal_point and fits_decimal_comma and any("," in number for number in digits):
         return [
-            _Reading(decimal=".", thousands=",", assumption="',' marks thousands"),
-            _Reading(decimal=",", thousands=".", assumption="',' marks decimals"),
+            _Reading(decimal=".", thousands=",", assumption="',' separates thousands"),
+            _Reading(decimal=",", thousands=".", assumption="',' is the decimal separator"),
         ]
     if fits_decimal_point:
         return [_Reading(decimal=".", thousands=",")]
     if fits_decimal_comma:
         return [_Reading(decimal=",", thousands=".")]
     if all(number.count(".") + number.count(",") <= 1 for number in digits):
-        return [_Reading(decimal=",", thousands="", assumption="both '.' and ',' mark decimals")]
+        return [
+            _Reading(
+                decimal=",", thousands="", assumption=("both '.' and ',' are decimal separators")
+            )
+        ]
     return []
 
 
@@ -273,7 +282,7 @@ def _instruction(cells: list[str], missing: list[str], units: list[str], reading
     code = f"{column}.astype('string'){''.join(map(str, needed))}.astype(float)"
     instruction = f"convert the column s with `{code}`"
     if any(replacement not in mark_fixes for replacement in needed):
-        return f"{instruction}; pd.to_numeric alone would lose such cells."
+        return f"{instruction}. pd.to_numeric alone cannot read such cells."
 
     # Only marks and missing values are in the way, so read_csv may be able to do the job. It takes
     # one thousands mark and one decimal mark.

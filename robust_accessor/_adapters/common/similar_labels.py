@@ -106,8 +106,8 @@ def _format_hint(label: str, other: str) -> str:
     looks_equal = _normalize(label) == _normalize(other) or not (label + other).isprintable()
     show = ascii if looks_equal else repr
     return (
-        f"The label {show(label)} equals {show(other)} but for case, spaces or Unicode form. "
-        "If they are the same, mend the labels first."
+        f"The label {show(label)} differs from {show(other)} only in case, spaces or Unicode "
+        "form. If they mean the same, correct the labels first, for example with .replace()."
     )
 
 

@@ -55,7 +55,10 @@ def diagnose_numbers_as_text(column: pd.Series) -> str | None:
     if not _are_mostly_numbers(cells):
         return None
     if all(isinstance(cell, list | np.ndarray) and np.ndim(cell) for cell in raw_cells):
-        return "holds arrays of one number. Convert the column s with `s.explode().astype(float)`."
+        return (
+            "holds arrays with one number each. Convert the column s with "
+            "`s.explode().astype(float)`."
+        )
 
     unreadable = [cell for cell in cells if not _is_float_text(cell)]
     if 2 * len(unreadable) < len(cells):
@@ -63,12 +66,14 @@ def diagnose_numbers_as_text(column: pd.Series) -> str | None:
         unreadable = [str(cell) for cell in column.dropna().tolist() if not _is_float_text(cell)]
     if not unreadable:
         example = next((cell for cell in raw_cells if isinstance(cell, str)), str(raw_cells[0]))
-        return f"holds numbers as text, like {example!r}. Convert it with pd.to_numeric."
+        return f"holds numbers as text, such as {example!r}. Convert it with pd.to_numeric."
 
     distinct = pd.Series(unreadable, dtype=object).drop_duplicates()
     examples = _evenly_spaced(distinct).tolist()
     advice = _conversion_advice(examples + cells)
-    return f"is mostly numbers, but is text because of cells like {examples[0]!r}. {advice}"
+    return (
+        f"is mostly numbers, but is stored as text because of cells like {examples[0]!r}. {advice}"
+    )
 
 
 def _evenly_spaced(column: pd.Series) -> pd.Series:
@@ -114,7 +119,7 @@ def _conversion_advice(cells: list[str]) -> str:
     non_numbers = [cell for cell in parsed if not parsed[cell] and not _is_float_text(cell)]
     advice = notations.conversion_advice(numbers, non_numbers)
     if not all(_PLACEHOLDER.fullmatch(cell.strip()) for cell in non_numbers):
-        return f"{advice} Pass over a row of titles or units with skiprows=."
+        return f"{advice} If the file has an extra row of titles or units, skip it with skiprows=."
     return advice
 
 
@@ -167,8 +172,8 @@ def _diagnose_commented_header(frame: pd.DataFrame) -> str | None:
     if not is_misread:
         return None
     return (
-        "The header starts with '#', as np.savetxt writes it, and the names seem to stand over the "
-        f"wrong columns. Read the file with `comment='#', names={names!r}`."
+        "The header starts with '#', as in files from np.savetxt, and the column names seem to be "
+        f"attached to the wrong columns. Read the file with `comment='#', names={names!r}`."
     )
 
 
@@ -185,8 +190,9 @@ def _diagnose_wrong_separator(frame: pd.DataFrame) -> str | None:
         in_header = any(isinstance(name, str) and separator in name for name in frame.columns)
         if in_header and separator in "".join(map(str, np.ravel(index[:1].tolist()))):
             return (
-                f"The header and the index both hold {separator!r}, so the rows seem to be cut at "
-                f"decimal commas. Read the file with `sep={separator!r}, decimal=','`."
+                f"The header and the index both contain {separator!r}, so the rows seem to have "
+                f"been split at decimal commas. Read the file with `sep={separator!r}, "
+                "decimal=','`."
             )
     return None
 
@@ -195,7 +201,10 @@ def _diagnose_missing_header(frame: pd.DataFrame) -> str | None:
     name = frame.columns[0]
     if not (isinstance(name, str) and _SAVED_BY_NUMPY.fullmatch(name)):
         return None
-    return f"The column name {name!r} seems to be a value. Read the file with `header=None`."
+    return (
+        f"The column name {name!r} seems to be a value, so the file probably has no header. Read "
+        "the file with `header=None`."
+    )
 
 
 def _diagnose_totals_row(frame: pd.DataFrame) -> str | None:
@@ -212,8 +221,9 @@ def _diagnose_totals_row(frame: pd.DataFrame) -> str | None:
         is_sum = np.isclose(values[:-1].sum(axis=0), last_row, rtol=1e-3, atol=0)
         if (is_sum & (last_row != 0)).any():
             return (
-                f"The last row, {label!r}, is the sum of the others, but counts as data. "
-                "Read the file with `skipfooter=1, engine='python'`, or drop that row."
+                f"The last row, {label!r}, is the sum of the other rows, but is treated as data. "
+                "Drop that row with df.iloc[:-1], or read the file with `skipfooter=1, "
+                "engine='python'`."
             )
     return None
 
@@ -238,11 +248,20 @@ def diagnose_misread_header(frame: object) -> str:
             # The whole header is in one name, so guess the separator too.
             separator = separator or ("," if "," in names[0] else r"\s+")
             options = f"names={_commented_names(names)!r}, sep={separator!r}"
-        return f" If '#' only opens the header, read the file with `comment='#', {options}`."
+        return (
+            " If the '#' is not part of the first column's name, read the file with `comment='#', "
+            f"{options}`."
+        )
     if names[0].startswith("sep="):
-        return " The first line names the separator: read the file with that sep= and skiprows=1."
+        return (
+            " The first line of the file names the separator. Pass that separator as sep=, and "
+            "skip the line with skiprows=1."
+        )
     if separator:
-        return f" A column name holds {separator!r}: read the file with `sep={separator!r}`."
+        return (
+            f" A column name contains {separator!r}, which may be the separator. Read the file "
+            f"with `sep={separator!r}`."
+        )
     if len(columns) == 1 or any(name.startswith("Unnamed: ") for name in names[1:]):
-        return " If the file has a title above its header, read it with skiprows=."
+        return " If the file has a title above its header, skip the title with skiprows=."
     return ""

@@ -20,8 +20,8 @@ from robust_accessor._engine.windows import Timeline, Window
 
 #: This hint names the unit, because pandas would read plain numbers as nanoseconds since 1970.
 DATES_FROM_NUMBERS_HINT = (
-    'Convert the day numbers of a spreadsheet with pd.to_datetime(x, unit="D", '
-    'origin="1899-12-30"), and seconds with pd.to_datetime(x, unit="s").'
+    'If the numbers x are dates from a spreadsheet, convert them with pd.to_datetime(x, unit="D", '
+    'origin="1899-12-30"). If they are Unix timestamps, use pd.to_datetime(x, unit="s").'
 )
 #: A day, in microseconds.
 DAY = 86_400 * 10**6
@@ -76,8 +76,8 @@ def _conversion_hint(labels: pd.Index) -> str:
     if dtypes.is_numeric(labels.dtype):
         return DATES_FROM_NUMBERS_HINT
     return (
-        "Convert text with pd.to_datetime(x), and add dayfirst=True if 01/02/2024 is in February. "
-        "For durations use pd.to_timedelta(x)."
+        "Convert text x to dates with pd.to_datetime(x), adding dayfirst=True if 01/02/2024 means "
+        "1 February. For durations, use pd.to_timedelta(x)."
     )
 
 
@@ -114,9 +114,10 @@ def warn_of_row_numbers(dates: list[Hashable]) -> None:
     """Warn that a trend runs along row numbers, if the frame has the date columns ``dates``."""
     if dates:
         warn(
-            "The trend runs along the row numbers, and not along the dates in "
-            f"{format_names(dates)}. Write x={dates[0]!r}, after pd.to_datetime if they are text. "
-            "For a slope for each row, pass the row numbers as x."
+            "The trend was fitted against the row numbers, not against the dates in "
+            f"{format_names(dates)}. To use the dates, pass x={dates[0]!r}. If they are text, "
+            "first convert them with pd.to_datetime. To get the slope per row without this "
+            "warning, pass the row numbers as x."
         )
 
 
@@ -139,18 +140,24 @@ def make_timeline(
         return Timeline(window, _numeric_axis(labels), drop_code)
 
     if isinstance(labels, pd.MultiIndex):
-        raise TypeError(f"{subject} has several levels. Name the one with the times in on=.")
+        raise TypeError(
+            f"{subject} has several levels. Pass the name of the level that holds the times as on=."
+        )
     if window.kind == "numbers":
         raise TypeError(
-            f"A window of {window.width!r} is a span along numbers. {subject} has dtype "
-            f"{labels.dtype}, so name the numbers in on=, or give a count of rows as an integer, "
-            'or a span of time such as "7h".'
+            f"A window of {window.width!r} is a float, so it means a distance along a numeric "
+            f"axis. {subject} has dtype {labels.dtype}, which is not numeric. Pass an integer for "
+            'a number of rows, or a duration such as "7h". Or name a numeric column or coordinate '
+            "in on=."
         )
-    count = "a count of rows, without on=" if is_on_given else "a count of rows"
-    span = " A span along numbers is a float, as 2.5 is." if dtypes.is_numeric(labels.dtype) else ""
+    without_on = " and leave out on=" if is_on_given else ""
+    span_hint = ""
+    if dtypes.is_numeric(labels.dtype):
+        span_hint = " For a distance along a numeric axis, pass a float such as 2.5."
     raise TypeError(
-        f"{subject} has dtype {labels.dtype}, and a window needs dates or durations to run along. "
-        f"Name those in on=, or give the window as {count}.{span} {_conversion_hint(labels)}"
+        f"{subject} has dtype {labels.dtype}, but this window needs dates or durations. Name the "
+        f"times in on=, or pass a number of rows as the window{without_on}.{span_hint} "
+        f"{_conversion_hint(labels)}"
     )
 
 
@@ -173,8 +180,9 @@ def x_kind(labels: pd.Index, what: str) -> XKind:
     if dtypes.is_numeric(labels.dtype):
         return "numbers"
     raise TypeError(
-        f"{what} has dtype {labels.dtype}, and a trend runs along numbers, dates or durations. "
-        f"Name those in x=, or convert these with pd.to_numeric. {_conversion_hint(labels)}"
+        f"{what} has dtype {labels.dtype}, but a trend needs numbers, dates or durations. Pass a "
+        "suitable column or coordinate as x=, or convert text to numbers with pd.to_numeric. "
+        f"{_conversion_hint(labels)}"
     )
 
 
@@ -203,4 +211,7 @@ def x_values(labels: pd.Index, in_years: bool = False) -> Numbers:
 
 
 def durations_unsupported_error(what: str) -> TypeError:
-    return TypeError(f"{what} takes no durations as values. Convert them with .dt.total_seconds().")
+    return TypeError(
+        f"{what} needs numeric values, but the data holds durations. Convert the durations to "
+        "numbers with .dt.total_seconds()."
+    )

@@ -12,9 +12,12 @@ class OneVariableError(ValueError):
 
 def check_variables(names: list[Hashable]) -> None:
     """Raise if there are too many or too few variables for a covariance matrix."""
-    limits.TERMS.check(len(names), f"A covariance of {len(names):,} columns", "Select fewer.")
+    limits.TERMS.check(
+        len(names), f"A covariance of {len(names):,} columns", "Select fewer columns."
+    )
     if len(names) < 2:
         raise OneVariableError(
-            "distance, cov and corr() need two or more columns or variables, and here are: "
-            f"{format_names(names)}. For one, use mad_z or scale."
+            "distance, cov and corr() need two or more columns or variables, but the numeric ones "
+            f"are: {format_names(names)}. For a single variable, use mad_z instead of distance, "
+            "and scale instead of cov."
         )

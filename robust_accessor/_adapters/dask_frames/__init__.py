@@ -46,9 +46,10 @@ def run(call: Call[Any], obj: Any) -> object:
         from robust_accessor._adapters.dask_frames import upstream  # noqa: F401, PLC0415
     except (ImportError, AttributeError, TypeError) as error:
         raise ImportError(
-            "robust_accessor's methods on dask frames build on parts of dask that this version "
-            f"lacks. They are tested with dask {OLDEST_TESTED} to {NEWEST_TESTED}: install one of "
-            "those, or a newer robust-accessor, or call compute() first."
+            "robust_accessor needs internal parts of dask that the installed version does not "
+            f"have. It is tested with dask {OLDEST_TESTED} to {NEWEST_TESTED}. Install one of "
+            "those versions, or upgrade robust-accessor. If the data fits in memory, you can "
+            "instead call .compute() before .robust."
         ) from error
     from robust_accessor._adapters.dask_frames.call import lazy_result  # noqa: PLC0415
 

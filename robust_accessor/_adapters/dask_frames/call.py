@@ -35,9 +35,9 @@ from robust_accessor._engine.lazy.graphs import Graph
 from robust_accessor._engine.lazy.spill import load
 
 _MOVED_FILTER_MESSAGE = (
-    "dask has moved a filter that uses a result of .robust to other rows, which cannot be "
-    "matched with those that it was found for. Assign that result to a column, call persist(), "
-    "and filter on the column."
+    "dask has moved a filter that uses a result of .robust while optimising the query, and the "
+    "result no longer matches the rows being filtered. Assign the result to a column, call "
+    ".persist() on the frame, and then filter on that column."
 )
 
 
@@ -211,7 +211,7 @@ class GraphBuilder:
             for name, column in text.items():
                 problem = diagnose_misread_column(column)
                 if not problem and container_class.would_be_used(column) and column.notna().any():
-                    problem = "holds numbers as objects. Convert it with .astype(float)."
+                    problem = "holds numbers, but has dtype object. Convert it with .astype(float)."
                 if problem:
                     warn(f"Column {name!r} {problem} {SKIPPED_COLUMN_HINT}")
 

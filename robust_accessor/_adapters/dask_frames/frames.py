@@ -115,9 +115,9 @@ class InputFrame:
         # The predictors of a fit may be given as an Index of names, such as df.columns[1:].
         if isinstance(value, Hashable) or (isinstance(value, pd.Index) and argument == "x"):
             return value
-        hint = conversion_hint(value) or "Use dask.dataframe.from_pandas."
+        hint = conversion_hint(value) or "Convert a pandas object with dask.dataframe.from_pandas."
         raise TypeError(
-            f"{argument} must be a dask Series or DataFrame, or a column's name, not "
+            f"{argument} must be a dask Series, a dask DataFrame or a column name, not "
             f"{type_name(value)}. {hint}"
         )
 
@@ -131,9 +131,9 @@ class InputFrame:
                 other = other.repartition(divisions=obj.divisions)
         if obj.npartitions != other.npartitions:
             raise ValueError(
-                f"The labels of this frame and {argument} cannot be matched: they are split "
-                f"in different ways, into {obj.npartitions} and {other.npartitions} partitions. "
-                "Merge the two, and name the column."
+                f"The rows of this frame and {argument} cannot be matched, because they are split "
+                f"into {obj.npartitions} and {other.npartitions} partitions. Merge {argument} "
+                "into the frame as a column, and pass the name of that column."
             )
         return other
 
@@ -142,9 +142,10 @@ class InputFrame:
         if isinstance(other, pd.Series | pd.DataFrame):
             other = dd.from_pandas(other, npartitions=1, sort=False)
         if not isinstance(other, DaskObject):
+            hint = conversion_hint(other) or "Wrap a list or an array in pandas.Series."
             raise TypeError(
-                "other must be a Series or DataFrame, a dask GroupBy, or a column's name, not "
-                f"{type_name(other)}. {conversion_hint(other) or 'Convert it first.'}"
+                "other must be a Series, a DataFrame, a dask GroupBy or a column name, not "
+                f"{type_name(other)}. {hint}"
             )
         sample = InputFrame(other)
         if self.grouping is None:

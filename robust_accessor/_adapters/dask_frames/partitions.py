@@ -128,8 +128,9 @@ class PartitionMeta:
         meta = self.frame_meta
         if isinstance(meta, pd.DataFrame) and not partition.columns.equals(meta.columns):
             raise ValueError(
-                f"A partition has the columns {partition.columns.tolist()}, but the frame's meta "
-                f"has {meta.columns.tolist()}. Give the frame a meta that matches."
+                f"A partition has the columns {partition.columns.tolist()}, but the dask frame's "
+                f"meta has {meta.columns.tolist()}. Correct meta= in the call that created the "
+                "frame, such as map_partitions or from_delayed."
             )
 
     def bind_call(self, call: Call[RequestT], packed: SeriesOrFrame) -> Call[RequestT]:

@@ -47,7 +47,10 @@ def column_or_level(table: SeriesOrFrame, argument: str, name: Hashable) -> pd.S
         position = table.columns.get_loc(name)
         if isinstance(position, int | np.integer):
             return table.iloc[:, int(position)]
-        raise ValueError(f"{argument}={name!r} names several columns. Give them different names.")
+        raise ValueError(
+            f"{argument}={name!r} names several columns. Rename the columns so that each name is "
+            "unique."
+        )
     if name is not None and name in table.index.names:
         return pd.Series(table.index.get_level_values(name), table.index)  # type: ignore[arg-type]
     reject_number_as_name(argument, name)
@@ -63,9 +66,9 @@ def unknown_column_error(
     """
     if table.ndim == 1 and alternative:
         return UnknownName(
-            f"{argument}={name!r} is not an index level, and this Series has no columns beside it. "
-            f"Pass the {alternative} themselves, or call the method on the DataFrame, with by= for "
-            "groups."
+            f"{argument}={name!r} is not an index level, and a Series has no other columns. Pass "
+            f"the {alternative} themselves instead of a name. Or call the method on the whole "
+            "DataFrame, using by= for any groups."
         )
     levels = getattr(table.index, "names", [table.index.name])  # A dask index has no names.
     known = [*getattr(table, "columns", ()), *(level for level in levels if level is not None)]
@@ -93,9 +96,10 @@ def as_pandas(value: object, argument: str) -> upstream.PandasObject:
     if isinstance(value, _ARRAY_TYPES) and np.ndim(value) == 1:
         with refuse_huge_integers():
             return pd.Series(masked_to_nan(value) if isinstance(value, np.ndarray) else value)
+    hint = conversion_hint(value) or "Convert it to a Series, or call .compute() if it is lazy."
     raise TypeError(
-        f"{argument} must be a pandas object in memory, a column's name or a flat array, not "
-        f"{type_name(value)}. {conversion_hint(value) or 'Convert or compute it first.'}"
+        f"{argument} must be a pandas object in memory, a column name or a one-dimensional array, "
+        f"not {type_name(value)}. {hint}"
     )
 
 
@@ -122,7 +126,9 @@ def one_column(table: SeriesOrFrame, argument: str, value: object) -> pd.Series:
         return column_or_level(table, argument, value)
     column = align_rows(table, value, argument)
     if isinstance(column, pd.DataFrame):
-        raise TypeError(f"{argument} must be one column, or its name, not a DataFrame.")
+        raise TypeError(
+            f"{argument} must be one column, not a DataFrame. Pass a Series or a column name."
+        )
     return column
 
 
@@ -147,8 +153,9 @@ def _date_part(table: SeriesOrFrame, argument: str, key: str) -> pd.Series:
     labels = times.date_part(column, "month" if part == "season" else part)
     if labels is None:
         raise ValueError(
-            f"{argument}={key!r} is no part of {name!r}, which has dtype {column.dtype}. Give one "
-            'such as "time.month" of dates, after pd.to_datetime, or the labels themselves.'
+            f"{argument}={key!r} asks for the date component {part!r}, but {name!r} (dtype "
+            f'{column.dtype}) has no such component. Use a component such as "month" or "hour". '
+            "If the dates are text, first convert them with pd.to_datetime."
         )
     if part == "season":
         return labels % 12 // 3  # December to February is 0, March to May is 1, and so on.
@@ -165,7 +172,9 @@ def row_weights(
         weights = column_or_level(table, "weights", weights)
     column = align_rows(obj, weights, "weights")
     if isinstance(column, pd.DataFrame):
-        raise TypeError("weights must be one column, or its name, not a DataFrame.")
+        raise TypeError(
+            "weights must be one column, not a DataFrame. Pass a Series or a column name."
+        )
     if is_boolean(column):
         column = column.astype("Float64")
     # The new name is the subject of any error message.

@@ -49,8 +49,8 @@ class PandasSamples:
         scope = call.scope
         if scope.dim is not None:
             raise TypeError(
-                f"dim={scope.dim!r} is for xarray objects. Here a sample runs down a column: "
-                "pick columns with columns= and groups with by=."
+                f"dim={scope.dim!r} is for xarray objects. With pandas, each column is processed "
+                "separately. Select columns with columns=, and groups with by=."
             )
         self._groupby: upstream.Grouped | None = None
         self._groups: Groups | None = None

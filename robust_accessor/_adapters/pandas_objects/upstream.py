@@ -57,8 +57,8 @@ def as_groupby(obj: Any) -> PandasObject:
         return obj
     if "_groupby" in vars(obj):
         raise TypeError(
-            "groupby(...).resample(...) has no .robust. Give all the keys at once, as in "
-            'by=["site", pd.Grouper(freq="D")].'
+            ".robust cannot be used after groupby(...).resample(...). Call it on the frame itself "
+            'and pass all the keys together, as in by=["site", pd.Grouper(freq="D")].'
         )
     resampler: Any = obj
     groupby_class: Any = SeriesGroupBy if resampler.obj.ndim == 1 else DataFrameGroupBy

@@ -28,7 +28,9 @@ from robust_accessor._engine.missing import (
     masked_to_nan,
 )
 
-SKIPPED_COLUMN_HINT = "It is left out; name the columns that you want to accept that."
+SKIPPED_COLUMN_HINT = (
+    "This column was skipped. To silence this warning, list the columns to use in columns=."
+)
 
 
 class Block(NamedTuple):
@@ -201,15 +203,19 @@ def named_positions(
     is_list = pd.api.types.is_list_like(columns) and not is_multiindex_label
     names = list(columns) if is_list else [columns]
     if not names:
-        raise ValueError("columns= is empty. Name a column, or leave it out to take all values.")
+        raise ValueError(
+            f"{argument}= is empty. Name at least one column, or leave out {argument}= to use all "
+            "numeric columns."
+        )
     for name in names:
         if not isinstance(name, Hashable) or name not in frame.columns:
             hint = diagnose_misread_header(frame)
             raise unknown_name_error(argument, name, "a column", frame.columns, hint)
         if name in excluded:
             raise ValueError(
-                f"Column {name!r} is a group key, or holds the times, flags or weights. Take it "
-                f"out of {argument}=, or of by=, joint_by=, on=, valid= or weights=."
+                f"Column {name!r} is a group key, or holds the times, validity flags or weights, "
+                f"so it cannot also be listed in {argument}=. Remove it from {argument}=, or from "
+                "the other argument that names it (by=, joint_by=, on=, valid= or weights=)."
             )
 
     positions = column_positions(frame, names)
@@ -251,8 +257,9 @@ def _numeric_positions(frame: pd.DataFrame, excluded: frozenset[Hashable]) -> li
     if not positions:
         listing = format_names(f"{name}: {dtype}" for name, dtype in frame.dtypes.items())
         message = (
-            "This DataFrame has no value column: none but the keys holds integers or floats. "
-            f"Its columns are {listing}.{diagnose_misread_header(frame)}"
+            "This DataFrame has no numeric column to process. Group keys are not processed, and "
+            "durations must be listed in columns=. The columns and their dtypes are "
+            f"{listing}.{diagnose_misread_header(frame)}"
         )
         raise TypeError("\n".join([message, *problems]))
     for problem in problems:
@@ -294,6 +301,6 @@ def diagnose_misread_column(column: pd.Series) -> str | None:
 
 def _why_not_numeric(column: pd.Series) -> str:
     return diagnose_misread_column(column) or (
-        f"has dtype {column.dtype}, and only integers, floats and durations can be used. "
-        "Convert it to numbers first."
+        f"has dtype {column.dtype}, but only integers, floats and durations can be used. Convert "
+        "it to numbers first, for example with .astype(float)."
     )

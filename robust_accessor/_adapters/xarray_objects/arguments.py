@@ -77,7 +77,8 @@ def key_along_dims(
     if set(labels.dims).isdisjoint(dims):
         raise ValueError(
             f"{argument} must run along {format_names(dims)}, but its dimensions are "
-            f"{format_names(labels.dims)}. Name a coordinate along those."
+            f"{format_names(labels.dims)}. Pass a coordinate that has one of the required "
+            "dimensions."
         )
     return labels
 

@@ -96,10 +96,11 @@ def warn_if_packed(variable: xr.Variable, subject: str) -> None:
             keys.append("_Unsigned")
 
     if keys:
+        packing_attrs = ", ".join(keys)
         warn(
-            f"{subject} is packed ({', '.join(keys)} in its attrs), so results are in stored "
-            "numbers and not in its units. Decode it first: xr.decode_cf(ds), or for a DataArray "
-            'xr.decode_cf(da.to_dataset(name="x"))["x"].'
+            f"{subject} is packed (its attrs contain {packing_attrs}), so the results are in the "
+            "stored numbers and not in physical units. Decode a Dataset first with "
+            'xr.decode_cf(ds), or a DataArray with xr.decode_cf(da.to_dataset(name="x"))["x"].'
         )
 
 
@@ -109,6 +110,7 @@ def warn_if_units_differ(variable: xr.Variable, other_units: object, other_name:
     other_units = str(other_units or "").strip()
     if units and other_units and units != other_units:
         warn(
-            f"Values in {units!r} are compared with {other_name} in {other_units!r}, as plain "
-            'numbers. Convert one, and give both the same attrs["units"].'
+            f"Values in {units!r} are compared with {other_name} in {other_units!r}, without "
+            'converting the units. Convert both to the same units, and set attrs["units"] to '
+            "match."
         )

@@ -33,8 +33,17 @@ def make_groups(obj: ArrayOrDataset | Grouped, by: By) -> XarrayGroups:
 
     # To group along several dimensions, xarray stacks a copy of the object. So we give it a small
     # stand-in without the values.
-    groups = read_groups(_keys_only(obj, keys).groupby(by))
-    return groups._replace(obj=obj)
+    try:
+        grouped = _keys_only(obj, keys).groupby(by)
+    except ValueError as error:
+        # xarray's error about a chunked key mentions UniqueGrouper, but not how to use it. A user
+        # who passes a dict of groupers knows that already.
+        if not isinstance(by, dict):
+            for key in keys:
+                if hint := _chunked_key_hint(obj, key):
+                    error.add_note(hint)
+        raise
+    return read_groups(grouped)._replace(obj=obj)
 
 
 def repeat_for_layers(variable: xr.Variable, layers: dict[Hashable, int]) -> xr.Variable:
@@ -50,9 +59,28 @@ def _check_key(obj: ArrayOrDataset, key: object) -> None:
     labels = variable_named(obj, "by", key) if isinstance(key, str) else key
     if isinstance(labels, xr.DataArray) and not labels.dims:
         raise ValueError(
-            f"by={labels.name!r} is a single label, with no dimension to group along. Keep the "
-            "dimension when you select, by giving a list: isel(time=[0])."
+            f"by={labels.name!r} is a single label, so there is no dimension to group along. To "
+            "keep the dimension when you select, pass a list, as in isel(time=[0])."
         )
+
+
+def _chunked_key_hint(obj: ArrayOrDataset, key: object) -> str | None:
+    """Say how to group by a key whose labels are chunked, or return None for any other key."""
+    if isinstance(key, xr.DataArray) and key.chunks:
+        return (
+            "An array in by= is chunked, so its groups are not known yet. Load that array with "
+            ".load() before you pass it."
+        )
+    if not isinstance(key, str) or not obj[key].chunks:
+        return None
+    # A key such as "time.month" is computed from "time".
+    is_variable = key in obj.coords or key in getattr(obj, "data_vars", ())
+    name = key if is_variable else key.split(".")[0]
+    return (
+        f"The key {key!r} in by= is chunked, so its groups are not known yet. Load the key "
+        f"with `obj[{name!r}] = obj[{name!r}].compute()`. To keep the key lazy, list its labels "
+        f"instead: `by={{{key!r}: xr.groupers.UniqueGrouper(labels=[...])}}`."
+    )
 
 
 def _check_group_count(obj: ArrayOrDataset, keys: list[Any]) -> None:
@@ -64,7 +92,7 @@ def _check_group_count(obj: ArrayOrDataset, keys: list[Any]) -> None:
     limits.SAMPLES.check(
         prod(label_counts),
         f"Every combination of the labels of {format_names(keys)}",
-        "Group by fewer keys, or by one that numbers the combinations that occur.",
+        "Group by fewer keys, or combine the keys into one coordinate and group by that.",
     )
 
 

@@ -103,8 +103,8 @@ def check_array_dimensions(argument: str, value: object, dims: list[Hashable]) -
     unknown_dims = set(value.dims) - set(dims)
     if unknown_dims:
         raise ValueError(
-            f"{argument} has the dimensions {format_names(unknown_dims)}, which no node has. "
-            "Rename them."
+            f"{argument} has the dimensions {format_names(unknown_dims)}, which no node of the "
+            "DataTree has. Use .rename() to match them to the dimensions of the tree."
         )
 
 

@@ -118,9 +118,11 @@ class XarrayLabels:
         used_names = {*dataset.coords, *other_dims}
         clashes = [name for name in new_names if name in used_names]
         if clashes:
+            renaming = {clashes[0]: f"{clashes[0]}_"}
             raise ValueError(
-                f"The result needs the names {format_names(clashes)}, which label this object. "
-                f"Rename them first, as in .rename({{{clashes[0]!r}: '{clashes[0]}_'}})."
+                f"The result needs the names {format_names(clashes)}, but the data already has "
+                "coordinates or dimensions with those names. Rename them first, as in "
+                f".rename({renaming!r})."
             )
 
 

@@ -82,8 +82,8 @@ class XarraySamples:
         scope = call.scope
         if scope.columns is not None:
             raise TypeError(
-                f"columns={scope.columns!r} is for DataFrames. Select variables with ds[[...]] "
-                "and the pooled dimensions with dim=."
+                f"columns={scope.columns!r} is for DataFrames. With xarray, select variables with "
+                "ds[[...]], and choose the dimensions to reduce with dim=."
             )
 
         groups = None
@@ -154,16 +154,16 @@ class XarraySamples:
         if not set(self._grouped_dims) <= set(dims):
             raise ValueError(
                 f"dim={dim!r} must include the grouped dimensions, "
-                f"{format_names(self._grouped_dims)}. Add them, or leave dim= out."
+                f"{format_names(self._grouped_dims)}. Add them to dim=, or leave out dim=."
             )
         return dims
 
     def _reject_overlapping_groups(self) -> None:
         if self._layers:
             raise ValueError(
-                "These groups overlap, so a value is in two of them and has no single result. "
-                "Use groups that do not overlap, such as one season at a time. Summaries, such "
-                "as describe with joint=False and no joint_by, do take overlapping groups."
+                "These groups overlap, so a value that is in two groups would get two results. "
+                "Use groups that do not overlap, or process one group at a time. Overlapping "
+                "groups work only in summaries, such as describe without joint= or joint_by=."
             )
 
     def _exclude_argument(self, value: object) -> None:
@@ -201,13 +201,14 @@ class XarraySamples:
                 continue
             problem = diagnose_unusable_numbers(variable)
             if problem:
-                warn(f"Variable {name!r} {problem} It is left out.")
+                warn(f"Variable {name!r} {problem} This variable was skipped.")
 
         if not arrays:
             raise NoValuesError(
                 "This Dataset has no integer or float data variable along "
-                f"{format_names(self._reduced_dims)}. "
-                f"Its data variables are {format_names(obj.data_vars)}."
+                f"{format_names(self._reduced_dims)}. Its data variables are "
+                f"{format_names(obj.data_vars)}. Choose other dimensions with dim=, or convert a "
+                "variable to numbers."
             )
         return avoid_repeated_reading(arrays)
 
@@ -236,9 +237,10 @@ class XarraySamples:
         mismatched = [name for name in names if set(variables[name].dims) != set(first.dims)]
         if mismatched:
             raise ValueError(
-                f"The variables must have the same dimensions, but {format_names(mismatched)} and "
-                f'{first_name!r} differ. Select some, or join them with to_stacked_array("param", '
-                'sample_dims) and pass along="param" to distance or cov.'
+                "The variables must have the same dimensions, but the dimensions of "
+                f"{format_names(mismatched)} differ from those of {first_name!r}. Select matching "
+                "variables with ds[[...]]. Or, for distance and cov, combine the variables with "
+                'ds.to_stacked_array("param", sample_dims=[...]) and pass along="param".'
             )
 
         template = xr.DataArray(first, dataset[first_name].coords, attrs=dataset.attrs)

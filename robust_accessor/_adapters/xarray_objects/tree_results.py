@@ -18,7 +18,10 @@ from robust_accessor._adapters.xarray_objects.nodes import Nodes
 from robust_accessor._adapters.xarray_objects.results import PAIR_DIMS
 from robust_accessor._core.tables import ResultTable
 
-KEEP_LABELS_HINT = 'Nodes that share a dimension must keep its labels: use action="mask".'
+KEEP_LABELS_HINT = (
+    'Nodes that share a dimension must have the same labels along it. Pass action="mask" to '
+    "replace values with NaN instead of dropping them."
+)
 #: A node must be a Dataset, so a result that is an unnamed DataArray needs a name. ``cov`` is the
 #: only method that turns a Dataset into an unnamed DataArray.
 _ARRAY_RESULT_NAME = "cov"

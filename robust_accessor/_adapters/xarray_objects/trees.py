@@ -47,8 +47,9 @@ def run_on_tree(run_on_node: RunOnNode, call: Call[Any], tree: xr.DataTree) -> o
     results = _run_on_nodes(run_on_node, call, scope, rules, nodes)
     if not results:
         raise TypeError(
-            "No node of this DataTree has numbers along the dim= and by= that were given, with all "
-            f"else that the call names or needs. Its dimensions are {format_names(dims)}."
+            "No node of this DataTree can be processed. A node needs numeric variables along "
+            "dim=, and every coordinate or variable that by= and the other arguments name. Check "
+            f"those arguments. The dimensions of the tree are {format_names(dims)}."
         )
     rules.check_results(call.request, results)
 
@@ -84,7 +85,7 @@ def _run_on_nodes(
         except (NoValuesError, OneVariableError):
             continue
         except (TypeError, ValueError) as error:
-            error.add_note(f"This is about the node {path!r} of the DataTree.")
+            error.add_note(f"This error occurred in the node {path!r} of the DataTree.")
             raise
     return results
 
@@ -147,6 +148,7 @@ def _check_same_positions(nodes: Nodes) -> None:
             for name in _position_names(node):
                 if name in ancestor and not node[name].variable.equals(ancestor[name].variable):
                     raise ValueError(
-                        f"The nodes {ancestor_path!r} and {path!r} would lose different rows along "
-                        f"{node[name].dims[0]!r}, and no longer pair up. {KEEP_LABELS_HINT}"
+                        f"The nodes {ancestor_path!r} and {path!r} would lose different rows "
+                        f"along {node[name].dims[0]!r}, so they would no longer be aligned. "
+                        f"{KEEP_LABELS_HINT}"
                     )

@@ -40,8 +40,8 @@ def require_numbers(variable: xr.Variable, subject: str, allow_durations: bool =
     values = stored_numbers(variable, subject)
     if values is None:
         problem = diagnose_unusable_numbers(variable) or (
-            f"has dtype {variable.dtype}, and only integers and floats can be used. "
-            "Convert it to numbers first."
+            f"has dtype {variable.dtype}, but only integers and floats can be used. Convert it to "
+            "numbers first, for example with .astype(float)."
         )
         raise TypeError(f"{subject} {problem}")
     return values
@@ -96,8 +96,9 @@ def _plain_array(data: Array, subject: str) -> Array:
     is_astropy_masked = hasattr(chunk, "unmasked")
     if not is_numpy and not is_astropy_masked:
         warn(
-            f"{subject} holds a {chunk_type.__module__}.{chunk_type.__name__}, of which only the "
-            "plain numbers are used. Convert it with .as_numpy() to accept that."
+            f"{subject} holds a {chunk_type.__module__}.{chunk_type.__name__}. Only its plain "
+            "numbers are used, and any other information is ignored. To silence this warning, "
+            "convert the data with .as_numpy()."
         )
     return data if is_lazy(data) else missing.masked_to_nan(data)
 

@@ -115,8 +115,9 @@ class XarrayValues(XarraySamples):
         extra_dims = [dim for dim in value.dims if dim not in self._obj.dims]
         if extra_dims:
             raise ValueError(
-                f"{argument} has the dimensions {format_names(extra_dims)}, which this object "
-                f"lacks. Rename them, or reduce them with {reduction}."
+                f"{argument} has the dimensions {format_names(extra_dims)}, which the data does "
+                "not have. Rename those dimensions to match the data, or reduce over them with "
+                f"{reduction}."
             )
         return align_to(self._obj, value, value.dims, argument).variable.to_base_variable()
 
@@ -150,6 +151,7 @@ def weights_for_dims(
     if set(weights.dims).isdisjoint(dims):
         return xr.Variable((), 1.0).set_dims([*new_dims, *dims]).data
     raise ValueError(
-        f"weights has the dimensions {format_names(weights.dims)}, and a variable only "
-        f"{format_names(dims)}. Select the variables that have them all."
+        f"weights has the dimensions {format_names(weights.dims)}, but one variable has only "
+        f"{format_names(dims)}. Use ds[[...]] to select the variables that have all the "
+        "dimensions of the weights."
     )

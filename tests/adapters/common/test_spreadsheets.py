@@ -166,7 +166,7 @@ def test_a_form_that_was_not_seen_is_an_error_and_no_wrong_number():
 def test_an_ambiguous_comma_gets_both_cures():
     s = pd.Series(["1,250", "980"])
     message = diagnose_numbers_as_text(s)
-    assert re.search("If ',' marks thousands.*If ',' marks decimals", message)
+    assert re.search("If ',' separates thousands.*If ',' is the decimal separator", message)
     assert [eval(code, {"s": s})[0] for code in cures(message)[0]] == [1250, 1.25]
 
 

@@ -109,7 +109,7 @@ def test_a_parent_and_its_child_must_lose_the_same_rows(drop, indexed):
         return xr.Dataset({name: ("n", values)}, {"n": range(20)} if indexed else {})
 
     apart = xr.DataTree.from_dict({"/": node("a", 8), "x/y": node("b", 11)})
-    with pytest.raises(ValueError, match='use action="mask"'):
+    with pytest.raises(ValueError, match='Pass action="mask"'):
         drop(apart)
     alike = drop(xr.DataTree.from_dict({"/": node("a", 8), "x/y": node("b", 8)}))
     assert_array_equal(alike["a"], np.delete(np.arange(20.0) % 7, 8))

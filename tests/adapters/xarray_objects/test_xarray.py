@@ -195,3 +195,27 @@ def test_an_array_beside_its_persisted_copy():
     da = xr.DataArray(dask.array.random.default_rng(0).normal(size=100, chunks=10))
     a, b = da.robust.mad_z(), da.persist().robust.trim()
     assert_identical((a * b).compute(), (b * a).compute())
+
+
+@pytest.mark.parametrize("role", ["coordinate", "variable"])
+def test_the_error_about_a_chunked_key_says_what_to_type(role):
+    in_memory = xr.Dataset({"price": ("row", np.arange(6.0)), "shop": ("row", [1, 2] * 3)})
+    if role == "coordinate":
+        in_memory = in_memory.set_coords("shop")
+    expected = xr.Dataset({"price": ("shop", [2.0, 3.0])}, {"shop": [1, 2]})
+    obj = in_memory.chunk(row=3)
+
+    with pytest.raises(ValueError, match="UniqueGrouper") as caught:
+        obj.robust.location(by="shop")
+    load_key, list_labels = caught.value.__notes__[0].split("`")[1::2]
+    names = {"obj": obj, "xr": xr}
+    listed = eval(f"obj.robust.location({list_labels.replace('...', '1, 2')})", names)
+    assert_identical(listed.compute(), expected)
+    exec(load_key, names)
+    assert_identical(obj.robust.location(by="shop").compute(), expected)
+
+    obj = in_memory.chunk(row=3)
+    with pytest.raises(ValueError, match="UniqueGrouper") as caught:
+        obj.robust.location(by=obj["shop"])
+    assert ".load()" in caught.value.__notes__[0]
+    assert_identical(obj.robust.location(by=obj["shop"].load()).compute(), expected)
