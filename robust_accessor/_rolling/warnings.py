@@ -22,7 +22,7 @@ def warn_if_window_too_small(fence: Fence, window: Window) -> None:
         warn(
             "No values were checked for outliers, because a fence needs at least "
             f"{fence.min_count} finite values, but the window has only "
-            f"{format_count(window.width, 'row')} (too_few). {_widening_hint(fence)}",
+            f"{format_count(int(window.width), 'row')} (too_few). {_widening_hint(fence)}",
             UnscreenedWarning,
         )
     elif _is_always_masking(fence, window):
