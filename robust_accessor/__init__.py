@@ -99,7 +99,7 @@ from robust_accessor._screening.cutoffs.api import calibrate, cutoffs
 from robust_accessor._screening.plots_api import plot
 from robust_accessor._trend.api import trend
 
-__version__ = "0.1.0"
+__version__ = "1.0.0"
 __all__ = [
     "Ensemble",
     "Rolling",

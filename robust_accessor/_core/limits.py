@@ -1,7 +1,7 @@
 """Upper limits on the size of a call, so that a mistake raises instead of exhausting memory.
 
 A limit that protects memory is set at about the size where 64 GB would run out.
-``docs/limits.md`` lists the limits for users.
+``docs/reference/limits.md`` lists the limits for users.
 """
 
 from typing import NamedTuple

@@ -31,7 +31,7 @@ KINDS: tuple[str, ...] = get_args(Kind)
 
 
 class EnsembleStatus(IntEnum):
-    """The statuses that ``error_bars`` has in addition to ``Status``. See ``docs/status.md``.
+    """The further statuses of ``error_bars``. See ``docs/reference/statuses.md``.
 
     Users store these codes and their names, so neither may ever change.
     """

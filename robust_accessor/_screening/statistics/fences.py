@@ -33,7 +33,7 @@ from robust_accessor._screening.statistics.rules import RULES, Anchors, apply_mi
 
 
 class Status(IntEnum):
-    """How far a sample's fence can be trusted. ``docs/status.md`` has the exact conditions.
+    """How far a sample's fence can be trusted. See ``docs/reference/statuses.md``.
 
     Users store these codes and their names, so neither may ever change.
     """
