@@ -639,6 +639,10 @@ def rolling(
     Warnings are decided for each chunk, so they can differ. On xarray, ``on`` and ``by`` must be in
     memory.
 
+    On dask, ``spread="series"`` needs the data twice, and keeps it in memory or in temporary files
+    in between. Avoid ``set_options(reread=True)`` here, because each chunk is then read 5 to 8
+    times.
+
     Examples
     --------
     Mask a spike in hourly temperatures, with a window of 5 hours:

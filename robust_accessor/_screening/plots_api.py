@@ -97,6 +97,10 @@ def plot(
     - A title with the status, the number of removed values, and that mean and standard deviation.
       The title is orange if the status is not "ok".
 
+    If the samples form a grid, so do the panels. For example, a grouped DataFrame has a row of
+    panels for each group. A grid of more than 6 columns is transposed. Durations are drawn in a
+    unit that suits each panel, and the axis names that unit.
+
     A figure can have at most 36 panels. If there are more samples, use the status of ``describe``
     to select those that need attention. Lazy data is computed immediately, one chunk at a time.
 
