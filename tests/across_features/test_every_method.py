@@ -128,7 +128,7 @@ WINDOW = {"window": 17, "center": True, "on": "t"}
 #: test_ensemble.py checks that ``ensemble`` takes the arguments of ``error_bars``.
 ENSEMBLE = {"k": 5, "valid": HIT, "weights": "t", "max_removed": 1}
 #: These say where the values are, so each container has its own.
-PLACES = {"obj", "self", "by", "dim", "columns", "along"}
+PLACES = {"obj", "self", "by", "dim", "columns", "along", "window_by_dim"}
 
 
 def methods_of(prefix, cls):

@@ -252,7 +252,7 @@ def test_a_partition_that_belies_the_meta(df):
 def test_either_may_be_imported_first(order):
     code = f"import {order}; f = dd.from_dict({{'a': [1]}}, 1); "
     code += "print(f.robust, f.groupby('a').a.robust)"
-    assert python("-c", code).count("RobustAccessor") == 2
+    assert python("-c", code).count("Robust methods of this") == 2
 
 
 def test_a_key_may_have_rows_that_the_object_has_lost(df):
