@@ -102,6 +102,10 @@ def summary_table(
     unchanged, and need XeLaTeX or LuaLaTeX. The ``float_format`` of ``to_latex`` has no effect,
     because the floats are already strings.
 
+    In a LaTeX table, labels keep all their digits. The fields of ``describe`` get six significant
+    digits, or more if the spread is small compared with the median. If a variable lacks a dimension
+    that other variables have, its cell for that coordinate is empty.
+
     If a parameter has the same name as a field, such as "n", ``labels`` replaces only the name of
     the parameter.
 
