@@ -47,6 +47,7 @@ BENCHMARKS = {
     "trends": "rates.trends",
     "errors": "rates.errors",
     "dispersion": "rates.dispersion",
+    "surveys": "rates.surveys",
     "variances": "rates.variances",
     "few": "rates.few_rows",
     "stores": "out_of_core.stores",

@@ -99,6 +99,33 @@ def dispersion():
         row(f"Odds {mean} in {trials} trials" if trials else f"Mean {mean}", *cells)
 
 
+def surveys():
+    """Logistic fits of pure noise, with integer survey weights."""
+    rng = np.random.default_rng(0)
+    shape = (sized(2_000, 10), 500)
+    x = rng.normal(size=shape)
+    y = rng.random(shape) < 0.3
+    weights = xr.DataArray(rng.lognormal(7, 0.8, shape).round())
+
+    # In clusters of 10 rows, the rows share their predictor and a part of their noise.
+    cluster = np.arange(500) // 10
+    cluster_x = rng.normal(size=(shape[0], 50))[:, cluster]
+    row_noise = rng.logistic(size=shape)
+    cluster_noise = 1.5 * rng.normal(size=(shape[0], 50))[:, cluster]
+    cluster_y = row_noise + cluster_noise > 0
+
+    def show(name, y, x, **arguments):
+        slopes = _fit("regress", y, x, family="binomial", **arguments).isel(term=1)
+        row(name, _percent(name, (slopes["pvalue"] < 0.05).mean()))
+
+    table("Logistic fits of pure noise with survey weights", "Call", "p < 0.05")
+    show("The weights alone", y, x, weights=weights)
+    show("The weights divided by their mean", y, x, weights=weights / weights.mean())
+    show("The weights and HC1", y, x, weights=weights, cov="HC1")
+    show("Clustered rows, with HC1", cluster_y, cluster_x, weights=weights, cov="HC1")
+    show("Clustered rows, with `cluster`", cluster_y, cluster_x, weights=weights, cluster=cluster)
+
+
 def variances():
     rng = np.random.default_rng(263)
     title = "Clean samples with an outlier; and 8 sd at x = 1.2 found"
