@@ -236,10 +236,12 @@ def regress(
         - ``statistic``, ``pvalue``: the two-sided Wald test that the coefficient is zero.
         - ``ci_low``, ``ci_high``: the confidence interval.
         - ``vif``: the variance inflation factor, which says how many times larger the variance of
-          the estimate is because of the other terms. It is NaN for the intercept.
+          the estimate is because of the other terms. It is NaN for the intercept. In a model
+          without an intercept, it is computed without centring the terms.
         - ``n``: the number of rows used.
         - ``condition_number``: the condition number of the weighted terms, each scaled to unit
-          length. Above about 30, small changes in the data can change the coefficients a lot.
+          length. Above about 30, small changes in the data can change the coefficients a lot. It is
+          infinite if a term is collinear.
         - ``scale``: a robust standard deviation of the residuals, only for "huber" and "mm".
         - ``status``: whether the fit succeeded. One failed group does not affect the other groups.
 
@@ -284,6 +286,11 @@ def regress(
     **The warning about one outlier** needs a row for which ``influence`` gives a ``dfbetas`` beyond
     5, a studentized residual beyond 8, and a ``p_bonferroni`` below 0.0005. The status stays "ok".
     A fit without this warning can still have outliers, because outliers can mask each other.
+
+    **The robust methods** do not depend on the units of a column. Once "mm" has rejected an
+    outlier, moving that outlier further away does not change the estimates. For "huber", this holds
+    only for outliers in the response. For "mm", ``vif`` and ``condition_number`` use the final
+    weights of the rows.
 
     **Overdispersion** is reported for "poisson", and for "binomial" with ``trials``, if Pearson's
     dispersion is above 1.5 and is significant at the 0.001 level. It is not tested with ``cov`` or
