@@ -224,10 +224,12 @@ def _as_numbers(column: pd.Series, dtypes_only: bool) -> Numbers:
         return column.astype("boolean").to_numpy(np.float64, na_value=np.nan)
     # A column that looks misread is left to numbers_in, whose error names the cause.
     if not is_numeric_column(column, dtypes_only) and not diagnose_misread_column(column):
+        problem = f"has dtype {column.dtype}, but a fit needs numbers."
+        if column.name is None:
+            raise TypeError(f"A Series with no name {problem} Convert the Series to numbers.")
         raise TypeError(
-            f"Column {column.name!r} has dtype {column.dtype}, but a fit needs numbers. Convert "
-            "the column to numbers. If it is a categorical predictor, use a formula such as 'y ~ "
-            f"C({column.name})'."
+            f"Column {column.name!r} {problem} Convert the column to numbers. If it is a "
+            f"categorical predictor, use a formula such as 'y ~ C({column.name})'."
         )
     return numbers_in(column)
 
