@@ -1,60 +1,101 @@
-"""Which rows decide a fit? Regression diagnostics on three well-known data sets.
+"""
+Find the rows that decide a regression
+======================================
 
-Stack loss: 21 days of a plant that oxidises ammonia (K. A. Brownlee 1965).
-Stars: the temperature and light of 47 in the cluster CYG OB1 (R. M. Humphreys 1978).
-Endometrial cancer: the tumour grade of 79 patients (G. Heinze and M. Schemper 2002).
+A few rows can determine the result of a regression. This example shows three ways in which that
+happens, and what to do about each. All three data sets are real.
 """
 
-import warnings
-from pathlib import Path
+# %%
+# One influential row
+# -------------------
+# The stack loss data describes 21 days at a plant that oxidises ammonia (K. A. Brownlee 1965). We
+# predict the loss of ammonia from the three other columns.
+#
+# ``influence`` gives diagnostics for each row. The *leverage* is high if the row's predictors are
+# unusual. The *studentized residual* is far from zero if its response is unusual. *Cook's distance*
+# combines the two, and measures how much the fit changes when the row is left out.
 
+import warnings
+
+import example_data
+import matplotlib.pyplot as plt
 import pandas as pd
 
-import robust_accessor  # noqa: F401
+import robust_accessor  # noqa: F401 (the import adds .robust to pandas objects)
 
-DATA = Path(__file__).with_name("data")
+plant = example_data.load("stack_loss")
+plant.index += 1  # Textbooks number the days from 1.
 
+days = plant.robust.influence("stack.loss")
+print("The three most influential days:")
+print(days.nlargest(3, "cooks_d")[["leverage", "studentized", "cooks_d"]].round(2))
 
-def stack_loss() -> None:
-    plant = pd.read_csv(DATA / "stack_loss.csv", comment="#").rename(lambda row: row + 1)
-    days = plant.robust.influence("stack.loss")
-    flagged = days.select_dtypes(bool).any(axis=1)
-    print("Stack loss: the days with a flag")
-    print(days.loc[flagged, ["leverage", "studentized", "p_bonferroni", "cooks_d"]].round(2))
+plant.robust.plot_influence("stack.loss")
 
-    day = days["cooks_d"].idxmax()
-    print(f"\nDay {day} moves the fit most. Report the estimates with it and without it:")
-    fits = {"with": plant, "without": plant.drop(day)}
-    estimates = {name: rows.robust.regress("stack.loss")["estimate"] for name, rows in fits.items()}
-    print(pd.DataFrame(estimates).round(2))
+# %%
+# Day 21 is by far the most influential. That is a reason to check its record, but not a reason to
+# delete it. If you find no error, report the fit both with and without that day.
 
+estimates = pd.DataFrame(
+    {
+        "all days": plant.robust.regress("stack.loss")["estimate"],
+        "without day 21": plant.drop(21).robust.regress("stack.loss")["estimate"],
+    }
+)
+print("\nCoefficients:")
+print(estimates.round(2))
 
-def stars() -> None:
-    cluster = pd.read_csv(DATA / "stars.csv", comment="#").rename(lambda row: row + 1)
-    print("\nStars: hotter ones are brighter, but four giants turn the line of least squares")
-    for method in ("ols", "huber", "mm"):
-        slope = cluster.robust.regress("log_light", method=method).loc["log_temperature"]
-        rows = cluster.robust.influence("log_light", method=method)
-        outliers = rows.index[rows["is_outlier"]].tolist()
-        print(
-            f"{method:6} {slope['estimate']:5.2f} +- {slope['std_error']:.2f}  outliers: {outliers}"
-        )
+# %%
+# Outliers that hide each other
+# -----------------------------
+# Among the 47 stars of the cluster CYG OB1, hotter stars are brighter (R. M. Humphreys 1978). But
+# four giant stars are both cool and bright, and they reverse the slope of the least-squares line
+# ("ols"). Leaving out one giant changes little, so none of them is flagged as an outlier.
+#
+# Huber's method does not help, because it is not robust to unusual predictors. The MM estimator
+# follows the majority of the stars, and flags all four giants.
 
+stars = example_data.load("stars")
+stars.index += 1
 
-def endometrial() -> None:
-    patients = pd.read_csv(DATA / "endometrial.csv", comment="#")
-    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
-        rows = patients.robust.influence("HG", family="binomial")
-    print(f"\nEndometrial cancer\n{caught[0].message}")
-    print("\nAll patients with new blood vessels (NV) have a high grade (HG):")
-    print(patients[rows["is_separated"]].value_counts(["NV", "HG"]).to_frame("patients"))
+figure, ax = plt.subplots(layout="constrained")
+ax.scatter(stars["log_temperature"], stars["log_light"], color="grey")
+ax.set(xlabel="Logarithm of temperature", ylabel="Logarithm of light intensity")
 
-    print("\nFirth's fit")
-    terms = patients.robust.regress("HG", family="binomial", firth=True)
-    print(terms[["estimate", "std_error", "status"]].round(2))
+print("\nStars:")
+by_temperature = stars["log_temperature"].sort_values()
+for method, style in [("ols", "-"), ("huber", ":"), ("mm", "--")]:
+    terms = stars.robust.regress("log_light", method=method)
+    rows = stars.robust.influence("log_light", method=method)
+    slope = terms.loc["log_temperature", "estimate"]
+    print(f"{method}: slope {slope:.2f}, outliers {rows.index[rows['is_outlier']].tolist()}")
+    ax.plot(by_temperature, rows.loc[by_temperature.index, "fitted"], style, label=method)
+ax.legend()
 
+# %%
+# Separation in a logistic regression
+# -----------------------------------
+# This study of 79 patients with endometrial cancer predicts whether a tumour has a high grade, HG
+# (G. Heinze and M. Schemper 2002). The ordinary logistic fit gives a warning, which we print.
 
-if __name__ == "__main__":
-    stack_loss()
-    stars()
-    endometrial()
+patients = example_data.load("endometrial")
+with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+    rows = patients.robust.influence("HG", family="binomial")
+print(f"\n{caught[0].message}")
+
+# %%
+# ``is_separated`` marks the rows that cause the problem. All 13 patients with new blood vessels
+# (NV = 1) have a high grade. The fit therefore keeps improving as the coefficient of NV grows, and
+# no finite estimate exists.
+
+separated = patients[rows["is_separated"]]
+print("\nThe separated rows:")
+print(separated.value_counts(["NV", "HG"]).to_frame("patients"))
+
+# %%
+# Firth's method adds a penalty to the likelihood, and gives finite estimates.
+
+firth = patients.robust.regress("HG", family="binomial", firth=True)
+print("\nFirth's logistic regression:")
+print(firth[["estimate", "std_error", "status"]].round(2))

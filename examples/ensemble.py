@@ -1,44 +1,88 @@
-"""From real bootstrap fits to a LaTeX table, a plot, and a derived quantity with its error.
+"""
+Covariances and derived quantities
+==================================
 
-Run it as ``python examples/ensemble.py [folder]``. The plot is saved only if a folder is given.
+An *ensemble* is a set of replicates, such as bootstrap fits or posterior draws. ``ensemble``
+decides once which replicates have failed. It then gives you standard errors, a covariance matrix
+and plots that all use the same replicates.
+
+This example continues :doc:`bootstrap`, with the same real sunspot numbers from NOAA.
 """
 
-import sys
-from pathlib import Path
+# %%
+# Create the analysis
+# -------------------
+# Each row is one fit of a sine wave to resampled data. ``ensemble`` takes the same arguments as
+# ``error_bars``.
 
+import matplotlib.pyplot as plt
 import numpy as np
 import sunspots
 
 import robust_accessor
 
-# Each row is one fit of a sine wave to resampled sunspot numbers. Some fits find a false period.
-fits = sunspots.refit(seed=0, replicates=2000)
-full_fit = sunspots.fit(sunspots.YEARS, sunspots.SPOTS, sunspots.GUESS)
-analysis = fits.robust.ensemble(valid="converged", center=full_fit)
-print(analysis)
-print(f"\nRetained {analysis.kept().sum():,} of {len(fits):,} fits")
+fits = sunspots.bootstrap(replicates=4000, seed=0)
+analysis = fits.robust.ensemble(valid="converged", center=sunspots.fit_all_years())
 
-print("\nThe table for the paper")
 bars = analysis.error_bars()
-symbols = {"level": "$c$", "amplitude": "$A$", "period": "$T$", "peak": "$t_0$"}
-table = robust_accessor.summary_table(bars, latex=True, labels=symbols)
-print(table.to_latex(index=False))
+print(robust_accessor.summary_table(bars, style="plus_minus").to_string(index=False))
 
-# The fitted wave has its minimum at level - amplitude. The two parameters are correlated, so the
-# standard error of their difference needs the covariance matrix.
-print("The sunspot number at a minimum")
-names = ["level", "amplitude"]
-gradient = np.array([1, -1])
-estimates = bars.loc[names, "estimate"]
-covariance = analysis.cov().loc[names, names]
-print(f"estimate {gradient @ estimates:.2f}")
-print(f"error with the correlation {np.sqrt(gradient @ covariance @ gradient):.2f}")
-print(f"error without the correlation {np.hypot(*bars.loc[names, 'error']):.2f}")
+# %%
+# See which fits were removed, and why
+# ------------------------------------
+# A fit is removed as a whole. "low" and "high" mark a parameter that is an outlier, and "joint"
+# marks the other parameters of the same fit. "invalid" means that the fit did not converge.
 
-# As a check, compute the same quantity in each retained fit.
-retained = fits[analysis.kept()]
-print(f"error from the fits {(retained['level'] - retained['amplitude']).std():.2f}")
+causes = analysis.outlier_table()["cause"].unstack()
+print(f"\nThe first five of the {len(causes)} removed fits:")
+print(causes.head())
 
-if len(sys.argv) > 1:
-    axes = analysis.plot()
-    axes[0].figure.savefig(Path(sys.argv[1]) / "ensemble.png")
+# %%
+# ``kept`` is True for each retained fit. The plot shows why the other fits must be removed: their
+# waves do not follow the data.
+
+is_kept = analysis.kept()
+retained = fits.loc[is_kept, sunspots.PARAMETERS]
+removed = fits.loc[~is_kept, sunspots.PARAMETERS]
+
+years = np.linspace(1944, 2008, 500)
+retained_waves = [sunspots.wave(years, *row) for row in retained.head(50).to_numpy()]
+removed_waves = [sunspots.wave(years, *row) for row in removed.head(3).to_numpy()]
+
+figure, ax = plt.subplots(figsize=(8, 4), layout="constrained")
+retained_lines = ax.plot(years, np.transpose(retained_waves), color="tab:blue", alpha=0.1)
+removed_lines = ax.plot(years, np.transpose(removed_waves), color="tab:orange", linewidth=1)
+points = ax.scatter(sunspots.YEARS, sunspots.SPOTS, color="black", s=12, zorder=3)
+ax.set(xlabel="Year", ylabel="Sunspot number")
+ax.legend([points, retained_lines[0], removed_lines[0]], ["Data", "Retained fits", "Removed fits"])
+
+# %%
+# Get the covariance matrix
+# -------------------------
+# The diagonal holds the squares of the standard errors. Do not use ``fits.robust.cov()`` for this
+# purpose. That method also downweights valid fits in the tails, so its errors are too small.
+
+covariance = analysis.cov()
+print("\nThe covariance of the estimates:")
+print(covariance.round(3))
+
+# %%
+# Find the standard error of a derived quantity
+# ---------------------------------------------
+# The minimum of the wave is ``level - amplitude``. These two parameters are correlated, so the
+# variance of their difference includes their covariance.
+
+minimum = bars.loc["level", "estimate"] - bars.loc["amplitude", "estimate"]
+sum_of_variances = covariance.loc["level", "level"] + covariance.loc["amplitude", "amplitude"]
+variance = sum_of_variances - 2 * covariance.loc["level", "amplitude"]
+
+print(f"\nThe minimum of the wave is {minimum:.2f}. Its standard error is")
+print(f"  with the covariance:    {np.sqrt(variance):.2f}")
+print(f"  without the covariance: {np.sqrt(sum_of_variances):.2f}")
+
+# %%
+# You get the same standard error if you compute the quantity in each retained fit. This method
+# also works for a quantity that is not linear in the parameters, such as a ratio.
+
+minimum_of_each_fit = retained["level"] - retained["amplitude"]
+print(f"  from the retained fits: {minimum_of_each_fit.std():.2f}")

@@ -1,14 +1,11 @@
-"""A nonlinear fit to real data, and its bootstrap. Now and then a fit finds a false period."""
+"""Fits a sine wave to sunspot numbers, for the examples that need a bootstrap.
 
-import dask
-import dask.array as da
+The fit is nonlinear, so it sometimes fails to converge or finds a false period.
+"""
+
 import numpy as np
 import pandas as pd
-import xarray as xr
-from numpy.typing import NDArray
 from scipy.optimize import leastsq
-
-Floats = NDArray[np.float64]
 
 # Yearly mean sunspot numbers, 1944 to 2008, from NOAA's National Geophysical Data Center
 # (public domain), as statsmodels distributes them.
@@ -22,40 +19,41 @@ SPOTS = np.array(
     dtype=float,
 )
 YEARS = np.arange(1944.0, 2009.0)
+
 PARAMETERS = ["level", "amplitude", "period", "peak"]
-GUESS = np.array([70.0, 60.0, 10.7, 1980.0])
-JITTER = np.array([10.0, 10.0, 0.6, 0.8])
+FIRST_GUESS = np.array([70.0, 60.0, 10.7, 1980.0])
+# Each bootstrap fit starts from a random point, with these standard deviations around the guess.
+GUESS_SPREAD = np.array([10.0, 10.0, 0.6, 0.8])
 
 
-def cycle(year: Floats, level: float, amplitude: float, period: float, peak: float) -> Floats:
-    return level + amplitude * np.cos(2 * np.pi * (year - peak) / period)
+def wave(
+    years: np.ndarray, level: float, amplitude: float, period: float, peak: float
+) -> np.ndarray:
+    return level + amplitude * np.cos(2 * np.pi * (years - peak) / period)
 
 
-def fit(years: Floats, spots: Floats, start: Floats) -> dict[str, float | bool]:
-    """The parameters, and whether the fitter says that it has converged."""
-    found, *_, code = leastsq(
-        lambda guess: cycle(years, *guess) - spots, start, full_output=True, maxfev=150
-    )
-    return dict(zip(PARAMETERS, found, strict=True), converged=code <= 4)
+def fit(years: np.ndarray, spots: np.ndarray, start: np.ndarray) -> dict[str, float | bool]:
+    """Return the least-squares parameters, and whether the fitter reports convergence."""
+
+    def residuals(parameters: np.ndarray) -> np.ndarray:
+        return wave(years, *parameters) - spots
+
+    best, *_, exit_code = leastsq(residuals, start, full_output=True, maxfev=150)
+    return dict(zip(PARAMETERS, best, strict=True), converged=exit_code in (1, 2, 3, 4))
 
 
-def refit(seed: int, replicates: int) -> pd.DataFrame:
-    """Resample the years, and fit from a jittered start. A row is one fit."""
-    rng, fits = np.random.default_rng(seed), []
+def fit_all_years() -> dict[str, float]:
+    """Return the parameters of the fit to the original data."""
+    result = fit(YEARS, SPOTS, FIRST_GUESS)
+    return {name: result[name] for name in PARAMETERS}
+
+
+def bootstrap(replicates: int, seed: int) -> pd.DataFrame:
+    """Resample the years with replacement and fit again. Each row of the result is one fit."""
+    rng = np.random.default_rng(seed)
+    fits = []
     for _ in range(replicates):
         rows = rng.integers(len(YEARS), size=len(YEARS))
-        fits.append(fit(YEARS[rows], SPOTS[rows], rng.normal(GUESS, JITTER)))
+        start = rng.normal(FIRST_GUESS, GUESS_SPREAD)
+        fits.append(fit(YEARS[rows], SPOTS[rows], start))
     return pd.DataFrame(fits)
-
-
-def ensemble(batches: int, replicates: int) -> xr.DataArray:
-    """A lazy bootstrap. Each chunk is one seeded batch, in which a fit that gave up is NaN."""
-
-    @dask.delayed
-    def batch(seed: int) -> Floats:
-        fits = refit(seed, replicates)
-        return fits[PARAMETERS].where(fits["converged"], axis=0).to_numpy()
-
-    shape = (replicates, len(PARAMETERS))
-    chunks = [da.from_delayed(batch(seed), shape, float) for seed in range(batches)]
-    return xr.DataArray(da.concatenate(chunks), {"param": PARAMETERS}, ["replicate", "param"])
