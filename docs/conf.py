@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 import sphinx_autosummary_accessors
+from sphinx_gallery.sorting import ExplicitOrder
 
 import robust_accessor
 
@@ -43,7 +44,25 @@ sphinx_gallery_conf = {
     # Run every script, except the modules that the scripts import.
     "filename_pattern": r"\.py$",
     "ignore_pattern": r"(example_data|sunspots)\.py$",
-    "within_subsection_order": "FileNameSortKey",
+    # From easy to advanced.
+    "within_subsection_order": ExplicitOrder(
+        [
+            "messy_csv.py",
+            "despike.py",
+            "tooth_growth.py",
+            "bootstrap.py",
+            "image_stack.py",
+            "sklearn_pipeline.py",
+            "climate_cube.py",
+            "weighted_survey.py",
+            "diagnostics.py",
+            "ensemble.py",
+            "cluster.py",
+            "remake_tables.py",
+        ]
+    ),
+    # Show what a script prints and draws, but not the value of the last line of each cell.
+    "capture_repr": (),
     "abort_on_example_error": True,
     "download_all_examples": False,
     "min_reported_time": 3600,

@@ -46,11 +46,11 @@ retained = fits.loc[is_kept, sunspots.PARAMETERS]
 removed = fits.loc[~is_kept, sunspots.PARAMETERS]
 
 years = np.linspace(1944, 2008, 500)
-retained_waves = [sunspots.wave(years, *row) for row in retained.head(50).to_numpy()]
+retained_waves = [sunspots.wave(years, *row) for row in retained.head(20).to_numpy()]
 removed_waves = [sunspots.wave(years, *row) for row in removed.head(3).to_numpy()]
 
 figure, ax = plt.subplots(figsize=(8, 4), layout="constrained")
-retained_lines = ax.plot(years, np.transpose(retained_waves), color="tab:blue", alpha=0.1)
+retained_lines = ax.plot(years, np.transpose(retained_waves), color="tab:blue", linewidth=0.5)
 removed_lines = ax.plot(years, np.transpose(removed_waves), color="tab:orange", linewidth=1)
 points = ax.scatter(sunspots.YEARS, sunspots.SPOTS, color="black", s=12, zorder=3)
 ax.set(xlabel="Year", ylabel="Sunspot number")
