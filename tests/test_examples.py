@@ -190,7 +190,8 @@ def test_cluster(tmp_path):
 
 
 def test_remake_tables(run):
-    differences = run("remake_tables", "5000")["differences"]
+    result = run("remake_tables", "5000")
+    differences = result["differences"]
     assert differences.index.tolist() == list(range(5, 31))
     assert 0 < differences["d"].max() < 0.015
-    assert differences["cutoff"].median() < 0.05
+    assert (differences["cutoff"] < 4 * result["simulated"]["cutoff_se"]).all()
