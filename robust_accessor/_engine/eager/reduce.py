@@ -5,7 +5,7 @@ writes the results into its own part of one shared table. ``eager/__init__.py`` 
 """
 
 from functools import partial
-from math import ceil, log2
+from math import ceil
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -117,14 +117,15 @@ def _balance_tasks(n_samples: int, samples_per_task: int) -> int:
     """Return a number of samples for each task that leaves no thread idle at the end.
 
     With three tasks on two threads, one thread would wait for half of the time. So a few tasks are
-    replaced by 2, 4, 8 or 16 tasks of equal size. The number of threads is not used, because the
-    last digits of a sum must not depend on it.
+    replaced by an even number of tasks of equal size. Adding more tasks would cost more in Python
+    than it saves. The number of threads is not used, because the last digits of a sum must not
+    depend on it.
     """
     n_tasks = ceil(n_samples / samples_per_task)
     if not 1 < n_tasks <= 16:
         return samples_per_task
-    next_power_of_two: int = 2 ** ceil(log2(n_tasks))
-    return ceil(n_samples / next_power_of_two)
+    even_n_tasks = n_tasks + n_tasks % 2
+    return ceil(n_samples / even_n_tasks)
 
 
 def _needs_long_sort(statistic: AnyStatistic, width: int) -> bool:
