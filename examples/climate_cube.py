@@ -49,7 +49,7 @@ temperature = noise + mean_climate + seasons + true_trend * years / 10 + 8 * is_
 # So first compute the *anomalies*, by subtracting the typical value of each cell in each calendar
 # month. Use the median for this, because the spikes would distort the mean.
 
-climatology = temperature.groupby("time.month").median()
+climatology = temperature.groupby("time.month").median(skipna=False)
 anomaly = temperature.groupby("time.month") - climatology
 
 attempts = {

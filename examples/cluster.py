@@ -46,6 +46,7 @@ def lazy_fits() -> xr.DataArray:
         da.concatenate(chunks),
         dims=["replicate", "parameter"],
         coords={"parameter": sunspots.PARAMETERS},
+        name="fit",
     )
 
 

@@ -72,7 +72,7 @@ print(f"\nEstimated noise level: {noise_level:.2f}")
 masked = stack.robust.fence(rule="mad", min_spread=noise_level, dim="frame")
 images = {
     "Mean": stack.mean("frame"),
-    "Median": stack.median("frame"),
+    "Median": stack.median("frame", skipna=False),
     "Mean after fence": masked.mean("frame"),
 }
 
