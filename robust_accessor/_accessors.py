@@ -18,7 +18,7 @@ from robust_accessor._adapters.pandas_objects.upstream import PANDAS_3
 from robust_accessor._api.docstrings import without_obj
 from robust_accessor._api.hints import accessor_suggestions, unknown_method_error
 from robust_accessor._api.returns import METHODS
-from robust_accessor._core.errors import format_names, warn
+from robust_accessor._core.errors import format_names, short_repr, warn
 from robust_accessor._core.import_hook import after_import
 
 #: The methods that the accessor's ``repr`` lists. A test checks that none is missing.
@@ -66,6 +66,15 @@ class RobustAccessor:
         # the accessor has its object.
         suggestions = accessor_suggestions(name, vars(self).get("_obj"))
         raise unknown_method_error(".robust", name, METHODS, suggestions)
+
+    def __getitem__(self, key: object) -> NoReturn:
+        raise TypeError(
+            ".robust cannot select data. Select first, as in "
+            f"obj[{short_repr(key)}].robust.describe()."
+        )
+
+    # Without this, Python would try to iterate over the accessor with __getitem__.
+    __iter__ = None
 
 
 class _Method:

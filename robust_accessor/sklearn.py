@@ -46,6 +46,9 @@ class FenceTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  
     column, and ``transform`` applies those same fences to any data. So no information leaks from
     the test data, and you can transform a single row. Rows are never dropped.
 
+    Below, a *sample* means one column, or one group of a column. It does not mean one row, as it
+    does elsewhere in scikit-learn.
+
     Parameters
     ----------
     {k}

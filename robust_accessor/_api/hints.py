@@ -10,20 +10,25 @@ from difflib import get_close_matches
 from typing import Any, NamedTuple, get_args
 
 import xarray as xr
+from pandas.api.types import is_numeric_dtype
 
 from robust_accessor._api.annotations import RuleName
 from robust_accessor._core.errors import format_names, short_repr
+from robust_accessor._core.validation import is_number
 
 #: For each guessed method of ``.robust``, what the user wants and the call that does it.
 ACCESSOR_HINTS: dict[str, list[tuple[str, str]]] = {
     "mean": [
         ("For the mean without outliers, read mean_robust in", "obj.robust.describe()"),
-        ("For a robust M-estimate, use", 'obj.robust.location("huber")'),
+        ("For a mean that gives outliers less weight, use", 'obj.robust.location("huber")'),
     ],
     "median": [("For the median, use", 'obj.robust.location("median")')],
     "std": [
-        ("For the std without outliers, read std_robust in", "obj.robust.describe()"),
-        ("For a robust estimate of the std, use", 'obj.robust.scale("mad")'),
+        (
+            "For the standard deviation without outliers, read std_robust in",
+            "obj.robust.describe()",
+        ),
+        ("For a robust estimate of the standard deviation, use", 'obj.robust.scale("mad")'),
     ],
     "mad": [("For the MAD divided by 0.6745, use", 'obj.robust.scale("mad")')],
     "iqr": [
@@ -34,7 +39,33 @@ ACCESSOR_HINTS: dict[str, list[tuple[str, str]]] = {
         ("To cut 10% from each tail, use", "obj.robust.trim(0.1).mean()"),
         ("For the mean without outliers, read mean_robust in", "obj.robust.describe()"),
     ],
-    "zscore": [("For robust Z scores, use", "obj.robust.mad_z()")],
+    "trim_mean": [("To cut 10% from each tail, use", "obj.robust.trim(0.1).mean()")],
+    "sem": [
+        (
+            "For the standard error of the mean without outliers, use",
+            'obj.robust.error_bars(kind="measurements")',
+        )
+    ],
+    "bootstrap": [
+        (
+            "Resample the data yourself, for example with scipy.stats.bootstrap. Then summarise "
+            "the replicates with",
+            "obj.robust.error_bars()",
+        )
+    ],
+    "mannwhitneyu": [("For the Mann-Whitney U test, use", "obj.robust.rank_sum_test(other)")],
+    "wilcoxon": [
+        ("For paired samples, use", "obj.robust.signed_rank_test(other)"),
+        ("For independent samples, use", "obj.robust.rank_sum_test(other)"),
+    ],
+    "kruskal": [
+        (
+            "For three or more samples, use scipy.stats.kruskal. For two samples, use",
+            "obj.robust.rank_sum_test(other)",
+        )
+    ],
+    "theilslopes": [("For the Theil-Sen slope, use", "obj.robust.trend()")],
+    "zscore": [("For robust z-scores, use", "obj.robust.mad_z()")],
     "winsorize": [("To clip 5% in each tail, use", 'obj.robust.trim(0.05, action="clip")')],
     "clip": [("To clip outliers to the fence, use", 'obj.robust.fence(action="clip")')],
     "sigma_clip": [("For sigma clipping, use", 'obj.robust.fence(k=3, rule="sigma_clip")')],
@@ -59,7 +90,8 @@ _XARRAY_FORMS = {'resample("MS")': 'resample(time="MS")'}
 #: Like ``ACCESSOR_HINTS``, but for ``Rolling``, where ``obj`` is the ``Rolling`` object.
 ROLLING_HINTS: dict[str, list[tuple[str, str]]] = {
     "mean": [("For a robust moving average, use", "obj.median()")],
-    "zscore": [("For robust Z scores, use", "obj.mad_z()")],
+    "location": [("For the moving median, use", "obj.median()")],
+    "zscore": [("For robust z-scores, use", "obj.mad_z()")],
     "clip": [("To clip outliers to the fence, use", 'obj.fence(action="clip")')],
     "hampel": [("For a Hampel filter, use", 'obj.fence(k=3, action="median")')],
     "remove_outliers": [("To replace outliers with NaN, use", "obj.fence()")],
@@ -76,13 +108,42 @@ RENAMED_KEYWORDS = {
     "axis": ("dim",),
     "drop": ("action",),
     "min_periods": ("min_count",),
+    "groupby": ("by",),
+    "y": ("other", "columns"),
+    "interpolation": ("quantile_method", "method"),
+    "limits": ("cut",),
+    "proportiontocut": ("cut",),
+    "alpha": ("confidence",),
+    "ci": ("confidence",),
+    "confidence_level": ("confidence",),
+    "random_state": ("seed",),
 }
+
+#: Values that are often passed by position, although they belong to these keywords.
+KEYWORD_VALUES = {
+    "action": ("mask", "clip", "drop"),
+    "center": ("mean", "median"),
+    "kind": ("bootstrap", "jackknife", "posterior", "measurements"),
+}
+
+_NO_RESAMPLING = (
+    "This method does not resample the data. error_bars() takes replicates that you have already "
+    'computed, or raw data with kind="measurements".'
+)
 
 #: Why a guessed keyword can be left out, if the method has no real keyword for it.
 UNNEEDED_KEYWORDS = {
     "inplace": "The data is never modified, so assign the result to a name.",
     "skipna": "Missing values are always skipped.",
-    "axis": "Each column is processed along its rows. To process each row, transpose the data.",
+    "axis": "Each column is always processed separately.",
+    "nan_policy": "Missing values are always skipped.",
+    "numeric_only": "By default, only the numeric columns are used.",
+    "keep_attrs": "Attributes are kept if they also apply to the result.",
+    "percentiles": "For quantiles other than the quartiles, use the method quantile().",
+    "y": "The data itself holds the y values, so select that column or variable before the call.",
+    "n_boot": _NO_RESAMPLING,
+    "n_resamples": _NO_RESAMPLING,
+    "random_state": "This method gives the same result each time.",
     "drop": 'Only fence() and trim() can drop rows, with action="drop".',
     "min_periods": "The fence of each sample or window takes a minimum size as min_count=.",
     "threshold": "Compare the result with your threshold, or use outliers() with k=.",
@@ -157,10 +218,15 @@ def _keyword_hint(call: UserCall, name: str, parameters: Collection[str]) -> str
     # Every method has dim= and columns=, but each of the two suits only some libraries.
     is_xarray = type(call.obj).__module__.startswith("xarray")
     usable_names.discard("columns" if is_xarray else "dim")
+    if type(call.obj).__name__.startswith("Series"):
+        usable_names.discard("columns")
+    if name == "interpolation" and "q" not in parameters:
+        # Only in quantile() does method= say how to interpolate.
+        usable_names.discard("method")
 
     for real_name in RENAMED_KEYWORDS.get(name, ()):
         if real_name in usable_names:
-            real_value = _translate_value(call.obj, real_name, value)
+            real_value = _translate_value(call.obj, name, real_name, value)
             corrected = call.replace_keyword(name, {real_name: real_value})
             return f"Use {real_name}= instead, as in {corrected.format()}."
 
@@ -177,12 +243,15 @@ def _keyword_hint(call: UserCall, name: str, parameters: Collection[str]) -> str
     return f"Its arguments are: {format_names(parameters)}."
 
 
-def _translate_value(obj: Any, real_name: str, value: Any) -> object:
+def _translate_value(obj: Any, guessed_name: str, real_name: str, value: Any) -> object:
     """Return the value of a guessed keyword in the form that the real keyword takes."""
+    if real_name == "confidence" and is_number(value):
+        fraction = value / 100 if value > 1 else value
+        return round(1 - fraction, 12) if guessed_name == "alpha" else fraction
     if real_name == "action":
         return "drop" if value else "mask"
     if real_name == "rule" and not (isinstance(value, str) and value in get_args(RuleName)):
-        # The usual guess is "zscore", and robust Z scores are the rule "mad".
+        # The usual guess is "zscore", and robust z-scores are the rule "mad".
         return "mad"
     if real_name == "dim" and isinstance(value, int):
         dims = list(obj.dims) if isinstance(obj, xr.DataArray | xr.Dataset) else []
@@ -194,29 +263,68 @@ def _transposed(call: UserCall) -> UserCall:
     return call._replace(prefix=call.prefix.replace("obj.", "obj.T.", 1))
 
 
-def misplaced_name_hint(call: UserCall, position: int) -> str | None:
-    """Say how to pass a dimension or column that was given as the argument at ``position``.
+def misplaced_name_hint(call: UserCall, position: int, parameters: Collection[str]) -> str | None:
+    """Say which keyword takes the name that was given as the argument at ``position``.
 
     xarray's reductions take the dimension first, so ``da.robust.location("time")`` is a natural
-    guess. Return None if the argument names no dimension or column.
+    guess. Return None if the argument names no dimension, column or option.
     """
     value = call.arguments[position]
-    names = value if isinstance(value, list | tuple) else [value]
-    if not names or not all(isinstance(name, str) for name in names):
-        return None
-
-    known_names: Collection[object]
-    if isinstance(call.obj, xr.DataArray | xr.Dataset | xr.DataTree):
-        keyword = "dim"
-        known_names = call.obj.dims
-    elif type(call.obj).__name__ == "DataFrame":
-        keyword = "columns"
-        known_names = call.obj.columns  # type: ignore[attr-defined]
-    else:
-        return None
-    if keyword in call.keywords or not all(name in known_names for name in names):
+    keyword = _keyword_for_name(call.obj, value, parameters)
+    if keyword is None or keyword in call.keywords:
         return None
 
     other_arguments = [*call.arguments[:position], *call.arguments[position + 1 :]]
     corrected = call._replace(arguments=other_arguments, keywords={keyword: value, **call.keywords})
-    return f"To select {short_repr(value)}, pass it as {keyword}=, as in {corrected.format()}."
+    hint = f"Pass {short_repr(value)} as {keyword}=, as in {corrected.format()}."
+    if keyword == "columns":
+        return f"{hint} To group the rows instead, use by=."
+    return hint
+
+
+def _keyword_for_name(obj: Any, value: object, parameters: Collection[str]) -> str | None:
+    """Return the keyword that a name, or a list of names, was probably meant for."""
+    names = value if isinstance(value, list | tuple) else [value]
+    if not names or not all(isinstance(name, str) for name in names):
+        return None
+
+    is_xarray = isinstance(obj, xr.DataArray | xr.Dataset | xr.DataTree)
+    if is_xarray and all(name in obj.dims for name in names):
+        return "dim"
+    if _are_columns(obj, names):
+        # A column of text can only be meant as a group key.
+        return "columns" if _are_numeric(obj, names) else "by"
+    for keyword, values in KEYWORD_VALUES.items():
+        if keyword in parameters and value in values:
+            return keyword
+    return None
+
+
+def two_columns_hint(call: UserCall, parameters: Collection[str]) -> str | None:
+    """Correct a call such as ``df.robust.rank_sum_test("a", "b")``, or return None.
+
+    The first column must stay the first sample, or the estimate would change its sign.
+    """
+    if "other" not in parameters or len(call.arguments) != 2:
+        return None
+    if not _are_columns(call.obj, call.arguments):
+        return None
+
+    first, second = call.arguments
+    holds_labels = "between" in parameters and not _are_numeric(call.obj, [second])
+    keyword = "between" if holds_labels else "other"
+    keywords = {**call.keywords, "columns": first, keyword: second}
+    corrected = call._replace(arguments=[], keywords=keywords)
+    return f"Pass the two columns by keyword, as in {corrected.format()}."
+
+
+def _are_columns(obj: Any, names: Sequence[object]) -> bool:
+    if type(obj).__name__ != "DataFrame":
+        return False
+    return all(isinstance(name, str) and name in obj.columns for name in names)
+
+
+def _are_numeric(frame: Any, names: Sequence[object]) -> bool:
+    """Return whether all these columns hold numbers or durations."""
+    dtypes = frame[list(names)].dtypes
+    return all(is_numeric_dtype(dtype) or dtype.kind == "m" for dtype in dtypes)

@@ -80,12 +80,16 @@ def _add_hint(
 def _add_misplaced_name_hint(
     error: Exception, call: hints.UserCall, parameters: dict[str, inspect.Parameter]
 ) -> None:
-    """Extend the message if a positional argument was meant for ``dim=`` or ``columns=``."""
+    """Replace the advice in a message if a positional argument was meant for a keyword."""
     names = [name for name, item in parameters.items() if item.kind != item.KEYWORD_ONLY]
     for position in range(len(call.arguments)):
         is_surplus = position >= len(names)
         if is_surplus or names[position] in _OPTION_PARAMETERS:
-            hint = hints.misplaced_name_hint(call, position)
+            hint = hints.two_columns_hint(call, parameters)
+            if hint is None:
+                hint = hints.misplaced_name_hint(call, position, parameters)
             if hint is not None:
-                error.args = (f"{str(error).removesuffix('.')}. {hint}",)
+                # The first sentence says what happened. The rest is less specific than the hint.
+                first_sentence, _, _ = str(error).partition(". ")
+                error.args = (f"{first_sentence.removesuffix('.')}. {hint}",)
                 return

@@ -41,7 +41,7 @@ def pyplot() -> ModuleType:
         import matplotlib.pyplot  # noqa: PLC0415
     except ImportError as error:
         raise ImportError(
-            "Plotting needs matplotlib. Install it with: pip install 'robust-accessor[plot]'"
+            'Plotting needs matplotlib. Install it with: pip install "robust-accessor[plot]"'
         ) from error
     return matplotlib.pyplot
 
@@ -94,8 +94,8 @@ def make_axes(count: int, ax: Any, height: float, shape: tuple[int, ...] = ()) -
     check_panel_count(count)
     if count == 0:
         raise ValueError(
-            "There is nothing to plot, because the data have no groups or no slices. Check that "
-            "the data are not empty."
+            "There is nothing to plot, because the data has no groups or no slices. Check that "
+            "the data is not empty."
         )
     plt = pyplot()
     if ax is not None:

@@ -79,7 +79,7 @@ def format_affected_samples(marked: list[tuple[Bools, list[pd.Index]]], total: i
     if n_marked > MAX_SAMPLES_NAMED:
         shown.append("...")
 
-    subject = f"{n_marked:,} of {format_count(total, 'sample')}"
+    subject = "The sample" if total == 1 else f"{n_marked:,} of {format_count(total, 'sample')}"
     if shown:
         subject += f" ({'; '.join(shown)})"
     verb = "were" if n_marked > 1 else "was"

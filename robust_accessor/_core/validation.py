@@ -173,7 +173,7 @@ def validate_probability(argument: str, value: object, usual: float) -> float:
     value = validate_finite(argument, value)
     if not 0 < value < 1:
         raise ValueError(
-            f"{argument} must lie between 0 and 1, not {value!r}. For {usual:.0%}, write {usual}."
+            f"{argument} must be between 0 and 1, not {value!r}. For {usual:.0%}, write {usual}."
         )
     return float(value)
 

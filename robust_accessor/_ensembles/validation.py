@@ -72,7 +72,7 @@ def validate_ensemble_args(
     center_kind = _validate_center(center, kind)
     if center_kind == "full":
         request = replace(request, center=center)
-    confidence = validate_probability("confidence", confidence, usual=0.68)
+    confidence = validate_probability("confidence", confidence, usual=0.95)
 
     step = FindErrorBars(
         Summary(criteria, validate_max_removed(max_removed)),

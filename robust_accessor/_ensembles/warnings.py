@@ -24,7 +24,10 @@ _MAIN_CAUSE_FRACTION = 2 / 3
 
 _HINTS = {
     "empty": "No replicate is left. Check valid=, and look for a parameter that is always NaN.",
-    "too_few": "There are too few replicates to check for outliers. Generate more replicates.",
+    "too_few": (
+        "There are too few replicates to check for outliers. Generate more replicates. If the "
+        'values are raw measurements, pass kind="measurements".'
+    ),
     "zero_spread": (
         "Most replicates have the same value, such as a bound or a starting value, so they were "
         "not checked for outliers. Check that the fits converged. If the values are rounded, pass "

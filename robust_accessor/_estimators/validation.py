@@ -12,7 +12,7 @@ def validate_quantiles(q: object, method: object) -> tuple[float, ...]:
     probabilities = tuple(map(float, validate_numbers("q", q, example="[0.16, 0.84]")))
     if not all(0 <= probability <= 1 for probability in probabilities):
         raise ValueError(
-            f"q must be between 0 and 1, not {q!r}. For the 16th percentile, pass 0.16."
+            f"q must be between 0 and 1, not {q!r}. For the 95th percentile, write 0.95."
         )
 
     method = validate_choice("method", method, QUANTILE_METHODS)

@@ -94,7 +94,7 @@ _COVARIANCE_PROBLEMS = {
 }
 _FLAG_PROBLEMS = {
     "has_few_clusters": _Problem(
-        f"There are under {sandwich.MIN_CLUSTERS} clusters",
+        f"There are fewer than {sandwich.MIN_CLUSTERS} clusters",
         "With so few clusters, the standard errors are noisy and often too small. Pass a key with "
         "more clusters as cluster=, if those clusters are independent. Otherwise, average the "
         "rows of each cluster and fit the averages.",
@@ -107,7 +107,7 @@ _FLAG_PROBLEMS = {
     ),
     "has_too_many_lags": _Problem(
         "There are no more rows than lags",
-        "The standard errors are therefore far too small. Pass a smaller lags=, or omit lags= to "
+        "The standard errors are therefore far too small. Pass a smaller lags=, or leave it out to "
         "use the default.",
     ),
     "has_unsorted_dates": _Problem(

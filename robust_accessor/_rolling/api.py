@@ -149,7 +149,7 @@ class Rolling(Generic[T]):
 
         An outlier is a value outside the *fence*, the range of values that are accepted. By default
         the fence is the median of the window, plus or minus 3.5 robust standard deviations. For
-        spikes in a smooth signal, start with ``rolling(5).fence(7, spread="series")``.
+        spikes in a smooth signal, start with ``rolling(5).fence(k=7, spread="series")``.
 
         Parameters
         ----------
@@ -238,7 +238,7 @@ class Rolling(Generic[T]):
 
         An outlier is a value outside the *fence*, the range of values that are accepted. By default
         the fence is the median of the window, plus or minus 3.5 robust standard deviations. For
-        spikes in a smooth signal, start with ``rolling(5).outliers(7, spread="series")``.
+        spikes in a smooth signal, start with ``rolling(5).outliers(k=7, spread="series")``.
 
         Parameters
         ----------
@@ -575,7 +575,7 @@ def rolling(
 
     One threshold for a whole series misses a spike that is unusual only for its time, such as a
     summer temperature in winter. The methods of the returned object compare each value with its
-    neighbours instead. To find spikes, start with ``rolling(5).outliers(7, spread="series")``.
+    neighbours instead. To find spikes, start with ``rolling(5).outliers(k=7, spread="series")``.
 
     Parameters
     ----------

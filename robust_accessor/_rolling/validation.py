@@ -84,7 +84,9 @@ def window_along_dim(
 
     ((window_dim, width),) = windows_by_dim.items()
     if dim is not None and dim != window_dim:
-        raise TypeError(f"rolling() got dim={dim!r}, but a window along {window_dim!r}. Omit dim=.")
+        raise TypeError(
+            f"rolling() got dim={dim!r}, but a window along {window_dim!r}. Leave out dim=."
+        )
     return width, window_dim
 
 

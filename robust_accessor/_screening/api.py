@@ -405,7 +405,7 @@ def describe(
       A DataTree gives such a Dataset in each node.
 
     Removing the tails makes ``std_robust`` too small. For a large normal sample it is 2.9% too
-    small with the default fence, and 0.003% with ``k=3``.
+    small with the default fence, and 0.003% too small with ``k=3``.
 
     The status "inflated" needs at least 30 values. It is given if ``std_robust`` exceeds 20 times
     the distance from the median to the nearer quartile, unless that distance is zero. It misses a

@@ -24,7 +24,7 @@ from robust_accessor._screening.statistics.rules import RULES
 FEWEST_VALUES = 3
 
 MOSTLY_EQUAL_HINT = (
-    "If the data are rounded, pass the rounding step as min_spread=. If the data are naturally "
+    "If the data is rounded, pass the rounding step as min_spread=. If the data is naturally "
     "mostly zero, like rainfall, check only the positive values, as in np.log(x.where(x > 0))."
 )
 

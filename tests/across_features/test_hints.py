@@ -45,12 +45,14 @@ def assert_same(result, expected):
 
 
 @pytest.mark.filterwarnings("ignore::robust_accessor.UnscreenedWarning")  # The key has no spread.
+@pytest.mark.filterwarnings("ignore:.*autocorrelated")  # The key is a step.
 @pytest.mark.parametrize("kind", OBJECTS)
 @pytest.mark.parametrize("guess", hints.ACCESSOR_HINTS)
 def test_the_call_for_each_guessed_method_runs(guess, kind):
     obj = OBJECTS[kind]
     table = DATASET if kind.startswith(("Dataset", "DataArray")) else FRAME
     names = {"obj": obj, "x": table["x"], "key": table["key"], "weights": table["key"] + 1}
+    names["other"] = obj * 2
     with pytest.raises(AttributeError) as caught:
         getattr(obj.robust, guess)
     calls = suggested_calls(caught.value)
@@ -78,6 +80,10 @@ def test_the_call_for_each_guessed_rolling_method_runs(guess):
         ({"axis": 0}, {}),
         ({"inplace": True}, {}),
         ({"skipna": True}, {}),
+        ({"nan_policy": "omit"}, {}),
+        ({"numeric_only": True}, {}),
+        ({"groupby": "key", "k": 0.5}, {"by": "key", "k": 0.5}),
+        ({"interpolation": "lower", "k": 0.5}, {"quantile_method": "lower", "k": 0.5}),
         ({"colums": "x", "k": 0.5}, {"columns": "x", "k": 0.5}),
     ],
 )
@@ -118,6 +124,66 @@ def test_a_name_in_the_place_of_an_option(method, error_type):
     assert_same(result, function(CUBE, dim="time"))
     result = run_suggestion(lambda obj: function(obj, "x"), FRAME, error_type)
     assert_same(result, function(FRAME, columns="x"))
+
+
+@pytest.mark.parametrize(
+    ("method", "guess", "correct"),
+    [
+        ("trend", {"y": "x"}, {"columns": "x"}),
+        ("trend", {"alpha": 0.1}, {"confidence": 0.9}),
+        ("trend", {"ci": 90}, {"confidence": 0.9}),
+        ("trend", {"confidence_level": 0.9}, {"confidence": 0.9}),
+        ("rank_sum_test", {"y": "x"}, {"other": "x"}),
+        ("quantile", {"interpolation": "lower"}, {"method": "lower"}),
+        ("trim", {"limits": (0.1, 0.2)}, {"cut": (0.1, 0.2)}),
+        ("trim", {"proportiontocut": 0.1}, {"cut": 0.1}),
+        ("describe", {"percentiles": [0.1]}, {}),
+        ("error_bars", {"n_boot": 100}, {}),
+        ("error_bars", {"n_resamples": 100}, {}),
+        ("error_bars", {"random_state": 0}, {}),
+        ("location", {"keep_attrs": True}, {}),
+    ],
+)
+def test_the_call_for_a_keyword_from_another_library(method, guess, correct):
+    function = getattr(robust_accessor, method)
+    frame = FRAME[["x", "y"]]
+    result = run_suggestion(lambda obj: function(obj, **guess), frame)
+    assert_same(result, function(frame, **correct))
+
+
+@pytest.mark.parametrize(
+    ("method", "arguments", "correct"),
+    [
+        ("describe", ["label"], {"by": "label"}),
+        ("fence", ["clip"], {"action": "clip"}),
+        ("error_bars", ["median"], {"center": "median"}),
+        ("error_bars", ["measurements"], {"kind": "measurements"}),
+        ("rank_sum_test", ["x", "y"], {"columns": "x", "other": "y"}),
+        ("rank_sum_test", ["x", "label"], {"columns": "x", "between": "label"}),
+    ],
+)
+def test_the_call_for_arguments_that_need_a_keyword(method, arguments, correct):
+    function = getattr(robust_accessor, method)
+    frame = FRAME[["x", "y"]].assign(label=["a", "b"] * 30)
+    result = run_suggestion(lambda obj: function(obj, *arguments), frame)
+    assert_same(result, function(frame, **correct))
+
+
+def test_indexing_the_accessor_says_to_select_first():
+    with pytest.raises(TypeError, match=re.escape('obj["x"].robust.describe()')):
+        FRAME.robust["x"]
+
+
+def test_the_advice_for_dates_works():
+    dates = FRAME.index.to_series()
+    with pytest.raises(TypeError, match=re.escape("s - s.min()")):
+        dates.robust.location()
+    assert (dates - dates.min()).robust.location() == pd.Timedelta(days=29.5)
+
+
+def test_a_warning_does_not_count_a_single_sample():
+    with pytest.warns(robust_accessor.UnscreenedWarning, match=r"^The sample \('x'\) was not"):
+        FRAME["x"].head(3).robust.outliers()
 
 
 def test_misspelt_names_get_the_closest_name():
@@ -173,7 +239,7 @@ def test_rolling_takes_the_forms_of_xarray():
         ((), {}, "needs the width"),
         ((5,), {"time": 7}, "two windows"),
         ((), {"time": 7, "site": 3}, "one dimension"),
-        ((), {"time": 7, "dim": "site"}, "Omit dim="),
+        ((), {"time": 7, "dim": "site"}, "Leave out dim="),
     ],
 )
 def test_rolling_refuses_anything_but_one_window(arguments, keywords, message):

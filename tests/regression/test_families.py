@@ -18,7 +18,7 @@ R = json.loads((Path(__file__).parents[1] / "data" / "r_glm.json").read_text())
 CASES = {case["name"]: case for case in R["cases"]}
 OVERDISPERSED = {"poisson_warpbreaks", "poisson_offset_ships", "binomial_carrots"}
 POISSON = {"family": "poisson"}
-quietly = pytest.mark.filterwarnings("ignore:The status is|There are under 10")
+quietly = pytest.mark.filterwarnings("ignore:The status is|There are fewer than 10")
 
 
 def opened(name):

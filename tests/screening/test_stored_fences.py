@@ -167,14 +167,14 @@ def test_one_pass_and_no_spill(layout, tmp_path):
 def test_the_result_for_one_column_or_slice_is_not_for_another():
     for_x = TRAIN["x"].robust.describe()
     for other in (TRAIN["y"], TRAIN[["y"]]):
-        with pytest.raises(ValueError, match=r"for 'x', but the data are 'y'.*rename\(None\)"):
+        with pytest.raises(ValueError, match=r"for 'x', but the data is 'y'.*rename\(None\)"):
             other.robust.outliers(fences=for_x)
     assert TRAIN["y"].robust.outliers(fences=for_x.rename(None)).sum() == 9
     assert TRAIN["x"].robust.outliers(fences=FENCES.loc["n", "x"]).sum() == 9
     da = xr.DataArray(TRAIN["x"].values.reshape(2, 9), {"site": ["n", "s"]}, ["site", "t"])
     north = da.robust.describe(dim="t").sel(site="n")
     assert not da.sel(site="n").robust.outliers(fences=north).any()
-    with pytest.raises(ValueError, match="for site=n, but the data are site=s"):
+    with pytest.raises(ValueError, match="for site=n, but the data is site=s"):
         da.sel(site="s").robust.outliers(fences=north)
     assert da.sel(site="s").robust.outliers(fences=north.drop_vars("site")).all()
 

@@ -280,7 +280,7 @@ def _instruction(cells: list[str], missing: list[str], units: list[str], reading
 
     column = f"s.mask(s.isin({missing!r}))" if missing else "s"
     code = f"{column}.astype('string'){''.join(map(str, needed))}.astype(float)"
-    instruction = f"convert the column s with `{code}`"
+    instruction = f"convert the column (here called s) with `{code}`"
     if any(replacement not in mark_fixes for replacement in needed):
         return f"{instruction}. pd.to_numeric alone cannot read such cells."
 

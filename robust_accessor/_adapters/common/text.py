@@ -56,7 +56,7 @@ def diagnose_numbers_as_text(column: pd.Series) -> str | None:
         return None
     if all(isinstance(cell, list | np.ndarray) and np.ndim(cell) for cell in raw_cells):
         return (
-            "holds arrays with one number each. Convert the column s with "
+            "holds arrays with one number each. Convert the column (here called s) with "
             "`s.explode().astype(float)`."
         )
 

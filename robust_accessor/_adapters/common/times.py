@@ -20,7 +20,7 @@ from robust_accessor._engine.windows import Timeline, Window
 
 #: This hint names the unit, because pandas would read plain numbers as nanoseconds since 1970.
 DATES_FROM_NUMBERS_HINT = (
-    'If the numbers x are dates from a spreadsheet, convert them with pd.to_datetime(x, unit="D", '
+    'If the numbers are dates from a spreadsheet, convert them with pd.to_datetime(x, unit="D", '
     'origin="1899-12-30"). If they are Unix timestamps, use pd.to_datetime(x, unit="s").'
 )
 #: A day, in microseconds.
@@ -76,7 +76,7 @@ def _conversion_hint(labels: pd.Index) -> str:
     if dtypes.is_numeric(labels.dtype):
         return DATES_FROM_NUMBERS_HINT
     return (
-        "Convert text x to dates with pd.to_datetime(x), adding dayfirst=True if 01/02/2024 means "
+        "Convert text to dates with pd.to_datetime(x), adding dayfirst=True if 01/02/2024 means "
         "1 February. For durations, use pd.to_timedelta(x)."
     )
 

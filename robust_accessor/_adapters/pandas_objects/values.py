@@ -300,6 +300,11 @@ def diagnose_misread_column(column: pd.Series) -> str | None:
 
 
 def _why_not_numeric(column: pd.Series) -> str:
+    if column.dtype.kind == "M":
+        return (
+            f"has dtype {column.dtype}, but only integers, floats and durations can be used. "
+            "Convert the dates to durations by subtracting a start date, as in s - s.min()."
+        )
     return diagnose_misread_column(column) or (
         f"has dtype {column.dtype}, but only integers, floats and durations can be used. Convert "
         "it to numbers first, for example with .astype(float)."

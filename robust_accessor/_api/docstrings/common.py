@@ -11,9 +11,9 @@ weights : label, Series or DataArray, optional
     values have the same weight.
 
     Weights are relative: multiplying them all by a constant changes nothing. A value whose weight
-    is zero or missing is left out of all statistics and counts, but can still be flagged as an
-    outlier. A negative or infinite weight is an error. On dask, each weighted sample must fit in
-    the memory of one task.""",
+    is zero or missing is left out of all statistics and counts. Methods that flag outliers can
+    still flag that value. A negative or infinite weight is an error. On dask, each weighted sample
+    must fit in the memory of one task.""",
     "ax": """\
 ax : matplotlib Axes, or a sequence of Axes, optional
     The Axes to draw on, one for each panel. By default a new figure is created.""",
@@ -28,6 +28,6 @@ dim : str or list of str, optional
     data is grouped.
 columns : label or list of labels, optional
     For a DataFrame only: the columns to use. The default is all numeric columns, except those that
-    another argument names as keys, weights or flags. Boolean columns do not count as numeric.
+    another argument uses, such as the keys in ``by``. Boolean columns do not count as numeric.
     Timedelta columns are used only if you list them here.""",
 }

@@ -39,7 +39,8 @@ joint : bool or str, optional
     removed: a row of a DataFrame, or on xarray all values at the same position along ``dim``.
 
     - False: check each parameter separately, and remove only the outlier.
-    - True or the name of a dimension: the same as in ``fence``.
+    - True: remove the whole replicate.
+    - The name of a dimension: remove all values along that dimension.
 {joint_by}
 {rule}
 {max_removed}

@@ -177,7 +177,7 @@ def _check_times(times: Numbers, group_ends: Ints, drop_hint: str) -> None:
         raise ValueError(
             f"The times are out of order: {pair[1]} comes after {pair[0]}. A rolling window needs "
             "increasing times, so sort the data with sort_index(), sort_values() or sortby(). If "
-            "the data contain several series, pass the keys that identify each series as by=."
+            "the data contains several series, pass the keys that identify each series as by=."
         )
 
 

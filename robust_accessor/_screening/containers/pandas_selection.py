@@ -156,7 +156,7 @@ def _screen_only(
     if not isinstance(table, pd.DataFrame):
         if names != [table.name]:
             raise TypeError(
-                f"screen_on={names!r} names other columns, but the data are a single Series. Call "
+                f"screen_on={names!r} names other columns, but the data is a single Series. Call "
                 "the method on the whole DataFrame, and select this column with columns=."
             )
         return ColumnSelection(shown, None, [True])

@@ -69,8 +69,8 @@ def different_sample_error(
     ``code`` is what the user can type to remove the stored label.
     """
     return ValueError(
-        f"{argument} was computed for {stored_label}, but the data are {label}. To use it for "
-        f"these data anyway, remove its label with {code}."
+        f"{argument} was computed for {stored_label}, but the data is {label}. To use it for "
+        f"this data anyway, remove its label with {code}."
     )
 
 

@@ -213,7 +213,7 @@ def _joint_by_hint(variables: Sequence[xr.Variable]) -> str:
     )
     if len(dims) < 2:
         return (
-            "If the data are in long format, unstack them, and pass the dimensions that identify "
+            "If the data is in long format, unstack them, and pass the dimensions that identify "
             "a replicate as joint_by=."
         )
     return (

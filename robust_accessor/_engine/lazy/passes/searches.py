@@ -52,7 +52,7 @@ class _Search:
         if (has_missed & ~np.isnan(self.low)).any():
             raise RuntimeError(
                 "The data changed during the computation: dask recomputed a lost chunk and got "
-                "different values. If the data are random, set a seed for each chunk. Otherwise, "
+                "different values. If the data is random, set a seed for each chunk. Otherwise, "
                 "save the data to disk first."
             )
 
