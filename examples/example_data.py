@@ -1,4 +1,4 @@
-"""Loads the data of the examples. ``data/README.md`` describes each file and gives its source."""
+"""Loads the data of the examples. ``data/SOURCES.md`` describes each file and gives its source."""
 
 from pathlib import Path
 

@@ -87,8 +87,9 @@ def _link_code_in_manual(app: Sphinx, doctree: nodes.document, docname: str) -> 
             literal.replace_self(link)
 
 
-def _link_to_site_pages(app: Sphinx, docname: str, source: list[str]) -> None:
+def _link_to_site_pages(app: Sphinx, *details: Any) -> None:
     """Point the Markdown links to scripts in ``examples`` at their pages in the gallery."""
+    source: list[str] = details[-1]  # Its one item is the text of the page.
     source[0] = re.sub(r"\]\([./]*examples/(\w+)\.py\)", r"](/gallery/\1.rst)", source[0])
     source[0] = re.sub(r"\]\([./]*examples/?\)", "](/gallery/index.rst)", source[0])
 
@@ -97,6 +98,7 @@ def setup(app: Sphinx) -> dict[str, bool]:
     # The low priority number runs this before numpydoc, which changes the layout of the lines.
     app.connect("autodoc-process-docstring", _link_to_guide, priority=100)
     app.connect("source-read", _link_to_site_pages)
+    app.connect("include-read", _link_to_site_pages)
     app.connect("missing-reference", _resolve_see_also)
     app.connect("doctree-resolved", _link_code_in_manual)
     return {"parallel_read_safe": True}
