@@ -31,6 +31,8 @@ html_show_copyright = False
 html_static_path = ["_static"]
 html_css_files = ["custom.css"]
 myst_heading_anchors = 3
+# Readers copy options such as "mask" into their code, so the quotes must stay straight.
+smartquotes = False
 
 # The docstrings describe each type in words. The annotations name private aliases.
 autodoc_typehints = "none"

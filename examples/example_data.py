@@ -1,4 +1,4 @@
-"""Loads the data of the examples. ``data/SOURCES.md`` describes each file and gives its source."""
+"""Loads the data of the examples. ``docs/reference/example-data.md`` describes and credits it."""
 
 from pathlib import Path
 
