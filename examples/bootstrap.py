@@ -35,12 +35,13 @@ print(fits.head(3).round(2))
 # Leave out the failed fits
 # -------------------------
 # A fit can fail in two ways. The fitter may report that it did not converge, and ``valid`` names
-# the column that records this. Or the fitter may report success, although it has found a false
-# minimum. Such a fit is an outlier.
+# the column that records this. Or the fitter may report success, although it has stopped at a wrong
+# solution, called a *false minimum*. Such a fit is an outlier.
 #
 # ``error_bars`` removes a fit if one of its parameters is outside the *fence*, which reaches 10
 # interquartile ranges beyond each quartile. The fence is this wide so that it keeps the valid fits
-# in the tails. ``center`` is the estimate to report, which is the fit to the original data.
+# in the tails. ``center`` gives the estimates to report. Here they come from the fit to the
+# original data.
 
 bars = fits.robust.error_bars(valid="converged", center=full_fit)
 
@@ -51,7 +52,7 @@ print(f"Fits that are kept: {period['n_kept']:,}")
 
 # %%
 # The standard error of a parameter is its standard deviation over the fits. It is not enough to
-# trust the fitter's own report, because the fits with a false minimum still inflate the result.
+# remove the fits that did not converge, because the false minima still inflate the result.
 
 parameters = fits[sunspots.PARAMETERS]
 standard_errors = pd.DataFrame(

@@ -68,8 +68,8 @@ for name, flags in attempts.items():
 # ``fence`` replaces the outliers with NaN, and xarray's mean skips them. Grid cells are smaller
 # near the poles, so weight each cell by the cosine of its latitude.
 #
-# Average the anomalies, not the temperatures. A missing cell would shift the mean temperature,
-# because that cell may be much warmer or colder than the rest of the globe.
+# Average the anomalies, not the temperatures. A cell that is set to NaN would shift the mean
+# temperature, because that cell may be much warmer or colder than the rest of the globe.
 
 cleaned = anomaly.robust.fence(k=3, dim="time")
 area = np.cos(latitude)
@@ -78,8 +78,9 @@ global_mean = cleaned.weighted(area).mean(["lat", "lon"])
 # %%
 # Estimate the trend
 # ------------------
-# ``trend`` gives the Theil-Sen slope, which is robust to outliers, with a 95% confidence interval.
-# ``per="10Y"`` gives the slope per decade.
+# ``trend`` gives the Theil-Sen slope, which is the median of the slopes between all pairs of
+# points. It is robust to outliers, and comes with a 95% confidence interval. ``per="10Y"`` gives
+# the slope per decade.
 #
 # The simulated noise is independent from month to month. Real anomalies are usually autocorrelated,
 # and then you need ``autocorrelation="ar1"``, or the confidence interval will be too narrow.

@@ -67,7 +67,7 @@ def connect() -> Client:
 # Compute the error bars
 # ----------------------
 # The calls are the same as for data in memory, and ``dim`` names the dimension of the replicates.
-# The quartiles that decide which fits are outliers are exact, so the result does not depend on the
+# Outliers are found from the exact quartiles of all fits, so the result does not depend on the
 # chunks.
 #
 # ``persist`` keeps the fits in the workers' memory, so that the plot does not run them again. The

@@ -12,7 +12,8 @@ The last section adds simulated spikes, to measure how well the method works.
 # One fence for the whole year finds nothing
 # ------------------------------------------
 # A *fence* is the range of ordinary values, and a value outside it is an outlier. A fence for the
-# whole year must include both winter and summer, so it cannot find a winter temperature in May.
+# whole year must include both winter and summer, so it cannot notice a faulty reading in May that
+# would be normal in winter.
 
 import example_data
 import matplotlib.pyplot as plt
@@ -27,10 +28,10 @@ print(f"One fence for each airport flags {whole_year.sum()} of {len(weather):,} 
 # %%
 # Compare each reading with its neighbours
 # ----------------------------------------
-# ``rolling(5)`` uses a window of five readings, centred on the reading that is checked.
-# With ``spread="series"``, the noise level is estimated from the whole series, which is far more
-# precise than an estimate from five values. ``k=10`` flags a reading that is more than 10 times
-# that noise level from the median of its neighbours.
+# ``rolling(5)`` uses a window of five readings, centred on the reading that is checked. With
+# ``spread="series"``, the noise level is estimated from the whole series, which is far more precise
+# than an estimate from five values. ``k=10`` flags a reading if it differs from the median of its
+# neighbours by more than 10 times that noise level.
 
 windows = weather.robust.rolling(5, by="origin")
 spikes = windows.outlier_table(k=10, spread="series")
@@ -84,4 +85,4 @@ for width, k, spread in [(5, 10, "series"), (5, 7, "series"), (21, 5, "window")]
 #
 # ``spread="window"`` estimates the noise level in each window, and so needs a wide window. It
 # misses most of these spikes, because the daily cycle inside a wide window looks like noise. Use it
-# when the noise level changes over time.
+# only when the noise level changes over time.

@@ -10,11 +10,13 @@ happens, and what to do about each. All three data sets are real.
 # One influential row
 # -------------------
 # The stack loss data describes 21 days at a plant that oxidises ammonia (K. A. Brownlee 1965). We
-# predict the loss of ammonia from the three other columns.
+# predict the loss of ammonia, ``stack.loss``. We name no predictors, so all three other columns are
+# used.
 #
 # ``influence`` gives diagnostics for each row. The *leverage* is high if the row's predictors are
-# unusual. The *studentized residual* is far from zero if its response is unusual. *Cook's distance*
-# combines the two, and measures how much the fit changes when the row is left out.
+# unusual. The *studentized residual* is far from zero if the row's response is far from the fit.
+# *Cook's distance* combines the two, and measures how much the fit changes when the row is left
+# out.
 
 import warnings
 
@@ -53,8 +55,8 @@ print(estimates.round(2))
 # four giant stars are both cool and bright, and they reverse the slope of the least-squares line
 # ("ols"). Leaving out one giant changes little, so none of them is flagged as an outlier.
 #
-# Huber's method does not help, because it is not robust to unusual predictors. The MM estimator
-# follows the majority of the stars, and flags all four giants.
+# We try two robust methods. Huber's method does not help, because it is not robust to unusual
+# predictors. The MM-estimator fits the majority of the stars, and flags all four giants.
 
 stars = example_data.load("stars")
 stars.index += 1
@@ -85,16 +87,16 @@ with warnings.catch_warnings(record=True, action="always", category=UserWarning)
 print(f"\n{caught[0].message}")
 
 # %%
-# ``is_separated`` marks the rows that cause the problem. All 13 patients with new blood vessels
-# (NV = 1) have a high grade. The fit therefore keeps improving as the coefficient of NV grows, and
-# no finite estimate exists.
+# *Separation* means that the predictors predict some outcomes perfectly, and ``is_separated`` marks
+# those rows. All 13 patients with new blood vessels (NV = 1) have a high grade. The fit therefore
+# keeps improving as the coefficient of NV grows, and no finite estimate exists.
 
 separated = patients[rows["is_separated"]]
 print("\nThe separated rows:")
 print(separated.value_counts(["NV", "HG"]).to_frame("patients"))
 
 # %%
-# Firth's method adds a penalty to the likelihood, and gives finite estimates.
+# Firth's method penalises large coefficients, and so gives finite estimates.
 
 firth = patients.robust.regress("HG", family="binomial", firth=True)
 print("\nFirth's logistic regression:")

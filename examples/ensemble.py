@@ -38,8 +38,8 @@ print(f"\nThe first five of the {len(causes)} removed fits:")
 print(causes.head())
 
 # %%
-# ``kept`` is True for each retained fit. The plot shows why the other fits must be removed: their
-# waves do not follow the data.
+# ``kept()`` returns True for each retained fit. The plot shows why the other fits must be removed:
+# their waves do not follow the data.
 
 is_kept = analysis.kept()
 retained = fits.loc[is_kept, sunspots.PARAMETERS]
@@ -59,8 +59,9 @@ ax.legend([points, retained_lines[0], removed_lines[0]], ["Data", "Retained fits
 # %%
 # Get the covariance matrix
 # -------------------------
-# The diagonal holds the squares of the standard errors. Do not use ``fits.robust.cov()`` for this
-# purpose. That method also downweights valid fits in the tails, so its errors are too small.
+# The diagonal holds the squares of the standard errors. Use ``analysis.cov()``, and not
+# ``fits.robust.cov()``. That is a different method, which also ignores valid fits in the tails, so
+# its variances are too small.
 
 covariance = analysis.cov()
 print("\nThe covariance of the estimates:")

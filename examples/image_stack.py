@@ -38,9 +38,9 @@ stack = xr.DataArray(counts, dims=["frame", "y", "x"])
 # Flag the cosmic rays
 # --------------------
 # With ``dim="frame"``, each pixel is compared with the same pixel in the other frames, so a star is
-# not an outlier. ``rule="mad"`` suits such small samples. It flags a value that is more than 3.5
-# standard deviations from the median, and estimates the standard deviation from the median
-# absolute deviation (MAD).
+# not an outlier. ``rule="mad"`` suits such small samples. It estimates the standard deviation from
+# the median absolute deviation (MAD), and flags a value that is more than 3.5 standard deviations
+# from the median.
 #
 # An estimate from seven values is noisy. Where it happens to be too small, valid values are
 # flagged. **Pass the noise level as** ``min_spread``, which is a lower limit for the estimate.
@@ -57,7 +57,7 @@ for min_spread in [None, NOISE]:
 # cancels in that difference, and the noise grows by a factor of √2.
 #
 # In this simulation all pixels have the same noise. In a real image, photon noise makes bright
-# pixels noisier, so one lower limit protects them less than it protects the background.
+# pixels noisier, so valid values are flagged more often there than in the background.
 
 difference = stack.isel(frame=1) - stack.isel(frame=0)
 noise_level = float(difference.robust.scale(method="mad")) / np.sqrt(2)

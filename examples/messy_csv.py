@@ -29,8 +29,8 @@ print("\n".join(text.splitlines()[:8]))
 # Read the numbers as numbers
 # ---------------------------
 # If one cell is not a number, pandas reads the whole column as text. This is easy to miss, so the
-# methods of ``.robust`` tell you about it. Here we forget the missing values on purpose.
-# ``io.StringIO(text)`` takes the place of a file name.
+# methods of ``.robust`` tell you about it. To show the message, we do not tell pandas that ``n.d.``
+# means a missing value. ``io.StringIO(text)`` takes the place of a file name.
 
 first_try = pd.read_csv(io.StringIO(text), skiprows=1, sep=";", decimal=",")
 try:

@@ -50,9 +50,11 @@ axes[0].legend()
 # The best cutoff for heavy-tailed data
 # -------------------------------------
 # The heavy-tailed samples come from the *slash* distribution, which is a normal variable divided by
-# a uniform variable. The *badness* of a cutoff is the mean squared error of the mean of the values
-# that it retains. The badness is nearly constant around its minimum, so the best cutoff is hard to
-# locate, and agrees less well than the badness itself.
+# a uniform variable. To rate a cutoff, remove the outliers from each sample and take the mean of
+# the rest. The mean squared error of that estimate is the *badness* of the cutoff.
+#
+# The badness is nearly constant around its minimum, so the best cutoff is hard to locate. It
+# therefore differs more from the published value than the badness does.
 
 print("\nThe best cutoff for slash data, and its badness:")
 print(both[["slash_best_cutoff", "slash_least_badness"]].round(4).to_string())
@@ -60,8 +62,9 @@ print(both[["slash_best_cutoff", "slash_least_badness"]].round(4).to_string())
 # %%
 # What the cutoff loses and gains
 # -------------------------------
-# Compared with a cutoff of 3.5, the recommended cutoff loses a little on normal data, and gains
-# more on slash data.
+# Compared with the usual cutoff of 3.5, the published cutoff has a higher badness on normal
+# data (the loss), and a lower badness on slash data (the gain). Both are relative to the
+# lowest possible badness. The gain is larger than the loss.
 
 print("\nThe loss on normal data and the gain on slash data:")
 print(both[["normal_loss", "slash_gain"]].round(4).to_string())

@@ -38,8 +38,9 @@ features = original.mask(is_typo, original * 10)
 # the training data. It then applies the same fences to the test data, so no information leaks from
 # the test data into the model.
 #
-# By default it clips an outlier to the fence. With ``action="mask"`` it replaces the outlier with
-# NaN, which an imputer can then fill.
+# By default it *clips* an outlier, which means that it replaces the outlier with the nearest end of
+# the fence. With ``action="mask"`` it replaces the outlier with NaN, which an imputer can then
+# fill.
 
 no_fence = LinearRegression()
 clip = make_pipeline(FenceTransformer(k=3), LinearRegression())
@@ -84,8 +85,9 @@ for k, score in zip(results["param_fencetransformer__k"], results["mean_test_sco
 # Inspect the fences
 # ------------------
 # ``fences_`` shows what the transformer has learned. Check the status, because a column that has
-# too few values or no spread is passed on unchanged, without a warning. "many_removed" means
-# that the fence was applied, and found more than 2% outliers. Here we know why.
+# too few values or no spread is passed on unchanged, without a warning. "many_removed" means that
+# the fence was applied, and found more than 2% outliers. That is expected here, because we mistyped
+# about 2% of the values.
 
 transformer = search.best_estimator_["fencetransformer"]
 print("\nThe fences of the best pipeline:")

@@ -55,7 +55,7 @@ print(difference[["estimate", "ci_low", "ci_high", "pvalue"]].round(3))
 # ----------------------
 # The Ansari-Bradley test compares the spreads of two groups. It assumes that their medians are
 # equal, so ``center=True`` subtracts each group's median first. ``decimals=2`` rounds the results
-# of that subtraction, so that floating-point error does not separate tied values.
+# of that subtraction, so that equal values stay equal despite floating-point error.
 
 spreads = by_dose.robust.ansari_bradley_test(between="supplement", center=True, decimals=2)
 print("\nTest of equal spreads:")

@@ -54,9 +54,9 @@ print(quartiles.round().astype(int))
 # %%
 # Estimate the mean
 # -----------------
-# The errors do ruin the mean, so they must be removed. Incomes are skewed, and a test on the raw
-# values would also flag valid high incomes. Test their logarithm instead. With ``k=3``, an outlier
-# is more than three interquartile ranges beyond a weighted quartile.
+# The errors do ruin the mean, so they must be removed. Incomes are skewed, so many valid high
+# incomes would look like outliers. Look for outliers in the logarithm of income instead. With
+# ``k=3``, an outlier is more than three interquartile ranges beyond a weighted quartile.
 
 is_outlier = np.log(survey["income"]).robust.outliers(k=3, weights=survey["weight"])
 retained = survey[~is_outlier]
@@ -90,7 +90,8 @@ print(age_effect[["estimate", "std_error", "pvalue"]].to_string(float_format="{:
 
 # %%
 # If your survey sampled whole clusters, such as schools or households, pass ``cluster="school"``
-# instead of ``cov``. Neither option accounts for strata or for a finite population.
+# instead of ``cov``. Neither option corrects for stratified sampling, or for a sample that is a
+# large part of the population.
 #
 # Check the p-values
 # ------------------
