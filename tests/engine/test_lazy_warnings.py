@@ -27,8 +27,8 @@ CASES = {
         lambda r, how: r.error_bars(joint=False, **how),
     ),
     "mostly one value": (FLAT, lambda r, how: r.esd_test(**how)),
-    "window .too_few": (TINY, lambda r, how: r.rolling(21, **how).outliers(5)),
-    "median of a window": (FLAT, lambda r, how: r.rolling(21, **how).fence(5)),
+    "most windows have fewer than": (TINY, lambda r, how: r.rolling(21, **how).outliers(5)),
+    "most values in the window are equal": (FLAT, lambda r, how: r.rolling(21, **how).fence(5)),
     "'collinear'": (CLEAN.assign(t=1.0), lambda r, how: r.regress(*how.pop("model"), **how)),
     "status is 'collinear'": (
         CLEAN.assign(t=1.0),

@@ -104,7 +104,7 @@ def test_sensitivity_reads_its_source_once(layout, joint):
 @pytest.mark.parametrize(
     ("call", "words"),
     [
-        (lambda s: s.quantile(16), "pass 0.16"),
+        (lambda s: s.quantile(16), "95th percentile, write 0.95"),
         (lambda s: s.quantile([]), "one or more numbers"),
         (lambda s: s.quantile(np.nan), "between 0 and 1"),
         (lambda s: s.quantile(0.1, method="hinges"), "defined only for q"),

@@ -208,7 +208,7 @@ def test_clusters_have_any_labels_and_t_on_their_number():
 
 def test_clusters_that_cannot_give_an_error_are_told():
     data = counts().assign(treated=lambda f: f["firm"] == 0)
-    with pytest.warns(UserWarning, match="under 10 clusters in 1 of 2 fits: False"):
+    with pytest.warns(UserWarning, match="fewer than 10 clusters in 1 of 2 fits: False"):
         data.robust.regress("y", "x", cluster="firm", by=data["firm"] < 10)
     with pytest.warns(UserWarning, match="one or very few clusters"):
         data.robust.regress("y", ["x", "treated"], cluster="firm")

@@ -101,5 +101,5 @@ def test_a_seed_decides_the_result_alone(capsys):
 
 
 def test_curves_that_do_not_cross_are_reported():
-    with pytest.warns(UserWarning, match="n = 10 .*truncate="):
+    with pytest.warns(UserWarning, match="n = 10, .*truncate="):
         assert calibrate(10, samples=20_000, truncate=1, progress=False)["cutoff"].isna().all()
