@@ -5,6 +5,7 @@ to the errors of wrong calls.
 """
 
 import inspect
+import re
 from collections.abc import Callable
 from functools import wraps
 from typing import Any, TypeVar, cast
@@ -84,7 +85,14 @@ def _add_misplaced_name_hint(
     names = [name for name, item in parameters.items() if item.kind != item.KEYWORD_ONLY]
     for position in range(len(call.arguments)):
         is_surplus = position >= len(names)
-        if is_surplus or names[position] in _OPTION_PARAMETERS:
+        # A valid option, such as "mad", can be the name of a column too. So the error must be
+        # about this parameter, and not about another argument of the call.
+        is_rejected_option = (
+            not is_surplus
+            and names[position] in _OPTION_PARAMETERS
+            and re.search(rf"\b{names[position]}\b", str(error)) is not None
+        )
+        if is_surplus or is_rejected_option:
             hint = hints.two_columns_hint(call, parameters)
             if hint is None:
                 hint = hints.misplaced_name_hint(call, position, parameters)

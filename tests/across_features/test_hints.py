@@ -186,6 +186,12 @@ def test_a_warning_does_not_count_a_single_sample():
         FRAME["x"].head(3).robust.outliers()
 
 
+def test_a_column_named_like_a_valid_option_does_not_change_another_error():
+    with pytest.raises(ValueError, match="Choose from") as caught:
+        FRAME.assign(mad=1.0).robust.scale("mad", weights="nothing")
+    assert "columns=" not in str(caught.value)
+
+
 def test_misspelt_names_get_the_closest_name():
     with pytest.raises(AttributeError, match=r"Did you mean describe\(\)"):
         _ = FRAME.robust.descibe
