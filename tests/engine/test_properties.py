@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import robust_accessor
 from robust_accessor._engine import tiles
-from robust_accessor._engine.eager import grouping, scanned, thresholds, warm_up
+from robust_accessor._engine.eager import scanned, thresholds, warm_up
 from robust_accessor._engine.eager import sorted as sorted_samples
 from robust_accessor._engine.lazy import shuffle
 from robust_accessor._engine.lazy.passes import chunk_tiles
@@ -91,7 +91,7 @@ def test_samples_that_are_scanned(method, data):
             scanned, "BRACKET_MARGINS", (data.draw(st.sampled_from([0.1, 4.0])), np.inf)
         ),
         mock.patch.object(tiles, "MAX_SELECTION_ROUNDS", data.draw(st.sampled_from([1, 40, 40]))),
-        mock.patch.object(grouping, "_MIN_ROWS_PER_THREAD", 16),
+        mock.patch.object(thresholds, "MIN_ROWS_PER_PART", 16),
         robust_accessor.set_options(threads=3),
     ):
         check(method, data, 700)

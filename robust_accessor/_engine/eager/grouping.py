@@ -9,18 +9,19 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from math import ceil
 from typing import NamedTuple
 
 import numpy as np
 
 from robust_accessor._core.types import Ints, Numbers
 from robust_accessor._engine import kernels
-from robust_accessor._engine.eager.threads import map_in_threads, split_range
+from robust_accessor._engine.eager import thresholds
+from robust_accessor._engine.eager.threads import (
+    map_in_threads,
+    split_range,
+    split_rows,
+)
 from robust_accessor._engine.tiles import read_only
-
-#: Fewer rows than this are not worth a thread (a heuristic).
-_MIN_ROWS_PER_THREAD = 2**17
 
 
 class _Part(NamedTuple):
@@ -69,7 +70,7 @@ class Grouping:
         out = np.empty((n_outer, self.sizes.sum(), n_inner), values.dtype)
 
         # If there are few values at each outer index, a task takes several outer indices.
-        values_per_task = 8 * _MIN_ROWS_PER_THREAD  # a heuristic
+        values_per_task = 8 * thresholds.MIN_ROWS_PER_PART  # a heuristic
         outer_step = max(1, values_per_task // max(1, n_rows * n_inner))
         tasks = [(span, part) for span in split_range(n_outer, outer_step) for part in self.parts]
 
@@ -110,10 +111,8 @@ def _count_in_parts(codes: Ints, n_groups: int, threads: int) -> tuple[list[tupl
     n_rows = codes.size
     # Each thread needs a counter for every group. With many groups, fewer threads are used, so that
     # there are still at least four rows for each counter.
-    threads = min(threads, n_rows // _MIN_ROWS_PER_THREAD, n_rows // (4 * n_groups + 1))
-    threads = max(threads, 1)
-    rows_per_part = max(1, ceil(n_rows / threads))
-    row_spans = split_range(n_rows, rows_per_part)
+    threads = min(threads, n_rows // (4 * n_groups + 1))
+    row_spans = [(rows.start, rows.stop) for rows in split_rows(n_rows, threads)]
     counts = np.zeros((len(row_spans), n_groups), _index_dtype(n_rows))
 
     def count_part(part: int) -> None:

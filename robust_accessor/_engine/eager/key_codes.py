@@ -6,27 +6,16 @@ of several keys into one such integer key.
 """
 
 from collections.abc import Callable
-from math import ceil
 from typing import TypeVar
 
 import numpy as np
 
 from robust_accessor._core.types import Ints, Numbers
 from robust_accessor._engine import kernels
-from robust_accessor._engine.eager.threads import map_in_threads, split_range
+from robust_accessor._engine.eager.threads import map_in_threads, split_rows
 from robust_accessor._engine.tiles import read_only
 
 Result = TypeVar("Result")
-
-#: Fewer rows than this are not worth a thread (a heuristic).
-_MIN_ROWS_PER_PART = 2**17
-
-
-def split_rows(n_rows: int, threads: int) -> list[slice]:
-    """Split the rows into ranges, called *parts*: one for each thread that is worth using."""
-    n_parts = max(1, min(threads, n_rows // _MIN_ROWS_PER_PART))
-    rows_per_part = max(1, ceil(n_rows / n_parts))
-    return [slice(*span) for span in split_range(n_rows, rows_per_part)]
 
 
 def code_dtype(n_groups: int, compact: bool) -> type[np.int8 | np.int64]:

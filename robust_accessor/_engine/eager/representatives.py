@@ -27,8 +27,7 @@ import numpy as np
 
 from robust_accessor._core.types import Ints, Numbers
 from robust_accessor._engine import kernels
-from robust_accessor._engine.eager.key_codes import split_rows
-from robust_accessor._engine.eager.threads import map_in_threads, split_range
+from robust_accessor._engine.eager.threads import map_in_threads, split_range, split_rows
 from robust_accessor._engine.tiles import read_only
 
 # These sizes are heuristics.

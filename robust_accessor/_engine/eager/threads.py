@@ -8,9 +8,12 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from math import ceil
 from typing import TypeVar
 
 import numpy as np
+
+from robust_accessor._engine.eager import thresholds
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -68,3 +71,10 @@ def _pop_or_none(queue: deque[Item]) -> Item | None:
 def split_range(length: int, step: int) -> list[tuple[int, int]]:
     """Cut ``range(length)`` into (start, stop) spans of ``step`` items. The last may be shorter."""
     return [(start, min(start + step, length)) for start in range(0, length, step)]
+
+
+def split_rows(n_rows: int, threads: int) -> list[slice]:
+    """Split the rows into ranges, called *parts*: one for each thread that is worth using."""
+    n_parts = max(1, min(threads, n_rows // thresholds.MIN_ROWS_PER_PART))
+    rows_per_part = max(1, ceil(n_rows / n_parts))
+    return [slice(*span) for span in split_range(n_rows, rows_per_part)]

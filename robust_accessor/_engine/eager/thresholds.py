@@ -20,3 +20,5 @@ MIN_INTERLEAVED_SAMPLES = 32
 MAX_SORTED_SIZE = 256
 #: If a statistic asks for more ranks than this, even long samples are sorted.
 MAX_SCANNED_RANKS = 16
+#: Fewer rows than this are not worth a thread when rows are grouped.
+MIN_ROWS_PER_PART = 2**17

@@ -15,7 +15,7 @@ from pandas.testing import assert_frame_equal, assert_index_equal
 
 import robust_accessor
 from robust_accessor._adapters.pandas_objects import samples, upstream
-from robust_accessor._engine.eager import key_codes, representatives, warm_up
+from robust_accessor._engine.eager import representatives, thresholds, warm_up
 
 pytestmark = pytest.mark.filterwarnings("ignore::robust_accessor.UnscreenedWarning")
 
@@ -37,7 +37,7 @@ def low_limits(monkeypatch):
     monkeypatch.setattr(warm_up, "PATIENCE", 0)
     monkeypatch.setattr(upstream, "MIN_ROWS", 1)
     monkeypatch.setattr(samples, "MIN_ROWS", 1)
-    monkeypatch.setattr(key_codes, "_MIN_ROWS_PER_PART", 16)
+    monkeypatch.setattr(thresholds, "MIN_ROWS_PER_PART", 16)
     monkeypatch.setattr(representatives, "_STEP_ROWS", 100)
     monkeypatch.setattr(representatives, "_MIN_CHUNK_ROWS", 1)
     monkeypatch.setattr(representatives, "_MIN_ROWS_PER_KEY", 3)
