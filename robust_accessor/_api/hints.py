@@ -171,6 +171,11 @@ class UserCall(NamedTuple):
         return self._replace(keywords=keywords | dict(new_keywords))
 
 
+def public_methods(cls: type) -> list[str]:
+    """Return the names of a class's public methods, in the order of their definition."""
+    return [name for name in vars(cls) if not name.startswith("_")]
+
+
 def unknown_method_error(
     owner: str,
     name: str,

@@ -6,7 +6,7 @@ import xarray as xr
 
 from robust_accessor._adapters import dask_frames, library_of, xarray_objects
 from robust_accessor._adapters.interface import Scope
-from robust_accessor._adapters.xarray_objects.upstream import Weighted, ungrouped
+from robust_accessor._adapters.xarray_objects.upstream import underlying_object
 from robust_accessor._core.errors import format_count, short_repr
 from robust_accessor._ensembles.steps import FindErrorBars
 from robust_accessor._screening.request import ScreeningRequest
@@ -43,7 +43,7 @@ def _size(obj: Any) -> str:
         n_nodes = sum(1 for node in obj.subtree if node.data_vars)
         return f"data in {format_count(n_nodes, 'node')}"
     if library is xarray_objects:
-        source = obj.obj if isinstance(obj, Weighted) else ungrouped(obj)
+        source = underlying_object(obj)
         sizes = ", ".join(f"{dim}: {size:,}" for dim, size in source.sizes.items())
         if isinstance(source, xr.Dataset):
             return f"{format_count(len(source.data_vars), 'variable')} along ({sizes})"

@@ -24,7 +24,7 @@ from robust_accessor._api.annotations import (
     RuleName,
     Valid,
 )
-from robust_accessor._api.hints import unknown_method_error
+from robust_accessor._api.hints import public_methods, unknown_method_error
 from robust_accessor._api.public import public
 from robust_accessor._core import panels
 from robust_accessor._core.tables import ResultTable
@@ -85,8 +85,7 @@ class Ensemble:
     if not TYPE_CHECKING:  # A type checker would otherwise accept any attribute.
 
         def __getattr__(self, name: str) -> NoReturn:
-            methods = [method for method in vars(Ensemble) if not method.startswith("_")]
-            raise unknown_method_error("Ensemble", name, methods)
+            raise unknown_method_error("Ensemble", name, public_methods(Ensemble))
 
     def _run(self, step: ensemble_steps.EnsembleStep) -> Any:
         return run(step, self._obj, self._scope, self._request)

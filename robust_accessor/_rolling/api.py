@@ -60,8 +60,6 @@ T = TypeVar("T")
 MovingRule = Literal["mad", "iqr", "sigma"]
 Spread = Literal["window", "series"]
 
-_METHODS = ("fence", "outliers", "outlier_table", "status", "mad_z", "median", "plot")
-
 
 class Rolling(Generic[T]):
     """Compare each value of a series with the values in a moving window around it.
@@ -104,13 +102,15 @@ class Rolling(Generic[T]):
         settings |= {name: value for name, value in optional.items() if value is not None}
         arguments = ", ".join(f"{name}={short_repr(item, repr)}" for name, item in settings.items())
         alignment = "is centred on its value" if window.center else "ends at its value"
-        return f"Rolling({arguments})\nEach window {alignment}. Methods: {', '.join(_METHODS)}."
+        methods = ", ".join(hints.public_methods(Rolling))
+        return f"Rolling({arguments})\nEach window {alignment}. Methods: {methods}."
 
     if not TYPE_CHECKING:  # A type checker would otherwise accept any attribute.
 
         def __getattr__(self, name: str) -> NoReturn:
             suggestions = hints.ROLLING_HINTS.get(name, [])
-            raise hints.unknown_method_error("Rolling", name, _METHODS, suggestions)
+            methods = hints.public_methods(Rolling)
+            raise hints.unknown_method_error("Rolling", name, methods, suggestions)
 
     def _run(self, step: Step[WindowContainer], min_spread: object = None) -> Any:
         """Run a step on the object.

@@ -7,7 +7,7 @@ from typing import Any
 
 import xarray as xr
 
-from robust_accessor._adapters.xarray_objects.upstream import Weighted, ungrouped
+from robust_accessor._adapters.xarray_objects.upstream import underlying_object
 from robust_accessor._api import hints
 from robust_accessor._core.errors import format_names, short_repr
 from robust_accessor._core.validation import (
@@ -60,7 +60,7 @@ def window_along_dim(
 
     ``keywords`` holds the keywords of the call that are not parameters of ``rolling``.
     """
-    source = obj.obj if isinstance(obj, Weighted) else ungrouped(obj)
+    source = underlying_object(obj)
     known_dims = set()
     if isinstance(source, xr.DataTree):
         known_dims = {name for node in source.subtree for name in node.dims}

@@ -91,6 +91,11 @@ def ungrouped(obj: ArrayOrDataset | Grouped) -> ArrayOrDataset:
     return obj._original_obj if isinstance(obj, Grouped) else obj
 
 
+def underlying_object(obj: Any) -> Any:
+    """Return the data of a grouped or weighted xarray object. Other objects are unchanged."""
+    return obj.obj if isinstance(obj, Weighted) else ungrouped(obj)
+
+
 def read_groups(grouped: Grouped) -> XarrayGroups:
     """Return the codes and the labels that a GroupBy has already computed."""
     obj = grouped._original_obj
