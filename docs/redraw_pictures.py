@@ -1,4 +1,4 @@
-"""Redraws the pictures in ``docs/pictures``, by running the code of the pages that show them.
+"""Redraws the plots in ``docs/pictures``, by running the code of the pages that show them.
 
 Name some pages on the command line, or none for all of them. This needs the extra ``docs``.
 """
@@ -30,7 +30,7 @@ def redraw(page: Path) -> None:
             for code in re.findall(r"```python\n(.*?)```", text, re.S):
                 exec(code, names)
         for name in shown_names:
-            # A page may also show a picture that another page draws.
+            # A page may also show a plot that another page draws.
             if Path(name).exists():
                 shutil.copyfile(name, ROOT / "docs/pictures" / name)
                 print(f"Redrew {name}")
